@@ -1,0 +1,1 @@
+"""The default method: nested C&CG over bounds on single scenarios. See docs/algorithm.md."""

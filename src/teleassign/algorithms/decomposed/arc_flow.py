@@ -1,0 +1,142 @@
+"""One scenario as an arc-flow MILP, in which interchangeable doctors have no names.
+
+A doctor's block is a path over loads: each arc is a consultation. Durations are rounded down to whole
+`unit`s, so the model is exact when the unit divides them, and a relaxation otherwise.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from teleassign.algorithms.decomposed.subproblem import Subproblem
+from teleassign.clock import Clock
+from teleassign.problem.instance import NOBODY
+
+MAX_ARCS = 40_000
+
+
+class TooManyArcs(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Graph:
+    """`arcs` are (load, size). A path may end at any of `ends`."""
+
+    arcs: list[tuple[int, int]]
+    ends: list[int]
+
+
+def build_graph(sizes: Counter[int], capacity: int, least_load: int) -> Graph:
+    """All ways to reach a load from `least_load` to `capacity`, with the longest consultation first."""
+    loads, arcs = {0}, []
+    for size in sorted(sizes, reverse=True):
+        tails: set[int] = set()
+        frontier = list(loads)
+        for _ in range(sizes[size]):
+            frontier = [load for load in frontier if load + size <= capacity and load not in tails]
+            tails.update(frontier)
+            frontier = [load + size for load in frontier]
+            loads.update(frontier)
+        arcs += [(load, size) for load in sorted(tails)]
+        if len(arcs) > 10 * MAX_ARCS:
+            raise TooManyArcs
+    ends = sorted(load for load in loads if load >= least_load)
+    useful, kept = set(ends), []
+    for load, size in reversed(arcs):
+        if load + size in useful:
+            useful.add(load)
+            kept.append((load, size))
+    return Graph(kept, ends)
+
+
+class ArcFlowModel:
+    warm = False
+
+    def __init__(self, problem: Subproblem, unit: float, clock: Clock) -> None:
+        self._problem = problem
+        self._size = np.floor(problem.duration / unit + 1e-9).astype(np.int64)
+        capacity = np.floor(problem.limit / unit + 1e-6).astype(np.int64)
+        spare = int(capacity[problem.kind].sum() - self._size[np.isinf(problem.penalty)].sum())
+        self._graphs: list[Graph] = []
+        for kind, most in enumerate(capacity.tolist()):
+            clock.check()
+            usable = np.isfinite(problem.cost[:, kind]) & (self._size > 0)
+            self._graphs.append(build_graph(Counter(self._size[usable].tolist()), most, most - spare))
+            if sum(len(graph.arcs) for graph in self._graphs) > MAX_ARCS:
+                raise TooManyArcs
+        alike = defaultdict(list)
+        for patient, size in enumerate(self._size.tolist()):
+            alike[size, problem.cost[patient].tobytes(), problem.penalty[patient]].append(patient)
+        self._groups = list(alike.values())
+
+        self.model: Any = pyo.ConcreteModel()
+        self.model.rows = pyo.ConstraintList()
+        # Keeps rows valid for Pyomo when all their other terms are missing.
+        self.model.nothing = pyo.Var(bounds=(0, 0))
+        self.model.cost = pyo.Objective(expr=self._place_patients() + self._route_doctors(unit, clock))
+
+    def _place_patients(self) -> Any:
+        """How many of each group of alike patients go to each class, or are not seen."""
+        model, problem = self.model, self._problem
+        price = {
+            (group, place): float(cost)
+            for group, patients in enumerate(self._groups)
+            for place, cost in enumerate([problem.penalty[patients[0]], *problem.cost[patients[0]]], NOBODY)
+            if np.isfinite(cost)
+        }
+        model.placed = pyo.Var(list(price), domain=pyo.NonNegativeIntegers)
+        for group, patients in enumerate(self._groups):
+            places = [place for place in range(NOBODY, len(self._graphs)) if (group, place) in price]
+            model.rows.add(sum((model.placed[group, p] for p in places), model.nothing) == len(patients))
+        return pyo.quicksum(cost * model.placed[key] for key, cost in price.items())
+
+    def _route_doctors(self, unit: float, clock: Clock) -> Any:
+        model, problem = self.model, self._problem
+        arcs = [(kind, *arc) for kind, graph in enumerate(self._graphs) for arc in graph.arcs]
+        ends = [(kind, load) for kind, graph in enumerate(self._graphs) for load in graph.ends]
+        model.flow = pyo.Var(arcs, domain=pyo.NonNegativeIntegers)
+        model.ends = pyo.Var(ends, domain=pyo.NonNegativeIntegers)
+        at_load, of_size = defaultdict(list), defaultdict(list)
+        for kind in range(len(self._graphs)):
+            at_load[kind, 0].append(model.nothing + int((problem.kind == kind).sum()))
+        for (kind, load, size), flow in model.flow.items():
+            at_load[kind, load].append(-flow)
+            at_load[kind, load + size].append(flow)
+            of_size[kind, size].append(flow)
+        for key, ending in model.ends.items():
+            at_load[key].append(-ending)
+        for (group, kind), placed in model.placed.items():
+            size = int(self._size[self._groups[group][0]])
+            if kind != NOBODY and size > 0:
+                of_size[kind, size].append(-placed)
+        for terms in (*at_load.values(), *of_size.values()):
+            clock.check()
+            model.rows.add(pyo.quicksum(terms) == 0)
+        return pyo.quicksum(
+            float(problem.slope[kind]) * max(0.0, load * unit - problem.block) * ending
+            for (kind, load), ending in model.ends.items()
+        )
+
+    def assignment(self) -> np.ndarray:
+        """Split the flow into one path per doctor, and fill each arc with a patient of its size."""
+        where = np.full(len(self._size), NOBODY)
+        waiting, unplaced = defaultdict(list), [list(patients) for patients in self._groups]
+        for (group, kind), placed in self.model.placed.items():
+            for _ in range(round(placed.value)):
+                patient = unplaced[group].pop()
+                waiting[kind, int(self._size[patient])].append(patient)
+        leaving = defaultdict(list)
+        for (kind, load, size), flow in self.model.flow.items():
+            leaving[kind, load] += [size] * round(flow.value)
+        for doctor, kind in enumerate(self._problem.kind.tolist()):
+            where[waiting.pop((kind, 0), [])] = doctor
+            load = 0
+            while leaving[kind, load]:
+                size = leaving[kind, load].pop()
+                where[waiting[kind, size].pop()] = doctor
+                load += size
+        return where

@@ -1,0 +1,67 @@
+"""Closes one scenario's gap with a MILP, when the kernels could not."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel, TooManyArcs
+from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
+from teleassign.algorithms.decomposed.subproblem import Subproblem
+from teleassign.algorithms.run import Run, noise
+from teleassign.milp.outcome import Request
+
+_FINEST_UNIT = 1e-8
+# Steps per block of the rounded relaxations, for durations too fine for an exact graph.
+_COARSE_GRIDS = (200, 1000)
+
+
+@dataclass
+class Bracket:
+    """A scenario's bounds, and the assignment behind the upper one."""
+
+    lower: float
+    upper: float
+    where: np.ndarray
+    # An exact model was solved to the end, so more nodes would not help.
+    finished: bool = False
+
+
+def tighten(run: Run, problem: Subproblem, step: float | None, bracket: Bracket, slack: float, nodes: int) -> None:
+    """Narrow `bracket` towards a width of `slack`, within a node limit for each model."""
+    gap = min(0.5, slack / bracket.upper) if 0 < bracket.upper < math.inf else run.settings.gap
+    for model, is_exact in _models(run, problem, step, bracket):
+        outcome = run.backend.solve(model.model, Request(gap, node_limit=nodes, warm_start=model.warm), run.clock)
+        bracket.lower = max(bracket.lower, outcome.bound)
+        if outcome.objective is not None:
+            where = model.assignment()
+            value = problem.value(where)
+            if value < bracket.upper:
+                bracket.upper, bracket.where = value, where
+        if bracket.upper < math.inf and bracket.upper - bracket.lower <= 10 * noise(bracket.upper):
+            bracket.lower = bracket.upper
+        if bracket.lower == math.inf or bracket.upper - bracket.lower <= slack:
+            return
+        if is_exact and outcome.status == "optimal":
+            # The solver's answer does not hold up to the recount: it leaned on its tolerances.
+            bracket.finished = outcome.objective is not None and value > outcome.objective + noise(bracket.lower)
+            return
+
+
+def _models(
+    run: Run, problem: Subproblem, step: float | None, bracket: Bracket
+) -> Iterator[tuple[ArcFlowModel | AssignmentModel, bool]]:
+    """The models to try, each with whether it is exact."""
+    if len(problem.limit) < len(problem.kind):
+        with suppress(TooManyArcs):
+            yield ArcFlowModel(problem, step or _FINEST_UNIT, run.clock), step is not None
+            if step is not None:
+                return
+        # Rounding loses up to a step per patient, which is little only when a doctor sees few.
+        if len(problem.duration) <= 8 * len(problem.kind):
+            for steps in _COARSE_GRIDS:
+                with suppress(TooManyArcs):
+                    yield ArcFlowModel(problem, problem.limit.max() / steps, run.clock), False
+    yield AssignmentModel(problem, bracket.where if bracket.upper < math.inf else None, run.clock), True

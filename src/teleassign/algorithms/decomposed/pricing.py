@@ -1,0 +1,213 @@
+"""Bounds on one stage's expected cost for a team, kept by scenario and tightened on demand."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from teleassign.algorithms.decomposed import exact
+from teleassign.algorithms.decomposed.stages import StageData
+from teleassign.algorithms.decomposed.subproblem import Subproblem
+from teleassign.algorithms.decomposed.teams import Team
+from teleassign.algorithms.run import Run
+from teleassign.kernels.scenarios import BOUND, GREEDY, Answers, work
+from teleassign.problem.instance import NOBODY, Assignment, Floats
+
+# Effort rises by level: the greedy packing, three local searches, then MILPs and longer searches in turn.
+SKETCH, QUICK, LAST_SEARCH = 0, 1, 3
+_EXHAUSTED = 100
+_LONG_SEARCH_BATCH = 32
+
+
+def _attempts(level: int) -> int:
+    return 8 ** (level - 1) if level <= LAST_SEARCH else 64 * 4 ** min(level - LAST_SEARCH, 20)
+
+
+def _node_limit(level: int) -> int:
+    return 200 * 4 ** min(level - LAST_SEARCH - 1, 11)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Whoever is present, the stage costs at least `constant` less the `value` of each of them."""
+
+    constant: float
+    value: Floats
+
+
+class Pricer:
+    """One stage's pricings. They depend on neither ρ nor Γ, so all rosters share them."""
+
+    def __init__(self, run: Run, stage: StageData, workers: Executor) -> None:
+        self.run, self.stage, self._workers = run, stage, workers
+        self.cuts: list[Cut] = []
+        self._pricings: dict[Team, Pricing] = {}
+        penalty, instance = stage.arrays.cost[:, -1], run.instance
+        self.cost_of_nobody = np.concatenate(
+            [np.where(instance.shows[rows], penalty, 0).sum(axis=1) for rows in instance.scenario_slices()]
+        )
+        self.ceiling = self.expectation(self.cost_of_nobody)
+
+    def of(self, doctors: Sequence[int] | np.ndarray) -> "Pricing":
+        team = self.stage.kinds.team(doctors)
+        if team not in self._pricings:
+            self._pricings[team] = Pricing(self, team)
+        return self._pricings[team]
+
+    def expectation(self, by_scenario: Floats) -> float:
+        """Infinite if any scenario is, however unlikely: the normal case must fit them all."""
+        return math.inf if by_scenario.max() == math.inf else float(self.run.instance.probability @ by_scenario)
+
+    def dispatch(
+        self, team: Team, scenarios: np.ndarray, attempts: int, slack: float, answers: Answers, stop: np.ndarray
+    ) -> None:
+        """Even one thread works apart from the caller, who then stays free to hear Ctrl-C."""
+        threads = self.run.settings.threads
+        parts = min(len(scenarios), 1 if threads == 1 else 4 * threads)
+        arguments = attempts, float(slack), answers, stop
+        tasks = [
+            self._workers.submit(work, self.stage.arrays, np.array(team), scenarios[part::parts].copy(), *arguments)
+            for part in range(parts)
+        ]
+        for task in tasks:
+            task.result()
+
+
+class Pricing:
+    """`lower` is proven, and `upper` is the cost of `assignment`. Both only ever tighten."""
+
+    def __init__(self, pricer: Pricer, team: Team) -> None:
+        self._pricer, self._run, self.team = pricer, pricer.run, team
+        self.lower, self.upper = 0.0, pricer.ceiling
+        self.cut: Cut | None = None
+        self._sketched = False
+        self._slots: Assignment | None = None
+
+    @cached_property
+    def lower_by_scenario(self) -> Floats:
+        return np.zeros_like(self._pricer.cost_of_nobody)
+
+    @cached_property
+    def upper_by_scenario(self) -> Floats:
+        return self._pricer.cost_of_nobody.copy()
+
+    @cached_property
+    def _level(self) -> np.ndarray:
+        """The next level to try on each scenario."""
+        return np.full(len(self._pricer.cost_of_nobody), QUICK, dtype=np.int16)
+
+    @property
+    def bounded(self) -> bool:
+        return self.cut is not None or self.lower == math.inf
+
+    def bound(self) -> None:
+        if self.bounded:
+            return
+        rows = np.zeros((len(self._level), len(self.team) + 1))
+        self._work(np.arange(len(rows)), BOUND, cut=rows)
+        if self.lower < math.inf:
+            mean = self._run.instance.probability @ rows
+            self.cut = Cut(float(mean[-1]), mean[self._pricer.stage.kinds.of_doctor])
+            self._pricer.cuts.append(self.cut)
+
+    def sketch(self, keep: bool = True) -> None:
+        """Pack greedily. Without `keep`, only the cost is stored: the packing is cheap to make again."""
+        if not self._sketched:
+            if keep:
+                self._keep_assignment()
+            self._sketched = True
+            self._work(np.arange(len(self._level)), GREEDY)
+
+    def next_level(self, slack: float) -> int | None:
+        """The level that `refine` would work at; None when no scenario's gap can go further under `slack`."""
+        if self.lower == math.inf:
+            return None
+        if not self._sketched:
+            return SKETCH
+        if not self.bounded:
+            return QUICK
+        scenarios = self._open_scenarios(slack)
+        return int(self._level[scenarios].min()) if len(scenarios) else None
+
+    def refine(self, slack: float, keep: bool = True) -> None:
+        """One step on the scenarios whose gap exceeds `slack`, at the cheapest level that is left."""
+        if not self._sketched:
+            return self.sketch(keep)
+        if not self.bounded:
+            return self.bound()
+        self._keep_assignment()
+        scenarios = self._open_scenarios(slack)
+        level = int(self._level[scenarios].min())
+        scenarios = scenarios[self._level[scenarios] == level]
+        gap = self.upper_by_scenario[scenarios] - self.lower_by_scenario[scenarios]
+        scenarios = scenarios[np.argsort(-gap * (self._run.instance.probability[scenarios] + 1e-300), stable=True)]
+        if level > LAST_SEARCH and (level - LAST_SEARCH) % 2:
+            return self._solve_exactly(int(scenarios[0]), level, slack)
+        if level >= LAST_SEARCH:
+            scenarios = scenarios[:_LONG_SEARCH_BATCH]
+        self._level[scenarios] += 1
+        return self._work(scenarios, _attempts(level), slack)
+
+    def assignment(self, doctors: Sequence[int]) -> Assignment:
+        """The assignment behind `upper`, for the given doctors, who must make up this team."""
+        if not self._sketched:
+            return self._run.instance.nobody_seen()
+        kind = self._pricer.stage.kinds.of_doctor
+        position = np.array([*sorted(doctors, key=lambda doctor: kind[doctor]), NOBODY], dtype=np.int16)
+        return position[self._keep_assignment()]
+
+    def _open_scenarios(self, slack: float) -> np.ndarray:
+        upper = self.upper_by_scenario
+        matters = (self._run.instance.probability > 0) & (upper - self.lower_by_scenario > slack)
+        return np.flatnonzero((matters | (upper == math.inf)) & (self._level < _EXHAUSTED))
+
+    def _keep_assignment(self) -> Assignment:
+        if self._slots is None:
+            self._slots = self._run.instance.nobody_seen().copy()
+            if self._sketched:
+                self.upper_by_scenario[:] = self._pricer.cost_of_nobody
+                self._work(np.arange(len(self._level)), GREEDY, stoppable=False)
+        return self._slots
+
+    def _work(
+        self,
+        scenarios: np.ndarray,
+        attempts: int,
+        slack: float = 0.0,
+        cut: Floats | None = None,
+        stoppable: bool = True,
+    ) -> None:
+        answers = Answers(
+            self.lower_by_scenario,
+            np.zeros((0, 0)) if cut is None else cut,
+            self.upper_by_scenario,
+            np.zeros((0, 0), np.int16) if self._slots is None else self._slots,
+        )
+        stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)
+        self._pricer.dispatch(self.team, scenarios, attempts, slack, answers, stop)
+        self._add_up()
+        if stoppable:
+            self._run.clock.check()
+
+    def _solve_exactly(self, scenario: int, level: int, slack: float) -> None:
+        stage, slots = self._pricer.stage, self._keep_assignment()
+        coming = stage.arrays.shows[scenario]
+        bracket = exact.Bracket(
+            self.lower_by_scenario[scenario], self.upper_by_scenario[scenario], slots[scenario, coming]
+        )
+        problem = Subproblem.of(stage.arrays, scenario, self.team)
+        try:
+            exact.tighten(self._run, problem, stage.step, bracket, slack / 2, _node_limit(level))
+        finally:
+            self.lower_by_scenario[scenario], self.upper_by_scenario[scenario] = bracket.lower, bracket.upper
+            slots[scenario, coming] = bracket.where
+            self._level[scenario] = _EXHAUSTED if bracket.finished else level + 1
+            self._add_up()
+        self._run.clock.check()
+
+    def _add_up(self) -> None:
+        self.upper = self._pricer.expectation(self.upper_by_scenario)
+        self.lower = min(self.upper, self._pricer.expectation(self.lower_by_scenario))

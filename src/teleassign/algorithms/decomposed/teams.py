@@ -1,0 +1,45 @@
+"""Rosters as counts of interchangeable doctors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from teleassign.problem.instance import Floats, Instance
+
+# How many doctors of each class.
+Team = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Doctors who differ in working cost at most. A team takes the cheapest of each class.
+
+    `of_doctor` and `rank` give each doctor's class, and place in it.
+    """
+
+    members: list[list[int]]
+    of_doctor: np.ndarray
+    rank: np.ndarray
+
+    @staticmethod
+    def of(instance: Instance, *traits: Floats) -> "Classes":
+        members = [sorted(group, key=lambda j: instance.working_cost[j]) for group in instance.classes(*traits)]
+        of_doctor, rank = np.zeros((2, len(instance.doctors)), dtype=np.int64)
+        for index, group in enumerate(members):
+            of_doctor[group], rank[group] = index, np.arange(len(group))
+        return Classes(members, of_doctor, rank)
+
+    def doctors(self, team: Team) -> list[int]:
+        return [doctor for group, count in zip(self.members, team, strict=True) for doctor in group[:count]]
+
+    def team(self, doctors: Sequence[int] | np.ndarray) -> Team:
+        classes = self.of_doctor[np.asarray(doctors, dtype=np.int64)]
+        return tuple(np.bincount(classes, minlength=len(self.members)).tolist())
+
+    def includes(self, team: Team) -> np.ndarray:
+        """For each doctor, whether the team holds them."""
+        return self.rank < np.array(team)[self.of_doctor]
+
+    def missing(self, team: Team, present: Team) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.includes(team) & ~self.includes(present)).tolist())

@@ -1,0 +1,175 @@
+"""The inner loop of the robust model: bounds on a roster's worst absence."""
+
+import heapq
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from teleassign.algorithms.decomposed.master import Master
+from teleassign.algorithms.decomposed.pricing import Cut, Pricer, Pricing
+from teleassign.algorithms.decomposed.teams import Classes, Team
+from teleassign.algorithms.unmoved import absence_losses, without
+from teleassign.problem.instance import Assignment, Floats
+from teleassign.problem.result import Recourse
+
+# Greedy packings beyond this many absences are not stored.
+_KEPT_SKETCHES = 4
+
+
+class WorstCase:
+    """Every absence has an upper bound: at first, that of leaving the absent doctors' patients unseen.
+
+    Absences are listed lazily, in falling order of that bound. Each step works on whichever has the highest
+    upper bound, so one that cannot be the worst is packed only well enough to show that.
+    """
+
+    def __init__(self, pricer: Pricer, classes: Classes, team: Team) -> None:
+        self._pricer, self._classes, self._team = pricer, classes, team
+        self._roster = np.array(classes.doctors(team), dtype=np.int64)
+        self._gamma = pricer.run.settings.gamma
+        # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
+        self._away = min(self._gamma, len(self._roster))
+        self._bounded: set[Team] = set()
+        self._worst: tuple[Team, Pricing] | None = None
+        # A heap of (-upper bound, who is present, bound of the unmoved assignment, pricing).
+        self._listed: list[tuple[float, Team, float, Pricing]] = []
+        self._unlisted: Iterator[tuple[float, Team]] | None = None
+        self._next: tuple[float, Team] | None = None
+        self._normal: Assignment = pricer.run.instance.nobody_seen()
+        self._by_loss: list[list[int]] = []
+
+    @property
+    def lower(self) -> float:
+        return 0.0 if self._worst is None else self._worst[1].lower
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self._unlisted is None else self._highest()[0]
+
+    def estimate(self) -> None:
+        """Bound the absence that the known cuts rate worst, until they point at one that is bounded."""
+        while (present := self._present(self._strongest_cut()[1])) not in self._bounded:
+            self._bound(present)
+
+    def start(self, normal: Pricing) -> None:
+        if self._unlisted is None:
+            self._normal = normal.assignment(self._roster.tolist())
+            loss = absence_losses(self._pricer.run.instance, self._normal)
+            self._by_loss = [
+                sorted(group[:count], key=lambda doctor: -loss[doctor])
+                for group, count in zip(self._classes.members, self._team, strict=True)
+            ]
+            self._unlisted = self._absences_by_loss(normal.upper, loss)
+            self._next = next(self._unlisted)
+
+    def next_level(self, slack: float) -> int | None:
+        upper, present, _, pricing = self._highest()
+        if pricing.bounded:
+            self._bound(present)
+        return None if upper - self.lower <= slack else pricing.next_level(self._own_slack(pricing, slack))
+
+    def refine(self, slack: float) -> None:
+        _, present, _, pricing = self._highest()
+        pricing.refine(self._own_slack(pricing, slack), keep=len(self._listed) <= _KEPT_SKETCHES)
+        if pricing.bounded:
+            self._bound(present)
+
+    def teach(self, master: Master, margin: float) -> bool:
+        cut, absent = self._strongest_cut()
+        if cut is None:
+            return False
+        news = master.add_cut(master.model.second, self._with_absences(cut, absent, master.least_size))
+        from_cut = cut.constant - cut.value[self._roster].sum() + cut.value[absent].sum()
+        if self._worst is not None and self.lower > from_cut + margin:
+            news |= master.add_second_floor(self._worst[0], self._gamma, self.lower)
+        return news
+
+    def recourses(self) -> tuple[Recourse, ...]:
+        _, present, unmoved, pricing = self._highest()
+        if unmoved < pricing.upper:
+            counts = zip(self._by_loss, present, strict=True)
+            absent = tuple(doctor for group, count in counts for doctor in group[: len(group) - count])
+            return (Recourse(absent, 1.0, without(self._normal, absent)),)
+        absent = self._classes.missing(self._team, present)
+        return (Recourse(absent, 1.0, pricing.assignment(self._classes.doctors(present))),)
+
+    def _bound(self, present: Team) -> None:
+        pricing = self._pricing(present)
+        pricing.bound()
+        self._bounded.add(present)
+        if self._worst is None or pricing.lower > self._worst[1].lower:
+            self._worst = present, pricing
+
+    def _own_slack(self, pricing: Pricing, slack: float) -> float:
+        """An absence that is milder than the worst may keep a wider gap."""
+        return (slack + max(0.0, self.lower - pricing.lower)) / 2
+
+    def _pricing(self, present: Team) -> Pricing:
+        return self._pricer.of(self._classes.doctors(present))
+
+    def _present(self, absent: np.ndarray) -> Team:
+        return tuple(np.subtract(self._team, self._classes.team(absent)).tolist())
+
+    def _highest(self) -> tuple[float, Team, float, Pricing]:
+        """The absence with the highest upper bound. Bounds only fall, so stale entries are fixed on top."""
+        assert self._unlisted is not None
+        while True:
+            if self._listed:
+                stale, present, unmoved, pricing = self._listed[0]
+                upper = min(unmoved, pricing.upper)
+                if upper < -stale:
+                    heapq.heapreplace(self._listed, (-upper, present, unmoved, pricing))
+                    continue
+                # Nothing costs more than seeing nobody, so at the ceiling the unlisted cannot be higher.
+                if self._next is None or upper >= min(self._next[0], self._pricer.ceiling):
+                    return upper, present, unmoved, pricing
+            assert self._next is not None
+            unmoved, present = self._next
+            heapq.heappush(self._listed, (-unmoved, present, unmoved, self._pricing(present)))
+            self._next = next(self._unlisted, None)
+
+    def _absences_by_loss(self, base: float, loss: Floats) -> Iterator[tuple[float, Team]]:
+        """All absences, highest unmoved cost first.
+
+        Within a class the costliest doctors go first, so the cost is concave in the counts, and each absence
+        is one swap away from a costlier one.
+        """
+        steps = [loss[group].tolist() for group in self._by_loss]
+        costliest = self._roster[np.argsort(-loss[self._roster], stable=True)[: self._away]]
+        first = self._classes.team(costliest)
+        queue, queued = [(-base - float(loss[costliest].sum()), first)], {first}
+        while queue:
+            negated, away = heapq.heappop(queue)
+            yield -negated, tuple(np.subtract(self._team, away).tolist())
+            for back in np.flatnonzero(away).tolist():
+                for gone, count in enumerate(away):
+                    if gone != back and count < self._team[gone]:
+                        swapped = list(away)
+                        swapped[back] -= 1
+                        swapped[gone] += 1
+                        if (neighbour := tuple(swapped)) not in queued:
+                            queued.add(neighbour)
+                            change = steps[gone][count] - steps[back][away[back] - 1]
+                            heapq.heappush(queue, (negated - change, neighbour))
+
+    def _strongest_cut(self) -> tuple[Cut | None, np.ndarray]:
+        """The known cut that rates this roster's worst case highest, and the doctors whom it takes away."""
+        cuts = self._pricer.cuts
+        if not cuts:
+            return None, self._roster[: self._away]
+        values = np.array([cut.value for cut in cuts])[:, self._roster]
+        kept = np.sort(values, axis=1)[:, : len(self._roster) - self._away].sum(axis=1)
+        best = int(np.argmax([cut.constant for cut in cuts] - kept))
+        return cuts[best], self._roster[np.argsort(-values[best], stable=True)[: self._away]]
+
+    def _with_absences(self, cut: Cut, absent: np.ndarray, least_size: int) -> Cut:
+        """Turn a cut on who is present into one on the worst case of whoever is rostered.
+
+        Any roster of `least_size` or more has Γ doctors worth `floor` each. So where it leaves out one of
+        `absent`, the worst case still takes that much.
+        """
+        floor = float(np.sort(cut.value)[least_size - self._gamma]) if least_size >= self._gamma else 0.0
+        value = cut.value.copy()
+        value[absent] = np.minimum(value[absent], floor)
+        return Cut(cut.constant + floor * self._gamma, value)

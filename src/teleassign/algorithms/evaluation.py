@@ -1,0 +1,68 @@
+"""Prices a given roster under both models."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from teleassign.algorithms.driver import optimise
+from teleassign.errors import InputError
+from teleassign.problem.absence import absence_probabilities
+from teleassign.problem.instance import NOBODY, Assignment, Instance
+from teleassign.problem.result import Evaluation, Result
+from teleassign.problem.settings import Settings
+
+
+def evaluate_roster(
+    instance: Instance, roster: Sequence[str], settings: Settings, interruptible: bool = False
+) -> Evaluation:
+    """The time limit holds for each of the two models."""
+    robust = price_roster(instance, roster, replace(settings, model="robust"), interruptible)
+    settings = replace(settings, model="stochastic", method="decomposed")
+    if robust.stopped_by == "interrupt":
+        return Evaluation(roster=tuple(roster), robust=robust, stochastic=None, note="Stopped before the ETC.")
+    try:
+        absence_probabilities(instance, settings)
+    except InputError as error:
+        return Evaluation(roster=tuple(roster), robust=robust, stochastic=None, note=f"No ETC. {error}")
+    stochastic = price_roster(instance, roster, settings, interruptible)
+    return Evaluation(roster=tuple(roster), robust=robust, stochastic=stochastic)
+
+
+def price_roster(
+    instance: Instance, roster: Sequence[str], settings: Settings, interruptible: bool = False
+) -> Result:
+    positions = _positions(instance, roster, settings.max_doctors)
+    settings = replace(settings, method="decomposed")
+    if not positions:
+        # An instance needs a doctor. One who costs nothing and may see nobody stands for the empty roster.
+        nobody = np.full((len(instance.patients), 1), np.inf)
+        vacant = replace(instance.with_doctors([0]), working_cost=np.zeros(1), assignment_cost=nobody)
+        return replace(optimise(vacant, settings, roster_everyone=True), roster=(), absent=())
+    result = optimise(instance.with_doctors(positions), settings, roster_everyone=True, interruptible=interruptible)
+    original = np.array([*positions, NOBODY], dtype=np.int16)
+
+    def renumber(assignment: Assignment | None) -> Assignment | None:
+        return None if assignment is None else original[assignment]
+
+    return replace(
+        result,
+        normal_assignment=renumber(result.normal_assignment),
+        worst_assignment=renumber(result.worst_assignment),
+    )
+
+
+def _positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> list[int]:
+    position = {doctor: index for index, doctor in enumerate(instance.doctors)}
+    problems = [
+        f"--roster names {doctor!r}, who is not in the doctors table. Check the spelling."
+        for doctor in roster
+        if doctor not in position
+    ]
+    problems += [f"--roster names {doctor!r} twice. Remove one." for doctor, n in Counter(roster).items() if n > 1]
+    if len(roster) > max_doctors and not problems:
+        problems.append(f"--roster has {len(roster)} doctors, but --max-doctors is {max_doctors}. Raise it.")
+    if problems:
+        raise InputError(problems)
+    return sorted(position[doctor] for doctor in roster)

@@ -1,0 +1,108 @@
+"""Says why no roster fits the normal case."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from teleassign.algorithms.decomposed.pricing import LAST_SEARCH, Pricer
+from teleassign.algorithms.decomposed.search import workers
+from teleassign.algorithms.decomposed.stages import build_stage, duration_step
+from teleassign.algorithms.demand import Demand
+from teleassign.algorithms.run import Run
+from teleassign.clock import Stopped
+from teleassign.problem.instance import LOAD_TOLERANCE, Instance
+from teleassign.problem.result import Infeasibility
+from teleassign.problem.settings import Settings
+
+_EXACT_STEPS = 12
+
+
+def impossible_patient(instance: Instance, settings: Settings) -> Infeasibility | None:
+    stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed.any(axis=1))
+    if len(stranded):
+        patient = instance.patients[stranded[0]]
+        message = f"No doctor can see patient {patient}. Add a doctor with that patient's specialty."
+        return Infeasibility(message, patient=patient)
+    longest = instance.duration.max(axis=1, where=instance.shows, initial=0)
+    row = int(longest.argmax())
+    missing = float(longest[row] - settings.block_minutes)
+    if missing <= LOAD_TOLERANCE:
+        return None
+    patient = instance.patients[int((instance.duration[row] * instance.shows[row]).argmax())]
+    message = (
+        f"In scenario {instance.scenarios[row]}, patient {patient} takes {longest[row]:.6g} minutes: "
+        f"{missing:.6g} more than the block. Lengthen the block."
+    )
+    return Infeasibility(message, instance.scenarios[row], missing, patient)
+
+
+def shortage(instance: Instance, settings: Settings, demands: Sequence[Demand]) -> Infeasibility | None:
+    """The largest excess of minutes over all the time that the right doctors have."""
+
+    def available(demand: Demand) -> int:
+        return min(settings.max_doctors, int(demand.doctors.sum()))
+
+    def missing(demand: Demand) -> float:
+        return demand.minutes - available(demand) * settings.block_minutes
+
+    worst = max(demands, key=missing)
+    if missing(worst) <= available(worst) * LOAD_TOLERANCE:
+        return None
+    scenario, who = instance.scenarios[worst.scenario], "the patients"
+    if not worst.doctors.all():
+        who += f" whom only {', '.join(instance.doctor_ids(np.flatnonzero(worst.doctors).tolist()))} can see"
+    message = (
+        f"In scenario {scenario}, {who} need {worst.minutes:.6g} minutes, and {available(worst)} doctor(s) "
+        f"have {available(worst) * settings.block_minutes:.6g}: {missing(worst):.6g} minutes are missing. "
+        "Allow more doctors or lengthen the block."
+    )
+    return Infeasibility(message, scenario, missing(worst))
+
+
+def misfit(run: Run) -> Infeasibility:
+    """For an instance proven infeasible with minutes enough in total: how far the widest roster overruns."""
+    instance, settings = run.instance, run.settings
+    roster = _widest_roster(instance, settings.max_doctors)
+    opening = f"No roster of at most {len(roster)} doctor(s) fits every scenario."
+    names = ", ".join(instance.doctor_ids(roster))
+    stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
+    if len(stranded):
+        patient = instance.patients[stranded[0]]
+        return Infeasibility(f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors.", patient=patient)
+
+    free = replace(instance, assignment_cost=np.where(instance.allowed, 0.0, np.inf))
+    ones, unbounded = np.ones(len(instance.doctors)), float(instance.duration.sum(axis=1).max())
+    must_be_seen = np.full(len(instance.patients), np.inf)
+    stage = build_stage(free, settings.block_minutes, duration_step(instance), must_be_seen, ones, unbounded * ones)
+    with workers(run) as pool:
+        overrun, exact_steps = Pricer(run, stage, pool).of(roster), 0
+        with suppress(Stopped):
+            while (level := overrun.next_level(LOAD_TOLERANCE)) is not None and exact_steps < _EXACT_STEPS:
+                if level > LAST_SEARCH + 1:
+                    break
+                exact_steps += level > LAST_SEARCH
+                overrun.refine(LOAD_TOLERANCE)
+    row = int(np.lexsort((overrun.upper_by_scenario, overrun.lower_by_scenario > LOAD_TOLERANCE))[-1])
+    minutes, scenario = float(overrun.upper_by_scenario[row]), instance.scenarios[row]
+    if minutes == math.inf:
+        return Infeasibility(f"{opening} Allow more doctors or lengthen the block.")
+    message = (
+        f"{opening} With {names}, the best packing found for scenario {scenario} "
+        f"is {minutes:.6g} minutes short. Allow more doctors or lengthen the block."
+    )
+    return Infeasibility(message, scenario, minutes)
+
+
+def _widest_roster(instance: Instance, size: int) -> list[int]:
+    """Greedily, the doctors who relieve the patients with the fewest doctors so far."""
+    minutes = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
+    roster: list[int] = []
+    for _ in range(min(size, len(instance.doctors))):
+        served = instance.allowed[:, roster].sum(axis=1)
+        relief = (minutes / (served + 1e-6)) @ instance.allowed
+        relief[roster] = -1
+        roster.append(int(relief.argmax()))
+    return roster

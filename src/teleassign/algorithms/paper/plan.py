@@ -1,0 +1,34 @@
+"""An assignment (q, u), and what it costs when doctors are absent and nobody is moved."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from teleassign.algorithms.unmoved import absence_losses
+from teleassign.problem.instance import NOBODY, Assignment, Instance
+
+
+class Plan:
+    """Without overtime it costs `base` + Σ_j `loss`_j z_j. `load` is scenarios by doctors."""
+
+    def __init__(self, instance: Instance, block_minutes: float, assignment: Assignment) -> None:
+        self.assignment = assignment
+        scenario, patient = np.nonzero(assignment != NOBODY)
+        doctor = assignment[scenario, patient]
+        paid = np.where(instance.shows, instance.penalty, 0.0)
+        paid[scenario, patient] = instance.assignment_cost[patient, doctor]
+        self.base = float(instance.probability @ paid.sum(axis=1))
+        self.loss = absence_losses(instance, assignment)
+        self.load = np.zeros((len(instance.scenarios), len(instance.doctors)))
+        np.add.at(self.load, (scenario, doctor), instance.duration[scenario, patient])
+        # Within the solver's tolerance a load can pass its limit, which would make the overtime LP infeasible.
+        self.load = np.minimum(self.load, block_minutes + instance.max_overtime)
+        overtime = instance.probability @ np.maximum(0, self.load - block_minutes)
+        self._overtime_cost = overtime * instance.overtime_cost
+
+    def cost(self, absent: Sequence[int]) -> float:
+        change = self.loss - self._overtime_cost
+        return float(self.base + self._overtime_cost.sum() + change[list(absent)].sum())
+
+    def worst_absence(self, roster: Sequence[int], gamma: int) -> tuple[int, ...]:
+        return tuple(sorted(roster, key=lambda j: self._overtime_cost[j] - self.loss[j])[:gamma])

@@ -1,0 +1,90 @@
+"""Lower bounds and cuts for one scenario. Each is valid at any non-negative rates, optimal or not."""
+
+import numpy as np
+
+from teleassign.kernels.cache import kernel
+from teleassign.kernels.knapsack import knapsack
+from teleassign.kernels.sorting import descending
+
+
+@kernel
+def time_value(rate: float, block: float, limit: float, slope: float) -> float:
+    """The most that one doctor can earn, net of overtime, by selling minutes at `rate`."""
+    regular = min(block, limit)
+    return rate * regular + max(0.0, rate - slope) * (limit - regular)
+
+
+@kernel
+def pooled_bound(
+    duration: np.ndarray,
+    cost: np.ndarray,
+    count: np.ndarray,
+    block: float,
+    limit: np.ndarray,
+    slope: np.ndarray,
+    rate: np.ndarray,
+    choice: np.ndarray,
+) -> float:
+    """Price out each class's time, but keep the total time of the full classes as a 0-1 knapsack.
+
+    Never below the linear relaxation. Moves `choice` to the knapsack's set of patients.
+    """
+    patients, classes = len(duration), len(count)
+    scarcest = 0.0
+    for c in range(classes):
+        scarcest = max(scarcest, rate[c] - slope[c])
+    pooled = np.zeros(classes + 1, np.bool_)
+    shared, capacity = scarcest, 0.0
+    for c in range(classes):
+        if scarcest > 1e-9 and rate[c] - slope[c] >= 0.5 * scarcest:
+            pooled[c] = True
+            shared = min(shared, rate[c] - slope[c])
+            capacity += count[c] * limit[c]
+    bound = 0.0
+    for c in range(classes):
+        bound -= count[c] * time_value(rate[c] - shared * pooled[c], block, limit[c], slope[c])
+
+    # Column 0 is the patient's best place outside the pool, column 1 inside it.
+    price, place = np.empty((patients, 2)), np.empty((patients, 2), np.int64)
+    profit, taken = np.zeros(patients), np.empty(patients, np.bool_)
+    for patient in range(patients):
+        price[patient, 0] = price[patient, 1] = np.inf
+        for c in range(classes + 1):
+            side = 1 if pooled[c] else 0
+            offer = cost[patient, c] + (rate[c] - shared * side) * duration[patient]
+            if offer < price[patient, side]:
+                price[patient, side], place[patient, side] = offer, c
+        if price[patient, 0] == np.inf:
+            bound += price[patient, 1]
+            capacity -= duration[patient]
+        else:
+            bound += price[patient, 0]
+            profit[patient] = price[patient, 0] - price[patient, 1]
+    if scarcest <= 1e-9:
+        return bound
+    bound -= knapsack(profit, duration, max(0.0, capacity), taken)
+    for patient in range(patients):
+        if price[patient, 0] < np.inf and taken[patient] != pooled[choice[patient]]:
+            choice[patient] = place[patient, 1 if taken[patient] else 0]
+    return bound
+
+
+@kernel
+def doctor_value(duration: np.ndarray, gain: np.ndarray, block: float, limit: float, slope: float) -> float:
+    """The most that one doctor can gain from fractions of patients, net of overtime."""
+    ratio, minutes, size = np.empty(len(gain)), np.empty(len(gain)), 0
+    value, load = 0.0, 0.0
+    for patient in range(len(gain)):
+        if gain[patient] > 0 and duration[patient] <= limit:
+            if duration[patient] > 0:
+                ratio[size], minutes[size] = gain[patient] / duration[patient], duration[patient]
+                size += 1
+            else:
+                value += gain[patient]
+    for item in descending(ratio[:size]):
+        end = min(load + minutes[item], limit if ratio[item] > slope else min(block, limit))
+        if end <= load:
+            break
+        value += ratio[item] * (end - load) - slope * (max(0.0, end - block) - max(0.0, load - block))
+        load = end
+    return value

@@ -1,0 +1,29 @@
+"""One small sort for all kernels: Numba's own takes seconds to compile."""
+
+import numpy as np
+
+from teleassign.kernels.cache import kernel
+
+
+@kernel
+def descending(keys: np.ndarray) -> np.ndarray:
+    """The positions of `keys` from largest to smallest; equal keys keep their order (merge sort)."""
+    size = len(keys)
+    order, spare = np.empty(size, np.int64), np.empty(size, np.int64)
+    for position in range(size):
+        order[position] = position
+    width = 1
+    while width < size:
+        for start in range(0, size, 2 * width):
+            middle, end = min(start + width, size), min(start + 2 * width, size)
+            left, right = start, middle
+            for target in range(start, end):
+                if right >= end or (left < middle and keys[order[left]] >= keys[order[right]]):
+                    spare[target] = order[left]
+                    left += 1
+                else:
+                    spare[target] = order[right]
+                    right += 1
+        order, spare = spare, order
+        width *= 2
+    return order

@@ -1,0 +1,1 @@
+"""Solves Pyomo models with CPLEX or HiGHS."""
