@@ -17,3 +17,7 @@ class InputError(TeleassignError, ValueError):
 
 class SolverError(TeleassignError):
     """A solver failed, or a result did not pass the independent check."""
+
+
+class InputWarning(UserWarning):
+    """Input was read, but on an assumption that its owner should know of."""

@@ -7,70 +7,36 @@ model or by Ctrl-C. So the rows are handed to highspy here.
 import math
 from typing import Any
 
-import highspy
 import numpy as np
-from pyomo.core import Constraint, Objective, Var, maximize
+from pyomo.core import Constraint, Objective, Var
 from pyomo.repn import generate_standard_repn
 
 from teleassign.clock import Clock
-from teleassign.errors import SolverError
-from teleassign.milp.outcome import FEASIBILITY_TOLERANCE, Outcome, Request
+from teleassign.milp import highs_process
+from teleassign.milp.outcome import Outcome, Request
 
-_Status = highspy.HighsModelStatus
-_LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
-_scheduler_threads: int | None = None
+# On larger models HiGHS overruns its time limit by many seconds, so they get a process that can be ended.
+MOST_NONZEROS_IN_PROCESS = 50_000
 
 
 def solve(model: Any, request: Request, clock: Clock) -> Outcome:
     variables = list(model.component_data_objects(Var))
-    highs = highspy.Highs()
-    _set_options(highs, output_flag=False)
-    problem = _translate(model, variables, clock)
-    if highs.passModel(problem) == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS refused the model. Check the instance for extreme numbers.")
-    _use_threads(request.threads)
-    _set_options(
-        highs,
-        threads=request.threads,
-        mip_rel_gap=float(request.gap),
-        mip_abs_gap=1e-9,
-        mip_feasibility_tolerance=FEASIBILITY_TOLERANCE,
-        time_limit=float(clock.remaining),
-    )
-    if request.node_limit is not None:
-        _set_options(highs, mip_max_nodes=request.node_limit)
-    if request.warm_start:
-        known = [(column, var.value) for column, var in enumerate(variables) if var.value is not None]
-        columns, values = zip(*known, strict=True)
-        highs.setSolution(len(known), np.array(columns, dtype=np.int32), np.array(values, dtype=float))
-
-    def stop_with_the_clock(event: Any) -> None:
-        if clock.remaining <= 0:
-            event.interrupt()
-
-    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        callback.subscribe(stop_with_the_clock)
-    highs.run()
-    return _read(highs, problem, variables)
+    objective = next(model.component_data_objects(Objective, active=True))
+    matrix = _translate(model, objective, variables, request.warm_start, clock)
+    in_process = len(matrix.coefficients) <= MOST_NONZEROS_IN_PROCESS
+    outcome, values = (highs_process.run if in_process else highs_process.run_apart)(matrix, request, clock)
+    if values is not None:
+        for var, value in zip(variables, values.tolist(), strict=True):
+            var.set_value(value, skip_validation=True)
+    sign = int(objective.sense)
+    return Outcome(outcome.status, sign * outcome.bound, outcome.objective and sign * outcome.objective)
 
 
-def _set_options(highs: Any, **options: object) -> None:
-    for name, value in options.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise SolverError(f"HiGHS refused the option {name} = {value}.")
-
-
-def _use_threads(threads: int) -> None:
-    """HiGHS fixes its thread count at first use, until its scheduler is reset."""
-    global _scheduler_threads
-    if threads != _scheduler_threads:
-        highspy.Highs.resetGlobalScheduler(True)
-        _scheduler_threads = threads
-
-
-def _translate(model: Any, variables: list[Any], clock: Clock) -> Any:
+def _translate(
+    model: Any, objective: Any, variables: list[Any], warm_start: bool, clock: Clock
+) -> highs_process.Matrix:
     column = {id(var): position for position, var in enumerate(variables)}
-    starts, columns, coefficients, lower, upper = [0], [], [], [], []
+    starts, columns, coefficients, row_bounds = [0], [], [], []
     for row in model.component_data_objects(Constraint, active=True):
         clock.check()
         low, body, high = row.to_bounded_expression(evaluate_bounds=True)
@@ -78,46 +44,29 @@ def _translate(model: Any, variables: list[Any], clock: Clock) -> Any:
         columns += [column[id(var)] for var in terms.linear_vars]
         coefficients += terms.linear_coefs
         starts.append(len(columns))
-        lower.append(-math.inf if low is None else low - terms.constant)
-        upper.append(math.inf if high is None else high - terms.constant)
+        row_bounds.append(_interval(low, high, terms.constant))
 
-    objective = next(model.component_data_objects(Objective, active=True))
     terms = generate_standard_repn(objective.expr, quadratic=False)
     cost = np.zeros(len(variables))
     cost[[column[id(var)] for var in terms.linear_vars]] = terms.linear_coefs
-    clock.check()
-    bounds = [var.bounds for var in variables]
-    kinds = highspy.HighsVarType
+    column_bounds, integer = [], []
+    for var in variables:
+        clock.check()
+        low, high = var.bounds
+        column_bounds.append(_interval(low, high, 0.0))
+        integer.append(not var.is_continuous())
+    return highs_process.Matrix(
+        cost=int(objective.sense) * cost,
+        offset=int(objective.sense) * float(terms.constant),
+        column_bounds=np.array(column_bounds, dtype=float),
+        integer=np.array(integer),
+        row_bounds=np.array(row_bounds, dtype=float).reshape(-1, 2),
+        starts=np.array(starts, dtype=np.int32),
+        columns=np.array(columns, dtype=np.int32),
+        coefficients=np.array(coefficients, dtype=float),
+        start=np.array([var.value for var in variables], dtype=float) if warm_start else None,
+    )
 
-    problem = highspy.HighsLp()
-    problem.num_col_, problem.num_row_ = len(variables), len(lower)
-    problem.col_cost_, problem.offset_ = cost, terms.constant
-    problem.sense_ = highspy.ObjSense.kMaximize if objective.sense == maximize else highspy.ObjSense.kMinimize
-    problem.col_lower_ = [-math.inf if low is None else low for low, _ in bounds]
-    problem.col_upper_ = [math.inf if high is None else high for _, high in bounds]
-    problem.integrality_ = [kinds.kContinuous if var.is_continuous() else kinds.kInteger for var in variables]
-    problem.row_lower_, problem.row_upper_ = lower, upper
-    matrix = problem.a_matrix_
-    matrix.format_ = highspy.MatrixFormat.kRowwise
-    matrix.start_, matrix.index_, matrix.value_ = starts, columns, coefficients
-    clock.check()
-    return problem
 
-
-def _read(highs: Any, problem: Any, variables: list[Any]) -> Outcome:
-    status, info = highs.getModelStatus(), highs.getInfo()
-    worst = -math.inf if problem.sense_ == highspy.ObjSense.kMaximize else math.inf
-    if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-        return Outcome("infeasible", worst)
-    if status != _Status.kOptimal and status not in _LIMITS:
-        raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}. Try --solver cplex.")
-    objective = None
-    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        objective = info.objective_function_value
-        for var, value in zip(variables, highs.getSolution().col_value, strict=True):
-            var.set_value(value, skip_validation=True)
-    if any(not var.is_continuous() for var in variables):
-        bound = info.mip_dual_bound if info.mip_node_count >= 0 else -worst
-    else:
-        bound = objective if status == _Status.kOptimal else -worst
-    return Outcome("optimal" if status == _Status.kOptimal else "limit", bound, objective)
+def _interval(low: float | None, high: float | None, shift: float) -> tuple[float, float]:
+    return -math.inf if low is None else low - shift, math.inf if high is None else high - shift

@@ -28,8 +28,10 @@ class Master:
         self.model: Any = pyo.ConcreteModel()
         model = self.model
         model.rostered = pyo.Var(self._doctors, domain=pyo.Binary)
-        model.normal = pyo.Var(bounds=(0, None))
-        model.second = pyo.Var(bounds=(0, None))
+        comes = run.instance.probability @ run.instance.shows
+        cheapest = np.where(comes > 0, run.instance.assignment_cost.min(axis=1), 0)
+        model.normal = pyo.Var(bounds=(float(comes @ cheapest), None))
+        model.second = pyo.Var(bounds=(float(comes @ np.minimum(cheapest, run.instance.penalty)), None))
         model.switches = pyo.VarList(domain=pyo.Binary)
         model.rows = pyo.ConstraintList()
         model.rows.add(self._count(self._doctors) <= run.settings.max_doctors)

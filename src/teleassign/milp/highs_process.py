@@ -1,0 +1,186 @@
+"""Runs HiGHS on a matrix, in this process or in a child that reports as it goes."""
+
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from teleassign.clock import Clock
+from teleassign.errors import SolverError
+from teleassign.milp.outcome import FEASIBILITY_TOLERANCE, Outcome, Request
+
+Answer = tuple[Outcome, np.ndarray | None]
+
+_Status = highspy.HighsModelStatus
+_LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
+_scheduler_threads: int | None = None
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A minimisation, stored by rows. `start` is a warm start, with NaN where a value is unknown."""
+
+    cost: np.ndarray
+    offset: float
+    column_bounds: np.ndarray
+    integer: np.ndarray
+    row_bounds: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    coefficients: np.ndarray
+    start: np.ndarray | None
+
+
+def run(matrix: Matrix, request: Request, clock: Clock, report: Callable[[Answer], None] | None = None) -> Answer:
+    highs = _load(matrix)
+    _use_threads(request.threads)
+    _set_options(
+        highs,
+        threads=request.threads,
+        mip_rel_gap=float(request.gap),
+        mip_abs_gap=1e-9,
+        mip_feasibility_tolerance=FEASIBILITY_TOLERANCE,
+        time_limit=float(clock.remaining),
+    )
+    if request.node_limit is not None:
+        _set_options(highs, mip_max_nodes=request.node_limit)
+
+    def stop_with_the_clock(event: Any) -> None:
+        if clock.remaining <= 0:
+            event.interrupt()
+
+    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(stop_with_the_clock)
+    if report is not None:
+        highs.cbMipInterrupt.subscribe(lambda event: report((Outcome("limit", event.data_out.mip_dual_bound), None)))
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: report(
+                (
+                    Outcome("limit", -math.inf, event.data_out.objective_function_value),
+                    np.array(event.data_out.mip_solution),
+                )
+            )
+        )
+    highs.run()
+    return _read(highs, bool(matrix.integer.any()))
+
+
+def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
+    """When the clock stops, end the child and return the best solution and bound that it has reported."""
+    command = [sys.executable, "-c", f"import {__name__} as child; child.serve()"]
+    messages: list[Any] = []
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+
+        def converse() -> None:
+            assert child.stdin is not None and child.stdout is not None
+            with suppress(EOFError, OSError, pickle.UnpicklingError):
+                pickle.dump((matrix, request, clock.remaining), child.stdin)
+                child.stdin.flush()
+                while True:
+                    messages.append(pickle.load(child.stdout))
+
+        listener = threading.Thread(target=converse, daemon=True)
+        listener.start()
+        try:
+            while listener.is_alive() and clock.remaining > 0:
+                listener.join(0.05)
+        finally:
+            child.kill()
+            listener.join()
+            with suppress(OSError):
+                assert child.stdin is not None
+                child.stdin.close()
+    if messages and isinstance(messages[-1], SolverError):
+        raise messages[-1]
+    if messages and messages[-1] == "done":
+        return messages[-2]
+    if clock.remaining > 0:
+        raise SolverError("HiGHS ended without an answer, probably for lack of memory. Use --method decomposed.")
+    bound = max((outcome.bound for outcome, _ in messages), default=-math.inf)
+    last, values = next((answer for answer in reversed(messages) if answer[1] is not None), (None, None))
+    return Outcome("limit", bound, last and last.objective), values
+
+
+def serve() -> None:
+    """The child's side. It ends with its parent, whose end closes the pipe."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    matrix, request, seconds = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+    best_bound = -math.inf
+
+    def send(message: object) -> None:
+        pickle.dump(message, sys.stdout.buffer)
+        sys.stdout.flush()
+
+    def send_news(answer: Answer) -> None:
+        nonlocal best_bound
+        if answer[1] is not None or answer[0].bound > best_bound:
+            best_bound = max(best_bound, answer[0].bound)
+            send(answer)
+
+    try:
+        send(run(matrix, request, Clock(seconds), send_news))
+        send("done")
+    except SolverError as error:
+        send(error)
+    os._exit(0)
+
+
+def _load(matrix: Matrix) -> Any:
+    highs = highspy.Highs()
+    _set_options(highs, output_flag=False)
+    problem, kinds = highspy.HighsLp(), highspy.HighsVarType
+    problem.num_col_, problem.num_row_ = len(matrix.cost), len(matrix.row_bounds)
+    problem.col_cost_, problem.offset_ = matrix.cost, matrix.offset
+    problem.col_lower_, problem.col_upper_ = matrix.column_bounds.T
+    problem.row_lower_, problem.row_upper_ = matrix.row_bounds.T
+    problem.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in matrix.integer]
+    rows = problem.a_matrix_
+    rows.format_ = highspy.MatrixFormat.kRowwise
+    rows.start_, rows.index_, rows.value_ = matrix.starts, matrix.columns, matrix.coefficients
+    if highs.passModel(problem) == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model. Check the instance for extreme numbers.")
+    if matrix.start is not None:
+        known = np.flatnonzero(~np.isnan(matrix.start)).astype(np.int32)
+        highs.setSolution(len(known), known, matrix.start[known])
+    return highs
+
+
+def _set_options(highs: Any, **options: object) -> None:
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS refused the option {name} = {value}.")
+
+
+def _use_threads(threads: int) -> None:
+    """HiGHS fixes its thread count at first use, until its scheduler is reset."""
+    global _scheduler_threads
+    if threads != _scheduler_threads:
+        highspy.Highs.resetGlobalScheduler(True)
+        _scheduler_threads = threads
+
+
+def _read(highs: Any, integer: bool) -> Answer:
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+        return Outcome("infeasible", math.inf), None
+    if status != _Status.kOptimal and status not in _LIMITS:
+        raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}. Try --solver cplex.")
+    objective, values, bound = None, None, -math.inf
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        objective, values = info.objective_function_value, np.array(highs.getSolution().col_value)
+    if integer and info.mip_node_count >= 0:
+        bound = info.mip_dual_bound
+    elif status == _Status.kOptimal:
+        bound = info.objective_function_value
+    return Outcome("optimal" if status == _Status.kOptimal else "limit", bound, objective), values

@@ -1,0 +1,47 @@
+"""Parquet files that carry a format version, and checksums against silent damage."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from teleassign.errors import InputError
+from teleassign.tables.files import writing
+
+FORMAT_VERSION = 1
+VERSION_KEY = b"teleassign.format_version"
+MAX_ROWS = 50_000_000
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
+    stamped = table.replace_schema_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+    with writing(path) as scratch, scratch.open("wb") as file:
+        pq.write_table(stamped, file, compression="zstd", write_page_checksum=True)
+
+
+def read_parquet(
+    path: Path, columns: list[str] | None = None, cure: str = "Write it again from its source."
+) -> pa.Table:
+    """A file without a version is someone else's, and is read as it is."""
+    try:
+        with path.open("rb") as source, pq.ParquetFile(source, page_checksum_verification=True) as file:
+            version = (file.schema_arrow.metadata or {}).get(VERSION_KEY, b"1")
+            if not version.isdigit() or int(version) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: has format version {version.decode(errors='replace')}, and this release reads "
+                    f"up to {FORMAT_VERSION}. Upgrade teleassign."
+                )
+            if file.metadata.num_rows > MAX_ROWS:
+                raise too_many_rows(path)
+            table = file.read(columns, use_threads=False)
+            table.validate(full=True)
+            return table
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: does not exist. {cure}") from error
+    except (OSError, UnicodeError, pa.ArrowException) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{path}: is damaged, or is not a Parquet file ({reason}). {cure}") from error
+
+
+def too_many_rows(path: Path) -> InputError:
+    return InputError(f"{path}: is past the size limit of {MAX_ROWS:,} rows or 2 GB. Use a smaller table.")

@@ -1,0 +1,97 @@
+"""The doctors table and the patients table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from teleassign.errors import InputError
+from teleassign.problem.instance import MAX_DOCTORS, Floats
+from teleassign.tables.parquet import MAX_ROWS
+from teleassign.tables.sheet import Sheet
+from teleassign.tables.values import fold
+
+
+@dataclass(frozen=True)
+class Doctors:
+    ids: tuple[str, ...]
+    working_cost: Floats
+    overtime_cost: Floats
+    max_overtime: Floats
+    specialties: list[set[str]]
+    absence_probability: Floats | None
+
+
+@dataclass(frozen=True)
+class Patients:
+    """`no_show_probability` is NaN where the table gives none."""
+
+    ids: tuple[str, ...]
+    penalty: Floats
+    assignment_cost: Floats
+    specialty: list[str]
+    category: list[str]
+    no_show_probability: Floats
+
+
+def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Doctors:
+    required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
+    sheet = Sheet(path, "doctors", required, ("specialties", "absence_probability"), problems, encoding)
+    _require_rows(sheet, "doctors", MAX_DOCTORS)
+    listed = sheet.texts("specialties")
+    if example := next((text for text in listed if "|" not in text and ("," in text or ";" in text)), None):
+        sheet.warn(f"{example!r} is read as one specialty. If it is several, separate them by |.")
+    any_probability = any(sheet.texts("absence_probability"))
+    return Doctors(
+        sheet.ids("doctor"),
+        sheet.numbers("working_cost", "cost"),
+        sheet.numbers("overtime_cost", "cost"),
+        sheet.numbers("max_overtime", "minutes"),
+        [{fold(one) for one in text.split("|")} - {""} for text in listed],
+        sheet.numbers("absence_probability", "share") if any_probability else None,
+    )
+
+
+def read_patients(
+    path: Path, problems: list[str], encoding: str | None, category_column: str | None = None
+) -> Patients:
+    """Categories stand under `category` or, failing that, under the history's name for them."""
+    optional = ["assignment_cost", "specialty", "category", "no_show_probability"]
+    optional += [category_column] if category_column else []
+    sheet = Sheet(path, "patients", ("patient", "penalty"), optional, problems, encoding)
+    _require_rows(sheet, "patients", 1_000_000)
+    return Patients(
+        sheet.ids("patient"),
+        sheet.numbers("penalty", "cost"),
+        sheet.numbers("assignment_cost", "cost", blank=0.0),
+        [fold(text) for text in sheet.texts("specialty")],
+        sheet.texts("category" if "category" in sheet else category_column or "category"),
+        sheet.numbers("no_show_probability", "share", blank=np.nan),
+    )
+
+
+def instance_fields(doctors: Doctors, patients: Patients) -> dict[str, Any]:
+    """All of an Instance but its scenarios."""
+    if len(doctors.ids) * len(patients.ids) > MAX_ROWS:
+        raise InputError(f"Patients times doctors is past the limit of {MAX_ROWS:,}. Split the centre.")
+    qualified = {
+        specialty: [not specialty or specialty in listed for listed in doctors.specialties]
+        for specialty in set(patients.specialty)
+    }
+    allowed = np.array([qualified[specialty] for specialty in patients.specialty])
+    return {
+        "doctors": doctors.ids,
+        "patients": patients.ids,
+        "working_cost": doctors.working_cost,
+        "overtime_cost": doctors.overtime_cost,
+        "max_overtime": doctors.max_overtime,
+        "absence_probability": doctors.absence_probability,
+        "penalty": patients.penalty,
+        "assignment_cost": np.where(allowed, patients.assignment_cost[:, None], np.inf),
+    }
+
+
+def _require_rows(sheet: Sheet, what: str, most: int) -> None:
+    if not 0 < len(sheet) <= most:
+        raise InputError(f"{sheet.path}: lists {len(sheet):,} {what}. It needs from 1 to {most:,}.")

@@ -1,0 +1,221 @@
+"""A table's columns as ids, numbers and flags, with every fault noted by file, row and column."""
+
+import difflib
+import unicodedata
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from teleassign.errors import InputError, InputWarning
+from teleassign.problem.instance import MAX_NUMBER, Floats
+from teleassign.tables.sources import RawTable, cell_text, header_key, read_raw
+from teleassign.tables.values import BadValue, Kind, decimal_mark_shown, fold, parse_flag, parse_number
+
+_SHOWN_PER_FAULT = 10
+_OTHER_SPELLINGS = {"specialty": ("speciality",), "specialties": ("specialities", "specialty", "speciality")}
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "合计", "总计"})
+
+
+class Sheet:
+    """Faults go to `problems`, which several sheets share, so that a user hears of them all at once."""
+
+    def __init__(
+        self,
+        path: Path,
+        table: str,
+        required: Sequence[str],
+        optional: Sequence[str],
+        problems: list[str],
+        encoding: str | None = None,
+    ) -> None:
+        self.path, self.problems = path, problems
+        raw = read_raw(path, required, table, encoding)
+        self._delimiter = raw.delimiter
+        positions = self._locate(raw, required, optional)
+        self._header = {name: raw.header[position].strip() for name, position in positions.items()}
+        kept = self._data_rows(raw)
+        self.row_numbers = kept + raw.first_row
+        self._columns = {name: _simplify(raw.columns[position]).take(kept) for name, position in positions.items()}
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._columns
+
+    def report(self, rows: np.ndarray, column: str, fault: str | Callable[[int], str]) -> None:
+        """Note a fault at the given row positions. `fault` follows the value in the message."""
+        for row in rows[:_SHOWN_PER_FAULT].tolist():
+            value = cell_text(self._columns[column][row].as_py())
+            self.problems.append(
+                f"{self.path}, row {self.row_numbers[row]}, column {self._header[column]}: "
+                f"{repr(value[:60]) if value else 'the cell'} {fault if isinstance(fault, str) else fault(row)}"
+            )
+        if len(rows) > _SHOWN_PER_FAULT:
+            self.problems.append(f"{self.path}: and {len(rows) - _SHOWN_PER_FAULT:,} more rows like that.")
+
+    def coded(self, column: str) -> tuple[list[str], np.ndarray]:
+        """The column's distinct texts in order of appearance, and each row's position among them."""
+        if column not in self:
+            return [""], np.zeros(len(self), dtype=np.int32)
+        encoded = self._columns[column].dictionary_encode(null_encoding="encode")
+        texts = [unicodedata.normalize("NFC", cell_text(value)) for value in encoded.dictionary.to_pylist()]
+        position = {text: index for index, text in enumerate(dict.fromkeys(texts))}
+        return list(position), np.array([position[text] for text in texts], np.int32)[encoded.indices.to_numpy()]
+
+    def texts(self, column: str) -> list[str]:
+        distinct, codes = self.coded(column)
+        return [distinct[code] for code in codes.tolist()]
+
+    def ids(self, column: str) -> tuple[str, ...]:
+        distinct, codes = self.coded(column)
+        blank = np.array([not text for text in distinct], dtype=bool)[codes]
+        first = np.unique(codes, return_index=True)[1][codes]
+        self.report(np.flatnonzero(blank), column, "is empty. Give the row an id.")
+        self.report(
+            np.flatnonzero((first != np.arange(len(self))) & ~blank),
+            column,
+            lambda row: f"is a duplicate of row {self.row_numbers[first[row]]}. Give each row its own id.",
+        )
+        return tuple(distinct[code] for code in codes.tolist())
+
+    def positions(self, column: str, ids: Sequence[str], table: str) -> np.ndarray:
+        """Each row's position in `ids`, or -1."""
+        distinct, codes = self.coded(column)
+        known = {one: position for position, one in reversed(list(enumerate(ids)))}
+        found = np.array([known.get(text, -1) for text in distinct], dtype=np.int64)[codes]
+        self.report(np.flatnonzero(found < 0), column, f"is unknown. Correct it, or add it to the {table} table.")
+        return found
+
+    def numbers(self, column: str, kind: Kind, blank: float | None = None) -> Floats:
+        """Checked numbers, with NaN at each fault. An empty cell is `blank`, or a fault if that is None."""
+        values, empty, fault = self.parse_numbers(column, kind)
+        most = 1 if kind == "share" else MAX_NUMBER
+        hint = "Type a share, like 0.1 or 10%." if kind == "share" else "Use a larger unit."
+        self.report(np.flatnonzero(~np.isfinite(values) & ~empty), column, fault)
+        self.report(np.flatnonzero((values < 0) & np.isfinite(values)), column, "is negative. Type 0 or more.")
+        self.report(np.flatnonzero((values > most) & np.isfinite(values)), column, f"is above {most:,.0f}. {hint}")
+        if blank is None:
+            self.report(np.flatnonzero(empty), column, "is empty. Type a number.")
+        values = np.where((values >= 0) & (values <= most), values, np.nan)
+        return values if blank is None else np.where(empty, blank, values)
+
+    def parse_numbers(self, column: str, kind: Kind) -> tuple[Floats, np.ndarray, Callable[[int], str]]:
+        """Unchecked numbers, which cells are empty, and what is wrong with a row that is not finite."""
+        if kind == "share" and "%" in self._header.get(column, "") and self._delimiter is not None:
+            kind = "percent"
+        if column in self and (plain := self._plain_numbers(column)) is not None:
+            values = plain.to_numpy(zero_copy_only=False) / {"seconds": 60, "percent": 100}.get(kind, 1)
+            empty = plain.is_null().to_numpy(zero_copy_only=False)
+            return values, empty, lambda _: "is not a finite number. Type a number such as 12.5."
+        distinct, codes = self.coded(column)
+        parsed, faults = np.full(len(distinct), np.nan), {}
+        for code, text in enumerate(distinct):
+            try:
+                parsed[code] = parse_number(text, kind, self._is_decimal_mark) if text else np.nan
+            except BadValue as error:
+                faults[code] = str(error)
+        empty = np.array([not text for text in distinct], dtype=bool)[codes]
+        return parsed[codes], empty, lambda row: faults[codes[row]]
+
+    def flags(self, column: str, blank: bool) -> np.ndarray:
+        distinct, codes = self.coded(column)
+        parsed, faults = np.full(len(distinct), blank), {}
+        for code, text in enumerate(distinct):
+            try:
+                parsed[code] = parse_flag(text) if text else blank
+            except BadValue as error:
+                faults[code] = str(error)
+        self.report(np.flatnonzero(np.isin(codes, list(faults))), column, lambda row: faults[codes[row]])
+        return parsed[codes]
+
+    def _plain_numbers(self, column: str) -> pa.Array | None:
+        """The whole column at once, if it is typed or needs no judgement."""
+        cells = self._columns[column]
+        if pa.types.is_float32(cells.type):
+            # By way of text, 36.6 stays 36.6.
+            return cells.cast(pa.string()).cast(pa.float64())
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            return cells.cast(pa.float64(), safe=False)
+        if pa.types.is_string(cells.type):
+            doubtful = pc.any(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}\.\d{3}$")).as_py()
+            try:
+                numbers = cells.cast(pa.float64())
+            except pa.ArrowInvalid:
+                return None
+            return numbers if not doubtful or self._is_decimal_mark(".") else None
+        return None
+
+    def _is_decimal_mark(self, mark: str) -> bool | None:
+        """By the table's other numbers and, failing those, by the custom of its delimiter."""
+        shown, customary = self._marks_shown, "," if self._delimiter == ";" else "."
+        if not shown:
+            return True if mark == customary else None
+        if shown == {mark}:
+            return True
+        # A lone point among decimal commas groups thousands only where the file is of that custom.
+        return None if len(shown) > 1 or (mark == "." and self._delimiter in (None, ",")) else False
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        shown = set()
+        for cells in self._columns.values():
+            if pa.types.is_string(cells.type):
+                marked = cells.filter(pc.match_substring_regex(cells, r"\d[.,]\d"))
+                shown |= {decimal_mark_shown(text) for text in marked[:100_000].unique().to_pylist()}
+        return {mark for mark in shown if mark}
+
+    def _locate(self, raw: RawTable, required: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
+        keys = [header_key(name) for name in raw.header]
+        positions, faults = {}, []
+        for name in (*required, *optional):
+            for spelling in (name, *_OTHER_SPELLINGS.get(name, ())):
+                if matches := [position for position, key in enumerate(keys) if key == header_key(spelling)]:
+                    positions[name] = matches[0]
+                    break
+            if len(matches) > 1:
+                faults.append(f"{self.path}: has {len(matches)} columns named {name}. Rename all but one.")
+        if missing := [name for name in required if name not in positions]:
+            found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip()) or "none"
+            faults.append(f"{self.path}: has no column {', '.join(missing)}. Add or rename it. Its columns: {found}.")
+        if faults:
+            raise InputError(faults)
+        unused = {key: raw.header[at] for at, key in enumerate(keys) if at not in positions.values()}
+        for name in optional:
+            if name not in positions and (close := difflib.get_close_matches(header_key(name), unused, 1, 0.75)):
+                self.warn(f"the column {unused[close[0]]!r} is ignored. If it is meant as {name}, rename it.")
+        return positions
+
+    def _data_rows(self, raw: RawTable) -> np.ndarray:
+        """Without empty rows, and without a closing row of totals."""
+        filled = np.zeros(len(raw.columns[0]), dtype=bool)
+        for cells in map(_simplify, raw.columns):
+            filled |= cells.is_valid().to_numpy(zero_copy_only=False)
+            if filled.all():
+                break
+        rows = np.flatnonzero(filled)
+        if len(rows) > 1 and fold(cell_text(raw.columns[0][rows[-1]].as_py())).rstrip(":") in _TOTALS:
+            self.warn(f"row {rows[-1] + raw.first_row} is taken for a row of totals, and is left out.")
+            rows = rows[:-1]
+        return rows
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=1)
+
+
+def _simplify(cells: pa.Array) -> pa.Array:
+    """Plain or trimmed text, with null for an empty cell; other simple types stay as they are."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_nested(cells.type):
+        lists = [row if isinstance(row, list) else [row] for row in cells.to_pylist()]
+        cells = pa.array(["|".join(map(cell_text, row)) for row in lists], pa.string())
+    if cells.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
+        cells = pc.utf8_trim(cells.cast(pa.string()), " \t\r\n\xa0\u200b\u202f\u3000\ufeff")
+        return pc.if_else(pc.equal(cells, ""), None, cells)
+    return cells

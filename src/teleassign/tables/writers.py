@@ -1,0 +1,94 @@
+"""Writes instances and results. docs/formats.md describes the files."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from teleassign.errors import InputError
+from teleassign.problem.instance import NOBODY, Instance
+from teleassign.problem.result import Result
+from teleassign.tables.files import write_text
+from teleassign.tables.parquet import FORMAT_VERSION, write_parquet
+
+ITERATION = pa.struct(
+    {
+        "loop": pa.string(),
+        "outer": pa.int64(),
+        "inner": pa.int64(),
+        "lower_bound": pa.float64(),
+        "upper_bound": pa.float64(),
+        "seconds": pa.float64(),
+    }
+)
+
+
+def _ids(ids: Sequence[str], positions: np.ndarray) -> pa.Array:
+    return pa.array(ids, pa.string()).take(pa.array(positions, mask=positions == NOBODY))
+
+
+def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
+    """Write the four tables as Parquet. Forbidden pairs are kept as specialties."""
+    folder = Path(folder)
+    masks = {row.tobytes(): row for row in instance.allowed if not row.all()}
+    names = {key: f"s{number}" for number, key in enumerate(masks, 1)}
+    doctors = {
+        "doctor": instance.doctors,
+        "working_cost": instance.working_cost,
+        "overtime_cost": instance.overtime_cost,
+        "max_overtime": instance.max_overtime,
+        "specialties": ["|".join(names[key] for key in masks if masks[key][j]) for j in range(len(instance.doctors))],
+    }
+    if instance.absence_probability is not None:
+        doctors["absence_probability"] = instance.absence_probability
+    cheapest = np.nan_to_num(instance.assignment_cost.min(axis=1), posinf=0)
+    patients = {
+        "patient": instance.patients,
+        "penalty": instance.penalty,
+        "assignment_cost": cheapest,
+        "specialty": [names.get(row.tobytes(), "") for row in instance.allowed],
+    }
+    scenario, patient = np.indices(instance.duration.shape, dtype=np.int32).reshape(2, -1)
+    scenarios = {
+        "scenario": _ids(instance.scenarios, scenario),
+        "patient": _ids(instance.patients, patient),
+        "duration": instance.duration.ravel(),
+        "shows": instance.shows.ravel(),
+        "probability": instance.probability[scenario],
+    }
+    patient, doctor = np.nonzero(instance.allowed & (instance.assignment_cost != cheapest[:, None]))
+    costs = {
+        "patient": _ids(instance.patients, patient),
+        "doctor": _ids(instance.doctors, doctor),
+        "cost": instance.assignment_cost[patient, doctor],
+    }
+    tables = {"assignment_costs": costs, "scenarios": scenarios, "patients": patients, "doctors": doctors}
+    for name, columns in tables.items():
+        write_parquet(pa.table(columns), folder / f"{name}.parquet")
+
+
+def write_result(result: Result, instance: Instance, folder: str | os.PathLike[str]) -> None:
+    """Write assignments.parquet, iterations.parquet and, last, result.json."""
+    folder = Path(folder)
+    stages = {"normal": result.normal_assignment, "worst": result.worst_assignment}
+    parts = []
+    for stage, assignment in stages.items():
+        if assignment is not None and assignment.shape != instance.shows.shape:
+            raise InputError("This result belongs to another instance. Pass the one that was solved.")
+        scenario, patient = np.nonzero(instance.shows & (assignment is not None))
+        doctor = patient if assignment is None else assignment[scenario, patient]
+        columns = {
+            "stage": pa.repeat(stage, len(scenario)),
+            "scenario": _ids(instance.scenarios, scenario),
+            "patient": _ids(instance.patients, patient),
+            "doctor": _ids(instance.doctors, doctor),
+        }
+        parts.append(pa.table(columns))
+    write_parquet(pa.concat_tables(parts), folder / "assignments.parquet")
+    iterations = pa.Table.from_pylist([vars(row) for row in result.iterations], pa.schema(ITERATION))
+    write_parquet(iterations, folder / "iterations.parquet")
+    fields = {"format_version": FORMAT_VERSION, **result.to_dict()}
+    write_text(folder / "result.json", json.dumps(fields, indent=2, ensure_ascii=False) + "\n")

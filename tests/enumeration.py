@@ -1,0 +1,61 @@
+"""Independent truth: every roster, absence and assignment, tried one by one. Uses no teleassign code."""
+
+import math
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+
+
+def subsets(items, most=None):
+    items = list(items)
+    sizes = range(min(len(items), len(items) if most is None else most) + 1)
+    return [chosen for size in sizes for chosen in combinations(items, size)]
+
+
+class Enumeration:
+    def __init__(self, instance, block):
+        self.instance, self.block = instance, block
+        self.scenario_cost = cache(self._scenario_cost)
+
+    def _scenario_cost(self, scenario, present, recourse):
+        instance = self.instance
+        coming = np.flatnonzero(instance.shows[scenario])
+        if not len(coming):
+            return 0.0
+        ways = np.array(list(product([*present, *([-1] if recourse else [])], repeat=len(coming))))
+        if not len(ways):
+            return math.inf
+        cost = np.where(ways < 0, instance.penalty[coming], instance.assignment_cost[coming, ways]).sum(axis=1)
+        for doctor in present:
+            over = (ways == doctor) @ instance.duration[scenario, coming] - self.block
+            most = instance.max_overtime[doctor] if recourse else 0
+            cost += np.where(over > most + 1e-6, math.inf, instance.overtime_cost[doctor] * np.clip(over, 0, most))
+        return float(cost.min())
+
+    def stage_cost(self, present, recourse):
+        costs = [self.scenario_cost(w, tuple(present), recourse) for w in range(len(self.instance.scenarios))]
+        return math.inf if math.inf in costs else float(self.instance.probability @ costs)
+
+    def first_stage(self, roster):
+        return self.instance.working_cost[list(roster)].sum() + self.stage_cost(roster, False)
+
+    def worst_case(self, roster, gamma):
+        return max(self.stage_cost([j for j in roster if j not in away], True) for away in subsets(roster, gamma))
+
+    def expected_recourse(self, roster, chance):
+        return sum(
+            math.prod(1 - chance[j] if j in present else chance[j] for j in roster) * self.stage_cost(present, True)
+            for present in subsets(roster)
+        )
+
+    def wtc(self, roster, gamma, rho):
+        first = self.first_stage(roster)
+        return first if gamma == 0 or first == math.inf else rho * first + (1 - rho) * self.worst_case(roster, gamma)
+
+    def etc(self, roster, chance, rho):
+        first = self.first_stage(roster)
+        return first if first == math.inf else rho * first + (1 - rho) * self.expected_recourse(roster, chance)
+
+    def rosters(self, max_doctors):
+        return subsets(range(len(self.instance.doctors)), max_doctors)
