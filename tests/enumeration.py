@@ -26,11 +26,15 @@ class Enumeration:
         ways = np.array(list(product([*present, *([-1] if recourse else [])], repeat=len(coming))))
         if not len(ways):
             return math.inf
-        cost = np.where(ways < 0, instance.penalty[coming], instance.assignment_cost[coming, ways]).sum(axis=1)
+        cost = np.where(ways < 0, instance.penalty[coming], instance.assignment_cost[coming, ways]).sum(
+            axis=1
+        )
         for doctor in present:
             over = (ways == doctor) @ instance.duration[scenario, coming] - self.block
             most = instance.max_overtime[doctor] if recourse else 0
-            cost += np.where(over > most + 1e-6, math.inf, instance.overtime_cost[doctor] * np.clip(over, 0, most))
+            cost += np.where(
+                over > most + 1e-6, math.inf, instance.overtime_cost[doctor] * np.clip(over, 0, most)
+            )
         return float(cost.min())
 
     def stage_cost(self, present, recourse):
@@ -41,21 +45,30 @@ class Enumeration:
         return self.instance.working_cost[list(roster)].sum() + self.stage_cost(roster, False)
 
     def worst_case(self, roster, gamma):
-        return max(self.stage_cost([j for j in roster if j not in away], True) for away in subsets(roster, gamma))
+        return max(
+            self.stage_cost([j for j in roster if j not in away], True) for away in subsets(roster, gamma)
+        )
 
     def expected_recourse(self, roster, chance):
         return sum(
-            math.prod(1 - chance[j] if j in present else chance[j] for j in roster) * self.stage_cost(present, True)
+            math.prod(1 - chance[j] if j in present else chance[j] for j in roster)
+            * self.stage_cost(present, True)
             for present in subsets(roster)
         )
 
     def wtc(self, roster, gamma, rho):
         first = self.first_stage(roster)
-        return first if gamma == 0 or first == math.inf else rho * first + (1 - rho) * self.worst_case(roster, gamma)
+        return (
+            first
+            if gamma == 0 or first == math.inf
+            else rho * first + (1 - rho) * self.worst_case(roster, gamma)
+        )
 
     def etc(self, roster, chance, rho):
         first = self.first_stage(roster)
-        return first if first == math.inf else rho * first + (1 - rho) * self.expected_recourse(roster, chance)
+        return (
+            first if first == math.inf else rho * first + (1 - rho) * self.expected_recourse(roster, chance)
+        )
 
     def rosters(self, max_doctors):
         return subsets(range(len(self.instance.doctors)), max_doctors)

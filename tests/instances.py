@@ -40,7 +40,11 @@ def random_instance(seed, doctors, patients, scenarios, doctor_kinds, decimals, 
     kind = random.integers(doctor_kinds, size=doctors)
 
     def by_kind(choices):
-        return random.choice(choices, doctor_kinds)[kind] if random.random() < 0.7 else random.choice(choices, doctors)
+        return (
+            random.choice(choices, doctor_kinds)[kind]
+            if random.random() < 0.7
+            else random.choice(choices, doctors)
+        )
 
     cost = random.uniform(0, 6, (patients, doctor_kinds)).round(1)
     cost[random.random(cost.shape) < forbidden] = np.inf

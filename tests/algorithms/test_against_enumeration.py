@@ -87,7 +87,9 @@ EDGES = {
     "nobody comes in one scenario": make_instance([[9, 12, 7], [8, 8, 8]], 3, shows=[[True], [False]]),
     "nobody ever comes": make_instance([[9, 12, 7]], 3, shows=False),
     "zero durations": make_instance([[0, 0, 0]], 3),
-    "penalty below the assignment cost": make_instance([[9, 12, 7]], 3, penalty=[1, 30, 2], assignment_cost=5),
+    "penalty below the assignment cost": make_instance(
+        [[9, 12, 7]], 3, penalty=[1, 30, 2], assignment_cost=5
+    ),
     "an impossible scenario must still fit": make_instance([[1, 1, 1], [15, 15, 15]], 3, probability=[1, 0]),
     "too many minutes": make_instance([[15, 15, 15]], 2),
     "enough minutes that do not pack": make_instance([[13, 13, 13]], 2),
@@ -106,19 +108,30 @@ def test_stochastic_optimum(solver, instance, rho, max_doctors):
     truth, chance = Enumeration(instance, BLOCK), instance.absence_probability
     best = min(truth.etc(roster, chance, rho) for roster in truth.rosters(max_doctors))
     result = teleassign.solve(
-        instance, block_minutes=BLOCK, gamma=1, rho=rho, max_doctors=max_doctors, gap=0, model="stochastic", solver=solver
+        instance,
+        block_minutes=BLOCK,
+        gamma=1,
+        rho=rho,
+        max_doctors=max_doctors,
+        gap=0,
+        model="stochastic",
+        solver=solver,
     )
     assert result.status == ("infeasible" if best == math.inf else "optimal")
     if best < math.inf:
         assert result.objective == close(best)
-        assert result.second_stage_cost == close(truth.expected_recourse(positions(instance, result.roster), chance))
+        assert result.second_stage_cost == close(
+            truth.expected_recourse(positions(instance, result.roster), chance)
+        )
 
 
 @given(small_instances, gammas, rhos, st.sampled_from(METHODS), st.sampled_from([0.01, 0.1, 0.4]))
 def test_bounds_bracket_the_optimum_at_every_iteration(instance, gamma, rho, method, gap):
     truth = Enumeration(instance, BLOCK)
     best = min(truth.wtc(roster, gamma, rho) for roster in truth.rosters(4))
-    result = teleassign.solve(instance, block_minutes=BLOCK, gamma=gamma, rho=rho, gap=gap, method=method, solver="highs")
+    result = teleassign.solve(
+        instance, block_minutes=BLOCK, gamma=gamma, rho=rho, gap=gap, method=method, solver="highs"
+    )
     if best < math.inf:
         assert result.status == "optimal"
         assert result.gap <= gap + 1e-9
@@ -132,7 +145,9 @@ def test_bounds_bracket_the_optimum_at_every_iteration(instance, gamma, rho, met
 def test_evaluation_of_any_roster(instance, gamma, rho, data):
     truth = Enumeration(instance, BLOCK)
     roster = data.draw(st.sampled_from(truth.rosters(4)[::-1]))
-    priced = teleassign.evaluate(instance, instance.doctor_ids(roster), block_minutes=BLOCK, gamma=gamma, rho=rho, gap=0)
+    priced = teleassign.evaluate(
+        instance, instance.doctor_ids(roster), block_minutes=BLOCK, gamma=gamma, rho=rho, gap=0
+    )
     if truth.first_stage(roster) == math.inf:
         assert (priced.status, priced.etc, priced.wtc) == ("infeasible", None, None)
     else:

@@ -33,6 +33,7 @@ def optimise(
     *,
     roster_everyone: bool = False,
     interruptible: bool = False,
+    quick: bool = False,
     on_bounds: Callable[[float, float], None] | None = None,
 ) -> Result:
     """Choose the best roster or, with `roster_everyone`, price the roster of all the instance's doctors."""
@@ -40,7 +41,7 @@ def optimise(
         absence_probabilities(instance, settings)
     backend = Backend(settings.solver)
     load_kernels()
-    run = Run(instance, settings, backend, Clock(settings.time_limit), on_bounds)
+    run = Run(instance, settings, backend, Clock(settings.time_limit), on_bounds, quick)
     with run.clock.running(interruptible):
         if reason := infeasibility.impossible_patient(instance, settings):
             return _infeasible(run, reason)
@@ -59,7 +60,9 @@ def optimise(
         except Infeasible:
             return _infeasible(run, infeasibility.misfit(run))
         if solution is None:
-            return _result(run, status="time_limit", stopped_by=_why_stopped(run), lower_bound=run.lower_bound)
+            return _result(
+                run, status="time_limit", stopped_by=_why_stopped(run), lower_bound=run.lower_bound
+            )
         return _checked(run, solution, sampled)
 
 
@@ -124,7 +127,11 @@ def _result(run: Run, **fields: Any) -> Result:
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"teleassign": __version__, "algorithm": str(ALGORITHM_VERSION), "python": platform.python_version()}
+    found = {
+        "teleassign": __version__,
+        "algorithm": str(ALGORITHM_VERSION),
+        "python": platform.python_version(),
+    }
     for package in ("numpy", "numba", "pyomo", "highspy", "cplex"):
         try:
             found[package] = metadata.version(package)

@@ -21,7 +21,9 @@ def evaluate_roster(
     robust = price_roster(instance, roster, replace(settings, model="robust"), interruptible)
     settings = replace(settings, model="stochastic", method="decomposed")
     if robust.stopped_by == "interrupt":
-        return Evaluation(roster=tuple(roster), robust=robust, stochastic=None, note="Stopped before the ETC.")
+        return Evaluation(
+            roster=tuple(roster), robust=robust, stochastic=None, note="Stopped before the ETC."
+        )
     try:
         absence_probabilities(instance, settings)
     except InputError as error:
@@ -31,7 +33,11 @@ def evaluate_roster(
 
 
 def price_roster(
-    instance: Instance, roster: Sequence[str], settings: Settings, interruptible: bool = False
+    instance: Instance,
+    roster: Sequence[str],
+    settings: Settings,
+    interruptible: bool = False,
+    quick: bool = False,
 ) -> Result:
     positions = _positions(instance, roster, settings.max_doctors)
     settings = replace(settings, method="decomposed")
@@ -40,7 +46,13 @@ def price_roster(
         nobody = np.full((len(instance.patients), 1), np.inf)
         vacant = replace(instance.with_doctors([0]), working_cost=np.zeros(1), assignment_cost=nobody)
         return replace(optimise(vacant, settings, roster_everyone=True), roster=(), absent=())
-    result = optimise(instance.with_doctors(positions), settings, roster_everyone=True, interruptible=interruptible)
+    result = optimise(
+        instance.with_doctors(positions),
+        settings,
+        roster_everyone=True,
+        interruptible=interruptible,
+        quick=quick,
+    )
     original = np.array([*positions, NOBODY], dtype=np.int16)
 
     def renumber(assignment: Assignment | None) -> Assignment | None:
@@ -60,7 +72,9 @@ def _positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> l
         for doctor in roster
         if doctor not in position
     ]
-    problems += [f"--roster names {doctor!r} twice. Remove one." for doctor, n in Counter(roster).items() if n > 1]
+    problems += [
+        f"--roster names {doctor!r} twice. Remove one." for doctor, n in Counter(roster).items() if n > 1
+    ]
     if len(roster) > max_doctors and not problems:
         problems.append(f"--roster has {len(roster)} doctors, but --max-doctors is {max_doctors}. Raise it.")
     if problems:

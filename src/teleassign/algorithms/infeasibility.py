@@ -1,23 +1,17 @@
 """Says why no roster fits the normal case."""
 
-import math
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.pricing import LAST_SEARCH, Pricer
-from teleassign.algorithms.decomposed.search import workers
-from teleassign.algorithms.decomposed.stages import build_stage, duration_step
+from teleassign.algorithms import foresight
 from teleassign.algorithms.demand import Demand
 from teleassign.algorithms.run import Run
-from teleassign.clock import Stopped
 from teleassign.problem.instance import LOAD_TOLERANCE, Instance
 from teleassign.problem.result import Infeasibility
 from teleassign.problem.settings import Settings
 
-_EXACT_STEPS = 12
+_LONG_STEPS = 4
 
 
 def impossible_patient(instance: Instance, settings: Settings) -> Infeasibility | None:
@@ -71,23 +65,14 @@ def misfit(run: Run) -> Infeasibility:
     stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
     if len(stranded):
         patient = instance.patients[stranded[0]]
-        return Infeasibility(f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors.", patient=patient)
+        return Infeasibility(
+            f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors.", patient=patient
+        )
 
-    free = replace(instance, assignment_cost=np.where(instance.allowed, 0.0, np.inf))
-    ones, unbounded = np.ones(len(instance.doctors)), float(instance.duration.sum(axis=1).max())
-    must_be_seen = np.full(len(instance.patients), np.inf)
-    stage = build_stage(free, settings.block_minutes, duration_step(instance), must_be_seen, ones, unbounded * ones)
-    with workers(run) as pool:
-        overrun, exact_steps = Pricer(run, stage, pool).of(roster), 0
-        with suppress(Stopped):
-            while (level := overrun.next_level(LOAD_TOLERANCE)) is not None and exact_steps < _EXACT_STEPS:
-                if level > LAST_SEARCH + 1:
-                    break
-                exact_steps += level > LAST_SEARCH
-                overrun.refine(LOAD_TOLERANCE)
+    overrun = foresight.overrun(run, roster, _LONG_STEPS)
     row = int(np.lexsort((overrun.upper_by_scenario, overrun.lower_by_scenario > LOAD_TOLERANCE))[-1])
     minutes, scenario = float(overrun.upper_by_scenario[row]), instance.scenarios[row]
-    if minutes == math.inf:
+    if run.clock.remaining <= 0:
         return Infeasibility(f"{opening} Allow more doctors or lengthen the block.")
     message = (
         f"{opening} With {names}, the best packing found for scenario {scenario} "

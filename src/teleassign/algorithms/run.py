@@ -30,6 +30,8 @@ class Run:
     backend: Backend
     clock: Clock
     on_bounds: Callable[[float, float], None] | None = None
+    # Stop where the short searches do, whatever the gap. Unlike a time limit, this repeats exactly.
+    quick: bool = False
     lower_bound: float = 0.0
     upper_bound: float = math.inf
     iterations: list[Iteration] = field(default_factory=list)

@@ -82,7 +82,7 @@ def doctor_value(duration: np.ndarray, gain: np.ndarray, block: float, limit: fl
             else:
                 value += gain[patient]
     for item in descending(ratio[:size]):
-        end = min(load + minutes[item], limit if ratio[item] > slope else min(block, limit))
+        end: float = min(load + minutes[item], limit if ratio[item] > slope else min(block, limit))
         if end <= load:
             break
         value += ratio[item] * (end - load) - slope * (max(0.0, end - block) - max(0.0, load - block))

@@ -72,7 +72,9 @@ def exchange(
 
     tilt = weight[1, other] - weight[1, one]
     give_count, least_given = _list(packing, duration, cost, one, kind[one], kind[other], paired, tilt, gives)
-    take_count, least_taken = _list(packing, duration, cost, other, kind[other], kind[one], paired, -tilt, takes)
+    take_count, least_taken = _list(
+        packing, duration, cost, other, kind[other], kind[one], paired, -tilt, takes
+    )
     give_count = _keep_below(gives, give_count, tilt, room - least_taken)
     take_count = _keep_below(takes, take_count, -tilt, room - least_given)
     minutes, price = takes[_MINUTES, :take_count], takes[_PRICE, :take_count]

@@ -87,14 +87,13 @@ def solve(model: Any, request: Request, clock: Clock) -> Outcome:
         objective = None
         if solution.is_primal_feasible():
             objective = solution.get_objective_value()
-            for var, value in zip(
-                interface._pyomo_var_to_ndx_map, solution.get_values(), strict=True
-            ):
+            for var, value in zip(interface._pyomo_var_to_ndx_map, solution.get_values(), strict=True):
                 var.set_value(value, skip_validation=True)
+        bound = -worst
         if integer:
             bound = solution.MIP.get_best_objective()
-        else:
-            bound = objective if status in _OPTIMAL else -worst
+        elif status in _OPTIMAL:
+            bound = solution.get_objective_value()
         return Outcome("optimal" if status in _OPTIMAL else "limit", bound, objective)
 
 

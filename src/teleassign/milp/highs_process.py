@@ -41,7 +41,9 @@ class Matrix:
     start: np.ndarray | None
 
 
-def run(matrix: Matrix, request: Request, clock: Clock, report: Callable[[Answer], None] | None = None) -> Answer:
+def run(
+    matrix: Matrix, request: Request, clock: Clock, report: Callable[[Answer], None] | None = None
+) -> Answer:
     highs = _load(matrix)
     _use_threads(request.threads)
     _set_options(
@@ -62,7 +64,9 @@ def run(matrix: Matrix, request: Request, clock: Clock, report: Callable[[Answer
     for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         callback.subscribe(stop_with_the_clock)
     if report is not None:
-        highs.cbMipInterrupt.subscribe(lambda event: report((Outcome("limit", event.data_out.mip_dual_bound), None)))
+        highs.cbMipInterrupt.subscribe(
+            lambda event: report((Outcome("limit", event.data_out.mip_dual_bound), None))
+        )
         highs.cbMipImprovingSolution.subscribe(
             lambda event: report(
                 (
@@ -105,7 +109,9 @@ def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
     if messages and messages[-1] == "done":
         return messages[-2]
     if clock.remaining > 0:
-        raise SolverError("HiGHS ended without an answer, probably for lack of memory. Use --method decomposed.")
+        raise SolverError(
+            "HiGHS ended without an answer, probably for lack of memory. Use --method decomposed."
+        )
     bound = max((outcome.bound for outcome, _ in messages), default=-math.inf)
     last, values = next((answer for answer in reversed(messages) if answer[1] is not None), (None, None))
     return Outcome("limit", bound, last and last.objective), values

@@ -17,14 +17,18 @@ def binomial(trials: int, chance: float) -> Floats:
     return masses
 
 
-def matching_absence_probability(max_doctors: int, gamma: int, rho: float) -> float:
-    """The π for which P(Binomial(K, π) ≤ Γ) = ρ."""
+def require_matching_probability(max_doctors: int, gamma: int, rho: float) -> None:
     if not (1 <= gamma < max_doctors and 0 < rho < 1):
         raise InputError(
             "The stochastic model derives the chance of absence from P(Binomial(K, π) ≤ Γ) = ρ, which needs "
             f"1 ≤ Γ < K and 0 < ρ < 1; here Γ = {gamma}, K = {max_doctors} and ρ = {rho:g}. "
             "Change gamma or rho, or give the doctors table an absence_probability column."
         )
+
+
+def matching_absence_probability(max_doctors: int, gamma: int, rho: float) -> float:
+    """The π for which P(Binomial(K, π) ≤ Γ) = ρ."""
+    require_matching_probability(max_doctors, gamma, rho)
     absent = np.arange(gamma + 1)
     log_ways = np.array(
         [math.lgamma(max_doctors + 1) - math.lgamma(k + 1) - math.lgamma(max_doctors - k + 1) for k in absent]

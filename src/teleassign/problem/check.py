@@ -85,7 +85,9 @@ def _checked_tally(
         _require((instance.shows[rows] | (assignment[rows] == NOBODY)).all(), "a no-show has a doctor")
     stage = tally(instance, assignment, settings.block_minutes, overtime)
     _require(np.isfinite(stage.cost).all(), "a patient has a forbidden doctor")
-    _require((stage.load <= settings.block_minutes + overtime + LOAD_TOLERANCE).all(), "a doctor works too long")
+    _require(
+        (stage.load <= settings.block_minutes + overtime + LOAD_TOLERANCE).all(), "a doctor works too long"
+    )
     return stage
 
 

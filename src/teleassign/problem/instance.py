@@ -19,6 +19,8 @@ NOBODY = -1
 # A load fits a limit if it exceeds it by at most this many minutes.
 LOAD_TOLERANCE = 1e-6
 MAX_DOCTORS = 10_000
+# Of patients and scenarios, or of patients and doctors.
+MAX_PAIRS = 50_000_000
 # Solvers lose their accuracy on larger numbers.
 MAX_NUMBER = 1e9
 

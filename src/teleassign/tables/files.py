@@ -48,6 +48,8 @@ def prepare_folder(folder: Path) -> None:
 
 def cannot_write(path: Path, error: OSError) -> InputError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return InputError(f"{path}: cannot be written, because the disk is full. Free some space and run again.")
+        return InputError(
+            f"{path}: cannot be written, because the disk is full. Free some space and run again."
+        )
     reason = os.strerror(error.errno) if error.errno else str(error)
     return InputError(f"{path}: cannot be written ({reason}). Choose a folder that you can write to.")

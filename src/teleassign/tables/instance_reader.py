@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from teleassign.errors import InputError
-from teleassign.problem.instance import Floats, Instance
-from teleassign.tables.parquet import MAX_ROWS
+from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
 from teleassign.tables.people import instance_fields, read_doctors, read_patients
 from teleassign.tables.sheet import Sheet
 
@@ -76,7 +75,9 @@ def table_files(folder: Path) -> dict[str, Path]:
 def _read_scenarios(
     path: Path, patients: tuple[str, ...] | None, problems: list[str], encoding: str | None
 ) -> dict[str, Any] | None:
-    sheet = Sheet(path, "scenarios", ("scenario", "patient", "duration"), ("shows", "probability"), problems, encoding)
+    sheet = Sheet(
+        path, "scenarios", ("scenario", "patient", "duration"), ("shows", "probability"), problems, encoding
+    )
     if not len(sheet):
         raise InputError(f"{path}: has no rows. Add one for each scenario and patient.")
     names, scenario = sheet.coded("scenario")
@@ -88,17 +89,19 @@ def _read_scenarios(
     probability = _probabilities(sheet, scenario, len(names))
     if patients is None:
         return None
-    if len(names) * len(patients) > MAX_ROWS:
+    if len(names) * len(patients) > MAX_PAIRS:
         raise InputError(
             f"{path}: {len(names):,} scenarios of {len(patients):,} patients are past the limit of "
-            f"{MAX_ROWS:,} pairs. Use fewer scenarios."
+            f"{MAX_PAIRS:,} pairs. Use fewer scenarios."
         )
     patient = sheet.positions("patient", patients, "patients")
     shape = len(names), len(patients)
     row_of = _rows_by_pair(sheet, scenario, patient, shape, "patient", "scenario")
     # A duplicate or empty id has been reported once already, and would be missing from every scenario.
     listed = {one: position for position, one in reversed(list(enumerate(patients))) if one}
-    expected = np.outer([bool(name) for name in names], np.isin(np.arange(len(patients)), list(listed.values())))
+    expected = np.outer(
+        [bool(name) for name in names], np.isin(np.arange(len(patients)), list(listed.values()))
+    )
     missing = np.argwhere((row_of < 0) & expected)
     problems += [
         f"{path}: scenario {names[w]!r} has a missing row for patient {patients[i]!r}. "

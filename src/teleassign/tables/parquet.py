@@ -6,11 +6,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from teleassign.errors import InputError
+from teleassign.problem.instance import MAX_PAIRS
 from teleassign.tables.files import writing
 
 FORMAT_VERSION = 1
 VERSION_KEY = b"teleassign.format_version"
-MAX_ROWS = 50_000_000
+MAX_ROWS = MAX_PAIRS
 
 
 def write_parquet(table: pa.Table, path: Path) -> None:

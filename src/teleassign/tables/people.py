@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from teleassign.errors import InputError
-from teleassign.problem.instance import MAX_DOCTORS, Floats
-from teleassign.tables.parquet import MAX_ROWS
+from teleassign.problem.instance import MAX_DOCTORS, MAX_PAIRS, Floats
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
 
@@ -73,8 +72,8 @@ def read_patients(
 
 def instance_fields(doctors: Doctors, patients: Patients) -> dict[str, Any]:
     """All of an Instance but its scenarios."""
-    if len(doctors.ids) * len(patients.ids) > MAX_ROWS:
-        raise InputError(f"Patients times doctors is past the limit of {MAX_ROWS:,}. Split the centre.")
+    if len(doctors.ids) * len(patients.ids) > MAX_PAIRS:
+        raise InputError(f"Patients times doctors is past the limit of {MAX_PAIRS:,}. Split the centre.")
     qualified = {
         specialty: [not specialty or specialty in listed for listed in doctors.specialties]
         for specialty in set(patients.specialty)

@@ -40,7 +40,9 @@ class Sheet:
         self._header = {name: raw.header[position].strip() for name, position in positions.items()}
         kept = self._data_rows(raw)
         self.row_numbers = kept + raw.first_row
-        self._columns = {name: _simplify(raw.columns[position]).take(kept) for name, position in positions.items()}
+        self._columns = {
+            name: _simplify(raw.columns[position]).take(kept) for name, position in positions.items()
+        }
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -66,7 +68,9 @@ class Sheet:
         encoded = self._columns[column].dictionary_encode(null_encoding="encode")
         texts = [unicodedata.normalize("NFC", cell_text(value)) for value in encoded.dictionary.to_pylist()]
         position = {text: index for index, text in enumerate(dict.fromkeys(texts))}
-        return list(position), np.array([position[text] for text in texts], np.int32)[encoded.indices.to_numpy()]
+        return list(position), np.array([position[text] for text in texts], np.int32)[
+            encoded.indices.to_numpy()
+        ]
 
     def texts(self, column: str) -> list[str]:
         distinct, codes = self.coded(column)
@@ -89,7 +93,9 @@ class Sheet:
         distinct, codes = self.coded(column)
         known = {one: position for position, one in reversed(list(enumerate(ids)))}
         found = np.array([known.get(text, -1) for text in distinct], dtype=np.int64)[codes]
-        self.report(np.flatnonzero(found < 0), column, f"is unknown. Correct it, or add it to the {table} table.")
+        self.report(
+            np.flatnonzero(found < 0), column, f"is unknown. Correct it, or add it to the {table} table."
+        )
         return found
 
     def numbers(self, column: str, kind: Kind, blank: float | None = None) -> Floats:
@@ -98,8 +104,12 @@ class Sheet:
         most = 1 if kind == "share" else MAX_NUMBER
         hint = "Type a share, like 0.1 or 10%." if kind == "share" else "Use a larger unit."
         self.report(np.flatnonzero(~np.isfinite(values) & ~empty), column, fault)
-        self.report(np.flatnonzero((values < 0) & np.isfinite(values)), column, "is negative. Type 0 or more.")
-        self.report(np.flatnonzero((values > most) & np.isfinite(values)), column, f"is above {most:,.0f}. {hint}")
+        self.report(
+            np.flatnonzero((values < 0) & np.isfinite(values)), column, "is negative. Type 0 or more."
+        )
+        self.report(
+            np.flatnonzero((values > most) & np.isfinite(values)), column, f"is above {most:,.0f}. {hint}"
+        )
         if blank is None:
             self.report(np.flatnonzero(empty), column, "is empty. Type a number.")
         values = np.where((values >= 0) & (values <= most), values, np.nan)
@@ -182,12 +192,16 @@ class Sheet:
                 faults.append(f"{self.path}: has {len(matches)} columns named {name}. Rename all but one.")
         if missing := [name for name in required if name not in positions]:
             found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip()) or "none"
-            faults.append(f"{self.path}: has no column {', '.join(missing)}. Add or rename it. Its columns: {found}.")
+            faults.append(
+                f"{self.path}: has no column {', '.join(missing)}. Add or rename it. Its columns: {found}."
+            )
         if faults:
             raise InputError(faults)
         unused = {key: raw.header[at] for at, key in enumerate(keys) if at not in positions.values()}
         for name in optional:
-            if name not in positions and (close := difflib.get_close_matches(header_key(name), unused, 1, 0.75)):
+            if name not in positions and (
+                close := difflib.get_close_matches(header_key(name), unused, 1, 0.75)
+            ):
                 self.warn(f"the column {unused[close[0]]!r} is ignored. If it is meant as {name}, rename it.")
         return positions
 

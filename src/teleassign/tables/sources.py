@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -75,27 +76,33 @@ def _find_header(rows: Iterable[Sequence[str]], required: Collection[str]) -> tu
 
 
 def _read_text(text: str, path: Path, required: Collection[str]) -> RawTable:
-    def records(source: str, delimiter: str, strict: bool = False) -> "csv._reader":
-        return csv.reader(io.StringIO(source, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    def records(source: str, delimiter: str) -> Any:
+        return csv.reader(io.StringIO(source, newline=""), delimiter=delimiter, skipinitialspace=True)
 
     text = text.rstrip("\x1a")
     top = text[:100_000]
     found = {delimiter: _find_header(records(top, delimiter), required) for delimiter in _DELIMITERS}
     delimiter = max(found, key=lambda candidate: found[candidate][0])
     position = found[delimiter][1]
-    header = next(islice(records(top, delimiter), position, None), [])
+    header: list[str] = next(islice(records(top, delimiter), position, None), [])
     if len(header) == 1 and delimiter == ",":
         # One column has no delimiter to find, and a comma in it is a decimal comma.
         delimiter = "\t"
-    if len(text) > FAST_PARSER_CHARACTERS and (columns := _parse_fast(text, delimiter, position, len(header))):
+    if len(text) > FAST_PARSER_CHARACTERS and (
+        columns := _parse_fast(text, delimiter, position, len(header))
+    ):
         return RawTable(header, columns, position + 2, delimiter)
     reader = records(text, delimiter)
     try:
         rows = list(islice(reader, position + 1, None))
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from error
+        raise InputError(
+            f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed."
+        ) from error
     if rows and rows[-1] and len(rows[-1][-1].strip().splitlines()) > 1 and text.count('"') % 2:
-        raise InputError(f"{path}, row {position + 1 + len(rows)}: a quote is opened and never closed. Close it.")
+        raise InputError(
+            f"{path}, row {position + 1 + len(rows)}: a quote is opened and never closed. Close it."
+        )
     overfull = [
         f"{path}, row {number}: has {len(row)} values under {len(header)} headers. "
         f"Put quotes around a value that holds {delimiter!r}."
@@ -134,10 +141,16 @@ def _read_workbook(path: Path, required: Collection[str], sheet_name: str) -> Ra
     try:
         _refuse_huge_workbook(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+            sheets = {
+                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                for name in book.sheet_names
+            }
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: is damaged or has a password ({error}). Save it again as xlsx.") from error
-    found = {name: _find_header((list(map(cell_text, row)) for row in rows), required) for name, rows in sheets.items()}
+    found = {
+        name: _find_header((list(map(cell_text, row)) for row in rows), required)
+        for name, rows in sheets.items()
+    }
     fitting = [name for name in found if found[name][0][0] == len(required)]
     named = [name for name in fitting if header_key(name) == header_key(sheet_name)]
     chosen = (named or fitting or [max(found, key=lambda name: found[name][0])])[0]

@@ -8,7 +8,9 @@ from typing import Literal
 
 Kind = Literal["cost", "minutes", "seconds", "share", "percent"]
 
-YES = frozenset({"true", "t", "yes", "y", "1", "1.0", "1,0", "ja", "wahr", "oui", "vrai", "sí", "verdadero", "是"})
+YES = frozenset(
+    {"true", "t", "yes", "y", "1", "1.0", "1,0", "ja", "wahr", "oui", "vrai", "sí", "verdadero", "是"}
+)
 NO = frozenset({"false", "f", "no", "n", "0", "0.0", "0,0", "nein", "falsch", "non", "faux", "falso", "否"})
 
 _CLOCK = re.compile(r"(-?)(\d+):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")

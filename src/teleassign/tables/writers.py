@@ -40,7 +40,9 @@ def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
         "working_cost": instance.working_cost,
         "overtime_cost": instance.overtime_cost,
         "max_overtime": instance.max_overtime,
-        "specialties": ["|".join(names[key] for key in masks if masks[key][j]) for j in range(len(instance.doctors))],
+        "specialties": [
+            "|".join(names[key] for key in masks if masks[key][j]) for j in range(len(instance.doctors))
+        ],
     }
     if instance.absence_probability is not None:
         doctors["absence_probability"] = instance.absence_probability
@@ -51,7 +53,7 @@ def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
         "assignment_cost": cheapest,
         "specialty": [names.get(row.tobytes(), "") for row in instance.allowed],
     }
-    scenario, patient = np.indices(instance.duration.shape, dtype=np.int32).reshape(2, -1)
+    scenario, patient = np.divmod(np.arange(instance.duration.size), len(instance.patients))
     scenarios = {
         "scenario": _ids(instance.scenarios, scenario),
         "patient": _ids(instance.patients, patient),

@@ -129,7 +129,7 @@ class ArcFlowModel:
             for _ in range(round(placed.value)):
                 patient = unplaced[group].pop()
                 waiting[kind, int(self._size[patient])].append(patient)
-        leaving = defaultdict(list)
+        leaving: dict[tuple[int, int], list[int]] = defaultdict(list)
         for (kind, load, size), flow in self.model.flow.items():
             leaving[kind, load] += [size] * round(flow.value)
         for doctor, kind in enumerate(self._problem.kind.tolist()):

@@ -28,7 +28,7 @@ class AssignmentModel:
         for i in patients:
             clock.check()
             options = np.flatnonzero(allowed[i]).tolist()
-            unseen = model.unseen[i] if i in model.unseen else 0
+            unseen = model.unseen[i] if np.isfinite(problem.penalty[i]) else 0
             model.rows.add(pyo.quicksum(model.sees[i, j] for j in options) + unseen == 1)
             objective += pyo.quicksum(float(cost[i, j]) * model.sees[i, j] for j in options)
         for j in doctors:

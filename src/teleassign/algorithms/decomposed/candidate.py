@@ -3,7 +3,7 @@
 import math
 
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.pricing import Pricing
+from teleassign.algorithms.decomposed.pricing import QUICK, Pricing
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run, noise
@@ -74,25 +74,30 @@ class Candidate:
             news |= self._weighted_second.teach(master, margin)
         return news
 
-    def settle_unweighted_stage(self) -> None:
-        """At ρ = 0 or 1, bring the stage that the objective ignores to its own optimum."""
+    def settle(self) -> None:
+        """Make what is reported right too: a stage with no weight, and which absence is the worst."""
 
         def slack(upper: float) -> float:
             return max(self._run.settings.gap * upper, noise(upper))
 
         normal, second = self.normal, self._second
+        max_level = QUICK if self._run.quick else math.inf
         while self._weight == 0 and normal.upper - normal.lower > (room := slack(normal.upper)):
             if normal.next_level(room / 2) is None:
                 break
             normal.refine(room / 2)
         while self._weight == 1 and second and second.next_level(slack(second.upper)) is not None:
             self._refine_second(second, slack(second.upper))
+        while second and second.confirm(2 * slack(max(self.upper, second.upper)), max_level):
+            pass
 
     def solution(self) -> Solution:
         normal, second = self.normal.assignment(self.roster), self._second
         recourses = second.recourses() if second else ()
         first_stage_cost = self._working_cost + self.normal.upper
-        return Solution(tuple(self.roster), normal, recourses, first_stage_cost, second.upper if second else 0.0)
+        return Solution(
+            tuple(self.roster), normal, recourses, first_stage_cost, second.upper if second else 0.0
+        )
 
     def _refine_second(self, second: SecondStage, slack: float) -> None:
         second.refine(slack)

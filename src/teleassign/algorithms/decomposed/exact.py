@@ -29,11 +29,15 @@ class Bracket:
     finished: bool = False
 
 
-def tighten(run: Run, problem: Subproblem, step: float | None, bracket: Bracket, slack: float, nodes: int) -> None:
+def tighten(
+    run: Run, problem: Subproblem, step: float | None, bracket: Bracket, slack: float, nodes: int
+) -> None:
     """Narrow `bracket` towards a width of `slack`, within a node limit for each model."""
     gap = min(0.5, slack / bracket.upper) if 0 < bracket.upper < math.inf else run.settings.gap
     for model, is_exact in _models(run, problem, step, bracket):
-        outcome = run.backend.solve(model.model, Request(gap, node_limit=nodes, warm_start=model.warm), run.clock)
+        outcome = run.backend.solve(
+            model.model, Request(gap, node_limit=nodes, warm_start=model.warm), run.clock
+        )
         bracket.lower = max(bracket.lower, outcome.bound)
         if outcome.objective is not None:
             where = model.assignment()
@@ -46,7 +50,9 @@ def tighten(run: Run, problem: Subproblem, step: float | None, bracket: Bracket,
             return
         if is_exact and outcome.status == "optimal":
             # The solver's answer does not hold up to the recount: it leaned on its tolerances.
-            bracket.finished = outcome.objective is not None and value > outcome.objective + noise(bracket.lower)
+            bracket.finished = outcome.objective is not None and value > outcome.objective + noise(
+                bracket.lower
+            )
             return
 
 

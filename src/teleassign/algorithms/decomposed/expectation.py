@@ -88,6 +88,10 @@ class Expectation:
         assert choice is not None
         choice[1].refine(slack / 2)
 
+    def confirm(self, slack: float, max_level: float) -> bool:
+        """An expectation singles out no absence."""
+        return False
+
     def teach(self, master: Master, margin: float) -> bool:
         constant, value = 0.0, np.zeros(self._presence.shape[1])
         for pricing, chance, presence in zip(self._pricings, self._chance, self._presence, strict=True):
@@ -102,7 +106,9 @@ class Expectation:
     def recourses(self) -> tuple[Recourse, ...]:
         """Outcomes that were never packed share one entry, in which nobody is seen."""
         packed, rest = [], 0.0
-        for present, chance, pricing in zip(self._present, self._chance.tolist(), self._pricings, strict=True):
+        for present, chance, pricing in zip(
+            self._present, self._chance.tolist(), self._pricings, strict=True
+        ):
             if pricing.upper < self._pricer.ceiling:
                 assignment = pricing.assignment(self._classes.doctors(present))
                 packed.append(Recourse(self._classes.missing(self._team, present), chance, assignment))

@@ -59,17 +59,27 @@ class Pricer:
 
     def expectation(self, by_scenario: Floats) -> float:
         """Infinite if any scenario is, however unlikely: the normal case must fit them all."""
-        return math.inf if by_scenario.max() == math.inf else float(self.run.instance.probability @ by_scenario)
+        return (
+            math.inf if by_scenario.max() == math.inf else float(self.run.instance.probability @ by_scenario)
+        )
 
     def dispatch(
-        self, team: Team, scenarios: np.ndarray, attempts: int, slack: float, answers: Answers, stop: np.ndarray
+        self,
+        team: Team,
+        scenarios: np.ndarray,
+        attempts: int,
+        slack: float,
+        answers: Answers,
+        stop: np.ndarray,
     ) -> None:
         """Even one thread works apart from the caller, who then stays free to hear Ctrl-C."""
         threads = self.run.settings.threads
         parts = min(len(scenarios), 1 if threads == 1 else 4 * threads)
         arguments = attempts, float(slack), answers, stop
         tasks = [
-            self._workers.submit(work, self.stage.arrays, np.array(team), scenarios[part::parts].copy(), *arguments)
+            self._workers.submit(
+                work, self.stage.arrays, np.array(team), scenarios[part::parts].copy(), *arguments
+            )
             for part in range(parts)
         ]
         for task in tasks:
@@ -143,7 +153,9 @@ class Pricing:
         level = int(self._level[scenarios].min())
         scenarios = scenarios[self._level[scenarios] == level]
         gap = self.upper_by_scenario[scenarios] - self.lower_by_scenario[scenarios]
-        scenarios = scenarios[np.argsort(-gap * (self._run.instance.probability[scenarios] + 1e-300), stable=True)]
+        scenarios = scenarios[
+            np.argsort(-gap * (self._run.instance.probability[scenarios] + 1e-300), stable=True)
+        ]
         if level > LAST_SEARCH and (level - LAST_SEARCH) % 2:
             return self._solve_exactly(int(scenarios[0]), level, slack)
         if level >= LAST_SEARCH:

@@ -62,7 +62,7 @@ class Search:
             else:
                 self._iterate(Master(run, self._classes, self._normal.stage.kinds, demands))
             if self._best is not None:
-                self._best.settle_unweighted_stage()
+                self._best.settle()
         except Stopped:
             run.timed_out = True
         for candidate in self._candidates.values():
@@ -157,6 +157,8 @@ class Search:
 
     def _step(self, candidate: Candidate, allowed: float, max_level: float = math.inf) -> bool:
         self._run.clock.check()
+        if self._run.quick and candidate.upper < math.inf:
+            max_level = min(max_level, QUICK)
         moved = candidate.refine(allowed, max_level)
         self._offer(candidate)
         return moved

@@ -26,6 +26,9 @@ class SecondStage(Protocol):
     def refine(self, slack: float) -> None:
         """Take one step towards a gap of `slack`."""
 
+    def confirm(self, slack: float, max_level: float) -> bool:
+        """Take a step so that what `recourses` names is within `slack` of its own optimum; False if none."""
+
     def teach(self, master: Master, margin: float) -> bool:
         """Give the master cuts that hold this roster to within `margin` of `lower`; say if any is new."""
 

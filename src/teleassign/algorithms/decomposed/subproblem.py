@@ -27,7 +27,9 @@ class Subproblem:
         duration, limit = stage.duration[scenario, coming], stage.limit[present]
         cost = np.where(duration[:, None] <= limit, stage.cost[coming][:, present], np.inf)
         kind = np.repeat(np.arange(len(present)), np.array(team)[present])
-        return Subproblem(duration, cost, stage.cost[coming, -1], stage.block, limit, stage.slope[present], kind)
+        return Subproblem(
+            duration, cost, stage.cost[coming, -1], stage.block, limit, stage.slope[present], kind
+        )
 
     def value(self, where: np.ndarray) -> float:
         """The cost of giving each patient the doctor `where`; infinite if that is infeasible."""

@@ -24,7 +24,9 @@ class Classes:
 
     @staticmethod
     def of(instance: Instance, *traits: Floats) -> "Classes":
-        members = [sorted(group, key=lambda j: instance.working_cost[j]) for group in instance.classes(*traits)]
+        members = [
+            sorted(group, key=lambda j: instance.working_cost[j]) for group in instance.classes(*traits)
+        ]
         of_doctor, rank = np.zeros((2, len(instance.doctors)), dtype=np.int64)
         for index, group in enumerate(members):
             of_doctor[group], rank[group] = index, np.arange(len(group))

@@ -75,6 +75,15 @@ class WorstCase:
         if pricing.bounded:
             self._bound(present)
 
+    def confirm(self, slack: float, max_level: float) -> bool:
+        """A mild absence that was packed loosely can have the highest upper bound, and must not be named."""
+        upper, _, _, pricing = self._highest()
+        level = pricing.next_level(slack / 2)
+        if upper - pricing.lower <= slack or level is None or level > max_level:
+            return False
+        pricing.refine(slack / 2, keep=len(self._listed) <= _KEPT_SKETCHES)
+        return True
+
     def teach(self, master: Master, margin: float) -> bool:
         cut, absent = self._strongest_cut()
         if cut is None:

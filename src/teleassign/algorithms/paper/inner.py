@@ -53,11 +53,17 @@ class InnerLoop:
             self._plans.append(plan)
             master.add(plan)
             absent = master.solve()
-            best = min(self._plans, key=lambda known: known.cost(absent))
-            self._certificate, self.upper = (absent, best), best.cost(absent)
+            self.upper = self._best_plan(absent).cost(absent)
+            if self._best_plan(self.worst).cost(self.worst) >= self.upper - noise(self.upper) / 10:
+                absent = self.worst
+            self._certificate = absent, self._best_plan(absent)
             run.end_inner(self.lower, self.upper)
-            if self.upper - self.lower <= max(gap * self.upper, noise(self.upper)) or absent in priced:
+            # At an absence that has been priced, the bounds are within the subproblem's gap.
+            if absent in priced:
                 return
+
+    def _best_plan(self, absent: tuple[int, ...]) -> Plan:
+        return min(self._plans, key=lambda plan: plan.cost(absent))
 
     def recourse(self) -> Recourse:
         absent, plan = self._certificate

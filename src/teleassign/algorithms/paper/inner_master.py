@@ -42,9 +42,16 @@ class InnerMaster:
         cost = [float(plan.loss[j]) * model.z[j] for j in self._roster]
         for (w, j), lp in block.lp.items():
             self._run.clock.check()
-            data = plan.load[w, j], self._run.settings.block_minutes, instance.overtime_cost[j], instance.max_overtime[j]
+            data = (
+                plan.load[w, j],
+                self._run.settings.block_minutes,
+                instance.overtime_cost[j],
+                instance.max_overtime[j],
+            )
             lp.rows = pyo.ConstraintList()
-            cost.append(float(instance.probability[w]) * optimal_overtime_cost(lp, model.z[j], *map(float, data)))
+            cost.append(
+                float(instance.probability[w]) * optimal_overtime_cost(lp, model.z[j], *map(float, data))
+            )
         model.rows.add(model.theta <= plan.base + pyo.quicksum(cost))
 
     def solve(self) -> tuple[int, ...]:

@@ -82,7 +82,9 @@ class NestedCcg:
     def _price(self, roster: list[int], gap: float) -> tuple[int, ...] | None:
         """Offer the master's roster as an incumbent, and return its worst absence."""
         run = self._run
-        normal = Plan(run.instance, run.settings.block_minutes, read_assignment(self._model.normal, run.instance))
+        normal = Plan(
+            run.instance, run.settings.block_minutes, read_assignment(self._model.normal, run.instance)
+        )
         first_stage_cost = float(run.instance.working_cost[roster].sum()) + normal.base
         solution, inner = Solution(tuple(roster), normal.assignment, (), first_stage_cost, 0.0), None
         if run.settings.has_second_stage:

@@ -1,0 +1,3 @@
+from teleassign.cli import main
+
+main()

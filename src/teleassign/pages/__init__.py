@@ -1,0 +1,1 @@
+"""Self-contained HTML pages, and the style of the figures in them."""

@@ -1,0 +1,20 @@
+"""Fills a template. Everything is escaped, and images are embedded, so a page opens offline."""
+
+import base64
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from teleassign.version import __version__
+
+
+def render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("teleassign.pages"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["png"] = lambda image: "data:image/png;base64," + base64.b64encode(image).decode()
+    return environment.get_template(template).render(version=__version__, **values)

@@ -1,0 +1,1 @@
+"""Studies: grids of cells, their jobs, and their summaries."""

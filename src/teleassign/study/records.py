@@ -1,0 +1,25 @@
+"""The one-row Parquet file that each cell stores. docs/formats.md describes the columns."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from teleassign.errors import InputError
+from teleassign.tables.parquet import read_parquet, write_parquet
+
+_CURE = "Delete it, and run the workflow again."
+
+
+def write_record(record: Mapping[str, Any], path: Path) -> None:
+    row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
+    write_parquet(pa.Table.from_pylist([row]), path)
+
+
+def read_record(path: Path, columns: list[str] | None = None) -> dict[str, Any]:
+    table = read_parquet(path, columns, _CURE)
+    if table.num_rows != 1 or "status" not in table.column_names:
+        raise InputError(f"{path}: is not a cell's result. {_CURE}")
+    return dict(table.to_pylist()[0])

@@ -1,0 +1,63 @@
+"""Writes every study's tables and figures, and the HTML report that holds them."""
+
+import json
+from pathlib import Path
+
+from teleassign.pages.html import render
+from teleassign.pages.style import export, figure_style
+from teleassign.study.config import Config
+from teleassign.study.figures import draw
+from teleassign.study.findings import findings
+from teleassign.study.formats import to_csv, to_latex, to_markdown
+from teleassign.study.published import agreement, published_tables, side_by_side
+from teleassign.study.summary import read_summary
+from teleassign.study.tabulation import StudyResults, Table
+from teleassign.tables.files import prepare_folder, write_bytes, write_text
+
+
+def write_report(config: Config, folder: Path, unfinished: int = 0) -> None:
+    """Read `folder`/summary, and write tables/, figures/ and, last, report.html beside it."""
+    frames = read_summary(folder / "summary")
+    for part in ("tables", "figures"):
+        prepare_folder(folder / part)
+    sections = []
+    for name in config.studies:
+        study = StudyResults.of(config, name, frames)
+        tables, images = study.tables() if len(study.robust) else [], []
+        with figure_style():
+            for drawn in draw(study) if len(study.robust) else ():
+                write_bytes(folder / "figures" / f"{drawn.name}.png", export(drawn.figure, "png", 300))
+                write_bytes(folder / "figures" / f"{drawn.name}.pdf", export(drawn.figure, "pdf", 300))
+                images.append((drawn.caption, export(drawn.figure, "png", 170), drawn.figure.get_figwidth()))
+        sections.append({"name": name, "title": study.title, "tables": tables, "images": images})
+        for table in tables:
+            _write_table(table, folder / "tables")
+    published = published_tables(frames)
+    for table in published:
+        _write_table(table, folder / "tables")
+
+    solves = [row for stage in ("robust", "stochastic") for row in frames[stage].to_dict("records")]
+    page = render(
+        "report.html",
+        unfinished=unfinished,
+        statuses={
+            s: sum(row["status"] == s for row in solves) for s in ("optimal", "time_limit", "infeasible")
+        },
+        estimated=sum(row["estimated"] for row in solves),
+        largest_gap=max((row["gap"] for row in solves if row["gap"] >= 0), default=0),
+        seconds=sum(row["seconds"] for row in solves),
+        solvers=sorted({name for row in solves for name in row["solver"].split("+")} - {"none"}),
+        versions=[json.loads(text) for text in sorted({row["versions"] for row in solves})],
+        infeasible=[row for row in solves if row["status"] == "infeasible"],
+        findings=findings(frames),
+        agreement=agreement(side_by_side(frames)),
+        published=published,
+        sections=sections,
+    )
+    write_text(folder / "report.html", page)
+
+
+def _write_table(table: Table, folder: Path) -> None:
+    write_text(folder / f"{table.name}.csv", to_csv(table.data))
+    write_text(folder / f"{table.name}.md", to_markdown(table.cells(), table.caption))
+    write_text(folder / f"{table.name}.tex", to_latex(table.cells(), table.caption))

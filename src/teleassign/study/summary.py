@@ -1,0 +1,87 @@
+"""Gathers the cells of the current config into one table per stage."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from teleassign.errors import InputError
+from teleassign.study.cells import STAGES, Grid
+from teleassign.study.config import DEFAULTS
+from teleassign.study.formats import to_csv
+from teleassign.study.records import read_record
+from teleassign.tables.files import write_text
+from teleassign.tables.parquet import read_parquet, write_parquet
+from teleassign.tables.writers import ITERATION
+
+Frames = dict[str, pd.DataFrame]
+
+_IDS = pa.list_(pa.string())
+_KINDS = {int: pa.int64(), float: pa.float64()}
+_COMMON = {
+    "cell": pa.string(),
+    "studies": _IDS,
+    **{
+        f"requested_{name}" if name in ("gap", "solver") else name: _KINDS.get(type(default), pa.string())
+        for name, default in (DEFAULTS | {"max_doctors": 0, "replicate": 0}).items()
+    },
+    "status": pa.string(),
+    "estimated": pa.bool_(),
+    "partial": pa.bool_(),
+}
+_RUN = {
+    "granted_seconds": pa.float64(),
+    "threads": pa.int64(),
+    "peak_mb": pa.float64(),
+    "versions": pa.string(),
+}
+_SOLVE = {
+    **dict.fromkeys(
+        ("objective", "lower_bound", "gap", "first_stage_cost", "second_stage_cost"), pa.float64()
+    ),
+    **dict.fromkeys(("unserved", "seconds"), pa.float64()),
+    **dict.fromkeys(("roster", "absent"), _IDS),
+    **dict.fromkeys(("model", "solver", "stopped_by", "infeasibility"), pa.string()),
+    **dict.fromkeys(("outer_iterations", "inner_iterations"), pa.int64()),
+    "confidence_interval": pa.list_(pa.float64()),
+}
+_COMPARISON = {
+    **dict.fromkeys(("etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro", "delta_etc", "delta_wtc"), pa.float64()),
+    **dict.fromkeys(("roster_2sp", "roster_2ro"), _IDS),
+}
+SCHEMAS = {
+    "robust": pa.schema(_COMMON | _SOLVE | _RUN),
+    "stochastic": pa.schema(_COMMON | _SOLVE | _RUN),
+    "comparison": pa.schema(_COMMON | _COMPARISON | _RUN),
+    "iterations": pa.schema([("cell", pa.string()), ("model", pa.string()), *ITERATION]),
+}
+
+
+def write_summary(grid: Grid, folder: Path, skip_unfinished: bool = False) -> list[str]:
+    """Return why cells were left out. Without `skip_unfinished`, that is an error."""
+    rows: dict[str, list[dict[str, Any]]] = {name: [] for name in SCHEMAS}
+    left_out = []
+    for stage in STAGES:
+        for key, cell in grid.cells[stage].items():
+            try:
+                record = read_record(grid.output(stage, key))
+            except InputError as error:
+                left_out.append(str(error))
+                continue
+            rows["iterations"] += [
+                {"cell": key, "model": stage, **row} for row in record.pop("iterations", [])
+            ]
+            rows[stage].append(record | {"cell": key, "studies": cell.studies})
+    if left_out and not skip_unfinished:
+        raise InputError(left_out)
+    for name, schema in SCHEMAS.items():
+        table = pa.Table.from_pylist([row | {"partial": bool(left_out)} for row in rows[name]], schema)
+        write_text(folder / f"{name}.csv", to_csv(table.to_pandas(integer_object_nulls=True)))
+        write_parquet(table, folder / f"{name}.parquet")
+    return left_out
+
+
+def read_summary(folder: Path) -> Frames:
+    cure = "Delete it, and run the workflow again."
+    return {name: read_parquet(folder / f"{name}.parquet", cure=cure).to_pandas() for name in SCHEMAS}

@@ -1,0 +1,145 @@
+"""A study's results along the axes that it varies, and its tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from teleassign.study.cells import spell
+from teleassign.study.config import Config, View
+from teleassign.study.summary import Frames
+
+_LABELS = {
+    "gamma": "Γ",
+    "rho": "ρ",
+    "no_show": "No-show rate",
+    "requested_gap": "Gap asked",
+    "requested_solver": "Solver",
+    "objective": "Cost",
+    "objective_sd": "SD",
+    "first_stage_cost": "First stage",
+    "second_stage_cost": "Second stage",
+    "unserved": "Not seen",
+    "roster_size": "Rostered",
+    "seconds": "Time (s)",
+    "unsolved_share": "Share unsolved",
+    "inner_iterations": "Inner",
+    "outer_iterations": "Outer",
+    "delta_etc_percent": "ΔETC (%)",
+    "delta_wtc_percent": "ΔWTC (%)",
+    **{
+        f"{cost}_{model}": f"{cost.upper()} {model.upper()}"
+        for cost in ("etc", "wtc")
+        for model in ("2sp", "2ro")
+    },
+}
+_DECIMALS = {
+    "seconds": 2,
+    "unsolved_share": 2,
+    "delta_etc_percent": 2,
+    "delta_wtc_percent": 2,
+    "difference_percent": 2,
+}
+
+
+def label(column: str) -> str:
+    return _LABELS.get(column, column.replace("_percent", " (%)").replace("_", " ").capitalize())
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `keys` columns say which cells a row stands for."""
+
+    name: str
+    caption: str
+    data: pd.DataFrame
+    keys: int
+
+    def cells(self) -> pd.DataFrame:
+        """As text, rounded for reading."""
+
+        def text(position: int, column: str, value: object) -> str:
+            if pd.isna(value):
+                return ""
+            if position < self.keys or not isinstance(value, float):
+                return spell(value)
+            return f"{value:z.{_DECIMALS.get(column, 1)}f}".replace("-", "−")
+
+        columns = enumerate(self.data.columns)
+        return pd.DataFrame(
+            {label(c): [text(at, c, value) for value in self.data[c].tolist()] for at, c in columns}
+        )
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    name: str
+    title: str
+    axes: list[str]
+    views: list[View]
+    robust: pd.DataFrame
+    comparison: pd.DataFrame
+    iterations: pd.DataFrame
+
+    @staticmethod
+    def of(config: Config, name: str, frames: Frames) -> "StudyResults":
+        study, grid = config.studies[name], config.grid(name)
+        axes = [
+            f"requested_{axis}" if axis in ("gap", "solver") else axis for axis in grid if len(grid[axis]) > 1
+        ]
+        views = study.figures
+        if views is None:
+            views = ["comparison"] if study.compare else ["cost", "unserved"]
+            views += ["time", "convergence"] if "method" in axes else []
+        robust, comparison = (
+            frame[np.array([name in studies for studies in frame["studies"]], dtype=bool)]
+            for frame in (frames["robust"], frames["comparison"])
+        )
+        steps = frames["iterations"]
+        steps = steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
+        return StudyResults(name, study.title or name, axes or ["gamma"], views, robust, comparison, steps)
+
+    def tables(self) -> list[Table]:
+        """Means are over the replicates that have a roster; the counts say how many do not."""
+        robust = self.robust.assign(
+            roster_size=self.robust["roster"].map(len).where(self.robust["objective"].notna()),
+            unsolved_share=(self.robust["status"] == "time_limit").astype(float),
+        )
+        made = []
+        if len(self.comparison):
+            means = self._means(self.comparison, ["etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"])
+            for at, cost in ((2, "etc"), (5, "wtc")):
+                means.insert(
+                    at, f"delta_{cost}_percent", 100 * (means[f"{cost}_2sp"] / means[f"{cost}_2ro"] - 1)
+                )
+            made.append(
+                self._table("", "expected and worst-case cost of both rosters", means, self.comparison)
+            )
+        elif "time" in self.views:
+            means = self._means(robust, ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"])
+            made.append(self._table("", "solve time, and iterations of both loops", means, robust))
+        means = self._means(
+            robust, ["objective", "first_stage_cost", "second_stage_cost", "unserved", "roster_size"]
+        )
+        means.insert(
+            1, "objective_sd", robust.groupby(self.axes, sort=False, dropna=False)["objective"].std()
+        )
+        subject = "robust cost, its unweighted stages, and patients not seen in the worst case"
+        return [*made, self._table("_costs" if made else "", subject, means, robust)]
+
+    def _means(self, frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+        return frame.groupby(self.axes, sort=False, dropna=False)[columns].mean()
+
+    def _table(self, suffix: str, subject: str, means: pd.DataFrame, frame: pd.DataFrame) -> Table:
+        counted = frame.assign(
+            replicates=1, infeasible=frame["status"] == "infeasible", unsolved=frame["status"] == "time_limit"
+        )
+        counts = counted.groupby(self.axes, sort=False, dropna=False)[
+            ["replicates", "infeasible", "unsolved"]
+        ].sum()
+        caption = f"{self.title}: {subject}. Means over replicates."
+        if frame["partial"].any():
+            caption = f"PARTIAL. {caption}"
+        return Table(
+            self.name + suffix, caption, pd.concat([means, counts], axis=1).reset_index(), len(self.axes)
+        )
