@@ -1,0 +1,130 @@
+"""`teleassign init`, `cells`, `rerun` and `summarise`: the commands around the workflow."""
+
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Exit, Option
+
+from teleassign.cli import options
+from teleassign.cli.terminal import reporting, say, say_json
+from teleassign.errors import InputError
+
+if TYPE_CHECKING:
+    from teleassign.study.cells import Grid
+
+_DEFAULT_CONFIG = Path("config/config.yaml")
+
+
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to make.")]) -> None:
+    """Make a ready workflow folder."""
+    from teleassign.study.template import copy_workflow
+
+    with reporting():
+        copy_workflow(folder)
+        say(f"Ready. Run: cd {shlex.quote(str(folder))} && snakemake --cores 2")
+
+
+def cells(
+    filters: options.Filters = None,
+    configfile: options.ConfigFile = _DEFAULT_CONFIG,
+    results_dir: options.ResultsDir = None,
+    state: Annotated[
+        Literal["done", "missing", "failed", "time_limit", "infeasible"] | None,
+        Option(help="Only these cells."),
+    ] = None,
+    paths: Annotated[bool, Option("--paths", help="Print only the cells' files.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """List a study's cells with their state."""
+    from teleassign.study.cells import STAGES, spell
+    from teleassign.study.states import select, standing, varying
+
+    with reporting(as_json):
+        grid = _grid(configfile, results_dir)
+        found = [standing(grid, stage, cell) for stage, cell in select(grid, STAGES, filters or [])]
+        found = [one for one in found if state in (None, one.state)]
+        counts = Counter(one.state for one in found)
+        if as_json:
+            return say_json({"counts": counts, "cells": [one.to_dict() for one in found]})
+        if paths:
+            return say(*(str(one.path) for one in found))
+        names = varying(list(grid.cells["robust"].values())) or ["gamma"]
+        for one in found:
+            settings = " ".join(f"{name}={spell(one.cell.settings[name])}" for name in names)
+            say(f"{one.state:<11}stage={one.stage:<11}{settings}")
+            if one.reason:
+                say(*(f"    {line}" for line in (*one.reason.splitlines(), f"Log: {one.log}")))
+        return say(", ".join(f"{count} {name}" for name, count in counts.items()) or "No cell matches.")
+
+
+def rerun(
+    filters: options.Filters = None,
+    configfile: options.ConfigFile = _DEFAULT_CONFIG,
+    results_dir: options.ResultsDir = None,
+    every: Annotated[bool, Option("--all", help="Rerun every cell that matches.")] = False,
+    cores: Annotated[int, Option(min=1, help="Cores for a local run.")] = 1,
+    profile: Annotated[Path | None, Option(help="A Snakemake profile, such as profiles/slurm.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only show what would run.")] = False,
+) -> None:
+    """Solve one cell again, and update what depends on it. Add stage=stochastic for its 2SP twin."""
+    from teleassign.study.states import rerun_targets, select, varying
+
+    with reporting():
+        grid = _grid(configfile, results_dir)
+        chosen = select(grid, ["robust"], filters or [])
+        if not chosen:
+            raise InputError(f"No cell of {configfile} matches. `teleassign cells` lists them.")
+        if len(chosen) > 1 and not every:
+            choices = [
+                f"{name} ({', '.join(values)})" for name, values in varying([c for _, c in chosen]).items()
+            ]
+            raise InputError(f"{len(chosen)} cells match. Name also {', '.join(choices)}, or pass --all.")
+        forced = [str(grid.output(stage, cell.key)) for stage, cell in chosen]
+        arguments = [*rerun_targets(grid, chosen), "--forcerun", *forced, "--configfile", str(configfile)]
+        arguments += ["--profile", str(profile)] if profile else ["--cores", str(cores)]
+        arguments += ["--config", f"results_dir={json.dumps(str(results_dir))}"] if results_dir else []
+        arguments += ["--dry-run"] if dry_run else []
+        say(shlex.join(["snakemake", *arguments]))
+        sys.stdout.flush()
+    raise Exit(subprocess.run([sys.executable, "-m", "snakemake", *arguments], check=False).returncode)
+
+
+def summarise(
+    configfile: options.ConfigFile = _DEFAULT_CONFIG, results_dir: options.ResultsDir = None
+) -> None:
+    """Summarise the cells that have finished so far, in the folder `partial` under the results."""
+    from teleassign.study.report import write_report
+    from teleassign.study.summary import write_summary
+
+    with reporting():
+        grid = _grid(configfile, results_dir)
+        folder = grid.results / "partial"
+        for stale in ("tables", "figures"):
+            shutil.rmtree(folder / stale, ignore_errors=True)
+        left_out = write_summary(grid, folder / "summary", skip_unfinished=True)
+        write_report(grid.config, folder, len(left_out))
+        verdict = (
+            f"Partial: {len(left_out)} cell(s) are left out." if left_out else "Every cell has finished."
+        )
+        say(f"{verdict} Wrote {folder / 'report.html'}.")
+
+
+def _grid(configfile: Path, results_dir: Path | None) -> "Grid":
+    from teleassign.study.cells import Grid
+    from teleassign.study.config import parse_config, read_config
+
+    raw = read_config(configfile)
+    if "studies" not in raw:
+        from snakemake.utils import update_config
+
+        # As in the Snakefile: a file with no studies amends the default config.
+        raw, changes = read_config(_DEFAULT_CONFIG), raw
+        update_config(raw, changes)
+    raw |= {"results_dir": str(results_dir)} if results_dir else {}
+    return Grid(parse_config(raw, str(configfile)), str(configfile))

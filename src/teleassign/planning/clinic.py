@@ -1,0 +1,128 @@
+"""A clinic's three tables, and the scenarios that are drawn from them."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from teleassign.errors import InputError, InputWarning
+from teleassign.planning.history import History, HistoryFormat, category_key, read_history
+from teleassign.problem.generator import numbered
+from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
+from teleassign.tables.instance_reader import attempt
+from teleassign.tables.people import Doctors, Patients, instance_fields, read_doctors, read_patients
+
+LITTLE_HISTORY = 30
+
+
+@dataclass(frozen=True)
+class Clinic:
+    """Each patient draws a duration from their `pool`, and stays away with their `no_show` chance."""
+
+    doctors: Doctors
+    patients: Patients
+    history: History
+    pools: list[Floats]
+    no_show: Floats
+    no_show_source: str
+    by_category: bool
+
+    @property
+    def usual_minutes(self) -> Floats:
+        means = {id(pool): pool.mean() for pool in {id(pool): pool for pool in self.pools}.values()}
+        return np.array([means[id(pool)] for pool in self.pools])
+
+    def draw(self, scenarios: int, seed: Sequence[int]) -> Instance:
+        if scenarios * len(self.pools) > MAX_PAIRS:
+            raise InputError(
+                f"Scenarios times patients is past the limit of {MAX_PAIRS:,}. Use fewer scenarios."
+            )
+        random = np.random.default_rng(seed)
+        return Instance(
+            **instance_fields(self.doctors, self.patients),
+            scenarios=numbered("S", scenarios),
+            duration=np.column_stack([random.choice(pool, scenarios) for pool in self.pools]),
+            shows=random.random((scenarios, len(self.pools))) >= self.no_show,
+            probability=np.full(scenarios, 1 / scenarios),
+        )
+
+
+def read_clinic(
+    doctors_path: Path,
+    patients_path: Path,
+    history_path: Path,
+    *,
+    layout: HistoryFormat,
+    no_show_rate: float | None,
+    block_minutes: float = np.inf,
+) -> Clinic:
+    problems: list[str] = []
+    attendance = layout.attended_column or layout.no_show_column
+    if no_show_rate is not None and not 0 <= no_show_rate <= 1:
+        problems.append(f"--no-show-rate is {no_show_rate}; it must be from 0 to 1 (0.1 is 10%).")
+    if no_show_rate is not None and attendance:
+        problems.append(
+            f"--no-show-rate and the column {attendance} both give the no-show rate. Give only one."
+        )
+    doctors = attempt(problems, read_doctors, doctors_path, problems, layout.encoding)
+    patients = attempt(
+        problems, read_patients, patients_path, problems, layout.encoding, layout.category_column
+    )
+    history = attempt(problems, read_history, history_path, layout, block_minutes)
+    if problems or doctors is None or patients is None or history is None:
+        raise InputError(problems)
+
+    keys = [category_key(text) for text in patients.category]
+    by_category = any(keys) and any(history.category)
+    if layout.category_column and not any(keys):
+        _warn(
+            f"{patients_path}: gives no category, so durations come from the whole history. Add that column."
+        )
+    elif any(keys) and not by_category:
+        _warn(
+            f"{history_path}: has no categories, so the patients' are not used. Name them with --category-column."
+        )
+    named = dict(zip(keys, patients.category, strict=True))
+    pools = {
+        key: _pool(history, key if by_category else "", name, history_path) for key, name in named.items()
+    }
+
+    if attendance:
+        rates = {key: _no_show_rate(history, key if by_category else "") for key in named}
+        default, source = np.array([rates[key] for key in keys]), f"the history's column {attendance}"
+    else:
+        default = np.full(len(keys), no_show_rate or 0.0)
+        source = (
+            "no source: everyone is assumed to come" if no_show_rate is None else "the rate that you gave"
+        )
+    own = ~np.isnan(patients.no_show_probability)
+    if own.any():
+        source = "the patients table" + ("" if own.all() else f" and, where that is empty, {source}")
+    no_show = np.where(own, patients.no_show_probability, default)
+    return Clinic(doctors, patients, history, [pools[key] for key in keys], no_show, source, by_category)
+
+
+def _pool(history: History, key: str, name: str, path: Path) -> Floats:
+    own = history.minutes[history.category == key] if key else history.minutes
+    if not len(own):
+        _warn(
+            f"{path}: has no consultation of category {name!r}, so the whole history stands in. Check the spelling."
+        )
+        return history.minutes
+    if len(own) < LITTLE_HISTORY:
+        subject = f"category {name!r}" if key else "the clinic"
+        _warn(
+            f"{path}: {subject} has little history ({len(own)} consultations), so long ones may be missing."
+        )
+    return own
+
+
+def _no_show_rate(history: History, key: str) -> float:
+    own = history.came[history.booked_category == key]
+    return float(1 - own.mean()) if key and len(own) >= LITTLE_HISTORY else history.no_show_rate()
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)

@@ -1,0 +1,67 @@
+"""A block as it really runs: nobody knows how long a consultation will take.
+
+Patients are called in the order of their table. A doctor starts a consultation if its usual length still
+fits within the block and their most overtime; once started, it runs to its end.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from teleassign.problem.check import Tally, tally
+from teleassign.problem.instance import LOAD_TOLERANCE, NOBODY, Assignment, Floats, Instance
+
+_Z95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @staticmethod
+    def of_mean(values: Floats) -> "Estimate":
+        mean, margin = float(values.mean()), _Z95 * float(values.std(ddof=1)) / math.sqrt(len(values))
+        return Estimate(mean, max(0.0, mean - margin), mean + margin)
+
+    @staticmethod
+    def of_chance(happened: np.ndarray) -> "Estimate":
+        """Wilson's interval, which stays honest when the event was never seen."""
+        share, weight = float(happened.mean()), _Z95**2 / len(happened)
+        centre = (share + weight / 2) / (1 + weight)
+        margin = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+        return Estimate(share, min(share, max(0.0, centre - margin)), max(share, min(1.0, centre + margin)))
+
+
+def simulate(instance: Instance, block_minutes: float, usual_minutes: Floats, may_see: np.ndarray) -> Tally:
+    """Each patient goes to the first free doctor among those whom `may_see` (patients by doctors) marks."""
+    scenarios = np.arange(len(instance.scenarios))
+    busy_until = np.zeros((len(instance.doctors), len(scenarios)))
+    limit = block_minutes + instance.max_overtime + LOAD_TOLERANCE
+    assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
+    for patient, usual in enumerate(usual_minutes):
+        doctors = np.flatnonzero(may_see[patient] & instance.allowed[patient])
+        if not len(doctors):
+            continue
+        free_at = busy_until[doctors]
+        free_at = np.where(free_at + usual <= limit[doctors, None], free_at, np.inf)
+        seen = scenarios[instance.shows[:, patient] & np.isfinite(free_at.min(axis=0))]
+        doctor = doctors[free_at.argmin(axis=0)[seen]]
+        assignment[seen, patient] = doctor
+        busy_until[doctor, seen] += instance.duration[seen, patient]
+    return tally(instance, assignment, block_minutes, np.full(len(instance.doctors), np.inf))
+
+
+def as_booked(instance: Instance, block_minutes: float, usual_minutes: Floats, booking: np.ndarray) -> Tally:
+    return simulate(
+        instance, block_minutes, usual_minutes, booking[:, None] == np.arange(len(instance.doctors))
+    )
+
+
+def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, present: list[int]) -> Tally:
+    here = np.isin(np.arange(len(instance.doctors)), present)
+    return simulate(instance, block_minutes, usual_minutes, np.broadcast_to(here, instance.allowed.shape))

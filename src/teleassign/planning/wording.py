@@ -1,0 +1,85 @@
+"""The plan in plain words, shared by the page, the workbook and the terminal."""
+
+from collections.abc import Sequence
+
+from teleassign.planning.result import Plan, Trial
+
+POLICIES = {
+    "foresight": "Knowing every duration",
+    "booking_list": "The booking list as it stands",
+    "first_free": "Next patient to the first free doctor",
+}
+DAYS = {"normal": "Normal day", "worst": "Worst absence"}
+MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
+NOBODY = "nobody (rebook)"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def names(ids: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(ids[:-1]), *ids[-1:]])) or "nobody"
+
+
+def trial(plan: Plan, day: str, policy: str) -> Trial | None:
+    return next((one for one in plan.trials if (one.day, one.policy) == (day, policy)), None)
+
+
+def summary(plan: Plan) -> list[str]:
+    """The headline first."""
+    result = plan.result
+    if result.infeasibility is not None:
+        return [
+            "No roster can see every patient within the block.",
+            result.infeasibility.message,
+            *_remedy(plan),
+        ]
+    if result.objective is None:
+        return ["Time ran out before a roster was found.", "Run it again with a longer --time-limit."]
+    lines = [f"Roster {count(len(result.roster), 'doctor')}: {names(result.roster)}."]
+    if worst := trial(plan, "worst", "booking_list"):
+        lines.append(
+            f"The worst absence is that of {names(result.absent)}. With their patients handed over, expect "
+            f"{worst.overtime.mean:.0f} minutes of overtime in all, and {worst.unserved.mean:.1f} patients not seen."
+        )
+    booked, pooled = trial(plan, "normal", "booking_list"), trial(plan, "normal", "first_free")
+    assert booked is not None and pooled is not None
+    lines.append(
+        f"With everyone at work, the booking list runs past the block on {booked.does_not_fit.mean:.1%} of days. "
+        f"Sending each patient to the first free doctor does so on {pooled.does_not_fit.mean:.1%}."
+    )
+    proof = (
+        "within"
+        if result.status == "optimal"
+        else "and the search stopped early: it is only known to be within"
+    )
+    lines.append(
+        f"The planning cost is {result.objective:,.1f}, {proof} {result.gap:.2%} of the best possible."
+    )
+    return lines
+
+
+def _remedy(plan: Plan) -> list[str]:
+    options = []
+    if plan.remedy and plan.remedy.more_doctors:
+        options.append(f"{count(plan.remedy.more_doctors, 'more doctor')} who can see any patient")
+    if plan.remedy and plan.remedy.more_minutes:
+        options.append(f"{count(plan.remedy.more_minutes, 'more minute')} in the block")
+    return [f"It would take {', or '.join(options)}."] if options else []
+
+
+def basis(plan: Plan) -> list[str]:
+    facts, settings = plan.basis, plan.result.settings
+    return [
+        f"{count(facts.patients, 'patient')}, {count(facts.doctors, 'doctor')} to choose from "
+        f"(at most {settings.max_doctors} on the roster), and a block of {settings.block_minutes:g} minutes.",
+        f"Durations are drawn{' by category' if facts.by_category else ''} from {facts.history_rows_used:,} of the "
+        f"history's {facts.history_rows:,} rows. A booked patient takes {facts.mean_minutes:.1f} minutes on average.",
+        *facts.left_out,
+        f"On average {facts.no_show_rate:.1%} of patients do not come, from {facts.no_show_source}.",
+        f"The roster fits each of {count(facts.scenarios, 'simulated day')} (seed {settings.seed}), and was then "
+        f"tested on {facts.test_scenarios:,} others."
+        if plan.trials
+        else f"A roster had to fit each of {count(facts.scenarios, 'simulated day')} (seed {settings.seed}).",
+    ]
