@@ -8,5 +8,6 @@ keep-incomplete: true
 ignore-incomplete: true
 # The Snakefile takes a lock of its own, which a killed run does not leave behind.
 nolock: true
-# The default scheduler solves a MILP to choose among jobs that are all alike.
+# The default scheduler solves a MILP to choose among jobs that are all alike, and looks at every one.
 scheduler: greedy
+scheduler-subsample: 128

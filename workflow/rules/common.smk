@@ -11,6 +11,12 @@ INSTANCE_FILES = {table: f"{RESULTS}/instances/{{instance}}/{table}.parquet" for
 SUMMARIES = ("robust", "stochastic", "comparison", "iterations")
 ENVIRONMENT = "../../envs/environment.yaml"
 
+# Snakemake's limit of 100 jobs a second starts one more endless timer for every finished job, and soon takes
+# a whole core. Our jobs never come that fast. A limit that the user has set stays.
+RATE_LIMIT = getattr(workflow.scheduling_settings, "max_jobs_per_timespan", None)
+if RATE_LIMIT and (RATE_LIMIT.max_jobs, RATE_LIMIT.timespan) == (100, 1):
+    workflow.scheduling_settings.max_jobs_per_timespan = None
+
 
 wildcard_constraints:
     instance="[^/]+",

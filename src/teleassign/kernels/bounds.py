@@ -82,9 +82,10 @@ def doctor_value(duration: np.ndarray, gain: np.ndarray, block: float, limit: fl
             else:
                 value += gain[patient]
     for item in descending(ratio[:size]):
-        end: float = min(load + minutes[item], limit if ratio[item] > slope else min(block, limit))
+        worthwhile = limit if ratio[item] > slope else min(block, limit)
+        end = min(float(load + minutes[item]), worthwhile)
         if end <= load:
             break
-        value += ratio[item] * (end - load) - slope * (max(0.0, end - block) - max(0.0, load - block))
+        value += float(ratio[item]) * (end - load) - slope * (max(0.0, end - block) - max(0.0, load - block))
         load = end
     return value

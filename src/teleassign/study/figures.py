@@ -173,18 +173,13 @@ def _tradeoff(study: StudyResults) -> Figures:
             }
             plot.errorbar(mean["unserved"], mean["objective"], y_error, x_error, label=name, **style)
             # Points at the left edge lie too close together to name.
+            ring = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": colour}
             for value, (x, y) in mean[mean["unserved"] > 0.04 * part["unserved"].max()].iterrows():
-                text = f"{label(along)} = {spell(value)}"
-                offset = (-3, 5, "right") if x > 0.2 * part["unserved"].max() else (3, -11, "left")
-                if name == part["series"].iloc[0] and x <= 0.2 * part["unserved"].max():
-                    offset = (3, 7, "right")
-                plot.annotate(
-                    text, (x, y), offset[:2], textcoords="offset points", ha=offset[2], color=colour, size=7
-                )
+                plot.annotate(spell(value), (x, y), ha="center", va="center", size=6.5, bbox=ring)
         plot.set(xlabel=_UNSERVED, ylabel="Total cost")
 
     for figure in _panels(frame, study.axes[2:], paint, lines and label(lines)):
-        yield figure, f"cost against patients not seen, as {label(along)} grows. {_SPREAD}"
+        yield figure, f"cost against patients not seen, as {label(along)} (in the rings) grows. {_SPREAD}"
 
 
 def _comparison(study: StudyResults) -> Figures:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from teleassign.errors import TeleassignError
+from teleassign.startup import spare_the_collector
 from teleassign.tables.files import cannot_write
 
 FAILED = "FAILED: "
@@ -20,6 +21,7 @@ _STARTED = time.monotonic()
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """A fault goes to the log and the terminal in one message; only a bug leaves a traceback, in the log."""
+    spare_the_collector()
     log = Path(snakemake.log[0])
 
     def note(text: str) -> None:

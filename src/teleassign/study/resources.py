@@ -1,4 +1,4 @@
-"""Threads, memory and wall time for a job. benchmarks/resources.py checks them against measured use."""
+"""Threads, memory and wall time for a job. benchmarks/workflow.py checks them against measured use."""
 
 import math
 from collections.abc import Mapping

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from teleassign.errors import InputError
 from teleassign.study.cells import STAGES, Grid
-from teleassign.study.config import DEFAULTS
+from teleassign.study.config import DEFAULTS, result_column
 from teleassign.study.formats import to_csv
 from teleassign.study.records import read_record
 from teleassign.tables.files import write_text
@@ -23,7 +23,7 @@ _COMMON = {
     "cell": pa.string(),
     "studies": _IDS,
     **{
-        f"requested_{name}" if name in ("gap", "solver") else name: _KINDS.get(type(default), pa.string())
+        result_column(name): _KINDS.get(type(default), pa.string())
         for name, default in (DEFAULTS | {"max_doctors": 0, "replicate": 0}).items()
     },
     "status": pa.string(),

@@ -1,12 +1,13 @@
 """A study's results along the axes that it varies, and its tables."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from teleassign.study.cells import spell
-from teleassign.study.config import Config, View
+from teleassign.study.config import Config, View, result_column
 from teleassign.study.summary import Frames
 
 _LABELS = {
@@ -84,17 +85,13 @@ class StudyResults:
     @staticmethod
     def of(config: Config, name: str, frames: Frames) -> "StudyResults":
         study, grid = config.studies[name], config.grid(name)
-        axes = [
-            f"requested_{axis}" if axis in ("gap", "solver") else axis for axis in grid if len(grid[axis]) > 1
-        ]
+        values = {result_column(axis): grid[axis] for axis in grid if len(grid[axis]) > 1}
+        axes = list(values)
         views = study.figures
         if views is None:
             views = ["comparison"] if study.compare else ["cost", "unserved"]
             views += ["time", "convergence"] if "method" in axes else []
-        robust, comparison = (
-            frame[np.array([name in studies for studies in frame["studies"]], dtype=bool)]
-            for frame in (frames["robust"], frames["comparison"])
-        )
+        robust, comparison = (_rows_of(frames[stage], name, values) for stage in ("robust", "comparison"))
         steps = frames["iterations"]
         steps = steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
         return StudyResults(name, study.title or name, axes or ["gamma"], views, robust, comparison, steps)
@@ -143,3 +140,13 @@ class StudyResults:
         return Table(
             self.name + suffix, caption, pd.concat([means, counts], axis=1).reset_index(), len(self.axes)
         )
+
+
+def _rows_of(frame: pd.DataFrame, study: str, values: dict[str, list[Any]]) -> pd.DataFrame:
+    """In the order of this study's grid, which is not the summary's where cells are shared."""
+    rows = frame[np.array([study in studies for studies in frame["studies"]], dtype=bool)]
+
+    def place(column: pd.Series) -> pd.Series:
+        return column.map({value: position for position, value in enumerate(values[str(column.name)])})
+
+    return rows.sort_values(list(values), key=place, kind="stable") if values else rows

@@ -1,0 +1,140 @@
+"""Options reach the real solvers, and the choice of solver is never silent."""
+
+import sys
+
+import highspy
+import numpy as np
+import pyomo.core as pyo
+import pytest
+from commands import run
+from instances import CASES
+
+import teleassign
+from teleassign.clock import Clock
+from teleassign.milp import highs, highs_process
+from teleassign.milp.backend import Backend
+from teleassign.milp.outcome import Request
+from teleassign.problem.generator import Recipe, generate
+
+
+def market_split(rows=5, columns=40):
+    """Far too hard to finish, but any point is feasible."""
+    weights = np.random.default_rng(0).integers(100, size=(rows, columns)).tolist()
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(columns), domain=pyo.Binary)
+    model.miss = pyo.Var(range(rows), bounds=(0, None))
+    model.rows = pyo.ConstraintList()
+    for row, weight in enumerate(weights):
+        excess = sum(w * model.x[j] for j, w in enumerate(weight)) - sum(weight) // 2
+        model.rows.add(excess <= model.miss[row])
+        model.rows.add(-excess <= model.miss[row])
+    model.cost = pyo.Objective(expr=100 + sum(model.miss.values()))
+    return model
+
+
+def binaries(count):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(count), domain=pyo.Binary)
+    model.row = pyo.Constraint(expr=sum(model.x.values()) <= 3.5)
+    model.gain = pyo.Objective(expr=sum(model.x.values()), sense=pyo.maximize)
+    return model
+
+
+@pytest.fixture
+def community_cplex():
+    pytest.importorskip("cplex")
+    from teleassign.milp.cplex import has_full_licence
+
+    if has_full_licence():
+        pytest.skip("this CPLEX has a full licence")
+
+
+@pytest.fixture
+def options_seen(solver, monkeypatch):
+    """The gap, time limit and threads that the solver itself holds as each solve starts."""
+    seen = []
+    if solver == "highs":
+        owner, verb = highspy.Highs, "run"
+
+        def read(engine):
+            return [engine.getOptionValue(name)[1] for name in ("mip_rel_gap", "time_limit", "threads")]
+    else:
+        owner, verb = pytest.importorskip("cplex").Cplex, "solve"
+
+        def read(engine):
+            held = engine.parameters
+            return [held.mip.tolerances.mipgap.get(), held.timelimit.get(), held.threads.get()]
+
+    real = getattr(owner, verb)
+    monkeypatch.setattr(owner, verb, lambda engine: (seen.append(read(engine)), real(engine))[1])
+    return seen
+
+
+def test_gap_time_limit_and_threads_reach_the_solver(solver, options_seen):
+    for threads in (2, 1):
+        options_seen.clear()
+        options = {"method": "improved", "solver": solver, "gap": 0.03, "time_limit": 500, "threads": threads}
+        teleassign.solve(CASES / "distinct", block_minutes=30, gamma=1, rho=0.5, **options)
+        assert options_seen[0][0] == 0.03
+        assert all(300 < limit <= 500 and held == threads for _, limit, held in options_seen)
+
+
+def test_a_gap_stops_the_solver_with_its_dual_bound(solver):
+    outcome = Backend(solver).solve(market_split(), Request(gap=0.5), Clock())
+    assert (outcome.status, outcome.bound) == ("optimal", pytest.approx(100))
+    assert 100 < outcome.objective <= 200
+
+
+@pytest.mark.parametrize(("request_", "limit"), [(Request(), 1.0), (Request(node_limit=50), None)])
+def test_limits_give_the_incumbent_and_the_bound(solver, request_, limit):
+    model = market_split()
+    outcome = Backend(solver).solve(model, request_, Clock(limit))
+    assert (outcome.status, outcome.bound) == ("limit", pytest.approx(100))
+    assert pyo.value(model.cost) == pytest.approx(outcome.objective)
+
+
+def test_highs_in_a_child_process(monkeypatch):
+    monkeypatch.setattr(highs, "MOST_NONZEROS_IN_PROCESS", 0)
+    finished = Backend("highs").solve(binaries(9), Request(), Clock())
+    assert (finished.status, finished.bound, finished.objective) == ("optimal", 3, 3)
+    model = market_split()
+    ended = Backend("highs").solve(model, Request(), Clock(3.0))
+    assert (ended.status, ended.bound) == ("limit", pytest.approx(100))
+    assert pyo.value(model.cost) == pytest.approx(ended.objective)
+
+
+def test_an_option_that_highs_refuses_is_an_error():
+    engine = highspy.Highs()
+    engine.silent()
+    with pytest.raises(teleassign.SolverError, match="refused the option"):
+        highs_process._set_options(engine, mip_rel_gap=-1.0)
+
+
+@pytest.mark.parametrize(("size", "expected"), [(1000, "cplex"), (1001, "highs")])
+def test_auto_uses_cplex_up_to_its_licence(community_cplex, capfd, size, expected):
+    backend = Backend("auto")
+    assert backend.solve(binaries(size), Request(), Clock()).objective == pytest.approx(3)
+    assert backend.ran == expected
+    assert capfd.readouterr() == ("", "")
+
+
+def test_cplex_by_name_says_what_to_do_with_a_large_model(community_cplex):
+    instance = generate(Recipe(patients=30, scenarios=10))
+    with pytest.raises(teleassign.InputError, match=r"Community Edition.*--solver auto"):
+        teleassign.solve(instance, block_minutes=100, gamma=1, rho=0.5, method="improved", solver="cplex")
+
+
+def test_everything_works_with_cplex_absent():
+    program = "import sys; sys.modules['cplex'] = None; from teleassign.cli import main; main()"
+    command = [
+        sys.executable,
+        "-c",
+        program,
+        "solve",
+        CASES / "distinct",
+        "--block-minutes=30",
+        "--gamma=1",
+        "--rho=0.8",
+    ]
+    assert '"solver": "highs"' in run(*command, "--json").stdout
+    assert "CPLEX is not installed" in run(*command, "--solver=cplex", status=2).stderr

@@ -1,0 +1,72 @@
+"""The simulation against cases whose answers are known."""
+
+import numpy as np
+import pytest
+from instances import make_instance
+
+from teleassign.planning.booking import Booker
+from teleassign.planning.remedy import find_remedy
+from teleassign.planning.result import Remedy
+from teleassign.planning.simulation import Estimate, as_booked, first_free
+from teleassign.problem.settings import Settings
+
+
+def test_a_booking_list_by_hand():
+    # D0 has worked 22 minutes when P2 is due; 22 + 8 passes the limit of 25, so P2 is not seen.
+    instance = make_instance([12, 10, 1, 6])
+    day = as_booked(instance, 20, np.full(4, 8.0), np.array([0, 0, 0, 1]))
+    assert day.load.tolist() == [[22, 6]]
+    assert (day.overtime, day.unserved, day.cost) == (2, 1, 3 + 0.5 * 2 + 30)
+
+
+def test_a_started_consultation_runs_to_its_end():
+    day = as_booked(make_instance([10, 40]), 20, np.full(2, 10.0), np.array([0, 0]))
+    assert (day.overtime, day.unserved) == (30, 0)
+
+
+def test_first_free_doctor_by_hand():
+    # P2 stays away, and only D0 may see P4.
+    costs = [[1, 1]] * 4 + [[1, np.inf]]
+    instance = make_instance([12, 3, 9, 4, 5], shows=[True, True, False, True, True], assignment_cost=costs)
+    assert first_free(instance, 20, np.full(5, 5.0), [0, 1]).load.tolist() == [[17, 7]]
+    assert first_free(instance, 20, np.full(5, 5.0), [1]).unserved == 1
+    assert first_free(instance, 20, np.full(5, 5.0), []).unserved == 4
+
+
+def test_overtime_matches_its_closed_form():
+    # The sum of two uniforms on 0..20 passes 20 half the time, by 20/6 in expectation.
+    instance = make_instance(np.random.default_rng(0).uniform(0, 20, (20_000, 2)), 1, max_overtime=100)
+    day = first_free(instance, 20, np.full(2, 10.0), [0])
+    overtime, chance = Estimate.of_mean(day.overtime), Estimate.of_chance(day.overtime > 0)
+    assert overtime.low < 20 / 6 < overtime.high < overtime.low + 0.15
+    assert chance.low < 0.5 < chance.high
+
+
+def test_intervals_against_textbook_values():
+    assert list(vars(Estimate.of_chance(np.zeros(100))).values()) == pytest.approx([0, 0, 0.0370], abs=1e-4)
+    assert list(vars(Estimate.of_chance(np.arange(100) < 50)).values()) == pytest.approx(
+        [0.5, 0.4038, 0.5962], abs=1e-4
+    )
+
+
+def test_booking_balances_and_cover_moves_only_the_absent_doctors_patients():
+    instance = make_instance([10] * 6, 3, assignment_cost=[[1, np.inf, np.inf]] + [[1, 1, 1]] * 5)
+    booker = Booker(instance, 20)
+    booking = booker.book([0, 1, 2])
+    assert (booking[0], np.bincount(booking).tolist()) == (0, [2, 2, 2])
+    covered = booker.cover(booking, [0, 1, 2], [0])
+    assert (covered[booking != 0] == booking[booking != 0]).all()
+    assert covered[0] == -1
+    assert set(covered[1:]) == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("instance", "expected"),
+    [
+        (make_instance([13] * 5), Remedy(more_doctors=3, more_minutes=19)),
+        (make_instance([25, 5]), Remedy(more_doctors=None, more_minutes=5)),
+        (make_instance([5], assignment_cost=np.inf), Remedy(more_doctors=1, more_minutes=None)),
+    ],
+)
+def test_remedies(instance, expected):
+    assert find_remedy(instance, Settings(block_minutes=20, gamma=1, rho=0.5, max_doctors=2)) == expected

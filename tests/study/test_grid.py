@@ -1,0 +1,122 @@
+import re
+
+import pytest
+import yaml
+from instances import CASES, ROOT
+
+from teleassign import InputError
+from teleassign.study.cells import Grid
+from teleassign.study.config import json_schema, parse_config, read_config
+from teleassign.study.resources import solve_needs
+from teleassign.study.sources import make_instance
+
+
+def grid(compare=False, **settings):
+    return Grid(
+        parse_config({"studies": {"mine": {"grid": settings, "compare": compare}}}, "my.yaml"), "my.yaml"
+    )
+
+
+def shipped(name):
+    return Grid(parse_config(read_config(ROOT / "config" / name), name), name)
+
+
+def test_paths_are_readable_and_have_one_spelling():
+    expected = ["patients100_doctors10_scenarios100_noshow0.1_rep1/gamma2_rho0.5_method-decomposed_gap0.0001"]
+    assert list(grid(gap=0.0001).cells["robust"]) == expected
+    assert (
+        list(grid(gap="1e-4", gamma=[2, 2.0], rho=".50", penalty=60, max_doctors=10).cells["robust"])
+        == expected
+    )
+
+
+def test_cells_share_instances_and_studies_share_cells():
+    assert len(grid(gamma=[1, 2], rho=[0.1, 0.2], method=["kkt", "dual"]).instances) == 1
+    assert len(grid(penalty=[60, 70], durations=["whole", "lognormal"]).instances) == 4
+    assert len(grid(True, method=["kkt", "dual"]).cells["stochastic"]) == 1
+    assert any(
+        {"table5", "figure3"} <= set(cell.studies) for cell in shipped("paper.yaml").cells["robust"].values()
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"gama": 1}, "studies.mine.grid.gama: unknown key. Did you mean gamma?"),
+        ({"rho": [0.5, 1.5]}, "studies.mine.grid.rho: 1.5 is refused"),
+        ({"gamma": True}, "gamma: True is refused"),
+        ({"block_minutes": float("nan")}, "block_minutes: nan is refused"),
+        ({"gamma": []}, "the list is empty"),
+        ({"duration_min": 11}, "no duration lies between"),
+        ({"compare": True, "gamma": 0}, "1 ≤ Γ < K"),
+        ({"history": "nowhere.csv"}, "nowhere.csv does not exist"),
+        ({"instance": str(CASES / "distinct"), "penalty": 3}, "penalty has no effect"),
+        (
+            {name: list(range(1, 101)) for name in ("gamma", "patients", "doctors", "seed")},
+            "100,000,000 cells",
+        ),
+    ],
+)
+def test_bad_settings_are_named(settings, words):
+    with pytest.raises(InputError, match=r"my\.yaml: .*" + re.escape(words)):
+        grid(**settings)
+
+
+def test_one_line_switches_table_4_to_the_papers_method():
+    text = (ROOT / "config" / "paper.yaml").read_text()
+    assert text.count("method: decomposed") == 1
+    switched = Grid(
+        parse_config(yaml.safe_load(text.replace("method: decomposed", "method: improved")), ""), ""
+    )
+    improved = [cell for cell in switched.cells["robust"].values() if cell.settings["method"] == "improved"]
+    assert [cell.studies for cell in improved] == [["table4"]] * 360
+
+
+def test_short_cells_are_batched_and_long_ones_get_their_time_limit():
+    for stage, cells in shipped("paper.yaml").cells.items():
+        assert all(solve_needs(stage, cell.settings, 4).short for cell in cells.values())
+    (cell,) = grid(method="improved", time_limit=3600).cells["robust"].values()
+    needs = solve_needs("robust", cell.settings, 8)
+    assert (needs.short, needs.threads) == (False, 8)
+    assert 0.95 * 60 * needs.runtime(1) - 30 > 3600
+    assert (needs.mem_mb(2), needs.runtime(3)) == (2 * needs.mem_mb(1), 4 * needs.runtime(1))
+
+
+def test_a_study_can_draw_from_a_history():
+    tables = {
+        name: str(ROOT / "examples" / "clinic" / f"{name}.csv") for name in ("doctors", "patients", "history")
+    }
+    (generated,) = grid(history=tables["history"], patients=7).instances.values()
+    sources = {
+        "doctors_table": tables["doctors"],
+        "patients_table": tables["patients"],
+        "attended_column": "attended",
+    }
+    (clinic,) = grid(history=tables["history"], **sources).instances.values()
+    with pytest.warns(UserWarning, match="left out"):
+        instances = make_instance(generated), make_instance(clinic)
+    assert [one.duration.shape for one in instances] == [(100, 7), (100, 48)]
+    recorded = {
+        float(line.split(",")[2] or 0) for line in (ROOT / tables["history"]).read_text().splitlines()[1:]
+    }
+    assert all(set(one.duration.ravel()) <= recorded for one in instances)
+
+
+def test_the_schema_file_is_current():
+    cure = "python -c 'from teleassign.study.config import *; print(json_schema(), end=\"\")' > config/schema.json"
+    assert (ROOT / "config" / "schema.json").read_text() == json_schema(), cure
+
+
+def test_the_conda_environment_agrees_with_the_pins():
+    from packaging.requirements import Requirement
+
+    def pins(lines):
+        parsed = map(Requirement, lines)
+        here = {"python_full_version": "3.11.0"}
+        return {
+            (one.name, str(one.specifier)) for one in parsed if not one.marker or one.marker.evaluate(here)
+        }
+
+    conda = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
+    assert "python=3.11" in conda
+    assert pins(conda[-1]["pip"]) == pins((ROOT / "envs" / "requirements.txt").read_text().splitlines())

@@ -1,0 +1,139 @@
+"""Real Snakemake: a whole study, and the reruns that follow it."""
+
+import json
+import shutil
+
+import pyarrow.parquet as pq
+import pytest
+from browser import opened
+from commands import TINY, Workflow
+
+from teleassign.study.resources import solve_needs
+
+pytestmark = pytest.mark.xdist_group("running")
+STUDIES = {"main": {"compare": True, "grid": {"gamma": [1, 2]}}, "other": {"grid": {"penalty": 70}}}
+FIRST = "patients12_doctors4_scenarios4_noshow0.1_rep1/blockminutes50_gamma1_rho0.5_method-decomposed_gap0.0001.parquet"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    workflow = Workflow(tmp_path_factory.mktemp("a study"))
+    workflow.configure(STUDIES)
+    workflow.snakemake(cores=("--cores", "32"))
+    return workflow
+
+
+@pytest.fixture
+def workflow(finished, tmp_path):
+    return Workflow(shutil.copytree(finished.folder, tmp_path / "copy"))
+
+
+def test_every_stage_leaves_its_outputs(finished):
+    robust, compared = finished.summary(), finished.summary("comparison")
+    keys = {
+        "patients",
+        "doctors",
+        "max_doctors",
+        "scenarios",
+        "no_show",
+        "gamma",
+        "rho",
+        "replicate",
+        "method",
+    }
+    assert keys | {"lower_bound", "gap", "roster", "absent", "unserved", "seconds", "solver"} <= set(robust)
+    assert keys <= set(compared)
+    assert robust["status"].tolist() == ["optimal"] * 3
+    assert (compared["etc_2sp"] <= compared["etc_2ro"] * 1.0001).all()
+    assert (compared["wtc_2ro"] <= compared["wtc_2sp"] * 1.0001).all()
+    for name in (
+        "tables/main.csv",
+        "tables/main.md",
+        "tables/main.tex",
+        "figures/other_cost.png",
+        "figures/other_cost.pdf",
+    ):
+        assert (finished.results / name).stat().st_size > 0
+    for path in finished.results.rglob("*.parquet"):
+        assert pq.read_schema(path).metadata[b"teleassign.format_version"] == b"1"
+    assert "Nothing to be done" in finished.snakemake()
+
+
+def test_a_result_records_how_it_was_made_and_fits_its_memory(finished):
+    for row in finished.summary().to_dict("records"):
+        assert (row["seed"], row["requested_gap"], row["block_minutes"], row["threads"]) == (0, 1e-4, 50, 1)
+        assert {"teleassign", "pyomo", "highspy", "cplex"} <= set(json.loads(row["versions"]))
+        assert row["peak_mb"] < solve_needs("robust", row, 4).mem_mb(1)
+
+
+def test_both_reports(workflow):
+    with opened(workflow.results / "report.html") as page:
+        assert page.locator("#main tr").count() == 3
+        assert page.locator("img").count() == 3
+    workflow.snakemake("--report", "snakemake.html")
+    assert "main_comparison.png" in (workflow.folder / "snakemake.html").read_text()
+
+
+def test_one_cell_is_rerun_by_its_parameters(workflow):
+    before, summary = workflow.stamps(), (workflow.results / "summary" / "robust.parquet").stat().st_mtime_ns
+    assert "Name also penalty (60, 70)" in workflow.teleassign("rerun", "gamma=2", status=2).stderr
+    workflow.teleassign("rerun", "gamma=1.0", "rho=.50")
+    assert workflow.written_since(before) == [f"comparison/{FIRST}", f"robust/{FIRST}"]
+    assert (workflow.results / "summary" / "robust.parquet").stat().st_mtime_ns > summary
+
+
+def test_a_rerun_leaves_other_missing_cells_alone(workflow):
+    (workflow.results / "stochastic" / FIRST).unlink()
+    before = workflow.stamps()
+    workflow.teleassign("rerun", "study=other")
+    assert ["penalty70" in path for path in workflow.written_since(before)] == [True]
+
+
+def test_the_plain_snakemake_command(workflow):
+    before = workflow.stamps()
+    path = workflow.teleassign("cells", "gamma=1", "stage=stochastic", "--paths").stdout.strip()
+    workflow.snakemake("summarise", "--forcerun", path)
+    assert workflow.written_since(before) == [f"comparison/{FIRST}", f"stochastic/{FIRST}"]
+
+
+def test_config_changes_run_exactly_the_cells_that_they_affect(workflow):
+    def stages_run(studies):
+        before = workflow.stamps()
+        workflow.configure(studies)
+        workflow.snakemake("summarise")
+        return [path.split("/")[0] for path in workflow.written_since(before)]
+
+    grown = {"main": {"compare": True, "grid": {"gamma": [1, 2, 3]}}}
+    assert stages_run(STUDIES | grown) == ["comparison", "robust", "stochastic"]
+    assert stages_run(grown | {"other": {"grid": {"penalty": 80}}}) == ["instances"] * 4 + ["robust"]
+    assert stages_run(grown | {"other": {"grid": {"penalty": 80, "solver": "highs"}}}) == ["robust"]
+    assert stages_run({"main": {"grid": {"gamma": 3}}}) == []
+    assert workflow.summary()["gamma"].tolist() == [3]
+    assert workflow.summary("comparison").empty
+
+
+def test_a_new_algorithm_version_solves_again(workflow):
+    rules = workflow.folder / "workflow" / "rules" / "common.smk"
+    rules.write_text(rules.read_text() + "\nALGORITHM_VERSION += 1\n")
+    planned = workflow.snakemake("--dry-run")
+    assert planned.count("rule solve_robust:") == 3
+    assert "rule generate:" not in planned
+
+
+def test_another_configfile_brings_no_default_study_along(workflow):
+    planned = workflow.snakemake(
+        "--dry-run", "--configfile", "config/smoke.yaml", "--config", "results_dir=elsewhere"
+    )
+    assert planned.count("rule solve_robust:") == 2
+    assert "elsewhere/robust/patients30" in planned
+    assert "patients12" not in planned
+
+
+def test_a_bad_config_stops_before_any_job(tmp_path):
+    workflow = Workflow(tmp_path)
+    workflow.configure({"main": {"grid": {"rho": 7}}}, TINY, replicate=2)
+    shown = workflow.snakemake(status=2)
+    assert "config/config.yaml: studies.main.grid.rho: 7 is refused" in shown
+    assert "replicate: unknown key. Did you mean replicates?" in shown
+    assert "Traceback" not in shown
+    assert not workflow.results.exists()

@@ -1,0 +1,90 @@
+"""The shipped profile, on a real one-node SLURM that has only a loopback network."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import BIN, Workflow, need, run
+
+pytestmark = pytest.mark.xdist_group("slurm")
+PROFILE = ("--profile", "profiles/slurm", "--slurm-init-seconds-before-status-checks", "1")
+PROFILE += ("--seconds-between-status-checks", "1", "--latency-wait", "5")
+ENVIRONMENT = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}
+
+
+@pytest.fixture(scope="module")
+def enter(tmp_path_factory):
+    """The command prefix that runs a program beside the cluster."""
+    programs = ("slurmctld", "slurmd", "munged", "sbatch", "ip", "unshare", "nsenter")
+    found = all(shutil.which(name, path=ENVIRONMENT["PATH"]) for name in programs)
+    need(found, "SLURM is not installed (apt-get install slurm-wlm munge iproute2)")
+    namespaces = ["--net", "--mount", "--uts"]
+    allowed = os.geteuid() == 0 and run("unshare", *namespaces, "true", status=None).returncode == 0
+    need(allowed, "starting SLURM needs root, with the right to make namespaces")
+    script, state = Path(__file__).with_name("one_node_slurm.sh"), tmp_path_factory.mktemp("slurm")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        ["unshare", *namespaces, "bash", script, state], env=ENVIRONMENT, **pipes
+    ) as cluster:
+        announced = cluster.stdout.readline().split()
+        assert announced[:1] == ["ready"], [log.read_text() for log in state.glob("*.log")]
+        yield ("nsenter", f"--target={cluster.pid}", *namespaces, "--wd=.")
+    assert not any(Path(f"/proc/{daemon}").exists() for daemon in announced[1:])
+
+
+def submissions(enter, folder):
+    """The CPUs, memory and time limit of each job that ran in `folder`."""
+    listed = run(*enter, "squeue", "--noheader", "--states=all", "--sort=i", "--format=%C %m %l %Z").stdout
+    return [line.split()[:3] for line in listed.splitlines() if line.endswith(str(folder))]
+
+
+def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
+    local, cluster = Workflow(tmp_path / "local"), Workflow(tmp_path / "cluster", enter)
+    local.snakemake("summarise", "--configfile", "config/smoke.yaml")
+    cluster.snakemake("--configfile", "config/smoke.yaml", cores=PROFILE, env=ENVIRONMENT)
+    for name in ("robust", "stochastic", "comparison"):
+        timing = ["seconds", "granted_seconds", "peak_mb"]
+        tables = (one.summary(name).drop(columns=timing, errors="ignore") for one in (local, cluster))
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
+    assert (cluster.results / "report.html").exists()
+    # One batch per stage, then the summary and the report; a batch holds one CPU.
+    assert [cpus for cpus, _, _ in submissions(enter, cluster.folder)] == ["1"] * 6
+
+
+def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
+    workflow = Workflow(tmp_path, enter)
+    studies = {
+        "batch": {"grid": {"gamma": [1, 2, 3]}},
+        "long": {
+            "grid": {
+                "patients": 100,
+                "doctors": 10,
+                "scenarios": 60,
+                "block_minutes": 100,
+                "costs": "distinct",
+            }
+        },
+    }
+    studies["long"]["grid"] |= {"gamma": 5, "gap": 0}
+    workflow.configure(studies, max_threads=2)
+    # Γ = 2 fails, and the long cell is told that its wall time is nearly over.
+    script = tmp_path / "scripts" / "solve.py"
+    fault = "    assert snakemake.params.settings['gamma'] != 2\n"
+    fault += (
+        "    harness._STARTED -= (0.95 * 60 * snakemake.resources.runtime - 33) * (snakemake.threads > 1)\n"
+    )
+    script.write_text(script.read_text().replace("    solve_cell(", fault + "    solve_cell("))
+
+    shown = workflow.snakemake("--retries", "1", cores=PROFILE, env=ENVIRONMENT, status=1)
+    cells = workflow.cells()
+    assert [cell["state"] for cell in cells] == ["done", "failed", "done", "time_limit"]
+    assert f"Log: {cells[1]['log']}" in shown
+    stopped = pd.read_parquet(tmp_path / cells[3]["path"]).iloc[0]
+    assert (stopped["threads"], len(stopped["roster"]) > 0, stopped["granted_seconds"] < 4) == (2, True, True)
+    asked = submissions(enter, tmp_path)
+    assert [cpus for cpus, _, _ in asked].count("2") == 1
+    assert ["1", "801M", "9:00"] in asked
+    assert ["1", "1602M", "18:00"] in asked
