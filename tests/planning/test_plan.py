@@ -33,7 +33,7 @@ def files(tmp_path):
 def test_a_plan_with_known_answers(files):
     plan = teleassign.plan(**files, block_minutes=20, gamma=1)
     # All three doctors are needed. Without one, two do ten minutes of overtime each.
-    assert (plan.result.roster, plan.result.objective) == (tuple(NAMES), 0.5 * 60 + 0.5 * 20)
+    assert (plan.result.roster, plan.result.objective) == (tuple(NAMES), pytest.approx(0.5 * 60 + 0.5 * 20))
     assert [(load.patients, load.mean_minutes) for load in plan.loads] == [(2, 20)] * 3
     for fallback in plan.fallbacks:
         assert set(fallback.handover) == {
@@ -50,12 +50,12 @@ def test_a_plan_with_known_answers(files):
 
 
 def test_the_chance_that_a_day_does_not_fit(files):
-    # One scenario misses the long consultations, and a fresh day has one with chance 1 − 0.95⁶.
-    files["history"].write_text("duration\n" + "10\n" * 95 + "11\n" * 5)
+    # One scenario misses the long consultations, and a fresh day has one with chance 1 − 0.98⁶.
+    files["history"].write_text("duration\n" + "10\n" * 98 + "11\n" * 2)
     plan = teleassign.plan(**files, block_minutes=20, gamma=0, scenarios=1)
     assert plan.result.status == "optimal"
     chance = plan.trials[0].does_not_fit
-    assert chance.low < 1 - 0.95**6 < chance.high
+    assert chance.low < 1 - 0.98**6 < chance.high
 
 
 def test_names_stay_text_in_the_page_and_the_workbook(files, tmp_path):

@@ -207,6 +207,7 @@ def test_all_faults_are_reported_together(folder):
         (DOCTORS + 'A,1,1,"1\nB,1,1,1\n', "never closed"),
         (DOCTORS.strip() + ",Doctor\nA,1,1,1,B\n", "2 columns named doctor"),
         (b"PK\x03\x04 broken", "damaged"),
+        ((DOCTORS + "Zoë Müller-Núñez,1,1,1\n").encode() + b"\xe9,1,1,1", "line 3: is not valid utf-8"),
         (b"PAR1 broken", "damaged"),
         (bytes(range(256)) * 9, "CSV"),
     ],

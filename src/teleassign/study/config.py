@@ -71,11 +71,6 @@ SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS | SOLVE_SETTINGS
 DEFAULTS = {name: default for name, (_, default) in SETTINGS.items()}
 
 
-def result_column(setting: str) -> str:
-    """`gap` and `solver` name results too, so in a result the settings take other names."""
-    return f"requested_{setting}" if setting in ("gap", "solver") else setting
-
-
 class _Strict(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 

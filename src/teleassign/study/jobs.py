@@ -12,7 +12,7 @@ from teleassign.errors import InputError
 from teleassign.kernels.scenarios import load as load_kernels
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
-from teleassign.study.records import read_record, write_record
+from teleassign.study.records import read_record, result_column, write_record
 from teleassign.tables.instance_reader import read_instance
 
 SecondsLeft = Callable[[], float | None]
@@ -107,11 +107,7 @@ def _settings(
 
 
 def _describe(cell: Mapping[str, Any], instance: Instance, settings: Settings) -> dict[str, Any]:
-    """The cell's settings. `gap` and `solver` name results too, so the requests take other names."""
-    described = {
-        f"requested_{name}" if name in ("gap", "solver") else name: value for name, value in cell.items()
-    }
-    return described | {
+    return {result_column(name): value for name, value in cell.items()} | {
         "patients": len(instance.patients),
         "doctors": len(instance.doctors),
         "scenarios": len(instance.scenarios),

@@ -13,6 +13,11 @@ from teleassign.tables.parquet import read_parquet, write_parquet
 _CURE = "Delete it, and run the workflow again."
 
 
+def result_column(setting: str) -> str:
+    """`gap` and `solver` name results too, so in a result the settings take other names."""
+    return f"requested_{setting}" if setting in ("gap", "solver") else setting
+
+
 def write_record(record: Mapping[str, Any], path: Path) -> None:
     row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
     write_parquet(pa.Table.from_pylist([row]), path)

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from teleassign.errors import InputError
 from teleassign.study.cells import STAGES, Grid
-from teleassign.study.config import DEFAULTS, result_column
+from teleassign.study.config import DEFAULTS
 from teleassign.study.formats import to_csv
-from teleassign.study.records import read_record
+from teleassign.study.records import read_record, result_column
 from teleassign.tables.files import write_text
 from teleassign.tables.parquet import read_parquet, write_parquet
 from teleassign.tables.writers import ITERATION

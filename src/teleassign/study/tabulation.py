@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from teleassign.study.cells import spell
-from teleassign.study.config import Config, View, result_column
+from teleassign.study.config import Config, View
+from teleassign.study.records import result_column
 from teleassign.study.summary import Frames
 
 _LABELS = {

@@ -16,7 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["gb18030", "big5", "cp1252", "cp1251", "cp1250", "cp932", "cp949"]
+_CODE_PAGES = ["gb18030", "big5", "cp1252", "cp1251", "cp1250", "cp932"]
+# Both standards put punctuation and the characters of everyday use first.
+_EVERYDAY_CHINESE = {"gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", "big5": rb"[\xa1-\xc6][\x40-\xfe]"}
 _CURE = 'Save it as "CSV UTF-8", or name its encoding with --encoding.'
 
 
@@ -55,16 +57,20 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 
 def _guess_code_page(raw: bytes, path: Path) -> str:
-    """Statistical detectors go wrong on a few names, so the two common cases are tested directly."""
+    """Statistical detectors go wrong on a few names, so the common cases are tested directly."""
     sample = b"\n".join(line for line in raw[:5_000_000].splitlines() if not line.isascii())
+    as_utf8 = sample.decode(errors="replace")
+    if 4 * as_utf8.count("\ufffd") <= sum(not char.isascii() for char in as_utf8):
+        # UTF-8 with a few stray bytes: decoding it will point at the first.
+        return "utf-8"
     with suppress(UnicodeDecodeError):
         if _looks_western(sample.decode("cp1252")):
             return "cp1252"
-    with suppress(UnicodeDecodeError):
-        chinese = [char.encode("gb18030") for char in sample.decode("gb18030") if not char.isascii()]
-        # The first level of GB 2312 holds the characters of everyday use.
-        if sum(0xA1 <= code[0] <= 0xD7 and code[1] >= 0xA1 for code in chinese) >= 0.75 * len(chinese):
-            return "gb18030"
+    for name, everyday in _EVERYDAY_CHINESE.items():
+        with suppress(UnicodeError):
+            codes = [char.encode(name) for char in sample.decode(name) if not char.isascii()]
+            if sum(bool(re.fullmatch(everyday, code)) for code in codes) >= 0.8 * len(codes):
+                return name
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
