@@ -7,7 +7,8 @@ import pytest
 from instances import make_instance
 
 import teleassign
-from teleassign.algorithms.decomposed import expectation, pricing
+from teleassign.algorithms.decomposed import expectation, pricing, worst_case
+from teleassign.clock import Clock
 from teleassign.problem.generator import Recipe, generate
 
 PAPER = {"block_minutes": 100, "rho": 0.5}
@@ -106,3 +107,41 @@ def test_sampled_absences_are_marked_and_their_interval_covers_the_truth(monkeyp
     assert priced(3).objective == estimates[3].objective != estimates[4].objective
     chosen = teleassign.solve(instance, **PAPER, gamma=1, model="stochastic")
     assert chosen.objective <= estimates[0].objective * 1.01
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "stochastic"}, {"method": "improved"}, {"rho": 1}])
+def test_a_stop_at_any_moment_gives_valid_bounds(monkeypatch, options):
+    """The clock runs out at its n-th reading, which no machine's speed can change."""
+    instance = generate(Recipe(patients=12, doctors=5, scenarios=3, costs="distinct"))
+    options = {"block_minutes": 30, "gamma": 2, "rho": 0.5, "gap": 0, "solver": "highs"} | options
+    best = teleassign.solve(instance, **options | {"method": "decomposed"}).objective
+    check, statuses = Clock.check, set()
+    for readings in np.unique(np.geomspace(1, 2000, 16).astype(int)):
+        countdown = iter(range(readings))
+
+        def counted(clock, countdown=countdown):
+            if next(countdown, None) is None:
+                clock.stop()
+            check(clock)
+
+        monkeypatch.setattr(Clock, "check", counted)
+        result = teleassign.solve(instance, **options)
+        assert result.lower_bound <= best + 1e-5
+        assert result.objective is None or result.objective >= best - 1e-5
+        statuses.add((result.status, result.objective is None))
+    assert statuses >= {("time_limit", True), ("time_limit", False)}
+
+
+def test_a_greedy_packing_cut_short_is_finished_for_the_answer(monkeypatch):
+    instance = generate(Recipe(patients=40, doctors=5, scenarios=8, costs="distinct"))
+    dispatch = pricing.Pricer.dispatch
+
+    def stop_midway(pricer, team, scenarios, attempts, slack, answers, stop):
+        cut_short = attempts == pricing.GREEDY and not len(answers.assignment)
+        dispatch(pricer, team, scenarios[:1] if cut_short else scenarios, attempts, slack, answers, stop)
+        stop[0] = stop[0] or cut_short
+
+    monkeypatch.setattr(pricing.Pricer, "dispatch", stop_midway)
+    monkeypatch.setattr(worst_case, "_KEPT_SKETCHES", 0)
+    result = teleassign.solve(instance, **PAPER, gamma=1)
+    assert (result.status, len(result.absent)) == ("time_limit", 1)

@@ -44,6 +44,10 @@ def submissions(enter, folder):
 def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     local, cluster = Workflow(tmp_path / "local"), Workflow(tmp_path / "cluster", enter)
     local.snakemake("summarise", "--configfile", "config/smoke.yaml")
+    profile = cluster.folder / "profiles" / "slurm" / "config.yaml"
+    profile.write_text(
+        profile.read_text().replace('# slurm_partition: "my-partition"', "slurm_partition: main")
+    )
     cluster.snakemake("--configfile", "config/smoke.yaml", cores=PROFILE, env=ENVIRONMENT)
     for name in ("robust", "stochastic", "comparison"):
         timing = ["seconds", "granted_seconds", "peak_mb"]

@@ -59,6 +59,9 @@ def optimise(
                 solution = NestedCcg(run).optimise()
         except Infeasible:
             return _infeasible(run, infeasibility.misfit(run))
+        if run.clock.interrupted and not interruptible:
+            # CPLEX caught the Ctrl-C that the caller expects as an exception.
+            raise KeyboardInterrupt
         if solution is None:
             return _result(
                 run, status="time_limit", stopped_by=_why_stopped(run), lower_bound=run.lower_bound

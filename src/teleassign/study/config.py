@@ -72,7 +72,7 @@ DEFAULTS = {name: default for name, (_, default) in SETTINGS.items()}
 
 
 class _Strict(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
 
 class Study(_Strict):

@@ -25,8 +25,6 @@ def solve_cell(
     load_kernels()
     settings = _settings(cell, instance, model, threads, seconds_left())
     result = optimise(instance, settings)
-    if result.stopped_by == "interrupt":
-        raise KeyboardInterrupt
     fields = result.to_dict()
     del fields["settings"]
     fields["infeasibility"] = result.infeasibility and result.infeasibility.message
@@ -68,8 +66,6 @@ def compare_cell(
                     {**cell, "method": "decomposed"}, instance, model, threads, left and left / to_go
                 )
                 priced = price_roster(instance, roster, settings)
-                if priced.stopped_by == "interrupt":
-                    raise KeyboardInterrupt
                 costs[name], estimated = priced.objective, estimated or priced.confidence_interval is not None
                 statuses.add(priced.status)
     record = _describe(cell, instance, _settings(cell, instance, "robust", threads, None)) | costs

@@ -43,8 +43,9 @@ def _size(settings: Mapping[str, Any]) -> tuple[float, int]:
 
 
 def instance_needs(settings: Mapping[str, Any]) -> Needs:
+    """A user's files can be refused, so their instances go alone and hold up no other."""
     pairs, _ = _size(settings)
-    return Needs(1, _BASE_MB + pairs * 2.5e-4, 2 + pairs * 2e-7, pairs <= 1e6)
+    return Needs(1, _BASE_MB + pairs * 2.5e-4, 2 + pairs * 2e-7, pairs <= 1e6 and not source_files(settings))
 
 
 def solve_needs(stage: str, settings: Mapping[str, Any], max_threads: int) -> Needs:

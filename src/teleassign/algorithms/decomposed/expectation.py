@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.pricing import Cut, Pricer, Pricing
+from teleassign.algorithms.decomposed.pricing import QUICK, SKETCH, Cut, Pricer, Pricing
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.problem.absence import binomial
 from teleassign.problem.instance import Floats
@@ -18,6 +18,7 @@ MAX_OUTCOMES = 4096
 SAMPLES = 256
 # The share of the gap that outcomes too unlikely to bound may take.
 _NEGLECTED = 0.02
+_BATCHES = 32
 
 
 class Absences:
@@ -87,6 +88,10 @@ class Expectation:
         choice = self._choose(slack)
         assert choice is not None
         choice[1].refine(slack / 2)
+        # Choosing takes longer than a quick step, so the next largest gaps take theirs too.
+        for outcome in np.argsort(-self._gaps(), stable=True)[: len(self._pricings) // _BATCHES]:
+            while self._pricings[outcome].next_level(slack / 2) in (SKETCH, QUICK):
+                self._pricings[outcome].refine(slack / 2)
 
     def confirm(self, slack: float, max_level: float) -> bool:
         """An expectation singles out no absence."""
@@ -117,9 +122,12 @@ class Expectation:
         everyone = tuple(self._classes.doctors(self._team))
         return (*packed, Recourse(everyone, rest, self._pricer.run.instance.nobody_seen()))
 
+    def _gaps(self) -> Floats:
+        return self._chance * [pricing.upper - pricing.lower for pricing in self._pricings]
+
     def _choose(self, slack: float) -> tuple[int, Pricing] | None:
         """The outcome whose gap is largest for the effort that its next step takes."""
-        gaps = self._chance * [pricing.upper - pricing.lower for pricing in self._pricings]
+        gaps = self._gaps()
         if gaps.sum() <= slack:
             return None
         best, best_worth = None, 0.0

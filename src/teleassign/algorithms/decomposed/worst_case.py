@@ -95,13 +95,15 @@ class WorstCase:
         return news
 
     def recourses(self) -> tuple[Recourse, ...]:
-        _, present, unmoved, pricing = self._highest()
+        upper, present, unmoved, pricing = self._highest()
         if unmoved < pricing.upper:
             counts = zip(self._by_loss, present, strict=True)
             absent = tuple(doctor for group, count in counts for doctor in group[: len(group) - count])
             return (Recourse(absent, 1.0, without(self._normal, absent)),)
         absent = self._classes.missing(self._team, present)
-        return (Recourse(absent, 1.0, pricing.assignment(self._classes.doctors(present))),)
+        assignment = pricing.assignment(self._classes.doctors(present))
+        # That finishes a greedy packing which the clock cut short, so another absence may now be highest.
+        return (Recourse(absent, 1.0, assignment),) if pricing.upper == upper else self.recourses()
 
     def _bound(self, present: Team) -> None:
         pricing = self._pricing(present)
