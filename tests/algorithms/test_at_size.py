@@ -7,7 +7,7 @@ import pytest
 from instances import make_instance
 
 import teleassign
-from teleassign.algorithms.decomposed import expectation, pricing, worst_case
+from teleassign.algorithms.decomposed import exact, expectation, pricing, worst_case
 from teleassign.clock import Clock
 from teleassign.problem.generator import Recipe, generate
 
@@ -44,11 +44,11 @@ def test_the_papers_size_for_every_gamma(solver):
 def test_the_methods_agree_at_the_size_of_table_3():
     instance = generate(Recipe(patients=30, scenarios=30))
     for gamma, methods in ((0, ["kkt"]), (2, ["improved", "dual"])):
-        exact = teleassign.solve(instance, **PAPER, gamma=gamma, max_doctors=3, gap=1e-6).objective
+        truth = teleassign.solve(instance, **PAPER, gamma=gamma, max_doctors=3, gap=1e-6).objective
         for method in methods:
             result = teleassign.solve(instance, **PAPER, gamma=gamma, max_doctors=3, method=method)
             assert result.status == "optimal"
-            assert result.lower_bound - 1e-3 <= exact <= result.objective + 1e-3
+            assert result.lower_bound - 1e-3 <= truth <= result.objective + 1e-3
 
 
 @pytest.mark.parametrize("model", ["robust", "stochastic"])
@@ -62,8 +62,14 @@ def test_any_thread_count_gives_the_same_answer(model):
     assert np.array_equal(one.worst_assignment, three.worst_assignment)
 
 
+@pytest.fixture(params=["patterns", "arc flow"])
+def exact_model(request, monkeypatch):
+    if request.param == "arc flow":
+        monkeypatch.setattr(exact, "PATTERN_PATIENTS", (0, 0))
+
+
 @pytest.mark.parametrize("decimals", [1, 6])
-def test_an_exact_model_finds_a_perfect_packing_when_the_search_fails(monkeypatch, decimals):
+def test_an_exact_model_finds_a_perfect_packing_when_the_search_fails(exact_model, monkeypatch, decimals):
     monkeypatch.setattr(pricing, "_attempts", lambda level: pricing.GREEDY)
     random = np.random.default_rng(1)
     long, middle = random.uniform(38, 49, 10).round(decimals), random.uniform(25, 30, 10).round(decimals)
@@ -72,7 +78,7 @@ def test_an_exact_model_finds_a_perfect_packing_when_the_search_fails(monkeypatc
     assert (result.status, len(result.roster)) == ("optimal", 10)
 
 
-def test_an_exact_model_proves_that_enough_minutes_do_not_pack():
+def test_an_exact_model_proves_that_enough_minutes_do_not_pack(exact_model):
     # No 41 shares a block with a 61, and two 41s leave no room: ten 61s and ten 41s need 15 doctors, not 11.
     instance = make_instance([61.01] * 10 + [41.003] * 10, 18, working_cost=np.arange(18) + 1)
     result = teleassign.solve(instance, block_minutes=100, gamma=0, rho=1, gap=0)
@@ -95,13 +101,13 @@ def test_sampled_absences_are_marked_and_their_interval_covers_the_truth(monkeyp
     def priced(seed):
         return teleassign.evaluate(instance, instance.doctors, **PAPER, gamma=1, seed=seed).stochastic
 
-    exact = priced(0)
-    assert exact.confidence_interval is None
+    truth = priced(0)
+    assert truth.confidence_interval is None
     monkeypatch.setattr(expectation, "MAX_OUTCOMES", 8)
     estimates = [priced(seed) for seed in range(10)]
     assert all(one.to_dict()["estimated"] for one in estimates)
     assert (
-        sum(low <= exact.objective <= high for low, high in (one.confidence_interval for one in estimates))
+        sum(low <= truth.objective <= high for low, high in (one.confidence_interval for one in estimates))
         >= 8
     )
     assert priced(3).objective == estimates[3].objective != estimates[4].objective

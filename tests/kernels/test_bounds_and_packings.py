@@ -18,6 +18,7 @@ from teleassign.algorithms.decomposed import search
 from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.master import Master
+from teleassign.algorithms.decomposed.patterns import PatternSearch
 from teleassign.algorithms.decomposed.pricing import Pricer
 from teleassign.algorithms.decomposed.stages import duration_step, normal_stage, recourse_stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
@@ -26,6 +27,7 @@ from teleassign.algorithms.run import Run
 from teleassign.clock import Clock
 from teleassign.kernels.knapsack import knapsack
 from teleassign.milp.backend import Backend
+from teleassign.milp.columns import ColumnLp
 from teleassign.milp.outcome import Request
 from teleassign.problem.check import tally
 from teleassign.problem.settings import Settings
@@ -105,6 +107,21 @@ def test_the_exact_models_and_their_rounded_relaxation(solver, instance, recours
         pricer.run.backend.solve(ArcFlowModel(problem, 2.7, clock).model, Request(), clock).bound
         <= best + SLACK
     )
+
+
+@given(small_instances)
+def test_the_pattern_search_is_never_wrong(instance):
+    truth, pricer = Enumeration(instance, BLOCK), make_pricer(instance, recourse=False)
+    for team in truth.rosters(4)[1:]:
+        problem = Subproblem.of(pricer.stage.arrays, 0, pricer.of(team).team)
+        lp = ColumnLp(len(problem.duration) + len(problem.limit))
+        patterns = PatternSearch(problem, pricer.stage.step, lp, Clock())
+        if truth.scenario_cost(0, team, False) == math.inf:
+            assert patterns.dive(100) is None
+        elif len(problem.duration):
+            assert not patterns.proves_infeasible()
+            where = patterns.dive(100)
+            assert where is None or problem.value(where) < math.inf
 
 
 @given(small_instances)

@@ -11,7 +11,8 @@ from teleassign.problem.instance import LOAD_TOLERANCE, Instance
 from teleassign.problem.result import Infeasibility
 from teleassign.problem.settings import Settings
 
-_LONG_STEPS = 4
+# Up to this size a few MILPs make the missing minutes exact; beyond it they could take longer than the solve.
+_SMALL_PATIENTS, _LONG_STEPS = 20, 4
 
 
 def impossible_patient(instance: Instance, settings: Settings) -> Infeasibility | None:
@@ -69,7 +70,7 @@ def misfit(run: Run) -> Infeasibility:
             f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors.", patient=patient
         )
 
-    overrun = foresight.overrun(run, roster, _LONG_STEPS)
+    overrun = foresight.overrun(run, roster, _LONG_STEPS if len(instance.patients) <= _SMALL_PATIENTS else 0)
     row = int(np.lexsort((overrun.upper_by_scenario, overrun.lower_by_scenario > LOAD_TOLERANCE))[-1])
     minutes, scenario = float(overrun.upper_by_scenario[row]), instance.scenarios[row]
     if run.clock.remaining <= 0:

@@ -9,6 +9,7 @@ from pyomo.core import Constraint, Var
 from teleassign.clock import Clock
 from teleassign.errors import InputError
 from teleassign.milp import highs
+from teleassign.milp.columns import ColumnLp
 from teleassign.milp.outcome import Outcome, Request
 from teleassign.problem.settings import SolverName
 
@@ -40,6 +41,13 @@ class Backend:
         outcome: Outcome = solver.solve(model, request, clock)
         self._ran.add(name)
         return outcome
+
+    def column_lp(self, rows: int) -> ColumnLp | None:
+        """Always on HiGHS, since it soon outgrows the Community Edition; None if CPLEX was asked for."""
+        if self._choice == "cplex":
+            return None
+        self._ran.add("highs")
+        return ColumnLp(rows)
 
     def _cplex_takes(self, model: Any) -> bool:
         if self._cplex is None:

@@ -44,11 +44,10 @@ class Matrix:
 def run(
     matrix: Matrix, request: Request, clock: Clock, report: Callable[[Answer], None] | None = None
 ) -> Answer:
-    highs = _load(matrix)
-    _use_threads(request.threads)
+    highs = new_engine(request.threads)
+    _load(highs, matrix)
     _set_options(
         highs,
-        threads=request.threads,
         mip_rel_gap=float(request.gap),
         mip_abs_gap=1e-9,
         mip_feasibility_tolerance=FEASIBILITY_TOLERANCE,
@@ -142,9 +141,7 @@ def serve() -> None:
     os._exit(0)
 
 
-def _load(matrix: Matrix) -> Any:
-    highs = highspy.Highs()
-    _set_options(highs, output_flag=False)
+def _load(highs: Any, matrix: Matrix) -> None:
     problem, kinds = highspy.HighsLp(), highspy.HighsVarType
     problem.num_col_, problem.num_row_ = len(matrix.cost), len(matrix.row_bounds)
     problem.col_cost_, problem.offset_ = matrix.cost, matrix.offset
@@ -159,7 +156,6 @@ def _load(matrix: Matrix) -> Any:
     if matrix.start is not None:
         known = np.flatnonzero(~np.isnan(matrix.start)).astype(np.int32)
         highs.setSolution(len(known), known, matrix.start[known])
-    return highs
 
 
 def _set_options(highs: Any, **options: object) -> None:
@@ -168,12 +164,15 @@ def _set_options(highs: Any, **options: object) -> None:
             raise SolverError(f"HiGHS refused the option {name} = {value}.")
 
 
-def _use_threads(threads: int) -> None:
+def new_engine(threads: int) -> Any:
     """HiGHS fixes its thread count at first use, until its scheduler is reset."""
     global _scheduler_threads
     if threads != _scheduler_threads:
         highspy.Highs.resetGlobalScheduler(True)
         _scheduler_threads = threads
+    highs = highspy.Highs()
+    _set_options(highs, output_flag=False, threads=threads)
+    return highs
 
 
 def _read(highs: Any, integer: bool) -> Answer:

@@ -58,8 +58,7 @@ class ArcFlowModel:
 
     def __init__(self, problem: Subproblem, unit: float, clock: Clock) -> None:
         self._problem = problem
-        self._size = np.floor(problem.duration / unit + 1e-9).astype(np.int64)
-        capacity = np.floor(problem.limit / unit + 1e-6).astype(np.int64)
+        self._size, capacity = problem.in_units(unit)
         spare = int(capacity[problem.kind].sum() - self._size[np.isinf(problem.penalty)].sum())
         self._graphs: list[Graph] = []
         for kind, most in enumerate(capacity.tolist()):

@@ -9,6 +9,7 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel, TooManyArcs
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
+from teleassign.algorithms.decomposed.patterns import PatternSearch
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.run import Run, noise
 from teleassign.milp.outcome import Request
@@ -16,6 +17,9 @@ from teleassign.milp.outcome import Request
 _FINEST_UNIT = 1e-8
 # Steps per block of the rounded relaxations, for durations too fine for an exact graph.
 _COARSE_GRIDS = (200, 1000)
+# Rounding loses up to a step per patient, which is little only when a doctor sees few.
+_FEW_PER_DOCTOR = 8
+PATTERN_PATIENTS = (20, 2000)
 
 
 @dataclass
@@ -33,6 +37,8 @@ def tighten(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket, slack: float, nodes: int
 ) -> None:
     """Narrow `bracket` towards a width of `slack`, within a node limit for each model."""
+    if bracket.upper == math.inf and _settle_by_patterns(run, problem, step, bracket, nodes):
+        return
     gap = min(0.5, slack / bracket.upper) if 0 < bracket.upper < math.inf else run.settings.gap
     for model, is_exact in _models(run, problem, step, bracket):
         outcome = run.backend.solve(
@@ -56,6 +62,26 @@ def tighten(
             return
 
 
+def _settle_by_patterns(
+    run: Run, problem: Subproblem, step: float | None, bracket: Bracket, nodes: int
+) -> bool:
+    """Try to find any packing, or prove that there is none. Small scenarios go straight to a MILP."""
+    patients = len(problem.duration)
+    if not PATTERN_PATIENTS[0] <= patients <= min(PATTERN_PATIENTS[1], _FEW_PER_DOCTOR * len(problem.kind)):
+        return False
+    lp = run.backend.column_lp(patients + len(problem.limit))
+    if lp is None:
+        return False
+    search = PatternSearch(problem, step, lp, run.clock)
+    if search.proves_infeasible():
+        bracket.lower = math.inf
+        return True
+    where = search.dive(10 * nodes)
+    if where is not None:
+        bracket.upper, bracket.where = problem.value(where), where
+    return bracket.upper < math.inf
+
+
 def _models(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket
 ) -> Iterator[tuple[ArcFlowModel | AssignmentModel, bool]]:
@@ -65,8 +91,7 @@ def _models(
             yield ArcFlowModel(problem, step or _FINEST_UNIT, run.clock), step is not None
             if step is not None:
                 return
-        # Rounding loses up to a step per patient, which is little only when a doctor sees few.
-        if len(problem.duration) <= 8 * len(problem.kind):
+        if len(problem.duration) <= _FEW_PER_DOCTOR * len(problem.kind):
             for steps in _COARSE_GRIDS:
                 with suppress(TooManyArcs):
                     yield ArcFlowModel(problem, problem.limit.max() / steps, run.clock), False

@@ -10,7 +10,7 @@ import numpy as np
 from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.algorithms.decomposed.expectation import Absences, Expectation
 from teleassign.algorithms.decomposed.master import GAP_SHARE, Master
-from teleassign.algorithms.decomposed.pricing import LAST_SEARCH, QUICK, Pricer
+from teleassign.algorithms.decomposed.pricing import LAST_SEARCH, QUICK, SKETCH, Pricer
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.stages import duration_step, normal_stage, recourse_stage
 from teleassign.algorithms.decomposed.teams import Classes, Team
@@ -79,7 +79,7 @@ class Search:
                 return
             candidate = self._candidate(team)
             if self._best is None:
-                self._find_incumbent(team, QUICK - 1)
+                self._find_incumbent(team, SKETCH)
             if team not in estimated:
                 estimated[team] = candidate
                 candidate.estimate()
@@ -129,7 +129,7 @@ class Search:
             moved = True
         if candidate.upper == math.inf and candidate.lower < math.inf:
             # A packing this tight may take long to settle; have a larger roster in hand first.
-            self._find_incumbent(candidate.team, QUICK)
+            self._find_incumbent(candidate.team, LAST_SEARCH)
         while not run.closed and self._step(candidate, self._allowed(candidate)):
             moved = True
             risen = candidate.lower - before

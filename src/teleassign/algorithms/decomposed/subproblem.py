@@ -31,6 +31,11 @@ class Subproblem:
             duration, cost, stage.cost[coming, -1], stage.block, limit, stage.slope[present], kind
         )
 
+    def in_units(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
+        """Durations and limits rounded down to whole units: whatever fitted before still fits."""
+        sizes, capacities = np.floor(self.duration / unit + 1e-9), np.floor(self.limit / unit + 1e-6)
+        return sizes.astype(np.int64), capacities.astype(np.int64)
+
     def value(self, where: np.ndarray) -> float:
         """The cost of giving each patient the doctor `where`; infinite if that is infeasible."""
         seen = where != NOBODY
