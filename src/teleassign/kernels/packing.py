@@ -197,7 +197,7 @@ def _descend(
     places = len(kind) if swaps_seen else len(kind) - 1
     offers = offer_space(len(duration))
     # How deep a doctor's exchanges have been searched since that doctor last changed.
-    searched = np.zeros(places, np.int64)
+    searched, contrast = np.zeros(places, np.int64), np.empty(places)
     for _ in range(20 * (len(duration) + places)):
         one = -1
         for doctor in range(places):
@@ -208,7 +208,10 @@ def _descend(
             return
         searched[one] += 1
         depth = searched[one]
+        # Unlike loads first: they have the most to exchange, and near-equal ones only trade crumbs.
         for other in range(places):
+            contrast[other] = abs(load[other] - load[one]) if max(one, other) < len(kind) - 1 else 0.0
+        for other in descending(contrast):
             if other == one or (depth == 1 and searched[other] == 0):
                 continue
             # Equal doctors on the same straight piece of their cost curve have nothing to gain.

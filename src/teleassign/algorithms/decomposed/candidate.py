@@ -88,8 +88,10 @@ class Candidate:
             normal.refine(room / 2)
         while self._weight == 1 and second and second.next_level(slack(second.upper)) is not None:
             self._refine_second(second, slack(second.upper))
-        while second and second.confirm(2 * slack(max(self.upper, second.upper)), max_level):
-            pass
+        if second:
+            objective_in_its_terms = second.upper if self._weight == 1 else self.upper / (1 - self._weight)
+            while second.confirm(2 * slack(objective_in_its_terms), max_level):
+                pass
 
     def solution(self) -> Solution:
         normal, second = self.normal.assignment(self.roster), self._second

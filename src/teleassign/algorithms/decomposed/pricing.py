@@ -51,6 +51,11 @@ class Pricer:
         )
         self.ceiling = self.expectation(self.cost_of_nobody)
 
+    @cached_property
+    def busiest(self) -> np.ndarray:
+        minutes = self.run.instance.duration.sum(axis=1, where=self.run.instance.shows)
+        return np.argsort(-minutes, stable=True)[: 8 + len(minutes) // 50]
+
     def of(self, doctors: Sequence[int] | np.ndarray) -> "Pricing":
         team = self.stage.kinds.team(doctors)
         if team not in self._pricings:
@@ -129,6 +134,11 @@ class Pricing:
             if keep:
                 self._keep_assignment()
             self._sketched = True
+            if self.upper == math.inf:
+                # One scenario that does not fit makes the rest worthless, so try the likeliest first.
+                self._work(self._pricer.busiest, GREEDY)
+                if self.upper_by_scenario[self._pricer.busiest].max() == math.inf:
+                    return
             self._work(np.arange(len(self._level)), GREEDY)
 
     def next_level(self, slack: float) -> int | None:
