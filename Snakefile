@@ -36,6 +36,7 @@ rule all:
 
 onstart:
     session.lock_results(GRID.results)
+    drop_default_rate_limit()
 
 
 onerror:

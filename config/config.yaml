@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=schema.json
 # The default sweep: 100 patients, 10 doctors and 100 scenarios. docs/configuration.md lists every setting.
-replicates: 10
+replicates: 8
 
 defaults:
   gap: 0.0001

@@ -12,6 +12,7 @@ import teleassign
 from teleassign import InputError, InputWarning
 from teleassign.planning.clinic import read_clinic
 from teleassign.planning.history import HistoryFormat, read_history
+from teleassign.planning.wording import summary
 
 NAMES = ["=1+1", "<b>x</b>", "007"]
 
@@ -47,6 +48,15 @@ def test_a_plan_with_known_answers(files):
         rows = [row for row in plan.protection if row.model == model]
         assert [row.cost for row in rows] == pytest.approx([60, 40, 185, 330])
         assert [row.unserved for row in rows] == pytest.approx([0, 0, 3, 6])
+
+
+def test_the_summary_names_an_absence_that_is_not_planned_for(files):
+    files["doctors"].write_text(
+        "doctor,working_cost,overtime_cost,max_overtime,specialties\nA,1,1,60,x\nB,1,1,60,\n"
+    )
+    files["patients"].write_text("patient,penalty,specialty\nP,9,x\nQ,9,x\nR,9,\n")
+    plan = teleassign.plan(**files, block_minutes=20, gamma=0)
+    assert "the absence of A leaves the most patients not seen: 2.0" in " ".join(summary(plan))
 
 
 def test_the_chance_that_a_day_does_not_fit(files):

@@ -11,12 +11,6 @@ INSTANCE_FILES = {table: f"{RESULTS}/instances/{{instance}}/{table}.parquet" for
 SUMMARIES = ("robust", "stochastic", "comparison", "iterations")
 ENVIRONMENT = "../../envs/environment.yaml"
 
-# Snakemake's limit of 100 jobs a second starts one more endless timer for every finished job, and soon takes
-# a whole core. Our jobs never come that fast. A limit that the user has set stays.
-RATE_LIMIT = getattr(workflow.scheduling_settings, "max_jobs_per_timespan", None)
-if RATE_LIMIT and (RATE_LIMIT.max_jobs, RATE_LIMIT.timespan) == (100, 1):
-    workflow.scheduling_settings.max_jobs_per_timespan = None
-
 
 wildcard_constraints:
     instance="[^/]+",
@@ -63,3 +57,13 @@ def batch_for(stage):
 
 def stochastic_twin(wildcards):
     return str(GRID.output("stochastic", GRID.stochastic_twin(cell_of("comparison", wildcards)).key))
+
+
+def drop_default_rate_limit():
+    """Snakemake's limit of 100 jobs a second starts one more endless timer for every finished job.
+
+    A thousand of them take a whole core, and our jobs never come that fast. A limit that the user set stays.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None

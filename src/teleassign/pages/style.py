@@ -23,6 +23,7 @@ def figure_style() -> Iterator[None]:
         "axes.axisbelow": True,
         "grid.color": "#e6e6e6",
         "legend.frameon": False,
+        "legend.columnspacing": 1.2,
         # Journals ask for embedded TrueType, and a user's $ is not mathematics.
         "pdf.fonttype": 42,
         "text.parse_math": False,

@@ -40,8 +40,14 @@ def summary(plan: Plan) -> list[str]:
     lines = [f"Roster {count(len(result.roster), 'doctor')}: {names(result.roster)}."]
     if worst := trial(plan, "worst", "booking_list"):
         lines.append(
-            f"The worst absence is that of {names(result.absent)}. With their patients handed over, expect "
+            f"The model's worst absence is that of {names(result.absent)}. With their patients handed over, expect "
             f"{worst.overtime.mean:.0f} minutes of overtime in all, and {worst.unserved.mean:.1f} patients not seen."
+        )
+    hardest = max(plan.fallbacks, key=lambda fallback: fallback.unserved.mean, default=None)
+    if hardest and hardest.unserved.low > (worst.unserved.high if worst else 0):
+        lines.append(
+            f"By the booking list, the absence of {hardest.doctor} leaves the most patients not seen: "
+            f"{hardest.unserved.mean:.1f}."
         )
     booked, pooled = trial(plan, "normal", "booking_list"), trial(plan, "normal", "first_free")
     assert booked is not None and pooled is not None

@@ -91,12 +91,15 @@ def _sheet(book: Any, name: str, columns: dict[str, str], rows: Iterable[Sequenc
         for shape in columns.values()
     ]
     widths = [14] * len(columns)
+    widest = 110 if len(columns) == 1 else 60
     for row, values in enumerate(rows, 1):
+        # Not every spreadsheet makes a row taller for wrapped text.
+        sheet.set_row(row, 15 * min(20, 1 + max(len(str(value)) for value in values) // widest))
         for column, value in enumerate(values):
             if isinstance(value, str):
                 # write() would turn text that starts with = into a formula.
                 sheet.write_string(row, column, value, text)
-                widths[column] = max(widths[column], min(len(value) + 2, 110 if len(columns) == 1 else 60))
+                widths[column] = max(widths[column], min(len(value) + 2, widest))
             else:
                 sheet.write_number(row, column, value, formats[column])
     for column, (heading, shape) in enumerate(columns.items()):
