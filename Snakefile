@@ -1,4 +1,4 @@
-"""Instances → robust solves → stochastic solves → cross-evaluation → summaries and report."""
+# Instances, robust and stochastic solves, cross-evaluation, then summaries and the report.
 
 import os
 
