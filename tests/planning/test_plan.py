@@ -60,9 +60,9 @@ def test_the_summary_names_an_absence_that_is_not_planned_for(files):
 
 
 def test_the_chance_that_a_day_does_not_fit(files):
-    # One scenario misses the long consultations, and a fresh day has one with chance 1 − 0.98⁶.
+    # This seed's one scenario misses the long consultations, and a fresh day has one with chance 1 − 0.98⁶.
     files["history"].write_text("duration\n" + "10\n" * 98 + "11\n" * 2)
-    plan = teleassign.plan(**files, block_minutes=20, gamma=0, scenarios=1)
+    plan = teleassign.plan(**files, block_minutes=20, gamma=0, scenarios=1, seed=1)
     assert plan.result.status == "optimal"
     chance = plan.trials[0].does_not_fit
     assert chance.low < 1 - 0.98**6 < chance.high

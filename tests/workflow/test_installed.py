@@ -1,5 +1,6 @@
 """Installed outside the checkout, `teleassign init` gives a workflow that runs."""
 
+import shutil
 import sys
 import sysconfig
 
@@ -18,7 +19,7 @@ def test_init_then_snakemake(tmp_path, source):
         run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
         run(*install, "--constraint", ROOT / "envs" / "requirements.txt", *tmp_path.glob("*.whl"))
     else:
-        need((ROOT / ".git").exists(), "this is not a git checkout")
+        need(shutil.which("git") and (ROOT / ".git").exists(), "this needs git, and a git checkout")
         # The wheel's test installs the dependencies for real; this one borrows them.
         run(*install, "--no-deps", f"git+{ROOT.as_uri()}")
         (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(

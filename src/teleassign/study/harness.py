@@ -26,7 +26,7 @@ def job(snakemake: Any) -> Iterator[None]:
 
     def note(text: str) -> None:
         try:
-            with log.open("a") as file:
+            with log.open("a", encoding="utf-8") as file:
                 file.write(text + "\n")
         except OSError as error:
             raise cannot_write(log, error) from error

@@ -41,7 +41,7 @@ def standing(grid: Grid, stage: str, cell: Cell) -> Standing:
             return Standing(stage, cell, "failed", path, log, str(error))
         return Standing(stage, cell, "done" if status == "optimal" else status, path, log)
     for source in (grid.log("instances", cell.instance), log):
-        text = source.read_text(errors="replace") if source.exists() else ""
+        text = source.read_text("utf-8", "replace") if source.exists() else ""
         if FAILED in text:
             return Standing(stage, cell, "failed", path, source, text.rpartition(FAILED)[2].strip())
     reason = "It started and did not end: it is running, or was killed." if log.exists() else None
