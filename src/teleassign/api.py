@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from teleassign.algorithms.driver import optimise
 from teleassign.algorithms.evaluation import evaluate_roster
@@ -35,12 +36,12 @@ def solve(
     With `interruptible`, Ctrl-C acts like the time limit instead of raising KeyboardInterrupt.
     `on_bounds(lower, upper)` is called as the bounds move.
     """
-    instance = instance if isinstance(instance, Instance) else read_instance(instance)
-    settings = Settings(
+    instance, settings = _prepare(
+        instance,
+        max_doctors,
         block_minutes=block_minutes,
         gamma=gamma,
         rho=rho,
-        max_doctors=len(instance.doctors) if max_doctors is None else max_doctors,
         model=model,
         method=method,
         solver=solver,
@@ -70,12 +71,12 @@ def evaluate(
     """The expected (ETC) and worst-case (WTC) total cost of a roster of doctor ids, each within `gap`."""
     if isinstance(roster, str):
         raise InputError(f"The roster is the text {roster!r}. Pass a list of doctor ids.")
-    instance = instance if isinstance(instance, Instance) else read_instance(instance)
-    settings = Settings(
+    instance, settings = _prepare(
+        instance,
+        max_doctors,
         block_minutes=block_minutes,
         gamma=gamma,
         rho=rho,
-        max_doctors=len(instance.doctors) if max_doctors is None else max_doctors,
         solver=solver,
         gap=gap,
         time_limit=time_limit,
@@ -83,3 +84,12 @@ def evaluate(
         seed=seed,
     )
     return evaluate_roster(instance, roster, settings, interruptible)
+
+
+def _prepare(
+    source: Instance | str | os.PathLike[str], max_doctors: int | None, **options: Any
+) -> tuple[Instance, Settings]:
+    instance = source if isinstance(source, Instance) else read_instance(source)
+    return instance, Settings(
+        max_doctors=len(instance.doctors) if max_doctors is None else max_doctors, **options
+    )

@@ -43,7 +43,6 @@ def compare_cell(
 ) -> None:
     """Price each model's roster under the other model."""
     instance = _read_stored_instance(folder)
-    load_kernels()
     robust, stochastic = read_record(robust_path), read_record(stochastic_path)
     statuses, estimated = {robust["status"], stochastic["status"]}, stochastic["estimated"]
     costs = {
@@ -56,6 +55,7 @@ def compare_cell(
         if robust["roster"] == stochastic["roster"]:
             costs |= {"etc_2ro": costs["etc_2sp"], "wtc_2sp": costs["wtc_2ro"]}
         else:
+            load_kernels()
             crossings: list[tuple[str, Model, list[str], int]] = [
                 ("etc_2ro", "stochastic", robust["roster"], 2),
                 ("wtc_2sp", "robust", stochastic["roster"], 1),

@@ -10,7 +10,7 @@ import pyarrow as pa
 from teleassign.errors import InputError
 from teleassign.tables.parquet import read_parquet, write_parquet
 
-_CURE = "Delete it, and run the workflow again."
+REMAKE = "Delete it, and run the workflow again."
 
 
 def result_column(setting: str) -> str:
@@ -24,7 +24,7 @@ def write_record(record: Mapping[str, Any], path: Path) -> None:
 
 
 def read_record(path: Path, columns: list[str] | None = None) -> dict[str, Any]:
-    table = read_parquet(path, columns, _CURE)
+    table = read_parquet(path, columns, REMAKE)
     if table.num_rows != 1 or "status" not in table.column_names:
-        raise InputError(f"{path}: is not a cell's result. {_CURE}")
+        raise InputError(f"{path}: is not a cell's result. {REMAKE}")
     return dict(table.to_pylist()[0])

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from teleassign.errors import InputError
 from teleassign.study.cells import Grid
@@ -15,14 +15,18 @@ from teleassign.tables.files import cannot_write
 _FAILURES_SHOWN = 20
 
 
+def _refuse(message: str) -> NoReturn:
+    """End the process: Snakemake would wrap an exception in a traceback."""
+    print(message, file=sys.stderr, flush=True)
+    os._exit(2)
+
+
 def load_grid(config: Mapping[str, Any], files: Sequence[object]) -> Grid:
     source = ", ".join(dict.fromkeys(os.path.relpath(str(file)) for file in files)) or "--config"
     try:
         return Grid(parse_config(config, source), source)
     except InputError as error:
-        # Snakemake would wrap an exception in a traceback.
-        print(f"The configuration is refused:\n{error}", file=sys.stderr, flush=True)
-        os._exit(2)
+        _refuse(f"The configuration is refused:\n{error}")
 
 
 def lock_results(results: Path) -> None:
@@ -31,17 +35,11 @@ def lock_results(results: Path) -> None:
         results.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(results / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
     except OSError as error:
-        print(cannot_write(results, error), file=sys.stderr, flush=True)
-        os._exit(2)
+        _refuse(str(cannot_write(results, error)))
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        print(
-            f"{results}: another run is writing here. Wait for it, or set results_dir.",
-            file=sys.stderr,
-            flush=True,
-        )
-        os._exit(2)
+        _refuse(f"{results}: another run is writing here. Wait for it, or set results_dir.")
     except OSError:
         print(f"{results}: this file system has no locks. Start no second run here.", file=sys.stderr)
 

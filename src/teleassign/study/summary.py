@@ -10,7 +10,7 @@ from teleassign.errors import InputError
 from teleassign.study.cells import STAGES, Grid
 from teleassign.study.config import DEFAULTS
 from teleassign.study.formats import to_csv
-from teleassign.study.records import read_record, result_column
+from teleassign.study.records import REMAKE, read_record, result_column
 from teleassign.tables.files import write_text
 from teleassign.tables.parquet import read_parquet, write_parquet
 from teleassign.tables.writers import ITERATION
@@ -83,5 +83,4 @@ def write_summary(grid: Grid, folder: Path, skip_unfinished: bool = False) -> li
 
 
 def read_summary(folder: Path) -> Frames:
-    cure = "Delete it, and run the workflow again."
-    return {name: read_parquet(folder / f"{name}.parquet", cure=cure).to_pandas() for name in SCHEMAS}
+    return {name: read_parquet(folder / f"{name}.parquet", cure=REMAKE).to_pandas() for name in SCHEMAS}

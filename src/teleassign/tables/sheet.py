@@ -4,7 +4,7 @@ import difflib
 import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -38,11 +38,11 @@ class Sheet:
         self._delimiter = raw.delimiter
         positions = self._locate(raw, required, optional)
         self._header = {name: raw.header[position].strip() for name, position in positions.items()}
-        kept = self._data_rows(raw)
+        # Trimming a long column is slow, and both steps below may want the same one.
+        simplified = cache(lambda position: _simplify(raw.columns[position]))
+        kept = self._data_rows(raw, simplified)
         self.row_numbers = kept + raw.first_row
-        self._columns = {
-            name: _simplify(raw.columns[position]).take(kept) for name, position in positions.items()
-        }
+        self._columns = {name: simplified(position).take(kept) for name, position in positions.items()}
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -205,10 +205,10 @@ class Sheet:
                 self.warn(f"the column {unused[close[0]]!r} is ignored. If it is meant as {name}, rename it.")
         return positions
 
-    def _data_rows(self, raw: RawTable) -> np.ndarray:
+    def _data_rows(self, raw: RawTable, simplified: Callable[[int], pa.Array]) -> np.ndarray:
         """Without empty rows, and without a closing row of totals."""
         filled = np.zeros(len(raw.columns[0]), dtype=bool)
-        for cells in map(_simplify, raw.columns):
+        for cells in map(simplified, range(len(raw.columns))):
             filled |= cells.is_valid().to_numpy(zero_copy_only=False)
             if filled.all():
                 break
