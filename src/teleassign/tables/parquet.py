@@ -25,7 +25,11 @@ def read_parquet(
 ) -> pa.Table:
     """A file without a version is someone else's, and is read as it is."""
     try:
-        with path.open("rb") as source, pq.ParquetFile(source, page_checksum_verification=True) as file:
+        # Not a Python file: an Arrow thread that lets go of one while Python exits aborts the process.
+        with (
+            pa.OSFile(str(path)) as source,
+            pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False) as file,
+        ):
             version = (file.schema_arrow.metadata or {}).get(VERSION_KEY, b"1")
             if not version.isdigit() or int(version) > FORMAT_VERSION:
                 raise InputError(
