@@ -74,7 +74,11 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     }
     studies["long"]["grid"] |= {"gamma": 5, "gap": 0}
     workflow.configure(studies, max_threads=2)
-    # Γ = 2 fails, and the long cell is told that its wall time is nearly over.
+    # Γ = 2 fails, and the long cell is told that its wall time is nearly over. It is to run first in its
+    # batch, where it could stop the others.
+    rules = tmp_path / "workflow" / "rules" / "robust.smk"
+    first = "    priority: lambda wildcards, **_: int('gamma2' in wildcards.cell)\n    threads:"
+    rules.write_text(rules.read_text().replace("    threads:", first))
     script = tmp_path / "scripts" / "solve.py"
     fault = "    assert snakemake.params.settings['gamma'] != 2\n"
     fault += (

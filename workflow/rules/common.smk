@@ -59,6 +59,16 @@ def stochastic_twin(wildcards):
     return str(GRID.output("stochastic", GRID.stochastic_twin(cell_of("comparison", wildcards)).key))
 
 
+def keep_batch_going(wildcards):
+    """Snakemake does not pass keep-going on to a batch, so one failed cell would stop its batch-mates.
+
+    An input function is the only hook that a submitted job runs before its scheduler starts.
+    """
+    if workflow.execution_settings is not None and not workflow.is_main_process:
+        workflow.execution_settings.keep_going = True
+    return []
+
+
 def drop_default_rate_limit():
     """Snakemake's limit of 100 jobs a second starts one more endless timer for every finished job.
 

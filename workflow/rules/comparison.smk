@@ -1,5 +1,6 @@
 rule compare:
     input:
+        keep_batch_going,
         **INSTANCE_FILES,
         robust=rules.solve_robust.output[0],
         stochastic=stochastic_twin,

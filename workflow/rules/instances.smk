@@ -1,5 +1,6 @@
 rule generate:
     input:
+        keep_batch_going,
         lambda wildcards: source_files(GRID.instances[wildcards.instance]),
     output:
         **INSTANCE_FILES,

@@ -1,5 +1,6 @@
 rule solve_robust:
     input:
+        keep_batch_going,
         **INSTANCE_FILES,
     output:
         f"{RESULTS}/robust/{{instance}}/{{cell}}.parquet",

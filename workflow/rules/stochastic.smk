@@ -1,5 +1,6 @@
 rule solve_stochastic:
     input:
+        keep_batch_going,
         **INSTANCE_FILES,
     output:
         f"{RESULTS}/stochastic/{{instance}}/{{cell}}.parquet",
