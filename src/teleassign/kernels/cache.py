@@ -1,12 +1,12 @@
 """Where compiled kernels are kept, and how many processes share them safely."""
 
-import getpass
 import hashlib
+import logging
 import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +15,8 @@ import llvmlite.binding
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes up to a minute."
 
 
 @cache
@@ -29,17 +31,27 @@ def folder() -> Path:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(f"{source}{source.stat().st_mtime_ns}".encode())
     name = f"teleassign-kernels-{digest.hexdigest()[:16]}"
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    homes = [Path(chosen)] if chosen else []
-    homes += [Path(__file__).parent / "__pycache__", Path("~/.cache").expanduser()]
-    for home in homes:
-        try:
+    for home in _homes():
+        with suppress(OSError):
             (home / name).mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(home / name, os.W_OK):
-            return home / name
-    return Path(tempfile.mkdtemp(prefix=f"{name}-{getpass.getuser()}-"))
+            if os.access(home / name, os.W_OK):
+                return home / name
+    return Path(tempfile.mkdtemp(prefix=f"{name}-"))
+
+
+def _homes() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield Path(__file__).parent / "__pycache__"
+    # In a container, the user may have neither a home nor a name.
+    with suppress(RuntimeError):
+        yield Path.home() / ".cache"
+    with suppress(OSError, AttributeError):
+        private = Path(tempfile.gettempdir()) / f"teleassign-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        # The cache holds code, so nobody else may be able to write to it.
+        if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
+            yield private
 
 
 def kernel(function: Function) -> Function:
@@ -61,18 +73,25 @@ def entry_point(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
-@contextmanager
-def compiling_alone() -> Iterator[None]:
-    """With a cold cache, one process compiles while the others wait and then load its work."""
-    ready = folder() / "ready"
-    if ready.exists():
-        yield
-        return
-    from filelock import FileLock
+def is_filled() -> bool:
+    return (folder() / "ready").exists()
 
-    with FileLock(folder() / "lock"):
-        if not ready.exists():
-            yield
-            ready.touch()
-            return
+
+@contextmanager
+def compiling_alone(announce: bool) -> Iterator[None]:
+    """With a cold cache, one process compiles while the others wait and then load its work."""
+    if not is_filled():
+        from filelock import FileLock
+
+        if announce:
+            logging.getLogger("teleassign").warning(NOTICE)
+        with ExitStack() as held:
+            # Some network file systems have no locks. Each process then compiles; Numba writes atomically.
+            with suppress(OSError, NotImplementedError):
+                held.enter_context(FileLock(folder() / "lock"))
+            if not is_filled():
+                yield
+                with suppress(OSError):
+                    (folder() / "ready").touch()
+                return
     yield

@@ -138,11 +138,11 @@ def _fill_cut(
 
 
 @cache
-def load() -> None:
+def load(announce: bool = True) -> None:
     """Compile the kernels, or read them from the cache."""
     table, row = np.zeros((1, 1)), np.zeros(1)
     stage = Stage(table, np.zeros((1, 1), bool), np.zeros((1, 2)), 1.0, row, row)
     answers = Answers(row, table, row, np.zeros((1, 1), np.int16))
     nothing = np.zeros(0, np.int64)
-    with compiling_alone():
+    with compiling_alone(announce):
         work(stage, np.zeros(1, np.int64), nothing, BOUND, 0.0, answers, np.zeros(1, np.uint8))
