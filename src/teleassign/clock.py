@@ -43,22 +43,33 @@ class Clock:
 
     @contextmanager
     def running(self, interruptible: bool) -> Iterator[None]:
-        """Raise the flag at the limit and, if `interruptible`, at the first Ctrl-C. A second one aborts."""
+        """Raise the flag at the limit and at Ctrl-C. That also aborts, unless it is the first and `interruptible`."""
         timer = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), self.stop)
         timer.daemon = True
         timer.start()
-        listening = interruptible and threading.current_thread() is threading.main_thread()
+        previous, aborted = signal.getsignal(signal.SIGINT), False
+        listening = threading.current_thread() is threading.main_thread() and (
+            interruptible or previous is signal.default_int_handler
+        )
+
+        def on_signal(*_: object) -> None:
+            nonlocal aborted
+            aborted = self.interrupted or not interruptible
+            self.interrupt()
+            if aborted:
+                raise KeyboardInterrupt
+
         if listening:
-            previous = signal.signal(signal.SIGINT, self._on_signal)
+            signal.signal(signal.SIGINT, on_signal)
         try:
             yield
+        except Exception:
+            # Raised inside a solver's callback, KeyboardInterrupt comes out as that solver's own error.
+            if aborted:
+                raise KeyboardInterrupt from None
+            raise
         finally:
             timer.cancel()
             self.stop()
             if listening:
                 signal.signal(signal.SIGINT, previous)
-
-    def _on_signal(self, *_: object) -> None:
-        if self.interrupted:
-            raise KeyboardInterrupt
-        self.interrupt()

@@ -1,13 +1,17 @@
 """Options reach the real solvers, and the choice of solver is never silent."""
 
+import os
+import signal
 import sys
+import sysconfig
+import threading
 
 import highspy
 import numpy as np
 import pyomo.core as pyo
 import pytest
 from commands import run
-from instances import CASES
+from instances import CASES, ROOT
 
 import teleassign
 from teleassign.clock import Clock
@@ -101,6 +105,30 @@ def test_highs_in_a_child_process(monkeypatch):
     ended = Backend("highs").solve(model, Request(), Clock(3.0))
     assert (ended.status, ended.bound) == ("limit", pytest.approx(100))
     assert pyo.value(model.cost) == pytest.approx(ended.objective)
+
+
+def test_the_child_process_imports_from_where_its_parent_does(tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path)
+    program = f"""
+import sys
+sys.path += {[str(ROOT / "src"), sysconfig.get_path("purelib")]}
+import teleassign.milp.highs
+teleassign.milp.highs.MOST_NONZEROS_IN_PROCESS = 0
+options = dict(block_minutes=30, gamma=2, rho=0.2, solver="highs", gap=0)
+print(teleassign.solve({str(CASES / "distinct")!r}, **options).objective)
+"""
+    assert float(run(tmp_path / "bin" / "python", "-c", program).stdout) == pytest.approx(27.158)
+
+
+def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
+    clock, model = Clock(60), market_split()
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), clock.running(interruptible=False):
+            threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+            Backend("highs").solve(model, Request(), clock)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_an_option_that_highs_refuses_is_an_error():

@@ -80,7 +80,9 @@ def run(
 
 def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
     """When the clock stops, end the child and return the best solution and bound that it has reported."""
-    command = [sys.executable, "-c", f"import {__name__} as child; child.serve()"]
+    # Snakemake and notebooks add to sys.path, so a plain Python might not find this package.
+    start = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as child; child.serve()"
+    command = [sys.executable, "-c", start, *map(str, sys.path)]
     messages: list[Any] = []
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
 
@@ -97,6 +99,10 @@ def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
         try:
             while listener.is_alive() and clock.remaining > 0:
                 listener.join(0.05)
+            if clock.remaining > 0:
+                # It has closed its pipe; let it end by itself, so that its status tells why.
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(5)
         finally:
             child.kill()
             listener.join()
@@ -108,9 +114,9 @@ def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
     if messages and messages[-1] == "done":
         return messages[-2]
     if clock.remaining > 0:
-        raise SolverError(
-            "HiGHS ended without an answer, probably for lack of memory. Use --method decomposed."
-        )
+        killed = "was killed, probably for lack of memory. Use --method decomposed"
+        crashed = f"ended with status {child.returncode} and no answer. Its own message, if any, is above"
+        raise SolverError(f"The process of HiGHS {killed if child.returncode == -9 else crashed}.")
     bound = max((outcome.bound for outcome, _ in messages), default=-math.inf)
     last, values = next((answer for answer in reversed(messages) if answer[1] is not None), (None, None))
     return Outcome("limit", bound, last and last.objective), values
@@ -138,6 +144,8 @@ def serve() -> None:
         send("done")
     except SolverError as error:
         send(error)
+    except MemoryError:
+        send(SolverError("HiGHS ran out of memory. Use --method decomposed."))
     os._exit(0)
 
 
