@@ -1,17 +1,13 @@
 # Instances, robust and stochastic solves, cross-evaluation, then summaries and the report.
 
-import os
-
 from snakemake.utils import min_version
 
 min_version("9.27")
 
-DEFAULT_CONFIG = os.path.join(workflow.basedir, "config", "config.yaml")
+from teleassign.study.sweep import Sweep
 
-# Snakemake merges --configfile into the default, whose studies would then leak into the other file's.
-if "studies" not in config:
-
-    configfile: DEFAULT_CONFIG
+# It reads config/config.yaml, or what --configfile and --config give, and finds the cells that are not current.
+SWEEP = Sweep(workflow, config)
 
 
 report: "workflow/report/workflow.rst"
@@ -28,16 +24,17 @@ include: "workflow/rules/summary.smk"
 rule all:
     default_target: True
     input:
-        # Named here too, so that a deleted cell is solved again even when the summary is there.
-        CELL_FILES,
         rules.summarise.output,
         rules.report.output,
 
 
 onstart:
-    session.lock_results(GRID.results)
-    drop_default_rate_limit()
+    SWEEP.start()
+
+
+onsuccess:
+    SWEEP.finish()
 
 
 onerror:
-    session.explain_failures(GRID)
+    SWEEP.finish()

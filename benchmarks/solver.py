@@ -18,7 +18,7 @@ import numpy as np
 import teleassign
 from teleassign.planning.history import HistoryFormat, read_history
 from teleassign.problem.generator import Recipe, generate
-from teleassign.study.jobs import peak_mb
+from teleassign.study.memory import peak_mb
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,27 @@
-"""Prints the workflow's own costs: a dry run of 10,000 cells, a job's start-up, and use against requests.
+"""Prints the workflow's own costs. Run it in a git checkout, on an idle machine.
 
-python benchmarks/workflow.py
+python benchmarks/workflow.py [sweep] [paper] [scale] [compile] [requests] [--cores 2] [--baseline COMMIT]
 """
 
+import argparse
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import psutil
 import yaml
 
 from teleassign.study.resources import solve_needs
 from teleassign.study.template import copy_workflow
 
+ROOT = Path(__file__).parent.parent
+LOAD_KERNELS = [sys.executable, "-c", "from teleassign.kernels.scenarios import load; load()"]
 LARGE = {"patients": 1000, "doctors": 100, "scenarios": 1000, "gamma": 10}
 SIZES = {
     "paper's size": {"compare": True, "grid": {"scenarios": 200, "gamma": 1, "gap": 0.0001}},
@@ -25,45 +32,121 @@ SIZES = {
 }
 
 
-def snakemake(folder, config, *arguments):
-    (folder / "config" / "config.yaml").write_text(yaml.safe_dump(config))
-    started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "snakemake", *arguments], cwd=folder, check=True, capture_output=True
-    )
-    return time.perf_counter() - started
+class Release:
+    """A workflow folder, with the package of a commit or, without one, the installed package."""
 
+    def __init__(self, folder, cores, commit=None):
+        self.folder, self.cores, self.environment = folder, cores, dict(os.environ)
+        if commit is None:
+            copy_workflow(folder)
+        else:
+            folder.mkdir()
+            archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+            self.environment["PYTHONPATH"] = str(folder / "src")
+        subprocess.run(LOAD_KERNELS, env=self.environment, check=True, capture_output=True)
 
-def dry_run(folder):
-    grid = {
-        "gamma": list(range(10)),
-        "rho": [n / 10 for n in range(10)],
-        "no_show": [n / 20 for n in range(10)],
-    }
-    seconds = snakemake(
-        folder, {"replicates": 10, "studies": {"wide": {"grid": grid}}}, "--cores=2", "--dry-run"
-    )
-    print(f"Dry run of 10,000 cells: {seconds:.1f} s (target: 60 s)")
-
-
-def start_up(folder):
-    def sweep(count):
-        studies = {"cells": {"grid": {"rho": [n / 100 for n in range(1, count + 1)]}}}
-        return snakemake(
-            folder, {"results_dir": f"cells{count}", "studies": studies}, "summarise", "--cores=1"
+    def run(self, results, config, *targets, memory=None):
+        """The seconds taken. `memory` collects the megabytes of Snakemake and of its workers, every 5 s."""
+        (self.folder / "bench.yaml").write_text(
+            yaml.safe_dump(config | {"results_dir": results}, sort_keys=False)
         )
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            *targets,
+            f"--cores={self.cores}",
+            "--configfile=bench.yaml",
+        ]
+        started = time.perf_counter()
+        with (
+            (self.folder / "bench.log").open("w") as log,
+            subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log) as run,
+        ):
+            while memory is not None and run.poll() is None:
+                try:
+                    run.wait(5)
+                except subprocess.TimeoutExpired:
+                    main = psutil.Process(run.pid)
+                    memory.append((megabytes([main]), megabytes(main.children())))
+        if run.returncode:
+            sys.exit((self.folder / "bench.log").read_text()[-3000:])
+        return time.perf_counter() - started
 
-    each = (sweep(31) - sweep(1)) / 30
-    solving = pd.read_parquet(folder / "cells31" / "summary" / "robust.parquet")["seconds"].mean()
-    print(f"One more cell on one core: {each:.2f} s, of which {solving:.2f} s is the solve")
+    def summary(self, results, name="robust"):
+        return pd.read_parquet(self.folder / results / "summary" / f"{name}.parquet").set_index("cell")
 
 
-def requests(folder):
+def megabytes(processes):
+    return sum(one.memory_info().rss for one in processes if one.is_running()) / 2**20
+
+
+def paper_size(replicates, **grid):
+    return {"replicates": replicates, "defaults": {"gap": 0.0001}, "studies": {"wide": {"grid": grid}}}
+
+
+def side_by_side(title, results, config, ours, baseline):
+    before, after = (release.run(results, config) for release in (baseline(), ours))
+    old, new = (release.summary(results) for release in (baseline(), ours))
+    difference = (new["objective"] / old["objective"] - 1).abs().max(skipna=False)
+    print(
+        f"{title}: {after:.1f} s against {before:.1f} s, {before / after:.1f}× faster. "
+        f"{len(new)} robust cells, {new['seconds'].sum():.1f} s of solving; costs differ by at most {difference:.1e}."
+    )
+
+
+def sweep(ours, baseline):
+    config = paper_size(5, gamma=list(range(11)), no_show=[0, 0.1, 0.2, 0.3, 0.4, 0.5])
+    side_by_side("330 cells of the paper's size, with the report", "sweep", config, ours, baseline)
+
+
+def paper(ours, baseline):
+    config = yaml.safe_load((ROOT / "config" / "paper.yaml").read_text())
+    side_by_side("config/paper.yaml", "paper", config, ours, baseline)
+
+
+def scale(ours, _):
+    axes = {
+        "gamma": {"from": 1, "to": 10},
+        "rho": {"from": 0.05, "to": 0.95, "step": 0.1},
+        "no_show": {"from": 0, "to": 0.45, "step": 0.05},
+    }
+    memory = []
+    small = ours.run("thousand", paper_size(1, **axes)) / 1000
+    large = ours.run("ten-thousand", paper_size(10, **axes), memory=memory) / 10_000
+    idle = ours.run("ten-thousand", paper_size(10, **axes))
+    print(
+        f"Per cell: {1e3 * small:.1f} ms of 1,000, and {1e3 * large:.1f} ms of 10,000: {large / small:.2f}×."
+    )
+    print(f"10,000 cells again, with nothing to do: {idle:.1f} s.")
+    fifths = [np.median(part, axis=0) for part in np.array_split(memory, 5)]
+    for column, name in enumerate(("Snakemake", "its workers")):
+        print(
+            f"Median MB of {name}, by fifth of the run: {', '.join(f'{part[column]:.0f}' for part in fifths)}."
+        )
+    peaks = ours.summary("ten-thousand")["peak_mb"]
+    print(f"peak_mb of the cells: {peaks.min():.0f} to {peaks.max():.0f}.")
+
+
+def cold_compile(ours, baseline):
+    def seconds(release):
+        with tempfile.TemporaryDirectory() as folder:
+            started = time.perf_counter()
+            environment = release.environment | {"NUMBA_CACHE_DIR": folder}
+            subprocess.run(LOAD_KERNELS, env=environment, check=True, capture_output=True)
+            return time.perf_counter() - started
+
+    before, after = seconds(baseline()), seconds(ours)
+    print(f"Compiling the kernels: {after:.1f} s against {before:.1f} s, {after / before:.2f}× as long.")
+
+
+def requests(ours, _):
     studies = {f"study{number}": study for number, study in enumerate(SIZES.values())}
-    snakemake(folder, {"max_threads": 1, "studies": studies}, "summarise", "--cores=2")
+    ours.run("requests", {"max_threads": 1, "studies": studies}, "summarise")
     print("\n| Cell | Model | Peak MB | Asked MB | Solve (s) | Asked (s) |\n" + "| --- " * 6 + "|")
     for stage in ("robust", "stochastic"):
-        for row in pd.read_parquet(folder / "results" / "summary" / f"{stage}.parquet").to_dict("records"):
+        for row in ours.summary("requests", stage).to_dict("records"):
             name, needs = (
                 dict(zip(studies, SIZES, strict=True))[row["studies"][0]],
                 solve_needs(stage, row, 1),
@@ -74,8 +157,21 @@ def requests(folder):
             print(f"| {name} | {stage} | {used} |")
 
 
+BENCHMARKS = {"sweep": sweep, "paper": paper, "scale": scale, "compile": cold_compile, "requests": requests}
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; default: all")
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument(
+        "--baseline", default="062b4e4", help="the commit to compare with; default: release 0.1"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
-        copy_workflow(Path(scratch))
-        for benchmark in (dry_run, start_up, requests):
-            benchmark(Path(scratch))
+        current = Release(Path(scratch) / "current", options.cores)
+        earlier = cache(lambda: Release(Path(scratch) / "baseline", options.cores, options.baseline))
+        for name in options.names or BENCHMARKS:
+            BENCHMARKS[name](current, earlier)
+            sys.stdout.flush()

@@ -2,17 +2,24 @@
 
 import json
 import os
+import shutil
+import signal
 import subprocess
 import sys
+import textwrap
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import yaml
 
 from teleassign.study.template import copy_workflow
 
 BIN = Path(sys.executable).parent
+FAULTS = Path(__file__).parent / "data" / "faults"
 TINY = {"patients": 12, "doctors": 4, "scenarios": 4, "block_minutes": 50, "gap": 0.0001}
 
 
@@ -36,25 +43,92 @@ def need(present, reason):
         (pytest.fail if os.environ.get("TELEASSIGN_NO_SKIPS") else pytest.skip)(reason)
 
 
+def wait_until(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 class Workflow:
     def __init__(self, folder, prefix=()):
         self.folder, self.results, self.prefix = folder, folder / "results", prefix
         if not (folder / "Snakefile").exists():
             copy_workflow(folder)
+        self.environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}
+
+    def add_fault(self, name):
+        shutil.copytree(FAULTS / "workflow" / name, self.folder, dirs_exist_ok=True)
+        return self
+
+    def patch(self, code):
+        """Run `code` as each Python starts: Snakemake, its workers, and the teleassign command."""
+        (self.folder / "patch").mkdir(exist_ok=True)
+        (self.folder / "patch" / "sitecustomize.py").write_text(textwrap.dedent(code))
+        self.environment |= {"PYTHONPATH": str(self.folder / "patch"), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def before_each_solve(self, statement):
+        self.patch(f"""
+            import os, signal, sys, time
+            if "loky.backend.popen_loky_posix" in sys.orig_argv:
+                from teleassign.algorithms import driver
+                def optimise(instance, settings, real=driver.optimise, **options):
+                    {statement}
+                    return real(instance, settings, **options)
+                driver.optimise = optimise
+        """)
+
+    @contextmanager
+    def running(self, *arguments):
+        """Snakemake in a process group of its own, with its output in run.log."""
+        with (
+            (self.folder / "run.log").open("w") as log,
+            subprocess.Popen(
+                [BIN / "snakemake", *arguments],
+                cwd=self.folder,
+                env=self.environment,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                # A shell ignores Ctrl-C in what it runs in the background.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            ) as process,
+        ):
+            try:
+                yield process
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
 
     def configure(self, studies, defaults=TINY, **top):
         config = {"defaults": defaults, "studies": studies, **top}
         (self.folder / "config" / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 
     def snakemake(self, *arguments, cores=("--cores", "2"), **options):
+        options.setdefault("env", self.environment)
         done = run(*self.prefix, BIN / "snakemake", *arguments, *cores, cwd=self.folder, **options)
         return done.stdout + done.stderr
 
     def teleassign(self, *arguments, **options):
-        return teleassign(*arguments, cwd=self.folder, **options)
+        return teleassign(*arguments, cwd=self.folder, env=self.environment, **options)
 
     def cells(self, *arguments):
         return json.loads(self.teleassign("cells", "--json", *arguments).stdout)["cells"]
+
+    def states(self, *arguments):
+        return [cell["state"] for cell in self.cells(*arguments)]
+
+    def processes_in_logs(self, stage="robust"):
+        logs = (self.results / "logs" / stage).rglob("*.log")
+        return {log.read_text().split("in process ")[1].split(".")[0] for log in logs}
 
     def summary(self, name="robust"):
         return pd.read_parquet(self.results / "summary" / f"{name}.parquet")

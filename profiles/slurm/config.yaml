@@ -15,11 +15,9 @@ latency-wait: 60
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
 
-# Short cells go in batches, one after another in a single lane.
+# Short cells go in batches, one after another.
 group-components:
   instances: 50
   robust: 40
   stochastic: 40
   comparison: 40
-resources:
-  lane: 1

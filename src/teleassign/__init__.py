@@ -33,7 +33,7 @@ __all__ = [
     "write_result",
 ]
 
-# Imported on first use: a workflow job spends longer on imports than on its solve.
+# Imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
 _HOMES = {
     "Evaluation": "problem.result",
     "Instance": "problem.instance",

@@ -1,4 +1,10 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-# Raise this when a change can alter a stored cell's numbers: the workflow then solves its cells again.
+# A stored cell records the versions below that apply to it, and is solved again when one of them differs.
+# Raise the narrowest one that covers a change in the numbers: the other cells may have taken days.
+
+# What every method shares: the model, the check and the generator.
 ALGORITHM_VERSION = 1
+METHOD_VERSIONS = {"decomposed": 1, "improved": 1, "kkt": 1, "dual": 1}
+# How a user's files become an instance.
+READING_VERSION = 1

@@ -6,7 +6,8 @@ from instances import CASES, ROOT
 
 from teleassign import InputError
 from teleassign.study.cells import Grid
-from teleassign.study.config import json_schema, parse_config, read_config
+from teleassign.study.config import json_schema, parse_config
+from teleassign.study.config_file import read_config
 from teleassign.study.resources import solve_needs
 from teleassign.study.sources import make_instance
 

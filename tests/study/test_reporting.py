@@ -23,7 +23,14 @@ def frames(**rows):
         "gap": 0,
         "replicate": 1,
     }
-    base |= {"studies": ["mine"], "partial": False, "roster": ["D1"], "unserved": 0, "seconds": 1}
+    base |= {
+        "studies": ["mine"],
+        "partial": False,
+        "outdated": False,
+        "roster": ["D1"],
+        "unserved": 0,
+        "seconds": 1,
+    }
     return {
         name: pa.Table.from_pylist([base | row for row in rows.get(name, [])], schema).to_pandas()
         for name, schema in SCHEMAS.items()

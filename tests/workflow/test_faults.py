@@ -1,14 +1,15 @@
-"""Real Snakemake: failed cells, damaged files, and a killed run."""
+"""Real Snakemake: failed cells, damaged files, crashed workers, and runs that are stopped."""
 
 import os
+import random
 import shutil
 import signal
-import subprocess
 import time
 
 import pandas as pd
+import psutil
 import pytest
-from commands import BIN, Workflow
+from commands import Workflow, is_gone, wait_until
 from instances import CASES
 
 
@@ -32,6 +33,7 @@ def test_a_failed_cell_stops_no_other_and_every_state_is_listed(tmp_path):
     assert f"Log: {cells[3]['log']}" in shown
     assert "doctors.csv, row 2, column working_cost" in (tmp_path / cells[3]["log"]).read_text()
     assert "Traceback" not in shown
+    assert "4 cells: 1 optimal, 1 time-limited, 1 infeasible, 1 failed." in shown
 
     assert "Partial: 1 cell" in workflow.teleassign("summarise").stdout
     partial = workflow.results / "partial"
@@ -47,24 +49,118 @@ def test_a_failed_cell_stops_no_other_and_every_state_is_listed(tmp_path):
     assert workflow.summary()["objective"].iloc[3] == pytest.approx(27.158, rel=1e-4)
 
 
-def test_a_killed_run_resumes_and_loses_no_finished_cell(tmp_path):
+@pytest.mark.parametrize(
+    ("crash", "reason"),
+    [("os.abort()", "crashed (SIGABRT)"), ("os.kill(os.getpid(), 9)", "killed, probably for lack of memory")],
+)
+def test_a_cell_that_crashes_its_process_fails_alone(tmp_path, crash, reason):
     workflow = Workflow(tmp_path)
-    workflow.configure({"main": {"grid": {"rho": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]}}})
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(
-        [BIN / "snakemake", "--cores", "2"], cwd=tmp_path, start_new_session=True, **quiet
-    ) as first:
-        try:
-            while len(list(workflow.results.glob("robust/*/*.parquet"))) < 3:
-                assert first.poll() is None
-                time.sleep(0.01)
-            os.killpg(first.pid, signal.SIGSTOP)
-            assert "another run is writing here" in workflow.snakemake(status=2)
-        finally:
-            os.killpg(first.pid, signal.SIGKILL)
-    before = workflow.stamps()
-    kept = sum(path.startswith("robust") for path in before)
-    assert 3 <= kept < 8
+    workflow.configure({"main": {"grid": {"gamma": [0, 1, 2, 3, 4]}}})
+    workflow.before_each_solve(f"time.sleep(0.3); settings.gamma == 2 and {crash}")
+    shown = workflow.snakemake(status=1)
+    assert workflow.states() == ["done", "done", "failed", "done", "done"]
+    assert reason in shown
+    assert "Traceback" not in shown
+
+
+def test_a_large_cell_does_not_raise_the_peak_memory_of_later_ones(tmp_path):
+    workflow = Workflow(tmp_path)
+    workflow.configure({"main": {"grid": {"gamma": {"from": 0, "to": 5}}}})
+    # The first solve uses 400 MB and frees it, and the third uses as much and keeps it.
+    hold = "held = b'x' * (400_000_000 * (count in (1, 3))); sys.kept = held if count == 3 else 0"
+    workflow.before_each_solve(
+        f"print(file=open('solves', 'a'), flush=True); count = os.path.getsize('solves'); {hold}"
+    )
+    workflow.snakemake("summarise", cores=("--cores", "1"))
+    peaks = sorted(workflow.summary()["peak_mb"])
+    assert peaks[3] < peaks[0] + 50
+    assert peaks[4] > peaks[0] + 350
+    assert len(workflow.processes_in_logs()) == 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_killed_at_a_random_moment_resumes_and_leaves_no_process(tmp_path, seed):
+    workflow, chance = Workflow(tmp_path), random.Random(seed)
+    workflow.configure({"main": {"compare": True, "grid": {"rho": {"from": 0.1, "to": 0.9, "step": 0.05}}}})
+    files = chance.randrange(40) * seed // 2
+    with workflow.running("--cores", "2") as first:
+        main = psutil.Process(first.pid)
+        wait_until(lambda: (workflow.results / "logs").exists() and len(workflow.stamps()) >= files)
+        time.sleep(chance.random() / 20)
+        first.send_signal(signal.SIGSTOP)
+        workers = main.children(recursive=True)
+        assert "another run is writing here" in workflow.snakemake(status=2)
+        first.kill()
+        wait_until(lambda: all(map(is_gone, workers)), 30)
+    before = {path: stamp for path, stamp in workflow.stamps().items() if not path.startswith("instances")}
     workflow.snakemake("summarise")
     assert not set(workflow.written_since(before)) & set(before)
-    assert workflow.summary()["status"].tolist() == ["optimal"] * 8
+    assert workflow.states() == ["done"] * 51
+    assert len(workflow.summary("comparison")) == 17
+
+
+@pytest.mark.parametrize(
+    ("stop", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGINT), (os.killpg, signal.SIGTERM)]
+)
+def test_a_cell_that_is_interrupted_is_missing_not_failed(tmp_path, stop, number):
+    workflow = Workflow(tmp_path).add_fault("interrupt")
+    with workflow.running("--cores", "1", "--configfile", "slow.yaml") as run:
+        wait_until(lambda: list(tmp_path.glob("r_slow/logs/robust/*/*.log")))
+        time.sleep(2)
+        workers = psutil.Process(run.pid).children(recursive=True)
+        stop(run.pid, number)
+        assert run.wait(40) == 1
+        wait_until(lambda: all(map(is_gone, workers)), 30)
+    assert workflow.states("--configfile", "slow.yaml") == ["missing"]
+    shown = (tmp_path / "run.log").read_text()
+    assert "0 failed, 1 missing" in shown
+    assert "Traceback" not in shown
+
+
+def test_the_closing_lines_count_infeasible_cells(tmp_path):
+    workflow = Workflow(tmp_path).add_fault("all-infeasible")
+    for _ in ("run", "nothing to do"):
+        shown = workflow.snakemake("--configfile", "c.yaml")
+        assert "1 cell: 0 optimal, 0 time-limited, 1 infeasible, 0 failed." in shown
+        assert "Report: r_inf/report.html" in shown
+
+
+def test_a_rare_row_longer_than_the_block_is_left_out_with_a_note(tmp_path):
+    workflow = Workflow(tmp_path).add_fault("long-row")
+    shown = workflow.snakemake("summarise", "--configfile", "long.yaml")
+    assert shown.count("long.csv: 1 row left out because the consultation is longer than the block") == 1
+    assert "2 optimal" in shown
+
+    def longest():
+        tables = sorted(
+            tmp_path.glob("r_long/instances/*/scenarios.parquet"), key=lambda path: len(str(path))
+        )
+        return [pd.read_parquet(table)["duration"].max() for table in tables]
+
+    assert longest()[0] < 100
+    workflow.snakemake(
+        "summarise", "--configfile", "long.yaml", "--config", "defaults={block_minutes: [100, 999]}"
+    )
+    assert [minutes == 480 for minutes in longest()] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "folder"),
+    [
+        (("tilde.yaml",), "home/scratch/run1"),
+        (("tiny.yaml", "--config", "results_dir=2026_01"), "2026_01"),
+        (("tiny.yaml", "--config", "results_dir=1.10"), "1.10"),
+    ],
+)
+def test_the_results_folder_is_the_one_that_was_typed(tmp_path, arguments, folder):
+    workflow = Workflow(tmp_path).add_fault("results-dir")
+    workflow.environment["HOME"] = str(tmp_path / "home")
+    workflow.snakemake("summarise", "--configfile", *arguments)
+    assert (tmp_path / folder / "summary" / "robust.parquet").exists()
+    assert not (tmp_path / "~").exists()
+
+
+def test_a_results_folder_that_snakemake_cannot_spell_is_refused(tmp_path):
+    shown = Workflow(tmp_path).snakemake("--config", "results_dir=out{v2}", status=2)
+    assert "--config: results_dir: 'out{v2}' is refused" in shown
+    assert "Traceback" not in shown

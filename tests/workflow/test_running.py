@@ -1,12 +1,17 @@
 """Real Snakemake: a whole study, and the reruns that follow it."""
 
 import json
+import os
+import pty
+import re
 import shutil
+import subprocess
+from contextlib import suppress
 
 import pyarrow.parquet as pq
 import pytest
 from browser import opened
-from commands import TINY, Workflow
+from commands import BIN, TINY, Workflow
 
 from teleassign.study.resources import solve_needs
 
@@ -19,7 +24,7 @@ FIRST = "patients12_doctors4_scenarios4_noshow0.1_rep1/blockminutes50_gamma1_rho
 def finished(tmp_path_factory):
     workflow = Workflow(tmp_path_factory.mktemp("a study"))
     workflow.configure(STUDIES)
-    workflow.snakemake(cores=("--cores", "32"))
+    (workflow.folder / "shown.txt").write_text(workflow.snakemake(cores=("--cores", "32")))
     return workflow
 
 
@@ -112,12 +117,61 @@ def test_config_changes_run_exactly_the_cells_that_they_affect(workflow):
     assert workflow.summary("comparison").empty
 
 
-def test_a_new_algorithm_version_solves_again(workflow):
-    rules = workflow.folder / "workflow" / "rules" / "common.smk"
-    rules.write_text(rules.read_text() + "\nALGORITHM_VERSION += 1\n")
+def test_a_dry_run_lists_its_jobs_and_changes_nothing(workflow):
+    workflow.patch("from teleassign import version; version.ALGORITHM_VERSION += 1")
+    before = workflow.stamps()
     planned = workflow.snakemake("--dry-run")
-    assert planned.count("rule solve_robust:") == 3
-    assert "rule generate:" not in planned
+    assert (planned.count("rule solve_robust:"), planned.count("rule compare:")) == (3, 2)
+    assert workflow.stamps() == before
+    assert (workflow.results / "report.html").exists()
+
+
+def test_snakemakes_own_views_show_finished_cells_too(workflow):
+    assert workflow.snakemake("--dag").count("solve_robust") == 3
+    assert "Nothing to be done" in workflow.snakemake(f"results/robust/{FIRST}")
+
+
+def test_batches_of_the_graph_cover_every_cell(workflow):
+    shutil.rmtree(workflow.results / "robust")
+    for batch in ("1/2", "2/2"):
+        workflow.snakemake("summarise", "--batch", f"summarise={batch}")
+    assert set(workflow.states()) == {"done"}
+
+
+def test_forcing_a_rule_runs_what_follows_from_it(workflow):
+    before = workflow.stamps()
+    workflow.snakemake("summarise", "--forcerun", "solve_stochastic")
+    assert [path.split("/")[0] for path in workflow.written_since(before)] == ["comparison"] * 2 + [
+        "stochastic"
+    ] * 2
+
+
+def test_a_run_says_little_and_logs_everything(finished):
+    shown = (finished.folder / "shown.txt").read_text().partition("Building DAG of jobs...")[2]
+    assert len(shown.splitlines()) < 17
+    assert "Running 12 jobs." in shown
+    assert "7 cells: 7 optimal, 0 time-limited, 0 infeasible, 0 failed." in shown
+    assert shown.endswith("Report: results/report.html\n")
+    log = shown.partition("Snakemake's log: ")[2].splitlines()[0]
+    assert (finished.folder / log).read_text().count("rule solve_robust:") == 3
+
+
+def test_a_terminal_gets_one_bar_with_the_time_left(workflow):
+    screen, terminal = pty.openpty()
+    command = [BIN / "snakemake", "--cores", "1", "--forceall"]
+    environment = workflow.environment | {"TERM": "xterm", "COLUMNS": "120"}
+    with subprocess.Popen(command, cwd=workflow.folder, env=environment, stderr=terminal) as running:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):
+            while part := os.read(screen, 10_000):
+                shown += part
+    os.close(screen)
+    assert running.returncode == 0
+    assert re.search(r"━.*\d+/12.* jobs .*about \d:\d\d:\d\d left", shown.decode())
+    assert b"jobs done" not in shown
+    assert shown.endswith(b"Report: results/report.html\r\n")
+    assert len(workflow.processes_in_logs()) == 1
 
 
 def test_another_configfile_brings_no_default_study_along(workflow):

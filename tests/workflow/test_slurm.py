@@ -48,7 +48,7 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     profile.write_text(
         profile.read_text().replace('# slurm_partition: "my-partition"', "slurm_partition: main")
     )
-    cluster.snakemake("--configfile", "config/smoke.yaml", cores=PROFILE, env=ENVIRONMENT)
+    cluster.snakemake("--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE)
     for name in ("robust", "stochastic", "comparison"):
         timing = ["seconds", "granted_seconds", "peak_mb"]
         tables = (one.summary(name).drop(columns=timing, errors="ignore") for one in (local, cluster))
@@ -56,6 +56,10 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     assert (cluster.results / "report.html").exists()
     # One batch per stage, then the summary and the report; a batch holds one CPU.
     assert [cpus for cpus, _, _ in submissions(enter, cluster.folder)] == ["1"] * 6
+    # Both cells of a batch ran in one process.
+    assert [len(cluster.processes_in_logs(stage)) for stage in ("robust", "stochastic", "comparison")] == [
+        1
+    ] * 3
 
 
 def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
@@ -74,24 +78,25 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     }
     studies["long"]["grid"] |= {"gamma": 5, "gap": 0}
     workflow.configure(studies, max_threads=2)
-    # Γ = 2 fails, and the long cell is told that its wall time is nearly over. It is to run first in its
-    # batch, where it could stop the others.
+    # Γ = 2 fails. It is to run first in its batch, where it could stop the others.
     rules = tmp_path / "workflow" / "rules" / "robust.smk"
     first = "    priority: lambda wildcards, **_: int('gamma2' in wildcards.cell)\n    threads:"
-    rules.write_text(rules.read_text().replace("    threads:", first))
-    script = tmp_path / "scripts" / "solve.py"
-    fault = "    assert snakemake.params.settings['gamma'] != 2\n"
-    fault += (
-        "    harness._STARTED -= (0.95 * 60 * snakemake.resources.runtime - 33) * (snakemake.threads > 1)\n"
-    )
-    script.write_text(script.read_text().replace("    solve_cell(", fault + "    solve_cell("))
+    # The long cell's job is told that it has 36 s of wall time.
+    short = 'SWEEP.run("robust", locals() | ({"resources": SHORT} if threads > 1 else {}),'
+    text = rules.read_text().replace("    threads:", first).replace('SWEEP.run("robust", locals(),', short)
+    rules.write_text(f"import types\nSHORT = types.SimpleNamespace(runtime=0.6)\n{text}")
+    workflow.before_each_solve("assert settings.gamma != 2")
 
-    shown = workflow.snakemake("--retries", "1", cores=PROFILE, env=ENVIRONMENT, status=1)
+    shown = workflow.snakemake("--retries", "1", cores=PROFILE, status=1)
     cells = workflow.cells()
     assert [cell["state"] for cell in cells] == ["done", "failed", "done", "time_limit"]
     assert f"Log: {cells[1]['log']}" in shown
     stopped = pd.read_parquet(tmp_path / cells[3]["path"]).iloc[0]
-    assert (stopped["threads"], len(stopped["roster"]) > 0, stopped["granted_seconds"] < 4) == (2, True, True)
+    assert (stopped["threads"], len(stopped["roster"]) > 0, stopped["granted_seconds"] < 4.3) == (
+        2,
+        True,
+        True,
+    )
     asked = submissions(enter, tmp_path)
     assert [cpus for cpus, _, _ in asked].count("2") == 1
     assert ["1", "801M", "9:00"] in asked

@@ -1,24 +1,18 @@
 rule compare:
     input:
-        keep_batch_going,
-        **INSTANCE_FILES,
-        robust=rules.solve_robust.output[0],
-        stochastic=stochastic_twin,
+        SWEEP.inputs("comparison"),
     output:
         f"{RESULTS}/comparison/{{instance}}/{{cell}}.parquet",
     log:
         f"{RESULTS}/logs/comparison/{{instance}}/{{cell}}.log",
     group:
-        batch_for("comparison")
+        SWEEP.batch("comparison")
     conda:
         ENVIRONMENT
-    threads: threads_for("comparison")
+    threads: SWEEP.threads("comparison")
     resources:
-        mem_mb=mem_mb_for("comparison"),
-        runtime=runtime_for("comparison"),
+        mem_mb=SWEEP.mem_mb("comparison"),
+        runtime=SWEEP.runtime("comparison"),
         lane=1,
-    params:
-        settings=settings_for("comparison"),
-        algorithm=ALGORITHM_VERSION,
-    script:
-        "../../scripts/compare.py"
+    run:
+        SWEEP.run("comparison", locals(), JOB_SCRIPT)

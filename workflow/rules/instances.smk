@@ -1,21 +1,18 @@
 rule generate:
     input:
-        keep_batch_going,
-        lambda wildcards: source_files(GRID.instances[wildcards.instance]),
+        SWEEP.inputs("instances"),
     output:
-        **INSTANCE_FILES,
+        **{table: f"{RESULTS}/instances/{{instance}}/{table}.parquet" for table in TABLES},
     log:
         f"{RESULTS}/logs/instances/{{instance}}.log",
     group:
-        batch_for("instances")
+        SWEEP.batch("instances")
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=mem_mb_for("instances"),
-        runtime=runtime_for("instances"),
+        mem_mb=SWEEP.mem_mb("instances"),
+        runtime=SWEEP.runtime("instances"),
         lane=1,
-    params:
-        settings=lambda wildcards: GRID.instances[wildcards.instance],
-    script:
-        "../../scripts/generate.py"
+    run:
+        SWEEP.run("instances", locals(), JOB_SCRIPT)

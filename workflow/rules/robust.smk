@@ -1,23 +1,18 @@
 rule solve_robust:
     input:
-        keep_batch_going,
-        **INSTANCE_FILES,
+        SWEEP.inputs("robust"),
     output:
         f"{RESULTS}/robust/{{instance}}/{{cell}}.parquet",
     log:
         f"{RESULTS}/logs/robust/{{instance}}/{{cell}}.log",
     group:
-        batch_for("robust")
+        SWEEP.batch("robust")
     conda:
         ENVIRONMENT
-    threads: threads_for("robust")
+    threads: SWEEP.threads("robust")
     resources:
-        mem_mb=mem_mb_for("robust"),
-        runtime=runtime_for("robust"),
+        mem_mb=SWEEP.mem_mb("robust"),
+        runtime=SWEEP.runtime("robust"),
         lane=1,
-    params:
-        model="robust",
-        settings=settings_for("robust"),
-        algorithm=ALGORITHM_VERSION,
-    script:
-        "../../scripts/solve.py"
+    run:
+        SWEEP.run("robust", locals(), JOB_SCRIPT)

@@ -1,23 +1,18 @@
 rule solve_stochastic:
     input:
-        keep_batch_going,
-        **INSTANCE_FILES,
+        SWEEP.inputs("stochastic"),
     output:
         f"{RESULTS}/stochastic/{{instance}}/{{cell}}.parquet",
     log:
         f"{RESULTS}/logs/stochastic/{{instance}}/{{cell}}.log",
     group:
-        batch_for("stochastic")
+        SWEEP.batch("stochastic")
     conda:
         ENVIRONMENT
-    threads: threads_for("stochastic")
+    threads: SWEEP.threads("stochastic")
     resources:
-        mem_mb=mem_mb_for("stochastic"),
-        runtime=runtime_for("stochastic"),
+        mem_mb=SWEEP.mem_mb("stochastic"),
+        runtime=SWEEP.runtime("stochastic"),
         lane=1,
-    params:
-        model="stochastic",
-        settings=settings_for("stochastic"),
-        algorithm=ALGORITHM_VERSION,
-    script:
-        "../../scripts/solve.py"
+    run:
+        SWEEP.run("stochastic", locals(), JOB_SCRIPT)

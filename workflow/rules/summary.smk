@@ -1,9 +1,6 @@
-SUMMARY_NEEDS = summary_needs(len(CELL_FILES))
-
-
 rule summarise:
     input:
-        CELL_FILES,
+        SWEEP.inputs("summarise"),
     output:
         expand(f"{RESULTS}/summary/{{name}}.{{ending}}", name=SUMMARIES, ending=("parquet", "csv")),
     log:
@@ -12,17 +9,15 @@ rule summarise:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: SUMMARY_NEEDS.mem_mb(attempt),
-        runtime=lambda wildcards, attempt: SUMMARY_NEEDS.runtime(attempt),
-    params:
-        studies=GRID.config.model_dump_json(exclude={"max_threads", "results_dir"}),
-    script:
-        "../../scripts/summarise.py"
+        mem_mb=SWEEP.mem_mb("summarise"),
+        runtime=SWEEP.runtime("summarise"),
+    run:
+        SWEEP.run("summarise", locals(), JOB_SCRIPT)
 
 
 rule report:
     input:
-        rules.summarise.output,
+        SWEEP.inputs("report"),
     output:
         report(
             directory(f"{RESULTS}/tables"),
@@ -43,7 +38,7 @@ rule report:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: SUMMARY_NEEDS.mem_mb(attempt),
-        runtime=lambda wildcards, attempt: SUMMARY_NEEDS.runtime(attempt),
-    script:
-        "../../scripts/report.py"
+        mem_mb=SWEEP.mem_mb("report"),
+        runtime=SWEEP.runtime("report"),
+    run:
+        SWEEP.run("report", locals(), JOB_SCRIPT)

@@ -24,7 +24,7 @@ from teleassign.problem.check import Recount, recount
 from teleassign.problem.instance import Instance
 from teleassign.problem.result import Infeasibility, Result, Solution, StopReason, relative_gap
 from teleassign.problem.settings import Settings
-from teleassign.version import ALGORITHM_VERSION, __version__
+from teleassign.version import ALGORITHM_VERSION, METHOD_VERSIONS, __version__
 
 
 def optimise(
@@ -122,7 +122,7 @@ def _result(run: Run, **fields: Any) -> Result:
         seconds=run.clock.elapsed,
         solver=run.backend.ran,
         settings=run.settings,
-        versions=dict(versions()),
+        versions=versions() | {run.settings.method: str(METHOD_VERSIONS[run.settings.method])},
         iterations=tuple(run.iterations),
         **fields,
     )

@@ -1,6 +1,5 @@
 """`teleassign init`, `cells`, `rerun` and `summarise`: the commands around the workflow."""
 
-import json
 import shlex
 import shutil
 import subprocess
@@ -21,12 +20,20 @@ if TYPE_CHECKING:
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
 
-def init(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to make.")]) -> None:
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to make.")],
+    upgrade: Annotated[
+        bool, Option("--upgrade", help="Replace the rules of an existing folder; configs and results stay.")
+    ] = False,
+) -> None:
     """Make a ready workflow folder."""
-    from teleassign.study.template import copy_workflow
+    from teleassign.study.template import copy_workflow, upgrade_workflow
 
     with reporting():
-        copy_workflow(folder)
+        if not upgrade:
+            copy_workflow(folder)
+        elif backup := upgrade_workflow(folder):
+            say(f"The replaced files are in {backup}.")
         say(f"Ready. Run: cd {shlex.quote(str(folder))} && snakemake --cores 2")
 
 
@@ -35,7 +42,7 @@ def cells(
     configfile: options.ConfigFile = _DEFAULT_CONFIG,
     results_dir: options.ResultsDir = None,
     state: Annotated[
-        Literal["done", "missing", "failed", "time_limit", "infeasible"] | None,
+        Literal["done", "missing", "outdated", "failed", "time_limit", "infeasible"] | None,
         Option(help="Only these cells."),
     ] = None,
     paths: Annotated[bool, Option("--paths", help="Print only the cells' files.")] = False,
@@ -43,11 +50,13 @@ def cells(
 ) -> None:
     """List a study's cells with their state."""
     from teleassign.study.cells import STAGES, spell
-    from teleassign.study.states import select, standing, varying
+    from teleassign.study.selection import select, varying
+    from teleassign.study.survey import Survey
 
     with reporting(as_json):
         grid = _grid(configfile, results_dir)
-        found = [standing(grid, stage, cell) for stage, cell in select(grid, STAGES, filters or [])]
+        survey = Survey(grid)
+        found = [survey.of(stage, cell) for stage, cell in select(grid, STAGES, filters or [])]
         found = [one for one in found if state in (None, one.state)]
         counts = Counter(one.state for one in found)
         if as_json:
@@ -59,7 +68,8 @@ def cells(
             settings = " ".join(f"{name}={spell(one.cell.settings[name])}" for name in names)
             say(f"{one.state:<11}stage={one.stage:<11}{settings}")
             if one.reason:
-                say(*(f"    {line}" for line in (*one.reason.splitlines(), f"Log: {one.log}")))
+                log = [] if one.state == "outdated" else [f"Log: {one.log}"]
+                say(*(f"    {line}" for line in (*one.reason.splitlines(), *log)))
         return say(", ".join(f"{count} {name}" for name, count in counts.items()) or "No cell matches.")
 
 
@@ -73,7 +83,7 @@ def rerun(
     dry_run: Annotated[bool, Option("--dry-run", help="Only show what would run.")] = False,
 ) -> None:
     """Solve one cell again, and update what depends on it. Add stage=stochastic for its 2SP twin."""
-    from teleassign.study.states import rerun_targets, select, varying
+    from teleassign.study.selection import rerun_targets, select, varying
 
     with reporting():
         grid = _grid(configfile, results_dir)
@@ -88,7 +98,7 @@ def rerun(
         forced = [str(grid.output(stage, cell.key)) for stage, cell in chosen]
         arguments = [*rerun_targets(grid, chosen), "--forcerun", *forced, "--configfile", str(configfile)]
         arguments += ["--profile", str(profile)] if profile else ["--cores", str(cores)]
-        arguments += ["--config", f"results_dir={json.dumps(str(results_dir))}"] if results_dir else []
+        arguments += ["--config", f"results_dir={results_dir}"] if results_dir else []
         arguments += ["--dry-run"] if dry_run else []
         say(shlex.join(["snakemake", *arguments]))
         sys.stdout.flush()
@@ -101,30 +111,25 @@ def summarise(
     """Summarise the cells that have finished so far, in the folder `partial` under the results."""
     from teleassign.study.report import write_report
     from teleassign.study.summary import write_summary
+    from teleassign.study.survey import Survey
 
     with reporting():
         grid = _grid(configfile, results_dir)
         folder = grid.results / "partial"
         for stale in ("tables", "figures"):
             shutil.rmtree(folder / stale, ignore_errors=True)
-        left_out = write_summary(grid, folder / "summary", skip_unfinished=True)
-        write_report(grid.config, folder, len(left_out))
-        verdict = (
-            f"Partial: {len(left_out)} cell(s) are left out." if left_out else "Every cell has finished."
-        )
-        say(f"{verdict} Wrote {folder / 'report.html'}.")
+        survey = Survey(grid)
+        left_out = write_summary(survey, folder / "summary", so_far=True)
+        write_report(grid.config, folder, left_out)
+        say(f"Partial: {left_out} cell(s) are left out." if left_out else "Every cell has finished.")
+        if outdated := sum(one.verdict == "older" for one in survey):
+            say(f"Outdated: {outdated} cell(s) come from another release. They are included, and marked.")
+        say(f"Wrote {folder / 'report.html'}.")
 
 
 def _grid(configfile: Path, results_dir: Path | None) -> "Grid":
     from teleassign.study.cells import Grid
-    from teleassign.study.config import parse_config, read_config
+    from teleassign.study.config import load_config
 
-    raw = read_config(configfile)
-    if "studies" not in raw:
-        from snakemake.utils import update_config
-
-        # As in the Snakefile: a file with no studies amends the default config.
-        raw, changes = read_config(_DEFAULT_CONFIG), raw
-        update_config(raw, changes)
-    raw |= {"results_dir": str(results_dir)} if results_dir else {}
-    return Grid(parse_config(raw, str(configfile)), str(configfile))
+    overrides = {"results_dir": str(results_dir)} if results_dir else {}
+    return Grid(*load_config([configfile], overrides, _DEFAULT_CONFIG))

@@ -5,7 +5,6 @@ import json
 import math
 import sys
 import time
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,15 +13,13 @@ from typing import Any
 import typer
 
 from teleassign.errors import InputError, InputWarning, TeleassignError
-
-_BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+from teleassign.text import printable
 
 
 def say(*lines: str, error: bool = False) -> None:
-    """Print without markup, and with control characters spelled out, so that users' text stays text."""
+    """Print without markup, so that users' text stays text."""
     for line in lines:
-        shown = (repr(c)[1:-1] if unicodedata.category(c) == "Cc" or c in _BIDI_CONTROLS else c for c in line)
-        print("".join(shown), file=sys.stderr if error else sys.stdout)
+        print(printable(line), file=sys.stderr if error else sys.stdout)
 
 
 def say_json(fields: dict[str, Any]) -> None:

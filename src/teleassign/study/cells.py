@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,9 +14,10 @@ from teleassign.errors import InputError
 from teleassign.problem.absence import require_matching_probability
 from teleassign.problem.instance import MAX_PAIRS
 from teleassign.study.config import DEFAULTS, RECIPE_SETTINGS, SOLVE_SETTINGS, SOURCE_SETTINGS, Config
+from teleassign.study.config_values import MOST_CELLS
 
-MAX_CELLS = 500_000
 STAGES = ("robust", "stochastic", "comparison")
+SUMMARIES = (*STAGES, "iterations")
 
 _GENERATED_DURATIONS = ("durations", "duration_min", "duration_max")
 _FROM_HISTORY = tuple(name for name in SOURCE_SETTINGS if name not in ("instance", "encoding"))
@@ -24,11 +26,15 @@ _FILES = ("instance", "history", "doctors_table", "patients_table")
 
 @dataclass
 class Cell:
-    """One solve. `settings` holds every setting and the replicate; None marks one that does not apply."""
+    """One solve. `settings` holds every setting and the replicate; None marks one that does not apply.
+
+    `instance` and `name` make up its path. `solved_on` is its key in `Grid.instances`.
+    """
 
     instance: str
     name: str
     settings: dict[str, Any]
+    solved_on: str
     studies: list[str] = field(default_factory=list)
 
     @property
@@ -40,15 +46,15 @@ class Grid:
     """A config's cells by stage and key. Studies that ask for the same cell share it."""
 
     def __init__(self, config: Config, source: str) -> None:
-        self.config, self.results = config, Path(config.results_dir)
+        self.config, self.results = config, user_path(config.results_dir)
         self.instances: dict[str, dict[str, Any]] = {}
         self.cells: dict[str, dict[str, Cell]] = {stage: {} for stage in STAGES}
         count = sum(
             self._replicates(s) * math.prod(map(len, config.grid(s).values())) for s in config.studies
         )
-        if count > MAX_CELLS:
+        if count > MOST_CELLS:
             raise InputError(
-                f"{source}: the studies have {count:,} cells; the limit is {MAX_CELLS:,}. Split them."
+                f"{source}: the studies have {count:,} cells; the limit is {MOST_CELLS:,}. Split them."
             )
         problems = []
         for study in config.studies:
@@ -65,10 +71,18 @@ class Grid:
     def log(self, stage: str, key: str) -> Path:
         return self.results / "logs" / stage / f"{key}.log"
 
+    def instance_folder(self, key: str) -> Path:
+        return self.results / "instances" / key
+
+    def compared(self, cell: Cell) -> dict[str, Cell]:
+        """The two cells that a comparison is made from, by stage."""
+        twin = self.stochastic_twin(cell)
+        return {"robust": self.cells["robust"][cell.key], "stochastic": self.cells["stochastic"][twin.key]}
+
     def stochastic_twin(self, cell: Cell) -> Cell:
         """The stochastic model has one method, so cells that differ only in method share their twin."""
         settings = cell.settings | {"method": "decomposed"}
-        return Cell(cell.instance, _solve_name(settings), settings)
+        return Cell(cell.instance, _solve_name(settings), settings, cell.solved_on)
 
     def _replicates(self, study: str) -> int:
         return self.config.studies[study].replicates or self.config.replicates
@@ -90,28 +104,42 @@ class Grid:
                 self._add_cell(study, settings | {"replicate": replicate}, own.compare)
 
     def _add_cell(self, study: str, settings: dict[str, Any], compare: bool) -> None:
-        cell = Cell(_instance_name(settings), _solve_name(settings), settings)
-        if cell.instance not in self.instances:
-            self.instances[cell.instance] = {k: v for k, v in settings.items() if k not in SOLVE_SETTINGS}
+        instance = _instance_name(settings)
+        cell = Cell(instance, _solve_name(settings), settings, self._add_instance(instance, settings))
         added = {"robust": cell}
         if compare:
             added |= {
                 "stochastic": self.stochastic_twin(cell),
-                "comparison": Cell(cell.instance, cell.name, settings),
+                "comparison": Cell(cell.instance, cell.name, settings, cell.solved_on),
             }
         for stage, new in added.items():
             studies = self.cells[stage].setdefault(new.key, new).studies
             if study not in studies:
                 studies.append(study)
 
+    def _add_instance(self, key: str, settings: dict[str, Any]) -> str:
+        """Which rows of a history are used depends on the block, so a second block gets its own instance."""
+        block = settings["block_minutes"] if settings["history"] else None
+        if key in self.instances and self.instances[key]["block_minutes"] != block:
+            key = f"{key}_{_token('block_minutes', block)}"
+        if key not in self.instances:
+            made_from = {name: value for name, value in settings.items() if name not in SOLVE_SETTINGS}
+            self.instances[key] = made_from | {"block_minutes": block}
+        return key
 
-def source_files(settings: Mapping[str, Any]) -> list[Path]:
-    """The user's files that an instance is made from."""
+
+def user_path(text: str) -> Path:
+    """A path as a shell would read it. Unlike pathlib's, this leaves an unknown `~name` as it is."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+def source_files(settings: Mapping[str, Any]) -> dict[str, Path]:
+    """The user's files that an instance is made from, by what each holds."""
     if settings["instance"]:
         from teleassign.tables.instance_reader import table_files
 
-        return list(table_files(Path(settings["instance"])).values())
-    return [Path(settings[name]) for name in _FILES if settings[name]]
+        return table_files(user_path(settings["instance"]))
+    return {name: user_path(settings[name]) for name in _FILES if settings[name]}
 
 
 def _unused_settings(settings: Mapping[str, Any]) -> list[str]:
@@ -128,7 +156,7 @@ def _unused_settings(settings: Mapping[str, Any]) -> list[str]:
 def _check(settings: Mapping[str, Any], compare: bool) -> None:
     if bool(settings["doctors_table"]) != bool(settings["patients_table"]):
         raise InputError("doctors_table and patients_table go together. Give both, or neither.")
-    for path in source_files(settings):
+    for path in source_files(settings).values():
         if not path.is_file():
             raise InputError(f"{path} does not exist. Paths start from the folder where Snakemake runs.")
     if settings["durations"]:

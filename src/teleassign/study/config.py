@@ -2,17 +2,30 @@
 
 import difflib
 import json
-from collections.abc import Mapping
+import os
+import re
+import reprlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import yaml
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, create_model
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    create_model,
+)
 
 from teleassign.errors import InputError
 from teleassign.problem.generator import Costs, Durations, Recipe
 from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER
 from teleassign.problem.settings import Method, SolverName
+from teleassign.study.config_file import Place, Section, read_config
+from teleassign.study.config_values import BadSetting, as_number, expand_range
 
 View = Literal[
     "cost", "cost_transposed", "stages", "unserved", "tradeoff", "comparison", "time", "convergence"
@@ -71,24 +84,35 @@ SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS | SOLVE_SETTINGS
 DEFAULTS = {name: default for name, (_, default) in SETTINGS.items()}
 
 
+def _usable_folder(text: str) -> str:
+    if re.search(r"[{}\x00-\x1f]|<\w+>", text):
+        raise BadSetting("Snakemake takes {braces} and <brackets> for wildcards. Choose a name without them")
+    if os.path.expanduser(text).startswith("~"):  # noqa: PTH111 (pathlib raises where this does not)
+        raise BadSetting("Its home folder is unknown. Give the whole path")
+    return text
+
+
+_from_text = BeforeValidator(lambda value: as_number(value))
+
+
 class _Strict(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
 
 class Study(_Strict):
-    grid: dict[str, Any] = Field({}, description="Each setting is a value, or a list that makes it an axis.")
+    grid: dict[str, Any] = Field({}, description="A list or a range makes a setting an axis.")
     title: str | None = None
     compare: bool = Field(False, description="Also solve the stochastic model, and cross-evaluate.")
-    replicates: _Count | None = None
+    replicates: Annotated[_Count, _from_text] | None = None
     figures: list[View] | None = Field(None, description="By default, those that suit the axes.")
 
 
 class Config(_Strict):
     studies: Annotated[dict[Annotated[str, Field(pattern=r"^[\w-]{1,60}$")], Study], Field(min_length=1)]
     defaults: dict[str, Any] = Field({}, description="Settings for every study that does not give its own.")
-    replicates: _Count = 1
-    results_dir: _Text = "results"
-    max_threads: Annotated[int, Field(ge=1, le=1024, strict=True)] = 4
+    replicates: Annotated[_Count, _from_text] = 1
+    results_dir: Annotated[_Text, AfterValidator(_usable_folder)] = "results"
+    max_threads: Annotated[int, Field(ge=1, le=1024, strict=True), _from_text] = 4
 
     def grid(self, study: str) -> dict[str, list[Any]]:
         """The values of each setting that the config names for this study, its own first."""
@@ -96,29 +120,29 @@ class Config(_Strict):
         return own | {name: values for name, values in self.defaults.items() if name not in own}
 
 
-def read_config(path: Path) -> dict[str, Any]:
-    try:
-        raw = yaml.safe_load(path.read_bytes())
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Run this in the workflow's folder, or pass --configfile."
-        ) from error
-    except yaml.YAMLError as error:
-        raise InputError(f"{path}: is not valid YAML. {error}") from error
-    if not isinstance(raw, dict):
-        raise InputError(f"{path}: holds no settings. Start from config/config.yaml.")
-    return raw
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any], default: Path) -> tuple[Config, str]:
+    """The config that these files and overrides add up to, and the files' names for messages.
+
+    Without studies of their own they amend the default; with them, none of the default's studies come along.
+    """
+    sections = {str(path): read_config(path) for path in files}
+    if not any("studies" in given for given in (*sections.values(), overrides)):
+        sections = {str(default): read_config(default)} | sections
+    merged, source = Section(), ", ".join(sections) or "--config"
+    for name, given in (*sections.items(), ("--config", overrides)):
+        merged.amend(given, name)
+    return parse_config(merged, source), source
 
 
 def parse_config(raw: Mapping[str, Any], source: str) -> Config:
     """In the result, every grid setting is a list of distinct, checked values."""
-    problems: list[str] = []
+    faults: list[_Fault] = []
     checked = dict(raw)
     if isinstance(raw.get("defaults"), Mapping):
-        checked["defaults"] = _parse_grid(raw["defaults"], f"{source}: defaults", problems)
+        checked["defaults"] = _parse_grid(raw["defaults"], ("defaults",), faults)
     if isinstance(raw.get("studies"), Mapping):
         checked["studies"] = {
-            name: {**study, "grid": _parse_grid(study["grid"], f"{source}: studies.{name}.grid", problems)}
+            name: {**study, "grid": _parse_grid(study["grid"], ("studies", name, "grid"), faults)}
             if isinstance(study, Mapping) and isinstance(study.get("grid"), Mapping)
             else study
             for name, study in raw["studies"].items()
@@ -126,71 +150,97 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
     try:
         config = Config.model_validate(checked)
     except ValidationError as error:
-        for fault in error.errors():
-            place = f"{source}: {'.'.join(map(str, fault['loc']))}"
-            if fault["type"] == "extra_forbidden":
-                known = Config.model_fields if len(fault["loc"]) == 1 else Study.model_fields
-                problems.append(_unknown(place, str(fault["loc"][-1]), list(known)))
-            else:
-                problems.append(f"{place}: {fault['msg']}.")
-    if problems:
-        raise InputError(problems)
+        faults += [(fault["loc"], _explain(fault)) for fault in error.errors()]
+    if faults:
+        raise InputError([_located(raw, source, keys, text) for keys, text in faults])
     return config
 
 
 def parse_value(name: str, value: object) -> Any:
-    """Raises ValidationError. YAML reads 1e-4 as text, and 2.0 is as good a count as 2."""
-    spellings = [value]
-    if isinstance(value, str) and isinstance(DEFAULTS[name], int | float):
-        spellings += [number for number in [_as_number(value)] if number is not None]
-    if isinstance(spellings[-1], float) and spellings[-1].is_integer():
-        spellings.append(int(spellings[-1]))
-    return _ADAPTERS[name].validate_python(spellings[-1])
-
-
-def _as_number(text: str) -> float | None:
+    """Raises BadSetting."""
     try:
-        return float(text)
-    except ValueError:
-        return None
+        return _ADAPTERS[name].validate_python(as_number(value, name) if _is_numeric(name) else value)
+    except ValidationError as error:
+        raise BadSetting(f"{error.errors()[0]['msg']}.") from error
+
+
+def _is_numeric(name: str) -> bool:
+    return isinstance(DEFAULTS[name], int | float) or name == "max_doctors"
 
 
 _ADAPTERS: dict[str, TypeAdapter[Any]] = {name: TypeAdapter(kind) for name, (kind, _) in SETTINGS.items()}
+# The keys that lead to a fault, and what is wrong there.
+_Fault = tuple[tuple[Any, ...], str]
 
 
-def _parse_grid(grid: Mapping[str, Any], place: str, problems: list[str]) -> dict[str, list[Any]]:
+def _parse_grid(grid: Mapping[str, Any], keys: tuple[str, ...], faults: list[_Fault]) -> dict[str, list[Any]]:
     parsed: dict[str, list[Any]] = {}
     for name, given in grid.items():
         if name not in SETTINGS:
-            problems.append(_unknown(f"{place}.{name}", str(name), list(SETTINGS)))
+            faults.append(((*keys, name), _unknown(str(name), list(SETTINGS))))
             continue
         if given == []:
-            problems.append(f"{place}.{name}: the list is empty. Give at least one value.")
+            faults.append(((*keys, name), "the list is empty. Give at least one value."))
         values = []
-        for value in given if isinstance(given, list) else [given]:
+        for entry in given if isinstance(given, list) else [given]:
+            value = entry
             try:
-                values.append(parse_value(name, value))
-            except ValidationError as error:
-                problems.append(f"{place}.{name}: {value!r} is refused. {error.errors()[0]['msg']}.")
+                for value in expand_range(entry) if isinstance(entry, Mapping) else [entry]:
+                    values.append(parse_value(name, value))
+            except BadSetting as error:
+                faults.append(((*keys, name), f"{_shown(value)} is refused. {error}"))
         parsed[name] = list(dict.fromkeys(values))
     return parsed
 
 
-def _unknown(place: str, name: str, known: list[str]) -> str:
+def _shown(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "the range"
+    return value if isinstance(value, str) and re.fullmatch(r"[\w.:+-]{1,40}", value) else reprlib.repr(value)
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    keys = fault["loc"]
+    if fault["type"] == "extra_forbidden":
+        return _unknown(str(keys[-1]), list(Config.model_fields if len(keys) == 1 else Study.model_fields))
+    if fault["type"] == "string_pattern_mismatch":
+        return "a study names files, so use only letters, digits, _ and -, and at most 60 of them."
+    if fault["type"] == "value_error":
+        return f"{_shown(fault['input'])} is refused. {fault['ctx']['error']}."
+    return f"{fault['msg']}."
+
+
+def _located(raw: Any, source: str, keys: tuple[Any, ...], text: str) -> str:
+    place, named = Place(source), [key for key in keys if key != "[key]"]
+    for key in named:
+        if not isinstance(raw, Section) or key not in raw:
+            break
+        place, raw = raw.places[key], raw[key]
+    return f"{place.source}: {'.'.join(map(str, named))}: {text}" + (
+        f" See line {place.line}." if place.line else ""
+    )
+
+
+def _unknown(name: str, known: list[str]) -> str:
     if name in SETTINGS:
-        return f"{place}: unknown key here. Put it under `defaults`, or under a study's `grid`."
+        return "unknown key here. Put it under `defaults`, or under a study's `grid`."
     close = difflib.get_close_matches(name, known, 1)
-    return f"{place}: unknown key. " + (f"Did you mean {close[0]}?" if close else f"Use: {', '.join(known)}.")
+    return "unknown key. " + (f"Did you mean {close[0]}?" if close else f"Use: {', '.join(known)}.")
 
 
 def json_schema() -> str:
     """For editors: the model's schema, with the settings spelled out."""
-    fields: dict[str, Any] = {
-        name: (kind | list[kind], default)  # type: ignore[valid-type]
-        for name, (kind, default) in SETTINGS.items()
-    }
-    schema = Config.model_json_schema()
-    schema["$defs"]["Grid"] = create_model("Grid", __base__=_Strict, **fields).model_json_schema()
+    ends: dict[str, Any] = {"from": (float, ...), "to": (float, ...), "step": (float, 1)}
+    span = create_model("Range", __base__=_Strict, **ends)
+    fields: dict[str, Any] = {}
+    for name, (kind, default) in SETTINGS.items():
+        entry = kind | span if _is_numeric(name) else kind
+        fields[name] = (entry | list[entry], default)  # type: ignore[valid-type]
+    schema, grid = (
+        Config.model_json_schema(),
+        create_model("Grid", __base__=_Strict, **fields).model_json_schema(),
+    )
+    schema["$defs"] |= grid.pop("$defs") | {"Grid": grid}
     for described in (schema["properties"]["defaults"], schema["$defs"]["Study"]["properties"]["grid"]):
         described["$ref"] = "#/$defs/Grid"
     return json.dumps(schema, indent=1) + "\n"

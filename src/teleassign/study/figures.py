@@ -21,6 +21,11 @@ _SPREAD = "Means, with the range over replicates."
 _AXIS_LABELS = {"gamma": "Γ (doctors absent)", "rho": "ρ (weight of the normal case)"}
 _UNSERVED = "Patients not seen in the worst case"
 
+_NOTICES = {
+    "partial": "Partial: some cells have not finished",
+    "outdated": "Outdated: some cells come from another release",
+}
+
 
 @dataclass(frozen=True)
 class Drawn:
@@ -34,8 +39,8 @@ def draw(study: StudyResults) -> Iterator[Drawn]:
     for view in study.views:
         for number, (figure, subject) in enumerate(_VIEWS[view](study), 1):
             caption = f"{study.title}: {subject}"
-            if study.robust["partial"].any():
-                figure.suptitle("Partial: some cells have not finished")
+            if notices := [text for column, text in _NOTICES.items() if study.robust[column].any()]:
+                figure.suptitle("\n".join(notices))
             yield Drawn(f"{study.name}_{view}" + (f"_{number}" if number > 1 else ""), caption, figure)
 
 
@@ -103,16 +108,14 @@ def _painter(
     colours, markers = _styles(frame["series"])
 
     def paint(plot: Axes, part: pd.DataFrame) -> None:
-        common: dict[str, Any] = {
-            "x": x,
-            "y": y,
-            "hue": "series",
-            "palette": colours,
-            "errorbar": ("pi", 100),
-            "ax": plot,
-        }
         if frame[x].dtype.kind in "if":
-            sns.lineplot(part, style="series", markers=markers, dashes=False, markersize=5, **common)
+            # Seaborn's lineplot draws the same, in ten times the time.
+            spread = part.groupby(["series", x])[y].agg(["mean", "min", "max"])
+            for name in dict.fromkeys(part.dropna(subset=[x])["series"]):
+                line, colour = spread.loc[name], colours[name]
+                dots: dict[str, Any] = {"marker": markers[name], "markersize": 5, "markeredgecolor": "white"}
+                plot.plot(line["mean"], color=colour, label=name, markeredgewidth=0.75, **dots)
+                plot.fill_between(line.index, line["min"], line["max"], color=colour, alpha=0.2)
             values = sorted(frame[x].dropna().unique())
             if len(values) <= 6:
                 plot.set_xticks(values, [spell(float(value)) for value in values])
@@ -122,9 +125,14 @@ def _painter(
             order = [name for name in colours if name in set(part["series"])]
             shapes, dodge = [markers[name] for name in order], 0.4 if len(order) > 1 else False
             named = part.assign(**{x: part[x].fillna("none")})
-            sns.pointplot(
-                named, hue_order=order, markers=shapes, linestyle="none", dodge=dodge, linewidth=1.2, **common
-            )
+            points: dict[str, Any] = {
+                "markers": shapes,
+                "linestyle": "none",
+                "dodge": dodge,
+                "linewidth": 1.2,
+            }
+            hues: dict[str, Any] = {"hue": "series", "hue_order": order, "palette": colours}
+            sns.pointplot(named, x=x, y=y, errorbar=("pi", 100), ax=plot, **hues, **points)
         plot.set(xlabel=_AXIS_LABELS.get(x, label(x)), ylabel=y_label)
 
     return paint

@@ -1,70 +1,77 @@
-"""What every workflow job shares: its log, its error message, and its share of the wall time."""
+"""What every job shares: its log, its warnings and its error message."""
 
+import faulthandler
 import os
-import sys
-import time
 import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from teleassign.errors import TeleassignError
-from teleassign.startup import spare_the_collector
+from teleassign.errors import InputWarning, TeleassignError
+from teleassign.study.memory import reset_peak
 from teleassign.tables.files import cannot_write
 
-FAILED = "FAILED: "
-_STARTED = time.monotonic()
+_FAILED, _WARNING = "FAILED: ", "Warning: "
 
 
-@contextmanager
-def job(snakemake: Any) -> Iterator[None]:
-    """A fault goes to the log and the terminal in one message; only a bug leaves a traceback, in the log."""
-    spare_the_collector()
-    log = Path(snakemake.log[0])
+@dataclass(frozen=True)
+class Job:
+    """It travels to another process, so `work` must be picklable."""
 
-    def note(text: str) -> None:
-        try:
-            with log.open("a", encoding="utf-8") as file:
-                file.write(text + "\n")
-        except OSError as error:
-            raise cannot_write(log, error) from error
+    rule: str
+    work: Callable[[], None]
+    log: Path
+    threads: int
 
-    def show_warning(message: object, *_: object, **__: object) -> None:
-        note(f"Warning: {message}")
-        print(f"Warning: {message}", file=sys.stderr)
 
-    warnings.showwarning = show_warning
+def perform(job: Job) -> str | None:
+    """Return why the job failed, if it did. Only a bug leaves a traceback, in the log."""
     try:
-        log.unlink(missing_ok=True)
-        note(f"Started {snakemake.rule} with {snakemake.threads} thread(s).")
-        yield
-        note("Done.")
-    except KeyboardInterrupt:
-        sys.exit(130)
+        _note(job.log, f"Started {job.rule} with {job.threads} thread(s), in process {os.getpid()}.")
+        with job.log.open("a") as crash_report, warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: _note(job.log, f"{_WARNING}{message}")
+            faulthandler.enable(crash_report)
+            try:
+                reset_peak()
+                job.work()
+            finally:
+                faulthandler.disable()
+        _note(job.log, "Done.")
+    except TeleassignError as error:
+        return record_failure(job.log, str(error))
     except Exception as error:
-        expected = isinstance(error, TeleassignError)
-        message = str(error) if expected else f"{type(error).__name__}: {error}"
-        with suppress(TeleassignError):
-            note(("" if expected else traceback.format_exc()) + FAILED + message)
-        sys.exit(f"{FAILED}{message}\nLog: {log}")
+        return record_failure(job.log, f"{type(error).__name__}: {error}", traceback.format_exc())
+    return None
 
 
-def seconds_left(snakemake: Any) -> float | None:
-    """Under SLURM, how long the solver may run and still save its roster before the wall time."""
-    if "SLURM_JOB_ID" not in os.environ:
-        return None
-    wall = 60 * float(snakemake.resources.runtime)
-    return max(1.0, 0.95 * wall - 30 - (time.monotonic() - _STARTED))
+def record_failure(log: Path, message: str, details: str = "") -> str:
+    with suppress(TeleassignError):
+        _note(log, details + _FAILED + message)
+    return message
 
 
-def without_pandas() -> None:
-    """Arrow imports pandas whenever it can, which takes longer than a whole solve."""
+def failure_in(log: Path) -> str | None:
+    _, found, message = _text(log).rpartition(_FAILED)
+    return message.strip() if found else None
 
-    class NoPandas:
-        def find_spec(self, name: str, *_: object, **__: object) -> None:
-            if name == "pandas":
-                raise ModuleNotFoundError(name, name=name)
 
-    sys.meta_path.insert(0, NoPandas())
+def warnings_in(log: Path) -> list[str]:
+    return [line for line in _text(log).splitlines() if line.startswith(_WARNING)]
+
+
+def _text(log: Path) -> str:
+    try:
+        return log.read_text("utf-8", "replace")
+    except OSError:
+        return ""
+
+
+def _note(log: Path, text: str) -> None:
+    try:
+        with log.open("a", encoding="utf-8", errors="backslashreplace") as file:
+            file.write(text + "\n")
+    except OSError as error:
+        raise cannot_write(log, error) from error

@@ -1,48 +1,70 @@
-"""The work of one cell: a solve, or a cross-evaluation."""
+"""The work of each rule. Snakemake's own process only names these, so they import the solver themselves."""
 
-import resource
-import sys
-from collections.abc import Callable, Mapping
+import time
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from teleassign.algorithms.driver import optimise, versions
-from teleassign.algorithms.evaluation import price_roster
 from teleassign.errors import InputError
-from teleassign.kernels.scenarios import load as load_kernels
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
+from teleassign.study import provenance
+from teleassign.study.cells import Grid
+from teleassign.study.memory import peak_mb
 from teleassign.study.records import read_record, result_column, write_record
-from teleassign.tables.instance_reader import read_instance
+from teleassign.study.sources import make_instance
+from teleassign.study.survey import Survey
+from teleassign.tables.instance_reader import TABLES, read_instance
+from teleassign.tables.parquet import write_parquet
+from teleassign.tables.writers import instance_tables
 
-SecondsLeft = Callable[[], float | None]
+# Reading an instance takes a quarter as long as solving it, and many cells share one.
+_MOST_KEPT_BYTES = 16_000_000
+_kept: OrderedDict[object, Instance] = OrderedDict()
 
 
-def solve_cell(
-    cell: Mapping[str, Any], model: Model, folder: Path, output: Path, threads: int, seconds_left: SecondsLeft
-) -> None:
-    instance = _read_stored_instance(folder)
-    load_kernels()
-    settings = _settings(cell, instance, model, threads, seconds_left())
+@dataclass(frozen=True)
+class CellTask:
+    """`deadline`, in seconds since the epoch, is when a cluster's wall time makes the solver stop."""
+
+    settings: Mapping[str, Any]
+    instance_folder: Path
+    instance_settings: Mapping[str, Any]
+    output: Path
+    threads: int
+    deadline: float | None
+
+
+def generate_instance(settings: Mapping[str, Any], folder: Path) -> None:
+    # The digests come first: a file that changes while it is read then leaves the instance outdated.
+    made_from = provenance.instance_provenance(settings)
+    for name, table in instance_tables(make_instance(settings)).items():
+        write_parquet(table, folder / f"{name}.parquet", made_from.metadata())
+
+
+def solve_cell(task: CellTask, model: Model) -> None:
+    from teleassign.algorithms.driver import optimise
+
+    instance, made_from = _stored_instance(task)
+    settings = _settings(task, instance, model)
     result = optimise(instance, settings)
     fields = result.to_dict()
     del fields["settings"]
     fields["infeasibility"] = result.infeasibility and result.infeasibility.message
     fields["iterations"] = [vars(row) for row in result.iterations]
-    write_record(_describe(cell, instance, settings) | {"model": model} | fields, output)
+    record = _describe(task, instance, settings) | {"model": model} | fields
+    _store(record, task, provenance.cell_provenance(model, task.settings, made_from))
 
 
-def compare_cell(
-    cell: Mapping[str, Any],
-    folder: Path,
-    robust_path: Path,
-    stochastic_path: Path,
-    output: Path,
-    threads: int,
-    seconds_left: SecondsLeft,
-) -> None:
+def compare_cell(task: CellTask, robust_path: Path, stochastic_path: Path) -> None:
     """Price each model's roster under the other model."""
-    instance = _read_stored_instance(folder)
+    from teleassign.algorithms.driver import versions
+    from teleassign.algorithms.evaluation import price_roster
+
+    instance, made_from = _stored_instance(task)
+    granted = _settings(task, instance, "robust")
     robust, stochastic = read_record(robust_path), read_record(stochastic_path)
     statuses, estimated = {robust["status"], stochastic["status"]}, stochastic["estimated"]
     costs = {
@@ -55,20 +77,16 @@ def compare_cell(
         if robust["roster"] == stochastic["roster"]:
             costs |= {"etc_2ro": costs["etc_2sp"], "wtc_2sp": costs["wtc_2ro"]}
         else:
-            load_kernels()
+            pricing = replace(task, settings={**task.settings, "method": "decomposed"})
             crossings: list[tuple[str, Model, list[str], int]] = [
                 ("etc_2ro", "stochastic", robust["roster"], 2),
                 ("wtc_2sp", "robust", stochastic["roster"], 1),
             ]
             for name, model, roster, to_go in crossings:
-                left = seconds_left()
-                settings = _settings(
-                    {**cell, "method": "decomposed"}, instance, model, threads, left and left / to_go
-                )
-                priced = price_roster(instance, roster, settings)
+                priced = price_roster(instance, roster, _settings(pricing, instance, model, to_go))
                 costs[name], estimated = priced.objective, estimated or priced.confidence_interval is not None
                 statuses.add(priced.status)
-    record = _describe(cell, instance, _settings(cell, instance, "robust", threads, None)) | costs
+    record = _describe(task, instance, granted) | costs
     for measure in ("etc", "wtc"):
         of_2sp, of_2ro = costs[f"{measure}_2sp"], costs[f"{measure}_2ro"]
         record[f"delta_{measure}"] = None if of_2sp is None or not of_2ro else (of_2sp - of_2ro) / of_2ro
@@ -79,31 +97,56 @@ def compare_cell(
         "roster_2sp": stochastic["roster"],
         "versions": versions(),
     }
-    write_record(record, output)
+    compared = {"robust": provenance.answer_of(robust), "stochastic": provenance.answer_of(stochastic)}
+    own = provenance.cell_provenance("comparison", task.settings, made_from)
+    _store(record, task, replace(own, compared=compared))
 
 
-def _read_stored_instance(folder: Path) -> Instance:
+def summarise(grid: Grid) -> None:
+    from teleassign.study.summary import write_summary
+
+    write_summary(Survey(grid), grid.results / "summary")
+
+
+def report(grid: Grid) -> None:
+    from teleassign.study.report import write_report
+
+    write_report(grid.config, grid.results)
+
+
+def _stored_instance(task: CellTask) -> tuple[Instance, provenance.Provenance]:
+    folder = task.instance_folder
+    tables = [folder / f"{table}.parquet" for table in TABLES]
     try:
-        return read_instance(folder)
+        content = tuple(map(provenance.file_digest, tables))
+        instance = _kept.pop(content, None) or read_instance(folder)
+        made_from = provenance.stored_instance(tables[0], task.instance_settings)
+        if made_from is None:
+            raise InputError(f"{tables[0]}: was not written by the workflow.")
     except InputError as error:
         raise InputError([*error.problems, f"Delete {folder}, and the workflow makes it again."]) from error
+    _kept[content] = instance
+    while sum(one.duration.nbytes + one.assignment_cost.nbytes for one in _kept.values()) > _MOST_KEPT_BYTES:
+        _kept.popitem(last=False)
+    return instance, made_from
 
 
-def _settings(
-    cell: Mapping[str, Any], instance: Instance, model: Model, threads: int, seconds_left: float | None
-) -> Settings:
+def _settings(task: CellTask, instance: Instance, model: Model, solves_to_go: int = 1) -> Settings:
+    cell, time_limit = task.settings, task.settings["time_limit"]
+    if task.deadline is not None:
+        time_limit = min(time_limit, max(1.0, task.deadline - time.time()) / solves_to_go)
     return Settings(
         **{name: cell[name] for name in ("block_minutes", "gamma", "rho", "method", "solver", "gap")},
         max_doctors=cell["max_doctors"] or len(instance.doctors),
         model=model,
-        time_limit=min(cell["time_limit"], seconds_left or cell["time_limit"]),
-        threads=threads,
+        time_limit=time_limit,
+        threads=task.threads,
         seed=cell["seed"] or 0,
     )
 
 
-def _describe(cell: Mapping[str, Any], instance: Instance, settings: Settings) -> dict[str, Any]:
-    return {result_column(name): value for name, value in cell.items()} | {
+def _describe(task: CellTask, instance: Instance, settings: Settings) -> dict[str, Any]:
+    return {result_column(name): value for name, value in task.settings.items()} | {
         "patients": len(instance.patients),
         "doctors": len(instance.doctors),
         "scenarios": len(instance.scenarios),
@@ -114,10 +157,5 @@ def _describe(cell: Mapping[str, Any], instance: Instance, settings: Settings) -
     }
 
 
-def peak_mb() -> float:
-    """This process and its largest child. On Linux, rusage would also count the parent before the fork."""
-    unit = 1024**2 if sys.platform == "darwin" else 1024
-    own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    if (status := Path("/proc/self/status")).exists():
-        own = int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    return own + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / unit
+def _store(record: Mapping[str, Any], task: CellTask, made_from: provenance.Provenance) -> None:
+    write_record(record, task.output, replace(made_from, answer=provenance.answer_of(record)).metadata())

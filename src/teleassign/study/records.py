@@ -18,13 +18,13 @@ def result_column(setting: str) -> str:
     return f"requested_{setting}" if setting in ("gap", "solver") else setting
 
 
-def write_record(record: Mapping[str, Any], path: Path) -> None:
+def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes, str]) -> None:
     row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
-    write_parquet(pa.Table.from_pylist([row]), path)
+    write_parquet(pa.Table.from_pylist([row]), path, metadata)
 
 
-def read_record(path: Path, columns: list[str] | None = None) -> dict[str, Any]:
-    table = read_parquet(path, columns, REMAKE)
+def read_record(path: Path) -> dict[str, Any]:
+    table = read_parquet(path, cure=REMAKE)
     if table.num_rows != 1 or "status" not in table.column_names:
         raise InputError(f"{path}: is not a cell's result. {REMAKE}")
     return dict(table.to_pylist()[0])

@@ -1,16 +1,18 @@
 """Writes every study's tables and figures, and the HTML report that holds them."""
 
 import json
+from collections import Counter
 from pathlib import Path
 
 from teleassign.pages.html import render
 from teleassign.pages.style import export, figure_style
+from teleassign.study.cells import STAGES
 from teleassign.study.config import Config
 from teleassign.study.figures import draw
 from teleassign.study.findings import findings
 from teleassign.study.formats import to_csv, to_latex, to_markdown
 from teleassign.study.published import agreement, published_tables, side_by_side
-from teleassign.study.summary import read_summary
+from teleassign.study.summary import read_summary, summary_digest
 from teleassign.study.tabulation import StudyResults, Table
 from teleassign.tables.files import prepare_folder, write_bytes, write_text
 
@@ -26,9 +28,12 @@ def write_report(config: Config, folder: Path, unfinished: int = 0) -> None:
         tables, images = study.tables() if len(study.robust) else [], []
         with figure_style():
             for drawn in draw(study) if len(study.robust) else ():
-                write_bytes(folder / "figures" / f"{drawn.name}.png", export(drawn.figure, "png", 300))
+                image = export(drawn.figure, "png", 300)
+                write_bytes(folder / "figures" / f"{drawn.name}.png", image)
+                # Laying a figure out takes as long as drawing it, and is done.
+                drawn.figure.set_layout_engine(None)
                 write_bytes(folder / "figures" / f"{drawn.name}.pdf", export(drawn.figure, "pdf", 300))
-                images.append((drawn.caption, export(drawn.figure, "png", 170), drawn.figure.get_figwidth()))
+                images.append((drawn.caption, image, drawn.figure.get_figwidth()))
         sections.append({"name": name, "title": study.title, "tables": tables, "images": images})
         for table in tables:
             _write_table(table, folder / "tables")
@@ -39,7 +44,9 @@ def write_report(config: Config, folder: Path, unfinished: int = 0) -> None:
     solves = [row for stage in ("robust", "stochastic") for row in frames[stage].to_dict("records")]
     page = render(
         "report.html",
+        made_from=summary_digest(folder / "summary"),
         unfinished=unfinished,
+        outdated=Counter(reason for stage in STAGES for reason in frames[stage]["outdated_reason"].dropna()),
         statuses={
             s: sum(row["status"] == s for row in solves) for s in ("optimal", "time_limit", "infeasible")
         },

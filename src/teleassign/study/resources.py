@@ -35,7 +35,7 @@ def _size(settings: Mapping[str, Any]) -> tuple[float, int]:
         return settings["patients"] * settings["scenarios"], settings["doctors"]
     rows = {
         path: path.stat().st_size * (1 if path.suffix == ".parquet" else 0.1)
-        for path in source_files(settings)
+        for path in source_files(settings).values()
     }
     if settings["instance"]:
         return max(rows.values()), 20

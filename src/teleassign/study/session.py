@@ -1,61 +1,31 @@
-"""What the Snakefile calls: load the config, guard the results folder, and explain a failed run."""
+"""Keeps a workflow folder of release 0.1 running. Its Snakefile starts by calling `load_grid`."""
 
-import fcntl
 import os
+import shlex
 import sys
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from teleassign.errors import InputError
-from teleassign.study.cells import Grid
-from teleassign.study.config import parse_config
-from teleassign.tables.files import cannot_write
-
-_FAILURES_SHOWN = 20
+from teleassign.study.guard import refuse
+from teleassign.study.template import is_unedited_0_1, upgrade_workflow
 
 
-def _refuse(message: str) -> NoReturn:
-    """End the process: Snakemake would wrap an exception in a traceback."""
-    print(message, file=sys.stderr, flush=True)
-    os._exit(2)
-
-
-def load_grid(config: Mapping[str, Any], files: Sequence[object]) -> Grid:
-    source = ", ".join(dict.fromkeys(os.path.relpath(str(file)) for file in files)) or "--config"
+def load_grid(*_: object) -> NoReturn:
+    """Its rules would show stale results, so replace them and start again, unless that would undo an edit."""
+    # The caller is workflow/rules/common.smk.
+    folder = (Path(sys._getframe(1).f_code.co_filename).parent / "../..").resolve()
+    opening = f"{folder}: holds the workflow of teleassign 0.1"
+    if not (is_unedited_0_1(folder) and "snakemake" in sys.argv[0]):
+        refuse(
+            f"{opening}. Run `teleassign init --upgrade {shlex.quote(str(folder))}`. That keeps the configs and the "
+            "results, and saves the files that it replaces, so that you can carry your edits over."
+        )
     try:
-        return Grid(parse_config(config, source), source)
+        backup = upgrade_workflow(folder)
     except InputError as error:
-        _refuse(f"The configuration is refused:\n{error}")
-
-
-def lock_results(results: Path) -> None:
-    """Hold the folder until this process ends. Unlike Snakemake's own lock, this one dies with a kill."""
-    try:
-        results.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(results / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
-    except OSError as error:
-        _refuse(str(cannot_write(results, error)))
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        _refuse(f"{results}: another run is writing here. Wait for it, or set results_dir.")
-    except OSError:
-        print(f"{results}: this file system has no locks. Start no second run here.", file=sys.stderr)
-
-
-def explain_failures(grid: Grid) -> None:
-    from teleassign.study.states import standing
-
-    standings = [
-        standing(grid, stage, cell) for stage, cells in grid.cells.items() for cell in cells.values()
-    ]
-    failed = [one for one in standings if one.reason]
-    for one in failed[:_FAILURES_SHOWN]:
-        print(f"Failed: {one.stage} cell {one.cell.key}\n  {one.reason}\n  Log: {one.log}", file=sys.stderr)
-    unfinished = sum(one.state in ("failed", "missing") for one in standings)
+        refuse(f"{opening}, and cannot be upgraded.\n{error}")
     print(
-        f"{len(standings) - unfinished} of {len(standings)} cells have finished, and are kept. "
-        "`teleassign cells` lists them, `teleassign summarise` reports on them, and the same command resumes.",
-        file=sys.stderr,
+        f"{opening}, which is now upgraded. The replaced files are in {backup}.", file=sys.stderr, flush=True
     )
+    os.execv(sys.executable, sys.orig_argv)

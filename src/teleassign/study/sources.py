@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 from teleassign.errors import InputWarning
 from teleassign.problem.generator import Recipe, generate
 from teleassign.problem.instance import Instance
+from teleassign.study.cells import user_path
 
 
 def make_instance(settings: Mapping[str, Any]) -> Instance:
@@ -16,7 +16,7 @@ def make_instance(settings: Mapping[str, Any]) -> Instance:
     if settings["instance"]:
         from teleassign.tables.instance_reader import read_instance
 
-        return read_instance(settings["instance"], encoding=settings["encoding"])
+        return read_instance(user_path(settings["instance"]), encoding=settings["encoding"])
     if not settings["history"]:
         return generate(recipe)
 
@@ -25,14 +25,16 @@ def make_instance(settings: Mapping[str, Any]) -> Instance:
 
     layout = HistoryFormat(**{f.name: settings[f.name] for f in fields(HistoryFormat)})
     if settings["doctors_table"]:
-        paths = (Path(settings[name]) for name in ("doctors_table", "patients_table", "history"))
-        clinic = read_clinic(*paths, layout=layout, no_show_rate=settings["no_show"])
+        paths = (user_path(settings[name]) for name in ("doctors_table", "patients_table", "history"))
+        clinic = read_clinic(
+            *paths, layout=layout, no_show_rate=settings["no_show"], block_minutes=settings["block_minutes"]
+        )
         instance, notes = (
             clinic.draw(recipe.scenarios, [recipe.seed, recipe.replicate]),
             clinic.history.left_out,
         )
     else:
-        history = read_history(Path(settings["history"]), layout)
+        history = read_history(user_path(settings["history"]), layout, settings["block_minutes"])
         if settings["no_show"] is None:
             recipe = replace(recipe, no_show=history.no_show_rate())
         instance, notes = generate(recipe, history.minutes), history.left_out

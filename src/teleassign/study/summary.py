@@ -7,12 +7,13 @@ import pandas as pd
 import pyarrow as pa
 
 from teleassign.errors import InputError
-from teleassign.study.cells import STAGES, Grid
+from teleassign.study.backlog import MADE_FROM
 from teleassign.study.config import DEFAULTS
 from teleassign.study.formats import to_csv
 from teleassign.study.records import REMAKE, read_record, result_column
+from teleassign.study.survey import CellState, Survey
 from teleassign.tables.files import write_text
-from teleassign.tables.parquet import read_parquet, write_parquet
+from teleassign.tables.parquet import read_metadata, read_parquet, write_parquet
 from teleassign.tables.writers import ITERATION
 
 Frames = dict[str, pd.DataFrame]
@@ -29,6 +30,8 @@ _COMMON = {
     "status": pa.string(),
     "estimated": pa.bool_(),
     "partial": pa.bool_(),
+    "outdated": pa.bool_(),
+    "outdated_reason": pa.string(),
 }
 _RUN = {
     "granted_seconds": pa.float64(),
@@ -58,29 +61,45 @@ SCHEMAS = {
 }
 
 
-def write_summary(grid: Grid, folder: Path, skip_unfinished: bool = False) -> list[str]:
-    """Return why cells were left out. Without `skip_unfinished`, that is an error."""
+def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
+    """Return how many cells were left out.
+
+    Every cell must be current, unless `so_far`: then those of another release are marked, and the rest left out.
+    """
     rows: dict[str, list[dict[str, Any]]] = {name: [] for name in SCHEMAS}
-    left_out = []
-    for stage in STAGES:
-        for key, cell in grid.cells[stage].items():
-            try:
-                record = read_record(grid.output(stage, key))
-            except InputError as error:
-                left_out.append(str(error))
-                continue
-            rows["iterations"] += [
-                {"cell": key, "model": stage, **row} for row in record.pop("iterations", [])
-            ]
-            rows[stage].append(record | {"cell": key, "studies": cell.studies})
-    if left_out and not skip_unfinished:
+    # Taken first, so that a cell which is replaced meanwhile leaves the summary outdated.
+    metadata, left_out = {MADE_FROM: survey.digest()}, []
+    for one in survey:
+        try:
+            record = _record(one, so_far)
+        except InputError as error:
+            left_out.append(str(error))
+            continue
+        key, outdated = one.cell.key, one.verdict == "older"
+        rows["iterations"] += [
+            {"cell": key, "model": one.stage, **row} for row in record.pop("iterations", [])
+        ]
+        marks = {"outdated": outdated, "outdated_reason": one.reason if outdated else None}
+        rows[one.stage].append(record | {"cell": key, "studies": one.cell.studies} | marks)
+    if left_out and not so_far:
         raise InputError(left_out)
     for name, schema in SCHEMAS.items():
         table = pa.Table.from_pylist([row | {"partial": bool(left_out)} for row in rows[name]], schema)
         write_text(folder / f"{name}.csv", to_csv(table.to_pandas(integer_object_nulls=True)))
-        write_parquet(table, folder / f"{name}.parquet")
-    return left_out
+        write_parquet(table, folder / f"{name}.parquet", metadata)
+    return len(left_out)
+
+
+def _record(one: CellState, so_far: bool) -> dict[str, Any]:
+    if one.verdict == "changed" or (one.verdict == "older" and not so_far):
+        raise InputError(f"{one.path}: is outdated. {one.reason} Run the workflow again.")
+    # A setting that is newer than the cell had its default then.
+    return {result_column(name): value for name, value in one.cell.settings.items()} | read_record(one.path)
 
 
 def read_summary(folder: Path) -> Frames:
     return {name: read_parquet(folder / f"{name}.parquet", cure=REMAKE).to_pandas() for name in SCHEMAS}
+
+
+def summary_digest(folder: Path) -> str:
+    return read_metadata(folder / "robust.parquet", REMAKE)[MADE_FROM].decode()

@@ -132,12 +132,14 @@ class StudyResults:
         counted = frame.assign(
             replicates=1, infeasible=frame["status"] == "infeasible", unsolved=frame["status"] == "time_limit"
         )
-        counts = counted.groupby(self.axes, sort=False, dropna=False)[
-            ["replicates", "infeasible", "unsolved"]
-        ].sum()
+        groups = counted.groupby(self.axes, sort=False, dropna=False)
+        counts = groups[["replicates", "infeasible", "unsolved"]].sum()
         caption = f"{self.title}: {subject}. Means over replicates."
         if frame["partial"].any():
             caption = f"PARTIAL. {caption}"
+        if frame["outdated"].any():
+            caption = f"OUTDATED. {caption}"
+            counts["outdated"] = groups["outdated"].sum()
         return Table(
             self.name + suffix, caption, pd.concat([means, counts], axis=1).reset_index(), len(self.axes)
         )

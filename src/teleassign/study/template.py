@@ -1,11 +1,20 @@
-"""Copies the workflow into a folder of the user's."""
+"""Copies the workflow into a folder of the user's, and brings such a folder up to date."""
 
+import hashlib
+from itertools import count
 from pathlib import Path
 
 from teleassign.errors import InputError
 from teleassign.tables.files import write_bytes
 
 _PARTS = ("Snakefile", "workflow", "scripts", "profiles", "config", "envs", "examples")
+# An upgrade leaves these alone: users are meant to edit them.
+_USERS_OWN = ("config/*.yaml", "profiles/slurm/*", "examples/*/*")
+_RULES_OF_0_1 = ("common", "comparison", "instances", "robust", "stochastic", "summary")
+_SCRIPTS_OF_0_1 = tuple(
+    f"scripts/{name}.py" for name in ("compare", "generate", "report", "solve", "summarise")
+)
+_DIGEST_OF_0_1 = "8a142f46ea696a4035276103b48604c857013e7c653670569028dcec409d6370"
 
 
 def _template() -> Path:
@@ -14,22 +23,70 @@ def _template() -> Path:
     return package / "template" if (package / "template").is_dir() else package.parent.parent
 
 
+def default_config(snakefile_folder: Path) -> Path:
+    """The one beside the Snakefile, wherever Snakemake runs; for a Snakefile from the web, the package's own."""
+    folder = snakefile_folder if snakefile_folder.is_dir() else _template()
+    return (
+        folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+    ) / "config/config.yaml"
+
+
 def copy_workflow(folder: Path) -> None:
     """Nothing is written if any file that is already there differs."""
+    files = _shipped()
+    if changed := [name for name, content in files.items() if _differs(folder / name, content)]:
+        cure = "Move it, choose a new folder, or pass --upgrade."
+        raise InputError([f"{folder / name}: is already there, and differs. {cure}" for name in changed])
+    _write_missing(files, folder)
+
+
+def upgrade_workflow(folder: Path) -> Path | None:
+    """Replace the rules by this release's. Return the folder to which the replaced files went, if any did."""
+    files = _shipped()
+    replaced = [
+        name
+        for name, content in files.items()
+        if _differs(folder / name, content) and not any(map(name.match, _USERS_OWN))
+    ]
+    replaced += [Path(name) for name in _SCRIPTS_OF_0_1 if (folder / name).exists()]
+    names = (folder / f"replaced-workflow-{number}" for number in count(1))
+    backup = next(name for name in names if not name.exists())
+    for name in replaced:
+        if not (folder / name).is_file():
+            raise InputError(f"{folder / name}: is not a file. Move it away.")
+        write_bytes(backup / name, (folder / name).read_bytes())
+    for name in replaced:
+        write_bytes(folder / name, files[name]) if name in files else (folder / name).unlink()
+    _write_missing(files, folder)
+    return backup if replaced else None
+
+
+def is_unedited_0_1(folder: Path) -> bool:
+    names = ("Snakefile", *_SCRIPTS_OF_0_1, *(f"workflow/rules/{name}.smk" for name in _RULES_OF_0_1))
+    try:
+        return (
+            hashlib.sha256(b"".join((folder / name).read_bytes() for name in names)).hexdigest()
+            == _DIGEST_OF_0_1
+        )
+    except OSError:
+        return False
+
+
+def _shipped() -> dict[Path, bytes]:
     root = _template()
-    files = {
-        folder / path.relative_to(root): path.read_bytes()
+    return {
+        path.relative_to(root): path.read_bytes()
         for part in _PARTS
         for path in [root / part, *sorted((root / part).rglob("*"))]
         if path.is_file() and "__pycache__" not in path.parts
     }
-    changed = [
-        path for path, text in files.items() if path.is_dir() or (path.exists() and path.read_bytes() != text)
-    ]
-    if changed:
-        raise InputError(
-            [f"{path}: is already there, and differs. Move it, or choose a new folder." for path in changed]
-        )
-    for path, text in files.items():
-        if not path.exists():
-            write_bytes(path, text)
+
+
+def _differs(path: Path, content: bytes) -> bool:
+    return path.is_dir() or (path.exists() and path.read_bytes() != content)
+
+
+def _write_missing(files: dict[Path, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        if not (folder / name).exists():
+            write_bytes(folder / name, content)

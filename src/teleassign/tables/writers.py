@@ -32,7 +32,11 @@ def _ids(ids: Sequence[str], positions: np.ndarray) -> pa.Array:
 
 def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
     """Write the four tables as Parquet. Forbidden pairs are kept as specialties."""
-    folder = Path(folder)
+    for name, table in instance_tables(instance).items():
+        write_parquet(table, Path(folder) / f"{name}.parquet")
+
+
+def instance_tables(instance: Instance) -> dict[str, pa.Table]:
     masks = {row.tobytes(): row for row in instance.allowed if not row.all()}
     names = {key: f"s{number}" for number, key in enumerate(masks, 1)}
     doctors = {
@@ -68,8 +72,7 @@ def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
         "cost": instance.assignment_cost[patient, doctor],
     }
     tables = {"assignment_costs": costs, "scenarios": scenarios, "patients": patients, "doctors": doctors}
-    for name, columns in tables.items():
-        write_parquet(pa.table(columns), folder / f"{name}.parquet")
+    return {name: pa.table(columns) for name, columns in tables.items()}
 
 
 def write_result(result: Result, instance: Instance, folder: str | os.PathLike[str]) -> None:

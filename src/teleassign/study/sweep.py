@@ -1,0 +1,234 @@
+"""What the Snakefile calls. Users keep copies of that file, so the public names of `Sweep` must stay."""
+
+import atexit
+import os
+import shutil
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.io import ancient
+
+from teleassign.errors import InputError
+from teleassign.study import jobs
+from teleassign.study.backlog import Backlog
+from teleassign.study.cells import Cell, Grid
+from teleassign.study.config import load_config
+from teleassign.study.guard import lock_results, refuse
+from teleassign.study.harness import Job, failure_in, warnings_in
+from teleassign.study.progress import Display, closing_lines
+from teleassign.study.resources import Needs, instance_needs, solve_needs, summary_needs
+from teleassign.study.snakemake_internals import Host, Listener, fail_quietly
+from teleassign.study.survey import Survey
+from teleassign.study.template import default_config
+from teleassign.study.workers import Interrupted, Workers, run_in_environment
+from teleassign.tables.files import cannot_write
+
+_CLOSING_RULES = ("summarise", "report")
+
+
+class Sweep:
+    """A stage is `instances`, `robust`, `stochastic`, `comparison`, `summarise` or `report`."""
+
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self._host = host = Host(workflow)
+        files, overrides = ([], config) if host.is_module else (host.config_files(), host.config_overrides())
+        try:
+            self._grid = grid = Grid(*load_config(files, overrides, default_config(host.snakefile_folder)))
+        except InputError as error:
+            refuse(f"The configuration is refused:\n{error}")
+        # Rules spell their paths without a module's prefix, which Snakemake then adds.
+        self.results = str(grid.results)
+        grid.results = Path(host.with_prefix(self.results))
+        if not host.is_module:
+            config |= grid.config.model_dump(exclude_unset=True)
+        self._display, self._diverted = Display(), False
+        self._workers = Workers(self._display.say_once)
+        # Short cells gain nothing from more processes than processors, and each takes seconds to start.
+        processors = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        self._short_jobs = threading.Semaphore(processors)
+        self._needs = cache(self._work_out_needs)
+        self._instances_made: list[str] = []
+
+    def inputs(self, stage: str) -> Callable[[Any], list[Any]]:
+        """A job waits only for files that this run makes, so current cells never enter Snakemake's graph."""
+        return lambda wildcards: self._inputs(stage, _key(wildcards))
+
+    def threads(self, stage: str) -> Callable[[Any], int]:
+        return lambda wildcards: self._needs(stage, _key(wildcards)).threads
+
+    def mem_mb(self, stage: str) -> Callable[[Any, int], int]:
+        return lambda wildcards, attempt: self._needs(stage, _key(wildcards)).mem_mb(attempt)
+
+    def runtime(self, stage: str) -> Callable[[Any, int], int]:
+        return lambda wildcards, attempt: self._needs(stage, _key(wildcards)).runtime(attempt)
+
+    def batch(self, stage: str) -> Callable[[Any], str | None]:
+        return lambda wildcards: stage if self._needs(stage, _key(wildcards)).short else None
+
+    def run(self, stage: str, job: Mapping[str, Any], script: str) -> None:
+        """Do a rule's work in a warm worker. `job` holds the variables of its `run:` block."""
+        key, log, threads = _key(job["wildcards"]), Path(job["log"][0]), job["threads"]
+        try:
+            with self._short_jobs if self._needs(stage, key).short else nullcontext():
+                task = Job(job["rule"], self._work(stage, key, threads, job["resources"]), log, threads)
+                if job["conda_env"]:
+                    failure = run_in_environment(task, Path(job["conda_env"]), script)
+                else:
+                    failure = self._workers.run(task, solves=stage not in _CLOSING_RULES)
+        except Interrupted:
+            fail_quietly()
+        for warning in warnings_in(log):
+            self._display.say_once(warning)
+        if failure:
+            if not self._diverted:
+                self._display.say(f"Failed: {failure}\nLog: {log}")
+            fail_quietly()
+
+    def start(self) -> None:
+        """Take away the summaries and the report that no longer hold, in case this run does not get to them."""
+        backlog, grid = self._backlog, self._grid
+        if backlog is None or not self._host.writes:
+            return
+        self._host.lighten_scheduler()
+        stale = [rule for rule in _CLOSING_RULES if backlog.outputs(rule).due]
+        try:
+            for rule in reversed(stale):
+                for path in (*backlog.outputs(rule).paths, self._closing_log(rule)):
+                    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        except OSError as error:
+            refuse(str(cannot_write(grid.results, error)))
+        if self._diverted:
+            self._display.start(self._host.job_count)
+
+    def finish(self) -> None:
+        self._workers.stop()
+        self._display.stop()
+        if self._host.writes and not self._host.is_silenced:
+            for key in self._instances_made:
+                for warning in warnings_in(self._grid.log("instances", key)):
+                    self._display.say_once(warning)
+            self._close(Survey(self._grid))
+
+    def _close(self, survey: Survey) -> None:
+        lines = closing_lines(survey)
+        for rule in _CLOSING_RULES:
+            if failure := failure_in(log := self._closing_log(rule)):
+                lines = [
+                    f"Failed: {rule}",
+                    *(f"  {line}" for line in failure.splitlines()[:10]),
+                    f"  Log: {log}",
+                    *lines,
+                ]
+        lines += [f"Snakemake's log: {file}" for file in self._host.log_files if self._diverted]
+        if (report := self._grid.results / "report.html").exists():
+            lines.append(f"Report: {report}")
+        self._display.say("\n".join(lines))
+
+    @cached_property
+    def _backlog(self) -> Backlog | None:
+        """The first input function comes here: only then has Snakemake read its targets and settings.
+
+        None in a submitted job, which makes what it was told to.
+        """
+        host, display = self._host, self._display
+        host.adjust_settings()
+        if host.writes:
+            self._end_workers_with_the_run()
+        if not host.is_main_process:
+            return None
+        survey = Survey(self._grid)
+        try:
+            backlog = Backlog(survey, host.forced_by_user())
+        except InputError as error:
+            refuse(str(error))
+        if host.writes and backlog.outputs("report").due:
+            lock_results(self._grid.results)
+        if host.writes and not host.is_module:
+            listener = Listener(
+                display.advance, display.count_error, display.say, lambda: self._close(survey)
+            )
+            self._diverted = host.divert_terminal(listener)
+        return backlog
+
+    def _end_workers_with_the_run(self) -> None:
+        """At Ctrl-C Snakemake waits for its threads, and they for their workers."""
+        previous = signal.getsignal(signal.SIGINT)
+
+        def interrupt(*arguments: Any) -> None:
+            self._workers.stop()
+            previous(*arguments)  # type: ignore[misc, operator]
+
+        if callable(previous) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, interrupt)
+        atexit.register(self._display.stop)
+
+    def _inputs(self, stage: str, key: str) -> list[Any]:
+        # This refuses a path that the config does not have.
+        self._needs(stage, key)
+        backlog = self._backlog
+        if backlog is None:
+            return []
+        outputs = backlog.outputs(stage, key)
+        if outputs.due:
+            self._host.force(path for path in outputs.paths if path.exists())
+            self._instances_made += [key] * (stage == "instances")
+        else:
+            self._host.trust(outputs.paths)
+        return [
+            self._spelled(path) if files.due and outputs.due else ancient(self._spelled(path))
+            for files in backlog.inputs(stage, key)
+            if (files.due and outputs.due) or self._host.needs_whole_graph
+            for path in files.paths
+        ]
+
+    def _spelled(self, path: Path) -> str:
+        return str(self.results / path.relative_to(self._grid.results))
+
+    def _work(self, stage: str, key: str, threads: int, resources: Any) -> Callable[[], None]:
+        grid = self._grid
+        if stage == "instances":
+            return partial(jobs.generate_instance, grid.instances[key], grid.instance_folder(key))
+        if stage in _CLOSING_RULES:
+            return partial(jobs.summarise if stage == "summarise" else jobs.report, grid)
+        cell, deadline = self._cell(stage, key), None
+        if self._host.is_submitted_job:
+            # The solver stops in time to save its roster.
+            deadline = time.time() + 0.95 * 60 * float(resources.runtime) - 30
+        instance = grid.instance_folder(cell.solved_on), grid.instances[cell.solved_on]
+        task = jobs.CellTask(cell.settings, *instance, grid.output(stage, key), threads, deadline)
+        if stage == "comparison":
+            return partial(
+                jobs.compare_cell, task, *(grid.output(s, c.key) for s, c in grid.compared(cell).items())
+            )
+        return partial(jobs.solve_cell, task, "robust" if stage == "robust" else "stochastic")
+
+    def _work_out_needs(self, stage: str, key: str) -> Needs:
+        if stage in _CLOSING_RULES:
+            return summary_needs(sum(map(len, self._grid.cells.values())))
+        if stage != "instances":
+            return solve_needs(stage, self._cell(stage, key).settings, self._grid.config.max_threads)
+        if key not in self._grid.instances:
+            raise WorkflowError(f"The config has no instance {key}.")
+        return instance_needs(self._grid.instances[key])
+
+    def _cell(self, stage: str, key: str) -> Cell:
+        if key not in self._grid.cells[stage]:
+            raise WorkflowError(
+                f"The config has no {stage} cell {key}. `teleassign cells` lists those it has."
+            )
+        return self._grid.cells[stage][key]
+
+    def _closing_log(self, rule: str) -> Path:
+        return self._grid.results / "logs" / f"{rule}.log"
+
+
+def _key(wildcards: Any) -> str:
+    return "/".join(filter(None, (wildcards.get("instance"), wildcards.get("cell"))))

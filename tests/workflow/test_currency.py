@@ -1,0 +1,182 @@
+"""Real Snakemake: a cell runs again when what it records is outdated, and for no other reason."""
+
+import os
+import shutil
+import tarfile
+
+import pandas as pd
+import pytest
+from commands import Workflow
+from instances import ROOT
+
+pytestmark = pytest.mark.xdist_group("currency")
+STUDIES = {
+    "main": {"compare": True, "grid": {"gamma": 1}, "figures": []},
+    "paper": {"grid": {"gamma": 1, "method": "improved"}, "figures": []},
+}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    workflow = Workflow(tmp_path_factory.mktemp("finished"))
+    workflow.configure(STUDIES)
+    workflow.snakemake()
+    return workflow
+
+
+@pytest.fixture
+def copied(finished, tmp_path):
+    """The results alone, in a new workflow folder, with every file dated after those made from it."""
+    workflow = Workflow(tmp_path)
+    workflow.configure(STUDIES)
+    shutil.copytree(finished.results, workflow.results)
+    for age, part in enumerate(("instances", "robust", "stochastic", "comparison", "summary", "report.html")):
+        for path in (workflow.results / part, *(workflow.results / part).rglob("*")):
+            os.utime(path, (1.7e9 - 1e4 * age,) * 2)
+    return workflow
+
+
+@pytest.fixture
+def of_release_0_1(tmp_path):
+    with tarfile.open(ROOT / "tests/data/format-1/workflow-folder.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return Workflow(tmp_path)
+
+
+def stages_run(workflow, *arguments):
+    before = workflow.stamps()
+    workflow.snakemake(*arguments)
+    return [path.split("/")[0] for path in workflow.written_since(before)]
+
+
+def test_a_source_is_judged_by_its_content(tmp_path):
+    workflow = Workflow(tmp_path).add_fault("replaced-history")
+    config = ("--configfile", "c.yaml")
+    workflow.snakemake(*config)
+    assert workflow.summary()["objective"].tolist() == pytest.approx([35.6, 35.6])
+    (tmp_path / "history.csv").touch()
+    assert "Nothing to be done" in workflow.snakemake(*config)
+
+    elsewhere = Workflow(tmp_path / "elsewhere").add_fault("replaced-history")
+    shutil.copytree(workflow.results, elsewhere.results)
+    assert "Nothing to be done" in elsewhere.snakemake(*config)
+
+    os.utime(tmp_path / "new.csv", (1e9, 1e9))
+    (tmp_path / "new.csv").replace(tmp_path / "history.csv")
+    reasons = [(cell["state"], cell["reason"]) for cell in workflow.cells(*config)]
+    assert reasons == [("outdated", "history.csv changed since then.")] * 2
+    assert "2 cell(s) are left out" in workflow.teleassign("summarise", *config).stdout
+    workflow.snakemake(*config)
+    assert workflow.summary()["objective"].tolist() == pytest.approx([55.6, 45.6])
+
+
+def test_copied_results_are_not_solved_again_however_their_path_is_spelled(copied):
+    for folder in ("results", copied.results, "./config/../results/"):
+        assert "Nothing to be done" in copied.snakemake("--config", f"results_dir={folder}")
+    assert "Nothing to be done" in copied.snakemake("--workflow-profile", "none")
+
+
+def test_a_new_setting_solves_nothing_again(copied):
+    copied.patch("""
+        from teleassign.study import config
+        config.DEFAULTS["colour"] = "red"
+        config.RECIPE_SETTINGS["colour"] = (str, "red")
+    """)
+    assert [(cell["colour"], cell["state"]) for cell in copied.cells()] == [("red", "done")] * 4
+    assert stages_run(copied) == []
+
+
+@pytest.mark.parametrize(
+    ("raised", "states", "run"),
+    [
+        ("METHOD_VERSIONS['improved']", ["done", "outdated", "done", "done"], ["robust"]),
+        (
+            "METHOD_VERSIONS['decomposed']",
+            ["outdated", "done", "outdated", "outdated"],
+            ["comparison", "robust", "stochastic"],
+        ),
+        (
+            "ALGORITHM_VERSION",
+            ["outdated"] * 4,
+            ["comparison", *["instances"] * 4, "robust", "robust", "stochastic"],
+        ),
+    ],
+)
+def test_a_new_version_solves_its_own_cells_again(copied, raised, states, run):
+    copied.patch(f"from teleassign import version; version.{raised} += 1")
+    assert copied.states() == states
+    assert stages_run(copied, "summarise") == run
+    assert copied.states() == ["done"] * 4
+    assert not (copied.results / "report.html").exists()
+
+
+def test_a_file_in_another_cells_place_is_not_trusted(copied):
+    first, second = (copied.folder / cell["path"] for cell in copied.cells()[:2])
+    shutil.copy2(second, first)
+    assert [cell["reason"] for cell in copied.cells("--state", "outdated")] == [
+        "It was solved with another method.",
+        "Its robust cell is no longer the one that it was made from.",
+    ]
+    assert stages_run(copied, "summarise") == ["comparison", "robust"]
+
+
+def test_summaries_follow_the_config_and_the_cells(copied, finished):
+    copied.configure({"main": STUDIES["main"] | {"title": "Renamed"}})
+    assert stages_run(copied) == []
+    assert copied.summary()["method"].tolist() == ["decomposed"]
+    assert "Renamed" in (copied.results / "report.html").read_text()
+
+    # Another machine's solve of the same cell arrives, with an old date.
+    path = copied.cells()[0]["path"]
+    copied.snakemake("summarise", "--forcerun", path)
+    assert copied.summary()["seconds"][0] != finished.summary()["seconds"][0]
+    shutil.copy2(finished.folder / path, copied.folder / path)
+    assert stages_run(copied, "summarise") == []
+    assert copied.summary()["seconds"][0] == finished.summary()["seconds"][0]
+
+
+def test_a_failed_run_leaves_no_report_of_another_config(copied):
+    copied.configure({"main": {"grid": {"gamma": 2}}})
+    copied.before_each_solve("raise RuntimeError")
+    assert "Report:" not in copied.snakemake(status=1)
+    assert not list(copied.results.glob("summary/*")) + list(copied.results.glob("report.html"))
+
+
+def test_results_of_release_0_1_open_whole_and_are_marked(of_release_0_1):
+    workflow = of_release_0_1
+    workflow.patch("from teleassign import version; version.ALGORITHM_VERSION += 1")
+    assert workflow.states() == ["outdated"] * 9
+    assert "Outdated: 9 cell(s)" in workflow.teleassign("summarise").stdout
+    for name in ("robust", "stochastic", "comparison", "iterations"):
+        stored = workflow.summary(name)
+        again = pd.read_parquet(workflow.results / "partial" / "summary" / f"{name}.parquet")
+        pd.testing.assert_frame_equal(again[stored.columns], stored, check_exact=True)
+        assert name == "iterations" or again["outdated"].all()
+    assert "<b>Outdated.</b>" in (workflow.results / "partial" / "report.html").read_text()
+    assert (workflow.results / "partial" / "tables" / "main.md").read_text().startswith("OUTDATED")
+
+
+def test_a_folder_of_release_0_1_upgrades_itself_and_keeps_the_cells_that_hold(of_release_0_1):
+    workflow = of_release_0_1
+    workflow.patch("""
+        from teleassign import version
+        version.ALGORITHM_VERSION = 1
+        version.METHOD_VERSIONS.update(dict.fromkeys(version.METHOD_VERSIONS, 1))
+    """)
+    config = (workflow.folder / "config" / "config.yaml").read_text()
+    # It did not record the content of a history, so those cells cannot be vouched for.
+    assert [cell["studies"] for cell in workflow.cells("--state", "outdated")] == [["history"], ["own"]]
+    assert stages_run(workflow) == ["instances"] * 8 + ["robust"] * 2
+    assert workflow.states() == ["done"] * 9
+    assert (workflow.folder / "config" / "config.yaml").read_text() == config
+    assert (workflow.folder / "replaced-workflow-1" / "scripts" / "solve.py").exists()
+
+
+def test_an_edited_folder_of_release_0_1_is_upgraded_only_on_request(of_release_0_1):
+    workflow = of_release_0_1
+    edited = (workflow.folder / "Snakefile").read_text() + "# mine\n"
+    (workflow.folder / "Snakefile").write_text(edited)
+    assert "teleassign init --upgrade" in workflow.snakemake("--dry-run", status=2)
+    workflow.teleassign("init", "--upgrade", ".")
+    assert (workflow.folder / "replaced-workflow-1" / "Snakefile").read_text() == edited
+    assert "rule report:" in workflow.snakemake("--dry-run")
