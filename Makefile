@@ -2,23 +2,29 @@ PYTHON ?= $(shell python3.11 -c 'import sys; print(sys.executable)' 2>/dev/null 
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
+GENERATED := .venv/.generated
 
 .PHONY: run test setup lint
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
-test: $(READY)
+test: $(READY) $(GENERATED)
 	$(BIN)/pytest -n 3 --dist loadgroup
 
 setup: $(READY)
 
-lint: $(READY)
+lint: $(READY) $(GENERATED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+# The config's schema and the manual's reference tables follow from the code. CI only checks that they do.
+$(GENERATED): $(READY) docs/generate.py examples/greedy.py $(shell find src -name '*.py')
+	$(BIN)/python docs/generate.py $(if $(CI),--check)
+	touch $@
 
 # The last step compiles the kernels, so that the first solve does not wait for them.
 $(READY): pyproject.toml envs/requirements.txt envs/requirements-dev.txt

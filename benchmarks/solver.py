@@ -16,7 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import teleassign
-from teleassign.planning.history import HistoryFormat, read_history
+from teleassign.planning.history import read_history
+from teleassign.planning.settings import HistoryFormat
 from teleassign.problem.generator import Recipe, generate
 from teleassign.study.memory import peak_mb
 

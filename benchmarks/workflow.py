@@ -18,6 +18,7 @@ import psutil
 import yaml
 
 from teleassign.study.resources import solve_needs
+from teleassign.study.settings import CellSettings
 from teleassign.study.template import copy_workflow
 
 ROOT = Path(__file__).parent.parent
@@ -147,10 +148,8 @@ def requests(ours, _):
     print("\n| Cell | Model | Peak MB | Asked MB | Solve (s) | Asked (s) |\n" + "| --- " * 6 + "|")
     for stage in ("robust", "stochastic"):
         for row in ours.summary("requests", stage).to_dict("records"):
-            name, needs = (
-                dict(zip(studies, SIZES, strict=True))[row["studies"][0]],
-                solve_needs(stage, row, 1),
-            )
+            name = dict(zip(studies, SIZES, strict=True))[row["studies"][0]]
+            needs = solve_needs(stage, CellSettings.of(SIZES[name]["grid"]), 1)
             used = (
                 f"{row['peak_mb']:.0f} | {needs.mem_mb(1)} | {row['seconds']:.1f} | {60 * needs.runtime(1)}"
             )

@@ -4,6 +4,7 @@ import math
 from functools import cache
 from itertools import combinations, product
 
+import highspy
 import numpy as np
 
 
@@ -33,7 +34,9 @@ class Enumeration:
             over = (ways == doctor) @ instance.duration[scenario, coming] - self.block
             most = instance.max_overtime[doctor] if recourse else 0
             cost += np.where(
-                over > most + 1e-6, math.inf, instance.overtime_cost[doctor] * np.clip(over, 0, most)
+                over > most + 1.5e-6,
+                math.inf,
+                instance.overtime_cost[doctor] * np.maximum(over, 0) * (most > 0),
             )
         return float(cost.min())
 
@@ -72,3 +75,24 @@ class Enumeration:
 
     def rosters(self, max_doctors):
         return subsets(range(len(self.instance.doctors)), max_doctors)
+
+
+class PlainMilp(Enumeration):
+    """For more patients than can be enumerated: each scenario of the recourse is the obvious MILP."""
+
+    def _scenario_cost(self, scenario, present, recourse):
+        instance, model = self.instance, highspy.Highs()
+        model.silent()
+        coming = np.flatnonzero(instance.shows[scenario])
+        sees = {(i, j): model.addBinary(obj=instance.assignment_cost[i, j]) for i in coming for j in present}
+        for i in coming:
+            model.addConstr(
+                sum(sees[i, j] for j in present) + model.addVariable(obj=instance.penalty[i]) == 1
+            )
+        for j in present:
+            overtime = model.addVariable(ub=instance.max_overtime[j], obj=instance.overtime_cost[j])
+            model.addConstr(
+                sum(instance.duration[scenario, i] * sees[i, j] for i in coming) - overtime <= self.block
+            )
+        model.minimize()
+        return model.getObjectiveValue()

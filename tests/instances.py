@@ -1,5 +1,6 @@
 """Instances for tests: built by hand, or drawn by Hypothesis."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,61 @@ def random_instance(seed, doctors, patients, scenarios, doctor_kinds, decimals, 
     )
 
 
+def rescaled(instance, cost=1.0, time=1.0):
+    costs = {name: getattr(instance, name) * cost for name in ("working_cost", "penalty", "assignment_cost")}
+    times = {name: getattr(instance, name) * time for name in ("duration", "max_overtime")}
+    return replace(instance, **costs, **times, overtime_cost=instance.overtime_cost * cost / time)
+
+
+def with_extreme_costs(instance, random):
+    """One kind of cost, and sometimes two, far above or below the rest."""
+    for name in random.choice(
+        ["penalty", "penalty", "overtime_cost", "working_cost", "assignment_cost"],
+        random.integers(1, 3),
+        replace=False,
+    ):
+        factor = 10.0 ** random.choice([-4, 3, 4] if name == "overtime_cost" else [-4, 4, 6, 7])
+        instance = replace(
+            instance,
+            **{name: np.where(np.isinf(old := getattr(instance, name)), old, np.minimum(old * factor, 1e9))},
+        )
+    return instance
+
+
+def with_loads_on_the_limit(instance, random):
+    """Some patients fill a block or its overtime exactly, or miss that by a millionth or two."""
+    duration = instance.duration.round(6)
+    for row in duration:
+        for group in np.array_split(random.permutation(len(row)), max(1, len(row) // random.integers(2, 4))):
+            target = BLOCK + random.choice([0, 0, *instance.max_overtime]) * (len(group) > 1) * (
+                random.random() < 0.3
+            )
+            row[group] = (target * random.dirichlet(np.full(len(group), 9))).round(6)
+            row[group[0]] = round(target - row[group[1:]].sum() + random.choice([0, 0, 1e-6, -1e-6, 2e-6]), 6)
+    return replace(instance, duration=duration)
+
+
+def with_rare_absences(instance, random):
+    chance = random.choice([0, 1e-6, 0.002, 0.002, 0.05], len(instance.doctors))
+    return replace(instance, absence_probability=chance, penalty=instance.penalty * 1000)
+
+
+def with_nearly_identical_doctors(instance, random):
+    def nudged(values):
+        return values[..., :1] * (1 + 10.0 ** random.choice([-13, -9, -6, -4]) * random.random(values.shape))
+
+    names = ("working_cost", "overtime_cost", "assignment_cost")
+    limits = np.full_like(instance.max_overtime, instance.max_overtime[0])
+    return replace(instance, **{name: nudged(getattr(instance, name)) for name in names}, max_overtime=limits)
+
+
+def awkward(instance, seed, twists, scale):
+    random = np.random.default_rng(seed)
+    for twist in twists:
+        instance = twist(instance, random)
+    return rescaled(instance, cost=min(scale, 1e14 / max(instance.penalty.max(), 1)))
+
+
 small_instances = st.builds(
     random_instance,
     seed=st.integers(0, 2**32),
@@ -75,5 +131,18 @@ small_instances = st.builds(
     longest=st.sampled_from([12, 16, 20]),
     forbidden=st.sampled_from([0, 0, 0.2]),
 )
+awkward_instances = st.builds(
+    awkward,
+    small_instances,
+    st.integers(0, 2**32),
+    st.lists(
+        st.sampled_from(
+            [with_extreme_costs, with_loads_on_the_limit, with_rare_absences, with_nearly_identical_doctors]
+        ),
+        max_size=2,
+        unique=True,
+    ),
+    st.sampled_from([1, 1, 1e-7, 3e-4, 7e4]),
+)
 gammas = st.sampled_from([1, 2, 0, 3, 5])
-rhos = st.sampled_from([0.5, 0.2, 0.9, 0.0, 1.0])
+rhos = st.sampled_from([0.5, 0.2, 0.99, 0.0, 1.0])

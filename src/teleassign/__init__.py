@@ -1,4 +1,9 @@
-"""Robust and stochastic rostering of telemedicine doctors. `__all__` is the whole public API."""
+"""Robust and stochastic rostering of telemedicine doctors, with proven bounds.
+
+`generate` or `read_instance` gives an Instance, `solve` chooses its roster, and `evaluate` costs a given one.
+`plan` works from a clinic's own files. A method of your own takes a Task and returns a Solution.
+`__all__` is the whole public API.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -7,25 +12,33 @@ from teleassign.errors import InputError, InputWarning, SolverError, TeleassignE
 from teleassign.version import __version__
 
 if TYPE_CHECKING:
-    from teleassign.api import evaluate, solve
+    from teleassign.algorithms.task import Infeasible, Method, Task
+    from teleassign.api import evaluate, generate, solve
     from teleassign.planning.planner import plan
     from teleassign.planning.result import Plan
     from teleassign.problem.instance import Instance
     from teleassign.problem.result import Evaluation, Result
+    from teleassign.problem.solution import Recourse, Solution
     from teleassign.tables.instance_reader import read_instance
     from teleassign.tables.writers import write_instance, write_result
 
 __all__ = [
     "Evaluation",
+    "Infeasible",
     "InputError",
     "InputWarning",
     "Instance",
+    "Method",
     "Plan",
+    "Recourse",
     "Result",
+    "Solution",
     "SolverError",
+    "Task",
     "TeleassignError",
     "__version__",
     "evaluate",
+    "generate",
     "plan",
     "read_instance",
     "solve",
@@ -36,16 +49,27 @@ __all__ = [
 # Imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
 _HOMES = {
     "Evaluation": "problem.result",
+    "Infeasible": "algorithms.task",
     "Instance": "problem.instance",
+    "Method": "algorithms.task",
     "Plan": "planning.result",
+    "Recourse": "problem.solution",
     "Result": "problem.result",
+    "Solution": "problem.solution",
+    "Task": "algorithms.task",
     "evaluate": "api",
+    "generate": "api",
     "plan": "planning.planner",
     "read_instance": "tables.instance_reader",
     "solve": "api",
     "write_instance": "tables.writers",
     "write_result": "tables.writers",
 }
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
+
 
 if not TYPE_CHECKING:
 

@@ -6,8 +6,11 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Literal
 
 import numpy as np
+
+Cause = Literal["time", "interrupt", "memory"]
 
 
 class Stopped(Exception):
@@ -18,7 +21,7 @@ class Clock:
     def __init__(self, limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
-        self.interrupted = False
+        self._cause: Cause | None = None
         # Compiled kernels cannot read the time, so they poll this.
         self.flag = np.zeros(1, dtype=np.uint8)
 
@@ -34,12 +37,34 @@ class Clock:
         if self.remaining <= 0:
             raise Stopped
 
-    def stop(self) -> None:
+    @property
+    def cause(self) -> Cause | None:
+        """Why the clock has stopped; None while it runs."""
+        return None if self.remaining > 0 else self._cause or "time"
+
+    def stop(self, cause: Cause | None = None) -> None:
+        self._cause = cause or self._cause
         self.flag[0] = 1
 
-    def interrupt(self) -> None:
-        self.interrupted = True
-        self.stop()
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Raise Stopped inside code that overruns the limit by a second and 10%, where a signal can."""
+        if not (
+            math.isfinite(self._limit)
+            and hasattr(signal, "setitimer")
+            and threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+        ):
+            yield
+            return
+        signal.signal(signal.SIGALRM, lambda *_: self.check())
+        # It repeats, in case the code catches the exception.
+        signal.setitimer(signal.ITIMER_REAL, min(self.remaining + 1 + self._limit / 10, 1e8), 1)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
     @contextmanager
     def running(self, interruptible: bool) -> Iterator[None]:
@@ -54,8 +79,8 @@ class Clock:
 
         def on_signal(*_: object) -> None:
             nonlocal aborted
-            aborted = self.interrupted or not interruptible
-            self.interrupt()
+            aborted = self._cause == "interrupt" or not interruptible
+            self.stop("interrupt")
             if aborted:
                 raise KeyboardInterrupt
 

@@ -19,5 +19,9 @@ class SolverError(TeleassignError):
     """A solver failed, or a result did not pass the independent check."""
 
 
+class MethodError(SolverError):
+    """A user's own method raised an exception, which is this one's cause."""
+
+
 class InputWarning(UserWarning):
     """Input was read, but on an assumption that its owner should know of."""

@@ -3,17 +3,22 @@
 import csv
 import math
 
+import numpy as np
 import pytest
 from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
-from instances import BLOCK, CASES, gammas, make_instance, rhos, small_instances
+from instances import BLOCK, CASES, awkward_instances, gammas, make_instance, rescaled, rhos, small_instances
 
 import teleassign
 
 METHODS = ["decomposed", "improved", "kkt", "dual"]
 EXPECTED = list(csv.DictReader((CASES / "expected.csv").read_text().splitlines()))
 limits = st.sampled_from([4, 4, 3, 2])
+gaps = st.sampled_from([0, 0, 0, 0.001, 0.01, 0.1, 0.4])
+factors = st.sampled_from([1e-7, 1e7, 1e-3, 3.7e3]).flatmap(
+    lambda f: st.sampled_from([(f, 1), (1, f), (f, f)])
+)
 
 
 def close(value):
@@ -55,32 +60,91 @@ def test_stochastic_optima_of_the_reference_cases(solver):
                 solve_case(row, model="stochastic", solver=solver)
 
 
-def assert_robust_optimum(instance, gamma, rho, max_doctors, **options):
-    truth = Enumeration(instance, BLOCK)
-    best = min(truth.wtc(roster, gamma, rho) for roster in truth.rosters(max_doctors))
-    result = teleassign.solve(
-        instance, block_minutes=BLOCK, gamma=gamma, rho=rho, max_doctors=max_doctors, gap=0, **options
+def assert_right(result, instance, gamma, rho, max_doctors, gap):
+    """The proof and every reported field, against enumeration."""
+    truth, chance, robust = (
+        Enumeration(instance, BLOCK),
+        instance.absence_probability,
+        result.settings.model == "robust",
     )
+
+    def cost(roster):
+        return truth.wtc(roster, gamma, rho) if robust else truth.etc(roster, chance, rho)
+
+    best = min(map(cost, truth.rosters(max_doctors)))
     if best == math.inf:
         assert result.status == "infeasible"
         assert result.infeasibility.patient or result.infeasibility.missing_minutes > 0
         return
+    # A billionth of what every roster pays, or of the smallest cost if that is nothing.
+    costs = np.concatenate([instance.working_cost, instance.penalty, instance.assignment_cost.ravel()])
+    paid = (
+        instance.probability
+        @ instance.shows
+        @ np.minimum(instance.assignment_cost.min(axis=1), instance.penalty)
+    )
+    nothing = 1e-9 * (paid or costs[np.isfinite(costs)].max())
+
+    def assert_within_gap(reported, exact):
+        assert exact * (1 - 2e-6) - nothing <= reported <= exact * (1 + 2e-6) / (1 - gap) + nothing
+
     roster = positions(instance, result.roster)
-    assert result.status == "optimal"
-    assert result.objective == close(best)
-    assert result.lower_bound == close(best)
-    # Both stages are at their own optimum, even one with no weight.
-    assert result.first_stage_cost == close(truth.first_stage(roster))
-    assert result.second_stage_cost == close(truth.worst_case(roster, gamma) if gamma else 0)
-    if gamma:
+    assert (result.status, result.stopped_by, result.estimated) == ("optimal", "gap", False)
+    assert result.gap <= gap + 1e-9
+    assert result.gap * result.objective == pytest.approx(result.objective - result.lower_bound)
+    assert result.lower_bound <= best * (1 + 2e-6) + nothing
+    assert_within_gap(result.objective, best)
+    assert_within_gap(result.objective, cost(roster))
+    assert len(roster) <= max_doctors
+    # Both stages are within the gap of their own optimum, whatever their weight.
+    assert_within_gap(result.first_stage_cost, truth.first_stage(roster))
+    weight = rho if gamma or not robust else 1
+    assert result.objective == pytest.approx(
+        weight * result.first_stage_cost + (1 - weight) * result.second_stage_cost
+    )
+    if not robust:
+        assert_within_gap(result.second_stage_cost, truth.expected_recourse(roster, chance))
+        assert result.unserved * instance.penalty.min() <= result.second_stage_cost * (1 + 1e-9)
+    elif gamma:
+        assert_within_gap(result.second_stage_cost, truth.worst_case(roster, gamma))
         present = [j for j in roster if j not in positions(instance, result.absent)]
-        assert truth.stage_cost(present, True) == close(result.second_stage_cost)
+        assert_within_gap(result.second_stage_cost, truth.stage_cost(present, True))
+        unseen = instance.shows & (result.worst_assignment < 0)
+        assert result.unserved == pytest.approx(instance.probability @ unseen.sum(axis=1))
+    else:
+        assert (result.second_stage_cost, result.unserved, result.absent) == (0, 0, ())
+    outer = [row for row in result.iterations if row.loop == "outer"]
+    assert [row.outer for row in outer] == list(range(1, len(outer) + 1))
+    assert all(
+        row.lower_bound * (1 - 2e-6) - nothing <= best <= row.upper_bound * (1 + 2e-6) + nothing
+        for row in outer
+    )
+
+
+def assert_solves(instance, gamma, rho, max_doctors, gap=0, **options):
+    """These take a tenth of a second, so the limit only turns a stall into a failure."""
+    result = teleassign.solve(
+        instance,
+        block_minutes=BLOCK,
+        gamma=gamma,
+        rho=rho,
+        max_doctors=max_doctors,
+        gap=gap,
+        time_limit=60,
+        **options,
+    )
+    assert_right(result, instance, gamma, rho, max_doctors, gap)
 
 
 @pytest.mark.parametrize("method", METHODS)
-@given(small_instances, gammas, rhos, limits)
-def test_robust_optimum(method, solver, instance, gamma, rho, max_doctors):
-    assert_robust_optimum(instance, gamma, rho, max_doctors, method=method, solver=solver)
+@given(awkward_instances, gammas, rhos, limits, gaps)
+def test_robust_optimum(method, solver, instance, gamma, rho, max_doctors, gap):
+    assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
+
+
+@given(awkward_instances, rhos, limits, gaps)
+def test_stochastic_optimum(solver, instance, rho, max_doctors, gap):
+    assert_solves(instance, 1, rho, max_doctors, gap, model="stochastic", solver=solver)
 
 
 EDGES = {
@@ -100,57 +164,41 @@ EDGES = {
 @pytest.mark.parametrize("edge", EDGES)
 def test_edge_cases(edge, method, solver):
     for gamma, rho in [(0, 0.3), (1, 0.0), (1, 1.0), (2, 0.5), (3, 0.5), (7, 0.5)]:
-        assert_robust_optimum(EDGES[edge], gamma, rho, 3, method=method, solver=solver)
+        assert_solves(EDGES[edge], gamma, rho, 3, method=method, solver=solver)
 
 
-@given(small_instances, rhos, limits)
-def test_stochastic_optimum(solver, instance, rho, max_doctors):
-    truth, chance = Enumeration(instance, BLOCK), instance.absence_probability
-    best = min(truth.etc(roster, chance, rho) for roster in truth.rosters(max_doctors))
-    result = teleassign.solve(
-        instance,
-        block_minutes=BLOCK,
-        gamma=1,
-        rho=rho,
-        max_doctors=max_doctors,
-        gap=0,
-        model="stochastic",
-        solver=solver,
-    )
-    assert result.status == ("infeasible" if best == math.inf else "optimal")
-    if best < math.inf:
-        assert result.objective == close(best)
-        assert result.second_stage_cost == close(
-            truth.expected_recourse(positions(instance, result.roster), chance)
+@given(small_instances, gammas, rhos, st.sampled_from([*METHODS, "stochastic"]), factors)
+def test_scaling_costs_or_times_scales_the_answer_and_nothing_else(
+    solver, instance, gamma, rho, method, factor
+):
+    cost, time = factor
+    options = {"gamma": gamma, "rho": rho, "gap": 0, "solver": solver, "time_limit": 60}
+    options |= {"model": method} if method == "stochastic" else {"method": method}
+    plain = teleassign.solve(instance, block_minutes=BLOCK, **options)
+    scaled = teleassign.solve(rescaled(instance, cost, time), block_minutes=BLOCK * time, **options)
+    assert scaled.status == plain.status
+    if plain.infeasibility:
+        assert scaled.infeasibility.patient == plain.infeasibility.patient
+        assert (scaled.infeasibility.missing_minutes or 0) / time == close(
+            plain.infeasibility.missing_minutes or 0
+        )
+    else:
+        assert (scaled.objective / cost, scaled.lower_bound / cost) == (
+            close(plain.objective),
+            close(plain.lower_bound),
         )
 
 
-@given(small_instances, gammas, rhos, st.sampled_from(METHODS), st.sampled_from([0.01, 0.1, 0.4]))
-def test_bounds_bracket_the_optimum_at_every_iteration(instance, gamma, rho, method, gap):
-    truth = Enumeration(instance, BLOCK)
-    best = min(truth.wtc(roster, gamma, rho) for roster in truth.rosters(4))
-    result = teleassign.solve(
-        instance, block_minutes=BLOCK, gamma=gamma, rho=rho, gap=gap, method=method, solver="highs"
-    )
-    if best < math.inf:
-        assert result.status == "optimal"
-        assert result.gap <= gap + 1e-9
-        assert result.objective >= truth.wtc(positions(instance, result.roster), gamma, rho) - 1e-5
-        outer = [row for row in result.iterations if row.loop == "outer"]
-        assert [row.outer for row in outer] == list(range(1, len(outer) + 1))
-        assert all(row.lower_bound - 1e-5 <= best <= row.upper_bound + 1e-5 for row in outer)
-
-
-@given(small_instances, gammas, rhos, st.data())
+@given(awkward_instances, gammas, rhos, st.data())
 def test_evaluation_of_any_roster(instance, gamma, rho, data):
     truth = Enumeration(instance, BLOCK)
     roster = data.draw(st.sampled_from(truth.rosters(4)[::-1]))
-    priced = teleassign.evaluate(
+    evaluation = teleassign.evaluate(
         instance, instance.doctor_ids(roster), block_minutes=BLOCK, gamma=gamma, rho=rho, gap=0
     )
     if truth.first_stage(roster) == math.inf:
-        assert (priced.status, priced.etc, priced.wtc) == ("infeasible", None, None)
+        assert (evaluation.status, evaluation.etc, evaluation.wtc) == ("infeasible", None, None)
     else:
-        assert priced.status == "optimal"
-        assert priced.wtc == close(truth.wtc(roster, gamma, rho))
-        assert priced.etc == close(truth.etc(roster, instance.absence_probability, rho))
+        assert evaluation.status == "optimal"
+        assert evaluation.wtc == close(truth.wtc(roster, gamma, rho))
+        assert evaluation.etc == close(truth.etc(roster, instance.absence_probability, rho))

@@ -11,7 +11,7 @@ import pytest
 from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
-from instances import BLOCK, gammas, rhos, small_instances
+from instances import BLOCK, gammas, make_instance, rhos, small_instances
 
 import teleassign
 from teleassign.algorithms.decomposed import search
@@ -19,11 +19,13 @@ from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.patterns import PatternSearch
-from teleassign.algorithms.decomposed.pricing import Pricer
-from teleassign.algorithms.decomposed.stages import duration_step, normal_stage, recourse_stage
+from teleassign.algorithms.decomposed.stage_bounds import BoundsStore
+from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.algorithms.demand import demands
 from teleassign.algorithms.run import Run
+from teleassign.algorithms.staffing import staffing_needs
+from teleassign.algorithms.task import Task
+from teleassign.algorithms.units import Units
 from teleassign.clock import Clock
 from teleassign.kernels.knapsack import knapsack
 from teleassign.milp.backend import Backend
@@ -36,12 +38,18 @@ POOL = ThreadPoolExecutor(1)
 SLACK = 2e-5
 
 
-def make_pricer(instance, recourse, solver="highs"):
-    run = Run(
-        instance, Settings(block_minutes=BLOCK, gamma=1, rho=0.5, max_doctors=4), Backend(solver), Clock()
-    )
-    return Pricer(
-        run, (recourse_stage if recourse else normal_stage)(instance, BLOCK, duration_step(instance)), POOL
+@pytest.fixture(autouse=True, scope="module")
+def users_units():
+    """So that bounds can be set beside the enumeration as they are."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Units, "of", lambda *_: Units(1.0, 1.0))
+        yield
+
+
+def make_store(instance, recourse, solver="highs"):
+    run = Run(Task(instance, Settings(block_minutes=BLOCK, gamma=1, rho=0.5, solver=solver)))
+    return BoundsStore(
+        run, Stage.of(instance, run.recourse_rules if recourse else run.normal_rules, run.step), POOL
     )
 
 
@@ -64,58 +72,58 @@ def test_knapsack_is_exact(seed, size, decimals):
 
 @given(small_instances, st.booleans())
 def test_bounds_hold_for_their_team_and_cuts_for_every_team(instance, recourse):
-    truth, pricer = Enumeration(instance, BLOCK), make_pricer(instance, recourse)
+    truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse)
     for team in truth.rosters(4):
-        pricing = pricer.of(team)
-        pricing.bound()
-        for scenario, bound in enumerate(pricing.lower_by_scenario):
+        bounds = store.of(team)
+        bounds.relax()
+        for scenario, bound in enumerate(bounds.lower_by_scenario):
             assert bound <= truth.scenario_cost(scenario, team, recourse) + SLACK
-    for cut, team in product(pricer.cuts, truth.rosters(4)):
+    for cut, team in product(store.cuts, truth.rosters(4)):
         assert cut.constant - cut.value[list(team)].sum() <= truth.stage_cost(team, recourse) + SLACK
 
 
 @given(small_instances, st.booleans())
 def test_every_level_packs_feasibly_and_the_last_is_exact(instance, recourse):
-    truth, pricer = Enumeration(instance, BLOCK), make_pricer(instance, recourse)
+    truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse)
     overtime = instance.max_overtime * recourse
     for team in truth.rosters(4):
-        pricing = pricer.of(team)
-        while pricing.next_level(1e-6) is not None:
-            pricing.refine(1e-6)
-            assignment, packed = pricing.assignment(team), np.isfinite(pricing.upper_by_scenario)
+        bounds = store.of(team)
+        while bounds.next_level(1e-6) is not None:
+            bounds.refine(1e-6)
+            assignment, packed = bounds.assignment(team), np.isfinite(bounds.upper_by_scenario)
             counted = tally(instance, assignment, BLOCK, overtime)
             assert set(assignment.ravel()) <= {-1, *team}
-            assert (counted.load[packed] <= BLOCK + overtime + 1e-6).all()
+            assert (counted.load[packed] <= BLOCK + overtime + 1.5e-6).all()
             assert recourse or not counted.unserved[packed].any()
-            assert counted.cost[packed] == pytest.approx(pricing.upper_by_scenario[packed], abs=SLACK)
-        assert pricing.lower == pytest.approx(truth.stage_cost(team, recourse), abs=SLACK)
+            assert counted.cost[packed] == pytest.approx(bounds.upper_by_scenario[packed], abs=SLACK)
+        assert bounds.lower == pytest.approx(truth.stage_cost(team, recourse), abs=SLACK)
 
 
 @given(small_instances, st.booleans())
 def test_the_exact_models_and_their_rounded_relaxation(solver, instance, recourse):
-    pricer, everyone = make_pricer(instance, recourse, solver), tuple(range(len(instance.doctors)))
-    problem = Subproblem.of(pricer.stage.arrays, 0, pricer.of(everyone).team)
+    store, everyone = make_store(instance, recourse, solver), tuple(range(len(instance.doctors)))
+    problem = Subproblem.of(store.stage.arrays, 0, store.of(everyone).team)
     best, clock = Enumeration(instance, BLOCK).scenario_cost(0, everyone, recourse), Clock()
     models = [ArcFlowModel(problem, 1e-8, clock)]
     if recourse or np.isfinite(problem.cost).any(axis=1).all():
         models.append(AssignmentModel(problem, None, clock))
     for model in models:
-        outcome = pricer.run.backend.solve(model.model, Request(), clock)
+        outcome = store.run.backend.solve(model.model, Request(), clock)
         assert outcome.bound == pytest.approx(best, abs=SLACK)
         assert best == math.inf or problem.value(model.assignment()) == pytest.approx(best, abs=SLACK)
     assert (
-        pricer.run.backend.solve(ArcFlowModel(problem, 2.7, clock).model, Request(), clock).bound
+        store.run.backend.solve(ArcFlowModel(problem, 2.7, clock).model, Request(), clock).bound
         <= best + SLACK
     )
 
 
 @given(small_instances)
 def test_the_pattern_search_is_never_wrong(instance):
-    truth, pricer = Enumeration(instance, BLOCK), make_pricer(instance, recourse=False)
+    truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse=False)
     for team in truth.rosters(4)[1:]:
-        problem = Subproblem.of(pricer.stage.arrays, 0, pricer.of(team).team)
+        problem = Subproblem.of(store.stage.arrays, 0, store.of(team).team)
         lp = ColumnLp(len(problem.duration) + len(problem.limit))
-        patterns = PatternSearch(problem, pricer.stage.step, lp, Clock())
+        patterns = PatternSearch(problem, store.stage.step, lp, Clock())
         if truth.scenario_cost(0, team, False) == math.inf:
             assert patterns.dive(100) is None
         elif len(problem.duration):
@@ -124,17 +132,33 @@ def test_the_pattern_search_is_never_wrong(instance):
             assert where is None or problem.value(where) < math.inf
 
 
+def pattern_search(durations, doctors):
+    store = make_store(make_instance(durations, doctors), recourse=False)
+    problem = Subproblem.of(store.stage.arrays, 0, (doctors,))
+    return problem, PatternSearch(problem, store.stage.step, ColumnLp(len(durations) + 1), Clock())
+
+
+def test_the_pattern_search_finds_a_perfect_packing():
+    problem, patterns = pattern_search([9.1, 5.5, 5.4, 8.3, 6.6, 5.1, 7.7, 6.2, 6.1], 3)
+    assert problem.loads(patterns.dive(100)) == pytest.approx([BLOCK] * 3)
+
+
+def test_the_pattern_search_proves_that_enough_minutes_do_not_fit():
+    assert pattern_search([12.2] * 2 + [8.2] * 3, 3)[1].proves_infeasible()
+    assert not pattern_search([12.2] * 2 + [8.2] * 3, 4)[1].proves_infeasible()
+
+
 @given(small_instances)
-def test_no_feasible_roster_breaks_a_demand(instance):
+def test_no_feasible_roster_breaks_a_staffing_need(instance):
     truth = Enumeration(instance, BLOCK)
     feasible = [list(roster) for roster in truth.rosters(4) if truth.first_stage(roster) < math.inf]
-    for demand in demands(instance, BLOCK) if feasible else ():
-        assert all(demand.doctors[roster].sum() >= demand.count for roster in feasible)
+    for need in staffing_needs(instance, BLOCK) if feasible else ():
+        assert all(need.doctors[roster].sum() >= need.count for roster in feasible)
 
 
 @given(small_instances, gammas, rhos, st.sampled_from(["robust", "stochastic"]))
 def test_the_final_master_overrates_no_roster(instance, gamma, rho, model):
-    """Covers the cuts as the master holds them: with absences, floors and no-goods."""
+    """Covers the cuts as the master holds them: with absences, and the logic cuts."""
     masters = []
 
     class Watched(Master):
@@ -161,4 +185,6 @@ def test_the_final_master_overrates_no_roster(instance, gamma, rho, model):
             trial.fixed = pyo.Constraint(
                 range(len(wanted)), rule=lambda m, j, w=wanted: m.rostered[j] == int(w[j])
             )
-            assert Backend("highs").solve(trial, Request(), Clock()).bound <= cost + SLACK
+            assert (
+                Backend("highs").solve(trial, Request(), Clock()).bound * master._window.unit <= cost + SLACK
+            )

@@ -15,7 +15,7 @@ from instances import CASES, ROOT
 
 import teleassign
 from teleassign.clock import Clock
-from teleassign.milp import highs, highs_process
+from teleassign.milp import highs
 from teleassign.milp.backend import Backend
 from teleassign.milp.outcome import Request
 from teleassign.problem.generator import Recipe, generate
@@ -131,24 +131,53 @@ def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
         signal.signal(signal.SIGINT, previous)
 
 
+def test_highs_works_after_and_before_a_caller_with_another_thread_count():
+    def callers_own_solve(threads):
+        engine = highspy.Highs()
+        engine.silent()
+        engine.setOptionValue("threads", threads)
+        engine.maximize(engine.addIntegral(ub=3.5))
+        return engine.getObjectiveValue()
+
+    for threads in (2, 3):
+        assert callers_own_solve(threads) == 3
+        assert Backend("highs").solve(binaries(9), Request(), Clock()).objective == 3
+
+
+@pytest.mark.parametrize(
+    ("status", "expected", "cause"), [(5, "optimal", None), (115, "optimal", None), (111, "limit", "memory")]
+)
+def test_cplex_statuses_that_carry_a_solution(monkeypatch, status, expected, cause):
+    """No small model gives these at will, so the real solution is relabelled."""
+    cplex = pytest.importorskip("cplex")
+    monkeypatch.setattr(type(cplex.Cplex().solution), "get_status", lambda _: status)
+    model, clock = binaries(9), Clock()
+    if status == 5:
+        model.x.domain = pyo.UnitInterval
+    outcome = Backend("cplex").solve(model, Request(), clock)
+    assert (outcome.status, clock.cause) == (expected, cause)
+    assert outcome.objective == pytest.approx(pyo.value(model.gain)) == (3.5 if status == 5 else 3)
+    assert outcome.bound >= outcome.objective
+
+
 def test_an_option_that_highs_refuses_is_an_error():
     engine = highspy.Highs()
     engine.silent()
     with pytest.raises(teleassign.SolverError, match="refused the option"):
-        highs_process._set_options(engine, mip_rel_gap=-1.0)
+        highs._set_options(engine, mip_rel_gap=-1.0)
 
 
 @pytest.mark.parametrize(("size", "expected"), [(1000, "cplex"), (1001, "highs")])
 def test_auto_uses_cplex_up_to_its_licence(community_cplex, capfd, size, expected):
     backend = Backend("auto")
     assert backend.solve(binaries(size), Request(), Clock()).objective == pytest.approx(3)
-    assert backend.ran == expected
+    assert backend.ran == {expected}
     assert capfd.readouterr() == ("", "")
 
 
 def test_cplex_by_name_says_what_to_do_with_a_large_model(community_cplex):
     instance = generate(Recipe(patients=30, scenarios=10))
-    with pytest.raises(teleassign.InputError, match=r"Community Edition.*--solver auto"):
+    with pytest.raises(teleassign.InputError, match=r"Community Edition.*solver=.auto"):
         teleassign.solve(instance, block_minutes=100, gamma=1, rho=0.5, method="improved", solver="cplex")
 
 

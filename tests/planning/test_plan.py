@@ -11,7 +11,8 @@ from instances import ROOT
 import teleassign
 from teleassign import InputError, InputWarning
 from teleassign.planning.clinic import read_clinic
-from teleassign.planning.history import HistoryFormat, read_history
+from teleassign.planning.history import read_history
+from teleassign.planning.settings import HistoryFormat
 from teleassign.planning.wording import summary
 
 NAMES = ["=1+1", "<b>x</b>", "007"]
@@ -136,7 +137,7 @@ def test_a_column_of_no_shows_and_one_of_attendance_agree(files):
     files["history"].write_text("duration,came,missed\n" + "10,1,no\n" * 30 + ",0,yes\n" * 10)
     for layout in (HistoryFormat(attended_column="came"), HistoryFormat(no_show_column="missed")):
         assert read_history(files["history"], layout).no_show_rate() == 0.25
-    with pytest.warns(InputWarning, match="Is it --attended-column"):
+    with pytest.warns(InputWarning, match="Is it attended_column"):
         files["history"].write_text("duration,came\n" + "10,1\n" * 30 + "10,0\n" * 10)
         read_history(files["history"], HistoryFormat(no_show_column="came"))
 

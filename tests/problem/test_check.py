@@ -9,8 +9,8 @@ from instances import make_instance
 import teleassign
 from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.problem.check import recount
-from teleassign.problem.result import Recourse, Solution
 from teleassign.problem.settings import Settings
+from teleassign.problem.solution import Recourse, Solution
 
 INSTANCE = make_instance(
     [[12, 11, 6, 9]],
@@ -26,7 +26,7 @@ def row(*doctors):
 
 
 def worst(absent, *doctors):
-    return (Recourse(absent, 1.0, row(*doctors)),)
+    return (Recourse(absent, row(*doctors)),)
 
 
 # First stage: 2 × 10 + 1 + 2 + 1. Second: 2 + 2, three minutes of overtime at 0.5, and one penalty of 30.
@@ -50,7 +50,15 @@ def test_recount_by_hand():
         ({"recourses": worst((0,), 0, 1, -1, -1)}, "not present"),
         ({"recourses": worst((1,), 0, 0, 0, -1)}, "works too long"),
         ({"recourses": worst((0, 1), -1, -1, -1, -1)}, "too many"),
-        ({"recourses": ()}, "add up"),
+        ({"recourses": ()}, "worst absence alone"),
+        ({"recourses": [Recourse((0,), row(1, 1, -1, -1), 0.5)]}, "add up"),
+        ({"roster": (0, 0)}, "distinct positions"),
+        ({"roster": (0, -2)}, "distinct positions"),
+        ({"roster": ("D0", "D1")}, "distinct positions"),
+        ({"normal": row(0, 1, 0, -1) * 1.0}, "array of integers"),
+        ({"normal": row(0, 1, 0)}, "scenarios by patients"),
+        ({"normal": np.array([[0, 1, 2**16, -1]])}, "unknown"),
+        ({"recourses": [None]}, "list of teleassign.Recourse"),
         ({"second_stage_cost": 35.4}, "counts as"),
     ],
 )
@@ -70,4 +78,6 @@ def test_every_solve_is_checked(monkeypatch):
 def test_decimals_that_add_up_to_the_block_fit(method, solver):
     options = {"block_minutes": 100, "gamma": 0, "rho": 1, "method": method, "solver": solver}
     assert len(teleassign.solve(make_instance([36.6, 26.8, 36.6]), **options).roster) == 1
+    for excess, doctors in ((1e-6, 1), (2e-6, 2)):
+        assert len(teleassign.solve(make_instance([36.6, 26.8 + excess, 36.6]), **options).roster) == doctors
     assert len(teleassign.solve(make_instance([36.6, 26.8001, 36.6]), **options).roster) == 2

@@ -54,7 +54,7 @@ def test_bad_settings_are_named_together():
     with pytest.raises(InputError) as refusal:
         Settings(block_minutes=math.nan, gamma=-1, rho=2, max_doctors=3, gap=1.5, method="fast")
     named = [problem.split()[0] for problem in refusal.value.problems]
-    assert named == ["--block-minutes", "--gamma", "--rho", "--gap", "--method"]
+    assert named == ["block_minutes", "gamma", "rho", "method", "gap"]
 
 
 @pytest.mark.parametrize("fields", [{"penalty": -1}, {"working_cost": math.nan}, {"probability": 0.5}])

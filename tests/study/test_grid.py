@@ -1,12 +1,14 @@
 import re
+import tomllib
 
 import pytest
 import yaml
 from instances import CASES, ROOT
+from packaging.requirements import Requirement
 
 from teleassign import InputError
 from teleassign.study.cells import Grid
-from teleassign.study.config import json_schema, parse_config
+from teleassign.study.config import parse_config
 from teleassign.study.config_file import read_config
 from teleassign.study.resources import solve_needs
 from teleassign.study.sources import make_instance
@@ -69,7 +71,9 @@ def test_one_line_switches_table_4_to_the_papers_method():
     switched = Grid(
         parse_config(yaml.safe_load(text.replace("method: decomposed", "method: improved")), ""), ""
     )
-    improved = [cell for cell in switched.cells["robust"].values() if cell.settings["method"] == "improved"]
+    improved = [
+        cell for cell in switched.cells["robust"].values() if cell.settings.solve.method == "improved"
+    ]
     assert [cell.studies for cell in improved] == [["table4"]] * 360
 
 
@@ -103,14 +107,25 @@ def test_a_study_can_draw_from_a_history():
     assert all(set(one.duration.ravel()) <= recorded for one in instances)
 
 
-def test_the_schema_file_is_current():
-    cure = "python -c 'from teleassign.study.config import *; print(json_schema(), end=\"\")' > config/schema.json"
-    assert (ROOT / "config" / "schema.json").read_text() == json_schema(), cure
+@pytest.mark.parametrize(
+    ("platform", "machine", "has_wheel"),
+    [
+        ("linux", "x86_64", True),
+        ("linux", "aarch64", True),
+        ("darwin", "arm64", True),
+        ("darwin", "x86_64", False),
+        ("win32", "AMD64", True),
+        ("win32", "ARM64", False),
+    ],
+)
+def test_cplex_is_asked_for_where_it_has_a_wheel(platform, machine, has_wheel):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    for lines in (declared, (ROOT / "envs" / "requirements.txt").read_text().splitlines()):
+        (cplex,) = (Requirement(line) for line in lines if line.startswith("cplex"))
+        assert cplex.marker.evaluate({"sys_platform": platform, "platform_machine": machine}) == has_wheel
 
 
 def test_the_conda_environment_agrees_with_the_pins():
-    from packaging.requirements import Requirement
-
     def pins(lines):
         parsed = map(Requirement, lines)
         here = {"python_full_version": "3.11.0"}

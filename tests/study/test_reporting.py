@@ -5,12 +5,13 @@ from instances import ROOT
 
 import teleassign
 from teleassign.problem.generator import Recipe, generate
-from teleassign.study.config import DEFAULTS, parse_config
+from teleassign.study.config import parse_config
 from teleassign.study.figures import draw
 from teleassign.study.findings import findings
 from teleassign.study.formats import to_csv, to_latex, to_markdown
 from teleassign.study.published import agreement, side_by_side
 from teleassign.study.records import read_record
+from teleassign.study.settings import DEFAULTS
 from teleassign.study.summary import SCHEMAS
 from teleassign.study.tabulation import StudyResults
 
@@ -27,6 +28,7 @@ def frames(**rows):
         "studies": ["mine"],
         "partial": False,
         "outdated": False,
+        "claimed": False,
         "roster": ["D1"],
         "unserved": 0,
         "seconds": 1,

@@ -2,11 +2,12 @@
 
 import os
 import shutil
+import sys
 import tarfile
 
 import pandas as pd
 import pytest
-from commands import Workflow
+from commands import Workflow, run
 from instances import ROOT
 
 pytestmark = pytest.mark.xdist_group("currency")
@@ -76,18 +77,41 @@ def test_copied_results_are_not_solved_again_however_their_path_is_spelled(copie
     assert "Nothing to be done" in copied.snakemake("--workflow-profile", "none")
 
 
-def test_a_new_setting_solves_nothing_again(copied):
-    copied.patch("""
-        from teleassign.study import config
-        config.DEFAULTS["colour"] = "red"
-        config.RECIPE_SETTINGS["colour"] = (str, "red")
-    """)
-    assert [(cell["colour"], cell["state"]) for cell in copied.cells()] == [("red", "done")] * 4
-    assert stages_run(copied) == []
+def test_a_new_generator_setting_needs_only_its_declaration_and_its_use(copied):
+    package = shutil.copytree(
+        ROOT / "src" / "teleassign",
+        copied.folder / "patch" / "teleassign",
+        ignore=shutil.ignore_patterns("kernels"),
+    )
+    # The kernels stay where they are, with their cache.
+    (package / "kernels").symlink_to(ROOT / "src" / "teleassign" / "kernels")
+    generator = package / "problem" / "generator.py"
+    declared = (
+        '    bonus: float = setting("Added to each working cost.", 0.0, least=0)\n\n    def __post_init__'
+    )
+    text = generator.read_text().replace("\n    def __post_init__", declared)
+    generator.write_text(
+        text.replace('"working_cost", recipe.doctors)', '"working_cost", recipe.doctors) + recipe.bonus')
+    )
+    copied.patch("")
+
+    assert [(cell["bonus"], cell["state"]) for cell in copied.cells()] == [(0, "done")] * 4
+    copied.configure({"main": {"grid": {"gamma": 1, "bonus": [0, 7]}}})
+    assert stages_run(copied) == ["instances"] * 4 + ["robust"]
+    assert copied.summary()["bonus"].tolist() == [0, 7]
+    assert copied.summary()["first_stage_cost"].diff()[1] == pytest.approx(
+        7 * len(copied.summary()["roster"][1])
+    )
+    assert (copied.results / "tables" / "main.md").read_text().count("Bonus") == 1
+    assert "Added to each working cost." in copied.teleassign("generate", "--help").stdout
+    assert "--bonus is -1.0" in copied.teleassign("generate", "new", "--bonus=-1", status=2).stderr
+    program = "import teleassign as t; from teleassign.study.config import json_schema as s\n"
+    program += "print(t.generate(bonus=1).working_cost[0], 'bonus' in s())"
+    assert run(sys.executable, "-c", program, env=copied.environment).stdout == "21.0 True\n"
 
 
 @pytest.mark.parametrize(
-    ("raised", "states", "run"),
+    ("raised", "states", "stages"),
     [
         ("METHOD_VERSIONS['improved']", ["done", "outdated", "done", "done"], ["robust"]),
         (
@@ -102,10 +126,10 @@ def test_a_new_setting_solves_nothing_again(copied):
         ),
     ],
 )
-def test_a_new_version_solves_its_own_cells_again(copied, raised, states, run):
+def test_a_new_version_solves_its_own_cells_again(copied, raised, states, stages):
     copied.patch(f"from teleassign import version; version.{raised} += 1")
     assert copied.states() == states
-    assert stages_run(copied, "summarise") == run
+    assert stages_run(copied, "summarise") == stages
     assert copied.states() == ["done"] * 4
     assert not (copied.results / "report.html").exists()
 

@@ -9,9 +9,9 @@ import pytest
 from commands import BIN, TINY, Workflow, run, wait_until
 from instances import ROOT
 
-from teleassign.study.config import DEFAULTS
 from teleassign.study.harness import Job
 from teleassign.study.jobs import generate_instance
+from teleassign.study.settings import CellSettings
 from teleassign.study.workers import run_in_environment
 
 
@@ -75,7 +75,7 @@ def test_a_module_takes_a_config_and_a_prefix(tmp_path):
 @pytest.mark.parametrize("history", [None, "nowhere.csv"])
 def test_a_job_runs_in_an_environment_that_lacks_the_package(tmp_path, history):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "environment")
-    settings = DEFAULTS | TINY | {"replicate": 1, "history": history}
+    settings = CellSettings.of(TINY | {"history": history}).instance
     job = Job("generate", partial(generate_instance, settings, tmp_path / "made"), tmp_path / "job.log", 1)
     failure = run_in_environment(job, tmp_path / "environment", str(ROOT / "scripts" / "job.py"))
     assert (tmp_path / "made" / "doctors.parquet").exists() == (history is None)

@@ -14,6 +14,7 @@ from browser import opened
 from commands import BIN, TINY, Workflow
 
 from teleassign.study.resources import solve_needs
+from teleassign.study.settings import CellSettings
 
 pytestmark = pytest.mark.xdist_group("running")
 STUDIES = {"main": {"compare": True, "grid": {"gamma": [1, 2]}}, "other": {"grid": {"penalty": 70}}}
@@ -68,7 +69,7 @@ def test_a_result_records_how_it_was_made_and_fits_its_memory(finished):
     for row in finished.summary().to_dict("records"):
         assert (row["seed"], row["requested_gap"], row["block_minutes"], row["threads"]) == (0, 1e-4, 50, 1)
         assert {"teleassign", "pyomo", "highspy", "cplex"} <= set(json.loads(row["versions"]))
-        assert row["peak_mb"] < solve_needs("robust", row, 4).mem_mb(1)
+        assert row["peak_mb"] < solve_needs("robust", CellSettings.of(TINY), 4).mem_mb(1)
 
 
 def test_both_reports(workflow):

@@ -43,6 +43,12 @@ def submissions(enter, folder):
 
 def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     local, cluster = Workflow(tmp_path / "local"), Workflow(tmp_path / "cluster", enter)
+    for one in (local, cluster):
+        smoke = one.folder / "config" / "smoke.yaml"
+        own = (
+            "  own:\n    grid: {gamma: 1, method: 'examples.greedy:solve', time_limit: 5}\n    figures: []\n"
+        )
+        smoke.write_text(smoke.read_text() + own)
     local.snakemake("summarise", "--configfile", "config/smoke.yaml")
     profile = cluster.folder / "profiles" / "slurm" / "config.yaml"
     profile.write_text(
@@ -56,7 +62,7 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     assert (cluster.results / "report.html").exists()
     # One batch per stage, then the summary and the report; a batch holds one CPU.
     assert [cpus for cpus, _, _ in submissions(enter, cluster.folder)] == ["1"] * 6
-    # Both cells of a batch ran in one process.
+    # All cells of a batch ran in one process.
     assert [len(cluster.processes_in_logs(stage)) for stage in ("robust", "stochastic", "comparison")] == [
         1
     ] * 3

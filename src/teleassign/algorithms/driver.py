@@ -1,30 +1,32 @@
 """Runs a method under the clock, checks its answer, and reports it."""
 
+import copy
 import math
 import platform
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
 from teleassign.algorithms import infeasibility
-from teleassign.algorithms.decomposed.expectation import SAMPLES
-from teleassign.algorithms.decomposed.search import Search, workers
-from teleassign.algorithms.demand import demands
-from teleassign.algorithms.paper.outer import NestedCcg
-from teleassign.algorithms.run import Infeasible, Run, noise
-from teleassign.clock import Clock
-from teleassign.errors import SolverError
+from teleassign.algorithms.decomposed.search import decomposed
+from teleassign.algorithms.registry import BUILT_IN, describe_error, load_method, method_version
+from teleassign.algorithms.run import Run
+from teleassign.algorithms.task import Infeasible, Method, Task
+from teleassign.algorithms.units import noise
+from teleassign.clock import Stopped
+from teleassign.errors import InputError, MethodError, SolverError, TeleassignError
 from teleassign.kernels.scenarios import load as load_kernels
 from teleassign.milp.backend import Backend
 from teleassign.problem.absence import absence_probabilities
-from teleassign.problem.check import Recount, recount
+from teleassign.problem.check import Recount
 from teleassign.problem.instance import Instance
-from teleassign.problem.result import Infeasibility, Result, Solution, StopReason, relative_gap
+from teleassign.problem.result import Infeasibility, Result, StopReason, relative_gap
 from teleassign.problem.settings import Settings
-from teleassign.version import ALGORITHM_VERSION, METHOD_VERSIONS, __version__
+from teleassign.problem.solution import Solution
+from teleassign.spelling import named
+from teleassign.version import ALGORITHM_VERSION, __version__
 
 
 def optimise(
@@ -36,94 +38,135 @@ def optimise(
     quick: bool = False,
     on_bounds: Callable[[float, float], None] | None = None,
 ) -> Result:
-    """Choose the best roster or, with `roster_everyone`, price the roster of all the instance's doctors."""
-    if settings.model == "stochastic":
-        absence_probabilities(instance, settings)
-    backend = Backend(settings.solver)
-    load_kernels()
-    run = Run(instance, settings, backend, Clock(settings.time_limit), on_bounds, quick)
-    with run.clock.running(interruptible):
-        if reason := infeasibility.impossible_patient(instance, settings):
-            return _infeasible(run, reason)
-        needs = demands(instance, settings.block_minutes)
-        if reason := infeasibility.shortage(instance, settings, needs):
-            return _infeasible(run, reason)
-        sampled = False
+    """Choose the best roster. `roster_everyone` and `quick` are those of `decomposed`."""
+    settings = settings.for_instance(instance)
+    method = _prepared_method(instance, settings)
+    if roster_everyone or quick:
+        method = partial(decomposed, roster_everyone=roster_everyone, quick=quick)
+    task = Task(instance, settings, on_bounds)
+    with task._clock.running(interruptible):
+        reason = infeasibility.impossible_patient(instance, settings)
+        if reason := reason or infeasibility.shortage(instance, settings, task._needs):
+            return _result(task, status="infeasible", stopped_by="infeasible", infeasibility=reason)
         try:
-            if settings.method == "decomposed":
-                with workers(run) as pool:
-                    search = Search(run, pool)
-                    solution = search.optimise(None if roster_everyone else needs)
-                sampled = search.absences is not None and search.absences.sampled
-            else:
-                solution = NestedCcg(run).optimise()
+            solution = method(task) if settings.method in BUILT_IN else _run_foreign(method, task)
         except Infeasible:
-            return _infeasible(run, infeasibility.misfit(run))
-        if run.clock.interrupted and not interruptible:
+            return _infeasible(task)
+        stopped = task._clock.cause
+        if stopped == "interrupt" and not interruptible:
             # CPLEX caught the Ctrl-C that the caller expects as an exception.
             raise KeyboardInterrupt
-        if solution is None:
-            return _result(
-                run, status="time_limit", stopped_by=_why_stopped(run), lower_bound=run.lower_bound
-            )
-        return _checked(run, solution, sampled)
+        if solution is not None:
+            task._take(solution)
+        last = task._iterations[-1] if task._iterations else None
+        if (
+            settings.method in BUILT_IN
+            or last is None
+            or (last.lower_bound, last.upper_bound) != (task._lower, task._upper)
+        ):
+            task.end_iteration()
+        if task._best is None:
+            return _unfinished(task, stopped)
+        return _finished(task, task._best, stopped)
 
 
-def _checked(run: Run, solution: Solution, sampled: bool) -> Result:
-    instance, settings = run.instance, run.settings
-    counted = recount(instance, settings, solution)
-    objective, lower = settings.mix(counted.first_stage_cost, counted.second_stage_cost), run.lower_bound
-    if lower > objective + 100 * noise(objective):
-        raise SolverError(
-            f"The lower bound {lower} exceeds the recounted cost {objective}, so one of them is wrong. "
-            "Look for extreme numbers in the instance, or try the other --solver."
+def _prepared_method(instance: Instance, settings: Settings) -> Method:
+    """All that can be refused, imported or compiled before the clock starts."""
+    method = load_method(settings.method)
+    if settings.model not in getattr(method, "models", ("robust",)):
+        raise InputError(
+            f"{named('method', settings.method)} does not solve the {settings.model} model. "
+            f"Use {named('method', 'decomposed')}."
         )
-    if objective - lower <= 10 * noise(objective):
-        lower = objective
-    optimal = run.within_gap(lower, objective)
-    worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
+    if settings.model == "stochastic":
+        absence_probabilities(instance, settings)
+    if settings.method in BUILT_IN:
+        Backend(settings.solver)
+        load_kernels()
+    return method
+
+
+def _run_foreign(method: Method, task: Task) -> Solution | None:
+    """A user's method gets its own copy of the data, and is ended if it ignores the clock."""
+    task.instance = copy.deepcopy(task.instance)
+    try:
+        with suppress(Stopped), task._clock.enforced():
+            return method(task)
+    except (TeleassignError, Infeasible):
+        raise
+    except (Exception, SystemExit) as error:
+        raise MethodError(f"The method {task._settings.method} failed: {describe_error(error)}.") from error
+    return None
+
+
+def _infeasible(task: Task) -> Result:
+    name = task._settings.method
+    if name in BUILT_IN:
+        reason = infeasibility.explain_no_packing(Run(task))
+    elif task._best is None:
+        reason = Infeasibility(f"The method {name} claims that no roster fits every scenario.")
+    else:
+        raise SolverError(
+            f"The method {name} claims that no roster fits, after it has offered one that does."
+        )
     return _result(
-        run,
+        task, status="infeasible", stopped_by="infeasible", infeasibility=reason, claimed=name not in BUILT_IN
+    )
+
+
+def _unfinished(task: Task, stopped: StopReason | None) -> Result:
+    if not math.isfinite(task._lower):
+        return _infeasible(task)
+    claimed = task._settings.method not in BUILT_IN
+    why = stopped or ("method" if claimed else "precision")
+    return _result(task, status="time_limit", stopped_by=why, lower_bound=float(task._lower), claimed=claimed)
+
+
+def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Result:
+    instance, settings, solution = task._instance, task._settings, counted.solution
+    objective, lower, claimed = counted.objective, float(task._lower), settings.method not in BUILT_IN
+    precision = task._units.cost * noise(objective / task._units.cost)
+    # A bound on the true expectation may exceed a sampled cost.
+    if lower > objective + 100 * precision and solution.margin is None:
+        cure = f"Look for extreme numbers in the instance, or try another {named('solver')}."
+        raise SolverError(
+            f"The lower bound {lower:.9g} of {settings.method} exceeds the recounted cost {objective:.9g} of its "
+            f"own roster, so one of them is wrong. {'Correct the method.' if claimed else cure}"
+        )
+    if objective - lower <= 10 * precision:
+        lower = objective
+    optimal = objective - lower <= settings.gap * objective + precision / 1000
+    worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
+    # It covers both the luck of the sample and the gap.
+    margin = None if solution.margin is None else (1 - settings.normal_weight) * solution.margin
+    return _result(
+        task,
         status="optimal" if optimal else "time_limit",
-        stopped_by="gap" if optimal and not run.timed_out else _why_stopped(run),
+        stopped_by=stopped or ("gap" if optimal else "method" if claimed else "precision"),
+        claimed=claimed,
         objective=objective,
-        lower_bound=float(lower),
-        gap=float(relative_gap(lower, objective)),
+        lower_bound=lower,
+        gap=relative_gap(lower, objective),
         roster=instance.doctor_ids(solution.roster),
         absent=instance.doctor_ids(worst.absent) if worst else (),
         first_stage_cost=counted.first_stage_cost,
         second_stage_cost=counted.second_stage_cost,
         unserved=counted.unserved,
-        confidence_interval=_confidence_interval(settings, solution, counted) if sampled else None,
+        confidence_interval=None if margin is None else (max(0.0, lower - margin), objective + margin),
         normal_assignment=solution.normal,
         worst_assignment=worst.assignment if worst else None,
     )
 
 
-def _confidence_interval(settings: Settings, solution: Solution, counted: Recount) -> tuple[float, float]:
-    """95%, for the objective of this roster, from the spread of the sampled absences."""
-    chance = np.array([recourse.probability for recourse in solution.recourses])
-    variance = chance @ (np.array(counted.recourse_costs) - counted.second_stage_cost) ** 2
-    margin = 1.96 * math.sqrt(variance / (SAMPLES - 1))
-    first, second = counted.first_stage_cost, counted.second_stage_cost
-    return settings.mix(first, max(0.0, second - margin)), settings.mix(first, second + margin)
-
-
-def _why_stopped(run: Run) -> StopReason:
-    return "interrupt" if run.clock.interrupted else "time" if run.timed_out else "precision"
-
-
-def _infeasible(run: Run, reason: Infeasibility) -> Result:
-    return _result(run, status="infeasible", stopped_by="infeasible", infeasibility=reason)
-
-
-def _result(run: Run, **fields: Any) -> Result:
+def _result(task: Task, **fields: Any) -> Result:
+    method = task._settings.method
     return Result(
-        seconds=run.clock.elapsed,
-        solver=run.backend.ran,
-        settings=run.settings,
-        versions=versions() | {run.settings.method: str(METHOD_VERSIONS[run.settings.method])},
-        iterations=tuple(run.iterations),
+        seconds=task._clock.elapsed,
+        solver="+".join(sorted(map(str, task.solvers))) or "none",
+        settings=task._settings,
+        versions=versions() | {method: method_version(method)},
+        iterations=tuple(task._iterations),
+        instance=task._instance,
         **fields,
     )
 

@@ -1,4 +1,4 @@
-"""Prices a given roster under both models."""
+"""The cost of a given roster under both models."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,13 +12,14 @@ from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.instance import NOBODY, Assignment, Instance
 from teleassign.problem.result import Evaluation, Result
 from teleassign.problem.settings import Settings
+from teleassign.spelling import named
 
 
 def evaluate_roster(
     instance: Instance, roster: Sequence[str], settings: Settings, interruptible: bool = False
 ) -> Evaluation:
     """The time limit holds for each of the two models."""
-    robust = price_roster(instance, roster, replace(settings, model="robust"), interruptible)
+    robust = cost_of_roster(instance, roster, replace(settings, model="robust"), interruptible)
     settings = replace(settings, model="stochastic", method="decomposed")
     if robust.stopped_by == "interrupt":
         return Evaluation(
@@ -28,24 +29,26 @@ def evaluate_roster(
         absence_probabilities(instance, settings)
     except InputError as error:
         return Evaluation(roster=tuple(roster), robust=robust, stochastic=None, note=f"No ETC. {error}")
-    stochastic = price_roster(instance, roster, settings, interruptible)
+    stochastic = cost_of_roster(instance, roster, settings, interruptible)
     return Evaluation(roster=tuple(roster), robust=robust, stochastic=stochastic)
 
 
-def price_roster(
+def cost_of_roster(
     instance: Instance,
     roster: Sequence[str],
     settings: Settings,
     interruptible: bool = False,
     quick: bool = False,
 ) -> Result:
-    positions = _positions(instance, roster, settings.max_doctors)
-    settings = replace(settings, method="decomposed")
+    settings = replace(settings.for_instance(instance), method="decomposed")
+    positions = _positions(instance, roster, settings.roster_limit)
     if not positions:
         # An instance needs a doctor. One who costs nothing and may see nobody stands for the empty roster.
         nobody = np.full((len(instance.patients), 1), np.inf)
         vacant = replace(instance.with_doctors([0]), working_cost=np.zeros(1), assignment_cost=nobody)
-        return replace(optimise(vacant, settings, roster_everyone=True), roster=(), absent=())
+        return replace(
+            optimise(vacant, settings, roster_everyone=True), roster=(), absent=(), instance=instance
+        )
     result = optimise(
         instance.with_doctors(positions),
         settings,
@@ -60,6 +63,7 @@ def price_roster(
 
     return replace(
         result,
+        instance=instance,
         normal_assignment=renumber(result.normal_assignment),
         worst_assignment=renumber(result.worst_assignment),
     )
@@ -68,15 +72,19 @@ def price_roster(
 def _positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> list[int]:
     position = {doctor: index for index, doctor in enumerate(instance.doctors)}
     problems = [
-        f"--roster names {doctor!r}, who is not in the doctors table. Check the spelling."
+        f"{named('roster')} names {doctor!r}, who is not in the doctors table. Check the spelling."
         for doctor in roster
         if doctor not in position
     ]
     problems += [
-        f"--roster names {doctor!r} twice. Remove one." for doctor, n in Counter(roster).items() if n > 1
+        f"{named('roster')} names {doctor!r} twice. Remove one."
+        for doctor, n in Counter(roster).items()
+        if n > 1
     ]
     if len(roster) > max_doctors and not problems:
-        problems.append(f"--roster has {len(roster)} doctors, but --max-doctors is {max_doctors}. Raise it.")
+        problems.append(
+            f"{named('roster')} has {len(roster)} doctors, but {named('max_doctors')} is {max_doctors}. Raise it."
+        )
     if problems:
         raise InputError(problems)
     return sorted(position[doctor] for doctor in roster)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from teleassign.algorithms import foresight
-from teleassign.algorithms.demand import Demand
 from teleassign.algorithms.run import Run
-from teleassign.problem.instance import LOAD_TOLERANCE, Instance
+from teleassign.algorithms.staffing import StaffingNeed
+from teleassign.problem.instance import Instance, load_tolerance
 from teleassign.problem.result import Infeasibility
 from teleassign.problem.settings import Settings
 
@@ -24,7 +24,7 @@ def impossible_patient(instance: Instance, settings: Settings) -> Infeasibility 
     longest = instance.duration.max(axis=1, where=instance.shows, initial=0)
     row = int(longest.argmax())
     missing = float(longest[row] - settings.block_minutes)
-    if missing <= LOAD_TOLERANCE:
+    if missing <= load_tolerance(settings.block_minutes):
         return None
     patient = instance.patients[int((instance.duration[row] * instance.shows[row]).argmax())]
     message = (
@@ -34,17 +34,17 @@ def impossible_patient(instance: Instance, settings: Settings) -> Infeasibility 
     return Infeasibility(message, instance.scenarios[row], missing, patient)
 
 
-def shortage(instance: Instance, settings: Settings, demands: Sequence[Demand]) -> Infeasibility | None:
+def shortage(instance: Instance, settings: Settings, needs: Sequence[StaffingNeed]) -> Infeasibility | None:
     """The largest excess of minutes over all the time that the right doctors have."""
 
-    def available(demand: Demand) -> int:
-        return min(settings.max_doctors, int(demand.doctors.sum()))
+    def available(need: StaffingNeed) -> int:
+        return min(settings.roster_limit, int(need.doctors.sum()))
 
-    def missing(demand: Demand) -> float:
-        return demand.minutes - available(demand) * settings.block_minutes
+    def missing(need: StaffingNeed) -> float:
+        return need.minutes - available(need) * settings.block_minutes
 
-    worst = max(demands, key=missing)
-    if missing(worst) <= available(worst) * LOAD_TOLERANCE:
+    worst = max(needs, key=missing)
+    if missing(worst) <= available(worst) * load_tolerance(settings.block_minutes):
         return None
     scenario, who = instance.scenarios[worst.scenario], "the patients"
     if not worst.doctors.all():
@@ -57,10 +57,10 @@ def shortage(instance: Instance, settings: Settings, demands: Sequence[Demand]) 
     return Infeasibility(message, scenario, missing(worst))
 
 
-def misfit(run: Run) -> Infeasibility:
+def explain_no_packing(run: Run) -> Infeasibility:
     """For an instance proven infeasible with minutes enough in total: how far the widest roster overruns."""
     instance, settings = run.instance, run.settings
-    roster = _widest_roster(instance, settings.max_doctors)
+    roster = _widest_roster(instance, settings.roster_limit)
     opening = f"No roster of at most {len(roster)} doctor(s) fits every scenario."
     names = ", ".join(instance.doctor_ids(roster))
     stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
@@ -71,8 +71,8 @@ def misfit(run: Run) -> Infeasibility:
         )
 
     overrun = foresight.overrun(run, roster, _LONG_STEPS if len(instance.patients) <= _SMALL_PATIENTS else 0)
-    row = int(np.lexsort((overrun.upper_by_scenario, overrun.lower_by_scenario > LOAD_TOLERANCE))[-1])
-    minutes, scenario = float(overrun.upper_by_scenario[row]), instance.scenarios[row]
+    row = int(np.lexsort((overrun.minutes, overrun.proven))[-1])
+    minutes, scenario = float(overrun.minutes[row]), instance.scenarios[row]
     if run.clock.remaining <= 0:
         return Infeasibility(f"{opening} Allow more doctors or lengthen the block.")
     message = (

@@ -1,64 +1,73 @@
-"""The state that every method works on: the problem, the solver, the clock and the bounds so far."""
+"""A task as our own methods work on it: in standard units, with a solver and the two stages' rules."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import replace
+from functools import cached_property
 
-from teleassign.clock import Clock
+from teleassign.algorithms.staffing import StaffingNeed
+from teleassign.algorithms.stage_rules import StageRules, duration_step
+from teleassign.algorithms.task import Task
+from teleassign.algorithms.units import noise
 from teleassign.milp.backend import Backend
-from teleassign.problem.instance import Instance
-from teleassign.problem.result import Iteration
-from teleassign.problem.settings import Settings
-
-# Bounds this close, relative to their size, are equal as far as floating-point solvers can tell.
-PRECISION = 1e-7
+from teleassign.problem.solution import Solution
 
 
-def noise(value: float) -> float:
-    return PRECISION * max(1.0, abs(value))
-
-
-class Infeasible(Exception):
-    """It is proven that no roster fits the normal case."""
-
-
-@dataclass
 class Run:
-    instance: Instance
-    settings: Settings
-    backend: Backend
-    clock: Clock
-    on_bounds: Callable[[float, float], None] | None = None
-    # Stop where the short searches do, whatever the gap. Unlike a time limit, this repeats exactly.
-    quick: bool = False
-    lower_bound: float = 0.0
-    upper_bound: float = math.inf
-    iterations: list[Iteration] = field(default_factory=list)
-    timed_out: bool = False
-    outer: int = 1
-    inner: int = 0
+    """With `quick`, a method stops where the short searches do. Unlike a time limit, that repeats exactly."""
+
+    def __init__(self, task: Task, quick: bool = False) -> None:
+        self._task, self.quick = task, quick
+        self.units, self.clock = task._units, task._clock
+        self.instance = self.units.standard_instance(task.instance)
+        self.settings = self.units.standard_settings(task.settings)
+        self.backend = Backend(self.settings.solver, task.solvers)
+        self.lower_bound, self.upper_bound = 0.0, math.inf
+
+    @cached_property
+    def step(self) -> float | None:
+        return duration_step(self.instance)
+
+    @cached_property
+    def normal_rules(self) -> StageRules:
+        return StageRules.normal(self.instance, self.settings.block_minutes, self.step)
+
+    @cached_property
+    def recourse_rules(self) -> StageRules:
+        return StageRules.recourse(self.instance, self.settings.block_minutes, self.step)
+
+    @property
+    def needs(self) -> list[StaffingNeed]:
+        return self._task._needs
+
+    @property
+    def iteration(self) -> int:
+        return self._task._outer
 
     @property
     def closed(self) -> bool:
         return self.within_gap(self.lower_bound, self.upper_bound)
 
     def within_gap(self, lower: float, upper: float) -> bool:
-        return upper < math.inf and upper - lower <= max(self.settings.gap * upper, noise(upper))
+        return upper < math.inf and upper - lower <= self.slack(upper)
+
+    def slack(self, upper: float) -> float:
+        """How far a lower bound may lie below this cost."""
+        return max(self.settings.gap * upper, noise(upper))
 
     def improve(self, lower: float = 0.0, upper: float = math.inf) -> None:
         self.lower_bound, self.upper_bound = max(self.lower_bound, lower), min(self.upper_bound, upper)
-        if self.on_bounds is not None:
-            self.on_bounds(min(self.lower_bound, self.upper_bound), self.upper_bound)
+        self._task._note_bounds(lower * self.units.cost, upper * self.units.cost)
 
     def end_inner(self, lower: float, upper: float) -> None:
-        self.inner += 1
-        self._record("inner", lower, upper)
+        self._task._end_inner_iteration(lower * self.units.cost, upper * self.units.cost)
 
     def end_outer(self) -> None:
-        self._record("outer", self.lower_bound, self.upper_bound)
-        self.outer, self.inner = self.outer + 1, 0
+        self._task.end_iteration()
 
-    def _record(self, loop: Literal["outer", "inner"], lower: float, upper: float) -> None:
-        bounds = float(min(lower, upper)), float(upper)
-        self.iterations.append(Iteration(loop, self.outer, self.inner, *bounds, self.clock.elapsed))
+    def in_users_units(self, solution: Solution | None) -> Solution | None:
+        if solution is None:
+            return None
+        costs = {
+            name: getattr(solution, name) for name in ("first_stage_cost", "second_stage_cost", "margin")
+        }
+        return replace(solution, **{name: cost and cost * self.units.cost for name, cost in costs.items()})

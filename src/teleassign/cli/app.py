@@ -13,6 +13,7 @@ app = typer.Typer(
 for command in (
     solving.solve,
     solving.evaluate,
+    solving.generate,
     planning.plan,
     studies.init,
     studies.cells,

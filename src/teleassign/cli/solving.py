@@ -1,14 +1,18 @@
-"""`teleassign solve` and `teleassign evaluate`."""
+"""`teleassign solve`, `evaluate` and `generate`."""
 
 import csv
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import teleassign
+from teleassign import api
 from teleassign.cli import options
 from teleassign.cli.terminal import exit_status, live_bounds, reporting, say, say_json
+from teleassign.problem.declaration import takes
 from teleassign.tables.files import prepare_folder
 
 if TYPE_CHECKING:
@@ -17,51 +21,28 @@ if TYPE_CHECKING:
 _STOPS = {
     "time": "the time limit",
     "interrupt": "Ctrl-C",
+    "memory": "the solver's memory limit",
+    "method": "the method itself",
     "precision": "the limits of floating-point precision",
 }
 
 
+@takes(api.SOLVE_SETTINGS, options.flag)
 def solve(
     folder: options.InstanceFolder,
-    block_minutes: options.BlockMinutes,
-    gamma: options.Gamma,
-    rho: options.Rho,
-    max_doctors: options.MaxDoctors = None,
-    model: Annotated[Literal["robust", "stochastic"], Option(help="2RO or 2SP.")] = "robust",
-    method: Annotated[
-        Literal["decomposed", "improved", "kkt", "dual"], Option(help="The last three are the paper's.")
-    ] = "decomposed",
-    solver: options.Solver = "auto",
-    gap: options.Gap = 0.01,
-    time_limit: options.TimeLimit = None,
-    threads: options.Threads = 1,
-    seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    *,
     out: Annotated[Path | None, Option(help="Folder for the result and its assignments.")] = None,
     as_json: options.Json = False,
+    **settings: Any,
 ) -> None:
     """Choose the best roster for an instance. Ctrl-C returns the best one so far."""
     with reporting(as_json):
-        instance = teleassign.read_instance(folder, encoding=encoding)
+        instance = teleassign.read_instance(folder, encoding=settings["encoding"])
         if out is not None:
             prepare_folder(out)
-        with live_bounds() as on_bounds:
-            result = teleassign.solve(
-                instance,
-                block_minutes=block_minutes,
-                gamma=gamma,
-                rho=rho,
-                max_doctors=max_doctors,
-                model=model,
-                method=method,
-                solver=solver,
-                gap=gap,
-                time_limit=time_limit,
-                threads=threads,
-                seed=seed,
-                interruptible=True,
-                on_bounds=on_bounds,
-            )
+        # A user's method may print, and standard output is for the answer.
+        with live_bounds() as on_bounds, redirect_stdout(sys.stderr):
+            result = teleassign.solve(instance, interruptible=True, on_bounds=on_bounds, **settings)
         # Shown before saving, so that a full disk does not cost the answer.
         if not as_json:
             say(*_describe(result))
@@ -76,54 +57,57 @@ def solve(
     raise exit_status(result.status, result.objective is not None)
 
 
+@takes(api.EVALUATE_SETTINGS, options.flag)
 def evaluate(
     folder: options.InstanceFolder,
+    *,
     roster: Annotated[
         str, Option(help='Doctor ids, separated by commas. Put "quotes" around an id with a comma.')
     ],
-    block_minutes: options.BlockMinutes,
-    gamma: options.Gamma,
-    rho: options.Rho,
-    max_doctors: options.MaxDoctors = None,
-    solver: options.Solver = "auto",
-    gap: options.Gap = 0.01,
-    time_limit: options.TimeLimit = None,
-    threads: options.Threads = 1,
-    seed: options.Seed = 0,
-    encoding: options.Encoding = None,
     as_json: options.Json = False,
+    **settings: Any,
 ) -> None:
-    """Price a roster: its expected (ETC) and worst-case (WTC) total cost."""
+    """Find a roster's expected (ETC) and worst-case (WTC) total cost."""
     with reporting(as_json):
         cells = next(csv.reader([" ".join(roster.splitlines())], skipinitialspace=True), [])
-        priced = teleassign.evaluate(
-            teleassign.read_instance(folder, encoding=encoding),
-            [doctor.strip() for doctor in cells if doctor.strip()],
-            block_minutes=block_minutes,
-            gamma=gamma,
-            rho=rho,
-            max_doctors=max_doctors,
-            solver=solver,
-            gap=gap,
-            time_limit=time_limit,
-            threads=threads,
-            seed=seed,
-            interruptible=True,
-        )
+        doctors = [doctor.strip() for doctor in cells if doctor.strip()]
+        evaluation = teleassign.evaluate(folder, doctors, interruptible=True, **settings)
         if as_json:
-            say_json(priced.to_dict())
+            say_json(evaluation.to_dict())
         else:
-            say(*_describe(priced.robust, "WTC"))
-            if priced.wtc is not None:
-                say("", *_describe(priced.stochastic, "ETC") if priced.stochastic else [priced.note or ""])
-    raise exit_status(priced.status, priced.wtc is not None)
+            say(*_describe(evaluation.robust, "WTC"))
+            if evaluation.wtc is not None:
+                say(
+                    "",
+                    *_describe(evaluation.stochastic, "ETC")
+                    if evaluation.stochastic
+                    else [evaluation.note or ""],
+                )
+    raise exit_status(evaluation.status, evaluation.wtc is not None)
+
+
+@takes(api.GENERATE_SETTINGS, options.flag)
+def generate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new folder for the instance's tables.")],
+    **settings: Any,
+) -> None:
+    """Draw a random instance, as a study would."""
+    with reporting():
+        if folder.is_dir() and any(folder.iterdir()):
+            raise teleassign.InputError(f"{folder}: already holds files. Choose a new folder.")
+        instance = teleassign.generate(**settings)
+        teleassign.write_instance(instance, folder)
+        say(f"Wrote {instance} to {folder}.")
 
 
 def _describe(result: "Result", cost: str = "Cost") -> list[str]:
     if result.infeasibility is not None:
         return [f"Infeasible. {result.infeasibility.message}"]
     if result.objective is None:
-        return [f"Stopped by {_STOPS[result.stopped_by]} with no roster. Allow more time."]
+        return [
+            f"Stopped by {_STOPS[result.stopped_by]} with no roster."
+            + " Allow more time." * (result.stopped_by == "time")
+        ]
     rows = {
         "Status": "optimal" if result.status == "optimal" else f"stopped by {_STOPS[result.stopped_by]}",
         cost: f"{result.objective:,.4f}  (lower bound {result.lower_bound:,.4f}, gap {result.gap:.4%})",
@@ -133,6 +117,8 @@ def _describe(result: "Result", cost: str = "Cost") -> list[str]:
         "Not seen": f"{result.unserved:.3f} patients expected",
         "Solved": f"in {result.seconds:.2f} s (solver: {result.solver})",
     }
+    if result.claimed:
+        rows["Bounds"] = f"as claimed by {result.settings.method}; only its assignments were checked"
     if result.confidence_interval:
         low, high = result.confidence_interval
         rows["Estimate"] = f"absences were sampled; 95% confidence interval {low:,.2f} to {high:,.2f}"

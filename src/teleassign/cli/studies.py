@@ -65,7 +65,7 @@ def cells(
             return say(*(str(one.path) for one in found))
         names = varying(list(grid.cells["robust"].values())) or ["gamma"]
         for one in found:
-            settings = " ".join(f"{name}={spell(one.cell.settings[name])}" for name in names)
+            settings = " ".join(f"{name}={spell(one.cell.settings.row[name])}" for name in names)
             say(f"{one.state:<11}stage={one.stage:<11}{settings}")
             if one.reason:
                 log = [] if one.state == "outdated" else [f"Log: {one.log}"]

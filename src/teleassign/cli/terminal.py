@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from teleassign.errors import InputError, InputWarning, TeleassignError
+from teleassign.spelling import spelled_as
 from teleassign.text import printable
 
 
@@ -35,7 +36,7 @@ def reporting(as_json: bool = False) -> Iterator[None]:
     """Turn warnings and expected errors into plain lines."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelled_as("flag"):
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", error=True)
         try:

@@ -1,16 +1,19 @@
-"""Lower bounds and cuts for one scenario. Each is valid at any non-negative rates, optimal or not."""
+"""Lower bounds and cuts for one scenario. Each is valid at any non-negative prices of time, optimal or not."""
 
 import numpy as np
 
+from teleassign.kernels.arrays import PresentClasses
 from teleassign.kernels.cache import kernel
 from teleassign.kernels.knapsack import knapsack
 from teleassign.kernels.sorting import descending
 
+# Terms of a bound cancel, so it is lowered by this share of their size to cover their rounding.
+ROUNDING = 1e-14
+
 
 @kernel
-def time_value(rate: float, block: float, limit: float, slope: float) -> float:
+def time_value(rate: float, regular: float, limit: float, slope: float) -> float:
     """The most that one doctor can earn, net of overtime, by selling minutes at `rate`."""
-    regular = min(block, limit)
     return rate * regular + max(0.0, rate - slope) * (limit - regular)
 
 
@@ -18,10 +21,7 @@ def time_value(rate: float, block: float, limit: float, slope: float) -> float:
 def pooled_bound(
     duration: np.ndarray,
     cost: np.ndarray,
-    count: np.ndarray,
-    block: float,
-    limit: np.ndarray,
-    slope: np.ndarray,
+    team: PresentClasses,
     rate: np.ndarray,
     choice: np.ndarray,
 ) -> float:
@@ -29,6 +29,7 @@ def pooled_bound(
 
     Never below the linear relaxation. Moves `choice` to the knapsack's set of patients.
     """
+    count, regular, limit, slope = team
     patients, classes = len(duration), len(count)
     scarcest = 0.0
     for c in range(classes):
@@ -42,7 +43,9 @@ def pooled_bound(
             capacity += count[c] * limit[c]
     bound = 0.0
     for c in range(classes):
-        bound -= count[c] * time_value(rate[c] - shared * pooled[c], block, limit[c], slope[c])
+        bound -= count[c] * time_value(rate[c] - shared * pooled[c], regular[c], limit[c], slope[c])
+
+    bound += ROUNDING * bound
 
     # Column 0 is the patient's best place outside the pool, column 1 inside it.
     price, place = np.empty((patients, 2)), np.empty((patients, 2), np.int64)
@@ -62,7 +65,7 @@ def pooled_bound(
             profit[patient] = price[patient, 0] - price[patient, 1]
     if scarcest <= 1e-9:
         return bound
-    bound -= knapsack(profit, duration, max(0.0, capacity), taken)
+    bound -= (1 + ROUNDING) * knapsack(profit, duration, max(0.0, capacity), taken)
     for patient in range(patients):
         if price[patient, 0] < np.inf and taken[patient] != pooled[choice[patient]]:
             choice[patient] = place[patient, 1 if taken[patient] else 0]
@@ -70,7 +73,7 @@ def pooled_bound(
 
 
 @kernel
-def doctor_value(duration: np.ndarray, gain: np.ndarray, block: float, limit: float, slope: float) -> float:
+def doctor_value(duration: np.ndarray, gain: np.ndarray, regular: float, limit: float, slope: float) -> float:
     """The most that one doctor can gain from fractions of patients, net of overtime."""
     ratio, minutes, size = np.empty(len(gain)), np.empty(len(gain)), 0
     value, load = 0.0, 0.0
@@ -82,10 +85,12 @@ def doctor_value(duration: np.ndarray, gain: np.ndarray, block: float, limit: fl
             else:
                 value += gain[patient]
     for item in descending(ratio[:size]):
-        worthwhile = limit if ratio[item] > slope else min(block, limit)
+        worthwhile = limit if ratio[item] > slope else regular
         end = min(float(load + minutes[item]), worthwhile)
         if end <= load:
             break
-        value += float(ratio[item]) * (end - load) - slope * (max(0.0, end - block) - max(0.0, load - block))
+        value += float(ratio[item]) * (end - load) - slope * (
+            max(0.0, end - regular) - max(0.0, load - regular)
+        )
         load = end
     return value

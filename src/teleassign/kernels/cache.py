@@ -28,7 +28,7 @@ def folder() -> Path:
     """
     digest = hashlib.sha256(f"{sys.version}{numba.__version__}".encode())
     digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).resolve().parent.glob("*.py")):
         digest.update(f"{source}{source.stat().st_mtime_ns}".encode())
     name = f"teleassign-kernels-{digest.hexdigest()[:16]}"
     for home in _homes():
@@ -59,9 +59,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True)(function))
 
 
+def leaf_kernel(function: Function) -> Function:
+    """Like `kernel`, for one that makes no array: it need not count references to those that it is passed."""
+    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
+
+
 def vector_kernel(function: Function) -> Function:
-    """Like `kernel`, with the promise of no NaNs that lets a minimum use vector instructions."""
-    return cast(Function, numba.njit(fastmath={"nnan", "nsz"}, no_cpython_wrapper=True)(function))
+    """Like `leaf_kernel`, with the promise of no NaNs that lets a minimum use vector instructions."""
+    return cast(Function, numba.njit(fastmath={"nnan", "nsz"}, no_cpython_wrapper=True, _nrt=False)(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -1,18 +1,10 @@
-"""The move of the local search: two doctors exchange up to two patients each.
-
-A `Packing` is (doctor of each patient, patients of each doctor, their number, load of each doctor).
-`Doctors` is (class, limit, slope) of each doctor. Both end with a place for those who are not seen.
-"""
+"""The move of the local search: two doctors exchange up to two patients each."""
 
 import numpy as np
 
+from teleassign.kernels.arrays import Doctors, LoadCurve, Packing, Prices
 from teleassign.kernels.bounds import time_value
-from teleassign.kernels.cache import kernel, vector_kernel
-
-Packing = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-Doctors = tuple[np.ndarray, np.ndarray, np.ndarray]
-# A doctor's (load, limit, cost of an overtime minute, price of a minute past the limit).
-Curve = tuple[float, float, float, float]
+from teleassign.kernels.cache import kernel, leaf_kernel, vector_kernel
 
 # Exchanges of two patients at once consider this many of a doctor's patients.
 _PAIRED = 24
@@ -25,7 +17,7 @@ def offer_space(patients: int) -> np.ndarray:
     return np.empty((2, 4, patients + 1 + _PAIRED * _PAIRED // 2))
 
 
-@kernel
+@leaf_kernel
 def move(packing: Packing, duration: np.ndarray, patient: int, target: int) -> None:
     where, members, size, load = packing
     source, slot = where[patient], 0
@@ -40,14 +32,13 @@ def move(packing: Packing, duration: np.ndarray, patient: int, target: int) -> N
     where[patient] = target
 
 
-@kernel
+@leaf_kernel
 def exchange(
     packing: Packing,
     duration: np.ndarray,
     cost: np.ndarray,
     doctors: Doctors,
-    block: float,
-    weight: np.ndarray,
+    prices: Prices,
     one: int,
     other: int,
     paired: bool,
@@ -55,31 +46,32 @@ def exchange(
 ) -> bool:
     """Make the best exchange between two doctors, if any gains.
 
-    `weight[0]` prices a minute past the limit. `weight[1]` is a dual price of a minute, under which most
-    offers cannot gain and are dropped before they are combined.
+    At the dual prices of a minute most offers cannot gain, and those are dropped before they are combined.
     """
-    kind, limit, slope = doctors
-    load, gives, takes = packing[3], offers[0], offers[1]
-    curve_a = (load[one], min(limit[one], 1e300), slope[one], weight[0, one])
-    curve_b = (load[other], min(limit[other], 1e300), slope[other], weight[0, other])
-    now = _strain(curve_a, block, 0.0) + _strain(curve_b, block, 0.0)
+    class_of, regular, limit, slope = doctors
+    load, gives, takes = packing.load, offers[0], offers[1]
+    curve_a = LoadCurve(load[one], regular[one], limit[one], slope[one], prices.overload[one])
+    curve_b = LoadCurve(load[other], regular[other], limit[other], slope[other], prices.overload[other])
+    now = _load_cost(curve_a, 0.0) + _load_cost(curve_b, 0.0)
     best, best_give = now - 1e-9 * (1 + now), -1
     room = best
     for doctor in (one, other):
-        if doctor < len(kind) - 1:
-            room += time_value(weight[1, doctor], block, limit[doctor], slope[doctor])
-            room -= weight[1, doctor] * load[doctor]
+        if doctor < len(class_of) - 1:
+            room += time_value(prices.minute[doctor], regular[doctor], limit[doctor], slope[doctor])
+            room -= prices.minute[doctor] * load[doctor]
 
-    tilt = weight[1, other] - weight[1, one]
-    give_count, least_given = _list(packing, duration, cost, one, kind[one], kind[other], paired, tilt, gives)
-    take_count, least_taken = _list(
-        packing, duration, cost, other, kind[other], kind[one], paired, -tilt, takes
+    price_step = prices.minute[other] - prices.minute[one]
+    give_count, least_given = _list_offers(
+        packing, duration, cost, one, class_of[one], class_of[other], paired, price_step, gives
     )
-    give_count = _keep_below(gives, give_count, tilt, room - least_taken)
-    take_count = _keep_below(takes, take_count, -tilt, room - least_given)
+    take_count, least_taken = _list_offers(
+        packing, duration, cost, other, class_of[other], class_of[one], paired, -price_step, takes
+    )
+    give_count = _keep_below(gives, give_count, price_step, room - least_taken)
+    take_count = _keep_below(takes, take_count, -price_step, room - least_given)
     minutes, price = takes[_MINUTES, :take_count], takes[_PRICE, :take_count]
     for give in range(give_count):
-        after = gives[_PRICE, give] + _least(curve_a, curve_b, block, gives[_MINUTES, give], minutes, price)
+        after = gives[_PRICE, give] + _best_return(curve_a, curve_b, gives[_MINUTES, give], minutes, price)
         if after < best:
             best, best_give = after, give
     if best_give < 0:
@@ -88,7 +80,7 @@ def exchange(
     best, best_take = np.inf, 0
     for take in range(take_count):
         shift = gives[_MINUTES, best_give] - minutes[take]
-        after = price[take] + _strain(curve_a, block, -shift) + _strain(curve_b, block, shift)
+        after = price[take] + _load_cost(curve_a, -shift) + _load_cost(curve_b, shift)
         if after < best:
             best, best_take = after, take
     for row in (_FIRST, _SECOND):
@@ -100,25 +92,26 @@ def exchange(
 
 
 @vector_kernel
-def _strain(curve: Curve, block: float, added: float) -> float:
-    load, limit, slope, weight = curve
-    return slope * max(0.0, load + added - block) + weight * max(0.0, load + added - limit)
+def _load_cost(curve: LoadCurve, added: float) -> float:
+    load = curve.load + added
+    return curve.slope * max(0.0, load - curve.regular) + curve.overload_price * max(0.0, load - curve.limit)
 
 
 @vector_kernel
-def _least(
-    curve_a: Curve, curve_b: Curve, block: float, given: float, minutes: np.ndarray, price: np.ndarray
+def _best_return(
+    curve_a: LoadCurve, curve_b: LoadCurve, given: float, minutes: np.ndarray, price: np.ndarray
 ) -> float:
+    """The least cost of both doctors, over all that can be taken in return for `given` minutes."""
     least = 1e300
     for take in range(len(minutes)):
         shift = given - minutes[take]
-        after = price[take] + _strain(curve_a, block, -shift) + _strain(curve_b, block, shift)
+        after = price[take] + _load_cost(curve_a, -shift) + _load_cost(curve_b, shift)
         least = after if after < least else least
     return least
 
 
-@kernel
-def _list(
+@leaf_kernel
+def _list_offers(
     packing: Packing,
     duration: np.ndarray,
     cost: np.ndarray,
@@ -126,11 +119,14 @@ def _list(
     source: int,
     target: int,
     paired: bool,
-    tilt: float,
+    price_step: float,
     offers: np.ndarray,
 ) -> tuple[int, float]:
-    """List what a doctor could hand to the class `target`. Return their number and least reduced cost."""
-    _, members, size, _ = packing
+    """List the patients and pairs that a doctor could hand to the class `target`.
+
+    `price_step` is how much dearer a minute is there. Return their number and their least reduced cost.
+    """
+    members, size = packing.patients_of, packing.size
     offers[_MINUTES, 0], offers[_PRICE, 0], offers[_FIRST, 0], offers[_SECOND, 0] = 0.0, 0.0, -1, -1
     count = 1
     for slot in range(size[doctor]):
@@ -149,15 +145,15 @@ def _list(
             count += 1
     least = 0.0
     for offer in range(count):
-        least = min(least, offers[_PRICE, offer] + tilt * offers[_MINUTES, offer])
+        least = min(least, offers[_PRICE, offer] + price_step * offers[_MINUTES, offer])
     return count, least
 
 
-@kernel
-def _keep_below(offers: np.ndarray, count: int, tilt: float, ceiling: float) -> int:
+@leaf_kernel
+def _keep_below(offers: np.ndarray, count: int, price_step: float, ceiling: float) -> int:
     kept = 0
     for offer in range(count):
-        if offers[_PRICE, offer] + tilt * offers[_MINUTES, offer] < ceiling:
+        if offers[_PRICE, offer] + price_step * offers[_MINUTES, offer] < ceiling:
             for row in range(4):
                 offers[row, kept] = offers[row, offer]
             kept += 1

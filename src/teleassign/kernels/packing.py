@@ -2,42 +2,43 @@
 
 import numpy as np
 
+from teleassign.kernels.arrays import Doctors, Packing, Prices
 from teleassign.kernels.cache import kernel
-from teleassign.kernels.exchange import Doctors, Packing, exchange, move, offer_space
+from teleassign.kernels.exchange import exchange, move, offer_space
 from teleassign.kernels.sorting import descending
 
 _ROUNDS = 10
 _FORBIDDING = 1e7
+# Whose patients are also tried two at a time, when single ones gain nothing.
+_PAIRS_OF_NOBODY, _PAIRS_OF_OVERLOADED, _PAIRS_OF_ALL = range(3)
 
 
 @kernel
-def total_cost(
-    where: np.ndarray, duration: np.ndarray, cost: np.ndarray, doctors: Doctors, block: float
-) -> float:
+def total_cost(where: np.ndarray, duration: np.ndarray, cost: np.ndarray, doctors: Doctors) -> float:
     """The cost of an assignment, counted afresh; infinite if it is infeasible."""
-    kind, limit, slope = doctors
-    load, total = np.zeros(len(kind)), 0.0
+    class_of, regular, limit, slope = doctors
+    load, total = np.zeros(len(class_of)), 0.0
     for patient in range(len(where)):
         load[where[patient]] += duration[patient]
-        total += cost[patient, kind[where[patient]]]
-    for doctor in range(len(kind) - 1):
+        total += cost[patient, class_of[where[patient]]]
+    for doctor in range(len(class_of) - 1):
         if load[doctor] > limit[doctor]:
             return np.inf
-        total += slope[doctor] * max(0.0, load[doctor] - block)
+        total += slope[doctor] * max(0.0, load[doctor] - regular[doctor])
     return total
 
 
 @kernel
-def greedy(duration: np.ndarray, cost: np.ndarray, doctors: Doctors, block: float, where: np.ndarray) -> None:
+def greedy(duration: np.ndarray, cost: np.ndarray, doctors: Doctors, where: np.ndarray) -> None:
     """Longest first, each to the cheapest doctor with room; among equals, to the least loaded."""
-    kind, limit, slope = doctors
-    unseen, load = len(kind) - 1, np.zeros(len(kind))
+    class_of, regular, limit, slope = doctors
+    unseen, load = len(class_of) - 1, np.zeros(len(class_of))
     for patient in descending(duration):
-        best, best_cost = unseen, cost[patient, kind[unseen]]
+        best, best_cost = unseen, cost[patient, class_of[unseen]]
         for doctor in range(unseen):
             end = load[doctor] + duration[patient]
-            overtime = max(0.0, end - max(block, load[doctor]))
-            extra = cost[patient, kind[doctor]] + slope[doctor] * overtime
+            overtime = max(0.0, end - max(regular[doctor], load[doctor]))
+            extra = cost[patient, class_of[doctor]] + slope[doctor] * overtime
             if end <= limit[doctor] and (
                 extra < best_cost or (extra == best_cost and best < unseen and load[doctor] < load[best])
             ):
@@ -67,7 +68,6 @@ def search(
     duration: np.ndarray,
     cost: np.ndarray,
     doctors: Doctors,
-    block: float,
     rate: np.ndarray,
     attempts: int,
     target: float,
@@ -79,24 +79,26 @@ def search(
     Each attempt allows overload at a price that rises until it is gone. Even attempts keep the starting
     set of patients who are seen, which the bound chose; odd ones may change it.
     """
-    kind, limit, slope = doctors
-    patients, unseen = len(duration), len(kind) - 1
-    best_cost = total_cost(best, duration, cost, doctors, block)
+    class_of, limit, slope = doctors.class_of, doctors.limit, doctors.slope
+    patients, unseen = len(duration), len(class_of) - 1
+    best_cost = total_cost(best, duration, cost, doctors)
     if patients == 0 or unseen == 0:
         return best_cost
+    # However much slack there is, the search goes on until something fits.
+    target = min(target, 1e300)
     start, trial = best.copy(), best.copy()
     members = np.empty((unseen + 1, patients), np.int64)
-    packing = (best.copy(), members, np.empty(unseen + 1, np.int64), np.empty(unseen + 1))
-    where, load = packing[0], packing[3]
-    weight = np.zeros((2, unseen + 1))
+    packing = Packing(best.copy(), members, np.empty(unseen + 1, np.int64), np.empty(unseen + 1))
+    where, load = packing.doctor_of, packing.load
+    prices = Prices(np.zeros(unseen + 1), np.zeros(unseen + 1))
     optional, least_rate = False, np.inf
     for doctor in range(unseen):
-        least_rate = min(least_rate, max(0.0, rate[kind[doctor]] - slope[doctor]))
+        least_rate = min(least_rate, max(0.0, rate[class_of[doctor]] - slope[doctor]))
     scale = 1e-6
     for patient in range(patients):
-        optional = optional or cost[patient, kind[unseen]] < np.inf
+        optional = optional or cost[patient, class_of[unseen]] < np.inf
         if start[patient] < unseen:
-            scale += cost[patient, kind[start[patient]]] / max(duration[patient], 1.0) / patients
+            scale += cost[patient, class_of[start[patient]]] / max(duration[patient], 1.0) / patients
     scale = max(0.1 * scale, 1e-3)
 
     for attempt in range(attempts):
@@ -106,32 +108,36 @@ def search(
         if attempt > 0:
             if best_cost < np.inf:
                 _copy(best if swaps_seen or not optional else start, where)
-            _shake(where, cost, kind, swaps_seen)
+            _shake(where, cost, class_of, swaps_seen)
         _index(packing, duration)
         for doctor in range(unseen):
-            weight[1, doctor] = rate[kind[doctor]] - (0.0 if swaps_seen else least_rate)
-            scarcity = max(0.0, weight[1, doctor] - slope[doctor])
-            weight[0, doctor] = (scarcity + scale) * (1.0 + 0.5 * np.random.random() * (attempt > 0))
+            prices.minute[doctor] = rate[class_of[doctor]] - (0.0 if swaps_seen else least_rate)
+            scarcity = max(0.0, prices.minute[doctor] - slope[doctor])
+            prices.overload[doctor] = (scarcity + scale) * (1.0 + 0.5 * np.random.random() * (attempt > 0))
         for turn in range(_ROUNDS):
-            pairs = 1 if turn >= (2 if attempt else 5) else 0
-            _descend(packing, duration, cost, doctors, block, weight, swaps_seen, pairs, stop)
+            pairs = _PAIRS_OF_OVERLOADED if turn >= (2 if attempt else 5) else _PAIRS_OF_NOBODY
+            _descend(packing, duration, cost, doctors, prices, swaps_seen, pairs, stop)
             overloaded = False
             for doctor in range(unseen):
                 if load[doctor] > limit[doctor]:
                     overloaded = True
-                    weight[0, doctor] *= 1.3 if swaps_seen else 2.0 + np.random.random()
+                    prices.overload[doctor] *= 1.3 if swaps_seen else 2.0 + np.random.random()
             if not overloaded:
                 break
         _copy(where, trial)
-        trial_cost = total_cost(trial, duration, cost, doctors, block)
+        trial_cost = total_cost(trial, duration, cost, doctors)
         if trial_cost > target:
             for doctor in range(unseen):
-                weight[0, doctor], weight[1, doctor] = _FORBIDDING * (scale + least_rate), rate[kind[doctor]]
-            _descend(packing, duration, cost, doctors, block, weight, optional, 2 if attempt else 1, stop)
+                prices.overload[doctor], prices.minute[doctor] = (
+                    _FORBIDDING * (scale + least_rate),
+                    rate[class_of[doctor]],
+                )
+            pairs = _PAIRS_OF_ALL if attempt else _PAIRS_OF_OVERLOADED
+            _descend(packing, duration, cost, doctors, prices, optional, pairs, stop)
             if optional:
                 _shed(packing, duration, limit)
             _copy(where, trial)
-            trial_cost = total_cost(trial, duration, cost, doctors, block)
+            trial_cost = total_cost(trial, duration, cost, doctors)
         if trial_cost < best_cost:
             best_cost = trial_cost
             _copy(trial, best)
@@ -157,11 +163,11 @@ def _index(packing: Packing, duration: np.ndarray) -> None:
 
 
 @kernel
-def _shake(where: np.ndarray, cost: np.ndarray, kind: np.ndarray, swaps_seen: bool) -> None:
-    unseen = len(kind) - 1
+def _shake(where: np.ndarray, cost: np.ndarray, class_of: np.ndarray, swaps_seen: bool) -> None:
+    unseen = len(class_of) - 1
     for _ in range(2 + int(4 * np.random.random())):
         one, other = int(np.random.random() * len(where)), int(np.random.random() * len(where))
-        allowed = cost[one, kind[where[other]]] + cost[other, kind[where[one]]] < np.inf
+        allowed = cost[one, class_of[where[other]]] + cost[other, class_of[where[one]]] < np.inf
         if allowed and (swaps_seen or max(where[one], where[other]) < unseen):
             where[one], where[other] = where[other], where[one]
 
@@ -169,7 +175,7 @@ def _shake(where: np.ndarray, cost: np.ndarray, kind: np.ndarray, swaps_seen: bo
 @kernel
 def _shed(packing: Packing, duration: np.ndarray, limit: np.ndarray) -> None:
     """The last resort against overload: turn patients away."""
-    _, members, size, load = packing
+    members, size, load = packing.patients_of, packing.size, packing.load
     for doctor in range(len(size) - 1):
         while load[doctor] > limit[doctor] and size[doctor] > 0:
             move(packing, duration, members[doctor, size[doctor] - 1], len(size) - 1)
@@ -181,27 +187,26 @@ def _descend(
     duration: np.ndarray,
     cost: np.ndarray,
     doctors: Doctors,
-    block: float,
-    weight: np.ndarray,
+    prices: Prices,
     swaps_seen: bool,
     pairs: int,
     stop: np.ndarray,
 ) -> None:
-    """Exchange patients between two doctors until no exchange gains.
-
-    When single patients gain nothing, two at once are tried: never (`pairs` 0), for overloaded doctors (1),
-    or for all (2).
-    """
-    kind, limit, slope = doctors
-    load = packing[3]
-    places = len(kind) if swaps_seen else len(kind) - 1
+    """Exchange patients between two doctors until no exchange gains."""
+    class_of, regular, limit, slope = doctors
+    load = packing.load
+    places = len(class_of) if swaps_seen else len(class_of) - 1
     offers = offer_space(len(duration))
     # How deep a doctor's exchanges have been searched since that doctor last changed.
     searched, contrast = np.zeros(places, np.int64), np.empty(places)
     for _ in range(20 * (len(duration) + places)):
         one = -1
         for doctor in range(places):
-            deepest = 2 if pairs == 2 or (pairs == 1 and load[doctor] > limit[doctor]) else 1
+            deepest = (
+                2
+                if pairs == _PAIRS_OF_ALL or (pairs == _PAIRS_OF_OVERLOADED and load[doctor] > limit[doctor])
+                else 1
+            )
             if searched[doctor] < deepest and (one < 0 or searched[doctor] < searched[one]):
                 one = doctor
         if one < 0 or stop[0]:
@@ -210,17 +215,17 @@ def _descend(
         depth = searched[one]
         # Unlike loads first: they have the most to exchange, and near-equal ones only trade crumbs.
         for other in range(places):
-            contrast[other] = abs(load[other] - load[one]) if max(one, other) < len(kind) - 1 else 0.0
+            contrast[other] = abs(load[other] - load[one]) if max(one, other) < len(class_of) - 1 else 0.0
         for other in descending(contrast):
             if other == one or (depth == 1 and searched[other] == 0):
                 continue
             # Equal doctors on the same straight piece of their cost curve have nothing to gain.
             if (
-                kind[one] == kind[other]
+                class_of[one] == class_of[other]
                 and max(load[one], load[other]) <= limit[one]
-                and (slope[one] == 0 or (load[one] - block) * (load[other] - block) >= 0)
+                and (slope[one] == 0 or (load[one] - regular[one]) * (load[other] - regular[one]) >= 0)
             ):
                 continue
-            if exchange(packing, duration, cost, doctors, block, weight, one, other, depth > 1, offers):
+            if exchange(packing, duration, cost, doctors, prices, one, other, depth > 1, offers):
                 searched[one] = searched[other] = 0
                 break

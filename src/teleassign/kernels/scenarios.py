@@ -1,71 +1,38 @@
 """The one kernel that Python calls: bound and pack a list of scenarios for a team."""
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.kernels.bounds import doctor_value, pooled_bound, time_value
+from teleassign.kernels.arrays import Answers, Doctors, PresentClasses, Relaxations, StageArrays
+from teleassign.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
 from teleassign.kernels.cache import compiling_alone, entry_point, kernel
 from teleassign.kernels.packing import greedy, search, spread, total_cost
 from teleassign.kernels.transport import transport
 
-# Values of `attempts` that ask for something other than a local search.
-BOUND = 0
-GREEDY = -1
-
-
-class Stage(NamedTuple):
-    """The normal case or the recourse. `cost` is patients by classes, then a column of penalties."""
-
-    duration: np.ndarray
-    shows: np.ndarray
-    cost: np.ndarray
-    block: float
-    limit: np.ndarray
-    slope: np.ndarray
-
-
-class Answers(NamedTuple):
-    """One row per scenario. A row of `cut` is the value of a doctor of each class, then the constant."""
-
-    lower: np.ndarray
-    cut: np.ndarray
-    upper: np.ndarray
-    assignment: np.ndarray
+# What `work` can be asked to do.
+RELAX, PACK_GREEDILY, SEARCH = range(3)
 
 
 @entry_point
 def work(
-    stage: Stage,
+    stage: StageArrays,
     count: np.ndarray,
     scenarios: np.ndarray,
+    action: int,
     attempts: int,
     slack: float,
     answers: Answers,
+    kept: Relaxations,
     stop: np.ndarray,
 ) -> None:
-    """With BOUND, raise `lower` and fill `cut`. Otherwise lower `upper`, and write the assignment behind it.
+    """RELAX raises `lower` and fills `cut`. The other actions lower `upper`, and write the assignment behind it.
 
-    Assignments number the team's doctors class by class. A search ends within `slack` of the lower bound.
-    A scenario's answer depends on no other scenario, so any split over threads gives the same answers.
+    `count` is the team. Assignments number its doctors class by class. A search ends within `slack` of the
+    lower bound. A scenario's answer depends on no other, so any split over threads gives the same answers.
     """
-    present, classes, places = np.empty(len(count) + 1, np.int64), 0, 1
-    for c in range(len(count)):
-        if count[c] > 0:
-            present[classes] = c
-            classes += 1
-            places += count[c]
-    present[classes] = len(count)
-    team, limit, slope = np.empty(classes, np.int64), np.empty(classes), np.empty(classes)
-    doctors = (np.empty(places, np.int64), np.empty(places), np.empty(places))
-    place = 0
-    for c in range(classes):
-        team[c], limit[c], slope[c] = count[present[c]], stage.limit[present[c]], stage.slope[present[c]]
-        for _ in range(team[c]):
-            doctors[0][place], doctors[1][place], doctors[2][place] = c, limit[c], slope[c]
-            place += 1
-    doctors[0][place], doctors[1][place], doctors[2][place] = classes, np.inf, 0.0
+    present, team, doctors = _unpack_team(stage, count)
+    classes, unseen = len(team.size), len(doctors.class_of) - 1
     rate, coming = np.empty(classes + 1), np.empty(stage.shows.shape[1], np.int64)
 
     for scenario in scenarios:
@@ -80,37 +47,76 @@ def work(
         for row in range(size):
             duration[row] = stage.duration[scenario, coming[row]]
             for c in range(classes + 1):
-                fits = c == classes or duration[row] <= limit[c]
+                fits = c == classes or duration[row] <= team.limit[c]
                 cost[row, c] = stage.cost[coming[row], present[c]] if fits else np.inf
         where, choice = np.empty(size, np.int64), np.empty(size, np.int64)
 
-        if attempts == GREEDY:
-            greedy(duration, cost, doctors, stage.block, where)
-            found = total_cost(where, duration, cost, doctors, stage.block)
+        if action == PACK_GREEDILY:
+            greedy(duration, cost, doctors, where)
+            found = total_cost(where, duration, cost, doctors)
         else:
-            if not transport(duration, cost, team, stage.block, limit, slope, rate, choice, stop):
+            if action == SEARCH and len(kept.rate):
+                for c in range(classes + 1):
+                    rate[c] = kept.rate[scenario, c]
+                for row in range(size):
+                    choice[row] = kept.choice[scenario, row]
+            elif transport(duration, cost, team, rate, choice, stop):
+                bound = pooled_bound(duration, cost, team, rate, choice)
+                answers.lower[scenario] = max(answers.lower[scenario], bound)
+            else:
                 answers.lower[scenario] = np.inf
                 continue
-            bound = pooled_bound(duration, cost, team, stage.block, limit, slope, rate, choice)
-            answers.lower[scenario] = max(answers.lower[scenario], bound)
-            if attempts == BOUND:
+            if action == RELAX:
                 _fill_cut(stage, coming, duration, cost, present, rate, answers.cut[scenario])
+                if len(kept.rate):
+                    for c in range(classes + 1):
+                        kept.rate[scenario, c] = rate[c]
+                    for row in range(size):
+                        kept.choice[scenario, row] = choice[row]
                 continue
             np.random.seed((scenario * 7919 + attempts) % 2**32)
-            spread(duration, choice, team, where)
-            target = answers.lower[scenario] + slack
-            found = search(duration, cost, doctors, stage.block, rate, attempts, target, where, stop)
+            spread(duration, choice, team.size, where)
+            found = search(
+                duration, cost, doctors, rate, attempts, answers.lower[scenario] + slack, where, stop
+            )
 
         if found < answers.upper[scenario]:
             answers.upper[scenario] = found
             if len(answers.assignment):
                 for row in range(size):
-                    answers.assignment[scenario, coming[row]] = where[row] if where[row] < places - 1 else -1
+                    answers.assignment[scenario, coming[row]] = where[row] if where[row] < unseen else -1
+
+
+@kernel
+def _unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, PresentClasses, Doctors]:
+    """The stage's column for each class that is present and then for "not seen"; those classes; their doctors."""
+    present, classes, places = np.empty(len(count) + 1, np.int64), 0, 1
+    for c in range(len(count)):
+        if count[c] > 0:
+            present[classes] = c
+            classes += 1
+            places += count[c]
+    present[classes] = len(count)
+    team = PresentClasses(
+        np.empty(classes, np.int64), np.empty(classes), np.empty(classes), np.empty(classes)
+    )
+    doctors = Doctors(np.empty(places, np.int64), np.empty(places), np.empty(places), np.empty(places))
+    place = 0
+    for c in range(classes):
+        regular, limit, slope = stage.regular[present[c]], stage.limit[present[c]], stage.slope[present[c]]
+        team.size[c], team.regular[c], team.limit[c], team.slope[c] = count[present[c]], regular, limit, slope
+        for _ in range(team.size[c]):
+            doctors.class_of[place], doctors.slope[place] = c, slope
+            doctors.regular[place], doctors.limit[place] = regular, limit
+            place += 1
+    doctors.class_of[place], doctors.slope[place] = classes, 0.0
+    doctors.regular[place] = doctors.limit[place] = 1e300
+    return present, team, doctors
 
 
 @kernel
 def _fill_cut(
-    stage: Stage,
+    stage: StageArrays,
     coming: np.ndarray,
     duration: np.ndarray,
     cost: np.ndarray,
@@ -118,31 +124,36 @@ def _fill_cut(
     rate: np.ndarray,
     cut: np.ndarray,
 ) -> None:
-    """Price out "each patient once": any team costs at least the prices less its doctors' values."""
+    """The cut  cost(A) ≥ Σ_i π_i − Σ_{j∈A} β_j,  for every team A.
+
+    It is the Lagrangian bound of "each patient is placed once", with multipliers π_i of at most the penalty.
+    What is left falls apart by doctor, and β_j is at least doctor j's best gain Σ_i (π_i − c_ij) less overtime.
+    """
     price, gain = np.empty(len(duration)), np.empty(len(duration))
     cut[-1] = 0.0
     for row in range(len(duration)):
         price[row] = np.inf
         for c in range(len(rate)):
             price[row] = min(price[row], cost[row, c] + rate[c] * duration[row])
-        cut[-1] += price[row]
+        cut[-1] += price[row] * (1 - ROUNDING)
     rank = 0
     for c in range(len(stage.limit)):
         if c == present[rank]:
-            cut[c] = time_value(rate[rank], stage.block, stage.limit[c], stage.slope[c])
+            cut[c] = time_value(rate[rank], stage.regular[c], stage.limit[c], stage.slope[c])
             rank += 1
         else:
             for row in range(len(duration)):
                 gain[row] = price[row] - stage.cost[coming[row], c]
-            cut[c] = doctor_value(duration, gain, stage.block, stage.limit[c], stage.slope[c])
+            cut[c] = doctor_value(duration, gain, stage.regular[c], stage.limit[c], stage.slope[c])
 
 
 @cache
 def load(announce: bool = True) -> None:
     """Compile the kernels, or read them from the cache."""
     table, row = np.zeros((1, 1)), np.zeros(1)
-    stage = Stage(table, np.zeros((1, 1), bool), np.zeros((1, 2)), 1.0, row, row)
+    stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), row, row, row)
     answers = Answers(row, table, row, np.zeros((1, 1), np.int16))
+    kept = Relaxations(table, answers.assignment)
     nothing = np.zeros(0, np.int64)
     with compiling_alone(announce):
-        work(stage, np.zeros(1, np.int64), nothing, BOUND, 0.0, answers, np.zeros(1, np.uint8))
+        work(stage, np.zeros(1, np.int64), nothing, RELAX, 0, 0.0, answers, kept, np.zeros(1, np.uint8))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from teleassign.kernels.arrays import PresentClasses
 from teleassign.kernels.cache import kernel
 from teleassign.kernels.sorting import descending
 
@@ -12,10 +13,7 @@ _EMPTY = 1e-11
 def transport(
     duration: np.ndarray,
     cost: np.ndarray,
-    count: np.ndarray,
-    block: float,
-    limit: np.ndarray,
-    slope: np.ndarray,
+    team: PresentClasses,
     rate: np.ndarray,
     choice: np.ndarray,
     stop: np.ndarray,
@@ -25,6 +23,7 @@ def transport(
     `cost` has one column per class and a last one for not being seen. Adds patients one at a time along
     shortest paths. Returns False if some patients who must be seen need more than their doctors' time.
     """
+    count, regular, limit, slope = team
     patients, classes = len(duration), len(count)
     flow = np.zeros((classes + 1, patients))
     members, size = np.empty((classes + 1, patients), np.int64), np.zeros(classes + 1, np.int64)
@@ -61,13 +60,13 @@ def transport(
                 if nearest < 0:
                     break
                 scanned[nearest] = True
-                regular = count[nearest] * min(block, limit[nearest]) - load[nearest]
+                free = count[nearest] * regular[nearest] - load[nearest]
                 total = count[nearest] * limit[nearest] - load[nearest]
                 if total > _EMPTY:
-                    minute_cost = 0.0 if regular > _EMPTY else slope[nearest]
+                    minute_cost = 0.0 if free > _EMPTY else slope[nearest]
                     length = distance[nearest] + max(0.0, minute_cost - rate[nearest])
                     if length < shortest:
-                        shortest, exit_class, room = length, nearest, regular if regular > _EMPTY else total
+                        shortest, exit_class, room = length, nearest, free if free > _EMPTY else total
                 if shortest <= distance[nearest]:
                     break
                 for slot in range(size[nearest]):

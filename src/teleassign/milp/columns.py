@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from teleassign.errors import SolverError
-from teleassign.milp.highs_process import new_engine
+from teleassign.milp.highs import new_engine, run_engine
+from teleassign.milp.outcome import cannot_cope
 
 
 class ColumnLp:
@@ -24,8 +24,8 @@ class ColumnLp:
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         """The columns' values and the rows' duals."""
-        self._highs.run()
+        run_engine(self._highs)
         solution = self._highs.getSolution()
         if not solution.dual_valid:
-            raise SolverError("HiGHS could not solve a pattern LP. Check the instance for extreme numbers.")
+            raise cannot_cope("highs", "a pattern LP has no duals")
         return np.array(solution.col_value), np.array(solution.row_dual)

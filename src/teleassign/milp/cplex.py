@@ -1,36 +1,40 @@
-"""CPLEX behind a Pyomo model, through Pyomo's persistent interface."""
+"""Runs CPLEX on a matrix."""
 
 import math
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import cplex
-from pyomo.core import Objective, maximize
-from pyomo.solvers.plugins.solvers.cplex_persistent import CPLEXPersistent
+import numpy as np
 
 from teleassign.clock import Clock
-from teleassign.errors import SolverError
-from teleassign.milp.outcome import FEASIBILITY_TOLERANCE, Outcome, Request
+from teleassign.milp.outcome import FEASIBILITY_TOLERANCE, Answer, Matrix, Outcome, Request, cannot_cope
 
 COMMUNITY_LIMIT = 1000
 _SIZE_LIMIT_ERROR = 1016
 # CPLEX's solution statuses, for linear and for mixed-integer programs.
-_OPTIMAL = {1, 101, 102}
+# With 5 and 115 the solution is optimal, but breaks a tolerance once unscaled; every caller recounts it.
+_OPTIMAL = {1, 5, 101, 102, 115}
+_TREE_EXHAUSTED = 101
 _INFEASIBLE = {3, 4, 103, 119}
 _ABORTED = {13, 113, 114}
-_LIMITS = {11, 105, 106, 107, 108} | _ABORTED
+_OUT_OF_MEMORY = {111, 112, 116, 117}
+_LIMITS = {11, 105, 106, 107, 108} | _ABORTED | _OUT_OF_MEMORY
+_WITH_SOLUTION = _OPTIMAL | {105, 107, 111, 113, 116}
 
 
-def _silence(problem: Any) -> None:
+def _new_problem() -> Any:
+    problem = cplex.Cplex()
     for stream in ("log", "error", "warning", "results"):
         getattr(problem, f"set_{stream}_stream")(None)
+    return problem
 
 
 @cache
 def has_full_licence() -> bool:
     """Ask CPLEX itself, with a model one variable past the Community Edition's limit."""
-    with cplex.Cplex() as probe:
-        _silence(probe)
+    with _new_problem() as probe:
         probe.parameters.threads.set(1)
         try:
             probe.variables.add(obj=[1.0] * (COMMUNITY_LIMIT + 1))
@@ -38,63 +42,45 @@ def has_full_licence() -> bool:
         except cplex.exceptions.CplexSolverError as error:
             if error.args[2] == _SIZE_LIMIT_ERROR:
                 return False
-            raise SolverError(f"CPLEX failed: {error}. Try --solver highs.") from error
+            raise cannot_cope("cplex", str(error)) from error
     return True
 
 
-class _Interface(CPLEXPersistent):
-    """Watches the clock while the model is copied."""
-
-    clock: Clock
-
-    def _add_var(self, *arguments: Any) -> None:
-        self.clock.check()
-        super()._add_var(*arguments)
-
-    def _add_constraint(self, *arguments: Any) -> None:
-        self.clock.check()
-        super()._add_constraint(*arguments)
-
-
-def solve(model: Any, request: Request, clock: Clock) -> Outcome:
-    interface = _Interface()
-    interface.clock = clock
-    # A new interface for every solve: re-solves after changes to a persistent model have gone wrong.
-    interface.set_instance(model)
-    # Pyomo's solve() reports "time limit, no incumbent" as an error, so CPLEX's own status is read.
-    with interface._solver_model as problem:
-        _silence(problem)
-        integer = problem.variables.get_num_binary() + problem.variables.get_num_integer() > 0
-        problem.set_problem_type(problem.problem_type.MILP if integer else problem.problem_type.LP)
-        _set_parameters(problem.parameters, request, clock)
-        if request.warm_start:
-            interface._warm_start()
+def solve(matrix: Matrix, request: Request, clock: Clock) -> Answer:
+    # A new problem for every solve: re-solves after changes to a kept one have gone wrong.
+    with _new_problem() as problem:
         try:
+            _load(problem, matrix)
+            _set_parameters(problem.parameters, request, clock)
             problem.solve()
+            return _read(problem.solution, bool(matrix.integer.any()), clock)
         except cplex.exceptions.CplexError as error:
-            raise SolverError(f"CPLEX failed: {error}. Try --solver highs.") from error
+            raise cannot_cope("cplex", str(error)) from error
 
-        solution, status = problem.solution, problem.solution.get_status()
-        sense = next(model.component_data_objects(Objective, active=True)).sense
-        worst = -math.inf if sense == maximize else math.inf
-        if status in _ABORTED:
-            # CPLEX takes Ctrl-C for itself while it runs.
-            clock.interrupt()
-        if status in _INFEASIBLE:
-            return Outcome("infeasible", worst)
-        if status not in _OPTIMAL | _LIMITS:
-            raise SolverError(f"CPLEX stopped with: {solution.get_status_string()}. Try --solver highs.")
-        objective = None
-        if solution.is_primal_feasible():
-            objective = solution.get_objective_value()
-            for var, value in zip(interface._pyomo_var_to_ndx_map, solution.get_values(), strict=True):
-                var.set_value(value, skip_validation=True)
-        bound = -worst
-        if integer:
-            bound = solution.MIP.get_best_objective()
-        elif status in _OPTIMAL:
-            bound = solution.get_objective_value()
-        return Outcome("optimal" if status in _OPTIMAL else "limit", bound, objective)
+
+def _load(problem: Any, matrix: Matrix) -> None:
+    low, high = matrix.column_bounds.clip(-cplex.infinity, cplex.infinity).T.tolist()
+    types = (
+        "".join("I" if whole else "C" for whole in matrix.integer.tolist()) if matrix.integer.any() else ""
+    )
+    problem.variables.add(obj=matrix.cost.tolist(), lb=low, ub=high, types=types)
+    problem.objective.set_offset(matrix.offset)
+    columns, coefficients = matrix.columns.tolist(), matrix.coefficients.tolist()
+    least, most = matrix.row_bounds[:, 0], matrix.row_bounds[:, 1]
+    senses: np.ndarray = np.select(
+        [least == most, least == -math.inf, most == math.inf], ["E", "L", "G"], "R"
+    )
+    problem.linear_constraints.add(
+        [[columns[first:end], coefficients[first:end]] for first, end in pairwise(matrix.starts.tolist())],
+        "".join(senses.tolist()),
+        np.where(senses == "L", most, least).tolist(),
+        np.where(senses == "R", most - least, 0.0).tolist(),
+    )
+    if matrix.start is not None and types:
+        known: np.ndarray = np.flatnonzero(~np.isnan(matrix.start))
+        problem.MIP_starts.add(
+            [known.tolist(), matrix.start[known].tolist()], problem.MIP_starts.effort_level.auto
+        )
 
 
 def _set_parameters(parameters: Any, request: Request, clock: Clock) -> None:
@@ -107,3 +93,23 @@ def _set_parameters(parameters: Any, request: Request, clock: Clock) -> None:
         parameters.timelimit.set(clock.remaining)
     if request.node_limit is not None:
         parameters.mip.limits.nodes.set(request.node_limit)
+
+
+def _read(solution: Any, integer: bool, clock: Clock) -> Answer:
+    status = solution.get_status()
+    if status in _ABORTED | _OUT_OF_MEMORY:
+        # CPLEX takes Ctrl-C for itself while it runs.
+        clock.stop("interrupt" if status in _ABORTED else "memory")
+    if status in _INFEASIBLE:
+        return Outcome("infeasible", math.inf), None
+    if status not in _OPTIMAL | _LIMITS:
+        raise cannot_cope("cplex", solution.get_status_string())
+    objective, values, bound = None, None, -math.inf
+    if status in _WITH_SOLUTION:
+        objective, values = solution.get_objective_value(), np.array(solution.get_values())
+    if status == _TREE_EXHAUSTED or (status in _OPTIMAL and not integer):
+        # CPLEX's own best bound can lag behind here, although no node is left.
+        bound = solution.get_objective_value()
+    elif integer:
+        bound = solution.MIP.get_best_objective()
+    return Outcome("optimal" if status in _OPTIMAL else "limit", bound, objective), values

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from teleassign.errors import InputError, InputWarning
-from teleassign.planning.history import History, HistoryFormat, category_key, read_history
+from teleassign.planning.history import History, category_key, read_history
+from teleassign.planning.settings import HistoryFormat
 from teleassign.problem.generator import numbered
 from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
+from teleassign.spelling import named
 from teleassign.tables.instance_reader import attempt
 from teleassign.tables.people import Doctors, Patients, instance_fields, read_doctors, read_patients
 
@@ -56,21 +58,18 @@ def read_clinic(
     *,
     layout: HistoryFormat,
     no_show_rate: float | None,
+    encoding: str | None = None,
     block_minutes: float = np.inf,
 ) -> Clinic:
     problems: list[str] = []
-    attendance = layout.attended_column or layout.no_show_column
-    if no_show_rate is not None and not 0 <= no_show_rate <= 1:
-        problems.append(f"--no-show-rate is {no_show_rate}; it must be from 0 to 1 (0.1 is 10%).")
+    attendance = layout.attendance_column
     if no_show_rate is not None and attendance:
         problems.append(
-            f"--no-show-rate and the column {attendance} both give the no-show rate. Give only one."
+            f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
-    doctors = attempt(problems, read_doctors, doctors_path, problems, layout.encoding)
-    patients = attempt(
-        problems, read_patients, patients_path, problems, layout.encoding, layout.category_column
-    )
-    history = attempt(problems, read_history, history_path, layout, block_minutes)
+    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding)
+    patients = attempt(problems, read_patients, patients_path, problems, encoding, layout.category_column)
+    history = attempt(problems, read_history, history_path, layout, block_minutes, encoding)
     if problems or doctors is None or patients is None or history is None:
         raise InputError(problems)
 
@@ -82,15 +81,16 @@ def read_clinic(
         )
     elif any(keys) and not by_category:
         _warn(
-            f"{history_path}: has no categories, so the patients' are not used. Name them with --category-column."
+            f"{history_path}: has no categories, so the patients' are not used. "
+            f"Name them with {named('category_column')}."
         )
-    named = dict(zip(keys, patients.category, strict=True))
+    typed = dict(zip(keys, patients.category, strict=True))
     pools = {
-        key: _pool(history, key if by_category else "", name, history_path) for key, name in named.items()
+        key: _pool(history, key if by_category else "", name, history_path) for key, name in typed.items()
     }
 
     if attendance:
-        rates = {key: _no_show_rate(history, key if by_category else "") for key in named}
+        rates = {key: _no_show_rate(history, key if by_category else "") for key in typed}
         default, source = np.array([rates[key] for key in keys]), f"the history's column {attendance}"
     else:
         default = np.full(len(keys), no_show_rate or 0.0)

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from teleassign.errors import InputError
+from teleassign.planning.settings import HistoryFormat
 from teleassign.problem.instance import Floats
+from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import NO, YES, fold
 
@@ -19,24 +21,6 @@ _CAME = frozenset(
     {"came", "attended", "arrived", "show", "showed", "showed up", "seen", "completed", "present"}
 )
 _STAYED_AWAY = frozenset({"no show", "noshow", "did not come", "did not attend", "dna", "missed", "absent"})
-
-
-@dataclass(frozen=True, kw_only=True)
-class HistoryFormat:
-    """In `attended_column` yes means "came"; in `no_show_column` it means "did not come"."""
-
-    duration_column: str = "duration"
-    duration_unit: str = "minutes"
-    category_column: str | None = None
-    attended_column: str | None = None
-    no_show_column: str | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.duration_unit not in ("minutes", "seconds"):
-            raise InputError(f"--duration-unit is {self.duration_unit!r}; it must be minutes or seconds.")
-        if self.attended_column and self.no_show_column:
-            raise InputError("--attended-column and --no-show-column say the same thing. Give only one.")
 
 
 @dataclass(frozen=True)
@@ -61,13 +45,13 @@ def category_key(text: str) -> str:
     return key if key in ("t", "f", "y", "n") else "yes" if key in YES else "no" if key in NO else key
 
 
-def read_history(path: Path, layout: HistoryFormat, block_minutes: float = np.inf) -> History:
+def read_history(
+    path: Path, layout: HistoryFormat, block_minutes: float = np.inf, encoding: str | None = None
+) -> History:
     """Rows that cannot be used are left out and reported, not refused: no export is clean."""
-    attendance = layout.attended_column or layout.no_show_column
+    attendance = layout.attendance_column
     required = [name for name in (layout.duration_column, layout.category_column, attendance) if name]
-    sheet = Sheet(
-        path, "history", required, [] if layout.category_column else ["category"], [], layout.encoding
-    )
+    sheet = Sheet(path, "history", required, [] if layout.category_column else ["category"], [], encoding)
     minutes, empty, fault = sheet.parse_numbers(
         layout.duration_column, "seconds" if layout.duration_unit == "seconds" else "minutes"
     )
@@ -99,7 +83,7 @@ def read_history(path: Path, layout: HistoryFormat, block_minutes: float = np.in
             _describe(sheet, ~known, f"left out of the no-show rate because {attendance} is not yes or no")
         )
     if not usable.any():
-        cure = f"{path}, column {layout.duration_column}: has no usable duration. Check --duration-column."
+        cure = f"{path}, column {layout.duration_column}: has no usable duration. Check {named('duration_column')}."
         raise InputError([cure, *left_out])
     _check_unit(sheet, float(np.median(minutes[usable])), layout.duration_unit)
     return History(len(sheet), minutes[usable], category[usable], came[known] == 1, category[known], left_out)
@@ -125,7 +109,7 @@ def _attendance(sheet: Sheet, column: str, yes_means_came: bool) -> Floats:
             np.flatnonzero(np.isnan(came))[:3], column, "is not yes/no, true/false or 1/0. Check the column."
         )
     elif len(came) and np.nanmean(came) < 0.5:
-        other = "--no-show-column" if yes_means_came else "--attended-column"
+        other = named("no_show_column" if yes_means_came else "attended_column")
         sheet.warn(f"by column {column}, {1 - np.nanmean(came):.0%} of patients did not come. Is it {other}?")
     return came
 
@@ -141,5 +125,5 @@ def _check_unit(sheet: Sheet, median: float, unit: str) -> None:
         other = "seconds" if unit == "minutes" else "minutes"
         sheet.warn(
             f"the typical consultation takes {median:.3g} minutes, which looks like the wrong unit. "
-            f"The durations were read as {unit}; if they are {other}, pass --duration-unit {other}."
+            f"The durations were read as {unit}; if they are {other}, use {named('duration_unit', other)}."
         )

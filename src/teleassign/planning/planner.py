@@ -4,83 +4,65 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 from teleassign.algorithms.driver import optimise
 from teleassign.errors import InputError, InputWarning
 from teleassign.planning.clinic import Clinic, read_clinic
-from teleassign.planning.history import HistoryFormat
 from teleassign.planning.protection import protection_levels
 from teleassign.planning.rehearsal import Rehearsal
 from teleassign.planning.remedy import find_remedy
 from teleassign.planning.result import Basis, Plan
-from teleassign.problem.settings import Settings, SolverName
+from teleassign.planning.settings import PLAN_SETTINGS, Draws, HistoryFormat
+from teleassign.problem.declaration import pick, takes
+from teleassign.problem.settings import Settings
+from teleassign.spelling import named
 from teleassign.tables.files import prepare_folder, write_bytes
+from teleassign.tables.settings import FileFormat
 
 TEST_SCENARIOS = 1000
 _OUTPUTS = ("plan.xlsx", "plan.html")
 
 
+@takes(PLAN_SETTINGS)
 def plan(
     *,
     doctors: str | os.PathLike[str],
     patients: str | os.PathLike[str],
     history: str | os.PathLike[str],
-    block_minutes: float,
-    gamma: int,
     out: str | os.PathLike[str] | None = None,
-    duration_column: str = "duration",
-    duration_unit: Literal["minutes", "seconds"] = "minutes",
-    category_column: str | None = None,
-    attended_column: str | None = None,
-    no_show_column: str | None = None,
-    no_show_rate: float | None = None,
-    encoding: str | None = None,
-    rho: float = 0.5,
-    max_doctors: int | None = None,
-    scenarios: int = 200,
-    seed: int = 0,
-    solver: SolverName = "auto",
-    gap: float = 0.01,
-    time_limit: float | None = 120.0,
-    threads: int = 1,
     on_bounds: Callable[[float, float], None] | None = None,
+    **settings: Any,
 ) -> Plan:
-    """Plan one block from a clinic's files. With `out`, write plan.html and plan.xlsx into that folder.
+    """Plan one block from a clinic's own files.
 
-    Warnings about the input are returned in the plan, not raised.
+    Args:
+        doctors: The table of the doctors to choose from.
+        patients: The table of the booked patients.
+        history: The table of past consultations, one per row.
+        {settings}
+        out: A folder for plan.html and plan.xlsx.
+        on_bounds: Called with the lower and the upper bound as they move.
+
+    Returns:
+        The roster, the booking list and the fallbacks. Warnings about the input are in the plan, not raised.
     """
-    settings = Settings(
-        block_minutes=block_minutes,
-        gamma=gamma,
-        rho=rho,
-        max_doctors=1 if max_doctors is None else max_doctors,
-        solver=solver,
-        gap=gap,
-        time_limit=time_limit,
-        threads=threads,
-        seed=seed,
-    )
-    if not isinstance(scenarios, Integral) or scenarios < 1:
-        raise InputError(f"--scenarios is {scenarios!r}; it must be a whole number, 1 or more.")
-    layout = HistoryFormat(
-        duration_column=duration_column,
-        duration_unit=duration_unit,
-        category_column=category_column,
-        attended_column=attended_column,
-        no_show_column=no_show_column,
-        encoding=encoding,
-    )
+    chosen, draws = pick(Settings, settings), pick(Draws, settings)
+    layout, encoding = pick(HistoryFormat, settings), pick(FileFormat, settings).encoding
     sources = Path(doctors), Path(patients), Path(history)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        clinic = read_clinic(*sources, layout=layout, no_show_rate=no_show_rate, block_minutes=block_minutes)
+        clinic = read_clinic(
+            *sources,
+            layout=layout,
+            encoding=encoding,
+            no_show_rate=draws.no_show_rate,
+            block_minutes=chosen.block_minutes,
+        )
         if out is not None:
             _prepare_output(Path(out), sources)
-        settings = replace(settings, max_doctors=max_doctors or len(clinic.doctors.ids))
-        made = _make_plan(clinic, settings, scenarios, on_bounds)
+        made = _make_plan(clinic, chosen, draws.scenarios, on_bounds)
     notes = [str(warning.message) for warning in caught if warning.category is InputWarning]
     made = replace(made, warnings=list(dict.fromkeys(notes)))
     if out is not None:
@@ -95,7 +77,9 @@ def plan(
 def _prepare_output(folder: Path, sources: tuple[Path, ...]) -> None:
     for source in sources:
         if source.resolve() in [(folder / name).resolve() for name in _OUTPUTS]:
-            raise InputError(f"{source}: is an input, and the plan would overwrite it. Choose another --out.")
+            raise InputError(
+                f"{source}: is an input, and the plan would overwrite it. Choose another {named('out')}."
+            )
     prepare_folder(folder)
 
 
@@ -103,6 +87,7 @@ def _make_plan(
     clinic: Clinic, settings: Settings, scenarios: int, on_bounds: Callable[[float, float], None] | None
 ) -> Plan:
     instance = clinic.draw(scenarios, [settings.seed, 1])
+    settings = settings.for_instance(instance)
     result = optimise(instance, settings, on_bounds=on_bounds)
     basis = Basis(
         patients=len(instance.patients),

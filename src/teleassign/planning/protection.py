@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from teleassign.algorithms.driver import optimise
-from teleassign.algorithms.evaluation import price_roster
+from teleassign.algorithms.evaluation import cost_of_roster
 from teleassign.errors import InputError, InputWarning
 from teleassign.planning.result import Protection
 from teleassign.problem.instance import Instance
@@ -18,7 +18,7 @@ _ALL_LEVELS_UP_TO = 10
 def protection_levels(instance: Instance, chosen: Result) -> list[Protection]:
     """These solves only inform, so they stop where the quick searches do, and report their gap."""
     settings = chosen.settings
-    doctors = min(settings.max_doctors, len(instance.doctors))
+    doctors = min(settings.roster_limit, len(instance.doctors))
     levels = range((doctors if doctors <= _ALL_LEVELS_UP_TO else min(doctors, settings.gamma + 3)) + 1)
     # Together they may take as long as the plan's own solve.
     share = settings.time_limit and settings.time_limit / (3 * len(levels))
@@ -34,7 +34,7 @@ def protection_levels(instance: Instance, chosen: Result) -> list[Protection]:
         same = gamma == settings.gamma
         add("robust", chosen if same else optimise(instance, replace(quick, gamma=gamma), quick=True))
     try:
-        matched = min(max(settings.gamma, 1), max(settings.max_doctors - 1, 1))
+        matched = min(max(settings.gamma, 1), max(settings.roster_limit - 1, 1))
         longer = share and share * len(levels)
         stochastic = optimise(
             instance, replace(quick, model="stochastic", gamma=matched, time_limit=longer), quick=True
@@ -50,6 +50,6 @@ def protection_levels(instance: Instance, chosen: Result) -> list[Protection]:
         else:
             add(
                 "stochastic",
-                price_roster(instance, stochastic.roster, replace(quick, gamma=gamma), quick=True),
+                cost_of_roster(instance, stochastic.roster, replace(quick, gamma=gamma), quick=True),
             )
     return rows

@@ -6,13 +6,12 @@ import numpy as np
 
 from teleassign.algorithms import foresight
 from teleassign.algorithms.run import Run
-from teleassign.clock import Clock
-from teleassign.milp.backend import Backend
+from teleassign.algorithms.task import Task
 from teleassign.planning.booking import Booker
 from teleassign.planning.result import Fallback, Load, Plan, Policy, Trial
 from teleassign.planning.simulation import Estimate, as_booked, first_free
 from teleassign.problem.check import Tally, tally
-from teleassign.problem.instance import LOAD_TOLERANCE, NOBODY, Floats, Instance
+from teleassign.problem.instance import NOBODY, Floats, Instance, load_tolerance
 
 
 class Rehearsal:
@@ -50,7 +49,7 @@ class Rehearsal:
                 int((self._booking == doctor).sum()),
                 float(minutes[:, doctor].mean()),
                 float(np.quantile(minutes[:, doctor], 0.9)),
-                float((minutes[:, doctor] > self._block + LOAD_TOLERANCE).mean()),
+                float((minutes[:, doctor] > self._block + load_tolerance(self._block)).mean()),
             )
             for doctor in self._roster
         ]
@@ -64,7 +63,7 @@ class Rehearsal:
 
     def _trials(self, absent: list[int]) -> list[Trial]:
         fresh, present = self._fresh, [doctor for doctor in self._roster if doctor not in absent]
-        run = Run(fresh, self._settings, Backend(self._settings.solver), Clock())
+        run = Run(Task(fresh, replace(self._settings, time_limit=None)))
         covered = self._booker.cover(self._booking, self._roster, absent)
         outcomes: dict[Policy, Tally] = {
             "foresight": tally(fresh, foresight.recourse(run, present), self._block, fresh.max_overtime),
@@ -73,9 +72,7 @@ class Rehearsal:
         }
         overruns = {policy: outcome.overtime + outcome.unserved for policy, outcome in outcomes.items()}
         # The cheapest day may use overtime by choice; whether the day could fit is another question.
-        overruns["foresight"] = np.minimum(
-            overruns["foresight"], foresight.overrun(run, present).upper_by_scenario
-        )
+        overruns["foresight"] = np.minimum(overruns["foresight"], foresight.overrun(run, present).minutes)
         return [
             Trial(
                 "worst" if absent else "normal",
@@ -83,7 +80,7 @@ class Rehearsal:
                 Estimate.of_mean(self._working_cost + outcome.cost),
                 Estimate.of_mean(outcome.overtime),
                 Estimate.of_mean(outcome.unserved),
-                Estimate.of_chance(overruns[policy] > LOAD_TOLERANCE),
+                Estimate.of_chance(overruns[policy] > load_tolerance(self._block)),
             )
             for policy, outcome in outcomes.items()
         ]

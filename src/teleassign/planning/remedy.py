@@ -9,7 +9,7 @@ import numpy as np
 from teleassign.algorithms.driver import optimise
 from teleassign.planning.result import Remedy
 from teleassign.problem.generator import numbered
-from teleassign.problem.instance import LOAD_TOLERANCE, MAX_DOCTORS, Instance
+from teleassign.problem.instance import MAX_DOCTORS, Instance, load_tolerance
 from teleassign.problem.settings import Settings
 
 # A packing that is not found in this time counts as not fitting, so a remedy errs on the safe side.
@@ -20,7 +20,7 @@ def find_remedy(instance: Instance, settings: Settings) -> Remedy:
     """Added doctors can see every patient."""
     minutes = instance.duration * instance.shows
     base = replace(settings, gamma=0, gap=0.99, time_limit=_SECONDS_PER_TRY)
-    on_roster = min(settings.max_doctors, len(instance.doctors))
+    on_roster = min(settings.roster_limit, len(instance.doctors))
 
     def fits(more_doctors: int, more_minutes: int) -> bool:
         tried = replace(
@@ -29,7 +29,7 @@ def find_remedy(instance: Instance, settings: Settings) -> Remedy:
         return optimise(_with_more_doctors(instance, more_doctors), tried).objective is not None
 
     doctors = None
-    if minutes.max() <= settings.block_minutes + LOAD_TOLERANCE:
+    if minutes.max() <= settings.block_minutes + load_tolerance(settings.block_minutes):
         most = min(len(instance.patients), MAX_DOCTORS - len(instance.doctors))
         doctors = _least(lambda more: fits(more, 0), most)
     return Remedy(doctors, _least(lambda more: fits(0, more), math.ceil(minutes.sum(axis=1).max())))

@@ -79,9 +79,22 @@ class Basis:
     left_out: list[str]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan:
-    """`result` is the robust solve. Without a roster, only `basis`, `warnings` and `remedy` are filled."""
+    """The outcome of `plan`. Without a roster, only the first four fields are filled.
+
+    Attributes:
+        result: The robust solve.
+        basis: What the scenarios were drawn from.
+        warnings: About the input.
+        remedy: What would make an infeasible block fit.
+        working_cost: Of the roster.
+        booking: Each patient's doctor.
+        loads: Each doctor's normal day.
+        fallbacks: For each doctor, who takes over their patients.
+        protection: The best roster for each number of absent doctors.
+        trials: How the plan fares on fresh days.
+    """
 
     result: Result
     basis: Basis
@@ -93,6 +106,9 @@ class Plan:
     fallbacks: list[Fallback] = field(default_factory=list)
     protection: list[Protection] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Plan for {self.basis.patients:,} patients: {self.result!r}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of `solve`, and the plan's own."""

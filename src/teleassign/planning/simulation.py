@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from teleassign.problem.check import Tally, tally
-from teleassign.problem.instance import LOAD_TOLERANCE, NOBODY, Assignment, Floats, Instance
+from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance, load_tolerance
 
 _Z95 = 1.959964
 
@@ -41,7 +41,7 @@ def simulate(instance: Instance, block_minutes: float, usual_minutes: Floats, ma
     """Each patient goes to the first free doctor among those whom `may_see` (patients by doctors) marks."""
     scenarios = np.arange(len(instance.scenarios))
     busy_until = np.zeros((len(instance.doctors), len(scenarios)))
-    limit = block_minutes + instance.max_overtime + LOAD_TOLERANCE
+    limit = block_minutes + instance.max_overtime + load_tolerance(block_minutes)
     assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
     for patient, usual in enumerate(usual_minutes):
         doctors = np.flatnonzero(may_see[patient] & instance.allowed[patient])

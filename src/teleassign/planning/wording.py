@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from teleassign.planning.result import Plan, Trial
+from teleassign.spelling import named
 
 POLICIES = {
     "foresight": "Knowing every duration",
@@ -36,7 +37,10 @@ def summary(plan: Plan) -> list[str]:
             *_remedy(plan),
         ]
     if result.objective is None:
-        return ["Time ran out before a roster was found.", "Run it again with a longer --time-limit."]
+        return [
+            "Time ran out before a roster was found.",
+            f"Run it again with a longer {named('time_limit')}.",
+        ]
     lines = [f"Roster {count(len(result.roster), 'doctor')}: {names(result.roster)}."]
     if worst := trial(plan, "worst", "booking_list"):
         lines.append(

@@ -7,6 +7,7 @@ import numpy as np
 from teleassign.errors import InputError
 from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Settings
+from teleassign.spelling import named
 
 
 def binomial(trials: int, chance: float) -> Floats:
@@ -22,7 +23,7 @@ def require_matching_probability(max_doctors: int, gamma: int, rho: float) -> No
         raise InputError(
             "The stochastic model derives the chance of absence from P(Binomial(K, π) ≤ Γ) = ρ, which needs "
             f"1 ≤ Γ < K and 0 < ρ < 1; here Γ = {gamma}, K = {max_doctors} and ρ = {rho:g}. "
-            "Change gamma or rho, or give the doctors table an absence_probability column."
+            f"Change {named('gamma')} or {named('rho')}, or give the doctors table an absence_probability column."
         )
 
 
@@ -44,5 +45,7 @@ def matching_absence_probability(max_doctors: int, gamma: int, rho: float) -> fl
 def absence_probabilities(instance: Instance, settings: Settings) -> Floats:
     if instance.absence_probability is not None:
         return instance.absence_probability
-    shared = matching_absence_probability(settings.max_doctors, settings.gamma, settings.rho)
+    shared = matching_absence_probability(
+        settings.for_instance(instance).roster_limit, settings.gamma, settings.rho
+    )
     return np.full(len(instance.doctors), shared)

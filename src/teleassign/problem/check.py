@@ -1,14 +1,18 @@
 """The independent check: recount a solution from its assignments, sharing no code with the algorithms."""
 
+import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from teleassign.errors import SolverError
-from teleassign.problem.instance import LOAD_TOLERANCE, NOBODY, Assignment, Floats, Instance
-from teleassign.problem.result import Solution
+from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance, load_tolerance
 from teleassign.problem.settings import Settings
+from teleassign.problem.solution import Recourse, Solution
+from teleassign.version import METHOD_VERSIONS
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,15 @@ class Tally:
 
 @dataclass(frozen=True)
 class Recount:
+    solution: Solution
+    objective: float
     first_stage_cost: float
     second_stage_cost: float
     unserved: float
-    recourse_costs: tuple[float, ...]
+
+
+class _Refused(Exception):
+    pass
 
 
 def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_overtime: Floats) -> Tally:
@@ -43,41 +52,100 @@ def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_
         column += np.arange(len(column))[:, None] * (doctors + 1)
         minutes = np.bincount(column.ravel(), instance.duration[rows].ravel(), len(column) * (doctors + 1))
         load[rows] = minutes.reshape(-1, doctors + 1)[:, 1:]
-    overtime = np.clip(load - block_minutes, 0, max_overtime)
+    overtime = np.where(max_overtime > 0, np.maximum(load - block_minutes, 0), 0)
     return Tally(cost + overtime @ instance.overtime_cost, unserved, overtime.sum(axis=1), load)
 
 
-def recount(instance: Instance, settings: Settings, solution: Solution) -> Recount:
-    """The solution's true costs. Raises SolverError if it breaks a rule or costs other than it claims."""
+def recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float = 1.0) -> Recount:
+    """The solution's true costs. Raises SolverError if it breaks a rule, or costs other than it claims."""
+    try:
+        return _recount(instance, settings, _well_formed(instance, solution), cost_unit)
+    except _Refused as fault:
+        ours = settings.method in METHOD_VERSIONS
+        cure = (
+            "This is a fault in teleassign; please report it with the instance."
+            if ours
+            else "Correct the method."
+        )
+        raise SolverError(
+            f"The independent check refused the result of {settings.method}: {fault}. Nothing was written. {cure}"
+        ) from None
+
+
+def _well_formed(instance: Instance, solution: object) -> Solution:
+    """A user's method may return anything."""
+    if not isinstance(solution, Solution):
+        raise _Refused(f"it is a {type(solution).__name__}, not a teleassign.Solution")
+
+    def positions(doctors: object, what: str) -> tuple[int, ...]:
+        listed: list[Any] = list(doctors) if isinstance(doctors, Collection) else [None]
+        known = all(
+            isinstance(one, Integral) and not isinstance(one, bool) and 0 <= int(one) < len(instance.doctors)
+            for one in listed
+        )
+        _require(known and len(set(listed)) == len(listed), f"{what} must hold distinct positions of doctors")
+        return tuple(map(int, listed))
+
+    def assignment(given: object) -> Assignment:
+        _require(
+            isinstance(given, np.ndarray) and given.dtype.kind in "iu",
+            "an assignment is not an array of integers",
+        )
+        array = np.asarray(given)
+        _require(array.shape == instance.duration.shape, "an assignment is not scenarios by patients")
+        _require(array.min() >= NOBODY and array.max() < len(instance.doctors), "a doctor is unknown")
+        return array.astype(np.int16, copy=False)
+
+    listed = solution.recourses
+    _require(
+        isinstance(listed, Collection) and all(isinstance(one, Recourse) for one in listed),
+        "recourses must be a list of teleassign.Recourse",
+    )
+    recourses = [
+        Recourse(positions(one.absent, "absent"), assignment(one.assignment), one.probability)
+        for one in listed
+    ]
+    roster = positions(solution.roster, "the roster")
+    return replace(solution, roster=roster, normal=assignment(solution.normal), recourses=recourses)
+
+
+def _recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float) -> Recount:
     roster = set(solution.roster)
-    _require(len(roster) == len(solution.roster) <= settings.max_doctors, "the roster is too large")
+    _require(len(roster) <= settings.roster_limit, "the roster is too large")
     normal = _checked_tally(instance, settings, solution.normal, roster, np.zeros(len(instance.doctors)))
     _require(not normal.unserved.any(), "a patient is not seen in the normal case")
     first = float(instance.working_cost[list(roster)].sum() + instance.probability @ normal.cost)
 
-    costs, unserved = [], 0.0
+    chances = [recourse.probability for recourse in solution.recourses]
+    if settings.model == "robust":
+        _require(
+            len(chances) == settings.has_second_stage, "it needs the worst absence alone, and none at Γ = 0"
+        )
+    _require(min(chances, default=0) >= 0, "an absence has a negative probability")
+    _require(abs(sum(chances) - settings.has_second_stage) < 1e-9, "the absences do not add up to 1")
+    second = unserved = 0.0
     for recourse in solution.recourses:
         _require(set(recourse.absent) <= roster, "an absent doctor is not on the roster")
         if settings.model == "robust":
             _require(len(recourse.absent) <= settings.gamma, "too many doctors are absent")
         present = roster - set(recourse.absent)
         stage = _checked_tally(instance, settings, recourse.assignment, present, instance.max_overtime)
-        costs.append(float(instance.probability @ stage.cost))
+        second += recourse.probability * float(instance.probability @ stage.cost)
         unserved += recourse.probability * float(instance.probability @ stage.unserved)
-    chances = [recourse.probability for recourse in solution.recourses]
-    _require(abs(sum(chances) - settings.has_second_stage) < 1e-9, "the absences do not add up to 1")
-    second = float(np.dot(chances, costs))
 
+    # Loads that are added in another order differ in their last digits, and overtime puts a price on those.
+    rounding = 1e-9 * cost_unit + 1e-12 * settings.block_minutes * float(
+        instance.overtime_cost[list(roster)].sum()
+    )
     for claimed, counted in ((solution.first_stage_cost, first), (solution.second_stage_cost, second)):
-        _require(abs(claimed - counted) <= 1e-6 * max(1, counted), f"a cost of {claimed} counts as {counted}")
-    return Recount(first, second, unserved, tuple(costs))
+        agrees = claimed is None or math.isclose(claimed, counted, rel_tol=1e-6, abs_tol=rounding)
+        _require(agrees, f"a cost of {claimed} counts as {counted}")
+    return Recount(solution, float(settings.mix(first, second)), first, float(second), float(unserved))
 
 
 def _checked_tally(
     instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
 ) -> Tally:
-    _require(assignment.shape == instance.duration.shape, "the assignments have the wrong shape")
-    _require(assignment.min() >= NOBODY and assignment.max() < len(instance.doctors), "a doctor is unknown")
     may_work = np.zeros(len(instance.doctors) + 1, dtype=bool)
     may_work[[*present, NOBODY]] = True
     for rows in instance.scenario_slices():
@@ -85,15 +153,18 @@ def _checked_tally(
         _require((instance.shows[rows] | (assignment[rows] == NOBODY)).all(), "a no-show has a doctor")
     stage = tally(instance, assignment, settings.block_minutes, overtime)
     _require(np.isfinite(stage.cost).all(), "a patient has a forbidden doctor")
-    _require(
-        (stage.load <= settings.block_minutes + overtime + LOAD_TOLERANCE).all(), "a doctor works too long"
-    )
+    limit = settings.block_minutes + overtime
+    # The factor allows for rounding in the sum, and is far below the tolerance.
+    for scenario, doctor in np.argwhere(
+        stage.load > (limit + load_tolerance(settings.block_minutes)) * (1 + 1e-11)
+    ):
+        raise _Refused(
+            f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
+            f"{stage.load[scenario, doctor]:.9g} minutes, where {limit[doctor]:.9g} are allowed"
+        )
     return stage
 
 
 def _require(holds: object, fault: str) -> None:
     if not holds:
-        raise SolverError(
-            f"The independent check refused the result: {fault}. Nothing was written. "
-            "This is a fault in teleassign; please report it with the instance."
-        )
+        raise _Refused(fault)

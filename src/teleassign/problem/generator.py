@@ -6,32 +6,57 @@ from typing import Literal
 
 import numpy as np
 
-from teleassign.problem.instance import Floats, Instance
+from teleassign.errors import InputError
+from teleassign.problem.declaration import check_settings, setting
+from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER, MAX_PAIRS, Floats, Instance
+from teleassign.spelling import named
 
-Durations = Literal["whole", "continuous", "lognormal"]
-Costs = Literal["identical", "distinct"]
+# Room for the spread of distinct costs, and for a lognormal's tail.
+_MOST = MAX_NUMBER / 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """Everything that a generated instance depends on. docs/configuration.md describes each field."""
+    """Everything that a generated instance depends on. A cell's path names these in this order."""
 
-    patients: int = 100
-    doctors: int = 10
-    scenarios: int = 100
-    no_show: float = 0.1
-    durations: Durations = "whole"
-    duration_min: float = 5.0
-    duration_max: float = 10.0
-    costs: Costs = "identical"
-    assignment_cost: float = 2.0
-    working_cost: float = 20.0
-    overtime_cost: float = 0.3
-    max_overtime: float = 50.0
-    penalty: float = 60.0
-    specialties: int = 0
-    seed: int = 0
-    replicate: int = 1
+    patients: int = setting("Booked patients.", 100, least=1, most=10**6)
+    doctors: int = setting("Doctors to choose from.", 10, least=1, most=MAX_DOCTORS)
+    scenarios: int = setting("Equally likely scenarios.", 100, least=1, most=10**6)
+    no_show: float = setting("Each patient's chance of staying away.", 0.1, least=0, most=1)
+    durations: Literal["whole", "continuous", "lognormal"] = setting(
+        "Uniform in whole minutes or continuous; or lognormal, with the continuous one's mean and variance.",
+        "whole",
+    )
+    duration_min: float = setting("The shortest duration.", 5.0, least=0, most=_MOST)
+    duration_max: float = setting("The longest duration.", 10.0, least=1e-9, most=_MOST)
+    costs: Literal["identical", "distinct"] = setting(
+        "distinct draws the next five settings uniformly around their values, for each doctor and patient.",
+        "identical",
+    )
+    assignment_cost: float = setting("Cost of a consultation (c).", 2.0, least=0, most=_MOST)
+    working_cost: float = setting("Cost of rostering a doctor (h).", 20.0, least=0, most=_MOST)
+    overtime_cost: float = setting("Cost of a minute of overtime (b).", 0.3, least=0, most=_MOST)
+    max_overtime: float = setting("Most minutes of overtime (v).", 50.0, least=0, most=_MOST, clock="h:mm")
+    penalty: float = setting("Cost of a patient who is not seen (r).", 60.0, least=0, most=_MOST)
+    specialties: int = setting(
+        "Each patient needs one. Doctors take theirs in turn, and each has a second with probability ½.",
+        0,
+        least=0,
+    )
+    seed: int = setting("Seed of all draws.", 0, least=0)
+    replicate: int = setting(
+        "Another number gives other draws from the same seed.", 1, least=0, in_studies=False
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        low, high = self.duration_min, self.duration_max
+        if low > high or (self.durations == "whole" and math.ceil(low) > high):
+            raise InputError(
+                f"no duration lies between {named('duration_min')} {low:g} and {named('duration_max')} {high:g}."
+            )
+        if (pairs := self.patients * max(self.scenarios, self.doctors)) > MAX_PAIRS:
+            raise InputError(f"patients times scenarios or doctors is {pairs:,}; the limit is {MAX_PAIRS:,}.")
 
 
 # Distinct costs are uniform between these multiples of the setting. At the defaults:

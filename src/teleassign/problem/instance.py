@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,21 +18,40 @@ Floats = NDArray[np.float64]
 Assignment = NDArray[np.int16]
 
 NOBODY = -1
-# A load fits a limit if it exceeds it by at most this many minutes.
-LOAD_TOLERANCE = 1e-6
 MAX_DOCTORS = 10_000
 # Of patients and scenarios, or of patients and doctors.
 MAX_PAIRS = 50_000_000
-# Solvers lose their accuracy on larger numbers.
-MAX_NUMBER = 1e9
+# Past this, a float no longer holds every whole number.
+MAX_NUMBER = 1e15
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+def time_unit(block_minutes: float) -> float:
+    """1, unless the block is under a minute or over a day: then the power of ten that makes it 15 to 150."""
+    return 1.0 if 1 <= block_minutes <= 1440 else 10.0 ** math.floor(math.log10(block_minutes / 14.99))
+
+
+def load_tolerance(block_minutes: float) -> float:
+    """A load fits a limit if it exceeds it by at most this. No sum of six-decimal durations lands on it."""
+    return 1.5e-6 * time_unit(block_minutes)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Instance:
-    """Doctors, patients and scenarios. Times are minutes.
+    """Doctors, patients and scenarios, as arrays in the order of their ids. Times are minutes.
 
-    `assignment_cost` is patients by doctors, and infinite for a forbidden pair.
-    `duration` and `shows` are scenarios by patients.
+    Args:
+        doctors: Their ids.
+        patients: Their ids.
+        scenarios: Their ids.
+        working_cost: By doctor, the cost of being rostered.
+        overtime_cost: By doctor, the cost of a minute of overtime.
+        max_overtime: By doctor, the most minutes of overtime.
+        penalty: By patient, the cost of coming and not being seen.
+        assignment_cost: Patients by doctors; infinite for a pair that is forbidden.
+        duration: Scenarios by patients.
+        shows: Scenarios by patients: whether the patient comes.
+        probability: By scenario.
+        absence_probability: By doctor, for the stochastic model; None derives one from Γ and ρ.
     """
 
     doctors: tuple[str, ...]
@@ -81,8 +102,18 @@ class Instance:
         if problems:
             raise InputError(problems)
 
+    def __repr__(self) -> str:
+        sizes = (f"{len(getattr(self, name)):,} {name}" for name in ("patients", "doctors", "scenarios"))
+        return f"<Instance: {', '.join(sizes)}>"
+
+    @cached_property
+    def attendance(self) -> Floats:
+        """Each patient's chance of coming."""
+        return np.sum([self.probability[rows] @ self.shows[rows] for rows in self.scenario_slices()], axis=0)
+
     @cached_property
     def allowed(self) -> NDArray[np.bool_]:
+        """Patients by doctors: who may see whom."""
         return np.isfinite(self.assignment_cost)
 
     def classes(self, *traits: Floats) -> list[list[int]]:
@@ -107,6 +138,12 @@ class Instance:
             assignment_cost=self.assignment_cost[:, keep],
             absence_probability=None if self.absence_probability is None else self.absence_probability[keep],
         )
+
+    def with_arrays(self, **arrays: Floats) -> Instance:
+        """Internal, and unchecked: the same patients come, and the same pairs are forbidden."""
+        changed = copy.copy(self)
+        vars(changed).update(arrays)
+        return changed
 
     def scenario_slices(self) -> Iterator[slice]:
         """Runs of scenarios short enough that arrays over them stay in the processor's cache."""

@@ -1,13 +1,17 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal
 
-from teleassign.problem.instance import Assignment
+from teleassign.errors import InputError
+from teleassign.problem.instance import Assignment, Instance
 from teleassign.problem.settings import Settings
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Status = Literal["optimal", "time_limit", "infeasible"]
-StopReason = Literal["gap", "infeasible", "time", "interrupt", "precision"]
+StopReason = Literal["gap", "infeasible", "time", "interrupt", "memory", "precision", "method"]
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -28,26 +32,6 @@ class Iteration:
     seconds: float
 
 
-@dataclass(frozen=True, eq=False)
-class Recourse:
-    """Who sees whom when `absent` (positions in the instance) are away."""
-
-    absent: tuple[int, ...]
-    probability: float
-    assignment: Assignment
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A roster, the assignments that prove its cost, and the costs that the algorithm claims for them."""
-
-    roster: tuple[int, ...]
-    normal: Assignment
-    recourses: tuple[Recourse, ...]
-    first_stage_cost: float
-    second_stage_cost: float
-
-
 @dataclass(frozen=True)
 class Infeasibility:
     """Why no roster fits the normal case."""
@@ -58,12 +42,37 @@ class Infeasibility:
     patient: str | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The outcome of `solve`. docs/formats.md describes each field."""
+    """The outcome of `solve`. It has every field of the JSON that the command prints.
+
+    Attributes:
+        status: `optimal` (within the gap asked for), `time_limit` or `infeasible`.
+        stopped_by: Why the search ended.
+        claimed: True for a user's method, whose bounds and worst absence are its own claim.
+        objective: The roster's cost, which bounds the optimum from above; None without a roster.
+        lower_bound: No roster costs less.
+        gap: (objective − lower_bound) / objective.
+        roster: The ids of the doctors.
+        absent: The robust model's worst absence.
+        first_stage_cost: Working cost and normal case, not weighted.
+        second_stage_cost: The worst or the expected recourse, not weighted.
+        unserved: Expected patients not seen in the second stage.
+        confidence_interval: For the roster's true cost, at 95%, if absences were sampled.
+        infeasibility: Why no roster fits.
+        seconds: Time spent solving.
+        solver: The solvers that ran.
+        settings: What was asked for.
+        versions: Of the packages and of the method.
+        iterations: The bounds after each pass of a loop; `iteration_table` has them as a DataFrame.
+        normal_assignment: Scenarios by patients: a doctor's position, or -1; `assignments` has the ids.
+        worst_assignment: The same under the worst absence.
+        instance: The one that was solved.
+    """
 
     status: Status
     stopped_by: StopReason
+    claimed: bool = False
     objective: float | None = None
     lower_bound: float | None = None
     gap: float | None = None
@@ -78,15 +87,56 @@ class Result:
     solver: str
     settings: Settings
     versions: dict[str, str]
-    iterations: tuple[Iteration, ...] = field(default=(), repr=False)
-    normal_assignment: Assignment | None = field(default=None, repr=False)
-    worst_assignment: Assignment | None = field(default=None, repr=False)
+    iterations: tuple[Iteration, ...] = ()
+    normal_assignment: Assignment | None = None
+    worst_assignment: Assignment | None = None
+    instance: Instance | None = None
+
+    def __repr__(self) -> str:
+        if self.objective is None:
+            return f"<Result: {self.status}, no roster>"
+        roster = ", ".join(self.roster) if len(self.roster) <= 10 else f"{len(self.roster)} doctors"
+        marks = " (claimed)" * self.claimed + " (estimated)" * self.estimated
+        cost = f"cost {self.objective:.6g}, gap {self.gap:.2%}"
+        return f"<Result: {self.status}{marks}, {cost}, roster {roster or 'empty'}>"
+
+    @property
+    def estimated(self) -> bool:
+        """Whether absences were sampled."""
+        return self.confidence_interval is not None
+
+    @property
+    def outer_iterations(self) -> int:
+        """Passes of the outer loop."""
+        return sum(row.loop == "outer" for row in self.iterations)
+
+    @property
+    def inner_iterations(self) -> int:
+        """Passes of the inner loop, over the whole solve."""
+        return sum(row.loop == "inner" for row in self.iterations)
+
+    @property
+    def assignments(self) -> "pd.DataFrame":
+        """`stage`, `scenario`, `patient` and `doctor` (missing if not seen), for each patient who comes."""
+        from teleassign.tables.writers import assignment_table
+
+        if self.instance is None:
+            raise InputError("This result does not hold its instance. Use write_result, which takes one.")
+        return assignment_table(self, self.instance).to_pandas()
+
+    @property
+    def iteration_table(self) -> "pd.DataFrame":
+        """`iterations`, with a row for each."""
+        import pandas as pd
+
+        return pd.DataFrame(map(vars, self.iterations), columns=[one.name for one in fields(Iteration)])
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields that `--json` prints."""
+        """The fields that the command prints as JSON."""
         return {
             "status": self.status,
             "stopped_by": self.stopped_by,
+            "claimed": self.claimed,
             "objective": self.objective,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
@@ -95,42 +145,57 @@ class Result:
             "first_stage_cost": self.first_stage_cost,
             "second_stage_cost": self.second_stage_cost,
             "unserved": self.unserved,
-            "estimated": self.confidence_interval is not None,
+            "estimated": self.estimated,
             "confidence_interval": self.confidence_interval and list(self.confidence_interval),
             "infeasibility": self.infeasibility and dict(vars(self.infeasibility)),
             "seconds": self.seconds,
             "solver": self.solver,
-            "outer_iterations": sum(row.loop == "outer" for row in self.iterations),
-            "inner_iterations": sum(row.loop == "inner" for row in self.iterations),
+            "outer_iterations": self.outer_iterations,
+            "inner_iterations": self.inner_iterations,
             "settings": dict(vars(self.settings)),
             "versions": dict(self.versions),
         }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Evaluation:
-    """One roster priced under both models. `stochastic` is None where absences have no probability."""
+    """The outcome of `evaluate`: one roster under both models.
+
+    Attributes:
+        roster: The ids of the doctors.
+        robust: The result behind `wtc`.
+        stochastic: The result behind `etc`; None where absences have no probability.
+        note: Why `stochastic` is None.
+    """
 
     roster: tuple[str, ...]
     robust: Result
     stochastic: Result | None
     note: str | None = None
 
+    def __repr__(self) -> str:
+        wtc, etc = ("none" if cost is None else f"{cost:.6g}" for cost in (self.wtc, self.etc))
+        return f"<Evaluation: {self.status}, WTC {wtc}, ETC {etc}>"
+
     @property
     def wtc(self) -> float | None:
+        """The worst-case total cost."""
         return self.robust.objective
 
     @property
     def etc(self) -> float | None:
+        """The expected total cost."""
         return None if self.stochastic is None else self.stochastic.objective
 
     @property
     def status(self) -> Status:
+        """`optimal` only if both costs are within the gap."""
         if self.robust.status == "optimal" and self.stochastic is not None:
             return self.stochastic.status
         return self.robust.status
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields that the command prints as JSON."""
         return {
             "status": self.status,
             "roster": list(self.roster),

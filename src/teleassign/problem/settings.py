@@ -1,66 +1,63 @@
 """What to solve, and how hard to try."""
 
-import math
-from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from teleassign.errors import InputError
-from teleassign.problem.instance import MAX_NUMBER
+from teleassign.problem.declaration import check_settings, setting
+from teleassign.problem.instance import MAX_NUMBER, Instance
+from teleassign.version import METHOD_VERSIONS
 
 Model = Literal["robust", "stochastic"]
-Method = Literal["decomposed", "improved", "kkt", "dual"]
 SolverName = Literal["auto", "cplex", "highs"]
 
 MAX_THREADS = 1024
-
-
-def _within(value: object, kind: type, least: float, most: float = math.inf) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool) and least <= value <= most  # type: ignore[operator]
+_DOTTED_NAME = r"[^\W\d]\w*(\.[^\W\d]\w*)*"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    block_minutes: float
-    gamma: int
-    rho: float
-    max_doctors: int
-    model: Model = "robust"
-    method: Method = "decomposed"
-    solver: SolverName = "auto"
-    gap: float = 0.01
-    time_limit: float | None = None
-    threads: int = 1
-    seed: int = 0
+    """A cell's path names its settings in this order, so add new ones at the end."""
+
+    max_doctors: int | None = setting(
+        "Most doctors on the roster (K); all by default.", None, least=1, most=10**6
+    )
+    block_minutes: float = setting(
+        "Length of the block (T).", least=1e-9, most=MAX_NUMBER, study_default=100.0, clock="h:mm"
+    )
+    gamma: int = setting("Most doctors called away (Γ).", least=0, study_default=2)
+    rho: float = setting("Weight of the normal case (ρ), from 0 to 1.", least=0, most=1, study_default=0.5)
+    model: Model = setting("The robust model (2RO) or the stochastic one (2SP).", "robust", in_studies=False)
+    method: str = setting(
+        "decomposed; the paper's improved, kkt or dual; or your own, as package.module:name.",
+        "decomposed",
+        pattern=f"^({'|'.join(METHOD_VERSIONS)}|{_DOTTED_NAME}:{_DOTTED_NAME})$",
+        wording=f"one of {', '.join(METHOD_VERSIONS)}, or package.module:name",
+    )
+    solver: SolverName = setting(
+        "auto gives CPLEX each model that its licence takes, and HiGHS the rest.", "auto"
+    )
+    gap: float = setting("Relative gap to prove; 0.01 is 1%.", 0.01, least=0, most=0.999)
+    time_limit: float | None = setting(
+        "Seconds of solving, after which the best roster so far is returned.",
+        None,
+        least=1e-9,
+        most=1e9,
+        study_default=7200.0,
+        clock="h:mm:ss",
+    )
+    threads: int = setting("Threads to use.", 1, least=1, most=MAX_THREADS, in_studies=False)
+    seed: int = setting("Seed of any sampling.", 0, least=0, in_studies=False)
 
     def __post_init__(self) -> None:
-        unlimited = self.time_limit is None
-        rules = {
-            "block_minutes": (_within(self.block_minutes, Real, 1e-3, MAX_NUMBER), "a positive number"),
-            "gamma": (_within(self.gamma, Integral, 0), "a whole number, 0 or more"),
-            "rho": (_within(self.rho, Real, 0, 1), "from 0 to 1"),
-            "max_doctors": (_within(self.max_doctors, Integral, 1, 1e6), "a whole number, 1 or more"),
-            "gap": (_within(self.gap, Real, 0, 0.999), "a fraction from 0 to below 1 (0.01 is 1%)"),
-            "time_limit": (unlimited or _within(self.time_limit, Real, 1e-9, MAX_NUMBER), "positive seconds"),
-            "threads": (_within(self.threads, Integral, 1, MAX_THREADS), f"from 1 to {MAX_THREADS}"),
-            "seed": (_within(self.seed, Integral, 0), "a whole number, 0 or more"),
-        }
-        for name, choices in (("model", Model), ("method", Method), ("solver", SolverName)):
-            rules[name] = (getattr(self, name) in get_args(choices), "one of " + ", ".join(get_args(choices)))
-        problems = [
-            f"--{name.replace('_', '-')} is {getattr(self, name)!r}; it must be {wanted}."
-            for name, (holds, wanted) in rules.items()
-            if not holds
-        ]
-        if self.model == "stochastic" and self.method != "decomposed":
-            problems.append(f"--method {self.method} solves the robust model only; use --method decomposed.")
-        if problems:
-            raise InputError(problems)
-        # NumPy scalars would not survive the trip to JSON.
-        for name in ("gamma", "max_doctors", "threads", "seed"):
-            object.__setattr__(self, name, int(getattr(self, name)))
-        for name in ("block_minutes", "rho", "gap", *(() if unlimited else ("time_limit",))):
-            object.__setattr__(self, name, float(getattr(self, name)))
+        check_settings(self)
+
+    def for_instance(self, instance: Instance) -> "Settings":
+        return self if self.max_doctors else replace(self, max_doctors=len(instance.doctors))
+
+    @property
+    def roster_limit(self) -> int:
+        assert self.max_doctors is not None, "`for_instance` fills it in"
+        return self.max_doctors
 
     @property
     def has_second_stage(self) -> bool:
@@ -72,6 +69,6 @@ class Settings:
 
     def mix(self, first_stage: float, second_stage: float) -> float:
         """The objective. A first stage that is infeasible stays so at any weight."""
-        if math.isinf(first_stage):
-            return math.inf
+        if first_stage == float("inf"):
+            return first_stage
         return self.normal_weight * first_stage + (1 - self.normal_weight) * second_stage

@@ -15,73 +15,22 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    TypeAdapter,
     ValidationError,
     create_model,
 )
 
 from teleassign.errors import InputError
-from teleassign.problem.generator import Costs, Durations, Recipe
-from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER
-from teleassign.problem.settings import Method, SolverName
+from teleassign.problem.declaration import BadSetting, Value
+from teleassign.problem.settings import MAX_THREADS
 from teleassign.study.config_file import Place, Section, read_config
-from teleassign.study.config_values import BadSetting, as_number, expand_range
+from teleassign.study.config_values import as_number, expand_range, parse_value
+from teleassign.study.settings import SETTINGS
 
 View = Literal[
     "cost", "cost_transposed", "stages", "unserved", "tradeoff", "comparison", "time", "convergence"
 ]
 
-_Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER / 10, strict=True)]
-_Positive = Annotated[float, Field(ge=1e-3, le=MAX_NUMBER / 10, strict=True)]
-_Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 _Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
-_Whole = Annotated[int, Field(ge=0, strict=True)]
-_Text = Annotated[str, Field(min_length=1)]
-
-_RECIPE_TYPES: dict[str, Any] = {
-    "patients": _Count,
-    "doctors": Annotated[int, Field(ge=1, le=MAX_DOCTORS, strict=True)],
-    "scenarios": _Count,
-    "no_show": _Share,
-    "durations": Durations,
-    "duration_min": _Amount,
-    "duration_max": _Positive,
-    "costs": Costs,
-    "assignment_cost": _Amount,
-    "working_cost": _Amount,
-    "overtime_cost": _Amount,
-    "max_overtime": _Amount,
-    "penalty": _Amount,
-    "specialties": _Whole,
-    "seed": _Whole,
-}
-# Each setting's type and default. A cell's path names the settings that differ from these defaults,
-# so a default must never change.
-RECIPE_SETTINGS = {name: (kind, getattr(Recipe, name)) for name, kind in _RECIPE_TYPES.items()}
-SOURCE_SETTINGS: dict[str, tuple[Any, Any]] = {
-    "instance": (_Text | None, None),
-    "history": (_Text | None, None),
-    "doctors_table": (_Text | None, None),
-    "patients_table": (_Text | None, None),
-    "duration_column": (_Text, "duration"),
-    "duration_unit": (Literal["minutes", "seconds"], "minutes"),
-    "category_column": (_Text | None, None),
-    "attended_column": (_Text | None, None),
-    "no_show_column": (_Text | None, None),
-    "encoding": (_Text | None, None),
-}
-SOLVE_SETTINGS: dict[str, tuple[Any, Any]] = {
-    "max_doctors": (_Count | None, None),
-    "block_minutes": (_Positive, 100.0),
-    "gamma": (_Whole, 2),
-    "rho": (_Share, 0.5),
-    "method": (Method, "decomposed"),
-    "solver": (SolverName, "auto"),
-    "gap": (Annotated[float, Field(ge=0, le=0.999, strict=True)], 0.01),
-    "time_limit": (_Positive, 7200.0),
-}
-SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS | SOLVE_SETTINGS
-DEFAULTS = {name: default for name, (_, default) in SETTINGS.items()}
 
 
 def _usable_folder(text: str) -> str:
@@ -111,10 +60,10 @@ class Config(_Strict):
     studies: Annotated[dict[Annotated[str, Field(pattern=r"^[\w-]{1,60}$")], Study], Field(min_length=1)]
     defaults: dict[str, Any] = Field({}, description="Settings for every study that does not give its own.")
     replicates: Annotated[_Count, _from_text] = 1
-    results_dir: Annotated[_Text, AfterValidator(_usable_folder)] = "results"
-    max_threads: Annotated[int, Field(ge=1, le=1024, strict=True), _from_text] = 4
+    results_dir: Annotated[str, Field(min_length=1), AfterValidator(_usable_folder)] = "results"
+    max_threads: Annotated[int, Field(ge=1, le=MAX_THREADS, strict=True), _from_text] = 4
 
-    def grid(self, study: str) -> dict[str, list[Any]]:
+    def grid(self, study: str) -> dict[str, list[Value]]:
         """The values of each setting that the config names for this study, its own first."""
         own = self.studies[study].grid
         return own | {name: values for name, values in self.defaults.items() if name not in own}
@@ -156,19 +105,6 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
     return config
 
 
-def parse_value(name: str, value: object) -> Any:
-    """Raises BadSetting."""
-    try:
-        return _ADAPTERS[name].validate_python(as_number(value, name) if _is_numeric(name) else value)
-    except ValidationError as error:
-        raise BadSetting(f"{error.errors()[0]['msg']}.") from error
-
-
-def _is_numeric(name: str) -> bool:
-    return isinstance(DEFAULTS[name], int | float) or name == "max_doctors"
-
-
-_ADAPTERS: dict[str, TypeAdapter[Any]] = {name: TypeAdapter(kind) for name, (kind, _) in SETTINGS.items()}
 # The keys that lead to a fault, and what is wrong there.
 _Fault = tuple[tuple[Any, ...], str]
 
@@ -186,7 +122,7 @@ def _parse_grid(grid: Mapping[str, Any], keys: tuple[str, ...], faults: list[_Fa
             value = entry
             try:
                 for value in expand_range(entry) if isinstance(entry, Mapping) else [entry]:
-                    values.append(parse_value(name, value))
+                    values.append(parse_value(SETTINGS[name], value))
             except BadSetting as error:
                 faults.append(((*keys, name), f"{_shown(value)} is refused. {error}"))
         parsed[name] = list(dict.fromkeys(values))
@@ -233,9 +169,10 @@ def json_schema() -> str:
     ends: dict[str, Any] = {"from": (float, ...), "to": (float, ...), "step": (float, 1)}
     span = create_model("Range", __base__=_Strict, **ends)
     fields: dict[str, Any] = {}
-    for name, (kind, default) in SETTINGS.items():
-        entry = kind | span if _is_numeric(name) else kind
-        fields[name] = (entry | list[entry], default)  # type: ignore[valid-type]
+    for name, declared in SETTINGS.items():
+        entry = declared.constrained | span if declared.kind in (int, float) else declared.constrained
+        described = Field(declared.study_default, description=declared.description)
+        fields[name] = (entry | list[entry], described)  # type: ignore[valid-type]
     schema, grid = (
         Config.model_json_schema(),
         create_model("Grid", __base__=_Strict, **fields).model_json_schema(),

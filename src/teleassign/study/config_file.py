@@ -62,7 +62,7 @@ def read_config(path: Path) -> Section:
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path}: holds no settings. {_START_AGAIN}")
     if any(key.value == "__use_yte__" for key, _ in root.value):
-        return _rendered(path)
+        return _rendered(text, path)
     return _section(root, path, 0, count())
 
 
@@ -115,13 +115,13 @@ def _value(node: yaml.Node, path: Path, depth: int, seen: Iterator[int]) -> Any:
     return None if node.tag.endswith(":null") else node.value
 
 
-def _rendered(path: Path) -> Section:
+def _rendered(text: str, path: Path) -> Section:
     """A template in YTE, which Snakemake accepts as a config. What it renders has no lines."""
-    from snakemake.common.configfile import load_configfile
+    import yte
 
     section = Section()
     try:
-        section.amend(load_configfile(path), str(path))
+        section.amend(yte.process_yaml(text, require_use_yte=True), str(path))
     except Exception as error:
         raise InputError(f"{path}: its template cannot be rendered ({error}). Correct it.") from error
     return section

@@ -6,35 +6,38 @@ from contextlib import suppress
 from decimal import Decimal, DecimalException
 from typing import Any
 
+from teleassign.problem.declaration import BadSetting, Declaration, Value
+
 MOST_CELLS = 500_000
-# How a clock may spell a time, in the setting's own unit. `time_limit: 2:00` is refused: minutes or hours?
-_CLOCKS = {
-    "time_limit": r"\d+:[0-5]\d:[0-5]\d",
-    **dict.fromkeys(("block_minutes", "max_overtime"), r"\d+:[0-5]\d"),
-}
 
 
-class BadSetting(ValueError):
-    """Its text gives the cause and the cure."""
+def parse_value(declared: Declaration, value: object) -> Value:
+    """Raises BadSetting."""
+    if declared.clock and isinstance(value, str) and ":" in value:
+        value = _from_clock(value, declared.clock)
+    elif declared.kind in (int, float):
+        value = as_number(value)
+    elif declared.kind is bool and isinstance(value, str):
+        value = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
+    if value is None and declared.study_default is not None:
+        raise BadSetting(f"It must be {declared.wanted}.")
+    checked: Value = declared.checked(value)
+    return checked
 
 
-def as_number(value: object, name: str = "") -> object:
+def as_number(value: object) -> object:
     """The number that `value` spells, whole if it can be; anything else is left for the setting to refuse."""
-    if isinstance(value, str):
-        value = _spelled_number(value, name)
+    for convert in (int, float, lambda digits: int(digits, 0)):
+        with suppress(ValueError):
+            value = convert(value) if isinstance(value, str) else value
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _spelled_number(text: str, name: str) -> object:
-    if name in _CLOCKS and ":" in text:
-        if not re.fullmatch(_CLOCKS[name], text):
-            unit, clock = ("seconds", "h:mm:ss") if name == "time_limit" else ("minutes", "h:mm")
-            raise BadSetting(f"Type it in {unit}, or as {clock}.")
-        return sum(int(part) * 60**power for power, part in enumerate(reversed(text.split(":"))))
-    for convert in (int, float, lambda digits: int(digits, 0)):
-        with suppress(ValueError):
-            return convert(text)
-    return text
+def _from_clock(text: str, clock: str) -> int:
+    """Only in full: as a time limit, `2:00` could be minutes or hours."""
+    if not re.fullmatch(r"\d+" + r":[0-5]\d" * clock.count(":"), text):
+        raise BadSetting(f"Type it in {'seconds' if clock.endswith('ss') else 'minutes'}, or as {clock}.")
+    return sum(int(part) * 60**power for power, part in enumerate(reversed(text.split(":"))))
 
 
 def expand_range(given: Mapping[str, Any]) -> list[str]:

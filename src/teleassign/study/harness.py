@@ -9,7 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from teleassign.errors import InputWarning, TeleassignError
+from teleassign.errors import InputWarning, MethodError, TeleassignError
+from teleassign.spelling import spelled_as
 from teleassign.study.memory import reset_peak
 from teleassign.tables.files import cannot_write
 
@@ -27,10 +28,10 @@ class Job:
 
 
 def perform(job: Job) -> str | None:
-    """Return why the job failed, if it did. Only a bug leaves a traceback, in the log."""
+    """Return why the job failed, if it did. Only a bug, ours or in a user's method, leaves a traceback, in the log."""
     try:
         _note(job.log, f"Started {job.rule} with {job.threads} thread(s), in process {os.getpid()}.")
-        with job.log.open("a") as crash_report, warnings.catch_warnings():
+        with job.log.open("a") as crash_report, warnings.catch_warnings(), spelled_as("key"):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_, **__: _note(job.log, f"{_WARNING}{message}")
             faulthandler.enable(crash_report)
@@ -41,7 +42,9 @@ def perform(job: Job) -> str | None:
                 faulthandler.disable()
         _note(job.log, "Done.")
     except TeleassignError as error:
-        return record_failure(job.log, str(error))
+        return record_failure(
+            job.log, str(error), traceback.format_exc() if isinstance(error, MethodError) else ""
+        )
     except Exception as error:
         return record_failure(job.log, f"{type(error).__name__}: {error}", traceback.format_exc())
     return None

@@ -13,7 +13,8 @@ from teleassign.problem.settings import Model, Settings
 from teleassign.study import provenance
 from teleassign.study.cells import Grid
 from teleassign.study.memory import peak_mb
-from teleassign.study.records import read_record, result_column, write_record
+from teleassign.study.records import read_record, write_record
+from teleassign.study.settings import CellSettings, InstanceSettings, result_column
 from teleassign.study.sources import make_instance
 from teleassign.study.survey import Survey
 from teleassign.tables.instance_reader import TABLES, read_instance
@@ -26,45 +27,44 @@ _kept: OrderedDict[object, Instance] = OrderedDict()
 
 
 @dataclass(frozen=True)
-class CellTask:
+class CellJob:
     """`deadline`, in seconds since the epoch, is when a cluster's wall time makes the solver stop."""
 
-    settings: Mapping[str, Any]
+    settings: CellSettings
     instance_folder: Path
-    instance_settings: Mapping[str, Any]
     output: Path
     threads: int
     deadline: float | None
 
 
-def generate_instance(settings: Mapping[str, Any], folder: Path) -> None:
+def generate_instance(settings: InstanceSettings, folder: Path) -> None:
     # The digests come first: a file that changes while it is read then leaves the instance outdated.
     made_from = provenance.instance_provenance(settings)
     for name, table in instance_tables(make_instance(settings)).items():
         write_parquet(table, folder / f"{name}.parquet", made_from.metadata())
 
 
-def solve_cell(task: CellTask, model: Model) -> None:
+def solve_cell(job: CellJob, model: Model) -> None:
     from teleassign.algorithms.driver import optimise
 
-    instance, made_from = _stored_instance(task)
-    settings = _settings(task, instance, model)
+    instance, made_from = _stored_instance(job)
+    settings = _settings(job, instance, model)
     result = optimise(instance, settings)
     fields = result.to_dict()
     del fields["settings"]
     fields["infeasibility"] = result.infeasibility and result.infeasibility.message
     fields["iterations"] = [vars(row) for row in result.iterations]
-    record = _describe(task, instance, settings) | {"model": model} | fields
-    _store(record, task, provenance.cell_provenance(model, task.settings, made_from))
+    record = _describe(job, instance, settings) | {"model": model} | fields
+    _store(record, job, provenance.cell_provenance(model, job.settings, made_from))
 
 
-def compare_cell(task: CellTask, robust_path: Path, stochastic_path: Path) -> None:
-    """Price each model's roster under the other model."""
+def compare_cell(job: CellJob, robust_path: Path, stochastic_path: Path) -> None:
+    """Evaluate each model's roster under the other model."""
     from teleassign.algorithms.driver import versions
-    from teleassign.algorithms.evaluation import price_roster
+    from teleassign.algorithms.evaluation import cost_of_roster
 
-    instance, made_from = _stored_instance(task)
-    granted = _settings(task, instance, "robust")
+    instance, made_from = _stored_instance(job)
+    granted = _settings(job, instance, "robust")
     robust, stochastic = read_record(robust_path), read_record(stochastic_path)
     statuses, estimated = {robust["status"], stochastic["status"]}, stochastic["estimated"]
     costs = {
@@ -77,16 +77,18 @@ def compare_cell(task: CellTask, robust_path: Path, stochastic_path: Path) -> No
         if robust["roster"] == stochastic["roster"]:
             costs |= {"etc_2ro": costs["etc_2sp"], "wtc_2sp": costs["wtc_2ro"]}
         else:
-            pricing = replace(task, settings={**task.settings, "method": "decomposed"})
             crossings: list[tuple[str, Model, list[str], int]] = [
                 ("etc_2ro", "stochastic", robust["roster"], 2),
                 ("wtc_2sp", "robust", stochastic["roster"], 1),
             ]
             for name, model, roster, to_go in crossings:
-                priced = price_roster(instance, roster, _settings(pricing, instance, model, to_go))
-                costs[name], estimated = priced.objective, estimated or priced.confidence_interval is not None
-                statuses.add(priced.status)
-    record = _describe(task, instance, granted) | costs
+                evaluated = cost_of_roster(instance, roster, _settings(job, instance, model, to_go))
+                costs[name], estimated = (
+                    evaluated.objective,
+                    estimated or evaluated.confidence_interval is not None,
+                )
+                statuses.add(evaluated.status)
+    record = _describe(job, instance, granted) | costs
     for measure in ("etc", "wtc"):
         of_2sp, of_2ro = costs[f"{measure}_2sp"], costs[f"{measure}_2ro"]
         record[f"delta_{measure}"] = None if of_2sp is None or not of_2ro else (of_2sp - of_2ro) / of_2ro
@@ -98,8 +100,8 @@ def compare_cell(task: CellTask, robust_path: Path, stochastic_path: Path) -> No
         "versions": versions(),
     }
     compared = {"robust": provenance.answer_of(robust), "stochastic": provenance.answer_of(stochastic)}
-    own = provenance.cell_provenance("comparison", task.settings, made_from)
-    _store(record, task, replace(own, compared=compared))
+    own = provenance.cell_provenance("comparison", job.settings, made_from)
+    _store(record, job, replace(own, compared=compared))
 
 
 def summarise(grid: Grid) -> None:
@@ -114,13 +116,13 @@ def report(grid: Grid) -> None:
     write_report(grid.config, grid.results)
 
 
-def _stored_instance(task: CellTask) -> tuple[Instance, provenance.Provenance]:
-    folder = task.instance_folder
+def _stored_instance(job: CellJob) -> tuple[Instance, provenance.Provenance]:
+    folder = job.instance_folder
     tables = [folder / f"{table}.parquet" for table in TABLES]
     try:
         content = tuple(map(provenance.file_digest, tables))
         instance = _kept.pop(content, None) or read_instance(folder)
-        made_from = provenance.stored_instance(tables[0], task.instance_settings)
+        made_from = provenance.stored_instance(tables[0], job.settings.instance)
         if made_from is None:
             raise InputError(f"{tables[0]}: was not written by the workflow.")
     except InputError as error:
@@ -131,22 +133,16 @@ def _stored_instance(task: CellTask) -> tuple[Instance, provenance.Provenance]:
     return instance, made_from
 
 
-def _settings(task: CellTask, instance: Instance, model: Model, solves_to_go: int = 1) -> Settings:
-    cell, time_limit = task.settings, task.settings["time_limit"]
-    if task.deadline is not None:
-        time_limit = min(time_limit, max(1.0, task.deadline - time.time()) / solves_to_go)
-    return Settings(
-        **{name: cell[name] for name in ("block_minutes", "gamma", "rho", "method", "solver", "gap")},
-        max_doctors=cell["max_doctors"] or len(instance.doctors),
-        model=model,
-        time_limit=time_limit,
-        threads=task.threads,
-        seed=cell["seed"] or 0,
-    )
+def _settings(job: CellJob, instance: Instance, model: Model, solves_to_go: int = 1) -> Settings:
+    solve = job.settings.solve.for_instance(instance)
+    if job.deadline is not None:
+        left = max(1.0, job.deadline - time.time()) / solves_to_go
+        solve = replace(solve, time_limit=min(solve.time_limit or left, left))
+    return replace(solve, model=model, threads=job.threads)
 
 
-def _describe(task: CellTask, instance: Instance, settings: Settings) -> dict[str, Any]:
-    return {result_column(name): value for name, value in task.settings.items()} | {
+def _describe(job: CellJob, instance: Instance, settings: Settings) -> dict[str, Any]:
+    return {result_column(name): value for name, value in job.settings.row.items()} | {
         "patients": len(instance.patients),
         "doctors": len(instance.doctors),
         "scenarios": len(instance.scenarios),
@@ -157,5 +153,5 @@ def _describe(task: CellTask, instance: Instance, settings: Settings) -> dict[st
     }
 
 
-def _store(record: Mapping[str, Any], task: CellTask, made_from: provenance.Provenance) -> None:
-    write_record(record, task.output, replace(made_from, answer=provenance.answer_of(record)).metadata())
+def _store(record: Mapping[str, Any], job: CellJob, made_from: provenance.Provenance) -> None:
+    write_record(record, job.output, replace(made_from, answer=provenance.answer_of(record)).metadata())

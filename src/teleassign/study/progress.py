@@ -8,6 +8,8 @@ from datetime import timedelta
 from rich import progress
 from rich.console import Console
 
+from teleassign.algorithms.registry import BUILT_IN
+from teleassign.study.contradictions import contradictions
 from teleassign.study.survey import Survey
 from teleassign.text import printable
 
@@ -86,6 +88,13 @@ def closing_lines(survey: Survey) -> list[str]:
     names |= {state: state for state in ("outdated", "missing") if state in counts}
     tally = ", ".join(f"{counts[state]:,} {name}" for state, name in names.items())  # type: ignore[index]
     lines.append(f"{counts.total():,} cell{'s' * (counts.total() > 1)}: {tally}.")
+    if own := {one.cell.settings.solve.method for one in survey} - set(BUILT_IN):
+        lines.append(f"The statuses of {' and '.join(sorted(own))} rest on claimed bounds.")
+    if contradicted := contradictions(survey):
+        key, text = next(iter(contradicted.items()))
+        lines.append(
+            f"Warning: the bounds of {len(contradicted):,} cells contradict each other. In {key}, {text}"
+        )
     if counts.keys() & {"failed", "outdated", "missing"}:
         lines.append(
             "Finished cells are kept. `teleassign cells` lists them all, `teleassign summarise` reports on "

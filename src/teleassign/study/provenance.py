@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from teleassign import version
+from teleassign.algorithms.registry import method_version
 from teleassign.errors import InputError
-from teleassign.study.cells import source_files
-from teleassign.study.config import DEFAULTS
-from teleassign.study.records import REMAKE, read_record, result_column
+from teleassign.problem.declaration import Value
+from teleassign.study.records import REMAKE, read_record
+from teleassign.study.settings import DEFAULTS, CellSettings, InstanceSettings, result_column
 from teleassign.tables.parquet import VERSION_KEY, read_metadata
 
 _KEY = b"teleassign.provenance"
-_ANSWER = ("status", "objective", "roster")
+_ANSWER = ("status", "objective", "lower_bound", "roster")
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Provenance:
     `answer` is what a cell found, and `compared` holds the answers that a comparison was made from.
     """
 
-    settings: dict[str, Any]
+    settings: dict[str, Value]
     sources: dict[str, str] | None
     versions: dict[str, str]
     answer: dict[str, Any] = field(default_factory=dict)
@@ -45,27 +46,27 @@ def file_digest(path: Path) -> str:
 
 
 def instance_provenance(
-    settings: Mapping[str, Any], digest: Callable[[Path], str] = file_digest
+    settings: InstanceSettings, digest: Callable[[Path], str] = file_digest
 ) -> Provenance:
     """Of an instance that is made now, from the files as they are."""
-    sources = {name: digest(path) for name, path in source_files(settings).items()}
+    sources = {name: digest(path) for name, path in settings.files().items()}
     versions = {"algorithm": str(version.ALGORITHM_VERSION)}
     versions |= {"reading": str(version.READING_VERSION)} if sources else {}
-    return Provenance(_without_defaults(settings), sources, versions)
+    return Provenance(_without_defaults(settings.row), sources, versions)
 
 
-def cell_provenance(stage: str, settings: Mapping[str, Any], instance: Provenance) -> Provenance:
+def cell_provenance(stage: str, settings: CellSettings, instance: Provenance) -> Provenance:
     """Of a cell that is solved now, on that instance. A comparison prices rosters with the default method."""
-    method = settings["method"] if stage == "robust" else "decomposed"
-    versions = instance.versions | {method: str(version.METHOD_VERSIONS[method])}
-    return Provenance(_without_defaults(settings), instance.sources, versions)
+    method = settings.solve.method if stage == "robust" else "decomposed"
+    versions = instance.versions | {method: method_version(method)}
+    return Provenance(_without_defaults(settings.row), instance.sources, versions)
 
 
 def answer_of(record: Mapping[str, Any]) -> dict[str, Any]:
     return {name: record[name] for name in _ANSWER if name in record}
 
 
-def stored_instance(table: Path, settings: Mapping[str, Any]) -> Provenance | None:
+def stored_instance(table: Path, settings: InstanceSettings) -> Provenance | None:
     """None for a table that the workflow did not write."""
     metadata = read_metadata(table, f"Delete {table.parent}, and the workflow makes it again.")
     if _KEY in metadata:
@@ -73,10 +74,10 @@ def stored_instance(table: Path, settings: Mapping[str, Any]) -> Provenance | No
     if VERSION_KEY not in metadata:
         return None
     # Release 0.1 recorded nothing, but the path names every setting.
-    return Provenance(_without_defaults(settings), None if source_files(settings) else {}, {"algorithm": "1"})
+    return Provenance(_without_defaults(settings.row), None if settings.files() else {}, {"algorithm": "1"})
 
 
-def stored_cell(path: Path, stage: str, settings: Mapping[str, Any]) -> Provenance:
+def stored_cell(path: Path, stage: str, settings: CellSettings) -> Provenance:
     metadata = read_metadata(path, REMAKE)
     if _KEY in metadata:
         return _parsed(metadata[_KEY], path)
@@ -93,12 +94,12 @@ def _parsed(text: bytes, path: Path) -> Provenance:
         raise InputError(f"{path}: is damaged (its provenance cannot be read). {REMAKE}") from error
 
 
-def _from_columns(record: Mapping[str, Any], stage: str, asked: Mapping[str, Any]) -> Provenance:
+def _from_columns(record: Mapping[str, Any], stage: str, asked: CellSettings) -> Provenance:
     """Release 0.1 kept a cell's settings and versions in its columns only, and nothing about its sources."""
-    settings = {name: record.get(result_column(name)) for name in asked}
+    settings = {name: record.get(result_column(name)) for name in asked.row}
     # Where a user's tables set a size, its column holds the size that was found.
     settings |= {
-        name: None for name in ("patients", "doctors", "scenarios", "max_doctors") if not asked[name]
+        name: None for name in ("patients", "doctors", "scenarios", "max_doctors") if not asked.row[name]
     }
     method = record["method"] if stage == "robust" else "decomposed"
     compared = {
@@ -111,12 +112,12 @@ def _from_columns(record: Mapping[str, Any], stage: str, asked: Mapping[str, Any
     }
     return Provenance(
         _without_defaults(settings),
-        None if source_files(asked) else {},
+        None if asked.instance.files() else {},
         {"algorithm": json.loads(record["versions"])["algorithm"], method: "1"},
         answer_of(record),
         compared,
     )
 
 
-def _without_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _without_defaults(settings: Mapping[str, Value]) -> dict[str, Value]:
     return {name: value for name, value in settings.items() if value not in (None, DEFAULTS.get(name))}

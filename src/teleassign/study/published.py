@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from teleassign.study.config import RECIPE_SETTINGS
+from teleassign.study.settings import DEFAULTS, RECIPE_SETTINGS
 from teleassign.study.summary import Frames
 from teleassign.study.tabulation import Table, label
 
@@ -22,9 +22,9 @@ def _published() -> pd.DataFrame:
 
 
 def paper_cells(frame: pd.DataFrame, patients: int = 100, max_doctors: int = 10) -> pd.DataFrame:
-    """The cells that have the paper's costs, sizes, block and durations."""
-    wanted = {name: default for name, (_, default) in RECIPE_SETTINGS.items() if name not in (*KEYS, "seed")}
-    wanted |= {"patients": patients, "max_doctors": max_doctors, "block_minutes": 100}
+    """The cells of our own methods that have the paper's costs, sizes, block and durations."""
+    wanted = {name: DEFAULTS[name] for name in RECIPE_SETTINGS if name not in (*KEYS, "seed")}
+    wanted |= {"patients": patients, "max_doctors": max_doctors, "block_minutes": 100, "claimed": False}
     return frame[(frame[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 
 

@@ -13,11 +13,6 @@ from teleassign.tables.parquet import read_parquet, write_parquet
 REMAKE = "Delete it, and run the workflow again."
 
 
-def result_column(setting: str) -> str:
-    """`gap` and `solver` name results too, so in a result the settings take other names."""
-    return f"requested_{setting}" if setting in ("gap", "solver") else setting
-
-
 def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes, str]) -> None:
     row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
     write_parquet(pa.Table.from_pylist([row]), path, metadata)

@@ -50,6 +50,8 @@ def write_report(config: Config, folder: Path, unfinished: int = 0) -> None:
         statuses={
             s: sum(row["status"] == s for row in solves) for s in ("optimal", "time_limit", "infeasible")
         },
+        claimed=Counter(row["method"] for row in solves if row["claimed"]),
+        contradicted=frames["robust"].dropna(subset="contradiction").to_dict("records"),
         estimated=sum(row["estimated"] for row in solves),
         largest_gap=max((row["gap"] for row in solves if row["gap"] >= 0), default=0),
         seconds=sum(row["seconds"] for row in solves),

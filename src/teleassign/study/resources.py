@@ -1,11 +1,9 @@
 """Threads, memory and wall time for a job. benchmarks/workflow.py checks them against measured use."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from teleassign.study.cells import source_files
+from teleassign.study.settings import CellSettings, InstanceSettings
 
 # Python, Numba, the solvers, a cold compile, and on a cluster Snakemake itself.
 _BASE_MB = 800
@@ -29,34 +27,36 @@ class Needs:
         return math.ceil(self.base_runtime) * 2 ** (attempt - 1)
 
 
-def _size(settings: Mapping[str, Any]) -> tuple[float, int]:
+def _size(settings: InstanceSettings) -> tuple[float, int]:
     """Pairs of patient and scenario, and doctors. A user's tables are judged by their size on disk."""
-    if settings["patients"]:
-        return settings["patients"] * settings["scenarios"], settings["doctors"]
+    recipe = settings.recipe
+    if settings.is_sized:
+        return recipe.patients * recipe.scenarios, recipe.doctors
     rows = {
         path: path.stat().st_size * (1 if path.suffix == ".parquet" else 0.1)
-        for path in source_files(settings).values()
+        for path in settings.files().values()
     }
-    if settings["instance"]:
+    if settings.sources.instance:
         return max(rows.values()), 20
-    return settings["scenarios"] * list(rows.values())[-1], 20
+    return recipe.scenarios * list(rows.values())[-1], 20
 
 
-def instance_needs(settings: Mapping[str, Any]) -> Needs:
+def instance_needs(settings: InstanceSettings) -> Needs:
     """A user's files can be refused, so their instances go alone and hold up no other."""
     pairs, _ = _size(settings)
-    return Needs(1, _BASE_MB + pairs * 2.5e-4, 2 + pairs * 2e-7, pairs <= 1e6 and not source_files(settings))
+    return Needs(1, _BASE_MB + pairs * 2.5e-4, 2 + pairs * 2e-7, pairs <= 1e6 and not settings.files())
 
 
-def solve_needs(stage: str, settings: Mapping[str, Any], max_threads: int) -> Needs:
-    pairs, doctors = _size(settings)
-    alike = settings["costs"] == "identical" and not settings["specialties"]
+def solve_needs(stage: str, settings: CellSettings, max_threads: int) -> Needs:
+    pairs, doctors = _size(settings.instance)
+    recipe, solve = settings.instance.recipe, settings.solve
+    alike = settings.instance.is_sized and recipe.costs == "identical" and not recipe.specialties
     # The stochastic model keeps an assignment for each outcome of the absences.
     teams = 1 if stage == "robust" else doctors + 1 if alike else 2 ** min(doctors, 12)
     memory = _BASE_MB + pairs * (2.5e-4 + 6e-6 * teams) + (0 if alike else 400)
     # A comparison prices two rosters, each under the time limit.
-    limit = settings["time_limit"] * (2 if stage == "comparison" else 1)
-    if stage == "robust" and settings["method"] != "decomposed":
+    limit = (solve.time_limit or math.inf) * (2 if stage == "comparison" else 1)
+    if stage == "robust" and solve.method != "decomposed":
         binaries = pairs * doctors
         memory, seconds, wide = _BASE_MB + binaries * 0.04, limit, binaries > 50_000
     else:

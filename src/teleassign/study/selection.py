@@ -5,7 +5,8 @@ from typing import Any
 
 from teleassign.errors import InputError
 from teleassign.study.cells import Cell, Grid, spell
-from teleassign.study.config import SETTINGS, parse_value
+from teleassign.study.config_values import parse_value
+from teleassign.study.settings import SETTINGS
 from teleassign.study.survey import Survey
 
 
@@ -20,7 +21,8 @@ def select(grid: Grid, stages: Sequence[str], filters: Sequence[str]) -> list[tu
         (one, cell)
         for one in ([stage] if stage else stages)
         for cell in grid.cells[one].values()
-        if (study is None or study in cell.studies) and all(cell.settings[k] == v for k, v in wanted.items())
+        if (study is None or study in cell.studies)
+        and all(cell.settings.row[k] == v for k, v in wanted.items())
     ]
 
 
@@ -39,8 +41,8 @@ def rerun_targets(grid: Grid, chosen: Sequence[tuple[str, Cell]]) -> list[str]:
 
 def varying(cells: Sequence[Cell]) -> dict[str, list[str]]:
     """The settings in which these cells differ, with their values."""
-    names = cells[0].settings if cells else ()
-    values = {name: list(dict.fromkeys(spell(cell.settings[name]) for cell in cells)) for name in names}
+    names = cells[0].settings.row if cells else ()
+    values = {name: list(dict.fromkeys(spell(cell.settings.row[name]) for cell in cells)) for name in names}
     return {name: spelled for name, spelled in values.items() if len(spelled) > 1}
 
 
@@ -51,7 +53,9 @@ def _parse_filter(text: str) -> tuple[str, Any]:
         raise InputError(f"{text!r} is not NAME=VALUE for a setting, replicate, study or stage. Try gamma=2.")
     try:
         if name in SETTINGS:
-            return name, parse_value(name, None if value in ("", "null", "~") else value.strip("'\""))
+            return name, parse_value(
+                SETTINGS[name], None if value in ("", "null", "~") else value.strip("'\"")
+            )
         return name, int(value) if name == "replicate" else value
     except ValueError as error:
         raise InputError(f"{text!r}: {name} cannot have that value. See `teleassign cells`.") from error

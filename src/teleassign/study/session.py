@@ -1,8 +1,9 @@
-"""Keeps a workflow folder of release 0.1 running. Its Snakefile starts by calling `load_grid`."""
+"""Keeps a workflow folder of release 0.1 running. The first thing that its rules do is to import this."""
 
 import os
 import shlex
 import sys
+import traceback
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,10 +12,8 @@ from teleassign.study.guard import refuse
 from teleassign.study.template import is_unedited_0_1, upgrade_workflow
 
 
-def load_grid(*_: object) -> NoReturn:
+def _upgrade_and_restart(folder: Path) -> NoReturn:
     """Its rules would show stale results, so replace them and start again, unless that would undo an edit."""
-    # The caller is workflow/rules/common.smk.
-    folder = (Path(sys._getframe(1).f_code.co_filename).parent / "../..").resolve()
     opening = f"{folder}: holds the workflow of teleassign 0.1"
     if not (is_unedited_0_1(folder) and "snakemake" in sys.argv[0]):
         refuse(
@@ -29,3 +28,8 @@ def load_grid(*_: object) -> NoReturn:
         f"{opening}, which is now upgraded. The replaced files are in {backup}.", file=sys.stderr, flush=True
     )
     os.execv(sys.executable, sys.orig_argv)
+
+
+for _frame in traceback.extract_stack():
+    if _frame.filename.endswith("workflow/rules/common.smk"):
+        _upgrade_and_restart(Path(_frame.filename).resolve().parents[2])

@@ -6,11 +6,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from teleassign.algorithms.registry import BUILT_IN
 from teleassign.errors import InputError
 from teleassign.study.backlog import MADE_FROM
-from teleassign.study.config import DEFAULTS
+from teleassign.study.contradictions import contradictions
 from teleassign.study.formats import to_csv
-from teleassign.study.records import REMAKE, read_record, result_column
+from teleassign.study.records import REMAKE, read_record
+from teleassign.study.settings import SETTINGS, result_column
 from teleassign.study.survey import CellState, Survey
 from teleassign.tables.files import write_text
 from teleassign.tables.parquet import read_metadata, read_parquet, write_parquet
@@ -19,16 +21,16 @@ from teleassign.tables.writers import ITERATION
 Frames = dict[str, pd.DataFrame]
 
 _IDS = pa.list_(pa.string())
-_KINDS = {int: pa.int64(), float: pa.float64()}
+_KINDS = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 _COMMON = {
     "cell": pa.string(),
     "studies": _IDS,
-    **{
-        result_column(name): _KINDS.get(type(default), pa.string())
-        for name, default in (DEFAULTS | {"max_doctors": 0, "replicate": 0}).items()
-    },
+    **{result_column(name): _KINDS[declared.kind] for name, declared in SETTINGS.items()},
+    "replicate": pa.int64(),
     "status": pa.string(),
     "estimated": pa.bool_(),
+    "claimed": pa.bool_(),
+    "contradiction": pa.string(),
     "partial": pa.bool_(),
     "outdated": pa.bool_(),
     "outdated_reason": pa.string(),
@@ -69,6 +71,7 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
     rows: dict[str, list[dict[str, Any]]] = {name: [] for name in SCHEMAS}
     # Taken first, so that a cell which is replaced meanwhile leaves the summary outdated.
     metadata, left_out = {MADE_FROM: survey.digest()}, []
+    contradicted = contradictions(survey)
     for one in survey:
         try:
             record = _record(one, so_far)
@@ -79,7 +82,9 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
         rows["iterations"] += [
             {"cell": key, "model": one.stage, **row} for row in record.pop("iterations", [])
         ]
-        marks = {"outdated": outdated, "outdated_reason": one.reason if outdated else None}
+        marks: dict[str, Any] = {"outdated": outdated, "outdated_reason": one.reason if outdated else None}
+        marks["contradiction"] = contradicted.get(key) if one.stage == "robust" else None
+        marks["claimed"] = one.cell.settings.solve.method not in BUILT_IN
         rows[one.stage].append(record | {"cell": key, "studies": one.cell.studies} | marks)
     if left_out and not so_far:
         raise InputError(left_out)
@@ -94,7 +99,9 @@ def _record(one: CellState, so_far: bool) -> dict[str, Any]:
     if one.verdict == "changed" or (one.verdict == "older" and not so_far):
         raise InputError(f"{one.path}: is outdated. {one.reason} Run the workflow again.")
     # A setting that is newer than the cell had its default then.
-    return {result_column(name): value for name, value in one.cell.settings.items()} | read_record(one.path)
+    return {result_column(name): value for name, value in one.cell.settings.row.items()} | read_record(
+        one.path
+    )
 
 
 def read_summary(folder: Path) -> Frames:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from teleassign.errors import InputError
 from teleassign.study import provenance
-from teleassign.study.cells import Cell, Grid, source_files
+from teleassign.study.cells import Cell, Grid
 from teleassign.study.harness import failure_in
 from teleassign.study.provenance import Provenance
 from teleassign.tables.instance_reader import TABLES
@@ -35,7 +35,7 @@ class CellState:
     stored: Provenance | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        settings = {name: value for name, value in self.cell.settings.items() if value is not None}
+        settings = {name: value for name, value in self.cell.settings.row.items() if value is not None}
         place = {"path": str(self.path), "log": str(self.log), "reason": self.reason}
         return {"stage": self.stage, "state": self.state, "studies": self.cell.studies, **settings, **place}
 
@@ -90,7 +90,7 @@ class Survey:
         if names := _differing(stored.settings, wanted.settings):
             return "changed", f"It was solved with another {', '.join(names)}."
         if stored.sources is not None and (names := _differing(stored.sources, wanted.sources or {})):
-            files = source_files(cell.settings)
+            files = cell.settings.instance.files()
             return "changed", f"{', '.join(str(files.get(name, name)) for name in names)} changed since then."
         parts = self.grid.compared(cell) if stage == "comparison" else {}
         made_from = [self.of(model, part) for model, part in parts.items()]

@@ -73,16 +73,16 @@ class Sweep:
     def batch(self, stage: str) -> Callable[[Any], str | None]:
         return lambda wildcards: stage if self._needs(stage, _key(wildcards)).short else None
 
-    def run(self, stage: str, job: Mapping[str, Any], script: str) -> None:
-        """Do a rule's work in a warm worker. `job` holds the variables of its `run:` block."""
-        key, log, threads = _key(job["wildcards"]), Path(job["log"][0]), job["threads"]
+    def run(self, stage: str, block: Mapping[str, Any], script: str) -> None:
+        """Do a rule's work in a warm worker. `block` holds the variables of its `run:` block."""
+        key, log, threads = _key(block["wildcards"]), Path(block["log"][0]), block["threads"]
         try:
             with self._short_jobs if self._needs(stage, key).short else nullcontext():
-                task = Job(job["rule"], self._work(stage, key, threads, job["resources"]), log, threads)
-                if job["conda_env"]:
-                    failure = run_in_environment(task, Path(job["conda_env"]), script)
+                job = Job(block["rule"], self._work(stage, key, threads, block["resources"]), log, threads)
+                if block["conda_env"]:
+                    failure = run_in_environment(job, Path(block["conda_env"]), script)
                 else:
-                    failure = self._workers.run(task, solves=stage not in _CLOSING_RULES)
+                    failure = self._workers.run(job, solves=stage not in _CLOSING_RULES)
         except Interrupted:
             fail_quietly()
         for warning in warnings_in(log):
@@ -202,13 +202,14 @@ class Sweep:
         if self._host.is_submitted_job:
             # The solver stops in time to save its roster.
             deadline = time.time() + 0.95 * 60 * float(resources.runtime) - 30
-        instance = grid.instance_folder(cell.solved_on), grid.instances[cell.solved_on]
-        task = jobs.CellTask(cell.settings, *instance, grid.output(stage, key), threads, deadline)
+        job = jobs.CellJob(
+            cell.settings, grid.instance_folder(cell.solved_on), grid.output(stage, key), threads, deadline
+        )
         if stage == "comparison":
             return partial(
-                jobs.compare_cell, task, *(grid.output(s, c.key) for s, c in grid.compared(cell).items())
+                jobs.compare_cell, job, *(grid.output(s, c.key) for s, c in grid.compared(cell).items())
             )
-        return partial(jobs.solve_cell, task, "robust" if stage == "robust" else "stochastic")
+        return partial(jobs.solve_cell, job, "robust" if stage == "robust" else "stochastic")
 
     def _work_out_needs(self, stage: str, key: str) -> Needs:
         if stage in _CLOSING_RULES:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from teleassign.study.cells import spell
 from teleassign.study.config import Config, View
-from teleassign.study.records import result_column
+from teleassign.study.settings import result_column
 from teleassign.study.summary import Frames
 
 _LABELS = {
@@ -135,6 +135,10 @@ class StudyResults:
         groups = counted.groupby(self.axes, sort=False, dropna=False)
         counts = groups[["replicates", "infeasible", "unsolved"]].sum()
         caption = f"{self.title}: {subject}. Means over replicates."
+        if claimed := frame.loc[frame["claimed"], "method"].unique().tolist():
+            caption += f" The bounds of {' and '.join(claimed)} are claimed, not proven."
+        if frame["contradiction"].notna().any():
+            caption = f"CONTRADICTORY BOUNDS. {caption}"
         if frame["partial"].any():
             caption = f"PARTIAL. {caption}"
         if frame["outdated"].any():

@@ -5,11 +5,12 @@ from itertools import count
 from pathlib import Path
 
 from teleassign.errors import InputError
+from teleassign.study.config import json_schema
 from teleassign.tables.files import write_bytes
 
 _PARTS = ("Snakefile", "workflow", "scripts", "profiles", "config", "envs", "examples")
 # An upgrade leaves these alone: users are meant to edit them.
-_USERS_OWN = ("config/*.yaml", "profiles/slurm/*", "examples/*/*")
+_USERS_OWN = ("config/*.yaml", "profiles/slurm/*", "examples/*", "examples/*/*")
 _RULES_OF_0_1 = ("common", "comparison", "instances", "robust", "stochastic", "summary")
 _SCRIPTS_OF_0_1 = tuple(
     f"scripts/{name}.py" for name in ("compare", "generate", "report", "solve", "summarise")
@@ -74,12 +75,13 @@ def is_unedited_0_1(folder: Path) -> bool:
 
 def _shipped() -> dict[Path, bytes]:
     root = _template()
-    return {
+    files = {
         path.relative_to(root): path.read_bytes()
         for part in _PARTS
         for path in [root / part, *sorted((root / part).rglob("*"))]
         if path.is_file() and "__pycache__" not in path.parts
     }
+    return files | {Path("config/schema.json"): json_schema().encode()}
 
 
 def _differs(path: Path, content: bytes) -> bool:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from teleassign.errors import InputError, InputWarning
+from teleassign.spelling import named
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -19,7 +20,6 @@ _MARKS = (
 _CODE_PAGES = ["gb18030", "big5", "cp1252", "cp1251", "cp1250", "cp932"]
 # Both standards put punctuation and the characters of everyday use first.
 _EVERYDAY_CHINESE = {"gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", "big5": rb"[\xa1-\xc6][\x40-\xfe]"}
-_CURE = 'Save it as "CSV UTF-8", or name its encoding with --encoding.'
 
 
 def decode(raw: bytes, path: Path, encoding: str | None) -> str:
@@ -33,14 +33,18 @@ def decode(raw: bytes, path: Path, encoding: str | None) -> str:
     try:
         text = _only_text(raw.decode(name).lstrip("\ufeff"), path)
     except LookupError as error:
-        raise InputError(f"--encoding {name} is unknown. Try cp1252, gb18030 or big5.") from error
+        raise InputError(f"{named('encoding', name)} is unknown. Try cp1252, gb18030 or big5.") from error
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: is not valid {name} text. {_CURE}") from error
+        raise InputError(f"{path}, line {line}: is not valid {name} text. {_cure()}") from error
     if guessed and (example := re.search(r"\w{0,10}[^\x00-\x7f]\w{0,10}", text)):
-        message = f"{path}: is not UTF-8, and was read as {name}. If {example[0]!r} looks wrong: {_CURE}"
+        message = f"{path}: is not UTF-8, and was read as {name}. If {example[0]!r} looks wrong: {_cure()}"
         warnings.warn(message, InputWarning, stacklevel=1)
     return text
+
+
+def _cure() -> str:
+    return f'Save it as "CSV UTF-8", or name its encoding with {named("encoding")}.'
 
 
 def _only_text(text: str, path: Path) -> str:
@@ -75,7 +79,7 @@ def _guess_code_page(raw: bytes, path: Path) -> str:
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     if best is None:
-        raise InputError(f"{path}: its text encoding cannot be told. {_CURE}")
+        raise InputError(f"{path}: its text encoding cannot be told. {_cure()}")
     return best.encoding
 
 

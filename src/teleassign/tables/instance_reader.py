@@ -21,9 +21,14 @@ Read = TypeVar("Read")
 
 
 def read_instance(folder: str | os.PathLike[str], *, encoding: str | None = None) -> Instance:
-    """Read `doctors`, `patients`, `scenarios` and, if it is there, `assignment_costs`.
+    """Read the tables `doctors`, `patients`, `scenarios` and, if it is there, `assignment_costs`.
 
-    Raises InputError with all the faults found. `encoding` names the code page of files that are not Unicode.
+    Args:
+        folder: It holds each table as CSV, xlsx or Parquet.
+        encoding: The code page of text files that are not Unicode, such as cp1250.
+
+    Raises:
+        InputError: With all the faults that were found.
     """
     paths = table_files(Path(folder))
     problems: list[str] = []

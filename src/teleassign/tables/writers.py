@@ -31,7 +31,12 @@ def _ids(ids: Sequence[str], positions: np.ndarray) -> pa.Array:
 
 
 def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
-    """Write the four tables as Parquet. Forbidden pairs are kept as specialties."""
+    """Store an instance as four Parquet tables. Forbidden pairs are kept as specialties.
+
+    Args:
+        instance: The instance.
+        folder: Where the tables go; it is made if need be.
+    """
     for name, table in instance_tables(instance).items():
         write_parquet(table, Path(folder) / f"{name}.parquet")
 
@@ -76,8 +81,22 @@ def instance_tables(instance: Instance) -> dict[str, pa.Table]:
 
 
 def write_result(result: Result, instance: Instance, folder: str | os.PathLike[str]) -> None:
-    """Write assignments.parquet, iterations.parquet and, last, result.json."""
+    """Store a result as assignments.parquet, iterations.parquet and, last, result.json.
+
+    Args:
+        result: The result.
+        instance: The instance that was solved.
+        folder: Where the files go; it is made if need be.
+    """
     folder = Path(folder)
+    write_parquet(assignment_table(result, instance), folder / "assignments.parquet")
+    iterations = pa.Table.from_pylist([vars(row) for row in result.iterations], pa.schema(ITERATION))
+    write_parquet(iterations, folder / "iterations.parquet")
+    fields = {"format_version": FORMAT_VERSION, **result.to_dict()}
+    write_text(folder / "result.json", json.dumps(fields, indent=2, ensure_ascii=False) + "\n")
+
+
+def assignment_table(result: Result, instance: Instance) -> pa.Table:
     stages = {"normal": result.normal_assignment, "worst": result.worst_assignment}
     parts = []
     for stage, assignment in stages.items():
@@ -92,8 +111,4 @@ def write_result(result: Result, instance: Instance, folder: str | os.PathLike[s
             "doctor": _ids(instance.doctors, doctor),
         }
         parts.append(pa.table(columns))
-    write_parquet(pa.concat_tables(parts), folder / "assignments.parquet")
-    iterations = pa.Table.from_pylist([vars(row) for row in result.iterations], pa.schema(ITERATION))
-    write_parquet(iterations, folder / "iterations.parquet")
-    fields = {"format_version": FORMAT_VERSION, **result.to_dict()}
-    write_text(folder / "result.json", json.dumps(fields, indent=2, ensure_ascii=False) + "\n")
+    return pa.concat_tables(parts)

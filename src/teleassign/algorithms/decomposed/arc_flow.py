@@ -59,11 +59,11 @@ class ArcFlowModel:
     def __init__(self, problem: Subproblem, unit: float, clock: Clock) -> None:
         self._problem = problem
         self._size, capacity = problem.in_units(unit)
-        spare = int(capacity[problem.kind].sum() - self._size[np.isinf(problem.penalty)].sum())
+        spare = int(capacity[problem.class_of].sum() - self._size[np.isinf(problem.penalty)].sum())
         self._graphs: list[Graph] = []
-        for kind, most in enumerate(capacity.tolist()):
+        for class_, most in enumerate(capacity.tolist()):
             clock.check()
-            usable = np.isfinite(problem.cost[:, kind]) & (self._size > 0)
+            usable = np.isfinite(problem.cost[:, class_]) & (self._size > 0)
             self._graphs.append(build_graph(Counter(self._size[usable].tolist()), most, most - spare))
             if sum(len(graph.arcs) for graph in self._graphs) > MAX_ARCS:
                 raise TooManyArcs
@@ -95,47 +95,51 @@ class ArcFlowModel:
 
     def _route_doctors(self, unit: float, clock: Clock) -> Any:
         model, problem = self.model, self._problem
-        arcs = [(kind, *arc) for kind, graph in enumerate(self._graphs) for arc in graph.arcs]
-        ends = [(kind, load) for kind, graph in enumerate(self._graphs) for load in graph.ends]
+        arcs = [(class_, *arc) for class_, graph in enumerate(self._graphs) for arc in graph.arcs]
+        ends = [(class_, load) for class_, graph in enumerate(self._graphs) for load in graph.ends]
         model.flow = pyo.Var(arcs, domain=pyo.NonNegativeIntegers)
         model.ends = pyo.Var(ends, domain=pyo.NonNegativeIntegers)
         at_load, of_size = defaultdict(list), defaultdict(list)
-        for kind in range(len(self._graphs)):
-            at_load[kind, 0].append(model.nothing + int((problem.kind == kind).sum()))
-        for (kind, load, size), flow in model.flow.items():
-            at_load[kind, load].append(-flow)
-            at_load[kind, load + size].append(flow)
-            of_size[kind, size].append(flow)
+        for class_ in range(len(self._graphs)):
+            at_load[class_, 0].append(model.nothing + int((problem.class_of == class_).sum()))
+        for (class_, load, size), flow in model.flow.items():
+            at_load[class_, load].append(-flow)
+            at_load[class_, load + size].append(flow)
+            of_size[class_, size].append(flow)
         for key, ending in model.ends.items():
             at_load[key].append(-ending)
-        for (group, kind), placed in model.placed.items():
+        for (group, class_), placed in model.placed.items():
             size = int(self._size[self._groups[group][0]])
-            if kind != NOBODY and size > 0:
-                of_size[kind, size].append(-placed)
+            if class_ != NOBODY and size > 0:
+                of_size[class_, size].append(-placed)
         for terms in (*at_load.values(), *of_size.values()):
             clock.check()
             model.rows.add(pyo.quicksum(terms) == 0)
         return pyo.quicksum(
-            float(problem.slope[kind]) * max(0.0, load * unit - problem.block) * ending
-            for (kind, load), ending in model.ends.items()
+            float(problem.slope[class_]) * max(0.0, load * unit - problem.regular[class_]) * ending
+            for (class_, load), ending in model.ends.items()
         )
+
+    def exclude_overloads(self, where: np.ndarray) -> bool:
+        """Its doctors have no names, so it has no row that could forbid one set of patients."""
+        return False
 
     def assignment(self) -> np.ndarray:
         """Split the flow into one path per doctor, and fill each arc with a patient of its size."""
         where = np.full(len(self._size), NOBODY)
         waiting, unplaced = defaultdict(list), [list(patients) for patients in self._groups]
-        for (group, kind), placed in self.model.placed.items():
+        for (group, class_), placed in self.model.placed.items():
             for _ in range(round(placed.value)):
                 patient = unplaced[group].pop()
-                waiting[kind, int(self._size[patient])].append(patient)
+                waiting[class_, int(self._size[patient])].append(patient)
         leaving: dict[tuple[int, int], list[int]] = defaultdict(list)
-        for (kind, load, size), flow in self.model.flow.items():
-            leaving[kind, load] += [size] * round(flow.value)
-        for doctor, kind in enumerate(self._problem.kind.tolist()):
-            where[waiting.pop((kind, 0), [])] = doctor
+        for (class_, load, size), flow in self.model.flow.items():
+            leaving[class_, load] += [size] * round(flow.value)
+        for doctor, class_ in enumerate(self._problem.class_of.tolist()):
+            where[waiting.pop((class_, 0), [])] = doctor
             load = 0
-            while leaving[kind, load]:
-                size = leaving[kind, load].pop()
-                where[waiting[kind, size].pop()] = doctor
+            while leaving[class_, load]:
+                size = leaving[class_, load].pop()
+                where[waiting[class_, size].pop()] = doctor
                 load += size
         return where

@@ -13,8 +13,8 @@ from teleassign.problem.instance import NOBODY
 class AssignmentModel:
     def __init__(self, problem: Subproblem, start: np.ndarray | None, clock: Clock) -> None:
         self._problem = problem
-        patients, doctors = range(len(problem.duration)), range(len(problem.kind))
-        cost, duration = problem.cost[:, problem.kind], problem.duration.tolist()
+        patients, doctors = range(len(problem.duration)), range(len(problem.class_of))
+        cost, duration = problem.cost[:, problem.class_of], problem.duration.tolist()
         allowed = np.isfinite(cost)
         optional = np.flatnonzero(np.isfinite(problem.penalty)).tolist()
 
@@ -33,12 +33,12 @@ class AssignmentModel:
             objective += pyo.quicksum(float(cost[i, j]) * model.sees[i, j] for j in options)
         for j in doctors:
             clock.check()
-            limit = float(problem.limit[problem.kind[j]])
+            limit = float(problem.limit[problem.class_of[j]])
             load = pyo.quicksum(duration[i] * model.sees[i, j] for i in patients if allowed[i, j])
-            regular = min(problem.block, limit) if problem.slope[problem.kind[j]] else limit
+            regular = float(problem.regular[problem.class_of[j]])
             model.overtime[j].setub(limit - regular)
             model.rows.add(load - model.overtime[j] <= regular)
-            objective += float(problem.slope[problem.kind[j]]) * model.overtime[j]
+            objective += float(problem.slope[problem.class_of[j]]) * model.overtime[j]
         model.cost = pyo.Objective(expr=objective)
 
         self.warm = start is not None
@@ -47,6 +47,17 @@ class AssignmentModel:
                 sees.value = int(start[i] == j)
             for i in optional:
                 model.unseen[i].value = int(start[i] == NOBODY)
+
+    def exclude_overloads(self, where: np.ndarray) -> bool:
+        """Add Σ_{i∈C} x_ij ≤ |C| − 1 for each set C that the solver fitted only by its tolerances, if there is one."""
+        problem, model = self._problem, self.model
+        overloaded = np.flatnonzero(problem.loads(where) > problem.limit[problem.class_of])
+        for doctor in overloaded:
+            patients = np.flatnonzero(where == doctor).tolist()
+            for j in np.flatnonzero(problem.class_of == problem.class_of[doctor]).tolist():
+                model.rows.add(pyo.quicksum(model.sees[i, j] for i in patients) <= len(patients) - 1)
+        self.warm = self.warm and not len(overloaded)
+        return len(overloaded) > 0
 
     def assignment(self) -> np.ndarray:
         where = np.full(len(self._problem.duration), NOBODY)

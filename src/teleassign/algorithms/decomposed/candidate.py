@@ -3,16 +3,16 @@
 import math
 
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.pricing import QUICK, Pricing
 from teleassign.algorithms.decomposed.second_stage import SecondStage
+from teleassign.algorithms.decomposed.stage_bounds import QUICK, StageBounds
 from teleassign.algorithms.decomposed.teams import Team
-from teleassign.algorithms.run import Run, noise
-from teleassign.problem.result import Solution
+from teleassign.algorithms.run import Run
+from teleassign.problem.solution import Solution
 
 
 class Candidate:
     def __init__(
-        self, run: Run, team: Team, roster: list[int], normal: Pricing, second: SecondStage | None
+        self, run: Run, team: Team, roster: list[int], normal: StageBounds, second: SecondStage | None
     ) -> None:
         self._run, self.team, self.roster, self.normal, self._second = run, team, roster, normal, second
         self._working_cost = float(run.instance.working_cost[roster].sum())
@@ -33,10 +33,10 @@ class Candidate:
         second = self._weighted_second.upper if self._weighted_second else 0.0
         return self._run.settings.mix(self._working_cost + self.normal.upper, second)
 
-    def estimate(self) -> None:
-        self.normal.bound()
+    def relax(self) -> None:
+        self.normal.relax()
         if self._weighted_second and self.normal.lower < math.inf:
-            self._weighted_second.estimate()
+            self._weighted_second.relax()
 
     def refine(self, allowed: float, max_level: float = math.inf) -> bool:
         """Take the cheapest step towards a gap of `allowed`. False if there is none up to `max_level`."""
@@ -61,44 +61,41 @@ class Candidate:
             self.normal.refine(slack)
         return True
 
-    def teach(self, master: Master, margin: float) -> bool:
-        """Give the master cuts that hold this roster to within `margin` of `lower`; say if any is new."""
+    def add_cuts(self, master: Master, tolerance: float) -> bool:
+        """Cut until the master rates each stage within `tolerance` of its bound. Return whether any cut is new."""
         if self.normal.lower == math.inf:
-            return master.add_normal_floor(self.team, math.inf)
-        news, cut = False, self.normal.cut
+            return master.add_normal_logic_cut(self.team, math.inf)
+        added, cut = False, self.normal.cut
         if self._weight > 0 and cut is not None:
-            news |= master.add_cut(master.model.normal, cut)
-            if self.normal.lower > cut.constant - cut.value[self.roster].sum() + margin:
-                news |= master.add_normal_floor(self.team, self.normal.lower)
+            added |= master.add_cut("normal", cut)
+            if self.normal.lower > cut.constant - cut.value[self.roster].sum() + tolerance:
+                added |= master.add_normal_logic_cut(self.team, self.normal.lower)
         if self._weighted_second:
-            news |= self._weighted_second.teach(master, margin)
-        return news
+            added |= self._weighted_second.add_cuts(master, tolerance)
+        return added
 
-    def settle(self) -> None:
-        """Make what is reported right too: a stage with no weight, and which absence is the worst."""
-
-        def slack(upper: float) -> float:
-            return max(self._run.settings.gap * upper, noise(upper))
-
-        normal, second = self.normal, self._second
-        max_level = QUICK if self._run.quick else math.inf
-        while self._weight == 0 and normal.upper - normal.lower > (room := slack(normal.upper)):
-            if normal.next_level(room / 2) is None:
+    def refine_for_report(self) -> None:
+        """Bring each stage within the gap of its own optimum, whatever its weight, and the named absence too."""
+        run, normal, second = self._run, self.normal, self._second
+        max_level = QUICK if run.quick else math.inf
+        while normal.upper - normal.lower > (slack := run.slack(self._working_cost + normal.upper)):
+            if (level := normal.next_level(slack / 2)) is None or level > max_level:
                 break
-            normal.refine(room / 2)
-        while self._weight == 1 and second and second.next_level(slack(second.upper)) is not None:
-            self._refine_second(second, slack(second.upper))
-        if second:
-            objective_in_its_terms = second.upper if self._weight == 1 else self.upper / (1 - self._weight)
-            while second.confirm(2 * slack(objective_in_its_terms), max_level):
-                pass
+            normal.refine(slack / 2)
+        while second:
+            slack = run.slack(second.upper)
+            if (level := second.next_level(slack)) is not None and level <= max_level:
+                self._refine_second(second, slack)
+            elif not second.refine_reported(slack, max_level):
+                break
 
     def solution(self) -> Solution:
         normal, second = self.normal.assignment(self.roster), self._second
-        recourses = second.recourses() if second else ()
         first_stage_cost = self._working_cost + self.normal.upper
+        if second is None:
+            return Solution(self.roster, normal, (), first_stage_cost, 0.0)
         return Solution(
-            tuple(self.roster), normal, recourses, first_stage_cost, second.upper if second else 0.0
+            self.roster, normal, second.recourses(), first_stage_cost, second.upper, second.margin()
         )
 
     def _refine_second(self, second: SecondStage, slack: float) -> None:

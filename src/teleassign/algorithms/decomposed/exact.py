@@ -11,8 +11,11 @@ from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel, TooManyArcs
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.patterns import PatternSearch
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.algorithms.run import Run, noise
+from teleassign.algorithms.run import Run
+from teleassign.algorithms.units import NEGLIGIBLE_COST, noise
 from teleassign.milp.outcome import Request
+
+Model = ArcFlowModel | AssignmentModel
 
 _FINEST_UNIT = 1e-8
 # Steps per block of the rounded relaxations, for durations too fine for an exact graph.
@@ -37,37 +40,48 @@ def tighten(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket, slack: float, nodes: int
 ) -> None:
     """Narrow `bracket` towards a width of `slack`, within a node limit for each model."""
-    if bracket.upper == math.inf and _settle_by_patterns(run, problem, step, bracket, nodes):
+    if bracket.upper == math.inf and _decide_by_patterns(run, problem, step, bracket, nodes):
         return
-    gap = min(0.5, slack / bracket.upper) if 0 < bracket.upper < math.inf else run.settings.gap
     for model, is_exact in _models(run, problem, step, bracket):
-        outcome = run.backend.solve(
-            model.model, Request(gap, node_limit=nodes, warm_start=model.warm), run.clock
-        )
-        bracket.lower = max(bracket.lower, outcome.bound)
-        if outcome.objective is not None:
-            where = model.assignment()
-            value = problem.value(where)
-            if value < bracket.upper:
-                bracket.upper, bracket.where = value, where
+        status = _solve(run, problem, model, bracket, slack, nodes)
         if bracket.upper < math.inf and bracket.upper - bracket.lower <= 10 * noise(bracket.upper):
             bracket.lower = bracket.upper
-        if bracket.lower == math.inf or bracket.upper - bracket.lower <= slack:
+        if bracket.lower == math.inf or bracket.upper - bracket.lower <= min(slack, 1e300):
             return
-        if is_exact and outcome.status == "optimal":
-            # The solver's answer does not hold up to the recount: it leaned on its tolerances.
-            bracket.finished = outcome.objective is not None and value > outcome.objective + noise(
-                bracket.lower
-            )
+        if is_exact and status != "limit":
+            # The solver has done all that was asked, so what is left comes from its tolerances.
+            bracket.finished = True
             return
 
 
-def _settle_by_patterns(
+def _solve(run: Run, problem: Subproblem, model: Model, bracket: Bracket, slack: float, nodes: int) -> str:
+    """Solve a model, recount its packing, and return the solver's status."""
+    while True:
+        ceiling = bracket.upper if bracket.upper < math.inf else problem.dearest_packing
+        gap = min(0.5, slack / ceiling) if ceiling else 0.0
+        outcome = run.backend.solve(model.model, Request(gap, 1, nodes, model.warm, ceiling), run.clock)
+        where = None if outcome.objective is None else model.assignment()
+        if where is not None and (value := problem.value(where)) < bracket.upper:
+            bracket.upper, bracket.where = value, where
+        if NEGLIGIBLE_COST < ceiling > 100 * bracket.upper > 0:
+            continue
+        # A bound above a packing that we hold is the solver's error.
+        if outcome.bound <= bracket.upper + 10 * noise(bracket.upper):
+            bracket.lower = max(bracket.lower, outcome.bound)
+        if where is None or not model.exclude_overloads(where):
+            return outcome.status
+
+
+def _decide_by_patterns(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket, nodes: int
 ) -> bool:
     """Try to find any packing, or prove that there is none. Small scenarios go straight to a MILP."""
     patients = len(problem.duration)
-    if not PATTERN_PATIENTS[0] <= patients <= min(PATTERN_PATIENTS[1], _FEW_PER_DOCTOR * len(problem.kind)):
+    if (
+        not PATTERN_PATIENTS[0]
+        <= patients
+        <= min(PATTERN_PATIENTS[1], _FEW_PER_DOCTOR * len(problem.class_of))
+    ):
         return False
     lp = run.backend.column_lp(patients + len(problem.limit))
     if lp is None:
@@ -84,14 +98,14 @@ def _settle_by_patterns(
 
 def _models(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket
-) -> Iterator[tuple[ArcFlowModel | AssignmentModel, bool]]:
+) -> Iterator[tuple[Model, bool]]:
     """The models to try, each with whether it is exact."""
-    if len(problem.limit) < len(problem.kind):
+    if len(problem.limit) < len(problem.class_of):
         with suppress(TooManyArcs):
             yield ArcFlowModel(problem, step or _FINEST_UNIT, run.clock), step is not None
             if step is not None:
                 return
-        if len(problem.duration) <= _FEW_PER_DOCTOR * len(problem.kind):
+        if len(problem.duration) <= _FEW_PER_DOCTOR * len(problem.class_of):
             for steps in _COARSE_GRIDS:
                 with suppress(TooManyArcs):
                     yield ArcFlowModel(problem, problem.limit.max() / steps, run.clock), False

@@ -1,101 +1,172 @@
-"""The outer master: a Pyomo model over who is rostered, with cuts in place of the scenario copies."""
+"""The outer master: a Pyomo model over who is rostered, with cuts in place of the scenario copies.
 
-from collections.abc import Hashable, Sequence
+Every `add_` method returns whether the master did not hold that row, or a stronger one, before.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.core as pyo
 
-from teleassign.algorithms.decomposed.pricing import Cut
+from teleassign.algorithms.decomposed.absences import Absences
+from teleassign.algorithms.decomposed.stage_bounds import Cut
 from teleassign.algorithms.decomposed.teams import Classes, Team
-from teleassign.algorithms.demand import Demand
-from teleassign.algorithms.run import Infeasible, Run, noise
-from teleassign.milp.outcome import Request
+from teleassign.algorithms.run import Run
+from teleassign.algorithms.task import Infeasible
+from teleassign.algorithms.units import CostWindow, noise
+from teleassign.milp.outcome import Request, cannot_cope
 
+StageName = Literal["normal", "second"]
 # The share of the gap that the master's own solve may use up.
 GAP_SHARE = 0.02
 
 
 class Master:
-    """`normal` and `second` bound the normal case's assignment cost and the second stage from below."""
+    """`model.bound[stage]` is a lower bound on a stage's weighted cost, without the working cost."""
 
-    def __init__(self, run: Run, classes: Classes, normal_kinds: Classes, demands: Sequence[Demand]) -> None:
-        self._run, self._classes, self._kinds = run, classes, normal_kinds
-        self._doctors = range(len(run.instance.doctors))
-        self._known: dict[Hashable, float] = {}
-        self.least_size = demands[0].count
-        self.model: Any = pyo.ConcreteModel()
-        model = self.model
-        model.rostered = pyo.Var(self._doctors, domain=pyo.Binary)
-        comes = run.instance.probability @ run.instance.shows
-        cheapest = np.where(comes > 0, run.instance.assignment_cost.min(axis=1), 0)
-        model.normal = pyo.Var(bounds=(float(comes @ cheapest), None))
-        model.second = pyo.Var(bounds=(float(comes @ np.minimum(cheapest, run.instance.penalty)), None))
-        model.switches = pyo.VarList(domain=pyo.Binary)
-        model.rows = pyo.ConstraintList()
-        model.rows.add(self._count(self._doctors) <= run.settings.max_doctors)
-        for demand in demands:
-            model.rows.add(self._count(np.flatnonzero(demand.doctors).tolist()) >= demand.count)
-        for group in classes.members:
-            for cheaper, dearer in pairwise(group):
-                model.rows.add(model.rostered[cheaper] >= model.rostered[dearer])
-        weight = run.settings.normal_weight
-        working = self._weighted(run.instance.working_cost)
-        model.cost = pyo.Objective(expr=weight * (working + model.normal) + (1 - weight) * model.second)
+    def __init__(
+        self, run: Run, classes: Classes, normal_classes: Classes, absences: Absences | None
+    ) -> None:
+        self._run, self._classes, self._normal_classes, self._absences = (
+            run,
+            classes,
+            normal_classes,
+            absences,
+        )
+        instance, weight = run.instance, run.settings.normal_weight
+        self._doctors = range(len(instance.doctors))
+        self._weight = {"normal": weight, "second": 1 - weight}
+        cheapest = np.where(instance.attendance > 0, instance.assignment_cost.min(axis=1), 0)
+        self._least = {
+            "normal": float(instance.attendance @ cheapest),
+            "second": float(instance.attendance @ np.minimum(cheapest, instance.penalty)),
+        }
+        self.least_size = run.needs[0].count
+        # Its value at the roster that it last chose.
+        self.rating = 0.0
+        self.rests_on_sample = False
+        self._strongest: dict[Hashable, float] = {}
+        # Each adds one row, so that the model can be built again in other units.
+        self._rows: list[Callable[[], None]] = []
+        self._window = CostWindow()
+        self._build()
 
     def solve(self) -> Team:
         """Raise the run's lower bound to the master's dual bound, and return its roster."""
-        run = self._run
-        outcome = run.backend.solve(self.model, Request(gap=GAP_SHARE * run.settings.gap), run.clock)
-        if outcome.status == "infeasible":
-            raise Infeasible
-        run.improve(lower=outcome.bound)
-        if outcome.status == "limit":
-            run.clock.stop()
-        run.clock.check()
-        return self._classes.team([j for j in self._doctors if self.model.rostered[j].value > 0.5])
+        run, window = self._run, self._window
+        moved = window.follow(run.lower_bound, run.upper_bound)
+        while True:
+            if moved:
+                self._build()
+            outcome = run.backend.solve(self.model, Request(gap=GAP_SHARE * run.settings.gap), run.clock)
+            if outcome.status == "infeasible":
+                if run.upper_bound == math.inf:
+                    raise Infeasible
+                raise cannot_cope(run.backend.last, "it found no roster, although there is one")
+            run.improve(lower=(outcome.bound - 1e-9) * window.unit)
+            run.clock.check()
+            self.rating = (outcome.objective or 0.0) * window.unit
+            if not (moved := window.follow(run.lower_bound, run.upper_bound)):
+                return self._classes.team([j for j in self._doctors if self.model.rostered[j].value > 0.5])
 
-    def add_cut(self, stage: Any, cut: Cut) -> bool:
-        """`stage` ≥ the cut, with the rostered doctors present. Like each add_, says whether it is news."""
-        if not self._is_news((stage.name, cut.value.tobytes()), cut.constant):
-            return False
-        self.model.rows.add(stage >= cut.constant - self._weighted(cut.value))
-        return True
+    def add_cut(self, stage: StageName, cut: Cut, sampled: bool = False) -> bool:
+        """stage ≥ constant − Σ_j value_j·y_j. `Cut` says why that holds."""
 
-    def add_normal_floor(self, team: Team, floor: float) -> bool:
-        """The normal case costs at least `floor` (is infeasible, if infinite) unless some kind has more."""
-        kinds = self._kinds.team(self._classes.doctors(team))
-        if not self._is_news(("normal", kinds), floor):
-            return False
-        more = [
-            self._at_least(group, count + 1)
-            for group, count in zip(self._kinds.members, kinds, strict=True)
-            if count < len(group)
+        def row() -> None:
+            room = cut.constant - self._least[stage]
+            # A value past `room` takes the cut below what the stage costs anyway, so it can be cut off there.
+            # And since the stage is never negative, any fraction of a cut holds too.
+            scale = min(self._weight[stage] / self._window.unit, CostWindow.CAP / cut.constant)
+            right = scale * cut.constant - self._weighted(scale * np.minimum(cut.value, room))
+            self.model.rows.add(self.model.bound[stage] >= right - scale * room * self._unless_exact(sampled))
+
+        return cut.constant > self._least[stage] and self._add(
+            (stage, sampled, cut.value.tobytes()), cut.constant, row
+        )
+
+    def add_normal_logic_cut(self, team: Team, cost: float) -> bool:
+        """normal ≥ cost·(1 − Σ_c [more of class c than `team`]), since fewer doctors never cost less.
+
+        With an infinite cost, the team does not fit, and some class must have more.
+        """
+        counts = self._normal_classes.team(self._classes.doctors(team))
+        short = [
+            (members, count)
+            for members, count in zip(self._normal_classes.members, counts, strict=True)
+            if count < len(members)
         ]
-        if floor < np.inf:
-            self.model.rows.add(self.model.normal >= floor * (1 - sum(more)))
-        elif more:
-            self.model.rows.add(sum(more) >= 1)
-        else:
+        if cost == math.inf and not short:
             raise Infeasible
-        return True
 
-    def add_second_floor(self, team: Team, spare: int, floor: float) -> bool:
-        """The second stage costs at least `floor` for a roster with at most `spare` doctors beyond `team`."""
-        if not self._is_news(("second", team, spare), floor):
-            return False
+        def row() -> None:
+            more = sum(self._at_least(members, count + 1) for members, count in short)
+            self.model.rows.add(more >= 1 if cost == math.inf else self._holds_unless("normal", cost, more))
+
+        return self._add(("normal", counts), cost, row)
+
+    def add_second_logic_cut(self, team: Team, spare: int, cost: float, sampled: bool = False) -> bool:
+        """second ≥ cost·(1 − [more than `spare` doctors outside `team`]).
+
+        Up to `spare` further doctors can be the absent ones, and fewer doctors never cost less.
+        """
         outside = np.flatnonzero(~self._classes.includes(team)).tolist()
-        escaped = self._at_least(outside, spare + 1) if len(outside) > spare else 0
-        self.model.rows.add(self.model.second >= floor * (1 - escaped))
-        return True
 
-    def _is_news(self, key: Hashable, level: float) -> bool:
-        known = self._known.get(key, 0.0)
+        def row() -> None:
+            more = self._at_least(outside, spare + 1) if len(outside) > spare else 0
+            self.model.rows.add(self._holds_unless("second", cost, more + self._unless_exact(sampled)))
+
+        return self._add(("second", team, spare, sampled), cost, row)
+
+    def _build(self) -> None:
+        run = self._run
+        self.model: Any = pyo.ConcreteModel()
+        model = self.model
+        model.rostered = pyo.Var(self._doctors, domain=pyo.Binary)
+        model.bound = pyo.Var(
+            list(self._least), bounds=lambda _, stage: (self._scaled(stage, self._least[stage]), None)
+        )
+        model.switches = pyo.VarList(domain=pyo.Binary)
+        model.rows = pyo.ConstraintList()
+        model.rows.add(self._count(self._doctors) <= run.settings.roster_limit)
+        for need in run.needs:
+            model.rows.add(self._count(np.flatnonzero(need.doctors).tolist()) >= need.count)
+        for members in self._classes.members:
+            for cheaper, dearer in pairwise(members):
+                model.rows.add(model.rostered[cheaper] >= model.rostered[dearer])
+        working = self._weighted(self._window.scaled(self._weight["normal"] * run.instance.working_cost))
+        model.cost = pyo.Objective(expr=working + model.bound["normal"] + model.bound["second"])
+        for row in self._rows:
+            row()
+
+    def _add(self, key: Hashable, level: float, row: Callable[[], None]) -> bool:
+        known = self._strongest.get(key, 0.0)
         if level <= known + 0.01 * noise(known):
             return False
-        self._known[key] = level
+        self._strongest[key] = level
+        self._rows.append(row)
+        row()
         return True
+
+    def _scaled(self, stage: StageName, cost: float) -> float:
+        return float(self._window.scaled(np.array(self._weight[stage] * cost)))
+
+    def _holds_unless(self, stage: StageName, cost: float, escapes: Any) -> Any:
+        return self.model.bound[stage] >= self._scaled(stage, cost) * (1 - escapes)
+
+    def _unless_exact(self, sampled: bool) -> Any:
+        """A cut from the sample does not bind a roster with few outcomes. This can reach 1 only for those."""
+        if not sampled:
+            return 0
+        model, absences, self.rests_on_sample = self.model, self._absences, True
+        assert absences is not None
+        if not hasattr(model, "exact"):
+            model.exact = pyo.Var(domain=pyo.Binary)
+            excess = float(absences.log_growth.sum()) * (1 - model.exact)
+            model.rows.add(self._weighted(absences.log_growth) <= absences.log_most + excess)
+        return model.exact
 
     def _at_least(self, doctors: list[int], count: int) -> Any:
         """An expression that can reach 1 only if `count` of `doctors` are rostered."""

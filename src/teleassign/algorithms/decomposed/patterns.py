@@ -1,4 +1,4 @@
-"""Settles whether a tight scenario fits at all, by column generation and diving.
+"""Decides whether a tight scenario fits at all, by column generation and diving.
 
 A pattern is the set of patients of one doctor. The LP covers all patients with the fewest patterns; if it
 needs more than there are doctors, nothing fits. Otherwise patterns are fixed one by one, with backtracking.
@@ -33,7 +33,7 @@ class PatternSearch:
             lp.add(_LEFT_OUT, [patient])
 
     def proves_infeasible(self) -> bool:
-        return self._relax(np.ones(self._patients, dtype=bool), np.bincount(self._problem.kind)) is None
+        return self._relax(np.ones(self._patients, dtype=bool), np.bincount(self._problem.class_of)) is None
 
     def dive(self, nodes: int) -> np.ndarray | None:
         """A doctor for each patient, if the dive finds a packing within `nodes` LPs."""
@@ -41,10 +41,10 @@ class PatternSearch:
         stack: list[tuple[list[Pattern], int]] = [([], _BRANCHES - 1)]
         while stack and nodes > 0:
             fixed, detours = stack.pop()
-            waiting, free = np.ones(self._patients, dtype=bool), np.bincount(self._problem.kind)
-            for kind, patients in fixed:
+            waiting, free = np.ones(self._patients, dtype=bool), np.bincount(self._problem.class_of)
+            for class_, patients in fixed:
                 waiting[list(patients)] = False
-                free[kind] -= 1
+                free[class_] -= 1
             if not waiting.any():
                 return self._assignment(fixed)
             nodes -= 1
@@ -61,10 +61,10 @@ class PatternSearch:
             return []
         patterns, choices = list(self._columns), []
         for column in np.argsort(-values.round(6), stable=True)[: np.count_nonzero(values > 1e-6)]:
-            kind, patients = patterns[column]
+            class_, patients = patterns[column]
             rest = [patient for patient in patients if waiting[patient]]
-            if rest and self._problem.duration[rest].sum() <= self._problem.limit[kind]:
-                choices.append((kind, tuple(rest)))
+            if rest and self._problem.duration[rest].sum() <= self._problem.limit[class_]:
+                choices.append((class_, tuple(rest)))
         return choices
 
     def _relax(self, waiting: np.ndarray, free: np.ndarray) -> Floats | None:
@@ -76,23 +76,25 @@ class PatternSearch:
             values, duals = self._lp.solve()
             price = np.maximum(duals[: self._patients], 0) * waiting
             known, most_worth = len(self._columns), 0.0
-            for kind in np.flatnonzero(free).tolist():
-                worth, patterns = self._best_patterns(kind, price, 1 - duals[self._patients + kind] + 1e-6)
-                most_worth += free[kind] * worth
+            for class_ in np.flatnonzero(free).tolist():
+                worth, patterns = self._best_patterns(
+                    class_, price, 1 - duals[self._patients + class_] + 1e-6
+                )
+                most_worth += free[class_] * worth
                 for patients in patterns:
-                    if (kind, patients) not in self._columns:
-                        self._columns[kind, patients] = len(self._columns)
-                        self._lp.add(1.0, [*patients, self._patients + kind])
+                    if (class_, patients) not in self._columns:
+                        self._columns[class_, patients] = len(self._columns)
+                        self._lp.add(1.0, [*patients, self._patients + class_])
             # At any prices, a packing would hand the doctors all that the patients are worth.
             if price.sum() > most_worth * (1 + 1e-9) + 1e-9:
                 return None
             if len(self._columns) == known:
                 return values[self._patients :]
 
-    def _best_patterns(self, kind: int, price: Floats, least: float) -> tuple[float, list[tuple[int, ...]]]:
+    def _best_patterns(self, class_: int, price: Floats, least: float) -> tuple[float, list[tuple[int, ...]]]:
         """A knapsack by dynamic programming: its optimum, and patterns worth more than `least`."""
-        capacity = int(self._capacity[kind])
-        usable = np.flatnonzero((price > 0) & np.isfinite(self._problem.cost[:, kind]))
+        capacity = int(self._capacity[class_])
+        usable = np.flatnonzero((price > 0) & np.isfinite(self._problem.cost[:, class_]))
         sizes = self._size[usable].tolist()
         best, takes = np.zeros(capacity + 1), np.zeros((len(usable), capacity + 1), dtype=bool)
         worth_if_last = np.zeros(len(usable))
@@ -113,7 +115,9 @@ class PatternSearch:
 
     def _assignment(self, fixed: list[Pattern]) -> np.ndarray:
         where = np.full(self._patients, NOBODY)
-        idle = [np.flatnonzero(self._problem.kind == kind).tolist() for kind in range(len(self._capacity))]
-        for kind, patients in fixed:
-            where[list(patients)] = idle[kind].pop()
+        idle = [
+            np.flatnonzero(self._problem.class_of == class_).tolist() for class_ in range(len(self._capacity))
+        ]
+        for class_, patients in fixed:
+            where[list(patients)] = idle[class_].pop()
         return where

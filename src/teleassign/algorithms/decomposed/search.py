@@ -1,105 +1,125 @@
-"""The outer loop: the master proposes rosters, and each is priced only as exactly as the proof needs."""
+"""The outer loop: the master proposes rosters, and each is bounded only as tightly as the proof needs."""
 
 import math
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.absences import Absences
 from teleassign.algorithms.decomposed.candidate import Candidate
-from teleassign.algorithms.decomposed.expectation import Absences, Expectation
+from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.master import GAP_SHARE, Master
-from teleassign.algorithms.decomposed.pricing import LAST_SEARCH, QUICK, SKETCH, Pricer
 from teleassign.algorithms.decomposed.second_stage import SecondStage
-from teleassign.algorithms.decomposed.stages import duration_step, normal_stage, recourse_stage
+from teleassign.algorithms.decomposed.stage_bounds import (
+    GREEDY,
+    LAST_SEARCH,
+    QUICK,
+    BoundsStore,
+    kernel_threads,
+)
+from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.algorithms.decomposed.worst_case import WorstCase
-from teleassign.algorithms.demand import Demand
-from teleassign.algorithms.run import Infeasible, Run, noise
+from teleassign.algorithms.run import Run
+from teleassign.algorithms.task import Infeasible, Task
+from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
 from teleassign.problem.absence import absence_probabilities
-from teleassign.problem.result import Solution
+from teleassign.problem.solution import Solution
 
 # Cheap steps per outer iteration that go into an incumbent, in case the clock stops the search.
 _INCUMBENT_STEPS = 16
 
 
-@contextmanager
-def workers(run: Run) -> Iterator[Executor]:
-    with ThreadPoolExecutor(run.settings.threads) as pool:
-        try:
-            yield pool
-        except KeyboardInterrupt:
-            run.clock.stop()
-            raise
+def decomposed(task: Task, roster_everyone: bool = False, quick: bool = False) -> Solution | None:
+    """The default method. With `roster_everyone`, it only finds the cost of the roster of all doctors."""
+    run = Run(task, quick)
+    with kernel_threads(run) as pool:
+        return run.in_users_units(Search(run, pool).optimise(roster_everyone))
+
+
+decomposed.models = ("robust", "stochastic")  # type: ignore[attr-defined]
 
 
 class Search:
     def __init__(self, run: Run, pool: Executor) -> None:
         instance, settings = run.instance, run.settings
         self._run = run
-        step = duration_step(instance)
-        self._normal = Pricer(run, normal_stage(instance, settings.block_minutes, step), pool)
-        self._recourse = Pricer(run, recourse_stage(instance, settings.block_minutes, step), pool)
-        traits = [instance.overtime_cost, instance.max_overtime] if settings.has_second_stage else []
-        self.absences = None
+        self._normal = BoundsStore(run, Stage.of(instance, run.normal_rules, run.step), pool)
+        self._recourse = BoundsStore(run, Stage.of(instance, run.recourse_rules, run.step), pool)
+        stores = (self._normal, self._recourse) if settings.has_second_stage else (self._normal,)
+        traits = [store.stage.classes.of_doctor for store in stores]
+        self._absences = None
         if settings.model == "stochastic":
             chance = absence_probabilities(instance, settings)
             self._classes = Classes.of(instance, *traits, chance)
-            self.absences = Absences(self._classes, chance, settings.max_doctors, settings.seed)
+            self._absences = Absences(self._classes, chance, settings.seed)
         else:
             self._classes = Classes.of(instance, *traits)
         self._candidates: dict[Team, Candidate] = {}
         self._best: Candidate | None = None
 
-    def optimise(self, demands: Sequence[Demand] | None) -> Solution | None:
-        """Find the best roster or, without `demands`, price the roster of all doctors."""
+    def optimise(self, roster_everyone: bool) -> Solution | None:
         run = self._run
-        try:
-            if demands is None:
-                self._price_everyone()
-            else:
-                self._iterate(Master(run, self._classes, self._normal.stage.kinds, demands))
-            if self._best is not None:
-                self._best.settle()
-        except Stopped:
-            run.timed_out = True
+        master = (
+            None
+            if roster_everyone
+            else Master(run, self._classes, self._normal.stage.classes, self._absences)
+        )
+        with suppress(Stopped):
+            self._bound_everyone() if master is None else self._iterate(master)
         for candidate in self._candidates.values():
             self._offer(candidate)
-        run.end_outer()
-        return None if self._best is None else self._best.solution()
+        if self._best is None:
+            return None
+        with suppress(Stopped):
+            run.clock.check()
+            self._best.refine_for_report()
+        solution = self._best.solution()
+        if master is None:
+            run.improve(lower=self._best.lower)
+        elif master.rests_on_sample and solution.margin is None:
+            # Its own cost is exact, but larger rosters were ruled out by their estimates.
+            solution = replace(solution, margin=0.0)
+        return solution
 
     def _iterate(self, master: Master) -> None:
         run = self._run
-        estimated: dict[Team, Candidate] = {}
+        relaxed: dict[Team, Candidate] = {}
         while True:
             team = master.solve()
             if run.closed:
                 return
             candidate = self._candidate(team)
             if self._best is None:
-                self._find_incumbent(team, SKETCH)
-            if team not in estimated:
-                estimated[team] = candidate
-                candidate.estimate()
-                self._improve_incumbent(min(estimated.values(), key=lambda known: known.lower), master)
-                candidate.teach(master, self._margin(candidate))
-            elif not candidate.teach(master, 0.0):
+                self._find_incumbent(team, GREEDY)
+            if team not in relaxed:
+                relaxed[team] = candidate
+                candidate.relax()
+                self._improve_incumbent(min(relaxed.values(), key=lambda known: known.lower), master)
+                candidate.add_cuts(master, self._tolerance(candidate))
+            elif not self._correct(master, candidate):
                 # The master knows all that is known of this roster and still wants it: spend real effort.
                 moved = self._prove(candidate)
-                if not candidate.teach(master, 0.0) and not moved:
+                if not candidate.add_cuts(master, 0.0) and not moved:
                     return
             if run.closed:
                 return
             run.end_outer()
 
-    def _price_everyone(self) -> None:
+    def _correct(self, master: Master, candidate: Candidate) -> bool:
+        """Add what the master lacks to rate its roster right. A linear cut with huge terms is not enough."""
+        underrated = master.rating < candidate.lower - self._tolerance(candidate) / 2
+        return candidate.add_cuts(master, 0.0) or (underrated and candidate.add_cuts(master, -math.inf))
+
+    def _bound_everyone(self) -> None:
         run = self._run
         candidate = self._candidate(tuple(len(group) for group in self._classes.members))
-        candidate.normal.sketch()
+        candidate.normal.pack_greedily()
         self._offer(candidate)
-        candidate.estimate()
+        candidate.relax()
         while True:
             if candidate.lower == math.inf:
                 raise Infeasible
@@ -111,8 +131,8 @@ class Search:
         """Pack the roster with the least lower bound: when that could end the search, and now and then."""
         run = self._run
         near = run.within_gap(run.lower_bound, favourite.lower)
-        due = run.outer & (run.outer - 1) == 0
-        steps, before = math.inf if near else _INCUMBENT_STEPS * run.outer * due, favourite.lower
+        due = run.iteration & (run.iteration - 1) == 0
+        steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower
         while steps > 0 and not run.closed and not run.within_gap(favourite.lower, run.upper_bound):
             if not self._step(favourite, self._allowed(favourite), QUICK):
                 break
@@ -120,7 +140,7 @@ class Search:
             if near and not run.within_gap(run.lower_bound, favourite.lower):
                 break
         if favourite.lower > before:
-            favourite.teach(master, self._margin(favourite))
+            favourite.add_cuts(master, self._tolerance(favourite))
 
     def _prove(self, candidate: Candidate) -> bool:
         """Tighten a roster until it closes the gap or the master should look again. False if it is stuck."""
@@ -128,7 +148,7 @@ class Search:
         while candidate.upper == math.inf and self._step(candidate, self._allowed(candidate), LAST_SEARCH):
             moved = True
         if candidate.upper == math.inf and candidate.lower < math.inf:
-            # A packing this tight may take long to settle; have a larger roster in hand first.
+            # A packing this tight may take long to decide; have a larger roster in hand first.
             self._find_incumbent(candidate.team, LAST_SEARCH)
         while not run.closed and self._step(candidate, self._allowed(candidate)):
             moved = True
@@ -144,7 +164,7 @@ class Search:
         run = self._run
         rostered = self._classes.includes(team)
         reach = run.instance.allowed.sum(axis=0)
-        order = np.lexsort((run.instance.working_cost, -reach, ~rostered))[: run.settings.max_doctors]
+        order = np.lexsort((run.instance.working_cost, -reach, ~rostered))[: run.settings.roster_limit]
         size, stride = sum(team), 1
         while True:
             candidate = self._candidate(self._classes.team(order[:size]))
@@ -167,8 +187,8 @@ class Search:
         """The gap that one roster may keep, so that the master's own slack still fits."""
         return max((1 - 2 * GAP_SHARE) * self._run.settings.gap * candidate.lower, noise(candidate.lower) / 4)
 
-    def _margin(self, candidate: Candidate) -> float:
-        """A floor this close to a roster's linear cuts is not worth a binary variable in the master."""
+    def _tolerance(self, candidate: Candidate) -> float:
+        """A bound this close to a roster's linear cuts is not worth a logic cut and its binary variable."""
         return self._allowed(candidate) / 4
 
     def _offer(self, candidate: Candidate) -> None:
@@ -179,8 +199,8 @@ class Search:
     def _candidate(self, team: Team) -> Candidate:
         if team not in self._candidates:
             second: SecondStage | None = None
-            if self.absences is not None:
-                second = Expectation(self._recourse, self.absences, team)
+            if self._absences is not None:
+                second = Expectation(self._recourse, self._absences, team)
             elif self._run.settings.has_second_stage:
                 second = WorstCase(self._recourse, self._classes, team)
             roster = self._classes.doctors(team)

@@ -3,8 +3,8 @@
 from typing import Protocol
 
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.pricing import Pricing
-from teleassign.problem.result import Recourse
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
+from teleassign.problem.solution import Recourse
 
 
 class SecondStage(Protocol):
@@ -14,10 +14,10 @@ class SecondStage(Protocol):
     @property
     def upper(self) -> float: ...
 
-    def estimate(self) -> None:
+    def relax(self) -> None:
         """Find a good lower bound cheaply, with no packing."""
 
-    def start(self, normal: Pricing) -> None:
+    def start(self, normal: StageBounds) -> None:
         """Make `upper` finite, given a feasible normal case."""
 
     def next_level(self, slack: float) -> int | None:
@@ -26,11 +26,14 @@ class SecondStage(Protocol):
     def refine(self, slack: float) -> None:
         """Take one step towards a gap of `slack`."""
 
-    def confirm(self, slack: float, max_level: float) -> bool:
-        """Take a step so that what `recourses` names is within `slack` of its own optimum; False if none."""
+    def refine_reported(self, slack: float, max_level: float) -> bool:
+        """Take a step that brings the absence to be reported within `slack` of its own bound. False if none is left."""
 
-    def teach(self, master: Master, margin: float) -> bool:
-        """Give the master cuts that hold this roster to within `margin` of `lower`; say if any is new."""
+    def add_cuts(self, master: Master, tolerance: float) -> bool:
+        """Cut until the master rates this stage within `tolerance` of `lower`. Return whether any cut is new."""
+
+    def margin(self) -> float | None:
+        """Half the width of the 95% interval of `upper`, if absences are sampled."""
 
     def recourses(self) -> tuple[Recourse, ...]:
         """The assignments that cost `upper`."""

@@ -5,30 +5,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from teleassign.algorithms.decomposed.teams import Team
-from teleassign.kernels.scenarios import Stage
+from teleassign.kernels.arrays import StageArrays
 from teleassign.problem.instance import NOBODY, Floats
 
 
 @dataclass(frozen=True)
 class Subproblem:
-    """The patients who come, and the classes that are present. `kind` is each doctor's class."""
+    """The patients who come, and the classes that are present. `class_of` gives each doctor's class."""
 
     duration: Floats
     cost: Floats
     penalty: Floats
-    block: float
+    regular: Floats
     limit: Floats
     slope: Floats
-    kind: np.ndarray
+    class_of: np.ndarray
 
     @staticmethod
-    def of(stage: Stage, scenario: int, team: Team) -> "Subproblem":
+    def of(stage: StageArrays, scenario: int, team: Team) -> "Subproblem":
         coming, present = stage.shows[scenario], np.flatnonzero(team)
         duration, limit = stage.duration[scenario, coming], stage.limit[present]
         cost = np.where(duration[:, None] <= limit, stage.cost[coming][:, present], np.inf)
-        kind = np.repeat(np.arange(len(present)), np.array(team)[present])
+        class_of = np.repeat(np.arange(len(present)), np.array(team)[present])
         return Subproblem(
-            duration, cost, stage.cost[coming, -1], stage.block, limit, stage.slope[present], kind
+            duration,
+            cost,
+            stage.cost[coming, -1],
+            stage.regular[present],
+            limit,
+            stage.slope[present],
+            class_of,
         )
 
     def in_units(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
@@ -36,11 +42,22 @@ class Subproblem:
         sizes, capacities = np.floor(self.duration / unit + 1e-9), np.floor(self.limit / unit + 1e-6)
         return sizes.astype(np.int64), capacities.astype(np.int64)
 
+    @property
+    def dearest_packing(self) -> float:
+        """No packing without overtime costs more."""
+        options = np.column_stack([self.cost, self.penalty])
+        return float(options.max(axis=1, where=np.isfinite(options), initial=0).sum())
+
+    def loads(self, where: np.ndarray) -> Floats:
+        return np.bincount(where[where != NOBODY], self.duration[where != NOBODY], len(self.class_of)).astype(
+            float
+        )
+
     def value(self, where: np.ndarray) -> float:
         """The cost of giving each patient the doctor `where`; infinite if that is infeasible."""
         seen = where != NOBODY
-        load = np.bincount(where[seen], self.duration[seen], len(self.kind))
-        if (load > self.limit[self.kind]).any():
+        load = self.loads(where)
+        if (load > self.limit[self.class_of]).any():
             return np.inf
-        overtime = self.slope[self.kind] @ np.maximum(0, load - self.block)
-        return float(self.cost[seen, self.kind[where[seen]]].sum() + self.penalty[~seen].sum() + overtime)
+        overtime = self.slope[self.class_of] @ np.maximum(0, load - self.regular[self.class_of])
+        return float(self.cost[seen, self.class_of[where[seen]]].sum() + self.penalty[~seen].sum() + overtime)

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.pricing import Cut, Pricer, Pricing
+from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.algorithms.unmoved import absence_losses, without
 from teleassign.problem.instance import Assignment, Floats
-from teleassign.problem.result import Recourse
+from teleassign.problem.solution import Recourse
 
 # Greedy packings beyond this many absences are not stored.
-_KEPT_SKETCHES = 4
+_KEPT_PACKINGS = 4
 
 
 class WorstCase:
@@ -24,19 +24,19 @@ class WorstCase:
     upper bound, so one that cannot be the worst is packed only well enough to show that.
     """
 
-    def __init__(self, pricer: Pricer, classes: Classes, team: Team) -> None:
-        self._pricer, self._classes, self._team = pricer, classes, team
+    def __init__(self, store: BoundsStore, classes: Classes, team: Team) -> None:
+        self._store, self._classes, self._team = store, classes, team
         self._roster = np.array(classes.doctors(team), dtype=np.int64)
-        self._gamma = pricer.run.settings.gamma
+        self._gamma = store.run.settings.gamma
         # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
         self._away = min(self._gamma, len(self._roster))
-        self._bounded: set[Team] = set()
-        self._worst: tuple[Team, Pricing] | None = None
-        # A heap of (-upper bound, who is present, bound of the unmoved assignment, pricing).
-        self._listed: list[tuple[float, Team, float, Pricing]] = []
+        self._relaxed: set[Team] = set()
+        self._worst: tuple[Team, StageBounds] | None = None
+        # A heap of (-upper bound, who is present, bound of the unmoved assignment, bounds).
+        self._listed: list[tuple[float, Team, float, StageBounds]] = []
         self._unlisted: Iterator[tuple[float, Team]] | None = None
         self._next: tuple[float, Team] | None = None
-        self._normal: Assignment = pricer.run.instance.nobody_seen()
+        self._normal: Assignment = store.run.instance.nobody_seen()
         self._by_loss: list[list[int]] = []
 
     @property
@@ -47,15 +47,15 @@ class WorstCase:
     def upper(self) -> float:
         return math.inf if self._unlisted is None else self._highest()[0]
 
-    def estimate(self) -> None:
-        """Bound the absence that the known cuts rate worst, until they point at one that is bounded."""
-        while (present := self._present(self._strongest_cut()[1])) not in self._bounded:
-            self._bound(present)
+    def relax(self) -> None:
+        """Relax the absence that the known cuts rate worst, until that is one which has been relaxed."""
+        while (present := self._present(self._strongest_cut()[1])) not in self._relaxed:
+            self._relax(present)
 
-    def start(self, normal: Pricing) -> None:
+    def start(self, normal: StageBounds) -> None:
         if self._unlisted is None:
             self._normal = normal.assignment(self._roster.tolist())
-            loss = absence_losses(self._pricer.run.instance, self._normal)
+            loss = absence_losses(self._store.run.instance, self._normal)
             self._by_loss = [
                 sorted(group[:count], key=lambda doctor: -loss[doctor])
                 for group, count in zip(self._classes.members, self._team, strict=True)
@@ -64,80 +64,83 @@ class WorstCase:
             self._next = next(self._unlisted)
 
     def next_level(self, slack: float) -> int | None:
-        upper, present, _, pricing = self._highest()
-        if pricing.bounded:
-            self._bound(present)
-        return None if upper - self.lower <= slack else pricing.next_level(self._own_slack(pricing, slack))
+        upper, present, _, bounds = self._highest()
+        if bounds.relaxed:
+            self._relax(present)
+        return None if upper - self.lower <= slack else bounds.next_level(self._own_slack(bounds, slack))
 
     def refine(self, slack: float) -> None:
-        _, present, _, pricing = self._highest()
-        pricing.refine(self._own_slack(pricing, slack), keep=len(self._listed) <= _KEPT_SKETCHES)
-        if pricing.bounded:
-            self._bound(present)
+        _, present, _, bounds = self._highest()
+        bounds.refine(self._own_slack(bounds, slack), keep=len(self._listed) <= _KEPT_PACKINGS)
+        if bounds.relaxed:
+            self._relax(present)
 
-    def confirm(self, slack: float, max_level: float) -> bool:
+    def refine_reported(self, slack: float, max_level: float) -> bool:
         """A mild absence that was packed loosely can have the highest upper bound, and must not be named."""
-        upper, _, _, pricing = self._highest()
-        level = pricing.next_level(slack / 2)
-        if upper - pricing.lower <= slack or level is None or level > max_level:
+        upper, _, _, bounds = self._highest()
+        level = bounds.next_level(slack / 2)
+        if upper - bounds.lower <= slack or level is None or level > max_level:
             return False
-        pricing.refine(slack / 2, keep=len(self._listed) <= _KEPT_SKETCHES)
+        bounds.refine(slack / 2, keep=len(self._listed) <= _KEPT_PACKINGS)
         return True
 
-    def teach(self, master: Master, margin: float) -> bool:
+    def add_cuts(self, master: Master, tolerance: float) -> bool:
         cut, absent = self._strongest_cut()
         if cut is None:
             return False
-        news = master.add_cut(master.model.second, self._with_absences(cut, absent, master.least_size))
+        added = master.add_cut("second", self._with_absences(cut, absent, master.least_size))
         from_cut = cut.constant - cut.value[self._roster].sum() + cut.value[absent].sum()
-        if self._worst is not None and self.lower > from_cut + margin:
-            news |= master.add_second_floor(self._worst[0], self._gamma, self.lower)
-        return news
+        if self._worst is not None and self.lower > from_cut + tolerance:
+            added |= master.add_second_logic_cut(self._worst[0], self._gamma, self.lower)
+        return added
+
+    def margin(self) -> None:
+        return None
 
     def recourses(self) -> tuple[Recourse, ...]:
-        upper, present, unmoved, pricing = self._highest()
-        if unmoved < pricing.upper:
+        upper, present, unmoved, bounds = self._highest()
+        if unmoved < bounds.upper:
             counts = zip(self._by_loss, present, strict=True)
             absent = tuple(doctor for group, count in counts for doctor in group[: len(group) - count])
-            return (Recourse(absent, 1.0, without(self._normal, absent)),)
+            return (Recourse(absent, without(self._normal, absent)),)
         absent = self._classes.missing(self._team, present)
-        assignment = pricing.assignment(self._classes.doctors(present))
+        assignment = bounds.assignment(self._classes.doctors(present))
         # That finishes a greedy packing which the clock cut short, so another absence may now be highest.
-        return (Recourse(absent, 1.0, assignment),) if pricing.upper == upper else self.recourses()
+        return (Recourse(absent, assignment),) if bounds.upper == upper else self.recourses()
 
-    def _bound(self, present: Team) -> None:
-        pricing = self._pricing(present)
-        pricing.bound()
-        self._bounded.add(present)
-        if self._worst is None or pricing.lower > self._worst[1].lower:
-            self._worst = present, pricing
+    def _relax(self, present: Team) -> None:
+        bounds = self._bounds_of(present)
+        bounds.relax()
+        self._relaxed.add(present)
+        if self._worst is None or bounds.lower > self._worst[1].lower:
+            self._worst = present, bounds
 
-    def _own_slack(self, pricing: Pricing, slack: float) -> float:
+    def _own_slack(self, bounds: StageBounds, slack: float) -> float:
         """An absence that is milder than the worst may keep a wider gap."""
-        return (slack + max(0.0, self.lower - pricing.lower)) / 2
+        return (slack + max(0.0, self.lower - bounds.lower)) / 2
 
-    def _pricing(self, present: Team) -> Pricing:
-        return self._pricer.of(self._classes.doctors(present))
+    def _bounds_of(self, present: Team) -> StageBounds:
+        return self._store.of(self._classes.doctors(present))
 
     def _present(self, absent: np.ndarray) -> Team:
         return tuple(np.subtract(self._team, self._classes.team(absent)).tolist())
 
-    def _highest(self) -> tuple[float, Team, float, Pricing]:
+    def _highest(self) -> tuple[float, Team, float, StageBounds]:
         """The absence with the highest upper bound. Bounds only fall, so stale entries are fixed on top."""
         assert self._unlisted is not None
         while True:
             if self._listed:
-                stale, present, unmoved, pricing = self._listed[0]
-                upper = min(unmoved, pricing.upper)
+                stale, present, unmoved, bounds = self._listed[0]
+                upper = min(unmoved, bounds.upper)
                 if upper < -stale:
-                    heapq.heapreplace(self._listed, (-upper, present, unmoved, pricing))
+                    heapq.heapreplace(self._listed, (-upper, present, unmoved, bounds))
                     continue
                 # Nothing costs more than seeing nobody, so at the ceiling the unlisted cannot be higher.
-                if self._next is None or upper >= min(self._next[0], self._pricer.ceiling):
-                    return upper, present, unmoved, pricing
+                if self._next is None or upper >= min(self._next[0], self._store.ceiling):
+                    return upper, present, unmoved, bounds
             assert self._next is not None
             unmoved, present = self._next
-            heapq.heappush(self._listed, (-unmoved, present, unmoved, self._pricing(present)))
+            heapq.heappush(self._listed, (-unmoved, present, unmoved, self._bounds_of(present)))
             self._next = next(self._unlisted, None)
 
     def _absences_by_loss(self, base: float, loss: Floats) -> Iterator[tuple[float, Team]]:
@@ -166,7 +169,7 @@ class WorstCase:
 
     def _strongest_cut(self) -> tuple[Cut | None, np.ndarray]:
         """The known cut that rates this roster's worst case highest, and the doctors whom it takes away."""
-        cuts = self._pricer.cuts
+        cuts = self._store.cuts
         if not cuts:
             return None, self._roster[: self._away]
         values = np.array([cut.value for cut in cuts])[:, self._roster]
@@ -175,12 +178,12 @@ class WorstCase:
         return cuts[best], self._roster[np.argsort(-values[best], stable=True)[: self._away]]
 
     def _with_absences(self, cut: Cut, absent: np.ndarray, least_size: int) -> Cut:
-        """Turn a cut on who is present into one on the worst case of whoever is rostered.
+        """From Q(A) ≥ C − Σ_{j∈A} β_j, the cut  worst case ≥ C + Γ·m − Σ_{j∉Z} β_j·y_j − Σ_{j∈Z} min(β_j, m)·y_j.
 
-        Any roster of `least_size` or more has Γ doctors worth `floor` each. So where it leaves out one of
-        `absent`, the worst case still takes that much.
+        Z is `absent`. Every roster of `least_size` or more has Γ doctors with β ≥ m, or else m = 0. The worst case
+        can take Γ doctors away: each of Z who is rostered and has β_j ≥ m, and for every other place one of those.
         """
-        floor = float(np.sort(cut.value)[least_size - self._gamma]) if least_size >= self._gamma else 0.0
+        least = float(np.sort(cut.value)[least_size - self._gamma]) if least_size >= self._gamma else 0.0
         value = cut.value.copy()
-        value[absent] = np.minimum(value[absent], floor)
-        return Cut(cut.constant + floor * self._gamma, value)
+        value[absent] = np.minimum(value[absent], least)
+        return Cut(cut.constant + least * self._gamma, value)

@@ -1,6 +1,7 @@
 """The two stages as Pyomo blocks, in the letters of docs/paper-methods.md."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.algorithms.run import Run
+from teleassign.algorithms.stage_rules import StageRules
+from teleassign.milp.outcome import Outcome, Request
 from teleassign.problem.instance import NOBODY, Assignment, Instance
 
 
@@ -17,29 +20,39 @@ def interchangeable_pairs(instance: Instance) -> list[tuple[int, int]]:
     return [pair for group in classes for pair in pairwise(group)]
 
 
-def build_stage(block: Any, run: Run, present: Mapping[int, Any], recourse: bool) -> None:
-    """Fill `block` with one stage for all scenarios, and set `block.cost` to its expected cost.
+def build_stage(
+    block: Any,
+    run: Run,
+    rules: StageRules,
+    present: Mapping[int, Any],
+    unit: float = 1.0,
+    cap: float = math.inf,
+) -> None:
+    """Fill `block` with one stage for all scenarios, and set `block.cost` to its expected cost, in `unit`s.
 
     `present` maps each doctor who may work to 1 or to the variable y_j. The recourse has (q, u, o); the
     normal case has only the assignment, which the paper calls x and which is `q` here too.
+    No binary variable costs more than `cap`.
     """
-    instance, T = run.instance, run.settings.block_minutes
-    c, r = instance.assignment_cost.tolist(), instance.penalty.tolist()
-    b, v = instance.overtime_cost.tolist(), instance.max_overtime.tolist()
+    instance, block.rules = run.instance, rules
+    c, r, b = instance.assignment_cost.tolist(), rules.penalty.tolist(), rules.slope.tolist()
+    T, v = rules.regular.tolist(), (rules.limit - rules.regular).tolist()
     block.scenario = pyo.Block(range(len(instance.scenarios)))
     costs = []
-    for w, p in enumerate(instance.probability.tolist()):
+    for w, p in enumerate((instance.probability / unit).tolist()):
         run.clock.check()
         s, d = block.scenario[w], instance.duration[w].tolist()
         patients = np.flatnonzero(instance.shows[w]).tolist()
         doctors_of = {i: [j for j in present if instance.allowed[i, j]] for i in patients}
         s.q = pyo.Var([(i, j) for i in patients for j in doctors_of[i]], domain=pyo.Binary)
-        s.u = pyo.Var(patients if recourse else [], domain=pyo.Binary)
-        s.o = pyo.Var(list(present) if recourse else [], domain=pyo.NonNegativeReals)
+        s.u = pyo.Var([i for i in patients if r[i] < math.inf], domain=pyo.Binary)
+        s.o = pyo.Var([j for j in present if v[j]], domain=pyo.NonNegativeReals)
         s.rows = pyo.ConstraintList()
         for i in patients:
             run.clock.check()
-            s.rows.add(pyo.quicksum(s.q[i, j] for j in doctors_of[i]) + (s.u[i] if recourse else 0) == 1)
+            s.rows.add(
+                pyo.quicksum(s.q[i, j] for j in doctors_of[i]) + (s.u[i] if r[i] < math.inf else 0) == 1
+            )
             for j in doctors_of[i]:
                 if not isinstance(present[j], int):
                     s.rows.add(s.q[i, j] <= present[j])
@@ -47,12 +60,35 @@ def build_stage(block: Any, run: Run, present: Mapping[int, Any], recourse: bool
             run.clock.check()
             load = [d[i] * s.q[i, j] for i in patients if (i, j) in s.q and d[i]]
             if load:
-                s.rows.add(pyo.quicksum(load) <= T * y + (s.o[j] if recourse else 0))
-            if recourse:
+                s.rows.add(pyo.quicksum(load) <= T[j] * y + (s.o[j] if v[j] else 0))
+            if v[j]:
                 s.rows.add(s.o[j] <= v[j] * y)
-        costs += [p * c[i][j] * q for (i, j), q in s.q.items()]
-        costs += [p * r[i] * u for i, u in s.u.items()] + [p * b[j] * o for j, o in s.o.items()]
+        costs += [min(p * c[i][j], cap) * q for (i, j), q in s.q.items()]
+        costs += [min(p * r[i], cap) * u for i, u in s.u.items()] + [p * b[j] * o for j, o in s.o.items()]
     block.cost = pyo.Expression(expr=pyo.quicksum(costs))
+
+
+def solve_without_overloads(run: Run, model: Any, stages: Iterable[Any], request: Request) -> Outcome:
+    """Solve, and again for as long as the solver has fitted a set of patients only by its tolerances."""
+    while True:
+        outcome = run.backend.solve(model, request, run.clock)
+        if outcome.objective is None or not sum(_exclude_overloads(block, run.instance) for block in stages):
+            return outcome
+        run.clock.check()
+
+
+def _exclude_overloads(block: Any, instance: Instance) -> int:
+    """Add Σ_{i∈C} q_ij ≤ |C| − 1 for each overloading set C, and each doctor whom it would overload."""
+    assignment, room, found = read_assignment(block, instance), block.rules.room, 0
+    for w, s in block.scenario.items():
+        seen = assignment[w] != NOBODY
+        load = np.bincount(assignment[w, seen], instance.duration[w, seen], len(room))
+        for doctor in np.flatnonzero(load > room):
+            patients, found = np.flatnonzero(assignment[w] == doctor).tolist(), found + 1
+            for j in np.flatnonzero(load[doctor] > room).tolist():
+                if all((i, j) in s.q for i in patients):
+                    s.rows.add(pyo.quicksum(s.q[i, j] for i in patients) <= len(patients) - 1)
+    return found
 
 
 def read_assignment(block: Any, instance: Instance) -> Assignment:

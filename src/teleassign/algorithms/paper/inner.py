@@ -4,34 +4,47 @@ from collections.abc import Sequence
 
 import pyomo.core as pyo
 
-from teleassign.algorithms.paper.formulation import build_stage, read_assignment
-from teleassign.algorithms.paper.inner_master import InnerMaster
-from teleassign.algorithms.paper.plan import Plan
-from teleassign.algorithms.run import Run, noise
+from teleassign.algorithms.paper.fixed_assignment import FixedAssignment
+from teleassign.algorithms.paper.formulation import build_stage, read_assignment, solve_without_overloads
+from teleassign.algorithms.paper.inner_master import InnerMaster, Variant
+from teleassign.algorithms.run import Run
+from teleassign.algorithms.stage_rules import StageRules
+from teleassign.algorithms.units import NEGLIGIBLE_COST, noise
 from teleassign.algorithms.unmoved import without
-from teleassign.milp.outcome import Request
-from teleassign.problem.result import Recourse
+from teleassign.milp.outcome import Request, cannot_cope
+from teleassign.problem.solution import Recourse
+
+# A model that was scaled to a cost this many times its optimum is solved again.
+_TOO_COARSE = 100
 
 
-def solve_stage(run: Run, present: Sequence[int], recourse: bool, gap: float) -> tuple[float, Plan | None]:
-    """One stage for fixed doctors, as one MILP over all scenarios: its dual bound and its best plan."""
+def solve_stage(
+    run: Run, rules: StageRules, present: Sequence[int], gap: float, ceiling: float
+) -> tuple[float, FixedAssignment]:
+    """One stage as one MILP over all scenarios, for doctors who can do it at `ceiling`: its bound and solution."""
     model = pyo.ConcreteModel()
-    build_stage(model, run, dict.fromkeys(present, 1), recourse)
+    build_stage(model, run, rules, dict.fromkeys(present, 1))
     # Keeps the model from being empty when nobody comes.
     model.nothing = pyo.Var(bounds=(0, 0))
     model.objective = pyo.Objective(expr=model.cost + model.nothing)
-    outcome = run.backend.solve(model, Request(gap, run.settings.threads), run.clock)
-    if outcome.objective is None:
-        return outcome.bound, None
-    return outcome.bound, Plan(run.instance, run.settings.block_minutes, read_assignment(model, run.instance))
+    while True:
+        request = Request(gap, run.settings.threads, ceiling=max(ceiling, NEGLIGIBLE_COST))
+        outcome = solve_without_overloads(run, model, [model], request)
+        if outcome.objective is None:
+            run.clock.check()
+            raise cannot_cope(run.backend.last, "it found no assignment, although there is one")
+        fixed = FixedAssignment(run, read_assignment(model, run.instance))
+        if ceiling <= _TOO_COARSE * max(fixed.cost(()), NEGLIGIBLE_COST):
+            return outcome.bound, fixed
+        ceiling = fixed.cost(())
 
 
 class InnerLoop:
     """`upper` bounds every absence, and is the cost of `recourse()`. `lower` is proven at `worst`."""
 
-    def __init__(self, run: Run, roster: Sequence[int], normal: Plan) -> None:
-        self._run, self._roster, self._plans = run, roster, [normal]
-        # With one plan the inner master has a closed form, so there is a bound even if time is up.
+    def __init__(self, run: Run, roster: Sequence[int], normal: FixedAssignment, variant: Variant) -> None:
+        self._run, self._roster, self._assignments, self._variant = run, roster, [normal], variant
+        # With one assignment the inner master has a closed form, so there is a bound even if time is up.
         self.worst = normal.worst_absence(roster, run.settings.gamma)
         self._certificate = self.worst, normal
         self.lower, self.upper = 0.0, normal.cost(self.worst)
@@ -39,32 +52,46 @@ class InnerLoop:
     def converge(self, gap: float) -> None:
         if not self._roster:
             return
-        run, master = self._run, InnerMaster(self._run, self._roster)
-        master.add(self._plans[0])
-        priced: set[tuple[int, ...]] = set()
-        absent = master.solve()
+        run, solved = self._run, set()
+        self._rebuild_master(self.upper)
+        absent = self._master.solve()
         while True:
-            priced.add(absent)
-            bound, plan = solve_stage(run, [j for j in self._roster if j not in absent], True, gap / 2)
+            solved.add(absent)
+            present = [j for j in self._roster if j not in absent]
+            bound, fixed = solve_stage(run, run.recourse_rules, present, gap / 2, self._cost(absent))
             if bound >= self.lower:
                 self.lower, self.worst = bound, absent
             run.clock.check()
-            assert plan is not None, "the recourse is always feasible"
-            self._plans.append(plan)
-            master.add(plan)
-            absent = master.solve()
-            self.upper = self._best_plan(absent).cost(absent)
-            if self._best_plan(self.worst).cost(self.worst) >= self.upper - noise(self.upper) / 10:
-                absent = self.worst
-            self._certificate = absent, self._best_plan(absent)
+            self._assignments.append(fixed)
+            self._master.add(fixed)
+            absent = self._worst_for_master()
+            self.upper = self._cost(absent)
+            if self._cost(self.worst) >= self.upper - noise(self.upper) / 10:
+                absent, self.upper = self.worst, self._cost(self.worst)
+            self._certificate = absent, self._cheapest(absent)
             run.end_inner(self.lower, self.upper)
-            # At an absence that has been priced, the bounds are within the subproblem's gap.
-            if absent in priced:
+            # At an absence that has been solved, the bounds are within the subproblem's gap.
+            if absent in solved:
                 return
 
-    def _best_plan(self, absent: tuple[int, ...]) -> Plan:
-        return min(self._plans, key=lambda plan: plan.cost(absent))
-
     def recourse(self) -> Recourse:
-        absent, plan = self._certificate
-        return Recourse(absent, 1.0, without(plan.assignment, absent))
+        absent, fixed = self._certificate
+        return Recourse(absent, without(fixed.assignment, absent))
+
+    def _worst_for_master(self) -> tuple[int, ...]:
+        while True:
+            absent, ceiling = self._master.solve(), self._master.ceiling
+            if ceiling <= _TOO_COARSE * max(self._cost(absent), NEGLIGIBLE_COST):
+                return absent
+            self._rebuild_master(self._cost(absent) + 1e-6 * ceiling)
+
+    def _rebuild_master(self, ceiling: float) -> None:
+        self._master = InnerMaster(self._run, self._roster, self._variant, max(ceiling, NEGLIGIBLE_COST))
+        for fixed in self._assignments:
+            self._master.add(fixed)
+
+    def _cheapest(self, absent: tuple[int, ...]) -> FixedAssignment:
+        return min(self._assignments, key=lambda fixed: fixed.cost(absent))
+
+    def _cost(self, absent: tuple[int, ...]) -> float:
+        return self._cheapest(absent).cost(absent)

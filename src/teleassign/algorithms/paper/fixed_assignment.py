@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from teleassign.algorithms.run import Run
 from teleassign.algorithms.unmoved import absence_losses
-from teleassign.problem.instance import NOBODY, Assignment, Instance
+from teleassign.problem.instance import NOBODY, Assignment
 
 
-class Plan:
+class FixedAssignment:
     """Without overtime it costs `base` + Σ_j `loss`_j z_j. `load` is scenarios by doctors."""
 
-    def __init__(self, instance: Instance, block_minutes: float, assignment: Assignment) -> None:
+    def __init__(self, run: Run, assignment: Assignment) -> None:
+        instance, rules = run.instance, run.recourse_rules
         self.assignment = assignment
         scenario, patient = np.nonzero(assignment != NOBODY)
         doctor = assignment[scenario, patient]
@@ -21,14 +23,15 @@ class Plan:
         self.loss = absence_losses(instance, assignment)
         self.load = np.zeros((len(instance.scenarios), len(instance.doctors)))
         np.add.at(self.load, (scenario, doctor), instance.duration[scenario, patient])
-        # Within the solver's tolerance a load can pass its limit, which would make the overtime LP infeasible.
-        self.load = np.minimum(self.load, block_minutes + instance.max_overtime)
-        overtime = instance.probability @ np.maximum(0, self.load - block_minutes)
-        self._overtime_cost = overtime * instance.overtime_cost
+        # A last digit past the limit would make the overtime LP infeasible.
+        self.load = np.minimum(self.load, rules.limit)
+        overtime = instance.probability @ np.maximum(0, self.load - rules.regular)
+        self._overtime_cost = overtime * rules.slope
 
     def cost(self, absent: Sequence[int]) -> float:
-        change = self.loss - self._overtime_cost
-        return float(self.base + self._overtime_cost.sum() + change[list(absent)].sum())
+        return float(
+            self.base + np.delete(self._overtime_cost, list(absent)).sum() + self.loss[list(absent)].sum()
+        )
 
     def worst_absence(self, roster: Sequence[int], gamma: int) -> tuple[int, ...]:
         return tuple(sorted(roster, key=lambda j: self._overtime_cost[j] - self.loss[j])[:gamma])

@@ -1,25 +1,30 @@
 """Bounds on one stage's expected cost for a team, kept by scenario and tightened on demand."""
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from teleassign.algorithms.decomposed import exact
-from teleassign.algorithms.decomposed.stages import StageData
+from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
-from teleassign.kernels.scenarios import BOUND, GREEDY, Answers, work
+from teleassign.kernels.arrays import Answers, Relaxations
+from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, SEARCH, work
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 # Effort rises by level: the greedy packing, three local searches, then MILPs and longer searches in turn.
-SKETCH, QUICK, LAST_SEARCH = 0, 1, 3
+GREEDY, QUICK, LAST_SEARCH = 0, 1, 3
 _EXHAUSTED = 100
 _LONG_SEARCH_BATCH = 32
+_MOST_BYTES_OF_RELAXATIONS = 40_000_000
+_NOT_KEPT = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
 
 
 def _attempts(level: int) -> int:
@@ -30,21 +35,36 @@ def _node_limit(level: int) -> int:
     return 200 * 4 ** min(level - LAST_SEARCH - 1, 11)
 
 
+@contextmanager
+def kernel_threads(run: Run) -> Iterator[Executor]:
+    with ThreadPoolExecutor(run.settings.threads) as pool:
+        try:
+            yield pool
+        except KeyboardInterrupt:
+            run.clock.stop()
+            raise
+
+
 @dataclass(frozen=True)
 class Cut:
-    """Whoever is present, the stage costs at least `constant` less the `value` of each of them."""
+    """Whoever is present, the stage costs at least `constant` less the `value` of each of them.
+
+    It is the mean of the scenarios' Lagrangian bounds, which kernels/scenarios.py derives.
+    """
 
     constant: float
     value: Floats
 
 
-class Pricer:
-    """One stage's pricings. They depend on neither ρ nor Γ, so all rosters share them."""
+class BoundsStore:
+    """One stage's bounds for each team. They depend on neither ρ nor Γ, so all rosters share them."""
 
-    def __init__(self, run: Run, stage: StageData, workers: Executor) -> None:
-        self.run, self.stage, self._workers = run, stage, workers
+    def __init__(self, run: Run, stage: Stage, threads: Executor) -> None:
+        self.run, self.stage, self._threads = run, stage, threads
         self.cuts: list[Cut] = []
-        self._pricings: dict[Team, Pricing] = {}
+        self._bounds: dict[Team, StageBounds] = {}
+        # Those of the latest teams. The answers are the same without them, only slower.
+        self._relaxations: OrderedDict[Team, Relaxations] = OrderedDict()
         penalty, instance = stage.arrays.cost[:, -1], run.instance
         self.cost_of_nobody = np.concatenate(
             [np.where(instance.shows[rows], penalty, 0).sum(axis=1) for rows in instance.scenario_slices()]
@@ -56,11 +76,11 @@ class Pricer:
         minutes = self.run.instance.duration.sum(axis=1, where=self.run.instance.shows)
         return np.argsort(-minutes, stable=True)[: 8 + len(minutes) // 50]
 
-    def of(self, doctors: Sequence[int] | np.ndarray) -> "Pricing":
-        team = self.stage.kinds.team(doctors)
-        if team not in self._pricings:
-            self._pricings[team] = Pricing(self, team)
-        return self._pricings[team]
+    def of(self, doctors: Sequence[int] | np.ndarray) -> "StageBounds":
+        team = self.stage.classes.team(doctors)
+        if team not in self._bounds:
+            self._bounds[team] = StageBounds(self, team)
+        return self._bounds[team]
 
     def expectation(self, by_scenario: Floats) -> float:
         """Infinite if any scenario is, however unlikely: the normal case must fit them all."""
@@ -72,17 +92,18 @@ class Pricer:
         self,
         team: Team,
         scenarios: np.ndarray,
+        action: int,
         attempts: int,
         slack: float,
         answers: Answers,
         stop: np.ndarray,
     ) -> None:
-        """Even one thread works apart from the caller, who then stays free to hear Ctrl-C."""
-        threads = self.run.settings.threads
-        parts = min(len(scenarios), 1 if threads == 1 else 4 * threads)
-        arguments = attempts, float(slack), answers, stop
+        """Run the kernel. Even with one thread it runs beside the caller, which can then react to Ctrl-C."""
+        count = self.run.settings.threads
+        parts = min(len(scenarios), 1 if count == 1 else 4 * count)
+        arguments = action, attempts, float(slack), answers, self._relaxations_for(team, action), stop
         tasks = [
-            self._workers.submit(
+            self._threads.submit(
                 work, self.stage.arrays, np.array(team), scenarios[part::parts].copy(), *arguments
             )
             for part in range(parts)
@@ -90,74 +111,86 @@ class Pricer:
         for task in tasks:
             task.result()
 
+    def _relaxations_for(self, team: Team, action: int) -> Relaxations:
+        kept, shape = self._relaxations, self.run.instance.shows.shape
+        if action == RELAX:
+            kept[team] = Relaxations(np.empty((shape[0], len(team) + 1)), np.empty(shape, np.int16))
+            room = _MOST_BYTES_OF_RELAXATIONS // sum(array.nbytes for array in kept[team])
+            while len(kept) > room:
+                kept.popitem(last=False)
+        elif team in kept:
+            kept.move_to_end(team)
+        return kept.get(team, _NOT_KEPT)
 
-class Pricing:
+
+class StageBounds:
     """`lower` is proven, and `upper` is the cost of `assignment`. Both only ever tighten."""
 
-    def __init__(self, pricer: Pricer, team: Team) -> None:
-        self._pricer, self._run, self.team = pricer, pricer.run, team
-        self.lower, self.upper = 0.0, pricer.ceiling
+    def __init__(self, store: BoundsStore, team: Team) -> None:
+        self._store, self._run, self.team = store, store.run, team
+        self.lower, self.upper = 0.0, store.ceiling
         self.cut: Cut | None = None
-        self._sketched = False
+        self._packed = False
         self._slots: Assignment | None = None
 
     @cached_property
     def lower_by_scenario(self) -> Floats:
-        return np.zeros_like(self._pricer.cost_of_nobody)
+        return np.zeros_like(self._store.cost_of_nobody)
 
     @cached_property
     def upper_by_scenario(self) -> Floats:
-        return self._pricer.cost_of_nobody.copy()
+        return self._store.cost_of_nobody.copy()
 
     @cached_property
     def _level(self) -> np.ndarray:
         """The next level to try on each scenario."""
-        return np.full(len(self._pricer.cost_of_nobody), QUICK, dtype=np.int16)
+        return np.full(len(self._store.cost_of_nobody), QUICK, dtype=np.int16)
 
     @property
-    def bounded(self) -> bool:
+    def relaxed(self) -> bool:
         return self.cut is not None or self.lower == math.inf
 
-    def bound(self) -> None:
-        if self.bounded:
+    def relax(self) -> None:
+        """Solve every scenario's relaxation, for the first lower bound and the cut."""
+        if self.relaxed:
             return
         rows = np.zeros((len(self._level), len(self.team) + 1))
-        self._work(np.arange(len(rows)), BOUND, cut=rows)
+        self._work(np.arange(len(rows)), RELAX, cut=rows)
         if self.lower < math.inf:
             mean = self._run.instance.probability @ rows
-            self.cut = Cut(float(mean[-1]), mean[self._pricer.stage.kinds.of_doctor])
-            self._pricer.cuts.append(self.cut)
+            self.cut = Cut(float(mean[-1]), mean[self._store.stage.classes.of_doctor])
+            self._store.cuts.append(self.cut)
 
-    def sketch(self, keep: bool = True) -> None:
+    def pack_greedily(self, keep: bool = True) -> None:
         """Pack greedily. Without `keep`, only the cost is stored: the packing is cheap to make again."""
-        if not self._sketched:
+        if not self._packed:
             if keep:
                 self._keep_assignment()
-            self._sketched = True
+            self._packed = True
             if self.upper == math.inf:
                 # One scenario that does not fit makes the rest worthless, so try the likeliest first.
-                self._work(self._pricer.busiest, GREEDY)
-                if self.upper_by_scenario[self._pricer.busiest].max() == math.inf:
+                self._work(self._store.busiest, PACK_GREEDILY)
+                if self.upper_by_scenario[self._store.busiest].max() == math.inf:
                     return
-            self._work(np.arange(len(self._level)), GREEDY)
+            self._work(np.arange(len(self._level)), PACK_GREEDILY)
 
     def next_level(self, slack: float) -> int | None:
         """The level that `refine` would work at; None when no scenario's gap can go further under `slack`."""
         if self.lower == math.inf:
             return None
-        if not self._sketched:
-            return SKETCH
-        if not self.bounded:
+        if not self._packed:
+            return GREEDY
+        if not self.relaxed:
             return QUICK
         scenarios = self._open_scenarios(slack)
         return int(self._level[scenarios].min()) if len(scenarios) else None
 
     def refine(self, slack: float, keep: bool = True) -> None:
         """One step on the scenarios whose gap exceeds `slack`, at the cheapest level that is left."""
-        if not self._sketched:
-            return self.sketch(keep)
-        if not self.bounded:
-            return self.bound()
+        if not self._packed:
+            return self.pack_greedily(keep)
+        if not self.relaxed:
+            return self.relax()
         self._keep_assignment()
         scenarios = self._open_scenarios(slack)
         level = int(self._level[scenarios].min())
@@ -171,14 +204,14 @@ class Pricing:
         if level >= LAST_SEARCH:
             scenarios = scenarios[:_LONG_SEARCH_BATCH]
         self._level[scenarios] += 1
-        return self._work(scenarios, _attempts(level), slack)
+        return self._work(scenarios, SEARCH, _attempts(level), slack)
 
     def assignment(self, doctors: Sequence[int]) -> Assignment:
         """The assignment behind `upper`, for the given doctors, who must make up this team."""
-        if not self._sketched:
+        if not self._packed:
             return self._run.instance.nobody_seen()
-        kind = self._pricer.stage.kinds.of_doctor
-        position = np.array([*sorted(doctors, key=lambda doctor: kind[doctor]), NOBODY], dtype=np.int16)
+        class_of = self._store.stage.classes.of_doctor
+        position = np.array([*sorted(doctors, key=lambda doctor: class_of[doctor]), NOBODY], dtype=np.int16)
         return position[self._keep_assignment()]
 
     def _open_scenarios(self, slack: float) -> np.ndarray:
@@ -189,15 +222,16 @@ class Pricing:
     def _keep_assignment(self) -> Assignment:
         if self._slots is None:
             self._slots = self._run.instance.nobody_seen().copy()
-            if self._sketched:
-                self.upper_by_scenario[:] = self._pricer.cost_of_nobody
-                self._work(np.arange(len(self._level)), GREEDY, stoppable=False)
+            if self._packed:
+                self.upper_by_scenario[:] = self._store.cost_of_nobody
+                self._work(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
         return self._slots
 
     def _work(
         self,
         scenarios: np.ndarray,
-        attempts: int,
+        action: int,
+        attempts: int = 0,
         slack: float = 0.0,
         cut: Floats | None = None,
         stoppable: bool = True,
@@ -209,13 +243,13 @@ class Pricing:
             np.zeros((0, 0), np.int16) if self._slots is None else self._slots,
         )
         stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)
-        self._pricer.dispatch(self.team, scenarios, attempts, slack, answers, stop)
+        self._store.dispatch(self.team, scenarios, action, attempts, slack, answers, stop)
         self._add_up()
         if stoppable:
             self._run.clock.check()
 
     def _solve_exactly(self, scenario: int, level: int, slack: float) -> None:
-        stage, slots = self._pricer.stage, self._keep_assignment()
+        stage, slots = self._store.stage, self._keep_assignment()
         coming = stage.arrays.shows[scenario]
         bracket = exact.Bracket(
             self.lower_by_scenario[scenario], self.upper_by_scenario[scenario], slots[scenario, coming]
@@ -231,5 +265,5 @@ class Pricing:
         self._run.clock.check()
 
     def _add_up(self) -> None:
-        self.upper = self._pricer.expectation(self.upper_by_scenario)
-        self.lower = min(self.upper, self._pricer.expectation(self.lower_by_scenario))
+        self.upper = self._store.expectation(self.upper_by_scenario)
+        self.lower = self._store.expectation(np.minimum(self.lower_by_scenario, self.upper_by_scenario))

@@ -1,0 +1,53 @@
+"""A Pyomo model as the arrays that both solvers take.
+
+Pyomo's own interfaces cannot be stopped while they copy a large model. That for HiGHS also ignores a refused
+option, and that for CPLEX reports "time limit, no incumbent" as an error.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint
+from pyomo.repn import generate_standard_repn
+
+from teleassign.clock import Clock
+from teleassign.milp.outcome import Matrix
+
+
+def to_matrix(model: Any, objective: Any, variables: list[Any], warm_start: bool, clock: Clock) -> Matrix:
+    column = {id(var): position for position, var in enumerate(variables)}
+    starts, columns, coefficients, row_bounds = [0], [], [], []
+    for row in model.component_data_objects(Constraint, active=True):
+        clock.check()
+        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+        terms = generate_standard_repn(body, quadratic=False)
+        columns += [column[id(var)] for var in terms.linear_vars]
+        coefficients += terms.linear_coefs
+        starts.append(len(columns))
+        row_bounds.append(_interval(low, high, terms.constant))
+
+    terms = generate_standard_repn(objective.expr, quadratic=False)
+    cost = np.zeros(len(variables))
+    cost[[column[id(var)] for var in terms.linear_vars]] = terms.linear_coefs
+    column_bounds, integer = [], []
+    for var in variables:
+        clock.check()
+        low, high = var.bounds
+        column_bounds.append(_interval(low, high, 0.0))
+        integer.append(not var.is_continuous())
+    return Matrix(
+        cost=int(objective.sense) * cost,
+        offset=int(objective.sense) * float(terms.constant),
+        column_bounds=np.array(column_bounds, dtype=float),
+        integer=np.array(integer),
+        row_bounds=np.array(row_bounds, dtype=float).reshape(-1, 2),
+        starts=np.array(starts, dtype=np.int32),
+        columns=np.array(columns, dtype=np.int32),
+        coefficients=np.array(coefficients, dtype=float),
+        start=np.array([var.value for var in variables], dtype=float) if warm_start else None,
+    )
+
+
+def _interval(low: float | None, high: float | None, shift: float) -> tuple[float, float]:
+    return -math.inf if low is None else low - shift, math.inf if high is None else high - shift

@@ -1,0 +1,13 @@
+"""How a user's files are read."""
+
+from dataclasses import dataclass
+
+from teleassign.problem.declaration import check_settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileFormat:
+    encoding: str | None = setting("Code page of text files that are not Unicode, such as cp1250.", None)
+
+    def __post_init__(self) -> None:
+        check_settings(self)

@@ -1,0 +1,126 @@
+"""What release 0.1 offered is still there, and the API explains itself."""
+
+import inspect
+import json
+import pydoc
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer.main
+from commands import teleassign as command
+from instances import CASES, ROOT
+
+import teleassign
+from teleassign.cli.app import app
+from teleassign.study.config import Config, Study
+from teleassign.study.settings import DEFAULTS
+from teleassign.study.summary import SCHEMAS
+
+RELEASED = json.loads((ROOT / "tests/data/interface-0.1.json").read_text())
+OPTIONS = {"block_minutes": 30, "gamma": 1, "rho": 0.5}
+
+
+@pytest.fixture(scope="module")
+def result():
+    return teleassign.solve(CASES / "distinct", **OPTIONS)
+
+
+@pytest.mark.parametrize("name", RELEASED["api"])
+def test_released_functions_and_classes_keep_their_parameters_and_members(name):
+    assert name in teleassign.__all__
+    thing, released = getattr(teleassign, name), RELEASED["api"][name]
+    assert set(released.get("members", ())) <= set(dir(thing))
+    if "parameters" in released:
+        now = {
+            one.name: [one.kind.name, "required" if one.default is one.empty else repr(one.default)]
+            for one in inspect.signature(thing).parameters.values()
+        }
+        assert {key: now.get(key) for key in released["parameters"]} == released["parameters"]
+        assert all(now[key][1] != "required" for key in now.keys() - released["parameters"].keys())
+        positional = [key for key, (kind, _) in released["parameters"].items() if kind != "KEYWORD_ONLY"]
+        assert list(now)[: len(positional)] == positional
+
+
+@pytest.mark.parametrize("name", RELEASED["commands"])
+def test_released_flags_keep_their_defaults(name):
+    parameters = typer.main.get_command(app).commands[name].params
+    now, released = (
+        {one.opts[0]: "required" if one.required else repr(str(one.default)) for one in parameters},
+        RELEASED["commands"][name],
+    )
+    assert released.items() <= now.items()
+    assert all(now[flag] != "required" for flag in now.keys() - released.keys())
+
+
+def test_released_config_keys_fields_and_columns_stay(result):
+    assert set(RELEASED["config"]) <= set(Config.model_fields)
+    assert set(RELEASED["study"]) <= set(Study.model_fields)
+    assert RELEASED["settings"].items() <= DEFAULTS.items()
+    # A path names its settings in this order.
+    assert [name for name in DEFAULTS if name in RELEASED["settings"]] == list(RELEASED["settings"])
+    assert set(RELEASED["result"]) <= set(result.to_dict())
+    assert set(RELEASED["result_settings"]) <= set(result.to_dict()["settings"])
+    for name, columns in RELEASED["summaries"].items():
+        assert columns.items() <= {field.name: str(field.type) for field in SCHEMAS[name]}.items()
+
+
+def test_dir_and_help_show_the_api():
+    assert [name for name in dir(teleassign) if not name.startswith("_")] == sorted(
+        set(teleassign.__all__) - {"__version__"}
+    )
+    assert "solve(instance" in pydoc.plain(pydoc.render_doc(teleassign))
+
+
+@pytest.mark.parametrize("name", teleassign.__all__)
+def test_every_public_function_documents_its_parameters(name):
+    thing = getattr(teleassign, name)
+    assert name == "__version__" or f"### `{name}" in (ROOT / "docs" / "api.md").read_text()
+    if inspect.isfunction(thing):
+        assert all(
+            f"\n    {parameter}: " in inspect.getdoc(thing)
+            for parameter in inspect.signature(thing).parameters
+        )
+
+
+def test_errors_name_the_keyword_in_python_and_the_flag_in_a_command():
+    with pytest.raises(
+        teleassign.InputError, match=r"^max_doctors is 0; it must be a whole number from 1 to"
+    ):
+        teleassign.solve(CASES / "distinct", **OPTIONS, max_doctors=0)
+    with pytest.raises(teleassign.InputError, match=r"^roster has 2 doctors, but max_doctors is 1"):
+        teleassign.evaluate(CASES / "distinct", ["D0", "D1"], **OPTIONS, max_doctors=1)
+    with pytest.raises(TypeError, match=r"solve\(\): got an unexpected keyword argument 'gama'"):
+        teleassign.solve(CASES / "distinct", **OPTIONS, gama=1)
+    flags = ["--block-minutes=30", "--gamma=1", "--rho=1", "--roster=D0,D1", "--max-doctors=1"]
+    assert (
+        "--roster has 2 doctors, but --max-doctors is 1"
+        in command("evaluate", CASES / "distinct", *flags, status=2).stderr
+    )
+
+
+def test_numpy_numbers_are_settings_too():
+    result = teleassign.solve(
+        CASES / "distinct", block_minutes=np.float32(30), gamma=np.int64(1), rho=np.float64(0.5)
+    )
+    assert json.loads(json.dumps(result.to_dict()))["settings"]["gamma"] == 1
+
+
+def test_a_result_has_its_json_fields_and_tables_and_prints_briefly(result, tmp_path):
+    assert all(hasattr(result, name) for name in result.to_dict())
+    again = teleassign.solve(CASES / "distinct", **OPTIONS, encoding="cp1252", out=tmp_path)
+    pd.testing.assert_frame_equal(result.assignments, pd.read_parquet(tmp_path / "assignments.parquet"))
+    pd.testing.assert_frame_equal(again.iteration_table, pd.read_parquet(tmp_path / "iterations.parquet"))
+    evaluation = teleassign.evaluate(result.instance, result.roster, **OPTIONS)
+    assert set(evaluation.robust.assignments["doctor"].dropna()) <= set(result.roster)
+    assert all(len(repr(one)) < 90 for one in (result, evaluation, result.instance))
+
+
+def test_generate_gives_the_same_instance_in_python_and_as_a_command(tmp_path):
+    command("generate", tmp_path, "--patients=7", "--costs=distinct", "--replicate=2")
+    drawn = teleassign.generate(patients=7, costs="distinct", replicate=2)
+    assert np.array_equal(teleassign.read_instance(tmp_path).assignment_cost, drawn.assignment_cost)
+    assert "already holds files" in command("generate", tmp_path, status=2).stderr
+    assert set(teleassign.generate(history=[3, 4]).duration.ravel()) == {3, 4}
+    with pytest.raises(teleassign.InputError, match="history must be"):
+        teleassign.generate(history=[])
