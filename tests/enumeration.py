@@ -15,8 +15,11 @@ def subsets(items, most=None):
 
 
 class Enumeration:
-    def __init__(self, instance, block):
-        self.instance, self.block = instance, block
+    def __init__(self, instance, block, costing="paper", service_level=0):
+        self.instance, self.full, self.service_level = instance, costing == "full", service_level
+        own = [math.nan] * len(instance.doctors) if instance.block_minutes is None else instance.block_minutes
+        self.hours = [block if math.isnan(minutes) else minutes for minutes in own]
+        self.pace = np.ones(instance.assignment_cost.shape) if instance.pace is None else instance.pace
         self.scenario_cost = cache(self._scenario_cost)
 
     def _scenario_cost(self, scenario, present, recourse):
@@ -31,7 +34,9 @@ class Enumeration:
             axis=1
         )
         for doctor in present:
-            over = (ways == doctor) @ instance.duration[scenario, coming] - self.block
+            over = (ways == doctor) @ (
+                instance.duration[scenario, coming] * self.pace[coming, doctor]
+            ) - self.hours[doctor]
             most = instance.max_overtime[doctor] if recourse else 0
             cost += np.where(
                 over > most + 1.5e-6,
@@ -45,17 +50,30 @@ class Enumeration:
         return math.inf if math.inf in costs else float(self.instance.probability @ costs)
 
     def first_stage(self, roster):
-        return self.instance.working_cost[list(roster)].sum() + self.stage_cost(roster, False)
+        fitting = sum(
+            p
+            for w, p in enumerate(self.instance.probability)
+            if self.service_level and self.scenario_cost(w, tuple(roster), False) < math.inf
+        )
+        if fitting < self.service_level - 1e-9:
+            return math.inf
+        return self.wages(roster) + self.stage_cost(roster, self.full)
+
+    def wages(self, roster):
+        return self.instance.working_cost[list(roster)].sum()
+
+    def with_present(self, roster, present):
+        return self.full * self.wages(roster) + self.stage_cost(present, True)
 
     def worst_case(self, roster, gamma):
         return max(
-            self.stage_cost([j for j in roster if j not in away], True) for away in subsets(roster, gamma)
+            self.with_present(roster, [j for j in roster if j not in away]) for away in subsets(roster, gamma)
         )
 
     def expected_recourse(self, roster, chance):
         return sum(
             math.prod(1 - chance[j] if j in present else chance[j] for j in roster)
-            * self.stage_cost(present, True)
+            * self.with_present(roster, present)
             for present in subsets(roster)
         )
 
@@ -92,7 +110,8 @@ class PlainMilp(Enumeration):
         for j in present:
             overtime = model.addVariable(ub=instance.max_overtime[j], obj=instance.overtime_cost[j])
             model.addConstr(
-                sum(instance.duration[scenario, i] * sees[i, j] for i in coming) - overtime <= self.block
+                sum(instance.duration[scenario, i] * self.pace[i, j] * sees[i, j] for i in coming) - overtime
+                <= self.hours[j]
             )
         model.minimize()
         return model.getObjectiveValue()

@@ -68,6 +68,7 @@ def random_instance(seed, doctors, patients, scenarios, doctor_kinds, decimals, 
 def rescaled(instance, cost=1.0, time=1.0):
     costs = {name: getattr(instance, name) * cost for name in ("working_cost", "penalty", "assignment_cost")}
     times = {name: getattr(instance, name) * time for name in ("duration", "max_overtime")}
+    times |= {} if instance.block_minutes is None else {"block_minutes": instance.block_minutes * time}
     return replace(instance, **costs, **times, overtime_cost=instance.overtime_cost * cost / time)
 
 
@@ -113,6 +114,23 @@ def with_nearly_identical_doctors(instance, random):
     return replace(instance, **{name: nudged(getattr(instance, name)) for name in names}, max_overtime=limits)
 
 
+def with_own_time(instance, seed, hours, pace):
+    """With doctors who have no minutes, paces of 0, and doctors who stay alike."""
+    random, (patients, doctors) = np.random.default_rng(seed), instance.assignment_cost.shape
+    paces = [0, 0.5, 0.8, 1, 1, 1.25, 2] if random.random() < 0.7 else random.uniform(0.3, 2, 7)
+    drawn = {
+        None: None,
+        "doctor": random.choice(paces, doctors),
+        "pair": random.choice(paces, (patients, doctors)),
+    }[pace]
+    own = random.choice([np.nan, np.nan, 0, 12, 26.5, 40], doctors) if hours else None
+    if random.random() < 0.4:
+        for values in (drawn, own):
+            if values is not None:
+                values[..., 1::2] = values[..., :1]
+    return replace(instance, block_minutes=own, pace=drawn)
+
+
 def awkward(instance, seed, twists, scale):
     random = np.random.default_rng(seed)
     for twist in twists:
@@ -144,5 +162,20 @@ awkward_instances = st.builds(
     ),
     st.sampled_from([1, 1, 1e-7, 3e-4, 7e4]),
 )
+PACES = [None, "doctor", "pair"]
+
+
+def timed(instances, hours=None, pace=...):
+    """Own hours and paces as given, or else drawn."""
+    paces = st.sampled_from(PACES) if pace is ... else st.just(pace)
+    return st.builds(
+        with_own_time,
+        instances,
+        st.integers(0, 2**32),
+        st.booleans() if hours is None else st.just(hours),
+        paces,
+    )
+
+
 gammas = st.sampled_from([1, 2, 0, 3, 5])
 rhos = st.sampled_from([0.5, 0.2, 0.99, 0.0, 1.0])

@@ -6,9 +6,24 @@ import math
 import numpy as np
 import pytest
 from enumeration import Enumeration
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from instances import BLOCK, CASES, awkward_instances, gammas, make_instance, rescaled, rhos, small_instances
+from instances import (
+    BLOCK,
+    CASES,
+    PACES,
+    awkward,
+    awkward_instances,
+    gammas,
+    make_instance,
+    random_instance,
+    rescaled,
+    rhos,
+    small_instances,
+    timed,
+    with_extreme_costs,
+    with_loads_on_the_limit,
+)
 
 import teleassign
 
@@ -18,6 +33,14 @@ limits = st.sampled_from([4, 4, 3, 2])
 gaps = st.sampled_from([0, 0, 0, 0.001, 0.01, 0.1, 0.4])
 factors = st.sampled_from([1e-7, 1e7, 1e-3, 3.7e3]).flatmap(
     lambda f: st.sampled_from([(f, 1), (1, f), (f, f)])
+)
+ABSENCE_SAVES_ALL_COST = awkward(
+    random_instance(
+        seed=4, doctors=4, patients=4, scenarios=1, doctor_kinds=4, decimals=0, longest=12, forbidden=0
+    ),
+    517,
+    [with_extreme_costs, with_loads_on_the_limit],
+    1,
 )
 
 
@@ -63,7 +86,7 @@ def test_stochastic_optima_of_the_reference_cases(solver):
 def assert_right(result, instance, gamma, rho, max_doctors, gap):
     """The proof and every reported field, against enumeration."""
     truth, chance, robust = (
-        Enumeration(instance, BLOCK),
+        Enumeration(instance, BLOCK, result.settings.costing, result.settings.service_level),
         instance.absence_probability,
         result.settings.model == "robust",
     )
@@ -74,7 +97,8 @@ def assert_right(result, instance, gamma, rho, max_doctors, gap):
     best = min(map(cost, truth.rosters(max_doctors)))
     if best == math.inf:
         assert result.status == "infeasible"
-        assert result.infeasibility.patient or result.infeasibility.missing_minutes > 0
+        reason = result.infeasibility
+        assert result.settings.service_level or reason.patient or reason.missing_minutes > 0
         return
     # A billionth of what every roster pays, or of the smallest cost if that is nothing.
     costs = np.concatenate([instance.working_cost, instance.penalty, instance.assignment_cost.ravel()])
@@ -98,6 +122,8 @@ def assert_right(result, instance, gamma, rho, max_doctors, gap):
     assert len(roster) <= max_doctors
     # Both stages are within the gap of their own optimum, whatever their weight.
     assert_within_gap(result.first_stage_cost, truth.first_stage(roster))
+    unseen = instance.shows & (result.normal_assignment < 0)
+    assert result.normal_unserved == pytest.approx(instance.probability @ unseen.sum(axis=1))
     weight = rho if gamma or not robust else 1
     assert result.objective == pytest.approx(
         weight * result.first_stage_cost + (1 - weight) * result.second_stage_cost
@@ -108,7 +134,7 @@ def assert_right(result, instance, gamma, rho, max_doctors, gap):
     elif gamma:
         assert_within_gap(result.second_stage_cost, truth.worst_case(roster, gamma))
         present = [j for j in roster if j not in positions(instance, result.absent)]
-        assert_within_gap(result.second_stage_cost, truth.stage_cost(present, True))
+        assert_within_gap(result.second_stage_cost, truth.with_present(roster, present))
         unseen = instance.shows & (result.worst_assignment < 0)
         assert result.unserved == pytest.approx(instance.probability @ unseen.sum(axis=1))
     else:
@@ -138,6 +164,7 @@ def assert_solves(instance, gamma, rho, max_doctors, gap=0, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 @given(awkward_instances, gammas, rhos, limits, gaps)
+@example(ABSENCE_SAVES_ALL_COST, 1, 0.5, 2, 0.001)
 def test_robust_optimum(method, solver, instance, gamma, rho, max_doctors, gap):
     assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
 
@@ -145,6 +172,31 @@ def test_robust_optimum(method, solver, instance, gamma, rho, max_doctors, gap):
 @given(awkward_instances, rhos, limits, gaps)
 def test_stochastic_optimum(solver, instance, rho, max_doctors, gap):
     assert_solves(instance, 1, rho, max_doctors, gap, model="stochastic", solver=solver)
+
+
+@pytest.mark.parametrize("model", ["robust", "stochastic"])
+@pytest.mark.parametrize("costing", ["paper", "full", "service level"])
+@pytest.mark.parametrize("pace", PACES)
+@pytest.mark.parametrize("hours", [False, True])
+@settings(max_examples=settings.default.max_examples // 5)
+@given(st.data(), gammas, rhos, limits, gaps)
+def test_every_combination_of_hours_pace_costing_and_model(
+    solver, hours, pace, costing, model, data, gamma, rho, max_doctors, gap
+):
+    instance, options = data.draw(timed(awkward_instances, hours, pace)), {"costing": costing}
+    if costing == "service level":
+        level = data.draw(
+            st.sampled_from([*instance.probability, 1 - instance.probability[0], 1, 0.5, 0.95, 0])
+        )
+        options = {"costing": "full", "service_level": level}
+    assert_solves(instance, gamma, rho, max_doctors, gap, model=model, solver=solver, **options)
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+@settings(max_examples=settings.default.max_examples // 2)
+@given(timed(awkward_instances), gammas, rhos, limits, gaps)
+def test_the_papers_methods_with_own_hours_and_paces(method, solver, instance, gamma, rho, max_doctors, gap):
+    assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
 
 
 EDGES = {
@@ -155,6 +207,13 @@ EDGES = {
         [[9, 12, 7]], 3, penalty=[1, 30, 2], assignment_cost=5
     ),
     "an impossible scenario must still fit": make_instance([[1, 1, 1], [15, 15, 15]], 3, probability=[1, 0]),
+    "a pace of 0": make_instance([[90, 120, 7]], 3, pace=[1, 0, 1], working_cost=[1, 50, 1]),
+    "one pair with a pace of 0": make_instance([[90, 12, 7]], 3, pace=[[1, 0, 1], [1, 1, 1], [1, 2, 1]]),
+    "a doctor with 0 minutes": make_instance(
+        [[4, 0, 17]], 3, block_minutes=[0, 0, np.nan], working_cost=[1, 1, 9]
+    ),
+    "nobody has minutes": make_instance([[4, 0, 3]], 3, block_minutes=[0, 0, 0]),
+    "nobody is worth their wages": make_instance([[9, 12, 7]], 3, working_cost=500),
     "too many minutes": make_instance([[15, 15, 15]], 2),
     "enough minutes that do not pack": make_instance([[13, 13, 13]], 2),
 }
@@ -165,9 +224,11 @@ EDGES = {
 def test_edge_cases(edge, method, solver):
     for gamma, rho in [(0, 0.3), (1, 0.0), (1, 1.0), (2, 0.5), (3, 0.5), (7, 0.5)]:
         assert_solves(EDGES[edge], gamma, rho, 3, method=method, solver=solver)
+        for level in (0, 0.5, 1) if method == "decomposed" else ():
+            assert_solves(EDGES[edge], gamma, rho, 3, costing="full", service_level=level, solver=solver)
 
 
-@given(small_instances, gammas, rhos, st.sampled_from([*METHODS, "stochastic"]), factors)
+@given(timed(small_instances), gammas, rhos, st.sampled_from([*METHODS, "stochastic"]), factors)
 def test_scaling_costs_or_times_scales_the_answer_and_nothing_else(
     solver, instance, gamma, rho, method, factor
 ):
@@ -189,13 +250,25 @@ def test_scaling_costs_or_times_scales_the_answer_and_nothing_else(
         )
 
 
-@given(awkward_instances, gammas, rhos, st.data())
-def test_evaluation_of_any_roster(instance, gamma, rho, data):
-    truth = Enumeration(instance, BLOCK)
+@given(
+    timed(awkward_instances),
+    gammas,
+    rhos,
+    st.sampled_from([("paper", 0), ("full", 0), ("full", 0.5)]),
+    st.data(),
+)
+def test_evaluation_of_any_roster(instance, gamma, rho, costing, data):
+    truth = Enumeration(instance, BLOCK, *costing)
     roster = data.draw(st.sampled_from(truth.rosters(4)[::-1]))
-    evaluation = teleassign.evaluate(
-        instance, instance.doctor_ids(roster), block_minutes=BLOCK, gamma=gamma, rho=rho, gap=0
-    )
+    options = {
+        "block_minutes": BLOCK,
+        "gamma": gamma,
+        "rho": rho,
+        "gap": 0,
+        "costing": costing[0],
+        "service_level": costing[1],
+    }
+    evaluation = teleassign.evaluate(instance, instance.doctor_ids(roster), **options)
     if truth.first_stage(roster) == math.inf:
         assert (evaluation.status, evaluation.etc, evaluation.wtc) == ("infeasible", None, None)
     else:

@@ -7,7 +7,8 @@ from instances import make_instance
 import teleassign
 from teleassign.algorithms.decomposed import exact, stage_bounds
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.staffing import staffing_needs
+from teleassign.algorithms.run import Run
+from teleassign.problem.settings import Settings
 
 PAPER = {"block_minutes": 100, "rho": 0.5, "time_limit": 60}
 PACKING = {"block_minutes": 100, "gamma": 0, "rho": 1, "gap": 0, "time_limit": 60}
@@ -73,6 +74,13 @@ def test_linear_cuts_alone_close_the_master(monkeypatch, model):
 
 
 def test_staffing_needs_count_minutes_long_consultations_and_specialties():
+    def staffing_needs(instance, block, **options):
+        return Run(teleassign.Task(instance, Settings(block_minutes=block, gamma=0, rho=1, **options))).needs
+
+    days = make_instance([[30] * 7, [10] * 7], 9, block_minutes=[150] + [50] * 8)
+    assert [
+        staffing_needs(days, 100, costing="full", service_level=level)[0].count for level in (0.5, 0.6)
+    ] == [1, 3]
     assert staffing_needs(make_instance([30] * 7, 9), 100)[0].count == 3
     assert staffing_needs(make_instance([51] * 4, 9), 100)[0].count == 4
     confined = make_instance([60, 60, 1], 3, assignment_cost=[[1, 1, np.inf]] * 2 + [[1, 1, 1]])

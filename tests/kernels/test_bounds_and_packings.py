@@ -11,7 +11,7 @@ import pytest
 from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
-from instances import BLOCK, gammas, make_instance, rhos, small_instances
+from instances import BLOCK, gammas, make_instance, rhos, small_instances, timed
 
 import teleassign
 from teleassign.algorithms.decomposed import search
@@ -19,11 +19,10 @@ from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.patterns import PatternSearch
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore
+from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.run import Run
-from teleassign.algorithms.staffing import staffing_needs
 from teleassign.algorithms.task import Task
 from teleassign.algorithms.units import Units
 from teleassign.clock import Clock
@@ -48,9 +47,8 @@ def users_units():
 
 def make_store(instance, recourse, solver="highs"):
     run = Run(Task(instance, Settings(block_minutes=BLOCK, gamma=1, rho=0.5, solver=solver)))
-    return BoundsStore(
-        run, Stage.of(instance, run.recourse_rules if recourse else run.normal_rules, run.step), POOL
-    )
+    stage = Stage.of(instance, run.recourse_rules if recourse else run.normal_rules)
+    return BoundsStore(run, stage, POOL, StageBounds)
 
 
 @numba.njit
@@ -70,7 +68,7 @@ def test_knapsack_is_exact(seed, size, decimals):
     assert weight[taken].sum() <= capacity
 
 
-@given(small_instances, st.booleans())
+@given(timed(small_instances), st.booleans())
 def test_bounds_hold_for_their_team_and_cuts_for_every_team(instance, recourse):
     truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse)
     for team in truth.rosters(4):
@@ -82,7 +80,33 @@ def test_bounds_hold_for_their_team_and_cuts_for_every_team(instance, recourse):
         assert cut.constant - cut.value[list(team)].sum() <= truth.stage_cost(team, recourse) + SLACK
 
 
-@given(small_instances, st.booleans())
+@given(st.integers(0, 2**32), st.integers(1, 8), st.integers(1, 60), st.booleans(), st.booleans())
+def test_the_dual_simplex_solves_the_linear_relaxation(seed, doctors, patients, recourse, ties):
+    random = np.random.default_rng(seed)
+    cost, pace = random.uniform(0.2, 3, (2, patients, doctors)).round(0 if ties else 9)
+    cost[random.random(cost.shape) < 0.1] = np.inf
+    minutes = random.uniform(0.5, 2.5, patients) * min(6, BLOCK * doctors / patients)
+    instance = make_instance(
+        minutes / 2,
+        doctors,
+        assignment_cost=cost,
+        pace=pace,
+        overtime_cost=random.random(doctors),
+        penalty=random.uniform(0, 30, patients),
+    )
+    store = make_store(instance, recourse)
+    bounds = store.of(range(doctors))
+    bounds.relax()
+    problem = Subproblem.of(store.stage.arrays, 0, bounds.team)
+    expected = math.inf
+    if recourse or np.isfinite(problem.cost).any(axis=1).all():
+        model = AssignmentModel(problem, None, Clock()).model
+        model.sees.domain = model.unseen.domain = pyo.UnitInterval
+        expected = Backend("highs").solve(model, Request(), Clock()).bound
+    assert bounds.lower == pytest.approx(expected, rel=1e-6, abs=1e-6) or not len(store.stage.arrays.pace)
+
+
+@given(timed(small_instances), st.booleans())
 def test_every_level_packs_feasibly_and_the_last_is_exact(instance, recourse):
     truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse)
     overtime = instance.max_overtime * recourse
@@ -93,13 +117,13 @@ def test_every_level_packs_feasibly_and_the_last_is_exact(instance, recourse):
             assignment, packed = bounds.assignment(team), np.isfinite(bounds.upper_by_scenario)
             counted = tally(instance, assignment, BLOCK, overtime)
             assert set(assignment.ravel()) <= {-1, *team}
-            assert (counted.load[packed] <= BLOCK + overtime + 1.5e-6).all()
+            assert (counted.load[packed] <= instance.regular_minutes(BLOCK) + overtime + 1.5e-6).all()
             assert recourse or not counted.unserved[packed].any()
             assert counted.cost[packed] == pytest.approx(bounds.upper_by_scenario[packed], abs=SLACK)
         assert bounds.lower == pytest.approx(truth.stage_cost(team, recourse), abs=SLACK)
 
 
-@given(small_instances, st.booleans())
+@given(timed(small_instances), st.booleans())
 def test_the_exact_models_and_their_rounded_relaxation(solver, instance, recourse):
     store, everyone = make_store(instance, recourse, solver), tuple(range(len(instance.doctors)))
     problem = Subproblem.of(store.stage.arrays, 0, store.of(everyone).team)
@@ -117,16 +141,16 @@ def test_the_exact_models_and_their_rounded_relaxation(solver, instance, recours
     )
 
 
-@given(small_instances)
+@given(timed(small_instances))
 def test_the_pattern_search_is_never_wrong(instance):
     truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse=False)
     for team in truth.rosters(4)[1:]:
         problem = Subproblem.of(store.stage.arrays, 0, store.of(team).team)
-        lp = ColumnLp(len(problem.duration) + len(problem.limit))
+        lp = ColumnLp(len(problem.minutes) + len(problem.limit))
         patterns = PatternSearch(problem, store.stage.step, lp, Clock())
         if truth.scenario_cost(0, team, False) == math.inf:
             assert patterns.dive(100) is None
-        elif len(problem.duration):
+        elif len(problem.minutes):
             assert not patterns.proves_infeasible()
             where = patterns.dive(100)
             assert where is None or problem.value(where) < math.inf
@@ -148,15 +172,15 @@ def test_the_pattern_search_proves_that_enough_minutes_do_not_fit():
     assert not pattern_search([12.2] * 2 + [8.2] * 3, 4)[1].proves_infeasible()
 
 
-@given(small_instances)
+@given(timed(small_instances))
 def test_no_feasible_roster_breaks_a_staffing_need(instance):
     truth = Enumeration(instance, BLOCK)
     feasible = [list(roster) for roster in truth.rosters(4) if truth.first_stage(roster) < math.inf]
-    for need in staffing_needs(instance, BLOCK) if feasible else ():
+    for need in make_store(instance, False).run.needs if feasible else ():
         assert all(need.doctors[roster].sum() >= need.count for roster in feasible)
 
 
-@given(small_instances, gammas, rhos, st.sampled_from(["robust", "stochastic"]))
+@given(timed(small_instances), gammas, rhos, st.sampled_from(["robust", "stochastic"]))
 def test_the_final_master_overrates_no_roster(instance, gamma, rho, model):
     """Covers the cuts as the master holds them: with absences, and the logic cuts."""
     masters = []

@@ -163,3 +163,30 @@ def test_durations_by_category_and_no_shows_by_precedence(files):
     drawn = clinic.draw(4000, [0])
     assert [set(column) for column in drawn.duration.T] == [{5}, {20}, {5, 20}]
     assert drawn.shows.mean(axis=0) == pytest.approx([0.5, 0.8, 1], abs=0.03)
+
+
+def test_own_hours_and_pace_reach_the_booking_and_the_test(files):
+    files["doctors"].write_text(
+        "doctor,working_cost,overtime_cost,max_overtime,block_minutes,pace\nA,1,9,0,10,\nB,1,9,0,25,0.5\nC,9,9,0,,\n"
+    )
+    plan = teleassign.plan(**files, block_minutes=20, gamma=0)
+    loads = [(load.doctor, load.patients, load.mean_minutes) for load in plan.loads]
+    assert loads == [("A", 1, 10), ("B", 5, 25)]
+    assert [(trial.cost.mean, trial.does_not_fit.mean) for trial in plan.trials] == [(2, 0)] * 3
+
+
+def test_under_full_costing_the_model_and_the_fresh_days_count_the_same_money(files, tmp_path):
+    plan = teleassign.plan(
+        **files, block_minutes=20, gamma=1, costing="full", service_level=0.9, out=tmp_path
+    )
+    assert (plan.result.first_stage_cost, plan.result.second_stage_cost) == pytest.approx((60, 80))
+    assert [trial.cost.mean for trial in plan.trials] == [60] * 3 + [80] * 3
+    assert [row.cost for row in plan.protection if row.model == "robust"] == pytest.approx([60, 70, 215, 360])
+    assert "fits at least 90% of 200 simulated days" in (tmp_path / "plan.html").read_text()
+
+
+def test_a_plan_that_rosters_nobody_says_why(files, tmp_path):
+    files["patients"].write_text("patient,penalty\nP,1\n")
+    plan = teleassign.plan(**files, block_minutes=20, gamma=1, costing="full", out=tmp_path)
+    assert (plan.result.roster, plan.result.objective) == ((), 1)
+    assert "penalties are too low" in (tmp_path / "plan.html").read_text()

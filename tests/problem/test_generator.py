@@ -61,3 +61,15 @@ def test_bad_settings_are_named_together():
 def test_bad_arrays_are_refused(fields):
     with pytest.raises(InputError, match=next(iter(fields))):
         make_instance([5, 5], **fields)
+
+
+def test_own_hours_and_paces_change_no_other_draw():
+    plain, own = generate(Recipe()), generate(Recipe(hours_spread=0.2, pace_spread=0.3, block_minutes=200))
+    assert (plain.block_minutes, plain.pace) == (None, None)
+    assert np.array_equal(plain.duration, own.duration)
+    assert 160 <= own.block_minutes.min() < own.block_minutes.max() <= 240
+    assert 0.7 <= own.pace.min() < own.pace.max() <= 1.3
+    assert (own.pace == own.pace[0]).all()
+    by_pair = generate(Recipe(pace_spread=0.3, pair_pace_spread=0.1)).pace
+    assert by_pair.std(axis=0).min() > 0
+    assert by_pair == pytest.approx(own.pace, rel=0.11)

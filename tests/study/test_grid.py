@@ -136,3 +136,21 @@ def test_the_conda_environment_agrees_with_the_pins():
     conda = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
     assert "python=3.11" in conda
     assert pins(conda[-1]["pip"]) == pins((ROOT / "envs" / "requirements.txt").read_text().splitlines())
+
+
+def test_costing_hours_and_pace_are_axes():
+    cells = grid(costing=["paper", "full"], service_level=[0.5, 0.9]).cells["robust"]
+    # The level is not meant for the paper's costing, whose one cell keeps its path.
+    assert [key.partition("gap0.01")[2] for key in cells] == [
+        "",
+        "_costing-full_servicelevel0.5",
+        "_costing-full_servicelevel0.9",
+    ]
+    assert len(grid(pace_spread=[0, 0.2], block_minutes=[100, 200]).instances) == 2
+    own = grid(hours_spread=0.1, block_minutes=[100, 200]).instances.values()
+    assert [make_instance(one).block_minutes.mean() for one in own] == pytest.approx([100, 200], rel=0.1)
+    with pytest.raises(InputError, match="service_level needs `costing: full`"):
+        grid(service_level=0.9)
+    with pytest.raises(InputError, match="does not take `costing: full`"):
+        grid(costing="full", method="kkt")
+    assert len(shipped("extensions.yaml").cells["robust"]) == 304

@@ -116,3 +116,22 @@ def test_a_cell_stored_in_format_1_still_opens():
     assert pa.Table.from_pylist([record], SCHEMAS["robust"])["roster"].to_pylist() == [
         ["D0", "D1", "D2", "D3"]
     ]
+
+
+def test_a_cell_stored_in_format_2_still_opens():
+    record = read_record(ROOT / "tests/data/format-2/cell.parquet")
+    assert (record["costing"], record["service_level"], len(record["roster"])) == ("full", 0.95, 8)
+    assert set(record) - {"iterations"} <= set(SCHEMAS["robust"].names)
+
+
+def test_a_step_is_priced_within_each_replicate():
+    rows = [
+        {"gamma": gamma, "replicate": replicate, "objective": 100 * replicate + gamma**2}
+        for replicate in (1, 2)
+        for gamma in (2, 0, 1)
+    ]
+    config = {"studies": {"mine": {"grid": {"gamma": [0, 1, 2]}, "figures": ["increments", "roster"]}}}
+    study = StudyResults.of(parse_config(config, ""), "mine", frames(robust=rows))
+    assert study.tables()[0].data["increment"].dropna().tolist() == [1, 3]
+    labels = [drawn.figure.axes[0].get_ylabel() for drawn in draw(study)]
+    assert labels == ["Cost of the step", "Doctors on the roster"]

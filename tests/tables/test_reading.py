@@ -255,7 +255,7 @@ def test_a_later_format_and_a_flipped_byte_are_refused(tmp_path):
     path.write_bytes(raw)
     with pytest.raises(InputError, match=r"scenarios\.parquet: is damaged"):
         read_instance(tmp_path)
-    pq.write_table(table.replace_schema_metadata({"teleassign.format_version": "2"}), path)
+    pq.write_table(table.replace_schema_metadata({"teleassign.format_version": "3"}), path)
     with pytest.raises(InputError, match="Upgrade teleassign"):
         read_instance(tmp_path)
 

@@ -11,12 +11,12 @@ from typing import Any
 
 from teleassign.algorithms import infeasibility
 from teleassign.algorithms.decomposed.search import decomposed
-from teleassign.algorithms.registry import BUILT_IN, describe_error, load_method, method_version
+from teleassign.algorithms.registry import BUILT_IN, check_method, describe_error, load_method, method_version
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible, Method, Task
 from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
-from teleassign.errors import InputError, MethodError, SolverError, TeleassignError
+from teleassign.errors import MethodError, SolverError, TeleassignError
 from teleassign.kernels.scenarios import load as load_kernels
 from teleassign.milp.backend import Backend
 from teleassign.problem.absence import absence_probabilities
@@ -45,8 +45,7 @@ def optimise(
         method = partial(decomposed, roster_everyone=roster_everyone, quick=quick)
     task = Task(instance, settings, on_bounds)
     with task._clock.running(interruptible):
-        reason = infeasibility.impossible_patient(instance, settings)
-        if reason := reason or infeasibility.shortage(instance, settings, task._needs):
+        if settings.costing == "paper" and (reason := infeasibility.evident(Run.of(task))):
             return _result(task, status="infeasible", stopped_by="infeasible", infeasibility=reason)
         try:
             solution = method(task) if settings.method in BUILT_IN else _run_foreign(method, task)
@@ -72,12 +71,8 @@ def optimise(
 
 def _prepared_method(instance: Instance, settings: Settings) -> Method:
     """All that can be refused, imported or compiled before the clock starts."""
+    check_method(settings)
     method = load_method(settings.method)
-    if settings.model not in getattr(method, "models", ("robust",)):
-        raise InputError(
-            f"{named('method', settings.method)} does not solve the {settings.model} model. "
-            f"Use {named('method', 'decomposed')}."
-        )
     if settings.model == "stochastic":
         absence_probabilities(instance, settings)
     if settings.method in BUILT_IN:
@@ -102,9 +97,9 @@ def _run_foreign(method: Method, task: Task) -> Solution | None:
 def _infeasible(task: Task) -> Result:
     name = task._settings.method
     if name in BUILT_IN:
-        reason = infeasibility.explain_no_packing(Run(task))
+        reason = infeasibility.explain(Run.of(task))
     elif task._best is None:
-        reason = Infeasibility(f"The method {name} claims that no roster fits every scenario.")
+        reason = Infeasibility(f"The method {name} claims that no roster is allowed.")
     else:
         raise SolverError(
             f"The method {name} claims that no roster fits, after it has offered one that does."
@@ -152,6 +147,7 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
         first_stage_cost=counted.first_stage_cost,
         second_stage_cost=counted.second_stage_cost,
         unserved=counted.unserved,
+        normal_unserved=counted.normal_unserved,
         confidence_interval=None if margin is None else (max(0.0, lower - margin), objective + margin),
         normal_assignment=solution.normal,
         worst_assignment=worst.assignment if worst else None,

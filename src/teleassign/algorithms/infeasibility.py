@@ -1,94 +1,111 @@
-"""Says why no roster fits the normal case."""
-
-from collections.abc import Sequence
+"""Says why no roster is allowed."""
 
 import numpy as np
 
 from teleassign.algorithms import foresight
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.staffing import StaffingNeed
-from teleassign.problem.instance import Instance, load_tolerance
 from teleassign.problem.result import Infeasibility
-from teleassign.problem.settings import Settings
 
 # Up to this size a few MILPs make the missing minutes exact; beyond it they could take longer than the solve.
 _SMALL_PATIENTS, _LONG_STEPS = 20, 4
+_CURE = "Allow more doctors or lengthen the block."
 
 
-def impossible_patient(instance: Instance, settings: Settings) -> Infeasibility | None:
-    stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed.any(axis=1))
-    if len(stranded):
-        patient = instance.patients[stranded[0]]
+def evident(run: Run) -> Infeasibility | None:
+    """A reason that takes no search, where every scenario must fit."""
+    return _impossible_patient(run) or _shortage(run)
+
+
+def _impossible_patient(run: Run) -> Infeasibility | None:
+    instance, timing = run.instance, run.timing
+    comes = np.asarray(instance.shows.any(axis=0))
+    for stranded in np.flatnonzero(comes & ~instance.allowed.any(axis=1)):
+        patient = instance.patients[stranded]
         message = f"No doctor can see patient {patient}. Add a doctor with that patient's specialty."
         return Infeasibility(message, patient=patient)
-    longest = instance.duration.max(axis=1, where=instance.shows, initial=0)
-    row = int(longest.argmax())
-    missing = float(longest[row] - settings.block_minutes)
-    if missing <= load_tolerance(settings.block_minutes):
-        return None
-    patient = instance.patients[int((instance.duration[row] * instance.shows[row]).argmax())]
-    message = (
-        f"In scenario {instance.scenarios[row]}, patient {patient} takes {longest[row]:.6g} minutes: "
-        f"{missing:.6g} more than the block. Lengthen the block."
+    longest = instance.duration.max(axis=0, where=instance.shows, initial=0)[:, None]
+    minutes = np.where(
+        instance.allowed, longest if instance.pace is None else longest * instance.pace, np.inf
     )
-    return Infeasibility(message, instance.scenarios[row], missing, patient)
+    excess = minutes - timing.own_minutes
+    index = int(np.where(comes, excess.min(axis=1), -np.inf).argmax())
+    doctor = int(excess[index].argmin())
+    if not comes[index] or excess[index, doctor] <= timing.tolerance * (1 + 1e-4):
+        return None
+    scenario = instance.scenarios[int((instance.duration[:, index] * instance.shows[:, index]).argmax())]
+    taken, missing = (float(value[index, doctor]) * run.units.time for value in (minutes, excess))
+    alike = instance.pace is None and instance.block_minutes is None
+    limit = "the block" if alike else f"the hours of {instance.doctors[doctor]}, who comes closest"
+    message = (
+        f"In scenario {scenario}, patient {instance.patients[index]} takes {taken:.6g} minutes: "
+        f"{missing:.6g} more than {limit}. Lengthen the block."
+    )
+    return Infeasibility(message, scenario, missing, instance.patients[index])
 
 
-def shortage(instance: Instance, settings: Settings, needs: Sequence[StaffingNeed]) -> Infeasibility | None:
+def _shortage(run: Run) -> Infeasibility | None:
     """The largest excess of minutes over all the time that the right doctors have."""
+    instance, timing = run.instance, run.timing
 
-    def available(need: StaffingNeed) -> int:
-        return min(settings.roster_limit, int(need.doctors.sum()))
+    def longest(hours: np.ndarray, need: StaffingNeed) -> np.ndarray:
+        return np.sort(timing.at_pace_one(hours)[need.doctors])[::-1][: run.settings.roster_limit]
 
-    def missing(need: StaffingNeed) -> float:
-        return need.minutes - available(need) * settings.block_minutes
-
-    worst = max(needs, key=missing)
-    if missing(worst) <= available(worst) * load_tolerance(settings.block_minutes):
+    need = max(run.needs, key=lambda one: one.minutes - longest(timing.own_minutes, one).sum())
+    if need.minutes <= longest(timing.own_minutes + timing.tolerance, need).sum() * (1 + 1e-11):
         return None
-    scenario, who = instance.scenarios[worst.scenario], "the patients"
-    if not worst.doctors.all():
-        who += f" whom only {', '.join(instance.doctor_ids(np.flatnonzero(worst.doctors).tolist()))} can see"
+    hours = longest(timing.own_minutes, need) * run.units.time
+    needed, scenario, who = need.minutes * run.units.time, instance.scenarios[need.scenario], "the patients"
+    if not need.doctors.all():
+        who += f" whom only {', '.join(instance.doctor_ids(np.flatnonzero(need.doctors).tolist()))} can see"
     message = (
-        f"In scenario {scenario}, {who} need {worst.minutes:.6g} minutes, and {available(worst)} doctor(s) "
-        f"have {available(worst) * settings.block_minutes:.6g}: {missing(worst):.6g} minutes are missing. "
-        "Allow more doctors or lengthen the block."
+        f"In scenario {scenario}, {who} need {needed:.6g} minutes{' at pace 1' * (instance.pace is not None)}, and "
+        f"{len(hours)} doctor(s) have {hours.sum():.6g}: {needed - hours.sum():.6g} minutes are missing. {_CURE}"
     )
-    return Infeasibility(message, scenario, missing(worst))
+    return Infeasibility(message, scenario, float(needed - hours.sum()))
 
 
-def explain_no_packing(run: Run) -> Infeasibility:
-    """For an instance proven infeasible with minutes enough in total: how far the widest roster overruns."""
+def explain(run: Run) -> Infeasibility:
+    """For an instance that a search has proven infeasible: how the widest roster fares."""
     instance, settings = run.instance, run.settings
-    roster = _widest_roster(instance, settings.roster_limit)
-    opening = f"No roster of at most {len(roster)} doctor(s) fits every scenario."
-    names = ", ".join(instance.doctor_ids(roster))
+    roster = _widest_roster(run)
+    wanted = (
+        f"scenarios of probability {settings.service_level:g}" if settings.service_level else "every scenario"
+    )
+    opening, names = (
+        f"No roster of at most {len(roster)} doctor(s) fits {wanted}.",
+        ", ".join(instance.doctor_ids(roster)),
+    )
     stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
-    if len(stranded):
+    if len(stranded) and not settings.service_level:
         patient = instance.patients[stranded[0]]
         return Infeasibility(
             f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors.", patient=patient
         )
 
     overrun = foresight.overrun(run, roster, _LONG_STEPS if len(instance.patients) <= _SMALL_PATIENTS else 0)
+    if run.clock.remaining <= 0:
+        return Infeasibility(f"{opening} {_CURE}")
+    if settings.service_level:
+        share = instance.probability @ (overrun.minutes <= run.timing.tolerance * run.units.time)
+        cure = "Lower the service level, allow more doctors, or lengthen the block."
+        return Infeasibility(
+            f"{opening} With {names}, those found to fit have probability {share:.6g}. {cure}"
+        )
     row = int(np.lexsort((overrun.minutes, overrun.proven))[-1])
     minutes, scenario = float(overrun.minutes[row]), instance.scenarios[row]
-    if run.clock.remaining <= 0:
-        return Infeasibility(f"{opening} Allow more doctors or lengthen the block.")
-    message = (
-        f"{opening} With {names}, the best packing found for scenario {scenario} "
-        f"is {minutes:.6g} minutes short. Allow more doctors or lengthen the block."
-    )
-    return Infeasibility(message, scenario, minutes)
+    message = f"{opening} With {names}, the best packing found for scenario {scenario} is {minutes:.6g} minutes short."
+    return Infeasibility(f"{message} {_CURE}", scenario, minutes)
 
 
-def _widest_roster(instance: Instance, size: int) -> list[int]:
+def _widest_roster(run: Run) -> list[int]:
     """Greedily, the doctors who relieve the patients with the fewest doctors so far."""
+    instance, room = run.instance, run.fit_rules.limit + run.timing.tolerance
     minutes = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
     roster: list[int] = []
-    for _ in range(min(size, len(instance.doctors))):
+    for _ in range(min(run.settings.roster_limit, len(instance.doctors))):
         served = instance.allowed[:, roster].sum(axis=1)
-        relief = (minutes / (served + 1e-6)) @ instance.allowed
+        relief = (minutes / (served + 1e-6)) @ instance.allowed * room
         relief[roster] = -1
         roster.append(int(relief.argmax()))
     return roster

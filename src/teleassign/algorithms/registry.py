@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 from teleassign import version
 from teleassign.errors import InputError
+from teleassign.problem.settings import Settings
 from teleassign.spelling import named
 
 if TYPE_CHECKING:
@@ -42,9 +43,20 @@ def load_method(name: str) -> "Method":
     return cast("Method", method)
 
 
-def check_method(name: str) -> None:
-    if name not in BUILT_IN:
-        load_method(name)
+def check_method(settings: Settings) -> None:
+    """Refuse a method that cannot be loaded, or that does not solve what is asked."""
+    name = settings.method
+    if name == "decomposed":
+        return
+    # The paper's methods solve only what the paper does, as does a user's that says nothing else.
+    method = None if name in BUILT_IN else load_method(name)
+    cure = f"Use {named('method', 'decomposed')}."
+    if settings.model not in getattr(method, "models", ("robust",)):
+        raise InputError(f"{named('method', name)} does not solve the {settings.model} model. {cure}")
+    if settings.costing not in getattr(method, "costings", ("paper",)):
+        raise InputError(
+            f"{named('method', name)} does not take {named('costing', settings.costing)}. {cure}"
+        )
 
 
 def method_version(name: str) -> str:

@@ -4,40 +4,61 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
-from teleassign.algorithms.staffing import StaffingNeed
-from teleassign.algorithms.stage_rules import StageRules, duration_step
+from teleassign.algorithms.staffing import StaffingNeed, staffing_needs
+from teleassign.algorithms.stage_rules import StageRules, Timing
 from teleassign.algorithms.task import Task
 from teleassign.algorithms.units import noise
 from teleassign.milp.backend import Backend
+from teleassign.problem.instance import PROBABILITY_TOLERANCE
 from teleassign.problem.solution import Solution
 
 
 class Run:
     """With `quick`, a method stops where the short searches do. Unlike a time limit, that repeats exactly."""
 
-    def __init__(self, task: Task, quick: bool = False) -> None:
-        self._task, self.quick = task, quick
+    def __init__(self, task: Task) -> None:
+        self._task, self.quick = task, False
         self.units, self.clock = task._units, task._clock
-        self.instance = self.units.standard_instance(task.instance)
-        self.settings = self.units.standard_settings(task.settings)
-        self.backend = Backend(self.settings.solver, task.solvers)
+        self.instance = self.units.standard_instance(task._instance)
+        self.settings = self.units.standard_settings(task._settings)
         self.lower_bound, self.upper_bound = 0.0, math.inf
 
-    @cached_property
-    def step(self) -> float | None:
-        return duration_step(self.instance)
+    @staticmethod
+    def of(task: Task) -> "Run":
+        """The task's one run, so that the checks before a method share their work with it."""
+        if task._run is None:
+            task._run = Run(task)
+        return task._run
 
     @cached_property
-    def normal_rules(self) -> StageRules:
-        return StageRules.normal(self.instance, self.settings.block_minutes, self.step)
+    def backend(self) -> Backend:
+        return Backend(self.settings.solver, self._task.solvers)
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing.of(self.instance, self.settings.block_minutes)
+
+    @cached_property
+    def fit_rules(self) -> StageRules:
+        return StageRules.within_hours(self.instance, self.timing)
 
     @cached_property
     def recourse_rules(self) -> StageRules:
-        return StageRules.recourse(self.instance, self.settings.block_minutes, self.step)
+        return StageRules.with_overtime(self.instance, self.timing)
 
     @property
+    def normal_rules(self) -> StageRules:
+        return self.recourse_rules if self.settings.costing == "full" else self.fit_rules
+
+    @cached_property
     def needs(self) -> list[StaffingNeed]:
-        return self._task._needs
+        """What every allowed roster meets, in the minutes of `fit_rules`."""
+        if self.settings.costing == "paper":
+            return staffing_needs(self.instance, self.fit_rules)
+        level = self.settings.service_level
+        return (
+            staffing_needs(self.instance, self.fit_rules, level) if level > 2 * PROBABILITY_TOLERANCE else []
+        )
 
     @property
     def iteration(self) -> int:

@@ -1,4 +1,4 @@
-"""How many doctors the normal case needs at least, among those who can see a group of patients."""
+"""How many doctors, and minutes, a roster needs at least among those who can see a group of patients."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from teleassign.problem.instance import Instance, load_tolerance
+from teleassign.algorithms.stage_rules import StageRules
+from teleassign.problem.instance import PROBABILITY_TOLERANCE, Floats, Instance
 
 _MOST_GROUPS = 100
 _MOST_GROUPS_TO_COMBINE = 6
@@ -14,7 +15,7 @@ _MOST_GROUPS_TO_COMBINE = 6
 
 @dataclass(frozen=True)
 class StaffingNeed:
-    """Patients whom only `doctors` can see need `count` of them, and `minutes` in their busiest scenario."""
+    """Patients whom only `doctors` can see need `count` of them, and `minutes` at pace 1, as in `scenario`."""
 
     doctors: NDArray[np.bool_]
     count: int
@@ -22,30 +23,65 @@ class StaffingNeed:
     scenario: int
 
 
-def staffing_needs(instance: Instance, block_minutes: float) -> list[StaffingNeed]:
-    """The first is that of all patients together. Every patient who comes must have a doctor."""
+def staffing_needs(instance: Instance, rules: StageRules, share: float | None = None) -> list[StaffingNeed]:
+    """For every scenario to fit these rules, or else that `share` of their probability.
+
+    The first need is that of all patients together. If scenarios of probability α fit, then one of them is at
+    least as demanding as the α-quantile.
+    """
+    pools = _pools(instance)
+    pace = rules.timing.pair_pace
+    quickest = (
+        np.ones(len(instance.patients))
+        if pace is None
+        else pace.min(axis=1, where=instance.allowed, initial=pace.max())
+    )
+    confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
+    # With the check's allowance for rounding, so that no roster which passes it is ruled out.
+    rooms = [np.sort(rules.limit[pool] * (1 + 1e-11))[::-1] for pool in pools]
+
+    minutes, count = np.zeros((2, len(instance.scenarios), len(pools)))
+    for rows in instance.scenario_slices():
+        duration = instance.duration[rows] * instance.shows[rows] * quickest
+        minutes[rows], count[rows] = duration @ confined, (instance.shows[rows] @ confined) > 0
+        for longest in {room[0] for room in rooms if len(room)}:
+            columns = [column for column, room in enumerate(rooms) if len(room) and room[0] == longest]
+            # One doctor sees at most k patients who each take more than a (k + 1)th of the longest hours.
+            for k in (1, 2, 3):
+                needed = np.ceil((duration > longest / (k + 1)) @ confined[:, columns] / k)
+                count[rows, columns] = np.maximum(count[rows, columns], needed)
+    needs = []
+    for column, (pool, room) in enumerate(zip(pools, rooms, strict=True)):
+        by_minutes = np.searchsorted(np.concatenate([[0], room.cumsum()]), minutes[:, column])
+        counts, scenario = (
+            np.maximum(count[:, column], by_minutes),
+            _quantile(instance, minutes[:, column], share),
+        )
+        needs.append(
+            StaffingNeed(
+                pool,
+                int(counts[_quantile(instance, counts, share)]),
+                float(minutes[scenario, column]),
+                scenario,
+            )
+        )
+    return needs
+
+
+def _pools(instance: Instance) -> list[NDArray[np.bool_]]:
     distinct = {row.tobytes(): row for row in instance.allowed[instance.shows.any(axis=0)]}
     groups = sorted(distinct.values(), key=np.sum)[:_MOST_GROUPS]
     pools = [np.ones(len(instance.doctors), dtype=bool), *groups]
     if len(groups) <= _MOST_GROUPS_TO_COMBINE:
         for size in range(2, len(groups) + 1):
             pools += [np.any(chosen, axis=0) for chosen in combinations(groups, size)]
-    pools = list({pool.tobytes(): pool for pool in pools}.values())
-    confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
+    return list({pool.tobytes(): pool for pool in pools}.values())
 
-    room = (block_minutes + load_tolerance(block_minutes)) * (1 + 1e-11)
-    minutes = np.zeros((len(instance.scenarios), len(pools)))
-    count = np.zeros(len(pools))
-    for rows in instance.scenario_slices():
-        duration = instance.duration[rows] * instance.shows[rows]
-        minutes[rows] = duration @ confined
-        needs = [minutes[rows] / room, (instance.shows[rows] @ confined) > 0]
-        # One doctor sees at most k patients who each take more than a (k + 1)th of the block.
-        needs += [(duration > room / (k + 1)) @ confined / k for k in (1, 2, 3)]
-        count = np.maximum(count, np.ceil(np.max(needs, axis=(0, 1))))
-    return [
-        StaffingNeed(
-            pool, int(count[column]), float(minutes[:, column].max()), int(minutes[:, column].argmax())
-        )
-        for column, pool in enumerate(pools)
-    ]
+
+def _quantile(instance: Instance, by_scenario: Floats, share: float | None) -> int:
+    """The scenario with the least value that is not exceeded with probability `share`; for None, the largest."""
+    if share is None:
+        return int(by_scenario.argmax())
+    order = np.argsort(by_scenario, stable=True)
+    reached = instance.probability[order].cumsum()
+    return int(order[np.searchsorted(reached, min(share, reached[-1]) - 2 * PROBABILITY_TOLERANCE)])

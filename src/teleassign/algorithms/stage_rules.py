@@ -1,6 +1,7 @@
 """The normal case and the recourse are one kind of stage, with different limits and penalties."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,36 +10,85 @@ from teleassign.problem.instance import Floats, Instance, load_tolerance
 
 
 @dataclass(frozen=True)
+class Timing:
+    """Hours and paces. A doctor who has one pace for everybody is treated as one of pace 1 with other hours.
+
+    So loads and limits are in minutes at pace 1: the doctor's own, divided by `doctor_pace`. What is left of the
+    pairs' paces is `pair_pace`, or None. `step` divides every such load, if known, and none exceeds `most_load`.
+    """
+
+    own_minutes: Floats
+    tolerance: float
+    doctor_pace: Floats
+    pair_pace: Floats | None
+    step: float | None
+    most_load: float
+
+    @staticmethod
+    def of(instance: Instance, block_minutes: float) -> "Timing":
+        doctor_pace, pair_pace = np.ones(len(instance.doctors)), None
+        step = _common_step(
+            instance.duration[rows][instance.shows[rows]] for rows in instance.scenario_slices()
+        )
+        most_load = len(instance.patients) * float(instance.duration.max()) + 1
+        if instance.pace is not None:
+            slowest = instance.pace.max(axis=0, where=instance.allowed, initial=0)
+            even = ((instance.pace == slowest) | ~instance.allowed).all(axis=0)
+            doctor_pace = np.where(even, slowest, 1.0)
+            if not even.all():
+                pair_pace = np.where(even | ~instance.allowed, 1.0, instance.pace)
+                step = step and (pace_step := _common_step([pair_pace.ravel()])) and step * pace_step
+                most_load *= max(1.0, float(pair_pace.max()))
+        own_minutes = instance.regular_minutes(block_minutes)
+        return Timing(own_minutes, load_tolerance(block_minutes), doctor_pace, pair_pace, step, most_load)
+
+    def at_pace_one(self, minutes: Floats) -> Floats:
+        """A limit that no load can reach is cut off, since it would still be a huge number in a model."""
+        return np.minimum(
+            minutes / np.maximum(self.doctor_pace, 1e-200) + self.most_load * (self.doctor_pace == 0),
+            self.most_load,
+        )
+
+    def loads(self, duration: Floats, patient: np.ndarray, doctor: np.ndarray) -> Floats:
+        """What these consultations, of these durations, add to their doctors' loads."""
+        return duration if self.pair_pace is None else duration * self.pair_pace[patient, doctor]
+
+
+@dataclass(frozen=True)
 class StageRules:
-    """By doctor: `regular` minutes are free, and those up to `limit` cost `slope` each.
+    """By doctor, in `Timing`'s minutes: `regular` ones are free, and those up to `limit` cost `slope` each.
 
     By patient: the `penalty` for not being seen, which is infinite where that is not allowed.
     """
 
+    timing: Timing
     regular: Floats
     limit: Floats
     slope: Floats
     penalty: Floats
 
     @staticmethod
-    def of(
-        block: float, step: float | None, max_overtime: Floats, slope: Floats, penalty: Floats
-    ) -> "StageRules":
-        limit = block + max_overtime + load_tolerance(block)
-        if step is not None:
+    def of(timing: Timing, max_overtime: Floats, overtime_cost: Floats, penalty: Floats) -> "StageRules":
+        regular = timing.at_pace_one(timing.own_minutes)
+        limit = timing.at_pace_one(timing.own_minutes + max_overtime + timing.tolerance)
+        if timing.step is not None:
             # Time past the last whole step cannot be used, and the bounds are tighter without it.
-            limit = np.floor(limit / step) * step
-        slope = np.where((max_overtime > 0) & (limit > block * (1 + 1e-12)), slope, 0.0)
-        return StageRules(np.where(slope > 0, block, limit), limit, slope, penalty)
+            limit = np.floor(limit / timing.step) * timing.step
+        slope = np.where(
+            (max_overtime > 0) & (limit > regular * (1 + 1e-12)), overtime_cost * timing.doctor_pace, 0.0
+        )
+        return StageRules(timing, np.where(slope > 0, regular, limit), limit, slope, penalty)
 
     @staticmethod
-    def normal(instance: Instance, block: float, step: float | None) -> "StageRules":
+    def within_hours(instance: Instance, timing: Timing) -> "StageRules":
+        """Everyone is seen, without overtime: the paper's normal case, and what it means for a scenario to fit."""
         none = np.zeros(len(instance.doctors))
-        return StageRules.of(block, step, none, none, np.full(len(instance.patients), np.inf))
+        return StageRules.of(timing, none, none, np.full(len(instance.patients), np.inf))
 
     @staticmethod
-    def recourse(instance: Instance, block: float, step: float | None) -> "StageRules":
-        return StageRules.of(block, step, instance.max_overtime, instance.overtime_cost, instance.penalty)
+    def with_overtime(instance: Instance, timing: Timing) -> "StageRules":
+        """The recourse, and under full costing the normal case too."""
+        return StageRules.of(timing, instance.max_overtime, instance.overtime_cost, instance.penalty)
 
     @property
     def room(self) -> Floats:
@@ -46,15 +96,15 @@ class StageRules:
         return self.limit * (1 + 1e-12)
 
 
-def duration_step(instance: Instance) -> float | None:
-    """The longest step that divides all durations, if they are whole seconds or short decimals."""
-    ticks_per_minute, divisor = 30_000, 0
-    for rows in instance.scenario_slices():
-        exact = instance.duration[rows][instance.shows[rows]] * ticks_per_minute
+def _common_step(parts: Iterable[Floats]) -> float | None:
+    """The longest step that divides all these numbers, if they are whole sixtieths or short decimals."""
+    ticks_per_unit, divisor = 30_000, 0
+    for numbers in parts:
+        exact = numbers * ticks_per_unit
         ticks = np.rint(exact)
         if (np.abs(exact - ticks) > 1e-13 * exact).any() or exact.max(initial=0) > 1e15:
             return None
         whole = ticks.astype(np.int64)
         if divisor == 0 or (whole % divisor).any():
             divisor = math.gcd(divisor, int(np.gcd.reduce(whole)))
-    return divisor / ticks_per_minute if divisor else None
+    return divisor / ticks_per_unit if divisor else None

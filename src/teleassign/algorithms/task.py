@@ -3,10 +3,8 @@
 import copy
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
-from teleassign.algorithms.staffing import StaffingNeed, staffing_needs
 from teleassign.algorithms.units import Units
 from teleassign.clock import Clock
 from teleassign.problem.check import Recount, recount
@@ -14,6 +12,9 @@ from teleassign.problem.instance import Instance
 from teleassign.problem.result import Iteration
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Solution
+
+if TYPE_CHECKING:
+    from teleassign.algorithms.run import Run
 
 
 class Infeasible(Exception):
@@ -23,7 +24,8 @@ class Infeasible(Exception):
 class Method(Protocol):
     """A function that takes a Task, and returns its best Solution, or None if it has none beyond its offers.
 
-    It may have two attributes. `models` lists those that it solves, and is ("robust",) by default.
+    It may have three attributes. `models` and `costings` list those that it solves, by default ("robust",)
+    and ("paper",).
     `version` tells a study when to solve its cells again; by default, any change to its file does.
     """
 
@@ -49,6 +51,7 @@ class Task:
         self._clock, self._on_bounds = Clock(settings.time_limit), on_bounds
         self._units = Units.of(instance, settings)
         self._lower, self._upper = 0.0, math.inf
+        self._run: Run | None = None
         self._best: Recount | None = None
         self._iterations: list[Iteration] = []
         self._outer, self._inner = 1, 0
@@ -85,10 +88,6 @@ class Task:
         """Record the bounds as they stand, for the table of iterations and the convergence figure."""
         self._record("outer", self._lower, self._upper)
         self._outer, self._inner = self._outer + 1, 0
-
-    @cached_property
-    def _needs(self) -> list[StaffingNeed]:
-        return staffing_needs(self._instance, self._settings.block_minutes)
 
     def _take(self, solution: Solution) -> float:
         counted = recount(self._instance, self._settings, solution, self._units.cost)

@@ -43,9 +43,9 @@ class Units:
         changes = {name: _divided(getattr(instance, name), self.cost) for name in costs}
         changes["overtime_cost"] = _divided(instance.overtime_cost, self.cost / self.time)
         changes["duration"] = _divided(instance.duration, self.time)
-        # A limit that nobody can reach would still be a huge number in a model.
-        reachable = len(instance.patients) * changes["duration"].max() + 1
-        changes["max_overtime"] = np.minimum(_divided(instance.max_overtime, self.time), reachable)
+        changes["max_overtime"] = _divided(instance.max_overtime, self.time)
+        if instance.block_minutes is not None:
+            changes["block_minutes"] = _divided(instance.block_minutes, self.time)
         return instance.with_arrays(**changes)
 
 

@@ -114,7 +114,10 @@ def _describe(result: "Result", cost: str = "Cost") -> list[str]:
         "Roster": ", ".join(result.roster) or "nobody",
         "Worst absence": ", ".join(result.absent),
         "Stages": f"first {result.first_stage_cost:,.4f}, second {result.second_stage_cost:,.4f}",
-        "Not seen": f"{result.unserved:.3f} patients expected",
+        "Not seen": f"{result.unserved:.3f} patients expected"
+        + (
+            f", and {result.normal_unserved:.3f} on a normal day" if result.settings.costing == "full" else ""
+        ),
         "Solved": f"in {result.seconds:.2f} s (solver: {result.solver})",
     }
     if result.claimed:

@@ -8,12 +8,14 @@ import numpy as np
 class StageArrays(NamedTuple):
     """The normal case or the recourse. The last three are by class, and mean what they do in `StageRules`.
 
-    `cost` is patients by classes, and then a column of penalties.
+    `cost` is patients by classes, and then a column of penalties. `pace` is patients by classes, and has
+    no rows if a patient takes as long with every class.
     """
 
     duration: np.ndarray
     shows: np.ndarray
     cost: np.ndarray
+    pace: np.ndarray
     regular: np.ndarray
     limit: np.ndarray
     slope: np.ndarray
@@ -26,6 +28,17 @@ class Answers(NamedTuple):
     cut: np.ndarray
     upper: np.ndarray
     assignment: np.ndarray
+
+
+class Patients(NamedTuple):
+    """Those who come in one scenario. `minutes` and `cost` have a column for each class present, and "not seen".
+
+    `size` is the fewest minutes that each can take.
+    """
+
+    size: np.ndarray
+    minutes: np.ndarray
+    cost: np.ndarray
 
 
 class Relaxations(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from teleassign.kernels.arrays import PresentClasses
+from teleassign.kernels.arrays import Patients, PresentClasses
 from teleassign.kernels.cache import kernel
 from teleassign.kernels.knapsack import knapsack
 from teleassign.kernels.sorting import descending
@@ -19,21 +19,19 @@ def time_value(rate: float, regular: float, limit: float, slope: float) -> float
 
 @kernel
 def pooled_bound(
-    duration: np.ndarray,
-    cost: np.ndarray,
-    team: PresentClasses,
-    rate: np.ndarray,
-    choice: np.ndarray,
+    coming: Patients, team: PresentClasses, rate: np.ndarray, choice: np.ndarray, pooling: bool
 ) -> float:
     """Price out each class's time, but keep the total time of the full classes as a 0-1 knapsack.
 
     Never below the linear relaxation. Moves `choice` to the knapsack's set of patients.
+    Without `pooling` it is that relaxation: the knapsack needs minutes that do not depend on the class.
     """
     count, regular, limit, slope = team
+    duration, minutes, cost = coming
     patients, classes = len(duration), len(count)
     scarcest = 0.0
     for c in range(classes):
-        scarcest = max(scarcest, rate[c] - slope[c])
+        scarcest = max(scarcest, (rate[c] - slope[c]) * pooling)
     pooled = np.zeros(classes + 1, np.bool_)
     shared, capacity = scarcest, 0.0
     for c in range(classes):
@@ -54,7 +52,7 @@ def pooled_bound(
         price[patient, 0] = price[patient, 1] = np.inf
         for c in range(classes + 1):
             side = 1 if pooled[c] else 0
-            offer = cost[patient, c] + (rate[c] - shared * side) * duration[patient]
+            offer = cost[patient, c] + (rate[c] - shared * side) * minutes[patient, c]
             if offer < price[patient, side]:
                 price[patient, side], place[patient, side] = offer, c
         if price[patient, 0] == np.inf:

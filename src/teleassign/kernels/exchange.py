@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from teleassign.kernels.arrays import Doctors, LoadCurve, Packing, Prices
+from teleassign.kernels.arrays import Doctors, LoadCurve, Packing, Patients, Prices
 from teleassign.kernels.bounds import time_value
 from teleassign.kernels.cache import kernel, leaf_kernel, vector_kernel
 
 # Exchanges of two patients at once consider this many of a doctor's patients.
 _PAIRED = 24
-# The rows of a list of offers.
-_MINUTES, _PRICE, _FIRST, _SECOND = range(4)
+# The rows of a list of offers: the giver's minutes and the taker's, the change in cost, and the patients.
+_FREED, _ADDED, _PRICE, _FIRST, _SECOND = range(5)
 
 
 @kernel
 def offer_space(patients: int) -> np.ndarray:
-    return np.empty((2, 4, patients + 1 + _PAIRED * _PAIRED // 2))
+    return np.empty((2, 5, patients + 1 + _PAIRED * _PAIRED // 2))
 
 
 @leaf_kernel
-def move(packing: Packing, duration: np.ndarray, patient: int, target: int) -> None:
+def move(packing: Packing, minutes: np.ndarray, class_of: np.ndarray, patient: int, target: int) -> None:
     where, members, size, load = packing
     source, slot = where[patient], 0
     while members[source, slot] != patient:
@@ -27,16 +27,15 @@ def move(packing: Packing, duration: np.ndarray, patient: int, target: int) -> N
     members[source, slot] = members[source, size[source]]
     members[target, size[target]] = patient
     size[target] += 1
-    load[source] -= duration[patient]
-    load[target] += duration[patient]
+    load[source] -= minutes[patient, class_of[source]]
+    load[target] += minutes[patient, class_of[target]]
     where[patient] = target
 
 
 @leaf_kernel
 def exchange(
     packing: Packing,
-    duration: np.ndarray,
-    cost: np.ndarray,
+    coming: Patients,
     doctors: Doctors,
     prices: Prices,
     one: int,
@@ -60,34 +59,37 @@ def exchange(
             room += time_value(prices.minute[doctor], regular[doctor], limit[doctor], slope[doctor])
             room -= prices.minute[doctor] * load[doctor]
 
-    price_step = prices.minute[other] - prices.minute[one]
+    rates = prices.minute[one], prices.minute[other]
+    back = rates[1], rates[0]
     give_count, least_given = _list_offers(
-        packing, duration, cost, one, class_of[one], class_of[other], paired, price_step, gives
+        packing, coming, one, class_of[one], class_of[other], paired, rates, gives
     )
     take_count, least_taken = _list_offers(
-        packing, duration, cost, other, class_of[other], class_of[one], paired, -price_step, takes
+        packing, coming, other, class_of[other], class_of[one], paired, back, takes
     )
-    give_count = _keep_below(gives, give_count, price_step, room - least_taken)
-    take_count = _keep_below(takes, take_count, -price_step, room - least_given)
-    minutes, price = takes[_MINUTES, :take_count], takes[_PRICE, :take_count]
+    give_count = _keep_below(gives, give_count, rates, room - least_taken)
+    take_count = _keep_below(takes, take_count, back, room - least_given)
+    freed, added, price = takes[_FREED, :take_count], takes[_ADDED, :take_count], takes[_PRICE, :take_count]
     for give in range(give_count):
-        after = gives[_PRICE, give] + _best_return(curve_a, curve_b, gives[_MINUTES, give], minutes, price)
-        if after < best:
-            best, best_give = after, give
+        returned = _best_return(
+            curve_a, curve_b, gives[_FREED, give], gives[_ADDED, give], freed, added, price
+        )
+        if gives[_PRICE, give] + returned < best:
+            best, best_give = gives[_PRICE, give] + returned, give
     if best_give < 0:
         return False
 
     best, best_take = np.inf, 0
     for take in range(take_count):
-        shift = gives[_MINUTES, best_give] - minutes[take]
-        after = price[take] + _load_cost(curve_a, -shift) + _load_cost(curve_b, shift)
+        after = price[take] + _load_cost(curve_a, added[take] - gives[_FREED, best_give])
+        after += _load_cost(curve_b, gives[_ADDED, best_give] - freed[take])
         if after < best:
             best, best_take = after, take
     for row in (_FIRST, _SECOND):
         if gives[row, best_give] >= 0:
-            move(packing, duration, int(gives[row, best_give]), other)
+            move(packing, coming.minutes, class_of, int(gives[row, best_give]), other)
         if takes[row, best_take] >= 0:
-            move(packing, duration, int(takes[row, best_take]), one)
+            move(packing, coming.minutes, class_of, int(takes[row, best_take]), one)
     return True
 
 
@@ -99,13 +101,22 @@ def _load_cost(curve: LoadCurve, added: float) -> float:
 
 @vector_kernel
 def _best_return(
-    curve_a: LoadCurve, curve_b: LoadCurve, given: float, minutes: np.ndarray, price: np.ndarray
+    curve_a: LoadCurve,
+    curve_b: LoadCurve,
+    a_frees: float,
+    b_adds: float,
+    freed: np.ndarray,
+    added: np.ndarray,
+    price: np.ndarray,
 ) -> float:
-    """The least cost of both doctors, over all that can be taken in return for `given` minutes."""
+    """The least cost of both doctors, over all that b could hand back for one offer of a's."""
     least = 1e300
-    for take in range(len(minutes)):
-        shift = given - minutes[take]
-        after = price[take] + _load_cost(curve_a, -shift) + _load_cost(curve_b, shift)
+    for take in range(len(price)):
+        after = (
+            price[take]
+            + _load_cost(curve_a, added[take] - a_frees)
+            + _load_cost(curve_b, b_adds - freed[take])
+        )
         least = after if after < least else least
     return least
 
@@ -113,48 +124,58 @@ def _best_return(
 @leaf_kernel
 def _list_offers(
     packing: Packing,
-    duration: np.ndarray,
-    cost: np.ndarray,
+    coming: Patients,
     doctor: int,
     source: int,
     target: int,
     paired: bool,
-    price_step: float,
+    rates: tuple[float, float],
     offers: np.ndarray,
 ) -> tuple[int, float]:
     """List the patients and pairs that a doctor could hand to the class `target`.
 
-    `price_step` is how much dearer a minute is there. Return their number and their least reduced cost.
+    Return their number, and their least reduced cost at the `rates` of the giver's and the taker's minutes.
     """
-    members, size = packing.patients_of, packing.size
-    offers[_MINUTES, 0], offers[_PRICE, 0], offers[_FIRST, 0], offers[_SECOND, 0] = 0.0, 0.0, -1, -1
+    minutes, cost = coming.minutes, coming.cost
+    offers[_FREED, 0], offers[_ADDED, 0], offers[_PRICE, 0], offers[_FIRST, 0], offers[_SECOND, 0] = (
+        0,
+        0,
+        0,
+        -1,
+        -1,
+    )
     count = 1
-    for slot in range(size[doctor]):
-        patient = members[doctor, slot]
+    for slot in range(packing.size[doctor]):
+        patient = packing.patients_of[doctor, slot]
         if cost[patient, target] < np.inf:
-            offers[_MINUTES, count] = duration[patient]
+            offers[_FREED, count], offers[_ADDED, count] = minutes[patient, source], minutes[patient, target]
             offers[_PRICE, count] = cost[patient, target] - cost[patient, source]
             offers[_FIRST, count], offers[_SECOND, count] = patient, -1
             count += 1
     singles = min(count, _PAIRED + 1) if paired else 0
     for first in range(1, singles):
         for second in range(first + 1, singles):
-            offers[_MINUTES, count] = offers[_MINUTES, first] + offers[_MINUTES, second]
-            offers[_PRICE, count] = offers[_PRICE, first] + offers[_PRICE, second]
+            for row in range(_FIRST):
+                offers[row, count] = offers[row, first] + offers[row, second]
             offers[_FIRST, count], offers[_SECOND, count] = offers[_FIRST, first], offers[_FIRST, second]
             count += 1
     least = 0.0
     for offer in range(count):
-        least = min(least, offers[_PRICE, offer] + price_step * offers[_MINUTES, offer])
+        least = min(least, _reduced_cost(offers, offer, rates))
     return count, least
 
 
 @leaf_kernel
-def _keep_below(offers: np.ndarray, count: int, price_step: float, ceiling: float) -> int:
+def _keep_below(offers: np.ndarray, count: int, rates: tuple[float, float], ceiling: float) -> int:
     kept = 0
     for offer in range(count):
-        if offers[_PRICE, offer] + price_step * offers[_MINUTES, offer] < ceiling:
-            for row in range(4):
+        if _reduced_cost(offers, offer, rates) < ceiling:
+            for row in range(5):
                 offers[row, kept] = offers[row, offer]
             kept += 1
     return kept
+
+
+@leaf_kernel
+def _reduced_cost(offers: np.ndarray, offer: int, rates: tuple[float, float]) -> float:
+    return offers[_PRICE, offer] + (rates[1] * offers[_ADDED, offer] - rates[0] * offers[_FREED, offer])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from teleassign.kernels.arrays import Doctors, Packing, Prices
+from teleassign.kernels.arrays import Doctors, Packing, Patients, Prices
 from teleassign.kernels.cache import kernel
 from teleassign.kernels.exchange import exchange, move, offer_space
 from teleassign.kernels.sorting import descending
@@ -14,13 +14,13 @@ _PAIRS_OF_NOBODY, _PAIRS_OF_OVERLOADED, _PAIRS_OF_ALL = range(3)
 
 
 @kernel
-def total_cost(where: np.ndarray, duration: np.ndarray, cost: np.ndarray, doctors: Doctors) -> float:
+def total_cost(where: np.ndarray, coming: Patients, doctors: Doctors) -> float:
     """The cost of an assignment, counted afresh; infinite if it is infeasible."""
     class_of, regular, limit, slope = doctors
     load, total = np.zeros(len(class_of)), 0.0
     for patient in range(len(where)):
-        load[where[patient]] += duration[patient]
-        total += cost[patient, class_of[where[patient]]]
+        load[where[patient]] += coming.minutes[patient, class_of[where[patient]]]
+        total += coming.cost[patient, class_of[where[patient]]]
     for doctor in range(len(class_of) - 1):
         if load[doctor] > limit[doctor]:
             return np.inf
@@ -29,14 +29,15 @@ def total_cost(where: np.ndarray, duration: np.ndarray, cost: np.ndarray, doctor
 
 
 @kernel
-def greedy(duration: np.ndarray, cost: np.ndarray, doctors: Doctors, where: np.ndarray) -> None:
+def greedy(coming: Patients, doctors: Doctors, where: np.ndarray) -> None:
     """Longest first, each to the cheapest doctor with room; among equals, to the least loaded."""
     class_of, regular, limit, slope = doctors
+    duration, minutes, cost = coming
     unseen, load = len(class_of) - 1, np.zeros(len(class_of))
     for patient in descending(duration):
         best, best_cost = unseen, cost[patient, class_of[unseen]]
         for doctor in range(unseen):
-            end = load[doctor] + duration[patient]
+            end = load[doctor] + minutes[patient, class_of[doctor]]
             overtime = max(0.0, end - max(regular[doctor], load[doctor]))
             extra = cost[patient, class_of[doctor]] + slope[doctor] * overtime
             if end <= limit[doctor] and (
@@ -44,29 +45,28 @@ def greedy(duration: np.ndarray, cost: np.ndarray, doctors: Doctors, where: np.n
             ):
                 best, best_cost = doctor, extra
         where[patient] = best
-        load[best] += duration[patient]
+        load[best] += minutes[patient, class_of[best]]
 
 
 @kernel
-def spread(duration: np.ndarray, choice: np.ndarray, count: np.ndarray, where: np.ndarray) -> None:
+def spread(coming: Patients, choice: np.ndarray, count: np.ndarray, where: np.ndarray) -> None:
     """Longest first, each to the least loaded doctor of the patient's chosen class."""
     first = np.zeros(len(count) + 2, np.int64)
     for c in range(len(count) + 1):
         first[c + 1] = first[c] + (count[c] if c < len(count) else 1)
     load = np.zeros(first[-1])
-    for patient in descending(duration):
+    for patient in descending(coming.size):
         best = first[choice[patient]]
         for doctor in range(best + 1, first[choice[patient] + 1]):
             if load[doctor] < load[best]:
                 best = doctor
         where[patient] = best
-        load[best] += duration[patient]
+        load[best] += coming.minutes[patient, choice[patient]]
 
 
 @kernel
 def search(
-    duration: np.ndarray,
-    cost: np.ndarray,
+    coming: Patients,
     doctors: Doctors,
     rate: np.ndarray,
     attempts: int,
@@ -80,8 +80,9 @@ def search(
     set of patients who are seen, which the bound chose; odd ones may change it.
     """
     class_of, limit, slope = doctors.class_of, doctors.limit, doctors.slope
-    patients, unseen = len(duration), len(class_of) - 1
-    best_cost = total_cost(best, duration, cost, doctors)
+    minutes, cost = coming.minutes, coming.cost
+    patients, unseen = len(cost), len(class_of) - 1
+    best_cost = total_cost(best, coming, doctors)
     if patients == 0 or unseen == 0:
         return best_cost
     # However much slack there is, the search goes on until something fits.
@@ -98,7 +99,11 @@ def search(
     for patient in range(patients):
         optional = optional or cost[patient, class_of[unseen]] < np.inf
         if start[patient] < unseen:
-            scale += cost[patient, class_of[start[patient]]] / max(duration[patient], 1.0) / patients
+            scale += (
+                cost[patient, class_of[start[patient]]]
+                / max(minutes[patient, class_of[start[patient]]], 1.0)
+                / patients
+            )
     scale = max(0.1 * scale, 1e-3)
 
     for attempt in range(attempts):
@@ -109,14 +114,14 @@ def search(
             if best_cost < np.inf:
                 _copy(best if swaps_seen or not optional else start, where)
             _shake(where, cost, class_of, swaps_seen)
-        _index(packing, duration)
+        _index(packing, minutes, class_of)
         for doctor in range(unseen):
             prices.minute[doctor] = rate[class_of[doctor]] - (0.0 if swaps_seen else least_rate)
             scarcity = max(0.0, prices.minute[doctor] - slope[doctor])
             prices.overload[doctor] = (scarcity + scale) * (1.0 + 0.5 * np.random.random() * (attempt > 0))
         for turn in range(_ROUNDS):
             pairs = _PAIRS_OF_OVERLOADED if turn >= (2 if attempt else 5) else _PAIRS_OF_NOBODY
-            _descend(packing, duration, cost, doctors, prices, swaps_seen, pairs, stop)
+            _descend(packing, coming, doctors, prices, swaps_seen, pairs, stop)
             overloaded = False
             for doctor in range(unseen):
                 if load[doctor] > limit[doctor]:
@@ -125,7 +130,7 @@ def search(
             if not overloaded:
                 break
         _copy(where, trial)
-        trial_cost = total_cost(trial, duration, cost, doctors)
+        trial_cost = total_cost(trial, coming, doctors)
         if trial_cost > target:
             for doctor in range(unseen):
                 prices.overload[doctor], prices.minute[doctor] = (
@@ -133,11 +138,11 @@ def search(
                     rate[class_of[doctor]],
                 )
             pairs = _PAIRS_OF_ALL if attempt else _PAIRS_OF_OVERLOADED
-            _descend(packing, duration, cost, doctors, prices, optional, pairs, stop)
+            _descend(packing, coming, doctors, prices, optional, pairs, stop)
             if optional:
-                _shed(packing, duration, limit)
+                _shed(packing, minutes, doctors)
             _copy(where, trial)
-            trial_cost = total_cost(trial, duration, cost, doctors)
+            trial_cost = total_cost(trial, coming, doctors)
         if trial_cost < best_cost:
             best_cost = trial_cost
             _copy(trial, best)
@@ -151,7 +156,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _index(packing: Packing, duration: np.ndarray) -> None:
+def _index(packing: Packing, minutes: np.ndarray, class_of: np.ndarray) -> None:
     where, members, size, load = packing
     for doctor in range(len(size)):
         size[doctor], load[doctor] = 0, 0.0
@@ -159,7 +164,7 @@ def _index(packing: Packing, duration: np.ndarray) -> None:
         doctor = where[patient]
         members[doctor, size[doctor]] = patient
         size[doctor] += 1
-        load[doctor] += duration[patient]
+        load[doctor] += minutes[patient, class_of[doctor]]
 
 
 @kernel
@@ -173,19 +178,18 @@ def _shake(where: np.ndarray, cost: np.ndarray, class_of: np.ndarray, swaps_seen
 
 
 @kernel
-def _shed(packing: Packing, duration: np.ndarray, limit: np.ndarray) -> None:
+def _shed(packing: Packing, minutes: np.ndarray, doctors: Doctors) -> None:
     """The last resort against overload: turn patients away."""
     members, size, load = packing.patients_of, packing.size, packing.load
     for doctor in range(len(size) - 1):
-        while load[doctor] > limit[doctor] and size[doctor] > 0:
-            move(packing, duration, members[doctor, size[doctor] - 1], len(size) - 1)
+        while load[doctor] > doctors.limit[doctor] and size[doctor] > 0:
+            move(packing, minutes, doctors.class_of, members[doctor, size[doctor] - 1], len(size) - 1)
 
 
 @kernel
 def _descend(
     packing: Packing,
-    duration: np.ndarray,
-    cost: np.ndarray,
+    coming: Patients,
     doctors: Doctors,
     prices: Prices,
     swaps_seen: bool,
@@ -196,10 +200,10 @@ def _descend(
     class_of, regular, limit, slope = doctors
     load = packing.load
     places = len(class_of) if swaps_seen else len(class_of) - 1
-    offers = offer_space(len(duration))
+    offers = offer_space(len(coming.size))
     # How deep a doctor's exchanges have been searched since that doctor last changed.
     searched, contrast = np.zeros(places, np.int64), np.empty(places)
-    for _ in range(20 * (len(duration) + places)):
+    for _ in range(20 * (len(coming.size) + places)):
         one = -1
         for doctor in range(places):
             deepest = (
@@ -226,6 +230,6 @@ def _descend(
                 and (slope[one] == 0 or (load[one] - regular[one]) * (load[other] - regular[one]) >= 0)
             ):
                 continue
-            if exchange(packing, duration, cost, doctors, prices, one, other, depth > 1, offers):
+            if exchange(packing, coming, doctors, prices, one, other, depth > 1, offers):
                 searched[one] = searched[other] = 0
                 break

@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from teleassign.kernels.arrays import Answers, Doctors, PresentClasses, Relaxations, StageArrays
+from teleassign.kernels.arrays import Answers, Doctors, Patients, PresentClasses, Relaxations, StageArrays
 from teleassign.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
 from teleassign.kernels.cache import compiling_alone, entry_point, kernel
 from teleassign.kernels.packing import greedy, search, spread, total_cost
+from teleassign.kernels.simplex import dual_simplex
 from teleassign.kernels.transport import transport
 
 # What `work` can be asked to do.
@@ -33,41 +34,36 @@ def work(
     """
     present, team, doctors = _unpack_team(stage, count)
     classes, unseen = len(team.size), len(doctors.class_of) - 1
-    rate, coming = np.empty(classes + 1), np.empty(stage.shows.shape[1], np.int64)
+    rate, positions = np.empty(classes + 1), np.empty(stage.shows.shape[1], np.int64)
 
     for scenario in scenarios:
         if stop[0]:
             return
-        size = 0
-        for patient in range(len(coming)):
-            if stage.shows[scenario, patient]:
-                coming[size] = patient
-                size += 1
-        duration, cost = np.empty(size), np.empty((size, classes + 1))
-        for row in range(size):
-            duration[row] = stage.duration[scenario, coming[row]]
-            for c in range(classes + 1):
-                fits = c == classes or duration[row] <= team.limit[c]
-                cost[row, c] = stage.cost[coming[row], present[c]] if fits else np.inf
+        coming = _who_comes(stage, scenario, present, positions)
+        size = len(coming.size)
         where, choice = np.empty(size, np.int64), np.empty(size, np.int64)
 
         if action == PACK_GREEDILY:
-            greedy(duration, cost, doctors, where)
-            found = total_cost(where, duration, cost, doctors)
+            greedy(coming, doctors, where)
+            found = total_cost(where, coming, doctors)
         else:
             if action == SEARCH and len(kept.rate):
                 for c in range(classes + 1):
                     rate[c] = kept.rate[scenario, c]
                 for row in range(size):
                     choice[row] = kept.choice[scenario, row]
-            elif transport(duration, cost, team, rate, choice, stop):
-                bound = pooled_bound(duration, cost, team, rate, choice)
+            elif (
+                dual_simplex(coming.minutes, coming.cost, team, rate, choice, stop)
+                if len(stage.pace)
+                else transport(coming.size, coming.cost, team, rate, choice, stop)
+            ):
+                bound = pooled_bound(coming, team, rate, choice, len(stage.pace) == 0)
                 answers.lower[scenario] = max(answers.lower[scenario], bound)
             else:
                 answers.lower[scenario] = np.inf
                 continue
             if action == RELAX:
-                _fill_cut(stage, coming, duration, cost, present, rate, answers.cut[scenario])
+                _fill_cut(stage, scenario, positions, coming, present, rate, answers.cut[scenario])
                 if len(kept.rate):
                     for c in range(classes + 1):
                         kept.rate[scenario, c] = rate[c]
@@ -75,16 +71,37 @@ def work(
                         kept.choice[scenario, row] = choice[row]
                 continue
             np.random.seed((scenario * 7919 + attempts) % 2**32)
-            spread(duration, choice, team.size, where)
-            found = search(
-                duration, cost, doctors, rate, attempts, answers.lower[scenario] + slack, where, stop
-            )
+            spread(coming, choice, team.size, where)
+            found = search(coming, doctors, rate, attempts, answers.lower[scenario] + slack, where, stop)
 
         if found < answers.upper[scenario]:
             answers.upper[scenario] = found
             if len(answers.assignment):
                 for row in range(size):
-                    answers.assignment[scenario, coming[row]] = where[row] if where[row] < unseen else -1
+                    answers.assignment[scenario, positions[row]] = where[row] if where[row] < unseen else -1
+
+
+@kernel
+def _who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions: np.ndarray) -> Patients:
+    """Also writes each one's place in the instance to `positions`. A class that is too short for one is forbidden."""
+    size, classes = 0, len(present) - 1
+    for patient in range(len(positions)):
+        if stage.shows[scenario, patient]:
+            positions[size] = patient
+            size += 1
+    coming = Patients(np.empty(size), np.empty((size, classes + 1)), np.empty((size, classes + 1)))
+    for row in range(size):
+        patient = positions[row]
+        duration = stage.duration[scenario, patient]
+        coming.size[row] = np.inf if len(stage.pace) and classes else duration
+        for c in range(classes):
+            minutes = duration * stage.pace[patient, present[c]] if len(stage.pace) else duration
+            coming.minutes[row, c], coming.size[row] = minutes, min(minutes, coming.size[row])
+            coming.cost[row, c] = (
+                stage.cost[patient, present[c]] if minutes <= stage.limit[present[c]] else np.inf
+            )
+        coming.minutes[row, classes], coming.cost[row, classes] = 0.0, stage.cost[patient, -1]
+    return coming
 
 
 @kernel
@@ -111,15 +128,15 @@ def _unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, Pre
             place += 1
     doctors.class_of[place], doctors.slope[place] = classes, 0.0
     doctors.regular[place] = doctors.limit[place] = 1e300
-    return present, team, doctors
+    return present[: classes + 1], team, doctors
 
 
 @kernel
 def _fill_cut(
     stage: StageArrays,
-    coming: np.ndarray,
-    duration: np.ndarray,
-    cost: np.ndarray,
+    scenario: int,
+    positions: np.ndarray,
+    coming: Patients,
     present: np.ndarray,
     rate: np.ndarray,
     cut: np.ndarray,
@@ -129,12 +146,13 @@ def _fill_cut(
     It is the Lagrangian bound of "each patient is placed once", with multipliers π_i of at most the penalty.
     What is left falls apart by doctor, and β_j is at least doctor j's best gain Σ_i (π_i − c_ij) less overtime.
     """
-    price, gain = np.empty(len(duration)), np.empty(len(duration))
+    size = len(coming.size)
+    price, gain, minutes = np.empty(size), np.empty(size), np.empty(size)
     cut[-1] = 0.0
-    for row in range(len(duration)):
+    for row in range(size):
         price[row] = np.inf
         for c in range(len(rate)):
-            price[row] = min(price[row], cost[row, c] + rate[c] * duration[row])
+            price[row] = min(price[row], coming.cost[row, c] + rate[c] * coming.minutes[row, c])
         cut[-1] += price[row] * (1 - ROUNDING)
     rank = 0
     for c in range(len(stage.limit)):
@@ -142,16 +160,22 @@ def _fill_cut(
             cut[c] = time_value(rate[rank], stage.regular[c], stage.limit[c], stage.slope[c])
             rank += 1
         else:
-            for row in range(len(duration)):
-                gain[row] = price[row] - stage.cost[coming[row], c]
-            cut[c] = doctor_value(duration, gain, stage.regular[c], stage.limit[c], stage.slope[c])
+            for row in range(size):
+                patient = positions[row]
+                gain[row], minutes[row] = (
+                    price[row] - stage.cost[patient, c],
+                    stage.duration[scenario, patient],
+                )
+                if len(stage.pace):
+                    minutes[row] *= stage.pace[patient, c]
+            cut[c] = doctor_value(minutes, gain, stage.regular[c], stage.limit[c], stage.slope[c])
 
 
 @cache
 def load(announce: bool = True) -> None:
     """Compile the kernels, or read them from the cache."""
     table, row = np.zeros((1, 1)), np.zeros(1)
-    stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), row, row, row)
+    stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), table, row, row, row)
     answers = Answers(row, table, row, np.zeros((1, 1), np.int16))
     kept = Relaxations(table, answers.assignment)
     nothing = np.zeros(0, np.int64)

@@ -13,7 +13,8 @@ class Booker:
     """Books greedily and then moves single patients, to lower the mean cost over the scenarios."""
 
     def __init__(self, instance: Instance, block_minutes: float) -> None:
-        self._instance, self._block = instance, block_minutes
+        self._instance, self._regular = instance, instance.regular_minutes(block_minutes)
+        self._pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
         self._minutes = instance.duration * instance.shows
         self._comes = instance.probability @ instance.shows
         self._expected = instance.probability @ self._minutes
@@ -34,28 +35,30 @@ class Booker:
         cost = self._instance.assignment_cost[:, doctors]
         options = np.isfinite(cost).sum(axis=1)
         patients = patients[options[patients] > 0]
-        load = self._minutes @ (booking[:, None] == doctors)
+        pace = self._pace[:, doctors]
+        load = self._minutes @ ((booking[:, None] == doctors) * pace)
         for _ in range(_PASSES):
             before = booking.copy()
             for patient in patients[np.lexsort((-self._expected[patients], options[patients]))]:
-                minutes = self._minutes[:, patient, None]
-                load[:, doctors == booking[patient]] -= minutes
+                minutes = self._minutes[:, patient, None] * pace[patient]
+                load -= minutes * (doctors == booking[patient])
                 extra = self._strain(load + minutes, doctors) - self._strain(load, doctors)
                 best = int(np.argmin(extra + max(self._comes[patient], 1e-9) * cost[patient]))
                 booking[patient] = doctors[best]
-                load[:, [best]] += minutes
+                load[:, best] += minutes[:, best]
             if (booking == before).all():
                 break
         return booking
 
     def _strain(self, load: Floats, doctors: np.ndarray) -> Floats:
         instance = self._instance
-        overtime = np.maximum(0, load - self._block)
+        regular = self._regular[doctors]
+        overtime = np.maximum(0, load - regular)
         beyond = np.maximum(0, overtime - instance.max_overtime[doctors])
         # The square is too small to outweigh a real cost; it spreads the load when all else is equal.
         cost = (
             instance.overtime_cost[doctors] * overtime
             + self._minute_price * beyond
-            + 1e-3 * (load / self._block) ** 2
+            + 1e-3 * (load / np.maximum(regular, 1e-3 * self._regular.max() or 1)) ** 2
         )
         return instance.probability @ cost

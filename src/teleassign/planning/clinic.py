@@ -69,7 +69,8 @@ def read_clinic(
         )
     doctors = attempt(problems, read_doctors, doctors_path, problems, encoding)
     patients = attempt(problems, read_patients, patients_path, problems, encoding, layout.category_column)
-    history = attempt(problems, read_history, history_path, layout, block_minutes, encoding)
+    longest = block_minutes if doctors is None else _longest_consultation(doctors, block_minutes)
+    history = attempt(problems, read_history, history_path, layout, longest, encoding)
     if problems or doctors is None or patients is None or history is None:
         raise InputError(problems)
 
@@ -102,6 +103,12 @@ def read_clinic(
         source = "the patients table" + ("" if own.all() else f" and, where that is empty, {source}")
     no_show = np.where(own, patients.no_show_probability, default)
     return Clinic(doctors, patients, history, [pools[key] for key in keys], no_show, source, by_category)
+
+
+def _longest_consultation(doctors: Doctors, block_minutes: float) -> float:
+    """That any doctor can hold within their hours."""
+    hours = np.where(np.isnan(doctors.block_minutes), block_minutes, doctors.block_minutes)
+    return float(np.max(hours / np.maximum(doctors.pace, 1e-9)))
 
 
 def _pool(history: History, key: str, name: str, path: Path) -> Floats:

@@ -43,13 +43,14 @@ class Rehearsal:
 
     def _loads(self) -> list[Load]:
         minutes = as_booked(self._fresh, self._block, self._usual, self._booking).load
+        hours = self._fresh.regular_minutes(self._block)
         return [
             Load(
                 self._fresh.doctors[doctor],
                 int((self._booking == doctor).sum()),
                 float(minutes[:, doctor].mean()),
                 float(np.quantile(minutes[:, doctor], 0.9)),
-                float((minutes[:, doctor] > self._block + load_tolerance(self._block)).mean()),
+                float((minutes[:, doctor] > hours[doctor] + load_tolerance(self._block)).mean()),
             )
             for doctor in self._roster
         ]

@@ -17,7 +17,7 @@ _SECONDS_PER_TRY = 2.0
 
 
 def find_remedy(instance: Instance, settings: Settings) -> Remedy:
-    """Added doctors can see every patient."""
+    """Added doctors can see every patient, and work the block at pace 1. Added minutes are for every doctor."""
     minutes = instance.duration * instance.shows
     base = replace(settings, gamma=0, gap=0.99, time_limit=_SECONDS_PER_TRY)
     on_roster = min(settings.roster_limit, len(instance.doctors))
@@ -26,13 +26,20 @@ def find_remedy(instance: Instance, settings: Settings) -> Remedy:
         tried = replace(
             base, max_doctors=on_roster + more_doctors, block_minutes=base.block_minutes + more_minutes
         )
-        return optimise(_with_more_doctors(instance, more_doctors), tried).objective is not None
+        return optimise(_enlarged(instance, more_doctors, more_minutes), tried).objective is not None
 
-    doctors = None
-    if minutes.max() <= settings.block_minutes + load_tolerance(settings.block_minutes):
+    # More doctors do not help a patient who is too long for everybody, unless that day need not fit.
+    doctors, longest = (
+        None,
+        instance.regular_minutes(settings.block_minutes).max(initial=settings.block_minutes),
+    )
+    quickest, slowest = (
+        (1, 1) if instance.pace is None else (min(1, instance.pace.min()), instance.pace.max())
+    )
+    if settings.service_level or quickest * minutes.max() <= longest + load_tolerance(settings.block_minutes):
         most = min(len(instance.patients), MAX_DOCTORS - len(instance.doctors))
         doctors = _least(lambda more: fits(more, 0), most)
-    return Remedy(doctors, _least(lambda more: fits(0, more), math.ceil(minutes.sum(axis=1).max())))
+    return Remedy(doctors, _least(lambda more: fits(0, more), math.ceil(slowest * minutes.sum(axis=1).max())))
 
 
 def _least(fits: Callable[[int], bool], most: int) -> int | None:
@@ -48,10 +55,11 @@ def _least(fits: Callable[[int], bool], most: int) -> int | None:
     return enough
 
 
-def _with_more_doctors(instance: Instance, more: int) -> Instance:
-    """Only who may see whom matters here, so costs are levelled, which makes most doctors alike."""
+def _enlarged(instance: Instance, more: int, minutes: int) -> Instance:
+    """Only who may see whom, and in what time, matters here, so costs are levelled, which makes most doctors alike."""
     allowed = np.column_stack([instance.allowed, np.ones((len(instance.patients), more), dtype=bool)])
     ones = np.ones(allowed.shape[1])
+    hours, pace = instance.block_minutes, instance.pace
     return replace(
         instance,
         doctors=numbered("D", len(ones)),
@@ -59,5 +67,7 @@ def _with_more_doctors(instance: Instance, more: int) -> Instance:
         overtime_cost=ones,
         max_overtime=ones,
         absence_probability=None,
+        block_minutes=None if hours is None else np.append(hours + minutes, np.full(more, np.nan)),
+        pace=None if pace is None else np.column_stack([pace, np.ones((len(pace), more))]),
         assignment_cost=np.where(allowed, 0.0, np.inf),
     )

@@ -35,7 +35,7 @@ class Draws:
     no_show_rate: float | None = setting(
         "For patients with no rate of their own; 0.1 is 10%.", None, least=0, most=1
     )
-    scenarios: int = setting("Simulated days that the roster must fit.", 200, least=1)
+    scenarios: int = setting("Simulated days on which the roster is chosen.", 200, least=1)
 
     def __post_init__(self) -> None:
         check_settings(self)

@@ -1,7 +1,7 @@
 """A block as it really runs: nobody knows how long a consultation will take.
 
 Patients are called in the order of their table. A doctor starts a consultation if its usual length still
-fits within the block and their most overtime; once started, it runs to its end.
+fits within their hours and their most overtime; once started, it runs to its end.
 """
 
 import math
@@ -41,18 +41,21 @@ def simulate(instance: Instance, block_minutes: float, usual_minutes: Floats, ma
     """Each patient goes to the first free doctor among those whom `may_see` (patients by doctors) marks."""
     scenarios = np.arange(len(instance.scenarios))
     busy_until = np.zeros((len(instance.doctors), len(scenarios)))
-    limit = block_minutes + instance.max_overtime + load_tolerance(block_minutes)
+    pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
+    limit = instance.regular_minutes(block_minutes) + instance.max_overtime + load_tolerance(block_minutes)
     assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
     for patient, usual in enumerate(usual_minutes):
         doctors = np.flatnonzero(may_see[patient] & instance.allowed[patient])
         if not len(doctors):
             continue
         free_at = busy_until[doctors]
-        free_at = np.where(free_at + usual <= limit[doctors, None], free_at, np.inf)
+        free_at = np.where(
+            free_at + usual * pace[patient, doctors, None] <= limit[doctors, None], free_at, np.inf
+        )
         seen = scenarios[instance.shows[:, patient] & np.isfinite(free_at.min(axis=0))]
         doctor = doctors[free_at.argmin(axis=0)[seen]]
         assignment[seen, patient] = doctor
-        busy_until[doctor, seen] += instance.duration[seen, patient]
+        busy_until[doctor, seen] += instance.duration[seen, patient] * pace[patient, doctor]
     return tally(instance, assignment, block_minutes, np.full(len(instance.doctors), np.inf))
 
 

@@ -32,7 +32,7 @@ def summary(plan: Plan) -> list[str]:
     result = plan.result
     if result.infeasibility is not None:
         return [
-            "No roster can see every patient within the block.",
+            f"No roster can see every patient within the block{' often enough' * bool(result.settings.service_level)}.",
             result.infeasibility.message,
             *_remedy(plan),
         ]
@@ -42,6 +42,10 @@ def summary(plan: Plan) -> list[str]:
             f"Run it again with a longer {named('time_limit')}.",
         ]
     lines = [f"Roster {count(len(result.roster), 'doctor')}: {names(result.roster)}."]
+    if not result.roster and result.normal_unserved:
+        lines.append(
+            f"The penalties are too low to pay for a doctor. Raise them, or set {named('service_level')}."
+        )
     if worst := trial(plan, "worst", "booking_list"):
         lines.append(
             f"The model's worst absence is that of {names(result.absent)}. With their patients handed over, expect "
@@ -88,8 +92,19 @@ def basis(plan: Plan) -> list[str]:
         f"history's {facts.history_rows:,} rows. A booked patient takes {facts.mean_minutes:.1f} minutes on average.",
         *facts.left_out,
         f"On average {facts.no_show_rate:.1%} of patients do not come, from {facts.no_show_source}.",
-        f"The roster fits each of {count(facts.scenarios, 'simulated day')} (seed {settings.seed}), and was then "
-        f"tested on {facts.test_scenarios:,} others."
-        if plan.trials
-        else f"A roster had to fit each of {count(facts.scenarios, 'simulated day')} (seed {settings.seed}).",
+        _requirement(plan),
     ]
+
+
+def _requirement(plan: Plan) -> str:
+    facts, settings = plan.basis, plan.result.settings
+    days = f"{count(facts.scenarios, 'simulated day')} (seed {settings.seed})"
+    share = f"at least {100 * settings.service_level:g}%" if settings.costing == "full" else "each"
+    if not plan.trials:
+        return f"A roster had to fit {share} of {days}."
+    chosen = (
+        f"was chosen on {days}"
+        if settings.costing == "full" and not settings.service_level
+        else f"fits {share} of {days}"
+    )
+    return f"The roster {chosen}, and was then tested on {facts.test_scenarios:,} others."

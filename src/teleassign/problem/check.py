@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from teleassign.errors import SolverError
-from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance, load_tolerance
+from teleassign.problem.instance import (
+    NOBODY,
+    PROBABILITY_TOLERANCE,
+    Assignment,
+    Floats,
+    Instance,
+    load_tolerance,
+)
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Recourse, Solution
 from teleassign.version import METHOD_VERSIONS
@@ -31,6 +38,7 @@ class Recount:
     objective: float
     first_stage_cost: float
     second_stage_cost: float
+    normal_unserved: float
     unserved: float
 
 
@@ -49,10 +57,13 @@ def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_
         comes, column = instance.shows[rows], assignment[rows].astype(np.intp) - NOBODY
         cost[rows] = np.where(comes, price[column + patient_offset], 0).sum(axis=1)
         unserved[rows] = (comes & (column == 0)).sum(axis=1)
+        duration = instance.duration[rows]
+        if instance.pace is not None:
+            duration = duration * instance.pace[np.arange(len(instance.patients)), column - 1]
         column += np.arange(len(column))[:, None] * (doctors + 1)
-        minutes = np.bincount(column.ravel(), instance.duration[rows].ravel(), len(column) * (doctors + 1))
+        minutes = np.bincount(column.ravel(), duration.ravel(), len(column) * (doctors + 1))
         load[rows] = minutes.reshape(-1, doctors + 1)[:, 1:]
-    overtime = np.where(max_overtime > 0, np.maximum(load - block_minutes, 0), 0)
+    overtime = np.where(max_overtime > 0, np.maximum(load - instance.regular_minutes(block_minutes), 0), 0)
     return Tally(cost + overtime @ instance.overtime_cost, unserved, overtime.sum(axis=1), load)
 
 
@@ -106,15 +117,22 @@ def _well_formed(instance: Instance, solution: object) -> Solution:
         for one in listed
     ]
     roster = positions(solution.roster, "the roster")
-    return replace(solution, roster=roster, normal=assignment(solution.normal), recourses=recourses)
+    fitting = None if solution.fitting is None else assignment(solution.fitting)
+    return replace(
+        solution, fitting=fitting, roster=roster, normal=assignment(solution.normal), recourses=recourses
+    )
 
 
 def _recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float) -> Recount:
     roster = set(solution.roster)
     _require(len(roster) <= settings.roster_limit, "the roster is too large")
-    normal = _checked_tally(instance, settings, solution.normal, roster, np.zeros(len(instance.doctors)))
-    _require(not normal.unserved.any(), "a patient is not seen in the normal case")
-    first = float(instance.working_cost[list(roster)].sum() + instance.probability @ normal.cost)
+    full = settings.costing == "full"
+    normal = _checked_tally(instance, settings, solution.normal, roster, instance.max_overtime * full)
+    _require(full or not normal.unserved.any(), "a patient is not seen in the normal case")
+    wages = float(instance.working_cost[list(roster)].sum())
+    first = wages + float(instance.probability @ normal.cost)
+    if settings.service_level:
+        _check_service_level(instance, settings, solution)
 
     chances = [recourse.probability for recourse in solution.recourses]
     if settings.model == "robust":
@@ -123,7 +141,7 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
         )
     _require(min(chances, default=0) >= 0, "an absence has a negative probability")
     _require(abs(sum(chances) - settings.has_second_stage) < 1e-9, "the absences do not add up to 1")
-    second = unserved = 0.0
+    second, unserved = wages * (full and settings.has_second_stage), 0.0
     for recourse in solution.recourses:
         _require(set(recourse.absent) <= roster, "an absent doctor is not on the roster")
         if settings.model == "robust":
@@ -133,17 +151,61 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
         second += recourse.probability * float(instance.probability @ stage.cost)
         unserved += recourse.probability * float(instance.probability @ stage.unserved)
 
+    hours = instance.regular_minutes(settings.block_minutes)
     # Loads that are added in another order differ in their last digits, and overtime puts a price on those.
-    rounding = 1e-9 * cost_unit + 1e-12 * settings.block_minutes * float(
-        instance.overtime_cost[list(roster)].sum()
-    )
+    rounding = 1e-9 * cost_unit + 1e-12 * float((hours * instance.overtime_cost)[list(roster)].sum())
     for claimed, counted in ((solution.first_stage_cost, first), (solution.second_stage_cost, second)):
         agrees = claimed is None or math.isclose(claimed, counted, rel_tol=1e-6, abs_tol=rounding)
         _require(agrees, f"a cost of {claimed} counts as {counted}")
-    return Recount(solution, float(settings.mix(first, second)), first, float(second), float(unserved))
+    return Recount(
+        solution,
+        float(settings.mix(first, second)),
+        first,
+        float(second),
+        float(instance.probability @ normal.unserved),
+        float(unserved),
+    )
+
+
+def _check_service_level(instance: Instance, settings: Settings, solution: Solution) -> None:
+    assignment, none = (
+        solution.normal if solution.fitting is None else solution.fitting,
+        np.zeros(len(instance.doctors)),
+    )
+    stage = _allowed_tally(instance, settings, assignment, solution.roster, none)
+    fits = (stage.unserved == 0) & ~_overloaded(instance, settings, stage, none).any(axis=1)
+    share, needed = (
+        float(instance.probability @ fits),
+        min(settings.service_level, instance.probability.sum()),
+    )
+    _require(
+        share >= needed - PROBABILITY_TOLERANCE,
+        f"the scenarios that fit have probability {share:.9g}, below the service level",
+    )
 
 
 def _checked_tally(
+    instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
+) -> Tally:
+    stage = _allowed_tally(instance, settings, assignment, present, overtime)
+    for scenario, doctor in np.argwhere(_overloaded(instance, settings, stage, overtime)):
+        limit = instance.regular_minutes(settings.block_minutes)[doctor] + overtime[doctor]
+        raise _Refused(
+            f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
+            f"{stage.load[scenario, doctor]:.9g} minutes, where {limit:.9g} are allowed"
+        )
+    return stage
+
+
+def _overloaded(instance: Instance, settings: Settings, stage: Tally, overtime: Floats) -> np.ndarray:
+    limit = (
+        instance.regular_minutes(settings.block_minutes) + overtime + load_tolerance(settings.block_minutes)
+    )
+    # The factor allows for rounding in the sum, and is far below the tolerance.
+    return stage.load > limit * (1 + 1e-11)
+
+
+def _allowed_tally(
     instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
 ) -> Tally:
     may_work = np.zeros(len(instance.doctors) + 1, dtype=bool)
@@ -153,15 +215,6 @@ def _checked_tally(
         _require((instance.shows[rows] | (assignment[rows] == NOBODY)).all(), "a no-show has a doctor")
     stage = tally(instance, assignment, settings.block_minutes, overtime)
     _require(np.isfinite(stage.cost).all(), "a patient has a forbidden doctor")
-    limit = settings.block_minutes + overtime
-    # The factor allows for rounding in the sum, and is far below the tolerance.
-    for scenario, doctor in np.argwhere(
-        stage.load > (limit + load_tolerance(settings.block_minutes)) * (1 + 1e-11)
-    ):
-        raise _Refused(
-            f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
-            f"{stage.load[scenario, doctor]:.9g} minutes, where {limit[doctor]:.9g} are allowed"
-        )
     return stage
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
-from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER, MAX_PAIRS, Floats, Instance
+from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER, MAX_PAIRS, Floats, Instance, time_unit
 from teleassign.spelling import named
 
 # Room for the spread of distinct costs, and for a lognormal's tail.
@@ -44,6 +44,25 @@ class Recipe:
         least=0,
     )
     seed: int = setting("Seed of all draws.", 0, least=0)
+    hours_spread: float = setting(
+        "Each doctor's own minutes are uniform within this share of the block, in whole minutes.",
+        0.0,
+        least=0,
+        most=1,
+    )
+    pace_spread: float = setting(
+        "Each doctor's pace is uniform within this of 1, in hundredths.", 0.0, least=0, most=1
+    )
+    pair_pace_spread: float = setting(
+        "Likewise, a further factor for each patient and doctor.", 0.0, least=0, most=1
+    )
+    block_minutes: float = setting(
+        "The block around which own minutes are drawn. A study uses each cell's.",
+        100.0,
+        least=1e-9,
+        most=MAX_NUMBER / 2,
+        in_studies=False,
+    )
     replicate: int = setting(
         "Another number gives other draws from the same seed.", 1, least=0, in_studies=False
     )
@@ -70,7 +89,7 @@ _SPREAD = {
 }
 # Each quantity has its own stream, so instances that differ in one setting share all other draws.
 # Append only: a stream's position is part of its seed.
-_STREAMS = ("duration", "shows", *_SPREAD, "specialty")
+_STREAMS = ("duration", "shows", *_SPREAD, "specialty", "hours_spread", "pace_spread", "pair_pace_spread")
 
 
 def _stream(recipe: Recipe, name: str) -> np.random.Generator:
@@ -84,6 +103,10 @@ def generate(recipe: Recipe, history: Floats | None = None) -> Instance:
     if recipe.specialties:
         assignment_cost[~_qualified(recipe)] = np.inf
     random = _stream(recipe, "duration")
+    hours = _factors(recipe, "hours_spread", recipe.doctors) * recipe.block_minutes
+    pace = _factors(recipe, "pace_spread", recipe.doctors).round(2)
+    if recipe.pair_pace_spread:
+        pace = (pace * _factors(recipe, "pair_pace_spread", recipe.patients, recipe.doctors)).round(2)
     return Instance(
         doctors=numbered("D", recipe.doctors),
         patients=numbered("P", recipe.patients),
@@ -96,6 +119,10 @@ def generate(recipe: Recipe, history: Floats | None = None) -> Instance:
         duration=_durations(recipe, random, shape) if history is None else random.choice(history, shape),
         shows=_stream(recipe, "shows").random(shape) >= recipe.no_show,
         probability=np.full(recipe.scenarios, 1 / recipe.scenarios),
+        block_minutes=np.round(hours / time_unit(recipe.block_minutes)) * time_unit(recipe.block_minutes)
+        if recipe.hours_spread
+        else None,
+        pace=pace if recipe.pace_spread or recipe.pair_pace_spread else None,
     )
 
 
@@ -106,6 +133,10 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
 def _costs(recipe: Recipe, name: str, *shape: int) -> Floats:
     factor = _stream(recipe, name).uniform(*_SPREAD[name], shape) if recipe.costs == "distinct" else 1.0
     return np.full(shape, float(getattr(recipe, name))) * factor
+
+
+def _factors(recipe: Recipe, spread: str, *shape: int) -> Floats:
+    return 1 + float(getattr(recipe, spread)) * _stream(recipe, spread).uniform(-1, 1, shape)
 
 
 def _durations(recipe: Recipe, random: np.random.Generator, shape: tuple[int, int]) -> Floats:

@@ -18,11 +18,14 @@ Floats = NDArray[np.float64]
 Assignment = NDArray[np.int16]
 
 NOBODY = -1
+# Probabilities that differ by no more than this are equal, as far as a service level goes.
+PROBABILITY_TOLERANCE = 1e-9
 MAX_DOCTORS = 10_000
 # Of patients and scenarios, or of patients and doctors.
 MAX_PAIRS = 50_000_000
 # Past this, a float no longer holds every whole number.
 MAX_NUMBER = 1e15
+_OPTIONAL = ("absence_probability", "block_minutes", "pace")
 
 
 def time_unit(block_minutes: float) -> float:
@@ -52,6 +55,8 @@ class Instance:
         shows: Scenarios by patients: whether the patient comes.
         probability: By scenario.
         absence_probability: By doctor, for the stochastic model; None derives one from Γ and ρ.
+        block_minutes: By doctor, their own regular minutes; NaN, or None for all, takes those of the solve.
+        pace: Patients by doctors, or by doctor alone: a factor on durations. None is 1 for all.
     """
 
     doctors: tuple[str, ...]
@@ -66,6 +71,8 @@ class Instance:
     shows: NDArray[np.bool_]
     probability: Floats
     absence_probability: Floats | None = None
+    block_minutes: Floats | None = None
+    pace: Floats | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -77,6 +84,8 @@ class Instance:
         doctors, patients, scenarios = len(self.doctors), len(self.patients), len(self.scenarios)
         if doctors > MAX_DOCTORS:
             problems.append(f"Instance.doctors holds {doctors:,} ids; the limit is {MAX_DOCTORS:,}.")
+        if self.pace is not None and np.shape(self.pace) == (doctors,):
+            object.__setattr__(self, "pace", np.tile(self.pace, (patients, 1)))
         for name, shape, most in (
             ("working_cost", (doctors,), MAX_NUMBER),
             ("overtime_cost", (doctors,), MAX_NUMBER),
@@ -87,12 +96,15 @@ class Instance:
             ("shows", (scenarios, patients), 1),
             ("probability", (scenarios,), 1),
             ("absence_probability", (doctors,), 1),
+            ("block_minutes", (doctors,), MAX_NUMBER),
+            ("pace", (patients, doctors), MAX_NUMBER),
         ):
-            if name == "absence_probability" and self.absence_probability is None:
+            if name in _OPTIONAL and getattr(self, name) is None:
                 continue
             values = np.ascontiguousarray(getattr(self, name), dtype=bool if name == "shows" else float)
             object.__setattr__(self, name, values)
             checked = values[values != np.inf] if name == "assignment_cost" else values
+            checked = values[~np.isnan(values)] if name == "block_minutes" else checked
             if values.shape != shape:
                 problems.append(f"Instance.{name} has the shape {values.shape}; it needs {shape}.")
             elif not ((checked >= 0) & (checked <= most)).all():
@@ -116,11 +128,17 @@ class Instance:
         """Patients by doctors: who may see whom."""
         return np.isfinite(self.assignment_cost)
 
+    def regular_minutes(self, block_minutes: float) -> Floats:
+        """Each doctor's own regular minutes, or else `block_minutes`."""
+        own = np.full(len(self.doctors), np.nan) if self.block_minutes is None else self.block_minutes
+        return np.where(np.isnan(own), block_minutes, own)
+
     def classes(self, *traits: Floats) -> list[list[int]]:
-        """Groups of doctors who agree in every assignment cost, allowed patient and given trait."""
+        """Groups of doctors who agree in every assignment cost, pace, allowed patient and given trait."""
         groups: dict[object, list[int]] = {}
         for doctor in range(len(self.doctors)):
-            key = (self.assignment_cost[:, doctor].tobytes(), *(trait[doctor] for trait in traits))
+            pace = None if self.pace is None else self.pace[self.allowed[:, doctor], doctor].tobytes()
+            key = (self.assignment_cost[:, doctor].tobytes(), pace, *(trait[doctor] for trait in traits))
             groups.setdefault(key, []).append(doctor)
         return list(groups.values())
 
@@ -137,6 +155,8 @@ class Instance:
             max_overtime=self.max_overtime[keep],
             assignment_cost=self.assignment_cost[:, keep],
             absence_probability=None if self.absence_probability is None else self.absence_probability[keep],
+            block_minutes=None if self.block_minutes is None else self.block_minutes[keep],
+            pace=None if self.pace is None else self.pace[:, keep],
         )
 
     def with_arrays(self, **arrays: Floats) -> Instance:
@@ -144,6 +164,9 @@ class Instance:
         changed = copy.copy(self)
         vars(changed).update(arrays)
         return changed
+
+    def without_assignment_costs(self) -> Instance:
+        return self.with_arrays(assignment_cost=np.where(self.allowed, 0.0, np.inf))
 
     def scenario_slices(self) -> Iterator[slice]:
         """Runs of scenarios short enough that arrays over them stay in the processor's cache."""

@@ -56,8 +56,9 @@ class Result:
         roster: The ids of the doctors.
         absent: The robust model's worst absence.
         first_stage_cost: Working cost and normal case, not weighted.
-        second_stage_cost: The worst or the expected recourse, not weighted.
+        second_stage_cost: The worst or the expected recourse, not weighted. Under full costing, with the working cost.
         unserved: Expected patients not seen in the second stage.
+        normal_unserved: The same on a normal day, which only full costing allows.
         confidence_interval: For the roster's true cost, at 95%, if absences were sampled.
         infeasibility: Why no roster fits.
         seconds: Time spent solving.
@@ -81,6 +82,7 @@ class Result:
     first_stage_cost: float | None = None
     second_stage_cost: float | None = None
     unserved: float | None = None
+    normal_unserved: float | None = None
     confidence_interval: tuple[float, float] | None = None
     infeasibility: Infeasibility | None = None
     seconds: float
@@ -145,6 +147,7 @@ class Result:
             "first_stage_cost": self.first_stage_cost,
             "second_stage_cost": self.second_stage_cost,
             "unserved": self.unserved,
+            "normal_unserved": self.normal_unserved,
             "estimated": self.estimated,
             "confidence_interval": self.confidence_interval and list(self.confidence_interval),
             "infeasibility": self.infeasibility and dict(vars(self.infeasibility)),

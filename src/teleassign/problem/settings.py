@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
 from teleassign.problem.instance import MAX_NUMBER, Instance
+from teleassign.spelling import named
 from teleassign.version import METHOD_VERSIONS
 
 Model = Literal["robust", "stochastic"]
@@ -45,11 +47,26 @@ class Settings:
         study_default=7200.0,
         clock="h:mm:ss",
     )
+    costing: Literal["paper", "full"] = setting(
+        "full pays the working cost in both stages, and allows overtime and unseen patients on a normal day.",
+        "paper",
+    )
+    service_level: float = setting(
+        "Under full costing: the least probability that everyone can be seen without overtime.",
+        0.0,
+        least=0,
+        most=1,
+    )
     threads: int = setting("Threads to use.", 1, least=1, most=MAX_THREADS, in_studies=False)
     seed: int = setting("Seed of any sampling.", 0, least=0, in_studies=False)
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if self.service_level and self.costing != "full":
+            raise InputError(
+                f"{named('service_level')} needs {named('costing', 'full')}. "
+                "Under the paper's costing every scenario must fit."
+            )
 
     def for_instance(self, instance: Instance) -> "Settings":
         return self if self.max_doctors else replace(self, max_doctors=len(instance.doctors))
@@ -66,6 +83,11 @@ class Settings:
     @property
     def normal_weight(self) -> float:
         return self.rho if self.has_second_stage else 1.0
+
+    @property
+    def second_stage_wages(self) -> float:
+        """The share of the working cost that the second stage pays."""
+        return float(self.costing == "full" and self.has_second_stage)
 
     def mix(self, first_stage: float, second_stage: float) -> float:
         """The objective. A first stage that is infeasible stays so at any weight."""

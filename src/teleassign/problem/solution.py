@@ -28,12 +28,14 @@ class Solution:
     Args:
         roster: The positions of its doctors in `instance.doctors`.
         normal: The normal case, as scenarios by patients: the position of the patient's doctor, or -1 for
-            a patient who does not come.
+            a patient who does not come or, under full costing, is not seen.
         recourses: For the robust model, the worst absence alone, and none at Γ = 0. For the stochastic
             model, one for each outcome.
         first_stage_cost: As the method counts it. If it is given, the check must agree.
         second_stage_cost: Likewise.
         margin: Where absences were sampled, half the width of the 95% interval of the second stage's cost.
+        fitting: Under a service level, an assignment like `normal` that shows which scenarios fit: those in
+            which it sees everyone without overtime. By default, `normal` itself.
     """
 
     roster: Sequence[int]
@@ -42,3 +44,4 @@ class Solution:
     first_stage_cost: float | None = None
     second_stage_cost: float | None = None
     margin: float | None = None
+    fitting: Assignment | None = None

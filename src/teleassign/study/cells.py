@@ -94,6 +94,12 @@ class Grid:
         grid, own = self.config.grid(study), self.config.studies[study]
         for values in product(*grid.values()):
             given = dict(zip(grid, values, strict=True))
+            if given.get("costing") == "paper" and "full" in (
+                *grid["costing"],
+                *self.config.defaults.get("costing", ()),
+            ):
+                # The service level is meant for the study's other cells.
+                given["service_level"] = 0.0
             settings = CellSettings.of(given)
             ignored = [
                 name
@@ -124,7 +130,7 @@ class Grid:
             self._twins[cells["comparison"].key] = cells["stochastic"].key
 
     def _add_instance(self, key: str, settings: InstanceSettings) -> str:
-        """Which rows of a history are used depends on the block, so a second block gets its own instance."""
+        """Where the instance depends on the block, a second block gets one of its own."""
         if key in self.instances and self.instances[key].block_minutes != settings.block_minutes:
             key = f"{key}_{_token('block_minutes', settings.block_minutes)}"
         self.instances.setdefault(key, settings)
@@ -133,7 +139,7 @@ class Grid:
 
 def _check(settings: CellSettings, compare: bool) -> None:
     solve = settings.solve
-    check_method(solve.method)
+    check_method(solve)
     for path in settings.instance.files().values():
         if not path.is_file():
             raise InputError(f"{path} does not exist. Paths start from the folder where Snakemake runs.")

@@ -27,7 +27,16 @@ from teleassign.study.config_values import as_number, expand_range, parse_value
 from teleassign.study.settings import SETTINGS
 
 View = Literal[
-    "cost", "cost_transposed", "stages", "unserved", "tradeoff", "comparison", "time", "convergence"
+    "cost",
+    "cost_transposed",
+    "stages",
+    "unserved",
+    "roster",
+    "increments",
+    "tradeoff",
+    "comparison",
+    "time",
+    "convergence",
 ]
 
 _Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]

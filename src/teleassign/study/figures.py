@@ -255,6 +255,8 @@ _VIEWS: dict[str, Callable[[StudyResults], Figures]] = {
     "cost": lambda study: _measure(study, study.axes, "objective", "Total cost"),
     "cost_transposed": _cost_transposed,
     "unserved": lambda study: _measure(study, study.axes, "unserved", _UNSERVED),
+    "roster": lambda study: _measure(study, study.axes, "roster_size", "Doctors on the roster"),
+    "increments": lambda study: _measure(study, study.axes, "increment", "Cost of the step"),
     "stages": _stages,
     "tradeoff": _tradeoff,
     "comparison": _comparison,

@@ -18,8 +18,7 @@ from teleassign.study.settings import CellSettings, InstanceSettings, result_col
 from teleassign.study.sources import make_instance
 from teleassign.study.survey import Survey
 from teleassign.tables.instance_reader import TABLES, read_instance
-from teleassign.tables.parquet import write_parquet
-from teleassign.tables.writers import instance_tables
+from teleassign.tables.writers import write_tables
 
 # Reading an instance takes a quarter as long as solving it, and many cells share one.
 _MOST_KEPT_BYTES = 16_000_000
@@ -40,8 +39,7 @@ class CellJob:
 def generate_instance(settings: InstanceSettings, folder: Path) -> None:
     # The digests come first: a file that changes while it is read then leaves the instance outdated.
     made_from = provenance.instance_provenance(settings)
-    for name, table in instance_tables(make_instance(settings)).items():
-        write_parquet(table, folder / f"{name}.parquet", made_from.metadata())
+    write_tables(make_instance(settings), folder, made_from.metadata())
 
 
 def solve_cell(job: CellJob, model: Model) -> None:
@@ -128,7 +126,9 @@ def _stored_instance(job: CellJob) -> tuple[Instance, provenance.Provenance]:
     except InputError as error:
         raise InputError([*error.problems, f"Delete {folder}, and the workflow makes it again."]) from error
     _kept[content] = instance
-    while sum(one.duration.nbytes + one.assignment_cost.nbytes for one in _kept.values()) > _MOST_KEPT_BYTES:
+    while (
+        sum(one.duration.nbytes + 2 * one.assignment_cost.nbytes for one in _kept.values()) > _MOST_KEPT_BYTES
+    ):
         _kept.popitem(last=False)
     return instance, made_from
 

@@ -24,7 +24,13 @@ def _published() -> pd.DataFrame:
 def paper_cells(frame: pd.DataFrame, patients: int = 100, max_doctors: int = 10) -> pd.DataFrame:
     """The cells of our own methods that have the paper's costs, sizes, block and durations."""
     wanted = {name: DEFAULTS[name] for name in RECIPE_SETTINGS if name not in (*KEYS, "seed")}
-    wanted |= {"patients": patients, "max_doctors": max_doctors, "block_minutes": 100, "claimed": False}
+    wanted |= {
+        "patients": patients,
+        "max_doctors": max_doctors,
+        "block_minutes": 100,
+        "costing": "paper",
+        "claimed": False,
+    }
     return frame[(frame[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 
 

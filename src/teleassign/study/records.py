@@ -8,14 +8,14 @@ from typing import Any
 import pyarrow as pa
 
 from teleassign.errors import InputError
-from teleassign.tables.parquet import read_parquet, write_parquet
+from teleassign.tables.parquet import read_parquet, version_for, write_parquet
 
 REMAKE = "Delete it, and run the workflow again."
 
 
 def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes, str]) -> None:
     row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
-    write_parquet(pa.Table.from_pylist([row]), path, metadata)
+    write_parquet(pa.Table.from_pylist([row]), path, version_for(record["costing"]), metadata)
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -50,7 +50,8 @@ def instance_needs(settings: InstanceSettings) -> Needs:
 def solve_needs(stage: str, settings: CellSettings, max_threads: int) -> Needs:
     pairs, doctors = _size(settings.instance)
     recipe, solve = settings.instance.recipe, settings.solve
-    alike = settings.instance.is_sized and recipe.costs == "identical" and not recipe.specialties
+    differences = recipe.specialties, recipe.hours_spread, recipe.pace_spread, recipe.pair_pace_spread
+    alike = settings.instance.is_sized and recipe.costs == "identical" and not any(differences)
     # The stochastic model keeps an assignment for each outcome of the absences.
     teams = 1 if stage == "robust" else doctors + 1 if alike else 2 ** min(doctors, 12)
     memory = _BASE_MB + pairs * (2.5e-4 + 6e-6 * teams) + (0 if alike else 400)

@@ -46,7 +46,7 @@ FILE_SETTINGS = tuple(declarations(Sources))
 
 @dataclass(frozen=True)
 class InstanceSettings:
-    """`block_minutes` is set for a history, of which it decides the rows that are used."""
+    """`block_minutes` is set where the instance depends on it: for a history's rows, and for own hours."""
 
     recipe: Recipe
     sources: Sources
@@ -100,15 +100,16 @@ class CellSettings:
         """The first replicate of a point of a grid. Raises InputError for settings that do not go together."""
         values = DEFAULTS | dict(given)
         sources, solve = pick(Sources, values), pick(Settings, values)
-        block = solve.block_minutes if sources.history and not sources.instance else None
+        from_history = bool(sources.history and not sources.instance)
         # What has no effect must not have one by way of the seed, or of a refusal.
-        instance = InstanceSettings(
-            Recipe(), sources, pick(HistoryFormat, values if block else {}), pick(FileFormat, values), block
-        )
+        layout = pick(HistoryFormat, values if from_history else {})
+        instance = InstanceSettings(Recipe(), sources, layout, pick(FileFormat, values), None)
         recipe = pick(Recipe, {name: value for name, value in values.items() if name not in instance.unused})
+        block = solve.block_minutes if from_history or recipe.hours_spread else None
         most = solve.max_doctors or (recipe.doctors if instance.is_sized else None)
         return CellSettings(
-            replace(instance, recipe=recipe), replace(solve, max_doctors=most, seed=recipe.seed)
+            replace(instance, recipe=recipe, block_minutes=block),
+            replace(solve, max_doctors=most, seed=recipe.seed),
         )
 
     @cached_property

@@ -16,7 +16,7 @@ def make_instance(settings: InstanceSettings) -> Instance:
     recipe, sources, encoding = settings.recipe, settings.sources, settings.file_format.encoding
     if sources.instance:
         return read_instance(user_path(sources.instance), encoding=encoding)
-    if settings.block_minutes is None:
+    if not sources.history:
         return generate(recipe)
     files, layout = settings.files(), settings.history_format
     if sources.doctors_table:
@@ -25,11 +25,13 @@ def make_instance(settings: InstanceSettings) -> Instance:
             layout=layout,
             encoding=encoding,
             no_show_rate=None if layout.attendance_column else recipe.no_show,
-            block_minutes=settings.block_minutes,
+            block_minutes=recipe.block_minutes,
         )
         instance, history = clinic.draw(recipe.scenarios, [recipe.seed, recipe.replicate]), clinic.history
     else:
-        history = read_history(files["history"], layout, settings.block_minutes, encoding)
+        # Nobody has longer hours than these, at a pace of 1.
+        longest = recipe.block_minutes * (1 + recipe.hours_spread)
+        history = read_history(files["history"], layout, longest, encoding)
         if layout.attendance_column:
             recipe = replace(recipe, no_show=history.no_show_rate())
         instance = generate(recipe, history.minutes)

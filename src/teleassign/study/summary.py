@@ -15,7 +15,7 @@ from teleassign.study.records import REMAKE, read_record
 from teleassign.study.settings import SETTINGS, result_column
 from teleassign.study.survey import CellState, Survey
 from teleassign.tables.files import write_text
-from teleassign.tables.parquet import read_metadata, read_parquet, write_parquet
+from teleassign.tables.parquet import read_metadata, read_parquet, version_for, write_parquet
 from teleassign.tables.writers import ITERATION
 
 Frames = dict[str, pd.DataFrame]
@@ -45,7 +45,7 @@ _SOLVE = {
     **dict.fromkeys(
         ("objective", "lower_bound", "gap", "first_stage_cost", "second_stage_cost"), pa.float64()
     ),
-    **dict.fromkeys(("unserved", "seconds"), pa.float64()),
+    **dict.fromkeys(("unserved", "normal_unserved", "seconds"), pa.float64()),
     **dict.fromkeys(("roster", "absent"), _IDS),
     **dict.fromkeys(("model", "solver", "stopped_by", "infeasibility"), pa.string()),
     **dict.fromkeys(("outer_iterations", "inner_iterations"), pa.int64()),
@@ -88,10 +88,11 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
         rows[one.stage].append(record | {"cell": key, "studies": one.cell.studies} | marks)
     if left_out and not so_far:
         raise InputError(left_out)
+    version = version_for(*{row["costing"] for row in rows["robust"]})
     for name, schema in SCHEMAS.items():
         table = pa.Table.from_pylist([row | {"partial": bool(left_out)} for row in rows[name]], schema)
         write_text(folder / f"{name}.csv", to_csv(table.to_pandas(integer_object_nulls=True)))
-        write_parquet(table, folder / f"{name}.parquet", metadata)
+        write_parquet(table, folder / f"{name}.parquet", version, metadata)
     return len(left_out)
 
 

@@ -22,7 +22,9 @@ _LABELS = {
     "first_stage_cost": "First stage",
     "second_stage_cost": "Second stage",
     "unserved": "Not seen",
+    "normal_unserved": "Not seen on a normal day",
     "roster_size": "Rostered",
+    "increment": "Step",
     "seconds": "Time (s)",
     "unsolved_share": "Share unsolved",
     "inner_iterations": "Inner",
@@ -93,16 +95,16 @@ class StudyResults:
             views = ["comparison"] if study.compare else ["cost", "unserved"]
             views += ["time", "convergence"] if "method" in axes else []
         robust, comparison = (_rows_of(frames[stage], name, values) for stage in ("robust", "comparison"))
+        robust = robust.assign(roster_size=robust["roster"].map(len).where(robust["objective"].notna()))
+        # Against the same replicate, at the first axis's previous value.
+        robust["increment"] = robust.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
         steps = frames["iterations"]
         steps = steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
         return StudyResults(name, study.title or name, axes or ["gamma"], views, robust, comparison, steps)
 
     def tables(self) -> list[Table]:
         """Means are over the replicates that have a roster; the counts say how many do not."""
-        robust = self.robust.assign(
-            roster_size=self.robust["roster"].map(len).where(self.robust["objective"].notna()),
-            unsolved_share=(self.robust["status"] == "time_limit").astype(float),
-        )
+        robust = self.robust.assign(unsolved_share=(self.robust["status"] == "time_limit").astype(float))
         made = []
         if len(self.comparison):
             means = self._means(self.comparison, ["etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"])
@@ -116,9 +118,10 @@ class StudyResults:
         elif "time" in self.views:
             means = self._means(robust, ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"])
             made.append(self._table("", "solve time, and iterations of both loops", means, robust))
-        means = self._means(
-            robust, ["objective", "first_stage_cost", "second_stage_cost", "unserved", "roster_size"]
-        )
+        columns = ["objective", "first_stage_cost", "second_stage_cost", "unserved", "roster_size"]
+        columns += ["normal_unserved"] * bool((robust["costing"] == "full").any())
+        columns += ["increment"] * ("increments" in self.views)
+        means = self._means(robust, columns)
         means.insert(
             1, "objective_sd", robust.groupby(self.axes, sort=False, dropna=False)["objective"].std()
         )

@@ -40,7 +40,7 @@ def read_instance(folder: str | os.PathLike[str], *, encoding: str | None = None
         raise InputError(problems)
     fields = instance_fields(doctors, patients)
     if "assignment_costs" in paths:
-        attempt(problems, _override_costs, paths["assignment_costs"], fields, problems, encoding)
+        attempt(problems, _override_pairs, paths["assignment_costs"], fields, problems, encoding)
     if problems or scenarios is None:
         raise InputError(problems)
     return Instance(**fields, **scenarios)
@@ -167,12 +167,25 @@ def _probabilities(sheet: Sheet, scenario: np.ndarray, count: int) -> Floats:
     return probability / total if abs(total - 1) > 1e-12 and total > 0 else probability
 
 
-def _override_costs(path: Path, fields: dict[str, Any], problems: list[str], encoding: str | None) -> None:
-    """A cost does not lift a ban by specialty."""
-    sheet = Sheet(path, "assignment_costs", ("patient", "doctor", "cost"), (), problems, encoding)
+def _override_pairs(path: Path, fields: dict[str, Any], problems: list[str], encoding: str | None) -> None:
+    """A cost or a pace does not lift a ban by specialty."""
+    sheet = Sheet(path, "assignment_costs", ("patient", "doctor"), ("cost", "pace"), problems, encoding)
+    if "cost" not in sheet and "pace" not in sheet:
+        raise InputError(f"{path}: has no column cost or pace. Add or rename one.")
     patient = sheet.positions("patient", fields["patients"], "patients")
     doctor = sheet.positions("doctor", fields["doctors"], "doctors")
-    cost, costs = sheet.numbers("cost", "cost"), fields["assignment_cost"]
+    cost, pace = sheet.numbers("cost", "cost", blank=-1.0), sheet.numbers("pace", "factor", blank=-1.0)
+    wanted = "a number" if "pace" not in sheet else "a cost, a pace or both"
+    sheet.report(
+        np.flatnonzero((cost < 0) & (pace < 0)),
+        "cost" if "cost" in sheet else "pace",
+        f"is empty. Type {wanted}.",
+    )
+    costs = fields["assignment_cost"]
     row_of = _rows_by_pair(sheet, patient, doctor, costs.shape, "doctor", "patient")
-    overridden = (row_of >= 0) & np.isfinite(costs)
-    costs[overridden] = cost[row_of[overridden]]
+    listed = (row_of >= 0) & np.isfinite(costs)
+    rows = row_of[listed]
+    costs[listed] = np.where(cost[rows] < 0, costs[listed], cost[rows])
+    if (pace >= 0).any():
+        paces = fields["pace"] = np.ones(costs.shape) if fields["pace"] is None else fields["pace"]
+        paces[listed] = np.where(pace[rows] < 0, paces[listed], pace[rows])

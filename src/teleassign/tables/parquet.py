@@ -11,14 +11,22 @@ from teleassign.errors import InputError
 from teleassign.problem.instance import MAX_PAIRS
 from teleassign.tables.files import writing
 
-FORMAT_VERSION = 1
+# A file is marked with the oldest version whose readers get it right. 2 has own hours, paces and full costing.
+FORMAT_VERSION = 2
 VERSION_KEY = b"teleassign.format_version"
 MAX_ROWS = MAX_PAIRS
 _WRITE_AGAIN = "Write it again from its source."
 
 
-def write_parquet(table: pa.Table, path: Path, metadata: Mapping[bytes, str] | None = None) -> None:
-    stamped = table.replace_schema_metadata({VERSION_KEY: str(FORMAT_VERSION), **(metadata or {})})
+def version_for(*costings: object) -> int:
+    """Of results under these costings."""
+    return 2 if "full" in costings else 1
+
+
+def write_parquet(
+    table: pa.Table, path: Path, version: int, metadata: Mapping[bytes, str] | None = None
+) -> None:
+    stamped = table.replace_schema_metadata({VERSION_KEY: str(version), **(metadata or {})})
     # In a cell's single row, packing and statistics would take more time and space than the values.
     packed = table.num_rows > 1
     with writing(path) as scratch, scratch.open("wb") as file:

@@ -14,12 +14,16 @@ from teleassign.tables.values import fold
 
 @dataclass(frozen=True)
 class Doctors:
+    """`block_minutes` is NaN where the table gives none."""
+
     ids: tuple[str, ...]
     working_cost: Floats
     overtime_cost: Floats
     max_overtime: Floats
     specialties: list[set[str]]
     absence_probability: Floats | None
+    block_minutes: Floats
+    pace: Floats
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,14 @@ class Patients:
 
 def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Doctors:
     required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
-    sheet = Sheet(path, "doctors", required, ("specialties", "absence_probability"), problems, encoding)
+    sheet = Sheet(
+        path,
+        "doctors",
+        required,
+        ("specialties", "absence_probability", "block_minutes", "pace"),
+        problems,
+        encoding,
+    )
     _require_rows(sheet, "doctors", MAX_DOCTORS)
     listed = sheet.texts("specialties")
     if example := next((text for text in listed if "|" not in text and ("," in text or ";" in text)), None):
@@ -49,6 +60,8 @@ def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Docto
         sheet.numbers("max_overtime", "minutes"),
         [{fold(one) for one in text.split("|")} - {""} for text in listed],
         sheet.numbers("absence_probability", "share") if any_probability else None,
+        sheet.numbers("block_minutes", "minutes", blank=np.nan),
+        sheet.numbers("pace", "factor", blank=1.0),
     )
 
 
@@ -86,6 +99,8 @@ def instance_fields(doctors: Doctors, patients: Patients) -> dict[str, Any]:
         "overtime_cost": doctors.overtime_cost,
         "max_overtime": doctors.max_overtime,
         "absence_probability": doctors.absence_probability,
+        "block_minutes": None if np.isnan(doctors.block_minutes).all() else doctors.block_minutes,
+        "pace": None if (doctors.pace == 1).all() else np.tile(doctors.pace, (len(patients.ids), 1)),
         "penalty": patients.penalty,
         "assignment_cost": np.where(allowed, patients.assignment_cost[:, None], np.inf),
     }

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Literal
 
-Kind = Literal["cost", "minutes", "seconds", "share", "percent"]
+Kind = Literal["cost", "minutes", "seconds", "share", "percent", "factor"]
 
 YES = frozenset(
     {"true", "t", "yes", "y", "1", "1.0", "1,0", "ja", "wahr", "oui", "vrai", "sí", "verdadero", "是"}

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from teleassign.errors import InputError
 from teleassign.problem.instance import NOBODY, Instance
 from teleassign.problem.result import Result
 from teleassign.tables.files import write_text
-from teleassign.tables.parquet import FORMAT_VERSION, write_parquet
+from teleassign.tables.parquet import version_for, write_parquet
 
 ITERATION = pa.struct(
     {
@@ -37,11 +37,16 @@ def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
         instance: The instance.
         folder: Where the tables go; it is made if need be.
     """
-    for name, table in instance_tables(instance).items():
-        write_parquet(table, Path(folder) / f"{name}.parquet")
+    write_tables(instance, Path(folder))
 
 
-def instance_tables(instance: Instance) -> dict[str, pa.Table]:
+def write_tables(instance: Instance, folder: Path, metadata: Mapping[bytes, str] | None = None) -> None:
+    version = 1 if instance.block_minutes is None and instance.pace is None else 2
+    for name, table in _instance_tables(instance).items():
+        write_parquet(table, folder / f"{name}.parquet", version, metadata)
+
+
+def _instance_tables(instance: Instance) -> dict[str, pa.Table]:
     masks = {row.tobytes(): row for row in instance.allowed if not row.all()}
     names = {key: f"s{number}" for number, key in enumerate(masks, 1)}
     doctors = {
@@ -55,6 +60,13 @@ def instance_tables(instance: Instance) -> dict[str, pa.Table]:
     }
     if instance.absence_probability is not None:
         doctors["absence_probability"] = instance.absence_probability
+    if instance.block_minutes is not None:
+        doctors["block_minutes"] = pa.array(instance.block_minutes, from_pandas=True)
+    own_pace = np.zeros_like(instance.allowed)
+    if instance.pace is not None:
+        # A doctor's pace is the one that all their pairs share, or else 1.
+        doctors["pace"] = np.where((instance.pace == instance.pace[0]).all(axis=0), instance.pace[0], 1.0)
+        own_pace = instance.pace != doctors["pace"]
     cheapest = np.nan_to_num(instance.assignment_cost.min(axis=1), posinf=0)
     patients = {
         "patient": instance.patients,
@@ -70,12 +82,16 @@ def instance_tables(instance: Instance) -> dict[str, pa.Table]:
         "shows": instance.shows.ravel(),
         "probability": instance.probability[scenario],
     }
-    patient, doctor = np.nonzero(instance.allowed & (instance.assignment_cost != cheapest[:, None]))
+    patient, doctor = np.nonzero(
+        instance.allowed & ((instance.assignment_cost != cheapest[:, None]) | own_pace)
+    )
     costs = {
         "patient": _ids(instance.patients, patient),
         "doctor": _ids(instance.doctors, doctor),
         "cost": instance.assignment_cost[patient, doctor],
     }
+    if instance.pace is not None:
+        costs["pace"] = instance.pace[patient, doctor]
     tables = {"assignment_costs": costs, "scenarios": scenarios, "patients": patients, "doctors": doctors}
     return {name: pa.table(columns) for name, columns in tables.items()}
 
@@ -88,11 +104,11 @@ def write_result(result: Result, instance: Instance, folder: str | os.PathLike[s
         instance: The instance that was solved.
         folder: Where the files go; it is made if need be.
     """
-    folder = Path(folder)
-    write_parquet(assignment_table(result, instance), folder / "assignments.parquet")
+    folder, version = Path(folder), version_for(result.settings.costing)
+    write_parquet(assignment_table(result, instance), folder / "assignments.parquet", version)
     iterations = pa.Table.from_pylist([vars(row) for row in result.iterations], pa.schema(ITERATION))
-    write_parquet(iterations, folder / "iterations.parquet")
-    fields = {"format_version": FORMAT_VERSION, **result.to_dict()}
+    write_parquet(iterations, folder / "iterations.parquet", version)
+    fields = {"format_version": version, **result.to_dict()}
     write_text(folder / "result.json", json.dumps(fields, indent=2, ensure_ascii=False) + "\n")
 
 

@@ -59,17 +59,19 @@ class ArcFlowModel:
     def __init__(self, problem: Subproblem, unit: float, clock: Clock) -> None:
         self._problem = problem
         self._size, capacity = problem.in_units(unit)
-        spare = int(capacity[problem.class_of].sum() - self._size[np.isinf(problem.penalty)].sum())
+        spare = int(
+            capacity[problem.class_of].sum() - self._size[np.isinf(problem.penalty)].min(axis=1).sum()
+        )
         self._graphs: list[Graph] = []
         for class_, most in enumerate(capacity.tolist()):
             clock.check()
-            usable = np.isfinite(problem.cost[:, class_]) & (self._size > 0)
-            self._graphs.append(build_graph(Counter(self._size[usable].tolist()), most, most - spare))
+            usable = np.isfinite(problem.cost[:, class_]) & (self._size[:, class_] > 0)
+            self._graphs.append(build_graph(Counter(self._size[usable, class_].tolist()), most, most - spare))
             if sum(len(graph.arcs) for graph in self._graphs) > MAX_ARCS:
                 raise TooManyArcs
         alike = defaultdict(list)
-        for patient, size in enumerate(self._size.tolist()):
-            alike[size, problem.cost[patient].tobytes(), problem.penalty[patient]].append(patient)
+        for patient, sizes in enumerate(self._size):
+            alike[sizes.tobytes(), problem.cost[patient].tobytes(), problem.penalty[patient]].append(patient)
         self._groups = list(alike.values())
 
         self.model: Any = pyo.ConcreteModel()
@@ -109,7 +111,7 @@ class ArcFlowModel:
         for key, ending in model.ends.items():
             at_load[key].append(-ending)
         for (group, class_), placed in model.placed.items():
-            size = int(self._size[self._groups[group][0]])
+            size = int(self._size[self._groups[group][0], class_])
             if class_ != NOBODY and size > 0:
                 of_size[class_, size].append(-placed)
         for terms in (*at_load.values(), *of_size.values()):
@@ -131,7 +133,7 @@ class ArcFlowModel:
         for (group, class_), placed in self.model.placed.items():
             for _ in range(round(placed.value)):
                 patient = unplaced[group].pop()
-                waiting[class_, int(self._size[patient])].append(patient)
+                waiting[class_, int(self._size[patient, class_])].append(patient)
         leaving: dict[tuple[int, int], list[int]] = defaultdict(list)
         for (class_, load, size), flow in self.model.flow.items():
             leaving[class_, load] += [size] * round(flow.value)

@@ -13,8 +13,8 @@ from teleassign.problem.instance import NOBODY
 class AssignmentModel:
     def __init__(self, problem: Subproblem, start: np.ndarray | None, clock: Clock) -> None:
         self._problem = problem
-        patients, doctors = range(len(problem.duration)), range(len(problem.class_of))
-        cost, duration = problem.cost[:, problem.class_of], problem.duration.tolist()
+        patients, doctors = range(len(problem.minutes)), range(len(problem.class_of))
+        cost, minutes = problem.cost[:, problem.class_of], problem.minutes[:, problem.class_of].tolist()
         allowed = np.isfinite(cost)
         optional = np.flatnonzero(np.isfinite(problem.penalty)).tolist()
 
@@ -34,7 +34,7 @@ class AssignmentModel:
         for j in doctors:
             clock.check()
             limit = float(problem.limit[problem.class_of[j]])
-            load = pyo.quicksum(duration[i] * model.sees[i, j] for i in patients if allowed[i, j])
+            load = pyo.quicksum(minutes[i][j] * model.sees[i, j] for i in patients if allowed[i, j])
             regular = float(problem.regular[problem.class_of[j]])
             model.overtime[j].setub(limit - regular)
             model.rows.add(load - model.overtime[j] <= regular)
@@ -60,7 +60,7 @@ class AssignmentModel:
         return len(overloaded) > 0
 
     def assignment(self) -> np.ndarray:
-        where = np.full(len(self._problem.duration), NOBODY)
+        where = np.full(len(self._problem.minutes), NOBODY)
         for (i, j), sees in self.model.sees.items():
             if sees.value > 0.5:
                 where[i] = j

@@ -1,9 +1,10 @@
-"""One roster's bounds: its normal case and its second stage, tightened together."""
+"""One roster's bounds: its normal case, its second stage and its service level, tightened together."""
 
 import math
 
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.second_stage import SecondStage
+from teleassign.algorithms.decomposed.service import FitBounds
 from teleassign.algorithms.decomposed.stage_bounds import QUICK, StageBounds
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
@@ -12,41 +13,58 @@ from teleassign.problem.solution import Solution
 
 class Candidate:
     def __init__(
-        self, run: Run, team: Team, roster: list[int], normal: StageBounds, second: SecondStage | None
+        self,
+        run: Run,
+        team: Team,
+        roster: list[int],
+        normal: StageBounds,
+        second: SecondStage | None,
+        fit: FitBounds | None,
     ) -> None:
         self._run, self.team, self.roster, self.normal, self._second = run, team, roster, normal, second
         self._working_cost = float(run.instance.working_cost[roster].sum())
+        self._fit, self._second_wages = fit, run.settings.second_stage_wages * self._working_cost
         self._weight = run.settings.normal_weight
         self._weighted_second = second if self._weight < 1 else None
 
     @property
     def lower(self) -> float:
+        if self._fit is not None and self._fit.rejected:
+            return math.inf
         second = self._weighted_second.lower if self._weighted_second else 0.0
-        return self._run.settings.mix(self._working_cost + self.normal.lower, second)
+        return self._run.settings.mix(self._working_cost + self.normal.lower, self._second_wages + second)
 
     @property
     def upper(self) -> float:
-        if self.normal.upper == math.inf:
+        if not self.normal.packed or self.normal.upper == math.inf or (self._fit and not self._fit.admitted):
             return math.inf
         if self._second is not None:
             self._second.start(self.normal)
         second = self._weighted_second.upper if self._weighted_second else 0.0
-        return self._run.settings.mix(self._working_cost + self.normal.upper, second)
+        return self._run.settings.mix(self._working_cost + self.normal.upper, self._second_wages + second)
 
     def relax(self) -> None:
-        self.normal.relax()
-        if self._weighted_second and self.normal.lower < math.inf:
+        if self._fit and not self._fit.admitted:
+            self._fit.relax()
+        if self.lower < math.inf:
+            self.normal.relax()
+        if self._weighted_second and self.lower < math.inf:
             self._weighted_second.relax()
 
     def refine(self, allowed: float, max_level: float = math.inf) -> bool:
         """Take the cheapest step towards a gap of `allowed`. False if there is none up to `max_level`."""
+        if self._fit and not self._fit.admitted:
+            level = None if self._fit.rejected else self._fit.next_level(0.0)
+            if level is not None and level <= max_level:
+                self._fit.refine(0.0)
+            return level is not None and level <= max_level
         second = self._weighted_second if self.upper < math.inf else None
         normal_gap = self.normal.upper - self.normal.lower
         second_gap = (1 - self._weight) * (second.upper - second.lower) if second else 0.0
         # Each stage may use half of what is allowed, and whatever the other leaves.
         normal_slack = max(allowed / 2, allowed - second_gap) / self._weight if self._weight else math.inf
         steps = []
-        if self.normal.upper == math.inf or normal_gap > normal_slack:
+        if self.upper == math.inf or normal_gap > normal_slack:
             steps.append((self.normal.next_level(normal_slack / 2), False, normal_slack / 2))
         if second:
             slack = max(allowed / 2, allowed - self._weight * normal_gap) / (1 - self._weight)
@@ -63,13 +81,15 @@ class Candidate:
 
     def add_cuts(self, master: Master, tolerance: float) -> bool:
         """Cut until the master rates each stage within `tolerance` of its bound. Return whether any cut is new."""
-        if self.normal.lower == math.inf:
-            return master.add_normal_logic_cut(self.team, math.inf)
+        normal = self.normal
+        if self.lower == math.inf:
+            refusing = self._fit or normal
+            return master.add_normal_logic_cut(refusing.classes, refusing.team, math.inf)
         added, cut = False, self.normal.cut
         if self._weight > 0 and cut is not None:
             added |= master.add_cut("normal", cut)
             if self.normal.lower > cut.constant - cut.value[self.roster].sum() + tolerance:
-                added |= master.add_normal_logic_cut(self.team, self.normal.lower)
+                added |= master.add_normal_logic_cut(normal.classes, normal.team, normal.lower)
         if self._weighted_second:
             added |= self._weighted_second.add_cuts(master, tolerance)
         return added
@@ -83,7 +103,7 @@ class Candidate:
                 break
             normal.refine(slack / 2)
         while second:
-            slack = run.slack(second.upper)
+            slack = run.slack(self._second_wages + second.upper)
             if (level := second.next_level(slack)) is not None and level <= max_level:
                 self._refine_second(second, slack)
             elif not second.refine_reported(slack, max_level):
@@ -92,12 +112,15 @@ class Candidate:
     def solution(self) -> Solution:
         normal, second = self.normal.assignment(self.roster), self._second
         first_stage_cost = self._working_cost + self.normal.upper
+        fitting = self._fit.assignment(self.roster) if self._fit else None
         if second is None:
-            return Solution(self.roster, normal, (), first_stage_cost, 0.0)
+            return Solution(self.roster, normal, (), first_stage_cost, 0.0, fitting=fitting)
+        recourses = second.recourses()
+        second_stage_cost = self._second_wages + second.upper
         return Solution(
-            self.roster, normal, second.recourses(), first_stage_cost, second.upper, second.margin()
+            self.roster, normal, recourses, first_stage_cost, second_stage_cost, second.margin(), fitting
         )
 
     def _refine_second(self, second: SecondStage, slack: float) -> None:
         second.refine(slack)
-        self._run.end_inner(second.lower, second.upper)
+        self._run.end_inner(self._second_wages + second.lower, self._second_wages + second.upper)

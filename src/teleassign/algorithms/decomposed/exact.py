@@ -76,7 +76,7 @@ def _decide_by_patterns(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket, nodes: int
 ) -> bool:
     """Try to find any packing, or prove that there is none. Small scenarios go straight to a MILP."""
-    patients = len(problem.duration)
+    patients = len(problem.minutes)
     if (
         not PATTERN_PATIENTS[0]
         <= patients
@@ -102,11 +102,17 @@ def _models(
     """The models to try, each with whether it is exact."""
     if len(problem.limit) < len(problem.class_of):
         with suppress(TooManyArcs):
-            yield ArcFlowModel(problem, step or _FINEST_UNIT, run.clock), step is not None
+            yield (
+                ArcFlowModel(problem, step or max(_FINEST_UNIT, 1e-15 * problem.limit.max()), run.clock),
+                step is not None,
+            )
             if step is not None:
                 return
-        if len(problem.duration) <= _FEW_PER_DOCTOR * len(problem.class_of):
+        if len(problem.minutes) <= _FEW_PER_DOCTOR * len(problem.class_of):
             for steps in _COARSE_GRIDS:
                 with suppress(TooManyArcs):
-                    yield ArcFlowModel(problem, problem.limit.max() / steps, run.clock), False
+                    yield (
+                        ArcFlowModel(problem, max(problem.limit.max() / steps, _FINEST_UNIT), run.clock),
+                        False,
+                    )
     yield AssignmentModel(problem, bracket.where if bracket.upper < math.inf else None, run.clock), True

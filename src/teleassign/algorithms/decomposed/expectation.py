@@ -15,7 +15,7 @@ _BATCHES = 32
 
 
 class Expectation:
-    def __init__(self, store: BoundsStore, absences: Absences, team: Team) -> None:
+    def __init__(self, store: BoundsStore[StageBounds], absences: Absences, team: Team) -> None:
         self._store, self._classes, self._team = store, absences.classes, team
         self._absences = absences
         self._present, self._chance, self._presence, self._of_draw = absences.outcomes(team)

@@ -27,24 +27,17 @@ GAP_SHARE = 0.02
 class Master:
     """`model.bound[stage]` is a lower bound on a stage's weighted cost, without the working cost."""
 
-    def __init__(
-        self, run: Run, classes: Classes, normal_classes: Classes, absences: Absences | None
-    ) -> None:
-        self._run, self._classes, self._normal_classes, self._absences = (
-            run,
-            classes,
-            normal_classes,
-            absences,
-        )
+    def __init__(self, run: Run, classes: Classes, absences: Absences | None) -> None:
+        self._run, self._classes, self._absences = run, classes, absences
         instance, weight = run.instance, run.settings.normal_weight
         self._doctors = range(len(instance.doctors))
         self._weight = {"normal": weight, "second": 1 - weight}
         cheapest = np.where(instance.attendance > 0, instance.assignment_cost.min(axis=1), 0)
         self._least = {
-            "normal": float(instance.attendance @ cheapest),
-            "second": float(instance.attendance @ np.minimum(cheapest, instance.penalty)),
+            stage: float(instance.attendance @ np.minimum(cheapest, rules.penalty))
+            for stage, rules in (("normal", run.normal_rules), ("second", run.recourse_rules))
         }
-        self.least_size = run.needs[0].count
+        self.least_size = run.needs[0].count if run.needs else 0
         # Its value at the roster that it last chose.
         self.rating = 0.0
         self.rests_on_sample = False
@@ -52,6 +45,8 @@ class Master:
         # Each adds one row, so that the model can be built again in other units.
         self._rows: list[Callable[[], None]] = []
         self._window = CostWindow()
+        if any(need.count > min(need.doctors.sum(), run.settings.roster_limit) for need in run.needs):
+            raise Infeasible
         self._build()
 
     def solve(self) -> Team:
@@ -87,15 +82,14 @@ class Master:
             (stage, sampled, cut.value.tobytes()), cut.constant, row
         )
 
-    def add_normal_logic_cut(self, team: Team, cost: float) -> bool:
-        """normal ≥ cost·(1 − Σ_c [more of class c than `team`]), since fewer doctors never cost less.
+    def add_normal_logic_cut(self, classes: Classes, counts: Team, cost: float) -> bool:
+        """normal ≥ cost·(1 − Σ_c [more of class c than `counts`]), since fewer doctors never cost less.
 
-        With an infinite cost, the team does not fit, and some class must have more.
+        With an infinite cost, the team is not allowed, and some class must have more.
         """
-        counts = self._normal_classes.team(self._classes.doctors(team))
         short = [
             (members, count)
-            for members, count in zip(self._normal_classes.members, counts, strict=True)
+            for members, count in zip(classes.members, counts, strict=True)
             if count < len(members)
         ]
         if cost == math.inf and not short:
@@ -105,7 +99,7 @@ class Master:
             more = sum(self._at_least(members, count + 1) for members, count in short)
             self.model.rows.add(more >= 1 if cost == math.inf else self._holds_unless("normal", cost, more))
 
-        return self._add(("normal", counts), cost, row)
+        return self._add(("normal", cost == math.inf, counts), cost, row)
 
     def add_second_logic_cut(self, team: Team, spare: int, cost: float, sampled: bool = False) -> bool:
         """second ≥ cost·(1 − [more than `spare` doctors outside `team`]).
@@ -131,12 +125,20 @@ class Master:
         model.switches = pyo.VarList(domain=pyo.Binary)
         model.rows = pyo.ConstraintList()
         model.rows.add(self._count(self._doctors) <= run.settings.roster_limit)
-        for need in run.needs:
-            model.rows.add(self._count(np.flatnonzero(need.doctors).tolist()) >= need.count)
+        for need in (need for need in run.needs if need.count):
+            model.rows.add(self._weighted(need.doctors.astype(float)) >= need.count)
+            room = np.minimum(run.fit_rules.room * need.doctors, need.minutes)
+            if np.ptp(room[need.doctors]) > 0:
+                # Where hours differ, the count says little. The last factor keeps clear of the solver's tolerance.
+                model.rows.add(self._weighted(room * 100 / need.minutes) >= 100 * (1 - 1e-7))
         for members in self._classes.members:
             for cheaper, dearer in pairwise(members):
                 model.rows.add(model.rostered[cheaper] >= model.rostered[dearer])
-        working = self._weighted(self._window.scaled(self._weight["normal"] * run.instance.working_cost))
+        working = self._weighted(
+            self._window.scaled(
+                run.settings.mix(1.0, run.settings.second_stage_wages) * run.instance.working_cost
+            )
+        )
         model.cost = pyo.Objective(expr=working + model.bound["normal"] + model.bound["second"])
         for row in self._rows:
             row()

@@ -26,8 +26,10 @@ _LEFT_OUT = 10.0
 class PatternSearch:
     def __init__(self, problem: Subproblem, step: float | None, lp: ColumnLp, clock: Clock) -> None:
         self._problem, self._lp, self._clock = problem, lp, clock
-        self._size, self._capacity = problem.in_units(max(step or 0.0, problem.limit.max() / _MOST_STEPS))
-        self._patients = len(problem.duration)
+        self._size, self._capacity = problem.in_units(
+            max(step or 0.0, problem.limit.max() / _MOST_STEPS) or 1.0
+        )
+        self._patients = len(problem.minutes)
         self._columns: dict[Pattern, int] = {}
         for patient in range(self._patients):
             lp.add(_LEFT_OUT, [patient])
@@ -63,7 +65,7 @@ class PatternSearch:
         for column in np.argsort(-values.round(6), stable=True)[: np.count_nonzero(values > 1e-6)]:
             class_, patients = patterns[column]
             rest = [patient for patient in patients if waiting[patient]]
-            if rest and self._problem.duration[rest].sum() <= self._problem.limit[class_]:
+            if rest and self._problem.minutes[rest, class_].sum() <= self._problem.limit[class_]:
                 choices.append((class_, tuple(rest)))
         return choices
 
@@ -95,7 +97,7 @@ class PatternSearch:
         """A knapsack by dynamic programming: its optimum, and patterns worth more than `least`."""
         capacity = int(self._capacity[class_])
         usable = np.flatnonzero((price > 0) & np.isfinite(self._problem.cost[:, class_]))
-        sizes = self._size[usable].tolist()
+        sizes = self._size[usable, class_].tolist()
         best, takes = np.zeros(capacity + 1), np.zeros((len(usable), capacity + 1), dtype=bool)
         worth_if_last = np.zeros(len(usable))
         for rank, size in enumerate(sizes):

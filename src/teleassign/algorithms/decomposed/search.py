@@ -12,11 +12,13 @@ from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.master import GAP_SHARE, Master
 from teleassign.algorithms.decomposed.second_stage import SecondStage
+from teleassign.algorithms.decomposed.service import fit_store
 from teleassign.algorithms.decomposed.stage_bounds import (
     GREEDY,
     LAST_SEARCH,
     QUICK,
     BoundsStore,
+    StageBounds,
     kernel_threads,
 )
 from teleassign.algorithms.decomposed.stages import Stage
@@ -35,22 +37,23 @@ _INCUMBENT_STEPS = 16
 
 def decomposed(task: Task, roster_everyone: bool = False, quick: bool = False) -> Solution | None:
     """The default method. With `roster_everyone`, it only finds the cost of the roster of all doctors."""
-    run = Run(task, quick)
+    run = Run.of(task)
+    run.quick = quick
     with kernel_threads(run) as pool:
         return run.in_users_units(Search(run, pool).optimise(roster_everyone))
-
-
-decomposed.models = ("robust", "stochastic")  # type: ignore[attr-defined]
 
 
 class Search:
     def __init__(self, run: Run, pool: Executor) -> None:
         instance, settings = run.instance, run.settings
         self._run = run
-        self._normal = BoundsStore(run, Stage.of(instance, run.normal_rules, run.step), pool)
-        self._recourse = BoundsStore(run, Stage.of(instance, run.recourse_rules, run.step), pool)
-        stores = (self._normal, self._recourse) if settings.has_second_stage else (self._normal,)
-        traits = [store.stage.classes.of_doctor for store in stores]
+        self._recourse = BoundsStore(run, Stage.of(instance, run.recourse_rules), pool, StageBounds)
+        self._normal = self._recourse
+        if run.normal_rules is not run.recourse_rules:
+            self._normal = BoundsStore(run, Stage.of(instance, run.normal_rules), pool, StageBounds)
+        self._fit = fit_store(run, pool) if settings.service_level else None
+        stores = (self._normal, self._recourse if settings.has_second_stage else None, self._fit)
+        traits = [store.stage.classes.of_doctor for store in stores if store is not None]
         self._absences = None
         if settings.model == "stochastic":
             chance = absence_probabilities(instance, settings)
@@ -63,11 +66,7 @@ class Search:
 
     def optimise(self, roster_everyone: bool) -> Solution | None:
         run = self._run
-        master = (
-            None
-            if roster_everyone
-            else Master(run, self._classes, self._normal.stage.classes, self._absences)
-        )
+        master = None if roster_everyone else Master(run, self._classes, self._absences)
         with suppress(Stopped):
             self._bound_everyone() if master is None else self._iterate(master)
         for candidate in self._candidates.values():
@@ -163,7 +162,7 @@ class Search:
         """Add doctors to a team, in growing numbers, until cheap packings fit its normal case."""
         run = self._run
         rostered = self._classes.includes(team)
-        reach = run.instance.allowed.sum(axis=0)
+        reach = run.instance.allowed.sum(axis=0) * run.fit_rules.limit
         order = np.lexsort((run.instance.working_cost, -reach, ~rostered))[: run.settings.roster_limit]
         size, stride = sum(team), 1
         while True:
@@ -204,5 +203,6 @@ class Search:
             elif self._run.settings.has_second_stage:
                 second = WorstCase(self._recourse, self._classes, team)
             roster = self._classes.doctors(team)
-            self._candidates[team] = Candidate(self._run, team, roster, self._normal.of(roster), second)
+            fit = None if self._fit is None else self._fit.of(roster)
+            self._candidates[team] = Candidate(self._run, team, roster, self._normal.of(roster), second, fit)
         return self._candidates[team]

@@ -2,18 +2,19 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from teleassign.algorithms.decomposed import exact
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.algorithms.decomposed.teams import Team
+from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.algorithms.run import Run
 from teleassign.kernels.arrays import Answers, Relaxations
 from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, SEARCH, work
@@ -21,7 +22,7 @@ from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 # Effort rises by level: the greedy packing, three local searches, then MILPs and longer searches in turn.
 GREEDY, QUICK, LAST_SEARCH = 0, 1, 3
-_EXHAUSTED = 100
+EXHAUSTED = 100
 _LONG_SEARCH_BATCH = 32
 _MOST_BYTES_OF_RELAXATIONS = 40_000_000
 _NOT_KEPT = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
@@ -56,13 +57,19 @@ class Cut:
     value: Floats
 
 
-class BoundsStore:
+Bounds = TypeVar("Bounds", bound="StageBounds", covariant=True)
+
+
+class BoundsStore(Generic[Bounds]):
     """One stage's bounds for each team. They depend on neither ρ nor Γ, so all rosters share them."""
 
-    def __init__(self, run: Run, stage: Stage, threads: Executor) -> None:
+    def __init__(
+        self, run: Run, stage: Stage, threads: Executor, make: Callable[["BoundsStore[Bounds]", Team], Bounds]
+    ) -> None:
+        self._make = make
         self.run, self.stage, self._threads = run, stage, threads
         self.cuts: list[Cut] = []
-        self._bounds: dict[Team, StageBounds] = {}
+        self._bounds: dict[Team, Bounds] = {}
         # Those of the latest teams. The answers are the same without them, only slower.
         self._relaxations: OrderedDict[Team, Relaxations] = OrderedDict()
         penalty, instance = stage.arrays.cost[:, -1], run.instance
@@ -76,10 +83,10 @@ class BoundsStore:
         minutes = self.run.instance.duration.sum(axis=1, where=self.run.instance.shows)
         return np.argsort(-minutes, stable=True)[: 8 + len(minutes) // 50]
 
-    def of(self, doctors: Sequence[int] | np.ndarray) -> "StageBounds":
+    def of(self, doctors: Sequence[int] | np.ndarray) -> Bounds:
         team = self.stage.classes.team(doctors)
         if team not in self._bounds:
-            self._bounds[team] = StageBounds(self, team)
+            self._bounds[team] = self._make(self, team)
         return self._bounds[team]
 
     def expectation(self, by_scenario: Floats) -> float:
@@ -126,11 +133,11 @@ class BoundsStore:
 class StageBounds:
     """`lower` is proven, and `upper` is the cost of `assignment`. Both only ever tighten."""
 
-    def __init__(self, store: BoundsStore, team: Team) -> None:
+    def __init__(self, store: BoundsStore["StageBounds"], team: Team) -> None:
         self._store, self._run, self.team = store, store.run, team
         self.lower, self.upper = 0.0, store.ceiling
         self.cut: Cut | None = None
-        self._packed = False
+        self.packed = False
         self._slots: Assignment | None = None
 
     @cached_property
@@ -145,6 +152,11 @@ class StageBounds:
     def _level(self) -> np.ndarray:
         """The next level to try on each scenario."""
         return np.full(len(self._store.cost_of_nobody), QUICK, dtype=np.int16)
+
+    @property
+    def classes(self) -> Classes:
+        """Those of which `team` is a count."""
+        return self._store.stage.classes
 
     @property
     def relaxed(self) -> bool:
@@ -163,10 +175,10 @@ class StageBounds:
 
     def pack_greedily(self, keep: bool = True) -> None:
         """Pack greedily. Without `keep`, only the cost is stored: the packing is cheap to make again."""
-        if not self._packed:
+        if not self.packed:
             if keep:
                 self._keep_assignment()
-            self._packed = True
+            self.packed = True
             if self.upper == math.inf:
                 # One scenario that does not fit makes the rest worthless, so try the likeliest first.
                 self._work(self._store.busiest, PACK_GREEDILY)
@@ -178,7 +190,7 @@ class StageBounds:
         """The level that `refine` would work at; None when no scenario's gap can go further under `slack`."""
         if self.lower == math.inf:
             return None
-        if not self._packed:
+        if not self.packed:
             return GREEDY
         if not self.relaxed:
             return QUICK
@@ -187,7 +199,7 @@ class StageBounds:
 
     def refine(self, slack: float, keep: bool = True) -> None:
         """One step on the scenarios whose gap exceeds `slack`, at the cheapest level that is left."""
-        if not self._packed:
+        if not self.packed:
             return self.pack_greedily(keep)
         if not self.relaxed:
             return self.relax()
@@ -195,10 +207,7 @@ class StageBounds:
         scenarios = self._open_scenarios(slack)
         level = int(self._level[scenarios].min())
         scenarios = scenarios[self._level[scenarios] == level]
-        gap = self.upper_by_scenario[scenarios] - self.lower_by_scenario[scenarios]
-        scenarios = scenarios[
-            np.argsort(-gap * (self._run.instance.probability[scenarios] + 1e-300), stable=True)
-        ]
+        scenarios = self._most_urgent_first(scenarios)
         if level > LAST_SEARCH and (level - LAST_SEARCH) % 2:
             return self._solve_exactly(int(scenarios[0]), level, slack)
         if level >= LAST_SEARCH:
@@ -208,7 +217,7 @@ class StageBounds:
 
     def assignment(self, doctors: Sequence[int]) -> Assignment:
         """The assignment behind `upper`, for the given doctors, who must make up this team."""
-        if not self._packed:
+        if not self.packed:
             return self._run.instance.nobody_seen()
         class_of = self._store.stage.classes.of_doctor
         position = np.array([*sorted(doctors, key=lambda doctor: class_of[doctor]), NOBODY], dtype=np.int16)
@@ -217,12 +226,16 @@ class StageBounds:
     def _open_scenarios(self, slack: float) -> np.ndarray:
         upper = self.upper_by_scenario
         matters = (self._run.instance.probability > 0) & (upper - self.lower_by_scenario > slack)
-        return np.flatnonzero((matters | (upper == math.inf)) & (self._level < _EXHAUSTED))
+        return np.flatnonzero((matters | (upper == math.inf)) & (self._level < EXHAUSTED))
+
+    def _most_urgent_first(self, scenarios: np.ndarray) -> np.ndarray:
+        gap = self.upper_by_scenario[scenarios] - self.lower_by_scenario[scenarios]
+        return scenarios[np.argsort(-gap * (self._run.instance.probability[scenarios] + 1e-300), stable=True)]
 
     def _keep_assignment(self) -> Assignment:
         if self._slots is None:
             self._slots = self._run.instance.nobody_seen().copy()
-            if self._packed:
+            if self.packed:
                 self.upper_by_scenario[:] = self._store.cost_of_nobody
                 self._work(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
         return self._slots
@@ -260,7 +273,7 @@ class StageBounds:
         finally:
             self.lower_by_scenario[scenario], self.upper_by_scenario[scenario] = bracket.lower, bracket.upper
             slots[scenario, coming] = bracket.where
-            self._level[scenario] = _EXHAUSTED if bracket.finished else level + 1
+            self._level[scenario] = EXHAUSTED if bracket.finished else level + 1
             self._add_up()
         self._run.clock.check()
 

@@ -12,14 +12,14 @@ from teleassign.problem.instance import Instance
 
 @dataclass(frozen=True)
 class Stage:
-    """`classes` are the doctors whom this stage cannot tell apart. `step` divides every duration, if known."""
+    """`classes` are the doctors whom this stage cannot tell apart. `step` divides every load, if known."""
 
     arrays: StageArrays
     classes: Classes
     step: float | None
 
     @staticmethod
-    def of(instance: Instance, rules: StageRules, step: float | None) -> "Stage":
+    def of(instance: Instance, rules: StageRules) -> "Stage":
         classes = Classes.of(instance, rules.regular, rules.limit, rules.slope)
         first = [members[0] for members in classes.members]
         cost = np.ascontiguousarray(np.column_stack([instance.assignment_cost[:, first], rules.penalty]))
@@ -28,5 +28,14 @@ class Stage:
             np.require(array, requirements="W") for array in (instance.duration, instance.shows)
         )
         regular = np.where(rules.slope > 0, rules.regular, rules.room)
-        arrays = StageArrays(duration, shows, cost, regular[first], rules.room[first], rules.slope[first])
-        return Stage(arrays, classes, step)
+        pace = np.zeros((0, 0)) if rules.timing.pair_pace is None else rules.timing.pair_pace[:, first]
+        arrays = StageArrays(
+            duration,
+            shows,
+            cost,
+            np.ascontiguousarray(pace),
+            regular[first],
+            rules.room[first],
+            rules.slope[first],
+        )
+        return Stage(arrays, classes, rules.timing.step)

@@ -11,9 +11,11 @@ from teleassign.problem.instance import NOBODY, Floats
 
 @dataclass(frozen=True)
 class Subproblem:
-    """The patients who come, and the classes that are present. `class_of` gives each doctor's class."""
+    """The patients who come, and the classes that are present.
 
-    duration: Floats
+    `minutes` and `cost` are patients by classes, and `class_of` gives each doctor's class."""
+
+    minutes: Floats
     cost: Floats
     penalty: Floats
     regular: Floats
@@ -24,11 +26,12 @@ class Subproblem:
     @staticmethod
     def of(stage: StageArrays, scenario: int, team: Team) -> "Subproblem":
         coming, present = stage.shows[scenario], np.flatnonzero(team)
-        duration, limit = stage.duration[scenario, coming], stage.limit[present]
-        cost = np.where(duration[:, None] <= limit, stage.cost[coming][:, present], np.inf)
+        pace = stage.pace[coming][:, present] if len(stage.pace) else np.ones(len(present))
+        minutes, limit = stage.duration[scenario, coming, None] * pace, stage.limit[present]
+        cost = np.where(minutes <= limit, stage.cost[coming][:, present], np.inf)
         class_of = np.repeat(np.arange(len(present)), np.array(team)[present])
         return Subproblem(
-            duration,
+            minutes,
             cost,
             stage.cost[coming, -1],
             stage.regular[present],
@@ -39,7 +42,10 @@ class Subproblem:
 
     def in_units(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         """Durations and limits rounded down to whole units: whatever fitted before still fits."""
-        sizes, capacities = np.floor(self.duration / unit + 1e-9), np.floor(self.limit / unit + 1e-6)
+        sizes, capacities = (
+            np.floor(np.minimum(self.minutes, self.limit.max() + unit) / unit + 1e-9),
+            np.floor(self.limit / unit + 1e-6),
+        )
         return sizes.astype(np.int64), capacities.astype(np.int64)
 
     @property
@@ -49,9 +55,10 @@ class Subproblem:
         return float(options.max(axis=1, where=np.isfinite(options), initial=0).sum())
 
     def loads(self, where: np.ndarray) -> Floats:
-        return np.bincount(where[where != NOBODY], self.duration[where != NOBODY], len(self.class_of)).astype(
-            float
-        )
+        seen = where != NOBODY
+        return np.bincount(
+            where[seen], self.minutes[seen, self.class_of[where[seen]]], len(self.class_of)
+        ).astype(float)
 
     def value(self, where: np.ndarray) -> float:
         """The cost of giving each patient the doctor `where`; infinite if that is infeasible."""

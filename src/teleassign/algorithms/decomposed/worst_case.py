@@ -9,7 +9,7 @@ import numpy as np
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
 from teleassign.algorithms.decomposed.teams import Classes, Team
-from teleassign.algorithms.unmoved import absence_losses, without
+from teleassign.algorithms.unmoved import absence_losses, loads, overtime_costs, without
 from teleassign.problem.instance import Assignment, Floats
 from teleassign.problem.solution import Recourse
 
@@ -24,7 +24,7 @@ class WorstCase:
     upper bound, so one that cannot be the worst is packed only well enough to show that.
     """
 
-    def __init__(self, store: BoundsStore, classes: Classes, team: Team) -> None:
+    def __init__(self, store: BoundsStore[StageBounds], classes: Classes, team: Team) -> None:
         self._store, self._classes, self._team = store, classes, team
         self._roster = np.array(classes.doctors(team), dtype=np.int64)
         self._gamma = store.run.settings.gamma
@@ -55,7 +55,10 @@ class WorstCase:
     def start(self, normal: StageBounds) -> None:
         if self._unlisted is None:
             self._normal = normal.assignment(self._roster.tolist())
-            loss = absence_losses(self._store.run.instance, self._normal)
+            instance, rules = self._store.run.instance, self._store.run.normal_rules
+            loss = absence_losses(instance, self._normal)
+            if rules.slope.any():
+                loss -= overtime_costs(instance, rules, loads(instance, rules, self._normal))
             self._by_loss = [
                 sorted(group[:count], key=lambda doctor: -loss[doctor])
                 for group, count in zip(self._classes.members, self._team, strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from teleassign.algorithms.run import Run
-from teleassign.algorithms.unmoved import absence_losses
+from teleassign.algorithms.unmoved import absence_losses, loads, overtime_costs
 from teleassign.problem.instance import NOBODY, Assignment
 
 
@@ -21,12 +21,9 @@ class FixedAssignment:
         paid[scenario, patient] = instance.assignment_cost[patient, doctor]
         self.base = float(instance.probability @ paid.sum(axis=1))
         self.loss = absence_losses(instance, assignment)
-        self.load = np.zeros((len(instance.scenarios), len(instance.doctors)))
-        np.add.at(self.load, (scenario, doctor), instance.duration[scenario, patient])
         # A last digit past the limit would make the overtime LP infeasible.
-        self.load = np.minimum(self.load, rules.limit)
-        overtime = instance.probability @ np.maximum(0, self.load - rules.regular)
-        self._overtime_cost = overtime * rules.slope
+        self.load = np.minimum(loads(instance, rules, assignment), rules.limit)
+        self._overtime_cost = overtime_costs(instance, rules, self.load)
 
     def cost(self, absent: Sequence[int]) -> float:
         return float(

@@ -10,13 +10,17 @@ import pyomo.core as pyo
 
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.stage_rules import StageRules
+from teleassign.algorithms.unmoved import loads
 from teleassign.milp.outcome import Outcome, Request
 from teleassign.problem.instance import NOBODY, Assignment, Instance
 
 
-def interchangeable_pairs(instance: Instance) -> list[tuple[int, int]]:
-    """Each doctor with the next one who agrees in every cost, limit and allowed patient."""
-    classes = instance.classes(instance.working_cost, instance.overtime_cost, instance.max_overtime)
+def interchangeable_pairs(run: Run) -> list[tuple[int, int]]:
+    """Each doctor with the next one who agrees in every cost, limit, pace and allowed patient."""
+    instance = run.instance
+    classes = instance.classes(
+        instance.working_cost, instance.overtime_cost, instance.max_overtime, run.timing.own_minutes
+    )
     return [pair for group in classes for pair in pairwise(group)]
 
 
@@ -37,6 +41,9 @@ def build_stage(
     instance, block.rules = run.instance, rules
     c, r, b = instance.assignment_cost.tolist(), rules.penalty.tolist(), rules.slope.tolist()
     T, v = rules.regular.tolist(), (rules.limit - rules.regular).tolist()
+    k = (
+        np.ones(instance.allowed.shape) if rules.timing.pair_pace is None else rules.timing.pair_pace
+    ).tolist()
     block.scenario = pyo.Block(range(len(instance.scenarios)))
     costs = []
     for w, p in enumerate((instance.probability / unit).tolist()):
@@ -58,7 +65,7 @@ def build_stage(
                     s.rows.add(s.q[i, j] <= present[j])
         for j, y in present.items():
             run.clock.check()
-            load = [d[i] * s.q[i, j] for i in patients if (i, j) in s.q and d[i]]
+            load = [k[i][j] * d[i] * s.q[i, j] for i in patients if (i, j) in s.q and k[i][j] * d[i]]
             if load:
                 s.rows.add(pyo.quicksum(load) <= T[j] * y + (s.o[j] if v[j] else 0))
             if v[j]:
@@ -79,16 +86,15 @@ def solve_without_overloads(run: Run, model: Any, stages: Iterable[Any], request
 
 def _exclude_overloads(block: Any, instance: Instance) -> int:
     """Add Σ_{i∈C} q_ij ≤ |C| − 1 for each overloading set C, and each doctor whom it would overload."""
-    assignment, room, found = read_assignment(block, instance), block.rules.room, 0
-    for w, s in block.scenario.items():
-        seen = assignment[w] != NOBODY
-        load = np.bincount(assignment[w, seen], instance.duration[w, seen], len(room))
-        for doctor in np.flatnonzero(load > room):
-            patients, found = np.flatnonzero(assignment[w] == doctor).tolist(), found + 1
-            for j in np.flatnonzero(load[doctor] > room).tolist():
-                if all((i, j) in s.q for i in patients):
-                    s.rows.add(pyo.quicksum(s.q[i, j] for i in patients) <= len(patients) - 1)
-    return found
+    assignment, rules = read_assignment(block, instance), block.rules
+    overloads = np.argwhere(loads(instance, rules, assignment) > rules.room).tolist()
+    for w, doctor in overloads:
+        s, patients = block.scenario[w], np.flatnonzero(assignment[w] == doctor)
+        for j, room in enumerate(rules.room):
+            load = rules.timing.loads(instance.duration[w, patients], patients, np.array(j)).sum()
+            if (j == doctor or load > room) and all((i, j) in s.q for i in patients.tolist()):
+                s.rows.add(pyo.quicksum(s.q[i, j] for i in patients.tolist()) <= len(patients) - 1)
+    return len(overloads)
 
 
 def read_assignment(block: Any, instance: Instance) -> Assignment:

@@ -41,28 +41,33 @@ class InnerMaster:
         # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
         model.rows.add(pyo.quicksum(model.z.values()) == min(run.settings.gamma, len(roster)))
         if variant.breaks_symmetry:
-            for j, k in interchangeable_pairs(run.instance):
+            for j, k in interchangeable_pairs(run):
                 if j in model.z and k in model.z:
                     model.rows.add(model.z[j] >= model.z[k])
         model.worst = pyo.Objective(expr=model.theta, sense=pyo.maximize)
 
     def add(self, fixed: FixedAssignment) -> None:
         model, rules, probability = self.model, self._run.recourse_rules, self._run.instance.probability
-        # A term that reaches `cap` lifts the cost past the ceiling, whatever the others save.
-        cap, unit = 2 * self.ceiling - float(np.minimum(fixed.loss, 0).sum()), self.ceiling / 1000
-        if fixed.base > cap:
+        # A doctor whose absence saves money costs that much when present. So no term is negative, none cancels
+        # another, and one that reaches `cap` lifts the cost past the ceiling.
+        cap, unit = 2 * self.ceiling, self.ceiling / 1000
+        base = max(0.0, fixed.base + float(np.minimum(fixed.loss, 0).sum()))
+        if base > cap and len(model.assignments):
             return
         block = model.assignments[len(model.assignments)]
         block.lp = pyo.Block(range(len(probability)), self._roster)
         least_overtime = _by_duality if self._variant.overtime_by == "duality" else _by_kkt
-        cost = [min(float(fixed.loss[j]), cap) / unit * model.z[j] for j in self._roster]
+        cost = [
+            min(abs(float(fixed.loss[j])), cap) / unit * (z if fixed.loss[j] >= 0 else 1 - z)
+            for j, z in model.z.items()
+        ]
         for (w, j), lp in block.lp.items():
             self._run.clock.check()
             L, T, v = map(float, (fixed.load[w, j], rules.regular[j], rules.limit[j] - rules.regular[j]))
-            lp.rows = pyo.ConstraintList()
             weight = min(float(probability[w] * rules.slope[j]), cap / (L - T if L > T else 1))
+            lp.rows = pyo.ConstraintList()
             cost.append(weight / unit * least_overtime(lp, model.z[j], L, T, v))
-        model.rows.add(model.theta <= fixed.base / unit + pyo.quicksum(cost))
+        model.rows.add(model.theta <= min(base, cap) / unit + pyo.quicksum(cost))
 
     def solve(self) -> tuple[int, ...]:
         """Solved with no gap, since the cost at this absence is used as the bound on all others."""

@@ -26,15 +26,15 @@ from teleassign.problem.solution import Solution
 
 
 def kkt(task: Task) -> Solution | None:
-    return NestedCcg(Run(task), Variant("kkt", breaks_symmetry=False)).optimise()
+    return NestedCcg(Run.of(task), Variant("kkt", breaks_symmetry=False)).optimise()
 
 
 def dual(task: Task) -> Solution | None:
-    return NestedCcg(Run(task), Variant("duality", breaks_symmetry=True)).optimise()
+    return NestedCcg(Run.of(task), Variant("duality", breaks_symmetry=True)).optimise()
 
 
 def improved(task: Task) -> Solution | None:
-    return NestedCcg(Run(task), Variant("kkt", breaks_symmetry=True)).optimise()
+    return NestedCcg(Run.of(task), Variant("kkt", breaks_symmetry=True)).optimise()
 
 
 class NestedCcg:
@@ -61,7 +61,7 @@ class NestedCcg:
         model.rows = pyo.ConstraintList()
         model.rows.add(pyo.quicksum(model.y.values()) <= run.settings.roster_limit)
         if self._variant.breaks_symmetry:
-            for j, k in interchangeable_pairs(run.instance):
+            for j, k in interchangeable_pairs(run):
                 model.rows.add(model.y[j] >= model.y[k])
         model.normal = pyo.Block()
         build_stage(
