@@ -119,6 +119,27 @@ def identical(recipe, _):
         timed("the same, 2SP, Γ = 1..9", sweep(sized, range(1, 10), model="stochastic"), 1e-4, 3)
 
 
+def costing(recipe, _):
+    sized, options = replace(recipe, scenarios=200), {"gap": 1e-4, "time_limit": 60}
+    for name, model, gammas in (
+        ("Γ = 0..10", "robust", range(11)),
+        ("2SP, Γ = 1..9", "stochastic", range(1, 10)),
+    ):
+        paper = [measure(case) for case in sweep(sized, gammas, model=model, **options)]
+        for level in (0, 0.95):
+            cases = sweep(sized, gammas, model=model, costing="full", service_level=level, **options)
+            runs = [measure(case) for case in cases]
+            ratio = sum(run.seconds for run in runs) / sum(run.seconds for run in paper)
+            report(
+                f"100–10–10, 200 scenarios, {name}, full costing"
+                + f", {level:.0%} service level" * bool(level),
+                "0.01% in 3× the paper's costing",
+                runs,
+                ratio <= 3 and all(run.proven for run in runs),
+                f"{ratio:.1f}× the paper's costing",
+            )
+
+
 def large(recipe, _):
     sized = replace(recipe, patients=1000, doctors=100, scenarios=1000)
     small = timed("1,000–100–100, 1,000 scenarios, Γ = 10, 40", sweep(sized, (10, 40)), 1e-4, 30, 2000)
@@ -201,7 +222,10 @@ def limits(recipe, _):
     )
 
 
-GROUPS = {group.__name__: group for group in (baseline, identical, large, distinct, packing, history, limits)}
+GROUPS = {
+    group.__name__: group
+    for group in (baseline, identical, costing, large, distinct, packing, history, limits)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
