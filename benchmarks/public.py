@@ -21,6 +21,8 @@ import teleassign
 EFFORT = {"disruption": (1e-5, 60), "sslp": (1e-4, 120), "holmberg": (0, 30), "assignment": (0, 30)}
 # Some published values have only six digits.
 PUBLISHED_PRECISION = 1e-5
+# Published lower bounds that a known roster beats. docs/performance.md says how that was checked.
+ERRATA = {("instance_F15_C40__MU200__2.txt", 4)}
 
 
 def measure(folder, published, seconds):
@@ -39,8 +41,10 @@ def measure(folder, published, seconds):
     lower = math.inf if result.status == "infeasible" else (result.lower_bound or 0) - problem.offset
     precision = PUBLISHED_PRECISION * max(1, abs(published.upper_bound))
     slack = precision + gap * (published.upper_bound + problem.offset)
-    if lower > published.upper_bound + precision or upper < published.lower_bound - precision:
+    if lower > published.upper_bound + precision:
         verdict = "contradicts"
+    elif upper < published.lower_bound - precision:
+        verdict = "corrects" if (published.instance, published.gamma) in ERRATA else "contradicts"
     elif result.status != "optimal":
         verdict = "open"
     else:
