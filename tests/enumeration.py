@@ -39,7 +39,7 @@ class Enumeration:
             ) - self.hours[doctor]
             most = instance.max_overtime[doctor] if recourse else 0
             cost += np.where(
-                over > most + 1.5e-6,
+                over > most + 1.5e-6 + 1e-11,
                 math.inf,
                 instance.overtime_cost[doctor] * np.maximum(over, 0) * (most > 0),
             )

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from enumeration import Enumeration
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import (
     BLOCK,
@@ -23,6 +23,8 @@ from instances import (
     timed,
     with_extreme_costs,
     with_loads_on_the_limit,
+    with_nearly_identical_doctors,
+    with_rare_absences,
 )
 
 import teleassign
@@ -33,14 +35,6 @@ limits = st.sampled_from([4, 4, 3, 2])
 gaps = st.sampled_from([0, 0, 0, 0.001, 0.01, 0.1, 0.4])
 factors = st.sampled_from([1e-7, 1e7, 1e-3, 3.7e3]).flatmap(
     lambda f: st.sampled_from([(f, 1), (1, f), (f, f)])
-)
-ABSENCE_SAVES_ALL_COST = awkward(
-    random_instance(
-        seed=4, doctors=4, patients=4, scenarios=1, doctor_kinds=4, decimals=0, longest=12, forbidden=0
-    ),
-    517,
-    [with_extreme_costs, with_loads_on_the_limit],
-    1,
 )
 
 
@@ -164,7 +158,6 @@ def assert_solves(instance, gamma, rho, max_doctors, gap=0, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 @given(awkward_instances, gammas, rhos, limits, gaps)
-@example(ABSENCE_SAVES_ALL_COST, 1, 0.5, 2, 0.001)
 def test_robust_optimum(method, solver, instance, gamma, rho, max_doctors, gap):
     assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
 
@@ -197,6 +190,34 @@ def test_every_combination_of_hours_pace_costing_and_model(
 @given(timed(awkward_instances), gammas, rhos, limits, gaps)
 def test_the_papers_methods_with_own_hours_and_paces(method, solver, instance, gamma, rho, max_doctors, gap):
     assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
+
+
+def twisted(seed, sizes, twist_seed, twists, scale):
+    names = ("doctors", "patients", "scenarios", "doctor_kinds", "decimals", "longest", "forbidden")
+    return awkward(
+        random_instance(seed=seed, **dict(zip(names, sizes, strict=True))), twist_seed, twists, scale
+    )
+
+
+NEAR, EXTREME, RARE = with_nearly_identical_doctors, with_extreme_costs, with_rare_absences
+# The instance, Γ, ρ and K.
+RARE_FAULTS = {
+    "an absence saves all cost": (
+        twisted(4, (4, 4, 1, 4, 0, 12, 0), 517, [EXTREME, with_loads_on_the_limit], 1),
+        1,
+        0.5,
+        2,
+    ),
+    "large costs cancel": (twisted(58556, (3, 2, 3, 3, 1, 12, 0.2), 54112, [NEAR, EXTREME], 1), 1, 0.99, 2),
+    "only assignments cost": (twisted(270, (4, 6, 1, 3, 9, 16, 0), 933610736, [RARE, NEAR], 1e-7), 2, 0.0, 3),
+    "presolve is misled": (twisted(0, (4, 2, 3, 4, 0, 16, 0), 0, [NEAR, RARE], 7e4), 3, 0.2, 4),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("fault", RARE_FAULTS)
+def test_faults_that_random_instances_seldom_reach(fault, method, solver):
+    assert_solves(*RARE_FAULTS[fault], method=method, solver=solver)
 
 
 EDGES = {

@@ -29,7 +29,11 @@ class Units:
     def of(instance: Instance, settings: Settings) -> "Units":
         """The typical cost is one that every roster pays: a penalty may be a million times the optimum."""
         unavoidable = instance.attendance @ np.minimum(instance.assignment_cost.min(axis=1), instance.penalty)
-        others = (instance.working_cost, instance.penalty, instance.overtime_cost * settings.block_minutes)
+        overtime, pairs = (
+            instance.overtime_cost * settings.block_minutes,
+            instance.assignment_cost[instance.allowed],
+        )
+        others = () if unavoidable else (instance.working_cost, instance.penalty, overtime, pairs)
         medians = [np.median(costs[costs > 0]) for costs in others if costs.any()]
         typical = max(float(unavoidable or min(medians, default=100)), 1e-100)
         # Just off 50, which round data would sit on.

@@ -8,15 +8,35 @@ from teleassign.algorithms.stage_rules import StageRules
 from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
 
 
-def absence_losses(instance: Instance, normal: Assignment) -> Floats:
-    """What each doctor's absence adds to the expected penalties and assignment costs."""
-    loss = np.zeros(len(instance.doctors))
-    for rows in instance.scenario_slices():
-        scenario, patient = np.nonzero(normal[rows] != NOBODY)
-        doctor = normal[rows][scenario, patient]
-        extra = instance.penalty[patient] - instance.assignment_cost[patient, doctor]
-        loss += np.bincount(doctor, instance.probability[rows][scenario] * extra, len(loss))
-    return loss
+class Unmoved:
+    """The assignment costs `unseen`, and by doctor `at_work` or else `absent`. `held` is `at_work` without overtime.
+
+    No term is negative, so none cancels another, however far apart the costs lie.
+    """
+
+    def __init__(self, instance: Instance, rules: StageRules, assignment: Assignment) -> None:
+        self.assignment, self.unseen = assignment, 0.0
+        self.held, self.absent, overtime = np.zeros((3, len(instance.doctors)))
+        for rows in instance.scenario_slices():
+            seen, chance = assignment[rows] != NOBODY, instance.probability[rows]
+            scenario, patient = np.nonzero(seen)
+            doctor, weight = assignment[rows][scenario, patient], chance[scenario]
+            self.unseen += float(chance @ (instance.shows[rows] & ~seen) @ instance.penalty)
+            self.held += np.bincount(
+                doctor, weight * instance.assignment_cost[patient, doctor], len(overtime)
+            )
+            self.absent += np.bincount(doctor, weight * instance.penalty[patient], len(overtime))
+        if rules.slope.any():
+            overtime = instance.probability @ np.maximum(
+                0, loads(instance, rules, assignment) - rules.regular
+            )
+        self.at_work = self.held + overtime * rules.slope
+        self.loss = self.absent - self.at_work
+
+    def cost(self, absent: Sequence[int]) -> float:
+        return float(
+            self.unseen + np.delete(self.at_work, list(absent)).sum() + self.absent[list(absent)].sum()
+        )
 
 
 def loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floats:
@@ -27,11 +47,6 @@ def loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floa
     return (
         np.bincount(scenario * shape[1] + doctor, minutes, shape[0] * shape[1]).reshape(shape).astype(float)
     )
-
-
-def overtime_costs(instance: Instance, rules: StageRules, load: Floats) -> Floats:
-    """Expected, by doctor. An absence saves these."""
-    return instance.probability @ np.maximum(0, load - rules.regular) * rules.slope
 
 
 def without(assignment: Assignment, absent: Sequence[int]) -> Assignment:

@@ -66,6 +66,11 @@ def run(
             )
         )
     run_engine(highs)
+    if request.feasible and highs.getModelStatus() == _Status.kInfeasible:
+        # At our tolerance, its presolve can be misled by coefficients that nearly agree.
+        highs.clearSolver()
+        _set_options(highs, presolve="off")
+        run_engine(highs)
     return _read(highs, bool(matrix.integer.any()))
 
 

@@ -37,6 +37,8 @@ class Request:
     # For a minimum with no negative cost or variable: a value that the optimum does not exceed.
     # The bound is as exact as asked for only if the optimum is within a hundredth of this.
     ceiling: float | None = None
+    # The model is known to have a solution.
+    feasible: bool = False
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,8 @@ def _solve(run: Run, problem: Subproblem, model: Model, bracket: Bracket, slack:
     while True:
         ceiling = bracket.upper if bracket.upper < math.inf else problem.dearest_packing
         gap = min(0.5, slack / ceiling) if ceiling else 0.0
-        outcome = run.backend.solve(model.model, Request(gap, 1, nodes, model.warm, ceiling), run.clock)
+        request = Request(gap, 1, nodes, model.warm, ceiling, feasible=bracket.upper < math.inf)
+        outcome = run.backend.solve(model.model, request, run.clock)
         where = None if outcome.objective is None else model.assignment()
         if where is not None and (value := problem.value(where)) < bracket.upper:
             bracket.upper, bracket.where = value, where

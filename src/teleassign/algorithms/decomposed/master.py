@@ -56,7 +56,8 @@ class Master:
         while True:
             if moved:
                 self._build()
-            outcome = run.backend.solve(self.model, Request(gap=GAP_SHARE * run.settings.gap), run.clock)
+            request = Request(gap=GAP_SHARE * run.settings.gap, feasible=run.upper_bound < math.inf)
+            outcome = run.backend.solve(self.model, request, run.clock)
             if outcome.status == "infeasible":
                 if run.upper_bound == math.inf:
                     raise Infeasible

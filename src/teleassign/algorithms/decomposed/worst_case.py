@@ -9,8 +9,8 @@ import numpy as np
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
 from teleassign.algorithms.decomposed.teams import Classes, Team
-from teleassign.algorithms.unmoved import absence_losses, loads, overtime_costs, without
-from teleassign.problem.instance import Assignment, Floats
+from teleassign.algorithms.unmoved import Unmoved, without
+from teleassign.problem.instance import Assignment
 from teleassign.problem.solution import Recourse
 
 # Greedy packings beyond this many absences are not stored.
@@ -55,15 +55,12 @@ class WorstCase:
     def start(self, normal: StageBounds) -> None:
         if self._unlisted is None:
             self._normal = normal.assignment(self._roster.tolist())
-            instance, rules = self._store.run.instance, self._store.run.normal_rules
-            loss = absence_losses(instance, self._normal)
-            if rules.slope.any():
-                loss -= overtime_costs(instance, rules, loads(instance, rules, self._normal))
+            unmoved = Unmoved(self._store.run.instance, self._store.run.normal_rules, self._normal)
             self._by_loss = [
-                sorted(group[:count], key=lambda doctor: -loss[doctor])
+                sorted(group[:count], key=lambda doctor: -unmoved.loss[doctor])
                 for group, count in zip(self._classes.members, self._team, strict=True)
             ]
-            self._unlisted = self._absences_by_loss(normal.upper, loss)
+            self._unlisted = self._absences_by_loss(unmoved)
             self._next = next(self._unlisted)
 
     def next_level(self, slack: float) -> int | None:
@@ -146,19 +143,23 @@ class WorstCase:
             heapq.heappush(self._listed, (-unmoved, present, unmoved, self._bounds_of(present)))
             self._next = next(self._unlisted, None)
 
-    def _absences_by_loss(self, base: float, loss: Floats) -> Iterator[tuple[float, Team]]:
+    def _absences_by_loss(self, unmoved: Unmoved) -> Iterator[tuple[float, Team]]:
         """All absences, highest unmoved cost first.
 
         Within a class the costliest doctors go first, so the cost is concave in the counts, and each absence
         is one swap away from a costlier one.
         """
+        loss = unmoved.loss
         steps = [loss[group].tolist() for group in self._by_loss]
         costliest = self._roster[np.argsort(-loss[self._roster], stable=True)[: self._away]]
         first = self._classes.team(costliest)
-        queue, queued = [(-base - float(loss[costliest].sum()), first)], {first}
+        queue, queued = [(0.0, first)], {first}
         while queue:
             negated, away = heapq.heappop(queue)
-            yield -negated, tuple(np.subtract(self._team, away).tolist())
+            absent = [
+                doctor for group, count in zip(self._by_loss, away, strict=True) for doctor in group[:count]
+            ]
+            yield unmoved.cost(absent), tuple(np.subtract(self._team, away).tolist())
             for back in np.flatnonzero(away).tolist():
                 for gone, count in enumerate(away):
                     if gone != back and count < self._team[gone]:

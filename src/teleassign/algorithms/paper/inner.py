@@ -28,7 +28,7 @@ def solve_stage(
     model.nothing = pyo.Var(bounds=(0, 0))
     model.objective = pyo.Objective(expr=model.cost + model.nothing)
     while True:
-        request = Request(gap, run.settings.threads, ceiling=max(ceiling, NEGLIGIBLE_COST))
+        request = Request(gap, run.settings.threads, ceiling=max(ceiling, NEGLIGIBLE_COST), feasible=True)
         outcome = solve_without_overloads(run, model, [model], request)
         if outcome.objective is None:
             run.clock.check()

@@ -48,18 +48,19 @@ class InnerMaster:
 
     def add(self, fixed: FixedAssignment) -> None:
         model, rules, probability = self.model, self._run.recourse_rules, self._run.instance.probability
-        # A doctor whose absence saves money costs that much when present. So no term is negative, none cancels
-        # another, and one that reaches `cap` lifts the cost past the ceiling.
+        # No term is negative, so one that reaches `cap` lifts the cost past the ceiling.
         cap, unit = 2 * self.ceiling, self.ceiling / 1000
-        base = max(0.0, fixed.base + float(np.minimum(fixed.loss, 0).sum()))
+        base, loss = (
+            fixed.unseen + float(np.minimum(fixed.held, fixed.absent).sum()),
+            fixed.absent - fixed.held,
+        )
         if base > cap and len(model.assignments):
             return
         block = model.assignments[len(model.assignments)]
         block.lp = pyo.Block(range(len(probability)), self._roster)
         least_overtime = _by_duality if self._variant.overtime_by == "duality" else _by_kkt
         cost = [
-            min(abs(float(fixed.loss[j])), cap) / unit * (z if fixed.loss[j] >= 0 else 1 - z)
-            for j, z in model.z.items()
+            min(abs(float(loss[j])), cap) / unit * (z if loss[j] >= 0 else 1 - z) for j, z in model.z.items()
         ]
         for (w, j), lp in block.lp.items():
             self._run.clock.check()
@@ -72,7 +73,9 @@ class InnerMaster:
     def solve(self) -> tuple[int, ...]:
         """Solved with no gap, since the cost at this absence is used as the bound on all others."""
         run = self._run
-        outcome = run.backend.solve(self.model, Request(threads=run.settings.threads), run.clock)
+        outcome = run.backend.solve(
+            self.model, Request(threads=run.settings.threads, feasible=True), run.clock
+        )
         if outcome.status == "limit":
             raise Stopped
         if outcome.status == "infeasible":

@@ -110,7 +110,9 @@ class NestedCcg:
     def _solve_master(self, gap: float) -> list[int]:
         run, model = self._run, self._model
         stages = [model.normal, *model.copies.values()]
-        outcome = solve_without_overloads(run, model, stages, Request(gap, run.settings.threads))
+        outcome = solve_without_overloads(
+            run, model, stages, Request(gap, run.settings.threads, feasible=self._best is not None)
+        )
         if outcome.status == "infeasible":
             if self._best is None:
                 raise Infeasible
@@ -124,7 +126,11 @@ class NestedCcg:
         """Offer the master's roster as an incumbent, and return its worst absence."""
         run = self._run
         normal = FixedAssignment(run, read_assignment(self._model.normal, run.instance))
-        first, second, inner = float(run.instance.working_cost[roster].sum()) + normal.base, 0.0, None
+        first, second, inner = (
+            float(run.instance.working_cost[roster].sum()) + float(normal.held.sum()),
+            0.0,
+            None,
+        )
         if run.settings.has_second_stage:
             inner = InnerLoop(run, roster, normal, self._variant)
             with suppress(Stopped):
@@ -142,12 +148,12 @@ class NestedCcg:
         run, best, instance = self._run, self._best, self._run.instance
         if best is None or not run.settings.has_second_stage:
             return
-        roster, before = list(best.roster), FixedAssignment(run, best.normal).base
+        roster, before = list(best.roster), float(FixedAssignment(run, best.normal).held.sum())
         working = float(instance.working_cost[roster].sum())
         cheapest = np.where(
             instance.attendance > 0, instance.assignment_cost[:, roster].min(axis=1, initial=np.inf), 0
         )
         if not run.within_gap(working + float(instance.attendance @ cheapest), working + before):
             _, fixed = solve_stage(run, run.normal_rules, roster, run.settings.gap, before)
-            if fixed.base < before:
-                self._best = replace(best, normal=fixed.assignment, first_stage_cost=working + fixed.base)
+            if (after := float(fixed.held.sum())) < before:
+                self._best = replace(best, normal=fixed.assignment, first_stage_cost=working + after)
