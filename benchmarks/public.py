@@ -1,9 +1,10 @@
 """Solves public benchmark instances, and sets each result beside the published bounds.
 
-    python benchmarks/public.py FOLDER [--only FAMILY ...] [--match REGEX] [--seconds S] [--csv FILE]
+    python benchmarks/public.py FOLDER [--only FAMILY ...] [--match REGEX] [--seconds S] [--plain] [--csv FILE]
 
 FOLDER has a folder for each family, and published.csv with the columns family, instance, gamma, lower_bound,
 upper_bound and seconds. One thread, warm kernels. Exits with 1 if a bound contradicts a published one.
+Mean times are geometric, shifted by 1 s.
 """
 
 import argparse
@@ -12,8 +13,10 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from families import READERS
+from plain_milp import solve_plainly
 
 import teleassign
 
@@ -25,7 +28,7 @@ PUBLISHED_PRECISION = 1e-5
 ERRATA = {("instance_F15_C40__MU200__2.txt", 4)}
 
 
-def measure(folder, published, seconds):
+def measure(folder, published, seconds, with_plain):
     problem, (gap, usual_seconds) = (
         READERS[published.family](folder / published.family / published.instance),
         EFFORT[published.family],
@@ -49,7 +52,11 @@ def measure(folder, published, seconds):
         verdict = "open"
     else:
         verdict = "matches" if published.upper_bound - published.lower_bound <= slack else "closes"
-    return {
+    plain = {}
+    if with_plain and not published.gamma:
+        proven, taken = solve_plainly(problem, gap, seconds or usual_seconds)
+        plain = {"plain_proven": proven, "plain_seconds": taken}
+    return plain | {
         "family": published.family,
         "instance": published.instance,
         "gamma": published.gamma,
@@ -72,6 +79,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=READERS, default=list(READERS))
     parser.add_argument("--match", default="", help="only the instances whose name matches this")
     parser.add_argument("--seconds", type=float, help="the time limit, instead of each family's own")
+    parser.add_argument("--plain", action="store_true", help="also run the plain MILP, where Γ is 0")
     parser.add_argument("--csv", type=Path, help="write every row here")
     given = parser.parse_args()
     cases = pd.read_csv(given.folder / "published.csv")
@@ -81,7 +89,7 @@ def main():
     teleassign.solve(teleassign.generate(scenarios=2), block_minutes=100, gamma=1, rho=0.5)
     rows = []
     for published in cases.itertuples():
-        rows.append(measure(given.folder, published, given.seconds))
+        rows.append(measure(given.folder, published, given.seconds, given.plain))
         print(
             "{family} {instance} Γ={gamma}: {lower_bound:.4f} to {upper_bound:.4f} in {seconds:.2f} s, "
             "published {published_upper_bound:.4f}: {verdict}".format(**rows[-1]),
@@ -91,6 +99,9 @@ def main():
     if given.csv:
         table.to_csv(given.csv, index=False)
     summary = table.groupby("family").agg(median_seconds=("seconds", "median"), largest_gap=("gap", "max"))
+    if "plain_seconds" in table:
+        means = np.expm1(np.log1p(table[["seconds", "plain_seconds"]]).groupby(table.family).mean())
+        summary = summary.join(means.add_prefix("mean_")).join(table.groupby("family").plain_proven.sum())
     print(pd.crosstab(table.family, table.verdict).join(summary).to_string())
     return int((table.verdict == "contradicts").any())
 

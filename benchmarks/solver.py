@@ -80,7 +80,7 @@ def report(name, target, runs, met, note=""):
 
 def timed(name, cases, gap, seconds, megabytes=math.inf):
     runs = [
-        measure(replace(case, options=case.options | {"gap": gap, "time_limit": 2 * seconds}))
+        measure(replace(case, options=case.options | {"gap": gap, "time_limit": max(60, seconds)}))
         for case in cases
     ]
     met = all(run.proven and run.seconds <= seconds and run.peak_mb <= megabytes for run in runs)
@@ -162,10 +162,15 @@ def large(recipe, _):
 
 def distinct(recipe, _):
     sized = replace(recipe, scenarios=200, costs="distinct")
-    timed("100–10–10 distinct, 200 scenarios, Γ = 2, 4, 6, 8", sweep(sized, (2, 4, 6, 8)), 0.01, 60)
-    timed("the same, 2SP", sweep(sized, (2, 4, 6, 8), model="stochastic"), 0.01, 180)
+    gammas, own = (2, 4, 6, 8), replace(sized, hours_spread=0.2, pace_spread=0.2)
+    timed("100–10–10 distinct, 200 scenarios, Γ = 2, 4, 6, 8", sweep(sized, gammas), 0.01, 2)
+    timed("the same, more tightly", sweep(sized, gammas), 0.001, 10)
+    timed("the same, 2SP", sweep(sized, gammas, model="stochastic"), 0.01, 10)
+    timed("the same, 2RO, with own hours and paces within 20%", sweep(own, gammas), 0.01, 20)
     sized = replace(sized, patients=200, doctors=20, scenarios=100, specialties=4)
     timed("200–20–20 distinct, four specialties, 100 scenarios, Γ = 3", sweep(sized, [3]), 0.01, 600)
+    sized = replace(sized, patients=300, doctors=30, specialties=0)
+    timed("300–30–30 distinct, 100 scenarios, Γ = 4", sweep(sized, [4]), 0.01, 60)
 
 
 def packing(recipe, arguments):

@@ -5,7 +5,7 @@ import pytest
 from instances import make_instance
 
 import teleassign
-from teleassign.algorithms.decomposed import exact, stage_bounds
+from teleassign.algorithms.decomposed import effort, exact, stage_bounds
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.run import Run
 from teleassign.problem.settings import Settings
@@ -20,7 +20,7 @@ def forbid(monkeypatch, owner, name):
 
 @pytest.fixture
 def no_local_search(monkeypatch):
-    monkeypatch.setattr(stage_bounds, "SEARCH", stage_bounds.PACK_GREEDILY)
+    monkeypatch.setattr(effort, "SEARCH", stage_bounds.PACK_GREEDILY)
 
 
 @pytest.fixture(params=["patterns", "arc flow"])

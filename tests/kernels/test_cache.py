@@ -29,7 +29,8 @@ def test_jobs_that_start_together_on_a_cold_cache_compile_once(tmp_path):
     assert len(set(objectives)) == 1
     assert sum(map(int, compiles)) == 1
     assert all("Compiling the solver's kernels" in text for text in said)
-    assert list(tmp_path.rglob("*.nbc"))
+    assert list(tmp_path.rglob("*work*.nbc"))
+    assert not list(tmp_path.rglob("*branch*.nbc"))
     assert subprocess.run([sys.executable, "-c", SOLVE], env=environment, check=True, **pipes).stderr == ""
 
 

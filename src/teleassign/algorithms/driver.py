@@ -17,7 +17,7 @@ from teleassign.algorithms.task import Infeasible, Method, Task
 from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
 from teleassign.errors import MethodError, SolverError, TeleassignError
-from teleassign.kernels.scenarios import load as load_kernels
+from teleassign.kernels import distinct, scenarios
 from teleassign.milp.backend import Backend
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.check import Recount
@@ -77,7 +77,10 @@ def _prepared_method(instance: Instance, settings: Settings) -> Method:
         absence_probabilities(instance, settings)
     if settings.method in BUILT_IN:
         Backend(settings.solver)
-        load_kernels()
+        scenarios.load()
+        hours = instance.regular_minutes(settings.block_minutes)
+        if len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1:
+            distinct.load()
     return method
 
 

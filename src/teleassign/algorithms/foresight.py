@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.effort import LAST_SEARCH
 from teleassign.algorithms.decomposed.stage_bounds import (
-    LAST_SEARCH,
     BoundsStore,
     StageBounds,
     kernel_threads,

@@ -27,7 +27,7 @@ class Timing:
     @staticmethod
     def of(instance: Instance, block_minutes: float) -> "Timing":
         doctor_pace, pair_pace = np.ones(len(instance.doctors)), None
-        step = _common_step(
+        step = common_step(
             instance.duration[rows][instance.shows[rows]] for rows in instance.scenario_slices()
         )
         most_load = len(instance.patients) * float(instance.duration.max()) + 1
@@ -37,7 +37,7 @@ class Timing:
             doctor_pace = np.where(even, slowest, 1.0)
             if not even.all():
                 pair_pace = np.where(even | ~instance.allowed, 1.0, instance.pace)
-                step = step and (pace_step := _common_step([pair_pace.ravel()])) and step * pace_step
+                step = step and (pace_step := common_step([pair_pace.ravel()])) and step * pace_step
                 most_load *= max(1.0, float(pair_pace.max()))
         own_minutes = instance.regular_minutes(block_minutes)
         return Timing(own_minutes, load_tolerance(block_minutes), doctor_pace, pair_pace, step, most_load)
@@ -96,7 +96,7 @@ class StageRules:
         return self.limit * (1 + 1e-12)
 
 
-def _common_step(parts: Iterable[Floats]) -> float | None:
+def common_step(parts: Iterable[Floats]) -> float | None:
     """The longest step that divides all these numbers, if they are whole sixtieths or short decimals."""
     ticks_per_unit, divisor = 30_000, 0
     for numbers in parts:

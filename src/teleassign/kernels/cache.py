@@ -17,6 +17,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes up to a minute."
+DISTINCT_NOTICE = "Compiling the kernels for doctors who differ. This happens once too."
 
 
 @cache
@@ -78,25 +79,25 @@ def entry_point(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
-def is_filled() -> bool:
-    return (folder() / "ready").exists()
+def is_filled(part: str = "main") -> bool:
+    return (folder() / f"{part}-ready").exists()
 
 
 @contextmanager
-def compiling_alone(announce: bool) -> Iterator[None]:
+def compiling_alone(announce: bool, part: str = "main") -> Iterator[None]:
     """With a cold cache, one process compiles while the others wait and then load its work."""
-    if not is_filled():
+    if not is_filled(part):
         from filelock import FileLock
 
         if announce:
-            logging.getLogger("teleassign").warning(NOTICE)
+            logging.getLogger("teleassign").warning(NOTICE if part == "main" else DISTINCT_NOTICE)
         with ExitStack() as held:
             # Some network file systems have no locks. Each process then compiles; Numba writes atomically.
             with suppress(OSError, NotImplementedError):
                 held.enter_context(FileLock(folder() / "lock"))
-            if not is_filled():
+            if not is_filled(part):
                 yield
                 with suppress(OSError):
-                    (folder() / "ready").touch()
+                    (folder() / f"{part}-ready").touch()
                 return
     yield

@@ -36,8 +36,12 @@ def greedy(coming: Patients, doctors: Doctors, where: np.ndarray) -> None:
     unseen, load = len(class_of) - 1, np.zeros(len(class_of))
     for patient in descending(duration):
         best, best_cost = unseen, cost[patient, class_of[unseen]]
+        last = 0
         for doctor in range(unseen):
-            end = load[doctor] + minutes[patient, class_of[doctor]]
+            # Within a class, a busier doctor is never the better one.
+            if doctor > 0 and class_of[doctor] == class_of[last] and load[doctor] >= load[last]:
+                continue
+            last, end = doctor, load[doctor] + minutes[patient, class_of[doctor]]
             overtime = max(0.0, end - max(regular[doctor], load[doctor]))
             extra = cost[patient, class_of[doctor]] + slope[doctor] * overtime
             if end <= limit[doctor] and (
@@ -92,7 +96,9 @@ def search(
     packing = Packing(best.copy(), members, np.empty(unseen + 1, np.int64), np.empty(unseen + 1))
     where, load = packing.doctor_of, packing.load
     prices = Prices(np.zeros(unseen + 1), np.zeros(unseen + 1))
-    optional, least_rate = False, np.inf
+    # A plain False would have Numba compile the callees once more, for that literal.
+    optional: bool = np.bool_(False)  # type: ignore[assignment]
+    least_rate = np.inf
     for doctor in range(unseen):
         least_rate = min(least_rate, max(0.0, rate[class_of[doctor]] - slope[doctor]))
     scale = 1e-6

@@ -1,4 +1,4 @@
-"""The one kernel that Python calls: bound and pack a list of scenarios for a team."""
+"""The main kernel that Python calls: bound and pack a list of scenarios for a team."""
 
 from functools import cache
 
@@ -32,14 +32,14 @@ def work(
     `count` is the team. Assignments number its doctors class by class. A search ends within `slack` of the
     lower bound. A scenario's answer depends on no other, so any split over threads gives the same answers.
     """
-    present, team, doctors = _unpack_team(stage, count)
+    present, team, doctors = unpack_team(stage, count)
     classes, unseen = len(team.size), len(doctors.class_of) - 1
     rate, positions = np.empty(classes + 1), np.empty(stage.shows.shape[1], np.int64)
 
     for scenario in scenarios:
         if stop[0]:
             return
-        coming = _who_comes(stage, scenario, present, positions)
+        coming = who_comes(stage, scenario, present, positions)
         size = len(coming.size)
         where, choice = np.empty(size, np.int64), np.empty(size, np.int64)
 
@@ -82,7 +82,7 @@ def work(
 
 
 @kernel
-def _who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions: np.ndarray) -> Patients:
+def who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions: np.ndarray) -> Patients:
     """Also writes each one's place in the instance to `positions`. A class that is too short for one is forbidden."""
     size, classes = 0, len(present) - 1
     for patient in range(len(positions)):
@@ -105,7 +105,7 @@ def _who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions
 
 
 @kernel
-def _unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, PresentClasses, Doctors]:
+def unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, PresentClasses, Doctors]:
     """The stage's column for each class that is present and then for "not seen"; those classes; their doctors."""
     present, classes, places = np.empty(len(count) + 1, np.int64), 0, 1
     for c in range(len(count)):

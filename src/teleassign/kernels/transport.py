@@ -1,12 +1,26 @@
 """The linear relaxation of one scenario, solved as a flow of minutes from patients to classes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from teleassign.kernels.arrays import PresentClasses
-from teleassign.kernels.cache import kernel
+from teleassign.kernels.cache import kernel, leaf_kernel
 from teleassign.kernels.sorting import descending
 
 _EMPTY = 1e-11
+
+
+class Holdings(NamedTuple):
+    """Class a holds minutes of the first `size[a]` of `members[a]`.
+
+    Of those, patient `mover[a, c]` is the cheapest to pass on to class c, at `extra[a, c]` a minute.
+    """
+
+    members: np.ndarray
+    size: np.ndarray
+    extra: np.ndarray
+    mover: np.ndarray
 
 
 @kernel
@@ -26,7 +40,16 @@ def transport(
     count, regular, limit, slope = team
     patients, classes = len(duration), len(count)
     flow = np.zeros((classes + 1, patients))
-    members, size = np.empty((classes + 1, patients), np.int64), np.zeros(classes + 1, np.int64)
+    square = (classes, classes + 1)
+    held = Holdings(
+        np.empty((classes, patients), np.int64),
+        np.zeros(classes, np.int64),
+        np.empty(square),
+        np.empty(square, np.int64),
+    )
+    for holder in range(classes):
+        for c in range(classes + 1):
+            held.extra[holder, c], held.mover[holder, c] = np.inf, -1
     load, distance = np.zeros(classes + 1), np.empty(classes + 1)
     scanned = np.empty(classes + 1, np.bool_)
     parent, mover = np.empty(classes + 1, np.int64), np.empty(classes + 1, np.int64)
@@ -69,13 +92,11 @@ def transport(
                         shortest, exit_class, room = length, nearest, free if free > _EMPTY else total
                 if shortest <= distance[nearest]:
                     break
-                for slot in range(size[nearest]):
-                    other = members[nearest, slot]
-                    base = distance[nearest] - unit[other, nearest] - rate[nearest]
-                    for c in range(classes + 1):
-                        length = base + unit[other, c] + rate[c]
-                        if length < distance[c] - 1e-13 and not scanned[c]:
-                            distance[c], parent[c], mover[c] = length, nearest, other
+                base = distance[nearest] - rate[nearest]
+                for c in range(classes + 1):
+                    length = base + held.extra[nearest, c] + rate[c]
+                    if length < distance[c] - 1e-13 and not scanned[c]:
+                        distance[c], parent[c], mover[c] = length, nearest, held.mover[nearest, c]
                 if distance[classes] < shortest:
                     shortest, exit_class, room = distance[classes], classes, np.inf
             if shortest == np.inf:
@@ -95,15 +116,13 @@ def transport(
             c = exit_class
             while c >= 0:
                 other, source = mover[c], parent[c]
-                if flow[c, other] == 0:
-                    members[c, size[c]] = other
-                    size[c] += 1
+                if c < classes and flow[c, other] == 0:
+                    _add(held, unit, c, other)
                 flow[c, other] += amount
                 if source >= 0:
                     flow[source, other] -= amount
                     if flow[source, other] <= 0:
-                        _remove(members[source], size[source], other)
-                        size[source] -= 1
+                        _remove(held, unit, source, other)
                 c = source
 
     for patient in range(patients):
@@ -113,9 +132,28 @@ def transport(
     return True
 
 
-@kernel
-def _remove(members: np.ndarray, size: int, patient: int) -> None:
-    slot = size - 1
+@leaf_kernel
+def _add(held: Holdings, unit: np.ndarray, holder: int, patient: int) -> None:
+    held.members[holder, held.size[holder]] = patient
+    held.size[holder] += 1
+    for c in range(unit.shape[1]):
+        extra = unit[patient, c] - unit[patient, holder]
+        if extra < held.extra[holder, c]:
+            held.extra[holder, c], held.mover[holder, c] = extra, patient
+
+
+@leaf_kernel
+def _remove(held: Holdings, unit: np.ndarray, holder: int, patient: int) -> None:
+    held.size[holder] -= 1
+    members, slot = held.members[holder], held.size[holder]
     while members[slot] != patient:
         slot -= 1
-    members[slot] = members[size - 1]
+    members[slot] = members[held.size[holder]]
+    for c in range(unit.shape[1]):
+        if c != holder and held.mover[holder, c] == patient:
+            least, mover = np.inf, -1
+            for slot in range(held.size[holder]):
+                extra = unit[members[slot], c] - unit[members[slot], holder]
+                if extra < least:
+                    least, mover = extra, members[slot]
+            held.extra[holder, c], held.mover[holder, c] = least, mover

@@ -2,10 +2,11 @@
 
 import math
 
+from teleassign.algorithms.decomposed.effort import QUICK
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.service import FitBounds
-from teleassign.algorithms.decomposed.stage_bounds import QUICK, StageBounds
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
 from teleassign.problem.solution import Solution
@@ -98,7 +99,11 @@ class Candidate:
         """Bring each stage within the gap of its own optimum, whatever its weight, and the named absence too."""
         run, normal, second = self._run, self.normal, self._second
         max_level = QUICK if run.quick else math.inf
-        while normal.upper - normal.lower > (slack := run.slack(self._working_cost + normal.upper)):
+        # Without a second stage, the run's own bound holds for this one.
+        floor = -math.inf if second else run.lower_bound - self._working_cost
+        while normal.upper - max(normal.lower, floor) > (
+            slack := run.slack(self._working_cost + normal.upper)
+        ):
             if (level := normal.next_level(slack / 2)) is None or level > max_level:
                 break
             normal.refine(slack / 2)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from teleassign.algorithms.decomposed.absences import Absences
+from teleassign.algorithms.decomposed.effort import GREEDY, QUICK
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.stage_bounds import GREEDY, QUICK, BoundsStore, Cut, StageBounds
+from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.problem.instance import Floats
 from teleassign.problem.solution import Recourse

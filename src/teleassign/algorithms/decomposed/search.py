@@ -9,14 +9,13 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.absences import Absences
 from teleassign.algorithms.decomposed.candidate import Candidate
+from teleassign.algorithms.decomposed.effort import GREEDY, LAST_SEARCH, QUICK
 from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.master import GAP_SHARE, Master
+from teleassign.algorithms.decomposed.one_day import is_one_day, solve_one_day
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.service import fit_store
 from teleassign.algorithms.decomposed.stage_bounds import (
-    GREEDY,
-    LAST_SEARCH,
-    QUICK,
     BoundsStore,
     StageBounds,
     kernel_threads,
@@ -33,6 +32,8 @@ from teleassign.problem.solution import Solution
 
 # Cheap steps per outer iteration that go into an incumbent, in case the clock stops the search.
 _INCUMBENT_STEPS = 16
+# Nodes per outer iteration that go into the whole model, where it is one day. The two then take about equal time.
+_ONE_DAY_NODES = 400
 
 
 def decomposed(task: Task, roster_everyone: bool = False, quick: bool = False) -> Solution | None:
@@ -87,6 +88,7 @@ class Search:
     def _iterate(self, master: Master) -> None:
         run = self._run
         relaxed: dict[Team, Candidate] = {}
+        one_day = is_one_day(self._normal) and not run.quick
         while True:
             team = master.solve()
             if run.closed:
@@ -104,9 +106,25 @@ class Search:
                 moved = self._prove(candidate)
                 if not candidate.add_cuts(master, 0.0) and not moved:
                     return
+            if one_day and self._is_due and not run.closed and run.upper_bound < math.inf:
+                self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed:
                 return
             run.end_outer()
+
+    @property
+    def _is_due(self) -> bool:
+        """True in iterations 1, 2, 4, 8 and so on."""
+        return self._run.iteration.bit_count() <= 1
+
+    def _branch_on_rosters(self, nodes: int) -> None:
+        day = solve_one_day(self._normal, nodes)
+        if day.assignment is not None:
+            candidate = self._candidate(self._classes.team(np.unique(day.assignment[day.assignment >= 0])))
+            candidate.normal.adopt(candidate.roster, day.assignment)
+            self._offer(candidate)
+        self._run.improve(lower=day.lower)
+        self._run.clock.check()
 
     def _correct(self, master: Master, candidate: Candidate) -> bool:
         """Add what the master lacks to rate its roster right. A linear cut with huge terms is not enough."""
@@ -130,8 +148,7 @@ class Search:
         """Pack the roster with the least lower bound: when that could end the search, and now and then."""
         run = self._run
         near = run.within_gap(run.lower_bound, favourite.lower)
-        due = run.iteration & (run.iteration - 1) == 0
-        steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower
+        steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * self._is_due, favourite.lower
         while steps > 0 and not run.closed and not run.within_gap(favourite.lower, run.upper_bound):
             if not self._step(favourite, self._allowed(favourite), QUICK):
                 break

@@ -5,35 +5,34 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from teleassign.algorithms.decomposed import exact
-from teleassign.algorithms.decomposed.stages import Stage
+from teleassign.algorithms.decomposed.effort import (
+    BRANCH,
+    EXHAUSTED,
+    GREEDY,
+    LAST_SEARCH,
+    MILP,
+    QUICK,
+    effort,
+)
+from teleassign.algorithms.decomposed.stages import Stage, cost_step
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.algorithms.decomposed.teams import Classes, Team
+from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ
 from teleassign.algorithms.run import Run
-from teleassign.kernels.arrays import Answers, Relaxations
-from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, SEARCH, work
+from teleassign.kernels.arrays import Answers, Relaxations, StageArrays
+from teleassign.kernels.distinct import branch
+from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, work
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
-# Effort rises by level: the greedy packing, three local searches, then MILPs and longer searches in turn.
-GREEDY, QUICK, LAST_SEARCH = 0, 1, 3
-EXHAUSTED = 100
 _LONG_SEARCH_BATCH = 32
 _MOST_BYTES_OF_RELAXATIONS = 40_000_000
 _NOT_KEPT = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
-
-
-def _attempts(level: int) -> int:
-    return 8 ** (level - 1) if level <= LAST_SEARCH else 64 * 4 ** min(level - LAST_SEARCH, 20)
-
-
-def _node_limit(level: int) -> int:
-    return 200 * 4 ** min(level - LAST_SEARCH - 1, 11)
 
 
 @contextmanager
@@ -69,6 +68,8 @@ class BoundsStore(Generic[Bounds]):
         self._make = make
         self.run, self.stage, self._threads = run, stage, threads
         self.cuts: list[Cut] = []
+        # A MILP has closed a gap that the kernels could not.
+        self.milp_has_won = False
         self._bounds: dict[Team, Bounds] = {}
         # Those of the latest teams. The answers are the same without them, only slower.
         self._relaxations: OrderedDict[Team, Relaxations] = OrderedDict()
@@ -105,18 +106,53 @@ class BoundsStore(Generic[Bounds]):
         answers: Answers,
         stop: np.ndarray,
     ) -> None:
-        """Run the kernel. Even with one thread it runs beside the caller, which can then react to Ctrl-C."""
+        if action == BRANCH:
+            return self.branch(
+                team, scenarios, attempts, slack, answers, np.zeros(len(team)), self._cost_step
+            )
+        kept = self._relaxations_for(team, action)
+        return self._by_scenario(work, team, scenarios, action, attempts, float(slack), answers, kept, stop)
+
+    def branch(
+        self,
+        team: Team,
+        scenarios: np.ndarray,
+        nodes: int,
+        slack: float,
+        answers: Answers,
+        wages: Floats,
+        step: float,
+    ) -> None:
+        """Branch and bound, from the relaxations' rates. Solving those again takes a hundredth of its time."""
+        shape, stop = self.run.instance.shows.shape, self.run.clock.flag
+        start = Relaxations(np.zeros((shape[0], len(team) + 1)), np.empty(shape, np.int16))
+        unused = Answers(answers.lower.copy(), np.empty_like(start.rate), answers.upper, answers.assignment)
+        self._by_scenario(work, team, scenarios, RELAX, 0, 0.0, unused, start, stop)
+        self._by_scenario(
+            branch, team, scenarios, wages, step, start.rate, nodes, float(slack), answers, stop
+        )
+
+    def _by_scenario(
+        self, kernel: Callable[..., None], team: Team, scenarios: np.ndarray, *rest: object
+    ) -> None:
         count = self.run.settings.threads
         parts = min(len(scenarios), 1 if count == 1 else 4 * count)
-        arguments = action, attempts, float(slack), answers, self._relaxations_for(team, action), stop
-        tasks = [
-            self._threads.submit(
-                work, self.stage.arrays, np.array(team), scenarios[part::parts].copy(), *arguments
-            )
-            for part in range(parts)
-        ]
-        for task in tasks:
+        arrays = self.stage.arrays
+        self.in_threads(
+            kernel, [(arrays, np.array(team), scenarios[part::parts].copy(), *rest) for part in range(parts)]
+        )
+
+    def in_threads(self, kernel: Callable[..., None], calls: Sequence[tuple[object, ...]]) -> None:
+        """Even with one thread a kernel runs beside the caller, which can then react to Ctrl-C."""
+        for task in [self._threads.submit(kernel, *arguments) for arguments in calls]:
             task.result()
+
+    def with_arrays(self, arrays: StageArrays) -> "BoundsStore[Bounds]":
+        return BoundsStore(self.run, replace(self.stage, arrays=arrays), self._threads, self._make)
+
+    @cached_property
+    def _cost_step(self) -> float:
+        return cost_step(self.stage.arrays, self.run.units.cost, np.zeros(0))
 
     def _relaxations_for(self, team: Team, action: int) -> Relaxations:
         kept, shape = self._relaxations, self.run.instance.shows.shape
@@ -208,12 +244,28 @@ class StageBounds:
         level = int(self._level[scenarios].min())
         scenarios = scenarios[self._level[scenarios] == level]
         scenarios = self._most_urgent_first(scenarios)
-        if level > LAST_SEARCH and (level - LAST_SEARCH) % 2:
-            return self._solve_exactly(int(scenarios[0]), level, slack)
+        packed = self.upper_by_scenario[scenarios] < math.inf
+        pairs = sum(self.team) * len(self._run.instance.patients)
+        action, amount = effort(
+            level, all_differ(self.team) and bool(packed[0]), self._store.milp_has_won, pairs
+        )
+        if action == MILP:
+            return self._solve_exactly(int(scenarios[0]), level, amount, slack)
         if level >= LAST_SEARCH:
-            scenarios = scenarios[:_LONG_SEARCH_BATCH]
+            scenarios = scenarios[packed == packed[0]][:_LONG_SEARCH_BATCH]
         self._level[scenarios] += 1
-        return self._work(scenarios, SEARCH, _attempts(level), slack)
+        return self._work(scenarios, action, amount, slack * (0.99 if action == BRANCH else 1))
+
+    def adopt(self, doctors: Sequence[int], assignment: Assignment) -> None:
+        """Take over the first scenario of an assignment to these doctors, if it is cheaper."""
+        stage, slots = self._store.stage, self._keep_assignment()
+        place = np.full(len(stage.classes.of_doctor) + 1, NOBODY, np.int16)
+        place[sorted(doctors, key=lambda doctor: stage.classes.of_doctor[doctor])] = np.arange(len(doctors))
+        where = place[assignment[0]]
+        cost = Subproblem.of(stage.arrays, 0, self.team).value(where[stage.arrays.shows[0]])
+        if cost < self.upper_by_scenario[0]:
+            self.upper_by_scenario[0], slots[0], self.packed = cost, where, True
+            self._add_up()
 
     def assignment(self, doctors: Sequence[int]) -> Assignment:
         """The assignment behind `upper`, for the given doctors, who must make up this team."""
@@ -261,7 +313,7 @@ class StageBounds:
         if stoppable:
             self._run.clock.check()
 
-    def _solve_exactly(self, scenario: int, level: int, slack: float) -> None:
+    def _solve_exactly(self, scenario: int, level: int, nodes: int, slack: float) -> None:
         stage, slots = self._store.stage, self._keep_assignment()
         coming = stage.arrays.shows[scenario]
         bracket = exact.Bracket(
@@ -269,11 +321,14 @@ class StageBounds:
         )
         problem = Subproblem.of(stage.arrays, scenario, self.team)
         try:
-            exact.tighten(self._run, problem, stage.step, bracket, slack / 2, _node_limit(level))
+            exact.tighten(self._run, problem, stage.step, bracket, slack / 2, nodes)
         finally:
             self.lower_by_scenario[scenario], self.upper_by_scenario[scenario] = bracket.lower, bracket.upper
             slots[scenario, coming] = bracket.where
             self._level[scenario] = EXHAUSTED if bracket.finished else level + 1
+            self._store.milp_has_won |= bool(
+                bracket.upper < math.inf and bracket.upper - bracket.lower <= slack
+            )
             self._add_up()
         self._run.clock.check()
 

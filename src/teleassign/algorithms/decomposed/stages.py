@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from teleassign.algorithms.decomposed.teams import Classes
-from teleassign.algorithms.stage_rules import StageRules
+from teleassign.algorithms.stage_rules import StageRules, common_step
 from teleassign.kernels.arrays import StageArrays
 from teleassign.problem.instance import Instance
 
@@ -39,3 +39,10 @@ class Stage:
             rules.slope[first],
         )
         return Stage(arrays, classes, rules.timing.step)
+
+
+def cost_step(arrays: StageArrays, unit: float, wage: np.ndarray) -> float:
+    """Of which every assignment's cost is a multiple; 0 if there is none, or if rounding could hide it."""
+    costs = np.append(arrays.cost[np.isfinite(arrays.cost)], wage) * unit
+    step = None if arrays.slope.any() else common_step([costs])
+    return step / unit if step and costs.max() * (len(arrays.cost) + len(wage)) < 1e9 * step else 0.0

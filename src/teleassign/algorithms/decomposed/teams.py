@@ -11,6 +11,11 @@ from teleassign.problem.instance import Floats, Instance
 Team = tuple[int, ...]
 
 
+def all_differ(team: Team) -> bool:
+    """No two of the team are alike, in an instance whose doctors are not all alike."""
+    return len(team) > 1 and max(team) == 1
+
+
 @dataclass(frozen=True)
 class Classes:
     """Doctors who differ in working cost at most. A team takes the cheapest of each class.

@@ -7,14 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from teleassign.algorithms.decomposed.master import Master
+from teleassign.algorithms.decomposed.repairs import Repairs
 from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
-from teleassign.algorithms.decomposed.teams import Classes, Team
+from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ
 from teleassign.algorithms.unmoved import Unmoved, without
 from teleassign.problem.instance import Assignment
 from teleassign.problem.solution import Recourse
 
 # Greedy packings beyond this many absences are not stored.
 _KEPT_PACKINGS = 4
+# Once this many absences have needed a packing of their own, all are bounded by repairs.
+_LISTED_BEFORE_REPAIRS = 4
 
 
 class WorstCase:
@@ -38,6 +41,8 @@ class WorstCase:
         self._next: tuple[float, Team] | None = None
         self._normal: Assignment = store.run.instance.nobody_seen()
         self._by_loss: list[list[int]] = []
+        self._repairs: Repairs | None = None
+        self._may_repair = all_differ(team) and Repairs.is_affordable(store, self._roster, self._away)
 
     @property
     def lower(self) -> float:
@@ -70,6 +75,9 @@ class WorstCase:
         return None if upper - self.lower <= slack else bounds.next_level(self._own_slack(bounds, slack))
 
     def refine(self, slack: float) -> None:
+        if self._may_repair and len(self._listed) >= _LISTED_BEFORE_REPAIRS:
+            self._repair()
+            return
         _, present, _, bounds = self._highest()
         bounds.refine(self._own_slack(bounds, slack), keep=len(self._listed) <= _KEPT_PACKINGS)
         if bounds.relaxed:
@@ -99,6 +107,9 @@ class WorstCase:
 
     def recourses(self) -> tuple[Recourse, ...]:
         upper, present, unmoved, bounds = self._highest()
+        if unmoved < bounds.upper and self._repairs is not None:
+            absent = self._classes.missing(self._team, present)
+            return (Recourse(absent, self._repairs.assignment(absent)),)
         if unmoved < bounds.upper:
             counts = zip(self._by_loss, present, strict=True)
             absent = tuple(doctor for group, count in counts for doctor in group[: len(group) - count])
@@ -107,6 +118,15 @@ class WorstCase:
         assignment = bounds.assignment(self._classes.doctors(present))
         # That finishes a greedy packing which the clock cut short, so another absence may now be highest.
         return (Recourse(absent, assignment),) if bounds.upper == upper else self.recourses()
+
+    def _repair(self) -> None:
+        """Replace the unmoved bounds by those of repairs, unless that would raise `upper`."""
+        self._may_repair = False
+        repairs = Repairs(self._store, self._roster, self._away)
+        if repairs.expected.max() <= self.upper:
+            self._repairs, self._listed = repairs, []
+            self._unlisted = ((cost, self._present(absent)) for cost, absent in repairs.costliest_first())
+            self._next = next(self._unlisted)
 
     def _relax(self, present: Team) -> None:
         bounds = self._bounds_of(present)

@@ -1,0 +1,41 @@
+"""What is tried on one scenario at each level of effort."""
+
+from typing import NamedTuple
+
+from teleassign.kernels.scenarios import SEARCH
+
+GREEDY, QUICK, LAST_SEARCH = 0, 1, 3
+EXHAUSTED = 100
+# Beside the main kernel's actions.
+MILP, BRANCH = -1, -2
+
+
+class Effort(NamedTuple):
+    """`amount` counts a search's attempts, or else nodes."""
+
+    action: int
+    amount: int
+
+
+def effort(level: int, may_branch: bool, milp_first: bool, pairs: int) -> Effort:
+    """Three local searches, and then MILPs and longer searches in turn.
+
+    Where it can be used, our own branch and bound comes in after the second search, and replaces the long ones.
+    Which of it and the MILP is faster depends on the data, so they take turns.
+    """
+    if level < LAST_SEARCH or (level == LAST_SEARCH and not may_branch):
+        return Effort(SEARCH, 8 ** (level - 1))
+    step = level - LAST_SEARCH
+    if not may_branch:
+        return (
+            Effort(MILP, 200 * 4 ** min(step - 1, 11))
+            if step % 2
+            else Effort(SEARCH, 64 * 4 ** min(step, 20))
+        )
+    # A MILP's nodes cost ever more as the `pairs` of patient and doctor grow.
+    milp_nodes = min(max(10**9 // max(pairs, 1) ** 2, 200), 30_000)
+    second = Effort(MILP, milp_nodes) if milp_first else Effort(BRANCH, 150)
+    if step < 4:
+        return (Effort(BRANCH, 10), second, Effort(SEARCH, 64), Effort(BRANCH, 3_000))[step]
+    growth = 6 ** min(step // 2 - 2, 6)
+    return Effort(BRANCH, 10_000 * growth) if step % 2 else Effort(MILP, milp_nodes * growth)

@@ -1,0 +1,321 @@
+"""Branch and bound over one scenario, depth first, on the Lagrangian bound. For doctors who all differ.
+
+A choice is ruled out at some depth, and allowed again when the search backs out of it. The table of those depths has
+a row for each doctor and for "not seen", and a column for each patient and for "the doctor stays at home".
+"""
+
+import numpy as np
+
+from teleassign.kernels.arrays import Doctors, Patients
+from teleassign.kernels.best_load import make_scratch
+from teleassign.kernels.cache import kernel, leaf_kernel
+from teleassign.kernels.lagrange import FREE, Ascent, Choices, Node, ascend
+from teleassign.kernels.packing import search
+
+_ALLOWED = 2**31 - 1
+_NODES_OF_ONE_PASS = 500
+_ROOT_STEPS, _NODE_STEPS, _NODES_PER_SEARCH = 300, 60, 16
+_SETTLED_SHARE = 0.03
+# Hard knapsacks use up the nodes sooner, so that a node limit stays a limit on time.
+_STATES_PER_NODE = 100_000
+
+
+@kernel
+def branch_and_bound(
+    coming: Patients,
+    doctors: Doctors,
+    wage: np.ndarray,
+    rate: np.ndarray,
+    lower: float,
+    upper: float,
+    slack: float,
+    nodes: int,
+    best: np.ndarray,
+    stop: np.ndarray,
+) -> tuple[float, float]:
+    """Look for a cost below `upper`, and write its assignment to `best`. Return the lower and the upper bound.
+
+    The cost includes the `wage` of each doctor who sees anybody. If the nodes suffice, the bounds end within `slack`.
+    """
+    patients, places = coming.cost.shape
+    table, columns = (places, patients), (places, patients + 1)
+    node = Node(
+        np.empty(table), np.empty(table), np.empty(patients, np.int64), np.empty(places), np.empty(places)
+    )
+    choices = Choices(
+        np.zeros(columns, np.bool_),
+        np.zeros(columns),
+        np.empty(table, np.int64),
+        np.empty(places),
+        np.empty(places),
+        np.empty(places),
+    )
+    ascent = Ascent(np.empty(patients), np.empty(patients), np.empty(patients), np.empty(patients))
+    scratch, banned, where = (
+        make_scratch(patients, slack / (10 * places)),
+        np.empty(columns, np.int64),
+        np.empty(patients, np.int64),
+    )
+    deepest = min(nodes, patients + places) + 1
+    # By depth: the prices and the bound, and the choice whose other side is still to be searched.
+    prices, bounds, branches = (
+        np.empty((deepest, patients)),
+        np.zeros(deepest),
+        np.empty((deepest, 3), np.int64),
+    )
+    _start(coming, doctors, wage, rate, node, choices.order, prices[0])
+
+    # A pass proves that nothing costs less than `aim`, or finds the optimum. A low aim prunes far more than a poor
+    # incumbent does, so a long search takes several passes.
+    visit, pruned, aim, rise = 0, np.inf, np.inf, (upper - lower) / 10
+    # A plain 0 would have Numba compile the callees once more, for that literal.
+    depth: int = np.int64(0)  # type: ignore[assignment]
+    for spent in range(nodes):
+        if visit == 0:
+            _allow_all(coming, wage, banned)
+            bounds[0], pruned = lower, np.inf
+            if nodes > _NODES_OF_ONE_PASS and lower + 2 * rise < upper:
+                aim, rise = lower + max(rise, slack), rise * 1.5
+        price, enough = prices[depth], min(upper - slack, aim)
+        settled = _settle(coming, doctors, wage, banned, depth, node)
+        bound = max(settled, bounds[depth])
+        if bound < enough:
+            steps, target = _NODE_STEPS if visit else _ROOT_STEPS, min(upper, aim + rise / 4)
+            bound = settled + ascend(
+                price,
+                node,
+                doctors,
+                choices,
+                ascent,
+                scratch,
+                target - settled,
+                enough - settled,
+                steps,
+                stop,
+            )
+        if bound < enough:
+            attempts = 4 if visit == 0 else int(visit % _NODES_PER_SEARCH == 0)
+            found = _round(coming, doctors, wage, rate, node, choices.share, attempts, where, stop)
+            if found < upper:
+                upper, enough = found, min(found - slack, aim)
+                for patient in range(patients):
+                    best[patient] = where[patient]
+        visit += 1
+        if bound < enough:
+            pruned = min(pruned, _rule_out(price, node, choices, bound, enough, banned, depth))
+            bounds[depth] = max(bounds[depth], bound)
+            if _choose(choices.share, banned, branches[depth]):
+                depth += 1
+                bounds[depth] = bounds[depth - 1]
+                for patient in range(patients):
+                    prices[depth, patient] = price[patient]
+                _decide(banned, branches[depth - 1], True, depth)
+        elif depth > 0:
+            pruned = min(pruned, bound)
+            _back_out(banned, depth)
+            depth -= 1
+            _decide(banned, branches[depth], False, depth)
+        else:
+            lower = bounds[0] = max(lower, min(pruned, bound))
+            if lower >= upper - slack:
+                break
+            visit, aim = 0, np.inf
+        if stop[0] or spent + scratch.states[0] // _STATES_PER_NODE > nodes:
+            break
+    return min(max(lower, min(pruned, bounds[0])), upper), upper
+
+
+@leaf_kernel
+def _allow_all(coming: Patients, wage: np.ndarray, banned: np.ndarray) -> None:
+    patients, places = coming.cost.shape
+    for place in range(places):
+        banned[place, patients] = _ALLOWED if wage[place] > 0 else -1
+        for patient in range(patients):
+            banned[place, patient] = _ALLOWED if coming.cost[patient, place] < np.inf else -1
+
+
+@leaf_kernel
+def _back_out(banned: np.ndarray, depth: int) -> None:
+    for place in range(len(banned)):
+        for column in range(banned.shape[1]):
+            if banned[place, column] >= depth:
+                banned[place, column] = _ALLOWED
+
+
+@leaf_kernel
+def _start(
+    coming: Patients,
+    doctors: Doctors,
+    wage: np.ndarray,
+    rate: np.ndarray,
+    node: Node,
+    order: np.ndarray,
+    price: np.ndarray,
+) -> None:
+    """The first prices are those of the linear relaxation, with each wage spread over its doctor's minutes."""
+    patients, places = coming.cost.shape
+    for patient in range(patients):
+        price[patient] = np.inf
+        for place in range(places):
+            cost, minutes = coming.cost[patient, place], coming.minutes[patient, place]
+            node.minutes[place, patient], order[place, patient] = minutes, patient
+            spread = wage[place] / max(doctors.limit[place], 1e-9)
+            price[patient] = min(price[patient], cost + max(rate[place], spread) * minutes)
+
+
+@leaf_kernel
+def _settle(
+    coming: Patients, doctors: Doctors, wage: np.ndarray, banned: np.ndarray, depth: int, node: Node
+) -> float:
+    """Fix the patients who have one place left, and rule out what no longer fits. Return the cost so far."""
+    patients, places = coming.cost.shape
+    changed, settled = True, 0.0
+    while changed:
+        changed, settled = False, 0.0
+        for place in range(places):
+            node.used[place] = 0.0
+        for patient in range(patients):
+            options, last = 0, 0
+            for place in range(places):
+                allowed = banned[place, patient] == _ALLOWED
+                node.cost[place, patient] = coming.cost[patient, place] if allowed else np.inf
+                options, last = options + allowed, place if allowed else last
+            if options == 0:
+                return np.inf
+            node.fixed[patient] = last if options == 1 else FREE
+            if options == 1:
+                node.used[last] += node.minutes[last, patient]
+                settled += node.cost[last, patient]
+                banned[last, patients] = min(banned[last, patients], depth)
+        for doctor in range(places - 1):
+            if node.used[doctor] > doctors.limit[doctor]:
+                return np.inf
+            node.unpaid[doctor] = wage[doctor] if banned[doctor, patients] == _ALLOWED else 0.0
+            settled += wage[doctor] - node.unpaid[doctor]
+            settled += doctors.slope[doctor] * max(0.0, node.used[doctor] - doctors.regular[doctor])
+            for patient in range(patients):
+                too_long = node.used[doctor] + node.minutes[doctor, patient] > doctors.limit[doctor]
+                if too_long and node.fixed[patient] == FREE and banned[doctor, patient] == _ALLOWED:
+                    banned[doctor, patient], changed = depth, True
+    return settled
+
+
+@leaf_kernel
+def _rule_out(
+    price: np.ndarray,
+    node: Node,
+    choices: Choices,
+    bound: float,
+    enough: float,
+    banned: np.ndarray,
+    depth: int,
+) -> float:
+    """Ban each pair that lifts the bound to `enough`. Return the least bound of those pairs.
+
+    A doctor who must take patient i gains at most their best plus a negative gain g_i, and at most the linear
+    relaxation plus a negative g_i − rate·minutes.
+    """
+    least, unseen = np.inf, len(node.used) - 1
+    for place in range(unseen + 1):
+        for patient in range(len(price)):
+            if node.fixed[patient] != FREE or banned[place, patient] != _ALLOWED:
+                continue
+            gain = price[patient] - node.cost[place, patient]
+            rise = -gain
+            if place < unseen:
+                value, net = choices.value[place], gain - choices.rate[place] * node.minutes[place, patient]
+                with_patient = min(value + min(0.0, gain), choices.relaxed[place] + min(0.0, net))
+                rise = max(value, node.unpaid[place]) - with_patient
+            if bound + rise >= enough:
+                banned[place, patient], least = depth, min(least, bound + rise)
+    return least
+
+
+@leaf_kernel
+def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
+    """Write (place, column, whether to take it first) to `branch`. False if every patient has one place at most.
+
+    A doctor who half works comes first; then the patient who is most divided.
+    """
+    places, patients = len(banned), banned.shape[1] - 1
+    most = _SETTLED_SHARE
+    for doctor in range(places - 1):
+        works = share[doctor, patients]
+        if (
+            banned[doctor, patients] == _ALLOWED
+            and min(works, 1 - works) > most
+            and _may_work(banned[doctor])
+        ):
+            most, branch[0], branch[1], branch[2] = min(works, 1 - works), doctor, patients, works > 0.5
+    if most > _SETTLED_SHARE:
+        return True
+    most = -1.0
+    for patient in range(patients):
+        options, favourite, total = 0, 0, 0.0
+        for place in range(places):
+            if banned[place, patient] == _ALLOWED:
+                if options == 0 or share[place, patient] > share[favourite, patient]:
+                    favourite = place
+                options, total = options + 1, total + share[place, patient]
+        divided = max(total, 1.0) - share[favourite, patient]
+        if options > 1 and divided > most:
+            most, branch[0], branch[1], branch[2] = divided, favourite, patient, True
+    return most >= 0
+
+
+@leaf_kernel
+def _may_work(banned: np.ndarray) -> bool:
+    options = 0
+    for patient in range(len(banned) - 1):
+        options += banned[patient] == _ALLOWED
+    return options > 0
+
+
+@leaf_kernel
+def _decide(banned: np.ndarray, branch: np.ndarray, first: bool, depth: int) -> None:
+    """Take one side of a branch: the patient goes to that place or not; the doctor works or not."""
+    places, columns = banned.shape
+    chosen, column, takes = branch[0], branch[1], bool(branch[2]) == first
+    if (column == columns - 1) == takes:
+        banned[chosen, column] = depth
+    elif takes:
+        for place in range(places):
+            if place != chosen:
+                banned[place, column] = min(banned[place, column], depth)
+    else:
+        for patient in range(columns - 1):
+            banned[chosen, patient] = min(banned[chosen, patient], depth)
+
+
+@kernel
+def _round(
+    coming: Patients,
+    doctors: Doctors,
+    wage: np.ndarray,
+    rate: np.ndarray,
+    node: Node,
+    share: np.ndarray,
+    attempts: int,
+    where: np.ndarray,
+    stop: np.ndarray,
+) -> float:
+    """Give each patient their main place, and search from there among the doctors in use. Return the cost."""
+    patients, places = coming.cost.shape
+    limit, paid = np.zeros(places), np.zeros(places)
+    for patient in range(patients):
+        main = 0
+        for place in range(places):
+            if node.cost[place, patient] < np.inf and (
+                node.cost[main, patient] == np.inf or share[place, patient] > share[main, patient]
+            ):
+                main = place
+        where[patient], limit[main] = main, doctors.limit[main]
+    for place in range(places):
+        if wage[place] == 0:
+            limit[place] = doctors.limit[place]
+    in_use = Doctors(doctors.class_of, doctors.regular, limit, doctors.slope)
+    cost = search(coming, in_use, rate, attempts, 0.0, where, stop)
+    for patient in range(patients):
+        cost += wage[where[patient]] - paid[where[patient]]
+        paid[where[patient]] = wage[where[patient]]
+    return cost
