@@ -31,6 +31,7 @@ from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, work
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 _LONG_SEARCH_BATCH = 32
+_PAIRS_OF_A_QUICK_MILP = 300
 _MOST_BYTES_OF_RELAXATIONS = 40_000_000
 _NOT_KEPT = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
 
@@ -246,9 +247,9 @@ class StageBounds:
         scenarios = self._most_urgent_first(scenarios)
         packed = self.upper_by_scenario[scenarios] < math.inf
         pairs = sum(self.team) * len(self._run.instance.patients)
-        action, amount = effort(
-            level, all_differ(self.team) and bool(packed[0]), self._store.milp_has_won, pairs
-        )
+        # Scenarios climb the levels together, so with many of them a vain branching is paid many times over.
+        milp_first = self._store.milp_has_won or (pairs <= _PAIRS_OF_A_QUICK_MILP and len(self._level) > 1)
+        action, amount = effort(level, all_differ(self.team) and bool(packed[0]), milp_first, pairs)
         if action == MILP:
             return self._solve_exactly(int(scenarios[0]), level, amount, slack)
         if level >= LAST_SEARCH:
