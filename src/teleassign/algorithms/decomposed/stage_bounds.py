@@ -261,7 +261,7 @@ class StageBounds:
         """Take over the first scenario of an assignment to these doctors, if it is cheaper."""
         stage, slots = self._store.stage, self._keep_assignment()
         place = np.full(len(stage.classes.of_doctor) + 1, NOBODY, np.int16)
-        place[sorted(doctors, key=lambda doctor: stage.classes.of_doctor[doctor])] = np.arange(len(doctors))
+        place[self.classes.in_class_order(doctors)] = np.arange(len(doctors))
         where = place[assignment[0]]
         cost = Subproblem.of(stage.arrays, 0, self.team).value(where[stage.arrays.shows[0]])
         if cost < self.upper_by_scenario[0]:
@@ -272,8 +272,7 @@ class StageBounds:
         """The assignment behind `upper`, for the given doctors, who must make up this team."""
         if not self.packed:
             return self._run.instance.nobody_seen()
-        class_of = self._store.stage.classes.of_doctor
-        position = np.array([*sorted(doctors, key=lambda doctor: class_of[doctor]), NOBODY], dtype=np.int16)
+        position = np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16)
         return position[self._keep_assignment()]
 
     def _open_scenarios(self, slack: float) -> np.ndarray:

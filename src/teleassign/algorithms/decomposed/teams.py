@@ -44,6 +44,10 @@ class Classes:
         classes = self.of_doctor[np.asarray(doctors, dtype=np.int64)]
         return tuple(np.bincount(classes, minlength=len(self.members)).tolist())
 
+    def in_class_order(self, doctors: Sequence[int]) -> list[int]:
+        """As the kernels number a team's doctors."""
+        return sorted(doctors, key=lambda doctor: self.of_doctor[doctor])
+
     def includes(self, team: Team) -> np.ndarray:
         """For each doctor, whether the team holds them."""
         return self.rank < np.array(team)[self.of_doctor]
