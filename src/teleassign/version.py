@@ -5,6 +5,6 @@ __version__ = "0.2.0"
 
 # What every method shares: the model, the check and the generator.
 ALGORITHM_VERSION = 1
-METHOD_VERSIONS = {"decomposed": 3, "improved": 2, "kkt": 2, "dual": 2}
+METHOD_VERSIONS = {"decomposed": 4, "improved": 2, "kkt": 2, "dual": 2}
 # How a user's files become an instance.
 READING_VERSION = 1

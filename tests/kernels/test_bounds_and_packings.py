@@ -17,9 +17,10 @@ import teleassign
 from teleassign.algorithms.decomposed import search
 from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.patterns import PatternSearch
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, StageBounds
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.run import Run

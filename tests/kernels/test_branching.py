@@ -15,9 +15,10 @@ from instances import BLOCK, make_instance, rhos, small_instances, timed
 import teleassign
 from teleassign.algorithms.decomposed import stage_bounds, worst_case
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.effort import BRANCH, Effort
 from teleassign.algorithms.decomposed.repairs import Repairs
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, StageBounds
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.run import Run

@@ -135,12 +135,13 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
         lower = objective
     optimal = objective - lower <= settings.gap * objective + precision / 1000
     worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
+    gave_up = claimed or Run.of(task).out_of_reach
     # It covers both the luck of the sample and the gap.
     margin = None if solution.margin is None else (1 - settings.normal_weight) * solution.margin
     return _result(
         task,
         status="optimal" if optimal else "time_limit",
-        stopped_by=stopped or ("gap" if optimal else "method" if claimed else "precision"),
+        stopped_by=stopped or ("gap" if optimal else "method" if gave_up else "precision"),
         claimed=claimed,
         objective=objective,
         lower_bound=lower,

@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
 from teleassign.algorithms.decomposed.effort import LAST_SEARCH
-from teleassign.algorithms.decomposed.stage_bounds import (
-    BoundsStore,
-    StageBounds,
-    kernel_threads,
-)
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.stage_rules import StageRules

@@ -18,6 +18,8 @@ class Run:
 
     def __init__(self, task: Task) -> None:
         self._task, self.quick = task, False
+        # A roster's absences were too many to close its gap.
+        self.out_of_reach = False
         self.units, self.clock = task._units, task._clock
         self.instance = self.units.standard_instance(task._instance)
         self.settings = self.units.standard_settings(task._settings)
@@ -88,7 +90,6 @@ class Run:
     def in_users_units(self, solution: Solution | None) -> Solution | None:
         if solution is None:
             return None
-        costs = {
-            name: getattr(solution, name) for name in ("first_stage_cost", "second_stage_cost", "margin")
-        }
+        names = ("first_stage_cost", "second_stage_cost", "second_stage_bound", "margin")
+        costs = {name: getattr(solution, name) for name in names}
         return replace(solution, **{name: cost and cost * self.units.cost for name, cost in costs.items()})

@@ -120,6 +120,8 @@ def _describe(result: "Result", cost: str = "Cost") -> list[str]:
         ),
         "Solved": f"in {result.seconds:.2f} s (solver: {result.solver})",
     }
+    if result.stopped_by == "method" and not result.claimed:
+        rows["Bounds"] = "there are too many possible absences to bound more tightly; ask for a wider gap"
     if result.claimed:
         rows["Bounds"] = f"as claimed by {result.settings.method}; only its assignments were checked"
     if result.confidence_interval:

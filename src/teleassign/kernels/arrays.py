@@ -51,6 +51,9 @@ class Relaxations(NamedTuple):
     choice: np.ndarray
 
 
+NO_RELAXATIONS = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
+
+
 class PresentClasses(NamedTuple):
     """The classes of which a team has `size` doctors. One index past the last stands for "not seen"."""
 

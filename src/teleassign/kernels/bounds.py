@@ -3,15 +3,15 @@
 import numpy as np
 
 from teleassign.kernels.arrays import Patients, PresentClasses
-from teleassign.kernels.cache import kernel
+from teleassign.kernels.cache import kernel, leaf_kernel
 from teleassign.kernels.knapsack import knapsack
-from teleassign.kernels.sorting import descending
 
 # Terms of a bound cancel, so it is lowered by this share of their size to cover their rounding.
 ROUNDING = 1e-14
+_RATE_TRIALS = 64
 
 
-@kernel
+@leaf_kernel
 def time_value(rate: float, regular: float, limit: float, slope: float) -> float:
     """The most that one doctor can earn, net of overtime, by selling minutes at `rate`."""
     return rate * regular + max(0.0, rate - slope) * (limit - regular)
@@ -70,25 +70,34 @@ def pooled_bound(
     return bound
 
 
-@kernel
+@leaf_kernel
 def doctor_value(duration: np.ndarray, gain: np.ndarray, regular: float, limit: float, slope: float) -> float:
-    """The most that one doctor can gain from fractions of patients, net of overtime."""
-    ratio, minutes, size = np.empty(len(gain)), np.empty(len(gain)), 0
-    value, load = 0.0, 0.0
-    for patient in range(len(gain)):
-        if gain[patient] > 0 and duration[patient] <= limit:
-            if duration[patient] > 0:
-                ratio[size], minutes[size] = gain[patient] / duration[patient], duration[patient]
-                size += 1
-            else:
-                value += gain[patient]
-    for item in descending(ratio[:size]):
-        worthwhile = limit if ratio[item] > slope else regular
-        end = min(float(load + minutes[item]), worthwhile)
-        if end <= load:
+    """The most that one doctor can gain from fractions of patients, net of overtime.
+
+    Any rate for a minute bounds that from above. The best one is bracketed by two sets of patients, one too
+    long and one short enough, and the next trial is the rate at which both are worth the same.
+    """
+    rate, capacity = slope, regular
+    long_gain, long_load, short_gain, short_load = 0.0, np.inf, 0.0, 0.0
+    least = np.inf
+    for trial in range(_RATE_TRIALS):
+        surplus, total, load = 0.0, 0.0, 0.0
+        for patient in range(len(gain)):
+            margin = gain[patient] - rate * duration[patient]
+            pays = (margin > 0) & (duration[patient] <= limit)
+            surplus += margin if pays else 0.0
+            total += gain[patient] if pays else 0.0
+            load += duration[patient] if pays else 0.0
+        least = min(least, surplus + time_value(rate, regular, limit, slope))
+        if trial == 0 and load >= regular:
+            if load <= limit:
+                break
+            capacity = limit
+        if load == long_load or (trial > 0 and load == short_load):
             break
-        value += float(ratio[item]) * (end - load) - slope * (
-            max(0.0, end - regular) - max(0.0, load - regular)
-        )
-        load = end
-    return value
+        if load > capacity:
+            long_gain, long_load = total, load
+        else:
+            short_gain, short_load = total, load
+        rate = max(0.0, (long_gain - short_gain) / (long_load - short_load))
+    return least

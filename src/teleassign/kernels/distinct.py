@@ -7,7 +7,7 @@ import numpy as np
 from teleassign.kernels.arrays import Answers, StageArrays
 from teleassign.kernels.branching import branch_and_bound
 from teleassign.kernels.cache import compiling_alone, entry_point
-from teleassign.kernels.repair import repair
+from teleassign.kernels.repair import Roster, repair
 from teleassign.kernels.scenarios import unpack_team, who_comes
 
 
@@ -61,7 +61,7 @@ def load(announce: bool = True) -> None:
     """Compile these kernels, or read them from the cache."""
     table, row, places = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 0), np.int16)
     stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), table, row, row, row)
-    nothing, stop = np.zeros(0, np.int64), np.zeros(1, np.uint8)
+    nothing, pairs, stop = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros(1, np.uint8)
     with compiling_alone(announce, "distinct"):
         branch(
             stage,
@@ -75,4 +75,15 @@ def load(announce: bool = True) -> None:
             Answers(row, table, row, places),
             stop,
         )
-        repair(stage, nothing, places, row, np.zeros((0, 0), np.int64), row, places, stop)
+        repair(
+            Roster(table, table, pairs, row, row, row),
+            table,
+            stage.shows,
+            places,
+            row,
+            pairs,
+            0,
+            row,
+            places,
+            stop,
+        )

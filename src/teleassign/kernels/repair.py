@@ -1,87 +1,207 @@
 """Upper bounds for many absences at once: everyone else keeps their doctor, and the rest are placed greedily."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from teleassign.kernels.arrays import StageArrays
-from teleassign.kernels.cache import entry_point
+from teleassign.kernels.cache import entry_point, leaf_kernel, vector_kernel
 from teleassign.kernels.sorting import descending
+
+# A patient tries this many cheaper doctors. One who is pushed out tries that many, and the first one's doctor.
+_CHOICES, _NEXT_CHOICES = 2, 3
+# The load of an absent doctor.
+_AWAY = 1e300
+
+
+class Roster(NamedTuple):
+    """Patients by doctors, and then by doctor. The last doctor stands for "not seen".
+
+    `ranked` lists each patient's doctors, cheapest first.
+    """
+
+    cost: np.ndarray
+    pace: np.ndarray
+    ranked: np.ndarray
+    regular: np.ndarray
+    limit: np.ndarray
+    slope: np.ndarray
+
+
+class Day(NamedTuple):
+    """One scenario's assignment. Doctor j has the first `size[j]` of `patients_of[j]`."""
+
+    duration: np.ndarray
+    patients_of: np.ndarray
+    size: np.ndarray
+    load: np.ndarray
 
 
 @entry_point
 def repair(
-    stage: StageArrays,
-    class_of: np.ndarray,
+    roster: Roster,
+    duration: np.ndarray,
+    shows: np.ndarray,
     base: np.ndarray,
     probability: np.ndarray,
     absences: np.ndarray,
+    depth: int,
     expected: np.ndarray,
     assignment: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """Add each absence's expected cost to `expected`.
+    """Add each absence's expected cost to `expected`. The `depth` latest patients of each doctor then try to move.
 
-    `base` and the rows of `absences` number the doctors as `class_of` does. If `assignment` has rows, it is a copy
-    of `base`, and gets the moves of the one absence.
+    `base` and the rows of `absences` number the doctors as `roster` does. If `assignment` has rows, it holds
+    nobody, and gets that of the one absence.
     """
-    patients, doctors = base.shape[1], len(class_of)
-    cost, pace = np.empty((patients, doctors)), np.empty((patients, doctors))
-    regular, limit, slope = np.empty(doctors), np.empty(doctors), np.empty(doctors)
-    for doctor in range(doctors):
-        c = class_of[doctor]
-        regular[doctor], limit[doctor], slope[doctor] = stage.regular[c], stage.limit[c], stage.slope[c]
-        for patient in range(patients):
-            cost[patient, doctor] = stage.cost[patient, c]
-            pace[patient, doctor] = stage.pace[patient, c] if len(stage.pace) else 1.0
-    penalty, urgency, load = stage.cost[:, -1], np.empty(patients), np.empty(doctors)
-    patients_of, extra = np.empty((doctors, patients), np.int64), np.empty(doctors)
+    cost, pace, slope = roster.cost, roster.pace, roster.slope
+    patients, unseen = base.shape[1], len(slope) - 1
+    urgency, extra = np.empty(patients), np.empty(unseen)
+    base_size, base_load = np.empty(unseen + 1, np.int64), np.empty(unseen + 1)
+    base_cost, base_patients = np.empty(unseen + 1), np.empty((unseen + 1, patients), np.int64)
+    patients_of, size, load = base_patients.copy(), base_size.copy(), base_load.copy()
 
     for scenario in range(len(base)):
-        duration, total = stage.duration[scenario], 0.0
-        size, base_load, base_cost = np.zeros(doctors, np.int64), np.zeros(doctors), np.zeros(doctors)
+        day = Day(duration[scenario], patients_of, size, load)
         for patient in range(patients):
-            urgency[patient] = penalty[patient] / max(duration[patient], 1e-100)
+            urgency[patient] = cost[patient, unseen] / max(day.duration[patient], 1e-100)
+        for doctor in range(unseen + 1):
+            base_size[doctor], base_load[doctor], base_cost[doctor] = 0, 0.0, 0.0
         for patient in descending(urgency):
-            doctor = int(base[scenario, patient])
-            if doctor >= 0:
-                patients_of[doctor, size[doctor]] = patient
-                size[doctor] += 1
-                base_load[doctor] += duration[patient] * pace[patient, doctor]
+            if shows[scenario, patient]:
+                doctor = int(base[scenario, patient]) if base[scenario, patient] >= 0 else unseen
+                base_patients[doctor, base_size[doctor]] = patient
+                patients_of[doctor, base_size[doctor]] = patient
+                base_size[doctor] += 1
+                base_load[doctor] += day.duration[patient] * pace[patient, doctor]
                 base_cost[doctor] += cost[patient, doctor]
-            elif stage.shows[scenario, patient]:
-                total += penalty[patient]
-        for doctor in range(doctors):
-            base_cost[doctor] += slope[doctor] * max(0.0, base_load[doctor] - regular[doctor])
+        for doctor in range(unseen):
+            base_cost[doctor] += slope[doctor] * max(0.0, base_load[doctor] - roster.regular[doctor])
 
         for row in range(len(absences)):
             if stop[0]:
                 return
-            found, longest = total, 0
-            for doctor in range(doctors):
-                load[doctor] = base_load[doctor]
+            found, longest = 0.0, 0
+            for doctor in range(unseen + 1):
+                load[doctor], size[doctor] = base_load[doctor], base_size[doctor]
+                for slot in range(size[doctor] if depth else 0):
+                    patients_of[doctor, slot] = base_patients[doctor, slot]
             for absent in absences[row]:
-                load[absent], longest = 1e300, max(longest, size[absent])
-            for doctor in range(doctors):
-                found += base_cost[doctor] if load[doctor] < 1e300 else 0.0
+                load[absent], size[absent], longest = _AWAY, 0, max(longest, base_size[absent])
+            for doctor in range(unseen + 1):
+                found += base_cost[doctor] if load[doctor] < _AWAY else 0.0
             for rank in range(longest):
                 for absent in absences[row]:
-                    if rank >= size[absent]:
-                        continue
-                    patient = patients_of[absent, rank]
-                    length, costs, paces = duration[patient], cost[patient], pace[patient]
-                    for doctor in range(doctors):
-                        minutes = length * paces[doctor]
-                        free = regular[doctor] - load[doctor]
-                        free = free if free > 0.0 else 0.0
-                        free = free if free < minutes else minutes
-                        price = costs[doctor] + slope[doctor] * (minutes - free)
-                        extra[doctor] = price if load[doctor] + minutes <= limit[doctor] else np.inf
-                    best, least = -1, penalty[patient]
-                    for doctor in range(doctors):
-                        if extra[doctor] < least:
-                            best, least = doctor, extra[doctor]
-                    if best >= 0:
-                        load[best] += length * paces[best]
-                    found += least
-                    if len(assignment):
-                        assignment[scenario, patient] = best
+                    if rank < base_size[absent]:
+                        found += _place(roster, day, base_patients[absent, rank], extra)
+            if depth:
+                for doctor in range(unseen, -1, -1):
+                    for slot in range(size[doctor] - 1, max(0, size[doctor] - depth) - 1, -1):
+                        _eject(roster, day, doctor, slot)
+                found = _total(roster, day)
             expected[row] += probability[scenario] * found
+            for doctor in range(unseen if len(assignment) else 0):
+                for slot in range(size[doctor]):
+                    assignment[scenario, patients_of[doctor, slot]] = doctor
+
+
+@leaf_kernel
+def _place(roster: Roster, day: Day, patient: int, extra: np.ndarray) -> float:
+    """Give a patient to the doctor who adds the least, and return that cost."""
+    regular, limit, slope, load = roster.regular, roster.limit, roster.slope, day.load
+    length, costs, paces, unseen = (
+        day.duration[patient],
+        roster.cost[patient],
+        roster.pace[patient],
+        len(extra),
+    )
+    for doctor in range(unseen):
+        minutes = length * paces[doctor]
+        free = regular[doctor] - load[doctor]
+        free = free if free > 0.0 else 0.0
+        free = free if free < minutes else minutes
+        price = costs[doctor] + slope[doctor] * (minutes - free)
+        extra[doctor] = price if load[doctor] + minutes <= limit[doctor] else np.inf
+    best, least = unseen, costs[unseen]
+    for doctor in range(unseen):
+        if extra[doctor] < least:
+            best, least = doctor, extra[doctor]
+    _add(roster, day, best, patient)
+    return least
+
+
+@leaf_kernel
+def _eject(roster: Roster, day: Day, doctor: int, slot: int) -> None:
+    """Move one patient to a cheaper doctor, who may pass another patient on or back, if that gains."""
+    cost, pace, ranked, regular, limit, slope = roster
+    duration, patients_of, size, load = day
+    patient = patients_of[doctor, slot]
+    lighter = load[doctor] - duration[patient] * pace[patient, doctor]
+    relief = cost[patient, doctor] + slope[doctor] * max(0.0, load[doctor] - max(lighter, regular[doctor]))
+    best, best_host, best_slot, best_next, tried = 1e-9 * relief, -1, -1, -1, 0
+    for host in ranked[patient]:
+        if cost[patient, host] + best >= relief or tried == _CHOICES:
+            break
+        if host == doctor or load[host] == _AWAY:
+            continue
+        tried += 1
+        hours, most, price = regular[host], limit[host], slope[host]
+        budget = relief - cost[patient, host] + price * max(0.0, load[host] - hours)
+        heavier = load[host] + duration[patient] * pace[patient, host]
+        if budget - _overtime(heavier, hours, most, price) > best:
+            best, best_host, best_slot = budget - _overtime(heavier, hours, most, price), host, -1
+        for other_slot in range(size[host]):
+            other = patients_of[host, other_slot]
+            length = duration[other]
+            left = (
+                budget
+                + cost[other, host]
+                - _overtime(heavier - length * pace[other, host], hours, most, price)
+            )
+            for rank in range(min(_NEXT_CHOICES, len(load)) + 1):
+                following = ranked[other, rank - 1] if rank else doctor
+                before = lighter if following == doctor else load[following]
+                minutes = length * pace[other, following]
+                free = min(minutes, max(0.0, regular[following] - before))
+                gain = left - cost[other, following] - slope[following] * (minutes - free)
+                if (gain > best) & (before + minutes <= limit[following]) & (following != host):
+                    best, best_host, best_slot, best_next = gain, host, other_slot, following
+    if best_host >= 0:
+        _remove(roster, day, doctor, slot)
+        if best_slot >= 0:
+            _add(roster, day, best_next, _remove(roster, day, best_host, best_slot))
+        _add(roster, day, best_host, patient)
+
+
+@vector_kernel
+def _overtime(load: float, regular: float, limit: float, slope: float) -> float:
+    return np.inf if load > limit else slope * max(0.0, load - regular)
+
+
+@leaf_kernel
+def _add(roster: Roster, day: Day, doctor: int, patient: int) -> None:
+    day.patients_of[doctor, day.size[doctor]] = patient
+    day.size[doctor] += 1
+    day.load[doctor] += day.duration[patient] * roster.pace[patient, doctor]
+
+
+@leaf_kernel
+def _remove(roster: Roster, day: Day, doctor: int, slot: int) -> int:
+    patient = day.patients_of[doctor, slot]
+    day.size[doctor] -= 1
+    day.patients_of[doctor, slot] = day.patients_of[doctor, day.size[doctor]]
+    day.load[doctor] -= day.duration[patient] * roster.pace[patient, doctor]
+    return patient
+
+
+@leaf_kernel
+def _total(roster: Roster, day: Day) -> float:
+    total = 0.0
+    for doctor in range(len(day.size)):
+        load = 0.0
+        for slot in range(day.size[doctor]):
+            patient = day.patients_of[doctor, slot]
+            total += roster.cost[patient, doctor]
+            load += day.duration[patient] * roster.pace[patient, doctor]
+        total += roster.slope[doctor] * max(0.0, load - roster.regular[doctor])
+    return total

@@ -4,14 +4,26 @@ import numpy as np
 
 from teleassign.kernels.cache import kernel
 
+# Up to here, counting each key's rank with vector instructions beats merging.
+_COUNTED = 400
+
 
 @kernel
 def descending(keys: np.ndarray) -> np.ndarray:
-    """The positions of `keys` from largest to smallest; equal keys keep their order (merge sort)."""
+    """The positions of `keys` from largest to smallest; equal keys keep their order."""
     size = len(keys)
     order, spare = np.empty(size, np.int64), np.empty(size, np.int64)
+    ordered = True
     for position in range(size):
         order[position] = position
+        ordered = ordered and not np.isnan(keys[position])
+    if size <= _COUNTED and ordered:
+        for position in range(size):
+            key, rank = keys[position], 0
+            for other in range(size):
+                rank += (keys[other] > key) | ((keys[other] == key) & (other < position))
+            order[rank] = position
+        return order
     width = 1
     while width < size:
         for start in range(0, size, 2 * width):

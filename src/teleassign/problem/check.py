@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -157,9 +157,11 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
     for claimed, counted in ((solution.first_stage_cost, first), (solution.second_stage_cost, second)):
         agrees = claimed is None or math.isclose(claimed, counted, rel_tol=1e-6, abs_tol=rounding)
         _require(agrees, f"a cost of {claimed} counts as {counted}")
+    bound = second if solution.second_stage_bound is None else solution.second_stage_bound
+    _require(isinstance(bound, Real) and math.isfinite(bound), "the second stage's bound is not a number")
     return Recount(
         solution,
-        float(settings.mix(first, second)),
+        float(settings.mix(first, max(second, bound))),
         first,
         float(second),
         float(instance.probability @ normal.unserved),

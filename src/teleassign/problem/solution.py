@@ -36,6 +36,8 @@ class Solution:
         margin: Where absences were sampled, half the width of the 95% interval of the second stage's cost.
         fitting: Under a service level, an assignment like `normal` that shows which scenarios fit: those in
             which it sees everyone without overtime. By default, `normal` itself.
+        second_stage_bound: A cost of the second stage that no absence exceeds, where that is known without
+            packing the worst one. If it is above the recounted cost, the objective counts it instead.
     """
 
     roster: Sequence[int]
@@ -45,3 +47,4 @@ class Solution:
     second_stage_cost: float | None = None
     margin: float | None = None
     fitting: Assignment | None = None
+    second_stage_bound: float | None = None

@@ -109,7 +109,9 @@ class Candidate:
             normal.refine(slack / 2)
         while second:
             slack = run.slack(self._second_wages + second.upper)
-            if (level := second.next_level(slack)) is not None and level <= max_level:
+            # In the objective, the bound on a crowd of absences counts already.
+            most = QUICK if self._weighted_second and second.is_crowded(slack) else max_level
+            if (level := second.next_level(slack)) is not None and level <= most:
                 self._refine_second(second, slack)
             elif not second.refine_reported(slack, max_level):
                 break
@@ -120,10 +122,11 @@ class Candidate:
         fitting = self._fit.assignment(self.roster) if self._fit else None
         if second is None:
             return Solution(self.roster, normal, (), first_stage_cost, 0.0, fitting=fitting)
-        recourses = second.recourses()
-        second_stage_cost = self._second_wages + second.upper
+        recourses, cost, bound, margin = second.report()
+        wages = self._second_wages
+        bound = None if bound is None else wages + bound
         return Solution(
-            self.roster, normal, recourses, first_stage_cost, second_stage_cost, second.margin(), fitting
+            self.roster, normal, recourses, first_stage_cost, wages + cost, margin, fitting, bound
         )
 
     def _refine_second(self, second: SecondStage, slack: float) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from teleassign.kernels.scenarios import SEARCH
 
-GREEDY, QUICK, LAST_SEARCH = 0, 1, 3
+GREEDY, QUICK, SLOW, LAST_SEARCH = range(4)
 EXHAUSTED = 100
 # Beside the main kernel's actions.
 MILP, BRANCH = -1, -2

@@ -3,9 +3,11 @@
 import numpy as np
 
 from teleassign.algorithms.decomposed.absences import Absences
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore, Cut
 from teleassign.algorithms.decomposed.effort import GREEDY, QUICK
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
+from teleassign.algorithms.decomposed.second_stage import Report
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.problem.instance import Floats
 from teleassign.problem.solution import Recourse
@@ -50,11 +52,16 @@ class Expectation:
     def refine(self, slack: float) -> None:
         choice = self._choose(slack)
         assert choice is not None
+        choice[1].skip_greedy()
         choice[1].refine(slack / 2)
         # Choosing takes longer than a quick step, so the next largest gaps take theirs too.
         for outcome in np.argsort(-self._gaps(), stable=True)[: len(self._bounds) // _BATCHES]:
+            self._bounds[outcome].skip_greedy()
             while self._bounds[outcome].next_level(slack / 2) in (GREEDY, QUICK):
                 self._bounds[outcome].refine(slack / 2)
+
+    def is_crowded(self, slack: float) -> bool:
+        return False
 
     def refine_reported(self, slack: float, max_level: float) -> bool:
         """An expectation singles out no absence."""
@@ -73,14 +80,17 @@ class Expectation:
             added |= master.add_second_logic_cut(self._team, 0, self.lower, sampled)
         return added
 
-    def margin(self) -> float | None:
+    def report(self) -> Report:
+        return Report(self._recourses(), self.upper, margin=self._margin())
+
+    def _margin(self) -> float | None:
         if self._of_draw is None:
             return None
         return self._absences.sample.margin(
             np.array([bounds.upper for bounds in self._bounds])[self._of_draw]
         )
 
-    def recourses(self) -> tuple[Recourse, ...]:
+    def _recourses(self) -> tuple[Recourse, ...]:
         """Outcomes that were never packed share one entry, in which nobody is seen."""
         packed, rest = [], 0.0
         for present, chance, bounds in zip(self._present, self._chance.tolist(), self._bounds, strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.algorithms.decomposed.absences import Absences
-from teleassign.algorithms.decomposed.stage_bounds import Cut
+from teleassign.algorithms.decomposed.bounds_store import Cut
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible

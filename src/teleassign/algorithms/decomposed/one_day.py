@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, StageBounds
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import cost_step
 from teleassign.kernels.arrays import Answers
 from teleassign.problem.instance import Assignment

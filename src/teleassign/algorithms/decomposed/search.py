@@ -8,18 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from teleassign.algorithms.decomposed.absences import Absences
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
 from teleassign.algorithms.decomposed.candidate import Candidate
-from teleassign.algorithms.decomposed.effort import GREEDY, LAST_SEARCH, QUICK
+from teleassign.algorithms.decomposed.effort import GREEDY, LAST_SEARCH, QUICK, SLOW
 from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.master import GAP_SHARE, Master
 from teleassign.algorithms.decomposed.one_day import is_one_day, solve_one_day
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.service import fit_store
-from teleassign.algorithms.decomposed.stage_bounds import (
-    BoundsStore,
-    StageBounds,
-    kernel_threads,
-)
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.algorithms.decomposed.worst_case import WorstCase
@@ -32,6 +29,8 @@ from teleassign.problem.solution import Solution
 
 # Cheap steps per outer iteration that go into an incumbent, in case the clock stops the search.
 _INCUMBENT_STEPS = 16
+# They must be expected to gain this much more than they have been seen to leave open.
+_WORTHWHILE = 1.25
 # Nodes per outer iteration that go into the whole model, where it is one day. The two then take about equal time.
 _ONE_DAY_NODES = 400
 
@@ -64,6 +63,8 @@ class Search:
             self._classes = Classes.of(instance, *traits)
         self._candidates: dict[Team, Candidate] = {}
         self._best: Candidate | None = None
+        # What quick steps last left of a roster's gap, if that was too much. They will leave as much of the next.
+        self._quick_gap = 0.0
 
     def optimise(self, roster_everyone: bool) -> Solution | None:
         run = self._run
@@ -147,10 +148,15 @@ class Search:
     def _improve_incumbent(self, favourite: Candidate, master: Master) -> None:
         """Pack the roster with the least lower bound: when that could end the search, and now and then."""
         run = self._run
-        near = run.within_gap(run.lower_bound, favourite.lower)
-        steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * self._is_due, favourite.lower
+        near = run.within_gap(run.lower_bound, favourite.lower + self._quick_gap)
+        due = self._is_due and favourite.lower + _WORTHWHILE * self._quick_gap < run.upper_bound
+        steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower
         while steps > 0 and not run.closed and not run.within_gap(favourite.lower, run.upper_bound):
             if not self._step(favourite, self._allowed(favourite), QUICK):
+                if favourite.upper < math.inf and favourite.upper - favourite.lower > self._allowed(
+                    favourite
+                ):
+                    self._quick_gap = favourite.upper - favourite.lower
                 break
             steps -= 1
             if near and not run.within_gap(run.lower_bound, favourite.lower):
@@ -166,6 +172,7 @@ class Search:
         if candidate.upper == math.inf and candidate.lower < math.inf:
             # A packing this tight may take long to decide; have a larger roster in hand first.
             self._find_incumbent(candidate.team, LAST_SEARCH)
+        moved |= self._finish_incumbent(candidate)
         while not run.closed and self._step(candidate, self._allowed(candidate)):
             moved = True
             risen = candidate.lower - before
@@ -173,6 +180,16 @@ class Search:
                 risen > 0 and run.within_gap(candidate.lower, run.upper_bound)
             ):
                 break
+        return moved
+
+    def _finish_incumbent(self, candidate: Candidate) -> bool:
+        """An incumbent that is nearly as good as the master's choice can close the gap too, and has a head start."""
+        run, best, moved = self._run, self._best, False
+        while best is not None and best is not candidate and not run.closed:
+            allowed, behind = self._allowed(best), best.lower - run.lower_bound
+            if behind > allowed / 4 or not self._step(best, allowed - max(0.0, behind), SLOW):
+                break
+            moved = True
         return moved
 
     def _find_incumbent(self, team: Team, max_level: int) -> None:

@@ -1,10 +1,19 @@
 """What the outer loop needs from a roster's second stage, robust or stochastic."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.problem.solution import Recourse
+
+
+class Report(NamedTuple):
+    """The assignments to report, and their cost. `bound` and `margin` are those of a Solution."""
+
+    recourses: tuple[Recourse, ...]
+    cost: float
+    bound: float | None = None
+    margin: float | None = None
 
 
 class SecondStage(Protocol):
@@ -26,14 +35,13 @@ class SecondStage(Protocol):
     def refine(self, slack: float) -> None:
         """Take one step towards a gap of `slack`."""
 
+    def is_crowded(self, slack: float) -> bool:
+        """Whether a gap of `slack` would take many more absences, none of which may be the worst."""
+
     def refine_reported(self, slack: float, max_level: float) -> bool:
         """Take a step that brings the absence to be reported within `slack` of its own bound. False if none is left."""
 
     def add_cuts(self, master: Master, tolerance: float) -> bool:
         """Cut until the master rates this stage within `tolerance` of `lower`. Return whether any cut is new."""
 
-    def margin(self) -> float | None:
-        """Half the width of the 95% interval of `upper`, if absences are sampled."""
-
-    def recourses(self) -> tuple[Recourse, ...]:
-        """The assignments that cost `upper`."""
+    def report(self) -> Report: ...

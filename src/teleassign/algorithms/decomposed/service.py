@@ -5,8 +5,9 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.effort import EXHAUSTED
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, StageBounds
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run

@@ -16,6 +16,14 @@ def all_differ(team: Team) -> bool:
     return len(team) > 1 and max(team) == 1
 
 
+def count_absences(team: Team, away: int) -> float:
+    """How many different teams are left when `away` doctors are absent."""
+    ways = np.ones(1)
+    for count in filter(None, team):
+        ways = np.convolve(ways, np.ones(min(count, away) + 1))[: away + 1].clip(max=1e100)
+    return float(ways[away])
+
+
 @dataclass(frozen=True)
 class Classes:
     """Doctors who differ in working cost at most. A team takes the cheapest of each class.
@@ -51,6 +59,9 @@ class Classes:
     def includes(self, team: Team) -> np.ndarray:
         """For each doctor, whether the team holds them."""
         return self.rank < np.array(team)[self.of_doctor]
+
+    def without(self, team: Team, absent: Sequence[int] | np.ndarray) -> Team:
+        return tuple(np.subtract(team, self.team(absent)).tolist())
 
     def missing(self, team: Team, present: Team) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.includes(team) & ~self.includes(present)).tolist())

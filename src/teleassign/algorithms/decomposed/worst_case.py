@@ -1,30 +1,49 @@
 """The inner loop of the robust model: bounds on a roster's worst absence."""
 
-import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.absence_list import AbsenceList
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore, Cut
+from teleassign.algorithms.decomposed.effort import QUICK, SLOW
+from teleassign.algorithms.decomposed.first_bounds import UnmovedAbsences
 from teleassign.algorithms.decomposed.master import Master
-from teleassign.algorithms.decomposed.repairs import Repairs
-from teleassign.algorithms.decomposed.stage_bounds import BoundsStore, Cut, StageBounds
-from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ
-from teleassign.algorithms.unmoved import Unmoved, without
-from teleassign.problem.instance import Assignment
+from teleassign.algorithms.decomposed.repairs import MOST_ABSENCES, Repairs
+from teleassign.algorithms.decomposed.second_stage import Report
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
+from teleassign.algorithms.decomposed.stand_ins import StandIns
+from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ, count_absences
+from teleassign.algorithms.unmoved import Unmoved
 from teleassign.problem.solution import Recourse
 
 # Greedy packings beyond this many absences are not stored.
 _KEPT_PACKINGS = 4
 # Once this many absences have needed a packing of their own, all are bounded by repairs.
 _LISTED_BEFORE_REPAIRS = 4
+# So many of the costliest repairs are relaxed, since the worst absence is likely among them.
+_RELAXED_REPAIRS = 4
+# More open absences than this are a crowd, which is worked through only if the proof needs it.
+_CROWD = 32
+# Past this many open absences, stand-ins are cheaper than repairs.
+_OPEN_BEFORE_STAND_INS = 20_000
+# The level and the group size of each try.
+_STAND_IN_ROUNDS = ((QUICK, 1), (QUICK, 3), (SLOW, 5))
+
+
+class Step(NamedTuple):
+    level: int
+    take: Callable[[], None]
 
 
 class WorstCase:
-    """Every absence has an upper bound: at first, that of leaving the absent doctors' patients unseen.
+    """The lower bound is that of the worst absence found. The upper bound covers them all.
 
-    Absences are listed lazily, in falling order of that bound. Each step works on whichever has the highest
-    upper bound, so one that cannot be the worst is packed only well enough to show that.
+    Each step works on whichever absence has the highest upper bound, so one that cannot be the worst is packed
+    only well enough to show that. Where many are open, steps that bound them all at once come first.
     """
 
     def __init__(self, store: BoundsStore[StageBounds], classes: Classes, team: Team) -> None:
@@ -33,16 +52,14 @@ class WorstCase:
         self._gamma = store.run.settings.gamma
         # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
         self._away = min(self._gamma, len(self._roster))
+        self._may_crowd = count_absences(team, self._away) > _CROWD
         self._relaxed: set[Team] = set()
         self._worst: tuple[Team, StageBounds] | None = None
-        # A heap of (-upper bound, who is present, bound of the unmoved assignment, bounds).
-        self._listed: list[tuple[float, Team, float, StageBounds]] = []
-        self._unlisted: Iterator[tuple[float, Team]] | None = None
-        self._next: tuple[float, Team] | None = None
-        self._normal: Assignment = store.run.instance.nobody_seen()
-        self._by_loss: list[list[int]] = []
-        self._repairs: Repairs | None = None
+        self._list: AbsenceList | None = None
         self._may_repair = all_differ(team) and Repairs.is_affordable(store, self._roster, self._away)
+        self._stand_ins: StandIns | None = None
+        self._stand_in_bound, self._stand_in_rounds = math.inf, list(_STAND_IN_ROUNDS)
+        self._names_worst_found = False
 
     @property
     def lower(self) -> float:
@@ -50,46 +67,43 @@ class WorstCase:
 
     @property
     def upper(self) -> float:
-        return math.inf if self._unlisted is None else self._highest()[0]
+        return math.inf if self._list is None else min(self._list.highest().upper, self._stand_in_bound)
 
     def relax(self) -> None:
         """Relax the absence that the known cuts rate worst, until that is one which has been relaxed."""
-        while (present := self._present(self._strongest_cut()[1])) not in self._relaxed:
+        while (present := self._classes.without(self._team, self._strongest_cut()[1])) not in self._relaxed:
             self._relax(present)
 
     def start(self, normal: StageBounds) -> None:
-        if self._unlisted is None:
-            self._normal = normal.assignment(self._roster.tolist())
-            unmoved = Unmoved(self._store.run.instance, self._store.run.normal_rules, self._normal)
-            self._by_loss = [
-                sorted(group[:count], key=lambda doctor: -unmoved.loss[doctor])
-                for group, count in zip(self._classes.members, self._team, strict=True)
-            ]
-            self._unlisted = self._absences_by_loss(unmoved)
-            self._next = next(self._unlisted)
+        if self._list is None:
+            run = self._store.run
+            unmoved = Unmoved(run.instance, run.normal_rules, normal.assignment(self._roster.tolist()))
+            first = UnmovedAbsences(unmoved, self._classes, self._team, self._away)
+            self._list = AbsenceList(self._store, self._classes, self._team, first)
 
     def next_level(self, slack: float) -> int | None:
-        upper, present, _, bounds = self._highest()
-        if bounds.relaxed:
-            self._relax(present)
-        return None if upper - self.lower <= slack else bounds.next_level(self._own_slack(bounds, slack))
+        step = self._next_step(slack)
+        return None if step is None else step.level
 
     def refine(self, slack: float) -> None:
-        if self._may_repair and len(self._listed) >= _LISTED_BEFORE_REPAIRS:
-            self._repair()
-            return
-        _, present, _, bounds = self._highest()
-        bounds.refine(self._own_slack(bounds, slack), keep=len(self._listed) <= _KEPT_PACKINGS)
-        if bounds.relaxed:
-            self._relax(present)
+        step = self._next_step(slack)
+        assert step is not None
+        step.take()
+
+    def is_crowded(self, slack: float) -> bool:
+        return self._open(self.lower + slack) > _CROWD
 
     def refine_reported(self, slack: float, max_level: float) -> bool:
         """A mild absence that was packed loosely can have the highest upper bound, and must not be named."""
-        upper, _, _, bounds = self._highest()
+        self._names_worst_found = self.is_crowded(slack)
+        if self._names_worst_found and self._worst is not None:
+            upper, bounds = self._worst[1].upper, self._worst[1]
+        else:
+            upper, bounds = self._absences.highest().upper, self._absences.highest().bounds
         level = bounds.next_level(slack / 2)
         if upper - bounds.lower <= slack or level is None or level > max_level:
             return False
-        bounds.refine(slack / 2, keep=len(self._listed) <= _KEPT_PACKINGS)
+        bounds.refine(slack / 2, keep=len(self._absences) <= _KEPT_PACKINGS)
         return True
 
     def add_cuts(self, master: Master, tolerance: float) -> bool:
@@ -102,34 +116,86 @@ class WorstCase:
             added |= master.add_second_logic_cut(self._worst[0], self._gamma, self.lower)
         return added
 
-    def margin(self) -> None:
-        return None
-
-    def recourses(self) -> tuple[Recourse, ...]:
-        upper, present, unmoved, bounds = self._highest()
-        if unmoved < bounds.upper and self._repairs is not None:
-            absent = self._classes.missing(self._team, present)
-            return (Recourse(absent, self._repairs.assignment(absent)),)
-        if unmoved < bounds.upper:
-            counts = zip(self._by_loss, present, strict=True)
-            absent = tuple(doctor for group, count in counts for doctor in group[: len(group) - count])
-            return (Recourse(absent, without(self._normal, absent)),)
-        absent = self._classes.missing(self._team, present)
+    def report(self) -> Report:
+        if self._names_worst_found and self._worst is not None and self._worst[1].upper <= self.upper:
+            present, bounds = self._worst
+        elif self._stand_ins is not None and self._stand_in_bound < self._absences.highest().upper:
+            present, bounds = (
+                self._classes.without(self._team, self._stand_ins.absent),
+                self._stand_ins.packed,
+            )
+        else:
+            return Report((self._absences.highest_recourse(),), self._absences.highest().upper)
         assignment = bounds.assignment(self._classes.doctors(present))
-        # That finishes a greedy packing which the clock cut short, so another absence may now be highest.
-        return (Recourse(absent, assignment),) if bounds.upper == upper else self.recourses()
+        recourse = Recourse(self._classes.missing(self._team, present), assignment)
+        return Report((recourse,), bounds.upper, bound=self.upper)
+
+    @property
+    def _absences(self) -> AbsenceList:
+        assert self._list is not None
+        return self._list
+
+    def _open(self, target: float) -> float:
+        """Roughly how many absences still lie above `target`."""
+        return self._absences.first.count_above(target) - len(self._absences) if self._may_crowd else 0
+
+    def _next_step(self, slack: float) -> Step | None:
+        top, first = self._absences.highest(), self._absences.first
+        if top.bounds.relaxed:
+            self._relax(top.present)
+        if self.upper - self.lower <= slack:
+            return None
+        target = self.lower + slack
+        left = self._open(target)
+        if left > _CROWD and self._worst is None:
+            return Step(QUICK, self.relax)
+        steps = []
+        if left > _OPEN_BEFORE_STAND_INS and self._stand_in_rounds and not isinstance(first, Repairs):
+            steps.append(Step(self._stand_in_rounds[0][0], self._bound_by_stand_ins))
+        if self._may_repair and (left > _CROWD or len(self._absences) >= _LISTED_BEFORE_REPAIRS):
+            steps.append(Step(QUICK, self._repair))
+        if left > _CROWD and isinstance(first, Repairs) and first.can_polish(target):
+            steps.append(Step(SLOW, partial(self._polish, first, target)))
+        own_slack = self._own_slack(top.bounds, slack)
+        if left > MOST_ABSENCES:
+            self._store.run.out_of_reach |= not steps
+        elif (level := top.bounds.next_level(own_slack)) is not None:
+            level = max(level, SLOW if left > _CROWD else QUICK if steps else level)
+            steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
+        return min(steps, key=lambda step: step.level, default=None)
+
+    def _refine_one(self, present: Team, bounds: StageBounds, slack: float) -> None:
+        bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
+        if bounds.relaxed:
+            self._relax(present)
+
+    def _bound_by_stand_ins(self) -> None:
+        level, group_size = self._stand_in_rounds.pop(0)
+        self.relax()
+        assert self._worst is not None
+        stand_ins = StandIns(self._store, self._roster, self._classes.missing(self._team, self._worst[0]))
+        stand_ins.packed.refine_up_to(level)
+        if (bound := stand_ins.bound(group_size)) < self._stand_in_bound:
+            self._stand_ins, self._stand_in_bound = stand_ins, bound
 
     def _repair(self) -> None:
-        """Replace the unmoved bounds by those of repairs, unless that would raise `upper`."""
+        """Replace the unmoved bounds by those of repairs, unless that would raise the highest."""
         self._may_repair = False
         repairs = Repairs(self._store, self._roster, self._away)
-        if repairs.expected.max() <= self.upper:
-            self._repairs, self._listed = repairs, []
-            self._unlisted = ((cost, self._present(absent)) for cost, absent in repairs.costliest_first())
-            self._next = next(self._unlisted)
+        if repairs.expected.max() <= self._absences.highest().upper:
+            self._list_anew(repairs)
+
+    def _polish(self, repairs: Repairs, target: float) -> None:
+        repairs.polish(target)
+        self._list_anew(repairs)
+
+    def _list_anew(self, repairs: Repairs) -> None:
+        self._list = AbsenceList(self._store, self._classes, self._team, repairs)
+        for present in self._list.costliest(_RELAXED_REPAIRS * self._may_crowd):
+            self._relax(present)
 
     def _relax(self, present: Team) -> None:
-        bounds = self._bounds_of(present)
+        bounds = self._store.of(self._classes.doctors(present))
         bounds.relax()
         self._relaxed.add(present)
         if self._worst is None or bounds.lower > self._worst[1].lower:
@@ -138,58 +204,6 @@ class WorstCase:
     def _own_slack(self, bounds: StageBounds, slack: float) -> float:
         """An absence that is milder than the worst may keep a wider gap."""
         return (slack + max(0.0, self.lower - bounds.lower)) / 2
-
-    def _bounds_of(self, present: Team) -> StageBounds:
-        return self._store.of(self._classes.doctors(present))
-
-    def _present(self, absent: np.ndarray) -> Team:
-        return tuple(np.subtract(self._team, self._classes.team(absent)).tolist())
-
-    def _highest(self) -> tuple[float, Team, float, StageBounds]:
-        """The absence with the highest upper bound. Bounds only fall, so stale entries are fixed on top."""
-        assert self._unlisted is not None
-        while True:
-            if self._listed:
-                stale, present, unmoved, bounds = self._listed[0]
-                upper = min(unmoved, bounds.upper)
-                if upper < -stale:
-                    heapq.heapreplace(self._listed, (-upper, present, unmoved, bounds))
-                    continue
-                # Nothing costs more than seeing nobody, so at the ceiling the unlisted cannot be higher.
-                if self._next is None or upper >= min(self._next[0], self._store.ceiling):
-                    return upper, present, unmoved, bounds
-            assert self._next is not None
-            unmoved, present = self._next
-            heapq.heappush(self._listed, (-unmoved, present, unmoved, self._bounds_of(present)))
-            self._next = next(self._unlisted, None)
-
-    def _absences_by_loss(self, unmoved: Unmoved) -> Iterator[tuple[float, Team]]:
-        """All absences, highest unmoved cost first.
-
-        Within a class the costliest doctors go first, so the cost is concave in the counts, and each absence
-        is one swap away from a costlier one.
-        """
-        loss = unmoved.loss
-        steps = [loss[group].tolist() for group in self._by_loss]
-        costliest = self._roster[np.argsort(-loss[self._roster], stable=True)[: self._away]]
-        first = self._classes.team(costliest)
-        queue, queued = [(0.0, first)], {first}
-        while queue:
-            negated, away = heapq.heappop(queue)
-            absent = [
-                doctor for group, count in zip(self._by_loss, away, strict=True) for doctor in group[:count]
-            ]
-            yield unmoved.cost(absent), tuple(np.subtract(self._team, away).tolist())
-            for back in np.flatnonzero(away).tolist():
-                for gone, count in enumerate(away):
-                    if gone != back and count < self._team[gone]:
-                        swapped = list(away)
-                        swapped[back] -= 1
-                        swapped[gone] += 1
-                        if (neighbour := tuple(swapped)) not in queued:
-                            queued.add(neighbour)
-                            change = steps[gone][count] - steps[back][away[back] - 1]
-                            heapq.heappush(queue, (negated - change, neighbour))
 
     def _strongest_cut(self) -> tuple[Cut | None, np.ndarray]:
         """The known cut that rates this roster's worst case highest, and the doctors whom it takes away."""

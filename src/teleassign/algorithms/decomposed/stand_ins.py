@@ -1,0 +1,83 @@
+"""One upper bound on all absences from a roster, however many there are.
+
+Pack one absence, and call its doctors the stand-ins. In any other absence of that size, as many stand-ins are
+at work as packed doctors are away. A group of m stand-ins can take over from m doctors: each of those gets 1/m of
+every stand-in's regular and overtime minutes. Overtime is convex, so the shares' costs add up to at least the
+true one. What a take-over costs then depends only on one doctor and one group.
+"""
+
+import math
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
+from teleassign.algorithms.decomposed.first_bounds import Absence
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
+from teleassign.algorithms.unmoved import Unmoved
+from teleassign.kernels.arrays import NO_RELAXATIONS, Answers
+from teleassign.kernels.scenarios import SEARCH, work
+from teleassign.problem.instance import Floats
+
+
+class StandIns:
+    """`packed` has the bounds of the roster without the stand-ins, who are `absent`."""
+
+    def __init__(self, store: BoundsStore[StageBounds], roster: np.ndarray, absent: Absence) -> None:
+        self._store, self.absent = store, absent
+        self._doctors = [doctor for doctor in roster.tolist() if doctor not in absent]
+        self.packed = store.of(self._doctors)
+
+    def bound(self, group_size: int) -> float:
+        """Larger groups give each patient more doctors to choose from, and take longer."""
+        run = self._store.run
+        base = Unmoved(run.instance, run.recourse_rules, self.packed.assignment(self._doctors))
+        count = math.ceil(len(self.absent) / group_size)
+        groups = [self.absent[first::count] for first in range(count)]
+        parts = [part for group in groups for part in self._parts(group)]
+        extra = self._take_over_costs(base, parts) - base.at_work[self._doctors]
+        # Whichever doctors a part takes over from, they add no more than the dearest do.
+        dearest = {
+            part: float(np.sort(row)[-len(part) :].sum()) for part, row in zip(parts, extra, strict=True)
+        }
+
+        @cache
+        def least(part: Absence) -> float:
+            """Some of a part may do better on their own: a long consultation does not fit a small share."""
+            splits = (
+                least(some) + least(tuple(doctor for doctor in part if doctor not in some))
+                for some in self._parts(part[1:])
+            )
+            return min([dearest[part], *splits])
+
+        return base.cost(()) + sum(max([0.0, *map(least, self._parts(group))]) for group in groups)
+
+    def _parts(self, group: Absence) -> list[Absence]:
+        """Who of a group may be at work. They cannot outnumber the packed doctors."""
+        sizes = range(1, min(len(group), len(self._doctors)) + 1)
+        return [part for size in sizes for part in combinations(group, size)]
+
+    def _take_over_costs(self, base: Unmoved, parts: list[Absence]) -> Floats:
+        """Parts by packed doctors: the expected cost of that doctor's patients, in one share of the part's time."""
+        store, arrays = self._store, self._store.stage.arrays
+        probability, stop = store.run.instance.probability, store.run.clock.flag
+        scenarios, costs = np.arange(len(probability)), np.empty((len(parts), len(self._doctors)))
+        teams = [np.array(store.stage.classes.team(part)) for part in parts]
+
+        def take_over(column: int) -> None:
+            shows = base.assignment == self._doctors[column]
+            unseen = shows @ arrays.cost[:, -1]
+            for row, part in enumerate(parts):
+                share = arrays._replace(
+                    shows=shows, regular=arrays.regular / len(part), limit=arrays.limit / len(part)
+                )
+                answers = Answers(
+                    np.zeros(len(unseen)), np.zeros((0, 0)), unseen.copy(), np.zeros((0, 0), np.int16)
+                )
+                work(share, teams[row], scenarios, SEARCH, 1, 0.0, answers, NO_RELAXATIONS, stop)
+                costs[row, column] = probability @ answers.upper
+
+        store.in_threads(take_over, [(column,) for column in range(len(self._doctors))])
+        store.run.clock.check()
+        return costs
