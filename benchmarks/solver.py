@@ -169,8 +169,17 @@ def distinct(recipe, _):
     timed("the same, 2RO, with own hours and paces within 20%", sweep(own, gammas), 0.01, 20)
     sized = replace(sized, patients=200, doctors=20, scenarios=100, specialties=4)
     timed("200–20–20 distinct, four specialties, 100 scenarios, Γ = 3", sweep(sized, [3]), 0.01, 600)
-    sized = replace(sized, patients=300, doctors=30, specialties=0)
-    timed("300–30–30 distinct, 100 scenarios, Γ = 4", sweep(sized, [4]), 0.01, 60)
+
+
+def many_absences(recipe, _):
+    for doctors, gamma, gap, megabytes in ((30, 4, 0.01, math.inf), (100, 10, 0.05, 2000)):
+        sized = replace(recipe, patients=10 * doctors, doctors=doctors, scenarios=100, costs="distinct")
+        name = f"{10 * doctors:,}–{doctors}–{doctors} distinct, 100 scenarios, Γ = {gamma}"
+        (one,) = timed(name, sweep(sized, [gamma]), gap, 60, megabytes)
+        two = measure(Case(sized, {"gamma": gamma, "gap": gap, "time_limit": 60, "threads": 2}))
+        ratio, same = one.seconds / two.seconds, (one.objective, one.gap) == (two.objective, two.gap)
+        note = f"{ratio:.2f}×, {'the same' if same else 'another'} answer"
+        report("the same, with two threads", "1.6× faster", [two], ratio >= 1.6 and same, note)
 
 
 def packing(recipe, arguments):
@@ -229,7 +238,7 @@ def limits(recipe, _):
 
 GROUPS = {
     group.__name__: group
-    for group in (baseline, identical, costing, large, distinct, packing, history, limits)
+    for group in (baseline, identical, costing, large, distinct, many_absences, packing, history, limits)
 }
 
 if __name__ == "__main__":

@@ -20,8 +20,11 @@ def descending(keys: np.ndarray) -> np.ndarray:
     if size <= _COUNTED and ordered:
         for position in range(size):
             key, rank = keys[position], 0
-            for other in range(size):
-                rank += (keys[other] > key) | ((keys[other] == key) & (other < position))
+            before, after = keys[:position], keys[position:]
+            for other in range(len(before)):
+                rank += before[other] >= key
+            for other in range(len(after)):
+                rank += after[other] > key
             order[rank] = position
         return order
     width = 1

@@ -1,0 +1,39 @@
+"""A stage's store of bounds, and instances whose doctors all differ."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from instances import BLOCK, make_instance
+
+import teleassign
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
+from teleassign.algorithms.decomposed.stage_bounds import StageBounds
+from teleassign.algorithms.decomposed.stages import Stage
+from teleassign.algorithms.run import Run
+from teleassign.problem.settings import Settings
+
+POOL = ThreadPoolExecutor(1)
+
+
+def make_store(instance, recourse=True, block_minutes=BLOCK):
+    run = Run(teleassign.Task(instance, Settings(block_minutes=block_minutes, gamma=1, rho=0.5)))
+    stage = Stage.of(run.instance, run.recourse_rules if recourse else run.normal_rules)
+    return BoundsStore(run, stage, POOL, StageBounds)
+
+
+def distinct(seed, doctors, patients, scenarios=1, decimals=0, paced=False):
+    """So full that the linear relaxation is well short of the optimum."""
+    random = np.random.default_rng(seed)
+    cost = random.uniform(1, 20, (patients, doctors)).round(decimals)
+    cost[1:][random.random((patients - 1, doctors)) < 0.1] = np.inf
+    cost[0] = np.arange(doctors)
+    return make_instance(
+        (random.uniform(0.3, 1.5, (scenarios, patients)) * BLOCK * doctors / patients * 0.9).round(decimals),
+        doctors,
+        assignment_cost=cost,
+        working_cost=random.uniform(0, 25, doctors).round(decimals) * (random.random(doctors) < 0.8),
+        penalty=random.uniform(10, 60, patients).round(decimals),
+        overtime_cost=random.uniform(0, 4, doctors),
+        max_overtime=random.choice([0, 3, 8], doctors) * (random.random() < 0.6),
+        pace=random.choice([0, 0.5, 1, 1, 1.5, 1.5], cost.shape) if paced else None,
+    )
