@@ -101,6 +101,10 @@ def search(
     least_rate = np.inf
     for doctor in range(unseen):
         least_rate = min(least_rate, max(0.0, rate[class_of[doctor]] - slope[doctor]))
+    # A common price of time drops out only if a patient takes as long with every doctor.
+    for patient in range(patients):
+        for doctor in range(unseen):
+            least_rate *= minutes[patient, class_of[doctor]] == coming.size[patient]
     scale = 1e-6
     for patient in range(patients):
         optional = optional or cost[patient, class_of[unseen]] < np.inf

@@ -50,7 +50,8 @@ class Result:
         status: `optimal` (within the gap asked for), `time_limit` or `infeasible`.
         stopped_by: Why the search ended.
         claimed: True for a user's method, whose bounds and worst absence are its own claim.
-        objective: The roster's cost, which bounds the optimum from above; None without a roster.
+        objective: The roster's cost, which bounds the optimum from above; None without a roster. It is the mix
+            of the two stages' costs, or more where it rests on a bound for absences that were never packed.
         lower_bound: No roster costs less.
         gap: (objective − lower_bound) / objective.
         roster: The ids of the doctors.

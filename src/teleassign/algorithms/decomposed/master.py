@@ -68,8 +68,8 @@ class Master:
             if not (moved := window.follow(run.lower_bound, run.upper_bound)):
                 return self._classes.team([j for j in self._doctors if self.model.rostered[j].value > 0.5])
 
-    def add_cut(self, stage: StageName, cut: Cut, sampled: bool = False) -> bool:
-        """stage ≥ constant − Σ_j value_j·y_j. `Cut` says why that holds."""
+    def add_cut(self, stage: StageName, cut: Cut, sampled: bool = False, ceiling: float = math.inf) -> bool:
+        """stage ≥ min(ceiling, constant − Σ_j value_j·y_j). `Cut` says why that holds."""
 
         def row() -> None:
             room = cut.constant - self._least[stage]
@@ -77,6 +77,8 @@ class Master:
             # And since the stage is never negative, any fraction of a cut holds too.
             scale = min(self._weight[stage] / self._window.unit, CostWindow.CAP / cut.constant)
             right = scale * cut.constant - self._weighted(scale * np.minimum(cut.value, room))
+            if cut.constant > ceiling and self.least_size < self._run.settings.gamma:
+                right -= scale * (cut.constant - ceiling) * self._at_ceiling(stage, ceiling)
             self.model.rows.add(self.model.bound[stage] >= right - scale * room * self._unless_exact(sampled))
 
         return cut.constant > self._least[stage] and self._add(
@@ -170,6 +172,14 @@ class Master:
             excess = float(absences.log_growth.sum()) * (1 - model.exact)
             model.rows.add(self._weighted(absences.log_growth) <= absences.log_most + excess)
         return model.exact
+
+    def _at_ceiling(self, stage: StageName, ceiling: float) -> Any:
+        """A variable that can reach 1 only if the stage is rated as if nobody were seen."""
+        model = self.model
+        if not hasattr(model, "at_ceiling"):
+            model.at_ceiling = pyo.Var(domain=pyo.Binary)
+            model.rows.add(self._holds_unless(stage, ceiling, 1 - model.at_ceiling))
+        return model.at_ceiling
 
     def _at_least(self, doctors: list[int], count: int) -> Any:
         """An expression that can reach 1 only if `count` of `doctors` are rostered."""

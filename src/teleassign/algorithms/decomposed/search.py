@@ -1,6 +1,7 @@
 """The outer loop: the master proposes rosters, and each is bounded only as tightly as the proof needs."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -93,7 +94,7 @@ class Search:
         while True:
             team = master.solve()
             if run.closed:
-                return
+                return None
             candidate = self._candidate(team)
             if self._best is None:
                 self._find_incumbent(team, GREEDY)
@@ -106,11 +107,13 @@ class Search:
                 # The master knows all that is known of this roster and still wants it: spend real effort.
                 moved = self._prove(candidate)
                 if not candidate.add_cuts(master, 0.0) and not moved:
+                    if run.out_of_reach:
+                        self._try_larger(team)
                     return
             if one_day and self._is_due and not run.closed and run.upper_bound < math.inf:
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed:
-                return
+                return None
             run.end_outer()
 
     @property
@@ -194,19 +197,32 @@ class Search:
 
     def _find_incumbent(self, team: Team, max_level: int) -> None:
         """Add doctors to a team, in growing numbers, until cheap packings fit its normal case."""
-        run = self._run
-        rostered = self._classes.includes(team)
+        for candidate in self._growing(team):
+            while candidate.upper == math.inf and self._step(candidate, math.inf, max_level):
+                pass
+            if candidate.upper < math.inf:
+                self._offer(candidate)
+                return
+
+    def _try_larger(self, team: Team) -> None:
+        """A bound on all absences at once is tighter where time is less scarce, which can pay for more doctors."""
+        for candidate in self._growing(team):
+            candidate.relax()
+            if candidate.lower >= self._run.upper_bound:
+                return
+            while not self._run.closed and self._step(candidate, self._allowed(candidate), QUICK):
+                pass
+
+    def _growing(self, team: Team) -> Iterator[Candidate]:
+        """The team, and then with 1, 3, 7 and so on more doctors."""
+        run, rostered = self._run, self._classes.includes(team)
         reach = run.instance.allowed.sum(axis=0) * run.fit_rules.limit
         order = np.lexsort((run.instance.working_cost, -reach, ~rostered))[: run.settings.roster_limit]
         size, stride = sum(team), 1
-        while True:
-            candidate = self._candidate(self._classes.team(order[:size]))
-            while candidate.upper == math.inf and self._step(candidate, math.inf, max_level):
-                pass
-            if candidate.upper < math.inf or size >= len(order):
-                break
+        yield self._candidate(self._classes.team(order[:size]))
+        while size < len(order):
             size, stride = size + stride, 2 * stride
-        self._offer(candidate)
+            yield self._candidate(self._classes.team(order[:size]))
 
     def _step(self, candidate: Candidate, allowed: float, max_level: float = math.inf) -> bool:
         self._run.clock.check()

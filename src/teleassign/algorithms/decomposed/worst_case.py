@@ -110,7 +110,9 @@ class WorstCase:
         cut, absent = self._strongest_cut()
         if cut is None:
             return False
-        added = master.add_cut("second", self._with_absences(cut, absent, master.least_size))
+        added = master.add_cut(
+            "second", self._with_absences(cut, absent, master.least_size), ceiling=self._store.ceiling
+        )
         from_cut = cut.constant - cut.value[self._roster].sum() + cut.value[absent].sum()
         if self._worst is not None and self.lower > from_cut + tolerance:
             added |= master.add_second_logic_cut(self._worst[0], self._gamma, self.lower)
@@ -218,10 +220,13 @@ class WorstCase:
     def _with_absences(self, cut: Cut, absent: np.ndarray, least_size: int) -> Cut:
         """From Q(A) ≥ C − Σ_{j∈A} β_j, the cut  worst case ≥ C + Γ·m − Σ_{j∉Z} β_j·y_j − Σ_{j∈Z} min(β_j, m)·y_j.
 
-        Z is `absent`. Every roster of `least_size` or more has Γ doctors with β ≥ m, or else m = 0. The worst case
+        Z is `absent`. Every roster of `least_size` or more, and of Γ or more, has Γ doctors with β ≥ m. The worst case
         can take Γ doctors away: each of Z who is rostered and has β_j ≥ m, and for every other place one of those.
+        A roster of fewer than Γ costs the ceiling, so the cut holds up to that.
         """
-        least = float(np.sort(cut.value)[least_size - self._gamma]) if least_size >= self._gamma else 0.0
+        if self._gamma > len(cut.value):
+            return Cut(cut.constant, np.zeros_like(cut.value))
+        least = float(np.sort(cut.value)[max(0, least_size - self._gamma)])
         value = cut.value.copy()
         value[absent] = np.minimum(value[absent], least)
         return Cut(cut.constant + least * self._gamma, value)
