@@ -101,10 +101,11 @@ def search(
     least_rate = np.inf
     for doctor in range(unseen):
         least_rate = min(least_rate, max(0.0, rate[class_of[doctor]] - slope[doctor]))
-    # A common price of time drops out only if a patient takes as long with every doctor.
+    # Where minutes depend on the doctor, the bound has no knapsack, and the patients whom it sees may not fit.
+    paced = False
     for patient in range(patients):
         for doctor in range(unseen):
-            least_rate *= minutes[patient, class_of[doctor]] == coming.size[patient]
+            paced |= minutes[patient, class_of[doctor]] != coming.size[patient]
     scale = 1e-6
     for patient in range(patients):
         optional = optional or cost[patient, class_of[unseen]] < np.inf
@@ -119,7 +120,7 @@ def search(
     for attempt in range(attempts):
         if best_cost <= target or stop[0]:
             break
-        swaps_seen = optional and attempt % 2 == 1
+        swaps_seen = optional and (paced or attempt % 2 == 1)
         if attempt > 0:
             if best_cost < np.inf:
                 _copy(best if swaps_seen or not optional else start, where)
