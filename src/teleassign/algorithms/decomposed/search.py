@@ -94,7 +94,7 @@ class Search:
         while True:
             team = master.solve()
             if run.closed:
-                return None
+                return
             candidate = self._candidate(team)
             if self._best is None:
                 self._find_incumbent(team, GREEDY)
@@ -113,7 +113,7 @@ class Search:
             if one_day and self._is_due and not run.closed and run.upper_bound < math.inf:
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed:
-                return None
+                return
             run.end_outer()
 
     @property
