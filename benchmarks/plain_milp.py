@@ -1,13 +1,30 @@
 """The obvious model of a problem without absences, over all scenarios, on HiGHS with one thread."""
 
 import time
+from multiprocessing import get_context
 
 import highspy
 import numpy as np
 
 
 def solve_plainly(problem, gap, seconds):
-    """Return whether the gap was proven, and the seconds that HiGHS took. Building the model is not counted."""
+    """Return whether the gap was proven, and the seconds that HiGHS took. Building the model is not counted.
+
+    On a large model HiGHS overruns its limit many times over, so it runs in a process that can be ended.
+    """
+    context = get_context("spawn")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=_solve, args=(problem, gap, seconds, theirs))
+    child.start()
+    theirs.close()
+    ours.recv()
+    outcome = ours.recv() if ours.poll(seconds + 1) else (False, seconds)
+    child.kill()
+    child.join()
+    return outcome
+
+
+def _solve(problem, gap, seconds, pipe):
     instance, full = problem.instance, problem.options.get("costing") == "full"
     patients, doctors = instance.allowed.shape
     pace = np.ones((patients, doctors)) if instance.pace is None else instance.pace
@@ -38,6 +55,7 @@ def solve_plainly(problem, gap, seconds):
                 row([sees[i, j], rostered[j]], [1, -1])
         for j in range(doctors):
             row([*sees[:, j], overtime[j], rostered[j]], [*minutes[:, j], -1, -instance.block_minutes[j]])
+    pipe.send("built")
     started = time.perf_counter()
     highs.run()
-    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal, time.perf_counter() - started
+    pipe.send((highs.getModelStatus() == highspy.HighsModelStatus.kOptimal, time.perf_counter() - started))

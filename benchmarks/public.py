@@ -93,6 +93,7 @@ def main():
         print(
             "{family} {instance} Γ={gamma}: {lower_bound:.4f} to {upper_bound:.4f} in {seconds:.2f} s, "
             "published {published_upper_bound:.4f}: {verdict}".format(**rows[-1]),
+            *(f"({name}: {value})" for name, value in rows[-1].items() if name.startswith("plain")),
             flush=True,
         )
     table = pd.DataFrame(rows)
