@@ -24,6 +24,7 @@ from instances import (
     with_extreme_costs,
     with_loads_on_the_limit,
     with_nearly_identical_doctors,
+    with_own_time,
     with_rare_absences,
 )
 
@@ -211,6 +212,17 @@ RARE_FAULTS = {
     "large costs cancel": (twisted(58556, (3, 2, 3, 3, 1, 12, 0.2), 54112, [NEAR, EXTREME], 1), 1, 0.99, 2),
     "only assignments cost": (twisted(270, (4, 6, 1, 3, 9, 16, 0), 933610736, [RARE, NEAR], 1e-7), 2, 0.0, 3),
     "presolve is misled": (twisted(0, (4, 2, 3, 4, 0, 16, 0), 0, [NEAR, RARE], 7e4), 3, 0.2, 4),
+    "overtime dwarfs the rest of its row": (
+        with_own_time(
+            twisted(488605861, (3, 5, 1, 2, 1, 12, 0.2), 1241, [EXTREME, with_loads_on_the_limit], 3e-4),
+            2**32,
+            False,
+            "doctor",
+        ),
+        5,
+        0.5,
+        4,
+    ),
 }
 
 

@@ -14,6 +14,8 @@ from teleassign.algorithms.unmoved import loads
 from teleassign.milp.outcome import Outcome, Request
 from teleassign.problem.instance import NOBODY, Assignment, Instance
 
+_SMALLEST_PART = 1e-4
+
 
 def interchangeable_pairs(run: Run) -> list[tuple[int, int]]:
     """Each doctor with the next one who agrees in every cost, limit, pace and allowed patient."""
@@ -54,6 +56,8 @@ def build_stage(
         s.q = pyo.Var([(i, j) for i in patients for j in doctors_of[i]], domain=pyo.Binary)
         s.u = pyo.Var([i for i in patients if r[i] < math.inf], domain=pyo.Binary)
         s.o = pyo.Var([j for j in present if v[j]], domain=pyo.NonNegativeReals)
+        # Very dear overtime is counted in parts of a minute: HiGHS loses η in a row that spans 10⁹.
+        part = {j: max(_SMALLEST_PART, cap / (p * b[j])) if p * b[j] > cap else 1.0 for j in s.o}
         s.rows = pyo.ConstraintList()
         for i in patients:
             run.clock.check()
@@ -67,11 +71,13 @@ def build_stage(
             run.clock.check()
             load = [k[i][j] * d[i] * s.q[i, j] for i in patients if (i, j) in s.q and k[i][j] * d[i]]
             if load:
-                s.rows.add(pyo.quicksum(load) <= T[j] * y + (s.o[j] if v[j] else 0))
+                s.rows.add(pyo.quicksum(load) <= T[j] * y + (part[j] * s.o[j] if v[j] else 0))
             if v[j]:
-                s.rows.add(s.o[j] <= v[j] * y)
+                s.rows.add(part[j] * s.o[j] <= v[j] * y)
         costs += [min(p * c[i][j], cap) * q for (i, j), q in s.q.items()]
-        costs += [min(p * r[i], cap) * u for i, u in s.u.items()] + [p * b[j] * o for j, o in s.o.items()]
+        costs += [min(p * r[i], cap) * u for i, u in s.u.items()] + [
+            p * b[j] * part[j] * o for j, o in s.o.items()
+        ]
     block.cost = pyo.Expression(expr=pyo.quicksum(costs))
 
 
