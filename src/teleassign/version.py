@@ -7,4 +7,4 @@ __version__ = "0.2.0"
 ALGORITHM_VERSION = 1
 METHOD_VERSIONS = {"decomposed": 4, "improved": 2, "kkt": 2, "dual": 2}
 # How a user's files become an instance.
-READING_VERSION = 1
+READING_VERSION = 2

@@ -16,7 +16,7 @@ from hypothesis import given
 from instances import CASES, ROOT, make_instance, small_instances
 
 from teleassign import InputError, InputWarning, read_instance, write_instance
-from teleassign.tables import sources
+from teleassign.tables import delimited, sources
 from teleassign.tables.values import BadValue, parse_number
 
 TABLES = ["doctors", "patients", "scenarios", "assignment_costs"]
@@ -102,7 +102,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_resaved_forms(folder, monkeypatch, form, fast_parser):
     clean = read_instance(folder)
-    monkeypatch.setattr(sources, "FAST_PARSER_CHARACTERS", 0 if fast_parser else 10**9)
+    monkeypatch.setattr(delimited, "FAST_PARSER_CHARACTERS", 0 if fast_parser else 10**9)
     for table in TABLES:
         path = folder / f"{table}.csv"
         rows = list(csv.reader(path.read_text().splitlines()))

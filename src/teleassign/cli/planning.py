@@ -35,5 +35,6 @@ def plan(
         if as_json:
             say_json(made.to_dict())
         else:
-            say(*wording.summary(made), f"Wrote {out / 'plan.html'} and {out / 'plan.xlsx'}.")
+            say(*wording.summary(made), wording.durations_read(made), wording.no_shows_read(made))
+            say(f"Wrote {out / 'plan.html'} and {out / 'plan.xlsx'}.")
     raise exit_status(made.result.status, made.result.objective is not None)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from teleassign.errors import InputError, InputWarning
-from teleassign.planning.history import History, category_key, read_history
+from teleassign.planning.history import read_history
+from teleassign.planning.history_table import History, category_key
 from teleassign.planning.settings import HistoryFormat
 from teleassign.problem.generator import numbered
 from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
@@ -80,7 +81,7 @@ def read_clinic(
         _warn(
             f"{patients_path}: gives no category, so durations come from the whole history. Add that column."
         )
-    elif any(keys) and not by_category:
+    elif any(keys) and not any(history.booked_category) and not by_category:
         _warn(
             f"{history_path}: has no categories, so the patients' are not used. "
             f"Name them with {named('category_column')}."
@@ -90,9 +91,9 @@ def read_clinic(
         key: _pool(history, key if by_category else "", name, history_path) for key, name in typed.items()
     }
 
-    if attendance:
-        rates = {key: _no_show_rate(history, key if by_category else "") for key in typed}
-        default, source = np.array([rates[key] for key in keys]), f"the history's column {attendance}"
+    if history.attendance and no_show_rate is None:
+        rates = {key: _no_show_rate(history, key) for key in typed}
+        default, source = np.array([rates[key] for key in keys]), history.attendance
     else:
         default = np.full(len(keys), no_show_rate or 0.0)
         source = (

@@ -1,129 +1,181 @@
-"""An export of past consultations: how long they took, and who came."""
+"""Reads a history, and where its columns are not the ones that were named, says which settings would read it."""
 
+import difflib
 import re
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, permutations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from teleassign.errors import InputError
+from teleassign.errors import InputError, InputWarning
+from teleassign.planning import consultations
+from teleassign.planning.history_table import History, history_of
 from teleassign.planning.settings import HistoryFormat
-from teleassign.problem.instance import Floats
-from teleassign.spelling import named
-from teleassign.tables.sheet import Sheet
+from teleassign.planning.statuses import Status, own_meaning
+from teleassign.spelling import all_named, named
+from teleassign.tables.header import has_only_names, header_key, stated_unit
+from teleassign.tables.raw import RawTable
+from teleassign.tables.sheet import MissingColumns, Sheet
+from teleassign.tables.sources import read_raw
+from teleassign.tables.stamps import read_stamps
 from teleassign.tables.values import NO, YES, fold
 
-# A median outside these minutes suggests the wrong unit.
-_PLAUSIBLE_MEDIAN = (1, 90)
-# Consultations longer than the block are taken for slips of the record while they are this rare.
-_RARE = 0.02
-_CAME = frozenset(
-    {"came", "attended", "arrived", "show", "showed", "showed up", "seen", "completed", "present"}
+Changes = dict[str, Any]
+
+# Offers are tried on this many rows, and columns.
+_SAMPLE, _MOST_COLUMNS = 500, 200
+_OFFERS = 3
+_DURATION = re.compile(
+    r"dur[aéeç]|dauer|length|elapsed|minutes|seconds|(serv|talk|call|consult|visit|handl)\w*time|时长"
 )
-_STAYED_AWAY = frozenset({"no show", "noshow", "did not come", "did not attend", "dna", "missed", "absent"})
-
-
-@dataclass(frozen=True)
-class History:
-    """`category` goes with `minutes`, the usable durations, and `booked_category` with `came`."""
-
-    rows: int
-    minutes: Floats
-    category: np.ndarray
-    came: np.ndarray
-    booked_category: np.ndarray
-    left_out: list[str]
-
-    def no_show_rate(self) -> float:
-        return float(1 - self.came.mean())
-
-
-def category_key(text: str) -> str:
-    """TRUE in an export and yes in a typed list are one category."""
-    key = fold(text)
-    # Single letters are more likely F for female than F for false.
-    return key if key in ("t", "f", "y", "n") else "yes" if key in YES else "no" if key in NO else key
+_NOT_A_CONSULTATION = re.compile(
+    r"wait|delay|late|lead|queue|hold|sched|plan|book|slot|creat|regist|arriv|expect"
+)
+_START = re.compile(r"start|beg[aiu]n|from|in$|open|inici|début|von|开始")
+_END = re.compile(r"end|stop|fin|to$|out$|clos|complet|left|bis|结束")
+_STATUS = re.compile(r"status|state|outcome|attend|show|came|dna|miss|absent|result")
+_YES_IS_ABSENT = re.compile(r"noshow|dna|miss|absent|didnot|notattend")
 
 
 def read_history(
     path: Path, layout: HistoryFormat, block_minutes: float = np.inf, encoding: str | None = None
 ) -> History:
-    """Rows that cannot be used are left out and reported, not refused: no export is clean."""
-    attendance = layout.attendance_column
-    required = [name for name in (layout.duration_column, layout.category_column, attendance) if name]
-    sheet = Sheet(path, "history", required, [] if layout.category_column else ["category"], [], encoding)
-    minutes, empty, fault = sheet.parse_numbers(
-        layout.duration_column, "seconds" if layout.duration_unit == "seconds" else "minutes"
-    )
-    names, codes = sheet.coded(layout.category_column or "category")
-    category = np.array([category_key(name) for name in names], dtype=object)[codes]
-    came = _attendance(sheet, attendance, bool(layout.attended_column)) if attendance else np.ones(len(sheet))
+    raw = read_raw(path, layout.columns, "history", encoding)
+    if any(layout.words) and not layout.attendance_column and raw.source != "fhir":
+        found = next(_Advice(raw, path, layout).statuses(), None)
+        cure = all_named(found) if found else named("attended_column")
+        raise InputError(f"{path}: status words are given, but no column for them. Add {cure}.")
+    try:
+        history = history_of(raw, path, layout, block_minutes)
+    except (MissingColumns, consultations.WrongColumns) as error:
+        missing = error.missing if isinstance(error, MissingColumns) else []
+        raise InputError([*error.problems, *_Advice(raw, path, layout).offers(missing)]) from None
+    if not layout.attendance_column and raw.source != "fhir":
+        for changes in islice(_Advice(raw, path, layout).statuses(), 1):
+            warnings.warn(
+                f"{path}: one column seems to say who came, but every row was taken for a visit. "
+                f"To use it, add {all_named(changes)} in place of any {named('no_show_rate')}.",
+                InputWarning,
+                stacklevel=1,
+            )
+    return history
 
-    unreadable = ~np.isfinite(minutes) & ~empty
-    doubtful = [row for row in np.flatnonzero(unreadable).tolist() if fault(row).startswith("could be")]
-    sheet.report(np.array(doubtful, dtype=int), layout.duration_column, fault)
-    if sheet.problems:
-        raise InputError(sheet.problems)
-    reasons = {
-        "the patient did not come": came == 0,
-        "the duration is empty": empty,
-        "the duration is not a number": unreadable,
-        "the duration is zero or negative": minutes <= 0,
-    }
-    if 0 < (minutes > block_minutes).sum() <= _RARE * len(sheet):
-        reasons["the consultation is longer than the block"] = minutes > block_minutes
-    usable, left_out = np.ones(len(sheet), dtype=bool), []
-    for reason, applies in reasons.items():
-        if (applies & usable).any():
-            left_out.append(_describe(sheet, applies & usable, f"left out because {reason}"))
-        usable &= ~applies
-    known = ~np.isnan(came)
-    if not known.all():
-        left_out.append(
-            _describe(sheet, ~known, f"left out of the no-show rate because {attendance} is not yes or no")
+
+class _Advice:
+    """Settings are offered only after they have read the top of the file."""
+
+    def __init__(self, raw: RawTable, path: Path, layout: HistoryFormat) -> None:
+        self._raw, self._path, self._layout = raw.head(_SAMPLE), path, layout
+        keys = [header_key(name) for name in raw.header]
+        names = [
+            name.strip() for name, key in zip(raw.header, keys, strict=True) if key and keys.count(key) == 1
+        ]
+        known = has_only_names(raw.header) or any(header_key(name) in keys for name in layout.columns)
+        self._names = names[:_MOST_COLUMNS] if known else []
+
+    def offers(self, missing: list[str]) -> list[str]:
+        layout, base = self._layout, {}
+        if layout.category_column in missing:
+            if not (close := self._closest(layout.category_column)):
+                return []
+            base["category_column"] = close
+        status = next(self.statuses(), {}) if layout.attendance_column in (None, *missing) else {}
+        timing = (
+            [layout.duration_column] if not layout.start_column else [layout.start_column, layout.end_column]
         )
-    if not usable.any():
-        cure = f"{path}, column {layout.duration_column}: has no usable duration. Check {named('duration_column')}."
-        raise InputError([cure, *left_out])
-    _check_unit(sheet, float(np.median(minutes[usable])), layout.duration_unit)
-    return History(len(sheet), minutes[usable], category[usable], came[known] == 1, category[known], left_out)
+        kept = layout.usual_minutes or (missing and not set(timing) & set(missing))
+        tried = [base | one | status for one in ([{}] if kept else self._timings())]
+        working = list(islice(filter(self._works, tried), _OFFERS))
+        if not working and missing and (status or layout.attendance_column) and not kept:
+            lengths = (
+                base
+                | status
+                | {"start_column": None, "end_column": None, "usual_minutes": 15, "spread_minutes": 7}
+            )
+            if self._works(lengths):
+                return [
+                    f"{self._path}: if it records only who came, give the usual length of a consultation and its "
+                    f"standard deviation, with your own figures: {self._spelled(lengths)}"
+                ]
+        return [f"{self._path}: it can be read with {self._spelled(changes)}" for changes in working]
 
+    def statuses(self) -> Iterator[Changes]:
+        """Columns whose name and words tell that some patients came and others did not."""
+        for name in filter(lambda name: _STATUS.search(header_key(name)), self._names):
+            words = [word for word in self._sheet(name).texts(name) if word]
+            spoken = [own_meaning(word) for word in words]
+            flags = sum(fold(word) in YES | NO for word in words)
+            telling = re.search("attend|show|came|dna|absent|missed", header_key(name))
+            if telling and flags > len(words) / 2:
+                absent = bool(_YES_IS_ABSENT.search(header_key(name)))
+                yield {
+                    "attended_column": None if absent else name,
+                    "no_show_column": name if absent else None,
+                }
+            elif {Status.NO_SHOW, Status.NEITHER} & set(spoken) or (any(self._layout.words) and words):
+                yield {"attended_column": name, "no_show_column": None}
 
-def _attendance(sheet: Sheet, column: str, yes_means_came: bool) -> Floats:
-    """1 for came, 0 for did not come, NaN for anything else. Words that speak for themselves are believed."""
+    def _timings(self) -> list[Changes]:
+        """The likeliest first."""
+        clocked = [name for name in self._names if self._holds_times(name)][:8]
+        ranked: list[tuple[int, Changes]] = []
+        for start, end in permutations(clocked, 2):
+            keys = header_key(start), header_key(end)
+            fit = bool(_START.search(keys[0])) + bool(_END.search(keys[1]))
+            stems = _START.sub("", keys[0]), _END.sub("", keys[1])
+            if fit == 2 or len(clocked) == 2:
+                rank = 1 + (stems[0] != stems[1]) + 3 * any(map(_NOT_A_CONSULTATION.search, keys))
+                ranked.append((rank, {"start_column": start, "end_column": end}))
+        for name in self._names:
+            key, sheet = header_key(name), self._sheet(name)
+            if (
+                _DURATION.search(key)
+                or stated_unit(name)[1]
+                or name == self._closest(self._layout.duration_column)
+            ):
+                unit = consultations.plausible_unit(sheet, name, np.ones(len(sheet), dtype=bool))
+                unit = "minutes" if sheet.stated_unit(name) else unit
+                changes = {"start_column": None, "end_column": None, "duration_column": name}
+                rank = 4 * bool(
+                    _NOT_A_CONSULTATION.search(key) or (name in clocked and not _DURATION.search(key))
+                )
+                ranked += [
+                    (rank, changes | {"duration_unit": one}) for one in ([unit] if unit else ["m:ss", "h:mm"])
+                ]
+        return [changes for _, changes in sorted(ranked, key=lambda pair: pair[0])]
 
-    def meaning(text: str) -> float:
-        word = re.sub(r"[-_]", " ", fold(text))
-        if word in _CAME | _STAYED_AWAY:
-            return word in _CAME
-        return (word in YES) == yes_means_came if word in YES | NO else np.nan
+    def _holds_times(self, name: str) -> bool:
+        cells = self._sheet(name).text_cells(name).drop_null()
+        stamps = read_stamps(cells)
+        return bool(np.count_nonzero(~np.isnan(stamps.clock) & ~stamps.date_only) > len(cells) / 2)
 
-    texts, codes = sheet.coded(column)
-    meanings = [meaning(text) for text in texts]
-    if "" in texts and len(texts) == 2 and meanings[1 - texts.index("")] == yes_means_came:
-        sheet.warn(f"column {column} has one mark and empty cells; an empty cell is read as no.")
-        meanings[texts.index("")] = not yes_means_came
-    came = np.array(meanings, dtype=float)[codes]
-    if np.isnan(came).sum() > len(came) / 2:
-        sheet.report(
-            np.flatnonzero(np.isnan(came))[:3], column, "is not yes/no, true/false or 1/0. Check the column."
+    def _works(self, changes: Changes) -> bool:
+        try:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                history = history_of(self._raw, self._path, replace(self._layout, **changes), np.inf)
+        except InputError:
+            return False
+        return (
+            consultations.is_plausible(history.minutes) and replace(self._layout, **changes) != self._layout
         )
-    elif len(came) and np.nanmean(came) < 0.5:
-        other = named("no_show_column" if yes_means_came else "attended_column")
-        sheet.warn(f"by column {column}, {1 - np.nanmean(came):.0%} of patients did not come. Is it {other}?")
-    return came
 
+    def _spelled(self, changes: Changes) -> str:
+        changed = {name: value for name, value in changes.items() if value != getattr(self._layout, name)}
+        # A pair is pasted as a pair, even if one half was right.
+        changed |= {name: changes[name] for name in ("start_column", "end_column") if changes.get(name)}
+        dropped = [named(name) for name, value in changed.items() if value is None]
+        given = all_named({name: value for name, value in changed.items() if value is not None})
+        return given + (f" (and without {' or '.join(dropped)})" if dropped else "")
 
-def _describe(sheet: Sheet, rows: np.ndarray, what: str) -> str:
-    numbers = sheet.row_numbers[rows].tolist()
-    listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
-    return f"{len(numbers):,} row{'s' * (len(numbers) > 1)} {what} (row {listed})."
+    def _closest(self, name: str) -> str | None:
+        keys = {header_key(one): one for one in self._names}
+        close = difflib.get_close_matches(header_key(name), keys, 1, 0.7)
+        return keys[close[0]] if close else None
 
-
-def _check_unit(sheet: Sheet, median: float, unit: str) -> None:
-    if not _PLAUSIBLE_MEDIAN[0] <= median <= _PLAUSIBLE_MEDIAN[1]:
-        other = "seconds" if unit == "minutes" else "minutes"
-        sheet.warn(
-            f"the typical consultation takes {median:.3g} minutes, which looks like the wrong unit. "
-            f"The durations were read as {unit}; if they are {other}, use {named('duration_unit', other)}."
-        )
+    def _sheet(self, name: str) -> Sheet:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return Sheet(self._path, self._raw, [name], [], [])

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from teleassign.algorithms.driver import optimise
 from teleassign.errors import InputError, InputWarning
 from teleassign.planning.clinic import Clinic, read_clinic
@@ -95,12 +97,15 @@ def _make_plan(
         scenarios=int(scenarios),
         test_scenarios=TEST_SCENARIOS,
         history_rows=clinic.history.rows,
-        history_rows_used=len(clinic.history.minutes),
+        history_rows_used=clinic.history.rows_used,
         mean_minutes=float(clinic.usual_minutes.mean()),
         by_category=clinic.by_category,
         no_show_rate=float(clinic.no_show.mean()),
         no_show_source=clinic.no_show_source,
         left_out=clinic.history.left_out,
+        history_mean_minutes=float(clinic.history.minutes.mean()),
+        history_median_minutes=float(np.median(clinic.history.minutes)),
+        durations_given=clinic.history.durations_given,
     )
     made = Plan(result=result, basis=basis, warnings=[])
     if result.objective is None:

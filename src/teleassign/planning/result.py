@@ -64,7 +64,7 @@ class Remedy:
 
 @dataclass(frozen=True)
 class Basis:
-    """What the scenarios were drawn from."""
+    """What the scenarios were drawn from. With `durations_given`, the history told only who came."""
 
     patients: int
     doctors: int
@@ -77,6 +77,9 @@ class Basis:
     no_show_rate: float
     no_show_source: str
     left_out: list[str]
+    history_mean_minutes: float = 0.0
+    history_median_minutes: float = 0.0
+    durations_given: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -88,12 +88,31 @@ def basis(plan: Plan) -> list[str]:
     return [
         f"{count(facts.patients, 'patient')}, {count(facts.doctors, 'doctor')} to choose from "
         f"(at most {settings.max_doctors} on the roster), and a block of {settings.block_minutes:g} minutes.",
-        f"Durations are drawn{' by category' if facts.by_category else ''} from {facts.history_rows_used:,} of the "
-        f"history's {facts.history_rows:,} rows. A booked patient takes {facts.mean_minutes:.1f} minutes on average.",
+        durations_read(plan),
         *facts.left_out,
-        f"On average {facts.no_show_rate:.1%} of patients do not come, from {facts.no_show_source}.",
+        no_shows_read(plan),
         _requirement(plan),
     ]
+
+
+def durations_read(plan: Plan) -> str:
+    facts = plan.basis
+    rows = f"{facts.history_rows_used:,} of the history's {facts.history_rows:,} rows"
+    source = (
+        f"Attendance is counted in {rows}, and durations are drawn around the length that you gave."
+        if facts.durations_given
+        else f"Durations are drawn{' by category' if facts.by_category else ''} from {rows}."
+    )
+    return (
+        f"{source} The typical one is {facts.history_median_minutes:.1f} minutes, and a booked patient takes "
+        f"{facts.mean_minutes:.1f} on average."
+    )
+
+
+def no_shows_read(plan: Plan) -> str:
+    return (
+        f"On average {plan.basis.no_show_rate:.1%} of patients do not come, from {plan.basis.no_show_source}."
+    )
 
 
 def _requirement(plan: Plan) -> str:

@@ -62,7 +62,9 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 def _guess_code_page(raw: bytes, path: Path) -> str:
     """Statistical detectors go wrong on a few names, so the common cases are tested directly."""
-    sample = b"\n".join(line for line in raw[:5_000_000].splitlines() if not line.isascii())
+    first = re.search(rb"[\x80-\xff]", raw)
+    start = raw.rfind(b"\n", 0, first.start()) + 1 if first else 0
+    sample = b"\n".join(line for line in raw[start : start + 5_000_000].splitlines() if not line.isascii())
     as_utf8 = sample.decode(errors="replace")
     if 4 * as_utf8.count("\ufffd") <= sum(not char.isascii() for char in as_utf8):
         # UTF-8 with a few stray bytes: decoding it will point at the first.

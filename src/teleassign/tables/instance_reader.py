@@ -80,7 +80,7 @@ def table_files(folder: Path) -> dict[str, Path]:
 def _read_scenarios(
     path: Path, patients: tuple[str, ...] | None, problems: list[str], encoding: str | None
 ) -> dict[str, Any] | None:
-    sheet = Sheet(
+    sheet = Sheet.read(
         path, "scenarios", ("scenario", "patient", "duration"), ("shows", "probability"), problems, encoding
     )
     if not len(sheet):
@@ -169,7 +169,7 @@ def _probabilities(sheet: Sheet, scenario: np.ndarray, count: int) -> Floats:
 
 def _override_pairs(path: Path, fields: dict[str, Any], problems: list[str], encoding: str | None) -> None:
     """A cost or a pace does not lift a ban by specialty."""
-    sheet = Sheet(path, "assignment_costs", ("patient", "doctor"), ("cost", "pace"), problems, encoding)
+    sheet = Sheet.read(path, "assignment_costs", ("patient", "doctor"), ("cost", "pace"), problems, encoding)
     if "cost" not in sheet and "pace" not in sheet:
         raise InputError(f"{path}: has no column cost or pace. Add or rename one.")
     patient = sheet.positions("patient", fields["patients"], "patients")

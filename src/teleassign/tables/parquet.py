@@ -15,6 +15,7 @@ from teleassign.tables.files import writing
 FORMAT_VERSION = 2
 VERSION_KEY = b"teleassign.format_version"
 MAX_ROWS = MAX_PAIRS
+MAX_BYTES = 2_000_000_000
 _WRITE_AGAIN = "Write it again from its source."
 
 

@@ -40,7 +40,7 @@ class Patients:
 
 def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Doctors:
     required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
-    sheet = Sheet(
+    sheet = Sheet.read(
         path,
         "doctors",
         required,
@@ -71,7 +71,7 @@ def read_patients(
     """Categories stand under `category` or, failing that, under the history's name for them."""
     optional = ["assignment_cost", "specialty", "category", "no_show_probability"]
     optional += [category_column] if category_column else []
-    sheet = Sheet(path, "patients", ("patient", "penalty"), optional, problems, encoding)
+    sheet = Sheet.read(path, "patients", ("patient", "penalty"), optional, problems, encoding)
     _require_rows(sheet, "patients", 1_000_000)
     return Patients(
         sheet.ids("patient"),

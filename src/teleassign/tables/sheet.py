@@ -1,6 +1,7 @@
 """A table's columns as ids, numbers and flags, with every fault noted by file, row and column."""
 
 import difflib
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,36 +14,81 @@ import pyarrow.compute as pc
 
 from teleassign.errors import InputError, InputWarning
 from teleassign.problem.instance import MAX_NUMBER, Floats
-from teleassign.tables.sources import RawTable, cell_text, header_key, read_raw
-from teleassign.tables.values import BadValue, Kind, decimal_mark_shown, fold, parse_flag, parse_number
+from teleassign.tables.header import has_only_names, header_key, stated_unit, timed_key
+from teleassign.tables.raw import RawTable, cell_name, cell_text
+from teleassign.tables.sources import read_raw
+from teleassign.tables.values import (
+    BadValue,
+    Kind,
+    Unit,
+    decimal_mark_shown,
+    fold,
+    parse_flag,
+    parse_number,
+    scaled,
+)
 
 _SHOWN_PER_FAULT = 10
 _OTHER_SPELLINGS = {"specialty": ("speciality",), "specialties": ("specialities", "specialty", "speciality")}
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "合计", "总计"})
 
 
+# A spreadsheet stores a typed 12:30 as hours. From these minutes on, that is unlikely to be meant.
+_UNLIKELY_MINUTES, _UNLIKELY_CONSULTATION = {"max_overtime": 360, "block_minutes": 721}, 180
+_WHOLE_MINUTES = r"^\d+:\d\d:00$"
+
+
+class MissingColumns(InputError):
+    def __init__(self, problems: Sequence[str], missing: Sequence[str] = ()) -> None:
+        super().__init__(problems)
+        self.missing = list(missing)
+
+
 class Sheet:
-    """Faults go to `problems`, which several sheets share, so that a user hears of them all at once."""
+    """Faults go to `problems`, which several sheets share, so that a user hears of them all at once.
+
+    A workbook's cell without a value is such a fault, unless its column is `lenient`.
+    """
 
     def __init__(
         self,
         path: Path,
-        table: str,
+        raw: RawTable,
         required: Sequence[str],
         optional: Sequence[str],
         problems: list[str],
-        encoding: str | None = None,
+        lenient: Sequence[str] = (),
     ) -> None:
-        self.path, self.problems = path, problems
-        raw = read_raw(path, required, table, encoding)
+        self.path, self.problems, self.source = path, problems, raw.source
         self._delimiter = raw.delimiter
-        positions = self._locate(raw, required, optional)
+        positions = self._positions = self._locate(raw, required, optional)
         self._header = {name: raw.header[position].strip() for name, position in positions.items()}
         # Trimming a long column is slow, and both steps below may want the same one.
         simplified = cache(lambda position: _simplify(raw.columns[position]))
         kept = self._data_rows(raw, simplified)
         self.row_numbers = kept + raw.first_row
         self._columns = {name: simplified(position).take(kept) for name, position in positions.items()}
+        self._broken: dict[str, dict[int, str]] = {name: {} for name in positions}
+        for (row, position), fault in sorted(raw.broken.items()):
+            at = int(np.searchsorted(kept, row))
+            for name in (name for name in positions if positions[name] == position and at < len(kept)):
+                self._broken[name][at] = fault
+        for name in positions:
+            if name not in lenient:
+                self._list(np.array(list(self._broken[name]), dtype=int), name, "")
+        if raw.source == "opaque workbook" and any(cells.null_count for cells in self._columns.values()):
+            self.warn("in this format, an error cell or a merged one may be read as empty. Save it as xlsx.")
+
+    @staticmethod
+    def read(
+        path: Path,
+        table: str,
+        required: Sequence[str],
+        optional: Sequence[str],
+        problems: list[str],
+        encoding: str | None,
+    ) -> "Sheet":
+        return Sheet(path, read_raw(path, required, table, encoding), required, optional, problems)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -52,14 +98,66 @@ class Sheet:
 
     def report(self, rows: np.ndarray, column: str, fault: str | Callable[[int], str]) -> None:
         """Note a fault at the given row positions. `fault` follows the value in the message."""
-        for row in rows[:_SHOWN_PER_FAULT].tolist():
-            value = cell_text(self._columns[column][row].as_py())
-            self.problems.append(
-                f"{self.path}, row {self.row_numbers[row]}, column {self._header[column]}: "
-                f"{repr(value[:60]) if value else 'the cell'} {fault if isinstance(fault, str) else fault(row)}"
+        self._list(rows[~self.broken(column)[rows]] if len(rows) else rows, column, fault)
+
+    def fault_at(self, row: int, column: str, fault: str) -> str:
+        """A message that shows this cell alone. One that runs over a line may have swallowed other records."""
+        value = cell_text(self._columns[column][row].as_py())[:60].splitlines()
+        broken = self._broken[column].get(row)
+        place = f"{self.path}, row {self.row_numbers[row]}, column {self._header[column]}"
+        place += f" (cell {self._cell(row, column)})" if broken else ""
+        return f"{place}: {repr(value[0]) if value else 'the cell'} {broken or fault}"
+
+    def broken(self, column: str) -> np.ndarray:
+        """Which rows hold an error, or a formula with no stored value."""
+        return np.isin(np.arange(len(self)), list(self._broken.get(column, ())))
+
+    def broken_cells(self, column: str, rows: np.ndarray) -> str:
+        """The first few among `rows`, with what they show."""
+        first = [row for row in self._broken[column] if rows[row]][:3]
+        return ", ".join(
+            f"{self._cell(row, column)} is {self._columns[column][row].as_py()[:30]}" for row in first
+        )
+
+    def text_cells(self, column: str) -> pa.Array:
+        """With null for an empty cell."""
+        cells = self._columns[column]
+        if pa.types.is_string(cells.type):
+            return cells
+        if pa.types.is_timestamp(cells.type) and cells.type.tz:
+            return pc.binary_join_element_wise(
+                cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string()), "Z", ""
             )
-        if len(rows) > _SHOWN_PER_FAULT:
-            self.problems.append(f"{self.path}: and {len(rows) - _SHOWN_PER_FAULT:,} more rows like that.")
+        if (
+            pa.types.is_timestamp(cells.type)
+            or pa.types.is_time(cells.type)
+            or pa.types.is_integer(cells.type)
+        ):
+            return cells.cast(pa.string())
+        texts, codes = self.coded(column)
+        return pa.array([None if text in ("", "nan") else text for text in texts], pa.string()).take(codes)
+
+    def matching(self, column: str, pattern: str) -> np.ndarray:
+        """Which rows hold text that matches."""
+        cells = self._columns[column]
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            return np.zeros(len(self), dtype=bool)
+        found = pc.match_substring_regex(self.text_cells(column), pattern).fill_null(False)
+        return np.asarray(found.to_numpy(zero_copy_only=False))
+
+    def stated_unit(self, column: str) -> Unit | None:
+        return stated_unit(self._header.get(column, ""))[1]
+
+    def stored_as_hours(self, column: str, minutes: Floats) -> np.ndarray:
+        """Which rows look like minutes:seconds that a spreadsheet took for hours:minutes."""
+        if (
+            "workbook" not in self.source
+            or column not in self
+            or self.stated_unit(column) in ("h:mm", "hours")
+        ):
+            return np.zeros(len(self), dtype=bool)
+        unlikely = _UNLIKELY_MINUTES.get(column, _UNLIKELY_CONSULTATION)
+        return np.asarray(self.matching(column, _WHOLE_MINUTES) & (minutes >= unlikely))
 
     def coded(self, column: str) -> tuple[list[str], np.ndarray]:
         """The column's distinct texts in order of appearance, and each row's position among them."""
@@ -100,7 +198,18 @@ class Sheet:
 
     def numbers(self, column: str, kind: Kind, blank: float | None = None) -> Floats:
         """Checked numbers, with NaN at each fault. An empty cell is `blank`, or a fault if that is None."""
-        values, empty, fault = self.parse_numbers(column, kind)
+        values, empty, fault = self.parse_numbers(
+            column, self.stated_unit(column) or kind if kind == "minutes" else kind
+        )
+        if kind == "minutes":
+            self.report(
+                np.flatnonzero(self.stored_as_hours(column, values)),
+                column,
+                lambda row: (
+                    f"is stored as hours. If minutes:seconds were typed, type {values[row] / 60:.4g}; "
+                    f"otherwise {values[row]:g}, in minutes."
+                ),
+            )
         most = 1 if kind == "share" else MAX_NUMBER
         hint = "Type a share, like 0.1 or 10%." if kind == "share" else "Use a larger unit."
         self.report(np.flatnonzero(~np.isfinite(values) & ~empty), column, fault)
@@ -120,7 +229,7 @@ class Sheet:
         if kind == "share" and "%" in self._header.get(column, "") and self._delimiter is not None:
             kind = "percent"
         if column in self and (plain := self._plain_numbers(column)) is not None:
-            values = plain.to_numpy(zero_copy_only=False) / {"seconds": 60, "percent": 100}.get(kind, 1)
+            values = scaled(plain.to_numpy(zero_copy_only=False), kind)
             empty = plain.is_null().to_numpy(zero_copy_only=False)
             return values, empty, lambda _: "is not a finite number. Type a number such as 12.5."
         distinct, codes = self.coded(column)
@@ -131,6 +240,8 @@ class Sheet:
             except BadValue as error:
                 faults[code] = str(error)
         empty = np.array([not text for text in distinct], dtype=bool)[codes]
+        if kind == "m:ss":
+            _undo_hours(distinct, parsed)
         return parsed[codes], empty, lambda row: faults[codes[row]]
 
     def flags(self, column: str, blank: bool) -> np.ndarray:
@@ -143,6 +254,15 @@ class Sheet:
                 faults[code] = str(error)
         self.report(np.flatnonzero(np.isin(codes, list(faults))), column, lambda row: faults[codes[row]])
         return parsed[codes]
+
+    def _list(self, rows: np.ndarray, column: str, fault: str | Callable[[int], str]) -> None:
+        for row in rows[:_SHOWN_PER_FAULT].tolist():
+            self.problems.append(self.fault_at(row, column, fault if isinstance(fault, str) else fault(row)))
+        if len(rows) > _SHOWN_PER_FAULT:
+            self.problems.append(f"{self.path}: and {len(rows) - _SHOWN_PER_FAULT:,} more rows like that.")
+
+    def _cell(self, row: int, column: str) -> str:
+        return cell_name(int(self.row_numbers[row]), self._positions[column])
 
     def _plain_numbers(self, column: str) -> pa.Array | None:
         """The whole column at once, if it is typed or needs no judgement."""
@@ -177,26 +297,32 @@ class Sheet:
         for cells in self._columns.values():
             if pa.types.is_string(cells.type):
                 marked = cells.filter(pc.match_substring_regex(cells, r"\d[.,]\d"))
-                shown |= {decimal_mark_shown(text) for text in marked[:100_000].unique().to_pylist()}
+                # Only a number's shape matters, and shapes are few.
+                shapes = pc.replace_substring_regex(marked.unique(), "[2-9]", "1").unique()
+                shown |= {decimal_mark_shown(text) for text in shapes.to_pylist()}
         return {mark for mark in shown if mark}
 
     def _locate(self, raw: RawTable, required: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
-        keys = [header_key(name) for name in raw.header]
+        keys, timed = ([key(name) for name in raw.header] for key in (header_key, timed_key))
         positions, faults = {}, []
-        for name in (*required, *optional):
-            for spelling in (name, *_OTHER_SPELLINGS.get(name, ())):
-                if matches := [position for position, key in enumerate(keys) if key == header_key(spelling)]:
+        for name in dict.fromkeys((*required, *optional)):
+            for spelling in map(header_key, (name, *_OTHER_SPELLINGS.get(name, ()))):
+                if matches := [
+                    at for at, key in enumerate(keys if spelling in keys else timed) if key == spelling
+                ]:
                     positions[name] = matches[0]
                     break
             if len(matches) > 1:
                 faults.append(f"{self.path}: has {len(matches)} columns named {name}. Rename all but one.")
         if missing := [name for name in required if name not in positions]:
-            found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip()) or "none"
-            faults.append(
-                f"{self.path}: has no column {', '.join(missing)}. Add or rename it. Its columns: {found}."
-            )
+            cure = "Add a row of column names at the top."
+            # Without a header, its first row is somebody's record.
+            if positions or has_only_names(raw.header):
+                found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip())
+                cure = f"Add or rename it. Its columns: {found}."
+            faults.append(f"{self.path}: has no column {', '.join(missing)}. {cure}")
         if faults:
-            raise InputError(faults)
+            raise MissingColumns(faults, missing)
         unused = {key: raw.header[at] for at, key in enumerate(keys) if at not in positions.values()}
         for name in optional:
             if name not in positions and (
@@ -220,6 +346,17 @@ class Sheet:
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=1)
+
+
+def _undo_hours(texts: list[str], minutes: Floats) -> None:
+    """In a column of minutes:seconds, clocks that are all hours long and without seconds were stored as hours."""
+    clocks = [code for code, text in enumerate(texts) if text.count(":") == 2]
+    if (
+        clocks
+        and all(re.match(_WHOLE_MINUTES, texts[code]) for code in clocks)
+        and np.median(minutes[clocks]) >= 120
+    ):
+        minutes[clocks] /= 60
 
 
 def _simplify(cells: pa.Array) -> pa.Array:

@@ -1,0 +1,57 @@
+"""Times the reading of a history with a start and an end, at two sizes. Each is the best of three.
+
+python benchmarks/history.py [--rows 1000000]
+"""
+
+import argparse
+import tempfile
+import timeit
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from teleassign.planning.history import read_history
+from teleassign.planning.settings import HistoryFormat
+
+FORMS = {
+    "ISO, with a zone": "%Y-%m-%dT%H:%M:%SZ",
+    "day first": "%d/%m/%Y %H:%M:%S",
+    "month first, 12-hour clock": "%m/%d/%Y %I:%M:%S %p",
+    "times of day": "%H:%M:%S",
+}
+LAYOUT = HistoryFormat(start_column="began", end_column="ended", attended_column="status")
+
+
+def seconds_to_read(path, table, minutes):
+    table.to_csv(path, index_label="visit")
+    np.testing.assert_allclose(read_history(path, LAYOUT).minutes, minutes)
+    return min(timeit.repeat(lambda: read_history(path, LAYOUT), number=1, repeat=3))
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    rows, random = parser.parse_args().rows, np.random.default_rng(0)
+    began = pd.Timestamp("2025-01-01") + pd.to_timedelta(
+        np.sort(random.integers(0, 5 * 365 * 86_400, rows)), "s"
+    )
+    seconds = random.integers(120, 2400, rows)
+    times = {"began": began, "ended": began + pd.to_timedelta(seconds, "s")}
+    print(f"| Times | {rows // 10:,} rows (s) | {rows:,} rows (s) | Ratio |\n| --- | ---: | ---: | ---: |")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, form in FORMS.items():
+            table = pd.DataFrame(
+                {key: column.strftime(form) for key, column in times.items()} | {"status": "Completed"}
+            )
+            small, large = (
+                seconds_to_read(Path(folder) / "history.csv", table[:count], seconds[:count] / 60)
+                for count in (rows // 10, rows)
+            )
+            print(f"| {name} | {small:.2f} | {large:.2f} | {large / small:.1f}× |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""A table as it stands in a file, before any column is understood."""
+
+import datetime
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import pyarrow as pa
+
+# In an `opaque workbook`, an error cell cannot be told from an empty one.
+Source = Literal["text", "parquet", "workbook", "opaque workbook", "fhir"]
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """`first_row` is the number that a spreadsheet shows for the first row of data.
+
+    `broken` says what is wrong with a workbook's cells that have no value, by position of row and column.
+    """
+
+    source: Source
+    header: list[str]
+    columns: list[pa.Array]
+    first_row: int
+    delimiter: str | None = None
+    broken: Mapping[tuple[int, int], str] = field(default_factory=dict)
+
+    def head(self, rows: int) -> "RawTable":
+        broken = {place: fault for place, fault in self.broken.items() if place[0] < rows}
+        return replace(self, columns=[column[:rows] for column in self.columns], broken=broken)
+
+
+def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
+    return [pa.array([row[c] if c < len(row) else "" for row in rows], pa.string()) for c in range(width)]
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as a person would type it."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    if isinstance(value, bytes):
+        text = value.decode(errors="replace")
+        is_text = text.isprintable() and "\ufffd" not in text
+        return text if is_text else str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        sign = "-" if value.total_seconds() < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
+    return str(value)
+
+
+def cell_name(row: int, column: int) -> str:
+    """C4 for row 4 and the column at position 2."""
+    letters = ""
+    while column >= 0:
+        letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row}"
