@@ -1,6 +1,6 @@
 """Draws the performance profiles of a run of public.py.
 
-    python benchmarks/profiles.py RUN.csv [MORE.csv ...] --out docs/images/profile.png
+    python benchmarks/profiles.py RUN.csv [MORE.csv ...] --out docs/images/profiles.png
 
 A curve gives the share of cases that a method proves within some factor of the faster one's time.
 """
@@ -26,8 +26,10 @@ def draw(axes, title, seconds):
         share = (ratio.to_numpy() <= factors[:, None]).mean(axis=1)
         axes.step(factors, 100 * share, dashes, where="post", color=colour, label=name)
     axes.set(title=f"{title} ({len(seconds)} cases)", xscale="log", xlim=(1, WIDEST), ylim=(0, 102))
+    axes.xaxis.set_major_formatter("{x:,.0f}×")
+    axes.xaxis.set_minor_formatter("")
     axes.set_xlabel("Time over that of the faster")
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
 def main():
@@ -42,7 +44,7 @@ def main():
     plain = runs.plain_seconds.where(runs.plain_proven.eq(True), np.inf)
     published = runs.published_seconds.where(runs.published_seconds < PUBLISHED_LIMIT, np.inf)
     with figure_style():
-        figure = Figure((8, 3), layout="constrained")
+        figure = Figure((8.4, 3.3), layout="constrained")
         left, right = figure.subplots(1, 2, sharey=True)
         both = pd.DataFrame({"teleassign": ours, "plain MILP, same machine": plain})
         draw(left, "SSLP, Holmberg and assignment", both[runs.plain_seconds.notna()])
