@@ -29,6 +29,8 @@ from instances import (
 )
 
 import teleassign
+from teleassign.algorithms.driver import optimise
+from teleassign.problem.settings import Settings
 
 METHODS = ["decomposed", "improved", "kkt", "dual"]
 EXPECTED = list(csv.DictReader((CASES / "expected.csv").read_text().splitlines()))
@@ -191,6 +193,23 @@ def test_every_combination_of_hours_pace_costing_and_model(
 @given(timed(awkward_instances), gammas, rhos, limits, gaps)
 def test_the_papers_methods_with_own_hours_and_paces(method, solver, instance, gamma, rho, max_doctors, gap):
     assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(small_instances, gammas, rhos, st.sampled_from(["paper", "full"]), st.data())
+def test_the_best_roster_that_holds_given_doctors(instance, gamma, rho, costing, data):
+    required = data.draw(st.lists(st.sampled_from(range(len(instance.doctors))), min_size=1, unique=True))
+    most = data.draw(st.integers(len(required), 4))
+    chosen = Settings(block_minutes=BLOCK, gamma=gamma, rho=rho, max_doctors=most, gap=0, costing=costing)
+    result, truth = optimise(instance, chosen, required=required), Enumeration(instance, BLOCK, costing)
+    best = min(
+        truth.wtc(roster, gamma, rho) for roster in truth.rosters(most) if set(required) <= set(roster)
+    )
+    if best == math.inf:
+        assert result.status == "infeasible"
+    else:
+        assert (result.status, result.objective) == ("optimal", close(best))
+        assert set(required) <= set(positions(instance, result.roster))
 
 
 def twisted(seed, sizes, twist_seed, twists, scale):

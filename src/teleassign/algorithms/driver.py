@@ -3,7 +3,7 @@
 import copy
 import math
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from importlib import metadata
@@ -36,13 +36,14 @@ def optimise(
     roster_everyone: bool = False,
     interruptible: bool = False,
     quick: bool = False,
+    required: Sequence[int] = (),
     on_bounds: Callable[[float, float], None] | None = None,
 ) -> Result:
-    """Choose the best roster. `roster_everyone` and `quick` are those of `decomposed`."""
+    """Choose the best roster. `roster_everyone`, `quick` and `required` are those of `decomposed`."""
     settings = settings.for_instance(instance)
     method = _prepared_method(instance, settings)
-    if roster_everyone or quick:
-        method = partial(decomposed, roster_everyone=roster_everyone, quick=quick)
+    if roster_everyone or quick or required:
+        method = partial(decomposed, roster_everyone=roster_everyone, quick=quick, required=required)
     task = Task(instance, settings, on_bounds)
     with task._clock.running(interruptible):
         if settings.costing == "paper" and (reason := infeasibility.evident(Run.of(task))):

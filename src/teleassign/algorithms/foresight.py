@@ -8,6 +8,7 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
 from teleassign.algorithms.decomposed.effort import LAST_SEARCH
+from teleassign.algorithms.decomposed.service import FitBounds
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.run import Run
@@ -37,16 +38,29 @@ def overrun(run: Run, roster: Sequence[int], long_steps: int = 0) -> Overrun:
     return Overrun(bounds.upper_by_scenario * run.units.time, bounds.lower_by_scenario > timing.tolerance)
 
 
+def fits(run: Run, roster: Sequence[int]) -> np.ndarray:
+    """By scenario, whether the short searches find a way to see everyone without overtime."""
+    stage = Stage.of(run.instance.without_assignment_costs(), run.fit_rules)
+    return np.isfinite(_refine(run, stage, roster, 0.0, 0, FitBounds).upper_by_scenario)
+
+
 def recourse(run: Run, present: Sequence[int]) -> Assignment:
     """By local search alone, which keeps a thousand scenarios quick."""
     slack = run.settings.gap * float(run.instance.working_cost[list(present)].sum())
     return _refine(run, Stage.of(run.instance, run.recourse_rules), present, slack, 0).assignment(present)
 
 
-def _refine(run: Run, stage: Stage, doctors: Sequence[int], slack: float, long_steps: int) -> StageBounds:
+def _refine(
+    run: Run,
+    stage: Stage,
+    doctors: Sequence[int],
+    slack: float,
+    long_steps: int,
+    kind: type[StageBounds] = StageBounds,
+) -> StageBounds:
     """All the short searches, then at most `long_steps` long searches and MILPs."""
     with kernel_threads(run) as pool:
-        bounds = BoundsStore(run, stage, pool, StageBounds).of(doctors)
+        bounds = BoundsStore(run, stage, pool, kind).of(doctors)
         with suppress(Stopped):
             while (level := bounds.next_level(slack)) is not None:
                 if level >= LAST_SEARCH:

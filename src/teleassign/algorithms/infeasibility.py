@@ -72,8 +72,9 @@ def explain(run: Run) -> Infeasibility:
     wanted = (
         f"scenarios of probability {settings.service_level:g}" if settings.service_level else "every scenario"
     )
+    booked = ", with those who have bookings," * bool(run.required)
     opening, names = (
-        f"No roster of at most {len(roster)} doctor(s) fits {wanted}.",
+        f"No roster of at most {len(roster)} doctor(s){booked} fits {wanted}.",
         ", ".join(instance.doctor_ids(roster)),
     )
     stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
@@ -102,8 +103,8 @@ def _widest_roster(run: Run) -> list[int]:
     """Greedily, the doctors who relieve the patients with the fewest doctors so far."""
     instance, room = run.instance, run.fit_rules.limit + run.timing.tolerance
     minutes = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
-    roster: list[int] = []
-    for _ in range(min(run.settings.roster_limit, len(instance.doctors))):
+    roster = list(run.required)
+    for _ in range(len(roster), min(run.settings.roster_limit, len(instance.doctors))):
         served = instance.allowed[:, roster].sum(axis=1)
         relief = (minutes / (served + 1e-6)) @ instance.allowed * room
         relief[roster] = -1

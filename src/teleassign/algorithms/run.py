@@ -18,6 +18,8 @@ class Run:
 
     def __init__(self, task: Task) -> None:
         self._task, self.quick = task, False
+        # The doctors whom every roster holds.
+        self.required: list[int] = []
         # A roster's absences were too many to close its gap.
         self.out_of_reach = False
         self.units, self.clock = task._units, task._clock

@@ -128,6 +128,8 @@ class Master:
         model.switches = pyo.VarList(domain=pyo.Binary)
         model.rows = pyo.ConstraintList()
         model.rows.add(self._count(self._doctors) <= run.settings.roster_limit)
+        for doctor in run.required:
+            model.rows.add(model.rostered[doctor] >= 1)
         for need in (need for need in run.needs if need.count):
             model.rows.add(self._weighted(need.doctors.astype(float)) >= need.count)
             room = np.minimum(run.fit_rules.room * need.doctors, need.minutes)

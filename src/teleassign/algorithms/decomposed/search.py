@@ -1,7 +1,7 @@
 """The outer loop: the master proposes rosters, and each is bounded only as tightly as the proof needs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -36,10 +36,15 @@ _WORTHWHILE = 1.25
 _ONE_DAY_NODES = 400
 
 
-def decomposed(task: Task, roster_everyone: bool = False, quick: bool = False) -> Solution | None:
-    """The default method. With `roster_everyone`, it only finds the cost of the roster of all doctors."""
+def decomposed(
+    task: Task, roster_everyone: bool = False, quick: bool = False, required: Sequence[int] = ()
+) -> Solution | None:
+    """The default method. Every roster holds the `required` doctors.
+
+    With `roster_everyone`, it only finds the cost of the roster of all doctors.
+    """
     run = Run.of(task)
-    run.quick = quick
+    run.quick, run.required = quick, list(required)
     with kernel_threads(run) as pool:
         return run.in_users_units(Search(run, pool).optimise(roster_everyone))
 
@@ -55,6 +60,7 @@ class Search:
         self._fit = fit_store(run, pool) if settings.service_level else None
         stores = (self._normal, self._recourse if settings.has_second_stage else None, self._fit)
         traits = [store.stage.classes.of_doctor for store in stores if store is not None]
+        traits.append(np.isin(np.arange(len(instance.doctors)), run.required))
         self._absences = None
         if settings.model == "stochastic":
             chance = absence_probabilities(instance, settings)
@@ -90,7 +96,7 @@ class Search:
     def _iterate(self, master: Master) -> None:
         run = self._run
         relaxed: dict[Team, Candidate] = {}
-        one_day = is_one_day(self._normal) and not run.quick
+        one_day = is_one_day(self._normal) and not (run.quick or run.required)
         while True:
             team = master.solve()
             if run.closed:
