@@ -10,7 +10,7 @@ run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(READY) $(GENERATED)
-	$(BIN)/python -c "from teleassign.kernels.distinct import load; load()"
+	$(BIN)/python -c "from teleassign.kernels import appointments, distinct; appointments.load(); distinct.load()"
 	$(BIN)/pytest -n 3 --dist loadgroup
 
 setup: $(READY)

@@ -18,8 +18,17 @@ from teleassign.study.config import json_schema
 
 ROOT = Path(__file__).parent.parent
 API = {
-    "Functions": ["generate", "read_instance", "solve", "evaluate", "plan", "write_instance", "write_result"],
-    "Data and results": ["Instance", "Result", "Evaluation", "Plan"],
+    "Functions": [
+        "generate",
+        "read_instance",
+        "solve",
+        "evaluate",
+        "plan",
+        "replan",
+        "write_instance",
+        "write_result",
+    ],
+    "Data and results": ["Instance", "Result", "Evaluation", "Plan", "Replan"],
     "For a method of your own": ["Method", "Task", "Solution", "Recourse", "Infeasible"],
     "Errors": ["TeleassignError", "InputError", "SolverError", "InputWarning"],
 }

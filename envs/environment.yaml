@@ -30,6 +30,7 @@ dependencies:
       - greenlet==3.5.6
       - highspy==1.16.1
       - humanfriendly==10.1
+      - icalendar==7.3.3
       - idna==3.22
       - immutables==0.21
       - jinja2==3.1.6

@@ -1,7 +1,8 @@
 """Robust and stochastic rostering of telemedicine doctors, with proven bounds.
 
 `generate` or `read_instance` gives an Instance, `solve` chooses its roster, and `evaluate` costs a given one.
-`plan` works from a clinic's own files. A method of your own takes a Task and returns a Solution.
+`plan` works from a clinic's own files, and `replan` from a saved plan.
+A method of your own takes a Task and returns a Solution.
 `__all__` is the whole public API.
 """
 
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
     from teleassign.algorithms.task import Infeasible, Method, Task
     from teleassign.api import evaluate, generate, solve
     from teleassign.planning.planner import plan
-    from teleassign.planning.result import Plan
+    from teleassign.planning.replanner import replan
+    from teleassign.planning.result import Plan, Replan
     from teleassign.problem.instance import Instance
     from teleassign.problem.result import Evaluation, Result
     from teleassign.problem.solution import Recourse, Solution
@@ -31,6 +33,7 @@ __all__ = [
     "Method",
     "Plan",
     "Recourse",
+    "Replan",
     "Result",
     "Solution",
     "SolverError",
@@ -41,6 +44,7 @@ __all__ = [
     "generate",
     "plan",
     "read_instance",
+    "replan",
     "solve",
     "write_instance",
     "write_result",
@@ -54,6 +58,7 @@ _HOMES = {
     "Method": "algorithms.task",
     "Plan": "planning.result",
     "Recourse": "problem.solution",
+    "Replan": "planning.result",
     "Result": "problem.result",
     "Solution": "problem.solution",
     "Task": "algorithms.task",
@@ -61,6 +66,7 @@ _HOMES = {
     "generate": "api",
     "plan": "planning.planner",
     "read_instance": "tables.instance_reader",
+    "replan": "planning.replanner",
     "solve": "api",
     "write_instance": "tables.writers",
     "write_result": "tables.writers",

@@ -99,6 +99,10 @@ def test_the_readme_example_runs_and_the_same_seed_gives_the_same_plan(tmp_path)
         assert fields["status"] == "optimal"
         plans.append((fields | {"seconds": 0}, (tmp_path / str(number) / "plan.html").read_bytes()))
     assert plans[0] == plans[1] != plans[2]
+    line = re.search(
+        r"^\.venv/bin/teleassign replan plan (.*)$", (ROOT / "README.md").read_text(), re.MULTILINE
+    )[1]
+    assert "from Cardiology A, 10:" in command("replan", tmp_path / "0", *shlex.split(line)).stdout
 
 
 def test_the_plan_never_overwrites_an_input(files, tmp_path):

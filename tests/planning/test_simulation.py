@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from instances import make_instance
 
-from teleassign.planning.booking import Booker
 from teleassign.planning.remedy import find_remedy
 from teleassign.planning.result import Remedy
 from teleassign.planning.simulation import Estimate, as_booked, first_free
@@ -47,17 +46,6 @@ def test_intervals_against_textbook_values():
     assert list(vars(Estimate.of_chance(np.arange(100) < 50)).values()) == pytest.approx(
         [0.5, 0.4038, 0.5962], abs=1e-4
     )
-
-
-def test_booking_balances_and_cover_moves_only_the_absent_doctors_patients():
-    instance = make_instance([10] * 6, 3, assignment_cost=[[1, np.inf, np.inf]] + [[1, 1, 1]] * 5)
-    booker = Booker(instance, 20)
-    booking = booker.book([0, 1, 2])
-    assert (booking[0], np.bincount(booking).tolist()) == (0, [2, 2, 2])
-    covered = booker.cover(booking, [0, 1, 2], [0])
-    assert (covered[booking != 0] == booking[booking != 0]).all()
-    assert covered[0] == -1
-    assert set(covered[1:]) == {1, 2}
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ for command in (
     solving.evaluate,
     solving.generate,
     planning.plan,
+    planning.replan,
     studies.init,
     studies.cells,
     studies.rerun,

@@ -1,13 +1,14 @@
-"""`teleassign plan`."""
+"""`teleassign plan` and `teleassign replan`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import teleassign
 from teleassign.cli import options
-from teleassign.cli.terminal import exit_status, live_bounds, reporting, say, say_json
+from teleassign.cli.progress import Progress
+from teleassign.cli.terminal import exit_status, reporting, say, say_json
 from teleassign.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import takes
 
@@ -18,17 +19,23 @@ def plan(
     doctors: Annotated[Path, Option(help="The doctors to choose from.")],
     patients: Annotated[Path, Option(help="The booked patients.")],
     history: Annotated[Path, Option(help="Past consultations, one per row.")],
-    out: Annotated[Path, Option(help="Folder for plan.html and plan.xlsx.")],
+    out: Annotated[Path, Option(help="Folder for plan.html, plan.xlsx, appointments.csv and the calendars.")],
     as_json: options.Json = False,
     **settings: Any,
 ) -> None:
-    """Plan a clinic's block from its own spreadsheets: roster, booking list and fallback plan."""
+    """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
     from teleassign.planning import wording
 
     with reporting(as_json):
-        with live_bounds() as on_bounds:
+        with Progress(logged=True) as progress:
             made = teleassign.plan(
-                doctors=doctors, patients=patients, history=history, out=out, on_bounds=on_bounds, **settings
+                doctors=doctors,
+                patients=patients,
+                history=history,
+                out=out,
+                on_bounds=progress.bounds,
+                on_progress=progress.step,
+                **settings,
             )
         say(*(f"Warning: {text}" for text in made.warnings), error=True)
         say(*(f"Note: {history}: {text}" for text in made.basis.left_out), error=True)
@@ -36,5 +43,32 @@ def plan(
             say_json(made.to_dict())
         else:
             say(*wording.summary(made), wording.durations_read(made), wording.no_shows_read(made))
-            say(f"Wrote {out / 'plan.html'} and {out / 'plan.xlsx'}.")
+            say(wording.written(made.files))
     raise exit_status(made.result.status, made.result.objective is not None)
+
+
+def replan(
+    plan: Annotated[
+        Path, Argument(metavar="PLAN", help="The folder that plan, or an earlier replan, wrote.")
+    ],
+    away: Annotated[list[str], Option(help="The doctors who are called away, separated by commas.")],
+    since: Annotated[str, Option("--since", "--from", help="When: HH:MM, or minutes from the start.")] = "0",
+    waiting: Annotated[
+        list[str] | None, Option(help="Their patients whose time has passed, but who have not been seen.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="Another folder, for replan.html, changes.csv and the rest.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give the rest of a block new doctors and times, when a doctor is called away."""
+    from teleassign.planning import wording
+
+    with reporting(as_json):
+        made = teleassign.replan(plan, away=away, since=since, waiting=waiting or (), out=out)
+        say(*(f"Warning: {text}" for text in made.warnings), error=True)
+        if as_json:
+            say_json(made.to_dict())
+            return
+        say(*wording.replan_summary(made), *(f"  {wording.call(made.clock, one)}" for one in made.changes))
+        say(*[wording.written(made.files)] if made.files else ())

@@ -11,7 +11,8 @@ from typer import Argument, Option
 import teleassign
 from teleassign import api
 from teleassign.cli import options
-from teleassign.cli.terminal import exit_status, live_bounds, reporting, say, say_json
+from teleassign.cli.progress import Progress
+from teleassign.cli.terminal import exit_status, reporting, say, say_json
 from teleassign.problem.declaration import takes
 from teleassign.tables.files import prepare_folder
 
@@ -41,8 +42,8 @@ def solve(
         if out is not None:
             prepare_folder(out)
         # A user's method may print, and standard output is for the answer.
-        with live_bounds() as on_bounds, redirect_stdout(sys.stderr):
-            result = teleassign.solve(instance, interruptible=True, on_bounds=on_bounds, **settings)
+        with Progress() as progress, redirect_stdout(sys.stderr):
+            result = teleassign.solve(instance, interruptible=True, on_bounds=progress.bounds, **settings)
         # Shown before saving, so that a full disk does not cost the answer.
         if not as_json:
             say(*_describe(result))

@@ -1,12 +1,10 @@
-"""What reaches the terminal: messages, JSON, and the bounds of a running solve."""
+"""What reaches the terminal: messages and JSON."""
 
 import io
 import json
-import math
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -49,31 +47,3 @@ def reporting(as_json: bool = False) -> Iterator[None]:
             if as_json:
                 say_json({"status": "error", "problems": problems})
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
-
-
-@contextmanager
-def live_bounds() -> Iterator[Callable[[float, float], None] | None]:
-    """On a terminal, one line on standard error that follows the solve, and is gone after it."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.live import Live
-
-    started = time.monotonic()
-    bounds: list[float] = []
-
-    def line() -> str:
-        elapsed = f"{time.monotonic() - started:.0f} s"
-        if not bounds:
-            return f"{elapsed}  starting"
-        lower, upper = bounds
-        if upper == math.inf:
-            return f"{elapsed}  lower bound {lower:,.2f}  no roster yet"
-        return f"{elapsed}  lower bound {lower:,.2f}  best {upper:,.2f}  gap {1 - lower / upper if upper else 0:.3%}"
-
-    def note(lower: float, upper: float) -> None:
-        bounds[:] = lower, upper
-
-    with Live(get_renderable=line, console=Console(stderr=True), transient=True, redirect_stdout=False):
-        yield note

@@ -17,7 +17,11 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes up to a minute."
-DISTINCT_NOTICE = "Compiling the kernels for doctors who differ. This happens once too."
+_NOTICES = {
+    "main": NOTICE,
+    "distinct": "Compiling the kernels for doctors who differ. This happens once too.",
+    "appointments": "Compiling the kernel for appointment times. This happens once too.",
+}
 
 
 @cache
@@ -70,6 +74,12 @@ def vector_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath={"nnan", "nsz"}, no_cpython_wrapper=True, _nrt=False)(function))
 
 
+def summing_kernel(function: Function) -> Function:
+    """Like `vector_kernel`, and free to add in any order, which lets a sum use vector instructions."""
+    flags = {"nnan", "nsz", "reassoc"}
+    return cast(Function, numba.njit(fastmath=flags, no_cpython_wrapper=True, _nrt=False)(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and free of the interpreter lock."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
@@ -90,7 +100,7 @@ def compiling_alone(announce: bool, part: str = "main") -> Iterator[None]:
         from filelock import FileLock
 
         if announce:
-            logging.getLogger("teleassign").warning(NOTICE if part == "main" else DISTINCT_NOTICE)
+            logging.getLogger("teleassign").warning(_NOTICES[part])
         with ExitStack() as held:
             # Some network file systems have no locks. Each process then compiles; Numba writes atomically.
             with suppress(OSError, NotImplementedError):

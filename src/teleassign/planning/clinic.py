@@ -8,16 +8,28 @@ from pathlib import Path
 import numpy as np
 
 from teleassign.errors import InputError, InputWarning
+from teleassign.planning.bookings import COLUMNS as BOOKING_COLUMNS
+from teleassign.planning.bookings import read_bookings
+from teleassign.planning.clock_times import ClockTimes
 from teleassign.planning.history import read_history
 from teleassign.planning.history_table import History, category_key
 from teleassign.planning.settings import HistoryFormat
 from teleassign.problem.generator import numbered
-from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
+from teleassign.problem.instance import MAX_PAIRS, NOBODY, Floats, Instance
+from teleassign.scheduling.block import Block, Bookings
 from teleassign.spelling import named
 from teleassign.tables.instance_reader import attempt
-from teleassign.tables.people import Doctors, Patients, instance_fields, read_doctors, read_patients
+from teleassign.tables.people import (
+    Doctors,
+    Patients,
+    instance_fields,
+    patients_of,
+    patients_sheet,
+    read_doctors,
+)
 
 LITTLE_HISTORY = 30
+_NO_CLOCK = ClockTimes()
 
 
 @dataclass(frozen=True)
@@ -31,11 +43,17 @@ class Clinic:
     no_show: Floats
     no_show_source: str
     by_category: bool
+    bookings: Bookings
+    clock: ClockTimes
 
     @property
     def usual_minutes(self) -> Floats:
         means = {id(pool): pool.mean() for pool in {id(pool): pool for pool in self.pools}.values()}
         return np.array([means[id(pool)] for pool in self.pools])
+
+    @property
+    def booked_doctors(self) -> list[int]:
+        return sorted(set(self.bookings.doctor.tolist()) - {NOBODY})
 
     def draw(self, scenarios: int, seed: Sequence[int]) -> Instance:
         if scenarios * len(self.pools) > MAX_PAIRS:
@@ -51,6 +69,26 @@ class Clinic:
             probability=np.full(scenarios, 1 / scenarios),
         )
 
+    def block(self, drawn: Instance, roster: list[int], block_minutes: float, **terms: float) -> Block:
+        """For a schedule. `terms` are its waiting cost, idle cost and slot."""
+        pools = {id(pool): pool for pool in self.pools}
+        position = {key: at for at, key in enumerate(pools)}
+        return Block(
+            doctors=drawn.doctor_ids(roster),
+            hours=drawn.regular_minutes(block_minutes)[roster],
+            max_overtime=drawn.max_overtime[roster],
+            overtime_cost=drawn.overtime_cost[roster],
+            pace=self.doctors.pace[roster],
+            patients=drawn.patients,
+            pool=np.array([position[id(pool)] for pool in self.pools]),
+            no_show=self.no_show,
+            penalty=drawn.penalty,
+            fee=self.patients.assignment_cost,
+            allowed=drawn.allowed[:, roster],
+            pools=[np.sort(pool) for pool in pools.values()],
+            **terms,
+        )
+
 
 def read_clinic(
     doctors_path: Path,
@@ -61,6 +99,7 @@ def read_clinic(
     no_show_rate: float | None,
     encoding: str | None = None,
     block_minutes: float = np.inf,
+    clock: ClockTimes = _NO_CLOCK,
 ) -> Clinic:
     problems: list[str] = []
     attendance = layout.attendance_column
@@ -69,10 +108,14 @@ def read_clinic(
             f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
     doctors = attempt(problems, read_doctors, doctors_path, problems, encoding)
-    patients = attempt(problems, read_patients, patients_path, problems, encoding, layout.category_column)
+    more = [*BOOKING_COLUMNS, *filter(None, [layout.category_column])]
+    sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more)
+    patients, bookings = None if sheet is None else patients_of(sheet, layout.category_column), None
+    if sheet is not None and doctors is not None and patients is not None and not problems:
+        bookings = read_bookings(sheet, doctors, patients, block_minutes, clock)
     longest = block_minutes if doctors is None else _longest_consultation(doctors, block_minutes)
     history = attempt(problems, read_history, history_path, layout, longest, encoding)
-    if problems or doctors is None or patients is None or history is None:
+    if problems or doctors is None or patients is None or history is None or bookings is None:
         raise InputError(problems)
 
     keys = [category_key(text) for text in patients.category]
@@ -103,7 +146,17 @@ def read_clinic(
     if own.any():
         source = "the patients table" + ("" if own.all() else f" and, where that is empty, {source}")
     no_show = np.where(own, patients.no_show_probability, default)
-    return Clinic(doctors, patients, history, [pools[key] for key in keys], no_show, source, by_category)
+    return Clinic(
+        doctors,
+        patients,
+        history,
+        [pools[key] for key in keys],
+        no_show,
+        source,
+        by_category,
+        bookings,
+        clock,
+    )
 
 
 def _longest_consultation(doctors: Doctors, block_minutes: float) -> float:

@@ -1,44 +1,50 @@
 """plan.html."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from teleassign.pages.html import render
 from teleassign.pages.style import COLOURS, MARKERS, export, figure_style
 from teleassign.planning import wording
-from teleassign.planning.result import Plan
+from teleassign.planning.result import Plan, Timetable
+from teleassign.planning.timeline import timeline
 
 
 def page(plan: Plan) -> str:
-    return render("plan.html", plan=plan, words=wording, chart=_chart(plan) if plan.protection else None)
+    table = plan.timetable
+    return render(
+        "plan.html",
+        plan=plan,
+        words=wording,
+        timeline=table and timeline(plan, table),
+        trade_off_chart=_trade_off_chart(table) if table and table.trade_off else None,
+    )
 
 
-def _chart(plan: Plan) -> bytes:
+def _trade_off_chart(table: Timetable) -> bytes:
     with figure_style():
-        figure = Figure((7.6, 2.9), layout="constrained")
-        plots = figure.subplots(1, 3)
-        for index, (model, name) in enumerate(wording.MODELS.items()):
-            rows = [row for row in plan.protection if row.model == model]
-            curves = (
-                [len(row.roster) for row in rows],
-                [row.cost for row in rows],
-                [row.unserved for row in rows],
-            )
-            for plot, values in zip(plots, curves, strict=True):
-                if rows:
-                    line = MARKERS[index] + ("-", "--")[index]
-                    size = 7 - 3 * index
-                    plot.plot(
-                        [row.gamma for row in rows], values, line, color=COLOURS[index], ms=size, label=name
-                    )
-        for plot, title in zip(
-            plots, ("Doctors on the roster", "Planning cost", "Patients not seen"), strict=True
+        figure = Figure((7.6, 3.1), layout="constrained")
+        plots = figure.subplots(1, 2)
+        for plot, name, title in zip(
+            plots, ("idle", "overtime"), ("Idle minutes", "Overtime minutes"), strict=True
         ):
-            plot.axvline(plan.result.settings.gamma, color="grey", linestyle=":", label="This plan")
-            plot.set(
-                xlabel="Doctors called away (Γ)", ylabel=title, ylim=(0, max(1, 1.05 * plot.get_ylim()[1]))
-            )
-            plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        plots[0].yaxis.set_major_locator(MaxNLocator(integer=True))
-        figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+            points = [(one.waiting, getattr(one, name)) for one in table.trade_off]
+            plot.plot(*zip(*points, strict=True), "o-", color=COLOURS[0], ms=4, label="By cost of waiting")
+            costs: dict[tuple[float, float], list[str]] = {}
+            for point, one in zip(points, table.trade_off, strict=True):
+                costs.setdefault(point, []).append(f"{one.waiting_cost:g}")
+            top = max(height for _, height in points)
+            for point, labels in costs.items():
+                # The rules lie above the curve, so the labels go below it where there is room.
+                offset, side = ((-6, -10), "right") if point[1] > top / 6 else ((3, 6), "left")
+                text = ", ".join(labels)
+                plot.annotate(text, point, offset, textcoords="offset points", ha=side, color=COLOURS[0])
+            own = table.outcome.waiting.mean, getattr(table.outcome, name).mean
+            plot.plot(*own, "o", ms=11, mfc="none", mec="black", label=wording.THIS_SCHEDULE)
+            for index, other in enumerate((one for one in table.alternatives if one.rule != "free"), 1):
+                point = other.outcome.waiting.mean, getattr(other.outcome, name).mean
+                plot.plot(*point, MARKERS[index], color=COLOURS[index], ms=5, label=wording.RULES[other.rule])
+            plot.margins(0.12)
+            plot.set(xlabel="Average wait, minutes", ylabel=f"{title}, all doctors")
+            plot.set(xlim=(0, max(1, plot.get_xlim()[1])), ylim=(0, max(1, plot.get_ylim()[1])))
+        figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
         return export(figure, "png", 200)

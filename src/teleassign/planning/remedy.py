@@ -1,7 +1,7 @@
 """How many more doctors, or minutes, an infeasible block would take."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from teleassign.problem.settings import Settings
 _SECONDS_PER_TRY = 2.0
 
 
-def find_remedy(instance: Instance, settings: Settings) -> Remedy:
+def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] = ()) -> Remedy:
     """Added doctors can see every patient, and work the block at pace 1. Added minutes are for every doctor."""
     minutes = instance.duration * instance.shows
     base = replace(settings, gamma=0, gap=0.99, time_limit=_SECONDS_PER_TRY)
@@ -26,7 +26,10 @@ def find_remedy(instance: Instance, settings: Settings) -> Remedy:
         tried = replace(
             base, max_doctors=on_roster + more_doctors, block_minutes=base.block_minutes + more_minutes
         )
-        return optimise(_enlarged(instance, more_doctors, more_minutes), tried).objective is not None
+        return (
+            optimise(_enlarged(instance, more_doctors, more_minutes), tried, required=required).objective
+            is not None
+        )
 
     # More doctors do not help a patient who is too long for everybody, unless that day need not fit.
     doctors, longest = (

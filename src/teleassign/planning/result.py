@@ -1,17 +1,112 @@
-"""What `plan` returns. docs/planning.md describes each part."""
+"""What `plan` and `replan` return. docs/planning.md describes each part."""
 
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
+from teleassign.planning.clock_times import ClockTimes
 from teleassign.planning.simulation import Estimate
 from teleassign.problem.result import Result
 
 Policy = Literal["foresight", "booking_list", "first_free"]
+Rule = Literal["free", "mean_slots", "best_equal_slots", "bailey_welch"]
+
+
+@dataclass(frozen=True)
+class Appointment:
+    patient: str
+    doctor: str
+    minute: float
+
+
+@dataclass(frozen=True)
+class Change:
+    """A patient who must be told. Without a new `doctor` and `minute`, they are to be rebooked."""
+
+    patient: str
+    old_doctor: str
+    old_minute: float
+    doctor: str | None
+    minute: float | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A schedule on fresh days. `costs` are the parts of `cost`; `time_cost` is that of waiting, idling and overtime.
+
+    Waiting is in minutes for a patient who comes. Idle minutes, overtime and patients not seen are the whole clinic's.
+    """
+
+    cost: Estimate
+    costs: dict[str, float]
+    time_cost: Estimate
+    waiting: Estimate
+    waiting_p90: Estimate
+    idle: Estimate
+    overtime: Estimate
+    unserved: Estimate
+
+
+@dataclass(frozen=True)
+class Visit:
+    """What a patient who comes can expect."""
+
+    usual_minutes: float
+    mean_wait: float
+    not_seen_chance: float
+
+
+@dataclass(frozen=True)
+class Absence:
+    """The worst that was found of up to `most` doctors. With `all_tried`, no other set of that many is worse."""
+
+    doctors: tuple[str, ...]
+    outcome: Outcome
+    changes: list[Change]
+    most: int
+    all_tried: bool
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """A usual rule on the schedule's own lists, or a schedule that is `free` of the bookings."""
+
+    rule: Rule
+    outcome: Outcome
+    extra_cost: Estimate
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """The means of the same lists, timed for another cost of waiting."""
+
+    waiting_cost: float
+    waiting: float
+    idle: float
+    overtime: float
+    unserved: float
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The terms of the appointments, and how they fare. `booked` counts the patients with a booked doctor or time."""
+
+    clock: ClockTimes
+    hours: dict[str, float]
+    waiting_cost: float
+    idle_cost: float
+    slot_minutes: float
+    booked: int
+    outcome: Outcome
+    visits: dict[str, Visit]
+    worst_absence: Absence | None
+    alternatives: list[Alternative]
+    trade_off: list[TradeOff]
 
 
 @dataclass(frozen=True)
 class Load:
-    """A doctor's normal day under the booking list. Nine days in ten take at most `busy_minutes`."""
+    """A doctor's normal day under the schedule. Nine days in ten take at most `busy_minutes`."""
 
     doctor: str
     patients: int
@@ -22,17 +117,27 @@ class Load:
 
 @dataclass(frozen=True)
 class Fallback:
-    """If `doctor` is called away: who takes each of their patients, and the whole clinic's outcome."""
+    """If `doctor` is called away: who takes each of their patients, the whole clinic's outcome, and who must be told.
+
+    `called_order` has the new order of calling, for each doctor whose list has changed.
+    """
 
     doctor: str
     handover: dict[str, str | None]
     overtime: Estimate
     unserved: Estimate
+    cost: Estimate
+    waiting: Estimate
+    changes: list[Change]
+    called_order: dict[str, list[str]]
 
 
 @dataclass(frozen=True)
 class Protection:
-    """A roster's cost, and its patients not seen, if the worst `gamma` doctors are away."""
+    """A roster's objective, and its patients not seen, if the worst `gamma` doctors are away.
+
+    The rest is money by the model, with wages in full. `price` is what its normal day costs more than the cheapest.
+    """
 
     model: Literal["robust", "stochastic"]
     gamma: int
@@ -40,6 +145,10 @@ class Protection:
     cost: float
     unserved: float
     gap: float
+    working_cost: float
+    normal_day_cost: float
+    worst_day_cost: float
+    price: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -96,7 +205,10 @@ class Plan:
         loads: Each doctor's normal day.
         fallbacks: For each doctor, who takes over their patients.
         protection: The best roster for each number of absent doctors.
-        trials: How the plan fares on fresh days.
+        trials: How the roster fares on fresh days without appointment times.
+        appointments: Each patient's doctor and minute, in the order of calling.
+        timetable: How those times fare on fresh days: cost, waiting, the worst absence, and the usual rules.
+        files: Those that were written.
     """
 
     result: Result
@@ -109,13 +221,19 @@ class Plan:
     fallbacks: list[Fallback] = field(default_factory=list)
     protection: list[Protection] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
+    appointments: list[Appointment] = field(default_factory=list)
+    timetable: Timetable | None = None
+    files: list[Path] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Plan for {self.basis.patients:,} patients: {self.result!r}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of `solve`, and the plan's own."""
-        lists = {name: getattr(self, name) for name in ("loads", "fallbacks", "protection", "trials")}
+        lists = {
+            name: getattr(self, name)
+            for name in ("loads", "fallbacks", "protection", "trials", "appointments")
+        }
         return {
             **self.result.to_dict(),
             "basis": asdict(self.basis),
@@ -124,4 +242,37 @@ class Plan:
             "working_cost": self.working_cost,
             "booking": dict(self.booking),
             **{name: [asdict(row) for row in rows] for name, rows in lists.items()},
+            "timetable": self.timetable and asdict(self.timetable),
         }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Replan:
+    """The outcome of `replan`.
+
+    Attributes:
+        away: The doctors who have been called away, now or before.
+        since: The minute from which the block was planned again.
+        clock: The block's start, date and time zone.
+        appointments: The rest of the block, in the order of calling.
+        changes: Who must be told, with their old and new doctor and minute.
+        outcome: How the rest of the block fares on fresh days. Its cost has no wages.
+        warnings: What to check.
+        files: Those that were written.
+    """
+
+    away: tuple[str, ...]
+    since: float
+    clock: ClockTimes
+    appointments: list[Appointment]
+    changes: list[Change]
+    outcome: Outcome
+    warnings: list[str]
+    files: list[Path] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Replan: {len(self.appointments):,} appointments, {len(self.changes):,} changed>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of `teleassign replan --json`."""
+        return {name: value for name, value in asdict(self).items() if name != "files"}

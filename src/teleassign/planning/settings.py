@@ -1,11 +1,14 @@
-"""How a history is read, and how days are drawn from it."""
+"""How a history is read, how days are drawn from it, and how patients are given times."""
 
+import datetime
 from dataclasses import dataclass
 from itertools import combinations
 from zoneinfo import ZoneInfo
 
 from teleassign.errors import InputError
+from teleassign.planning.clock_times import CLOCK
 from teleassign.problem.declaration import check_settings, setting, settings_of
+from teleassign.problem.instance import MAX_NUMBER
 from teleassign.problem.settings import Settings
 from teleassign.spelling import named
 from teleassign.tables.settings import FileFormat
@@ -92,6 +95,43 @@ class Draws:
         check_settings(self)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Times:
+    start: str | None = setting(
+        "When the block begins, as HH:MM.", None, pattern=CLOCK, wording="a time like 09:00 or 14:30"
+    )
+    date: str | None = setting(
+        "The block's day, as YYYY-MM-DD, for a calendar file per doctor.",
+        None,
+        pattern=r"^(19|2\d)\d\d-\d\d-\d\d$",
+        wording="a date like 2030-03-24",
+    )
+    waiting_cost: float | None = setting(
+        "Cost of a minute that a patient waits past their time; by default a third of a doctor's wages for a minute.",
+        None,
+        least=0,
+        most=MAX_NUMBER,
+    )
+    idle_cost: float | None = setting(
+        "Cost of a minute that a doctor idles before their last consultation; by default their wages for it.",
+        None,
+        least=0,
+        most=MAX_NUMBER,
+    )
+    slot_minutes: float = setting("Times are multiples of this; 0 allows any time.", 5.0, least=0, most=1440)
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if self.date and not self.start:
+            raise InputError(
+                f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
+            )
+        try:
+            datetime.date.fromisoformat(self.date or "2000-01-01")
+        except ValueError as error:
+            raise InputError(f"{named('date', self.date)} is no day. Give year, month and day.") from error
+
+
 PLAN_SETTINGS = settings_of(
-    Settings, HistoryFormat, FileFormat, Draws, without=("model", "method"), rho=0.5, time_limit=120.0
+    Settings, HistoryFormat, FileFormat, Draws, Times, without=("model", "method"), rho=0.5, time_limit=120.0
 )

@@ -1,4 +1,4 @@
-"""A block as it really runs: nobody knows how long a consultation will take.
+"""A block without appointment times, where nobody knows how long a consultation will take.
 
 Patients are called in the order of their table. A doctor starts a consultation if its usual length still
 fits within their hours and their most overtime; once started, it runs to its end.
@@ -24,9 +24,9 @@ class Estimate:
     high: float
 
     @staticmethod
-    def of_mean(values: Floats) -> "Estimate":
+    def of_mean(values: Floats, least: float = 0.0) -> "Estimate":
         mean, margin = float(values.mean()), _Z95 * float(values.std(ddof=1)) / math.sqrt(len(values))
-        return Estimate(mean, max(0.0, mean - margin), mean + margin)
+        return Estimate(mean, max(least, mean - margin), mean + margin)
 
     @staticmethod
     def of_chance(happened: np.ndarray) -> "Estimate":

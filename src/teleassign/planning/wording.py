@@ -1,18 +1,41 @@
 """The plan in plain words, shared by the page, the workbook and the terminal."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from teleassign.planning.result import Plan, Trial
+from teleassign.planning.clock_times import ClockTimes
+from teleassign.planning.result import Change, Outcome, Plan, Protection, Replan, Timetable, Trial
 from teleassign.spelling import named
 
 POLICIES = {
     "foresight": "Knowing every duration",
-    "booking_list": "The booking list as it stands",
+    "booking_list": "Each patient with their booked doctor",
     "first_free": "Next patient to the first free doctor",
 }
-DAYS = {"normal": "Normal day", "worst": "Worst absence"}
+DAYS = {"normal": "Normal day", "worst": "The model's worst absence"}
 MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
 NOBODY = "nobody (rebook)"
+THIS_SCHEDULE = "This schedule"
+RULES = {
+    "free": "Free of the bookings",
+    "mean_slots": "Slots of mean length",
+    "best_equal_slots": "Best equal slots",
+    "bailey_welch": "Bailey–Welch",
+}
+_COSTS = {
+    "wages": "wages",
+    "consultations": "consultations",
+    "overtime": "overtime",
+    "not_seen": "patients not seen",
+    "waiting": "patients' waiting",
+    "idling": "doctors' idling",
+}
+_QUEUE = (
+    "Patients come on time or not at all, and are never called early. A doctor starts a consultation if its usual "
+    "length fits within their overtime limit, and then finishes it. Breaks are left out, and the history is taken as "
+    "typical."
+)
+_MOST_NAMED = 10
 
 
 def count(number: int, noun: str) -> str:
@@ -21,6 +44,45 @@ def count(number: int, noun: str) -> str:
 
 def names(ids: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(ids[:-1]), *ids[-1:]])) or "nobody"
+
+
+def some(ids: Sequence[str]) -> str:
+    more = len(ids) - _MOST_NAMED
+    return names(ids if more <= 0 else [*ids[:_MOST_NAMED], f"{more:,} more"])
+
+
+def minutes(mean: float) -> str:
+    return count(round(mean), "minute")
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 10 else f"{round(amount, 6):.2g}"
+
+
+def place(clock: ClockTimes, doctor: str | None, minute: float | None) -> str:
+    return NOBODY if doctor is None or minute is None else f"{doctor}, {clock.label(minute)}"
+
+
+def call(clock: ClockTimes, change: Change) -> str:
+    old, new = place(clock, change.old_doctor, change.old_minute), place(clock, change.doctor, change.minute)
+    return f"{change.patient}: from {old} to {new}"
+
+
+def written(files: Sequence[Path]) -> str:
+    calendars = [path for path in files if path.suffix == ".ics"]
+    listed = [str(path) for path in files if path not in calendars]
+    listed += [f"{count(len(calendars), 'calendar')} in {path.parent}" for path in calendars[:1]]
+    return f"Wrote {names(listed)}."
+
+
+def title(plan: Plan) -> str:
+    length, clock = (
+        plan.result.settings.block_minutes,
+        plan.timetable.clock if plan.timetable else ClockTimes(),
+    )
+    if clock.start is None:
+        return f"Plan for a {length:g}-minute block"
+    return f"Plan for {f'{clock.date}, ' if clock.date else ''}{clock.label(0)} to {clock.label(length)}"
 
 
 def trial(plan: Plan, day: str, policy: str) -> Trial | None:
@@ -46,32 +108,105 @@ def summary(plan: Plan) -> list[str]:
         lines.append(
             f"The penalties are too low to pay for a doctor. Raise them, or set {named('service_level')}."
         )
-    if worst := trial(plan, "worst", "booking_list"):
+    if (table := plan.timetable) and result.roster:
         lines.append(
-            f"The model's worst absence is that of {names(result.absent)}. With their patients handed over, expect "
-            f"{worst.overtime.mean:.0f} minutes of overtime in all, and {worst.unserved.mean:.1f} patients not seen."
+            f"The day is expected to cost {money(table.outcome.cost.mean)}, with wages of {money(plan.working_cost)}. "
+            f"{_waits(table.outcome)}"
         )
-    hardest = max(plan.fallbacks, key=lambda fallback: fallback.unserved.mean, default=None)
-    if hardest and hardest.unserved.low > (worst.unserved.high if worst else 0):
-        lines.append(
-            f"By the booking list, the absence of {hardest.doctor} leaves the most patients not seen: "
-            f"{hardest.unserved.mean:.1f}."
-        )
-    booked, pooled = trial(plan, "normal", "booking_list"), trial(plan, "normal", "first_free")
-    assert booked is not None and pooled is not None
-    lines.append(
-        f"With everyone at work, the booking list runs past the block on {booked.does_not_fit.mean:.1%} of days. "
-        f"Sending each patient to the first free doctor does so on {pooled.does_not_fit.mean:.1%}."
-    )
-    proof = (
+        lines += findings(plan)
+    return lines + [proof(plan)] * (result.status == "optimal" or not result.roster)
+
+
+def findings(plan: Plan) -> list[str]:
+    """What the headline figures leave unsaid."""
+    table = plan.timetable
+    assert table is not None
+    parts = [f"{name} {money(cost)}" for key, name in _COSTS.items() if (cost := table.outcome.costs[key])]
+    lines = [f"The cost is made of {names(parts)}."] if parts else []
+    lines.append(f"With everyone at work, expect {_strain(table.outcome)}.")
+    lines += _worst_absence(table) + _bookings(plan, table)
+    return lines + [proof(plan)] * (plan.result.status != "optimal")
+
+
+def proof(plan: Plan) -> str:
+    result = plan.result
+    claim = (
         "within"
         if result.status == "optimal"
-        else "and the search stopped early: it is only known to be within"
+        else "and its search stopped early: it is only known to be within"
     )
-    lines.append(
-        f"The planning cost is {result.objective:,.1f}, {proof} {result.gap:.2%} of the best possible."
+    return (
+        f"The roster's objective in the model is {result.objective:,.1f}, {claim} {result.gap:.2%} of the best "
+        f"possible (proven lower bound {result.lower_bound:,.1f})."
     )
-    return lines
+
+
+def protection_steps(plan: Plan) -> list[Protection]:
+    """Past the plan's own level, they end where so many are away that the model gives up and rosters fewer."""
+    steps: list[Protection] = []
+    for row in (row for row in plan.protection if row.model == "robust"):
+        if steps and row.gamma > plan.result.settings.gamma and row.price < steps[-1].price:
+            break
+        steps.append(row)
+    return steps
+
+
+def roster_beside(roster: Sequence[str], before: Sequence[str] | None) -> str:
+    if before is None:
+        return names(roster)
+    added, dropped = (
+        [one for one in roster if one not in before],
+        [one for one in before if one not in roster],
+    )
+    differences = [f"{word} {names(ids)}" for word, ids in (("add", added), ("drop", dropped)) if ids]
+    return "; ".join(differences) or "the same"
+
+
+def replan_summary(replan: Replan) -> list[str]:
+    dropped = sum(change.doctor is None for change in replan.changes)
+    rebook = f", and rebook {dropped:,} of them" * bool(dropped)
+    return [
+        f"Without {names(replan.away)} from {replan.clock.label(replan.since)}: "
+        f"tell {count(len(replan.changes), 'patient')}{rebook}.",
+        f"For the rest of the block, expect {_strain(replan.outcome)}. {_waits(replan.outcome)}",
+    ]
+
+
+def _waits(outcome: Outcome) -> str:
+    return (
+        f"Patients wait {outcome.waiting.mean:.1f} minutes on average, and 9 in 10 at most "
+        f"{outcome.waiting_p90.mean:.0f}."
+    )
+
+
+def _strain(outcome: Outcome) -> str:
+    return f"{minutes(outcome.overtime.mean)} of overtime in all, and {outcome.unserved.mean:.1f} patients not seen"
+
+
+def _worst_absence(table: Timetable) -> list[str]:
+    if (worst := table.worst_absence) is None:
+        return []
+    outcome, unserved = worst.outcome, f"{worst.outcome.unserved.mean:.1f}"
+    among = "Of any one doctor" if worst.most == 1 else f"Of any {worst.most} doctors"
+    among = among if worst.all_tried else f"Of the sets of {worst.most} doctors that were tried"
+    harm = f"leaves the most patients not seen: {unserved}" if float(unserved) else "costs the most"
+    return [
+        f"{among}, the absence of {names(worst.doctors)} {harm}. With the fallback, that day has "
+        f"{minutes(outcome.overtime.mean)} of overtime, and costs {money(outcome.cost.mean)}."
+    ]
+
+
+def _bookings(plan: Plan, table: Timetable) -> list[str]:
+    free = next((one for one in table.alternatives if one.rule == "free"), None)
+    if free is None:
+        return []
+    kept = f"The bookings of {table.booked:,} of {count(plan.basis.patients, 'patient')} are kept."
+    if free.extra_cost.high >= 0:
+        return [f"{kept} A free schedule for the same roster would save nothing that can be measured."]
+    return [
+        f"{kept} A free schedule for the same roster would cost {money(free.outcome.cost.mean)}, and save "
+        f"{money(-free.extra_cost.mean)} a day."
+    ]
 
 
 def _remedy(plan: Plan) -> list[str]:
@@ -92,6 +227,7 @@ def basis(plan: Plan) -> list[str]:
         *facts.left_out,
         no_shows_read(plan),
         _requirement(plan),
+        *([_QUEUE] if plan.appointments else []),
     ]
 
 

@@ -8,9 +8,11 @@ from typing import Any
 import xlsxwriter
 
 from teleassign.planning import wording
-from teleassign.planning.result import Plan
+from teleassign.planning.clock_times import ClockTimes
+from teleassign.planning.result import Outcome, Plan, Timetable
 
 _TENTHS, _HUNDREDTHS, _PERCENT = "#,##0.0", "0.00", "0.0%"
+_GENERAL = "General"
 
 
 def workbook(plan: Plan) -> bytes:
@@ -22,13 +24,51 @@ def workbook(plan: Plan) -> bytes:
             *wording.basis(plan),
         ]
         _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
-        if plan.trials:
-            _roster_sheets(book, plan)
+        if plan.timetable:
+            _schedule_sheet(book, plan, plan.timetable)
+            _roster_sheets(book, plan, plan.timetable.clock)
+            _comparison_sheets(book, plan.timetable)
             _risk_sheets(book, plan)
     return buffer.getvalue()
 
 
-def _roster_sheets(book: Any, plan: Plan) -> None:
+def _ranged(name: str, shape: str) -> dict[str, str]:
+    return {name: shape, f"{name}: 95% from": shape, f"{name}: 95% to": shape}
+
+
+def _when(clock: ClockTimes, minute: float | None) -> list[object]:
+    return [clock.label(minute) if clock.start and minute is not None else None, minute]
+
+
+def _schedule_sheet(book: Any, plan: Plan, table: Timetable) -> None:
+    columns = {"Doctor": "", "Place": "0", "Patient": "", "Time": "", "Minute": _GENERAL}
+    columns |= {"Usual minutes": _TENTHS, "Average wait": _TENTHS, "Chance of being turned away": _PERCENT}
+    rows = (
+        [doctor, place, one.patient, *_when(table.clock, one.minute), *astuple(table.visits[one.patient])]
+        for doctor in table.hours
+        for place, one in enumerate((one for one in plan.appointments if one.doctor == doctor), 1)
+    )
+    _sheet(book, "Schedule", columns, rows)
+
+
+def _comparison_sheets(book: Any, table: Timetable) -> None:
+    def figures(one: Outcome) -> list[float]:
+        estimates = one.waiting, one.waiting_p90, one.idle, one.overtime, one.unserved, one.cost
+        return [number for estimate in estimates for number in astuple(estimate)]
+
+    columns = {"Times": ""} | _ranged("Average wait", _TENTHS) | _ranged("9 in 10 wait at most", _TENTHS)
+    columns |= _ranged("Idle minutes", _TENTHS) | _ranged("Overtime minutes", _TENTHS)
+    columns |= _ranged("Patients not seen", _HUNDREDTHS) | _ranged("Cost", _TENTHS)
+    named = {wording.THIS_SCHEDULE: table.outcome} | {
+        wording.RULES[one.rule]: one.outcome for one in table.alternatives
+    }
+    _sheet(book, "Rules", columns, ([name, *figures(outcome)] for name, outcome in named.items()))
+    columns = {"Cost of a minute's wait": _GENERAL, "Average wait": _TENTHS, "Idle minutes": _TENTHS}
+    columns |= {"Overtime minutes": _TENTHS, "Patients not seen": _HUNDREDTHS}
+    _sheet(book, "Trade-off", columns, map(astuple, table.trade_off))
+
+
+def _roster_sheets(book: Any, plan: Plan, clock: ClockTimes) -> None:
     columns = {
         "Doctor": "",
         "Patients booked": "0",
@@ -40,20 +80,34 @@ def _roster_sheets(book: Any, plan: Plan) -> None:
     bookings = ([p, d or wording.NOBODY, backup.get(p) or wording.NOBODY] for p, d in plan.booking.items())
     _sheet(book, "Bookings", {"Patient": "", "Doctor": "", "If that doctor is called away": ""}, bookings)
     handovers = (
-        [fallback.doctor, patient, doctor or wording.NOBODY]
+        [
+            fallback.doctor,
+            one.patient,
+            one.doctor or wording.NOBODY,
+            *_when(clock, one.minute),
+            one.doctor and fallback.called_order[one.doctor].index(one.patient) + 1,
+            one.old_doctor,
+            *_when(clock, one.old_minute),
+        ]
         for fallback in plan.fallbacks
-        for patient, doctor in fallback.handover.items()
+        for one in fallback.changes
     )
-    _sheet(book, "Fallback", {"Doctor called away": "", "Patient": "", "Goes to": ""}, handovers)
+    columns = {"Doctor called away": "", "Patient": "", "Goes to": "", "New time": "", "New minute": _GENERAL}
+    _sheet(
+        book,
+        "Fallback",
+        columns | {"New place": "0", "Was with": "", "Old time": "", "Old minute": _GENERAL},
+        handovers,
+    )
 
 
 def _risk_sheets(book: Any, plan: Plan) -> None:
-    def ranged(name: str, shape: str) -> dict[str, str]:
-        return {name: shape, f"{name}: 95% from": shape, f"{name}: 95% to": shape}
-
-    outcome = ranged("Overtime minutes", _TENTHS) | ranged("Patients not seen", _HUNDREDTHS)
-    absences = ([one.doctor, *astuple(one.overtime), *astuple(one.unserved)] for one in plan.fallbacks)
-    _sheet(book, "Absences", {"Doctor called away": ""} | outcome, absences)
+    outcome = _ranged("Overtime minutes", _TENTHS) | _ranged("Patients not seen", _HUNDREDTHS)
+    absences = (
+        [one.doctor, *astuple(one.overtime), *astuple(one.unserved), *astuple(one.cost)]
+        for one in plan.fallbacks
+    )
+    _sheet(book, "Absences", {"Doctor called away": ""} | outcome | _ranged("Cost", _TENTHS), absences)
     levels = (
         [
             wording.MODELS[row.model],
@@ -63,12 +117,19 @@ def _risk_sheets(book: Any, plan: Plan) -> None:
             row.unserved,
             row.gap,
             ", ".join(row.roster),
+            row.working_cost,
+            row.price,
+            row.worst_day_cost,
         ]
         for row in plan.protection
     )
     columns = {"Roster": "", "Doctors called away": "0", "Doctors": "0", "Planning cost": _TENTHS}
+    columns |= {"Patients not seen": _HUNDREDTHS, "Gap": "0.00%", "Who": "", "Wages": _TENTHS}
     _sheet(
-        book, "Protection", columns | {"Patients not seen": _HUNDREDTHS, "Gap": "0.00%", "Who": ""}, levels
+        book,
+        "Protection",
+        columns | {"Price on a normal day": _TENTHS, "Cost of the worst day": _TENTHS},
+        levels,
     )
     trials = (
         [
@@ -78,14 +139,14 @@ def _risk_sheets(book: Any, plan: Plan) -> None:
         ]
         for one in plan.trials
     )
-    columns = {"Day": "", "How patients are assigned": ""} | ranged("Cost", _TENTHS) | outcome
-    _sheet(book, "Test", columns | ranged("Does not fit the block", _PERCENT), trials)
+    columns = {"Day": "", "How patients are assigned": ""} | _ranged("Cost", _TENTHS) | outcome
+    _sheet(book, "Test", columns | _ranged("Does not fit the block", _PERCENT), trials)
 
 
 def _sheet(book: Any, name: str, columns: dict[str, str], rows: Iterable[Sequence[object]]) -> None:
     """`columns` maps each heading to its number format, which is empty for text."""
     sheet = book.add_worksheet(name)
-    text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
+    text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top", "indent": 1})
     formats = [
         book.add_format({"num_format": shape, "valign": "top"}) if shape else text
         for shape in columns.values()
@@ -99,13 +160,14 @@ def _sheet(book: Any, name: str, columns: dict[str, str], rows: Iterable[Sequenc
             if isinstance(value, str):
                 # write() would turn text that starts with = into a formula.
                 sheet.write_string(row, column, value, text)
-                widths[column] = max(widths[column], min(len(value) + 2, widest))
-            else:
+                widths[column] = max(widths[column], min(len(value) + 4, widest))
+            elif value is not None:
                 sheet.write_number(row, column, value, formats[column])
     for column, (heading, shape) in enumerate(columns.items()):
         look = {"bold": True, "bg_color": "#E5F1F8", "text_wrap": True, "align": "right" if shape else "left"}
-        sheet.write_string(0, column, heading, book.add_format(look))
+        sheet.write_string(0, column, heading, book.add_format(look | {"indent": 0 if shape else 1}))
         sheet.set_column(column, column, widths[column])
+    sheet.set_row(0, 15 * max(1 + len(heading) // 13 for heading in columns))
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.set_landscape()

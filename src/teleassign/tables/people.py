@@ -1,5 +1,6 @@
 """The doctors table and the patients table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,14 +66,19 @@ def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Docto
     )
 
 
-def read_patients(
-    path: Path, problems: list[str], encoding: str | None, category_column: str | None = None
-) -> Patients:
-    """Categories stand under `category` or, failing that, under the history's name for them."""
-    optional = ["assignment_cost", "specialty", "category", "no_show_probability"]
-    optional += [category_column] if category_column else []
+def read_patients(path: Path, problems: list[str], encoding: str | None) -> Patients:
+    return patients_of(patients_sheet(path, problems, encoding))
+
+
+def patients_sheet(path: Path, problems: list[str], encoding: str | None, more: Sequence[str] = ()) -> Sheet:
+    optional = ["assignment_cost", "specialty", "category", "no_show_probability", *more]
     sheet = Sheet.read(path, "patients", ("patient", "penalty"), optional, problems, encoding)
     _require_rows(sheet, "patients", 1_000_000)
+    return sheet
+
+
+def patients_of(sheet: Sheet, category_column: str | None = None) -> Patients:
+    """Categories stand under `category` or, failing that, under the history's name for them."""
     return Patients(
         sheet.ids("patient"),
         sheet.numbers("penalty", "cost"),

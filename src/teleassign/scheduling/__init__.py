@@ -1,0 +1,1 @@
+"""Appointment scheduling: each patient's doctor, place and time, chosen before any duration is known."""

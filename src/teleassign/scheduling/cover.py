@@ -1,0 +1,149 @@
+"""Finds new doctors and times for the patients of doctors who are called away."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.lists import Lists, Move
+from teleassign.scheduling.timing import Timer
+
+# A minute by which an appointment is put off counts as this share of a minute of waiting.
+_DELAY_SHARE = 0.25
+# A colleague's patient is moved only if that lets this many more patients be seen, on average.
+_WORTH_A_MOVE = 0.25
+_PASSES = 2
+# How many such patients are tried, and how many of those at risk in the gap that each leaves.
+_MOST_TRIED, _MOST_FOR_A_GAP = 12, 3
+
+
+class Cover:
+    """Nobody is asked to come earlier than they were told. Whoever would more likely than not be turned away, or
+    would cost more than their penalty, gets no time, and is to be rebooked."""
+
+    def __init__(self, block: Block, schedule: Schedule, seed: int) -> None:
+        self._block, self._schedule, self._seed = block, schedule, seed
+        self._timer = Timer(block, seed, delay_cost=_DELAY_SHARE * block.waiting_cost)
+        self._comes = 1 - block.no_show
+
+    def without(self, away: Collection[int], since: float = 0.0, waiting: Collection[int] = ()) -> Schedule:
+        """Appointments before `since` stand, but for those of the absent doctors' patients who are still `waiting`."""
+        schedule, timer = self._schedule, self._timer
+        displaced = [
+            patient
+            for patient, doctor in schedule.entries()
+            if doctor in away and (schedule.minute[patient] >= since or patient in waiting)
+        ]
+        for patient, _ in schedule.entries():
+            timer.allow(patient, schedule.minute[patient], schedule.minute[patient])
+        for patient in displaced:
+            timer.allow(patient, max(since, schedule.minute[patient]))
+        may_see = self._block.allowed.copy()
+        may_see[:, list(away)] = False
+        kept = [[one for one in patients if one not in displaced] for patients in schedule.lists]
+        self._lists = Lists(timer, kept, may_see, set(displaced), [self._seed, 4])
+        displaced.sort(key=lambda one: (may_see[one].sum(), -self._block.penalty[one], schedule.minute[one]))
+        self._settle(displaced)
+        while self._make_room(displaced, since):
+            self._settle(displaced)
+        return Schedule(self._lists.lists, timer.minutes(self._lists.lists))
+
+    def _settle(self, patients: list[int]) -> None:
+        """Place those who have no place, and then let each look for a better one."""
+        lists = self._lists
+        for _ in range(_PASSES):
+            moved = [lists.improve(one) if one in lists.doctor_of else self._place(one) for one in patients]
+            if not any(moved):
+                return
+
+    def _place(self, patient: int) -> Move:
+        lists, comes = self._lists, self._comes[patient]
+        extra, move = lists.cheapest(
+            move for move in lists.insertions(patient) if lists.extra_unseen(move) <= comes / 2
+        )
+        if not move or (
+            comes > 0 and extra - self._delay(move, patient) > comes * self._block.penalty[patient]
+        ):
+            return {}
+        lists.apply(move)
+        return move
+
+    def _delay(self, move: Move, patient: int) -> float:
+        """Its cost only chooses among times: a patient who is rebooked is put off for longer."""
+        ((doctor, patients),) = move.items()
+        minute = self._timer.time(doctor, patients).times[patients.index(patient)]
+        return float(_DELAY_SHARE * self._block.waiting_cost * (minute - self._timer.window(patient)[0]))
+
+    def _make_room(self, displaced: list[int], since: float) -> bool:
+        """Move the one colleague's patient who does the most for the patients not seen, if that is worth a call."""
+        lists, timer = self._lists, self._timer
+        before, (unseen, cost) = dict(enumerate(lists.lists)), self._standing(displaced)
+        if unseen < _WORTH_A_MOVE:
+            return False
+        best, best_unseen = None, unseen - _WORTH_A_MOVE
+        at_risk = self._at_risk(displaced)
+        for other, doctor in self._in_the_way(at_risk, since):
+            minute = float(self._schedule.minute[other])
+            timer.allow(other, minute)
+            lists.apply({doctor: [one for one in before[doctor] if one != other]})
+            for one in [one for one in at_risk if lists.may_see[one, doctor]][:_MOST_FOR_A_GAP]:
+                self._offer_gap(one, doctor)
+            if self._place(other):
+                now_unseen, now_cost = self._standing(displaced)
+                if now_unseen <= best_unseen and now_cost < cost:
+                    best, best_unseen = (other, dict(enumerate(lists.lists))), now_unseen - 1e-9
+            timer.allow(other, minute, minute)
+            lists.apply(before)
+        if best is None:
+            return False
+        other, move = best
+        timer.allow(other, self._schedule.minute[other])
+        lists.apply(move)
+        lists.movable.add(other)
+        return True
+
+    def _offer_gap(self, patient: int, doctor: int) -> None:
+        lists = self._lists
+        if patient not in lists.doctor_of:
+            self._place(patient)
+            return
+        extra, move = lists.cheapest(lists.relocations(patient, doctor))
+        if extra < 0:
+            lists.apply(move)
+
+    def _at_risk(self, displaced: list[int]) -> list[int]:
+        """Those with no place, and then those late in a list that often runs out of time."""
+        lists = self._lists
+        crowded = [
+            one
+            for doctor, patients in enumerate(lists.lists)
+            if self._timer.time(doctor, patients).unseen > _WORTH_A_MOVE / 2
+            for one in reversed(patients)
+            if one in displaced
+        ]
+        return [one for one in displaced if one not in lists.doctor_of] + crowded
+
+    def _in_the_way(self, at_risk: list[int], since: float) -> list[tuple[int, int]]:
+        """Patients, with their doctor, who could go to a doctor whom the patients at risk cannot see."""
+        lists = self._lists
+        found = [
+            (other, doctor)
+            for doctor, patients in enumerate(lists.lists)
+            for other in patients
+            if other not in lists.movable
+            and self._schedule.minute[other] >= since
+            and (
+                lists.may_see[at_risk, doctor] & (lists.may_see[other] > lists.may_see[at_risk]).any(axis=1)
+            ).any()
+        ]
+        # A gap late in a list is of use to the most.
+        found.sort(key=lambda pair: -self._schedule.minute[pair[0]])
+        return found[:_MOST_TRIED]
+
+    def _standing(self, displaced: list[int]) -> tuple[float, float]:
+        """The expected patients not seen, and the cost."""
+        lists = self._lists
+        left = np.array([one for one in displaced if one not in lists.doctor_of], dtype=int)
+        unseen = math.fsum(self._timer.time(*pair).unseen for pair in enumerate(lists.lists))
+        return unseen + self._comes[left].sum(), lists.total + self._comes[left] @ self._block.penalty[left]

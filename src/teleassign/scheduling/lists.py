@@ -1,0 +1,140 @@
+"""The doctors' lists while a search changes them: who may go where, and what each move would gain."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from teleassign.scheduling.timing import Timer
+
+# New lists, by doctor.
+Move = dict[int, list[int]]
+
+# How many other doctors, and how many places in a list, are tried for a patient at once.
+_DOCTORS, _PLACES = 6, 5
+
+
+class Lists:
+    """`may_see` is patients by doctors. Only patients who are `movable` change their list or their place."""
+
+    def __init__(
+        self, timer: Timer, lists: list[list[int]], may_see: np.ndarray, movable: set[int], seed: list[int]
+    ) -> None:
+        self.timer, self.lists, self.may_see, self.movable = timer, list(lists), may_see, movable
+        self.doctor_of = {patient: doctor for doctor, patients in enumerate(lists) for patient in patients}
+        self.random = np.random.default_rng(seed)
+        block = timer.block
+        self._expected = (block.usual * (1 - block.no_show)).tolist()
+        self._share = (block.pace / np.maximum(block.hours, 1e-3 * block.usual.mean())).tolist()
+        self._tie_break = 1e-6 * (float(block.penalty.mean()) or 1.0)
+
+    def cost(self, doctor: int, patients: list[int]) -> float:
+        # The square is too small to outweigh a real cost; it spreads the load when all else is equal.
+        return self.timer.time(doctor, patients).cost + self._tie_break * self._load(doctor, patients) ** 2
+
+    @property
+    def total(self) -> float:
+        return sum(self.cost(doctor, patients) for doctor, patients in enumerate(self.lists))
+
+    def extra_cost(self, move: Move) -> float:
+        return sum(
+            self.cost(doctor, new) - self.cost(doctor, self.lists[doctor]) for doctor, new in move.items()
+        )
+
+    def extra_unseen(self, move: Move) -> float:
+        time = self.timer.time
+        return sum(
+            time(doctor, new).unseen - time(doctor, self.lists[doctor]).unseen for doctor, new in move.items()
+        )
+
+    def apply(self, move: Move) -> Move:
+        """Return the move that undoes it."""
+        before = {doctor: self.lists[doctor] for doctor in move}
+        for patients in before.values():
+            for patient in patients:
+                del self.doctor_of[patient]
+        for doctor, patients in move.items():
+            self.lists[doctor] = patients
+            self.doctor_of.update(dict.fromkeys(patients, doctor))
+        return before
+
+    def cheapest(self, moves: Iterable[Move]) -> tuple[float, Move]:
+        """With its extra cost, which is infinite if there is none."""
+        return min(
+            ((self.extra_cost(move), move) for move in moves),
+            key=lambda pair: pair[0],
+            default=(math.inf, {}),
+        )
+
+    def insertions(self, patient: int) -> Iterator[Move]:
+        """Of a patient who is in no list, among the doctors with the most time to spare."""
+        doctors = sorted(
+            self._doctors_for(patient), key=lambda doctor: self._load(doctor, self.lists[doctor])
+        )
+        for doctor in self._unlike(doctors):
+            yield from self.relocations(patient, doctor)
+
+    def relocations(self, patient: int, doctor: int) -> Iterator[Move]:
+        """To a place with this doctor, from the patient's own list if they have one."""
+        own = self.doctor_of.get(patient, doctor)
+        rest = {one: [other for other in self.lists[one] if other != patient] for one in (own, doctor)}
+        for patients in self._with(rest[doctor], patient):
+            yield rest | {doctor: patients}
+
+    def changes(self, patient: int) -> Iterator[Move]:
+        """To another place, to another doctor, or in exchange for another patient; a sample, where those are many."""
+        own = self.doctor_of[patient]
+        others = [doctor for doctor in self._doctors_for(patient) if doctor != own]
+        self.random.shuffle(others)
+        for doctor in (own, *self._unlike(others)):
+            yield from self.relocations(patient, doctor)
+            there = self.lists[doctor]
+            for other in self._some([one for one in there if self._is_worth_swapping(patient, one, own)]):
+                swap = {patient: other, other: patient}
+                yield {one: [swap.get(who, who) for who in self.lists[one]] for one in (own, doctor)}
+
+    def improve(self, patient: int) -> Move:
+        """Make the patient's best change, if it gains, and return it."""
+        extra, move = self.cheapest(self.changes(patient))
+        if extra > -1e-3 * self._tie_break:
+            return {}
+        self.apply(move)
+        return move
+
+    def _is_worth_swapping(self, patient: int, other: int, doctor: int) -> bool:
+        if other not in self.movable or not self.may_see[other, doctor]:
+            return False
+        return self.timer.kind[other] != self.timer.kind[patient] or bool(
+            (self.may_see[other] != self.may_see[patient]).any()
+        )
+
+    def _doctors_for(self, patient: int) -> list[int]:
+        return np.flatnonzero(self.may_see[patient]).tolist()
+
+    def _unlike(self, doctors: list[int]) -> list[int]:
+        """The first few that differ in their terms or their list."""
+        first: dict[tuple[int, ...], int] = {}
+        for doctor in doctors:
+            first.setdefault(self.timer.key(doctor, self.lists[doctor]), doctor)
+            if len(first) == _DOCTORS:
+                break
+        return list(first.values())
+
+    def _with(self, patients: list[int], patient: int) -> Iterator[list[int]]:
+        """The list with the patient at some places that the others' times allow. The last of those comes first."""
+        earliest, latest = self.timer.window(patient)
+        windows = [self.timer.window(other) for other in patients]
+        first = max((place + 1 for place, (_, end) in enumerate(windows) if end < earliest), default=0)
+        last = min(
+            (place for place, (start, _) in enumerate(windows) if start > latest), default=len(patients)
+        )
+        for place in [last, *self._some(list(range(first, last)))] if first <= last else ():
+            yield [*patients[:place], patient, *patients[place:]]
+
+    def _some(self, options: list[int]) -> list[int]:
+        if len(options) > _PLACES:
+            self.random.shuffle(options)
+        return options[:_PLACES]
+
+    def _load(self, doctor: int, patients: list[int]) -> float:
+        return self._share[doctor] * sum(map(self._expected.__getitem__, patients))

@@ -1,0 +1,35 @@
+"""Small blocks for the scheduling tests."""
+
+import numpy as np
+
+from teleassign.scheduling.block import Block, Schedule
+
+
+def make_block(pools, doctors=1, **fields):
+    """One patient for each pool. A number stands for a pool of that one duration."""
+    patients = len(pools)
+    by_doctor = {"hours": 60, "max_overtime": 30, "overtime_cost": 2, "pace": 1}
+    by_patient = {"no_show": 0, "penalty": 100, "fee": 0}
+    arrays = {
+        name: np.broadcast_to(np.array(fields.pop(name, default), dtype=float), size).copy()
+        for defaults, size in ((by_doctor, doctors), (by_patient, patients))
+        for name, default in defaults.items()
+    }
+    distinct = list(dict.fromkeys(tuple(np.sort(np.atleast_1d(pool)).tolist()) for pool in pools))
+    return Block(
+        doctors=tuple(f"D{n}" for n in range(doctors)),
+        patients=tuple(f"P{n}" for n in range(patients)),
+        pool=np.array([distinct.index(tuple(np.sort(np.atleast_1d(pool)).tolist())) for pool in pools]),
+        pools=[np.array(pool, dtype=float) for pool in distinct],
+        allowed=np.broadcast_to(np.array(fields.pop("allowed", True), dtype=bool), (patients, doctors)),
+        **arrays,
+        **{"waiting_cost": 1.0, "idle_cost": 1.0, "slot": 5.0} | fields,
+    )
+
+
+def schedule(lists, minutes):
+    return Schedule(lists, np.array(minutes, dtype=float))
+
+
+def total(days):
+    return sum(days.costs.values())

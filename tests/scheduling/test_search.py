@@ -1,0 +1,177 @@
+"""The schedule against a published optimum, a linear programme, and enumeration."""
+
+from itertools import combinations_with_replacement, pairwise, permutations, product
+
+import highspy
+import numpy as np
+import pytest
+from blocks import make_block, total
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from teleassign.kernels import appointments
+from teleassign.scheduling.block import Bookings
+from teleassign.scheduling.queueing import run_days
+from teleassign.scheduling.search import make_schedule
+
+
+def free_schedule(block):
+    return make_schedule(block, Bookings.none(len(block.patients)), 0)
+
+
+def test_the_ten_patients_of_mahes_mandjes_and_boon():
+    """Their optimum is 46.94 (GitHub Roshanmahes/Appointment-Scheduling)."""
+    pool = -10 * np.log((np.arange(20_000) + 0.5) / 20_000)
+    block = make_block([pool] * 10, hours=1000, waiting_cost=0.5, idle_cost=0.5, slot=0)
+    made = free_schedule(block)
+    fresh = np.random.default_rng(1).exponential(10, (400_000, 10))
+    assert total(run_days(block, made, fresh)).mean() == pytest.approx(46.94, rel=0.005)
+
+
+def least_by_linear_programme(minutes, hours, overtime_cost, waiting_cost, idle_cost, grid):
+    """For one order, with NaN minutes for a no-show. With a `grid`, times are its multiples."""
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0)
+    times = [grid * highs.addIntegral() if grid else highs.addVariable() for _ in minutes.T]
+    for earlier, later in pairwise(times):
+        highs.addConstr(earlier <= later)
+    cost = 0
+    for day in minutes:
+        end, late = 0, highs.addVariable()
+        for time, length in zip(times, day, strict=True):
+            if not np.isnan(length):
+                start = highs.addVariable()
+                highs.addConstr(start >= time)
+                highs.addConstr(start >= end)
+                cost, end = cost + waiting_cost * (start - time) + idle_cost * (start - end), start + length
+        highs.addConstr(late >= end - hours)
+        cost = cost + overtime_cost * late
+    highs.minimize(cost)
+    return highs.getObjectiveValue() / len(minutes)
+
+
+@pytest.mark.parametrize(("seed", "grid"), [(0, 0), (1, 0), (2, 5), (3, 5), (4, 2)])
+def test_the_times_of_an_order_are_those_of_the_linear_programme(seed, grid):
+    random = np.random.default_rng(seed)
+    durations, draws = np.sort(random.lognormal(2.2, 0.6, 300)), random.random((6, 2, 40))
+    no_show, (waiting, idle) = random.uniform(0, 0.3, 6), random.uniform(0.3, 2, 2)
+    patients = np.array([[0, 300, durations.mean(), chance, 0, 0, 0, np.inf] for chance in no_show])
+    terms = np.array([80, 1e4, 1, 1.5, waiting, idle, 0, grid or 0.01])
+    steps = np.array([grid], dtype=float) if grid else 0.01 * 2.0 ** np.arange(7, -1, -1)
+    cost, unseen, _ = appointments.time_list(patients, terms, durations, draws, steps, 8)
+    minutes = np.where(no_show <= draws[:, 1].T, durations[(300 * draws[:, 0].T).astype(int)], np.nan)
+    least = least_by_linear_programme(minutes, 80, 1.5, waiting, idle, grid)
+    assert least - 1e-6 <= cost <= least * 1.001
+    assert unseen == 0
+
+
+def exact_costs(block, doctor, order, times):
+    """Of each row of `times`, over every way that the day can go."""
+    ways = [
+        [(None, block.no_show[p]), *((d, (1 - block.no_show[p]) / 2) for d in block.pools[block.pool[p]])]
+        for p in order
+    ]
+    pace, limit, expected = block.pace[doctor], block.hours[doctor] + block.max_overtime[doctor], 0
+    for day in product(*ways):
+        free = cost = np.zeros(len(times))
+        for patient, (length, _), due in zip(order, day, times.T, strict=True):
+            if length is not None:
+                start = np.maximum(free, due)
+                seen = start + pace * block.pools[block.pool[patient]].mean() <= limit + 1e-9
+                cost = cost + block.waiting_cost * (start - due)
+                cost += np.where(
+                    seen, block.fee[patient] + block.idle_cost * (start - free), block.penalty[patient]
+                )
+                free = np.where(seen, start + pace * length, free)
+        cost += block.overtime_cost[doctor] * np.maximum(0, free - block.hours[doctor])
+        expected += np.prod([chance for _, chance in day]) * cost
+    return expected
+
+
+def least_by_enumeration(block):
+    def best_list(doctor, patients):
+        grid = np.arange(0, block.hours[doctor], block.slot)
+        times = np.array(list(combinations_with_replacement(grid, len(patients))))
+        return min(exact_costs(block, doctor, order, times).min() for order in permutations(patients))
+
+    options = [np.flatnonzero(row).tolist() for row in block.allowed]
+    splits = [
+        [(doctor, tuple(p for p, own in enumerate(choice) if own == doctor)) for doctor in set(choice)]
+        for choice in product(*options)
+    ]
+    best = {part: best_list(*part) for part in {part for split in splits for part in split}}
+    return min(sum(best[part] for part in split) for split in splits)
+
+
+@settings(max_examples=settings.default.max_examples // 6)
+@given(st.integers(0, 2**32), st.integers(1, 2))
+def test_tiny_blocks_match_every_assignment_order_and_time(seed, doctors):
+    random = np.random.default_rng(seed)
+    allowed = random.random((4, doctors)) < 0.8
+    allowed[np.arange(4), random.integers(doctors, size=4)] = True
+    block = make_block(
+        [(short, short + random.integers(1, 12)) for short in random.integers(2, 9, 4)],
+        doctors,
+        allowed=allowed,
+        hours=random.choice([40, 50], doctors) / doctors,
+        max_overtime=random.choice([15, 60], doctors),
+        pace=random.choice([0.8, 1], doctors),
+        no_show=random.choice([0, 0.1, 0.4], 4),
+        penalty=random.choice([100, 200], 4),
+        fee=1,
+        waiting_cost=random.choice([0.3, 1]),
+    )
+    made = free_schedule(block)
+    ours = sum(
+        exact_costs(block, doctor, order, made.minute[None, order])[0]
+        for doctor, order in enumerate(made.lists)
+        if order
+    )
+    # The search sees a sample of days, which can swap two lists that nearly tie.
+    assert ours <= 1.02 * least_by_enumeration(block)
+
+
+def test_the_less_variable_patient_goes_first():
+    assert free_schedule(make_block([(1, 19), (10, 10)])).lists == [[1, 0]]
+
+
+def test_bookings_are_kept_and_the_others_fit_round_them():
+    block = make_block([10] * 6, 2)
+    bookings = Bookings(np.array([1, 1, -1, 0, -1, -1]), np.array([12, np.nan, 20, np.nan, np.nan, np.nan]))
+    made = make_schedule(block, bookings, 0)
+    assert [made.doctor_of[patient] for patient in (0, 1, 3)] == [1, 1, 0]
+    assert made.minute[[0, 2]].tolist() == [12, 20]
+    # Two minutes before the one booked at 12, and nothing else.
+    assert total(run_days(block, made, block.draw(1, [0]))) == 2
+
+
+@settings(max_examples=settings.default.max_examples // 3)
+@given(st.integers(0, 2**32), st.sampled_from([0, 1, 5, 7.5, 100]))
+def test_every_schedule_is_one_that_can_be_sent_out(seed, slot):
+    random = np.random.default_rng(seed)
+    block = make_block(
+        [random.uniform(1, 30, 3) for _ in range(6)],
+        2,
+        allowed=random.random((6, 2)) < 0.7,
+        hours=random.choice([0, 20, 90], 2),
+        max_overtime=random.choice([0, 30], 2),
+        no_show=random.choice([0, 0.3, 1], 6),
+        penalty=random.choice([0, 100], 6),
+        waiting_cost=random.choice([0, 1]),
+        idle_cost=random.choice([0, 1]),
+        slot=slot,
+    )
+    booked = np.where(random.random(6) < 0.4, random.uniform(0, 20, 6).round(1), np.nan)
+    made = make_schedule(block, Bookings(np.full(6, -1), booked), seed)
+    assert (
+        sorted(patient for patient, _ in made.entries()) == np.flatnonzero(block.allowed.any(axis=1)).tolist()
+    )
+    assert all((np.diff(made.minute[patients]) >= 0).all() for patients in made.lists)
+    for patient, doctor in made.entries():
+        minute = made.minute[patient]
+        assert block.allowed[patient, doctor]
+        if np.isnan(booked[patient]):
+            assert minute >= 0 and minute / block.grid == pytest.approx(round(minute / block.grid))
+        else:
+            assert minute == booked[patient]
