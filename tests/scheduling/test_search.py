@@ -132,6 +132,14 @@ def test_tiny_blocks_match_every_assignment_order_and_time(seed, doctors):
     assert ours <= 1.02 * least_by_enumeration(block)
 
 
+def test_times_stay_within_the_hours_unless_overtime_is_free_or_needed():
+    def last(pool, overtime_cost):
+        block = make_block([pool] * 3, hours=30, max_overtime=60, overtime_cost=overtime_cost, idle_cost=0)
+        return free_schedule(block).minute.max()
+
+    assert [last((1, 20), 0.01), last((1, 20), 0), last(20, 0.01)] == [25, 40, 40]
+
+
 def test_the_less_variable_patient_goes_first():
     assert free_schedule(make_block([(1, 19), (10, 10)])).lists == [[1, 0]]
 

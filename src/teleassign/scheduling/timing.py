@@ -51,7 +51,9 @@ class Timer:
         coarse = block.grid * 2 ** max(0, math.floor(math.log2(block.usual.mean() / 8 / block.grid)))
         self._steps = coarse / 2 ** np.arange(round(math.log2(coarse / block.grid)) + 1 if final else 1)
         shared = [block.waiting_cost, block.idle_cost, delay_cost, block.grid]
-        own = block.hours, block.limit, block.pace, block.overtime_cost
+        # Where overtime is free, appointments may run on into it.
+        hours = np.where(block.overtime_cost > 0, block.hours, block.limit)
+        own = hours, block.limit, block.pace, block.overtime_cost
         self._terms = np.column_stack([*own, np.tile(shared, (len(block.doctors), 1))])
         self.doctor_kind = [self._kind_of(row) for row in self._terms]
         self._longest_run = _LONGEST_RUN if final else 1
