@@ -161,6 +161,7 @@ def test_typed_times_in_a_workbook(files, tmp_path):
         (",-5", {}, "booked_time: '-5' is outside"),
         (",08:30", {"start": "09:00"}, "booked_time: '08:30' is outside .* 09:00 to 11:30"),
         (",9.30", {"start": "09:00"}, "booked_time: '9.30' could be minutes"),
+        (",2027-03-01T09:30Z", {"start": "09:00"}, "booked_time: .* is in UTC"),
         (",0.396", {"start": "09:00"}, "booked_time: '0.396' could be minutes"),
         (",2027-03-02 09:30", {"start": "09:00", "date": "2027-03-01"}, "booked_time: .* is on another day"),
     ],

@@ -1,6 +1,7 @@
 """New doctors and times when a doctor is called away."""
 
 import numpy as np
+import pytest
 from blocks import make_block, schedule
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from teleassign.planning.outcomes import changes
 from teleassign.scheduling.block import Bookings
 from teleassign.scheduling.cover import Cover
+from teleassign.scheduling.queueing import run_days
 from teleassign.scheduling.search import make_schedule
 
 
@@ -59,3 +61,14 @@ def test_nobody_comes_earlier_or_goes_to_an_absent_doctor(seed, since):
         else:
             assert new != away and allowed[patient, new]
             assert after.minute[patient] >= before.minute[patient] and after.minute[patient] % 5 == 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_nobody_is_called_to_a_time_at_which_they_would_mostly_be_turned_away(seed):
+    random = np.random.default_rng(seed)
+    penalty = random.choice([25, 40, 300], 14)
+    block = make_block([(5, 10, 20)] * 14, 4, hours=[60, 60, 40, 20], max_overtime=20, penalty=penalty)
+    before = make_schedule(block, Bookings.none(14), seed)
+    after = Cover(block, before, seed).without([0])
+    missed = run_days(block, after, block.draw(2000, [0])).unseen.mean(axis=0)
+    assert all(missed[patient] < 0.55 for patient in before.lists[0] if patient in after.doctor_of)

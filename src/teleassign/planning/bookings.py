@@ -90,6 +90,12 @@ def _booked_minutes(sheet: Sheet, clock: ClockTimes, end: Floats) -> Floats:
         _could_be_clocks(minute, clock, end),
         "could be minutes from the start, or a time. Type it like 09:30.",
     )
+    if not (clock.date and clock.time_zone):
+        report(
+            in_utc := readable & (stamps.offset == 0),
+            f"is in UTC. Give {named('date')} and {named('time_zone')}.",
+        )
+        readable &= ~in_utc
     for row in np.flatnonzero(readable).tolist():
         minute[row] = _from_start(stamps, row, clock, end[row])
     report(

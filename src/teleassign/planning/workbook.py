@@ -123,7 +123,7 @@ def _risk_sheets(book: Any, plan: Plan) -> None:
         ]
         for row in plan.protection
     )
-    columns = {"Roster": "", "Doctors called away": "0", "Doctors": "0", "Planning cost": _TENTHS}
+    columns = {"Roster": "", "Doctors called away": "0", "Doctors": "0", "Model's objective": _TENTHS}
     columns |= {"Patients not seen": _HUNDREDTHS, "Gap": "0.00%", "Who": "", "Wages": _TENTHS}
     _sheet(
         book,

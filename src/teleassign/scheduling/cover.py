@@ -47,6 +47,7 @@ class Cover:
         self._settle(displaced)
         while self._make_room(displaced, since):
             self._settle(displaced)
+        self._withdraw_false_hopes(displaced)
         return Schedule(self._lists.lists, timer.minutes(self._lists.lists))
 
     def _settle(self, patients: list[int]) -> None:
@@ -68,6 +69,16 @@ class Cover:
             return {}
         lists.apply(move)
         return move
+
+    def _withdraw_false_hopes(self, displaced: list[int]) -> None:
+        """Later moves may have pushed a patient with a low penalty to where they are seldom seen."""
+        lists = self._lists
+        for patient in reversed(displaced):
+            if (doctor := lists.doctor_of.get(patient)) is not None:
+                without = {doctor: [one for one in lists.lists[doctor] if one != patient]}
+                if -lists.extra_unseen(without) > self._comes[patient] / 2:
+                    lists.apply(without)
+                    self._place(patient)
 
     def _delay(self, move: Move, patient: int) -> float:
         """Its cost only chooses among times: a patient who is rebooked is put off for longer."""
