@@ -87,6 +87,15 @@ def test_short_cells_are_batched_and_long_ones_get_their_time_limit():
     assert (needs.mem_mb(2), needs.runtime(3)) == (2 * needs.mem_mb(1), 4 * needs.runtime(1))
 
 
+def test_a_study_ignores_bookings(tmp_path):
+    (tmp_path / "patients.csv").write_text("patient,penalty,booked_doctor,booked_time\nP,9,nobody,09:30\n")
+    (tmp_path / "history.csv").write_text("duration\n" + "10\n" * 40)
+    tables = {"history": tmp_path / "history.csv", "patients_table": tmp_path / "patients.csv"}
+    tables["doctors_table"] = ROOT / "examples" / "clinic" / "doctors.csv"
+    (settings,) = grid(**{name: str(path) for name, path in tables.items()}).instances.values()
+    assert make_instance(settings).patients == ("P",)
+
+
 def test_a_study_can_draw_from_a_history():
     tables = {
         name: str(ROOT / "examples" / "clinic" / f"{name}.csv") for name in ("doctors", "patients", "history")
@@ -98,7 +107,7 @@ def test_a_study_can_draw_from_a_history():
         "attended_column": "attended",
     }
     (clinic,) = grid(history=tables["history"], **sources).instances.values()
-    with pytest.warns(UserWarning, match="left out"):
+    with pytest.warns(UserWarning, match="left out|attended_column.*, and give no other no-show rate"):
         instances = make_instance(generated), make_instance(clinic)
     assert [one.duration.shape for one in instances] == [(100, 7), (100, 48)]
     recorded = {

@@ -29,7 +29,6 @@ from teleassign.tables.people import (
 )
 
 LITTLE_HISTORY = 30
-_NO_CLOCK = ClockTimes()
 
 
 @dataclass(frozen=True)
@@ -99,8 +98,9 @@ def read_clinic(
     no_show_rate: float | None,
     encoding: str | None = None,
     block_minutes: float = np.inf,
-    clock: ClockTimes = _NO_CLOCK,
+    clock: ClockTimes | None = None,
 ) -> Clinic:
+    """Without a `clock`, as in a study, bookings are not read."""
     problems: list[str] = []
     attendance = layout.attendance_column
     if no_show_rate is not None and attendance:
@@ -108,7 +108,8 @@ def read_clinic(
             f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
     doctors = attempt(problems, read_doctors, doctors_path, problems, encoding)
-    more = [*BOOKING_COLUMNS, *filter(None, [layout.category_column])]
+    more = [*(BOOKING_COLUMNS if clock else ()), *filter(None, [layout.category_column])]
+    clock = clock or ClockTimes()
     sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more)
     patients, bookings = None if sheet is None else patients_of(sheet, layout.category_column), None
     if sheet is not None and doctors is not None and patients is not None and not problems:

@@ -58,7 +58,7 @@ def read_history(
         for changes in islice(_Advice(raw, path, layout).statuses(), 1):
             warnings.warn(
                 f"{path}: one column seems to say who came, but every row was taken for a visit. "
-                f"To use it, add {all_named(changes)} in place of any {named('no_show_rate')}.",
+                f"To use it, add {all_named(changes)}, and give no other no-show rate.",
                 InputWarning,
                 stacklevel=1,
             )

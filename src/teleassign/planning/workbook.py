@@ -146,7 +146,9 @@ def _risk_sheets(book: Any, plan: Plan) -> None:
 def _sheet(book: Any, name: str, columns: dict[str, str], rows: Iterable[Sequence[object]]) -> None:
     """`columns` maps each heading to its number format, which is empty for text."""
     sheet = book.add_worksheet(name)
-    text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top", "indent": 1})
+    text = book.add_format(
+        {"num_format": "@", "text_wrap": True, "valign": "top", "align": "left", "indent": 1}
+    )
     formats = [
         book.add_format({"num_format": shape, "valign": "top"}) if shape else text
         for shape in columns.values()
