@@ -29,7 +29,3 @@ def make_block(pools, doctors=1, **fields):
 
 def schedule(lists, minutes):
     return Schedule(lists, np.array(minutes, dtype=float))
-
-
-def total(days):
-    return sum(days.costs.values())

@@ -1,4 +1,4 @@
-"""Users' text, made safe for a terminal."""
+"""Users' text, made safe for a terminal or a spreadsheet."""
 
 import unicodedata
 
@@ -10,3 +10,8 @@ def printable(line: str) -> str:
     return "".join(
         repr(c)[1:-1] if unicodedata.category(c) == "Cc" or c in _BIDI_CONTROLS else c for c in line
     )
+
+
+def spreadsheet_text(text: str) -> str:
+    """For a CSV cell: a spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, pairwise, permutations, pro
 import highspy
 import numpy as np
 import pytest
-from blocks import make_block, total
+from blocks import make_block
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,7 +25,7 @@ def test_the_ten_patients_of_mahes_mandjes_and_boon():
     block = make_block([pool] * 10, hours=1000, waiting_cost=0.5, idle_cost=0.5, slot=0)
     made = free_schedule(block)
     fresh = np.random.default_rng(1).exponential(10, (400_000, 10))
-    assert total(run_days(block, made, fresh)).mean() == pytest.approx(46.94, rel=0.005)
+    assert run_days(block, made, fresh).cost.mean() == pytest.approx(46.94, rel=0.005)
 
 
 def least_by_linear_programme(minutes, hours, overtime_cost, waiting_cost, idle_cost, grid):
@@ -151,7 +151,7 @@ def test_bookings_are_kept_and_the_others_fit_round_them():
     assert [made.doctor_of[patient] for patient in (0, 1, 3)] == [1, 1, 0]
     assert made.minute[[0, 2]].tolist() == [12, 20]
     # Two minutes before the one booked at 12, and nothing else.
-    assert total(run_days(block, made, block.draw(1, [0]))) == 2
+    assert run_days(block, made, block.draw(1, [0])).cost == 2
 
 
 @settings(max_examples=settings.default.max_examples // 3)

@@ -4,6 +4,8 @@ While nobody is turned away, the cost is a linear programme in the times, and on
 no shift of a set of patients improves are optimal. The descent shifts runs of neighbours.
 """
 
+from functools import cache
+
 import numpy as np
 
 from teleassign.kernels.cache import compiling_alone, entry_point, leaf_kernel, summing_kernel
@@ -211,6 +213,7 @@ def time_list(
     return cost / days, unseen / days, table[0]
 
 
+@cache
 def load(announce: bool = True) -> None:
     """Compile this kernel, or read it from the cache."""
     with compiling_alone(announce, "appointments"):

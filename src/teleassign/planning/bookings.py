@@ -24,9 +24,7 @@ def read_bookings(
     doctor = _booked_doctors(sheet, doctors, patients)
     if "booked_time" not in sheet:
         return Bookings(doctor, np.full(len(sheet), np.nan))
-    ends = (
-        np.where(np.isnan(doctors.block_minutes), block_minutes, doctors.block_minutes) + doctors.max_overtime
-    )
+    ends = doctors.hours(block_minutes) + doctors.max_overtime
     end = np.where(doctor == NOBODY, ends.max(), ends[doctor])
     minute = _booked_minutes(sheet, clock, end)
     sheet.report(

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +46,17 @@ class Clinic:
     bookings: Bookings
     clock: ClockTimes
 
-    @property
+    @cached_property
+    def _distinct_pools(self) -> tuple[list[Floats], np.ndarray]:
+        """Each pool once, and each patient's position among them."""
+        distinct = {id(pool): pool for pool in self.pools}
+        position = {key: at for at, key in enumerate(distinct)}
+        return list(distinct.values()), np.array([position[id(pool)] for pool in self.pools])
+
+    @cached_property
     def usual_minutes(self) -> Floats:
-        means = {id(pool): pool.mean() for pool in {id(pool): pool for pool in self.pools}.values()}
-        return np.array([means[id(pool)] for pool in self.pools])
+        pools, of_patient = self._distinct_pools
+        return np.array([pool.mean() for pool in pools])[of_patient]
 
     @property
     def booked_doctors(self) -> list[int]:
@@ -70,8 +78,7 @@ class Clinic:
 
     def block(self, drawn: Instance, roster: list[int], block_minutes: float, **terms: float) -> Block:
         """For a schedule. `terms` are its waiting cost, idle cost and slot."""
-        pools = {id(pool): pool for pool in self.pools}
-        position = {key: at for at, key in enumerate(pools)}
+        pools, of_patient = self._distinct_pools
         return Block(
             doctors=drawn.doctor_ids(roster),
             hours=drawn.regular_minutes(block_minutes)[roster],
@@ -79,12 +86,12 @@ class Clinic:
             overtime_cost=drawn.overtime_cost[roster],
             pace=self.doctors.pace[roster],
             patients=drawn.patients,
-            pool=np.array([position[id(pool)] for pool in self.pools]),
+            pool=of_patient,
             no_show=self.no_show,
             penalty=drawn.penalty,
             fee=self.patients.assignment_cost,
             allowed=drawn.allowed[:, roster],
-            pools=[np.sort(pool) for pool in pools.values()],
+            pools=[np.sort(pool) for pool in pools],
             **terms,
         )
 
@@ -162,8 +169,7 @@ def read_clinic(
 
 def _longest_consultation(doctors: Doctors, block_minutes: float) -> float:
     """That any doctor can hold within their hours."""
-    hours = np.where(np.isnan(doctors.block_minutes), block_minutes, doctors.block_minutes)
-    return float(np.max(hours / np.maximum(doctors.pace, 1e-9)))
+    return float(np.max(doctors.hours(block_minutes) / np.maximum(doctors.pace, 1e-9)))
 
 
 def _pool(history: History, key: str, name: str, path: Path) -> Floats:

@@ -39,6 +39,10 @@ class ClockTimes:
         moment = self.moment(minute)
         return f"{moment:%H:%M:%S}" if moment.second else f"{moment:%H:%M}"
 
+    def time(self, minute: float | None) -> str | None:
+        """For a column of times, which stays empty without a start or a minute."""
+        return self.label(minute) if self.start and minute is not None else None
+
     def minute_at(self, of_day: float) -> float:
         """The minutes from the start until a clock next shows this minute of the day."""
         began = self._began

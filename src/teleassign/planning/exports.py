@@ -12,7 +12,7 @@ from teleassign.planning import outcomes
 from teleassign.planning.clock_times import ClockTimes
 from teleassign.planning.result import Change
 from teleassign.planning.saved import SavedPlan
-from teleassign.text import printable
+from teleassign.text import printable, spreadsheet_text
 
 APPOINTMENT_COLUMNS = ("patient", "doctor", "minute", "time", "start", "usual_minutes")
 CHANGE_COLUMNS = ("patient", "old_doctor", "old_minute", "old_time", "doctor", "minute", "time")
@@ -26,7 +26,8 @@ def appointments_csv(plan: SavedPlan, since: float = 0.0) -> bytes:
         [
             one.patient,
             one.doctor,
-            *_when(clock, one.minute),
+            one.minute,
+            clock.time(one.minute),
             clock.moment(one.minute).isoformat() if clock.date else None,
             round(usual[one.patient], 1),
         ]
@@ -37,7 +38,15 @@ def appointments_csv(plan: SavedPlan, since: float = 0.0) -> bytes:
 
 def changes_csv(changes: list[Change], clock: ClockTimes) -> bytes:
     rows = (
-        [one.patient, one.old_doctor, *_when(clock, one.old_minute), one.doctor, *_when(clock, one.minute)]
+        [
+            one.patient,
+            one.old_doctor,
+            one.old_minute,
+            clock.time(one.old_minute),
+            one.doctor,
+            one.minute,
+            clock.time(one.minute),
+        ]
         for one in changes
     )
     return _csv(CHANGE_COLUMNS, rows)
@@ -45,11 +54,11 @@ def changes_csv(changes: list[Change], clock: ClockTimes) -> bytes:
 
 def calendars(plan: SavedPlan) -> dict[str, bytes]:
     """By file name; none without a date. An event keeps its id through `replan`, so a calendar updates it."""
+    if plan.clock.date is None:
+        return {}
     from icalendar import Calendar, Event
 
     clock, usual, now = plan.clock, _usual_minutes(plan), datetime.datetime.now(datetime.UTC)
-    if clock.date is None:
-        return {}
 
     def moment(minute: float) -> datetime.datetime:
         local = clock.moment(minute)
@@ -83,10 +92,6 @@ def _usual_minutes(plan: SavedPlan) -> dict[str, float]:
     }
 
 
-def _when(clock: ClockTimes, minute: float | None) -> tuple[float | None, str | None]:
-    return minute, clock.label(minute) if clock.start and minute is not None else None
-
-
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([columns, *([_cell(value) for value in row] for row in rows)])
@@ -94,9 +99,8 @@ def _csv(columns: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -
 
 
 def _cell(value: str | float | None) -> str | None:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
     if isinstance(value, str):
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return spreadsheet_text(value)
     return None if value is None else f"{value:.12g}"
 
 

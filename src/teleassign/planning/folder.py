@@ -1,9 +1,7 @@
 """Writes a schedule's files into a folder that may hold a clinic's own, or those of an earlier plan."""
 
-import warnings
 from pathlib import Path
 
-from teleassign.errors import InputWarning
 from teleassign.planning import exports, saved
 from teleassign.planning.result import Change
 from teleassign.planning.saved import SavedPlan
@@ -28,18 +26,19 @@ def schedule_files(
     return files | {f"calendars/{name}": content for name, content in exports.calendars(plan).items()}
 
 
-def place(folder: Path, files: dict[str, bytes], inputs: tuple[Path, ...]) -> dict[Path, bytes]:
-    """Where each file goes. One that would replace an input, or a file that is not ours, gets another name."""
-    ours, placed = _ours(folder, inputs), {}
+def place(
+    folder: Path, files: dict[str, bytes], inputs: tuple[Path, ...]
+) -> tuple[dict[Path, bytes], list[str]]:
+    """Where each file goes, and warnings. One that would replace a clinic's own file gets another name."""
+    ours, placed, notes = _ours(folder, inputs), {}, []
     for name, content in files.items():
         path = wanted = folder / name
         while path in placed or (path.exists() and path not in ours):
             path = path.with_stem(f"{path.stem}-planned")
         if path != wanted:
-            message = f"{wanted}: is kept, since it is a file of your own. The plan's is {path.name}."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            notes.append(f"{wanted}: is kept, since it is a file of your own. The plan's is {path.name}.")
         placed[path] = content
-    return placed
+    return placed, notes
 
 
 def write_all(folder: Path, files: dict[Path, bytes], inputs: tuple[Path, ...]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from teleassign.planning.result import Appointment, Change, Load, Outcome, Visit
 from teleassign.planning.simulation import Estimate
-from teleassign.problem.instance import Floats, load_tolerance
+from teleassign.problem.instance import Floats
 from teleassign.scheduling.block import Block, Schedule
 from teleassign.scheduling.queueing import Days
 
@@ -39,7 +39,7 @@ def changes(block: Block, before: Schedule, after: Schedule) -> list[Change]:
 def outcome(days: Days, wages: float) -> Outcome:
     costs = days.costs
     return Outcome(
-        cost=Estimate.of_mean(wages + np.sum(list(costs.values()), axis=0)),
+        cost=Estimate.of_mean(wages + days.cost),
         costs={"wages": wages} | {name: float(cost.mean()) for name, cost in costs.items()},
         time_cost=Estimate.of_mean(costs["waiting"] + costs["idling"] + costs["overtime"]),
         waiting=_mean_wait(days.waiting),
@@ -52,19 +52,17 @@ def outcome(days: Days, wages: float) -> Outcome:
 
 def extra_cost(days: Days, than: Days) -> Estimate:
     """Day by day, which gives a far narrower interval than the two costs have."""
-    own, other = (np.sum(list(one.costs.values()), axis=0) for one in (days, than))
-    return Estimate.of_mean(own - other, least=-math.inf)
+    return Estimate.of_mean(days.cost - than.cost, least=-math.inf)
 
 
 def loads(schedule: Schedule, days: Days) -> list[Load]:
-    tolerance = load_tolerance(float(days.block.hours.max(initial=1)))
     return [
         Load(
             name,
             len(schedule.lists[doctor]),
             float(days.work[:, doctor].mean()),
             float(np.quantile(days.work[:, doctor], 0.9)),
-            float((days.overtime[:, doctor] > tolerance).mean()),
+            float((days.overtime[:, doctor] > days.block.tolerance).mean()),
         )
         for doctor, name in enumerate(days.block.doctors)
     ]

@@ -77,9 +77,6 @@ def plan(
         made, saved = _make_plan(
             clinic, chosen, draws.scenarios, times, on_bounds, on_progress or (lambda *_: None)
         )
-        files = {}
-        if out is not None and saved is not None:
-            files = folder.place(Path(out), folder.schedule_files(saved), sources)
     notes = [str(warning.message) for warning in caught if warning.category is InputWarning]
     made = replace(made, warnings=list(dict.fromkeys(notes)))
     if out is None:
@@ -87,6 +84,8 @@ def plan(
     from teleassign.planning.page import page
     from teleassign.planning.workbook import workbook
 
+    files, renamed = folder.place(Path(out), folder.schedule_files(saved) if saved else {}, sources)
+    made = replace(made, warnings=made.warnings + renamed)
     contents = page(made).encode(), workbook(made)
     files = {Path(out) / name: content for name, content in zip(_OUTPUTS, contents, strict=True)} | files
     folder.write_all(Path(out), files, sources)

@@ -4,19 +4,17 @@ import difflib
 import math
 import os
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from teleassign.errors import InputError, InputWarning
-from teleassign.planning import folder, outcomes
+from teleassign.errors import InputError
+from teleassign.planning import folder, outcomes, wording
 from teleassign.planning.clock_times import minute_of_day
 from teleassign.planning.result import Replan
 from teleassign.planning.saved import SavedPlan, find_saved, read_saved
-from teleassign.planning.wording import some
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.cover import Cover
 from teleassign.scheduling.queueing import run_days
@@ -110,7 +108,9 @@ def _positions(setting: str, given: str | Sequence[str], ids: tuple[str, ...], w
     names = [name.strip() for text in texts for name in ([text] if text in ids else text.split(","))]
     for name in (name for name in names if name and name not in ids):
         likely = difflib.get_close_matches(name, ids, 3) or list(ids)
-        raise InputError(f"{named(setting)} names {name!r}, who is not {where}. Choose from {some(likely)}.")
+        raise InputError(
+            f"{named(setting)} names {name!r}, who is not {where}. Choose from {wording.some(likely)}."
+        )
     return [ids.index(name) for name in dict.fromkeys(names) if name]
 
 
@@ -141,19 +141,16 @@ def _doubts(plan: SavedPlan, leaving: list[int], minute: float, fresh: Floats) -
         if np.mean(starts[:, patient] >= minute) >= _MAY_BE_WAITING
     ]
     message = (
-        f"Check that {some(doubtful)} had been seen by then. Name anyone who had not with {named('waiting')}."
+        f"Check that {wording.some(doubtful)} had been seen by then. "
+        f"Name anyone who had not with {named('waiting')}."
     )
     return [message] if doubtful else []
 
 
 def _written(made: Replan, plan: SavedPlan, out: Path, source: Path) -> Replan:
     from teleassign.pages.html import render
-    from teleassign.planning import wording
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        files = folder.place(out, folder.schedule_files(plan, made.changes, made.since), (source,))
-    notes = [str(warning.message) for warning in caught if warning.category is InputWarning]
+    files, notes = folder.place(out, folder.schedule_files(plan, made.changes, made.since), (source,))
     made = replace(made, warnings=made.warnings + notes, files=[out / "replan.html", *files])
     page = render("replan.html", replan=made, words=wording).encode()
     folder.write_all(out, files | {out / "replan.html": page}, (source,))

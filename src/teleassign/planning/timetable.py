@@ -18,7 +18,7 @@ from teleassign.problem.instance import NOBODY, Floats, Instance
 from teleassign.scheduling import rules
 from teleassign.scheduling.block import Bookings, Schedule
 from teleassign.scheduling.queueing import run_days
-from teleassign.scheduling.search import make_schedule, with_waiting_cost
+from teleassign.scheduling.search import make_schedule, retimed
 
 Progress = Callable[[str, float], None]
 
@@ -132,7 +132,9 @@ class Timetabler:
         for cost in sorted({block.waiting_cost, *others}):
             schedule = self.schedule
             if cost != block.waiting_cost:
-                schedule = with_waiting_cost(block, self._bookings, schedule, cost, self._settings.seed)
+                schedule = retimed(
+                    replace(block, waiting_cost=cost), self._bookings, schedule.lists, self._settings.seed
+                )
             outcome = outcomes.outcome(run_days(block, schedule, self._fresh), self._wages)
             figures = outcome.waiting, outcome.idle, outcome.overtime, outcome.unserved
             points.append(TradeOff(cost, *(estimate.mean for estimate in figures)))

@@ -36,15 +36,18 @@ def _ranged(name: str, shape: str) -> dict[str, str]:
     return {name: shape, f"{name}: 95% from": shape, f"{name}: 95% to": shape}
 
 
-def _when(clock: ClockTimes, minute: float | None) -> list[object]:
-    return [clock.label(minute) if clock.start and minute is not None else None, minute]
-
-
 def _schedule_sheet(book: Any, plan: Plan, table: Timetable) -> None:
     columns = {"Doctor": "", "Place": "0", "Patient": "", "Time": "", "Minute": _GENERAL}
     columns |= {"Usual minutes": _TENTHS, "Average wait": _TENTHS, "Chance of being turned away": _PERCENT}
     rows = (
-        [doctor, place, one.patient, *_when(table.clock, one.minute), *astuple(table.visits[one.patient])]
+        [
+            doctor,
+            place,
+            one.patient,
+            table.clock.time(one.minute),
+            one.minute,
+            *astuple(table.visits[one.patient]),
+        ]
         for doctor in table.hours
         for place, one in enumerate((one for one in plan.appointments if one.doctor == doctor), 1)
     )
@@ -84,10 +87,12 @@ def _roster_sheets(book: Any, plan: Plan, clock: ClockTimes) -> None:
             fallback.doctor,
             one.patient,
             one.doctor or wording.NOBODY,
-            *_when(clock, one.minute),
+            clock.time(one.minute),
+            one.minute,
             one.doctor and fallback.called_order[one.doctor].index(one.patient) + 1,
             one.old_doctor,
-            *_when(clock, one.old_minute),
+            clock.time(one.old_minute),
+            one.old_minute,
         ]
         for fallback in plan.fallbacks
         for one in fallback.changes

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from teleassign.problem.instance import Floats, load_tolerance
+from teleassign.problem.instance import NOBODY, Floats, load_tolerance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,9 +40,13 @@ class Block:
         return np.array([pool.mean() for pool in self.pools])[self.pool]
 
     @cached_property
+    def tolerance(self) -> float:
+        return load_tolerance(float(self.hours.max(initial=1)))
+
+    @cached_property
     def limit(self) -> Floats:
         """A doctor starts a consultation only if its usual length ends by this minute."""
-        return self.hours + self.max_overtime + load_tolerance(float(self.hours.max(initial=1)))
+        return self.hours + self.max_overtime + self.tolerance
 
     @cached_property
     def grid(self) -> float:
@@ -81,8 +85,8 @@ class Bookings:
 
     @staticmethod
     def none(patients: int) -> "Bookings":
-        return Bookings(np.full(patients, -1), np.full(patients, np.nan))
+        return Bookings(np.full(patients, NOBODY), np.full(patients, np.nan))
 
     @property
     def count(self) -> int:
-        return int(((self.doctor >= 0) | ~np.isnan(self.minute)).sum())
+        return int(((self.doctor != NOBODY) | ~np.isnan(self.minute)).sum())

@@ -47,16 +47,13 @@ class Lists:
             time(doctor, new).unseen - time(doctor, self.lists[doctor]).unseen for doctor, new in move.items()
         )
 
-    def apply(self, move: Move) -> Move:
-        """Return the move that undoes it."""
-        before = {doctor: self.lists[doctor] for doctor in move}
-        for patients in before.values():
-            for patient in patients:
+    def apply(self, move: Move) -> None:
+        for doctor in move:
+            for patient in self.lists[doctor]:
                 del self.doctor_of[patient]
         for doctor, patients in move.items():
             self.lists[doctor] = patients
             self.doctor_of.update(dict.fromkeys(patients, doctor))
-        return before
 
     def cheapest(self, moves: Iterable[Move]) -> tuple[float, Move]:
         """With its extra cost, which is infinite if there is none."""

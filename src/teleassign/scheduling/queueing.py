@@ -6,6 +6,7 @@ patient has waited in vain.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Days:
     idle: Floats
     overtime: Floats
 
-    @property
+    @cached_property
     def costs(self) -> dict[str, Floats]:
         """By day, without the wages."""
         block = self.block
@@ -39,6 +40,11 @@ class Days:
             "waiting": block.waiting_cost * np.nansum(self.waiting, axis=1),
             "idling": block.idle_cost * self.idle.sum(axis=1),
         }
+
+    @property
+    def cost(self) -> Floats:
+        """The sum of `costs`."""
+        return np.sum(list(self.costs.values()), axis=0)
 
 
 def run_days(block: Block, schedule: Schedule, minutes: Floats, since: float = 0.0) -> Days:

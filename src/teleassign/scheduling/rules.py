@@ -31,5 +31,5 @@ def best_equal_slots(block: Block, lists: list[list[int]], seed: int) -> Schedul
     minutes = block.draw(_TUNING_DAYS, [seed, 5])
     return min(
         (equal_slots(block, lists, stretch) for stretch in _STRETCHES),
-        key=lambda schedule: sum(cost.mean() for cost in run_days(block, schedule, minutes).costs.values()),
+        key=lambda schedule: run_days(block, schedule, minutes).cost.mean(),
     )

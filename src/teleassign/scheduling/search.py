@@ -3,10 +3,10 @@
 import math
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
+from teleassign.problem.instance import NOBODY
 from teleassign.scheduling.block import Block, Bookings, Schedule
 from teleassign.scheduling.lists import Lists
 from teleassign.scheduling.timing import Timer
@@ -35,12 +35,6 @@ def retimed(block: Block, bookings: Bookings, lists: list[list[int]], seed: int)
     return Schedule(lists, _keeping(Timer(block, seed, final=True), bookings).minutes(lists))
 
 
-def with_waiting_cost(
-    block: Block, bookings: Bookings, schedule: Schedule, cost: float, seed: int
-) -> Schedule:
-    return retimed(replace(block, waiting_cost=cost), bookings, schedule.lists, seed)
-
-
 def _keeping(timer: Timer, bookings: Bookings) -> Timer:
     for patient in np.flatnonzero(~np.isnan(bookings.minute)).tolist():
         timer.allow(patient, bookings.minute[patient], bookings.minute[patient])
@@ -50,7 +44,7 @@ def _keeping(timer: Timer, bookings: Bookings) -> Timer:
 def _may_see(block: Block, bookings: Bookings) -> np.ndarray:
     """The doctors who have time for a patient at all; or, if none has, all who are qualified."""
     booked = bookings.doctor[:, None]
-    qualified = np.where(booked < 0, block.allowed, booked == np.arange(len(block.doctors)))
+    qualified = np.where(booked == NOBODY, block.allowed, booked == np.arange(len(block.doctors)))
     ends = np.nan_to_num(bookings.minute)[:, None] + block.usual[:, None] * block.pace
     in_time = qualified & (ends <= block.limit)
     return np.where(in_time.any(axis=1, keepdims=True), in_time, qualified)
@@ -68,7 +62,7 @@ class _Search:
         self._timer, self._on_progress = _keeping(Timer(block, seed), bookings), on_progress
         self._deadline = time.monotonic() + (seconds or math.inf)
         may_see, timed = _may_see(block, bookings), ~np.isnan(bookings.minute)
-        settled = timed & (bookings.doctor >= 0)
+        settled = timed & (bookings.doctor != NOBODY)
         lists: list[list[int]] = [[] for _ in block.doctors]
         for patient in np.argsort(bookings.minute, stable=True).tolist():
             if settled[patient]:
@@ -122,7 +116,8 @@ class _Search:
             moves = list(lists.changes(patient))
             move = moves[lists.random.integers(len(moves))]
             if lists.extra_cost(move) < math.inf:
-                changed.update(lists.apply(move))
+                lists.apply(move)
+                changed.update(move)
         return self._movable_in(changed)
 
     def _movable_in(self, doctors: set[int]) -> list[int]:

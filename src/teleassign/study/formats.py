@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from teleassign.text import spreadsheet_text
+
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -16,12 +18,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     def inert(value: object) -> object:
         if isinstance(value, list | np.ndarray):
             value = "|".join(map(str, value))
-        # A spreadsheet would run text that starts like a formula.
-        return (
-            "'" + value
-            if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-            else value
-        )
+        return spreadsheet_text(value) if isinstance(value, str) else value
 
     texts = {name: column.map(inert) for name, column in frame.items() if column.dtype.kind == "O"}
     return str(frame.assign(**texts).to_csv(index=False, lineterminator="\n"))

@@ -26,6 +26,10 @@ class Doctors:
     block_minutes: Floats
     pace: Floats
 
+    def hours(self, block_minutes: float) -> Floats:
+        """Each doctor's own regular minutes, or else the block's."""
+        return np.where(np.isnan(self.block_minutes), block_minutes, self.block_minutes)
+
 
 @dataclass(frozen=True)
 class Patients:
