@@ -168,6 +168,9 @@ def distinct(recipe, _):
     timed("the same, 2SP", sweep(sized, gammas, model="stochastic"), 0.01, 10)
     timed("the same, 2RO, with own hours and paces within 20%", sweep(own, gammas), 0.01, 20)
     timed("the same, with paces by patient too", sweep(replace(own, pair_pace_spread=0.2), gammas), 0.01, 20)
+    for model in ("robust", "stochastic"):
+        spare = sweep(replace(sized, doctors=15, scenarios=50), (2, 4), model=model, max_doctors=10)
+        timed(f"100–15–10 distinct, 50 scenarios, Γ = 2, 4, {model}", spare, 0.01, 60)
     sized = replace(sized, patients=200, doctors=20, scenarios=100, specialties=4)
     timed("200–20–20 distinct, four specialties, 100 scenarios, Γ = 3", sweep(sized, [3]), 0.01, 600)
 

@@ -35,6 +35,7 @@ class Absences:
 
     def __init__(self, classes: Classes, chance: Floats, seed: int) -> None:
         self.classes, self._chance, self._seed = classes, chance, seed
+        self.attendance = 1 - chance
         # The n-th uncertain doctor of a class multiplies a roster's outcomes by (n + 1) / n.
         self.log_growth = np.log1p(1 / (classes.rank + 1)) * ((chance > 0) & (chance < 1))
         self.log_most = math.log(MAX_OUTCOMES + 0.5)

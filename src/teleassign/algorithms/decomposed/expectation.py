@@ -70,18 +70,33 @@ class Expectation:
     def add_cuts(self, master: Master, tolerance: float) -> bool:
         """The mean of the outcomes' cuts, in which a doctor's value counts by their chance of being at work."""
         sampled = self._of_draw is not None
-        constant, value = 0.0, np.zeros(self._presence.shape[1])
-        for bounds, chance, presence in zip(self._bounds, self._chance, self._presence, strict=True):
-            if bounds.cut is not None:
-                constant += chance * bounds.cut.constant
-                value += chance * presence * bounds.cut.value
-        added = master.add_cut("second", Cut(float(constant), value), sampled)
-        if self.lower > constant - value @ self._classes.includes(self._team) + tolerance:
+        rostered = self._classes.includes(self._team)
+        cuts = [bounds.cut or Cut(0.0, np.zeros(len(rostered))) for bounds in self._bounds]
+        constant = float(self._chance @ [cut.constant for cut in cuts])
+        worth = self._chance[:, None] * [cut.value for cut in cuts]
+        value = (worth * self._presence).sum(axis=0)
+        added = master.add_cut("second", Cut(constant, value), sampled)
+        if not sampled and len(self._team) > 1 and rostered.any() and not rostered.all():
+            swapped = np.where(rostered, value, self._value_as_replacement(worth, rostered))
+            added |= master.add_cut("second", Cut(constant, swapped), most_doctors=sum(self._team))
+        if self.lower > constant - value @ rostered + tolerance:
             added |= master.add_second_logic_cut(self._team, 0, self.lower, sampled)
         return added
 
     def report(self) -> Report:
         return Report(self._recourses(), self.upper, margin=self._margin())
+
+    def _value_as_replacement(self, worth: Floats, rostered: np.ndarray) -> Floats:
+        """Each doctor's value in the place of one who is rostered. `worth` is outcomes by doctors.
+
+        An expectation is the same whichever draws stand behind it, so a newcomer may come when the doctor
+        whom they replace would have. That is when time is less scarce, and a doctor is worth less.
+        """
+        there, comes = self._presence[:, rostered].T, self._absences.attendance
+        came = comes[rostered, None]
+        if_there = np.minimum(comes, came) / np.maximum(came, 1e-300)
+        if_away = np.maximum(comes - came, 0) / np.maximum(1 - came, 1e-300)
+        return np.asarray((if_there * (there @ worth) + if_away * ((1 - there) @ worth)).max(axis=0))
 
     def _margin(self) -> float | None:
         if self._of_draw is None:

@@ -68,8 +68,15 @@ class Master:
             if not (moved := window.follow(run.lower_bound, run.upper_bound)):
                 return self._classes.team([j for j in self._doctors if self.model.rostered[j].value > 0.5])
 
-    def add_cut(self, stage: StageName, cut: Cut, sampled: bool = False, ceiling: float = math.inf) -> bool:
-        """stage ≥ min(ceiling, constant − Σ_j value_j·y_j). `Cut` says why that holds."""
+    def add_cut(
+        self,
+        stage: StageName,
+        cut: Cut,
+        sampled: bool = False,
+        ceiling: float = math.inf,
+        most_doctors: int | None = None,
+    ) -> bool:
+        """stage ≥ min(ceiling, constant − Σ_j value_j·y_j), for rosters up to `most_doctors`. `Cut` says why."""
 
         def row() -> None:
             room = cut.constant - self._least[stage]
@@ -79,10 +86,11 @@ class Master:
             right = scale * cut.constant - self._weighted(scale * np.minimum(cut.value, room))
             if cut.constant > ceiling and self.least_size < self._run.settings.gamma:
                 right -= scale * (cut.constant - ceiling) * self._at_ceiling(stage, ceiling)
-            self.model.rows.add(self.model.bound[stage] >= right - scale * room * self._unless_exact(sampled))
+            escapes = self._unless_exact(sampled) + self._unless_larger(most_doctors)
+            self.model.rows.add(self.model.bound[stage] >= right - scale * room * escapes)
 
         return cut.constant > self._least[stage] and self._add(
-            (stage, sampled, cut.value.tobytes()), cut.constant, row
+            (stage, sampled, most_doctors, cut.value.tobytes()), cut.constant, row
         )
 
     def add_normal_logic_cut(self, classes: Classes, counts: Team, cost: float) -> bool:
@@ -127,6 +135,7 @@ class Master:
         )
         model.switches = pyo.VarList(domain=pyo.Binary)
         model.rows = pyo.ConstraintList()
+        self._larger_than: dict[int, Any] = {}
         model.rows.add(self._count(self._doctors) <= run.settings.roster_limit)
         for doctor in run.required:
             model.rows.add(model.rostered[doctor] >= 1)
@@ -174,6 +183,14 @@ class Master:
             excess = float(absences.log_growth.sum()) * (1 - model.exact)
             model.rows.add(self._weighted(absences.log_growth) <= absences.log_most + excess)
         return model.exact
+
+    def _unless_larger(self, size: int | None) -> Any:
+        """An expression that can reach 1 only for a roster of over `size` doctors. All cuts of a size share it."""
+        if size is None or size >= self._run.settings.roster_limit:
+            return 0
+        if size not in self._larger_than:
+            self._larger_than[size] = self._at_least(list(self._doctors), size + 1)
+        return self._larger_than[size]
 
     def _at_ceiling(self, stage: StageName, ceiling: float) -> Any:
         """A variable that can reach 1 only if the stage is rated as if nobody were seen."""

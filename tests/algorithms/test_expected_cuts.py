@@ -1,0 +1,65 @@
+"""The stochastic model's cuts, at every roster for which they claim to hold."""
+
+import math
+from dataclasses import replace
+from unittest.mock import Mock
+
+import numpy as np
+from enumeration import Enumeration
+from hypothesis import given
+from hypothesis import strategies as st
+from instances import BLOCK, small_instances, timed
+from stores import distinct, make_store
+
+import teleassign
+from teleassign.algorithms.decomposed.absences import Absences
+from teleassign.algorithms.decomposed.expectation import Expectation
+from teleassign.algorithms.decomposed.teams import Classes
+from teleassign.problem.generator import Recipe, generate
+
+seeds = st.integers(0, 2**32)
+overloaded = st.builds(distinct, seeds, st.integers(3, 5), st.just(6))
+
+
+def cuts_from(instance, roster):
+    """Each with the most doctors for which it holds, and in the user's units."""
+    store, chance, master = make_store(instance), instance.absence_probability, Mock()
+    master.add_cut.return_value = True
+    classes = Classes.of(instance, store.stage.classes.of_doctor, chance)
+    expectation = Expectation(store, Absences(classes, chance, 0), classes.team(roster))
+    expectation.relax()
+    expectation.add_cuts(master, math.inf)
+    unit = store.run.units.cost
+    return [
+        (call.args[1].constant * unit, call.args[1].value * unit, call.kwargs.get("most_doctors"))
+        for call in master.add_cut.call_args_list
+    ]
+
+
+@given(overloaded | timed(small_instances), seeds, st.booleans())
+def test_no_cut_overrates_a_roster(instance, seed, alike):
+    random, doctors = np.random.default_rng(seed), len(instance.doctors)
+    chance = np.resize(random.choice([0, 0.05, 0.3, 0.6, 0.9, 1], 1 if alike else doctors), doctors)
+    instance = replace(instance, absence_probability=chance)
+    truth = Enumeration(instance, BLOCK)
+    for source in truth.rosters(doctors):
+        for constant, value, most in cuts_from(instance, source):
+            for roster in truth.rosters(most):
+                rating = constant - value[list(roster)].sum()
+                assert rating <= truth.expected_recourse(roster, chance) + 1e-6 * (1 + constant)
+
+
+def test_spare_doctors_are_not_tried_one_swap_at_a_time():
+    instance = generate(Recipe(patients=50, doctors=12, scenarios=10, costs="distinct", seed=7))
+    result = teleassign.solve(
+        instance,
+        model="stochastic",
+        block_minutes=100,
+        gamma=2,
+        rho=0.5,
+        max_doctors=6,
+        gap=0.02,
+        time_limit=60,
+    )
+    assert result.status == "optimal"
+    assert result.outer_iterations <= 20
