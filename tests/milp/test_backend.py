@@ -5,6 +5,7 @@ import signal
 import sys
 import sysconfig
 import threading
+from itertools import product
 
 import highspy
 import numpy as np
@@ -195,3 +196,32 @@ def test_everything_works_with_cplex_absent():
     ]
     assert '"solver": "highs"' in run(*command, "--json").stdout
     assert "CPLEX is not installed" in run(*command, "--solver=cplex", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("scale", "first", "third", "large", "constant"),
+    [
+        (1, 3.4732312161503867e-09, 8.625591102264252e-09, 970.2000000027829, 2138.4000000060614),
+        (100, 0.00157, 0.00973, 97020.089, 212980.3),
+    ],
+)
+def test_a_row_of_tiny_and_large_coefficients_gives_no_false_bound(
+    solver, scale, first, third, large, constant
+):
+    wages, values, least = (
+        scale * np.array([396, 1485, 396, 1485]),
+        [first, large, third, large],
+        scale * 1168.2,
+    )
+    model = pyo.ConcreteModel()
+    model.y, model.stage = pyo.Var(range(4), domain=pyo.Binary), pyo.Var(bounds=(least, None))
+    model.size = pyo.Constraint(expr=(2, sum(model.y.values()), 3))
+    model.order = pyo.Constraint(expr=model.y[1] >= model.y[3])
+    model.cut = pyo.Constraint(expr=model.stage + sum(values[j] * model.y[j] for j in range(4)) >= constant)
+    model.cost = pyo.Objective(expr=model.stage + sum(int(wages[j]) * model.y[j] for j in range(4)))
+    best = min(
+        wages @ y + max(least, constant - np.dot(values, y))
+        for y in product((0, 1), repeat=4)
+        if 2 <= sum(y) <= 3 and y[1] >= y[3]
+    )
+    assert Backend(solver).solve(model, Request(), Clock(60)).bound == pytest.approx(best)

@@ -22,6 +22,11 @@ from teleassign.spelling import current_style, named, spelled_as
 # On larger models HiGHS overruns its time limit by many seconds, so they get a process that can be ended.
 MOST_NONZEROS_IN_PROCESS = 50_000
 
+# Its presolve has cut off the optimum where a row's coefficients lay a factor of 1e7 or more apart.
+_WIDEST_PRESOLVED_ROW = 1e6
+# HiGHS reads smaller coefficients as zero.
+_LEAST_COEFFICIENT = 1e-9
+
 _Status = highspy.HighsModelStatus
 _LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
 
@@ -46,6 +51,8 @@ def run(
     )
     if request.node_limit is not None:
         _set_options(highs, mip_max_nodes=request.node_limit)
+    if _has_wide_row(matrix):
+        _set_options(highs, presolve="off")
 
     def stop_with_the_clock(event: Any) -> None:
         if clock.remaining <= 0:
@@ -143,6 +150,13 @@ def serve() -> None:
     except (SolverError, MemoryError) as error:
         send(error)
     os._exit(0)
+
+
+def _has_wide_row(matrix: Matrix) -> bool:
+    size, lengths = np.abs(matrix.coefficients), np.diff(matrix.starts)
+    filled = lengths > 0
+    largest = np.repeat(np.maximum.reduceat(size, matrix.starts[:-1][filled]), lengths[filled])
+    return bool(((size > _LEAST_COEFFICIENT) & (size * _WIDEST_PRESOLVED_ROW < largest)).any())
 
 
 def _load(highs: Any, matrix: Matrix) -> None:
