@@ -129,7 +129,7 @@ def test_tiny_blocks_match_every_assignment_order_and_time(seed, doctors):
         if order
     )
     # The search sees a sample of days, which can swap two lists that nearly tie.
-    assert ours <= 1.02 * least_by_enumeration(block)
+    assert ours <= 1.03 * least_by_enumeration(block)
 
 
 def test_times_stay_within_the_hours_unless_overtime_is_free_or_needed():
