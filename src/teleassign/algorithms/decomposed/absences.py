@@ -51,12 +51,12 @@ class Absences:
     def _exact(self, team: Team) -> Outcomes:
         chance, counts = np.ones(1), []
         for members, count in zip(self.classes.members, team, strict=True):
-            masses = binomial(count, 1 - self._chance[members[0]])
+            masses = binomial(count, self.attendance[members[0]])
             counts.append(np.flatnonzero(masses).tolist())
             chance = np.outer(chance, masses[counts[-1]]).ravel()
         present = list(product(*counts))
         share = (np.array(present) / np.maximum(team, 1))[:, self.classes.of_doctor]
-        return Outcomes(present, chance, np.where(self.classes.includes(team), share, 1 - self._chance), None)
+        return Outcomes(present, chance, np.where(self.classes.includes(team), share, self.attendance), None)
 
     def _sampled(self, rostered: np.ndarray) -> Outcomes:
         stays, weight = ~self.sample.absent, self.sample.weight
