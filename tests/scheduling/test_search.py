@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from teleassign.kernels import appointments
+from teleassign.scheduling import timing
 from teleassign.scheduling.block import Bookings
 from teleassign.scheduling.queueing import run_days
 from teleassign.scheduling.search import make_schedule
@@ -104,9 +105,10 @@ def least_by_enumeration(block):
     return min(sum(best[part] for part in split) for split in splits)
 
 
+@pytest.mark.parametrize(("days", "most"), [(timing.SEARCH_DAYS, 1.03), (timing.FINAL_DAYS, 1.02)])
 @settings(max_examples=settings.default.max_examples // 6)
 @given(st.integers(0, 2**32), st.integers(1, 2))
-def test_tiny_blocks_match_every_assignment_order_and_time(seed, doctors):
+def test_tiny_blocks_match_every_assignment_order_and_time(days, most, seed, doctors):
     random = np.random.default_rng(seed)
     allowed = random.random((4, doctors)) < 0.8
     allowed[np.arange(4), random.integers(doctors, size=4)] = True
@@ -122,14 +124,16 @@ def test_tiny_blocks_match_every_assignment_order_and_time(seed, doctors):
         fee=1,
         waiting_cost=random.choice([0.3, 1]),
     )
-    made = free_schedule(block)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(timing, "SEARCH_DAYS", days)
+        made = free_schedule(block)
     ours = sum(
         exact_costs(block, doctor, order, made.minute[None, order])[0]
         for doctor, order in enumerate(made.lists)
         if order
     )
     # The search sees a sample of days, which can swap two lists that nearly tie.
-    assert ours <= 1.03 * least_by_enumeration(block)
+    assert ours <= most * least_by_enumeration(block)
 
 
 def test_times_stay_within_the_hours_unless_overtime_is_free_or_needed():
