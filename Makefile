@@ -2,35 +2,43 @@ PYTHON ?= $(shell python3.11 -c 'import sys; print(sys.executable)' 2>/dev/null 
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
-GENERATED := .venv/.generated
 
-.PHONY: run test setup lint
+.PHONY: run test quick thorough setup kernels lint docs
 
-run: $(READY)
+run: kernels
 	$(BIN)/snakemake --cores $(CORES)
 
-test: $(READY) $(GENERATED)
-	$(BIN)/python -c "from teleassign.kernels import appointments, distinct; appointments.load(); distinct.load()"
+# Three workers keep two cores busy, since some tests wait for SLURM or for a signal.
+test: kernels
 	$(BIN)/pytest -n 3 --dist loadgroup
 
-setup: $(READY)
+quick: kernels
+	HYPOTHESIS_PROFILE=quick $(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
 
-lint: $(READY) $(GENERATED)
+thorough: kernels
+	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest -n 2 -m hypothesis
+
+setup: kernels
+
+# Compiled here, in two processes, so that the first solve does not wait. With a filled cache this takes a second.
+kernels: $(READY)
+	$(BIN)/python -c "from teleassign.kernels import appointments, distinct; distinct.load(); appointments.load()" & \
+	$(BIN)/python -c "from teleassign.kernels import scenarios; scenarios.load()" && wait $$!
+
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-# The config's schema and the manual's reference tables follow from the code. CI only checks that they do.
-$(GENERATED): $(READY) docs/generate.py examples/greedy.py $(shell find src -name '*.py')
-	$(BIN)/python docs/generate.py $(if $(CI),--check)
-	touch $@
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
-# The last step compiles the kernels, so that the first solve does not wait for them.
+# The pins are complete, so pip need not resolve them. Python compiles each module when it is first imported.
 $(READY): pyproject.toml envs/requirements.txt envs/requirements-dev.txt
 	test -x $(BIN)/python || "$(PYTHON)" -m venv .venv
-	$(BIN)/python -m pip install --quiet -r envs/requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r envs/requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --no-deps -e .
-	$(BIN)/python -c "from teleassign.kernels.scenarios import load; load()"
 	touch $@

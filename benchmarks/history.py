@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from teleassign.planning.history import read_history
-from teleassign.planning.settings import HistoryFormat
+from teleassign.clinic.history import read_history
+from teleassign.clinic.settings import HistoryFormat
 
 FORMS = {
     "ISO, with a zone": "%Y-%m-%dT%H:%M:%SZ",

@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 
 import teleassign
-from teleassign.planning.history import read_history
-from teleassign.planning.settings import HistoryFormat
+from teleassign.clinic.history import read_history
+from teleassign.clinic.settings import HistoryFormat
 from teleassign.problem.generator import Recipe, generate
-from teleassign.study.memory import peak_mb
+from teleassign.study.run.memory import peak_mb
 
 
 @dataclass(frozen=True)

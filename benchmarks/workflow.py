@@ -17,8 +17,8 @@ import pandas as pd
 import psutil
 import yaml
 
-from teleassign.study.resources import solve_needs
-from teleassign.study.settings import CellSettings
+from teleassign.study.config.settings import CellSettings
+from teleassign.study.run.resources import solve_needs
 from teleassign.study.template import copy_workflow
 
 ROOT = Path(__file__).parent.parent
@@ -163,7 +163,7 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; default: all")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument(
-        "--baseline", default="062b4e4", help="the commit to compare with; default: release 0.1"
+        "--baseline", default="b049e2a", help="the commit to compare with; default: release 0.2"
     )
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):

@@ -1,6 +1,6 @@
 """Writes what follows from the code: config/schema.json, and the parts of the manual between markers.
 
-`make` runs this when the code has changed. With --check it only names the files that are out of date.
+`make docs` runs this. With --check it only names the files that are out of date.
 """
 
 import inspect
@@ -10,11 +10,11 @@ from dataclasses import MISSING
 from pathlib import Path
 
 import teleassign
-from teleassign.api import SOLVE_SETTINGS as SOLVE_OPTIONS
+from teleassign.api.solving import SOLVE_SETTINGS as SOLVE_OPTIONS
 from teleassign.planning.settings import PLAN_SETTINGS
-from teleassign.study import settings
-from teleassign.study.cells import spell
-from teleassign.study.config import json_schema
+from teleassign.study.config import settings
+from teleassign.study.config.grid import spell
+from teleassign.study.config.model import json_schema
 
 ROOT = Path(__file__).parent.parent
 API = {
@@ -23,12 +23,19 @@ API = {
         "read_instance",
         "solve",
         "evaluate",
-        "plan",
-        "replan",
         "write_instance",
         "write_result",
     ],
-    "Data and results": ["Instance", "Result", "Evaluation", "Plan", "Replan"],
+    "Planning a clinic": [
+        "plan",
+        "replan",
+        "read_clinic",
+        "plan_clinic",
+        "write_plan",
+        "save_plan",
+        "load_plan",
+    ],
+    "Data and results": ["Instance", "Result", "Evaluation", "Clinic", "Plan", "Replan"],
     "For a method of your own": ["Method", "Task", "Solution", "Recourse", "Infeasible"],
     "Errors": ["TeleassignError", "InputError", "SolverError", "InputWarning"],
 }
@@ -70,7 +77,7 @@ def reference(name):
     members = []
     for own, member in vars(thing).items() if inspect.isclass(thing) else ():
         text = inspect.getdoc(member) if inspect.isfunction(member) or isinstance(member, property) else None
-        if text and not own.startswith("_") and name != "Instance":
+        if text and not own.startswith("_") and name not in ("Instance", "Clinic"):
             members.append(
                 f"- `{call(own, member) if inspect.isfunction(member) else own}`: {text.splitlines()[0]}"
             )
@@ -114,6 +121,10 @@ def generated():
 if __name__ == "__main__":
     stale = {path: text for path, text in generated().items() if path.read_text() != text}
     if "--check" in sys.argv:
-        sys.exit("\n".join(f"{path} is out of date. Run docs/generate.py." for path in stale) or None)
+        manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+        faults = [
+            f"No page has the marker for: {part}" for part in parts() if f"generated: {part} " not in manual
+        ]
+        sys.exit("\n".join(faults + [f"{path} is out of date. Run `make docs`." for path in stale]) or None)
     for path, text in stale.items():
         path.write_text(text)

@@ -15,24 +15,29 @@ import pandas as pd
 import psutil
 import pytest
 import yaml
+from warm import run_warm
 
 from teleassign.study.template import copy_workflow
 
 BIN = Path(sys.executable).parent
 FAULTS = Path(__file__).parent / "data" / "faults"
+_COLD = "TELEASSIGN_TEST_COLD"
 TINY = {"patients": 12, "doctors": 4, "scenarios": 4, "block_minutes": 50, "gap": 0.0001}
 
 
-def run(*command, status=0, **options):
-    done = subprocess.run(
-        [str(part) for part in command], capture_output=True, text=True, timeout=400, **options
-    )
+def run(*command, status=0, warm=False, **options):
+    command = [str(part) for part in command]
+    # A fork cannot take options for a new process, or undo its imports.
+    if warm and set(options) <= {"cwd", "env"} and _COLD not in options.get("env", ()):
+        done = run_warm(command, **options)
+    else:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done
 
 
-def teleassign(*arguments, **options):
-    done = run(BIN / "teleassign", *arguments, **options)
+def teleassign(*arguments, warm=True, **options):
+    done = run(BIN / "teleassign", *arguments, warm=warm, **options)
     assert "Traceback" not in done.stderr
     return done
 
@@ -69,11 +74,15 @@ class Workflow:
         shutil.copytree(FAULTS / "workflow" / name, self.folder, dirs_exist_ok=True)
         return self
 
-    def patch(self, code):
+    def patch(self, code, before_imports=False):
         """Run `code` as each Python starts: Snakemake, its workers, and the teleassign command."""
         (self.folder / "patch").mkdir(exist_ok=True)
         (self.folder / "patch" / "sitecustomize.py").write_text(textwrap.dedent(code))
-        self.environment |= {"PYTHONPATH": str(self.folder / "patch"), "PYTHONDONTWRITEBYTECODE": "1"}
+        self.environment |= {
+            "PYTHONPATH": str(self.folder / "patch"),
+            "PYTHONDONTWRITEBYTECODE": "1",
+        }
+        self.environment |= {_COLD: "1"} if before_imports else {}
 
     def before_each_solve(self, statement):
         self.patch(f"""
@@ -112,7 +121,8 @@ class Workflow:
         config = {"defaults": defaults, "studies": studies, **top}
         (self.folder / "config" / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 
-    def snakemake(self, *arguments, cores=("--cores", "2"), **options):
+    def snakemake(self, *arguments, cores=("--cores", "1"), **options):
+        options.setdefault("warm", not self.prefix)
         options.setdefault("env", self.environment)
         done = run(*self.prefix, BIN / "snakemake", *arguments, *cores, cwd=self.folder, **options)
         return done.stdout + done.stderr

@@ -1,3 +1,4 @@
+import gc
 import os
 from importlib.util import find_spec
 
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
-    "quick",
+    "standard",
     max_examples=60,
     derandomize=True,
     deadline=None,
@@ -13,8 +14,9 @@ settings.register_profile(
     # The instances come from seeds, and a smaller seed is no simpler.
     phases=[Phase.explicit, Phase.generate],
 )
-settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500, derandomize=False)
-settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+settings.register_profile("quick", settings.get_profile("standard"), max_examples=15)
+settings.register_profile("thorough", settings.get_profile("standard"), max_examples=1500, derandomize=False)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "standard"))
 
 
 @pytest.fixture(scope="session", params=["cplex", "highs"])
@@ -22,3 +24,10 @@ def solver(request):
     if request.param == "cplex" and find_spec("cplex") is None:
         pytest.skip("CPLEX is not available on this platform")
     return request.param
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _spare_the_collector():
+    """The imported libraries are millions of objects, which every collection would scan again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

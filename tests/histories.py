@@ -6,8 +6,8 @@ import warnings
 import openpyxl
 from instances import ROOT
 
-from teleassign.planning.history import read_history
-from teleassign.planning.settings import HistoryFormat
+from teleassign.clinic.history import read_history
+from teleassign.clinic.settings import HistoryFormat
 from teleassign.spelling import spelled_as
 
 FILES = ROOT / "tests/data/files"

@@ -2,36 +2,90 @@
 
 import os
 import re
+import shutil
 import sys
+from dataclasses import fields, is_dataclass
 
+import pytest
+import yaml
 from commands import BIN, run
 from instances import ROOT
+
+import teleassign
+from teleassign.planning import result
 
 
 def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
-def test_the_tutorial_runs(tmp_path):
-    environment, program = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}, ""
-    for language, code in blocks("tutorial.md"):
+def follow(page, folder, yaml_file=None):
+    """What the page's commands print, and then what its Python prints."""
+    environment, program, shown = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}, "", ""
+    for language, code in blocks(page):
         if language == "python":
             program += code
         elif language == "yaml":
-            (tmp_path / "study/config/absences.yaml").write_text(code)
+            (folder / yaml_file).write_text(code)
         else:
-            run("bash", "-ec", code, cwd=tmp_path, env=environment)
-    assert "<Result: optimal" in run(sys.executable, "-c", program, cwd=tmp_path).stdout
+            shown += run("bash", "-ec", code, cwd=folder, env=environment).stdout
+    return shown + run(sys.executable, "-c", program, cwd=folder).stdout
+
+
+@pytest.mark.slow
+def test_the_researchers_tutorial_runs(tmp_path):
+    assert "<Result: optimal" in follow("tutorial.md", tmp_path, "study/config/absences.yaml")
     assert (tmp_path / "study/results/figures/absences_cost.png").exists()
 
 
+@pytest.mark.slow
+def test_the_planners_tutorial_runs(tmp_path):
+    assert "from Cardiology A, 10:" in follow("planner-tutorial.md", tmp_path)
+    usual, shorter = (teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "shorter-waits"))
+    assert usual.result.status == "optimal"
+    assert shorter.timetable.outcome.waiting.mean < usual.timetable.outcome.waiting.mean
+    assert shorter.timetable.outcome.idle.mean > usual.timetable.outcome.idle.mean
+    assert all((tmp_path / name).exists() for name in ("rest-of-morning/replan.html", "monday/plan.html"))
+
+
+def test_every_field_of_a_plan_is_described():
+    page = (ROOT / "docs" / "plan-fields.md").read_text()
+    kinds = [
+        kind for kind in vars(result).values() if is_dataclass(kind) and kind.__module__ == result.__name__
+    ]
+    names = {field.name for kind in kinds for field in fields(kind)} - {
+        "result",
+        "files",
+        "_state",
+        "_inputs",
+    }
+    assert len(kinds) > 10
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+@pytest.mark.slow
 def test_the_command_for_the_example_method_runs():
     language, code = blocks("methods.md")[0]
     assert "Roster" in run("bash", "-ec", f"{BIN}/{code}", cwd=ROOT).stdout, language
 
 
 def test_generated_files_are_current():
-    assert run(sys.executable, ROOT / "docs" / "generate.py", "--check", status=None).stderr == ""
+    run(sys.executable, ROOT / "docs" / "generate.py", "--check")
+
+
+@pytest.mark.slow
+def test_the_check_notices_a_stale_page_and_a_lost_marker(tmp_path):
+    for name in ("docs", "config", "examples"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for page, old in (("planning.md", "--slot-minutes"), ("commands.md", "generated: solve options")):
+        (tmp_path / "docs" / page).write_text((ROOT / "docs" / page).read_text().replace(old, "edited"))
+    shown = run(sys.executable, tmp_path / "docs" / "generate.py", "--check", status=1).stderr
+    assert "planning.md is out of date" in shown
+    assert "No page has the marker for: solve options" in shown
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == teleassign.__version__
 
 
 def test_links_lead_to_a_page_and_a_heading():

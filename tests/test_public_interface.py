@@ -1,4 +1,4 @@
-"""What release 0.1 offered is still there, and the API explains itself."""
+"""What earlier releases offered is still there, and the API explains itself."""
 
 import inspect
 import json
@@ -13,11 +13,13 @@ from instances import CASES, ROOT
 
 import teleassign
 from teleassign.cli.app import app
-from teleassign.study.config import Config, Study
-from teleassign.study.settings import DEFAULTS
-from teleassign.study.summary import SCHEMAS
+from teleassign.study.config.model import Config, Study
+from teleassign.study.config.settings import DEFAULTS
+from teleassign.study.report.summary import SCHEMAS
 
-RELEASED = json.loads((ROOT / "tests/data/interface-0.1.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/data/interface-*.json"))
+}
 OPTIONS = {"block_minutes": 30, "gamma": 1, "rho": 0.5}
 
 
@@ -26,10 +28,14 @@ def result():
     return teleassign.solve(CASES / "distinct", **OPTIONS)
 
 
-@pytest.mark.parametrize("name", RELEASED["api"])
-def test_released_functions_and_classes_keep_their_parameters_and_members(name):
+def each(part):
+    return [(release, name) for release, released in RELEASES.items() for name in released[part]]
+
+
+@pytest.mark.parametrize(("release", "name"), each("api"))
+def test_released_functions_and_classes_keep_their_parameters_and_members(release, name):
     assert name in teleassign.__all__
-    thing, released = getattr(teleassign, name), RELEASED["api"][name]
+    thing, released = getattr(teleassign, name), RELEASES[release]["api"][name]
     assert set(released.get("members", ())) <= set(dir(thing))
     if "parameters" in released:
         now = {
@@ -42,26 +48,27 @@ def test_released_functions_and_classes_keep_their_parameters_and_members(name):
         assert list(now)[: len(positional)] == positional
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_released_flags_keep_their_defaults(name):
+@pytest.mark.parametrize(("release", "name"), each("commands"))
+def test_released_flags_keep_their_defaults(release, name):
     parameters = typer.main.get_command(app).commands[name].params
     now, released = (
         {one.opts[0]: "required" if one.required else repr(str(one.default)) for one in parameters},
-        RELEASED["commands"][name],
+        RELEASES[release]["commands"][name],
     )
     assert released.items() <= now.items()
     assert all(now[flag] != "required" for flag in now.keys() - released.keys())
 
 
-def test_released_config_keys_fields_and_columns_stay(result):
-    assert set(RELEASED["config"]) <= set(Config.model_fields)
-    assert set(RELEASED["study"]) <= set(Study.model_fields)
-    assert RELEASED["settings"].items() <= DEFAULTS.items()
+@pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
+def test_released_config_keys_fields_and_columns_stay(released, result):
+    assert set(released["config"]) <= set(Config.model_fields)
+    assert set(released["study"]) <= set(Study.model_fields)
+    assert released["settings"].items() <= DEFAULTS.items()
     # A path names its settings in this order.
-    assert [name for name in DEFAULTS if name in RELEASED["settings"]] == list(RELEASED["settings"])
-    assert set(RELEASED["result"]) <= set(result.to_dict())
-    assert set(RELEASED["result_settings"]) <= set(result.to_dict()["settings"])
-    for name, columns in RELEASED["summaries"].items():
+    assert [name for name in DEFAULTS if name in released["settings"]] == list(released["settings"])
+    assert set(released["result"]) <= set(result.to_dict())
+    assert set(released["result_settings"]) <= set(result.to_dict()["settings"])
+    for name, columns in released["summaries"].items():
         assert columns.items() <= {field.name: str(field.type) for field in SCHEMAS[name]}.items()
 
 

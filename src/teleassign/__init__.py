@@ -1,7 +1,7 @@
 """Robust and stochastic rostering of telemedicine doctors, with proven bounds.
 
 `generate` or `read_instance` gives an Instance, `solve` chooses its roster, and `evaluate` costs a given one.
-`plan` works from a clinic's own files, and `replan` from a saved plan.
+`plan` gives a clinic its roster and appointments, from files or DataFrames, and `replan` changes that Plan.
 A method of your own takes a Task and returns a Solution.
 `__all__` is the whole public API.
 """
@@ -14,9 +14,17 @@ from teleassign.version import __version__
 
 if TYPE_CHECKING:
     from teleassign.algorithms.task import Infeasible, Method, Task
-    from teleassign.api import evaluate, generate, solve
-    from teleassign.planning.planner import plan
-    from teleassign.planning.replanner import replan
+    from teleassign.api.planning import (
+        load_plan,
+        plan,
+        plan_clinic,
+        read_clinic,
+        replan,
+        save_plan,
+        write_plan,
+    )
+    from teleassign.api.solving import evaluate, generate, solve
+    from teleassign.clinic.clinic import Clinic
     from teleassign.planning.result import Plan, Replan
     from teleassign.problem.instance import Instance
     from teleassign.problem.result import Evaluation, Result
@@ -25,6 +33,7 @@ if TYPE_CHECKING:
     from teleassign.tables.writers import write_instance, write_result
 
 __all__ = [
+    "Clinic",
     "Evaluation",
     "Infeasible",
     "InputError",
@@ -42,34 +51,31 @@ __all__ = [
     "__version__",
     "evaluate",
     "generate",
+    "load_plan",
     "plan",
+    "plan_clinic",
+    "read_clinic",
     "read_instance",
     "replan",
+    "save_plan",
     "solve",
     "write_instance",
+    "write_plan",
     "write_result",
 ]
 
-# Imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
+# Each name is imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
 _HOMES = {
-    "Evaluation": "problem.result",
-    "Infeasible": "algorithms.task",
-    "Instance": "problem.instance",
-    "Method": "algorithms.task",
-    "Plan": "planning.result",
-    "Recourse": "problem.solution",
-    "Replan": "planning.result",
-    "Result": "problem.result",
-    "Solution": "problem.solution",
-    "Task": "algorithms.task",
-    "evaluate": "api",
-    "generate": "api",
-    "plan": "planning.planner",
-    "read_instance": "tables.instance_reader",
-    "replan": "planning.replanner",
-    "solve": "api",
-    "write_instance": "tables.writers",
-    "write_result": "tables.writers",
+    "algorithms.task": "Infeasible Method Task",
+    "api.planning": "load_plan plan plan_clinic read_clinic replan save_plan write_plan",
+    "api.solving": "evaluate generate solve",
+    "clinic.clinic": "Clinic",
+    "planning.result": "Plan Replan",
+    "problem.instance": "Instance",
+    "problem.result": "Evaluation Result",
+    "problem.solution": "Recourse Solution",
+    "tables.instance_reader": "read_instance",
+    "tables.writers": "write_instance write_result",
 }
 
 
@@ -80,6 +86,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'teleassign' has no attribute {name!r}")
-        return getattr(import_module(f"teleassign.{_HOMES[name]}"), name)
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(f"teleassign.{module}"), name)
+        raise AttributeError(f"module 'teleassign' has no attribute {name!r}")

@@ -17,7 +17,7 @@ class Stopped(Exception):
     """The clock ran out. Algorithms catch this and return the best that they have."""
 
 
-class Clock:
+class SolveClock:
     def __init__(self, limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
@@ -58,7 +58,7 @@ class Clock:
             yield
             return
         signal.signal(signal.SIGALRM, lambda *_: self.check())
-        # It repeats, in case the code catches the exception.
+        # The alarm repeats, in case the code catches the exception.
         signal.setitimer(signal.ITIMER_REAL, min(self.remaining + 1 + self._limit / 10, 1e8), 1)
         try:
             yield

@@ -1,6 +1,9 @@
 """The errors that a user can act on. The command line prints them without a traceback."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class TeleassignError(Exception):
@@ -25,3 +28,25 @@ class MethodError(SolverError):
 
 class InputWarning(UserWarning):
     """Input was read, but on an assumption that its owner should know of."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def warn(message: str) -> None:
+    """Issue an InputWarning or, inside `collecting_warnings`, add the message to that list."""
+    if (messages := _collected.get()) is None:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    elif message not in messages:
+        messages.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Unlike `warnings.catch_warnings`, this sees only its own thread, and only teleassign's warnings."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)

@@ -41,7 +41,7 @@ def named(setting: str, value: str | float | None = None) -> str:
 
 
 def all_named(settings: Mapping[str, str | float | None]) -> str:
-    """Several at once, without those that are None."""
+    """Like `named` for several settings, without those that are None."""
     spelled = (named(setting, value) for setting, value in settings.items() if value is not None)
     return (" " if _style.get() == "flag" else ", ").join(spelled)
 

@@ -1,12 +1,13 @@
-"""Users' text, made safe for a terminal or a spreadsheet."""
+"""Users' text, in a sentence, on a terminal or in a spreadsheet."""
 
 import unicodedata
+from collections.abc import Sequence
 
 _BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
 def printable(line: str) -> str:
-    """With control characters spelled out, so that text stays text."""
+    """The line with control characters spelled out, so that text stays text."""
     return "".join(
         repr(c)[1:-1] if unicodedata.category(c) == "Cc" or c in _BIDI_CONTROLS else c for c in line
     )
@@ -15,3 +16,16 @@ def printable(line: str) -> str:
 def spreadsheet_text(text: str) -> str:
     """For a CSV cell: a spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def names(ids: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(ids[:-1]), *ids[-1:]])) or "nobody"
+
+
+def some(ids: Sequence[str], most: int = 10) -> str:
+    """Like `names`, but a long list ends in "and 12 more"."""
+    return names(ids if len(ids) <= most else [*ids[:most], f"{len(ids) - most:,} more"])

@@ -1,10 +1,10 @@
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # A stored cell records the versions below that apply to it, and is solved again when one of them differs.
 # Raise the narrowest one that covers a change in the numbers: the other cells may have taken days.
 
-# What every method shares: the model, the check and the generator.
+# The version of what every method shares: the model, the check and the generator.
 ALGORITHM_VERSION = 1
 METHOD_VERSIONS = {"decomposed": 4, "improved": 2, "kkt": 2, "dual": 2}
-# How a user's files become an instance.
+# The version of the readers that turn a user's files into an instance.
 READING_VERSION = 2

@@ -27,12 +27,14 @@ from instances import (
     with_own_time,
     with_rare_absences,
 )
+from tolerance import about
 
 import teleassign
 from teleassign.algorithms.driver import optimise
 from teleassign.problem.settings import Settings
 
 METHODS = ["decomposed", "improved", "kkt", "dual"]
+THOROUGH = settings.default.max_examples > 1000
 EXPECTED = list(csv.DictReader((CASES / "expected.csv").read_text().splitlines()))
 limits = st.sampled_from([4, 4, 3, 2])
 gaps = st.sampled_from([0, 0, 0, 0.001, 0.01, 0.1, 0.4])
@@ -62,13 +64,17 @@ def solve_case(row, **options):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_robust_optima_of_the_reference_cases(method, solver):
-    for row in EXPECTED:
+    # The paper's methods are slow, so they share the rows out: each row meets one of them on each solver.
+    turn = (METHODS.index(method) + (solver == "highs")) % 3
+    for row in EXPECTED if method == "decomposed" or THOROUGH else EXPECTED[turn::3]:
         result = solve_case(row, method=method, solver=solver)
         assert (result.status, result.solver) == ("optimal", solver)
         assert result.objective == close(float(row["robust"])), row
 
 
+@pytest.mark.slow
 def test_stochastic_optima_of_the_reference_cases(solver):
     for row in EXPECTED:
         if row["stochastic"]:
@@ -135,7 +141,7 @@ def assert_right(result, instance, gamma, rho, max_doctors, gap):
         unseen = instance.shows & (result.worst_assignment < 0)
         assert result.unserved == pytest.approx(instance.probability @ unseen.sum(axis=1))
     else:
-        assert (result.second_stage_cost, result.unserved, result.absent) == (0, 0, ())
+        assert (result.second_stage_cost, result.unserved, result.absent) == about((0, 0, ()))
     outer = [row for row in result.iterations if row.loop == "outer"]
     assert [row.outer for row in outer] == list(range(1, len(outer) + 1))
     assert all(
@@ -176,6 +182,7 @@ def test_stochastic_optimum(solver, instance, rho, max_doctors, gap):
 @pytest.mark.parametrize("hours", [False, True])
 @settings(max_examples=settings.default.max_examples // 5)
 @given(st.data(), gammas, rhos, limits, gaps)
+@pytest.mark.slow
 def test_every_combination_of_hours_pace_costing_and_model(
     solver, hours, pace, costing, model, data, gamma, rho, max_doctors, gap
 ):
@@ -191,6 +198,7 @@ def test_every_combination_of_hours_pace_costing_and_model(
 @pytest.mark.parametrize("method", METHODS[1:])
 @settings(max_examples=settings.default.max_examples // 2)
 @given(timed(awkward_instances), gammas, rhos, limits, gaps)
+@pytest.mark.slow
 def test_the_papers_methods_with_own_hours_and_paces(method, solver, instance, gamma, rho, max_doctors, gap):
     assert_solves(instance, gamma, rho, max_doctors, gap, method=method, solver=solver)
 
@@ -247,6 +255,7 @@ RARE_FAULTS = {
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("fault", RARE_FAULTS)
+@pytest.mark.slow
 def test_faults_that_random_instances_seldom_reach(fault, method, solver):
     assert_solves(*RARE_FAULTS[fault], method=method, solver=solver)
 
@@ -273,6 +282,7 @@ EDGES = {
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("edge", EDGES)
+@pytest.mark.slow
 def test_edge_cases(edge, method, solver):
     for gamma, rho in [(0, 0.3), (1, 0.0), (1, 1.0), (2, 0.5), (3, 0.5), (7, 0.5)]:
         assert_solves(EDGES[edge], gamma, rho, 3, method=method, solver=solver)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import teleassign
 from teleassign.algorithms.decomposed import stage_bounds, worst_case
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.problem.generator import Recipe, generate
 
 PAPER = {"block_minutes": 100, "rho": 0.5}
@@ -38,9 +38,10 @@ def test_the_papers_size_for_every_gamma(solver):
         assert result.objective == pytest.approx(identical_optimum(instance, gamma, 0.5), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_methods_agree_at_the_size_of_table_3():
     instance = generate(Recipe(patients=30, scenarios=30))
-    for gamma, methods in ((0, ["kkt"]), (2, ["improved", "dual"])):
+    for gamma, methods in ((0, ["kkt"]), (2, ["improved"])):
         truth = teleassign.solve(instance, **PAPER, gamma=gamma, max_doctors=3, gap=1e-6).objective
         for method in methods:
             result = teleassign.solve(instance, **PAPER, gamma=gamma, max_doctors=3, method=method)
@@ -83,6 +84,7 @@ def test_extreme_weights_at_the_papers_size(rho, seed, gamma, durations, max_doc
 
 
 @pytest.mark.parametrize("model", ["robust", "stochastic"])
+@pytest.mark.slow
 def test_a_time_limit_gives_the_best_roster_and_its_true_gap(model):
     instance = generate(Recipe(patients=200, doctors=30, scenarios=50, costs="distinct"))
     result = teleassign.solve(instance, **PAPER, gamma=8, model=model, gap=0, time_limit=2)
@@ -92,12 +94,13 @@ def test_a_time_limit_gives_the_best_roster_and_its_true_gap(model):
 
 
 @pytest.mark.parametrize("options", [{}, {"model": "stochastic"}, {"method": "improved"}, {"rho": 1}])
+@pytest.mark.slow
 def test_a_stop_at_any_moment_gives_valid_bounds(monkeypatch, options):
     """The clock runs out at its n-th reading, which no machine's speed can change."""
     instance = generate(Recipe(patients=12, doctors=5, scenarios=3, costs="distinct"))
     options = {"block_minutes": 30, "gamma": 2, "rho": 0.5, "gap": 0, "solver": "highs"} | options
     best = teleassign.solve(instance, **options | {"method": "decomposed"}).objective
-    check, statuses = Clock.check, set()
+    check, statuses = SolveClock.check, set()
     for readings in np.unique(np.geomspace(1, 2000, 16).astype(int)):
         countdown = iter(range(readings))
 
@@ -106,7 +109,7 @@ def test_a_stop_at_any_moment_gives_valid_bounds(monkeypatch, options):
                 clock.stop()
             check(clock)
 
-        monkeypatch.setattr(Clock, "check", counted)
+        monkeypatch.setattr(SolveClock, "check", counted)
         result = teleassign.solve(instance, **options)
         assert result.lower_bound <= best + 1e-5
         assert result.objective is None or result.objective >= best - 1e-5

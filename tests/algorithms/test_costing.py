@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 from commands import teleassign as command
 from instances import CASES, make_instance
+from tolerance import about
 
 import teleassign
 from teleassign import InputError, Solution, SolverError
@@ -30,7 +31,7 @@ def test_each_level_asks_for_the_doctors_that_its_days_need():
     sizes = [len(solve(service_level=level).roster) for level in (0, 0.01, 0.5, 0.51, 0.8)]
     assert sizes == [0, 1, 1, 2, 2]
     nobody = solve()
-    assert (nobody.objective, nobody.normal_unserved) == (2, 2)
+    assert (nobody.objective, nobody.normal_unserved) == about((2, 2))
     refused = solve(service_level=0.81)
     assert refused.status == "infeasible"
     assert "probability 0.81" in refused.infeasibility.message
@@ -49,6 +50,7 @@ def test_methods_for_the_papers_costing_refuse_the_full_one(method):
         solve(method=method)
 
 
+@pytest.mark.slow
 def test_a_service_level_needs_full_costing():
     options = ["--block-minutes", 30, "--gamma", 1, "--rho", 0.5, "--service-level", 0.9]
     assert (
@@ -66,6 +68,6 @@ sends_everyone_home.costings = ("paper", "full")
 
 def test_the_check_refuses_a_roster_whose_service_level_is_not_shown():
     method = f"{__name__}:sends_everyone_home"
-    assert solve(method=method).objective == 102
+    assert solve(method=method).objective == about(102)
     with pytest.raises(SolverError, match="service level"):
         solve(method=method, service_level=0.5)

@@ -12,9 +12,9 @@ from instances import BLOCK, small_instances, timed
 from stores import distinct, make_store
 
 import teleassign
-from teleassign.algorithms.decomposed.absences import Absences
 from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.teams import Classes
+from teleassign.algorithms.decomposed.turnouts import AbsenceModel
 from teleassign.problem.generator import Recipe, generate
 
 seeds = st.integers(0, 2**32)
@@ -26,7 +26,7 @@ def cuts_from(instance, roster):
     store, chance, master = make_store(instance), instance.absence_probability, Mock()
     master.add_cut.return_value = True
     classes = Classes.of(instance, store.stage.classes.of_doctor, chance)
-    expectation = Expectation(store, Absences(classes, chance, 0), classes.team(roster))
+    expectation = Expectation(store, AbsenceModel(classes, chance, 0), classes.team(roster))
     expectation.relax()
     expectation.add_cuts(master, math.inf)
     unit = store.run.units.cost

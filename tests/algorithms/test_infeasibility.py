@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from instances import make_instance
+from tolerance import about
 
 import teleassign
 
@@ -25,5 +26,5 @@ def test_the_reason_is_named(instance, max_doctors, expected, method):
     )
     reason = result.infeasibility
     assert (result.status, result.objective, result.roster) == ("infeasible", None, ())
-    assert (reason.scenario, reason.missing_minutes, reason.patient) == expected
+    assert (reason.scenario, reason.missing_minutes, reason.patient) == about(expected)
     assert all(str(part) in reason.message for part in expected if part)

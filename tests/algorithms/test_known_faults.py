@@ -39,12 +39,14 @@ def test_a_small_roster_among_many_doctors_is_not_sampled():
     assert (result.roster, result.confidence_interval) == (("D2", "D9"), None)
 
 
+@pytest.mark.slow
 def test_a_stage_of_little_weight_names_the_right_absence(solver):
     options = {"block_minutes": 60, "gamma": 1, "rho": 0.99, "max_doctors": 3, "solver": solver}
     robust = teleassign.evaluate(FAULTS / "solver" / "wrong-absent", ["D0", "D1", "D2"], **options).robust
     assert (robust.absent, robust.second_stage_cost) == (("D0",), pytest.approx(86.06, rel=0.01))
 
 
+@pytest.mark.slow
 def test_a_stage_of_little_weight_counts_the_unserved_right():
     result = solve("loose-unserved", 100, 1, 0.99, model="stochastic")
     instance = result.instance

@@ -117,6 +117,7 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, away, quantile)
 @given(
     all_different | timed(awkward_instances), st.integers(1, 3), rhos, st.sampled_from([0, 0.05, 0.3, 0.5])
 )
+@pytest.mark.slow
 def test_the_robust_optimum_with_a_shortcut_and_branching_forced_on(constants, instance, gamma, rho, gap):
     truth, usual = Enumeration(instance, BLOCK, "full", 0), stage_bounds.effort
     best = min(truth.wtc(roster, gamma, rho) for roster in truth.rosters(5))

@@ -130,6 +130,7 @@ def test_the_command_finds_a_method_in_the_current_folder(tmp_path):
     assert not list((tmp_path / "out").iterdir())
 
 
+@pytest.mark.slow
 def test_a_study_runs_own_methods_beside_ours_and_flags_contradictions(tmp_path):
     workflow = Workflow(tmp_path)
     (tmp_path / "lab.py").write_text(METHODS)

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from instances import BLOCK, make_instance, small_instances
 
 import teleassign
-from teleassign.algorithms.decomposed import absences, sampling
+from teleassign.algorithms.decomposed import sampling
+from teleassign.algorithms.decomposed import turnouts as absences
 
 DOCTORS = 14
 WORTH = np.random.default_rng(0).uniform(0.5, 1.5, DOCTORS)
@@ -31,6 +32,7 @@ def cost(absent):
 
 
 @pytest.mark.parametrize("name", CHANCES)
+@pytest.mark.slow
 def test_the_interval_covers_about_95_percent_of_the_time(name):
     every = np.array(list(product([False, True], repeat=DOCTORS)))
     truth = np.where(every, CHANCES[name], 1 - CHANCES[name]).prod(axis=1) @ cost(every)
@@ -41,6 +43,7 @@ def test_the_interval_covers_about_95_percent_of_the_time(name):
     assert abs(error.mean()) < 0.25 * error.std()
 
 
+@pytest.mark.slow
 def test_an_estimate_is_marked_repeatable_and_covers_the_truth(monkeypatch):
     instance = teleassign.generate(patients=30, doctors=10, scenarios=1, costs="distinct")
     instance = replace(instance, absence_probability=np.full(10, 0.5))

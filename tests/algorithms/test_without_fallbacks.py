@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from instances import make_instance
+from tolerance import about
 
 import teleassign
 from teleassign.algorithms.decomposed import effort, exact, stage_bounds
@@ -46,7 +47,7 @@ def test_an_exact_model_proves_that_enough_minutes_do_not_pack(one_exact_model):
     result = teleassign.solve(
         make_instance([61.01] * 10 + [41.003] * 10, 18, working_cost=np.arange(18) + 1), **PACKING
     )
-    assert (result.status, result.objective) == ("optimal", sum(range(1, 16)) + 20)
+    assert (result.status, result.objective) == about(("optimal", sum(range(1, 16)) + 20))
 
 
 @pytest.mark.parametrize(("costs", "gap"), [("identical", 1e-4), ("distinct", 0.01)])

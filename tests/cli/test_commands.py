@@ -66,6 +66,7 @@ def test_exit_status(arguments, status, words):
     assert words in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path):
     (tmp_path / "assignments.parquet").write_text("old")
     no_room = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))}
@@ -81,6 +82,7 @@ def test_names_stay_text_on_the_terminal(tmp_path):
     assert "[red]x[/red], a\\x1b[2Jb" in shown
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_bounds_and_ctrl_c_returns_the_best_roster(tmp_path):
     library.write_instance(generate(Recipe(costs="distinct", scenarios=50)), tmp_path)
     screen, terminal = pty.openpty()

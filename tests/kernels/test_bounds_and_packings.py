@@ -26,11 +26,11 @@ from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Task
 from teleassign.algorithms.units import Units
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.kernels.knapsack import knapsack
 from teleassign.milp.backend import Backend
 from teleassign.milp.columns import ColumnLp
-from teleassign.milp.outcome import Request
+from teleassign.milp.request import Request
 from teleassign.problem.check import tally
 from teleassign.problem.settings import Settings
 
@@ -101,9 +101,9 @@ def test_the_dual_simplex_solves_the_linear_relaxation(seed, doctors, patients, 
     problem = Subproblem.of(store.stage.arrays, 0, bounds.team)
     expected = math.inf
     if recourse or np.isfinite(problem.cost).any(axis=1).all():
-        model = AssignmentModel(problem, None, Clock()).model
+        model = AssignmentModel(problem, None, SolveClock()).model
         model.sees.domain = model.unseen.domain = pyo.UnitInterval
-        expected = Backend("highs").solve(model, Request(), Clock()).bound
+        expected = Backend("highs").solve(model, Request(), SolveClock()).bound
     assert bounds.lower == pytest.approx(expected, rel=1e-6, abs=1e-6) or not len(store.stage.arrays.pace)
 
 
@@ -128,7 +128,7 @@ def test_every_level_packs_feasibly_and_the_last_is_exact(instance, recourse):
 def test_the_exact_models_and_their_rounded_relaxation(solver, instance, recourse):
     store, everyone = make_store(instance, recourse, solver), tuple(range(len(instance.doctors)))
     problem = Subproblem.of(store.stage.arrays, 0, store.of(everyone).team)
-    best, clock = Enumeration(instance, BLOCK).scenario_cost(0, everyone, recourse), Clock()
+    best, clock = Enumeration(instance, BLOCK).scenario_cost(0, everyone, recourse), SolveClock()
     models = [ArcFlowModel(problem, 1e-8, clock)]
     if recourse or np.isfinite(problem.cost).any(axis=1).all():
         models.append(AssignmentModel(problem, None, clock))
@@ -148,7 +148,7 @@ def test_the_pattern_search_is_never_wrong(instance):
     for team in truth.rosters(4)[1:]:
         problem = Subproblem.of(store.stage.arrays, 0, store.of(team).team)
         lp = ColumnLp(len(problem.minutes) + len(problem.limit))
-        patterns = PatternSearch(problem, store.stage.step, lp, Clock())
+        patterns = PatternSearch(problem, store.stage.step, lp, SolveClock())
         if truth.scenario_cost(0, team, False) == math.inf:
             assert patterns.dive(100) is None
         elif len(problem.minutes):
@@ -160,7 +160,7 @@ def test_the_pattern_search_is_never_wrong(instance):
 def pattern_search(durations, doctors):
     store = make_store(make_instance(durations, doctors), recourse=False)
     problem = Subproblem.of(store.stage.arrays, 0, (doctors,))
-    return problem, PatternSearch(problem, store.stage.step, ColumnLp(len(durations) + 1), Clock())
+    return problem, PatternSearch(problem, store.stage.step, ColumnLp(len(durations) + 1), SolveClock())
 
 
 def test_the_pattern_search_finds_a_perfect_packing():
@@ -211,5 +211,6 @@ def test_the_final_master_overrates_no_roster(instance, gamma, rho, model):
                 range(len(wanted)), rule=lambda m, j, w=wanted: m.rostered[j] == int(w[j])
             )
             assert (
-                Backend("highs").solve(trial, Request(), Clock()).bound * master._window.unit <= cost + SLACK
+                Backend("highs").solve(trial, Request(), SolveClock()).bound * master._window.unit
+                <= cost + SLACK
             )

@@ -17,10 +17,10 @@ from teleassign.algorithms.decomposed import stage_bounds
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.effort import BRANCH, Effort
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.kernels.best_load import best_load, make_scratch
 from teleassign.milp.backend import Backend
-from teleassign.milp.outcome import Request
+from teleassign.milp.request import Request
 
 seeds = st.integers(0, 2**32)
 
@@ -62,8 +62,8 @@ def test_branching_alone_reaches_the_optimum_of_a_milp(seed, doctors, patients, 
     bounds.relax()
     if bounds.upper == math.inf:
         return
-    model = AssignmentModel(Subproblem.of(store.stage.arrays, 0, bounds.team), None, Clock()).model
-    optimum = Backend("highs").solve(model, Request(), Clock()).objective
+    model = AssignmentModel(Subproblem.of(store.stage.arrays, 0, bounds.team), None, SolveClock()).model
+    optimum = Backend("highs").solve(model, Request(), SolveClock()).objective
     # Half of the cases start with the search in several passes.
     for nodes in (1, 3, 100_000) if seed % 2 else (100_000,):
         with pytest.MonkeyPatch.context() as patch:

@@ -13,12 +13,13 @@ import pyomo.core as pyo
 import pytest
 from commands import run
 from instances import CASES, ROOT
+from tolerance import about
 
 import teleassign
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.milp import highs
 from teleassign.milp.backend import Backend
-from teleassign.milp.outcome import Request
+from teleassign.milp.request import Request
 from teleassign.problem.generator import Recipe, generate
 
 
@@ -75,17 +76,18 @@ def options_seen(solver, monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_gap_time_limit_and_threads_reach_the_solver(solver, options_seen):
     for threads in (2, 1):
         options_seen.clear()
         options = {"method": "improved", "solver": solver, "gap": 0.03, "time_limit": 500, "threads": threads}
         teleassign.solve(CASES / "distinct", block_minutes=30, gamma=1, rho=0.5, **options)
-        assert options_seen[0][0] == 0.03
+        assert options_seen[0][0] == about(0.03)
         assert all(300 < limit <= 500 and held == threads for _, limit, held in options_seen)
 
 
 def test_a_gap_stops_the_solver_with_its_dual_bound(solver):
-    outcome = Backend(solver).solve(market_split(), Request(gap=0.5), Clock())
+    outcome = Backend(solver).solve(market_split(), Request(gap=0.5), SolveClock())
     assert (outcome.status, outcome.bound) == ("optimal", pytest.approx(100))
     assert 100 < outcome.objective <= 200
 
@@ -93,21 +95,23 @@ def test_a_gap_stops_the_solver_with_its_dual_bound(solver):
 @pytest.mark.parametrize(("request_", "limit"), [(Request(), 1.0), (Request(node_limit=50), None)])
 def test_limits_give_the_incumbent_and_the_bound(solver, request_, limit):
     model = market_split()
-    outcome = Backend(solver).solve(model, request_, Clock(limit))
+    outcome = Backend(solver).solve(model, request_, SolveClock(limit))
     assert (outcome.status, outcome.bound) == ("limit", pytest.approx(100))
     assert pyo.value(model.cost) == pytest.approx(outcome.objective)
 
 
+@pytest.mark.slow
 def test_highs_in_a_child_process(monkeypatch):
     monkeypatch.setattr(highs, "MOST_NONZEROS_IN_PROCESS", 0)
-    finished = Backend("highs").solve(binaries(9), Request(), Clock())
-    assert (finished.status, finished.bound, finished.objective) == ("optimal", 3, 3)
+    finished = Backend("highs").solve(binaries(9), Request(), SolveClock())
+    assert (finished.status, finished.bound, finished.objective) == about(("optimal", 3, 3))
     model = market_split()
-    ended = Backend("highs").solve(model, Request(), Clock(3.0))
+    ended = Backend("highs").solve(model, Request(), SolveClock(3.0))
     assert (ended.status, ended.bound) == ("limit", pytest.approx(100))
     assert pyo.value(model.cost) == pytest.approx(ended.objective)
 
 
+@pytest.mark.slow
 def test_the_child_process_imports_from_where_its_parent_does(tmp_path):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path)
     program = f"""
@@ -122,7 +126,7 @@ print(teleassign.solve({str(CASES / "distinct")!r}, **options).objective)
 
 
 def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
-    clock, model = Clock(60), market_split()
+    clock, model = SolveClock(60), market_split()
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt), clock.running(interruptible=False):
@@ -141,8 +145,8 @@ def test_highs_works_after_and_before_a_caller_with_another_thread_count():
         return engine.getObjectiveValue()
 
     for threads in (2, 3):
-        assert callers_own_solve(threads) == 3
-        assert Backend("highs").solve(binaries(9), Request(), Clock()).objective == 3
+        assert callers_own_solve(threads) == about(3)
+        assert Backend("highs").solve(binaries(9), Request(), SolveClock()).objective == about(3)
 
 
 @pytest.mark.parametrize(
@@ -152,7 +156,7 @@ def test_cplex_statuses_that_carry_a_solution(monkeypatch, status, expected, cau
     """No small model gives these at will, so the real solution is relabelled."""
     cplex = pytest.importorskip("cplex")
     monkeypatch.setattr(type(cplex.Cplex().solution), "get_status", lambda _: status)
-    model, clock = binaries(9), Clock()
+    model, clock = binaries(9), SolveClock()
     if status == 5:
         model.x.domain = pyo.UnitInterval
     outcome = Backend("cplex").solve(model, Request(), clock)
@@ -171,7 +175,7 @@ def test_an_option_that_highs_refuses_is_an_error():
 @pytest.mark.parametrize(("size", "expected"), [(1000, "cplex"), (1001, "highs")])
 def test_auto_uses_cplex_up_to_its_licence(community_cplex, capfd, size, expected):
     backend = Backend("auto")
-    assert backend.solve(binaries(size), Request(), Clock()).objective == pytest.approx(3)
+    assert backend.solve(binaries(size), Request(), SolveClock()).objective == pytest.approx(3)
     assert backend.ran == {expected}
     assert capfd.readouterr() == ("", "")
 
@@ -182,6 +186,7 @@ def test_cplex_by_name_says_what_to_do_with_a_large_model(community_cplex):
         teleassign.solve(instance, block_minutes=100, gamma=1, rho=0.5, method="improved", solver="cplex")
 
 
+@pytest.mark.slow
 def test_everything_works_with_cplex_absent():
     program = "import sys; sys.modules['cplex'] = None; from teleassign.cli import main; main()"
     command = [
@@ -224,4 +229,4 @@ def test_a_row_of_tiny_and_large_coefficients_gives_no_false_bound(
         for y in product((0, 1), repeat=4)
         if 2 <= sum(y) <= 3 and y[1] >= y[3]
     )
-    assert Backend(solver).solve(model, Request(), Clock(60)).bound == pytest.approx(best)
+    assert Backend(solver).solve(model, Request(), SolveClock(60)).bound == pytest.approx(best)

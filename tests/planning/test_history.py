@@ -13,9 +13,9 @@ from histories import FILES, TIMES, read, saved
 
 import teleassign
 from teleassign import InputError
-from teleassign.planning.settings import HistoryFormat
-from teleassign.study.settings import CellSettings
-from teleassign.study.sources import make_instance
+from teleassign.clinic.settings import HistoryFormat
+from teleassign.study.config.settings import CellSettings
+from teleassign.study.run.sources import make_instance
 
 CLINIC = {"doctors": FILES / "doctors.csv", "patients": FILES / "patients.csv"}
 STATUS = {"attended_column": "status"}

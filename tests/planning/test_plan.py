@@ -2,18 +2,20 @@ import json
 import re
 import shlex
 
+import numpy as np
 import openpyxl
 import pytest
 from browser import opened
 from commands import teleassign as command
 from instances import ROOT
+from tolerance import about
 
 import teleassign
 from teleassign import InputError, InputWarning
-from teleassign.planning.clinic import read_clinic
-from teleassign.planning.history import read_history
-from teleassign.planning.settings import HistoryFormat
-from teleassign.planning.wording import summary
+from teleassign.clinic.history import read_history
+from teleassign.clinic.reader import read_clinic
+from teleassign.clinic.settings import HistoryFormat
+from teleassign.outputs.wording import summary
 
 NAMES = ["=1+1", "<b>x</b>", "007"]
 
@@ -36,15 +38,15 @@ def test_a_plan_with_known_answers(files):
     plan = teleassign.plan(**files, block_minutes=20, gamma=1)
     # All three doctors are needed. Without one, two do ten minutes of overtime each.
     assert (plan.result.roster, plan.result.objective) == (tuple(NAMES), pytest.approx(0.5 * 60 + 0.5 * 20))
-    assert [(load.patients, load.mean_minutes) for load in plan.loads] == [(2, 20)] * 3
+    assert [(load.patients, load.mean_minutes) for load in plan.loads] == about([(2, 20)] * 3)
     for fallback in plan.fallbacks:
         assert set(fallback.handover) == {
             p for p, doctor in plan.booking.items() if doctor == fallback.doctor
         }
         assert set(fallback.handover.values()) == set(NAMES) - {fallback.doctor}
-        assert (fallback.overtime.mean, fallback.unserved.mean) == (20, 0)
+        assert (fallback.overtime.mean, fallback.unserved.mean) == about((20, 0))
     outcomes = [(trial.day, trial.cost.mean, trial.does_not_fit.mean) for trial in plan.trials]
-    assert outcomes == [("normal", 60, 0)] * 3 + [("worst", 80, 1)] * 3
+    assert outcomes == about([("normal", 60, 0)] * 3 + [("worst", 80, 1)] * 3)
     for model in ("robust", "stochastic"):
         rows = [row for row in plan.protection if row.model == model]
         assert [row.cost for row in rows] == pytest.approx([60, 40, 185, 330])
@@ -69,6 +71,7 @@ def test_the_chance_that_a_day_does_not_fit(files):
     assert chance.low < 1 - 0.98**6 < chance.high
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_page_and_the_workbook(files, tmp_path):
     teleassign.plan(**files, block_minutes=20, gamma=1, out=tmp_path)
     cells = [
@@ -90,6 +93,7 @@ def test_an_infeasible_block_says_what_it_would_take(files, tmp_path):
     assert "5 more minutes" in (tmp_path / "plan.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_readme_example_runs_and_the_same_seed_gives_the_same_plan(tmp_path):
     line = re.search(r"^\.venv/bin/teleassign (plan .*)$", (ROOT / "README.md").read_text(), re.MULTILINE)[1]
     plans = []
@@ -125,7 +129,7 @@ def test_rows_left_out_are_reported(files):
     files["history"].write_text("Seconds,Came\n" + "\n".join(rows))
     layout = HistoryFormat(duration_column="seconds", duration_unit="seconds", attended_column="came")
     history = read_history(files["history"], layout, 60)
-    assert sorted(history.minutes) == [10] * 60 + [12.5]
+    assert sorted(history.minutes) == about([10] * 60 + [12.5])
     assert history.no_show_rate() == pytest.approx(2 / 67)
     assert [re.search(r"\(row (.*)\)", note)[1] for note in history.left_out] == [
         "63, 64",
@@ -140,7 +144,7 @@ def test_rows_left_out_are_reported(files):
 def test_a_column_of_no_shows_and_one_of_attendance_agree(files):
     files["history"].write_text("duration,came,missed\n" + "10,1,no\n" * 30 + ",0,yes\n" * 10)
     for layout in (HistoryFormat(attended_column="came"), HistoryFormat(no_show_column="missed")):
-        assert read_history(files["history"], layout).no_show_rate() == 0.25
+        assert read_history(files["history"], layout).no_show_rate() == about(0.25)
     with pytest.warns(InputWarning, match="Is it attended_column"):
         files["history"].write_text("duration,came\n" + "10,1\n" * 30 + "10,0\n" * 10)
         read_history(files["history"], HistoryFormat(no_show_column="came"))
@@ -164,7 +168,7 @@ def test_durations_by_category_and_no_shows_by_precedence(files):
         )
     assert "'Yes' has little history (3" in str(caught[0].message)
     assert "no consultation of category 'odd'" in str(caught[1].message)
-    drawn = clinic.draw(4000, [0])
+    drawn = clinic.draw(4000, np.random.default_rng([0]))
     assert [set(column) for column in drawn.duration.T] == [{5}, {20}, {5, 20}]
     assert drawn.shows.mean(axis=0) == pytest.approx([0.5, 0.8, 1], abs=0.03)
 
@@ -175,8 +179,8 @@ def test_own_hours_and_pace_reach_the_booking_and_the_test(files):
     )
     plan = teleassign.plan(**files, block_minutes=20, gamma=0)
     loads = [(load.doctor, load.patients, load.mean_minutes) for load in plan.loads]
-    assert loads == [("A", 1, 10), ("B", 5, 25)]
-    assert [(trial.cost.mean, trial.does_not_fit.mean) for trial in plan.trials] == [(2, 0)] * 3
+    assert loads == about([("A", 1, 10), ("B", 5, 25)])
+    assert [(trial.cost.mean, trial.does_not_fit.mean) for trial in plan.trials] == about([(2, 0)] * 3)
 
 
 def test_under_full_costing_the_model_and_the_fresh_days_count_the_same_money(files, tmp_path):
@@ -184,7 +188,7 @@ def test_under_full_costing_the_model_and_the_fresh_days_count_the_same_money(fi
         **files, block_minutes=20, gamma=1, costing="full", service_level=0.9, out=tmp_path
     )
     assert (plan.result.first_stage_cost, plan.result.second_stage_cost) == pytest.approx((60, 80))
-    assert [trial.cost.mean for trial in plan.trials] == [60] * 3 + [80] * 3
+    assert [trial.cost.mean for trial in plan.trials] == about([60] * 3 + [80] * 3)
     assert [row.cost for row in plan.protection if row.model == "robust"] == pytest.approx([60, 70, 215, 360])
     assert "fits at least 90% of 200 simulated days" in (tmp_path / "plan.html").read_text()
 
@@ -192,5 +196,5 @@ def test_under_full_costing_the_model_and_the_fresh_days_count_the_same_money(fi
 def test_a_plan_that_rosters_nobody_says_why(files, tmp_path):
     files["patients"].write_text("patient,penalty\nP,1\n")
     plan = teleassign.plan(**files, block_minutes=20, gamma=1, costing="full", out=tmp_path)
-    assert (plan.result.roster, plan.result.objective) == ((), 1)
+    assert (plan.result.roster, plan.result.objective) == about(((), 1))
     assert "penalties are too low" in (tmp_path / "plan.html").read_text()

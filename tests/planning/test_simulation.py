@@ -3,33 +3,35 @@
 import numpy as np
 import pytest
 from instances import make_instance
+from tolerance import about
 
 from teleassign.planning.remedy import find_remedy
 from teleassign.planning.result import Remedy
-from teleassign.planning.simulation import Estimate, as_booked, first_free
+from teleassign.problem.estimate import Estimate
 from teleassign.problem.settings import Settings
+from teleassign.scheduling.untimed import as_booked, first_free
 
 
 def test_a_booking_list_by_hand():
     # D0 has worked 22 minutes when P2 is due; 22 + 8 passes the limit of 25, so P2 is not seen.
     instance = make_instance([12, 10, 1, 6])
     day = as_booked(instance, 20, np.full(4, 8.0), np.array([0, 0, 0, 1]))
-    assert day.load.tolist() == [[22, 6]]
-    assert (day.overtime, day.unserved, day.cost) == (2, 1, 3 + 0.5 * 2 + 30)
+    assert day.load.tolist() == about([[22, 6]])
+    assert (day.overtime, day.unserved, day.cost) == about((2, 1, 3 + 0.5 * 2 + 30))
 
 
 def test_a_started_consultation_runs_to_its_end():
     day = as_booked(make_instance([10, 40]), 20, np.full(2, 10.0), np.array([0, 0]))
-    assert (day.overtime, day.unserved) == (30, 0)
+    assert (day.overtime, day.unserved) == about((30, 0))
 
 
 def test_first_free_doctor_by_hand():
     # P2 stays away, and only D0 may see P4.
     costs = [[1, 1]] * 4 + [[1, np.inf]]
     instance = make_instance([12, 3, 9, 4, 5], shows=[True, True, False, True, True], assignment_cost=costs)
-    assert first_free(instance, 20, np.full(5, 5.0), [0, 1]).load.tolist() == [[17, 7]]
-    assert first_free(instance, 20, np.full(5, 5.0), [1]).unserved == 1
-    assert first_free(instance, 20, np.full(5, 5.0), []).unserved == 4
+    assert first_free(instance, 20, np.full(5, 5.0), [0, 1]).load.tolist() == about([[17, 7]])
+    assert first_free(instance, 20, np.full(5, 5.0), [1]).unserved == about(1)
+    assert first_free(instance, 20, np.full(5, 5.0), []).unserved == about(4)
 
 
 def test_overtime_matches_its_closed_form():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from instances import make_instance
+from tolerance import about
 
 import teleassign
 from teleassign.algorithms.decomposed.candidate import Candidate
@@ -35,7 +36,7 @@ GOOD = Solution((0, 1), row(0, 1, 0, -1), worst((0,), 1, 1, -1, -1), 24.0, 35.5)
 
 def test_recount_by_hand():
     counted = recount(INSTANCE, SETTINGS, GOOD)
-    assert (counted.first_stage_cost, counted.second_stage_cost, counted.unserved) == (24, 35.5, 1)
+    assert (counted.first_stage_cost, counted.second_stage_cost, counted.unserved) == about((24, 35.5, 1))
 
 
 @pytest.mark.parametrize(

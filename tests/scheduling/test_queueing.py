@@ -4,6 +4,7 @@ import ciw
 import numpy as np
 import pytest
 from blocks import make_block, schedule
+from tolerance import about
 
 from teleassign.planning.outcomes import outcome
 from teleassign.scheduling import rules
@@ -21,9 +22,9 @@ def test_waiting_idling_and_overtime_by_hand():
     )
     # 0–14, 14–23, 23–28, 35–47; only 10–14; and 0–25, 25–45, 45–55.
     np.testing.assert_equal(days.waiting, [[0, 4, 3, 0], [AWAY, 0, AWAY, AWAY], [0, AWAY, 5, 10]])
-    assert days.idle.ravel().tolist() == [7, 10, 0]
-    assert days.overtime.ravel().tolist() == [7, 0, 15]
-    assert sum(days.costs.values()).tolist() == [20 + 3.5 + 21 + 14, 5 + 30, 15 + 7.5 + 30]
+    assert days.idle.ravel().tolist() == about([7, 10, 0])
+    assert days.overtime.ravel().tolist() == about([7, 0, 15])
+    assert sum(days.costs.values()).tolist() == about([20 + 3.5 + 21 + 14, 5 + 30, 15 + 7.5 + 30])
 
 
 def test_a_patient_who_no_longer_fits_waits_in_vain_and_a_shorter_one_is_seen():
@@ -32,7 +33,7 @@ def test_a_patient_who_no_longer_fits_waits_in_vain_and_a_shorter_one_is_seen():
     # The first ends at 21. The second would usually end at 26; the third at 23, but takes until 27.
     assert days.unseen.tolist() == [[False, True, False, True]]
     np.testing.assert_equal(days.waiting, [[0, 16, 11, AWAY]])
-    assert days.overtime.tolist() == [[7]]
+    assert days.overtime.tolist() == about([[7]])
 
 
 def test_the_rest_of_a_block_inherits_the_delay_but_not_the_cost():
@@ -43,9 +44,11 @@ def test_the_rest_of_a_block_inherits_the_delay_but_not_the_cost():
 
 def test_the_usual_rules_by_hand():
     block, lists = make_block([12, 16, 14, 14, 9], 2, pace=[1, 2]), [[0, 1, 2, 3], [4]]
-    assert rules.equal_slots(block, lists).minute.tolist() == [0, 15, 30, 40, 0]
-    assert rules.bailey_welch(block, lists).minute.tolist() == [0, 0, 15, 30, 0]
-    assert rules.best_equal_slots(make_block([10] * 4), [[0, 1, 2, 3]], 0).minute.tolist() == [0, 10, 20, 30]
+    assert rules.equal_slots(block, lists).minute.tolist() == about([0, 15, 30, 40, 0])
+    assert rules.bailey_welch(block, lists).minute.tolist() == about([0, 0, 15, 30, 0])
+    assert rules.best_equal_slots(make_block([10] * 4), [[0, 1, 2, 3]], 0).minute.tolist() == about(
+        [0, 10, 20, 30]
+    )
 
 
 POOL, TIMES = np.random.default_rng(0).lognormal(2.3, 0.5, 200).tolist(), np.array([0, 5, 15, 30, 40, 50])
@@ -77,24 +80,31 @@ def by_us(minutes):
 
 
 def test_ciw_gives_the_same_minutes_on_the_same_days():
-    minutes = BLOCK.draw(200, [0])
+    minutes = BLOCK.draw(200, np.random.default_rng([0]))
     theirs = [by_ciw(TIMES[day > 0], ciw.dists.Sequential(day[day > 0].tolist())) for day in minutes]
     np.testing.assert_allclose(by_us(minutes), theirs, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_ciw_agrees_within_its_interval_on_draws_of_its_own():
     ciw.seed(0)
     theirs = np.array([by_ciw(TIMES, ciw.dists.Empirical(POOL), 0.2) for _ in range(4000)])
     # 95% for the three means together.
     margin = 2.4 * theirs.std(axis=0) / np.sqrt(len(theirs))
-    assert (abs(by_us(BLOCK.draw(400_000, [0])).mean(axis=0) - theirs.mean(axis=0)) < margin).all()
+    assert (
+        abs(by_us(BLOCK.draw(400_000, np.random.default_rng([0]))).mean(axis=0) - theirs.mean(axis=0))
+        < margin
+    ).all()
 
 
 def test_the_intervals_of_waiting_cover_the_truth_as_often_as_they_claim():
     block = make_block([np.linspace(2, 25, 50)] * 6, no_show=0.1)
     times = schedule([list(range(6))], [0, 10, 20, 30, 40, 50])
-    truth = outcome(run_days(block, times, block.draw(200_000, [0])), 0)
-    samples = [outcome(run_days(block, times, block.draw(1000, [1, seed])), 0) for seed in range(200)]
+    truth = outcome(run_days(block, times, block.draw(200_000, np.random.default_rng([0]))), 0)
+    samples = [
+        outcome(run_days(block, times, block.draw(1000, np.random.default_rng([1, seed]))), 0)
+        for seed in range(200)
+    ]
     for name in ("waiting", "waiting_p90"):
         covered = [
             getattr(one, name).low < getattr(truth, name).mean < getattr(one, name).high for one in samples

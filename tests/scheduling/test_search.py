@@ -8,10 +8,12 @@ import pytest
 from blocks import make_block
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tolerance import about
 
 from teleassign.kernels import appointments
 from teleassign.scheduling import timing
 from teleassign.scheduling.block import Bookings
+from teleassign.scheduling.cover import Cover
 from teleassign.scheduling.queueing import run_days
 from teleassign.scheduling.search import make_schedule
 
@@ -64,7 +66,7 @@ def test_the_times_of_an_order_are_those_of_the_linear_programme(seed, grid):
     minutes = np.where(no_show <= draws[:, 1].T, durations[(300 * draws[:, 0].T).astype(int)], np.nan)
     least = least_by_linear_programme(minutes, 80, 1.5, waiting, idle, grid)
     assert least - 1e-6 <= cost <= least * 1.001
-    assert unseen == 0
+    assert unseen == about(0)
 
 
 def exact_costs(block, doctor, order, times):
@@ -105,10 +107,8 @@ def least_by_enumeration(block):
     return min(sum(best[part] for part in split) for split in splits)
 
 
-@pytest.mark.parametrize(("days", "most"), [(timing.SEARCH_DAYS, 1.03), (timing.FINAL_DAYS, 1.02)])
-@settings(max_examples=settings.default.max_examples // 6)
-@given(st.integers(0, 2**32), st.integers(1, 2))
-def test_tiny_blocks_match_every_assignment_order_and_time(days, most, seed, doctors):
+def excess_over_enumeration(days, seed):
+    doctors = 1 + seed % 2
     random = np.random.default_rng(seed)
     allowed = random.random((4, doctors)) < 0.8
     allowed[np.arange(4), random.integers(doctors, size=4)] = True
@@ -132,8 +132,17 @@ def test_tiny_blocks_match_every_assignment_order_and_time(days, most, seed, doc
         for doctor, order in enumerate(made.lists)
         if order
     )
-    # The search sees a sample of days, which can swap two lists that nearly tie.
-    assert ours <= most * least_by_enumeration(block)
+    return ours / least_by_enumeration(block) - 1
+
+
+@pytest.mark.hypothesis
+@pytest.mark.parametrize(("days", "most"), [(timing.SEARCH_DAYS, 0.03), (timing.FINAL_DAYS, 0.02)])
+def test_tiny_blocks_match_every_assignment_order_and_time(days, most):
+    """The search sees a sample of days, which can swap two lists that nearly tie. A sample's worst luck has no
+    bound, so the seeds are fixed in every profile."""
+    excess = [excess_over_enumeration(days, seed) for seed in range(settings.default.max_examples // 6)]
+    assert max(excess) <= most
+    assert np.mean(excess) <= most / 10
 
 
 def test_times_stay_within_the_hours_unless_overtime_is_free_or_needed():
@@ -141,7 +150,27 @@ def test_times_stay_within_the_hours_unless_overtime_is_free_or_needed():
         block = make_block([pool] * 3, hours=30, max_overtime=60, overtime_cost=overtime_cost, idle_cost=0)
         return free_schedule(block).minute.max()
 
-    assert [last((1, 20), 0.01), last((1, 20), 0), last(20, 0.01)] == [25, 40, 40]
+    assert [last((1, 20), 0.01), last((1, 20), 0), last(20, 0.01)] == about([25, 40, 40])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_tie_hangs_on_the_last_digits_of_a_cost(monkeypatch, seed):
+    random, exact = np.random.default_rng(seed), appointments.time_list
+    block = make_block(
+        [(5, 10, 15)] * 12, 3, hours=50, penalty=random.choice([60, 90.7], 12), waiting_cost=0.7
+    )
+
+    def lists():
+        made = free_schedule(block)
+        return made.lists, made.minute.tolist(), Cover(block, made, 0).without([0]).lists
+
+    def on_another_processor(*arguments):
+        cost, *rest = exact(*arguments)
+        return cost * (1 + 1e-15 * random.normal()), *rest
+
+    here = lists()
+    monkeypatch.setattr(appointments, "time_list", on_another_processor)
+    assert lists() == here
 
 
 def test_the_less_variable_patient_goes_first():
@@ -153,9 +182,9 @@ def test_bookings_are_kept_and_the_others_fit_round_them():
     bookings = Bookings(np.array([1, 1, -1, 0, -1, -1]), np.array([12, np.nan, 20, np.nan, np.nan, np.nan]))
     made = make_schedule(block, bookings, 0)
     assert [made.doctor_of[patient] for patient in (0, 1, 3)] == [1, 1, 0]
-    assert made.minute[[0, 2]].tolist() == [12, 20]
+    assert made.minute[[0, 2]].tolist() == about([12, 20])
     # Two minutes before the one booked at 12, and nothing else.
-    assert run_days(block, made, block.draw(1, [0])).cost == 2
+    assert run_days(block, made, block.draw(1, np.random.default_rng([0]))).cost == about(2)
 
 
 @settings(max_examples=settings.default.max_examples // 3)

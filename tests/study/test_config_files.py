@@ -12,8 +12,8 @@ from commands import FAULTS, Workflow
 from instances import ROOT
 
 from teleassign import InputError
-from teleassign.study.cells import Grid
-from teleassign.study.config import json_schema, load_config
+from teleassign.study.config.grid import Grid
+from teleassign.study.config.model import json_schema, load_config
 
 DEFAULT = ROOT / "config" / "config.yaml"
 
@@ -41,12 +41,14 @@ def study(setting):
         ("octal.yaml", "time_limit: 2:00 is refused. Type it in seconds, or as h:mm:ss. See line 4."),
     ],
 )
+@pytest.mark.slow
 def test_both_commands_refuse_a_trap_by_name_and_line(tmp_path, name, words):
     workflow = Workflow(tmp_path).add_fault("yaml")
     assert words in workflow.teleassign("cells", "--configfile", name, status=2).stderr
     assert words in workflow.snakemake("--configfile", name, status=2)
 
 
+@pytest.mark.slow
 def test_studies_may_be_named_no_and_on(tmp_path):
     workflow = Workflow(tmp_path).add_fault("yaml")
     assert [cell["studies"] for cell in workflow.cells("--configfile", "noon.yaml")] == [["no"], ["on"]]
@@ -124,6 +126,7 @@ def test_a_bad_file_is_refused_with_its_cure(load, content, words):
         load(content)
 
 
+@pytest.mark.slow
 def test_snakemake_refuses_a_default_config_in_a_code_page(tmp_path):
     workflow = Workflow(tmp_path)
     (tmp_path / "config" / "config.yaml").write_bytes("studies: {s: {title: Müller}}".encode("cp1252"))

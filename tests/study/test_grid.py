@@ -7,11 +7,11 @@ from instances import CASES, ROOT
 from packaging.requirements import Requirement
 
 from teleassign import InputError
-from teleassign.study.cells import Grid
-from teleassign.study.config import parse_config
-from teleassign.study.config_file import read_config
-from teleassign.study.resources import solve_needs
-from teleassign.study.sources import make_instance
+from teleassign.study.config.grid import Grid
+from teleassign.study.config.model import parse_config
+from teleassign.study.run.resources import solve_needs
+from teleassign.study.run.sources import make_instance
+from teleassign.tables.config_file import read_config
 
 
 def grid(compare=False, **settings):

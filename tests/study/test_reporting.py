@@ -2,18 +2,19 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from instances import ROOT
+from tolerance import about
 
 import teleassign
 from teleassign.problem.generator import Recipe, generate
-from teleassign.study.config import parse_config
-from teleassign.study.figures import draw
-from teleassign.study.findings import findings
-from teleassign.study.formats import to_csv, to_latex, to_markdown
-from teleassign.study.published import agreement, side_by_side
-from teleassign.study.records import read_record
-from teleassign.study.settings import DEFAULTS
-from teleassign.study.summary import SCHEMAS
-from teleassign.study.tabulation import StudyResults
+from teleassign.study.config.model import parse_config
+from teleassign.study.config.settings import DEFAULTS
+from teleassign.study.report.figures import draw
+from teleassign.study.report.findings import findings
+from teleassign.study.report.formats import to_csv, to_latex, to_markdown
+from teleassign.study.report.published import agreement, side_by_side
+from teleassign.study.report.summary import SCHEMAS
+from teleassign.study.report.tabulation import StudyResults
+from teleassign.study.store.records import read_record
 
 
 def frames(**rows):
@@ -61,6 +62,7 @@ def test_verdicts_follow_the_numbers():
     assert verdicts(robust=[row | {"penalty": 5} for row in series(6, -1)]) == ["not tested"] * 4
 
 
+@pytest.mark.slow
 def test_table_5_is_reproduced():
     rows = [
         {
@@ -96,7 +98,7 @@ def test_any_axes_give_tables_and_figures():
     )
     (table,) = study.tables()
     assert table.data["infeasible"].tolist() == [2, 0] * 4
-    assert table.data["objective"].dropna().tolist() == [51.5, 61.5] * 2
+    assert table.data["objective"].dropna().tolist() == about([51.5, 61.5] * 2)
     cost, _ = draw(study)
     assert (cost.figure.axes[0].get_xlabel(), cost.figure.axes[0].get_ylabel()) == ("Durations", "Total cost")
     assert [text.get_text() for text in cost.figure.legends[0].get_texts()] == ["50", "60"]
@@ -120,7 +122,7 @@ def test_a_cell_stored_in_format_1_still_opens():
 
 def test_a_cell_stored_in_format_2_still_opens():
     record = read_record(ROOT / "tests/data/format-2/cell.parquet")
-    assert (record["costing"], record["service_level"], len(record["roster"])) == ("full", 0.95, 8)
+    assert (record["costing"], record["service_level"], len(record["roster"])) == about(("full", 0.95, 8))
     assert set(record) - {"iterations"} <= set(SCHEMAS["robust"].names)
 
 
@@ -132,6 +134,6 @@ def test_a_step_is_priced_within_each_replicate():
     ]
     config = {"studies": {"mine": {"grid": {"gamma": [0, 1, 2]}, "figures": ["increments", "roster"]}}}
     study = StudyResults.of(parse_config(config, ""), "mine", frames(robust=rows))
-    assert study.tables()[0].data["increment"].dropna().tolist() == [1, 3]
+    assert study.tables()[0].data["increment"].dropna().tolist() == about([1, 3])
     labels = [drawn.figure.axes[0].get_ylabel() for drawn in draw(study)]
     assert labels == ["Cost of the step", "Doctors on the roster"]

@@ -134,6 +134,7 @@ visits = st.tuples(moments, st.sampled_from([None, 11, 12, 23]), st.integers(1, 
 
 @pytest.mark.parametrize("form", FORMATS)
 @given(st.lists(visits, min_size=1, max_size=4))
+@pytest.mark.slow
 def test_every_usual_form_gives_the_true_minutes(form, visits):
     starts = [start.replace(hour=hour or start.hour, second=0, microsecond=0) for start, hour, _ in visits]
     lengths = [length for *_, length in visits]

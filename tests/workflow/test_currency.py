@@ -1,16 +1,18 @@
 """Real Snakemake: a cell runs again when what it records is outdated, and for no other reason."""
 
+import json
 import os
 import shutil
 import sys
 import tarfile
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from commands import Workflow, run
 from instances import ROOT
 
-pytestmark = pytest.mark.xdist_group("currency")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("currency")]
 STUDIES = {
     "main": {"compare": True, "grid": {"gamma": 1}, "figures": []},
     "paper": {"grid": {"gamma": 1, "method": "improved"}, "figures": []},
@@ -78,13 +80,7 @@ def test_copied_results_are_not_solved_again_however_their_path_is_spelled(copie
 
 
 def test_a_new_generator_setting_needs_only_its_declaration_and_its_use(copied):
-    package = shutil.copytree(
-        ROOT / "src" / "teleassign",
-        copied.folder / "patch" / "teleassign",
-        ignore=shutil.ignore_patterns("kernels"),
-    )
-    # The kernels stay where they are, with their cache.
-    (package / "kernels").symlink_to(ROOT / "src" / "teleassign" / "kernels")
+    package = shutil.copytree(ROOT / "src" / "teleassign", copied.folder / "patch" / "teleassign")
     generator = package / "problem" / "generator.py"
     declared = (
         '    bonus: float = setting("Added to each working cost.", 0.0, least=0)\n\n    def __post_init__'
@@ -93,7 +89,7 @@ def test_a_new_generator_setting_needs_only_its_declaration_and_its_use(copied):
     generator.write_text(
         text.replace('"working_cost", recipe.doctors)', '"working_cost", recipe.doctors) + recipe.bonus')
     )
-    copied.patch("")
+    copied.patch("", before_imports=True)
 
     assert [(cell["bonus"], cell["state"]) for cell in copied.cells()] == [(0, "done")] * 4
     copied.configure({"main": {"grid": {"gamma": 1, "bonus": [0, 7]}}})
@@ -105,7 +101,7 @@ def test_a_new_generator_setting_needs_only_its_declaration_and_its_use(copied):
     assert (copied.results / "tables" / "main.md").read_text().count("Bonus") == 1
     assert "Added to each working cost." in copied.teleassign("generate", "--help").stdout
     assert "--bonus is -1.0" in copied.teleassign("generate", "new", "--bonus=-1", status=2).stderr
-    program = "import teleassign as t; from teleassign.study.config import json_schema as s\n"
+    program = "import teleassign as t; from teleassign.study.config.model import json_schema as s\n"
     program += "print(t.generate(bonus=1).working_cost[0], 'bonus' in s())"
     assert run(sys.executable, "-c", program, env=copied.environment).stdout == "21.0 True\n"
 
@@ -142,6 +138,17 @@ def test_a_file_in_another_cells_place_is_not_trusted(copied):
         "Its robust cell is no longer the one that it was made from.",
     ]
     assert stages_run(copied, "summarise") == ["comparison", "robust"]
+
+
+@pytest.mark.parametrize(("factor", "state"), [(1 + 1e-15, "done"), (1 + 1e-6, "outdated")])
+def test_a_comparison_outlasts_a_change_in_the_last_digits(copied, factor, state):
+    path = copied.folder / copied.cells()[0]["path"]
+    table = pq.read_table(path)
+    made_from = json.loads(table.schema.metadata[b"teleassign.provenance"])
+    made_from["answer"]["objective"] *= factor
+    changed = table.schema.metadata | {b"teleassign.provenance": json.dumps(made_from)}
+    pq.write_table(table.replace_schema_metadata(changed), path)
+    assert copied.states("stage=comparison") == [state]
 
 
 def test_summaries_follow_the_config_and_the_cells(copied, finished):
@@ -204,3 +211,20 @@ def test_an_edited_folder_of_release_0_1_is_upgraded_only_on_request(of_release_
     workflow.teleassign("init", "--upgrade", ".")
     assert (workflow.folder / "replaced-workflow-1" / "Snakefile").read_text() == edited
     assert "rule report:" in workflow.snakemake("--dry-run")
+
+
+def test_a_folder_of_release_0_2_runs_with_its_own_rules_and_keeps_its_cells(tmp_path):
+    with tarfile.open(ROOT / "tests/data/format-2/workflow-folder.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    workflow, rules = Workflow(tmp_path), (tmp_path / "Snakefile").read_text()
+    workflow.patch("from teleassign import version; version.METHOD_VERSIONS['decomposed'] = 4")
+    stored = {name: workflow.summary(name) for name in ("robust", "stochastic", "comparison", "iterations")}
+    assert stages_run(workflow) == []
+    for name, before in stored.items():
+        pd.testing.assert_frame_equal(workflow.summary(name)[before.columns], before, check_exact=True)
+    workflow.configure({"more": {"compare": True, "grid": {"gamma": 2}, "figures": []}})
+    assert stages_run(workflow, "summarise") == ["comparison", "robust", "stochastic"]
+    assert (tmp_path / "Snakefile").read_text() == rules
+    assert run(sys.executable, "scripts/job.py", cwd=tmp_path, input="", status=1).stderr.endswith(
+        "Ran out of input\n"
+    )

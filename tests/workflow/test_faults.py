@@ -12,6 +12,8 @@ import pytest
 from commands import Workflow, is_gone, wait_until
 from instances import CASES
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_failed_cell_stops_no_other_and_every_state_is_listed(tmp_path):
     workflow = Workflow(tmp_path)
@@ -57,7 +59,7 @@ def test_a_cell_that_crashes_its_process_fails_alone(tmp_path, crash, reason):
     workflow = Workflow(tmp_path)
     workflow.configure({"main": {"grid": {"gamma": [0, 1, 2, 3, 4]}}})
     workflow.before_each_solve(f"time.sleep(0.3); settings.gamma == 2 and {crash}")
-    shown = workflow.snakemake(status=1)
+    shown = workflow.snakemake(status=1, cores=("--cores", "2"))
     assert workflow.states() == ["done", "done", "failed", "done", "done"]
     assert reason in shown
     assert "Traceback" not in shown

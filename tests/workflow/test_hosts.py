@@ -9,10 +9,10 @@ import pytest
 from commands import BIN, TINY, Workflow, run, wait_until
 from instances import ROOT
 
-from teleassign.study.harness import Job
-from teleassign.study.jobs import generate_instance
-from teleassign.study.settings import CellSettings
-from teleassign.study.workers import run_in_environment
+from teleassign.study.config.settings import CellSettings
+from teleassign.study.run.harness import Job
+from teleassign.study.run.jobs import generate_instance
+from teleassign.study.run.workers import run_in_environment
 
 
 def test_a_run_inside_an_allocation_keeps_its_time_limit(tmp_path):
@@ -23,6 +23,7 @@ def test_a_run_inside_an_allocation_keeps_its_time_limit(tmp_path):
     assert workflow.summary()["granted_seconds"].tolist() == [7200]
 
 
+@pytest.mark.slow
 def test_a_batch_asks_for_one_cpu_whatever_resources_are_given(tmp_path):
     workflow = Workflow(tmp_path)
     workflow.configure({"main": {"grid": {"rho": {"from": 0.01, "to": 0.4, "step": 0.01}}}})
@@ -50,9 +51,10 @@ def import_as_module(folder, source, *lines, target="results/summary/robust.parq
         "use rule * from study as study_*\n"
         f"rule mine:\n    default_target: True\n    input: {target!r}\n"
     )
-    return lambda *arguments: run(BIN / "snakemake", "--cores", "2", *arguments, cwd=folder)
+    return lambda *arguments: run(BIN / "snakemake", "--cores", "1", *arguments, cwd=folder, warm=True)
 
 
+@pytest.mark.slow
 def test_a_module_without_a_config_takes_its_own_default(tmp_path):
     source = Workflow(tmp_path / "source")
     source.configure({"main": {"grid": {"gamma": [1, 2]}}})
@@ -62,6 +64,7 @@ def test_a_module_without_a_config_takes_its_own_default(tmp_path):
     assert "Nothing to be done" in snakemake().stderr
 
 
+@pytest.mark.slow
 def test_a_module_takes_a_config_and_a_prefix(tmp_path):
     config = {"defaults": TINY, "studies": {"main": {"compare": True, "grid": {"gamma": 3}}}}
     target = "inner/results/summary/comparison.parquet"
@@ -73,6 +76,7 @@ def test_a_module_takes_a_config_and_a_prefix(tmp_path):
 
 
 @pytest.mark.parametrize("history", [None, "nowhere.csv"])
+@pytest.mark.slow
 def test_a_job_runs_in_an_environment_that_lacks_the_package(tmp_path, history):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "environment")
     settings = CellSettings.of(TINY | {"history": history}).instance

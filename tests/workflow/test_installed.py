@@ -2,39 +2,74 @@
 
 import shutil
 import sys
-import sysconfig
+from importlib import metadata
 
 import pandas as pd
 import pytest
 from commands import need, run
 from instances import ROOT
+from packaging.requirements import Requirement
+
+pytestmark = pytest.mark.slow
+
+
+def link_dependencies(distribution, site, extras=("",), linked=None):
+    """Give `site` the pinned packages that a distribution declares, directly or not, and no others."""
+    linked = set() if linked is None else linked
+    for requirement in map(Requirement, distribution.requires or ()):
+        if requirement.marker and not any(requirement.marker.evaluate({"extra": extra}) for extra in extras):
+            continue
+        found = metadata.distribution(requirement.name)
+        assert requirement.specifier.contains(found.version, prereleases=True), requirement
+        if (found.name, *requirement.extras) not in linked:
+            linked.add((found.name, *requirement.extras))
+            for top in {file.parts[0] for file in found.files} - {"..", "__pycache__"}:
+                if not (site / top).exists():
+                    (site / top).symlink_to(found.locate_file(top))
+            link_dependencies(found, site, ("", *requirement.extras), linked)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_init_then_snakemake(tmp_path, source):
     environment, python = tmp_path / "environment", tmp_path / "environment" / "bin" / "python"
     run(sys.executable, "-m", "venv", "--without-pip", environment)
-    install = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-compile"]
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        python,
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--no-deps",
+    ]
     if source == "wheel":
         run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
-        run(*install, "--constraint", ROOT / "envs" / "requirements.txt", *tmp_path.glob("*.whl"))
+        run(*install, *tmp_path.glob("*.whl"))
     else:
         need(shutil.which("git") and (ROOT / ".git").exists(), "this needs git, and a git checkout")
-        # The wheel's test installs the dependencies for real; this one borrows them.
-        run(*install, "--no-deps", f"git+{ROOT.as_uri()}")
-        (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
-            sysconfig.get_path("purelib")
-        )
-    assert run(python, "-c", "import teleassign; print(teleassign.__file__)").stdout.startswith(
-        str(environment)
-    )
+        run(*install, f"git+{ROOT.as_uri()}")
+    site = next(environment.glob("lib/*/site-packages"))
+    link_dependencies(metadata.Distribution.at(next(site.glob("teleassign-*.dist-info"))), site)
+    assert run(python, "-c", "import teleassign; print(teleassign.__file__)").stdout.startswith(str(site))
+    assert "No module named 'pytest'" in run(python, "-c", "import pytest", status=1).stderr
 
     study = tmp_path / "study"
     run(environment / "bin" / "teleassign", "init", study)
-    assert "solve_robust" in run(python, "-m", "snakemake", "--cores", 2, "--dry-run", cwd=study).stdout
+    assert (study / "examples" / "clinic" / "history.csv").exists()
+    if source == "git":
+        # Git's build is a wheel too, so it remains to show that every file of the workflow is committed.
+        assert (
+            "rule report:"
+            in run(
+                python, "-m", "snakemake", "--cores", 1, "--dry-run", "--config", "replicates=1", cwd=study
+            ).stdout
+        )
+        return
     # The default sweep, cut down to one cell of its full size.
     (study / "config" / "config.yaml").write_text("studies: {one: {grid: {gamma: 4}}}")
-    run(python, "-m", "snakemake", "--cores", 2, cwd=study)
+    run(python, "-m", "snakemake", "--cores", 1, cwd=study)
     summary = pd.read_parquet(study / "results" / "summary" / "robust.parquet")
     assert summary[["patients", "status"]].to_numpy().tolist() == [[100, "optimal"]]
     assert (study / "results" / "report.html").exists()

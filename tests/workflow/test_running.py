@@ -13,10 +13,10 @@ import pytest
 from browser import opened
 from commands import BIN, TINY, Workflow
 
-from teleassign.study.resources import solve_needs
-from teleassign.study.settings import CellSettings
+from teleassign.study.config.settings import CellSettings
+from teleassign.study.run.resources import solve_needs
 
-pytestmark = pytest.mark.xdist_group("running")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("running")]
 STUDIES = {"main": {"compare": True, "grid": {"gamma": [1, 2]}}, "other": {"grid": {"penalty": 70}}}
 FIRST = "patients12_doctors4_scenarios4_noshow0.1_rep1/blockminutes50_gamma1_rho0.5_method-decomposed_gap0.0001.parquet"
 
@@ -25,7 +25,7 @@ FIRST = "patients12_doctors4_scenarios4_noshow0.1_rep1/blockminutes50_gamma1_rho
 def finished(tmp_path_factory):
     workflow = Workflow(tmp_path_factory.mktemp("a study"))
     workflow.configure(STUDIES)
-    (workflow.folder / "shown.txt").write_text(workflow.snakemake(cores=("--cores", "32")))
+    (workflow.folder / "shown.txt").write_text(workflow.snakemake(cores=("--cores", "32"), warm=False))
     return workflow
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from commands import BIN, Workflow, need, run
 
-pytestmark = pytest.mark.xdist_group("slurm")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 PROFILE = ("--profile", "profiles/slurm", "--slurm-init-seconds-before-status-checks", "1")
 PROFILE += ("--seconds-between-status-checks", "1", "--latency-wait", "5")
 ENVIRONMENT = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}

@@ -59,11 +59,8 @@ def optimise(
         if solution is not None:
             task._take(solution)
         last = task._iterations[-1] if task._iterations else None
-        if (
-            settings.method in BUILT_IN
-            or last is None
-            or (last.lower_bound, last.upper_bound) != (task._lower, task._upper)
-        ):
+        recorded = last is not None and (last.lower_bound, last.upper_bound) == (task._lower, task._upper)
+        if settings.method in BUILT_IN or not recorded:
             task.end_iteration()
         if task._best is None:
             return _unfinished(task, stopped)
@@ -71,7 +68,7 @@ def optimise(
 
 
 def _prepared_method(instance: Instance, settings: Settings) -> Method:
-    """All that can be refused, imported or compiled before the clock starts."""
+    """Do all refusing, importing and compiling before the clock starts."""
     check_method(settings)
     method = load_method(settings.method)
     if settings.model == "stochastic":
@@ -137,7 +134,7 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
     optimal = objective - lower <= settings.gap * objective + precision / 1000
     worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
     gave_up = claimed or Run.of(task).out_of_reach
-    # It covers both the luck of the sample and the gap.
+    # The confidence interval covers both the luck of the sample and the gap.
     margin = None if solution.margin is None else (1 - settings.normal_weight) * solution.margin
     return _result(
         task,
@@ -174,11 +171,8 @@ def _result(task: Task, **fields: Any) -> Result:
 
 @cache
 def versions() -> dict[str, str]:
-    found = {
-        "teleassign": __version__,
-        "algorithm": str(ALGORITHM_VERSION),
-        "python": platform.python_version(),
-    }
+    found = {"teleassign": __version__, "algorithm": str(ALGORITHM_VERSION)}
+    found["python"] = platform.python_version()
     for package in ("numpy", "numba", "pyomo", "highspy", "cplex"):
         try:
             found[package] = metadata.version(package)

@@ -49,24 +49,15 @@ def cost_of_roster(
         return replace(
             optimise(vacant, settings, roster_everyone=True), roster=(), absent=(), instance=instance
         )
-    result = optimise(
-        instance.with_doctors(positions),
-        settings,
-        roster_everyone=True,
-        interruptible=interruptible,
-        quick=quick,
-    )
+    own = instance.with_doctors(positions)
+    result = optimise(own, settings, roster_everyone=True, interruptible=interruptible, quick=quick)
     original = np.array([*positions, NOBODY], dtype=np.int16)
 
     def renumber(assignment: Assignment | None) -> Assignment | None:
         return None if assignment is None else original[assignment]
 
-    return replace(
-        result,
-        instance=instance,
-        normal_assignment=renumber(result.normal_assignment),
-        worst_assignment=renumber(result.worst_assignment),
-    )
+    normal, worst = renumber(result.normal_assignment), renumber(result.worst_assignment)
+    return replace(result, instance=instance, normal_assignment=normal, worst_assignment=worst)
 
 
 def _positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> list[int]:
@@ -76,11 +67,8 @@ def _positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> l
         for doctor in roster
         if doctor not in position
     ]
-    problems += [
-        f"{named('roster')} names {doctor!r} twice. Remove one."
-        for doctor, n in Counter(roster).items()
-        if n > 1
-    ]
+    twice = [doctor for doctor, times in Counter(roster).items() if times > 1]
+    problems += [f"{named('roster')} names {doctor!r} twice. Remove one." for doctor in twice]
     if len(roster) > max_doctors and not problems:
         problems.append(
             f"{named('roster')} has {len(roster)} doctors, but {named('max_doctors')} is {max_doctors}. Raise it."

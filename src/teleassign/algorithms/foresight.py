@@ -26,16 +26,14 @@ class Overrun(NamedTuple):
 
 def overrun(run: Run, roster: Sequence[int], long_steps: int = 0) -> Overrun:
     """The fewest minutes past the doctors' hours, over all doctors, with which everyone is seen."""
-    instance, timing = run.instance, run.timing
-    ones, unbounded = (
-        np.ones(len(instance.doctors)),
-        timing.most_load * max(1.0, float(timing.doctor_pace.max())),
-    )
-    rules = StageRules.of(timing, unbounded * ones, ones, np.full(len(instance.patients), 10 * unbounded))
+    instance, pacing = run.instance, run.pacing
+    ones = np.ones(len(instance.doctors))
+    unbounded = pacing.most_load * max(1.0, float(pacing.doctor_pace.max()))
+    rules = StageRules.of(pacing, unbounded * ones, ones, np.full(len(instance.patients), 10 * unbounded))
     bounds = _refine(
-        run, Stage.of(instance.without_assignment_costs(), rules), roster, timing.tolerance, long_steps
+        run, Stage.of(instance.without_assignment_costs(), rules), roster, pacing.tolerance, long_steps
     )
-    return Overrun(bounds.upper_by_scenario * run.units.time, bounds.lower_by_scenario > timing.tolerance)
+    return Overrun(bounds.upper_by_scenario * run.units.time, bounds.lower_by_scenario > pacing.tolerance)
 
 
 def fits(run: Run, roster: Sequence[int]) -> np.ndarray:
@@ -45,7 +43,7 @@ def fits(run: Run, roster: Sequence[int]) -> np.ndarray:
 
 
 def recourse(run: Run, present: Sequence[int]) -> Assignment:
-    """By local search alone, which keeps a thousand scenarios quick."""
+    """An assignment with overtime, by local search alone, which keeps a thousand scenarios quick."""
     slack = run.settings.gap * float(run.instance.working_cost[list(present)].sum())
     return _refine(run, Stage.of(run.instance, run.recourse_rules), present, slack, 0).assignment(present)
 

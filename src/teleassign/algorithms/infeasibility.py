@@ -5,6 +5,7 @@ import numpy as np
 from teleassign.algorithms import foresight
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.staffing import StaffingNeed
+from teleassign.problem.fit import capacity, fits, room_to_check
 from teleassign.problem.result import Infeasibility
 
 # Up to this size a few MILPs make the missing minutes exact; beyond it they could take longer than the solve.
@@ -18,7 +19,7 @@ def evident(run: Run) -> Infeasibility | None:
 
 
 def _impossible_patient(run: Run) -> Infeasibility | None:
-    instance, timing = run.instance, run.timing
+    instance, pacing = run.instance, run.pacing
     comes = np.asarray(instance.shows.any(axis=0))
     for stranded in np.flatnonzero(comes & ~instance.allowed.any(axis=1)):
         patient = instance.patients[stranded]
@@ -28,10 +29,10 @@ def _impossible_patient(run: Run) -> Infeasibility | None:
     minutes = np.where(
         instance.allowed, longest if instance.pace is None else longest * instance.pace, np.inf
     )
-    excess = minutes - timing.own_minutes
+    excess = minutes - pacing.own_minutes
     index = int(np.where(comes, excess.min(axis=1), -np.inf).argmax())
     doctor = int(excess[index].argmin())
-    if not comes[index] or excess[index, doctor] <= timing.tolerance * (1 + 1e-4):
+    if not comes[index] or fits(minutes[index, doctor], pacing.own_minutes[doctor], pacing.block_minutes):
         return None
     scenario = instance.scenarios[int((instance.duration[:, index] * instance.shows[:, index]).argmax())]
     taken, missing = (float(value[index, doctor]) * run.units.time for value in (minutes, excess))
@@ -46,15 +47,15 @@ def _impossible_patient(run: Run) -> Infeasibility | None:
 
 def _shortage(run: Run) -> Infeasibility | None:
     """The largest excess of minutes over all the time that the right doctors have."""
-    instance, timing = run.instance, run.timing
+    instance, pacing = run.instance, run.pacing
 
     def longest(hours: np.ndarray, need: StaffingNeed) -> np.ndarray:
-        return np.sort(timing.at_pace_one(hours)[need.doctors])[::-1][: run.settings.roster_limit]
+        return np.sort(pacing.at_pace_one(hours)[need.doctors])[::-1][: run.settings.roster_limit]
 
-    need = max(run.needs, key=lambda one: one.minutes - longest(timing.own_minutes, one).sum())
-    if need.minutes <= longest(timing.own_minutes + timing.tolerance, need).sum() * (1 + 1e-11):
+    need = max(run.needs, key=lambda one: one.minutes - longest(pacing.own_minutes, one).sum())
+    if need.minutes <= room_to_check(longest(capacity(pacing.own_minutes, pacing.block_minutes), need).sum()):
         return None
-    hours = longest(timing.own_minutes, need) * run.units.time
+    hours = longest(pacing.own_minutes, need) * run.units.time
     needed, scenario, who = need.minutes * run.units.time, instance.scenarios[need.scenario], "the patients"
     if not need.doctors.all():
         who += f" whom only {', '.join(instance.doctor_ids(np.flatnonzero(need.doctors).tolist()))} can see"
@@ -73,10 +74,8 @@ def explain(run: Run) -> Infeasibility:
         f"scenarios of probability {settings.service_level:g}" if settings.service_level else "every scenario"
     )
     booked = ", with those who have bookings," * bool(run.required)
-    opening, names = (
-        f"No roster of at most {len(roster)} doctor(s){booked} fits {wanted}.",
-        ", ".join(instance.doctor_ids(roster)),
-    )
+    opening = f"No roster of at most {len(roster)} doctor(s){booked} fits {wanted}."
+    names = ", ".join(instance.doctor_ids(roster))
     stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
     if len(stranded) and not settings.service_level:
         patient = instance.patients[stranded[0]]
@@ -88,7 +87,7 @@ def explain(run: Run) -> Infeasibility:
     if run.clock.remaining <= 0:
         return Infeasibility(f"{opening} {_CURE}")
     if settings.service_level:
-        share = instance.probability @ (overrun.minutes <= run.timing.tolerance * run.units.time)
+        share = instance.probability @ fits(overrun.minutes / run.units.time, 0, settings.block_minutes)
         cure = "Lower the service level, allow more doctors, or lengthen the block."
         return Infeasibility(
             f"{opening} With {names}, those found to fit have probability {share:.6g}. {cure}"
@@ -100,8 +99,8 @@ def explain(run: Run) -> Infeasibility:
 
 
 def _widest_roster(run: Run) -> list[int]:
-    """Greedily, the doctors who relieve the patients with the fewest doctors so far."""
-    instance, room = run.instance, run.fit_rules.limit + run.timing.tolerance
+    """A largest roster, built by adding whoever best relieves the patients with the fewest doctors."""
+    instance, room = run.instance, capacity(run.fit_rules.limit, run.settings.block_minutes)
     minutes = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
     roster = list(run.required)
     for _ in range(len(roster), min(run.settings.roster_limit, len(instance.doctors))):

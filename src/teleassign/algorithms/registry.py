@@ -16,7 +16,7 @@ from teleassign.spelling import named
 if TYPE_CHECKING:
     from teleassign.algorithms.task import Method
 
-# Named as a user's would be, so that Snakemake can know them without importing the solver.
+# Our methods are named as a user's would be, so that Snakemake knows them without importing the solver.
 BUILT_IN = {
     "decomposed": "teleassign.algorithms.decomposed.search:decomposed",
     "improved": "teleassign.algorithms.paper.outer:improved",
@@ -73,7 +73,7 @@ def method_version(name: str) -> str:
 
 @cache
 def _digest(*files: str) -> str:
-    """Kept, because a process goes on running the code that it first imported."""
+    """The digest is cached, because a process goes on running the code that it first imported."""
     content = b"".join(Path(file).read_bytes() for file in files if Path(file).is_file())
     return hashlib.sha256(content).hexdigest()[:12]
 

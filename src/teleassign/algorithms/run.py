@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from teleassign.algorithms.staffing import StaffingNeed, staffing_needs
-from teleassign.algorithms.stage_rules import StageRules, Timing
+from teleassign.algorithms.stage_rules import Pacing, StageRules
 from teleassign.algorithms.task import Task
 from teleassign.algorithms.units import noise
 from teleassign.milp.backend import Backend
@@ -39,16 +39,16 @@ class Run:
         return Backend(self.settings.solver, self._task.solvers)
 
     @cached_property
-    def timing(self) -> Timing:
-        return Timing.of(self.instance, self.settings.block_minutes)
+    def pacing(self) -> Pacing:
+        return Pacing.of(self.instance, self.settings.block_minutes)
 
     @cached_property
     def fit_rules(self) -> StageRules:
-        return StageRules.within_hours(self.instance, self.timing)
+        return StageRules.within_hours(self.instance, self.pacing)
 
     @cached_property
     def recourse_rules(self) -> StageRules:
-        return StageRules.with_overtime(self.instance, self.timing)
+        return StageRules.with_overtime(self.instance, self.pacing)
 
     @property
     def normal_rules(self) -> StageRules:

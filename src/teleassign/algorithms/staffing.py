@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from teleassign.algorithms.stage_rules import StageRules
+from teleassign.problem.fit import room_to_check
 from teleassign.problem.instance import PROBABILITY_TOLERANCE, Floats, Instance
 
 _MOST_GROUPS = 100
@@ -24,21 +25,17 @@ class StaffingNeed:
 
 
 def staffing_needs(instance: Instance, rules: StageRules, share: float | None = None) -> list[StaffingNeed]:
-    """For every scenario to fit these rules, or else that `share` of their probability.
+    """What a roster needs for every scenario to fit these rules, or else that `share` of their probability.
 
     The first need is that of all patients together. If scenarios of probability α fit, then one of them is at
     least as demanding as the α-quantile.
     """
     pools = _pools(instance)
-    pace = rules.timing.pair_pace
-    quickest = (
-        np.ones(len(instance.patients))
-        if pace is None
-        else pace.min(axis=1, where=instance.allowed, initial=pace.max())
-    )
+    pace = rules.pacing.pair_pace
+    quickest = 1.0 if pace is None else pace.min(axis=1, where=instance.allowed, initial=pace.max())
     confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
-    # With the check's allowance for rounding, so that no roster which passes it is ruled out.
-    rooms = [np.sort(rules.limit[pool] * (1 + 1e-11))[::-1] for pool in pools]
+    # Use the check's room, so that no roster which would pass the check is ruled out.
+    rooms = [np.sort(room_to_check(rules.limit[pool]))[::-1] for pool in pools]
 
     minutes, count = np.zeros((2, len(instance.scenarios), len(pools)))
     for rows in instance.scenario_slices():
@@ -53,18 +50,10 @@ def staffing_needs(instance: Instance, rules: StageRules, share: float | None = 
     needs = []
     for column, (pool, room) in enumerate(zip(pools, rooms, strict=True)):
         by_minutes = np.searchsorted(np.concatenate([[0], room.cumsum()]), minutes[:, column])
-        counts, scenario = (
-            np.maximum(count[:, column], by_minutes),
-            _quantile(instance, minutes[:, column], share),
-        )
-        needs.append(
-            StaffingNeed(
-                pool,
-                int(counts[_quantile(instance, counts, share)]),
-                float(minutes[scenario, column]),
-                scenario,
-            )
-        )
+        counts = np.maximum(count[:, column], by_minutes)
+        scenario = _quantile(instance, minutes[:, column], share)
+        fewest = int(counts[_quantile(instance, counts, share)])
+        needs.append(StaffingNeed(pool, fewest, float(minutes[scenario, column]), scenario))
     return needs
 
 

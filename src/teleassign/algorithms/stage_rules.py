@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from teleassign.problem.instance import Floats, Instance, load_tolerance
+from teleassign.problem.fit import capacity, load_tolerance, room_to_pack
+from teleassign.problem.instance import Floats, Instance
 
 
 @dataclass(frozen=True)
-class Timing:
+class Pacing:
     """Hours and paces. A doctor who has one pace for everybody is treated as one of pace 1 with other hours.
 
     So loads and limits are in minutes at pace 1: the doctor's own, divided by `doctor_pace`. What is left of the
@@ -18,14 +19,14 @@ class Timing:
     """
 
     own_minutes: Floats
-    tolerance: float
+    block_minutes: float
     doctor_pace: Floats
     pair_pace: Floats | None
     step: float | None
     most_load: float
 
     @staticmethod
-    def of(instance: Instance, block_minutes: float) -> "Timing":
+    def of(instance: Instance, block_minutes: float) -> "Pacing":
         doctor_pace, pair_pace = np.ones(len(instance.doctors)), None
         step = common_step(
             instance.duration[rows][instance.shows[rows]] for rows in instance.scenario_slices()
@@ -40,7 +41,11 @@ class Timing:
                 step = step and (pace_step := common_step([pair_pace.ravel()])) and step * pace_step
                 most_load *= max(1.0, float(pair_pace.max()))
         own_minutes = instance.regular_minutes(block_minutes)
-        return Timing(own_minutes, load_tolerance(block_minutes), doctor_pace, pair_pace, step, most_load)
+        return Pacing(own_minutes, block_minutes, doctor_pace, pair_pace, step, most_load)
+
+    @property
+    def tolerance(self) -> float:
+        return load_tolerance(self.block_minutes)
 
     def at_pace_one(self, minutes: Floats) -> Floats:
         """A limit that no load can reach is cut off, since it would still be a huge number in a model."""
@@ -56,44 +61,44 @@ class Timing:
 
 @dataclass(frozen=True)
 class StageRules:
-    """By doctor, in `Timing`'s minutes: `regular` ones are free, and those up to `limit` cost `slope` each.
+    """By doctor, in `Pacing`'s minutes: `regular` ones are free, and those up to `limit` cost `slope` each.
 
     By patient: the `penalty` for not being seen, which is infinite where that is not allowed.
     """
 
-    timing: Timing
+    pacing: Pacing
     regular: Floats
     limit: Floats
     slope: Floats
     penalty: Floats
 
     @staticmethod
-    def of(timing: Timing, max_overtime: Floats, overtime_cost: Floats, penalty: Floats) -> "StageRules":
-        regular = timing.at_pace_one(timing.own_minutes)
-        limit = timing.at_pace_one(timing.own_minutes + max_overtime + timing.tolerance)
-        if timing.step is not None:
+    def of(pacing: Pacing, max_overtime: Floats, overtime_cost: Floats, penalty: Floats) -> "StageRules":
+        regular = pacing.at_pace_one(pacing.own_minutes)
+        limit = pacing.at_pace_one(capacity(pacing.own_minutes + max_overtime, pacing.block_minutes))
+        if pacing.step is not None:
             # Time past the last whole step cannot be used, and the bounds are tighter without it.
-            limit = np.floor(limit / timing.step) * timing.step
+            limit = np.floor(limit / pacing.step) * pacing.step
         slope = np.where(
-            (max_overtime > 0) & (limit > regular * (1 + 1e-12)), overtime_cost * timing.doctor_pace, 0.0
+            (max_overtime > 0) & (limit > room_to_pack(regular)), overtime_cost * pacing.doctor_pace, 0.0
         )
-        return StageRules(timing, np.where(slope > 0, regular, limit), limit, slope, penalty)
+        return StageRules(pacing, np.where(slope > 0, regular, limit), limit, slope, penalty)
 
     @staticmethod
-    def within_hours(instance: Instance, timing: Timing) -> "StageRules":
+    def within_hours(instance: Instance, pacing: Pacing) -> "StageRules":
         """Everyone is seen, without overtime: the paper's normal case, and what it means for a scenario to fit."""
         none = np.zeros(len(instance.doctors))
-        return StageRules.of(timing, none, none, np.full(len(instance.patients), np.inf))
+        return StageRules.of(pacing, none, none, np.full(len(instance.patients), np.inf))
 
     @staticmethod
-    def with_overtime(instance: Instance, timing: Timing) -> "StageRules":
+    def with_overtime(instance: Instance, pacing: Pacing) -> "StageRules":
         """The recourse, and under full costing the normal case too."""
-        return StageRules.of(timing, instance.max_overtime, instance.overtime_cost, instance.penalty)
+        return StageRules.of(pacing, instance.max_overtime, instance.overtime_cost, instance.penalty)
 
     @property
     def room(self) -> Floats:
         """`limit`, with an allowance for the rounding in a sum of durations."""
-        return self.limit * (1 + 1e-12)
+        return room_to_pack(self.limit)
 
 
 def common_step(parts: Iterable[Floats]) -> float | None:

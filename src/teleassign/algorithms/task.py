@@ -3,18 +3,15 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from teleassign.algorithms.units import Units
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.problem.check import Recount, recount
 from teleassign.problem.instance import Instance
 from teleassign.problem.result import Iteration
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Solution
-
-if TYPE_CHECKING:
-    from teleassign.algorithms.run import Run
 
 
 class Infeasible(Exception):
@@ -48,10 +45,11 @@ class Task:
         self.solvers: set[str] = set()
         # The check uses these, whatever a method does to the public ones.
         self._instance, self._settings = self.instance, self.settings
-        self._clock, self._on_bounds = Clock(settings.time_limit), on_bounds
+        self._clock, self._on_bounds = SolveClock(settings.time_limit), on_bounds
         self._units = Units.of(instance, settings)
         self._lower, self._upper = 0.0, math.inf
-        self._run: Run | None = None
+        # Where the built-in methods keep their working state: see `Run.of`.
+        self._run: Any = None
         self._best: Recount | None = None
         self._iterations: list[Iteration] = []
         self._outer, self._inner = 1, 0

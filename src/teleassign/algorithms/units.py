@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from teleassign.problem.instance import Floats, Instance, time_unit
+from teleassign.problem.fit import time_unit
+from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Settings
 
 # Bounds this close, relative to their size, are equal as far as floating-point solvers can tell.
@@ -29,14 +30,12 @@ class Units:
     def of(instance: Instance, settings: Settings) -> "Units":
         """The typical cost is one that every roster pays: a penalty may be a million times the optimum."""
         unavoidable = instance.attendance @ np.minimum(instance.assignment_cost.min(axis=1), instance.penalty)
-        overtime, pairs = (
-            instance.overtime_cost * settings.block_minutes,
-            instance.assignment_cost[instance.allowed],
-        )
+        overtime = instance.overtime_cost * settings.block_minutes
+        pairs = instance.assignment_cost[instance.allowed]
         others = () if unavoidable else (instance.working_cost, instance.penalty, overtime, pairs)
         medians = [np.median(costs[costs > 0]) for costs in others if costs.any()]
         typical = max(float(unavoidable or min(medians, default=100)), 1e-100)
-        # Just off 50, which round data would sit on.
+        # The unit changes at 49.9 and not at 50, where round data would sit and rounding would decide.
         return Units(10.0 ** math.floor(math.log10(typical / 49.9)), time_unit(settings.block_minutes))
 
     def standard_settings(self, settings: Settings) -> Settings:
@@ -79,7 +78,7 @@ class CostWindow:
 
 
 def _divided(values: Floats, unit: float) -> Floats:
-    """Rounded to 13 digits, so that 0.3 is the same number whichever power of ten it was typed in."""
+    """The quotient to 13 digits, so that 0.3 is the same number whichever power of ten it was typed in."""
     if unit == 1:
         return values
     ordinary = np.isfinite(values) & (values > 1e-200)

@@ -43,7 +43,7 @@ def loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floa
     """Scenarios by doctors, in the minutes of `rules`."""
     scenario, patient = np.nonzero(assignment != NOBODY)
     doctor, shape = assignment[scenario, patient], (len(instance.scenarios), len(instance.doctors))
-    minutes = rules.timing.loads(instance.duration[scenario, patient], patient, doctor)
+    minutes = rules.pacing.loads(instance.duration[scenario, patient], patient, doctor)
     return (
         np.bincount(scenario * shape[1] + doctor, minutes, shape[0] * shape[1]).reshape(shape).astype(float)
     )

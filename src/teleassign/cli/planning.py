@@ -1,9 +1,10 @@
 """`teleassign plan` and `teleassign replan`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import teleassign
 from teleassign.cli import options
@@ -13,6 +14,16 @@ from teleassign.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import takes
 
 
+def _take_defaults(context: Context, config: Path | None) -> None:
+    """This runs before any other option is parsed, so it looks for --json itself."""
+    if config is not None:
+        from teleassign.cli.clinic_file import read_options
+
+        with reporting("--json" in sys.argv):
+            given = read_options(config)
+        context.default_map = given | {"as_json": given.get("json", False)}
+
+
 @takes(PLAN_SETTINGS, options.flag)
 def plan(
     *,
@@ -20,23 +31,24 @@ def plan(
     patients: Annotated[Path, Option(help="The booked patients.")],
     history: Annotated[Path, Option(help="Past consultations, one per row.")],
     out: Annotated[Path, Option(help="Folder for plan.html, plan.xlsx, appointments.csv and the calendars.")],
+    config: Annotated[
+        Path | None,
+        Option(
+            help="YAML with these options as keys. Flags override it.",
+            is_eager=True,
+            callback=_take_defaults,
+        ),
+    ] = None,
     as_json: options.Json = False,
     **settings: Any,
 ) -> None:
     """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
-    from teleassign.planning import wording
+    from teleassign.outputs import wording
 
     with reporting(as_json):
         with Progress(logged=True) as progress:
-            made = teleassign.plan(
-                doctors=doctors,
-                patients=patients,
-                history=history,
-                out=out,
-                on_bounds=progress.bounds,
-                on_progress=progress.step,
-                **settings,
-            )
+            settings |= {"doctors": doctors, "patients": patients, "history": history, "out": out}
+            made = teleassign.plan(on_bounds=progress.bounds, on_progress=progress.step, **settings)
         say(*(f"Warning: {text}" for text in made.warnings), error=True)
         say(*(f"Note: {history}: {text}" for text in made.basis.left_out), error=True)
         if as_json:
@@ -62,7 +74,7 @@ def replan(
     as_json: options.Json = False,
 ) -> None:
     """Give the rest of a block new doctors and times, when a doctor is called away."""
-    from teleassign.planning import wording
+    from teleassign.outputs import wording
 
     with reporting(as_json):
         made = teleassign.replan(plan, away=away, since=since, waiting=waiting or (), out=out)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import teleassign
-from teleassign import api
+from teleassign.api import solving as api
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
 from teleassign.cli.terminal import exit_status, reporting, say, say_json
@@ -44,7 +44,7 @@ def solve(
         # A user's method may print, and standard output is for the answer.
         with Progress() as progress, redirect_stdout(sys.stderr):
             result = teleassign.solve(instance, interruptible=True, on_bounds=progress.bounds, **settings)
-        # Shown before saving, so that a full disk does not cost the answer.
+        # The result is shown before it is saved, so that a full disk does not cost the answer.
         if not as_json:
             say(*_describe(result))
         if out is not None:
@@ -78,12 +78,8 @@ def evaluate(
         else:
             say(*_describe(evaluation.robust, "WTC"))
             if evaluation.wtc is not None:
-                say(
-                    "",
-                    *_describe(evaluation.stochastic, "ETC")
-                    if evaluation.stochastic
-                    else [evaluation.note or ""],
-                )
+                etc = evaluation.stochastic
+                say("", *_describe(etc, "ETC") if etc else [evaluation.note or ""])
     raise exit_status(evaluation.status, evaluation.wtc is not None)
 
 
@@ -105,10 +101,8 @@ def _describe(result: "Result", cost: str = "Cost") -> list[str]:
     if result.infeasibility is not None:
         return [f"Infeasible. {result.infeasibility.message}"]
     if result.objective is None:
-        return [
-            f"Stopped by {_STOPS[result.stopped_by]} with no roster."
-            + " Allow more time." * (result.stopped_by == "time")
-        ]
+        cure = " Allow more time." * (result.stopped_by == "time")
+        return [f"Stopped by {_STOPS[result.stopped_by]} with no roster.{cure}"]
     rows = {
         "Status": "optimal" if result.status == "optimal" else f"stopped by {_STOPS[result.stopped_by]}",
         cost: f"{result.objective:,.4f}  (lower bound {result.lower_bound:,.4f}, gap {result.gap:.4%})",

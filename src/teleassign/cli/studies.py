@@ -15,7 +15,7 @@ from teleassign.cli.terminal import reporting, say, say_json
 from teleassign.errors import InputError
 
 if TYPE_CHECKING:
-    from teleassign.study.cells import Grid
+    from teleassign.study.config.grid import Grid
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
@@ -25,16 +25,24 @@ def init(
     upgrade: Annotated[
         bool, Option("--upgrade", help="Replace the rules of an existing folder; configs and results stay.")
     ] = False,
+    clinic: Annotated[bool, Option("--clinic", help="Make a clinic's tables and config, for plan.")] = False,
 ) -> None:
-    """Make a ready workflow folder."""
-    from teleassign.study.template import copy_workflow, upgrade_workflow
+    """Make a ready workflow folder, or an example clinic."""
+    from teleassign.study.template import copy_clinic, copy_workflow, upgrade_workflow
 
     with reporting():
+        if clinic and upgrade:
+            raise InputError(
+                "--upgrade is for a workflow folder; a clinic's needs none. Leave one option out."
+            )
+        if clinic:
+            copy_clinic(folder)
+            return say(f"Ready. Run: teleassign plan --config {shlex.quote(str(folder / 'clinic.yaml'))}")
         if not upgrade:
             copy_workflow(folder)
         elif backup := upgrade_workflow(folder):
             say(f"The replaced files are in {backup}.")
-        say(f"Ready. Run: cd {shlex.quote(str(folder))} && snakemake --cores 2")
+        return say(f"Ready. Run: cd {shlex.quote(str(folder))} && snakemake --cores 2")
 
 
 def cells(
@@ -49,9 +57,9 @@ def cells(
     as_json: options.Json = False,
 ) -> None:
     """List a study's cells with their state."""
-    from teleassign.study.cells import STAGES, spell
-    from teleassign.study.selection import select, varying
-    from teleassign.study.survey import Survey
+    from teleassign.study.config.grid import STAGES, spell
+    from teleassign.study.store.selection import select, varying
+    from teleassign.study.store.survey import Survey
 
     with reporting(as_json):
         grid = _grid(configfile, results_dir)
@@ -83,7 +91,7 @@ def rerun(
     dry_run: Annotated[bool, Option("--dry-run", help="Only show what would run.")] = False,
 ) -> None:
     """Solve one cell again, and update what depends on it. Add stage=stochastic for its 2SP twin."""
-    from teleassign.study.selection import rerun_targets, select, varying
+    from teleassign.study.store.selection import rerun_targets, select, varying
 
     with reporting():
         grid = _grid(configfile, results_dir)
@@ -109,9 +117,9 @@ def summarise(
     configfile: options.ConfigFile = _DEFAULT_CONFIG, results_dir: options.ResultsDir = None
 ) -> None:
     """Summarise the cells that have finished so far, in the folder `partial` under the results."""
-    from teleassign.study.report import write_report
-    from teleassign.study.summary import write_summary
-    from teleassign.study.survey import Survey
+    from teleassign.study.report.page import write_report
+    from teleassign.study.report.summary import write_summary
+    from teleassign.study.store.survey import Survey
 
     with reporting():
         grid = _grid(configfile, results_dir)
@@ -128,8 +136,8 @@ def summarise(
 
 
 def _grid(configfile: Path, results_dir: Path | None) -> "Grid":
-    from teleassign.study.cells import Grid
-    from teleassign.study.config import load_config
+    from teleassign.study.config.grid import Grid
+    from teleassign.study.config.model import load_config
 
     overrides = {"results_dir": str(results_dir)} if results_dir else {}
     return Grid(*load_config([configfile], overrides, _DEFAULT_CONFIG))

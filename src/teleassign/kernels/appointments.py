@@ -14,8 +14,14 @@ from teleassign.kernels.cache import compiling_alone, entry_point, leaf_kernel, 
 POOL_START, POOL_SIZE, USUAL, NO_SHOW, PENALTY, FEE, EARLIEST, LATEST = range(8)
 # A doctor's terms. `LIMIT` is the minute by which a usual consultation must end.
 HOURS, LIMIT, PACE, OVERTIME_COST, WAITING_COST, IDLE_COST, DELAY_COST, GRID = range(8)
+# The rows of the working table: the times, the times on trial, each one's range, and the cost up to each patient.
+_TIMES, _MOVED, _LOW, _HIGH, _SPENT = range(5)
+# The two uniform numbers of a place in a list.
+_LENGTH, _COMING = range(2)
 
 _ROUNDING = 1e-7
+# A cost must fall below this share to be a gain, since the last digits of a sum vary with the processor.
+_GAIN = 1 - 1e-10
 # The first guesses give each patient these multiples of their expected minutes.
 _STRETCHES = (0.8, 1.0, 1.25, 1.6)
 
@@ -143,12 +149,11 @@ def _descend(
     longest_run: int,
 ) -> float:
     """Shift runs of up to `longest_run` patients, and whole tails, by `step`, until none gains."""
-    times, moved, low, high, spent = table[0, :-1], table[1, :-1], table[2, :-1], table[3, :-1], table[4]
-    count, cost, gained = (
-        len(patients),
-        _walk(patients, terms, times, minutes, np.int64(0), free, spent),
-        True,
-    )
+    times, moved, spent = table[_TIMES, :-1], table[_MOVED, :-1], table[_SPENT]
+    low, high = table[_LOW, :-1], table[_HIGH, :-1]
+    count = len(patients)
+    cost = _walk(patients, terms, times, minutes, np.int64(0), free, spent)
+    gained = True
     while gained:
         gained = False
         for first in range(count):
@@ -158,7 +163,7 @@ def _descend(
                 for shift in (step, -step):
                     while _shifted(times, low, high, first, last, shift, moved):
                         tried = _walk(patients, terms, moved, minutes, first, free, spent)
-                        if tried >= cost * (1 - 1e-10):
+                        if tried >= cost * _GAIN:
                             break
                         cost, gained = tried, True
                         for k in range(first, last + 1):
@@ -184,13 +189,13 @@ def time_list(
     """
     count, days = len(patients), draws.shape[2]
     table = np.zeros((5, count + 1))
-    times, low, high, spent = table[0, :-1], table[2, :-1], table[3, :-1], table[4]
+    times, low, high, spent = table[_TIMES, :-1], table[_LOW, :-1], table[_HIGH, :-1], table[_SPENT]
     if not _bound(patients, terms, low, high):
-        return np.inf, 0.0, table[0]
+        return np.inf, 0.0, table[_TIMES]
     minutes, free = np.empty((count, days)), np.zeros((count + 1, days))
     for k in range(count):
         start, size, no_show = patients[k, POOL_START], patients[k, POOL_SIZE], patients[k, NO_SHOW]
-        lengths, chances = draws[k % len(draws), 0], draws[k % len(draws), 1]
+        lengths, chances = draws[k % len(draws), _LENGTH], draws[k % len(draws), _COMING]
         for day in range(days):
             taken = terms[PACE] * durations[int(start + size * lengths[day])]
             minutes[k, day] = taken if chances[day] >= no_show else -1.0
@@ -199,7 +204,7 @@ def time_list(
     for stretch in _STRETCHES:
         _guess(patients, terms, low, high, stretch, times)
         tried = _walk(patients, terms, times, minutes, np.int64(0), free, spent)
-        if tried < cost:
+        if tried < cost * _GAIN:
             cost, chosen = tried, stretch
     _guess(patients, terms, low, high, chosen, times)
     for step in steps:
@@ -210,7 +215,7 @@ def time_list(
         last_start = terms[LIMIT] - patients[k, USUAL] * terms[PACE]
         for day in range(days):
             unseen += (minutes[k, day] >= 0) & (max(free[k, day], times[k]) > last_start)
-    return cost / days, unseen / days, table[0]
+    return cost / days, unseen / days, table[_TIMES]
 
 
 @cache

@@ -30,7 +30,7 @@ class Answers(NamedTuple):
     assignment: np.ndarray
 
 
-class Patients(NamedTuple):
+class Arrivals(NamedTuple):
     """Those who come in one scenario. `minutes` and `cost` have a column for each class present, and "not seen".
 
     `size` is the fewest minutes that each can take.
@@ -63,7 +63,7 @@ class PresentClasses(NamedTuple):
     slope: np.ndarray
 
 
-class Doctors(NamedTuple):
+class TeamDoctors(NamedTuple):
     """A team's doctors one by one. The last entry is a place, without limit, for those who are not seen."""
 
     class_of: np.ndarray

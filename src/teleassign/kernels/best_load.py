@@ -29,15 +29,9 @@ class Scratch(NamedTuple):
 @kernel
 def make_scratch(patients: int, tolerance: float) -> Scratch:
     shape = (2, 2 * _MAX_STATES)
-    return Scratch(
-        np.empty(shape),
-        np.empty(shape),
-        np.empty(shape, np.int64),
-        np.empty(_MAX_CORE, np.int64),
-        np.empty(patients),
-        tolerance,
-        np.zeros(1, np.int64),
-    )
+    load, worth, toggled = np.empty(shape), np.empty(shape), np.empty(shape, np.int64)
+    core, ratio = np.empty(_MAX_CORE, np.int64), np.empty(patients)
+    return Scratch(load, worth, toggled, core, ratio, tolerance, np.zeros(1, np.int64))
 
 
 @leaf_kernel
@@ -101,19 +95,17 @@ def best_load(
                 load, worth = loads[now, changed] + more_load, worths[now, changed] + more_worth
                 marks, changed = toggles[now, changed] | (1 << core), changed + 1
             else:
-                load, worth, marks, plain = (
-                    loads[now, plain],
-                    worths[now, plain],
-                    toggles[now, plain],
-                    plain + 1,
-                )
+                load = loads[now, plain]
+                worth = worths[now, plain]
+                marks = toggles[now, plain]
+                plain = plain + 1
             if worth <= top:
                 continue
             top = worth
             here = worth - slope * max(0.0, load - regular) if load <= limit else -np.inf
             if here > best:
                 best, best_toggles = here, marks
-            # What fractions of the undecided patients could make of it is concave, with bends at these loads.
+            # A state's best worth with fractions of the other patients is concave, and bends at these two loads.
             at_regular = (regular - load) * (gain_rate if load < regular else loss_rate)
             at_limit = (limit - load) * (gain_rate if load < limit else loss_rate) - slope * (limit - regular)
             reach = worth + max(at_regular, at_limit)

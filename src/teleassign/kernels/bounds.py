@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from teleassign.kernels.arrays import Patients, PresentClasses
+from teleassign.kernels.arrays import Arrivals, PresentClasses
 from teleassign.kernels.cache import kernel, leaf_kernel
 from teleassign.kernels.knapsack import knapsack
 
 # Terms of a bound cancel, so it is lowered by this share of their size to cover their rounding.
 ROUNDING = 1e-14
 _RATE_TRIALS = 64
+# The columns of a patient's best price and place: among the classes outside the pool, and among those inside it.
+_OUTSIDE, _INSIDE = range(2)
 
 
 @leaf_kernel
@@ -19,7 +21,7 @@ def time_value(rate: float, regular: float, limit: float, slope: float) -> float
 
 @kernel
 def pooled_bound(
-    coming: Patients, team: PresentClasses, rate: np.ndarray, choice: np.ndarray, pooling: bool
+    coming: Arrivals, team: PresentClasses, rate: np.ndarray, choice: np.ndarray, pooling: bool
 ) -> float:
     """Price out each class's time, but keep the total time of the full classes as a 0-1 knapsack.
 
@@ -45,28 +47,27 @@ def pooled_bound(
 
     bound += ROUNDING * bound
 
-    # Column 0 is the patient's best place outside the pool, column 1 inside it.
     price, place = np.empty((patients, 2)), np.empty((patients, 2), np.int64)
     profit, taken = np.zeros(patients), np.empty(patients, np.bool_)
     for patient in range(patients):
-        price[patient, 0] = price[patient, 1] = np.inf
+        price[patient, _OUTSIDE] = price[patient, _INSIDE] = np.inf
         for c in range(classes + 1):
-            side = 1 if pooled[c] else 0
-            offer = cost[patient, c] + (rate[c] - shared * side) * minutes[patient, c]
+            side = _INSIDE if pooled[c] else _OUTSIDE
+            offer = cost[patient, c] + (rate[c] - shared * pooled[c]) * minutes[patient, c]
             if offer < price[patient, side]:
                 price[patient, side], place[patient, side] = offer, c
-        if price[patient, 0] == np.inf:
-            bound += price[patient, 1]
+        if price[patient, _OUTSIDE] == np.inf:
+            bound += price[patient, _INSIDE]
             capacity -= duration[patient]
         else:
-            bound += price[patient, 0]
-            profit[patient] = price[patient, 0] - price[patient, 1]
+            bound += price[patient, _OUTSIDE]
+            profit[patient] = price[patient, _OUTSIDE] - price[patient, _INSIDE]
     if scarcest <= 1e-9:
         return bound
     bound -= (1 + ROUNDING) * knapsack(profit, duration, max(0.0, capacity), taken)
     for patient in range(patients):
-        if price[patient, 0] < np.inf and taken[patient] != pooled[choice[patient]]:
-            choice[patient] = place[patient, 1 if taken[patient] else 0]
+        if price[patient, _OUTSIDE] < np.inf and taken[patient] != pooled[choice[patient]]:
+            choice[patient] = place[patient, _INSIDE if taken[patient] else _OUTSIDE]
     return bound
 
 

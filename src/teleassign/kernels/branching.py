@@ -6,13 +6,15 @@ a row for each doctor and for "not seen", and a column for each patient and for 
 
 import numpy as np
 
-from teleassign.kernels.arrays import Doctors, Patients
+from teleassign.kernels.arrays import Arrivals, TeamDoctors
 from teleassign.kernels.best_load import make_scratch
 from teleassign.kernels.cache import kernel, leaf_kernel
 from teleassign.kernels.lagrange import FREE, Ascent, Choices, Node, ascend
 from teleassign.kernels.packing import search
 
 _ALLOWED = 2**31 - 1
+# The columns of a branch: a place and a column of the table, and whether that choice is taken or ruled out first.
+_PLACE, _COLUMN, _TAKEN_FIRST = range(3)
 _NODES_OF_ONE_PASS = 500
 _ROOT_STEPS, _NODE_STEPS, _NODES_PER_SEARCH = 300, 60, 16
 _SETTLED_SHARE = 0.03
@@ -22,8 +24,8 @@ _STATES_PER_NODE = 100_000
 
 @kernel
 def branch_and_bound(
-    coming: Patients,
-    doctors: Doctors,
+    coming: Arrivals,
+    doctors: TeamDoctors,
     wage: np.ndarray,
     rate: np.ndarray,
     lower: float,
@@ -42,27 +44,17 @@ def branch_and_bound(
     node = Node(
         np.empty(table), np.empty(table), np.empty(patients, np.int64), np.empty(places), np.empty(places)
     )
-    choices = Choices(
-        np.zeros(columns, np.bool_),
-        np.zeros(columns),
-        np.empty(table, np.int64),
-        np.empty(places),
-        np.empty(places),
-        np.empty(places),
-    )
+    taken, share, order = np.zeros(columns, np.bool_), np.zeros(columns), np.empty(table, np.int64)
+    choices = Choices(taken, share, order, np.empty(places), np.empty(places), np.empty(places))
     ascent = Ascent(np.empty(patients), np.empty(patients), np.empty(patients), np.empty(patients))
-    scratch, banned, where = (
-        make_scratch(patients, slack / (10 * places)),
-        np.empty(columns, np.int64),
-        np.empty(patients, np.int64),
-    )
+    scratch = make_scratch(patients, slack / (10 * places))
+    banned = np.empty(columns, np.int64)
+    where = np.empty(patients, np.int64)
     deepest = min(nodes, patients + places) + 1
     # By depth: the prices and the bound, and the choice whose other side is still to be searched.
-    prices, bounds, branches = (
-        np.empty((deepest, patients)),
-        np.zeros(deepest),
-        np.empty((deepest, 3), np.int64),
-    )
+    prices = np.empty((deepest, patients))
+    bounds = np.zeros(deepest)
+    branches = np.empty((deepest, 3), np.int64)
     _start(coming, doctors, wage, rate, node, choices.order, prices[0])
 
     # A pass proves that nothing costs less than `aim`, or finds the optimum. A low aim prunes far more than a poor
@@ -81,18 +73,8 @@ def branch_and_bound(
         bound = max(settled, bounds[depth])
         if bound < enough:
             steps, target = _NODE_STEPS if visit else _ROOT_STEPS, min(upper, aim + rise / 4)
-            bound = settled + ascend(
-                price,
-                node,
-                doctors,
-                choices,
-                ascent,
-                scratch,
-                target - settled,
-                enough - settled,
-                steps,
-                stop,
-            )
+            aims = target - settled, enough - settled
+            bound = settled + ascend(price, node, doctors, choices, ascent, scratch, aims, steps, stop)
         if bound < enough:
             attempts = 4 if visit == 0 else int(visit % _NODES_PER_SEARCH == 0)
             found = _round(coming, doctors, wage, rate, node, choices.share, attempts, where, stop)
@@ -126,7 +108,7 @@ def branch_and_bound(
 
 
 @leaf_kernel
-def _allow_all(coming: Patients, wage: np.ndarray, banned: np.ndarray) -> None:
+def _allow_all(coming: Arrivals, wage: np.ndarray, banned: np.ndarray) -> None:
     patients, places = coming.cost.shape
     for place in range(places):
         banned[place, patients] = _ALLOWED if wage[place] > 0 else -1
@@ -144,8 +126,8 @@ def _back_out(banned: np.ndarray, depth: int) -> None:
 
 @leaf_kernel
 def _start(
-    coming: Patients,
-    doctors: Doctors,
+    coming: Arrivals,
+    doctors: TeamDoctors,
     wage: np.ndarray,
     rate: np.ndarray,
     node: Node,
@@ -165,7 +147,7 @@ def _start(
 
 @leaf_kernel
 def _settle(
-    coming: Patients, doctors: Doctors, wage: np.ndarray, banned: np.ndarray, depth: int, node: Node
+    coming: Arrivals, doctors: TeamDoctors, wage: np.ndarray, banned: np.ndarray, depth: int, node: Node
 ) -> float:
     """Fix the patients who have one place left, and rule out what no longer fits. Return the cost so far."""
     patients, places = coming.cost.shape
@@ -233,7 +215,7 @@ def _rule_out(
 
 @leaf_kernel
 def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
-    """Write (place, column, whether to take it first) to `branch`. False if every patient has one place at most.
+    """Write the next choice to `branch`. False if every patient has one place at most.
 
     A doctor who half works comes first; then the patient who is most divided.
     """
@@ -241,12 +223,10 @@ def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
     most = _SETTLED_SHARE
     for doctor in range(places - 1):
         works = share[doctor, patients]
-        if (
-            banned[doctor, patients] == _ALLOWED
-            and min(works, 1 - works) > most
-            and _may_work(banned[doctor])
-        ):
-            most, branch[0], branch[1], branch[2] = min(works, 1 - works), doctor, patients, works > 0.5
+        undecided = banned[doctor, patients] == _ALLOWED and _may_work(banned[doctor])
+        if undecided and min(works, 1 - works) > most:
+            most = min(works, 1 - works)
+            branch[_PLACE], branch[_COLUMN], branch[_TAKEN_FIRST] = doctor, patients, works > 0.5
     if most > _SETTLED_SHARE:
         return True
     most = -1.0
@@ -259,7 +239,7 @@ def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
                 options, total = options + 1, total + share[place, patient]
         divided = max(total, 1.0) - share[favourite, patient]
         if options > 1 and divided > most:
-            most, branch[0], branch[1], branch[2] = divided, favourite, patient, True
+            most, branch[_PLACE], branch[_COLUMN], branch[_TAKEN_FIRST] = divided, favourite, patient, True
     return most >= 0
 
 
@@ -275,7 +255,7 @@ def _may_work(banned: np.ndarray) -> bool:
 def _decide(banned: np.ndarray, branch: np.ndarray, first: bool, depth: int) -> None:
     """Take one side of a branch: the patient goes to that place or not; the doctor works or not."""
     places, columns = banned.shape
-    chosen, column, takes = branch[0], branch[1], bool(branch[2]) == first
+    chosen, column, takes = branch[_PLACE], branch[_COLUMN], bool(branch[_TAKEN_FIRST]) == first
     if (column == columns - 1) == takes:
         banned[chosen, column] = depth
     elif takes:
@@ -289,8 +269,8 @@ def _decide(banned: np.ndarray, branch: np.ndarray, first: bool, depth: int) -> 
 
 @kernel
 def _round(
-    coming: Patients,
-    doctors: Doctors,
+    coming: Arrivals,
+    doctors: TeamDoctors,
     wage: np.ndarray,
     rate: np.ndarray,
     node: Node,
@@ -313,7 +293,7 @@ def _round(
     for place in range(places):
         if wage[place] == 0:
             limit[place] = doctors.limit[place]
-    in_use = Doctors(doctors.class_of, doctors.regular, limit, doctors.slope)
+    in_use = TeamDoctors(doctors.class_of, doctors.regular, limit, doctors.slope)
     cost = search(coming, in_use, rate, attempts, 0.0, where, stop)
     for patient in range(patients):
         cost += wage[where[patient]] - paid[where[patient]]

@@ -3,8 +3,11 @@
 import hashlib
 import logging
 import os
+import shutil
 import sys
 import tempfile
+import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -13,8 +16,9 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+from numba.core import caching
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes up to a minute."
 _NOTICES = {
@@ -24,22 +28,29 @@ _NOTICES = {
 }
 
 
+_PREFIX = "teleassign-kernels-"
+_UNUSED_DAYS = 30
+
+
 @cache
 def folder() -> Path:
-    """One folder per source, Numba version and processor.
+    """One folder for each content of the kernels, Numba version and processor. Paths and dates play no part.
 
     Numba alone would miss a change in a kernel that another file calls, and the nodes of a mixed cluster
     would write to one index.
     """
-    digest = hashlib.sha256(f"{sys.version}{numba.__version__}".encode())
-    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for source in sorted(Path(__file__).resolve().parent.glob("*.py")):
-        digest.update(f"{source}{source.stat().st_mtime_ns}".encode())
-    name = f"teleassign-kernels-{digest.hexdigest()[:16]}"
+    host = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    target = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, host, target)).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    name = _PREFIX + digest.hexdigest()[:16]
     for home in _homes():
         with suppress(OSError):
             (home / name).mkdir(parents=True, exist_ok=True)
             if os.access(home / name, os.W_OK):
+                # The folder's date says when it was last used.
+                (home / name).touch()
                 return home / name
     return Path(tempfile.mkdtemp(prefix=f"{name}-"))
 
@@ -48,9 +59,7 @@ def _homes() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
     yield Path(__file__).parent / "__pycache__"
-    # In a container, the user may have neither a home nor a name.
-    with suppress(RuntimeError):
-        yield Path.home() / ".cache"
+    yield from _user_cache()
     with suppress(OSError, AttributeError):
         private = Path(tempfile.gettempdir()) / f"teleassign-{os.getuid()}"
         private.mkdir(mode=0o700, exist_ok=True)
@@ -59,34 +68,78 @@ def _homes() -> Iterator[Path]:
             yield private
 
 
-def kernel(function: Function) -> Function:
+def _user_cache() -> Iterator[Path]:
+    """In a container, the user may have neither a home nor a name."""
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+
+
+def _copy(part: str, source: Path, target: Path) -> None:
+    """Copy compiled kernels, if `source` has that part. Each file appears whole, and the mark comes last."""
+    with suppress(OSError):
+        if source != target and (mark := source / f"{part}-ready").exists():
+            target.mkdir(parents=True, exist_ok=True)
+            for file in (*source.glob("*.nbc"), *source.glob("*.nbi"), mark):
+                shutil.copyfile(file, scratch := target / f"{file.name}.{uuid.uuid4().hex}")
+                scratch.replace(target / file.name)
+            source.touch()
+
+
+def _remove_unused(home: Path) -> None:
+    """Other releases' kernels go once nobody has used them for a month."""
+    for other in home.glob(f"{_PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - other.stat().st_mtime > _UNUSED_DAYS * 86_400:
+                shutil.rmtree(other)
+
+
+class Locator(caching._CacheLocator):
+    """Tells Numba where a kernel is cached. The folder's name already stands for the source."""
+
+    _py_file = __file__
+
+    def get_cache_path(self) -> str:
+        return str(folder())
+
+    def get_source_stamp(self) -> str:
+        return ""
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, function: object, file: str) -> "Locator":
+        return cls()
+
+
+def kernel(function: Kernel) -> Kernel:
     """Compile a function that only other kernels call. It is cached inside its callers."""
-    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True)(function))
+    return cast(Kernel, numba.njit(error_model="numpy", no_cpython_wrapper=True)(function))
 
 
-def leaf_kernel(function: Function) -> Function:
+def leaf_kernel(function: Kernel) -> Kernel:
     """Like `kernel`, for one that makes no array: it need not count references to those that it is passed."""
-    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
+    return cast(Kernel, numba.njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
 
 
-def vector_kernel(function: Function) -> Function:
+def vector_kernel(function: Kernel) -> Kernel:
     """Like `leaf_kernel`, with the promise of no NaNs that lets a minimum use vector instructions."""
-    return cast(Function, numba.njit(fastmath={"nnan", "nsz"}, no_cpython_wrapper=True, _nrt=False)(function))
+    return cast(Kernel, numba.njit(fastmath={"nnan", "nsz"}, no_cpython_wrapper=True, _nrt=False)(function))
 
 
-def summing_kernel(function: Function) -> Function:
+def summing_kernel(function: Kernel) -> Kernel:
     """Like `vector_kernel`, and free to add in any order, which lets a sum use vector instructions."""
     flags = {"nnan", "nsz", "reassoc"}
-    return cast(Function, numba.njit(fastmath=flags, no_cpython_wrapper=True, _nrt=False)(function))
+    return cast(Kernel, numba.njit(fastmath=flags, no_cpython_wrapper=True, _nrt=False)(function))
 
 
-def entry_point(function: Function) -> Function:
+def entry_point(function: Kernel) -> Kernel:
     """Compile a function that Python calls: cached on disk, and free of the interpreter lock."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+    previous, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
 def is_filled(part: str = "main") -> bool:
@@ -95,7 +148,13 @@ def is_filled(part: str = "main") -> bool:
 
 @contextmanager
 def compiling_alone(announce: bool, part: str = "main") -> Iterator[None]:
-    """With a cold cache, one process compiles while the others wait and then load its work."""
+    """With a cold cache, one process compiles while the others wait and then load its work.
+
+    The user's cache folder keeps a copy for their other installs, unless NUMBA_CACHE_DIR has chosen the place.
+    """
+    shared = [] if os.environ.get("NUMBA_CACHE_DIR") else [home / folder().name for home in _user_cache()]
+    for other in () if is_filled(part) else shared:
+        _copy(part, other, folder())
     if not is_filled(part):
         from filelock import FileLock
 
@@ -104,10 +163,13 @@ def compiling_alone(announce: bool, part: str = "main") -> Iterator[None]:
         with ExitStack() as held:
             # Some network file systems have no locks. Each process then compiles; Numba writes atomically.
             with suppress(OSError, NotImplementedError):
-                held.enter_context(FileLock(folder() / "lock"))
+                held.enter_context(FileLock(folder() / f"{part}-lock"))
             if not is_filled(part):
                 yield
                 with suppress(OSError):
                     (folder() / f"{part}-ready").touch()
+                for other in (folder(), *shared):
+                    _copy(part, folder(), other)
+                    _remove_unused(other.parent)
                 return
     yield

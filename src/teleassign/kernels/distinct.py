@@ -7,7 +7,7 @@ import numpy as np
 from teleassign.kernels.arrays import Answers, StageArrays
 from teleassign.kernels.branching import branch_and_bound
 from teleassign.kernels.cache import compiling_alone, entry_point
-from teleassign.kernels.repair import Roster, repair
+from teleassign.kernels.repair import RosterArrays, repair
 from teleassign.kernels.scenarios import unpack_team, who_comes
 
 
@@ -24,7 +24,7 @@ def branch(
     answers: Answers,
     stop: np.ndarray,
 ) -> None:
-    """Like `work`: tighten both bounds of scenarios that have a packing, for a team of one doctor a class at most.
+    """Tighten both bounds of scenarios that have a packing, for a team of one doctor a class at most.
 
     `rates` are the relaxations'. A doctor who sees anybody costs their class's `wages`. Every total is a multiple
     of `cost_step`, unless that is 0.
@@ -38,11 +38,9 @@ def branch(
         if stop[0]:
             return
         coming = who_comes(stage, scenario, present, positions)
-        where, lower, upper = (
-            np.empty(len(coming.size), np.int64),
-            answers.lower[scenario],
-            answers.upper[scenario],
-        )
+        where = np.empty(len(coming.size), np.int64)
+        lower = answers.lower[scenario]
+        upper = answers.upper[scenario]
         np.random.seed((scenario * 7919 + nodes) % 2**32)
         bound, found = branch_and_bound(
             coming, doctors, wage, rates[scenario], lower, upper, slack, nodes, where, stop
@@ -62,28 +60,7 @@ def load(announce: bool = True) -> None:
     table, row, places = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 0), np.int16)
     stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), table, row, row, row)
     nothing, pairs, stop = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros(1, np.uint8)
+    answers, roster = Answers(row, table, row, places), RosterArrays(table, table, pairs, row, row, row)
     with compiling_alone(announce, "distinct"):
-        branch(
-            stage,
-            np.zeros(1, np.int64),
-            nothing,
-            row,
-            0.0,
-            table,
-            0,
-            0.0,
-            Answers(row, table, row, places),
-            stop,
-        )
-        repair(
-            Roster(table, table, pairs, row, row, row),
-            table,
-            stage.shows,
-            places,
-            row,
-            pairs,
-            0,
-            row,
-            places,
-            stop,
-        )
+        branch(stage, np.zeros(1, np.int64), nothing, row, 0.0, table, 0, 0.0, answers, stop)
+        repair(roster, table, stage.shows, places, row, pairs, 0, row, places, stop)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from teleassign.kernels.arrays import Doctors, LoadCurve, Packing, Patients, Prices
+from teleassign.kernels.arrays import Arrivals, LoadCurve, Packing, Prices, TeamDoctors
 from teleassign.kernels.bounds import time_value
 from teleassign.kernels.cache import kernel, leaf_kernel, vector_kernel
 
@@ -35,8 +35,8 @@ def move(packing: Packing, minutes: np.ndarray, class_of: np.ndarray, patient: i
 @leaf_kernel
 def exchange(
     packing: Packing,
-    coming: Patients,
-    doctors: Doctors,
+    coming: Arrivals,
+    doctors: TeamDoctors,
     prices: Prices,
     one: int,
     other: int,
@@ -112,11 +112,8 @@ def _best_return(
     """The least cost of both doctors, over all that b could hand back for one offer of a's."""
     least = 1e300
     for take in range(len(price)):
-        after = (
-            price[take]
-            + _load_cost(curve_a, added[take] - a_frees)
-            + _load_cost(curve_b, b_adds - freed[take])
-        )
+        after = price[take] + _load_cost(curve_a, added[take] - a_frees)
+        after += _load_cost(curve_b, b_adds - freed[take])
         least = after if after < least else least
     return least
 
@@ -124,7 +121,7 @@ def _best_return(
 @leaf_kernel
 def _list_offers(
     packing: Packing,
-    coming: Patients,
+    coming: Arrivals,
     doctor: int,
     source: int,
     target: int,
@@ -137,13 +134,11 @@ def _list_offers(
     Return their number, and their least reduced cost at the `rates` of the giver's and the taker's minutes.
     """
     minutes, cost = coming.minutes, coming.cost
-    offers[_FREED, 0], offers[_ADDED, 0], offers[_PRICE, 0], offers[_FIRST, 0], offers[_SECOND, 0] = (
-        0,
-        0,
-        0,
-        -1,
-        -1,
-    )
+    offers[_FREED, 0] = 0
+    offers[_ADDED, 0] = 0
+    offers[_PRICE, 0] = 0
+    offers[_FIRST, 0] = -1
+    offers[_SECOND, 0] = -1
     count = 1
     for slot in range(packing.size[doctor]):
         patient = packing.patients_of[doctor, slot]

@@ -7,6 +7,9 @@ from teleassign.kernels.sorting import descending
 
 _MAX_STATES = 2048
 _MAX_STEPS = 8 * _MAX_STATES
+# The columns of a state, and those of a step on the way to one.
+_LOAD, _WORTH, _LAST_STEP = range(3)
+_TOGGLED, _STEP_BEFORE = range(2)
 
 
 @kernel
@@ -37,10 +40,9 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
     if split == useful or agreeable:
         return best
 
-    # A state is (weight, profit, last step); a step is (item toggled, step before it).
     states, merged = np.empty((2 * _MAX_STATES, 3)), np.empty((2 * _MAX_STATES, 3))
     steps = np.empty((_MAX_STEPS + _MAX_STATES, 2), np.int64)
-    states[0, 0], states[0, 1], states[0, 2] = used, best, -1
+    states[0, _LOAD], states[0, _WORTH], states[0, _LAST_STEP] = used, best, -1
     size, step_count, best_step = 1, 0, -1
     inside, outside, bound = split - 1, split, best
     while size > 0 and (inside >= 0 or outside < useful):
@@ -55,10 +57,10 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
         kept, plain, toggled, top_profit, bound = 0, 0, 0, -np.inf, best
         while plain < size or toggled < size:
             toggling = plain == size or (
-                toggled < size and states[toggled, 0] + sign * weight[item] < states[plain, 0]
+                toggled < size and states[toggled, _LOAD] + sign * weight[item] < states[plain, _LOAD]
             )
             source = toggled if toggling else plain
-            load, worth, step = states[source, 0], states[source, 1], int(states[source, 2])
+            load, worth, step = states[source, _LOAD], states[source, _WORTH], int(states[source, _LAST_STEP])
             if toggling:
                 load, worth, toggled = load + sign * weight[item], worth + sign * profit[item], toggled + 1
             else:
@@ -70,17 +72,17 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
             if reach <= best:
                 continue
             if toggling:
-                steps[step_count, 0], steps[step_count, 1] = item, step
+                steps[step_count, _TOGGLED], steps[step_count, _STEP_BEFORE] = item, step
                 step, step_count = step_count, step_count + 1
             if load <= capacity and worth > best:
                 best, best_step = worth, step
             bound = max(bound, reach)
-            merged[kept, 0], merged[kept, 1], merged[kept, 2] = load, worth, step
+            merged[kept, _LOAD], merged[kept, _WORTH], merged[kept, _LAST_STEP] = load, worth, step
             kept += 1
         states, merged, size = merged, states, kept
         if size > _MAX_STATES or step_count > _MAX_STEPS:
             break
     while best_step >= 0:
-        taken[steps[best_step, 0]] = not taken[steps[best_step, 0]]
-        best_step = steps[best_step, 1]
+        taken[steps[best_step, _TOGGLED]] = not taken[steps[best_step, _TOGGLED]]
+        best_step = steps[best_step, _STEP_BEFORE]
     return max(best, bound)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.kernels.arrays import Doctors
+from teleassign.kernels.arrays import TeamDoctors
 from teleassign.kernels.best_load import Scratch, best_load
 from teleassign.kernels.bounds import ROUNDING
 from teleassign.kernels.cache import leaf_kernel
@@ -57,7 +57,7 @@ class Ascent(NamedTuple):
 
 @leaf_kernel
 def bound_at(
-    price: np.ndarray, node: Node, doctors: Doctors, choices: Choices, ascent: Ascent, scratch: Scratch
+    price: np.ndarray, node: Node, doctors: TeamDoctors, choices: Choices, ascent: Ascent, scratch: Scratch
 ) -> float:
     """The bound on what the free patients add to the cost. Fills in `choices` and the shortfalls."""
     patients, unseen, gain = len(price), len(node.used) - 1, ascent.gain
@@ -72,15 +72,10 @@ def bound_at(
             gain[patient] = (
                 price[patient] - node.cost[doctor, patient] if node.fixed[patient] == FREE else 0.0
             )
+        regular, limit = max(0.0, doctors.regular[doctor] - used), doctors.limit[doctor] - used
+        minutes, order, slope = node.minutes[doctor], choices.order[doctor], doctors.slope[doctor]
         value, choices.relaxed[doctor], choices.rate[doctor] = best_load(
-            gain,
-            node.minutes[doctor],
-            choices.order[doctor],
-            max(0.0, doctors.regular[doctor] - used),
-            doctors.limit[doctor] - used,
-            doctors.slope[doctor],
-            taken,
-            scratch,
+            gain, minutes, order, regular, limit, slope, taken, scratch
         )
         choices.value[doctor], taken[patients] = value, value >= node.unpaid[doctor]
         bound -= max(0.0, value - node.unpaid[doctor])
@@ -99,12 +94,11 @@ def bound_at(
 def ascend(
     price: np.ndarray,
     node: Node,
-    doctors: Doctors,
+    doctors: TeamDoctors,
     choices: Choices,
     ascent: Ascent,
     scratch: Scratch,
-    target: float,
-    enough: float,
+    aims: tuple[float, float],
     steps: int,
     stop: np.ndarray,
 ) -> float:
@@ -112,6 +106,7 @@ def ascend(
 
     Below `enough`, `choices` ends as that of the best prices.
     """
+    target, enough = aims
     trial, shortfall, direction, _ = ascent
     patients, penalty = len(price), node.cost[len(node.used) - 1]
     for patient in range(patients):

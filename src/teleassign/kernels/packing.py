@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from teleassign.kernels.arrays import Doctors, Packing, Patients, Prices
+from teleassign.kernels.arrays import Arrivals, Packing, Prices, TeamDoctors
 from teleassign.kernels.cache import kernel
 from teleassign.kernels.exchange import exchange, move, offer_space
 from teleassign.kernels.sorting import descending
 
 _ROUNDS = 10
 _FORBIDDING = 1e7
-# Whose patients are also tried two at a time, when single ones gain nothing.
+# For which doctors the search also exchanges pairs of patients, once single ones gain nothing.
 _PAIRS_OF_NOBODY, _PAIRS_OF_OVERLOADED, _PAIRS_OF_ALL = range(3)
 
 
 @kernel
-def total_cost(where: np.ndarray, coming: Patients, doctors: Doctors) -> float:
+def total_cost(where: np.ndarray, coming: Arrivals, doctors: TeamDoctors) -> float:
     """The cost of an assignment, counted afresh; infinite if it is infeasible."""
     class_of, regular, limit, slope = doctors
     load, total = np.zeros(len(class_of)), 0.0
@@ -29,8 +29,8 @@ def total_cost(where: np.ndarray, coming: Patients, doctors: Doctors) -> float:
 
 
 @kernel
-def greedy(coming: Patients, doctors: Doctors, where: np.ndarray) -> None:
-    """Longest first, each to the cheapest doctor with room; among equals, to the least loaded."""
+def greedy(coming: Arrivals, doctors: TeamDoctors, where: np.ndarray) -> None:
+    """Give each patient, longest first, to the cheapest doctor with room; among equals, to the least loaded."""
     class_of, regular, limit, slope = doctors
     duration, minutes, cost = coming
     unseen, load = len(class_of) - 1, np.zeros(len(class_of))
@@ -53,8 +53,8 @@ def greedy(coming: Patients, doctors: Doctors, where: np.ndarray) -> None:
 
 
 @kernel
-def spread(coming: Patients, choice: np.ndarray, count: np.ndarray, where: np.ndarray) -> None:
-    """Longest first, each to the least loaded doctor of the patient's chosen class."""
+def spread(coming: Arrivals, choice: np.ndarray, count: np.ndarray, where: np.ndarray) -> None:
+    """Give each patient, longest first, to the least loaded doctor of their chosen class."""
     first = np.zeros(len(count) + 2, np.int64)
     for c in range(len(count) + 1):
         first[c + 1] = first[c] + (count[c] if c < len(count) else 1)
@@ -70,8 +70,8 @@ def spread(coming: Patients, choice: np.ndarray, count: np.ndarray, where: np.nd
 
 @kernel
 def search(
-    coming: Patients,
-    doctors: Doctors,
+    coming: Arrivals,
+    doctors: TeamDoctors,
     rate: np.ndarray,
     attempts: int,
     target: float,
@@ -110,11 +110,8 @@ def search(
     for patient in range(patients):
         optional = optional or cost[patient, class_of[unseen]] < np.inf
         if start[patient] < unseen:
-            scale += (
-                cost[patient, class_of[start[patient]]]
-                / max(minutes[patient, class_of[start[patient]]], 1.0)
-                / patients
-            )
+            own = class_of[start[patient]]
+            scale += cost[patient, own] / max(minutes[patient, own], 1.0) / patients
     scale = max(0.1 * scale, 1e-3)
 
     for attempt in range(attempts):
@@ -144,10 +141,8 @@ def search(
         trial_cost = total_cost(trial, coming, doctors)
         if trial_cost > target:
             for doctor in range(unseen):
-                prices.overload[doctor], prices.minute[doctor] = (
-                    _FORBIDDING * (scale + least_rate),
-                    rate[class_of[doctor]],
-                )
+                prices.overload[doctor] = _FORBIDDING * (scale + least_rate)
+                prices.minute[doctor] = rate[class_of[doctor]]
             pairs = _PAIRS_OF_ALL if attempt else _PAIRS_OF_OVERLOADED
             _descend(packing, coming, doctors, prices, optional, pairs, stop)
             if optional:
@@ -189,7 +184,7 @@ def _shake(where: np.ndarray, cost: np.ndarray, class_of: np.ndarray, swaps_seen
 
 
 @kernel
-def _shed(packing: Packing, minutes: np.ndarray, doctors: Doctors) -> None:
+def _shed(packing: Packing, minutes: np.ndarray, doctors: TeamDoctors) -> None:
     """The last resort against overload: turn patients away."""
     members, size, load = packing.patients_of, packing.size, packing.load
     for doctor in range(len(size) - 1):
@@ -200,8 +195,8 @@ def _shed(packing: Packing, minutes: np.ndarray, doctors: Doctors) -> None:
 @kernel
 def _descend(
     packing: Packing,
-    coming: Patients,
-    doctors: Doctors,
+    coming: Arrivals,
+    doctors: TeamDoctors,
     prices: Prices,
     swaps_seen: bool,
     pairs: int,
@@ -217,11 +212,8 @@ def _descend(
     for _ in range(20 * (len(coming.size) + places)):
         one = -1
         for doctor in range(places):
-            deepest = (
-                2
-                if pairs == _PAIRS_OF_ALL or (pairs == _PAIRS_OF_OVERLOADED and load[doctor] > limit[doctor])
-                else 1
-            )
+            overloaded = pairs == _PAIRS_OF_OVERLOADED and load[doctor] > limit[doctor]
+            deepest = 2 if pairs == _PAIRS_OF_ALL or overloaded else 1
             if searched[doctor] < deepest and (one < 0 or searched[doctor] < searched[one]):
                 one = doctor
         if one < 0 or stop[0]:

@@ -13,7 +13,7 @@ _CHOICES, _NEXT_CHOICES = 2, 3
 _AWAY = 1e300
 
 
-class Roster(NamedTuple):
+class RosterArrays(NamedTuple):
     """Patients by doctors, and then by doctor. The last doctor stands for "not seen".
 
     `ranked` lists each patient's doctors, cheapest first.
@@ -27,7 +27,7 @@ class Roster(NamedTuple):
     slope: np.ndarray
 
 
-class Day(NamedTuple):
+class Repacking(NamedTuple):
     """One scenario's assignment. Doctor j has the first `size[j]` of `patients_of[j]`."""
 
     duration: np.ndarray
@@ -38,7 +38,7 @@ class Day(NamedTuple):
 
 @entry_point
 def repair(
-    roster: Roster,
+    roster: RosterArrays,
     duration: np.ndarray,
     shows: np.ndarray,
     base: np.ndarray,
@@ -62,7 +62,7 @@ def repair(
     patients_of, size, load = base_patients.copy(), base_size.copy(), base_load.copy()
 
     for scenario in range(len(base)):
-        day = Day(duration[scenario], patients_of, size, load)
+        day = Repacking(duration[scenario], patients_of, size, load)
         for patient in range(patients):
             urgency[patient] = cost[patient, unseen] / max(day.duration[patient], 1e-100)
         for doctor in range(unseen + 1):
@@ -106,15 +106,13 @@ def repair(
 
 
 @leaf_kernel
-def _place(roster: Roster, day: Day, patient: int, extra: np.ndarray) -> float:
+def _place(roster: RosterArrays, day: Repacking, patient: int, extra: np.ndarray) -> float:
     """Give a patient to the doctor who adds the least, and return that cost."""
     regular, limit, slope, load = roster.regular, roster.limit, roster.slope, day.load
-    length, costs, paces, unseen = (
-        day.duration[patient],
-        roster.cost[patient],
-        roster.pace[patient],
-        len(extra),
-    )
+    length = day.duration[patient]
+    costs = roster.cost[patient]
+    paces = roster.pace[patient]
+    unseen = len(extra)
     for doctor in range(unseen):
         minutes = length * paces[doctor]
         free = regular[doctor] - load[doctor]
@@ -131,7 +129,7 @@ def _place(roster: Roster, day: Day, patient: int, extra: np.ndarray) -> float:
 
 
 @leaf_kernel
-def _eject(roster: Roster, day: Day, doctor: int, slot: int) -> None:
+def _eject(roster: RosterArrays, day: Repacking, doctor: int, slot: int) -> None:
     """Move one patient to a cheaper doctor, who may pass another patient on or back, if that gains."""
     cost, pace, ranked, regular, limit, slope = roster
     duration, patients_of, size, load = day
@@ -153,11 +151,8 @@ def _eject(roster: Roster, day: Day, doctor: int, slot: int) -> None:
         for other_slot in range(size[host]):
             other = patients_of[host, other_slot]
             length = duration[other]
-            left = (
-                budget
-                + cost[other, host]
-                - _overtime(heavier - length * pace[other, host], hours, most, price)
-            )
+            overtime = _overtime(heavier - length * pace[other, host], hours, most, price)
+            left = budget + cost[other, host] - overtime
             for rank in range(min(_NEXT_CHOICES, len(load)) + 1):
                 following = ranked[other, rank - 1] if rank else doctor
                 before = lighter if following == doctor else load[following]
@@ -179,14 +174,14 @@ def _overtime(load: float, regular: float, limit: float, slope: float) -> float:
 
 
 @leaf_kernel
-def _add(roster: Roster, day: Day, doctor: int, patient: int) -> None:
+def _add(roster: RosterArrays, day: Repacking, doctor: int, patient: int) -> None:
     day.patients_of[doctor, day.size[doctor]] = patient
     day.size[doctor] += 1
     day.load[doctor] += day.duration[patient] * roster.pace[patient, doctor]
 
 
 @leaf_kernel
-def _remove(roster: Roster, day: Day, doctor: int, slot: int) -> int:
+def _remove(roster: RosterArrays, day: Repacking, doctor: int, slot: int) -> int:
     patient = day.patients_of[doctor, slot]
     day.size[doctor] -= 1
     day.patients_of[doctor, slot] = day.patients_of[doctor, day.size[doctor]]
@@ -195,7 +190,7 @@ def _remove(roster: Roster, day: Day, doctor: int, slot: int) -> int:
 
 
 @leaf_kernel
-def _total(roster: Roster, day: Day) -> float:
+def _total(roster: RosterArrays, day: Repacking) -> float:
     total = 0.0
     for doctor in range(len(day.size)):
         load = 0.0

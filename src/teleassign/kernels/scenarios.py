@@ -4,19 +4,19 @@ from functools import cache
 
 import numpy as np
 
-from teleassign.kernels.arrays import Answers, Doctors, Patients, PresentClasses, Relaxations, StageArrays
+from teleassign.kernels.arrays import Answers, Arrivals, PresentClasses, Relaxations, StageArrays, TeamDoctors
 from teleassign.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
 from teleassign.kernels.cache import compiling_alone, entry_point, kernel
 from teleassign.kernels.packing import greedy, search, spread, total_cost
 from teleassign.kernels.simplex import dual_simplex
 from teleassign.kernels.transport import transport
 
-# What `work` can be asked to do.
+# What `bound_and_pack` can be asked to do.
 RELAX, PACK_GREEDILY, SEARCH = range(3)
 
 
 @entry_point
-def work(
+def bound_and_pack(
     stage: StageArrays,
     count: np.ndarray,
     scenarios: np.ndarray,
@@ -82,14 +82,14 @@ def work(
 
 
 @kernel
-def who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions: np.ndarray) -> Patients:
+def who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions: np.ndarray) -> Arrivals:
     """Also writes each one's place in the instance to `positions`. A class that is too short for one is forbidden."""
     size, classes = 0, len(present) - 1
     for patient in range(len(positions)):
         if stage.shows[scenario, patient]:
             positions[size] = patient
             size += 1
-    coming = Patients(np.empty(size), np.empty((size, classes + 1)), np.empty((size, classes + 1)))
+    coming = Arrivals(np.empty(size), np.empty((size, classes + 1)), np.empty((size, classes + 1)))
     for row in range(size):
         patient = positions[row]
         duration = stage.duration[scenario, patient]
@@ -105,7 +105,7 @@ def who_comes(stage: StageArrays, scenario: int, present: np.ndarray, positions:
 
 
 @kernel
-def unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, PresentClasses, Doctors]:
+def unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, PresentClasses, TeamDoctors]:
     """The stage's column for each class that is present and then for "not seen"; those classes; their doctors."""
     present, classes, places = np.empty(len(count) + 1, np.int64), 0, 1
     for c in range(len(count)):
@@ -117,7 +117,7 @@ def unpack_team(stage: StageArrays, count: np.ndarray) -> tuple[np.ndarray, Pres
     team = PresentClasses(
         np.empty(classes, np.int64), np.empty(classes), np.empty(classes), np.empty(classes)
     )
-    doctors = Doctors(np.empty(places, np.int64), np.empty(places), np.empty(places), np.empty(places))
+    doctors = TeamDoctors(np.empty(places, np.int64), np.empty(places), np.empty(places), np.empty(places))
     place = 0
     for c in range(classes):
         regular, limit, slope = stage.regular[present[c]], stage.limit[present[c]], stage.slope[present[c]]
@@ -136,7 +136,7 @@ def _fill_cut(
     stage: StageArrays,
     scenario: int,
     positions: np.ndarray,
-    coming: Patients,
+    coming: Arrivals,
     present: np.ndarray,
     rate: np.ndarray,
     cut: np.ndarray,
@@ -162,10 +162,8 @@ def _fill_cut(
         else:
             for row in range(size):
                 patient = positions[row]
-                gain[row], minutes[row] = (
-                    price[row] - stage.cost[patient, c],
-                    stage.duration[scenario, patient],
-                )
+                gain[row] = price[row] - stage.cost[patient, c]
+                minutes[row] = stage.duration[scenario, patient]
                 if len(stage.pace):
                     minutes[row] *= stage.pace[patient, c]
             cut[c] = doctor_value(minutes, gain, stage.regular[c], stage.limit[c], stage.slope[c])
@@ -180,4 +178,6 @@ def load(announce: bool = True) -> None:
     kept = Relaxations(table, answers.assignment)
     nothing = np.zeros(0, np.int64)
     with compiling_alone(announce):
-        work(stage, np.zeros(1, np.int64), nothing, RELAX, 0, 0.0, answers, kept, np.zeros(1, np.uint8))
+        bound_and_pack(
+            stage, np.zeros(1, np.int64), nothing, RELAX, 0, 0.0, answers, kept, np.zeros(1, np.uint8)
+        )

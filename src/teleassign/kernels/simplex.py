@@ -25,7 +25,7 @@ def dual_simplex(
     choice: np.ndarray,
     stop: np.ndarray,
 ) -> bool:
-    """Like `transport`. If it runs out of pivots, its rates still give a valid bound."""
+    """Fill in `rate` and `choice`, as `transport` does. If pivots run out, the rates still give a valid bound."""
     patients, classes = len(cost), len(team.size)
     # Ties would let the method cycle, so it works on costs that differ in their tenth digit.
     shaken = np.empty((patients, classes + 1))
@@ -42,11 +42,9 @@ def dual_simplex(
     who, where = np.empty(classes, np.int64), np.empty(classes, np.int64)
     inverse, value, spare = np.zeros((classes, classes)), np.empty(classes), np.empty(classes + 1)
     all_overtime, shares = np.zeros(classes, np.bool_), np.zeros(patients, np.int64)
-    direction, at, option = (
-        np.zeros(classes + 1),
-        np.empty(patients + classes),
-        np.empty(patients + classes, np.int64),
-    )
+    direction = np.zeros(classes + 1)
+    at = np.empty(patients + classes)
+    option = np.empty(patients + classes, np.int64)
     rate[classes] = 0.0
     for c in range(classes):
         who[c], where[c], inverse[c, c], rate[c] = _IDLE, c, 1.0, 0.0
@@ -158,10 +156,8 @@ def _next_class(
 ) -> tuple[float, int]:
     """The step at which another class becomes as cheap for this patient as the main one, and that class."""
     step, found = np.inf, -1
-    now, rise = (
-        cost[patient, main] + rate[main] * minutes[patient, main],
-        direction[main] * minutes[patient, main],
-    )
+    now = cost[patient, main] + rate[main] * minutes[patient, main]
+    rise = direction[main] * minutes[patient, main]
     for c in range(len(rate)):
         closing = rise - direction[c] * minutes[patient, c]
         if closing > _PIVOT:

@@ -4,7 +4,7 @@ import numpy as np
 
 from teleassign.kernels.cache import kernel
 
-# Up to here, counting each key's rank with vector instructions beats merging.
+# Up to this many keys, counting each one's rank with vector instructions beats merging.
 _COUNTED = 400
 
 

@@ -41,12 +41,8 @@ def transport(
     patients, classes = len(duration), len(count)
     flow = np.zeros((classes + 1, patients))
     square = (classes, classes + 1)
-    held = Holdings(
-        np.empty((classes, patients), np.int64),
-        np.zeros(classes, np.int64),
-        np.empty(square),
-        np.empty(square, np.int64),
-    )
+    members, size = np.empty((classes, patients), np.int64), np.zeros(classes, np.int64)
+    held = Holdings(members, size, np.empty(square), np.empty(square, np.int64))
     for holder in range(classes):
         for c in range(classes + 1):
             held.extra[holder, c], held.mover[holder, c] = np.inf, -1

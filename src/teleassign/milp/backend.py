@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.core import Objective, Var
 
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.errors import InputError
 from teleassign.milp import highs
 from teleassign.milp.columns import ColumnLp
 from teleassign.milp.matrix import to_matrix
-from teleassign.milp.outcome import Matrix, Outcome, Request
+from teleassign.milp.request import Matrix, Request, SolverOutcome
 from teleassign.problem.settings import SolverName
 from teleassign.spelling import named
 
@@ -37,7 +37,7 @@ class Backend:
                 f"CPLEX is not installed. Run `pip install cplex`, or use {named('solver', 'highs')}."
             )
 
-    def solve(self, model: Any, request: Request, clock: Clock) -> Outcome:
+    def solve(self, model: Any, request: Request, clock: SolveClock) -> SolverOutcome:
         """If the outcome has an objective, the model's variables hold that solution."""
         clock.check()
         variables = list(model.component_data_objects(Var))
@@ -57,7 +57,9 @@ class Backend:
             # The solver's clock may run out a moment before ours.
             clock.stop()
         unit *= int(objective.sense)
-        return Outcome(outcome.status, unit * outcome.bound, outcome.objective and unit * outcome.objective)
+        return SolverOutcome(
+            outcome.status, unit * outcome.bound, outcome.objective and unit * outcome.objective
+        )
 
     def column_lp(self, rows: int) -> ColumnLp | None:
         """Always on HiGHS, since it soon outgrows the Community Edition; None if CPLEX was asked for."""

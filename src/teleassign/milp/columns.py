@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from teleassign.milp.highs import new_engine, run_engine
-from teleassign.milp.outcome import cannot_cope
+from teleassign.milp.request import cannot_cope
 
 
 class ColumnLp:

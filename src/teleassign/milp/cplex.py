@@ -8,13 +8,13 @@ from typing import Any
 import cplex
 import numpy as np
 
-from teleassign.clock import Clock
-from teleassign.milp.outcome import FEASIBILITY_TOLERANCE, Answer, Matrix, Outcome, Request, cannot_cope
+from teleassign.clock import SolveClock
+from teleassign.milp.request import TOLERANCE, Matrix, Request, Solved, SolverOutcome, cannot_cope
 
 COMMUNITY_LIMIT = 1000
 _SIZE_LIMIT_ERROR = 1016
 # CPLEX's solution statuses, for linear and for mixed-integer programs.
-# With 5 and 115 the solution is optimal, but breaks a tolerance once unscaled; every caller recounts it.
+# With the statuses 5 and 115 the solution is optimal, but breaks a tolerance once unscaled; every caller recounts it.
 _OPTIMAL = {1, 5, 101, 102, 115}
 _TREE_EXHAUSTED = 101
 _INFEASIBLE = {3, 4, 103, 119}
@@ -46,7 +46,7 @@ def has_full_licence() -> bool:
     return True
 
 
-def solve(matrix: Matrix, request: Request, clock: Clock) -> Answer:
+def solve(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
     # A new problem for every solve: re-solves after changes to a kept one have gone wrong.
     with _new_problem() as problem:
         try:
@@ -83,25 +83,25 @@ def _load(problem: Any, matrix: Matrix) -> None:
         )
 
 
-def _set_parameters(parameters: Any, request: Request, clock: Clock) -> None:
+def _set_parameters(parameters: Any, request: Request, clock: SolveClock) -> None:
     parameters.threads.set(request.threads)
     parameters.mip.tolerances.mipgap.set(request.gap)
     parameters.mip.tolerances.absmipgap.set(1e-9)
-    parameters.mip.tolerances.integrality.set(FEASIBILITY_TOLERANCE)
-    parameters.simplex.tolerances.feasibility.set(FEASIBILITY_TOLERANCE)
+    parameters.mip.tolerances.integrality.set(TOLERANCE)
+    parameters.simplex.tolerances.feasibility.set(TOLERANCE)
     if math.isfinite(clock.remaining):
         parameters.timelimit.set(clock.remaining)
     if request.node_limit is not None:
         parameters.mip.limits.nodes.set(request.node_limit)
 
 
-def _read(solution: Any, integer: bool, clock: Clock) -> Answer:
+def _read(solution: Any, integer: bool, clock: SolveClock) -> Solved:
     status = solution.get_status()
     if status in _ABORTED | _OUT_OF_MEMORY:
         # CPLEX takes Ctrl-C for itself while it runs.
         clock.stop("interrupt" if status in _ABORTED else "memory")
     if status in _INFEASIBLE:
-        return Outcome("infeasible", math.inf), None
+        return SolverOutcome("infeasible", math.inf), None
     if status not in _OPTIMAL | _LIMITS:
         raise cannot_cope("cplex", solution.get_status_string())
     objective, values, bound = None, None, -math.inf
@@ -112,4 +112,4 @@ def _read(solution: Any, integer: bool, clock: Clock) -> Answer:
         bound = solution.get_objective_value()
     elif integer:
         bound = solution.MIP.get_best_objective()
-    return Outcome("optimal" if status in _OPTIMAL else "limit", bound, objective), values
+    return SolverOutcome("optimal" if status in _OPTIMAL else "limit", bound, objective), values

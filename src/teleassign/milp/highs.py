@@ -14,15 +14,15 @@ from typing import Any
 import highspy
 import numpy as np
 
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.errors import SolverError
-from teleassign.milp.outcome import FEASIBILITY_TOLERANCE, Answer, Matrix, Outcome, Request, cannot_cope
+from teleassign.milp.request import TOLERANCE, Matrix, Request, Solved, SolverOutcome, cannot_cope
 from teleassign.spelling import current_style, named, spelled_as
 
 # On larger models HiGHS overruns its time limit by many seconds, so they get a process that can be ended.
 MOST_NONZEROS_IN_PROCESS = 50_000
 
-# Its presolve has cut off the optimum where a row's coefficients lay a factor of 1e7 or more apart.
+# HiGHS's presolve has cut off the optimum where a row's coefficients lay a factor of 1e7 or more apart.
 _WIDEST_PRESOLVED_ROW = 1e6
 # HiGHS reads smaller coefficients as zero.
 _LEAST_COEFFICIENT = 1e-9
@@ -31,24 +31,19 @@ _Status = highspy.HighsModelStatus
 _LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
 
 
-def solve(matrix: Matrix, request: Request, clock: Clock) -> Answer:
+def solve(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
     return (run if len(matrix.coefficients) <= MOST_NONZEROS_IN_PROCESS else run_apart)(
         matrix, request, clock
     )
 
 
 def run(
-    matrix: Matrix, request: Request, clock: Clock, report: Callable[[Answer], None] | None = None
-) -> Answer:
+    matrix: Matrix, request: Request, clock: SolveClock, report: Callable[[Solved], None] | None = None
+) -> Solved:
     highs = new_engine(request.threads)
     _load(highs, matrix)
-    _set_options(
-        highs,
-        mip_rel_gap=float(request.gap),
-        mip_abs_gap=1e-9,
-        mip_feasibility_tolerance=FEASIBILITY_TOLERANCE,
-        time_limit=float(clock.remaining),
-    )
+    _set_options(highs, mip_rel_gap=float(request.gap), mip_abs_gap=1e-9)
+    _set_options(highs, mip_feasibility_tolerance=TOLERANCE, time_limit=float(clock.remaining))
     if request.node_limit is not None:
         _set_options(highs, mip_max_nodes=request.node_limit)
     if _has_wide_row(matrix):
@@ -62,26 +57,23 @@ def run(
         callback.subscribe(stop_with_the_clock)
     if report is not None:
         highs.cbMipInterrupt.subscribe(
-            lambda event: report((Outcome("limit", event.data_out.mip_dual_bound), None))
+            lambda event: report((SolverOutcome("limit", event.data_out.mip_dual_bound), None))
         )
-        highs.cbMipImprovingSolution.subscribe(
-            lambda event: report(
-                (
-                    Outcome("limit", -math.inf, event.data_out.objective_function_value),
-                    np.array(event.data_out.mip_solution),
-                )
-            )
-        )
+        highs.cbMipImprovingSolution.subscribe(lambda event: report(_improvement(event.data_out)))
     run_engine(highs)
     if request.feasible and highs.getModelStatus() == _Status.kInfeasible:
-        # At our tolerance, its presolve can be misled by coefficients that nearly agree.
+        # At our tolerance, HiGHS's presolve can be misled by coefficients that nearly agree.
         highs.clearSolver()
         _set_options(highs, presolve="off")
         run_engine(highs)
     return _read(highs, bool(matrix.integer.any()))
 
 
-def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
+def _improvement(found: Any) -> Solved:
+    return SolverOutcome("limit", -math.inf, found.objective_function_value), np.array(found.mip_solution)
+
+
+def run_apart(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
     """When the clock stops, end the child and return the best solution and bound that it has reported."""
     # Snakemake and notebooks add to sys.path, so a plain Python might not find this package.
     start = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as child; child.serve()"
@@ -104,7 +96,7 @@ def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
             while listener.is_alive() and clock.remaining > 0:
                 listener.join(0.05)
             if clock.remaining > 0:
-                # It has closed its pipe; let it end by itself, so that its status tells why.
+                # The child has closed its pipe; let it end by itself, so that its status tells why.
                 with suppress(subprocess.TimeoutExpired):
                     child.wait(5)
         finally:
@@ -123,7 +115,7 @@ def run_apart(matrix: Matrix, request: Request, clock: Clock) -> Answer:
         raise SolverError(f"The process of HiGHS {killed if child.returncode == -9 else crashed}.")
     bound = max((outcome.bound for outcome, _ in messages), default=-math.inf)
     last, values = next((answer for answer in reversed(messages) if answer[1] is not None), (None, None))
-    return Outcome("limit", bound, last and last.objective), values
+    return SolverOutcome("limit", bound, last and last.objective), values
 
 
 def serve() -> None:
@@ -137,7 +129,7 @@ def serve() -> None:
         pickle.dump(message, sys.stdout.buffer)
         sys.stdout.flush()
 
-    def send_news(answer: Answer) -> None:
+    def send_news(answer: Solved) -> None:
         nonlocal best_bound
         if answer[1] is not None or answer[0].bound > best_bound:
             best_bound = max(best_bound, answer[0].bound)
@@ -145,7 +137,7 @@ def serve() -> None:
 
     try:
         with spelled_as(style):
-            send(run(matrix, request, Clock(seconds), send_news))
+            send(run(matrix, request, SolveClock(seconds), send_news))
         send("done")
     except (SolverError, MemoryError) as error:
         send(error)
@@ -197,10 +189,10 @@ def run_engine(highs: Any) -> None:
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def _read(highs: Any, integer: bool) -> Answer:
+def _read(highs: Any, integer: bool) -> Solved:
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-        return Outcome("infeasible", math.inf), None
+        return SolverOutcome("infeasible", math.inf), None
     if status != _Status.kOptimal and status not in _LIMITS:
         raise cannot_cope("highs", highs.modelStatusToString(status))
     objective, values, bound = None, None, -math.inf
@@ -210,4 +202,4 @@ def _read(highs: Any, integer: bool) -> Answer:
         bound = info.mip_dual_bound
     elif status == _Status.kOptimal:
         bound = info.objective_function_value
-    return Outcome("optimal" if status == _Status.kOptimal else "limit", bound, objective), values
+    return SolverOutcome("optimal" if status == _Status.kOptimal else "limit", bound, objective), values

@@ -11,11 +11,13 @@ import numpy as np
 from pyomo.core import Constraint
 from pyomo.repn import generate_standard_repn
 
-from teleassign.clock import Clock
-from teleassign.milp.outcome import Matrix
+from teleassign.clock import SolveClock
+from teleassign.milp.request import Matrix
 
 
-def to_matrix(model: Any, objective: Any, variables: list[Any], warm_start: bool, clock: Clock) -> Matrix:
+def to_matrix(
+    model: Any, objective: Any, variables: list[Any], warm_start: bool, clock: SolveClock
+) -> Matrix:
     column = {id(var): position for position, var in enumerate(variables)}
     starts, columns, coefficients, row_bounds = [0], [], [], []
     for row in model.component_data_objects(Constraint, active=True):

@@ -10,11 +10,8 @@ from teleassign.version import __version__
 
 def render(template: str, **values: Any) -> str:
     environment = Environment(
-        loader=PackageLoader("teleassign.pages"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=PackageLoader("teleassign.pages"), autoescape=True, undefined=StrictUndefined
     )
+    environment.trim_blocks = environment.lstrip_blocks = True
     environment.filters["png"] = lambda image: "data:image/png;base64," + base64.b64encode(image).decode()
     return environment.get_template(template).render(version=__version__, **values)

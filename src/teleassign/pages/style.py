@@ -1,6 +1,7 @@
 """One look for every figure."""
 
 import io
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colour-blind-safe palette, without its faint yellow. Markers differ too, for print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X", "<", ">", "*"]
+# Matplotlib's settings belong to the whole process, so threads draw in turn.
+_STYLE_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -28,7 +31,7 @@ def figure_style() -> Iterator[None]:
         "pdf.fonttype": 42,
         "text.parse_math": False,
     }
-    with matplotlib.rc_context(settings):  # type: ignore[arg-type]
+    with _STYLE_LOCK, matplotlib.rc_context(settings):  # type: ignore[arg-type]
         yield
 
 

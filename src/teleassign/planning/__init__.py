@@ -1,1 +1,1 @@
-"""From a clinic's spreadsheets to a roster that a planner can act on."""
+"""Turns a Clinic into a Plan, and a Plan into a Replan. It touches no file."""

@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from teleassign.planning.result import Appointment, Change, Load, Outcome, Visit
-from teleassign.planning.simulation import Estimate
+from teleassign.problem.estimate import Estimate
+from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.block import Block, Schedule
-from teleassign.scheduling.queueing import Days
+from teleassign.scheduling.queueing import SimulatedDays
 
 # A percentile's interval comes from its spread over this many batches of days, with Student's t for them.
 _BATCHES, _T95 = 20, 2.093
 
 
 def appointments(block: Block, schedule: Schedule, since: float = 0.0) -> list[Appointment]:
-    """By time. Equal times keep the order of calling."""
+    """The appointments by time. Equal times keep the order of calling."""
     listed = [
         Appointment(block.patients[patient], block.doctors[doctor], float(schedule.minute[patient]))
         for patient, doctor in schedule.entries()
@@ -36,7 +37,7 @@ def changes(block: Block, before: Schedule, after: Schedule) -> list[Change]:
     return sorted(found, key=lambda one: one.old_minute)
 
 
-def outcome(days: Days, wages: float) -> Outcome:
+def outcome(days: SimulatedDays, wages: float) -> Outcome:
     costs = days.costs
     return Outcome(
         cost=Estimate.of_mean(wages + days.cost),
@@ -50,25 +51,22 @@ def outcome(days: Days, wages: float) -> Outcome:
     )
 
 
-def extra_cost(days: Days, than: Days) -> Estimate:
-    """Day by day, which gives a far narrower interval than the two costs have."""
+def extra_cost(days: SimulatedDays, than: SimulatedDays) -> Estimate:
+    """The extra cost, paired day by day, which gives a far narrower interval than the two costs have."""
     return Estimate.of_mean(days.cost - than.cost, least=-math.inf)
 
 
-def loads(schedule: Schedule, days: Days) -> list[Load]:
+def loads(schedule: Schedule, days: SimulatedDays) -> list[Load]:
+    overtime = ~fits(days.overtime, 0, days.block.minutes)
     return [
-        Load(
-            name,
-            len(schedule.lists[doctor]),
-            float(days.work[:, doctor].mean()),
-            float(np.quantile(days.work[:, doctor], 0.9)),
-            float((days.overtime[:, doctor] > days.block.tolerance).mean()),
+        Load(name, len(patients), float(work.mean()), float(np.quantile(work, 0.9)), float(late.mean()))
+        for name, patients, work, late in zip(
+            days.block.doctors, schedule.lists, days.work.T, overtime.T, strict=True
         )
-        for doctor, name in enumerate(days.block.doctors)
     ]
 
 
-def visits(schedule: Schedule, days: Days) -> dict[str, Visit]:
+def visits(schedule: Schedule, days: SimulatedDays) -> dict[str, Visit]:
     block, came = days.block, np.maximum(1, (~np.isnan(days.waiting)).sum(axis=0))
     waits, missed = np.nansum(days.waiting, axis=0) / came, days.unseen.sum(axis=0) / came
     return {
@@ -80,7 +78,7 @@ def visits(schedule: Schedule, days: Days) -> dict[str, Visit]:
 
 
 def _mean_wait(waiting: Floats) -> Estimate:
-    """Of a patient who comes: a ratio of two sums. One day's patients are not independent, but days are."""
+    """The mean wait of a patient who comes. Its interval counts days, since one day's waits are related."""
     minutes, came = np.nansum(waiting, axis=1), (~np.isnan(waiting)).sum(axis=1)
     if not came.any():
         return Estimate(0.0, 0.0, 0.0)

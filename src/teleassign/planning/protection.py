@@ -1,19 +1,18 @@
 """What protection costs: the best roster for each Γ, beside the stochastic model's roster."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
 from teleassign.algorithms.driver import optimise
 from teleassign.algorithms.evaluation import cost_of_roster
-from teleassign.errors import InputError, InputWarning
+from teleassign.errors import InputError, warn
 from teleassign.planning.result import Protection
 from teleassign.problem.instance import Instance
 from teleassign.problem.result import Result
 from teleassign.problem.settings import Settings
 
-# In a larger centre the levels end a little past the chosen one.
+# Every Γ is priced for up to this many doctors. In a larger centre, Γ ends a little past the chosen one.
 _ALL_LEVELS_UP_TO = 10
 
 
@@ -24,7 +23,7 @@ def protection_levels(
     settings = chosen.settings
     doctors = min(settings.roster_limit, len(instance.doctors))
     levels = range((doctors if doctors <= _ALL_LEVELS_UP_TO else min(doctors, settings.gamma + 3)) + 1)
-    # Together they may take half as long as the plan's own solve.
+    # Together these solves may take half as long as the plan's own.
     share = settings.time_limit and settings.time_limit / (6 * len(levels))
     quick = replace(settings, time_limit=share)
     rows: list[Protection] = []
@@ -45,24 +44,16 @@ def protection_levels(
     for gamma in levels:
         on_progress(gamma / (2 * len(levels)))
         same = gamma == settings.gamma
-        add(
-            "robust",
-            chosen
-            if same
-            else optimise(instance, replace(quick, gamma=gamma), quick=True, required=required),
-        )
+        own = replace(quick, gamma=gamma)
+        add("robust", chosen if same else optimise(instance, own, quick=True, required=required))
     try:
         matched = min(max(settings.gamma, 1), max(settings.roster_limit - 1, 1))
         longer = share and share * len(levels)
-        stochastic = optimise(
-            instance,
-            replace(quick, model="stochastic", gamma=matched, time_limit=longer),
-            quick=True,
-            required=required,
-        )
+        averaged = replace(quick, model="stochastic", gamma=matched, time_limit=longer)
+        stochastic = optimise(instance, averaged, quick=True, required=required)
     except InputError:
         message = "There is no stochastic roster to compare with. Give the doctors an absence_probability."
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn(message)
         return _priced(rows)
     robust = {(row.gamma, row.roster): row for row in rows}
     for gamma in levels if stochastic.objective is not None else ():
@@ -70,10 +61,8 @@ def protection_levels(
         if twin := robust.get((gamma, stochastic.roster)):
             rows.append(replace(twin, model="stochastic"))
         else:
-            add(
-                "stochastic",
-                cost_of_roster(instance, stochastic.roster, replace(quick, gamma=gamma), quick=True),
-            )
+            own = replace(quick, gamma=gamma)
+            add("stochastic", cost_of_roster(instance, stochastic.roster, own, quick=True))
     return _priced(rows)
 
 

@@ -8,9 +8,11 @@ from teleassign.algorithms import foresight
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Task
 from teleassign.planning.result import Plan, Policy, Trial
-from teleassign.planning.simulation import Estimate, as_booked, first_free
 from teleassign.problem.check import Tally, tally
-from teleassign.problem.instance import Floats, Instance, load_tolerance
+from teleassign.problem.estimate import Estimate
+from teleassign.problem.fit import fits
+from teleassign.problem.instance import Floats, Instance
+from teleassign.scheduling.untimed import as_booked, first_free
 
 
 def trials(
@@ -35,7 +37,7 @@ def trials(
             Estimate.of_mean(plan.working_cost + outcome.cost),
             Estimate.of_mean(outcome.overtime),
             Estimate.of_mean(outcome.unserved),
-            Estimate.of_chance(overruns[policy] > load_tolerance(block)),
+            Estimate.of_chance(~fits(overruns[policy], 0, block)),
         )
         for policy, outcome in outcomes.items()
     ]

@@ -8,8 +8,9 @@ import numpy as np
 
 from teleassign.algorithms.driver import optimise
 from teleassign.planning.result import Remedy
+from teleassign.problem.fit import fits
 from teleassign.problem.generator import numbered
-from teleassign.problem.instance import MAX_DOCTORS, Instance, load_tolerance
+from teleassign.problem.instance import MAX_DOCTORS, Instance
 from teleassign.problem.settings import Settings
 
 # A packing that is not found in this time counts as not fitting, so a remedy errs on the safe side.
@@ -22,7 +23,7 @@ def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] 
     base = replace(settings, gamma=0, gap=0.99, time_limit=_SECONDS_PER_TRY)
     on_roster = min(settings.roster_limit, len(instance.doctors))
 
-    def fits(more_doctors: int, more_minutes: int) -> bool:
+    def is_enough(more_doctors: int, more_minutes: int) -> bool:
         tried = replace(
             base, max_doctors=on_roster + more_doctors, block_minutes=base.block_minutes + more_minutes
         )
@@ -32,34 +33,34 @@ def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] 
         )
 
     # More doctors do not help a patient who is too long for everybody, unless that day need not fit.
-    doctors, longest = (
-        None,
-        instance.regular_minutes(settings.block_minutes).max(initial=settings.block_minutes),
-    )
+    doctors = None
+    longest = instance.regular_minutes(settings.block_minutes).max(initial=settings.block_minutes)
     quickest, slowest = (
         (1, 1) if instance.pace is None else (min(1, instance.pace.min()), instance.pace.max())
     )
-    if settings.service_level or quickest * minutes.max() <= longest + load_tolerance(settings.block_minutes):
+    if settings.service_level or fits(quickest * minutes.max(), longest, settings.block_minutes):
         most = min(len(instance.patients), MAX_DOCTORS - len(instance.doctors))
-        doctors = _least(lambda more: fits(more, 0), most)
-    return Remedy(doctors, _least(lambda more: fits(0, more), math.ceil(slowest * minutes.sum(axis=1).max())))
+        doctors = _least(lambda more: is_enough(more, 0), most)
+    return Remedy(
+        doctors, _least(lambda more: is_enough(0, more), math.ceil(slowest * minutes.sum(axis=1).max()))
+    )
 
 
-def _least(fits: Callable[[int], bool], most: int) -> int | None:
-    """Double, then halve."""
+def _least(is_enough: Callable[[int], bool], most: int) -> int | None:
+    """The least number from 1 to `most` that is enough, by doubling and then bisection."""
     failed, enough = 0, 1
-    while not fits(enough):
+    while not is_enough(enough):
         if enough >= most:
             return None
         failed, enough = enough, min(2 * enough, most)
     while enough - failed > 1:
         middle = (failed + enough) // 2
-        failed, enough = (failed, middle) if fits(middle) else (middle, enough)
+        failed, enough = (failed, middle) if is_enough(middle) else (middle, enough)
     return enough
 
 
 def _enlarged(instance: Instance, more: int, minutes: int) -> Instance:
-    """Only who may see whom, and in what time, matters here, so costs are levelled, which makes most doctors alike."""
+    """The instance with more doctors and minutes. Costs are levelled, which makes most doctors alike."""
     allowed = np.column_stack([instance.allowed, np.ones((len(instance.patients), more), dtype=bool)])
     ones = np.ones(allowed.shape[1])
     hours, pace = instance.block_minutes, instance.pace

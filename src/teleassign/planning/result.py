@@ -1,15 +1,17 @@
 """What `plan` and `replan` return. docs/planning.md describes each part."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from teleassign.planning.clock_times import ClockTimes
-from teleassign.planning.simulation import Estimate
+from teleassign.planning.state import PlanState
+from teleassign.problem.estimate import Estimate
 from teleassign.problem.result import Result
+from teleassign.scheduling.wall_clock import WallClock
 
 Policy = Literal["foresight", "booking_list", "first_free"]
 Rule = Literal["free", "mean_slots", "best_equal_slots", "bailey_welch"]
+_NOT_IN_JSON = ("result", "files", "_state", "_inputs")
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class TradeOff:
 class Timetable:
     """The terms of the appointments, and how they fare. `booked` counts the patients with a booked doctor or time."""
 
-    clock: ClockTimes
+    clock: WallClock
     hours: dict[str, float]
     waiting_cost: float
     idle_cost: float
@@ -165,7 +167,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Remedy:
-    """Either one makes the normal case fit. None where it cannot help, or none was found."""
+    """More doctors, or else more minutes, that make the normal case fit. None where none was found."""
 
     more_doctors: int | None
     more_minutes: int | None
@@ -224,26 +226,17 @@ class Plan:
     appointments: list[Appointment] = field(default_factory=list)
     timetable: Timetable | None = None
     files: list[Path] = field(default_factory=list)
+    _state: PlanState | None = None
+    # The files that the plan was read from, which writing it must never replace.
+    _inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Plan for {self.basis.patients:,} patients: {self.result!r}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of `solve`, and the plan's own."""
-        lists = {
-            name: getattr(self, name)
-            for name in ("loads", "fallbacks", "protection", "trials", "appointments")
-        }
-        return {
-            **self.result.to_dict(),
-            "basis": asdict(self.basis),
-            "warnings": list(self.warnings),
-            "remedy": self.remedy and asdict(self.remedy),
-            "working_cost": self.working_cost,
-            "booking": dict(self.booking),
-            **{name: [asdict(row) for row in rows] for name, rows in lists.items()},
-            "timetable": self.timetable and asdict(self.timetable),
-        }
+        own = asdict(replace(self, result=None, _state=None))  # type: ignore[arg-type]
+        return self.result.to_dict() | {name: own[name] for name in own if name not in _NOT_IN_JSON}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -263,16 +256,19 @@ class Replan:
 
     away: tuple[str, ...]
     since: float
-    clock: ClockTimes
+    clock: WallClock
     appointments: list[Appointment]
     changes: list[Change]
     outcome: Outcome
     warnings: list[str]
     files: list[Path] = field(default_factory=list)
+    _state: PlanState | None = None
+    _inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Replan: {len(self.appointments):,} appointments, {len(self.changes):,} changed>"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of `teleassign replan --json`."""
-        return {name: value for name, value in asdict(self).items() if name != "files"}
+        own = asdict(replace(self, _state=None))
+        return {name: own[name] for name in own if name not in _NOT_IN_JSON}

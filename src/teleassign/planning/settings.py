@@ -1,111 +1,17 @@
-"""How a history is read, how days are drawn from it, and how patients are given times."""
+"""The settings of a plan."""
 
-import datetime
 from dataclasses import dataclass
-from itertools import combinations
-from zoneinfo import ZoneInfo
 
-from teleassign.errors import InputError
-from teleassign.planning.clock_times import CLOCK
+from teleassign.clinic.settings import BlockFacts, HistoryFormat
 from teleassign.problem.declaration import check_settings, setting, settings_of
 from teleassign.problem.instance import MAX_NUMBER
 from teleassign.problem.settings import Settings
-from teleassign.spelling import named
 from teleassign.tables.settings import FileFormat
-from teleassign.tables.values import Unit, word_keys
 
 
 @dataclass(frozen=True, kw_only=True)
-class HistoryFormat:
-    duration_column: str = setting("The history's column of durations.", "duration", pattern=".")
-    duration_unit: Unit = setting("The unit of that column, unless its header names one.", "minutes")
-    category_column: str | None = setting("The history's column of patient categories.", None)
-    attended_column: str | None = setting("The history's column in which yes means: came.", None)
-    no_show_column: str | None = setting("The history's column in which yes means: did not come.", None)
-    start_column: str | None = setting("The history's column of start times, in place of durations.", None)
-    end_column: str | None = setting("Its column of end times.", None)
-    time_zone: str | None = setting("The clinic's, such as Europe/Berlin, for times that name none.", None)
-    came_words: str | None = setting("More status words for: came. Separated by commas.", None)
-    no_show_words: str | None = setting("More status words for: did not come.", None)
-    neither_words: str | None = setting(
-        "More status words for rows that count nowhere, like cancelled.", None
-    )
-    usual_minutes: float | None = setting(
-        "A consultation's mean length, in place of the history's durations.", None, least=0.01, most=1440
-    )
-    spread_minutes: float | None = setting(
-        "Its standard deviation; by default half the mean.", None, least=0, most=1440
-    )
-
-    def __post_init__(self) -> None:
-        check_settings(self)
-        if bool(self.start_column) != bool(self.end_column) or (
-            self.start_column and self.start_column == self.end_column
-        ):
-            raise InputError(
-                f"{named('start_column')} and {named('end_column')} go together. Name two columns, or none."
-            )
-        if self.usual_minutes and self.start_column:
-            raise InputError(
-                f"{named('usual_minutes')} and {named('start_column')} both give the durations. Give only one."
-            )
-        if self.spread_minutes is not None and not self.usual_minutes:
-            raise InputError(f"{named('spread_minutes')} needs {named('usual_minutes')}. Give that too.")
-        for one, other in combinations(self.words, 2):
-            if both := one & other:
-                raise InputError(
-                    f"The status word {min(both)!r} is given two meanings. Take it off one list."
-                )
-        try:
-            ZoneInfo(self.time_zone or "UTC")
-        except (KeyError, ValueError, OSError) as error:
-            raise InputError(
-                f"{named('time_zone', self.time_zone)} is unknown. Name a zone like Europe/Berlin or America/Chicago."
-            ) from error
-        if self.attended_column and self.no_show_column:
-            raise InputError(
-                f"{named('attended_column')} and {named('no_show_column')} say the same thing. Give only one."
-            )
-
-    @property
-    def attendance_column(self) -> str | None:
-        return self.attended_column or self.no_show_column
-
-    @property
-    def columns(self) -> list[str]:
-        """Those that the history must have."""
-        timing = (self.start_column, self.end_column) if self.start_column else (self.duration_column,)
-        named_ones = (*(() if self.usual_minutes else timing), self.category_column, self.attendance_column)
-        return list(dict.fromkeys(filter(None, named_ones)))
-
-    @property
-    def words(self) -> list[frozenset[str]]:
-        """For came, did not come, and neither."""
-        return [word_keys(words or "") for words in (self.came_words, self.no_show_words, self.neither_words)]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Draws:
-    no_show_rate: float | None = setting(
-        "For patients with no rate of their own; 0.1 is 10%.", None, least=0, most=1
-    )
+class ScheduleSettings:
     scenarios: int = setting("Simulated days on which the roster is chosen.", 200, least=1)
-
-    def __post_init__(self) -> None:
-        check_settings(self)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Times:
-    start: str | None = setting(
-        "When the block begins, as HH:MM.", None, pattern=CLOCK, wording="a time like 09:00 or 14:30"
-    )
-    date: str | None = setting(
-        "The block's day, as YYYY-MM-DD, for a calendar file per doctor.",
-        None,
-        pattern=r"^(19|2\d)\d\d-\d\d-\d\d$",
-        wording="a date like 2030-03-24",
-    )
     waiting_cost: float | None = setting(
         "Cost of a minute that a patient waits past their time; by default a third of a doctor's wages for a minute.",
         None,
@@ -122,16 +28,11 @@ class Times:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        if self.date and not self.start:
-            raise InputError(
-                f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
-            )
-        try:
-            datetime.date.fromisoformat(self.date or "2000-01-01")
-        except ValueError as error:
-            raise InputError(f"{named('date', self.date)} is no day. Give year, month and day.") from error
 
 
-PLAN_SETTINGS = settings_of(
-    Settings, HistoryFormat, FileFormat, Draws, Times, without=("model", "method"), rho=0.5, time_limit=120.0
-)
+_GROUPS = Settings, HistoryFormat, FileFormat, BlockFacts, ScheduleSettings
+PLAN_SETTINGS = settings_of(*_GROUPS, without=("model", "method"), rho=0.5, time_limit=120.0)
+# `plan` takes them all. `read_clinic` takes those that reading depends on, and `plan_clinic` the others.
+_READING = {"block_minutes", *(one.name for one in settings_of(HistoryFormat, FileFormat, BlockFacts))}
+READING_SETTINGS = [one for one in PLAN_SETTINGS if one.name in _READING]
+DECIDING_SETTINGS = [one for one in PLAN_SETTINGS if one.name not in _READING]

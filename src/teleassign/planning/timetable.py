@@ -1,26 +1,25 @@
 """Gives a roster's patients their times, and tries that schedule on fresh days."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from teleassign.errors import InputWarning
+from teleassign.clinic.clinic import Clinic
+from teleassign.errors import warn
 from teleassign.planning import outcomes
-from teleassign.planning.absences import Absences
-from teleassign.planning.clinic import Clinic
+from teleassign.planning.fallbacks import FallbackPlanner
 from teleassign.planning.result import Alternative, Plan, Rule, Timetable, TradeOff
-from teleassign.planning.settings import Times
-from teleassign.planning.wording import count, some
+from teleassign.planning.settings import ScheduleSettings
 from teleassign.problem.instance import NOBODY, Floats, Instance
 from teleassign.scheduling import rules
 from teleassign.scheduling.block import Bookings, Schedule
 from teleassign.scheduling.queueing import run_days
 from teleassign.scheduling.search import make_schedule, retimed
+from teleassign.text import count, some
 
-Progress = Callable[[str, float], None]
+ProgressCallback = Callable[[str, float], None]
 
 # By default, a doctor's minute counts for this many of a patient's.
 _IDLE_TO_WAITING = 3
@@ -33,7 +32,12 @@ class Timetabler:
     """The schedule is chosen on days of its own, and judged only on the `fresh` ones."""
 
     def __init__(
-        self, plan: Plan, clinic: Clinic, fresh: Instance, times: Times, on_progress: Progress
+        self,
+        plan: Plan,
+        clinic: Clinic,
+        fresh: Instance,
+        times: ScheduleSettings,
+        on_progress: ProgressCallback,
     ) -> None:
         self._plan, self._clock, self._on_progress = plan, clinic.clock, on_progress
         self._settings = settings = plan.result.settings
@@ -41,21 +45,17 @@ class Timetabler:
         self._wages = float(fresh.working_cost[self._roster].sum())
         self._fresh: Floats = np.where(fresh.shows, fresh.duration, np.nan)
         self._usual_cost = _cost_of_a_minute(fresh, settings.block_minutes)
+        usual_waiting = _two_digits(self._usual_cost / _IDLE_TO_WAITING)
+        waiting = usual_waiting if times.waiting_cost is None else times.waiting_cost
+        idle = self._usual_cost if times.idle_cost is None else times.idle_cost
         self.block = clinic.block(
-            fresh,
-            self._roster,
-            settings.block_minutes,
-            waiting_cost=_two_digits(self._usual_cost / _IDLE_TO_WAITING)
-            if times.waiting_cost is None
-            else times.waiting_cost,
-            idle_cost=self._usual_cost if times.idle_cost is None else times.idle_cost,
-            slot=times.slot_minutes,
+            fresh, self._roster, waiting_cost=waiting, idle_cost=idle, slot=times.slot_minutes
         )
         booked = [NOBODY if one == NOBODY else self._roster.index(one) for one in clinic.bookings.doctor]
         self._bookings = replace(clinic.bookings, doctor=np.array(booked))
         self.schedule = self._search(self._bookings, "Scheduling")
         self._days = run_days(self.block, self.schedule, self._fresh)
-        self._absences = Absences(self.block, self.schedule, self._fresh, self._wages, settings.seed)
+        self._absences = FallbackPlanner(self.block, self.schedule, self._fresh, self._wages, settings.seed)
 
     def booking(self, absent: tuple[str, ...]) -> np.ndarray:
         """Each patient's doctor, by position in the doctors table, once those who are `absent` have been covered."""
@@ -123,7 +123,7 @@ class Timetabler:
         ]
 
     def _trade_off(self) -> list[TradeOff]:
-        """Empty if no time is free to change."""
+        """The same lists timed for other costs of waiting; empty if no time is free to change."""
         block, points = self.block, list[TradeOff]()
         if not np.isnan(self._bookings.minute[list(self.schedule.doctor_of)]).any():
             return points
@@ -173,4 +173,4 @@ def _warn_of_patients_at_risk(plan: Plan) -> None:
             message = (
                 f"{count(len(patients), 'patient')} {fault}: {some(patients)}. Rebook them, or add a doctor."
             )
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn(message)

@@ -1,6 +1,8 @@
 """The chance that doctors are absent, in the stochastic model."""
 
 import math
+from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
@@ -10,12 +12,9 @@ from teleassign.problem.settings import Settings
 from teleassign.spelling import named
 
 
-def binomial(trials: int, chance: float) -> Floats:
-    """P(0), ..., P(trials) successes."""
-    masses = np.ones(1)
-    for _ in range(trials):
-        masses = np.convolve(masses, [1 - chance, chance])
-    return masses
+def successes(chances: Iterable[float]) -> Floats:
+    """The probabilities that 0, 1, 2 and so on of these independent events happen."""
+    return reduce(np.convolve, ([1 - chance, chance] for chance in chances), np.ones(1))
 
 
 def require_matching_probability(max_doctors: int, gamma: int, rho: float) -> None:

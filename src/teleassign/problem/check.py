@@ -9,14 +9,8 @@ from typing import Any
 import numpy as np
 
 from teleassign.errors import SolverError
-from teleassign.problem.instance import (
-    NOBODY,
-    PROBABILITY_TOLERANCE,
-    Assignment,
-    Floats,
-    Instance,
-    load_tolerance,
-)
+from teleassign.problem.fit import fits
+from teleassign.problem.instance import NOBODY, PROBABILITY_TOLERANCE, Assignment, Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Recourse, Solution
 from teleassign.version import METHOD_VERSIONS
@@ -72,12 +66,8 @@ def recount(instance: Instance, settings: Settings, solution: Solution, cost_uni
     try:
         return _recount(instance, settings, _well_formed(instance, solution), cost_unit)
     except _Refused as fault:
-        ours = settings.method in METHOD_VERSIONS
-        cure = (
-            "This is a fault in teleassign; please report it with the instance."
-            if ours
-            else "Correct the method."
-        )
+        ours = "This is a fault in teleassign; please report it with the instance."
+        cure = ours if settings.method in METHOD_VERSIONS else "Correct the method."
         raise SolverError(
             f"The independent check refused the result of {settings.method}: {fault}. Nothing was written. {cure}"
         ) from None
@@ -98,20 +88,16 @@ def _well_formed(instance: Instance, solution: object) -> Solution:
         return tuple(map(int, listed))
 
     def assignment(given: object) -> Assignment:
-        _require(
-            isinstance(given, np.ndarray) and given.dtype.kind in "iu",
-            "an assignment is not an array of integers",
-        )
+        whole = isinstance(given, np.ndarray) and given.dtype.kind in "iu"
+        _require(whole, "an assignment is not an array of integers")
         array = np.asarray(given)
         _require(array.shape == instance.duration.shape, "an assignment is not scenarios by patients")
         _require(array.min() >= NOBODY and array.max() < len(instance.doctors), "a doctor is unknown")
         return array.astype(np.int16, copy=False)
 
     listed = solution.recourses
-    _require(
-        isinstance(listed, Collection) and all(isinstance(one, Recourse) for one in listed),
-        "recourses must be a list of teleassign.Recourse",
-    )
+    proper = isinstance(listed, Collection) and all(isinstance(one, Recourse) for one in listed)
+    _require(proper, "recourses must be a list of teleassign.Recourse")
     recourses = [
         Recourse(positions(one.absent, "absent"), assignment(one.assignment), one.probability)
         for one in listed
@@ -159,27 +145,18 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
         _require(agrees, f"a cost of {claimed} counts as {counted}")
     bound = second if solution.second_stage_bound is None else solution.second_stage_bound
     _require(isinstance(bound, Real) and math.isfinite(bound), "the second stage's bound is not a number")
-    return Recount(
-        solution,
-        float(settings.mix(first, max(second, bound))),
-        first,
-        float(second),
-        float(instance.probability @ normal.unserved),
-        float(unserved),
-    )
+    objective = float(settings.mix(first, max(second, bound)))
+    normal_unserved = float(instance.probability @ normal.unserved)
+    return Recount(solution, objective, first, float(second), normal_unserved, float(unserved))
 
 
 def _check_service_level(instance: Instance, settings: Settings, solution: Solution) -> None:
-    assignment, none = (
-        solution.normal if solution.fitting is None else solution.fitting,
-        np.zeros(len(instance.doctors)),
-    )
+    assignment = solution.normal if solution.fitting is None else solution.fitting
+    none = np.zeros(len(instance.doctors))
     stage = _allowed_tally(instance, settings, assignment, solution.roster, none)
-    fits = (stage.unserved == 0) & ~_overloaded(instance, settings, stage, none).any(axis=1)
-    share, needed = (
-        float(instance.probability @ fits),
-        min(settings.service_level, instance.probability.sum()),
-    )
+    fitting = (stage.unserved == 0) & ~_overloaded(instance, settings, stage, none).any(axis=1)
+    share = float(instance.probability @ fitting)
+    needed = min(settings.service_level, instance.probability.sum())
     _require(
         share >= needed - PROBABILITY_TOLERANCE,
         f"the scenarios that fit have probability {share:.9g}, below the service level",
@@ -200,11 +177,8 @@ def _checked_tally(
 
 
 def _overloaded(instance: Instance, settings: Settings, stage: Tally, overtime: Floats) -> np.ndarray:
-    limit = (
-        instance.regular_minutes(settings.block_minutes) + overtime + load_tolerance(settings.block_minutes)
-    )
-    # The factor allows for rounding in the sum, and is far below the tolerance.
-    return stage.load > limit * (1 + 1e-11)
+    block = settings.block_minutes
+    return ~fits(stage.load, instance.regular_minutes(block) + overtime, block)
 
 
 def _allowed_tally(

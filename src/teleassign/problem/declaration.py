@@ -23,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class BadSetting(ValueError):
-    """Its text says what the setting must be, or how to mend it."""
+    """The message says what the setting must be, or how to mend it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +31,8 @@ class Declaration:
     """`default` is MISSING for a required setting. `study_default` is what a config assumes, and must never change."""
 
     description: str
-    default: Any = MISSING
-    study_default: Any = MISSING
+    default: Any = None
+    study_default: Any = None
     in_studies: bool = True
     least: float | None = None
     most: float | None = None
@@ -91,11 +91,8 @@ class Declaration:
 
     @cached_property
     def _bare(self) -> Any:
-        return (
-            get_args(self.annotation)[0]
-            if get_origin(self.annotation) in (Union, UnionType)
-            else self.annotation
-        )
+        is_union = get_origin(self.annotation) in (Union, UnionType)
+        return get_args(self.annotation)[0] if is_union else self.annotation
 
 
 def setting(description: str, default: Any = MISSING, **details: Any) -> Any:
@@ -138,11 +135,8 @@ def pick(group: type[Group], values: Mapping[str, Any]) -> Group:
 def settings_of(*groups: type, without: Iterable[str] = (), **defaults: Value) -> list[Declaration]:
     """The groups' settings as one verb takes them."""
     merged = {name: declared for group in groups for name, declared in declarations(group).items()}
-    return [
-        replace(one, default=defaults.get(name, one.default))
-        for name, one in merged.items()
-        if name not in without
-    ]
+    kept = (one for name, one in merged.items() if name not in without)
+    return [replace(one, default=defaults.get(one.name, one.default)) for one in kept]
 
 
 def takes(
@@ -162,14 +156,11 @@ def takes(
             )
             for one in settings
         ]
-        # Those with a default come last, as a reader expects.
+        # Parameters with a default come last, as a reader expects.
         positional = [one for one in own if one.kind is not one.KEYWORD_ONLY]
         required = [one for one in (*own, *added) if one.default is one.empty and one not in positional]
-        parameters = [
-            *positional,
-            *required,
-            *(one for one in (*added, *own) if one.default is not one.empty),
-        ]
+        optional = [one for one in (*added, *own) if one.default is not one.empty]
+        parameters = [*positional, *required, *optional]
         signature = signature.replace(parameters=parameters)
 
         @wraps(function)

@@ -8,10 +8,11 @@ import numpy as np
 
 from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
-from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER, MAX_PAIRS, Floats, Instance, time_unit
+from teleassign.problem.fit import time_unit
+from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER, MAX_PAIRS, Floats, Instance
 from teleassign.spelling import named
 
-# Room for the spread of distinct costs, and for a lognormal's tail.
+# The largest setting leaves room for the spread of distinct costs, and for a lognormal's tail.
 _MOST = MAX_NUMBER / 100
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,21 +20,12 @@ NOBODY = -1
 # Probabilities that differ by no more than this are equal, as far as a service level goes.
 PROBABILITY_TOLERANCE = 1e-9
 MAX_DOCTORS = 10_000
-# Of patients and scenarios, or of patients and doctors.
+# The most pairs of a patient and a scenario, or of a patient and a doctor.
 MAX_PAIRS = 50_000_000
 # Past this, a float no longer holds every whole number.
 MAX_NUMBER = 1e15
 _OPTIONAL = ("absence_probability", "block_minutes", "pace")
-
-
-def time_unit(block_minutes: float) -> float:
-    """1, unless the block is under a minute or over a day: then the power of ten that makes it 15 to 150."""
-    return 1.0 if 1 <= block_minutes <= 1440 else 10.0 ** math.floor(math.log10(block_minutes / 14.99))
-
-
-def load_tolerance(block_minutes: float) -> float:
-    """A load fits a limit if it exceeds it by at most this. No sum of six-decimal durations lands on it."""
-    return 1.5e-6 * time_unit(block_minutes)
+_BY_DOCTOR = ("working_cost", "overtime_cost", "max_overtime", "assignment_cost", *_OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -147,17 +137,9 @@ class Instance:
 
     def with_doctors(self, positions: Sequence[int]) -> Instance:
         keep = list(positions)
-        return replace(
-            self,
-            doctors=tuple(self.doctors[position] for position in keep),
-            working_cost=self.working_cost[keep],
-            overtime_cost=self.overtime_cost[keep],
-            max_overtime=self.max_overtime[keep],
-            assignment_cost=self.assignment_cost[:, keep],
-            absence_probability=None if self.absence_probability is None else self.absence_probability[keep],
-            block_minutes=None if self.block_minutes is None else self.block_minutes[keep],
-            pace=None if self.pace is None else self.pace[:, keep],
-        )
+        arrays = {name: getattr(self, name) for name in _BY_DOCTOR}
+        kept = {name: values[..., keep] for name, values in arrays.items() if values is not None}
+        return replace(self, doctors=tuple(self.doctors[position] for position in keep), **kept)
 
     def with_arrays(self, **arrays: Floats) -> Instance:
         """Internal, and unchecked: the same patients come, and the same pairs are forbidden."""

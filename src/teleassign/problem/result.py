@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from teleassign.errors import InputError
@@ -12,6 +12,16 @@ if TYPE_CHECKING:
 
 Status = Literal["optimal", "time_limit", "infeasible"]
 StopReason = Literal["gap", "infeasible", "time", "interrupt", "memory", "precision", "method"]
+_JSON_FIELDS = """
+    status stopped_by claimed objective lower_bound gap roster absent first_stage_cost second_stage_cost
+    unserved normal_unserved estimated confidence_interval infeasibility seconds solver
+    outer_iterations inner_iterations settings versions
+"""
+
+
+def _as_json(value: Any) -> Any:
+    value = vars(value) if is_dataclass(value) else value
+    return dict(value) if isinstance(value, dict) else list(value) if isinstance(value, tuple) else value
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -121,11 +131,15 @@ class Result:
     @property
     def assignments(self) -> "pd.DataFrame":
         """`stage`, `scenario`, `patient` and `doctor` (missing if not seen), for each patient who comes."""
-        from teleassign.tables.writers import assignment_table
+        from teleassign.problem.assignments import assignment_table
 
         if self.instance is None:
             raise InputError("This result does not hold its instance. Use write_result, which takes one.")
-        return assignment_table(self, self.instance).to_pandas()
+        return assignment_table(self.instance, self._stages).to_pandas()
+
+    @property
+    def _stages(self) -> dict[str, Assignment | None]:
+        return {"normal": self.normal_assignment, "worst": self.worst_assignment}
 
     @property
     def iteration_table(self) -> "pd.DataFrame":
@@ -136,29 +150,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that the command prints as JSON."""
-        return {
-            "status": self.status,
-            "stopped_by": self.stopped_by,
-            "claimed": self.claimed,
-            "objective": self.objective,
-            "lower_bound": self.lower_bound,
-            "gap": self.gap,
-            "roster": list(self.roster),
-            "absent": list(self.absent),
-            "first_stage_cost": self.first_stage_cost,
-            "second_stage_cost": self.second_stage_cost,
-            "unserved": self.unserved,
-            "normal_unserved": self.normal_unserved,
-            "estimated": self.estimated,
-            "confidence_interval": self.confidence_interval and list(self.confidence_interval),
-            "infeasibility": self.infeasibility and dict(vars(self.infeasibility)),
-            "seconds": self.seconds,
-            "solver": self.solver,
-            "outer_iterations": self.outer_iterations,
-            "inner_iterations": self.inner_iterations,
-            "settings": dict(vars(self.settings)),
-            "versions": dict(self.versions),
-        }
+        values = {name: getattr(self, name) for name in _JSON_FIELDS.split()}
+        return {name: _as_json(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -200,12 +193,8 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that the command prints as JSON."""
-        return {
-            "status": self.status,
-            "roster": list(self.roster),
-            "etc": self.etc,
-            "wtc": self.wtc,
-            "note": self.note,
+        own = {name: _as_json(getattr(self, name)) for name in ("status", "roster", "etc", "wtc", "note")}
+        return own | {
             "robust": self.robust.to_dict(),
             "stochastic": self.stochastic and self.stochastic.to_dict(),
         }

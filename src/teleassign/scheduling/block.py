@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from teleassign.problem.instance import NOBODY, Floats, load_tolerance
+from teleassign.problem.fit import capacity
+from teleassign.problem.instance import NOBODY, Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,22 +41,22 @@ class Block:
         return np.array([pool.mean() for pool in self.pools])[self.pool]
 
     @cached_property
-    def tolerance(self) -> float:
-        return load_tolerance(float(self.hours.max(initial=1)))
+    def minutes(self) -> float:
+        """The block's length, as far as the roster shows it."""
+        return float(self.hours.max(initial=1))
 
     @cached_property
     def limit(self) -> Floats:
         """A doctor starts a consultation only if its usual length ends by this minute."""
-        return self.hours + self.max_overtime + self.tolerance
+        return capacity(self.hours + self.max_overtime, self.minutes)
 
     @cached_property
     def grid(self) -> float:
         """Times are multiples of this. Without a slot, it is about a thousandth of a consultation."""
         return self.slot or float(10 ** np.round(np.log10(self.usual.mean()) - 3))
 
-    def draw(self, days: int, seed: list[int]) -> Floats:
+    def draw(self, days: int, random: np.random.Generator) -> Floats:
         """Days by patients: the minutes at pace 1, and NaN for a patient who stays away."""
-        random = np.random.default_rng(seed)
         minutes = np.column_stack([random.choice(self.pools[pool], days) for pool in self.pool])
         return np.where(random.random(minutes.shape) >= self.no_show, minutes, np.nan)
 

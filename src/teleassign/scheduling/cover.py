@@ -5,16 +5,17 @@ from collections.abc import Collection
 
 import numpy as np
 
+from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block, Schedule
 from teleassign.scheduling.lists import Lists, Move
-from teleassign.scheduling.timing import Timer
+from teleassign.scheduling.timing import ListTimer
 
 # A minute by which an appointment is put off counts as this share of a minute of waiting.
 _DELAY_SHARE = 0.25
 # A colleague's patient is moved only if that lets this many more patients be seen, on average.
 _WORTH_A_MOVE = 0.25
 _PASSES = 2
-# How many such patients are tried, and how many of those at risk in the gap that each leaves.
+# How many colleagues' patients are tried for a move, and how many patients at risk for each one's gap.
 _MOST_TRIED, _MOST_FOR_A_GAP = 12, 3
 
 
@@ -24,17 +25,14 @@ class Cover:
 
     def __init__(self, block: Block, schedule: Schedule, seed: int) -> None:
         self._block, self._schedule, self._seed = block, schedule, seed
-        self._timer = Timer(block, seed, delay_cost=_DELAY_SHARE * block.waiting_cost)
+        self._timer = ListTimer(block, seed, delay_cost=_DELAY_SHARE * block.waiting_cost)
         self._comes = 1 - block.no_show
 
     def without(self, away: Collection[int], since: float = 0.0, waiting: Collection[int] = ()) -> Schedule:
         """Appointments before `since` stand, but for those of the absent doctors' patients who are still `waiting`."""
         schedule, timer = self._schedule, self._timer
-        displaced = [
-            patient
-            for patient, doctor in schedule.entries()
-            if doctor in away and (schedule.minute[patient] >= since or patient in waiting)
-        ]
+        theirs = [patient for patient, doctor in schedule.entries() if doctor in away]
+        displaced = [one for one in theirs if schedule.minute[one] >= since or one in waiting]
         for patient, _ in schedule.entries():
             timer.allow(patient, schedule.minute[patient], schedule.minute[patient])
         for patient in displaced:
@@ -42,7 +40,7 @@ class Cover:
         may_see = self._block.allowed.copy()
         may_see[:, list(away)] = False
         kept = [[one for one in patients if one not in displaced] for patients in schedule.lists]
-        self._lists = Lists(timer, kept, may_see, set(displaced), [self._seed, 4])
+        self._lists = Lists(timer, kept, may_see, set(displaced), Stream.COVER_MOVES.of(self._seed))
         displaced.sort(key=lambda one: (may_see[one].sum(), -self._block.penalty[one], schedule.minute[one]))
         self._settle(displaced)
         while self._make_room(displaced, since):
@@ -64,7 +62,8 @@ class Cover:
             move for move in lists.insertions(patient) if lists.extra_unseen(move) <= comes / 2
         )
         if not move or (
-            comes > 0 and extra - self._delay(move, patient) > comes * self._block.penalty[patient]
+            comes > 0
+            and extra - self._delay(move, patient) > comes * self._block.penalty[patient] + lists.noise
         ):
             return {}
         lists.apply(move)
@@ -81,7 +80,7 @@ class Cover:
                     self._place(patient)
 
     def _delay(self, move: Move, patient: int) -> float:
-        """Its cost only chooses among times: a patient who is rebooked is put off for longer."""
+        """The cost of a patient's delay. It must not count towards rebooking, which delays them even more."""
         ((doctor, patients),) = move.items()
         minute = self._timer.time(doctor, patients).times[patients.index(patient)]
         return float(_DELAY_SHARE * self._block.waiting_cost * (minute - self._timer.window(patient)[0]))
@@ -102,7 +101,7 @@ class Cover:
                 self._offer_gap(one, doctor)
             if self._place(other):
                 now_unseen, now_cost = self._standing(displaced)
-                if now_unseen <= best_unseen and now_cost < cost:
+                if now_unseen <= best_unseen and now_cost < cost - lists.noise:
                     best, best_unseen = (other, dict(enumerate(lists.lists))), now_unseen - 1e-9
             timer.allow(other, minute, minute)
             lists.apply(before)
@@ -120,11 +119,11 @@ class Cover:
             self._place(patient)
             return
         extra, move = lists.cheapest(lists.relocations(patient, doctor))
-        if extra < 0:
+        if extra < -lists.noise:
             lists.apply(move)
 
     def _at_risk(self, displaced: list[int]) -> list[int]:
-        """Those with no place, and then those late in a list that often runs out of time."""
+        """The patients with no place, and then those late in a list that often runs out of time."""
         lists = self._lists
         crowded = [
             one
@@ -148,7 +147,7 @@ class Cover:
                 lists.may_see[at_risk, doctor] & (lists.may_see[other] > lists.may_see[at_risk]).any(axis=1)
             ).any()
         ]
-        # A gap late in a list is of use to the most.
+        # A gap late in a list comes first, since it is of use to the most patients.
         found.sort(key=lambda pair: -self._schedule.minute[pair[0]])
         return found[:_MOST_TRIED]
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from teleassign.scheduling.timing import Timer
+from teleassign.scheduling.timing import ListTimer
 
-# New lists, by doctor.
+# A move is the new list of each doctor whom it touches.
 Move = dict[int, list[int]]
 
 # How many other doctors, and how many places in a list, are tried for a patient at once.
@@ -18,15 +18,22 @@ class Lists:
     """`may_see` is patients by doctors. Only patients who are `movable` change their list or their place."""
 
     def __init__(
-        self, timer: Timer, lists: list[list[int]], may_see: np.ndarray, movable: set[int], seed: list[int]
+        self,
+        timer: ListTimer,
+        lists: list[list[int]],
+        may_see: np.ndarray,
+        movable: set[int],
+        random: np.random.Generator,
     ) -> None:
         self.timer, self.lists, self.may_see, self.movable = timer, list(lists), may_see, movable
         self.doctor_of = {patient: doctor for doctor, patients in enumerate(lists) for patient in patients}
-        self.random = np.random.default_rng(seed)
+        self.random = random
         block = timer.block
         self._expected = (block.usual * (1 - block.no_show)).tolist()
         self._share = (block.pace / np.maximum(block.hours, 1e-3 * block.usual.mean())).tolist()
         self._tie_break = 1e-6 * (float(block.penalty.mean()) or 1.0)
+        # Costs closer than this are equal, since their last digits vary with the processor.
+        self.noise = 1e-3 * self._tie_break
 
     def cost(self, doctor: int, patients: list[int]) -> float:
         # The square is too small to outweigh a real cost; it spreads the load when all else is equal.
@@ -56,15 +63,15 @@ class Lists:
             self.doctor_of.update(dict.fromkeys(patients, doctor))
 
     def cheapest(self, moves: Iterable[Move]) -> tuple[float, Move]:
-        """With its extra cost, which is infinite if there is none."""
-        return min(
-            ((self.extra_cost(move), move) for move in moves),
-            key=lambda pair: pair[0],
-            default=(math.inf, {}),
-        )
+        """The cheapest move's extra cost, and that move. With no move, the cost is infinite."""
+        least, best = math.inf, None
+        for move in moves:
+            if (extra := self.extra_cost(move)) < least - self.noise or best is None:
+                least, best = extra, move
+        return least, best or {}
 
     def insertions(self, patient: int) -> Iterator[Move]:
-        """Of a patient who is in no list, among the doctors with the most time to spare."""
+        """Moves that place a patient who is in no list, with the doctors who have the most time to spare."""
         doctors = sorted(
             self._doctors_for(patient), key=lambda doctor: self._load(doctor, self.lists[doctor])
         )
@@ -72,14 +79,14 @@ class Lists:
             yield from self.relocations(patient, doctor)
 
     def relocations(self, patient: int, doctor: int) -> Iterator[Move]:
-        """To a place with this doctor, from the patient's own list if they have one."""
+        """Moves that take a patient to a place with this doctor, from their own list if they have one."""
         own = self.doctor_of.get(patient, doctor)
         rest = {one: [other for other in self.lists[one] if other != patient] for one in (own, doctor)}
         for patients in self._with(rest[doctor], patient):
             yield rest | {doctor: patients}
 
     def changes(self, patient: int) -> Iterator[Move]:
-        """To another place, to another doctor, or in exchange for another patient; a sample, where those are many."""
+        """Moves that give a patient another place or doctor, or swap them; a sample, where those are many."""
         own = self.doctor_of[patient]
         others = [doctor for doctor in self._doctors_for(patient) if doctor != own]
         self.random.shuffle(others)
@@ -93,7 +100,7 @@ class Lists:
     def improve(self, patient: int) -> Move:
         """Make the patient's best change, if it gains, and return it."""
         extra, move = self.cheapest(self.changes(patient))
-        if extra > -1e-3 * self._tie_break:
+        if extra > -self.noise:
             return {}
         self.apply(move)
         return move
@@ -109,7 +116,7 @@ class Lists:
         return np.flatnonzero(self.may_see[patient]).tolist()
 
     def _unlike(self, doctors: list[int]) -> list[int]:
-        """The first few that differ in their terms or their list."""
+        """The first few doctors who differ in their terms or their list."""
         first: dict[tuple[int, ...], int] = {}
         for doctor in doctors:
             first.setdefault(self.timer.key(doctor, self.lists[doctor]), doctor)

@@ -15,7 +15,7 @@ from teleassign.scheduling.block import Block, Schedule
 
 
 @dataclass(frozen=True, eq=False)
-class Days:
+class SimulatedDays:
     """`waiting`, `seen` and `unseen` are days by patients; `waiting` is NaN for one who stays away or has no time.
 
     `work`, `idle` and `overtime` are days by doctors. A doctor idles only before their last consultation.
@@ -31,7 +31,7 @@ class Days:
 
     @cached_property
     def costs(self) -> dict[str, Floats]:
-        """By day, without the wages."""
+        """Each kind of cost by day, without the wages."""
         block = self.block
         return {
             "consultations": self.seen @ block.fee,
@@ -47,7 +47,7 @@ class Days:
         return np.sum(list(self.costs.values()), axis=0)
 
 
-def run_days(block: Block, schedule: Schedule, minutes: Floats, since: float = 0.0) -> Days:
+def run_days(block: Block, schedule: Schedule, minutes: Floats, since: float = 0.0) -> SimulatedDays:
     """`minutes` is as `Block.draw` gives it. Appointments before `since` take up time, but are not counted."""
     comes = ~np.isnan(minutes)
     waiting, seen = np.full(minutes.shape, np.nan, order="F"), np.zeros(minutes.shape, dtype=bool, order="F")
@@ -63,4 +63,4 @@ def run_days(block: Block, schedule: Schedule, minutes: Floats, since: float = 0
             work[doctor] += length
         free[doctor] = np.where(taken, start + length, free[doctor])
     unseen = comes & ~seen & ~(schedule.minute < since)
-    return Days(block, waiting, seen, unseen, work.T, idle.T, np.maximum(0, free.T - block.hours))
+    return SimulatedDays(block, waiting, seen, unseen, work.T, idle.T, np.maximum(0, free.T - block.hours))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from teleassign.problem.estimate import significant
+from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block, Schedule
 from teleassign.scheduling.queueing import run_days
 
@@ -28,8 +30,8 @@ def bailey_welch(block: Block, lists: list[list[int]]) -> Schedule:
 
 def best_equal_slots(block: Block, lists: list[list[int]], seed: int) -> Schedule:
     """The length is chosen on days of its own."""
-    minutes = block.draw(_TUNING_DAYS, [seed, 5])
+    minutes = block.draw(_TUNING_DAYS, Stream.SLOT_TUNING_DAYS.of(seed))
     return min(
         (equal_slots(block, lists, stretch) for stretch in _STRETCHES),
-        key=lambda schedule: run_days(block, schedule, minutes).cost.mean(),
+        key=lambda schedule: significant(run_days(block, schedule, minutes).cost.mean()),
     )

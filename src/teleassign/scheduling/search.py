@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from teleassign.problem.instance import NOBODY
+from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block, Bookings, Schedule
 from teleassign.scheduling.lists import Lists
-from teleassign.scheduling.timing import Timer
+from teleassign.scheduling.timing import ListTimer
 
 # The search ends after this much of the timer's work for each patient, up to a number of patients.
 _WORK_PER_PATIENT, _MOST_PATIENTS = 30_000, 400
-# It also ends after this many kicks in a row without a gain, or this many visits to each patient.
+# The search also ends after this many kicks in a row without a gain, or this many visits to each patient.
 _FRUITLESS_KICKS, _MOST_VISITS = 40, 60
 
 
@@ -25,17 +26,17 @@ def make_schedule(
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Schedule:
     """Everyone whom a doctor of the block may see gets a time. `on_progress` hears the share of the work done."""
-    search = _Search(block, bookings, seed, seconds, on_progress)
+    search = _ListSearch(block, bookings, seed, seconds, on_progress)
     search.run()
     return retimed(block, bookings, search.lists.lists, seed)
 
 
 def retimed(block: Block, bookings: Bookings, lists: list[list[int]], seed: int) -> Schedule:
     """The best times for these lists, on days that had no part in choosing them."""
-    return Schedule(lists, _keeping(Timer(block, seed, final=True), bookings).minutes(lists))
+    return Schedule(lists, _keeping(ListTimer(block, seed, final=True), bookings).minutes(lists))
 
 
-def _keeping(timer: Timer, bookings: Bookings) -> Timer:
+def _keeping(timer: ListTimer, bookings: Bookings) -> ListTimer:
     for patient in np.flatnonzero(~np.isnan(bookings.minute)).tolist():
         timer.allow(patient, bookings.minute[patient], bookings.minute[patient])
     return timer
@@ -50,7 +51,7 @@ def _may_see(block: Block, bookings: Bookings) -> np.ndarray:
     return np.where(in_time.any(axis=1, keepdims=True), in_time, qualified)
 
 
-class _Search:
+class _ListSearch:
     def __init__(
         self,
         block: Block,
@@ -59,7 +60,7 @@ class _Search:
         seconds: float | None,
         on_progress: Callable[[float], None],
     ) -> None:
-        self._timer, self._on_progress = _keeping(Timer(block, seed), bookings), on_progress
+        self._timer, self._on_progress = _keeping(ListTimer(block, seed), bookings), on_progress
         self._deadline = time.monotonic() + (seconds or math.inf)
         may_see, timed = _may_see(block, bookings), ~np.isnan(bookings.minute)
         settled = timed & (bookings.doctor != NOBODY)
@@ -67,10 +68,10 @@ class _Search:
         for patient in np.argsort(bookings.minute, stable=True).tolist():
             if settled[patient]:
                 lists[bookings.doctor[patient]].append(patient)
-        # Those with the least choice go first, and then the long ones.
+        # Patients with the least choice of doctor go first, and then those with long consultations.
         order = np.lexsort((-block.usual, np.nan_to_num(bookings.minute), may_see.sum(axis=1), ~timed))
         self._patients = [one for one in order.tolist() if may_see[one].any() and not settled[one]]
-        self.lists = Lists(self._timer, lists, may_see, set(self._patients), [seed, 3])
+        self.lists = Lists(self._timer, lists, may_see, set(self._patients), Stream.SEARCH_MOVES.of(seed))
         self._budget = _WORK_PER_PATIENT * min(max(len(self._patients), 20), _MOST_PATIENTS)
         self._visits = 0
 
@@ -85,7 +86,7 @@ class _Search:
             before, cost = dict(enumerate(lists.lists)), lists.total
             self._descend(self._kick())
             fruitless = 0 if lists.total < cost * (1 - 1e-6) else fruitless + 1
-            if lists.total > cost:
+            if lists.total > cost + lists.noise:
                 lists.apply(before)
 
     @property

@@ -1,1 +1,1 @@
-"""Studies: grids of cells, their jobs, and their summaries."""
+"""Studies. Users' copies of the workflow import the modules of this folder, so their names must stay."""

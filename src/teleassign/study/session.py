@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NoReturn
 
 from teleassign.errors import InputError
-from teleassign.study.guard import refuse
+from teleassign.study.run.guard import refuse
 from teleassign.study.template import is_unedited_0_1, upgrade_workflow
 
 
 def _upgrade_and_restart(folder: Path) -> NoReturn:
-    """Its rules would show stale results, so replace them and start again, unless that would undo an edit."""
+    """The old rules would show stale results, so replace them and restart, unless that would undo an edit."""
     opening = f"{folder}: holds the workflow of teleassign 0.1"
     if not (is_unedited_0_1(folder) and "snakemake" in sys.argv[0]):
         refuse(

@@ -17,18 +17,19 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient
 
 from teleassign.errors import InputError
-from teleassign.study import jobs
-from teleassign.study.backlog import Backlog
-from teleassign.study.cells import Cell, Grid
-from teleassign.study.config import load_config
-from teleassign.study.guard import lock_results, refuse
-from teleassign.study.harness import Job, failure_in, warnings_in
-from teleassign.study.progress import Display, closing_lines
-from teleassign.study.resources import Needs, instance_needs, solve_needs, summary_needs
-from teleassign.study.snakemake_internals import Host, Listener, fail_quietly
-from teleassign.study.survey import Survey
+from teleassign.study.config.grid import Cell, Grid
+from teleassign.study.config.model import load_config
+from teleassign.study.run import jobs
+from teleassign.study.run.backlog import Backlog
+from teleassign.study.run.guard import lock_results, refuse
+from teleassign.study.run.harness import Job
+from teleassign.study.run.progress import Display, closing_lines
+from teleassign.study.run.resources import Needs, instance_needs, solve_needs, summary_needs
+from teleassign.study.run.snakemake_internals import Host, Listener, fail_quietly
+from teleassign.study.run.workers import Interrupted, Workers, run_in_environment
+from teleassign.study.store.logs import failure_in, warnings_in
+from teleassign.study.store.survey import Survey
 from teleassign.study.template import default_config
-from teleassign.study.workers import Interrupted, Workers, run_in_environment
 from teleassign.tables.files import cannot_write
 
 _CLOSING_RULES = ("summarise", "report")
@@ -105,8 +106,6 @@ class Sweep:
                     shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
         except OSError as error:
             refuse(str(cannot_write(grid.results, error)))
-        if self._diverted:
-            self._display.start(self._host.job_count)
 
     def finish(self) -> None:
         self._workers.stop()
@@ -121,12 +120,8 @@ class Sweep:
         lines = closing_lines(survey)
         for rule in _CLOSING_RULES:
             if failure := failure_in(log := self._closing_log(rule)):
-                lines = [
-                    f"Failed: {rule}",
-                    *(f"  {line}" for line in failure.splitlines()[:10]),
-                    f"  Log: {log}",
-                    *lines,
-                ]
+                reason = (f"  {line}" for line in failure.splitlines()[:10])
+                lines = [f"Failed: {rule}", *reason, f"  Log: {log}", *lines]
         lines += [f"Snakemake's log: {file}" for file in self._host.log_files if self._diverted]
         if (report := self._grid.results / "report.html").exists():
             lines.append(f"Report: {report}")
@@ -153,7 +148,7 @@ class Sweep:
             lock_results(self._grid.results)
         if host.writes and not host.is_module:
             listener = Listener(
-                display.advance, display.count_error, display.say, lambda: self._close(survey)
+                display.start, display.advance, display.count_error, display.say, lambda: self._close(survey)
             )
             self._diverted = host.divert_terminal(listener)
         return backlog
@@ -171,7 +166,7 @@ class Sweep:
         atexit.register(self._display.stop)
 
     def _inputs(self, stage: str, key: str) -> list[Any]:
-        # This refuses a path that the config does not have.
+        # Asking for its needs refuses a path that the config does not have.
         self._needs(stage, key)
         backlog = self._backlog
         if backlog is None:

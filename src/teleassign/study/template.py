@@ -1,14 +1,15 @@
-"""Copies the workflow into a folder of the user's, and brings such a folder up to date."""
+"""Copies the workflow, or the example clinic, into a folder of the user's, and brings such a folder up to date."""
 
 import hashlib
 from itertools import count
 from pathlib import Path
 
 from teleassign.errors import InputError
-from teleassign.study.config import json_schema
+from teleassign.study.config.model import json_schema
 from teleassign.tables.files import write_bytes
 
 _PARTS = ("Snakefile", "workflow", "scripts", "profiles", "config", "envs", "examples")
+_CLINIC = Path("examples/clinic")
 # An upgrade leaves these alone: users are meant to edit them.
 _USERS_OWN = ("config/*.yaml", "profiles/slurm/*", "examples/*", "examples/*/*")
 _RULES_OF_0_1 = ("common", "comparison", "instances", "robust", "stochastic", "summary")
@@ -33,10 +34,17 @@ def default_config(snakefile_folder: Path) -> Path:
 
 
 def copy_workflow(folder: Path) -> None:
+    _copy(_shipped(), folder, "Move it, choose a new folder, or pass --upgrade.")
+
+
+def copy_clinic(folder: Path) -> None:
+    files = {Path(name.name): content for name, content in _shipped().items() if name.parent == _CLINIC}
+    _copy(files, folder, "Move it, or choose a new folder.")
+
+
+def _copy(files: dict[Path, bytes], folder: Path, cure: str) -> None:
     """Nothing is written if any file that is already there differs."""
-    files = _shipped()
     if changed := [name for name, content in files.items() if _differs(folder / name, content)]:
-        cure = "Move it, choose a new folder, or pass --upgrade."
         raise InputError([f"{folder / name}: is already there, and differs. {cure}" for name in changed])
     _write_missing(files, folder)
 
@@ -44,11 +52,8 @@ def copy_workflow(folder: Path) -> None:
 def upgrade_workflow(folder: Path) -> Path | None:
     """Replace the rules by this release's. Return the folder to which the replaced files went, if any did."""
     files = _shipped()
-    replaced = [
-        name
-        for name, content in files.items()
-        if _differs(folder / name, content) and not any(map(name.match, _USERS_OWN))
-    ]
+    ours = [name for name in files if not any(map(name.match, _USERS_OWN))]
+    replaced = [name for name in ours if _differs(folder / name, files[name])]
     replaced += [Path(name) for name in _SCRIPTS_OF_0_1 if (folder / name).exists()]
     names = (folder / f"replaced-workflow-{number}" for number in count(1))
     backup = next(name for name in names if not name.exists())
@@ -75,12 +80,10 @@ def is_unedited_0_1(folder: Path) -> bool:
 
 def _shipped() -> dict[Path, bytes]:
     root = _template()
-    files = {
-        path.relative_to(root): path.read_bytes()
-        for part in _PARTS
-        for path in [root / part, *sorted((root / part).rglob("*"))]
-        if path.is_file() and "__pycache__" not in path.parts
-    }
+    paths = [path for part in _PARTS for path in [root / part, *sorted((root / part).rglob("*"))]]
+    made = ("__pycache__", "plan")
+    names = [path.relative_to(root) for path in paths if path.is_file()]
+    files = {name: (root / name).read_bytes() for name in names if not set(made) & set(name.parts)}
     return files | {Path("config/schema.json"): json_schema().encode()}
 
 

@@ -63,7 +63,7 @@ def _records(lines: io.StringIO, delimiter: str) -> Any:
 
 
 def _parse_fast(body: str, delimiter: str, width: int) -> list[pa.Array] | None:
-    """None where Arrow would differ: for ragged rows, a space before a quote, a lone quote or a huge value."""
+    """The columns by Arrow; None where it differs: ragged rows, a space before a quote, a lone quote, a huge value."""
     from pyarrow import csv as arrow_csv
 
     if ' "' in body or body.count('"') % 2:

@@ -2,11 +2,10 @@
 
 import codecs
 import re
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from teleassign.errors import InputError, InputWarning
+from teleassign.errors import InputError, warn
 from teleassign.spelling import named
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -18,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["gb18030", "big5", "cp1252", "cp1251", "cp1250", "cp932"]
-# Both standards put punctuation and the characters of everyday use first.
+# Both Chinese code pages put punctuation and the characters of everyday use first.
 _EVERYDAY_CHINESE = {"gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", "big5": rb"[\xa1-\xc6][\x40-\xfe]"}
 
 
@@ -39,7 +38,7 @@ def decode(raw: bytes, path: Path, encoding: str | None) -> str:
         raise InputError(f"{path}, line {line}: is not valid {name} text. {_cure()}") from error
     if guessed and (example := re.search(r"\w{0,10}[^\x00-\x7f]\w{0,10}", text)):
         message = f"{path}: is not UTF-8, and was read as {name}. If {example[0]!r} looks wrong: {_cure()}"
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn(message)
     return text
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from teleassign.errors import InputError
 from teleassign.tables.raw import RawTable, cell_text, text_columns
 
-# Each can serve as the category.
+# Each of these fields can serve as the category.
 _CONCEPTS = ("class", "type", "serviceType", "serviceCategory", "appointmentType", "specialty", "priority")
 _HEADER = ["resourceType", "status", "start", "end", "duration", *_CONCEPTS]
 
@@ -57,27 +57,20 @@ def _resources(node: object) -> Iterator[object]:
 
 
 def _row(resource: Any) -> list[str]:
-    """Empty for any other resource."""
+    """An Encounter's or Appointment's row; empty for any other resource."""
     kind = _member(resource, "resourceType")
     if kind == "Encounter":
         period, length = resource.get("actualPeriod") or resource.get("period"), resource.get("length")
-        amount, unit = (
-            _member(length, "value"),
-            _member(length, "code") or _member(length, "unit") or "(no unit)",
-        )
+        amount = _member(length, "value")
+        unit = _member(length, "code") or _member(length, "unit") or "(no unit)"
         duration = "" if amount is None else f"{_text(amount)} {_text(unit)}"
     elif kind == "Appointment":
         period, duration = resource, _text(resource.get("minutesDuration"))
     else:
         return []
     times = (_text(_member(period, end)) for end in ("start", "end"))
-    return [
-        kind,
-        _text(resource.get("status")),
-        *times,
-        duration,
-        *(_text(resource.get(name)) for name in _CONCEPTS),
-    ]
+    concepts = (_text(resource.get(name)) for name in _CONCEPTS)
+    return [kind, _text(resource.get("status")), *times, duration, *concepts]
 
 
 def _member(node: object, name: str) -> Any:
@@ -89,9 +82,7 @@ def _text(node: object) -> str:
     if isinstance(node, list):
         return _text(node[0]) if node else ""
     if isinstance(node, dict):
-        return next(
-            filter(None, (_text(node.get(key)) for key in ("text", "concept", "coding", "display", "code"))),
-            "",
-        )
+        names = (_text(node.get(key)) for key in ("text", "concept", "coding", "display", "code"))
+        return next(filter(None, names), "")
     # JSON can spell half a surrogate pair, which is no text.
     return cell_text(node).encode(errors="replace").decode()

@@ -12,18 +12,13 @@ from teleassign.tables.values import UNIT_WORDS, Unit, fold
 HEADER_ROWS = 50
 # Columns of times, whose names may be followed by a unit. "Overtime cost (hour)" is no such column.
 _TIMED = ("duration", "maxovertime")
-_CLOCKS: dict[str, Unit] = {
-    "h:mm": "h:mm",
-    "hh:mm": "h:mm",
-    "m:ss": "m:ss",
-    "mm:ss": "m:ss",
-    "min:sec": "m:ss",
-}
+_CLOCKS: dict[str, Unit] = {"h:mm": "h:mm", "hh:mm": "h:mm"}
+_CLOCKS |= dict.fromkeys(("m:ss", "mm:ss", "min:sec"), "m:ss")
 _UNIT_AT_END = re.compile(r"(.*?)(?:^|[\s_,./(\[-]+)(?:in[\s_]+)?([^\W\d_]+(?::[a-z]+)*)\.?[)\]]?")
 
 
 class Score(NamedTuple):
-    """Of a row as the header. The higher the likelier."""
+    """How likely a row is to be the header. The higher, the likelier."""
 
     required_names: int
     has_only_names: bool

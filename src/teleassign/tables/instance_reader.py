@@ -115,12 +115,8 @@ def _read_scenarios(
     ]
     if len(missing) > 10:
         problems.append(f"{path}: and {len(missing) - 10:,} more missing pairs.")
-    return {
-        "scenarios": tuple(names),
-        "duration": np.maximum(duration, 0)[row_of],
-        "shows": shows[row_of],
-        "probability": probability,
-    }
+    drawn = {"duration": np.maximum(duration, 0)[row_of], "shows": shows[row_of]}
+    return {"scenarios": tuple(names), "probability": probability, **drawn}
 
 
 def _rows_by_pair(
@@ -130,14 +126,10 @@ def _rows_by_pair(
     rows = np.flatnonzero((first >= 0) & (second >= 0))
     row_of = np.full(shape, -1, dtype=np.int32)
     row_of[first[rows[::-1]], second[rows[::-1]]] = rows[::-1]
-    sheet.report(
-        rows[row_of[first[rows], second[rows]] != rows],
-        column,
-        lambda row: (
-            f"is a duplicate of row {sheet.row_numbers[row_of[first[row], second[row]]]} "
-            f"for this {partner}. Keep one row."
-        ),
-    )
+    twice = rows[row_of[first[rows], second[rows]] != rows]
+    earlier = dict(zip(twice, sheet.row_numbers[row_of[first[twice], second[twice]]], strict=True))
+    cure = f"for this {partner}. Keep one row."
+    sheet.report(twice, column, lambda row: f"is a duplicate of row {earlier[row]} {cure}")
     return row_of
 
 
@@ -176,11 +168,8 @@ def _override_pairs(path: Path, fields: dict[str, Any], problems: list[str], enc
     doctor = sheet.positions("doctor", fields["doctors"], "doctors")
     cost, pace = sheet.numbers("cost", "cost", blank=-1.0), sheet.numbers("pace", "factor", blank=-1.0)
     wanted = "a number" if "pace" not in sheet else "a cost, a pace or both"
-    sheet.report(
-        np.flatnonzero((cost < 0) & (pace < 0)),
-        "cost" if "cost" in sheet else "pace",
-        f"is empty. Type {wanted}.",
-    )
+    empty = np.flatnonzero((cost < 0) & (pace < 0))
+    sheet.report(empty, "cost" if "cost" in sheet else "pace", f"is empty. Type {wanted}.")
     costs = fields["assignment_cost"]
     row_of = _rows_by_pair(sheet, patient, doctor, costs.shape, "doctor", "patient")
     listed = (row_of >= 0) & np.isfinite(costs)

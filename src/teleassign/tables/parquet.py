@@ -20,7 +20,7 @@ _WRITE_AGAIN = "Write it again from its source."
 
 
 def version_for(*costings: object) -> int:
-    """Of results under these costings."""
+    """The format version of results under these costings."""
     return 2 if "full" in costings else 1
 
 
@@ -31,14 +31,8 @@ def write_parquet(
     # In a cell's single row, packing and statistics would take more time and space than the values.
     packed = table.num_rows > 1
     with writing(path) as scratch, scratch.open("wb") as file:
-        pq.write_table(
-            stamped,
-            file,
-            compression="zstd" if packed else "none",
-            use_dictionary=packed,
-            write_statistics=packed,
-            write_page_checksum=True,
-        )
+        packing = {"use_dictionary": packed, "write_statistics": packed, "write_page_checksum": True}
+        pq.write_table(stamped, file, compression="zstd" if packed else "none", **packing)
 
 
 def read_parquet(path: Path, columns: list[str] | None = None, cure: str = _WRITE_AGAIN) -> pa.Table:

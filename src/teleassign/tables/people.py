@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from teleassign.errors import InputError
 from teleassign.problem.instance import MAX_DOCTORS, MAX_PAIRS, Floats
+from teleassign.tables.raw import TableSource
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
 
 
 @dataclass(frozen=True)
-class Doctors:
+class DoctorTable:
     """`block_minutes` is NaN where the table gives none."""
 
     ids: tuple[str, ...]
@@ -32,7 +32,7 @@ class Doctors:
 
 
 @dataclass(frozen=True)
-class Patients:
+class PatientTable:
     """`no_show_probability` is NaN where the table gives none."""
 
     ids: tuple[str, ...]
@@ -43,22 +43,16 @@ class Patients:
     no_show_probability: Floats
 
 
-def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Doctors:
+def read_doctors(path: TableSource, problems: list[str], encoding: str | None) -> DoctorTable:
     required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
-    sheet = Sheet.read(
-        path,
-        "doctors",
-        required,
-        ("specialties", "absence_probability", "block_minutes", "pace"),
-        problems,
-        encoding,
-    )
+    optional = ("specialties", "absence_probability", "block_minutes", "pace")
+    sheet = Sheet.read(path, "doctors", required, optional, problems, encoding)
     _require_rows(sheet, "doctors", MAX_DOCTORS)
     listed = sheet.texts("specialties")
     if example := next((text for text in listed if "|" not in text and ("," in text or ";" in text)), None):
         sheet.warn(f"{example!r} is read as one specialty. If it is several, separate them by |.")
     any_probability = any(sheet.texts("absence_probability"))
-    return Doctors(
+    return DoctorTable(
         sheet.ids("doctor"),
         sheet.numbers("working_cost", "cost"),
         sheet.numbers("overtime_cost", "cost"),
@@ -70,20 +64,22 @@ def read_doctors(path: Path, problems: list[str], encoding: str | None) -> Docto
     )
 
 
-def read_patients(path: Path, problems: list[str], encoding: str | None) -> Patients:
+def read_patients(path: TableSource, problems: list[str], encoding: str | None) -> PatientTable:
     return patients_of(patients_sheet(path, problems, encoding))
 
 
-def patients_sheet(path: Path, problems: list[str], encoding: str | None, more: Sequence[str] = ()) -> Sheet:
+def patients_sheet(
+    path: TableSource, problems: list[str], encoding: str | None, more: Sequence[str] = ()
+) -> Sheet:
     optional = ["assignment_cost", "specialty", "category", "no_show_probability", *more]
     sheet = Sheet.read(path, "patients", ("patient", "penalty"), optional, problems, encoding)
     _require_rows(sheet, "patients", 1_000_000)
     return sheet
 
 
-def patients_of(sheet: Sheet, category_column: str | None = None) -> Patients:
+def patients_of(sheet: Sheet, category_column: str | None = None) -> PatientTable:
     """Categories stand under `category` or, failing that, under the history's name for them."""
-    return Patients(
+    return PatientTable(
         sheet.ids("patient"),
         sheet.numbers("penalty", "cost"),
         sheet.numbers("assignment_cost", "cost", blank=0.0),
@@ -93,7 +89,7 @@ def patients_of(sheet: Sheet, category_column: str | None = None) -> Patients:
     )
 
 
-def instance_fields(doctors: Doctors, patients: Patients) -> dict[str, Any]:
+def instance_fields(doctors: DoctorTable, patients: PatientTable) -> dict[str, Any]:
     """All of an Instance but its scenarios."""
     if len(doctors.ids) * len(patients.ids) > MAX_PAIRS:
         raise InputError(f"Patients times doctors is past the limit of {MAX_PAIRS:,}. Split the centre.")

@@ -4,12 +4,26 @@ import datetime
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import pyarrow as pa
 
+
+@dataclass(frozen=True, eq=False)
+class HeldTable:
+    """A DataFrame that stands in for a file. Messages name it where they would name the path."""
+
+    name: str
+    frame: Any
+
+    def __str__(self) -> str:
+        return f"the {self.name} DataFrame"
+
+
+TableSource = Path | HeldTable
 # In an `opaque workbook`, an error cell cannot be told from an empty one.
-Source = Literal["text", "parquet", "workbook", "opaque workbook", "fhir"]
+TableKind = Literal["text", "typed", "workbook", "opaque workbook", "fhir"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +33,7 @@ class RawTable:
     `broken` says what is wrong with a workbook's cells that have no value, by position of row and column.
     """
 
-    source: Source
+    source: TableKind
     header: list[str]
     columns: list[pa.Array]
     first_row: int

@@ -3,19 +3,17 @@
 import difflib
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from teleassign.errors import InputError, InputWarning
+from teleassign.errors import InputError, warn
 from teleassign.problem.instance import MAX_NUMBER, Floats
 from teleassign.tables.header import has_only_names, header_key, stated_unit, timed_key
-from teleassign.tables.raw import RawTable, cell_name, cell_text
+from teleassign.tables.raw import RawTable, TableSource, cell_name, cell_text
 from teleassign.tables.sources import read_raw
 from teleassign.tables.values import (
     BadValue,
@@ -52,7 +50,7 @@ class Sheet:
 
     def __init__(
         self,
-        path: Path,
+        path: TableSource,
         raw: RawTable,
         required: Sequence[str],
         optional: Sequence[str],
@@ -81,7 +79,7 @@ class Sheet:
 
     @staticmethod
     def read(
-        path: Path,
+        path: TableSource,
         table: str,
         required: Sequence[str],
         optional: Sequence[str],
@@ -113,14 +111,14 @@ class Sheet:
         return np.isin(np.arange(len(self)), list(self._broken.get(column, ())))
 
     def broken_cells(self, column: str, rows: np.ndarray) -> str:
-        """The first few among `rows`, with what they show."""
+        """The first few broken cells among `rows`, with what they show."""
         first = [row for row in self._broken[column] if rows[row]][:3]
         return ", ".join(
             f"{self._cell(row, column)} is {self._columns[column][row].as_py()[:30]}" for row in first
         )
 
     def text_cells(self, column: str) -> pa.Array:
-        """With null for an empty cell."""
+        """The column as text, with null for an empty cell."""
         cells = self._columns[column]
         if pa.types.is_string(cells.type):
             return cells
@@ -128,11 +126,7 @@ class Sheet:
             return pc.binary_join_element_wise(
                 cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string()), "Z", ""
             )
-        if (
-            pa.types.is_timestamp(cells.type)
-            or pa.types.is_time(cells.type)
-            or pa.types.is_integer(cells.type)
-        ):
+        if any(kind(cells.type) for kind in (pa.types.is_timestamp, pa.types.is_time, pa.types.is_integer)):
             return cells.cast(pa.string())
         texts, codes = self.coded(column)
         return pa.array([None if text in ("", "nan") else text for text in texts], pa.string()).take(codes)
@@ -150,11 +144,8 @@ class Sheet:
 
     def stored_as_hours(self, column: str, minutes: Floats) -> np.ndarray:
         """Which rows look like minutes:seconds that a spreadsheet took for hours:minutes."""
-        if (
-            "workbook" not in self.source
-            or column not in self
-            or self.stated_unit(column) in ("h:mm", "hours")
-        ):
+        in_hours = self.stated_unit(column) in ("h:mm", "hours")
+        if "workbook" not in self.source or column not in self or in_hours:
             return np.zeros(len(self), dtype=bool)
         unlikely = _UNLIKELY_MINUTES.get(column, _UNLIKELY_CONSULTATION)
         return np.asarray(self.matching(column, _WHOLE_MINUTES) & (minutes >= unlikely))
@@ -202,14 +193,11 @@ class Sheet:
             column, self.stated_unit(column) or kind if kind == "minutes" else kind
         )
         if kind == "minutes":
-            self.report(
-                np.flatnonzero(self.stored_as_hours(column, values)),
-                column,
-                lambda row: (
-                    f"is stored as hours. If minutes:seconds were typed, type {values[row] / 60:.4g}; "
-                    f"otherwise {values[row]:g}, in minutes."
-                ),
+            hours = (
+                "is stored as hours. If minutes:seconds were typed, type {:.4g}; otherwise {:g}, in minutes."
             )
+            stored = np.flatnonzero(self.stored_as_hours(column, values))
+            self.report(stored, column, lambda row: hours.format(values[row] / 60, values[row]))
         most = 1 if kind == "share" else MAX_NUMBER
         hint = "Type a share, like 0.1 or 10%." if kind == "share" else "Use a larger unit."
         self.report(np.flatnonzero(~np.isfinite(values) & ~empty), column, fault)
@@ -268,7 +256,7 @@ class Sheet:
         """The whole column at once, if it is typed or needs no judgement."""
         cells = self._columns[column]
         if pa.types.is_float32(cells.type):
-            # By way of text, 36.6 stays 36.6.
+            # A float32 is widened by way of text, so that 36.6 stays 36.6.
             return cells.cast(pa.string()).cast(pa.float64())
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
             return cells.cast(pa.float64(), safe=False)
@@ -282,7 +270,7 @@ class Sheet:
         return None
 
     def _is_decimal_mark(self, mark: str) -> bool | None:
-        """By the table's other numbers and, failing those, by the custom of its delimiter."""
+        """Whether the mark is decimal, by the table's other numbers or else by the custom of its delimiter."""
         shown, customary = self._marks_shown, "," if self._delimiter == ";" else "."
         if not shown:
             return True if mark == customary else None
@@ -316,7 +304,7 @@ class Sheet:
                 faults.append(f"{self.path}: has {len(matches)} columns named {name}. Rename all but one.")
         if missing := [name for name in required if name not in positions]:
             cure = "Add a row of column names at the top."
-            # Without a header, its first row is somebody's record.
+            # Show the first row only if it is a header: otherwise it is somebody's record.
             if positions or has_only_names(raw.header):
                 found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip())
                 cure = f"Add or rename it. Its columns: {found}."
@@ -332,7 +320,7 @@ class Sheet:
         return positions
 
     def _data_rows(self, raw: RawTable, simplified: Callable[[int], pa.Array]) -> np.ndarray:
-        """Without empty rows, and without a closing row of totals."""
+        """The positions of the rows, without empty ones and without a closing row of totals."""
         filled = np.zeros(len(raw.columns[0]), dtype=bool)
         for cells in map(simplified, range(len(raw.columns))):
             filled |= cells.is_valid().to_numpy(zero_copy_only=False)
@@ -345,17 +333,14 @@ class Sheet:
         return rows
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=1)
+        warn(f"{self.path}: {message}")
 
 
 def _undo_hours(texts: list[str], minutes: Floats) -> None:
     """In a column of minutes:seconds, clocks that are all hours long and without seconds were stored as hours."""
     clocks = [code for code, text in enumerate(texts) if text.count(":") == 2]
-    if (
-        clocks
-        and all(re.match(_WHOLE_MINUTES, texts[code]) for code in clocks)
-        and np.median(minutes[clocks]) >= 120
-    ):
+    whole = all(re.match(_WHOLE_MINUTES, texts[code]) for code in clocks)
+    if clocks and whole and np.median(minutes[clocks]) >= 120:
         minutes[clocks] /= 60
 
 

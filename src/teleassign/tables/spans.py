@@ -55,18 +55,14 @@ def spans(starts: pa.Array, ends: pa.Array, time_zone: str | None) -> tuple[Floa
 
 
 def _seconds(start: Stamps, end: Stamps, order: int, time_zone: str | None) -> Floats:
-    """Under one order of day and month."""
+    """The seconds from start to end, under one order of day and month."""
     days = end.midnight[order] - start.midnight[order]
     seconds = np.nan_to_num(days) + end.clock - start.clock - np.nan_to_num(end.offset - start.offset)
     if time_zone is not None:
         local = ~np.isnan(days + seconds) & (np.isnan(start.offset) | np.isnan(end.offset))
         # A time in the repeated hour of autumn has two meanings. The shortest visit is the likeliest.
-        options = np.array(
-            [
-                last - first
-                for first, last in product(*(_in_utc(one, order, time_zone) for one in (start, end)))
-            ]
-        )
+        starts, ends = (_in_utc(one, order, time_zone) for one in (start, end))
+        options = np.array([last - first for first, last in product(starts, ends)])
         shortest = np.fmin.reduce(np.where(options > 0, options, np.nan))
         seconds = np.where(
             local, np.where(np.isnan(shortest) | (seconds == 0), options[0], shortest), seconds

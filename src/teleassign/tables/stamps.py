@@ -103,11 +103,8 @@ def read_stamps(texts: pa.Array) -> Stamps:
     hour = np.where(
         marked & (hour <= 12), hour % 12 + 12 * pm, np.where((pm == 0) | (hour > 47), np.nan, hour)
     )
-    clock = (
-        3600 * hour
-        + 60 * _numbers(minutes)
-        + np.nan_to_num(_numbers(pc.replace_substring(seconds, ",", ".")))
-    )
+    second = np.nan_to_num(_numbers(pc.replace_substring(seconds, ",", ".")))
+    clock = 3600 * hour + 60 * _numbers(minutes) + second
 
     read = cache(_frame) if len(around) <= _MOST_FRAMES else lambda text: _Frame(rest=text)
     frames = [read(_MERIDIEM.sub(" ", unicodedata.normalize("NFKC", text))) for text in around] or [_Frame()]
@@ -131,13 +128,8 @@ def _in_usual_form(texts: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """Texts without a clock such as 8:30, with one where they stand for it; and which were only a date."""
     encoded = texts.dictionary_encode()
     texts = encoded.dictionary
-    numbers = _numbers(
-        pc.if_else(
-            pc.match_substring_regex(texts, r"^\d+([.,]\d+)?(e\+?\d\d?)?$"),
-            pc.replace_substring(texts, ",", "."),
-            "",
-        )
-    )
+    numeric = pc.match_substring_regex(texts, r"^\d+([.,]\d+)?(e\+?\d\d?)?$")
+    numbers = _numbers(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), ""))
     seconds = np.full(len(texts), np.nan)
     for low, high, unit, start in _COUNTS:
         seconds = np.where((low < numbers) & (numbers < high), numbers * unit - start, seconds)
@@ -172,18 +164,12 @@ def _frame(text: str) -> _Frame:
             stamp, default=default, tzinfos=lambda *found: zone.append(found), **options
         ).date()
 
-    numeric, leap_year = (
-        re.search(r"(?<![\d:+-])(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?(\d+))?", text),
-        datetime.datetime(2000, 1, 1),
-    )
+    numeric = re.search(r"(?<![\d:+-])(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?(\d+))?", text)
+    leap_year = datetime.datetime(2000, 1, 1)
     if re.search(r"\d{4}[-/.]\d", text):
         numeric = None
     try:
-        dates = (
-            [parse(leap_year, *order[:2]) for order in _ORDERS]
-            if numeric
-            else [parse(leap_year)] * len(_ORDERS)
-        )
+        dates = [parse(leap_year, *order[:2]) for order in _ORDERS] if numeric else [parse(leap_year)] * 3
         dated = numeric or (
             dates[0] not in _NO_DATES and dates[0].day == parse(datetime.datetime(2000, 3, 12)).day
         )

@@ -44,7 +44,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([
 
 
 class BadValue(ValueError):
-    """Its text completes "<the value> ..." with the cause and the cure."""
+    """The message completes "<the value> ..." with the cause and the cure."""
 
 
 def fold(text: str) -> str:
@@ -57,7 +57,7 @@ def word_key(text: str) -> str:
 
 
 def word_keys(words: str) -> frozenset[str]:
-    """Of a list that is separated by commas."""
+    """The `word_key` of each word in a list that is separated by commas."""
     return frozenset(word_key(word) for word in words.split(",") if word.strip())
 
 

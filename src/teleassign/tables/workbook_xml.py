@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-# Positions of row and column, from 0.
-Place = tuple[int, int]
+# A cell's row and column, from 0.
+CellPosition = tuple[int, int]
 
 _ERROR = "is an error in the workbook. Mend its formula, or type a value."
 _NO_VALUE = "is a formula with no stored value. Open the file in a spreadsheet program, and save it again."
@@ -21,20 +21,20 @@ _MAX_COLUMNS, _MAX_ROWS = 16_384, 1_048_576
 
 
 @dataclass
-class Findings:
-    """Of one sheet. A `broken` cell has a text to show and a fault. `corner` is past every cell that has a value."""
+class SheetFaults:
+    """A `broken` cell has a text to show and a fault. `corner` is past every cell that has a value."""
 
-    broken: dict[Place, tuple[str, str]] = field(default_factory=dict)
-    negative: dict[Place, float] = field(default_factory=dict)
-    merged: list[tuple[Place, Place]] = field(default_factory=list)
-    corner: Place = (0, 0)
+    broken: dict[CellPosition, tuple[str, str]] = field(default_factory=dict)
+    negative: dict[CellPosition, float] = field(default_factory=dict)
+    merged: list[tuple[CellPosition, CellPosition]] = field(default_factory=list)
+    corner: CellPosition = (0, 0)
 
     def reach(self, row: int, column: int) -> None:
         self.corner = max(self.corner[0], row + 1), max(self.corner[1], column + 1)
 
 
-def inspect(archive: zipfile.ZipFile, most_cells: int) -> dict[str, Findings] | None:
-    """By the sheet's name. None for a format that is not XML."""
+def inspect(archive: zipfile.ZipFile, most_cells: int) -> dict[str, SheetFaults] | None:
+    """Each sheet's faults, by its name. None for a format that is not XML."""
     names = archive.namelist()
     if "content.xml" in names:
         return dict(_open_document(archive))
@@ -42,7 +42,7 @@ def inspect(archive: zipfile.ZipFile, most_cells: int) -> dict[str, Findings] | 
     return None if book is None else dict(_xlsx(archive, book, most_cells))
 
 
-def _xlsx(archive: zipfile.ZipFile, book: str, most_cells: int) -> Iterator[tuple[str, Findings]]:
+def _xlsx(archive: zipfile.ZipFile, book: str, most_cells: int) -> Iterator[tuple[str, SheetFaults]]:
     folder, name = posixpath.split(book)
     members = {member.lower().replace("\\", "/"): member for member in archive.namelist()}
     links = ElementTree.fromstring(
@@ -65,8 +65,8 @@ def _xlsx(archive: zipfile.ZipFile, book: str, most_cells: int) -> Iterator[tupl
                 yield sheet.get("name", ""), _xlsx_sheet(archive, member, uncalculated)
 
 
-def _xlsx_sheet(archive: zipfile.ZipFile, member: str, uncalculated: bool) -> Findings:
-    findings, row = Findings(), -1
+def _xlsx_sheet(archive: zipfile.ZipFile, member: str, uncalculated: bool) -> SheetFaults:
+    findings, row = SheetFaults(), -1
     with archive.open(member) as file:
         for _, element in ElementTree.iterparse(file):
             if element.tag.rpartition("}")[2] != "row":
@@ -81,7 +81,9 @@ def _xlsx_sheet(archive: zipfile.ZipFile, member: str, uncalculated: bool) -> Fi
     return findings
 
 
-def _note_xlsx_cell(findings: Findings, place: Place, cell: ElementTree.Element, uncalculated: bool) -> None:
+def _note_xlsx_cell(
+    findings: SheetFaults, place: CellPosition, cell: ElementTree.Element, uncalculated: bool
+) -> None:
     parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
     kind, value = cell.get("t", "n"), parts.get("v")
     findings.reach(*place)
@@ -97,10 +99,10 @@ def _note_xlsx_cell(findings: Findings, place: Place, cell: ElementTree.Element,
         findings.negative[place] = float(value)
 
 
-def _open_document(archive: zipfile.ZipFile) -> Iterator[tuple[str, Findings]]:
+def _open_document(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFaults]]:
     root = ElementTree.fromstring(archive.read("content.xml"))
     for table in root.iterfind(".//{*}spreadsheet/{*}table"):
-        findings, row = Findings(), 0
+        findings, row = SheetFaults(), 0
         for line in table.iterfind(".//{*}table-row"):
             column, rows = 0, int(_attributes(line).get("number-rows-repeated", 1))
             for cell in line:

@@ -1,7 +1,6 @@
 """Finds a table among a workbook's sheets, with its cells as a person sees them."""
 
 import datetime
-import warnings
 import zipfile
 import zlib
 from collections.abc import Collection
@@ -11,11 +10,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from teleassign.errors import InputError, InputWarning
+from teleassign.errors import InputError, warn
 from teleassign.tables.header import HEADER_ROWS, Score, find_header, header_key
 from teleassign.tables.parquet import MAX_BYTES, too_many_rows
-from teleassign.tables.raw import RawTable, Source, cell_name, cell_text, text_columns
-from teleassign.tables.workbook_xml import Findings, Place, inspect
+from teleassign.tables.raw import RawTable, TableKind, cell_name, cell_text, text_columns
+from teleassign.tables.workbook_xml import CellPosition, SheetFaults, inspect
 
 # The reader holds every cell up to the last one with a value, so one stray value can exhaust the memory.
 _MAX_CELLS = 100_000_000
@@ -28,7 +27,7 @@ class _Page:
     name: str
     hidden: bool
     sheet: Any
-    findings: Findings
+    findings: SheetFaults
     score: Score
     position: int
 
@@ -36,6 +35,7 @@ class _Page:
 def read_workbook(path: Path, required: Collection[str], table: str) -> RawTable:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    damage = (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, KeyError, ValueError, RuntimeError)
     try:
         findings = _inspected(path)
         huge = {
@@ -45,27 +45,17 @@ def read_workbook(path: Path, required: Collection[str], table: str) -> RawTable
         if huge and path.read_bytes()[30:38] == b"mimetype":
             raise _too_large(path, huge)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            pages = [
-                _page(
-                    book.get_sheet_by_name(one.name),
-                    one.visible != SheetVisibleEnum.Visible,
-                    (findings or {}).get(one.name, Findings()),
-                    required,
-                )
-                for one in book.sheets_metadata
-                if one.typ == SheetTypeEnum.WorkSheet and one.name not in huge
-            ]
+            pages = []
+            for one in book.sheets_metadata:
+                if one.typ == SheetTypeEnum.WorkSheet and one.name not in huge:
+                    faults, hidden = (
+                        (findings or {}).get(one.name, SheetFaults()),
+                        one.visible != SheetVisibleEnum.Visible,
+                    )
+                    pages.append(_page(book.get_sheet_by_name(one.name), hidden, faults, required))
     except InputError:
         raise
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        ParseError,
-        KeyError,
-        ValueError,
-        RuntimeError,
-    ) as error:
+    except damage as error:
         raise InputError(f"{path}: is damaged or has a password ({error}). Save it again as xlsx.") from error
     fitting = [page for page in pages if page.score.required_names == len(required)]
     if huge and (not fitting or header_key(table) in map(header_key, huge)):
@@ -73,12 +63,12 @@ def read_workbook(path: Path, required: Collection[str], table: str) -> RawTable
     if not pages:
         raise InputError(f"{path}: has no sheet of cells. Add one named {table!r}.")
     for name in huge:
-        _warn(f"{path}: the sheet {name!r} has stray cells far away, and was not looked at.")
+        warn(f"{path}: the sheet {name!r} has stray cells far away, and was not looked at.")
     chosen = _choose(path, fitting, table) if fitting else max(pages, key=_closeness)
     return _table(chosen, required, "opaque workbook" if findings is None else "workbook")
 
 
-def _inspected(path: Path) -> dict[str, Findings] | None:
+def _inspected(path: Path) -> dict[str, SheetFaults] | None:
     if not zipfile.is_zipfile(path):
         return None
     with zipfile.ZipFile(path) as archive:
@@ -87,13 +77,13 @@ def _inspected(path: Path) -> dict[str, Findings] | None:
         return inspect(archive, _MAX_CELLS)
 
 
-def _too_large(path: Path, huge: dict[str, Findings]) -> InputError:
+def _too_large(path: Path, huge: dict[str, SheetFaults]) -> InputError:
     name, findings = next(iter(huge.items()))
     corner = cell_name(findings.corner[0], findings.corner[1] - 1)
     return InputError(f"{path}: the sheet {name!r} reaches to cell {corner}. Delete the stray cells.")
 
 
-def _page(sheet: Any, hidden: bool, findings: Findings, required: Collection[str]) -> _Page:
+def _page(sheet: Any, hidden: bool, findings: SheetFaults, required: Collection[str]) -> _Page:
     findings.merged += sheet.merged_cell_ranges or []
     top = [list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False, nrows=HEADER_ROWS)]
     _fill_down(top, findings.merged)
@@ -111,15 +101,15 @@ def _choose(path: Path, fitting: list[_Page], table: str) -> _Page:
     chosen = (named or rivals)[0]
     if len(rivals) > 1 and not named:
         names = [page.name for page in rivals]
-        _warn(
+        warn(
             f"{path}: the sheets {names} all fit, and {chosen.name!r} was read. Name the right one {table!r}."
         )
     if chosen.hidden:
-        _warn(f"{path}: no visible sheet has the columns, so the hidden sheet {chosen.name!r} was read.")
+        warn(f"{path}: no visible sheet has the columns, so the hidden sheet {chosen.name!r} was read.")
     return chosen
 
 
-def _table(page: _Page, required: Collection[str], source: Source) -> RawTable:
+def _table(page: _Page, required: Collection[str], source: TableKind) -> RawTable:
     findings, cells = page.findings, page.sheet.to_python(skip_empty_area=False)
     if findings.broken:
         width = max([len(cells[0]) if cells else 0, *(column + 1 for _, column in findings.broken)])
@@ -153,13 +143,9 @@ def _table(page: _Page, required: Collection[str], source: Source) -> RawTable:
     return RawTable(source, header, text_columns(grid[last + 1 :], len(header)), last + 2, broken=faults)
 
 
-def _fill_down(grid: list[list[str]], merged: list[tuple[Place, Place]]) -> None:
-    """Only each range's first column: a title across the page must not look like a header."""
+def _fill_down(grid: list[list[str]], merged: list[tuple[CellPosition, CellPosition]]) -> None:
+    """Fill only each merged range's first column, so that a title across the page is not taken for a header."""
     for (top, left), (bottom, _) in merged:
         for row in grid[top + 1 : bottom + 1]:
             if left < len(row):
                 row[left] = grid[top][left]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=1)

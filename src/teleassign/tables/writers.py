@@ -2,32 +2,20 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from teleassign.errors import InputError
-from teleassign.problem.instance import NOBODY, Instance
+from teleassign.problem.assignments import assignment_table, ids_at
+from teleassign.problem.instance import Instance
 from teleassign.problem.result import Result
 from teleassign.tables.files import write_text
 from teleassign.tables.parquet import version_for, write_parquet
 
-ITERATION = pa.struct(
-    {
-        "loop": pa.string(),
-        "outer": pa.int64(),
-        "inner": pa.int64(),
-        "lower_bound": pa.float64(),
-        "upper_bound": pa.float64(),
-        "seconds": pa.float64(),
-    }
-)
-
-
-def _ids(ids: Sequence[str], positions: np.ndarray) -> pa.Array:
-    return pa.array(ids, pa.string()).take(pa.array(positions, mask=positions == NOBODY))
+_BOUNDS = dict.fromkeys(("lower_bound", "upper_bound", "seconds"), pa.float64())
+ITERATION = pa.struct({"loop": pa.string(), "outer": pa.int64(), "inner": pa.int64(), **_BOUNDS})
 
 
 def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
@@ -76,8 +64,8 @@ def _instance_tables(instance: Instance) -> dict[str, pa.Table]:
     }
     scenario, patient = np.divmod(np.arange(instance.duration.size), len(instance.patients))
     scenarios = {
-        "scenario": _ids(instance.scenarios, scenario),
-        "patient": _ids(instance.patients, patient),
+        "scenario": ids_at(instance.scenarios, scenario),
+        "patient": ids_at(instance.patients, patient),
         "duration": instance.duration.ravel(),
         "shows": instance.shows.ravel(),
         "probability": instance.probability[scenario],
@@ -86,8 +74,8 @@ def _instance_tables(instance: Instance) -> dict[str, pa.Table]:
         instance.allowed & ((instance.assignment_cost != cheapest[:, None]) | own_pace)
     )
     costs = {
-        "patient": _ids(instance.patients, patient),
-        "doctor": _ids(instance.doctors, doctor),
+        "patient": ids_at(instance.patients, patient),
+        "doctor": ids_at(instance.doctors, doctor),
         "cost": instance.assignment_cost[patient, doctor],
     }
     if instance.pace is not None:
@@ -105,26 +93,8 @@ def write_result(result: Result, instance: Instance, folder: str | os.PathLike[s
         folder: Where the files go; it is made if need be.
     """
     folder, version = Path(folder), version_for(result.settings.costing)
-    write_parquet(assignment_table(result, instance), folder / "assignments.parquet", version)
+    write_parquet(assignment_table(instance, result._stages), folder / "assignments.parquet", version)
     iterations = pa.Table.from_pylist([vars(row) for row in result.iterations], pa.schema(ITERATION))
     write_parquet(iterations, folder / "iterations.parquet", version)
     fields = {"format_version": version, **result.to_dict()}
     write_text(folder / "result.json", json.dumps(fields, indent=2, ensure_ascii=False) + "\n")
-
-
-def assignment_table(result: Result, instance: Instance) -> pa.Table:
-    stages = {"normal": result.normal_assignment, "worst": result.worst_assignment}
-    parts = []
-    for stage, assignment in stages.items():
-        if assignment is not None and assignment.shape != instance.shows.shape:
-            raise InputError("This result belongs to another instance. Pass the one that was solved.")
-        scenario, patient = np.nonzero(instance.shows & (assignment is not None))
-        doctor = patient if assignment is None else assignment[scenario, patient]
-        columns = {
-            "stage": pa.repeat(stage, len(scenario)),
-            "scenario": _ids(instance.scenarios, scenario),
-            "patient": _ids(instance.patients, patient),
-            "doctor": _ids(instance.doctors, doctor),
-        }
-        parts.append(pa.table(columns))
-    return pa.concat_tables(parts)

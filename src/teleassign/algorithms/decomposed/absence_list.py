@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
-from teleassign.algorithms.decomposed.first_bounds import Absence, FirstBounds
+from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors, FirstBounds
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.problem.solution import Recourse
@@ -17,7 +17,7 @@ class Listed(NamedTuple):
     key: float
     present: Team
     first_bound: float
-    absent: Absence
+    absent: AbsentDoctors
     bounds: StageBounds
 
     @property
@@ -34,7 +34,7 @@ class AbsenceList:
         self._store, self._classes, self._team, self.first = store, classes, team, first
         self._listed: list[Listed] = []
         self._unlisted = first.costliest_first()
-        self._next: tuple[float, Absence] | None = next(self._unlisted)
+        self._next: tuple[float, AbsentDoctors] | None = next(self._unlisted)
 
     def __len__(self) -> int:
         return len(self._listed)
@@ -58,7 +58,7 @@ class AbsenceList:
             self._next = next(self._unlisted, None)
 
     def costliest(self, count: int) -> list[Team]:
-        """Who is present under the absences with the highest first bounds."""
+        """The teams that are left by the `count` absences with the highest first bounds."""
         absences = islice(self.first.costliest_first(), count)
         return [self._classes.without(self._team, absent) for _, absent in absences]
 
@@ -67,7 +67,7 @@ class AbsenceList:
         if (upper := top.upper) < top.bounds.upper:
             return Recourse(top.absent, self.first.assignment(top.absent))
         assignment = top.bounds.assignment(self._classes.doctors(top.present))
-        # That finishes a greedy packing which the clock cut short, so another absence may now be highest.
+        # `assignment` may finish a packing that the clock cut short, so another absence may now be highest.
         if top.upper < upper:
             return self.highest_recourse()
         return Recourse(self._classes.missing(self._team, top.present), assignment)

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.problem.instance import NOBODY
 
 MAX_ARCS = 40_000
@@ -56,7 +56,7 @@ def build_graph(sizes: Counter[int], capacity: int, least_load: int) -> Graph:
 class ArcFlowModel:
     warm = False
 
-    def __init__(self, problem: Subproblem, unit: float, clock: Clock) -> None:
+    def __init__(self, problem: Subproblem, unit: float, clock: SolveClock) -> None:
         self._problem = problem
         self._size, capacity = problem.in_units(unit)
         spare = int(
@@ -76,7 +76,7 @@ class ArcFlowModel:
 
         self.model: Any = pyo.ConcreteModel()
         self.model.rows = pyo.ConstraintList()
-        # Keeps rows valid for Pyomo when all their other terms are missing.
+        # Pyomo refuses a row with no variable, so this zero stands in where all terms are missing.
         self.model.nothing = pyo.Var(bounds=(0, 0))
         self.model.cost = pyo.Objective(expr=self._place_patients() + self._route_doctors(unit, clock))
 
@@ -95,7 +95,7 @@ class ArcFlowModel:
             model.rows.add(sum((model.placed[group, p] for p in places), model.nothing) == len(patients))
         return pyo.quicksum(cost * model.placed[key] for key, cost in price.items())
 
-    def _route_doctors(self, unit: float, clock: Clock) -> Any:
+    def _route_doctors(self, unit: float, clock: SolveClock) -> Any:
         model, problem = self.model, self._problem
         arcs = [(class_, *arc) for class_, graph in enumerate(self._graphs) for arc in graph.arcs]
         ends = [(class_, load) for class_, graph in enumerate(self._graphs) for load in graph.ends]
@@ -123,7 +123,7 @@ class ArcFlowModel:
         )
 
     def exclude_overloads(self, where: np.ndarray) -> bool:
-        """Its doctors have no names, so it has no row that could forbid one set of patients."""
+        """This model's doctors have no names, so no row could forbid one set of patients."""
         return False
 
     def assignment(self) -> np.ndarray:

@@ -6,12 +6,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.problem.instance import NOBODY
 
 
 class AssignmentModel:
-    def __init__(self, problem: Subproblem, start: np.ndarray | None, clock: Clock) -> None:
+    def __init__(self, problem: Subproblem, start: np.ndarray | None, clock: SolveClock) -> None:
         self._problem = problem
         patients, doctors = range(len(problem.minutes)), range(len(problem.class_of))
         cost, minutes = problem.cost[:, problem.class_of], problem.minutes[:, problem.class_of].tolist()

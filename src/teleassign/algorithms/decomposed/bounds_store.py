@@ -7,23 +7,18 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.effort import (
-    BRANCH,
-)
+from teleassign.algorithms.decomposed.effort import BRANCH
 from teleassign.algorithms.decomposed.stages import Stage, cost_step
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
 from teleassign.kernels.arrays import NO_RELAXATIONS, Answers, Relaxations, StageArrays
 from teleassign.kernels.distinct import branch
-from teleassign.kernels.scenarios import RELAX, work
+from teleassign.kernels.scenarios import RELAX, bound_and_pack
 from teleassign.problem.instance import Floats
-
-if TYPE_CHECKING:
-    from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 
 _MOST_BYTES_OF_RELAXATIONS = 100_000_000
 
@@ -49,7 +44,8 @@ class Cut:
     value: Floats
 
 
-Bounds = TypeVar("Bounds", bound="StageBounds", covariant=True)
+# What the store keeps for each team: StageBounds, or a subclass of it.
+Bounds = TypeVar("Bounds", covariant=True)
 
 
 class BoundsStore(Generic[Bounds]):
@@ -64,7 +60,7 @@ class BoundsStore(Generic[Bounds]):
         # A MILP has closed a gap that the kernels could not.
         self.milp_has_won = False
         self._bounds: dict[Team, Bounds] = {}
-        # Those of the latest teams. The answers are the same without them, only slower.
+        # The latest teams' relaxations are kept for speed alone: the answers do not depend on them.
         self._relaxations: OrderedDict[Team, Relaxations] = OrderedDict()
         penalty, instance = stage.arrays.cost[:, -1], run.instance
         self.cost_of_nobody = np.concatenate(
@@ -84,7 +80,7 @@ class BoundsStore(Generic[Bounds]):
         return self._bounds[team]
 
     def expectation(self, by_scenario: Floats) -> float:
-        """Infinite if any scenario is, however unlikely: the normal case must fit them all."""
+        """The expected cost. It is infinite if any scenario's is, since the normal case must fit them all."""
         return (
             math.inf if by_scenario.max() == math.inf else float(self.run.instance.probability @ by_scenario)
         )
@@ -100,11 +96,12 @@ class BoundsStore(Generic[Bounds]):
         stop: np.ndarray,
     ) -> None:
         if action == BRANCH:
-            return self.branch(
-                team, scenarios, attempts, slack, answers, np.zeros(len(team)), self._cost_step
-            )
+            no_wages = np.zeros(len(team))
+            return self.branch(team, scenarios, attempts, slack, answers, no_wages, self._cost_step)
         kept = self._relaxations_for(team, action)
-        return self._by_scenario(work, team, scenarios, action, attempts, float(slack), answers, kept, stop)
+        return self._by_scenario(
+            bound_and_pack, team, scenarios, action, attempts, float(slack), answers, kept, stop
+        )
 
     def branch(
         self,
@@ -120,7 +117,7 @@ class BoundsStore(Generic[Bounds]):
         shape, stop = self.run.instance.shows.shape, self.run.clock.flag
         start = Relaxations(np.zeros((shape[0], len(team) + 1)), np.empty(shape, np.int16))
         unused = Answers(answers.lower.copy(), np.empty_like(start.rate), answers.upper, answers.assignment)
-        self._by_scenario(work, team, scenarios, RELAX, 0, 0.0, unused, start, stop)
+        self._by_scenario(bound_and_pack, team, scenarios, RELAX, 0, 0.0, unused, start, stop)
         self._by_scenario(
             branch, team, scenarios, wages, step, start.rate, nodes, float(slack), answers, stop
         )

@@ -99,7 +99,7 @@ class Candidate:
         """Bring each stage within the gap of its own optimum, whatever its weight, and the named absence too."""
         run, normal, second = self._run, self.normal, self._second
         max_level = QUICK if run.quick else math.inf
-        # Without a second stage, the run's own bound holds for this one.
+        # Without a second stage, the run's lower bound is also a bound on the normal case.
         floor = -math.inf if second else run.lower_bound - self._working_cost
         while normal.upper - max(normal.lower, floor) > (
             slack := run.slack(self._working_cost + normal.upper)
@@ -109,7 +109,7 @@ class Candidate:
             normal.refine(slack / 2)
         while second:
             slack = run.slack(self._second_wages + second.upper)
-            # In the objective, the bound on a crowd of absences counts already.
+            # The objective already counts the bound on a crowd of absences, so only quick steps go into one.
             most = QUICK if self._weighted_second and second.is_crowded(slack) else max_level
             if (level := second.next_level(slack)) is not None and level <= most:
                 self._refine_second(second, slack)

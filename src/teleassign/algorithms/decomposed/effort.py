@@ -6,7 +6,7 @@ from teleassign.kernels.scenarios import SEARCH
 
 GREEDY, QUICK, SLOW, LAST_SEARCH = range(4)
 EXHAUSTED = 100
-# Beside the main kernel's actions.
+# Two more actions, beside those of `bound_and_pack`.
 MILP, BRANCH = -1, -2
 
 
@@ -27,11 +27,9 @@ def effort(level: int, may_branch: bool, milp_first: bool, pairs: int) -> Effort
         return Effort(SEARCH, 8 ** (level - 1))
     step = level - LAST_SEARCH
     if not may_branch:
-        return (
-            Effort(MILP, 200 * 4 ** min(step - 1, 11))
-            if step % 2
-            else Effort(SEARCH, 64 * 4 ** min(step, 20))
-        )
+        if step % 2:
+            return Effort(MILP, 200 * 4 ** min(step - 1, 11))
+        return Effort(SEARCH, 64 * 4 ** min(step, 20))
     # A MILP's nodes cost ever more as the `pairs` of patient and doctor grow.
     milp_nodes = min(max(10**9 // max(pairs, 1) ** 2, 200), 30_000)
     second = Effort(MILP, milp_nodes) if milp_first else Effort(BRANCH, 150)

@@ -13,9 +13,9 @@ from teleassign.algorithms.decomposed.patterns import PatternSearch
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.units import NEGLIGIBLE_COST, noise
-from teleassign.milp.outcome import Request
+from teleassign.milp.request import Request
 
-Model = ArcFlowModel | AssignmentModel
+ExactModel = ArcFlowModel | AssignmentModel
 
 _FINEST_UNIT = 1e-8
 # Steps per block of the rounded relaxations, for durations too fine for an exact graph.
@@ -54,7 +54,9 @@ def tighten(
             return
 
 
-def _solve(run: Run, problem: Subproblem, model: Model, bracket: Bracket, slack: float, nodes: int) -> str:
+def _solve(
+    run: Run, problem: Subproblem, model: ExactModel, bracket: Bracket, slack: float, nodes: int
+) -> str:
     """Solve a model, recount its packing, and return the solver's status."""
     while True:
         ceiling = bracket.upper if bracket.upper < math.inf else problem.dearest_packing
@@ -78,11 +80,8 @@ def _decide_by_patterns(
 ) -> bool:
     """Try to find any packing, or prove that there is none. Small scenarios go straight to a MILP."""
     patients = len(problem.minutes)
-    if (
-        not PATTERN_PATIENTS[0]
-        <= patients
-        <= min(PATTERN_PATIENTS[1], _FEW_PER_DOCTOR * len(problem.class_of))
-    ):
+    fewest, most = PATTERN_PATIENTS
+    if not fewest <= patients <= min(most, _FEW_PER_DOCTOR * len(problem.class_of)):
         return False
     lp = run.backend.column_lp(patients + len(problem.limit))
     if lp is None:
@@ -99,21 +98,17 @@ def _decide_by_patterns(
 
 def _models(
     run: Run, problem: Subproblem, step: float | None, bracket: Bracket
-) -> Iterator[tuple[Model, bool]]:
+) -> Iterator[tuple[ExactModel, bool]]:
     """The models to try, each with whether it is exact."""
     if len(problem.limit) < len(problem.class_of):
         with suppress(TooManyArcs):
-            yield (
-                ArcFlowModel(problem, step or max(_FINEST_UNIT, 1e-15 * problem.limit.max()), run.clock),
-                step is not None,
-            )
+            unit = step or max(_FINEST_UNIT, 1e-15 * problem.limit.max())
+            yield ArcFlowModel(problem, unit, run.clock), step is not None
             if step is not None:
                 return
         if len(problem.minutes) <= _FEW_PER_DOCTOR * len(problem.class_of):
             for steps in _COARSE_GRIDS:
                 with suppress(TooManyArcs):
-                    yield (
-                        ArcFlowModel(problem, max(problem.limit.max() / steps, _FINEST_UNIT), run.clock),
-                        False,
-                    )
+                    unit = max(problem.limit.max() / steps, _FINEST_UNIT)
+                    yield ArcFlowModel(problem, unit, run.clock), False
     yield AssignmentModel(problem, bracket.where if bracket.upper < math.inf else None, run.clock), True

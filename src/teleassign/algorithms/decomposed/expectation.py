@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.absences import Absences
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore, Cut
 from teleassign.algorithms.decomposed.effort import GREEDY, QUICK
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.second_stage import Report
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.teams import Team
+from teleassign.algorithms.decomposed.turnouts import AbsenceModel
 from teleassign.problem.instance import Floats
 from teleassign.problem.solution import Recourse
 
@@ -18,7 +18,7 @@ _BATCHES = 32
 
 
 class Expectation:
-    def __init__(self, store: BoundsStore[StageBounds], absences: Absences, team: Team) -> None:
+    def __init__(self, store: BoundsStore[StageBounds], absences: AbsenceModel, team: Team) -> None:
         self._store, self._classes, self._team = store, absences.classes, team
         self._absences = absences
         self._present, self._chance, self._presence, self._of_draw = absences.outcomes(team)
@@ -106,7 +106,7 @@ class Expectation:
         )
 
     def _recourses(self) -> tuple[Recourse, ...]:
-        """Outcomes that were never packed share one entry, in which nobody is seen."""
+        """Turnouts that were never packed share one entry, in which nobody is seen."""
         packed, rest = [], 0.0
         for present, chance, bounds in zip(self._present, self._chance.tolist(), self._bounds, strict=True):
             if bounds.upper < self._store.ceiling:

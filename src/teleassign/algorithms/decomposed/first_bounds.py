@@ -10,18 +10,18 @@ from teleassign.algorithms.decomposed.teams import Classes, Team, count_absences
 from teleassign.algorithms.unmoved import Unmoved, without
 from teleassign.problem.instance import Assignment
 
-Absence = tuple[int, ...]
+AbsentDoctors = tuple[int, ...]
 
 
 class FirstBounds(Protocol):
-    def costliest_first(self) -> Iterator[tuple[float, Absence]]:
+    def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
         """Every absence that leaves another team, with its bound."""
 
     def count_above(self, cost: float) -> float:
-        """At least so many of those bounds exceed `cost`."""
+        """A lower limit on the number of absences whose bound exceeds `cost`."""
 
-    def assignment(self, absent: Absence) -> Assignment:
-        """The one behind that absence's bound."""
+    def assignment(self, absent: AbsentDoctors) -> Assignment:
+        """The assignment behind that absence's bound."""
 
 
 class UnmovedAbsences:
@@ -32,8 +32,8 @@ class UnmovedAbsences:
         roster = np.array(classes.doctors(team), dtype=np.int64)
         self._by_loss = roster[np.argsort(-unmoved.loss[roster], stable=True)]
 
-    def costliest_first(self) -> Iterator[tuple[float, Absence]]:
-        """Lazily. Within a class the costliest doctors go first, so the cost is concave in the counts, and each
+    def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
+        """Within a class the costliest doctors go first, so the cost is concave in the counts, and each
         absence is one swap away from a costlier one.
         """
         groups: list[list[int]] = [[] for _ in self._team]
@@ -68,5 +68,5 @@ class UnmovedAbsences:
             self._classes.team(self._by_loss[: self._away + above - 1]), self._away
         )
 
-    def assignment(self, absent: Absence) -> Assignment:
+    def assignment(self, absent: AbsentDoctors) -> Assignment:
         return without(self._unmoved.assignment, absent)

@@ -11,13 +11,13 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.core as pyo
 
-from teleassign.algorithms.decomposed.absences import Absences
 from teleassign.algorithms.decomposed.bounds_store import Cut
 from teleassign.algorithms.decomposed.teams import Classes, Team
+from teleassign.algorithms.decomposed.turnouts import AbsenceModel
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible
 from teleassign.algorithms.units import CostWindow, noise
-from teleassign.milp.outcome import Request, cannot_cope
+from teleassign.milp.request import Request, cannot_cope
 
 StageName = Literal["normal", "second"]
 # The share of the gap that the master's own solve may use up.
@@ -27,7 +27,7 @@ GAP_SHARE = 0.02
 class Master:
     """`model.bound[stage]` is a lower bound on a stage's weighted cost, without the working cost."""
 
-    def __init__(self, run: Run, classes: Classes, absences: Absences | None) -> None:
+    def __init__(self, run: Run, classes: Classes, absences: AbsenceModel | None) -> None:
         self._run, self._classes, self._absences = run, classes, absences
         instance, weight = run.instance, run.settings.normal_weight
         self._doctors = range(len(instance.doctors))
@@ -38,11 +38,11 @@ class Master:
             for stage, rules in (("normal", run.normal_rules), ("second", run.recourse_rules))
         }
         self.least_size = run.needs[0].count if run.needs else 0
-        # Its value at the roster that it last chose.
+        # The master's objective at the roster that it last chose.
         self.rating = 0.0
         self.rests_on_sample = False
         self._strongest: dict[Hashable, float] = {}
-        # Each adds one row, so that the model can be built again in other units.
+        # Each function adds one row, so that the model can be built again in other units.
         self._rows: list[Callable[[], None]] = []
         self._window = CostWindow()
         if any(need.count > min(need.doctors.sum(), run.settings.roster_limit) for need in run.needs):
@@ -98,11 +98,7 @@ class Master:
 
         With an infinite cost, the team is not allowed, and some class must have more.
         """
-        short = [
-            (members, count)
-            for members, count in zip(classes.members, counts, strict=True)
-            if count < len(members)
-        ]
+        short = [(group, n) for group, n in zip(classes.members, counts, strict=True) if n < len(group)]
         if cost == math.inf and not short:
             raise Infeasible
 
@@ -143,16 +139,13 @@ class Master:
             model.rows.add(self._weighted(need.doctors.astype(float)) >= need.count)
             room = np.minimum(run.fit_rules.room * need.doctors, need.minutes)
             if np.ptp(room[need.doctors]) > 0:
-                # Where hours differ, the count says little. The last factor keeps clear of the solver's tolerance.
+                # Where hours differ, also ask for enough minutes, less a margin for the solver's tolerance.
                 model.rows.add(self._weighted(room * 100 / need.minutes) >= 100 * (1 - 1e-7))
         for members in self._classes.members:
             for cheaper, dearer in pairwise(members):
                 model.rows.add(model.rostered[cheaper] >= model.rostered[dearer])
-        working = self._weighted(
-            self._window.scaled(
-                run.settings.mix(1.0, run.settings.second_stage_wages) * run.instance.working_cost
-            )
-        )
+        wages = run.settings.mix(1.0, run.settings.second_stage_wages) * run.instance.working_cost
+        working = self._weighted(self._window.scaled(wages))
         model.cost = pyo.Objective(expr=working + model.bound["normal"] + model.bound["second"])
         for row in self._rows:
             row()

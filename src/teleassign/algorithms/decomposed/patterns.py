@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from teleassign.algorithms.decomposed.subproblem import Subproblem
-from teleassign.clock import Clock
+from teleassign.clock import SolveClock
 from teleassign.milp.columns import ColumnLp
 from teleassign.problem.instance import NOBODY, Floats
 
@@ -24,7 +24,7 @@ _LEFT_OUT = 10.0
 
 
 class PatternSearch:
-    def __init__(self, problem: Subproblem, step: float | None, lp: ColumnLp, clock: Clock) -> None:
+    def __init__(self, problem: Subproblem, step: float | None, lp: ColumnLp, clock: SolveClock) -> None:
         self._problem, self._lp, self._clock = problem, lp, clock
         self._size, self._capacity = problem.in_units(
             max(step or 0.0, problem.limit.max() / _MOST_STEPS) or 1.0

@@ -8,13 +8,13 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.effort import QUICK
-from teleassign.algorithms.decomposed.first_bounds import Absence
+from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
-from teleassign.kernels.repair import Roster, repair
+from teleassign.kernels.repair import RosterArrays, repair
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 MOST_ABSENCES = 1_000_000
-# Pairs of a moved patient and a doctor; some tens of seconds.
+# Repairs may try this many pairs of a moved patient and a doctor, which takes some tens of seconds.
 _MOST_PAIRS = 2e10
 # In each round of polishing, how many of each doctor's latest patients try to move.
 _DEPTHS = (1, 4)
@@ -40,7 +40,7 @@ class Repairs:
         absences = math.comb(len(roster), away)
         return absences <= MOST_ABSENCES and absences * away * store.run.instance.shows.size <= _MOST_PAIRS
 
-    def costliest_first(self) -> Iterator[tuple[float, Absence]]:
+    def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
         expected = self.expected
         for row in np.argsort(-expected, stable=True):
             yield float(expected[row]), tuple(self._roster[self._absences[row]].tolist())
@@ -48,7 +48,7 @@ class Repairs:
     def count_above(self, cost: float) -> float:
         return int(np.count_nonzero(self.expected > cost))
 
-    def assignment(self, absent: Absence) -> Assignment:
+    def assignment(self, absent: AbsentDoctors) -> Assignment:
         absence = np.flatnonzero(np.isin(self._roster, absent))[None]
         depth = int(self._depth[(self._absences == absence).all(axis=1)][0])
         places = np.full_like(self._base, NOBODY)
@@ -87,13 +87,13 @@ class Repairs:
         repair(self._arrays, stage.duration, stage.shows, self._base, probability, absences, depth, *outputs)
 
 
-def _roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> Roster:
+def _roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> RosterArrays:
     stage, columns = store.stage.arrays, store.stage.classes.of_doctor[roster]
     cost = np.ascontiguousarray(stage.cost[:, [*columns, -1]])
     pace = np.zeros_like(cost)
     pace[:, :-1] = stage.pace[:, columns] if len(stage.pace) else 1.0
     by_doctor = (np.append(values[columns], 0.0) for values in (stage.regular, stage.limit, stage.slope))
-    return Roster(cost, pace, np.argsort(cost, axis=1, stable=True), *by_doctor)
+    return RosterArrays(cost, pace, np.argsort(cost, axis=1, stable=True), *by_doctor)
 
 
 def _with_room_to_spare(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> Assignment:

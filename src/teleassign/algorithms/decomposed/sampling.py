@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from teleassign.problem.absence import successes
 from teleassign.problem.instance import Floats
 
 DRAWS = 256
@@ -45,9 +46,7 @@ class Sample(NamedTuple):
 def stratified_sample(chance: Floats, seed: int) -> Sample:
     random, uncertain = np.random.default_rng(seed), np.flatnonzero((chance > 0) & (chance < 1))
     log_odds = np.log(chance[uncertain]) - np.log1p(-chance[uncertain])
-    masses = np.ones(1)
-    for own in chance[uncertain]:
-        masses = np.convolve(masses, [1 - own, own])
+    masses = successes(chance[uncertain])
     parts = []
     for count, draws in _allocate(masses).items():
         if draws is None:
@@ -58,13 +57,8 @@ def stratified_sample(chance: Floats, seed: int) -> Sample:
         else:
             away, log_weight = _draw(log_odds, count, draws, random)
         weight = np.exp(log_weight - log_weight.max())
-        parts.append(
-            (
-                away,
-                masses[count] * weight / weight.sum(),
-                np.full(len(away), _LISTED if draws is None else count),
-            )
-        )
+        stratum = np.full(len(away), _LISTED if draws is None else count)
+        parts.append((away, masses[count] * weight / weight.sum(), stratum))
     away, weight, stratum = map(np.concatenate, zip(*parts, strict=True))
     absent = np.tile(chance == 1, (len(away), 1))
     absent[:, uncertain] = away
@@ -102,7 +96,7 @@ def _draw(log_odds: Floats, count: int, draws: int, random: np.random.Generator)
         chance = (1 + np.tanh((log_odds + shift) / 2)) / 2
         low, high = (shift, high) if chance.sum() < count else (low, shift)
     mean = count / len(chance)
-    # Half an absence more in all, at most, which keeps the weights even.
+    # The rare doctors' chances are raised by half an absence in all, at most, so the weights stay even.
     chance = chance.clip(min(mean, 0.5 / max(1, int((chance < mean).sum()))), 1 - 1e-9)
     kept = np.zeros((0, len(chance)), dtype=bool)
     while len(kept) < draws:

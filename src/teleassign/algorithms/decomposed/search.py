@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.absences import Absences
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
 from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.algorithms.decomposed.effort import GREEDY, LAST_SEARCH, QUICK, SLOW
@@ -20,6 +19,7 @@ from teleassign.algorithms.decomposed.service import fit_store
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.teams import Classes, Team
+from teleassign.algorithms.decomposed.turnouts import AbsenceModel
 from teleassign.algorithms.decomposed.worst_case import WorstCase
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible, Task
@@ -28,11 +28,11 @@ from teleassign.clock import Stopped
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.solution import Solution
 
-# Cheap steps per outer iteration that go into an incumbent, in case the clock stops the search.
+# Each outer iteration spends this many cheap steps on an incumbent, in case the clock stops the search.
 _INCUMBENT_STEPS = 16
-# They must be expected to gain this much more than they have been seen to leave open.
+# Pack a roster only if its expected gain exceeds, by this factor, the gap that quick steps leave.
 _WORTHWHILE = 1.25
-# Nodes per outer iteration that go into the whole model, where it is one day. The two then take about equal time.
+# For a one-day model, branching gets this many nodes per outer iteration: about the master's time.
 _ONE_DAY_NODES = 400
 
 
@@ -46,10 +46,10 @@ def decomposed(
     run = Run.of(task)
     run.quick, run.required = quick, list(required)
     with kernel_threads(run) as pool:
-        return run.in_users_units(Search(run, pool).optimise(roster_everyone))
+        return run.in_users_units(RosterSearch(run, pool).optimise(roster_everyone))
 
 
-class Search:
+class RosterSearch:
     def __init__(self, run: Run, pool: Executor) -> None:
         instance, settings = run.instance, run.settings
         self._run = run
@@ -65,12 +65,12 @@ class Search:
         if settings.model == "stochastic":
             chance = absence_probabilities(instance, settings)
             self._classes = Classes.of(instance, *traits, chance)
-            self._absences = Absences(self._classes, chance, settings.seed)
+            self._absences = AbsenceModel(self._classes, chance, settings.seed)
         else:
             self._classes = Classes.of(instance, *traits)
         self._candidates: dict[Team, Candidate] = {}
         self._best: Candidate | None = None
-        # What quick steps last left of a roster's gap, if that was too much. They will leave as much of the next.
+        # The gap that quick steps last left on a roster. It predicts what they will leave on the next.
         self._quick_gap = 0.0
 
     def optimise(self, roster_everyone: bool) -> Solution | None:
@@ -89,7 +89,7 @@ class Search:
         if master is None:
             run.improve(lower=self._best.lower)
         elif master.rests_on_sample and solution.margin is None:
-            # Its own cost is exact, but larger rosters were ruled out by their estimates.
+            # This roster's cost is exact, but larger rosters were ruled out by their estimates.
             solution = replace(solution, margin=0.0)
         return solution
 
@@ -162,9 +162,7 @@ class Search:
         steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower
         while steps > 0 and not run.closed and not run.within_gap(favourite.lower, run.upper_bound):
             if not self._step(favourite, self._allowed(favourite), QUICK):
-                if favourite.upper < math.inf and favourite.upper - favourite.lower > self._allowed(
-                    favourite
-                ):
+                if self._allowed(favourite) < favourite.upper - favourite.lower < math.inf:
                     self._quick_gap = favourite.upper - favourite.lower
                 break
             steps -= 1

@@ -54,7 +54,7 @@ class StageBounds:
 
     @property
     def classes(self) -> Classes:
-        """Those of which `team` is a count."""
+        """The classes whose doctors `team` counts."""
         return self._store.stage.classes
 
     @property
@@ -66,7 +66,7 @@ class StageBounds:
         if self.relaxed:
             return
         rows = np.zeros((len(self._level), len(self.team) + 1))
-        self._work(np.arange(len(rows)), RELAX, cut=rows)
+        self._run_kernel(np.arange(len(rows)), RELAX, cut=rows)
         if self.lower < math.inf:
             mean = self._run.instance.probability @ rows
             self.cut = Cut(float(mean[-1]), mean[self._store.stage.classes.of_doctor])
@@ -80,10 +80,10 @@ class StageBounds:
             self.packed = True
             if self.upper == math.inf:
                 # One scenario that does not fit makes the rest worthless, so try the likeliest first.
-                self._work(self._store.busiest, PACK_GREEDILY)
+                self._run_kernel(self._store.busiest, PACK_GREEDILY)
                 if self.upper_by_scenario[self._store.busiest].max() == math.inf:
                     return
-            self._work(np.arange(len(self._level)), PACK_GREEDILY)
+            self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY)
 
     def skip_greedy(self) -> None:
         """Start from seeing nobody. Where doctors differ, the first search nearly always follows, and is better."""
@@ -123,7 +123,9 @@ class StageBounds:
         if level >= LAST_SEARCH:
             scenarios = scenarios[packed == packed[0]][:_LONG_SEARCH_BATCH]
         self._level[scenarios] += 1
-        return self._work(scenarios, action, amount, slack * (_BRANCHING_SHARE if action == BRANCH else 1))
+        return self._run_kernel(
+            scenarios, action, amount, slack * (_BRANCHING_SHARE if action == BRANCH else 1)
+        )
 
     def refine_up_to(self, max_level: int) -> None:
         self.relax()
@@ -162,10 +164,10 @@ class StageBounds:
             self._slots = self._run.instance.nobody_seen().copy()
             if self.packed:
                 self.upper_by_scenario[:] = self._store.cost_of_nobody
-                self._work(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
+                self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
         return self._slots
 
-    def _work(
+    def _run_kernel(
         self,
         scenarios: np.ndarray,
         action: int,
@@ -174,12 +176,9 @@ class StageBounds:
         cut: Floats | None = None,
         stoppable: bool = True,
     ) -> None:
-        answers = Answers(
-            self.lower_by_scenario,
-            np.zeros((0, 0)) if cut is None else cut,
-            self.upper_by_scenario,
-            np.zeros((0, 0), np.int16) if self._slots is None else self._slots,
-        )
+        cut = np.zeros((0, 0)) if cut is None else cut
+        slots = np.zeros((0, 0), np.int16) if self._slots is None else self._slots
+        answers = Answers(self.lower_by_scenario, cut, self.upper_by_scenario, slots)
         stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)
         self._store.dispatch(self.team, scenarios, action, attempts, slack, answers, stop)
         self._add_up()

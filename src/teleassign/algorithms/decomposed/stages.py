@@ -28,21 +28,14 @@ class Stage:
             np.require(array, requirements="W") for array in (instance.duration, instance.shows)
         )
         regular = np.where(rules.slope > 0, rules.regular, rules.room)
-        pace = np.zeros((0, 0)) if rules.timing.pair_pace is None else rules.timing.pair_pace[:, first]
-        arrays = StageArrays(
-            duration,
-            shows,
-            cost,
-            np.ascontiguousarray(pace),
-            regular[first],
-            rules.room[first],
-            rules.slope[first],
-        )
-        return Stage(arrays, classes, rules.timing.step)
+        pace = np.zeros((0, 0)) if rules.pacing.pair_pace is None else rules.pacing.pair_pace[:, first]
+        by_class = regular[first], rules.room[first], rules.slope[first]
+        arrays = StageArrays(duration, shows, cost, np.ascontiguousarray(pace), *by_class)
+        return Stage(arrays, classes, rules.pacing.step)
 
 
 def cost_step(arrays: StageArrays, unit: float, wage: np.ndarray) -> float:
-    """Of which every assignment's cost is a multiple; 0 if there is none, or if rounding could hide it."""
+    """A step that divides every assignment's cost; 0 if there is none, or if rounding could hide it."""
     costs = np.append(arrays.cost[np.isfinite(arrays.cost)], wage) * unit
     step = None if arrays.slope.any() else common_step([costs])
     return step / unit if step and costs.max() * (len(arrays.cost) + len(wage)) < 1e9 * step else 0.0

@@ -13,24 +13,24 @@ from itertools import combinations
 import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
-from teleassign.algorithms.decomposed.first_bounds import Absence
+from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.unmoved import Unmoved
 from teleassign.kernels.arrays import NO_RELAXATIONS, Answers
-from teleassign.kernels.scenarios import SEARCH, work
+from teleassign.kernels.scenarios import SEARCH, bound_and_pack
 from teleassign.problem.instance import Floats
 
 
 class StandIns:
     """`packed` has the bounds of the roster without the stand-ins, who are `absent`."""
 
-    def __init__(self, store: BoundsStore[StageBounds], roster: np.ndarray, absent: Absence) -> None:
+    def __init__(self, store: BoundsStore[StageBounds], roster: np.ndarray, absent: AbsentDoctors) -> None:
         self._store, self.absent = store, absent
         self._doctors = [doctor for doctor in roster.tolist() if doctor not in absent]
         self.packed = store.of(self._doctors)
 
     def bound(self, group_size: int) -> float:
-        """Larger groups give each patient more doctors to choose from, and take longer."""
+        """The bound on all absences. Larger groups of stand-ins give a tighter one, and take longer."""
         run = self._store.run
         base = Unmoved(run.instance, run.recourse_rules, self.packed.assignment(self._doctors))
         count = math.ceil(len(self.absent) / group_size)
@@ -43,7 +43,7 @@ class StandIns:
         }
 
         @cache
-        def least(part: Absence) -> float:
+        def least(part: AbsentDoctors) -> float:
             """Some of a part may do better on their own: a long consultation does not fit a small share."""
             splits = (
                 least(some) + least(tuple(doctor for doctor in part if doctor not in some))
@@ -53,12 +53,12 @@ class StandIns:
 
         return base.cost(()) + sum(max([0.0, *map(least, self._parts(group))]) for group in groups)
 
-    def _parts(self, group: Absence) -> list[Absence]:
-        """Who of a group may be at work. They cannot outnumber the packed doctors."""
+    def _parts(self, group: AbsentDoctors) -> list[AbsentDoctors]:
+        """The subsets of a group that may be at work. None can outnumber the packed doctors."""
         sizes = range(1, min(len(group), len(self._doctors)) + 1)
         return [part for size in sizes for part in combinations(group, size)]
 
-    def _take_over_costs(self, base: Unmoved, parts: list[Absence]) -> Floats:
+    def _take_over_costs(self, base: Unmoved, parts: list[AbsentDoctors]) -> Floats:
         """Parts by packed doctors: the expected cost of that doctor's patients, in one share of the part's time."""
         store, arrays = self._store, self._store.stage.arrays
         probability, stop = store.run.instance.probability, store.run.clock.flag
@@ -75,7 +75,7 @@ class StandIns:
                 answers = Answers(
                     np.zeros(len(unseen)), np.zeros((0, 0)), unseen.copy(), np.zeros((0, 0), np.int16)
                 )
-                work(share, teams[row], scenarios, SEARCH, 1, 0.0, answers, NO_RELAXATIONS, stop)
+                bound_and_pack(share, teams[row], scenarios, SEARCH, 1, 0.0, answers, NO_RELAXATIONS, stop)
                 costs[row, column] = probability @ answers.upper
 
         store.in_threads(take_over, [(column,) for column in range(len(self._doctors))])

@@ -30,22 +30,13 @@ class Subproblem:
         minutes, limit = stage.duration[scenario, coming, None] * pace, stage.limit[present]
         cost = np.where(minutes <= limit, stage.cost[coming][:, present], np.inf)
         class_of = np.repeat(np.arange(len(present)), np.array(team)[present])
-        return Subproblem(
-            minutes,
-            cost,
-            stage.cost[coming, -1],
-            stage.regular[present],
-            limit,
-            stage.slope[present],
-            class_of,
-        )
+        penalty, regular, slope = stage.cost[coming, -1], stage.regular[present], stage.slope[present]
+        return Subproblem(minutes, cost, penalty, regular, limit, slope, class_of)
 
     def in_units(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         """Durations and limits rounded down to whole units: whatever fitted before still fits."""
-        sizes, capacities = (
-            np.floor(np.minimum(self.minutes, self.limit.max() + unit) / unit + 1e-9),
-            np.floor(self.limit / unit + 1e-6),
-        )
+        sizes = np.floor(np.minimum(self.minutes, self.limit.max() + unit) / unit + 1e-9)
+        capacities = np.floor(self.limit / unit + 1e-6)
         return sizes.astype(np.int64), capacities.astype(np.int64)
 
     @property

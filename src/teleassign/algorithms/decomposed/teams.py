@@ -7,7 +7,7 @@ import numpy as np
 
 from teleassign.problem.instance import Floats, Instance
 
-# How many doctors of each class.
+# A team is the number of doctors from each class.
 Team = tuple[int, ...]
 
 
@@ -53,7 +53,7 @@ class Classes:
         return tuple(np.bincount(classes, minlength=len(self.members)).tolist())
 
     def in_class_order(self, doctors: Sequence[int]) -> list[int]:
-        """As the kernels number a team's doctors."""
+        """The doctors in the order in which the kernels number them."""
         return sorted(doctors, key=lambda doctor: self.of_doctor[doctor])
 
     def includes(self, team: Team) -> np.ndarray:

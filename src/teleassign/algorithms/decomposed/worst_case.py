@@ -24,7 +24,7 @@ from teleassign.problem.solution import Recourse
 _KEPT_PACKINGS = 4
 # Once this many absences have needed a packing of their own, all are bounded by repairs.
 _LISTED_BEFORE_REPAIRS = 4
-# So many of the costliest repairs are relaxed, since the worst absence is likely among them.
+# This many of the costliest repairs are relaxed, since the worst absence is likely among them.
 _RELAXED_REPAIRS = 4
 # More open absences than this are a crowd, which is worked through only if the proof needs it.
 _CROWD = 32
@@ -122,10 +122,8 @@ class WorstCase:
         if self._names_worst_found and self._worst is not None and self._worst[1].upper <= self.upper:
             present, bounds = self._worst
         elif self._stand_ins is not None and self._stand_in_bound < self._absences.highest().upper:
-            present, bounds = (
-                self._classes.without(self._team, self._stand_ins.absent),
-                self._stand_ins.packed,
-            )
+            present = self._classes.without(self._team, self._stand_ins.absent)
+            bounds = self._stand_ins.packed
         else:
             return Report((self._absences.highest_recourse(),), self._absences.highest().upper)
         assignment = bounds.assignment(self._classes.doctors(present))

@@ -10,18 +10,28 @@ import pyomo.core as pyo
 
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.stage_rules import StageRules
-from teleassign.algorithms.unmoved import loads
-from teleassign.milp.outcome import Outcome, Request
+from teleassign.algorithms.unmoved import Unmoved, loads
+from teleassign.milp.request import Request, SolverOutcome
 from teleassign.problem.instance import NOBODY, Assignment, Instance
 
 _SMALLEST_PART = 1e-4
+
+
+class FixedAssignment(Unmoved):
+    """An assignment (q, u), priced for absences with nobody moved. `load` is scenarios by doctors."""
+
+    def __init__(self, run: Run, assignment: Assignment) -> None:
+        rules = run.recourse_rules
+        super().__init__(run.instance, rules, assignment)
+        # A last digit past the limit would make the overtime LP infeasible.
+        self.load = np.minimum(loads(run.instance, rules, assignment), rules.limit)
 
 
 def interchangeable_pairs(run: Run) -> list[tuple[int, int]]:
     """Each doctor with the next one who agrees in every cost, limit, pace and allowed patient."""
     instance = run.instance
     classes = instance.classes(
-        instance.working_cost, instance.overtime_cost, instance.max_overtime, run.timing.own_minutes
+        instance.working_cost, instance.overtime_cost, instance.max_overtime, run.pacing.own_minutes
     )
     return [pair for group in classes for pair in pairwise(group)]
 
@@ -44,7 +54,7 @@ def build_stage(
     c, r, b = instance.assignment_cost.tolist(), rules.penalty.tolist(), rules.slope.tolist()
     T, v = rules.regular.tolist(), (rules.limit - rules.regular).tolist()
     k = (
-        np.ones(instance.allowed.shape) if rules.timing.pair_pace is None else rules.timing.pair_pace
+        np.ones(instance.allowed.shape) if rules.pacing.pair_pace is None else rules.pacing.pair_pace
     ).tolist()
     block.scenario = pyo.Block(range(len(instance.scenarios)))
     costs = []
@@ -81,7 +91,7 @@ def build_stage(
     block.cost = pyo.Expression(expr=pyo.quicksum(costs))
 
 
-def solve_without_overloads(run: Run, model: Any, stages: Iterable[Any], request: Request) -> Outcome:
+def solve_without_overloads(run: Run, model: Any, stages: Iterable[Any], request: Request) -> SolverOutcome:
     """Solve, and again for as long as the solver has fitted a set of patients only by its tolerances."""
     while True:
         outcome = run.backend.solve(model, request, run.clock)
@@ -97,7 +107,7 @@ def _exclude_overloads(block: Any, instance: Instance) -> int:
     for w, doctor in overloads:
         s, patients = block.scenario[w], np.flatnonzero(assignment[w] == doctor)
         for j, room in enumerate(rules.room):
-            load = rules.timing.loads(instance.duration[w, patients], patients, np.array(j)).sum()
+            load = rules.pacing.loads(instance.duration[w, patients], patients, np.array(j)).sum()
             if (j == doctor or load > room) and all((i, j) in s.q for i in patients.tolist()):
                 s.rows.add(pyo.quicksum(s.q[i, j] for i in patients.tolist()) <= len(patients) - 1)
     return len(overloads)

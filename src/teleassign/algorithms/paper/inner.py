@@ -4,14 +4,18 @@ from collections.abc import Sequence
 
 import pyomo.core as pyo
 
-from teleassign.algorithms.paper.fixed_assignment import FixedAssignment
-from teleassign.algorithms.paper.formulation import build_stage, read_assignment, solve_without_overloads
+from teleassign.algorithms.paper.formulation import (
+    FixedAssignment,
+    build_stage,
+    read_assignment,
+    solve_without_overloads,
+)
 from teleassign.algorithms.paper.inner_master import InnerMaster, Variant
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.stage_rules import StageRules
 from teleassign.algorithms.units import NEGLIGIBLE_COST, noise
 from teleassign.algorithms.unmoved import without
-from teleassign.milp.outcome import Request, cannot_cope
+from teleassign.milp.request import Request, cannot_cope
 from teleassign.problem.solution import Recourse
 
 # A model that was scaled to a cost this many times its optimum is solved again.
@@ -24,7 +28,7 @@ def solve_stage(
     """One stage as one MILP over all scenarios, for doctors who can do it at `ceiling`: its bound and solution."""
     model = pyo.ConcreteModel()
     build_stage(model, run, rules, dict.fromkeys(present, 1))
-    # Keeps the model from being empty when nobody comes.
+    # This variable keeps the model from being empty when nobody comes.
     model.nothing = pyo.Var(bounds=(0, 0))
     model.objective = pyo.Objective(expr=model.cost + model.nothing)
     while True:
@@ -45,7 +49,7 @@ class InnerLoop:
     def __init__(self, run: Run, roster: Sequence[int], normal: FixedAssignment, variant: Variant) -> None:
         self._run, self._roster, self._assignments, self._variant = run, roster, [normal], variant
         # With one assignment the inner master has a closed form, so there is a bound even if time is up.
-        self.worst = normal.worst_absence(roster, run.settings.gamma)
+        self.worst = tuple(sorted(roster, key=lambda j: -normal.loss[j])[: run.settings.gamma])
         self._certificate = self.worst, normal
         self.lower, self.upper = 0.0, normal.cost(self.worst)
 

@@ -7,11 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.core as pyo
 
-from teleassign.algorithms.paper.fixed_assignment import FixedAssignment
-from teleassign.algorithms.paper.formulation import interchangeable_pairs
+from teleassign.algorithms.paper.formulation import FixedAssignment, interchangeable_pairs
 from teleassign.algorithms.run import Run
 from teleassign.clock import Stopped
-from teleassign.milp.outcome import Request, cannot_cope
+from teleassign.milp.request import Request, cannot_cope
 
 
 @dataclass(frozen=True)
@@ -50,10 +49,8 @@ class InnerMaster:
         model, rules, probability = self.model, self._run.recourse_rules, self._run.instance.probability
         # No term is negative, so one that reaches `cap` lifts the cost past the ceiling.
         cap, unit = 2 * self.ceiling, self.ceiling / 1000
-        base, loss = (
-            fixed.unseen + float(np.minimum(fixed.held, fixed.absent).sum()),
-            fixed.absent - fixed.held,
-        )
+        base = fixed.unseen + float(np.minimum(fixed.held, fixed.absent).sum())
+        loss = fixed.absent - fixed.held
         if base > cap and len(model.assignments):
             return
         block = model.assignments[len(model.assignments)]
@@ -71,7 +68,7 @@ class InnerMaster:
         model.rows.add(model.theta <= min(base, cap) / unit + pyo.quicksum(cost))
 
     def solve(self) -> tuple[int, ...]:
-        """Solved with no gap, since the cost at this absence is used as the bound on all others."""
+        """The worst absence. It is found with no gap, since its cost is used as the bound on all others."""
         run = self._run
         outcome = run.backend.solve(
             self.model, Request(threads=run.settings.threads, feasible=True), run.clock

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from teleassign.algorithms.paper.fixed_assignment import FixedAssignment
 from teleassign.algorithms.paper.formulation import (
+    FixedAssignment,
     build_stage,
     interchangeable_pairs,
     read_assignment,
@@ -21,7 +21,7 @@ from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible, Task
 from teleassign.algorithms.units import PRECISION, CostWindow
 from teleassign.clock import Stopped
-from teleassign.milp.outcome import Request, cannot_cope
+from teleassign.milp.request import Request, cannot_cope
 from teleassign.problem.solution import Solution
 
 
@@ -56,7 +56,7 @@ class NestedCcg:
         self._model: Any = pyo.ConcreteModel()
         model, h = self._model, self._window.scaled(rho * run.instance.working_cost).tolist()
         model.y = pyo.Var(range(len(h)), domain=pyo.Binary)
-        # With its weight 1 − ρ in it.
+        # η is the second stage's cost, already weighted by 1 − ρ.
         model.eta = pyo.Var(domain=pyo.NonNegativeReals)
         model.rows = pyo.ConstraintList()
         model.rows.add(pyo.quicksum(model.y.values()) <= run.settings.roster_limit)
@@ -126,20 +126,17 @@ class NestedCcg:
         """Offer the master's roster as an incumbent, and return its worst absence."""
         run = self._run
         normal = FixedAssignment(run, read_assignment(self._model.normal, run.instance))
-        first, second, inner = (
-            float(run.instance.working_cost[roster].sum()) + float(normal.held.sum()),
-            0.0,
-            None,
-        )
+        first = float(run.instance.working_cost[roster].sum()) + float(normal.held.sum())
+        second = 0.0
+        inner = None
         if run.settings.has_second_stage:
             inner = InnerLoop(run, roster, normal, self._variant)
             with suppress(Stopped):
                 inner.converge(gap)
             second = inner.upper
         if (cost := run.settings.mix(first, second)) < run.upper_bound:
-            self._best = Solution(
-                roster, normal.assignment, [inner.recourse()] if inner else [], first, second
-            )
+            recourses = [inner.recourse()] if inner else []
+            self._best = Solution(roster, normal.assignment, recourses, first, second)
             run.improve(upper=cost)
         return None if inner is None else inner.worst
 

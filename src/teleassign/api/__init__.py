@@ -1,0 +1,1 @@
+"""The public functions. They read, call the package that decides, and write."""

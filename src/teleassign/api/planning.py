@@ -1,0 +1,188 @@
+"""A clinic is read, planned and written in three steps. `plan` takes all three at once."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from teleassign.clinic import reader
+from teleassign.clinic.clinic import Clinic
+from teleassign.clinic.settings import BlockFacts, HistoryFormat
+from teleassign.errors import InputError, collecting_warnings
+from teleassign.outputs import folder, saved
+from teleassign.planning.replanner import call_away
+from teleassign.planning.result import Plan, Replan
+from teleassign.planning.settings import DECIDING_SETTINGS, PLAN_SETTINGS, READING_SETTINGS, ScheduleSettings
+from teleassign.problem.declaration import pick, takes
+from teleassign.problem.settings import Settings
+from teleassign.scheduling.wall_clock import WallClock
+from teleassign.tables.files import write_bytes
+from teleassign.tables.raw import HeldTable, TableSource
+from teleassign.tables.settings import FileFormat
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+
+@takes(READING_SETTINGS)
+def read_clinic(
+    *, doctors: PathOrFrame, patients: PathOrFrame, history: PathOrFrame, **settings: Any
+) -> Clinic:
+    """Read a clinic's three tables, each from a file or a pandas DataFrame.
+
+    Args:
+        doctors: The table of the doctors to choose from.
+        patients: The table of the booked patients.
+        history: The table of past consultations, one per row.
+        {settings}
+    """
+    layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
+    with collecting_warnings() as messages:
+        clinic = reader.read_clinic(
+            *map(_source, ("doctors", "patients", "history"), (doctors, patients, history)),
+            layout=layout,
+            encoding=pick(FileFormat, settings).encoding,
+            no_show_rate=facts.no_show_rate,
+            block_minutes=Settings(block_minutes=settings["block_minutes"], gamma=0, rho=1).block_minutes,
+            clock=WallClock(facts.start, facts.date, layout.time_zone),
+        )
+    return replace(clinic, warnings=messages)
+
+
+@takes(DECIDING_SETTINGS)
+def plan_clinic(
+    clinic: Clinic,
+    *,
+    on_bounds: Callable[[float, float], None] | None = None,
+    on_progress: Callable[[str, float], None] | None = None,
+    **settings: Any,
+) -> Plan:
+    """Choose a clinic's roster, appointments and fallbacks, in memory.
+
+    Args:
+        clinic: What `read_clinic` returned.
+        {settings}
+        on_bounds: Called with the lower and the upper bound as they move.
+        on_progress: Called after the roster is chosen, with the name of a step and the share of it that is done.
+    """
+    # The solver takes a second to import, which `replan` need not wait for.
+    from teleassign.planning.planner import make_plan
+
+    chosen = pick(Settings, settings | {"block_minutes": clinic.block_minutes})
+    with collecting_warnings() as messages:
+        made = make_plan(
+            clinic, chosen, pick(ScheduleSettings, settings), on_bounds, on_progress or (lambda *_: None)
+        )
+    return replace(made, warnings=[*clinic.warnings, *messages])
+
+
+def write_plan(plan: folder.Made, out: str | os.PathLike[str]) -> folder.Made:
+    """Write a plan's page, workbook, CSV files, calendars and saved plan.
+
+    Args:
+        plan: A Plan or a Replan.
+        out: The folder; it is made if need be.
+
+    Returns:
+        The same plan, with its `files`, and a warning for each file of yours that was in the way.
+    """
+    return folder.write_folder(plan, Path(out))
+
+
+@takes(PLAN_SETTINGS)
+def plan(
+    *,
+    doctors: PathOrFrame,
+    patients: PathOrFrame,
+    history: PathOrFrame,
+    out: str | os.PathLike[str] | None = None,
+    on_bounds: Callable[[float, float], None] | None = None,
+    on_progress: Callable[[str, float], None] | None = None,
+    **settings: Any,
+) -> Plan:
+    """Plan one block: `read_clinic`, `plan_clinic` and, if `out` is given, `write_plan`.
+
+    Args:
+        doctors: The table of the doctors to choose from: a file, or a pandas DataFrame.
+        patients: The table of the booked patients.
+        history: The table of past consultations, one per row.
+        {settings}
+        out: A folder for plan.html, plan.xlsx, appointments.csv, the calendars and the saved plan.
+        on_bounds: Called with the lower and the upper bound as they move.
+        on_progress: Called after the roster is chosen, with the name of a step and the share of it that is done.
+
+    Returns:
+        The roster, the appointments and the fallbacks. Warnings about the input are in the plan, not raised.
+    """
+    # A bad setting is refused before a long history is read.
+    pick(Settings, settings), pick(ScheduleSettings, settings)
+    reading = {one.name: settings.pop(one.name) for one in READING_SETTINGS}
+    clinic = read_clinic(doctors=doctors, patients=patients, history=history, **reading)
+    if out is not None:
+        folder.prepare(Path(out), clinic.files, for_replan=False)
+    made = plan_clinic(clinic, on_bounds=on_bounds, on_progress=on_progress, **settings)
+    return made if out is None else write_plan(made, out)
+
+
+def replan(
+    plan: Plan | Replan | str | os.PathLike[str],
+    *,
+    away: str | Sequence[str],
+    since: str | float = 0.0,
+    waiting: str | Sequence[str] = (),
+    out: str | os.PathLike[str] | None = None,
+) -> Replan:
+    """Give new doctors and times to the patients of doctors who are called away.
+
+    Args:
+        plan: A Plan or an earlier Replan; or the folder that it was written to, or its saved-plan.json.
+        away: The doctors who are called away, until the end of the block.
+        since: When they leave: HH:MM, or minutes from the start. Earlier appointments stand.
+        waiting: Their patients whose time has passed, but who have not been seen.
+        out: Another folder, for replan.html, changes.csv, appointments.csv, the calendars and the new saved plan.
+
+    Returns:
+        The rest of the block, and who must be told.
+    """
+    if isinstance(plan, Plan | Replan):
+        made = call_away(saved.state_of(plan), away, since, waiting)
+    else:
+        stored = load_plan(plan)
+        made = replace(call_away(saved.state_of(stored), away, since, waiting), _inputs=stored._inputs)
+    return made if out is None else write_plan(made, out)
+
+
+def save_plan(plan: Plan | Replan, path: str | os.PathLike[str]) -> None:
+    """Store a plan as one JSON file, like the saved-plan.json that `write_plan` writes.
+
+    Args:
+        plan: A Plan that has a roster, or a Replan.
+        path: The file. One that is already there is replaced.
+    """
+    write_bytes(Path(path), saved.saved_bytes(plan))
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan | Replan:
+    """Open a saved plan.
+
+    Args:
+        path: The file, or a folder that holds saved-plan.json.
+
+    Returns:
+        The Plan or Replan that was saved, without the model's scenarios and assignments. Release 0.2 saved
+        only the schedule, so its files open as a Replan with no changes.
+    """
+    return saved.read_saved(saved.find_saved(Path(path)))
+
+
+def _source(name: str, table: PathOrFrame) -> TableSource:
+    if isinstance(table, str | os.PathLike):
+        return Path(table)
+    import pandas as pd
+
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{name} is a {type(table).__name__}. Pass a path or a pandas DataFrame.")
+    return HeldTable(name, table)

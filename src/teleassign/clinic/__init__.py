@@ -1,0 +1,1 @@
+"""Reads a clinic's doctors, patients and history into one Clinic."""

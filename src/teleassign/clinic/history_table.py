@@ -1,0 +1,246 @@
+"""An export of past appointments: how long they took, and who came."""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from teleassign.clinic import consultations
+from teleassign.clinic.consultations import RARE, Consultations, Defect, WrongColumns
+from teleassign.clinic.settings import HistoryFormat
+from teleassign.clinic.statuses import RowStatus, read_statuses, word_counts
+from teleassign.errors import InputError
+from teleassign.problem.instance import Floats
+from teleassign.spelling import named
+from teleassign.tables.raw import RawTable, TableSource
+from teleassign.tables.sheet import Sheet
+from teleassign.tables.values import NO, YES, fold
+
+# The history is refused if a larger share of the rows that should have a duration, or a status, has none.
+_MOST_LOST = 0.3
+# Without a status, rows with no duration may be no-shows or cancellations, but hardly more than this share.
+_MOST_EMPTY = 0.75
+_EXAMPLES = 3
+_QUANTILES = 1000
+
+
+@dataclass(frozen=True)
+class History:
+    """`category` goes with `minutes`, the usable durations, and `booked_category` with `came`.
+
+    `attendance` says where `came` is from, and is None if the history does not tell who stayed away.
+    """
+
+    rows: int
+    rows_used: int
+    minutes: Floats
+    category: np.ndarray
+    came: np.ndarray
+    booked_category: np.ndarray
+    attendance: str | None
+    left_out: list[str]
+    durations_given: bool
+
+    def no_show_rate(self) -> float:
+        return float(1 - self.came.mean())
+
+
+def category_key(text: str) -> str:
+    """TRUE in an export and yes in a typed list are one category."""
+    key = fold(text)
+    # Single letters are more likely F for female than F for false.
+    return key if key in ("t", "f", "y", "n") else "yes" if key in YES else "no" if key in NO else key
+
+
+def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_minutes: float) -> History:
+    """Rows that cannot be used are left out and reported, not refused: no export is clean."""
+    fhir = raw.source == "fhir"
+    attendance = layout.attendance_column or ("status" if fhir else None)
+    layout = _for_fhir(layout) if fhir else layout
+    optional = ["resourceType", "duration"] * fhir + ["category"] * (not layout.category_column)
+    lenient = [name for name in layout.columns if name != layout.category_column]
+    sheet = Sheet(path, raw, layout.columns, optional, [], lenient)
+    if not len(sheet):
+        raise InputError(f"{path}: has no rows under its header. Export it again.")
+    names, codes = sheet.coded(layout.category_column or "category")
+    category = np.array([category_key(name) for name in names], dtype=object)[codes]
+    status = read_statuses(sheet, attendance, layout) if attendance else np.zeros(len(sheet), np.int8)
+    notes = _status_notes(sheet, attendance, status) if attendance else []
+    booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
+    source = attendance and f"the history's column {attendance}"
+    if fhir:
+        booked, timed, source = _fhir_roles(sheet, status, layout, notes)
+
+    if layout.usual_minutes is not None:
+        minutes = _lognormal(layout.usual_minutes, layout.spread_minutes, block_minutes)
+        used, of_minutes = booked, np.full(len(minutes), "", dtype=object)
+    else:
+        if (stayed_away := status == RowStatus.NO_SHOW).any():
+            notes.insert(0, _describe(sheet, stayed_away, "left out because the patient did not come"))
+        read = _consultations(sheet, layout, timed, block_minutes)
+        used = _usable(sheet, read, timed, bool(attendance), block_minutes, notes)
+        minutes, of_minutes = read.minutes[used], category[used]
+        _check_unit(sheet, layout, minutes, used)
+    if sheet.problems:
+        raise InputError(sheet.problems)
+    came = status[booked] == RowStatus.CAME
+    rows, given = (len(sheet), int(used.sum())), bool(layout.usual_minutes)
+    return History(*rows, minutes, of_minutes, came, category[booked], source, notes, given)
+
+
+def _for_fhir(layout: HistoryFormat) -> HistoryFormat:
+    """FHIR fixes where its times and statuses stand, so only the other settings count."""
+    times = {} if layout.usual_minutes else {"start_column": "start", "end_column": "end"}
+    status = {"attended_column": "status", "no_show_column": None}
+    fixed = status | {"duration_column": "duration", "duration_unit": "minutes"}
+    return replace(layout, **times, **fixed)  # type: ignore[arg-type]
+
+
+def _fhir_roles(
+    sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, str | None]:
+    """Appointments say who came, and Encounters how long it took. A visit may well have both."""
+    appointment = sheet.matching("resourceType", "Appointment")
+    booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
+    if (timed & ~appointment).any():
+        if (timed & appointment).any() and layout.usual_minutes is None:
+            use = "used for attendance only, since Encounters give the durations"
+            notes.append(_describe(sheet, timed & appointment, use))
+        timed &= ~appointment
+    elif layout.usual_minutes is None:
+        sheet.warn(
+            "Appointments hold the booked times, which vary less than real ones. Export Encounters too."
+        )
+    if (booked & appointment).any():
+        return booked & appointment, timed, "the history's Appointments"
+    return booked, timed, "the history's Encounters" if (status == RowStatus.NO_SHOW).any() else None
+
+
+def _status_notes(sheet: Sheet, column: str, status: np.ndarray) -> list[str]:
+    """Refuses the file if too many words are unknown."""
+    unknown, neither = status == RowStatus.UNKNOWN, status == RowStatus.NEITHER
+    cure = (
+        f"Say what they mean with {named('came_words')}, {named('no_show_words')} or {named('neither_words')}, "
+        "separated by commas"
+    )
+    if unknown.sum() > _MOST_LOST * (~neither).sum():
+        words = word_counts(sheet, column, unknown)
+        raise InputError(
+            f"{sheet.path}, column {column}: has unknown words: {words}. {cure}, or check the column."
+        )
+    if not (status == RowStatus.CAME).any():
+        words = word_counts(sheet, column, status >= 0)
+        raise InputError(f"{sheet.path}, column {column}: by its words, {words}, nobody came. {cure}.")
+    notes = []
+    if neither.any():
+        words = word_counts(sheet, column, neither)
+        notes.append(_describe(sheet, neither, f"left out as neither a visit nor a no-show: {words}"))
+    if unknown.any():
+        words = word_counts(sheet, column, unknown)
+        notes.append(
+            _describe(sheet, unknown, f"left out because {column} has unknown words: {words}") + f" {cure}."
+        )
+    return notes
+
+
+def _consultations(
+    sheet: Sheet, layout: HistoryFormat, timed: np.ndarray, block_minutes: float
+) -> Consultations:
+    if not (layout.start_column and layout.end_column):
+        read = consultations.from_durations(sheet, layout, timed, block_minutes)
+    else:
+        read = consultations.from_times(
+            sheet, layout.start_column, layout.end_column, layout.time_zone, timed
+        )
+        if sheet.source == "fhir":
+            read = read.or_else(
+                consultations.from_durations(sheet, layout, timed & read.empty, block_minutes)
+            )
+    if sheet.problems:
+        raise InputError(sheet.problems)
+    return read
+
+
+def _usable(
+    sheet: Sheet, read: Consultations, timed: np.ndarray, came: bool, block_minutes: float, notes: list[str]
+) -> np.ndarray:
+    """Which `timed` rows are usable; the others get notes. With `came`, a status says that all of them came."""
+    minutes, column, usable = read.minutes, read.column, timed.copy()
+    lost: list[Defect] = []
+
+    def leave_out(*defects: Defect) -> int:
+        before = usable.sum()
+        for defect in defects:
+            if (rows := defect.rows & usable).any():
+                notes.append(_describe(sheet, rows, f"left out because {defect.reason}"))
+                lost.append(replace(defect, rows=rows))
+                usable[rows] = False
+        return int(before - usable.sum())
+
+    broken = (
+        Defect(f"a cell has no value: {sheet.broken_cells(name, timed)}", sheet.broken(name), name, "")
+        for name in dict.fromkeys(defect.column for defect in read.defects)
+    )
+    negative = Defect("the duration is negative", minutes < 0, column, "is negative.")
+    leave_out(*broken, *read.defects, negative)
+    missing = leave_out(
+        Defect("the duration is empty", read.empty, column, "gives no duration."),
+        Defect("the duration is zero", minutes == 0, column, "gives a duration of zero."),
+    )
+    expected = timed.sum() if came else timed.sum() - missing
+    too_many = expected - usable.sum() > _MOST_LOST * expected or missing > _MOST_EMPTY * timed.sum()
+    if too_many or not usable.any():
+        raise _remnant(sheet, int(usable.sum()), int(timed.sum()), lost)
+    long = usable & (minutes > block_minutes)
+    if long.sum() <= RARE * len(sheet) and long.sum() < usable.sum():
+        leave_out(Defect("the consultation is longer than the block", long, column, ""))
+    return usable
+
+
+def _remnant(sheet: Sheet, usable: int, expected: int, lost: list[Defect]) -> WrongColumns:
+    examples = [
+        sheet.fault_at(row, defect.column, defect.fault)
+        for defect in sorted(lost, key=lambda defect: -defect.rows.sum())
+        for row in _distinct_examples(sheet, defect.column, defect.rows)
+    ]
+    headline = (
+        f"{sheet.path}: only {usable:,} of {expected:,} rows that should have a duration have one that can be "
+        "read, and a plan from those would mislead. Correct or delete the others, or check the columns."
+    )
+    return WrongColumns([headline, *examples[: 2 * _EXAMPLES]])
+
+
+def _distinct_examples(sheet: Sheet, column: str, rows: np.ndarray) -> list[int]:
+    first = np.flatnonzero(rows)[:1000]
+    texts = sheet.text_cells(column).take(first).to_pylist()
+    return sorted(dict(zip(texts[::-1], first[::-1].tolist(), strict=True)).values())[:_EXAMPLES]
+
+
+def _describe(sheet: Sheet, rows: np.ndarray, what: str) -> str:
+    numbers = sheet.row_numbers[rows]
+    listed = ", ".join(map(str, numbers[:5].tolist())) + (", …" if len(numbers) > 5 else "")
+    return f"{len(numbers):,} row{'s' * (len(numbers) > 1)} {what} (row {listed})."
+
+
+def _check_unit(sheet: Sheet, layout: HistoryFormat, minutes: Floats, used: np.ndarray) -> None:
+    """Another unit is named only if it would give a likely duration, so that no advice leads back here."""
+    if consultations.is_plausible(minutes):
+        return
+    typical = f"the typical consultation takes {np.median(minutes):.3g} minutes"
+    unit = None if layout.start_column else consultations.plausible_unit(sheet, layout.duration_column, used)
+    if unit is None:
+        sheet.warn(f"{typical}, which is unusual. Check that the right columns are named.")
+        return
+    overruled = unit == "minutes" and sheet.stated_unit(layout.duration_column) not in (None, "minutes")
+    cure = "take the unit out of the header" if overruled else f"use {named('duration_unit', unit)}"
+    sheet.warn(f"{typical}, which looks like the wrong unit. If the durations are {unit}, {cure}.")
+
+
+def _lognormal(mean: float, deviation: float | None, block_minutes: float) -> Floats:
+    """Evenly spaced quantiles, scaled to the mean. As in a real history, a few too long for the block are left out."""
+    sigma = math.sqrt(math.log1p((0.5 if deviation is None else deviation / mean) ** 2))
+    minutes = np.exp([sigma * NormalDist().inv_cdf((rank + 0.5) / _QUANTILES) for rank in range(_QUANTILES)])
+    minutes *= mean / minutes.mean()
+    long = minutes > block_minutes
+    return minutes[~long] if long.mean() <= RARE else minutes

@@ -1,0 +1,115 @@
+"""Reads the three tables, and gives each patient their durations and their chance of staying away."""
+
+import numpy as np
+
+from teleassign.clinic.bookings import COLUMNS as BOOKING_COLUMNS
+from teleassign.clinic.bookings import read_bookings
+from teleassign.clinic.clinic import Clinic
+from teleassign.clinic.history import read_history
+from teleassign.clinic.history_table import History, category_key
+from teleassign.clinic.settings import HistoryFormat
+from teleassign.errors import InputError, warn
+from teleassign.problem.instance import Floats
+from teleassign.scheduling.wall_clock import WallClock
+from teleassign.spelling import named
+from teleassign.tables.instance_reader import attempt
+from teleassign.tables.people import DoctorTable, patients_of, patients_sheet, read_doctors
+from teleassign.tables.raw import TableSource
+
+LITTLE_HISTORY = 30
+
+
+def read_clinic(
+    doctors_path: TableSource,
+    patients_path: TableSource,
+    history_path: TableSource,
+    *,
+    layout: HistoryFormat,
+    no_show_rate: float | None,
+    encoding: str | None = None,
+    block_minutes: float = np.inf,
+    clock: WallClock | None = None,
+) -> Clinic:
+    """Without a `clock`, as in a study, bookings are not read."""
+    problems: list[str] = []
+    attendance = layout.attendance_column
+    if no_show_rate is not None and attendance:
+        problems.append(
+            f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
+        )
+    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding)
+    more = [*(BOOKING_COLUMNS if clock else ()), *filter(None, [layout.category_column])]
+    clock = clock or WallClock()
+    sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more)
+    patients, bookings = None if sheet is None else patients_of(sheet, layout.category_column), None
+    if sheet is not None and doctors is not None and patients is not None and not problems:
+        bookings = read_bookings(sheet, doctors, patients, block_minutes, clock)
+    longest = block_minutes if doctors is None else _longest_consultation(doctors, block_minutes)
+    history = attempt(problems, read_history, history_path, layout, longest, encoding)
+    if problems or doctors is None or patients is None or history is None or bookings is None:
+        raise InputError(problems)
+
+    keys = [category_key(text) for text in patients.category]
+    by_category = any(keys) and any(history.category)
+    if layout.category_column and not any(keys):
+        warn(
+            f"{patients_path}: gives no category, so durations come from the whole history. Add that column."
+        )
+    elif any(keys) and not any(history.booked_category) and not by_category:
+        warn(
+            f"{history_path}: has no categories, so the patients' are not used. "
+            f"Name them with {named('category_column')}."
+        )
+    typed = dict(zip(keys, patients.category, strict=True))
+    pools = {
+        key: _pool(history, key if by_category else "", name, history_path) for key, name in typed.items()
+    }
+
+    if history.attendance and no_show_rate is None:
+        rates = {key: _no_show_rate(history, key) for key in typed}
+        default, source = np.array([rates[key] for key in keys]), history.attendance
+    else:
+        default = np.full(len(keys), no_show_rate or 0.0)
+        source = (
+            "no source: everyone is assumed to come" if no_show_rate is None else "the rate that you gave"
+        )
+    own = ~np.isnan(patients.no_show_probability)
+    if own.any():
+        source = "the patients table" + ("" if own.all() else f" and, where that is empty, {source}")
+    no_show = np.where(own, patients.no_show_probability, default)
+    return Clinic(
+        doctors=doctors,
+        patients=patients,
+        history=history,
+        pools=[pools[key] for key in keys],
+        no_show=no_show,
+        no_show_source=source,
+        by_category=by_category,
+        bookings=bookings,
+        block_minutes=block_minutes,
+        clock=clock,
+        sources=(doctors_path, patients_path, history_path),
+    )
+
+
+def _longest_consultation(doctors: DoctorTable, block_minutes: float) -> float:
+    """The longest consultation that some doctor can hold within their hours."""
+    return float(np.max(doctors.hours(block_minutes) / np.maximum(doctors.pace, 1e-9)))
+
+
+def _pool(history: History, key: str, name: str, path: TableSource) -> Floats:
+    own = history.minutes[history.category == key] if key else history.minutes
+    if not len(own):
+        warn(
+            f"{path}: has no consultation of category {name!r}, so the whole history stands in. Check the spelling."
+        )
+        return history.minutes
+    if len(own) < LITTLE_HISTORY:
+        subject = f"category {name!r}" if key else "the clinic"
+        warn(f"{path}: {subject} has little history ({len(own)} consultations), so long ones may be missing.")
+    return own
+
+
+def _no_show_rate(history: History, key: str) -> float:
+    own = history.came[history.booked_category == key]
+    return float(1 - own.mean()) if key and len(own) >= LITTLE_HISTORY else history.no_show_rate()

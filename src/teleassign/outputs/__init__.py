@@ -1,0 +1,1 @@
+"""Writes a plan as a page, a workbook, CSV files, calendars and a saved plan."""

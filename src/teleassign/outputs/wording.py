@@ -1,0 +1,240 @@
+"""The plan in plain words, shared by the page, the workbook and the terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from teleassign.planning.result import Change, Outcome, Plan, Protection, Replan, Timetable, Trial
+from teleassign.scheduling.wall_clock import WallClock
+from teleassign.spelling import named
+from teleassign.text import count, names
+
+POLICIES = {
+    "foresight": "Knowing every duration",
+    "booking_list": "Each patient with their booked doctor",
+    "first_free": "Next patient to the first free doctor",
+}
+DAYS = {"normal": "Normal day", "worst": "The model's worst absence"}
+MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
+NOBODY = "nobody (rebook)"
+THIS_SCHEDULE = "This schedule"
+RULES = {
+    "free": "Free of the bookings",
+    "mean_slots": "Slots of mean length",
+    "best_equal_slots": "Best equal slots",
+    "bailey_welch": "Bailey–Welch",
+}
+_COSTS = {
+    "wages": "wages",
+    "consultations": "consultations",
+    "overtime": "overtime",
+    "not_seen": "patients not seen",
+    "waiting": "patients' waiting",
+    "idling": "doctors' idling",
+}
+_QUEUE = (
+    "Patients come on time or not at all, and are never called early. A doctor starts a consultation if its usual "
+    "length fits within their overtime limit, and then finishes it. Breaks are left out, and the history is taken as "
+    "typical."
+)
+
+
+def minutes(mean: float) -> str:
+    return count(round(mean), "minute")
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 10 else f"{round(amount, 6):.2g}"
+
+
+def place(clock: WallClock, doctor: str | None, minute: float | None) -> str:
+    return NOBODY if doctor is None or minute is None else f"{doctor}, {clock.label(minute)}"
+
+
+def call(clock: WallClock, change: Change) -> str:
+    old, new = place(clock, change.old_doctor, change.old_minute), place(clock, change.doctor, change.minute)
+    return f"{change.patient}: from {old} to {new}"
+
+
+def written(files: Sequence[Path]) -> str:
+    calendars = [path for path in files if path.suffix == ".ics"]
+    listed = [str(path) for path in files if path not in calendars]
+    listed += [f"{count(len(calendars), 'calendar')} in {path.parent}" for path in calendars[:1]]
+    return f"Wrote {names(listed)}."
+
+
+def title(plan: Plan) -> str:
+    length = plan.result.settings.block_minutes
+    clock = plan.timetable.clock if plan.timetable else WallClock()
+    if clock.start is None:
+        return f"Plan for a {length:g}-minute block"
+    return f"Plan for {f'{clock.date}, ' if clock.date else ''}{clock.label(0)} to {clock.label(length)}"
+
+
+def trial(plan: Plan, day: str, policy: str) -> Trial | None:
+    return next((one for one in plan.trials if (one.day, one.policy) == (day, policy)), None)
+
+
+def summary(plan: Plan) -> list[str]:
+    """The plan in a few sentences, the headline first."""
+    result = plan.result
+    if result.infeasibility is not None:
+        return [
+            f"No roster can see every patient within the block{' often enough' * bool(result.settings.service_level)}.",
+            result.infeasibility.message,
+            *_remedy(plan),
+        ]
+    if result.objective is None:
+        cure = f"Run it again with a longer {named('time_limit')}."
+        return ["Time ran out before a roster was found.", cure]
+    lines = [f"Roster {count(len(result.roster), 'doctor')}: {names(result.roster)}."]
+    if not result.roster and result.normal_unserved:
+        lines.append(
+            f"The penalties are too low to pay for a doctor. Raise them, or set {named('service_level')}."
+        )
+    if (table := plan.timetable) and result.roster:
+        lines.append(
+            f"The day is expected to cost {money(table.outcome.cost.mean)}, with wages of {money(plan.working_cost)}. "
+            f"{_waits(table.outcome)}"
+        )
+        lines += findings(plan)
+    return lines + [proof(plan)] * (result.status == "optimal" or not result.roster)
+
+
+def findings(plan: Plan) -> list[str]:
+    """What the headline figures leave unsaid."""
+    table = plan.timetable
+    assert table is not None
+    parts = [f"{name} {money(cost)}" for key, name in _COSTS.items() if (cost := table.outcome.costs[key])]
+    lines = [f"The cost is made of {names(parts)}."] if parts else []
+    lines.append(f"With everyone at work, expect {_strain(table.outcome)}.")
+    lines += _worst_absence(table) + _bookings(plan, table)
+    return lines + [proof(plan)] * (plan.result.status != "optimal")
+
+
+def proof(plan: Plan) -> str:
+    result = plan.result
+    early = "and its search stopped early: it is only known to be "
+    claim = early * (result.status != "optimal") + "within"
+    return (
+        f"The roster's objective in the model is {result.objective:,.1f}, {claim} {result.gap:.2%} of the best "
+        f"possible (proven lower bound {result.lower_bound:,.1f})."
+    )
+
+
+def protection_steps(plan: Plan) -> list[Protection]:
+    """The levels to show. They end where so many are away that the model gives up and rosters fewer."""
+    steps: list[Protection] = []
+    for row in (row for row in plan.protection if row.model == "robust"):
+        if steps and row.gamma > plan.result.settings.gamma and row.price < steps[-1].price:
+            break
+        steps.append(row)
+    return steps
+
+
+def roster_beside(roster: Sequence[str], before: Sequence[str] | None) -> str:
+    if before is None:
+        return names(roster)
+    added = [one for one in roster if one not in before]
+    dropped = [one for one in before if one not in roster]
+    differences = [f"{word} {names(ids)}" for word, ids in (("add", added), ("drop", dropped)) if ids]
+    return "; ".join(differences) or "the same"
+
+
+def replan_summary(replan: Replan) -> list[str]:
+    dropped = sum(change.doctor is None for change in replan.changes)
+    rebook = f", and rebook {dropped:,} of them" * bool(dropped)
+    return [
+        f"Without {names(replan.away)} from {replan.clock.label(replan.since)}: "
+        f"tell {count(len(replan.changes), 'patient')}{rebook}.",
+        f"For the rest of the block, expect {_strain(replan.outcome)}. {_waits(replan.outcome)}",
+    ]
+
+
+def _waits(outcome: Outcome) -> str:
+    return (
+        f"Patients wait {outcome.waiting.mean:.1f} minutes on average, and 9 in 10 at most "
+        f"{outcome.waiting_p90.mean:.0f}."
+    )
+
+
+def _strain(outcome: Outcome) -> str:
+    return f"{minutes(outcome.overtime.mean)} of overtime in all, and {outcome.unserved.mean:.1f} patients not seen"
+
+
+def _worst_absence(table: Timetable) -> list[str]:
+    if (worst := table.worst_absence) is None:
+        return []
+    outcome, unserved = worst.outcome, f"{worst.outcome.unserved.mean:.1f}"
+    among = "Of any one doctor" if worst.most == 1 else f"Of any {worst.most} doctors"
+    among = among if worst.all_tried else f"Of the sets of {worst.most} doctors that were tried"
+    harm = f"leaves the most patients not seen: {unserved}" if float(unserved) else "costs the most"
+    return [
+        f"{among}, the absence of {names(worst.doctors)} {harm}. With the fallback, that day has "
+        f"{minutes(outcome.overtime.mean)} of overtime, and costs {money(outcome.cost.mean)}."
+    ]
+
+
+def _bookings(plan: Plan, table: Timetable) -> list[str]:
+    free = next((one for one in table.alternatives if one.rule == "free"), None)
+    if free is None:
+        return []
+    kept = f"The bookings of {table.booked:,} of {count(plan.basis.patients, 'patient')} are kept."
+    if free.extra_cost.high >= 0:
+        return [f"{kept} A free schedule for the same roster would save nothing that can be measured."]
+    return [
+        f"{kept} A free schedule for the same roster would cost {money(free.outcome.cost.mean)}, and save "
+        f"{money(-free.extra_cost.mean)} a day."
+    ]
+
+
+def _remedy(plan: Plan) -> list[str]:
+    options = []
+    if plan.remedy and plan.remedy.more_doctors:
+        options.append(f"{count(plan.remedy.more_doctors, 'more doctor')} who can see any patient")
+    if plan.remedy and plan.remedy.more_minutes:
+        options.append(f"{count(plan.remedy.more_minutes, 'more minute')} in the block")
+    return [f"It would take {', or '.join(options)}."] if options else []
+
+
+def basis(plan: Plan) -> list[str]:
+    facts, settings = plan.basis, plan.result.settings
+    return [
+        f"{count(facts.patients, 'patient')}, {count(facts.doctors, 'doctor')} to choose from "
+        f"(at most {settings.max_doctors} on the roster), and a block of {settings.block_minutes:g} minutes.",
+        durations_read(plan),
+        *facts.left_out,
+        no_shows_read(plan),
+        _requirement(plan),
+        *([_QUEUE] if plan.appointments else []),
+    ]
+
+
+def durations_read(plan: Plan) -> str:
+    facts = plan.basis
+    rows = f"{facts.history_rows_used:,} of the history's {facts.history_rows:,} rows"
+    source = (
+        f"Attendance is counted in {rows}, and durations are drawn around the length that you gave."
+        if facts.durations_given
+        else f"Durations are drawn{' by category' if facts.by_category else ''} from {rows}."
+    )
+    return (
+        f"{source} The typical one is {facts.history_median_minutes:.1f} minutes, and a booked patient takes "
+        f"{facts.mean_minutes:.1f} on average."
+    )
+
+
+def no_shows_read(plan: Plan) -> str:
+    return (
+        f"On average {plan.basis.no_show_rate:.1%} of patients do not come, from {plan.basis.no_show_source}."
+    )
+
+
+def _requirement(plan: Plan) -> str:
+    facts, settings = plan.basis, plan.result.settings
+    days = f"{count(facts.scenarios, 'simulated day')} (seed {settings.seed})"
+    share = f"at least {100 * settings.service_level:g}%" if settings.costing == "full" else "each"
+    if not plan.trials:
+        return f"A roster had to fit {share} of {days}."
+    has_no_rule = settings.costing == "full" and not settings.service_level
+    chosen = f"was chosen on {days}" if has_no_rule else f"fits {share} of {days}"
+    return f"The roster {chosen}, and was then tested on {facts.test_scenarios:,} others."

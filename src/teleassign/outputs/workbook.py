@@ -1,0 +1,137 @@
+"""plan.xlsx."""
+
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+from itertools import chain
+from typing import Any
+
+import xlsxwriter
+
+from teleassign.outputs import wording
+from teleassign.planning.result import Outcome, Plan, Timetable
+from teleassign.scheduling.wall_clock import WallClock
+
+_TENTHS, _HUNDREDTHS, _PERCENT = "#,##0.0", "0.00", "0.0%"
+_GENERAL = "General"
+
+
+def workbook(plan: Plan) -> bytes:
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        warnings = [f"Warning: {text}" for text in plan.warnings]
+        notes = [*wording.summary(plan), *warnings, *wording.basis(plan)]
+        _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
+        if plan.timetable:
+            _schedule_sheet(book, plan, plan.timetable)
+            _roster_sheets(book, plan, plan.timetable.clock)
+            _comparison_sheets(book, plan.timetable)
+            _risk_sheets(book, plan)
+    return buffer.getvalue()
+
+
+def _ranged(name: str, shape: str) -> dict[str, str]:
+    return {name: shape, f"{name}: 95% from": shape, f"{name}: 95% to": shape}
+
+
+def _schedule_sheet(book: Any, plan: Plan, table: Timetable) -> None:
+    columns = {"Doctor": "", "Place": "0", "Patient": "", "Time": "", "Minute": _GENERAL}
+    columns |= {"Usual minutes": _TENTHS, "Average wait": _TENTHS, "Chance of being turned away": _PERCENT}
+    rows = []
+    for doctor in table.hours:
+        for place, one in enumerate((one for one in plan.appointments if one.doctor == doctor), 1):
+            time = table.clock.time(one.minute), one.minute
+            rows.append([doctor, place, one.patient, *time, *astuple(table.visits[one.patient])])
+    _sheet(book, "Schedule", columns, rows)
+
+
+def _comparison_sheets(book: Any, table: Timetable) -> None:
+    def figures(one: Outcome) -> list[float]:
+        estimates = one.waiting, one.waiting_p90, one.idle, one.overtime, one.unserved, one.cost
+        return [number for estimate in estimates for number in astuple(estimate)]
+
+    columns = {"Times": ""} | _ranged("Average wait", _TENTHS) | _ranged("9 in 10 wait at most", _TENTHS)
+    columns |= _ranged("Idle minutes", _TENTHS) | _ranged("Overtime minutes", _TENTHS)
+    columns |= _ranged("Patients not seen", _HUNDREDTHS) | _ranged("Cost", _TENTHS)
+    named = {wording.THIS_SCHEDULE: table.outcome} | {
+        wording.RULES[one.rule]: one.outcome for one in table.alternatives
+    }
+    _sheet(book, "Rules", columns, ([name, *figures(outcome)] for name, outcome in named.items()))
+    columns = {"Cost of a minute's wait": _GENERAL, "Average wait": _TENTHS, "Idle minutes": _TENTHS}
+    columns |= {"Overtime minutes": _TENTHS, "Patients not seen": _HUNDREDTHS}
+    _sheet(book, "Trade-off", columns, map(astuple, table.trade_off))
+
+
+def _roster_sheets(book: Any, plan: Plan, clock: WallClock) -> None:
+    columns = {"Doctor": "", "Patients booked": "0", "Usual minutes": "0"}
+    columns["Minutes on a busy day (1 in 10)"] = "0"
+    _sheet(book, "Roster", columns | {"Chance of overtime": _PERCENT}, map(astuple, plan.loads))
+    backup = {patient: doctor for fallback in plan.fallbacks for patient, doctor in fallback.handover.items()}
+    bookings = ([p, d or wording.NOBODY, backup.get(p) or wording.NOBODY] for p, d in plan.booking.items())
+    _sheet(book, "Bookings", {"Patient": "", "Doctor": "", "If that doctor is called away": ""}, bookings)
+    handovers = []
+    for fallback in plan.fallbacks:
+        for one in fallback.changes:
+            place = one.doctor and fallback.called_order[one.doctor].index(one.patient) + 1
+            new = one.doctor or wording.NOBODY, clock.time(one.minute), one.minute, place
+            old = one.old_doctor, clock.time(one.old_minute), one.old_minute
+            handovers.append([fallback.doctor, one.patient, *new, *old])
+    columns = {"Doctor called away": "", "Patient": "", "Goes to": "", "New time": "", "New minute": _GENERAL}
+    columns |= {"New place": "0", "Was with": "", "Old time": "", "Old minute": _GENERAL}
+    _sheet(book, "Fallback", columns, handovers)
+
+
+def _risk_sheets(book: Any, plan: Plan) -> None:
+    outcome = _ranged("Overtime minutes", _TENTHS) | _ranged("Patients not seen", _HUNDREDTHS)
+    absences = (
+        [one.doctor, *astuple(one.overtime), *astuple(one.unserved), *astuple(one.cost)]
+        for one in plan.fallbacks
+    )
+    _sheet(book, "Absences", {"Doctor called away": ""} | outcome | _ranged("Cost", _TENTHS), absences)
+    levels = []
+    for row in plan.protection:
+        model = wording.MODELS[row.model], row.gamma, len(row.roster), row.cost, row.unserved, row.gap
+        levels.append([*model, ", ".join(row.roster), row.working_cost, row.price, row.worst_day_cost])
+    columns = {"Roster": "", "Doctors called away": "0", "Doctors": "0", "Model's objective": _TENTHS}
+    columns |= {"Patients not seen": _HUNDREDTHS, "Gap": "0.00%", "Who": "", "Wages": _TENTHS}
+    columns |= {"Price on a normal day": _TENTHS, "Cost of the worst day": _TENTHS}
+    _sheet(book, "Protection", columns, levels)
+    trials = (
+        [wording.DAYS[one.day], wording.POLICIES[one.policy], *chain(*astuple(one)[2:])]
+        for one in plan.trials
+    )
+    columns = {"Day": "", "How patients are assigned": ""} | _ranged("Cost", _TENTHS) | outcome
+    _sheet(book, "Test", columns | _ranged("Does not fit the block", _PERCENT), trials)
+
+
+def _sheet(book: Any, name: str, columns: dict[str, str], rows: Iterable[Sequence[object]]) -> None:
+    """`columns` maps each heading to its number format, which is empty for text."""
+    sheet = book.add_worksheet(name)
+    text = book.add_format(
+        {"num_format": "@", "text_wrap": True, "valign": "top", "align": "left", "indent": 1}
+    )
+    formats = [
+        book.add_format({"num_format": shape, "valign": "top"}) if shape else text
+        for shape in columns.values()
+    ]
+    widths = [14] * len(columns)
+    widest = 110 if len(columns) == 1 else 60
+    for row, values in enumerate(rows, 1):
+        # Not every spreadsheet makes a row taller for wrapped text.
+        sheet.set_row(row, 15 * min(20, 1 + max(len(str(value)) for value in values) // widest))
+        for column, value in enumerate(values):
+            if isinstance(value, str):
+                # write() would turn text that starts with = into a formula.
+                sheet.write_string(row, column, value, text)
+                widths[column] = max(widths[column], min(len(value) + 4, widest))
+            elif value is not None:
+                sheet.write_number(row, column, value, formats[column])
+    for column, (heading, shape) in enumerate(columns.items()):
+        look = {"bold": True, "bg_color": "#E5F1F8", "text_wrap": True, "align": "right" if shape else "left"}
+        sheet.write_string(0, column, heading, book.add_format(look | {"indent": 0 if shape else 1}))
+        sheet.set_column(column, column, widths[column])
+    sheet.set_row(0, 15 * max(1 + len(heading) // 13 for heading in columns))
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)

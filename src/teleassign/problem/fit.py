@@ -1,0 +1,37 @@
+"""Whether a load fits a doctor's minutes. Every method, check and simulation decides that here."""
+
+import math
+from typing import Any
+
+# Sums of the same durations differ in their last digits, by their order. A method packs with the smaller
+# allowance for that, and the check uses the larger, so the check accepts whatever a method has packed.
+_PACKING_ALLOWANCE, _CHECKING_ALLOWANCE = 1e-12, 1e-11
+
+
+def time_unit(block_minutes: float) -> float:
+    """1, unless the block is under a minute or over a day: then the power of ten that makes it 15 to 150."""
+    return 1.0 if 1 <= block_minutes <= 1440 else 10.0 ** math.floor(math.log10(block_minutes / 14.99))
+
+
+def load_tolerance(block_minutes: float) -> float:
+    """A load may exceed its limit by this much. No sum of six-decimal durations lands exactly on that edge."""
+    return 1.5e-6 * time_unit(block_minutes)
+
+
+def capacity(minutes: Any, block_minutes: float) -> Any:
+    """The largest load that fits these minutes. Like the functions below, it takes numbers or arrays."""
+    return minutes + load_tolerance(block_minutes)
+
+
+def room_to_pack(capacity: Any) -> Any:
+    """What a method compares its sums of durations with."""
+    return capacity * (1 + _PACKING_ALLOWANCE)
+
+
+def room_to_check(capacity: Any) -> Any:
+    """What the check compares its sums with. No load beyond this fits, however it is added up."""
+    return capacity * (1 + _CHECKING_ALLOWANCE)
+
+
+def fits(load: Any, minutes: Any, block_minutes: float) -> Any:
+    return load <= room_to_check(capacity(minutes, block_minutes))

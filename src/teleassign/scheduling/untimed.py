@@ -1,0 +1,44 @@
+"""A block without appointment times, where nobody knows how long a consultation will take.
+
+Patients are called in the order of their table. A doctor starts a consultation if its usual length still
+fits within their hours and their most overtime; once started, it runs to its end.
+"""
+
+import numpy as np
+
+from teleassign.problem.check import Tally, tally
+from teleassign.problem.fit import capacity
+from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
+
+
+def simulate(instance: Instance, block_minutes: float, usual_minutes: Floats, may_see: np.ndarray) -> Tally:
+    """Each patient goes to the first free doctor among those whom `may_see` (patients by doctors) marks."""
+    scenarios = np.arange(len(instance.scenarios))
+    busy_until = np.zeros((len(instance.doctors), len(scenarios)))
+    pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
+    limit = capacity(instance.regular_minutes(block_minutes) + instance.max_overtime, block_minutes)
+    assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
+    for patient, usual in enumerate(usual_minutes):
+        doctors = np.flatnonzero(may_see[patient] & instance.allowed[patient])
+        if not len(doctors):
+            continue
+        free_at = busy_until[doctors]
+        free_at = np.where(
+            free_at + usual * pace[patient, doctors, None] <= limit[doctors, None], free_at, np.inf
+        )
+        seen = scenarios[instance.shows[:, patient] & np.isfinite(free_at.min(axis=0))]
+        doctor = doctors[free_at.argmin(axis=0)[seen]]
+        assignment[seen, patient] = doctor
+        busy_until[doctor, seen] += instance.duration[seen, patient] * pace[patient, doctor]
+    return tally(instance, assignment, block_minutes, np.full(len(instance.doctors), np.inf))
+
+
+def as_booked(instance: Instance, block_minutes: float, usual_minutes: Floats, booking: np.ndarray) -> Tally:
+    return simulate(
+        instance, block_minutes, usual_minutes, booking[:, None] == np.arange(len(instance.doctors))
+    )
+
+
+def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, present: list[int]) -> Tally:
+    here = np.isin(np.arange(len(instance.doctors)), present)
+    return simulate(instance, block_minutes, usual_minutes, np.broadcast_to(here, instance.allowed.shape))

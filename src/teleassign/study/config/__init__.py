@@ -1,0 +1,1 @@
+"""Turns a study's YAML into a grid of cells."""

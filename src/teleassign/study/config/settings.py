@@ -1,0 +1,132 @@
+"""The settings of one cell: those of the generator, of a user's own data, and of the solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from teleassign.clinic.settings import HistoryFormat
+from teleassign.errors import InputError
+from teleassign.problem.declaration import Declaration, Value, check_settings, declarations, pick, setting
+from teleassign.problem.generator import Recipe
+from teleassign.problem.settings import Settings
+from teleassign.tables.config_values import user_path
+from teleassign.tables.settings import FileFormat
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources:
+    instance: str | None = setting(
+        "A folder of tables, in place of the generator. It has one replicate.", None
+    )
+    history: str | None = setting("A file of past consultations, from which durations are resampled.", None)
+    doctors_table: str | None = setting(
+        "With a history: a clinic's own doctors, in place of generated ones.", None
+    )
+    patients_table: str | None = setting("With a history: its booked patients.", None)
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if bool(self.doctors_table) != bool(self.patients_table) and self.history and not self.instance:
+            raise InputError("doctors_table and patients_table go together. Give both, or neither.")
+
+
+def _in_studies(*groups: type) -> dict[str, Declaration]:
+    return {name: one for group in groups for name, one in declarations(group).items() if one.in_studies}
+
+
+RECIPE_SETTINGS = _in_studies(Recipe)
+SOURCE_SETTINGS = _in_studies(Sources, HistoryFormat, FileFormat)
+SOLVE_SETTINGS = _in_studies(Settings)
+SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS | SOLVE_SETTINGS
+# A cell's path names the settings that differ from these, so none may ever change.
+DEFAULTS: dict[str, Value] = {name: one.study_default for name, one in SETTINGS.items()}
+FILE_SETTINGS = tuple(declarations(Sources))
+
+
+@dataclass(frozen=True)
+class InstanceSettings:
+    """`block_minutes` is set where the instance depends on it: for a history's rows, and for own hours."""
+
+    recipe: Recipe
+    sources: Sources
+    history_format: HistoryFormat
+    file_format: FileFormat
+    block_minutes: float | None
+
+    @cached_property
+    def unused(self) -> list[str]:
+        """The settings that have no effect with this source of instances."""
+        sources = self.sources
+        if sources.instance:
+            return [
+                name for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS) if name not in ("instance", "encoding")
+            ]
+        if not sources.history:
+            return list(SOURCE_SETTINGS)
+        unused = ["no_show"] if self.history_format.attendance_column else []
+        if sources.doctors_table:
+            return unused + [name for name in RECIPE_SETTINGS if name not in ("scenarios", "no_show", "seed")]
+        return [*unused, "durations", "duration_min", "duration_max", "category_column"]
+
+    @cached_property
+    def row(self) -> dict[str, Value]:
+        """Flat, for paths and stored files. None marks a setting that has no effect."""
+        groups = (self.recipe, self.sources, self.history_format, self.file_format)
+        values = {name: getattr(group, name) for group in groups for name in declarations(type(group))}
+        return values | dict.fromkeys(self.unused) | {"block_minutes": self.block_minutes}
+
+    @property
+    def is_sized(self) -> bool:
+        """Whether the recipe, and not a user's tables, says how many patients and doctors there are."""
+        return "patients" not in self.unused
+
+    def files(self) -> dict[str, Path]:
+        """The user's files that the instance is made from, by what each holds."""
+        if self.sources.instance:
+            from teleassign.tables.instance_reader import table_files
+
+            return table_files(user_path(self.sources.instance))
+        return {name: user_path(str(self.row[name])) for name in FILE_SETTINGS if self.row[name]}
+
+
+@dataclass(frozen=True)
+class CellSettings:
+    instance: InstanceSettings
+    solve: Settings
+
+    @staticmethod
+    def of(given: Mapping[str, Value]) -> "CellSettings":
+        """The first replicate of a point of a grid. Raises InputError for settings that do not go together."""
+        values = DEFAULTS | dict(given)
+        sources, solve = pick(Sources, values), pick(Settings, values)
+        from_history = bool(sources.history and not sources.instance)
+        # Unused settings take their defaults, so that they can neither change the seed nor be refused.
+        layout = pick(HistoryFormat, values if from_history else {})
+        instance = InstanceSettings(Recipe(), sources, layout, pick(FileFormat, values), None)
+        recipe = pick(Recipe, {name: value for name, value in values.items() if name not in instance.unused})
+        block = solve.block_minutes if from_history or recipe.hours_spread else None
+        most = solve.max_doctors or (recipe.doctors if instance.is_sized else None)
+        return CellSettings(
+            replace(instance, recipe=recipe, block_minutes=block),
+            replace(solve, max_doctors=most, seed=recipe.seed),
+        )
+
+    @cached_property
+    def row(self) -> dict[str, Value]:
+        """Every setting of a study, and then the replicate."""
+        values = self.instance.row | {name: getattr(self.solve, name) for name in SOLVE_SETTINGS}
+        return {name: values[name] for name in (*SETTINGS, "replicate")}
+
+    def replicate(self, number: int) -> "CellSettings":
+        return replace(
+            self, instance=replace(self.instance, recipe=replace(self.instance.recipe, replicate=number))
+        )
+
+    def with_default_method(self) -> "CellSettings":
+        return replace(self, solve=replace(self.solve, method="decomposed"))
+
+
+def result_column(name: str) -> str:
+    """`gap` and `solver` name results too, so in a result the settings take other names."""
+    return f"requested_{name}" if name in ("gap", "solver") else name

@@ -1,0 +1,1 @@
+"""Turns the stored cells into summaries, tables, figures and the report."""

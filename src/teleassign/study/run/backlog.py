@@ -1,0 +1,88 @@
+"""Which files a run must make: those that are not current, those that were asked for, and what follows."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from teleassign.errors import InputError
+from teleassign.study.config.grid import SUMMARIES, Cell
+from teleassign.study.store.survey import MADE_FROM, Survey
+from teleassign.tables.instance_reader import TABLES
+from teleassign.tables.parquet import read_metadata
+
+
+class Files(NamedTuple):
+    """The outputs of one job, and whether this run makes them."""
+
+    paths: list[Path]
+    due: bool
+
+
+class Backlog:
+    """A damaged cell is not due: its message goes to the user, who decides whether to solve it again."""
+
+    def __init__(self, survey: Survey, is_forced: Callable[[Path], bool]) -> None:
+        self._grid = grid = survey.grid
+        forced = {key for key in grid.instances if any(map(is_forced, self._paths("instances", key)))}
+        # An instance's files are read only if the run reaches that instance.
+        self._instance_is_due = cache(lambda key: key in forced or not survey.instance_is_current(key))
+        self._due: set[tuple[str, str]] = set()
+        for one in survey:
+            if (
+                one.verdict not in ("current", "damaged")
+                or is_forced(one.path)
+                or one.cell.solved_on in forced
+                or self._due.intersection(self._compared(one.stage, one.cell))
+            ):
+                self._due.add((one.stage, one.cell.key))
+        digest = None if self._due or any(one.verdict == "damaged" for one in survey) else survey.digest()
+        for stage in ("summarise", "report"):
+            paths = self._paths(stage, "")
+            if (
+                self._due
+                or not digest
+                or any(is_forced(path) or not _is_made_from(path, digest) for path in paths)
+            ):
+                self._due.add((stage, ""))
+
+    def outputs(self, stage: str, key: str = "") -> Files:
+        due = self._instance_is_due(key) if stage == "instances" else (stage, key) in self._due
+        return Files(self._paths(stage, key), due)
+
+    def inputs(self, stage: str, key: str) -> list[Files]:
+        if stage == "instances":
+            return []
+        if stage == "report":
+            return [self.outputs("summarise")]
+        if stage == "summarise":
+            return [self.outputs(other, key) for other, cells in self._grid.cells.items() for key in cells]
+        cell = self._grid.cells[stage][key]
+        return [self.outputs(*job) for job in (("instances", cell.solved_on), *self._compared(stage, cell))]
+
+    def _compared(self, stage: str, cell: Cell) -> list[tuple[str, str]]:
+        parts = self._grid.compared(cell) if stage == "comparison" else {}
+        return [(model, part.key) for model, part in parts.items()]
+
+    def _paths(self, stage: str, key: str) -> list[Path]:
+        results = self._grid.results
+        if stage == "instances":
+            return [self._grid.instance_folder(key) / f"{table}.parquet" for table in TABLES]
+        if stage == "summarise":
+            return [results / "summary" / f"{name}.{end}" for name in SUMMARIES for end in ("parquet", "csv")]
+        if stage == "report":
+            return [results / name for name in ("report.html", "tables", "figures")]
+        return [self._grid.output(stage, key)]
+
+
+def _is_made_from(path: Path, digest: str) -> bool:
+    """The Parquet files and the page are written last, and vouch for the files beside them."""
+    try:
+        if path.suffix == ".parquet":
+            return read_metadata(path).get(MADE_FROM) == digest.encode()
+        if path.suffix == ".html":
+            with path.open("rb") as page:
+                return digest.encode() in page.read(10_000)
+    except (InputError, OSError):
+        return False
+    return path.exists()

@@ -1,0 +1,139 @@
+"""Where each cell stands, judged by what its file records: never by dates, or by Snakemake's own notes."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from teleassign.errors import InputError
+from teleassign.study.config.grid import Cell, Grid
+from teleassign.study.store import provenance
+from teleassign.study.store.logs import failure_in
+from teleassign.study.store.provenance import Provenance
+from teleassign.tables.instance_reader import TABLES
+from teleassign.version import __version__
+
+State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasible"]
+# A file is `older` if another version answered the same question, and `changed` if the question is another.
+Verdict = Literal["current", "older", "changed", "damaged", "absent"]
+# The key under which a summary stores the `Survey.digest` of the cells that it was made from.
+MADE_FROM = b"teleassign.made_from"
+
+
+@dataclass(frozen=True)
+class CellState:
+    """`verdict` judges the file alone. `state` is what users see, and takes the logs into account too."""
+
+    stage: str
+    cell: Cell
+    path: Path
+    log: Path
+    state: State
+    verdict: Verdict
+    reason: str | None = None
+    stored: Provenance | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = {name: value for name, value in self.cell.settings.row.items() if value is not None}
+        place = {"path": str(self.path), "log": str(self.log), "reason": self.reason}
+        return {"stage": self.stage, "state": self.state, "studies": self.cell.studies, **settings, **place}
+
+
+class Survey:
+    """Reads each file at most once, so it shows the folder as it was when first asked."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._cells: dict[tuple[str, str], CellState] = {}
+        digest = cache(provenance.file_digest)
+        self._wanted = cache(lambda key: provenance.instance_provenance(grid.instances[key], digest))
+
+    def __iter__(self) -> Iterator[CellState]:
+        return (self.of(stage, cell) for stage, cells in self.grid.cells.items() for cell in cells.values())
+
+    def of(self, stage: str, cell: Cell) -> CellState:
+        if (stage, cell.key) not in self._cells:
+            self._cells[stage, cell.key] = self._with_logs(self._judge(stage, cell))
+        return self._cells[stage, cell.key]
+
+    def instance_is_current(self, key: str) -> bool:
+        tables = (self.grid.instance_folder(key) / f"{table}.parquet" for table in TABLES)
+        try:
+            stored = [provenance.stored_instance(table, self.grid.instances[key]) for table in tables]
+        except InputError:
+            return False
+        return all(one == self._wanted(key) for one in stored)
+
+    def digest(self) -> str:
+        """A digest of all that the summaries and the report are made from."""
+        config = self.grid.config.model_dump(exclude={"max_threads", "results_dir"})
+        files = [provenance.file_digest(one.path) for one in self if one.stored]
+        return hashlib.sha256(json.dumps([__version__, config, files]).encode()).hexdigest()
+
+    def _judge(self, stage: str, cell: Cell) -> CellState:
+        path = self.grid.output(stage, cell.key)
+        absent = CellState(stage, cell, path, self.grid.log(stage, cell.key), "missing", "absent")
+        if not path.exists():
+            return absent
+        try:
+            stored = provenance.stored_cell(path, stage, cell.settings)
+        except InputError as error:
+            return replace(absent, state="failed", verdict="damaged", reason=str(error))
+        verdict, reason = self._compare(stage, cell, stored)
+        status = stored.answer["status"]
+        state: State = "outdated" if reason else "done" if status == "optimal" else status
+        return replace(absent, state=state, verdict=verdict, reason=reason, stored=stored)
+
+    def _compare(self, stage: str, cell: Cell, stored: Provenance) -> tuple[Verdict, str | None]:
+        wanted = provenance.cell_provenance(stage, cell.settings, self._wanted(cell.solved_on))
+        if names := _differing(stored.settings, wanted.settings):
+            return "changed", f"It was solved with another {', '.join(names)}."
+        if stored.sources is not None and (names := _differing(stored.sources, wanted.sources or {})):
+            files = cell.settings.instance.files()
+            return "changed", f"{', '.join(str(files.get(name, name)) for name in names)} changed since then."
+        parts = self.grid.compared(cell) if stage == "comparison" else {}
+        made_from = [self.of(model, part) for model, part in parts.items()]
+        for part in made_from:
+            answer = part.stored.answer if part.stored and part.verdict != "changed" else {}
+            if not _is_same_answer(stored.compared.get(part.stage, {"status": None}), answer):
+                return "changed", f"Its {part.stage} cell is no longer the one that it was made from."
+        if stored.sources is None:
+            return "older", "An older release solved it, and did not record the content of its source files."
+        if names := _differing(stored.versions, wanted.versions):
+            changes = (
+                f"{name} is now {wanted.versions.get(name)}, not {stored.versions.get(name)}"
+                for name in names
+            )
+            return "older", f"Another release solved it: the version of {', and of '.join(changes)}."
+        return next(
+            (("older", part.reason) for part in made_from if part.verdict == "older"), ("current", None)
+        )
+
+    def _with_logs(self, found: CellState) -> CellState:
+        if found.verdict in ("current", "damaged"):
+            return found
+        for log in (self.grid.log("instances", found.cell.solved_on), found.log):
+            if failure := failure_in(log):
+                return replace(found, state="failed", log=log, reason=failure)
+        if found.verdict == "absent" and found.log.exists():
+            return replace(found, reason="It started and did not end: it is running, or was stopped.")
+        return found
+
+
+def _is_same_answer(then: dict[str, Any], now: dict[str, Any]) -> bool:
+    """A cell that another machine has solved again differs in its last digits, and is the same answer."""
+    return all(
+        name in now and (value == now[name] or _are_close(value, now[name])) for name, value in then.items()
+    )
+
+
+def _are_close(one: object, other: object) -> bool:
+    return isinstance(one, float) and isinstance(other, float) and math.isclose(one, other, rel_tol=1e-9)
+
+
+def _differing(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
+    return [name for name in first | second if first.get(name) != second.get(name)]
