@@ -36,9 +36,10 @@ lint: $(READY)
 docs: $(READY)
 	$(BIN)/python docs/generate.py
 
-# The pins are complete, so pip need not resolve them. Python compiles each module when it is first imported.
+# The pins are complete, so pip need not resolve them. compileall uses every core, and pip only one.
 $(READY): pyproject.toml envs/requirements.txt envs/requirements-dev.txt
 	test -x $(BIN)/python || "$(PYTHON)" -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r envs/requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --no-deps -e .
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib src || true
 	touch $@

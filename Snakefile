@@ -1,4 +1,4 @@
-# Instances, robust and stochastic solves, cross-evaluation, then summaries and the report.
+# Instances, robust and stochastic solves, cross-evaluation, validation, then summaries and the report.
 
 from snakemake.utils import min_version
 
@@ -18,6 +18,7 @@ include: "workflow/rules/instances.smk"
 include: "workflow/rules/robust.smk"
 include: "workflow/rules/stochastic.smk"
 include: "workflow/rules/comparison.smk"
+include: "workflow/rules/validation.smk"
 include: "workflow/rules/summary.smk"
 
 

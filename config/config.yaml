@@ -17,6 +17,8 @@ studies:
   comparison:
     title: Robust against stochastic rosters
     compare: true
+    validate: {scenarios: 500}
+    published: true
     grid:
       gamma: [1, 2, 4, 6]
       no_show: 0.1

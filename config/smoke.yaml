@@ -10,6 +10,7 @@ studies:
   smoke:
     title: Smoke test
     compare: true
+    validate: {scenarios: 200}
     grid:
       gamma: [1, 2]
-    figures: [cost, comparison]
+    figures: [cost, comparison, validation]

@@ -13,8 +13,8 @@ import teleassign
 from teleassign.api.solving import SOLVE_SETTINGS as SOLVE_OPTIONS
 from teleassign.planning.settings import PLAN_SETTINGS
 from teleassign.study.config import settings
-from teleassign.study.config.grid import spell
 from teleassign.study.config.model import json_schema
+from teleassign.study.config.naming import spell
 
 ROOT = Path(__file__).parent.parent
 API = {
@@ -23,6 +23,7 @@ API = {
         "read_instance",
         "solve",
         "evaluate",
+        "validate",
         "write_instance",
         "write_result",
     ],
@@ -35,7 +36,7 @@ API = {
         "save_plan",
         "load_plan",
     ],
-    "Data and results": ["Instance", "Result", "Evaluation", "Clinic", "Plan", "Replan"],
+    "Data and results": ["Instance", "Result", "Evaluation", "Validation", "Clinic", "Plan", "Replan"],
     "For a method of your own": ["Method", "Task", "Solution", "Recourse", "Infeasible"],
     "Errors": ["TeleassignError", "InputError", "SolverError", "InputWarning"],
 }

@@ -66,7 +66,6 @@ dependencies:
       - requests==2.34.2
       - rich==15.0.0
       - rpds-py==2026.9.1
-      - seaborn==0.13.2
       - shellingham==1.5.4
       - smart-open==7.7.1
       - smmap==5.0.3

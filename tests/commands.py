@@ -145,7 +145,7 @@ class Workflow:
 
     def stamps(self):
         """When each instance and cell was written."""
-        stages = ("instances", "robust", "stochastic", "comparison")
+        stages = ("instances", "robust", "stochastic", "comparison", "validation")
         files = (path for stage in stages for path in (self.results / stage).rglob("*.parquet"))
         return {str(path.relative_to(self.results)): path.stat().st_mtime_ns for path in files}
 

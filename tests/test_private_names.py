@@ -9,6 +9,7 @@ from commands import BIN, run
 from instances import ROOT
 
 SNAKEFILE = """
+import inspect
 from operator import attrgetter
 rule one:
     run:
@@ -18,6 +19,8 @@ onstart:
         attrgetter(name)(workflow)
     assert isinstance(type(workflow.scheduler).remaining_jobs, property)
     assert "DefaultStreamHandler" in [handler.name for handler in logger.handlers]
+    from snakemake.jobs import Job
+    assert isinstance(Job.is_run, property) and inspect.iscoroutinefunction(Job.cleanup)
     print("all there")
 """
 

@@ -21,3 +21,4 @@ group-components:
   robust: 40
   stochastic: 40
   comparison: 40
+  validation: 40

@@ -1,6 +1,7 @@
 """Robust and stochastic rostering of telemedicine doctors, with proven bounds.
 
 `generate` or `read_instance` gives an Instance, `solve` chooses its roster, and `evaluate` costs a given one.
+`validate` prices a roster on fresh scenarios.
 `plan` gives a clinic its roster and appointments, from files or DataFrames, and `replan` changes that Plan.
 A method of your own takes a Task and returns a Solution.
 `__all__` is the whole public API.
@@ -14,6 +15,7 @@ from teleassign.version import __version__
 
 if TYPE_CHECKING:
     from teleassign.algorithms.task import Infeasible, Method, Task
+    from teleassign.api.generating import generate
     from teleassign.api.planning import (
         load_plan,
         plan,
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
         save_plan,
         write_plan,
     )
-    from teleassign.api.solving import evaluate, generate, solve
+    from teleassign.api.solving import evaluate, solve
+    from teleassign.api.validating import validate
     from teleassign.clinic.clinic import Clinic
     from teleassign.planning.result import Plan, Replan
     from teleassign.problem.instance import Instance
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from teleassign.problem.solution import Recourse, Solution
     from teleassign.tables.instance_reader import read_instance
     from teleassign.tables.writers import write_instance, write_result
+    from teleassign.validation.result import Validation
 
 __all__ = [
     "Clinic",
@@ -48,6 +52,7 @@ __all__ = [
     "SolverError",
     "Task",
     "TeleassignError",
+    "Validation",
     "__version__",
     "evaluate",
     "generate",
@@ -59,6 +64,7 @@ __all__ = [
     "replan",
     "save_plan",
     "solve",
+    "validate",
     "write_instance",
     "write_plan",
     "write_result",
@@ -68,7 +74,10 @@ __all__ = [
 _HOMES = {
     "algorithms.task": "Infeasible Method Task",
     "api.planning": "load_plan plan plan_clinic read_clinic replan save_plan write_plan",
-    "api.solving": "evaluate generate solve",
+    "api.generating": "generate",
+    "api.solving": "evaluate solve",
+    "api.validating": "validate",
+    "validation.result": "Validation",
     "clinic.clinic": "Clinic",
     "planning.result": "Plan Replan",
     "problem.instance": "Instance",

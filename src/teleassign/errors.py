@@ -23,7 +23,7 @@ class SolverError(TeleassignError):
 
 
 class MethodError(SolverError):
-    """A user's own method raised an exception, which is this one's cause."""
+    """A user's own method or generator raised an exception, which is this one's cause."""
 
 
 class InputWarning(UserWarning):

@@ -1,19 +1,24 @@
 import pandas as pd
 import pyarrow as pa
 import pytest
-from instances import ROOT
+from instances import ROOT, make_instance
 from tolerance import about
 
 import teleassign
+from teleassign.pages.style import figure_style
 from teleassign.problem.generator import Recipe, generate
+from teleassign.study.config.grid import Grid
 from teleassign.study.config.model import parse_config
 from teleassign.study.config.settings import DEFAULTS
+from teleassign.study.report.conditions import notes
+from teleassign.study.report.differences import paired
 from teleassign.study.report.figures import draw
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
-from teleassign.study.report.published import agreement, side_by_side
+from teleassign.study.report.published import agreement, of_paper_studies, side_by_side
+from teleassign.study.report.results import StudyResults
 from teleassign.study.report.summary import SCHEMAS
-from teleassign.study.report.tabulation import StudyResults
+from teleassign.study.report.tabulation import tables
 from teleassign.study.store.records import read_record
 
 
@@ -30,6 +35,7 @@ def frames(**rows):
         "partial": False,
         "outdated": False,
         "claimed": False,
+        "short_of_gap": False,
         "roster": ["D1"],
         "unserved": 0,
         "seconds": 1,
@@ -38,6 +44,13 @@ def frames(**rows):
         name: pa.Table.from_pylist([base | row for row in rows.get(name, [])], schema).to_pandas()
         for name, schema in SCHEMAS.items()
     }
+
+
+def results(outcome, replicates=1, **study):
+    """A study whose cells have the outcomes that a function gives for their settings."""
+    grid = Grid(parse_config({"studies": {"mine": study}, "replicates": replicates}, ""), "")
+    rows = [cell.row | {"cell": key} | outcome(cell.row) for key, cell in grid.cells["robust"].items()]
+    return StudyResults.of(grid, "mine", frames(robust=rows[::-1]))
 
 
 def verdicts(**rows):
@@ -85,18 +98,14 @@ def test_table_5_is_reproduced():
 
 def test_any_axes_give_tables_and_figures():
     axes = {"durations": ["whole", "lognormal"], "penalty": [50, 60], "block_minutes": [10, 100]}
-    rows = [
-        {"durations": name, "penalty": penalty, "block_minutes": block, "replicate": replicate}
-        | ({"objective": penalty + replicate} if block == 100 else {"status": "infeasible", "unserved": None})
-        for name in axes["durations"]
-        for penalty in axes["penalty"]
-        for block in axes["block_minutes"]
-        for replicate in (1, 2)
-    ]
-    study = StudyResults.of(
-        parse_config({"studies": {"mine": {"grid": axes}}}, ""), "mine", frames(robust=rows)
-    )
-    (table,) = study.tables()
+
+    def outcome(row):
+        if row["block_minutes"] == 10:
+            return {"status": "infeasible", "unserved": None}
+        return {"objective": row["penalty"] + row["replicate"]}
+
+    study = results(outcome, 2, grid=axes)
+    (table,) = tables(study)
     assert table.data["infeasible"].tolist() == [2, 0] * 4
     assert table.data["objective"].dropna().tolist() == about([51.5, 61.5] * 2)
     cost, _ = draw(study)
@@ -127,13 +136,64 @@ def test_a_cell_stored_in_format_2_still_opens():
 
 
 def test_a_step_is_priced_within_each_replicate():
-    rows = [
-        {"gamma": gamma, "replicate": replicate, "objective": 100 * replicate + gamma**2}
-        for replicate in (1, 2)
-        for gamma in (2, 0, 1)
-    ]
-    config = {"studies": {"mine": {"grid": {"gamma": [0, 1, 2]}, "figures": ["increments", "roster"]}}}
-    study = StudyResults.of(parse_config(config, ""), "mine", frames(robust=rows))
-    assert study.tables()[0].data["increment"].dropna().tolist() == about([1, 3])
+    study = results(
+        lambda row: {"objective": 100 * row["replicate"] + row["gamma"] ** 2},
+        2,
+        grid={"gamma": [0, 1, 2]},
+        figures=["increments", "roster"],
+    )
+    assert tables(study)[0].data["increment"].dropna().tolist() == about([1, 3])
     labels = [drawn.figure.axes[0].get_ylabel() for drawn in draw(study)]
     assert labels == ["Cost of the step", "Doctors on the roster"]
+
+
+@pytest.mark.parametrize(("slope", "explained"), [(-1, True), (1, False)])
+def test_a_fall_from_gamma_0_is_explained(slope, explained):
+    study = results(lambda row: {"objective": 100 + slope * row["gamma"]}, grid={"gamma": [0, 1]})
+    assert any("Cost falls from Γ = 0" in note for note in notes(study)) == explained
+
+
+@pytest.mark.parametrize("name", ["data/correlated-durations-{}", "a/{}", "clinic-{}/" + "long" * 20])
+def test_the_names_of_folders_do_not_overprint(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folders = [name.format(number) for number in range(6)]
+    for folder in folders:
+        teleassign.write_instance(make_instance([1]), folder)
+    study = results(lambda _: {"objective": 1}, grid={"instance": folders}, figures=["cost"])
+    with figure_style():
+        (drawn,) = draw(study)
+        drawn.figure.draw_without_rendering()
+    labels = drawn.figure.axes[0].get_xticklabels()
+    boxes = [label.get_window_extent() for label in labels]
+    assert len({label.get_text() for label in labels}) == 6
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+
+
+@pytest.mark.parametrize(
+    ("costs", "verdict"),
+    [
+        ([105, 106, 107], "2RO cheaper"),
+        ([95, 94, 93], "2SP cheaper"),
+        ([110, 95, 104], "not clear"),
+        ([101, 101.1, 101.2], "within the gaps"),
+    ],
+)
+def test_a_difference_gets_its_verdict(costs, verdict):
+    shared = {"etc_2ro": 100, "wtc_2ro": 100, "wtc_2sp": 100, "gap": 0, "requested_gap": 0.01}
+    pairs = [shared | {"etc_2sp": cost, "roster_2sp": ["A"], "roster_2ro": ["B"]} for cost in [*costs, None]]
+    found = paired(pairs)
+    assert (found["etc_verdict"], found["replicates"]) == (verdict, 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "study", "shown"),
+    [
+        ("mine", {}, 0),
+        ("mine", {"published": True}, 1),
+        ("table5", {}, 1),
+        ("table5", {"published": False}, 0),
+    ],
+)
+def test_published_values_are_for_the_papers_studies_and_those_that_ask(name, study, shown):
+    config = parse_config({"studies": {name: study}}, "")
+    assert len(of_paper_studies(frames(robust=[{"studies": [name]}]), config)["robust"]) == shown

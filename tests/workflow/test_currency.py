@@ -189,11 +189,14 @@ def test_results_of_release_0_1_open_whole_and_are_marked(of_release_0_1):
 
 def test_a_folder_of_release_0_1_upgrades_itself_and_keeps_the_cells_that_hold(of_release_0_1):
     workflow = of_release_0_1
-    workflow.patch("""
+    workflow.patch(
+        """
         from teleassign import version
         version.ALGORITHM_VERSION = 1
         version.METHOD_VERSIONS.update(dict.fromkeys(version.METHOD_VERSIONS, 1))
-    """)
+    """,
+        before_imports=True,
+    )
     config = (workflow.folder / "config" / "config.yaml").read_text()
     # It did not record the content of a history, so those cells cannot be vouched for.
     assert [cell["studies"] for cell in workflow.cells("--state", "outdated")] == [["history"], ["own"]]
@@ -224,6 +227,8 @@ def test_a_folder_of_release_0_2_runs_with_its_own_rules_and_keeps_its_cells(tmp
         pd.testing.assert_frame_equal(workflow.summary(name)[before.columns], before, check_exact=True)
     workflow.configure({"more": {"compare": True, "grid": {"gamma": 2}, "figures": []}})
     assert stages_run(workflow, "summarise") == ["comparison", "robust", "stochastic"]
+    workflow.configure({"more": {"compare": True, "grid": {"gamma": 2}, "validate": True}})
+    assert "teleassign init --upgrade" in workflow.snakemake(status=2)
     assert (tmp_path / "Snakefile").read_text() == rules
     assert run(sys.executable, "scripts/job.py", cwd=tmp_path, input="", status=1).stderr.endswith(
         "Ran out of input\n"

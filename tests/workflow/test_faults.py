@@ -83,8 +83,10 @@ def test_a_large_cell_does_not_raise_the_peak_memory_of_later_ones(tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_killed_at_a_random_moment_resumes_and_leaves_no_process(tmp_path, seed):
     workflow, chance = Workflow(tmp_path), random.Random(seed)
-    workflow.configure({"main": {"compare": True, "grid": {"rho": {"from": 0.1, "to": 0.9, "step": 0.05}}}})
-    files = chance.randrange(40) * seed // 2
+    grid = {"rho": {"from": 0.1, "to": 0.9, "step": 0.08}}
+    workflow.configure({"main": {"compare": True, "grid": grid, "validate": {"scenarios": 50}}})
+    # The last kill comes among the validations, since only 37 files are not theirs.
+    files = (0, chance.randrange(5, 30), 39)[seed]
     with workflow.running("--cores", "2") as first:
         main = psutil.Process(first.pid)
         wait_until(lambda: (workflow.results / "logs").exists() and len(workflow.stamps()) >= files)
@@ -97,8 +99,8 @@ def test_a_run_killed_at_a_random_moment_resumes_and_leaves_no_process(tmp_path,
     before = {path: stamp for path, stamp in workflow.stamps().items() if not path.startswith("instances")}
     workflow.snakemake("summarise")
     assert not set(workflow.written_since(before)) & set(before)
-    assert workflow.states() == ["done"] * 51
-    assert len(workflow.summary("comparison")) == 17
+    assert workflow.states() == ["done"] * 44
+    assert [len(workflow.summary(name)) for name in ("comparison", "validation")] == [11, 22]
 
 
 @pytest.mark.parametrize(

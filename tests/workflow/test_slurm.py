@@ -55,17 +55,16 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
         profile.read_text().replace('# slurm_partition: "my-partition"', "slurm_partition: main")
     )
     cluster.snakemake("--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE)
-    for name in ("robust", "stochastic", "comparison"):
+    for name in ("robust", "stochastic", "comparison", "validation", "differences"):
         timing = ["seconds", "granted_seconds", "peak_mb"]
         tables = (one.summary(name).drop(columns=timing, errors="ignore") for one in (local, cluster))
         pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert (cluster.results / "report.html").exists()
     # One batch per stage, then the summary and the report; a batch holds one CPU.
-    assert [cpus for cpus, _, _ in submissions(enter, cluster.folder)] == ["1"] * 6
+    assert [cpus for cpus, _, _ in submissions(enter, cluster.folder)] == ["1"] * 7
     # All cells of a batch ran in one process.
-    assert [len(cluster.processes_in_logs(stage)) for stage in ("robust", "stochastic", "comparison")] == [
-        1
-    ] * 3
+    stages = ("robust", "stochastic", "comparison", "validation")
+    assert [len(cluster.processes_in_logs(stage)) for stage in stages] == [1] * 4
 
 
 def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):

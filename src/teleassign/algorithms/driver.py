@@ -11,7 +11,7 @@ from typing import Any
 
 from teleassign.algorithms import infeasibility
 from teleassign.algorithms.decomposed.search import decomposed
-from teleassign.algorithms.registry import BUILT_IN, check_method, describe_error, load_method, method_version
+from teleassign.algorithms.registry import BUILT_IN, check_method, load_method, method_version
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible, Method, Task
 from teleassign.algorithms.units import noise
@@ -22,6 +22,7 @@ from teleassign.milp.backend import Backend
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.check import Recount
 from teleassign.problem.instance import Instance
+from teleassign.problem.own_code import describe_error
 from teleassign.problem.result import Infeasibility, Result, StopReason, relative_gap
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Solution
@@ -74,12 +75,17 @@ def _prepared_method(instance: Instance, settings: Settings) -> Method:
     if settings.model == "stochastic":
         absence_probabilities(instance, settings)
     if settings.method in BUILT_IN:
-        Backend(settings.solver)
-        scenarios.load()
-        hours = instance.regular_minutes(settings.block_minutes)
-        if len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1:
-            distinct.load()
+        load_solvers(instance, settings)
     return method
+
+
+def load_solvers(instance: Instance, settings: Settings) -> None:
+    """Import the MILP solver, and compile the kernels that this instance needs."""
+    Backend(settings.solver)
+    scenarios.load()
+    hours = instance.regular_minutes(settings.block_minutes)
+    if len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1:
+        distinct.load()
 
 
 def _run_foreign(method: Method, task: Task) -> Solution | None:

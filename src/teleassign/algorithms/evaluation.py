@@ -20,7 +20,7 @@ def evaluate_roster(
 ) -> Evaluation:
     """The time limit holds for each of the two models."""
     robust = cost_of_roster(instance, roster, replace(settings, model="robust"), interruptible)
-    settings = replace(settings, model="stochastic", method="decomposed")
+    settings = replace(settings.with_default_method(), model="stochastic")
     if robust.stopped_by == "interrupt":
         return Evaluation(
             roster=tuple(roster), robust=robust, stochastic=None, note="Stopped before the ETC."
@@ -40,8 +40,8 @@ def cost_of_roster(
     interruptible: bool = False,
     quick: bool = False,
 ) -> Result:
-    settings = replace(settings.for_instance(instance), method="decomposed")
-    positions = _positions(instance, roster, settings.roster_limit)
+    settings = settings.for_instance(instance).with_default_method()
+    positions = roster_positions(instance, roster, settings.roster_limit)
     if not positions:
         # An instance needs a doctor. One who costs nothing and may see nobody stands for the empty roster.
         nobody = np.full((len(instance.patients), 1), np.inf)
@@ -60,7 +60,7 @@ def cost_of_roster(
     return replace(result, instance=instance, normal_assignment=normal, worst_assignment=worst)
 
 
-def _positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> list[int]:
+def roster_positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> list[int]:
     position = {doctor: index for index, doctor in enumerate(instance.doctors)}
     problems = [
         f"{named('roster')} names {doctor!r}, who is not in the doctors table. Check the spelling."

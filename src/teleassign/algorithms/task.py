@@ -1,6 +1,7 @@
 """What a method is given, and how it reports. Our own methods and a user's meet the same protocol."""
 
 import copy
+import json
 import math
 from collections.abc import Callable
 from typing import Any, Literal, Protocol
@@ -35,6 +36,7 @@ class Task:
     Attributes:
         instance: The data.
         settings: What was asked for, with `max_doctors` filled in. Its fields are the keywords of `solve`.
+        options: The `method_options` that were given, as a dictionary.
         solvers: Add the name of each solver that runs, for the result's `solver`.
     """
 
@@ -42,6 +44,7 @@ class Task:
         self, instance: Instance, settings: Settings, on_bounds: Callable[[float, float], None] | None = None
     ) -> None:
         self.instance, self.settings = instance, settings.for_instance(instance)
+        self.options: dict[str, Any] = json.loads(settings.method_options or "{}")
         self.solvers: set[str] = set()
         # The check uses these, whatever a method does to the public ones.
         self._instance, self._settings = self.instance, self.settings

@@ -1,15 +1,11 @@
-"""`solve`, `evaluate` and `generate`: arguments in, results out."""
+"""`solve` and `evaluate`: arguments in, results out."""
 
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from teleassign.errors import InputError
-from teleassign.problem import generator
 from teleassign.problem.declaration import pick, settings_of, takes
 from teleassign.problem.instance import Instance
 from teleassign.problem.result import Evaluation, Result
@@ -18,8 +14,7 @@ from teleassign.tables.files import prepare_folder
 from teleassign.tables.settings import FileFormat
 
 SOLVE_SETTINGS = settings_of(Settings, FileFormat)
-EVALUATE_SETTINGS = settings_of(Settings, FileFormat, without=("model", "method"))
-GENERATE_SETTINGS = settings_of(generator.Recipe)
+EVALUATE_SETTINGS = settings_of(Settings, FileFormat, without=("model", "method", "method_options"))
 
 
 @takes(SOLVE_SETTINGS)
@@ -46,7 +41,7 @@ def solve(
     from teleassign.algorithms.driver import optimise
     from teleassign.tables.writers import write_result
 
-    chosen, instance = pick(Settings, settings), _read(instance, settings)
+    chosen, instance = pick(Settings, settings), instance_of(instance, settings)
     if out is not None:
         prepare_folder(Path(out))
     result = optimise(instance, chosen, interruptible=interruptible, on_bounds=on_bounds)
@@ -79,32 +74,13 @@ def evaluate(
     if isinstance(roster, str):
         raise InputError(f"The roster is the text {roster!r}. Pass a list of doctor ids.")
     chosen = pick(Settings, settings)
-    return evaluate_roster(_read(instance, settings), roster, chosen, interruptible)
+    return evaluate_roster(instance_of(instance, settings), roster, chosen, interruptible)
 
 
-@takes(GENERATE_SETTINGS)
-def generate(*, history: ArrayLike | None = None, **settings: Any) -> Instance:
-    """Draw a random instance. The defaults are the study of Ji et al. (2022).
-
-    Args:
-        {settings}
-        history: Past durations in minutes, to resample in place of `durations`.
-
-    Returns:
-        The instance that a study with these settings would solve.
-    """
-    if history is not None:
-        try:
-            history = np.asarray(history, dtype=float)
-        except (TypeError, ValueError):
-            history = np.zeros(0)
-        if history.ndim != 1 or not len(history) or not (np.isfinite(history) & (history >= 0)).all():
-            raise InputError("history must be a list of at least one duration, in minutes, each 0 or more.")
-    return generator.generate(pick(generator.Recipe, settings), history)
-
-
-def _read(source: Instance | str | os.PathLike[str], settings: dict[str, Any]) -> Instance:
+def instance_of(source: Instance | str | os.PathLike[str], settings: dict[str, Any]) -> Instance:
     from teleassign.tables.instance_reader import read_instance
 
-    encoding = pick(FileFormat, settings).encoding
-    return source if isinstance(source, Instance) else read_instance(source, encoding=encoding)
+    if isinstance(source, Instance):
+        return source
+    encoding, chance = pick(FileFormat, settings).encoding, pick(Settings, settings).absence_probability
+    return read_instance(source, encoding=encoding, absence_probability=chance)

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import teleassign
 from teleassign.api import solving as api
+from teleassign.api.generating import GENERATE_SETTINGS
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
 from teleassign.cli.terminal import exit_status, reporting, say, say_json
@@ -38,7 +39,7 @@ def solve(
 ) -> None:
     """Choose the best roster for an instance. Ctrl-C returns the best one so far."""
     with reporting(as_json):
-        instance = teleassign.read_instance(folder, encoding=settings["encoding"])
+        instance = api.instance_of(folder, settings)
         if out is not None:
             prepare_folder(out)
         # A user's method may print, and standard output is for the answer.
@@ -83,7 +84,7 @@ def evaluate(
     raise exit_status(evaluation.status, evaluation.wtc is not None)
 
 
-@takes(api.GENERATE_SETTINGS, options.flag)
+@takes(GENERATE_SETTINGS, options.flag)
 def generate(
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder for the instance's tables.")],
     **settings: Any,

@@ -57,7 +57,8 @@ def cells(
     as_json: options.Json = False,
 ) -> None:
     """List a study's cells with their state."""
-    from teleassign.study.config.grid import STAGES, spell
+    from teleassign.study.config.grid import STAGES
+    from teleassign.study.config.naming import spell
     from teleassign.study.store.selection import select, varying
     from teleassign.study.store.survey import Survey
 
@@ -73,8 +74,11 @@ def cells(
             return say(*(str(one.path) for one in found))
         names = varying(list(grid.cells["robust"].values())) or ["gamma"]
         for one in found:
-            settings = " ".join(f"{name}={spell(one.cell.settings.row[name])}" for name in names)
+            row = one.cell.row
+            settings = " ".join(f"{name}={spell(row[name])}" for name in (*names, "world") if name in row)
             say(f"{one.state:<11}stage={one.stage:<11}{settings}")
+            if survey.fell_short(one):
+                say("    Its method ended by itself, short of the gap.")
             if one.reason:
                 log = [] if one.state == "outdated" else [f"Log: {one.log}"]
                 say(*(f"    {line}" for line in (*one.reason.splitlines(), *log)))
@@ -128,7 +132,7 @@ def summarise(
             shutil.rmtree(folder / stale, ignore_errors=True)
         survey = Survey(grid)
         left_out = write_summary(survey, folder / "summary", so_far=True)
-        write_report(grid.config, folder, left_out)
+        write_report(grid, folder, left_out)
         say(f"Partial: {left_out} cell(s) are left out." if left_out else "Every cell has finished.")
         if outdated := sum(one.verdict == "older" for one in survey):
             say(f"Outdated: {outdated} cell(s) come from another release. They are included, and marked.")
@@ -138,6 +142,7 @@ def summarise(
 def _grid(configfile: Path, results_dir: Path | None) -> "Grid":
     from teleassign.study.config.grid import Grid
     from teleassign.study.config.model import load_config
+    from teleassign.study.run.progress import Display
 
     overrides = {"results_dir": str(results_dir)} if results_dir else {}
-    return Grid(*load_config([configfile], overrides, _DEFAULT_CONFIG))
+    return Grid(*load_config([configfile], overrides, _DEFAULT_CONFIG), Display().prepare)

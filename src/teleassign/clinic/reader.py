@@ -29,6 +29,7 @@ def read_clinic(
     encoding: str | None = None,
     block_minutes: float = np.inf,
     clock: WallClock | None = None,
+    absence_probability: float | None = None,
 ) -> Clinic:
     """Without a `clock`, as in a study, bookings are not read."""
     problems: list[str] = []
@@ -37,7 +38,7 @@ def read_clinic(
         problems.append(
             f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
-    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding)
+    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding, absence_probability)
     more = [*(BOOKING_COLUMNS if clock else ()), *filter(None, [layout.category_column])]
     clock = clock or WallClock()
     sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more)

@@ -11,6 +11,7 @@ from teleassign.planning.result import Protection
 from teleassign.problem.instance import Instance
 from teleassign.problem.result import Result
 from teleassign.problem.settings import Settings
+from teleassign.spelling import named
 
 # Every Γ is priced for up to this many doctors. In a larger centre, Γ ends a little past the chosen one.
 _ALL_LEVELS_UP_TO = 10
@@ -52,8 +53,7 @@ def protection_levels(
         averaged = replace(quick, model="stochastic", gamma=matched, time_limit=longer)
         stochastic = optimise(instance, averaged, quick=True, required=required)
     except InputError:
-        message = "There is no stochastic roster to compare with. Give the doctors an absence_probability."
-        warn(message)
+        warn(f"There is no stochastic roster to compare with. Set {named('absence_probability')}.")
         return _priced(rows)
     robust = {(row.gamma, row.roster): row for row in rows}
     for gamma in levels if stochastic.objective is not None else ():

@@ -31,7 +31,9 @@ class ScheduleSettings:
 
 
 _GROUPS = Settings, HistoryFormat, FileFormat, BlockFacts, ScheduleSettings
-PLAN_SETTINGS = settings_of(*_GROUPS, without=("model", "method"), rho=0.5, time_limit=120.0)
+PLAN_SETTINGS = settings_of(
+    *_GROUPS, without=("model", "method", "method_options"), rho=0.5, time_limit=120.0
+)
 # `plan` takes them all. `read_clinic` takes those that reading depends on, and `plan_clinic` the others.
 _READING = {"block_minutes", *(one.name for one in settings_of(HistoryFormat, FileFormat, BlockFacts))}
 READING_SETTINGS = [one for one in PLAN_SETTINGS if one.name in _READING]

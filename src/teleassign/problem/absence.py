@@ -22,7 +22,7 @@ def require_matching_probability(max_doctors: int, gamma: int, rho: float) -> No
         raise InputError(
             "The stochastic model derives the chance of absence from P(Binomial(K, π) ≤ Γ) = ρ, which needs "
             f"1 ≤ Γ < K and 0 < ρ < 1; here Γ = {gamma}, K = {max_doctors} and ρ = {rho:g}. "
-            f"Change {named('gamma')} or {named('rho')}, or give the doctors table an absence_probability column."
+            f"Change {named('gamma')} or {named('rho')}, or set {named('absence_probability')}."
         )
 
 
@@ -42,9 +42,16 @@ def matching_absence_probability(max_doctors: int, gamma: int, rho: float) -> fl
 
 
 def absence_probabilities(instance: Instance, settings: Settings) -> Floats:
-    if instance.absence_probability is not None:
-        return instance.absence_probability
-    shared = matching_absence_probability(
-        settings.for_instance(instance).roster_limit, settings.gamma, settings.rho
-    )
-    return np.full(len(instance.doctors), shared)
+    """Each doctor's own chance, or else the setting's, or else the one that matches Γ and ρ."""
+    own, shared = instance.absence_probability, settings.absence_probability
+    if own is None:
+        if shared is None:
+            most = settings.for_instance(instance).roster_limit
+            shared = matching_absence_probability(most, settings.gamma, settings.rho)
+        return np.full(len(instance.doctors), shared)
+    if shared is None and np.isnan(own).any():
+        raise InputError(
+            f"Doctor {instance.doctors[int(np.isnan(own).argmax())]} has no absence_probability, though others "
+            f"have. Type it into the doctors table, or set {named('absence_probability')}."
+        )
+    return np.where(np.isnan(own), shared or 0.0, own)

@@ -4,6 +4,7 @@ The keywords of the API, the flags, the config keys, their schema and the summar
 """
 
 import inspect
+import json
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -41,6 +42,8 @@ class Declaration:
     wording: str | None = None
     # How a config may spell it as a clock: "h:mm" for minutes, "h:mm:ss" for seconds.
     clock: str | None = None
+    # The setting is a mapping of a user's own options. It is held as JSON text, so that it can be hashed and stored.
+    is_mapping: bool = False
     name: str = ""
     annotation: Any = None
 
@@ -66,6 +69,8 @@ class Declaration:
 
     @property
     def wanted(self) -> str:
+        if self.is_mapping:
+            return 'a mapping of names to numbers, texts or lists, such as {"depth": 3}'
         if self.wording or self.choices:
             return self.wording or f"one of {', '.join(self.choices)}"
         noun = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[self.kind]
@@ -78,6 +83,8 @@ class Declaration:
 
     def checked(self, value: object) -> Any:
         """The value as a plain Python one, since NumPy's would not survive the trip to JSON. Raises BadSetting."""
+        if self.is_mapping and value not in (None, ""):
+            return _as_json(value)
         if isinstance(value, Real) and not isinstance(value, bool):
             value = int(value) if isinstance(value, Integral) else float(value)
         try:
@@ -93,6 +100,20 @@ class Declaration:
     def _bare(self) -> Any:
         is_union = get_origin(self.annotation) in (Union, UnionType)
         return get_args(self.annotation)[0] if is_union else self.annotation
+
+
+def _as_json(options: object) -> str | None:
+    """One spelling for each mapping, and None for an empty one."""
+    try:
+        mapping = json.loads(options) if isinstance(options, str) else options
+        if isinstance(mapping, Mapping) and all(isinstance(name, str) for name in mapping):
+            plain = json.dumps(
+                dict(mapping), sort_keys=True, ensure_ascii=False, default=lambda one: one.tolist()
+            )
+            return plain if mapping else None
+    except (ValueError, TypeError, AttributeError):
+        pass
+    raise BadSetting("It must be a mapping of names to numbers, texts or lists.")
 
 
 def setting(description: str, default: Any = MISSING, **details: Any) -> Any:

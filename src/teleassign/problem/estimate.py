@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -24,12 +25,38 @@ class Estimate:
         return Estimate(mean, max(least, mean - margin), mean + margin)
 
     @staticmethod
+    def of_replicates(values: Floats) -> "Estimate":
+        """By Student's t, since replicates are few. A single one gives no interval."""
+        count, mean = len(values), float(values.mean())
+        margin = (
+            student_t(count - 1) * float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
+        )
+        return Estimate(mean, mean - margin, mean + margin)
+
+    @staticmethod
     def of_chance(happened: np.ndarray) -> "Estimate":
+        return Estimate.of_share(float(happened.mean()), len(happened))
+
+    @staticmethod
+    def of_share(share: float, trials: float) -> "Estimate":
         """Wilson's interval, which stays honest when the event was never seen."""
-        share, weight = float(happened.mean()), _Z95**2 / len(happened)
+        weight = _Z95**2 / trials
         centre = (share + weight / 2) / (1 + weight)
         margin = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
         return Estimate(share, min(share, max(0.0, centre - margin)), max(share, min(1.0, centre + margin)))
+
+    def columns(self, name: str) -> dict[str, float]:
+        return {name: self.mean, f"{name}_low": self.low, f"{name}_high": self.high}
+
+
+@cache
+def student_t(degrees: int, level: float = 0.975) -> float:
+    """The quantile of Student's t, for a level above a half."""
+    # In the angle θ = arctan(t / √ν), the density is proportional to cos(θ)^(ν − 1).
+    angle = np.linspace(0, min(math.pi / 2, 10 / math.sqrt(degrees)), 20_001)
+    density = np.cos(angle) ** (degrees - 1)
+    mass = np.append(0, np.cumsum(density[1:] + density[:-1]))
+    return math.sqrt(degrees) * math.tan(np.interp(2 * level - 1, mass / mass[-1], angle))
 
 
 def significant(value: float) -> float:

@@ -10,6 +10,7 @@ from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
 from teleassign.problem.fit import time_unit
 from teleassign.problem.instance import MAX_DOCTORS, MAX_NUMBER, MAX_PAIRS, Floats, Instance
+from teleassign.problem.streams import SampleKey, instance_stream
 from teleassign.spelling import named
 
 # The largest setting leaves room for the spread of distinct costs, and for a lognormal's tail.
@@ -88,22 +89,22 @@ _SPREAD = {
     "max_overtime": (3 / 5, 6 / 5),
     "penalty": (2 / 3, 4 / 3),
 }
-# Each quantity has its own stream, so instances that differ in one setting share all other draws.
-# Append only: a stream's position is part of its seed.
-_STREAMS = ("duration", "shows", *_SPREAD, "specialty", "hours_spread", "pace_spread", "pair_pace_spread")
 
 
-def _stream(recipe: Recipe, name: str) -> np.random.Generator:
-    return np.random.default_rng([recipe.seed, recipe.replicate, _STREAMS.index(name)])
+def _stream(recipe: Recipe, quantity: str, sample: SampleKey = ()) -> np.random.Generator:
+    return instance_stream(recipe.seed, recipe.replicate, quantity, sample)
 
 
-def generate(recipe: Recipe, history: Floats | None = None) -> Instance:
-    """Draw an instance. With `history`, durations are resampled from those minutes."""
+def generate(recipe: Recipe, history: Floats | None = None, sample: SampleKey = ()) -> Instance:
+    """Draw an instance. With `history`, durations are resampled from those minutes.
+
+    Another `sample` gives other scenarios, for the same doctors and patients.
+    """
     shape = (recipe.scenarios, recipe.patients)
     assignment_cost = _costs(recipe, "assignment_cost", recipe.patients, recipe.doctors)
     if recipe.specialties:
         assignment_cost[~_qualified(recipe)] = np.inf
-    random = _stream(recipe, "duration")
+    random = _stream(recipe, "duration", sample)
     hours = _factors(recipe, "hours_spread", recipe.doctors) * recipe.block_minutes
     pace = _factors(recipe, "pace_spread", recipe.doctors).round(2)
     if recipe.pair_pace_spread:
@@ -118,7 +119,7 @@ def generate(recipe: Recipe, history: Floats | None = None) -> Instance:
         penalty=_costs(recipe, "penalty", recipe.patients),
         assignment_cost=assignment_cost,
         duration=_durations(recipe, random, shape) if history is None else random.choice(history, shape),
-        shows=_stream(recipe, "shows").random(shape) >= recipe.no_show,
+        shows=_stream(recipe, "shows", sample).random(shape) >= recipe.no_show,
         probability=np.full(recipe.scenarios, 1 / recipe.scenarios),
         block_minutes=np.round(hours / time_unit(recipe.block_minutes)) * time_unit(recipe.block_minutes)
         if recipe.hours_spread

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +45,7 @@ class Instance:
         duration: Scenarios by patients.
         shows: Scenarios by patients: whether the patient comes.
         probability: By scenario.
-        absence_probability: By doctor, for the stochastic model; None derives one from Γ and ρ.
+        absence_probability: By doctor, for the stochastic model; NaN, or None for all, takes that of the solve.
         block_minutes: By doctor, their own regular minutes; NaN, or None for all, takes those of the solve.
         pace: Patients by doctors, or by doctor alone: a factor on durations. None is 1 for all.
     """
@@ -94,7 +95,9 @@ class Instance:
             values = np.ascontiguousarray(getattr(self, name), dtype=bool if name == "shows" else float)
             object.__setattr__(self, name, values)
             checked = values[values != np.inf] if name == "assignment_cost" else values
-            checked = values[~np.isnan(values)] if name == "block_minutes" else checked
+            checked = (
+                values[~np.isnan(values)] if name in ("block_minutes", "absence_probability") else checked
+            )
             if values.shape != shape:
                 problems.append(f"Instance.{name} has the shape {values.shape}; it needs {shape}.")
             elif not ((checked >= 0) & (checked <= most)).all():
@@ -140,6 +143,13 @@ class Instance:
         arrays = {name: getattr(self, name) for name in _BY_DOCTOR}
         kept = {name: values[..., keep] for name, values in arrays.items() if values is not None}
         return replace(self, doctors=tuple(self.doctors[position] for position in keep), **kept)
+
+    def with_scenarios(self, rows: np.ndarray | slice, weight: Floats | None = None) -> Instance:
+        """Internal: some of the scenarios, with probabilities in proportion to their own or to `weight`."""
+        weight = self.probability[rows] if weight is None else weight
+        names = tuple(np.array(self.scenarios, dtype=object)[rows])
+        drawn: dict[str, Any] = {"duration": self.duration[rows], "shows": self.shows[rows]}
+        return replace(self, scenarios=names, probability=weight / weight.sum(), **drawn)
 
     def with_arrays(self, **arrays: Floats) -> Instance:
         """Internal, and unchecked: the same patients come, and the same pairs are forbidden."""

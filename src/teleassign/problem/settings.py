@@ -6,6 +6,7 @@ from typing import Literal
 from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
 from teleassign.problem.instance import MAX_NUMBER, Instance
+from teleassign.problem.own_code import FUNCTION_NAME
 from teleassign.spelling import named
 from teleassign.version import METHOD_VERSIONS
 
@@ -13,7 +14,6 @@ Model = Literal["robust", "stochastic"]
 SolverName = Literal["auto", "cplex", "highs"]
 
 MAX_THREADS = 1024
-_DOTTED_NAME = r"[^\W\d]\w*(\.[^\W\d]\w*)*"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class Settings:
     method: str = setting(
         "decomposed; the paper's improved, kkt or dual; or your own, as package.module:name.",
         "decomposed",
-        pattern=f"^({'|'.join(METHOD_VERSIONS)}|{_DOTTED_NAME}:{_DOTTED_NAME})$",
+        pattern=f"^({'|'.join(METHOD_VERSIONS)}|{FUNCTION_NAME})$",
         wording=f"one of {', '.join(METHOD_VERSIONS)}, or package.module:name",
     )
     solver: SolverName = setting(
@@ -59,14 +59,30 @@ class Settings:
     )
     threads: int = setting("Threads to use.", 1, least=1, most=MAX_THREADS, in_studies=False)
     seed: int = setting("Seed of any sampling.", 0, least=0, in_studies=False)
+    absence_probability: float | None = setting(
+        "The chance of being absent, for doctors who have none of their own; by default it follows from Γ and ρ.",
+        None,
+        least=0,
+        most=1,
+    )
+    method_options: str | None = setting(
+        "Options for a method of your own, which finds them in task.options.", None, is_mapping=True
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if self.method_options and self.method in METHOD_VERSIONS:
+            raise InputError(
+                f"{named('method', self.method)} takes no {named('method_options')}. Remove them."
+            )
         if self.service_level and self.costing != "full":
             raise InputError(
                 f"{named('service_level')} needs {named('costing', 'full')}. "
                 "Under the paper's costing every scenario must fit."
             )
+
+    def with_default_method(self) -> "Settings":
+        return replace(self, method="decomposed", method_options=None)
 
     def for_instance(self, instance: Instance) -> "Settings":
         return self if self.max_doctors else replace(self, max_doctors=len(instance.doctors))

@@ -1,6 +1,6 @@
-"""The independent streams of random numbers that one seed gives to a plan."""
+"""The independent streams of random numbers that one seed gives: to a plan, and to each replicate of an instance."""
 
-from enum import Enum
+from enum import Enum, IntEnum
 
 import numpy as np
 
@@ -19,3 +19,26 @@ class Stream(Enum):
 
     def of(self, seed: int) -> np.random.Generator:
         return np.random.default_rng([seed, *self.value])
+
+
+class Purpose(IntEnum):
+    """What further scenarios of an instance are drawn for."""
+
+    VALIDATION = 1
+    DURATION_POOL = 2
+    GAP_BATCH = 3
+
+
+# Which scenarios of an instance are meant: () for its own, and otherwise a Purpose and perhaps a batch's number.
+SampleKey = tuple[int, ...]
+
+# Each quantity has its own stream, so instances that differ in one setting share all other draws.
+# Append only: a quantity's position is part of its seed.
+_QUANTITIES = """
+    duration shows assignment_cost working_cost overtime_cost max_overtime penalty specialty hours_spread
+    pace_spread pair_pace_spread own_people own_scenarios day_lengths absences
+"""
+
+
+def instance_stream(seed: int, replicate: int, quantity: str, sample: SampleKey = ()) -> np.random.Generator:
+    return np.random.default_rng([seed, replicate, _QUANTITIES.split().index(quantity), *sample])

@@ -1,7 +1,9 @@
 """What the Snakefile calls. Users keep copies of that file, so the public names of `Sweep` must stay."""
 
 import atexit
+import errno
 import os
+import shlex
 import shutil
 import signal
 import sys
@@ -36,30 +38,38 @@ _CLOSING_RULES = ("summarise", "report")
 
 
 class Sweep:
-    """A stage is `instances`, `robust`, `stochastic`, `comparison`, `summarise` or `report`."""
+    """A stage is `instances`, `robust`, `stochastic`, `comparison`, `validation`, `summarise` or `report`."""
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self._host = host = Host(workflow)
         files, overrides = ([], config) if host.is_module else (host.config_files(), host.config_overrides())
+        self._display, self._diverted = Display(), False
+        self._prepare = (
+            self._display.prepare if host.is_main_process and not host.is_silenced else lambda *_: None
+        )
         try:
-            self._grid = grid = Grid(*load_config(files, overrides, default_config(host.snakefile_folder)))
+            loaded = load_config(files, overrides, default_config(host.snakefile_folder))
+            self._grid = grid = Grid(*loaded, self._prepare)
         except InputError as error:
             refuse(f"The configuration is refused:\n{error}")
         # Rules spell their paths without a module's prefix, which Snakemake then adds.
         self.results = str(grid.results)
         grid.results = Path(host.with_prefix(self.results))
         if not host.is_module:
-            config |= grid.config.model_dump(exclude_unset=True)
-        self._display, self._diverted = Display(), False
+            config |= grid.config.model_dump(exclude_unset=True, by_alias=True)
         self._workers = Workers(self._display.say_once)
         # Short cells gain nothing from more processes than processors, and each takes seconds to start.
         processors = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         self._short_jobs = threading.Semaphore(processors)
         self._needs = cache(self._work_out_needs)
         self._instances_made: list[str] = []
+        self._stages_with_a_rule: set[str] = set()
+        self._failures: dict[Path, str] = {}
+        self._jobs_planned = 0
 
     def inputs(self, stage: str) -> Callable[[Any], list[Any]]:
         """A job waits only for files that this run makes, so current cells never enter Snakemake's graph."""
+        self._stages_with_a_rule.add(stage)
         return lambda wildcards: self._inputs(stage, _key(wildcards))
 
     def threads(self, stage: str) -> Callable[[Any], int]:
@@ -89,6 +99,7 @@ class Sweep:
         for warning in warnings_in(log):
             self._display.say_once(warning)
         if failure:
+            self._failures[log] = failure
             if not self._diverted:
                 self._display.say(f"Failed: {failure}\nLog: {log}")
             fail_quietly()
@@ -114,12 +125,12 @@ class Sweep:
             for key in self._instances_made:
                 for warning in warnings_in(self._grid.log("instances", key)):
                     self._display.say_once(warning)
-            self._close(Survey(self._grid))
+            self._close(Survey(self._grid, self._failures))
 
     def _close(self, survey: Survey) -> None:
         lines = closing_lines(survey)
         for rule in _CLOSING_RULES:
-            if failure := failure_in(log := self._closing_log(rule)):
+            if failure := self._failures.get(log := self._closing_log(rule)) or failure_in(log):
                 reason = (f"  {line}" for line in failure.splitlines()[:10])
                 lines = [f"Failed: {rule}", *reason, f"  Log: {log}", *lines]
         lines += [f"Snakemake's log: {file}" for file in self._host.log_files if self._diverted]
@@ -139,19 +150,32 @@ class Sweep:
             self._end_workers_with_the_run()
         if not host.is_main_process:
             return None
+        if self._grid.cells["validation"] and "validation" not in self._stages_with_a_rule:
+            refuse(
+                f"{host.snakefile_folder}: its rules are older than `validate`. Run `teleassign init --upgrade "
+                f"{shlex.quote(str(host.snakefile_folder))}`, which keeps the configs and the results."
+            )
         survey = Survey(self._grid)
         try:
-            backlog = Backlog(survey, host.forced_by_user())
+            backlog = Backlog(survey, host.forced_by_user(), host.in_batches, self._prepare)
         except InputError as error:
             refuse(str(error))
-        if host.writes and backlog.outputs("report").due:
-            lock_results(self._grid.results)
+        if host.writes:
+            lock_results(self._grid.results, needed=backlog.outputs("report").due)
         if host.writes and not host.is_module:
             listener = Listener(
-                display.start, display.advance, display.count_error, display.say, lambda: self._close(survey)
+                display.start,
+                display.advance,
+                display.count_error,
+                display.say,
+                self._say_disk_is_full,
+                lambda: self._close(survey),
             )
             self._diverted = host.divert_terminal(listener)
         return backlog
+
+    def _say_disk_is_full(self) -> None:
+        self._display.say_once(str(cannot_write(self._grid.results, OSError(errno.ENOSPC, "full"))))
 
     def _end_workers_with_the_run(self) -> None:
         """At Ctrl-C Snakemake waits for its threads, and they for their workers."""
@@ -172,6 +196,8 @@ class Sweep:
         if backlog is None:
             return []
         outputs = backlog.outputs(stage, key)
+        self._jobs_planned += stage in self._grid.cells
+        self._prepare("Planning the jobs", max(1, self._jobs_planned), len(self._grid))
         if outputs.due:
             self._host.force(path for path in outputs.paths if path.exists())
             self._instances_made += [key] * (stage == "instances")
@@ -200,17 +226,19 @@ class Sweep:
         job = jobs.CellJob(
             cell.settings, grid.instance_folder(cell.solved_on), grid.output(stage, key), threads, deadline
         )
+        parts: dict[Any, Path] = {model: grid.output(model, part) for model, part in cell.parts.items()}
+        if cell.world:
+            return partial(jobs.validate_cell, job, cell.world, parts)
         if stage == "comparison":
-            return partial(
-                jobs.compare_cell, job, *(grid.output(s, c.key) for s, c in grid.compared(cell).items())
-            )
+            return partial(jobs.compare_cell, job, parts["robust"], parts["stochastic"])
         return partial(jobs.solve_cell, job, "robust" if stage == "robust" else "stochastic")
 
     def _work_out_needs(self, stage: str, key: str) -> Needs:
         if stage in _CLOSING_RULES:
-            return summary_needs(sum(map(len, self._grid.cells.values())))
+            return summary_needs(len(self._grid))
         if stage != "instances":
-            return solve_needs(stage, self._cell(stage, key).settings, self._grid.config.max_threads)
+            cell = self._cell(stage, key)
+            return solve_needs(stage, cell.settings, self._grid.config.max_threads, cell.world)
         if key not in self._grid.instances:
             raise WorkflowError(f"The config has no instance {key}.")
         return instance_needs(self._grid.instances[key])

@@ -27,6 +27,10 @@ class Place(NamedTuple):
     line: int | None = None
 
 
+class Quoted(str):
+    """Text that was typed in quotes, and so is never a number."""
+
+
 class Section(dict[str, Any]):
     """A mapping that knows where each of its keys was written."""
 
@@ -112,7 +116,9 @@ def _value(node: yaml.Node, path: Path, depth: int, seen: Iterator[int]) -> Any:
         return _section(node, path, depth, seen)
     if isinstance(node, yaml.SequenceNode):
         return [_value(child, path, depth + 1, seen) for child in node.value]
-    return None if node.tag.endswith(":null") else node.value
+    if node.tag.endswith(":null"):
+        return None
+    return Quoted(node.value) if getattr(node, "style", None) else node.value
 
 
 def _rendered(text: str, path: Path) -> Section:

@@ -1,6 +1,7 @@
 """Turns what a config holds for one setting into values: numbers from text, and lists from ranges."""
 
 import difflib
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from teleassign.problem.declaration import BadSetting, Declaration, Value
+from teleassign.tables.config_file import Quoted
 
 MOST_CELLS = 500_000
 
@@ -24,7 +26,7 @@ def parse_value(declared: Declaration, value: object) -> Value:
         value = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
     if value is None and declared.study_default is not None:
         raise BadSetting(f"It must be {declared.wanted}.")
-    checked: Value = declared.checked(value)
+    checked: Value = declared.checked(str(value) if isinstance(value, str) else value)
     return checked
 
 
@@ -69,3 +71,27 @@ def unknown_key(name: str, known: list[str]) -> str:
 def user_path(text: str) -> Path:
     """A path as a shell would read it. Unlike pathlib's, this leaves an unknown `~name` as it is."""
     return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+class Structured(str):
+    """A list or a mapping among a user's own options, as JSON text, so that it can be one value of an axis."""
+
+
+def option_value(value: object) -> Value:
+    """A user's own option has no declared type, so it is what it looks like, unless it stands in quotes."""
+    if isinstance(value, list | Mapping):
+        return Structured(json.dumps(_typed(value), sort_keys=True, ensure_ascii=False, default=str))
+    typed: Value = _typed(value)
+    return typed if typed is None or isinstance(typed, int | float | str) else str(typed)
+
+
+def _typed(value: object) -> Any:
+    if isinstance(value, list):
+        return list(map(_typed, value))
+    if isinstance(value, Mapping):
+        return {str(name): _typed(one) for name, one in value.items()}
+    if not isinstance(value, str) or isinstance(value, Quoted | Structured):
+        return str(value) if isinstance(value, Quoted) else value
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", value):
+        return int(value) if value.lstrip("+-").isdigit() else float(value)
+    return {"true": True, "false": False}.get(value.lower(), value)

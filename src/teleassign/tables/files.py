@@ -27,6 +27,13 @@ def writing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def remove_scratch_files(folder: Path, below: bool = False) -> None:
+    """Those that a killed process left. Call this only where nobody else is writing."""
+    with suppress(OSError):
+        for scratch in (folder.rglob if below else folder.glob)(".*.part"):
+            scratch.unlink(missing_ok=True)
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     with writing(path) as scratch:
         scratch.write_bytes(content)

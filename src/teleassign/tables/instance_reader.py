@@ -20,19 +20,22 @@ _ROUNDING = 1.001e-3
 Read = TypeVar("Read")
 
 
-def read_instance(folder: str | os.PathLike[str], *, encoding: str | None = None) -> Instance:
+def read_instance(
+    folder: str | os.PathLike[str], *, encoding: str | None = None, absence_probability: float | None = None
+) -> Instance:
     """Read the tables `doctors`, `patients`, `scenarios` and, if it is there, `assignment_costs`.
 
     Args:
         folder: It holds each table as CSV, xlsx or Parquet.
         encoding: The code page of text files that are not Unicode, such as cp1250.
+        absence_probability: For empty cells in that column of the doctors table, which are otherwise refused.
 
     Raises:
         InputError: With all the faults that were found.
     """
     paths = table_files(Path(folder))
     problems: list[str] = []
-    doctors = attempt(problems, read_doctors, paths["doctors"], problems, encoding)
+    doctors = attempt(problems, read_doctors, paths["doctors"], problems, encoding, absence_probability)
     patients = attempt(problems, read_patients, paths["patients"], problems, encoding)
     patient_ids = patients.ids if patients else None
     scenarios = attempt(problems, _read_scenarios, paths["scenarios"], patient_ids, problems, encoding)

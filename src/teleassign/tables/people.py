@@ -43,7 +43,10 @@ class PatientTable:
     no_show_probability: Floats
 
 
-def read_doctors(path: TableSource, problems: list[str], encoding: str | None) -> DoctorTable:
+def read_doctors(
+    path: TableSource, problems: list[str], encoding: str | None, absence_probability: float | None = None
+) -> DoctorTable:
+    """Where other doctors have an absence probability, an empty one takes the given value, or is a fault."""
     required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
     optional = ("specialties", "absence_probability", "block_minutes", "pace")
     sheet = Sheet.read(path, "doctors", required, optional, problems, encoding)
@@ -58,7 +61,7 @@ def read_doctors(path: TableSource, problems: list[str], encoding: str | None) -
         sheet.numbers("overtime_cost", "cost"),
         sheet.numbers("max_overtime", "minutes"),
         [{fold(one) for one in text.split("|")} - {""} for text in listed],
-        sheet.numbers("absence_probability", "share") if any_probability else None,
+        sheet.numbers("absence_probability", "share", blank=absence_probability) if any_probability else None,
         sheet.numbers("block_minutes", "minutes", blank=np.nan),
         sheet.numbers("pace", "factor", blank=1.0),
     )

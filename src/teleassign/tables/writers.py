@@ -47,7 +47,7 @@ def _instance_tables(instance: Instance) -> dict[str, pa.Table]:
         ],
     }
     if instance.absence_probability is not None:
-        doctors["absence_probability"] = instance.absence_probability
+        doctors["absence_probability"] = pa.array(instance.absence_probability, from_pandas=True)
     if instance.block_minutes is not None:
         doctors["block_minutes"] = pa.array(instance.block_minutes, from_pandas=True)
     own_pace = np.zeros_like(instance.allowed)

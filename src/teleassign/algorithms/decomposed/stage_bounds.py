@@ -132,6 +132,11 @@ class StageBounds:
         while (level := self.next_level(0.0)) is not None and level <= max_level:
             self.refine(0.0)
 
+    def skip_long_searches(self) -> None:
+        """With alike doctors and durations on a grid, what a quick search leaves is mostly the bound's weakness."""
+        if self._store.stage.step is not None and len(self.team) == 1:
+            self._level[self._level > QUICK] = LAST_SEARCH + 1
+
     def adopt(self, doctors: Sequence[int], assignment: Assignment) -> None:
         """Take over the first scenario of an assignment to these doctors, if it is cheaper."""
         stage, slots = self._store.stage, self._keep_assignment()

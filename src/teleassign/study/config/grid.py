@@ -1,74 +1,98 @@
 """Expands a config's studies into cells, each with one stable path."""
 
-import hashlib
-import math
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
-from teleassign.algorithms.registry import check_method
 from teleassign.errors import InputError
-from teleassign.problem.absence import require_matching_probability
 from teleassign.problem.declaration import Value
 from teleassign.spelling import spelled_as
+from teleassign.study.config import naming
 from teleassign.study.config.model import Config
-from teleassign.study.config.settings import (
-    DEFAULTS,
-    FILE_SETTINGS,
-    RECIPE_SETTINGS,
-    SETTINGS,
-    SOLVE_SETTINGS,
-    SOURCE_SETTINGS,
-    CellSettings,
-    InstanceSettings,
-)
+from teleassign.study.config.points import Given, StudyPoints
+from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings, option_columns
 from teleassign.tables.config_values import MOST_CELLS, user_path
 
-STAGES = ("robust", "stochastic", "comparison")
-SUMMARIES = (*STAGES, "iterations")
+STAGES = ("robust", "stochastic", "comparison", "validation")
+SUMMARIES = (*STAGES, "differences", "iterations")
+# Hears the name of a step that comes before any job, and how many of its cells are done.
+OnProgress = Callable[[str, int, int], None]
 
 
 @dataclass
 class Cell:
-    """One solve. `instance` and `name` make up its path, and `solved_on` is its key in `Grid.instances`."""
+    """One job's result. `instance` and `name` make up its path, and `solved_on` is its key in `Grid.instances`.
+
+    `parts` has the keys of the solves that it is made from, by stage. A pattern's folder has its own path and
+    settings, whichever `replicate` of the pattern it is.
+    """
 
     instance: str
     name: str
     settings: CellSettings
     solved_on: str
+    replicate: int
+    world: WorldSettings | None = None
+    parts: dict[str, str] = field(default_factory=dict)
     studies: list[str] = field(default_factory=list)
 
     @property
     def key(self) -> str:
         return f"{self.instance}/{self.name}"
 
+    @property
+    def row(self) -> dict[str, Value]:
+        """All that a user can pick the cell by."""
+        row = self.settings.row | option_columns(self.settings.row) | {"replicate": self.replicate}
+        return row | {"world": self.world.name} if self.world else row
+
+
+class Point(NamedTuple):
+    """One point of a study: its value on each axis, and its replicates' keys, for the robust cells and by world.
+
+    `instance` is the folder or the pattern that the config names.
+    """
+
+    place: Given
+    instance: Value
+    robust: list[str]
+    validation: list[list[str]]
+
 
 class Grid:
-    """A config's cells by stage and key. Studies that ask for the same cell share it."""
+    """A config's cells by stage and key, and each study's points. Studies that ask for the same cell share it."""
 
-    def __init__(self, config: Config, source: str) -> None:
+    def __init__(self, config: Config, source: str, on_progress: OnProgress = lambda *_: None) -> None:
         self.config, self.results = config, user_path(config.results_dir)
         self.instances: dict[str, InstanceSettings] = {}
         self.cells: dict[str, dict[str, Cell]] = {stage: {} for stage in STAGES}
-        self._twins: dict[str, str] = {}
-        count = sum(
-            self._replicates(s) * math.prod(map(len, config.grid(s).values())) for s in config.studies
-        )
+        self.points: dict[str, list[Point]] = {name: [] for name in config.studies}
+        studies = {name: StudyPoints(config, name) for name in config.studies}
+        count = sum(study.count * (1 + study.world_count) for study in studies.values())
         if count > MOST_CELLS:
             raise InputError(
                 f"{source}: the studies have {count:,} cells; the limit is {MOST_CELLS:,}. Split them."
             )
+        on_progress("Listing the cells", 0, count)
         problems = []
-        for study in config.studies:
+        for name, study in studies.items():
             try:
                 with spelled_as("key"):
-                    self._add_study(study)
+                    for given in study:
+                        self.points[name].append(self._add_point(name, study, given))
+                        on_progress(
+                            "Listing the cells",
+                            len(self.cells["robust"]) + len(self.cells["validation"]),
+                            count,
+                        )
             except InputError as error:
-                problems.append(f"{source}: studies.{study}: {error}")
+                problems += [f"{source}: studies.{name}: {problem}" for problem in error.problems]
         if problems:
             raise InputError(problems)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.cells.values()))
 
     def output(self, stage: str, key: str) -> Path:
         return self.results / stage / f"{key}.parquet"
@@ -79,102 +103,46 @@ class Grid:
     def instance_folder(self, key: str) -> Path:
         return self.results / "instances" / key
 
-    def compared(self, cell: Cell) -> dict[str, Cell]:
-        """The two cells that a comparison is made from, by stage."""
-        return {
-            "robust": self.cells["robust"][cell.key],
-            "stochastic": self.cells["stochastic"][self._twins[cell.key]],
-        }
+    def _add_point(self, name: str, study: StudyPoints, given: Given) -> Point:
+        replicates = study.replicates_of(given)
+        worlds = study.worlds_of(given, replicates)
+        point = Point(
+            {axis: given[axis] for axis in study.axes}, given.get("instance"), [], [[] for _ in worlds]
+        )
+        for at, settings in enumerate(replicates):
+            parts = {"robust": self._add("robust", name, settings, at + 1)}
+            if study.study.compare:
+                # The stochastic model has one method, so cells that differ only in method share their twin.
+                parts["stochastic"] = self._add("stochastic", name, settings.with_default_method(), at + 1)
+                self._add("comparison", name, settings, at + 1, parts)
+            point.robust.append(parts["robust"])
+            for keys, by_replicate in zip(point.validation, worlds, strict=True):
+                keys.append(self._add("validation", name, settings, at + 1, parts, by_replicate[at]))
+        return point
 
-    def _replicates(self, study: str) -> int:
-        return self.config.studies[study].replicates or self.config.replicates
-
-    def _add_study(self, study: str) -> None:
-        grid, own = self.config.grid(study), self.config.studies[study]
-        for values in product(*grid.values()):
-            given = dict(zip(grid, values, strict=True))
-            costings = (*grid.get("costing", ()), *self.config.defaults.get("costing", ()))
-            if given.get("costing") == "paper" and "full" in costings:
-                # The service level is meant for the study's other cells.
-                given["service_level"] = 0.0
-            settings = CellSettings.of(given)
-            unused = [name for name in settings.instance.unused if name in own.grid]
-            ignored = [name for name in unused if given[name] != DEFAULTS[name]]
-            if ignored and not any(len(grid.get(source, ())) > 1 for source in FILE_SETTINGS):
-                raise InputError(
-                    f"{', '.join(ignored)} has no effect with this source of instances. Remove it."
-                )
-            _check(settings, own.compare)
-            for number in range(1, 2 if settings.instance.sources.instance else self._replicates(study) + 1):
-                self._add_cell(study, settings.replicate(number), own.compare)
-
-    def _add_cell(self, study: str, settings: CellSettings, compare: bool) -> None:
-        instance = _instance_name(settings)
+    def _add(
+        self,
+        stage: str,
+        study: str,
+        settings: CellSettings,
+        replicate: int,
+        parts: dict[str, str] | None = None,
+        world: WorldSettings | None = None,
+    ) -> str:
+        instance, name = naming.instance_name(settings), naming.solve_name(settings)
         solved_on = self._add_instance(instance, settings.instance)
-        added = {"robust": settings}
-        if compare:
-            # The stochastic model has one method, so cells that differ only in method share their twin.
-            added |= {"stochastic": settings.with_default_method(), "comparison": settings}
-        cells = {stage: Cell(instance, _solve_name(own), own, solved_on) for stage, own in added.items()}
-        for stage, cell in cells.items():
-            studies = self.cells[stage].setdefault(cell.key, cell).studies
-            if study not in studies:
-                studies.append(study)
-        if compare:
-            self._twins[cells["comparison"].key] = cells["stochastic"].key
+        new = Cell(
+            instance, naming.world_name(name, world) if world else name, settings, solved_on, replicate, world
+        )
+        cell = self.cells[stage].setdefault(new.key, new)
+        cell.parts |= parts or {}
+        if study not in cell.studies:
+            cell.studies.append(study)
+        return cell.key
 
     def _add_instance(self, key: str, settings: InstanceSettings) -> str:
         """Where the instance depends on the block, a second block gets one of its own."""
         if key in self.instances and self.instances[key].block_minutes != settings.block_minutes:
-            key = f"{key}_{_token('block_minutes', settings.block_minutes)}"
+            key = f"{key}_{naming.token('block_minutes', settings.block_minutes)}"
         self.instances.setdefault(key, settings)
         return key
-
-
-def _check(settings: CellSettings, compare: bool) -> None:
-    solve = settings.solve
-    check_method(solve)
-    for path in settings.instance.files().values():
-        if not path.is_file():
-            raise InputError(f"{path} does not exist. Paths start from the folder where Snakemake runs.")
-    if compare and settings.instance.is_sized:
-        require_matching_probability(solve.roster_limit, solve.gamma, solve.rho)
-
-
-def spell(value: object) -> str:
-    """One spelling for each value: 2 and 2.0 are `2`."""
-    return repr(value + 0.0).removesuffix(".0").replace("+", "") if isinstance(value, float) else str(value)
-
-
-def _token(name: str, value: Value) -> str:
-    label = name.replace("_", "")
-    if not isinstance(value, str):
-        return f"{label}{spell(value)}"
-    if SETTINGS[name].choices or name == "method":
-        return f"{label}-{value.replace(':', '-')}"
-    # Paths and column names are shortened to safe characters; the digest keeps them apart.
-    readable = re.sub(r"[^A-Za-z0-9]+", "-", Path(value).stem if name in FILE_SETTINGS else value).strip("-")[
-        :16
-    ]
-    return f"{label}-{readable}-{hashlib.sha256(value.encode()).hexdigest()[:6]}"
-
-
-def _name(row: Mapping[str, Value], names: Iterable[str], always: tuple[str, ...]) -> str:
-    shown = [n for n in names if row[n] is not None and (n in always or row[n] != DEFAULTS[n])]
-    name = "_".join(_token(n, row[n]) for n in shown)
-    # File systems take 255 bytes.
-    return name if len(name) <= 200 else f"{name[:180]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
-
-
-def _instance_name(settings: CellSettings) -> str:
-    always = ("patients", "doctors", "scenarios", "no_show")
-    return (
-        f"{_name(settings.row, [*RECIPE_SETTINGS, *SOURCE_SETTINGS], always)}_rep{settings.row['replicate']}"
-    )
-
-
-def _solve_name(settings: CellSettings) -> str:
-    row = settings.row
-    if row["max_doctors"] == row["doctors"]:
-        row = row | {"max_doctors": None}
-    return _name(row, SOLVE_SETTINGS, ("gamma", "rho", "method", "gap"))

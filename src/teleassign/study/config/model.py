@@ -3,7 +3,8 @@
 import json
 import re
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,11 +12,19 @@ import pydantic
 from pydantic import BaseModel, Field, ValidationError, create_model
 
 from teleassign.errors import InputError
-from teleassign.problem.declaration import BadSetting, Value
+from teleassign.problem.declaration import BadSetting, Declaration, Value, declarations
 from teleassign.problem.settings import MAX_THREADS
-from teleassign.study.config.settings import SETTINGS
+from teleassign.study.config.settings import SETTINGS, WORLD_SETTINGS
 from teleassign.tables.config_file import Place, Section, read_config
-from teleassign.tables.config_values import as_number, expand_range, parse_value, unknown_key, user_path
+from teleassign.tables.config_values import (
+    as_number,
+    expand_range,
+    option_value,
+    parse_value,
+    unknown_key,
+    user_path,
+)
+from teleassign.validation.settings import SampleSizes
 
 View = Literal[
     "cost",
@@ -28,6 +37,8 @@ View = Literal[
     "comparison",
     "time",
     "convergence",
+    "validation",
+    "fresh",
 ]
 
 _Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
@@ -41,11 +52,22 @@ def _usable_folder(text: str) -> str:
     return text
 
 
+_SIZES = declarations(SampleSizes)
 _from_text = pydantic.BeforeValidator(lambda value: as_number(value))
+_Scenarios: Any = _SIZES["scenarios"].constrained
+_Batches: Any = _SIZES["batches"].constrained
 
 
 class _Strict(BaseModel):
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+
+class ValidationPlan(_Strict):
+    scenarios: Annotated[_Scenarios, _from_text] = _SIZES["scenarios"].default
+    batches: Annotated[_Batches, _from_text] = _SIZES["batches"].default
+    worlds: dict[Annotated[str, Field(min_length=1, max_length=80)], dict[str, Any]] = Field(
+        {}, description="What is different in each world, by its name. The world `same` is always there."
+    )
 
 
 class Study(_Strict):
@@ -54,6 +76,15 @@ class Study(_Strict):
     compare: bool = Field(False, description="Also solve the stochastic model, and cross-evaluate.")
     replicates: Annotated[_Count, _from_text] | None = None
     figures: list[View] | None = Field(None, description="By default, those that suit the axes.")
+    cases: list[dict[str, Any]] = Field(
+        [], description="Settings that vary together: one axis, crossed with the grid."
+    )
+    validation: ValidationPlan | None = Field(
+        None, alias="validate", description="Price each roster on fresh scenarios."
+    )
+    published: bool | None = Field(
+        None, description="Show the paper's values; by default, in a study named like its tables."
+    )
 
 
 class Config(_Strict):
@@ -91,10 +122,7 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
         checked["defaults"] = _parse_grid(raw["defaults"], ("defaults",), faults)
     if isinstance(raw.get("studies"), Mapping):
         checked["studies"] = {
-            name: {**study, "grid": _parse_grid(study["grid"], ("studies", name, "grid"), faults)}
-            if isinstance(study, Mapping) and isinstance(study.get("grid"), Mapping)
-            else study
-            for name, study in raw["studies"].items()
+            name: _parse_study(one, ("studies", name), faults) for name, one in raw["studies"].items()
         }
     try:
         config = Config.model_validate(checked)
@@ -109,24 +137,70 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
 _Fault = tuple[tuple[Any, ...], str]
 
 
-def _parse_grid(grid: Mapping[str, Any], keys: tuple[str, ...], faults: list[_Fault]) -> dict[str, list[Any]]:
-    parsed: dict[str, list[Any]] = {}
-    for name, given in grid.items():
-        if name not in SETTINGS:
-            faults.append(((*keys, name), _unknown(str(name), list(SETTINGS))))
-            continue
-        if given == []:
-            faults.append(((*keys, name), "the list is empty. Give at least one value."))
-        values = []
-        for entry in given if isinstance(given, list) else [given]:
-            value = entry
-            try:
-                for value in expand_range(entry) if isinstance(entry, Mapping) else [entry]:
-                    values.append(parse_value(SETTINGS[name], value))
-            except BadSetting as error:
-                faults.append(((*keys, name), f"{_shown(value)} is refused. {error}"))
-        parsed[name] = list(dict.fromkeys(values))
+def _parse_study(study: Any, keys: tuple[Any, ...], faults: list[_Fault]) -> Any:
+    """What has the wrong shape is left for the model to refuse."""
+    if not isinstance(study, Mapping):
+        return study
+    parsed = dict(study)
+    if "grid" in study:
+        parsed["grid"] = _parse_grid(study["grid"], (*keys, "grid"), faults)
+    if isinstance(cases := study.get("cases"), list):
+        parsed["cases"] = [
+            _parse_grid(case, (*keys, "cases", at), faults) for at, case in enumerate(cases, 1)
+        ]
+    wanted = study.get("validate")
+    if isinstance(wanted, bool | str):
+        switch: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
+        parsed["validate"] = switch.get(str(wanted).lower(), wanted)
+    elif isinstance(wanted, Mapping) and isinstance(wanted.get("worlds"), Mapping):
+        worlds = {
+            name: _parse_grid(world or {}, (*keys, "validate", "worlds", name), faults, WORLD_SETTINGS)
+            for name, world in wanted["worlds"].items()
+        }
+        parsed["validate"] = {**wanted, "worlds": worlds}
     return parsed
+
+
+def _parse_grid(
+    grid: Any, keys: tuple[Any, ...], faults: list[_Fault], known: Mapping[str, Declaration] = SETTINGS
+) -> Any:
+    if not isinstance(grid, Mapping):
+        return grid
+    parsed: dict[str, list[Value]] = {}
+    for name, given in grid.items():
+        if name not in known:
+            only_scenarios = "a world changes only scenarios and absences. Put this under the study's `grid`."
+            faults.append(
+                ((*keys, name), only_scenarios if name in SETTINGS else unknown_key(str(name), list(known)))
+            )
+        elif not known[name].is_mapping:
+            parsed[name] = _parse_values(given, partial(parse_value, known[name]), (*keys, name), faults)
+        elif isinstance(given, Mapping):
+            for option, values in given.items():
+                parsed[f"{name}.{option}"] = _parse_values(
+                    values, option_value, (*keys, name, option), faults
+                )
+        elif given is not None:
+            faults.append(((*keys, name), f"{_shown(given)} is refused. It must be {known[name].wanted}."))
+    return parsed
+
+
+def _parse_values(
+    given: Any, parse: Callable[[object], Value], keys: tuple[Any, ...], faults: list[_Fault]
+) -> list[Value]:
+    if given == []:
+        faults.append((keys, "the list is empty. Give at least one value."))
+    values = []
+    for entry in given if isinstance(given, list) else [given]:
+        value = entry
+        # An option of a user's own may be a mapping that is no range.
+        is_range = isinstance(entry, Mapping) and (parse is not option_value or {"from", "to"} <= set(entry))
+        try:
+            for value in expand_range(entry) if is_range else [entry]:
+                values.append(parse(value))
+        except BadSetting as error:
+            faults.append((keys, f"{_shown(value)} is refused. {error}"))
+    return list(dict.fromkeys(values))
 
 
 def _shown(value: object) -> str:
@@ -138,7 +212,10 @@ def _shown(value: object) -> str:
 def _explain(fault: Mapping[str, Any]) -> str:
     keys = fault["loc"]
     if fault["type"] == "extra_forbidden":
-        return _unknown(str(keys[-1]), list(Config.model_fields if len(keys) == 1 else Study.model_fields))
+        model: Any = {1: Config, 3: Study}.get(len(keys), ValidationPlan)
+        return _unknown(str(keys[-1]), [field.alias or name for name, field in model.model_fields.items()])
+    if fault["type"] == "model_type" and keys[-1] == "validate":
+        return "it must be true, or have the keys scenarios, batches and worlds."
     if fault["type"] == "string_pattern_mismatch":
         return "a study names files, so use only letters, digits, _ and -, and at most 60 of them."
     if fault["type"] == "value_error":
@@ -149,6 +226,9 @@ def _explain(fault: Mapping[str, Any]) -> str:
 def _located(raw: Any, source: str, keys: tuple[Any, ...], text: str) -> str:
     place, named = Place(source), [key for key in keys if key != "[key]"]
     for key in named:
+        if isinstance(raw, list) and isinstance(key, int):
+            raw = raw[min(key, len(raw)) - 1]
+            continue
         if not isinstance(raw, Section) or key not in raw:
             break
         place, raw = raw.places[key], raw[key]
@@ -166,15 +246,20 @@ def _unknown(name: str, known: list[str]) -> str:
 def json_schema() -> str:
     """For editors: the model's schema, with the settings spelled out."""
     ends: dict[str, Any] = {"from": (float, ...), "to": (float, ...), "step": (float, 1)}
-    span = create_model("Range", __base__=_Strict, **ends)
-    fields: dict[str, Any] = {}
-    for name, declared in SETTINGS.items():
-        entry = declared.constrained | span if declared.kind in (int, float) else declared.constrained
-        described = Field(declared.study_default, description=declared.description)
-        fields[name] = (entry | list[entry], described)  # type: ignore[valid-type]
-    schema = Config.model_json_schema()
-    grid = create_model("Grid", __base__=_Strict, **fields).model_json_schema()
-    schema["$defs"] |= grid.pop("$defs") | {"Grid": grid}
-    for described in (schema["properties"]["defaults"], schema["$defs"]["Study"]["properties"]["grid"]):
+    span, schema = create_model("Range", __base__=_Strict, **ends), Config.model_json_schema()
+    for title, settings in (("Grid", SETTINGS), ("World", WORLD_SETTINGS)):
+        fields: dict[str, Any] = {}
+        for name, declared in settings.items():
+            entry = declared.constrained | span if declared.kind in (int, float) else declared.constrained
+            described = Field(declared.study_default, description=declared.description)
+            fields[name] = (dict | None if declared.is_mapping else entry | list[entry], described)  # type: ignore[valid-type]
+        spelled = create_model(title, __base__=_Strict, **fields).model_json_schema()
+        schema["$defs"] |= spelled.pop("$defs") | {title: spelled}
+    study = schema["$defs"]["Study"]["properties"]
+    for described in (schema["properties"]["defaults"], study["grid"], study["cases"]["items"]):
         described["$ref"] = "#/$defs/Grid"
+    study["validate"]["anyOf"].append({"type": "boolean"})
+    schema["$defs"]["ValidationPlan"]["properties"]["worlds"]["additionalProperties"] = {
+        "$ref": "#/$defs/World"
+    }
     return json.dumps(schema, indent=1) + "\n"

@@ -1,29 +1,42 @@
 """The settings of one cell: those of the generator, of a user's own data, and of the solve."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from teleassign.clinic.settings import HistoryFormat
 from teleassign.errors import InputError
 from teleassign.problem.declaration import Declaration, Value, check_settings, declarations, pick, setting
 from teleassign.problem.generator import Recipe
+from teleassign.problem.own_code import FUNCTION_NAME
 from teleassign.problem.settings import Settings
-from teleassign.tables.config_values import user_path
+from teleassign.tables.config_values import Structured, user_path
 from teleassign.tables.settings import FileFormat
+from teleassign.validation.settings import SCENARIO_SETTINGS, SampleSizes, Shifts
+from teleassign.version import METHOD_VERSIONS
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sources:
     instance: str | None = setting(
-        "A folder of tables, in place of the generator. It has one replicate.", None
+        "A folder of tables, in place of the generator. It has one replicate; a pattern's folders are the replicates.",
+        None,
     )
     history: str | None = setting("A file of past consultations, from which durations are resampled.", None)
     doctors_table: str | None = setting(
         "With a history: a clinic's own doctors, in place of generated ones.", None
     )
     patients_table: str | None = setting("With a history: its booked patients.", None)
+    generator: str | None = setting(
+        "A generator of your own, as package.module:name, in place of the built-in one.",
+        None,
+        pattern=f"^{FUNCTION_NAME}$",
+        wording="a function's name, as package.module:name",
+    )
+    generator_options: str | None = setting("Its keywords.", None, is_mapping=True)
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -41,7 +54,16 @@ SOLVE_SETTINGS = _in_studies(Settings)
 SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS | SOLVE_SETTINGS
 # A cell's path names the settings that differ from these, so none may ever change.
 DEFAULTS: dict[str, Value] = {name: one.study_default for name, one in SETTINGS.items()}
-FILE_SETTINGS = tuple(declarations(Sources))
+FILE_SETTINGS = ("instance", "history", "doctors_table", "patients_table")
+# In a grid, each entry of these mappings is a setting of its own, named like `generator_options.spread`.
+OPTION_SETTINGS = tuple(name for name, one in SETTINGS.items() if one.is_mapping)
+_OWN_GENERATOR = ("generator", "generator_options")
+# What a world may set: whatever changes only the scenarios or the absences.
+WORLD_SETTINGS = declarations(Shifts) | {
+    name: SETTINGS[name]
+    for name in ("absence_probability", *SCENARIO_SETTINGS, *SOURCE_SETTINGS)
+    if name not in ("doctors_table", "patients_table")
+}
 
 
 @dataclass(frozen=True)
@@ -62,9 +84,12 @@ class InstanceSettings:
             return [
                 name for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS) if name not in ("instance", "encoding")
             ]
+        if sources.generator:
+            used = ("scenarios", "seed", *_OWN_GENERATOR)
+            return [name for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS) if name not in used]
         if not sources.history:
             return list(SOURCE_SETTINGS)
-        unused = ["no_show"] if self.history_format.attendance_column else []
+        unused = [*_OWN_GENERATOR, *["no_show"] * bool(self.history_format.attendance_column)]
         if sources.doctors_table:
             return unused + [name for name in RECIPE_SETTINGS if name not in ("scenarios", "no_show", "seed")]
         return [*unused, "durations", "duration_min", "duration_max", "category_column"]
@@ -98,9 +123,12 @@ class CellSettings:
     @staticmethod
     def of(given: Mapping[str, Value]) -> "CellSettings":
         """The first replicate of a point of a grid. Raises InputError for settings that do not go together."""
-        values = DEFAULTS | dict(given)
+        values = DEFAULTS | dict(given) | {name: _options(name, given) for name in OPTION_SETTINGS}
+        if values["method"] in METHOD_VERSIONS:
+            # The options are meant for the study's other methods.
+            values["method_options"] = None
         sources, solve = pick(Sources, values), pick(Settings, values)
-        from_history = bool(sources.history and not sources.instance)
+        from_history = bool(sources.history and not (sources.instance or sources.generator))
         # Unused settings take their defaults, so that they can neither change the seed nor be refused.
         layout = pick(HistoryFormat, values if from_history else {})
         instance = InstanceSettings(Recipe(), sources, layout, pick(FileFormat, values), None)
@@ -124,7 +152,43 @@ class CellSettings:
         )
 
     def with_default_method(self) -> "CellSettings":
-        return replace(self, solve=replace(self.solve, method="decomposed"))
+        return replace(self, solve=self.solve.with_default_method())
+
+
+@dataclass(frozen=True)
+class WorldSettings:
+    """One world for one cell. `given` is what the config says of it, and `source` what it draws scenarios from."""
+
+    name: str
+    given: dict[str, Value]
+    source: InstanceSettings
+    shifts: Shifts
+    sizes: SampleSizes
+
+    @property
+    def row(self) -> dict[str, Value]:
+        """Flat, for stored files."""
+        return {f"world.{name}": value for name, value in (self.given | vars(self.sizes)).items()}
+
+
+def _options(setting: str, given: Mapping[str, Value]) -> Any:
+    return {
+        name.partition(".")[2]: json.loads(value) if isinstance(value, Structured) else value
+        for name, value in given.items()
+        if name.startswith(f"{setting}.")
+    }
+
+
+def option_columns(row: Mapping[str, Any]) -> dict[str, Value]:
+    """Each of a row's own options under its dotted name."""
+    return {
+        f"{setting}.{name}": json.dumps(value, ensure_ascii=False)
+        if isinstance(value, list | dict)
+        else value
+        for setting in OPTION_SETTINGS
+        if row[setting]
+        for name, value in json.loads(row[setting]).items()
+    }
 
 
 def result_column(name: str) -> str:

@@ -6,47 +6,58 @@ from pathlib import Path
 
 from teleassign.pages.html import render
 from teleassign.pages.style import export, figure_style
-from teleassign.study.config.grid import STAGES
-from teleassign.study.config.model import Config
+from teleassign.study.config.grid import STAGES, Grid
+from teleassign.study.report.conditions import conditions, notes
 from teleassign.study.report.figures import draw
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
-from teleassign.study.report.published import agreement, published_tables, side_by_side
+from teleassign.study.report.published import agreement, of_paper_studies, published_tables, side_by_side
+from teleassign.study.report.results import StudyResults
 from teleassign.study.report.summary import read_summary, summary_digest
-from teleassign.study.report.tabulation import StudyResults, Table
+from teleassign.study.report.table import Table
+from teleassign.study.report.tabulation import tables
 from teleassign.tables.files import prepare_folder, write_bytes, write_text
 
 
-def write_report(config: Config, folder: Path, unfinished: int = 0) -> None:
+def write_report(grid: Grid, folder: Path, unfinished: int = 0) -> None:
     """Read `folder`/summary, and write tables/, figures/ and, last, report.html beside it."""
     frames = read_summary(folder / "summary")
     for part in ("tables", "figures"):
         prepare_folder(folder / part)
-    sections = []
-    for name in config.studies:
-        study = StudyResults.of(config, name, frames)
-        tables, images = study.tables() if len(study.robust) else [], []
+    sections: list[dict[str, object]] = []
+    for name in grid.config.studies:
+        study = StudyResults.of(grid, name, frames)
+        if study.robust.empty:
+            sections.append({"name": name, "title": study.title})
+            continue
+        own_tables, images = tables(study), []
         with figure_style():
-            for drawn in draw(study) if len(study.robust) else ():
+            for drawn in draw(study):
                 image = export(drawn.figure, "png", 300)
                 write_bytes(folder / "figures" / f"{drawn.name}.png", image)
                 # Laying a figure out takes as long as drawing it, and is done.
                 drawn.figure.set_layout_engine(None)
                 write_bytes(folder / "figures" / f"{drawn.name}.pdf", export(drawn.figure, "pdf", 300))
                 images.append((drawn.caption, image, drawn.figure.get_figwidth()))
-        sections.append({"name": name, "title": study.title, "tables": tables, "images": images})
-        for table in tables:
+        words = {"conditions": list(conditions(study)), "notes": list(notes(study))}
+        sections.append({"name": name, "title": study.title, "tables": own_tables, "images": images} | words)
+        for table in own_tables:
             _write_table(table, folder / "tables")
-    published = published_tables(frames)
+    of_paper = of_paper_studies(frames, grid.config)
+    published = published_tables(of_paper)
     for table in published:
         _write_table(table, folder / "tables")
 
     solves = [row for stage in ("robust", "stochastic") for row in frames[stage].to_dict("records")]
+    cells = frames | {"validation": frames["validation"].drop_duplicates("validation_cell")}
     page = render(
         "report.html",
         made_from=summary_digest(folder / "summary"),
         unfinished=unfinished,
-        outdated=Counter(reason for stage in STAGES for reason in frames[stage]["outdated_reason"].dropna()),
+        outdated=Counter(reason for stage in STAGES for reason in cells[stage]["outdated_reason"].dropna()),
+        short_of_gap=sum(row["short_of_gap"] for row in solves),
+        compared=len(frames["comparison"]),
+        validated=len(frames["validation"]),
         statuses={
             s: sum(row["status"] == s for row in solves) for s in ("optimal", "time_limit", "infeasible")
         },
@@ -58,8 +69,8 @@ def write_report(config: Config, folder: Path, unfinished: int = 0) -> None:
         solvers=sorted({name for row in solves for name in row["solver"].split("+")} - {"none"}),
         versions=[json.loads(text) for text in sorted({row["versions"] for row in solves})],
         infeasible=[row for row in solves if row["status"] == "infeasible"],
-        findings=findings(frames),
-        agreement=agreement(side_by_side(frames)),
+        findings=findings(of_paper),
+        agreement=agreement(side_by_side(of_paper)),
         published=published,
         sections=sections,
     )

@@ -8,13 +8,31 @@ from pathlib import Path
 
 import pandas as pd
 
+from teleassign.study.config.model import Config
 from teleassign.study.config.settings import DEFAULTS, RECIPE_SETTINGS
 from teleassign.study.report.summary import Frames
-from teleassign.study.report.tabulation import Table, label
+from teleassign.study.report.table import Table, label
 
 KEYS = ["scenarios", "no_show", "rho", "gamma"]
+_PAPER_STUDIES = (
+    *(f"table{number}" for number in range(3, 8)),
+    *(f"figure{number}" for number in range(3, 7)),
+)
 # The printed 493.7 exceeds the cost at fewer no-shows, and the optimum by more than half.
 _MISPRINT = "table == 5 and no_show == 0.3 and gamma == 6"
+
+
+def of_paper_studies(frames: Frames, config: Config) -> Frames:
+    """The cells of the studies that ask for the published values, or are named after a table or figure of the paper."""
+    wanted = {
+        name
+        for name, study in config.studies.items()
+        if (name in _PAPER_STUDIES if study.published is None else study.published)
+    }
+    return {
+        stage: frames[stage].loc[[not wanted.isdisjoint(studies) for studies in frames[stage]["studies"]], :]
+        for stage in ("robust", "comparison")
+    }
 
 
 def _published() -> pd.DataFrame:
@@ -26,7 +44,7 @@ def paper_cells(frame: pd.DataFrame, patients: int = 100, max_doctors: int = 10)
     wanted = {name: DEFAULTS[name] for name in RECIPE_SETTINGS if name not in (*KEYS, "seed")}
     wanted |= {"patients": patients, "max_doctors": max_doctors, "block_minutes": 100}
     wanted |= {"costing": "paper", "claimed": False}
-    return frame[(frame[list(wanted)] == pd.Series(wanted)).all(axis=1)]
+    return frame[(frame[list(wanted)] == pd.Series(wanted)).all(axis=1) & frame["absence_probability"].isna()]
 
 
 def side_by_side(frames: Frames) -> pd.DataFrame:

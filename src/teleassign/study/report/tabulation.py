@@ -1,156 +1,132 @@
-"""A study's results along the axes that it varies, and its tables."""
+"""A study's tables. Means are over the replicates that have a roster; the counts say how many do not."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from teleassign.study.config.grid import spell
-from teleassign.study.config.model import Config, View
-from teleassign.study.config.settings import result_column
-from teleassign.study.report.summary import Frames
+from teleassign.study.report.differences import COSTS, MODELS, Row, over_replicates, paired
+from teleassign.study.report.results import StudyResults
+from teleassign.study.report.table import Table
 
-_LABELS = {
-    "gamma": "Γ",
-    "rho": "ρ",
-    "no_show": "No-show rate",
-    "requested_gap": "Gap asked",
-    "requested_solver": "Solver",
-    "objective": "Cost",
-    "objective_sd": "SD",
-    "first_stage_cost": "First stage",
-    "second_stage_cost": "Second stage",
-    "unserved": "Not seen",
-    "normal_unserved": "Not seen on a normal day",
-    "roster_size": "Rostered",
-    "increment": "Step",
-    "seconds": "Time (s)",
-    "unsolved_share": "Share unsolved",
-    "inner_iterations": "Inner",
-    "outer_iterations": "Outer",
-    "delta_etc_percent": "ΔETC (%)",
-    "delta_wtc_percent": "ΔWTC (%)",
-    **{
-        f"{cost}_{model}": f"{cost.upper()} {model.upper()}"
-        for cost in ("etc", "wtc")
-        for model in ("2sp", "2ro")
-    },
-}
-_TWO_DECIMALS = ("seconds", "unsolved_share", "delta_etc_percent", "delta_wtc_percent", "difference_percent")
+_MEANS = "Means over replicates"
 
 
-def label(column: str) -> str:
-    return _LABELS.get(column, column.replace("_percent", " (%)").replace("_", " ").capitalize())
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `keys` columns say which cells a row stands for."""
-
-    name: str
-    caption: str
-    data: pd.DataFrame
-    keys: int
-
-    def cells(self) -> pd.DataFrame:
-        """The table as text, rounded for reading."""
-
-        def text(position: int, column: str, value: object) -> str:
-            if pd.isna(value):
-                return ""
-            if position < self.keys or not isinstance(value, float):
-                return spell(value)
-            return f"{value:z.{2 if column in _TWO_DECIMALS else 1}f}".replace("-", "−")
-
-        columns = enumerate(self.data.columns)
-        return pd.DataFrame(
-            {label(c): [text(at, c, value) for value in self.data[c].tolist()] for at, c in columns}
+def tables(study: StudyResults) -> list[Table]:
+    made = []
+    if len(study.comparison):
+        made += [_comparison(study), _differences(study)]
+    elif "time" in study.views:
+        robust = study.robust.assign(unsolved_share=_ran_out_of_time(study.robust).astype(float))
+        means = _means(study, robust, ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"])
+        made.append(
+            _counted(study, "", f"solve time, and iterations of both loops. {_MEANS}.", means, robust)
         )
+    made.append(_costs(study, "_costs" if made else ""))
+    return [*made, _fresh(study)] if len(study.validation) else made
 
 
-@dataclass(frozen=True)
-class StudyResults:
-    name: str
-    title: str
-    axes: list[str]
-    views: list[View]
-    robust: pd.DataFrame
-    comparison: pd.DataFrame
-    iterations: pd.DataFrame
+def _costs(study: StudyResults, suffix: str) -> Table:
+    robust = study.robust
+    columns = ["objective", "first_stage_cost", "second_stage_cost", "unserved", "roster_size"]
+    columns += ["normal_unserved"] * bool((robust["costing"] == "full").any())
+    columns += ["increment"] * ("increments" in study.views)
+    means = _means(study, robust, columns)
+    means.insert(1, "objective_sd", _groups(robust, study.axes)["objective"].std())
+    subject = "robust cost, its unweighted stages, and patients not seen in the worst case"
+    return _counted(study, suffix, f"{subject}. {_MEANS}, in sample.", means, robust)
 
-    @staticmethod
-    def of(config: Config, name: str, frames: Frames) -> "StudyResults":
-        study, grid = config.studies[name], config.grid(name)
-        values = {result_column(axis): grid[axis] for axis in grid if len(grid[axis]) > 1}
-        axes = list(values)
-        views = study.figures
-        if views is None:
-            views = ["comparison"] if study.compare else ["cost", "unserved"]
-            views += ["time", "convergence"] if "method" in axes else []
-        robust, comparison = (_rows_of(frames[stage], name, values) for stage in ("robust", "comparison"))
-        robust = robust.assign(roster_size=robust["roster"].map(len).where(robust["objective"].notna()))
-        # Against the same replicate, at the first axis's previous value.
-        robust["increment"] = robust.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
-        steps = frames["iterations"]
-        steps = steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
-        return StudyResults(name, study.title or name, axes or ["gamma"], views, robust, comparison, steps)
 
-    def tables(self) -> list[Table]:
-        """Means are over the replicates that have a roster; the counts say how many do not."""
-        robust = self.robust.assign(unsolved_share=(self.robust["status"] == "time_limit").astype(float))
-        made = []
-        if len(self.comparison):
-            means = self._means(self.comparison, ["etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"])
-            for at, cost in ((2, "etc"), (5, "wtc")):
-                means.insert(
-                    at, f"delta_{cost}_percent", 100 * (means[f"{cost}_2sp"] / means[f"{cost}_2ro"] - 1)
-                )
-            made.append(
-                self._table("", "expected and worst-case cost of both rosters", means, self.comparison)
-            )
-        elif "time" in self.views:
-            means = self._means(robust, ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"])
-            made.append(self._table("", "solve time, and iterations of both loops", means, robust))
-        columns = ["objective", "first_stage_cost", "second_stage_cost", "unserved", "roster_size"]
-        columns += ["normal_unserved"] * bool((robust["costing"] == "full").any())
-        columns += ["increment"] * ("increments" in self.views)
-        means = self._means(robust, columns)
-        means.insert(
-            1, "objective_sd", robust.groupby(self.axes, sort=False, dropna=False)["objective"].std()
+def _comparison(study: StudyResults) -> Table:
+    means = _means(
+        study, study.comparison, [f"{cost}_{model}" for cost in COSTS for model in MODELS.values()]
+    )
+    for at, cost in ((2, "etc"), (5, "wtc")):
+        means.insert(at, f"delta_{cost}_percent", 100 * (means[f"{cost}_2sp"] / means[f"{cost}_2ro"] - 1))
+    means["absence_probability_used"] = _groups(study.comparison, study.axes)[
+        "absence_probability_used"
+    ].mean()
+    subject = f"expected and worst-case cost of both rosters. {_MEANS}, in sample."
+    return _counted(study, "", subject, means, study.comparison)
+
+
+def _differences(study: StudyResults) -> Table:
+    in_sample = pd.DataFrame(_by_group(study.comparison, study.axes, paired)).assign(sample="in sample")
+    keys = ["sample", *["world"] * bool(len(study.differences)), *study.axes]
+    ends = ("difference", "difference_low", "difference_high", "verdict")
+    columns = [*keys, *(f"{cost}_{end}" for cost in COSTS for end in ends), "replicates", "same_roster"]
+    fresh = study.differences.assign(sample="fresh").to_dict("records")
+    worlds = {world: at for at, world in enumerate(study.differences["world"].unique())}
+    rows = in_sample.to_dict("records") + sorted(fresh, key=lambda row: worlds[row["world"]])
+    subject = "the stochastic roster's costs less the robust one's, with paired 95% intervals."
+    caption = _caption(study, subject, study.comparison)
+    return Table(f"{study.name}_differences", caption, pd.DataFrame(rows, columns=columns), len(keys))
+
+
+def _fresh(study: StudyResults) -> Table:
+    def measures(rows: list[Row]) -> Row:
+        made: Row = {"in_sample": over_replicates(rows, "in_sample").mean}
+        for cost in ("wtc", "etc"):
+            made |= over_replicates(rows, cost).columns(cost)
+        others = (
+            "fit_share",
+            "unserved",
+            "normal_cost",
+            "cost_without_foresight",
+            "absence_probability_used",
         )
-        subject = "robust cost, its unweighted stages, and patients not seen in the worst case"
-        return [*made, self._table("_costs" if made else "", subject, means, robust)]
+        made |= {name: over_replicates(rows, name).mean for name in (*others, "sampling_gap_high")}
+        return made | {"replicates": len(rows)}
 
-    def _means(self, frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-        return frame.groupby(self.axes, sort=False, dropna=False)[columns].mean()
-
-    def _table(self, suffix: str, subject: str, means: pd.DataFrame, frame: pd.DataFrame) -> Table:
-        counted = frame.assign(
-            replicates=1, infeasible=frame["status"] == "infeasible", unsolved=frame["status"] == "time_limit"
-        )
-        groups = counted.groupby(self.axes, sort=False, dropna=False)
-        counts = groups[["replicates", "infeasible", "unsolved"]].sum()
-        caption = f"{self.title}: {subject}. Means over replicates."
-        if claimed := frame.loc[frame["claimed"], "method"].unique().tolist():
-            caption += f" The bounds of {' and '.join(claimed)} are claimed, not proven."
-        if frame["contradiction"].notna().any():
-            caption = f"CONTRADICTORY BOUNDS. {caption}"
-        if frame["partial"].any():
-            caption = f"PARTIAL. {caption}"
-        if frame["outdated"].any():
-            caption = f"OUTDATED. {caption}"
-            counts["outdated"] = groups["outdated"].sum()
-        return Table(
-            self.name + suffix, caption, pd.concat([means, counts], axis=1).reset_index(), len(self.axes)
-        )
+    priced = study.validation.dropna(subset="wtc")
+    priced = priced.assign(model=priced["model"].map(MODELS).astype(str).str.upper())
+    keys = [*study.axes, "world", "model"]
+    data = pd.DataFrame(_by_group(priced, keys, measures), columns=None if len(priced) else keys)
+    data = data.drop(columns=[name for name in data.columns[len(keys) :] if data[name].isna().all()])
+    subject = f"each roster's own cost in sample, and its measures on fresh scenarios. {_MEANS}, with 95% intervals."
+    return Table(f"{study.name}_fresh", _caption(study, subject, study.validation), data, len(keys))
 
 
-def _rows_of(frame: pd.DataFrame, study: str, values: dict[str, list[Any]]) -> pd.DataFrame:
-    """A study's rows in the order of its grid, which is not the summary's where cells are shared."""
-    rows = frame[np.array([study in studies for studies in frame["studies"]], dtype=bool)]
+def _groups(frame: pd.DataFrame, keys: list[str]) -> Any:
+    return frame.groupby(keys, sort=False, dropna=False)
 
-    def place(column: pd.Series) -> pd.Series:
-        return column.map({value: position for position, value in enumerate(values[str(column.name)])})
 
-    return rows.sort_values(list(values), key=place, kind="stable") if values else rows
+def _by_group(frame: pd.DataFrame, keys: list[str], measures: Callable[[list[Row]], Row]) -> Iterator[Row]:
+    for values, group in _groups(frame, keys):
+        yield dict(zip(keys, values, strict=True)) | measures(group.to_dict("records"))
+
+
+def _means(study: StudyResults, frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(_groups(frame, study.axes)[columns].mean())
+
+
+def _ran_out_of_time(frame: pd.DataFrame) -> pd.Series:
+    return (frame["status"] == "time_limit") & ~frame["short_of_gap"]
+
+
+def _counted(
+    study: StudyResults, suffix: str, subject: str, means: pd.DataFrame, frame: pd.DataFrame
+) -> Table:
+    counted = frame.assign(
+        replicates=1, infeasible=frame["status"] == "infeasible", unsolved=_ran_out_of_time(frame)
+    )
+    counts = [
+        "replicates",
+        "infeasible",
+        "unsolved",
+        *(name for name in ("short_of_gap", "outdated") if frame[name].any()),
+    ]
+    data = pd.concat([means, _groups(counted, study.axes)[counts].sum()], axis=1).reset_index()
+    return Table(study.name + suffix, _caption(study, subject, frame), data, len(study.axes))
+
+
+def _caption(study: StudyResults, subject: str, frame: pd.DataFrame) -> str:
+    caption = f"{study.title}: {subject}"
+    if claimed := frame.loc[frame["claimed"], "method"].unique().tolist():
+        caption += f" The bounds of {' and '.join(claimed)} are claimed, not proven."
+    marks = {
+        "OUTDATED. ": frame["outdated"],
+        "PARTIAL. ": frame["partial"],
+        "CONTRADICTORY BOUNDS. ": frame["contradiction"].notna(),
+    }
+    return "".join(mark for mark, applies in marks.items() if applies.any()) + caption

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from teleassign.errors import InputError
-from teleassign.study.config.grid import SUMMARIES, Cell
+from teleassign.study.config.grid import SUMMARIES, Cell, OnProgress
 from teleassign.study.store.survey import MADE_FROM, Survey
 from teleassign.tables.instance_reader import TABLES
 from teleassign.tables.parquet import read_metadata
@@ -20,20 +20,28 @@ class Files(NamedTuple):
 
 
 class Backlog:
-    """A damaged cell is not due: its message goes to the user, who decides whether to solve it again."""
+    """A damaged cell is not due: its message goes to the user, who decides whether to solve it again.
 
-    def __init__(self, survey: Survey, is_forced: Callable[[Path], bool]) -> None:
+    Snakemake's `--batch` splits the summary's inputs. `in_batches` therefore chains the cells of each solve, and
+    gives the summary only the last of each chain: otherwise any half of its inputs would need every solve.
+    """
+
+    def __init__(
+        self, survey: Survey, is_forced: Callable[[Path], bool], in_batches: bool, on_progress: OnProgress
+    ) -> None:
         self._grid = grid = survey.grid
+        self._in_batches, count = in_batches, len(grid)
         forced = {key for key in grid.instances if any(map(is_forced, self._paths("instances", key)))}
         # An instance's files are read only if the run reaches that instance.
         self._instance_is_due = cache(lambda key: key in forced or not survey.instance_is_current(key))
         self._due: set[tuple[str, str]] = set()
-        for one in survey:
+        for done, one in enumerate(survey, 1):
+            on_progress("Checking the stored cells", done, count)
             if (
                 one.verdict not in ("current", "damaged")
                 or is_forced(one.path)
                 or one.cell.solved_on in forced
-                or self._due.intersection(self._compared(one.stage, one.cell))
+                or self._due.intersection(self._made_from(one.cell))
             ):
                 self._due.add((one.stage, one.cell.key))
         digest = None if self._due or any(one.verdict == "damaged" for one in survey) else survey.digest()
@@ -56,13 +64,19 @@ class Backlog:
         if stage == "report":
             return [self.outputs("summarise")]
         if stage == "summarise":
-            return [self.outputs(other, key) for other, cells in self._grid.cells.items() for key in cells]
+            jobs = {
+                (other, key): cell for other, cells in self._grid.cells.items() for key, cell in cells.items()
+            }
+            chained = (
+                {job for cell in jobs.values() for job in self._made_from(cell)} if self._in_batches else ()
+            )
+            return [self.outputs(*job) for job in jobs if job not in chained]
         cell = self._grid.cells[stage][key]
-        return [self.outputs(*job) for job in (("instances", cell.solved_on), *self._compared(stage, cell))]
+        return [self.outputs(*job) for job in (("instances", cell.solved_on), *self._made_from(cell))]
 
-    def _compared(self, stage: str, cell: Cell) -> list[tuple[str, str]]:
-        parts = self._grid.compared(cell) if stage == "comparison" else {}
-        return [(model, part.key) for model, part in parts.items()]
+    def _made_from(self, cell: Cell) -> list[tuple[str, str]]:
+        chained = self._in_batches and cell.world and "stochastic" in cell.parts
+        return [*cell.parts.items(), *([("comparison", cell.parts["robust"])] if chained else [])]
 
     def _paths(self, stage: str, key: str) -> list[Path]:
         results = self._grid.results

@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from teleassign.tables.files import cannot_write
+from teleassign.study.config.grid import STAGES
+from teleassign.tables.files import cannot_write, remove_scratch_files
 from teleassign.text import printable
 
 
@@ -16,16 +17,27 @@ def refuse(message: str) -> NoReturn:
     os._exit(2)
 
 
-def lock_results(results: Path) -> None:
-    """Hold the folder until this process ends. Unlike Snakemake's own lock, this one dies with a kill."""
+def lock_results(results: Path, needed: bool) -> None:
+    """Hold the folder until this process ends. Unlike Snakemake's own lock, this one dies with a kill.
+
+    A run that has nothing to write there holds it only to tidy up, and goes on if it cannot.
+    """
     try:
         results.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(results / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
     except OSError as error:
-        refuse(str(cannot_write(results, error)))
+        return refuse(str(cannot_write(results, error))) if needed else None
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        refuse(f"{results}: another run is writing here. Wait for it, or set results_dir.")
+        return (
+            refuse(f"{results}: another run is writing here. Wait for it, or set results_dir.")
+            if needed
+            else None
+        )
     except OSError:
         print(f"{results}: this file system has no locks. Start no second run here.", file=sys.stderr)
+    for folder in (*STAGES, "instances", "summary", "tables", "figures"):
+        remove_scratch_files(results / folder, below=True)
+    remove_scratch_files(results)
+    return None if needed else os.close(descriptor)

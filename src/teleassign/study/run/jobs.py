@@ -1,5 +1,6 @@
 """The work of each rule. Snakemake's own process only names these, so they import the solver themselves."""
 
+import math
 import time
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -7,13 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from teleassign.errors import InputError
+import numpy as np
+
+from teleassign.errors import InputError, warn
+from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
 from teleassign.study.config.grid import Grid
-from teleassign.study.config.settings import CellSettings, InstanceSettings, result_column
+from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings, result_column
 from teleassign.study.run.memory import peak_mb
-from teleassign.study.run.sources import make_instance
+from teleassign.study.run.sources import make_instance, open_source
 from teleassign.study.store import provenance
 from teleassign.study.store.records import read_record, write_record
 from teleassign.study.store.survey import Survey
@@ -53,6 +57,8 @@ def solve_cell(job: CellJob, model: Model) -> None:
     fields["infeasibility"] = result.infeasibility and result.infeasibility.message
     fields["iterations"] = [vars(row) for row in result.iterations]
     record = _describe(job, instance, settings) | {"model": model} | fields
+    if model == "stochastic":
+        record["absence_probability_used"] = float(absence_probabilities(instance, settings).mean())
     _store(record, job, provenance.cell_provenance(model, job.settings, made_from))
 
 
@@ -85,7 +91,7 @@ def compare_cell(job: CellJob, robust_path: Path, stochastic_path: Path) -> None
         of_2sp, of_2ro = costs[f"{measure}_2sp"], costs[f"{measure}_2ro"]
         record[f"delta_{measure}"] = None if of_2sp is None or not of_2ro else (of_2sp - of_2ro) / of_2ro
     record |= {
-        "status": next(status for status in ("infeasible", "time_limit", "optimal") if status in statuses),
+        "status": _least_settled(statuses),
         "estimated": estimated,
         "roster_2ro": robust["roster"],
         "roster_2sp": stochastic["roster"],
@@ -94,6 +100,50 @@ def compare_cell(job: CellJob, robust_path: Path, stochastic_path: Path) -> None
     compared = {"robust": provenance.answer_of(robust), "stochastic": provenance.answer_of(stochastic)}
     own = provenance.cell_provenance("comparison", job.settings, made_from)
     _store(record, job, replace(own, compared=compared))
+
+
+def validate_cell(job: CellJob, world: WorldSettings, parts: Mapping[Model, Path]) -> None:
+    """Price each model's roster on one world's fresh scenarios."""
+    from teleassign.algorithms.driver import versions
+    from teleassign.validation.validator import Validator
+    from teleassign.validation.world import World
+
+    instance, made_from = _stored_instance(job)
+    own = provenance.in_world(provenance.cell_provenance("validation", job.settings, made_from), world)
+    solves = {model: read_record(path) for model, path in parts.items()}
+    settings, started = _settings(job, instance, "robust"), time.perf_counter()
+    if (chance := world.given.get("absence_probability")) is not None:
+        settings = replace(settings, absence_probability=float(chance))
+        if instance.absence_probability is not None and not np.isnan(instance.absence_probability).any():
+            warn(f"world {world.name}: absence_probability has no effect, since every doctor has their own.")
+    rosters = {
+        model: tuple(map(instance.doctors.index, solve["roster"]))
+        for model, solve in solves.items()
+        if solve["objective"] is not None
+    }
+    recipe = job.settings.instance.recipe
+    fresh = World(instance, open_source(world.source), world.shifts, recipe.seed, recipe.replicate)
+    validations, differences = Validator(fresh, settings, world.sizes).run(rosters)
+    record = _describe(job, instance, settings) | {
+        "status": _least_settled({solve["status"] for solve in solves.values()}),
+        "world": world.name,
+        "seconds": time.perf_counter() - started,
+        "versions": versions(),
+        "rosters": [
+            {"model": model, "in_sample": solve["objective"]}
+            | {name: solve[name] for name in ("status", "estimated", "gap")}
+            | (validations[model].to_dict() if model in validations else {})
+            for model, solve in solves.items()
+        ],
+    }
+    for cost, difference in differences.items():
+        record |= difference.columns(f"{cost}_difference")
+    compared = {str(model): provenance.answer_of(solve) for model, solve in solves.items()}
+    _store(record, job, replace(own, compared=compared))
+
+
+def _least_settled(statuses: set[str]) -> str:
+    return next(status for status in ("infeasible", "time_limit", "optimal") if status in statuses)
 
 
 def summarise(grid: Grid) -> None:
@@ -105,7 +155,7 @@ def summarise(grid: Grid) -> None:
 def report(grid: Grid) -> None:
     from teleassign.study.report.page import write_report
 
-    write_report(grid.config, grid.results)
+    write_report(grid, grid.results)
 
 
 def _stored_instance(job: CellJob) -> tuple[Instance, provenance.Provenance]:
@@ -113,7 +163,7 @@ def _stored_instance(job: CellJob) -> tuple[Instance, provenance.Provenance]:
     tables = [folder / f"{table}.parquet" for table in TABLES]
     try:
         content = tuple(map(provenance.file_digest, tables))
-        instance = _kept.pop(content, None) or read_instance(folder)
+        instance = _kept.pop(content, None) or read_instance(folder, absence_probability=math.nan)
         made_from = provenance.stored_instance(tables[0], job.settings.instance)
         if made_from is None:
             raise InputError(f"{tables[0]}: was not written by the workflow.")

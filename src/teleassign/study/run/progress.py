@@ -16,6 +16,7 @@ from teleassign.text import printable
 _LINES_WITHOUT_TERMINAL = 10
 _SECONDS_BETWEEN_LINES = 5
 _FAILURES_SHOWN = 20
+_MANY_CELLS = 1000
 
 
 class Display:
@@ -33,6 +34,15 @@ class Display:
         if text not in self._said:
             self._said.add(text)
             self.say(text)
+
+    def prepare(self, step: str, done: int, total: int) -> None:
+        """A large grid takes minutes before its first job, so say its size at once, and then how far this is."""
+        now = time.monotonic()
+        if not done and total >= _MANY_CELLS:
+            self.say_once(f"The config has {total:,} cells.")
+        elif now - self._last_line > _SECONDS_BETWEEN_LINES:
+            self._last_line = now
+            self.say(f"{step}: {done:,} of {total:,}.")
 
     def start(self, jobs: int) -> None:
         self._total, self._started = jobs, time.monotonic()
@@ -83,10 +93,13 @@ def closing_lines(survey: Survey) -> list[str]:
     for one in failed[:_FAILURES_SHOWN]:
         reason = [f"  {line}" for line in (one.reason or "").splitlines()]
         lines += [f"Failed: {one.stage} cell {one.cell.key}", *reason, f"  Log: {one.log}"]
-    counts = Counter(one.state for one in survey)
-    names = {"done": "optimal", "time_limit": "time-limited", "infeasible": "infeasible", "failed": "failed"}
-    names |= {state: state for state in ("outdated", "missing") if state in counts}
-    tally = ", ".join(f"{counts[state]:,} {name}" for state, name in names.items())  # type: ignore[index]
+    counts = Counter("short" if survey.fell_short(one) else str(one.state) for one in survey)
+    names = {"done": "optimal", "short": "stopped short of the gap", "time_limit": "time-limited"}
+    names |= {state: state for state in ("infeasible", "failed", "outdated", "missing")}
+    usual = ("done", "short" if counts["short"] else "time_limit", "infeasible", "failed")
+    tally = ", ".join(
+        f"{counts[state]:,} {name}" for state, name in names.items() if counts[state] or state in usual
+    )
     lines.append(f"{counts.total():,} cell{'s' * (counts.total() > 1)}: {tally}.")
     if own := {one.cell.settings.solve.method for one in survey} - set(BUILT_IN):
         lines.append(f"The statuses of {' and '.join(sorted(own))} rest on claimed bounds.")

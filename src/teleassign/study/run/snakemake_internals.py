@@ -6,14 +6,17 @@ API. Only the way to reach them from a Snakefile is not.
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
 from snakemake.common import NOTHING_TO_BE_DONE_MSG
 from snakemake.exceptions import SpawnedJobError
 from snakemake.io import IOFile
+from snakemake.jobs import Job
 from snakemake.logging import logger
 from snakemake.settings.enums import Quietness, RerunTrigger
 from snakemake_interface_executor_plugins.settings import ExecMode
@@ -21,14 +24,15 @@ from snakemake_interface_logger_plugins.common import LogEvent
 
 from teleassign.study.config.grid import STAGES
 
-# The name by which our `run:` blocks are told from an importer's.
-_RULES_OF_OURS = "SWEEP"
+# Our `run:` blocks are told from a user's by this name, which only they use.
+_IN_OUR_RULES = "JOB_SCRIPT"
 # What Snakemake says after any failure. The closing lines say it better.
 _AFTER_A_FAILURE = (
     "Exiting because a job",
     "--keep-incomplete mode is set",
     "At least one job did not complete",
 )
+_DISK_IS_FULL = re.compile(r"No space left on device|Disk quota exceeded")
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Listener:
     on_progress: Callable[[int], None]
     on_job_error: Callable[[], None]
     on_message: Callable[[str], None]
+    on_full_disk: Callable[[], None]
     on_nothing_to_do: Callable[[], None]
 
 
@@ -84,7 +89,11 @@ class Host:
     @property
     def needs_whole_graph(self) -> bool:
         """`--dag`, `--report`, `--batch` and their like are about finished jobs too."""
-        return not self._schedules or self._workflow.dag_settings.batch is not None
+        return not self._schedules or self.in_batches
+
+    @property
+    def in_batches(self) -> bool:
+        return self._workflow.dag_settings.batch is not None
 
     @property
     def is_silenced(self) -> bool:
@@ -107,22 +116,27 @@ class Host:
     def _executor(self) -> Any:
         return self._workflow.executor_plugin.common_settings
 
+    @cached_property
+    def _has_users_rules(self) -> bool:
+        return self.is_module or not all(rule.norun or _is_ours(rule) for rule in self._workflow.rules)
+
     def adjust_settings(self) -> None:
         """Call this while the graph is built: a profile reaches neither a submitted job nor an importer."""
         workflow = self._workflow
-        if not self.is_module:
+        if not self._has_users_rules:
             workflow.dag_settings.rerun_triggers = frozenset({RerunTrigger.MTIME})
         if not self._schedules:
             return
-        if all(_RULES_OF_OURS in rule.run_func.__code__.co_names for rule in workflow.rules if rule.is_run):
-            # Without threads, each `run:` starts a new Snakemake. An importer's own rules may rely on that.
-            workflow.execution_settings.use_threads = True
+        _single_out_our_jobs()
         if not self.is_main_process:
             # Keep-going is not passed on to a batch, so one failed cell would stop the others.
             workflow.execution_settings.keep_going = True
             # A batch is not told its size, so each of its cells would get a Snakemake of its own.
             size = len(workflow.dag_settings.target_jobs)
             workflow.group_settings.group_components = dict.fromkeys(("instances", *STAGES), size)
+        elif "comparison" in (sizes := workflow.group_settings.group_components):
+            # A profile from before validation has no size for its batches.
+            workflow.group_settings.group_components = {"validation": sizes["comparison"], **sizes}
         if self._executor.non_local_exec or self._is_remote:
             # The lane is not set in the profile: any --resources would drop it, and a batch would ask for every CPU.
             workflow.register_resource("lane", 1)
@@ -147,8 +161,8 @@ class Host:
         self._workflow.dag.forcefiles.update(map(str, paths))
 
     def trust(self, paths: Iterable[Path]) -> None:
-        """An importer keeps its own rerun triggers, which must find no notes on a file that is current."""
-        if self.is_module and self._schedules:
+        """A user's rules keep Snakemake's rerun triggers, which must find no notes on a file that is current."""
+        if self._has_users_rules and self._schedules:
             for path in paths:
                 self._workflow.persistence.cleanup_metadata(IOFile(str(path)))
 
@@ -166,6 +180,12 @@ class Host:
                 listener.on_start(vars(record)["stats"]["total"])
             elif event == LogEvent.PROGRESS:
                 listener.on_progress(vars(record)["done"])
+            elif _DISK_IS_FULL.search(text):
+                listener.on_full_disk()
+            elif event == LogEvent.JOB_ERROR and not _is_ours(
+                self._workflow.get_rule(vars(record)["rule_name"])
+            ):
+                return True
             elif event == LogEvent.JOB_ERROR:
                 listener.on_job_error()
                 if from_cluster := vars(record)["rule_msg"]:
@@ -183,6 +203,25 @@ class Host:
 
         handler.addFilter(divert)
         return True
+
+
+def _is_ours(rule: Any) -> bool:
+    return bool(rule.is_run) and _IN_OUR_RULES in rule.run_func.__code__.co_names
+
+
+@cache
+def _single_out_our_jobs() -> None:
+    """Snakemake has both of these only as options for all rules, which would change how a user's own behave."""
+    is_run, cleanup = Job.is_run, Job.cleanup
+
+    async def keep_our_outputs(job: Any, *arguments: Any) -> None:
+        """Ours are written atomically, so the finished cells of a failed batch are whole."""
+        if not _is_ours(job.rule):
+            await cleanup(job, *arguments)
+
+    # Each `run:` job would start a new Snakemake. Ours only hand their work to a warm worker, so a thread will do.
+    Job.is_run = property(lambda job: is_run.fget(job) and not _is_ours(job.rule))
+    Job.cleanup = keep_our_outputs
 
 
 def fail_quietly() -> NoReturn:

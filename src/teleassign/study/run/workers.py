@@ -170,7 +170,7 @@ def _compile_notice() -> str | None:
 def _warm_up() -> float:
     import pandas  # noqa: F401 (Arrow imports it at first use)
 
-    import teleassign.algorithms.evaluation  # noqa: F401
+    import teleassign.validation.validator  # noqa: F401
     from teleassign.kernels.scenarios import load
     from teleassign.milp.backend import Backend
 

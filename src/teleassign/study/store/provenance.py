@@ -11,7 +11,14 @@ from teleassign import version
 from teleassign.algorithms.registry import method_version
 from teleassign.errors import InputError
 from teleassign.problem.declaration import Value
-from teleassign.study.config.settings import DEFAULTS, CellSettings, InstanceSettings, result_column
+from teleassign.problem.own_code import code_version
+from teleassign.study.config.settings import (
+    DEFAULTS,
+    CellSettings,
+    InstanceSettings,
+    WorldSettings,
+    result_column,
+)
 from teleassign.study.store.records import REMAKE, read_record
 from teleassign.tables.parquet import VERSION_KEY, read_metadata
 
@@ -52,14 +59,26 @@ def instance_provenance(
     sources = {name: digest(path) for name, path in settings.files().items()}
     versions = {"algorithm": str(version.ALGORITHM_VERSION)}
     versions |= {"reading": str(version.READING_VERSION)} if sources else {}
+    if generator := settings.row["generator"]:
+        sources["generator"] = code_version("generator", str(generator))
     return Provenance(_without_defaults(settings.row), sources, versions)
 
 
 def cell_provenance(stage: str, settings: CellSettings, instance: Provenance) -> Provenance:
-    """The provenance that a cell would get now. A comparison prices rosters with the default method."""
+    """The provenance that a cell would get now. Any stage but the robust one uses the default method."""
     method = settings.solve.method if stage == "robust" else "decomposed"
     versions = instance.versions | {method: method_version(method)}
     return Provenance(_without_defaults(settings.row), instance.sources, versions)
+
+
+def in_world(
+    cell: Provenance, world: WorldSettings, digest: Callable[[Path], str] = file_digest
+) -> Provenance:
+    """The provenance of a cell's validation, which also depends on what the world draws from."""
+    drawn = instance_provenance(world.source, digest)
+    sources = (cell.sources or {}) | {f"world.{name}": one for name, one in (drawn.sources or {}).items()}
+    versions = drawn.versions | cell.versions | {"validation": str(version.VALIDATION_VERSION)}
+    return Provenance(cell.settings | world.row, sources, versions)
 
 
 def answer_of(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from teleassign.study.config.grid import Cell, Grid
 from teleassign.study.store import provenance
 from teleassign.study.store.logs import failure_in
 from teleassign.study.store.provenance import Provenance
+from teleassign.study.store.records import read_record
 from teleassign.tables.instance_reader import TABLES
 from teleassign.version import __version__
 
@@ -22,6 +23,7 @@ State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasib
 Verdict = Literal["current", "older", "changed", "damaged", "absent"]
 # The key under which a summary stores the `Survey.digest` of the cells that it was made from.
 MADE_FROM = b"teleassign.made_from"
+ENDED_BY_ITSELF = ("method", "precision")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class CellState:
     stored: Provenance | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        settings = {name: value for name, value in self.cell.settings.row.items() if value is not None}
+        settings = {name: value for name, value in self.cell.row.items() if value is not None}
         place = {"path": str(self.path), "log": str(self.log), "reason": self.reason}
         return {"stage": self.stage, "state": self.state, "studies": self.cell.studies, **settings, **place}
 
@@ -46,10 +48,11 @@ class CellState:
 class Survey:
     """Reads each file at most once, so it shows the folder as it was when first asked."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, failures: Mapping[Path, str] | None = None) -> None:
+        """`failures` are this run's, by log. On a full disk the logs cannot hold them."""
+        self.grid, self._failures = grid, failures or {}
         self._cells: dict[tuple[str, str], CellState] = {}
-        digest = cache(provenance.file_digest)
+        self._digest = digest = cache(provenance.file_digest)
         self._wanted = cache(lambda key: provenance.instance_provenance(grid.instances[key], digest))
 
     def __iter__(self) -> Iterator[CellState]:
@@ -59,6 +62,17 @@ class Survey:
         if (stage, cell.key) not in self._cells:
             self._cells[stage, cell.key] = self._with_logs(self._judge(stage, cell))
         return self._cells[stage, cell.key]
+
+    def parts(self, cell: Cell) -> list[CellState]:
+        return [self.of(stage, self.grid.cells[stage][key]) for stage, key in cell.parts.items()]
+
+    def fell_short(self, one: CellState) -> bool:
+        """Whether a cell's gap is open because a method ended by itself, and not for lack of time."""
+        if one.state != "time_limit":
+            return False
+        if one.cell.parts:
+            return any(map(self.fell_short, self.parts(one.cell)))
+        return read_record(one.path)["stopped_by"] in ENDED_BY_ITSELF
 
     def instance_is_current(self, key: str) -> bool:
         tables = (self.grid.instance_folder(key) / f"{table}.parquet" for table in TABLES)
@@ -90,13 +104,16 @@ class Survey:
 
     def _compare(self, stage: str, cell: Cell, stored: Provenance) -> tuple[Verdict, str | None]:
         wanted = provenance.cell_provenance(stage, cell.settings, self._wanted(cell.solved_on))
+        if cell.world:
+            wanted = provenance.in_world(wanted, cell.world, self._digest)
         if names := _differing(stored.settings, wanted.settings):
             return "changed", f"It was solved with another {', '.join(names)}."
         if stored.sources is not None and (names := _differing(stored.sources, wanted.sources or {})):
-            files = cell.settings.instance.files()
-            return "changed", f"{', '.join(str(files.get(name, name)) for name in names)} changed since then."
-        parts = self.grid.compared(cell) if stage == "comparison" else {}
-        made_from = [self.of(model, part) for model, part in parts.items()]
+            return (
+                "changed",
+                f"{', '.join(dict.fromkeys(_source(cell, name) for name in names))} changed since then.",
+            )
+        made_from = self.parts(cell)
         for part in made_from:
             answer = part.stored.answer if part.stored and part.verdict != "changed" else {}
             if not _is_same_answer(stored.compared.get(part.stage, {"status": None}), answer):
@@ -108,7 +125,7 @@ class Survey:
                 f"{name} is now {wanted.versions.get(name)}, not {stored.versions.get(name)}"
                 for name in names
             )
-            return "older", f"Another release solved it: the version of {', and of '.join(changes)}."
+            return "older", f"Other code solved it: the version of {', and of '.join(changes)}."
         return next(
             (("older", part.reason) for part in made_from if part.verdict == "older"), ("current", None)
         )
@@ -117,11 +134,18 @@ class Survey:
         if found.verdict in ("current", "damaged"):
             return found
         for log in (self.grid.log("instances", found.cell.solved_on), found.log):
-            if failure := failure_in(log):
+            if failure := self._failures.get(log) or failure_in(log):
                 return replace(found, state="failed", log=log, reason=failure)
         if found.verdict == "absent" and found.log.exists():
             return replace(found, reason="It started and did not end: it is running, or was stopped.")
         return found
+
+
+def _source(cell: Cell, name: str) -> str:
+    """The file or the generator that a provenance records under this name."""
+    settings = cell.world.source if cell.world and name.startswith("world.") else cell.settings.instance
+    name = name.removeprefix("world.")
+    return str(settings.files().get(name) or settings.row.get(name) or name)
 
 
 def _is_same_answer(then: dict[str, Any], now: dict[str, Any]) -> bool:

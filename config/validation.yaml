@@ -1,0 +1,36 @@
+# yaml-language-server: $schema=schema.json
+# Does robustness pay when the world is not as assumed? docs/validation.md has the answer.
+replicates: 5
+
+defaults:
+  gap: 0.0001
+  no_show: 0.1
+  rho: 0.5
+
+studies:
+  fresh:
+    title: The paper's comparison on fresh scenarios
+    compare: true
+    grid:
+      gamma: [1, 2, 3, 4, 6]
+    validate:
+      batches: 10
+      worlds:
+        longer: {duration_factor: 1.2}
+        uneven: {duration_correlation: 0.5}
+
+  stress:
+    title: Rosters for Γ = 2, as absences grow likelier and days longer
+    compare: true
+    grid:
+      gamma: 2
+      # What the stochastic model assumes: a low chance, or the paper's, which matches Γ and ρ.
+      absence_probability: [0.05, 0.259]
+    validate:
+      scenarios: 500
+      worlds:
+        shifted:
+          absence_probability: [0.05, 0.1, 0.15, 0.2, 0.3]
+          absence_correlation: [0, 0.3]
+          duration_factor: [1, 1.1, 1.2]
+    figures: [validation]

@@ -1,0 +1,33 @@
+"""Instances from a user's own generator."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from teleassign.errors import MethodError, TeleassignError
+from teleassign.problem.generator import Recipe
+from teleassign.problem.instance import Instance
+from teleassign.problem.own_code import describe_error, load_function
+from teleassign.problem.streams import SampleKey, instance_stream
+
+
+def generate_own(
+    generator: str | Callable[..., Any], options: str | None, recipe: Recipe, sample: SampleKey = ()
+) -> Instance:
+    """Of the recipe, only the seed, the replicate and the number of scenarios count. `options` is JSON."""
+    function = load_function("generator", generator) if isinstance(generator, str) else generator
+    name = getattr(generator, "__name__", generator)
+    draws = instance_stream(recipe.seed, recipe.replicate, "own_people")
+    scenario_draws = instance_stream(recipe.seed, recipe.replicate, "own_scenarios", sample)
+    try:
+        made = function(draws, scenario_draws, recipe.scenarios, **json.loads(options or "{}"))
+    except (Exception, SystemExit) as error:
+        reason = (
+            " ".join(str(error).splitlines()) if isinstance(error, TeleassignError) else describe_error(error)
+        )
+        raise MethodError(f"The generator {name} failed: {reason.rstrip('.')}.") from error
+    if not isinstance(made, Instance):
+        raise MethodError(
+            f"The generator {name} returned a {type(made).__name__}. Return a teleassign.Instance."
+        )
+    return made

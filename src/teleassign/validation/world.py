@@ -1,0 +1,114 @@
+"""Fresh scenarios for an instance's own doctors, patients and costs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from teleassign.errors import InputError
+from teleassign.problem.instance import Floats, Instance
+from teleassign.problem.streams import Purpose, SampleKey, instance_stream
+from teleassign.validation.settings import Shifts
+
+# Gives a number of scenarios from the stream of a sample.
+Draw = Callable[[int, SampleKey], Instance]
+
+# A patient's distribution is read off a pool of this many durations, if all pools stay within the second number.
+_POOL, _MOST_POOLED = 50_000, 1_500_000
+_COSTS = ("working_cost", "overtime_cost", "max_overtime", "penalty", "assignment_cost")
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """`source` draws scenarios, or is an instance whose scenarios are the only fresh ones."""
+
+    instance: Instance
+    source: Draw | Instance
+    shifts: Shifts
+    seed: int
+    replicate: int
+
+    def sample(self, count: int, key: SampleKey) -> Instance:
+        drawn = self._drawn(count, key)
+        duration = drawn.duration
+        if self.shifts.duration_correlation:
+            duration = self._correlated(len(duration), self.stream("day_lengths", key))
+        return replace(drawn, duration=duration * self.shifts.duration_factor)
+
+    def stream(self, quantity: str, key: SampleKey) -> np.random.Generator:
+        return instance_stream(self.seed, self.replicate, quantity, key)
+
+    def _drawn(self, count: int, key: SampleKey) -> Instance:
+        own, source = self.instance, self.source
+        other = source if isinstance(source, Instance) else source(count, key)
+        if isinstance(source, Instance):
+            _require_same_ids(own, other)
+        else:
+            _require_same_people(own, other)
+        position = {patient: at for at, patient in enumerate(other.patients)}
+        columns = [position[patient] for patient in own.patients]
+        fresh = replace(
+            own,
+            scenarios=other.scenarios,
+            probability=other.probability,
+            duration=other.duration[:, columns],
+            shows=other.shows[:, columns],
+        )
+        return fresh if fresh.probability.all() else fresh.with_scenarios(fresh.probability > 0)
+
+    def _correlated(self, count: int, random: np.random.Generator) -> Floats:
+        """A Gaussian copula: each patient's normal score is in part the day's, and picks their quantile."""
+        shared, pools = self.shifts.duration_correlation, self._pools
+        scores = math.sqrt(shared) * random.standard_normal((count, 1))
+        scores = scores + math.sqrt(1 - shared) * random.standard_normal((count, len(pools)))
+        shares = np.vectorize(math.erfc)(-scores / math.sqrt(2)) / 2
+        columns = [
+            minutes[np.searchsorted(reached[:-1], share * reached[-1])]
+            for (minutes, reached), share in zip(pools, shares.T, strict=True)
+        ]
+        return np.column_stack(columns)
+
+    @cached_property
+    def _pools(self) -> list[tuple[Floats, Floats]]:
+        """By patient: their durations when they come, sorted, and the probability reached at each.
+
+        The pool is a sample of its own. Reordering the fresh sample itself would make its scenarios dependent.
+        """
+        size = max(1000, min(_POOL, _MOST_POOLED // len(self.instance.patients)))
+        pool, pools = self._drawn(size, (Purpose.DURATION_POOL,)), []
+        for minutes, comes in zip(pool.duration.T, pool.shows.T, strict=True):
+            rows = np.flatnonzero(comes) if comes.any() else np.arange(1)
+            rows = rows[np.argsort(minutes[rows])]
+            pools.append((minutes[rows], np.cumsum(pool.probability[rows])))
+        return pools
+
+
+def _require_same_ids(own: Instance, other: Instance) -> None:
+    for people in ("doctors", "patients"):
+        if odd := sorted(set(getattr(own, people)) ^ set(getattr(other, people))):
+            raise InputError(
+                f"The world's instance has other {people} than the one that was solved: {odd[0]!r} is in only "
+                "one of them. Name an instance with the same doctors and patients."
+            )
+
+
+def _require_same_people(own: Instance, other: Instance) -> None:
+    changed = [name for name in ("doctors", "patients") if getattr(own, name) != getattr(other, name)]
+    if not changed:
+        ours, theirs = _terms(own), _terms(other)
+        # Another machine may have drawn the stored instance, with other last digits.
+        changed = [name for name in ours if not np.allclose(ours[name], theirs[name], rtol=1e-9, atol=0)]
+    if changed:
+        raise InputError(
+            f"Drawing fresh scenarios also changed the instance's {', '.join(changed)}. A generator must draw "
+            "only durations and no-shows from scenario_draws, and a world must change only those."
+        )
+
+
+def _terms(instance: Instance) -> dict[str, Floats]:
+    """The costs, hours and paces, in a form that storing the instance does not change."""
+    pace = np.where(instance.allowed, 1.0 if instance.pace is None else instance.pace, 1.0)
+    own_time = {"block_minutes": instance.regular_minutes(-1.0), "pace": pace}
+    return {name: getattr(instance, name) for name in _COSTS} | own_time
