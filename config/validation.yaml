@@ -9,15 +9,11 @@ defaults:
 
 studies:
   fresh:
-    title: The paper's comparison on fresh scenarios
+    title: The paper's comparison, validated
     compare: true
     grid:
-      gamma: [1, 2, 3, 4, 6]
-    validate:
-      batches: 10
-      worlds:
-        longer: {duration_factor: 1.2}
-        uneven: {duration_correlation: 0.5}
+      gamma: [1, 2, 4, 6]
+    validate: {batches: 10}
 
   stress:
     title: Rosters for Γ = 2, as absences grow likelier and days longer
@@ -33,4 +29,5 @@ studies:
           absence_probability: [0.05, 0.1, 0.15, 0.2, 0.3]
           absence_correlation: [0, 0.3]
           duration_factor: [1, 1.1, 1.2]
+        uneven: {duration_correlation: 0.5}
     figures: [validation]

@@ -46,7 +46,8 @@ def panels(
         entries: dict[str, Any] = {}
         for plot, (title, part) in zip(plots, shown, strict=False):
             paint(plot, part)
-            plot.set_title(textwrap.fill(str(title), 72 // across if across > 1 else 56))
+            fits = len(str(title)) * across <= figure.get_figwidth() * _LETTERS_PER_INCH * 0.85
+            plot.set_title(str(title) if fits else str(title).replace(", ", "\n"))
             entries |= dict(zip(*reversed(plot.get_legend_handles_labels()), strict=True))
             if plot.get_subplotspec().colspan.start:
                 plot.set_ylabel(None)

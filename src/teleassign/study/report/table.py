@@ -28,6 +28,8 @@ _LABELS = {
     "delta_etc_percent": "ΔETC (%)",
     "delta_wtc_percent": "ΔWTC (%)",
     "absence_probability_used": "Absence probability",
+    "absence_probability": "Assumed absence",
+    "world.absence_probability": "True absence probability",
     "cost_without_foresight": "Without foresight",
     "normal_cost": "Normal day",
     "fit_share": "Days that fit",
@@ -50,8 +52,9 @@ _COUNTS_OF_TROUBLE = ("infeasible", "unsolved", "short_of_gap")
 
 
 def label(column: str) -> str:
-    name = column.rpartition(".")[2]
-    return _LABELS.get(name, name.replace("_percent", " (%)").replace("_", " ").capitalize())
+    name = column.removeprefix("world.").split(".", 1)[-1]
+    plain = name.replace("_percent", " (%)").replace("_", " ").capitalize()
+    return _LABELS.get(column) or _LABELS.get(name, plain)
 
 
 @dataclass(frozen=True)
