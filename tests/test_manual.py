@@ -16,17 +16,17 @@ from teleassign.planning import result
 
 
 def blocks(page):
-    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+    return re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', (ROOT / "docs" / page).read_text(), re.S)
 
 
-def follow(page, folder, yaml_file=None):
+def follow(page, folder):
     """What the page's commands print, and then what its Python prints."""
     environment, program, shown = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}, "", ""
-    for language, code in blocks(page):
-        if language == "python":
+    for language, file, code in blocks(page):
+        if file:
+            (folder / file).write_text(code)
+        elif language == "python":
             program += code
-        elif language == "yaml":
-            (folder / yaml_file).write_text(code)
         else:
             shown += run("bash", "-ec", code, cwd=folder, env=environment).stdout
     return shown + run(sys.executable, "-c", program, cwd=folder).stdout
@@ -34,7 +34,9 @@ def follow(page, folder, yaml_file=None):
 
 @pytest.mark.slow
 def test_the_researchers_tutorial_runs(tmp_path):
-    assert "<Result: optimal" in follow("tutorial.md", tmp_path, "study/config/absences.yaml")
+    shown = follow("tutorial.md", tmp_path)
+    assert "<Result: optimal" in shown
+    assert "| fresh | outbreak |" in shown
     assert (tmp_path / "study/results/figures/absences_cost.png").exists()
 
 
@@ -46,6 +48,13 @@ def test_the_planners_tutorial_runs(tmp_path):
     assert shorter.timetable.outcome.waiting.mean < usual.timetable.outcome.waiting.mean
     assert shorter.timetable.outcome.idle.mean > usual.timetable.outcome.idle.mean
     assert all((tmp_path / name).exists() for name in ("rest-of-morning/replan.html", "monday/plan.html"))
+
+
+def test_the_example_of_validation_runs(capsys):
+    (code,) = (code for language, _, code in blocks("validation.md") if language == "python")
+    exec(code)
+    low, high, fit_share = map(float, capsys.readouterr().out.split())
+    assert (low < high, 0 < fit_share <= 1) == (True, True)
 
 
 def test_every_field_of_a_plan_is_described():
@@ -65,7 +74,7 @@ def test_every_field_of_a_plan_is_described():
 
 @pytest.mark.slow
 def test_the_command_for_the_example_method_runs():
-    language, code = blocks("methods.md")[0]
+    language, _, code = blocks("methods.md")[0]
     assert "Roster" in run("bash", "-ec", f"{BIN}/{code}", cwd=ROOT).stdout, language
 
 
