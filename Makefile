@@ -20,10 +20,9 @@ thorough: kernels
 
 setup: kernels
 
-# Compiled here, in two processes, so that the first solve does not wait. With a filled cache this takes a second.
+# Compiled here, so that the first solve does not wait. With a filled cache this takes a second.
 kernels: $(READY)
-	$(BIN)/python -c "from teleassign.kernels import appointments, distinct; distinct.load(); appointments.load()" & \
-	$(BIN)/python -c "from teleassign.kernels import scenarios; scenarios.load()" && wait $$!
+	$(BIN)/python -c "from teleassign.kernels.loading import load_all; load_all()"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 import psutil
 import yaml
+from releases import ROOT, unpack
 
 from teleassign.study.config.settings import CellSettings
 from teleassign.study.run.resources import solve_needs
 from teleassign.study.template import copy_workflow
 
-ROOT = Path(__file__).parent.parent
 LOAD_KERNELS = [sys.executable, "-c", "from teleassign.kernels.scenarios import load; load()"]
 LARGE = {"patients": 1000, "doctors": 100, "scenarios": 1000, "gamma": 10}
 SIZES = {
@@ -41,10 +41,7 @@ class Release:
         if commit is None:
             copy_workflow(folder)
         else:
-            folder.mkdir()
-            archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
-            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-            self.environment["PYTHONPATH"] = str(folder / "src")
+            self.environment["PYTHONPATH"] = str(unpack(commit, folder) / "src")
         subprocess.run(LOAD_KERNELS, env=self.environment, check=True, capture_output=True)
 
     def run(self, results, config, *targets, memory=None):

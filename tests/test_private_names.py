@@ -47,6 +47,7 @@ def test_private_names_stay_in_their_files():
     homes = {
         r"snakemake\.(common import|logging|settings)|SpawnedJobError|_workflow\.": "snakemake_internals.py",
         r"numba\.config": "cache.py",
+        r"import codegen|no_cpython_wrapper|_nrt": "compiling.py",
         r"\bloky\b": "workers.py",
     }
     for pattern, home in homes.items():

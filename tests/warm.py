@@ -58,9 +58,9 @@ def _imported(program):
     import teleassign.planning.planner
     import teleassign.study.report.page  # noqa: F401
     from teleassign.cli import app, main  # noqa: F401
-    from teleassign.kernels import appointments, distinct, scenarios
+    from teleassign.kernels import appointments, distinct, ratings, scenarios
 
-    for kernels in (scenarios, distinct, appointments):
+    for kernels in (scenarios, distinct, ratings, appointments):
         kernels.load(announce=False)
     return main
 

@@ -33,6 +33,10 @@ class SolveClock:
     def remaining(self) -> float:
         return 0.0 if self.flag[0] else max(0.0, self._limit - self.elapsed)
 
+    @property
+    def share_used(self) -> float:
+        return self.elapsed / self._limit if self._limit else 1.0
+
     def check(self) -> None:
         if self.remaining <= 0:
             raise Stopped

@@ -12,6 +12,7 @@ from instances import BLOCK, small_instances, timed
 from stores import distinct, make_store
 
 import teleassign
+from teleassign.algorithms.decomposed.crowd import CrowdedExpectation
 from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.teams import Classes
 from teleassign.algorithms.decomposed.turnouts import AbsenceModel
@@ -21,29 +22,34 @@ seeds = st.integers(0, 2**32)
 overloaded = st.builds(distinct, seeds, st.integers(3, 5), st.just(6))
 
 
-def cuts_from(instance, roster):
+def cuts_from(instance, roster, kind):
     """Each with the most doctors for which it holds, and in the user's units."""
     store, chance, master = make_store(instance), instance.absence_probability, Mock()
     master.add_cut.return_value = True
     classes = Classes.of(instance, store.stage.classes.of_doctor, chance)
-    expectation = Expectation(store, AbsenceModel(classes, chance, 0), classes.team(roster))
+    expectation = kind(store, AbsenceModel(classes, chance, 0), classes.team(roster))
     expectation.relax()
+    while expectation.raise_lower(0.0, 1e-6):
+        pass
     expectation.add_cuts(master, math.inf)
     unit = store.run.units.cost
-    return [
-        (call.args[1].constant * unit, call.args[1].value * unit, call.kwargs.get("most_doctors"))
-        for call in master.add_cut.call_args_list
-    ]
+    rows = [call.args[0] for call in master.add_cut.call_args_list]
+    return [(row.cut.constant * unit, row.cut.value * unit, row.most_doctors) for row in rows]
 
 
-@given(overloaded | timed(small_instances), seeds, st.booleans())
-def test_no_cut_overrates_a_roster(instance, seed, alike):
+@given(
+    overloaded | timed(small_instances),
+    seeds,
+    st.booleans(),
+    st.sampled_from([Expectation, CrowdedExpectation]),
+)
+def test_no_cut_overrates_a_roster(instance, seed, alike, kind):
     random, doctors = np.random.default_rng(seed), len(instance.doctors)
     chance = np.resize(random.choice([0, 0.05, 0.3, 0.6, 0.9, 1], 1 if alike else doctors), doctors)
     instance = replace(instance, absence_probability=chance)
     truth = Enumeration(instance, BLOCK)
     for source in truth.rosters(doctors):
-        for constant, value, most in cuts_from(instance, source):
+        for constant, value, most in cuts_from(instance, source, kind):
             for roster in truth.rosters(most):
                 rating = constant - value[list(roster)].sum()
                 assert rating <= truth.expected_recourse(roster, chance) + 1e-6 * (1 + constant)

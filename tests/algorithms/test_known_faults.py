@@ -1,4 +1,4 @@
-"""Inputs on which release 0.1 stalled or was wrong. The right values come from enumeration."""
+"""Inputs on which an earlier release stalled or was wrong. The right values come from enumeration."""
 
 import pytest
 from commands import FAULTS
@@ -57,3 +57,25 @@ def test_a_stage_of_little_weight_counts_the_unserved_right():
     tight = solve("loose-unserved", 100, 1, 0.99, model="stochastic", gap=1e-4)
     assert tight.second_stage_cost == pytest.approx(exact, rel=2e-4)
     assert result.unserved == pytest.approx(tight.unserved, abs=0.01 * exact / instance.penalty.min())
+
+
+# With the optimum, or the least and the most that it can be.
+CHOICES = {
+    "loose-objective": (60, 7, 0.5, {"costing": "full", "service_level": 0.9}, [19.3082405]),
+    "seven-absent": (60, 7, 0.3, {}, [130.73007]),
+    "six-of-fourteen": (60, 5, 0.3, {"costing": "full", "max_doctors": 6}, [111.138454]),
+    "few-per-doctor": (60, 2, 0.5, {"costing": "full"}, [214.01, 218.16]),
+    "six-specialties": (70, 2, 0.5, {"costing": "full"}, [284.43, 286.10]),
+    "slow-report": (36, 2, 0.5, {"model": "stochastic"}, [190.71, 192.13]),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CHOICES)
+def test_a_choice_among_many_distinct_doctors_is_proven_in_few_iterations(name):
+    *settings, options, optimum = CHOICES[name]
+    result = solve(name, *settings, **options, solver="highs")
+    assert (result.status, result.stopped_by) == ("optimal", "gap")
+    assert result.lower_bound <= optimum[-1] * (1 + 1e-6)
+    assert optimum[0] * (1 - 1e-6) <= result.objective <= optimum[-1] / 0.99
+    assert result.outer_iterations < 200

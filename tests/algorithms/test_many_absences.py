@@ -40,17 +40,17 @@ def forced(**constants):
         yield patch
 
 
-@given(instances, st.integers(1, 3), st.integers(0, 2))
-def test_every_repair_is_feasible_and_costs_what_it_claims(instance, away, rounds):
+@given(instances, st.integers(1, 3), st.lists(st.floats(0.5, 1), max_size=2))
+def test_every_repair_is_feasible_and_costs_what_it_claims(instance, away, shares):
     store, roster = make_store(instance), np.arange(len(instance.doctors))
-    repairs = Repairs(store, roster, min(away, len(roster)))
+    repairs = Repairs.of_all(store, roster, min(away, len(roster)))
     plain = repairs.expected.copy()
     with forced():
-        for _ in range(rounds):
-            if repairs.can_polish(1e-6):
-                repairs.polish(1e-6)
+        for share in shares:
+            if repairs.can_polish(target := share * repairs.expected.max()):
+                repairs.polish(target)
     assert len(plain) == math.comb(len(roster), min(away, len(roster)))
-    assert (repairs.expected <= plain).all()
+    assert (repairs.expected <= plain * (1 + 1e-12)).all()
     for cost, absent in repairs.costliest_first():
         assignment = repairs.assignment(absent)
         counted = tally(instance, assignment, BLOCK, instance.max_overtime)
@@ -62,7 +62,7 @@ def test_every_repair_is_feasible_and_costs_what_it_claims(instance, away, round
 
 def test_polishing_takes_off_a_good_part_of_a_repairs_excess():
     store = make_store(teleassign.generate(scenarios=20, costs="distinct"), block_minutes=100)
-    repairs, relaxed = Repairs(store, np.arange(10), 4), store.of(np.arange(4, 10))
+    repairs, relaxed = Repairs.of_all(store, np.arange(10), 4), store.of(np.arange(4, 10))
     relaxed.relax()
     excess = repairs.expected[0] - relaxed.lower
     while repairs.can_polish(relaxed.lower):
@@ -109,8 +109,8 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, away, quantile)
     "constants",
     [
         {"_LISTED_BEFORE_REPAIRS": 0},
-        {"_CROWD": 0},
-        {"_CROWD": 0, "_OPEN_BEFORE_STAND_INS": 0, "all_differ": lambda _: False},
+        {"CROWD": 0},
+        {"CROWD": 0, "_OPEN_BEFORE_STAND_INS": 0, "all_differ": lambda _: False},
     ],
     ids=["repairs", "polished repairs", "stand-ins"],
 )
@@ -143,10 +143,12 @@ def test_the_robust_optimum_with_a_shortcut_and_branching_forced_on(constants, i
 
 
 def count_packed(monkeypatch):
-    packed, pack = set(), StageBounds.pack_greedily
-    monkeypatch.setattr(
-        StageBounds, "pack_greedily", lambda one, *rest: (packed.add(one.team), pack(one, *rest))
-    )
+    packed = set()
+    for name in ("pack_greedily", "search_at_once"):
+        pack = getattr(StageBounds, name)
+        monkeypatch.setattr(
+            StageBounds, name, lambda one, *rest, pack=pack: (packed.add(one.team), pack(one, *rest))
+        )
     return packed
 
 

@@ -11,14 +11,11 @@ import pytest
 from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
-from instances import BLOCK, gammas, make_instance, rhos, small_instances, timed
+from instances import BLOCK, make_instance, small_instances, timed
 
-import teleassign
-from teleassign.algorithms.decomposed import search
 from teleassign.algorithms.decomposed.arc_flow import ArcFlowModel
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
-from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.patterns import PatternSearch
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stages import Stage
@@ -179,38 +176,3 @@ def test_no_feasible_roster_breaks_a_staffing_need(instance):
     feasible = [list(roster) for roster in truth.rosters(4) if truth.first_stage(roster) < math.inf]
     for need in make_store(instance, False).run.needs if feasible else ():
         assert all(need.doctors[roster].sum() >= need.count for roster in feasible)
-
-
-@given(timed(small_instances), gammas, rhos, st.sampled_from(["robust", "stochastic"]))
-def test_the_final_master_overrates_no_roster(instance, gamma, rho, model):
-    """Covers the cuts as the master holds them: with absences, and the logic cuts."""
-    masters = []
-
-    class Watched(Master):
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
-            masters.append(self)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "Master", Watched)
-        teleassign.solve(
-            instance, block_minutes=BLOCK, gamma=gamma, rho=rho, gap=0, model=model, solver="highs"
-        )
-    truth = Enumeration(instance, BLOCK)
-    for master, roster in product(masters, truth.rosters(4)):
-        cost = (
-            truth.wtc(roster, gamma, rho)
-            if model == "robust"
-            else truth.etc(roster, instance.absence_probability, rho)
-        )
-        if cost < math.inf:
-            # The master knows a roster by its counts, as the cheapest doctors of each class.
-            trial = master.model.clone()
-            wanted = master._classes.includes(master._classes.team(roster))
-            trial.fixed = pyo.Constraint(
-                range(len(wanted)), rule=lambda m, j, w=wanted: m.rostered[j] == int(w[j])
-            )
-            assert (
-                Backend("highs").solve(trial, Request(), SolveClock()).bound * master._window.unit
-                <= cost + SLACK
-            )

@@ -15,10 +15,11 @@ from stores import distinct, make_store
 import teleassign
 from teleassign.algorithms.decomposed import stage_bounds
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
-from teleassign.algorithms.decomposed.effort import BRANCH, Effort
+from teleassign.algorithms.decomposed.effort import BRANCH, LAST_SEARCH, Effort
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.clock import SolveClock
 from teleassign.kernels.best_load import best_load, make_scratch
+from teleassign.kernels.headcount import fewest_unseen
 from teleassign.milp.backend import Backend
 from teleassign.milp.request import Request
 
@@ -72,6 +73,62 @@ def test_branching_alone_reaches_the_optimum_of_a_milp(seed, doctors, patients, 
                 bounds.refine(1e-6)
         assert bounds.lower - 1e-5 <= optimum <= bounds.upper + 1e-5
     assert bounds.upper - bounds.lower <= 1e-6
+
+
+@numba.njit
+def count_unseen(size, limit, at_most):
+    return fewest_unseen(size, limit, at_most)
+
+
+@given(seeds, st.integers(1, 3), st.integers(1, 8), st.sampled_from([0, 0, 3]), st.booleans())
+def test_the_fewest_unseen_are_those_of_every_assignment(seed, doctors, patients, decimals, alike):
+    random = np.random.default_rng(seed)
+    size = random.uniform(2, 7, patients).round(decimals)
+    limit = np.resize(random.integers(5, 14, 1 if alike else doctors), doctors) + 1e-9
+    where = np.array(list(product(range(doctors + 1), repeat=patients)))
+    fits = np.all([(where == doctor) @ size <= limit[doctor] for doctor in range(doctors)], axis=0)
+    fewest = (where[fits] == doctors).sum(axis=1).min()
+    assert count_unseen(size, limit, fewest) == count_unseen(size, limit, min(fewest + 2, patients)) == fewest
+
+
+def test_a_patient_who_fits_only_in_parts_is_counted_as_unseen():
+    # The minutes suffice, and so do fractions of whole lists, but no packing does.
+    minutes = [15, 16, 16, 18, 18, 20, 21, 23, 23, 23, 23, 26, 27, 27, 29, 30, 30, 30]
+    cost = np.random.default_rng(0).uniform(1, 2, (18, 7))
+    instance = make_instance(minutes, 7, assignment_cost=cost, penalty=500, max_overtime=0)
+    store = make_store(instance, block_minutes=60)
+    bounds = store.of(range(7))
+    bounds.refine_up_to(LAST_SEARCH)
+    assert 500 < bounds.lower * store.run.units.cost <= bounds.upper * store.run.units.cost < 540
+
+
+@given(seeds, st.integers(2, 4), st.integers(3, 6), st.sampled_from([0, 6]), st.booleans(), st.booleans())
+def test_a_cut_that_counts_whole_patients_holds_for_every_team(
+    seed, doctors, patients, decimals, paced, recourse
+):
+    instance = distinct(seed, doctors, patients, 2, decimals, paced)
+    store, truth = make_store(instance, recourse), Enumeration(instance, BLOCK)
+    for source in truth.rosters(doctors):
+        while store.of(source).raise_lower(0.0):
+            pass
+    for team in truth.rosters(doctors):
+        wages = instance.working_cost[list(team)].sum()
+        cost = truth.with_present(team, team) if recourse else truth.first_stage(team) - wages
+        ratings = store.cuts.constant - store.cuts.value[:, list(team)].sum(axis=1)
+        assert ratings.max(initial=0) * store.run.units.cost <= cost + 1e-5
+
+
+def test_counting_whole_patients_strengthens_the_cut():
+    # Each doctor has time for one and a half patients.
+    cost = [[1, 2, 3], [2, 3, 1], [3, 1, 2], [2, 2, 2]]
+    instance = make_instance(
+        BLOCK * np.array([0.61, 0.65, 0.67, 0.7]), 3, assignment_cost=cost, penalty=50, max_overtime=0
+    )
+    store = make_store(instance)
+    bounds, ratings = store.of(range(3)), []
+    while bounds.raise_lower(0.0):
+        ratings.append((bounds.cut.constant - bounds.cut.value.sum()) * store.run.units.cost)
+    assert ratings[0] < 10 < 50 < ratings[-1] <= 53 + 1e-6
 
 
 @given(seeds, st.integers(1, 4), st.integers(2, 6), st.sampled_from([0, 6]), st.booleans(), st.booleans())

@@ -22,9 +22,9 @@ print(sum(appointments.time_list.stats.cache_misses.values()))
 """
 SOLVE = """
 import teleassign
-from teleassign.kernels import appointments, distinct
+from teleassign.kernels import appointments, distinct, ratings
 teleassign.solve(teleassign.generate(scenarios=5), block_minutes=100, gamma=2, rho=0.5)
-print(distinct.branch.signatures + distinct.repair.signatures + appointments.time_list.signatures)
+print(distinct.branch.signatures + ratings.repair.signatures + appointments.time_list.signatures)
 """
 
 

@@ -17,7 +17,7 @@ from teleassign.algorithms.task import Infeasible, Method, Task
 from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
 from teleassign.errors import MethodError, SolverError, TeleassignError
-from teleassign.kernels import distinct, scenarios
+from teleassign.kernels.loading import load_parts
 from teleassign.milp.backend import Backend
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.check import Recount
@@ -82,10 +82,9 @@ def _prepared_method(instance: Instance, settings: Settings) -> Method:
 def load_solvers(instance: Instance, settings: Settings) -> None:
     """Import the MILP solver, and compile the kernels that this instance needs."""
     Backend(settings.solver)
-    scenarios.load()
     hours = instance.regular_minutes(settings.block_minutes)
-    if len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1:
-        distinct.load()
+    differ = len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1
+    load_parts("main", *["distinct"] * differ, *["rosters"] * differ)
 
 
 def _run_foreign(method: Method, task: Task) -> Solution | None:

@@ -72,6 +72,12 @@ class Run:
     def closed(self) -> bool:
         return self.within_gap(self.lower_bound, self.upper_bound)
 
+    @property
+    def cutoff(self) -> float:
+        """A roster that costs at least this leaves the incumbent within the gap, with a little to spare."""
+        upper = self.upper_bound
+        return upper - 0.999 * self.slack(upper) if upper < math.inf else upper
+
     def within_gap(self, lower: float, upper: float) -> bool:
         return upper < math.inf and upper - lower <= self.slack(upper)
 

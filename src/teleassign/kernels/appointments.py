@@ -8,7 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from teleassign.kernels.cache import compiling_alone, entry_point, leaf_kernel, summing_kernel
+from teleassign.kernels.cache import compiling_alone
+from teleassign.kernels.compiling import entry_point, leaf_kernel, summing_kernel
 
 # The columns of a patient's row. A pool is a run of the sorted durations.
 POOL_START, POOL_SIZE, USUAL, NO_SHOW, PENALTY, FEE, EARLIEST, LATEST = range(8)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.kernels.cache import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel
 
 _MAX_STATES = 512
 # A state marks the patients whom it toggles in the bits of one integer.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, PresentClasses
-from teleassign.kernels.cache import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel
 from teleassign.kernels.knapsack import knapsack
 
 # Terms of a bound cancel, so it is lowered by this share of their size to cover their rounding.

@@ -8,7 +8,7 @@ import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, TeamDoctors
 from teleassign.kernels.best_load import make_scratch
-from teleassign.kernels.cache import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel
 from teleassign.kernels.lagrange import FREE, Ascent, Choices, Node, ascend
 from teleassign.kernels.packing import search
 
@@ -28,21 +28,29 @@ def branch_and_bound(
     doctors: TeamDoctors,
     wage: np.ndarray,
     rate: np.ndarray,
+    unseen: int,
     lower: float,
     upper: float,
     slack: float,
     nodes: int,
     best: np.ndarray,
+    root_price: np.ndarray,
     stop: np.ndarray,
 ) -> tuple[float, float]:
     """Look for a cost below `upper`, and write its assignment to `best`. Return the lower and the upper bound.
 
     The cost includes the `wage` of each doctor who sees anybody. If the nodes suffice, the bounds end within `slack`.
+    At least `unseen` patients are known to go unseen. `root_price` gets the prices before any choice is ruled out.
     """
     patients, places = coming.cost.shape
     table, columns = (places, patients), (places, patients + 1)
     node = Node(
-        np.empty(table), np.empty(table), np.empty(patients, np.int64), np.empty(places), np.empty(places)
+        np.empty(table),
+        np.empty(table),
+        np.empty(patients, np.int64),
+        np.empty(places),
+        np.empty(places),
+        unseen,
     )
     taken, share, order = np.zeros(columns, np.bool_), np.zeros(columns), np.empty(table, np.int64)
     choices = Choices(taken, share, order, np.empty(places), np.empty(places), np.empty(places))
@@ -75,6 +83,8 @@ def branch_and_bound(
             steps, target = _NODE_STEPS if visit else _ROOT_STEPS, min(upper, aim + rise / 4)
             aims = target - settled, enough - settled
             bound = settled + ascend(price, node, doctors, choices, ascent, scratch, aims, steps, stop)
+        for patient in range(patients if spent == 0 else 0):
+            root_price[patient] = price[patient]
         if bound < enough:
             attempts = 4 if visit == 0 else int(visit % _NODES_PER_SEARCH == 0)
             found = _round(coming, doctors, wage, rate, node, choices.share, attempts, where, stop)
@@ -203,7 +213,7 @@ def _rule_out(
             if node.fixed[patient] != FREE or banned[place, patient] != _ALLOWED:
                 continue
             gain = price[patient] - node.cost[place, patient]
-            rise = -gain
+            rise = -gain - choices.value[unseen]
             if place < unseen:
                 value, net = choices.value[place], gain - choices.rate[place] * node.minutes[place, patient]
                 with_patient = min(value + min(0.0, gain), choices.relaxed[place] + min(0.0, net))

@@ -1,5 +1,6 @@
 """Where compiled kernels are kept, and how many processes share them safely."""
 
+import gc
 import hashlib
 import logging
 import os
@@ -8,22 +9,20 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
 from numba.core import caching
 
-Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-
-NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes up to a minute."
+NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes about 20 seconds."
 _NOTICES = {
     "main": NOTICE,
     "distinct": "Compiling the kernels for doctors who differ. This happens once too.",
+    "rosters": "Compiling the kernels for the choice among doctors. This happens once too.",
     "appointments": "Compiling the kernel for appointment times. This happens once too.",
 }
 
@@ -111,35 +110,18 @@ class Locator(caching._CacheLocator):
     def from_function(cls, function: object, file: str) -> "Locator":
         return cls()
 
-
-def kernel(function: Kernel) -> Kernel:
-    """Compile a function that only other kernels call. It is cached inside its callers."""
-    return cast(Kernel, numba.njit(error_model="numpy", no_cpython_wrapper=True)(function))
-
-
-def leaf_kernel(function: Kernel) -> Kernel:
-    """Like `kernel`, for one that makes no array: it need not count references to those that it is passed."""
-    return cast(Kernel, numba.njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
-
-
-def vector_kernel(function: Kernel) -> Kernel:
-    """Like `leaf_kernel`, with the promise of no NaNs that lets a minimum use vector instructions."""
-    return cast(Kernel, numba.njit(fastmath={"nnan", "nsz"}, no_cpython_wrapper=True, _nrt=False)(function))
-
-
-def summing_kernel(function: Kernel) -> Kernel:
-    """Like `vector_kernel`, and free to add in any order, which lets a sum use vector instructions."""
-    flags = {"nnan", "nsz", "reassoc"}
-    return cast(Kernel, numba.njit(fastmath=flags, no_cpython_wrapper=True, _nrt=False)(function))
-
-
-def entry_point(function: Kernel) -> Kernel:
-    """Compile a function that Python calls: cached on disk, and free of the interpreter lock."""
-    previous, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
-    try:
-        return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = previous
+    @staticmethod
+    @contextmanager
+    def in_use() -> Iterator[None]:
+        """Other libraries' kernels keep their own caches."""
+        previous, numba.config.CACHE_LOCATOR_CLASSES = (
+            numba.config.CACHE_LOCATOR_CLASSES,
+            f"{__name__}.Locator",
+        )
+        try:
+            yield
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
 def is_filled(part: str = "main") -> bool:
@@ -165,6 +147,10 @@ def compiling_alone(announce: bool, part: str = "main") -> Iterator[None]:
             with suppress(OSError, NotImplementedError):
                 held.enter_context(FileLock(folder() / f"{part}-lock"))
             if not is_filled(part):
+                # The compiler makes millions of objects that live on, and scanning them takes a fifth of its time.
+                if gc.isenabled():
+                    gc.disable()
+                    held.callback(gc.enable)
                 yield
                 with suppress(OSError):
                     (folder() / f"{part}-ready").touch()

@@ -1,13 +1,16 @@
-"""The kernels that Python calls only when doctors differ. Users with identical doctors never wait for them."""
+"""The branch and bound, which Python calls only when doctors differ. Users with identical doctors never wait for it."""
 
 from functools import cache
 
 import numpy as np
 
 from teleassign.kernels.arrays import Answers, StageArrays
+from teleassign.kernels.best_load import best_load, make_scratch
+from teleassign.kernels.bounds import ROUNDING
 from teleassign.kernels.branching import branch_and_bound
-from teleassign.kernels.cache import compiling_alone, entry_point
-from teleassign.kernels.repair import RosterArrays, repair
+from teleassign.kernels.cache import compiling_alone
+from teleassign.kernels.compiling import entry_point, kernel
+from teleassign.kernels.headcount import fewest_unseen
 from teleassign.kernels.scenarios import unpack_team, who_comes
 
 
@@ -27,7 +30,7 @@ def branch(
     """Tighten both bounds of scenarios that have a packing, for a team of one doctor a class at most.
 
     `rates` are the relaxations'. A doctor who sees anybody costs their class's `wages`. Every total is a multiple
-    of `cost_step`, unless that is 0.
+    of `cost_step`, unless that is 0. If `cut` has rows, they get the cuts at the root's prices.
     """
     present, team, doctors = unpack_team(stage, count)
     classes, positions = len(team.size), np.empty(stage.shows.shape[1], np.int64)
@@ -38,13 +41,20 @@ def branch(
         if stop[0]:
             return
         coming = who_comes(stage, scenario, present, positions)
-        where = np.empty(len(coming.size), np.int64)
+        where, price = np.empty(len(coming.size), np.int64), np.empty(len(coming.size))
         lower = answers.lower[scenario]
         upper = answers.upper[scenario]
+        # A cut must hold for larger teams too, who can see more patients.
+        at_most: int = np.int64(0)  # type: ignore[assignment]
+        for row in range(0 if len(answers.cut) else len(where)):
+            at_most += answers.assignment[scenario, positions[row]] < 0
+        unseen = fewest_unseen(coming.size, team.limit, at_most)
         np.random.seed((scenario * 7919 + nodes) % 2**32)
         bound, found = branch_and_bound(
-            coming, doctors, wage, rates[scenario], lower, upper, slack, nodes, where, stop
+            coming, doctors, wage, rates[scenario], unseen, lower, upper, slack, nodes, where, price, stop
         )
+        if len(answers.cut):
+            _fill_whole_cut(stage, scenario, positions, price, slack, answers.cut[scenario])
         if cost_step > 0:
             bound = min(found, cost_step * np.ceil(bound / cost_step - 5e-4))
         answers.lower[scenario] = max(lower, bound)
@@ -54,13 +64,33 @@ def branch(
                 answers.assignment[scenario, positions[row]] = where[row] if where[row] < classes else -1
 
 
+@kernel
+def _fill_whole_cut(
+    stage: StageArrays, scenario: int, positions: np.ndarray, price: np.ndarray, slack: float, cut: np.ndarray
+) -> None:
+    """The cut of kernels/scenarios.py at these prices, with each doctor's value from a 0-1 knapsack."""
+    size, classes = len(price), len(stage.limit)
+    gain, minutes, order = np.empty(size), np.empty(size), np.empty(size, np.int64)
+    taken, scratch = np.zeros(size, np.bool_), make_scratch(size, slack / (10 * classes))
+    cut[-1] = 0.0
+    for row in range(size):
+        price[row], order[row] = min(price[row], stage.cost[positions[row], -1]), row
+        cut[-1] += price[row] - ROUNDING * abs(price[row])
+    for c in range(classes):
+        for row in range(size):
+            pace = stage.pace[positions[row], c] if len(stage.pace) else 1.0
+            minutes[row] = stage.duration[scenario, positions[row]] * pace
+            gain[row] = price[row] - stage.cost[positions[row], c] if minutes[row] <= stage.limit[c] else 0.0
+        cut[c] = best_load(
+            gain, minutes, order, stage.regular[c], stage.limit[c], stage.slope[c], taken, scratch
+        )[0]
+
+
 @cache
 def load(announce: bool = True) -> None:
     """Compile these kernels, or read them from the cache."""
     table, row, places = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 0), np.int16)
     stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), table, row, row, row)
-    nothing, pairs, stop = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros(1, np.uint8)
-    answers, roster = Answers(row, table, row, places), RosterArrays(table, table, pairs, row, row, row)
+    nothing, stop, answers = np.zeros(0, np.int64), np.zeros(1, np.uint8), Answers(row, table, row, places)
     with compiling_alone(announce, "distinct"):
         branch(stage, np.zeros(1, np.int64), nothing, row, 0.0, table, 0, 0.0, answers, stop)
-        repair(roster, table, stage.shows, places, row, pairs, 0, row, places, stop)

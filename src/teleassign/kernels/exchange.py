@@ -4,7 +4,7 @@ import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, LoadCurve, Packing, Prices, TeamDoctors
 from teleassign.kernels.bounds import time_value
-from teleassign.kernels.cache import kernel, leaf_kernel, vector_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel, vector_kernel
 
 # Exchanges of two patients at once consider this many of a doctor's patients.
 _PAIRED = 24

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from teleassign.kernels.cache import kernel
+from teleassign.kernels.compiling import kernel
 from teleassign.kernels.sorting import descending
 
 _MAX_STATES = 2048

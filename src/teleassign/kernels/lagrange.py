@@ -2,6 +2,7 @@
 
 For any prices π_i of at most the penalty, the cost is at least  Σ_i π_i − Σ_j β_j,  where β_j is doctor j's best
 gain Σ_i (π_i − c_ij) less overtime. If the doctor is still to be paid, it is that less the wage, or else 0.
+If at least u patients go unseen, the u least of their penalties less their prices are added.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from teleassign.kernels.arrays import TeamDoctors
 from teleassign.kernels.best_load import Scratch, best_load
 from teleassign.kernels.bounds import ROUNDING
-from teleassign.kernels.cache import leaf_kernel
+from teleassign.kernels.compiling import leaf_kernel
 
 FREE = -1
 # The share of Polyak's step that is taken at first, and the share of the last direction that is kept.
@@ -22,7 +23,8 @@ class Node(NamedTuple):
     """A scenario with some choices made. Tables have a row for each doctor and one for "not seen".
 
     `cost` is infinite for a pair that is ruled out. `fixed` is each patient's doctor, or FREE; the fixed ones have
-    `used` some minutes. `unpaid` is the wage of a doctor who may still stay at home.
+    `used` some minutes. `unpaid` is the wage of a doctor who may still stay at home. At least `unseen` patients,
+    the fixed ones included, are not seen.
     """
 
     minutes: np.ndarray
@@ -30,12 +32,14 @@ class Node(NamedTuple):
     fixed: np.ndarray
     used: np.ndarray
     unpaid: np.ndarray
+    unseen: int
 
 
 class Choices(NamedTuple):
     """What the doctors choose at some prices. The last column of `taken` is whether they work.
 
     `share` is a running mean of `taken`. By doctor, `value`, `relaxed` and `rate` are the answers of `best_load`.
+    The last `value` is the most that the bound has paid to leave a patient unseen.
     """
 
     taken: np.ndarray
@@ -83,10 +87,20 @@ def bound_at(
         for patient in range(patients):
             taken[patient] &= taken[patients]
             ascent.shortfall[patient] -= taken[patient]
+    turned_away, missing = choices.taken[unseen], node.unseen
     for patient in range(patients):
-        turned_away = ascent.shortfall[patient] > 0 and price[patient] >= node.cost[unseen, patient]
-        choices.taken[unseen, patient] = turned_away
-        ascent.shortfall[patient] -= turned_away
+        turned_away[patient] = ascent.shortfall[patient] > 0 and price[patient] >= node.cost[unseen, patient]
+        missing -= turned_away[patient] or node.fixed[patient] == unseen
+    choices.value[unseen] = 0.0
+    for _ in range(missing):
+        least, cheapest = np.inf, 0
+        for patient in range(patients):
+            loss = node.cost[unseen, patient] - price[patient]
+            if node.fixed[patient] == FREE and not turned_away[patient] and loss < least:
+                least, cheapest = loss, patient
+        bound, choices.value[unseen], turned_away[cheapest] = bound + least, least, True
+    for patient in range(patients):
+        ascent.shortfall[patient] -= turned_away[patient]
     return bound - 10 * ROUNDING * size
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, Packing, Prices, TeamDoctors
-from teleassign.kernels.cache import kernel
+from teleassign.kernels.compiling import kernel
 from teleassign.kernels.exchange import exchange, move, offer_space
 from teleassign.kernels.sorting import descending
 
@@ -96,7 +96,7 @@ def search(
     packing = Packing(best.copy(), members, np.empty(unseen + 1, np.int64), np.empty(unseen + 1))
     where, load = packing.doctor_of, packing.load
     prices = Prices(np.zeros(unseen + 1), np.zeros(unseen + 1))
-    # A plain False would have Numba compile the callees once more, for that literal.
+    # A plain False would have Numba compile the callees once more, for that literal. So would -1 in `_descend`.
     optional: bool = np.bool_(False)  # type: ignore[assignment]
     least_rate = np.inf
     for doctor in range(unseen):
@@ -210,7 +210,7 @@ def _descend(
     # How deep a doctor's exchanges have been searched since that doctor last changed.
     searched, contrast = np.zeros(places, np.int64), np.empty(places)
     for _ in range(20 * (len(coming.size) + places)):
-        one = -1
+        one: int = np.int64(-1)  # type: ignore[assignment]
         for doctor in range(places):
             overloaded = pairs == _PAIRS_OF_OVERLOADED and load[doctor] > limit[doctor]
             deepest = 2 if pairs == _PAIRS_OF_ALL or overloaded else 1

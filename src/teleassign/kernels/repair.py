@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.kernels.cache import entry_point, leaf_kernel, vector_kernel
+from teleassign.kernels.compiling import entry_point, leaf_kernel, vector_kernel
 from teleassign.kernels.sorting import descending
 
 # A patient tries this many cheaper doctors. One who is pushed out tries that many, and the first one's doctor.
 _CHOICES, _NEXT_CHOICES = 2, 3
+# In polishing, so many of each doctor's latest patients try to move.
+_DEPTH = 2
 # The load of an absent doctor.
 _AWAY = 1e300
 
@@ -44,15 +46,17 @@ def repair(
     base: np.ndarray,
     probability: np.ndarray,
     absences: np.ndarray,
-    depth: int,
+    target: float,
+    polished: np.ndarray,
     expected: np.ndarray,
     assignment: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """Add each absence's expected cost to `expected`. The `depth` latest patients of each doctor then try to move.
+    """Add each absence's expected cost to `expected`, with its first `polished` scenarios improved by ejection chains.
 
-    `base` and the rows of `absences` number the doctors as `roster` does. If `assignment` has rows, it holds
-    nobody, and gets that of the one absence.
+    With a finite `target`, `expected` holds those costs already. Further scenarios are then polished until it is met.
+    `base` and the rows of `absences` number the doctors as `roster` does. If `assignment` is not empty, it
+    holds nobody, and gets that of each absence.
     """
     cost, pace, slope = roster.cost, roster.pace, roster.slope
     patients, unseen = base.shape[1], len(slope) - 1
@@ -81,7 +85,9 @@ def repair(
         for row in range(len(absences)):
             if stop[0]:
                 return
-            found, longest = 0.0, 0
+            if target < np.inf and (expected[row] <= target or scenario < polished[row]):
+                continue
+            found, longest, depth = 0.0, 0, _DEPTH if target < np.inf or scenario < polished[row] else 0
             for doctor in range(unseen + 1):
                 load[doctor], size[doctor] = base_load[doctor], base_size[doctor]
                 for slot in range(size[doctor] if depth else 0):
@@ -98,11 +104,12 @@ def repair(
                 for doctor in range(unseen, -1, -1):
                     for slot in range(size[doctor] - 1, max(0, size[doctor] - depth) - 1, -1):
                         _eject(roster, day, doctor, slot)
-                found = _total(roster, day)
+                found = _total(roster, day) - (found if target < np.inf else 0.0)
+                polished[row] = max(polished[row], scenario + 1)
             expected[row] += probability[scenario] * found
             for doctor in range(unseen if len(assignment) else 0):
                 for slot in range(size[doctor]):
-                    assignment[scenario, patients_of[doctor, slot]] = doctor
+                    assignment[row, scenario, patients_of[doctor, slot]] = doctor
 
 
 @leaf_kernel

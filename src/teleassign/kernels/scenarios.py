@@ -6,7 +6,8 @@ import numpy as np
 
 from teleassign.kernels.arrays import Answers, Arrivals, PresentClasses, Relaxations, StageArrays, TeamDoctors
 from teleassign.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
-from teleassign.kernels.cache import compiling_alone, entry_point, kernel
+from teleassign.kernels.cache import compiling_alone
+from teleassign.kernels.compiling import entry_point, kernel
 from teleassign.kernels.packing import greedy, search, spread, total_cost
 from teleassign.kernels.simplex import dual_simplex
 from teleassign.kernels.transport import transport
@@ -27,10 +28,11 @@ def bound_and_pack(
     kept: Relaxations,
     stop: np.ndarray,
 ) -> None:
-    """RELAX raises `lower` and fills `cut`. The other actions lower `upper`, and write the assignment behind it.
+    """RELAX raises `lower`. The other actions lower `upper`, and write the assignment behind it.
 
-    `count` is the team. Assignments number its doctors class by class. A search ends within `slack` of the
-    lower bound. A scenario's answer depends on no other, so any split over threads gives the same answers.
+    RELAX and SEARCH fill `cut`, if it has rows. `count` is the team. Assignments number its doctors class by class.
+    A search ends within `slack` of the lower bound. A scenario's answer depends on no other, so any split over
+    threads gives the same answers.
     """
     present, team, doctors = unpack_team(stage, count)
     classes, unseen = len(team.size), len(doctors.class_of) - 1
@@ -62,8 +64,9 @@ def bound_and_pack(
             else:
                 answers.lower[scenario] = np.inf
                 continue
-            if action == RELAX:
+            if len(answers.cut):
                 _fill_cut(stage, scenario, positions, coming, present, rate, answers.cut[scenario])
+            if action == RELAX:
                 if len(kept.rate):
                     for c in range(classes + 1):
                         kept.rate[scenario, c] = rate[c]

@@ -8,7 +8,7 @@ patient who merely changes their main class.
 import numpy as np
 
 from teleassign.kernels.arrays import PresentClasses
-from teleassign.kernels.cache import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel
 
 # In the basis, in place of a patient: a class's idle time, or its overtime.
 _IDLE, _OVERTIME = -1, -2

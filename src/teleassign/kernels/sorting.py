@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from teleassign.kernels.cache import kernel
+from teleassign.kernels.compiling import kernel
 
 # Up to this many keys, counting each one's rank with vector instructions beats merging.
 _COUNTED = 400

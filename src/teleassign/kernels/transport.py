@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.kernels.arrays import PresentClasses
-from teleassign.kernels.cache import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel
 from teleassign.kernels.sorting import descending
 
 _EMPTY = 1e-11

@@ -5,12 +5,13 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.cuts import CutPool
 from teleassign.algorithms.decomposed.effort import BRANCH
 from teleassign.algorithms.decomposed.stages import Stage, cost_step
 from teleassign.algorithms.decomposed.teams import Team
@@ -21,6 +22,8 @@ from teleassign.kernels.scenarios import RELAX, bound_and_pack
 from teleassign.problem.instance import Floats
 
 _MOST_BYTES_OF_RELAXATIONS = 100_000_000
+# A kernel that tries no more pairs of patient and doctor ends within milliseconds, and is not worth a thread.
+_SMALL_CALL = 100_000
 
 
 @contextmanager
@@ -31,17 +34,6 @@ def kernel_threads(run: Run) -> Iterator[Executor]:
         except KeyboardInterrupt:
             run.clock.stop()
             raise
-
-
-@dataclass(frozen=True)
-class Cut:
-    """Whoever is present, the stage costs at least `constant` less the `value` of each of them.
-
-    It is the mean of the scenarios' Lagrangian bounds, which kernels/scenarios.py derives.
-    """
-
-    constant: float
-    value: Floats
 
 
 # What the store keeps for each team: StageBounds, or a subclass of it.
@@ -56,7 +48,7 @@ class BoundsStore(Generic[Bounds]):
     ) -> None:
         self._make = make
         self.run, self.stage, self._threads = run, stage, threads
-        self.cuts: list[Cut] = []
+        self.cuts = CutPool(len(run.instance.doctors))
         # A MILP has closed a gap that the kernels could not.
         self.milp_has_won = False
         self._bounds: dict[Team, Bounds] = {}
@@ -100,7 +92,7 @@ class BoundsStore(Generic[Bounds]):
             return self.branch(team, scenarios, attempts, slack, answers, no_wages, self._cost_step)
         kept = self._relaxations_for(team, action)
         return self._by_scenario(
-            bound_and_pack, team, scenarios, action, attempts, float(slack), answers, kept, stop
+            bound_and_pack, team, scenarios, attempts, action, attempts, float(slack), answers, kept, stop
         )
 
     def branch(
@@ -116,15 +108,18 @@ class BoundsStore(Generic[Bounds]):
         """Branch and bound, from the relaxations' rates. Solving those again takes a hundredth of its time."""
         shape, stop = self.run.instance.shows.shape, self.run.clock.flag
         start = Relaxations(np.zeros((shape[0], len(team) + 1)), np.empty(shape, np.int16))
-        unused = Answers(answers.lower.copy(), np.empty_like(start.rate), answers.upper, answers.assignment)
-        self._by_scenario(bound_and_pack, team, scenarios, RELAX, 0, 0.0, unused, start, stop)
+        unused = Answers(answers.lower.copy(), np.zeros((0, 0)), answers.upper, answers.assignment)
+        self._by_scenario(bound_and_pack, team, scenarios, 0, RELAX, 0, 0.0, unused, start, stop)
         self._by_scenario(
-            branch, team, scenarios, wages, step, start.rate, nodes, float(slack), answers, stop
+            branch, team, scenarios, 10 * nodes, wages, step, start.rate, nodes, float(slack), answers, stop
         )
 
     def _by_scenario(
-        self, kernel: Callable[..., None], team: Team, scenarios: np.ndarray, *rest: object
+        self, kernel: Callable[..., None], team: Team, scenarios: np.ndarray, attempts: int, *rest: object
     ) -> None:
+        if len(scenarios) * (1 + attempts) * self.stage.arrays.cost.size <= _SMALL_CALL:
+            kernel(self.stage.arrays, np.array(team), scenarios.copy(), *rest)
+            return
         count = self.run.settings.threads
         parts = min(len(scenarios), 1 if count == 1 else 4 * count)
         arrays = self.stage.arrays

@@ -2,6 +2,7 @@
 
 import math
 
+from teleassign.algorithms.decomposed.cuts import LinearRow
 from teleassign.algorithms.decomposed.effort import QUICK
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.second_stage import SecondStage
@@ -10,6 +11,9 @@ from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
 from teleassign.problem.solution import Solution
+
+# The normal case may keep this part of the gap without a search.
+_SPARE = 16
 
 
 class Candidate:
@@ -52,6 +56,15 @@ class Candidate:
         if self._weighted_second and self.lower < math.inf:
             self._weighted_second.relax()
 
+    def raise_lower(self, allowed: float, wanted: float) -> bool:
+        """Take a cheap step that may add `wanted`, or close a gap of over `allowed`. False if there is none."""
+        second, weight = self._weighted_second, self._weight
+        if self.lower == math.inf:
+            return False
+        if second and second.raise_lower(allowed / (1 - weight), wanted / (1 - weight)):
+            return True
+        return weight > 0 and self.normal.raise_lower(allowed / weight)
+
     def refine(self, allowed: float, max_level: float = math.inf) -> bool:
         """Take the cheapest step towards a gap of `allowed`. False if there is none up to `max_level`."""
         if self._fit and not self._fit.admitted:
@@ -74,6 +87,10 @@ class Candidate:
         if not possible:
             return False
         _, in_second, slack = min(possible)
+        spare = self._weight * normal_gap > allowed / _SPARE and len(self.team) > 1
+        if second and in_second and spare and self.normal.next_level(0.0) == QUICK <= max_level:
+            # One quick step on the normal case leaves more slack to the many absences.
+            in_second, slack = False, 0.0
         if second and in_second:
             self._refine_second(second, slack)
         else:
@@ -88,7 +105,7 @@ class Candidate:
             return master.add_normal_logic_cut(refusing.classes, refusing.team, math.inf)
         added, cut = False, self.normal.cut
         if self._weight > 0 and cut is not None:
-            added |= master.add_cut("normal", cut)
+            added |= master.add_cut(LinearRow("normal", cut))
             if self.normal.lower > cut.constant - cut.value[self.roster].sum() + tolerance:
                 added |= master.add_normal_logic_cut(normal.classes, normal.team, normal.lower)
         if self._weighted_second:
@@ -109,8 +126,7 @@ class Candidate:
             normal.refine(slack / 2)
         while second:
             slack = run.slack(self._second_wages + second.upper)
-            # The objective already counts the bound on a crowd of absences, so only quick steps go into one.
-            most = QUICK if self._weighted_second and second.is_crowded(slack) else max_level
+            most = min(max_level, second.report_level(slack))
             if (level := second.next_level(slack)) is not None and level <= most:
                 self._refine_second(second, slack)
             elif not second.refine_reported(slack, max_level):

@@ -6,6 +6,8 @@ from teleassign.kernels.scenarios import SEARCH
 
 GREEDY, QUICK, SLOW, LAST_SEARCH = range(4)
 EXHAUSTED = 100
+# More absences than this are a crowd, which is worked through only if the proof needs it.
+CROWD = 32
 # Two more actions, beside those of `bound_and_pack`.
 MILP, BRANCH = -1, -2
 

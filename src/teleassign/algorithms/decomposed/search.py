@@ -1,19 +1,23 @@
 """The outer loop: the master proposes rosters, and each is bounded only as tightly as the proof needs."""
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
 from teleassign.algorithms.decomposed.candidate import Candidate
-from teleassign.algorithms.decomposed.effort import GREEDY, LAST_SEARCH, QUICK, SLOW
+from teleassign.algorithms.decomposed.crowd import CrowdedExpectation
+from teleassign.algorithms.decomposed.effort import CROWD, GREEDY, LAST_SEARCH, QUICK, SLOW
 from teleassign.algorithms.decomposed.expectation import Expectation
-from teleassign.algorithms.decomposed.master import GAP_SHARE, Master
+from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.one_day import is_one_day, solve_one_day
+from teleassign.algorithms.decomposed.roster_model import GAP_SHARE
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.service import fit_store
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
@@ -34,6 +38,11 @@ _INCUMBENT_STEPS = 16
 _WORTHWHILE = 1.25
 # For a one-day model, branching gets this many nodes per outer iteration: about the master's time.
 _ONE_DAY_NODES = 400
+# A local search over rosters relaxes up to so many for each doctor.
+_TRIES_PER_DOCTOR = 8
+_MANY_ROSTERS = 1_000_000
+# Past this share of the time limit, the favourite is priced, so that the limit finds it with its true cost.
+_LATE = 0.6
 
 
 def decomposed(
@@ -69,9 +78,12 @@ class RosterSearch:
         else:
             self._classes = Classes.of(instance, *traits)
         self._candidates: dict[Team, Candidate] = {}
+        self._relaxed: set[Team] = set()
+        self._by_lower: list[tuple[float, int, Candidate]] = []
         self._best: Candidate | None = None
         # The gap that quick steps last left on a roster. It predicts what they will leave on the next.
         self._quick_gap = 0.0
+        self._priced_in_time = False
 
     def optimise(self, roster_everyone: bool) -> Solution | None:
         run = self._run
@@ -95,7 +107,6 @@ class RosterSearch:
 
     def _iterate(self, master: Master) -> None:
         run = self._run
-        relaxed: dict[Team, Candidate] = {}
         one_day = is_one_day(self._normal) and not (run.quick or run.required)
         while True:
             team = master.solve()
@@ -104,23 +115,98 @@ class RosterSearch:
             candidate = self._candidate(team)
             if self._best is None:
                 self._find_incumbent(team, GREEDY)
-            if team not in relaxed:
-                relaxed[team] = candidate
-                candidate.relax()
-                self._improve_incumbent(min(relaxed.values(), key=lambda known: known.lower), master)
+            if team not in self._relaxed:
+                self._relax(candidate)
+                if run.iteration == 1 and master.space.has_bits:
+                    self._find_good_roster(master)
+                self._improve_incumbent(master)
                 candidate.add_cuts(master, self._tolerance(candidate))
             elif not self._correct(master, candidate):
                 # The master knows all that is known of this roster and still wants it: spend real effort.
-                moved = self._prove(candidate)
+                moved = self._raise_lower(candidate) or self._prove(candidate)
                 if not candidate.add_cuts(master, 0.0) and not moved:
                     if run.out_of_reach:
                         self._try_larger(team)
                     return
+            if self._is_late:
+                self._priced_in_time = True
+                self._price_favourite(master, SLOW)
             if one_day and self._is_due and not run.closed and run.upper_bound < math.inf:
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed:
                 return
             run.end_outer()
+
+    @property
+    def _is_late(self) -> bool:
+        return not self._priced_in_time and self._run.clock.share_used > _LATE
+
+    def _find_good_roster(self, master: Master) -> None:
+        """The better the incumbent, the fewer rosters need listing, so with very many it is priced closely."""
+        self._descend(master)
+        many = master.space.is_listable and master.space.count > _MANY_ROSTERS
+        self._price_favourite(master, SLOW if many else QUICK, 2 * _INCUMBENT_STEPS)
+        self._explore(master)
+
+    def _price_favourite(self, master: Master, max_level: int, steps: float = math.inf) -> None:
+        run, favourite = self._run, self._true_favourite(master)
+        while steps > 0 and not run.closed and favourite.lower < run.upper_bound:
+            if not self._step(favourite, self._allowed(favourite), max_level):
+                break
+            steps -= 1
+        favourite.add_cuts(master, self._tolerance(favourite))
+
+    def _true_favourite(self, master: Master) -> Candidate:
+        """The favourite may only be the roster whose bound is weakest. Raising that costs less than packing it."""
+        for _ in range(_INCUMBENT_STEPS):
+            if (favourite := self._favourite()).lower >= self._run.cutoff or not self._raise_lower(favourite):
+                break
+            favourite.add_cuts(master, self._tolerance(favourite))
+        return self._favourite()
+
+    def _relax(self, candidate: Candidate) -> None:
+        if candidate.team in self._relaxed:
+            return
+        self._relaxed.add(candidate.team)
+        candidate.relax()
+        if self._is_allowed(candidate):
+            heapq.heappush(self._by_lower, (candidate.lower, len(self._relaxed), candidate))
+
+    def _favourite(self) -> Candidate:
+        """The relaxed roster with the least lower bound. Bounds only rise, so stale entries are fixed on top."""
+        while True:
+            key, number, candidate = self._by_lower[0]
+            if (lower := candidate.lower) <= key:
+                return candidate
+            heapq.heapreplace(self._by_lower, (lower, number, candidate))
+
+    def _descend(self, master: Master) -> None:
+        """From the roster of everyone, drop, add and exchange doctors while that lowers the lower bound."""
+        run, current = self._run, None
+        team: Team | None = master.space.everyone
+        for _ in range(_TRIES_PER_DOCTOR * len(run.instance.doctors)):
+            if team is None or self._is_late:
+                return
+            self._relax(candidate := self._candidate(team))
+            candidate.add_cuts(master, self._tolerance(candidate))
+            if current is None or current.lower > candidate.lower or not self._is_allowed(current):
+                current = candidate
+            below = current.lower * (1 - run.settings.gap / 4) if self._is_allowed(current) else math.inf
+            team = master.best_neighbour(current.team, below, self._relaxed)
+
+    def _explore(self, master: Master) -> None:
+        """Cut off the rosters of a sample that are rated too low. Those cuts leave few of all rosters to list."""
+        run = self._run
+        for team in islice(master.best_of_sample(), _TRIES_PER_DOCTOR * len(run.instance.doctors)):
+            candidate = self._candidate(team)
+            if team not in self._relaxed:
+                self._relax(candidate)
+            elif not self._raise_lower(candidate):
+                return
+            candidate.add_cuts(master, self._tolerance(candidate))
+
+    def _is_allowed(self, candidate: Candidate) -> bool:
+        return len(candidate.roster) <= self._run.settings.roster_limit
 
     @property
     def _is_due(self) -> bool:
@@ -154,9 +240,9 @@ class RosterSearch:
             if run.closed or not self._step(candidate, self._allowed(candidate)):
                 return
 
-    def _improve_incumbent(self, favourite: Candidate, master: Master) -> None:
+    def _improve_incumbent(self, master: Master) -> None:
         """Pack the roster with the least lower bound: when that could end the search, and now and then."""
-        run = self._run
+        run, favourite = self._run, self._true_favourite(master) if self._is_due else self._favourite()
         near = run.within_gap(run.lower_bound, favourite.lower + self._quick_gap)
         due = self._is_due and favourite.lower + _WORTHWHILE * self._quick_gap < run.upper_bound
         steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower
@@ -171,6 +257,16 @@ class RosterSearch:
         if favourite.lower > before:
             favourite.add_cuts(master, self._tolerance(favourite))
 
+    def _raise_lower(self, candidate: Candidate) -> bool:
+        """Most rosters need no upper bound, so try to rule this one out first. False if its bound hardly rose."""
+        run, before, allowed = self._run, candidate.lower, self._allowed(candidate)
+        while len(candidate.team) > 1 and candidate.raise_lower(
+            allowed, min(allowed / 2, run.cutoff - candidate.lower)
+        ):
+            if candidate.lower > min(before + allowed, run.cutoff):
+                return True
+        return candidate.lower > before + allowed / 8
+
     def _prove(self, candidate: Candidate) -> bool:
         """Tighten a roster until it closes the gap or the master should look again. False if it is stuck."""
         run, before, moved = self._run, candidate.lower, False
@@ -183,8 +279,10 @@ class RosterSearch:
         while not run.closed and self._step(candidate, self._allowed(candidate)):
             moved = True
             risen = candidate.lower - before
-            if risen > max(self._allowed(candidate), 1e-3 * before) or (
-                risen > 0 and run.within_gap(candidate.lower, run.upper_bound)
+            if (
+                self._is_late
+                or risen > max(self._allowed(candidate), 1e-3 * before)
+                or (risen > 0 and run.within_gap(candidate.lower, run.upper_bound))
             ):
                 break
         return moved
@@ -245,7 +343,7 @@ class RosterSearch:
         return self._allowed(candidate) / 4
 
     def _offer(self, candidate: Candidate) -> None:
-        if candidate.upper < self._run.upper_bound:
+        if self._is_allowed(candidate) and candidate.upper < self._run.upper_bound:
             self._best = candidate
             self._run.improve(upper=candidate.upper)
 
@@ -253,7 +351,10 @@ class RosterSearch:
         if team not in self._candidates:
             second: SecondStage | None = None
             if self._absences is not None:
-                second = Expectation(self._recourse, self._absences, team)
+                crowded = len(team) > 1 and len(self._absences.outcomes(team).chance) > CROWD
+                second = (CrowdedExpectation if crowded else Expectation)(
+                    self._recourse, self._absences, team
+                )
             elif self._run.settings.has_second_stage:
                 second = WorstCase(self._recourse, self._classes, team)
             roster = self._classes.doctors(team)

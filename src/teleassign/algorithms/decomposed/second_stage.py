@@ -26,6 +26,9 @@ class SecondStage(Protocol):
     def relax(self) -> None:
         """Find a good lower bound cheaply, with no packing."""
 
+    def raise_lower(self, slack: float, wanted: float) -> bool:
+        """Take a cheap step that may add `wanted`, or close a gap of over `slack`. False if there is none."""
+
     def start(self, normal: StageBounds) -> None:
         """Make `upper` finite, given a feasible normal case."""
 
@@ -35,8 +38,8 @@ class SecondStage(Protocol):
     def refine(self, slack: float) -> None:
         """Take one step towards a gap of `slack`."""
 
-    def is_crowded(self, slack: float) -> bool:
-        """Whether a gap of `slack` would take many more absences, none of which may be the worst."""
+    def report_level(self, slack: float) -> float:
+        """The most effort that a gap of `slack` is worth once the proof is done."""
 
     def refine_reported(self, slack: float, max_level: float) -> bool:
         """Take a step that brings the absence to be reported within `slack` of its own bound. False if none is left."""

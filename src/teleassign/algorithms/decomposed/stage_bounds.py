@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from teleassign.algorithms.decomposed import exact
-from teleassign.algorithms.decomposed.bounds_store import BoundsStore, Cut
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
+from teleassign.algorithms.decomposed.cuts import Cut
 from teleassign.algorithms.decomposed.effort import (
     BRANCH,
     EXHAUSTED,
@@ -20,13 +21,14 @@ from teleassign.algorithms.decomposed.effort import (
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ
 from teleassign.kernels.arrays import Answers
-from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX
+from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, SEARCH
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 _LONG_SEARCH_BATCH = 32
-_PAIRS_OF_A_QUICK_MILP = 300
 # Branching may stop at the very edge of its slack, where rounding would leave the scenario open.
 _BRANCHING_SHARE = 0.99
+# Counting whole patients is tried on so many scenarios, and goes on if it closes this share of their gap from below.
+_TRIAL_SCENARIOS, _WORTHWHILE_RISE = 4, 0.25
 
 
 class StageBounds:
@@ -37,6 +39,7 @@ class StageBounds:
         self.lower, self.upper = 0.0, store.ceiling
         self.cut: Cut | None = None
         self.packed = False
+        self._counts_whole = False
         self._slots: Assignment | None = None
 
     @cached_property
@@ -63,14 +66,36 @@ class StageBounds:
 
     def relax(self) -> None:
         """Solve every scenario's relaxation, for the first lower bound and the cut."""
+        if not self.relaxed:
+            self._take_cut(self._cut_by_scenario(RELAX))
+
+    def search_at_once(self, slack: float) -> None:
+        """Relax and take the first search in one call. Where doctors differ, a greedy packing is seldom enough."""
+        self._keep_assignment()
+        scenarios, self.packed = np.flatnonzero(self._level == QUICK), True
+        self._level[scenarios] += 1
         if self.relaxed:
-            return
-        rows = np.zeros((len(self._level), len(self.team) + 1))
-        self._run_kernel(np.arange(len(rows)), RELAX, cut=rows)
-        if self.lower < math.inf:
-            mean = self._run.instance.probability @ rows
-            self.cut = Cut(float(mean[-1]), mean[self._store.stage.classes.of_doctor])
-            self._store.cuts.append(self.cut)
+            self._run_kernel(scenarios, SEARCH, 1, slack)
+        else:
+            self._take_cut(self._cut_by_scenario(SEARCH, 1, slack))
+
+    def raise_lower(self, slack: float) -> bool:
+        """Take a step towards a cut that counts whole patients. False if none is left or `slack` is met."""
+        if not all_differ(self.team) or self._counts_whole or self.upper - self.lower <= slack:
+            return False
+        if self._level.min() == QUICK:
+            self.search_at_once(slack / 2)
+            return True
+        self._counts_whole, rows = True, self._cut_by_scenario(RELAX)
+        scenarios = self._most_urgent_first(self._open_scenarios(slack / 2))
+        scenarios = scenarios[self.upper_by_scenario[scenarios] < math.inf]
+        for batch in (scenarios[:_TRIAL_SCENARIOS], scenarios[_TRIAL_SCENARIOS:]):
+            lower, upper = self.lower_by_scenario[batch].sum(), self.upper_by_scenario[batch].sum()
+            self._run_kernel(batch, BRANCH, 1, slack / 4, rows)
+            if self.lower_by_scenario[batch].sum() - lower < _WORTHWHILE_RISE * (upper - lower):
+                break
+        self._take_cut(rows)
+        return True
 
     def pack_greedily(self, keep: bool = True) -> None:
         """Pack greedily. Without `keep`, only the cost is stored: the packing is cheap to make again."""
@@ -115,9 +140,9 @@ class StageBounds:
         scenarios = self._most_urgent_first(scenarios)
         packed = self.upper_by_scenario[scenarios] < math.inf
         pairs = sum(self.team) * len(self._run.instance.patients)
-        # Scenarios climb the levels together, so with many of them a vain branching is paid many times over.
-        milp_first = self._store.milp_has_won or (pairs <= _PAIRS_OF_A_QUICK_MILP and len(self._level) > 1)
-        action, amount = effort(level, all_differ(self.team) and bool(packed[0]), milp_first, pairs)
+        action, amount = effort(
+            level, all_differ(self.team) and bool(packed[0]), self._store.milp_has_won, pairs
+        )
         if action == MILP:
             return self._solve_exactly(int(scenarios[0]), level, amount, slack)
         if level >= LAST_SEARCH:
@@ -154,6 +179,17 @@ class StageBounds:
             return self._run.instance.nobody_seen()
         position = np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16)
         return position[self._keep_assignment()]
+
+    def _cut_by_scenario(self, action: int, attempts: int = 0, slack: float = 0.0) -> Floats:
+        rows = np.zeros((len(self._level), len(self.team) + 1))
+        self._run_kernel(np.arange(len(rows)), action, attempts, slack, rows)
+        return rows
+
+    def _take_cut(self, rows: Floats) -> None:
+        if self.lower < math.inf:
+            mean = self._run.instance.probability @ rows
+            self.cut = Cut(float(mean[-1]), mean[self._store.stage.classes.of_doctor])
+            self._store.cuts.append(self.cut)
 
     def _open_scenarios(self, slack: float) -> np.ndarray:
         upper = self.upper_by_scenario

@@ -1,9 +1,7 @@
 """Who turns up in the stochastic model: every outcome where a roster has few, or else a stratified sample."""
 
 import math
-from collections import defaultdict
-from functools import cached_property
-from itertools import product
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +16,18 @@ MAX_OUTCOMES = 4096
 
 
 class Turnouts(NamedTuple):
-    """Who of a roster may be `present`, and the `chance` of that.
+    """The teams of a roster that may be `present`, as outcomes by classes, and the `chance` of each.
 
     `presence` is outcomes by doctors: the chance that each, if rostered, would be at work in that outcome.
+    `at_work` marks the doctors who stand for each team, and `away` counts the others of the roster.
     `of_draw` is None for exact outcomes, and otherwise gives the outcome of each draw of the sample.
     """
 
-    present: list[Team]
+    present: np.ndarray
     chance: Floats
     presence: Floats
+    at_work: np.ndarray
+    away: np.ndarray
     of_draw: np.ndarray | None
 
 
@@ -39,34 +40,39 @@ class AbsenceModel:
         # The n-th uncertain doctor of a class multiplies a roster's outcomes by (n + 1) / n.
         self.log_growth = np.log1p(1 / (classes.rank + 1)) * ((chance > 0) & (chance < 1))
         self.log_most = math.log(MAX_OUTCOMES + 0.5)
+        # Thousands of rosters may be tried, and the outcomes of one take a megabyte.
+        self.outcomes = lru_cache(4)(self._outcomes)
 
     @cached_property
     def sample(self) -> Sample:
         return stratified_sample(self._chance, self._seed)
 
-    def outcomes(self, team: Team) -> Turnouts:
-        rostered = self.classes.includes(team)
-        return self._sampled(rostered) if self.log_growth @ rostered > self.log_most else self._exact(team)
+    def _outcomes(self, team: Team) -> Turnouts:
+        rostered, of_draw = self.classes.includes(team), None
+        if self.log_growth @ rostered > self.log_most:
+            present, chance, presence, of_draw = self._sampled(rostered)
+        else:
+            present, chance, presence = self._exact(team)
+        at_work = np.ascontiguousarray(self.classes.rank < present[:, self.classes.of_doctor])
+        return Turnouts(present, chance, presence, at_work, sum(team) - present.sum(axis=1), of_draw)
 
-    def _exact(self, team: Team) -> Turnouts:
-        chance, counts = np.ones(1), []
-        for members, count in zip(self.classes.members, team, strict=True):
-            masses = successes([self.attendance[members[0]]] * count)
-            counts.append(np.flatnonzero(masses).tolist())
-            chance = np.outer(chance, masses[counts[-1]]).ravel()
-        present = list(product(*counts))
-        share = (np.array(present) / np.maximum(team, 1))[:, self.classes.of_doctor]
-        return Turnouts(present, chance, np.where(self.classes.includes(team), share, self.attendance), None)
+    def _exact(self, team: Team) -> tuple[np.ndarray, Floats, Floats]:
+        chance, present = np.ones(1), np.zeros((1, len(team)), np.int64)
+        for index in np.flatnonzero(team):
+            masses = successes([self.attendance[self.classes.members[index][0]]] * team[index])
+            counts = np.flatnonzero(masses)
+            present = present.repeat(len(counts), axis=0)
+            present[:, index] = np.tile(counts, len(chance))
+            chance = np.outer(chance, masses[counts]).ravel()
+        share = (present / np.maximum(team, 1))[:, self.classes.of_doctor]
+        return present, chance, np.where(self.classes.includes(team), share, self.attendance)
 
-    def _sampled(self, rostered: np.ndarray) -> Turnouts:
+    def _sampled(self, rostered: np.ndarray) -> tuple[np.ndarray, Floats, Floats, np.ndarray]:
         stays, weight = ~self.sample.absent, self.sample.weight
-        draws = defaultdict(list)
-        for draw, row in enumerate(stays):
-            draws[self.classes.team(np.flatnonzero(row & rostered))].append(draw)
-        of_draw = np.zeros(len(weight), dtype=np.int64)
-        for outcome, rows in enumerate(draws.values()):
-            of_draw[rows] = outcome
-        presence = np.array(
-            [np.average(stays[rows], axis=0, weights=weight[rows]) for rows in draws.values()]
-        )
-        return Turnouts(list(draws), np.bincount(of_draw, weight).astype(float), presence, of_draw)
+        teams = np.zeros((len(self.classes.members), len(weight)), np.int64)
+        np.add.at(teams, self.classes.of_doctor[rostered], stays.T[rostered])
+        numbers: dict[bytes, int] = {}
+        of_draw = np.array([numbers.setdefault(team.tobytes(), len(numbers)) for team in teams.T])
+        chance, presence = np.bincount(of_draw, weight).astype(float), np.zeros((len(numbers), len(rostered)))
+        np.add.at(presence, of_draw, stays * (weight / chance[of_draw])[:, None])
+        return teams.T[np.unique(of_draw, return_index=True)[1]], chance, presence, of_draw

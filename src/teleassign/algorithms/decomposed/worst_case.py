@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.algorithms.decomposed.absence_list import AbsenceList
-from teleassign.algorithms.decomposed.bounds_store import BoundsStore, Cut
-from teleassign.algorithms.decomposed.effort import QUICK, SLOW
+from teleassign.algorithms.decomposed.adversary import dearest_without_limits
+from teleassign.algorithms.decomposed.bounds_store import BoundsStore
+from teleassign.algorithms.decomposed.cuts import Cut, LinearRow
+from teleassign.algorithms.decomposed.effort import CROWD, QUICK, SLOW
 from teleassign.algorithms.decomposed.first_bounds import UnmovedAbsences
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.repairs import MOST_ABSENCES, Repairs
@@ -26,10 +28,9 @@ _KEPT_PACKINGS = 4
 _LISTED_BEFORE_REPAIRS = 4
 # This many of the costliest repairs are relaxed, since the worst absence is likely among them.
 _RELAXED_REPAIRS = 4
-# More open absences than this are a crowd, which is worked through only if the proof needs it.
-_CROWD = 32
 # Past this many open absences, stand-ins are cheaper than repairs.
 _OPEN_BEFORE_STAND_INS = 20_000
+_SCENARIOS_OF_A_STEP = 200
 # The level and the group size of each try.
 _STAND_IN_ROUNDS = ((QUICK, 1), (QUICK, 3), (SLOW, 5))
 
@@ -52,7 +53,7 @@ class WorstCase:
         self._gamma = store.run.settings.gamma
         # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
         self._away = min(self._gamma, len(self._roster))
-        self._may_crowd = count_absences(team, self._away) > _CROWD
+        self._may_crowd = count_absences(team, self._away) > CROWD
         self._relaxed: set[Team] = set()
         self._worst: tuple[Team, StageBounds] | None = None
         self._list: AbsenceList | None = None
@@ -71,8 +72,17 @@ class WorstCase:
 
     def relax(self) -> None:
         """Relax the absence that the known cuts rate worst, until that is one which has been relaxed."""
+        if self._may_crowd and self._worst is None and self._away < len(self._roster):
+            guess = dearest_without_limits(self._store.run.instance, self._roster, self._away)
+            self._relax(self._classes.without(self._team, guess))
         while (present := self._classes.without(self._team, self._strongest_cut()[1])) not in self._relaxed:
             self._relax(present)
+
+    def raise_lower(self, slack: float, wanted: float) -> bool:
+        before = self.lower
+        self.relax()
+        assert self._worst is not None
+        return self.lower > before + wanted or self._worst[1].raise_lower(slack)
 
     def start(self, normal: StageBounds) -> None:
         if self._list is None:
@@ -90,12 +100,13 @@ class WorstCase:
         assert step is not None
         step.take()
 
-    def is_crowded(self, slack: float) -> bool:
-        return self._open(self.lower + slack) > _CROWD
+    def report_level(self, slack: float) -> float:
+        """The objective already counts the bound on a crowd of absences, so only quick steps go into one."""
+        return QUICK if self._store.run.settings.normal_weight < 1 and self._is_crowded(slack) else math.inf
 
     def refine_reported(self, slack: float, max_level: float) -> bool:
         """A mild absence that was packed loosely can have the highest upper bound, and must not be named."""
-        self._names_worst_found = self.is_crowded(slack)
+        self._names_worst_found = self._is_crowded(slack)
         if self._names_worst_found and self._worst is not None:
             upper, bounds = self._worst[1].upper, self._worst[1]
         else:
@@ -110,9 +121,7 @@ class WorstCase:
         cut, absent = self._strongest_cut()
         if cut is None:
             return False
-        added = master.add_cut(
-            "second", self._with_absences(cut, absent, master.least_size), ceiling=self._store.ceiling
-        )
+        added = master.add_cut(LinearRow("second", cut, absent, self._store.ceiling))
         from_cut = cut.constant - cut.value[self._roster].sum() + cut.value[absent].sum()
         if self._worst is not None and self.lower > from_cut + tolerance:
             added |= master.add_second_logic_cut(self._worst[0], self._gamma, self.lower)
@@ -135,6 +144,9 @@ class WorstCase:
         assert self._list is not None
         return self._list
 
+    def _is_crowded(self, slack: float) -> bool:
+        return self._open(self.lower + slack) > CROWD
+
     def _open(self, target: float) -> float:
         """Roughly how many absences still lie above `target`."""
         return self._absences.first.count_above(target) - len(self._absences) if self._may_crowd else 0
@@ -147,27 +159,40 @@ class WorstCase:
             return None
         target = self.lower + slack
         left = self._open(target)
-        if left > _CROWD and self._worst is None:
+        if left > CROWD and self._worst is None:
             return Step(QUICK, self.relax)
         steps = []
         if left > _OPEN_BEFORE_STAND_INS and self._stand_in_rounds and not isinstance(first, Repairs):
             steps.append(Step(self._stand_in_rounds[0][0], self._bound_by_stand_ins))
-        if self._may_repair and (left > _CROWD or len(self._absences) >= _LISTED_BEFORE_REPAIRS):
+        if self._may_repair and (left > CROWD or len(self._absences) >= _LISTED_BEFORE_REPAIRS):
             steps.append(Step(QUICK, self._repair))
-        if left > _CROWD and isinstance(first, Repairs) and first.can_polish(target):
+        if left > CROWD and isinstance(first, Repairs) and first.can_polish(target):
             steps.append(Step(SLOW, partial(self._polish, first, target)))
         own_slack = self._own_slack(top.bounds, slack)
         if left > MOST_ABSENCES:
             self._store.run.out_of_reach |= not steps
         elif (level := top.bounds.next_level(own_slack)) is not None:
-            level = max(level, SLOW if left > _CROWD else QUICK if steps else level)
-            steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
+            level = max(level, SLOW if left > CROWD else QUICK if steps else level)
+            if left > CROWD and isinstance(first, Repairs) and not top.bounds.packed:
+                steps.append(Step(level, partial(self._search_many, slack)))
+            else:
+                steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
         return min(steps, key=lambda step: step.level, default=None)
 
     def _refine_one(self, present: Team, bounds: StageBounds, slack: float) -> None:
         bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
         if bounds.relaxed:
             self._relax(present)
+
+    def _search_many(self, slack: float) -> None:
+        """Choosing a step takes longer than a small search, so the next absences have theirs too."""
+        before = self.lower
+        for _ in range(1 + _SCENARIOS_OF_A_STEP // len(self._store.cost_of_nobody)):
+            top = self._absences.highest()
+            if top.bounds.packed or top.upper <= self.lower + slack or self.lower > before:
+                return
+            top.bounds.search_at_once(slack / 2)
+            self._relax(top.present)
 
     def _bound_by_stand_ins(self) -> None:
         level, group_size = self._stand_in_rounds.pop(0)
@@ -181,7 +206,7 @@ class WorstCase:
     def _repair(self) -> None:
         """Replace the unmoved bounds by those of repairs, unless that would raise the highest."""
         self._may_repair = False
-        repairs = Repairs(self._store, self._roster, self._away)
+        repairs = Repairs.of_all(self._store, self._roster, self._away)
         if repairs.expected.max() <= self._absences.highest().upper:
             self._list_anew(repairs)
 
@@ -210,21 +235,7 @@ class WorstCase:
         cuts = self._store.cuts
         if not cuts:
             return None, self._roster[: self._away]
-        values = np.array([cut.value for cut in cuts])[:, self._roster]
+        values = cuts.value[:, self._roster]
         kept = np.sort(values, axis=1)[:, : len(self._roster) - self._away].sum(axis=1)
-        best = int(np.argmax([cut.constant for cut in cuts] - kept))
+        best = int(np.argmax(cuts.constant - kept))
         return cuts[best], self._roster[np.argsort(-values[best], stable=True)[: self._away]]
-
-    def _with_absences(self, cut: Cut, absent: np.ndarray, least_size: int) -> Cut:
-        """From Q(A) ≥ C − Σ_{j∈A} β_j, the cut  worst case ≥ C + Γ·m − Σ_{j∉Z} β_j·y_j − Σ_{j∈Z} min(β_j, m)·y_j.
-
-        Z is `absent`. Every roster of `least_size` or more, and of Γ or more, has Γ doctors with β ≥ m. The worst case
-        can take Γ doctors away: each of Z who is rostered and has β_j ≥ m, and for every other place one of those.
-        A roster of fewer than Γ costs the ceiling, so the cut holds up to that.
-        """
-        if self._gamma > len(cut.value):
-            return Cut(cut.constant, np.zeros_like(cut.value))
-        least = float(np.sort(cut.value)[max(0, least_size - self._gamma)])
-        value = cut.value.copy()
-        value[absent] = np.minimum(value[absent], least)
-        return Cut(cut.constant + least * self._gamma, value)

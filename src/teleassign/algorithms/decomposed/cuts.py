@@ -1,0 +1,81 @@
+"""The lower bounds that the master is told of, and the pool of one stage's cuts."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from teleassign.problem.instance import Floats
+
+StageName = Literal["normal", "second"]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Whoever is present, the stage costs at least `constant` less the `value` of each of them.
+
+    It is the mean of the scenarios' Lagrangian bounds, which kernels/scenarios.py derives.
+    """
+
+    constant: float
+    value: Floats
+
+
+class LinearRow(NamedTuple):
+    """A cut on a stage of every roster of up to `most_doctors`.
+
+    With `absent`, the cut is on the worst case, which takes away a roster's Γ most valuable doctors: at the
+    roster that gave the cut, these. `ceiling` is then the cost of seeing nobody. A `sampled` row does not bind
+    a roster whose outcomes are exact.
+    """
+
+    stage: StageName
+    cut: Cut
+    absent: np.ndarray | None = None
+    ceiling: float = math.inf
+    sampled: bool = False
+    most_doctors: int | None = None
+
+
+class LogicRow(NamedTuple):
+    """A stage costs at least `cost`, unless the roster has more than `most` of the doctors of some group.
+
+    With an infinite cost, it must have more.
+    """
+
+    stage: StageName
+    cost: float
+    groups: tuple[tuple[int, ...], ...]
+    most: tuple[int, ...]
+    sampled: bool = False
+
+
+Row = LinearRow | LogicRow
+
+
+class CutPool:
+    """Every cut that one stage's relaxations have given. `value` is cuts by doctors."""
+
+    def __init__(self, doctors: int) -> None:
+        self._table, self._count = np.empty((16, doctors + 1)), 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: int) -> Cut:
+        return Cut(float(self.constant[index]), self.value[index].copy())
+
+    @property
+    def constant(self) -> Floats:
+        return self._table[: self._count, -1]
+
+    @property
+    def value(self) -> Floats:
+        return self._table[: self._count, :-1]
+
+    def append(self, cut: Cut) -> None:
+        if self._count == len(self._table):
+            self._table = np.concatenate([self._table, np.empty_like(self._table)])
+        self._table[self._count, :-1], self._table[self._count, -1] = cut.value, cut.constant
+        self._count += 1
