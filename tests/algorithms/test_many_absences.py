@@ -2,6 +2,7 @@
 
 import math
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +16,7 @@ from stores import distinct, make_store
 import teleassign
 from teleassign.algorithms.decomposed import repairs as repairs_module
 from teleassign.algorithms.decomposed import stage_bounds, worst_case
+from teleassign.algorithms.decomposed.backups import bound_by_backups
 from teleassign.algorithms.decomposed.first_bounds import UnmovedAbsences
 from teleassign.algorithms.decomposed.repairs import Repairs
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
@@ -28,6 +30,11 @@ all_different = st.builds(
     distinct, seeds, st.integers(3, 5), st.just(6), st.just(2), st.just(1), st.booleans()
 )
 instances = all_different | timed(small_instances)
+roomy = st.builds(
+    lambda instance, share: replace(instance, duration=instance.duration * share),
+    all_different,
+    st.floats(0.1, 0.6),
+)
 PAPER = {"block_minutes": 100, "rho": 0.5, "time_limit": 120}
 
 
@@ -81,6 +88,22 @@ def test_stand_ins_bound_every_absence(instance, data, group_size, packed):
     assert stand_ins.bound(group_size) * store.run.units.cost >= truth.worst_case(roster, len(absent)) - 1e-5
 
 
+@given(instances | roomy, st.integers(1, 3), st.booleans())
+def test_backups_bound_every_absence(instance, away, recourse):
+    store, roster = make_store(instance), tuple(range(len(instance.doctors)))
+    packed = make_store(instance, recourse).of(roster)
+    packed.refine_up_to(1)
+    if away < len(roster) and packed.upper < math.inf:
+        bound = bound_by_backups(store, np.array(roster), away, packed.assignment(roster))
+        assert bound * store.run.units.cost >= Enumeration(instance, BLOCK).worst_case(roster, away) - 1e-5
+
+
+def test_backups_bound_millions_of_absences_among_specialties():
+    instance = teleassign.generate(patients=300, doctors=48, scenarios=3, costs="distinct", specialties=3)
+    robust = teleassign.evaluate(instance, instance.doctors, **PAPER, gamma=6, gap=0.2).robust
+    assert (robust.status, len(robust.absent)) == ("optimal", 6)
+
+
 def test_stand_ins_who_share_their_time_give_each_patient_the_better_one():
     # Doctors 0 and 1 see patients at 1. Of the stand-ins, each patient has one at 2 and one at 5.
     cost = [[1, 9, 2, 5], [1, 9, 5, 2], [9, 1, 2, 5], [9, 1, 5, 2]]
@@ -110,7 +133,7 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, away, quantile)
     [
         {"_LISTED_BEFORE_REPAIRS": 0},
         {"CROWD": 0},
-        {"CROWD": 0, "_OPEN_BEFORE_STAND_INS": 0, "all_differ": lambda _: False},
+        {"CROWD": 0, "_OPEN_BEFORE_BOUNDING_ALL": 0, "all_differ": lambda _: False},
     ],
     ids=["repairs", "polished repairs", "stand-ins"],
 )

@@ -54,7 +54,8 @@ class Candidate:
         if self.lower < math.inf:
             self.normal.relax()
         if self._weighted_second and self.lower < math.inf:
-            self._weighted_second.relax()
+            missing = self._run.cutoff - self.lower
+            self._weighted_second.relax(self._weighted_second.lower + missing / (1 - self._weight))
 
     def raise_lower(self, allowed: float, wanted: float) -> bool:
         """Take a cheap step that may add `wanted`, or close a gap of over `allowed`. False if there is none."""

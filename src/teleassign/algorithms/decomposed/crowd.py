@@ -13,12 +13,12 @@ from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.kernels.ratings import find_strongest
 from teleassign.problem.instance import Assignment, Floats
 
-# The first lower bound comes from the cuts of this many outcomes.
-_FIRST_RAISED = 8
+# The first lower bound comes from the cuts of a few outcomes, and a closer one from those of a sample.
+_FIRST_RAISED, _SAMPLE = 8, 48
 # The ways of raising the lower bound.
 _RELAXING, _COUNTING_WHOLE = range(2)
-# Of more new cuts than this, only those are tried that are the strongest for one of so many outcomes.
-_MOST_CUTS = 128
+# Of many new cuts, those are tried that are the strongest for one of so many outcomes, among so many latest used.
+_MOST_CUTS, _CUTS_FOR_PROBES = 64, 1024
 # Repairs are polished if that brings them within so many times the slack. Otherwise searches replace them anyway.
 _REACH = 3
 # About how long a step takes, by level. Each later level takes four times as long again.
@@ -29,8 +29,10 @@ _WEIGHTY, _FEW_PAIRS = 0.19, 5e6
 
 
 class CrowdedExpectation(Expectation):
-    def relax(self) -> None:
-        self._raise_some(StageBounds.relax, _RELAXING)
+    def relax(self, enough: float = math.inf) -> None:
+        self._rate()
+        if self.lower < enough:
+            self._raise_some(StageBounds.relax, _RELAXING)
 
     def raise_lower(self, slack: float, wanted: float) -> bool:
         def count_whole_patients(bounds: StageBounds) -> None:
@@ -40,10 +42,13 @@ class CrowdedExpectation(Expectation):
 
         before = self.lower
         self._rate()
-        if self.lower > before + wanted:
+        if self.lower > before + min(wanted, slack / 2):
             return True
         for way, step in ((_RELAXING, StageBounds.relax), (_COUNTING_WHOLE, count_whole_patients)):
-            if self._likely_rise[way] > wanted:
+            # A rise that cannot rule the roster out only helps to rank it, and a sample is enough for that.
+            if self._likely_rise[way] > (
+                wanted if len(self._raised[way]) >= _SAMPLE else min(wanted, slack / 2)
+            ):
                 self._raise_some(step, way)
                 return True
         return False
@@ -135,14 +140,17 @@ class CrowdedExpectation(Expectation):
 
     def _rate(self) -> None:
         """Raise the lower bounds by the pool's new cuts."""
-        at_work, new = self._turnouts.at_work, np.arange(self._tried, len(self._store.cuts))
-        self._tried += len(new)
+        pool, new = self._store.cuts, np.arange(self._tried, len(self._store.cuts))
+        if not len(new):
+            return
+        at_work, self._tried = self._turnouts.at_work, len(pool)
         if len(new) > _MOST_CUTS:
-            probes = self._spread(self._chance, _MOST_CUTS)
+            probes, new = self._spread(self._chance, _MOST_CUTS), pool.latest_used(new, _CUTS_FOR_PROBES)
             found = self._find(at_work[probes], new, self._rating[probes])
-            new = np.union1d(new[found[found >= 0]], new[-_MOST_CUTS:])
+            new = np.union1d(new[found[found >= 0]], new[-_MOST_CUTS // 2 :])
         found = self._find(at_work, new, self._rating)
-        self._strongest[found >= 0] = new[found[found >= 0]]
+        self._strongest[found >= 0] = strongest = new[found[found >= 0]]
+        pool.mark_used(strongest)
         np.maximum(self._lower, self._rating, out=self._lower)
 
     def _find(self, at_work: np.ndarray, cuts: np.ndarray, rating: Floats) -> np.ndarray:

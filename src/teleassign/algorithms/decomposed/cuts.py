@@ -59,6 +59,8 @@ class CutPool:
 
     def __init__(self, doctors: int) -> None:
         self._table, self._count = np.empty((16, doctors + 1)), 0
+        # When each cut was made or last found useful, by a count of those events.
+        self._used, self._now = np.empty(16, np.int64), 0
 
     def __len__(self) -> int:
         return self._count
@@ -77,5 +79,14 @@ class CutPool:
     def append(self, cut: Cut) -> None:
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
+            self._used = np.concatenate([self._used, np.empty_like(self._used)])
         self._table[self._count, :-1], self._table[self._count, -1] = cut.value, cut.constant
+        self.mark_used(self._count)
         self._count += 1
+
+    def mark_used(self, cuts: int | np.ndarray) -> None:
+        self._used[cuts] = self._now = self._now + 1
+
+    def latest_used(self, cuts: np.ndarray, count: int) -> np.ndarray:
+        """Up to `count` of these cuts, the latest last."""
+        return cuts[np.argsort(self._used[cuts], stable=True)[-count:]]

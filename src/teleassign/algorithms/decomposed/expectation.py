@@ -37,7 +37,7 @@ class Expectation:
     def upper(self) -> float:
         return float(self._chance @ self._uppers())
 
-    def relax(self) -> None:
+    def relax(self, enough: float = math.inf) -> None:
         """Relax the outcomes, likeliest first, until the rest could hardly matter."""
         left, found = 1.0, 0.0
         for outcome in np.argsort(-self._chance, stable=True):

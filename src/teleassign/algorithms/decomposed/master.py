@@ -43,13 +43,17 @@ class Master:
 
     def best_neighbour(self, team: Team, below: float, tried: Container[Team]) -> Team | None:
         """The untried roster with the least rating under `below`, of those one doctor away from `team`."""
+        if not self.space.has_bits:
+            return None
         nearby = RatedRosters(self.space, self.space.neighbours(team))
         nearby.apply(self._rows, below)
         return next((other for other in nearby.teams_by_rating() if other not in tried), None)
 
     def best_of_sample(self) -> Iterator[Team]:
         """Again and again, the roster of a sample that the rows rate lowest, while one could beat the incumbent."""
-        sample, applied = RatedRosters(self.space, self.space.sample()), 0
+        if not len(bits := self.space.sample()):
+            return
+        sample, applied = RatedRosters(self.space, bits), 0
         while True:
             sample.apply(self._rows[applied:], self._run.cutoff)
             applied = len(self._rows)

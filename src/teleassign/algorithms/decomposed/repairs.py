@@ -33,7 +33,7 @@ class Repairs:
         aims: Floats | None = None,
     ) -> None:
         """With `aims`, `kept` holds each absence's assignment, and all are polished if a few then meet theirs."""
-        self._store, self._roster, self._arrays = store, roster, _roster_arrays(store, roster)
+        self._store, self._roster, self._arrays = store, roster, roster_arrays(store, roster)
         self._absences, self._doctor_at = absences, np.append(roster, NOBODY).astype(np.int16)
         self._scenarios, trials = len(store.cost_of_nobody), slice(None, None, -(-len(absences) // _TRIALS))
         cost = self._choose_base(absences[trials].copy())
@@ -126,7 +126,7 @@ class Repairs:
         repair(self._arrays, stage.duration, stage.shows, self._base, probability, absences, target, *outputs)
 
 
-def _roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> RosterArrays:
+def roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> RosterArrays:
     stage, columns = store.stage.arrays, store.stage.classes.of_doctor[roster]
     cost = np.ascontiguousarray(stage.cost[:, [*columns, -1]])
     pace = np.zeros_like(cost)

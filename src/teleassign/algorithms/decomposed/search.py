@@ -41,6 +41,8 @@ _ONE_DAY_NODES = 400
 # A local search over rosters relaxes up to so many for each doctor.
 _TRIES_PER_DOCTOR = 8
 _MANY_ROSTERS = 1_000_000
+# If quick steps leave the first incumbent this many times its lower bound, larger rosters are tried too.
+_LOOSE = 1.2
 # Past this share of the time limit, the favourite is priced, so that the limit finds it with its true cost.
 _LATE = 0.6
 
@@ -117,7 +119,7 @@ class RosterSearch:
                 self._find_incumbent(team, GREEDY)
             if team not in self._relaxed:
                 self._relax(candidate)
-                if run.iteration == 1 and master.space.has_bits:
+                if run.iteration == 1 and len(team) > 1:
                     self._find_good_roster(master)
                 self._improve_incumbent(master)
                 candidate.add_cuts(master, self._tolerance(candidate))
@@ -146,6 +148,8 @@ class RosterSearch:
         self._descend(master)
         many = master.space.is_listable and master.space.count > _MANY_ROSTERS
         self._price_favourite(master, SLOW if many else QUICK, 2 * _INCUMBENT_STEPS)
+        if self._run.upper_bound > _LOOSE * self._favourite().lower:
+            self._try_larger(self._favourite().team)
         self._explore(master)
 
     def _price_favourite(self, master: Master, max_level: int, steps: float = math.inf) -> None:
@@ -260,9 +264,7 @@ class RosterSearch:
     def _raise_lower(self, candidate: Candidate) -> bool:
         """Most rosters need no upper bound, so try to rule this one out first. False if its bound hardly rose."""
         run, before, allowed = self._run, candidate.lower, self._allowed(candidate)
-        while len(candidate.team) > 1 and candidate.raise_lower(
-            allowed, min(allowed / 2, run.cutoff - candidate.lower)
-        ):
+        while len(candidate.team) > 1 and candidate.raise_lower(allowed, run.cutoff - candidate.lower):
             if candidate.lower > min(before + allowed, run.cutoff):
                 return True
         return candidate.lower > before + allowed / 8

@@ -1,5 +1,6 @@
 """What the outer loop needs from a roster's second stage, robust or stochastic."""
 
+import math
 from typing import NamedTuple, Protocol
 
 from teleassign.algorithms.decomposed.master import Master
@@ -23,8 +24,8 @@ class SecondStage(Protocol):
     @property
     def upper(self) -> float: ...
 
-    def relax(self) -> None:
-        """Find a good lower bound cheaply, with no packing."""
+    def relax(self, enough: float = math.inf) -> None:
+        """Find a good lower bound cheaply, with no packing. It may stop once that is `enough`."""
 
     def raise_lower(self, slack: float, wanted: float) -> bool:
         """Take a cheap step that may add `wanted`, or close a gap of over `slack`. False if there is none."""

@@ -69,10 +69,16 @@ class AbsenceModel:
 
     def _sampled(self, rostered: np.ndarray) -> tuple[np.ndarray, Floats, Floats, np.ndarray]:
         stays, weight = ~self.sample.absent, self.sample.weight
-        teams = np.zeros((len(self.classes.members), len(weight)), np.int64)
-        np.add.at(teams, self.classes.of_doctor[rostered], stays.T[rostered])
-        numbers: dict[bytes, int] = {}
-        of_draw = np.array([numbers.setdefault(team.tobytes(), len(numbers)) for team in teams.T])
-        chance, presence = np.bincount(of_draw, weight).astype(float), np.zeros((len(numbers), len(rostered)))
-        np.add.at(presence, of_draw, stays * (weight / chance[of_draw])[:, None])
-        return teams.T[np.unique(of_draw, return_index=True)[1]], chance, presence, of_draw
+        by_class, starts = (
+            np.argsort(self.classes.of_doctor, stable=True),
+            np.cumsum([0, *map(len, self.classes.members)]),
+        )
+        teams = np.add.reduceat((stays & rostered)[:, by_class], starts[:-1], axis=1, dtype=np.int64)
+        keys = np.ascontiguousarray(teams, np.int16).view(f"V{2 * teams.shape[1]}").ravel()
+        _, first, of_draw = np.unique(keys, return_index=True, return_inverse=True)
+        chance, cells = (
+            np.bincount(of_draw, weight).astype(float),
+            of_draw[:, None] * len(rostered) + np.arange(len(rostered)),
+        )
+        presence = np.bincount(cells.ravel(), (stays * (weight / chance[of_draw])[:, None]).ravel())
+        return teams[first], chance, presence.reshape(len(first), -1).astype(float), of_draw

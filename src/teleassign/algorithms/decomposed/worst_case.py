@@ -9,6 +9,7 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.absence_list import AbsenceList
 from teleassign.algorithms.decomposed.adversary import dearest_without_limits
+from teleassign.algorithms.decomposed.backups import bound_by_backups
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.cuts import Cut, LinearRow
 from teleassign.algorithms.decomposed.effort import CROWD, QUICK, SLOW
@@ -28,11 +29,13 @@ _KEPT_PACKINGS = 4
 _LISTED_BEFORE_REPAIRS = 4
 # This many of the costliest repairs are relaxed, since the worst absence is likely among them.
 _RELAXED_REPAIRS = 4
-# Past this many open absences, stand-ins are cheaper than repairs.
-_OPEN_BEFORE_STAND_INS = 20_000
+# Past this many open absences, one bound for all is cheaper than repairs.
+_OPEN_BEFORE_BOUNDING_ALL = 20_000
 _SCENARIOS_OF_A_STEP = 200
 # The level and the group size of each try.
 _STAND_IN_ROUNDS = ((QUICK, 1), (QUICK, 3), (SLOW, 5))
+# Stand-ins are given up if they leave this many times the gap that backups do.
+_HOPELESS = 2
 
 
 class Step(NamedTuple):
@@ -58,8 +61,13 @@ class WorstCase:
         self._worst: tuple[Team, StageBounds] | None = None
         self._list: AbsenceList | None = None
         self._may_repair = all_differ(team) and Repairs.is_affordable(store, self._roster, self._away)
-        self._stand_ins: StandIns | None = None
-        self._stand_in_bound, self._stand_in_rounds = math.inf, list(_STAND_IN_ROUNDS)
+        self._normal: StageBounds | None = None
+        self._has_tried_backups, self._stand_in_rounds = (
+            self._away == len(self._roster),
+            list(_STAND_IN_ROUNDS),
+        )
+        self._bound_on_all = math.inf
+        self._packed_worst: tuple[Team, StageBounds] | None = None
         self._names_worst_found = False
 
     @property
@@ -68,9 +76,9 @@ class WorstCase:
 
     @property
     def upper(self) -> float:
-        return math.inf if self._list is None else min(self._list.highest().upper, self._stand_in_bound)
+        return math.inf if self._list is None else min(self._list.highest().upper, self._bound_on_all)
 
-    def relax(self) -> None:
+    def relax(self, enough: float = math.inf) -> None:
         """Relax the absence that the known cuts rate worst, until that is one which has been relaxed."""
         if self._may_crowd and self._worst is None and self._away < len(self._roster):
             guess = dearest_without_limits(self._store.run.instance, self._roster, self._away)
@@ -82,11 +90,11 @@ class WorstCase:
         before = self.lower
         self.relax()
         assert self._worst is not None
-        return self.lower > before + wanted or self._worst[1].raise_lower(slack)
+        return self.lower > before + min(wanted, slack / 2) or self._worst[1].raise_lower(slack)
 
     def start(self, normal: StageBounds) -> None:
         if self._list is None:
-            run = self._store.run
+            run, self._normal = self._store.run, normal
             unmoved = Unmoved(run.instance, run.normal_rules, normal.assignment(self._roster.tolist()))
             first = UnmovedAbsences(unmoved, self._classes, self._team, self._away)
             self._list = AbsenceList(self._store, self._classes, self._team, first)
@@ -130,9 +138,8 @@ class WorstCase:
     def report(self) -> Report:
         if self._names_worst_found and self._worst is not None and self._worst[1].upper <= self.upper:
             present, bounds = self._worst
-        elif self._stand_ins is not None and self._stand_in_bound < self._absences.highest().upper:
-            present = self._classes.without(self._team, self._stand_ins.absent)
-            bounds = self._stand_ins.packed
+        elif self._packed_worst is not None and self._bound_on_all < self._absences.highest().upper:
+            present, bounds = self._packed_worst
         else:
             return Report((self._absences.highest_recourse(),), self._absences.highest().upper)
         assignment = bounds.assignment(self._classes.doctors(present))
@@ -162,8 +169,11 @@ class WorstCase:
         if left > CROWD and self._worst is None:
             return Step(QUICK, self.relax)
         steps = []
-        if left > _OPEN_BEFORE_STAND_INS and self._stand_in_rounds and not isinstance(first, Repairs):
-            steps.append(Step(self._stand_in_rounds[0][0], self._bound_by_stand_ins))
+        if left > _OPEN_BEFORE_BOUNDING_ALL and not isinstance(first, Repairs):
+            if not self._has_tried_backups:
+                steps.append(Step(QUICK, self._bound_by_backups))
+            if self._stand_in_rounds:
+                steps.append(Step(self._stand_in_rounds[0][0], self._bound_by_stand_ins))
         if self._may_repair and (left > CROWD or len(self._absences) >= _LISTED_BEFORE_REPAIRS):
             steps.append(Step(QUICK, self._repair))
         if left > CROWD and isinstance(first, Repairs) and first.can_polish(target):
@@ -191,8 +201,19 @@ class WorstCase:
             top = self._absences.highest()
             if top.bounds.packed or top.upper <= self.lower + slack or self.lower > before:
                 return
-            top.bounds.search_at_once(slack / 2)
             self._relax(top.present)
+            top.bounds.search_at_once(self._own_slack(top.bounds, slack))
+
+    def _bound_by_backups(self) -> None:
+        assert self._normal is not None
+        self._has_tried_backups = True
+        self.relax()
+        assert self._worst is not None
+        self._normal.refine_up_to(QUICK)
+        assignment = self._normal.assignment(self._roster.tolist())
+        if (bound := bound_by_backups(self._store, self._roster, self._away, assignment)) < self.upper:
+            self._worst[1].refine_up_to(QUICK)
+            self._offer_bound_on_all(max(bound, self._worst[1].upper))
 
     def _bound_by_stand_ins(self) -> None:
         level, group_size = self._stand_in_rounds.pop(0)
@@ -200,8 +221,15 @@ class WorstCase:
         assert self._worst is not None
         stand_ins = StandIns(self._store, self._roster, self._classes.missing(self._team, self._worst[0]))
         stand_ins.packed.refine_up_to(level)
-        if (bound := stand_ins.bound(group_size)) < self._stand_in_bound:
-            self._stand_ins, self._stand_in_bound = stand_ins, bound
+        before = self._bound_on_all
+        self._offer_bound_on_all(bound := stand_ins.bound(group_size))
+        if bound - self.lower > _HOPELESS * (before - self.lower):
+            self._stand_in_rounds.clear()
+
+    def _offer_bound_on_all(self, bound: float) -> None:
+        """The worst absence found is packed by now, so it can be named beside this bound."""
+        if bound < self._bound_on_all:
+            self._bound_on_all, self._packed_worst = bound, self._worst
 
     def _repair(self) -> None:
         """Replace the unmoved bounds by those of repairs, unless that would raise the highest."""
