@@ -36,6 +36,8 @@ _SCENARIOS_OF_A_STEP = 200
 _STAND_IN_ROUNDS = ((QUICK, 1), (QUICK, 3), (SLOW, 5))
 # Stand-ins are given up if they leave this many times the gap that backups do.
 _HOPELESS = 2
+# The search for a worse absence pauses when the last one added less than this share of the gap.
+_LEAST_RISE = 0.5
 
 
 class Step(NamedTuple):
@@ -79,12 +81,17 @@ class WorstCase:
         return math.inf if self._list is None else min(self._list.highest().upper, self._bound_on_all)
 
     def relax(self, enough: float = math.inf) -> None:
-        """Relax the absence that the known cuts rate worst, until that is one which has been relaxed."""
+        """Relax the absence that the known cuts rate worst, until that has been relaxed or the bound hardly rises."""
         if self._may_crowd and self._worst is None and self._away < len(self._roster):
             guess = dearest_without_limits(self._store.run.instance, self._roster, self._away)
             self._relax(self._classes.without(self._team, guess))
-        while (present := self._classes.without(self._team, self._strongest_cut()[1])) not in self._relaxed:
+        while self._worst is None or self.lower < enough:
+            before, present = self.lower, self._classes.without(self._team, self._strongest_cut()[1])
+            if present in self._relaxed:
+                return
             self._relax(present)
+            if self.lower < before * (1 + _LEAST_RISE * self._store.run.settings.gap):
+                return
 
     def raise_lower(self, slack: float, wanted: float) -> bool:
         before = self.lower
