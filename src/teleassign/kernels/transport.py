@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.kernels.arrays import PresentClasses
-from teleassign.kernels.compiling import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel, vector_kernel
 from teleassign.kernels.sorting import descending
 
 _EMPTY = 1e-11
@@ -47,7 +47,8 @@ def transport(
         for c in range(classes + 1):
             held.extra[holder, c], held.mover[holder, c] = np.inf, -1
     load, distance = np.zeros(classes + 1), np.empty(classes + 1)
-    scanned = np.empty(classes + 1, np.bool_)
+    # Once a class is scanned, its distance is infinite in `unscanned`, and minus infinity in `to_beat`.
+    unscanned, to_beat = np.empty(classes + 1), np.empty(classes + 1)
     parent, mover = np.empty(classes + 1, np.int64), np.empty(classes + 1, np.int64)
     unit, urgency = np.empty((patients, classes + 1)), np.empty(patients)
     for patient in range(patients):
@@ -68,17 +69,17 @@ def transport(
         left = duration[patient]
         while left > _EMPTY and not stop[0]:
             for c in range(classes + 1):
-                distance[c], parent[c], mover[c] = unit[patient, c] + rate[c], -1, patient
-                scanned[c] = False
-            shortest, exit_class, room = distance[classes], classes, np.inf
+                unscanned[c] = to_beat[c] = unit[patient, c] + rate[c]
+                parent[c] = -1
+            shortest, exit_class, room = unscanned[classes], classes, np.inf
             while True:
-                nearest = -1
-                for c in range(classes):
-                    if not scanned[c] and distance[c] < (shortest if nearest < 0 else distance[nearest]):
-                        nearest = c
-                if nearest < 0:
+                least = _least(unscanned, classes)
+                if least >= shortest:
                     break
-                scanned[nearest] = True
+                nearest = 0
+                while unscanned[nearest] != least:
+                    nearest += 1
+                distance[nearest], unscanned[nearest], to_beat[nearest] = least, np.inf, -np.inf
                 free = count[nearest] * regular[nearest] - load[nearest]
                 total = count[nearest] * limit[nearest] - load[nearest]
                 if total > _EMPTY:
@@ -88,25 +89,23 @@ def transport(
                         shortest, exit_class, room = length, nearest, free if free > _EMPTY else total
                 if shortest <= distance[nearest]:
                     break
-                base = distance[nearest] - rate[nearest]
-                for c in range(classes + 1):
-                    length = base + held.extra[nearest, c] + rate[c]
-                    if length < distance[c] - 1e-13 and not scanned[c]:
-                        distance[c], parent[c], mover[c] = length, nearest, held.mover[nearest, c]
-                if distance[classes] < shortest:
-                    shortest, exit_class, room = distance[classes], classes, np.inf
+                _pass_on(held.extra, nearest, least - rate[nearest], rate, unscanned, to_beat, parent)
+                if unscanned[classes] < shortest:
+                    shortest, exit_class, room = unscanned[classes], classes, np.inf
             if shortest == np.inf:
                 if left > 1e-8:
                     return False
                 break
             for c in range(classes):
-                if scanned[c]:
+                if to_beat[c] == -np.inf:
                     rate[c] += max(0.0, shortest - distance[c])
 
             amount, c = min(left, room), exit_class
             while parent[c] >= 0:
+                mover[c] = held.mover[parent[c], c]
                 amount = min(amount, flow[parent[c], mover[c]])
                 c = parent[c]
+            mover[c] = patient
             load[exit_class] += amount
             left -= amount
             c = exit_class
@@ -126,6 +125,34 @@ def transport(
             if flow[c, patient] > flow[choice[patient], patient]:
                 choice[patient] = c
     return True
+
+
+@vector_kernel
+def _least(values: np.ndarray, count: int) -> float:
+    least = np.inf
+    for c in range(count):
+        least = min(least, values[c])
+    return least
+
+
+@vector_kernel
+def _pass_on(
+    extra: np.ndarray,
+    holder: int,
+    base: float,
+    rate: np.ndarray,
+    unscanned: np.ndarray,
+    to_beat: np.ndarray,
+    parent: np.ndarray,
+) -> None:
+    """Shorten the paths that go through `holder`. Without a branch, the loop can use vector instructions."""
+    row = extra[holder]
+    for c in range(len(row)):
+        length = base + row[c] + rate[c]
+        shorter = length < to_beat[c] - 1e-13
+        unscanned[c] = length if shorter else unscanned[c]
+        to_beat[c] = length if shorter else to_beat[c]
+        parent[c] = holder if shorter else parent[c]
 
 
 @leaf_kernel

@@ -41,7 +41,7 @@ _ONE_DAY_NODES = 400
 # A local search over rosters relaxes up to so many for each doctor.
 _TRIES_PER_DOCTOR = 8
 _MANY_ROSTERS = 1_000_000
-# If quick steps leave the first incumbent this many times its lower bound, larger rosters are tried too.
+# If pricing the favourite leaves the incumbent this many times its lower bound, larger rosters are tried too.
 _LOOSE = 1.2
 # Past this share of the time limit, the favourite is priced, so that the limit finds it with its true cost.
 _LATE = 0.6
@@ -112,6 +112,10 @@ class RosterSearch:
         one_day = is_one_day(self._normal) and not (run.quick or run.required)
         while True:
             team = master.solve()
+            if self._is_late and self._by_lower and not run.closed:
+                self._priced_in_time = True
+                self._price_favourite(master, SLOW)
+                team = master.solve()
             if run.closed:
                 return
             candidate = self._candidate(team)
@@ -130,9 +134,6 @@ class RosterSearch:
                     if run.out_of_reach:
                         self._try_larger(team)
                     return
-            if self._is_late:
-                self._priced_in_time = True
-                self._price_favourite(master, SLOW)
             if one_day and self._is_due and not run.closed and run.upper_bound < math.inf:
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed:
@@ -148,8 +149,6 @@ class RosterSearch:
         self._descend(master)
         many = master.space.is_listable and master.space.count > _MANY_ROSTERS
         self._price_favourite(master, SLOW if many else QUICK, 2 * _INCUMBENT_STEPS)
-        if self._run.upper_bound > _LOOSE * self._favourite().lower:
-            self._try_larger(self._favourite().team)
         self._explore(master)
 
     def _price_favourite(self, master: Master, max_level: int, steps: float = math.inf) -> None:
@@ -159,6 +158,8 @@ class RosterSearch:
                 break
             steps -= 1
         favourite.add_cuts(master, self._tolerance(favourite))
+        if run.upper_bound > _LOOSE * self._favourite().lower:
+            self._try_larger(self._favourite().team)
 
     def _true_favourite(self, master: Master) -> Candidate:
         """The favourite may only be the roster whose bound is weakest. Raising that costs less than packing it."""
