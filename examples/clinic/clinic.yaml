@@ -14,6 +14,9 @@ block_minutes: 150
 
 # Be ready for one doctor to be called away.
 gamma: 1
-# Count every cost as money, and ask that 95% of days fit without overtime.
-costing: full
-service_level: 0.95
+# Choose the roster by the day as it will run, with appointment times.
+costing: day
+# On 80% of days, everyone who comes must be seen without overtime.
+service_level: 0.8
+# own gives each doctor a list. pooled has one waiting room for all.
+dispatch: own

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from instances import make_instance
+from teleassign.scheduling.untimed import as_booked, first_free
 from tolerance import about
 
 from teleassign.planning.remedy import find_remedy
 from teleassign.planning.result import Remedy
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.settings import Settings
-from teleassign.scheduling.untimed import as_booked, first_free
 
 
 def test_a_booking_list_by_hand():

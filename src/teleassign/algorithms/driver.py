@@ -79,12 +79,12 @@ def _prepared_method(instance: Instance, settings: Settings) -> Method:
     return method
 
 
-def load_solvers(instance: Instance, settings: Settings) -> None:
-    """Import the MILP solver, and compile the kernels that this instance needs."""
+def load_solvers(instance: Instance, settings: Settings, *more_parts: str) -> None:
+    """Import the MILP solver, and compile the kernels that this instance needs, together with any others."""
     Backend(settings.solver)
     hours = instance.regular_minutes(settings.block_minutes)
     differ = len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1
-    load_parts("main", *["distinct"] * differ, *["rosters"] * differ)
+    load_parts("main", *["distinct"] * differ, *["rosters"] * differ, *more_parts)
 
 
 def _run_foreign(method: Method, task: Task) -> Solution | None:

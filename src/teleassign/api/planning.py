@@ -13,7 +13,14 @@ from teleassign.errors import InputError, collecting_warnings
 from teleassign.outputs import folder, saved
 from teleassign.planning.replanner import call_away
 from teleassign.planning.result import Plan, Replan
-from teleassign.planning.settings import DECIDING_SETTINGS, PLAN_SETTINGS, READING_SETTINGS, ScheduleSettings
+from teleassign.planning.settings import (
+    DECIDING_SETTINGS,
+    PLAN_SETTINGS,
+    READING_SETTINGS,
+    MissingCosts,
+    RosterSettings,
+    ScheduleSettings,
+)
 from teleassign.problem.declaration import pick, takes
 from teleassign.problem.settings import Settings
 from teleassign.scheduling.wall_clock import WallClock
@@ -24,7 +31,7 @@ from teleassign.tables.settings import FileFormat
 if TYPE_CHECKING:
     import pandas as pd
 
-PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | list[str]"
 
 
 @takes(READING_SETTINGS)
@@ -33,21 +40,28 @@ def read_clinic(
 ) -> Clinic:
     """Read a clinic's three tables, each from a file or a pandas DataFrame.
 
+    The doctors and the patients may be bare lists of names. `plan_clinic` fills in the costs that they leave out.
+
     Args:
         doctors: The table of the doctors to choose from.
         patients: The table of the booked patients.
         history: The table of past consultations, one per row.
         {settings}
     """
+    return _read((doctors, patients, history), settings, bare=True)
+
+
+def _read(tables: Sequence[PathOrFrame], settings: dict[str, Any], bare: bool) -> Clinic:
     layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
-            *map(_source, ("doctors", "patients", "history"), (doctors, patients, history)),
+            *map(_source, ("doctors", "patients", "history"), tables),
             layout=layout,
             encoding=pick(FileFormat, settings).encoding,
             no_show_rate=facts.no_show_rate,
             block_minutes=Settings(block_minutes=settings["block_minutes"], gamma=0, rho=1).block_minutes,
             clock=WallClock(facts.start, facts.date, layout.time_zone),
+            bare=bare,
         )
     return replace(clinic, warnings=messages)
 
@@ -56,6 +70,7 @@ def read_clinic(
 def plan_clinic(
     clinic: Clinic,
     *,
+    roster: str | Sequence[str] | None = None,
     on_bounds: Callable[[float, float], None] | None = None,
     on_progress: Callable[[str, float], None] | None = None,
     **settings: Any,
@@ -65,17 +80,17 @@ def plan_clinic(
     Args:
         clinic: What `read_clinic` returned.
         {settings}
-        on_bounds: Called with the lower and the upper bound as they move.
-        on_progress: Called after the roster is chosen, with the name of a step and the share of it that is done.
+        roster: The doctors who work, if that is already settled.
+        on_bounds: Called with the model's lower and upper bound as they move.
+        on_progress: Called with the name of any other step, and the share of it that is done.
     """
     # The solver takes a second to import, which `replan` need not wait for.
-    from teleassign.planning.planner import make_plan
+    from teleassign.planning.planner import Planner
 
-    chosen = pick(Settings, settings | {"block_minutes": clinic.block_minutes})
+    chosen = pick(RosterSettings, settings | {"block_minutes": clinic.block_minutes})
+    times, costs = pick(ScheduleSettings, settings), pick(MissingCosts, settings)
     with collecting_warnings() as messages:
-        made = make_plan(
-            clinic, chosen, pick(ScheduleSettings, settings), on_bounds, on_progress or (lambda *_: None)
-        )
+        made = Planner(clinic, chosen, times, costs, roster, on_progress or (lambda *_: None)).plan(on_bounds)
     return replace(made, warnings=[*clinic.warnings, *messages])
 
 
@@ -98,6 +113,7 @@ def plan(
     doctors: PathOrFrame,
     patients: PathOrFrame,
     history: PathOrFrame,
+    roster: str | Sequence[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     on_bounds: Callable[[float, float], None] | None = None,
     on_progress: Callable[[str, float], None] | None = None,
@@ -110,20 +126,27 @@ def plan(
         patients: The table of the booked patients.
         history: The table of past consultations, one per row.
         {settings}
+        roster: The doctors who work, if that is already settled.
         out: A folder for plan.html, plan.xlsx, appointments.csv, the calendars and the saved plan.
-        on_bounds: Called with the lower and the upper bound as they move.
-        on_progress: Called after the roster is chosen, with the name of a step and the share of it that is done.
+        on_bounds: Called with the model's lower and upper bound as they move.
+        on_progress: Called with the name of any other step, and the share of it that is done.
 
     Returns:
         The roster, the appointments and the fallbacks. Warnings about the input are in the plan, not raised.
     """
     # A bad setting is refused before a long history is read.
-    pick(Settings, settings), pick(ScheduleSettings, settings)
+    chosen, _, costs = (
+        pick(RosterSettings, settings),
+        pick(ScheduleSettings, settings),
+        pick(MissingCosts, settings),
+    )
     reading = {one.name: settings.pop(one.name) for one in READING_SETTINGS}
-    clinic = read_clinic(doctors=doctors, patients=patients, history=history, **reading)
+    clinic = _read(
+        (doctors, patients, history), reading, bare=chosen.costing == "day" or costs != MissingCosts()
+    )
     if out is not None:
         folder.prepare(Path(out), clinic.files, for_replan=False)
-    made = plan_clinic(clinic, on_bounds=on_bounds, on_progress=on_progress, **settings)
+    made = plan_clinic(clinic, roster=roster, on_bounds=on_bounds, on_progress=on_progress, **settings)
     return made if out is None else write_plan(made, out)
 
 
@@ -183,6 +206,8 @@ def _source(name: str, table: PathOrFrame) -> TableSource:
         return Path(table)
     import pandas as pd
 
+    if isinstance(table, list | tuple) and name != "history" and all(isinstance(one, str) for one in table):
+        table = pd.DataFrame({name.removesuffix("s"): table})
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{name} is a {type(table).__name__}. Pass a path or a pandas DataFrame.")
     return HeldTable(name, table)

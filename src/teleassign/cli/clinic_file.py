@@ -16,11 +16,12 @@ _OPTIONS = {one.name: one for one in PLAN_SETTINGS} | {
     for name in _PATHS
 }
 _OPTIONS["json"] = Declaration(description="", annotation=bool)
+_OPTIONS["roster"] = Declaration(description="", annotation=str, wording="a list of doctors' ids")
 
 
 def read_options(path: Path) -> dict[str, Any]:
     """The options by name. A key may be spelled like its flag, and one with no value keeps its default."""
-    section, options, lines, problems = read_config(path), {}, dict[str, int | None](), []
+    section, options, lines, problems = read_config(path), dict[str, Any](), dict[str, int | None](), []
     for key, value in section.items():
         name, line = key.lstrip("-").replace("-", "_"), section.places[key].line
         place = f"{path}, line {line}: {key}" if line else f"{path}: {key}"
@@ -30,7 +31,11 @@ def read_options(path: Path) -> dict[str, Any]:
             problems.append(f"{place} repeats line {lines[name]}. Remove one.")
         elif value is not None:
             try:
-                options[name] = parse_value(_OPTIONS[name], value)
+                if name == "roster":
+                    listed = value if isinstance(value, list) else [value]
+                    options[name] = [parse_value(_OPTIONS[name], one) for one in listed]
+                else:
+                    options[name] = parse_value(_OPTIONS[name], value)
             except BadSetting as error:
                 problems.append(f"{place}: {reprlib.repr(value)} is refused. {error}")
     if problems:

@@ -31,6 +31,10 @@ def plan(
     patients: Annotated[Path, Option(help="The booked patients.")],
     history: Annotated[Path, Option(help="Past consultations, one per row.")],
     out: Annotated[Path, Option(help="Folder for plan.html, plan.xlsx, appointments.csv and the calendars.")],
+    roster: Annotated[
+        list[str] | None,
+        Option(help="The doctors who work, separated by commas, if that is already settled."),
+    ] = None,
     config: Annotated[
         Path | None,
         Option(
@@ -47,7 +51,13 @@ def plan(
 
     with reporting(as_json):
         with Progress(logged=True) as progress:
-            settings |= {"doctors": doctors, "patients": patients, "history": history, "out": out}
+            settings |= {
+                "doctors": doctors,
+                "patients": patients,
+                "history": history,
+                "roster": roster,
+                "out": out,
+            }
             made = teleassign.plan(on_bounds=progress.bounds, on_progress=progress.step, **settings)
         say(*(f"Warning: {text}" for text in made.warnings), error=True)
         say(*(f"Note: {history}: {text}" for text in made.basis.left_out), error=True)

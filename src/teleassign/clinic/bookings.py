@@ -8,7 +8,7 @@ from teleassign.problem.instance import NOBODY, Floats
 from teleassign.scheduling.block import Bookings
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
-from teleassign.tables.people import DoctorTable, PatientTable
+from teleassign.tables.people import USUAL_MAX_OVERTIME, DoctorTable, PatientTable
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.stamps import DAY, Stamps, read_stamps
 from teleassign.tables.values import fold
@@ -24,7 +24,7 @@ def read_bookings(
     doctor = _booked_doctors(sheet, doctors, patients)
     if "booked_time" not in sheet:
         return Bookings(doctor, np.full(len(sheet), np.nan))
-    ends = doctors.hours(block_minutes) + doctors.max_overtime
+    ends = doctors.hours(block_minutes) + np.nan_to_num(doctors.max_overtime, nan=USUAL_MAX_OVERTIME)
     end = np.where(doctor == NOBODY, ends.max(), ends[doctor])
     minute = _booked_minutes(sheet, clock, end)
     cure = f"Correct it, or check {named('start')} and {named('block_minutes')}."

@@ -13,7 +13,7 @@ from teleassign.problem.generator import numbered
 from teleassign.problem.instance import MAX_PAIRS, NOBODY, Floats, Instance
 from teleassign.scheduling.block import Block, Bookings
 from teleassign.scheduling.wall_clock import WallClock
-from teleassign.tables.people import DoctorTable, PatientTable, instance_fields
+from teleassign.tables.people import DoctorTable, PatientTable, instance_fields, qualified
 from teleassign.tables.raw import TableSource
 
 
@@ -77,21 +77,25 @@ class Clinic:
             probability=np.full(scenarios, 1 / scenarios),
         )
 
-    def block(self, drawn: Instance, roster: list[int], **terms: float) -> Block:
-        """The Block on which a roster is scheduled. `terms` are its waiting cost, idle cost and slot."""
-        pools, of_patient = self._distinct_pools
+    def block(self, waiting_cost: float, idle_cost: float, slot: float, pooled: bool) -> Block:
+        """The Block of all doctors."""
+        doctors, (pools, of_patient) = self.doctors, self._distinct_pools
         return Block(
-            doctors=drawn.doctor_ids(roster),
-            hours=drawn.regular_minutes(self.block_minutes)[roster],
-            max_overtime=drawn.max_overtime[roster],
-            overtime_cost=drawn.overtime_cost[roster],
-            pace=self.doctors.pace[roster],
-            patients=drawn.patients,
+            doctors=doctors.ids,
+            hours=doctors.hours(self.block_minutes),
+            max_overtime=doctors.max_overtime,
+            overtime_cost=doctors.overtime_cost,
+            pace=doctors.pace,
+            patients=self.patients.ids,
             pool=of_patient,
             no_show=self.no_show,
-            penalty=drawn.penalty,
+            penalty=self.patients.penalty,
             fee=self.patients.assignment_cost,
-            allowed=drawn.allowed[:, roster],
+            allowed=qualified(doctors, self.patients),
             pools=[np.sort(pool) for pool in pools],
-            **terms,
+            waiting_cost=waiting_cost,
+            idle_cost=idle_cost,
+            slot=slot,
+            bookings=self.bookings,
+            pooled=pooled,
         )

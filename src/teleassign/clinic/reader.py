@@ -30,19 +30,20 @@ def read_clinic(
     block_minutes: float = np.inf,
     clock: WallClock | None = None,
     absence_probability: float | None = None,
+    bare: bool = False,
 ) -> Clinic:
-    """Without a `clock`, as in a study, bookings are not read."""
+    """Without a `clock`, as in a study, bookings are not read. If the tables may be `bare`, a missing cost is NaN."""
     problems: list[str] = []
     attendance = layout.attendance_column
     if no_show_rate is not None and attendance:
         problems.append(
             f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
-    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding, absence_probability)
+    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding, absence_probability, bare)
     more = [*(BOOKING_COLUMNS if clock else ()), *filter(None, [layout.category_column])]
     clock = clock or WallClock()
-    sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more)
-    patients, bookings = None if sheet is None else patients_of(sheet, layout.category_column), None
+    sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more, bare)
+    patients, bookings = None if sheet is None else patients_of(sheet, layout.category_column, bare), None
     if sheet is not None and doctors is not None and patients is not None and not problems:
         bookings = read_bookings(sheet, doctors, patients, block_minutes, clock)
     longest = block_minutes if doctors is None else _longest_consultation(doctors, block_minutes)

@@ -9,53 +9,36 @@ from functools import cache
 import numpy as np
 
 from teleassign.kernels.cache import compiling_alone
-from teleassign.kernels.compiling import entry_point, leaf_kernel, summing_kernel
+from teleassign.kernels.compiling import entry_point, leaf_kernel
+from teleassign.kernels.day import (
+    EARLIEST,
+    GRID,
+    HOURS,
+    LATEST,
+    NO_SHOW,
+    OVERTIME_COST,
+    PACE,
+    ROUNDING,
+    UNCLEAN_COST,
+    USUAL,
+    Queue,
+    Record,
+    draw,
+    draw_queue,
+    last_start,
+    overtime,
+    run_queue,
+    serve,
+    turned_away,
+)
 
-# The columns of a patient's row. A pool is a run of the sorted durations.
-POOL_START, POOL_SIZE, USUAL, NO_SHOW, PENALTY, FEE, EARLIEST, LATEST = range(8)
-# A doctor's terms. `LIMIT` is the minute by which a usual consultation must end.
-HOURS, LIMIT, PACE, OVERTIME_COST, WAITING_COST, IDLE_COST, DELAY_COST, GRID = range(8)
-# The rows of the working table: the times, the times on trial, each one's range, and the cost up to each patient.
-_TIMES, _MOVED, _LOW, _HIGH, _SPENT = range(5)
-# The two uniform numbers of a place in a list.
-_LENGTH, _COMING = range(2)
-
-_ROUNDING = 1e-7
+# The rows of the working table: the times, the times on trial, each one's range, the cost up to each patient, and
+# their share of days turned away.
+_TIMES, _MOVED, _LOW, _HIGH, _SPENT, _MISSED = range(6)
 # A cost must fall below this share to be a gain, since the last digits of a sum vary with the processor.
 _GAIN = 1 - 1e-10
 # The first guesses give each patient these multiples of their expected minutes.
 _STRETCHES = (0.8, 1.0, 1.25, 1.6)
-
-
-@summing_kernel
-def _serve(
-    patient: np.ndarray,
-    terms: np.ndarray,
-    time: float,
-    minutes: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
-) -> float:
-    """One patient's cost over all days. `before` and `after` say when the doctor is free; no-shows take −1 minutes."""
-    last_start = terms[LIMIT] - patient[USUAL] * terms[PACE]
-    waiting, idle, penalty, fee = terms[WAITING_COST], terms[IDLE_COST], patient[PENALTY], patient[FEE]
-    cost = 0.0
-    for day in range(len(minutes)):
-        free = before[day]
-        start = max(free, time)
-        comes, fits = minutes[day] >= 0, start <= last_start
-        outcome = fee + idle * (start - free) if fits else penalty
-        cost += waiting * (start - time) + outcome if comes else 0.0
-        after[day] = start + minutes[day] if comes & fits else free
-    return cost + terms[DELAY_COST] * (time - patient[EARLIEST]) * len(minutes)
-
-
-@summing_kernel
-def _overtime(free: np.ndarray, terms: np.ndarray) -> float:
-    hours, total = terms[HOURS], 0.0
-    for day in range(len(free)):
-        total += max(free[day] - hours, 0.0)
-    return terms[OVERTIME_COST] * total
 
 
 @leaf_kernel
@@ -70,8 +53,10 @@ def _walk(
 ) -> float:
     """The list's cost. Row k of `free` and `spent` is the state before patient k, and is known up to `first`."""
     for k in range(first, len(patients)):
-        spent[k + 1] = spent[k] + _serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])
-    return spent[len(patients)] + _overtime(free[len(patients)], terms)
+        spent[k + 1] = spent[k] + serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])
+    return spent[len(patients)] + overtime(
+        free[len(patients)], terms[HOURS], terms[OVERTIME_COST], terms[UNCLEAN_COST]
+    )
 
 
 @leaf_kernel
@@ -86,17 +71,17 @@ def _bound(patients: np.ndarray, terms: np.ndarray, low: np.ndarray, high: np.nd
         if patient[EARLIEST] == patient[LATEST]:
             low[k] = high[k] = patient[EARLIEST]
         else:
-            low[k] = grid * np.ceil(max(earliest, patient[EARLIEST]) / grid - _ROUNDING)
-            wanted = max(terms[HOURS] - 2 * _ROUNDING * grid, work, low[k] + patient[USUAL] * (low[k] > 0))
-            possible = terms[LIMIT] - patient[USUAL] * terms[PACE]
-            high[k] = max(low[k], grid * np.floor(min(wanted, possible) / grid + _ROUNDING))
-        if low[k] < earliest - _ROUNDING:
+            low[k] = grid * np.ceil(max(earliest, patient[EARLIEST]) / grid - ROUNDING)
+            wanted = max(terms[HOURS] - 2 * ROUNDING * grid, work, low[k] + patient[USUAL] * (low[k] > 0))
+            possible = last_start(patient, terms)
+            high[k] = max(low[k], grid * np.floor(min(wanted, possible) / grid + ROUNDING))
+        if low[k] < earliest - ROUNDING:
             return False
         earliest = low[k]
         work = max(work, earliest) + patient[USUAL] * terms[PACE] * (1 - patient[NO_SHOW])
     for k in range(len(patients) - 2, -1, -1):
         if low[k] < high[k] and high[k + 1] < high[k]:
-            high[k] = max(low[k], grid * np.floor(high[k + 1] / grid + _ROUNDING))
+            high[k] = max(low[k], grid * np.floor(high[k + 1] / grid + ROUNDING))
     return True
 
 
@@ -113,7 +98,7 @@ def _guess(
     for k in range(len(patients)):
         rounded = max(
             terms[GRID] * np.rint(due / terms[GRID]),
-            terms[GRID] * np.ceil(previous / terms[GRID] - _ROUNDING),
+            terms[GRID] * np.ceil(previous / terms[GRID] - ROUNDING),
         )
         previous = times[k] = min(max(rounded, low[k]), high[k])
         due = max(due, low[k]) + stretch * patients[k, USUAL] * terms[PACE] * (1 - patients[k, NO_SHOW])
@@ -130,11 +115,11 @@ def _shifted(
     moved: np.ndarray,
 ) -> bool:
     """Shift a run of patients as far as their ranges allow. False if its first stays, or the order would break."""
-    if abs(min(max(times[first] + step, low[first]), high[first]) - times[first]) < _ROUNDING:
+    if abs(min(max(times[first] + step, low[first]), high[first]) - times[first]) < ROUNDING:
         return False
     for k in range(len(times)):
         moved[k] = min(max(times[k] + step, low[k]), high[k]) if first <= k <= last else times[k]
-        if k and moved[k] < moved[k - 1] - _ROUNDING:
+        if k and moved[k] < moved[k - 1] - ROUNDING:
             return False
     return True
 
@@ -169,7 +154,7 @@ def _descend(
                         cost, gained = tried, True
                         for k in range(first, last + 1):
                             times[k] = moved[k]
-            spent[first + 1] = spent[first] + _serve(
+            spent[first + 1] = spent[first] + serve(
                 patients[first], terms, times[first], minutes[first], free[first], free[first + 1]
             )
     return cost
@@ -183,23 +168,19 @@ def time_list(
     draws: np.ndarray,
     steps: np.ndarray,
     longest_run: int,
-) -> tuple[float, float, np.ndarray]:
-    """The expected cost, the expected patients not seen, and the times. The cost is infinite if no times exist.
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The expected cost, the times, and each patient's share of days turned away. With no times, the cost is infinite.
 
     `draws` holds two uniform numbers for each place in a list and each day: one for the duration, one for coming.
     """
     count, days = len(patients), draws.shape[2]
-    table = np.zeros((5, count + 1))
+    table = np.zeros((6, count + 1))
     times, low, high, spent = table[_TIMES, :-1], table[_LOW, :-1], table[_HIGH, :-1], table[_SPENT]
     if not _bound(patients, terms, low, high):
-        return np.inf, 0.0, table[_TIMES]
+        return np.inf, table[_TIMES], table[_MISSED]
     minutes, free = np.empty((count, days)), np.zeros((count + 1, days))
     for k in range(count):
-        start, size, no_show = patients[k, POOL_START], patients[k, POOL_SIZE], patients[k, NO_SHOW]
-        lengths, chances = draws[k % len(draws), _LENGTH], draws[k % len(draws), _COMING]
-        for day in range(days):
-            taken = terms[PACE] * durations[int(start + size * lengths[day])]
-            minutes[k, day] = taken if chances[day] >= no_show else -1.0
+        draw(patients[k], durations, draws[k % len(draws)], minutes[k])
 
     cost, chosen = np.inf, 1.0
     for stretch in _STRETCHES:
@@ -211,16 +192,17 @@ def time_list(
     for step in steps:
         cost = _descend(patients, terms, minutes, table, free, step, longest_run)
 
-    unseen = 0
     for k in range(count):
-        last_start = terms[LIMIT] - patients[k, USUAL] * terms[PACE]
-        for day in range(days):
-            unseen += (minutes[k, day] >= 0) & (max(free[k, day], times[k]) > last_start)
-    return cost / days, unseen / days, table[_TIMES]
+        table[_MISSED, k] = turned_away(patients[k], terms, times[k], minutes[k], free[k]) / days
+    return cost / days, table[_TIMES], table[_MISSED]
 
 
 @cache
 def load(announce: bool = True) -> None:
-    """Compile this kernel, or read it from the cache."""
+    """Compile the kernels of the timed day, or read them from the cache."""
+    table, row, draws, flags = np.zeros((0, 1)), np.zeros(0), np.zeros((1, 2, 1)), np.zeros((0, 0), bool)
     with compiling_alone(announce, "appointments"):
-        time_list(np.zeros((0, 8)), np.ones(8), np.ones(1), np.zeros((1, 2, 1)), np.ones(1), 1)
+        time_list(table, np.ones(UNCLEAN_COST + 1), row, draws, np.ones(1), 1)
+        draw_queue(table, row, draws, table)
+        queue = Queue(table, flags, row, np.zeros(0, np.int64))
+        run_queue(queue, table, table, table, row, Record(table, flags, table, table), 0.0)

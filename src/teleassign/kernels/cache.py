@@ -23,7 +23,7 @@ _NOTICES = {
     "main": NOTICE,
     "distinct": "Compiling the kernels for doctors who differ. This happens once too.",
     "rosters": "Compiling the kernels for the choice among doctors. This happens once too.",
-    "appointments": "Compiling the kernel for appointment times. This happens once too.",
+    "appointments": "Compiling the kernels for appointment times. This happens once too.",
 }
 
 

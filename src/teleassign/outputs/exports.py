@@ -9,9 +9,11 @@ import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
+from teleassign.outputs.wording import WAITING_ROOM
 from teleassign.planning import outcomes
 from teleassign.planning.result import Change
 from teleassign.planning.state import PlanState
+from teleassign.problem.instance import NOBODY
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.text import printable, spreadsheet_text
 
@@ -39,7 +41,10 @@ def changes_csv(changes: list[Change], clock: WallClock) -> bytes:
 
 
 def calendars(plan: PlanState) -> dict[str, bytes]:
-    """Each doctor's calendar by file name; none without a date. An event keeps its id through `replan`."""
+    """Each doctor's calendar by file name; none without a date. An event keeps its id through `replan`.
+
+    A waiting room has a calendar of its own, and its doctors have one only if patients have booked them.
+    """
     if plan.clock.date is None:
         return {}
     from icalendar import Calendar, Event
@@ -51,7 +56,11 @@ def calendars(plan: PlanState) -> dict[str, bytes]:
         return local.astimezone(datetime.UTC) if local.tzinfo else local
 
     files: dict[str, bytes] = {}
-    for doctor, patients in zip(plan.block.doctors, plan.schedule.lists, strict=True):
+    queues = list(zip(plan.block.doctors, plan.schedule.lists, strict=True))
+    if plan.block.pooled:
+        booked = set(plan.block.bookings.doctor.tolist())
+        queues = [(WAITING_ROOM, plan.schedule.room), *(queues[one] for one in sorted(booked - {NOBODY}))]
+    for doctor, patients in queues:
         calendar = Calendar(version="2.0", prodid=PRODUCT)
         calendar.add("x-wr-calname", printable(doctor))
         for patient in patients:
@@ -73,7 +82,7 @@ def calendars(plan: PlanState) -> dict[str, bytes]:
 def _usual_minutes(plan: PlanState) -> dict[str, float]:
     block = plan.block
     return {
-        block.patients[patient]: float(block.usual[patient] * block.pace[doctor])
+        block.patients[patient]: block.usual_with(patient, doctor)
         for patient, doctor in plan.schedule.entries()
     }
 

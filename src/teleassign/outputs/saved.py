@@ -4,7 +4,7 @@ import dataclasses
 import json
 from dataclasses import MISSING, asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, create_model, model_validator
@@ -13,15 +13,16 @@ from teleassign.errors import InputError
 from teleassign.planning import outcomes
 from teleassign.planning.replanner import rest_of_block
 from teleassign.planning.result import Appointment, Plan, Replan
+from teleassign.planning.settings import RosterSettings
 from teleassign.planning.state import PlanState
-from teleassign.problem.instance import MAX_NUMBER
+from teleassign.problem.instance import MAX_NUMBER, NOBODY
 from teleassign.problem.result import Result
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block, Bookings, Schedule
 from teleassign.scheduling.wall_clock import CLOCK, WallClock
 
 NAME = "saved-plan.json"
 FORMAT = "teleassign plan"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _NOT_IN_REPORT = ("result", "files", "_state", "_inputs", "instance", "normal_assignment", "worst_assignment")
 
 _Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
@@ -42,6 +43,9 @@ class _Patient(BaseModel):
     penalty: _Amount
     fee: _Amount
     may_see: list[Annotated[int, Field(ge=0)]]
+    # Format 1 did not say who had come with a booking.
+    booked_doctor: Annotated[int, Field(ge=NOBODY)] = NOBODY
+    booked_minute: _Amount | None = None
 
 
 class _File(BaseModel):
@@ -53,6 +57,7 @@ class _File(BaseModel):
     waiting_cost: _Amount
     idle_cost: _Amount
     slot_minutes: _Amount
+    dispatch: Literal["own", "pooled"] = "own"
     seed: Annotated[int, Field(ge=0)]
     revision: Annotated[int, Field(ge=0)]
     away: dict[str, _Amount]
@@ -60,7 +65,7 @@ class _File(BaseModel):
     doctors: list[_Doctor]
     patients: Annotated[list[_Patient], Field(min_length=1)]
     pools: list[Annotated[list[Annotated[_Amount, Field(gt=0)]], Field(min_length=1)]]
-    # Release 0.2 saved no report.
+    # Format 1 has no report.
     report: dict[str, Any] | None = None
 
     @model_validator(mode="after")
@@ -69,12 +74,13 @@ class _File(BaseModel):
         if len(doctors) < len(self.doctors) or len(patients) < len(self.patients) or set(self.away) - doctors:
             raise ValueError("an id is unknown, or stands twice")
         if any(
-            one.pool >= len(self.pools) or max(one.may_see, default=-1) >= len(doctors)
+            one.pool >= len(self.pools) or max([*one.may_see, one.booked_doctor]) >= len(doctors)
             for one in self.patients
         ):
             raise ValueError("a patient's pool or doctor is unknown")
+        places = {*doctors, None} if self.dispatch == "pooled" else doctors
         for one in self.appointments:
-            if one.doctor not in doctors or one.patient not in patients or not 0 <= one.minute <= MAX_NUMBER:
+            if one.doctor not in places or one.patient not in patients or not 0 <= one.minute <= MAX_NUMBER:
                 raise ValueError(
                     f"the appointment of {one.patient!r} is a second one, or has an unknown id or time"
                 )
@@ -103,7 +109,16 @@ def saved_bytes(made: Plan | Replan) -> bytes:
         ]
     by_doctor = block.doctors, block.hours, block.max_overtime, block.overtime_cost, block.pace
     may_see = [np.flatnonzero(row).tolist() for row in block.allowed]
-    by_patient = block.patients, block.pool.tolist(), block.no_show, block.penalty, block.fee, may_see
+    booked = block.bookings.doctor.tolist(), [None if np.isnan(one) else one for one in block.bookings.minute]
+    by_patient = (
+        block.patients,
+        block.pool.tolist(),
+        block.no_show,
+        block.penalty,
+        block.fee,
+        may_see,
+        *booked,
+    )
     fields = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -111,6 +126,7 @@ def saved_bytes(made: Plan | Replan) -> bytes:
         "waiting_cost": block.waiting_cost,
         "idle_cost": block.idle_cost,
         "slot_minutes": block.slot,
+        "dispatch": "pooled" if block.pooled else "own",
         "seed": plan.seed,
         "revision": plan.revision,
         "away": plan.away,
@@ -148,7 +164,11 @@ def read_saved(path: Path) -> Plan | Replan:
         raise InputError(f"{path}: has format version {version}, from a later release. Upgrade teleassign.")
     try:
         file = _File.model_validate(fields)
-        return _reported(file.report, _state=_restored(file), _inputs=(path.absolute(),))
+        return _reported(
+            file.report if file.format_version > 1 else None,
+            _state=_restored(file),
+            _inputs=(path.absolute(),),
+        )
     except ValidationError as error:
         fault = error.errors()[0]
         place = ", at " + ".".join(map(str, fault["loc"])) if fault["loc"] else ""
@@ -168,7 +188,7 @@ def _reported(report: dict[str, Any] | None, **own: Any) -> Plan | Replan:
 def _checked_fields(kind: type, report: dict[str, Any]) -> dict[str, Any]:
     """The fields of a dataclass that a report holds, checked and with their types restored."""
     stored: dict[str, Any] = {
-        one.name: one.type
+        one.name: RosterSettings if one.name == "settings" else one.type
         for one in dataclasses.fields(kind)
         if one.name not in _NOT_IN_REPORT
         and (one.name in report or one.default is one.default_factory is MISSING)
@@ -191,13 +211,18 @@ def _restored(file: _File) -> PlanState:
         waiting_cost=file.waiting_cost,
         idle_cost=file.idle_cost,
         slot=file.slot_minutes,
+        bookings=Bookings(
+            column(file.patients, "booked_doctor"), column(file.patients, "booked_minute").astype(float)
+        ),
+        pooled=file.dispatch == "pooled",
+        unclean_cost=0.0,
     )
-    lists: dict[str, list[int]] = {doctor: [] for doctor in doctors}
+    lists: dict[str | None, list[int]] = {doctor: [] for doctor in (*doctors, None)}
     position, minute = {patient: at for at, patient in enumerate(patients)}, np.full(len(patients), np.nan)
     for one in sorted(file.appointments, key=lambda one: one.minute):
         lists[one.doctor].append(position[one.patient])
         minute[position[one.patient]] = one.minute
     clock = WallClock(file.start, file.date, file.time_zone)
-    return PlanState(
-        block, Schedule(list(lists.values()), minute), clock, file.seed, file.revision, file.away
-    )
+    room, leaves = lists.pop(None), {doctors.index(doctor): minute for doctor, minute in file.away.items()}
+    schedule = Schedule(list(lists.values()), minute, room, leaves)
+    return PlanState(block, schedule, clock, file.seed, file.revision, file.away)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from teleassign.outputs.wording import WAITING_ROOM
 from teleassign.planning.result import Appointment, Plan, Timetable
 from teleassign.scheduling.wall_clock import WallClock, minute_of_day
 
@@ -45,7 +46,27 @@ def timeline(plan: Plan, table: Timetable) -> TimelineChart:
     for doctor, hours in table.hours.items():
         bars = _bars([one for one in plan.appointments if one.doctor == doctor], table, span)
         rows.append(Row(doctor, _share(hours, span), 1 + max((bar.lane for bar in bars), default=0), bars))
+    if table.dispatch == "pooled":
+        bars = _side_by_side([one for one in plan.appointments if one.doctor is None], table, span)
+        lanes = 1 + max((bar.lane for bar in bars), default=0)
+        rows.insert(0, Row(WAITING_ROOM, max(row.hours for row in rows) if rows else 0, lanes, bars))
     return TimelineChart(_ticks(table.clock, span), rows)
+
+
+def _side_by_side(room: list[Appointment], table: Timetable, span: float) -> list[Bar]:
+    """Each bar has its whole length, in the first lane that is free."""
+    bars, ends = [], list[float]()
+    for one in room:
+        length = table.visits[one.patient].usual_minutes
+        lane = next((lane for lane, end in enumerate(ends) if end <= one.minute + 1e-6), len(ends))
+        ends[lane : lane + 1] = [one.minute + length]
+        bars.append(_bar(one, table, span, length, lane))
+    return bars
+
+
+def _bar(one: Appointment, table: Timetable, span: float, length: float, lane: int) -> Bar:
+    title = f"{one.patient}, {table.clock.label(one.minute)}"
+    return Bar(one.patient, title, _share(one.minute, span), _share(length, span), lane)
 
 
 def _bars(own: list[Appointment], table: Timetable, span: float) -> list[Bar]:
@@ -54,8 +75,7 @@ def _bars(own: list[Appointment], table: Timetable, span: float) -> list[Bar]:
         following = next((other.minute for other in own[at:] if other.minute > one.minute), math.inf)
         length = min(table.visits[one.patient].usual_minutes, following - one.minute)
         lane = bars[-1].lane + 1 if at and own[at - 1].minute == one.minute else 0
-        title = f"{one.patient}, {table.clock.label(one.minute)}"
-        bars.append(Bar(one.patient, title, _share(one.minute, span), _share(length, span), lane))
+        bars.append(_bar(one, table, span, length, lane))
     return bars
 
 

@@ -1,9 +1,21 @@
 """The plan in plain words, shared by the page, the workbook and the terminal."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from teleassign.planning.result import Change, Outcome, Plan, Protection, Replan, Timetable, Trial
+from teleassign.planning.result import (
+    Appointment,
+    Change,
+    ComparedRoster,
+    Fallback,
+    Outcome,
+    Plan,
+    Protection,
+    Replan,
+    Timetable,
+    Trial,
+)
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
 from teleassign.text import count, names
@@ -16,21 +28,18 @@ POLICIES = {
 DAYS = {"normal": "Normal day", "worst": "The model's worst absence"}
 MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
 NOBODY = "nobody (rebook)"
+WAITING_ROOM = "Waiting room"
 THIS_SCHEDULE = "This schedule"
 RULES = {
     "free": "Free of the bookings",
     "mean_slots": "Slots of mean length",
     "best_equal_slots": "Best equal slots",
     "bailey_welch": "Bailey–Welch",
+    "own": "A list for each doctor",
+    "pooled": "One waiting room",
 }
-_COSTS = {
-    "wages": "wages",
-    "consultations": "consultations",
-    "overtime": "overtime",
-    "not_seen": "patients not seen",
-    "waiting": "patients' waiting",
-    "idling": "doctors' idling",
-}
+_PAID = {"wages": "wages", "consultations": "consultations", "overtime": "overtime"}
+_NOTIONAL = {"not_seen": "patients not seen", "waiting": "patients' waiting", "idling": "doctors' idling"}
 _QUEUE = (
     "Patients come on time or not at all, and are never called early. A doctor starts a consultation if its usual "
     "length fits within their overtime limit, and then finishes it. Breaks are left out, and the history is taken as "
@@ -47,12 +56,24 @@ def money(amount: float) -> str:
 
 
 def place(clock: WallClock, doctor: str | None, minute: float | None) -> str:
-    return NOBODY if doctor is None or minute is None else f"{doctor}, {clock.label(minute)}"
+    return NOBODY if minute is None else f"{doctor or WAITING_ROOM.lower()}, {clock.label(minute)}"
+
+
+def reason(change: Change) -> str:
+    """Why a patient loses a place although their doctor is there."""
+    return f" (gives way to {change.gives_way_to}, whose penalty is over twice as high)" * bool(
+        change.gives_way_to
+    )
+
+
+def share(chance: float) -> str:
+    """Rounded down, so that it never promises more."""
+    return f"{math.floor(100 * chance + 1e-9)}%"
 
 
 def call(clock: WallClock, change: Change) -> str:
     old, new = place(clock, change.old_doctor, change.old_minute), place(clock, change.doctor, change.minute)
-    return f"{change.patient}: from {old} to {new}"
+    return f"{change.patient}: from {old} to {new}{reason(change)}"
 
 
 def written(files: Sequence[Path]) -> str:
@@ -78,8 +99,10 @@ def summary(plan: Plan) -> list[str]:
     """The plan in a few sentences, the headline first."""
     result = plan.result
     if result.infeasibility is not None:
+        searched = "No roster was found that can" if _is_by_day(plan) else "No roster can"
+        subject = "This roster cannot" if plan.basis.roster_given else searched
         return [
-            f"No roster can see every patient within the block{' often enough' * bool(result.settings.service_level)}.",
+            f"{subject} see every patient within the block{' often enough' * bool(result.settings.service_level)}.",
             result.infeasibility.message,
             *_remedy(plan),
         ]
@@ -93,32 +116,76 @@ def summary(plan: Plan) -> list[str]:
         )
     if (table := plan.timetable) and result.roster:
         lines.append(
-            f"The day is expected to cost {money(table.outcome.cost.mean)}, with wages of {money(plan.working_cost)}. "
-            f"{_waits(table.outcome)}"
+            f"Expect to pay {money(table.outcome.paid.mean)}, with {table.outcome.unserved.mean:.1f} patients not "
+            f"seen. {_waits(table.outcome)}"
         )
-        lines += findings(plan)
-    return lines + [proof(plan)] * (result.status == "optimal" or not result.roster)
+        lines += findings(plan) + notional(table.outcome)
+    return lines + [proof(plan)] * (result.status != "time_limit" or not result.roster) + plan.basis.assumed
 
 
 def findings(plan: Plan) -> list[str]:
     """What the headline figures leave unsaid."""
     table = plan.timetable
     assert table is not None
-    parts = [f"{name} {money(cost)}" for key, name in _COSTS.items() if (cost := table.outcome.costs[key])]
-    lines = [f"The cost is made of {names(parts)}."] if parts else []
-    lines.append(f"With everyone at work, expect {_strain(table.outcome)}.")
-    lines += _worst_absence(table) + _bookings(plan, table)
-    return lines + [proof(plan)] * (plan.result.status != "optimal")
+    outcome = table.outcome
+    lines = [f"The money goes on {names(parts)}."] if (parts := _parts(outcome, _PAID)) else []
+    lines.append(
+        f"With everyone at work, {share(outcome.clean_share.mean)} of days are clean: nobody works overtime, and "
+        f"everyone who comes is seen. Overtime is {minutes(outcome.overtime.mean)} in all, on average."
+    )
+    lines += _worst_absence(table) + _bookings(plan, table) + _other_dispatch(table)
+    return lines + [proof(plan)] * (plan.result.status == "time_limit")
+
+
+def notional(outcome: Outcome) -> list[str]:
+    """The costs that nobody pays."""
+    parts = _parts(outcome, _NOTIONAL)
+    total = f"With these, the day costs {money(outcome.cost.mean)}."
+    return [f"The plan also counts notional costs: {names(parts)}. {total}"] * bool(parts)
+
+
+def rosters_shown(plan: Plan) -> list[tuple[str, ComparedRoster]]:
+    """The plan's roster between the best with one doctor fewer and with one more, and then the best other one."""
+    own, *others = plan.rosters
+    ours = set(own.roster)
+    fewer = [one for one in others if set(one.roster) < ours and len(one.roster) == len(ours) - 1]
+    more = [one for one in others if set(one.roster) > ours and len(one.roster) == len(ours) + 1]
+    rest = [one for one in others if one not in fewer + more]
+    groups = {"One fewer": fewer, "This plan": [own], "One more": more, "Another choice": rest}
+    return [(name, group[0]) for name, group in groups.items() if group]
 
 
 def proof(plan: Plan) -> str:
     result = plan.result
+    if result.confidence_interval and _is_by_day(plan):
+        low, high = map(money, result.confidence_interval)
+        mix = f"With a weight of {1 - result.settings.rho:.0%} on the absence of {names(result.absent)}, its"
+        how = f"comes from a search, which compared {count(len(plan.rosters), 'roster')} on simulated days"
+        return (
+            f"The roster {'was given' if plan.basis.roster_given else how}, and is not proven to be the best. "
+            f"{mix if result.absent else 'Its'} whole cost is about {money(result.objective or 0)} ({low} to {high})."
+        )
     early = "and its search stopped early: it is only known to be "
     claim = early * (result.status != "optimal") + "within"
     return (
         f"The roster's objective in the model is {result.objective:,.1f}, {claim} {result.gap:.2%} of the best "
-        f"possible (proven lower bound {result.lower_bound:,.1f})."
+        f"possible{' for these doctors' * plan.basis.roster_given} (proven lower bound {result.lower_bound:,.1f})."
     )
+
+
+def day_without(fallback: Fallback) -> str:
+    return (
+        f"Without {fallback.doctor}: {fallback.unserved.mean:.1f} patients not seen, {minutes(fallback.overtime.mean)} "
+        f"of overtime, an average wait of {minutes(fallback.waiting.mean)}, and a cost of {money(fallback.cost.mean)}."
+    )
+
+
+def alike_fallbacks(plan: Plan) -> list[list[Fallback]]:
+    """The fallbacks, grouped where they have the same calls to make and the same cost."""
+    groups: dict[object, list[Fallback]] = {}
+    for one in plan.fallbacks:
+        groups.setdefault((tuple(one.changes), money(one.cost.mean)), []).append(one)
+    return list(groups.values())
 
 
 def protection_steps(plan: Plan) -> list[Protection]:
@@ -140,13 +207,41 @@ def roster_beside(roster: Sequence[str], before: Sequence[str] | None) -> str:
     return "; ".join(differences) or "the same"
 
 
+def by_doctor(appointments: list[Appointment]) -> dict[str, list[Appointment]]:
+    lists: dict[str, list[Appointment]] = {}
+    for one in sorted(appointments, key=lambda one: one.doctor or ""):
+        lists.setdefault(one.doctor or WAITING_ROOM, []).append(one)
+    return lists
+
+
 def replan_summary(replan: Replan) -> list[str]:
-    dropped = sum(change.doctor is None for change in replan.changes)
+    dropped = sum(change.minute is None for change in replan.changes)
     rebook = f", and rebook {dropped:,} of them" * bool(dropped)
     return [
         f"Without {names(replan.away)} from {replan.clock.label(replan.since)}: "
         f"tell {count(len(replan.changes), 'patient')}{rebook}.",
         f"For the rest of the block, expect {_strain(replan.outcome)}. {_waits(replan.outcome)}",
+    ]
+
+
+def _is_by_day(plan: Plan) -> bool:
+    return str(plan.result.settings.costing) == "day"
+
+
+def _parts(outcome: Outcome, kinds: dict[str, str]) -> list[str]:
+    return [f"{name} {money(cost)}" for key, name in kinds.items() if (cost := outcome.costs[key])]
+
+
+def _other_dispatch(table: Timetable) -> list[str]:
+    if (other := table.other_dispatch) is None:
+        return []
+    extra, outcome = other.extra_cost, other.outcome
+    effect = f"save {money(-extra.mean)} a day" if extra.mean < 0 else f"cost {money(extra.mean)} a day more"
+    effect = "cost about the same" if extra.low <= 0 <= extra.high else effect
+    return [
+        f"{RULES[other.rule]} ({named('dispatch', other.rule)}) would {effect} with this roster, notional costs "
+        f"included: {money(outcome.paid.mean)} is paid, patients wait {outcome.waiting.mean:.1f} minutes, and "
+        f"{share(outcome.clean_share.mean)} of days are clean."
     ]
 
 
@@ -170,7 +265,7 @@ def _worst_absence(table: Timetable) -> list[str]:
     harm = f"leaves the most patients not seen: {unserved}" if float(unserved) else "costs the most"
     return [
         f"{among}, the absence of {names(worst.doctors)} {harm}. With the fallback, that day has "
-        f"{minutes(outcome.overtime.mean)} of overtime, and costs {money(outcome.cost.mean)}."
+        f"{minutes(outcome.overtime.mean)} of overtime, and {money(outcome.paid.mean)} is paid."
     ]
 
 
@@ -205,6 +300,7 @@ def basis(plan: Plan) -> list[str]:
         *facts.left_out,
         no_shows_read(plan),
         _requirement(plan),
+        *facts.assumed,
         *([_QUEUE] if plan.appointments else []),
     ]
 
@@ -232,9 +328,15 @@ def no_shows_read(plan: Plan) -> str:
 def _requirement(plan: Plan) -> str:
     facts, settings = plan.basis, plan.result.settings
     days = f"{count(facts.scenarios, 'simulated day')} (seed {settings.seed})"
-    share = f"at least {100 * settings.service_level:g}%" if settings.costing == "full" else "each"
+    part = "each" if settings.costing == "paper" else f"at least {100 * settings.service_level:g}%"
+    tested = f" The plan was then tested on {facts.test_scenarios:,} others." * bool(plan.timetable)
+    if _is_by_day(plan):
+        level = f", of which {part} had to be clean, at the lower end of the interval" * bool(
+            settings.service_level
+        )
+        return f"Schedules were compared on {days}{level}.{tested}"
     if not plan.trials:
-        return f"A roster had to fit {share} of {days}."
+        return f"A roster had to fit {part} of {days}."
     has_no_rule = settings.costing == "full" and not settings.service_level
-    chosen = f"was chosen on {days}" if has_no_rule else f"fits {share} of {days}"
-    return f"The roster {chosen}, and was then tested on {facts.test_scenarios:,} others."
+    chosen = f"was chosen on {days}" if has_no_rule else f"fits {part} of {days}"
+    return f"In the model without times, the roster {chosen}.{tested}"

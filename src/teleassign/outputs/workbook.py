@@ -20,13 +20,15 @@ def workbook(plan: Plan) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         warnings = [f"Warning: {text}" for text in plan.warnings]
-        notes = [*wording.summary(plan), *warnings, *wording.basis(plan)]
+        notes = dict.fromkeys([*wording.summary(plan), *warnings, *wording.basis(plan)])
         _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
         if plan.timetable:
             _schedule_sheet(book, plan, plan.timetable)
             _roster_sheets(book, plan, plan.timetable.clock)
             _comparison_sheets(book, plan.timetable)
             _risk_sheets(book, plan)
+            if plan.trials:
+                _model_sheets(book, plan)
     return buffer.getvalue()
 
 
@@ -34,28 +36,49 @@ def _ranged(name: str, shape: str) -> dict[str, str]:
     return {name: shape, f"{name}: 95% from": shape, f"{name}: 95% to": shape}
 
 
+_STRAIN = _ranged("Overtime minutes", _TENTHS) | _ranged("Patients not seen", _HUNDREDTHS)
+
+
 def _schedule_sheet(book: Any, plan: Plan, table: Timetable) -> None:
     columns = {"Doctor": "", "Place": "0", "Patient": "", "Time": "", "Minute": _GENERAL}
     columns |= {"Usual minutes": _TENTHS, "Average wait": _TENTHS, "Chance of being turned away": _PERCENT}
     rows = []
-    for doctor in table.hours:
+    for doctor in (None, *table.hours):
         for place, one in enumerate((one for one in plan.appointments if one.doctor == doctor), 1):
             time = table.clock.time(one.minute), one.minute
-            rows.append([doctor, place, one.patient, *time, *astuple(table.visits[one.patient])])
+            rows.append(
+                [
+                    doctor or wording.WAITING_ROOM,
+                    place,
+                    one.patient,
+                    *time,
+                    *astuple(table.visits[one.patient]),
+                ]
+            )
     _sheet(book, "Schedule", columns, rows)
+    if plan.rebook:
+        _sheet(book, "To rebook", {"Patient": ""}, ([patient] for patient in plan.rebook))
 
 
 def _comparison_sheets(book: Any, table: Timetable) -> None:
     def figures(one: Outcome) -> list[float]:
-        estimates = one.waiting, one.waiting_p90, one.idle, one.overtime, one.unserved, one.cost
+        estimates = (
+            one.waiting,
+            one.waiting_p90,
+            one.idle,
+            one.overtime,
+            one.unserved,
+            one.cost,
+            one.clean_share,
+        )
         return [number for estimate in estimates for number in astuple(estimate)]
 
     columns = {"Times": ""} | _ranged("Average wait", _TENTHS) | _ranged("9 in 10 wait at most", _TENTHS)
     columns |= _ranged("Idle minutes", _TENTHS) | _ranged("Overtime minutes", _TENTHS)
     columns |= _ranged("Patients not seen", _HUNDREDTHS) | _ranged("Cost", _TENTHS)
-    named = {wording.THIS_SCHEDULE: table.outcome} | {
-        wording.RULES[one.rule]: one.outcome for one in table.alternatives
-    }
+    columns |= _ranged("Clean days", _PERCENT)
+    others = filter(None, [*table.alternatives, table.other_dispatch])
+    named = {wording.THIS_SCHEDULE: table.outcome} | {wording.RULES[one.rule]: one.outcome for one in others}
     _sheet(book, "Rules", columns, ([name, *figures(outcome)] for name, outcome in named.items()))
     columns = {"Cost of a minute's wait": _GENERAL, "Average wait": _TENTHS, "Idle minutes": _TENTHS}
     columns |= {"Overtime minutes": _TENTHS, "Patients not seen": _HUNDREDTHS}
@@ -66,28 +89,53 @@ def _roster_sheets(book: Any, plan: Plan, clock: WallClock) -> None:
     columns = {"Doctor": "", "Patients booked": "0", "Usual minutes": "0"}
     columns["Minutes on a busy day (1 in 10)"] = "0"
     _sheet(book, "Roster", columns | {"Chance of overtime": _PERCENT}, map(astuple, plan.loads))
-    backup = {patient: doctor for fallback in plan.fallbacks for patient, doctor in fallback.handover.items()}
-    bookings = ([p, d or wording.NOBODY, backup.get(p) or wording.NOBODY] for p, d in plan.booking.items())
-    _sheet(book, "Bookings", {"Patient": "", "Doctor": "", "If that doctor is called away": ""}, bookings)
+    places = {one.patient: one.doctor or wording.WAITING_ROOM for one in plan.appointments}
+    backups = {patient: place for patient, place in places.items() if plan.booking[patient] is None}
     handovers = []
     for fallback in plan.fallbacks:
         for one in fallback.changes:
+            goes_to = wording.NOBODY if one.minute is None else one.doctor or wording.WAITING_ROOM
+            if one.old_doctor == fallback.doctor:
+                backups[one.patient] = goes_to
             place = one.doctor and fallback.called_order[one.doctor].index(one.patient) + 1
-            new = one.doctor or wording.NOBODY, clock.time(one.minute), one.minute, place
-            old = one.old_doctor, clock.time(one.old_minute), one.old_minute
-            handovers.append([fallback.doctor, one.patient, *new, *old])
+            new = goes_to, clock.time(one.minute), one.minute, place
+            old = places[one.patient], clock.time(one.old_minute), one.old_minute
+            handovers.append([fallback.doctor, one.patient, *new, *old, one.gives_way_to])
+    bookings = (
+        [one, *(where.get(one, wording.NOBODY) for where in (places, backups))] for one in plan.booking
+    )
+    _sheet(book, "Bookings", {"Patient": "", "Doctor": "", "If that doctor is called away": ""}, bookings)
     columns = {"Doctor called away": "", "Patient": "", "Goes to": "", "New time": "", "New minute": _GENERAL}
-    columns |= {"New place": "0", "Was with": "", "Old time": "", "Old minute": _GENERAL}
+    columns |= {"New place": "0", "Was with": "", "Old time": "", "Old minute": _GENERAL, "Gives way to": ""}
     _sheet(book, "Fallback", columns, handovers)
 
 
 def _risk_sheets(book: Any, plan: Plan) -> None:
-    outcome = _ranged("Overtime minutes", _TENTHS) | _ranged("Patients not seen", _HUNDREDTHS)
     absences = (
         [one.doctor, *astuple(one.overtime), *astuple(one.unserved), *astuple(one.cost)]
         for one in plan.fallbacks
     )
-    _sheet(book, "Absences", {"Doctor called away": ""} | outcome | _ranged("Cost", _TENTHS), absences)
+    _sheet(book, "Absences", {"Doctor called away": ""} | _STRAIN | _ranged("Cost", _TENTHS), absences)
+    rosters = []
+    for one in plan.rosters:
+        day = one.outcome
+        means = (
+            figure.mean
+            for figure in (day.paid, day.waiting, day.overtime, day.unserved, day.clean_share, one.cost)
+        )
+        rosters.append([", ".join(one.roster), len(one.roster), *means, *astuple(one.extra_cost)])
+    columns = {
+        "Who": "",
+        "Doctors": "0",
+        "Paid": _TENTHS,
+        "Average wait": _TENTHS,
+        "Overtime minutes": _TENTHS,
+    }
+    columns |= {"Patients not seen": _HUNDREDTHS, "Clean days": _PERCENT, "Whole cost": _TENTHS}
+    _sheet(book, "Other rosters", columns | _ranged("Extra cost", _TENTHS), rosters)
+
+
+def _model_sheets(book: Any, plan: Plan) -> None:
     levels = []
     for row in plan.protection:
         model = wording.MODELS[row.model], row.gamma, len(row.roster), row.cost, row.unserved, row.gap
@@ -100,7 +148,7 @@ def _risk_sheets(book: Any, plan: Plan) -> None:
         [wording.DAYS[one.day], wording.POLICIES[one.policy], *chain(*astuple(one)[2:])]
         for one in plan.trials
     )
-    columns = {"Day": "", "How patients are assigned": ""} | _ranged("Cost", _TENTHS) | outcome
+    columns = {"Day": "", "How patients are assigned": ""} | _ranged("Cost", _TENTHS) | _STRAIN
     _sheet(book, "Test", columns | _ranged("Does not fit the block", _PERCENT), trials)
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from itertools import combinations
 
 from teleassign.planning import outcomes
+from teleassign.planning.pricing import PricedRoster
 from teleassign.planning.result import Absence, Fallback, Outcome
 from teleassign.problem.estimate import significant
-from teleassign.problem.instance import Floats
-from teleassign.scheduling.block import Block, Schedule
-from teleassign.scheduling.cover import Cover
-from teleassign.scheduling.queueing import run_days
+from teleassign.problem.instance import NOBODY
+from teleassign.scheduling.block import Schedule
+from teleassign.scheduling.queueing import Simulator
 
 AbsentDoctors = tuple[int, ...]
 
@@ -20,18 +20,20 @@ _MOST_SETS, _CANDIDATES = 28, 3
 
 
 class FallbackPlanner:
-    def __init__(self, block: Block, schedule: Schedule, fresh: Floats, wages: float, seed: int) -> None:
-        self._block, self._schedule, self._fresh, self._wages = block, schedule, fresh, wages
-        self._cover = Cover(block, schedule, seed)
-        self._known: dict[AbsentDoctors, tuple[Schedule, Outcome]] = {}
+    def __init__(self, priced: PricedRoster, fresh: Simulator) -> None:
+        self._block, self._schedule, self._priced, self._fresh = (
+            priced.block,
+            priced.normal.schedule,
+            priced,
+            fresh,
+        )
+        self._known: dict[AbsentDoctors, Outcome] = {}
 
     def covered(self, away: AbsentDoctors) -> tuple[Schedule, Outcome]:
-        away = tuple(sorted(away))
+        away, schedule = tuple(sorted(away)), self._priced.cover.from_start(away)
         if away not in self._known:
-            schedule = self._cover.without(away)
-            days = run_days(self._block, schedule, self._fresh)
-            self._known[away] = schedule, outcomes.outcome(days, self._wages)
-        return self._known[away]
+            self._known[away] = outcomes.outcome(self._fresh.run(schedule), self._priced.wages)
+        return schedule, self._known[away]
 
     def fallback(self, doctor: int) -> Fallback:
         block, (schedule, outcome) = self._block, self.covered((doctor,))
@@ -70,7 +72,9 @@ class FallbackPlanner:
         """The absence with one more doctor: one who is missed most alone, or who stands in for the absent."""
         doctor_of = self.covered(away)[0].doctor_of
         moved = (patient for doctor in away for patient in self._schedule.lists[doctor])
-        stand_ins = Counter(doctor_of[patient] for patient in moved if patient in doctor_of)
+        stand_ins = Counter(
+            doctor_of[patient] for patient in moved if doctor_of.get(patient, NOBODY) != NOBODY
+        )
         others = [doctor for doctor in singles if doctor not in away][:_CANDIDATES]
         return [(*away, doctor) for doctor in others + [one for one, _ in stand_ins.most_common(_CANDIDATES)]]
 

@@ -17,38 +17,54 @@ _BATCHES, _T95 = 20, 2.093
 
 def appointments(block: Block, schedule: Schedule, since: float = 0.0) -> list[Appointment]:
     """The appointments by time. Equal times keep the order of calling."""
-    listed = [
-        Appointment(block.patients[patient], block.doctors[doctor], float(schedule.minute[patient]))
-        for patient, doctor in schedule.entries()
-        if schedule.minute[patient] >= since
+    return [
+        Appointment(block.patients[one], block.name(schedule.doctor_of[one]), float(schedule.minute[one]))
+        for one in schedule.order
+        if schedule.minute[one] >= since
     ]
-    return sorted(listed, key=lambda one: one.minute)
 
 
 def changes(block: Block, before: Schedule, after: Schedule) -> list[Change]:
     """Who must be told, soonest first."""
+
+    def place(schedule: Schedule, patient: int) -> tuple[str | None, float]:
+        return block.name(schedule.doctor_of[patient]), float(schedule.minute[patient])
+
     found = []
-    for patient, doctor in before.entries():
-        old = block.doctors[doctor], float(before.minute[patient])
-        if patient not in after.doctor_of:
-            found.append(Change(block.patients[patient], *old, None, None))
-        elif (new := (block.doctors[after.doctor_of[patient]], float(after.minute[patient]))) != old:
-            found.append(Change(block.patients[patient], *old, *new))
-    return sorted(found, key=lambda one: one.old_minute)
+    for patient in before.order:
+        old, new = (
+            place(before, patient),
+            place(after, patient) if patient in after.doctor_of else (None, None),
+        )
+        if new != old:
+            reason = block.patients[after.gave_way[patient]] if patient in after.gave_way else None
+            found.append(Change(block.patients[patient], old[0], old[1], new[0], new[1], reason))
+    return found
 
 
 def outcome(days: SimulatedDays, wages: float) -> Outcome:
-    costs = days.costs
+    """Each interval leaves room for a day that was never drawn: one patient unseen, or one consultation late."""
+    costs, block, count = days.costs, days.block, len(days.seen)
+    late = float(block.usual.mean())
+    late_cost = late * float(block.overtime_cost.max(initial=0))
     return Outcome(
-        cost=Estimate.of_mean(wages + days.cost),
+        cost=cost_estimate(block, wages + days.cost),
         costs={"wages": wages} | {name: float(cost.mean()) for name, cost in costs.items()},
-        time_cost=Estimate.of_mean(costs["waiting"] + costs["idling"] + costs["overtime"]),
-        waiting=_mean_wait(days.waiting),
+        time_cost=Estimate.of_mean(costs["waiting"] + costs["idling"] + costs["overtime"]).or_rare(
+            late_cost, count
+        ),
+        waiting=mean_wait(days).or_rare(late / len(block.patients), count),
         waiting_p90=_long_wait(days.waiting),
-        idle=Estimate.of_mean(days.idle.sum(axis=1)),
-        overtime=Estimate.of_mean(days.overtime.sum(axis=1)),
-        unserved=Estimate.of_mean(days.unseen.sum(axis=1)),
+        idle=Estimate.of_mean(days.idle.sum(axis=1)).or_rare(late, count),
+        overtime=Estimate.of_mean(days.overtime.sum(axis=1)).or_rare(late, count),
+        unserved=Estimate.of_mean(days.unseen.sum(axis=1)).or_rare(1, count),
+        paid=Estimate.of_mean(wages + costs["consultations"] + costs["overtime"]).or_rare(late_cost, count),
+        clean_share=Estimate.of_chance(days.clean),
     )
+
+
+def cost_estimate(block: Block, by_day: Floats) -> Estimate:
+    return Estimate.of_mean(by_day).or_rare(float(block.penalty.mean()), len(by_day))
 
 
 def extra_cost(days: SimulatedDays, than: SimulatedDays) -> Estimate:
@@ -71,15 +87,15 @@ def visits(schedule: Schedule, days: SimulatedDays) -> dict[str, Visit]:
     waits, missed = np.nansum(days.waiting, axis=0) / came, days.unseen.sum(axis=0) / came
     return {
         block.patients[patient]: Visit(
-            float(block.usual[patient] * block.pace[doctor]), float(waits[patient]), float(missed[patient])
+            block.usual_with(patient, doctor), float(waits[patient]), float(missed[patient])
         )
         for patient, doctor in schedule.entries()
     }
 
 
-def _mean_wait(waiting: Floats) -> Estimate:
+def mean_wait(days: SimulatedDays) -> Estimate:
     """The mean wait of a patient who comes. Its interval counts days, since one day's waits are related."""
-    minutes, came = np.nansum(waiting, axis=1), (~np.isnan(waiting)).sum(axis=1)
+    minutes, came = days.waited, (~np.isnan(days.waiting)).sum(axis=1)
     if not came.any():
         return Estimate(0.0, 0.0, 0.0)
     mean = minutes.sum() / came.sum()

@@ -1,72 +1,203 @@
 """Turns a Clinic into a Plan: a roster, its appointments and their fallbacks."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from teleassign.algorithms.driver import optimise
+from teleassign.algorithms.driver import load_solvers, optimise, versions
+from teleassign.algorithms.evaluation import cost_of_roster
 from teleassign.clinic.clinic import Clinic
 from teleassign.errors import InputError
+from teleassign.planning.cautions import warn_of_shortfalls
+from teleassign.planning.comparison import compare, with_costs_of
+from teleassign.planning.costs import IDLE_TO_WAITING, cost_of_a_minute, whole_block, with_costs
+from teleassign.planning.naming import positions
+from teleassign.planning.pricing import CHOOSING_DAYS, DayPricer, PricedRoster
 from teleassign.planning.protection import protection_levels
 from teleassign.planning.rehearsal import trials
-from teleassign.planning.remedy import find_remedy
+from teleassign.planning.remedy import find_remedy, remedy_for_level
 from teleassign.planning.result import Basis, Plan, Trial
-from teleassign.planning.settings import ScheduleSettings
+from teleassign.planning.roster_search import ProgressCallback, RosterSearch
+from teleassign.planning.screen import Roster
+from teleassign.planning.settings import MissingCosts, RosterSettings, ScheduleSettings
 from teleassign.planning.state import PlanState, with_short_pools
-from teleassign.planning.timetable import ProgressCallback, Timetabler
-from teleassign.problem.settings import Settings
+from teleassign.planning.timetable import Timetabler
+from teleassign.problem.instance import Floats
+from teleassign.problem.result import Infeasibility, Result
 from teleassign.problem.streams import Stream
 from teleassign.spelling import named
+from teleassign.text import count, some
 
-TEST_SCENARIOS = 1000
+# The fresh days on which a plan is tested. A service level for the timed day needs a narrower interval.
+TEST_SCENARIOS, _TEST_DAYS_UNDER_DAY = 1000, 5000
+# The model only gives costing `day` its first roster: on so many days, to this gap, in this share of the time limit.
+_FIRST_SCENARIOS, _FIRST_GAP, _FIRST_SHARE = 30, 0.05, 0.1
+
+BoundsCallback = Callable[[float, float], None]
 
 
-def make_plan(
-    clinic: Clinic,
-    settings: Settings,
-    times: ScheduleSettings,
-    on_bounds: Callable[[float, float], None] | None,
-    on_progress: ProgressCallback,
-) -> Plan:
-    if settings.max_doctors and len(clinic.booked_doctors) > settings.max_doctors:
-        raise InputError(
-            f"{clinic.sources[1]}, column booked_doctor: names {len(clinic.booked_doctors)} doctors, but "
-            f"{named('max_doctors')} is {settings.max_doctors}. Raise it, or clear some bookings."
+class Planner:
+    def __init__(
+        self,
+        clinic: Clinic,
+        settings: RosterSettings,
+        times: ScheduleSettings,
+        costs: MissingCosts,
+        roster: str | Sequence[str] | None,
+        on_progress: ProgressCallback,
+    ) -> None:
+        clinic, self._assumed = with_costs(clinic, costs, settings.costing)
+        self._clinic, self._times, self._on_progress = clinic, times, on_progress
+        self._settings = settings = replace(
+            settings, max_doctors=settings.max_doctors or len(clinic.doctors.ids)
         )
-    instance = clinic.draw(times.scenarios, Stream.ROSTER_DAYS.of(settings.seed))
-    settings = settings.for_instance(instance)
-    result = optimise(instance, settings, required=clinic.booked_doctors, on_bounds=on_bounds)
-    basis = Basis(
-        patients=len(instance.patients),
-        doctors=len(instance.doctors),
-        scenarios=times.scenarios,
-        test_scenarios=TEST_SCENARIOS,
-        history_rows=clinic.history.rows,
-        history_rows_used=clinic.history.rows_used,
-        mean_minutes=float(clinic.usual_minutes.mean()),
-        by_category=clinic.by_category,
-        no_show_rate=float(clinic.no_show.mean()),
-        no_show_source=clinic.no_show_source,
-        left_out=clinic.history.left_out,
-        history_mean_minutes=float(clinic.history.minutes.mean()),
-        history_median_minutes=float(np.median(clinic.history.minutes)),
-        durations_given=clinic.history.durations_given,
-    )
-    made = Plan(result=result, basis=basis, warnings=[], _inputs=clinic.files)
-    if result.objective is None:
+        self._given = _checked_roster(clinic, settings, roster)
+        self._by_day = settings.costing == "day"
+        scenarios = min(times.scenarios, _FIRST_SCENARIOS) if self._by_day else times.scenarios
+        self._instance = clinic.draw(scenarios, Stream.ROSTER_DAYS.of(settings.seed))
+        if not (self._by_day and self._given):
+            load_solvers(self._instance, settings, "appointments")
+        block, level = whole_block(clinic, settings, times), settings.service_level * self._by_day
+        self._pricer = DayPricer(block, clinic.doctors.working_cost, settings, level)
+        self._search = RosterSearch(self._pricer, clinic.booked_doctors, on_progress)
+
+    def plan(self, on_bounds: BoundsCallback | None) -> Plan:
+        return self._plan_by_day() if self._by_day else self._plan_by_model(on_bounds)
+
+    def _plan_by_model(self, on_bounds: BoundsCallback | None) -> Plan:
+        clinic, instance, settings, given = self._clinic, self._instance, self._settings, self._given
+        if given:
+            result = cost_of_roster(instance, instance.doctor_ids(given), settings)
+        else:
+            result = optimise(instance, settings, required=clinic.booked_doctors, on_bounds=on_bounds)
+        made = self._begun(result, self._times.scenarios, TEST_SCENARIOS)
         if result.status == "infeasible":
-            made = replace(made, remedy=find_remedy(instance, settings, clinic.booked_doctors))
-        return made
-    levels = protection_levels(
-        instance, result, clinic.booked_doctors, partial(on_progress, "Pricing protection")
+            own, required = (instance.with_doctors(given), []) if given else (instance, clinic.booked_doctors)
+            return replace(made, remedy=find_remedy(own, settings, required))
+        if result.objective is None:
+            return made
+        if not given:
+            progress = partial(self._on_progress, "Pricing protection")
+            made = replace(
+                made, protection=protection_levels(instance, result, clinic.booked_doctors, progress)
+            )
+        chosen, tried = self._search.in_full(self._positions(result)), list[Trial]()
+        self._search.look_around(chosen.roster, swaps=not given)
+        fresh = clinic.draw(TEST_SCENARIOS, Stream.TEST_DAYS.of(settings.seed))
+        for absent in dict.fromkeys([(), result.absent]):
+            self._on_progress("Testing the roster", len(tried) / 6)
+            tried += trials(chosen, settings, fresh, absent)
+        return self._completed(
+            replace(made, trials=tried), chosen, np.where(fresh.shows, fresh.duration, np.nan)
+        )
+
+    def _plan_by_day(self) -> Plan:
+        settings, search, started, solver = self._settings, self._search, time.monotonic(), "none"
+        if self._given:
+            chosen = search.in_full(self._given)
+        else:
+            first = self._first_result()
+            chosen, solver = search.best_from(self._positions(first)), first.solver
+        result = Result(
+            status="feasible",
+            stopped_by="search",
+            seconds=time.monotonic() - started,
+            solver=solver,
+            settings=settings,
+            versions=versions(),
+        )
+        made = self._begun(result, CHOOSING_DAYS, _TEST_DAYS_UNDER_DAY)
+        if not chosen.normal.meets_level:
+            self._on_progress("Finding what would reach the service level", 0.0)
+            result = replace(
+                result, status="infeasible", stopped_by="infeasible", infeasibility=_shortfall(chosen)
+            )
+            return replace(made, result=result, remedy=remedy_for_level(self._pricer, chosen.block))
+        search.look_around(chosen.roster)
+        fresh = self._pricer.block.draw(_TEST_DAYS_UNDER_DAY, Stream.TEST_DAYS.of(settings.seed))
+        made = self._completed(made, chosen, fresh)
+        result = replace(result, roster=chosen.block.doctors)
+        return replace(made, result=with_costs_of(result, chosen, made.rosters[0], fresh))
+
+    def _first_result(self) -> Result:
+        self._on_progress("Finding a first roster", 0.0)
+        limit = self._settings.time_limit
+        rough = replace(
+            self._settings,
+            costing="full",
+            service_level=0.0,
+            gap=max(self._settings.gap, _FIRST_GAP),
+            time_limit=limit and _FIRST_SHARE * limit,
+        )
+        return optimise(self._instance, rough, quick=True, required=self._clinic.booked_doctors)
+
+    def _positions(self, result: Result) -> Roster:
+        return tuple(
+            sorted({*map(self._instance.doctors.index, result.roster), *self._clinic.booked_doctors})
+        )
+
+    def _begun(self, result: Result, scenarios: int, test_scenarios: int) -> Plan:
+        clinic, history = self._clinic, self._clinic.history
+        basis = Basis(
+            patients=len(clinic.patients.ids),
+            doctors=len(clinic.doctors.ids),
+            scenarios=scenarios,
+            test_scenarios=test_scenarios,
+            history_rows=history.rows,
+            history_rows_used=history.rows_used,
+            mean_minutes=float(clinic.usual_minutes.mean()),
+            by_category=clinic.by_category,
+            no_show_rate=float(clinic.no_show.mean()),
+            no_show_source=clinic.no_show_source,
+            left_out=history.left_out,
+            history_mean_minutes=float(history.minutes.mean()),
+            history_median_minutes=float(np.median(history.minutes)),
+            durations_given=history.durations_given,
+            assumed=self._assumed,
+            roster_given=bool(self._given),
+        )
+        return Plan(result=result, basis=basis, warnings=[], _inputs=clinic.files)
+
+    def _completed(self, made: Plan, chosen: PricedRoster, fresh: Floats) -> Plan:
+        clinic, settings = self._clinic, self._settings
+        timetabler = Timetabler(self._pricer, chosen, fresh, self._on_progress)
+        made = timetabler.complete(made, clinic.clock, cost_of_a_minute(clinic) / IDLE_TO_WAITING)
+        self._on_progress("Testing the rosters on fresh days", 0.0)
+        made = replace(made, rosters=compare(chosen, self._search.priced.values(), fresh, settings))
+        warn_of_shortfalls(made, chosen)
+        state = PlanState(with_short_pools(chosen.block), chosen.normal.schedule, clinic.clock, settings.seed)
+        return replace(made, _state=state)
+
+
+def _checked_roster(clinic: Clinic, settings: RosterSettings, roster: str | Sequence[str] | None) -> Roster:
+    """The doctors who are named to work; none if the choice is free."""
+    ids, booked, limit = clinic.doctors.ids, clinic.booked_doctors, settings.roster_limit
+    given = tuple(sorted(positions("roster", roster or (), ids, "in the doctors table")))
+    column, too_many = (
+        f"{clinic.sources[1]}, column booked_doctor: names",
+        f"but {named('max_doctors')} is {limit}",
     )
-    fresh = clinic.draw(TEST_SCENARIOS, Stream.TEST_DAYS.of(settings.seed))
-    timetabler = Timetabler(replace(made, protection=levels), clinic, fresh, times, on_progress)
-    made, tried = timetabler.completed_plan(), list[Trial]()
-    for absent in dict.fromkeys([(), result.absent]):
-        on_progress("Testing the roster", len(tried) / 6)
-        tried += trials(made, fresh, clinic.usual_minutes, timetabler.booking(absent), absent)
-    state = PlanState(with_short_pools(timetabler.block), timetabler.schedule, clinic.clock, settings.seed)
-    return replace(made, trials=tried, _state=state)
+    if len(booked) > limit:
+        raise InputError(f"{column} {len(booked)} doctors, {too_many}. Raise it, or clear some bookings.")
+    if len(given) > limit:
+        raise InputError(f"{named('roster')} has {len(given)} doctors, {too_many}. Raise it.")
+    if given and (missing := [ids[doctor] for doctor in booked if doctor not in given]):
+        raise InputError(f"{column} {some(missing)}, whom {named('roster')} leaves out. Change one of them.")
+    return given
+
+
+def _shortfall(closest: PricedRoster) -> Infeasibility:
+    block, clean = closest.block, closest.normal.clean
+    message = (
+        f"The cleanest schedule found, for {count(len(block.doctors), 'doctor')}, is free of overtime with everyone "
+        f"seen on {clean.mean:.1%} of days."
+    )
+    if untimed := [
+        name for one, name in enumerate(block.patients) if one not in closest.normal.schedule.doctor_of
+    ]:
+        message += f" It has no place for {some(untimed)}."
+    reached = np.floor(100 * clean.low) / 100
+    return Infeasibility(f"{message} To plan it as it is, give {named('service_level', float(reached))}.")

@@ -7,37 +7,49 @@ import numpy as np
 from teleassign.algorithms import foresight
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Task
-from teleassign.planning.result import Plan, Policy, Trial
-from teleassign.problem.check import Tally, tally
+from teleassign.planning import outcomes
+from teleassign.planning.pricing import PricedRoster
+from teleassign.planning.result import Policy, Trial
+from teleassign.problem.check import tally
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats, Instance
-from teleassign.scheduling.untimed import as_booked, first_free
+from teleassign.problem.settings import Settings
+from teleassign.scheduling.block import Schedule
+from teleassign.scheduling.queueing import Simulator
 
 
-def trials(
-    plan: Plan, fresh: Instance, usual: Floats, booking: np.ndarray, absent: tuple[str, ...]
-) -> list[Trial]:
-    """`booking` gives each patient's doctor on a day without the `absent` ones."""
-    settings, block = plan.result.settings, plan.result.settings.block_minutes
-    present = [fresh.doctors.index(doctor) for doctor in plan.result.roster if doctor not in absent]
-    run = Run(Task(fresh, replace(settings, time_limit=None)))
-    outcomes: dict[Policy, Tally] = {
-        "foresight": tally(fresh, foresight.recourse(run, present), block, fresh.max_overtime),
-        "booking_list": as_booked(fresh, block, usual, booking),
-        "first_free": first_free(fresh, block, usual, present),
-    }
-    overruns = {policy: outcome.overtime + outcome.unserved for policy, outcome in outcomes.items()}
-    # The cheapest day may use overtime by choice; whether the day could fit is another question.
-    overruns["foresight"] = overruns["foresight"] * ~foresight.fits(run, present)
-    return [
-        Trial(
+def trials(chosen: PricedRoster, settings: Settings, fresh: Instance, absent: tuple[str, ...]) -> list[Trial]:
+    """Patients are called in the order of their table."""
+    block, away = chosen.block, tuple(map(chosen.block.doctors.index, absent))
+
+    def trial(policy: Policy, cost: Floats, overtime: Floats, unserved: Floats, fit: np.ndarray) -> Trial:
+        return Trial(
             "worst" if absent else "normal",
             policy,
-            Estimate.of_mean(plan.working_cost + outcome.cost),
-            Estimate.of_mean(outcome.overtime),
-            Estimate.of_mean(outcome.unserved),
-            Estimate.of_chance(~fits(overruns[policy], 0, block)),
+            outcomes.cost_estimate(block, chosen.wages + cost),
+            Estimate.of_mean(overtime).or_rare(float(block.usual.mean()), len(cost)),
+            Estimate.of_mean(unserved).or_rare(1, len(cost)),
+            Estimate.of_chance(~fit),
         )
-        for policy, outcome in outcomes.items()
-    ]
+
+    present = [fresh.doctors.index(doctor) for doctor in block.doctors if doctor not in absent]
+    run = Run(Task(fresh, replace(settings, time_limit=None)))
+    best = tally(fresh, foresight.recourse(run, present), settings.block_minutes, fresh.max_overtime)
+    # The cheapest day may use overtime by choice; whether the day could fit is another question.
+    fit = fits(best.overtime + best.unserved, 0, settings.block_minutes) | foresight.fits(run, present)
+    found = [trial("foresight", best.cost, best.overtime, best.unserved, fit)]
+
+    start = np.zeros(len(block.patients))
+    everyone = np.flatnonzero(np.delete(block.allowed, away, axis=1).any(axis=1)).tolist()
+    lists = (chosen.cover.from_start(away) if away else chosen.normal.schedule).lists
+    untimed: dict[Policy, Schedule] = (
+        {} if block.pooled else {"booking_list": Schedule(list(map(sorted, lists)), start)}
+    )
+    untimed["first_free"] = Schedule([[] for _ in lists], start, everyone, dict.fromkeys(away, 0.0))
+    free_of_time = replace(block, waiting_cost=0.0, idle_cost=0.0)
+    simulator = Simulator(free_of_time, np.where(fresh.shows, fresh.duration, np.nan))
+    for policy, schedule in untimed.items():
+        days = simulator.run(schedule)
+        found.append(trial(policy, days.cost, days.overtime.sum(axis=1), days.unseen.sum(axis=1), days.clean))
+    return found

@@ -7,14 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from teleassign.algorithms.driver import optimise
+from teleassign.planning.pricing import DayPricer
 from teleassign.planning.result import Remedy
 from teleassign.problem.fit import fits
 from teleassign.problem.generator import numbered
-from teleassign.problem.instance import MAX_DOCTORS, Instance
+from teleassign.problem.instance import MAX_DOCTORS, Floats, Instance
 from teleassign.problem.settings import Settings
+from teleassign.scheduling.block import Block
+from teleassign.scheduling.budget import Budget
+from teleassign.scheduling.wall_clock import MINUTES_PER_DAY
 
 # A packing that is not found in this time counts as not fitting, so a remedy errs on the safe side.
 _SECONDS_PER_TRY = 2.0
+_EFFORT_PER_TRY = 0.05
 
 
 def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] = ()) -> Remedy:
@@ -43,6 +48,31 @@ def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] 
         doctors = _least(lambda more: is_enough(more, 0), most)
     return Remedy(
         doctors, _least(lambda more: is_enough(0, more), math.ceil(slowest * minutes.sum(axis=1).max()))
+    )
+
+
+def remedy_for_level(pricer: DayPricer, block: Block) -> Remedy:
+    """Like `find_remedy`, for a roster whose timed days are not clean often enough."""
+
+    def is_enough(doctors: int, minutes: int) -> bool:
+        def extended(values: Floats, value: float) -> Floats:
+            return np.append(values, np.full(doctors, value))
+
+        larger = replace(
+            block,
+            doctors=numbered("D", len(block.doctors) + doctors),
+            hours=extended(block.hours + minutes, pricer.settings.block_minutes),
+            max_overtime=extended(block.max_overtime, pricer.block.max_overtime.max()),
+            overtime_cost=extended(block.overtime_cost, pricer.block.overtime_cost.max()),
+            pace=extended(block.pace, 1),
+            allowed=np.column_stack([block.allowed, np.ones((len(block.patients), doctors), bool)]),
+        )
+        return pricer.keeper(larger).cleanest(Budget(_EFFORT_PER_TRY)).meets_level
+
+    most = min(len(block.patients), 4 * len(block.doctors) + 8)
+    return Remedy(
+        _least(lambda more: is_enough(more, 0), most),
+        _least(lambda more: is_enough(0, more), MINUTES_PER_DAY),
     )
 
 

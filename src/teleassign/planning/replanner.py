@@ -1,8 +1,6 @@
 """`replan`: the rest of a block, once doctors have been called away."""
 
-import difflib
 import math
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,12 +8,13 @@ import numpy as np
 
 from teleassign.errors import InputError
 from teleassign.planning import outcomes
+from teleassign.planning.naming import positions
 from teleassign.planning.result import Replan
 from teleassign.planning.state import PlanState
-from teleassign.problem.instance import Floats
+from teleassign.problem.instance import NOBODY
 from teleassign.problem.streams import Stream
 from teleassign.scheduling.cover import Cover
-from teleassign.scheduling.queueing import run_days
+from teleassign.scheduling.queueing import Simulator
 from teleassign.scheduling.wall_clock import minute_of_day
 from teleassign.spelling import named
 from teleassign.text import some
@@ -29,7 +28,7 @@ def call_away(
     before: PlanState, away: str | Sequence[str], since: str | float, waiting: str | Sequence[str]
 ) -> Replan:
     block, minute = before.block, _minute(since, before)
-    leaving = _positions("away", away, block.doctors, "on this plan's roster")
+    leaving = positions("away", away, block.doctors, "on this plan's roster")
     if not leaving:
         raise InputError(f"{named('away')} names nobody. Name a doctor who is called away.")
     gone = {block.doctors[doctor]: minute for doctor in leaving} | before.away
@@ -51,14 +50,14 @@ def rest_of_block(state: PlanState, since: float) -> Replan:
         clock=state.clock,
         appointments=outcomes.appointments(state.block, state.schedule, since),
         changes=[],
-        outcome=outcomes.outcome(run_days(state.block, state.schedule, _fresh_days(state), since), 0.0),
+        outcome=outcomes.outcome(_fresh_days(state).run(state.schedule, since), 0.0),
         warnings=[],
         _state=state,
     )
 
 
-def _fresh_days(state: PlanState) -> Floats:
-    return state.block.draw(_TEST_DAYS, Stream.REPLAN_TEST_DAYS.of(state.seed))
+def _fresh_days(state: PlanState) -> Simulator:
+    return Simulator(state.block, state.block.draw(_TEST_DAYS, Stream.REPLAN_TEST_DAYS.of(state.seed)))
 
 
 def _minute(since: str | float, plan: PlanState) -> float:
@@ -87,21 +86,9 @@ def _minute(since: str | float, plan: PlanState) -> float:
     return minute
 
 
-def _positions(setting: str, given: str | Sequence[str], ids: tuple[str, ...], where: str) -> list[int]:
-    """Commas separate ids, unless the whole text is one."""
-    texts = [
-        unicodedata.normalize("NFC", str(text)) for text in ([given] if isinstance(given, str) else given)
-    ]
-    names = [name.strip() for text in texts for name in ([text] if text in ids else text.split(","))]
-    for name in (name for name in names if name and name not in ids):
-        likely = difflib.get_close_matches(name, ids, 3) or list(ids)
-        raise InputError(f"{named(setting)} names {name!r}, who is not {where}. Choose from {some(likely)}.")
-    return [ids.index(name) for name in dict.fromkeys(names) if name]
-
-
 def _still_waiting(waiting: str | Sequence[str], plan: PlanState, absent: list[int]) -> list[int]:
-    patients = _positions("waiting", waiting, plan.block.patients, "in this plan")
-    for patient in (one for one in patients if plan.schedule.doctor_of.get(one) not in absent):
+    patients = positions("waiting", waiting, plan.block.patients, "in this plan")
+    for patient in (one for one in patients if plan.schedule.doctor_of.get(one) not in (*absent, NOBODY)):
         raise InputError(
             f"{named('waiting')} names {plan.block.patients[patient]!r}, who has no appointment with a doctor "
             "who is away. Leave that patient out."
@@ -112,7 +99,7 @@ def _still_waiting(waiting: str | Sequence[str], plan: PlanState, absent: list[i
 def _doubts(plan: PlanState, leaving: list[int], minute: float) -> list[str]:
     """A doctor who runs late leaves patients behind whose time has passed."""
     block, schedule = plan.block, plan.schedule
-    starts = schedule.minute + run_days(block, schedule, _fresh_days(plan)).waiting
+    starts = schedule.minute + _fresh_days(plan).run(schedule).waiting
     doubtful = [
         block.patients[patient]
         for doctor in leaving

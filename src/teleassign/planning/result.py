@@ -10,26 +10,32 @@ from teleassign.problem.result import Result
 from teleassign.scheduling.wall_clock import WallClock
 
 Policy = Literal["foresight", "booking_list", "first_free"]
-Rule = Literal["free", "mean_slots", "best_equal_slots", "bailey_welch"]
+Rule = Literal["free", "mean_slots", "best_equal_slots", "bailey_welch", "own", "pooled"]
 _NOT_IN_JSON = ("result", "files", "_state", "_inputs")
 
 
 @dataclass(frozen=True)
 class Appointment:
+    """A patient in the waiting room has no `doctor`."""
+
     patient: str
-    doctor: str
+    doctor: str | None
     minute: float
 
 
 @dataclass(frozen=True)
 class Change:
-    """A patient who must be told. Without a new `doctor` and `minute`, they are to be rebooked."""
+    """A patient who must be told. Without a new `minute` they are to be rebooked.
+
+    `gives_way_to` is the patient with a higher penalty for whose sake this one loses their place.
+    """
 
     patient: str
-    old_doctor: str
+    old_doctor: str | None
     old_minute: float
     doctor: str | None
     minute: float | None
+    gives_way_to: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Outcome:
     """A schedule on fresh days. `costs` are the parts of `cost`; `time_cost` is that of waiting, idling and overtime.
 
     Waiting is in minutes for a patient who comes. Idle minutes, overtime and patients not seen are the whole clinic's.
+    `paid` is the money for wages, consultations and overtime. On a clean day there is no overtime, and everyone who
+    comes is seen.
     """
 
     cost: Estimate
@@ -47,6 +55,8 @@ class Outcome:
     idle: Estimate
     overtime: Estimate
     unserved: Estimate
+    paid: Estimate
+    clean_share: Estimate
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,7 @@ class Absence:
 
 @dataclass(frozen=True)
 class Alternative:
-    """A usual rule on the schedule's own lists, or a schedule that is `free` of the bookings."""
+    """A usual rule on the schedule's own lists, a schedule that is `free` of the bookings, or a way of dispatching."""
 
     rule: Rule
     outcome: Outcome
@@ -104,6 +114,20 @@ class Timetable:
     worst_absence: Absence | None
     alternatives: list[Alternative]
     trade_off: list[TradeOff]
+    dispatch: Literal["own", "pooled"]
+    other_dispatch: Alternative | None
+
+
+@dataclass(frozen=True)
+class ComparedRoster:
+    """A roster on fresh timed days. `cost` mixes its normal day, the `outcome`, with the fallback for the `absent`."""
+
+    roster: tuple[str, ...]
+    cost: Estimate
+    extra_cost: Estimate
+    outcome: Outcome
+    absent: tuple[str, ...]
+    meets_level: bool
 
 
 @dataclass(frozen=True)
@@ -191,6 +215,8 @@ class Basis:
     history_mean_minutes: float = 0.0
     history_median_minutes: float = 0.0
     durations_given: bool = False
+    assumed: list[str] = field(default_factory=list)
+    roster_given: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -198,12 +224,14 @@ class Plan:
     """The outcome of `plan`. Without a roster, only the first four fields are filled.
 
     Attributes:
-        result: The robust solve.
+        result: The robust solve; or, under costing `day`, the outcome of the search.
         basis: What the scenarios were drawn from.
         warnings: About the input.
         remedy: What would make an infeasible block fit.
         working_cost: Of the roster.
-        booking: Each patient's doctor.
+        booking: Each patient's doctor, or None for one in the waiting room or to be rebooked.
+        rebook: The patients who get no time.
+        rosters: The rosters that were compared on the timed day, the plan's own first.
         loads: Each doctor's normal day.
         fallbacks: For each doctor, who takes over their patients.
         protection: The best roster for each number of absent doctors.
@@ -225,6 +253,8 @@ class Plan:
     trials: list[Trial] = field(default_factory=list)
     appointments: list[Appointment] = field(default_factory=list)
     timetable: Timetable | None = None
+    rebook: list[str] = field(default_factory=list)
+    rosters: list[ComparedRoster] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     _state: PlanState | None = None
     # The files that the plan was read from, which writing it must never replace.

@@ -1,176 +1,121 @@
-"""Gives a roster's patients their times, and tries that schedule on fresh days."""
+"""Tries a roster's schedule on fresh days, beside its fallbacks and its alternatives."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from teleassign.clinic.clinic import Clinic
-from teleassign.errors import warn
 from teleassign.planning import outcomes
+from teleassign.planning.costs import two_digits
 from teleassign.planning.fallbacks import FallbackPlanner
+from teleassign.planning.pricing import DayPricer, PricedRoster
 from teleassign.planning.result import Alternative, Plan, Rule, Timetable, TradeOff
-from teleassign.planning.settings import ScheduleSettings
-from teleassign.problem.instance import NOBODY, Floats, Instance
+from teleassign.planning.roster_search import ProgressCallback
+from teleassign.problem.instance import Floats
 from teleassign.scheduling import rules
-from teleassign.scheduling.block import Bookings, Schedule
-from teleassign.scheduling.queueing import run_days
-from teleassign.scheduling.search import make_schedule, retimed
-from teleassign.text import count, some
+from teleassign.scheduling.block import Block, Bookings, Schedule
+from teleassign.scheduling.budget import Budget, deadline_in
+from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.scheduler import retimed
+from teleassign.scheduling.wall_clock import WallClock
 
-ProgressCallback = Callable[[str, float], None]
-
-# By default, a doctor's minute counts for this many of a patient's.
-_IDLE_TO_WAITING = 3
 _WAITING_FACTORS = (1 / 9, 1 / 3, 1, 3, 9)
-# A patient who is turned away more often than this is named in a warning.
-_TOO_OFTEN = 0.25
+# The effort of a search whose schedule is only shown for comparison.
+_SIDE_EFFORT = 0.3
 
 
 class Timetabler:
-    """The schedule is chosen on days of its own, and judged only on the `fresh` ones."""
+    """The schedule was chosen on days of its own, and is judged only on the `fresh` ones."""
 
     def __init__(
-        self,
-        plan: Plan,
-        clinic: Clinic,
-        fresh: Instance,
-        times: ScheduleSettings,
-        on_progress: ProgressCallback,
+        self, pricer: DayPricer, chosen: PricedRoster, fresh: Floats, on_progress: ProgressCallback
     ) -> None:
-        self._plan, self._clock, self._on_progress = plan, clinic.clock, on_progress
-        self._settings = settings = plan.result.settings
-        self._roster = [fresh.doctors.index(doctor) for doctor in plan.result.roster]
-        self._wages = float(fresh.working_cost[self._roster].sum())
-        self._fresh: Floats = np.where(fresh.shows, fresh.duration, np.nan)
-        self._usual_cost = _cost_of_a_minute(fresh, settings.block_minutes)
-        usual_waiting = _two_digits(self._usual_cost / _IDLE_TO_WAITING)
-        waiting = usual_waiting if times.waiting_cost is None else times.waiting_cost
-        idle = self._usual_cost if times.idle_cost is None else times.idle_cost
-        self.block = clinic.block(
-            fresh, self._roster, waiting_cost=waiting, idle_cost=idle, slot=times.slot_minutes
+        self._pricer, self._settings, self._chosen, self._on_progress = (
+            pricer,
+            pricer.settings,
+            chosen,
+            on_progress,
         )
-        booked = [NOBODY if one == NOBODY else self._roster.index(one) for one in clinic.bookings.doctor]
-        self._bookings = replace(clinic.bookings, doctor=np.array(booked))
-        self.schedule = self._search(self._bookings, "Scheduling")
-        self._days = run_days(self.block, self.schedule, self._fresh)
-        self._absences = FallbackPlanner(self.block, self.schedule, self._fresh, self._wages, settings.seed)
+        self._block, self._schedule = chosen.block, chosen.normal.schedule
+        self._fresh = Simulator(chosen.block, fresh)
+        self._days, self._absences = self._fresh.run(self._schedule), FallbackPlanner(chosen, self._fresh)
 
-    def booking(self, absent: tuple[str, ...]) -> np.ndarray:
-        """Each patient's doctor, by position in the doctors table, once those who are `absent` have been covered."""
-        schedule = self._absences.covered(self._positions(absent))[0] if absent else self.schedule
-        booking = np.full(len(self.block.patients), NOBODY)
-        for patient, doctor in schedule.entries():
-            booking[patient] = self._roster[doctor]
-        return booking
-
-    def completed_plan(self) -> Plan:
-        block, schedule = self.block, self.schedule
-        fallbacks = []
+    def complete(self, plan: Plan, clock: WallClock, usual_waiting_cost: float) -> Plan:
+        block, schedule, fallbacks = self._block, self._schedule, []
         for doctor in range(len(block.doctors)):
             self._on_progress("Preparing fallbacks", doctor / len(block.doctors))
             fallbacks.append(self._absences.fallback(doctor))
-        appointments = outcomes.appointments(block, schedule)
-        made = replace(
-            self._plan,
-            working_cost=self._wages,
-            booking=dict.fromkeys(block.patients) | {one.patient: one.doctor for one in appointments},
-            loads=outcomes.loads(schedule, self._days),
-            fallbacks=fallbacks,
-            appointments=appointments,
-            timetable=self._timetable(),
-        )
-        _warn_of_patients_at_risk(made)
-        return made
-
-    def _timetable(self) -> Timetable:
-        block, settings, worst = self.block, self._settings, None
+        appointments, worst = outcomes.appointments(block, schedule), None
         if block.doctors:
-            suspect, progress = self._positions(self._plan.result.absent), self._on_progress
-            worst = self._absences.worst(
-                max(1, settings.gamma), suspect, partial(progress, "Finding the worst absence")
-            )
-        return Timetable(
-            clock=self._clock,
+            suspect = tuple(map(block.doctors.index, plan.result.absent)) or self._chosen.dearest_absence()
+            progress = partial(self._on_progress, "Finding the worst absence")
+            worst = self._absences.worst(max(1, self._settings.gamma), suspect, progress)
+        timetable = Timetable(
+            clock=clock,
             hours=dict(zip(block.doctors, block.hours.tolist(), strict=True)),
             waiting_cost=block.waiting_cost,
             idle_cost=block.idle_cost,
             slot_minutes=block.slot,
-            booked=self._bookings.count,
-            outcome=outcomes.outcome(self._days, self._wages),
-            visits=outcomes.visits(self.schedule, self._days),
+            booked=int(block.bookings.exists.sum()),
+            outcome=outcomes.outcome(self._days, self._chosen.wages),
+            visits=outcomes.visits(schedule, self._days),
             worst_absence=worst,
             alternatives=self._alternatives() if block.doctors else [],
-            trade_off=self._trade_off(),
+            trade_off=self._trade_off(block.waiting_cost or usual_waiting_cost),
+            dispatch="pooled" if block.pooled else "own",
+            other_dispatch=self._other_dispatch() if block.doctors else None,
+        )
+        return replace(
+            plan,
+            working_cost=self._chosen.wages,
+            booking=dict.fromkeys(block.patients) | {one.patient: one.doctor for one in appointments},
+            rebook=[name for patient, name in enumerate(block.patients) if patient not in schedule.doctor_of],
+            loads=outcomes.loads(schedule, self._days),
+            fallbacks=fallbacks,
+            appointments=appointments,
+            timetable=timetable,
         )
 
     def _alternatives(self) -> list[Alternative]:
-        block, lists = self.block, self.schedule.lists
+        block, schedule = self._block, self._schedule
         schedules: dict[Rule, Schedule] = {}
-        if self._bookings.count:
-            schedules["free"] = self._search(
-                Bookings.none(len(block.patients)), "Scheduling without the bookings"
-            )
+        if block.bookings.exists.any():
+            unbooked = replace(block, bookings=Bookings.none(len(block.patients)))
+            schedules["free"] = self._search(unbooked, "Scheduling without the bookings", 1.0)
         self._on_progress("Comparing with the usual rules", 0.0)
-        schedules["mean_slots"] = rules.equal_slots(block, lists)
-        schedules["best_equal_slots"] = rules.best_equal_slots(block, lists, self._settings.seed)
-        schedules["bailey_welch"] = rules.bailey_welch(block, lists)
-        days = {rule: run_days(block, schedule, self._fresh) for rule, schedule in schedules.items()}
-        return [
-            Alternative(rule, outcomes.outcome(one, self._wages), outcomes.extra_cost(one, self._days))
-            for rule, one in days.items()
-        ]
+        schedules["mean_slots"] = rules.equal_slots(block, schedule)
+        schedules["best_equal_slots"] = rules.best_equal_slots(block, schedule, self._settings.seed)
+        schedules["bailey_welch"] = rules.bailey_welch(block, schedule)
+        return [self._beside(rule, one) for rule, one in schedules.items()]
 
-    def _trade_off(self) -> list[TradeOff]:
-        """The same lists timed for other costs of waiting; empty if no time is free to change."""
-        block, points = self.block, list[TradeOff]()
-        if not np.isnan(self._bookings.minute[list(self.schedule.doctor_of)]).any():
-            return points
-        centre = block.waiting_cost or self._usual_cost / _IDLE_TO_WAITING
-        others = {_two_digits(factor * centre) for factor in _WAITING_FACTORS if factor != 1}
-        for cost in sorted({block.waiting_cost, *others}):
-            schedule = self.schedule
-            if cost != block.waiting_cost:
-                schedule = retimed(
-                    replace(block, waiting_cost=cost), self._bookings, schedule.lists, self._settings.seed
-                )
-            outcome = outcomes.outcome(run_days(block, schedule, self._fresh), self._wages)
-            figures = outcome.waiting, outcome.idle, outcome.overtime, outcome.unserved
-            points.append(TradeOff(cost, *(estimate.mean for estimate in figures)))
-        return points
+    def _other_dispatch(self) -> Alternative:
+        other = replace(self._block, pooled=not self._block.pooled)
+        schedule = self._search(other, "Trying the other way of dispatching", _SIDE_EFFORT)
+        return self._beside("pooled" if other.pooled else "own", schedule)
 
-    def _search(self, bookings: Bookings, step: str) -> Schedule:
-        settings = self._settings
-        return make_schedule(
-            self.block, bookings, settings.seed, settings.time_limit, partial(self._on_progress, step)
+    def _beside(self, rule: Rule, schedule: Schedule) -> Alternative:
+        days = self._fresh.run(schedule)
+        return Alternative(
+            rule, outcomes.outcome(days, self._chosen.wages), outcomes.extra_cost(days, self._days)
         )
 
-    def _positions(self, doctors: tuple[str, ...]) -> tuple[int, ...]:
-        return tuple(map(self.block.doctors.index, doctors))
+    def _trade_off(self, centre: float) -> list[TradeOff]:
+        """The same lists timed for other costs of waiting; empty if no time is free to change."""
+        block, points = replace(self._block, unclean_cost=self._chosen.normal.unclean_cost), list[TradeOff]()
+        if not np.isnan(block.bookings.minute[self._schedule.order]).any():
+            return points
+        others = {two_digits(factor * centre) for factor in _WAITING_FACTORS if factor != 1}
+        for cost in sorted({block.waiting_cost, *others}):
+            days = self._days
+            if cost != block.waiting_cost:
+                other = replace(block, waiting_cost=cost)
+                days = self._fresh.run(
+                    retimed(other, self._schedule, self._settings.seed, Budget(_SIDE_EFFORT))
+                )
+            totals = (float(one.sum(axis=1).mean()) for one in (days.idle, days.overtime, days.unseen))
+            points.append(TradeOff(cost, outcomes.mean_wait(days).mean, *totals))
+        return points
 
-
-def _cost_of_a_minute(instance: Instance, block_minutes: float) -> float:
-    """The doctors' wages over their hours; without wages, their cost of overtime; without that, 1."""
-    hours = instance.regular_minutes(block_minutes).sum()
-    wages = instance.working_cost.sum() / hours if hours else 0.0
-    return _two_digits(wages or instance.overtime_cost.mean() or 1.0)
-
-
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
-def _warn_of_patients_at_risk(plan: Plan) -> None:
-    assert plan.timetable is not None
-    stranded = [patient for patient, doctor in plan.booking.items() if doctor is None]
-    late = [patient for patient, visit in plan.timetable.visits.items() if visit.not_seen_chance > _TOO_OFTEN]
-    for patients, fault in (
-        (stranded, "can be seen by nobody on this roster, and got no time"),
-        (late, f"would be turned away on over {_TOO_OFTEN:.0%} of days, because time runs out"),
-    ):
-        if patients:
-            message = (
-                f"{count(len(patients), 'patient')} {fault}: {some(patients)}. Rebook them, or add a doctor."
-            )
-            warn(message)
+    def _search(self, block: Block, step: str, effort: float) -> Schedule:
+        budget = Budget(effort, deadline_in(self._settings.time_limit), partial(self._on_progress, step))
+        return self._pricer.keeper(block).best(budget).schedule

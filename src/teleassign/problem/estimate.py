@@ -45,6 +45,12 @@ class Estimate:
         margin = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
         return Estimate(share, min(share, max(0.0, centre - margin)), max(share, min(1.0, centre + margin)))
 
+    def or_rare(self, size: float, trials: int) -> "Estimate":
+        """An event of this size may be too rare to have been drawn, so the interval leaves room for it."""
+        return Estimate(
+            self.mean, self.low, max(self.high, self.mean + size * Estimate.of_share(0, trials).high)
+        )
+
     def columns(self, name: str) -> dict[str, float]:
         return {name: self.mean, f"{name}_low": self.low, f"{name}_high": self.high}
 

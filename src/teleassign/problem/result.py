@@ -10,8 +10,8 @@ from teleassign.problem.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
 
-Status = Literal["optimal", "time_limit", "infeasible"]
-StopReason = Literal["gap", "infeasible", "time", "interrupt", "memory", "precision", "method"]
+Status = Literal["optimal", "time_limit", "infeasible", "feasible"]
+StopReason = Literal["gap", "infeasible", "time", "interrupt", "memory", "precision", "method", "search"]
 _JSON_FIELDS = """
     status stopped_by claimed objective lower_bound gap roster absent first_stage_cost second_stage_cost
     unserved normal_unserved estimated confidence_interval infeasibility seconds solver
@@ -57,7 +57,8 @@ class Result:
     """The outcome of `solve`. It has every field of the JSON that the command prints.
 
     Attributes:
-        status: `optimal` (within the gap asked for), `time_limit` or `infeasible`.
+        status: `optimal` (within the gap asked for), `time_limit` or `infeasible`. A plan under costing `day` is
+            `feasible`: its `objective` is an estimate, and it has no lower bound.
         stopped_by: Why the search ended.
         claimed: True for a user's method, whose bounds and worst absence are its own claim.
         objective: The roster's cost, which bounds the optimum from above; None without a roster. It is the mix
@@ -70,7 +71,7 @@ class Result:
         second_stage_cost: The worst or the expected recourse, not weighted. Under full costing, with the working cost.
         unserved: Expected patients not seen in the second stage.
         normal_unserved: The same on a normal day, which only full costing allows.
-        confidence_interval: For the roster's true cost, at 95%, if absences were sampled.
+        confidence_interval: For the roster's true cost, at 95%, if absences or timed days were sampled.
         infeasibility: Why no roster fits.
         seconds: Time spent solving.
         solver: The solvers that ran.
@@ -110,12 +111,12 @@ class Result:
             return f"<Result: {self.status}, no roster>"
         roster = ", ".join(self.roster) if len(self.roster) <= 10 else f"{len(self.roster)} doctors"
         marks = " (claimed)" * self.claimed + " (estimated)" * self.estimated
-        cost = f"cost {self.objective:.6g}, gap {self.gap:.2%}"
+        cost = f"cost {self.objective:.6g}" + ("" if self.gap is None else f", gap {self.gap:.2%}")
         return f"<Result: {self.status}{marks}, {cost}, roster {roster or 'empty'}>"
 
     @property
     def estimated(self) -> bool:
-        """Whether absences were sampled."""
+        """Whether absences or timed days were sampled."""
         return self.confidence_interval is not None
 
     @property

@@ -75,7 +75,7 @@ class Settings:
             raise InputError(
                 f"{named('method', self.method)} takes no {named('method_options')}. Remove them."
             )
-        if self.service_level and self.costing != "full":
+        if self.service_level and self.costing == "paper":
             raise InputError(
                 f"{named('service_level')} needs {named('costing', 'full')}. "
                 "Under the paper's costing every scenario must fit."
@@ -103,7 +103,7 @@ class Settings:
     @property
     def second_stage_wages(self) -> float:
         """The share of the working cost that the second stage pays."""
-        return float(self.costing == "full" and self.has_second_stage)
+        return float(self.costing != "paper" and self.has_second_stage)
 
     def mix(self, first_stage: float, second_stage: float) -> float:
         """The objective. A first stage that is infeasible stays so at any weight."""

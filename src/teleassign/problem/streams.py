@@ -16,6 +16,10 @@ class Stream(Enum):
     COVER_MOVES = (4,)
     SLOT_TUNING_DAYS = (5,)
     REPLAN_TEST_DAYS = (6,)
+    ROOM_DAYS = (7,)
+    TRIAGE_DAYS = (8,)
+    CHOOSING_DAYS = (9,)
+    SCREENING_DAYS = (10,)
 
     def of(self, seed: int) -> np.random.Generator:
         return np.random.default_rng([seed, *self.value])

@@ -1,8 +1,10 @@
 """What a schedule is made from, and what it is."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +13,37 @@ from teleassign.problem.fit import capacity
 from teleassign.problem.instance import NOBODY, Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Bookings:
+    """By patient, the position of a doctor that is kept to, or NOBODY; and likewise a minute, or NaN."""
+
+    doctor: NDArray[np.int64]
+    minute: Floats
+
+    @staticmethod
+    def none(patients: int) -> "Bookings":
+        return Bookings(np.full(patients, NOBODY), np.full(patients, np.nan))
+
+    @cached_property
+    def exists(self) -> NDArray[np.bool_]:
+        return np.asarray((self.doctor != NOBODY) | ~np.isnan(self.minute))
+
+    @cached_property
+    def earliest(self) -> Floats:
+        return np.nan_to_num(self.minute)
+
+    @cached_property
+    def latest(self) -> Floats:
+        return np.where(np.isnan(self.minute), np.inf, self.minute)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Block:
     """The rostered doctors and the patients. Times are minutes from the start.
 
     A patient draws a duration from `pools[pool]`, which is sorted, and costs the `fee` if seen.
-    `slot` is 0 for any time.
+    `slot` is 0 for any time. If `pooled`, patients wait in one room for all doctors, unless they have booked one.
+    To keep a service level, a search charges the `unclean_cost` for a day with overtime, or with a patient turned away.
     """
 
     doctors: tuple[str, ...]
@@ -34,6 +61,54 @@ class Block:
     waiting_cost: float
     idle_cost: float
     slot: float
+    bookings: Bookings
+    pooled: bool = False
+    unclean_cost: float = 0.0
+
+    def with_doctors(self, roster: Sequence[int]) -> "Block":
+        """The roster must hold every doctor who is booked."""
+        kept, position = list(roster), np.full(len(self.doctors) + 1, NOBODY)
+        position[kept] = np.arange(len(kept))
+        return replace(
+            self,
+            doctors=tuple(self.doctors[doctor] for doctor in kept),
+            hours=self.hours[kept],
+            max_overtime=self.max_overtime[kept],
+            overtime_cost=self.overtime_cost[kept],
+            pace=self.pace[kept],
+            allowed=np.ascontiguousarray(self.allowed[:, kept]),
+            bookings=replace(self.bookings, doctor=position[self.bookings.doctor]),
+        )
+
+    def name(self, doctor: int) -> str | None:
+        return None if doctor == NOBODY else self.doctors[doctor]
+
+    def usual_with(self, patient: int, doctor: int) -> float:
+        """A patient's mean minutes with this doctor; in the room, with any who may see them."""
+        paces = self.pace[self.allowed[patient]] if doctor == NOBODY else self.pace[doctor]
+        return float(self.usual[patient] * paces.mean())
+
+    @cached_property
+    def may_see(self) -> NDArray[np.bool_]:
+        """Patients by doctors: who is qualified, and is the booked one if there is one."""
+        booked = self.bookings.doctor[:, None]
+        return np.where(booked == NOBODY, self.allowed, booked == np.arange(len(self.doctors)))
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Each patient's mean minutes at pace 1, counting none for staying away."""
+        return self.usual * (1 - self.no_show)
+
+    @cached_property
+    def doctor_kind(self) -> list[int]:
+        """Doctors of one kind have the same terms, and are qualified for the same patients."""
+        traits = np.vstack([self.hours, self.max_overtime, self.overtime_cost, self.pace, self.allowed])
+        return kinds_of(traits.T)
+
+    @cached_property
+    def coarse_step(self) -> float:
+        """Schedules are compared on a coarser grid than the finest, since every halving costs time."""
+        return float(self.grid * 2 ** max(0, math.floor(math.log2(self.usual.mean() / 8 / self.grid))))
 
     @cached_property
     def usual(self) -> Floats:
@@ -63,31 +138,47 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """For each doctor, their patients in the order of calling; and each patient's `minute`, NaN for one in no list."""
+    """For each doctor, their own patients in the order of calling; and each patient's `minute`, NaN for one with none.
+
+    The patients in the `room` have a time but no doctor. A doctor in `leaves` takes none of them after that minute.
+    `gave_way` names, for a patient who lost their place, the one with a higher penalty who needed it.
+    """
 
     lists: list[list[int]]
     minute: Floats
+    room: list[int] = field(default_factory=list)
+    leaves: dict[int, float] = field(default_factory=dict)
+    gave_way: dict[int, int] = field(default_factory=dict)
 
     def entries(self) -> Iterator[tuple[int, int]]:
-        """Each patient with their doctor, list by list."""
-        return ((patient, doctor) for doctor, patients in enumerate(self.lists) for patient in patients)
+        """Each patient with their doctor, list by list, and then those in the room with NOBODY."""
+        listed = ((patient, doctor) for doctor, patients in enumerate(self.lists) for patient in patients)
+        return chain(listed, ((patient, NOBODY) for patient in self.room))
 
     @cached_property
     def doctor_of(self) -> dict[int, int]:
         return dict(self.entries())
 
+    @cached_property
+    def order(self) -> list[int]:
+        """The order of calling. At equal times, doctors' own patients come before those in the room."""
+        return sorted(self.doctor_of, key=self.minute.tolist().__getitem__)
 
-@dataclass(frozen=True, eq=False)
-class Bookings:
-    """By patient, the position of a doctor that is kept to, or NOBODY; and likewise a minute, or NaN."""
+    def without(self, *patients: int) -> "Schedule":
+        minute = self.minute.copy()
+        minute[list(patients)] = np.nan
+        *lists, room = ([one for one in some if one not in patients] for some in (*self.lists, self.room))
+        return replace(self, lists=lists, minute=minute, room=room)
 
-    doctor: NDArray[np.int64]
-    minute: Floats
+    def with_place(self, patient: int, doctor: int, time: float) -> "Schedule":
+        """A patient who has no place gets this one, ahead of any who have the same time."""
+        minute, queues = self.minute.copy(), [*self.lists, self.room]
+        minute[patient] = time
+        queues[doctor] = sorted([patient, *queues[doctor]], key=minute.__getitem__)
+        return replace(self, lists=queues[:-1], minute=minute, room=queues[-1])
 
-    @staticmethod
-    def none(patients: int) -> "Bookings":
-        return Bookings(np.full(patients, NOBODY), np.full(patients, np.nan))
 
-    @property
-    def count(self) -> int:
-        return int(((self.doctor != NOBODY) | ~np.isnan(self.minute)).sum())
+def kinds_of(rows: np.ndarray) -> list[int]:
+    """A number for each row, which equal rows share."""
+    numbers: dict[bytes, int] = {}
+    return [numbers.setdefault(row.tobytes(), len(numbers)) for row in rows]

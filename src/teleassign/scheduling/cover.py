@@ -1,159 +1,68 @@
-"""Finds new doctors and times for the patients of doctors who are called away."""
+"""What becomes of a schedule when doctors are called away."""
 
-import math
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
-from teleassign.problem.streams import Stream
+from teleassign.problem.instance import NOBODY
 from teleassign.scheduling.block import Block, Schedule
-from teleassign.scheduling.lists import Lists, Move
-from teleassign.scheduling.timing import ListTimer
+from teleassign.scheduling.handover import Handover
+from teleassign.scheduling.triage import Claims, Triage
 
-# A minute by which an appointment is put off counts as this share of a minute of waiting.
-_DELAY_SHARE = 0.25
-# A colleague's patient is moved only if that lets this many more patients be seen, on average.
-_WORTH_A_MOVE = 0.25
-_PASSES = 2
-# How many colleagues' patients are tried for a move, and how many patients at risk for each one's gap.
-_MOST_TRIED, _MOST_FOR_A_GAP = 12, 3
+# A patient in the room is asked to come later if they would wait this many minutes on three days in four.
+_WORTH_A_CALL, _NEARLY_SURE = 10.0, 0.25
 
 
 class Cover:
-    """Nobody is asked to come earlier than they were told. Whoever would more likely than not be turned away, or
-    would cost more than their penalty, gets no time, and is to be rebooked."""
+    """Nobody is asked to come earlier than they were told."""
 
     def __init__(self, block: Block, schedule: Schedule, seed: int) -> None:
-        self._block, self._schedule, self._seed = block, schedule, seed
-        self._timer = ListTimer(block, seed, delay_cost=_DELAY_SHARE * block.waiting_cost)
-        self._comes = 1 - block.no_show
+        self._block, self._schedule = block, replace(schedule, gave_way={})
+        self._triage, self._handover = Triage(block, seed), Handover(block, seed)
+        self.made: dict[tuple[int, ...], Schedule] = {}
+
+    def from_start(self, away: Collection[int]) -> Schedule:
+        if (key := tuple(sorted(away))) not in self.made:
+            self.made[key] = self.without(key)
+        return self.made[key]
 
     def without(self, away: Collection[int], since: float = 0.0, waiting: Collection[int] = ()) -> Schedule:
-        """Appointments before `since` stand, but for those of the absent doctors' patients who are still `waiting`."""
-        schedule, timer = self._schedule, self._timer
-        theirs = [patient for patient, doctor in schedule.entries() if doctor in away]
-        displaced = [one for one in theirs if schedule.minute[one] >= since or one in waiting]
-        for patient, _ in schedule.entries():
-            timer.allow(patient, schedule.minute[patient], schedule.minute[patient])
-        for patient in displaced:
-            timer.allow(patient, max(since, schedule.minute[patient]))
-        may_see = self._block.allowed.copy()
+        """Appointments before `since` stand, but for those of patients who are still `waiting`."""
+        block, before = self._block, self._schedule
+        due = [one for one in before.order if before.minute[one] >= since or one in waiting]
+        displaced = [one for one in due if before.doctor_of[one] in away or one in waiting]
+        may_see = block.allowed.copy()
         may_see[:, list(away)] = False
-        kept = [[one for one in patients if one not in displaced] for patients in schedule.lists]
-        self._lists = Lists(timer, kept, may_see, set(displaced), Stream.COVER_MOVES.of(self._seed))
-        displaced.sort(key=lambda one: (may_see[one].sum(), -self._block.penalty[one], schedule.minute[one]))
-        self._settle(displaced)
-        while self._make_room(displaced, since):
-            self._settle(displaced)
-        self._withdraw_false_hopes(displaced)
-        return Schedule(self._lists.lists, timer.minutes(self._lists.lists))
+        settled = {one for one in due if before.doctor_of[one] != NOBODY} - set(displaced)
+        earliest, latest = np.maximum(since, before.minute), np.full(len(may_see), np.inf)
+        claims = Claims(due, may_see, earliest, latest, since, settled)
+        rest = replace(before.without(*displaced), leaves=dict.fromkeys(away, since) | before.leaves)
+        return (self._in_room if block.pooled else self._in_lists)(rest, displaced, claims)
 
-    def _settle(self, patients: list[int]) -> None:
-        """Place those who have no place, and then let each look for a better one."""
-        lists = self._lists
-        for _ in range(_PASSES):
-            moved = [lists.improve(one) if one in lists.doctor_of else self._place(one) for one in patients]
-            if not any(moved):
-                return
+    def _in_lists(self, schedule: Schedule, displaced: list[int], claims: Claims) -> Schedule:
+        schedule = self._triage.apply(self._handover.place(schedule, displaced, claims), claims)
+        # A patient who gave way may find a place with another doctor.
+        if gave_way := [one for one in schedule.gave_way if one not in schedule.doctor_of]:
+            schedule = self._triage.apply(self._handover.place(schedule, gave_way, claims), claims)
+        return schedule
 
-    def _place(self, patient: int) -> Move:
-        lists, comes = self._lists, self._comes[patient]
-        extra, move = lists.cheapest(
-            move for move in lists.insertions(patient) if lists.extra_unseen(move) <= comes / 2
-        )
-        if not move or (
-            comes > 0
-            and extra - self._delay(move, patient) > comes * self._block.penalty[patient] + lists.noise
-        ):
-            return {}
-        lists.apply(move)
-        return move
-
-    def _withdraw_false_hopes(self, displaced: list[int]) -> None:
-        """Later moves may have pushed a patient with a low penalty to where they are seldom seen."""
-        lists = self._lists
+    def _in_room(self, schedule: Schedule, displaced: list[int], claims: Claims) -> Schedule:
         for patient in reversed(displaced):
-            if (doctor := lists.doctor_of.get(patient)) is not None:
-                without = {doctor: [one for one in lists.lists[doctor] if one != patient]}
-                if -lists.extra_unseen(without) > self._comes[patient] / 2:
-                    lists.apply(without)
-                    self._place(patient)
+            schedule = schedule.with_place(patient, NOBODY, claims.earliest[patient])
+        schedule = schedule.without(*(one for one in claims.patients if not claims.may_see[one].any()))
+        return self._triage.apply(self._postponed(self._triage.apply(schedule, claims), claims), claims)
 
-    def _delay(self, move: Move, patient: int) -> float:
-        """The cost of a patient's delay. It must not count towards rebooking, which delays them even more."""
-        ((doctor, patients),) = move.items()
-        minute = self._timer.time(doctor, patients).times[patients.index(patient)]
-        return float(_DELAY_SHARE * self._block.waiting_cost * (minute - self._timer.window(patient)[0]))
-
-    def _make_room(self, displaced: list[int], since: float) -> bool:
-        """Move the one colleague's patient who does the most for the patients not seen, if that is worth a call."""
-        lists, timer = self._lists, self._timer
-        before, (unseen, cost) = dict(enumerate(lists.lists)), self._standing(displaced)
-        if unseen < _WORTH_A_MOVE:
-            return False
-        best, best_unseen = None, unseen - _WORTH_A_MOVE
-        at_risk = self._at_risk(displaced)
-        for other, doctor in self._in_the_way(at_risk, since):
-            minute = float(self._schedule.minute[other])
-            timer.allow(other, minute)
-            lists.apply({doctor: [one for one in before[doctor] if one != other]})
-            for one in [one for one in at_risk if lists.may_see[one, doctor]][:_MOST_FOR_A_GAP]:
-                self._offer_gap(one, doctor)
-            if self._place(other):
-                now_unseen, now_cost = self._standing(displaced)
-                if now_unseen <= best_unseen and now_cost < cost - lists.noise:
-                    best, best_unseen = (other, dict(enumerate(lists.lists))), now_unseen - 1e-9
-            timer.allow(other, minute, minute)
-            lists.apply(before)
-        if best is None:
-            return False
-        other, move = best
-        timer.allow(other, self._schedule.minute[other])
-        lists.apply(move)
-        lists.movable.add(other)
-        return True
-
-    def _offer_gap(self, patient: int, doctor: int) -> None:
-        lists = self._lists
-        if patient not in lists.doctor_of:
-            self._place(patient)
-            return
-        extra, move = lists.cheapest(lists.relocations(patient, doctor))
-        if extra < -lists.noise:
-            lists.apply(move)
-
-    def _at_risk(self, displaced: list[int]) -> list[int]:
-        """The patients with no place, and then those late in a list that often runs out of time."""
-        lists = self._lists
-        crowded = [
-            one
-            for doctor, patients in enumerate(lists.lists)
-            if self._timer.time(doctor, patients).unseen > _WORTH_A_MOVE / 2
-            for one in reversed(patients)
-            if one in displaced
-        ]
-        return [one for one in displaced if one not in lists.doctor_of] + crowded
-
-    def _in_the_way(self, at_risk: list[int], since: float) -> list[tuple[int, int]]:
-        """Patients, with their doctor, who could go to a doctor whom the patients at risk cannot see."""
-        lists = self._lists
-        found = [
-            (other, doctor)
-            for doctor, patients in enumerate(lists.lists)
-            for other in patients
-            if other not in lists.movable
-            and self._schedule.minute[other] >= since
-            and (
-                lists.may_see[at_risk, doctor] & (lists.may_see[other] > lists.may_see[at_risk]).any(axis=1)
-            ).any()
-        ]
-        # A gap late in a list comes first, since it is of use to the most patients.
-        found.sort(key=lambda pair: -self._schedule.minute[pair[0]])
-        return found[:_MOST_TRIED]
-
-    def _standing(self, displaced: list[int]) -> tuple[float, float]:
-        """The expected patients not seen, and the cost."""
-        lists = self._lists
-        left = np.array([one for one in displaced if one not in lists.doctor_of], dtype=int)
-        unseen = math.fsum(self._timer.time(*pair).unseen for pair in enumerate(lists.lists))
-        return unseen + self._comes[left].sum(), lists.total + self._comes[left] @ self._block.penalty[left]
+    def _postponed(self, schedule: Schedule, claims: Claims) -> Schedule:
+        """Patients without a booking who would nearly surely wait long are told to come that much later."""
+        block, minute = self._block, schedule.minute.copy()
+        waiting, step = self._triage.days.run(schedule).waiting, block.coarse_step
+        for patient in schedule.room:
+            waits = waiting[:, patient][~np.isnan(waiting[:, patient])]
+            if minute[patient] >= claims.since and len(waits) and not block.bookings.exists[patient]:
+                sure = np.quantile(waits, _NEARLY_SURE).round(6)
+                if sure >= _WORTH_A_CALL:
+                    minute[patient] = max(
+                        minute[patient], round(step * ((minute[patient] + sure) // step), 9)
+                    )
+        return replace(schedule, minute=minute, room=sorted(schedule.room, key=minute.__getitem__))

@@ -12,6 +12,8 @@ Move = dict[int, list[int]]
 
 # How many other doctors, and how many places in a list, are tried for a patient at once.
 _DOCTORS, _PLACES = 6, 5
+# A minute by which a load is uneven costs this many minutes of waiting and idling.
+_UNEVEN = 3
 
 
 class Lists:
@@ -29,7 +31,9 @@ class Lists:
         self.doctor_of = {patient: doctor for doctor, patients in enumerate(lists) for patient in patients}
         self.random = random
         block = timer.block
-        self._expected = (block.usual * (1 - block.no_show)).tolist()
+        self._expected = block.expected.tolist()
+        # For a doctor whose load is held near those of alike colleagues: the least and the most that is even.
+        self._even: dict[int, tuple[float, float]] = {}
         self._share = (block.pace / np.maximum(block.hours, 1e-3 * block.usual.mean())).tolist()
         self._tie_break = 1e-6 * (float(block.penalty.mean()) or 1.0)
         # Costs closer than this are equal, since their last digits vary with the processor.
@@ -37,7 +41,24 @@ class Lists:
 
     def cost(self, doctor: int, patients: list[int]) -> float:
         # The square is too small to outweigh a real cost; it spreads the load when all else is equal.
-        return self.timer.time(doctor, patients).cost + self._tie_break * self._load(doctor, patients) ** 2
+        load = self._load(doctor, patients)
+        cost = self.timer.time(doctor, patients).cost + self._tie_break * load**2
+        return cost + self._uneven_cost(doctor, load) if doctor in self._even else cost
+
+    def hold_even(self) -> list[int]:
+        """From now on, charge for a load that is over half a consultation from the mean of alike doctors' loads.
+
+        Return the doctors of each kind that has such a load.
+        """
+        block, uneven = self.timer.block, []
+        loads = np.array([self._load(*pair) for pair in enumerate(self.lists)])
+        for kind in set(block.doctor_kind):
+            alike = [doctor for doctor, own in enumerate(block.doctor_kind) if own == kind]
+            mean, margin = loads[alike].mean(), self._share[alike[0]] * block.expected.mean() / 2
+            if len(alike) > 1:
+                self._even |= dict.fromkeys(alike, (mean - margin, mean + margin))
+                uneven += alike * bool(np.ptp(loads[alike]) > 2.001 * margin)
+        return uneven
 
     @property
     def total(self) -> float:
@@ -46,12 +67,6 @@ class Lists:
     def extra_cost(self, move: Move) -> float:
         return sum(
             self.cost(doctor, new) - self.cost(doctor, self.lists[doctor]) for doctor, new in move.items()
-        )
-
-    def extra_unseen(self, move: Move) -> float:
-        time = self.timer.time
-        return sum(
-            time(doctor, new).unseen - time(doctor, self.lists[doctor]).unseen for doctor, new in move.items()
         )
 
     def apply(self, move: Move) -> None:
@@ -70,12 +85,12 @@ class Lists:
                 least, best = extra, move
         return least, best or {}
 
-    def insertions(self, patient: int) -> Iterator[Move]:
+    def insertions(self, patient: int, most_doctors: int = _DOCTORS) -> Iterator[Move]:
         """Moves that place a patient who is in no list, with the doctors who have the most time to spare."""
         doctors = sorted(
             self._doctors_for(patient), key=lambda doctor: self._load(doctor, self.lists[doctor])
         )
-        for doctor in self._unlike(doctors):
+        for doctor in self._unlike(doctors)[:most_doctors]:
             yield from self.relocations(patient, doctor)
 
     def relocations(self, patient: int, doctor: int) -> Iterator[Move]:
@@ -139,6 +154,11 @@ class Lists:
         if len(options) > _PLACES:
             self.random.shuffle(options)
         return options[:_PLACES]
+
+    def _uneven_cost(self, doctor: int, load: float) -> float:
+        block, (least, most) = self.timer.block, self._even[doctor]
+        minutes = max(0.0, least - load, load - most) * block.hours[doctor]
+        return float(_UNEVEN * (block.waiting_cost + block.idle_cost) * minutes)
 
     def _load(self, doctor: int, patients: list[int]) -> float:
         return self._share[doctor] * sum(map(self._expected.__getitem__, patients))

@@ -1,17 +1,19 @@
-"""Runs a schedule on given days. It shares no code with the kernel that chose the times.
-
-Patients come on time or not at all, and are called in the order of their list, never early. A doctor starts a
-consultation if its usual length fits within their hours and their most overtime, and then finishes it. Otherwise the
-patient has waited in vain.
-"""
+"""Runs a schedule on given days, by the rules of `kernels/day.py`."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from teleassign.kernels import day
+from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.rows import doctor_rows, patient_rows, scarcity
+
+_NOTHING = np.zeros((0, 0))
+NO_RECORD = day.Record(_NOTHING, _NOTHING.astype(bool), _NOTHING, _NOTHING)
+NO_COUNTS = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,11 @@ class SimulatedDays:
     overtime: Floats
 
     @cached_property
+    def waited(self) -> Floats:
+        """All patients' minutes of waiting, by day."""
+        return np.asarray(np.nansum(self.waiting, axis=1))
+
+    @cached_property
     def costs(self) -> dict[str, Floats]:
         """Each kind of cost by day, without the wages."""
         block = self.block
@@ -37,7 +44,7 @@ class SimulatedDays:
             "consultations": self.seen @ block.fee,
             "overtime": self.overtime @ block.overtime_cost,
             "not_seen": self.unseen @ block.penalty,
-            "waiting": block.waiting_cost * np.nansum(self.waiting, axis=1),
+            "waiting": block.waiting_cost * self.waited,
             "idling": block.idle_cost * self.idle.sum(axis=1),
         }
 
@@ -46,21 +53,60 @@ class SimulatedDays:
         """The sum of `costs`."""
         return np.sum(list(self.costs.values()), axis=0)
 
+    @property
+    def clean(self) -> np.ndarray:
+        """The days on which nobody works overtime, and everyone who comes is seen."""
+        return np.asarray(fits(self.overtime, 0, self.block.minutes).all(axis=1) & ~self.unseen.any(axis=1))
 
-def run_days(block: Block, schedule: Schedule, minutes: Floats, since: float = 0.0) -> SimulatedDays:
-    """`minutes` is as `Block.draw` gives it. Appointments before `since` take up time, but are not counted."""
-    comes = ~np.isnan(minutes)
-    waiting, seen = np.full(minutes.shape, np.nan, order="F"), np.zeros(minutes.shape, dtype=bool, order="F")
-    work, idle, free = np.zeros((3, len(block.doctors), len(minutes)))
-    for patient, doctor in schedule.entries():
-        due, pace = schedule.minute[patient], block.pace[doctor]
-        start = np.maximum(free[doctor], due)
-        taken = comes[:, patient] & (start + block.usual[patient] * pace <= block.limit[doctor])
-        length = np.where(taken, minutes[:, patient] * pace, 0.0)
-        if due >= since:
-            waiting[:, patient], seen[:, patient] = np.where(comes[:, patient], start - due, np.nan), taken
-            idle[doctor] += taken * (start - np.maximum(free[doctor], since))
-            work[doctor] += length
-        free[doctor] = np.where(taken, start + length, free[doctor])
-    unseen = comes & ~seen & ~(schedule.minute < since)
-    return SimulatedDays(block, waiting, seen, unseen, work.T, idle.T, np.maximum(0, free.T - block.hours))
+
+class Simulator:
+    """`minutes` is as `Block.draw` gives it."""
+
+    def __init__(self, block: Block, minutes: Floats) -> None:
+        self.block, self._patients, self._doctors = block, patient_rows(block), doctor_rows(block)
+        self._minutes = np.nan_to_num(np.array(minutes.T, float, order="C"), False, day.STAYS_AWAY)
+        self._comes = self._minutes >= 0
+        self._visits = self._comes.sum(axis=1)
+
+    def run(self, schedule: Schedule, since: float = 0.0) -> SimulatedDays:
+        """Appointments before `since` take up time, but are not counted."""
+        shape, block = self._minutes.shape, self.block
+        work, idle = np.zeros((2, len(block.doctors), shape[1]))
+        record = day.Record(np.full(shape, np.nan), np.zeros(shape, bool), work, idle)
+        free = self._run(schedule, NO_COUNTS, record, since)[1]
+        unseen = self._comes & ~record.seen & ~(schedule.minute < since)[:, None]
+        overtime = np.maximum(0, free.T - block.hours)
+        return SimulatedDays(block, record.waiting.T, record.seen.T, unseen.T, work.T, idle.T, overtime)
+
+    def judge(self, schedule: Schedule) -> tuple[float, Floats]:
+        """The mean cost, and each patient's chance of being turned away at their time if they come."""
+        missed, untimed = np.zeros(len(self._visits)), np.isnan(schedule.minute)
+        cost = self._run(schedule, missed, NO_RECORD, 0.0)[0]
+        cost += self._visits[untimed] @ self.block.penalty[untimed] / self._minutes.shape[1]
+        return cost, missed / np.maximum(1, self._visits)
+
+    def _run(
+        self, schedule: Schedule, missed: Floats, record: day.Record, since: float
+    ) -> tuple[float, Floats]:
+        may_see, doctors, order = (
+            takers(self.block, schedule),
+            self._doctors.copy(),
+            np.array(schedule.order, int),
+        )
+        if schedule.room:
+            doctors[:, day.RANK] = scarcity(self.block, may_see)
+            doctors[list(schedule.leaves), day.LEAVES] = list(schedule.leaves.values())
+        queue = day.Queue(self._patients[order], may_see[order], schedule.minute[order], order)
+        free = np.empty((len(doctors), self._minutes.shape[1]))
+        return day.run_queue(queue, doctors, self._minutes, free, missed, record, float(since)), free
+
+
+def takers(block: Block, schedule: Schedule) -> np.ndarray:
+    """Patients by doctors: who could take each patient under this schedule."""
+    may_see = np.zeros((len(block.patients), len(block.doctors)), bool)
+    for doctor, patients in enumerate(schedule.lists):
+        may_see[patients, doctor] = True
+    may_see[schedule.room] = block.allowed[schedule.room]
+    for doctor, minute in schedule.leaves.items():
+        may_see[[one for one in schedule.room if schedule.minute[one] >= minute], doctor] = False
+    return may_see

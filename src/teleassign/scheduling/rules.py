@@ -1,37 +1,44 @@
-"""The usual rules for appointment times, on given lists."""
+"""The usual rules for appointment times, on a schedule's own doctors and order."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from teleassign.problem.estimate import significant
 from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block, Schedule
-from teleassign.scheduling.queueing import run_days
+from teleassign.scheduling.queueing import Simulator
 
 _STRETCHES = np.arange(0.4, 2.01, 0.05)
 _TUNING_DAYS = 1000
 
 
-def equal_slots(block: Block, lists: list[list[int]], stretch: float = 1.0, at_start: int = 1) -> Schedule:
-    """A doctor's slots are `stretch` times the mean length in their list. Times are rounded to the block's grid."""
+def equal_slots(block: Block, schedule: Schedule, stretch: float = 1.0, at_start: int = 1) -> Schedule:
+    """A doctor's slots are `stretch` times the mean length in their list. Times are rounded to the block's grid.
+
+    A waiting room is one list, and its doctors' slots are staggered.
+    """
     minute = np.full(len(block.patients), np.nan)
-    for doctor, patients in enumerate(lists):
+    queues = [([doctor], patients) for doctor, patients in enumerate(schedule.lists)]
+    for doctors, patients in [(list(range(len(queues))), schedule.order)] if block.pooled else queues:
         if patients:
-            lengths = block.usual[patients] * block.pace[doctor]
-            times = np.maximum(0, np.arange(len(patients)) - at_start + 1) * stretch * lengths.mean()
-            last = max(0, np.floor((block.limit[doctor] - lengths.max()) / block.grid))
-            minute[patients] = block.grid * np.minimum(np.rint(times / block.grid), last)
-    return Schedule(lists, minute)
+            lengths = block.usual[patients] / (1 / np.maximum(block.pace[doctors], 1e-9)).sum()
+            turns = np.maximum(0, np.arange(len(patients)) - at_start * len(doctors) + 1)
+            last = max(0, np.floor((block.limit[doctors].max() - len(doctors) * lengths.max()) / block.grid))
+            slots = np.rint((turns * stretch * lengths.mean() / block.grid).round(9))
+            minute[patients] = block.grid * np.minimum(slots, last)
+    return replace(schedule, minute=minute)
 
 
-def bailey_welch(block: Block, lists: list[list[int]]) -> Schedule:
-    """Two patients at the start, and then one for each mean length."""
-    return equal_slots(block, lists, at_start=2)
+def bailey_welch(block: Block, schedule: Schedule) -> Schedule:
+    """Two patients for each doctor at the start, and then one for each mean length."""
+    return equal_slots(block, schedule, at_start=2)
 
 
-def best_equal_slots(block: Block, lists: list[list[int]], seed: int) -> Schedule:
+def best_equal_slots(block: Block, schedule: Schedule, seed: int) -> Schedule:
     """The length is chosen on days of its own."""
-    minutes = block.draw(_TUNING_DAYS, Stream.SLOT_TUNING_DAYS.of(seed))
+    days = Simulator(block, block.draw(_TUNING_DAYS, Stream.SLOT_TUNING_DAYS.of(seed)))
     return min(
-        (equal_slots(block, lists, stretch) for stretch in _STRETCHES),
-        key=lambda schedule: significant(run_days(block, schedule, minutes).cost.mean()),
+        (equal_slots(block, schedule, stretch) for stretch in _STRETCHES),
+        key=lambda one: significant(days.judge(one)[0]),
     )

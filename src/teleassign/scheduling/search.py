@@ -1,112 +1,93 @@
 """Chooses each patient's doctor and place: cheapest insertion, then local search with random kicks."""
 
 import math
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
 from teleassign.problem.instance import NOBODY
 from teleassign.problem.streams import Stream
-from teleassign.scheduling.block import Block, Bookings, Schedule
+from teleassign.scheduling.block import Block
+from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.lists import Lists
 from teleassign.scheduling.timing import ListTimer
 
-# The search ends after this much of the timer's work for each patient, up to a number of patients.
+# A full search ends after this much of the timer's work for each patient, up to a number of patients.
 _WORK_PER_PATIENT, _MOST_PATIENTS = 30_000, 400
-# The search also ends after this many kicks in a row without a gain, or this many visits to each patient.
+# A full search also ends after this many kicks in a row without a gain, or this many visits to each patient.
 _FRUITLESS_KICKS, _MOST_VISITS = 40, 60
+# A search with less than this effort inserts each patient with one of only two doctors.
+_BRIEF = 0.3
+# Evening out the loads may take this share of the search's work again.
+_EVENING_SHARE = 0.3
 
 
-def make_schedule(
-    block: Block,
-    bookings: Bookings,
-    seed: int,
-    seconds: float | None = None,
-    on_progress: Callable[[float], None] = lambda _: None,
-) -> Schedule:
-    """Everyone whom a doctor of the block may see gets a time. `on_progress` hears the share of the work done."""
-    search = _ListSearch(block, bookings, seed, seconds, on_progress)
+def search_lists(block: Block, seed: int, budget: Budget) -> list[list[int]]:
+    """Everyone whom a doctor of the block may see gets a place."""
+    search = _ListSearch(block, seed, budget)
     search.run()
-    return retimed(block, bookings, search.lists.lists, seed)
+    return search.lists.lists
 
 
-def retimed(block: Block, bookings: Bookings, lists: list[list[int]], seed: int) -> Schedule:
-    """The best times for these lists, on days that had no part in choosing them."""
-    return Schedule(lists, _keeping(ListTimer(block, seed, final=True), bookings).minutes(lists))
-
-
-def _keeping(timer: ListTimer, bookings: Bookings) -> ListTimer:
-    for patient in np.flatnonzero(~np.isnan(bookings.minute)).tolist():
-        timer.allow(patient, bookings.minute[patient], bookings.minute[patient])
-    return timer
-
-
-def _may_see(block: Block, bookings: Bookings) -> np.ndarray:
+def _may_see(block: Block) -> np.ndarray:
     """The doctors who have time for a patient at all; or, if none has, all who are qualified."""
-    booked = bookings.doctor[:, None]
-    qualified = np.where(booked == NOBODY, block.allowed, booked == np.arange(len(block.doctors)))
-    ends = np.nan_to_num(bookings.minute)[:, None] + block.usual[:, None] * block.pace
-    in_time = qualified & (ends <= block.limit)
-    return np.where(in_time.any(axis=1, keepdims=True), in_time, qualified)
+    ends = block.bookings.earliest[:, None] + block.usual[:, None] * block.pace
+    in_time = block.may_see & (ends <= block.limit)
+    return np.where(in_time.any(axis=1, keepdims=True), in_time, block.may_see)
 
 
 class _ListSearch:
-    def __init__(
-        self,
-        block: Block,
-        bookings: Bookings,
-        seed: int,
-        seconds: float | None,
-        on_progress: Callable[[float], None],
-    ) -> None:
-        self._timer, self._on_progress = _keeping(ListTimer(block, seed), bookings), on_progress
-        self._deadline = time.monotonic() + (seconds or math.inf)
-        may_see, timed = _may_see(block, bookings), ~np.isnan(bookings.minute)
+    def __init__(self, block: Block, seed: int, budget: Budget) -> None:
+        self._timer, self._budget, bookings = ListTimer(block, seed), budget, block.bookings
+        may_see, timed = _may_see(block), ~np.isnan(bookings.minute)
         settled = timed & (bookings.doctor != NOBODY)
         lists: list[list[int]] = [[] for _ in block.doctors]
         for patient in np.argsort(bookings.minute, stable=True).tolist():
             if settled[patient]:
                 lists[bookings.doctor[patient]].append(patient)
         # Patients with the least choice of doctor go first, and then those with long consultations.
-        order = np.lexsort((-block.usual, np.nan_to_num(bookings.minute), may_see.sum(axis=1), ~timed))
+        order = np.lexsort((-block.usual, bookings.earliest, may_see.sum(axis=1), ~timed))
         self._patients = [one for one in order.tolist() if may_see[one].any() and not settled[one]]
         self.lists = Lists(self._timer, lists, may_see, set(self._patients), Stream.SEARCH_MOVES.of(seed))
-        self._budget = _WORK_PER_PATIENT * min(max(len(self._patients), 20), _MOST_PATIENTS)
-        self._visits = 0
+        size = budget.effort * max(len(self._patients), 20)
+        self._most_work = _WORK_PER_PATIENT * min(size, budget.effort * _MOST_PATIENTS)
+        self._visits, self._most_visits = 0, _MOST_VISITS * size
 
     def run(self) -> None:
         lists = self.lists
         for patient in self._patients:
-            lists.apply(lists.cheapest(lists.insertions(patient))[1])
-            self._on_progress(self._share_done)
+            moves = (
+                lists.insertions(patient, 2) if self._budget.effort < _BRIEF else lists.insertions(patient)
+            )
+            lists.apply(lists.cheapest(moves)[1])
+            self._is_spent()
         self._descend(self._patients)
         fruitless = 0
-        while self._patients and fruitless < _FRUITLESS_KICKS and self._share_done < 1:
+        while self._patients and fruitless < _FRUITLESS_KICKS * self._budget.effort and not self._is_spent():
             before, cost = dict(enumerate(lists.lists)), lists.total
             self._descend(self._kick())
             fruitless = 0 if lists.total < cost * (1 - 1e-6) else fruitless + 1
             if lists.total > cost + lists.noise:
                 lists.apply(before)
+        self._most_work = self._timer.work + _EVENING_SHARE * self._most_work
+        self._most_visits += self._visits
+        self._descend(self._movable_in(set(lists.hold_even())))
 
-    @property
-    def _share_done(self) -> float:
-        if time.monotonic() > self._deadline:
-            return 1.0
-        visits = self._visits / (_MOST_VISITS * max(len(self._patients), 20))
-        return min(1.0, max(self._timer.work / self._budget, visits))
+    def _is_spent(self) -> bool:
+        return self._budget.is_spent(
+            max(self._timer.work / self._most_work, self._visits / self._most_visits)
+        )
 
     def _descend(self, patients: Iterable[int]) -> None:
         """A patient is looked at again whenever their list changes."""
         waiting = list(patients)
-        while waiting and self._share_done < 1:
+        while waiting and not self._is_spent():
             self.lists.random.shuffle(waiting)
             changed: set[int] = set()
             for patient in waiting:
                 changed.update(self.lists.improve(patient))
                 self._visits += 1
-                self._on_progress(share := self._share_done)
-                if share == 1:
+                if self._is_spent():
                     return
             waiting = self._movable_in(changed)
 

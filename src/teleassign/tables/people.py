@@ -1,16 +1,26 @@
 """The doctors table and the patients table."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from teleassign.errors import InputError
+from teleassign.errors import InputError, warn
 from teleassign.problem.instance import MAX_DOCTORS, MAX_PAIRS, Floats
-from teleassign.tables.raw import TableSource
-from teleassign.tables.sheet import Sheet
+from teleassign.tables.header import header_key
+from teleassign.tables.raw import TableSource, cell_text
+from teleassign.tables.sheet import MissingColumns, Sheet
+from teleassign.tables.sources import read_raw
 from teleassign.tables.values import fold
+
+# The most minutes of overtime, where nothing says otherwise.
+USUAL_MAX_OVERTIME = 30.0
+_HEADER_OF_NAMES = re.compile(
+    r"((doctor|physician|clinician|provider|patient)s?|full)?((name|id|number)s?|no)?"
+)
 
 
 @dataclass(frozen=True)
@@ -44,12 +54,19 @@ class PatientTable:
 
 
 def read_doctors(
-    path: TableSource, problems: list[str], encoding: str | None, absence_probability: float | None = None
+    path: TableSource,
+    problems: list[str],
+    encoding: str | None,
+    absence_probability: float | None = None,
+    bare: bool = False,
 ) -> DoctorTable:
-    """Where other doctors have an absence probability, an empty one takes the given value, or is a fault."""
-    required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
+    """Where other doctors have an absence probability, an empty one takes the given value, or is a fault.
+
+    If the table may be `bare`, a cost that it leaves out is NaN.
+    """
+    required, blank = ("doctor", "working_cost", "overtime_cost", "max_overtime"), np.nan if bare else None
     optional = ("specialties", "absence_probability", "block_minutes", "pace")
-    sheet = Sheet.read(path, "doctors", required, optional, problems, encoding)
+    sheet = _read_sheet(path, "doctors", required, optional, problems, encoding, bare)
     _require_rows(sheet, "doctors", MAX_DOCTORS)
     listed = sheet.texts("specialties")
     if example := next((text for text in listed if "|" not in text and ("," in text or ";" in text)), None):
@@ -57,9 +74,9 @@ def read_doctors(
     any_probability = any(sheet.texts("absence_probability"))
     return DoctorTable(
         sheet.ids("doctor"),
-        sheet.numbers("working_cost", "cost"),
-        sheet.numbers("overtime_cost", "cost"),
-        sheet.numbers("max_overtime", "minutes"),
+        sheet.numbers("working_cost", "cost", blank),
+        sheet.numbers("overtime_cost", "cost", blank),
+        sheet.numbers("max_overtime", "minutes", blank),
         [{fold(one) for one in text.split("|")} - {""} for text in listed],
         sheet.numbers("absence_probability", "share", blank=absence_probability) if any_probability else None,
         sheet.numbers("block_minutes", "minutes", blank=np.nan),
@@ -72,19 +89,19 @@ def read_patients(path: TableSource, problems: list[str], encoding: str | None) 
 
 
 def patients_sheet(
-    path: TableSource, problems: list[str], encoding: str | None, more: Sequence[str] = ()
+    path: TableSource, problems: list[str], encoding: str | None, more: Sequence[str] = (), bare: bool = False
 ) -> Sheet:
     optional = ["assignment_cost", "specialty", "category", "no_show_probability", *more]
-    sheet = Sheet.read(path, "patients", ("patient", "penalty"), optional, problems, encoding)
+    sheet = _read_sheet(path, "patients", ("patient", "penalty"), optional, problems, encoding, bare)
     _require_rows(sheet, "patients", 1_000_000)
     return sheet
 
 
-def patients_of(sheet: Sheet, category_column: str | None = None) -> PatientTable:
+def patients_of(sheet: Sheet, category_column: str | None = None, bare: bool = False) -> PatientTable:
     """Categories stand under `category` or, failing that, under the history's name for them."""
     return PatientTable(
         sheet.ids("patient"),
-        sheet.numbers("penalty", "cost"),
+        sheet.numbers("penalty", "cost", np.nan if bare else None),
         sheet.numbers("assignment_cost", "cost", blank=0.0),
         [fold(text) for text in sheet.texts("specialty")],
         sheet.texts("category" if "category" in sheet else category_column or "category"),
@@ -92,15 +109,20 @@ def patients_of(sheet: Sheet, category_column: str | None = None) -> PatientTabl
     )
 
 
-def instance_fields(doctors: DoctorTable, patients: PatientTable) -> dict[str, Any]:
-    """All of an Instance but its scenarios."""
+def qualified(doctors: DoctorTable, patients: PatientTable) -> np.ndarray:
+    """Patients by doctors: who has the specialty, if the patient needs one."""
     if len(doctors.ids) * len(patients.ids) > MAX_PAIRS:
         raise InputError(f"Patients times doctors is past the limit of {MAX_PAIRS:,}. Split the centre.")
-    qualified = {
+    by_specialty = {
         specialty: [not specialty or specialty in listed for listed in doctors.specialties]
         for specialty in set(patients.specialty)
     }
-    allowed = np.array([qualified[specialty] for specialty in patients.specialty])
+    return np.array([by_specialty[specialty] for specialty in patients.specialty])
+
+
+def instance_fields(doctors: DoctorTable, patients: PatientTable) -> dict[str, Any]:
+    """All of an Instance but its scenarios."""
+    allowed = qualified(doctors, patients)
     return {
         "doctors": doctors.ids,
         "patients": patients.ids,
@@ -113,6 +135,33 @@ def instance_fields(doctors: DoctorTable, patients: PatientTable) -> dict[str, A
         "penalty": patients.penalty,
         "assignment_cost": np.where(allowed, patients.assignment_cost[:, None], np.inf),
     }
+
+
+def _read_sheet(
+    path: TableSource,
+    table: str,
+    required: Sequence[str],
+    optional: Sequence[str],
+    problems: list[str],
+    encoding: str | None,
+    bare: bool,
+) -> Sheet:
+    """A `bare` table needs only the first of the `required` columns, and a lone column needs no header."""
+    try:
+        return Sheet.read(path, table, required, optional, problems, encoding)
+    except MissingColumns:
+        if not bare:
+            raise
+    raw = read_raw(path, required[:1], table, encoding)
+    if len(raw.header) == 1:
+        first = raw.header[0].strip()
+        if raw.source == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first)):
+            raw = replace(raw, header=[required[0]])
+        elif raw.first_row == 2 and not raw.broken:
+            warn(f"{path}: has no header, so its first row, {first[:40]!r}, is read as a {required[0]}.")
+            names = pa.array([first, *map(cell_text, raw.columns[0].to_pylist())])
+            raw = replace(raw, header=[required[0]], columns=[names], first_row=1)
+    return Sheet(path, raw, required[:1], [*required[1:], *optional], problems)
 
 
 def _require_rows(sheet: Sheet, what: str, most: int) -> None:

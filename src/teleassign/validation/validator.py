@@ -16,13 +16,13 @@ from teleassign.problem.estimate import Estimate, student_t
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
 from teleassign.problem.streams import Purpose, SampleKey
-from teleassign.scheduling.untimed import first_free
 from teleassign.validation.absences import AbsenceLaw
 from teleassign.validation.measures import Measures
 from teleassign.validation.pricing import Pricer
 from teleassign.validation.result import Validation
 from teleassign.validation.sample_mean import SampleMean
 from teleassign.validation.settings import SampleSizes
+from teleassign.validation.untimed import first_free
 from teleassign.validation.world import World
 
 Roster = tuple[int, ...]
@@ -83,7 +83,7 @@ class Validator:
             wtc=worst.cost.estimate(),
             etc=expected.cost.estimate() if expected else None,
             fit_share=measures.fit_share,
-            unserved=worst.unserved.estimate(),
+            unserved=worst.unserved.estimate().or_rare(1, len(fresh.scenarios)),
             expected_unserved=expected.unserved.estimate() if expected else None,
             normal_cost=measures.normal_day.cost.estimate(),
             cost_without_foresight=(SampleMean.of(in_turn, fresh.probability) + measures.wages).estimate(),

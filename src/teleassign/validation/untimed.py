@@ -11,15 +11,16 @@ from teleassign.problem.fit import capacity
 from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
 
 
-def simulate(instance: Instance, block_minutes: float, usual_minutes: Floats, may_see: np.ndarray) -> Tally:
-    """Each patient goes to the first free doctor among those whom `may_see` (patients by doctors) marks."""
+def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, present: list[int]) -> Tally:
+    """Each patient goes to the first free doctor who may see them. Unlike a clinic, an instance has paces by pair."""
+    here = np.isin(np.arange(len(instance.doctors)), present)
     scenarios = np.arange(len(instance.scenarios))
     busy_until = np.zeros((len(instance.doctors), len(scenarios)))
     pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
     limit = capacity(instance.regular_minutes(block_minutes) + instance.max_overtime, block_minutes)
     assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
     for patient, usual in enumerate(usual_minutes):
-        doctors = np.flatnonzero(may_see[patient] & instance.allowed[patient])
+        doctors = np.flatnonzero(here & instance.allowed[patient])
         if not len(doctors):
             continue
         free_at = busy_until[doctors]
@@ -31,14 +32,3 @@ def simulate(instance: Instance, block_minutes: float, usual_minutes: Floats, ma
         assignment[seen, patient] = doctor
         busy_until[doctor, seen] += instance.duration[seen, patient] * pace[patient, doctor]
     return tally(instance, assignment, block_minutes, np.full(len(instance.doctors), np.inf))
-
-
-def as_booked(instance: Instance, block_minutes: float, usual_minutes: Floats, booking: np.ndarray) -> Tally:
-    return simulate(
-        instance, block_minutes, usual_minutes, booking[:, None] == np.arange(len(instance.doctors))
-    )
-
-
-def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, present: list[int]) -> Tally:
-    here = np.isin(np.arange(len(instance.doctors)), present)
-    return simulate(instance, block_minutes, usual_minutes, np.broadcast_to(here, instance.allowed.shape))

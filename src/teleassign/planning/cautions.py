@@ -1,0 +1,62 @@
+"""Warns of what a finished plan does not achieve."""
+
+from teleassign.errors import warn
+from teleassign.planning.pricing import PricedRoster
+from teleassign.planning.result import Plan, Timetable
+from teleassign.spelling import named
+from teleassign.text import count, names, some
+
+# A patient who is turned away more often than this is named.
+_TOO_OFTEN = 0.25
+# A roster is clearly cheaper if its whole interval saves this share of the cost.
+_CLEARLY = 0.02
+
+
+def warn_of_shortfalls(plan: Plan, chosen: PricedRoster) -> None:
+    assert plan.timetable is not None
+    _warn_of_patients(plan, plan.timetable, chosen)
+    if plan.result.settings.costing != "day" and plan.result.roster:
+        _warn_of_the_timed_day(plan, plan.timetable)
+
+
+def _warn_of_patients(plan: Plan, table: Timetable, chosen: PricedRoster) -> None:
+    block = chosen.block
+    stranded = [
+        name for name, doctors in zip(block.patients, block.may_see, strict=True) if not doctors.any()
+    ]
+    gave_way = [block.patients[patient] for patient in chosen.normal.schedule.gave_way]
+    hopeless = [name for name in plan.rebook if name not in {*stranded, *gave_way}]
+    late = [patient for patient, visit in table.visits.items() if visit.not_seen_chance > _TOO_OFTEN]
+    for patients, fault in (
+        (stranded, "can be seen by nobody on this roster, and got no time"),
+        (hopeless, "would more likely than not be turned away, and got no time"),
+        (gave_way, "got no time, so that one with over twice the penalty can be seen"),
+        (late, f"would be turned away on over {_TOO_OFTEN:.0%} of days, because time runs out"),
+    ):
+        if patients:
+            warn(
+                f"{count(len(patients), 'patient')} {fault}: {some(patients)}. Rebook them, or add a doctor."
+            )
+
+
+def _warn_of_the_timed_day(plan: Plan, table: Timetable) -> None:
+    """The model that chose the roster has no times, so the timed day can be worse than it promises."""
+    level, clean, day = plan.result.settings.service_level, table.outcome.clean_share, named("costing", "day")
+    if clean.mean < level:
+        warn(
+            f"With appointment times, only {clean.mean:.1%} of days are free of overtime with everyone seen, below the "
+            f"service level of {100 * level:g}%. That level holds in the model without times. Use {day} to keep it."
+        )
+    own, *others = plan.rosters
+    cheaper = [
+        one
+        for one in others
+        if one.extra_cost.high < -_CLEARLY * own.cost.mean
+        and one.outcome.clean_share.mean >= min(level, clean.mean)
+    ]
+    if cheaper and not plan.basis.roster_given:
+        best = min(cheaper, key=lambda one: one.cost.mean)
+        warn(
+            f"On the timed day, a roster of {count(len(best.roster), 'doctor')} ({names(best.roster)}) is cheaper: "
+            f"{best.cost.mean:,.0f} against {own.cost.mean:,.0f}. Use {day} to choose the roster by that day."
+        )

@@ -1,0 +1,83 @@
+"""What a roster costs on the timed day: its wages, its schedule, and that schedule's dearest fallback."""
+
+import math
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from teleassign.planning.screen import Roster, Screen
+from teleassign.problem.estimate import significant
+from teleassign.problem.instance import Floats
+from teleassign.problem.settings import Settings
+from teleassign.problem.streams import Stream
+from teleassign.scheduling.block import Block
+from teleassign.scheduling.budget import Budget
+from teleassign.scheduling.cover import Cover
+from teleassign.scheduling.scheduler import LevelKeeper
+
+CHOOSING_DAYS = 4000
+# The fallbacks that are made for one roster may hold this many patients in all; but at least two are made.
+_PATIENTS_IN_FALLBACKS = 300
+
+
+class DayPricer:
+    """All rosters of the `block` are judged on the same days. Their schedules keep the service `level`."""
+
+    def __init__(self, block: Block, wages: Floats, settings: Settings, level: float) -> None:
+        self.block, self.wages, self.settings, self.level = block, wages, settings, level
+        self.screen = Screen(block, wages, settings)
+        self._minutes = block.draw(CHOOSING_DAYS, Stream.CHOOSING_DAYS.of(settings.seed))
+
+    def keeper(self, block: Block) -> LevelKeeper:
+        """For a block of the same patients."""
+        return LevelKeeper(block, self._minutes, self.level, self.settings.seed)
+
+
+class PricedRoster:
+    """Its `block`, schedules and absences number the doctors by their place in the `roster`."""
+
+    def __init__(self, pricer: DayPricer, roster: Roster, budget: Budget) -> None:
+        self._pricer, self.roster, self.block = pricer, roster, pricer.block.with_doctors(roster)
+        self.wages = float(pricer.wages[list(roster)].sum())
+        self.normal = pricer.keeper(self.block).best(budget)
+        self._fallback_costs: dict[Roster, float] = {}
+
+    @cached_property
+    def cover(self) -> Cover:
+        return Cover(self.block, self.normal.schedule, self._pricer.settings.seed)
+
+    @cached_property
+    def objective(self) -> float:
+        worst = self._fallback_costs[away] if (away := self.dearest_absence()) else self.normal.cost
+        return significant(self.wages + self._pricer.settings.mix(self.normal.cost, worst))
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The lower, the better. A roster that misses the level needs no fallbacks to be ranked."""
+        return (0.0, self.objective) if self.normal.meets_level else self.normal.rank
+
+    def dearest_absence(self) -> Roster:
+        """Of the likeliest ones, and any others of up to Γ doctors whose fallbacks have been made."""
+        pricer, known = self._pricer, self._fallback_costs
+        if not (size := min(pricer.settings.gamma, len(self.roster))):
+            return ()
+        absences = [
+            tuple(sorted(away)) for away in (*self._suspects(size), *self.cover.made) if len(away) <= size
+        ]
+        if new := [away for away in absences if away not in known]:
+            days = pricer.keeper(self.block).days
+            known |= {
+                away: significant(days.judge(self.cover.from_start(away))[0]) for away in dict.fromkeys(new)
+            }
+        return max(known, key=known.__getitem__)
+
+    def _suspects(self, size: int) -> list[Roster]:
+        most, lists = max(2, _PATIENTS_IN_FALLBACKS // len(self.block.patients)), self.normal.schedule.lists
+        if math.comb(len(lists), size) <= most:
+            return list(combinations(range(len(lists)), size))
+        at_stake = np.array(
+            [(self.block.expected * self.block.penalty)[patients].sum() for patients in lists]
+        )
+        busiest = [self.roster[place] for place in np.argsort(-at_stake.round(6), stable=True)]
+        return [tuple(map(self.roster.index, away)) for away in self._pricer.screen.absences(busiest)[:most]]

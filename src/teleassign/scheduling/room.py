@@ -1,0 +1,142 @@
+"""The times of a waiting room: an even spread of each kind of patient, and then a descent on simulated days."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from teleassign.kernels import day
+from teleassign.problem.estimate import significant
+from teleassign.problem.instance import NOBODY, Floats
+from teleassign.problem.streams import Stream
+from teleassign.scheduling.block import Block, Schedule, kinds_of
+from teleassign.scheduling.budget import Budget
+from teleassign.scheduling.queueing import NO_COUNTS, NO_RECORD
+from teleassign.scheduling.rows import doctor_rows, draws_by_place, patient_rows, scarcity
+
+# The first guesses spread the patients over these shares of the doctors' hours.
+_STRETCHES = (0.0, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92, 1.0)
+# A full search tries this many changes for each patient, unless it first simulates this many triples of patient,
+# doctor and day.
+_TRIES_PER_PATIENT, _MOST_WORK = 50, 4e9
+# A full search simulates about this many consultations for each change.
+_CONSULTATIONS = 120_000
+_HALVINGS = 3
+_GAIN = 1 - 1e-9
+
+
+class Room:
+    """Gives patients times, and says what those cost, for any choice of who may see whom."""
+
+    def __init__(self, block: Block, draws: Floats) -> None:
+        self.block, self._draws, self._durations = block, draws, np.concatenate(block.pools)
+        self._patients, self._doctors = patient_rows(block), doctor_rows(block)
+        self._minutes = np.empty((len(block.patients), draws.shape[2]))
+        self._free = np.empty((len(block.doctors), draws.shape[2]))
+        # A patient with a high penalty must not be last, and one whose length is sure delays the others least.
+        spread = np.array([significant(pool.std()) for pool in block.pools])[block.pool]
+        first = np.lexsort((spread, -block.penalty))
+        kind = np.array(kinds_of(np.hstack([block.may_see, block.allowed])))
+        self._groups = [first[kind[first] == one] for one in range(kind.max() + 1)]
+        # The order of calling at equal times.
+        unbooked, choice = block.bookings.doctor == NOBODY, block.allowed.sum(axis=1)
+        self._turn = first[np.lexsort((choice[first], unbooked[first]))]
+        self.staff(block.may_see)
+
+    def staff(self, may_see: np.ndarray) -> None:
+        self._may_see, self._doctors[:, day.RANK] = may_see, scarcity(self.block, may_see)
+        self.timed = np.asarray(may_see.any(axis=1))
+        self._called = self._turn[self.timed[self._turn]]
+
+    def spread(self, stretch: float) -> Floats:
+        """Patients who may see the same doctors are spread over those doctors' hours, as these can take them."""
+        block, minute = self.block, np.full(len(self.timed), np.nan)
+        for number, group in enumerate(self._groups):
+            if (doctors := self._may_see[group[0]]).any():
+                hours, pace = block.hours[doctors], np.maximum(block.pace[doctors], 1e-9)
+                knots = np.append(0, np.sort(hours))
+                reach = (np.minimum(knots[:, None], hours) / pace).sum(axis=1)
+                # The golden ratio keeps small groups from all starting together.
+                work = block.expected[group] + 1e-9
+                before = (work.cumsum() - work * (1 - number * 0.618 % 1)) / work.sum()
+                times = np.interp(before * reach[-1], reach, knots)
+                half = block.usual[group].mean() * pace.mean() / 2
+                minute[group] = stretch * (times * max(0.0, 1 - half / max(knots[-1], 1e-9)) - half)
+        on_grid = block.coarse_step * np.rint((np.maximum(minute, 0) / block.coarse_step).round(9))
+        return np.where(np.isnan(block.bookings.minute) | ~self.timed, on_grid, block.bookings.minute)
+
+    def order(self, minute: Floats) -> np.ndarray:
+        return self._called[np.argsort(minute[self._called], stable=True)]
+
+    def cost(self, minute: Floats) -> float:
+        order, block = self.order(minute), self.block
+        queue = day.Queue(self._patients[order], self._may_see[order], minute[order], np.arange(len(order)))
+        day.draw_queue(queue.patients, self._durations, self._draws, self._minutes)
+        cost = day.run_queue(queue, self._doctors, self._minutes, self._free, NO_COUNTS, NO_RECORD, 0.0)
+        return cost + float(((1 - block.no_show) * ~self.timed) @ block.penalty)
+
+
+def time_room(block: Block, seed: int, budget: Budget, start: Schedule | None = None) -> Schedule:
+    """Everyone whom a doctor of the block may see gets a time; or, with a `start`, those who have one there."""
+    days = int(np.clip(budget.effort * _CONSULTATIONS / len(block.patients), 512, 4096))
+    room = Room(block, draws_by_place(block, days, Stream.ROOM_DAYS, seed))
+    if start is not None:
+        room.staff(block.may_see & ~np.isnan(start.minute)[:, None])
+    tries = budget.effort * min(
+        _TRIES_PER_PATIENT * max(len(block.patients), 20), _MOST_WORK / max(1, days * block.may_see.sum())
+    )
+    descent = _Descent(room, Stream.SEARCH_MOVES.of(seed), start)
+    descent.run(budget, tries)
+    queues: list[list[int]] = [[] for _ in range(len(block.doctors) + 1)]
+    for patient in room.order(descent.minute).tolist():
+        queues[block.bookings.doctor[patient]].append(patient)
+    return Schedule(queues[:-1], descent.minute, queues[-1])
+
+
+class _Descent:
+    def __init__(self, room: Room, random: np.random.Generator, start: Schedule | None) -> None:
+        block, self._room, self._random = room.block, room, random
+        self._movable = room.timed & np.isnan(block.bookings.minute)
+        traits = block.pool, block.no_show, block.penalty, block.fee, kinds_of(block.may_see)
+        self._kind = np.array(kinds_of(np.column_stack(traits)))
+        last = (block.limit - block.usual[:, None] * block.pace).max(axis=1, where=block.may_see, initial=0)
+        self._latest = np.where(self._movable, (block.grid * np.floor(last / block.grid)).round(9), np.inf)
+        guesses = [self._allowed(room.spread(stretch)) for stretch in _STRETCHES]
+        guesses += [] if start is None else [start.minute]
+        self.minute = min(guesses, key=lambda minute: significant(room.cost(minute)))
+
+    def run(self, budget: Budget, tries: float) -> None:
+        block, cost, tried = self._room.block, self._room.cost(self.minute), 0
+        for step in {max(block.grid, block.coarse_step / 2**n): 0 for n in range(_HALVINGS + 1)}:
+            gained = True
+            while gained:
+                gained = False
+                for minute in map(self._allowed, self._changes(step)):
+                    if np.array_equal(minute, self.minute, equal_nan=True):
+                        continue
+                    if budget.is_spent((tried := tried + 1) / tries):
+                        return
+                    if (new := self._room.cost(minute)) < cost * _GAIN:
+                        self.minute, cost, gained = minute, new, True
+
+    def _allowed(self, minute: Floats) -> Floats:
+        return np.where(self._movable, np.clip(minute.round(9), 0, self._latest), minute)
+
+    def _changes(self, step: float) -> Iterator[Floats]:
+        """Shift everyone from some time on; then shift one patient, or exchange their time with an unlike one's."""
+        movable, random = self._movable, self._random
+        for time in np.unique(self.minute[movable])[::-1]:
+            for shift in (-step, step):
+                yield self.minute + shift * (movable & (self.minute >= time))
+        visited, patients = set(), np.flatnonzero(movable)
+        for patient in random.permutation(patients).tolist():
+            if (place := (self._kind[patient], self.minute[patient])) in visited:
+                continue
+            visited.add(place)
+            far = 1 + random.geometric(0.3)
+            for steps in (-1, 1, -far, far):
+                yield self.minute + steps * step * (np.arange(len(movable)) == patient)
+            unlike = patients[self._kind[patients] != self._kind[patient]]
+            for other in random.permutation(unlike)[:2].tolist():
+                minute = self.minute.copy()
+                minute[[patient, other]] = minute[[other, patient]]
+                yield minute
