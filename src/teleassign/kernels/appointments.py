@@ -29,7 +29,6 @@ from teleassign.kernels.day import (
     overtime,
     run_queue,
     serve,
-    turned_away,
 )
 
 # The rows of the working table: the times, the times on trial, each one's range, the cost up to each patient, and
@@ -53,7 +52,7 @@ def _walk(
 ) -> float:
     """The list's cost. Row k of `free` and `spent` is the state before patient k, and is known up to `first`."""
     for k in range(first, len(patients)):
-        spent[k + 1] = spent[k] + serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])
+        spent[k + 1] = spent[k] + serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])[0]
     return spent[len(patients)] + overtime(
         free[len(patients)], terms[HOURS], terms[OVERTIME_COST], terms[UNCLEAN_COST]
     )
@@ -154,8 +153,9 @@ def _descend(
                         cost, gained = tried, True
                         for k in range(first, last + 1):
                             times[k] = moved[k]
-            spent[first + 1] = spent[first] + serve(
-                patients[first], terms, times[first], minutes[first], free[first], free[first + 1]
+            spent[first + 1] = (
+                spent[first]
+                + serve(patients[first], terms, times[first], minutes[first], free[first], free[first + 1])[0]
             )
     return cost
 
@@ -193,7 +193,7 @@ def time_list(
         cost = _descend(patients, terms, minutes, table, free, step, longest_run)
 
     for k in range(count):
-        table[_MISSED, k] = turned_away(patients[k], terms, times[k], minutes[k], free[k]) / days
+        table[_MISSED, k] = serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])[1] / days
     return cost / days, table[_TIMES], table[_MISSED]
 
 

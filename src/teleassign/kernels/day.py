@@ -59,30 +59,25 @@ def serve(
     minutes: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
-) -> float:
-    """One patient's cost over all days. `before` and `after` say when the doctor is free."""
+) -> tuple[float, float]:
+    """One patient's cost over all days, and the days on which they wait in vain.
+
+    `before` and `after` say when the doctor is free.
+    """
     last, pace = last_start(patient, terms), terms[PACE]
-    waiting, idle, penalty, fee = terms[WAITING_COST], terms[IDLE_COST], patient[PENALTY], patient[FEE]
-    cost = 0.0
+    waited, idled, visits, consultations = 0.0, 0.0, 0.0, 0.0
     for day in range(len(minutes)):
-        free = before[day]
+        free, length = before[day], minutes[day]
         start = max(free, time)
-        comes, fits = minutes[day] >= 0, start <= last
-        outcome = fee + idle * (start - free) if fits else penalty
-        cost += waiting * (start - time) + outcome if comes else 0.0
-        after[day] = start + pace * minutes[day] if comes & fits else free
-    return cost + terms[DELAY_COST] * (time - patient[EARLIEST]) * len(minutes)
-
-
-@summing_kernel
-def turned_away(
-    patient: np.ndarray, terms: np.ndarray, time: float, minutes: np.ndarray, before: np.ndarray
-) -> float:
-    """The number of days on which the patient waits in vain."""
-    last, days = last_start(patient, terms), 0.0
-    for day in range(len(minutes)):
-        days += 1.0 if (minutes[day] >= 0) & (max(before[day], time) > last) else 0.0
-    return days
+        # Numbers in place of branches keep the sums independent of one another.
+        comes = 1.0 * (length >= 0)
+        seen = 1.0 * ((length >= 0) & (start <= last))
+        waited, idled = waited + comes * (start - time), idled + seen * (start - free)
+        visits, consultations = visits + comes, consultations + seen
+        after[day] = max(free, seen * (start + pace * length))
+    missed, delay = visits - consultations, (time - patient[EARLIEST]) * len(minutes)
+    cost = terms[WAITING_COST] * waited + terms[IDLE_COST] * idled + terms[DELAY_COST] * delay
+    return cost + patient[FEE] * consultations + patient[PENALTY] * missed, missed
 
 
 @summing_kernel
@@ -115,39 +110,38 @@ def draw_queue(patients: np.ndarray, durations: np.ndarray, draws: np.ndarray, m
 def _offer(
     patient: np.ndarray,
     terms: np.ndarray,
-    doctor: float,
     time: float,
     free: np.ndarray,
-    scratch: np.ndarray,
+    turn: np.ndarray,
+    first: np.ndarray,
     far: float,
 ) -> None:
-    """Make this doctor the patient's on the days when they would start sooner than the best so far.
+    """Work out this doctor's `turn` for the patient, and keep the `first` of all turns. `far` is past every limit.
 
-    Of doctors who are free at once, one who needs no overtime goes first, then the lowest rank, then the longest idle.
+    A turn is the minute at which they could start. Its last digits break ties: a doctor who needs no overtime goes
+    first, then the lowest rank, and then the one who has been free longest.
     """
-    soonest, turn, who = scratch[0], scratch[1], scratch[2]
-    last, rank = min(last_start(patient, terms), terms[LEAVES]), terms[RANK] * far
-    in_hours = terms[HOURS] - patient[USUAL] * terms[PACE] + ROUNDING
+    last, rank = min(last_start(patient, terms), terms[LEAVES]), terms[RANK] * 1e-10 * far
+    in_hours, late = terms[HOURS] - patient[USUAL] * terms[PACE] + ROUNDING, 1e-6 * far
     for day in range(len(free)):
         start = max(free[day], time)
-        own_turn = free[day] + rank + (1e4 * far if start > in_hours else 0.0)
-        start += far if start > last else 0.0
-        sooner = (start < soonest[day]) | ((start == soonest[day]) & (own_turn < turn[day]))
-        soonest[day] = start if sooner else soonest[day]
-        turn[day] = own_turn if sooner else turn[day]
-        who[day] = doctor if sooner else who[day]
+        own = (
+            start
+            + rank
+            + 1e-10 * free[day]
+            + (late if start > in_hours else 0.0)
+            + (far if start > last else 0.0)
+        )
+        turn[day], first[day] = own, min(first[day], own)
 
 
 @vector_kernel
-def _hand_over(
-    doctor: float, who: np.ndarray, minutes: np.ndarray, free: np.ndarray, own: np.ndarray, before: np.ndarray
-) -> None:
-    """To one doctor, a patient who goes to a colleague is as one who stays away."""
-    for day in range(len(free)):
-        length = minutes[day]
-        own[day] = length if who[day] == doctor else STAYS_AWAY
-    for day in range(len(free)):
-        before[day] = free[day]
+def _hand_over(turn: np.ndarray, first: np.ndarray, minutes: np.ndarray, own: np.ndarray) -> None:
+    """To one doctor, a patient who goes to a colleague is as one who stays away. A turn is taken only once."""
+    for day in range(len(turn)):
+        length, best = minutes[day], first[day]
+        taken = turn[day] <= best
+        own[day], first[day] = length if taken else STAYS_AWAY, best - (1e300 if taken else 0.0)
 
 
 @leaf_kernel
@@ -158,10 +152,10 @@ def _note(
     time: float,
     since: float,
     last: float,
-    scratch: np.ndarray,
+    minutes: np.ndarray,
+    before: np.ndarray,
     after: np.ndarray,
 ) -> None:
-    minutes, before = scratch[3], scratch[4]
     for day in range(len(after)):
         if minutes[day] >= 0:
             start = max(before[day], time)
@@ -184,35 +178,38 @@ def run_queue(
 ) -> float:
     """The mean cost of a day. `free` ends as the minute at which each doctor is done, by day.
 
-    If `missed` has room, it counts the days on which each patient is turned away. The record starts at `since`.
+    The days on which a patient is turned away are added to `missed`. The record starts at `since`.
     """
     days, cost, far, unclean_cost = minutes.shape[1], 0.0, 1.0, 0.0
-    scratch = np.empty((5, days))
-    soonest, who, own, before = scratch[0], scratch[2], scratch[3], scratch[4]
+    scratch = np.empty((len(doctors) + 3, days))
+    turns, first, share, before = scratch, scratch[-1], scratch[-2], scratch[-3]
     for doctor in range(len(doctors)):
         far, unclean_cost = max(far, 2 * doctors[doctor, LIMIT]), doctors[doctor, UNCLEAN_COST]
         for day in range(days):
             free[doctor, day] = 0.0
     for k in range(len(queue.row)):
-        patient, time, row, choice, only = queue.patients[k], queue.time[k], queue.row[k], 0, 0.0
+        patient, time, row, choice = queue.patients[k], queue.time[k], queue.row[k], 0
         for doctor in range(len(doctors)):
-            if queue.may_see[k, doctor]:
-                choice, only = choice + 1, float(doctor)
-        for day in range(days):
-            soonest[day], who[day] = np.inf, only
+            choice += queue.may_see[k, doctor]
+        for day in range(days if choice > 1 else 0):
+            first[day] = np.inf
         for doctor in range(len(doctors) if choice > 1 else 0):
             if queue.may_see[k, doctor]:
-                _offer(patient, doctors[doctor], float(doctor), time, free[doctor], scratch, far)
+                _offer(patient, doctors[doctor], time, free[doctor], turns[doctor], first, far)
+        own = share if choice > 1 else minutes[row]
         for doctor in range(len(doctors)):
             if queue.may_see[k, doctor]:
-                terms = doctors[doctor]
-                _hand_over(float(doctor), who, minutes[row], free[doctor], own, before)
-                cost += serve(patient, terms, time, own, before, free[doctor])
-                if len(missed):
-                    missed[row] += turned_away(patient, terms, time, own, before)
+                terms, after = doctors[doctor], free[doctor]
+                if choice > 1:
+                    _hand_over(turns[doctor], first, minutes[row], share)
+                for day in range(days):
+                    before[day] = after[day]
+                spent, in_vain = serve(patient, terms, time, own, before, after)
+                cost += spent
+                missed[row] += in_vain
                 if len(record.waiting) and time >= since:
-                    _note(record, row, doctor, time, since, last_start(patient, terms), scratch, free[doctor])
-    longest_over = scratch[0]
+                    _note(record, row, doctor, time, since, last_start(patient, terms), own, before, after)
+    longest_over = first
     for day in range(days):
         longest_over[day] = 0.0
     for doctor in range(len(doctors)):

@@ -84,7 +84,7 @@ class Planner:
             made = replace(
                 made, protection=protection_levels(instance, result, clinic.booked_doctors, progress)
             )
-        chosen, tried = self._search.in_full(self._positions(result)), list[Trial]()
+        chosen, tried = self._search.in_full(self._positions(result), effort=1.0), list[Trial]()
         self._search.look_around(chosen.roster, swaps=not given)
         fresh = clinic.draw(TEST_SCENARIOS, Stream.TEST_DAYS.of(settings.seed))
         for absent in dict.fromkeys([(), result.absent]):

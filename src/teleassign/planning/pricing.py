@@ -14,7 +14,7 @@ from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block
 from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.cover import Cover
-from teleassign.scheduling.scheduler import LevelKeeper
+from teleassign.scheduling.scheduler import Judged, LevelKeeper
 
 CHOOSING_DAYS = 4000
 # The fallbacks that are made for one roster may hold this many patients in all; but at least two are made.
@@ -35,17 +35,25 @@ class DayPricer:
 
 
 class PricedRoster:
-    """Its `block`, schedules and absences number the doctors by their place in the `roster`."""
+    """Its `block`, schedules and absences number the doctors by their place in the `roster`.
 
-    def __init__(self, pricer: DayPricer, roster: Roster, budget: Budget) -> None:
+    The schedule of an `earlier` search is kept if this one finds none better.
+    """
+
+    def __init__(
+        self, pricer: DayPricer, roster: Roster, budget: Budget, earlier: "PricedRoster | None" = None
+    ) -> None:
         self._pricer, self.roster, self.block = pricer, roster, pricer.block.with_doctors(roster)
         self.wages = float(pricer.wages[list(roster)].sum())
-        self.normal = pricer.keeper(self.block).best(budget)
+        self.normal: Judged = pricer.keeper(self.block).best(budget)
+        if earlier is not None and earlier.normal.rank < self.normal.rank:
+            self.normal = earlier.normal
+        self._brief = budget.is_brief
         self._fallback_costs: dict[Roster, float] = {}
 
     @cached_property
     def cover(self) -> Cover:
-        return Cover(self.block, self.normal.schedule, self._pricer.settings.seed)
+        return Cover(self.block, self.normal.schedule, self._pricer.settings.seed, self._brief)
 
     @cached_property
     def objective(self) -> float:

@@ -14,7 +14,9 @@ from teleassign.scheduling.budget import Budget, deadline_in
 ProgressCallback = Callable[[str, float], None]
 
 # A brief search for a schedule has the effort of a full one for this many patients, within these shares.
-_BRIEF_PATIENTS, _BRIEF_EFFORT = 10, (0.05, 0.25)
+_BRIEF_PATIENTS, _BRIEF_EFFORT = 5, (0.03, 0.24)
+# The same for the search that gives the chosen roster its schedule.
+_FINAL_PATIENTS, _FINAL_EFFORT = 25, (0.25, 1.0)
 # The rosters that are scheduled hold about this many patients in all, within these numbers of rosters.
 _PATIENTS_IN_ROSTERS, _ROSTERS = 600, (7, 40)
 # Past that number the search goes on while one of the last few rosters gained, up to this many times as long.
@@ -35,6 +37,7 @@ class RosterSearch:
         self._required, self._limit = set(required), pricer.settings.roster_limit
         self._patients = len(pricer.block.patients)
         self._brief = Budget(float(np.clip(_BRIEF_PATIENTS / self._patients, *_BRIEF_EFFORT)))
+        self._final_effort = float(np.clip(_FINAL_PATIENTS / self._patients, *_FINAL_EFFORT))
         self._options = cache(self._worth_a_look)
         self.priced: dict[Roster, PricedRoster] = {}
 
@@ -60,13 +63,11 @@ class RosterSearch:
                 finalists.append(self.in_full(second.roster))
         return min(finalists, key=lambda one: one.rank)
 
-    def in_full(self, roster: Roster) -> PricedRoster:
-        """The roster with the schedule of a full search, unless an earlier brief one did better."""
+    def in_full(self, roster: Roster, effort: float | None = None) -> PricedRoster:
+        """The roster with the schedule of a long search, whose `effort` by default falls as the clinic grows."""
         deadline = deadline_in(self._pricer.settings.time_limit)
-        full = PricedRoster(
-            self._pricer, roster, Budget(1.0, deadline, partial(self._on_progress, "Scheduling"))
-        )
-        self.priced[roster] = min(full, self.priced.get(roster, full), key=lambda one: one.rank)
+        budget = Budget(effort or self._final_effort, deadline, partial(self._on_progress, "Scheduling"))
+        self.priced[roster] = PricedRoster(self._pricer, roster, budget, self.priced.get(roster))
         return self.priced[roster]
 
     def look_around(self, roster: Roster, swaps: bool = False) -> None:

@@ -21,7 +21,7 @@ from teleassign.scheduling.wall_clock import WallClock
 
 _WAITING_FACTORS = (1 / 9, 1 / 3, 1, 3, 9)
 # The effort of a search whose schedule is only shown for comparison.
-_SIDE_EFFORT = 0.3
+_SIDE_EFFORT = 0.2
 
 
 class Timetabler:

@@ -17,6 +17,11 @@ class Budget:
     deadline: float = math.inf
     on_progress: Callable[[float], None] = lambda _: None
 
+    @property
+    def is_brief(self) -> bool:
+        """A brief search also simulates fewer days."""
+        return self.effort < 0.25
+
     def is_spent(self, share: float) -> bool:
         share = 1.0 if time.monotonic() > self.deadline else min(1.0, share)
         self.on_progress(share)

@@ -17,9 +17,9 @@ _WORTH_A_CALL, _NEARLY_SURE = 10.0, 0.25
 class Cover:
     """Nobody is asked to come earlier than they were told."""
 
-    def __init__(self, block: Block, schedule: Schedule, seed: int) -> None:
+    def __init__(self, block: Block, schedule: Schedule, seed: int, brief: bool = False) -> None:
         self._block, self._schedule = block, replace(schedule, gave_way={})
-        self._triage, self._handover = Triage(block, seed), Handover(block, seed)
+        self._triage, self._handover = Triage(block, seed), Handover(block, seed, brief)
         self.made: dict[tuple[int, ...], Schedule] = {}
 
     def from_start(self, away: Collection[int]) -> Schedule:

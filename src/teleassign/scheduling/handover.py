@@ -24,9 +24,9 @@ _MOST_TRIED, _MOST_FOR_A_GAP = 12, 3
 class Handover:
     """Whoever would more likely than not be turned away, or would cost more than their penalty, gets no place."""
 
-    def __init__(self, block: Block, seed: int) -> None:
+    def __init__(self, block: Block, seed: int, brief: bool) -> None:
         self._block, self._seed = block, seed
-        self._timer = ListTimer(block, seed, delay_cost=_DELAY_SHARE * block.waiting_cost)
+        self._timer = ListTimer(block, seed, brief, delay_cost=_DELAY_SHARE * block.waiting_cost)
         self._comes = 1 - block.no_show
 
     def place(self, schedule: Schedule, patients: Collection[int], claims: Claims) -> Schedule:
@@ -59,14 +59,7 @@ class Handover:
 
     def _place(self, patient: int) -> Move:
         lists, comes = self._lists, self._comes[patient]
-        extra, move = lists.cheapest(
-            move
-            for move in lists.insertions(patient)
-            if all(
-                self._hopeless(doctor, new) <= self._hopeless(doctor, lists.lists[doctor])
-                for doctor, new in move.items()
-            )
-        )
+        extra, move = lists.cheapest(lists.insertions(patient), self._crowds_nobody_out)
         if not move or (
             comes > 0
             and extra - self._delay(move, patient) > comes * self._block.penalty[patient] + lists.noise
@@ -83,6 +76,13 @@ class Handover:
             if doctor is not None and patient in self._hopeless(doctor, lists.lists[doctor]):
                 lists.apply({doctor: [one for one in lists.lists[doctor] if one != patient]})
                 self._place(patient)
+
+    def _crowds_nobody_out(self, move: Move) -> bool:
+        lists = self._lists.lists
+        return all(
+            self._hopeless(doctor, new) <= self._hopeless(doctor, lists[doctor])
+            for doctor, new in move.items()
+        )
 
     def _hopeless(self, doctor: int, patients: list[int]) -> set[int]:
         missed = self._timer.time(doctor, patients).missed

@@ -1,7 +1,7 @@
 """The doctors' lists while a search changes them: who may go where, and what each move would gain."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -77,11 +77,11 @@ class Lists:
             self.lists[doctor] = patients
             self.doctor_of.update(dict.fromkeys(patients, doctor))
 
-    def cheapest(self, moves: Iterable[Move]) -> tuple[float, Move]:
-        """The cheapest move's extra cost, and that move. With no move, the cost is infinite."""
+    def cheapest(self, moves: Iterable[Move], admits: Callable[[Move], bool] = bool) -> tuple[float, Move]:
+        """The cheapest admitted move's extra cost, and that move. With no move, the cost is infinite."""
         least, best = math.inf, None
         for move in moves:
-            if (extra := self.extra_cost(move)) < least - self.noise or best is None:
+            if ((extra := self.extra_cost(move)) < least - self.noise or best is None) and admits(move):
                 least, best = extra, move
         return least, best or {}
 

@@ -13,7 +13,6 @@ from teleassign.scheduling.rows import doctor_rows, patient_rows, scarcity
 
 _NOTHING = np.zeros((0, 0))
 NO_RECORD = day.Record(_NOTHING, _NOTHING.astype(bool), _NOTHING, _NOTHING)
-NO_COUNTS = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,7 @@ class Simulator:
         shape, block = self._minutes.shape, self.block
         work, idle = np.zeros((2, len(block.doctors), shape[1]))
         record = day.Record(np.full(shape, np.nan), np.zeros(shape, bool), work, idle)
-        free = self._run(schedule, NO_COUNTS, record, since)[1]
+        free = self._run(schedule, np.zeros(shape[0]), record, since)[1]
         unseen = self._comes & ~record.seen & ~(schedule.minute < since)[:, None]
         overtime = np.maximum(0, free.T - block.hours)
         return SimulatedDays(block, record.waiting.T, record.seen.T, unseen.T, work.T, idle.T, overtime)

@@ -10,16 +10,16 @@ from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block, Schedule, kinds_of
 from teleassign.scheduling.budget import Budget
-from teleassign.scheduling.queueing import NO_COUNTS, NO_RECORD
+from teleassign.scheduling.queueing import NO_RECORD
 from teleassign.scheduling.rows import doctor_rows, draws_by_place, patient_rows, scarcity
 
 # The first guesses spread the patients over these shares of the doctors' hours.
 _STRETCHES = (0.0, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92, 1.0)
 # A full search tries this many changes for each patient, unless it first simulates this many triples of patient,
 # doctor and day.
-_TRIES_PER_PATIENT, _MOST_WORK = 50, 4e9
+_TRIES_PER_PATIENT, _MOST_WORK = 30, 3e9
 # A full search simulates about this many consultations for each change.
-_CONSULTATIONS = 120_000
+_CONSULTATIONS = 80_000
 _HALVINGS = 3
 _GAIN = 1 - 1e-9
 
@@ -71,7 +71,9 @@ class Room:
         order, block = self.order(minute), self.block
         queue = day.Queue(self._patients[order], self._may_see[order], minute[order], np.arange(len(order)))
         day.draw_queue(queue.patients, self._durations, self._draws, self._minutes)
-        cost = day.run_queue(queue, self._doctors, self._minutes, self._free, NO_COUNTS, NO_RECORD, 0.0)
+        cost = day.run_queue(
+            queue, self._doctors, self._minutes, self._free, np.zeros(len(order)), NO_RECORD, 0.0
+        )
         return cost + float(((1 - block.no_show) * ~self.timed) @ block.penalty)
 
 

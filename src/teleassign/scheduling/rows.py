@@ -42,7 +42,7 @@ def draws_by_place(block: Block, days: int, stream: Stream, seed: int) -> Floats
     return _latin_hypercube(min(len(block.patients), _MOST_PLACES), days, stream, seed)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _latin_hypercube(places: int, days: int, stream: Stream, seed: int) -> Floats:
     """Every row has one number in each of `days` equal parts of 0 to 1, which takes much of the noise out of a mean."""
     random = stream.of(seed)

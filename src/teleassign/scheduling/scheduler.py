@@ -18,7 +18,7 @@ _HIGHEST_POWER = 14.0
 _BRIEF_BISECTIONS, _BISECTIONS = 5, 7
 # A new order is tried for a schedule that misses the level by less than this share of days.
 _WITHIN_REACH = 0.15
-_RETIMING_SHARE = 0.3
+_RETIMING_SHARE, _TRIAL_EFFORT = 0.3, 0.1
 
 
 def make_schedule(block: Block, seed: int, budget: Budget | None = None) -> Schedule:
@@ -27,7 +27,7 @@ def make_schedule(block: Block, seed: int, budget: Budget | None = None) -> Sche
     if block.pooled:
         made = time_room(block, seed, budget)
     else:
-        made = ListTimer(block, seed, final=True).schedule(search_lists(block, seed, budget))
+        made = ListTimer(block, seed, budget.is_brief, final=True).schedule(search_lists(block, seed, budget))
     triage, bookings = Triage(block, seed), block.bookings
     claims = Claims(list(made.doctor_of), block.may_see, bookings.earliest, bookings.latest)
     if (kept := triage.apply(made, claims)).doctor_of == made.doctor_of:
@@ -39,7 +39,7 @@ def retimed(block: Block, schedule: Schedule, seed: int, budget: Budget) -> Sche
     """The best times for the same lists, or for the same patients in the room."""
     if block.pooled:
         return time_room(block, seed, Budget(_RETIMING_SHARE * budget.effort, budget.deadline), schedule)
-    return ListTimer(block, seed, final=True).schedule(schedule.lists)
+    return ListTimer(block, seed, budget.is_brief, final=True).schedule(schedule.lists)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,15 @@ class LevelKeeper:
         self.days, self._block, self._level, self._seed = Simulator(block, minutes), block, level, seed
 
     def best(self, budget: Budget) -> Judged:
-        found = self._judge(make_schedule(self._block, self._seed, budget), 0.0)
+        # Where a level is asked for, the search without a price is mostly thrown away, so it is tried briefly first.
+        first = replace(budget, effort=min(budget.effort, _TRIAL_EFFORT)) if self._level else budget
+        found = self._judge(make_schedule(self._block, self._seed, first), 0.0)
+        if found.meets_level and first.effort < budget.effort:
+            found = min(
+                found,
+                self._judge(make_schedule(self._block, self._seed, budget), 0.0),
+                key=lambda one: one.rank,
+            )
         if found.meets_level:
             return found
         found = self._at_least_price(found.schedule, budget)
@@ -89,7 +97,7 @@ class LevelKeeper:
             return self._judge(timed, block.unclean_cost)
 
         best, low, high = tried(_HIGHEST_POWER, schedule), 0.0, _HIGHEST_POWER
-        for _ in range((_BISECTIONS if budget.effort == 1 else _BRIEF_BISECTIONS) * best.meets_level):
+        for _ in range((_BRIEF_BISECTIONS if budget.is_brief else _BISECTIONS) * best.meets_level):
             found = tried(middle := (low + high) / 2, best.schedule)
             low, high = (low, middle) if found.meets_level else (middle, high)
             best = min(best, found, key=lambda one: one.rank)

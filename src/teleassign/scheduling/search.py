@@ -16,8 +16,8 @@ from teleassign.scheduling.timing import ListTimer
 _WORK_PER_PATIENT, _MOST_PATIENTS = 30_000, 400
 # A full search also ends after this many kicks in a row without a gain, or this many visits to each patient.
 _FRUITLESS_KICKS, _MOST_VISITS = 40, 60
-# A search with less than this effort inserts each patient with one of only two doctors.
-_BRIEF = 0.3
+# A brief search inserts each patient with one of this many doctors.
+_FEW_DOCTORS = 2
 # Evening out the loads may take this share of the search's work again.
 _EVENING_SHARE = 0.3
 
@@ -38,7 +38,7 @@ def _may_see(block: Block) -> np.ndarray:
 
 class _ListSearch:
     def __init__(self, block: Block, seed: int, budget: Budget) -> None:
-        self._timer, self._budget, bookings = ListTimer(block, seed), budget, block.bookings
+        self._timer, self._budget, bookings = ListTimer(block, seed, budget.is_brief), budget, block.bookings
         may_see, timed = _may_see(block), ~np.isnan(bookings.minute)
         settled = timed & (bookings.doctor != NOBODY)
         lists: list[list[int]] = [[] for _ in block.doctors]
@@ -57,7 +57,9 @@ class _ListSearch:
         lists = self.lists
         for patient in self._patients:
             moves = (
-                lists.insertions(patient, 2) if self._budget.effort < _BRIEF else lists.insertions(patient)
+                lists.insertions(patient, _FEW_DOCTORS)
+                if self._budget.is_brief
+                else lists.insertions(patient)
             )
             lists.apply(lists.cheapest(moves)[1])
             self._is_spent()

@@ -16,6 +16,8 @@ from teleassign.scheduling.rows import doctor_rows, draws_by_place, patient_rows
 # The number of days on which lists are compared, and on which the chosen ones get their times.
 SEARCH_DAYS, FINAL_DAYS = 512, 4096
 _LONGEST_RUN = 8
+# A brief timer divides the days and the longest run by this.
+_BRIEFER = 4
 
 
 class TimedList(NamedTuple):
@@ -33,7 +35,9 @@ class ListTimer:
     time lies past their earliest.
     """
 
-    def __init__(self, block: Block, seed: int, final: bool = False, delay_cost: float = 0.0) -> None:
+    def __init__(
+        self, block: Block, seed: int, brief: bool = False, final: bool = False, delay_cost: float = 0.0
+    ) -> None:
         self.block = block
         # The patients whom the kernel has timed: a measure of effort that is the same on every machine.
         self.work = 0
@@ -52,9 +56,9 @@ class ListTimer:
             block.overtime_cost + block.unclean_cost > 0, block.hours, block.limit
         )
         self._doctor_kind = kinds_of(self._terms)
-        self._longest_run = _LONGEST_RUN if final else 1
+        self._longest_run = _LONGEST_RUN // _BRIEFER**brief if final else 1
         days, stream = (FINAL_DAYS, Stream.FINAL_TIMING_DAYS) if final else (SEARCH_DAYS, Stream.SEARCH_DAYS)
-        self._draws = draws_by_place(block, days, stream, seed)
+        self._draws = draws_by_place(block, days // _BRIEFER**brief, stream, seed)
         self._known: dict[tuple[int, ...], TimedList] = {}
 
     def allow(self, patient: int, earliest: float, latest: float = math.inf) -> None:
