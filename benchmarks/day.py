@@ -2,8 +2,9 @@
 
     python benchmarks/day.py hangu_consultations.csv [alike] [distinct] [levels] [dispatch] [--clinics N]
 
-`alike` and `distinct` set the plan beside a full search for every roster that could be cheaper. `levels` and
-`dispatch` recount plans with the tests' own simulation. All figures are from 20,000 days that chose nothing.
+`alike` and `distinct` schedule every roster whose wages leave it a chance, with a full search if a brief one
+comes within 10% of the plan. `levels` and `dispatch` recount plans with the tests' own simulation.
+All figures are from 20,000 days that chose nothing.
 """
 
 import argparse
@@ -94,7 +95,9 @@ def against_every_roster(make, pool, clinics):
                 plan._state.block, plan._state.schedule, plan.working_cost, settings, minutes
             )
             for roster in (one for one in rosters if wages[list(one)].sum() < ours):
-                other = PricedRoster(pricer, roster, Budget())
+                other = PricedRoster(pricer, roster, Budget(0.1))
+                if other.objective < 1.1 * ours:
+                    other = PricedRoster(pricer, roster, Budget(), other)
                 best = min(
                     best, true_cost(other.block, other.normal.schedule, other.wages, settings, minutes)
                 )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block, Bookings, Schedule
+from teleassign.scheduling.queueing import Simulator
 
 
 def make_block(pools, doctors=1, **fields):
@@ -23,9 +24,17 @@ def make_block(pools, doctors=1, **fields):
         pools=[np.array(pool, dtype=float) for pool in distinct],
         allowed=np.broadcast_to(np.array(fields.pop("allowed", True), dtype=bool), (patients, doctors)),
         **arrays,
-        **{"waiting_cost": 1.0, "idle_cost": 1.0, "slot": 5.0} | fields,
+        **{"waiting_cost": 1.0, "idle_cost": 1.0, "slot": 5.0, "bookings": Bookings.none(patients)} | fields,
     )
 
 
-def schedule(lists, minutes):
-    return Schedule(lists, np.array(minutes, dtype=float))
+def bookings(doctors, minutes):
+    return Bookings(np.array(doctors), np.array(minutes, dtype=float))
+
+
+def schedule(lists, minutes, room=()):
+    return Schedule(lists, np.array(minutes, dtype=float), list(room))
+
+
+def run_days(block, made, minutes, since=0.0):
+    return Simulator(block, minutes).run(made, since)

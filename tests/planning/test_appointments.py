@@ -229,7 +229,7 @@ def test_users_text_stays_text_in_every_file(files, tmp_path):
     assert "<i>" not in (tmp_path / "rest" / "replan.html").read_text()
     with opened(out / "plan.html") as page:
         assert set(page.locator("#timeline .visit").all_text_contents()) == set(patients)
-        assert page.locator(".cards b").all_inner_texts() == ["2", "40", "0.0 min", "0.0"]
+        assert page.locator(".cards b").all_inner_texts() == ["2", "40", "0.0", "0.0 min"]
         page.set_viewport_size({"width": 360, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 
@@ -308,7 +308,7 @@ def test_replan_refuses_what_it_cannot_use(saved, tmp_path):
     for content, fault in (
         (text[:200], "is damaged"),
         ("[]", "is not a saved plan"),
-        (text.replace('"format_version": 1', '"format_version": 2'), "later release"),
+        (text.replace('"format_version": 2', '"format_version": 3'), "later release"),
         (text.replace('"pool": 0', '"pool": 7'), "pool or doctor is unknown"),
         (text.replace('"hours": 30.0', '"hours": NaN'), "at doctors.0.hours"),
         (text.replace('"2027-03-01"', '"soon"'), "is damaged"),

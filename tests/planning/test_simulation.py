@@ -3,25 +3,23 @@
 import numpy as np
 import pytest
 from instances import make_instance
-from teleassign.scheduling.untimed import as_booked, first_free
 from tolerance import about
 
 from teleassign.planning.remedy import find_remedy
 from teleassign.planning.result import Remedy
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.settings import Settings
+from teleassign.validation.untimed import first_free
 
 
-def test_a_booking_list_by_hand():
+def test_one_doctors_day_by_hand():
     # D0 has worked 22 minutes when P2 is due; 22 + 8 passes the limit of 25, so P2 is not seen.
-    instance = make_instance([12, 10, 1, 6])
-    day = as_booked(instance, 20, np.full(4, 8.0), np.array([0, 0, 0, 1]))
-    assert day.load.tolist() == about([[22, 6]])
-    assert (day.overtime, day.unserved, day.cost) == about((2, 1, 3 + 0.5 * 2 + 30))
+    day = first_free(make_instance([12, 10, 1]), 20, np.full(3, 8.0), [0])
+    assert (day.overtime, day.unserved, day.cost) == about((2, 1, 2 + 0.5 * 2 + 30))
 
 
 def test_a_started_consultation_runs_to_its_end():
-    day = as_booked(make_instance([10, 40]), 20, np.full(2, 10.0), np.array([0, 0]))
+    day = first_free(make_instance([10, 40]), 20, np.full(2, 10.0), [0])
     assert (day.overtime, day.unserved) == about((30, 0))
 
 

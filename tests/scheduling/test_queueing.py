@@ -3,12 +3,12 @@
 import ciw
 import numpy as np
 import pytest
-from blocks import make_block, schedule
+from blocks import make_block, run_days, schedule
+from timed_day import one_day
 from tolerance import about
 
-from teleassign.planning.outcomes import outcome
+from teleassign.planning.outcomes import appointments, outcome
 from teleassign.scheduling import rules
-from teleassign.scheduling.queueing import run_days
 
 AWAY = np.nan
 
@@ -43,34 +43,34 @@ def test_the_rest_of_a_block_inherits_the_delay_but_not_the_cost():
 
 
 def test_the_usual_rules_by_hand():
-    block, lists = make_block([12, 16, 14, 14, 9], 2, pace=[1, 2]), [[0, 1, 2, 3], [4]]
+    block, lists = make_block([12, 16, 14, 14, 9], 2, pace=[1, 2]), schedule([[0, 1, 2, 3], [4]], [0] * 5)
     assert rules.equal_slots(block, lists).minute.tolist() == about([0, 15, 30, 40, 0])
     assert rules.bailey_welch(block, lists).minute.tolist() == about([0, 0, 15, 30, 0])
-    assert rules.best_equal_slots(make_block([10] * 4), [[0, 1, 2, 3]], 0).minute.tolist() == about(
-        [0, 10, 20, 30]
-    )
+    assert rules.best_equal_slots(
+        make_block([10] * 4), schedule([[0, 1, 2, 3]], [0] * 4), 0
+    ).minute.tolist() == about([0, 10, 20, 30])
 
 
 POOL, TIMES = np.random.default_rng(0).lognormal(2.3, 0.5, 200).tolist(), np.array([0, 5, 15, 30, 40, 50])
 BLOCK, LIST = make_block([POOL] * 6, no_show=0.2, max_overtime=1000), schedule([list(range(6))], TIMES)
 
 
-def by_ciw(times, service, no_show=0):
+def by_ciw(times, service, no_show=0, doctors=1):
     """One day's minutes of waiting, idling and overtime. A patient who stays away baulks."""
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Sequential([*np.diff(times, prepend=0).tolist(), float("inf")])],
         service_distributions=[service],
-        number_of_servers=[1],
+        number_of_servers=[doctors],
         baulking_functions=[lambda *_, **__: no_show],
     )
     simulation = ciw.Simulation(network)
     simulation.simulate_until_max_time(10_000)
     seen = simulation.get_all_records(only=["service"])
-    end = max((one.service_end_date for one in seen), default=0)
+    ends = {one.server_id: one.service_end_date for one in sorted(seen, key=lambda one: one.service_end_date)}
     return (
         sum(one.waiting_time for one in seen),
-        end - sum(one.service_time for one in seen),
-        max(0, end - 60),
+        sum(ends.values()) - sum(one.service_time for one in seen),
+        sum(max(0, end - 60) for end in ends.values()),
     )
 
 
@@ -83,6 +83,57 @@ def test_ciw_gives_the_same_minutes_on_the_same_days():
     minutes = BLOCK.draw(200, np.random.default_rng([0]))
     theirs = [by_ciw(TIMES[day > 0], ciw.dists.Sequential(day[day > 0].tolist())) for day in minutes]
     np.testing.assert_allclose(by_us(minutes), theirs, atol=1e-9)
+
+
+@pytest.mark.parametrize("doctors", [2, 3])
+def test_ciw_gives_a_waiting_room_the_same_waits_and_overtime(doctors):
+    times = np.arange(6 * doctors) * 30 // (3 * doctors) // 5 * 5
+    block = make_block([POOL] * len(times), doctors, no_show=0.2, max_overtime=1000, pooled=True)
+    minutes = block.draw(200, np.random.default_rng([0]))
+    days = run_days(block, schedule([[]] * doctors, times, range(len(times))), minutes)
+    theirs = np.array(
+        [by_ciw(times[day > 0], ciw.dists.Sequential(day[day > 0].tolist()), 0, doctors) for day in minutes]
+    )
+    assert min(theirs.mean(axis=0)) > 1
+    # Which of two free doctors is called changes only who idles.
+    ours = np.column_stack([days.waited, days.overtime.sum(axis=1)])
+    np.testing.assert_allclose(ours, theirs[:, [0, 2]], atol=1e-6)
+
+
+def test_a_room_of_distinct_doctors_runs_as_it_does_event_by_event():
+    terms = {"hours": [40, 40, 40], "max_overtime": [0, 10, 25], "pace": [1, 0.8, 1.3]}
+    block = make_block([POOL] * 12, 3, no_show=0.1, pooled=True, **terms)
+    # Everyone is there from the start, so no two doctors are ever free at once but then.
+    made, minutes = (
+        schedule([[0], [1], [2, 7]], [0] * 12, [3, 4, 5, 6, 8, 9, 10, 11]),
+        block.draw(100, np.random.default_rng(1)),
+    )
+    minutes[:, :3] = np.nan_to_num(minutes[:, :3], nan=7)
+    days, doctors = (
+        run_days(block, made, minutes),
+        dict(zip(block.doctors, zip(*terms.values(), strict=True), strict=True)),
+    )
+    assert days.unseen.any()
+    for number, day in enumerate(minutes):
+        coming = {name: length for name, length in zip(block.patients, day, strict=True) if length > 0}
+        waited, overtime, unseen = one_day(
+            appointments(block, made), doctors, coming, dict.fromkeys(coming, np.mean(POOL))
+        )
+        ours = days.waited[number], *days.overtime[number], days.unseen[number].sum()
+        assert ours == about((waited, *overtime.values(), len(unseen)))
+
+
+def test_a_specialist_is_kept_for_those_who_need_one():
+    block = make_block([10] * 2, 2, allowed=[[1, 1], [1, 0]], pooled=True)
+    days = run_days(block, schedule([[], []], [0, 5], [0, 1]), np.array([[10.0, 7]]))
+    assert (days.waited.tolist(), days.work.tolist()) == about(([0], [[7, 10]]))
+
+
+def test_alike_doctors_take_turns_and_one_whose_hours_are_over_goes_last():
+    made, minutes = schedule([[], []], [0, 10, 20, 30], range(4)), np.full((1, 4), 5.0)
+    assert run_days(make_block([5] * 4, 2, pooled=True), made, minutes).work.tolist() == about([[10, 10]])
+    days = run_days(make_block([5] * 4, 2, hours=[60, 15], pooled=True), made, minutes)
+    assert (days.work.tolist(), days.clean.tolist()) == ([about([15, 5])], [True])
 
 
 @pytest.mark.slow

@@ -5,21 +5,21 @@ from itertools import combinations_with_replacement, pairwise, permutations, pro
 import highspy
 import numpy as np
 import pytest
-from blocks import make_block
+from blocks import bookings, make_block, run_days, schedule
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from tolerance import about
 
 from teleassign.kernels import appointments
 from teleassign.scheduling import timing
-from teleassign.scheduling.block import Bookings
+from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.cover import Cover
-from teleassign.scheduling.queueing import run_days
-from teleassign.scheduling.search import make_schedule
+from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.scheduler import LevelKeeper, make_schedule
 
 
 def free_schedule(block):
-    return make_schedule(block, Bookings.none(len(block.patients)), 0)
+    return make_schedule(block, 0)
 
 
 def test_the_ten_patients_of_mahes_mandjes_and_boon():
@@ -60,13 +60,13 @@ def test_the_times_of_an_order_are_those_of_the_linear_programme(seed, grid):
     durations, draws = np.sort(random.lognormal(2.2, 0.6, 300)), random.random((6, 2, 40))
     no_show, (waiting, idle) = random.uniform(0, 0.3, 6), random.uniform(0.3, 2, 2)
     patients = np.array([[0, 300, durations.mean(), chance, 0, 0, 0, np.inf] for chance in no_show])
-    terms = np.array([80, 1e4, 1, 1.5, waiting, idle, 0, grid or 0.01])
+    terms = np.array([80, 1e4, 1, 1.5, waiting, idle, 0, grid or 0.01, 0, np.inf, 0])
     steps = np.array([grid], dtype=float) if grid else 0.01 * 2.0 ** np.arange(7, -1, -1)
-    cost, unseen, _ = appointments.time_list(patients, terms, durations, draws, steps, 8)
+    cost, _, missed = appointments.time_list(patients, terms, durations, draws, steps, 8)
     minutes = np.where(no_show <= draws[:, 1].T, durations[(300 * draws[:, 0].T).astype(int)], np.nan)
     least = least_by_linear_programme(minutes, 80, 1.5, waiting, idle, grid)
     assert least - 1e-6 <= cost <= least * 1.001
-    assert unseen == about(0)
+    assert not missed.any()
 
 
 def exact_costs(block, doctor, order, times):
@@ -169,7 +169,7 @@ def test_no_tie_hangs_on_the_last_digits_of_a_cost(monkeypatch, seed):
         return cost * (1 + 1e-15 * random.normal()), *rest
 
     here = lists()
-    monkeypatch.setattr(appointments, "time_list", on_another_processor)
+    monkeypatch.setattr(timing, "time_list", on_another_processor)
     assert lists() == here
 
 
@@ -178,9 +178,9 @@ def test_the_less_variable_patient_goes_first():
 
 
 def test_bookings_are_kept_and_the_others_fit_round_them():
-    block = make_block([10] * 6, 2)
-    bookings = Bookings(np.array([1, 1, -1, 0, -1, -1]), np.array([12, np.nan, 20, np.nan, np.nan, np.nan]))
-    made = make_schedule(block, bookings, 0)
+    booked = bookings([1, 1, -1, 0, -1, -1], [12, np.nan, 20, np.nan, np.nan, np.nan])
+    block = make_block([10] * 6, 2, overtime_cost=[2, 3], bookings=booked)
+    made = make_schedule(block, 0)
     assert [made.doctor_of[patient] for patient in (0, 1, 3)] == [1, 1, 0]
     assert made.minute[[0, 2]].tolist() == about([12, 20])
     # Two minutes before the one booked at 12, and nothing else.
@@ -188,9 +188,10 @@ def test_bookings_are_kept_and_the_others_fit_round_them():
 
 
 @settings(max_examples=settings.default.max_examples // 3)
-@given(st.integers(0, 2**32), st.sampled_from([0, 1, 5, 7.5, 100]))
-def test_every_schedule_is_one_that_can_be_sent_out(seed, slot):
+@given(st.integers(0, 2**32), st.sampled_from([0, 1, 5, 7.5, 100]), st.booleans())
+def test_every_schedule_is_one_that_can_be_sent_out(seed, slot, pooled):
     random = np.random.default_rng(seed)
+    booked = np.where(random.random(6) < 0.4, random.uniform(0, 20, 6).round(1), np.nan)
     block = make_block(
         [random.uniform(1, 30, 3) for _ in range(6)],
         2,
@@ -202,17 +203,52 @@ def test_every_schedule_is_one_that_can_be_sent_out(seed, slot):
         waiting_cost=random.choice([0, 1]),
         idle_cost=random.choice([0, 1]),
         slot=slot,
+        pooled=pooled,
+        bookings=bookings([-1] * 6, booked),
     )
-    booked = np.where(random.random(6) < 0.4, random.uniform(0, 20, 6).round(1), np.nan)
-    made = make_schedule(block, Bookings(np.full(6, -1), booked), seed)
-    assert (
-        sorted(patient for patient, _ in made.entries()) == np.flatnonzero(block.allowed.any(axis=1)).tolist()
-    )
+    made = make_schedule(block, seed, Budget(0.3))
+    assert len(made.order) == len(list(made.entries())) == (~np.isnan(made.minute)).sum()
+    days = run_days(block, made, block.draw(4000, random))
+    assert (days.unseen.mean(axis=0) <= 0.56 * (1 - block.no_show))[made.order].all()
+    if block.hours.min() == 90 and slot < 100:
+        assert len(made.order) >= min(4, block.allowed.any(axis=1).sum())
     assert all((np.diff(made.minute[patients]) >= 0).all() for patients in made.lists)
     for patient, doctor in made.entries():
         minute = made.minute[patient]
-        assert block.allowed[patient, doctor]
+        assert (doctor == -1 and block.allowed[patient].any()) if pooled else block.allowed[patient, doctor]
         if np.isnan(booked[patient]):
             assert minute >= 0 and minute / block.grid == pytest.approx(round(minute / block.grid))
         else:
             assert minute == booked[patient]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_room_matches_every_choice_of_times(seed):
+    random = np.random.default_rng(seed)
+    pools = [(short, short + random.integers(4, 14)) for short in random.integers(4, 12, 4)]
+    block = make_block(
+        pools, 2, hours=25, max_overtime=20, idle_cost=0, allowed=[[1, 0]] + [[1, 1]] * 3, pooled=True
+    )
+    # Every way that the day can go, once.
+    days = Simulator(block, np.array(list(product(*pools)), dtype=float))
+    every = (
+        schedule([[], []], times, order)
+        for times in product(range(0, 25, 5), repeat=4)
+        for order in ([0, 1, 2, 3], [3, 2, 1, 0])
+    )
+    assert days.judge(free_schedule(block))[0] <= min(days.judge(one)[0] for one in every) + 0.5
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_earlier_times_buy_a_service_level(pooled):
+    block = make_block(
+        [np.linspace(4, 16, 25)] * 8, 2, hours=50, overtime_cost=0.2, idle_cost=0, pooled=pooled
+    )
+    minutes, others = block.draw(4000, np.random.default_rng(1)), block.draw(20_000, np.random.default_rng(2))
+    free, kept, hopeless = (
+        LevelKeeper(block, minutes, level, 0).best(Budget(0.2)) for level in (0, 0.8, 0.999)
+    )
+    assert run_days(block, free.schedule, others).clean.mean() < 0.7
+    assert run_days(block, kept.schedule, others).clean.mean() > 0.79
+    assert free.cost < kept.cost < hopeless.cost
+    assert (kept.meets_level, hopeless.meets_level) == (True, False)

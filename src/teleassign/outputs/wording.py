@@ -273,7 +273,8 @@ def _bookings(plan: Plan, table: Timetable) -> list[str]:
     free = next((one for one in table.alternatives if one.rule == "free"), None)
     if free is None:
         return []
-    kept = f"The bookings of {table.booked:,} of {count(plan.basis.patients, 'patient')} are kept."
+    kept = f"The bookings of {table.booked:,} of {count(plan.basis.patients, 'patient')} are kept"
+    kept += ", but for any who are to be rebooked." if plan.rebook else "."
     if free.extra_cost.high >= 0:
         return [f"{kept} A free schedule for the same roster would save nothing that can be measured."]
     return [

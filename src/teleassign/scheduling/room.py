@@ -50,8 +50,9 @@ class Room:
     def spread(self, stretch: float) -> Floats:
         """Patients who may see the same doctors are spread over those doctors' hours, as these can take them."""
         block, minute = self.block, np.full(len(self.timed), np.nan)
-        for number, group in enumerate(self._groups):
-            if (doctors := self._may_see[group[0]]).any():
+        for number, everyone in enumerate(self._groups):
+            if len(group := everyone[self.timed[everyone]]):
+                doctors = self._may_see[group[0]]
                 hours, pace = block.hours[doctors], np.maximum(block.pace[doctors], 1e-9)
                 knots = np.append(0, np.sort(hours))
                 reach = (np.minimum(knots[:, None], hours) / pace).sum(axis=1)
