@@ -97,7 +97,7 @@ def against_every_roster(make, pool, clinics):
             for roster in (one for one in rosters if wages[list(one)].sum() < ours):
                 other = PricedRoster(pricer, roster, Budget(0.1))
                 if other.objective < 1.1 * ours:
-                    other = PricedRoster(pricer, roster, Budget(), other)
+                    other = PricedRoster(pricer, roster, Budget())
                 best = min(
                     best, true_cost(other.block, other.normal.schedule, other.wages, settings, minutes)
                 )

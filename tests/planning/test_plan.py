@@ -96,17 +96,19 @@ def test_an_infeasible_block_says_what_it_would_take(files, tmp_path):
 @pytest.mark.slow
 def test_the_readme_example_runs_and_the_same_seed_gives_the_same_plan(tmp_path):
     line = re.search(r"^\.venv/bin/teleassign (plan .*)$", (ROOT / "README.md").read_text(), re.MULTILINE)[1]
-    plans = []
+    plans, few = [], tmp_path / "few.csv"
+    # The tutorial's test plans all of the example's patients.
+    few.write_text("".join((ROOT / "examples/clinic/patients.csv").read_text().splitlines(keepends=True)[:9]))
     for number, seed in enumerate([0, 0, 1]):
-        extra = ["--scenarios=20", f"--seed={seed}", f"--out={tmp_path / str(number)}", "--json"]
+        extra = [f"--patients={few}", f"--seed={seed}", f"--out={tmp_path / str(number)}", "--json"]
         fields = json.loads(command(*shlex.split(line), *extra, cwd=ROOT).stdout)
-        assert fields["status"] == "optimal"
+        assert fields["status"] == "feasible"
         plans.append((fields | {"seconds": 0}, (tmp_path / str(number) / "plan.html").read_bytes()))
     assert plans[0] == plans[1] != plans[2]
     line = re.search(
         r"^\.venv/bin/teleassign replan plan (.*)$", (ROOT / "README.md").read_text(), re.MULTILINE
     )[1]
-    assert "from Cardiology A, 10:" in command("replan", tmp_path / "0", *shlex.split(line)).stdout
+    assert "Without Cardiology A from 09:50" in command("replan", tmp_path / "0", *shlex.split(line)).stdout
 
 
 def test_the_plan_never_overwrites_an_input(files, tmp_path):

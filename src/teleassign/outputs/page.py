@@ -1,5 +1,7 @@
 """plan.html."""
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from teleassign.outputs import wording
@@ -7,6 +9,9 @@ from teleassign.outputs.timeline import timeline
 from teleassign.pages.html import render
 from teleassign.pages.style import COLOURS, MARKERS, export, figure_style
 from teleassign.planning.result import Plan, Timetable
+
+# A label's width and height, as shares of its plot.
+_LABEL_SIZE = (0.14, 0.08)
 
 
 def page(plan: Plan) -> str:
@@ -25,15 +30,6 @@ def _trade_off_chart(table: Timetable) -> bytes:
         ):
             points = [(one.waiting, getattr(one, name)) for one in table.trade_off]
             plot.plot(*zip(*points, strict=True), "o-", color=COLOURS[0], ms=4, label="By cost of waiting")
-            costs: dict[tuple[float, float], list[str]] = {}
-            for point, one in zip(points, table.trade_off, strict=True):
-                costs.setdefault(point, []).append(f"{one.waiting_cost:g}")
-            top = max(height for _, height in points)
-            for point, labels in costs.items():
-                # The rules lie above the curve, so the labels go below it where there is room.
-                offset, side = ((-6, -10), "right") if point[1] > top / 6 else ((3, 6), "left")
-                text = ", ".join(labels)
-                plot.annotate(text, point, offset, textcoords="offset points", ha=side, color=COLOURS[0])
             own = table.outcome.waiting.mean, getattr(table.outcome, name).mean
             plot.plot(*own, "o", ms=11, mfc="none", mec="black", label=wording.THIS_SCHEDULE)
             for index, other in enumerate((one for one in table.alternatives if one.rule != "free"), 1):
@@ -42,5 +38,16 @@ def _trade_off_chart(table: Timetable) -> bytes:
             plot.margins(0.12)
             plot.set(xlabel="Average wait, minutes", ylabel=f"{title}, all doctors")
             plot.set(xlim=(0, max(1, plot.get_xlim()[1])), ylim=(0, max(1, plot.get_ylim()[1])))
+            _label(plot, points, [one.waiting_cost for one in table.trade_off])
         figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
         return export(figure, "png", 200)
+
+
+def _label(plot: Axes, points: list[tuple[float, float]], costs: list[float]) -> None:
+    """The two ends come first. A label that would touch another is left out."""
+    labelled, size = list[np.ndarray](), np.array([plot.get_xlim()[1], plot.get_ylim()[1]])
+    for at in (len(points) - 1, *range(len(points) - 1)):
+        place = points[at] / size
+        if all((abs(place - other) > _LABEL_SIZE).any() for other in labelled):
+            labelled.append(place)
+            plot.annotate(f"{costs[at]:g}", points[at], (7, 3), textcoords="offset points", color=COLOURS[0])

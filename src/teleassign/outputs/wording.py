@@ -219,7 +219,11 @@ def replan_summary(replan: Replan) -> list[str]:
     rebook = f", and rebook {dropped:,} of them" * bool(dropped)
     return [
         f"Without {names(replan.away)} from {replan.clock.label(replan.since)}: "
-        f"tell {count(len(replan.changes), 'patient')}{rebook}.",
+        + (
+            f"tell {count(len(replan.changes), 'patient')}{rebook}."
+            if replan.changes
+            else "nobody needs to be told."
+        ),
         f"For the rest of the block, expect {_strain(replan.outcome)}. {_waits(replan.outcome)}",
     ]
 

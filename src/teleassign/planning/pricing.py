@@ -37,18 +37,15 @@ class DayPricer:
 class PricedRoster:
     """Its `block`, schedules and absences number the doctors by their place in the `roster`.
 
-    The schedule of an `earlier` search is kept if this one finds none better.
+    Its schedule is searched for, unless a `normal` one is given.
     """
 
     def __init__(
-        self, pricer: DayPricer, roster: Roster, budget: Budget, earlier: "PricedRoster | None" = None
+        self, pricer: DayPricer, roster: Roster, budget: Budget, normal: Judged | None = None
     ) -> None:
         self._pricer, self.roster, self.block = pricer, roster, pricer.block.with_doctors(roster)
-        self.wages = float(pricer.wages[list(roster)].sum())
-        self.normal: Judged = pricer.keeper(self.block).best(budget)
-        if earlier is not None and earlier.normal.rank < self.normal.rank:
-            self.normal = earlier.normal
-        self._brief = budget.is_brief
+        self.wages, self._brief = float(pricer.wages[list(roster)].sum()), budget.is_brief
+        self.normal = normal or pricer.keeper(self.block).best(budget)
         self._fallback_costs: dict[Roster, float] = {}
 
     @cached_property

@@ -21,10 +21,10 @@ _FINAL_PATIENTS, _FINAL_EFFORT = 25, (0.25, 1.0)
 _PATIENTS_IN_ROSTERS, _ROSTERS = 600, (7, 40)
 # Past that number the search goes on while one of the last few rosters gained, up to this many times as long.
 _PATIENCE, _OVERRUN = 2, 4
-# A roster is scheduled if the screen expects it within this share of the best.
-_PROMISING = 0.04
-# The runner-up gets a full search too if it lies within this share of the best, and has few enough patients.
-_CLOSE, _FEW_PATIENTS = 0.015, 50
+# A roster is scheduled if the screen expects it within this many patients' share of the best cost, within these shares.
+_PROMISING_PATIENTS, _PROMISING = 2, (0.04, 0.15)
+# With few patients, so many runners-up get a long search too if they lie within this share of the best.
+_FEW_PATIENTS, _RUNNERS_UP, _CLOSE = 25, 2, 0.04
 # With more swaps than this, only the few best newcomers are tried in each doctor's place.
 _MOST_SWAPS, _NEWCOMERS = 40, 3
 
@@ -58,7 +58,7 @@ class RosterSearch:
         self.look_around(self._best().roster)
         best, *others = sorted(self.priced.values(), key=lambda one: one.rank)
         finalists = [self.in_full(best.roster)]
-        for second in others[: self._patients <= _FEW_PATIENTS]:
+        for second in others[: _RUNNERS_UP * (self._patients <= _FEW_PATIENTS)]:
             if second.normal.meets_level and second.objective <= (1 + _CLOSE) * best.objective:
                 finalists.append(self.in_full(second.roster))
         return min(finalists, key=lambda one: one.rank)
@@ -67,7 +67,11 @@ class RosterSearch:
         """The roster with the schedule of a long search, whose `effort` by default falls as the clinic grows."""
         deadline = deadline_in(self._pricer.settings.time_limit)
         budget = Budget(effort or self._final_effort, deadline, partial(self._on_progress, "Scheduling"))
-        self.priced[roster] = PricedRoster(self._pricer, roster, budget, self.priced.get(roster))
+        found = [PricedRoster(self._pricer, roster, budget)]
+        if roster in self.priced:
+            # Two schedules of nearly the same cost can have very different fallbacks.
+            found.append(PricedRoster(self._pricer, roster, budget, self.priced[roster].normal))
+        self.priced[roster] = min(found, key=lambda one: one.rank)
         return self.priced[roster]
 
     def look_around(self, roster: Roster, swaps: bool = False) -> None:
@@ -114,7 +118,8 @@ class RosterSearch:
             for one in options
             if not any(set(one) < set(other) for other in failed)
         }
-        promising = [one for one, cost in expected.items() if cost < (1 + _PROMISING) * centre.objective]
+        most = (1 + np.clip(_PROMISING_PATIENTS / self._patients, *_PROMISING)) * centre.objective
+        promising = [one for one, cost in expected.items() if cost < most]
         return min(
             promising, key=lambda one: (screen.strain(one) >= too_strained, expected[one]), default=None
         )

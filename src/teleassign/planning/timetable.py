@@ -101,7 +101,7 @@ class Timetabler:
 
     def _trade_off(self, centre: float) -> list[TradeOff]:
         """The same lists timed for other costs of waiting; empty if no time is free to change."""
-        block, points = replace(self._block, unclean_cost=self._chosen.normal.unclean_cost), list[TradeOff]()
+        block, points = self._pricer.keeper(self._block).priced(self._chosen.normal.power), list[TradeOff]()
         if not np.isnan(block.bookings.minute[self._schedule.order]).any():
             return points
         others = {two_digits(factor * centre) for factor in _WAITING_FACTORS if factor != 1}

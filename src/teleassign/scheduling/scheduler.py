@@ -1,5 +1,6 @@
 """Makes a roster's schedule, for either way of dispatching, and keeps its service level."""
 
+import math
 from dataclasses import dataclass, replace
 
 from teleassign.problem.estimate import Estimate, significant
@@ -12,10 +13,10 @@ from teleassign.scheduling.search import search_lists
 from teleassign.scheduling.timing import ListTimer
 from teleassign.scheduling.triage import Claims, Triage
 
-# The price of an unclean day is sought from 1 to 2 to this power, in what a consultation's minutes cost.
-_HIGHEST_POWER = 14.0
-# The number of bisections of that range, in a brief search and in a full one.
-_BRIEF_BISECTIONS, _BISECTIONS = 5, 7
+# The price of an unclean day is what a consultation's minutes cost, times 2 to a power. These are its ends.
+_FREE, _HIGHEST_POWER = -math.inf, 14.0
+# The power is bisected to within this, in a brief search and in a longer one; the second time, this near to the first.
+_BRIEF_PRECISION, _PRECISION, _NEAR = 0.5, 0.25, 2.0
 # A new order is tried for a schedule that misses the level by less than this share of days.
 _WITHIN_REACH = 0.15
 _RETIMING_SHARE, _TRIAL_EFFORT = 0.3, 0.1
@@ -44,13 +45,13 @@ def retimed(block: Block, schedule: Schedule, seed: int, budget: Budget) -> Sche
 
 @dataclass(frozen=True, eq=False)
 class Judged:
-    """A schedule with its cost and its share of clean days. Its times were chosen at the price `unclean_cost`."""
+    """A schedule with its cost and its share of clean days. Its times were chosen for the price of this `power`."""
 
     schedule: Schedule
     cost: float
     clean: Estimate
     meets_level: bool
-    unclean_cost: float
+    power: float
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -69,48 +70,51 @@ class LevelKeeper:
         self.days, self._block, self._level, self._seed = Simulator(block, minutes), block, level, seed
 
     def best(self, budget: Budget) -> Judged:
-        # Where a level is asked for, the search without a price is mostly thrown away, so it is tried briefly first.
-        first = replace(budget, effort=min(budget.effort, _TRIAL_EFFORT)) if self._level else budget
-        found = self._judge(make_schedule(self._block, self._seed, first), 0.0)
-        if found.meets_level and first.effort < budget.effort:
-            found = min(
-                found,
-                self._judge(make_schedule(self._block, self._seed, budget), 0.0),
-                key=lambda one: one.rank,
-            )
-        if found.meets_level:
+        """A brief search finds the price, and the schedule is then made again at that price."""
+        if not self._level:
+            return self._made(_FREE, budget)
+        brief = Budget(min(budget.effort, _TRIAL_EFFORT), budget.deadline)
+        found = self._made(_FREE, brief)
+        if not found.meets_level:
+            found = self._at_least_price(found.schedule, brief, 0.0, _HIGHEST_POWER)
+        lists_may_change = found.power > _FREE and not self._block.pooled
+        if found.clean.mean < self._level - _WITHIN_REACH or not (
+            lists_may_change or budget.effort > brief.effort
+        ):
             return found
-        found = self._at_least_price(found.schedule, budget)
-        if found.clean.mean < self._level - _WITHIN_REACH or self._block.pooled:
-            return found
-        lists = make_schedule(replace(self._block, unclean_cost=found.unclean_cost), self._seed, budget)
-        return min(found, self._at_least_price(lists, budget), key=lambda one: one.rank)
+        again = self._made(found.power, budget)
+        if found.power > _FREE or not again.meets_level:
+            near = max(found.power, 0.0)
+            priced = self._at_least_price(again.schedule, budget, near - _NEAR, near + _NEAR)
+            again = min(again, priced, key=lambda one: one.rank)
+        return min(found, again, key=lambda one: one.rank)
 
     def cleanest(self, budget: Budget) -> Judged:
-        block = self._priced(_HIGHEST_POWER)
-        return self._judge(make_schedule(block, self._seed, budget), block.unclean_cost)
+        return self._made(_HIGHEST_POWER, budget)
 
-    def _at_least_price(self, schedule: Schedule, budget: Budget) -> Judged:
+    def priced(self, power: float) -> Block:
+        block = self._block
+        minute_cost = max(block.waiting_cost, block.idle_cost, block.overtime_cost.max(initial=0) / 4) or 1.0
+        return replace(block, unclean_cost=significant(minute_cost * block.usual.mean() * 2**power))
+
+    def _made(self, power: float, budget: Budget) -> Judged:
+        return self._judge(make_schedule(self.priced(power), self._seed, budget), power)
+
+    def _at_least_price(self, schedule: Schedule, budget: Budget, low: float, high: float) -> Judged:
         def tried(power: float, start: Schedule) -> Judged:
-            block = self._priced(power)
-            timed = replace(retimed(block, start, self._seed, budget), gave_way=schedule.gave_way)
-            return self._judge(timed, block.unclean_cost)
+            timed = retimed(self.priced(power), start, self._seed, budget)
+            return self._judge(replace(timed, gave_way=schedule.gave_way), power)
 
-        best, low, high = tried(_HIGHEST_POWER, schedule), 0.0, _HIGHEST_POWER
-        for _ in range((_BRIEF_BISECTIONS if budget.is_brief else _BISECTIONS) * best.meets_level):
+        best = tried(high, schedule)
+        while best.meets_level and high - low > (_BRIEF_PRECISION if budget.is_brief else _PRECISION):
             found = tried(middle := (low + high) / 2, best.schedule)
             low, high = (low, middle) if found.meets_level else (middle, high)
             best = min(best, found, key=lambda one: one.rank)
         return best
 
-    def _priced(self, power: float) -> Block:
-        block = self._block
-        minute_cost = max(block.waiting_cost, block.idle_cost, block.overtime_cost.max(initial=0) / 4) or 1.0
-        return replace(block, unclean_cost=significant(minute_cost * block.usual.mean() * 2**power))
-
-    def _judge(self, schedule: Schedule, unclean_cost: float) -> Judged:
+    def _judge(self, schedule: Schedule, power: float) -> Judged:
         days = self.days.run(schedule)
         clean = Estimate.of_chance(days.clean)
         # No sample can show more than that all its days were clean.
         meets = clean.low >= self._level or clean.mean == 1
-        return Judged(schedule, float(days.cost.mean()), clean, meets, unclean_cost)
+        return Judged(schedule, float(days.cost.mean()), clean, meets, power)
