@@ -23,6 +23,11 @@ from teleassign.study.run.resources import solve_needs
 from teleassign.study.template import copy_workflow
 
 LOAD_KERNELS = [sys.executable, "-c", "from teleassign.kernels.scenarios import load; load()"]
+FIRST_SOLVE = [
+    sys.executable,
+    "-c",
+    "import teleassign as t; t.solve(t.generate(costs='distinct', scenarios=20), block_minutes=100, gamma=2, rho=0.5)",
+]
 LARGE = {"patients": 1000, "doctors": 100, "scenarios": 1000, "gamma": 10}
 SIZES = {
     "paper's size": {"compare": True, "grid": {"scenarios": 200, "gamma": 1, "gap": 0.0001}},
@@ -132,11 +137,11 @@ def cold_compile(ours, baseline):
         with tempfile.TemporaryDirectory() as folder:
             started = time.perf_counter()
             environment = release.environment | {"NUMBA_CACHE_DIR": folder}
-            subprocess.run(LOAD_KERNELS, env=environment, check=True, capture_output=True)
+            subprocess.run(FIRST_SOLVE, env=environment, check=True, capture_output=True)
             return time.perf_counter() - started
 
     before, after = seconds(baseline()), seconds(ours)
-    print(f"Compiling the kernels: {after:.1f} s against {before:.1f} s, {after / before:.2f}× as long.")
+    print(f"The first distinct solve: {after:.1f} s against {before:.1f} s, {after / before:.2f}× as long.")
 
 
 def requests(ours, _):

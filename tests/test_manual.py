@@ -43,10 +43,10 @@ def test_the_researchers_tutorial_runs(tmp_path):
 @pytest.mark.slow
 def test_the_planners_tutorial_runs(tmp_path):
     assert "from Cardiology A, 10:" in follow("planner-tutorial.md", tmp_path)
-    usual, shorter = (teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "shorter-waits"))
+    usual, room = (teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "room"))
     assert usual.result.status == "feasible"
-    assert shorter.timetable.outcome.waiting.mean < usual.timetable.outcome.waiting.mean
-    assert shorter.timetable.outcome.idle.mean > usual.timetable.outcome.idle.mean
+    assert usual.timetable.outcome.clean_share.mean > 0.79
+    assert room.timetable.outcome.waiting.mean < usual.timetable.outcome.waiting.mean / 2
     assert all((tmp_path / name).exists() for name in ("rest-of-morning/replan.html", "monday/plan.html"))
 
 
