@@ -1,9 +1,13 @@
 """Small blocks for the scheduling tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from teleassign.scheduling.block import Block, Bookings, Schedule
+from teleassign.scheduling.block import Block, Bookings
+from teleassign.scheduling.duty import Duty
 from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.schedule import Schedule
 
 
 def make_block(pools, doctors=1, **fields):
@@ -24,12 +28,21 @@ def make_block(pools, doctors=1, **fields):
         pools=[np.array(pool, dtype=float) for pool in distinct],
         allowed=np.broadcast_to(np.array(fields.pop("allowed", True), dtype=bool), (patients, doctors)),
         **arrays,
-        **{"waiting_cost": 1.0, "idle_cost": 1.0, "slot": 5.0, "bookings": Bookings.none(patients)} | fields,
+        **{
+            "waiting_cost": 1.0,
+            "idle_cost": 1.0,
+            "slot": 5.0,
+            "duties": (Duty(),) * doctors,
+            "bookings": Bookings.none(patients),
+        }
+        | fields,
     )
 
 
 def bookings(doctors, minutes):
-    return Bookings(np.array(doctors), np.array(minutes, dtype=float))
+    return replace(
+        Bookings.none(len(doctors)), doctor=np.array(doctors), minute=np.array(minutes, dtype=float)
+    )
 
 
 def schedule(lists, minutes, room=()):

@@ -42,7 +42,9 @@ def test_released_functions_and_classes_keep_their_parameters_and_members(releas
             one.name: [one.kind.name, "required" if one.default is one.empty else repr(one.default)]
             for one in inspect.signature(thing).parameters.values()
         }
-        assert {key: now.get(key) for key in released["parameters"]} == released["parameters"]
+        # A parameter that was required may have become optional.
+        for key, (kind, default) in released["parameters"].items():
+            assert now[key] == [kind, now[key][1] if default == "required" else default]
         assert all(now[key][1] != "required" for key in now.keys() - released["parameters"].keys())
         positional = [key for key, (kind, _) in released["parameters"].items() if kind != "KEYWORD_ONLY"]
         assert list(now)[: len(positional)] == positional
@@ -55,7 +57,7 @@ def test_released_flags_keep_their_defaults(release, name):
         {one.opts[0]: "required" if one.required else repr(str(one.default)) for one in parameters},
         RELEASES[release]["commands"][name],
     )
-    assert released.items() <= now.items()
+    assert all(default in (now[flag], "required") for flag, default in released.items())
     assert all(now[flag] != "required" for flag in now.keys() - released.keys())
 
 

@@ -9,6 +9,7 @@ out: plan
 attended_column: attended
 
 date: 2030-03-04
+time_zone: Europe/Berlin
 start: "09:00"
 block_minutes: 150
 

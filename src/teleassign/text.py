@@ -1,9 +1,11 @@
 """Users' text, in a sentence, on a terminal or in a spreadsheet."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
 _BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def printable(line: str) -> str:
@@ -14,8 +16,11 @@ def printable(line: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """For a CSV cell: a spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    """For a CSV cell: a spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+
+    Opened with another separator, a new cell starts after each semicolon, tab or line break in the text.
+    """
+    return _FORMULA.sub("'", text)
 
 
 def count(number: int, noun: str) -> str:

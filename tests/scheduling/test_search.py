@@ -60,7 +60,7 @@ def test_the_times_of_an_order_are_those_of_the_linear_programme(seed, grid):
     durations, draws = np.sort(random.lognormal(2.2, 0.6, 300)), random.random((6, 2, 40))
     no_show, (waiting, idle) = random.uniform(0, 0.3, 6), random.uniform(0.3, 2, 2)
     patients = np.array([[0, 300, durations.mean(), chance, 0, 0, 0, np.inf] for chance in no_show])
-    terms = np.array([80, 1e4, 1, 1.5, waiting, idle, 0, grid or 0.01, 0, np.inf, 0])
+    terms = np.array([80, 1e4, 1, 1.5, waiting, idle, 0, grid or 0.01, 0, np.inf, 0, 0, np.inf, 0, np.inf])
     steps = np.array([grid], dtype=float) if grid else 0.01 * 2.0 ** np.arange(7, -1, -1)
     cost, _, missed = appointments.time_list(patients, terms, durations, draws, steps, 8)
     minutes = np.where(no_show <= draws[:, 1].T, durations[(300 * draws[:, 0].T).astype(int)], np.nan)

@@ -1,17 +1,19 @@
 """A clinic is read, planned and written in three steps. `plan` takes all three at once."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from teleassign.clinic import reader
 from teleassign.clinic.clinic import Clinic
+from teleassign.clinic.newcomers import with_newcomers
 from teleassign.clinic.settings import BlockFacts, HistoryFormat
 from teleassign.errors import InputError, collecting_warnings
 from teleassign.outputs import folder, saved
-from teleassign.planning.replanner import call_away
+from teleassign.planning.events import checked_events
+from teleassign.planning.replanner import change
 from teleassign.planning.result import Plan, Replan
 from teleassign.planning.settings import (
     DECIDING_SETTINGS,
@@ -22,8 +24,8 @@ from teleassign.planning.settings import (
     ScheduleSettings,
 )
 from teleassign.problem.declaration import pick, takes
-from teleassign.problem.settings import Settings
 from teleassign.scheduling.wall_clock import WallClock
+from teleassign.spelling import named
 from teleassign.tables.files import write_bytes
 from teleassign.tables.raw import HeldTable, TableSource
 from teleassign.tables.settings import FileFormat
@@ -59,7 +61,7 @@ def _read(tables: Sequence[PathOrFrame], settings: dict[str, Any], bare: bool) -
             layout=layout,
             encoding=pick(FileFormat, settings).encoding,
             no_show_rate=facts.no_show_rate,
-            block_minutes=Settings(block_minutes=settings["block_minutes"], gamma=0, rho=1).block_minutes,
+            block_minutes=facts.block_minutes,
             clock=WallClock(facts.start, facts.date, layout.time_zone),
             bare=bare,
         )
@@ -136,7 +138,7 @@ def plan(
     """
     # A bad setting is refused before a long history is read.
     chosen, _, costs = (
-        pick(RosterSettings, settings),
+        pick(RosterSettings, settings | {"block_minutes": settings["block_minutes"] or 1}),
         pick(ScheduleSettings, settings),
         pick(MissingCosts, settings),
     )
@@ -153,28 +155,48 @@ def plan(
 def replan(
     plan: Plan | Replan | str | os.PathLike[str],
     *,
-    away: str | Sequence[str],
+    away: str | Sequence[str] = (),
     since: str | float = 0.0,
     waiting: str | Sequence[str] = (),
+    cancel: str | Sequence[str] = (),
+    add: "PathOrFrame | None" = None,
+    behind: str | Sequence[str] | Mapping[str, float] = (),
     out: str | os.PathLike[str] | None = None,
 ) -> Replan:
-    """Give new doctors and times to the patients of doctors who are called away.
+    """Follow the day as it changes: doctors who are called away or behind, cancellations, and new patients.
 
     Args:
         plan: A Plan or an earlier Replan; or the folder that it was written to, or its saved-plan.json.
         away: The doctors who are called away, until the end of the block.
-        since: When they leave: HH:MM, or minutes from the start. Earlier appointments stand.
-        waiting: Their patients whose time has passed, but who have not been seen.
-        out: Another folder, for replan.html, changes.csv, appointments.csv, the calendars and the new saved plan.
+        since: When this is: HH:MM, or minutes from the start; by default the time of the last change. Earlier
+            appointments stand.
+        waiting: The absent doctors' patients whose time has passed, but who have not been seen.
+        cancel: The patients who are not coming.
+        add: A table of new patients, with the columns of the patients table.
+        behind: The doctors who are running late, as {"Dr A": 15} or "Dr A=15", in minutes.
+        out: Another folder, for the page, the workbook, changes.csv, appointments.csv, the calendars and the
+            new saved plan.
 
     Returns:
         The rest of the block, and who must be told.
     """
-    if isinstance(plan, Plan | Replan):
-        made = call_away(saved.state_of(plan), away, since, waiting)
-    else:
-        stored = load_plan(plan)
-        made = replace(call_away(saved.state_of(stored), away, since, waiting), _inputs=stored._inputs)
+    stored = plan if isinstance(plan, Plan | Replan) else load_plan(plan)
+    state, inputs = saved.state_of(stored), () if stored is plan else stored._inputs
+    with collecting_warnings() as messages:
+        events = checked_events(state, away, since, waiting, cancel, behind)
+        block, newcomers = state.block, list[int]()
+        if add is not None:
+            placed = {block.patients[one] for one in state.schedule.doctor_of if one not in events.cancelling}
+            source = _source("patients", add)
+            block, newcomers = with_newcomers(source, block, state.intake, state.clock, placed)
+            inputs += (source.absolute(),) if isinstance(source, Path) else ()
+        elif not (events.leaving or events.cancelling or events.behind or events.waiting):
+            others = f"{named('cancel')}, {named('add')} or {named('behind')}"
+            raise InputError(
+                f"{named('away')} names nobody. Name a doctor who is called away, or use {others}."
+            )
+        made = change(state, events, block, newcomers)
+    made = replace(made, warnings=messages, _inputs=inputs)
     return made if out is None else write_plan(made, out)
 
 

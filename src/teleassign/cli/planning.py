@@ -10,6 +10,7 @@ import teleassign
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
 from teleassign.cli.terminal import exit_status, reporting, say, say_json
+from teleassign.errors import InputError
 from teleassign.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import takes
 
@@ -73,21 +74,35 @@ def replan(
     plan: Annotated[
         Path, Argument(metavar="PLAN", help="The folder that plan, or an earlier replan, wrote.")
     ],
-    away: Annotated[list[str], Option(help="The doctors who are called away, separated by commas.")],
+    away: Annotated[
+        list[str] | None, Option(help="The doctors who are called away, separated by commas.")
+    ] = None,
+    cancel: Annotated[
+        list[str] | None, Option(help="The patients who are not coming, separated by commas.")
+    ] = None,
+    add: Annotated[list[Path] | None, Option(help="A table of new patients.")] = None,
+    behind: Annotated[
+        list[str] | None, Option(help='Doctors who are running late, as "Dr A=15", in minutes.')
+    ] = None,
     since: Annotated[str, Option("--since", "--from", help="When: HH:MM, or minutes from the start.")] = "0",
     waiting: Annotated[
-        list[str] | None, Option(help="Their patients whose time has passed, but who have not been seen.")
+        list[str] | None,
+        Option(help="Absent doctors' patients whose time has passed, but who have not been seen."),
     ] = None,
     out: Annotated[
         Path | None, Option(help="Another folder, for replan.html, changes.csv and the rest.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Give the rest of a block new doctors and times, when a doctor is called away."""
+    """Follow the day as it changes: a cancellation, a new patient, a doctor who is behind or called away."""
     from teleassign.outputs import wording
 
     with reporting(as_json):
-        made = teleassign.replan(plan, away=away, since=since, waiting=waiting or (), out=out)
+        if add and len(add) > 1:
+            raise InputError("--add is given twice. Put the new patients in one table.")
+        events = {"away": away, "waiting": waiting, "cancel": cancel, "behind": behind}
+        given: dict[str, Any] = {name: ids or () for name, ids in events.items()}
+        made = teleassign.replan(plan, since=since, add=add[0] if add else None, out=out, **given)
         say(*(f"Warning: {text}" for text in made.warnings), error=True)
         if as_json:
             say_json(made.to_dict())

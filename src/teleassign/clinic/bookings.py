@@ -1,122 +1,108 @@
-"""The doctors and times that patients have already been given."""
+"""The doctors and times that patients have already been given, and the times at which they can come."""
 
-import datetime
+from collections.abc import Sequence
 
 import numpy as np
 
+from teleassign.clinic.hours import Hours
+from teleassign.clinic.times import optional_times, read_times, time_texts
+from teleassign.errors import warn
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.scheduling.block import Bookings
-from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
+from teleassign.scheduling.duty import Duty
 from teleassign.spelling import named
-from teleassign.tables.people import USUAL_MAX_OVERTIME, DoctorTable, PatientTable
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.stamps import DAY, Stamps, read_stamps
 from teleassign.tables.values import fold
 
-COLUMNS = ("booked_doctor", "booked_time")
-_NUMBER = r"^[-+]?\d+([.,]\d+)?$"
+COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
+# On a clock without AM and PM, a window is taken to lie within this many minutes of the start.
+_LATEST_WINDOW = 540.0
 
 
 def read_bookings(
-    sheet: Sheet, doctors: DoctorTable, patients: PatientTable, block_minutes: float, clock: WallClock
-) -> Bookings:
-    """Faults go to the sheet's problems."""
-    doctor = _booked_doctors(sheet, doctors, patients)
-    if "booked_time" not in sheet:
-        return Bookings(doctor, np.full(len(sheet), np.nan))
-    ends = doctors.hours(block_minutes) + np.nan_to_num(doctors.max_overtime, nan=USUAL_MAX_OVERTIME)
-    end = np.where(doctor == NOBODY, ends.max(), ends[doctor])
-    minute = _booked_minutes(sheet, clock, end)
-    cure = f"Correct it, or check {named('start')} and {named('block_minutes')}."
-    hours = f"is outside the doctor's hours and overtime, {clock.label(0)} to"
-    outside = np.flatnonzero((minute < 0) | (minute > end))
-    sheet.report(outside, "booked_time", lambda row: f"{hours} {clock.label(end[row])}. {cure}")
-    return Bookings(doctor, minute)
+    sheet: Sheet,
+    ids: Sequence[str],
+    allowed: np.ndarray,
+    hours: Hours,
+    max_overtime: Floats,
+) -> tuple[Bookings, list[int]]:
+    """The bookings with the doctors `ids`, and the patients who are set aside because their row contradicts the hours.
+
+    Faults go to the sheet's problems.
+    """
+    doctor, clock, limits = _booked_doctors(sheet, ids, allowed), hours.clock, hours.ends + max_overtime
+    end = np.where(doctor == NOBODY, limits.max(initial=0), np.append(limits, 0)[doctor])
+    times = read_times(time_texts(sheet, "booked_time"), clock, np.full(len(sheet), limits.max(initial=0)))
+    times.report(sheet, "booked_time")
+    # Where hours are stated, a time outside them is one patient's trouble. Otherwise the block is likely wrong.
+    if all(duty.closes is None for duty in hours.duties):
+        cure = f"Correct it, or check {named('start')} and {named('block_minutes')}."
+        fault = f"is outside the doctor's hours and overtime, {clock.label(0)} to"
+        outside = np.flatnonzero((times.minute < 0) | (times.minute > end))
+        sheet.report(outside, "booked_time", lambda row: f"{fault} {clock.label(end[row])}. {cure}")
+    before, after = (
+        optional_times(sheet, name, clock, _LATEST_WINDOW) for name in ("not_before", "not_after")
+    )
+    bookings = Bookings(
+        doctor, times.minute, np.maximum(0, np.nan_to_num(before)), np.where(np.isnan(after), np.inf, after)
+    )
+    aside, booked = [], [0] * len(ids)
+    for row in (
+        ()
+        if sheet.problems
+        else np.flatnonzero(bookings.exists | ~np.isnan(before) | ~np.isnan(after)).tolist()
+    ):
+        doctors = np.flatnonzero(allowed[row]).tolist() if doctor[row] == NOBODY else [doctor[row]]
+        found = _contradiction(bookings, row, [(hours.duties[one], limits[one]) for one in doctors], hours)
+        if not found and doctor[row] != NOBODY:
+            booked[doctor[row]] += 1
+            if booked[doctor[row]] > hours.duties[doctor[row]].most:
+                found = "booked_doctor", "already has their max_patients. Raise that, or book another doctor."
+        if found:
+            warn(sheet.fault_at(row, found[0], f"{found[1]} This patient gets no time."))
+            aside.append(row)
+    return bookings.cleared(aside), aside
 
 
-def _booked_doctors(sheet: Sheet, doctors: DoctorTable, patients: PatientTable) -> np.ndarray:
+def _contradiction(
+    bookings: Bookings, row: int, doctors: list[tuple[Duty, float]], hours: Hours
+) -> tuple[str, str] | None:
+    """The column at fault, and the fault with its cure. `doctors` could see the patient, until their limits."""
+    minute, before, after = bookings.minute[row], bookings.not_before[row], bookings.not_after[row]
+    if after < before:
+        return "not_after", f"is before {'not_before' if before else 'the block'}. Correct one of them."
+    if minute < before > 0 or minute > after:
+        return "booked_time", "is outside the patient's not_before and not_after. Correct one of them."
+    earliest, latest = bookings.earliest[row], bookings.latest[row]
+    spans = [span for duty, limit in doctors if duty.most for span in duty.at_work(limit + 1e-9)]
+    if not doctors or any(earliest < end and start <= latest for start, end in spans):
+        return None
+    who = "the booked doctor" if bookings.doctor[row] != NOBODY else "any doctor who may see this patient"
+    for start, end in (span for duty, _ in doctors for span in duty.breaks if span[0] <= minute < span[1]):
+        pause = f"{hours.clock.label(start)} to {hours.clock.label(end)}"
+        return "booked_time", f"lies in the break from {pause}. Book another time, or move the break."
+    if not np.isnan(minute):
+        return "booked_time", f"is outside the hours of {who}. Book another time, or change the hours."
+    if before or after < np.inf:
+        column = "not_before" if before else "not_after"
+        return column, f"leaves no time within the hours of {who}. Widen the window, or change the hours."
+    return "booked_doctor", "takes no patients in this block. Book another doctor."
+
+
+def _booked_doctors(sheet: Sheet, ids: Sequence[str], allowed: np.ndarray) -> np.ndarray:
     """A name may differ in case from the doctors table's, if it still means one doctor."""
-    folded = [fold(name) for name in doctors.ids]
+    folded = [fold(name) for name in ids]
     loosely = {name: position for position, name in enumerate(folded) if folded.count(name) == 1}
-    exactly = {name: position for position, name in enumerate(doctors.ids)}
+    exactly = {name: position for position, name in enumerate(ids)}
     names = sheet.texts("booked_doctor")
     doctor = np.array(
         [exactly.get(name, loosely.get(fold(name), NOBODY)) if name else NOBODY for name in names]
     )
     unknown = [row for row, name in enumerate(names) if name and doctor[row] == NOBODY]
-    unqualified = [
-        row
-        for row, specialty in enumerate(patients.specialty)
-        if specialty and doctor[row] != NOBODY and specialty not in doctors.specialties[doctor[row]]
-    ]
+    unqualified = [row for row, one in enumerate(doctor) if one != NOBODY and not allowed[row, one]]
     for rows, fault in (
         (unknown, "is unknown. Correct it, or add it to the doctors table."),
         (unqualified, "lacks this patient's specialty. Book another doctor, or add it to theirs."),
     ):
         sheet.report(np.array(rows, dtype=int), "booked_doctor", fault)
     return doctor
-
-
-def _booked_minutes(sheet: Sheet, clock: WallClock, end: Floats) -> Floats:
-    """A number is minutes from the start, and anything else a time on the clock."""
-    cells = sheet.text_cells("booked_time")
-    filled = cells.is_valid().to_numpy(zero_copy_only=False)
-    numbers = sheet.parse_numbers("booked_time", "factor")[0]
-    is_number = sheet.matching("booked_time", _NUMBER) | (~sheet.matching("booked_time", r"\S") & filled)
-    minute, timed = np.where(is_number, numbers, np.nan), filled & ~is_number
-    stamps = read_stamps(cells)
-    readable = timed & ~np.isnan(stamps.clock) & ~stamps.date_only & (stamps.rest == 0)
-
-    def report(rows: np.ndarray, fault: str) -> None:
-        sheet.report(np.flatnonzero(rows), "booked_time", fault)
-        minute[rows] = np.nan
-
-    unreadable = filled & ~readable & np.isnan(minute)
-    report(unreadable, "is not a time. Type one like 09:30, or the minutes from the start.")
-    if clock.start is None:
-        report(
-            readable, f"is a time on the clock. Say when the block begins, as in {named('start', '09:00')}."
-        )
-        return minute
-    doubtful = _could_be_clocks(minute, clock, end)
-    report(doubtful, "could be minutes from the start, or a time. Type it like 09:30.")
-    if not (clock.date and clock.time_zone):
-        in_utc = readable & (stamps.offset == 0)
-        report(in_utc, f"is in UTC. Give {named('date')} and {named('time_zone')}.")
-        readable &= ~in_utc
-    for row in np.flatnonzero(readable).tolist():
-        minute[row] = _from_start(stamps, row, clock, end[row])
-    elsewhen = readable & np.isnan(minute)
-    report(elsewhen, f"is on another day than {named('date', clock.date)}. Correct one of them.")
-    return minute
-
-
-def _could_be_clocks(numbers: Floats, clock: WallClock, end: Floats) -> np.ndarray:
-    """Whether every number is also a time within the block, as 9.30 or a spreadsheet's 0.396 is."""
-    given = ~np.isnan(numbers)
-    values, last = numbers[given], end[given]
-    for of_day in (60 * (values // 1) + 100 * (values % 1), MINUTES_PER_DAY * values):
-        if values.any() and all(
-            0 <= one < MINUTES_PER_DAY and clock.minute_at(round(one, 3)) <= most
-            for one, most in zip(of_day, last, strict=True)
-        ):
-            return given
-    return np.zeros_like(given)
-
-
-def _from_start(stamps: Stamps, row: int, clock: WallClock, end: float) -> float:
-    """A row's minutes from the start; NaN if its time has a date that is not the block's."""
-    seconds, midnights = stamps.clock[row], stamps.midnight[:, row]
-    dated = clock.date is not None and not np.isnan(midnights[0])
-    if dated and clock.time_zone and not np.isnan(stamps.offset[row]):
-        utc = midnights + seconds - stamps.offset[row]
-        return min(
-            (clock.minute_of(datetime.datetime.fromtimestamp(one, datetime.UTC)) for one in utc), key=abs
-        )
-    minute = clock.minute_at(seconds / 60)
-    if minute > end and stamps.may_lack_pm[row]:
-        minute = clock.minute_at((seconds + DAY / 2) / 60)
-    if dated and minute <= end:
-        days = (clock.moment(minute).date() - datetime.date(1970, 1, 1)).days
-        return minute if days in midnights / DAY else np.nan
-    return minute

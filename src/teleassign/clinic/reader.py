@@ -1,5 +1,8 @@
 """Reads the three tables, and gives each patient their durations and their chance of staying away."""
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 
 from teleassign.clinic.bookings import COLUMNS as BOOKING_COLUMNS
@@ -7,16 +10,28 @@ from teleassign.clinic.bookings import read_bookings
 from teleassign.clinic.clinic import Clinic
 from teleassign.clinic.history import read_history
 from teleassign.clinic.history_table import History, category_key
+from teleassign.clinic.hours import COLUMNS as HOURS_COLUMNS
+from teleassign.clinic.hours import read_hours
+from teleassign.clinic.intake import Category
 from teleassign.clinic.settings import HistoryFormat
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
 from teleassign.tables.instance_reader import attempt
-from teleassign.tables.people import DoctorTable, patients_of, patients_sheet, read_doctors
+from teleassign.tables.people import (
+    USUAL_MAX_OVERTIME,
+    DoctorTable,
+    doctors_of,
+    doctors_sheet,
+    patients_of,
+    patients_sheet,
+    qualified,
+)
 from teleassign.tables.raw import TableSource
 
 LITTLE_HISTORY = 30
+_MOST_CATEGORIES = 50
 
 
 def read_clinic(
@@ -27,28 +42,62 @@ def read_clinic(
     layout: HistoryFormat,
     no_show_rate: float | None,
     encoding: str | None = None,
-    block_minutes: float = np.inf,
+    block_minutes: float | None = np.inf,
     clock: WallClock | None = None,
     absence_probability: float | None = None,
     bare: bool = False,
 ) -> Clinic:
-    """Without a `clock`, as in a study, bookings are not read. If the tables may be `bare`, a missing cost is NaN."""
+    """Without a `clock`, as in a study, hours and bookings are not read.
+
+    If the tables may be `bare`, a missing cost is NaN.
+    """
     problems: list[str] = []
     attendance = layout.attendance_column
     if no_show_rate is not None and attendance:
         problems.append(
             f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
-    doctors = attempt(problems, read_doctors, doctors_path, problems, encoding, absence_probability, bare)
-    more = [*(BOOKING_COLUMNS if clock else ()), *filter(None, [layout.category_column])]
-    clock = clock or WallClock()
+    for_doctors, for_patients = (HOURS_COLUMNS, BOOKING_COLUMNS) if clock else ((), ())
+    doctors, hours = None, None
+    if (
+        listed := attempt(problems, doctors_sheet, doctors_path, problems, encoding, for_doctors, bare)
+    ) is not None:
+        doctors = doctors_of(listed, absence_probability, bare)
+        hours = attempt(
+            problems, read_hours, listed, doctors.block_minutes, block_minutes, clock or WallClock()
+        )
+    if doctors is not None and hours is not None:
+        usual = np.isnan(doctors.block_minutes) & (hours.regular_minutes == hours.block_minutes)
+        doctors = replace(doctors, block_minutes=np.where(usual, np.nan, hours.regular_minutes))
+    more = [*for_patients, *filter(None, [layout.category_column])]
     sheet = attempt(problems, patients_sheet, patients_path, problems, encoding, more, bare)
-    patients, bookings = None if sheet is None else patients_of(sheet, layout.category_column, bare), None
-    if sheet is not None and doctors is not None and patients is not None and not problems:
-        bookings = read_bookings(sheet, doctors, patients, block_minutes, clock)
-    longest = block_minutes if doctors is None else _longest_consultation(doctors, block_minutes)
+    patients, bookings, aside = (
+        None if sheet is None else patients_of(sheet, layout.category_column, bare),
+        None,
+        list[int](),
+    )
+    if (
+        sheet is not None
+        and doctors is not None
+        and hours is not None
+        and patients is not None
+        and not problems
+    ):
+        allowed = qualified(doctors.specialties, patients.specialty)
+        overtime = np.nan_to_num(doctors.max_overtime, nan=USUAL_MAX_OVERTIME)
+        bookings, aside = read_bookings(sheet, doctors.ids, allowed, hours, overtime)
+    longest = (
+        np.inf if doctors is None or hours is None else _longest_consultation(doctors, hours.block_minutes)
+    )
     history = attempt(problems, read_history, history_path, layout, longest, encoding)
-    if problems or doctors is None or patients is None or history is None or bookings is None:
+    if (
+        problems
+        or doctors is None
+        or hours is None
+        or patients is None
+        or history is None
+        or bookings is None
+    ):
         raise InputError(problems)
 
     keys = [category_key(text) for text in patients.category]
@@ -88,8 +137,10 @@ def read_clinic(
         no_show_source=source,
         by_category=by_category,
         bookings=bookings,
-        block_minutes=block_minutes,
-        clock=clock,
+        set_aside=aside,
+        hours=hours,
+        categories=_categories(history, no_show_rate),
+        category_column=layout.category_column,
         sources=(doctors_path, patients_path, history_path),
     )
 
@@ -115,3 +166,20 @@ def _pool(history: History, key: str, name: str, path: TableSource) -> Floats:
 def _no_show_rate(history: History, key: str) -> float:
     own = history.came[history.booked_category == key]
     return float(1 - own.mean()) if key and len(own) >= LITTLE_HISTORY else history.no_show_rate()
+
+
+def _categories(history: History, no_show_rate: float | None) -> dict[str, Category]:
+    """The commonest ones, and the whole history under the empty key, for patients who are added later."""
+    keys = [
+        "",
+        *(key for key, _ in Counter(filter(None, history.category.tolist())).most_common(_MOST_CATEGORIES)),
+    ]
+    return {
+        key: Category.of(
+            history.minutes[history.category == key] if key else history.minutes,
+            _no_show_rate(history, key)
+            if history.attendance and no_show_rate is None
+            else no_show_rate or 0.0,
+        )
+        for key in keys
+    }

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
+from teleassign.problem.instance import MAX_NUMBER
 from teleassign.scheduling.wall_clock import CLOCK
 from teleassign.spelling import named
 from teleassign.tables.values import Unit, word_keys
@@ -87,7 +88,10 @@ class BlockFacts:
         "For patients with no rate of their own; 0.1 is 10%.", None, least=0, most=1
     )
     start: str | None = setting(
-        "When the block begins, as HH:MM.", None, pattern=CLOCK, wording="a time like 09:00 or 14:30"
+        "When the block begins, as HH:MM; by default at the doctors' first start.",
+        None,
+        pattern=CLOCK,
+        wording="a time like 09:00 or 14:30",
     )
     date: str | None = setting(
         "The block's day, as YYYY-MM-DD, for a calendar file per doctor.",
@@ -95,13 +99,16 @@ class BlockFacts:
         pattern=r"^(19|2\d)\d\d-\d\d-\d\d$",
         wording="a date like 2030-03-24",
     )
+    block_minutes: float | None = setting(
+        "Length of the block (T); by default until the doctors' last end.",
+        None,
+        least=1e-9,
+        most=MAX_NUMBER,
+        clock="h:mm",
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
-        if self.date and not self.start:
-            raise InputError(
-                f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
-            )
         try:
             datetime.date.fromisoformat(self.date or "2000-01-01")
         except ValueError as error:

@@ -11,13 +11,20 @@ import numpy as np
 from teleassign.kernels.cache import compiling_alone
 from teleassign.kernels.compiling import entry_point, leaf_kernel
 from teleassign.kernels.day import (
+    AFTER_ALL,
+    BUFFER,
+    CLOSES,
     EARLIEST,
     GRID,
     HOURS,
+    IDLE_COST,
     LATEST,
+    MOST,
     NO_SHOW,
+    OPENS,
     OVERTIME_COST,
     PACE,
+    PAUSES,
     ROUNDING,
     UNCLEAN_COST,
     USUAL,
@@ -27,6 +34,7 @@ from teleassign.kernels.day import (
     draw_queue,
     last_start,
     overtime,
+    pause,
     run_queue,
     serve,
 )
@@ -41,6 +49,35 @@ _STRETCHES = (0.8, 1.0, 1.25, 1.6)
 
 
 @leaf_kernel
+def _step(
+    patients: np.ndarray, terms: np.ndarray, times: np.ndarray, minutes: np.ndarray, k: int, free: np.ndarray
+) -> tuple[float, float]:
+    """Like `serve` for patient k, after the pauses since the patient before. Past the last patient, it ends the day."""
+    previous, time = times[k - 1] if k else -1.0, times[k] if k < len(patients) else AFTER_ALL
+    before, idled = free[k], 0.0
+    for at in range(PAUSES, len(terms), 3):
+        if previous < terms[at] <= time:
+            idled += pause(terms, at, before, free[k + 1])
+            before = free[k + 1]
+    if k == len(patients):
+        return overtime(before, terms[HOURS], terms[OVERTIME_COST], terms[UNCLEAN_COST]), 0.0
+    cost, missed = serve(patients[k], terms, time, minutes[k], before, free[k + 1])
+    return cost + terms[IDLE_COST] * idled, missed
+
+
+@leaf_kernel
+def _off_breaks(terms: np.ndarray, time: float, direction: float) -> float:
+    """The time; or, if it lies in a break, the nearest one on the grid in this direction that does not."""
+    grid, pauses = terms[GRID], (len(terms) - PAUSES) // 3
+    for number in range(pauses):
+        at = PAUSES + 3 * (number if direction > 0 else pauses - 1 - number)
+        start, end = terms[at] - ROUNDING, terms[at] + terms[at + 1] - ROUNDING
+        if terms[at + 2] == 0 and start <= time < end:
+            time = grid * (np.ceil(end / grid) if direction > 0 else np.ceil(start / grid) - 1)
+    return time
+
+
+@leaf_kernel
 def _walk(
     patients: np.ndarray,
     terms: np.ndarray,
@@ -51,37 +88,47 @@ def _walk(
     spent: np.ndarray,
 ) -> float:
     """The list's cost. Row k of `free` and `spent` is the state before patient k, and is known up to `first`."""
-    for k in range(first, len(patients)):
-        spent[k + 1] = spent[k] + serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])[0]
-    return spent[len(patients)] + overtime(
-        free[len(patients)], terms[HOURS], terms[OVERTIME_COST], terms[UNCLEAN_COST]
-    )
+    for k in range(first, len(patients) + 1):
+        spent[k + 1] = spent[k] + _step(patients, terms, times, minutes, k, free)[0]
+    return spent[len(patients) + 1]
 
 
 @leaf_kernel
 def _bound(patients: np.ndarray, terms: np.ndarray, low: np.ndarray, high: np.ndarray) -> bool:
-    """Each patient's range of times, in this order. False if one is empty.
+    """Each patient's range of times, in this order. False if one is empty, or the list is too long.
 
     Nobody is asked to come after the doctor's hours, unless those before them are expected to fill these.
     """
-    grid, work, earliest = terms[GRID], 0.0, 0.0
+    grid, work, earliest = terms[GRID], 0.0, terms[OPENS]
     for k in range(len(patients)):
         patient = patients[k]
-        if patient[EARLIEST] == patient[LATEST]:
-            low[k] = high[k] = patient[EARLIEST]
+        latest = (
+            patient[LATEST] if patient[EARLIEST] == patient[LATEST] else min(patient[LATEST], terms[CLOSES])
+        )
+        soonest = max(earliest, patient[EARLIEST])
+        low[k] = _off_breaks(terms, grid * np.ceil(soonest / grid - ROUNDING), grid)
+        if low[k] > latest + ROUNDING or patient[EARLIEST] == patient[LATEST]:
+            # A booked time, or a window that holds no slot, is kept off the grid.
+            low[k] = high[k] = soonest
+            if soonest > latest + ROUNDING or _off_breaks(terms, soonest, grid) != soonest:
+                return False
         else:
-            low[k] = grid * np.ceil(max(earliest, patient[EARLIEST]) / grid - ROUNDING)
-            wanted = max(terms[HOURS] - 2 * ROUNDING * grid, work, low[k] + patient[USUAL] * (low[k] > 0))
-            possible = last_start(patient, terms)
-            high[k] = max(low[k], grid * np.floor(min(wanted, possible) / grid + ROUNDING))
-        if low[k] < earliest - ROUNDING:
-            return False
+            wanted = max(
+                terms[HOURS] - 2 * ROUNDING * grid, work, low[k] + patient[USUAL] * (low[k] > terms[OPENS])
+            )
+            possible = min(wanted, latest, last_start(patient, terms))
+            high[k] = max(low[k], _off_breaks(terms, grid * np.floor(possible / grid + ROUNDING), -grid))
         earliest = low[k]
-        work = max(work, earliest) + patient[USUAL] * terms[PACE] * (1 - patient[NO_SHOW])
+        work = max(work, earliest) + _expected(patient, terms)
     for k in range(len(patients) - 2, -1, -1):
         if low[k] < high[k] and high[k + 1] < high[k]:
-            high[k] = max(low[k], grid * np.floor(high[k + 1] / grid + ROUNDING))
-    return True
+            high[k] = max(low[k], _off_breaks(terms, grid * np.floor(high[k + 1] / grid + ROUNDING), -grid))
+    return len(patients) <= terms[MOST]
+
+
+@leaf_kernel
+def _expected(patient: np.ndarray, terms: np.ndarray) -> float:
+    return (patient[USUAL] * terms[PACE] + terms[BUFFER]) * (1 - patient[NO_SHOW])
 
 
 @leaf_kernel
@@ -93,18 +140,19 @@ def _guess(
     stretch: float,
     times: np.ndarray,
 ) -> None:
-    due, previous = 0.0, 0.0
+    grid, due, previous, at = terms[GRID], 0.0, 0.0, PAUSES
     for k in range(len(patients)):
-        rounded = max(
-            terms[GRID] * np.rint(due / terms[GRID]),
-            terms[GRID] * np.ceil(previous / terms[GRID] - ROUNDING),
-        )
-        previous = times[k] = min(max(rounded, low[k]), high[k])
-        due = max(due, low[k]) + stretch * patients[k, USUAL] * terms[PACE] * (1 - patients[k, NO_SHOW])
+        due = max(due, terms[OPENS])
+        while at < len(terms) and terms[at] <= max(due, low[k]):
+            due, at = max(due, terms[at]) + terms[at + 1], at + 3
+        rounded = max(grid * np.rint(due / grid), grid * np.ceil(previous / grid - ROUNDING))
+        previous = times[k] = min(max(_off_breaks(terms, rounded, grid), low[k]), high[k])
+        due = max(due, low[k]) + stretch * _expected(patients[k], terms)
 
 
 @leaf_kernel
 def _shifted(
+    terms: np.ndarray,
     times: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
@@ -114,11 +162,11 @@ def _shifted(
     moved: np.ndarray,
 ) -> bool:
     """Shift a run of patients as far as their ranges allow. False if its first stays, or the order would break."""
-    if abs(min(max(times[first] + step, low[first]), high[first]) - times[first]) < ROUNDING:
-        return False
     for k in range(len(times)):
-        moved[k] = min(max(times[k] + step, low[k]), high[k]) if first <= k <= last else times[k]
-        if k and moved[k] < moved[k - 1] - ROUNDING:
+        moved[k] = times[k]
+        if first <= k <= last:
+            moved[k] = min(max(_off_breaks(terms, times[k] + step, step), low[k]), high[k])
+        if (k == first and abs(moved[k] - times[k]) < ROUNDING) or (k and moved[k] < moved[k - 1] - ROUNDING):
             return False
     return True
 
@@ -134,8 +182,8 @@ def _descend(
     longest_run: int,
 ) -> float:
     """Shift runs of up to `longest_run` patients, and whole tails, by `step`, until none gains."""
-    times, moved, spent = table[_TIMES, :-1], table[_MOVED, :-1], table[_SPENT]
-    low, high = table[_LOW, :-1], table[_HIGH, :-1]
+    times, moved, spent = table[_TIMES, :-2], table[_MOVED, :-2], table[_SPENT]
+    low, high = table[_LOW, :-2], table[_HIGH, :-2]
     count = len(patients)
     cost = _walk(patients, terms, times, minutes, np.int64(0), free, spent)
     gained = True
@@ -146,17 +194,14 @@ def _descend(
             for length in range(lengths if low[first] < high[first] else 0):
                 last = count - 1 if length == 0 else first + length - 1
                 for shift in (step, -step):
-                    while _shifted(times, low, high, first, last, shift, moved):
+                    while _shifted(terms, times, low, high, first, last, shift, moved):
                         tried = _walk(patients, terms, moved, minutes, first, free, spent)
                         if tried >= cost * _GAIN:
                             break
                         cost, gained = tried, True
                         for k in range(first, last + 1):
                             times[k] = moved[k]
-            spent[first + 1] = (
-                spent[first]
-                + serve(patients[first], terms, times[first], minutes[first], free[first], free[first + 1])[0]
-            )
+            spent[first + 1] = spent[first] + _step(patients, terms, times, minutes, first, free)[0]
     return cost
 
 
@@ -174,11 +219,13 @@ def time_list(
     `draws` holds two uniform numbers for each place in a list and each day: one for the duration, one for coming.
     """
     count, days = len(patients), draws.shape[2]
-    table = np.zeros((6, count + 1))
-    times, low, high, spent = table[_TIMES, :-1], table[_LOW, :-1], table[_HIGH, :-1], table[_SPENT]
+    table = np.zeros((6, count + 2))
+    times, low, high, spent = table[_TIMES, :-2], table[_LOW, :-2], table[_HIGH, :-2], table[_SPENT]
     if not _bound(patients, terms, low, high):
-        return np.inf, table[_TIMES], table[_MISSED]
-    minutes, free = np.empty((count, days)), np.zeros((count + 1, days))
+        return np.inf, times, table[_MISSED, :-2]
+    minutes, free = np.empty((count, days)), np.empty((count + 2, days))
+    for day in range(days):
+        free[0, day] = terms[OPENS]
     for k in range(count):
         draw(patients[k], durations, draws[k % len(draws)], minutes[k])
 
@@ -193,8 +240,8 @@ def time_list(
         cost = _descend(patients, terms, minutes, table, free, step, longest_run)
 
     for k in range(count):
-        table[_MISSED, k] = serve(patients[k], terms, times[k], minutes[k], free[k], free[k + 1])[1] / days
-    return cost / days, table[_TIMES], table[_MISSED]
+        table[_MISSED, k] = _step(patients, terms, times, minutes, k, free)[1] / days
+    return cost / days, times, table[_MISSED, :-2]
 
 
 @cache
@@ -202,7 +249,7 @@ def load(announce: bool = True) -> None:
     """Compile the kernels of the timed day, or read them from the cache."""
     table, row, draws, flags = np.zeros((0, 1)), np.zeros(0), np.zeros((1, 2, 1)), np.zeros((0, 0), bool)
     with compiling_alone(announce, "appointments"):
-        time_list(table, np.ones(UNCLEAN_COST + 1), row, draws, np.ones(1), 1)
+        time_list(table, np.ones(PAUSES), row, draws, np.ones(1), 1)
         draw_queue(table, row, draws, table)
         queue = Queue(table, flags, row, np.zeros(0, np.int64))
         run_queue(queue, table, table, table, row, Record(table, flags, table, table), 0.0)

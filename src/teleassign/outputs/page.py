@@ -14,10 +14,10 @@ from teleassign.planning.result import Plan, Timetable
 _LABEL_SIZE = (0.14, 0.08)
 
 
-def page(plan: Plan) -> str:
+def plan_page(plan: Plan) -> str:
     table = plan.timetable
     chart = _trade_off_chart(table) if table and table.trade_off else None
-    bars = table and timeline(plan, table)
+    bars = plan._state and timeline(plan._state)
     return render("plan.html", plan=plan, words=wording, timeline=bars, trade_off_chart=chart)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, create_model, model_validator
 
+from teleassign.clinic.intake import Intake
 from teleassign.errors import InputError
 from teleassign.planning import outcomes
 from teleassign.planning.replanner import rest_of_block
@@ -17,7 +18,9 @@ from teleassign.planning.settings import RosterSettings
 from teleassign.planning.state import PlanState
 from teleassign.problem.instance import MAX_NUMBER, NOBODY
 from teleassign.problem.result import Result
-from teleassign.scheduling.block import Block, Bookings, Schedule
+from teleassign.scheduling.block import Block, Bookings
+from teleassign.scheduling.duty import Duty
+from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.wall_clock import CLOCK, WallClock
 
 NAME = "saved-plan.json"
@@ -34,6 +37,7 @@ class _Doctor(BaseModel):
     max_overtime: _Amount
     overtime_cost: _Amount
     pace: _Amount
+    duty: Duty = Duty()
 
 
 class _Patient(BaseModel):
@@ -46,6 +50,8 @@ class _Patient(BaseModel):
     # Format 1 did not say who had come with a booking.
     booked_doctor: Annotated[int, Field(ge=NOBODY)] = NOBODY
     booked_minute: _Amount | None = None
+    not_before: _Amount = 0.0
+    not_after: float | None = None
 
 
 class _File(BaseModel):
@@ -65,7 +71,12 @@ class _File(BaseModel):
     doctors: list[_Doctor]
     patients: Annotated[list[_Patient], Field(min_length=1)]
     pools: list[Annotated[list[Annotated[_Amount, Field(gt=0)]], Field(min_length=1)]]
-    # Format 1 has no report.
+    # Format 1 has none of the rest.
+    intake: Intake = Intake()
+    identity: str = ""
+    now: _Amount = 0.0
+    cancelled: tuple[str, ...] = ()
+    former: list[Appointment] = []
     report: dict[str, Any] | None = None
 
     @model_validator(mode="after")
@@ -78,6 +89,21 @@ class _File(BaseModel):
             for one in self.patients
         ):
             raise ValueError("a patient's pool or doctor is unknown")
+        for duty in (one.duty for one in self.doctors):
+            edges = [duty.start, *(edge for span in duty.breaks for edge in span)]
+            numbers = [
+                *edges,
+                duty.closes or 0,
+                duty.buffer_minutes,
+                *(edge for span in duty.delays for edge in span),
+            ]
+            if edges != sorted(edges) or not all(0 <= one <= MAX_NUMBER for one in numbers):
+                raise ValueError("a doctor's hours are out of order")
+        if not all(
+            one.durations and 0 < min(one.durations) <= sum(one.durations) < np.inf and 0 <= one.no_show <= 1
+            for one in self.intake.categories.values()
+        ) or len(self.intake.specialties or doctors) != len(doctors):
+            raise ValueError("a category or a list of specialties is incomplete")
         places = {*doctors, None} if self.dispatch == "pooled" else doctors
         for one in self.appointments:
             if one.doctor not in places or one.patient not in patients or not 0 <= one.minute <= MAX_NUMBER:
@@ -107,9 +133,21 @@ def saved_bytes(made: Plan | Replan) -> bytes:
             asdict(row) | {name: repr(getattr(row, name)) for name in ("lower_bound", "upper_bound")}
             for row in made.result.iterations
         ]
-    by_doctor = block.doctors, block.hours, block.max_overtime, block.overtime_cost, block.pace
+    by_doctor = (
+        block.doctors,
+        block.hours,
+        block.max_overtime,
+        block.overtime_cost,
+        block.pace,
+        map(asdict, block.duties),
+    )
     may_see = [np.flatnonzero(row).tolist() for row in block.allowed]
-    booked = block.bookings.doctor.tolist(), [None if np.isnan(one) else one for one in block.bookings.minute]
+    bookings = block.bookings
+    minutes = (
+        [one if np.isfinite(one) else None for one in row]
+        for row in (bookings.minute, bookings.not_before, bookings.not_after)
+    )
+    booked = bookings.doctor.tolist(), *minutes
     by_patient = (
         block.patients,
         block.pool.tolist(),
@@ -138,6 +176,11 @@ def saved_bytes(made: Plan | Replan) -> bytes:
             dict(zip(_Patient.model_fields, row, strict=True)) for row in zip(*by_patient, strict=True)
         ],
         "pools": [pool.tolist() for pool in block.pools],
+        "intake": asdict(plan.intake),
+        "identity": plan.identity,
+        "now": plan.now,
+        "cancelled": plan.cancelled,
+        "former": [asdict(Appointment(*pair, minute)) for pair, minute in plan.former.items()],
         "report": report,
     }
     return (json.dumps(fields, ensure_ascii=False, allow_nan=False) + "\n").encode()
@@ -179,7 +222,7 @@ def read_saved(path: Path) -> Plan | Replan:
 def _reported(report: dict[str, Any] | None, **own: Any) -> Plan | Replan:
     if report is None:
         state = own["_state"]
-        return replace(rest_of_block(state, max(state.away.values(), default=0.0)), **own)
+        return replace(rest_of_block(state), **own)
     if "since" in report:
         return Replan(**_checked_fields(Replan, report), **own)
     return Plan(result=Result(**_checked_fields(Result, report)), **_checked_fields(Plan, report), **own)
@@ -212,10 +255,14 @@ def _restored(file: _File) -> PlanState:
         idle_cost=file.idle_cost,
         slot=file.slot_minutes,
         bookings=Bookings(
-            column(file.patients, "booked_doctor"), column(file.patients, "booked_minute").astype(float)
+            column(file.patients, "booked_doctor"),
+            column(file.patients, "booked_minute").astype(float),
+            column(file.patients, "not_before"),
+            np.array([np.inf if one.not_after is None else one.not_after for one in file.patients]),
         ),
         pooled=file.dispatch == "pooled",
         unclean_cost=0.0,
+        duties=tuple(one.duty for one in file.doctors),
     )
     lists: dict[str | None, list[int]] = {doctor: [] for doctor in (*doctors, None)}
     position, minute = {patient: at for at, patient in enumerate(patients)}, np.full(len(patients), np.nan)
@@ -225,4 +272,9 @@ def _restored(file: _File) -> PlanState:
     clock = WallClock(file.start, file.date, file.time_zone)
     room, leaves = lists.pop(None), {doctors.index(doctor): minute for doctor, minute in file.away.items()}
     schedule = Schedule(list(lists.values()), minute, room, leaves)
-    return PlanState(block, schedule, clock, file.seed, file.revision, file.away)
+    now, former = (
+        max([file.now, *file.away.values()]),
+        {(one.patient, one.doctor): one.minute for one in file.former},
+    )
+    history = file.identity, file.revision, now, file.away, file.cancelled, former
+    return PlanState(block, schedule, clock, file.seed, file.intake, *history)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from teleassign.planning.outcomes import appointments
 from teleassign.planning.result import (
     Appointment,
     Change,
@@ -16,9 +17,10 @@ from teleassign.planning.result import (
     Timetable,
     Trial,
 )
+from teleassign.planning.state import PlanState
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
-from teleassign.text import count, names
+from teleassign.text import count, names, some
 
 POLICIES = {
     "foresight": "Knowing every duration",
@@ -28,6 +30,7 @@ POLICIES = {
 DAYS = {"normal": "Normal day", "worst": "The model's worst absence"}
 MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
 NOBODY = "nobody (rebook)"
+_WAITS_SHOWN = 12
 WAITING_ROOM = "Waiting room"
 THIS_SCHEDULE = "This schedule"
 RULES = {
@@ -42,7 +45,7 @@ _PAID = {"wages": "wages", "consultations": "consultations", "overtime": "overti
 _NOTIONAL = {"not_seen": "patients not seen", "waiting": "patients' waiting", "idling": "doctors' idling"}
 _QUEUE = (
     "Patients come on time or not at all, and are never called early. A doctor starts a consultation if its usual "
-    "length fits within their overtime limit, and then finishes it. Breaks are left out, and the history is taken as "
+    "length fits within their overtime limit, and then finishes it. Lateness is left out, and the history is taken as "
     "typical."
 )
 
@@ -72,8 +75,12 @@ def share(chance: float) -> str:
 
 
 def call(clock: WallClock, change: Change) -> str:
-    old, new = place(clock, change.old_doctor, change.old_minute), place(clock, change.doctor, change.minute)
-    return f"{change.patient}: from {old} to {new}{reason(change)}"
+    way = "new," if change.old_minute is None else f"from {old_place(clock, change)} to"
+    return f"{change.patient}: {way} {place(clock, change.doctor, change.minute)}{reason(change)}"
+
+
+def old_place(clock: WallClock, change: Change) -> str:
+    return "new" if change.old_minute is None else place(clock, change.old_doctor, change.old_minute)
 
 
 def written(files: Sequence[Path]) -> str:
@@ -207,25 +214,54 @@ def roster_beside(roster: Sequence[str], before: Sequence[str] | None) -> str:
     return "; ".join(differences) or "the same"
 
 
-def by_doctor(appointments: list[Appointment]) -> dict[str, list[Appointment]]:
+def by_doctor(state: PlanState) -> dict[str, list[Appointment]]:
     lists: dict[str, list[Appointment]] = {}
-    for one in sorted(appointments, key=lambda one: one.doctor or ""):
+    for one in sorted(appointments(state.block, state.schedule), key=lambda one: one.doctor or ""):
         lists.setdefault(one.doctor or WAITING_ROOM, []).append(one)
     return lists
 
 
 def replan_summary(replan: Replan) -> list[str]:
-    dropped = sum(change.minute is None for change in replan.changes)
+    clock, dropped = replan.clock, sum(change.minute is None for change in replan.changes)
     rebook = f", and rebook {dropped:,} of them" * bool(dropped)
-    return [
-        f"Without {names(replan.away)} from {replan.clock.label(replan.since)}: "
-        + (
-            f"tell {count(len(replan.changes), 'patient')}{rebook}."
-            if replan.changes
-            else "nobody needs to be told."
-        ),
+    tell = (
+        f"tell {count(len(replan.changes), 'patient')}{rebook}"
+        if replan.changes
+        else "nobody needs to be told"
+    )
+    lines = [
+        f"{f'Without {names(replan.away)} from' if replan.away else 'From'} {clock.label(replan.since)}: {tell}.",
         f"For the rest of the block, expect {_strain(replan.outcome)}. {_waits(replan.outcome)}",
+        *[f"Cancelled so far: {some(replan.cancelled)}."] * bool(replan.cancelled),
     ]
+    for patient, offers in replan.offers.items():
+        best, *others = [
+            f"{place(clock, one.doctor, one.minute)} (adds {money(one.extra_cost)})" for one in offers
+        ] or [""]
+        instead = f" If that does not suit: {', or '.join(others)}." * bool(others)
+        lines.append(
+            f"The best place for {patient} is {best}.{instead}"
+            if best
+            else f"There is no place for {patient}."
+        )
+    for doctor, late in replan.behind.items():
+        own = [one for one in replan.appointments if one.doctor in (doctor, None)][:_WAITS_SHOWN]
+        waits = [
+            f"{one.patient} at {clock.label(one.minute)} waits {replan.visits[one.patient].mean_wait:.0f}"
+            for one in own
+        ]
+        lines.append(f"{doctor} is {minutes(late)} behind." + f" In minutes, {names(waits)}." * bool(waits))
+    return lines
+
+
+def shift(table: Timetable, doctor: str) -> str:
+    own, label = table.shifts[doctor], table.clock.label
+    parts = [
+        f"{label(own.start)}–{label(own.end)}",
+        *(f"break {label(start)}–{label(end)}" for start, end in own.breaks),
+    ]
+    parts += [f"{own.buffer_minutes:g} min after each patient"] * bool(own.buffer_minutes)
+    return ", ".join(parts + [f"at most {own.max_patients} patients"] * (own.max_patients is not None))
 
 
 def _is_by_day(plan: Plan) -> bool:

@@ -1,4 +1,4 @@
-"""plan.xlsx."""
+"""plan.xlsx and replan.xlsx."""
 
 import io
 from collections.abc import Iterable, Sequence
@@ -9,26 +9,47 @@ from typing import Any
 import xlsxwriter
 
 from teleassign.outputs import wording
-from teleassign.planning.result import Outcome, Plan, Timetable
+from teleassign.planning.outcomes import appointments
+from teleassign.planning.result import Outcome, Plan, Replan, Timetable, Visit
+from teleassign.planning.state import PlanState
 from teleassign.scheduling.wall_clock import WallClock
 
 _TENTHS, _HUNDREDTHS, _PERCENT = "#,##0.0", "0.00", "0.0%"
 _GENERAL = "General"
 
 
-def workbook(plan: Plan) -> bytes:
+def of_plan(plan: Plan) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         warnings = [f"Warning: {text}" for text in plan.warnings]
         notes = dict.fromkeys([*wording.summary(plan), *warnings, *wording.basis(plan)])
         _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
-        if plan.timetable:
-            _schedule_sheet(book, plan, plan.timetable)
+        if plan.timetable and plan._state:
+            _schedule_sheets(book, plan._state, plan.timetable.visits, plan.rebook)
             _roster_sheets(book, plan, plan.timetable.clock)
             _comparison_sheets(book, plan.timetable)
             _risk_sheets(book, plan)
             if plan.trials:
                 _model_sheets(book, plan)
+    return buffer.getvalue()
+
+
+def of_replan(replan: Replan, state: PlanState) -> bytes:
+    buffer, clock = io.BytesIO(), replan.clock
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        notes = [*wording.replan_summary(replan), *(f"Warning: {text}" for text in replan.warnings)]
+        _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
+        calls = (
+            [
+                one.patient,
+                wording.old_place(clock, one),
+                wording.place(clock, one.doctor, one.minute),
+                one.gives_way_to,
+            ]
+            for one in replan.changes
+        )
+        _sheet(book, "To tell", {"Patient": "", "Was": "", "Is now": "", "Gives way to": ""}, calls)
+        _schedule_sheets(book, state, replan.visits, replan.rebook)
     return buffer.getvalue()
 
 
@@ -39,25 +60,28 @@ def _ranged(name: str, shape: str) -> dict[str, str]:
 _STRAIN = _ranged("Overtime minutes", _TENTHS) | _ranged("Patients not seen", _HUNDREDTHS)
 
 
-def _schedule_sheet(book: Any, plan: Plan, table: Timetable) -> None:
+def _schedule_sheets(book: Any, state: PlanState, visits: dict[str, Visit], rebook: list[str]) -> None:
+    """An appointment that is past has no figures."""
+    listed = appointments(state.block, state.schedule)
     columns = {"Doctor": "", "Place": "0", "Patient": "", "Time": "", "Minute": _GENERAL}
     columns |= {"Usual minutes": _TENTHS, "Average wait": _TENTHS, "Chance of being turned away": _PERCENT}
     rows = []
-    for doctor in (None, *table.hours):
-        for place, one in enumerate((one for one in plan.appointments if one.doctor == doctor), 1):
-            time = table.clock.time(one.minute), one.minute
+    for doctor in (None, *state.block.doctors):
+        for place, one in enumerate((one for one in listed if one.doctor == doctor), 1):
+            time = state.clock.time(one.minute), one.minute
+            figures = astuple(visits[one.patient]) if one.patient in visits else ()
             rows.append(
                 [
                     doctor or wording.WAITING_ROOM,
                     place,
                     one.patient,
                     *time,
-                    *astuple(table.visits[one.patient]),
+                    *figures,
                 ]
             )
     _sheet(book, "Schedule", columns, rows)
-    if plan.rebook:
-        _sheet(book, "To rebook", {"Patient": ""}, ([patient] for patient in plan.rebook))
+    if rebook:
+        _sheet(book, "To rebook", {"Patient": ""}, ([patient] for patient in rebook))
 
 
 def _comparison_sheets(book: Any, table: Timetable) -> None:

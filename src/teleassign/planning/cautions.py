@@ -21,15 +21,16 @@ def warn_of_shortfalls(plan: Plan, chosen: PricedRoster) -> None:
 
 def _warn_of_patients(plan: Plan, table: Timetable, chosen: PricedRoster) -> None:
     block = chosen.block
-    stranded = [
-        name for name, doctors in zip(block.patients, block.may_see, strict=True) if not doctors.any()
-    ]
-    gave_way = [block.patients[patient] for patient in chosen.normal.schedule.gave_way]
-    hopeless = [name for name in plan.rebook if name not in {*stranded, *gave_way}]
+    untimed = [one for one in range(len(block.patients)) if one not in chosen.normal.schedule.doctor_of]
+    # A patient who never comes was set aside when the table was read, with a warning of its own.
+    untimed = [one for one in untimed if block.no_show[one] < 1]
+    stranded = [block.patients[one] for one in untimed if not block.bookable[one].any()]
+    gave_way = [block.patients[one] for one in untimed if one in chosen.normal.schedule.gave_way]
+    hopeless = [block.patients[one] for one in untimed if block.patients[one] not in {*stranded, *gave_way}]
     late = [patient for patient, visit in table.visits.items() if visit.not_seen_chance > _TOO_OFTEN]
     for patients, fault in (
         (stranded, "can be seen by nobody on this roster, and got no time"),
-        (hopeless, "would more likely than not be turned away, and got no time"),
+        (hopeless, "got no time, since the doctors are full and would more likely than not turn them away"),
         (gave_way, "got no time, so that one with over twice the penalty can be seen"),
         (late, f"would be turned away on over {_TOO_OFTEN:.0%} of days, because time runs out"),
     ):

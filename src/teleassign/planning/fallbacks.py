@@ -10,8 +10,8 @@ from teleassign.planning.pricing import PricedRoster
 from teleassign.planning.result import Absence, Fallback, Outcome
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY
-from teleassign.scheduling.block import Schedule
 from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.schedule import Schedule
 
 AbsentDoctors = tuple[int, ...]
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from teleassign.planning.result import Appointment, Change, Load, Outcome, Visit
+from teleassign.planning.result import Appointment, Change, Load, Outcome, Shift, Visit
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.queueing import SimulatedDays
+from teleassign.scheduling.schedule import Schedule
 
 # A percentile's interval comes from its spread over this many batches of days, with Student's t for them.
 _BATCHES, _T95 = 20, 2.093
@@ -25,7 +26,7 @@ def appointments(block: Block, schedule: Schedule, since: float = 0.0) -> list[A
 
 
 def changes(block: Block, before: Schedule, after: Schedule) -> list[Change]:
-    """Who must be told, soonest first."""
+    """Who must be told, soonest first, and then the new patients."""
 
     def place(schedule: Schedule, patient: int) -> tuple[str | None, float]:
         return block.name(schedule.doctor_of[patient]), float(schedule.minute[patient])
@@ -39,7 +40,15 @@ def changes(block: Block, before: Schedule, after: Schedule) -> list[Change]:
         if new != old:
             reason = block.patients[after.gave_way[patient]] if patient in after.gave_way else None
             found.append(Change(block.patients[patient], old[0], old[1], new[0], new[1], reason))
-    return found
+    newcomers = (one for one in after.order if one not in before.doctor_of)
+    return found + [Change(block.patients[one], None, None, *place(after, one)) for one in newcomers]
+
+
+def shifts(block: Block) -> dict[str, Shift]:
+    return {
+        name: Shift(duty.start, end, list(duty.breaks), duty.buffer_minutes, duty.max_patients)
+        for name, duty, end in zip(block.doctors, block.duties, block.hours.tolist(), strict=True)
+    }
 
 
 def outcome(days: SimulatedDays, wages: float) -> Outcome:
@@ -82,7 +91,7 @@ def loads(schedule: Schedule, days: SimulatedDays) -> list[Load]:
     ]
 
 
-def visits(schedule: Schedule, days: SimulatedDays) -> dict[str, Visit]:
+def visits(schedule: Schedule, days: SimulatedDays, since: float = 0.0) -> dict[str, Visit]:
     block, came = days.block, np.maximum(1, (~np.isnan(days.waiting)).sum(axis=0))
     waits, missed = np.nansum(days.waiting, axis=0) / came, days.unseen.sum(axis=0) / came
     return {
@@ -90,6 +99,7 @@ def visits(schedule: Schedule, days: SimulatedDays) -> dict[str, Visit]:
             block.usual_with(patient, doctor), float(waits[patient]), float(missed[patient])
         )
         for patient, doctor in schedule.entries()
+        if schedule.minute[patient] >= since
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from teleassign.algorithms.driver import load_solvers, optimise, versions
 from teleassign.algorithms.evaluation import cost_of_roster
 from teleassign.clinic.clinic import Clinic
-from teleassign.errors import InputError
+from teleassign.errors import InputError, warn
 from teleassign.planning.cautions import warn_of_shortfalls
 from teleassign.planning.comparison import compare, with_costs_of
 from teleassign.planning.costs import IDLE_TO_WAITING, cost_of_a_minute, whole_block, with_costs
@@ -23,11 +23,12 @@ from teleassign.planning.result import Basis, Plan, Trial
 from teleassign.planning.roster_search import ProgressCallback, RosterSearch
 from teleassign.planning.screen import Roster
 from teleassign.planning.settings import MissingCosts, RosterSettings, ScheduleSettings
-from teleassign.planning.state import PlanState, with_short_pools
+from teleassign.planning.state import PlanState
 from teleassign.planning.timetable import Timetabler
 from teleassign.problem.instance import Floats
 from teleassign.problem.result import Infeasibility, Result
 from teleassign.problem.streams import Stream
+from teleassign.scheduling.places import over_the_limits
 from teleassign.spelling import named
 from teleassign.text import count, some
 
@@ -69,30 +70,30 @@ class Planner:
 
     def _plan_by_model(self, on_bounds: BoundsCallback | None) -> Plan:
         clinic, instance, settings, given = self._clinic, self._instance, self._settings, self._given
+        required = clinic.booked_doctors
         if given:
             result = cost_of_roster(instance, instance.doctor_ids(given), settings)
         else:
-            result = optimise(instance, settings, required=clinic.booked_doctors, on_bounds=on_bounds)
+            result = optimise(instance, settings, required=required, on_bounds=on_bounds)
+            if result.roster and (larger := self._with_enough_places(self._positions(result))):
+                required = list(larger)
+                result = optimise(instance, settings, required=required, on_bounds=on_bounds)
         made = self._begun(result, self._times.scenarios, TEST_SCENARIOS)
         if result.status == "infeasible":
-            own, required = (instance.with_doctors(given), []) if given else (instance, clinic.booked_doctors)
+            own, required = (instance.with_doctors(given), []) if given else (instance, required)
             return replace(made, remedy=find_remedy(own, settings, required))
         if result.objective is None:
             return made
         if not given:
             progress = partial(self._on_progress, "Pricing protection")
-            made = replace(
-                made, protection=protection_levels(instance, result, clinic.booked_doctors, progress)
-            )
+            made = replace(made, protection=protection_levels(instance, result, required, progress))
         chosen, tried = self._search.in_full(self._positions(result), effort=1.0), list[Trial]()
         self._search.look_around(chosen.roster, swaps=not given)
         fresh = clinic.draw(TEST_SCENARIOS, Stream.TEST_DAYS.of(settings.seed))
         for absent in dict.fromkeys([(), result.absent]):
             self._on_progress("Testing the roster", len(tried) / 6)
-            tried += trials(chosen, settings, fresh, absent)
-        return self._completed(
-            replace(made, trials=tried), chosen, np.where(fresh.shows, fresh.duration, np.nan)
-        )
+            tried += trials(chosen, settings, fresh, clinic.minutes_in(fresh), absent)
+        return self._completed(replace(made, trials=tried), chosen, clinic.minutes_in(fresh))
 
     def _plan_by_day(self) -> Plan:
         settings, search, started, solver = self._settings, self._search, time.monotonic(), "none"
@@ -134,6 +135,24 @@ class Planner:
         )
         return optimise(self._instance, rough, quick=True, required=self._clinic.booked_doctors)
 
+    def _with_enough_places(self, roster: Roster) -> Roster | None:
+        """The model knows no `max_patients`. If those leave patients without a place, this roster has more doctors."""
+        block, wages, larger = self._pricer.block, self._pricer.wages, list(roster)
+        while len(larger) < self._settings.roster_limit and (short := over_the_limits(block, larger)):
+            others = [one for one in range(len(wages)) if one not in larger]
+            gains = {
+                one: gain for one in others if (gain := short - over_the_limits(block, [*larger, one])) > 0
+            }
+            if not gains:
+                break
+            larger.append(min(gains, key=lambda one: wages[one] / gains[one]))
+        if added := [block.doctors[one] for one in larger[len(roster) :]]:
+            warn(
+                f"The model's roster has too few places under max_patients, so {some(added)} joined it. Its bound "
+                f"holds only for rosters with these doctors. Use {named('costing', 'day')} to avoid that."
+            )
+        return tuple(sorted(larger)) if added else None
+
     def _positions(self, result: Result) -> Roster:
         return tuple(
             sorted({*map(self._instance.doctors.index, result.roster), *self._clinic.booked_doctors})
@@ -168,8 +187,10 @@ class Planner:
         self._on_progress("Testing the rosters on fresh days", 0.0)
         made = replace(made, rosters=compare(chosen, self._search.priced.values(), fresh, settings))
         warn_of_shortfalls(made, chosen)
-        state = PlanState(with_short_pools(chosen.block), chosen.normal.schedule, clinic.clock, settings.seed)
-        return replace(made, _state=state)
+        state = PlanState(
+            chosen.block, chosen.normal.schedule, clinic.clock, settings.seed, clinic.intake(chosen.roster)
+        )
+        return replace(made, _state=state.identified())
 
 
 def _checked_roster(clinic: Clinic, settings: RosterSettings, roster: str | Sequence[str] | None) -> Roster:

@@ -15,12 +15,14 @@ from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Settings
-from teleassign.scheduling.block import Schedule
 from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.schedule import Schedule
 
 
-def trials(chosen: PricedRoster, settings: Settings, fresh: Instance, absent: tuple[str, ...]) -> list[Trial]:
-    """Patients are called in the order of their table."""
+def trials(
+    chosen: PricedRoster, settings: Settings, fresh: Instance, minutes: Floats, absent: tuple[str, ...]
+) -> list[Trial]:
+    """`minutes` are the same days for the simulator. Patients are called in the order of their table."""
     block, away = chosen.block, tuple(map(chosen.block.doctors.index, absent))
 
     def trial(policy: Policy, cost: Floats, overtime: Floats, unserved: Floats, fit: np.ndarray) -> Trial:
@@ -48,7 +50,7 @@ def trials(chosen: PricedRoster, settings: Settings, fresh: Instance, absent: tu
     )
     untimed["first_free"] = Schedule([[] for _ in lists], start, everyone, dict.fromkeys(away, 0.0))
     free_of_time = replace(block, waiting_cost=0.0, idle_cost=0.0)
-    simulator = Simulator(free_of_time, np.where(fresh.shows, fresh.duration, np.nan))
+    simulator = Simulator(free_of_time, minutes)
     for policy, schedule in untimed.items():
         days = simulator.run(schedule)
         found.append(trial(policy, days.cost, days.overtime.sum(axis=1), days.unseen.sum(axis=1), days.clean))

@@ -15,6 +15,7 @@ from teleassign.problem.instance import MAX_DOCTORS, Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.scheduling.block import Block
 from teleassign.scheduling.budget import Budget
+from teleassign.scheduling.duty import Duty
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY
 
 # A packing that is not found in this time counts as not fitting, so a remedy errs on the safe side.
@@ -65,6 +66,10 @@ def remedy_for_level(pricer: DayPricer, block: Block) -> Remedy:
             max_overtime=extended(block.max_overtime, pricer.block.max_overtime.max()),
             overtime_cost=extended(block.overtime_cost, pricer.block.overtime_cost.max()),
             pace=extended(block.pace, 1),
+            duties=(
+                *(replace(one, closes=one.closes and one.closes + minutes) for one in block.duties),
+                *[Duty()] * doctors,
+            ),
             allowed=np.column_stack([block.allowed, np.ones((len(block.patients), doctors), bool)]),
         )
         return pricer.keeper(larger).cleanest(Budget(_EFFORT_PER_TRY)).meets_level

@@ -25,14 +25,14 @@ class Appointment:
 
 @dataclass(frozen=True)
 class Change:
-    """A patient who must be told. Without a new `minute` they are to be rebooked.
+    """A patient who must be told. Without a new `minute` they are to be rebooked; without an old one, they are new.
 
     `gives_way_to` is the patient with a higher penalty for whose sake this one loses their place.
     """
 
     patient: str
     old_doctor: str | None
-    old_minute: float
+    old_minute: float | None
     doctor: str | None
     minute: float | None
     gives_way_to: str | None = None
@@ -100,6 +100,26 @@ class TradeOff:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """A doctor's hours, in minutes from the block's start."""
+
+    start: float
+    end: float
+    breaks: list[tuple[float, float]]
+    buffer_minutes: float
+    max_patients: int | None
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A place for a new patient, and what it adds to the day's cost."""
+
+    doctor: str | None
+    minute: float
+    extra_cost: float
+
+
+@dataclass(frozen=True)
 class Timetable:
     """The terms of the appointments, and how they fare. `booked` counts the patients with a booked doctor or time."""
 
@@ -116,6 +136,7 @@ class Timetable:
     trade_off: list[TradeOff]
     dispatch: Literal["own", "pooled"]
     other_dispatch: Alternative | None
+    shifts: dict[str, Shift]
 
 
 @dataclass(frozen=True)
@@ -281,6 +302,11 @@ class Replan:
         changes: Who must be told, with their old and new doctor and minute.
         outcome: How the rest of the block fares on fresh days. Its cost has no wages.
         warnings: What to check.
+        cancelled: The patients who have cancelled, now or before.
+        offers: For each new patient, the place that they got and the next two best. It is empty if there is none.
+        behind: The doctors who were now reported late, with their minutes.
+        visits: What each patient of the rest of the block can expect.
+        rebook: The patients who have no time, and have not cancelled.
         files: Those that were written.
     """
 
@@ -291,6 +317,11 @@ class Replan:
     changes: list[Change]
     outcome: Outcome
     warnings: list[str]
+    cancelled: tuple[str, ...] = ()
+    offers: dict[str, list[Offer]] = field(default_factory=dict)
+    behind: dict[str, float] = field(default_factory=dict)
+    visits: dict[str, Visit] = field(default_factory=dict)
+    rebook: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     _state: PlanState | None = None
     _inputs: tuple[Path, ...] = ()

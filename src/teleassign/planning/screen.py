@@ -33,8 +33,10 @@ class Screen:
         self.kind = kinds_of(np.vstack([block.doctor_kind, block.may_see]).T)
         self._days: dict[tuple[int, ...], float] = {}
         self._costs: dict[Roster, float] = {}
-        self._capacity = block.hours / np.maximum(block.pace, 1e-9) + 1e-9
-        self._needs, need_of = np.unique(block.may_see, axis=0, return_inverse=True)
+        self._capacity = 1e-9 + np.minimum(
+            block.reach[1][-1], [duty.most * block.usual.mean() for duty in block.duties]
+        )
+        self._needs, need_of = np.unique(block.bookable, axis=0, return_inverse=True)
         self._minutes = np.bincount(need_of.ravel(), block.expected)
 
     def cost(self, roster: Roster) -> float:
@@ -83,6 +85,8 @@ class Screen:
             block, here = self._block, np.zeros(len(self.kind), bool)
             here[present] = True
             kept = block.may_see & here
-            self._room.staff(np.where(kept.any(axis=1, keepdims=True), kept, block.allowed & here))
+            kept &= (block.bookable & here).any(axis=1, keepdims=True)
+            released = block.allowed & here & ~np.append(here, True)[block.bookings.doctor, None]
+            self._room.staff(kept | released)
             self._days[key] = significant(self._room.cost(self._room.spread(_STRETCH)))
         return self._days[key]

@@ -69,6 +69,6 @@ PLAN_SETTINGS = settings_of(
     *_GROUPS, without=("model", "method", "method_options"), rho=0.5, time_limit=120.0
 )
 # `plan` takes them all. `read_clinic` takes those that reading depends on, and `plan_clinic` the others.
-_READING = {"block_minutes", *(one.name for one in settings_of(HistoryFormat, FileFormat, BlockFacts))}
+_READING = {one.name for one in settings_of(HistoryFormat, FileFormat, BlockFacts)}
 READING_SETTINGS = [one for one in PLAN_SETTINGS if one.name in _READING]
 DECIDING_SETTINGS = [one for one in PLAN_SETTINGS if one.name not in _READING]

@@ -13,9 +13,10 @@ from teleassign.planning.result import Alternative, Plan, Rule, Timetable, Trade
 from teleassign.planning.roster_search import ProgressCallback
 from teleassign.problem.instance import Floats
 from teleassign.scheduling import rules
-from teleassign.scheduling.block import Block, Bookings, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.budget import Budget, deadline_in
 from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.scheduler import retimed
 from teleassign.scheduling.wall_clock import WallClock
 
@@ -52,7 +53,7 @@ class Timetabler:
             worst = self._absences.worst(max(1, self._settings.gamma), suspect, progress)
         timetable = Timetable(
             clock=clock,
-            hours=dict(zip(block.doctors, block.hours.tolist(), strict=True)),
+            hours=dict(zip(block.doctors, block.regular_minutes.tolist(), strict=True)),
             waiting_cost=block.waiting_cost,
             idle_cost=block.idle_cost,
             slot_minutes=block.slot,
@@ -62,6 +63,7 @@ class Timetabler:
             worst_absence=worst,
             alternatives=self._alternatives() if block.doctors else [],
             trade_off=self._trade_off(block.waiting_cost or usual_waiting_cost),
+            shifts=outcomes.shifts(block),
             dispatch="pooled" if block.pooled else "own",
             other_dispatch=self._other_dispatch() if block.doctors else None,
         )
@@ -80,7 +82,7 @@ class Timetabler:
         block, schedule = self._block, self._schedule
         schedules: dict[Rule, Schedule] = {}
         if block.bookings.exists.any():
-            unbooked = replace(block, bookings=Bookings.none(len(block.patients)))
+            unbooked = replace(block, bookings=block.bookings.cleared())
             schedules["free"] = self._search(unbooked, "Scheduling without the bookings", 1.0)
         self._on_progress("Comparing with the usual rules", 0.0)
         schedules["mean_slots"] = rules.equal_slots(block, schedule)

@@ -20,6 +20,7 @@ class Stream(Enum):
     TRIAGE_DAYS = (8,)
     CHOOSING_DAYS = (9,)
     SCREENING_DAYS = (10,)
+    OPENING_DAYS = (11,)
 
     def of(self, seed: int) -> np.random.Generator:
         return np.random.default_rng([seed, *self.value])

@@ -1,28 +1,41 @@
-"""What a schedule is made from, and what it is."""
+"""What a schedule is made from."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from teleassign.problem.fit import capacity
 from teleassign.problem.instance import NOBODY, Floats
+from teleassign.scheduling.duty import Duty, Span, merged
 
 
 @dataclass(frozen=True, eq=False)
 class Bookings:
-    """By patient, the position of a doctor that is kept to, or NOBODY; and likewise a minute, or NaN."""
+    """By patient, the position of a doctor that is kept to, or NOBODY; likewise a minute, or NaN; and their window."""
 
     doctor: NDArray[np.int64]
     minute: Floats
+    not_before: Floats
+    not_after: Floats
 
     @staticmethod
     def none(patients: int) -> "Bookings":
-        return Bookings(np.full(patients, NOBODY), np.full(patients, np.nan))
+        return Bookings(
+            np.full(patients, NOBODY),
+            np.full(patients, np.nan),
+            np.zeros(patients),
+            np.full(patients, np.inf),
+        )
+
+    def cleared(self, patients: Sequence[int] | slice = slice(None)) -> "Bookings":
+        """Without these patients' doctors and times. Their windows stay."""
+        doctor, minute = self.doctor.copy(), self.minute.copy()
+        doctor[patients], minute[patients] = NOBODY, np.nan
+        return replace(self, doctor=doctor, minute=minute)
 
     @cached_property
     def exists(self) -> NDArray[np.bool_]:
@@ -30,16 +43,16 @@ class Bookings:
 
     @cached_property
     def earliest(self) -> Floats:
-        return np.nan_to_num(self.minute)
+        return np.where(np.isnan(self.minute), self.not_before, self.minute)
 
     @cached_property
     def latest(self) -> Floats:
-        return np.where(np.isnan(self.minute), np.inf, self.minute)
+        return np.where(np.isnan(self.minute), self.not_after, self.minute)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Block:
-    """The rostered doctors and the patients. Times are minutes from the start.
+    """The rostered doctors and the patients. Times are minutes from the start, and `hours` is when each doctor's end.
 
     A patient draws a duration from `pools[pool]`, which is sorted, and costs the `fee` if seen.
     `slot` is 0 for any time. If `pooled`, patients wait in one room for all doctors, unless they have booked one.
@@ -51,6 +64,7 @@ class Block:
     max_overtime: Floats
     overtime_cost: Floats
     pace: Floats
+    duties: tuple[Duty, ...]
     patients: tuple[str, ...]
     pool: NDArray[np.int64]
     no_show: Floats
@@ -76,6 +90,7 @@ class Block:
             max_overtime=self.max_overtime[kept],
             overtime_cost=self.overtime_cost[kept],
             pace=self.pace[kept],
+            duties=tuple(self.duties[doctor] for doctor in kept),
             allowed=np.ascontiguousarray(self.allowed[:, kept]),
             bookings=replace(self.bookings, doctor=position[self.bookings.doctor]),
         )
@@ -94,6 +109,55 @@ class Block:
         booked = self.bookings.doctor[:, None]
         return np.where(booked == NOBODY, self.allowed, booked == np.arange(len(self.doctors)))
 
+    def times(self, doctors: Iterable[int]) -> list[Span]:
+        """When a patient may be given a time with one of these doctors."""
+        return merged(span for doctor in doctors for span in self._at_work[doctor])
+
+    def first_time(self, doctors: Iterable[int], earliest: float, latest: float) -> float:
+        """`earliest` if one of the doctors is at work then, or else the next slot at which one is. NaN if none is."""
+        for start, end in self.times(doctors):
+            time = max(start, earliest)
+            slot = round(self.grid * math.ceil(round(time / self.grid, 6)), 9)
+            if time < end and time <= latest:
+                return slot if time > earliest and slot < end and slot <= latest else time
+        return math.nan
+
+    @cached_property
+    def _at_work(self) -> list[list[Span]]:
+        return [duty.at_work() for duty in self.duties]
+
+    @cached_property
+    def bookable(self) -> NDArray[np.bool_]:
+        """Like `may_see`, for the doctors who are at work at some time that the patient can come."""
+        found = np.zeros_like(self.may_see)
+        for doctor, duty in enumerate(self.duties):
+            for start, end in self._at_work[doctor] if duty.most else ():
+                found[:, doctor] |= (self.bookings.earliest < end) & (start <= self.bookings.latest)
+        return found & self.may_see & (self.bookings.earliest <= self.bookings.latest)[:, None]
+
+    @cached_property
+    def reach(self) -> tuple[Floats, Floats]:
+        """Minutes of the block; and by those and by doctors, the minutes at pace 1 that a doctor has had time for."""
+        spans = [duty.at_work(end) for duty, end in zip(self.duties, self.hours.tolist(), strict=True)]
+        knots = np.unique([0.0, *(edge for own in spans for span in own for edge in span)])
+        worked = np.zeros((len(knots), len(spans)))
+        for doctor, own in enumerate(spans):
+            for start, end in own:
+                worked[:, doctor] += np.clip(knots, start, end) - start
+        return knots, worked / np.maximum(self.busy_pace, 1e-9)
+
+    @cached_property
+    def busy_pace(self) -> Floats:
+        """Each doctor's pace with their buffer, for a consultation of the mean length."""
+        return np.asarray(
+            self.pace + np.array([duty.buffer_minutes for duty in self.duties]) / self.usual.mean()
+        )
+
+    @cached_property
+    def regular_minutes(self) -> Floats:
+        """Each doctor's hours, less their breaks."""
+        return np.array(list(map(Duty.minutes, self.duties, self.hours.tolist())), dtype=float)
+
     @cached_property
     def expected(self) -> Floats:
         """Each patient's mean minutes at pace 1, counting none for staying away."""
@@ -102,7 +166,8 @@ class Block:
     @cached_property
     def doctor_kind(self) -> list[int]:
         """Doctors of one kind have the same terms, and are qualified for the same patients."""
-        traits = np.vstack([self.hours, self.max_overtime, self.overtime_cost, self.pace, self.allowed])
+        duty = [self.duties.index(one) for one in self.duties]
+        traits = np.vstack([self.hours, self.max_overtime, self.overtime_cost, self.pace, duty, self.allowed])
         return kinds_of(traits.T)
 
     @cached_property
@@ -134,48 +199,6 @@ class Block:
         """Days by patients: the minutes at pace 1, and NaN for a patient who stays away."""
         minutes = np.column_stack([random.choice(self.pools[pool], days) for pool in self.pool])
         return np.where(random.random(minutes.shape) >= self.no_show, minutes, np.nan)
-
-
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """For each doctor, their own patients in the order of calling; and each patient's `minute`, NaN for one with none.
-
-    The patients in the `room` have a time but no doctor. A doctor in `leaves` takes none of them after that minute.
-    `gave_way` names, for a patient who lost their place, the one with a higher penalty who needed it.
-    """
-
-    lists: list[list[int]]
-    minute: Floats
-    room: list[int] = field(default_factory=list)
-    leaves: dict[int, float] = field(default_factory=dict)
-    gave_way: dict[int, int] = field(default_factory=dict)
-
-    def entries(self) -> Iterator[tuple[int, int]]:
-        """Each patient with their doctor, list by list, and then those in the room with NOBODY."""
-        listed = ((patient, doctor) for doctor, patients in enumerate(self.lists) for patient in patients)
-        return chain(listed, ((patient, NOBODY) for patient in self.room))
-
-    @cached_property
-    def doctor_of(self) -> dict[int, int]:
-        return dict(self.entries())
-
-    @cached_property
-    def order(self) -> list[int]:
-        """The order of calling. At equal times, doctors' own patients come before those in the room."""
-        return sorted(self.doctor_of, key=self.minute.tolist().__getitem__)
-
-    def without(self, *patients: int) -> "Schedule":
-        minute = self.minute.copy()
-        minute[list(patients)] = np.nan
-        *lists, room = ([one for one in some if one not in patients] for some in (*self.lists, self.room))
-        return replace(self, lists=lists, minute=minute, room=room)
-
-    def with_place(self, patient: int, doctor: int, time: float) -> "Schedule":
-        """A patient who has no place gets this one, ahead of any who have the same time."""
-        minute, queues = self.minute.copy(), [*self.lists, self.room]
-        minute[patient] = time
-        queues[doctor] = sorted([patient, *queues[doctor]], key=minute.__getitem__)
-        return replace(self, lists=queues[:-1], minute=minute, room=queues[-1])
 
 
 def kinds_of(rows: np.ndarray) -> list[int]:

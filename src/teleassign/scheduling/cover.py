@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from teleassign.problem.instance import NOBODY
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.handover import Handover
+from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.triage import Claims, Triage
 
 # A patient in the room is asked to come later if they would wait this many minutes on three days in four.
 _WORTH_A_CALL, _NEARLY_SURE = 10.0, 0.25
+# With few patients one place matters much, so they are placed in other orders too. A clearly lower cost wins.
+_FEW_PATIENTS, _CLEARLY_LESS = 25, 0.98
 
 
 class Cover:
@@ -33,15 +36,28 @@ class Cover:
         due = [one for one in before.order if before.minute[one] >= since or one in waiting]
         displaced = [one for one in due if before.doctor_of[one] in away or one in waiting]
         may_see = block.allowed.copy()
-        may_see[:, list(away)] = False
+        may_see[
+            :, [doctor for doctor, duty in enumerate(block.duties) if doctor in away or not duty.most]
+        ] = False
         settled = {one for one in due if before.doctor_of[one] != NOBODY} - set(displaced)
-        earliest, latest = np.maximum(since, before.minute), np.full(len(may_see), np.inf)
-        claims = Claims(due, may_see, earliest, latest, since, settled)
+        # A patient who is still waiting is there already, whatever their window said.
+        latest = np.where(before.minute < since, np.inf, block.bookings.not_after)
+        claims = Claims(due, may_see, np.maximum(since, before.minute), latest, since, settled)
         rest = replace(before.without(*displaced), leaves=dict.fromkeys(away, since) | before.leaves)
         return (self._in_room if block.pooled else self._in_lists)(rest, displaced, claims)
 
     def _in_lists(self, schedule: Schedule, displaced: list[int], claims: Claims) -> Schedule:
-        schedule = self._triage.apply(self._handover.place(schedule, displaced, claims), claims)
+        best = self._handed_over(schedule, displaced, claims, 0)
+        for by_time in (1, -1) if len(displaced) > 1 and len(self._block.patients) <= _FEW_PATIENTS else ():
+            other = self._handed_over(schedule, displaced, claims, by_time)
+            if self._triage.days.judge(other)[0] < _CLEARLY_LESS * self._triage.days.judge(best)[0]:
+                best = other
+        return best
+
+    def _handed_over(
+        self, schedule: Schedule, displaced: list[int], claims: Claims, by_time: int
+    ) -> Schedule:
+        schedule = self._triage.apply(self._handover.place(schedule, displaced, claims, by_time), claims)
         # A patient who gave way may find a place with another doctor.
         if gave_way := [one for one in schedule.gave_way if one not in schedule.doctor_of]:
             schedule = self._triage.apply(self._handover.place(schedule, gave_way, claims), claims)
@@ -50,7 +66,12 @@ class Cover:
     def _in_room(self, schedule: Schedule, displaced: list[int], claims: Claims) -> Schedule:
         for patient in reversed(displaced):
             schedule = schedule.with_place(patient, NOBODY, claims.earliest[patient])
-        schedule = schedule.without(*(one for one in claims.patients if not claims.may_see[one].any()))
+        for patient in [one for one in schedule.room if one in claims.patients]:
+            if (time := self._open_time(patient, schedule.minute[patient], claims)) != schedule.minute[
+                patient
+            ]:
+                rest = schedule.without(patient)
+                schedule = rest if np.isnan(time) else rest.with_place(patient, NOBODY, time, ahead=False)
         return self._triage.apply(self._postponed(self._triage.apply(schedule, claims), claims), claims)
 
     def _postponed(self, schedule: Schedule, claims: Claims) -> Schedule:
@@ -62,7 +83,12 @@ class Cover:
             if minute[patient] >= claims.since and len(waits) and not block.bookings.exists[patient]:
                 sure = np.quantile(waits, _NEARLY_SURE).round(6)
                 if sure >= _WORTH_A_CALL:
-                    minute[patient] = max(
-                        minute[patient], round(step * ((minute[patient] + sure) // step), 9)
+                    later = max(minute[patient], round(step * ((minute[patient] + sure) // step), 9))
+                    minute[patient] = (
+                        later if self._open_time(patient, later, claims) == later else minute[patient]
                     )
         return replace(schedule, minute=minute, room=sorted(schedule.room, key=minute.__getitem__))
+
+    def _open_time(self, patient: int, earliest: float, claims: Claims) -> float:
+        doctors = np.flatnonzero(claims.may_see[patient]).tolist()
+        return self._block.first_time(doctors, earliest, claims.latest[patient])

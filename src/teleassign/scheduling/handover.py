@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from teleassign.problem.streams import Stream
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.lists import Lists, Move
+from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.timing import ListTimer
 from teleassign.scheduling.triage import HOPELESS, Claims
 
@@ -29,18 +30,30 @@ class Handover:
         self._timer = ListTimer(block, seed, brief, delay_cost=_DELAY_SHARE * block.waiting_cost)
         self._comes = 1 - block.no_show
 
-    def place(self, schedule: Schedule, patients: Collection[int], claims: Claims) -> Schedule:
+    def place(
+        self, schedule: Schedule, patients: Collection[int], claims: Claims, by_time: int = 0
+    ) -> Schedule:
         """These `patients` have no place in the schedule. The others keep theirs, unless one without a booking can
-        free a doctor who is needed."""
+        free a doctor who is needed.
+
+        The patients with least choice and the highest penalties are placed first; or, `by_time`, the earliest (1) or
+        the latest (-1).
+        """
         self._schedule, timer, may_see = schedule, self._timer, claims.may_see
         for patient in schedule.doctor_of:
             timer.allow(patient, schedule.minute[patient], schedule.minute[patient])
         for patient in patients:
-            timer.allow(patient, claims.earliest[patient])
+            timer.allow(patient, claims.earliest[patient], claims.latest[patient])
         self._lists = Lists(timer, schedule.lists, may_see, set(patients), Stream.COVER_MOVES.of(self._seed))
         penalty = self._block.penalty
         displaced = sorted(
-            patients, key=lambda one: (may_see[one].sum(), -penalty[one], claims.earliest[one])
+            patients,
+            key=lambda one: (
+                by_time * claims.earliest[one],
+                may_see[one].sum(),
+                -penalty[one],
+                claims.earliest[one],
+            ),
         )
         self._settle(displaced)
         while self._make_room(displaced, claims.since):
@@ -104,7 +117,7 @@ class Handover:
         at_risk = self._at_risk(displaced)
         for other, doctor in self._in_the_way(at_risk, since):
             minute = float(self._schedule.minute[other])
-            timer.allow(other, minute)
+            timer.allow(other, minute, self._block.bookings.not_after[other])
             lists.apply({doctor: [one for one in before[doctor] if one != other]})
             for one in [one for one in at_risk if lists.may_see[one, doctor]][:_MOST_FOR_A_GAP]:
                 self._offer_gap(one, doctor)
@@ -117,7 +130,7 @@ class Handover:
         if best is None:
             return False
         other, move = best
-        timer.allow(other, self._schedule.minute[other])
+        timer.allow(other, self._schedule.minute[other], self._block.bookings.not_after[other])
         lists.apply(move)
         lists.movable.add(other)
         return True

@@ -34,7 +34,9 @@ class Lists:
         self._expected = block.expected.tolist()
         # For a doctor whose load is held near those of alike colleagues: the least and the most that is even.
         self._even: dict[int, tuple[float, float]] = {}
-        self._share = (block.pace / np.maximum(block.hours, 1e-3 * block.usual.mean())).tolist()
+        self._share = (
+            block.busy_pace / np.maximum(block.regular_minutes, 1e-3 * block.usual.mean())
+        ).tolist()
         self._tie_break = 1e-6 * (float(block.penalty.mean()) or 1.0)
         # Costs closer than this are equal, since their last digits vary with the processor.
         self.noise = 1e-3 * self._tie_break
@@ -78,20 +80,44 @@ class Lists:
             self.doctor_of.update(dict.fromkeys(patients, doctor))
 
     def cheapest(self, moves: Iterable[Move], admits: Callable[[Move], bool] = bool) -> tuple[float, Move]:
-        """The cheapest admitted move's extra cost, and that move. With no move, the cost is infinite."""
-        least, best = math.inf, None
+        """The cheapest admitted move's extra cost, and that move. With none possible, the cost is infinite."""
+        least, best = math.inf, Move()
         for move in moves:
-            if ((extra := self.extra_cost(move)) < least - self.noise or best is None) and admits(move):
+            if (extra := self.extra_cost(move)) < least - self.noise and admits(move):
                 least, best = extra, move
-        return least, best or {}
+        return least, best
 
     def insertions(self, patient: int, most_doctors: int = _DOCTORS) -> Iterator[Move]:
         """Moves that place a patient who is in no list, with the doctors who have the most time to spare."""
-        doctors = sorted(
-            self._doctors_for(patient), key=lambda doctor: self._load(doctor, self.lists[doctor])
-        )
-        for doctor in self._unlike(doctors)[:most_doctors]:
+        duties = self.timer.block.duties
+        doctors = [
+            doctor for doctor in self._doctors_for(patient) if len(self.lists[doctor]) < duties[doctor].most
+        ]
+        doctors.sort(key=lambda doctor: self._load(doctor, self.lists[doctor]))
+        for doctor in self._unlike(doctors, most_doctors):
             yield from self.relocations(patient, doctor)
+
+    def insert_by_force(self, patient: int) -> bool:
+        """Place a patient with any doctor, if need be by passing one of theirs on. False if none can."""
+        everyone = len(self.lists)
+        if move := self.cheapest(self.insertions(patient, everyone))[1]:
+            self.apply(move)
+            return True
+        tried = set()
+        for doctor in self._doctors_for(patient):
+            before = self.lists[doctor]
+            for other in (one for one in before if one in self.movable):
+                if (kind := (doctor, self.timer.window(other), self.may_see[other].tobytes())) in tried:
+                    continue
+                tried.add(kind)
+                self.apply({doctor: [one for one in before if one != other]})
+                if move := self.cheapest(self.relocations(patient, doctor))[1]:
+                    self.apply(move)
+                    if move := self.cheapest(self.insertions(other, everyone))[1]:
+                        self.apply(move)
+                        return True
+                self.apply({doctor: before})
+        return False
 
     def relocations(self, patient: int, doctor: int) -> Iterator[Move]:
         """Moves that take a patient to a place with this doctor, from their own list if they have one."""
@@ -130,12 +156,12 @@ class Lists:
     def _doctors_for(self, patient: int) -> list[int]:
         return np.flatnonzero(self.may_see[patient]).tolist()
 
-    def _unlike(self, doctors: list[int]) -> list[int]:
+    def _unlike(self, doctors: list[int], most: int = _DOCTORS) -> list[int]:
         """The first few doctors who differ in their terms or their list."""
         first: dict[tuple[int, ...], int] = {}
         for doctor in doctors:
             first.setdefault(self.timer.key(doctor, self.lists[doctor]), doctor)
-            if len(first) == _DOCTORS:
+            if len(first) == most:
                 break
         return list(first.values())
 
@@ -157,7 +183,7 @@ class Lists:
 
     def _uneven_cost(self, doctor: int, load: float) -> float:
         block, (least, most) = self.timer.block, self._even[doctor]
-        minutes = max(0.0, least - load, load - most) * block.hours[doctor]
+        minutes = max(0.0, least - load, load - most) * block.regular_minutes[doctor]
         return float(_UNEVEN * (block.waiting_cost + block.idle_cost) * minutes)
 
     def _load(self, doctor: int, patients: list[int]) -> float:

@@ -8,8 +8,9 @@ import numpy as np
 from teleassign.kernels import day
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
-from teleassign.scheduling.block import Block, Schedule
-from teleassign.scheduling.rows import doctor_rows, patient_rows, scarcity
+from teleassign.scheduling.block import Block
+from teleassign.scheduling.rows import doctor_rows, for_room, patient_rows
+from teleassign.scheduling.schedule import Schedule
 
 _NOTHING = np.zeros((0, 0))
 NO_RECORD = day.Record(_NOTHING, _NOTHING.astype(bool), _NOTHING, _NOTHING)
@@ -84,6 +85,20 @@ class Simulator:
         cost += self._visits[untimed] @ self.block.penalty[untimed] / self._minutes.shape[1]
         return cost, missed / np.maximum(1, self._visits)
 
+    def penalty_of(self, patient: int) -> float:
+        """What `judge` charges for a patient who has no time."""
+        return float(self._visits[patient] * self.block.penalty[patient] / self._minutes.shape[1])
+
+    def judge_list(self, doctor: int, schedule: Schedule) -> tuple[float, Floats]:
+        """Like `judge`, for one doctor's own list, which is much quicker where there is no room."""
+        order, missed = np.array(schedule.lists[doctor], int), np.zeros(len(self._visits))
+        queue = day.Queue(
+            self._patients[order], np.ones((len(order), 1), bool), schedule.minute[order], order
+        )
+        queue.patients[:, day.IN_ROOM], free = 0, np.empty((1, self._minutes.shape[1]))
+        cost = day.run_queue(queue, self._doctors[[doctor]], self._minutes, free, missed, NO_RECORD, 0.0)
+        return cost, missed / np.maximum(1, self._visits)
+
     def _run(
         self, schedule: Schedule, missed: Floats, record: day.Record, since: float
     ) -> tuple[float, Floats]:
@@ -92,8 +107,10 @@ class Simulator:
             self._doctors.copy(),
             np.array(schedule.order, int),
         )
+        self._patients[:, day.IN_ROOM] = 0
         if schedule.room:
-            doctors[:, day.RANK] = scarcity(self.block, may_see)
+            self._patients[schedule.room, day.IN_ROOM] = 1
+            for_room(doctors, self.block, may_see, self._patients[:, day.IN_ROOM] > 0)
             doctors[list(schedule.leaves), day.LEAVES] = list(schedule.leaves.values())
         queue = day.Queue(self._patients[order], may_see[order], schedule.minute[order], order)
         free = np.empty((len(doctors), self._minutes.shape[1]))

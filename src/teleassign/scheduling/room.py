@@ -8,10 +8,11 @@ from teleassign.kernels import day
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
-from teleassign.scheduling.block import Block, Schedule, kinds_of
+from teleassign.scheduling.block import Block, kinds_of
 from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.queueing import NO_RECORD
-from teleassign.scheduling.rows import doctor_rows, draws_by_place, patient_rows, scarcity
+from teleassign.scheduling.rows import doctor_rows, draws_by_place, for_room, patient_rows
+from teleassign.scheduling.schedule import Schedule
 
 # The first guesses spread the patients over these shares of the doctors' hours.
 _STRETCHES = (0.0, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92, 1.0)
@@ -34,17 +35,20 @@ class Room:
         self._free = np.empty((len(block.doctors), draws.shape[2]))
         # A patient with a high penalty must not be last, and one whose length is sure delays the others least.
         spread = np.array([significant(pool.std()) for pool in block.pools])[block.pool]
-        first = np.lexsort((spread, -block.penalty))
+        middle = block.bookings.not_before + np.minimum(block.bookings.not_after, block.minutes)
+        first = np.lexsort((spread, -block.penalty, middle))
         kind = np.array(kinds_of(np.hstack([block.may_see, block.allowed])))
         self._groups = [first[kind[first] == one] for one in range(kind.max() + 1)]
         # The order of calling at equal times.
         unbooked, choice = block.bookings.doctor == NOBODY, block.allowed.sum(axis=1)
         self._turn = first[np.lexsort((choice[first], unbooked[first]))]
-        self.staff(block.may_see)
+        self._unbooked = unbooked
+        self.staff(block.may_see & block.bookable.any(axis=1, keepdims=True))
 
     def staff(self, may_see: np.ndarray) -> None:
-        self._may_see, self._doctors[:, day.RANK] = may_see, scarcity(self.block, may_see)
-        self.timed = np.asarray(may_see.any(axis=1))
+        self._may_see, self.timed = may_see, np.asarray(may_see.any(axis=1))
+        self._patients[:, day.IN_ROOM] = in_room = self._unbooked | (may_see.sum(axis=1) > 1)
+        for_room(self._doctors, self.block, may_see, in_room)
         self._called = self._turn[self.timed[self._turn]]
 
     def spread(self, stretch: float) -> Floats:
@@ -53,17 +57,17 @@ class Room:
         for number, everyone in enumerate(self._groups):
             if len(group := everyone[self.timed[everyone]]):
                 doctors = self._may_see[group[0]]
-                hours, pace = block.hours[doctors], np.maximum(block.pace[doctors], 1e-9)
-                knots = np.append(0, np.sort(hours))
-                reach = (np.minimum(knots[:, None], hours) / pace).sum(axis=1)
+                knots, reach = block.reach[0], block.reach[1] @ doctors
                 # The golden ratio keeps small groups from all starting together.
                 work = block.expected[group] + 1e-9
                 before = (work.cumsum() - work * (1 - number * 0.618 % 1)) / work.sum()
-                times = np.interp(before * reach[-1], reach, knots)
-                half = block.usual[group].mean() * pace.mean() / 2
-                minute[group] = stretch * (times * max(0.0, 1 - half / max(knots[-1], 1e-9)) - half)
-        on_grid = block.coarse_step * np.rint((np.maximum(minute, 0) / block.coarse_step).round(9))
-        return np.where(np.isnan(block.bookings.minute) | ~self.timed, on_grid, block.bookings.minute)
+                times = np.interp(np.clip([0, *before, 1], 1e-12, 1 - 1e-12) * reach[-1], reach, knots)
+                opens, closes = times[0], times[-1]
+                half = block.usual[group].mean() * block.busy_pace[doctors].mean() / 2
+                squeezed = (times[1:-1] - opens) * max(0.0, 1 - half / max(closes - opens, 1e-9))
+                minute[group] = opens + stretch * np.maximum(0, squeezed - half)
+        on_grid = block.coarse_step * np.rint((minute / block.coarse_step).round(6))
+        return np.clip(on_grid, block.bookings.earliest, block.bookings.latest)
 
     def order(self, minute: Floats) -> np.ndarray:
         return self._called[np.argsort(minute[self._called], stable=True)]
@@ -79,7 +83,7 @@ class Room:
 
 
 def time_room(block: Block, seed: int, budget: Budget, start: Schedule | None = None) -> Schedule:
-    """Everyone whom a doctor of the block may see gets a time; or, with a `start`, those who have one there."""
+    """Everyone whom a doctor of the block could be booked for gets a time; or, with a `start`, those who have one there."""
     days = int(np.clip(budget.effort * _CONSULTATIONS / len(block.patients), 512, 4096))
     room = Room(block, draws_by_place(block, days, Stream.ROOM_DAYS, seed))
     if start is not None:
@@ -101,9 +105,8 @@ class _Descent:
         self._movable = room.timed & np.isnan(block.bookings.minute)
         traits = block.pool, block.no_show, block.penalty, block.fee, kinds_of(block.may_see)
         self._kind = np.array(kinds_of(np.column_stack(traits)))
-        last = (block.limit - block.usual[:, None] * block.pace).max(axis=1, where=block.may_see, initial=0)
-        self._latest = np.where(self._movable, (block.grid * np.floor(last / block.grid)).round(9), np.inf)
-        guesses = [self._allowed(room.spread(stretch)) for stretch in _STRETCHES]
+        self._first, self._last = _open_times(block, self._movable)
+        guesses = [self._allowed(room.spread(stretch), 0.0) for stretch in _STRETCHES]
         guesses += [] if start is None else [start.minute]
         self.minute = min(guesses, key=lambda minute: significant(room.cost(minute)))
 
@@ -113,7 +116,7 @@ class _Descent:
             gained = True
             while gained:
                 gained = False
-                for minute in map(self._allowed, self._changes(step)):
+                for minute in (self._allowed(wanted, self.minute) for wanted in self._changes(step)):
                     if np.array_equal(minute, self.minute, equal_nan=True):
                         continue
                     if budget.is_spent((tried := tried + 1) / tries):
@@ -121,8 +124,12 @@ class _Descent:
                     if (new := self._room.cost(minute)) < cost * _GAIN:
                         self.minute, cost, gained = minute, new, True
 
-    def _allowed(self, minute: Floats) -> Floats:
-        return np.where(self._movable, np.clip(minute.round(9), 0, self._latest), minute)
+    def _allowed(self, wanted: Floats, now: Floats | float) -> Floats:
+        """Each patient's nearest time; across a break, the nearest in the direction in which they are moving."""
+        near = np.clip(wanted.round(9)[:, None], self._first, self._last)
+        off = near - wanted[:, None]
+        distance = abs(off) + 1e9 * (off * np.sign(wanted - now)[:, None] < -1e-9)
+        return np.where(self._movable, near[np.arange(len(near)), distance.argmin(axis=1)], wanted)
 
     def _changes(self, step: float) -> Iterator[Floats]:
         """Shift everyone from some time on; then shift one patient, or exchange their time with an unlike one's."""
@@ -143,3 +150,22 @@ class _Descent:
                 minute = self.minute.copy()
                 minute[[patient, other]] = minute[[other, patient]]
                 yield minute
+
+
+def _open_times(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
+    """Patients by spans: the first and the last time that they may be given. A short row repeats its last span."""
+    grid, rows, bookings = block.grid, [], block.bookings
+    last_start = (block.limit - block.usual[:, None] * block.busy_pace).max(
+        axis=1, where=block.bookable, initial=0
+    )
+    for patient, doctors in enumerate(block.bookable & movable[:, None]):
+        own, spans = np.flatnonzero(doctors).tolist(), []
+        earliest, latest = bookings.not_before[patient], bookings.not_after[patient]
+        for start, end in block.times(own):
+            first = grid * np.ceil(round(max(start, earliest) / grid, 6))
+            last = grid * np.floor(round(min(end - 1e-5 * grid, latest, last_start[patient]) / grid, 6))
+            spans += [(first, last)] * bool(first <= last)
+        rows.append(spans or [(block.first_time(own, earliest, latest) if own else 0.0,) * 2])
+    width = max(map(len, rows))
+    table = np.array([row + row[-1:] * (width - len(row)) for row in rows]).round(9)
+    return table[:, :, 0], table[:, :, 1]

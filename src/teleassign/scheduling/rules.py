@@ -6,8 +6,9 @@ import numpy as np
 
 from teleassign.problem.estimate import significant
 from teleassign.problem.streams import Stream
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.queueing import Simulator
+from teleassign.scheduling.schedule import Schedule
 
 _STRETCHES = np.arange(0.4, 2.01, 0.05)
 _TUNING_DAYS = 1000
@@ -16,17 +17,20 @@ _TUNING_DAYS = 1000
 def equal_slots(block: Block, schedule: Schedule, stretch: float = 1.0, at_start: int = 1) -> Schedule:
     """A doctor's slots are `stretch` times the mean length in their list. Times are rounded to the block's grid.
 
-    A waiting room is one list, and its doctors' slots are staggered.
+    Slots skip the breaks. A waiting room is one list, and its doctors' slots are staggered.
     """
     minute = np.full(len(block.patients), np.nan)
     queues = [([doctor], patients) for doctor, patients in enumerate(schedule.lists)]
     for doctors, patients in [(list(range(len(queues))), schedule.order)] if block.pooled else queues:
         if patients:
-            lengths = block.usual[patients] / (1 / np.maximum(block.pace[doctors], 1e-9)).sum()
+            (knots, reach), usual = block.reach, block.usual[patients]
             turns = np.maximum(0, np.arange(len(patients)) - at_start * len(doctors) + 1)
-            last = max(0, np.floor((block.limit[doctors].max() - len(doctors) * lengths.max()) / block.grid))
-            slots = np.rint((turns * stretch * lengths.mean() / block.grid).round(9))
-            minute[patients] = block.grid * np.minimum(slots, last)
+            work, reach = turns * stretch * usual.mean(), reach[:, doctors].sum(axis=1)
+            pace = block.busy_pace[doctors]
+            beyond = np.maximum(0, work - reach[-1]) * pace.mean() / len(doctors)
+            times = np.minimum(np.interp(work + 1e-12, reach, knots), block.hours[doctors].max()) + beyond
+            last = max(0, np.floor((block.limit[doctors].max() - usual.max() * pace.mean()) / block.grid))
+            minute[patients] = block.grid * np.minimum(np.rint((times / block.grid).round(6)), last)
     return replace(schedule, minute=minute)
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 from teleassign.problem.estimate import Estimate, significant
 from teleassign.problem.instance import Floats
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.queueing import Simulator
 from teleassign.scheduling.room import time_room
+from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.search import search_lists
 from teleassign.scheduling.timing import ListTimer
 from teleassign.scheduling.triage import Claims, Triage
@@ -30,7 +31,7 @@ def make_schedule(block: Block, seed: int, budget: Budget | None = None) -> Sche
     else:
         made = ListTimer(block, seed, budget.is_brief, final=True).schedule(search_lists(block, seed, budget))
     triage, bookings = Triage(block, seed), block.bookings
-    claims = Claims(list(made.doctor_of), block.may_see, bookings.earliest, bookings.latest)
+    claims = Claims(range(len(block.patients)), block.bookable, bookings.earliest, bookings.latest)
     if (kept := triage.apply(made, claims)).doctor_of == made.doctor_of:
         return kept
     return triage.apply(replace(retimed(block, kept, seed, budget), gave_way=kept.gave_way), claims)

@@ -23,17 +23,17 @@ _EVENING_SHARE = 0.3
 
 
 def search_lists(block: Block, seed: int, budget: Budget) -> list[list[int]]:
-    """Everyone whom a doctor of the block may see gets a place."""
+    """Everyone gets a place for whom the hours, windows and limits leave one."""
     search = _ListSearch(block, seed, budget)
     search.run()
     return search.lists.lists
 
 
 def _may_see(block: Block) -> np.ndarray:
-    """The doctors who have time for a patient at all; or, if none has, all who are qualified."""
+    """The doctors who have time for a patient at all; or, if none has, all who could be booked."""
     ends = block.bookings.earliest[:, None] + block.usual[:, None] * block.pace
-    in_time = block.may_see & (ends <= block.limit)
-    return np.where(in_time.any(axis=1, keepdims=True), in_time, block.may_see)
+    in_time = block.bookable & (ends <= block.limit)
+    return np.where(in_time.any(axis=1, keepdims=True), in_time, block.bookable)
 
 
 class _ListSearch:
@@ -46,7 +46,18 @@ class _ListSearch:
             if settled[patient]:
                 lists[bookings.doctor[patient]].append(patient)
         # Patients with the least choice of doctor go first, and then those with long consultations.
-        order = np.lexsort((-block.usual, bookings.earliest, may_see.sum(axis=1), ~timed))
+        # Where lists have a limit, the places go to the highest penalties.
+        limited = block.penalty * any(duty.max_patients is not None for duty in block.duties)
+        order = np.lexsort(
+            (
+                -block.usual,
+                bookings.earliest,
+                may_see.sum(axis=1),
+                bookings.latest,
+                -limited,
+                ~bookings.exists,
+            )
+        )
         self._patients = [one for one in order.tolist() if may_see[one].any() and not settled[one]]
         self.lists = Lists(self._timer, lists, may_see, set(self._patients), Stream.SEARCH_MOVES.of(seed))
         size = budget.effort * max(len(self._patients), 20)
@@ -62,7 +73,10 @@ class _ListSearch:
                 else lists.insertions(patient)
             )
             lists.apply(lists.cheapest(moves)[1])
+            if patient not in lists.doctor_of:
+                lists.insert_by_force(patient)
             self._is_spent()
+        self._patients = [one for one in self._patients if one in lists.doctor_of]
         self._descend(self._patients)
         fruitless = 0
         while self._patients and fruitless < _FRUITLESS_KICKS * self._budget.effort and not self._is_spent():

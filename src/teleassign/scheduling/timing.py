@@ -10,8 +10,9 @@ from teleassign.kernels import day
 from teleassign.kernels.appointments import time_list
 from teleassign.problem.instance import Floats
 from teleassign.problem.streams import Stream
-from teleassign.scheduling.block import Block, Schedule, kinds_of
+from teleassign.scheduling.block import Block, kinds_of
 from teleassign.scheduling.rows import doctor_rows, draws_by_place, patient_rows
+from teleassign.scheduling.schedule import Schedule
 
 # The number of days on which lists are compared, and on which the chosen ones get their times.
 SEARCH_DAYS, FINAL_DAYS = 512, 4096
@@ -79,7 +80,7 @@ class ListTimer:
             cost, times, missed = time_list(
                 rows, terms, self._durations, self._draws, self._steps, self._longest_run
             )
-            timed = self._known[key] = TimedList(cost, times[:-1], missed[:-1])
+            timed = self._known[key] = TimedList(cost, times, missed)
             self.work += len(patients) * (len(patients) + 10)
         return timed
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
-from teleassign.scheduling.block import Block, Schedule
+from teleassign.scheduling.block import Block
 from teleassign.scheduling.queueing import Simulator, takers
+from teleassign.scheduling.schedule import Schedule
 
 # A patient who would be turned away more often than this gets no time.
 HOPELESS = 0.5
@@ -117,8 +118,12 @@ class Triage:
             booked = block.bookings.doctor[patient]
             doctor = booked if booked != NOBODY and claims.may_see[patient, booked] else NOBODY
         earliest, rest = claims.earliest[patient], _giving_way(schedule, other, patient)
-        for time in {max(earliest, schedule.minute[other]): 0, earliest: 0}:
-            yield rest.with_place(patient, doctor, time)
+        doctors = np.flatnonzero(claims.may_see[patient]).tolist() if doctor == NOBODY else [doctor]
+        if doctor != NOBODY and len(rest.lists[doctor]) >= block.duties[doctor].most:
+            return
+        for wanted in {max(earliest, schedule.minute[other]): 0, earliest: 0}:
+            if not np.isnan(time := block.first_time(doctors, wanted, claims.latest[patient])):
+                yield rest.with_place(patient, doctor, time)
 
     def _still_due(self, schedule: Schedule) -> list[int]:
         return [one for one in schedule.order if schedule.minute[one] >= self._claims.since]

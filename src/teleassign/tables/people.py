@@ -1,7 +1,7 @@
 """The doctors table and the patients table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,20 +54,27 @@ class PatientTable:
 
 
 def read_doctors(
-    path: TableSource,
-    problems: list[str],
-    encoding: str | None,
-    absence_probability: float | None = None,
-    bare: bool = False,
+    path: TableSource, problems: list[str], encoding: str | None, absence_probability: float | None = None
 ) -> DoctorTable:
+    return doctors_of(doctors_sheet(path, problems, encoding), absence_probability)
+
+
+def doctors_sheet(
+    path: TableSource, problems: list[str], encoding: str | None, more: Sequence[str] = (), bare: bool = False
+) -> Sheet:
+    required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
+    optional = ("specialties", "absence_probability", "block_minutes", "pace", *more)
+    sheet = _read_sheet(path, "doctors", required, optional, problems, encoding, bare)
+    _require_rows(sheet, "doctors", MAX_DOCTORS)
+    return sheet
+
+
+def doctors_of(sheet: Sheet, absence_probability: float | None = None, bare: bool = False) -> DoctorTable:
     """Where other doctors have an absence probability, an empty one takes the given value, or is a fault.
 
     If the table may be `bare`, a cost that it leaves out is NaN.
     """
-    required, blank = ("doctor", "working_cost", "overtime_cost", "max_overtime"), np.nan if bare else None
-    optional = ("specialties", "absence_probability", "block_minutes", "pace")
-    sheet = _read_sheet(path, "doctors", required, optional, problems, encoding, bare)
-    _require_rows(sheet, "doctors", MAX_DOCTORS)
+    blank = np.nan if bare else None
     listed = sheet.texts("specialties")
     if example := next((text for text in listed if "|" not in text and ("," in text or ";" in text)), None):
         sheet.warn(f"{example!r} is read as one specialty. If it is several, separate them by |.")
@@ -109,20 +116,17 @@ def patients_of(sheet: Sheet, category_column: str | None = None, bare: bool = F
     )
 
 
-def qualified(doctors: DoctorTable, patients: PatientTable) -> np.ndarray:
+def qualified(specialties: Sequence[Collection[str]], needed: Sequence[str]) -> np.ndarray:
     """Patients by doctors: who has the specialty, if the patient needs one."""
-    if len(doctors.ids) * len(patients.ids) > MAX_PAIRS:
+    if len(specialties) * len(needed) > MAX_PAIRS:
         raise InputError(f"Patients times doctors is past the limit of {MAX_PAIRS:,}. Split the centre.")
-    by_specialty = {
-        specialty: [not specialty or specialty in listed for listed in doctors.specialties]
-        for specialty in set(patients.specialty)
-    }
-    return np.array([by_specialty[specialty] for specialty in patients.specialty])
+    by_specialty = {one: [not one or one in listed for listed in specialties] for one in set(needed)}
+    return np.array([by_specialty[one] for one in needed], dtype=bool)
 
 
 def instance_fields(doctors: DoctorTable, patients: PatientTable) -> dict[str, Any]:
     """All of an Instance but its scenarios."""
-    allowed = qualified(doctors, patients)
+    allowed = qualified(doctors.specialties, patients.specialty)
     return {
         "doctors": doctors.ids,
         "patients": patients.ids,

@@ -1,5 +1,6 @@
 """A table's columns as ids, numbers and flags, with every fault noted by file, row and column."""
 
+import copy
 import difflib
 import re
 import unicodedata
@@ -87,6 +88,12 @@ class Sheet:
         encoding: str | None,
     ) -> "Sheet":
         return Sheet(path, read_raw(path, required, table, encoding), required, optional, problems)
+
+    def without_problems(self) -> "Sheet":
+        """The same table for a trial reading, whose faults go nowhere."""
+        other = copy.copy(self)
+        other.problems = []
+        return other
 
     def __len__(self) -> int:
         return len(self.row_numbers)
