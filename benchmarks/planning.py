@@ -1,8 +1,9 @@
 """Times `teleassign plan` on the Hangu consultations, and sets its schedule beside the usual rules.
 
-    python benchmarks/planning.py hangu_consultations.csv [--only 60 300] [FLAG ...]
+    python benchmarks/planning.py hangu_consultations.csv [--only 60 300] [--day] [FLAG ...]
 
-Further flags go to `plan`. Times include start-up and files, with warm kernels.
+`--day` is costing day at Γ = 1, with 12 doctors for the 60 patients. The time of `replan` is that of the slowest
+kind of change. Further flags go to `plan`. Times include start-up and files, with warm kernels.
 """
 
 import argparse
@@ -57,8 +58,11 @@ def measure(folder, history, patients, distinct, flags):
             *flags,
         ],
     )
-    _, again = timed(
-        "replan", folder, f"--away={plan['roster'][0]}", "--since=45", f"--out={folder / 'rest'}"
+    (folder / "new.csv").write_text("patient,penalty\nNew,500\n")
+    doctor = plan["roster"][0]
+    events = f"--away={doctor}", f"--behind={doctor}=20", "--cancel=P0", f"--add={folder / 'new.csv'}"
+    again = max(
+        timed("replan", folder, event, "--since=45", f"--out={folder / 'rest'}")[1] for event in events
     )
     ours = plan["timetable"]["outcome"]["time_cost"]["mean"]
     theirs = {one["rule"]: one["outcome"]["time_cost"]["mean"] for one in plan["timetable"]["alternatives"]}
@@ -73,11 +77,15 @@ if __name__ == "__main__":
     )
     parser.add_argument("history", type=Path)
     parser.add_argument("--only", nargs="+", type=int, choices=SIZES, default=list(SIZES))
+    parser.add_argument("--day", action="store_true")
     given, more = parser.parse_known_args()
+    if given.day:
+        SIZES |= {60: (12, 1), 300: (30, 1)}
+        more.append("--costing=day")
     print(
         "| Patients and doctors | plan (s) | replan (s) | " + " | ".join(RULES) + " |\n" + "| --- " * 6 + "|"
     )
     for size in given.only:
-        for unlike in (False, True):
+        for unlike in (True,) if given.day else (False, True):
             with tempfile.TemporaryDirectory() as scratch:
                 measure(Path(scratch), given.history, size, unlike, more)

@@ -98,7 +98,9 @@ def parts():
         ),
         "solve options": table("Option", SOLVE_OPTIONS, as_flags=True),
         "plan options": table(
-            "Option", [one for one in PLAN_SETTINGS if one.name not in of_solve], as_flags=True
+            "Option",
+            [one for one in PLAN_SETTINGS if one.name not in of_solve - {"block_minutes"}],
+            as_flags=True,
         ),
         "api": "\n\n".join(
             f"## {title}\n\n" + "\n\n".join(map(reference, names)) for title, names in API.items()

@@ -42,12 +42,18 @@ def test_the_researchers_tutorial_runs(tmp_path):
 
 @pytest.mark.slow
 def test_the_planners_tutorial_runs(tmp_path):
-    assert "from Cardiology A, 10:" in follow("planner-tutorial.md", tmp_path)
-    usual, room = (teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "room"))
-    assert usual.result.status == "feasible"
-    assert usual.timetable.outcome.clean_share.mean > 0.79
-    assert room.timetable.outcome.waiting.mean < usual.timetable.outcome.waiting.mean / 2
-    assert all((tmp_path / name).exists() for name in ("rest-of-morning/replan.html", "monday/plan.html"))
+    shown = follow("planner-tutorial.md", tmp_path)
+    assert ("from Cardiology A, 10:" in shown, "The best place for 049 is Cardiology" in shown) == (
+        True,
+        True,
+    )
+    usual, rota, last = (
+        teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "morning", "morning-3")
+    )
+    assert (usual.result.status, usual.timetable.outcome.clean_share.mean > 0.79) == ("feasible", True)
+    assert min(one.minute for one in rota.appointments if one.doctor == "Cardiology B") >= 60
+    assert (last.cancelled, last.away) == (("012",), ("Cardiology A",))
+    assert all((tmp_path / name).exists() for name in ("morning-3/replan.html", "monday/plan.html"))
 
 
 def test_the_example_of_validation_runs(capsys):

@@ -83,7 +83,7 @@ class Room:
 
 
 def time_room(block: Block, seed: int, budget: Budget, start: Schedule | None = None) -> Schedule:
-    """Everyone whom a doctor of the block could be booked for gets a time; or, with a `start`, those who have one there."""
+    """Everyone who could be booked gets a time; or, with a `start`, those who have one there."""
     days = int(np.clip(budget.effort * _CONSULTATIONS / len(block.patients), 512, 4096))
     room = Room(block, draws_by_place(block, days, Stream.ROOM_DAYS, seed))
     if start is not None:
