@@ -99,7 +99,7 @@ def test_a_level_out_of_reach_says_what_would_reach_it():
 def test_a_given_roster_works_under_every_costing(costing):
     plan = teleassign.plan_clinic(steady(), gamma=0, costing=costing, roster="B, A")
     assert (plan.result.roster, plan.timetable.outcome.paid.mean) == (("A", "B"), about(135))
-    assert not plan.warnings
+    assert [one for one in plan.warnings if "all lengths are the same" not in one] == []
 
 
 def test_a_bad_roster_is_refused():

@@ -63,7 +63,9 @@ def test_known_exports(name, layout, rows, mean, no_shows):
     assert (history.rows_used, history.minutes.mean(), history.no_show_rate()) == pytest.approx(
         (rows, mean, no_shows)
     )
-    assert not warned
+    assert not warned or (
+        np.ptp(history.minutes) == 0 and warned.count(": ") == 1 and "all lengths" in warned
+    )
 
 
 def test_typed_times_in_workbooks_and_parquet(tmp_path):

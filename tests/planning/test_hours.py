@@ -9,7 +9,7 @@ import teleassign
 from teleassign import InputError
 from teleassign.scheduling.duty import Duty
 
-HISTORY = pd.DataFrame({"duration": [10] * 30})
+HISTORY = pd.DataFrame({"duration": [9, 10, 11] * 10})
 
 
 def clinic(doctors, patients=None, count=4, **options):
@@ -46,8 +46,8 @@ def test_the_model_gets_the_hours_less_the_breaks_and_the_durations_with_the_buf
         {"start": ["09:00"], "end": ["11:00"], "breaks": ["10:30 – 10:45|09:30-09:40"], "buffer_minutes": [2]}
     )
     assert read.hours.duties == (Duty(0, 120, ((30, 40), (90, 105)), 2),)
-    drawn = read.draw(1, np.random.default_rng(0))
-    assert (drawn.block_minutes.tolist(), drawn.duration.max()) == about(([95], 12))
+    drawn = read.draw(20, np.random.default_rng(0))
+    assert (drawn.block_minutes.tolist(), np.unique(drawn.duration).tolist()) == about(([95], [11, 12, 13]))
 
 
 @pytest.mark.parametrize(

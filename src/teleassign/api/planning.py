@@ -38,7 +38,11 @@ PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | list[str]"
 
 @takes(READING_SETTINGS)
 def read_clinic(
-    *, doctors: PathOrFrame, patients: PathOrFrame, history: PathOrFrame, **settings: Any
+    *,
+    doctors: PathOrFrame,
+    patients: PathOrFrame,
+    history: "PathOrFrame | Sequence[PathOrFrame]",
+    **settings: Any,
 ) -> Clinic:
     """Read a clinic's three tables, each from a file or a pandas DataFrame.
 
@@ -47,17 +51,23 @@ def read_clinic(
     Args:
         doctors: The table of the doctors to choose from.
         patients: The table of the booked patients.
-        history: The table of past consultations, one per row.
+        history: The table of past consultations, one per row; or several, as a list or a folder.
         {settings}
     """
     return _read((doctors, patients, history), settings, bare=True)
 
 
-def _read(tables: Sequence[PathOrFrame], settings: dict[str, Any], bare: bool) -> Clinic:
+def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any], bare: bool) -> Clinic:
+    doctors, patients, history = tables
     layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
-            *map(_source, ("doctors", "patients", "history"), tables),
+            _source("doctors", doctors),
+            _source("patients", patients),
+            [
+                _source("history", one)
+                for one in (history if isinstance(history, list | tuple) else [history])
+            ],
             layout=layout,
             encoding=pick(FileFormat, settings).encoding,
             no_show_rate=facts.no_show_rate,
@@ -114,7 +124,7 @@ def plan(
     *,
     doctors: PathOrFrame,
     patients: PathOrFrame,
-    history: PathOrFrame,
+    history: "PathOrFrame | Sequence[PathOrFrame]",
     roster: str | Sequence[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     on_bounds: Callable[[float, float], None] | None = None,
@@ -126,7 +136,7 @@ def plan(
     Args:
         doctors: The table of the doctors to choose from: a file, or a pandas DataFrame.
         patients: The table of the booked patients.
-        history: The table of past consultations, one per row.
+        history: The table of past consultations, one per row; or several, as a list or a folder.
         {settings}
         roster: The doctors who work, if that is already settled.
         out: A folder for plan.html, plan.xlsx, appointments.csv, the calendars and the saved plan.

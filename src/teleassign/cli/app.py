@@ -1,11 +1,29 @@
 """Puts the commands together."""
 
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from teleassign.cli import planning, solving, studies
+from teleassign.cli.terminal import say
 from teleassign.version import __version__
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """An option that takes one value keeps the last, so that a script can override its own. This says so."""
+        values, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", True)):
+                last = values[option.name or ""]
+                say(
+                    f"Warning: {option.opts[0]} is given {times} times, and only the last counts: {last}",
+                    error=True,
+                )
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -21,7 +39,7 @@ for command in (
     studies.rerun,
     studies.summarise,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

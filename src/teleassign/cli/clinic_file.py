@@ -31,7 +31,7 @@ def read_options(path: Path) -> dict[str, Any]:
             problems.append(f"{place} repeats line {lines[name]}. Remove one.")
         elif value is not None:
             try:
-                if name == "roster":
+                if name in ("roster", "history"):
                     listed = value if isinstance(value, list) else [value]
                     options[name] = [parse_value(_OPTIONS[name], one) for one in listed]
                 else:
@@ -40,5 +40,12 @@ def read_options(path: Path) -> dict[str, Any]:
                 problems.append(f"{place}: {reprlib.repr(value)} is refused. {error}")
     if problems:
         raise InputError(problems)
-    paths = {name: path.parent / user_path(str(options[name])) for name in _PATHS if name in options}
-    return options | paths
+
+    def beside(given: str | list[str]) -> Path | list[Path]:
+        return (
+            path.parent / user_path(given)
+            if isinstance(given, str)
+            else [path.parent / user_path(one) for one in given]
+        )
+
+    return options | {name: beside(options[name]) for name in _PATHS if name in options}

@@ -30,7 +30,9 @@ def plan(
     *,
     doctors: Annotated[Path, Option(help="The doctors to choose from.")],
     patients: Annotated[Path, Option(help="The booked patients.")],
-    history: Annotated[Path, Option(help="Past consultations, one per row.")],
+    history: Annotated[
+        list[Path], Option(help="Past consultations, one per row. Repeat it, or give a folder, for several.")
+    ],
     out: Annotated[Path, Option(help="Folder for plan.html, plan.xlsx, appointments.csv and the calendars.")],
     roster: Annotated[
         list[str] | None,
@@ -61,7 +63,8 @@ def plan(
             }
             made = teleassign.plan(on_bounds=progress.bounds, on_progress=progress.step, **settings)
         say(*(f"Warning: {text}" for text in made.warnings), error=True)
-        say(*(f"Note: {history}: {text}" for text in made.basis.left_out), error=True)
+        source = f"{history[0]}: " * (len(history) == 1)
+        say(*(f"Note: {source}{text}" for text in made.basis.left_out), error=True)
         if as_json:
             say_json(made.to_dict())
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from teleassign.clinic.hours import Hours
 from teleassign.clinic.times import optional_times, read_times, time_texts
-from teleassign.errors import warn
+from teleassign.errors import collecting_warnings, warn
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.scheduling.block import Bookings
 from teleassign.scheduling.duty import Duty
@@ -15,8 +15,36 @@ from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
 
 COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
+EXPORTED = ("doctor", "time", "minute", "usual_minutes")
 # On a clock without AM and PM, a window is taken to lie within this many minutes of the start.
 _LATEST_WINDOW = 540.0
+
+
+def as_bookings(
+    sheet: Sheet, ids: Sequence[str], allowed: np.ndarray, hours: Hours, max_overtime: Floats
+) -> Sheet:
+    """The sheet with the headers of appointments.csv as bookings. In any other table, they may mean something else."""
+    time = "time" if hours.clock.start and any(sheet.texts("time")) else "minute"
+    names = {
+        old: new
+        for old, new in (("doctor", "booked_doctor"), (time, "booked_time"))
+        if old in sheet and new not in sheet
+    }
+    if "usual_minutes" in sheet and "minute" in sheet:
+        sheet.unused = [name for name in sheet.unused if name != "start"]
+        return sheet.renamed(names)
+    if len(names) == 2:
+        with collecting_warnings():
+            read_bookings(trial := sheet.renamed(names).without_problems(), ids, allowed, hours, max_overtime)
+        if not trial.problems:
+            sheet.warn(
+                f"the columns doctor and {time} are read as booked_doctor and booked_time, and are kept to."
+            )
+            return sheet.renamed(names)
+    sheet.unused += [name for name in EXPORTED if name in sheet]
+    if {"doctor", "time"} & set(sheet.unused) and not any(name in sheet for name in COLUMNS[:2]):
+        sheet.warn("if it holds bookings, name their columns booked_doctor and booked_time.")
+    return sheet
 
 
 def read_bookings(

@@ -45,7 +45,7 @@ class Clinic:
     hours: Hours
     categories: dict[str, Category]
     category_column: str | None
-    sources: tuple[TableSource, TableSource, TableSource]
+    sources: tuple[TableSource, ...]
     warnings: Sequence[str] = ()
 
     def __repr__(self) -> str:

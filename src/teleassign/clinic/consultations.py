@@ -65,6 +65,8 @@ def from_times(
     }
     for doubt, fault in doubts.items():
         sheet.report(np.flatnonzero((flaw == doubt) & wanted), end, fault)
+    for doubt, column in ((Flaw.DOUBTFUL_START, start), (Flaw.DOUBTFUL_END, end)):
+        sheet.report(np.flatnonzero((flaw == doubt) & wanted), column, doubtful_zone())
     unreadable = "is not a time. Save times like 2030-03-04 14:30, or 14:30."
     apart = "over 12 hours after"
     defects = [
@@ -74,6 +76,11 @@ def from_times(
         Defect(f"the end is {apart} the start", flaw == Flaw.DAYS_APART, end, f"is {apart} its start."),
     ]
     return Consultations(minutes, empty, defects, end)
+
+
+def doubtful_zone() -> str:
+    example = named("time_zone", "America/Chicago")
+    return f"has a zone with several meanings. Name one that uses it, as in {example}, or write an offset like -06:00."
 
 
 def from_durations(

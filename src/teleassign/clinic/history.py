@@ -1,166 +1,144 @@
-"""Reads a history, and where its columns are not the ones that were named, says which settings would read it."""
+"""Reads a history from one file or from several, and warns of one that no clinic would have."""
 
-import difflib
-import re
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice, permutations
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
-from teleassign.clinic import consultations
+from teleassign.clinic.advice import Advice
+from teleassign.clinic.consultations import WrongColumns
 from teleassign.clinic.history_table import History, history_of
 from teleassign.clinic.settings import HistoryFormat
-from teleassign.clinic.statuses import RowStatus, own_meaning
 from teleassign.errors import InputError, collecting_warnings, warn
 from teleassign.spelling import all_named, named
-from teleassign.tables.header import has_only_names, header_key, stated_unit
-from teleassign.tables.raw import RawTable, TableSource
-from teleassign.tables.sheet import MissingColumns, Sheet
-from teleassign.tables.sources import read_raw
-from teleassign.tables.stamps import read_stamps
-from teleassign.tables.values import NO, YES, fold
+from teleassign.tables import fhir
+from teleassign.tables.folders import files_at
+from teleassign.tables.raw import Label, RawTable, TableSource
+from teleassign.tables.sheet import MissingColumns
+from teleassign.tables.sources import read_source
+from teleassign.text import some
 
-Changes = dict[str, Any]
+Sources = TableSource | Sequence[TableSource]
 
-# Offers are tried on this many rows, and columns.
-_SAMPLE, _MOST_COLUMNS = 500, 200
-_OFFERS = 3
-_NO_TIMES: Changes = {"start_column": None, "end_column": None}
-_DURATION = re.compile(
-    r"dur[aéeç]|dauer|length|elapsed|minutes|seconds|(serv|talk|call|consult|visit|handl)\w*time|时长"
-)
-_NOT_A_CONSULTATION = re.compile(
-    r"wait|delay|late|lead|queue|hold|sched|plan|book|slot|creat|regist|arriv|expect"
-)
-_START = re.compile(r"start|beg[aiu]n|from|in$|open|inici|début|von|开始")
-_END = re.compile(r"end|stop|fin|to$|out$|clos|complet|left|bis|结束")
-_STATUS = re.compile(r"status|state|outcome|attend|show|came|dna|miss|absent|result")
-_YES_IS_ABSENT = re.compile(r"noshow|dna|miss|absent|didnot|notattend")
+# No clinic loses this share of its patients, or has this share of at least so many consultations of one length.
+UNLIKELY_NO_SHOWS, _UNLIKELY_SAME, _ENOUGH_TO_TELL = 0.6, 0.9, 10
+_MOST_SHEETS = 10
+
+
+def history_parts(given: Sources) -> list[TableSource]:
+    """Each file once, with folders and patterns spelled out."""
+    parts: dict[object, TableSource] = {}
+    for source in given if isinstance(given, Sequence) else [given]:
+        for part in files_at(source) if isinstance(source, Path) else [source]:
+            parts.setdefault(part.resolve() if isinstance(part, Path) else part, part)
+    return list(parts.values())
+
+
+def name_of(parts: Sequence[TableSource]) -> TableSource:
+    """What a message calls these files together."""
+    return parts[0] if len(parts) == 1 else Label(some(list(map(str, parts)), 3))
 
 
 def read_history(
-    path: TableSource, layout: HistoryFormat, block_minutes: float = np.inf, encoding: str | None = None
+    given: Sources, layout: HistoryFormat, block_minutes: float = np.inf, encoding: str | None = None
 ) -> History:
-    raw = read_raw(path, layout.columns, "history", encoding)
-    if any(layout.words) and not layout.attendance_column and raw.source != "fhir":
-        found = next(_Advice(raw, path, layout).statuses(), None)
+    """Each table is read on its own, so that a message names its file. FHIR files are one table, for their links."""
+    tables, exports = _tables(given, layout, encoding)
+    if exports:
+        path = name_of(list(exports))
+        tables[path] = fhir.joined(list(exports.values()), path)
+    for name, is_used in (
+        ("sheet", any(raw.sheets for raw in tables.values())),
+        ("encounter_classes", exports),
+    ):
+        if getattr(layout, name) and not is_used:
+            warn(f"{named(name)} has no effect on {name_of(list(tables))}.")
+    parts = {path: _read_table(raw, path, layout, block_minutes, encoding) for path, raw in tables.items()}
+    history = History.joined(parts)
+    _warn_if_unlikely(history, name_of(list(parts)))
+    return history
+
+
+def _tables(
+    given: Sources, layout: HistoryFormat, encoding: str | None
+) -> tuple[dict[TableSource, RawTable], dict[TableSource, fhir.Export]]:
+    tables: dict[TableSource, RawTable] = {}
+    exports: dict[TableSource, fhir.Export] = {}
+    if not (parts := history_parts(given)):
+        raise InputError(f"{named('history')} names no file. Give at least one.")
+    for folder in (
+        one for one in (given if isinstance(given, Sequence) else [given]) if isinstance(one, Path)
+    ):
+        if folder.is_dir() and folder in parts:
+            raise InputError(f"{folder}: is a folder with no table in it. Give the files of the history.")
+        if folder.is_dir() and (
+            others := [one.name for one in sorted(folder.glob("[!.~]*")) if one not in parts]
+        ):
+            warn(f"{folder}: only its tables are read, and not {some(others, 5)}.")
+    for path in parts:
+        found = read_source(path, layout.columns, "history", encoding, layout.sheet)
+        if isinstance(found, fhir.Export):
+            exports[path] = found
+        elif twin := next((other for other, raw in tables.items() if raw.columns == found.columns), None):
+            warn(f"{path}: has the same rows as {twin}, and is left out.")
+        elif (tables or exports or path is not parts[-1]) and not any(map(len, found.columns)):
+            warn(f"{path}: has no rows, and is left out.")
+        else:
+            tables[path] = found
+    return tables, exports
+
+
+def _read_table(
+    raw: RawTable, path: TableSource, layout: HistoryFormat, block_minutes: float, encoding: str | None
+) -> History:
+    has_no_status = not layout.attendance_column and raw.source not in ("fhir", "calendar")
+    if any(layout.words) and has_no_status:
+        found = next(Advice(raw, path, layout).statuses(), None)
         cure = all_named(found) if found else named("attended_column")
         raise InputError(f"{path}: status words are given, but no column for them. Add {cure}.")
     try:
         history = history_of(raw, path, layout, block_minutes)
-    except (MissingColumns, consultations.WrongColumns) as error:
-        missing = error.missing if isinstance(error, MissingColumns) else []
-        raise InputError([*error.problems, *_Advice(raw, path, layout).offers(missing)]) from None
-    if not layout.attendance_column and raw.source != "fhir":
-        for changes in islice(_Advice(raw, path, layout).statuses(), 1):
-            warn(
-                f"{path}: one column seems to say who came, but every row was taken for a visit. "
-                f"To use it, add {all_named(changes)}, and give no other no-show rate."
-            )
+    except (MissingColumns, WrongColumns) as error:
+        missing, several = error.missing if isinstance(error, MissingColumns) else [], len(raw.sheets) > 1
+        offers = Advice(raw, path, layout).offers(missing, raw.sheets[0] if several else None)
+        raise InputError([*error.problems, *offers, *_in_other_sheets(raw, path, layout, encoding)]) from None
+    for changes in islice(Advice(raw, path, layout).statuses(), int(has_no_status)):
+        warn(
+            f"{path}: one column seems to say who came, but every row was taken for a visit. "
+            f"To use it, add {all_named(changes)}, and give no other no-show rate."
+        )
     return history
 
 
-class _Advice:
-    """Settings are offered only after they have read the top of the file."""
+def _in_other_sheets(
+    raw: RawTable, path: TableSource, layout: HistoryFormat, encoding: str | None
+) -> list[str]:
+    found = []
+    for sheet in raw.sheets[1:_MOST_SHEETS]:
+        with suppress(InputError), collecting_warnings():
+            other = read_source(path, layout.columns, "history", encoding, sheet)
+            assert isinstance(other, RawTable)
+            try:
+                history_of(other, path, layout, np.inf)
+                found.append(f"{path}: it can be read with {named('sheet', sheet)}")
+            except MissingColumns as error:
+                found += [*error.problems, *Advice(other, path, layout).offers(error.missing, sheet)]
+    return found
 
-    def __init__(self, raw: RawTable, path: TableSource, layout: HistoryFormat) -> None:
-        self._raw, self._path, self._layout = raw.head(_SAMPLE), path, layout
-        keys = [header_key(name) for name in raw.header]
-        names = [
-            name.strip() for name, key in zip(raw.header, keys, strict=True) if key and keys.count(key) == 1
-        ]
-        known = has_only_names(raw.header) or any(header_key(name) in keys for name in layout.columns)
-        self._names = names[:_MOST_COLUMNS] if known else []
 
-    def offers(self, missing: list[str]) -> list[str]:
-        layout, base = self._layout, {}
-        if layout.category_column in missing:
-            if not (close := self._closest(layout.category_column)):
-                return []
-            base["category_column"] = close
-        status = next(self.statuses(), {}) if layout.attendance_column in (None, *missing) else {}
-        timing = (
-            [layout.duration_column] if not layout.start_column else [layout.start_column, layout.end_column]
+def _warn_if_unlikely(history: History, path: TableSource) -> None:
+    """A last guard, against a misreading that nothing else has noticed."""
+    if history.attendance and history.no_show_rate() >= UNLIKELY_NO_SHOWS:
+        warn(
+            f"{path}: by {history.attendance}, {history.no_show_rate():.0%} of patients did not come, which hardly any "
+            "clinic sees. Check that kept appointments are marked as such, and are in the export."
         )
-        kept = layout.usual_minutes or (missing and not set(timing) & set(missing))
-        tried = [base | one | status for one in ([{}] if kept else self._timings())]
-        working = list(islice(filter(self._works, tried), _OFFERS))
-        if not working and missing and (status or layout.attendance_column) and not kept:
-            lengths = base | status | _NO_TIMES | {"usual_minutes": 15, "spread_minutes": 7}
-            if self._works(lengths):
-                return [
-                    f"{self._path}: if it records only who came, give the usual length of a consultation and its "
-                    f"standard deviation, with your own figures: {self._spelled(lengths)}"
-                ]
-        return [f"{self._path}: it can be read with {self._spelled(changes)}" for changes in working]
-
-    def statuses(self) -> Iterator[Changes]:
-        """Columns whose name and words tell that some patients came and others did not."""
-        for name in filter(lambda name: _STATUS.search(header_key(name)), self._names):
-            words = [word for word in self._sheet(name).texts(name) if word]
-            spoken = [own_meaning(word) for word in words]
-            flags = sum(fold(word) in YES | NO for word in words)
-            telling = re.search("attend|show|came|dna|absent|missed", header_key(name))
-            if telling and flags > len(words) / 2:
-                absent = bool(_YES_IS_ABSENT.search(header_key(name)))
-                flag = "no_show_column" if absent else "attended_column"
-                yield {"attended_column": None, "no_show_column": None, flag: name}
-            elif {RowStatus.NO_SHOW, RowStatus.NEITHER} & set(spoken) or (any(self._layout.words) and words):
-                yield {"attended_column": name, "no_show_column": None}
-
-    def _timings(self) -> list[Changes]:
-        """Settings that might give the durations, the likeliest first."""
-        clocked = [name for name in self._names if self._holds_times(name)][:8]
-        ranked: list[tuple[int, Changes]] = []
-        for start, end in permutations(clocked, 2):
-            keys = header_key(start), header_key(end)
-            fit = bool(_START.search(keys[0])) + bool(_END.search(keys[1]))
-            stems = _START.sub("", keys[0]), _END.sub("", keys[1])
-            if fit == 2 or len(clocked) == 2:
-                rank = 1 + (stems[0] != stems[1]) + 3 * any(map(_NOT_A_CONSULTATION.search, keys))
-                ranked.append((rank, {"start_column": start, "end_column": end}))
-        for name in self._names:
-            key, sheet = header_key(name), self._sheet(name)
-            resembles = name == self._closest(self._layout.duration_column)
-            if _DURATION.search(key) or stated_unit(name)[1] or resembles:
-                unit = consultations.plausible_unit(sheet, name, np.ones(len(sheet), dtype=bool))
-                unit = "minutes" if sheet.stated_unit(name) else unit
-                unlikely = _NOT_A_CONSULTATION.search(key) or (name in clocked and not _DURATION.search(key))
-                for one in [unit] if unit else ["m:ss", "h:mm"]:
-                    changes = _NO_TIMES | {"duration_column": name, "duration_unit": one}
-                    ranked.append((4 * bool(unlikely), changes))
-        return [changes for _, changes in sorted(ranked, key=lambda pair: pair[0])]
-
-    def _holds_times(self, name: str) -> bool:
-        cells = self._sheet(name).text_cells(name).drop_null()
-        stamps = read_stamps(cells)
-        return bool(np.count_nonzero(~np.isnan(stamps.clock) & ~stamps.date_only) > len(cells) / 2)
-
-    def _works(self, changes: Changes) -> bool:
-        try:
-            with collecting_warnings():
-                history = history_of(self._raw, self._path, replace(self._layout, **changes), np.inf)
-        except InputError:
-            return False
-        return (
-            consultations.is_plausible(history.minutes) and replace(self._layout, **changes) != self._layout
+    lengths, counts = np.unique(history.minutes, return_counts=True)
+    if not history.durations_given and counts.max() >= max(_ENOUGH_TO_TELL, _UNLIKELY_SAME * counts.sum()):
+        share = "all" if len(lengths) == 1 else "nearly all"
+        warn(
+            f"{path}: {share} lengths are the same, {lengths[counts.argmax()]:.4g} minutes. If these are the booked "
+            f"lengths, real waits will be longer. Export the real times, or give {named('usual_minutes')}."
         )
-
-    def _spelled(self, changes: Changes) -> str:
-        changed = {name: value for name, value in changes.items() if value != getattr(self._layout, name)}
-        # A pair is pasted as a pair, even if one half was right.
-        changed |= {name: changes[name] for name in ("start_column", "end_column") if changes.get(name)}
-        dropped = [named(name) for name, value in changed.items() if value is None]
-        given = all_named({name: value for name, value in changed.items() if value is not None})
-        return given + (f" (and without {' or '.join(dropped)})" if dropped else "")
-
-    def _closest(self, name: str) -> str | None:
-        keys = {header_key(one): one for one in self._names}
-        close = difflib.get_close_matches(header_key(name), keys, 1, 0.7)
-        return keys[close[0]] if close else None
-
-    def _sheet(self, name: str) -> Sheet:
-        with collecting_warnings():
-            return Sheet(self._path, self._raw, [name], [], [])

@@ -8,14 +8,15 @@ import numpy as np
 
 from teleassign.clinic import consultations
 from teleassign.clinic.consultations import RARE, Consultations, Defect, WrongColumns
+from teleassign.clinic.second_opinions import with_second_opinions
 from teleassign.clinic.settings import HistoryFormat
 from teleassign.clinic.statuses import RowStatus, read_statuses, word_counts
-from teleassign.errors import InputError
+from teleassign.errors import InputError, warn
 from teleassign.problem.instance import Floats
 from teleassign.spelling import named
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.values import NO, YES, fold
+from teleassign.tables.values import NO, YES, fold, word_key, word_keys
 
 # The history is refused if a larger share of the rows that should have a duration, or a status, has none.
 _MOST_LOST = 0.3
@@ -23,6 +24,8 @@ _MOST_LOST = 0.3
 _MOST_EMPTY = 0.75
 _EXAMPLES = 3
 _QUANTILES = 1000
+# The classes of FHIR Encounter, and their codes in earlier standards, that are emergencies or stays.
+_NOT_VISITS = word_keys("EMER, IMP, ACUTE, NONAC, OBSENC, SS, PRENC, emergency, inpatient, E, I")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,26 @@ class History:
     def no_show_rate(self) -> float:
         return float(1 - self.came.mean())
 
+    @staticmethod
+    def joined(parts: dict[TableSource, "History"]) -> "History":
+        """Files that do not tell who stayed away have no part in the no-show rate, if others do."""
+        first, *others = histories = list(parts.values())
+        if not others:
+            return first
+        timed = [first] if first.durations_given else histories
+        counted = [one for one in histories if one.attendance] or histories
+        return History(
+            sum(one.rows for one in histories),
+            sum(one.rows_used for one in histories),
+            np.concatenate([one.minutes for one in timed]),
+            np.concatenate([one.category for one in timed]),
+            np.concatenate([one.came for one in counted]),
+            np.concatenate([one.booked_category for one in counted]),
+            counted[0].attendance,
+            [f"In {path}, {note}" for path, one in parts.items() for note in one.left_out],
+            first.durations_given,
+        )
+
 
 def category_key(text: str) -> str:
     """TRUE in an export and yes in a typed list are one category."""
@@ -58,7 +81,16 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
     fhir = raw.source == "fhir"
     attendance = layout.attendance_column or ("status" if fhir else None)
     layout = _for_fhir(layout) if fhir else layout
-    optional = ["resourceType", "duration"] * fhir + ["category"] * (not layout.category_column)
+    if raw.source == "calendar" and not layout.usual_minutes:
+        layout = replace(
+            layout, duration_column="duration", duration_unit="minutes", start_column=None, end_column=None
+        )
+        warn(
+            f"{path}: a calendar holds the booked times, which vary less than real ones. Export the real ones too."
+        )
+    optional = ["resourceType", "duration", "classCode", "partOf"] * fhir + ["category"] * (
+        not layout.category_column
+    )
     lenient = [name for name in layout.columns if name != layout.category_column]
     sheet = Sheet(path, raw, layout.columns, optional, [], lenient)
     if not len(sheet):
@@ -67,6 +99,8 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
     category = np.array([category_key(name) for name in names], dtype=object)[codes]
     status = read_statuses(sheet, attendance, layout) if attendance else np.zeros(len(sheet), np.int8)
     notes = _status_notes(sheet, attendance, status) if attendance else []
+    if raw.source not in ("fhir", "calendar"):
+        status = with_second_opinions(raw, sheet, status, bool(attendance))
     booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
     source = attendance and f"the history's column {attendance}"
     if fhir:
@@ -102,7 +136,11 @@ def _fhir_roles(
 ) -> tuple[np.ndarray, np.ndarray, str | None]:
     """Appointments say who came, and Encounters how long it took. A visit may well have both."""
     appointment = sheet.matching("resourceType", "Appointment")
-    booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
+    others = _no_ordinary_visits(sheet, ~appointment & (status == RowStatus.CAME), layout, notes)
+    booked, timed = (status <= RowStatus.NO_SHOW) & ~others, (status == RowStatus.CAME) & ~others
+    if not (timed & appointment).any() and (booked & appointment).any():
+        # No Appointment is closed or linked, so the Encounters stand for those that were kept.
+        return booked, timed, "the history's Encounters and missed Appointments"
     if (timed & ~appointment).any():
         if (timed & appointment).any() and layout.usual_minutes is None:
             use = "used for attendance only, since Encounters give the durations"
@@ -115,6 +153,41 @@ def _fhir_roles(
     if (booked & appointment).any():
         return booked & appointment, timed, "the history's Appointments"
     return booked, timed, "the history's Encounters" if (status == RowStatus.NO_SHOW).any() else None
+
+
+def _no_ordinary_visits(
+    sheet: Sheet, visits: np.ndarray, layout: HistoryFormat, notes: list[str]
+) -> np.ndarray:
+    """The Encounters of other classes, and the parts of a visit. They are left out only if some visit remains."""
+    names, codes = sheet.coded("classCode")
+    asked, kept = word_keys(layout.encounter_classes or ""), visits.copy()
+    wanted = np.array(
+        [word_key(name) in asked if asked else word_key(name) not in _NOT_VISITS for name in names]
+    )[codes]
+    found = word_counts(sheet, "classCode", visits)
+    if missing := asked - {word_key(names[code]) for code in np.unique(codes[visits])}:
+        fault = (
+            f"{sheet.path}: has no Encounter of class {min(missing).upper()}. Its classes: {found or 'none'}."
+        )
+        if not (visits & wanted).any():
+            raise InputError(f"{fault} Change {named('encounter_classes')}.")
+        warn(fault)
+    if (visits & wanted).any() and (other := visits & ~wanted).any():
+        classes, cure = (
+            word_counts(sheet, "classCode", other),
+            f"Choose the classes with {named('encounter_classes')}.",
+        )
+        notes.append(f"{_describe(sheet, other, f'left out for their class: {classes}')} {cure}")
+        kept &= wanted
+    elif visits.any() and not (visits & wanted).any():
+        sheet.warn(
+            f"all its Encounters are emergencies or stays: {found}. Check that these are the visits to plan."
+        )
+    part = sheet.matching("partOf", "yes")
+    if (kept & ~part).any() and (kept & part).any():
+        notes.append(_describe(sheet, kept & part, "left out as part of another Encounter"))
+        kept &= ~part
+    return np.asarray(visits & ~kept)
 
 
 def _status_notes(sheet: Sheet, column: str, status: np.ndarray) -> list[str]:

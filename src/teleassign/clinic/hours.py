@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from teleassign.clinic.times import Times, is_ignored, optional_times, read_times, time_texts
+from teleassign.clinic.times import Times, is_ignored, optional_times, read_times, time_texts, undotted
 from teleassign.errors import InputError, collecting_warnings, warn
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.duty import Duty, Span, merged
@@ -89,7 +89,7 @@ def read_hours(sheet: Sheet, own_minutes: Floats, block_minutes: float | None, c
 
 def _first_start(sheet: Sheet, clock: WallClock) -> str | None:
     """The doctors' first start, as HH:MM. It follows the longest time without one, so a night may cross midnight."""
-    texts = [text for text in time_texts(sheet, "start") if not re.fullmatch(r"[\d.,]*", text)]
+    texts = [text for text in undotted(time_texts(sheet, "start")) if not re.fullmatch(r"[\d.,]*", text)]
     stamps = read_stamps(pa.array(texts, pa.string()))
     minutes = stamps.clock // 60 % MINUTES_PER_DAY
     minutes = np.where(
@@ -133,7 +133,7 @@ def _breaks(sheet: Sheet, clock: WallClock, starts: Floats, ends: Floats) -> lis
         if len(edges) != 2
     }
     pieces = [(row, edges) for row, edges in pieces if row not in faults]
-    times = read_times([edge for _, edges in pieces for edge in edges], clock, _LATEST_END)
+    times = read_times(undotted([edge for _, edges in pieces for edge in edges]), clock, _LATEST_END)
     faults |= {pieces[at // 2][0]: fault for at, fault in times.faults.items()}
     found: list[list[Span]] = [[] for _ in starts]
     if is_ignored(sheet, "breaks", faults, "breaks"):

@@ -15,6 +15,7 @@ from teleassign.scheduling.wall_clock import WallClock
 from teleassign.tables.people import patients_of, patients_sheet, qualified
 from teleassign.tables.raw import TableSource
 from teleassign.tables.sheet import Sheet
+from teleassign.text import some
 
 
 def with_newcomers(
@@ -37,6 +38,8 @@ def with_newcomers(
         unknown = np.array(list(map(bool, new.specialty)))
         allowed[unknown] = (bookings.doctor[:, None] == np.arange(len(block.doctors)))[unknown]
     allowed[aside] = False
+    if sheet.unused:
+        warn(f"These columns were not used: {some(list(map(repr, sheet.unused)))} in {path}.")
     usual_penalty = float(np.median(block.penalty))
     if np.isnan(new.penalty).any():
         warn(

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from teleassign.clinic.bookings import COLUMNS as BOOKING_COLUMNS
-from teleassign.clinic.bookings import read_bookings
+from teleassign.clinic.bookings import EXPORTED, as_bookings, read_bookings
 from teleassign.clinic.clinic import Clinic
-from teleassign.clinic.history import read_history
+from teleassign.clinic.history import UNLIKELY_NO_SHOWS, Sources, history_parts, name_of, read_history
 from teleassign.clinic.history_table import History, category_key
 from teleassign.clinic.hours import COLUMNS as HOURS_COLUMNS
 from teleassign.clinic.hours import read_hours
@@ -29,6 +29,7 @@ from teleassign.tables.people import (
     qualified,
 )
 from teleassign.tables.raw import TableSource
+from teleassign.text import some
 
 LITTLE_HISTORY = 30
 _MOST_CATEGORIES = 50
@@ -37,7 +38,7 @@ _MOST_CATEGORIES = 50
 def read_clinic(
     doctors_path: TableSource,
     patients_path: TableSource,
-    history_path: TableSource,
+    history_files: Sources,
     *,
     layout: HistoryFormat,
     no_show_rate: float | None,
@@ -57,7 +58,7 @@ def read_clinic(
         problems.append(
             f"{named('no_show_rate')} and the column {attendance} both give the no-show rate. Give only one."
         )
-    for_doctors, for_patients = (HOURS_COLUMNS, BOOKING_COLUMNS) if clock else ((), ())
+    for_doctors, for_patients = (HOURS_COLUMNS, (*BOOKING_COLUMNS, *EXPORTED)) if clock else ((), ())
     doctors, hours = None, None
     if (
         listed := attempt(problems, doctors_sheet, doctors_path, problems, encoding, for_doctors, bare)
@@ -85,11 +86,12 @@ def read_clinic(
     ):
         allowed = qualified(doctors.specialties, patients.specialty)
         overtime = np.nan_to_num(doctors.max_overtime, nan=USUAL_MAX_OVERTIME)
-        bookings, aside = read_bookings(sheet, doctors.ids, allowed, hours, overtime)
+        terms = doctors.ids, allowed, hours, overtime
+        bookings, aside = read_bookings(as_bookings(sheet, *terms), *terms)
     longest = (
         np.inf if doctors is None or hours is None else _longest_consultation(doctors, hours.block_minutes)
     )
-    history = attempt(problems, read_history, history_path, layout, longest, encoding)
+    history = attempt(problems, read_history, history_files, layout, longest, encoding)
     if (
         problems
         or doctors is None
@@ -100,11 +102,21 @@ def read_clinic(
     ):
         raise InputError(problems)
 
+    history_path = name_of(parts := history_parts(history_files))
+    if unused := [
+        f"{some(list(map(repr, one.unused)))} in {one.path}" for one in (listed, sheet) if one and one.unused
+    ]:
+        warn(f"These columns were not used: {'; '.join(unused)}.")
     keys = [category_key(text) for text in patients.category]
     by_category = any(keys) and any(history.category)
     if layout.category_column and not any(keys):
         warn(
             f"{patients_path}: gives no category, so durations come from the whole history. Add that column."
+        )
+    elif layout.category_column and not any(history.category) and not history.durations_given:
+        warn(
+            f"{history_path}: no consultation has a category in {layout.category_column}, so every patient's durations "
+            f"come from the whole history. Check {named('category_column')}."
         )
     elif any(keys) and not any(history.booked_category) and not by_category:
         warn(
@@ -128,6 +140,10 @@ def read_clinic(
     if own.any():
         source = "the patients table" + ("" if own.all() else f" and, where that is empty, {source}")
     no_show = np.where(own, patients.no_show_probability, default)
+    if no_show.mean() >= UNLIKELY_NO_SHOWS and (own.any() or no_show_rate):
+        warn(
+            f"By {source}, {no_show.mean():.0%} of patients stay away. Check that this is not the share who come."
+        )
     return Clinic(
         doctors=doctors,
         patients=patients,
@@ -141,7 +157,7 @@ def read_clinic(
         hours=hours,
         categories=_categories(history, no_show_rate),
         category_column=layout.category_column,
-        sources=(doctors_path, patients_path, history_path),
+        sources=(doctors_path, patients_path, *parts),
     )
 
 

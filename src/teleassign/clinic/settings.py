@@ -34,6 +34,11 @@ class HistoryFormat:
     spread_minutes: float | None = setting(
         "Its standard deviation; by default half the mean.", None, least=0, most=1440
     )
+    sheet: str | None = setting("The history's sheet, if it is a workbook.", None)
+    encounter_classes: str | None = setting(
+        "The classes of FHIR Encounter that count, such as VR,AMB; by default all but emergencies and stays.",
+        None,
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)

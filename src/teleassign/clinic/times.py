@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from teleassign.clinic.consultations import doubtful_zone
 from teleassign.errors import warn
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.stamps import DAY, Stamps, read_stamps
+from teleassign.tables.stamps import DAY, DOTTED_CLOCK, Stamps, own_zones, read_stamps
 
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
 _UNREADABLE = "is not a time. Type one like 09:30, or the minutes from the start."
@@ -36,8 +37,14 @@ def read_times(texts: list[str], clock: WallClock, end: Floats | float) -> Times
     minute = np.array(
         [float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan for text in texts]
     )
-    stamps, faults = read_stamps(pa.array(texts, pa.string())), {}
-    readable = filled & np.isnan(minute) & ~np.isnan(stamps.clock) & ~stamps.date_only & (stamps.rest == 0)
+    stamps, faults = read_stamps(pa.array(texts, pa.string()), clock.time_zone), {}
+    readable = (
+        filled
+        & np.isnan(minute)
+        & ~np.isnan(stamps.clock)
+        & ~stamps.date_only
+        & ((stamps.rest == 0) | stamps.is_doubtful)
+    )
 
     def refuse(rows: np.ndarray, fault: str) -> None:
         faults.update(dict.fromkeys(np.flatnonzero(rows).tolist(), fault))
@@ -54,8 +61,15 @@ def read_times(texts: list[str], clock: WallClock, end: Floats | float) -> Times
         _could_be_clocks(minute, clock, ends),
         "could be minutes from the start, or a time. Type it like 09:30.",
     )
+    refuse(readable & stamps.is_doubtful, doubtful_zone())
     if not (clock.date and clock.time_zone):
         refuse(readable & (stamps.offset == 0), f"is in UTC. Give {named('date')} and {named('time_zone')}.")
+        # Without those, a time with a zone can only be taken as the clinic's own.
+        offsets = [3600 * hours for hours in own_zones(clock.time_zone).values()] or stamps.offset[
+            readable & (abs(stamps.offset) > 0)
+        ][:1]
+        foreign = readable & ~np.isnan(stamps.offset) & ~np.isin(stamps.offset, offsets)
+        refuse(foreign, f"is in another zone. Give {named('date')} and {named('time_zone')}.")
     for row in np.flatnonzero(readable).tolist():
         minute[row] = _from_start(stamps, row, clock, ends[row])
     refuse(
@@ -67,14 +81,22 @@ def read_times(texts: list[str], clock: WallClock, end: Floats | float) -> Times
 
 def optional_times(sheet: Sheet, column: str, clock: WallClock, end: float) -> Floats:
     """A table may use the column's name for something else, so one that mostly holds no times is ignored."""
-    texts = time_texts(sheet, column)
+    texts = undotted(time_texts(sheet, column))
     times = read_times(texts, clock, end)
-    too_large = dict.fromkeys(np.flatnonzero(abs(times.minute) > MINUTES_PER_DAY).tolist(), _UNREADABLE)
+    unlikely = dict.fromkeys(np.flatnonzero(abs(times.minute) > MINUTES_PER_DAY).tolist(), _UNREADABLE)
+    if (
+        column == "end"
+        and all(_NUMBER.fullmatch(text) for text in texts if text)
+        and not (times.minute > 24).any()
+    ):
+        unlikely = {
+            row: "could be minutes, or an hour. Type it like 12:00." for row, text in enumerate(texts) if text
+        }
     dates = {
         row: "is a date." for row, text in enumerate(texts) if re.search(r"\d{4}.*00:00(:00[.0]*)?Z?$", text)
     }
     times = Times(
-        times.minute, times.faults | too_large | (dates if len(dates) == sum(map(bool, texts)) else {})
+        times.minute, times.faults | unlikely | (dates if len(dates) == sum(map(bool, texts)) else {})
     )
     if is_ignored(sheet, column, times.faults, "times"):
         return np.full(len(sheet), np.nan)
@@ -90,6 +112,15 @@ def is_ignored(sheet: Sheet, column: str, faults: dict[int, str], what: str) -> 
             f"{sheet.fault_at(min(faults), column, faults[min(faults)])} The column holds no {what}, and is ignored."
         )
     return ignored
+
+
+def undotted(texts: list[str]) -> list[str]:
+    """With 9.30 as 9:30, if every number is written so."""
+    numbers = [text for text in texts if _NUMBER.fullmatch(text)]
+    dotted = all(re.match(DOTTED_CLOCK, text) for text in numbers) and any(
+        text[:2] != "0." for text in numbers
+    )
+    return [re.sub(DOTTED_CLOCK, r"\1:\2", text) for text in texts] if dotted else texts
 
 
 def time_texts(sheet: Sheet, column: str) -> list[str]:

@@ -2,32 +2,105 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from teleassign.errors import InputError
-from teleassign.tables.raw import RawTable, cell_text, text_columns
+from teleassign.errors import InputError, warn
+from teleassign.tables.raw import RawTable, TableSource, cell_text, text_columns
 
 # Each of these fields can serve as the category.
 _CONCEPTS = ("class", "type", "serviceType", "serviceCategory", "appointmentType", "specialty", "priority")
-_HEADER = ["resourceType", "status", "start", "end", "duration", *_CONCEPTS]
+_HEADER = ["resourceType", "status", "start", "end", "duration", "classCode", "partOf", *_CONCEPTS]
+_KIND, _STATUS, _START, _FIRST_CONCEPT = 0, 1, 2, len(_HEADER) - len(_CONCEPTS)
+# An Encounter with one of these statuses shows that its patient came.
+_TOOK_PLACE = frozenset({"finished", "completed", "discharged", "in-progress", "arrived", "triaged"})
+
+
+class _Resource(NamedTuple):
+    """`names` are what a reference to an Appointment can end in: the resource's own, or those that it points to."""
+
+    row: list[str]
+    id: str
+    names: Sequence[str]
+
+
+class _Page(NamedTuple):
+    """One Bundle of a search for resources of this `kind`."""
+
+    kind: str
+    total: int | None
+    has_next: bool
+
+
+@dataclass(frozen=True)
+class Export:
+    """One file's lines or entries, with None for any that is neither an Encounter nor an Appointment."""
+
+    resources: list[_Resource | None] = field(default_factory=list)
+    pages: list[_Page] = field(default_factory=list)
 
 
 def is_json(text: str) -> bool:
     return bool(re.match(r'\s*(\[\s*)?\{\s*"', text[:1000]))
 
 
-def read_fhir(text: str, path: Path) -> RawTable:
+def read_export(text: str, path: Path) -> Export:
+    export = Export()
     try:
-        rows = [_row(resource) for document in _documents(text, path) for resource in _resources(document)]
+        for document in _documents(text, path):
+            _collect(document, "", export)
     except RecursionError as error:
         raise InputError(f"{path}: is nested too deeply for a FHIR export. Export it again.") from error
-    if not any(rows):
+    return export
+
+
+def joined(exports: Sequence[Export], path: TableSource) -> RawTable:
+    """One table, whose rows count through the files. A resource that stands twice counts once."""
+    listed = [one for export in exports for one in export.resources]
+    last = {(one.row[_KIND], one.id or at, one.row[_START]): at for at, one in enumerate(listed) if one}
+    if not last:
         raise InputError(
             f"{path}: is JSON, but holds no FHIR Encounter or Appointment. Export those, or save a table as CSV."
         )
+    kept = {at: one for at in last.values() if (one := listed[at])}
+    _link(list(kept.values()))
+    _check_pages([page for export in exports for page in export.pages], Counter(key[0] for key in last), path)
+    rows = [kept[at].row if at in kept else [] for at in range(len(listed))]
     return RawTable("fhir", _HEADER, text_columns(rows, len(_HEADER)), 1)
+
+
+def _link(resources: list[_Resource]) -> None:
+    """Many systems never close an Appointment that was kept, and give a visit's categories to only one of the two."""
+    appointments = {
+        name: one.row for one in resources if one.row[_KIND] == "Appointment" for name in one.names
+    }
+    for encounter, _, names in (one for one in resources if one.row[_KIND] == "Encounter"):
+        for appointment in filter(None, map(appointments.get, names)):
+            if encounter[_STATUS] in _TOOK_PLACE and appointment[_STATUS] != "entered-in-error":
+                appointment[_STATUS] = "fulfilled"
+            for at in range(_FIRST_CONCEPT, len(_HEADER)):
+                encounter[at], appointment[at] = (
+                    encounter[at] or appointment[at],
+                    appointment[at] or encounter[at],
+                )
+
+
+def _check_pages(pages: list[_Page], held: Counter[str], path: TableSource) -> None:
+    for kind in held:
+        own = [page for page in pages if page.kind == kind]
+        total = max((page.total for page in own if page.total), default=None)
+        if own and (held[kind] < total if total else all(page.has_next for page in own)):
+            share = (
+                f"{held[kind]:,} of {total:,} {kind}s"
+                if total
+                else f"{held[kind]:,} {kind}s, and more follow"
+            )
+            warn(
+                f"{path}: is only part of a search: {share}. Fetch every page, and give them all as the history."
+            )
 
 
 def _documents(text: str, path: Path) -> Iterator[object]:
@@ -43,46 +116,71 @@ def _documents(text: str, path: Path) -> Iterator[object]:
         yield document
 
 
-def _resources(node: object) -> Iterator[object]:
+def _collect(node: object, full_url: str, export: Export) -> None:
     if isinstance(node, list):
         for one in node:
-            yield from _resources(one)
+            _collect(one, "", export)
     elif _member(node, "resourceType") == "Bundle":
-        entries = _member(node, "entry")
-        yield from _resources(
-            [_member(one, "resource") for one in entries] if isinstance(entries, list) else []
-        )
+        entries, total = _listed(_member(node, "entry")), _member(node, "total")
+        matches = (one for one in entries if _member(_member(one, "search"), "mode") in (None, "match"))
+        kind = _text(_member(_member(next(matches, None), "resource"), "resourceType"))
+        has_next = any(_member(link, "relation") == "next" for link in _listed(_member(node, "link")))
+        is_count = isinstance(total, float) and 0 <= total < 1e15 and _member(node, "type") != "history"
+        export.pages.append(_Page(kind, int(total) if is_count else None, has_next))
+        for entry in entries:
+            _collect(_member(entry, "resource"), _text(_member(entry, "fullUrl")), export)
     else:
-        yield node
+        export.resources.append(_resource(node, full_url))
 
 
-def _row(resource: Any) -> list[str]:
-    """An Encounter's or Appointment's row; empty for any other resource."""
+def _resource(resource: Any, full_url: str) -> _Resource | None:
     kind = _member(resource, "resourceType")
     if kind == "Encounter":
         period, length = resource.get("actualPeriod") or resource.get("period"), resource.get("length")
         amount = _member(length, "value")
         unit = _member(length, "code") or _member(length, "unit") or "(no unit)"
         duration = "" if amount is None else f"{_text(amount)} {_text(unit)}"
+        names = [_text(_member(one, "reference")) for one in _listed(resource.get("appointment"))]
     elif kind == "Appointment":
-        period, duration = resource, _text(resource.get("minutesDuration"))
+        period, duration, names = (
+            resource,
+            _text(resource.get("minutesDuration")),
+            [_text(resource.get("id")), full_url],
+        )
     else:
-        return []
-    times = (_text(_member(period, end)) for end in ("start", "end"))
-    concepts = (_text(resource.get(name)) for name in _CONCEPTS)
-    return [kind, _text(resource.get("status")), *times, duration, *concepts]
+        return None
+    # A period of dates alone says nothing of a visit's length.
+    times = [
+        text * (len(text) > len("2030-03-04"))
+        for text in (_text(_member(period, end)) for end in ("start", "end"))
+    ]
+    code, part = (
+        _text(resource.get("class"), ("coding", "code", "text")),
+        "yes" * bool(resource.get("partOf")),
+    )
+    concepts = [_text(resource[name]) if name in resource else "" for name in _CONCEPTS]
+    row = [kind, _text(resource.get("status")), *times, duration, code, part, *concepts]
+    ends = [
+        name.partition("/_history")[0].rpartition("/")[2].removeprefix("urn:uuid:") for name in names if name
+    ]
+    return _Resource(row, _text(resource.get("id")), ends)
+
+
+def _listed(node: object) -> list[Any]:
+    return node if isinstance(node, list) else [] if node is None else [node]
 
 
 def _member(node: object, name: str) -> Any:
     return node.get(name) if isinstance(node, dict) else None
 
 
-def _text(node: object) -> str:
-    """A plain value, or a concept's first name."""
+def _text(node: object, keys: Sequence[str] = ("text", "concept", "coding", "display", "code")) -> str:
+    """A plain value, or the first of a concept's `keys` that has one."""
+    if node is None or (isinstance(node, str) and node.isascii()):
+        return node or ""
     if isinstance(node, list):
-        return _text(node[0]) if node else ""
+        return _text(node[0], keys) if node else ""
     if isinstance(node, dict):
-        names = (_text(node.get(key)) for key in ("text", "concept", "coding", "display", "code"))
-        return next(filter(None, names), "")
+        return next(filter(None, (_text(node[key], keys) for key in keys if key in node)), "")
     # JSON can spell half a surrogate pair, which is no text.
     return cell_text(node).encode(errors="replace").decode()

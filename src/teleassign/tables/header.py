@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from difflib import SequenceMatcher
 from itertools import islice
 from typing import NamedTuple
 
@@ -47,6 +48,22 @@ def timed_key(name: str) -> str:
     if key.startswith(_TIMED) and (stem := header_key(stated_unit(name)[0])) in _TIMED:
         return stem
     return key
+
+
+def is_misspelling(given: str, name: str) -> bool:
+    """Whether the words are those of the name, mistyped or cut short. `break_minutes` is not `block_minutes`."""
+
+    def is_close(word: str, meant: str) -> bool:
+        if len(meant) <= 5:
+            return sorted(word) == sorted(meant) or meant in (word.removesuffix("s"), f"{word}s")
+        return (len(word) >= 3 and meant.startswith(word)) or SequenceMatcher(
+            None, word, meant
+        ).ratio() >= 0.75
+
+    words, meant = re.findall(r"[^\W_]+", fold(given[:200]).replace("noshow", "no show")), name.split("_")
+    if len(words) == len(meant):
+        return all(map(is_close, words, meant))
+    return len(name) > 5 and SequenceMatcher(None, header_key(given[:200]), header_key(name)).ratio() >= 0.85
 
 
 def has_only_names(row: Sequence[str]) -> bool:

@@ -21,9 +21,19 @@ class HeldTable:
         return f"the {self.name} DataFrame"
 
 
-TableSource = Path | HeldTable
+@dataclass(frozen=True)
+class Label:
+    """What messages call a table that was made from several files."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+TableSource = Path | HeldTable | Label
 # In an `opaque workbook`, an error cell cannot be told from an empty one.
-TableKind = Literal["text", "typed", "workbook", "opaque workbook", "fhir"]
+TableKind = Literal["text", "typed", "workbook", "opaque workbook", "fhir", "calendar"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class RawTable:
     """`first_row` is the number that a spreadsheet shows for the first row of data.
 
     `broken` says what is wrong with a workbook's cells that have no value, by position of row and column.
+    `hidden` are the positions of its hidden rows, and `sheets` the names of its sheets, this table's first.
     """
 
     source: TableKind
@@ -39,10 +50,12 @@ class RawTable:
     first_row: int
     delimiter: str | None = None
     broken: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    hidden: Sequence[int] = ()
+    sheets: Sequence[str] = ()
 
     def head(self, rows: int) -> "RawTable":
         broken = {place: fault for place, fault in self.broken.items() if place[0] < rows}
-        return replace(self, columns=[column[:rows] for column in self.columns], broken=broken)
+        return replace(self, columns=[column[:rows] for column in self.columns], broken=broken, hidden=())
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:

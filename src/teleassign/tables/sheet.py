@@ -1,7 +1,6 @@
 """A table's columns as ids, numbers and flags, with every fault noted by file, row and column."""
 
 import copy
-import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -13,7 +12,7 @@ import pyarrow.compute as pc
 
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import MAX_NUMBER, Floats
-from teleassign.tables.header import has_only_names, header_key, stated_unit, timed_key
+from teleassign.tables.header import has_only_names, header_key, is_misspelling, stated_unit, timed_key
 from teleassign.tables.raw import RawTable, TableSource, cell_name, cell_text
 from teleassign.tables.sources import read_raw
 from teleassign.tables.values import (
@@ -26,10 +25,11 @@ from teleassign.tables.values import (
     parse_number,
     scaled,
 )
+from teleassign.text import some
 
 _SHOWN_PER_FAULT = 10
 _OTHER_SPELLINGS = {"specialty": ("speciality",), "specialties": ("specialities", "specialty", "speciality")}
-_TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "合计", "总计"})
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis", "合计", "总计"})
 
 
 # A spreadsheet stores a typed 12:30 as hours. From these minutes on, that is unlikely to be meant.
@@ -75,6 +75,20 @@ class Sheet:
         for name in positions:
             if name not in lenient:
                 self._list(np.array(list(self._broken[name]), dtype=int), name, "")
+        self.unused = [
+            name.strip()[:40]
+            for at, name in enumerate(raw.header)
+            if name.strip() and at not in positions.values()
+        ]
+        if len(hidden := np.flatnonzero(np.isin(kept, raw.hidden))):
+            # A history's first column may be anything, so only the people's ids are shown.
+            ids = self.texts(required[0]) if required and required[0] in ("doctor", "patient") else None
+            rows = some(
+                [f"{self.row_numbers[row]}" + (f" ({ids[row][:40]})" if ids else "") for row in hidden]
+            )
+            self.warn(
+                f"hidden rows are read like the others: row {rows}. Delete them if they should not count."
+            )
         if raw.source == "opaque workbook" and any(cells.null_count for cells in self._columns.values()):
             self.warn("in this format, an error cell or a merged one may be read as empty. Save it as xlsx.")
 
@@ -93,6 +107,14 @@ class Sheet:
         """The same table for a trial reading, whose faults go nowhere."""
         other = copy.copy(self)
         other.problems = []
+        return other
+
+    def renamed(self, names: dict[str, str]) -> "Sheet":
+        """The same table, with some columns known by other names too. Messages keep the file's own."""
+        other = copy.copy(self)
+        for part in ("_columns", "_header", "_broken", "_positions"):
+            own = getattr(self, part)
+            setattr(other, part, own | {new: own[old] for old, new in names.items()})
         return other
 
     def __len__(self) -> int:
@@ -315,15 +337,14 @@ class Sheet:
             if positions or has_only_names(raw.header):
                 found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip())
                 cure = f"Add or rename it. Its columns: {found}."
-            faults.append(f"{self.path}: has no column {', '.join(missing)}. {cure}")
+            where = f" in the sheet {raw.sheets[0]!r}" if raw.sheets else ""
+            faults.append(f"{self.path}: has no column {', '.join(missing)}{where}. {cure}")
         if faults:
             raise MissingColumns(faults, missing)
-        unused = {key: raw.header[at] for at, key in enumerate(keys) if at not in positions.values()}
-        for name in optional:
-            if name not in positions and (
-                close := difflib.get_close_matches(header_key(name), unused, 1, 0.75)
-            ):
-                self.warn(f"the column {unused[close[0]]!r} is ignored. If it is meant as {name}, rename it.")
+        unused = [name for at, name in enumerate(raw.header) if at not in positions.values()]
+        for name in (name for name in optional if name not in positions):
+            if close := next((one for one in unused if is_misspelling(one, name)), None):
+                self.warn(f"the column {close!r} is ignored. If it is meant as {name}, rename it.")
         return positions
 
     def _data_rows(self, raw: RawTable, simplified: Callable[[int], pa.Array]) -> np.ndarray:

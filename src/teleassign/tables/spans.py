@@ -24,11 +24,13 @@ class Flaw(IntEnum):
     DAYS_APART = 4
     ONE_ZONE = 5
     DAY_OR_MONTH = 6
+    DOUBTFUL_START = 7
+    DOUBTFUL_END = 8
 
 
 def spans(starts: pa.Array, ends: pa.Array, time_zone: str | None) -> tuple[Floats, np.ndarray]:
     """Each row's minutes, which are NaN where it has a flaw; and its `Flaw`. The zone is for times without one."""
-    stamps = read_stamps(pa.concat_arrays([starts, ends]))
+    stamps = read_stamps(pa.concat_arrays([starts, ends]), time_zone)
     start, end = stamps.part(slice(len(starts))), stamps.part(slice(len(starts), None))
     orders = range(len(stamps.midnight)) if np.any(stamps.midnight[1:] - stamps.midnight[0] != 0) else [0]
     readings = np.array([_seconds(start, end, order, time_zone) for order in orders])
@@ -41,6 +43,8 @@ def spans(starts: pa.Array, ends: pa.Array, time_zone: str | None) -> tuple[Floa
     unexplained = (start.rest != end.rest) & (dated | (end.clock >= start.clock))
     assumed_too_long = (start.date_only | end.date_only) & ~((seconds > 0) & (seconds <= _LONGEST_ASSUMED))
     flaws = {
+        Flaw.DOUBTFUL_START: start.clashes_with(end) & ~np.isnan(end.clock),
+        Flaw.DOUBTFUL_END: end.clashes_with(start) & ~np.isnan(start.clock),
         Flaw.START_UNREADABLE: np.isnan(start.clock)
         | (start.date_only & assumed_too_long)
         | (unexplained & (end.rest == 0)),

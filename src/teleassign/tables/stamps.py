@@ -7,8 +7,9 @@ import datetime
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,14 @@ _STAMP = (
     r"(?s)^(?P<before>|.*?\D)(?P<hour>\d\d?):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?(?P<after>|[^\d:].*)$"
 )
+# The stamps of Db2, Oracle and SQL Server. They come first, since a zone's offset in them would pass for the clock.
+_OF_DATABASES = (
+    (r"^(\d{4}-\d\d-\d\d)-(\d\d)\.(\d\d)\.(\d\d)", r"\1 \2:\3:\4"),
+    (r"^([^\s:]*\d[-/.][^\s:]*\s+)(\d\d?)\.(\d\d)\.(\d\d)", r"\1\2:\3:\4"),
+    (r"(\d:\d\d:\d\d):(\d{3})", r"\1.\2"),
+)
+_NUMERIC = r"^\d+([.,]\d+)?(e\+?\d\d?)?$"
+DOTTED_CLOCK = r"^([01]?\d|2[0-3])\.([0-5]\d)$"
 # Rarer clocks, and how each is put in the usual way.
 _REWRITES = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T ]?(\d\d)(\d\d)(\d\d)(\D|$)", r"\1-\2-\3 \4:\5:\6\7"),
@@ -48,6 +57,8 @@ _ZONES = {
     **{"PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11},
     **{"NZST": 12, "NZDT": 13},
 }
+# These have several meanings, of which only the clinic's own zone can tell one. Each with its twin of the other season.
+_DOUBTFUL_ZONES = {"CST": "CDT", "AST": "ADT", "IST": "IST"}
 # Numbers that count time: their range, the seconds in each, and the seconds from their start to 1970.
 _COUNTS = ((0, 1, DAY, 0), (20_000, 80_000, DAY, 25_569 * DAY), (5e8, 5e9, 1, 0), (5e11, 5e12, 1e-3, 0))
 _MOST_FRAMES = 100_000
@@ -59,6 +70,7 @@ class Stamps:
 
     `midnight` has a row for each order of day and month that fits the column: seconds since 1970, or NaN without a
     date. `offset` is the zone's seconds from UTC, or NaN. `rest` numbers whatever else could not be read, from 1.
+    `zone` is the zone's abbreviation, and `is_doubtful` says whether that has several meanings.
     """
 
     clock: Floats
@@ -67,6 +79,17 @@ class Stamps:
     rest: np.ndarray
     may_lack_pm: np.ndarray
     date_only: np.ndarray
+    zone: np.ndarray
+    is_doubtful: np.ndarray
+
+    def clashes_with(self, other: "Stamps") -> np.ndarray:
+        """The rows whose doubtful zone would not cancel out against the other's."""
+        rows = self.is_doubtful.copy()
+        rows[rows] = [
+            theirs not in (own, _DOUBTFUL_ZONES[own])
+            for own, theirs in zip(self.zone[rows], other.zone[rows], strict=True)
+        ]
+        return rows
 
     def part(self, rows: slice) -> "Stamps":
         return Stamps(*(values[..., rows] for values in vars(self).values()))
@@ -79,10 +102,27 @@ class _Frame(NamedTuple):
     fits: tuple[bool, ...] = (True,) * len(_ORDERS)
     offset: float = np.nan
     rest: str = ""
+    zone: str = ""
 
 
-def read_stamps(texts: pa.Array) -> Stamps:
-    texts = texts.fill_null("")
+def own_zones(time_zone: str | None) -> dict[str, float]:
+    """The abbreviations of a zone's winter and summer, with their hours from UTC."""
+    seasons = (
+        [datetime.datetime(2025, month, 15, tzinfo=ZoneInfo(time_zone)) for month in (1, 7)]
+        if time_zone
+        else []
+    )
+    return {
+        str(one.tzname()): (one.utcoffset() or datetime.timedelta()).total_seconds() / 3600 for one in seasons
+    }
+
+
+def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
+    """`time_zone` only settles what an abbreviation means."""
+    texts, own = texts.fill_null(""), own_zones(time_zone)
+    if pc.any(pc.match_substring_regex(texts, r"\d\.\d\d\.\d|:\d\d:\d{3}")).as_py():
+        for pattern, replacement in _OF_DATABASES:
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
     parts = pc.extract_regex(texts, _STAMP)
     unusual = np.flatnonzero(parts.is_null().to_numpy(zero_copy_only=False))
     date_only = np.zeros(len(texts), dtype=bool)
@@ -106,7 +146,11 @@ def read_stamps(texts: pa.Array) -> Stamps:
     second = np.nan_to_num(_numbers(pc.replace_substring(seconds, ",", ".")))
     clock = 3600 * hour + 60 * _numbers(minutes) + second
 
-    read = cache(_frame) if len(around) <= _MOST_FRAMES else lambda text: _Frame(rest=text)
+    read = (
+        cache(partial(_frame, zones=_ZONES | own))
+        if len(around) <= _MOST_FRAMES
+        else lambda text: _Frame(rest=text)
+    )
     frames = [read(_MERIDIEM.sub(" ", unicodedata.normalize("NFKC", text))) for text in around] or [_Frame()]
     support = np.bincount(codes, minlength=len(frames)) @ np.array(
         [frame.fits for frame in frames], dtype=int
@@ -115,7 +159,11 @@ def read_stamps(texts: pa.Array) -> Stamps:
     labels = {"": 0}
     rest = np.array([labels.setdefault(frame.rest, len(labels)) for frame in frames])[codes]
     offset = np.array([frame.offset for frame in frames])[codes]
-    return Stamps(clock, midnight[:, codes], offset, rest, ~marked & twelve, date_only)
+    zone = np.array([frame.zone for frame in frames], dtype=object)
+    doubtful = np.array([name in _DOUBTFUL_ZONES and name not in own for name in zone])
+    return Stamps(
+        clock, midnight[:, codes], offset, rest, ~marked & twelve, date_only, zone[codes], doubtful[codes]
+    )
 
 
 def _numbers(texts: pa.Array) -> Floats:
@@ -128,7 +176,12 @@ def _in_usual_form(texts: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """Texts without a clock such as 8:30, with one where they stand for it; and which were only a date."""
     encoded = texts.dictionary_encode()
     texts = encoded.dictionary
-    numeric = pc.match_substring_regex(texts, r"^\d+([.,]\d+)?(e\+?\d\d?)?$")
+    numeric = pc.match_substring_regex(texts, _NUMERIC)
+    # Hours as decimals would have a fraction past .59 somewhere, and parts of a day are below 1.
+    dotted = pc.match_substring_regex(texts, DOTTED_CLOCK)
+    if numeric.equals(dotted) and pc.any(pc.and_(dotted, pc.invert(pc.starts_with(texts, "0.")))).as_py():
+        texts = pc.replace_substring_regex(texts, DOTTED_CLOCK, r"\1:\2")
+        numeric = pc.match_substring_regex(texts, _NUMERIC)
     numbers = _numbers(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), ""))
     seconds = np.full(len(texts), np.nan)
     for low, high, unit, start in _COUNTS:
@@ -149,10 +202,10 @@ def _in_usual_form(texts: pa.Array) -> tuple[pa.Array, np.ndarray]:
     return texts.take(encoded.indices), is_date.take(encoded.indices).to_numpy(zero_copy_only=False)
 
 
-def _frame(text: str) -> _Frame:
+def _frame(text: str, zones: dict[str, float]) -> _Frame:
     """`text` has a NUL in place of the clock."""
     # dateutil would read GMT+1 as POSIX does, backwards. A zone's long name only repeats its offset.
-    text = re.sub(r"(?:GMT|UTC)(?=[+-]\d)|\(.*\)|\[.*\]|\bUhr\b", "", text)
+    text = re.sub(r"(?:GMT|UTC)(?=[+-]\d)|\(.*\)|\[.*\]|\bUhr\b|\b[A-Za-z]{2,}/[A-Za-z_/]+", "", text)
     if not text.strip("\0 T"):
         return _Frame()
     zone: list[tuple[str | None, int | None]] = [(None, None)]
@@ -176,8 +229,8 @@ def _frame(text: str) -> _Frame:
     except (ValueError, OverflowError):
         return _Frame(rest=" ".join(text.split()))
     name, offset = zone[-1]
-    known = offset if offset is not None else 3600 * _ZONES.get(name or "", np.nan)
-    frame = _Frame(offset=known, rest=name or "" if np.isnan(known) else "")
+    known = offset if offset is not None else 3600 * zones.get(name or "", np.nan)
+    frame = _Frame(offset=known, rest=name or "" if np.isnan(known) else "", zone=name or "")
     if not dated or _NO_DATES.intersection(dates):
         return frame
     # dateutil swaps day and month where the order asked for cannot hold.

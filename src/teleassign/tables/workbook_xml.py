@@ -16,33 +16,50 @@ CellPosition = tuple[int, int]
 
 _ERROR = "is an error in the workbook. Mend its formula, or type a value."
 _NO_VALUE = "is a formula with no stored value. Open the file in a spreadsheet program, and save it again."
-_SUSPECT = re.compile(rb"t=[\"']e[\"']|[<:]f[ >/]|v>-")
+_SUSPECT = re.compile(rb"t=[\"']e[\"']|[<:]f[ >/]|v>-|hidden=[\"'][1t]|tablePart ")
+# A formula that adds up a part of one column.
+_TOTAL = re.compile(r"(of:=)?(SUBTOTAL\(|SUM\(\[?\.?\$?([A-Z]+)\$?\d+:\.?\$?\3\$?\d+\]?\)$)")
 _MAX_COLUMNS, _MAX_ROWS = 16_384, 1_048_576
 
 
 @dataclass
 class SheetFaults:
-    """A `broken` cell has a text to show and a fault. `corner` is past every cell that has a value."""
+    """A `broken` cell has a text to show and a fault. `corner` is past every cell that has a value, and
+    `cells` counts those. `hidden` and `totals` are rows.
+    """
 
     broken: dict[CellPosition, tuple[str, str]] = field(default_factory=dict)
     negative: dict[CellPosition, float] = field(default_factory=dict)
     merged: list[tuple[CellPosition, CellPosition]] = field(default_factory=list)
     corner: CellPosition = (0, 0)
+    cells: int = 0
+    hidden: list[int] = field(default_factory=list)
+    totals: list[int] = field(default_factory=list)
+
+    @property
+    def is_huge(self) -> bool:
+        return self.corner[0] * self.corner[1] > _most_cells(self.cells)
 
     def reach(self, row: int, column: int) -> None:
+        self.cells += 1
         self.corner = max(self.corner[0], row + 1), max(self.corner[1], column + 1)
 
 
-def inspect(archive: zipfile.ZipFile, most_cells: int) -> dict[str, SheetFaults] | None:
+def _most_cells(filled: int) -> int:
+    """The reader holds every cell up to the last one with a value, so one stray value can exhaust the memory."""
+    return min(100_000_000, max(2_000_000, 30 * filled))
+
+
+def inspect(archive: zipfile.ZipFile) -> dict[str, SheetFaults] | None:
     """Each sheet's faults, by its name. None for a format that is not XML."""
     names = archive.namelist()
     if "content.xml" in names:
         return dict(_open_document(archive))
     book = next((name for name in names if name.lower().endswith("workbook.xml")), None)
-    return None if book is None else dict(_xlsx(archive, book, most_cells))
+    return None if book is None else dict(_xlsx(archive, book))
 
 
-def _xlsx(archive: zipfile.ZipFile, book: str, most_cells: int) -> Iterator[tuple[str, SheetFaults]]:
+def _xlsx(archive: zipfile.ZipFile, book: str) -> Iterator[tuple[str, SheetFaults]]:
     folder, name = posixpath.split(book)
     members = {member.lower().replace("\\", "/"): member for member in archive.namelist()}
     links = ElementTree.fromstring(
@@ -61,8 +78,21 @@ def _xlsx(archive: zipfile.ZipFile, book: str, most_cells: int) -> Iterator[tupl
             bound = (_MAX_COLUMNS if 3 in wide else 702 if wide else 26) * int(
                 last_row[1] if last_row else _MAX_ROWS
             )
-            if bound > most_cells or _SUSPECT.search(content):
-                yield sheet.get("name", ""), _xlsx_sheet(archive, member, uncalculated)
+            if bound > _most_cells(content.count(b"c>")) or _SUSPECT.search(content):
+                findings = _xlsx_sheet(archive, member, uncalculated)
+                findings.totals += _totals_of_tables(archive, members, member)
+                yield sheet.get("name", ""), findings
+
+
+def _totals_of_tables(archive: zipfile.ZipFile, members: dict[str, str], sheet: str) -> Iterator[int]:
+    folder, name = posixpath.split(sheet.lower())
+    links = members.get(posixpath.join(folder, "_rels", f"{name}.rels"))
+    for link in ElementTree.fromstring(archive.read(links)) if links else ():
+        target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", ""))).lstrip("/").lower()
+        if link.get("Type", "").endswith("/table") and target in members:
+            table = ElementTree.fromstring(archive.read(members[target]))
+            if table.get("totalsRowCount", "0") != "0" and (last := re.search(r"\d+$", table.get("ref", ""))):
+                yield int(last[0]) - 1
 
 
 def _xlsx_sheet(archive: zipfile.ZipFile, member: str, uncalculated: bool) -> SheetFaults:
@@ -72,6 +102,7 @@ def _xlsx_sheet(archive: zipfile.ZipFile, member: str, uncalculated: bool) -> Sh
             if element.tag.rpartition("}")[2] != "row":
                 continue
             row, column = int(element.get("r", row + 2)) - 1, -1
+            findings.hidden += [row] * (element.get("hidden") in ("1", "true"))
             for cell in element:
                 letters = cell.get("r", "").rstrip("0123456789")
                 column = _column_position(letters) if letters else column + 1
@@ -87,6 +118,7 @@ def _note_xlsx_cell(
     parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
     kind, value = cell.get("t", "n"), parts.get("v")
     findings.reach(*place)
+    findings.totals += [place[0]] * bool(_TOTAL.match(parts.get("f", "")))
     if kind == "e":
         findings.broken[place] = value or "#ERROR", _ERROR
     elif (
@@ -105,6 +137,8 @@ def _open_document(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFaults]
         findings, row = SheetFaults(), 0
         for line in table.iterfind(".//{*}table-row"):
             column, rows = 0, int(_attributes(line).get("number-rows-repeated", 1))
+            if _attributes(line).get("visibility", "visible") != "visible":
+                findings.hidden += range(row, row + min(rows, 1000))
             for cell in line:
                 facts = _attributes(cell)
                 columns = int(facts.get("number-columns-repeated", 1))
@@ -112,7 +146,10 @@ def _open_document(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFaults]
                 if down or across:
                     findings.merged.append(((row, column), (row + down, column + across)))
                 text = "".join(cell.itertext())
-                if "formula" in facts and (text.startswith(("#", "Err:")) or "value-type" not in facts):
+                findings.totals += [row] * bool(_TOTAL.match(facts.get("formula", "")))
+                # A formula whose value is empty text has no type, but it has an empty paragraph.
+                uncalculated = "value-type" not in facts and (bool(text) or not len(cell))
+                if "formula" in facts and (text.startswith(("#", "Err:")) or uncalculated):
                     findings.broken[row, column] = (text, _ERROR) if text else ("=", _NO_VALUE)
                 if "value-type" in facts:
                     findings.reach(row + rows - 1, column + columns - 1)

@@ -11,13 +11,12 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from teleassign.errors import InputError, warn
+from teleassign.spelling import named
 from teleassign.tables.header import HEADER_ROWS, Score, find_header, header_key
 from teleassign.tables.parquet import MAX_BYTES, too_many_rows
 from teleassign.tables.raw import RawTable, TableKind, cell_name, cell_text, text_columns
+from teleassign.tables.values import fold
 from teleassign.tables.workbook_xml import CellPosition, SheetFaults, inspect
-
-# The reader holds every cell up to the last one with a value, so one stray value can exhaust the memory.
-_MAX_CELLS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,13 @@ class _Page:
     position: int
 
 
-def read_workbook(path: Path, required: Collection[str], table: str) -> RawTable:
+def read_workbook(path: Path, required: Collection[str], table: str, sheet: str | None = None) -> RawTable:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     damage = (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, KeyError, ValueError, RuntimeError)
     try:
         findings = _inspected(path)
-        huge = {
-            name: one for name, one in (findings or {}).items() if one.corner[0] * one.corner[1] > _MAX_CELLS
-        }
+        huge = {name: one for name, one in (findings or {}).items() if one.is_huge}
         # An OpenDocument file is loaded whole as it is opened.
         if huge and path.read_bytes()[30:38] == b"mimetype":
             raise _too_large(path, huge)
@@ -57,6 +54,17 @@ def read_workbook(path: Path, required: Collection[str], table: str) -> RawTable
         raise
     except damage as error:
         raise InputError(f"{path}: is damaged or has a password ({error}). Save it again as xlsx.") from error
+    names = [page.name for page in pages if page.score.width]
+    kind: TableKind = "opaque workbook" if findings is None else "workbook"
+    if sheet is not None:
+        if header_key(sheet) in map(header_key, huge):
+            raise _too_large(path, huge)
+        asked = [page for page in pages if page.name == sheet] or [
+            page for page in pages if fold(page.name) == fold(sheet)
+        ]
+        if not asked:
+            raise InputError(f"{path}: has no sheet {sheet!r}. Give {named('sheet')} one of {names}.")
+        return _table(path, asked[0], required, kind, names)
     fitting = [page for page in pages if page.score.required_names == len(required)]
     if huge and (not fitting or header_key(table) in map(header_key, huge)):
         raise _too_large(path, huge)
@@ -65,7 +73,7 @@ def read_workbook(path: Path, required: Collection[str], table: str) -> RawTable
     for name in huge:
         warn(f"{path}: the sheet {name!r} has stray cells far away, and was not looked at.")
     chosen = _choose(path, fitting, table) if fitting else max(pages, key=_closeness)
-    return _table(chosen, required, "opaque workbook" if findings is None else "workbook")
+    return _table(path, chosen, required, kind, names)
 
 
 def _inspected(path: Path) -> dict[str, SheetFaults] | None:
@@ -74,7 +82,7 @@ def _inspected(path: Path) -> dict[str, SheetFaults] | None:
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise too_many_rows(path)
-        return inspect(archive, _MAX_CELLS)
+        return inspect(archive)
 
 
 def _too_large(path: Path, huge: dict[str, SheetFaults]) -> InputError:
@@ -97,19 +105,21 @@ def _closeness(page: _Page) -> tuple[int, bool, Score]:
 def _choose(path: Path, fitting: list[_Page], table: str) -> _Page:
     """Visible sheets come first, and among them the one that is named after the table."""
     rivals = [page for page in fitting if not page.hidden] or fitting
-    named = [page for page in rivals if header_key(page.name) == header_key(table)]
-    chosen = (named or rivals)[0]
-    if len(rivals) > 1 and not named:
-        names = [page.name for page in rivals]
+    called = [page for page in rivals if header_key(page.name) == header_key(table)]
+    chosen = (called or rivals)[0]
+    if len(rivals) > 1 and not called:
+        names, option = [page.name for page in rivals], f", or give {named('sheet')}" * (table == "history")
         warn(
-            f"{path}: the sheets {names} all fit, and {chosen.name!r} was read. Name the right one {table!r}."
+            f"{path}: the sheets {names} all fit, and {chosen.name!r} was read. Name the right one {table!r}{option}."
         )
     if chosen.hidden:
         warn(f"{path}: no visible sheet has the columns, so the hidden sheet {chosen.name!r} was read.")
     return chosen
 
 
-def _table(page: _Page, required: Collection[str], source: TableKind) -> RawTable:
+def _table(
+    path: Path, page: _Page, required: Collection[str], source: TableKind, sheets: list[str]
+) -> RawTable:
     findings, cells = page.findings, page.sheet.to_python(skip_empty_area=False)
     if findings.broken:
         width = max([len(cells[0]) if cells else 0, *(column + 1 for _, column in findings.broken)])
@@ -139,8 +149,20 @@ def _table(page: _Page, required: Collection[str], source: TableKind) -> RawTabl
                     broken[place] = broken[top, left]
     # A header that is merged downwards has its finer names in the lowest row.
     header = [lower or upper for upper, lower in zip(header, grid[last], strict=True)]
-    faults = {(row - last - 1, column): fault for (row, column), fault in broken.items() if row > last}
-    return RawTable(source, header, text_columns(grid[last + 1 :], len(header)), last + 2, broken=faults)
+    # A total that other rows have too is a running one, and not a row of totals.
+    if len(totals := {row for row in findings.totals if last + 1 < row < len(grid)}) == 1 and not any(
+        map(any, grid[max(totals) + 1 :])
+    ):
+        warn(f"{path}: row {max(totals) + 1} is taken for a row of totals, and is left out.")
+        del grid[max(totals) :]
+    faults = {
+        (row - last - 1, column): fault for (row, column), fault in broken.items() if last < row < len(grid)
+    }
+    hidden = [row - last - 1 for row in findings.hidden if row > last]
+    sheets = [page.name, *(name for name in sheets if name != page.name)]
+    return RawTable(
+        source, header, text_columns(grid[last + 1 :], len(header)), last + 2, None, faults, hidden, sheets
+    )
 
 
 def _fill_down(grid: list[list[str]], merged: list[tuple[CellPosition, CellPosition]]) -> None:

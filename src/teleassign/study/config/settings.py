@@ -14,6 +14,7 @@ from teleassign.problem.generator import Recipe
 from teleassign.problem.own_code import FUNCTION_NAME
 from teleassign.problem.settings import Settings
 from teleassign.tables.config_values import Structured, user_path
+from teleassign.tables.folders import files_at
 from teleassign.tables.settings import FileFormat
 from teleassign.validation.settings import SCENARIO_SETTINGS, SampleSizes, Shifts
 from teleassign.version import METHOD_VERSIONS
@@ -25,7 +26,10 @@ class Sources:
         "A folder of tables, in place of the generator. It has one replicate; a pattern's folders are the replicates.",
         None,
     )
-    history: str | None = setting("A file of past consultations, from which durations are resampled.", None)
+    history: str | None = setting(
+        "Past consultations, from which durations are resampled: a file, a folder, or a pattern of files.",
+        None,
+    )
     doctors_table: str | None = setting(
         "With a history: a clinic's own doctors, in place of generated ones.", None
     )
@@ -112,7 +116,11 @@ class InstanceSettings:
             from teleassign.tables.instance_reader import table_files
 
             return table_files(user_path(self.sources.instance))
-        return {name: user_path(str(self.row[name])) for name in FILE_SETTINGS if self.row[name]}
+        files = {name: user_path(str(self.row[name])) for name in FILE_SETTINGS if self.row[name]}
+        if "history" in files and (parts := files_at(files["history"])) != [files["history"]]:
+            del files["history"]
+            files |= {f"history/{part.parent.name}/{part.name}": part for part in parts}
+        return files
 
 
 @dataclass(frozen=True)

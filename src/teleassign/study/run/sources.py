@@ -36,7 +36,9 @@ def open_source(settings: InstanceSettings) -> Draw | Instance:
     files, layout, history, clinic = settings.files(), settings.history_format, None, None
     if sources.history and sources.doctors_table:
         clinic = read_clinic(
-            *(files[name] for name in ("doctors_table", "patients_table", "history")),
+            files["doctors_table"],
+            files["patients_table"],
+            user_path(sources.history),
             layout=layout,
             encoding=encoding,
             no_show_rate=None if layout.attendance_column else recipe.no_show,
@@ -47,7 +49,7 @@ def open_source(settings: InstanceSettings) -> Draw | Instance:
     elif sources.history:
         # Nobody has longer hours than these, at a pace of 1.
         longest = recipe.block_minutes * (1 + recipe.hours_spread)
-        history = read_history(files["history"], layout, longest, encoding)
+        history = read_history(user_path(sources.history), layout, longest, encoding)
         if layout.attendance_column:
             recipe = replace(recipe, no_show=history.no_show_rate())
     for note in history.left_out if history else ():
