@@ -4,6 +4,7 @@ python benchmarks/history.py [--rows 1000000]
 """
 
 import argparse
+import json
 import tempfile
 import timeit
 from pathlib import Path
@@ -29,6 +30,32 @@ def seconds_to_read(path, table, minutes):
     return min(timeit.repeat(lambda: read_history(path, LAYOUT), number=1, repeat=3))
 
 
+def seconds_for_fhir(path, resources):
+    """Half are Encounters, each of which points to an Appointment that was never closed."""
+    with path.open("w") as file:
+        for number in range(resources // 2):
+            began = pd.Timestamp("2025-01-01", tz="UTC") + pd.Timedelta(minutes=7 * number)
+            times = {
+                "start": began.isoformat(),
+                "end": (began + pd.Timedelta(minutes=5 + number % 20)).isoformat(),
+            }
+            visit = {
+                "resourceType": "Encounter",
+                "id": f"e{number}",
+                "status": "finished",
+                "class": {"code": "VR"},
+            }
+            visit |= {"period": times, "appointment": [{"reference": f"Appointment/a{number}"}]}
+            booking = {"resourceType": "Appointment", "id": f"a{number}", "status": "booked"} | times
+            print(
+                json.dumps(visit),
+                json.dumps(booking | {"appointmentType": {"text": "new"}}),
+                sep="\n",
+                file=file,
+            )
+    return min(timeit.repeat(lambda: read_history(path, HistoryFormat()), number=1, repeat=3))
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -51,6 +78,10 @@ def main():
                 for count in (rows // 10, rows)
             )
             print(f"| {name} | {small:.2f} | {large:.2f} | {large / small:.1f}× |", flush=True)
+        small, large = (seconds_for_fhir(Path(folder) / "h.ndjson", count) for count in (20_000, 200_000))
+        print(
+            f"Linked FHIR resources: 20,000 in {small:.2f} s, 200,000 in {large:.2f} s, {large / small:.1f}×."
+        )
 
 
 if __name__ == "__main__":

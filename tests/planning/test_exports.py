@@ -268,3 +268,8 @@ def test_a_workbooks_hidden_rows_totals_and_empty_formulas():
     )
     assert read(patients="patients-totals.xlsx").patients.ids == ("a", "b")
     assert read(patients="patients-blank-formula.ods").no_show.tolist() == about([0, 0.1])
+
+
+def test_the_fence_round_a_pasted_table_is_no_patient(tmp_path):
+    (tmp_path / "p.csv").write_text("```csv\npatient,penalty\nP,100\n```\n")
+    assert read(patients=tmp_path / "p.csv").patients.ids == ("P",)

@@ -6,9 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from teleassign.clinic import reader
-from teleassign.clinic.clinic import Clinic
-from teleassign.clinic.newcomers import with_newcomers
 from teleassign.clinic.settings import BlockFacts, HistoryFormat
 from teleassign.errors import InputError, collecting_warnings
 from teleassign.outputs import folder, saved
@@ -27,11 +24,14 @@ from teleassign.problem.declaration import pick, takes
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
 from teleassign.tables.files import write_bytes
-from teleassign.tables.raw import HeldTable, TableSource
 from teleassign.tables.settings import FileFormat
 
+# The readers and the solver take over a second to import, which `replan` need not wait for.
 if TYPE_CHECKING:
     import pandas as pd
+
+    from teleassign.clinic.clinic import Clinic
+    from teleassign.tables.raw import TableSource
 
 PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | list[str]"
 
@@ -43,7 +43,7 @@ def read_clinic(
     patients: PathOrFrame,
     history: "PathOrFrame | Sequence[PathOrFrame]",
     **settings: Any,
-) -> Clinic:
+) -> "Clinic":
     """Read a clinic's three tables, each from a file or a pandas DataFrame.
 
     The doctors and the patients may be bare lists of names. `plan_clinic` fills in the costs that they leave out.
@@ -57,7 +57,9 @@ def read_clinic(
     return _read((doctors, patients, history), settings, bare=True)
 
 
-def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any], bare: bool) -> Clinic:
+def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any], bare: bool) -> "Clinic":
+    from teleassign.clinic import reader
+
     doctors, patients, history = tables
     layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
     with collecting_warnings() as messages:
@@ -80,7 +82,7 @@ def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any]
 
 @takes(DECIDING_SETTINGS)
 def plan_clinic(
-    clinic: Clinic,
+    clinic: "Clinic",
     *,
     roster: str | Sequence[str] | None = None,
     on_bounds: Callable[[float, float], None] | None = None,
@@ -96,7 +98,6 @@ def plan_clinic(
         on_bounds: Called with the model's lower and upper bound as they move.
         on_progress: Called with the name of any other step, and the share of it that is done.
     """
-    # The solver takes a second to import, which `replan` need not wait for.
     from teleassign.planning.planner import Planner
 
     chosen = pick(RosterSettings, settings | {"block_minutes": clinic.block_minutes})
@@ -196,6 +197,8 @@ def replan(
         events = checked_events(state, away, since, waiting, cancel, behind)
         block, newcomers = state.block, list[int]()
         if add is not None:
+            from teleassign.clinic.newcomers import with_newcomers
+
             placed = {block.patients[one] for one in state.schedule.doctor_of if one not in events.cancelling}
             source = _source("patients", add)
             block, newcomers = with_newcomers(source, block, state.intake, state.clock, placed)
@@ -233,10 +236,12 @@ def load_plan(path: str | os.PathLike[str]) -> Plan | Replan:
     return saved.read_saved(saved.find_saved(Path(path)))
 
 
-def _source(name: str, table: PathOrFrame) -> TableSource:
+def _source(name: str, table: PathOrFrame) -> "TableSource":
     if isinstance(table, str | os.PathLike):
         return Path(table)
     import pandas as pd
+
+    from teleassign.tables.raw import HeldTable
 
     if isinstance(table, list | tuple) and name != "history" and all(isinstance(one, str) for one in table):
         table = pd.DataFrame({name.removesuffix("s"): table})

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
@@ -21,6 +22,9 @@ _DELIMITERS = ",;\t|"
 
 def read_delimited(text: str, path: Path, required: Collection[str]) -> RawTable:
     text = text.rstrip("\x1a")
+    if text.startswith("```"):
+        # A table that was copied from a chat or a wiki keeps the fence round it.
+        text = re.sub(r"(?m)^```\w*(?=\r?$)", "", text)
     top = text[:100_000]
     found = {
         mark: find_header(_records(io.StringIO(top, newline=""), mark), required) for mark in _DELIMITERS

@@ -10,6 +10,8 @@ EXHAUSTED = 100
 CROWD = 32
 # Two more actions, beside those of `bound_and_pack`.
 MILP, BRANCH = -1, -2
+# With so few pairs of patient and doctor, a short MILP costs less than a long branch and bound.
+_FEW_PAIRS = 200
 
 
 class Effort(NamedTuple):
@@ -35,7 +37,8 @@ def effort(level: int, may_branch: bool, milp_first: bool, pairs: int) -> Effort
     # A MILP's nodes cost ever more as the `pairs` of patient and doctor grow.
     milp_nodes = min(max(10**9 // max(pairs, 1) ** 2, 200), 30_000)
     second = Effort(MILP, milp_nodes) if milp_first else Effort(BRANCH, 150)
+    third = Effort(MILP, 2_000) if pairs <= _FEW_PAIRS else Effort(SEARCH, 64)
     if step < 4:
-        return (Effort(BRANCH, 10), second, Effort(SEARCH, 64), Effort(BRANCH, 3_000))[step]
+        return (Effort(BRANCH, 10), second, third, Effort(BRANCH, 3_000))[step]
     growth = 6 ** min(step // 2 - 2, 6)
     return Effort(BRANCH, 10_000 * growth) if step % 2 else Effort(MILP, milp_nodes * growth)

@@ -124,6 +124,11 @@ class RosterSearch:
             if team not in self._relaxed:
                 self._relax(candidate)
                 if run.iteration == 1 and len(team) > 1:
+                    # Branching on rosters often settles a one-day model at once, and finds good rosters itself.
+                    if one_day and run.upper_bound < math.inf:
+                        self._branch_on_rosters(_ONE_DAY_NODES)
+                    if run.closed:
+                        return
                     self._find_good_roster(master)
                 self._improve_incumbent(master)
                 candidate.add_cuts(master, self._tolerance(candidate))
@@ -134,7 +139,13 @@ class RosterSearch:
                     if run.out_of_reach:
                         self._try_larger(team)
                     return
-            if one_day and self._is_due and not run.closed and run.upper_bound < math.inf:
+            if (
+                one_day
+                and run.iteration > 1
+                and self._is_due
+                and not run.closed
+                and run.upper_bound < math.inf
+            ):
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed:
                 return
