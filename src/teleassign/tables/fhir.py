@@ -15,6 +15,7 @@ from teleassign.tables.raw import RawTable, TableSource, cell_text, text_columns
 _CONCEPTS = ("class", "type", "serviceType", "serviceCategory", "appointmentType", "specialty", "priority")
 _HEADER = ["resourceType", "status", "start", "end", "duration", "classCode", "partOf", *_CONCEPTS]
 _KIND, _STATUS, _START, _FIRST_CONCEPT = 0, 1, 2, len(_HEADER) - len(_CONCEPTS)
+_DATE_LENGTH = len("2030-03-04")
 # An Encounter with one of these statuses shows that its patient came.
 _TOOK_PLACE = frozenset({"finished", "completed", "discharged", "in-progress", "arrived", "triaged"})
 
@@ -68,7 +69,8 @@ def joined(exports: Sequence[Export], path: TableSource) -> RawTable:
     kept = {at: one for at in last.values() if (one := listed[at])}
     _link(list(kept.values()))
     _check_pages([page for export in exports for page in export.pages], Counter(key[0] for key in last), path)
-    rows = [kept[at].row if at in kept else [] for at in range(len(listed))]
+    empty = [""] * len(_HEADER)
+    rows = [kept[at].row if at in kept else empty for at in range(len(listed))]
     return RawTable("fhir", _HEADER, text_columns(rows, len(_HEADER)), 1)
 
 
@@ -135,35 +137,37 @@ def _collect(node: object, full_url: str, export: Export) -> None:
 
 def _resource(resource: Any, full_url: str) -> _Resource | None:
     kind = _member(resource, "resourceType")
+    if kind not in ("Encounter", "Appointment"):
+        return None
+    own_id, duration, code = _text(resource.get("id")), "", ""
     if kind == "Encounter":
         period, length = resource.get("actualPeriod") or resource.get("period"), resource.get("length")
-        amount = _member(length, "value")
-        unit = _member(length, "code") or _member(length, "unit") or "(no unit)"
-        duration = "" if amount is None else f"{_text(amount)} {_text(unit)}"
-        names = [_text(_member(one, "reference")) for one in _listed(resource.get("appointment"))]
-    elif kind == "Appointment":
-        period, duration, names = (
-            resource,
-            _text(resource.get("minutesDuration")),
-            [_text(resource.get("id")), full_url],
-        )
+        if length and (amount := _member(length, "value")) is not None:
+            duration = f"{_text(amount)} {_text(length.get('code') or length.get('unit') or '(no unit)')}"
+        names = [_last_part(_member(one, "reference")) for one in _listed(resource.get("appointment"))]
+        code = _text(resource.get("class"), ("coding", "code", "text"))
     else:
-        return None
-    # A period of dates alone says nothing of a visit's length.
-    times = [
-        text * (len(text) > len("2030-03-04"))
-        for text in (_text(_member(period, end)) for end in ("start", "end"))
-    ]
-    code, part = (
-        _text(resource.get("class"), ("coding", "code", "text")),
+        period, duration = resource, _text(resource.get("minutesDuration"))
+        names = [own_id, _last_part(full_url)] if full_url else [own_id]
+    start, end = _text(_member(period, "start")), _text(_member(period, "end"))
+    if len(start) <= _DATE_LENGTH or len(end) <= _DATE_LENGTH:
+        # A period of dates alone says nothing of a visit's length.
+        end = ""
+    row = [
+        kind,
+        _text(resource.get("status")),
+        start,
+        end,
+        duration,
+        code,
         "yes" * bool(resource.get("partOf")),
-    )
-    concepts = [_text(resource[name]) if name in resource else "" for name in _CONCEPTS]
-    row = [kind, _text(resource.get("status")), *times, duration, code, part, *concepts]
-    ends = [
-        name.partition("/_history")[0].rpartition("/")[2].removeprefix("urn:uuid:") for name in names if name
     ]
-    return _Resource(row, _text(resource.get("id")), ends)
+    row += [_text(resource[name]) if name in resource else "" for name in _CONCEPTS]
+    return _Resource(row, own_id, names)
+
+
+def _last_part(reference: object) -> str:
+    return _text(reference).partition("/_history")[0].rpartition("/")[2].removeprefix("urn:uuid:")
 
 
 def _listed(node: object) -> list[Any]:
@@ -181,6 +185,9 @@ def _text(node: object, keys: Sequence[str] = ("text", "concept", "coding", "dis
     if isinstance(node, list):
         return _text(node[0], keys) if node else ""
     if isinstance(node, dict):
-        return next(filter(None, (_text(node[key], keys) for key in keys if key in node)), "")
+        for key in keys:
+            if key in node and (text := _text(node[key], keys)):
+                return text
+        return ""
     # JSON can spell half a surrogate pair, which is no text.
     return cell_text(node).encode(errors="replace").decode()

@@ -4,6 +4,7 @@ import datetime
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -59,7 +60,8 @@ class RawTable:
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
-    return [pa.array([row[c] if c < len(row) else "" for row in rows], pa.string()) for c in range(width)]
+    whole = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in rows]
+    return [pa.array(list(map(itemgetter(column), whole)), pa.string()) for column in range(width)]
 
 
 def cell_text(value: object) -> str:

@@ -20,6 +20,8 @@ _SUSPECT = re.compile(rb"t=[\"']e[\"']|[<:]f[ >/]|v>-|hidden=[\"'][1t]|tablePart
 # A formula that adds up a part of one column.
 _TOTAL = re.compile(r"(of:=)?(SUBTOTAL\(|SUM\(\[?\.?\$?([A-Z]+)\$?\d+:\.?\$?\3\$?\d+\]?\)$)")
 _MAX_COLUMNS, _MAX_ROWS = 16_384, 1_048_576
+# Even an empty column costs as much time as this many cells.
+_ROWS_OF_A_COLUMN = 100
 
 
 @dataclass
@@ -38,7 +40,7 @@ class SheetFaults:
 
     @property
     def is_huge(self) -> bool:
-        return self.corner[0] * self.corner[1] > _most_cells(self.cells)
+        return max(self.corner[0], _ROWS_OF_A_COLUMN) * self.corner[1] > _most_cells(self.cells)
 
     def reach(self, row: int, column: int) -> None:
         self.cells += 1
@@ -47,7 +49,7 @@ class SheetFaults:
 
 def _most_cells(filled: int) -> int:
     """The reader holds every cell up to the last one with a value, so one stray value can exhaust the memory."""
-    return min(100_000_000, max(2_000_000, 30 * filled))
+    return min(100_000_000, max(600_000, 30 * filled))
 
 
 def inspect(archive: zipfile.ZipFile) -> dict[str, SheetFaults] | None:
@@ -75,8 +77,8 @@ def _xlsx(archive: zipfile.ZipFile, book: str) -> Iterator[tuple[str, SheetFault
             content = archive.read(member)
             wide = {len(letters) for letters in re.findall(rb"r=[\"']([A-Z]{2,3})\d", content)}
             last_row = re.match(rb"row r=[\"'](\d+)", content[content.rfind(b"row r=") :])
-            bound = (_MAX_COLUMNS if 3 in wide else 702 if wide else 26) * int(
-                last_row[1] if last_row else _MAX_ROWS
+            bound = (_MAX_COLUMNS if 3 in wide else 702 if wide else 26) * max(
+                _ROWS_OF_A_COLUMN, int(last_row[1] if last_row else _MAX_ROWS)
             )
             if bound > _most_cells(content.count(b"c>")) or _SUSPECT.search(content):
                 findings = _xlsx_sheet(archive, member, uncalculated)
