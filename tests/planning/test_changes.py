@@ -20,7 +20,7 @@ from tolerance import about
 import teleassign
 from teleassign import InputError
 from teleassign.outputs.calendars import calendars
-from teleassign.outputs.wording import replan_summary
+from teleassign.outputs.changes import replan_summary
 from teleassign.text import spreadsheet_text
 
 WHEN = {"start": "09:00", "date": "2030-03-04", "time_zone": "UTC"}

@@ -8,7 +8,8 @@ from timed_day import recount
 from tolerance import about
 
 import teleassign
-from teleassign.outputs.wording import replan_summary, summary
+from teleassign.outputs.changes import replan_summary
+from teleassign.outputs.wording import summary
 
 FAULTS = ROOT / "tests/data/faults/day"
 LEVEL = {"costing": "full", "service_level": 0.95}

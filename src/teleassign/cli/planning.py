@@ -51,6 +51,7 @@ def plan(
 ) -> None:
     """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
     from teleassign.outputs import wording
+    from teleassign.outputs.basis import durations_read, no_shows_read
 
     with reporting(as_json):
         with Progress(logged=True) as progress:
@@ -68,7 +69,7 @@ def plan(
         if as_json:
             say_json(made.to_dict())
         else:
-            say(*wording.summary(made), wording.durations_read(made), wording.no_shows_read(made))
+            say(*wording.summary(made), durations_read(made), no_shows_read(made))
             say(wording.written(made.files))
     raise exit_status(made.result.status, made.result.objective is not None)
 
@@ -99,6 +100,7 @@ def replan(
 ) -> None:
     """Follow the day as it changes: a cancellation, a new patient, a doctor who is behind or called away."""
     from teleassign.outputs import wording
+    from teleassign.outputs.changes import replan_summary
 
     with reporting(as_json):
         if add and len(add) > 1:
@@ -110,5 +112,5 @@ def replan(
         if as_json:
             say_json(made.to_dict())
             return
-        say(*wording.replan_summary(made), *(f"  {wording.call(made.clock, one)}" for one in made.changes))
+        say(*replan_summary(made), *(f"  {wording.call(made.clock, one)}" for one in made.changes))
         say(*[wording.written(made.files)] if made.files else ())

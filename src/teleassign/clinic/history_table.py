@@ -8,15 +8,16 @@ import numpy as np
 
 from teleassign.clinic import consultations
 from teleassign.clinic.consultations import RARE, Consultations, Defect, WrongColumns
+from teleassign.clinic.fhir_visits import fhir_roles, for_fhir
 from teleassign.clinic.second_opinions import with_second_opinions
 from teleassign.clinic.settings import HistoryFormat
-from teleassign.clinic.statuses import RowStatus, read_statuses, word_counts
+from teleassign.clinic.statuses import RowStatus, describe_rows, read_statuses, word_counts
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import Floats
 from teleassign.spelling import named
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.values import NO, YES, fold, word_key, word_keys
+from teleassign.tables.values import NO, YES, fold
 
 # The history is refused if a larger share of the rows that should have a duration, or a status, has none.
 _MOST_LOST = 0.3
@@ -24,8 +25,6 @@ _MOST_LOST = 0.3
 _MOST_EMPTY = 0.75
 _EXAMPLES = 3
 _QUANTILES = 1000
-# The classes of FHIR Encounter, and their codes in earlier standards, that are emergencies or stays.
-_NOT_VISITS = word_keys("EMER, IMP, ACUTE, NONAC, OBSENC, SS, PRENC, emergency, inpatient, E, I")
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
     """Rows that cannot be used are left out and reported, not refused: no export is clean."""
     fhir = raw.source == "fhir"
     attendance = layout.attendance_column or ("status" if fhir else None)
-    layout = _for_fhir(layout) if fhir else layout
+    layout = for_fhir(layout) if fhir else layout
     if raw.source == "calendar" and not layout.usual_minutes:
         layout = replace(
             layout, duration_column="duration", duration_unit="minutes", start_column=None, end_column=None
@@ -104,14 +103,14 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
     booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
     source = attendance and f"the history's column {attendance}"
     if fhir:
-        booked, timed, source = _fhir_roles(sheet, status, layout, notes)
+        booked, timed, source = fhir_roles(sheet, status, layout, notes)
 
     if layout.usual_minutes is not None:
         minutes = _lognormal(layout.usual_minutes, layout.spread_minutes, block_minutes)
         used, of_minutes = booked, np.full(len(minutes), "", dtype=object)
     else:
         if (stayed_away := status == RowStatus.NO_SHOW).any():
-            notes.insert(0, _describe(sheet, stayed_away, "left out because the patient did not come"))
+            notes.insert(0, describe_rows(sheet, stayed_away, "left out because the patient did not come"))
         read = _consultations(sheet, layout, timed, block_minutes)
         used = _usable(sheet, read, timed, bool(attendance), block_minutes, notes)
         minutes, of_minutes = read.minutes[used], category[used]
@@ -121,73 +120,6 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
     came = status[booked] == RowStatus.CAME
     rows, given = (len(sheet), int(used.sum())), bool(layout.usual_minutes)
     return History(*rows, minutes, of_minutes, came, category[booked], source, notes, given)
-
-
-def _for_fhir(layout: HistoryFormat) -> HistoryFormat:
-    """FHIR fixes where its times and statuses stand, so only the other settings count."""
-    times = {} if layout.usual_minutes else {"start_column": "start", "end_column": "end"}
-    status = {"attended_column": "status", "no_show_column": None}
-    fixed = status | {"duration_column": "duration", "duration_unit": "minutes"}
-    return replace(layout, **times, **fixed)  # type: ignore[arg-type]
-
-
-def _fhir_roles(
-    sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, str | None]:
-    """Appointments say who came, and Encounters how long it took. A visit may well have both."""
-    appointment = sheet.matching("resourceType", "Appointment")
-    others = _no_ordinary_visits(sheet, ~appointment & (status == RowStatus.CAME), layout, notes)
-    booked, timed = (status <= RowStatus.NO_SHOW) & ~others, (status == RowStatus.CAME) & ~others
-    if not (timed & appointment).any() and (booked & appointment).any():
-        # No Appointment is closed or linked, so the Encounters stand for those that were kept.
-        return booked, timed, "the history's Encounters and missed Appointments"
-    if (timed & ~appointment).any():
-        if (timed & appointment).any() and layout.usual_minutes is None:
-            use = "used for attendance only, since Encounters give the durations"
-            notes.append(_describe(sheet, timed & appointment, use))
-        timed &= ~appointment
-    elif layout.usual_minutes is None:
-        sheet.warn(
-            "Appointments hold the booked times, which vary less than real ones. Export Encounters too."
-        )
-    if (booked & appointment).any():
-        return booked & appointment, timed, "the history's Appointments"
-    return booked, timed, "the history's Encounters" if (status == RowStatus.NO_SHOW).any() else None
-
-
-def _no_ordinary_visits(
-    sheet: Sheet, visits: np.ndarray, layout: HistoryFormat, notes: list[str]
-) -> np.ndarray:
-    """The Encounters of other classes, and the parts of a visit. They are left out only if some visit remains."""
-    names, codes = sheet.coded("classCode")
-    asked, kept = word_keys(layout.encounter_classes or ""), visits.copy()
-    wanted = np.array(
-        [word_key(name) in asked if asked else word_key(name) not in _NOT_VISITS for name in names]
-    )[codes]
-    found = word_counts(sheet, "classCode", visits)
-    if missing := asked - {word_key(names[code]) for code in np.unique(codes[visits])}:
-        fault = (
-            f"{sheet.path}: has no Encounter of class {min(missing).upper()}. Its classes: {found or 'none'}."
-        )
-        if not (visits & wanted).any():
-            raise InputError(f"{fault} Change {named('encounter_classes')}.")
-        warn(fault)
-    if (visits & wanted).any() and (other := visits & ~wanted).any():
-        classes, cure = (
-            word_counts(sheet, "classCode", other),
-            f"Choose the classes with {named('encounter_classes')}.",
-        )
-        notes.append(f"{_describe(sheet, other, f'left out for their class: {classes}')} {cure}")
-        kept &= wanted
-    elif visits.any() and not (visits & wanted).any():
-        sheet.warn(
-            f"all its Encounters are emergencies or stays: {found}. Check that these are the visits to plan."
-        )
-    part = sheet.matching("partOf", "yes")
-    if (kept & ~part).any() and (kept & part).any():
-        notes.append(_describe(sheet, kept & part, "left out as part of another Encounter"))
-        kept &= ~part
-    return np.asarray(visits & ~kept)
 
 
 def _status_notes(sheet: Sheet, column: str, status: np.ndarray) -> list[str]:
@@ -208,11 +140,12 @@ def _status_notes(sheet: Sheet, column: str, status: np.ndarray) -> list[str]:
     notes = []
     if neither.any():
         words = word_counts(sheet, column, neither)
-        notes.append(_describe(sheet, neither, f"left out as neither a visit nor a no-show: {words}"))
+        notes.append(describe_rows(sheet, neither, f"left out as neither a visit nor a no-show: {words}"))
     if unknown.any():
         words = word_counts(sheet, column, unknown)
         notes.append(
-            _describe(sheet, unknown, f"left out because {column} has unknown words: {words}") + f" {cure}."
+            describe_rows(sheet, unknown, f"left out because {column} has unknown words: {words}")
+            + f" {cure}."
         )
     return notes
 
@@ -246,7 +179,7 @@ def _usable(
         before = usable.sum()
         for defect in defects:
             if (rows := defect.rows & usable).any():
-                notes.append(_describe(sheet, rows, f"left out because {defect.reason}"))
+                notes.append(describe_rows(sheet, rows, f"left out because {defect.reason}"))
                 lost.append(replace(defect, rows=rows))
                 usable[rows] = False
         return int(before - usable.sum())
@@ -288,12 +221,6 @@ def _distinct_examples(sheet: Sheet, column: str, rows: np.ndarray) -> list[int]
     first = np.flatnonzero(rows)[:1000]
     texts = sheet.text_cells(column).take(first).to_pylist()
     return sorted(dict(zip(texts[::-1], first[::-1].tolist(), strict=True)).values())[:_EXAMPLES]
-
-
-def _describe(sheet: Sheet, rows: np.ndarray, what: str) -> str:
-    numbers = sheet.row_numbers[rows]
-    listed = ", ".join(map(str, numbers[:5].tolist())) + (", …" if len(numbers) > 5 else "")
-    return f"{len(numbers):,} row{'s' * (len(numbers) > 1)} {what} (row {listed})."
 
 
 def _check_unit(sheet: Sheet, layout: HistoryFormat, minutes: Floats, used: np.ndarray) -> None:

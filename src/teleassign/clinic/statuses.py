@@ -95,3 +95,9 @@ def word_counts(sheet: Sheet, column: str, rows: np.ndarray) -> str:
     return ", ".join(shown) + (
         f" and {len(order) - _SHOWN_WORDS:,} more" if len(order) > _SHOWN_WORDS else ""
     )
+
+
+def describe_rows(sheet: Sheet, rows: np.ndarray, what: str) -> str:
+    numbers = sheet.row_numbers[rows]
+    listed = ", ".join(map(str, numbers[:5].tolist())) + (", …" if len(numbers) > 5 else "")
+    return f"{len(numbers):,} row{'s' * (len(numbers) > 1)} {what} (row {listed})."

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from teleassign.errors import InputError
 from teleassign.outputs import calendars, exports, saved, wording
+from teleassign.outputs.changes import by_doctor, replan_summary
 from teleassign.outputs.timeline import timeline
 from teleassign.pages.html import render
 from teleassign.planning.result import Plan, Replan
@@ -102,9 +103,10 @@ def _pages(made: Plan | Replan) -> dict[str, bytes]:
         page = render(
             "replan.html",
             replan=made,
+            summary=replan_summary(made),
             words=wording,
             timeline=timeline(state),
-            whole=wording.by_doctor(state),
+            whole=by_doctor(state),
         )
         return {"replan.html": page.encode(), "replan.xlsx": workbook.of_replan(made, state)}
     # Matplotlib takes a second to import, which `replan` need not wait for.

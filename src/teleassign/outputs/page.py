@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from teleassign.outputs import wording
+from teleassign.outputs.basis import basis
 from teleassign.outputs.timeline import timeline
 from teleassign.pages.html import render
 from teleassign.pages.style import COLOURS, MARKERS, export, figure_style
@@ -18,7 +19,9 @@ def plan_page(plan: Plan) -> str:
     table = plan.timetable
     chart = _trade_off_chart(table) if table and table.trade_off else None
     bars = plan._state and timeline(plan._state)
-    return render("plan.html", plan=plan, words=wording, timeline=bars, trade_off_chart=chart)
+    return render(
+        "plan.html", plan=plan, basis=basis(plan), words=wording, timeline=bars, trade_off_chart=chart
+    )
 
 
 def _trade_off_chart(table: Timetable) -> bytes:

@@ -4,23 +4,19 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from teleassign.planning.outcomes import appointments
 from teleassign.planning.result import (
-    Appointment,
     Change,
     ComparedRoster,
     Fallback,
     Outcome,
     Plan,
     Protection,
-    Replan,
     Timetable,
     Trial,
 )
-from teleassign.planning.state import PlanState
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
-from teleassign.text import count, names, some
+from teleassign.text import count, names
 
 POLICIES = {
     "foresight": "Knowing every duration",
@@ -30,7 +26,6 @@ POLICIES = {
 DAYS = {"normal": "Normal day", "worst": "The model's worst absence"}
 MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
 NOBODY = "nobody (rebook)"
-_WAITS_SHOWN = 12
 WAITING_ROOM = "Waiting room"
 THIS_SCHEDULE = "This schedule"
 RULES = {
@@ -43,11 +38,6 @@ RULES = {
 }
 _PAID = {"wages": "wages", "consultations": "consultations", "overtime": "overtime"}
 _NOTIONAL = {"not_seen": "patients not seen", "waiting": "patients' waiting", "idling": "doctors' idling"}
-_QUEUE = (
-    "Patients come on time or not at all, and are never called early. A doctor starts a consultation if its usual "
-    "length fits within their overtime limit, and then finishes it. Lateness is left out, and the history is taken as "
-    "typical."
-)
 
 
 def minutes(mean: float) -> str:
@@ -106,7 +96,7 @@ def summary(plan: Plan) -> list[str]:
     """The plan in a few sentences, the headline first."""
     result = plan.result
     if result.infeasibility is not None:
-        searched = "No roster was found that can" if _is_by_day(plan) else "No roster can"
+        searched = "No roster was found that can" if is_by_day(plan) else "No roster can"
         subject = "This roster cannot" if plan.basis.roster_given else searched
         return [
             f"{subject} see every patient within the block{' often enough' * bool(result.settings.service_level)}.",
@@ -124,7 +114,7 @@ def summary(plan: Plan) -> list[str]:
     if (table := plan.timetable) and result.roster:
         lines.append(
             f"Expect to pay {money(table.outcome.paid.mean)}, with {table.outcome.unserved.mean:.1f} patients not "
-            f"seen. {_waits(table.outcome)}"
+            f"seen. {waits(table.outcome)}"
         )
         lines += findings(plan) + notional(table.outcome)
     return lines + [proof(plan)] * (result.status != "time_limit" or not result.roster) + plan.basis.assumed
@@ -164,7 +154,7 @@ def rosters_shown(plan: Plan) -> list[tuple[str, ComparedRoster]]:
 
 def proof(plan: Plan) -> str:
     result = plan.result
-    if result.confidence_interval and _is_by_day(plan):
+    if result.confidence_interval and is_by_day(plan):
         low, high = map(money, result.confidence_interval)
         mix = f"With a weight of {1 - result.settings.rho:.0%} on the absence of {names(result.absent)}, its"
         how = f"comes from a search, which compared {count(len(plan.rosters), 'roster')} on simulated days"
@@ -214,46 +204,6 @@ def roster_beside(roster: Sequence[str], before: Sequence[str] | None) -> str:
     return "; ".join(differences) or "the same"
 
 
-def by_doctor(state: PlanState) -> dict[str, list[Appointment]]:
-    lists: dict[str, list[Appointment]] = {}
-    for one in sorted(appointments(state.block, state.schedule), key=lambda one: one.doctor or ""):
-        lists.setdefault(one.doctor or WAITING_ROOM, []).append(one)
-    return lists
-
-
-def replan_summary(replan: Replan) -> list[str]:
-    clock, dropped = replan.clock, sum(change.minute is None for change in replan.changes)
-    rebook = f", and rebook {dropped:,} of them" * bool(dropped)
-    tell = (
-        f"tell {count(len(replan.changes), 'patient')}{rebook}"
-        if replan.changes
-        else "nobody needs to be told"
-    )
-    lines = [
-        f"{f'Without {names(replan.away)} from' if replan.away else 'From'} {clock.label(replan.since)}: {tell}.",
-        f"For the rest of the block, expect {_strain(replan.outcome)}. {_waits(replan.outcome)}",
-        *[f"Cancelled so far: {some(replan.cancelled)}."] * bool(replan.cancelled),
-    ]
-    for patient, offers in replan.offers.items():
-        best, *others = [
-            f"{place(clock, one.doctor, one.minute)} (adds {money(one.extra_cost)})" for one in offers
-        ] or [""]
-        instead = f" If that does not suit: {', or '.join(others)}." * bool(others)
-        lines.append(
-            f"The best place for {patient} is {best}.{instead}"
-            if best
-            else f"There is no place for {patient}."
-        )
-    for doctor, late in replan.behind.items():
-        own = [one for one in replan.appointments if one.doctor in (doctor, None)][:_WAITS_SHOWN]
-        waits = [
-            f"{one.patient} at {clock.label(one.minute)} waits {replan.visits[one.patient].mean_wait:.0f}"
-            for one in own
-        ]
-        lines.append(f"{doctor} is {minutes(late)} behind." + f" In minutes, {names(waits)}." * bool(waits))
-    return lines
-
-
 def shift(table: Timetable, doctor: str) -> str:
     own, label = table.shifts[doctor], table.clock.label
     parts = [
@@ -264,7 +214,7 @@ def shift(table: Timetable, doctor: str) -> str:
     return ", ".join(parts + [f"at most {own.max_patients} patients"] * (own.max_patients is not None))
 
 
-def _is_by_day(plan: Plan) -> bool:
+def is_by_day(plan: Plan) -> bool:
     return str(plan.result.settings.costing) == "day"
 
 
@@ -285,14 +235,14 @@ def _other_dispatch(table: Timetable) -> list[str]:
     ]
 
 
-def _waits(outcome: Outcome) -> str:
+def waits(outcome: Outcome) -> str:
     return (
         f"Patients wait {outcome.waiting.mean:.1f} minutes on average, and 9 in 10 at most "
         f"{outcome.waiting_p90.mean:.0f}."
     )
 
 
-def _strain(outcome: Outcome) -> str:
+def strain(outcome: Outcome) -> str:
     return f"{minutes(outcome.overtime.mean)} of overtime in all, and {outcome.unserved.mean:.1f} patients not seen"
 
 
@@ -330,54 +280,3 @@ def _remedy(plan: Plan) -> list[str]:
     if plan.remedy and plan.remedy.more_minutes:
         options.append(f"{count(plan.remedy.more_minutes, 'more minute')} in the block")
     return [f"It would take {', or '.join(options)}."] if options else []
-
-
-def basis(plan: Plan) -> list[str]:
-    facts, settings = plan.basis, plan.result.settings
-    return [
-        f"{count(facts.patients, 'patient')}, {count(facts.doctors, 'doctor')} to choose from "
-        f"(at most {settings.max_doctors} on the roster), and a block of {settings.block_minutes:g} minutes.",
-        durations_read(plan),
-        *facts.left_out,
-        no_shows_read(plan),
-        _requirement(plan),
-        *facts.assumed,
-        *([_QUEUE] if plan.appointments else []),
-    ]
-
-
-def durations_read(plan: Plan) -> str:
-    facts = plan.basis
-    rows = f"{facts.history_rows_used:,} of the history's {facts.history_rows:,} rows"
-    source = (
-        f"Attendance is counted in {rows}, and durations are drawn around the length that you gave."
-        if facts.durations_given
-        else f"Durations are drawn{' by category' if facts.by_category else ''} from {rows}."
-    )
-    return (
-        f"{source} The typical one is {facts.history_median_minutes:.1f} minutes, and a booked patient takes "
-        f"{facts.mean_minutes:.1f} on average."
-    )
-
-
-def no_shows_read(plan: Plan) -> str:
-    return (
-        f"On average {plan.basis.no_show_rate:.1%} of patients do not come, from {plan.basis.no_show_source}."
-    )
-
-
-def _requirement(plan: Plan) -> str:
-    facts, settings = plan.basis, plan.result.settings
-    days = f"{count(facts.scenarios, 'simulated day')} (seed {settings.seed})"
-    part = "each" if settings.costing == "paper" else f"at least {100 * settings.service_level:g}%"
-    tested = f" The plan was then tested on {facts.test_scenarios:,} others." * bool(plan.timetable)
-    if _is_by_day(plan):
-        level = f", of which {part} had to be clean, at the lower end of the interval" * bool(
-            settings.service_level
-        )
-        return f"Schedules were compared on {days}{level}.{tested}"
-    if not plan.trials:
-        return f"A roster had to fit {part} of {days}."
-    has_no_rule = settings.costing == "full" and not settings.service_level
-    chosen = f"was chosen on {days}" if has_no_rule else f"fits {part} of {days}"
-    return f"In the model without times, the roster {chosen}.{tested}"

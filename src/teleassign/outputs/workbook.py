@@ -9,6 +9,8 @@ from typing import Any
 import xlsxwriter
 
 from teleassign.outputs import wording
+from teleassign.outputs.basis import basis
+from teleassign.outputs.changes import replan_summary
 from teleassign.planning.outcomes import appointments
 from teleassign.planning.result import Outcome, Plan, Replan, Timetable, Visit
 from teleassign.planning.state import PlanState
@@ -22,7 +24,7 @@ def of_plan(plan: Plan) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         warnings = [f"Warning: {text}" for text in plan.warnings]
-        notes = dict.fromkeys([*wording.summary(plan), *warnings, *wording.basis(plan)])
+        notes = dict.fromkeys([*wording.summary(plan), *warnings, *basis(plan)])
         _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
         if plan.timetable and plan._state:
             _schedule_sheets(book, plan._state, plan.timetable.visits, plan.rebook)
@@ -37,7 +39,7 @@ def of_plan(plan: Plan) -> bytes:
 def of_replan(replan: Replan, state: PlanState) -> bytes:
     buffer, clock = io.BytesIO(), replan.clock
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        notes = [*wording.replan_summary(replan), *(f"Warning: {text}" for text in replan.warnings)]
+        notes = [*replan_summary(replan), *(f"Warning: {text}" for text in replan.warnings)]
         _sheet(book, "Summary", {"Plan": ""}, ([line] for line in notes))
         calls = (
             [

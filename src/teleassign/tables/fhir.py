@@ -80,7 +80,7 @@ def _link(resources: list[_Resource]) -> None:
         name: one.row for one in resources if one.row[_KIND] == "Appointment" for name in one.names
     }
     for encounter, _, names in (one for one in resources if one.row[_KIND] == "Encounter"):
-        for appointment in filter(None, map(appointments.get, names)):
+        for appointment in filter(None, map(appointments.get, filter(None, names))):
             if encounter[_STATUS] in _TOOK_PLACE and appointment[_STATUS] != "entered-in-error":
                 appointment[_STATUS] = "fulfilled"
             for at in range(_FIRST_CONCEPT, len(_HEADER)):
