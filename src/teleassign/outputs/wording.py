@@ -81,7 +81,8 @@ def written(files: Sequence[Path]) -> str:
 
 
 def title(plan: Plan) -> str:
-    length = plan.result.settings.block_minutes
+    shifts = plan.timetable.shifts.values() if plan.timetable else ()
+    length = max([plan.result.settings.block_minutes, *(one.end for one in shifts)])
     clock = plan.timetable.clock if plan.timetable else WallClock()
     if clock.start is None:
         return f"Plan for a {length:g}-minute block"
