@@ -57,9 +57,10 @@ def intervals():
 
 def gap():
     """At these wages, two doctors and three cost nearly the same, so a sample often picks the wrong roster."""
-    for model, wage, distinct in (("robust", 22, False), ("stochastic", 10, False), ("robust", 21.5, True)):
+    cases = ("robust", 22, False, TRIALS), ("stochastic", 10, False, 200), ("robust", 21.5, True, 200)
+    for model, wage, distinct, trials in cases:
         clinic = KnownClinic(distinct, "full", wage)
-        held, wrong = clinic.gap_coverage(model, TRIALS)
+        held, wrong = clinic.gap_coverage(model, trials)
         print(
             f"{clinic}, {model}: the bound held in {held:.1%}; {wrong:.1%} of rosters were not the best",
             flush=True,

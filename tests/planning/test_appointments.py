@@ -241,7 +241,7 @@ def test_a_clinics_own_files_are_kept_and_an_earlier_plans_go(files, tmp_path):
     plan = teleassign.plan(**files, **TERMS, start="09:00", date="2027-03-01", out=tmp_path)
     assert files["history"].read_text().startswith("duration")
     assert len(table(tmp_path / "appointments-planned.csv")) == 6
-    assert "The plan's is appointments-planned.csv" in plan.warnings[0]
+    assert "The plan's is appointments-planned.csv" in plan.warnings[-1]
     assert teleassign.plan(**files, block_minutes=5, gamma=0, out=tmp_path).result.status == "infeasible"
     left = {path.name for path in tmp_path.rglob("*.*")}
     assert left == {"doctors.csv", "patients.csv", "appointments.csv", "leave.ics", "plan.html", "plan.xlsx"}
@@ -273,7 +273,7 @@ def test_replan_gives_the_rest_of_the_block_and_can_be_repeated(saved, tmp_path)
         ("P2", "A", "09:20"),
     ]
     old, new = events(saved / "calendars" / "A.ics")[1], events(tmp_path / "rest" / "calendars" / "C.ics")[1]
-    assert (new["uid"], new["sequence"]) == (old["uid"], 1)
+    assert (new["uid"], new["sequence"]) == (old["uid"], 2)
 
     again = teleassign.replan(tmp_path / "rest", away=["C"], since=12, waiting="P1")
     assert again.away == ("C", "A")

@@ -196,7 +196,7 @@ def test_a_page_or_workbook_of_the_users_own_is_kept(tmp_path):
         written = teleassign.write_plan(plan, tmp_path)
         assert [path.name for path in written.files[:2]] == ["plan-planned.html", "plan-planned.xlsx"]
     assert {path: path.read_bytes() for path in own} == own
-    assert "The calendars have no time zone" in written.warnings[-1]
+    assert any("The calendars have no time zone" in one for one in written.warnings)
 
 
 @pytest.mark.parametrize("text", ["＝1+1", "a;=1+1", 'a;"@b', "a\n -2", "a\t＋1"])

@@ -15,7 +15,14 @@ from instances import ROOT
 import teleassign
 from teleassign import InputError
 
-TERMS = {"block_minutes": 40, "gamma": 1, "scenarios": 10, "start": "09:00", "date": "2030-03-04"}
+TERMS = {
+    "block_minutes": 40,
+    "gamma": 1,
+    "scenarios": 10,
+    "start": "09:00",
+    "date": "2030-03-04",
+    "time_zone": "UTC",
+}
 
 
 @pytest.fixture

@@ -168,8 +168,8 @@ def test_durations_by_category_and_no_shows_by_precedence(files):
         clinic = read_clinic(
             *files.values(), layout=HistoryFormat(category_column="cancer"), no_show_rate=0.2
         )
-    assert "'Yes' has little history (3" in str(caught[0].message)
-    assert "no consultation of category 'odd'" in str(caught[1].message)
+    assert "'Yes' has little history (3" in str(caught[-2].message)
+    assert "no consultation of category 'odd'" in str(caught[-1].message)
     drawn = clinic.draw(4000, np.random.default_rng([0]))
     assert [set(column) for column in drawn.duration.T] == [{5}, {20}, {5, 20}]
     assert drawn.shows.mean(axis=0) == pytest.approx([0.5, 0.8, 1], abs=0.03)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -61,15 +62,13 @@ def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any]
     from teleassign.clinic import reader
 
     doctors, patients, history = tables
+    several = isinstance(history, list | tuple) and not any(isinstance(one, Real) for one in history)
     layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
             _source("doctors", doctors),
             _source("patients", patients),
-            [
-                _source("history", one)
-                for one in (history if isinstance(history, list | tuple) else [history])
-            ],
+            [_source("history", one) for one in (history if several else [history])],
             layout=layout,
             encoding=pick(FileFormat, settings).encoding,
             no_show_rate=facts.no_show_rate,

@@ -59,6 +59,12 @@ def write_folder(made: Made, folder: Path) -> Made:
     ours, paths, notes = _ours(folder, made._inputs), dict[str, Path](), []
     if isinstance(made, Plan) and made._state is not None:
         made = replace(made, _state=_continuing(made._state, ours))
+    if made._state is not None and made._state.clock.date and not made._state.clock.time_zone:
+        floating = (
+            "The calendars have no time zone, so they show the same clock times wherever they are opened. "
+            f"Plan with {named('time_zone')} if anyone is elsewhere."
+        )
+        made = replace(made, warnings=made.warnings + [floating] * (floating not in made.warnings))
     schedule_files: dict[str, bytes] = _schedule_files(made)
     page = "replan" if isinstance(made, Replan) else "plan"
     for name in (f"{page}.html", f"{page}.xlsx", *schedule_files):
@@ -68,11 +74,6 @@ def write_folder(made: Made, folder: Path) -> Made:
         if path != wanted:
             notes.append(f"{wanted}: is kept, since it is a file of your own. The plan's is {path.name}.")
         paths[name] = path
-    if made._state is not None and made._state.clock.date and not made._state.clock.time_zone:
-        notes.append(
-            "The calendars have no time zone, so they show the same clock times wherever they are opened. "
-            f"Plan with {named('time_zone')} if anyone is elsewhere."
-        )
     made = replace(made, warnings=list(dict.fromkeys(made.warnings + notes)))
     files = {paths[name]: content for name, content in (_pages(made) | schedule_files).items()}
     for path, content in files.items():

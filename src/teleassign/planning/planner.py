@@ -20,7 +20,7 @@ from teleassign.planning.protection import protection_levels
 from teleassign.planning.rehearsal import trials
 from teleassign.planning.remedy import find_remedy, remedy_for_level
 from teleassign.planning.result import Basis, Plan, Trial
-from teleassign.planning.roster_search import ProgressCallback, RosterSearch
+from teleassign.planning.roster_search import ProgressCallback, TimedRosterSearch
 from teleassign.planning.screen import Roster
 from teleassign.planning.settings import MissingCosts, RosterSettings, ScheduleSettings
 from teleassign.planning.state import PlanState
@@ -63,7 +63,7 @@ class Planner:
             load_solvers(self._instance, settings, "appointments")
         block, level = whole_block(clinic, settings, times), settings.service_level * self._by_day
         self._pricer = DayPricer(block, clinic.doctors.working_cost, settings, level)
-        self._search = RosterSearch(self._pricer, clinic.booked_doctors, on_progress)
+        self._search = TimedRosterSearch(self._pricer, clinic.booked_doctors, on_progress)
 
     def plan(self, on_bounds: BoundsCallback | None) -> Plan:
         return self._plan_by_day() if self._by_day else self._plan_by_model(on_bounds)

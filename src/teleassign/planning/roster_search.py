@@ -29,7 +29,7 @@ _FEW_PATIENTS, _RUNNERS_UP, _CLOSE = 25, 2, 0.04
 _MOST_SWAPS, _NEWCOMERS = 40, 3
 
 
-class RosterSearch:
+class TimedRosterSearch:
     """`priced` holds the rosters that have been scheduled. Every roster keeps the doctors who are `required`."""
 
     def __init__(self, pricer: DayPricer, required: Iterable[int], on_progress: ProgressCallback) -> None:

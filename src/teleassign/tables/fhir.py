@@ -28,7 +28,7 @@ class _Resource(NamedTuple):
     names: Sequence[str]
 
 
-class _Page(NamedTuple):
+class _Bundle(NamedTuple):
     """One Bundle of a search for resources of this `kind`."""
 
     kind: str
@@ -41,7 +41,7 @@ class Export:
     """One file's lines or entries, with None for any that is neither an Encounter nor an Appointment."""
 
     resources: list[_Resource | None] = field(default_factory=list)
-    pages: list[_Page] = field(default_factory=list)
+    pages: list[_Bundle] = field(default_factory=list)
 
 
 def is_json(text: str) -> bool:
@@ -90,7 +90,7 @@ def _link(resources: list[_Resource]) -> None:
                 )
 
 
-def _check_pages(pages: list[_Page], held: Counter[str], path: TableSource) -> None:
+def _check_pages(pages: list[_Bundle], held: Counter[str], path: TableSource) -> None:
     for kind in held:
         own = [page for page in pages if page.kind == kind]
         total = max((page.total for page in own if page.total), default=None)
@@ -128,7 +128,7 @@ def _collect(node: object, full_url: str, export: Export) -> None:
         kind = _text(_member(_member(next(matches, None), "resource"), "resourceType"))
         has_next = any(_member(link, "relation") == "next" for link in _listed(_member(node, "link")))
         is_count = isinstance(total, float) and 0 <= total < 1e15 and _member(node, "type") != "history"
-        export.pages.append(_Page(kind, int(total) if is_count else None, has_next))
+        export.pages.append(_Bundle(kind, int(total) if is_count else None, has_next))
         for entry in entries:
             _collect(_member(entry, "resource"), _text(_member(entry, "fullUrl")), export)
     else:
