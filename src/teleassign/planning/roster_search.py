@@ -24,7 +24,7 @@ _PATIENCE, _OVERRUN = 2, 4
 # A roster is scheduled if the screen expects it within this many patients' share of the best cost, within these shares.
 _PROMISING_PATIENTS, _PROMISING = 2, (0.04, 0.15)
 # With few patients, so many runners-up get a long search too if they lie within this share of the best.
-_FEW_PATIENTS, _RUNNERS_UP, _CLOSE = 25, 2, 0.04
+_FEW_PATIENTS, _RUNNERS_UP, _CLOSE = 25, 2, 0.08
 # With more swaps than this, only the few best newcomers are tried in each doctor's place.
 _MOST_SWAPS, _NEWCOMERS = 40, 3
 
