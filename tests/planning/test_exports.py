@@ -260,6 +260,13 @@ def test_our_own_headers_are_bookings_and_no_column_is_unused_in_silence(tmp_pat
     plan = teleassign.write_plan(teleassign.plan_clinic(booked, **options), tmp_path)
     again = teleassign.plan_clinic(read(patients=tmp_path / "appointments.csv"), **options)
     assert (again.appointments, again.warnings) == (plan.appointments, [])
+    files = {
+        "doctors": FILES / "doctors.csv",
+        "history": FILES / "history.csv",
+        "patients": tmp_path / "appointments.csv",
+    }
+    by_model = teleassign.plan(**files, block_minutes=150, gamma=0, start="09:00", scenarios=5)
+    assert (by_model.appointments, len(by_model.basis.assumed)) == (plan.appointments, 1)
 
 
 def test_a_workbooks_hidden_rows_totals_and_empty_formulas():

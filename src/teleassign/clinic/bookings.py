@@ -11,11 +11,12 @@ from teleassign.problem.instance import NOBODY, Floats
 from teleassign.scheduling.block import Bookings
 from teleassign.scheduling.duty import Duty
 from teleassign.spelling import named
+from teleassign.tables.people import EXPORT_MARK
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
 
 COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
-EXPORTED = ("doctor", "time", "minute", "usual_minutes")
+EXPORTED = ("doctor", "time", "minute", EXPORT_MARK)
 # On a clock without AM and PM, a window is taken to lie within this many minutes of the start.
 _LATEST_WINDOW = 540.0
 
@@ -30,7 +31,7 @@ def as_bookings(
         for old, new in (("doctor", "booked_doctor"), (time, "booked_time"))
         if old in sheet and new not in sheet
     }
-    if "usual_minutes" in sheet and "minute" in sheet:
+    if EXPORT_MARK in sheet and "minute" in sheet:
         sheet.unused = [name for name in sheet.unused if name != "start"]
         return sheet.renamed(names)
     if len(names) == 2:

@@ -42,6 +42,8 @@ class Clinic:
     bookings: Bookings
     # The patients whose rows contradict the hours. They get no time, and count as not coming.
     set_aside: list[int]
+    # Whether the patients table is a plan's own appointments.csv.
+    was_exported: bool
     hours: Hours
     categories: dict[str, Category]
     category_column: str | None

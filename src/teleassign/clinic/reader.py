@@ -20,6 +20,7 @@ from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
 from teleassign.tables.instance_reader import attempt
 from teleassign.tables.people import (
+    EXPORT_MARK,
     USUAL_MAX_OVERTIME,
     DoctorTable,
     doctors_of,
@@ -154,6 +155,7 @@ def read_clinic(
         by_category=by_category,
         bookings=bookings,
         set_aside=aside,
+        was_exported=sheet is not None and EXPORT_MARK in sheet,
         hours=hours,
         categories=_categories(history, no_show_rate),
         category_column=layout.category_column,

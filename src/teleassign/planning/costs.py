@@ -34,7 +34,7 @@ def with_costs(clinic: Clinic, given: MissingCosts, costing: str) -> tuple[Clini
         table, noun = (1, "patient") if name == "penalty" else (0, "doctor")
         who = count(int(missing.sum()), noun)
         if (value := getattr(given, name)) is None:
-            if costing != "day":
+            if costing != "day" and not (name == "penalty" and clinic.was_exported):
                 cure = f"Fill it in, give {named(name)}, or use {named('costing', 'day')}."
                 raise InputError(f"{clinic.sources[table]}, column {name}: is missing for {who}. {cure}")
             known = (values / np.maximum(scale, 1e-9))[~missing]

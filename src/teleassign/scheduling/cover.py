@@ -35,10 +35,9 @@ class Cover:
         block, before = self._block, self._schedule
         due = [one for one in before.order if before.minute[one] >= since or one in waiting]
         displaced = [one for one in due if before.doctor_of[one] in away or one in waiting]
-        may_see = block.allowed.copy()
-        may_see[
-            :, [doctor for doctor, duty in enumerate(block.duties) if doctor in away or not duty.most]
-        ] = False
+        may_see = block.allowed & np.array(
+            [one not in away and duty.most > 0 for one, duty in enumerate(block.duties)], bool
+        )
         settled = {one for one in due if before.doctor_of[one] != NOBODY} - set(displaced)
         # A patient who is still waiting is there already, whatever their window said.
         latest = np.where(before.minute < since, np.inf, block.bookings.not_after)
@@ -67,9 +66,8 @@ class Cover:
         for patient in reversed(displaced):
             schedule = schedule.with_place(patient, NOBODY, claims.earliest[patient])
         for patient in [one for one in schedule.room if one in claims.patients]:
-            if (time := self._open_time(patient, schedule.minute[patient], claims)) != schedule.minute[
-                patient
-            ]:
+            time = self._open_time(patient, schedule.minute[patient], claims)
+            if time != schedule.minute[patient]:
                 rest = schedule.without(patient)
                 schedule = rest if np.isnan(time) else rest.with_place(patient, NOBODY, time, ahead=False)
         return self._triage.apply(self._postponed(self._triage.apply(schedule, claims), claims), claims)
@@ -84,9 +82,8 @@ class Cover:
                 sure = np.quantile(waits, _NEARLY_SURE).round(6)
                 if sure >= _WORTH_A_CALL:
                     later = max(minute[patient], round(step * ((minute[patient] + sure) // step), 9))
-                    minute[patient] = (
-                        later if self._open_time(patient, later, claims) == later else minute[patient]
-                    )
+                    if self._open_time(patient, later, claims) == later:
+                        minute[patient] = later
         return replace(schedule, minute=minute, room=sorted(schedule.room, key=minute.__getitem__))
 
     def _open_time(self, patient: int, earliest: float, claims: Claims) -> float:

@@ -18,6 +18,8 @@ from teleassign.tables.values import fold
 
 # The most minutes of overtime, where nothing says otherwise.
 USUAL_MAX_OVERTIME = 30.0
+# Only a plan's own appointments.csv has this column.
+EXPORT_MARK = "usual_minutes"
 _HEADER_OF_NAMES = re.compile(
     r"((doctor|physician|clinician|provider|patient)s?|full)?((name|id|number)s?|no)?"
 )
@@ -108,7 +110,7 @@ def patients_of(sheet: Sheet, category_column: str | None = None, bare: bool = F
     """Categories stand under `category` or, failing that, under the history's name for them."""
     return PatientTable(
         sheet.ids("patient"),
-        sheet.numbers("penalty", "cost", np.nan if bare else None),
+        sheet.numbers("penalty", "cost", np.nan if bare or "penalty" not in sheet else None),
         sheet.numbers("assignment_cost", "cost", blank=0.0),
         [fold(text) for text in sheet.texts("specialty")],
         sheet.texts("category" if "category" in sheet else category_column or "category"),
@@ -154,9 +156,10 @@ def _read_sheet(
     try:
         return Sheet.read(path, table, required, optional, problems, encoding)
     except MissingColumns:
-        if not bare:
+        raw = read_raw(path, required[:1], table, encoding)
+        # A plan's own appointments.csv has no costs, and may be given back under any costing.
+        if not bare and not (EXPORT_MARK in optional and EXPORT_MARK in raw.header):
             raise
-    raw = read_raw(path, required[:1], table, encoding)
     if len(raw.header) == 1:
         first = raw.header[0].strip()
         if raw.source == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first)):
