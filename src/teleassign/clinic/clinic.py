@@ -101,9 +101,7 @@ class Clinic:
         if not self._shared_buffer and any(buffers := [duty.buffer_minutes for duty in duties]):
             fields["pace"] = self.doctors.pace + np.array(buffers) / self.usual_minutes[:, None]
         for doctor, duty in enumerate(duties):
-            meets = np.zeros(len(self.pools), bool)
-            for start, end in duty.at_work() if duty.most else ():
-                meets |= (self.bookings.not_before < end) & (start <= self.bookings.not_after)
+            meets = duty.meets(self.bookings.not_before, self.bookings.not_after)
             fields["assignment_cost"][~meets & (self._stays_away < 1), doctor] = np.inf
         return Instance(
             **fields,

@@ -9,7 +9,7 @@ import pyarrow as pa
 from teleassign.clinic.times import Times, is_ignored, optional_times, read_times, time_texts, undotted
 from teleassign.errors import InputError, collecting_warnings, warn
 from teleassign.problem.instance import Floats
-from teleassign.scheduling.duty import Duty, Span, merged
+from teleassign.scheduling.duty import Duty, Span, merged, minutes_at_work
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
@@ -34,7 +34,7 @@ class Hours:
 
     @property
     def regular_minutes(self) -> Floats:
-        return np.array(list(map(Duty.minutes, self.duties, self.ends.tolist())), dtype=float)
+        return minutes_at_work(self.duties, self.ends)
 
 
 def read_hours(sheet: Sheet, own_minutes: Floats, block_minutes: float | None, clock: WallClock) -> Hours:

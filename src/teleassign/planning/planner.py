@@ -90,10 +90,11 @@ class Planner:
         chosen, tried = self._search.in_full(self._positions(result), effort=1.0), list[Trial]()
         self._search.look_around(chosen.roster, swaps=not given)
         fresh = clinic.draw(TEST_SCENARIOS, Stream.TEST_DAYS.of(settings.seed))
+        minutes = clinic.minutes_in(fresh)
         for absent in dict.fromkeys([(), result.absent]):
             self._on_progress("Testing the roster", len(tried) / 6)
-            tried += trials(chosen, settings, fresh, clinic.minutes_in(fresh), absent)
-        return self._completed(replace(made, trials=tried), chosen, clinic.minutes_in(fresh))
+            tried += trials(chosen, settings, fresh, minutes, absent)
+        return self._completed(replace(made, trials=tried), chosen, minutes)
 
     def _plan_by_day(self) -> Plan:
         settings, search, started, solver = self._settings, self._search, time.monotonic(), "none"

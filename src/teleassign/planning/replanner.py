@@ -30,15 +30,13 @@ def change(before: PlanState, events: Events, block: Block, newcomers: Sequence[
     """`block` is the plan's with its `newcomers`. They are placed last, in the day as the other events leave it."""
     since, seed = events.since, before.seed
     gone = {block.doctors[doctor]: since for doctor in events.leaving} | before.away
-    absent, leaving = (
-        [block.doctors.index(doctor) for doctor in gone],
-        [one for one in events.cancelling if one not in newcomers],
-    )
+    absent = [block.doctors.index(doctor) for doctor in gone]
+    not_coming = [one for one in events.cancelling if one not in newcomers]
     no_show, duties = block.no_show.copy(), list(block.duties)
-    no_show[leaving] = 1
+    no_show[not_coming] = 1
     for doctor, minutes in events.behind.items():
         duties[doctor] = duties[doctor].behind(since, minutes)
-    block = replace(block, no_show=no_show, duties=tuple(duties), bookings=block.bookings.cleared(leaving))
+    block = replace(block, no_show=no_show, duties=tuple(duties), bookings=block.bookings.cleared(not_coming))
     minute = np.append(
         before.schedule.minute, np.full(len(block.patients) - len(before.block.patients), np.nan)
     )
@@ -50,7 +48,7 @@ def change(before: PlanState, events: Events, block: Block, newcomers: Sequence[
         schedule = _after_delays(block, schedule, events, absent, seed)
     schedule, offers = _with_newcomers(block, schedule, newcomers, since, absent, seed)
 
-    names = [block.patients[one] for one in leaving]
+    names = [block.patients[one] for one in not_coming]
     cancelled = tuple(one for one in dict.fromkeys((*before.cancelled, *names)) if one not in offers)
     after = replace(
         before, block=block, schedule=schedule, now=since, away=gone, cancelled=cancelled
@@ -86,9 +84,10 @@ def rest_of_block(state: PlanState) -> Replan:
 
 def _after_delays(block: Block, schedule: Schedule, events: Events, absent: list[int], seed: int) -> Schedule:
     """A room shares a delay out by itself. Whoever then has no real chance of being seen is rebooked."""
-    openings = Openings(block, seed, [*absent, *events.behind])
-    for doctor in () if block.pooled else events.behind:
-        schedule = openings.relieve(schedule, doctor, events.since)
+    if not block.pooled:
+        openings = Openings(block, seed, [*absent, *events.behind])
+        for doctor in events.behind:
+            schedule = openings.relieve(schedule, doctor, events.since)
     held_up = {*schedule.room, *(one for doctor in events.behind for one in schedule.lists[doctor])}
     may_see = block.may_see & ~np.isin(np.arange(len(block.doctors)), absent)
     due = [one for one in schedule.order if one in held_up and schedule.minute[one] >= events.since]
@@ -100,10 +99,12 @@ def _after_delays(block: Block, schedule: Schedule, events: Events, absent: list
 def _with_newcomers(
     block: Block, schedule: Schedule, newcomers: Sequence[int], since: float, absent: list[int], seed: int
 ) -> tuple[Schedule, dict[str, list[Offer]]]:
+    if not newcomers:
+        return schedule, {}
     offers: dict[str, list[Offer]] = {block.patients[one]: [] for one in newcomers}
-    openings = Openings(block, seed, absent) if newcomers else None
+    openings = Openings(block, seed, absent)
     for patient in sorted(newcomers, key=lambda one: (not block.bookings.exists[one], -block.penalty[one])):
-        found = openings.for_newcomer(schedule, patient, since)[:_OFFERS] if openings else []
+        found = openings.for_newcomer(schedule, patient, since)[:_OFFERS]
         offers[block.patients[patient]] = [
             Offer(block.name(one.doctor), one.minute, one.extra_cost) for one in found
         ]

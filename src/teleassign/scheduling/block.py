@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from teleassign.problem.fit import capacity
 from teleassign.problem.instance import NOBODY, Floats
-from teleassign.scheduling.duty import Duty, Span, merged
+from teleassign.scheduling.duty import Duty, Span, merged, minutes_at_work
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +131,7 @@ class Block:
         """Like `may_see`, for the doctors who are at work at some time that the patient can come."""
         found = np.zeros_like(self.may_see)
         for doctor, duty in enumerate(self.duties):
-            for start, end in self._at_work[doctor] if duty.most else ():
-                found[:, doctor] |= (self.bookings.earliest < end) & (start <= self.bookings.latest)
+            found[:, doctor] = duty.meets(self.bookings.earliest, self.bookings.latest)
         return found & self.may_see & (self.bookings.earliest <= self.bookings.latest)[:, None]
 
     @cached_property
@@ -155,8 +154,7 @@ class Block:
 
     @cached_property
     def regular_minutes(self) -> Floats:
-        """Each doctor's hours, less their breaks."""
-        return np.array(list(map(Duty.minutes, self.duties, self.hours.tolist())), dtype=float)
+        return minutes_at_work(self.duties, self.hours)
 
     @cached_property
     def expected(self) -> Floats:

@@ -4,6 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
+from teleassign.problem.instance import Floats
+
 # From one minute until just before another.
 Span = tuple[float, float]
 
@@ -34,6 +39,13 @@ class Duty:
         spans = zip(edges[::2], (min(edge, until) for edge in edges[1::2]), strict=True)
         return [(start, end) for start, end in spans if start < end]
 
+    def meets(self, earliest: Floats, latest: Floats) -> NDArray[np.bool_]:
+        """For each window, whether the doctor takes patients at some time in it."""
+        found = np.zeros(len(earliest), bool)
+        for start, end in self.at_work() if self.most else ():
+            found |= (earliest < end) & (start <= latest)
+        return found
+
     def minutes(self, end: float) -> float:
         """The regular minutes of hours that end then, less the breaks."""
         return sum(last - first for first, last in self.at_work(end))
@@ -42,6 +54,11 @@ class Duty:
         """A break that has begun is still taken to its end."""
         free = max([max(since, self.start) + minutes, *(end for start, end in self.breaks if start < since)])
         return replace(self, delays=(*(one for one in self.delays if one[0] < since), (since, free)))
+
+
+def minutes_at_work(duties: Iterable[Duty], ends: Floats) -> Floats:
+    """Each doctor's hours, less their breaks."""
+    return np.array(list(map(Duty.minutes, duties, ends.tolist())), dtype=float)
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:

@@ -97,12 +97,12 @@ class Lists:
         for doctor in self._unlike(doctors, most_doctors):
             yield from self.relocations(patient, doctor)
 
-    def insert_by_force(self, patient: int) -> bool:
-        """Place a patient with any doctor, if need be by passing one of theirs on. False if none can."""
+    def insert_by_force(self, patient: int) -> None:
+        """Place a patient with any doctor, if need be by passing one of theirs on. If none can, nothing changes."""
         everyone = len(self.lists)
         if move := self.cheapest(self.insertions(patient, everyone))[1]:
             self.apply(move)
-            return True
+            return
         tried = set()
         for doctor in self._doctors_for(patient):
             before = self.lists[doctor]
@@ -115,9 +115,8 @@ class Lists:
                     self.apply(move)
                     if move := self.cheapest(self.insertions(other, everyone))[1]:
                         self.apply(move)
-                        return True
+                        return
                 self.apply({doctor: before})
-        return False
 
     def relocations(self, patient: int, doctor: int) -> Iterator[Move]:
         """Moves that take a patient to a place with this doctor, from their own list if they have one."""

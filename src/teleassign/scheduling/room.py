@@ -11,7 +11,7 @@ from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block, kinds_of
 from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.queueing import NO_RECORD
-from teleassign.scheduling.rows import doctor_rows, draws_by_place, for_room, patient_rows
+from teleassign.scheduling.rows import JUST_BEFORE, doctor_rows, draws_by_place, for_room, patient_rows
 from teleassign.scheduling.schedule import Schedule
 
 # The first guesses spread the patients over these shares of the doctors' hours.
@@ -163,7 +163,9 @@ def _open_times(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
         earliest, latest = bookings.not_before[patient], bookings.not_after[patient]
         for start, end in block.times(own):
             first = grid * np.ceil(round(max(start, earliest) / grid, 6))
-            last = grid * np.floor(round(min(end - 1e-5 * grid, latest, last_start[patient]) / grid, 6))
+            last = grid * np.floor(
+                round(min(end - JUST_BEFORE * grid, latest, last_start[patient]) / grid, 6)
+            )
             spans += [(first, last)] * bool(first <= last)
         rows.append(spans or [(block.first_time(own, earliest, latest) if own else 0.0,) * 2])
     width = max(map(len, rows))

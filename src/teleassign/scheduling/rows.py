@@ -13,7 +13,7 @@ from teleassign.scheduling.block import Block
 # This many places in a queue have draws of their own. A longer queue reuses them from the first.
 _MOST_PLACES = 512
 # A time this share of a slot before a doctor closes is the last that they offer.
-_JUST_BEFORE = 1e-5
+JUST_BEFORE = 1e-5
 
 
 def patient_rows(block: Block) -> Floats:
@@ -33,7 +33,7 @@ def doctor_rows(block: Block) -> Floats:
     duties = block.duties
     own[day.OPENS] = np.array([duty.start for duty in duties])
     closes = np.array([math.inf if duty.closes is None else duty.closes for duty in duties])
-    own[day.CLOSES] = closes - _JUST_BEFORE * block.grid
+    own[day.CLOSES] = closes - JUST_BEFORE * block.grid
     own[day.BUFFER] = np.array([duty.buffer_minutes for duty in duties])
     own[day.MOST] = np.array([duty.most for duty in duties])
     pauses = np.full((len(duties), max((len(one.breaks + one.delays) for one in duties), default=0), 3), 0.0)
