@@ -2,12 +2,12 @@
 
 from snakemake.utils import min_version
 
-min_version("9.27")
+min_version("9.0")
 
-from teleassign.study.sweep import Sweep
+from teleassign.study.rules import StudyRules
 
-# It reads config/config.yaml, or what --configfile and --config give, and finds the cells that are not current.
-SWEEP = Sweep(workflow, config)
+# It reads config/config.yaml, or what --configfile and --config give, and cuts the cells that are due into batches.
+STUDY = StudyRules(workflow, config, rules)
 
 
 report: "workflow/report/workflow.rst"
@@ -19,6 +19,7 @@ include: "workflow/rules/robust.smk"
 include: "workflow/rules/stochastic.smk"
 include: "workflow/rules/comparison.smk"
 include: "workflow/rules/validation.smk"
+include: "workflow/rules/targets.smk"
 include: "workflow/rules/summary.smk"
 
 
@@ -27,15 +28,12 @@ rule all:
     input:
         rules.summarise.output,
         rules.report.output,
+        tables_and_figures,
 
 
 onstart:
-    SWEEP.start()
+    STUDY.start()
 
 
 onsuccess:
-    SWEEP.finish()
-
-
-onerror:
-    SWEEP.finish()
+    STUDY.finish()

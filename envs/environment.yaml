@@ -2,9 +2,8 @@
 name: teleassign
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
-  - python=3.11
+  - python>=3.11,<3.14
   - pip
   - pip:
       - annotated-doc==0.0.7
@@ -13,7 +12,6 @@ dependencies:
       - attrs==26.1.0
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
-      - cloudpickle==3.1.3
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3
@@ -39,7 +37,6 @@ dependencies:
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
       - llvmlite==0.50.0
-      - loky==3.7.0
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
@@ -66,6 +63,7 @@ dependencies:
       - requests==2.34.2
       - rich==15.0.0
       - rpds-py==2026.9.1
+      - seaborn==0.13.2
       - shellingham==1.5.4
       - smart-open==7.7.1
       - smmap==5.0.3

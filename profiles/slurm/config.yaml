@@ -14,11 +14,3 @@ latency-wait: 60
 # Works with or without an accounting database; sacct hangs without one.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
-
-# Short cells go in batches, one after another.
-group-components:
-  instances: 50
-  robust: 40
-  stochastic: 40
-  comparison: 40
-  validation: 40

@@ -2,6 +2,9 @@
 
 import atexit
 import gc
+import os
+import threading
+import time
 
 # Our matrix products are tiny; a BLAS pool would only take cores that were not granted.
 ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -11,3 +14,15 @@ def spare_the_collector() -> None:
     """Imports make objects that never die. Scanning them, on the way and at exit, costs more than a solve."""
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
+
+
+def end_with_parent() -> None:
+    """A child that outlived a killed parent would go on taking a core."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,16 +1,20 @@
-from teleassign.study.cells import SUMMARIES
-from teleassign.tables.instance_reader import TABLES
+from teleassign.study.rules import SUMMARIES
 
-RESULTS = SWEEP.results
+RESULTS = STUDY.results
 ENVIRONMENT = "../../envs/environment.yaml"
-JOB_SCRIPT = workflow.source_path("../../scripts/job.py")
+SUMMARY_FILES = expand(f"{RESULTS}/summary/{{name}}.{{ending}}", name=SUMMARIES, ending=("parquet", "csv"))
 
 
-wildcard_constraints:
-    instance="[^/]+",
-    cell="[^/]+",
+def summaries(wildcards):
+    """Summaries that match the cells need no new report, whatever their dates."""
+    return ancient(SUMMARY_FILES) if STUDY.summary_is_current() else SUMMARY_FILES
 
 
-# On a cluster a batch has one lane, so its cells run in turn and their runtimes add up.
-resource_scopes:
-    lane="local",
+def tables_and_figures(wildcards):
+    """For `snakemake --report`."""
+    flagged = []
+    for path in STUDY.report_files("tables/*.csv"):
+        flagged.append(report(path, caption="workflow/report/table.rst", category="Tables"))
+    for path in STUDY.report_files("figures/*.png"):
+        flagged.append(report(path, caption="workflow/report/figure.rst", category="Figures"))
+    return flagged

@@ -1,18 +1,19 @@
 rule compare:
+    """Cross-evaluate both models' rosters (ETC and WTC) for a batch of cells."""
     input:
-        SWEEP.inputs("comparison"),
+        STUDY.batches_before,
     output:
-        f"{RESULTS}/comparison/{{instance}}/{{cell}}.parquet",
+        f"{RESULTS}/batches/comparison/{{batch}}.parquet",
     log:
-        f"{RESULTS}/logs/comparison/{{instance}}/{{cell}}.log",
-    group:
-        SWEEP.batch("comparison")
+        f"{RESULTS}/logs/batches/comparison/{{batch}}.log",
     conda:
         ENVIRONMENT
-    threads: SWEEP.threads("comparison")
+    threads: STUDY.threads
     resources:
-        mem_mb=SWEEP.mem_mb("comparison"),
-        runtime=SWEEP.runtime("comparison"),
-        lane=1,
-    run:
-        SWEEP.run("comparison", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        orders=STUDY.orders,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/compare_rosters.py"

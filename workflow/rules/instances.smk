@@ -1,18 +1,19 @@
 rule generate:
+    """Draw or read a batch of instances."""
     input:
-        SWEEP.inputs("instances"),
+        STUDY.batches_before,
     output:
-        **{table: f"{RESULTS}/instances/{{instance}}/{table}.parquet" for table in TABLES},
+        f"{RESULTS}/batches/instances/{{batch}}.parquet",
     log:
-        f"{RESULTS}/logs/instances/{{instance}}.log",
-    group:
-        SWEEP.batch("instances")
+        f"{RESULTS}/logs/batches/instances/{{batch}}.log",
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: STUDY.threads
     resources:
-        mem_mb=SWEEP.mem_mb("instances"),
-        runtime=SWEEP.runtime("instances"),
-        lane=1,
-    run:
-        SWEEP.run("instances", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        orders=STUDY.orders,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/generate_instances.py"

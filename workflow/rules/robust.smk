@@ -1,18 +1,19 @@
 rule solve_robust:
+    """Solve the robust model (2RO) for a batch of cells."""
     input:
-        SWEEP.inputs("robust"),
+        STUDY.batches_before,
     output:
-        f"{RESULTS}/robust/{{instance}}/{{cell}}.parquet",
+        f"{RESULTS}/batches/robust/{{batch}}.parquet",
     log:
-        f"{RESULTS}/logs/robust/{{instance}}/{{cell}}.log",
-    group:
-        SWEEP.batch("robust")
+        f"{RESULTS}/logs/batches/robust/{{batch}}.log",
     conda:
         ENVIRONMENT
-    threads: SWEEP.threads("robust")
+    threads: STUDY.threads
     resources:
-        mem_mb=SWEEP.mem_mb("robust"),
-        runtime=SWEEP.runtime("robust"),
-        lane=1,
-    run:
-        SWEEP.run("robust", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        orders=STUDY.orders,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/solve_robust.py"

@@ -1,18 +1,19 @@
 rule solve_stochastic:
+    """Solve the stochastic model (2SP) for a batch of cells."""
     input:
-        SWEEP.inputs("stochastic"),
+        STUDY.batches_before,
     output:
-        f"{RESULTS}/stochastic/{{instance}}/{{cell}}.parquet",
+        f"{RESULTS}/batches/stochastic/{{batch}}.parquet",
     log:
-        f"{RESULTS}/logs/stochastic/{{instance}}/{{cell}}.log",
-    group:
-        SWEEP.batch("stochastic")
+        f"{RESULTS}/logs/batches/stochastic/{{batch}}.log",
     conda:
         ENVIRONMENT
-    threads: SWEEP.threads("stochastic")
+    threads: STUDY.threads
     resources:
-        mem_mb=SWEEP.mem_mb("stochastic"),
-        runtime=SWEEP.runtime("stochastic"),
-        lane=1,
-    run:
-        SWEEP.run("stochastic", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        orders=STUDY.orders,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/solve_stochastic.py"

@@ -1,44 +1,41 @@
 rule summarise:
+    """Gather all cells into one table for each stage."""
     input:
-        SWEEP.inputs("summarise"),
+        STUDY.summary_markers,
     output:
-        expand(f"{RESULTS}/summary/{{name}}.{{ending}}", name=SUMMARIES, ending=("parquet", "csv")),
+        SUMMARY_FILES,
     log:
         f"{RESULTS}/logs/summarise.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=SWEEP.mem_mb("summarise"),
-        runtime=SWEEP.runtime("summarise"),
-    run:
-        SWEEP.run("summarise", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        grid=STUDY.grid_spec,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/write_summaries.py"
 
 
 rule report:
+    """Write every study's tables and figures, and the page. Which others there are depends on the results."""
     input:
-        SWEEP.inputs("report"),
+        summaries,
     output:
-        report(
-            directory(f"{RESULTS}/tables"),
-            patterns=["{name}.csv"],
-            caption="../report/table.rst",
-            category="Tables",
-        ),
-        report(
-            directory(f"{RESULTS}/figures"),
-            patterns=["{name}.png"],
-            caption="../report/figure.rst",
-            category="Figures",
-        ),
         report(f"{RESULTS}/report.html", caption="../report/report.rst", category="Report"),
+        expand(f"{RESULTS}/tables/{{study}}.{{ending}}", study=STUDY.study_names, ending=("csv", "md", "tex")),
     log:
         f"{RESULTS}/logs/report.log",
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: STUDY.report_threads
     resources:
-        mem_mb=SWEEP.mem_mb("report"),
-        runtime=SWEEP.runtime("report"),
-    run:
-        SWEEP.run("report", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        grid=STUDY.grid_spec,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/write_report.py"

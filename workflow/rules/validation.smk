@@ -1,18 +1,19 @@
 rule validate:
+    """Price the rosters on fresh scenarios for a batch of cells."""
     input:
-        SWEEP.inputs("validation"),
+        STUDY.batches_before,
     output:
-        f"{RESULTS}/validation/{{instance}}/{{cell}}.parquet",
+        f"{RESULTS}/batches/validation/{{batch}}.parquet",
     log:
-        f"{RESULTS}/logs/validation/{{instance}}/{{cell}}.log",
-    group:
-        SWEEP.batch("validation")
+        f"{RESULTS}/logs/batches/validation/{{batch}}.log",
     conda:
         ENVIRONMENT
-    threads: SWEEP.threads("validation")
+    threads: STUDY.threads
     resources:
-        mem_mb=SWEEP.mem_mb("validation"),
-        runtime=SWEEP.runtime("validation"),
-        lane=1,
-    run:
-        SWEEP.run("validation", locals(), JOB_SCRIPT)
+        mem_mb=STUDY.mem_mb,
+        runtime=STUDY.runtime,
+    params:
+        orders=STUDY.orders,
+        run=STUDY.job_end,
+    script:
+        "../../scripts/validate_rosters.py"

@@ -14,6 +14,7 @@ from teleassign.version import __version__
 class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """An option that takes one value keeps the last, so that a script can override its own. This says so."""
+        args = _with_each_config_file_flagged(args)
         values, _, given = self.make_parser(ctx).parse_args(args=list(args))
         for option, times in Counter(given).items():
             if times > 1 and not (option.multiple or getattr(option, "is_flag", True)):
@@ -23,6 +24,17 @@ class _Command(TyperCommand):
                     error=True,
                 )
         return super().parse_args(ctx, args)
+
+
+def _with_each_config_file_flagged(args: list[str]) -> list[str]:
+    """Snakemake's `--configfile` takes several files, and Typer's options only one. A `NAME=VALUE` ends the list."""
+    flagged: list[str] = []
+    for word in args:
+        follows_a_file = flagged[-2:-1] == ["--configfile"]
+        if follows_a_file and not word.startswith("-") and "=" not in word:
+            flagged.append("--configfile")
+        flagged.append(word)
+    return flagged
 
 
 app = typer.Typer(

@@ -21,5 +21,12 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing
 Filters = Annotated[
     list[str] | None, Argument(metavar="[NAME=VALUE]...", help="Such as gamma=2 replicate=1.")
 ]
-ConfigFile = Annotated[Path, Option("--configfile", help="The study's config.")]
+ConfigFiles = Annotated[
+    list[Path] | None,
+    Option(
+        "--configfile",
+        metavar="FILE...",
+        help="The study's config, as for Snakemake. By default, the one that the results were made from.",
+    ),
+]
 ResultsDir = Annotated[Path | None, Option(help="The results folder, if not the config's.")]

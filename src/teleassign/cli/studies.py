@@ -1,7 +1,7 @@
 """`teleassign init`, `cells`, `rerun` and `summarise`: the commands around the workflow."""
 
+import json
 import shlex
-import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -16,6 +16,7 @@ from teleassign.errors import InputError
 
 if TYPE_CHECKING:
     from teleassign.study.config.grid import Grid
+    from teleassign.study.config.model import ConfigSource
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
@@ -47,7 +48,7 @@ def init(
 
 def cells(
     filters: options.Filters = None,
-    configfile: options.ConfigFile = _DEFAULT_CONFIG,
+    configfile: options.ConfigFiles = None,
     results_dir: options.ResultsDir = None,
     state: Annotated[
         Literal["done", "missing", "outdated", "failed", "time_limit", "infeasible"] | None,
@@ -63,7 +64,7 @@ def cells(
     from teleassign.study.store.survey import Survey
 
     with reporting(as_json):
-        grid = _grid(configfile, results_dir)
+        grid = _grid(_config_source(configfile, results_dir))
         survey = Survey(grid)
         found = [survey.of(stage, cell) for stage, cell in select(grid, STAGES, filters or [])]
         found = [one for one in found if state in (None, one.state)]
@@ -87,7 +88,7 @@ def cells(
 
 def rerun(
     filters: options.Filters = None,
-    configfile: options.ConfigFile = _DEFAULT_CONFIG,
+    configfile: options.ConfigFiles = None,
     results_dir: options.ResultsDir = None,
     every: Annotated[bool, Option("--all", help="Rerun every cell that matches.")] = False,
     cores: Annotated[int, Option(min=1, help="Cores for a local run.")] = 1,
@@ -98,19 +99,24 @@ def rerun(
     from teleassign.study.store.selection import rerun_targets, select, varying
 
     with reporting():
-        grid = _grid(configfile, results_dir)
+        source = _config_source(configfile, results_dir)
+        grid = _grid(source)
         chosen = select(grid, ["robust"], filters or [])
         if not chosen:
-            raise InputError(f"No cell of {configfile} matches. `teleassign cells` lists them.")
+            files = ", ".join(map(str, source.files or [_DEFAULT_CONFIG]))
+            raise InputError(f"No cell of {files} matches. `teleassign cells` lists them.")
         if len(chosen) > 1 and not every:
             choices = [
                 f"{name} ({', '.join(values)})" for name, values in varying([c for _, c in chosen]).items()
             ]
             raise InputError(f"{len(chosen)} cells match. Name also {', '.join(choices)}, or pass --all.")
         forced = [str(grid.output(stage, cell.key)) for stage, cell in chosen]
-        arguments = [*rerun_targets(grid, chosen), "--forcerun", *forced, "--configfile", str(configfile)]
+        arguments = [*rerun_targets(grid, chosen), "--forcerun", *forced]
+        if source.files:
+            arguments += ["--configfile", *map(str, source.files)]
+        if source.overrides:
+            arguments += ["--config", *(f"{key}={_as_argument(value)}" for key, value in source.overrides.items())]
         arguments += ["--profile", str(profile)] if profile else ["--cores", str(cores)]
-        arguments += ["--config", f"results_dir={results_dir}"] if results_dir else []
         arguments += ["--dry-run"] if dry_run else []
         say(shlex.join(["snakemake", *arguments]))
         sys.stdout.flush()
@@ -118,7 +124,7 @@ def rerun(
 
 
 def summarise(
-    configfile: options.ConfigFile = _DEFAULT_CONFIG, results_dir: options.ResultsDir = None
+    configfile: options.ConfigFiles = None, results_dir: options.ResultsDir = None
 ) -> None:
     """Summarise the cells that have finished so far, in the folder `partial` under the results."""
     from teleassign.study.report.page import write_report
@@ -126,10 +132,8 @@ def summarise(
     from teleassign.study.store.survey import Survey
 
     with reporting():
-        grid = _grid(configfile, results_dir)
+        grid = _grid(_config_source(configfile, results_dir))
         folder = grid.results / "partial"
-        for stale in ("tables", "figures"):
-            shutil.rmtree(folder / stale, ignore_errors=True)
         survey = Survey(grid)
         left_out = write_summary(survey, folder / "summary", so_far=True)
         write_report(grid, folder, left_out)
@@ -139,10 +143,34 @@ def summarise(
         say(f"Wrote {folder / 'report.html'}.")
 
 
-def _grid(configfile: Path, results_dir: Path | None) -> "Grid":
+def _config_source(files: list[Path] | None, results_dir: Path | None) -> "ConfigSource":
+    """Without files, the config is the one that the results were made from."""
+    from teleassign.study.config.model import ConfigSource, load_config
+    from teleassign.study.store.manifests import recorded_config
+    from teleassign.tables.config_values import user_path
+
+    place = {"results_dir": str(results_dir)} if results_dir else {}
+    if files:
+        return ConfigSource(files, place)
+    folder = place.get("results_dir") or load_config([], {}, _DEFAULT_CONFIG)[0].results_dir
+    recorded = recorded_config(user_path(folder))
+    if recorded is None or recorded == ConfigSource([], {}):
+        return ConfigSource([], place)
+    for file in recorded.files:
+        if not file.is_file():
+            raise InputError(f"{folder}: was made from {file}, which is not there. Name the config with --configfile.")
+    described = [*map(str, recorded.files), *(f"--config {key}" for key in recorded.overrides)]
+    say(f"Using the config that {folder} was made from: {', '.join(described)}.", error=True)
+    return ConfigSource(recorded.files, recorded.overrides | {"results_dir": folder})
+
+
+def _as_argument(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _grid(source: "ConfigSource") -> "Grid":
     from teleassign.study.config.grid import Grid
     from teleassign.study.config.model import load_config
     from teleassign.study.run.progress import Display
 
-    overrides = {"results_dir": str(results_dir)} if results_dir else {}
-    return Grid(*load_config([configfile], overrides, _DEFAULT_CONFIG), Display().prepare)
+    return Grid(*load_config(*source, _DEFAULT_CONFIG), Display().prepare)

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 # Okabe and Ito's colour-blind-safe palette, without its faint yellow. Markers differ too, for print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -36,7 +38,15 @@ def figure_style() -> Iterator[None]:
 
 
 def export(figure: Figure, kind: str, dpi: int) -> bytes:
-    """The same figure always gives the same bytes."""
+    """A PNG or a PDF. The same figure always gives the same bytes."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
+    if kind == "png":
+        # `savefig` would draw twice, first to lay the figure out.
+        figure.set_dpi(dpi)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        # Half the time of the default level, for a fifth more bytes.
+        imsave(buffer, canvas.buffer_rgba(), format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    else:
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None})
     return buffer.getvalue()

@@ -30,7 +30,7 @@ def writing(path: Path) -> Iterator[Path]:
 def remove_scratch_files(folder: Path, below: bool = False) -> None:
     """Those that a killed process left. Call this only where nobody else is writing."""
     with suppress(OSError):
-        for scratch in (folder.rglob if below else folder.glob)(".*.part"):
+        for scratch in (folder.rglob if below else folder.glob)(f".{'[0-9a-f]' * 12}.part"):
             scratch.unlink(missing_ok=True)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,9 +21,9 @@ SUMMARIES = (*STAGES, "differences", "iterations")
 OnProgress = Callable[[str, int, int], None]
 
 
-@dataclass
+@dataclass(slots=True)
 class Cell:
-    """One job's result. `instance` and `name` make up its path, and `solved_on` is its key in `Grid.instances`.
+    """One stored result. `instance` and `name` make up its path, and `solved_on` is its key in `Grid.instances`.
 
     `parts` has the keys of the solves that it is made from, by stage. A pattern's folder has its own path and
     settings, whichever `replicate` of the pattern it is.
@@ -36,10 +37,10 @@ class Cell:
     world: WorldSettings | None = None
     parts: dict[str, str] = field(default_factory=dict)
     studies: list[str] = field(default_factory=list)
+    key: str = field(init=False)
 
-    @property
-    def key(self) -> str:
-        return f"{self.instance}/{self.name}"
+    def __post_init__(self) -> None:
+        self.key = f"{self.instance}/{self.name}"
 
     @property
     def row(self) -> dict[str, Value]:
@@ -68,6 +69,7 @@ class Grid:
         self.instances: dict[str, InstanceSettings] = {}
         self.cells: dict[str, dict[str, Cell]] = {stage: {} for stage in STAGES}
         self.points: dict[str, list[Point]] = {name: [] for name in config.studies}
+        self._instance_name = cache(naming.instance_name)
         studies = {name: StudyPoints(config, name) for name in config.studies}
         count = sum(study.count * (1 + study.world_count) for study in studies.values())
         if count > MOST_CELLS:
@@ -95,10 +97,10 @@ class Grid:
         return sum(map(len, self.cells.values()))
 
     def output(self, stage: str, key: str) -> Path:
-        return self.results / stage / f"{key}.parquet"
+        return self.results / f"{stage}/{key}.parquet"
 
     def log(self, stage: str, key: str) -> Path:
-        return self.results / "logs" / stage / f"{key}.log"
+        return self.results / f"logs/{stage}/{key}.log"
 
     def instance_folder(self, key: str) -> Path:
         return self.results / "instances" / key
@@ -106,34 +108,30 @@ class Grid:
     def _add_point(self, name: str, study: StudyPoints, given: Given) -> Point:
         replicates = study.replicates_of(given)
         worlds = study.worlds_of(given, replicates)
-        point = Point(
-            {axis: given[axis] for axis in study.axes}, given.get("instance"), [], [[] for _ in worlds]
-        )
-        for at, settings in enumerate(replicates):
-            parts = {"robust": self._add("robust", name, settings, at + 1)}
+        place = {axis: given[axis] for axis in study.axes}
+        point = Point(place, given.get("instance"), [], [[] for _ in worlds])
+        first = replicates[0]
+        solve_name = naming.solve_name(first)
+        # The stochastic model has one method, so cells that differ only in method share their twin.
+        twin_solve = first.solve.with_default_method()
+        twin_name = naming.solve_name(CellSettings(first.instance, twin_solve))
+        for replicate, settings in enumerate(replicates, 1):
+            instance = self._instance_name(settings.instance)
+            solved_on = self._add_instance(instance, settings.instance)
+            new_cell = partial(Cell, instance, solved_on=solved_on, replicate=replicate)
+            parts = {"robust": self._add("robust", name, new_cell(solve_name, settings))}
             if study.study.compare:
-                # The stochastic model has one method, so cells that differ only in method share their twin.
-                parts["stochastic"] = self._add("stochastic", name, settings.with_default_method(), at + 1)
-                self._add("comparison", name, settings, at + 1, parts)
+                twin = new_cell(twin_name, CellSettings(settings.instance, twin_solve))
+                parts["stochastic"] = self._add("stochastic", name, twin)
+                self._add("comparison", name, new_cell(solve_name, settings), parts)
             point.robust.append(parts["robust"])
             for keys, by_replicate in zip(point.validation, worlds, strict=True):
-                keys.append(self._add("validation", name, settings, at + 1, parts, by_replicate[at]))
+                world = by_replicate[replicate - 1]
+                validation = new_cell(naming.world_name(solve_name, world), settings, world=world)
+                keys.append(self._add("validation", name, validation, parts))
         return point
 
-    def _add(
-        self,
-        stage: str,
-        study: str,
-        settings: CellSettings,
-        replicate: int,
-        parts: dict[str, str] | None = None,
-        world: WorldSettings | None = None,
-    ) -> str:
-        instance, name = naming.instance_name(settings), naming.solve_name(settings)
-        solved_on = self._add_instance(instance, settings.instance)
-        new = Cell(
-            instance, naming.world_name(name, world) if world else name, settings, solved_on, replicate, world
-        )
+    def _add(self, stage: str, study: str, new: Cell, parts: dict[str, str] | None = None) -> str:
         cell = self.cells[stage].setdefault(new.key, new)
         cell.parts |= parts or {}
         if study not in cell.studies:

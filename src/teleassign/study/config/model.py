@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import pydantic
 from pydantic import BaseModel, Field, ValidationError, create_model
@@ -93,11 +93,28 @@ class Config(_Strict):
     replicates: Annotated[_Count, _from_text] = 1
     results_dir: Annotated[str, Field(min_length=1), pydantic.AfterValidator(_usable_folder)] = "results"
     max_threads: Annotated[int, Field(ge=1, le=MAX_THREADS, strict=True), _from_text] = 4
+    max_runtime: Annotated[int, Field(ge=2, strict=True), _from_text] | None = Field(
+        None, description="The most minutes that a job may ask a cluster for."
+    )
+    max_mem_mb: Annotated[int, Field(ge=1, strict=True), _from_text] | None = Field(
+        None, description="The most memory that a job may ask a cluster for."
+    )
 
     def grid(self, study: str) -> dict[str, list[Value]]:
         """The values of each setting that the config names for this study, its own first."""
         own = self.studies[study].grid
         return own | {name: values for name, values in self.defaults.items() if name not in own}
+
+
+# These keys say where and how a config runs, and change nothing that it asks for.
+RUN_KEYS = frozenset(("results_dir", "max_threads", "max_runtime", "max_mem_mb"))
+
+
+class ConfigSource(NamedTuple):
+    """Where a config comes from: files that amend each other in turn, and then values such as those of `--config`."""
+
+    files: list[Path]
+    overrides: dict[str, Any]
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any], default: Path) -> tuple[Config, str]:

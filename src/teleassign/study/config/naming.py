@@ -15,6 +15,7 @@ from teleassign.study.config.settings import (
     SOLVE_SETTINGS,
     SOURCE_SETTINGS,
     CellSettings,
+    InstanceSettings,
     WorldSettings,
 )
 
@@ -44,11 +45,10 @@ def _name(row: Mapping[str, Value], names: Iterable[str], always: tuple[str, ...
     return name if len(name) <= 200 else f"{name[:180]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
 
 
-def instance_name(settings: CellSettings) -> str:
+def instance_name(settings: InstanceSettings) -> str:
     always = ("patients", "doctors", "scenarios", "no_show")
-    return (
-        f"{_name(settings.row, [*RECIPE_SETTINGS, *SOURCE_SETTINGS], always)}_rep{settings.row['replicate']}"
-    )
+    name = _name(settings.row, [*RECIPE_SETTINGS, *SOURCE_SETTINGS], always)
+    return f"{name}_rep{settings.row['replicate']}"
 
 
 def solve_name(settings: CellSettings) -> str:

@@ -4,6 +4,7 @@ import glob
 import math
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from itertools import product
 
 from teleassign.algorithms.registry import check_method
@@ -39,6 +40,8 @@ class StudyPoints:
         self.axes: dict[str, list[Value]] = {"case": list(self._cases)} if len(self._cases) > 1 else {}
         self.axes |= {name: values for name, values in self._grid.items() if len(values) > 1}
         self.replicates = self.study.replicates or config.replicates
+        # Points that differ only in how they are solved share their instances' settings.
+        self._replicate = cache(InstanceSettings.replicate)
 
     @property
     def count(self) -> int:
@@ -68,7 +71,8 @@ class StudyPoints:
                 self._checked(given | {"instance": folder}) for folder in _folders(str(given["instance"]))
             ]
         first = self._checked(given)
-        return [first.replicate(number) for number in range(1, self.replicates + 1)]
+        instances = (self._replicate(first.instance, number) for number in range(1, self.replicates + 1))
+        return [CellSettings(instance, first.solve) for instance in instances]
 
     def worlds_of(self, given: Given, replicates: list[CellSettings]) -> list[list[WorldSettings]]:
         """By world, and then by replicate."""
@@ -131,7 +135,7 @@ def _in_world(
         made = []
         for at, cell in enumerate(replicates):
             own = world | {"instance": folders[at % len(folders)]} if folders else world
-            source = CellSettings.of(given | own).replicate(cell.instance.recipe.replicate).instance
+            source = CellSettings.of(given | own).instance.replicate(cell.instance.recipe.replicate)
             _refuse_unused(source, own, even_defaults=True)
             _check_sources(source)
             made.append(WorldSettings(name, own, source, pick(Shifts, own), sizes))

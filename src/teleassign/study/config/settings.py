@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +105,18 @@ class InstanceSettings:
         values = {name: getattr(group, name) for group in groups for name in declarations(type(group))}
         return values | dict.fromkeys(self.unused) | {"block_minutes": self.block_minutes}
 
+    @cached_property
+    def study_row(self) -> dict[str, Value]:
+        """The instance's share of a cell's settings."""
+        return {name: self.row[name] for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS)}
+
+    @cached_property
+    def study_row_without_defaults(self) -> dict[str, Value]:
+        return without_defaults(self.study_row | {"replicate": self.row["replicate"]})
+
+    def replicate(self, number: int) -> "InstanceSettings":
+        return replace(self, recipe=replace(self.recipe, replicate=number))
+
     @property
     def is_sized(self) -> bool:
         """Whether the recipe, and not a user's tables, says how many patients and doctors there are."""
@@ -123,7 +135,7 @@ class InstanceSettings:
         return files
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class CellSettings:
     instance: InstanceSettings
     solve: Settings
@@ -148,19 +160,30 @@ class CellSettings:
             replace(solve, max_doctors=most, seed=recipe.seed),
         )
 
-    @cached_property
+    @property
     def row(self) -> dict[str, Value]:
-        """Every setting of a study, and then the replicate."""
-        values = self.instance.row | {name: getattr(self.solve, name) for name in SOLVE_SETTINGS}
-        return {name: values[name] for name in (*SETTINGS, "replicate")}
+        """Every setting of a study, and then the replicate. A sweep has too many cells to keep these."""
+        replicate = {"replicate": self.instance.row["replicate"]}
+        return self.instance.study_row | _solve_row(self.solve) | replicate
 
-    def replicate(self, number: int) -> "CellSettings":
-        return replace(
-            self, instance=replace(self.instance, recipe=replace(self.instance.recipe, replicate=number))
-        )
+    @property
+    def without_defaults(self) -> dict[str, Value]:
+        """The entries of `row` that a cell's provenance records."""
+        return self.instance.study_row_without_defaults | _solve_row_without_defaults(self.solve)
 
-    def with_default_method(self) -> "CellSettings":
-        return replace(self, solve=self.solve.with_default_method())
+
+@lru_cache(maxsize=1024)
+def _solve_row(solve: Settings) -> dict[str, Value]:
+    return {name: getattr(solve, name) for name in SOLVE_SETTINGS}
+
+
+@lru_cache(maxsize=1024)
+def _solve_row_without_defaults(solve: Settings) -> dict[str, Value]:
+    return without_defaults(_solve_row(solve))
+
+
+def without_defaults(settings: Mapping[str, Value]) -> dict[str, Value]:
+    return {name: value for name, value in settings.items() if value not in (None, DEFAULTS.get(name))}
 
 
 @dataclass(frozen=True)

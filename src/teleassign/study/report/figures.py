@@ -2,24 +2,34 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from teleassign.pages.style import COLOURS, MARKERS
 from teleassign.study.config.naming import spell
 from teleassign.study.report.differences import COSTS
-from teleassign.study.report.plotting import describe, painter, panels, plain_ticks, styles, with_series
+from teleassign.study.report.plotting import (
+    Chart,
+    chart_rows,
+    describe,
+    draw_page,
+    evenly_spaced,
+    paint_estimates,
+    paint_lines,
+)
 from teleassign.study.report.results import StudyResults
 from teleassign.study.report.table import label
+
+_MOST_FIGURES = 8
+_MOST_RINGS = 12
 
 _RANGE = "Means, with the range over replicates."
 _SPREAD = f"In sample. {_RANGE}"
 _PAIRED = "Means, with paired 95% intervals."
 _UNSERVED = "Patients not seen in the worst case"
+_AXIS_LABELS = {"gamma": "Γ (doctors absent)", "rho": "ρ (weight of the normal case)"}
 
 _NOTICES = {
     "partial": "Partial: some cells have not finished",
@@ -36,186 +46,241 @@ class Drawn:
 
 def draw(study: StudyResults) -> Iterator[Drawn]:
     """A view with nothing to show, as when every cell is infeasible, is left out."""
+    notices = [text for column, text in _NOTICES.items() if study.robust[column].any()]
     for view in study.views:
-        for number, (figure, subject) in enumerate(_VIEWS[view](study), 1):
-            caption = f"{study.title}: {subject}"
-            if notices := [text for column, text in _NOTICES.items() if study.robust[column].any()]:
+        pages = [(chart, titles) for chart in _VIEWS[view](study) for titles in chart.pages()]
+        for number, (chart, titles) in enumerate(pages[:_MOST_FIGURES], 1):
+            figure = draw_page(chart, titles)
+            if notices:
                 figure.suptitle("\n".join(notices))
-            yield Drawn(f"{study.name}_{view}" + (f"_{number}" if number > 1 else ""), caption, figure)
+            caption = f"{study.title}: {chart.subject}"
+            if len(chart.series) < len(chart.all_series):
+                caption += (
+                    f" Of {len(chart.all_series):,} lines, {len(chart.series)} are drawn,"
+                    " evenly spaced from the first to the last."
+                )
+            if number == _MOST_FIGURES < len(pages):
+                caption += (
+                    f" Only the first {_MOST_FIGURES} of this view's {len(pages):,} figures are drawn."
+                    " The study's tables have every point."
+                )
+            name = f"{study.name}_{view}" if number == 1 else f"{study.name}_{view}_{number}"
+            yield Drawn(name, caption, figure)
 
 
-Figures = Iterator[tuple[Figure, str]]
+def _axis_label(axis: str) -> str:
+    return _AXIS_LABELS.get(axis, label(axis))
 
 
-def _measure(study: StudyResults, axes: Sequence[str], y: str, y_label: str) -> Figures:
-    x, lines, rest = axes[0], axes[1] if len(axes) > 1 else None, axes[2:]
-    frame = with_series(study.robust.dropna(subset=[y]), lines)
-    for figure in panels(frame, rest, painter(frame, x, y, y_label), lines and label(lines)):
-        yield figure, f"{y_label.lower()} against {label(x)}. {_SPREAD}"
+def _roles(axes: Sequence[str]) -> tuple[str, str | None, Sequence[str]]:
+    """The axis along x, the one that gives the lines, and those that give panels."""
+    return axes[0], axes[1] if len(axes) > 1 else None, axes[2:]
 
 
-def _cost_transposed(study: StudyResults) -> Figures:
+def _measure(study: StudyResults, axes: Sequence[str], column: str, y_label: str) -> Iterator[Chart]:
+    x, lines, panels = _roles(axes)
+    rows = chart_rows(study.robust, x, study.robust[column], lines, panels).dropna(subset="y")
+    subject = f"{y_label.lower()} against {label(x)}. {_SPREAD}"
+    yield Chart(subject, rows, _axis_label(x), y_label, lines and label(lines))
+
+
+def _cost_transposed(study: StudyResults) -> Iterator[Chart]:
     return _measure(study, [*reversed(study.axes[:2]), *study.axes[2:]], "objective", "Total cost")
 
 
-def _stages(study: StudyResults) -> Figures:
-    robust = study.robust.dropna(subset=["objective"])
-    first = robust["first_stage_cost"] * robust["rho"].where(robust["gamma"] > 0, 1)
-    parts = {"Total": robust["objective"], "First stage": first, "Second stage": robust["objective"] - first}
-    frame = pd.concat(
-        [robust.assign(series=name, value=value) for name, value in parts.items()], ignore_index=True
-    )
-    for figure in panels(
-        frame, study.axes[1:], painter(frame, study.axes[0], "value", "Weighted cost"), None
-    ):
-        yield figure, f"total cost and its two stages, weighted by ρ so that they add up. {_SPREAD}"
+def _measures_as_lines(
+    frame: pd.DataFrame, axes: Sequence[str], measures: dict[str, pd.Series]
+) -> pd.DataFrame:
+    """Each measure is a line, so every axis after the first gives panels."""
+    parts = [
+        chart_rows(frame, axes[0], values, None, axes[1:]).assign(series=name)
+        for name, values in measures.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
 
 
-def _tradeoff(study: StudyResults) -> Figures:
-    along, lines = study.axes[0], study.axes[1] if len(study.axes) > 1 else None
-    frame = with_series(study.robust.dropna(subset=["objective"]), lines)
-    colours, markers = styles(frame["series"])
-
-    def paint(plot: Axes, part: pd.DataFrame) -> None:
-        for name, line in part.groupby("series", sort=False):
-            points = line.groupby(along, sort=False)[["unserved", "objective"]]
-            mean, colour = points.mean(), colours[str(name)]
-            below, above = (mean - points.min()).clip(lower=0), (points.max() - mean).clip(lower=0)
-            x_error, y_error = ([below[column], above[column]] for column in mean)
-            style: dict[str, Any] = {"marker": markers[str(name)], "ms": 4, "elinewidth": 0.8}
-            plot.errorbar(
-                mean["unserved"], mean["objective"], y_error, x_error, c=colour, label=name, **style
-            )
-            # Points at the left edge lie too close together to name.
-            ring = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": colour}
-            for value, (x, y) in mean[mean["unserved"] > 0.04 * part["unserved"].max()].iterrows():
-                plot.annotate(spell(value), (x, y), ha="center", va="center", size=6.5, bbox=ring)
-        plot.set(xlabel=_UNSERVED, ylabel="Total cost")
-
-    for figure in panels(frame, study.axes[2:], paint, lines and label(lines)):
-        yield figure, f"cost against patients not seen, as {label(along)} (in the rings) grows. {_SPREAD}"
+def _stages(study: StudyResults) -> Iterator[Chart]:
+    solved = study.robust.dropna(subset="objective")
+    first = solved["first_stage_cost"] * solved["rho"].where(solved["gamma"] > 0, 1)
+    costs = {"Total": solved["objective"], "First stage": first, "Second stage": solved["objective"] - first}
+    subject = f"total cost and its two stages, weighted by ρ so that they add up. {_SPREAD}"
+    rows = _measures_as_lines(solved, study.axes, costs)
+    yield Chart(subject, rows, _axis_label(study.axes[0]), "Weighted cost")
 
 
-def _comparison(study: StudyResults) -> Figures:
+def _tradeoff(study: StudyResults) -> Iterator[Chart]:
+    along, lines, panels = _roles(study.axes)
+    solved = study.robust.dropna(subset="objective")
+    rows = chart_rows(solved, "unserved", solved["objective"], lines, panels).assign(step=solved[along])
+    subject = f"cost against patients not seen, as {label(along)} (in the rings) grows. {_SPREAD}"
+    yield Chart(subject, rows, _UNSERVED, "Total cost", lines and label(lines), _paint_tradeoff)
+
+
+def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    """Both coordinates vary over replicates, and seaborn aggregates only one."""
+    points = rows.groupby(["series", "step"], sort=False)[["x", "y"]]
+    means = points.mean()
+    # Rounding can put a mean just outside its range.
+    below = (means - points.min()).clip(lower=0)
+    above = (points.max() - means).clip(lower=0)
+    paint_lines(plot, chart, means.reset_index(), estimator=None, sort=False)
+    for name in means.index.unique("series"):
+        line = means.loc[name]
+        colour = chart.colours[name]
+        x_error = [below.loc[name, "x"], above.loc[name, "x"]]
+        y_error = [below.loc[name, "y"], above.loc[name, "y"]]
+        plot.errorbar(line["x"], line["y"], y_error, x_error, fmt="none", ecolor=colour, elinewidth=0.8)
+        # Points at the left edge lie too close together to name.
+        named = line[line["x"] > 0.04 * rows["x"].max()]
+        for step, x, y in evenly_spaced(list(named.itertuples()), _MOST_RINGS):
+            text = spell(step)
+            # A circle around a long name would hide its neighbours.
+            shape = "circle,pad=0.15" if len(text) <= 4 else "round,pad=0.25"
+            ring = {"boxstyle": shape, "facecolor": "white", "edgecolor": colour}
+            plot.annotate(text, (x, y), ha="center", va="center", size=6.5, bbox=ring)
+
+
+def _comparison(study: StudyResults) -> Iterator[Chart]:
     compared = study.comparison.dropna(subset=["delta_etc", "delta_wtc"])
-    names = {"delta_etc": "ΔETC (expected cost)", "delta_wtc": "ΔWTC (worst-case cost)"}
-    frame = pd.concat(
-        [compared.assign(series=names[c], value=100 * compared[c]) for c in names], ignore_index=True
-    )
-    paint = painter(frame, study.axes[0], "value", "Cost of 2SP roster over 2RO roster (%)")
-    for figure in panels(frame, study.axes[1:], paint, None):
-        yield figure, f"above zero the robust roster is cheaper, below it the stochastic one. {_SPREAD}"
+    percents = {
+        "ΔETC (expected cost)": 100 * compared["delta_etc"],
+        "ΔWTC (worst-case cost)": 100 * compared["delta_wtc"],
+    }
+    subject = f"above zero the robust roster is cheaper, below it the stochastic one. {_SPREAD}"
+    rows = _measures_as_lines(compared, study.axes, percents)
+    yield Chart(subject, rows, _axis_label(study.axes[0]), "Cost of 2SP roster over 2RO roster (%)")
 
 
-def _validation(study: StudyResults) -> Figures:
+def _validation(study: StudyResults) -> Iterator[Chart]:
     """Plain worlds are the lines of one figure. A world with lists gets figures of its own, along those lists."""
-    plan, priced = study.config.validation, study.differences.dropna(subset="etc_difference")
+    plan = study.config.validation
+    priced = study.differences.dropna(subset="etc_difference")
     if plan is None or priced.empty:
         return
     plain = priced[priced["world"].isin(["same", *plan.worlds])]
     both = pd.concat([_in_percent(plain, cost) for cost in COSTS], ignore_index=True)
-    views = [(both, [study.axes[0], "world", *study.axes[1:], "measure"], "ETC and WTC")]
+    yield _intervals(both, [study.axes[0], "world", *study.axes[1:], "measure"], "ETC and WTC")
     for name, changes in plan.worlds.items():
         if varied := [f"world.{key}" for key, values in changes.items() if len(values) > 1]:
             worlds = priced[priced["world"].str.startswith(f"{name} (")]
-            views += [
-                (_in_percent(worlds, cost), [*varied, *study.axes], f"{cost.upper()} in the world {name}")
-                for cost in COSTS
-            ]
-    for rows, (x, lines, *rest), subject in views:
-        if rows.empty:
-            continue
-        frame = with_series(rows, lines)
-        draw_lines = painter(frame, x, "percent", "2SP over 2RO roster (%)")
-
-        def paint(plot: Axes, part: pd.DataFrame, draw_lines: Any = draw_lines) -> None:
-            plot.axhline(0, color="grey", linewidth=0.8)
-            draw_lines(plot, part)
-
-        for figure in panels(frame, rest, paint, label(lines)):
-            yield (
-                figure,
-                f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED}",
-            )
+            if worlds.empty:
+                continue
+            for cost in COSTS:
+                subject = f"{cost.upper()} in the world {name}"
+                yield _intervals(_in_percent(worlds, cost), [*varied, *study.axes], subject)
 
 
 def _in_percent(differences: pd.DataFrame, cost: str) -> pd.DataFrame:
-    shares = {
-        f"percent{end}": 100 * differences[f"{cost}_difference{end}"] / differences[f"{cost}_2ro"]
+    """Three rows for each difference: its mean, and the ends of its interval."""
+    parts = [
+        differences.assign(percent=100 * differences[f"{cost}_difference{end}"] / differences[f"{cost}_2ro"])
         for end in ("", "_low", "_high")
-    }
-    return differences.assign(measure=cost.upper(), **shares)
+    ]
+    return pd.concat(parts, ignore_index=True).assign(measure=cost.upper())
 
 
-def _fresh(study: StudyResults) -> Figures:
+def _intervals(percents: pd.DataFrame, axes: Sequence[str], subject: str) -> Chart:
+    """Of a point's three rows, the median is its mean and the range is its interval."""
+    x, lines, *panels = axes
+    return Chart(
+        f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED}",
+        chart_rows(percents, x, percents["percent"], lines, panels),
+        _axis_label(x),
+        "2SP over 2RO roster (%)",
+        label(lines),
+        _paint_around_zero,
+        estimator="median",
+    )
+
+
+def _paint_around_zero(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    plot.axhline(0, color="grey", linewidth=0.8)
+    paint_estimates(plot, chart, rows)
+
+
+def _fresh(study: StudyResults) -> Iterator[Chart]:
     priced = study.validation.dropna(subset="wtc")
     if priced.empty:
         return
     world = priced["world"].iloc[0]
-    robust, stochastic = (
-        priced[(priced["world"] == world) & (priced["model"] == model)] for model in ("robust", "stochastic")
-    )
+    in_world = priced[priced["world"] == world]
+    robust = in_world[in_world["model"] == "robust"]
+    stochastic = in_world[in_world["model"] == "stochastic"]
     ratios = [
         (robust, "WTC of 2RO: fresh over in sample", "wtc", "in_sample"),
         (stochastic, "ETC of 2SP: fresh over in sample", "etc", "in_sample"),
         (robust, "Normal day of 2RO: without foresight over with", "cost_without_foresight", "normal_cost"),
     ]
-    frame = pd.concat(
-        [
-            rows.assign(series=name, value=100 * (rows[top] / rows[base] - 1))
-            for rows, name, top, base in ratios
-        ],
-        ignore_index=True,
+    parts = [
+        _measures_as_lines(rosters, study.axes, {name: 100 * (rosters[cost] / rosters[base] - 1)})
+        for rosters, name, cost, base in ratios
+    ]
+    subject = f"what fresh scenarios and the loss of foresight add, in the world {world}. {_RANGE}"
+    yield Chart(subject, pd.concat(parts, ignore_index=True), _axis_label(study.axes[0]), "Excess (%)")
+
+
+def _time_roles(axes: list[str]) -> tuple[str, str | None, Sequence[str]]:
+    """The last axis runs along x. Methods are the lines; without them, the first axis is, in a single panel."""
+    others = [axis for axis in axes if axis != "method"] or ["method"]
+    if "method" in axes:
+        return others[-1], "method", others[:-1]
+    return others[-1], others[0] if len(others) > 1 else None, []
+
+
+def _time(study: StudyResults) -> Iterator[Chart]:
+    x, lines, panels = _time_roles(study.axes)
+    solves = study.robust
+    rows = chart_rows(solves, x, solves["seconds"], lines, panels)
+    rows["limit"] = solves["time_limit"].where(solves["status"] == "time_limit")
+    seconds = rows.loc[rows["y"] > 0, "y"]
+    is_wide = seconds.max() > 50 * seconds.min()
+    yield Chart(
+        "solve time. Means, with the range over the cells behind each point.",
+        rows,
+        _axis_label(x),
+        "Solve time (s)",
+        lines and label(lines),
+        _paint_times,
+        log_limits=(seconds.min() / 2, seconds.max() * 2) if is_wide else None,
     )
-    for figure in panels(frame, study.axes[1:], painter(frame, study.axes[0], "value", "Excess (%)"), None):
-        yield (
-            figure,
-            f"what fresh scenarios and the loss of foresight add, in the world {world}. {_RANGE}",
-        )
 
 
-def _time(study: StudyResults) -> Figures:
-    axes = [axis for axis in study.axes if axis != "method"] or ["method"]
-    lines = "method" if "method" in study.axes else axes.pop(0) if len(axes) > 1 else None
-    x, rest = (axes[-1], axes[:-1]) if lines == "method" else (axes[-1], [])
-    frame = with_series(study.robust, lines)
-    draw_lines = painter(frame, x, "seconds", "Solve time (s)")
-
-    def paint(plot: Axes, part: pd.DataFrame) -> None:
-        draw_lines(plot, part)
-        for limit in part.loc[part["status"] == "time_limit", "time_limit"].unique():
-            plot.axhline(limit, color="grey", linestyle=":", label="time limit")
-        if frame["seconds"].max() > 50 * frame["seconds"].min():
-            plot.set(yscale="log", ylim=(frame["seconds"].min() / 2, frame["seconds"].max() * 2))
-            plain_ticks(plot.yaxis)
-
-    for figure in panels(frame, rest, paint, lines and label(lines)):
-        yield figure, "solve time. Means, with the range over the cells behind each point."
+def _paint_times(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    paint_estimates(plot, chart, rows)
+    for limit in rows["limit"].dropna().unique():
+        plot.axhline(limit, color="grey", linestyle=":", label="time limit")
 
 
-def _convergence(study: StudyResults) -> Figures:
+def _convergence(study: StudyResults) -> Iterator[Chart]:
     """For each method, the same cell: the one whose methods took the most outer iterations."""
-    others = [*(axis for axis in study.axes if axis != "method"), "replicate"]
-    solved = study.robust.dropna(subset=["objective"])
+    solved = study.robust.dropna(subset="objective")
     if solved.empty:
         return
-    solved = solved.assign(case=describe(solved, others))
-    case = solved.groupby("case", sort=False)["outer_iterations"].sum().idxmax()
-    steps = study.iterations[study.iterations["loop"] == "outer"]
-    frame = solved.loc[solved["case"] == case, ["cell", "method"]].merge(steps, on="cell")
+    cases = describe(solved, [*(axis for axis in study.axes if axis != "method"), "replicate"])
+    case = solved["outer_iterations"].groupby(cases, sort=False).sum().idxmax()
+    outer_steps = study.iterations[study.iterations["loop"] == "outer"]
+    steps = solved.loc[cases == case, ["cell", "method"]].merge(outer_steps, on="cell")
+    parts = [
+        chart_rows(steps, "outer", steps[bound], None, ["method"]).assign(
+            series=label(bound), seconds=steps["seconds"]
+        )
+        for bound in ("upper_bound", "lower_bound")
+    ]
+    subject = f"the proven bounds after each outer iteration, for {case}."
+    rows = pd.concat(parts, ignore_index=True)
+    yield Chart(subject, rows, "Outer iteration", "Total cost", paint=_paint_bounds)
 
-    def paint(plot: Axes, part: pd.DataFrame) -> None:
-        for index, bound in enumerate(("upper_bound", "lower_bound")):
-            style: dict[str, Any] = {"color": COLOURS[index], "marker": MARKERS[index], "ms": 6 - 2 * index}
-            plot.plot(part["outer"], part[bound], label=label(bound), **style)
-        plot.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        plot.set(xlabel=f"Outer iteration ({part['seconds'].max():.2g} s in all)", ylabel="Total cost")
 
-    for figure in panels(frame, ["method"], paint, None):
-        yield figure, f"the proven bounds after each outer iteration, for {case}."
+def _paint_bounds(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    paint_lines(plot, chart, rows, estimator=None)
+    if plot.lines:
+        # Where the bounds meet, the first one's marker shows behind the other's.
+        plot.lines[0].set_markersize(9)
+        plot.set_xlabel(f"{chart.x_label} ({rows['seconds'].max():.2g} s in all)")
+    plot.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-_VIEWS: dict[str, Callable[[StudyResults], Figures]] = {
+_VIEWS: dict[str, Callable[[StudyResults], Iterator[Chart]]] = {
     "cost": lambda study: _measure(study, study.axes, "objective", "Total cost"),
     "cost_transposed": _cost_transposed,
     "unserved": lambda study: _measure(study, study.axes, "unserved", _UNSERVED),

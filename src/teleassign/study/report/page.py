@@ -1,11 +1,16 @@
 """Writes every study's tables and figures, and the HTML report that holds them."""
 
 import json
+import multiprocessing
 from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from teleassign.pages.html import render
 from teleassign.pages.style import export, figure_style
+from teleassign.startup import end_with_parent
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.report.conditions import conditions, notes
 from teleassign.study.report.figures import draw
@@ -16,39 +21,39 @@ from teleassign.study.report.results import StudyResults
 from teleassign.study.report.summary import read_summary, summary_digest
 from teleassign.study.report.table import Table
 from teleassign.study.report.tabulation import tables
+from teleassign.study.store.manifests import record_files
 from teleassign.tables.files import prepare_folder, write_bytes, write_text
 
 
-def write_report(grid: Grid, folder: Path, unfinished: int = 0) -> None:
+# A study's section of the page, and the files that were written for it.
+Written = tuple[dict[str, object], list[Path]]
+# The page shows only these columns of every solve.
+_SOLVE_COLUMNS = [
+    *("cell", "status", "short_of_gap", "claimed", "method", "estimated"),
+    *("gap", "seconds", "solver", "versions", "infeasibility"),
+]
+
+
+def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int = 1) -> None:
     """Read `folder`/summary, and write tables/, figures/ and, last, report.html beside it."""
     frames = read_summary(folder / "summary")
     for part in ("tables", "figures"):
         prepare_folder(folder / part)
-    sections: list[dict[str, object]] = []
-    for name in grid.config.studies:
-        study = StudyResults.of(grid, name, frames)
-        if study.robust.empty:
-            sections.append({"name": name, "title": study.title})
-            continue
-        own_tables, images = tables(study), []
-        with figure_style():
-            for drawn in draw(study):
-                image = export(drawn.figure, "png", 300)
-                write_bytes(folder / "figures" / f"{drawn.name}.png", image)
-                # Laying a figure out takes as long as drawing it, and is done.
-                drawn.figure.set_layout_engine(None)
-                write_bytes(folder / "figures" / f"{drawn.name}.pdf", export(drawn.figure, "pdf", 300))
-                images.append((drawn.caption, image, drawn.figure.get_figwidth()))
-        words = {"conditions": list(conditions(study)), "notes": list(notes(study))}
-        sections.append({"name": name, "title": study.title, "tables": own_tables, "images": images} | words)
-        for table in own_tables:
-            _write_table(table, folder / "tables")
+    studies = [StudyResults.of(grid, name, frames) for name in grid.config.studies]
+    sections = []
+    files = []
+    for section, written in _in_parallel(partial(_write_study, folder=folder), studies, processes):
+        sections.append(section)
+        files += written
     of_paper = of_paper_studies(frames, grid.config)
     published = published_tables(of_paper)
     for table in published:
-        _write_table(table, folder / "tables")
+        files += _write_table(table, folder / "tables")
+    record_files(folder, files)
 
-    solves = [row for stage in ("robust", "stochastic") for row in frames[stage].to_dict("records")]
+    solves = [
+        row for stage in ("robust", "stochastic") for row in frames[stage][_SOLVE_COLUMNS].to_dict("records")
+    ]
     cells = frames | {"validation": frames["validation"].drop_duplicates("validation_cell")}
     page = render(
         "report.html",
@@ -77,7 +82,49 @@ def write_report(grid: Grid, folder: Path, unfinished: int = 0) -> None:
     write_text(folder / "report.html", page)
 
 
-def _write_table(table: Table, folder: Path) -> None:
-    write_text(folder / f"{table.name}.csv", to_csv(table.data))
-    write_text(folder / f"{table.name}.md", to_markdown(table.cells(), table.caption))
-    write_text(folder / f"{table.name}.tex", to_latex(table.cells(), table.caption))
+def _in_parallel(
+    write: Callable[[StudyResults], Written], studies: list[StudyResults], processes: int
+) -> list[Written]:
+    processes = min(processes, len(studies))
+    if processes == 1:
+        return list(map(write, studies))
+    # A fork has seaborn imported already.
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(processes, context, initializer=end_with_parent) as pool:
+        return list(pool.map(write, studies))
+
+
+def _write_study(study: StudyResults, folder: Path) -> Written:
+    section: dict[str, object] = {"name": study.name, "title": study.title}
+    if study.robust.empty:
+        return section, []
+    files = []
+    images = []
+    with figure_style():
+        for drawn in draw(study):
+            png = folder / "figures" / f"{drawn.name}.png"
+            pdf = folder / "figures" / f"{drawn.name}.pdf"
+            image = export(drawn.figure, "png", 300)
+            write_bytes(png, image)
+            # Laying a figure out takes as long as drawing it, and is done.
+            drawn.figure.set_layout_engine(None)
+            write_bytes(pdf, export(drawn.figure, "pdf", 300))
+            images.append((drawn.caption, image, drawn.figure.get_figwidth()))
+            files += [png, pdf]
+    own_tables = tables(study)
+    for table in own_tables:
+        files += _write_table(table, folder / "tables")
+    words = {"conditions": list(conditions(study)), "notes": list(notes(study))}
+    return section | {"tables": own_tables, "images": images} | words, files
+
+
+def _write_table(table: Table, folder: Path) -> list[Path]:
+    cells = table.cells()
+    texts = {
+        folder / f"{table.name}.csv": to_csv(table.data),
+        folder / f"{table.name}.md": to_markdown(cells, table.caption),
+        folder / f"{table.name}.tex": to_latex(cells, table.caption),
+    }
+    for path, text in texts.items():
+        write_text(path, text)
+    return list(texts)

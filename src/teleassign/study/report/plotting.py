@@ -1,14 +1,20 @@
-"""Draws a frame as panels of lines or points. Its column `series` says to which line a row belongs."""
+"""Draws a chart as panels of lines or points. Seaborn aggregates and draws; Matplotlib lays out."""
 
 import math
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle, takewhile
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from teleassign.pages.style import COLOURS, MARKERS
@@ -16,129 +22,253 @@ from teleassign.study.config.naming import spell
 from teleassign.study.report.table import label
 
 _MOST_PANELS = 12
+_MOST_SERIES = 20
+_MOST_MARKERS = 30
+_LONGEST_LEGEND_ENTRY = 52
 _LETTERS_PER_INCH = 14
-_AXIS_LABELS = {"gamma": "Γ (doctors absent)", "rho": "ρ (weight of the normal case)"}
+_UPRIGHT_NAMES_PER_INCH = 8
+_LEGEND_ROW_INCHES = 0.19
+_RANGE = ("pi", 100)
+_MARKER_STYLE: dict[str, Any] = {"markersize": 5, "markeredgecolor": "white", "markeredgewidth": 0.75}
 
 
-def describe(frame: pd.DataFrame, axes: Sequence[str]) -> list[str]:
-    rows = zip(*(frame[axis].tolist() for axis in axes), strict=True) if axes else [()] * len(frame)
-    return [
-        ", ".join(f"{label(axis)} = {_named(v)}" for axis, v in zip(axes, row, strict=True)) for row in rows
+def paint_estimates(plot: Axes, chart: "Chart", rows: pd.DataFrame) -> None:
+    """Lines in bands over a numeric axis, and points with bars over a named one. Both show the range."""
+    if chart.rows["x"].dtype.kind not in "if":
+        names = chart.x_values
+        # Together, the series take up to half of the room between two names.
+        dodge = 0.5 * (1 - 1 / len(chart.series))
+        _paint_points(plot, chart, rows, order=names, dodge=dodge)
+        _name_ticks(plot, names)
+        return
+    # A band over a single value of x would have no width.
+    is_line = rows.groupby("series")["x"].transform("nunique") > 1
+    if is_line.any():
+        bands = {"estimator": chart.estimator, "errorbar": _RANGE, "err_kws": {"linewidth": 0}}
+        paint_lines(plot, chart, _without_band_gaps(rows[is_line]), **bands)
+    if not is_line.all():
+        _paint_points(plot, chart, rows[~is_line], native_scale=True)
+    _number_ticks(plot, chart.x_values)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`rows` has the columns x, y, series and panel. `paint` draws the rows of one panel."""
+
+    subject: str
+    rows: pd.DataFrame
+    x_label: str
+    y_label: str
+    legend_title: str | None = None
+    paint: Callable[[Axes, "Chart", pd.DataFrame], None] = paint_estimates
+    estimator: str = "mean"
+    log_limits: tuple[float, float] | None = None
+
+    @cached_property
+    def all_series(self) -> list[str]:
+        return list(self.rows["series"].unique())
+
+    @cached_property
+    def series(self) -> list[str]:
+        """The series that are drawn."""
+        return evenly_spaced(self.all_series, _MOST_SERIES)
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return dict(zip(self.series, cycle(COLOURS)))
+
+    @cached_property
+    def markers(self) -> dict[str, str]:
+        return dict(zip(self.series, cycle(MARKERS)))
+
+    @cached_property
+    def x_values(self) -> list[Any]:
+        return list(self.rows["x"].dropna().unique().tolist())
+
+    def pages(self) -> list[list[str]]:
+        """The titles of the panels, for each figure that the chart needs."""
+        titles = list(self.rows.loc[self.rows["series"].isin(self.series), "panel"].unique())
+        return [titles[first : first + _MOST_PANELS] for first in range(0, len(titles), _MOST_PANELS)]
+
+
+def chart_rows(
+    frame: pd.DataFrame, x: str, y: pd.Series, lines: str | None, panels: Sequence[str]
+) -> pd.DataFrame:
+    """The four columns that a chart needs, so that filtering and stacking copy no others."""
+    return pd.DataFrame(
+        {
+            "x": frame[x] if frame[x].dtype.kind in "if" else _names(frame[x]),
+            "y": y.astype(float),
+            "series": _names(frame[lines]) if lines else "all",
+            "panel": describe(frame, panels),
+        }
+    )
+
+
+def describe(frame: pd.DataFrame, axes: Sequence[str]) -> pd.Series:
+    """For each row, a text such as `Γ = 2, ρ = 0.5`."""
+    if not axes:
+        return pd.Series("", index=frame.index, dtype="str")
+    texts, *others = (f"{label(axis)} = " + _names(frame[axis]) for axis in axes)
+    for other in others:
+        texts = texts + ", " + other
+    return texts
+
+
+def evenly_spaced(items: Sequence[Any], most: int) -> list[Any]:
+    """At most `most` items, with the first and the last among them."""
+    positions = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(position)] for position in positions]
+
+
+def draw_page(chart: Chart, titles: list[str]) -> Figure:
+    """One figure, with a panel for each title and one legend."""
+    is_shown = chart.rows["panel"].isin(titles) & chart.rows["series"].isin(chart.series)
+    rows = chart.rows[is_shown].dropna(subset=["x", "y"])
+    across = min(len(titles), 2 if len(titles) == 4 else 3)
+    down = math.ceil(len(titles) / across)
+    width, panel_height = (4.6, 3.0) if across == 1 else (7.2, 2.5)
+    figure = Figure((width, panel_height * down + 0.5), layout="constrained")
+    plots = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for plot in plots[len(titles) :]:
+        plot.remove()
+    for position, title in enumerate(titles):
+        plot = plots[position]
+        # Seaborn lays out the ticks of an axis that has no label yet, which is slow.
+        plot.set(xlabel=chart.x_label, ylabel=chart.y_label)
+        chart.paint(plot, chart, rows[rows["panel"] == title])
+        if position % across:
+            plot.set_ylabel(None)
+        fits = len(title) * across <= width * _LETTERS_PER_INCH * 0.85
+        # With a given height, Matplotlib does not measure the axes to place the title.
+        plot.set_title(title if fits else title.replace(", ", "\n"), y=1)
+    # The scale comes last: on a log axis, seaborn would take geometric means.
+    if chart.log_limits:
+        plots[0].set(yscale="log", ylim=chart.log_limits)
+        plots[0].yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        plots[0].yaxis.set_minor_formatter(NullFormatter())
+    _add_legend(figure, chart, set(rows["series"].unique()))
+    return figure
+
+
+def paint_lines(plot: Axes, chart: Chart, rows: pd.DataFrame, **options: Any) -> None:
+    if rows.empty:
+        return
+    longest = rows.groupby("series")["x"].nunique().max()
+    sns.lineplot(
+        rows,
+        x="x",
+        y="y",
+        hue="series",
+        style="series",
+        palette=chart.colours,
+        markers=chart.markers,
+        markevery=math.ceil(longest / _MOST_MARKERS) if longest > _MOST_MARKERS else None,
+        dashes=False,
+        legend=False,
+        ax=plot,
+        **_MARKER_STYLE,
+        **options,
+    )
+
+
+def _paint_points(plot: Axes, chart: Chart, rows: pd.DataFrame, **options: Any) -> None:
+    sns.pointplot(
+        rows,
+        x="x",
+        y="y",
+        hue="series",
+        hue_order=chart.series,
+        palette=chart.colours,
+        markers=list(chart.markers.values()),
+        estimator=chart.estimator,
+        errorbar=_RANGE,
+        err_kws={"linewidth": 1.2, "zorder": 1.9},
+        linestyle="none",
+        orient="x",
+        legend=False,
+        ax=plot,
+        **_MARKER_STYLE,
+        **options,
+    )
+
+
+def _without_band_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """Doubles the row of a point that has only one, since seaborn would break the band there."""
+    is_alone = ~rows.duplicated(["series", "x"], keep=False)
+    if is_alone.all():
+        return rows
+    return pd.concat([rows, rows[is_alone]], ignore_index=True)
+
+
+def _add_legend(figure: Figure, chart: Chart, drawn: set[str]) -> None:
+    """Seaborn's own legends would be one to a panel, and would leave out names like `_a`."""
+    names = [name for name in chart.series if name in drawn]
+    handles: list[Artist] = [
+        Line2D([], [], color=chart.colours[name], marker=chart.markers[name], **_MARKER_STYLE)
+        for name in names
     ]
+    texts = [_shortened(name, _LONGEST_LEGEND_ENTRY) for name in _without_shared_folders(names)]
+    for plot in figure.axes:
+        for handle, text in zip(*plot.get_legend_handles_labels(), strict=True):
+            if text not in texts:
+                handles.append(handle)
+                texts.append(text)
+    if len(texts) < 2:
+        return
+    # An entry's line and the space around it are as wide as seven letters.
+    entry_letters = max(map(len, texts)) + 7
+    columns = int(figure.get_figwidth() * _LETTERS_PER_INCH) // entry_letters
+    columns = max(1, min(6, columns))
+    figure.legend(handles, texts, title=chart.legend_title, loc="outside lower center", ncols=columns)
+    further_rows = math.ceil(len(texts) / columns) - 1
+    figure.set_figheight(figure.get_figheight() + further_rows * _LEGEND_ROW_INCHES)
 
 
-def panels(
-    frame: pd.DataFrame,
-    by: Sequence[str],
-    paint: Callable[[Axes, pd.DataFrame], None],
-    legend: str | None,
-) -> Iterator[Figure]:
-    """One panel for each combination of `by`, over several figures if need be, with one legend each."""
-    groups = list(frame.assign(panel=describe(frame, by)).groupby("panel", sort=False))
-    for first in range(0, len(groups), _MOST_PANELS):
-        shown = groups[first : first + _MOST_PANELS]
-        across = min(len(shown), 2 if len(shown) == 4 else 3)
-        down = math.ceil(len(shown) / across)
-        figure = Figure(
-            (4.6 if across == 1 else 7.2, (3.0 if across == 1 else 2.5) * down + 0.5), layout="constrained"
-        )
-        plots = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-        entries: dict[str, Any] = {}
-        for plot, (title, part) in zip(plots, shown, strict=False):
-            paint(plot, part)
-            fits = len(str(title)) * across <= figure.get_figwidth() * _LETTERS_PER_INCH * 0.85
-            plot.set_title(str(title) if fits else str(title).replace(", ", "\n"))
-            entries |= dict(zip(*reversed(plot.get_legend_handles_labels()), strict=True))
-            if plot.get_subplotspec().colspan.start:
-                plot.set_ylabel(None)
-        for plot in plots[len(shown) :]:
-            plot.remove()
-        if len(entries) > 1:
-            across = max(
-                1, min(6, int(figure.get_figwidth() * _LETTERS_PER_INCH) // (max(map(len, entries)) + 5))
-            )
-            figure.legend(entries.values(), entries, title=legend, loc="outside lower center", ncols=across)
-        yield figure
+def _names(column: pd.Series) -> pd.Series:
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    names = pd.array(["none" if pd.isna(value) else spell(value) for value in values.tolist()], dtype="str")
+    return pd.Series(names.take(codes), index=column.index)
 
 
-def styles(series: pd.Series) -> tuple[dict[str, str], dict[str, str]]:
-    names = list(dict.fromkeys(series))
-    return dict(zip(names, cycle(COLOURS))), dict(zip(names, cycle(MARKERS)))
-
-
-def with_series(frame: pd.DataFrame, axis: str | None) -> pd.DataFrame:
-    return frame.assign(series=[_named(value) for value in frame[axis].tolist()] if axis else "all")
-
-
-def painter(frame: pd.DataFrame, x: str, y: str, y_label: str | None) -> Callable[[Axes, pd.DataFrame], None]:
-    """Lines over a numeric axis, and points over a named one. Both show y's interval, or else its range."""
-    colours, markers = styles(frame["series"])
-    is_numeric = frame[x].dtype.kind in "if"
-    names = list(dict.fromkeys(map(_named, frame[x].tolist())))
-    low, high = (f"{y}{end}" if f"{y}{end}" in frame else y for end in ("_low", "_high"))
-
-    def paint(plot: Axes, part: pd.DataFrame) -> None:
-        places = part[x] if is_numeric else [names.index(_named(value)) for value in part[x].tolist()]
-        placed = part.assign(place=places).dropna(subset="place")
-        spread = placed.groupby(["series", "place"]).agg(
-            mean=(y, "mean"), low=(low, "min"), high=(high, "max")
-        )
-        for name in dict.fromkeys(placed["series"]):
-            line, colour = spread.loc[name], colours[name]
-            dots: dict[str, Any] = {
-                "marker": markers[name],
-                "ms": 5,
-                "mec": "white",
-                "mew": 0.75,
-                "label": name,
-            }
-            if is_numeric and len(line) > 1:
-                plot.plot(line["mean"], color=colour, **dots)
-                plot.fill_between(line.index, line["low"], line["high"], color=colour, alpha=0.2, linewidth=0)
-            else:
-                dodge = 0 if is_numeric else 0.5 * ((list(colours).index(name) + 0.5) / len(colours) - 0.5)
-                plot.vlines(line.index + dodge, line["low"], line["high"], color=colour, linewidth=1.2)
-                plot.plot(line.index + dodge, line["mean"], color=colour, linestyle="none", **dots)
-        if is_numeric:
-            _number_ticks(plot, frame[x])
-        else:
-            _name_ticks(plot, names)
-        plot.set(xlabel=_AXIS_LABELS.get(x, label(x)), ylabel=y_label)
-
-    return paint
-
-
-def _named(value: Any) -> str:
-    return "none" if pd.isna(value) else spell(value)
-
-
-def _number_ticks(plot: Axes, column: pd.Series) -> None:
-    values = sorted(column.dropna().unique())
+def _number_ticks(plot: Axes, values: list[float]) -> None:
     if len(values) <= 6:
-        plot.set_xticks(values, [spell(float(value)) for value in values])
-    elif column.dtype.kind == "i":
+        ticks = sorted(values)
+        plot.set_xticks(ticks, [spell(float(tick)) for tick in ticks])
+    elif isinstance(values[0], int):
         plot.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _name_ticks(plot: Axes, names: list[str]) -> None:
-    """Folders lose the path that they share, and names that would touch each other stand upright."""
-    folders = zip(*(name.split("/")[:-1] for name in names), strict=False)
-    shared = sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, folders))
-    shown = [textwrap.fill(name[shared:] or name, 24) for name in names]
-    room = plot.get_position().width * plot.figure.bbox.width / plot.figure.dpi * _LETTERS_PER_INCH
-    longest = max(len(line) for name in shown for line in name.splitlines() or [""])
-    upright = (longest + 2) * len(shown) > room
-    if upright:
-        shown = [
-            name.replace("\n", " ") if len(name) <= 32 else f"{name[:14]}…{name[-16:]}".replace("\n", " ")
-            for name in shown
-        ]
+    """Names that would touch each other stand upright. If they still would, only some are written."""
+    short_names = _without_shared_folders(names)
+    texts = [textwrap.fill(name, 24) for name in short_names]
+    inches = plot.get_position().width * plot.figure.bbox.width / plot.figure.dpi
+    longest = max(len(line) for text in texts for line in text.splitlines() or [""])
+    is_upright = (longest + 2) * len(texts) > inches * _LETTERS_PER_INCH
+    step = 1
+    if is_upright:
+        texts = [_shortened(name, 32) for name in short_names]
+        step = math.ceil(len(names) / (inches * _UPRIGHT_NAMES_PER_INCH))
     plot.set_xticks(
-        range(len(names)), shown, rotation=90 if upright else 0, size=8 if len(names) <= 16 else 6
+        range(0, len(names), step),
+        texts[::step],
+        rotation=90 if is_upright else 0,
+        size=8 if len(names) <= 16 else 6,
     )
     plot.set_xlim(-0.5, len(names) - 0.5)
 
 
-def plain_ticks(axis: Any) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def _without_shared_folders(names: list[str]) -> list[str]:
+    folders = zip(*(name.split("/")[:-1] for name in names), strict=False)
+    shared = sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, folders))
+    return [name[shared:] or name for name in names]
+
+
+def _shortened(name: str, most: int) -> str:
+    """On one line, and without its middle if it has more than `most` letters."""
+    name = name.replace("\n", " ")
+    if len(name) <= most:
+        return name
+    half = most // 2
+    return f"{name[: half - 2]}…{name[-half:]}"

@@ -16,7 +16,7 @@ from teleassign.study.config.settings import SETTINGS, result_column
 from teleassign.study.report.differences import COSTS, MODELS, Row, fresh_differences
 from teleassign.study.report.formats import to_csv
 from teleassign.study.store.contradictions import contradictions
-from teleassign.study.store.records import REMAKE, read_record
+from teleassign.study.store.records import REMAKE
 from teleassign.study.store.survey import MADE_FROM, CellState, Survey
 from teleassign.tables.files import write_text
 from teleassign.tables.instance_reader import read_instance
@@ -107,29 +107,29 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
     metadata, left_out = {MADE_FROM: survey.digest()}, []
     contradicted = contradictions(survey)
     solves: dict[tuple[str, str], Row] = {}
-    for one in survey:
+    for found in survey:
         try:
-            record = _record(one, so_far)
+            record = _record(survey, found, so_far)
         except InputError as error:
             left_out.append(str(error))
             continue
-        key, outdated = one.cell.key, one.verdict == "older"
+        key, outdated = found.cell.key, found.verdict == "older"
         rows["iterations"] += [
-            {"cell": key, "model": one.stage, **row} for row in record.pop("iterations", [])
+            {"cell": key, "model": found.stage, **row} for row in record.pop("iterations", [])
         ]
-        marks: dict[str, Any] = {"outdated": outdated, "outdated_reason": one.reason if outdated else None}
-        marks["contradiction"] = contradicted.get(key) if one.stage == "robust" else None
-        marks["claimed"] = one.cell.settings.solve.method not in BUILT_IN
-        marks["short_of_gap"] = survey.fell_short(one)
-        row = record | {"cell": key, "studies": one.cell.studies, "replicate": one.cell.replicate} | marks
-        if one.stage == "stochastic" and "absence_probability_used" not in row:
-            row["absence_probability_used"] = _absence_probability(survey.grid, one.cell)
-        solves[one.stage, key] = row
-        if one.stage == "comparison":
-            robust, stochastic = (solves.get(part, {}) for part in one.cell.parts.items())
+        marks: dict[str, Any] = {"outdated": outdated, "outdated_reason": found.reason if outdated else None}
+        marks["contradiction"] = contradicted.get(key) if found.stage == "robust" else None
+        marks["claimed"] = found.cell.settings.solve.method not in BUILT_IN
+        marks["short_of_gap"] = survey.fell_short(found)
+        row = record | {"cell": key, "studies": found.cell.studies, "replicate": found.cell.replicate} | marks
+        if found.stage == "stochastic" and "absence_probability_used" not in row:
+            row["absence_probability_used"] = _absence_probability(survey.grid, found.cell)
+        solves[found.stage, key] = row
+        if found.stage == "comparison":
+            robust, stochastic = (solves.get(part, {}) for part in found.cell.parts.items())
             row["gap"] = max(robust.get("gap") or 0.0, stochastic.get("gap") or 0.0)
             row["absence_probability_used"] = stochastic.get("absence_probability_used")
-        rows[one.stage] += _by_model(row, one.cell) if one.cell.world else [row]
+        rows[found.stage] += _by_model(row, found.cell) if found.cell.world else [row]
     if left_out and not so_far:
         raise InputError(left_out)
     rows["differences"] = list(fresh_differences(survey.grid, rows["validation"]))
@@ -143,11 +143,11 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
     return len(left_out)
 
 
-def _record(one: CellState, so_far: bool) -> dict[str, Any]:
-    if one.verdict == "changed" or (one.verdict == "older" and not so_far):
-        raise InputError(f"{one.path}: is outdated. {one.reason} Run the workflow again.")
+def _record(survey: Survey, found: CellState, so_far: bool) -> dict[str, Any]:
+    if found.verdict == "changed" or (found.verdict == "older" and not so_far):
+        raise InputError(f"{found.path}: is outdated. {found.reason} Run the workflow again.")
     # A setting that is newer than the cell had its default then.
-    return {result_column(name): value for name, value in one.cell.row.items()} | read_record(one.path)
+    return {result_column(name): value for name, value in found.cell.row.items()} | survey.record(found)
 
 
 def _by_model(row: Row, cell: Cell) -> list[Row]:

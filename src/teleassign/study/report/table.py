@@ -66,13 +66,17 @@ class Table:
     data: pd.DataFrame
     keys: int
 
-    def cells(self) -> pd.DataFrame:
-        """The table as text, rounded for reading. An interval joins its mean, and a count of no trouble is left out."""
-        data, texts = self.data, []
+    def cells(self, most_rows: int | None = None) -> pd.DataFrame:
+        """The first rows as text, rounded for reading.
+
+        An interval joins its mean. A count of trouble is left out if it is zero in the whole table.
+        """
+        data = self.data.iloc[:most_rows]
+        texts = []
         for at, column in enumerate(data.columns):
             decimals = None if at < self.keys else _DECIMALS.get(column, 1)
             is_end = column.endswith(("_low", "_high")) and column.rpartition("_")[0] in data
-            if is_end or (column in _COUNTS_OF_TROUBLE and not data[column].any()):
+            if is_end or (column in _COUNTS_OF_TROUBLE and not self.data[column].any()):
                 continue
             parts = [name for name in (column, f"{column}_low", f"{column}_high") if name in data]
             rows = zip(

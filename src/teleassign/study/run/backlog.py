@@ -1,92 +1,117 @@
-"""Which files a run must make: those that are not current, those that were asked for, and what follows."""
+"""What a run must make: the files that are not current, those that were forced, and what follows from them."""
 
-from collections.abc import Callable
-from functools import cache
+import os
+from collections.abc import Collection, Iterable, Iterator
+from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from teleassign.errors import InputError
-from teleassign.study.config.grid import SUMMARIES, Cell, OnProgress
+from teleassign.study.config.grid import STAGES, SUMMARIES, Grid, OnProgress
+from teleassign.study.store.manifests import recorded_files
 from teleassign.study.store.survey import MADE_FROM, Survey
 from teleassign.tables.instance_reader import TABLES
 from teleassign.tables.parquet import read_metadata
 
-
-class Files(NamedTuple):
-    """The outputs of one job, and whether this run makes them."""
-
-    paths: list[Path]
-    due: bool
+# A stage, and the key of one of its instances or cells.
+Item = tuple[str, str]
 
 
 class Backlog:
-    """A damaged cell is not due: its message goes to the user, who decides whether to solve it again.
+    """A damaged cell is not due: its message goes to the user, who decides whether to solve it again."""
 
-    Snakemake's `--batch` splits the summary's inputs. `in_batches` therefore chains the cells of each solve, and
-    gives the summary only the last of each chain: otherwise any half of its inputs would need every solve.
-    """
-
-    def __init__(
-        self, survey: Survey, is_forced: Callable[[Path], bool], in_batches: bool, on_progress: OnProgress
-    ) -> None:
-        self._grid = grid = survey.grid
-        self._in_batches, count = in_batches, len(grid)
-        forced = {key for key in grid.instances if any(map(is_forced, self._paths("instances", key)))}
+    def __init__(self, survey: Survey, forced: Collection[Item], on_progress: OnProgress) -> None:
+        self.survey = survey
+        self._grid = survey.grid
+        self._forced = forced
         # An instance's files are read only if the run reaches that instance.
-        self._instance_is_due = cache(lambda key: key in forced or not survey.instance_is_current(key))
-        self._due: set[tuple[str, str]] = set()
-        for done, one in enumerate(survey, 1):
+        self._instance_is_current = cache(survey.instance_is_current)
+        self.due_cells: dict[Item, None] = {}
+        count = len(self._grid)
+        for done, found in enumerate(survey, 1):
             on_progress("Checking the stored cells", done, count)
+            item = (found.stage, found.cell.key)
             if (
-                one.verdict not in ("current", "damaged")
-                or is_forced(one.path)
-                or one.cell.solved_on in forced
-                or self._due.intersection(self._made_from(one.cell))
+                found.verdict not in ("current", "damaged")
+                or item in forced
+                or ("instances", found.cell.solved_on) in forced
+                or any(part in self.due_cells for part in found.cell.parts.items())
             ):
-                self._due.add((one.stage, one.cell.key))
-        digest = None if self._due or any(one.verdict == "damaged" for one in survey) else survey.digest()
-        for stage in ("summarise", "report"):
-            paths = self._paths(stage, "")
-            if (
-                self._due
-                or not digest
-                or any(is_forced(path) or not _is_made_from(path, digest) for path in paths)
-            ):
-                self._due.add((stage, ""))
+                self.due_cells[item] = None
 
-    def outputs(self, stage: str, key: str = "") -> Files:
-        due = self._instance_is_due(key) if stage == "instances" else (stage, key) in self._due
-        return Files(self._paths(stage, key), due)
+    def is_due(self, item: Item) -> bool:
+        stage, key = item
+        if stage == "instances":
+            return item in self._forced or not self._instance_is_current(key)
+        return item in self.due_cells
 
-    def inputs(self, stage: str, key: str) -> list[Files]:
+    def due_inputs(self, item: Item) -> list[Item]:
+        """What has to be made first. Current files stay out of Snakemake's graph, which would go by their dates."""
+        stage, key = item
         if stage == "instances":
             return []
-        if stage == "report":
-            return [self.outputs("summarise")]
-        if stage == "summarise":
-            jobs = {
-                (other, key): cell for other, cells in self._grid.cells.items() for key, cell in cells.items()
-            }
-            chained = (
-                {job for cell in jobs.values() for job in self._made_from(cell)} if self._in_batches else ()
-            )
-            return [self.outputs(*job) for job in jobs if job not in chained]
         cell = self._grid.cells[stage][key]
-        return [self.outputs(*job) for job in (("instances", cell.solved_on), *self._made_from(cell))]
+        return [other for other in (("instances", cell.solved_on), *cell.parts.items()) if self.is_due(other)]
 
-    def _made_from(self, cell: Cell) -> list[tuple[str, str]]:
-        chained = self._in_batches and cell.world and "stochastic" in cell.parts
-        return [*cell.parts.items(), *([("comparison", cell.parts["robust"])] if chained else [])]
-
-    def _paths(self, stage: str, key: str) -> list[Path]:
-        results = self._grid.results
+    def failed_before(self, item: Item) -> bool:
+        """Whether this, or something that it is made from, failed when it was last tried."""
+        stage, key = item
         if stage == "instances":
-            return [self._grid.instance_folder(key) / f"{table}.parquet" for table in TABLES]
-        if stage == "summarise":
-            return [results / "summary" / f"{name}.{end}" for name in SUMMARIES for end in ("parquet", "csv")]
-        if stage == "report":
-            return [results / name for name in ("report.html", "tables", "figures")]
-        return [self._grid.output(stage, key)]
+            return self.survey.instance_failure(key) is not None
+        cell = self._grid.cells[stage][key]
+        return any(found.state == "failed" for found in (self.survey.of(stage, cell), *self.survey.parts(cell)))
+
+    def share(self, number: int, count: int) -> list[Item]:
+        """The due cells among the first `number` of `count` shares. A robust cell brings what is made from it."""
+        if number >= count:
+            return list(self.due_cells)
+        robust = list(self._grid.cells["robust"])
+        chosen = set(robust[: len(robust) * number // count])
+        return [
+            (stage, key)
+            for stage, key in self.due_cells
+            if stage != "stochastic" and self._grid.cells[stage][key].parts.get("robust", key) in chosen
+        ]
+
+    @cached_property
+    def summary_is_due(self) -> bool:
+        """A report that is missing is left to Snakemake. One that is there and wrong is made again with the summary."""
+        results = self._grid.results
+        if self.due_cells or any(found.verdict == "damaged" for found in self.survey):
+            return True
+        digest = self.survey.digest()
+        if not all(_is_made_from(path, digest) for path in summary_files(results)):
+            return True
+        page = results / "report.html"
+        if not page.exists():
+            return False
+        return not (_is_made_from(page, digest) and all(file.exists() for file in recorded_files(results)))
+
+
+def summary_files(results: Path) -> list[Path]:
+    return [results / f"summary/{name}.{ending}" for name in SUMMARIES for ending in ("parquet", "csv")]
+
+
+def files_of(grid: Grid, item: Item) -> list[Path]:
+    stage, key = item
+    if stage == "instances":
+        return [grid.instance_folder(key) / f"{table}.parquet" for table in TABLES]
+    return [grid.output(stage, key)]
+
+
+def items_of(grid: Grid, stage: str) -> Collection[str]:
+    return grid.instances if stage == "instances" else grid.cells[stage]
+
+
+def items_at(grid: Grid, paths: Iterable[str]) -> Iterator[Item]:
+    """The instances and cells whose files are among these paths."""
+    results = os.path.abspath(grid.results)  # noqa: PTH100
+    for path in paths:
+        if not path.endswith(".parquet"):
+            continue
+        stage, _, name = os.path.relpath(path, results).partition("/")
+        key = name.partition("/")[0] if stage == "instances" else name.removesuffix(".parquet")
+        if stage in ("instances", *STAGES) and key in items_of(grid, stage):
+            yield stage, key
 
 
 def _is_made_from(path: Path, digest: str) -> bool:

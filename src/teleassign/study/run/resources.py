@@ -1,30 +1,73 @@
 """Threads, memory and wall time for a job. benchmarks/workflow.py checks them against measured use."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from teleassign.algorithms.registry import BUILT_IN
+from teleassign.study.config.grid import Grid
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings
 
 # Python, Numba, the solvers, a cold compile, and on a cluster Snakemake itself.
 _BASE_MB = 800
-# A cell expected to take at most this long shares a submission with others.
+_BASE_MINUTES = 2
+# A cell expected to take at most this long shares a job with others.
 _SHORT_SECONDS = 5
+# Storing a cell, and the least that a solve takes.
+_OVERHEAD_SECONDS = 0.02
+# A batch asks for this many times its expected time, since a cluster's nodes can be slower than ours.
+_TIME_MARGIN = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Needs:
-    """`runtime` is in minutes. Both amounts double with each retry."""
+    """`runtime` is in minutes. Both amounts double with each retry.
+
+    `seconds` is the time expected. Where that is not `predictable`, the runtime covers the whole time limit.
+    """
 
     threads: int
     base_mem_mb: float
     base_runtime: float
-    short: bool
+    seconds: float
+    predictable: bool = True
 
-    def mem_mb(self, attempt: int) -> int:
-        return math.ceil(self.base_mem_mb) * 2 ** (attempt - 1)
+    @property
+    def short(self) -> bool:
+        return self.seconds <= _SHORT_SECONDS and self.threads == 1
 
-    def runtime(self, attempt: int) -> int:
-        return math.ceil(self.base_runtime) * 2 ** (attempt - 1)
+    def mem_mb(self, attempt: int, cap: int | None = None) -> int:
+        return _doubled(self.base_mem_mb, attempt, cap)
+
+    def runtime(self, attempt: int, cap: int | None = None) -> int:
+        return _doubled(self.base_runtime, attempt, cap)
+
+
+def _doubled(amount: float, attempt: int, cap: int | None) -> int:
+    asked = int(math.ceil(amount) * 2 ** (attempt - 1))
+    return asked if cap is None else min(asked, cap)
+
+
+def item_needs(grid: Grid, stage: str, key: str) -> Needs:
+    if stage == "instances":
+        return instance_needs(grid.instances[key])
+    cell = grid.cells[stage][key]
+    return solve_needs(stage, cell.settings, grid.config.max_threads, cell.world)
+
+
+def batch_needs(members: Sequence[Needs], cells_in_config: int) -> Needs:
+    """The members run in turn. A submitted job also lists the config's cells, which takes memory."""
+    seconds = sum(member.seconds for member in members)
+    mem_mb = max(member.base_mem_mb for member in members) + 0.004 * cells_in_config
+    runtime = max(member.base_runtime for member in members)
+    if len(members) > 1:
+        runtime += _TIME_MARGIN * seconds / 60
+    return Needs(members[0].threads, mem_mb, runtime, seconds, members[0].predictable)
+
+
+def seconds_within(runtime: int) -> float:
+    """The expected time of the largest batch of short cells that asks for at most this many minutes."""
+    return 60 * max(0.5, runtime - _BASE_MINUTES - 0.5) / _TIME_MARGIN
 
 
 def _size(settings: InstanceSettings) -> tuple[float, int]:
@@ -45,14 +88,11 @@ def _size(settings: InstanceSettings) -> tuple[float, int]:
 
 
 def instance_needs(settings: InstanceSettings) -> Needs:
-    """A user's files can be refused, so their instances go alone and hold up no other."""
+    """A user's files can be refused, so their instances share no job with generated ones."""
     pairs, _ = _size(settings)
-    return Needs(
-        1,
-        _BASE_MB + pairs * 2.5e-4,
-        2 + pairs * 2e-7,
-        pairs <= 1e6 and not (settings.files() or settings.row["generator"]),
-    )
+    is_generated = not (settings.files() or settings.row["generator"])
+    seconds = _OVERHEAD_SECONDS + pairs * 1e-6
+    return Needs(1, _BASE_MB + pairs * 2.5e-4, _BASE_MINUTES + pairs * 2e-7, seconds, is_generated)
 
 
 def solve_needs(
@@ -77,17 +117,27 @@ def solve_needs(
     memory += 200 if world and world.shifts.duration_correlation else 0
     # A comparison prices two rosters, each under the time limit.
     limit = (solve.time_limit or math.inf) * (2 if stage == "comparison" else 1)
+
     if stage == "robust" and solve.method != "decomposed":
         binaries = pairs * doctors
-        memory, seconds, wide = _BASE_MB + binaries * 0.04, limit, binaries > 50_000
+        memory = _BASE_MB + binaries * 0.04
+        # The paper's methods solve one MILP over all scenarios, which is quick only for a toy.
+        is_hard = solve.method in BUILT_IN and binaries > 200
+        expected = limit if is_hard else min(limit, 1.0)
+        worst = limit
+        wide = binaries > 50_000
     else:
-        seconds = min(limit, work * 5e-6) if alike else limit
-        wide = seconds > _SHORT_SECONDS and pairs > 5000
-    short = seconds <= _SHORT_SECONDS and not wide
+        # Doctors who differ make a search over rosters, whose length only the time limit bounds.
+        expected = min(limit, work * 5e-6 if alike else max(work * 5e-6, pairs * 2e-4))
+        worst = expected if alike else limit
+        wide = worst > _SHORT_SECONDS and pairs > 5000
+    predictable = worst <= _SHORT_SECONDS and not wide
     # Tight packings can take far longer than the estimate, so a long cell gets a wide berth.
-    allowed = 0.0 if short else min(limit, 600 + 10 * seconds)
-    return Needs(max_threads if wide else 1, memory, 2 + 1.1 * allowed / 60 + pairs * 2e-7, short)
+    allowed = 0.0 if predictable else min(limit, 600 + 10 * worst)
+    runtime = _BASE_MINUTES + 1.1 * allowed / 60 + pairs * 2e-7
+    seconds = max(expected, 2 * _SHORT_SECONDS) if wide else min(limit, expected + _OVERHEAD_SECONDS)
+    return Needs(max_threads if wide else 1, memory, runtime, seconds, predictable)
 
 
 def summary_needs(cells: int) -> Needs:
-    return Needs(1, 1500 + cells * 0.05, 10 + cells / 1000, False)
+    return Needs(1, 1500 + cells * 0.05, 10 + cells / 1000, 0)

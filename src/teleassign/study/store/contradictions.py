@@ -2,22 +2,23 @@
 
 from collections import defaultdict
 from itertools import permutations
+from operator import attrgetter
 
-from teleassign.study.config.settings import SETTINGS
+from teleassign.study.config.settings import SOLVE_SETTINGS
 from teleassign.study.store.survey import CellState, Survey
 
 # These settings say how a problem is solved, not which problem it is.
 _EFFORT = ("method", "solver", "gap", "time_limit")
+_problem_settings = attrgetter(*(name for name in SOLVE_SETTINGS if name not in _EFFORT))
 _TOLERANCE = 1e-5
 
 
 def contradictions(survey: Survey) -> dict[str, str]:
     """For each robust cell that another contradicts, by its key: what the two say."""
     problems: dict[tuple[object, ...], list[CellState]] = defaultdict(list)
-    for one in survey:
-        if one.stage == "robust" and one.verdict in ("current", "older"):
-            row = one.cell.settings.row
-            problems[one.cell.solved_on, *(row[name] for name in SETTINGS if name not in _EFFORT)].append(one)
+    for solved in survey:
+        if solved.stage == "robust" and solved.verdict in ("current", "older"):
+            problems[solved.cell.solved_on, _problem_settings(solved.cell.settings.solve)].append(solved)
     found: dict[str, str] = {}
     for cells in problems.values():
         for bounding, finding in permutations(cells, 2):

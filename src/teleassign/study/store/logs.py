@@ -31,6 +31,13 @@ def _text(log: Path) -> str:
         return ""
 
 
+def clear(log: Path) -> None:
+    """A log that cannot be made is reported when it is first written to."""
+    with suppress(OSError):
+        log.parent.mkdir(parents=True, exist_ok=True)
+        log.unlink(missing_ok=True)
+
+
 def note(log: Path, text: str) -> None:
     try:
         with log.open("a", encoding="utf-8", errors="backslashreplace") as file:

@@ -13,11 +13,11 @@ from teleassign.errors import InputError
 from teleassign.problem.declaration import Value
 from teleassign.problem.own_code import code_version
 from teleassign.study.config.settings import (
-    DEFAULTS,
     CellSettings,
     InstanceSettings,
     WorldSettings,
     result_column,
+    without_defaults,
 )
 from teleassign.study.store.records import REMAKE, read_record
 from teleassign.tables.parquet import VERSION_KEY, read_metadata
@@ -41,7 +41,10 @@ class Provenance:
     compared: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def metadata(self) -> dict[bytes, str]:
-        return {_KEY: json.dumps(vars(self))}
+        return {_KEY: self.to_json()}
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self))
 
 
 def file_digest(path: Path) -> str:
@@ -61,14 +64,14 @@ def instance_provenance(
     versions |= {"reading": str(version.READING_VERSION)} if sources else {}
     if generator := settings.row["generator"]:
         sources["generator"] = code_version("generator", str(generator))
-    return Provenance(_without_defaults(settings.row), sources, versions)
+    return Provenance(without_defaults(settings.row), sources, versions)
 
 
 def cell_provenance(stage: str, settings: CellSettings, instance: Provenance) -> Provenance:
     """The provenance that a cell would get now. Any stage but the robust one uses the default method."""
     method = settings.solve.method if stage == "robust" else "decomposed"
     versions = instance.versions | {method: method_version(method)}
-    return Provenance(_without_defaults(settings.row), instance.sources, versions)
+    return Provenance(settings.without_defaults, instance.sources, versions)
 
 
 def in_world(
@@ -89,24 +92,24 @@ def stored_instance(table: Path, settings: InstanceSettings) -> Provenance | Non
     """A stored instance's provenance; None for a table that the workflow did not write."""
     metadata = read_metadata(table, f"Delete {table.parent}, and the workflow makes it again.")
     if _KEY in metadata:
-        return _parsed(metadata[_KEY], table)
+        return parse(metadata[_KEY], table)
     if VERSION_KEY not in metadata:
         return None
     # Release 0.1 recorded nothing, but the path names every setting.
-    return Provenance(_without_defaults(settings.row), None if settings.files() else {}, {"algorithm": "1"})
+    return Provenance(without_defaults(settings.row), None if settings.files() else {}, {"algorithm": "1"})
 
 
 def stored_cell(path: Path, stage: str, settings: CellSettings) -> Provenance:
     metadata = read_metadata(path, REMAKE)
     if _KEY in metadata:
-        return _parsed(metadata[_KEY], path)
+        return parse(metadata[_KEY], path)
     try:
         return _from_columns(read_record(path), stage, settings)
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise InputError(f"{path}: is not a cell's result. {REMAKE}") from error
 
 
-def _parsed(text: bytes, path: Path) -> Provenance:
+def parse(text: bytes | str, path: Path | str) -> Provenance:
     try:
         return Provenance(**json.loads(text))
     except (ValueError, TypeError) as error:
@@ -128,8 +131,4 @@ def _from_columns(record: Mapping[str, Any], stage: str, asked: CellSettings) ->
     }
     sources: dict[str, str] | None = None if asked.instance.files() else {}
     versions = {"algorithm": json.loads(record["versions"])["algorithm"], method: "1"}
-    return Provenance(_without_defaults(settings), sources, versions, answer_of(record), compared)
-
-
-def _without_defaults(settings: Mapping[str, Value]) -> dict[str, Value]:
-    return {name: value for name, value in settings.items() if value not in (None, DEFAULTS.get(name))}
+    return Provenance(without_defaults(settings), sources, versions, answer_of(record), compared)

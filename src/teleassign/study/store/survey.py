@@ -11,7 +11,9 @@ from typing import Any, Literal
 
 from teleassign.errors import InputError
 from teleassign.study.config.grid import Cell, Grid
+from teleassign.study.config.model import RUN_KEYS
 from teleassign.study.store import provenance
+from teleassign.study.store.batch_files import BatchIndex, IndexEntry, file_stamp
 from teleassign.study.store.logs import failure_in
 from teleassign.study.store.provenance import Provenance
 from teleassign.study.store.records import read_record
@@ -26,18 +28,33 @@ MADE_FROM = b"teleassign.made_from"
 ENDED_BY_ITSELF = ("method", "precision")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class CellState:
-    """`verdict` judges the file alone. `state` is what users see, and takes the logs into account too."""
+    """`verdict` judges the file alone. `state` is what users see, and takes the logs into account too.
 
+    `stamp` is that of the cell's file, and `entry` its row in a batch's file, if one has it as it is now.
+    """
+
+    grid: Grid
     stage: str
     cell: Cell
-    path: Path
-    log: Path
-    state: State
-    verdict: Verdict
+    stamp: str | None
+    state: State = "missing"
+    verdict: Verdict = "absent"
     reason: str | None = None
     stored: Provenance | None = None
+    entry: IndexEntry | None = None
+    instance_failed: bool = False
+
+    @property
+    def path(self) -> Path:
+        return self.grid.output(self.stage, self.cell.key)
+
+    @property
+    def log(self) -> Path:
+        if self.instance_failed:
+            return self.grid.log("instances", self.cell.solved_on)
+        return self.grid.log(self.stage, self.cell.key)
 
     def to_dict(self) -> dict[str, Any]:
         settings = {name: value for name, value in self.cell.row.items() if value is not None}
@@ -50,57 +67,75 @@ class Survey:
 
     def __init__(self, grid: Grid, failures: Mapping[Path, str] | None = None) -> None:
         """`failures` are this run's, by log. On a full disk the logs cannot hold them."""
-        self.grid, self._failures = grid, failures or {}
+        self.grid = grid
+        self.index = BatchIndex(grid.results)
+        self._failures = failures or {}
         self._cells: dict[tuple[str, str], CellState] = {}
         self._digest = digest = cache(provenance.file_digest)
         self._wanted = cache(lambda key: provenance.instance_provenance(grid.instances[key], digest))
+        self.instance_failure = cache(lambda key: self._failure(grid.log("instances", key)))
 
     def __iter__(self) -> Iterator[CellState]:
         return (self.of(stage, cell) for stage, cells in self.grid.cells.items() for cell in cells.values())
 
     def of(self, stage: str, cell: Cell) -> CellState:
-        if (stage, cell.key) not in self._cells:
-            self._cells[stage, cell.key] = self._with_logs(self._judge(stage, cell))
-        return self._cells[stage, cell.key]
+        found = self._cells.get((stage, cell.key))
+        if found is None:
+            found = self._cells[stage, cell.key] = self._judge(stage, cell)
+            if found.verdict not in ("current", "damaged"):
+                self._consult_logs(found)
+        return found
 
     def parts(self, cell: Cell) -> list[CellState]:
         return [self.of(stage, self.grid.cells[stage][key]) for stage, key in cell.parts.items()]
 
-    def fell_short(self, one: CellState) -> bool:
+    def record(self, found: CellState) -> dict[str, Any]:
+        return self.index.record(found.entry) if found.entry else read_record(found.path)
+
+    def fell_short(self, found: CellState) -> bool:
         """Whether a cell's gap is open because a method ended by itself, and not for lack of time."""
-        if one.state != "time_limit":
+        if found.state != "time_limit":
             return False
-        if one.cell.parts:
-            return any(map(self.fell_short, self.parts(one.cell)))
-        return read_record(one.path)["stopped_by"] in ENDED_BY_ITSELF
+        if found.cell.parts:
+            return any(map(self.fell_short, self.parts(found.cell)))
+        return self.record(found)["stopped_by"] in ENDED_BY_ITSELF
 
     def instance_is_current(self, key: str) -> bool:
         tables = (self.grid.instance_folder(key) / f"{table}.parquet" for table in TABLES)
+        settings = self.grid.instances[key]
         try:
-            stored = [provenance.stored_instance(table, self.grid.instances[key]) for table in tables]
+            return all(provenance.stored_instance(table, settings) == self._wanted(key) for table in tables)
         except InputError:
             return False
-        return all(one == self._wanted(key) for one in stored)
 
     def digest(self) -> str:
         """A digest of all that the summaries and the report are made from."""
-        config = self.grid.config.model_dump(exclude={"max_threads", "results_dir"})
-        files = [provenance.file_digest(one.path) for one in self if one.stored]
+        config = self.grid.config.model_dump(exclude=set(RUN_KEYS))
+        files = [
+            found.entry.digest if found.entry else provenance.file_digest(found.path)
+            for found in self
+            if found.stored
+        ]
         return hashlib.sha256(json.dumps([__version__, config, files]).encode()).hexdigest()
 
     def _judge(self, stage: str, cell: Cell) -> CellState:
-        path = self.grid.output(stage, cell.key)
-        absent = CellState(stage, cell, path, self.grid.log(stage, cell.key), "missing", "absent")
-        if not path.exists():
-            return absent
+        # A Path takes longer to build than the file takes to look up.
+        name = f"{self.grid.results}/{stage}/{cell.key}.parquet"
+        found = CellState(self.grid, stage, cell, file_stamp(name))
+        if found.stamp is None:
+            return found
+        found.entry = self.index.find(stage, cell.key, found.stamp)
         try:
-            stored = provenance.stored_cell(path, stage, cell.settings)
+            if found.entry:
+                found.stored = provenance.parse(found.entry.provenance, name)
+            else:
+                found.stored = provenance.stored_cell(found.path, stage, cell.settings)
         except InputError as error:
-            return replace(absent, state="failed", verdict="damaged", reason=str(error))
-        verdict, reason = self._compare(stage, cell, stored)
-        status = stored.answer["status"]
-        state: State = "outdated" if reason else "done" if status == "optimal" else status
-        return replace(absent, state=state, verdict=verdict, reason=reason, stored=stored)
+            return replace(found, state="failed", verdict="damaged", reason=str(error))
+        found.verdict, found.reason = self._compare(stage, cell, found.stored)
+        status = found.stored.answer["status"]
+        found.state = "outdated" if found.reason else "done" if status == "optimal" else status
+        return found
 
     def _compare(self, stage: str, cell: Cell, stored: Provenance) -> tuple[Verdict, str | None]:
         wanted = provenance.cell_provenance(stage, cell.settings, self._wanted(cell.solved_on))
@@ -130,15 +165,21 @@ class Survey:
             (("older", part.reason) for part in made_from if part.verdict == "older"), ("current", None)
         )
 
-    def _with_logs(self, found: CellState) -> CellState:
-        if found.verdict in ("current", "damaged"):
-            return found
-        for log in (self.grid.log("instances", found.cell.solved_on), found.log):
-            if failure := self._failures.get(log) or failure_in(log):
-                return replace(found, state="failed", log=log, reason=failure)
-        if found.verdict == "absent" and found.log.exists():
-            return replace(found, reason="It started and did not end: it is running, or was stopped.")
-        return found
+    def _consult_logs(self, found: CellState) -> None:
+        failure = self.instance_failure(found.cell.solved_on)
+        found.instance_failed = failure is not None
+        log = found.log
+        has_started = log.exists()
+        if failure is None and (has_started or self._failures):
+            failure = self._failure(log)
+        if failure:
+            found.state = "failed"
+            found.reason = failure
+        elif found.verdict == "absent" and has_started:
+            found.reason = "It started and did not end: it is running, or was stopped."
+
+    def _failure(self, log: Path) -> str | None:
+        return self._failures.get(log) or failure_in(log)
 
 
 def _source(cell: Cell, name: str) -> str:
@@ -160,4 +201,6 @@ def _are_close(one: object, other: object) -> bool:
 
 
 def _differing(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
+    if first == second:
+        return []
     return [name for name in first | second if first.get(name) != second.get(name)]

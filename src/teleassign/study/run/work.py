@@ -1,11 +1,10 @@
-"""The work of each rule. Snakemake's own process only names these, so they import the solver themselves."""
+"""Makes one instance or cell. Only a worker needs the solver, so each function imports it for itself."""
 
 import math
 import time
 from collections import OrderedDict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,12 @@ from teleassign.errors import InputError, warn
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
-from teleassign.study.config.grid import Grid
-from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings, result_column
+from teleassign.study.config.settings import result_column
 from teleassign.study.run.memory import peak_mb
+from teleassign.study.run.orders import Order
 from teleassign.study.run.sources import make_instance, open_source
 from teleassign.study.store import provenance
 from teleassign.study.store.records import read_record, write_record
-from teleassign.study.store.survey import Survey
 from teleassign.tables.instance_reader import TABLES, read_instance
 from teleassign.tables.writers import write_tables
 
@@ -29,47 +27,46 @@ _MOST_KEPT_BYTES = 16_000_000
 _kept: OrderedDict[object, Instance] = OrderedDict()
 
 
-@dataclass(frozen=True)
-class CellJob:
-    """`deadline`, in seconds since the epoch, is when a cluster's wall time makes the solver stop."""
-
-    settings: CellSettings
-    instance_folder: Path
-    output: Path
-    threads: int
-    deadline: float | None
-
-
-def generate_instance(settings: InstanceSettings, folder: Path) -> None:
+def generate_instance(order: Order) -> None:
+    settings = order.instance_settings
     # The digests come first: a file that changes while it is read then leaves the instance outdated.
     made_from = provenance.instance_provenance(settings)
-    write_tables(make_instance(settings), folder, made_from.metadata())
+    write_tables(make_instance(settings), order.instance_folder, made_from.metadata())
 
 
-def solve_cell(job: CellJob, model: Model) -> None:
+def solve_robust(order: Order) -> None:
+    _solve(order, "robust")
+
+
+def solve_stochastic(order: Order) -> None:
+    _solve(order, "stochastic")
+
+
+def _solve(order: Order, model: Model) -> None:
     from teleassign.algorithms.driver import optimise
 
-    instance, made_from = _stored_instance(job)
-    settings = _settings(job, instance, model)
+    instance, made_from = _stored_instance(order)
+    settings = _settings(order, instance, model)
     result = optimise(instance, settings)
     fields = result.to_dict()
     del fields["settings"]
     fields["infeasibility"] = result.infeasibility and result.infeasibility.message
     fields["iterations"] = [vars(row) for row in result.iterations]
-    record = _describe(job, instance, settings) | {"model": model} | fields
+    record = _describe(order, instance, settings) | {"model": model} | fields
     if model == "stochastic":
         record["absence_probability_used"] = float(absence_probabilities(instance, settings).mean())
-    _store(record, job, provenance.cell_provenance(model, job.settings, made_from))
+    _store(record, order, provenance.cell_provenance(model, order.settings, made_from))
 
 
-def compare_cell(job: CellJob, robust_path: Path, stochastic_path: Path) -> None:
+def compare_rosters(order: Order) -> None:
     """Evaluate each model's roster under the other model."""
     from teleassign.algorithms.driver import versions
     from teleassign.algorithms.evaluation import cost_of_roster
 
-    instance, made_from = _stored_instance(job)
-    granted = _settings(job, instance, "robust")
-    robust, stochastic = read_record(robust_path), read_record(stochastic_path)
+    instance, made_from = _stored_instance(order)
+    granted = _settings(order, instance, "robust")
+    robust = read_record(order.parts["robust"])
+    stochastic = read_record(order.parts["stochastic"])
     statuses, estimated = {robust["status"], stochastic["status"]}, stochastic["estimated"]
     costs = {"etc_2sp": stochastic["objective"], "wtc_2ro": robust["objective"]}
     costs |= {"etc_2ro": None, "wtc_2sp": None}
@@ -82,11 +79,11 @@ def compare_cell(job: CellJob, robust_path: Path, stochastic_path: Path) -> None
                 ("wtc_2sp", "robust", stochastic["roster"], 1),
             ]
             for name, model, roster, to_go in crossings:
-                evaluated = cost_of_roster(instance, roster, _settings(job, instance, model, to_go))
+                evaluated = cost_of_roster(instance, roster, _settings(order, instance, model, to_go))
                 costs[name] = evaluated.objective
                 estimated = estimated or evaluated.confidence_interval is not None
                 statuses.add(evaluated.status)
-    record = _describe(job, instance, granted) | costs
+    record = _describe(order, instance, granted) | costs
     for measure in ("etc", "wtc"):
         of_2sp, of_2ro = costs[f"{measure}_2sp"], costs[f"{measure}_2ro"]
         record[f"delta_{measure}"] = None if of_2sp is None or not of_2ro else (of_2sp - of_2ro) / of_2ro
@@ -98,20 +95,22 @@ def compare_cell(job: CellJob, robust_path: Path, stochastic_path: Path) -> None
         "versions": versions(),
     }
     compared = {"robust": provenance.answer_of(robust), "stochastic": provenance.answer_of(stochastic)}
-    own = provenance.cell_provenance("comparison", job.settings, made_from)
-    _store(record, job, replace(own, compared=compared))
+    own = provenance.cell_provenance("comparison", order.settings, made_from)
+    _store(record, order, replace(own, compared=compared))
 
 
-def validate_cell(job: CellJob, world: WorldSettings, parts: Mapping[Model, Path]) -> None:
+def validate_rosters(order: Order) -> None:
     """Price each model's roster on one world's fresh scenarios."""
     from teleassign.algorithms.driver import versions
     from teleassign.validation.validator import Validator
     from teleassign.validation.world import World
 
-    instance, made_from = _stored_instance(job)
-    own = provenance.in_world(provenance.cell_provenance("validation", job.settings, made_from), world)
-    solves = {model: read_record(path) for model, path in parts.items()}
-    settings, started = _settings(job, instance, "robust"), time.perf_counter()
+    world = order.world
+    assert world is not None
+    instance, made_from = _stored_instance(order)
+    own = provenance.in_world(provenance.cell_provenance("validation", order.settings, made_from), world)
+    solves = {model: read_record(path) for model, path in order.parts.items()}
+    settings, started = _settings(order, instance, "robust"), time.perf_counter()
     if (chance := world.given.get("absence_probability")) is not None:
         settings = replace(settings, absence_probability=float(chance))
         if instance.absence_probability is not None and not np.isnan(instance.absence_probability).any():
@@ -121,10 +120,10 @@ def validate_cell(job: CellJob, world: WorldSettings, parts: Mapping[Model, Path
         for model, solve in solves.items()
         if solve["objective"] is not None
     }
-    recipe = job.settings.instance.recipe
+    recipe = order.instance_settings.recipe
     fresh = World(instance, open_source(world.source), world.shifts, recipe.seed, recipe.replicate)
     validations, differences = Validator(fresh, settings, world.sizes).run(rosters)
-    record = _describe(job, instance, settings) | {
+    record = _describe(order, instance, settings) | {
         "status": _least_settled({solve["status"] for solve in solves.values()}),
         "world": world.name,
         "seconds": time.perf_counter() - started,
@@ -139,32 +138,20 @@ def validate_cell(job: CellJob, world: WorldSettings, parts: Mapping[Model, Path
     for cost, difference in differences.items():
         record |= difference.columns(f"{cost}_difference")
     compared = {str(model): provenance.answer_of(solve) for model, solve in solves.items()}
-    _store(record, job, replace(own, compared=compared))
+    _store(record, order, replace(own, compared=compared))
 
 
 def _least_settled(statuses: set[str]) -> str:
     return next(status for status in ("infeasible", "time_limit", "optimal") if status in statuses)
 
 
-def summarise(grid: Grid) -> None:
-    from teleassign.study.report.summary import write_summary
-
-    write_summary(Survey(grid), grid.results / "summary")
-
-
-def report(grid: Grid) -> None:
-    from teleassign.study.report.page import write_report
-
-    write_report(grid, grid.results)
-
-
-def _stored_instance(job: CellJob) -> tuple[Instance, provenance.Provenance]:
-    folder = job.instance_folder
+def _stored_instance(order: Order) -> tuple[Instance, provenance.Provenance]:
+    folder = order.instance_folder
     tables = [folder / f"{table}.parquet" for table in TABLES]
     try:
         content = tuple(map(provenance.file_digest, tables))
         instance = _kept.pop(content, None) or read_instance(folder, absence_probability=math.nan)
-        made_from = provenance.stored_instance(tables[0], job.settings.instance)
+        made_from = provenance.stored_instance(tables[0], order.instance_settings)
         if made_from is None:
             raise InputError(f"{tables[0]}: was not written by the workflow.")
     except InputError as error:
@@ -177,16 +164,16 @@ def _stored_instance(job: CellJob) -> tuple[Instance, provenance.Provenance]:
     return instance, made_from
 
 
-def _settings(job: CellJob, instance: Instance, model: Model, solves_to_go: int = 1) -> Settings:
-    solve = job.settings.solve.for_instance(instance)
-    if job.deadline is not None:
-        left = max(1.0, job.deadline - time.time()) / solves_to_go
+def _settings(order: Order, instance: Instance, model: Model, solves_to_go: int = 1) -> Settings:
+    solve = order.settings.solve.for_instance(instance)
+    if order.deadline is not None:
+        left = max(1.0, order.deadline - time.time()) / solves_to_go
         solve = replace(solve, time_limit=min(solve.time_limit or left, left))
-    return replace(solve, model=model, threads=job.threads)
+    return replace(solve, model=model, threads=order.threads)
 
 
-def _describe(job: CellJob, instance: Instance, settings: Settings) -> dict[str, Any]:
-    return {result_column(name): value for name, value in job.settings.row.items()} | {
+def _describe(order: Order, instance: Instance, settings: Settings) -> dict[str, Any]:
+    return {result_column(name): value for name, value in order.settings.row.items()} | {
         "patients": len(instance.patients),
         "doctors": len(instance.doctors),
         "scenarios": len(instance.scenarios),
@@ -197,5 +184,5 @@ def _describe(job: CellJob, instance: Instance, settings: Settings) -> dict[str,
     }
 
 
-def _store(record: Mapping[str, Any], job: CellJob, made_from: provenance.Provenance) -> None:
-    write_record(record, job.output, replace(made_from, answer=provenance.answer_of(record)).metadata())
+def _store(record: Mapping[str, Any], order: Order, made_from: provenance.Provenance) -> None:
+    write_record(record, order.outputs[0], replace(made_from, answer=provenance.answer_of(record)).metadata())

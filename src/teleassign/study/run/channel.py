@@ -1,0 +1,114 @@
+"""How a run and its jobs reach each other: through a scratch folder, which a cluster's nodes share too.
+
+The run leaves each batch there for its job to read. Each job appends how its cells ended.
+"""
+
+import atexit
+import fcntl
+import json
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from teleassign.errors import InputError
+from teleassign.study.run.batches import Batch
+from teleassign.study.run.resources import Needs
+from teleassign.tables.files import cannot_write
+
+_SCRATCH = Path(".snakemake/teleassign")
+
+
+class Outcome(NamedTuple):
+    """How one instance or cell ended. One that was passed over, for lack of its inputs, has not failed."""
+
+    stage: str
+    log: str
+    failure: str | None
+    warnings: list[str]
+
+
+def new_run_name() -> str:
+    """Names sort by the time at which their runs began."""
+    return datetime.now(UTC).strftime("%Y%m%d-%H%M%S-%f")
+
+
+@dataclass(frozen=True)
+class JobEnd:
+    """A job's end of the channel. A job that is `submitted` runs on a cluster, apart from the run."""
+
+    run_name: str
+    submitted: bool
+
+    def read_batch(self, name: str) -> Batch:
+        path = _SCRATCH / self.run_name / f"{name}.json"
+        try:
+            fields = json.loads(path.read_bytes())
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{path}: cannot be read. The run that submitted this job has ended, or the nodes do not share "
+                "its folder. Run the workflow again."
+            ) from error
+        return Batch(**fields | {"needs": Needs(**fields["needs"])})
+
+    def report(self, job_name: str, outcome: Outcome) -> None:
+        with suppress(OSError), (_SCRATCH / self.run_name / f"{job_name}.jsonl").open("a") as journal:
+            journal.write(json.dumps(outcome) + "\n")
+
+    def run_has_ended(self) -> bool:
+        """A local job ends with its run, even one that was killed. A submitted job finishes its cells."""
+        if self.submitted:
+            return False
+        try:
+            with (_SCRATCH / self.run_name / "running").open() as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError:
+            return False
+        return True
+
+
+class RunEnd:
+    """The run's end of the channel. It holds a lock on the file `running` for as long as the run lasts."""
+
+    def __init__(self, run_name: str) -> None:
+        self._folder = (_SCRATCH / run_name).absolute()
+        self.running = self._folder / "running"
+        self._bytes_read: dict[Path, int] = {}
+        try:
+            self._folder.mkdir(parents=True)
+            self._lock = os.open(self.running, os.O_CREAT | os.O_RDWR, 0o666)
+        except OSError as error:
+            raise cannot_write(self._folder, error) from error
+        atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
+        with suppress(OSError):
+            fcntl.flock(self._lock, fcntl.LOCK_EX)
+
+    def leave_batch(self, batch: Batch) -> None:
+        path = self._folder / f"{batch.name}.json"
+        try:
+            if not path.exists():
+                path.write_text(json.dumps(vars(batch) | {"needs": asdict(batch.needs)}))
+        except OSError as error:
+            raise cannot_write(path, error) from error
+
+    def stop_jobs(self) -> None:
+        with suppress(OSError):
+            fcntl.flock(self._lock, fcntl.LOCK_UN)
+
+    def new_outcomes(self) -> list[Outcome]:
+        outcomes = []
+        for path in self._folder.glob("*.jsonl"):
+            start = self._bytes_read.get(path, 0)
+            with suppress(OSError, ValueError):
+                if path.stat().st_size == start:
+                    continue
+                with path.open("rb") as journal:
+                    journal.seek(start)
+                    # A job may be in the middle of a line.
+                    lines, newline, _ = journal.read().rpartition(b"\n")
+                self._bytes_read[path] = start + len(lines + newline)
+                outcomes += [Outcome(*json.loads(line)) for line in lines.splitlines()]
+        return outcomes

@@ -1,0 +1,125 @@
+"""The body of a job: it hands its work to a worker, keeps the logs, and tells the run how each cell ended."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from teleassign.errors import InputError, TeleassignError
+from teleassign.startup import ONE_BLAS_THREAD, spare_the_collector
+from teleassign.study.run.channel import JobEnd, Outcome
+from teleassign.study.run.harness import Job
+from teleassign.study.run.orders import Order
+from teleassign.study.run.progress import say
+from teleassign.study.run.worker import Interrupted, Worker
+from teleassign.study.store import logs
+from teleassign.study.store.batch_files import BatchRow, file_stamp, read_cell, write_batch
+
+_PROBLEMS_SHOWN = 10
+
+
+def run_batch(
+    make: Callable[[Order], None],
+    orders: Sequence[Order],
+    *,
+    output: str,
+    log: str,
+    run: JobEnd,
+    threads: int,
+    minutes: float,
+) -> None:
+    """Make each order's files in turn, and then write the batch's own file to `output`.
+
+    A cell that fails stops no other. It fails a submitted job, so that Snakemake tries it again with more memory and
+    time. A local job goes on to succeed, so that what follows from the other cells is still made.
+    """
+    name = Path(output).stem
+    deadline = solver_deadline(minutes) if run.submitted else None
+    rows = []
+    failures = 0
+    with _ending_cleanly(Path(log)), Worker(orders[0].stage != "instances", run.run_has_ended) as worker:
+        for order in orders:
+            if file_stamp(order.outputs[0]) not in (None, order.planned_stamp):
+                logs.note(Path(log), f"{order.key}: made by an earlier attempt.")
+                rows += _rows(order)
+                continue
+            if not all(path.exists() for path in order.inputs):
+                logs.note(Path(log), f"{order.key}: passed over, since what it is made from has failed.")
+                run.report(name, Outcome(order.stage, str(order.log), None, []))
+                continue
+            has_the_job_to_itself = worker.jobs_run == 0
+            started = time.time()
+            failure = _make(worker, make, replace(order, threads=threads, deadline=deadline))
+            made = [] if failure else _rows(order)
+            if deadline and not has_the_job_to_itself and _ran_into_deadline(made, started, deadline):
+                _discard(order)
+                raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
+            run.report(name, Outcome(order.stage, str(order.log), failure, logs.warnings_in(order.log)))
+            with suppress(TeleassignError):
+                logs.note(Path(log), f"{order.key}: {f'failed. See {order.log}' if failure else 'done.'}")
+            rows += made
+            failures += failure is not None
+        if failures and run.submitted:
+            raise InputError(f"{failures} of the job's {len(orders)} cells failed. {log} names them.")
+        write_batch(rows, Path(output))
+
+
+def run_step(work: Callable[[], None], *, rule: str, log: str, run: JobEnd, threads: int) -> None:
+    """Run work that is not about one cell, such as the summaries."""
+    with _ending_cleanly(Path(log)), Worker(False, run.run_has_ended) as worker:
+        failure = worker.run(Job(rule, work, Path(log), threads))
+        run.report(rule, Outcome(rule, log, failure, logs.warnings_in(Path(log))))
+    if failure:
+        say("\n".join(failure.splitlines()[:_PROBLEMS_SHOWN]))
+        sys.exit(1)
+
+
+def solver_deadline(minutes: float) -> float | None:
+    """In a job that SLURM will end after these minutes, the solver stops in time to save its roster."""
+    return time.time() + 0.95 * 60 * float(minutes) - 30 if "SLURM_JOB_ID" in os.environ else None
+
+
+def _make(worker: Worker, make: Callable[[Order], None], order: Order) -> str | None:
+    logs.clear(order.log)
+    failure = worker.run(Job(order.stage, partial(make, order), order.log, order.threads))
+    if failure:
+        # What is made from this must not take an outdated file for the new one.
+        _discard(order)
+    return failure
+
+
+def _discard(order: Order) -> None:
+    for path in order.outputs:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _rows(order: Order) -> list[BatchRow]:
+    if order.stage == "instances":
+        return []
+    return [read_cell(order.outputs[0], order.stage, order.key, order.settings)]
+
+
+def _ran_into_deadline(made: list[BatchRow], started: float, deadline: float) -> bool:
+    """Whether a cell lacks its proof because those before it used the job's time. A comparison halves what is left."""
+    is_unproven = any(json.loads(row.record)["status"] == "time_limit" for row in made)
+    return is_unproven and time.time() - started > 0.45 * (deadline - started)
+
+
+@contextmanager
+def _ending_cleanly(log: Path) -> Iterator[None]:
+    """A job that fails or is stopped ends its process with a message, and without a traceback."""
+    os.environ.update(ONE_BLAS_THREAD)
+    spare_the_collector()
+    try:
+        yield
+    except (Interrupted, KeyboardInterrupt):
+        sys.exit(1)
+    except TeleassignError as error:
+        say(logs.record_failure(log, str(error)))
+        sys.exit(1)
