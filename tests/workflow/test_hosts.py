@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from commands import BIN, TINY, Workflow, run, wait_until
 from instances import ROOT
+from teleassign.study.run.jobs import generate_instance
+from teleassign.study.run.workers import run_in_environment
 
 from teleassign.study.config.settings import CellSettings
 from teleassign.study.run.harness import Job
-from teleassign.study.run.jobs import generate_instance
-from teleassign.study.run.workers import run_in_environment
 
 
 def test_a_run_inside_an_allocation_keeps_its_time_limit(tmp_path):

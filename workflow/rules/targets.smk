@@ -1,21 +1,19 @@
 rule gather_batches:
-    """Mark that the batches which one target needs have run.
-
-    Batches differ from run to run, and Snakemake repeats a job whose inputs have changed. With this marker between
-    them, a target that is current keeps the one input that it had. Markers of earlier runs match no rule.
-    """
-    localrule: True
     input:
         STUDY.batches_gathered,
     output:
         touch(f"{RESULTS}/batches/gathered/{{target}}/{{run}}"),
     wildcard_constraints:
         run=STUDY.run_name,
+    """Mark that the batches which one target needs have run.
+
+    Batches differ from run to run, and Snakemake repeats a job whose inputs have changed. With this marker between
+    them, a target that is current keeps the one input that it had. Markers of earlier runs match no rule.
+    """
+    localrule: True
 
 
 rule cell_file:
-    """Let a cell, or an instance's table, be a target or another rule's input. Its batch writes the file."""
-    localrule: True
     input:
         STUDY.cell_marker,
     output:
@@ -24,3 +22,5 @@ rule cell_file:
         stage="instances|robust|stochastic|comparison|validation",
         instance="[^/]+",
         cell="[^/]+",
+    """Let a cell, or an instance's table, be a target or another rule's input. Its batch writes the file."""
+    localrule: True

@@ -115,7 +115,10 @@ def rerun(
         if source.files:
             arguments += ["--configfile", *map(str, source.files)]
         if source.overrides:
-            arguments += ["--config", *(f"{key}={_as_argument(value)}" for key, value in source.overrides.items())]
+            arguments += [
+                "--config",
+                *(f"{key}={_as_argument(value)}" for key, value in source.overrides.items()),
+            ]
         arguments += ["--profile", str(profile)] if profile else ["--cores", str(cores)]
         arguments += ["--dry-run"] if dry_run else []
         say(shlex.join(["snakemake", *arguments]))
@@ -123,9 +126,7 @@ def rerun(
     raise Exit(subprocess.run([sys.executable, "-m", "snakemake", *arguments], check=False).returncode)
 
 
-def summarise(
-    configfile: options.ConfigFiles = None, results_dir: options.ResultsDir = None
-) -> None:
+def summarise(configfile: options.ConfigFiles = None, results_dir: options.ResultsDir = None) -> None:
     """Summarise the cells that have finished so far, in the folder `partial` under the results."""
     from teleassign.study.report.page import write_report
     from teleassign.study.report.summary import write_summary
@@ -158,7 +159,9 @@ def _config_source(files: list[Path] | None, results_dir: Path | None) -> "Confi
         return ConfigSource([], place)
     for file in recorded.files:
         if not file.is_file():
-            raise InputError(f"{folder}: was made from {file}, which is not there. Name the config with --configfile.")
+            raise InputError(
+                f"{folder}: was made from {file}, which is not there. Name the config with --configfile."
+            )
     described = [*map(str, recorded.files), *(f"--config {key}" for key in recorded.overrides)]
     say(f"Using the config that {folder} was made from: {', '.join(described)}.", error=True)
     return ConfigSource(recorded.files, recorded.overrides | {"results_dir": folder})

@@ -91,7 +91,9 @@ class StudyRules:
         key = wildcards.instance if stage == "instances" else f"{wildcards.instance}/{wildcards.cell}"
         if key not in items_of(self._run.grid, stage):
             kind = "instance" if stage == "instances" else f"{stage} cell"
-            raise WorkflowError(f"The config has no {kind} {key}. `teleassign cells` lists the cells that it has.")
+            raise WorkflowError(
+                f"The config has no {kind} {key}. `teleassign cells` lists the cells that it has."
+            )
         target = hashlib.sha256(f"{stage}/{key}".encode()).hexdigest()[:16]
         if self._run.backlog.is_due((stage, key)):
             return [self._new_marker(target, [(stage, key)])]
@@ -165,7 +167,9 @@ class StudyRules:
             except InputError as error:
                 refuse(str(error))
         if wildcards.batch not in self._batcher.batches:
-            raise WorkflowError(f"This run has no batch {wildcards.batch}. Ask for a cell, or for `summarise`.")
+            raise WorkflowError(
+                f"This run has no batch {wildcards.batch}. Ask for a cell, or for `summarise`."
+            )
         return self._batcher.batches[wildcards.batch]
 
     def _needs(self, wildcards: Any) -> Needs:

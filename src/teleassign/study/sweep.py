@@ -45,7 +45,9 @@ class Sweep:
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         folder = snakefile_folder()
         self._run = StudyRun(config, sys._getframe(1).f_globals["rules"], default_config(folder))
-        self._upgrade = f"`teleassign init --upgrade {shlex.quote(str(folder))}`, which keeps the configs and results."
+        self._upgrade = (
+            f"`teleassign init --upgrade {shlex.quote(str(folder))}`, which keeps the configs and results."
+        )
         self._stages_with_a_rule: set[str] = set()
         self._makes_report = False
         self.results = self._run.results
@@ -94,7 +96,9 @@ class Sweep:
     def _backlog(self) -> Backlog:
         if self._run.grid.cells["validation"] and "validation" not in self._stages_with_a_rule:
             refuse(f"These rules are older than `validate`. Run {self._upgrade}")
-        say(f"These rules are of an earlier release, and start a job for each cell. For speed, run {self._upgrade}")
+        say(
+            f"These rules are of an earlier release, and start a job for each cell. For speed, run {self._upgrade}"
+        )
         return self._run.backlog
 
     def _inputs(self, stage: str, key: str) -> list[str]:
@@ -126,7 +130,9 @@ class Sweep:
         if stage not in _MAKERS:
             return summary_needs(len(grid))
         if key not in items_of(grid, stage):
-            raise WorkflowError(f"The config has no {stage} {key}. `teleassign cells` lists the cells that it has.")
+            raise WorkflowError(
+                f"The config has no {stage} {key}. `teleassign cells` lists the cells that it has."
+            )
         return item_needs(grid, stage, key)
 
     def _work(self, stage: str, block: Mapping[str, Any]) -> Callable[[], None]:
@@ -134,7 +140,9 @@ class Sweep:
         if stage not in _MAKERS:
             write = write_summaries if stage == "summarise" else write_figures
             return partial(write, GridSpec(grid.config, grid.results))
-        deadline = solver_deadline(block["resources"].runtime) if self._run.command_line.is_submitted else None
+        deadline = (
+            solver_deadline(block["resources"].runtime) if self._run.command_line.is_submitted else None
+        )
         order = order_for(grid, stage, _key(block["wildcards"]))
         return partial(_MAKERS[stage], replace(order, threads=block["threads"], deadline=deadline))
 

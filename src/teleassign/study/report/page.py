@@ -24,7 +24,6 @@ from teleassign.study.report.tabulation import tables
 from teleassign.study.store.manifests import record_files
 from teleassign.tables.files import prepare_folder, write_bytes, write_text
 
-
 # A study's section of the page, and the files that were written for it.
 Written = tuple[dict[str, object], list[Path]]
 # The page shows only these columns of every solve.

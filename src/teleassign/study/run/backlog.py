@@ -58,7 +58,9 @@ class Backlog:
         if stage == "instances":
             return self.survey.instance_failure(key) is not None
         cell = self._grid.cells[stage][key]
-        return any(found.state == "failed" for found in (self.survey.of(stage, cell), *self.survey.parts(cell)))
+        return any(
+            found.state == "failed" for found in (self.survey.of(stage, cell), *self.survey.parts(cell))
+        )
 
     def share(self, number: int, count: int) -> list[Item]:
         """The due cells among the first `number` of `count` shares. A robust cell brings what is made from it."""

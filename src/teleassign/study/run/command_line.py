@@ -124,9 +124,9 @@ def _beyond(whole: Mapping[Any, Any], part: Mapping[Any, Any]) -> dict[Any, Any]
     """The entries of `whole` that `part` lacks."""
     rest = {}
     for key, value in whole.items():
+        both_nest = isinstance(value, Mapping) and isinstance(part.get(key), Mapping)
         if key not in part:
             rest[key] = value
-        elif isinstance(value, Mapping) and isinstance(part[key], Mapping):
-            if inner := _beyond(value, part[key]):
-                rest[key] = inner
+        elif both_nest and (inner := _beyond(value, part[key])):
+            rest[key] = inner
     return rest

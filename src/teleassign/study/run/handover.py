@@ -32,7 +32,9 @@ def take_over(results: Path, source: ConfigSource) -> None:
         raise cannot_write(results, error) from error
     if stale and not is_same_config:
         made_from = " and ".join(map(str, earlier.files)) if earlier else ""
-        say(f"The summaries and the report of {made_from or 'the last run'} are now in {shelf}. Its cells stay.")
+        say(
+            f"The summaries and the report of {made_from or 'the last run'} are now in {shelf}. Its cells stay."
+        )
 
 
 def _name_of(source: ConfigSource | None) -> str:

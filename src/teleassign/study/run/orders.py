@@ -37,7 +37,11 @@ class Order:
 
     @property
     def inputs(self) -> list[Path]:
-        return [] if self.stage == "instances" else [self.instance_folder / "doctors.parquet", *self.parts.values()]
+        return (
+            []
+            if self.stage == "instances"
+            else [self.instance_folder / "doctors.parquet", *self.parts.values()]
+        )
 
 
 def order_for(grid: Grid, stage: str, key: str, planned_stamp: str | None = None) -> Order:

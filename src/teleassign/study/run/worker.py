@@ -103,7 +103,9 @@ def _loss(exit_code: int) -> Exception:
     if -exit_code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         return Interrupted()
     if -exit_code == signal.SIGKILL:
-        return _ChildLost("Its process was killed, probably for lack of memory. Give it more, or use fewer cores.")
+        return _ChildLost(
+            "Its process was killed, probably for lack of memory. Give it more, or use fewer cores."
+        )
     cause = signal.Signals(-exit_code).name if exit_code < 0 else f"exit status {exit_code}"
     return _ChildLost(f"Its process crashed ({cause}). See the log.")
 
