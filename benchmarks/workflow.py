@@ -1,23 +1,25 @@
-"""Prints the workflow's own costs. Run it in a git checkout, on an idle machine.
+"""Prints the workflow's own costs, beside those of an earlier commit. Run it in a git checkout, on an idle machine.
 
-python benchmarks/workflow.py [sweep] [paper] [scale] [compile] [requests] [--cores 2] [--baseline COMMIT]
+python benchmarks/workflow.py [configs] [plan] [scale] [compile] [requests] [--cores 2] [--baseline COMMIT]
 """
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from functools import cache
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-import psutil
 import yaml
-from releases import ROOT, unpack
+from releases import ROOT, add_dropped_packages, unpack
 
+from teleassign.study.config.grid import SUMMARIES
 from teleassign.study.config.settings import CellSettings
 from teleassign.study.run.resources import solve_needs
 from teleassign.study.template import copy_workflow
@@ -36,100 +38,118 @@ SIZES = {
     "improved, small": {"grid": {"patients": 30, "max_doctors": 3, "scenarios": 80, "method": "improved"}},
     "improved, large": {"grid": {"scenarios": 50, "gamma": 4, "method": "improved", "time_limit": 120}},
 }
+HUNDRED_POINTS = {
+    "gamma": {"from": 0, "to": 9},
+    "rho": {"from": 0.05, "to": 0.95, "step": 0.1},
+    "gap": 0.0001,
+}
+SMALL = {"patients": 30, "doctors": 10, "scenarios": 10}
+# These columns describe a run, and not its answer.
+OF_THE_RUN = ["seconds", "peak_mb", "versions"]
+REPEATS = 5
+
+
+class Usage(NamedTuple):
+    """`peak_mb` is that of the largest process."""
+
+    seconds: float
+    peak_mb: float
 
 
 class Release:
     """A workflow folder, with the package of a commit or, without one, the installed package."""
 
     def __init__(self, folder, cores, commit=None):
-        self.folder, self.cores, self.environment = folder, cores, dict(os.environ)
+        self.folder = folder
+        self.cores = cores
+        self.environment = dict(os.environ)
         if commit is None:
             copy_workflow(folder)
         else:
-            self.environment["PYTHONPATH"] = str(unpack(commit, folder) / "src")
+            add_dropped_packages(unpack(commit, folder))
+            self.environment["PYTHONPATH"] = str(folder / "src")
         subprocess.run(LOAD_KERNELS, env=self.environment, check=True, capture_output=True)
 
-    def run(self, results, config, *targets, memory=None):
-        """The seconds taken. `memory` collects the megabytes of Snakemake and of its workers, every 5 s."""
-        (self.folder / "bench.yaml").write_text(
-            yaml.safe_dump(config | {"results_dir": results}, sort_keys=False)
-        )
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            *targets,
-            f"--cores={self.cores}",
-            "--configfile=bench.yaml",
-        ]
+    def run(self, results, config, *arguments):
+        text = yaml.safe_dump(config | {"results_dir": results}, sort_keys=False)
+        (self.folder / "bench.yaml").write_text(text)
+        command = [sys.executable, "-m", "snakemake", *arguments, f"--cores={self.cores}"]
+        command.append("--configfile=bench.yaml")
         started = time.perf_counter()
-        with (
-            (self.folder / "bench.log").open("w") as log,
-            subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log) as run,
-        ):
-            while memory is not None and run.poll() is None:
-                try:
-                    run.wait(5)
-                except subprocess.TimeoutExpired:
-                    main = psutil.Process(run.pid)
-                    memory.append((megabytes([main]), megabytes(main.children())))
-        if run.returncode:
+        with (self.folder / "bench.log").open("w") as log:
+            process = subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
+            _, status, used = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
             sys.exit((self.folder / "bench.log").read_text()[-3000:])
-        return time.perf_counter() - started
+        return Usage(time.perf_counter() - started, used.ru_maxrss / 1024)
+
+    def run_from_nothing(self, results, config):
+        for name in (results, ".snakemake"):
+            shutil.rmtree(self.folder / name, ignore_errors=True)
+        return self.run(results, config)
 
     def summary(self, results, name="robust"):
-        return pd.read_parquet(self.folder / results / "summary" / f"{name}.parquet").set_index("cell")
+        return pd.read_parquet(self.folder / results / "summary" / f"{name}.parquet")
 
 
-def megabytes(processes):
-    return sum(one.memory_info().rss for one in processes if one.is_running()) / 2**20
+def sweep_of(replicates, figures, **settings):
+    return {
+        "replicates": replicates,
+        "studies": {"wide": {"grid": HUNDRED_POINTS | settings, "figures": figures}},
+    }
 
 
-def paper_size(replicates, **grid):
-    return {"replicates": replicates, "defaults": {"gap": 0.0001}, "studies": {"wide": {"grid": grid}}}
+def configs(ours, baseline):
+    """The two releases take turns, so that a slow spell of the machine falls on both."""
+    print(f"| Config | Time (s) | Baseline (s) | Ratio, median of {REPEATS} | Range | Summaries |")
+    print("| --- " * 6 + "|")
+    for name in ("paper", "config", "smoke"):
+        config = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
+        before = []
+        after = []
+        for _ in range(REPEATS):
+            before.append(baseline().run_from_nothing(name, config).seconds)
+            after.append(ours.run_from_nothing(name, config).seconds)
+        ratios = [new / old for new, old in zip(after, before, strict=True)]
+        differing = [table for table in SUMMARIES if not have_equal_summary(ours, baseline(), name, table)]
+        verdict = f"{', '.join(differing)} differ" if differing else "equal"
+        times = f"{median(after):.1f} | {median(before):.1f}"
+        print(
+            f"| {name}.yaml | {times} | {median(ratios):.2f} | {min(ratios):.2f}–{max(ratios):.2f} | {verdict} |"
+        )
 
 
-def side_by_side(title, results, config, ours, baseline):
-    before, after = (release.run(results, config) for release in (baseline(), ours))
-    old, new = (release.summary(results) for release in (baseline(), ours))
-    difference = (new["objective"] / old["objective"] - 1).abs().max(skipna=False)
+def have_equal_summary(ours, baseline, results, table):
+    new, old = (release.summary(results, table) for release in (ours, baseline))
+    return new.drop(columns=OF_THE_RUN, errors="ignore").equals(old.drop(columns=OF_THE_RUN, errors="ignore"))
+
+
+def plan(ours, baseline):
+    config = sweep_of(1000, figures=[])
+    before, after = (release.run("plan", config, "--dry-run") for release in (baseline(), ours))
     print(
-        f"{title}: {after:.1f} s against {before:.1f} s, {before / after:.1f}× faster. "
-        f"{len(new)} robust cells, {new['seconds'].sum():.1f} s of solving; costs differ by at most {difference:.1e}."
+        f"A dry run of 100,000 cells: {after.seconds:.1f} s and {after.peak_mb:.0f} MB, against "
+        f"{before.seconds:.1f} s and {before.peak_mb:.0f} MB: {after.seconds / before.seconds:.3f} of the time."
     )
-
-
-def sweep(ours, baseline):
-    config = paper_size(5, gamma=list(range(11)), no_show=[0, 0.1, 0.2, 0.3, 0.4, 0.5])
-    side_by_side("330 cells of the paper's size, with the report", "sweep", config, ours, baseline)
-
-
-def paper(ours, baseline):
-    config = yaml.safe_load((ROOT / "config" / "paper.yaml").read_text())
-    side_by_side("config/paper.yaml", "paper", config, ours, baseline)
 
 
 def scale(ours, _):
-    axes = {
-        "gamma": {"from": 1, "to": 10},
-        "rho": {"from": 0.05, "to": 0.95, "step": 0.1},
-        "no_show": {"from": 0, "to": 0.45, "step": 0.05},
-    }
-    memory = []
-    small = ours.run("thousand", paper_size(1, **axes)) / 1000
-    large = ours.run("ten-thousand", paper_size(10, **axes), memory=memory) / 10_000
-    idle = ours.run("ten-thousand", paper_size(10, **axes))
+    """The small sweep runs before and after the large one, in case the machine's speed drifts."""
+    thousand = sweep_of(10, ["cost"], **SMALL)
+    hundred_thousand = sweep_of(1000, ["cost"], **SMALL)
+    small_seconds = [ours.run_from_nothing("thousand", thousand).seconds]
+    large = ours.run("hundred-thousand", hundred_thousand)
+    idle = ours.run("hundred-thousand", hundred_thousand)
+    small_seconds.append(ours.run_from_nothing("thousand", thousand).seconds)
+    small_ms = median(small_seconds)
+    large_ms = large.seconds / 100
     print(
-        f"Per cell: {1e3 * small:.1f} ms of 1,000, and {1e3 * large:.1f} ms of 10,000: {large / small:.2f}×."
+        f"Per cell: {small_ms:.1f} ms of 1,000, and {large_ms:.1f} ms of 100,000: {large_ms / small_ms:.2f}×."
     )
-    print(f"10,000 cells again, with nothing to do: {idle:.1f} s.")
-    fifths = [np.median(part, axis=0) for part in np.array_split(memory, 5)]
-    for column, name in enumerate(("Snakemake", "its workers")):
-        print(
-            f"Median MB of {name}, by fifth of the run: {', '.join(f'{part[column]:.0f}' for part in fifths)}."
-        )
-    peaks = ours.summary("ten-thousand")["peak_mb"]
-    print(f"peak_mb of the cells: {peaks.min():.0f} to {peaks.max():.0f}.")
+    print(f"The largest process of those 100,000 cells: {large.peak_mb:.0f} MB.")
+    print(f"Again, with nothing to do: {idle.seconds:.1f} s and {idle.peak_mb:.0f} MB.")
+    print(f"Their report: {(ours.folder / 'hundred-thousand/report.html').stat().st_size / 1e6:.1f} MB.")
 
 
 def cold_compile(ours, baseline):
@@ -158,21 +178,23 @@ def requests(ours, _):
             print(f"| {name} | {stage} | {used} |")
 
 
-BENCHMARKS = {"sweep": sweep, "paper": paper, "scale": scale, "compile": cold_compile, "requests": requests}
+BENCHMARKS = {"configs": configs, "plan": plan, "scale": scale, "compile": cold_compile, "requests": requests}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; default: all")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument(
-        "--baseline", default="b049e2a", help="the commit to compare with; default: release 0.2"
+        "--baseline", default="77e4bd5", help="the commit to compare with; default: release 0.3"
     )
+    parser.add_argument("--keep", type=Path, help="a new folder in which the runs' results stay")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
-        current = Release(Path(scratch) / "current", options.cores)
-        earlier = cache(lambda: Release(Path(scratch) / "baseline", options.cores, options.baseline))
+        folder = (options.keep or Path(scratch)).absolute()
+        current = Release(folder / "current", options.cores)
+        earlier = cache(lambda: Release(folder / "baseline", options.cores, options.baseline))
         for name in options.names or BENCHMARKS:
             BENCHMARKS[name](current, earlier)
             sys.stdout.flush()

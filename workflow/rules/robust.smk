@@ -6,6 +6,8 @@ rule solve_robust:
         f"{RESULTS}/batches/robust/{{batch}}.parquet",
     log:
         f"{RESULTS}/logs/batches/robust/{{batch}}.log",
+    # The longest stage goes first, so that the shorter ones fill the cores that it leaves idle.
+    priority: 1
     conda:
         ENVIRONMENT
     threads: STUDY.threads

@@ -135,7 +135,7 @@ class Sweep:
             )
         return item_needs(grid, stage, key)
 
-    def _work(self, stage: str, block: Mapping[str, Any]) -> Callable[[], None]:
+    def _work(self, stage: str, block: Mapping[str, Any]) -> Callable[[], object]:
         grid = self._run.grid
         if stage not in _MAKERS:
             write = write_summaries if stage == "summarise" else write_figures

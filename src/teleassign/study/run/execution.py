@@ -13,7 +13,7 @@ from pathlib import Path
 from teleassign.errors import InputError, TeleassignError
 from teleassign.startup import ONE_BLAS_THREAD, spare_the_collector
 from teleassign.study.run.channel import JobEnd, Outcome
-from teleassign.study.run.harness import Job
+from teleassign.study.run.harness import Attempt, Job
 from teleassign.study.run.orders import Order
 from teleassign.study.run.progress import say
 from teleassign.study.run.worker import Interrupted, Worker
@@ -24,7 +24,7 @@ _PROBLEMS_SHOWN = 10
 
 
 def run_batch(
-    make: Callable[[Order], None],
+    make: Callable[[Order], BatchRow | None],
     orders: Sequence[Order],
     *,
     output: str,
@@ -46,7 +46,8 @@ def run_batch(
         for order in orders:
             if file_stamp(order.outputs[0]) not in (None, order.planned_stamp):
                 logs.note(Path(log), f"{order.key}: made by an earlier attempt.")
-                rows += _rows(order)
+                if order.stage != "instances":
+                    rows.append(read_cell(order.outputs[0], order.stage, order.key, order.settings))
                 continue
             if not all(path.exists() for path in order.inputs):
                 logs.note(Path(log), f"{order.key}: passed over, since what it is made from has failed.")
@@ -54,15 +55,15 @@ def run_batch(
                 continue
             has_the_job_to_itself = worker.jobs_run == 0
             started = time.time()
-            failure = _make(worker, make, replace(order, threads=threads, deadline=deadline))
-            made = [] if failure else _rows(order)
-            if deadline and not has_the_job_to_itself and _ran_into_deadline(made, started, deadline):
+            failure, row = _make(worker, make, replace(order, threads=threads, deadline=deadline))
+            if row and deadline and not has_the_job_to_itself and _ran_into_deadline(row, started, deadline):
                 _discard(order)
                 raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
             run.report(name, Outcome(order.stage, str(order.log), failure, logs.warnings_in(order.log)))
             with suppress(TeleassignError):
                 logs.note(Path(log), f"{order.key}: {f'failed. See {order.log}' if failure else 'done.'}")
-            rows += made
+            if row:
+                rows.append(row)
             failures += failure is not None
         if failures and run.submitted:
             raise InputError(f"{failures} of the job's {len(orders)} cells failed. {log} names them.")
@@ -72,7 +73,7 @@ def run_batch(
 def run_step(work: Callable[[], None], *, rule: str, log: str, run: JobEnd, threads: int) -> None:
     """Run work that is not about one cell, such as the summaries."""
     with _ending_cleanly(Path(log)), Worker(False, run.run_has_ended) as worker:
-        failure = worker.run(Job(rule, work, Path(log), threads))
+        failure = worker.run(Job(rule, work, Path(log), threads)).failure
         run.report(rule, Outcome(rule, log, failure, logs.warnings_in(Path(log))))
     if failure:
         say("\n".join(failure.splitlines()[:_PROBLEMS_SHOWN]))
@@ -84,13 +85,13 @@ def solver_deadline(minutes: float) -> float | None:
     return time.time() + 0.95 * 60 * float(minutes) - 30 if "SLURM_JOB_ID" in os.environ else None
 
 
-def _make(worker: Worker, make: Callable[[Order], None], order: Order) -> str | None:
+def _make(worker: Worker, make: Callable[[Order], BatchRow | None], order: Order) -> Attempt:
     logs.clear(order.log)
-    failure = worker.run(Job(order.stage, partial(make, order), order.log, order.threads))
-    if failure:
+    attempted = worker.run(Job(order.stage, partial(make, order), order.log, order.threads))
+    if attempted.failure:
         # What is made from this must not take an outdated file for the new one.
         _discard(order)
-    return failure
+    return attempted
 
 
 def _discard(order: Order) -> None:
@@ -99,15 +100,9 @@ def _discard(order: Order) -> None:
             path.unlink()
 
 
-def _rows(order: Order) -> list[BatchRow]:
-    if order.stage == "instances":
-        return []
-    return [read_cell(order.outputs[0], order.stage, order.key, order.settings)]
-
-
-def _ran_into_deadline(made: list[BatchRow], started: float, deadline: float) -> bool:
+def _ran_into_deadline(row: BatchRow, started: float, deadline: float) -> bool:
     """Whether a cell lacks its proof because those before it used the job's time. A comparison halves what is left."""
-    is_unproven = any(json.loads(row.record)["status"] == "time_limit" for row in made)
+    is_unproven = json.loads(row.record)["status"] == "time_limit"
     return is_unproven and time.time() - started > 0.45 * (deadline - started)
 
 

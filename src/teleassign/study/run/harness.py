@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from teleassign.errors import InputWarning, MethodError, TeleassignError
 from teleassign.spelling import spelled_as
@@ -19,13 +20,20 @@ class Job:
     """A job travels to another process, so `work` must be picklable."""
 
     rule: str
-    work: Callable[[], None]
+    work: Callable[[], Any]
     log: Path
     threads: int
 
 
-def perform(job: Job) -> str | None:
-    """Return why the job failed, if it did. Only a bug, ours or in a user's method, leaves a traceback, in the log."""
+class Attempt(NamedTuple):
+    """Why a job failed, or else what its work returned."""
+
+    failure: str | None
+    returned: Any = None
+
+
+def attempt(job: Job) -> Attempt:
+    """Only a bug, ours or in a user's method, leaves a traceback, in the log."""
     try:
         note(job.log, f"Started {job.rule} with {job.threads} thread(s), in process {os.getpid()}.")
         with job.log.open("a") as crash_report, warnings.catch_warnings(), spelled_as("key"):
@@ -34,14 +42,13 @@ def perform(job: Job) -> str | None:
             faulthandler.enable(crash_report)
             try:
                 reset_peak()
-                job.work()
+                returned = job.work()
             finally:
                 faulthandler.disable()
         note(job.log, "Done.")
     except TeleassignError as error:
-        return record_failure(
-            job.log, str(error), traceback.format_exc() if isinstance(error, MethodError) else ""
-        )
+        details = traceback.format_exc() if isinstance(error, MethodError) else ""
+        return Attempt(record_failure(job.log, str(error), details))
     except Exception as error:
-        return record_failure(job.log, f"{type(error).__name__}: {error}", traceback.format_exc())
-    return None
+        return Attempt(record_failure(job.log, f"{type(error).__name__}: {error}", traceback.format_exc()))
+    return Attempt(None, returned)

@@ -13,7 +13,7 @@ from teleassign.text import printable
 _LEAST_SECONDS_BETWEEN_LINES = 5
 _MOST_SECONDS_BETWEEN_LINES = 120
 _FAILURES_SHOWN = 20
-_MANY_CELLS = 1000
+_MANY_CELLS = 10_000
 
 
 def say(text: str) -> None:

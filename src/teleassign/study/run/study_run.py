@@ -54,6 +54,8 @@ class StudyRun:
                 self._grid = Grid(*loaded, self._show_preparation)
         except InputError as error:
             refuse(f"The configuration is refused:\n{error}")
+        # Otherwise the collector goes through the whole grid once more as Python exits.
+        atexit.register(gc.freeze)
         self.config = self._grid.config
         # Rules spell their paths without a module's prefix, which Snakemake then adds.
         self.results = str(self._grid.results)

@@ -18,7 +18,8 @@ from teleassign.study.run.memory import peak_mb
 from teleassign.study.run.orders import Order
 from teleassign.study.run.sources import make_instance, open_source
 from teleassign.study.store import provenance
-from teleassign.study.store.records import read_record, write_record
+from teleassign.study.store.batch_files import BatchRow, write_cell
+from teleassign.study.store.records import read_record
 from teleassign.tables.instance_reader import TABLES, read_instance
 from teleassign.tables.writers import write_tables
 
@@ -34,15 +35,15 @@ def generate_instance(order: Order) -> None:
     write_tables(make_instance(settings), order.instance_folder, made_from.metadata())
 
 
-def solve_robust(order: Order) -> None:
-    _solve(order, "robust")
+def solve_robust(order: Order) -> BatchRow:
+    return _solve(order, "robust")
 
 
-def solve_stochastic(order: Order) -> None:
-    _solve(order, "stochastic")
+def solve_stochastic(order: Order) -> BatchRow:
+    return _solve(order, "stochastic")
 
 
-def _solve(order: Order, model: Model) -> None:
+def _solve(order: Order, model: Model) -> BatchRow:
     from teleassign.algorithms.driver import optimise
 
     instance, made_from = _stored_instance(order)
@@ -55,10 +56,10 @@ def _solve(order: Order, model: Model) -> None:
     record = _describe(order, instance, settings) | {"model": model} | fields
     if model == "stochastic":
         record["absence_probability_used"] = float(absence_probabilities(instance, settings).mean())
-    _store(record, order, provenance.cell_provenance(model, order.settings, made_from))
+    return _store(record, order, provenance.cell_provenance(model, order.settings, made_from))
 
 
-def compare_rosters(order: Order) -> None:
+def compare_rosters(order: Order) -> BatchRow:
     """Evaluate each model's roster under the other model."""
     from teleassign.algorithms.driver import versions
     from teleassign.algorithms.evaluation import cost_of_roster
@@ -96,10 +97,10 @@ def compare_rosters(order: Order) -> None:
     }
     compared = {"robust": provenance.answer_of(robust), "stochastic": provenance.answer_of(stochastic)}
     own = provenance.cell_provenance("comparison", order.settings, made_from)
-    _store(record, order, replace(own, compared=compared))
+    return _store(record, order, replace(own, compared=compared))
 
 
-def validate_rosters(order: Order) -> None:
+def validate_rosters(order: Order) -> BatchRow:
     """Price each model's roster on one world's fresh scenarios."""
     from teleassign.algorithms.driver import versions
     from teleassign.validation.validator import Validator
@@ -138,7 +139,7 @@ def validate_rosters(order: Order) -> None:
     for cost, difference in differences.items():
         record |= difference.columns(f"{cost}_difference")
     compared = {str(model): provenance.answer_of(solve) for model, solve in solves.items()}
-    _store(record, order, replace(own, compared=compared))
+    return _store(record, order, replace(own, compared=compared))
 
 
 def _least_settled(statuses: set[str]) -> str:
@@ -157,11 +158,13 @@ def _stored_instance(order: Order) -> tuple[Instance, provenance.Provenance]:
     except InputError as error:
         raise InputError([*error.problems, f"Delete {folder}, and the workflow makes it again."]) from error
     _kept[content] = instance
-    while (
-        sum(one.duration.nbytes + 2 * one.assignment_cost.nbytes for one in _kept.values()) > _MOST_KEPT_BYTES
-    ):
+    while sum(map(_bytes_of, _kept.values())) > _MOST_KEPT_BYTES:
         _kept.popitem(last=False)
     return instance, made_from
+
+
+def _bytes_of(instance: Instance) -> int:
+    return instance.duration.nbytes + 2 * instance.assignment_cost.nbytes
 
 
 def _settings(order: Order, instance: Instance, model: Model, solves_to_go: int = 1) -> Settings:
@@ -184,5 +187,7 @@ def _describe(order: Order, instance: Instance, settings: Settings) -> dict[str,
     }
 
 
-def _store(record: Mapping[str, Any], order: Order, made_from: provenance.Provenance) -> None:
-    write_record(record, order.outputs[0], replace(made_from, answer=provenance.answer_of(record)).metadata())
+def _store(record: Mapping[str, Any], order: Order, made_from: provenance.Provenance) -> BatchRow:
+    return write_cell(
+        order.outputs[0], order.key, record, replace(made_from, answer=provenance.answer_of(record))
+    )

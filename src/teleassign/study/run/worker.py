@@ -10,7 +10,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from teleassign.startup import end_with_parent
-from teleassign.study.run.harness import Job, perform
+from teleassign.study.run.harness import Attempt, Job, attempt
 from teleassign.study.run.memory import reset_peak
 from teleassign.study.store.logs import record_failure
 
@@ -43,18 +43,17 @@ class Worker:
     def __exit__(self, *_: object) -> None:
         self._retire()
 
-    def run(self, job: Job) -> str | None:
-        """Return why the job failed, if it did."""
+    def run(self, job: Job) -> Attempt:
         self.jobs_run += 1
         try:
             if self._child is None:
                 self._start_warm()
-            failure, kept_mb = self._call(_perform_and_weigh, job, self._warm_mb)
+            attempted, kept_mb = self._call(_attempt_and_weigh, job, self._warm_mb)
         except _ChildLost as loss:
-            return record_failure(job.log, str(loss))
+            return Attempt(record_failure(job.log, str(loss)))
         if kept_mb > self._warm_mb + _MOST_GROWTH_MB:
             self._retire()
-        return failure
+        return attempted
 
     def _start_warm(self) -> None:
         self._start()
@@ -151,12 +150,14 @@ def _warm_up(solves: bool) -> float:
     return reset_peak()
 
 
-def _perform_and_weigh(job: Job, warm_mb: float) -> tuple[str | None, float]:
+def _attempt_and_weigh(job: Job, warm_mb: float) -> tuple[Attempt, float]:
     gc.enable()
-    failure = perform(job)
-    if reset_peak() > warm_mb + _MOST_GROWTH_MB:
+    attempted = attempt(job)
+    kept_mb = reset_peak()
+    if kept_mb > warm_mb + _MOST_GROWTH_MB:
         import pyarrow
 
         gc.collect()
         pyarrow.default_memory_pool().release_unused()
-    return failure, reset_peak()
+        kept_mb = reset_peak()
+    return attempted, kept_mb

@@ -6,7 +6,7 @@ only while its cell has the stamp that it had when it was read, so these files c
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ from teleassign.errors import InputError
 from teleassign.study.config.grid import STAGES
 from teleassign.study.config.settings import CellSettings
 from teleassign.study.store import provenance
-from teleassign.study.store.records import read_record
+from teleassign.study.store.records import read_record, write_record
 from teleassign.tables.parquet import read_metadata, read_parquet, write_parquet
 
 _IS_BATCH = b"teleassign.batch"
@@ -48,6 +48,13 @@ def file_stamp(path: Path | str) -> str | None:
     except OSError:
         return None
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def write_cell(path: Path, key: str, record: Mapping[str, Any], made_from: provenance.Provenance) -> BatchRow:
+    stored = write_record(record, path, made_from.metadata())
+    return BatchRow(
+        key, file_stamp(path) or "", provenance.file_digest(path), made_from.to_json(), json.dumps(stored)
+    )
 
 
 def read_cell(path: Path, stage: str, key: str, settings: CellSettings) -> BatchRow:

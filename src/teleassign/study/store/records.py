@@ -13,9 +13,12 @@ from teleassign.tables.parquet import read_parquet, version_for, write_parquet
 REMAKE = "Delete it, and run the workflow again."
 
 
-def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes, str]) -> None:
+def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes, str]) -> dict[str, Any]:
+    """Return the record as `read_record` will give it."""
     row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
-    write_parquet(pa.Table.from_pylist([row]), path, version_for(record["costing"]), metadata)
+    stored = pa.array([row])
+    write_parquet(pa.Table.from_struct_array(stored), path, version_for(record["costing"]), metadata)
+    return dict(stored[0].as_py())
 
 
 def read_record(path: Path) -> dict[str, Any]:
