@@ -75,7 +75,7 @@ class Workflow:
         return self
 
     def patch(self, code, before_imports=False):
-        """Run `code` as each Python starts: Snakemake, its workers, and the teleassign command."""
+        """Run `code` as each Python starts: Snakemake, its jobs, and the teleassign command."""
         (self.folder / "patch").mkdir(exist_ok=True)
         (self.folder / "patch" / "sitecustomize.py").write_text(textwrap.dedent(code))
         self.environment |= {
@@ -87,7 +87,7 @@ class Workflow:
     def before_each_solve(self, statement):
         self.patch(f"""
             import os, signal, sys, time
-            if "loky.backend.popen_loky_posix" in sys.orig_argv:
+            if ".snakemake/scripts/" in sys.orig_argv[-1]:
                 from teleassign.algorithms import driver
                 def optimise(instance, settings, real=driver.optimise, **options):
                     {statement}

@@ -48,7 +48,7 @@ def _imported(program):
         get_argument_parser()
         import snakemake.workflow  # noqa: F401
 
-        import teleassign.study.sweep
+        import teleassign.study.rules
 
         return main
     from teleassign.startup import ONE_BLAS_THREAD

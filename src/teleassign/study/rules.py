@@ -50,7 +50,7 @@ class StudyRules:
             return []
         batch = self._batch(wildcards)
         try:
-            self._run.channel.leave_batch(batch)
+            self._run.expect(batch)
         except InputError as error:
             refuse(str(error))
         return list(map(self._file_of, self._batcher.batches_before(batch)))
@@ -136,8 +136,7 @@ class StudyRules:
     # The handlers.
 
     def start(self) -> None:
-        batches = self._batcher.batches.values() if "_batcher" in vars(self) else ()
-        self._run.start(sum(len(batch.stamps) for batch in batches if batch.stage != "instances"))
+        self._run.start()
 
     def finish(self) -> None:
         """A failed cell fails the run, even one whose targets stop short of the summaries."""

@@ -85,7 +85,7 @@ class Sweep:
             raise WorkflowError(failure_in(log) or record_failure(log, ending))
 
     def start(self) -> None:
-        self._run.start(0)
+        self._run.start()
         if self._makes_report:
             self._shelter_users_files()
 

@@ -15,6 +15,8 @@ _BASE_MINUTES = 2
 _SHORT_SECONDS = 5
 # Storing a cell, and the least that a solve takes.
 _OVERHEAD_SECONDS = 0.02
+# About twice what each pair of patient and scenario takes when the doctors are alike.
+_SECONDS_PER_PAIR = {"robust": 2e-6, "stochastic": 8e-6, "comparison": 6e-6, "validation": 6e-6}
 # A batch asks for this many times its expected time, since a cluster's nodes can be slower than ours.
 _TIME_MARGIN = 3
 
@@ -127,9 +129,15 @@ def solve_needs(
         worst = limit
         wide = binaries > 50_000
     else:
-        # Doctors who differ make a search over rosters, whose length only the time limit bounds.
-        expected = min(limit, work * 5e-6 if alike else max(work * 5e-6, pairs * 2e-4))
-        worst = expected if alike else limit
+        every_team = min(limit, work * 5e-6)
+        if alike:
+            # Most teams are settled by a bound alone.
+            expected = min(every_team, pairs * _SECONDS_PER_PAIR[stage])
+            worst = every_team
+        else:
+            # Doctors who differ make a search over rosters, whose length only the time limit bounds.
+            expected = max(every_team, min(limit, pairs * 2e-4))
+            worst = limit
         wide = worst > _SHORT_SECONDS and pairs > 5000
     predictable = worst <= _SHORT_SECONDS and not wide
     # Tight packings can take far longer than the estimate, so a long cell gets a wide berth.

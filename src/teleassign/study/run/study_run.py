@@ -5,6 +5,7 @@ import gc
 import signal
 import sys
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -12,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from teleassign.errors import InputError
-from teleassign.study.config.grid import Grid
+from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
 from teleassign.study.run.backlog import Backlog, Item, items_at, items_of
+from teleassign.study.run.batches import Batch
 from teleassign.study.run.channel import JobEnd, RunEnd, new_run_name
 from teleassign.study.run.command_line import read_command_line
 from teleassign.study.run.guard import lock_results, refuse
@@ -45,6 +47,7 @@ class StudyRun:
         self._display = Display()
         self._is_silent = command_line.is_quiet or command_line.is_inside_job
         self._failures: dict[Path, str] = {}
+        self._batches: dict[str, Batch] = {}
         self._has_started = False
         self._is_over = threading.Event()
         self._source = command_line.config_source(config)
@@ -76,9 +79,8 @@ class StudyRun:
                 backlog = Backlog(Survey(self.grid), self._forced(), self._show_preparation)
         except InputError as error:
             refuse(str(error))
-        if not self.command_line.is_dry_run:
-            # Snakemake calls no handler when there is nothing to do.
-            atexit.register(self._close)
+        # Snakemake calls no handler in a dry run, or when there is nothing to do.
+        atexit.register(self._say_plan if self.command_line.is_dry_run else self._close)
         return backlog
 
     @cached_property
@@ -96,8 +98,13 @@ class StudyRun:
         """The instances and cells whose paths are on the command line."""
         return list(items_at(self.grid, [*self.command_line.words, *self.command_line.forced]))
 
-    def start(self, cells: int) -> None:
-        """`cells` is how many the jobs are to make."""
+    def expect(self, batch: Batch) -> None:
+        """Count a batch that is in Snakemake's graph, and leave it for its job."""
+        self._batches[batch.name] = batch
+        if not self.command_line.is_dry_run:
+            self.channel.leave_batch(batch)
+
+    def start(self) -> None:
         if "backlog" not in vars(self):
             # Only a user's own rules are to run.
             return
@@ -111,7 +118,8 @@ class StudyRun:
         except InputError as error:
             refuse(str(error))
         self._has_started = True
-        self._display.start(cells)
+        self._say_plan()
+        self._display.start(self._cells_to_make().total())
         self._stop_jobs_at_interrupt()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
@@ -123,6 +131,19 @@ class StudyRun:
             self._listener.join()
             self._take_outcomes()
         return not self._failures
+
+    def _cells_to_make(self) -> Counter[str]:
+        counts = Counter(dict.fromkeys(STAGES, 0))
+        for batch in self._batches.values():
+            if batch.stage in counts:
+                counts[batch.stage] += len(batch.stamps)
+        return +counts
+
+    def _say_plan(self) -> None:
+        """Snakemake lists the batches, which say nothing of the cells in them."""
+        counts = self._cells_to_make()
+        if counts and not self._is_silent:
+            say(f"Cells to make: {', '.join(f'{count:,} {stage}' for stage, count in counts.items())}.")
 
     def _forced(self) -> set[Item]:
         command_line = self.command_line
