@@ -74,6 +74,10 @@ class Workflow:
         shutil.copytree(FAULTS / "workflow" / name, self.folder, dirs_exist_ok=True)
         return self
 
+    def add_rule(self, text):
+        with (self.folder / "Snakefile").open("a") as snakefile:
+            snakefile.write(textwrap.dedent(text))
+
     def patch(self, code, before_imports=False):
         """Run `code` as each Python starts: Snakemake, its jobs, and the teleassign command."""
         (self.folder / "patch").mkdir(exist_ok=True)

@@ -2,39 +2,25 @@
 
 import re
 from collections import Counter
-from importlib import metadata
 
-import pytest
-from commands import BIN, run
 from instances import ROOT
 
-SNAKEFILE = """
-import inspect
-from operator import attrgetter
-rule one:
-    run:
-        pass
-onstart:
-    for name in {names!r}:
-        attrgetter(name)(workflow)
-    assert isinstance(type(workflow.scheduler).remaining_jobs, property)
-    assert "DefaultStreamHandler" in [handler.name for handler in logger.handlers]
-    from snakemake.jobs import Job
-    assert isinstance(Job.is_run, property) and inspect.iscoroutinefunction(Job.cleanup)
-    print("all there")
-"""
+WORKFLOW = [ROOT / "Snakefile", *ROOT.glob("workflow/rules/*.smk")]
 
 
-@pytest.mark.slow
-def test_each_attribute_of_snakemake_that_we_read_or_set_exists(tmp_path):
-    """Setting one that has moved would raise no error."""
-    source = (ROOT / "src/teleassign/study/run/snakemake_internals.py").read_text()
-    names = set(re.findall(r"workflow\.(\w+(?:\.\w+)*)", source))
-    # This one is there only while a Snakefile is being read.
-    names = {name for name in names if not name.startswith("current_basedir")}
-    assert "dag.forcefiles.update" in names
-    (tmp_path / "Snakefile").write_text(SNAKEFILE.format(names=sorted(names)))
-    assert "all there" in run(BIN / "snakemake", "--cores=1", cwd=tmp_path, warm=True).stdout
+def test_only_documented_names_of_snakemake_are_used():
+    files = [*WORKFLOW, *ROOT.glob("scripts/*.py"), *ROOT.glob("src/**/*.py")]
+    source = "".join(path.read_text() for path in files)
+    assert set(re.findall(r"^ *((?:from|import) snakemake.*)", source, re.MULTILINE)) == {
+        "from snakemake.exceptions import WorkflowError",
+        "from snakemake.io import ancient",
+        "from snakemake.utils import min_version",
+    }
+    assert set(re.findall(r"workflow\.(\w+)", source)) <= {"cores", "py", "rst"}
+
+
+def test_no_rule_has_a_run_block():
+    assert [path.name for path in WORKFLOW if re.search(r"^ +run:", path.read_text(), re.MULTILINE)] == []
 
 
 def test_numba_keeps_the_kernels_in_our_folder():
@@ -45,10 +31,8 @@ def test_numba_keeps_the_kernels_in_our_folder():
 
 def test_private_names_stay_in_their_files():
     homes = {
-        r"snakemake\.(common import|logging|settings)|SpawnedJobError|_workflow\.": "snakemake_internals.py",
         r"numba\.config": "cache.py",
         r"import codegen|no_cpython_wrapper|_nrt": "compiling.py",
-        r"\bloky\b": "workers.py",
     }
     for pattern, home in homes.items():
         users = [path.name for path in (ROOT / "src").rglob("*.py") if re.search(pattern, path.read_text())]
@@ -64,6 +48,6 @@ def test_no_two_classes_share_a_name():
     assert [name for name, times in Counter(names).items() if times > 1] == []
 
 
-def test_snakemake_is_capped_at_the_tested_minor_version():
-    minor = int(metadata.version("snakemake").split(".")[1])
-    assert f'"snakemake>=9.{minor},<9.{minor + 1}"' in (ROOT / "pyproject.toml").read_text()
+def test_the_snakefile_asks_for_the_snakemake_that_the_package_declares():
+    oldest = re.search(r'"snakemake>=([\d.]+),<10"', (ROOT / "pyproject.toml").read_text())[1]
+    assert f'min_version("{oldest}")' in (ROOT / "Snakefile").read_text()

@@ -29,8 +29,10 @@ CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AccountingStorageType=accounting_storage/none
 SlurmdParameters=config_overrides
 MinJobAge=3600
+EnforcePartLimits=ALL
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=main Nodes=localhost Default=YES State=UP
+PartitionName=short Nodes=localhost MaxTime=60 State=UP
 CONF
 
 daemons=()

@@ -1,18 +1,13 @@
-"""Real Snakemake: in an allocation, beside a stand-in sbatch, as a module, and in an environment of its own."""
+"""Real Snakemake: in an allocation, under other executors, as a module, and in a conda environment."""
 
 import re
-import sys
-from functools import partial
+import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import BIN, TINY, Workflow, run, wait_until
+from commands import BIN, TINY, Workflow, need, run, wait_until
 from instances import ROOT
-from teleassign.study.run.jobs import generate_instance
-from teleassign.study.run.workers import run_in_environment
-
-from teleassign.study.config.settings import CellSettings
-from teleassign.study.run.harness import Job
 
 
 def test_a_run_inside_an_allocation_keeps_its_time_limit(tmp_path):
@@ -39,8 +34,24 @@ def test_a_batch_asks_for_one_cpu_whatever_resources_are_given(tmp_path):
         wait_until(
             lambda: snakemake.poll() is not None or (called.exists() and "--wrap" in called.read_text())
         )
-    assert called.read_text().count("solve_robust:") == 40
+    assert "Cells to make: 40 robust." in (tmp_path / "run.log").read_text()
+    assert called.read_text().count("solve_robust:") == 1
     assert re.findall(r"--cpus-per-task=(\d+)", called.read_text()) == ["1"]
+
+
+@pytest.mark.slow
+def test_another_executor_gets_the_same_batches(tmp_path):
+    workflow = Workflow(tmp_path)
+    submit = tmp_path / "submit"
+    submit.write_text('#!/bin/sh\necho "$1" >> submitted.txt\nsh "$2" > /dev/null 2>&1 &\necho $!\n')
+    submit.chmod(0o755)
+    executor = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "./submit {rule}"]
+    executor += ["--jobs", "2", "--seconds-between-status-checks", "1"]
+    shown = workflow.snakemake("--configfile", "config/smoke.yaml", cores=executor, warm=False)
+    assert "8 cells: 8 optimal" in shown
+    assert sorted((tmp_path / "submitted.txt").read_text().split()) == [
+        *("compare", "generate", "report", "solve_robust", "solve_stochastic", "summarise", "validate")
+    ]
 
 
 def import_as_module(folder, source, *lines, target="results/summary/robust.parquet"):
@@ -75,12 +86,14 @@ def test_a_module_takes_a_config_and_a_prefix(tmp_path):
     assert "study_compare" in snakemake("--dry-run", "--forcerun", "study_solve_robust").stdout
 
 
-@pytest.mark.parametrize("history", [None, "nowhere.csv"])
 @pytest.mark.slow
-def test_a_job_runs_in_an_environment_that_lacks_the_package(tmp_path, history):
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "environment")
-    settings = CellSettings.of(TINY | {"history": history}).instance
-    job = Job("generate", partial(generate_instance, settings, tmp_path / "made"), tmp_path / "job.log", 1)
-    failure = run_in_environment(job, tmp_path / "environment", str(ROOT / "scripts" / "job.py"))
-    assert (tmp_path / "made" / "doctors.parquet").exists() == (history is None)
-    assert failure is None if history is None else "nowhere.csv: cannot be read" in failure
+def test_the_jobs_run_in_the_conda_environment(tmp_path):
+    """The environment has the pins, but not the package, which the jobs take from Snakemake's own Python."""
+    need(shutil.which("conda"), "conda is not installed")
+    workflow = Workflow(tmp_path)
+    workflow.configure({"main": {"grid": {"gamma": 1}}})
+    workflow.environment["CONDA_CHANNELS"] = "conda-forge"
+    workflow.before_each_solve("print(sys.prefix, file=open('prefix.txt', 'w'), flush=True)")
+    assert "1 cell: 1 optimal" in workflow.snakemake("--sdm", "conda", warm=False)
+    assert Path((tmp_path / "prefix.txt").read_text().strip()).is_relative_to(tmp_path / ".snakemake/conda")
+    assert (workflow.results / "report.html").exists()

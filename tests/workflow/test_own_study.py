@@ -217,6 +217,13 @@ def test_a_large_grid_says_its_size_at_once(tmp_path):
         assert "Building DAG" not in (tmp_path / "run.log").read_text()
 
 
+def test_a_hundred_thousand_cells_are_planned_as_few_jobs(tmp_path):
+    workflow = Workflow(tmp_path).add_fault("big")
+    planned = workflow.snakemake("--dry-run", "--configfile", "big.yaml")
+    assert "Cells to make: 100,000 robust." in planned
+    assert planned.count("rule solve_robust:") < 50
+
+
 def test_each_fault_of_an_empty_folder_has_its_line(tmp_path):
     workflow = Workflow(tmp_path).add_fault("own-study")
     (tmp_path / "data" / "corr0").mkdir(parents=True)

@@ -1,17 +1,13 @@
 """Real Snakemake: a whole study, and the reruns that follow it."""
 
 import json
-import os
-import pty
 import re
 import shutil
-import subprocess
-from contextlib import suppress
 
 import pyarrow.parquet as pq
 import pytest
 from browser import opened
-from commands import BIN, TINY, Workflow
+from commands import TINY, Workflow
 
 from teleassign.study.config.settings import CellSettings
 from teleassign.study.run.resources import solve_needs
@@ -122,13 +118,14 @@ def test_a_dry_run_lists_its_jobs_and_changes_nothing(workflow):
     workflow.patch("from teleassign import version; version.ALGORITHM_VERSION += 1")
     before = workflow.stamps()
     planned = workflow.snakemake("--dry-run")
-    assert (planned.count("rule solve_robust:"), planned.count("rule compare:")) == (3, 2)
+    assert "Cells to make: 3 robust, 2 stochastic, 2 comparison." in planned
+    assert (planned.count("rule solve_robust:"), planned.count("rule compare:")) == (1, 1)
     assert workflow.stamps() == before
     assert (workflow.results / "report.html").exists()
 
 
 def test_snakemakes_own_views_show_finished_cells_too(workflow):
-    assert workflow.snakemake("--dag").count("solve_robust") == 3
+    assert workflow.snakemake("--dag").count("solve_robust") == 1
     assert "Nothing to be done" in workflow.snakemake(f"results/robust/{FIRST}")
 
 
@@ -147,41 +144,64 @@ def test_forcing_a_rule_runs_what_follows_from_it(workflow):
     ] * 2
 
 
-def test_a_run_says_little_and_logs_everything(finished):
-    shown = (finished.folder / "shown.txt").read_text().partition("Building DAG of jobs...")[2]
-    assert len(shown.splitlines()) < 17
-    assert "Running 12 jobs." in shown
-    assert "7 cells: 7 optimal, 0 time-limited, 0 infeasible, 0 failed." in shown
-    assert shown.endswith("Report: results/report.html\n")
-    log = shown.partition("Snakemake's log: ")[2].splitlines()[0]
-    assert (finished.folder / log).read_text().count("rule solve_robust:") == 3
+def test_short_cells_share_a_job_and_the_run_ends_by_counting_them(finished):
+    shown = (finished.folder / "shown.txt").read_text()
+    assert shown.count("rule solve_robust:") == 1
+    assert len(finished.processes_in_logs()) == 1
+    assert shown.endswith(
+        "7 cells: 7 optimal, 0 time-limited, 0 infeasible, 0 failed.\nReport: results/report.html\n"
+    )
 
 
-def test_a_terminal_gets_one_bar_with_the_time_left(workflow):
-    screen, terminal = pty.openpty()
-    command = [BIN / "snakemake", "--cores", "1", "--forceall"]
-    environment = workflow.environment | {"TERM": "xterm", "COLUMNS": "120"}
-    with subprocess.Popen(command, cwd=workflow.folder, env=environment, stderr=terminal) as running:
-        os.close(terminal)
-        shown = b""
-        with suppress(OSError):
-            while part := os.read(screen, 10_000):
-                shown += part
-    os.close(screen)
-    assert running.returncode == 0
-    assert re.search(r"━.*\d+/12.* jobs .*about \d:\d\d:\d\d left", shown.decode())
-    assert b"jobs done" not in shown
-    assert shown.endswith(b"Report: results/report.html\r\n")
-    assert len(workflow.processes_in_logs()) == 1
+def test_a_long_run_shows_its_cells_done_and_the_time_left(workflow):
+    workflow.before_each_solve("time.sleep(2)")
+    shown = workflow.snakemake("summarise", "--forcerun", "solve_robust")
+    assert re.search(r"^[1-4] of 5 cells done, about 0:00:\d\d left\.$", shown, re.MULTILINE)
+
+
+def test_a_cells_path_makes_that_cell_and_no_other(tmp_path):
+    workflow = Workflow(tmp_path)
+    workflow.configure(STUDIES)
+    workflow.snakemake(f"results/comparison/{FIRST}")
+    cells = [path for path in workflow.written_since({}) if not path.startswith("instances")]
+    assert cells == [f"{stage}/{FIRST}" for stage in ("comparison", "robust", "stochastic")]
+    shown = workflow.snakemake(f"results/robust/{FIRST.replace('gamma1', 'gamma3')}", status=1)
+    assert "The config has no robust cell" in shown
+
+
+def test_a_users_rule_takes_a_cell_and_follows_it(workflow):
+    workflow.add_rule(f"""
+        rule mine:
+            input: "results/robust/{FIRST}"
+            output: "copy.parquet"
+            shell: "cp {{input}} {{output}}"
+    """)
+    cell, copy = workflow.results / "robust" / FIRST, workflow.folder / "copy.parquet"
+    cell.unlink()
+    before = workflow.stamps()
+    workflow.snakemake("mine")
+    assert workflow.written_since(before) == [f"robust/{FIRST}"]
+    assert "Nothing to be done" in workflow.snakemake("mine")
+    workflow.snakemake("mine", "--forcerun", f"results/robust/{FIRST}")
+    assert copy.read_bytes() == cell.read_bytes()
+    assert copy.stat().st_mtime_ns >= cell.stat().st_mtime_ns > before.get(f"comparison/{FIRST}")
+
+
+def test_the_batches_files_can_be_deleted(workflow):
+    before = workflow.stamps()
+    shutil.rmtree(workflow.results / "batches")
+    assert workflow.states() == ["done"] * 7
+    workflow.snakemake("summarise")
+    assert workflow.written_since(before) == []
 
 
 def test_another_configfile_brings_no_default_study_along(workflow):
     planned = workflow.snakemake(
         "--dry-run", "--configfile", "config/smoke.yaml", "--config", "results_dir=elsewhere"
     )
-    assert planned.count("rule solve_robust:") == 2
-    assert "elsewhere/robust/patients30" in planned
-    assert "patients12" not in planned
+    assert "Cells to make: 2 robust, 2 stochastic, 2 comparison, 2 validation." in planned
+    assert "elsewhere/batches/robust/" in planned
+    assert " results/" not in planned
 
 
 def test_a_bad_config_stops_before_any_job(tmp_path):

@@ -83,19 +83,16 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     }
     studies["long"]["grid"] |= {"gamma": 5, "gap": 0}
     workflow.configure(studies, max_threads=2)
-    # Γ = 2 fails. It is to run first in its batch, where it could stop the others.
-    rules = tmp_path / "workflow" / "rules" / "robust.smk"
-    first = "    priority: lambda wildcards, **_: int('gamma2' in wildcards.cell)\n    threads:"
     # The long cell's job is told that it has 36 s of wall time.
-    short = 'SWEEP.run("robust", locals() | ({"resources": SHORT} if threads > 1 else {}),'
-    text = rules.read_text().replace("    threads:", first).replace('SWEEP.run("robust", locals(),', short)
-    rules.write_text(f"import types\nSHORT = types.SimpleNamespace(runtime=0.6)\n{text}")
-    workflow.before_each_solve("assert settings.gamma != 2")
+    script = tmp_path / "scripts" / "solve_robust.py"
+    script.write_text(script.read_text().replace("minutes=", "minutes=0.6 if snakemake.threads > 1 else "))
+    # Γ = 1 fails. It runs first in its batch, where it could stop the others.
+    workflow.before_each_solve("assert settings.gamma != 1")
 
     shown = workflow.snakemake("--retries", "1", cores=PROFILE, status=1)
     cells = workflow.cells()
-    assert [cell["state"] for cell in cells] == ["done", "failed", "done", "time_limit"]
-    assert f"Log: {cells[1]['log']}" in shown
+    assert [cell["state"] for cell in cells] == ["failed", "done", "done", "time_limit"]
+    assert f"Log: {cells[0]['log']}" in shown
     stopped = pd.read_parquet(tmp_path / cells[3]["path"]).iloc[0]
     assert (stopped["threads"], len(stopped["roster"]) > 0, stopped["granted_seconds"] < 4.3) == (
         2,
@@ -104,5 +101,38 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     )
     asked = submissions(enter, tmp_path)
     assert [cpus for cpus, _, _ in asked].count("2") == 1
-    assert ["1", "801M", "9:00"] in asked
-    assert ["1", "1602M", "18:00"] in asked
+    assert ["1", "801M", "3:00"] in asked
+    assert ["1", "1602M", "6:00"] in asked
+
+
+@pytest.fixture
+def short_cells(enter, tmp_path):
+    """Runs the robust stage of 24 short cells, on a partition that allows an hour."""
+    workflow = Workflow(tmp_path, enter).add_fault("short-cells")
+    config = ("--configfile", "short-cells.yaml")
+    workflow.snakemake(*config, "--until", "generate")
+
+    def submit(*arguments, partition="short", status=0):
+        place = ("--default-resources", f"slurm_partition={partition}", "--retries", "0")
+        robust = ("--until", "solve_robust")
+        return workflow.snakemake(*config, *robust, *place, *arguments, cores=PROFILE, status=status)
+
+    return submit
+
+
+def test_short_cells_ask_for_about_what_they_need(short_cells, enter, tmp_path):
+    assert "24 cells: 24 optimal" in short_cells()
+    assert submissions(enter, tmp_path) == [["1", "801M", "3:00"]]
+
+
+def test_a_runtime_that_is_set_is_that_of_the_batch(short_cells, enter, tmp_path):
+    short_cells("--set-resources", "solve_robust:runtime=600", partition="main")
+    assert submissions(enter, tmp_path) == [["1", "801M", "10:00:00"]]
+
+
+def test_a_refused_submission_shows_the_schedulers_reason(short_cells):
+    shown = short_cells("--set-resources", "solve_robust:runtime=600", status=1)
+    assert "Requested time limit is invalid" in shown
+    shown = short_cells(partition="shrot", status=1)
+    assert "invalid partition specified: shrot" in shown
+    assert "0 failed, 24 missing" in shown
