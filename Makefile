@@ -1,4 +1,4 @@
-PYTHON ?= $(shell python3.11 -c 'import sys; print(sys.executable)' 2>/dev/null || echo python3)
+PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready

@@ -12,6 +12,8 @@ import pytest
 from commands import Workflow, run
 from instances import ROOT
 
+from teleassign.study.config.grid import SUMMARIES
+
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("currency")]
 STUDIES = {
     "main": {"compare": True, "grid": {"gamma": 1}, "figures": []},
@@ -233,3 +235,38 @@ def test_a_folder_of_release_0_2_runs_with_its_own_rules_and_keeps_its_cells(tmp
     assert run(sys.executable, "scripts/job.py", cwd=tmp_path, input="", status=1).stderr.endswith(
         "Ran out of input\n"
     )
+
+
+@pytest.fixture
+def of_release_0_3(tmp_path):
+    with tarfile.open(ROOT / "tests/data/format-2/workflow-folder-0.3.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    workflow = Workflow(tmp_path)
+    workflow.patch("from teleassign import version; version.METHOD_VERSIONS['decomposed'] = 4")
+    return workflow
+
+
+def test_a_folder_of_release_0_3_runs_with_its_own_rules_and_says_how_to_upgrade(of_release_0_3):
+    workflow = of_release_0_3
+    own = workflow.results / "figures" / "my own.png"
+    own.write_text("mine")
+    for stage in ("robust", "validation"):
+        (workflow.folder / workflow.cells(f"stage={stage}")[0]["path"]).unlink()
+    before = workflow.stamps()
+    assert "teleassign init --upgrade" in workflow.snakemake()
+    assert [path.split("/")[0] for path in workflow.written_since(before)] == [
+        *("comparison", "robust", "validation")
+    ]
+    assert workflow.states() == ["done"] * 8
+    assert own.read_text() == "mine"
+    assert "Nothing to be done" in workflow.snakemake()
+
+
+def test_results_of_release_0_3_solve_nothing_again_after_an_upgrade(of_release_0_3):
+    workflow = of_release_0_3
+    stored = {name: workflow.summary(name) for name in SUMMARIES}
+    workflow.teleassign("init", "--upgrade", ".")
+    assert not (workflow.folder / "scripts" / "job.py").exists()
+    assert stages_run(workflow) == []
+    for name, before in stored.items():
+        pd.testing.assert_frame_equal(workflow.summary(name)[before.columns], before, check_exact=True)
