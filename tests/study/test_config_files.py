@@ -52,7 +52,7 @@ def test_both_commands_refuse_a_trap_by_name_and_line(tmp_path, name, words):
 def test_studies_may_be_named_no_and_on(tmp_path):
     workflow = Workflow(tmp_path).add_fault("yaml")
     assert [cell["studies"] for cell in workflow.cells("--configfile", "noon.yaml")] == [["no"], ["on"]]
-    assert workflow.snakemake("--dry-run", "--configfile", "noon.yaml").count("rule solve_robust:") == 2
+    assert "Cells to make: 2 robust." in workflow.snakemake("--dry-run", "--configfile", "noon.yaml")
 
 
 @pytest.mark.parametrize(

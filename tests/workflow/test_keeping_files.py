@@ -25,7 +25,9 @@ def workflow(finished, tmp_path):
 
 def report_files(folder):
     patterns = ("report.html", "summary/*", "tables/*", "figures/*")
-    return {str(path.relative_to(folder)): path.read_bytes() for glob in patterns for path in folder.glob(glob)}
+    return {
+        str(path.relative_to(folder)): path.read_bytes() for glob in patterns for path in folder.glob(glob)
+    }
 
 
 def test_rerun_and_cells_take_the_config_that_the_results_were_made_from(workflow):

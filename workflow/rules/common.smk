@@ -12,9 +12,6 @@ def summaries(wildcards):
 
 def tables_and_figures(wildcards):
     """For `snakemake --report`."""
-    flagged = []
-    for path in STUDY.report_files("tables/*.csv"):
-        flagged.append(report(path, caption="workflow/report/table.rst", category="Tables"))
-    for path in STUDY.report_files("figures/*.png"):
-        flagged.append(report(path, caption="workflow/report/figure.rst", category="Figures"))
-    return flagged
+    tables = [report(path, category="Tables") for path in STUDY.report_files("tables/*.csv")]
+    figures = [report(path, category="Figures") for path in STUDY.report_files("figures/*.png")]
+    return tables + figures

@@ -110,8 +110,13 @@ class StudyRules:
             self._date_after_scripts()
             return self._last_marker("summary")
         due = run.backlog.share(number, count)
-        targets = ["summary", *(f"summary{share}" for share in range(2, count + 1))]
-        return [self._new_marker(target, due) for target in targets]
+        # Snakemake sorts the inputs, and for the last share it wants those of the others to be there.
+        targets = [*(f"share{share:05}" for share in range(1, count)), "summary"]
+        markers = []
+        for share, target in enumerate(targets, 1):
+            earlier = self._last_marker(target) if share < number else []
+            markers += earlier or [self._new_marker(target, due)]
+        return markers
 
     # The summaries and the report.
 
@@ -146,6 +151,9 @@ class StudyRules:
     @cached_property
     def _cores(self) -> int:
         """Short cells gain nothing from more jobs than processors. On a cluster, time alone limits a batch."""
+        if self._run.command_line.is_inside_job:
+            # Snakemake counts the node's processors here, and not those that the job was granted.
+            return 1
         processors = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         try:
             return min(int(self._workflow.cores), processors)

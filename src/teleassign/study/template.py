@@ -16,7 +16,7 @@ _RULES_OF_0_1 = ("common", "comparison", "instances", "robust", "stochastic", "s
 _SCRIPTS_OF_0_1 = tuple(
     f"scripts/{name}.py" for name in ("compare", "generate", "report", "solve", "summarise")
 )
-_DROPPED_SCRIPTS = (*_SCRIPTS_OF_0_1, "scripts/job.py")
+_DROPPED = (*_SCRIPTS_OF_0_1, "scripts/job.py", "workflow/report/figure.rst", "workflow/report/table.rst")
 _DIGEST_OF_0_1 = "8a142f46ea696a4035276103b48604c857013e7c653670569028dcec409d6370"
 
 
@@ -55,7 +55,7 @@ def upgrade_workflow(folder: Path) -> Path | None:
     files = _shipped()
     ours = [name for name in files if not any(map(name.match, _USERS_OWN))]
     replaced = [name for name in ours if _differs(folder / name, files[name])]
-    replaced += [Path(name) for name in _DROPPED_SCRIPTS if (folder / name).exists()]
+    replaced += [Path(name) for name in _DROPPED if (folder / name).exists()]
     names = (folder / f"replaced-workflow-{number}" for number in count(1))
     backup = next(name for name in names if not name.exists())
     for name in replaced:

@@ -22,7 +22,7 @@ from teleassign.tables.files import cannot_write
 _SCRATCH = Path(".snakemake/teleassign")
 
 
-class Outcome(NamedTuple):
+class CellOutcome(NamedTuple):
     """How one instance or cell ended. One that was passed over, for lack of its inputs, has not failed."""
 
     stage: str
@@ -54,7 +54,7 @@ class JobEnd:
             ) from error
         return Batch(**fields | {"needs": Needs(**fields["needs"])})
 
-    def report(self, job_name: str, outcome: Outcome) -> None:
+    def report(self, job_name: str, outcome: CellOutcome) -> None:
         with suppress(OSError), (_SCRATCH / self.run_name / f"{job_name}.jsonl").open("a") as journal:
             journal.write(json.dumps(outcome) + "\n")
 
@@ -98,7 +98,7 @@ class RunEnd:
         with suppress(OSError):
             fcntl.flock(self._lock, fcntl.LOCK_UN)
 
-    def new_outcomes(self) -> list[Outcome]:
+    def new_outcomes(self) -> list[CellOutcome]:
         outcomes = []
         for path in self._folder.glob("*.jsonl"):
             start = self._bytes_read.get(path, 0)
@@ -110,5 +110,5 @@ class RunEnd:
                     # A job may be in the middle of a line.
                     lines, newline, _ = journal.read().rpartition(b"\n")
                 self._bytes_read[path] = start + len(lines + newline)
-                outcomes += [Outcome(*json.loads(line)) for line in lines.splitlines()]
+                outcomes += [CellOutcome(*json.loads(line)) for line in lines.splitlines()]
         return outcomes

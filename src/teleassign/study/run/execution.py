@@ -12,7 +12,7 @@ from pathlib import Path
 
 from teleassign.errors import InputError, TeleassignError
 from teleassign.startup import ONE_BLAS_THREAD, spare_the_collector
-from teleassign.study.run.channel import JobEnd, Outcome
+from teleassign.study.run.channel import CellOutcome, JobEnd
 from teleassign.study.run.harness import Attempt, Job
 from teleassign.study.run.orders import Order
 from teleassign.study.run.progress import say
@@ -51,7 +51,7 @@ def run_batch(
                 continue
             if not all(path.exists() for path in order.inputs):
                 logs.note(Path(log), f"{order.key}: passed over, since what it is made from has failed.")
-                run.report(name, Outcome(order.stage, str(order.log), None, []))
+                run.report(name, CellOutcome(order.stage, str(order.log), None, []))
                 continue
             has_the_job_to_itself = worker.jobs_run == 0
             started = time.time()
@@ -59,7 +59,7 @@ def run_batch(
             if row and deadline and not has_the_job_to_itself and _ran_into_deadline(row, started, deadline):
                 _discard(order)
                 raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
-            run.report(name, Outcome(order.stage, str(order.log), failure, logs.warnings_in(order.log)))
+            run.report(name, CellOutcome(order.stage, str(order.log), failure, logs.warnings_in(order.log)))
             with suppress(TeleassignError):
                 logs.note(Path(log), f"{order.key}: {f'failed. See {order.log}' if failure else 'done.'}")
             if row:
@@ -74,7 +74,7 @@ def run_step(work: Callable[[], None], *, rule: str, log: str, run: JobEnd, thre
     """Run work that is not about one cell, such as the summaries."""
     with _ending_cleanly(Path(log)), Worker(False, run.run_has_ended) as worker:
         failure = worker.run(Job(rule, work, Path(log), threads)).failure
-        run.report(rule, Outcome(rule, log, failure, logs.warnings_in(Path(log))))
+        run.report(rule, CellOutcome(rule, log, failure, logs.warnings_in(Path(log))))
     if failure:
         say("\n".join(failure.splitlines()[:_PROBLEMS_SHOWN]))
         sys.exit(1)

@@ -12,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from snakemake.exceptions import WorkflowError
+
 from teleassign.errors import InputError
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
@@ -68,7 +70,7 @@ class StudyRun:
     @cached_property
     def grid(self) -> Grid:
         """Its paths have a module's prefix, which is known once the rules have been read."""
-        if hasattr(self._rules, "summarise"):
+        if self._has_rule("summarise"):
             self._grid.results = Path(str(self._rules.summarise.output[0])).parents[1]
         return self._grid
 
@@ -156,7 +158,13 @@ class StudyRun:
 
     def _names_rule(self, word: str, rule: str) -> bool:
         """An importer gives our rules a prefix. A rule of the user's own may end in the same way."""
-        return word == rule or (word.endswith(f"_{rule}") and not hasattr(self._rules, word))
+        return word == rule or (word.endswith(f"_{rule}") and not self._has_rule(word))
+
+    def _has_rule(self, name: str) -> bool:
+        try:
+            return hasattr(self._rules, name)
+        except WorkflowError:
+            return False
 
     def _show_preparation(self, step: str, done: int, total: int) -> None:
         if not self._is_silent:
