@@ -259,7 +259,7 @@ def test_a_folder_of_release_0_3_runs_with_its_own_rules_and_says_how_to_upgrade
     ]
     assert workflow.states() == ["done"] * 8
     assert own.read_text() == "mine"
-    assert "Nothing to be done" in workflow.snakemake()
+    assert "Nothing to be done" in workflow.snakemake("all", *(cell["path"] for cell in workflow.cells()))
 
 
 def test_results_of_release_0_3_solve_nothing_again_after_an_upgrade(of_release_0_3):

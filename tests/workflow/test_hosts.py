@@ -91,9 +91,12 @@ def test_the_jobs_run_in_the_conda_environment(tmp_path):
     """The environment has the pins, but not the package, which the jobs take from Snakemake's own Python."""
     need(shutil.which("conda"), "conda is not installed")
     workflow = Workflow(tmp_path)
-    workflow.configure({"main": {"grid": {"gamma": 1}}})
+    (tmp_path / "mine.py").write_text(
+        "import pathlib, sys\nfrom examples import greedy\n"
+        "def solve(task):\n    pathlib.Path('prefix.txt').write_text(sys.prefix)\n    greedy.solve(task)\n"
+    )
+    workflow.configure({"main": {"grid": {"gamma": 1, "method": ["decomposed", "mine:solve"]}}})
     workflow.environment["CONDA_CHANNELS"] = "conda-forge"
-    workflow.before_each_solve("print(sys.prefix, file=open('prefix.txt', 'w'), flush=True)")
-    assert "1 cell: 1 optimal" in workflow.snakemake("--sdm", "conda", warm=False)
-    assert Path((tmp_path / "prefix.txt").read_text().strip()).is_relative_to(tmp_path / ".snakemake/conda")
+    assert "2 cells: 1 optimal, 1 stopped short" in workflow.snakemake("--sdm", "conda", warm=False)
+    assert Path((tmp_path / "prefix.txt").read_text()).is_relative_to(tmp_path / ".snakemake/conda")
     assert (workflow.results / "report.html").exists()

@@ -14,11 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
+from snakemake.io import ancient
 
+from teleassign.errors import InputError
 from teleassign.startup import ONE_BLAS_THREAD
 from teleassign.study.run import work
 from teleassign.study.run.aggregation import GridSpec, write_figures, write_summaries
-from teleassign.study.run.backlog import Backlog, files_of, items_of, summary_files
+from teleassign.study.run.backlog import Backlog, files_of, inputs_of, items_of, summary_files
 from teleassign.study.run.execution import solver_deadline
 from teleassign.study.run.guard import refuse
 from teleassign.study.run.harness import Job
@@ -29,6 +31,7 @@ from teleassign.study.run.study_run import StudyRun, snakefile_folder
 from teleassign.study.store.logs import failure_in, record_failure, warnings_in
 from teleassign.study.store.manifests import unedited_files
 from teleassign.study.template import default_config
+from teleassign.tables.files import write_text
 
 _MAKERS = {
     "instances": work.generate_instance,
@@ -110,20 +113,29 @@ class Sweep:
         backlog = self._backlog
         if stage in _MAKERS:
             is_due = backlog.is_due((stage, key))
-            paths = [path for item in backlog.due_inputs((stage, key)) for path in files_of(run.grid, item)]
+            paths = [path for item in inputs_of(run.grid, (stage, key)) for path in files_of(run.grid, item)]
         elif stage == "summarise":
             run.makes_summary = True
             is_due = backlog.summary_is_due
-            paths = [run.grid.output(*item) for item in backlog.due_cells]
+            paths = [found.path for found in backlog.survey]
         else:
             self._makes_report = True
             is_due = backlog.summary_is_due
             paths = summary_files(run.grid.results)
-        if not is_due:
-            return []
-        spelled = [f"{self.results}/{path.relative_to(run.grid.results)}" for path in paths]
-        # This file is newer than any stale output, so Snakemake takes the job as due.
-        return [*spelled, str(run.channel.running)]
+        inputs = [f"{self.results}/{path.relative_to(run.grid.results)}" for path in paths]
+        inputs.append(self._newest_file)
+        # The inputs stay the same from run to run, or Snakemake would repeat the job.
+        return inputs if is_due else ancient(inputs)
+
+    @cached_property
+    def _newest_file(self) -> str:
+        """It is newer than any stale output, so Snakemake takes a job that heeds its date as due."""
+        path = Path(".snakemake/teleassign/now")
+        try:
+            write_text(path, "")
+        except InputError as error:
+            refuse(str(error))
+        return str(path)
 
     def _needs(self, stage: str, key: str) -> Needs:
         grid = self._run.grid
