@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,13 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
-from snakemake.io import ancient
 
-from teleassign.errors import InputError
 from teleassign.startup import ONE_BLAS_THREAD
+from teleassign.study.config.grid import Grid
 from teleassign.study.run import work
 from teleassign.study.run.aggregation import GridSpec, write_figures, write_summaries
-from teleassign.study.run.backlog import Backlog, files_of, inputs_of, items_of, summary_files
+from teleassign.study.run.backlog import Backlog, files_of, items_of, summary_files
 from teleassign.study.run.execution import solver_deadline
 from teleassign.study.run.guard import refuse
 from teleassign.study.run.harness import Job
@@ -31,8 +31,8 @@ from teleassign.study.run.study_run import StudyRun, snakefile_folder
 from teleassign.study.store.logs import failure_in, record_failure, warnings_in
 from teleassign.study.store.manifests import unedited_files
 from teleassign.study.template import default_config
-from teleassign.tables.files import write_text
 
+_PATHS_PER_COMMAND = 2000
 _MAKERS = {
     "instances": work.generate_instance,
     "robust": work.solve_robust,
@@ -102,6 +102,7 @@ class Sweep:
         say(
             f"These rules are of an earlier release, and start a job for each cell. For speed, run {self._upgrade}"
         )
+        _forget_earlier_jobs(self._run.grid)
         return self._run.backlog
 
     def _inputs(self, stage: str, key: str) -> list[str]:
@@ -113,29 +114,20 @@ class Sweep:
         backlog = self._backlog
         if stage in _MAKERS:
             is_due = backlog.is_due((stage, key))
-            paths = [path for item in inputs_of(run.grid, (stage, key)) for path in files_of(run.grid, item)]
+            paths = [path for item in backlog.due_inputs((stage, key)) for path in files_of(run.grid, item)]
         elif stage == "summarise":
             run.makes_summary = True
             is_due = backlog.summary_is_due
-            paths = [found.path for found in backlog.survey]
+            paths = [run.grid.output(*item) for item in backlog.due_cells]
         else:
             self._makes_report = True
             is_due = backlog.summary_is_due
             paths = summary_files(run.grid.results)
-        inputs = [f"{self.results}/{path.relative_to(run.grid.results)}" for path in paths]
-        inputs.append(self._newest_file)
-        # The inputs stay the same from run to run, or Snakemake would repeat the job.
-        return inputs if is_due else ancient(inputs)
-
-    @cached_property
-    def _newest_file(self) -> str:
-        """It is newer than any stale output, so Snakemake takes a job that heeds its date as due."""
-        path = Path(".snakemake/teleassign/now")
-        try:
-            write_text(path, "")
-        except InputError as error:
-            refuse(str(error))
-        return str(path)
+        if not is_due:
+            return []
+        spelled = [f"{self.results}/{path.relative_to(run.grid.results)}" for path in paths]
+        # This file is newer than any stale output, so Snakemake takes the job as due.
+        return [*spelled, str(run.channel.running)]
 
     def _needs(self, stage: str, key: str) -> Needs:
         grid = self._run.grid
@@ -170,6 +162,22 @@ class Sweep:
                     copy.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copy2(path, copy, follow_symlinks=False)
         atexit.register(_restore, shelter, results)
+
+
+def _forget_earlier_jobs(grid: Grid) -> None:
+    """Snakemake repeats a job whose inputs are not those that it noted, and ours are only the files that are due."""
+    items = [(stage, key) for stage in _MAKERS for key in items_of(grid, stage)]
+    outputs = [path for item in items for path in files_of(grid, item)]
+    outputs += summary_files(grid.results)
+    outputs += [grid.results / name for name in ("report.html", "tables", "figures")]
+    made = [str(path) for path in outputs if path.exists()]
+    with tempfile.NamedTemporaryFile() as no_rules:
+        command = [sys.executable, "-m", "snakemake", "--snakefile", no_rules.name, "--cleanup-metadata"]
+        for start in range(0, len(made), _PATHS_PER_COMMAND):
+            # It complains of each file that has no note, and goes on.
+            subprocess.run(
+                [*command, *made[start : start + _PATHS_PER_COMMAND]], capture_output=True, check=False
+            )
 
 
 def _restore(shelter: Path, results: Path) -> None:

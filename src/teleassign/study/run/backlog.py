@@ -46,7 +46,11 @@ class Backlog:
 
     def due_inputs(self, item: Item) -> list[Item]:
         """What has to be made first. Current files stay out of Snakemake's graph, which would go by their dates."""
-        return list(filter(self.is_due, inputs_of(self._grid, item)))
+        stage, key = item
+        if stage == "instances":
+            return []
+        cell = self._grid.cells[stage][key]
+        return [other for other in (("instances", cell.solved_on), *cell.parts.items()) if self.is_due(other)]
 
     def failed_before(self, item: Item) -> bool:
         """Whether this, or something that it is made from, failed when it was last tried."""
@@ -94,14 +98,6 @@ def files_of(grid: Grid, item: Item) -> list[Path]:
     if stage == "instances":
         return [grid.instance_folder(key) / f"{table}.parquet" for table in TABLES]
     return [grid.output(stage, key)]
-
-
-def inputs_of(grid: Grid, item: Item) -> list[Item]:
-    stage, key = item
-    if stage == "instances":
-        return []
-    cell = grid.cells[stage][key]
-    return [("instances", cell.solved_on), *cell.parts.items()]
 
 
 def items_of(grid: Grid, stage: str) -> Collection[str]:
