@@ -16,7 +16,7 @@ from teleassign.study.run.command_line import read_command_line
         "-kFc 2",
         "summarise -R a.parquet solve_robust --configfile a.yaml b.yaml -j 3",
         "--forcerun=a.parquet --configfile=a.yaml --dry-run",
-        "a.parquet --force --cores all",
+        "a.parquet --force -c all",
         "--configfile a.yaml --configfile b.yaml --dryrun",
         "--forcer a.parquet --configfiles a.yaml --dry-r",
         "--config results_dir=x replicates=2 --until generate -p",

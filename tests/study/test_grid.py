@@ -143,8 +143,14 @@ def test_the_conda_environment_agrees_with_the_pins():
         }
 
     conda = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
-    assert "python=3.11" in conda
+    assert "python>=3.11,<3.14" in conda
     assert pins(conda[-1]["pip"]) == pins((ROOT / "envs" / "requirements.txt").read_text().splitlines())
+
+    of_jobs = yaml.safe_load((ROOT / "envs" / "jobs.yaml").read_text())["dependencies"][-1]["pip"]
+    assert set(of_jobs) <= set(conda[-1]["pip"])
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    left_out = {Requirement(line).name for line in declared} - {Requirement(line).name for line in of_jobs}
+    assert left_out == {"snakemake", "snakemake-executor-plugin-slurm"}
 
 
 def test_costing_hours_and_pace_are_axes():

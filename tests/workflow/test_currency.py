@@ -5,16 +5,21 @@ import os
 import shutil
 import sys
 import tarfile
+from importlib import metadata
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from commands import Workflow, run
 from instances import ROOT
+from packaging.version import Version
 
 from teleassign.study.config.grid import SUMMARIES
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("currency")]
+runs_earlier_rules = pytest.mark.skipif(
+    Version(metadata.version("snakemake")) < Version("9.27"), reason="those rules themselves ask for 9.27"
+)
 STUDIES = {
     "main": {"compare": True, "grid": {"gamma": 1}, "figures": []},
     "paper": {"grid": {"gamma": 1, "method": "improved"}, "figures": []},
@@ -189,6 +194,7 @@ def test_results_of_release_0_1_open_whole_and_are_marked(of_release_0_1):
     assert (workflow.results / "partial" / "tables" / "main.md").read_text().startswith("OUTDATED")
 
 
+@runs_earlier_rules
 def test_a_folder_of_release_0_1_upgrades_itself_and_keeps_the_cells_that_hold(of_release_0_1):
     workflow = of_release_0_1
     workflow.patch(
@@ -208,6 +214,7 @@ def test_a_folder_of_release_0_1_upgrades_itself_and_keeps_the_cells_that_hold(o
     assert (workflow.folder / "replaced-workflow-1" / "scripts" / "solve.py").exists()
 
 
+@runs_earlier_rules
 def test_an_edited_folder_of_release_0_1_is_upgraded_only_on_request(of_release_0_1):
     workflow = of_release_0_1
     edited = (workflow.folder / "Snakefile").read_text() + "# mine\n"
@@ -218,6 +225,7 @@ def test_an_edited_folder_of_release_0_1_is_upgraded_only_on_request(of_release_
     assert "rule report:" in workflow.snakemake("--dry-run")
 
 
+@runs_earlier_rules
 def test_a_folder_of_release_0_2_runs_with_its_own_rules_and_keeps_its_cells(tmp_path):
     with tarfile.open(ROOT / "tests/data/format-2/workflow-folder.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
@@ -246,6 +254,7 @@ def of_release_0_3(tmp_path):
     return workflow
 
 
+@runs_earlier_rules
 def test_a_folder_of_release_0_3_runs_with_its_own_rules_and_says_how_to_upgrade(of_release_0_3):
     workflow = of_release_0_3
     own = workflow.results / "figures" / "my own.png"

@@ -1,7 +1,7 @@
 from teleassign.study.rules import SUMMARIES
 
 RESULTS = STUDY.results
-ENVIRONMENT = "../../envs/environment.yaml"
+ENVIRONMENT = "../../envs/jobs.yaml"
 SUMMARY_FILES = expand(f"{RESULTS}/summary/{{name}}.{{ending}}", name=SUMMARIES, ending=("parquet", "csv"))
 
 

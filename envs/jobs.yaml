@@ -1,0 +1,47 @@
+# What `--sdm conda` builds for the jobs: the pins of requirements.txt, without Snakemake and what only it needs.
+# A job must use the Snakemake that started it, and takes teleassign from the same place.
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11,<3.14
+  - pip
+  - pip:
+      - annotated-doc==0.0.7
+      - annotated-types==0.8.0
+      - charset-normalizer==3.5.3
+      - contourpy==1.3.3
+      - "cplex==22.2.0.1 ; (platform_machine == 'aarch64' and sys_platform == 'linux') or (platform_machine == 'ppc64le' and sys_platform == 'linux') or (platform_machine == 'x86_64' and sys_platform == 'linux') or (platform_machine == 'AMD64' and sys_platform == 'win32') or (platform_machine == 'arm64' and sys_platform == 'darwin')"
+      - cycler==0.12.1
+      - filelock==4.6.1
+      - fonttools==4.69.1
+      - highspy==1.16.1
+      - icalendar==7.3.3
+      - jinja2==3.1.6
+      - kiwisolver==1.5.1
+      - llvmlite==0.50.0
+      - markdown-it-py==4.4.0
+      - markupsafe==3.0.4
+      - matplotlib==3.11.2
+      - mdurl==0.1.2
+      - numba==0.68.1
+      - numpy==2.4.6
+      - packaging==25.0
+      - pandas==3.1.2
+      - pillow==13.0.0
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pygments==2.21.0
+      - pyomo==6.11.0
+      - pyparsing==3.3.4
+      - python-calamine==0.11.0
+      - python-dateutil==4.0.0
+      - pyyaml==6.0.5
+      - rich==15.0.0
+      - seaborn==0.13.2
+      - shellingham==1.5.4
+      - typer==0.29.4
+      - typing-extensions==4.16.0
+      - typing-inspection==0.4.5
+      - tzdata==2026.6
+      - xlsxwriter==3.3.6
