@@ -38,7 +38,7 @@ def nowhere(tmp_path_factory):
 
 
 @given(
-    cores=st.integers(1, 40),
+    cores=st.none() | st.integers(1, 40),
     replicates=st.integers(1, 12),
     scenarios=st.sampled_from([5, 100, 1000]),
     costs=st.sampled_from(["identical", "distinct"]),
@@ -78,6 +78,17 @@ def test_a_long_cell_goes_alone_with_its_own_threads(nowhere):
     grid = grid_of(nowhere, {"grid": GAMMAS | {"method": ["decomposed", "improved"]}})
     batches = [batch for batch in batches_of(grid).batches.values() if batch.stage == "robust"]
     assert sorted((len(batch.stamps), batch.needs.threads) for batch in batches) == [(1, 4)] * 9 + [(9, 1)]
+
+
+def test_cells_that_only_might_be_long_go_alone_on_a_cluster_and_together_here(nowhere):
+    grid = grid_of(nowhere, {"grid": GAMMAS | {"costs": "distinct"}})
+
+    def sizes(cores):
+        batches = batches_of(grid, cores).batches.values()
+        return sorted(len(batch.stamps) for batch in batches if batch.stage == "robust")
+
+    assert sizes(cores=None) == [1] * 9
+    assert sizes(cores=8) == [4, 5]
 
 
 def test_a_batchs_row_stands_for_its_cell_until_that_is_written_to(tmp_path):

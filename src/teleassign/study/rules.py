@@ -128,7 +128,7 @@ class StudyRules:
 
     def report_threads(self, _: Any) -> int:
         """Studies are drawn side by side. On a cluster the report waits less for one CPU."""
-        return min(self._cores, len(self.study_names), self._run.config.max_threads)
+        return min(self._cores or 1, len(self.study_names), self._run.config.max_threads)
 
     def report_files(self, pattern: str) -> list[str]:
         """Which tables and figures there are depends on the results, so they are known once they are made."""
@@ -149,16 +149,16 @@ class StudyRules:
             sys.exit(1)
 
     @cached_property
-    def _cores(self) -> int:
-        """Short cells gain nothing from more jobs than processors. On a cluster, time alone limits a batch."""
+    def _cores(self) -> int | None:
+        """Short cells gain nothing from more jobs than processors. A run on a cluster has no number of cores."""
         if self._run.command_line.is_inside_job:
             # Snakemake counts the node's processors here, and not those that the job was granted.
-            return 1
+            return None
         processors = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         try:
             return min(int(self._workflow.cores), processors)
         except WorkflowError:
-            return 1
+            return None
 
     @cached_property
     def _batcher(self) -> Batcher:

@@ -15,10 +15,12 @@ from teleassign.study.store.batch_files import file_stamp
 class BatchSizes:
     """Times are in expected seconds of work."""
 
-    # A job takes about three seconds to start, so a core gets a batch of its own only for more work than that.
+    # A job takes a second or two to start, so a core gets a batch of its own only for more work than that.
     least_seconds: float = 4
     # With the margin, this asks a cluster for about a quarter of an hour.
     most_seconds: float = 300
+    # On one machine a job of its own brings a cell no resources, and only adds a start.
+    longest_local_cell_seconds: float = 60
     # Any cell whose time cannot be predicted may turn out long, and hold up those behind it.
     most_unpredictable_cells: int = 16
 
@@ -34,9 +36,9 @@ class Batch:
 
 
 class Batcher:
-    """Gives each due instance and cell to one batch, when it is first asked for."""
+    """Gives each due instance and cell to one batch, when it is first asked for. On a cluster, `cores` is None."""
 
-    def __init__(self, backlog: Backlog, run_name: str, cores: int) -> None:
+    def __init__(self, backlog: Backlog, run_name: str, cores: int | None) -> None:
         self._backlog = backlog
         self._grid = backlog.survey.grid
         self._run_name = run_name
@@ -66,30 +68,37 @@ class Batcher:
 
     def _place(self, stage: str, keys: Sequence[str]) -> None:
         needs = {key: item_needs(self._grid, stage, key) for key in keys}
-        groups: dict[tuple[bool, bool], list[str]] = defaultdict(list)
-        for key in keys:
-            if needs[key].short:
-                # On a cluster, a batch that fails holds up all that waits for it. So failures are kept apart.
-                groups[needs[key].predictable, self._backlog.failed_before((stage, key))].append(key)
+        groups: dict[tuple[int, bool, bool], list[str]] = defaultdict(list)
+        for key, own in needs.items():
+            if self._goes_alone(own):
+                self._add(stage, {key: own})
             else:
-                self._add(stage, {key: needs[key]})
+                # On a cluster, a batch that fails holds up all that waits for it. So failures are kept apart.
+                has_failed = self._backlog.failed_before((stage, key))
+                groups[own.threads, own.predictable, has_failed].append(key)
         for group in groups.values():
             for part in self._split({key: needs[key] for key in group}):
                 self._add(stage, part)
 
+    def _goes_alone(self, needs: Needs) -> bool:
+        if self._cores is None:
+            return not needs.short
+        return needs.seconds > self._sizes.longest_local_cell_seconds
+
     def _split(self, needs: dict[str, Needs]) -> list[dict[str, Needs]]:
         """Consecutive parts that take about equally long."""
         sizes = self._sizes
-        predictable = next(iter(needs.values())).predictable
+        first = next(iter(needs.values()))
+        predictable = first.predictable
         weights = {key: member.seconds if predictable else 1.0 for key, member in needs.items()}
         total_weight = sum(weights.values())
         most_weight: float = sizes.most_seconds if predictable else sizes.most_unpredictable_cells
         if predictable and self._grid.config.max_runtime:
             most_weight = min(most_weight, seconds_within(self._grid.config.max_runtime))
         worth_starting = int(sum(member.seconds for member in needs.values()) / sizes.least_seconds)
-        busy_cores = max(1, min(self._cores, worth_starting))
-        # A multiple of the cores leaves none of them idle at the end.
-        count = busy_cores * math.ceil(total_weight / most_weight / busy_cores)
+        at_once = max(1, min((self._cores or 1) // first.threads, worth_starting))
+        # A multiple of the jobs that run at once leaves no core idle at the end.
+        count = at_once * math.ceil(total_weight / most_weight / at_once)
         parts: dict[int, dict[str, Needs]] = defaultdict(dict)
         weight_so_far = 0.0
         for key, weight in weights.items():

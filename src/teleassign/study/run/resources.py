@@ -11,12 +11,14 @@ from teleassign.study.config.settings import CellSettings, InstanceSettings, Wor
 # Python, Numba, the solvers, a cold compile, and on a cluster Snakemake itself.
 _BASE_MB = 800
 _BASE_MINUTES = 2
-# A cell expected to take at most this long shares a job with others.
+# On a cluster, a cell expected to take at most this long shares a job with others.
 _SHORT_SECONDS = 5
 # Storing a cell, and the least that a solve takes.
 _OVERHEAD_SECONDS = 0.02
 # About twice what each pair of patient and scenario takes when the doctors are alike.
 _SECONDS_PER_PAIR = {"robust": 2e-6, "stochastic": 8e-6, "comparison": 6e-6, "validation": 6e-6}
+# The search prices about this many teams in full, however many there are.
+_MOST_TEAMS_PRICED = 128
 # A batch asks for this many times its expected time, since a cluster's nodes can be slower than ours.
 _TIME_MARGIN = 3
 
@@ -106,7 +108,7 @@ def solve_needs(
     alike = settings.instance.is_sized and recipe.costs == "identical" and not any(differences)
     # The stochastic model keeps an assignment for each outcome of the absences.
     teams = 1 if stage == "robust" else doctors + 1 if alike else 2 ** min(doctors, 12)
-    work = pairs * teams
+    work = pairs * min(teams, _MOST_TEAMS_PRICED)
     if world:
         # Each fresh scenario is priced for a few teams, however many outcomes there are. A batch is solved twice.
         fresh = (
