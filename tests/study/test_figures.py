@@ -230,6 +230,15 @@ def test_many_names_along_x_do_not_touch():
     assert heights(plot) == [[1] * 200]
 
 
+@pytest.mark.parametrize("values", [[10, 30, 100, 300, 1000, 3000], [0.5, 0.8, 0.9, 0.95, 0.99, 1]])
+def test_numbers_that_lie_close_along_x_do_not_touch(values):
+    with figure_style():
+        plot = only_plot("cost", ["penalty"], pd.DataFrame({"penalty": values, "objective": 1}))
+        plot.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in plot.get_xticklabels()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
 def page_with(table):
     section = {
         "name": "mine",

@@ -54,6 +54,15 @@ def test_another_executor_gets_the_same_batches(tmp_path):
     ]
 
 
+@pytest.mark.slow
+def test_a_run_in_another_directory_counts_the_cells_there(tmp_path):
+    workflow = Workflow(tmp_path)
+    workflow.configure({"main": {"grid": {"gamma": 1}}})
+    assert "1 cell: 1 optimal" in workflow.snakemake("summarise", "--directory", "elsewhere")
+    assert (tmp_path / "elsewhere" / "results" / "summary" / "robust.parquet").exists()
+    assert not workflow.results.exists()
+
+
 def import_as_module(folder, source, *lines, target="results/summary/robust.parquet"):
     folder.mkdir(exist_ok=True)
     options = "".join(f"    {line}\n" for line in lines)

@@ -161,7 +161,7 @@ class Sweep:
                     copy = shelter / path.relative_to(results)
                     copy.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copy2(path, copy, follow_symlinks=False)
-        atexit.register(_restore, shelter, results)
+        atexit.register(_restore, shelter.absolute(), results.absolute())
 
 
 def _forget_earlier_jobs(grid: Grid) -> None:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import cycle, takewhile
+from itertools import cycle, pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -232,8 +232,10 @@ def _names(column: pd.Series) -> pd.Series:
 
 
 def _number_ticks(plot: Axes, values: list[float]) -> None:
-    if len(values) <= 6:
-        ticks = sorted(values)
+    """A few values that lie well apart are the ticks themselves."""
+    ticks = sorted(values)
+    least_distance = (ticks[-1] - ticks[0]) / 8 if ticks else 0
+    if len(ticks) <= 6 and all(right - left >= least_distance for left, right in pairwise(ticks)):
         plot.set_xticks(ticks, [spell(float(tick)) for tick in ticks])
     elif isinstance(values[0], int):
         plot.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
 import threading
@@ -82,7 +83,10 @@ class StudyRun:
         except InputError as error:
             refuse(str(error))
         # Snakemake calls no handler in a dry run, or when there is nothing to do.
-        atexit.register(self._say_plan if self.command_line.is_dry_run else self._close)
+        if self.command_line.is_dry_run:
+            atexit.register(self._say_plan)
+        else:
+            atexit.register(self._close, Path.cwd())
         return backlog
 
     @cached_property
@@ -201,7 +205,9 @@ class StudyRun:
                 self._display.say_once(warning)
             self._display.advance(len(new), sum(outcome.failure is not None for outcome in new))
 
-    def _close(self) -> None:
+    def _close(self, working_folder: Path) -> None:
+        # By now Snakemake has left the folder that `--directory` named.
+        os.chdir(working_folder)
         self.finish()
         if self._has_started:
             survey = Survey(self.grid, self._failures)
