@@ -1,3 +1,6 @@
+# Marks that the batches which one target needs have run. Batches differ from run to run, and Snakemake repeats a job
+# whose inputs have changed. With this marker between them, a target that is current keeps the one input that it had.
+# Markers of earlier runs match no rule.
 rule gather_batches:
     input:
         STUDY.batches_gathered,
@@ -5,14 +8,10 @@ rule gather_batches:
         touch(f"{RESULTS}/batches/gathered/{{target}}/{{run}}"),
     wildcard_constraints:
         run=STUDY.run_name,
-    """Mark that the batches which one target needs have run.
-
-    Batches differ from run to run, and Snakemake repeats a job whose inputs have changed. With this marker between
-    them, a target that is current keeps the one input that it had. Markers of earlier runs match no rule.
-    """
     localrule: True
 
 
+# Lets a cell, or an instance's table, be a target or another rule's input. Its batch writes the file.
 rule cell_file:
     input:
         STUDY.cell_marker,
@@ -22,5 +21,4 @@ rule cell_file:
         stage="instances|robust|stochastic|comparison|validation",
         instance="[^/]+",
         cell="[^/]+",
-    """Let a cell, or an instance's table, be a target or another rule's input. Its batch writes the file."""
     localrule: True
