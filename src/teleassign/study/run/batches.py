@@ -20,7 +20,7 @@ class BatchSizes:
     # With the margin, this asks a cluster for about a quarter of an hour.
     most_seconds: float = 300
     # On one machine a job of its own brings a cell no resources, and only adds a start.
-    longest_local_cell_seconds: float = 60
+    longest_local_cell_seconds: float = 20
     # Any cell whose time cannot be predicted may turn out long, and hold up those behind it.
     most_unpredictable_cells: int = 16
 

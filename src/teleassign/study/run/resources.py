@@ -18,7 +18,7 @@ _OVERHEAD_SECONDS = 0.02
 # About twice what each pair of patient and scenario takes when the doctors are alike.
 _SECONDS_PER_PAIR = {"robust": 2e-6, "stochastic": 8e-6, "comparison": 6e-6, "validation": 6e-6}
 # The search prices about this many teams in full, however many there are.
-_MOST_TEAMS_PRICED = 128
+_MOST_TEAMS_PRICED = 64
 # A batch asks for this many times its expected time, since a cluster's nodes can be slower than ours.
 _TIME_MARGIN = 3
 
