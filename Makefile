@@ -1,6 +1,6 @@
-# The first Python on which the pins install.
-FITS := import sys; assert (3, 11) <= sys.version_info < (3, 14); print(sys.executable)
-PYTHON ?= $(firstword $(shell for v in 3 3.13 3.12 3.11; do python$$v -c '$(FITS)' 2>/dev/null; done) python3)
+# The default Python, unless that is too old or too new for the pins.
+FITS := import sys; assert (3, 11) <= sys.version_info < (3, 15); print(sys.executable)
+PYTHON ?= $(firstword $(shell for v in 3 3.14 3.13 3.12 3.11; do python$$v -c '$(FITS)' 2>/dev/null; done) python3)
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
