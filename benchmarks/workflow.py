@@ -46,7 +46,7 @@ HUNDRED_POINTS = {
 SMALL = {"patients": 30, "doctors": 10, "scenarios": 10}
 # These columns describe a run, and not its answer.
 OF_THE_RUN = ["seconds", "peak_mb", "versions"]
-REPEATS = 5
+REPEATS = 7
 
 
 class Usage(NamedTuple):

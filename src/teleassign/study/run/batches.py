@@ -15,8 +15,8 @@ from teleassign.study.store.batch_files import file_stamp
 class BatchSizes:
     """Times are in expected seconds of work."""
 
-    # A job takes a second or two to start, so a core gets a batch of its own only for more work than that.
-    least_seconds: float = 4
+    # A core gets a batch of its own only if that outlasts a job's start of 1.5 s. Estimates run twice too high.
+    least_seconds: float = 3
     # With the margin, this asks a cluster for about a quarter of an hour.
     most_seconds: float = 300
     # On one machine a job of its own brings a cell no resources, and only adds a start.
