@@ -230,3 +230,23 @@ def test_a_row_of_tiny_and_large_coefficients_gives_no_false_bound(
         if 2 <= sum(y) <= 3 and y[1] >= y[3]
     )
     assert Backend(solver).solve(model, Request(), SolveClock(60)).bound == pytest.approx(best)
+
+
+def test_a_model_is_solved_alike_whatever_was_solved_before(solver):
+    """CPLEX's problem objects are used again."""
+
+    def knapsack(seed, whole):
+        random = np.random.default_rng(seed)
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(20 + seed), domain=pyo.Binary if whole else pyo.UnitInterval, initialize=1)
+        weights, costs = random.integers(20, 60, (2, len(model.x))).tolist()
+        model.enough = pyo.Constraint(expr=sum(weights[j] * model.x[j] for j in model.x) >= 401)
+        model.cost = pyo.Objective(expr=sum(costs[j] * model.x[j] for j in model.x))
+        return model
+
+    def solved(seed):
+        model = knapsack(seed, whole=seed % 3 > 0)
+        request = Request(warm_start=seed % 2 == 0, node_limit=0 if seed == 4 else None)
+        return Backend(solver).solve(model, request, SolveClock()), [x.value for x in model.x.values()]
+
+    assert [solved(seed) for seed in range(8)] == [solved(seed) for seed in reversed(range(8))][::-1]

@@ -1,6 +1,10 @@
 """Runs CPLEX on a matrix."""
 
 import math
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -22,6 +26,8 @@ _ABORTED = {13, 113, 114}
 _OUT_OF_MEMORY = {111, 112, 116, 117}
 _LIMITS = {11, 105, 106, 107, 108} | _ABORTED | _OUT_OF_MEMORY
 _WITH_SOLUTION = _OPTIMAL | {105, 107, 111, 113, 116}
+# By process id.
+_IDLE_PROBLEMS: defaultdict[int, list[Any]] = defaultdict(list)
 
 
 def _new_problem() -> Any:
@@ -47,15 +53,33 @@ def has_full_licence() -> bool:
 
 
 def solve(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
-    # A new problem for every solve: re-solves after changes to a kept one have gone wrong.
-    with _new_problem() as problem:
-        try:
+    try:
+        with _empty_problem() as problem:
             _load(problem, matrix)
             _set_parameters(problem.parameters, request, clock)
             problem.solve()
             return _read(problem.solution, bool(matrix.integer.any()), clock)
-        except cplex.exceptions.CplexError as error:
-            raise cannot_cope("cplex", str(error)) from error
+    except cplex.exceptions.CplexError as error:
+        raise cannot_cope("cplex", str(error)) from error
+
+
+@contextmanager
+def _empty_problem() -> Iterator[Any]:
+    """Opening CPLEX takes longer than solving a small master, so its problem objects are emptied and used again.
+
+    One that has met an error is not, and neither is one that a forked process has inherited.
+    """
+    idle = _IDLE_PROBLEMS[os.getpid()]
+    try:
+        problem = idle.pop()
+    except IndexError:
+        problem = _new_problem()
+    yield problem
+    problem.MIP_starts.delete()
+    problem.linear_constraints.delete()
+    problem.variables.delete()
+    problem.set_problem_type(problem.problem_type.LP)
+    idle.append(problem)
 
 
 def _load(problem: Any, matrix: Matrix) -> None:
@@ -89,10 +113,11 @@ def _set_parameters(parameters: Any, request: Request, clock: SolveClock) -> Non
     parameters.mip.tolerances.absmipgap.set(1e-9)
     parameters.mip.tolerances.integrality.set(TOLERANCE)
     parameters.simplex.tolerances.feasibility.set(TOLERANCE)
-    if math.isfinite(clock.remaining):
-        parameters.timelimit.set(clock.remaining)
-    if request.node_limit is not None:
-        parameters.mip.limits.nodes.set(request.node_limit)
+    # Nothing of an earlier solve may serve as a start: re-solves from one have gone wrong.
+    parameters.advance.set(int(request.warm_start))
+    parameters.timelimit.set(min(clock.remaining, parameters.timelimit.default()))
+    nodes = parameters.mip.limits.nodes
+    nodes.set(nodes.default() if request.node_limit is None else request.node_limit)
 
 
 def _read(solution: Any, integer: bool, clock: SolveClock) -> Solved:
