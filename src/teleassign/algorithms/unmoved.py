@@ -15,17 +15,19 @@ class Unmoved:
     """
 
     def __init__(self, instance: Instance, rules: StageRules, assignment: Assignment) -> None:
-        self.assignment, self.unseen = assignment, 0.0
-        self.held, self.absent, overtime = np.zeros((3, len(instance.doctors)))
+        self.assignment = assignment
+        patients, places = len(instance.patients), len(instance.doctors) + 1
+        # The chance that each patient comes and has each doctor, with a first column for NOBODY.
+        chance = np.zeros(patients * places)
         for rows in instance.scenario_slices():
-            seen, chance = assignment[rows] != NOBODY, instance.probability[rows]
-            scenario, patient = np.nonzero(seen)
-            doctor, weight = assignment[rows][scenario, patient], chance[scenario]
-            self.unseen += float(chance @ (instance.shows[rows] & ~seen) @ instance.penalty)
-            self.held += np.bincount(
-                doctor, weight * instance.assignment_cost[patient, doctor], len(overtime)
-            )
-            self.absent += np.bincount(doctor, weight * instance.penalty[patient], len(overtime))
+            pair = assignment[rows] + (np.arange(patients) * places - NOBODY)
+            weight = instance.shows[rows] * instance.probability[rows, None]
+            chance += np.bincount(pair.ravel(), weight.ravel(), len(chance))
+        unseen, seen = np.hsplit(chance.reshape(patients, places), [1])
+        self.unseen = float(instance.penalty @ unseen[:, 0])
+        self.held = (seen * np.where(instance.allowed, instance.assignment_cost, 0.0)).sum(axis=0)
+        self.absent = instance.penalty @ seen
+        overtime = np.zeros(places - 1)
         if rules.slope.any():
             overtime = instance.probability @ np.maximum(
                 0, loads(instance, rules, assignment) - rules.regular

@@ -42,21 +42,29 @@ class _Refused(Exception):
 
 def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_overtime: Floats) -> Tally:
     """Count an assignment's cost and loads, whether or not it is feasible."""
-    scenarios, doctors = len(instance.scenarios), len(instance.doctors)
-    cost, unserved, load = np.zeros(scenarios), np.zeros(scenarios), np.zeros((scenarios, doctors))
-    # Column 0 stands for NOBODY.
-    price = np.column_stack([instance.penalty, instance.assignment_cost]).ravel()
-    patient_offset = np.arange(len(instance.patients)) * (doctors + 1)
+    prices = np.column_stack([instance.penalty, instance.assignment_cost])
+    return _tally(instance, assignment, prices, block_minutes, max_overtime)
+
+
+def _tally(
+    instance: Instance, assignment: Assignment, prices: Floats, block_minutes: float, max_overtime: Floats
+) -> Tally:
+    """`prices` is patients by doctors, with a first column for NOBODY."""
+    scenarios, places = len(instance.scenarios), len(instance.doctors) + 1
+    cost, unserved, load = np.zeros(scenarios), np.zeros(scenarios), np.zeros((scenarios, places - 1))
+    patients = np.arange(len(instance.patients))
     for rows in instance.scenario_slices():
-        comes, column = instance.shows[rows], assignment[rows].astype(np.intp) - NOBODY
-        cost[rows] = np.where(comes, price[column + patient_offset], 0).sum(axis=1)
-        unserved[rows] = (comes & (column == 0)).sum(axis=1)
+        comes, doctor = instance.shows[rows], assignment[rows].astype(np.intp)
+        cost[rows] = np.einsum(
+            "ij->i", np.where(comes, prices.take(doctor + (patients * places - NOBODY)), 0.0)
+        )
+        unserved[rows] = np.einsum("ij->i", comes & (assignment[rows] == NOBODY), dtype=np.int32)
         duration = instance.duration[rows]
         if instance.pace is not None:
-            duration = duration * instance.pace[np.arange(len(instance.patients)), column - 1]
-        column += np.arange(len(column))[:, None] * (doctors + 1)
-        minutes = np.bincount(column.ravel(), duration.ravel(), len(column) * (doctors + 1))
-        load[rows] = minutes.reshape(-1, doctors + 1)[:, 1:]
+            duration = duration * instance.pace.take(doctor + patients * (places - 1), mode="wrap")
+        doctor += np.arange(len(doctor))[:, None] * places - NOBODY
+        minutes = np.bincount(doctor.ravel(), duration.ravel(), len(doctor) * places)
+        load[rows] = minutes.reshape(-1, places)[:, 1:]
     overtime = np.where(max_overtime > 0, np.maximum(load - instance.regular_minutes(block_minutes), 0), 0)
     return Tally(cost + overtime @ instance.overtime_cost, unserved, overtime.sum(axis=1), load)
 
@@ -167,7 +175,8 @@ def _checked_tally(
     instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
 ) -> Tally:
     stage = _allowed_tally(instance, settings, assignment, present, overtime)
-    for scenario, doctor in np.argwhere(_overloaded(instance, settings, stage, overtime)):
+    if (overloaded := _overloaded(instance, settings, stage, overtime)).any():
+        scenario, doctor = np.argwhere(overloaded)[0]
         limit = instance.regular_minutes(settings.block_minutes)[doctor] + overtime[doctor]
         raise _Refused(
             f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
@@ -184,13 +193,17 @@ def _overloaded(instance: Instance, settings: Settings, stage: Tally, overtime: 
 def _allowed_tally(
     instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
 ) -> Tally:
-    may_work = np.zeros(len(instance.doctors) + 1, dtype=bool)
-    may_work[[*present, NOBODY]] = True
     for rows in instance.scenario_slices():
-        _require(may_work[assignment[rows]].all(), "a doctor who is not present sees a patient")
         _require((instance.shows[rows] | (assignment[rows] == NOBODY)).all(), "a no-show has a doctor")
-    stage = tally(instance, assignment, settings.block_minutes, overtime)
-    _require(np.isfinite(stage.cost).all(), "a patient has a forbidden doctor")
+    # A doctor who is not present costs as much as a forbidden one, so one pass finds both.
+    working = np.array(list(present), np.intp)
+    prices = np.full((len(instance.patients), len(instance.doctors) + 1), np.inf)
+    prices[:, 0] = instance.penalty
+    prices[:, working + 1] = instance.assignment_cost[:, working]
+    stage = _tally(instance, assignment, prices, settings.block_minutes, overtime)
+    if not np.isfinite(stage.cost).all():
+        _require(np.isin(assignment, [*working, NOBODY]).all(), "a doctor who is not present sees a patient")
+        raise _Refused("a patient has a forbidden doctor")
     return stage
 
 
