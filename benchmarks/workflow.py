@@ -24,7 +24,11 @@ from teleassign.study.config.settings import CellSettings
 from teleassign.study.run.resources import solve_needs
 from teleassign.study.template import copy_workflow
 
-LOAD_KERNELS = [sys.executable, "-c", "from teleassign.kernels.scenarios import load; load()"]
+LOAD_KERNELS = [
+    sys.executable,
+    "-c",
+    "import teleassign as t; t.solve(t.generate(scenarios=2), block_minutes=100, gamma=2, rho=0.5)",
+]
 FIRST_SOLVE = [
     sys.executable,
     "-c",

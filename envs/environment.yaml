@@ -21,7 +21,6 @@ dependencies:
       - docutils==0.22.4
       - dpath==2.2.0
       - fastjsonschema==2.22.3
-      - filelock==4.6.1
       - fonttools==4.69.1
       - gitdb==4.0.12
       - gitpython==3.2.1

@@ -12,7 +12,6 @@ dependencies:
       - contourpy==1.3.3
       - "cplex==22.2.0.1 ; (platform_machine == 'aarch64' and sys_platform == 'linux') or (platform_machine == 'ppc64le' and sys_platform == 'linux') or (platform_machine == 'x86_64' and sys_platform == 'linux') or (platform_machine == 'AMD64' and sys_platform == 'win32') or (platform_machine == 'arm64' and sys_platform == 'darwin')"
       - cycler==0.12.1
-      - filelock==4.6.1
       - fonttools==4.69.1
       - highspy==1.16.1
       - icalendar==7.3.3

@@ -5,6 +5,8 @@ from importlib.util import find_spec
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from teleassign.kernels.loading import load_all
+
 settings.register_profile(
     "standard",
     max_examples=60,
@@ -24,6 +26,12 @@ def solver(request):
     if request.param == "cplex" and find_spec("cplex") is None:
         pytest.skip("CPLEX is not available on this platform")
     return request.param
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels():
+    """A test that calls a kernel itself would otherwise compile it, and not from the cache."""
+    load_all()
 
 
 @pytest.fixture(scope="session", autouse=True)

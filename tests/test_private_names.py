@@ -1,4 +1,4 @@
-"""The undocumented names of other libraries that we use. docs/development.md lists where."""
+"""We use only what other libraries document."""
 
 import re
 from collections import Counter
@@ -23,20 +23,14 @@ def test_no_rule_has_a_run_block():
     assert [path.name for path in WORKFLOW if re.search(r"^ +run:", path.read_text(), re.MULTILINE)] == []
 
 
-def test_numba_keeps_the_kernels_in_our_folder():
-    from teleassign.kernels import cache, scenarios
-
-    assert scenarios.bound_and_pack.stats.cache_path.startswith(str(cache.folder()))
-
-
-def test_private_names_stay_in_their_files():
-    homes = {
-        r"numba\.config": "cache.py",
-        r"import codegen|no_cpython_wrapper|_nrt": "compiling.py",
+def test_only_documented_names_of_numba_are_used():
+    source = "".join(path.read_text() for path in ROOT.glob("src/**/*.py"))
+    assert set(re.findall(r"^ *((?:from|import) numba.*)", source, re.MULTILINE)) == {
+        "import numba",
+        "from numba.extending import register_jitable",
     }
-    for pattern, home in homes.items():
-        users = [path.name for path in (ROOT / "src").rglob("*.py") if re.search(pattern, path.read_text())]
-        assert users == [home]
+    assert set(re.findall(r"\bnumba\.(\w+)", source)) == {"njit", "config", "extending", "__version__"}
+    assert not re.search(r"_nrt|_wrapper=|pipeline_class", source)
 
 
 def test_no_two_classes_share_a_name():

@@ -58,10 +58,9 @@ def _imported(program):
     import teleassign.planning.planner
     import teleassign.study.report.page  # noqa: F401
     from teleassign.cli import app, main  # noqa: F401
-    from teleassign.kernels import appointments, distinct, ratings, scenarios
+    from teleassign.kernels.loading import load_all
 
-    for kernels in (scenarios, distinct, ratings, appointments):
-        kernels.load(announce=False)
+    load_all()
     return main
 
 

@@ -4,13 +4,16 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Literal
 
 import numpy as np
 
 Cause = Literal["time", "interrupt", "memory"]
+# A result may come this long after the limit.
+_SECONDS_OF_GRACE = 0.25
 
 
 class Stopped(Exception):
@@ -21,6 +24,7 @@ class SolveClock:
     def __init__(self, limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
+        self._reserved = 0.0
         self._cause: Cause | None = None
         # Compiled kernels cannot read the time, so they poll this.
         self.flag = np.zeros(1, dtype=np.uint8)
@@ -31,11 +35,22 @@ class SolveClock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.flag[0] else max(0.0, self._limit - self.elapsed)
+        return 0.0 if self.flag[0] else max(0.0, self._limit - self._reserved - self.elapsed)
 
     @property
     def share_used(self) -> float:
-        return self.elapsed / self._limit if self._limit else 1.0
+        return self.elapsed / (self._limit - self._reserved) if self._limit else 1.0
+
+    def wait_for(self, tasks: Sequence[Future[None]]) -> None:
+        """Wait for kernels that run in other threads, and raise the flag for them at the limit."""
+        if wait(tasks, min(self.remaining, threading.TIMEOUT_MAX)).not_done:
+            self.stop()
+        for task in tasks:
+            task.result()
+
+    def reserve(self, seconds: float) -> None:
+        """Stop early enough to leave that long for checking the result, but no earlier than halfway."""
+        self._reserved = min(max(0.0, seconds - _SECONDS_OF_GRACE), self._limit / 2)
 
     def check(self) -> None:
         if self.remaining <= 0:
@@ -72,10 +87,7 @@ class SolveClock:
 
     @contextmanager
     def running(self, interruptible: bool) -> Iterator[None]:
-        """Raise the flag at the limit and at Ctrl-C. That also aborts, unless it is the first and `interruptible`."""
-        timer = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), self.stop)
-        timer.daemon = True
-        timer.start()
+        """Raise the flag at Ctrl-C. That also aborts, unless it is the first and `interruptible`."""
         previous, aborted = signal.getsignal(signal.SIGINT), False
         listening = threading.current_thread() is threading.main_thread() and (
             interruptible or previous is signal.default_int_handler
@@ -98,7 +110,6 @@ class SolveClock:
                 raise KeyboardInterrupt from None
             raise
         finally:
-            timer.cancel()
             self.stop()
             if listening:
                 signal.signal(signal.SIGINT, previous)

@@ -132,3 +132,16 @@ def test_a_greedy_packing_cut_short_is_finished_for_the_answer(monkeypatch):
     monkeypatch.setattr(worst_case, "_KEPT_PACKINGS", 0)
     result = teleassign.solve(instance, **PAPER, gamma=1)
     assert (result.status, len(result.absent)) == ("time_limit", 1)
+
+
+def test_the_search_leaves_time_to_check_thousands_of_assignments(monkeypatch):
+    reserved, reserve = [], SolveClock.reserve
+    monkeypatch.setattr(SolveClock, "reserve", lambda clock, seconds: reserved.append(seconds))
+    instance = generate(Recipe(patients=40, doctors=8, scenarios=4, costs="distinct"))
+    teleassign.solve(instance, block_minutes=60, gamma=3, rho=0.5, model="stochastic")
+    assert max(reserved) > 20 * min(reserved)
+    clock = SolveClock(1000)
+    reserve(clock, 100)
+    assert 800 < clock.remaining < 901
+    reserve(clock, 10_000)
+    assert 400 < clock.remaining <= 500

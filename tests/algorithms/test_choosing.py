@@ -1,9 +1,8 @@
-"""How the master chooses among doctors who differ: as a MILP and as a shortlist, against enumeration."""
+"""How the master chooses among doctors who differ: the search tree and its cuts, against enumeration."""
 
 import math
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,18 +14,17 @@ from instances import BLOCK, gammas, make_instance, rhos, small_instances, timed
 from stores import distinct, make_store
 
 import teleassign
-from teleassign.algorithms.decomposed import crowd, roster_space, search, shortlist, worst_case
+from teleassign.algorithms.decomposed import crowd, roster_tree, search, worst_case
 from teleassign.algorithms.decomposed.adversary import dearest_without_limits
+from teleassign.algorithms.decomposed.cuts import LinearRow
 from teleassign.algorithms.decomposed.master import Master
+from teleassign.algorithms.decomposed.neighbours import neighbours
+from teleassign.algorithms.decomposed.relaxation import MasterRelaxation
 from teleassign.algorithms.decomposed.roster_model import RosterModel
-from teleassign.algorithms.decomposed.roster_space import RosterSpace, bits_of
-from teleassign.algorithms.decomposed.shortlist import RatedRosters
-from teleassign.algorithms.decomposed.teams import Classes
-from teleassign.algorithms.run import Run
 from teleassign.clock import SolveClock
+from teleassign.kernels.roster_node import IN, OPEN, OUT, Quotas
 from teleassign.milp.backend import Backend
 from teleassign.milp.request import Request
-from teleassign.problem.settings import Settings
 
 seeds = st.integers(0, 2**32)
 all_different = st.builds(
@@ -41,14 +39,16 @@ AS_IF_LARGE = [
     (worst_case, "CROWD", 0),
     (crowd, "_FIRST_RAISED", 2),
     (crowd, "_MOST_CUTS", 2),
-    (shortlist, "_CAPACITY", 1),
-    (roster_space, "_ROSTERS_OF_A_CHUNK", 2),
-    (roster_space, "_SAMPLED", 2),
+    (search, "_FIRST_PRICED_ITERATION", 1),
+    (roster_tree, "_NODES_PER_CHOICE", 1),
+    (roster_tree, "_FIRST_PAUSE", 2),
+    (roster_tree, "_NODES_PER_ROUNDING", 1),
+    (roster_tree, "_LEAST_RISE", 0.01),
 ]
 WAYS = {
     "as it is": [],
     "as if large": AS_IF_LARGE,
-    "too many to list": [*AS_IF_LARGE, (roster_space, "_MOST_LISTED", 0)],
+    "depth first": [*AS_IF_LARGE, (roster_tree, "_MOST_OPEN_NODES", 1)],
     "late": [*AS_IF_LARGE, (search, "_LATE", -1)],
 }
 
@@ -106,58 +106,151 @@ def test_the_optimum_is_found_however_the_rosters_are_searched(
     assert result.lower_bound - tolerance <= best <= own <= result.objective + tolerance
 
 
-@given(instances, seeds, gammas, rhos, models, costings, st.sampled_from(list(WAYS)[:2]))
-def test_neither_form_of_the_final_master_overrates_a_roster(instance, seed, gamma, rho, model, costing, way):
-    """Covers the cuts as the master holds them: with absences, and the logic cuts."""
-    instance, options = (
-        with_absences(instance, seed),
-        {"gamma": gamma, "rho": rho, "model": model, "costing": costing},
-    )
+def final_masters(instance, seed, way="as it is", **options):
+    """The master that a solve ends with, and each team's true cost in the master's units."""
+    instance = with_absences(instance, seed)
     with watched(way) as masters:
         result = teleassign.solve(
             instance, block_minutes=BLOCK, gap=0, max_doctors=4, solver="highs", **options
         )
     for master in masters:
-        space, unit = master.space, master.space.run.units.cost
-        milp = RosterModel(space, master._rows)
-        milp._add_new_rows()
+        classes, costs = master.space.classes, {}
         for roster, cost in true_costs(instance, result, 4).items():
-            # The master knows a roster by its counts, as the cheapest doctors of each class.
-            wanted = space.classes.includes(space.classes.team(roster))
-            if cost < math.inf:
-                rated = RatedRosters(space, np.array([bits_of(np.flatnonzero(wanted))]))
-                rated.apply(master._rows, math.inf)
-                assert rated.rating.item() * unit <= cost + 1e-5
-            if cost < math.inf and seed % 3 == len(roster) % 3:
-                trial = milp.model.clone()
-                trial.fixed = pyo.Constraint(
-                    range(len(wanted)), rule=lambda m, j, w=wanted: m.rostered[j] == int(w[j])
-                )
-                assert Backend("highs").solve(trial, Request(), SolveClock()).bound * unit <= cost + 1e-5
+            if sorted(classes.doctors(classes.team(roster))) == sorted(roster):
+                costs[classes.team(roster)] = cost / master.space.run.units.cost
+        yield master, costs
 
 
-@given(st.lists(st.integers(0, 5), min_size=2, max_size=9), st.integers(1, 9), st.integers(1, 4))
-def test_the_chunks_hold_each_team_of_an_allowed_size_once(kinds, limit, needed):
-    instance = make_instance([BLOCK] * needed, len(kinds), assignment_cost=[np.add(kinds, 1)] * needed)
-    settings = Settings(block_minutes=BLOCK, gamma=0, rho=1, max_doctors=limit)
-    classes = Classes.of(instance)
-    space = RosterSpace(Run(teleassign.Task(instance, settings)), classes, None)
-    sizes = range(needed, limit + 1)
-    teams = {classes.team(roster) for size in sizes for roster in combinations(range(len(kinds)), size)}
-    listed = [space.team(int(bits)) for chunk in space.chunks() for bits in chunk]
-    assert (sorted(listed), space.count) == (sorted(teams), len(teams))
+def relaxation_of(space, rows):
+    relaxation = MasterRelaxation(space)
+    relaxation.catch_up(rows)
+    return relaxation
 
 
-def test_a_roster_of_sixty_doctors_is_rated_like_one_of_six():
-    instance = teleassign.generate(patients=3, doctors=62, scenarios=1, costs="distinct")
-    results = []
-    for way in ("as it is", "too many to list"):
-        with watched(way):
-            results.append(
-                teleassign.solve(instance, block_minutes=100, gamma=1, rho=0.5, max_doctors=2, gap=0)
-            )
-    costs = true_costs(replace(instance, block_minutes=np.full(62, 100.0)), results[0], 2)
-    assert [result.objective for result in results] == pytest.approx([min(costs.values())] * 2)
+@given(instances, seeds, gammas, rhos, models, costings, st.sampled_from(list(WAYS)[:2]))
+def test_the_final_cuts_overrate_no_roster(instance, seed, gamma, rho, model, costing, way):
+    for master, costs in final_masters(
+        instance, seed, way, gamma=gamma, rho=rho, model=model, costing=costing
+    ):
+        relaxation = relaxation_of(master.space, master._rows)
+        for team, cost in costs.items():
+            assert relaxation.objective(team) <= cost * (1 + 1e-7) + 1e-7
+
+
+@given(seeds, st.integers(2, 4), gammas, rhos, models, costings)
+def test_the_milp_and_the_tree_read_the_cuts_on_alike_doctors_alike(
+    seed, doctors, gamma, rho, model, costing
+):
+    random = np.random.default_rng(seed)
+    instance = make_instance(
+        random.integers(1, BLOCK // 2, (2, 5)),
+        doctors,
+        working_cost=random.integers(0, 30, doctors),
+        max_overtime=4,
+    )
+    options = {"gamma": gamma, "rho": rho, "model": model, "costing": costing}
+    with watched("as it is") as masters:
+        teleassign.solve(
+            replace(instance, absence_probability=np.full(doctors, 0.3)),
+            block_minutes=BLOCK,
+            gap=0,
+            **options,
+        )
+    for master in masters:
+        milp, relaxation = RosterModel(master.space), relaxation_of(master.space, master._rows)
+        milp.catch_up(master._rows)
+        for size in master.space.sizes:
+            trial = milp.model.clone()
+            trial.size = pyo.Constraint(expr=sum(trial.rostered.values()) == size)
+            bound = Backend("highs").solve(trial, Request(), SolveClock()).bound
+            assert bound == pytest.approx(relaxation.objective((size,)), rel=1e-6, abs=1e-6)
+
+
+@given(all_different, seeds, gammas, rhos, models, costings)
+def test_no_node_is_bounded_above_its_best_roster(instance, seed, gamma, rho, model, costing):
+    """Covers the chords under the worst case, with quotas."""
+    random = np.random.default_rng(seed)
+    for master, costs in final_masters(instance, seed, gamma=gamma, rho=rho, model=model, costing=costing):
+        relaxation, doctors = relaxation_of(master.space, master._rows), len(instance.doctors)
+        rosters = np.array([master.space.classes.includes(team) for team in costs])
+        objectives = np.array([relaxation.objective(team) for team in costs])
+        for _ in range(30):
+            state = random.choice(np.array([IN, OUT, OPEN, OPEN, OPEN], np.int8), doctors)
+            member = np.array([np.ones(doctors, bool), *(random.random((2, doctors)) < 0.6)])
+            size = random.integers(0, min(doctors, 4) + 1)
+            fewest = np.array([size, *random.integers(0, 3, 2)])
+            most = np.array([size, *(fewest[1:] + random.integers(0, 4, 2))])
+            counts = rosters.astype(int) @ member.T
+            inside = ((rosters == state) | (state == OPEN)).all(axis=1)
+            inside &= ((counts >= fewest) & (counts <= most)).all(axis=1)
+            relaxed = relaxation.solve(state, Quotas(member, fewest, most), math.inf)
+            for roster, objective in zip(rosters[inside], objectives[inside], strict=True):
+                against = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
+                assert relaxed.bound + against.max() <= objective * (1 + 1e-9) + 1e-9
+
+
+@given(seeds, gammas, rhos, models)
+def test_no_node_with_many_completions_is_bounded_above_one_of_them(seed, gamma, rho, model):
+    """The small nodes above are gone through. These have too many rosters for that, and keep the simplex's bound."""
+    random = np.random.default_rng(seed)
+    instance = teleassign.generate(
+        patients=12, doctors=30, scenarios=2, costs="distinct", specialties=3, seed=seed
+    )
+    options = {"gamma": min(gamma, 3) or 1, "rho": rho, "model": model, "absence_probability": 0.2}
+    with watched("as it is") as masters:
+        teleassign.solve(instance, block_minutes=30, costing="full", max_doctors=6, gap=0.2, **options)
+    relaxation = relaxation_of(masters[0].space, masters[0]._rows)
+    roster = np.isin(np.arange(30), random.choice(30, 6, replace=False))
+    state = np.where(random.random(30) < 0.1, roster, OPEN).astype(np.int8)
+    member = np.array([np.ones(30, bool), *instance.allowed[:3]])
+    counts = member.astype(int) @ roster
+    below, above = random.integers(0, 2, (2, 4)) * [0, 1, 1, 1]
+    relaxed = relaxation.solve(state, Quotas(member, counts - below, counts + above), math.inf)
+    against = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
+    team = masters[0].space.classes.team(np.flatnonzero(roster))
+    assert relaxed.bound + against.max() <= relaxation.objective(team) * (1 + 1e-9)
+
+
+@given(all_different, seeds, gammas, rhos, costings)
+def test_neighbours_come_in_the_order_of_their_linear_cuts(instance, seed, gamma, rho, costing):
+    for master, costs in final_masters(instance, seed, gamma=gamma, rho=rho, model="robust", costing=costing):
+        relaxation = relaxation_of(master.space, [row for row in master._rows if isinstance(row, LinearRow)])
+        team = list(costs)[seed % len(costs)]
+        changes = {other: np.subtract(other, team) for other in costs}
+        near = [
+            other
+            for other, change in changes.items()
+            if max(change.clip(min=0).sum(), -change.clip(max=0).sum()) <= 1
+        ]
+        objectives = sorted(filter(math.isfinite, map(relaxation.objective, near)))
+        master.space.run.clock = SolveClock()
+        found = list(neighbours(master.space, relaxation, team, math.inf))
+        assert [relaxation.objective(other) for other in found] == pytest.approx(objectives, rel=1e-5)
+
+
+def test_two_of_a_hundred_doctors_are_chosen_as_enumeration_would():
+    instance = teleassign.generate(patients=3, doctors=100, scenarios=1, costs="distinct")
+    result = teleassign.solve(instance, block_minutes=100, gamma=1, rho=0.5, max_doctors=2, gap=0)
+    costs = true_costs(replace(instance, block_minutes=np.full(100, 100.0)), result, 2)
+    assert result.objective == pytest.approx(min(costs.values()))
+
+
+@pytest.mark.parametrize(("doctors", "specialties", "gap"), [(26, 0, 0.01), (30, 4, 0.01), (60, 4, 0.02)])
+def test_nine_of_many_doctors_are_chosen_with_a_proof(doctors, specialties, gap):
+    recipe = {"doctors": doctors, "specialties": specialties, "seed": 4100 + doctors}
+    instance = teleassign.generate(scenarios=30, costs="distinct", **recipe)
+    result = teleassign.solve(
+        instance, block_minutes=100, gamma=2, rho=0.5, costing="full", gap=gap, time_limit=60
+    )
+    assert result.status == "optimal"
+
+
+def test_the_papers_cell_needs_one_master_on_cplex(monkeypatch):
+    pytest.importorskip("cplex")
+    solves, solve = [], Backend.solve
+    monkeypatch.setattr(Backend, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    result = teleassign.solve(teleassign.generate(), block_minutes=100, gamma=2, rho=0.5, gap=1e-4)
+    assert (result.status, result.solver, len(solves)) == ("optimal", "cplex", 1)
 
 
 def test_the_first_guess_at_the_worst_absence_empties_a_specialty():
@@ -169,10 +262,25 @@ def test_the_first_guess_at_the_worst_absence_empties_a_specialty():
 
 
 @pytest.mark.parametrize("model", ["robust", "stochastic"])
-def test_the_first_iteration_ends_with_a_good_roster_at_its_true_cost(model):
+def test_a_search_that_is_cut_short_has_priced_a_good_roster(monkeypatch, model):
+    """The clock is late from the fourth iteration, and stops once the favourite has been priced."""
     instance = teleassign.generate(patients=40, doctors=14, scenarios=3, costs="distinct", specialties=3)
-    result = teleassign.solve(
-        instance, block_minutes=100, gamma=2, rho=0.5, costing="full", model=model, max_doctors=9
+    options = {
+        "block_minutes": 100,
+        "gamma": 2,
+        "rho": 0.5,
+        "costing": "full",
+        "model": model,
+        "max_doctors": 9,
+    }
+    proven = teleassign.solve(instance, **options)
+    price = search.RosterSearch._price_favourite
+    monkeypatch.setattr(search.RosterSearch, "_is_late", property(lambda self: self._run.iteration >= 4))
+    monkeypatch.setattr(
+        search.RosterSearch,
+        "_price_favourite",
+        lambda self, master: (price(self, master), self._run.clock.stop()),
     )
-    first = next(iteration for iteration in result.iterations if iteration.loop == "outer")
-    assert first.upper_bound <= 1.05 * result.lower_bound
+    result = teleassign.solve(instance, gap=0, **options)
+    assert result.stopped_by == "time"
+    assert result.objective <= 1.05 * proven.lower_bound

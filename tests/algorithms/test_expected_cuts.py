@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations
 from unittest.mock import Mock
 
 import numpy as np
@@ -14,6 +15,7 @@ from stores import distinct, make_store
 import teleassign
 from teleassign.algorithms.decomposed.crowd import CrowdedExpectation
 from teleassign.algorithms.decomposed.expectation import Expectation
+from teleassign.algorithms.decomposed.repairs import lower_bounds
 from teleassign.algorithms.decomposed.teams import Classes
 from teleassign.algorithms.decomposed.turnouts import AbsenceModel
 from teleassign.problem.generator import Recipe, generate
@@ -69,3 +71,20 @@ def test_spare_doctors_are_not_tried_one_swap_at_a_time():
     )
     assert result.status == "optimal"
     assert result.outer_iterations <= 20
+
+
+@given(overloaded | timed(small_instances), st.data())
+def test_one_set_of_prices_bounds_every_absence_of_a_size(instance, data):
+    store, truth, doctors = make_store(instance), Enumeration(instance, BLOCK), len(instance.doctors)
+    staying = list(combinations(range(doctors), data.draw(st.integers(0, doctors))))
+    present = np.array([np.isin(np.arange(doctors), some) for some in staying])
+    bounds = lower_bounds(store, np.arange(doctors), present) * store.run.units.cost
+    assert (bounds <= np.array([truth.stage_cost(some, True) for some in staying]) * (1 + 1e-9) + 1e-6).all()
+
+
+def test_those_prices_come_close_to_each_absences_own():
+    store = make_store(teleassign.generate(scenarios=20, costs="distinct"), block_minutes=100)
+    own = store.of(np.arange(3, 10))
+    own.relax()
+    (bound,) = lower_bounds(store, np.arange(10), np.arange(10)[None] >= 3)
+    assert 0.99 * own.lower <= bound <= own.lower

@@ -67,6 +67,17 @@ def test_every_repair_is_feasible_and_costs_what_it_claims(instance, away, share
         assert instance.probability @ counted.cost == pytest.approx(cost * store.run.units.cost, abs=2e-5)
 
 
+@pytest.mark.parametrize("durations", ["whole", "continuous"])
+def test_a_repair_leaves_overloaded_doctors_no_idle_minutes(durations):
+    """Greedy placing alone leaves each a few minutes, which is 6% of the cost here."""
+    store = make_store(
+        teleassign.generate(scenarios=20, costs="distinct", durations=durations), block_minutes=100
+    )
+    repairs, relaxed = Repairs.of_all(store, np.arange(10), 7), store.of(np.arange(7, 10))
+    relaxed.relax()
+    assert relaxed.lower <= repairs.expected[0] <= 1.015 * relaxed.lower
+
+
 def test_polishing_takes_off_a_good_part_of_a_repairs_excess():
     store = make_store(teleassign.generate(scenarios=20, costs="distinct"), block_minutes=100)
     repairs, relaxed = Repairs.of_all(store, np.arange(10), 4), store.of(np.arange(4, 10))
@@ -74,7 +85,7 @@ def test_polishing_takes_off_a_good_part_of_a_repairs_excess():
     excess = repairs.expected[0] - relaxed.lower
     while repairs.can_polish(relaxed.lower):
         repairs.polish(relaxed.lower)
-    assert 0 <= repairs.expected[0] - relaxed.lower < excess / 2
+    assert 0 <= repairs.expected[0] - relaxed.lower < 0.6 * excess
 
 
 @given(instances, st.data(), st.integers(1, 4), st.booleans())

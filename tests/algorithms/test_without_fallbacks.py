@@ -95,7 +95,7 @@ def test_a_time_limit_finds_an_incumbent_before_the_master_has_one(monkeypatch):
     solve = Master.solve
 
     def only_once(master):
-        monkeypatch.setattr(Master, "solve", lambda master: (master._run.clock.stop(), solve(master)))
+        monkeypatch.setattr(Master, "solve", lambda master: (master.space.run.clock.stop(), solve(master)))
         return solve(master)
 
     monkeypatch.setattr(Master, "solve", only_once)

@@ -1,6 +1,7 @@
 """The kernels for doctors who all differ, each by itself against enumeration."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import numba
@@ -153,3 +154,15 @@ def test_one_day_of_facility_location_needs_few_masters():
     )
     result = teleassign.solve(instance, block_minutes=50, gamma=0, rho=1, gap=0, time_limit=100)
     assert (result.status, result.outer_iterations <= 4) == ("optimal", True)
+
+
+@given(seeds, st.integers(2, 3), st.integers(3, 6), st.booleans())
+def test_a_step_of_the_costs_divides_every_optimum_with_overtime(seed, doctors, patients, paced):
+    instance = distinct(seed, doctors, patients, paced=paced)
+    instance = replace(instance, overtime_cost=np.arange(doctors) + 1.5, max_overtime=np.full(doctors, 8.0))
+    store, truth = make_store(instance), Enumeration(instance, BLOCK)
+    step = store.stage.cost_step(store.run.units.cost, np.zeros(0)) * store.run.units.cost
+    assert step > 0
+    for team in truth.rosters(doctors):
+        steps = truth.stage_cost(team, True) / step
+        assert steps == pytest.approx(round(steps), abs=1e-4)

@@ -1,8 +1,9 @@
-import errno
-import fcntl
+"""The kernels' cache, in real processes. They run a copy of its modules, with a part that compiles in a second."""
+
 import os
 import pwd
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -15,74 +16,181 @@ from instances import ROOT
 
 from teleassign.kernels import cache
 
+pytestmark = pytest.mark.slow
+
+CALLEE = """
+from teleassign.kernels.compiling import kernel
+ANSWER = 42
+@kernel
+def answer():
+    return ANSWER
+"""
+ENTRY = """
+from teleassign.kernels.compiling import entry_point
+from teleassign.kernels.day import answer
+@entry_point
+def entry(_):
+    return answer()
+def examples():
+    return {entry: (0,)}
+"""
 LOAD = """
-from teleassign.kernels import appointments
-appointments.load()
-print(sum(appointments.time_list.stats.cache_misses.values()))
+from teleassign.kernels import loading
+{before}
+loading.load_parts("appointments")
+from teleassign.kernels.appointments import entry
+print(entry(0), "loaded" if hasattr(entry.cached, "stats") and entry.cached.stats.cache_hits else "compiled")
+{after}
 """
-SOLVE = """
-import teleassign
-from teleassign.kernels import appointments, distinct, ratings
-teleassign.solve(teleassign.generate(scenarios=5), block_minutes=100, gamma=2, rho=0.5)
-print(distinct.branch.signatures + ratings.repair.signatures + appointments.time_list.signatures)
+COMPILED, LOADED = "42 compiled\n", "42 loaded\n"
+NO_LOCKS = """
+import errno, fcntl
+def refuse(*_):
+    raise OSError(errno.ENOSYS, "Function not implemented")
+fcntl.flock = refuse
+"""
+KILLED_IN_COMPILING = "import os; loading._load = lambda *_: os.kill(os.getpid(), 9)"
+# Root may write anywhere, so the refusal is made here.
+READ_ONLY_INSTALL = """
+import os
+os.access = lambda path, mode, access=os.access: "kernels/__pycache__" not in str(path) and access(path, mode)
 """
 
 
-@pytest.mark.slow
-def test_jobs_on_a_cold_cache_compile_once_and_a_copy_elsewhere_reuses_their_work(tmp_path):
-    home = tmp_path / "cache"
-    for name, days in (("unused", 40), ("recent", 20)):
-        (home / f"teleassign-kernels-{name}").mkdir(parents=True)
-        os.utime(home / f"teleassign-kernels-{name}", (time.time() - days * 86_400,) * 2)
-    first, copy = (
-        shutil.copytree(
-            ROOT / "src", tmp_path / name, copy_function=shutil.copy, ignore=lambda *_: ["__pycache__"]
-        )
-        for name in ("first", "second")
-    )
-    environment = os.environ | {"XDG_CACHE_HOME": str(home), "PYTHONPATH": str(first), "NUMBA_CACHE_DIR": ""}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    jobs = [subprocess.Popen([sys.executable, "-c", LOAD], env=environment, **pipes) for _ in range(4)]
-    compiles, said = zip(*(job.communicate(timeout=300) for job in jobs), strict=True)
-    assert sorted(map(int, compiles)) == [0, 0, 0, 1]
-    assert all("Compiling the kernel" in text for text in said)
-    assert [(home / f"teleassign-kernels-{name}").exists() for name in ("unused", "recent")] == [False, True]
+class Install:
+    def __init__(self, folder, **environment):
+        self.kernels = folder / "teleassign" / "kernels"
+        self.kernels.mkdir(parents=True)
+        for name in ("cache", "compiling", "fingerprint", "loading"):
+            shutil.copy(ROOT / f"src/teleassign/kernels/{name}.py", self.kernels)
+        (self.kernels.parent / "__init__.py").touch()
+        (self.kernels / "day.py").write_text(CALLEE)
+        (self.kernels / "appointments.py").write_text(ENTRY)
+        usual = {"PYTHONPATH": folder, "XDG_CACHE_HOME": folder.parent / "user", "NUMBA_CACHE_DIR": ""}
+        self.environment = os.environ | {name: str(value) for name, value in (usual | environment).items()}
 
-    environment["PYTHONPATH"] = str(copy)
-    again = run(sys.executable, "-c", LOAD, env=environment)
-    assert (again.stdout, again.stderr) == ("0\n", "")
-    with (copy / "teleassign" / "kernels" / "sorting.py").open("a") as source:
-        source.write("# Edited.\n")
-    ready = "from teleassign.kernels import cache; print(cache.is_filled('appointments'))"
-    assert run(sys.executable, "-c", ready, env=environment).stdout == "False\n"
+    def start(self, before="", after=""):
+        command = [sys.executable, "-B", "-c", LOAD.format(before=before, after=after)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        return subprocess.Popen(command, env=self.environment, text=True, umask=0o022, **pipes)
+
+    def load(self, before="", after=""):
+        printed, said = self.start(before, after).communicate(timeout=120)
+        assert "Traceback" not in said
+        return printed
 
 
-@pytest.mark.slow
-def test_identical_doctors_need_only_the_main_kernel():
-    assert run(sys.executable, "-c", SOLVE).stdout == "[]\n"
+def stored_in(folder):
+    return [path for path in folder.rglob("teleassign-kernels-*") if path.is_dir()]
 
 
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
-def test_a_file_system_without_locks_still_compiles(tmp_path, monkeypatch, code):
-    def refuse(*_):
-        raise OSError(code, os.strerror(code))
+def test_jobs_on_a_cold_cache_compile_once_and_a_copy_of_the_install_keeps_their_work(tmp_path):
+    install = Install(tmp_path / "first")
+    jobs = [install.start() for _ in range(3)]
+    printed, said = zip(*(job.communicate(timeout=120) for job in jobs), strict=True)
+    assert sorted(printed) == [COMPILED, LOADED, LOADED]
+    assert any("Compiling the kernels" in text for text in said)
+    install.environment["PYTHONPATH"] = str(shutil.copytree(tmp_path / "first", tmp_path / "copy"))
+    assert install.start().communicate(timeout=120) == (LOADED, "")
 
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+
+def test_code_is_never_stored_under_another_sources_key(tmp_path):
+    changed, unchanged = (Install(tmp_path / name, NUMBA_CACHE_DIR=tmp_path / "shared") for name in "ab")
+    upgrade = f"open({str(changed.kernels / 'day.py')!r}, 'w').write({CALLEE.replace('42', '43')!r})"
+    assert changed.load(upgrade) == "43 compiled\n"
+    assert unchanged.load() == COMPILED
+    # The other way round: the files change after the import, and before the compiling.
+    late = Install(tmp_path / "c", NUMBA_CACHE_DIR=tmp_path / "second")
+    upgrade = f"open({str(late.kernels / 'day.py')!r}, 'w').write({CALLEE.replace('42', '43')!r})"
+    assert late.load(f"import teleassign.kernels.appointments; {upgrade}") == COMPILED
+    assert late.load() == "43 compiled\n"
+
+
+@pytest.mark.parametrize(("pattern", "share"), [("*.nbc", 0), ("*.nbc", 0.5), ("*.nbi", 0), ("*.nbi", 0.5)])
+def test_a_damaged_file_is_compiled_again(tmp_path, pattern, share):
+    install = Install(tmp_path / "install")
+    install.load()
+    (file,) = install.kernels.rglob(pattern)
+    os.truncate(file, int(share * file.stat().st_size))
+    assert [install.load(), install.load()] == [COMPILED, LOADED]
+
+
+@pytest.mark.parametrize("locks", ["", NO_LOCKS], ids=["with locks", "without"])
+def test_a_killed_compile_blocks_nobody(tmp_path, locks):
+    install = Install(tmp_path / "install")
+    killed = install.start(locks + KILLED_IN_COMPILING)
+    killed.communicate(timeout=120)
+    assert killed.returncode == -signal.SIGKILL
+    assert [install.load(locks), install.load(locks)] == [COMPILED, LOADED]
+
+
+@pytest.mark.parametrize("variable", ["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"])
+@pytest.mark.parametrize(("owner", "mode"), [(12345, 0o777), (12345, 0o755), (-1, 0o777)])
+def test_files_that_another_user_could_have_written_are_passed_over(tmp_path, variable, owner, mode):
+    if owner >= 0 and os.geteuid():
+        pytest.skip("only root can give a file away")
+    install = Install(tmp_path / "install", **{variable: tmp_path / "shared"}, TMPDIR=tmp_path)
+    install.load(READ_ONLY_INSTALL)
+    (folder,) = stored_in(tmp_path / "shared")
+    for path in (folder, *folder.iterdir()):
+        os.chown(path, owner, -1)
+        path.chmod(mode)
+    assert [install.load(READ_ONLY_INSTALL), install.load(READ_ONLY_INSTALL)] == [COMPILED, LOADED]
+    assert folder.stat().st_uid == (owner if owner >= 0 else os.geteuid())
+
+
+def test_a_read_only_install_with_a_full_cache_is_used(tmp_path):
+    install = Install(tmp_path / "install")
+    install.load()
+    assert install.load(READ_ONLY_INSTALL) == LOADED
+    assert stored_in(tmp_path / "user") == []
+
+
+def test_a_full_disk_costs_only_the_cache(tmp_path):
+    """A limit on the size of files makes each write fail as a full disk would."""
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
+    install = Install(tmp_path / "install")
+    assert install.load(full) == COMPILED
+    assert stored_in(tmp_path) == []
+    assert [install.load(), install.load(full), install.load()] == [COMPILED, COMPILED, LOADED]
+
+
+def test_arguments_of_other_types_are_compiled_and_not_stored(tmp_path):
+    install = Install(tmp_path / "install")
+    assert install.load(after="print(entry((1, 2)))") == COMPILED + "42\n"
+    assert len(list(install.kernels.rglob("*.nbc"))) == 1
+
+
+def test_without_a_compiler_nothing_is_stored(tmp_path):
+    assert Install(tmp_path / "install", NUMBA_DISABLE_JIT=1).load() == COMPILED
+    assert list(tmp_path.rglob("teleassign-kernels-*")) == []
+
+
+def test_kernels_that_nobody_has_used_for_a_month_go(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    with cache.compiling_alone(announce=False):
-        assert not cache.is_filled()
-    assert cache.is_filled()
+    for name, days in (("teleassign-kernels-unused", 40), ("teleassign-kernels-recent", 20), ("theirs", 40)):
+        (tmp_path / name).mkdir()
+        os.utime(tmp_path / name, (time.time() - days * 86_400,) * 2)
+    cache.write("new", {"a.nbc": b"code"})
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "teleassign-kernels-new",
+        "teleassign-kernels-recent",
+        "theirs",
+    }
 
 
-def test_a_user_with_no_name_and_no_home_gets_a_private_cache_that_lasts(tmp_path, monkeypatch):
+def test_a_user_with_no_name_and_no_home_gets_a_cache_that_lasts(tmp_path, monkeypatch):
     for variable in ("HOME", "USER", "LOGNAME", "LNAME", "USERNAME", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(os, "access", lambda path, _: Path(path).is_relative_to(tmp_path))
-    folder = cache.folder.__wrapped__()
-    assert folder == cache.folder.__wrapped__()
-    assert folder.is_relative_to(tmp_path)
-    folder.parent.chmod(0o777)
-    assert not cache.folder.__wrapped__().is_relative_to(folder.parent)
+    cache.write("key", {"a.nbc": b"code"})
+    assert cache.read("key") == {"a.nbc": b"code"}
+    assert len(stored_in(tmp_path)) == 1
+
+
+def test_identical_doctors_need_only_two_parts():
+    solve = "teleassign.solve(teleassign.generate(scenarios=5), block_minutes=100, gamma=2, rho=0.5)"
+    script = f"import teleassign; {solve}; print(sorted(teleassign.kernels.loading._loaded))"
+    assert run(sys.executable, "-c", script).stdout == "['packing', 'relaxing']\n"

@@ -9,6 +9,8 @@ from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+
 from teleassign.algorithms import infeasibility
 from teleassign.algorithms.decomposed.search import decomposed
 from teleassign.algorithms.registry import BUILT_IN, check_method, load_method, method_version
@@ -17,7 +19,7 @@ from teleassign.algorithms.task import Infeasible, Method, Task
 from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
 from teleassign.errors import MethodError, SolverError, TeleassignError
-from teleassign.kernels.loading import load_parts
+from teleassign.kernels.loading import FOR_ALL_DOCTORS, FOR_DISTINCT_DOCTORS, load_parts
 from teleassign.milp.backend import Backend
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.check import Recount
@@ -43,6 +45,9 @@ def optimise(
     """Choose the best roster. `roster_everyone`, `quick` and `required` are those of `decomposed`."""
     settings = settings.for_instance(instance)
     method = _prepared_method(instance, settings)
+    if required:
+        # A required doctor differs from the others.
+        load_parts(*FOR_DISTINCT_DOCTORS)
     if roster_everyone or quick or required:
         method = partial(decomposed, roster_everyone=roster_everyone, quick=quick, required=required)
     task = Task(instance, settings, on_bounds)
@@ -82,9 +87,12 @@ def _prepared_method(instance: Instance, settings: Settings) -> Method:
 def load_solvers(instance: Instance, settings: Settings, *more_parts: str) -> None:
     """Import the MILP solver, and compile the kernels that this instance needs, together with any others."""
     Backend(settings.solver)
-    hours = instance.regular_minutes(settings.block_minutes)
-    differ = len(instance.classes(hours, instance.max_overtime, instance.overtime_cost)) > 1
-    load_parts("main", *["distinct"] * differ, *["rosters"] * differ, *more_parts)
+    traits = [instance.regular_minutes(settings.block_minutes), instance.max_overtime, instance.overtime_cost]
+    if settings.model == "stochastic" and instance.absence_probability is not None:
+        traits.append(np.nan_to_num(instance.absence_probability, nan=-1))
+    if len(instance.classes(*traits)) > 1:
+        more_parts = (*FOR_DISTINCT_DOCTORS, *more_parts)
+    load_parts(*FOR_ALL_DOCTORS, *more_parts)
 
 
 def _run_foreign(method: Method, task: Task) -> Solution | None:

@@ -20,8 +20,10 @@ class Run:
         self._task, self.quick = task, False
         # The doctors whom every roster holds.
         self.required: list[int] = []
-        # A roster's absences were too many to close its gap.
+        # A roster's absences were too many to list, and the quick bounds on them all left a gap.
         self.out_of_reach = False
+        # The pairs of patient and doctor that the kernels have been given. Unlike seconds, it repeats exactly.
+        self.work = 0
         self.units, self.clock = task._units, task._clock
         self.instance = self.units.standard_instance(task._instance)
         self.settings = self.units.standard_settings(task._settings)

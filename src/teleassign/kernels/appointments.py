@@ -4,12 +4,9 @@ While nobody is turned away, the cost is a linear programme in the times, and on
 no shift of a set of patients improves are optimal. The descent shifts runs of neighbours.
 """
 
-from functools import cache
-
 import numpy as np
 
-from teleassign.kernels.cache import compiling_alone
-from teleassign.kernels.compiling import entry_point, leaf_kernel
+from teleassign.kernels.compiling import Examples, entry_point, leaf_kernel
 from teleassign.kernels.day import (
     AFTER_ALL,
     BUFFER,
@@ -244,12 +241,11 @@ def time_list(
     return cost / days, times, table[_MISSED, :-2]
 
 
-@cache
-def load(announce: bool = True) -> None:
-    """Compile the kernels of the timed day, or read them from the cache."""
+def examples() -> Examples:
     table, row, draws, flags = np.zeros((0, 1)), np.zeros(0), np.zeros((1, 2, 1)), np.zeros((0, 0), bool)
-    with compiling_alone(announce, "appointments"):
-        time_list(table, np.ones(PAUSES), row, draws, np.ones(1), 1)
-        draw_queue(table, row, draws, table)
-        queue = Queue(table, flags, row, np.zeros(0, np.int64))
-        run_queue(queue, table, table, table, row, Record(table, flags, table, table), 0.0)
+    queue = Queue(table, flags, row, np.zeros(0, np.int64))
+    return {
+        time_list: (table, np.ones(PAUSES), row, draws, np.ones(1), 1),
+        draw_queue: (table, row, draws, table),
+        run_queue: (queue, table, table, table, row, Record(table, flags, table, table), 0.0),
+    }

@@ -42,15 +42,13 @@ class Arrivals(NamedTuple):
 
 
 class Relaxations(NamedTuple):
-    """By scenario: the rate of each class that is present, and the class of each patient who comes.
-
-    RELAX writes them, and SEARCH starts from them. Without rows, SEARCH solves the relaxation again.
-    """
+    """By scenario: the rate of each class that is present, and the class of each patient who comes."""
 
     rate: np.ndarray
     choice: np.ndarray
 
 
+NO_CUTS = np.zeros((0, 0))
 NO_RELAXATIONS = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.kernels.compiling import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel
 
 _MAX_STATES = 512
 # A state marks the patients whom it toggles in the bits of one integer.
@@ -34,7 +34,7 @@ def make_scratch(patients: int, tolerance: float) -> Scratch:
     return Scratch(load, worth, toggled, core, ratio, tolerance, np.zeros(1, np.int64))
 
 
-@leaf_kernel
+@kernel
 def best_load(
     gain: np.ndarray,
     minutes: np.ndarray,
@@ -70,12 +70,12 @@ def best_load(
     best = worth - slope * max(0.0, used - regular)
     rate = max(ratio[split] if split < useful else 0.0, slope if used > regular else 0.0)
     relaxed = worth + rate * (regular - used) + max(0.0, rate - slope) * (limit - regular)
-    if split == useful and used <= regular:
-        return best, relaxed, rate
 
     loads, worths, toggles = scratch.load, scratch.worth, scratch.toggled
     loads[0, 0], worths[0, 0], toggles[0, 0] = used, worth, 0
-    size, now, core, best_toggles, bound = 1, 0, 0, 0, best
+    now, core, best_toggles, bound = 0, 0, 0, best
+    # Where everyone who gains fits the regular minutes, no state is left to improve on.
+    size = int(split < useful or used > regular)
     inside, outside = split - 1, split
     while size > 0 and (inside >= 0 or outside < useful):
         adding = outside < useful and (inside < 0 or outside - split <= split - 1 - inside)

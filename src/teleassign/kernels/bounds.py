@@ -3,7 +3,7 @@
 import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, PresentClasses
-from teleassign.kernels.compiling import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, leaf_kernel, summing_kernel
 from teleassign.kernels.knapsack import knapsack
 
 # Terms of a bound cancel, so it is lowered by this share of their size to cover their rounding.
@@ -71,16 +71,18 @@ def pooled_bound(
     return bound
 
 
-@leaf_kernel
-def doctor_value(duration: np.ndarray, gain: np.ndarray, regular: float, limit: float, slope: float) -> float:
-    """The most that one doctor can gain from fractions of patients, net of overtime.
+@summing_kernel
+def doctor_value(
+    duration: np.ndarray, gain: np.ndarray, regular: float, limit: float, slope: float
+) -> tuple[float, float]:
+    """The most that one doctor can gain from fractions of patients, net of overtime; and the rate that proves it.
 
     Any rate for a minute bounds that from above. The best one is bracketed by two sets of patients, one too
     long and one short enough, and the next trial is the rate at which both are worth the same.
     """
     rate, capacity = slope, regular
     long_gain, long_load, short_gain, short_load = 0.0, np.inf, 0.0, 0.0
-    least = np.inf
+    least, best_rate = np.inf, rate
     for trial in range(_RATE_TRIALS):
         surplus, total, load = 0.0, 0.0, 0.0
         for patient in range(len(gain)):
@@ -89,7 +91,9 @@ def doctor_value(duration: np.ndarray, gain: np.ndarray, regular: float, limit: 
             surplus += margin if pays else 0.0
             total += gain[patient] if pays else 0.0
             load += duration[patient] if pays else 0.0
-        least = min(least, surplus + time_value(rate, regular, limit, slope))
+        value = surplus + time_value(rate, regular, limit, slope)
+        if value < least:
+            least, best_rate = value, rate
         if trial == 0 and load >= regular:
             if load <= limit:
                 break
@@ -101,4 +105,4 @@ def doctor_value(duration: np.ndarray, gain: np.ndarray, regular: float, limit: 
         else:
             short_gain, short_load = total, load
         rate = max(0.0, (long_gain - short_gain) / (long_load - short_load))
-    return least
+    return least, best_rate

@@ -1,161 +1,135 @@
-"""Where compiled kernels are kept, and how many processes share them safely."""
+"""Where compiled kernels are kept: a folder for each key, which is written once, whole, and checked at each use.
 
-import gc
+The files are machine code and pickles, so only those that nobody else could have written are read.
+"""
+
 import hashlib
-import logging
 import os
 import shutil
-import sys
 import tempfile
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
-import llvmlite.binding
-import numba
-from numba.core import caching
-
-NOTICE = "Compiling the solver's kernels. This happens once after installing, and takes about 20 seconds."
-_NOTICES = {
-    "main": NOTICE,
-    "distinct": "Compiling the kernels for doctors who differ. This happens once too.",
-    "rosters": "Compiling the kernels for the choice among doctors. This happens once too.",
-    "appointments": "Compiling the kernels for appointment times. This happens once too.",
-}
-
+Files = dict[str, bytes]
 
 _PREFIX = "teleassign-kernels-"
+_CHECKSUM = "checksum"
 _UNUSED_DAYS = 30
+# Whoever can write here can change the package's Python code too.
+_IN_PACKAGE = Path(__file__).parent / "__pycache__"
 
 
-@cache
-def folder() -> Path:
-    """One folder for each content of the kernels, Numba version and processor. Paths and dates play no part.
-
-    Numba alone would miss a change in a kernel that another file calls, and the nodes of a mixed cluster
-    would write to one index.
-    """
-    host = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
-    target = numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, host, target)).encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    name = _PREFIX + digest.hexdigest()[:16]
-    for home in _homes():
+def read(key: str) -> Files | None:
+    """The files that were stored under this key. None if there are none, or if they are damaged."""
+    for folder in _folders(key):
         with suppress(OSError):
-            (home / name).mkdir(parents=True, exist_ok=True)
-            if os.access(home / name, os.W_OK):
-                # The folder's date says when it was last used.
-                (home / name).touch()
-                return home / name
-    return Path(tempfile.mkdtemp(prefix=f"{name}-"))
+            files = {path.name: _read_trusted(path) for path in folder.iterdir()}
+            if files.pop(_CHECKSUM, None) == _checksum(key, files):
+                with suppress(OSError):
+                    # The folder's date says when it was last used.
+                    os.utime(folder)
+                return files
+        if _can_store(folder):
+            break
+    return None
 
 
-def _homes() -> Iterator[Path]:
+def write(key: str, files: Files) -> None:
+    """Store the files, in place of any others. If the disk refuses, the next process compiles again."""
+    folder = _own_folder(key)
+    if folder is None:
+        return
+    with suppress(OSError), tempfile.TemporaryDirectory(prefix=_PREFIX, dir=folder.parent) as scratch:
+        draft = Path(scratch, "draft")
+        draft.mkdir(0o755)
+        for name, content in (files | {_CHECKSUM: _checksum(key, files)}).items():
+            (draft / name).touch(0o644)
+            (draft / name).write_bytes(content)
+        shutil.rmtree(folder, ignore_errors=True)
+        draft.rename(folder)
+    _remove_unused(folder.parent)
+
+
+@contextmanager
+def lock(key: str) -> Iterator[None]:
+    """Let one process compile while the others wait. The system frees the lock of one that is killed.
+
+    Where there are no such locks, as on some network file systems, each process compiles.
+    """
+    folder = _own_folder(key)
+    with ExitStack() as held:
+        if folder is not None:
+            with suppress(OSError, ImportError):
+                import fcntl
+
+                descriptor = os.open(f"{folder}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+                held.callback(os.close, descriptor)
+                if os.fstat(descriptor).st_uid == os.geteuid():
+                    fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def _folders(key: str) -> Iterator[Path]:
+    """The places for a key, in the order in which they are tried."""
+    name = _PREFIX + key
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen)
-    yield Path(__file__).parent / "__pycache__"
-    yield from _user_cache()
-    with suppress(OSError, AttributeError):
-        private = Path(tempfile.gettempdir()) / f"teleassign-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        # The cache holds code, so nobody else may be able to write to it.
-        if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
-            yield private
-
-
-def _user_cache() -> Iterator[Path]:
-    """In a container, the user may have neither a home nor a name."""
+        yield Path(chosen, name)
+    yield _IN_PACKAGE / name
+    # In a container, the user may have no home.
     with suppress(RuntimeError):
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", name)
+    if hasattr(os, "geteuid"):
+        with suppress(OSError):
+            yield Path(tempfile.gettempdir(), f"{name}-{os.geteuid()}")
 
 
-def _copy(part: str, source: Path, target: Path) -> None:
-    """Copy compiled kernels, if `source` has that part. Each file appears whole, and the mark comes last."""
-    with suppress(OSError):
-        if source != target and (mark := source / f"{part}-ready").exists():
-            target.mkdir(parents=True, exist_ok=True)
-            for file in (*source.glob("*.nbc"), *source.glob("*.nbi"), mark):
-                shutil.copyfile(file, scratch := target / f"{file.name}.{uuid.uuid4().hex}")
-                scratch.replace(target / file.name)
-            source.touch()
+def _own_folder(key: str) -> Path | None:
+    return next(filter(_can_store, _folders(key)), None)
+
+
+def _can_store(folder: Path) -> bool:
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        is_free = not os.path.lexists(folder) or (_is_own(folder.lstat()) and os.access(folder, os.W_OK))
+        return is_free and os.access(folder.parent, os.W_OK)
+    except OSError:
+        return False
+
+
+def _read_trusted(path: Path) -> bytes:
+    """The owner is that of the open file, so nobody can swap it after the check."""
+    with open(path, "rb", opener=_open_without_waiting) as file:
+        status = os.fstat(file.fileno())
+        is_private = (_is_own(status) or status.st_uid == 0) and not status.st_mode & 0o022
+        if not (is_private or path.is_relative_to(_IN_PACKAGE) or os.name == "nt"):
+            raise PermissionError(path)
+        return file.read()
+
+
+def _open_without_waiting(path: str, flags: int) -> int:
+    """A named pipe in a file's place would block for ever."""
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
+
+
+def _is_own(status: os.stat_result) -> bool:
+    return not hasattr(os, "geteuid") or status.st_uid == os.geteuid()
+
+
+def _checksum(key: str, files: Files) -> bytes:
+    """It covers the key, so that one key's folder cannot pass for another's."""
+    digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in files.items())
+    return hashlib.sha256(repr((key, digests)).encode()).hexdigest().encode()
 
 
 def _remove_unused(home: Path) -> None:
     """Other releases' kernels go once nobody has used them for a month."""
     for other in home.glob(f"{_PREFIX}*"):
         with suppress(OSError):
-            if time.time() - other.stat().st_mtime > _UNUSED_DAYS * 86_400:
-                shutil.rmtree(other)
-
-
-class Locator(caching._CacheLocator):
-    """Tells Numba where a kernel is cached. The folder's name already stands for the source."""
-
-    _py_file = __file__
-
-    def get_cache_path(self) -> str:
-        return str(folder())
-
-    def get_source_stamp(self) -> str:
-        return ""
-
-    def get_disambiguator(self) -> str:
-        return "0"
-
-    @classmethod
-    def from_function(cls, function: object, file: str) -> "Locator":
-        return cls()
-
-    @staticmethod
-    @contextmanager
-    def in_use() -> Iterator[None]:
-        """Other libraries' kernels keep their own caches."""
-        previous, numba.config.CACHE_LOCATOR_CLASSES = (
-            numba.config.CACHE_LOCATOR_CLASSES,
-            f"{__name__}.Locator",
-        )
-        try:
-            yield
-        finally:
-            numba.config.CACHE_LOCATOR_CLASSES = previous
-
-
-def is_filled(part: str = "main") -> bool:
-    return (folder() / f"{part}-ready").exists()
-
-
-@contextmanager
-def compiling_alone(announce: bool, part: str = "main") -> Iterator[None]:
-    """With a cold cache, one process compiles while the others wait and then load its work.
-
-    The user's cache folder keeps a copy for their other installs, unless NUMBA_CACHE_DIR has chosen the place.
-    """
-    shared = [] if os.environ.get("NUMBA_CACHE_DIR") else [home / folder().name for home in _user_cache()]
-    for other in () if is_filled(part) else shared:
-        _copy(part, other, folder())
-    if not is_filled(part):
-        from filelock import FileLock
-
-        if announce:
-            logging.getLogger("teleassign").warning(_NOTICES[part])
-        with ExitStack() as held:
-            # Some network file systems have no locks. Each process then compiles; Numba writes atomically.
-            with suppress(OSError, NotImplementedError):
-                held.enter_context(FileLock(folder() / f"{part}-lock"))
-            if not is_filled(part):
-                # The compiler makes millions of objects that live on, and scanning them takes a fifth of its time.
-                if gc.isenabled():
-                    gc.disable()
-                    held.callback(gc.enable)
-                yield
-                with suppress(OSError):
-                    (folder() / f"{part}-ready").touch()
-                for other in (folder(), *shared):
-                    _copy(part, folder(), other)
-                    _remove_unused(other.parent)
-                return
-    yield
+            status = other.lstat()
+            if _is_own(status) and time.time() - status.st_mtime > _UNUSED_DAYS * 86_400:
+                if other.is_dir():
+                    shutil.rmtree(other)
+                else:
+                    other.unlink()

@@ -1,48 +1,21 @@
-"""How a kernel is compiled. Only an entry point becomes machine code: the kernels that it calls are linked into it."""
+"""How a kernel is compiled. Python calls only the entry points; the other kernels are compiled into those."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler
-
-from teleassign.kernels.cache import Locator
+from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+# Entry points, each with arguments of the types for which it is compiled.
+Examples = dict[Any, tuple[Any, ...]]
+# The options with which each kernel is compiled, by its Python function.
+OPTIONS: dict[Callable[..., Any], dict[str, Any]] = {}
 
 
-class _NoEngine:
-    def set_env(self, name: str, environment: object) -> None:
-        """A function without machine code has no address at which to store its environment."""
-
-
-class _LinkedOnly(codegen.JITCodeLibrary):
-    """Numba would optimise and assemble a kernel on its own, and then again inside each caller, at every depth."""
-
-    codegen = _NoEngine()
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        return 0
-
-
-class _CompilerOfCallees(compiler.Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), "kernel")
-
-
-def _callee(function: Kernel, **options: object) -> Kernel:
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Kernel, numba.njit(pipeline_class=_CompilerOfCallees, **wrappers, **options)(function))
+def _callee(function: Kernel, **options: Any) -> Kernel:
+    OPTIONS[function] = options
+    return cast(Kernel, register_jitable(**options)(function))
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -51,23 +24,36 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def leaf_kernel(function: Kernel) -> Kernel:
-    """Like `kernel`, for one that makes no array: it need not count references to those that it is passed."""
-    return _callee(function, error_model="numpy", _nrt=False)
+    """Like `kernel`, for one in a hot loop. Inlined, it mostly need not count references to its arrays."""
+    return _callee(function, error_model="numpy", forceinline=True)
 
 
 def vector_kernel(function: Kernel) -> Kernel:
     """Like `leaf_kernel`, with the promise of no NaNs that lets a minimum use vector instructions."""
-    return _callee(function, fastmath={"nnan", "nsz"}, _nrt=False)
+    return _callee(function, error_model="numpy", fastmath={"nnan", "nsz"}, forceinline=True)
 
 
 def summing_kernel(function: Kernel) -> Kernel:
     """Like `vector_kernel`, and free to add in any order, which lets a sum use vector instructions."""
-    return _callee(function, fastmath={"nnan", "nsz", "reassoc"}, _nrt=False)
+    return _callee(function, error_model="numpy", fastmath={"nnan", "nsz", "reassoc"}, forceinline=True)
+
+
+class EntryPoint:
+    """`cached` is compiled for one set of types, and stored by `loading.py`. Other types are compiled in memory."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        OPTIONS[function] = {"nogil": True, "error_model": "numpy"}
+        self.cached = numba.njit(**OPTIONS[function])(function)
+        self._for_other_types = numba.njit(**OPTIONS[function])(function)
+
+    def __call__(self, *arguments: object) -> Any:
+        try:
+            return self.cached(*arguments)
+        except TypeError:
+            return self._for_other_types(*arguments)
 
 
 def entry_point(function: Kernel) -> Kernel:
-    """Compile a function that Python calls: cached on disk, and free of the interpreter lock."""
-    with Locator.in_use():
-        return cast(
-            Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-        )
+    """Compile a function that Python calls. It runs free of the interpreter lock."""
+    return cast(Kernel, EntryPoint(function))

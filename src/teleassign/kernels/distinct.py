@@ -1,17 +1,14 @@
 """The branch and bound, which Python calls only when doctors differ. Users with identical doctors never wait for it."""
 
-from functools import cache
-
 import numpy as np
 
-from teleassign.kernels.arrays import Answers, StageArrays
+from teleassign.kernels.arrays import Answers, Relaxations, StageArrays
 from teleassign.kernels.best_load import best_load, make_scratch
 from teleassign.kernels.bounds import ROUNDING
 from teleassign.kernels.branching import branch_and_bound
-from teleassign.kernels.cache import compiling_alone
-from teleassign.kernels.compiling import entry_point, kernel
+from teleassign.kernels.compiling import Examples, entry_point, kernel
 from teleassign.kernels.headcount import fewest_unseen
-from teleassign.kernels.scenarios import unpack_team, who_comes
+from teleassign.kernels.scenarios import example_arguments, unpack_team, who_comes
 
 
 @entry_point
@@ -19,18 +16,18 @@ def branch(
     stage: StageArrays,
     count: np.ndarray,
     scenarios: np.ndarray,
-    wages: np.ndarray,
-    cost_step: float,
-    rates: np.ndarray,
-    nodes: int,
-    slack: float,
+    solved: Relaxations,
     answers: Answers,
     stop: np.ndarray,
+    wages: np.ndarray,
+    cost_step: float,
+    nodes: int,
+    slack: float,
 ) -> None:
     """Tighten both bounds of scenarios that have a packing, for a team of one doctor a class at most.
 
-    `rates` are the relaxations'. A doctor who sees anybody costs their class's `wages`. Every total is a multiple
-    of `cost_step`, unless that is 0. If `cut` has rows, they get the cuts at the root's prices.
+    It starts from the `solved` relaxations. A doctor who sees anybody costs their class's `wages`. Every total is a
+    multiple of `cost_step`, unless that is 0. If `cut` has rows, they get the cuts at the root's prices.
     """
     present, team, doctors = unpack_team(stage, count)
     classes, positions = len(team.size), np.empty(stage.shows.shape[1], np.int64)
@@ -51,7 +48,18 @@ def branch(
         unseen = fewest_unseen(coming.size, team.limit, at_most)
         np.random.seed((scenario * 7919 + nodes) % 2**32)
         bound, found = branch_and_bound(
-            coming, doctors, wage, rates[scenario], unseen, lower, upper, slack, nodes, where, price, stop
+            coming,
+            doctors,
+            wage,
+            solved.rate[scenario],
+            unseen,
+            lower,
+            upper,
+            slack,
+            nodes,
+            where,
+            price,
+            stop,
         )
         if len(answers.cut):
             _fill_whole_cut(stage, scenario, positions, price, slack, answers.cut[scenario])
@@ -68,7 +76,7 @@ def branch(
 def _fill_whole_cut(
     stage: StageArrays, scenario: int, positions: np.ndarray, price: np.ndarray, slack: float, cut: np.ndarray
 ) -> None:
-    """The cut of kernels/scenarios.py at these prices, with each doctor's value from a 0-1 knapsack."""
+    """The cut of kernels/relax.py at these prices, with each doctor's value from a 0-1 knapsack."""
     size, classes = len(price), len(stage.limit)
     gain, minutes, order = np.empty(size), np.empty(size), np.empty(size, np.int64)
     taken, scratch = np.zeros(size, np.bool_), make_scratch(size, slack / (10 * classes))
@@ -86,11 +94,5 @@ def _fill_whole_cut(
         )[0]
 
 
-@cache
-def load(announce: bool = True) -> None:
-    """Compile these kernels, or read them from the cache."""
-    table, row, places = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 0), np.int16)
-    stage = StageArrays(table, np.zeros((1, 1), bool), np.zeros((1, 2)), table, row, row, row)
-    nothing, stop, answers = np.zeros(0, np.int64), np.zeros(1, np.uint8), Answers(row, table, row, places)
-    with compiling_alone(announce, "distinct"):
-        branch(stage, np.zeros(1, np.int64), nothing, row, 0.0, table, 0, 0.0, answers, stop)
+def examples() -> Examples:
+    return {branch: (*example_arguments(), np.zeros(1), 0.0, 0, 0.0)}

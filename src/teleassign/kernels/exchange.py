@@ -10,11 +10,13 @@ from teleassign.kernels.compiling import kernel, leaf_kernel, vector_kernel
 _PAIRED = 24
 # The rows of a list of offers: the giver's minutes and the taker's, the change in cost, and the patients.
 _FREED, _ADDED, _PRICE, _FIRST, _SECOND = range(5)
+# Where the rows of the first doctor's list start, and those of the second's. A view of each would be slower.
+_GIVES, _TAKES = 0, 5
 
 
 @kernel
 def offer_space(patients: int) -> np.ndarray:
-    return np.empty((2, 5, patients + 1 + _PAIRED * _PAIRED // 2))
+    return np.empty((10, patients + 1 + _PAIRED * _PAIRED // 2))
 
 
 @leaf_kernel
@@ -33,7 +35,7 @@ def move(packing: Packing, minutes: np.ndarray, class_of: np.ndarray, patient: i
 
 
 @leaf_kernel
-def exchange(
+def best_exchange(
     packing: Packing,
     coming: Arrivals,
     doctors: TeamDoctors,
@@ -42,13 +44,13 @@ def exchange(
     other: int,
     paired: bool,
     offers: np.ndarray,
-) -> bool:
-    """Make the best exchange between two doctors, if any gains.
+) -> tuple[int, int]:
+    """The offers of two doctors whose exchange gains the most. The first is -1 if none gains.
 
     At the dual prices of a minute most offers cannot gain, and those are dropped before they are combined.
     """
     class_of, regular, limit, slope = doctors
-    load, gives, takes = packing.load, offers[0], offers[1]
+    load = packing.load
     curve_a = LoadCurve(load[one], regular[one], limit[one], slope[one], prices.overload[one])
     curve_b = LoadCurve(load[other], regular[other], limit[other], slope[other], prices.overload[other])
     now = _load_cost(curve_a, 0.0) + _load_cost(curve_b, 0.0)
@@ -61,36 +63,41 @@ def exchange(
 
     rates = prices.minute[one], prices.minute[other]
     back = rates[1], rates[0]
-    give_count, least_given = _list_offers(
-        packing, coming, one, class_of[one], class_of[other], paired, rates, gives
+    gives, least_given = _list_offers(
+        packing, coming, one, class_of[one], class_of[other], paired, rates, offers, _GIVES
     )
-    take_count, least_taken = _list_offers(
-        packing, coming, other, class_of[other], class_of[one], paired, back, takes
+    takes, least_taken = _list_offers(
+        packing, coming, other, class_of[other], class_of[one], paired, back, offers, _TAKES
     )
-    give_count = _keep_below(gives, give_count, rates, room - least_taken)
-    take_count = _keep_below(takes, take_count, back, room - least_given)
-    freed, added, price = takes[_FREED, :take_count], takes[_ADDED, :take_count], takes[_PRICE, :take_count]
-    for give in range(give_count):
-        returned = _best_return(
-            curve_a, curve_b, gives[_FREED, give], gives[_ADDED, give], freed, added, price
-        )
-        if gives[_PRICE, give] + returned < best:
-            best, best_give = gives[_PRICE, give] + returned, give
-    if best_give < 0:
-        return False
-
+    gives = _keep_below(offers, _GIVES, gives, rates, room - least_taken)
+    takes = _keep_below(offers, _TAKES, takes, back, room - least_given)
+    for give in range(gives):
+        after = offers[_GIVES + _PRICE, give] + _best_return(curve_a, curve_b, offers, give, takes)
+        if after < best:
+            best, best_give = after, give
     best, best_take = np.inf, 0
-    for take in range(take_count):
-        after = price[take] + _load_cost(curve_a, added[take] - gives[_FREED, best_give])
-        after += _load_cost(curve_b, gives[_ADDED, best_give] - freed[take])
+    for take in range(takes if best_give >= 0 else 0):
+        after = _after_return(curve_a, curve_b, offers, best_give, take)
         if after < best:
             best, best_take = after, take
+    return best_give, best_take
+
+
+@leaf_kernel
+def make_exchange(
+    packing: Packing,
+    minutes: np.ndarray,
+    class_of: np.ndarray,
+    offers: np.ndarray,
+    give: int,
+    take: int,
+    one: int,
+    other: int,
+) -> None:
     for row in (_FIRST, _SECOND):
-        if gives[row, best_give] >= 0:
-            move(packing, coming.minutes, class_of, int(gives[row, best_give]), other)
-        if takes[row, best_take] >= 0:
-            move(packing, coming.minutes, class_of, int(takes[row, best_take]), one)
-    return True
+        for patient, target in ((offers[_GIVES + row, give], other), (offers[_TAKES + row, take], one)):
+            if patient >= 0:
+                move(packing, minutes, class_of, int(patient), target)
 
 
 @vector_kernel
@@ -100,20 +107,18 @@ def _load_cost(curve: LoadCurve, added: float) -> float:
 
 
 @vector_kernel
-def _best_return(
-    curve_a: LoadCurve,
-    curve_b: LoadCurve,
-    a_frees: float,
-    b_adds: float,
-    freed: np.ndarray,
-    added: np.ndarray,
-    price: np.ndarray,
-) -> float:
-    """The least cost of both doctors, over all that b could hand back for one offer of a's."""
+def _after_return(curve_a: LoadCurve, curve_b: LoadCurve, offers: np.ndarray, give: int, take: int) -> float:
+    """Both doctors' cost if b hands back this offer for that one of a's, without the price of a's."""
+    after = offers[_TAKES + _PRICE, take]
+    after += _load_cost(curve_a, offers[_TAKES + _ADDED, take] - offers[_GIVES + _FREED, give])
+    return after + _load_cost(curve_b, offers[_GIVES + _ADDED, give] - offers[_TAKES + _FREED, take])
+
+
+@vector_kernel
+def _best_return(curve_a: LoadCurve, curve_b: LoadCurve, offers: np.ndarray, give: int, takes: int) -> float:
     least = 1e300
-    for take in range(len(price)):
-        after = price[take] + _load_cost(curve_a, added[take] - a_frees)
-        after += _load_cost(curve_b, b_adds - freed[take])
+    for take in range(takes):
+        after = _after_return(curve_a, curve_b, offers, give, take)
         least = after if after < least else least
     return least
 
@@ -128,49 +133,58 @@ def _list_offers(
     paired: bool,
     rates: tuple[float, float],
     offers: np.ndarray,
+    side: int,
 ) -> tuple[int, float]:
     """List the patients and pairs that a doctor could hand to the class `target`.
 
     Return their number, and their least reduced cost at the `rates` of the giver's and the taker's minutes.
     """
     minutes, cost = coming.minutes, coming.cost
-    offers[_FREED, 0] = 0
-    offers[_ADDED, 0] = 0
-    offers[_PRICE, 0] = 0
-    offers[_FIRST, 0] = -1
-    offers[_SECOND, 0] = -1
+    offers[side + _FREED, 0] = 0
+    offers[side + _ADDED, 0] = 0
+    offers[side + _PRICE, 0] = 0
+    offers[side + _FIRST, 0] = -1
+    offers[side + _SECOND, 0] = -1
     count = 1
     for slot in range(packing.size[doctor]):
         patient = packing.patients_of[doctor, slot]
         if cost[patient, target] < np.inf:
-            offers[_FREED, count], offers[_ADDED, count] = minutes[patient, source], minutes[patient, target]
-            offers[_PRICE, count] = cost[patient, target] - cost[patient, source]
-            offers[_FIRST, count], offers[_SECOND, count] = patient, -1
+            offers[side + _FREED, count], offers[side + _ADDED, count] = (
+                minutes[patient, source],
+                minutes[patient, target],
+            )
+            offers[side + _PRICE, count] = cost[patient, target] - cost[patient, source]
+            offers[side + _FIRST, count], offers[side + _SECOND, count] = patient, -1
             count += 1
     singles = min(count, _PAIRED + 1) if paired else 0
     for first in range(1, singles):
         for second in range(first + 1, singles):
             for row in range(_FIRST):
-                offers[row, count] = offers[row, first] + offers[row, second]
-            offers[_FIRST, count], offers[_SECOND, count] = offers[_FIRST, first], offers[_FIRST, second]
+                offers[side + row, count] = offers[side + row, first] + offers[side + row, second]
+            offers[side + _FIRST, count], offers[side + _SECOND, count] = (
+                offers[side + _FIRST, first],
+                offers[side + _FIRST, second],
+            )
             count += 1
     least = 0.0
     for offer in range(count):
-        least = min(least, _reduced_cost(offers, offer, rates))
+        least = min(least, _reduced_cost(offers, side, offer, rates))
     return count, least
 
 
 @leaf_kernel
-def _keep_below(offers: np.ndarray, count: int, rates: tuple[float, float], ceiling: float) -> int:
+def _keep_below(offers: np.ndarray, side: int, count: int, rates: tuple[float, float], ceiling: float) -> int:
     kept = 0
     for offer in range(count):
-        if _reduced_cost(offers, offer, rates) < ceiling:
+        if _reduced_cost(offers, side, offer, rates) < ceiling:
             for row in range(5):
-                offers[row, kept] = offers[row, offer]
+                offers[side + row, kept] = offers[side + row, offer]
             kept += 1
     return kept
 
 
 @leaf_kernel
-def _reduced_cost(offers: np.ndarray, offer: int, rates: tuple[float, float]) -> float:
-    return offers[_PRICE, offer] + (rates[1] * offers[_ADDED, offer] - rates[0] * offers[_FREED, offer])
+def _reduced_cost(offers: np.ndarray, side: int, offer: int, rates: tuple[float, float]) -> float:
+    return offers[side + _PRICE, offer] + (
+        rates[1] * offers[side + _ADDED, offer] - rates[0] * offers[side + _FREED, offer]
+    )

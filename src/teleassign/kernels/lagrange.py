@@ -12,7 +12,7 @@ import numpy as np
 from teleassign.kernels.arrays import TeamDoctors
 from teleassign.kernels.best_load import Scratch, best_load
 from teleassign.kernels.bounds import ROUNDING
-from teleassign.kernels.compiling import leaf_kernel
+from teleassign.kernels.compiling import kernel
 
 FREE = -1
 # The share of Polyak's step that is taken at first, and the share of the last direction that is kept.
@@ -59,7 +59,7 @@ class Ascent(NamedTuple):
     gain: np.ndarray
 
 
-@leaf_kernel
+@kernel
 def bound_at(
     price: np.ndarray, node: Node, doctors: TeamDoctors, choices: Choices, ascent: Ascent, scratch: Scratch
 ) -> float:
@@ -104,7 +104,7 @@ def bound_at(
     return bound - 10 * ROUNDING * size
 
 
-@leaf_kernel
+@kernel
 def ascend(
     price: np.ndarray,
     node: Node,

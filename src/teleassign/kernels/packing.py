@@ -3,8 +3,8 @@
 import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, Packing, Prices, TeamDoctors
-from teleassign.kernels.compiling import kernel
-from teleassign.kernels.exchange import exchange, move, offer_space
+from teleassign.kernels.compiling import kernel, vector_kernel
+from teleassign.kernels.exchange import best_exchange, make_exchange, move, offer_space
 from teleassign.kernels.sorting import descending
 
 _ROUNDS = 10
@@ -34,22 +34,35 @@ def greedy(coming: Arrivals, doctors: TeamDoctors, where: np.ndarray) -> None:
     class_of, regular, limit, slope = doctors
     duration, minutes, cost = coming
     unseen, load = len(class_of) - 1, np.zeros(len(class_of))
+    classes = class_of[unseen]
+    # By class: its first doctor, and its least loaded one. A busier doctor of a class is never the better one.
+    first, idlest = np.empty(classes + 1, np.int64), np.empty(classes + 1, np.int64)
+    for doctor in range(unseen, -1, -1):
+        first[class_of[doctor]] = idlest[class_of[doctor]] = doctor
     for patient in descending(duration):
-        best, best_cost = unseen, cost[patient, class_of[unseen]]
-        last = 0
-        for doctor in range(unseen):
-            # Within a class, a busier doctor is never the better one.
-            if doctor > 0 and class_of[doctor] == class_of[last] and load[doctor] >= load[last]:
-                continue
-            last, end = doctor, load[doctor] + minutes[patient, class_of[doctor]]
-            overtime = max(0.0, end - max(regular[doctor], load[doctor]))
-            extra = cost[patient, class_of[doctor]] + slope[doctor] * overtime
+        best, best_cost = unseen, cost[patient, classes]
+        for c in range(classes):
+            doctor = idlest[c]
+            end = load[doctor] + minutes[patient, c]
+            extra = cost[patient, c] + slope[doctor] * max(0.0, end - max(regular[doctor], load[doctor]))
             if end <= limit[doctor] and (
                 extra < best_cost or (extra == best_cost and best < unseen and load[doctor] < load[best])
             ):
                 best, best_cost = doctor, extra
         where[patient] = best
-        load[best] += minutes[patient, class_of[best]]
+        c = class_of[best]
+        load[best] += minutes[patient, c]
+        if best < unseen:
+            idlest[c] = _least_loaded(load, first[c], first[c + 1])
+
+
+@vector_kernel
+def _least_loaded(load: np.ndarray, start: int, end: int) -> int:
+    found, least = start, load[start]
+    for doctor in range(start + 1, end):
+        found = doctor if load[doctor] < least else found
+        least = min(least, load[doctor])
+    return found
 
 
 @kernel
@@ -60,10 +73,7 @@ def spread(coming: Arrivals, choice: np.ndarray, count: np.ndarray, where: np.nd
         first[c + 1] = first[c] + (count[c] if c < len(count) else 1)
     load = np.zeros(first[-1])
     for patient in descending(coming.size):
-        best = first[choice[patient]]
-        for doctor in range(best + 1, first[choice[patient] + 1]):
-            if load[doctor] < load[best]:
-                best = doctor
+        best = _least_loaded(load, first[choice[patient]], first[choice[patient] + 1])
         where[patient] = best
         load[best] += coming.minutes[patient, choice[patient]]
 
@@ -233,6 +243,8 @@ def _descend(
                 and (slope[one] == 0 or (load[one] - regular[one]) * (load[other] - regular[one]) >= 0)
             ):
                 continue
-            if exchange(packing, coming, doctors, prices, one, other, depth > 1, offers):
+            give, take = best_exchange(packing, coming, doctors, prices, one, other, depth > 1, offers)
+            if give >= 0:
+                make_exchange(packing, coming.minutes, class_of, offers, give, take, one, other)
                 searched[one] = searched[other] = 0
                 break

@@ -1,74 +1,12 @@
-"""What cuts say of many rosters, or of many sets of present doctors, at once."""
-
-from functools import cache
-from typing import NamedTuple
+"""Lower bounds on many absences at once: from a pool of cuts, or from one set of prices."""
 
 import numpy as np
 
-from teleassign.kernels.cache import compiling_alone
-from teleassign.kernels.compiling import entry_point
-from teleassign.kernels.repair import RosterArrays, repair
-from teleassign.kernels.sorting import descending
-
-# A roster is the bits of one signed integer.
-MOST_BITS = 62
-
-
-class RatedArrays(NamedTuple):
-    """By roster: its bits, its size, and whether its outcomes are sampled. Its three `parts` add up to its rating."""
-
-    bits: np.ndarray
-    size: np.ndarray
-    sampled: np.ndarray
-    parts: np.ndarray
-
-
-@entry_point
-def raise_ratings(
-    rated: RatedArrays,
-    part: int,
-    constant: float,
-    value: np.ndarray,
-    away: int,
-    most_doctors: int,
-    sampled: bool,
-    cutoff: float,
-) -> tuple[int, float]:
-    """Raise one part to `constant` less the `value` of each doctor but the `away` most valuable.
-
-    The cut binds rosters of up to `most_doctors`, and if it is `sampled` only those that are. Rosters whose rating
-    stays below `cutoff` move to the front. Return their number, and the least rating of the others.
-    """
-    bits, size, is_sampled, parts = rated
-    width, order = (len(value) + 7) // 8, descending(value)
-    # For each byte of a roster: its bits in the order of falling value; and, in that order, their summed value.
-    ordered, summed = np.zeros((width, 256), np.int64), np.zeros((width, 256))
-    place = np.empty(len(value), np.int64)
-    for rank in range(len(value)):
-        place[order[rank]] = rank
-    for doctor in range(len(value)):
-        byte, bit = doctor >> 3, 1 << (doctor & 7)
-        for below in range(bit):
-            ordered[byte, bit + below] = ordered[byte, below] | 1 << place[doctor]
-            summed[byte, bit + below] = summed[byte, below] + value[order[doctor]]
-
-    kept, dropped = np.uint64(0), np.inf
-    for row in range(np.uint64(len(bits))):
-        roster, left, bound = bits[row], 0, constant
-        for byte in range(width):
-            left |= ordered[byte, np.uint8(roster >> 8 * byte)]
-        for _ in range(away):
-            left &= left - 1
-        for byte in range(width):
-            bound -= summed[byte, np.uint8(left >> 8 * byte)]
-        binds = (size[row] <= most_doctors) & (is_sampled[row] >= sampled)
-        parts[row, part] = max(parts[row, part], bound if binds else 0.0)
-        wages, normal, second = parts[row, 0], parts[row, 1], parts[row, 2]
-        bits[kept], size[kept], is_sampled[kept] = roster, size[row], is_sampled[row]
-        parts[kept, 0], parts[kept, 1], parts[kept, 2] = wages, normal, second
-        stays = wages + normal + second < cutoff
-        kept, dropped = kept + np.uint64(stays), min(dropped, np.inf if stays else wages + normal + second)
-    return int(kept), dropped
+from teleassign.kernels.bounds import ROUNDING, time_value
+from teleassign.kernels.compiling import Examples, entry_point, summing_kernel
+from teleassign.kernels.repacking import RosterArrays
+from teleassign.kernels.repair import repair
+from teleassign.kernels.roster_node import LinearCuts, LogicCuts, Objective, Quotas, bound_node
 
 
 @entry_point
@@ -93,16 +31,80 @@ def find_strongest(
                 rating[row], strongest[row], needed = left[cut], cut, left[cut] * (1 + 1e-9)
 
 
-@cache
-def load(announce: bool = True) -> None:
-    """Compile the kernels that work on many rosters or absences at once, or read them from the cache."""
-    table, row, places = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 0), np.int16)
-    nothing, pairs, flags = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros((0, 1), bool)
+@entry_point
+def bound_absences(
+    roster: RosterArrays,
+    duration: np.ndarray,
+    shows: np.ndarray,
+    rate: np.ndarray,
+    probability: np.ndarray,
+    present: np.ndarray,
+    expected: np.ndarray,
+    stop: np.ndarray,
+) -> None:
+    """Add to `expected` the Lagrangian bound of each row of `present`, at a `rate` by scenario and doctor.
+
+    Unlike a cut, this prices each patient anew at the cheapest doctor who is present.
+    """
+    patients, doctors = duration.shape[1], present.shape[1]
+    offer, price, earned = np.empty((doctors + 1, patients)), np.empty(patients), np.empty(doctors)
+    for scenario in range(len(duration)):
+        if stop[0]:
+            return
+        for patient in range(patients):
+            offer[doctors, patient] = roster.cost[patient, doctors] * shows[scenario, patient]
+            for doctor in range(doctors):
+                minutes = duration[scenario, patient] * roster.pace[patient, doctor]
+                offer[doctor, patient] = roster.cost[patient, doctor] + rate[scenario, doctor] * minutes
+        for doctor in range(doctors):
+            hours = roster.regular[doctor], roster.limit[doctor], roster.slope[doctor]
+            earned[doctor] = time_value(rate[scenario, doctor], *hours)
+        for row in range(len(present)):
+            expected[row] += probability[scenario] * max(0.0, _bound(offer, earned, present[row], price))
+
+
+@summing_kernel
+def _bound(offer: np.ndarray, earned: np.ndarray, present: np.ndarray, price: np.ndarray) -> float:
+    paid = total_earned = 0.0
+    for patient in range(len(price)):
+        price[patient] = offer[len(present), patient]
+    for doctor in range(len(present)):
+        if present[doctor]:
+            total_earned += earned[doctor]
+            for patient in range(len(price)):
+                price[patient] = min(price[patient], offer[doctor, patient])
+    for patient in range(len(price)):
+        paid += price[patient]
+    return paid * (1 - ROUNDING) - total_earned * (1 + ROUNDING)
+
+
+def examples() -> Examples:
+    """The kernels that work on many rosters or absences at once."""
+    table, row, flags = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 1), bool)
+    nothing, pairs, places = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int16)
     roster = RosterArrays(table, table, pairs, row, row, row)
-    with compiling_alone(announce, "rosters"):
-        rated = RatedArrays(nothing, np.zeros(0, np.uint8), np.zeros(0, bool), np.zeros((0, 3)))
-        raise_ratings(rated, 0, 0.0, row, 0, 0, False, 0.0)
-        find_strongest(flags, row, table, row, nothing)
-        repair(
-            roster, table, flags, places, row, pairs, 0.0, nothing, row, places[None], np.zeros(1, np.uint8)
-        )
+    stop = np.zeros(1, np.uint8)
+    never = np.zeros(0, bool)
+    linear = LinearCuts(nothing, never, nothing, nothing, row[:0], table, np.zeros((0, 0), np.uint16))
+    logic = LogicCuts(nothing, never, row[:0], places, places)
+    quotas = Quotas(np.ones((1, 1), bool), np.zeros(1, np.int64), np.zeros(1, np.int64))
+    objective = Objective(row, np.zeros(3), row, 0.0)
+    return {
+        find_strongest: (flags, row, table, row, nothing),
+        bound_absences: (roster, table[:0], flags, table, row, flags, row, stop),
+        repair: (
+            roster,
+            table,
+            flags,
+            places,
+            row,
+            pairs,
+            0.0,
+            nothing,
+            row,
+            places[None],
+            np.zeros(0, np.int16),
+            stop,
+        ),
+        bound_node: (objective, linear, logic, quotas, np.zeros(1, np.int8), 0.0, row, row),
+    }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.kernels.arrays import PresentClasses
+from teleassign.kernels.bounds import doctor_value
 from teleassign.kernels.compiling import kernel, leaf_kernel, vector_kernel
 from teleassign.kernels.sorting import descending
 
@@ -39,6 +40,28 @@ def transport(
     """
     count, regular, limit, slope = team
     patients, classes = len(duration), len(count)
+    load = np.zeros(classes + 1)
+    is_optional = True
+    for patient in range(patients):
+        cheapest = classes
+        for c in range(classes):
+            if cost[patient, c] < cost[patient, cheapest]:
+                cheapest = c
+        if cost[patient, cheapest] == np.inf:
+            return False
+        choice[patient] = cheapest
+        load[cheapest] += duration[patient]
+        is_optional &= cost[patient, classes] < np.inf
+    has_room = True
+    for c in range(classes + 1):
+        has_room &= c == classes or load[c] <= count[c] * regular[c]
+        rate[c] = load[c] = 0.0
+    if has_room:
+        return True
+    if classes == 1 and is_optional:
+        _price_one_class(duration, cost, team, rate, choice)
+        return True
+
     flow = np.zeros((classes + 1, patients))
     square = (classes, classes + 1)
     members, size = np.empty((classes, patients), np.int64), np.zeros(classes, np.int64)
@@ -46,23 +69,16 @@ def transport(
     for holder in range(classes):
         for c in range(classes + 1):
             held.extra[holder, c], held.mover[holder, c] = np.inf, -1
-    load, distance = np.zeros(classes + 1), np.empty(classes + 1)
+    distance = np.empty(classes + 1)
     # Once a class is scanned, its distance is infinite in `unscanned`, and minus infinity in `to_beat`.
     unscanned, to_beat = np.empty(classes + 1), np.empty(classes + 1)
     parent, mover = np.empty(classes + 1, np.int64), np.empty(classes + 1, np.int64)
     unit, urgency = np.empty((patients, classes + 1)), np.empty(patients)
     for patient in range(patients):
-        cheapest = classes
+        per_minute = 1 / max(duration[patient], _EMPTY)
         for c in range(classes + 1):
-            unit[patient, c] = cost[patient, c] / max(duration[patient], _EMPTY)
-            if cost[patient, c] < cost[patient, cheapest]:
-                cheapest = c
-        if cost[patient, cheapest] == np.inf:
-            return False
-        choice[patient] = cheapest
-        urgency[patient] = unit[patient, classes] - unit[patient, cheapest]
-    for c in range(classes + 1):
-        rate[c] = 0.0
+            unit[patient, c] = cost[patient, c] * per_minute
+        urgency[patient] = unit[patient, classes] - unit[patient, choice[patient]]
 
     # The most urgent first: once the doctors are full, the rest are turned away without a search.
     for patient in descending(urgency):
@@ -125,6 +141,21 @@ def transport(
             if flow[c, patient] > flow[choice[patient], patient]:
                 choice[patient] = c
     return True
+
+
+@kernel
+def _price_one_class(
+    duration: np.ndarray, cost: np.ndarray, team: PresentClasses, rate: np.ndarray, choice: np.ndarray
+) -> None:
+    """With one class there are no paths: it is a continuous knapsack."""
+    gain = np.empty(len(duration))
+    for patient in range(len(gain)):
+        gain[patient] = cost[patient, 1] - cost[patient, 0]
+    size = team.size[0]
+    rate[0] = doctor_value(duration, gain, size * team.regular[0], size * team.limit[0], team.slope[0])[1]
+    for patient in range(len(gain)):
+        # The patient who sets the rate counts as seen, whatever the last digits say.
+        choice[patient] = gain[patient] < rate[0] * duration[patient] * (1 - 1e-9)
 
 
 @vector_kernel

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from teleassign.kernels import appointments, day
+from teleassign.kernels import day
+from teleassign.kernels.loading import load_parts
 from teleassign.problem.instance import Floats
 from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block
@@ -17,7 +18,7 @@ JUST_BEFORE = 1e-5
 
 
 def patient_rows(block: Block) -> Floats:
-    appointments.load()
+    load_parts("appointments")
     sizes = np.array([len(pool) for pool in block.pools])
     columns = {day.POOL_START: (sizes.cumsum() - sizes)[block.pool], day.POOL_SIZE: sizes[block.pool]}
     columns |= {day.USUAL: block.usual, day.NO_SHOW: block.no_show}

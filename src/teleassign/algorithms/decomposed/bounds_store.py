@@ -5,25 +5,27 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from teleassign.algorithms.decomposed.cuts import CutPool
-from teleassign.algorithms.decomposed.effort import BRANCH
-from teleassign.algorithms.decomposed.stages import Stage, cost_step
+from teleassign.algorithms.decomposed.effort import PACK_GREEDILY, RELAX, SEARCH
+from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
-from teleassign.kernels.arrays import NO_RELAXATIONS, Answers, Relaxations, StageArrays
+from teleassign.kernels.arrays import NO_CUTS, NO_RELAXATIONS, Answers, Relaxations, StageArrays
 from teleassign.kernels.distinct import branch
-from teleassign.kernels.scenarios import RELAX, bound_and_pack
-from teleassign.problem.instance import Floats
+from teleassign.kernels.pack import pack
+from teleassign.kernels.relax import relax
+from teleassign.problem.instance import Assignment, Floats
 
 _MOST_BYTES_OF_RELAXATIONS = 100_000_000
-# A kernel that tries no more pairs of patient and doctor ends within milliseconds, and is not worth a thread.
-_SMALL_CALL = 100_000
+# A kernel that tries no more pairs of patient and doctor ends within a tenth of a second.
+_SHORT_CALL = 500_000
+# Fewer pairs take less time than waking a thread.
+_LEAST_PART = 15_000
 
 
 @contextmanager
@@ -34,6 +36,11 @@ def kernel_threads(run: Run) -> Iterator[Executor]:
         except KeyboardInterrupt:
             run.clock.stop()
             raise
+
+
+def _parts(items: int, count: int) -> list[slice]:
+    count = max(1, min(items, count))
+    return [slice(items * part // count, items * (part + 1) // count) for part in range(count)]
 
 
 # What the store keeps for each team: StageBounds, or a subclass of it.
@@ -49,15 +56,13 @@ class BoundsStore(Generic[Bounds]):
         self._make = make
         self.run, self.stage, self._threads = run, stage, threads
         self.cuts = CutPool(len(run.instance.doctors))
-        # A MILP has closed a gap that the kernels could not.
-        self.milp_has_won = False
         self._bounds: dict[Team, Bounds] = {}
         # The latest teams' relaxations are kept for speed alone: the answers do not depend on them.
-        self._relaxations: OrderedDict[Team, Relaxations] = OrderedDict()
-        penalty, instance = stage.arrays.cost[:, -1], run.instance
-        self.cost_of_nobody = np.concatenate(
-            [np.where(instance.shows[rows], penalty, 0).sum(axis=1) for rows in instance.scenario_slices()]
-        )
+        self._relaxations: OrderedDict[tuple[Team, float], Relaxations] = OrderedDict()
+        self.cost_of_nobody = self._summed_over_those_who_come(stage.arrays.cost[:, -1])
+        # What each scenario costs whoever works: everyone has their cheapest option.
+        self.least_cost = self._summed_over_those_who_come(stage.arrays.cost.min(axis=1))
+        self.floor = self.expectation(self.least_cost)
         self.ceiling = self.expectation(self.cost_of_nobody)
 
     @cached_property
@@ -87,13 +92,15 @@ class BoundsStore(Generic[Bounds]):
         answers: Answers,
         stop: np.ndarray,
     ) -> None:
-        if action == BRANCH:
-            no_wages = np.zeros(len(team))
-            return self.branch(team, scenarios, attempts, slack, answers, no_wages, self._cost_step)
-        kept = self._relaxations_for(team, action)
-        return self._by_scenario(
-            bound_and_pack, team, scenarios, attempts, action, attempts, float(slack), answers, kept, stop
-        )
+        if action == RELAX:
+            self._by_scenario(relax, team, scenarios, 0, self._room_to_keep(team), answers, stop)
+        elif action == PACK_GREEDILY:
+            self._by_scenario(pack, team, scenarios, 0, NO_RELAXATIONS, answers, stop, 0, 0.0)
+        elif action == SEARCH:
+            solved = self.relaxations(team)
+            self._by_scenario(pack, team, scenarios, attempts, solved, answers, stop, attempts, float(slack))
+        else:
+            self.branch(team, scenarios, attempts, slack, answers, np.zeros(len(team)), self._cost_step)
 
     def branch(
         self,
@@ -105,47 +112,87 @@ class BoundsStore(Generic[Bounds]):
         wages: Floats,
         step: float,
     ) -> None:
-        """Branch and bound, from the relaxations' rates. Solving those again takes a hundredth of its time."""
-        shape, stop = self.run.instance.shows.shape, self.run.clock.flag
-        start = Relaxations(np.zeros((shape[0], len(team) + 1)), np.empty(shape, np.int16))
-        unused = Answers(answers.lower.copy(), np.zeros((0, 0)), answers.upper, answers.assignment)
-        self._by_scenario(bound_and_pack, team, scenarios, 0, RELAX, 0, 0.0, unused, start, stop)
+        common = self.relaxations(team), answers, self.run.clock.flag
+        self._by_scenario(branch, team, scenarios, 10 * nodes, *common, wages, step, nodes, float(slack))
+
+    def rounded(self, team: Team, solved: Relaxations) -> Assignment:
+        """Each patient goes to their main class in a relaxation, unless that overloads a doctor."""
+        upper = self.cost_of_nobody.copy()
+        answers = Answers(np.zeros_like(upper), NO_CUTS, upper, self.run.instance.nobody_seen().copy())
         self._by_scenario(
-            branch, team, scenarios, 10 * nodes, wages, step, start.rate, nodes, float(slack), answers, stop
+            pack, team, np.arange(len(upper)), 0, solved, answers, self.run.clock.flag, 1, math.inf
         )
+        self.run.clock.check()
+        return answers.assignment
 
     def _by_scenario(
-        self, kernel: Callable[..., None], team: Team, scenarios: np.ndarray, attempts: int, *rest: object
+        self,
+        kernel: Callable[..., None],
+        team: Team,
+        scenarios: np.ndarray,
+        attempts: int,
+        *rest: object,
+        arrays: StageArrays | None = None,
     ) -> None:
-        if len(scenarios) * (1 + attempts) * self.stage.arrays.cost.size <= _SMALL_CALL:
-            kernel(self.stage.arrays, np.array(team), scenarios.copy(), *rest)
-            return
-        count = self.run.settings.threads
-        parts = min(len(scenarios), 1 if count == 1 else 4 * count)
-        arrays = self.stage.arrays
-        self.in_threads(
-            kernel, [(arrays, np.array(team), scenarios[part::parts].copy(), *rest) for part in range(parts)]
-        )
+        arrays = arrays or self.stage.arrays
+        count = np.array(team)
+        pairs = len(scenarios) * (1 + attempts) * len(arrays.cost) * max(1, sum(team))
 
-    def in_threads(self, kernel: Callable[..., None], calls: Sequence[tuple[object, ...]]) -> None:
-        """Even with one thread a kernel runs beside the caller, which can then react to Ctrl-C."""
-        for task in [self._threads.submit(kernel, *arguments) for arguments in calls]:
+        def call(part: slice) -> None:
+            kernel(arrays, count, scenarios[part].copy(), *rest)
+
+        self.in_threads(call, len(scenarios), pairs)
+
+    def in_threads(self, call: Callable[[slice], None], items: int, pairs: int) -> None:
+        """Cut some items into parts, and have the threads `call` for each. It takes so many `pairs` in all."""
+        threads = self.run.settings.threads
+        self.run.work += pairs
+        if pairs > _SHORT_CALL:
+            # Even with one thread a long call runs beside the caller, which can then watch the clock and Ctrl-C.
+            # Several parts for each thread even out their lengths.
+            parts = _parts(items, 1 if threads == 1 else 4 * threads)
+            self.run.clock.wait_for([self._threads.submit(call, part) for part in parts])
+            return
+        own, *others = _parts(items, min(threads, 1 + pairs // _LEAST_PART))
+        tasks = [self._threads.submit(call, part) for part in others]
+        call(own)
+        for task in tasks:
             task.result()
 
-    def with_arrays(self, arrays: StageArrays) -> "BoundsStore[Bounds]":
-        return BoundsStore(self.run, replace(self.stage, arrays=arrays), self._threads, self._make)
+    def _summed_over_those_who_come(self, cost: Floats) -> Floats:
+        instance, is_finite = self.run.instance, np.isfinite(cost)
+        finite_cost = np.where(is_finite, cost, 0.0)
+        total: Floats = np.concatenate(
+            [instance.shows[rows] @ finite_cost for rows in instance.scenario_slices()]
+        )
+        if not is_finite.all():
+            total[(instance.shows & ~is_finite).any(axis=1)] = math.inf
+        return total
 
     @cached_property
     def _cost_step(self) -> float:
-        return cost_step(self.stage.arrays, self.run.units.cost, np.zeros(0))
+        return self.stage.cost_step(self.run.units.cost, np.zeros(0))
 
-    def _relaxations_for(self, team: Team, action: int) -> Relaxations:
+    def _room_to_keep(self, team: Team, share: float = 1.0) -> Relaxations:
         kept, shape = self._relaxations, self.run.instance.shows.shape
-        if action == RELAX:
-            kept[team] = Relaxations(np.empty((shape[0], len(team) + 1)), np.empty(shape, np.int16))
-            room = _MOST_BYTES_OF_RELAXATIONS // sum(array.nbytes for array in kept[team])
-            while len(kept) > room:
-                kept.popitem(last=False)
-        elif team in kept:
-            kept.move_to_end(team)
-        return kept.get(team, NO_RELAXATIONS)
+        relaxations = Relaxations(np.zeros((shape[0], np.count_nonzero(team) + 1)), np.zeros(shape, np.int16))
+        kept[team, share] = relaxations
+        while len(kept) > 1 + _MOST_BYTES_OF_RELAXATIONS // sum(array.nbytes for array in relaxations):
+            kept.popitem(last=False)
+        return relaxations
+
+    def relaxations(self, team: Team, share: float = 1.0) -> Relaxations:
+        """The team's relaxations with a `share` of their minutes, solved again if they are no longer kept."""
+        if (team, share) in self._relaxations:
+            self._relaxations.move_to_end((team, share))
+            return self._relaxations[team, share]
+        arrays = self.stage.arrays
+        scarce = arrays._replace(regular=arrays.regular * share, limit=arrays.limit * share)
+        solved = self._room_to_keep(team, share)
+        lower = np.zeros(len(self.cost_of_nobody))
+        unused = Answers(lower, NO_CUTS, lower, NO_RELAXATIONS.choice)
+        self._by_scenario(
+            relax, team, np.arange(len(lower)), 0, solved, unused, self.run.clock.flag, arrays=scarce
+        )
+        self.run.clock.check()
+        return solved

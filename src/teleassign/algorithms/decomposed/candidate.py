@@ -12,8 +12,8 @@ from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
 from teleassign.problem.solution import Solution
 
-# The normal case may keep this part of the gap without a search.
-_SPARE = 16
+# For one patient in one scenario of an assignment. It is about twice what a recent processor takes.
+_SECONDS_PER_ENTRY = 1.5e-8
 
 
 class Candidate:
@@ -48,10 +48,16 @@ class Candidate:
         second = self._weighted_second.upper if self._weighted_second else 0.0
         return self._run.settings.mix(self._working_cost + self.normal.upper, self._second_wages + second)
 
+    @property
+    def seconds_to_check(self) -> float:
+        """A generous guess at the time that gathering and recounting this roster's assignments takes."""
+        assignments = 1 + (self._second.assignments_to_report if self._second else 0)
+        return _SECONDS_PER_ENTRY * assignments * self._run.instance.shows.size
+
     def relax(self) -> None:
         if self._fit and not self._fit.admitted:
             self._fit.relax()
-        if self.lower < math.inf:
+        if self.lower < math.inf and not self.normal.has_one_cost:
             self.normal.relax()
         if self._weighted_second and self.lower < math.inf:
             missing = self._run.cutoff - self.lower
@@ -88,10 +94,6 @@ class Candidate:
         if not possible:
             return False
         _, in_second, slack = min(possible)
-        spare = self._weight * normal_gap > allowed / _SPARE and len(self.team) > 1
-        if second and in_second and spare and self.normal.next_level(0.0) == QUICK <= max_level:
-            # One quick step on the normal case leaves more slack to the many absences.
-            in_second, slack = False, 0.0
         if second and in_second:
             self._refine_second(second, slack)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.effort import EXHAUSTED, QUICK
 from teleassign.algorithms.decomposed.expectation import BATCHES, NEGLECTED, Expectation
-from teleassign.algorithms.decomposed.repairs import Repairs
+from teleassign.algorithms.decomposed.repairs import Repairs, lower_bounds
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.kernels.ratings import find_strongest
 from teleassign.problem.instance import Assignment, Floats
@@ -21,6 +21,10 @@ _RELAXING, _COUNTING_WHOLE = range(2)
 _MOST_CUTS, _CUTS_FOR_PROBES = 64, 1024
 # Repairs are polished if that brings them within so many times the slack. Otherwise searches replace them anyway.
 _REACH = 3
+# Nor are they polished if they are within this share of it already.
+_GOOD_ENOUGH = 0.5
+# A number of absent doctors with less than this chance is not worth prices of its own, until it is repaired.
+_LEAST_CHANCE = 0.01
 # About how long a step takes, by level. Each later level takes four times as long again.
 _EFFORT = np.append([1.0, 1.0, 16.0], 32 * 4.0 ** np.arange(EXHAUSTED - 2))
 # A stage that has this much weight is known well enough from the proof, unless it has few pairs of outcome,
@@ -43,6 +47,9 @@ class CrowdedExpectation(Expectation):
         before = self.lower
         self._rate()
         if self.lower > before + min(wanted, slack / 2):
+            return True
+        if not self._bounded and self._bound_likely_numbers():
+            self._likely_rise[_RELAXING] -= self.lower - before
             return True
         for way, step in ((_RELAXING, StageBounds.relax), (_COUNTING_WHOLE, count_whole_patients)):
             # A rise that cannot rule the roster out only helps to rank it, and a sample is enough for that.
@@ -95,6 +102,7 @@ class CrowdedExpectation(Expectation):
         self._likely_rise = [math.inf, math.inf]
         # By number of absent doctors.
         self._repairs: dict[int, Repairs] = {}
+        self._bounded: set[int] = set()
 
     @cached_property
     def _upper(self) -> Floats:
@@ -176,6 +184,21 @@ class CrowdedExpectation(Expectation):
         steps = (np.arange(count) + 0.5**0.5) / count * reached[-1]
         return np.unique(order[np.searchsorted(reached, steps)])
 
+    def _bound_likely_numbers(self) -> bool:
+        numbers = np.flatnonzero(np.bincount(self._turnouts.away, self._chance) > _LEAST_CHANCE)
+        for away in numbers.tolist():
+            self._bound_together(away)
+        return bool(self._bounded)
+
+    def _bound_together(self, away: int) -> None:
+        """Raise the lower bounds of all outcomes with so many absent."""
+        if away not in self._bounded and any(self._team):
+            roster = np.array(self._classes.doctors(self._team))
+            rows = np.flatnonzero(self._turnouts.away == away)
+            bounds = lower_bounds(self._store, roster, self._turnouts.at_work[rows][:, roster])
+            self._lower[rows] = np.maximum(self._lower[rows], bounds)
+            self._bounded.add(away)
+
     def _next_repair(self, slack: float) -> int:
         """The number of absent doctors whose outcomes hold the largest gap before any repair; 0 if none matters."""
         by_number = np.bincount(self._turnouts.away, self._gaps(), sum(self._team) + 1)
@@ -186,9 +209,9 @@ class CrowdedExpectation(Expectation):
         roster, turnouts = np.array(self._classes.doctors(self._team)), self._turnouts
         rows = np.flatnonzero(turnouts.away == away)
         absences = np.nonzero(~turnouts.at_work[rows][:, roster])[1].reshape(len(rows), away)
-        self._repairs[away] = Repairs(
-            self._store, roster, absences.copy(), self._lower[rows] + _REACH * slack
-        )
+        self._bound_together(away)
+        aims = self._lower[rows] + _GOOD_ENOUGH * slack, self._lower[rows] + _REACH * slack
+        self._repairs[away] = Repairs(self._store, roster, absences.copy(), aims)
         self._upper[rows] = np.minimum(self._upper[rows], self._repairs[away].expected)
 
     def _next_batch(self, slack: float) -> list[int]:

@@ -1,11 +1,11 @@
 """The lower bounds that the master is told of, and the pool of one stage's cuts."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from teleassign.algorithms.decomposed.teams import Team
 from teleassign.problem.instance import Floats
 
 StageName = Literal["normal", "second"]
@@ -15,7 +15,7 @@ StageName = Literal["normal", "second"]
 class Cut:
     """Whoever is present, the stage costs at least `constant` less the `value` of each of them.
 
-    It is the mean of the scenarios' Lagrangian bounds, which kernels/scenarios.py derives.
+    It is the mean of the scenarios' Lagrangian bounds, which kernels/relax.py derives.
     """
 
     constant: float
@@ -25,15 +25,13 @@ class Cut:
 class LinearRow(NamedTuple):
     """A cut on a stage of every roster of up to `most_doctors`.
 
-    With `absent`, the cut is on the worst case, which takes away a roster's Γ most valuable doctors: at the
-    roster that gave the cut, these. `ceiling` is then the cost of seeing nobody. A `sampled` row does not bind
+    A cut on the worst case takes `away` so many of a roster's most valuable doctors. A `sampled` row does not bind
     a roster whose outcomes are exact.
     """
 
     stage: StageName
     cut: Cut
-    absent: np.ndarray | None = None
-    ceiling: float = math.inf
+    away: int = 0
     sampled: bool = False
     most_doctors: int | None = None
 
@@ -52,6 +50,14 @@ class LogicRow(NamedTuple):
 
 
 Row = LinearRow | LogicRow
+
+
+class Choice(NamedTuple):
+    """A roster that the master proposes, and its objective under the cuts. Unless it `is_best`, a better may exist."""
+
+    team: Team
+    objective: float
+    is_best: bool
 
 
 class CutPool:

@@ -2,16 +2,14 @@
 
 from typing import NamedTuple
 
-from teleassign.kernels.scenarios import SEARCH
-
 GREEDY, QUICK, SLOW, LAST_SEARCH = range(4)
 EXHAUSTED = 100
 # More absences than this are a crowd, which is worked through only if the proof needs it.
 CROWD = 32
-# Two more actions, beside those of `bound_and_pack`.
-MILP, BRANCH = -1, -2
-# With so few pairs of patient and doctor, a short MILP costs less than a long branch and bound.
-_FEW_PAIRS = 200
+# What can be done to a scenario.
+RELAX, PACK_GREEDILY, SEARCH, BRANCH, MILP = range(5)
+# With so few pairs of patient and doctor, a longer search and a MILP cost less than a long branch and bound.
+_FEW_PAIRS = 300
 
 
 class Effort(NamedTuple):
@@ -21,7 +19,7 @@ class Effort(NamedTuple):
     amount: int
 
 
-def effort(level: int, may_branch: bool, milp_first: bool, pairs: int) -> Effort:
+def effort(level: int, may_branch: bool, pairs: int) -> Effort:
     """Three local searches, and then MILPs and longer searches in turn.
 
     Where it can be used, our own branch and bound comes in after the second search, and replaces the long ones.
@@ -36,9 +34,12 @@ def effort(level: int, may_branch: bool, milp_first: bool, pairs: int) -> Effort
         return Effort(SEARCH, 64 * 4 ** min(step, 20))
     # A MILP's nodes cost ever more as the `pairs` of patient and doctor grow.
     milp_nodes = min(max(10**9 // max(pairs, 1) ** 2, 200), 30_000)
-    second = Effort(MILP, milp_nodes) if milp_first else Effort(BRANCH, 150)
-    third = Effort(MILP, 2_000) if pairs <= _FEW_PAIRS else Effort(SEARCH, 64)
-    if step < 4:
-        return (Effort(BRANCH, 10), second, third, Effort(BRANCH, 3_000))[step]
-    growth = 6 ** min(step // 2 - 2, 6)
-    return Effort(BRANCH, 10_000 * growth) if step % 2 else Effort(MILP, milp_nodes * growth)
+    opening = [Effort(BRANCH, 10), Effort(BRANCH, 150)]
+    if pairs <= _FEW_PAIRS:
+        opening += [Effort(SEARCH, 32), Effort(MILP, 20_000)]
+    opening.append(Effort(BRANCH, 3_000))
+    if step < len(opening):
+        return opening[step]
+    turn, is_branching = divmod(step - len(opening), 2)
+    growth = 6 ** min(turn, 6)
+    return Effort(BRANCH, 10_000 * growth) if is_branching else Effort(MILP, milp_nodes * growth)

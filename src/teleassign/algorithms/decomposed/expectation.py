@@ -37,6 +37,10 @@ class Expectation:
     def upper(self) -> float:
         return float(self._chance @ self._uppers())
 
+    @property
+    def assignments_to_report(self) -> int:
+        return 1 + int(np.count_nonzero(self._uppers() < self._store.ceiling))
+
     def relax(self, enough: float = math.inf) -> None:
         """Relax the outcomes, likeliest first, until the rest could hardly matter."""
         left, found = 1.0, 0.0

@@ -1,17 +1,20 @@
-"""The outer master: it keeps the cuts, and names the roster that they rate lowest.
+"""The outer master: it keeps the cuts, and proposes the roster with the least objective under them.
 
 Every `add` returns whether the master did not hold that row, or a stronger one, before.
 """
 
 import math
-from collections.abc import Container, Hashable, Iterator
+from collections.abc import Container, Hashable
+from functools import cached_property
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.cuts import LinearRow, LogicRow, Row
+from teleassign.algorithms.decomposed.cuts import Choice, LinearRow, LogicRow, Row
+from teleassign.algorithms.decomposed.neighbours import neighbours
+from teleassign.algorithms.decomposed.relaxation import MasterRelaxation
 from teleassign.algorithms.decomposed.roster_model import RosterModel
 from teleassign.algorithms.decomposed.roster_space import RosterSpace
-from teleassign.algorithms.decomposed.shortlist import RatedRosters, Shortlist
+from teleassign.algorithms.decomposed.roster_tree import RosterTree
 from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.algorithms.decomposed.turnouts import AbsenceModel
 from teleassign.algorithms.run import Run
@@ -20,51 +23,55 @@ from teleassign.algorithms.units import noise
 
 
 class Master:
-    """The MILP chooses first. Where there is a choice among doctors who differ, a shortlist then takes over."""
+    """The MILP makes the first choice, and every choice among alike doctors. The tree makes the others."""
 
     def __init__(self, run: Run, classes: Classes, absences: AbsenceModel | None) -> None:
-        self._run, self._classes = run, classes
+        self._classes = classes
         if any(need.count > min(need.doctors.sum(), run.settings.roster_limit) for need in run.needs):
             raise Infeasible
         self.space = RosterSpace(run, classes, absences)
-        # The master's objective at the roster that it last chose.
-        self.rating = 0.0
         self.rests_on_sample = False
         self._rows: list[Row] = []
         self._strongest: dict[Hashable, float] = {}
-        self._chooser: RosterModel | Shortlist = RosterModel(self.space, self._rows)
+        self._milp = RosterModel(self.space)
+        self._uses_tree = False
 
-    def solve(self) -> Team:
-        """Raise the run's lower bound to the least rating of any roster, and return that roster."""
-        team, self.rating = self._chooser.solve()
-        if isinstance(self._chooser, RosterModel) and self.space.is_listable:
-            self._chooser = Shortlist(self.space, self._rows)
-        return team
+    @property
+    def nodes(self) -> int:
+        return self._tree.nodes if self._uses_tree else 0
+
+    def solve(self) -> Choice | None:
+        """Raise the run's lower bound, and propose a roster. None is a pause in a long search, or its end."""
+        if self._uses_tree:
+            self._relaxation.catch_up(self._rows)
+            return self._tree.solve()
+        self._uses_tree = len(self._classes.members) > 1
+        return self._milp.solve(self._rows)
+
+    def cheapest_size(self) -> Team:
+        """For alike doctors: the team with the least objective under the linear cuts."""
+        space = self.space
+        sizes = np.array(space.sizes)
+        level = {stage: np.full(len(sizes), least) for stage, least in space.least.items()}
+        for row in self._rows:
+            if isinstance(row, LinearRow):
+                staying = np.maximum(sizes - row.away, 0)
+                level[row.stage] = np.maximum(level[row.stage], row.cut.constant - row.cut.value[0] * staying)
+        wages = np.append(0, np.sort(space.wages).cumsum())[sizes]
+        objective = wages + sum(space.weight[stage] * level[stage] for stage in level)
+        return (int(sizes[objective.argmin()]),)
 
     def best_neighbour(self, team: Team, below: float, tried: Container[Team]) -> Team | None:
-        """The untried roster with the least rating under `below`, of those one doctor away from `team`."""
-        if not self.space.has_bits:
-            return None
-        nearby = RatedRosters(self.space, self.space.neighbours(team))
-        nearby.apply(self._rows, below)
-        return next((other for other in nearby.teams_by_rating() if other not in tried), None)
-
-    def best_of_sample(self) -> Iterator[Team]:
-        """Again and again, the roster of a sample that the rows rate lowest, while one could beat the incumbent."""
-        if not len(bits := self.space.sample()):
-            return
-        sample, applied = RatedRosters(self.space, bits), 0
-        while True:
-            sample.apply(self._rows[applied:], self._run.cutoff)
-            applied = len(self._rows)
-            if not len(sample):
-                return
-            yield next(sample.teams_by_rating())
+        """The untried roster with the least objective under `below`, of those one doctor away from `team`."""
+        self._relaxation.catch_up(self._rows)
+        for other in neighbours(self.space, self._relaxation, team, below):
+            if other not in tried and self._relaxation.objective(other) < below:
+                return other
+        return None
 
     def add_cut(self, row: LinearRow) -> bool:
-        cut = self._chooser.as_used(row)
-        key = row.stage, row.sampled, row.most_doctors, cut.value.tobytes()
-        return cut.constant > self.space.least[row.stage] and self._add(key, cut.constant, row)
+        key = row.stage, row.sampled, row.most_doctors, row.cut.value.tobytes()
+        return row.cut.constant > self.space.least[row.stage] and self._add(key, row.cut.constant, row)
 
     def add_normal_logic_cut(self, classes: Classes, counts: Team, cost: float) -> bool:
         """The normal case costs that much until some class has more than `counts`: fewer doctors never cost less."""
@@ -80,6 +87,14 @@ class Master:
         groups = (outside,) if len(outside) > spare else ()
         row = LogicRow("second", cost, groups, (spare,) * len(groups), sampled)
         return self._add(("second", team, spare, sampled), cost, row)
+
+    @cached_property
+    def _relaxation(self) -> MasterRelaxation:
+        return MasterRelaxation(self.space)
+
+    @cached_property
+    def _tree(self) -> RosterTree:
+        return RosterTree(self.space, self._relaxation)
 
     def _add(self, key: Hashable, level: float, row: Row) -> bool:
         known = self._strongest.get(key, 0.0)

@@ -6,7 +6,6 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
-from teleassign.algorithms.decomposed.stages import cost_step
 from teleassign.kernels.arrays import Answers
 from teleassign.problem.instance import Assignment
 
@@ -29,13 +28,19 @@ def is_one_day(store: BoundsStore[StageBounds]) -> bool:
 
 
 def solve_one_day(store: BoundsStore[StageBounds], nodes: int) -> OneDay:
-    run, arrays = store.run, store.stage.arrays
+    run = store.run
     wage, upper = run.instance.working_cost.copy(), run.upper_bound
     answers = Answers(
         np.array([run.lower_bound]), np.zeros((0, 0)), np.array([upper]), run.instance.nobody_seen().copy()
     )
     slack = run.slack(run.lower_bound) / 2
     store.branch(
-        (1,) * len(wage), np.arange(1), nodes, slack, answers, wage, cost_step(arrays, run.units.cost, wage)
+        (1,) * len(wage),
+        np.arange(1),
+        nodes,
+        slack,
+        answers,
+        wage,
+        store.stage.cost_step(run.units.cost, wage),
     )
     return OneDay(float(answers.lower[0]), answers.assignment if answers.upper[0] < upper else None)

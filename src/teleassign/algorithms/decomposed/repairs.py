@@ -7,11 +7,11 @@ from itertools import combinations
 import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
-from teleassign.algorithms.decomposed.effort import QUICK
 from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
-from teleassign.algorithms.units import noise
-from teleassign.kernels.repair import RosterArrays, repair
+from teleassign.kernels.ratings import bound_absences
+from teleassign.kernels.repacking import RosterArrays
+from teleassign.kernels.repair import repair
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 MOST_ABSENCES = 1_000_000
@@ -30,21 +30,24 @@ class Repairs:
         store: BoundsStore[StageBounds],
         roster: np.ndarray,
         absences: np.ndarray,
-        aims: Floats | None = None,
+        aims: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """With `aims`, `kept` holds each absence's assignment, and all are polished if a few then meet theirs."""
-        self._store, self._roster, self._arrays = store, roster, roster_arrays(store, roster)
-        self._absences, self._doctor_at = absences, np.append(roster, NOBODY).astype(np.int16)
-        self._scenarios, trials = len(store.cost_of_nobody), slice(None, None, -(-len(absences) // _TRIALS))
-        cost = self._choose_base(absences[trials].copy())
+        """With `aims`, `kept` holds each absence's assignment.
+
+        The first aim is a cost that needs no polishing, and the second one that makes it worthwhile. A few absences
+        decide that for all.
+        """
+        self._store = store
+        self._roster = roster
+        self._arrays = roster_arrays(store, roster)
+        self._absences = absences
+        self._scenarios = len(store.cost_of_nobody)
+        self._base = _base_for(store, roster, len(roster) - absences.shape[1])
+        is_polished = aims is not None and self._is_worth_polishing(*aims)
         # How many scenarios of each absence have been polished.
-        self._polished = np.full(
-            len(absences), self._scenarios * bool(aims is not None and cost <= aims[trials].sum())
-        )
-        self.kept = self._nobody(0 if aims is None else len(absences))
+        self._polished = np.full(len(absences), self._scenarios if is_polished else 0)
+        self.kept = self._room_for(0 if aims is None else len(absences))
         self.expected = self._costs(absences, self._polished, np.zeros(len(absences)), self.kept)
-        for assignment in self.kept:
-            assignment[:] = self._doctor_at[assignment]
 
     @staticmethod
     def of_all(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> "Repairs":
@@ -64,19 +67,19 @@ class Repairs:
         return int(np.count_nonzero(self.expected > cost))
 
     def assignment(self, absent: AbsentDoctors) -> Assignment:
-        absence, places = np.flatnonzero(np.isin(self._roster, absent))[None], self._nobody(1)
+        absence, places = np.flatnonzero(np.isin(self._roster, absent))[None], self._room_for(1)
         polished = self._polished[(self._absences == absence).all(axis=1)]
         self._repair(absence, math.inf, polished, np.zeros(1), places, np.zeros(1, np.uint8))
-        return self._doctor_at[places[0]]
+        return places[0]
 
     def can_polish(self, target: float) -> bool:
         return bool(self._within_reach(target).any())
 
     def polish(self, target: float) -> None:
-        """Ejection chains, for the absences that they could bring down to `target`, and no further than that."""
+        """Exchanges, for the absences that they could bring down to `target`, and no further than that."""
         rows = np.flatnonzero(self._within_reach(target))
         costs, polished = self.expected.copy(), self._polished[rows]
-        costs[rows] = self._costs(self._absences[rows], polished, costs[rows], self._nobody(0), target)
+        costs[rows] = self._costs(self._absences[rows], polished, costs[rows], self._room_for(0), target)
         self.expected, self._polished[rows] = costs, polished
 
     def _within_reach(self, target: float) -> np.ndarray:
@@ -84,25 +87,21 @@ class Repairs:
             (self.expected > target) & (self.expected < _REACH * target) & (self._polished < self._scenarios)
         )
 
-    def _choose_base(self, trials: np.ndarray) -> float:
-        """A packing in hours that are cut by the absent share leaves everyone room, and time as scarce as it will be.
+    def _is_worth_polishing(self, good_enough: Floats, within_reach: Floats) -> bool:
+        trials = slice(None, None, -(-len(self._absences) // _TRIALS))
+        absences = self._absences[trials].copy()
 
-        Where time is not scarce, that moves patients in vain. So a few absences choose between it and full hours.
-        Return their summed cost, once polished.
-        """
-        place = np.full(len(self._store.run.instance.doctors) + 1, NOBODY, np.int16)
-        place[self._roster] = np.arange(len(self._roster))
-        bases, costs = [], []
-        for share in (1 - self._absences.shape[1] / len(self._roster), 1.0):
-            self._base = place[_packed_in_share(self._store, self._roster, share)]
-            bases.append(self._base)
-            polished = np.full(len(trials), self._scenarios)
-            costs.append(self._costs(trials, polished, np.zeros(len(trials)), self._nobody(0)).sum())
-        self._base = bases[int(costs[1] < costs[0] - noise(costs[0]))]
-        return float(min(costs))
+        def summed_cost(polished: int) -> float:
+            each = np.full(len(absences), polished)
+            return float(self._costs(absences, each, np.zeros(len(absences)), self._room_for(0)).sum())
 
-    def _nobody(self, count: int) -> np.ndarray:
-        return np.full((count, *self._store.run.instance.shows.shape), NOBODY, np.int16)
+        return (
+            summed_cost(0) > good_enough[trials].sum()
+            and summed_cost(self._scenarios) <= within_reach[trials].sum()
+        )
+
+    def _room_for(self, assignments: int) -> np.ndarray:
+        return np.empty((assignments, *self._store.run.instance.shows.shape), np.int16)
 
     def _costs(
         self,
@@ -113,17 +112,49 @@ class Repairs:
         target: float = math.inf,
     ) -> Floats:
         run = self._store.run
-        count = 1 if run.settings.threads == 1 else 4 * run.settings.threads
-        parts = zip(
-            *(np.array_split(array, count) for array in (absences, polished, expected, places)), strict=True
-        )
-        self._store.in_threads(self._repair, [(some, target, *rest, run.clock.flag) for some, *rest in parts])
+
+        def call(part: slice) -> None:
+            self._repair(absences[part], target, polished[part], expected[part], places[part], run.clock.flag)
+
+        self._store.in_threads(call, len(absences), absences.size * run.instance.shows.size)
         run.clock.check()
         return expected
 
-    def _repair(self, absences: np.ndarray, target: float, *outputs: np.ndarray) -> None:
+    def _repair(
+        self,
+        absences: np.ndarray,
+        target: float,
+        polished: np.ndarray,
+        expected: Floats,
+        kept: np.ndarray,
+        stop: np.ndarray,
+    ) -> None:
         stage, probability = self._store.stage.arrays, self._store.run.instance.probability.copy()
-        repair(self._arrays, stage.duration, stage.shows, self._base, probability, absences, target, *outputs)
+        days = stage.duration, stage.shows, self._base, probability
+        doctor_id = np.append(self._roster, NOBODY).astype(np.int16)
+        repair(self._arrays, *days, absences, target, polished, expected, kept, doctor_id, stop)
+
+
+def lower_bounds(store: BoundsStore[StageBounds], roster: np.ndarray, present: np.ndarray) -> Floats:
+    """A bound for each row of `present`, which marks as many of the roster in every row.
+
+    The prices are those of the whole roster in hours that are cut by the absent share: time is then as scarce.
+    """
+    run, stage = store.run, store.stage
+    team = stage.classes.team(roster)
+    solved = store.relaxations(team, present[0].sum() / len(roster))
+    column = np.searchsorted(np.flatnonzero(team), stage.classes.of_doctor[roster])
+    rate = np.ascontiguousarray(solved.rate[:, column])
+    days = stage.arrays.duration, stage.arrays.shows, rate, run.instance.probability.copy()
+    arrays = roster_arrays(store, roster)
+    expected = np.zeros(len(present))
+
+    def call(part: slice) -> None:
+        bound_absences(arrays, *days, np.ascontiguousarray(present[part]), expected[part], run.clock.flag)
+
+    store.in_threads(call, len(present), len(present) * run.instance.shows.size)
+    run.clock.check()
+    return expected
 
 
 def roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> RosterArrays:
@@ -135,10 +166,13 @@ def roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> Roster
     return RosterArrays(cost, pace, np.argsort(cost, axis=1, stable=True), *by_doctor)
 
 
-def _packed_in_share(store: BoundsStore[StageBounds], roster: np.ndarray, share: float) -> Assignment:
-    arrays = store.stage.arrays
-    if share < 1:
-        store = store.with_arrays(arrays._replace(regular=arrays.regular * share, limit=arrays.limit * share))
+def _base_for(store: BoundsStore[StageBounds], roster: np.ndarray, present: int) -> Assignment:
+    """A packing in hours that are cut by the absent share: it leaves everyone room, and time as scarce as it will be.
+
+    It numbers the doctors by their place in `roster`.
+    """
     bounds = store.of(roster)
-    bounds.refine_up_to(QUICK)
-    return bounds.assignment(roster.tolist())
+    slots = store.rounded(bounds.team, store.relaxations(bounds.team, present / len(roster)))
+    place = np.full(len(store.run.instance.doctors) + 1, NOBODY, np.int16)
+    place[roster] = np.arange(len(roster))
+    return place[bounds.for_doctors(slots, roster.tolist())]

@@ -6,18 +6,18 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
 from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.algorithms.decomposed.crowd import CrowdedExpectation
+from teleassign.algorithms.decomposed.cuts import Choice
 from teleassign.algorithms.decomposed.effort import CROWD, GREEDY, LAST_SEARCH, QUICK, SLOW
 from teleassign.algorithms.decomposed.expectation import Expectation
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.one_day import is_one_day, solve_one_day
-from teleassign.algorithms.decomposed.roster_model import GAP_SHARE
+from teleassign.algorithms.decomposed.roster_space import GAP_SHARE
 from teleassign.algorithms.decomposed.second_stage import SecondStage
 from teleassign.algorithms.decomposed.service import fit_store
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
@@ -38,13 +38,23 @@ _INCUMBENT_STEPS = 16
 _WORTHWHILE = 1.25
 # For a one-day model, branching gets this many nodes per outer iteration: about the master's time.
 _ONE_DAY_NODES = 400
-# A local search over rosters relaxes up to so many for each doctor.
-_TRIES_PER_DOCTOR = 8
-_MANY_ROSTERS = 1_000_000
-# If pricing the favourite leaves the incumbent this many times its lower bound, larger rosters are tried too.
+# A node of the master's tree takes about as long as a kernel takes over so many pairs of patient and doctor.
+_PAIRS_PER_NODE = 3000
+# While the tree is slow, each step aims to leave this share of the favourite's gap.
+_GAP_LEFT = 0.6
+# A favourite that keeps only this share of the gap leaves the tree nearly all of it.
+_TIGHT_ENOUGH = 0.2
+# An incumbent that costs this many times a roster's lower bound is loose. Until there is a better one, a roster is
+# bounded only to this gap, so that a time limit finds a good roster even if the gap asked for is tiny.
 _LOOSE = 1.2
+_FIRST_GAP = 0.01
 # Past this share of the time limit, the favourite is priced, so that the limit finds it with its true cost.
 _LATE = 0.6
+_TOO_LATE_TO_DESCEND = 0.7
+# Most searches end before this iteration, and need no incumbent on the way. One that has given the kernels so many
+# pairs, which take some seconds, gets one earlier.
+_FIRST_PRICED_ITERATION = 8
+_LONG_WORK = 2e8
 
 
 def decomposed(
@@ -86,6 +96,8 @@ class RosterSearch:
         # The gap that quick steps last left on a roster. It predicts what they will leave on the next.
         self._quick_gap = 0.0
         self._priced_in_time = False
+        self._work_for_tree = 0
+        self._has_tried_larger = False
 
     def optimise(self, roster_everyone: bool) -> Solution | None:
         run = self._run
@@ -110,64 +122,84 @@ class RosterSearch:
     def _iterate(self, master: Master) -> None:
         run = self._run
         one_day = is_one_day(self._normal) and not (run.quick or run.required)
-        while True:
-            team = master.solve()
-            if self._is_late and self._by_lower and not run.closed:
+        if len(self._classes.members) == 1:
+            self._cut_every_size(master)
+        while not run.closed:
+            choice = master.solve()
+            if run.closed:
+                return
+            if self._is_late and self._by_lower:
+                self._price_favourite(master)
                 self._priced_in_time = True
-                self._price_favourite(master, SLOW)
-                team = master.solve()
-            if run.closed:
-                return
-            candidate = self._candidate(team)
+                continue
+            if choice is None:
+                self._help_tree(master)
+                continue
             if self._best is None:
-                self._find_incumbent(team, GREEDY)
-            if team not in self._relaxed:
-                self._relax(candidate)
-                if run.iteration == 1 and len(team) > 1:
-                    # Branching on rosters often settles a one-day model at once, and finds good rosters itself.
-                    if one_day and run.upper_bound < math.inf:
-                        self._branch_on_rosters(_ONE_DAY_NODES)
-                    if run.closed:
-                        return
-                    self._find_good_roster(master)
-                self._improve_incumbent(master)
-                candidate.add_cuts(master, self._tolerance(candidate))
-            elif not self._correct(master, candidate):
-                # The master knows all that is known of this roster and still wants it: spend real effort.
-                moved = self._raise_lower(candidate) or self._prove(candidate)
-                if not candidate.add_cuts(master, 0.0) and not moved:
-                    if run.out_of_reach:
-                        self._try_larger(team)
-                    return
-            if (
-                one_day
-                and run.iteration > 1
-                and self._is_due
-                and not run.closed
-                and run.upper_bound < math.inf
-            ):
+                self._find_incumbent(choice.team, QUICK if one_day else GREEDY)
+            # Branching on rosters often settles a one-day model at once, and finds good rosters itself.
+            if one_day and math.log(run.iteration, 4).is_integer() and run.upper_bound < math.inf:
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
-            if run.closed:
+            if run.closed or not self._evaluate(master, choice):
                 return
-            run.end_outer()
+            if run.out_of_reach and not run.closed and not self._has_tried_larger:
+                self._try_larger(self._favourite().team)
+            if not run.closed:
+                run.end_outer()
+
+    def _evaluate(self, master: Master, choice: Choice) -> bool:
+        """Tell the master more about its choice. False if nothing more can be learnt, so that the search must end."""
+        candidate = self._candidate(choice.team)
+        if choice.team not in self._relaxed:
+            self._relax(candidate)
+            self._improve_incumbent(master)
+            candidate.add_cuts(master, self._tolerance(candidate))
+        elif not self._correct(master, candidate, choice.objective):
+            # The master knows all that is known of this roster and still wants it: spend real effort.
+            moved = self._raise_lower(candidate) or self._prove(candidate)
+            if not candidate.add_cuts(master, 0.0) and not moved and choice.is_best:
+                if self._run.out_of_reach:
+                    self._try_larger(choice.team)
+                return False
+        return True
+
+    def _cut_every_size(self, master: Master) -> None:
+        """Alike doctors have one roster of each size, and a relaxation costs less than a solve of the master."""
+        team: Team = (master.space.sizes[-1],)
+        while team not in self._relaxed:
+            candidate = self._candidate(team)
+            self._relax(candidate)
+            candidate.add_cuts(master, self._tolerance(candidate))
+            team = master.cheapest_size()
+
+    def _help_tree(self, master: Master) -> None:
+        """A better and tighter incumbent prunes the tree, so it gets as much work as the tree has taken."""
+        run = self._run
+        self._descend(master)
+        favourite, best = self._true_favourite(master), self._best
+        if best is not None and best.lower - favourite.lower < self._allowed(best) / 4:
+            # The incumbent is nearly as good, and has a head start.
+            favourite = best
+        while self._work_for_tree < _PAIRS_PER_NODE * master.nodes and not run.closed:
+            before = run.work
+            allowed = self._allowed(favourite)
+            aim = min(allowed, max(_GAP_LEFT * (favourite.upper - favourite.lower), _TIGHT_ENOUGH * allowed))
+            if favourite.lower >= run.upper_bound or not self._step(favourite, aim, SLOW):
+                break
+            self._work_for_tree += run.work - before + _PAIRS_PER_NODE
+        favourite.add_cuts(master, self._tolerance(favourite))
 
     @property
     def _is_late(self) -> bool:
         return not self._priced_in_time and self._run.clock.share_used > _LATE
 
-    def _find_good_roster(self, master: Master) -> None:
-        """The better the incumbent, the fewer rosters need listing, so with very many it is priced closely."""
-        self._descend(master)
-        many = master.space.is_listable and master.space.count > _MANY_ROSTERS
-        self._price_favourite(master, SLOW if many else QUICK, 2 * _INCUMBENT_STEPS)
-        self._explore(master)
-
-    def _price_favourite(self, master: Master, max_level: int, steps: float = math.inf) -> None:
+    def _price_favourite(self, master: Master) -> None:
+        if len(self._classes.members) > 1:
+            self._descend(master)
         run, favourite = self._run, self._true_favourite(master)
-        while steps > 0 and not run.closed and favourite.lower < run.upper_bound:
-            if not self._step(favourite, self._allowed(favourite), max_level):
+        while not run.closed and favourite.lower < run.upper_bound:
+            if not self._step(favourite, self._allowed(favourite), SLOW):
                 break
-            steps -= 1
         favourite.add_cuts(master, self._tolerance(favourite))
         if run.upper_bound > _LOOSE * self._favourite().lower:
             self._try_larger(self._favourite().team)
@@ -175,7 +207,8 @@ class RosterSearch:
     def _true_favourite(self, master: Master) -> Candidate:
         """The favourite may only be the roster whose bound is weakest. Raising that costs less than packing it."""
         for _ in range(_INCUMBENT_STEPS):
-            if (favourite := self._favourite()).lower >= self._run.cutoff or not self._raise_lower(favourite):
+            favourite = self._favourite()
+            if favourite.lower >= self._run.cutoff or self._is_late or not self._raise_lower(favourite):
                 break
             favourite.add_cuts(master, self._tolerance(favourite))
         return self._favourite()
@@ -197,28 +230,15 @@ class RosterSearch:
             heapq.heapreplace(self._by_lower, (lower, number, candidate))
 
     def _descend(self, master: Master) -> None:
-        """From the roster of everyone, drop, add and exchange doctors while that lowers the lower bound."""
-        run, current = self._run, None
-        team: Team | None = master.space.everyone
-        for _ in range(_TRIES_PER_DOCTOR * len(run.instance.doctors)):
-            if team is None or self._is_late:
+        """From the favourite, drop, add and exchange doctors while that lowers the lower bound."""
+        while self._run.clock.share_used < _TOO_LATE_TO_DESCEND:
+            favourite = self._favourite()
+            below = favourite.lower * (1 - self._run.settings.gap / 4)
+            team = master.best_neighbour(favourite.team, below, self._relaxed)
+            if team is None:
                 return
-            self._relax(candidate := self._candidate(team))
-            candidate.add_cuts(master, self._tolerance(candidate))
-            if current is None or current.lower > candidate.lower or not self._is_allowed(current):
-                current = candidate
-            below = current.lower * (1 - run.settings.gap / 4) if self._is_allowed(current) else math.inf
-            team = master.best_neighbour(current.team, below, self._relaxed)
-
-    def _explore(self, master: Master) -> None:
-        """Cut off the rosters of a sample that are rated too low. Those cuts leave few of all rosters to list."""
-        run = self._run
-        for team in islice(master.best_of_sample(), _TRIES_PER_DOCTOR * len(run.instance.doctors)):
             candidate = self._candidate(team)
-            if team not in self._relaxed:
-                self._relax(candidate)
-            elif not self._raise_lower(candidate):
-                return
+            self._relax(candidate)
             candidate.add_cuts(master, self._tolerance(candidate))
 
     def _is_allowed(self, candidate: Candidate) -> bool:
@@ -226,8 +246,10 @@ class RosterSearch:
 
     @property
     def _is_due(self) -> bool:
-        """True in iterations 1, 2, 4, 8 and so on."""
-        return self._run.iteration.bit_count() <= 1
+        """Whether a long search has reached iteration 1, 2, 4, 8 or so on."""
+        run = self._run
+        is_long = run.iteration >= _FIRST_PRICED_ITERATION or run.work > _LONG_WORK
+        return is_long and run.iteration.bit_count() == 1
 
     def _branch_on_rosters(self, nodes: int) -> None:
         day = solve_one_day(self._normal, nodes)
@@ -238,9 +260,9 @@ class RosterSearch:
         self._run.improve(lower=day.lower)
         self._run.clock.check()
 
-    def _correct(self, master: Master, candidate: Candidate) -> bool:
+    def _correct(self, master: Master, candidate: Candidate, objective: float) -> bool:
         """Add what the master lacks to rate its roster right. A linear cut with huge terms is not enough."""
-        underrated = master.rating < candidate.lower - self._tolerance(candidate) / 2
+        underrated = objective < candidate.lower - self._tolerance(candidate) / 2
         return candidate.add_cuts(master, 0.0) or (underrated and candidate.add_cuts(master, -math.inf))
 
     def _bound_everyone(self) -> None:
@@ -284,31 +306,22 @@ class RosterSearch:
     def _prove(self, candidate: Candidate) -> bool:
         """Tighten a roster until it closes the gap or the master should look again. False if it is stuck."""
         run, before, moved = self._run, candidate.lower, False
+        self._offer(candidate)
         while candidate.upper == math.inf and self._step(candidate, self._allowed(candidate), LAST_SEARCH):
             moved = True
         if candidate.upper == math.inf and candidate.lower < math.inf:
             # A packing this tight may take long to decide; have a larger roster in hand first.
             self._find_incumbent(candidate.team, LAST_SEARCH)
-        moved |= self._finish_incumbent(candidate)
         while not run.closed and self._step(candidate, self._allowed(candidate)):
             moved = True
             risen = candidate.lower - before
             if (
                 self._is_late
+                or (run.out_of_reach and not self._has_tried_larger)
                 or risen > max(self._allowed(candidate), 1e-3 * before)
                 or (risen > 0 and run.within_gap(candidate.lower, run.upper_bound))
             ):
                 break
-        return moved
-
-    def _finish_incumbent(self, candidate: Candidate) -> bool:
-        """An incumbent that is nearly as good as the master's choice can close the gap too, and has a head start."""
-        run, best, moved = self._run, self._best, False
-        while best is not None and best is not candidate and not run.closed:
-            allowed, behind = self._allowed(best), best.lower - run.lower_bound
-            if behind > allowed / 4 or not self._step(best, allowed - max(0.0, behind), SLOW):
-                break
-            moved = True
         return moved
 
     def _find_incumbent(self, team: Team, max_level: int) -> None:
@@ -322,6 +335,7 @@ class RosterSearch:
 
     def _try_larger(self, team: Team) -> None:
         """A bound on all absences at once is tighter where time is less scarce, which can pay for more doctors."""
+        self._has_tried_larger = True
         for candidate in self._growing(team):
             candidate.relax()
             if candidate.lower >= self._run.upper_bound:
@@ -350,16 +364,20 @@ class RosterSearch:
 
     def _allowed(self, candidate: Candidate) -> float:
         """The gap that one roster may keep, so that the master's own slack still fits."""
-        return max((1 - 2 * GAP_SHARE) * self._run.settings.gap * candidate.lower, noise(candidate.lower) / 4)
+        gap = self._run.settings.gap
+        if self._run.upper_bound > _LOOSE * candidate.lower:
+            gap = max(gap, _FIRST_GAP)
+        return max((1 - 2 * GAP_SHARE) * gap * candidate.lower, noise(candidate.lower) / 4)
 
     def _tolerance(self, candidate: Candidate) -> float:
-        """A bound this close to a roster's linear cuts is not worth a logic cut and its binary variable."""
-        return self._allowed(candidate) / 4
+        """A bound this close to a roster's linear cuts is not worth a logic cut, unless that saves solving a MILP."""
+        return self._allowed(candidate) / 4 if len(candidate.team) > 1 else 0.0
 
     def _offer(self, candidate: Candidate) -> None:
         if self._is_allowed(candidate) and candidate.upper < self._run.upper_bound:
             self._best = candidate
             self._run.improve(upper=candidate.upper)
+            self._run.clock.reserve(candidate.seconds_to_check)
 
     def _candidate(self, team: Team) -> Candidate:
         if team not in self._candidates:

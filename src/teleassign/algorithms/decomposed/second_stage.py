@@ -24,6 +24,9 @@ class SecondStage(Protocol):
     @property
     def upper(self) -> float: ...
 
+    @property
+    def assignments_to_report(self) -> int: ...
+
     def relax(self, enough: float = math.inf) -> None:
         """Find a good lower bound cheaply, with no packing. It may stop once that is `enough`."""
 

@@ -19,6 +19,7 @@ class FitBounds(StageBounds):
 
     def __init__(self, store: BoundsStore[StageBounds], team: Team) -> None:
         super().__init__(store, team)
+        self.lower = 0.0
         self.upper = float(self._run.instance.probability.sum())
         self._allowed = max(0.0, self.upper - self._run.settings.service_level) + 0.99 * PROBABILITY_TOLERANCE
 

@@ -15,16 +15,19 @@ from teleassign.algorithms.decomposed.effort import (
     GREEDY,
     LAST_SEARCH,
     MILP,
+    PACK_GREEDILY,
     QUICK,
+    RELAX,
+    SEARCH,
     effort,
 )
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ
 from teleassign.kernels.arrays import Answers
-from teleassign.kernels.scenarios import PACK_GREEDILY, RELAX, SEARCH
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 _LONG_SEARCH_BATCH = 32
+_LONG_BRANCHING = 1000
 # Branching may stop at the very edge of its slack, where rounding would leave the scenario open.
 _BRANCHING_SHARE = 0.99
 # Counting whole patients is tried on so many scenarios, and goes on if it closes this share of their gap from below.
@@ -36,7 +39,8 @@ class StageBounds:
 
     def __init__(self, store: BoundsStore["StageBounds"], team: Team) -> None:
         self._store, self._run, self.team = store, store.run, team
-        self.lower, self.upper = 0.0, store.ceiling
+        self.lower = store.floor
+        self.upper = store.ceiling
         self.cut: Cut | None = None
         self.packed = False
         self._counts_whole = False
@@ -44,7 +48,7 @@ class StageBounds:
 
     @cached_property
     def lower_by_scenario(self) -> Floats:
-        return np.zeros_like(self._store.cost_of_nobody)
+        return self._store.least_cost.copy()
 
     @cached_property
     def upper_by_scenario(self) -> Floats:
@@ -61,23 +65,27 @@ class StageBounds:
         return self._store.stage.classes
 
     @property
+    def has_one_cost(self) -> bool:
+        """Whether all packings cost the same, so that a relaxation adds nothing to the staffing needs."""
+        return self._store.stage.has_one_cost
+
+    @property
     def relaxed(self) -> bool:
         return self.cut is not None or self.lower == math.inf
 
     def relax(self) -> None:
         """Solve every scenario's relaxation, for the first lower bound and the cut."""
         if not self.relaxed:
-            self._take_cut(self._cut_by_scenario(RELAX))
+            self._take_cut(self._cut_by_scenario())
 
     def search_at_once(self, slack: float) -> None:
-        """Relax and take the first search in one call. Where doctors differ, a greedy packing is seldom enough."""
+        """Take the first search with no greedy packing, which is seldom enough where doctors differ."""
+        self.relax()
         self._keep_assignment()
-        scenarios, self.packed = np.flatnonzero(self._level == QUICK), True
+        self.packed = True
+        scenarios = np.flatnonzero(self._level == QUICK)
         self._level[scenarios] += 1
-        if self.relaxed:
-            self._run_kernel(scenarios, SEARCH, 1, slack)
-        else:
-            self._take_cut(self._cut_by_scenario(SEARCH, 1, slack))
+        self._run_kernel(scenarios, SEARCH, 1, slack)
 
     def raise_lower(self, slack: float) -> bool:
         """Take a step towards a cut that counts whole patients. False if none is left or `slack` is met."""
@@ -86,7 +94,7 @@ class StageBounds:
         if self._level.min() == QUICK:
             self.search_at_once(slack / 2)
             return True
-        self._counts_whole, rows = True, self._cut_by_scenario(RELAX)
+        self._counts_whole, rows = True, self._cut_by_scenario()
         scenarios = self._most_urgent_first(self._open_scenarios(slack / 2))
         scenarios = scenarios[self.upper_by_scenario[scenarios] < math.inf]
         for batch in (scenarios[:_TRIAL_SCENARIOS], scenarios[_TRIAL_SCENARIOS:]):
@@ -140,17 +148,20 @@ class StageBounds:
         scenarios = self._most_urgent_first(scenarios)
         packed = self.upper_by_scenario[scenarios] < math.inf
         pairs = sum(self.team) * len(self._run.instance.patients)
-        action, amount = effort(
-            level, all_differ(self.team) and bool(packed[0]), self._store.milp_has_won, pairs
-        )
+        action, amount = effort(level, all_differ(self.team) and bool(packed[0]), pairs)
         if action == MILP:
             return self._solve_exactly(int(scenarios[0]), level, amount, slack)
         if level >= LAST_SEARCH:
             scenarios = scenarios[packed == packed[0]][:_LONG_SEARCH_BATCH]
         self._level[scenarios] += 1
-        return self._run_kernel(
-            scenarios, action, amount, slack * (_BRANCHING_SHARE if action == BRANCH else 1)
-        )
+        if action != BRANCH:
+            return self._run_kernel(scenarios, action, amount, slack)
+        gap = self._gaps(scenarios)
+        self._run_kernel(scenarios, BRANCH, amount, _BRANCHING_SHARE * slack)
+        if amount >= _LONG_BRANCHING:
+            # A long search that has closed most of a gap is likelier to finish it than the next method is.
+            self._level[scenarios[self._gaps(scenarios) < gap / 3]] -= 1
+        return None
 
     def refine_up_to(self, max_level: int) -> None:
         self.relax()
@@ -177,12 +188,15 @@ class StageBounds:
         """The assignment behind `upper`, for the given doctors, who must make up this team."""
         if not self.packed:
             return self._run.instance.nobody_seen()
-        position = np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16)
-        return position[self._keep_assignment()]
+        return self.for_doctors(self._keep_assignment(), doctors)
 
-    def _cut_by_scenario(self, action: int, attempts: int = 0, slack: float = 0.0) -> Floats:
+    def for_doctors(self, slots: Assignment, doctors: Sequence[int]) -> Assignment:
+        """The kernels number a team's doctors class by class. This gives them the instance's numbers."""
+        return np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16).take(slots)
+
+    def _cut_by_scenario(self) -> Floats:
         rows = np.zeros((len(self._level), len(self.team) + 1))
-        self._run_kernel(np.arange(len(rows)), action, attempts, slack, rows)
+        self._run_kernel(np.arange(len(rows)), RELAX, cut=rows)
         return rows
 
     def _take_cut(self, rows: Floats) -> None:
@@ -193,12 +207,17 @@ class StageBounds:
 
     def _open_scenarios(self, slack: float) -> np.ndarray:
         upper = self.upper_by_scenario
-        matters = (self._run.instance.probability > 0) & (upper - self.lower_by_scenario > slack)
+        matters = (self._run.instance.probability > 0) & (self._gaps(slice(None)) > slack)
         return np.flatnonzero((matters | (upper == math.inf)) & (self._level < EXHAUSTED))
 
     def _most_urgent_first(self, scenarios: np.ndarray) -> np.ndarray:
-        gap = self.upper_by_scenario[scenarios] - self.lower_by_scenario[scenarios]
-        return scenarios[np.argsort(-gap * (self._run.instance.probability[scenarios] + 1e-300), stable=True)]
+        weight = self._run.instance.probability[scenarios] + 1e-300
+        return scenarios[np.argsort(-weight * self._gaps(scenarios), stable=True)]
+
+    def _gaps(self, scenarios: np.ndarray | slice) -> Floats:
+        """A scenario that is proven not to fit has none."""
+        lower, upper = self.lower_by_scenario[scenarios], self.upper_by_scenario[scenarios]
+        return np.subtract(upper, lower, where=lower < math.inf, out=np.zeros(len(lower)))
 
     def _keep_assignment(self) -> Assignment:
         if self._slots is None:
@@ -239,9 +258,6 @@ class StageBounds:
             self.lower_by_scenario[scenario], self.upper_by_scenario[scenario] = bracket.lower, bracket.upper
             slots[scenario, coming] = bracket.where
             self._level[scenario] = EXHAUSTED if bracket.finished else level + 1
-            self._store.milp_has_won |= bool(
-                bracket.upper < math.inf and bracket.upper - bracket.lower <= slack
-            )
             self._add_up()
         self._run.clock.check()
 

@@ -1,6 +1,7 @@
 """A stage as the arrays that the kernels read."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,9 +34,20 @@ class Stage:
         arrays = StageArrays(duration, shows, cost, np.ascontiguousarray(pace), *by_class)
         return Stage(arrays, classes, rules.pacing.step)
 
+    @cached_property
+    def has_one_cost(self) -> bool:
+        """One class sees everybody, with no overtime."""
+        arrays = self.arrays
+        return len(arrays.limit) == 1 and not arrays.slope.any() and not np.isfinite(arrays.cost[:, -1]).any()
 
-def cost_step(arrays: StageArrays, unit: float, wage: np.ndarray) -> float:
-    """A step that divides every assignment's cost; 0 if there is none, or if rounding could hide it."""
-    costs = np.append(arrays.cost[np.isfinite(arrays.cost)], wage) * unit
-    step = None if arrays.slope.any() else common_step([costs])
-    return step / unit if step and costs.max() * (len(arrays.cost) + len(wage)) < 1e9 * step else 0.0
+    def cost_step(self, unit: float, wage: np.ndarray) -> float:
+        """A step that divides every assignment's cost; 0 if there is none, or if rounding could hide it."""
+        arrays = self.arrays
+        if self.step is None and arrays.slope.any():
+            return 0.0
+        # A load is a number of steps, so overtime costs a multiple of the first of these, less the second.
+        overtime = arrays.slope * (self.step or 0.0), arrays.slope * arrays.regular
+        costs = np.concatenate([arrays.cost[np.isfinite(arrays.cost)], wage, *overtime]) * unit
+        step = common_step([costs])
+        most = max(costs.max(), (arrays.slope * arrays.limit).max() * unit) * (len(arrays.cost) + len(wage))
+        return step / unit if step and most < 1e9 * step else 0.0

@@ -16,8 +16,9 @@ from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.unmoved import Unmoved
-from teleassign.kernels.arrays import NO_RELAXATIONS, Answers
-from teleassign.kernels.scenarios import SEARCH, bound_and_pack
+from teleassign.kernels.arrays import Answers, Relaxations
+from teleassign.kernels.pack import pack
+from teleassign.kernels.relax import relax
 from teleassign.problem.instance import Floats
 
 
@@ -75,9 +76,16 @@ class StandIns:
                 answers = Answers(
                     np.zeros(len(unseen)), np.zeros((0, 0)), unseen.copy(), np.zeros((0, 0), np.int16)
                 )
-                bound_and_pack(share, teams[row], scenarios, SEARCH, 1, 0.0, answers, NO_RELAXATIONS, stop)
+                rates = np.empty((len(unseen), np.count_nonzero(teams[row]) + 1))
+                solved = Relaxations(rates, np.zeros(shows.shape, np.int16))
+                relax(share, teams[row], scenarios, solved, answers, stop)
+                pack(share, teams[row], scenarios, solved, answers, stop, 1, 0.0)
                 costs[row, column] = probability @ answers.upper
 
-        store.in_threads(take_over, [(column,) for column in range(len(self._doctors))])
+        def call(part: slice) -> None:
+            for column in range(len(self._doctors))[part]:
+                take_over(column)
+
+        store.in_threads(call, len(self._doctors), costs.size * arrays.shows.size)
         store.run.clock.check()
         return costs

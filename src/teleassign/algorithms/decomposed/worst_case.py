@@ -31,7 +31,6 @@ _LISTED_BEFORE_REPAIRS = 4
 _RELAXED_REPAIRS = 4
 # Past this many open absences, one bound for all is cheaper than repairs.
 _OPEN_BEFORE_BOUNDING_ALL = 20_000
-_SCENARIOS_OF_A_STEP = 200
 # The level and the group size of each try.
 _STAND_IN_ROUNDS = ((QUICK, 1), (QUICK, 3), (SLOW, 5))
 # Stand-ins are given up if they leave this many times the gap that backups do.
@@ -79,6 +78,10 @@ class WorstCase:
     @property
     def upper(self) -> float:
         return math.inf if self._list is None else min(self._list.highest().upper, self._bound_on_all)
+
+    @property
+    def assignments_to_report(self) -> int:
+        return 1
 
     def relax(self, enough: float = math.inf) -> None:
         """Relax the absence that the known cuts rate worst, until that has been relaxed or the bound hardly rises."""
@@ -136,7 +139,7 @@ class WorstCase:
         cut, absent = self._strongest_cut()
         if cut is None:
             return False
-        added = master.add_cut(LinearRow("second", cut, absent, self._store.ceiling))
+        added = master.add_cut(LinearRow("second", cut, self._gamma))
         from_cut = cut.constant - cut.value[self._roster].sum() + cut.value[absent].sum()
         if self._worst is not None and self.lower > from_cut + tolerance:
             added |= master.add_second_logic_cut(self._worst[0], self._gamma, self.lower)
@@ -187,29 +190,16 @@ class WorstCase:
             steps.append(Step(SLOW, partial(self._polish, first, target)))
         own_slack = self._own_slack(top.bounds, slack)
         if left > MOST_ABSENCES:
-            self._store.run.out_of_reach |= not steps
+            self._store.run.out_of_reach |= all(step.level > QUICK for step in steps)
         elif (level := top.bounds.next_level(own_slack)) is not None:
             level = max(level, SLOW if left > CROWD else QUICK if steps else level)
-            if left > CROWD and isinstance(first, Repairs) and not top.bounds.packed:
-                steps.append(Step(level, partial(self._search_many, slack)))
-            else:
-                steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
+            steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
         return min(steps, key=lambda step: step.level, default=None)
 
     def _refine_one(self, present: Team, bounds: StageBounds, slack: float) -> None:
         bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
         if bounds.relaxed:
             self._relax(present)
-
-    def _search_many(self, slack: float) -> None:
-        """Choosing a step takes longer than a small search, so the next absences have theirs too."""
-        before = self.lower
-        for _ in range(1 + _SCENARIOS_OF_A_STEP // len(self._store.cost_of_nobody)):
-            top = self._absences.highest()
-            if top.bounds.packed or top.upper <= self.lower + slack or self.lower > before:
-                return
-            self._relax(top.present)
-            top.bounds.search_at_once(self._own_slack(top.bounds, slack))
 
     def _bound_by_backups(self) -> None:
         assert self._normal is not None

@@ -126,13 +126,11 @@ def _serve(connection: Connection) -> None:
 
 def _compile_kernels() -> bool:
     """Return whether they had to be compiled."""
-    from teleassign.kernels import cache
+    from teleassign.kernels.loading import FOR_ALL_DOCTORS, is_stored, load_parts
 
-    if cache.is_filled():
+    if all(map(is_stored, FOR_ALL_DOCTORS)):
         return False
-    from teleassign.kernels.scenarios import load
-
-    load()
+    load_parts(*FOR_ALL_DOCTORS)
     return True
 
 
@@ -141,11 +139,11 @@ def _warm_up(solves: bool) -> float:
 
     if solves:
         import teleassign.validation.validator  # noqa: F401
-        from teleassign.kernels.scenarios import load
+        from teleassign.kernels.loading import FOR_ALL_DOCTORS, load_parts
         from teleassign.milp.backend import Backend
 
         Backend("auto")
-        load(announce=False)
+        load_parts(*FOR_ALL_DOCTORS)
     gc.freeze()
     return reset_peak()
 

@@ -1,0 +1,178 @@
+"""The default method's devices, and the edit to the source that switches each off."""
+
+from typing import NamedTuple
+
+
+class Device(NamedTuple):
+    """It can matter only to a solve that calls `function`. Paths start at `src/teleassign/`."""
+
+    name: str
+    function: str
+    path: str
+    old: str
+    new: str
+
+
+def _step(name, function, file, old, new):
+    return Device(name, function, f"algorithms/decomposed/{file}.py", old, new)
+
+
+def _kernel(name, function, file, old, new):
+    return Device(name, function, f"kernels/{file}.py", old, new)
+
+
+def _skipped(name, function, file, signature_end, value=""):
+    """The function whose signature ends so returns at once."""
+    return _step(name, function, file, signature_end, f"{signature_end}\n        return {value}")
+
+
+_TREE, _BRANCHING, _REPAIRS = "RosterTree._expand", "BoundsStore.branch", "Repairs._costs"
+
+DEVICES = [
+    # The search over rosters.
+    _skipped(
+        "cuts for every size first",
+        "RosterSearch._cut_every_size",
+        "search",
+        "def _cut_every_size(self, master: Master) -> None:",
+    ),
+    _step(
+        "branching on specialties",
+        "RosterTree._branch_on_specialties",
+        "roster_tree",
+        "_MOST_SPECIALTIES = 8",
+        "_MOST_SPECIALTIES = 0",
+    ),
+    _step("reduced-cost fixing", _TREE, "roster_tree", "if not fixed.any():", "if True:"),
+    _step("restarts", _TREE, "roster_tree", "2 * self._rows_at_restart", "1e9 * self._rows_at_restart"),
+    _step(
+        "rounding at nodes", _TREE, "roster_tree", "_NODES_PER_ROUNDING = 8", "_NODES_PER_ROUNDING = 10**9"
+    ),
+    _skipped(
+        "descent over neighbours",
+        "RosterSearch._descend",
+        "search",
+        "def _descend(self, master: Master) -> None:",
+    ),
+    _step(
+        "tightening the incumbent for the tree",
+        "RosterSearch._help_tree",
+        "search",
+        "_PAIRS_PER_NODE = 3000",
+        "_PAIRS_PER_NODE = 0",
+    ),
+    _skipped(
+        "one-day branching", "solve_one_day", "search", "def _branch_on_rosters(self, nodes: int) -> None:"
+    ),
+    _skipped("larger rosters", "RosterSearch._try_larger", "search", "        self._has_tried_larger = True"),
+    _kernel(
+        "going through few completions",
+        _TREE,
+        "completions",
+        "_MOST_COMPLETIONS = 5000",
+        "_MOST_COMPLETIONS = 0",
+    ),
+    # Cuts and lower bounds.
+    _skipped(
+        "raising the favourite's bound before packing it",
+        "RosterSearch._true_favourite",
+        "search",
+        "def _true_favourite(self, master: Master) -> Candidate:",
+        "self._favourite()",
+    ),
+    _step(
+        "relaxing the costliest repairs",
+        "WorstCase._list_anew",
+        "worst_case",
+        "_RELAXED_REPAIRS = 4",
+        "_RELAXED_REPAIRS = 0",
+    ),
+    _step(
+        "whole-patient cuts",
+        "StageBounds.raise_lower",
+        "stage_bounds",
+        "if not all_differ(self.team) or self._counts_whole",
+        "if True or self._counts_whole",
+    ),
+    _step(
+        "replacement cuts",
+        "Expectation._value_as_replacement",
+        "expectation",
+        "if not sampled and len(self._team) > 1",
+        "if False",
+    ),
+    _step(
+        "first guess at the worst absence",
+        "dearest_without_limits",
+        "worst_case",
+        "if self._may_crowd and self._worst is None and",
+        "if False and",
+    ),
+    _skipped(
+        "shared prices for many outcomes",
+        "lower_bounds",
+        "crowd",
+        "def _bound_together(self, away: int) -> None:",
+    ),
+    _kernel(
+        "pooled knapsack",
+        "StageBounds.relax",
+        "relax",
+        "choice, not is_paced)",
+        "choice, is_paced and not is_paced)",
+    ),
+    # Upper bounds on many absences.
+    _step(
+        "repairs of the worst case",
+        "WorstCase._repair",
+        "worst_case",
+        "self._may_repair = all_differ(team) and",
+        "self._may_repair = False and",
+    ),
+    _kernel("polishing", _REPAIRS, "repair", "                polish(roster, day)\n", ""),
+    _kernel(
+        "filling idle minutes", _REPAIRS, "repair", "                fill_idle_minutes(roster, day)\n", ""
+    ),
+    _step("backups", "bound_by_backups", "worst_case", "if not self._has_tried_backups:", "if False:"),
+    _step("stand-ins", "StandIns.bound", "worst_case", "if self._stand_in_rounds:", "if False:"),
+    # One scenario.
+    _step(
+        "own branch and bound",
+        _BRANCHING,
+        "effort",
+        "    if level < LAST_SEARCH or",
+        "    may_branch = False\n    if level < LAST_SEARCH or",
+    ),
+    _kernel(
+        "count of unseen patients",
+        _BRANCHING,
+        "distinct",
+        "unseen = fewest_unseen(coming.size, team.limit, at_most)",
+        "unseen = 0 * at_most",
+    ),
+    _kernel(
+        "passes with a rising aim",
+        _BRANCHING,
+        "branching",
+        "_NODES_OF_ONE_PASS = 500",
+        "_NODES_OF_ONE_PASS = 10**12",
+    ),
+    _skipped(
+        "rounding bounds to whole costs", "Stage.cost_step", "stages", "wage: np.ndarray) -> float:", 0.0
+    ),
+    _step("an early MILP for few pairs", "tighten", "effort", "_FEW_PAIRS = 300", "_FEW_PAIRS = 0"),
+    _step(
+        "column generation",
+        "PatternSearch.__init__",
+        "exact",
+        "PATTERN_PATIENTS = (20, 2000)",
+        "PATTERN_PATIENTS = (0, 0)",
+    ),
+    _step(
+        "arc flow",
+        "ArcFlowModel.__init__",
+        "exact",
+        "if len(problem.limit) < len(problem.class_of):",
+        "if False:",
+    ),
+]

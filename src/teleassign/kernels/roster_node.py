@@ -1,0 +1,274 @@
+"""The bound on one node of the search over rosters: the linear relaxation of the master's cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from teleassign.kernels.bounds import ROUNDING
+from teleassign.kernels.compiling import entry_point, kernel, leaf_kernel
+from teleassign.kernels.completions import are_few, best_completion
+from teleassign.kernels.covering_lp import CoveringLp, solve_covering_lp
+
+# What a node says of a doctor.
+OUT, IN, OPEN = range(3)
+# The parts of the objective that a cut can bound. A cut on NEED bounds nothing, and must not be positive.
+NORMAL, SECOND, NEED = range(3)
+
+
+class Objective(NamedTuple):
+    """Weighted `wages` by doctor, and the `floor` under each stage.
+
+    A roster's outcomes are sampled if its doctors' `log_growth` adds up to more than `log_most`.
+    """
+
+    wages: np.ndarray
+    floor: np.ndarray
+    log_growth: np.ndarray
+    log_most: float
+
+
+class LinearCuts(NamedTuple):
+    """By cut: a stage is at least `constant`, less the `value` of every rostered doctor but the `away` dearest.
+
+    `order` lists the doctors by falling value. A cut binds rosters of up to `most_doctors`, and if it is `sampled`,
+    only those that are.
+    """
+
+    stage: np.ndarray
+    sampled: np.ndarray
+    most_doctors: np.ndarray
+    away: np.ndarray
+    constant: np.ndarray
+    value: np.ndarray
+    order: np.ndarray
+
+
+class LogicCuts(NamedTuple):
+    """By cut: a stage is at least `cost`, unless the roster has more than `most` doctors of some `group`.
+
+    Both tables are cuts by doctors. A doctor of no group has the group -1.
+    """
+
+    stage: np.ndarray
+    sampled: np.ndarray
+    cost: np.ndarray
+    group: np.ndarray
+    most: np.ndarray
+
+
+class Quotas(NamedTuple):
+    """A roster has from `fewest` to `most` of each set of doctors. The first set is everybody, with one size."""
+
+    member: np.ndarray
+    fewest: np.ndarray
+    most: np.ndarray
+
+
+@entry_point
+def bound_node(
+    objective: Objective,
+    linear: LinearCuts,
+    logic: LogicCuts,
+    quotas: Quotas,
+    state: np.ndarray,
+    cutoff: float,
+    share: np.ndarray,
+    reduced_cost: np.ndarray,
+) -> float:
+    """Return a lower bound on the node's rosters, which is exact if no doctor is open.
+
+    Below `cutoff`, it fills in each open doctor's `share` in the relaxation, and their `reduced_cost`.
+    """
+    doctors, sets = len(state), len(quotas.fewest)
+    column = np.empty(doctors, np.int64)
+    opened, wages, log_growth, least_growth = 0, 0.0, 0.0, np.inf
+    # What the quotas leave to the open doctors.
+    open_quotas = Quotas(quotas.member, quotas.fewest.copy(), quotas.most.copy())
+    available = np.zeros(sets, np.int64)
+    for doctor in range(doctors):
+        if state[doctor] == OPEN:
+            column[doctor] = opened
+            opened += 1
+            least_growth = min(least_growth, objective.log_growth[doctor])
+        elif state[doctor] == IN:
+            wages += objective.wages[doctor]
+            log_growth += objective.log_growth[doctor]
+        for q in range(sets):
+            if quotas.member[q, doctor]:
+                open_quotas.fewest[q] -= state[doctor] == IN
+                open_quotas.most[q] -= state[doctor] == IN
+                available[q] += state[doctor] == OPEN
+    for q in range(sets):
+        if open_quotas.fewest[q] > available[q] or open_quotas.most[q] < 0:
+            return np.inf
+    vacancies = open_quotas.most[0]
+    sampled = log_growth + (vacancies * least_growth if vacancies else 0.0) > objective.log_most
+
+    floor = objective.floor.copy()
+    _apply_logic_cuts(logic, state, vacancies, sampled, floor)
+    if floor[NORMAL] + floor[SECOND] == np.inf:
+        return np.inf
+
+    # The columns are the open doctors, and then what each stage costs above its floor.
+    matrix = np.zeros((len(linear.constant) + 2 * sets, opened + 2))
+    least, cost, upper = np.empty(len(matrix)), np.empty(opened + 2), np.empty(opened + 2)
+    for doctor in range(doctors):
+        if state[doctor] == OPEN:
+            cost[column[doctor]] = objective.wages[doctor]
+            upper[column[doctor]] = 1.0
+    cost[opened] = cost[opened + 1] = 1.0
+    upper[opened] = upper[opened + 1] = 0.0
+    rows = _add_quota_rows(open_quotas, state, column, matrix, least)
+    counts, slopes = np.empty(sets, np.int64), np.empty(doctors)
+    for cut in range(len(linear.constant)):
+        if quotas.most[0] > linear.most_doctors[cut] or linear.sampled[cut] > sampled:
+            continue
+        row, stage = matrix[rows], linear.stage[cut]
+        if linear.away[cut]:
+            value = _linearise(linear, cut, open_quotas, available, state, column, counts, slopes, row)
+        else:
+            value = _substitute(linear.value[cut], state, column, row)
+        excess = linear.constant[cut] * (1 - ROUNDING) - value - floor[stage]
+        if excess > 0:
+            least[rows] = _tighten_and_scale(row, excess, stage)
+            if stage != NEED:
+                upper[opened + stage] = max(upper[opened + stage], excess)
+            rows += 1
+
+    settled = wages + floor[NORMAL] + floor[SECOND]
+    x, column_cost = np.empty(opened + 2), np.empty(opened + 2)
+    lp = CoveringLp(cost, upper, matrix[:rows], least[:rows])
+    if opened == 0:
+        for row_number in range(rows):
+            if matrix[row_number, NORMAL] + matrix[row_number, SECOND] == 0:
+                return np.inf
+        return settled + upper[NORMAL] + upper[SECOND]
+    enough = cutoff * (1 + 1e-9) - settled
+    bound = solve_covering_lp(lp, enough, x, column_cost)
+    if bound < enough and are_few(opened, vacancies):
+        bound = best_completion(lp, vacancies, enough, x)
+        # The reduced costs belong to the weaker bound.
+        for j in range(opened):
+            column_cost[j] = 0.0
+    for doctor in range(doctors):
+        is_open = state[doctor] == OPEN
+        share[doctor] = x[column[doctor]] if is_open else state[doctor]
+        reduced_cost[doctor] = column_cost[column[doctor]] if is_open else 0.0
+    return settled + bound
+
+
+@kernel
+def _apply_logic_cuts(
+    logic: LogicCuts, state: np.ndarray, vacancies: int, sampled: bool, floor: np.ndarray
+) -> None:
+    """Raise the floors by the cuts that every roster of the node meets."""
+    rostered, opened = np.empty(len(state), np.int64), np.empty(len(state), np.int64)
+    for cut in range(len(logic.cost)):
+        stage = logic.stage[cut]
+        if logic.cost[cut] <= floor[stage] or logic.sampled[cut] > sampled:
+            continue
+        for group in range(len(state)):
+            rostered[group] = opened[group] = 0
+        holds = True
+        for doctor in range(len(state)):
+            group = logic.group[cut, doctor]
+            if group >= 0 and state[doctor] != OUT:
+                rostered[group] += state[doctor] == IN
+                opened[group] += state[doctor] == OPEN
+                if rostered[group] + min(opened[group], vacancies) > logic.most[cut, doctor]:
+                    holds = False
+                    break
+        if holds:
+            floor[stage] = logic.cost[cut]
+
+
+@leaf_kernel
+def _add_quota_rows(
+    quotas: Quotas, state: np.ndarray, column: np.ndarray, matrix: np.ndarray, least: np.ndarray
+) -> int:
+    rows = 0
+    for q in range(len(quotas.fewest)):
+        for sign, count in ((1.0, quotas.fewest[q]), (-1.0, quotas.most[q])):
+            for doctor in range(len(state)):
+                if state[doctor] == OPEN:
+                    matrix[rows, column[doctor]] = sign * quotas.member[q, doctor]
+            least[rows] = sign * count
+            rows += matrix.shape[1] > 2
+    return rows
+
+
+@leaf_kernel
+def _substitute(value: np.ndarray, state: np.ndarray, column: np.ndarray, row: np.ndarray) -> float:
+    """Write the open doctors' values to `row`, and return the sum of the rostered ones'."""
+    rostered = 0.0
+    for doctor in range(len(state)):
+        if state[doctor] == OPEN:
+            row[column[doctor]] = value[doctor]
+        elif state[doctor] == IN:
+            rostered += value[doctor]
+    return rostered
+
+
+@leaf_kernel
+def _linearise(
+    linear: LinearCuts,
+    cut: int,
+    quotas: Quotas,
+    available: np.ndarray,
+    state: np.ndarray,
+    column: np.ndarray,
+    counts: np.ndarray,
+    slopes: np.ndarray,
+    row: np.ndarray,
+) -> float:
+    """Bound the value of the doctors who stay by  constant + row·y,  and return the constant.
+
+    With N(t) rostered doctors worth over t, that value is the integral of (N(t) − Γ)⁺. The node confines each N(t)
+    to an interval, on which this convex function lies below its chord.
+    """
+    value, order, away = linear.value[cut], linear.order[cut], linear.away[cut]
+    constant, rostered, opened = 0.0, 0, 0
+    fewest = most = 0
+    for q in range(len(counts)):
+        counts[q] = 0
+    for rank in range(len(order)):
+        doctor = order[rank]
+        if state[doctor] == IN:
+            rostered += 1
+        elif state[doctor] == OPEN:
+            opened += 1
+            most = opened
+            for q in range(len(counts)):
+                counts[q] += quotas.member[q, doctor]
+                fewest = max(fewest, quotas.fewest[q] - (available[q] - counts[q]))
+                most = min(most, quotas.most[q] + opened - counts[q])
+        step = value[doctor] - (value[order[rank + 1]] if rank + 1 < len(order) else 0.0)
+        at_fewest = max(0, rostered + fewest - away)
+        slope = (max(0, rostered + most - away) - at_fewest) / (most - fewest) if most > fewest else 0.0
+        constant += step * (at_fewest - slope * fewest)
+        slopes[rank] = step * slope
+    total = 0.0
+    for rank in range(len(order) - 1, -1, -1):
+        total += slopes[rank]
+        if state[order[rank]] == OPEN:
+            row[column[order[rank]]] = total
+    return constant
+
+
+@leaf_kernel
+def _tighten_and_scale(row: np.ndarray, excess: float, stage: int) -> float:
+    """Make  row·y + stage's cost ≥ excess  a row whose largest coefficient is 1, and return its right side.
+
+    A doctor who is worth more than `excess` meets the row alone, so their coefficient can be cut off there.
+    """
+    opened = len(row) - 2
+    largest = 1e-300 if stage == NEED else 1.0
+    for j in range(opened):
+        row[j] = min(row[j], excess)
+        largest = max(largest, row[j])
+    scale = 1 / largest
+    for j in range(opened):
+        row[j] *= scale
+    row[opened + NORMAL] = scale * (stage == NORMAL)
+    row[opened + SECOND] = scale * (stage == SECOND)
+    return excess * scale
