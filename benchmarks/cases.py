@@ -47,24 +47,33 @@ def alike(seed, _):
     yield case("1,000–100–100", large, gamma=40, gap=1e-4)
 
 
+def _packing(name, sizes, capacity):
+    doctors = math.ceil(sum(sizes) / capacity - 1e-9) + 3
+    costs = {"assignment_cost": 0, "working_cost": 1}
+    instance = generate(patients=len(sizes), doctors=doctors, scenarios=1, no_show=0, **costs)
+    return case(name, replace(instance, duration=np.array([sizes])), block_minutes=capacity, gamma=0, gap=0)
+
+
+def triplets(seed, doctors, decimals):
+    """Three patients fill each doctor's block exactly."""
+    random = np.random.default_rng([seed, decimals])
+    long = random.uniform(38, 49, doctors).round(decimals)
+    middle = random.uniform(25, (100 - long) / 2).round(decimals)
+    sizes = np.concatenate([long, middle, (100 - long - middle).round(decimals)])
+    return _packing(f"{doctors} triplets, {decimals} decimals", random.permutation(sizes), 100)
+
+
 def bin_packing(seed, _):
     """One scenario, in which only the number of doctors costs anything."""
-
-    def packing(name, sizes, capacity):
-        doctors = math.ceil(sum(sizes) / capacity - 1e-9) + 3
-        costs = {"assignment_cost": 0, "working_cost": 1}
-        instance = generate(patients=len(sizes), doctors=doctors, scenarios=1, no_show=0, **costs)
-        instance = replace(instance, duration=np.array([sizes]))
-        return case(name, instance, block_minutes=capacity, gamma=0, gap=0)
-
     random = np.random.default_rng(seed)
     for decimals in (0, 1, 6):
-        yield packing(f"uniform, {decimals} decimals", random.uniform(20, 100, 120).round(decimals), 150)
+        yield _packing(f"uniform, {decimals} decimals", random.uniform(20, 100, 120).round(decimals), 150)
+    for decimals in (2, 6):
+        yield _packing(
+            f"two or three each, {decimals} decimals", random.uniform(20, 70, 80).round(decimals), 100
+        )
     for decimals in (1, 3):
-        long = random.uniform(38, 49, 40).round(decimals)
-        middle = random.uniform(25, (100 - long) / 2).round(decimals)
-        sizes = np.concatenate([long, middle, (100 - long - middle).round(decimals)])
-        yield packing(f"triplets, {decimals} decimals", random.permutation(sizes), 100)
+        yield triplets(seed, 40, decimals)
 
 
 def distinct_2ro(seed, _):

@@ -14,7 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from cases import FAMILIES
-from releases import ROOT, unpack
+from releases import ROOT, add_dropped_packages, unpack
 from timing import SolverProcess, contradict, mean_seconds, time_in_turns
 
 _NOTABLE_SECONDS = 0.1
@@ -83,6 +83,8 @@ def main():
     families = {name: FAMILIES[name](given.seed, given.public) for name in given.families or FAMILIES}
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         trees = [ROOT, *(unpack(commit, Path(scratch) / commit) for commit in given.baseline)]
+        for tree in trees[1:]:
+            add_dropped_packages(tree)
         processes = [stack.enter_context(SolverProcess(tree / "src")) for tree in trees]
         return 0 if guard(families, processes, given.baseline) else 1
 

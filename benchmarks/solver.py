@@ -166,6 +166,10 @@ def distinct(recipe, _):
     timed("100–10–10 distinct, 200 scenarios, Γ = 2, 4, 6, 8", sweep(sized, gammas), 0.01, 2)
     timed("the same, more tightly", sweep(sized, gammas), 0.001, 10)
     timed("the same, 2SP", sweep(sized, gammas, model="stochastic"), 0.01, 10)
+    stochastic = {"gamma": 4, "model": "stochastic"}
+    one, two = (measure(Case(sized, stochastic | {"threads": threads})) for threads in (1, 2))
+    ratio = one.seconds / two.seconds
+    report("the same at Γ = 4, with two threads", "1.7× faster", [two], ratio >= 1.7, f"{ratio:.2f}×")
     timed("the same, 2RO, with own hours and paces within 20%", sweep(own, gammas), 0.01, 20)
     timed("the same, with paces by patient too", sweep(replace(own, pair_pace_spread=0.2), gammas), 0.01, 20)
     for model in ("robust", "stochastic"):

@@ -11,14 +11,20 @@ import numpy as np
 # The arrays cross as a plain dictionary, so that every release builds its own Instance from the same numbers.
 _CHILD = """
 import pickle, sys, teleassign
-teleassign.solve(teleassign.generate(scenarios=2, costs="distinct"), block_minutes=100, gamma=1, rho=0.5)
+if sys.argv[1] == "True":
+    teleassign.solve(teleassign.generate(scenarios=2, costs="distinct"), block_minutes=100, gamma=1, rho=0.5)
 answer = None
 while True:
     pickle.dump(answer, sys.stdout.buffer)
     sys.stdout.flush()
     arrays, options = pickle.load(sys.stdin.buffer)
+    called = set()
+    if options.pop("traced", False):
+        note = lambda frame, event, _: called.add(frame.f_code.co_qualname)
+        sys.setprofile(note)
     result = teleassign.solve(teleassign.Instance(**arrays), **options)
-    answer = result.seconds, result.status, result.lower_bound, result.objective
+    sys.setprofile(None)
+    answer = result.seconds, result.status, result.lower_bound, result.objective, called
 """
 # A short case is solved again and again for about this long, and its fastest run counts.
 _SECONDS_OF_REPEATS = 0.5
@@ -31,6 +37,8 @@ class Timed:
     status: str
     lower_bound: float | None
     objective: float | None
+    # With the option `traced`: the Python functions that the solve called.
+    called: frozenset = frozenset()
 
     @property
     def proven(self):
@@ -44,12 +52,12 @@ class Timed:
 
 
 class SolverProcess:
-    """A context manager. The kernels are compiled and loaded before the first case."""
+    """A context manager. If it is `warm`, it has solved a small instance before the first case."""
 
-    def __init__(self, source, **environment):
+    def __init__(self, source, warm=True, **environment):
         environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"} | environment
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._child = subprocess.Popen([sys.executable, "-c", _CHILD], env=environment, **pipes)
+        self._child = subprocess.Popen([sys.executable, "-c", _CHILD, str(warm)], env=environment, **pipes)
         pickle.load(self._child.stdout)
 
     def __enter__(self):
