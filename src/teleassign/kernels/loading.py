@@ -1,6 +1,5 @@
 """Loads the kernels that a task needs. With a cold cache, each part is compiled on a core of its own."""
 
-import gc
 import logging
 import os
 import subprocess
@@ -16,6 +15,7 @@ from typing import Any
 
 import numba
 
+from teleassign.collector import collector_paused
 from teleassign.kernels import cache
 from teleassign.kernels.compiling import Examples
 from teleassign.kernels.fingerprint import fingerprint
@@ -56,7 +56,7 @@ def load_parts(*parts: str) -> None:
             helpers.enter_context(_helper(others[first :: cores - 1]))
         # The helpers' last parts come first, so that this process does not wait while there is work left.
         for part in own + others[::-1]:
-            with cache.lock(_key(part)), _without_collections():
+            with cache.lock(_key(part)), collector_paused():
                 if not _load_stored(part):
                     _load(part, {})
 
@@ -140,15 +140,3 @@ def _helper(parts: list[str]) -> Iterator[None]:
                 )
                 running.callback(process.kill)
         yield
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """The compiler makes millions of objects that live on, and scanning them takes a fifth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

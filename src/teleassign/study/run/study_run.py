@@ -7,14 +7,13 @@ import signal
 import sys
 import threading
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
+from teleassign.collector import collector_paused
 from teleassign.errors import InputError
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
@@ -55,7 +54,7 @@ class StudyRun:
         self._is_over = threading.Event()
         self._source = command_line.config_source(config)
         try:
-            with _collector_paused():
+            with collector_paused():
                 loaded = load_config(*self._source, default_config)
                 self._grid = Grid(*loaded, self._show_preparation)
         except InputError as error:
@@ -78,7 +77,7 @@ class StudyRun:
     @cached_property
     def backlog(self) -> Backlog:
         try:
-            with _collector_paused():
+            with collector_paused():
                 backlog = Backlog(Survey(self.grid), self._forced(), self._show_preparation)
         except InputError as error:
             refuse(str(error))
@@ -217,7 +216,7 @@ class StudyRun:
         else:
             return
         if not self._is_silent:
-            with _collector_paused():
+            with collector_paused():
                 say("\n".join(self._closing_lines(survey)))
 
     def _closing_lines(self, survey: Survey) -> list[str]:
@@ -232,18 +231,6 @@ class StudyRun:
         if self.makes_summary and (report := self.grid.results / "report.html").exists():
             lines.append(f"Report: {report}")
         return lines
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large grid is a million objects that all live on, and scanning them again and again doubles its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def snakefile_folder() -> Path:
