@@ -46,7 +46,7 @@ def load_parts(*parts: str) -> None:
     with _one_at_a_time, ExitStack() as helpers:
         cold = [part for part in parts if part not in _loaded and not _load_stored(part)]
         for part in cold:
-            notice = "Compiling %s. This happens once after installing, and takes up to 20 seconds."
+            notice = "Compiling %s. This happens once after installing, and takes about half a minute."
             logging.getLogger("teleassign").warning(notice, _PARTS[part][1])
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         # These two share most of their kernels, which one process compiles only once.
