@@ -63,6 +63,7 @@ class Install:
         self.kernels.mkdir(parents=True)
         for name in ("cache", "compiling", "fingerprint", "loading"):
             shutil.copy(ROOT / f"src/teleassign/kernels/{name}.py", self.kernels)
+        shutil.copy(ROOT / "src/teleassign/collector.py", self.kernels.parent)
         (self.kernels.parent / "__init__.py").touch()
         (self.kernels / "day.py").write_text(CALLEE)
         (self.kernels / "appointments.py").write_text(ENTRY)
