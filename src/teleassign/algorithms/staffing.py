@@ -44,7 +44,9 @@ def staffing_needs(instance: Instance, rules: StageRules, share: float | None = 
         for longest in {room[0] for room in rooms if len(room)}:
             columns = [column for column, room in enumerate(rooms) if len(room) and room[0] == longest]
             # One doctor sees at most k patients who each take more than a (k + 1)th of the longest hours.
-            for k in (k for k in (1, 2, 3) if duration.max() > longest / (k + 1)):
+            for k in (1, 2, 3):
+                if duration.max() <= longest / (k + 1):
+                    continue
                 needed = np.ceil((duration > longest / (k + 1)) @ confined[:, columns] / k)
                 count[rows, columns] = np.maximum(count[rows, columns], needed)
     needs = []

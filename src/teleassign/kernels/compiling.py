@@ -24,7 +24,10 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def leaf_kernel(function: Kernel) -> Kernel:
-    """Like `kernel`, for one in a hot loop. Inlined, it mostly need not count references to its arrays."""
+    """Like `kernel`, for one in a hot loop.
+
+    It is inlined into its callers, which lets Numba drop most of the reference counting on its arrays.
+    """
     return _callee(function, error_model="numpy", forceinline=True)
 
 

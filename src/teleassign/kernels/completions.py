@@ -3,10 +3,9 @@
 import numpy as np
 
 from teleassign.kernels.compiling import kernel
-from teleassign.kernels.covering_lp import CoveringLp
+from teleassign.kernels.covering_lp import FEASIBLE, CoveringLp
 
 _MOST_COMPLETIONS = 5000
-_FEASIBLE = 1e-9
 
 
 @kernel
@@ -46,7 +45,7 @@ def best_completion(lp: CoveringLp, vacancies: int, enough: float, x: np.ndarray
                     normal = short / of_normal
                 elif of_second > 0:
                     second = short / of_second
-                elif short > _FEASIBLE:
+                elif short > FEASIBLE:
                     wages = np.inf
                 # A row that has counted once is likely to count for the next completion too.
                 order[rank], order[rank // 2] = order[rank // 2], row

@@ -12,7 +12,7 @@ from teleassign.kernels.bounds import ROUNDING
 from teleassign.kernels.compiling import kernel, leaf_kernel, summing_kernel
 
 # Tolerances, for rows whose largest coefficient is 1.
-_FEASIBLE = 1e-9
+FEASIBLE = 1e-9
 _PIVOT = 1e-9
 _PIVOTS_PER_COLUMN = 20
 
@@ -107,7 +107,7 @@ def solve_covering_lp(lp: CoveringLp, enough: float, x: np.ndarray, reduced_cost
 
 @leaf_kernel
 def _most_violated_bound(x: np.ndarray, upper: np.ndarray) -> tuple[int, float]:
-    found, most = -1, _FEASIBLE
+    found, most = -1, FEASIBLE
     for j in range(len(x)):
         violation = max(-x[j], x[j] - upper[j])
         if violation > most:
@@ -117,7 +117,7 @@ def _most_violated_bound(x: np.ndarray, upper: np.ndarray) -> tuple[int, float]:
 
 @summing_kernel
 def _most_violated_row(lp: CoveringLp, x: np.ndarray) -> tuple[int, float]:
-    found, most = -1, _FEASIBLE
+    found, most = -1, FEASIBLE
     for row in range(len(lp.least)):
         violation = lp.least[row]
         for j in range(len(x)):
@@ -179,7 +179,9 @@ def _lagrangian_bound(
     for row in range(len(multiplier)):
         if multiplier[row] > 0:
             bound += multiplier[row] * lp.least[row]
-            magnitude += multiplier[row] * (abs(lp.least[row]) + len(cost))
+            # No coefficient exceeds 1, so the number of columns bounds their sum.
+            row_magnitude = abs(lp.least[row]) + len(cost)
+            magnitude += multiplier[row] * row_magnitude
             for j in range(len(cost)):
                 reduced_cost[j] -= multiplier[row] * lp.matrix[row, j]
     for j in range(len(cost)):

@@ -70,6 +70,7 @@ def _fill_cut(
         price[row] = np.inf
         for c in range(len(rate)):
             price[row] = min(price[row], coming.cost[row, c] + rate[c] * coming.minutes[row, c])
+        # The last entry is the cut's constant. It is rounded down, so that the cut stays valid.
         cut[-1] += price[row] * (1 - ROUNDING)
     rank = 0
     for c in range(len(stage.limit)):

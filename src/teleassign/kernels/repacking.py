@@ -57,7 +57,8 @@ def place(roster: RosterArrays, day: Repacking, patient: int) -> float:
         free = regular[doctor] - load[doctor]
         free = free if free > 0.0 else 0.0
         free = free if free < minutes else minutes
-        price = costs[doctor] + slope[doctor] * (minutes - free)
+        overtime = minutes - free
+        price = costs[doctor] + slope[doctor] * overtime
         extra[doctor] = price if load[doctor] + minutes <= limit[doctor] else np.inf
     best, least = unseen, costs[unseen]
     for doctor in range(unseen):
@@ -144,7 +145,10 @@ def _price_of_minute(roster: RosterArrays, day: Repacking, doctor: int) -> float
 
 @vector_kernel
 def _fill_from(roster: RosterArrays, day: Repacking, doctor: int, donor: int, price: float) -> None:
-    """Take a patient from `donor`, perhaps for one in return. Each of the donor's minutes is worth `price`."""
+    """Fill `doctor`'s idle minutes with a patient of `donor`'s, who may get a shorter one in return.
+
+    An exchange gains `price` for each minute that it frees for the donor.
+    """
     cost, pace, _, _, limit, slope = roster
     duration, patients_of, size, load, _, minutes, worth = day
     for _ in range(_MOST_EXCHANGES):
@@ -212,7 +216,7 @@ def _remove(roster: RosterArrays, day: Repacking, doctor: int, slot: int) -> int
 
 @leaf_kernel
 def recounted(roster: RosterArrays, day: Repacking) -> float:
-    """The cost, counted afresh: gains that cancel a huge penalty would leave its rounding behind."""
+    """The cost of the assignment, counted from its patients."""
     total = 0.0
     for doctor in range(len(day.size)):
         load = 0.0

@@ -28,7 +28,7 @@ class Objective(NamedTuple):
 
 
 class LinearCuts(NamedTuple):
-    """By cut: a stage is at least `constant`, less the `value` of every rostered doctor but the `away` dearest.
+    """By cut: a stage is at least `constant`, less the `value` of every rostered doctor but the `away` best.
 
     `order` lists the doctors by falling value. A cut binds rosters of up to `most_doctors`, and if it is `sampled`,
     only those that are.
@@ -121,14 +121,16 @@ def bound_node(
     rows = _add_quota_rows(open_quotas, state, column, matrix, least)
     counts, slopes = np.empty(sets, np.int64), np.empty(doctors)
     for cut in range(len(linear.constant)):
-        if quotas.most[0] > linear.most_doctors[cut] or linear.sampled[cut] > sampled:
+        if quotas.most[0] > linear.most_doctors[cut] or (linear.sampled[cut] and not sampled):
             continue
         row, stage = matrix[rows], linear.stage[cut]
         if linear.away[cut]:
             value = _linearise(linear, cut, open_quotas, available, state, column, counts, slopes, row)
         else:
             value = _substitute(linear.value[cut], state, column, row)
-        excess = linear.constant[cut] * (1 - ROUNDING) - value - floor[stage]
+        rounded_down = linear.constant[cut] * (1 - ROUNDING)
+        # By how much the cut lies above the stage's floor while no open doctor is rostered.
+        excess = rounded_down - value - floor[stage]
         if excess > 0:
             least[rows] = _tighten_and_scale(row, excess, stage)
             if stage != NEED:
@@ -165,7 +167,7 @@ def _apply_logic_cuts(
     rostered, opened = np.empty(len(state), np.int64), np.empty(len(state), np.int64)
     for cut in range(len(logic.cost)):
         stage = logic.stage[cut]
-        if logic.cost[cut] <= floor[stage] or logic.sampled[cut] > sampled:
+        if logic.cost[cut] <= floor[stage] or (logic.sampled[cut] and not sampled):
             continue
         for group in range(len(state)):
             rostered[group] = opened[group] = 0
@@ -186,6 +188,8 @@ def _apply_logic_cuts(
 def _add_quota_rows(
     quotas: Quotas, state: np.ndarray, column: np.ndarray, matrix: np.ndarray, least: np.ndarray
 ) -> int:
+    """Return the number of rows. With no open doctor the quotas are met already, and need none."""
+    has_open_doctors = matrix.shape[1] > 2
     rows = 0
     for q in range(len(quotas.fewest)):
         for sign, count in ((1.0, quotas.fewest[q]), (-1.0, quotas.most[q])):
@@ -193,7 +197,8 @@ def _add_quota_rows(
                 if state[doctor] == OPEN:
                     matrix[rows, column[doctor]] = sign * quotas.member[q, doctor]
             least[rows] = sign * count
-            rows += matrix.shape[1] > 2
+            if has_open_doctors:
+                rows += 1
     return rows
 
 

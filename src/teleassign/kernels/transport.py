@@ -155,7 +155,9 @@ def _price_one_class(
     rate[0] = doctor_value(duration, gain, size * team.regular[0], size * team.limit[0], team.slope[0])[1]
     for patient in range(len(gain)):
         # The patient who sets the rate counts as seen, whatever the last digits say.
-        choice[patient] = gain[patient] < rate[0] * duration[patient] * (1 - 1e-9)
+        cost_of_time = rate[0] * duration[patient] * (1 - 1e-9)
+        is_unseen = gain[patient] < cost_of_time
+        choice[patient] = 1 if is_unseen else 0
 
 
 @vector_kernel

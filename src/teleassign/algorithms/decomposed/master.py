@@ -57,8 +57,7 @@ class Master:
             if isinstance(row, LinearRow):
                 staying = np.maximum(sizes - row.away, 0)
                 level[row.stage] = np.maximum(level[row.stage], row.cut.constant - row.cut.value[0] * staying)
-        wages = np.append(0, np.sort(space.wages).cumsum())[sizes]
-        objective = wages + sum(space.weight[stage] * level[stage] for stage in level)
+        objective = space.least_wages[sizes] + sum(space.weight[stage] * level[stage] for stage in level)
         return (int(sizes[objective.argmin()]),)
 
     def best_neighbour(self, team: Team, below: float, tried: Container[Team]) -> Team | None:

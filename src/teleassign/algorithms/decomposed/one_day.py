@@ -6,7 +6,7 @@ import numpy as np
 
 from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
-from teleassign.kernels.arrays import Answers
+from teleassign.kernels.arrays import NO_CUTS, Answers
 from teleassign.problem.instance import Assignment
 
 
@@ -31,7 +31,7 @@ def solve_one_day(store: BoundsStore[StageBounds], nodes: int) -> OneDay:
     run = store.run
     wage, upper = run.instance.working_cost.copy(), run.upper_bound
     answers = Answers(
-        np.array([run.lower_bound]), np.zeros((0, 0)), np.array([upper]), run.instance.nobody_seen().copy()
+        np.array([run.lower_bound]), NO_CUTS, np.array([upper]), run.instance.nobody_seen().copy()
     )
     slack = run.slack(run.lower_bound) / 2
     store.branch(

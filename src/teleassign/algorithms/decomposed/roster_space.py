@@ -28,4 +28,5 @@ class RosterSpace:
         self.wages = settings.mix(1.0, settings.second_stage_wages) * instance.working_cost
         fewest = run.needs[0].count if run.needs else 0
         self.sizes = range(fewest, min(settings.roster_limit, len(self.wages)) + 1)
-        self.everyone = tuple(map(len, classes.members))
+        # By size: the wages of the cheapest doctors.
+        self.least_wages = np.append(0, np.sort(self.wages).cumsum())

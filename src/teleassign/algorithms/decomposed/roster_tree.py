@@ -110,12 +110,11 @@ class RosterTree:
         self._rows_at_restart = self._relaxation.rows
         self._open.clear()
         self._stack.clear()
-        least_wages = np.append(0, np.sort(self._space.wages).cumsum())
         for size in self._space.sizes:
             fewest = np.zeros(len(self._sets), np.int64)
             fewest[0] = size
             quotas = Quotas(self._sets, fewest, np.full(len(self._sets), size))
-            self._push(float(least_wages[size]), quotas, self._root_state)
+            self._push(float(self._space.least_wages[size]), quotas, self._root_state)
 
     def _expand(self, node: TreeNode) -> None:
         relaxed = self._relax(node.quotas, node.state)

@@ -138,7 +138,8 @@ class RosterSearch:
             if self._best is None:
                 self._find_incumbent(choice.team, QUICK if one_day else GREEDY)
             # Branching on rosters often settles a one-day model at once, and finds good rosters itself.
-            if one_day and math.log(run.iteration, 4).is_integer() and run.upper_bound < math.inf:
+            is_power_of_four = run.iteration.bit_count() == 1 and run.iteration.bit_length() % 2 == 1
+            if one_day and is_power_of_four and run.upper_bound < math.inf:
                 self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
             if run.closed or not self._evaluate(master, choice):
                 return

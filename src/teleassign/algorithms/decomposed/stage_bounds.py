@@ -23,10 +23,11 @@ from teleassign.algorithms.decomposed.effort import (
 )
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.algorithms.decomposed.teams import Classes, Team, all_differ
-from teleassign.kernels.arrays import Answers
+from teleassign.kernels.arrays import NO_CUTS, Answers
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 _LONG_SEARCH_BATCH = 32
+# From so many nodes on, a branch and bound that makes good progress is run again.
 _LONG_BRANCHING = 1000
 # Branching may stop at the very edge of its slack, where rounding would leave the scenario open.
 _BRANCHING_SHARE = 0.99
@@ -236,7 +237,7 @@ class StageBounds:
         cut: Floats | None = None,
         stoppable: bool = True,
     ) -> None:
-        cut = np.zeros((0, 0)) if cut is None else cut
+        cut = NO_CUTS if cut is None else cut
         slots = np.zeros((0, 0), np.int16) if self._slots is None else self._slots
         answers = Answers(self.lower_by_scenario, cut, self.upper_by_scenario, slots)
         stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)

@@ -16,7 +16,7 @@ from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.unmoved import Unmoved
-from teleassign.kernels.arrays import Answers, Relaxations
+from teleassign.kernels.arrays import NO_CUTS, Answers, Relaxations
 from teleassign.kernels.pack import pack
 from teleassign.kernels.relax import relax
 from teleassign.problem.instance import Floats
@@ -73,9 +73,7 @@ class StandIns:
                 share = arrays._replace(
                     shows=shows, regular=arrays.regular / len(part), limit=arrays.limit / len(part)
                 )
-                answers = Answers(
-                    np.zeros(len(unseen)), np.zeros((0, 0)), unseen.copy(), np.zeros((0, 0), np.int16)
-                )
+                answers = Answers(np.zeros(len(unseen)), NO_CUTS, unseen.copy(), np.zeros((0, 0), np.int16))
                 rates = np.empty((len(unseen), np.count_nonzero(teams[row]) + 1))
                 solved = Relaxations(rates, np.zeros(shows.shape, np.int16))
                 relax(share, teams[row], scenarios, solved, answers, stop)
