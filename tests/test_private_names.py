@@ -27,6 +27,7 @@ def test_only_documented_names_of_numba_are_used():
     source = "".join(path.read_text() for path in ROOT.glob("src/**/*.py"))
     assert set(re.findall(r"^ *((?:from|import) numba.*)", source, re.MULTILINE)) == {
         "import numba",
+        "from numba.extending import is_jitted",
         "from numba.extending import register_jitable",
     }
     assert set(re.findall(r"\bnumba\.(\w+)", source)) == {"njit", "config", "extending", "__version__"}

@@ -15,6 +15,7 @@ from teleassign.algorithms import infeasibility
 from teleassign.algorithms.decomposed.search import decomposed
 from teleassign.algorithms.registry import BUILT_IN, check_method, load_method, method_version
 from teleassign.algorithms.run import Run
+from teleassign.algorithms.stage_rules import has_one_pace
 from teleassign.algorithms.task import Infeasible, Method, Task
 from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
@@ -92,6 +93,8 @@ def load_solvers(instance: Instance, settings: Settings, *more_parts: str) -> No
         traits.append(np.nan_to_num(instance.absence_probability, nan=-1))
     if len(instance.classes(*traits)) > 1:
         more_parts = (*FOR_DISTINCT_DOCTORS, *more_parts)
+    if not has_one_pace(instance).all():
+        more_parts = (*more_parts, "paces")
     load_parts(*FOR_ALL_DOCTORS, *more_parts)
 
 

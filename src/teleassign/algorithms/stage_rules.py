@@ -10,6 +10,14 @@ from teleassign.problem.fit import capacity, load_tolerance, room_to_pack
 from teleassign.problem.instance import Floats, Instance
 
 
+def has_one_pace(instance: Instance) -> np.ndarray:
+    """For each doctor, whether their pace is the same with every patient whom they may see."""
+    if instance.pace is None:
+        return np.ones(len(instance.doctors), dtype=bool)
+    slowest = instance.pace.max(axis=0, where=instance.allowed, initial=0)
+    return np.asarray(((instance.pace == slowest) | ~instance.allowed).all(axis=0))
+
+
 @dataclass(frozen=True)
 class Pacing:
     """Hours and paces. A doctor who has one pace for everybody is treated as one of pace 1 with other hours.
@@ -34,7 +42,7 @@ class Pacing:
         most_load = len(instance.patients) * float(instance.duration.max()) + 1
         if instance.pace is not None:
             slowest = instance.pace.max(axis=0, where=instance.allowed, initial=0)
-            even = ((instance.pace == slowest) | ~instance.allowed).all(axis=0)
+            even = has_one_pace(instance)
             doctor_pace = np.where(even, slowest, 1.0)
             if not even.all():
                 pair_pace = np.where(even | ~instance.allowed, 1.0, instance.pace)

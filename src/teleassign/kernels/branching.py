@@ -8,7 +8,7 @@ import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, TeamDoctors
 from teleassign.kernels.best_load import make_scratch
-from teleassign.kernels.compiling import kernel, leaf_kernel
+from teleassign.kernels.compiling import kernel, merged_kernel
 from teleassign.kernels.lagrange import FREE, Ascent, Choices, Node, ascend
 from teleassign.kernels.packing import search
 
@@ -22,7 +22,7 @@ _SETTLED_SHARE = 0.03
 _STATES_PER_NODE = 100_000
 
 
-@kernel
+@merged_kernel
 def branch_and_bound(
     coming: Arrivals,
     doctors: TeamDoctors,
@@ -117,7 +117,7 @@ def branch_and_bound(
     return min(max(lower, min(pruned, bounds[0])), upper), upper
 
 
-@leaf_kernel
+@kernel
 def _allow_all(coming: Arrivals, wage: np.ndarray, banned: np.ndarray) -> None:
     patients, places = coming.cost.shape
     for place in range(places):
@@ -126,7 +126,7 @@ def _allow_all(coming: Arrivals, wage: np.ndarray, banned: np.ndarray) -> None:
             banned[place, patient] = _ALLOWED if coming.cost[patient, place] < np.inf else -1
 
 
-@leaf_kernel
+@kernel
 def _back_out(banned: np.ndarray, depth: int) -> None:
     for place in range(len(banned)):
         for column in range(banned.shape[1]):
@@ -134,7 +134,7 @@ def _back_out(banned: np.ndarray, depth: int) -> None:
                 banned[place, column] = _ALLOWED
 
 
-@leaf_kernel
+@kernel
 def _start(
     coming: Arrivals,
     doctors: TeamDoctors,
@@ -155,7 +155,7 @@ def _start(
             price[patient] = min(price[patient], cost + max(rate[place], spread) * minutes)
 
 
-@leaf_kernel
+@kernel
 def _settle(
     coming: Arrivals, doctors: TeamDoctors, wage: np.ndarray, banned: np.ndarray, depth: int, node: Node
 ) -> float:
@@ -192,7 +192,7 @@ def _settle(
     return settled
 
 
-@leaf_kernel
+@kernel
 def _rule_out(
     price: np.ndarray,
     node: Node,
@@ -223,7 +223,7 @@ def _rule_out(
     return least
 
 
-@leaf_kernel
+@kernel
 def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
     """Write the next choice to `branch`. False if every patient has one place at most.
 
@@ -253,7 +253,7 @@ def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
     return most >= 0
 
 
-@leaf_kernel
+@kernel
 def _may_work(banned: np.ndarray) -> bool:
     options = 0
     for patient in range(len(banned) - 1):
@@ -261,7 +261,7 @@ def _may_work(banned: np.ndarray) -> bool:
     return options > 0
 
 
-@leaf_kernel
+@kernel
 def _decide(banned: np.ndarray, branch: np.ndarray, first: bool, depth: int) -> None:
     """Take one side of a branch: the patient goes to that place or not; the doctor works or not."""
     places, columns = banned.shape
@@ -277,7 +277,7 @@ def _decide(banned: np.ndarray, branch: np.ndarray, first: bool, depth: int) -> 
             banned[chosen, patient] = min(banned[chosen, patient], depth)
 
 
-@kernel
+@merged_kernel
 def _round(
     coming: Arrivals,
     doctors: TeamDoctors,

@@ -23,6 +23,15 @@ def kernel(function: Kernel) -> Kernel:
     return _callee(function, error_model="numpy")
 
 
+def merged_kernel(function: Kernel) -> Kernel:
+    """Like `kernel`, for one with a single caller and large callees. It becomes part of that caller.
+
+    Numba optimises a function's callees again with each function above them, so one level less compiles sooner.
+    """
+    OPTIONS[function] = {"inline": "always"}
+    return cast(Kernel, numba.njit(inline="always")(function))
+
+
 def leaf_kernel(function: Kernel) -> Kernel:
     """Like `kernel`, for one in a hot loop.
 

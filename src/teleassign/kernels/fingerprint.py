@@ -12,6 +12,7 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.extending import is_jitted
 
 from teleassign.kernels.compiling import OPTIONS, EntryPoint
 
@@ -28,7 +29,9 @@ def fingerprint(entry_points: Iterable[EntryPoint]) -> str:
 
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:
     """A global that a kernel uses: another kernel, a named tuple's class, a module or a constant."""
-    if isinstance(value, FunctionType):
+    if is_jitted(value):
+        yield from _describe(value.py_func, seen)
+    elif isinstance(value, FunctionType):
         yield f"{value.__module__}.{value.__qualname__}"
         if id(value) not in seen:
             seen.add(id(value))

@@ -26,6 +26,7 @@ _PARTS = {
     "branching": ("distinct", "the kernels for doctors who differ"),
     "relaxing": ("relax", "the solver's kernels for bounds"),
     "rosters": ("ratings", "the kernels for the choice among doctors"),
+    "paces": ("paced", "the kernels for paces by pair"),
     "appointments": ("appointments", "the kernels for appointment times"),
 }
 _HELPER = (

@@ -5,12 +5,11 @@ import numpy as np
 from teleassign.kernels.arrays import Answers, Arrivals, Relaxations, StageArrays
 from teleassign.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
 from teleassign.kernels.compiling import Examples, entry_point, kernel
+from teleassign.kernels.paced import solve_paced
 from teleassign.kernels.scenarios import example_arguments, unpack_team, who_comes
-from teleassign.kernels.simplex import dual_simplex
 from teleassign.kernels.transport import transport
 
 
-@entry_point
 def relax(
     stage: StageArrays,
     count: np.ndarray,
@@ -23,6 +22,21 @@ def relax(
 
     A scenario's answer depends on no other, so any split over threads gives the same answers.
     """
+    if len(stage.pace):
+        solve_paced(stage, count, scenarios, solved, answers, stop)
+    _solve_and_bound(stage, count, scenarios, solved, answers, stop)
+
+
+@entry_point
+def _solve_and_bound(
+    stage: StageArrays,
+    count: np.ndarray,
+    scenarios: np.ndarray,
+    solved: Relaxations,
+    answers: Answers,
+    stop: np.ndarray,
+) -> None:
+    """With paces by pair, the relaxations are `solved` already."""
     present, team, _ = unpack_team(stage, count)
     rate, positions = np.empty(len(present)), np.empty(stage.shows.shape[1], np.int64)
     is_paced = len(stage.pace) > 0
@@ -32,7 +46,11 @@ def relax(
         coming = who_comes(stage, scenario, present, positions)
         choice = np.empty(len(coming.size), np.int64)
         if is_paced:
-            is_feasible = dual_simplex(coming.minutes, coming.cost, team, rate, choice, stop)
+            is_feasible = answers.lower[scenario] < np.inf
+            for c in range(len(rate)):
+                rate[c] = solved.rate[scenario, c]
+            for row in range(len(choice)):
+                choice[row] = solved.choice[scenario, row]
         else:
             is_feasible = transport(coming.size, coming.cost, team, rate, choice, stop)
         if not is_feasible:
@@ -88,4 +106,4 @@ def _fill_cut(
 
 
 def examples() -> Examples:
-    return {relax: example_arguments()}
+    return {_solve_and_bound: example_arguments()}
