@@ -22,6 +22,7 @@ def is_one_day(store: BoundsStore[StageBounds]) -> bool:
     instance, settings = store.run.instance, store.run.settings
     return (
         len(instance.scenarios) == 1
+        and bool(instance.working_cost.any())
         and not (settings.has_second_stage or settings.service_level)
         and settings.roster_limit >= len(instance.doctors) == len(store.stage.classes.members) > 1
     )
