@@ -8,16 +8,15 @@ import numpy as np
 
 from teleassign.kernels.arrays import Arrivals, TeamDoctors
 from teleassign.kernels.best_load import make_scratch
+from teleassign.kernels.branching_rule import ALLOWED, COLUMN, choose, decide, record_rise
 from teleassign.kernels.compiling import kernel, merged_kernel
 from teleassign.kernels.lagrange import FREE, Ascent, Choices, Node, ascend
 from teleassign.kernels.packing import search
 
-_ALLOWED = 2**31 - 1
-# The columns of a branch: a place and a column of the table, and whether that choice is taken or ruled out first.
-_PLACE, _COLUMN, _TAKEN_FIRST = range(3)
 _NODES_OF_ONE_PASS = 500
-_ROOT_STEPS, _NODE_STEPS, _NODES_PER_SEARCH = 300, 60, 16
-_SETTLED_SHARE = 0.03
+# Subgradient steps. A node starts from its parent's prices, and needs few.
+_ROOT_STEPS, _NODE_STEPS = 300, 25
+_NODES_PER_SEARCH = 16
 # Hard knapsacks use up the nodes sooner, so that a node limit stays a limit on time.
 _STATES_PER_NODE = 100_000
 
@@ -63,6 +62,7 @@ def branch_and_bound(
     prices = np.empty((deepest, patients))
     bounds = np.zeros(deepest)
     branches = np.empty((deepest, 3), np.int64)
+    pseudocosts = np.zeros((patients + 1, 2))
     _start(coming, doctors, wage, rate, node, choices.order, prices[0])
 
     # A pass proves that nothing costs less than `aim`, or finds the optimum. A low aim prunes far more than a poor
@@ -70,6 +70,8 @@ def branch_and_bound(
     visit, pruned, aim, rise = 0, np.inf, np.inf, (upper - lower) / 10
     # A plain 0 would have Numba compile the callees once more, for that literal.
     depth: int = np.int64(0)  # type: ignore[assignment]
+    # The column whose branch led to this node.
+    column = patients
     for spent in range(nodes):
         if visit == 0:
             _allow_all(coming, wage, banned)
@@ -83,6 +85,9 @@ def branch_and_bound(
             steps, target = _NODE_STEPS if visit else _ROOT_STEPS, min(upper, aim + rise / 4)
             aims = target - settled, enough - settled
             bound = settled + ascend(price, node, doctors, choices, ascent, scratch, aims, steps, stop)
+        if visit > 0 and column < patients:
+            record_rise(pseudocosts, column, min(bound, enough) - bounds[depth])
+        column = patients
         for patient in range(patients if spent == 0 else 0):
             root_price[patient] = price[patient]
         if bound < enough:
@@ -96,17 +101,19 @@ def branch_and_bound(
         if bound < enough:
             pruned = min(pruned, _rule_out(price, node, choices, bound, enough, banned, depth))
             bounds[depth] = max(bounds[depth], bound)
-            if _choose(choices.share, banned, branches[depth]):
+            if choose(choices.share, banned, price, node.cost, pseudocosts, branches[depth]):
+                column = branches[depth, COLUMN]
                 depth += 1
                 bounds[depth] = bounds[depth - 1]
                 for patient in range(patients):
                     prices[depth, patient] = price[patient]
-                _decide(banned, branches[depth - 1], True, depth)
+                decide(banned, branches[depth - 1], True, depth)
         elif depth > 0:
             pruned = min(pruned, bound)
             _back_out(banned, depth)
             depth -= 1
-            _decide(banned, branches[depth], False, depth)
+            column = branches[depth, COLUMN]
+            decide(banned, branches[depth], False, depth)
         else:
             lower = bounds[0] = max(lower, min(pruned, bound))
             if lower >= upper - slack:
@@ -121,9 +128,9 @@ def branch_and_bound(
 def _allow_all(coming: Arrivals, wage: np.ndarray, banned: np.ndarray) -> None:
     patients, places = coming.cost.shape
     for place in range(places):
-        banned[place, patients] = _ALLOWED if wage[place] > 0 else -1
+        banned[place, patients] = ALLOWED if wage[place] > 0 else -1
         for patient in range(patients):
-            banned[place, patient] = _ALLOWED if coming.cost[patient, place] < np.inf else -1
+            banned[place, patient] = ALLOWED if coming.cost[patient, place] < np.inf else -1
 
 
 @kernel
@@ -131,7 +138,7 @@ def _back_out(banned: np.ndarray, depth: int) -> None:
     for place in range(len(banned)):
         for column in range(banned.shape[1]):
             if banned[place, column] >= depth:
-                banned[place, column] = _ALLOWED
+                banned[place, column] = ALLOWED
 
 
 @kernel
@@ -169,7 +176,7 @@ def _settle(
         for patient in range(patients):
             options, last = 0, 0
             for place in range(places):
-                allowed = banned[place, patient] == _ALLOWED
+                allowed = banned[place, patient] == ALLOWED
                 node.cost[place, patient] = coming.cost[patient, place] if allowed else np.inf
                 options, last = options + allowed, place if allowed else last
             if options == 0:
@@ -182,12 +189,12 @@ def _settle(
         for doctor in range(places - 1):
             if node.used[doctor] > doctors.limit[doctor]:
                 return np.inf
-            node.unpaid[doctor] = wage[doctor] if banned[doctor, patients] == _ALLOWED else 0.0
+            node.unpaid[doctor] = wage[doctor] if banned[doctor, patients] == ALLOWED else 0.0
             settled += wage[doctor] - node.unpaid[doctor]
             settled += doctors.slope[doctor] * max(0.0, node.used[doctor] - doctors.regular[doctor])
             for patient in range(patients):
                 too_long = node.used[doctor] + node.minutes[doctor, patient] > doctors.limit[doctor]
-                if too_long and node.fixed[patient] == FREE and banned[doctor, patient] == _ALLOWED:
+                if too_long and node.fixed[patient] == FREE and banned[doctor, patient] == ALLOWED:
                     banned[doctor, patient], changed = depth, True
     return settled
 
@@ -210,7 +217,7 @@ def _rule_out(
     least, unseen = np.inf, len(node.used) - 1
     for place in range(unseen + 1):
         for patient in range(len(price)):
-            if node.fixed[patient] != FREE or banned[place, patient] != _ALLOWED:
+            if node.fixed[patient] != FREE or banned[place, patient] != ALLOWED:
                 continue
             gain = price[patient] - node.cost[place, patient]
             rise = -gain - choices.value[unseen]
@@ -221,60 +228,6 @@ def _rule_out(
             if bound + rise >= enough:
                 banned[place, patient], least = depth, min(least, bound + rise)
     return least
-
-
-@kernel
-def _choose(share: np.ndarray, banned: np.ndarray, branch: np.ndarray) -> bool:
-    """Write the next choice to `branch`. False if every patient has one place at most.
-
-    A doctor who half works comes first; then the patient who is most divided.
-    """
-    places, patients = len(banned), banned.shape[1] - 1
-    most = _SETTLED_SHARE
-    for doctor in range(places - 1):
-        works = share[doctor, patients]
-        undecided = banned[doctor, patients] == _ALLOWED and _may_work(banned[doctor])
-        if undecided and min(works, 1 - works) > most:
-            most = min(works, 1 - works)
-            branch[_PLACE], branch[_COLUMN], branch[_TAKEN_FIRST] = doctor, patients, works > 0.5
-    if most > _SETTLED_SHARE:
-        return True
-    most = -1.0
-    for patient in range(patients):
-        options, favourite, total = 0, 0, 0.0
-        for place in range(places):
-            if banned[place, patient] == _ALLOWED:
-                if options == 0 or share[place, patient] > share[favourite, patient]:
-                    favourite = place
-                options, total = options + 1, total + share[place, patient]
-        divided = max(total, 1.0) - share[favourite, patient]
-        if options > 1 and divided > most:
-            most, branch[_PLACE], branch[_COLUMN], branch[_TAKEN_FIRST] = divided, favourite, patient, True
-    return most >= 0
-
-
-@kernel
-def _may_work(banned: np.ndarray) -> bool:
-    options = 0
-    for patient in range(len(banned) - 1):
-        options += banned[patient] == _ALLOWED
-    return options > 0
-
-
-@kernel
-def _decide(banned: np.ndarray, branch: np.ndarray, first: bool, depth: int) -> None:
-    """Take one side of a branch: the patient goes to that place or not; the doctor works or not."""
-    places, columns = banned.shape
-    chosen, column, takes = branch[_PLACE], branch[_COLUMN], bool(branch[_TAKEN_FIRST]) == first
-    if (column == columns - 1) == takes:
-        banned[chosen, column] = depth
-    elif takes:
-        for place in range(places):
-            if place != chosen:
-                banned[place, column] = min(banned[place, column], depth)
-    else:
-        for patient in range(columns - 1):
-            banned[chosen, patient] = min(banned[chosen, patient], depth)
 
 
 @merged_kernel

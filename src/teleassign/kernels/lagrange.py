@@ -16,7 +16,7 @@ from teleassign.kernels.compiling import kernel
 
 FREE = -1
 # The share of Polyak's step that is taken at first, and the share of the last direction that is kept.
-_FIRST_STRIDE, _MOMENTUM = 0.6, 0.6
+_FIRST_STRIDE, _MOMENTUM = 0.9, 0.6
 
 
 class Node(NamedTuple):

@@ -36,7 +36,7 @@ def effort(level: int, may_branch: bool, pairs: int) -> Effort:
     milp_nodes = min(max(10**9 // max(pairs, 1) ** 2, 200), 30_000)
     opening = [Effort(BRANCH, 10), Effort(BRANCH, 150)]
     if pairs <= _FEW_PAIRS:
-        opening += [Effort(SEARCH, 32), Effort(MILP, 20_000)]
+        opening += [Effort(SEARCH, 32), Effort(BRANCH, 1_000), Effort(MILP, 20_000)]
     opening.append(Effort(BRANCH, 3_000))
     if step < len(opening):
         return opening[step]
