@@ -4,7 +4,7 @@ import numpy as np
 
 from teleassign.kernels.bounds import ROUNDING, time_value
 from teleassign.kernels.compiling import Examples, entry_point, summing_kernel
-from teleassign.kernels.repacking import RosterArrays
+from teleassign.kernels.repacking import Breadth, RosterArrays
 from teleassign.kernels.repair import repair
 from teleassign.kernels.roster_node import LinearCuts, LogicCuts, Objective, Quotas, bound_node
 
@@ -99,6 +99,7 @@ def examples() -> Examples:
             places,
             row,
             pairs,
+            Breadth(0, 0, 0),
             0.0,
             nothing,
             row,

@@ -11,8 +11,6 @@ AWAY = 1e300
 # A doctor fills up in so many exchanges at most, and counts as full with this share of their minutes idle.
 _MOST_EXCHANGES = 3
 _FULL = 1e-3
-# In polishing, so many of each doctor's latest patients try to move.
-_POLISHED_PATIENTS = 4
 # In place of the slot of the patient who is handed back in an exchange.
 _NO_MOVE, _NOBODY_BACK = -2, -1
 
@@ -29,6 +27,17 @@ class RosterArrays(NamedTuple):
     regular: np.ndarray
     limit: np.ndarray
     slope: np.ndarray
+
+
+class Breadth(NamedTuple):
+    """In polishing, so many of each doctor's latest `patients` try so many of their cheapest doctors as `hosts`.
+
+    A patient who makes room for one tries so many of their own cheapest doctors, `onward`.
+    """
+
+    patients: int
+    hosts: int
+    onward: int
 
 
 class Repacking(NamedTuple):
@@ -69,38 +78,49 @@ def place(roster: RosterArrays, day: Repacking, patient: int) -> float:
 
 
 @leaf_kernel
-def polish(roster: RosterArrays, day: Repacking) -> None:
-    """Move those who were placed last, and had the least choice, to their cheapest doctor, who may hand one back."""
+def polish(roster: RosterArrays, day: Repacking, breadth: Breadth) -> None:
+    """Move those who were placed last, and had the least choice, to cheaper doctors."""
+    for doctor in range(len(day.size) - 1, -1, -1):
+        size = day.size[doctor]
+        for slot in range(size - 1, max(0, size - breadth.patients) - 1, -1):
+            patient = day.patients_of[doctor, slot]
+            hosts_left = breadth.hosts
+            for rank in range(len(day.size)):
+                host = roster.ranked[patient, rank]
+                if hosts_left == 0 or roster.cost[patient, host] >= roster.cost[patient, doctor]:
+                    break
+                if day.load[host] < AWAY:
+                    hosts_left = 0 if _try_host(roster, day, doctor, slot, host, breadth.onward) else hosts_left - 1
+
+
+@leaf_kernel
+def _try_host(roster: RosterArrays, day: Repacking, doctor: int, slot: int, host: int, onward: int) -> bool:
+    """Move a doctor's patient to `host`, if that gains. The host may hand one back, or pass one on."""
     cost, pace, ranked, regular, limit, slope = roster
     duration, patients_of, size, load, _, _, _ = day
-    for doctor in range(len(size) - 1, -1, -1):
-        for slot in range(size[doctor] - 1, max(0, size[doctor] - _POLISHED_PATIENTS) - 1, -1):
-            patient = patients_of[doctor, slot]
-            rank = 0
-            while load[ranked[patient, rank]] == AWAY:
-                rank += 1
-            host = ranked[patient, rank]
-            if cost[patient, host] >= cost[patient, doctor]:
-                continue
-            lighter = load[doctor] - duration[patient] * pace[patient, doctor]
-            heavier = load[host] + duration[patient] * pace[patient, host]
-            budget = cost[patient, doctor] - cost[patient, host]
-            budget += slope[doctor] * max(0.0, load[doctor] - regular[doctor])
-            budget += slope[host] * max(0.0, load[host] - regular[host])
-            best, given = 1e-9 * budget, _NO_MOVE
-            for other_slot in range(_NOBODY_BACK, size[host]):
-                gain, own_load, host_load = budget, lighter, heavier
-                if other_slot != _NOBODY_BACK:
-                    other = patients_of[host, other_slot]
-                    gain += cost[other, host] - cost[other, doctor]
-                    own_load += duration[other] * pace[other, doctor]
-                    host_load -= duration[other] * pace[other, host]
-                gain -= slope[doctor] * max(0.0, own_load - regular[doctor])
-                gain -= slope[host] * max(0.0, host_load - regular[host])
-                if (gain > best) & (own_load <= limit[doctor]) & (host_load <= limit[host]):
-                    best, given = gain, other_slot
-            if given != _NO_MOVE:
-                _exchange(roster, day, host, given, doctor, slot)
+    patient = patients_of[doctor, slot]
+    lighter = load[doctor] - duration[patient] * pace[patient, doctor]
+    heavier = load[host] + duration[patient] * pace[patient, host]
+    budget = cost[patient, doctor] - cost[patient, host]
+    budget += slope[doctor] * max(0.0, load[doctor] - max(lighter, regular[doctor]))
+    budget += slope[host] * max(0.0, load[host] - regular[host])
+    best, given, taker = 1e-9 * budget, _NO_MOVE, doctor
+    if heavier <= limit[host] and budget - slope[host] * max(0.0, heavier - regular[host]) > best:
+        best, given = budget - slope[host] * max(0.0, heavier - regular[host]), _NOBODY_BACK
+    for other_slot in range(size[host]):
+        other = patients_of[host, other_slot]
+        host_load = heavier - duration[other] * pace[other, host]
+        left = budget + cost[other, host] - slope[host] * max(0.0, host_load - regular[host])
+        for rank in range(min(onward, len(size)) + 1):
+            following = ranked[other, rank - 1] if rank else doctor
+            before = lighter if following == doctor else load[following]
+            after = before + duration[other] * pace[other, following]
+            gain = left - cost[other, following] - slope[following] * max(0.0, after - max(before, regular[following]))
+            if (gain > best) & (after <= limit[following]) & (host_load <= limit[host]) & (following != host):
+                best, given, taker = gain, other_slot, following
+    if given != _NO_MOVE:
+        _exchange(roster, day, host, given, doctor, slot, taker)
+    return given != _NO_MOVE
 
 
 @leaf_kernel
@@ -186,15 +206,15 @@ def _fill_from(roster: RosterArrays, day: Repacking, doctor: int, donor: int, pr
             change = duration[going] * pace[going, donor] - duration[coming] * pace[coming, donor]
             if load[donor] + change > limit[donor]:
                 break
-        _exchange(roster, day, doctor, given, donor, taken)
+        _exchange(roster, day, doctor, given, donor, taken, donor)
 
 
 @leaf_kernel
-def _exchange(roster: RosterArrays, day: Repacking, doctor: int, given: int, donor: int, taken: int) -> None:
-    """`doctor` takes the donor's patient in slot `taken`, and hands over their own in slot `given`."""
+def _exchange(roster: RosterArrays, day: Repacking, doctor: int, given: int, donor: int, taken: int, taker: int) -> None:
+    """`doctor` takes the donor's patient in slot `taken`, and hands their own in slot `given` to `taker`."""
     patient = _remove(roster, day, donor, taken)
     if given != _NOBODY_BACK:
-        _add(roster, day, donor, _remove(roster, day, doctor, given))
+        _add(roster, day, taker, _remove(roster, day, doctor, given))
     _add(roster, day, doctor, patient)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from teleassign.kernels.compiling import entry_point, kernel, leaf_kernel
 from teleassign.kernels.repacking import (
     AWAY,
+    Breadth,
     Repacking,
     RosterArrays,
     fill_idle_minutes,
@@ -23,6 +24,7 @@ def repair(
     base: np.ndarray,
     probability: np.ndarray,
     absences: np.ndarray,
+    breadth: Breadth,
     target: float,
     polished: np.ndarray,
     expected: np.ndarray,
@@ -64,7 +66,7 @@ def repair(
                 fill_idle_minutes(roster, day)
                 found = recounted(roster, day)
             if is_polished:
-                polish(roster, day)
+                polish(roster, day, breadth)
                 found = recounted(roster, day) - (found if target < np.inf else 0.0)
                 polished[row] = max(polished[row], scenario + 1)
             expected[row] += probability[scenario] * found

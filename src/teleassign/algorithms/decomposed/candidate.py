@@ -54,6 +54,10 @@ class Candidate:
         assignments = 1 + (self._second.assignments_to_report if self._second else 0)
         return _SECONDS_PER_ENTRY * assignments * self._run.instance.shows.size
 
+    @property
+    def work_to_pack(self) -> float:
+        return self._weighted_second.work_to_pack if self._weighted_second else 0.0
+
     def relax(self) -> None:
         if self._fit and not self._fit.admitted:
             self._fit.relax()

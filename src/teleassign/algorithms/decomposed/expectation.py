@@ -41,6 +41,10 @@ class Expectation:
     def assignments_to_report(self) -> int:
         return 1 + int(np.count_nonzero(self._uppers() < self._store.ceiling))
 
+    @property
+    def work_to_pack(self) -> float:
+        return 0.0
+
     def relax(self, enough: float = math.inf) -> None:
         """Relax the outcomes, likeliest first, until the rest could hardly matter."""
         left, found = 1.0, 0.0

@@ -10,16 +10,20 @@ from teleassign.algorithms.decomposed.bounds_store import BoundsStore
 from teleassign.algorithms.decomposed.first_bounds import AbsentDoctors
 from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.kernels.ratings import bound_absences
-from teleassign.kernels.repacking import RosterArrays
+from teleassign.kernels.repacking import Breadth, RosterArrays
 from teleassign.kernels.repair import repair
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 MOST_ABSENCES = 1_000_000
-# Repairs may try this many pairs of a moved patient and a doctor, which takes some tens of seconds.
-_MOST_PAIRS = 2e10
+# Repairs may take this much work, which is some tens of seconds.
+_MOST_WORK = 2e9
 # Polishing gains a few percent, so it is wasted on an absence that must fall by more.
 _REACH = 1.06
 _TRIALS = 4
+# These kernels try about so many pairs in the time in which a relaxation tries one.
+_PAIRS_AT_ONCE = 10
+# An expectation polishes every outcome a little. A worst case polishes a few absences, each to spare it a search.
+_SWAPS, _CHAINS = Breadth(patients=4, hosts=1, onward=0), Breadth(patients=3, hosts=2, onward=2)
 
 
 class Repairs:
@@ -41,6 +45,7 @@ class Repairs:
         self._roster = roster
         self._arrays = roster_arrays(store, roster)
         self._absences = absences
+        self._breadth = _CHAINS if aims is None else _SWAPS
         self._scenarios = len(store.cost_of_nobody)
         self._base = _base_for(store, roster, len(roster) - absences.shape[1])
         is_polished = aims is not None and self._is_worth_polishing(*aims)
@@ -55,8 +60,12 @@ class Repairs:
 
     @staticmethod
     def is_affordable(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> bool:
-        absences = math.comb(len(roster), away)
-        return absences <= MOST_ABSENCES and absences * away * store.run.instance.shows.size <= _MOST_PAIRS
+        is_few = math.comb(len(roster), away) <= MOST_ABSENCES
+        return is_few and Repairs.work_of_all(store, roster, away) <= _MOST_WORK
+
+    @staticmethod
+    def work_of_all(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> float:
+        return math.comb(len(roster), away) * away * store.run.instance.shows.size / _PAIRS_AT_ONCE
 
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
         expected = self.expected
@@ -116,7 +125,7 @@ class Repairs:
         def call(part: slice) -> None:
             self._repair(absences[part], target, polished[part], expected[part], places[part], run.clock.flag)
 
-        self._store.in_threads(call, len(absences), absences.size * run.instance.shows.size)
+        self._store.in_threads(call, len(absences), absences.size * run.instance.shows.size // _PAIRS_AT_ONCE)
         run.clock.check()
         return expected
 
@@ -132,7 +141,7 @@ class Repairs:
         stage, probability = self._store.stage.arrays, self._store.run.instance.probability.copy()
         days = stage.duration, stage.shows, self._base, probability
         doctor_id = np.append(self._roster, NOBODY).astype(np.int16)
-        repair(self._arrays, *days, absences, target, polished, expected, kept, doctor_id, stop)
+        repair(self._arrays, *days, absences, self._breadth, target, polished, expected, kept, doctor_id, stop)
 
 
 def lower_bounds(store: BoundsStore[StageBounds], roster: np.ndarray, present: np.ndarray) -> Floats:
@@ -152,7 +161,7 @@ def lower_bounds(store: BoundsStore[StageBounds], roster: np.ndarray, present: n
     def call(part: slice) -> None:
         bound_absences(arrays, *days, np.ascontiguousarray(present[part]), expected[part], run.clock.flag)
 
-    store.in_threads(call, len(present), len(present) * run.instance.shows.size)
+    store.in_threads(call, len(present), len(present) * run.instance.shows.size // _PAIRS_AT_ONCE)
     run.clock.check()
     return expected
 

@@ -181,7 +181,7 @@ class RosterSearch:
         if best is not None and best.lower - favourite.lower < self._allowed(best) / 4:
             # The incumbent is nearly as good, and has a head start.
             favourite = best
-        while self._work_for_tree < _PAIRS_PER_NODE * master.nodes and not run.closed:
+        while self._work_for_tree + favourite.work_to_pack < _PAIRS_PER_NODE * master.nodes and not run.closed:
             before = run.work
             allowed = self._allowed(favourite)
             aim = min(allowed, max(_GAP_LEFT * (favourite.upper - favourite.lower), _TIGHT_ENOUGH * allowed))
@@ -282,6 +282,9 @@ class RosterSearch:
     def _improve_incumbent(self, master: Master) -> None:
         """Pack the roster with the least lower bound: when that could end the search, and now and then."""
         run, favourite = self._run, self._true_favourite(master) if self._is_due else self._favourite()
+        if favourite.work_to_pack > run.work:
+            # Until the search has taken as long as that, it may well find a better roster sooner.
+            return
         near = run.within_gap(run.lower_bound, favourite.lower + self._quick_gap)
         due = self._is_due and favourite.lower + _WORTHWHILE * self._quick_gap < run.upper_bound
         steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower

@@ -27,6 +27,10 @@ class SecondStage(Protocol):
     @property
     def assignments_to_report(self) -> int: ...
 
+    @property
+    def work_to_pack(self) -> float:
+        """Roughly the work of the step that packs all absences at once, if there is one."""
+
     def relax(self, enough: float = math.inf) -> None:
         """Find a good lower bound cheaply, with no packing. It may stop once that is `enough`."""
 

@@ -160,8 +160,8 @@ class StageBounds:
         gap = self._gaps(scenarios)
         self._run_kernel(scenarios, BRANCH, amount, _BRANCHING_SHARE * slack)
         if amount >= _LONG_BRANCHING:
-            # A long search that has closed most of a gap is likelier to finish it than the next method is.
-            self._level[scenarios[self._gaps(scenarios) < gap / 3]] -= 1
+            # A long search that has met its slack, or closed most of a gap, is likelier to finish than the next method.
+            self._level[scenarios[self._gaps(scenarios) <= np.maximum(slack, gap / 3)]] -= 1
         return None
 
     def refine_up_to(self, max_level: int) -> None:

@@ -62,6 +62,7 @@ class WorstCase:
         self._worst: tuple[Team, StageBounds] | None = None
         self._list: AbsenceList | None = None
         self._may_repair = all_differ(team) and Repairs.is_affordable(store, self._roster, self._away)
+        self._work_to_repair = Repairs.work_of_all(store, self._roster, self._away) if self._may_repair else 0.0
         self._normal: StageBounds | None = None
         self._has_tried_backups, self._stand_in_rounds = (
             self._away == len(self._roster),
@@ -82,6 +83,10 @@ class WorstCase:
     @property
     def assignments_to_report(self) -> int:
         return 1
+
+    @property
+    def work_to_pack(self) -> float:
+        return self._work_to_repair
 
     def relax(self, enough: float = math.inf) -> None:
         """Relax the absence that the known cuts rate worst, until that has been relaxed or the bound hardly rises."""
@@ -197,7 +202,11 @@ class WorstCase:
         return min(steps, key=lambda step: step.level, default=None)
 
     def _refine_one(self, present: Team, bounds: StageBounds, slack: float) -> None:
-        bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
+        if isinstance(self._absences.first, Repairs) and not bounds.packed:
+            # A greedy packing would not beat the repair.
+            bounds.search_at_once(slack)
+        else:
+            bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
         if bounds.relaxed:
             self._relax(present)
 
