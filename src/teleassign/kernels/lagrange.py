@@ -15,6 +15,7 @@ from teleassign.kernels.bounds import ROUNDING
 from teleassign.kernels.compiling import kernel
 
 FREE = -1
+_LAST_STRIDE = 0.02
 # The share of Polyak's step that is taken at first, and the share of the last direction that is kept.
 _FIRST_STRIDE, _MOMENTUM = 0.9, 0.6
 
@@ -149,7 +150,7 @@ def ascend(
             return best
         if misses > 3 + steps // 32:
             stride, misses = stride / 2, 0
-        if not off or stop[0] or stride < 1e-3:
+        if not off or stop[0] or stride < _LAST_STRIDE:
             break
         move = stride * (target - bound) / max(length, 1.0)
         for patient in range(patients):

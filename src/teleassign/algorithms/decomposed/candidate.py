@@ -62,6 +62,7 @@ class Candidate:
         if self._fit and not self._fit.admitted:
             self._fit.relax()
         if self.lower < math.inf and not self.normal.has_one_cost:
+            self.normal.rule_out()
             self.normal.relax()
         if self._weighted_second and self.lower < math.inf:
             missing = self._run.cutoff - self.lower

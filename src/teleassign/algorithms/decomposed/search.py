@@ -96,6 +96,7 @@ class RosterSearch:
         # The gap that quick steps last left on a roster. It predicts what they will leave on the next.
         self._quick_gap = 0.0
         self._priced_in_time = False
+        self._next_attempt = 0
         self._work_for_tree = 0
         self._has_tried_larger = False
 
@@ -286,6 +287,9 @@ class RosterSearch:
             # Until the search has taken as long as that, it may well find a better roster sooner.
             return
         near = run.within_gap(run.lower_bound, favourite.lower + self._quick_gap)
+        near = near and run.iteration >= self._next_attempt
+        if near and not run.within_gap(favourite.lower, run.upper_bound):
+            self._next_attempt = 2 * run.iteration
         due = self._is_due and favourite.lower + _WORTHWHILE * self._quick_gap < run.upper_bound
         steps, before = math.inf if near else _INCUMBENT_STEPS * run.iteration * due, favourite.lower
         while steps > 0 and not run.closed and not run.within_gap(favourite.lower, run.upper_bound):
@@ -305,7 +309,7 @@ class RosterSearch:
         while len(candidate.team) > 1 and candidate.raise_lower(allowed, run.cutoff - candidate.lower):
             if candidate.lower > min(before + allowed, run.cutoff):
                 return True
-        return candidate.lower > before + allowed / 8
+        return candidate.lower > before + (0.0 if candidate.work_to_pack > run.work else allowed / 8)
 
     def _prove(self, candidate: Candidate) -> bool:
         """Tighten a roster until it closes the gap or the master should look again. False if it is stuck."""

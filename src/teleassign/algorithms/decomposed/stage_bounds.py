@@ -27,6 +27,8 @@ from teleassign.kernels.arrays import NO_CUTS, Answers
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 
 _LONG_SEARCH_BATCH = 32
+# The busiest scenarios are tried alone if there are so many times as many in all.
+_PROBED_FROM = 8
 # From so many nodes on, a branch and bound that makes good progress is run again.
 _LONG_BRANCHING = 1000
 # Branching may stop at the very edge of its slack, where rounding would leave the scenario open.
@@ -78,6 +80,12 @@ class StageBounds:
         """Solve every scenario's relaxation, for the first lower bound and the cut."""
         if not self.relaxed:
             self._take_cut(self._cut_by_scenario())
+
+    def rule_out(self) -> None:
+        """Relax the busiest scenarios first: one that does not fit makes the rest needless."""
+        busiest = self._store.busiest
+        if not self.relaxed and self.upper == math.inf and len(self._level) > _PROBED_FROM * len(busiest):
+            self._run_kernel(busiest, RELAX)
 
     def search_at_once(self, slack: float) -> None:
         """Take the first search with no greedy packing, which is seldom enough where doctors differ."""
