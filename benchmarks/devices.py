@@ -34,7 +34,7 @@ DEVICES = [
         "cuts for every size first",
         "RosterSearch._cut_every_size",
         "search",
-        "def _cut_every_size(self, master: Master) -> None:",
+        "def _cut_every_size(self) -> None:",
     ),
     _step(
         "branching on specialties",
@@ -50,21 +50,21 @@ DEVICES = [
     ),
     _skipped(
         "descent over neighbours",
-        "RosterSearch._descend",
-        "search",
-        "def _descend(self, master: Master) -> None:",
+        "Heuristics._descend",
+        "heuristics",
+        "def _descend(self) -> None:",
     ),
     _step(
         "tightening the incumbent for the tree",
-        "RosterSearch._help_tree",
-        "search",
-        "_PAIRS_PER_NODE = 3000",
-        "_PAIRS_PER_NODE = 0",
+        "Heuristics.help_tree",
+        "heuristics",
+        "< self._budget_for_tree and",
+        "< 0 and",
     ),
     _skipped(
         "one-day branching", "solve_one_day", "search", "def _branch_on_rosters(self, nodes: int) -> None:"
     ),
-    _skipped("larger rosters", "RosterSearch._try_larger", "search", "        self._has_tried_larger = True"),
+    _skipped("larger rosters", "Heuristics.try_larger", "heuristics", "        self.has_tried_larger = True"),
     _kernel(
         "going through few completions",
         _TREE,
@@ -75,10 +75,10 @@ DEVICES = [
     # Cuts and lower bounds.
     _skipped(
         "raising the favourite's bound before packing it",
-        "RosterSearch._true_favourite",
-        "search",
-        "def _true_favourite(self, master: Master) -> Candidate:",
-        "self._favourite()",
+        "Heuristics._true_favourite",
+        "heuristics",
+        "def _true_favourite(self) -> Candidate:",
+        "self._candidates.favourite()",
     ),
     _step(
         "relaxing the costliest repairs",
@@ -86,6 +86,9 @@ DEVICES = [
         "worst_case",
         "_RELAXED_REPAIRS = 4",
         "_RELAXED_REPAIRS = 0",
+    ),
+    _skipped(
+        "the busiest scenarios first", "StageBounds.rule_out", "stage_bounds", "def rule_out(self) -> None:"
     ),
     _step(
         "whole-patient cuts",
@@ -129,7 +132,7 @@ DEVICES = [
         "self._may_repair = all_differ(team) and",
         "self._may_repair = False and",
     ),
-    _kernel("polishing", _REPAIRS, "repair", "                polish(roster, day)\n", ""),
+    _kernel("polishing", _REPAIRS, "repair", "                polish(roster, day, breadth)\n", ""),
     _kernel(
         "filling idle minutes", _REPAIRS, "repair", "                fill_idle_minutes(roster, day)\n", ""
     ),
@@ -150,6 +153,7 @@ DEVICES = [
         "unseen = fewest_unseen(coming.size, team.limit, at_most)",
         "unseen = 0 * at_most",
     ),
+    _kernel("pseudocosts", _BRANCHING, "branching_rule", " * rise * np.sqrt(premium)", ""),
     _kernel(
         "passes with a rising aim",
         _BRANCHING,

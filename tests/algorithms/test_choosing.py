@@ -14,7 +14,7 @@ from instances import BLOCK, gammas, make_instance, rhos, small_instances, timed
 from stores import distinct, make_store
 
 import teleassign
-from teleassign.algorithms.decomposed import crowd, roster_tree, search, worst_case
+from teleassign.algorithms.decomposed import candidates, crowd, heuristics, roster_tree, search, worst_case
 from teleassign.algorithms.decomposed.adversary import dearest_without_limits
 from teleassign.algorithms.decomposed.cuts import LinearRow
 from teleassign.algorithms.decomposed.master import Master
@@ -35,11 +35,11 @@ models = st.sampled_from(["robust", "stochastic"])
 costings = st.sampled_from(["paper", "full"])
 # Small instances reach the code for large ones only by force.
 AS_IF_LARGE = [
-    (search, "CROWD", 0),
+    (candidates, "CROWD", 0),
     (worst_case, "CROWD", 0),
     (crowd, "_FIRST_RAISED", 2),
     (crowd, "_MOST_CUTS", 2),
-    (search, "_FIRST_PRICED_ITERATION", 1),
+    (heuristics, "_FIRST_PRICED_ITERATION", 1),
     (roster_tree, "_NODES_PER_CHOICE", 1),
     (roster_tree, "_FIRST_PAUSE", 2),
     (roster_tree, "_NODES_PER_ROUNDING", 1),
@@ -49,7 +49,7 @@ WAYS = {
     "as it is": [],
     "as if large": AS_IF_LARGE,
     "depth first": [*AS_IF_LARGE, (roster_tree, "_MOST_OPEN_NODES", 1)],
-    "late": [*AS_IF_LARGE, (search, "_LATE", -1)],
+    "late": [*AS_IF_LARGE, (heuristics, "_LATE", -1)],
 }
 
 
@@ -274,12 +274,12 @@ def test_a_search_that_is_cut_short_has_priced_a_good_roster(monkeypatch, model)
         "max_doctors": 9,
     }
     proven = teleassign.solve(instance, **options)
-    price = search.RosterSearch._price_favourite
-    monkeypatch.setattr(search.RosterSearch, "_is_late", property(lambda self: self._run.iteration >= 4))
+    price = heuristics.Heuristics.price_favourite
+    monkeypatch.setattr(heuristics.Heuristics, "is_late", property(lambda self: self._run.iteration >= 4))
     monkeypatch.setattr(
-        search.RosterSearch,
-        "_price_favourite",
-        lambda self, master: (price(self, master), self._run.clock.stop()),
+        heuristics.Heuristics,
+        "price_favourite",
+        lambda self: (price(self), self._run.clock.stop()),
     )
     result = teleassign.solve(instance, gap=0, **options)
     assert result.stopped_by == "time"

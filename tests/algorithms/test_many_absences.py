@@ -54,7 +54,7 @@ def test_every_repair_is_feasible_and_costs_what_it_claims(instance, away, share
     plain = repairs.expected.copy()
     with forced():
         for share in shares:
-            if repairs.can_polish(target := share * repairs.expected.max()):
+            if repairs.polishable(target := share * repairs.expected.max()):
                 repairs.polish(target)
     assert len(plain) == math.comb(len(roster), min(away, len(roster)))
     assert (repairs.expected <= plain * (1 + 1e-12)).all()
@@ -78,14 +78,14 @@ def test_a_repair_leaves_overloaded_doctors_no_idle_minutes(durations):
     assert relaxed.lower <= repairs.expected[0] <= 1.015 * relaxed.lower
 
 
-def test_polishing_takes_off_a_good_part_of_a_repairs_excess():
+def test_polishing_takes_off_half_of_a_repairs_excess():
     store = make_store(teleassign.generate(scenarios=20, costs="distinct"), block_minutes=100)
     repairs, relaxed = Repairs.of_all(store, np.arange(10), 4), store.of(np.arange(4, 10))
     relaxed.relax()
     excess = repairs.expected[0] - relaxed.lower
-    while repairs.can_polish(relaxed.lower):
+    while repairs.polishable(relaxed.lower):
         repairs.polish(relaxed.lower)
-    assert 0 <= repairs.expected[0] - relaxed.lower < 0.6 * excess
+    assert 0 <= repairs.expected[0] - relaxed.lower < 0.5 * excess
 
 
 @given(instances, st.data(), st.integers(1, 4), st.booleans())

@@ -90,7 +90,9 @@ def polish(roster: RosterArrays, day: Repacking, breadth: Breadth) -> None:
                 if hosts_left == 0 or roster.cost[patient, host] >= roster.cost[patient, doctor]:
                     break
                 if day.load[host] < AWAY:
-                    hosts_left = 0 if _try_host(roster, day, doctor, slot, host, breadth.onward) else hosts_left - 1
+                    hosts_left = (
+                        0 if _try_host(roster, day, doctor, slot, host, breadth.onward) else hosts_left - 1
+                    )
 
 
 @leaf_kernel
@@ -115,7 +117,11 @@ def _try_host(roster: RosterArrays, day: Repacking, doctor: int, slot: int, host
             following = ranked[other, rank - 1] if rank else doctor
             before = lighter if following == doctor else load[following]
             after = before + duration[other] * pace[other, following]
-            gain = left - cost[other, following] - slope[following] * max(0.0, after - max(before, regular[following]))
+            gain = (
+                left
+                - cost[other, following]
+                - slope[following] * max(0.0, after - max(before, regular[following]))
+            )
             if (gain > best) & (after <= limit[following]) & (host_load <= limit[host]) & (following != host):
                 best, given, taker = gain, other_slot, following
     if given != _NO_MOVE:
@@ -210,7 +216,9 @@ def _fill_from(roster: RosterArrays, day: Repacking, doctor: int, donor: int, pr
 
 
 @leaf_kernel
-def _exchange(roster: RosterArrays, day: Repacking, doctor: int, given: int, donor: int, taken: int, taker: int) -> None:
+def _exchange(
+    roster: RosterArrays, day: Repacking, doctor: int, given: int, donor: int, taken: int, taker: int
+) -> None:
     """`doctor` takes the donor's patient in slot `taken`, and hands their own in slot `given` to `taker`."""
     patient = _remove(roster, day, donor, taken)
     if given != _NOBODY_BACK:

@@ -23,7 +23,7 @@ _TRIALS = 4
 # These kernels try about so many pairs in the time in which a relaxation tries one.
 _PAIRS_AT_ONCE = 10
 # An expectation polishes every outcome a little. A worst case polishes a few absences, each to spare it a search.
-_SWAPS, _CHAINS = Breadth(patients=4, hosts=1, onward=0), Breadth(patients=3, hosts=2, onward=2)
+_SWAPS, _CHAINS = Breadth(patients=4, hosts=1, onward=0), Breadth(patients=4, hosts=2, onward=3)
 
 
 class Repairs:
@@ -81,8 +81,9 @@ class Repairs:
         self._repair(absence, math.inf, polished, np.zeros(1), places, np.zeros(1, np.uint8))
         return places[0]
 
-    def can_polish(self, target: float) -> bool:
-        return bool(self._within_reach(target).any())
+    def polishable(self, target: float) -> int:
+        """How many absences polishing might bring down to `target`."""
+        return int(np.count_nonzero(self._within_reach(target)))
 
     def polish(self, target: float) -> None:
         """Exchanges, for the absences that they could bring down to `target`, and no further than that."""
@@ -141,7 +142,9 @@ class Repairs:
         stage, probability = self._store.stage.arrays, self._store.run.instance.probability.copy()
         days = stage.duration, stage.shows, self._base, probability
         doctor_id = np.append(self._roster, NOBODY).astype(np.int16)
-        repair(self._arrays, *days, absences, self._breadth, target, polished, expected, kept, doctor_id, stop)
+        repair(
+            self._arrays, *days, absences, self._breadth, target, polished, expected, kept, doctor_id, stop
+        )
 
 
 def lower_bounds(store: BoundsStore[StageBounds], roster: np.ndarray, present: np.ndarray) -> Floats:

@@ -62,7 +62,9 @@ class WorstCase:
         self._worst: tuple[Team, StageBounds] | None = None
         self._list: AbsenceList | None = None
         self._may_repair = all_differ(team) and Repairs.is_affordable(store, self._roster, self._away)
-        self._work_to_repair = Repairs.work_of_all(store, self._roster, self._away) if self._may_repair else 0.0
+        self._work_to_repair = (
+            Repairs.work_of_all(store, self._roster, self._away) if self._may_repair else 0.0
+        )
         self._normal: StageBounds | None = None
         self._has_tried_backups, self._stand_in_rounds = (
             self._away == len(self._roster),
@@ -191,7 +193,7 @@ class WorstCase:
                 steps.append(Step(self._stand_in_rounds[0][0], self._bound_by_stand_ins))
         if self._may_repair and (left > CROWD or len(self._absences) >= _LISTED_BEFORE_REPAIRS):
             steps.append(Step(QUICK, self._repair))
-        if left > CROWD and isinstance(first, Repairs) and first.can_polish(target):
+        if left > CROWD and isinstance(first, Repairs) and first.polishable(target) > len(self._absences):
             steps.append(Step(SLOW, partial(self._polish, first, target)))
         own_slack = self._own_slack(top.bounds, slack)
         if left > MOST_ABSENCES:
