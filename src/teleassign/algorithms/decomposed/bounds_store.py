@@ -150,7 +150,7 @@ class BoundsStore(Generic[Bounds]):
         if pairs > _SHORT_CALL:
             # Even with one thread a long call runs beside the caller, which can then watch the clock and Ctrl-C.
             # Several parts for each thread even out their lengths.
-            parts = _parts(items, 1 if threads == 1 else 4 * threads)
+            parts = _parts(items, 1 if threads == 1 else 2 * threads)
             self.run.clock.wait_for([self._threads.submit(call, part) for part in parts])
             return
         own, *others = _parts(items, min(threads, 1 + pairs // _LEAST_PART))

@@ -70,7 +70,9 @@ class CrowdedExpectation(Expectation):
 
     def refine(self, slack: float) -> None:
         if away := self._next_repair(slack):
-            self._repair(away, slack)
+            # Repairs need these bounds anyway, and they may show that the roster is not worth repairing.
+            if self._bounded or not self._bound_likely_numbers():
+                self._repair(away, slack)
             return
         for outcome in self._next_batch(slack):
             bounds = self._open(outcome)
@@ -81,6 +83,8 @@ class CrowdedExpectation(Expectation):
                 bounds.refine(slack / 2)
             self._note(outcome)
             self._level[outcome] = _level_of(bounds, slack)
+            if self._gaps().sum() <= slack:
+                break
         self._rate()
 
     def report_level(self, slack: float) -> float:
