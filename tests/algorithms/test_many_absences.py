@@ -23,7 +23,7 @@ from teleassign.algorithms.decomposed.stage_bounds import StageBounds
 from teleassign.algorithms.decomposed.stand_ins import StandIns
 from teleassign.algorithms.decomposed.teams import count_absences
 from teleassign.algorithms.unmoved import Unmoved
-from teleassign.problem.check import tally
+from teleassign.problem.tally import tally
 
 seeds = st.integers(0, 2**32)
 all_different = st.builds(

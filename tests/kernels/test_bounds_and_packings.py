@@ -28,8 +28,8 @@ from teleassign.kernels.knapsack import knapsack
 from teleassign.milp.backend import Backend
 from teleassign.milp.columns import ColumnLp
 from teleassign.milp.request import Request
-from teleassign.problem.check import tally
 from teleassign.problem.settings import Settings
+from teleassign.problem.tally import tally
 
 POOL = ThreadPoolExecutor(1)
 SLACK = 2e-5

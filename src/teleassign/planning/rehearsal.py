@@ -10,11 +10,11 @@ from teleassign.algorithms.task import Task
 from teleassign.planning import outcomes
 from teleassign.planning.pricing import PricedRoster
 from teleassign.planning.result import Policy, Trial
-from teleassign.problem.check import tally
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Settings
+from teleassign.problem.tally import tally
 from teleassign.scheduling.queueing import Simulator
 from teleassign.scheduling.schedule import Schedule
 

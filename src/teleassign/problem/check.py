@@ -13,17 +13,8 @@ from teleassign.problem.fit import fits
 from teleassign.problem.instance import NOBODY, PROBABILITY_TOLERANCE, Assignment, Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Recourse, Solution
+from teleassign.problem.tally import Tallier, Tally
 from teleassign.version import METHOD_VERSIONS
-
-
-@dataclass(frozen=True)
-class Tally:
-    """One stage, scenario by scenario. `load` is scenarios by doctors."""
-
-    cost: Floats
-    unserved: Floats
-    overtime: Floats
-    load: Floats
 
 
 @dataclass(frozen=True)
@@ -38,35 +29,6 @@ class Recount:
 
 class _Refused(Exception):
     pass
-
-
-def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_overtime: Floats) -> Tally:
-    """Count an assignment's cost and loads, whether or not it is feasible."""
-    prices = np.column_stack([instance.penalty, instance.assignment_cost])
-    return _tally(instance, assignment, prices, block_minutes, max_overtime)
-
-
-def _tally(
-    instance: Instance, assignment: Assignment, prices: Floats, block_minutes: float, max_overtime: Floats
-) -> Tally:
-    """`prices` is patients by doctors, with a first column for NOBODY."""
-    scenarios, places = len(instance.scenarios), len(instance.doctors) + 1
-    cost, unserved, load = np.zeros(scenarios), np.zeros(scenarios), np.zeros((scenarios, places - 1))
-    patients = np.arange(len(instance.patients))
-    for rows in instance.scenario_slices():
-        comes, doctor = instance.shows[rows], assignment[rows].astype(np.intp)
-        cost[rows] = np.einsum(
-            "ij->i", np.where(comes, prices.take(doctor + (patients * places - NOBODY)), 0.0)
-        )
-        unserved[rows] = np.einsum("ij->i", comes & (assignment[rows] == NOBODY), dtype=np.int32)
-        duration = instance.duration[rows]
-        if instance.pace is not None:
-            duration = duration * instance.pace.take(doctor + patients * (places - 1), mode="wrap")
-        doctor += np.arange(len(doctor))[:, None] * places - NOBODY
-        minutes = np.bincount(doctor.ravel(), duration.ravel(), len(doctor) * places)
-        load[rows] = minutes.reshape(-1, places)[:, 1:]
-    overtime = np.where(max_overtime > 0, np.maximum(load - instance.regular_minutes(block_minutes), 0), 0)
-    return Tally(cost + overtime @ instance.overtime_cost, unserved, overtime.sum(axis=1), load)
 
 
 def recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float = 1.0) -> Recount:
@@ -121,12 +83,13 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
     roster = set(solution.roster)
     _require(len(roster) <= settings.roster_limit, "the roster is too large")
     full = settings.costing == "full"
-    normal = _checked_tally(instance, settings, solution.normal, roster, instance.max_overtime * full)
+    stages = _Stages(instance, settings)
+    normal = stages.feasible(solution.normal, roster, instance.max_overtime * full)
     _require(full or not normal.unserved.any(), "a patient is not seen in the normal case")
     wages = float(instance.working_cost[list(roster)].sum())
     first = wages + float(instance.probability @ normal.cost)
     if settings.service_level:
-        _check_service_level(instance, settings, solution)
+        _check_service_level(stages, instance, settings, solution)
 
     chances = [recourse.probability for recourse in solution.recourses]
     if settings.model == "robust":
@@ -141,7 +104,7 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
         if settings.model == "robust":
             _require(len(recourse.absent) <= settings.gamma, "too many doctors are absent")
         present = roster - set(recourse.absent)
-        stage = _checked_tally(instance, settings, recourse.assignment, present, instance.max_overtime)
+        stage = stages.feasible(recourse.assignment, present, instance.max_overtime)
         second += recourse.probability * float(instance.probability @ stage.cost)
         unserved += recourse.probability * float(instance.probability @ stage.unserved)
 
@@ -158,53 +121,54 @@ def _recount(instance: Instance, settings: Settings, solution: Solution, cost_un
     return Recount(solution, objective, first, float(second), normal_unserved, float(unserved))
 
 
-def _check_service_level(instance: Instance, settings: Settings, solution: Solution) -> None:
+class _Stages:
+    """Counts a stage's assignment, and refuses one that breaks a rule."""
+
+    def __init__(self, instance: Instance, settings: Settings) -> None:
+        self._instance = instance
+        self._block_minutes = settings.block_minutes
+        self._tallier = Tallier(instance, settings.block_minutes)
+
+    def feasible(self, assignment: Assignment, present: Collection[int], overtime: Floats) -> Tally:
+        instance = self._instance
+        stage = self._allowed(assignment, present, overtime)
+        if (overloaded := self._overloaded(stage, overtime)).any():
+            scenario, doctor = np.argwhere(overloaded)[0]
+            limit = self._tallier.regular_minutes[doctor] + overtime[doctor]
+            raise _Refused(
+                f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
+                f"{stage.load[scenario, doctor]:.9g} minutes, where {limit:.9g} are allowed"
+            )
+        return stage
+
+    def share_that_fits(self, assignment: Assignment, present: Collection[int]) -> float:
+        no_overtime = np.zeros(len(self._instance.doctors))
+        stage = self._allowed(assignment, present, no_overtime)
+        fitting = (stage.unserved == 0) & ~self._overloaded(stage, no_overtime).any(axis=1)
+        return float(self._instance.probability @ fitting)
+
+    def _overloaded(self, stage: Tally, overtime: Floats) -> np.ndarray:
+        return ~fits(stage.load, self._tallier.regular_minutes + overtime, self._block_minutes)
+
+    def _allowed(self, assignment: Assignment, present: Collection[int], overtime: Floats) -> Tally:
+        working = np.array(list(present), np.intp)
+        stage = self._tallier.count(assignment, working, overtime)
+        if not np.isfinite(stage.cost).all():
+            _require((self._instance.shows | (assignment == NOBODY)).all(), "a no-show has a doctor")
+            only_present = np.isin(assignment, [*working, NOBODY]).all()
+            _require(only_present, "a doctor who is not present sees a patient")
+            raise _Refused("a patient has a forbidden doctor")
+        return stage
+
+
+def _check_service_level(stages: _Stages, instance: Instance, settings: Settings, solution: Solution) -> None:
     assignment = solution.normal if solution.fitting is None else solution.fitting
-    none = np.zeros(len(instance.doctors))
-    stage = _allowed_tally(instance, settings, assignment, solution.roster, none)
-    fitting = (stage.unserved == 0) & ~_overloaded(instance, settings, stage, none).any(axis=1)
-    share = float(instance.probability @ fitting)
+    share = stages.share_that_fits(assignment, solution.roster)
     needed = min(settings.service_level, instance.probability.sum())
     _require(
         share >= needed - PROBABILITY_TOLERANCE,
         f"the scenarios that fit have probability {share:.9g}, below the service level",
     )
-
-
-def _checked_tally(
-    instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
-) -> Tally:
-    stage = _allowed_tally(instance, settings, assignment, present, overtime)
-    if (overloaded := _overloaded(instance, settings, stage, overtime)).any():
-        scenario, doctor = np.argwhere(overloaded)[0]
-        limit = instance.regular_minutes(settings.block_minutes)[doctor] + overtime[doctor]
-        raise _Refused(
-            f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
-            f"{stage.load[scenario, doctor]:.9g} minutes, where {limit:.9g} are allowed"
-        )
-    return stage
-
-
-def _overloaded(instance: Instance, settings: Settings, stage: Tally, overtime: Floats) -> np.ndarray:
-    block = settings.block_minutes
-    return ~fits(stage.load, instance.regular_minutes(block) + overtime, block)
-
-
-def _allowed_tally(
-    instance: Instance, settings: Settings, assignment: Assignment, present: Collection[int], overtime: Floats
-) -> Tally:
-    for rows in instance.scenario_slices():
-        _require((instance.shows[rows] | (assignment[rows] == NOBODY)).all(), "a no-show has a doctor")
-    # A doctor who is not present costs as much as a forbidden one, so one pass finds both.
-    working = np.array(list(present), np.intp)
-    prices = np.full((len(instance.patients), len(instance.doctors) + 1), np.inf)
-    prices[:, 0] = instance.penalty
-    prices[:, working + 1] = instance.assignment_cost[:, working]
-    stage = _tally(instance, assignment, prices, settings.block_minutes, overtime)
-    if not np.isfinite(stage.cost).all():
-        _require(np.isin(assignment, [*working, NOBODY]).all(), "a doctor who is not present sees a patient")
-        raise _Refused("a patient has a forbidden doctor")
-    return stage
 
 
 def _require(holds: object, fault: str) -> None:

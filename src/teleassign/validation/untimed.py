@@ -6,9 +6,9 @@ fits within their hours and their most overtime; once started, it runs to its en
 
 import numpy as np
 
-from teleassign.problem.check import Tally, tally
 from teleassign.problem.fit import capacity
 from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
+from teleassign.problem.tally import Tally, tally
 
 
 def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, present: list[int]) -> Tally:
