@@ -40,10 +40,10 @@ _loaded: set[str] = set()
 _one_at_a_time = threading.Lock()
 
 
-def load_parts(*parts: str) -> None:
-    """If a helper fails, or has not begun in time, this process compiles that part itself."""
+def load_parts(*parts: str) -> bool:
+    """Return whether any had to be compiled. If a helper fails, or is late, this process compiles its part."""
     if _loaded.issuperset(parts) or numba.config.DISABLE_JIT:
-        return
+        return False
     with _one_at_a_time, ExitStack() as helpers:
         cold = [part for part in parts if part not in _loaded and not _load_stored(part)]
         for part in cold:
@@ -60,14 +60,11 @@ def load_parts(*parts: str) -> None:
             with cache.lock(_key(part)), collector_paused():
                 if not _load_stored(part):
                     _load(part, {})
+    return bool(cold)
 
 
 def load_all() -> None:
     load_parts(*_PARTS)
-
-
-def is_stored(part: str) -> bool:
-    return bool(numba.config.DISABLE_JIT) or cache.read(_key(part)) is not None
 
 
 @cached

@@ -56,11 +56,15 @@ class Worker:
         return attempted
 
     def _start_warm(self) -> None:
+        # Arrow imports pandas at its first use, in both processes. Before the fork, that is paid for once.
+        import pandas  # noqa: F401
+
         self._start()
-        if self._solves and self._call(_compile_kernels):
+        if self._solves and self._call(_load_kernels):
             # The compiler keeps hundreds of megabytes.
             self._retire()
             self._start()
+            self._call(_load_kernels)
         self._warm_mb = self._call(_warm_up, self._solves)
 
     def _start(self) -> None:
@@ -124,26 +128,19 @@ def _serve(connection: Connection) -> None:
         connection.send(answer)
 
 
-def _compile_kernels() -> bool:
+def _load_kernels() -> bool:
     """Return whether they had to be compiled."""
-    from teleassign.kernels.loading import FOR_ALL_DOCTORS, is_stored, load_parts
+    from teleassign.kernels.loading import FOR_ALL_DOCTORS, load_parts
 
-    if all(map(is_stored, FOR_ALL_DOCTORS)):
-        return False
-    load_parts(*FOR_ALL_DOCTORS)
-    return True
+    return load_parts(*FOR_ALL_DOCTORS)
 
 
 def _warm_up(solves: bool) -> float:
-    import pandas  # noqa: F401 (Arrow imports it at first use)
-
     if solves:
         import teleassign.validation.validator  # noqa: F401
-        from teleassign.kernels.loading import FOR_ALL_DOCTORS, load_parts
         from teleassign.milp.backend import Backend
 
         Backend("auto")
-        load_parts(*FOR_ALL_DOCTORS)
     gc.freeze()
     return reset_peak()
 
