@@ -27,6 +27,8 @@ _TIGHT_ENOUGH = 0.2
 # Past this share of the time limit, the favourite is priced, so that the limit finds it with its true cost.
 _LATE = 0.6
 _TOO_LATE_TO_DESCEND = 0.7
+# A long packing is put off only during this share of the time limit, so that it can still end in time.
+_EARLY = 0.1
 # Most searches end before this iteration, and need no incumbent on the way. One that has given the kernels so many
 # pairs, which take some seconds, gets one earlier.
 _FIRST_PRICED_ITERATION = 8
@@ -63,8 +65,7 @@ class Heuristics:
         run, candidates = self._run, self._candidates
         is_due = self._is_due
         favourite = self._true_favourite() if is_due else candidates.favourite()
-        # Until the search has taken as long as the packing would, it may well find a better roster sooner.
-        if favourite.work_to_pack > run.work or run.within_gap(favourite.lower, run.upper_bound):
+        if self._can_wait(favourite) or run.within_gap(favourite.lower, run.upper_bound):
             return
         may_finish = run.within_gap(run.lower_bound, favourite.lower + self._quick_gap)
         if may_finish and run.iteration >= self._next_try_to_finish:
@@ -124,6 +125,11 @@ class Heuristics:
     def _budget_for_tree(self) -> float:
         other_work = self._run.work - self._work_for_tree
         return _PAIRS_PER_NODE * self._master.nodes + _SHARE_OF_OTHER_WORK * other_work
+
+    def _can_wait(self, favourite: Candidate) -> bool:
+        """Until the search has taken as long as the packing would, it may well find a better roster sooner."""
+        work_so_far = self._run.work + _PAIRS_PER_NODE * self._master.nodes
+        return favourite.work_to_pack > work_so_far and self._run.clock.share_used < _EARLY
 
     def _pack_quickly(self, favourite: Candidate, steps: float) -> None:
         """Without a limit on the `steps`, it goes on only while the roster could still end the search."""
