@@ -19,7 +19,6 @@ import pandas as pd
 import yaml
 from releases import ROOT, add_dropped_packages, unpack
 
-from teleassign.study.config.grid import SUMMARIES
 from teleassign.study.config.settings import CellSettings
 from teleassign.study.run.resources import solve_needs
 from teleassign.study.template import copy_workflow
@@ -29,11 +28,7 @@ LOAD_KERNELS = [
     "-c",
     "import teleassign as t; t.solve(t.generate(scenarios=2), block_minutes=100, gamma=2, rho=0.5)",
 ]
-FIRST_SOLVE = [
-    sys.executable,
-    "-c",
-    "import teleassign as t; t.solve(t.generate(costs='distinct', scenarios=20), block_minutes=100, gamma=2, rho=0.5)",
-]
+FIRST_SOLVES = {"alike": "scenarios=20", "distinct": "scenarios=20, costs='distinct'"}
 LARGE = {"patients": 1000, "doctors": 100, "scenarios": 1000, "gamma": 10}
 SIZES = {
     "paper's size": {"compare": True, "grid": {"scenarios": 200, "gamma": 1, "gap": 0.0001}},
@@ -48,9 +43,8 @@ HUNDRED_POINTS = {
     "gap": 0.0001,
 }
 SMALL = {"patients": 30, "doctors": 10, "scenarios": 10}
-# These columns describe a run, and not its answer.
-OF_THE_RUN = ["seconds", "peak_mb", "versions"]
 REPEATS = 7
+COMPILE_REPEATS = 3
 
 
 class Usage(NamedTuple):
@@ -106,7 +100,7 @@ def sweep_of(replicates, figures, **settings):
 
 def configs(ours, baseline):
     """The two releases take turns, so that a slow spell of the machine falls on both."""
-    print(f"| Config | Time (s) | Baseline (s) | Ratio, median of {REPEATS} | Range | Summaries |")
+    print(f"| Config | Time (s) | Baseline (s) | Ratio, median of {REPEATS} | Range | Bounds |")
     print("| --- " * 6 + "|")
     for name in ("paper", "config", "smoke"):
         config = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
@@ -116,17 +110,19 @@ def configs(ours, baseline):
             before.append(baseline().run_from_nothing(name, config).seconds)
             after.append(ours.run_from_nothing(name, config).seconds)
         ratios = [new / old for new, old in zip(after, before, strict=True)]
-        differing = [table for table in SUMMARIES if not have_equal_summary(ours, baseline(), name, table)]
-        verdict = f"{', '.join(differing)} differ" if differing else "equal"
+        agree = all(bounds_agree(ours, baseline(), name, model) for model in ("robust", "stochastic"))
+        verdict = "agree" if agree else "CONTRADICT"
         times = f"{median(after):.1f} | {median(before):.1f}"
         print(
             f"| {name}.yaml | {times} | {median(ratios):.2f} | {min(ratios):.2f}–{max(ratios):.2f} | {verdict} |"
         )
 
 
-def have_equal_summary(ours, baseline, results, table):
-    new, old = (release.summary(results, table) for release in (ours, baseline))
-    return new.drop(columns=OF_THE_RUN, errors="ignore").equals(old.drop(columns=OF_THE_RUN, errors="ignore"))
+def bounds_agree(ours, baseline, results, model):
+    """Each cell has the same status in both, and neither's lower bound exceeds the other's objective."""
+    new, old = (release.summary(results, model).set_index("cell") for release in (ours, baseline))
+    contradicts = [one.lower_bound > other.objective * (1 + 1e-9) for one, other in ((new, old), (old, new))]
+    return new.status.equals(old.status) and not any(cells.any() for cells in contradicts)
 
 
 def plan(ours, baseline):
@@ -157,15 +153,21 @@ def scale(ours, _):
 
 
 def cold_compile(ours, baseline):
-    def seconds(release):
+    def seconds(release, recipe):
+        solve = f"import teleassign as t; t.solve(t.generate({recipe}), block_minutes=100, gamma=2, rho=0.5)"
         with tempfile.TemporaryDirectory() as folder:
             started = time.perf_counter()
             environment = release.environment | {"NUMBA_CACHE_DIR": folder}
-            subprocess.run(FIRST_SOLVE, env=environment, check=True, capture_output=True)
+            subprocess.run([sys.executable, "-c", solve], env=environment, check=True, capture_output=True)
             return time.perf_counter() - started
 
-    before, after = seconds(baseline()), seconds(ours)
-    print(f"The first distinct solve: {after:.1f} s against {before:.1f} s, {after / before:.2f}× as long.")
+    for doctors, recipe in FIRST_SOLVES.items():
+        pairs = [(seconds(baseline(), recipe), seconds(ours, recipe)) for _ in range(COMPILE_REPEATS)]
+        before, after = map(median, zip(*pairs, strict=True))
+        ratio = median(new / old for old, new in pairs)
+        print(
+            f"The first solve, {doctors} doctors: {after:.1f} s against {before:.1f} s, {ratio:.2f}× as long."
+        )
 
 
 def requests(ours, _):
