@@ -73,7 +73,8 @@ class Tallier:
     def _offsets(self, rows: slice) -> _Offsets:
         if self._latest is None or self._latest.rows != rows:
             is_no_show = ~self._instance.shows[rows]
-            scenario, patient = np.indices(is_no_show.shape)
-            price_row = patient + is_no_show * len(self._instance.patients)
+            scenarios, patients = is_no_show.shape
+            price_row = np.arange(patients) + is_no_show * patients
+            scenario = np.arange(scenarios).repeat(patients).reshape(scenarios, patients)
             self._latest = _Offsets(rows, price_row * self._places - NOBODY, scenario * self._places - NOBODY)
         return self._latest
