@@ -15,8 +15,8 @@ from teleassign.problem.settings import Settings
 POOL = ThreadPoolExecutor(1)
 
 
-def make_store(instance, recourse=True, block_minutes=BLOCK):
-    run = Run(teleassign.Task(instance, Settings(block_minutes=block_minutes, gamma=1, rho=0.5)))
+def make_store(instance, recourse=True, block_minutes=BLOCK, gamma=1):
+    run = Run(teleassign.Task(instance, Settings(block_minutes=block_minutes, gamma=gamma, rho=0.5)))
     stage = Stage.of(run.instance, run.recourse_rules if recourse else run.normal_rules)
     return BoundsStore(run, stage, POOL, StageBounds)
 

@@ -11,7 +11,7 @@ from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
 from instances import BLOCK, gammas, make_instance, rhos, small_instances, timed
-from stores import distinct, make_store
+from stores import POOL, distinct, make_store
 
 import teleassign
 from teleassign.algorithms.decomposed import candidates, crowd, heuristics, roster_tree, search, worst_case
@@ -284,3 +284,25 @@ def test_a_search_that_is_cut_short_has_priced_a_good_roster(monkeypatch, model)
     result = teleassign.solve(instance, gap=0, **options)
     assert result.stopped_by == "time"
     assert result.objective <= 1.05 * proven.lower_bound
+
+
+@pytest.mark.parametrize(("longest", "fits"), [(BLOCK, True), (1.1 * BLOCK, False)])
+def test_the_busiest_scenarios_rule_out_only_a_team_that_does_not_fit(longest, fits):
+    duration = np.ones((100, 2))
+    duration[37] = longest
+    bounds = make_store(make_instance(duration, assignment_cost=[[1, 2], [2, 1]]), recourse=False).of([0, 1])
+    bounds.rule_out()
+    assert (bounds.lower < math.inf) == fits
+
+
+@pytest.mark.parametrize(("share_used", "waits"), [(0.0, True), (0.5, False)])
+def test_a_long_packing_waits_only_while_there_is_time(monkeypatch, share_used, waits):
+    instance = teleassign.generate(patients=200, doctors=20, scenarios=5, costs="distinct")
+    run = make_store(instance, block_minutes=100, gamma=3).run
+    rosters = candidates.Candidates(run, POOL)
+    everyone = rosters.of((1,) * 20)
+    rosters.relax(everyone)
+    monkeypatch.setattr(SolveClock, "share_used", share_used)
+    monkeypatch.setattr(heuristics, "_FIRST_PRICED_ITERATION", 1)
+    heuristics.Heuristics(run, rosters, Master(run, rosters.classes, None)).pack_favourite()
+    assert (rosters.incumbent is None) == waits

@@ -17,6 +17,7 @@ import teleassign
 from teleassign.algorithms.decomposed import stage_bounds
 from teleassign.algorithms.decomposed.assignment_model import AssignmentModel
 from teleassign.algorithms.decomposed.effort import BRANCH, LAST_SEARCH, Effort
+from teleassign.algorithms.decomposed.one_day import is_one_day
 from teleassign.algorithms.decomposed.subproblem import Subproblem
 from teleassign.clock import SolveClock
 from teleassign.kernels.best_load import best_load, make_scratch
@@ -154,6 +155,12 @@ def test_one_day_of_facility_location_needs_few_masters():
     )
     result = teleassign.solve(instance, block_minutes=50, gamma=0, rho=1, gap=0, time_limit=100)
     assert (result.status, result.outer_iterations <= 4) == ("optimal", True)
+
+
+@pytest.mark.parametrize(("wage", "branches"), [(0, False), (3, True)])
+def test_only_wages_make_a_roster_worth_branching_on(wage, branches):
+    store = make_store(make_instance([5, 5], assignment_cost=[[1, 2], [2, 1]], working_cost=wage), gamma=0)
+    assert is_one_day(store) == branches
 
 
 @given(seeds, st.integers(2, 3), st.integers(3, 6), st.booleans())

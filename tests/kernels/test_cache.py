@@ -191,7 +191,16 @@ def test_a_user_with_no_name_and_no_home_gets_a_cache_that_lasts(tmp_path, monke
     assert len(stored_in(tmp_path)) == 1
 
 
-def test_identical_doctors_need_only_two_parts():
-    solve = "teleassign.solve(teleassign.generate(scenarios=5), block_minutes=100, gamma=2, rho=0.5)"
-    script = f"import teleassign; {solve}; print(sorted(teleassign.kernels.loading._loaded))"
-    assert run(sys.executable, "-c", script).stdout == "['packing', 'relaxing']\n"
+@pytest.mark.parametrize(
+    ("recipe", "parts"),
+    [
+        ("", "packing relaxing"),
+        ("pace_spread=0.2", "branching packing relaxing rosters"),
+        ("pair_pace_spread=0.2", "branching paces packing relaxing rosters"),
+    ],
+)
+def test_a_solve_loads_only_the_parts_that_its_doctors_need(recipe, parts):
+    instance = f"teleassign.generate(patients=20, doctors=4, scenarios=5, {recipe})"
+    solve = f"teleassign.solve({instance}, block_minutes=100, gamma=2, rho=0.5)"
+    script = f"import teleassign; {solve}; print(*sorted(teleassign.kernels.loading._loaded))"
+    assert run(sys.executable, "-c", script).stdout.strip() == parts
