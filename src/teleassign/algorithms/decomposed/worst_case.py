@@ -29,6 +29,8 @@ _KEPT_PACKINGS = 4
 _LISTED_BEFORE_REPAIRS = 4
 # This many of the costliest repairs are relaxed, since the worst absence is likely among them.
 _RELAXED_REPAIRS = 4
+# A step searches several absences while they have at most this many scenarios together.
+_SCENARIOS_OF_A_STEP = 100
 # Past this many open absences, one bound for all is cheaper than repairs.
 _OPEN_BEFORE_BOUNDING_ALL = 20_000
 # The level and the group size of each try.
@@ -200,17 +202,28 @@ class WorstCase:
             self._store.run.out_of_reach |= all(step.level > QUICK for step in steps)
         elif (level := top.bounds.next_level(own_slack)) is not None:
             level = max(level, SLOW if left > CROWD else QUICK if steps else level)
-            steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
+            if isinstance(first, Repairs) and not top.bounds.packed:
+                # A greedy packing would not beat the repair.
+                steps.append(Step(level, partial(self._search_highest, slack, left > CROWD)))
+            else:
+                steps.append(Step(level, partial(self._refine_one, top.present, top.bounds, own_slack)))
         return min(steps, key=lambda step: step.level, default=None)
 
     def _refine_one(self, present: Team, bounds: StageBounds, slack: float) -> None:
-        if isinstance(self._absences.first, Repairs) and not bounds.packed:
-            # A greedy packing would not beat the repair.
-            bounds.search_at_once(slack)
-        else:
-            bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
+        bounds.refine(slack, keep=len(self._absences) <= _KEPT_PACKINGS)
         if bounds.relaxed:
             self._relax(present)
+
+    def _search_highest(self, slack: float, is_crowded: bool) -> None:
+        """Choosing a step takes longer than a small search, so in a crowd the next absences have theirs too."""
+        before = self.lower
+        further = _SCENARIOS_OF_A_STEP // len(self._store.cost_of_nobody) if is_crowded else 0
+        for _ in range(1 + further):
+            top = self._absences.highest()
+            if top.bounds.packed or top.upper <= self.lower + slack or self.lower > before:
+                return
+            top.bounds.search_at_once(self._own_slack(top.bounds, slack))
+            self._relax(top.present)
 
     def _bound_by_backups(self) -> None:
         assert self._normal is not None
