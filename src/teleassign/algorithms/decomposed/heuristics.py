@@ -92,13 +92,18 @@ class Heuristics:
     def price_favourite(self) -> None:
         """Time is running out, so bring the best roster in sight within its gap."""
         run, candidates = self._run, self._candidates
-        if len(candidates.classes.members) > 1:
-            self._descend()
-        favourite = self._true_favourite()
-        while not run.closed and favourite.lower < run.upper_bound:
-            if not candidates.step(favourite, candidates.allowed_gap(favourite), SLOW):
-                break
-        candidates.add_cuts(favourite, self._master)
+        was_underrated = True
+        while was_underrated and not run.closed:
+            if len(candidates.classes.members) > 1:
+                self._descend()
+            favourite = candidates.favourite()
+            before = favourite.lower
+            while not run.closed and favourite.lower < run.upper_bound:
+                if not candidates.step(favourite, candidates.allowed_gap(favourite), SLOW):
+                    break
+            candidates.add_cuts(favourite, self._master)
+            # Packing can reveal a far worse absence than the relaxation found. Another roster is then the best.
+            was_underrated = favourite.lower > LOOSE * before
         if run.upper_bound > LOOSE * candidates.favourite().lower:
             self.try_larger(candidates.favourite().team)
         self._has_priced_in_time = True
