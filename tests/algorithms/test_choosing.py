@@ -3,6 +3,7 @@
 import math
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pyomo.core as pyo
@@ -22,7 +23,7 @@ from teleassign.algorithms.decomposed.neighbours import neighbours
 from teleassign.algorithms.decomposed.relaxation import MasterRelaxation
 from teleassign.algorithms.decomposed.roster_model import RosterModel
 from teleassign.clock import SolveClock
-from teleassign.kernels.roster_node import IN, OPEN, OUT, Quotas
+from teleassign.kernels.master_arrays import IN, OPEN, OUT, Quotas
 from teleassign.milp.backend import Backend
 from teleassign.milp.request import Request
 
@@ -187,6 +188,20 @@ def test_no_node_is_bounded_above_its_best_roster(instance, seed, gamma, rho, mo
             for roster, objective in zip(rosters[inside], objectives[inside], strict=True):
                 against = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
                 assert relaxed.bound + against.max() <= objective * (1 + 1e-9) + 1e-9
+
+
+@given(seeds, st.integers(1, 3), costings)
+def test_a_node_with_few_completions_is_bounded_by_the_best_of_them(seed, gamma, costing):
+    """The chords alone would rate it lower."""
+    instance = teleassign.generate(patients=12, doctors=9, scenarios=2, costs="distinct", seed=seed)
+    with watched("as it is") as masters:
+        teleassign.solve(instance, block_minutes=40, gamma=gamma, rho=0.5, costing=costing)
+    space = masters[0].space
+    relaxation = relaxation_of(space, [row for row in masters[0]._rows if isinstance(row, LinearRow)])
+    size = np.array([6])
+    relaxed = relaxation.solve(np.full(9, OPEN, np.int8), Quotas(np.ones((1, 9), bool), size, size), math.inf)
+    teams = [space.classes.team(roster) for roster in combinations(range(9), 6)]
+    assert relaxed.bound == pytest.approx(min(map(relaxation.objective, teams)))
 
 
 @given(seeds, gammas, rhos, models)

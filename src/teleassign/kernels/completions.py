@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from teleassign.kernels.compiling import kernel
+from teleassign.kernels.bounds import ROUNDING
+from teleassign.kernels.compiling import kernel, leaf_kernel
 from teleassign.kernels.covering_lp import FEASIBLE, CoveringLp
+from teleassign.kernels.master_arrays import IN, OPEN, LinearCuts
 
 _MOST_COMPLETIONS = 5000
 
@@ -17,10 +19,20 @@ def are_few(doctors: int, vacancies: int) -> bool:
 
 
 @kernel
-def best_completion(lp: CoveringLp, vacancies: int, enough: float, x: np.ndarray) -> float:
+def best_completion(
+    lp: CoveringLp,
+    linear: LinearCuts,
+    worst_case_cuts: np.ndarray,
+    second_floor: float,
+    state: np.ndarray,
+    vacancies: int,
+    enough: float,
+    x: np.ndarray,
+) -> float:
     """The least objective with so many of the doctors' columns at 1, which `x` gets; `enough` if none is less.
 
     The last two columns are the stages' costs. A row holds one of them, or else must be met by the doctors alone.
+    The rows only approximate the `worst_case_cuts`, so a completion that passes them is rated by those too.
     """
     doctors, rows = len(lp.cost) - 2, len(lp.least)
     chosen, order = np.empty(vacancies, np.int64), np.empty(rows, np.int64)
@@ -28,6 +40,7 @@ def best_completion(lp: CoveringLp, vacancies: int, enough: float, x: np.ndarray
         chosen[place] = place
     for rank in range(rows):
         order[rank] = rank
+    is_rostered = np.empty(len(state), np.int64)
     best = enough
     while True:
         wages = normal = second = 0.0
@@ -50,6 +63,10 @@ def best_completion(lp: CoveringLp, vacancies: int, enough: float, x: np.ndarray
                 # A row that has counted once is likely to count for the next completion too.
                 order[rank], order[rank // 2] = order[rank // 2], row
             rank += 1
+        if wages + normal + second < best and len(worst_case_cuts):
+            _mark_roster(state, chosen, is_rostered)
+            too_high = second_floor + best - wages - normal
+            second = max(second, _worst_case(linear, worst_case_cuts, is_rostered, too_high) - second_floor)
         if wages + normal + second < best:
             best = wages + normal + second
             for doctor in range(doctors):
@@ -65,3 +82,36 @@ def best_completion(lp: CoveringLp, vacancies: int, enough: float, x: np.ndarray
         chosen[last] += 1
         for place in range(last + 1, vacancies):
             chosen[place] = chosen[place - 1] + 1
+
+
+@leaf_kernel
+def _mark_roster(state: np.ndarray, chosen: np.ndarray, is_rostered: np.ndarray) -> None:
+    """`chosen` numbers the open doctors alone, in rising order."""
+    column = place = 0
+    for doctor in range(len(state)):
+        is_rostered[doctor] = state[doctor] == IN
+        if state[doctor] == OPEN:
+            if place < len(chosen) and chosen[place] == column:
+                is_rostered[doctor] = 1
+                place += 1
+            column += 1
+
+
+@leaf_kernel
+def _worst_case(linear: LinearCuts, cuts: np.ndarray, is_rostered: np.ndarray, too_high: float) -> float:
+    """The highest of these cuts at a roster, or the first that is `too_high`. That one moves forward in `cuts`."""
+    highest = 0.0
+    for rank in range(len(cuts)):
+        cut = cuts[rank]
+        level = linear.constant[cut] * (1 - ROUNDING)
+        rostered = 0
+        for place in range(len(is_rostered)):
+            doctor = linear.order[cut, place]
+            rostered += is_rostered[doctor]
+            stays = is_rostered[doctor] & (rostered > linear.away[cut])
+            level -= stays * linear.value[cut, doctor]
+        if level >= too_high:
+            cuts[rank], cuts[rank // 2] = cuts[rank // 2], cut
+            return level
+        highest = max(highest, level)
+    return highest

@@ -4,9 +4,10 @@ import numpy as np
 
 from teleassign.kernels.bounds import ROUNDING, time_value
 from teleassign.kernels.compiling import Examples, entry_point, summing_kernel
+from teleassign.kernels.master_arrays import LinearCuts, LogicCuts, Objective, Quotas
 from teleassign.kernels.repacking import Breadth, RosterArrays
 from teleassign.kernels.repair import repair
-from teleassign.kernels.roster_node import LinearCuts, LogicCuts, Objective, Quotas, bound_node
+from teleassign.kernels.roster_node import bound_node
 
 
 @entry_point

@@ -1,67 +1,23 @@
 """The bound on one node of the search over rosters: the linear relaxation of the master's cuts."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from teleassign.kernels.bounds import ROUNDING
 from teleassign.kernels.compiling import entry_point, kernel, leaf_kernel
 from teleassign.kernels.completions import are_few, best_completion
 from teleassign.kernels.covering_lp import CoveringLp, solve_covering_lp
-
-# What a node says of a doctor.
-OUT, IN, OPEN = range(3)
-# The parts of the objective that a cut can bound. A cut on NEED bounds nothing, and must not be positive.
-NORMAL, SECOND, NEED = range(3)
-
-
-class Objective(NamedTuple):
-    """Weighted `wages` by doctor, and the `floor` under each stage.
-
-    A roster's outcomes are sampled if its doctors' `log_growth` adds up to more than `log_most`.
-    """
-
-    wages: np.ndarray
-    floor: np.ndarray
-    log_growth: np.ndarray
-    log_most: float
-
-
-class LinearCuts(NamedTuple):
-    """By cut: a stage is at least `constant`, less the `value` of every rostered doctor but the `away` best.
-
-    `order` lists the doctors by falling value. A cut binds rosters of up to `most_doctors`, and if it is `sampled`,
-    only those that are.
-    """
-
-    stage: np.ndarray
-    sampled: np.ndarray
-    most_doctors: np.ndarray
-    away: np.ndarray
-    constant: np.ndarray
-    value: np.ndarray
-    order: np.ndarray
-
-
-class LogicCuts(NamedTuple):
-    """By cut: a stage is at least `cost`, unless the roster has more than `most` doctors of some `group`.
-
-    Both tables are cuts by doctors. A doctor of no group has the group -1.
-    """
-
-    stage: np.ndarray
-    sampled: np.ndarray
-    cost: np.ndarray
-    group: np.ndarray
-    most: np.ndarray
-
-
-class Quotas(NamedTuple):
-    """A roster has from `fewest` to `most` of each set of doctors. The first set is everybody, with one size."""
-
-    member: np.ndarray
-    fewest: np.ndarray
-    most: np.ndarray
+from teleassign.kernels.master_arrays import (
+    IN,
+    NEED,
+    NORMAL,
+    OPEN,
+    OUT,
+    SECOND,
+    LinearCuts,
+    LogicCuts,
+    Objective,
+    Quotas,
+)
 
 
 @entry_point
@@ -120,11 +76,15 @@ def bound_node(
     upper[opened] = upper[opened + 1] = 0.0
     rows = _add_quota_rows(open_quotas, state, column, matrix, least)
     counts, slopes = np.empty(sets, np.int64), np.empty(doctors)
+    worst_case_cuts = np.empty(len(linear.constant), np.int64)
+    listed = 0
     for cut in range(len(linear.constant)):
         if quotas.most[0] > linear.most_doctors[cut] or (linear.sampled[cut] and not sampled):
             continue
         row, stage = matrix[rows], linear.stage[cut]
         if linear.away[cut]:
+            worst_case_cuts[listed] = cut
+            listed += 1
             value = _linearise(linear, cut, open_quotas, available, state, column, counts, slopes, row)
         else:
             value = _substitute(linear.value[cut], state, column, row)
@@ -148,7 +108,9 @@ def bound_node(
     enough = cutoff * (1 + 1e-9) - settled
     bound = solve_covering_lp(lp, enough, x, column_cost)
     if bound < enough and are_few(opened, vacancies):
-        bound = best_completion(lp, vacancies, enough, x)
+        bound = best_completion(
+            lp, linear, worst_case_cuts[:listed], floor[SECOND], state, vacancies, enough, x
+        )
         # The reduced costs belong to the weaker bound.
         for j in range(opened):
             column_cost[j] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from teleassign.algorithms.decomposed.relaxation import MasterRelaxation
 from teleassign.algorithms.decomposed.roster_space import RosterSpace
 from teleassign.algorithms.decomposed.teams import Team
-from teleassign.kernels.roster_node import NEED, NORMAL, SECOND
+from teleassign.kernels.master_arrays import NEED, NORMAL, SECOND
 from teleassign.problem.instance import NOBODY, Floats
 
 # So many triples of a cut, a doctor who leaves and one who joins are evaluated at once.

@@ -8,7 +8,7 @@ import numpy as np
 from teleassign.algorithms.decomposed.cuts import LinearRow, LogicRow, Row, StageName
 from teleassign.algorithms.decomposed.roster_space import RosterSpace
 from teleassign.algorithms.decomposed.teams import Team
-from teleassign.kernels.roster_node import (
+from teleassign.kernels.master_arrays import (
     NEED,
     NORMAL,
     SECOND,
@@ -16,8 +16,8 @@ from teleassign.kernels.roster_node import (
     LogicCuts,
     Objective,
     Quotas,
-    bound_node,
 )
+from teleassign.kernels.roster_node import bound_node
 from teleassign.problem.instance import Floats
 
 _STAGE: dict[StageName, int] = {"normal": NORMAL, "second": SECOND}

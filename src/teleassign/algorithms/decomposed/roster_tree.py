@@ -13,7 +13,7 @@ from teleassign.algorithms.decomposed.roster_space import GAP_SHARE, RosterSpace
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.task import Infeasible
 from teleassign.algorithms.units import PRECISION
-from teleassign.kernels.roster_node import IN, OPEN, OUT, Quotas
+from teleassign.kernels.master_arrays import IN, OPEN, OUT, Quotas
 
 # After so many nodes, the best roster found is proposed without proof that it is the best: its cuts help sooner.
 _NODES_PER_CHOICE = 50
