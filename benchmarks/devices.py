@@ -132,6 +132,13 @@ DEVICES = [
         "self._may_repair = all_differ(team) and",
         "self._may_repair = False and",
     ),
+    _step(
+        "searching several absences in a step",
+        "WorstCase._search_highest",
+        "worst_case",
+        "_SCENARIOS_OF_A_STEP = 100",
+        "_SCENARIOS_OF_A_STEP = 0",
+    ),
     _kernel("polishing", _REPAIRS, "repair", "                polish(roster, day, breadth)\n", ""),
     _kernel(
         "filling idle minutes", _REPAIRS, "repair", "                fill_idle_minutes(roster, day)\n", ""
