@@ -1,19 +1,27 @@
 import json
 import os
 import pty
-import resource
 import signal
 import subprocess
 
 import pandas as pd
 import pytest
-from commands import BIN, teleassign
+from commands import BIN, run, teleassign
 from instances import CASES, make_instance
 
 import teleassign as library
 from teleassign.problem.generator import Recipe, generate
 
 CASE = [CASES / "distinct", "--block-minutes", 30, "--gamma", 2, "--rho", 0.2, "--gap", 0]
+# The disk fills only once the kernels are loaded, since they would otherwise be compiled anew.
+ON_A_FULL_DISK = """
+import resource, sys
+from teleassign.cli import main
+from teleassign.kernels.loading import load_all
+load_all()
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+sys.exit(main())
+"""
 
 
 def test_solve_prints_json_and_its_assignments_recount(tmp_path):
@@ -69,8 +77,8 @@ def test_exit_status(arguments, status, words):
 @pytest.mark.slow
 def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path):
     (tmp_path / "assignments.parquet").write_text("old")
-    no_room = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))}
-    done = teleassign("solve", *CASE, "--out", tmp_path, status=2, **no_room)
+    done = run(BIN / "python", "-c", ON_A_FULL_DISK, "solve", *CASE, "--out", tmp_path, status=2, warm=False)
+    assert "Traceback" not in done.stderr
     assert "assignments.parquet: cannot be written, because the disk is full" in done.stderr
     assert "27.158" in done.stdout
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
