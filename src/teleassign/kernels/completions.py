@@ -103,15 +103,18 @@ def _worst_case(linear: LinearCuts, cuts: np.ndarray, is_rostered: np.ndarray, t
     highest = 0.0
     for rank in range(len(cuts)):
         cut = cuts[rank]
-        level = linear.constant[cut] * (1 - ROUNDING)
+        # Lowered a little, so that rounding cannot lift the bound above the true cost.
+        safe_constant = linear.constant[cut] * (1 - ROUNDING)
+        cost_bound = safe_constant
         rostered = 0
+        # The most valuable doctors come first, and the worst case takes those away.
         for place in range(len(is_rostered)):
             doctor = linear.order[cut, place]
             rostered += is_rostered[doctor]
             stays = is_rostered[doctor] & (rostered > linear.away[cut])
-            level -= stays * linear.value[cut, doctor]
-        if level >= too_high:
+            cost_bound -= stays * linear.value[cut, doctor]
+        if cost_bound >= too_high:
             cuts[rank], cuts[rank // 2] = cuts[rank // 2], cut
-            return level
-        highest = max(highest, level)
+            return cost_bound
+        highest = max(highest, cost_bound)
     return highest

@@ -90,9 +90,9 @@ def polish(roster: RosterArrays, day: Repacking, breadth: Breadth) -> None:
                 if hosts_left == 0 or roster.cost[patient, host] >= roster.cost[patient, doctor]:
                     break
                 if day.load[host] < AWAY:
-                    hosts_left = (
-                        0 if _try_host(roster, day, doctor, slot, host, breadth.onward) else hosts_left - 1
-                    )
+                    if _try_host(roster, day, doctor, slot, host, breadth.onward):
+                        break
+                    hosts_left -= 1
 
 
 @leaf_kernel
