@@ -1,11 +1,13 @@
 import gc
 import os
-from importlib.util import find_spec
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from solvers import require_solver
 
 from teleassign.kernels.loading import load_all
+
+pytest.register_assert_rewrite("optimality")
 
 settings.register_profile(
     "standard",
@@ -23,8 +25,13 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "standard"))
 
 @pytest.fixture(scope="session", params=["cplex", "highs"])
 def solver(request):
-    if request.param == "cplex" and find_spec("cplex") is None:
-        pytest.skip("CPLEX is not available on this platform")
+    require_solver(request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session", params=["cplex", "highs", "cbc", "gurobi"])
+def any_solver(request):
+    require_solver(request.param)
     return request.param
 
 

@@ -1,7 +1,7 @@
 """Robust and stochastic rostering of telemedicine doctors, with proven bounds.
 
 `generate` or `read_instance` gives an Instance, `solve` chooses its roster, and `evaluate` costs a given one.
-`validate` prices a roster on fresh scenarios.
+`validate` prices a roster on fresh scenarios. `pyomo_model` and `export` give the whole model as one MILP.
 `plan` gives a clinic its roster and appointments, from files or DataFrames, and `replan` changes that Plan.
 A method of your own takes a Task and returns a Solution.
 `__all__` is the whole public API.
@@ -15,6 +15,7 @@ from teleassign.version import __version__
 
 if TYPE_CHECKING:
     from teleassign.algorithms.task import Infeasible, Method, Task
+    from teleassign.api.exporting import export, pyomo_model
     from teleassign.api.generating import generate
     from teleassign.api.planning import (
         load_plan,
@@ -55,10 +56,12 @@ __all__ = [
     "Validation",
     "__version__",
     "evaluate",
+    "export",
     "generate",
     "load_plan",
     "plan",
     "plan_clinic",
+    "pyomo_model",
     "read_clinic",
     "read_instance",
     "replan",
@@ -74,6 +77,7 @@ __all__ = [
 _HOMES = {
     "algorithms.task": "Infeasible Method Task",
     "api.planning": "load_plan plan plan_clinic read_clinic replan save_plan write_plan",
+    "api.exporting": "export pyomo_model",
     "api.generating": "generate",
     "api.solving": "evaluate solve",
     "api.validating": "validate",

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-Cause = Literal["time", "interrupt", "memory"]
+Cause = Literal["time", "interrupt", "memory", "solver"]
 # A result may come this long after the limit.
 _SECONDS_OF_GRACE = 0.25
 
@@ -64,6 +64,16 @@ class SolveClock:
     def stop(self, cause: Cause | None = None) -> None:
         self._cause = cause or self._cause
         self.flag[0] = 1
+
+    @contextmanager
+    def until_stopped(self) -> Iterator[None]:
+        """End the block quietly when the clock stops or memory runs out, so that the best so far is returned."""
+        try:
+            yield
+        except Stopped:
+            pass
+        except MemoryError:
+            self.stop("memory")
 
     @contextmanager
     def enforced(self) -> Iterator[None]:

@@ -17,7 +17,7 @@ from tolerance import about
 
 import teleassign
 from teleassign.clock import SolveClock
-from teleassign.milp import highs
+from teleassign.milp import highs, highs_process
 from teleassign.milp.backend import Backend
 from teleassign.milp.request import Request
 from teleassign.problem.generator import Recipe, generate
@@ -86,23 +86,24 @@ def test_gap_time_limit_and_threads_reach_the_solver(solver, options_seen):
         assert all(300 < limit <= 500 and held == threads for _, limit, held in options_seen)
 
 
-def test_a_gap_stops_the_solver_with_its_dual_bound(solver):
-    outcome = Backend(solver).solve(market_split(), Request(gap=0.5), SolveClock())
-    assert (outcome.status, outcome.bound) == ("optimal", pytest.approx(100))
+def test_a_gap_stops_the_solver_with_its_dual_bound(any_solver):
+    outcome = Backend(any_solver).solve(market_split(), Request(gap=0.5), SolveClock())
+    assert (outcome.status, outcome.bound) == ("optimal", pytest.approx(100, abs=1e-3))
+    assert outcome.bound <= 100 + 1e-9
     assert 100 < outcome.objective <= 200
 
 
 @pytest.mark.parametrize(("request_", "limit"), [(Request(), 1.0), (Request(node_limit=50), None)])
-def test_limits_give_the_incumbent_and_the_bound(solver, request_, limit):
+def test_limits_give_the_incumbent_and_the_bound(any_solver, request_, limit):
     model = market_split()
-    outcome = Backend(solver).solve(model, request_, SolveClock(limit))
-    assert (outcome.status, outcome.bound) == ("limit", pytest.approx(100))
+    outcome = Backend(any_solver).solve(model, request_, SolveClock(limit))
+    assert (outcome.status, outcome.bound) == ("limit", pytest.approx(100, abs=1e-3))
     assert pyo.value(model.cost) == pytest.approx(outcome.objective)
 
 
 @pytest.mark.slow
 def test_highs_in_a_child_process(monkeypatch):
-    monkeypatch.setattr(highs, "MOST_NONZEROS_IN_PROCESS", 0)
+    monkeypatch.setattr(highs_process, "MOST_NONZEROS_IN_PROCESS", 0)
     finished = Backend("highs").solve(binaries(9), Request(), SolveClock())
     assert (finished.status, finished.bound, finished.objective) == about(("optimal", 3, 3))
     model = market_split()
@@ -117,8 +118,8 @@ def test_the_child_process_imports_from_where_its_parent_does(tmp_path):
     program = f"""
 import sys
 sys.path += {[str(ROOT / "src"), sysconfig.get_path("purelib")]}
-import teleassign.milp.highs
-teleassign.milp.highs.MOST_NONZEROS_IN_PROCESS = 0
+import teleassign.milp.highs_process
+teleassign.milp.highs_process.MOST_NONZEROS_IN_PROCESS = 0
 options = dict(block_minutes=30, gamma=2, rho=0.2, solver="highs", gap=0)
 print(teleassign.solve({str(CASES / "distinct")!r}, **options).objective)
 """

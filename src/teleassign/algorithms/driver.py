@@ -5,8 +5,10 @@ import math
 import platform
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,12 +23,14 @@ from teleassign.algorithms.units import noise
 from teleassign.clock import Stopped
 from teleassign.errors import MethodError, SolverError, TeleassignError
 from teleassign.kernels.loading import FOR_ALL_DOCTORS, FOR_DISTINCT_DOCTORS, load_parts
-from teleassign.milp.backend import Backend
+from teleassign.milp.backend import OnMilp
+from teleassign.milp.choice import check_solver
+from teleassign.milp.trace import Trace
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.check import Recount
 from teleassign.problem.instance import Instance
 from teleassign.problem.own_code import describe_error
-from teleassign.problem.result import Infeasibility, Result, StopReason, relative_gap
+from teleassign.problem.result import BoundsAt, Infeasibility, Result, StopReason, relative_gap
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Solution
 from teleassign.spelling import named
@@ -42,8 +46,13 @@ def optimise(
     quick: bool = False,
     required: Sequence[int] = (),
     on_bounds: Callable[[float, float], None] | None = None,
+    on_milp: OnMilp | None = None,
+    trace: Path | None = None,
 ) -> Result:
-    """Choose the best roster. `roster_everyone`, `quick` and `required` are those of `decomposed`."""
+    """Choose the best roster. `roster_everyone`, `quick` and `required` are those of `decomposed`.
+
+    `trace` is a folder for each MILP's file and the solver's log.
+    """
     settings = settings.for_instance(instance)
     method = _prepared_method(instance, settings)
     if required:
@@ -51,9 +60,13 @@ def optimise(
         load_parts(*FOR_DISTINCT_DOCTORS)
     if roster_everyone or quick or required:
         method = partial(decomposed, roster_everyone=roster_everyone, quick=quick, required=required)
+    files = None if trace is None else Trace(trace)
     task = Task(instance, settings, on_bounds)
+    run = Run.of(task)
+    run.trace = files
+    run.on_milp = on_milp
     with task._clock.running(interruptible):
-        if settings.costing == "paper" and (reason := infeasibility.evident(Run.of(task))):
+        if settings.costing == "paper" and (reason := infeasibility.evident(run)):
             return _result(task, status="infeasible", stopped_by="infeasible", infeasibility=reason)
         try:
             solution = method(task) if settings.method in BUILT_IN else _run_foreign(method, task)
@@ -71,7 +84,9 @@ def optimise(
             task.end_iteration()
         if task._best is None:
             return _unfinished(task, stopped)
-        return _finished(task, task._best, stopped)
+        result = _finished(task, task._best, stopped)
+        # To price one roster says nothing of the others.
+        return replace(result, roster_proven=False) if roster_everyone else result
 
 
 def _prepared_method(instance: Instance, settings: Settings) -> Method:
@@ -87,7 +102,7 @@ def _prepared_method(instance: Instance, settings: Settings) -> Method:
 
 def load_solvers(instance: Instance, settings: Settings, *more_parts: str) -> None:
     """Import the MILP solver, and compile the kernels that this instance needs, together with any others."""
-    Backend(settings.solver)
+    check_solver(settings.solver, settings.solver_options)
     traits = [instance.regular_minutes(settings.block_minutes), instance.max_overtime, instance.overtime_cost]
     if settings.model == "stochastic" and instance.absence_probability is not None:
         traits.append(np.nan_to_num(instance.absence_probability, nan=-1))
@@ -150,6 +165,7 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
     optimal = objective - lower <= settings.gap * objective + precision / 1000
     worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
     gave_up = claimed or Run.of(task).out_of_reach
+    is_exact = not claimed and solution.margin is None
     # The confidence interval covers both the luck of the sample and the gap.
     margin = None if solution.margin is None else (1 - settings.normal_weight) * solution.margin
     return _result(
@@ -161,6 +177,7 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
         lower_bound=lower,
         gap=relative_gap(lower, objective),
         roster=instance.doctor_ids(solution.roster),
+        roster_proven=is_exact and (lower == objective or Run.of(task).roster_proven),
         absent=instance.doctor_ids(worst.absent) if worst else (),
         first_stage_cost=counted.first_stage_cost,
         second_stage_cost=counted.second_stage_cost,
@@ -174,8 +191,11 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
 
 def _result(task: Task, **fields: Any) -> Result:
     method = task._settings.method
+    upper = fields.get("objective", math.inf)
+    end = BoundsAt(task._clock.elapsed, fields.get("lower_bound", math.inf), upper)
     return Result(
-        seconds=task._clock.elapsed,
+        seconds=end.seconds,
+        bound_history=() if fields["status"] == "infeasible" else task._history.ending_at(end),
         solver="+".join(sorted(map(str, task.solvers))) or "none",
         settings=task._settings,
         versions=versions() | {method: method_version(method)},

@@ -18,6 +18,7 @@ BUILT_IN = {
     "improved": "teleassign.algorithms.paper.outer:improved",
     "kkt": "teleassign.algorithms.paper.outer:kkt",
     "dual": "teleassign.algorithms.paper.outer:dual",
+    "extensive": "teleassign.algorithms.extensive.method:extensive",
 }
 
 
@@ -30,7 +31,7 @@ def load_method(name: str) -> "Method":
 def check_method(settings: Settings) -> None:
     """Refuse a method that cannot be loaded, or that does not solve what is asked."""
     name = settings.method
-    if name == "decomposed":
+    if name in ("decomposed", "extensive"):
         return
     # The paper's methods solve only what the paper does, as does a user's that says nothing else.
     method = None if name in BUILT_IN else load_method(name)

@@ -7,8 +7,9 @@ from functools import cached_property
 from teleassign.algorithms.staffing import StaffingNeed, staffing_needs
 from teleassign.algorithms.stage_rules import Pacing, StageRules
 from teleassign.algorithms.task import Task
-from teleassign.algorithms.units import noise
-from teleassign.milp.backend import Backend
+from teleassign.algorithms.units import Units, noise
+from teleassign.milp.backend import Backend, OnMilp
+from teleassign.milp.trace import Trace
 from teleassign.problem.instance import PROBABILITY_TOLERANCE
 from teleassign.problem.solution import Solution
 
@@ -16,15 +17,19 @@ from teleassign.problem.solution import Solution
 class Run:
     """With `quick`, a method stops where the short searches do. Unlike a time limit, that repeats exactly."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, units: Units | None = None) -> None:
         self._task, self.quick = task, False
+        self.trace: Trace | None = None
+        self.on_milp: OnMilp | None = None
+        # Near ties were settled: no other roster is cheaper than the incumbent, although its own gap may be open.
+        self.roster_proven = False
         # The doctors whom every roster holds.
         self.required: list[int] = []
         # A roster's absences were too many to list, and the quick bounds on them all left a gap.
         self.out_of_reach = False
         # The pairs of patient and doctor that the kernels have been given. Unlike seconds, it repeats exactly.
         self.work = 0
-        self.units, self.clock = task._units, task._clock
+        self.units, self.clock = units or task._units, task._clock
         self.instance = self.units.standard_instance(task._instance)
         self.settings = self.units.standard_settings(task._settings)
         self.lower_bound, self.upper_bound = 0.0, math.inf
@@ -38,7 +43,8 @@ class Run:
 
     @cached_property
     def backend(self) -> Backend:
-        return Backend(self.settings.solver, self._task.solvers)
+        settings = self.settings
+        return Backend(settings.solver, self._task.solvers, settings.solver_options, self.trace, self.on_milp)
 
     @cached_property
     def pacing(self) -> Pacing:
@@ -90,6 +96,10 @@ class Run:
     def improve(self, lower: float = 0.0, upper: float = math.inf) -> None:
         self.lower_bound, self.upper_bound = max(self.lower_bound, lower), min(self.upper_bound, upper)
         self._task._note_bounds(lower * self.units.cost, upper * self.units.cost)
+
+    def show(self, lower: float, upper: float) -> None:
+        """Pass on bounds from the middle of a MILP. The method does not rely on them."""
+        self._task._history.note(lower * self.units.cost, upper * self.units.cost)
 
     def end_inner(self, lower: float, upper: float) -> None:
         self._task._end_inner_iteration(lower * self.units.cost, upper * self.units.cost)

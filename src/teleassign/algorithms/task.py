@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any, Literal, Protocol
 
+from teleassign.algorithms.bound_history import BoundHistory
 from teleassign.algorithms.units import Units
 from teleassign.clock import SolveClock
 from teleassign.problem.check import Recount, recount
@@ -48,7 +49,8 @@ class Task:
         self.solvers: set[str] = set()
         # The check uses these, whatever a method does to the public ones.
         self._instance, self._settings = self.instance, self.settings
-        self._clock, self._on_bounds = SolveClock(settings.time_limit), on_bounds
+        self._clock = SolveClock(settings.time_limit)
+        self._history = BoundHistory(self._clock, on_bounds)
         self._units = Units.of(instance, settings)
         self._lower, self._upper = 0.0, math.inf
         # Where the built-in methods keep their working state: see `Run.of`.
@@ -99,8 +101,7 @@ class Task:
 
     def _note_bounds(self, lower: float = 0.0, upper: float = math.inf) -> None:
         self._lower, self._upper = max(self._lower, lower), min(self._upper, upper)
-        if self._on_bounds is not None:
-            self._on_bounds(min(self._lower, self._upper), self._upper)
+        self._history.note(self._lower, self._upper)
 
     def _end_inner_iteration(self, lower: float, upper: float) -> None:
         self._inner += 1

@@ -22,6 +22,7 @@ def solve(
     instance: Instance | str | os.PathLike[str],
     *,
     out: str | os.PathLike[str] | None = None,
+    trace: str | os.PathLike[str] | None = None,
     interruptible: bool = False,
     on_bounds: Callable[[float, float], None] | None = None,
     **settings: Any,
@@ -32,6 +33,7 @@ def solve(
         instance: An Instance, or the folder of its tables.
         {settings}
         out: A folder for the files of `write_result`.
+        trace: A folder for each MILP as an .lp file, and for the solver's .log of it.
         interruptible: Let Ctrl-C act like the time limit, instead of raising KeyboardInterrupt.
         on_bounds: Called with the lower and the upper bound as they move.
 
@@ -44,7 +46,8 @@ def solve(
     chosen, instance = pick(Settings, settings), instance_of(instance, settings)
     if out is not None:
         prepare_folder(Path(out))
-    result = optimise(instance, chosen, interruptible=interruptible, on_bounds=on_bounds)
+    folder = None if trace is None else Path(trace)
+    result = optimise(instance, chosen, interruptible=interruptible, on_bounds=on_bounds, trace=folder)
     if out is not None:
         write_result(result, instance, out)
     return result

@@ -43,6 +43,7 @@ app = typer.Typer(
 for command in (
     solving.solve,
     solving.evaluate,
+    solving.export,
     solving.generate,
     planning.plan,
     planning.replan,

@@ -1,8 +1,6 @@
-"""`teleassign solve`, `evaluate` and `generate`."""
+"""`teleassign solve`, `evaluate`, `export` and `generate`."""
 
 import csv
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,10 +8,11 @@ from typer import Argument, Option
 
 import teleassign
 from teleassign.api import solving as api
+from teleassign.api.exporting import MODEL_SETTINGS
 from teleassign.api.generating import GENERATE_SETTINGS
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
-from teleassign.cli.terminal import exit_status, reporting, say, say_json
+from teleassign.cli.terminal import exit_status, printing_to_stderr, reporting, say, say_json
 from teleassign.problem.declaration import takes
 from teleassign.tables.files import prepare_folder
 
@@ -23,10 +22,12 @@ if TYPE_CHECKING:
 _STOPS = {
     "time": "the time limit",
     "interrupt": "Ctrl-C",
-    "memory": "the solver's memory limit",
+    "memory": "a lack of memory",
+    "solver": "a limit among the solver's options",
     "method": "the method itself",
     "precision": "the limits of floating-point precision",
 }
+_CURES = {"time": " Allow more time.", "memory": " Give it more, or use fewer scenarios."}
 
 
 @takes(api.SOLVE_SETTINGS, options.flag)
@@ -34,6 +35,9 @@ def solve(
     folder: options.InstanceFolder,
     *,
     out: Annotated[Path | None, Option(help="Folder for the result and its assignments.")] = None,
+    trace: Annotated[
+        Path | None, Option(help="Folder for each MILP as an .lp file, and for the solver's .log of it.")
+    ] = None,
     as_json: options.Json = False,
     **settings: Any,
 ) -> None:
@@ -42,9 +46,10 @@ def solve(
         instance = api.instance_of(folder, settings)
         if out is not None:
             prepare_folder(out)
-        # A user's method may print, and standard output is for the answer.
-        with Progress() as progress, redirect_stdout(sys.stderr):
-            result = teleassign.solve(instance, interruptible=True, on_bounds=progress.bounds, **settings)
+        with Progress() as progress, printing_to_stderr():
+            result = teleassign.solve(
+                instance, trace=trace, interruptible=True, on_bounds=progress.bounds, **settings
+            )
         # The result is shown before it is saved, so that a full disk does not cost the answer.
         if not as_json:
             say(*_describe(result))
@@ -73,7 +78,8 @@ def evaluate(
     with reporting(as_json):
         cells = next(csv.reader([" ".join(roster.splitlines())], skipinitialspace=True), [])
         doctors = [doctor.strip() for doctor in cells if doctor.strip()]
-        evaluation = teleassign.evaluate(folder, doctors, interruptible=True, **settings)
+        with printing_to_stderr():
+            evaluation = teleassign.evaluate(folder, doctors, interruptible=True, **settings)
         if as_json:
             say_json(evaluation.to_dict())
         else:
@@ -82,6 +88,22 @@ def evaluate(
                 etc = evaluation.stochastic
                 say("", *_describe(etc, "ETC") if etc else [evaluation.note or ""])
     raise exit_status(evaluation.status, evaluation.wtc is not None)
+
+
+@takes(MODEL_SETTINGS, options.flag)
+def export(
+    folder: options.InstanceFolder,
+    file: Annotated[Path, Argument(metavar="FILE", help="Its name ends in .lp or .mps.")],
+    *,
+    break_symmetry: Annotated[
+        bool, Option(help="Of alike doctors, allow only the cheapest. That keeps the model small.")
+    ] = True,
+    **settings: Any,
+) -> None:
+    """Write the whole model as one MILP, whose optimum is the objective of `solve`."""
+    with reporting():
+        teleassign.export(folder, file, break_symmetry=break_symmetry, **settings)
+        say(f"Wrote {file}.")
 
 
 @takes(GENERATE_SETTINGS, options.flag)
@@ -98,16 +120,23 @@ def generate(
         say(f"Wrote {instance} to {folder}.")
 
 
+def _other_rosters(result: "Result") -> str:
+    if result.roster_proven:
+        return "none is cheaper"
+    return "one may be cheaper, within the gap"
+
+
 def _describe(result: "Result", cost: str = "Cost") -> list[str]:
     if result.infeasibility is not None:
         return [f"Infeasible. {result.infeasibility.message}"]
     if result.objective is None:
-        cure = " Allow more time." * (result.stopped_by == "time")
+        cure = _CURES.get(result.stopped_by, "")
         return [f"Stopped by {_STOPS[result.stopped_by]} with no roster.{cure}"]
     rows = {
         "Status": "optimal" if result.status == "optimal" else f"stopped by {_STOPS[result.stopped_by]}",
         cost: f"{result.objective:,.4f}  (lower bound {result.lower_bound:,.4f}, gap {result.gap:.4%})",
         "Roster": ", ".join(result.roster) or "nobody",
+        "Other rosters": _other_rosters(result) if cost == "Cost" else "",
         "Worst absence": ", ".join(result.absent),
         "Stages": f"first {result.first_stage_cost:,.4f}, second {result.second_stage_cost:,.4f}",
         "Not seen": f"{result.unserved:.3f} patients expected"

@@ -2,10 +2,11 @@
 
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import typer
@@ -27,6 +28,20 @@ def say_json(fields: dict[str, Any]) -> None:
 
 def exit_status(status: str, has_roster: bool) -> typer.Exit:
     return typer.Exit(3 if status == "infeasible" else 0 if has_roster else 4)
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Standard output is for the answer, whatever a user's method or a solver's compiled code prints."""
+    sys.stdout.flush()
+    answer = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(answer, 1)
+        os.close(answer)
 
 
 @contextmanager

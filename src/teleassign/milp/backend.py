@@ -1,79 +1,126 @@
-"""Chooses the solver for each model, and remembers which ones ran."""
+"""Gives each model to a solver, and remembers which ones ran."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
-from types import ModuleType
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pyomo.core import Objective, Var
+from pyomo.core import Var
 
 from teleassign.clock import SolveClock
 from teleassign.errors import InputError
-from teleassign.milp import highs
+from teleassign.milp import highs_process
+from teleassign.milp.choice import load_cplex, options_by_solver, through_pyomo
 from teleassign.milp.columns import ColumnLp
-from teleassign.milp.matrix import to_matrix
-from teleassign.milp.request import Matrix, Request, SolverOutcome
-from teleassign.problem.settings import SolverName
+from teleassign.milp.matrix import minimising, objective_of, to_matrix
+from teleassign.milp.request import (
+    NOTHING_FOUND,
+    Matrix,
+    OnBounds,
+    Request,
+    RunningMilp,
+    Solved,
+    SolverOutcome,
+)
+from teleassign.milp.trace import Trace
 from teleassign.spelling import named
 
-
-def _load_cplex() -> ModuleType | None:
-    try:
-        import_module("cplex")
-    except ImportError:
-        return None
-    return import_module("teleassign.milp.cplex")
+# Hears of each MILP as its solve starts, and None as it ends.
+OnMilp = Callable[[RunningMilp | None], None]
+# A solver's clock may run out so long before ours.
+_CLOCKS_APART = 0.5
 
 
 class Backend:
-    def __init__(self, choice: SolverName, ran: set[str] | None = None) -> None:
-        self._choice = choice
-        self._cplex = None if choice == "highs" else _load_cplex()
-        self.ran = set() if ran is None else ran
-        if choice == "cplex" and self._cplex is None:
-            raise InputError(
-                f"CPLEX is not installed. Run `pip install cplex`, or use {named('solver', 'highs')}."
-            )
+    """`options` is JSON. `ran` gathers the solvers' names, `last` is the latest, and `solves` counts the MILPs."""
 
-    def solve(self, model: Any, request: Request, clock: SolveClock) -> SolverOutcome:
-        """If the outcome has an objective, the model's variables hold that solution."""
+    def __init__(
+        self,
+        choice: str,
+        ran: set[str] | None = None,
+        options: str | None = None,
+        trace: Trace | None = None,
+        on_milp: OnMilp | None = None,
+    ) -> None:
+        self._choice = choice
+        self._options = options_by_solver(choice, options)
+        self._cplex = load_cplex() if "cplex" in self._options else None
+        self._trace = trace
+        self._on_milp = on_milp or (lambda _: None)
+        self.ran = set() if ran is None else ran
+        self.last = choice
+        self.solves = 0
+
+    def solve(
+        self, model: Any, request: Request, clock: SolveClock, on_bounds: OnBounds | None = None
+    ) -> SolverOutcome:
+        """If the outcome has an objective, the model's variables hold that solution.
+
+        CPLEX and HiGHS tell `on_bounds` how a minimisation proceeds.
+        """
         clock.check()
-        variables = list(model.component_data_objects(Var))
-        objective = next(model.component_data_objects(Objective, active=True))
-        matrix = to_matrix(model, objective, variables, request.warm_start, clock)
+        matrix = to_matrix(model, request.warm_start, clock)
         matrix, unit = _fitted(matrix, request.ceiling) if request.ceiling else (matrix, 1.0)
-        name: Literal["cplex", "highs"] = "cplex" if self._cplex_takes(matrix) else "highs"
-        solver = self._cplex if name == "cplex" else highs
-        assert solver is not None
-        outcome, values = solver.solve(matrix, request, clock)
-        self.ran.add(name)
-        self.last = name
+        unit *= int(objective_of(model).sense)
+        self.last = self._solver_for(matrix)
+        self.ran.add(self.last)
+        self.solves += 1
+        request = replace(request, options=self._options[self.last])
+        if self._trace is not None:
+            with minimising(model, matrix):
+                request = replace(request, log=self._trace.add(model))
+        milp = RunningMilp(model.name, self.last, matrix)
+
+        def follow(bound: float, incumbent: float) -> None:
+            milp.bound = bound
+            milp.incumbent = incumbent
+            if on_bounds is not None:
+                on_bounds(unit * bound, unit * incumbent)
+
+        # Following a solver takes time, which the many short solves of the default method do not have.
+        is_followed = (
+            on_bounds is not None or len(matrix.coefficients) > highs_process.MOST_NONZEROS_IN_PROCESS
+        )
+        outcome, values = self._run(model, milp, request, clock, follow if is_followed else None)
         if values is not None:
-            for var, value in zip(variables, values.tolist(), strict=True):
-                var.set_value(value, skip_validation=True)
-        if outcome.status == "limit" and request.node_limit is None:
-            # The solver's clock may run out a moment before ours.
-            clock.stop()
-        unit *= int(objective.sense)
+            for variable, value in zip(model.component_data_objects(Var), values.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+        if outcome.status == "limit" and request.node_limit is None and clock.cause is None:
+            clock.stop("solver" if clock.remaining > _CLOCKS_APART and request.options else "time")
         return SolverOutcome(
             outcome.status, unit * outcome.bound, outcome.objective and unit * outcome.objective
         )
 
     def column_lp(self, rows: int) -> ColumnLp | None:
-        """Always on HiGHS, since it soon outgrows the Community Edition; None if CPLEX was asked for."""
-        if self._choice == "cplex":
+        """Always on HiGHS, which keeps its basis and has no size limit; None if another solver was asked for."""
+        if "highs" not in self._options:
             return None
         self.ran.add("highs")
         return ColumnLp(rows)
 
-    def _cplex_takes(self, matrix: Matrix) -> bool:
+    def _run(
+        self, model: Any, milp: RunningMilp, request: Request, clock: SolveClock, follow: OnBounds | None
+    ) -> Solved:
+        self._on_milp(milp)
+        try:
+            if milp.solver == "highs":
+                return highs_process.solve(milp.matrix, request, clock, follow)
+            if self._cplex is not None:
+                return self._cplex.solve(milp.matrix, request, clock, follow)
+            return through_pyomo().solve(model, milp, request, clock)
+        except MemoryError:
+            clock.stop("memory")
+            return NOTHING_FOUND
+        finally:
+            self._on_milp(None)
+
+    def _solver_for(self, matrix: Matrix) -> str:
         if self._cplex is None:
-            return False
+            return "highs" if self._choice == "auto" else self._choice
         variables, constraints = len(matrix.cost), len(matrix.row_bounds)
         if max(variables, constraints) <= self._cplex.COMMUNITY_LIMIT or self._cplex.has_full_licence():
-            return True
+            return "cplex"
         if self._choice == "cplex":
             raise InputError(
                 f"A model has {variables:,} variables and {constraints:,} constraints, but the installed "
@@ -81,7 +128,7 @@ class Backend:
                 f"Use {named('solver', 'auto')} (HiGHS then takes the large models) or {named('solver', 'highs')}, "
                 "or install a full CPLEX licence (docs/cluster.md)."
             )
-        return False
+        return "highs"
 
 
 def _fitted(matrix: Matrix, ceiling: float) -> tuple[Matrix, float]:

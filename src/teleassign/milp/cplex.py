@@ -2,20 +2,23 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import IO, Any
 
 import cplex
 import numpy as np
 
 from teleassign.clock import SolveClock
-from teleassign.milp.request import TOLERANCE, Matrix, Request, Solved, SolverOutcome, cannot_cope
+from teleassign.milp.request import TOLERANCE, Matrix, OnBounds, Request, Solved, SolverOutcome, cannot_cope
 
 COMMUNITY_LIMIT = 1000
+EXAMPLE_OPTION = "mip.strategy.variableselect=3"
+_NO_MEMORY_ERROR = 1001
 _SIZE_LIMIT_ERROR = 1016
 # CPLEX's solution statuses, for linear and for mixed-integer programs.
 # With the statuses 5 and 115 the solution is optimal, but breaks a tolerance once unscaled; every caller recounts it.
@@ -24,17 +27,22 @@ _TREE_EXHAUSTED = 101
 _INFEASIBLE = {3, 4, 103, 119}
 _ABORTED = {13, 113, 114}
 _OUT_OF_MEMORY = {111, 112, 116, 117}
-_LIMITS = {11, 105, 106, 107, 108} | _ABORTED | _OUT_OF_MEMORY
-_WITH_SOLUTION = _OPTIMAL | {105, 107, 111, 113, 116}
+_LIMITS = {10, 11, 25, 104, 105, 106, 107, 108, 131, 132} | _ABORTED | _OUT_OF_MEMORY
+_WITH_SOLUTION = _OPTIMAL | {104, 105, 107, 111, 113, 116, 131}
+_STREAMS = ("log", "error", "warning", "results")
 # By process id.
 _IDLE_PROBLEMS: defaultdict[int, list[Any]] = defaultdict(list)
 
 
 def _new_problem() -> Any:
     problem = cplex.Cplex()
-    for stream in ("log", "error", "warning", "results"):
-        getattr(problem, f"set_{stream}_stream")(None)
+    _send_output(problem, None)
     return problem
+
+
+def _send_output(problem: Any, file: IO[str] | None) -> None:
+    for stream in _STREAMS:
+        getattr(problem, f"set_{stream}_stream")(file)
 
 
 @cache
@@ -52,15 +60,42 @@ def has_full_licence() -> bool:
     return True
 
 
-def solve(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
+def takes_option(name: str, value: Any) -> bool:
+    with _new_problem() as problem:
+        try:
+            _set_option(problem.parameters, name, value)
+        except (AttributeError, TypeError, ValueError, OverflowError, cplex.exceptions.CplexError):
+            return False
+    return True
+
+
+def solve(matrix: Matrix, request: Request, clock: SolveClock, on_bounds: OnBounds | None = None) -> Solved:
+    # Options, a log and a callback would stay with a problem object that is used again.
+    is_plain = not (request.options or request.log or on_bounds)
     try:
-        with _empty_problem() as problem:
+        with ExitStack() as stack:
+            log = stack.enter_context(request.log.open("a", 1, "utf-8")) if request.log else None
+            problem = stack.enter_context(_empty_problem() if is_plain else _new_problem())
+            if log is not None:
+                _send_output(problem, log)
             _load(problem, matrix)
             _set_parameters(problem.parameters, request, clock)
+            if on_bounds is not None:
+                problem.register_callback(_BoundsCallback).on_bounds = on_bounds
             problem.solve()
             return _read(problem.solution, bool(matrix.integer.any()), clock)
     except cplex.exceptions.CplexError as error:
+        if error.args[2:] == (_NO_MEMORY_ERROR,):
+            raise MemoryError from error
         raise cannot_cope("cplex", str(error)) from error
+
+
+class _BoundsCallback(cplex.callbacks.MIPInfoCallback):
+    on_bounds: OnBounds
+
+    def __call__(self) -> None:
+        incumbent = self.get_incumbent_objective_value() if self.has_incumbent() else math.inf
+        self.on_bounds(self.get_best_objective_value(), incumbent)
 
 
 @contextmanager
@@ -118,6 +153,16 @@ def _set_parameters(parameters: Any, request: Request, clock: SolveClock) -> Non
     parameters.timelimit.set(min(clock.remaining, parameters.timelimit.default()))
     nodes = parameters.mip.limits.nodes
     nodes.set(nodes.default() if request.node_limit is None else request.node_limit)
+    for name, value in request.options.items():
+        _set_option(parameters, name, value)
+
+
+def _set_option(parameters: Any, name: str, value: Any) -> None:
+    """A name is a path in CPLEX's tree of parameters, with dots as in its manual or underscores as in Pyomo."""
+    parameter = parameters
+    for word in re.split(r"[._ ]", name.lower().removeprefix("cpxparam_")):
+        parameter = getattr(parameter, word)
+    parameter.set(int(value) if isinstance(value, bool) else value)
 
 
 def _read(solution: Any, integer: bool, clock: SolveClock) -> Solved:

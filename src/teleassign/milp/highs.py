@@ -1,14 +1,7 @@
-"""Runs HiGHS on a matrix, in this process or in a child that reports as it goes."""
+"""Runs HiGHS on a matrix."""
 
 import math
-import os
-import pickle
-import signal
-import subprocess
-import sys
-import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import highspy
@@ -17,30 +10,39 @@ import numpy as np
 from teleassign.clock import SolveClock
 from teleassign.errors import SolverError
 from teleassign.milp.request import TOLERANCE, Matrix, Request, Solved, SolverOutcome, cannot_cope
-from teleassign.spelling import current_style, named, spelled_as
 
-# On larger models HiGHS overruns its time limit by many seconds, so they get a process that can be ended.
-MOST_NONZEROS_IN_PROCESS = 50_000
-
+EXAMPLE_OPTION = "mip_heuristic_effort=0.2"
 # HiGHS's presolve has cut off the optimum where a row's coefficients lay a factor of 1e7 or more apart.
 _WIDEST_PRESOLVED_ROW = 1e6
 # HiGHS reads smaller coefficients as zero.
 _LEAST_COEFFICIENT = 1e-9
 
 _Status = highspy.HighsModelStatus
-_LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
+_LIMITS = (
+    _Status.kTimeLimit,
+    _Status.kSolutionLimit,
+    _Status.kIterationLimit,
+    _Status.kInterrupt,
+    _Status.kObjectiveTarget,
+)
 
 
-def solve(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
-    return (run if len(matrix.coefficients) <= MOST_NONZEROS_IN_PROCESS else run_apart)(
-        matrix, request, clock
+def takes_option(name: str, value: Any) -> bool:
+    # HiGHS makes its log file as soon as it is named.
+    return (
+        name == "log_file" or new_engine(1).setOptionValue(name, _as_text(value)) == highspy.HighsStatus.kOk
     )
 
 
 def run(
-    matrix: Matrix, request: Request, clock: SolveClock, report: Callable[[Solved], None] | None = None
+    matrix: Matrix, request: Request, clock: SolveClock, report: Callable[[Solved], object] | None = None
 ) -> Solved:
     highs = new_engine(request.threads)
+    _set_options(highs, log_to_console=False)
+    if request.log is not None:
+        _set_options(highs, log_file=str(request.log), output_flag=True)
+    elif {"log_file", "log_to_console"} & set(request.options):
+        _set_options(highs, output_flag=True)
     _load(highs, matrix)
     _set_options(highs, mip_rel_gap=float(request.gap), mip_abs_gap=1e-9)
     _set_options(highs, mip_feasibility_tolerance=TOLERANCE, time_limit=float(clock.remaining))
@@ -48,6 +50,7 @@ def run(
         _set_options(highs, mip_max_nodes=request.node_limit)
     if _has_wide_row(matrix):
         _set_options(highs, presolve="off")
+    _set_options(highs, **{name: _as_text(value) for name, value in request.options.items()})
 
     def stop_with_the_clock(event: Any) -> None:
         if clock.remaining <= 0:
@@ -73,75 +76,9 @@ def _improvement(found: Any) -> Solved:
     return SolverOutcome("limit", -math.inf, found.objective_function_value), np.array(found.mip_solution)
 
 
-def run_apart(matrix: Matrix, request: Request, clock: SolveClock) -> Solved:
-    """When the clock stops, end the child and return the best solution and bound that it has reported."""
-    # Snakemake and notebooks add to sys.path, so a plain Python might not find this package.
-    start = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as child; child.serve()"
-    command = [sys.executable, "-c", start, *map(str, sys.path)]
-    messages: list[Any] = []
-    style = current_style()
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
-
-        def converse() -> None:
-            assert child.stdin is not None and child.stdout is not None
-            with suppress(EOFError, OSError, pickle.UnpicklingError):
-                pickle.dump((matrix, request, clock.remaining, style), child.stdin)
-                child.stdin.flush()
-                while True:
-                    messages.append(pickle.load(child.stdout))
-
-        listener = threading.Thread(target=converse, daemon=True)
-        listener.start()
-        try:
-            while listener.is_alive() and clock.remaining > 0:
-                listener.join(0.05)
-            if clock.remaining > 0:
-                # The child has closed its pipe; let it end by itself, so that its status tells why.
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(5)
-        finally:
-            child.kill()
-            listener.join()
-            with suppress(OSError):
-                assert child.stdin is not None
-                child.stdin.close()
-    if messages and isinstance(messages[-1], Exception):
-        raise messages[-1]
-    if messages and messages[-1] == "done":
-        return messages[-2]
-    if clock.remaining > 0:
-        killed = f"was killed, probably for lack of memory. Use {named('method', 'decomposed')}"
-        crashed = f"ended with status {child.returncode} and no answer. Its own message, if any, is above"
-        raise SolverError(f"The process of HiGHS {killed if child.returncode == -9 else crashed}.")
-    bound = max((outcome.bound for outcome, _ in messages), default=-math.inf)
-    last, values = next((answer for answer in reversed(messages) if answer[1] is not None), (None, None))
-    return SolverOutcome("limit", bound, last and last.objective), values
-
-
-def serve() -> None:
-    """The child's side. It ends with its parent, whose end closes the pipe."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    matrix, request, seconds, style = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-    best_bound = -math.inf
-
-    def send(message: object) -> None:
-        pickle.dump(message, sys.stdout.buffer)
-        sys.stdout.flush()
-
-    def send_news(answer: Solved) -> None:
-        nonlocal best_bound
-        if answer[1] is not None or answer[0].bound > best_bound:
-            best_bound = max(best_bound, answer[0].bound)
-            send(answer)
-
-    try:
-        with spelled_as(style):
-            send(run(matrix, request, SolveClock(seconds), send_news))
-        send("done")
-    except (SolverError, MemoryError) as error:
-        send(error)
-    os._exit(0)
+def _as_text(value: Any) -> str:
+    """HiGHS reads text as the option's own type."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _has_wide_row(matrix: Matrix) -> bool:
@@ -193,6 +130,8 @@ def _read(highs: Any, integer: bool) -> Solved:
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         return SolverOutcome("infeasible", math.inf), None
+    if status == _Status.kMemoryLimit:
+        raise MemoryError
     if status != _Status.kOptimal and status not in _LIMITS:
         raise cannot_cope("highs", highs.modelStatusToString(status))
     objective, values, bound = None, None, -math.inf

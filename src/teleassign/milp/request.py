@@ -1,7 +1,10 @@
 """What goes into a solver, and what comes out."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,6 +13,8 @@ from teleassign.spelling import named
 
 # The feasibility tolerance is tighter than the solvers' defaults, so that their answers keep to the load tolerance.
 TOLERANCE = 1e-8
+# Hears a solver's dual bound, and the value of its incumbent, which is infinite while it has none.
+OnBounds = Callable[[float, float], None]
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,12 @@ class Matrix:
     coefficients: np.ndarray
     start: np.ndarray | None
 
+    def describe(self) -> str:
+        return (
+            f"{len(self.cost):,} variables ({self.integer.sum():,} integer), "
+            f"{len(self.row_bounds):,} constraints and {len(self.coefficients):,} nonzeros"
+        )
+
 
 @dataclass(frozen=True)
 class Request:
@@ -39,6 +50,9 @@ class Request:
     ceiling: float | None = None
     # The model is known to have a solution.
     feasible: bool = False
+    # The backend fills these in: the user's own options, which come after ours, and the file for the solver's log.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    log: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -52,11 +66,37 @@ class SolverOutcome:
 
 # An outcome, with the values of the variables in its solution.
 Solved = tuple[SolverOutcome, np.ndarray | None]
+NOTHING_FOUND: Solved = SolverOutcome("limit", -math.inf), None
 
 
-def cannot_cope(solver: Literal["cplex", "highs"], reason: str) -> SolverError:
-    name, other = ("CPLEX", "highs") if solver == "cplex" else ("HiGHS", "cplex")
+@dataclass
+class RunningMilp:
+    """The MILP that a solver is at, for whoever shows progress. The solver keeps the last three up to date."""
+
+    name: str
+    solver: str
+    matrix: Matrix
+    bound: float = -math.inf
+    incumbent: float = math.inf
+    last_log_line: str = ""
+
+    def describe(self) -> str:
+        text = f"{title_of(self.solver)} is solving the {self.name}, of {self.matrix.describe()}"
+        if self.last_log_line:
+            return f"{text}. Its log says: {self.last_log_line}"
+        if math.isfinite(self.incumbent - self.bound) and self.incumbent:
+            return f"{text}, at a gap of {(self.incumbent - self.bound) / abs(self.incumbent):.2%}."
+        return f"{text}."
+
+
+def title_of(solver: str) -> str:
+    return {"cplex": "CPLEX", "highs": "HiGHS"}.get(solver, solver)
+
+
+def cannot_cope(solver: str, reason: str) -> SolverError:
+    other = "cplex" if solver == "highs" else "highs"
     return SolverError(
-        f"{name} could not solve a model ({reason.strip().rstrip('.')}). The usual cause is costs or times that lie "
-        f"many powers of ten apart. Bring the extreme ones closer to the rest, or try {named('solver', other)}."
+        f"{title_of(solver)} could not solve a model ({reason.strip().rstrip('.')}). The usual cause is costs or "
+        "times that lie many powers of ten apart. Bring the extreme ones closer to the rest, or try "
+        f"{named('solver', other)}."
     )

@@ -26,7 +26,16 @@ from teleassign.scheduling.wall_clock import CLOCK, WallClock
 NAME = "saved-plan.json"
 FORMAT = "teleassign plan"
 FORMAT_VERSION = 2
-_NOT_IN_REPORT = ("result", "files", "_state", "_inputs", "instance", "normal_assignment", "worst_assignment")
+_NOT_IN_REPORT = (
+    "result",
+    "files",
+    "_state",
+    "_inputs",
+    "instance",
+    "bound_history",
+    "normal_assignment",
+    "worst_assignment",
+)
 
 _Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 

@@ -66,7 +66,7 @@ class MissingCosts:
 
 _GROUPS = RosterSettings, HistoryFormat, FileFormat, BlockFacts, ScheduleSettings, MissingCosts
 PLAN_SETTINGS = settings_of(
-    *_GROUPS, without=("model", "method", "method_options"), rho=0.5, time_limit=120.0
+    *_GROUPS, without=("model", "method", "method_options", "solver_options"), rho=0.5, time_limit=120.0
 )
 # `plan` takes them all. `read_clinic` takes those that reading depends on, and `plan_clinic` the others.
 _READING = {one.name for one in settings_of(HistoryFormat, FileFormat, BlockFacts)}

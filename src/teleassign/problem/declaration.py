@@ -5,6 +5,7 @@ The keywords of the API, the flags, the config keys, their schema and the summar
 
 import inspect
 import json
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -70,7 +71,7 @@ class Declaration:
     @property
     def wanted(self) -> str:
         if self.is_mapping:
-            return 'a mapping of names to numbers, texts or lists, such as {"depth": 3}'
+            return 'a mapping of names to numbers, texts or lists, such as depth=3,mode=fast or {"depth": 3}'
         if self.wording or self.choices:
             return self.wording or f"one of {', '.join(self.choices)}"
         noun = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[self.kind]
@@ -105,7 +106,7 @@ class Declaration:
 def _as_json(options: object) -> str | None:
     """One spelling for each mapping, and None for an empty one."""
     try:
-        mapping = json.loads(options) if isinstance(options, str) else options
+        mapping = _parsed(options) if isinstance(options, str) else options
         if isinstance(mapping, Mapping) and all(isinstance(name, str) for name in mapping):
             plain = json.dumps(
                 dict(mapping), sort_keys=True, ensure_ascii=False, default=lambda one: one.tolist()
@@ -114,6 +115,26 @@ def _as_json(options: object) -> str | None:
     except (ValueError, TypeError, AttributeError):
         pass
     raise BadSetting("It must be a mapping of names to numbers, texts or lists.")
+
+
+def _parsed(text: str) -> object:
+    """JSON, or else NAME=VALUE,..."""
+    if text.lstrip().startswith("{"):
+        return json.loads(text)
+    mapping = {}
+    for pair in filter(str.strip, text.split(",")):
+        name, value = (part.strip() for part in pair.split("=", 1))
+        if not name or not value:
+            raise ValueError
+        mapping[name] = typed_text(value)
+    return mapping
+
+
+def typed_text(text: str) -> Value:
+    """A user's own option has no declared type, so it is what it looks like."""
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def setting(description: str, default: Any = MISSING, **details: Any) -> Any:

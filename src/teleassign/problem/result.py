@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from teleassign.errors import InputError
 from teleassign.problem.instance import Assignment, Instance
@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "time_limit", "infeasible", "feasible"]
-StopReason = Literal["gap", "infeasible", "time", "interrupt", "memory", "precision", "method", "search"]
+StopReason = Literal[
+    "gap", "infeasible", "time", "interrupt", "memory", "solver", "precision", "method", "search"
+]
 _JSON_FIELDS = """
-    status stopped_by claimed objective lower_bound gap roster absent first_stage_cost second_stage_cost
+    status stopped_by claimed objective lower_bound gap roster roster_proven absent first_stage_cost second_stage_cost
     unserved normal_unserved estimated confidence_interval infeasibility seconds solver
     outer_iterations inner_iterations settings versions
 """
@@ -42,6 +44,14 @@ class Iteration:
     seconds: float
 
 
+class BoundsAt(NamedTuple):
+    """The bounds on the objective after so many seconds. The upper one is infinite while there is no roster."""
+
+    seconds: float
+    lower_bound: float
+    upper_bound: float
+
+
 @dataclass(frozen=True)
 class Infeasibility:
     """Why no roster fits the normal case."""
@@ -66,6 +76,8 @@ class Result:
         lower_bound: No roster costs less.
         gap: (objective − lower_bound) / objective.
         roster: The ids of the doctors.
+        roster_proven: No other roster is cheaper, beyond a relative 10⁻⁶. Where this is false, another may be
+            cheaper by up to the gap.
         absent: The robust model's worst absence.
         first_stage_cost: Working cost and normal case, not weighted.
         second_stage_cost: The worst or the expected recourse, not weighted. Under full costing, with the working cost.
@@ -78,6 +90,7 @@ class Result:
         settings: What was asked for.
         versions: Of the packages and of the method.
         iterations: The bounds after each pass of a loop; `iteration_table` has them as a DataFrame.
+        bound_history: `seconds`, `lower_bound` and `upper_bound` as they moved, within passes too.
         normal_assignment: Scenarios by patients: a doctor's position, or -1; `assignments` has the ids.
         worst_assignment: The same under the worst absence.
         instance: The one that was solved.
@@ -90,6 +103,7 @@ class Result:
     lower_bound: float | None = None
     gap: float | None = None
     roster: tuple[str, ...] = ()
+    roster_proven: bool = False
     absent: tuple[str, ...] = ()
     first_stage_cost: float | None = None
     second_stage_cost: float | None = None
@@ -102,6 +116,7 @@ class Result:
     settings: Settings
     versions: dict[str, str]
     iterations: tuple[Iteration, ...] = ()
+    bound_history: tuple[BoundsAt, ...] = ()
     normal_assignment: Assignment | None = None
     worst_assignment: Assignment | None = None
     instance: Instance | None = None

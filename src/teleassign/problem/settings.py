@@ -11,7 +11,11 @@ from teleassign.spelling import named
 from teleassign.version import METHOD_VERSIONS
 
 Model = Literal["robust", "stochastic"]
-SolverName = Literal["auto", "cplex", "highs"]
+# We drive these ourselves. Any other name is one of Pyomo's.
+OWN_SOLVERS = ("auto", "cplex", "highs")
+
+# These say how a problem is solved, and not which problem it is.
+EFFORT_SETTINGS = ("method", "method_options", "solver", "solver_options", "gap", "time_limit")
 
 MAX_THREADS = 1024
 
@@ -30,13 +34,17 @@ class Settings:
     rho: float = setting("Weight of the normal case (ρ), from 0 to 1.", least=0, most=1, study_default=0.5)
     model: Model = setting("The robust model (2RO) or the stochastic one (2SP).", "robust", in_studies=False)
     method: str = setting(
-        "decomposed; the paper's improved, kkt or dual; or your own, as package.module:name.",
+        "decomposed; the paper's improved, kkt or dual; extensive, as one MILP; or your own, as package.module:name.",
         "decomposed",
         pattern=f"^({'|'.join(METHOD_VERSIONS)}|{FUNCTION_NAME})$",
         wording=f"one of {', '.join(METHOD_VERSIONS)}, or package.module:name",
     )
-    solver: SolverName = setting(
-        "auto gives CPLEX each model that its licence takes, and HiGHS the rest.", "auto"
+    solver: str = setting(
+        "cplex, highs, or any MILP solver that Pyomo can reach, such as gurobi, scip or cbc. "
+        "auto gives CPLEX each model that its licence takes, and HiGHS the rest.",
+        "auto",
+        pattern=r"^[a-z][a-z0-9_]{0,39}$",
+        wording="auto, cplex, highs, or one of Pyomo's names for a solver, such as gurobi",
     )
     gap: float = setting("Relative gap to prove; 0.01 is 1%.", 0.01, least=0, most=0.999)
     time_limit: float | None = setting(
@@ -67,6 +75,11 @@ class Settings:
     )
     method_options: str | None = setting(
         "Options for a method of your own, which finds them in task.options.", None, is_mapping=True
+    )
+    solver_options: str | None = setting(
+        "The solver's own parameters: NAME=VALUE,... in a command, and a mapping elsewhere.",
+        None,
+        is_mapping=True,
     )
 
     def __post_init__(self) -> None:

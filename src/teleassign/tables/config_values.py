@@ -10,7 +10,7 @@ from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import Any
 
-from teleassign.problem.declaration import BadSetting, Declaration, Value
+from teleassign.problem.declaration import BadSetting, Declaration, Value, typed_text
 from teleassign.tables.config_file import Quoted
 
 MOST_CELLS = 500_000
@@ -78,7 +78,7 @@ class Structured(str):
 
 
 def option_value(value: object) -> Value:
-    """A user's own option has no declared type, so it is what it looks like, unless it stands in quotes."""
+    """A user's own option is what it looks like, unless it stands in quotes."""
     if isinstance(value, list | Mapping):
         return Structured(json.dumps(_typed(value), sort_keys=True, ensure_ascii=False, default=str))
     typed: Value = _typed(value)
@@ -92,6 +92,4 @@ def _typed(value: object) -> Any:
         return {str(name): _typed(one) for name, one in value.items()}
     if not isinstance(value, str) or isinstance(value, Quoted | Structured):
         return str(value) if isinstance(value, Quoted) else value
-    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", value):
-        return int(value) if value.lstrip("+-").isdigit() else float(value)
-    return {"true": True, "false": False}.get(value.lower(), value)
+    return typed_text(value)

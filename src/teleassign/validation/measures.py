@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.teams import Classes, Team, count_absences
+from teleassign.algorithms.decomposed.teams import Classes, Team, absences_of, count_absences
 from teleassign.algorithms.decomposed.turnouts import MAX_OUTCOMES
 from teleassign.algorithms.evaluation import cost_of_roster
 from teleassign.problem.estimate import Estimate, significant
@@ -157,7 +157,7 @@ class Measures:
         if self.all_absences_tried:
             classes = self._pricer.classes.members
             groups = [own for members in classes if (own := [one for one in members if one in self._roster])]
-            yield from _choices(groups, self._away)
+            yield from absences_of(groups, self._away)
             return
         few = self._fresh.with_scenarios(slice(2 * _FIRST_HEAT))
         settings = replace(self._settings, model="robust", costing="full", service_level=0.0)
@@ -166,15 +166,6 @@ class Measures:
         yield tuple(worst)
         for gone, back in product((one for one in self._roster if one not in worst), worst):
             yield tuple(gone if one == back else one for one in worst)
-
-
-def _choices(groups: list[list[int]], count: int) -> Iterator[tuple[int, ...]]:
-    """Each way of taking `count` doctors from groups whose members are alike."""
-    if not count:
-        yield ()
-    for at, group in enumerate(groups if count <= sum(map(len, groups)) else ()):
-        for taken in range(1, min(count, len(group)) + 1):
-            yield from ((*group[:taken], *rest) for rest in _choices(groups[at + 1 :], count - taken))
 
 
 def _selection_margin(worst: SampleMean, finalists: list[SampleMean]) -> float:

@@ -74,7 +74,7 @@ class ArcFlowModel:
             alike[sizes.tobytes(), problem.cost[patient].tobytes(), problem.penalty[patient]].append(patient)
         self._groups = list(alike.values())
 
-        self.model: Any = pyo.ConcreteModel()
+        self.model: Any = pyo.ConcreteModel("arc flow model")
         self.model.rows = pyo.ConstraintList()
         # Pyomo refuses a row with no variable, so this zero stands in where all terms are missing.
         self.model.nothing = pyo.Var(bounds=(0, 0))

@@ -18,7 +18,7 @@ class AssignmentModel:
         allowed = np.isfinite(cost)
         optional = np.flatnonzero(np.isfinite(problem.penalty)).tolist()
 
-        self.model: Any = pyo.ConcreteModel()
+        self.model: Any = pyo.ConcreteModel("assignment model")
         model = self.model
         model.sees = pyo.Var([tuple(pair) for pair in np.argwhere(allowed).tolist()], domain=pyo.Binary)
         model.unseen = pyo.Var(optional, domain=pyo.Binary)

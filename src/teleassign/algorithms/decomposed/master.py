@@ -4,7 +4,7 @@ Every `add` returns whether the master did not hold that row, or a stronger one,
 """
 
 import math
-from collections.abc import Container, Hashable
+from collections.abc import Container, Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,21 @@ class Master:
 
     def cheapest_size(self) -> Team:
         """For alike doctors: the team with the least objective under the linear cuts."""
+        return (self.space.sizes[int(self._objective_by_size().argmin())],)
+
+    def teams_below(self, cutoff: float) -> Iterator[Team | None]:
+        """Once each, every team whose objective is below the cutoff. After this, `solve` must not be called.
+
+        A None comes after each node of the tree, so that the caller can give up.
+        """
+        if len(self._classes.members) > 1:
+            self._relaxation.catch_up(self._rows)
+            return self._tree.teams_below(cutoff)
+        by_objective = sorted(zip(self._objective_by_size(), self.space.sizes, strict=True))
+        fewest = len(self.space.run.required)
+        return ((size,) for objective, size in by_objective if objective < cutoff and size >= fewest)
+
+    def _objective_by_size(self) -> np.ndarray:
         space = self.space
         sizes = np.array(space.sizes)
         level = {stage: np.full(len(sizes), least) for stage, least in space.least.items()}
@@ -57,8 +72,7 @@ class Master:
             if isinstance(row, LinearRow):
                 staying = np.maximum(sizes - row.away, 0)
                 level[row.stage] = np.maximum(level[row.stage], row.cut.constant - row.cut.value[0] * staying)
-        objective = space.least_wages[sizes] + sum(space.weight[stage] * level[stage] for stage in level)
-        return (int(sizes[objective.argmin()]),)
+        return space.least_wages[sizes] + sum(space.weight[stage] * level[stage] for stage in level)
 
     def best_neighbour(self, team: Team, below: float, tried: Container[Team]) -> Team | None:
         """The untried roster with the least objective under `below`, of those one doctor away from `team`."""

@@ -87,7 +87,7 @@ class RosterModel:
     def _build(self) -> None:
         run, least = self._run, self._space.least
         self._added = 0
-        self.model: Any = pyo.ConcreteModel()
+        self.model: Any = pyo.ConcreteModel("master")
         model = self.model
         certain = set(run.required)
         if len(self._classes.members) == 1:

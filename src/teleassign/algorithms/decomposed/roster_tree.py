@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
 
@@ -85,6 +86,18 @@ class RosterTree:
         self._run.clock.check()
         self._last_proposed = choice.team if choice else None
         return choice
+
+    def teams_below(self, cutoff: float) -> Iterator[Team | None]:
+        """See `Master.teams_below`. The tree starts anew, since it has pruned by a lower cutoff."""
+        self._cutoff = cutoff
+        self._known.clear()
+        self._seen.clear()
+        self._restart()
+        while self._best_bound() < cutoff:
+            self._expand(self._stack.pop() if self._stack else heapq.heappop(self._open))
+            yield None
+            while self._known:
+                yield heapq.heappop(self._known).team
 
     def _search(self) -> Choice | None:
         run = self._run

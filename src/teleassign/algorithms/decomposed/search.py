@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +13,12 @@ from teleassign.algorithms.decomposed.cuts import Choice
 from teleassign.algorithms.decomposed.effort import GREEDY, LAST_SEARCH, QUICK
 from teleassign.algorithms.decomposed.heuristics import Heuristics
 from teleassign.algorithms.decomposed.master import Master
+from teleassign.algorithms.decomposed.near_ties import NearTies
 from teleassign.algorithms.decomposed.one_day import is_one_day, solve_one_day
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible, Task
-from teleassign.clock import Stopped
+from teleassign.algorithms.units import noise
 from teleassign.problem.solution import Solution
 
 # For a one-day model, branching gets this many nodes per outer iteration: about the master's time.
@@ -42,8 +42,10 @@ def decomposed(
 
 def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
     master = Master(run, candidates.classes, candidates.absences)
-    with suppress(Stopped):
+    with run.clock.until_stopped():
         RosterSearch(run, candidates, master).iterate()
+        if _has_near_ties(run, master):
+            NearTies(run, candidates, master).settle()
     solution = _best_solution(run, candidates)
     if solution is not None and master.rests_on_sample and solution.margin is None:
         # This roster's cost is exact, but larger rosters were ruled out by their estimates.
@@ -51,9 +53,15 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
     return solution
 
 
+def _has_near_ties(run: Run, master: Master) -> bool:
+    """Whether the gap is proven, and leaves room for a cheaper roster that exact bounds could find."""
+    is_open = run.upper_bound - run.lower_bound > 10 * noise(run.upper_bound)
+    return run.closed and is_open and not (run.quick or master.rests_on_sample)
+
+
 def _price_everyone(run: Run, candidates: Candidates) -> Solution | None:
     everyone = candidates.of(tuple(len(group) for group in candidates.classes.members))
-    with suppress(Stopped):
+    with run.clock.until_stopped():
         everyone.normal.pack_greedily()
         candidates.offer(everyone)
         everyone.relax()
@@ -70,10 +78,11 @@ def _price_everyone(run: Run, candidates: Candidates) -> Solution | None:
 
 
 def _best_solution(run: Run, candidates: Candidates) -> Solution | None:
-    candidates.offer_all()
+    if not run.roster_proven:
+        candidates.offer_all()
     if candidates.incumbent is None:
         return None
-    with suppress(Stopped):
+    with run.clock.until_stopped():
         run.clock.check()
         candidates.incumbent.refine_for_report()
     return candidates.incumbent.solution()

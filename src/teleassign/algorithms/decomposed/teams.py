@@ -1,6 +1,6 @@
 """Rosters as counts of interchangeable doctors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,18 @@ def count_absences(team: Team, away: int) -> float:
     for count in filter(None, team):
         ways = np.convolve(ways, np.ones(min(count, away) + 1))[: away + 1].clip(max=1e100)
     return float(ways[away])
+
+
+def absences_of(groups: list[list[int]], away: int) -> Iterator[tuple[int, ...]]:
+    """Each way of taking `away` doctors from groups whose members are alike. It takes a group's first ones."""
+    if not away:
+        yield ()
+    if away > sum(map(len, groups)):
+        return
+    for at, group in enumerate(groups):
+        for taken in range(1, min(away, len(group)) + 1):
+            for rest in absences_of(groups[at + 1 :], away - taken):
+                yield (*group[:taken], *rest)
 
 
 @dataclass(frozen=True)

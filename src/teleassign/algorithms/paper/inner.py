@@ -2,45 +2,12 @@
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-
-from teleassign.algorithms.paper.formulation import (
-    FixedAssignment,
-    build_stage,
-    read_assignment,
-    solve_without_overloads,
-)
-from teleassign.algorithms.paper.inner_master import InnerMaster, Variant
+from teleassign.algorithms.formulation.fixed_roster import TOO_COARSE, solve_stage
+from teleassign.algorithms.paper.inner_master import FixedAssignment, InnerMaster, Variant
 from teleassign.algorithms.run import Run
-from teleassign.algorithms.stage_rules import StageRules
 from teleassign.algorithms.units import NEGLIGIBLE_COST, noise
 from teleassign.algorithms.unmoved import without
-from teleassign.milp.request import Request, cannot_cope
 from teleassign.problem.solution import Recourse
-
-# A model that was scaled to a cost this many times its optimum is solved again.
-_TOO_COARSE = 100
-
-
-def solve_stage(
-    run: Run, rules: StageRules, present: Sequence[int], gap: float, ceiling: float
-) -> tuple[float, FixedAssignment]:
-    """One stage as one MILP over all scenarios, for doctors who can do it at `ceiling`: its bound and solution."""
-    model = pyo.ConcreteModel()
-    build_stage(model, run, rules, dict.fromkeys(present, 1))
-    # This variable keeps the model from being empty when nobody comes.
-    model.nothing = pyo.Var(bounds=(0, 0))
-    model.objective = pyo.Objective(expr=model.cost + model.nothing)
-    while True:
-        request = Request(gap, run.settings.threads, ceiling=max(ceiling, NEGLIGIBLE_COST), feasible=True)
-        outcome = solve_without_overloads(run, model, [model], request)
-        if outcome.objective is None:
-            run.clock.check()
-            raise cannot_cope(run.backend.last, "it found no assignment, although there is one")
-        fixed = FixedAssignment(run, read_assignment(model, run.instance))
-        if ceiling <= _TOO_COARSE * max(fixed.cost(()), NEGLIGIBLE_COST):
-            return outcome.bound, fixed
-        ceiling = fixed.cost(())
 
 
 class InnerLoop:
@@ -62,7 +29,8 @@ class InnerLoop:
         while True:
             solved.add(absent)
             present = [j for j in self._roster if j not in absent]
-            bound, fixed = solve_stage(run, run.recourse_rules, present, gap / 2, self._cost(absent))
+            bound, assignment = solve_stage(run, run.recourse_rules, present, gap / 2, self._cost(absent))
+            fixed = FixedAssignment(run, assignment)
             if bound >= self.lower:
                 self.lower, self.worst = bound, absent
             run.clock.check()
@@ -85,7 +53,7 @@ class InnerLoop:
     def _worst_for_master(self) -> tuple[int, ...]:
         while True:
             absent, ceiling = self._master.solve(), self._master.ceiling
-            if ceiling <= _TOO_COARSE * max(self._cost(absent), NEGLIGIBLE_COST):
+            if ceiling <= TOO_COARSE * max(self._cost(absent), NEGLIGIBLE_COST):
                 return absent
             self._rebuild_master(self._cost(absent) + 1e-6 * ceiling)
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 import pyomo.core as pyo
 
-from teleassign.algorithms.paper.formulation import FixedAssignment, interchangeable_pairs
 from teleassign.algorithms.run import Run
+from teleassign.algorithms.unmoved import Unmoved, loads
 from teleassign.clock import Stopped
 from teleassign.milp.request import Request, cannot_cope
+from teleassign.problem.instance import Assignment
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,22 @@ class Variant:
 
     overtime_by: Literal["kkt", "duality"]
     breaks_symmetry: bool
+
+    def ordered_classes(self, run: Run) -> list[list[int]]:
+        """Those of doctors who agree in every cost, limit, pace and allowed patient."""
+        instance = run.instance
+        traits = instance.working_cost, instance.overtime_cost, instance.max_overtime, run.pacing.own_minutes
+        return instance.classes(*traits) if self.breaks_symmetry else []
+
+
+class FixedAssignment(Unmoved):
+    """An assignment (q, u), priced for absences with nobody moved. `load` is scenarios by doctors."""
+
+    def __init__(self, run: Run, assignment: Assignment) -> None:
+        rules = run.recourse_rules
+        super().__init__(run.instance, rules, assignment)
+        # A last digit past the limit would make the overtime LP infeasible.
+        self.load = np.minimum(loads(run.instance, rules, assignment), rules.limit)
 
 
 class InnerMaster:
@@ -31,7 +49,7 @@ class InnerMaster:
 
     def __init__(self, run: Run, roster: Sequence[int], variant: Variant, ceiling: float) -> None:
         self._run, self._roster, self._variant, self.ceiling = run, list(roster), variant, ceiling
-        self.model: Any = pyo.ConcreteModel()
+        self.model: Any = pyo.ConcreteModel("inner master")
         model = self.model
         model.z = pyo.Var(self._roster, domain=pyo.Binary)
         model.theta = pyo.Var(domain=pyo.NonNegativeReals)
@@ -39,8 +57,8 @@ class InnerMaster:
         model.rows = pyo.ConstraintList()
         # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
         model.rows.add(pyo.quicksum(model.z.values()) == min(run.settings.gamma, len(roster)))
-        if variant.breaks_symmetry:
-            for j, k in interchangeable_pairs(run):
+        for doctors in variant.ordered_classes(run):
+            for j, k in pairwise(doctors):
                 if j in model.z and k in model.z:
                     model.rows.add(model.z[j] >= model.z[k])
         model.worst = pyo.Objective(expr=model.theta, sense=pyo.maximize)

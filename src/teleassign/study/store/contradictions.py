@@ -4,12 +4,11 @@ from collections import defaultdict
 from itertools import permutations
 from operator import attrgetter
 
+from teleassign.problem.settings import EFFORT_SETTINGS
 from teleassign.study.config.settings import SOLVE_SETTINGS
 from teleassign.study.store.survey import CellState, Survey
 
-# These settings say how a problem is solved, not which problem it is.
-_EFFORT = ("method", "solver", "gap", "time_limit")
-_problem_settings = attrgetter(*(name for name in SOLVE_SETTINGS if name not in _EFFORT))
+_problem_settings = attrgetter(*(name for name in SOLVE_SETTINGS if name not in EFFORT_SETTINGS))
 _TOLERANCE = 1e-5
 
 

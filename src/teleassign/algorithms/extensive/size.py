@@ -1,0 +1,51 @@
+"""Refuses an extensive form that would not fit in memory, before any of it is built."""
+
+import os
+
+import psutil
+
+from teleassign.algorithms.run import Run
+from teleassign.errors import InputError
+from teleassign.spelling import named
+
+# Measured peaks, for a variable with its share of the rows: to build and write the model, and to start solving it.
+_BYTES_TO_WRITE = 2_000
+_BYTES_TO_SOLVE = 6_000
+# A scenario's Pyomo components, without their entries.
+_BYTES_PER_BLOCK = 12_000
+
+
+def require_room(run: Run, copies: float, present_share: float, to_solve: bool) -> None:
+    """The form has so many `copies` of the recourse, with that share of the doctors in the mean one."""
+    instance = run.instance
+    visits = instance.shows.sum(axis=0)
+    pairs = float(visits @ instance.allowed.sum(axis=1))
+    overtimes = len(instance.scenarios) * len(instance.doctors)
+    in_one_copy = present_share * (pairs + overtimes) + float(visits.sum())
+    other_stages = 2 if run.settings.service_level else 1
+    variables = other_stages * pairs + copies * in_one_copy
+    blocks = (other_stages + copies) * len(instance.scenarios)
+    needed = variables * (_BYTES_TO_SOLVE if to_solve else _BYTES_TO_WRITE) + blocks * _BYTES_PER_BLOCK
+    if needed > (free := free_bytes()):
+        raise InputError(
+            f"The extensive form would have about {_count(variables)} variables, in {_count(copies)} copies of the "
+            f"recourse. That takes about {_count(needed / 1e9)} GB of memory, and {free / 1e9:,.1f} GB are free. "
+            f"Use fewer doctors or scenarios, or solve it with {named('method', 'decomposed')}."
+        )
+
+
+def free_bytes() -> float:
+    """What the machine has free, within any limit on this process or on its SLURM job."""
+    process = psutil.Process()
+    free = [psutil.virtual_memory().available]
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) >= 0:
+        free.append(limit - process.memory_info().vms)
+    if (granted := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(granted):
+        free.append(int(granted) * 2**20 - process.memory_info().rss)
+    return float(max(0, min(free)))
+
+
+def _count(number: float) -> str:
+    if number >= 1e12:
+        return f"{number:.1e}"
+    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"

@@ -1,0 +1,31 @@
+"""Writes a Pyomo model as an LP or an MPS file."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from teleassign.errors import InputError
+from teleassign.tables.files import writing
+
+_WRITER_OPTIONS: dict[str, dict[str, bool]] = {
+    "lp": {"symbolic_solver_labels": True},
+    # Not every reader knows the section OBJSENSE, and to minimise is the default.
+    "mps": {"symbolic_solver_labels": True, "skip_objective_sense": True},
+}
+
+
+def format_of(file: Path) -> str:
+    ending = file.suffix.lower().removeprefix(".")
+    if ending not in _WRITER_OPTIONS:
+        raise InputError(f"{file}: the name says which format to write. End it in .lp or .mps.")
+    return ending
+
+
+def write_model(model: Any, file: Path) -> None:
+    """The model must be a minimisation."""
+    kind = format_of(file)
+    # This registers the writers. It takes a second, which most solves need not wait for.
+    import_module("pyomo.environ")
+    with writing(file) as scratch:
+        _, symbol_map = model.write(str(scratch), format=kind, io_options=_WRITER_OPTIONS[kind])
+    model.solutions.delete_symbol_map(symbol_map)
