@@ -12,11 +12,11 @@ defaults:
 
 studies:
   table3:
-    title: Table 3
+    title: The paper's Table 3
     grid:
       scenarios: [30, 50, 80]
       gamma: [0, 1, 2, 3]
       method: [kkt, dual, improved, decomposed]
       rho: 0.5
       no_show: 0.1
-    figures: [time, convergence]
+    figures: [time, profile, bounds, convergence]

@@ -8,7 +8,7 @@ defaults:
 
 studies:
   table4:
-    title: Table 4
+    title: The paper's Table 4
     grid:
       scenarios: [50, 100, 200]
       rho: [0.2, 0.5, 0.8]
@@ -19,7 +19,7 @@ studies:
     figures: [time, convergence]
 
   figure3:
-    title: Figure 3
+    title: The paper's Figure 3
     grid:
       gamma: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
       rho: [0.2, 0.5, 0.8]
@@ -27,7 +27,7 @@ studies:
     figures: [stages, cost]
 
   figure4:
-    title: Figure 4
+    title: The paper's Figure 4
     grid:
       rho: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
       gamma: [2, 4, 8]
@@ -35,7 +35,7 @@ studies:
     figures: [stages, cost]
 
   table5:
-    title: Table 5
+    title: The paper's Table 5
     grid:
       gamma: [0, 2, 4, 6, 8, 10]
       no_show: [0.1, 0.3, 0.5]
@@ -43,7 +43,7 @@ studies:
     figures: []
 
   figure5:
-    title: Figure 5
+    title: The paper's Figure 5
     grid:
       gamma: [0, 2, 4, 6, 8, 10]
       no_show: [0.1, 0.3, 0.5]
@@ -51,7 +51,7 @@ studies:
     figures: [tradeoff]
 
   figure6:
-    title: Figure 6
+    title: The paper's Figure 6
     grid:
       gamma: [0, 2, 4, 6, 8, 10]
       no_show: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
@@ -59,7 +59,7 @@ studies:
     figures: [cost, cost_transposed]
 
   table6:
-    title: Table 6
+    title: The paper's Table 6
     compare: true
     grid:
       gamma: [1, 2, 3, 4, 5, 6, 7, 8, 9]
@@ -67,7 +67,7 @@ studies:
       rho: 0.5
 
   table7:
-    title: Table 7
+    title: The paper's Table 7
     compare: true
     grid:
       gamma: [1, 2, 3, 4, 5, 6, 7, 8, 9]

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=schema.json
-# Does robustness pay when the world is not as assumed? docs/validation.md has the answer.
+# Does robustness pay when the world is not as assumed, and what does planning with averages cost?
+# docs/validation.md has the answers.
 replicates: 5
 
 defaults:
@@ -11,6 +12,7 @@ studies:
   fresh:
     title: The paper's comparison, validated
     compare: true
+    baseline: true
     grid:
       gamma: [1, 2, 4, 6]
     validate: {batches: 10}
@@ -31,3 +33,15 @@ studies:
           duration_factor: [1, 1.1, 1.2]
         uneven: {duration_correlation: 0.5}
     figures: [validation]
+
+  averages:
+    title: What planning with averages costs
+    compare: true
+    baseline: true
+    grid:
+      absence_probability: [0.02, 0.05, 0.1, 0.259]
+      gamma: 2
+      # Under the paper's costing the mean-value roster is not allowed, and so has no cost in sample.
+      costing: full
+    validate: {scenarios: 500}
+    figures: []

@@ -24,6 +24,8 @@ API = {
         "solve",
         "evaluate",
         "validate",
+        "pyomo_model",
+        "export",
         "write_instance",
         "write_result",
     ],

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.image import imread
+from reports import draw
 
 from teleassign.pages.html import render
-from teleassign.pages.style import COLOURS, MARKERS, export, figure_style
+from teleassign.pages.style import MARKERS, export, figure_style
 from teleassign.study.config.model import parse_config
-from teleassign.study.report.figures import draw
 from teleassign.study.report.results import StudyResults
 from teleassign.study.report.table import Table
 
@@ -26,8 +26,11 @@ def study_of(view, axes, robust, **frames):
     """A study with one view, whose results are given instead of solved."""
     declared = {"grid": {"gamma": [1, 2]}, "figures": [view], "compare": True, "validate": {"scenarios": 10}}
     config = parse_config({"studies": {"mine": declared}}, "").studies["mine"]
-    others = dict.fromkeys(("comparison", "validation", "differences", "iterations"), pd.DataFrame()) | frames
-    marked = robust.assign(partial=False, outdated=False)
+    others = (
+        dict.fromkeys(("comparison", "validation", "differences", "iterations", "bounds"), pd.DataFrame())
+        | frames
+    )
+    marked = robust.assign(partial=False, outdated=False, processor="Z80")
     return StudyResults(name="mine", config=config, axes=axes, robust=marked, **others)
 
 
@@ -77,7 +80,7 @@ def test_lines_show_means_within_the_range(costs):
     plot = only_plot("cost", ["gamma", "penalty"], costs)
     assert heights(plot) == [[113, 123], [213, 223]]
     assert band(plot.collections[0]) == {1: (110, 118), 2: (120, 128)}
-    assert [line.get_color() for line in plot.lines] == COLOURS[:2]
+    assert len({line.get_color() for line in plot.lines}) == 2
     assert [line.get_marker() for line in plot.lines] == MARKERS[:2]
     assert legend_texts(plot.figure) == ["100", "200"]
 

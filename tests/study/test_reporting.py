@@ -2,6 +2,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from instances import ROOT, make_instance
+from reports import draw
 from tolerance import about
 
 import teleassign
@@ -12,7 +13,6 @@ from teleassign.study.config.model import parse_config
 from teleassign.study.config.settings import DEFAULTS
 from teleassign.study.report.conditions import notes
 from teleassign.study.report.differences import paired
-from teleassign.study.report.figures import draw
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
 from teleassign.study.report.published import agreement, of_paper_studies, side_by_side

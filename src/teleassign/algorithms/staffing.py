@@ -55,8 +55,22 @@ def staffing_needs(instance: Instance, rules: StageRules, share: float | None = 
         counts = np.maximum(count[:, column], by_minutes)
         scenario = _quantile(instance, minutes[:, column], share)
         fewest = int(counts[_quantile(instance, counts, share)])
+        if share is None and fewest:
+            coming = instance.shows[scenario] & (confined[:, column] > 0)
+            fewest += not _fit_by_count((instance.duration[scenario] * quickest)[coming], room[:fewest])
         needs.append(StaffingNeed(pool, fewest, float(minutes[scenario, column]), scenario))
     return needs
+
+
+def _fit_by_count(minutes: Floats, rooms: Floats) -> bool:
+    """False if the doctors who see one patient more than the rest could not see even the shortest so many.
+
+    That decides tight days whose consultations are nearly equal, as those of a mean-value instance are.
+    """
+    if not len(rooms):
+        return True
+    each, fuller = divmod(len(minutes), len(rooms))
+    return bool(np.sort(minutes)[: fuller * (each + 1)].sum() <= rooms[:fuller].sum())
 
 
 def _pools(instance: Instance) -> list[NDArray[np.bool_]]:

@@ -65,7 +65,7 @@ def validate(
     )
     seed, replicate = (origin.recipe.seed, origin.recipe.replicate) if origin else (chosen.seed, 1)
     validator = Validator(World(own, source, pick(Shifts, changes), seed, replicate), chosen, sizes)
-    return validator.run({chosen.model: positions})[0][chosen.model]
+    return validator.run({chosen.model: positions}).rosters[chosen.model]
 
 
 def _changed(origin: Origin | None, changes: Mapping[str, Any]) -> Origin:

@@ -17,15 +17,17 @@ class Dialect:
     tolerances: dict[str, float] = field(default_factory=dict)
     # A pattern for the line with which the solver passes over an option, if it goes on solving.
     refusal: str | None = None
-    # Pyomo reads some dual bounds off the log, where they are rounded by up to this much.
-    bound_rounding: float = 0.0
+    # A pattern for the dual bound in the log, where Pyomo takes an earlier and weaker one from there.
+    logged_bound: str | None = None
+    # It runs on one thread unless it is told otherwise.
+    is_serial: bool = False
 
     def options(self, request: Request, seconds: float | None) -> dict[str, Any]:
         """Ours, and then the user's. A solver may ignore the letter case, so theirs replace ours in any case."""
         common = [
             (self.gap, float(request.gap)),
             (self.time_limit, seconds),
-            (self.threads, request.threads),
+            (self.threads, None if self.is_serial and request.threads == 1 else request.threads),
             (self.node_limit, request.node_limit),
             *self.tolerances.items(),
         ]
@@ -44,7 +46,8 @@ _DIALECTS = {
         "maxNodes",
         {"integerTolerance": TOLERANCE, "primalTolerance": TOLERANCE, "increment": 1e-9},
         refusal=r"No match for .*|.* is illegal for .*|.* was provided for .*|(Short|Multiple) match.*",
-        bound_rounding=5e-4,
+        logged_bound=r"Lower bound:\s+(-?[\d.]+)",
+        is_serial=True,
     ),
     "cplex": Dialect(
         "mip_tolerances_mipgap",

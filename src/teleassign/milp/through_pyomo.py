@@ -7,6 +7,7 @@ import subprocess
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import replace
 from functools import cache
 from typing import IO, Any
 
@@ -162,7 +163,10 @@ def _solve(interface: str, model: Any, milp: RunningMilp, request: Request, cloc
             raise _Failed("; ".join([" ".join(str(error).split()).rstrip("."), *reasons[:1]])) from error
     if dialect.refusal and (refusal := re.search(dialect.refusal, log.getvalue())):
         raise _Failed(refusal[0].strip())
-    return _outcome(results, values, milp, dialect, clock), values
+    outcome = _outcome(results, values, milp, clock)
+    if dialect.logged_bound and outcome.status != "infeasible":
+        outcome = replace(outcome, bound=_bound_in_log(dialect.logged_bound, log.getvalue(), outcome))
+    return outcome, values
 
 
 def _call(interface: str, dialect: Dialect, model: Any, request: Request, seconds: float) -> Any:
@@ -192,9 +196,7 @@ def _solution(model: Any, results: Any, milp: RunningMilp) -> np.ndarray | None:
     return values if is_feasible(milp.matrix, values) else None
 
 
-def _outcome(
-    results: Any, values: np.ndarray | None, milp: RunningMilp, dialect: Dialect, clock: SolveClock
-) -> SolverOutcome:
+def _outcome(results: Any, values: np.ndarray | None, milp: RunningMilp, clock: SolveClock) -> SolverOutcome:
     condition = results.solver.termination_condition
     if condition in _INFEASIBLE:
         return SolverOutcome("infeasible", math.inf)
@@ -210,9 +212,15 @@ def _outcome(
         objective = _finite(
             results.problem.upper_bound, float(milp.matrix.cost @ values) + milp.matrix.offset
         )
-    if dialect.bound_rounding and bound != objective:
-        bound -= dialect.bound_rounding + 1e-7 * abs(bound)
     return SolverOutcome("optimal" if condition in _OPTIMAL else "limit", bound, objective)
+
+
+def _bound_in_log(pattern: str, log: str, outcome: SolverOutcome) -> float:
+    """A logged number is rounded, perhaps upward, so half of its last digit is taken off."""
+    if found := re.findall(pattern, log):
+        return float(found[-1]) - 0.5 * 10.0 ** -len(found[-1].partition(".")[2])
+    # The log names no bound once the tree is exhausted, or before there is one.
+    return outcome.objective if outcome.status == "optimal" and outcome.objective is not None else -math.inf
 
 
 def _finite(reported: Any, otherwise: float) -> float:

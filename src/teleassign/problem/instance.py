@@ -68,7 +68,7 @@ class Instance:
     def __post_init__(self) -> None:
         problems = []
         for name in ("doctors", "patients", "scenarios"):
-            ids = tuple(str(one) for one in getattr(self, name))
+            ids = tuple(map(str, getattr(self, name)))
             object.__setattr__(self, name, ids)
             if not ids or len(set(ids)) < len(ids):
                 problems.append(f"Instance.{name} needs at least one id, and no id twice.")
@@ -100,7 +100,7 @@ class Instance:
             )
             if values.shape != shape:
                 problems.append(f"Instance.{name} has the shape {values.shape}; it needs {shape}.")
-            elif not ((checked >= 0) & (checked <= most)).all():
+            elif not (checked.min(initial=0) >= 0 and checked.max(initial=0) <= most):
                 problems.append(f"Instance.{name} needs numbers from 0 to {most:,.0f}.")
         if abs(self.probability.sum() - 1) > 1e-6:
             problems.append(f"Instance.probability adds up to {self.probability.sum():g}; it must be 1.")

@@ -32,6 +32,7 @@ class Purpose(IntEnum):
     VALIDATION = 1
     DURATION_POOL = 2
     GAP_BATCH = 3
+    EXTREME_DAYS = 4
 
 
 # Which scenarios of an instance are meant: () for its own, and otherwise a Purpose and perhaps a batch's number.

@@ -33,7 +33,10 @@ class StageMeans(NamedTuple):
 
 
 class Measures:
-    """`drawn_absent` is scenarios by doctors, for a roster whose outcomes are too many to list."""
+    """`drawn_absent` is scenarios by doctors, for a roster whose outcomes are too many to list.
+
+    `extremes` prices the world's extreme days, which only intervals need.
+    """
 
     def __init__(
         self,
@@ -42,7 +45,9 @@ class Measures:
         roster: Sequence[int],
         law: AbsenceLaw | None,
         drawn_absent: np.ndarray,
+        extremes: Pricer | None = None,
     ) -> None:
+        self._extremes = extremes
         self._pricer, self._settings, self._fresh = pricer, settings, pricer.fresh
         self._roster, self._law, self._drawn_absent = list(roster), law, drawn_absent
         self.wages = float(self._fresh.working_cost[self._roster].sum())
@@ -67,7 +72,7 @@ class Measures:
             if full
             else self._pricer.normal_day(self._roster, self._fits[0])
         )
-        cost, unserved = self._means(costs)
+        cost, unserved = self._with_extremes(self._means(costs), self._roster)
         return StageMeans(cost + self.wages, unserved)
 
     @cached_property
@@ -77,9 +82,11 @@ class Measures:
             return (), self.normal_day
         totals = {absent: self._total("robust", self._without(absent)) for absent in self._finalists()}
         absent = max(totals, key=lambda one: significant(totals[one].cost.value))
-        cost = totals[absent].cost
-        widening = _selection_margin(cost, [one.cost for one in totals.values()])
-        return absent, totals[absent]._replace(cost=replace(cost, below=cost.below + widening))
+        widening = _selection_margin(totals[absent].cost, [total.cost for total in totals.values()])
+        # On a day that was not drawn, another of the finalists may be the worst.
+        second = self._with_extremes(self._without(absent), *map(self._present, totals))
+        cost, unserved = self._total("robust", second)
+        return absent, StageMeans(replace(cost, below=cost.below + widening), unserved)
 
     @cached_property
     def expected(self) -> StageMeans | None:
@@ -116,15 +123,27 @@ class Measures:
         )
 
     def _without(self, absent: Sequence[int], rows: slice = ALL) -> StageMeans:
-        return self._means(
-            self._pricer.recourse([one for one in self._roster if one not in absent], rows), rows
-        )
+        return self._means(self._pricer.recourse(self._present(absent), rows), rows)
+
+    def _present(self, absent: Sequence[int]) -> list[int]:
+        return [doctor for doctor in self._roster if doctor not in absent]
+
+    def _with_extremes(self, means: StageMeans, *teams: Sequence[int]) -> StageMeans:
+        """Each extreme day counts with whichever of these teams fares worst on it."""
+        if self._extremes is None:
+            return means
+        priced = [self._extremes.recourse(present) for present in teams]
+        cost = np.max([days.upper for days in priced], axis=0)
+        unserved = np.max([days.unserved for days in priced], axis=0)
+        return StageMeans(means.cost.with_extremes(cost), means.unserved.with_extremes(unserved))
 
     def _listed(self, classes: Classes, turnouts: dict[Team, float]) -> StageMeans:
         """Every outcome has its exact probability. An unlikely one is priced on only some of the scenarios."""
         scenarios = len(self._fresh.scenarios)
         least = max(_LEAST_SCENARIOS, _SHARED_OUT // len(turnouts))
         cost = unserved = SampleMean(0.0, np.zeros(scenarios))
+        # On the extreme days, the likeliest outcome of each size stands for all of that size.
+        likeliest = {sum(present): present for present in sorted(turnouts, key=turnouts.__getitem__)}
         for number, (present, chance) in enumerate(turnouts.items()):
             if chance > _NEGLIGIBLE_CHANCE:
                 count = min(scenarios, max(least, round(_SCENARIOS_PER_PROBABILITY * chance * scenarios)))
@@ -132,6 +151,7 @@ class Measures:
                 first = number * least % (scenarios - count + 1)
                 rows = slice(first, first + count)
                 means = self._means(self._pricer.recourse(classes.doctors(present), rows), rows)
+                means = self._with_extremes(means, classes.doctors(likeliest[sum(present)]))
                 cost, unserved = cost + means.cost * chance, unserved + means.unserved * chance
         return StageMeans(cost, unserved)
 
@@ -141,7 +161,9 @@ class Measures:
             self._pricer.recourse([one for one in self._roster if not absent[one]], slice(row, row + 1))
             for row, absent in enumerate(self._drawn_absent)
         ]
-        return self._means(DayCosts(*map(np.concatenate, zip(*days, strict=True))))
+        means = self._means(DayCosts(*map(np.concatenate, zip(*days, strict=True))))
+        usually_absent = round(self._drawn_absent[:, self._roster].sum(axis=1).mean())
+        return self._with_extremes(means, self._roster[usually_absent:])
 
     def _finalists(self) -> list[tuple[int, ...]]:
         """A race: each heat has four times the scenarios, and keeps the dearest quarter of the absences."""

@@ -18,17 +18,19 @@ def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, 
     busy_until = np.zeros((len(instance.doctors), len(scenarios)))
     pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
     limit = capacity(instance.regular_minutes(block_minutes) + instance.max_overtime, block_minutes)
-    assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
+    # By patient, so that each one's days lie together in memory.
+    duration, shows = np.ascontiguousarray(instance.duration.T), np.ascontiguousarray(instance.shows.T)
+    doctor_of: Assignment = np.full(duration.shape, NOBODY, dtype=np.int16)
     for patient, usual in enumerate(usual_minutes):
         doctors = np.flatnonzero(here & instance.allowed[patient])
         if not len(doctors):
             continue
         free_at = busy_until[doctors]
-        free_at = np.where(
-            free_at + usual * pace[patient, doctors, None] <= limit[doctors, None], free_at, np.inf
-        )
-        seen = scenarios[instance.shows[:, patient] & np.isfinite(free_at.min(axis=0))]
-        doctor = doctors[free_at.argmin(axis=0)[seen]]
-        assignment[seen, patient] = doctor
-        busy_until[doctor, seen] += instance.duration[seen, patient] * pace[patient, doctor]
+        free_at[free_at + usual * pace[patient, doctors, None] > limit[doctors, None]] = np.inf
+        first = free_at.argmin(axis=0)
+        seen = scenarios[shows[patient] & (free_at[first, scenarios] < np.inf)]
+        doctor = doctors[first[seen]]
+        doctor_of[patient, seen] = doctor
+        busy_until[doctor, seen] += duration[patient, seen] * pace[patient, doctor]
+    assignment = np.ascontiguousarray(doctor_of.T)
     return tally(instance, assignment, block_minutes, np.full(len(instance.doctors), np.inf))

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -17,6 +18,8 @@ Draw = Callable[[int, SampleKey], Instance]
 
 # A patient's distribution is read off a pool of this many durations, if all pools stay within the second number.
 _POOL, _MOST_POOLED = 50_000, 1_500_000
+_WIDEST_SCORE = 7
+_STEPS_PER_SCORE = 1000
 _COSTS = ("working_cost", "overtime_cost", "max_overtime", "penalty", "assignment_cost")
 
 
@@ -32,6 +35,8 @@ class World:
 
     def sample(self, count: int, key: SampleKey) -> Instance:
         drawn = self._drawn(count, key)
+        if not self.shifts.duration_correlation and self.shifts.duration_factor == 1:
+            return drawn
         duration = drawn.duration
         if self.shifts.duration_correlation:
             duration = self._correlated(len(duration), self.stream("day_lengths", key))
@@ -48,7 +53,7 @@ class World:
         else:
             _require_same_people(own, other)
         position = {patient: at for at, patient in enumerate(other.patients)}
-        columns = [position[patient] for patient in own.patients]
+        columns = slice(None) if other.patients == own.patients else [position[name] for name in own.patients]
         fresh = replace(
             own,
             scenarios=other.scenarios,
@@ -63,7 +68,7 @@ class World:
         shared, pools = self.shifts.duration_correlation, self._pools
         scores = math.sqrt(shared) * random.standard_normal((count, 1))
         scores = scores + math.sqrt(1 - shared) * random.standard_normal((count, len(pools)))
-        shares = np.vectorize(math.erfc)(-scores / math.sqrt(2)) / 2
+        shares = _normal_cdf(scores)
         columns = [
             minutes[np.searchsorted(reached[:-1], share * reached[-1])]
             for (minutes, reached), share in zip(pools, shares.T, strict=True)
@@ -80,9 +85,23 @@ class World:
         pool, pools = self._drawn(size, (Purpose.DURATION_POOL,)), []
         for minutes, comes in zip(pool.duration.T, pool.shows.T, strict=True):
             rows = np.flatnonzero(comes) if comes.any() else np.arange(1)
-            rows = rows[np.argsort(minutes[rows])]
-            pools.append((minutes[rows], np.cumsum(pool.probability[rows])))
+            distinct, value_of = np.unique(minutes[rows], return_inverse=True)
+            pools.append((distinct, np.bincount(value_of, pool.probability[rows]).cumsum()))
         return pools
+
+
+def _normal_cdf(scores: Floats) -> Floats:
+    """Interpolated in a table, to 10⁻⁷. NumPy has no error function, and Python's takes one number at a time."""
+    table = _normal_table()
+    place = (scores.clip(-_WIDEST_SCORE, _WIDEST_SCORE) + _WIDEST_SCORE) * _STEPS_PER_SCORE
+    step = np.minimum(place.astype(np.intp), len(table) - 2)
+    return table[step] + (place - step) * np.diff(table)[step]
+
+
+@cache
+def _normal_table() -> Floats:
+    scores = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, 2 * _WIDEST_SCORE * _STEPS_PER_SCORE + 1)
+    return np.array([NormalDist().cdf(score) for score in scores])
 
 
 def _require_same_ids(own: Instance, other: Instance) -> None:

@@ -56,15 +56,14 @@ class NearTies:
     def settle(self) -> None:
         """Make the cheapest roster the incumbent. If the effort is enough to prove that, the run says so."""
         try:
-            rivals = self._rivals()
-            if not all(self._separate(self._candidates.of(team)) for team in rivals):
+            if not all(self._separate(self._candidates.of(team)) for team in self._rivals()):
                 return
         except _OutOfWork:
             return
         self._run.roster_proven = True
         # The costs of rosters that nearly tie will be compared, so the winner's is worth the quick searches.
         with suppress(_OutOfWork):
-            while rivals and self._step(self._incumbent, _tolerance(self._cutoff), QUICK):
+            while self._has_near_tie() and self._step(self._incumbent, _tolerance(self._cutoff), QUICK):
                 pass
         self._run.improve(lower=min(self._incumbent.lower, self._cutoff))
 
@@ -76,6 +75,11 @@ class NearTies:
     @property
     def _cutoff(self) -> float:
         return self._incumbent.upper - _tolerance(self._incumbent.upper)
+
+    def _has_near_tie(self) -> bool:
+        candidates, incumbent = self._candidates, self._incumbent
+        others = (candidates.of(team) for team in candidates.relaxed if team != incumbent.team)
+        return any(other.lower < incumbent.upper + self._run.slack(incumbent.upper) for other in others)
 
     def _rivals(self) -> list[Team]:
         """The other teams that the master's cuts do not rule out. Where they are too many, no work is begun."""

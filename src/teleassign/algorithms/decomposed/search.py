@@ -44,7 +44,7 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
     master = Master(run, candidates.classes, candidates.absences)
     with run.clock.until_stopped():
         RosterSearch(run, candidates, master).iterate()
-        if _has_near_ties(run, master):
+        if _may_have_rivals(run, master):
             NearTies(run, candidates, master).settle()
     solution = _best_solution(run, candidates)
     if solution is not None and master.rests_on_sample and solution.margin is None:
@@ -53,7 +53,7 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
     return solution
 
 
-def _has_near_ties(run: Run, master: Master) -> bool:
+def _may_have_rivals(run: Run, master: Master) -> bool:
     """Whether the gap is proven, and leaves room for a cheaper roster that exact bounds could find."""
     is_open = run.upper_bound - run.lower_bound > 10 * noise(run.upper_bound)
     return run.closed and is_open and not (run.quick or master.rests_on_sample)

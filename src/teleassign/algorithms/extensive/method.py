@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from teleassign.algorithms.extensive.form import ExtensiveForm
-from teleassign.algorithms.formulation.fixed_roster import refined, stage_cost
+from teleassign.algorithms.formulation.fixed_roster import TOO_COARSE, refined, stage_cost
 from teleassign.algorithms.formulation.stage import read_assignment
 from teleassign.algorithms.formulation.two_stage import Absence, TwoStageMilp
 from teleassign.algorithms.run import Run
@@ -20,10 +20,11 @@ def extensive(task: Task) -> Solution | None:
     form = ExtensiveForm(run)
     form.require_room(to_solve=True)
     window = CostWindow()
+    cap = CostWindow.CAP
     gap = run.settings.gap
     best = None
     with run.clock.until_stopped():
-        milp = form.build(window.unit, CostWindow.CAP)
+        milp = form.build(window.unit, cap)
         while True:
             found = RosterAssignments(run, milp, milp.solve(gap, is_whole=True))
             if best is None or found.objective < best.objective:
@@ -35,7 +36,12 @@ def extensive(task: Task) -> Solution | None:
             if run.closed:
                 break
             if window.follow(run.lower_bound, run.upper_bound):
-                milp = form.build(window.unit, CostWindow.CAP)
+                cap = CostWindow.CAP
+                milp = form.build(window.unit, cap)
+            elif cap > TOO_COARSE * (enough := 2 * run.upper_bound / window.unit):
+                # The solver's tolerance on a very dear variable can leave a gap, and no optimum uses one.
+                cap = enough
+                milp = form.build(window.unit, cap)
             elif gap > PRECISION:
                 # The solver stopped at the very edge of the gap, and rounding put it outside.
                 gap /= 4

@@ -16,7 +16,7 @@ from teleassign.study.config.settings import CellSettings, InstanceSettings, Wor
 from teleassign.tables.config_values import MOST_CELLS, user_path
 
 STAGES = ("robust", "stochastic", "comparison", "validation")
-SUMMARIES = (*STAGES, "differences", "iterations")
+SUMMARIES = (*STAGES, "differences", "iterations", "bounds")
 # Hears the name of a step that comes before any job, and how many of its cells are done.
 OnProgress = Callable[[str, int, int], None]
 
@@ -26,7 +26,8 @@ class Cell:
     """One stored result. `instance` and `name` make up its path, and `solved_on` is its key in `Grid.instances`.
 
     `parts` has the keys of the solves that it is made from, by stage. A pattern's folder has its own path and
-    settings, whichever `replicate` of the pattern it is.
+    settings, whichever `replicate` of the pattern it is. `extras` is what some study wants of it that is not in
+    its path: a `trace` or a `baseline`.
     """
 
     instance: str
@@ -37,6 +38,7 @@ class Cell:
     world: WorldSettings | None = None
     parts: dict[str, str] = field(default_factory=dict)
     studies: list[str] = field(default_factory=list)
+    extras: tuple[str, ...] = ()
     key: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -102,6 +104,9 @@ class Grid:
     def log(self, stage: str, key: str) -> Path:
         return self.results / f"logs/{stage}/{key}.log"
 
+    def trace_folder(self, stage: str, key: str) -> Path:
+        return self.results / f"traces/{stage}/{key}"
+
     def instance_folder(self, key: str) -> Path:
         return self.results / "instances" / key
 
@@ -115,15 +120,22 @@ class Grid:
         # The stochastic model has one method, so cells that differ only in method share their twin.
         twin_solve = first.solve.with_default_method()
         twin_name = naming.solve_name(CellSettings(first.instance, twin_solve))
+        of_solves = ("trace",) if study.study.trace else ()
+        of_comparison = ("baseline",) if study.study.baseline else ()
         for replicate, settings in enumerate(replicates, 1):
             instance = self._instance_name(settings.instance)
             solved_on = self._add_instance(instance, settings.instance)
             new_cell = partial(Cell, instance, solved_on=solved_on, replicate=replicate)
-            parts = {"robust": self._add("robust", name, new_cell(solve_name, settings))}
+            parts = {"robust": self._add("robust", name, new_cell(solve_name, settings, extras=of_solves))}
             if study.study.compare:
-                twin = new_cell(twin_name, CellSettings(settings.instance, twin_solve))
+                twin = new_cell(twin_name, CellSettings(settings.instance, twin_solve), extras=of_solves)
                 parts["stochastic"] = self._add("stochastic", name, twin)
-                self._add("comparison", name, new_cell(solve_name, settings), parts)
+                compared = self._add(
+                    "comparison", name, new_cell(solve_name, settings, extras=of_comparison), parts
+                )
+                if study.study.baseline:
+                    # Validation takes the mean-value roster from there.
+                    parts["comparison"] = compared
             point.robust.append(parts["robust"])
             for keys, by_replicate in zip(point.validation, worlds, strict=True):
                 world = by_replicate[replicate - 1]
@@ -134,6 +146,7 @@ class Grid:
     def _add(self, stage: str, study: str, new: Cell, parts: dict[str, str] | None = None) -> str:
         cell = self.cells[stage].setdefault(new.key, new)
         cell.parts |= parts or {}
+        cell.extras = cell.extras or new.extras
         if study not in cell.studies:
             cell.studies.append(study)
         return cell.key

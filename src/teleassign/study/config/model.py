@@ -37,6 +37,8 @@ View = Literal[
     "comparison",
     "time",
     "convergence",
+    "profile",
+    "bounds",
     "validation",
     "fresh",
 ]
@@ -74,6 +76,10 @@ class Study(_Strict):
     grid: dict[str, Any] = Field({}, description="A list or a range makes a setting an axis.")
     title: str | None = None
     compare: bool = Field(False, description="Also solve the stochastic model, and cross-evaluate.")
+    baseline: bool = Field(False, description="With compare: also price the mean-value roster.")
+    trace: bool = Field(
+        False, description="Keep each MILP of each solve as an .lp file, with the solver's log."
+    )
     replicates: Annotated[_Count, _from_text] | None = None
     figures: list[View] | None = Field(None, description="By default, those that suit the axes.")
     cases: list[dict[str, Any]] = Field(
@@ -135,11 +141,12 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
     """In the result, every grid setting is a list of distinct, checked values."""
     faults: list[_Fault] = []
     checked = dict(raw)
-    if isinstance(raw.get("defaults"), Mapping):
-        checked["defaults"] = _parse_grid(raw["defaults"], ("defaults",), faults)
+    defaults, for_all = _without_trace(raw.get("defaults", {}))
+    checked["defaults"] = _parse_grid(defaults, ("defaults",), faults)
     if isinstance(raw.get("studies"), Mapping):
         checked["studies"] = {
-            name: _parse_study(one, ("studies", name), faults) for name, one in raw["studies"].items()
+            name: _parse_study(study, for_all, ("studies", name), faults)
+            for name, study in raw["studies"].items()
         }
     try:
         config = Config.model_validate(checked)
@@ -154,13 +161,20 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
 _Fault = tuple[tuple[Any, ...], str]
 
 
-def _parse_study(study: Any, keys: tuple[Any, ...], faults: list[_Fault]) -> Any:
+def _without_trace(grid: Any) -> tuple[Any, dict[str, Any]]:
+    """`trace` changes no result, so it is a key of a study. Like any option of `solve`, it may stand in a grid."""
+    if not isinstance(grid, Mapping) or "trace" not in grid:
+        return grid, {}
+    return {name: value for name, value in grid.items() if name != "trace"}, {"trace": grid["trace"]}
+
+
+def _parse_study(study: Any, for_all: dict[str, Any], keys: tuple[Any, ...], faults: list[_Fault]) -> Any:
     """What has the wrong shape is left for the model to refuse."""
     if not isinstance(study, Mapping):
         return study
-    parsed = dict(study)
-    if "grid" in study:
-        parsed["grid"] = _parse_grid(study["grid"], (*keys, "grid"), faults)
+    grid, for_this = _without_trace(study.get("grid", {}))
+    parsed = for_all | for_this | dict(study)
+    parsed["grid"] = _parse_grid(grid, (*keys, "grid"), faults)
     if isinstance(cases := study.get("cases"), list):
         parsed["cases"] = [
             _parse_grid(case, (*keys, "cases", at), faults) for at, case in enumerate(cases, 1)
@@ -197,6 +211,10 @@ def _parse_grid(
                 parsed[f"{name}.{option}"] = _parse_values(
                     values, option_value, (*keys, name, option), faults
                 )
+        elif isinstance(given, str) and "=" in given:
+            faults.append(
+                ((*keys, name), f"{_shown(given)} is refused. Write a mapping, as in {{depth: 3}}.")
+            )
         elif given is not None:
             faults.append(((*keys, name), f"{_shown(given)} is refused. It must be {known[name].wanted}."))
     return parsed

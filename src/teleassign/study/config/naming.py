@@ -29,7 +29,7 @@ def token(name: str, value: Value) -> str:
     label = name.replace("_", "")
     if not isinstance(value, str):
         return f"{label}{spell(value)}"
-    if SETTINGS[name].choices or name == "method":
+    if SETTINGS[name].choices or name in ("method", "solver"):
         return f"{label}-{value.replace(':', '-')}"
     # Paths and column names are shortened to safe characters; the digest keeps them apart.
     readable = re.sub(r"[^A-Za-z0-9]+", "-", Path(value).stem if name in FILE_SETTINGS else value).strip("-")[

@@ -12,6 +12,7 @@ from teleassign.errors import InputError
 from teleassign.problem.absence import require_matching_probability
 from teleassign.problem.declaration import Value, pick
 from teleassign.problem.own_code import load_function
+from teleassign.problem.settings import OWN_SOLVERS
 from teleassign.study.config.model import Config
 from teleassign.study.config.naming import spell
 from teleassign.study.config.settings import (
@@ -100,6 +101,8 @@ class StudyPoints:
         return name in self.axes or len({case.get(name) for case in self._cases.values()}) > 1
 
     def _check_keys(self) -> None:
+        if self.study.baseline and not self.study.compare:
+            raise InputError("baseline is measured against the stochastic model. Add `compare: true`.")
         in_cases = {name for case in self._cases.values() for name in case}
         if twice := [name for name in self.axes if name in in_cases]:
             raise InputError(f"{twice[0]} is both an axis and set by a case. Keep one of the two.")
@@ -118,6 +121,11 @@ class StudyPoints:
         _check_sources(settings.instance)
         solve = settings.solve
         check_method(solve)
+        if solve.solver not in OWN_SOLVERS:
+            # Whether it is installed is for the job to find, which may run on another machine.
+            from teleassign.milp.through_pyomo import require_known
+
+            require_known(solve.solver)
         if self.study.compare and settings.instance.is_sized and solve.absence_probability is None:
             require_matching_probability(solve.roster_limit, solve.gamma, solve.rho)
         return settings

@@ -24,19 +24,19 @@ def conditions(study: StudyResults) -> Iterator[tuple[str, str]]:
     yield "Fixed settings", ", ".join(f"{name} = {spell(value)}" for name, value in fixed.items()) + "."
     yield (
         "Replicates",
-        f"{_span(robust.groupby('point').size())} at each point, each with an instance of its own.",
+        f"{span(robust.groupby('point').size())} at each point, each with an instance of its own.",
     )
     reached = pd.Series([*robust["gap"], *study.comparison["gap"]], dtype=float)
     largest = (
         f"; the largest that a solve left is {100 * reached.max():.2g}%" if reached.notna().any() else ""
     )
-    yield "Gap", f"{_span(100 * robust['requested_gap'])}% was asked for{largest}."
+    yield "Gap", f"{span(100 * robust['requested_gap'])}% was asked for{largest}."
     yield "Absence probability", _absence_probability(study)
     if (plan := study.config.validation) and len(study.validation):
         batches = f", and {plan.batches} batches for the sampling gap" if plan.batches else ""
         yield (
             "Fresh scenarios",
-            f"{_span(study.validation['fresh_scenarios'])} for each replicate and world{batches}.",
+            f"{span(study.validation['fresh_scenarios'])} for each replicate and world{batches}.",
         )
         for world, changes in plan.worlds.items():
             described = (f"{name} = {', '.join(map(spell, values))}" for name, values in changes.items())
@@ -54,6 +54,13 @@ def notes(study: StudyResults) -> Iterator[str]:
                 if len(study.validation)
                 else "Set validate: true to test it on fresh scenarios."
             )
+        )
+    priced = study.comparison.dropna(subset=["etc_2ro", "wtc_2ro"])
+    if exceeding := int((priced["etc_2ro"] > priced["wtc_2ro"] * (1 + priced["gap"])).sum()):
+        yield (
+            f"The robust roster's ETC exceeds its WTC in {exceeding:,} of the cells. That is no "
+            "contradiction: the worst case has at most Γ doctors absent, while the expectation also counts the days "
+            "on which more are."
         )
     if _falls_from_gamma_zero(study):
         yield (
@@ -74,9 +81,9 @@ def _absence_probability(study: StudyResults) -> str:
     if used.empty:
         return "none: the robust model takes the worst Γ absences."
     if assumed["absence_probability"].notna().all():
-        return f"{_span(used)} a doctor."
+        return f"{span(used)} a doctor."
     return (
-        f"{_span(used)} a doctor. Where none is given, it is the π with P(Binomial(K, π) ≤ Γ) = ρ, "
+        f"{span(used)} a doctor. Where none is given, it is the π with P(Binomial(K, π) ≤ Γ) = ρ, "
         "for a roster of at most K."
     )
 
@@ -91,6 +98,7 @@ def _falls_from_gamma_zero(study: StudyResults) -> bool:
     return False
 
 
-def _span(values: pd.Series) -> str:
+def span(values: pd.Series) -> str:
+    """Such as `8 to 10`, or the one value."""
     ends = (f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in (values.min(), values.max()))
     return " to ".join(dict.fromkeys(ends))

@@ -1,5 +1,7 @@
-"""The stochastic roster's costs less the robust one's, paired by replicate, and what they show."""
+"""Differences between the rosters' costs, paired by replicate, and what they show."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,22 +14,54 @@ from teleassign.study.config.settings import result_column
 Row = dict[str, Any]
 COSTS = ("etc", "wtc")
 MODELS = {"stochastic": "2sp", "robust": "2ro"}
+# With the baseline, whose columns end in `mean`.
+ROSTERS = MODELS | {"mean": "mean"}
 
 
 def over_replicates(rows: Sequence[Mapping[str, Any]], name: str) -> Estimate:
-    """By Student's t. A single replicate keeps the interval over its own scenarios, if it has one."""
-    if len(rows) > 1:
-        return Estimate.of_replicates(np.array([row[name] for row in rows], dtype=float))
-    ends = np.array([rows[0].get(name + end) for end in ("", "_low", "_high")], dtype=float)
-    return Estimate(*ends.tolist())
+    """By Student's t, widened by what the replicates' own intervals over their scenarios show and t cannot.
+
+    A single replicate keeps its own interval, if it has one.
+    """
+    means, lows, highs = (
+        np.array([row.get(name + end) for row in rows], dtype=float) for end in ("", "_low", "_high")
+    )
+    if len(rows) == 1:
+        return Estimate(float(means[0]), float(lows[0]), float(highs[0]))
+    between = Estimate.of_replicates(means)
+    margin = between.high - between.mean
+    samples = [row.get("fresh_sample") for row in rows]
+    below = _with_own_margins(margin, np.nan_to_num(means - lows), samples)
+    above = _with_own_margins(margin, np.nan_to_num(highs - means), samples)
+    return Estimate(between.mean, between.mean - below, between.mean + above)
+
+
+def _with_own_margins(between: float, own: np.ndarray, samples: Sequence[object]) -> float:
+    """Replicates that share their scenarios share their error too, so the spread between them does not hold it."""
+    by_sample = defaultdict(list)
+    for sample, margin in zip(samples, own.tolist(), strict=True):
+        if isinstance(sample, str):
+            by_sample[sample].append(margin)
+    shared = [sum(margins) / len(own) for margins in by_sample.values() if len(margins) > 1]
+    # If no replicate drew a dear day, they agree. The room that each leaves for one shrinks with their number.
+    for_dear_days = float(own.mean()) / len(own)
+    return max(math.hypot(between, *shared), for_dear_days)
 
 
 def paired(pairs: Sequence[Mapping[str, Any]]) -> Row:
     """Each pair is one replicate's row of a comparison. Only those with both costs count."""
-    priced = [pair for pair in pairs if all(_has(pair, cost) for cost in COSTS)]
+    priced = [
+        pair
+        for pair in pairs
+        if all(_has(pair, f"{cost}_{model}") for cost in COSTS for model in MODELS.values())
+    ]
     same = sum(list(pair["roster_2sp"]) == list(pair["roster_2ro"]) for pair in priced)
     row: Row = {"replicates": len(priced), "same_roster": same}
-    for cost in COSTS if priced else ():
+    if not priced:
+        return row
+    row["roster_proven"] = _all_true(priced, "roster_proven")
+    row |= {f"size_{model}": _mean_size(priced, model) for model in MODELS.values()}
+    for cost in COSTS:
         name = f"{cost}_difference"
         of_2sp, of_2ro = (np.array([pair[f"{cost}_{model}"] for pair in priced]) for model in MODELS.values())
         difference = over_replicates(
@@ -41,8 +75,31 @@ def paired(pairs: Sequence[Mapping[str, Any]]) -> Row:
     return row
 
 
-def _has(pair: Mapping[str, Any], cost: str) -> bool:
-    return bool(np.isfinite(np.array([pair.get(f"{cost}_{m}") for m in MODELS.values()], dtype=float)).all())
+def against_baseline(pairs: Sequence[Mapping[str, Any]]) -> Row:
+    """The mean-value roster's costs and the VSS, over the replicates in which that roster is allowed."""
+    chosen = [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
+    priced = [pair for pair in chosen if _has(pair, "vss")]
+    row: Row = {"not_allowed": len(pairs) - len(priced)}
+    if chosen:
+        row["size_mean"] = _mean_size(chosen, "mean")
+        row["roster_mean_proven"] = _all_true(chosen, "roster_mean_proven")
+    if priced:
+        row |= {f"{cost}_mean": over_replicates(priced, f"{cost}_mean").mean for cost in COSTS}
+        row |= over_replicates(priced, "vss").columns("vss")
+    return row
+
+
+def _has(pair: Mapping[str, Any], name: str) -> bool:
+    return pair.get(name) is not None and math.isfinite(pair[name])
+
+
+def _all_true(pairs: Sequence[Mapping[str, Any]], name: str) -> bool:
+    """A missing value is not true."""
+    return all(pair.get(name) is True for pair in pairs)
+
+
+def _mean_size(pairs: Sequence[Mapping[str, Any]], model: str) -> float:
+    return float(np.mean([len(pair[f"roster_{model}"]) for pair in pairs]))
 
 
 def _verdict(difference: Estimate, within_gap: bool) -> str:
@@ -55,27 +112,33 @@ def _verdict(difference: Estimate, within_gap: bool) -> str:
 
 def fresh_differences(grid: Grid, validated: Sequence[Row]) -> Iterator[Row]:
     """A row for each world at each point of a study that compares, from the rows of the validation summary."""
-    found = {(row["validation_cell"], row["model"]): row for row in validated}
+    by_cell: dict[str, dict[str, Row]] = defaultdict(dict)
+    for row in validated:
+        by_cell[row["validation_cell"]][row["model"]] = row
     for study, points in grid.points.items():
-        for number, point in enumerate(points if grid.config.studies[study].compare else (), 1):
+        config = grid.config.studies[study]
+        for number, point in enumerate(points if config.compare else (), 1):
             place = {result_column(axis): value for axis, value in point.place.items() if value is not None}
             for keys in point.validation:
-                pairs = [
-                    _pair(found[key, "stochastic"], found[key, "robust"])
-                    for key in keys
-                    if (key, "robust") in found
-                ]
+                pairs = [_pair(by_cell[key]) for key in keys if key in by_cell]
                 if pairs:
                     marks = {name: any(pair[name] for pair in pairs) for name in ("outdated", "estimated")}
                     own = {"study": study, "studies": [study], "point": number, "instance": point.instance}
-                    means = {name: None for cost in COSTS for name in pairs[0] if name.startswith(cost)}
-                    yield pairs[0] | place | marks | own | means | paired(pairs)
+                    # The first pair gives the settings, and none of its own measures.
+                    blank = {name: None for name in pairs[0] if name.startswith((*COSTS, "vss", "roster"))}
+                    baseline = against_baseline(pairs) if config.baseline else {}
+                    yield pairs[0] | place | marks | own | blank | paired(pairs) | baseline
 
 
-def _pair(stochastic: Row, robust: Row) -> Row:
-    both = {
-        f"{name}_{MODELS[row['model']]}": row.get(name)
-        for row in (stochastic, robust)
+def _pair(by_model: Mapping[str, Row]) -> Row:
+    """One replicate's rows in one world, as a row of a comparison."""
+    both = [by_model[model] for model in MODELS]
+    pair = by_model["robust"] | {
+        f"{name}_{ROSTERS[model]}": row.get(name)
+        for model, row in by_model.items()
         for name in (*COSTS, "roster")
     }
-    return robust | both | {"gap": max(row["gap"] or 0.0 for row in (stochastic, robust))}
+    pair["gap"] = max(row["gap"] or 0.0 for row in both)
+    pair["roster_proven"] = _all_true(both, "roster_proven")
+    pair["roster_mean_proven"] = by_model.get("mean", {}).get("roster_proven")
+    return pair

@@ -1,26 +1,26 @@
 """A study's figures. Its first axis runs along x, its second gives the lines, and the rest give panels."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from teleassign.study.config.naming import spell
+from teleassign.study.report import method_figures
 from teleassign.study.report.differences import COSTS
+from teleassign.study.report.palette import Palette
 from teleassign.study.report.plotting import (
     Chart,
     chart_rows,
-    describe,
     draw_page,
     evenly_spaced,
     paint_estimates,
     paint_lines,
 )
 from teleassign.study.report.results import StudyResults
-from teleassign.study.report.table import label
+from teleassign.study.report.table import axis_label, label
 
 _MOST_FIGURES = 8
 _MOST_RINGS = 12
@@ -29,12 +29,15 @@ _RANGE = "Means, with the range over replicates."
 _SPREAD = f"In sample. {_RANGE}"
 _PAIRED = "Means, with paired 95% intervals."
 _UNSERVED = "Patients not seen in the worst case"
-_AXIS_LABELS = {"gamma": "Γ (doctors absent)", "rho": "ρ (weight of the normal case)"}
 
 _NOTICES = {
     "partial": "Partial: some cells have not finished",
     "outdated": "Outdated: some cells come from another release",
 }
+
+
+# A study's charts, by view.
+Charts = dict[str, list[Chart]]
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,16 @@ class Drawn:
     figure: Figure
 
 
-def draw(study: StudyResults) -> Iterator[Drawn]:
+def charts_of(study: StudyResults) -> Charts:
+    return {view: list(_VIEWS[view](study)) for view in study.views}
+
+
+def draw(study: StudyResults, charts: Charts, palette: Palette) -> Iterator[Drawn]:
     """A view with nothing to show, as when every cell is infeasible, is left out."""
     notices = [text for column, text in _NOTICES.items() if study.robust[column].any()]
-    for view in study.views:
-        pages = [(chart, titles) for chart in _VIEWS[view](study) for titles in chart.pages()]
+    for view, of_view in charts.items():
+        coloured = [replace(chart, colours=palette.of(chart)) for chart in of_view]
+        pages = [(chart, titles) for chart in coloured for titles in chart.pages()]
         for number, (chart, titles) in enumerate(pages[:_MOST_FIGURES], 1):
             figure = draw_page(chart, titles)
             if notices:
@@ -68,10 +76,6 @@ def draw(study: StudyResults) -> Iterator[Drawn]:
             yield Drawn(name, caption, figure)
 
 
-def _axis_label(axis: str) -> str:
-    return _AXIS_LABELS.get(axis, label(axis))
-
-
 def _roles(axes: Sequence[str]) -> tuple[str, str | None, Sequence[str]]:
     """The axis along x, the one that gives the lines, and those that give panels."""
     return axes[0], axes[1] if len(axes) > 1 else None, axes[2:]
@@ -81,7 +85,7 @@ def _measure(study: StudyResults, axes: Sequence[str], column: str, y_label: str
     x, lines, panels = _roles(axes)
     rows = chart_rows(study.robust, x, study.robust[column], lines, panels).dropna(subset="y")
     subject = f"{y_label.lower()} against {label(x)}. {_SPREAD}"
-    yield Chart(subject, rows, _axis_label(x), y_label, lines and label(lines))
+    yield Chart(subject, rows, axis_label(x), y_label, lines and label(lines))
 
 
 def _cost_transposed(study: StudyResults) -> Iterator[Chart]:
@@ -105,7 +109,7 @@ def _stages(study: StudyResults) -> Iterator[Chart]:
     costs = {"Total": solved["objective"], "First stage": first, "Second stage": solved["objective"] - first}
     subject = f"total cost and its two stages, weighted by ρ so that they add up. {_SPREAD}"
     rows = _measures_as_lines(solved, study.axes, costs)
-    yield Chart(subject, rows, _axis_label(study.axes[0]), "Weighted cost")
+    yield Chart(subject, rows, axis_label(study.axes[0]), "Weighted cost")
 
 
 def _tradeoff(study: StudyResults) -> Iterator[Chart]:
@@ -148,7 +152,7 @@ def _comparison(study: StudyResults) -> Iterator[Chart]:
     }
     subject = f"above zero the robust roster is cheaper, below it the stochastic one. {_SPREAD}"
     rows = _measures_as_lines(compared, study.axes, percents)
-    yield Chart(subject, rows, _axis_label(study.axes[0]), "Cost of 2SP roster over 2RO roster (%)")
+    yield Chart(subject, rows, axis_label(study.axes[0]), "Cost of 2SP roster over 2RO roster (%)")
 
 
 def _validation(study: StudyResults) -> Iterator[Chart]:
@@ -185,7 +189,7 @@ def _intervals(percents: pd.DataFrame, axes: Sequence[str], subject: str) -> Cha
     return Chart(
         f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED}",
         chart_rows(percents, x, percents["percent"], lines, panels),
-        _axis_label(x),
+        axis_label(x),
         "2SP over 2RO roster (%)",
         label(lines),
         _paint_around_zero,
@@ -216,68 +220,7 @@ def _fresh(study: StudyResults) -> Iterator[Chart]:
         for rosters, name, cost, base in ratios
     ]
     subject = f"what fresh scenarios and the loss of foresight add, in the world {world}. {_RANGE}"
-    yield Chart(subject, pd.concat(parts, ignore_index=True), _axis_label(study.axes[0]), "Excess (%)")
-
-
-def _time_roles(axes: list[str]) -> tuple[str, str | None, Sequence[str]]:
-    """The last axis runs along x. Methods are the lines; without them, the first axis is, in a single panel."""
-    others = [axis for axis in axes if axis != "method"] or ["method"]
-    if "method" in axes:
-        return others[-1], "method", others[:-1]
-    return others[-1], others[0] if len(others) > 1 else None, []
-
-
-def _time(study: StudyResults) -> Iterator[Chart]:
-    x, lines, panels = _time_roles(study.axes)
-    solves = study.robust
-    rows = chart_rows(solves, x, solves["seconds"], lines, panels)
-    rows["limit"] = solves["time_limit"].where(solves["status"] == "time_limit")
-    seconds = rows.loc[rows["y"] > 0, "y"]
-    is_wide = seconds.max() > 50 * seconds.min()
-    yield Chart(
-        "solve time. Means, with the range over the cells behind each point.",
-        rows,
-        _axis_label(x),
-        "Solve time (s)",
-        lines and label(lines),
-        _paint_times,
-        log_limits=(seconds.min() / 2, seconds.max() * 2) if is_wide else None,
-    )
-
-
-def _paint_times(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
-    paint_estimates(plot, chart, rows)
-    for limit in rows["limit"].dropna().unique():
-        plot.axhline(limit, color="grey", linestyle=":", label="time limit")
-
-
-def _convergence(study: StudyResults) -> Iterator[Chart]:
-    """For each method, the same cell: the one whose methods took the most outer iterations."""
-    solved = study.robust.dropna(subset="objective")
-    if solved.empty:
-        return
-    cases = describe(solved, [*(axis for axis in study.axes if axis != "method"), "replicate"])
-    case = solved["outer_iterations"].groupby(cases, sort=False).sum().idxmax()
-    outer_steps = study.iterations[study.iterations["loop"] == "outer"]
-    steps = solved.loc[cases == case, ["cell", "method"]].merge(outer_steps, on="cell")
-    parts = [
-        chart_rows(steps, "outer", steps[bound], None, ["method"]).assign(
-            series=label(bound), seconds=steps["seconds"]
-        )
-        for bound in ("upper_bound", "lower_bound")
-    ]
-    subject = f"the proven bounds after each outer iteration, for {case}."
-    rows = pd.concat(parts, ignore_index=True)
-    yield Chart(subject, rows, "Outer iteration", "Total cost", paint=_paint_bounds)
-
-
-def _paint_bounds(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
-    paint_lines(plot, chart, rows, estimator=None)
-    if plot.lines:
-        # Where the bounds meet, the first one's marker shows behind the other's.
-        plot.lines[0].set_markersize(9)
-        plot.set_xlabel(f"{chart.x_label} ({rows['seconds'].max():.2g} s in all)")
-    plot.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    yield Chart(subject, pd.concat(parts, ignore_index=True), axis_label(study.axes[0]), "Excess (%)")
 
 
 _VIEWS: dict[str, Callable[[StudyResults], Iterator[Chart]]] = {
@@ -289,8 +232,10 @@ _VIEWS: dict[str, Callable[[StudyResults], Iterator[Chart]]] = {
     "stages": _stages,
     "tradeoff": _tradeoff,
     "comparison": _comparison,
-    "time": _time,
-    "convergence": _convergence,
+    "time": method_figures.time,
+    "convergence": method_figures.convergence,
+    "profile": method_figures.profile,
+    "bounds": method_figures.bounds,
     "validation": _validation,
     "fresh": _fresh,
 }

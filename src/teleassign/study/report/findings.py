@@ -32,7 +32,7 @@ def findings(frames: Frames) -> list[Finding]:
         paper_cells(frames[stage]).query("status == 'optimal'") for stage in ("robust", "comparison")
     )
     costs = robust.groupby(KEYS, as_index=False)["objective"].mean()
-    columns = ["etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro", "requested_gap"]
+    columns = ["etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro", "requested_gap", "roster_proven"]
     comparison = compared.groupby(KEYS, as_index=False)[columns].mean()
     return [_no_shows(costs), _jump(costs), *_robustness(comparison)]
 
@@ -73,6 +73,8 @@ def _robustness(comparison: pd.DataFrame) -> list[Finding]:
     modest, saving = [], []
     for row in comparison.to_dict("records"):
         place = f"ρ = {row['rho']:g}, no-show {row['no_show']:g}, Γ = {row['gamma']}"
+        if row["roster_proven"] != 1:
+            place += " (with an unproven roster)"
         excess, saved = row["etc_2ro"] / row["etc_2sp"], row["wtc_2sp"] / row["wtc_2ro"] - 1
         modest.append((excess <= _CONSERVATIVE, f"{place}: ETC {excess - 1:+z.2%}"))
         saving.append((saved > 2 * row["requested_gap"], f"{place}: ΔWTC {saved:+z.2%}"))

@@ -8,18 +8,23 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from teleassign.pages.html import render
 from teleassign.pages.style import export, figure_style
 from teleassign.startup import end_with_parent
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.report.conditions import conditions, notes
-from teleassign.study.report.figures import draw
+from teleassign.study.report.contenders import processors
+from teleassign.study.report.figures import Charts, charts_of, draw
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
+from teleassign.study.report.headline import headline
+from teleassign.study.report.palette import Palette
 from teleassign.study.report.published import agreement, of_paper_studies, published_tables, side_by_side
 from teleassign.study.report.results import StudyResults
 from teleassign.study.report.summary import read_summary, summary_digest
-from teleassign.study.report.table import Table
+from teleassign.study.report.table import LONGEST_CELL, Table
 from teleassign.study.report.tabulation import tables
 from teleassign.study.store.manifests import record_files
 from teleassign.tables.files import prepare_folder, write_bytes, write_text
@@ -28,7 +33,7 @@ from teleassign.tables.files import prepare_folder, write_bytes, write_text
 Written = tuple[dict[str, object], list[Path]]
 # The page shows only these columns of every solve.
 _SOLVE_COLUMNS = [
-    *("cell", "status", "short_of_gap", "claimed", "method", "estimated"),
+    *("cell", "status", "short_of_gap", "claimed", "method", "estimated", "roster_proven"),
     *("gap", "seconds", "solver", "versions", "infeasibility"),
 ]
 
@@ -39,9 +44,12 @@ def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int =
     for part in ("tables", "figures"):
         prepare_folder(folder / part)
     studies = [StudyResults.of(grid, name, frames) for name in grid.config.studies]
+    charts = [charts_of(study) if len(study.robust) else {} for study in studies]
+    palette = Palette(chart for by_view in charts for of_view in by_view.values() for chart in of_view)
     sections = []
     files = []
-    for section, written in _in_parallel(partial(_write_study, folder=folder), studies, processes):
+    write = partial(_write_study, palette=palette, folder=folder)
+    for section, written in _in_parallel(write, studies, charts, processes):
         sections.append(section)
         files += written
     of_paper = of_paper_studies(frames, grid.config)
@@ -70,6 +78,12 @@ def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int =
         estimated=sum(row["estimated"] for row in solves),
         largest_gap=max((row["gap"] for row in solves if row["gap"] >= 0), default=0),
         seconds=sum(row["seconds"] for row in solves),
+        processors=processors(
+            pd.concat([frames[stage][["processor"]] for stage in ("robust", "stochastic")])
+        ),
+        unproven=sum(row["status"] == "optimal" and not row["roster_proven"] for row in solves),
+        has_baseline=any(study.config.baseline for study in studies),
+        longest_cell=LONGEST_CELL,
         solvers=sorted({name for row in solves for name in row["solver"].split("+")} - {"none"}),
         versions=[json.loads(text) for text in sorted({row["versions"] for row in solves})],
         infeasible=[row for row in solves if row["status"] == "infeasible"],
@@ -82,25 +96,28 @@ def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int =
 
 
 def _in_parallel(
-    write: Callable[[StudyResults], Written], studies: list[StudyResults], processes: int
+    write: Callable[[StudyResults, Charts], Written],
+    studies: list[StudyResults],
+    charts: list[Charts],
+    processes: int,
 ) -> list[Written]:
     processes = min(processes, len(studies))
     if processes == 1:
-        return list(map(write, studies))
+        return list(map(write, studies, charts))
     # A fork has seaborn imported already.
     context = multiprocessing.get_context("fork")
     with ProcessPoolExecutor(processes, context, initializer=end_with_parent) as pool:
-        return list(pool.map(write, studies))
+        return list(pool.map(write, studies, charts))
 
 
-def _write_study(study: StudyResults, folder: Path) -> Written:
+def _write_study(study: StudyResults, charts: Charts, palette: Palette, folder: Path) -> Written:
     section: dict[str, object] = {"name": study.name, "title": study.title}
     if study.robust.empty:
         return section, []
     files = []
     images = []
     with figure_style():
-        for drawn in draw(study):
+        for drawn in draw(study, charts, palette):
             png = folder / "figures" / f"{drawn.name}.png"
             pdf = folder / "figures" / f"{drawn.name}.pdf"
             image = export(drawn.figure, "png", 300)
@@ -113,7 +130,7 @@ def _write_study(study: StudyResults, folder: Path) -> Written:
     own_tables = tables(study)
     for table in own_tables:
         files += _write_table(table, folder / "tables")
-    words = {"conditions": list(conditions(study)), "notes": list(notes(study))}
+    words = {"headline": headline(study), "conditions": list(conditions(study)), "notes": list(notes(study))}
     return section | {"tables": own_tables, "images": images} | words, files
 
 

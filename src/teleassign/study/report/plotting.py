@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import cycle, pairwise, takewhile
 from typing import Any
@@ -17,10 +17,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from teleassign.pages.style import COLOURS, MARKERS
+from teleassign.pages.style import MARKERS
 from teleassign.study.config.naming import spell
 from teleassign.study.report.table import label
 
+# The name of the series in a chart that has no lines to tell apart.
+ONLY_SERIES = "all"
 _MOST_PANELS = 12
 _MOST_SERIES = 20
 _MOST_MARKERS = 30
@@ -53,7 +55,10 @@ def paint_estimates(plot: Axes, chart: "Chart", rows: pd.DataFrame) -> None:
 
 @dataclass(frozen=True)
 class Chart:
-    """`rows` has the columns x, y, series and panel. `paint` draws the rows of one panel."""
+    """`rows` has the columns x, y, series and panel. `paint` draws the rows of one panel.
+
+    The report's palette fills in the `colours`, by series.
+    """
 
     subject: str
     rows: pd.DataFrame
@@ -63,6 +68,7 @@ class Chart:
     paint: Callable[[Axes, "Chart", pd.DataFrame], None] = paint_estimates
     estimator: str = "mean"
     log_limits: tuple[float, float] | None = None
+    colours: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def all_series(self) -> list[str]:
@@ -72,10 +78,6 @@ class Chart:
     def series(self) -> list[str]:
         """The series that are drawn."""
         return evenly_spaced(self.all_series, _MOST_SERIES)
-
-    @cached_property
-    def colours(self) -> dict[str, str]:
-        return dict(zip(self.series, cycle(COLOURS)))
 
     @cached_property
     def markers(self) -> dict[str, str]:
@@ -99,7 +101,7 @@ def chart_rows(
         {
             "x": frame[x] if frame[x].dtype.kind in "if" else _names(frame[x]),
             "y": y.astype(float),
-            "series": _names(frame[lines]) if lines else "all",
+            "series": _names(frame[lines]) if lines else ONLY_SERIES,
             "panel": describe(frame, panels),
         }
     )

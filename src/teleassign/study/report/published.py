@@ -10,6 +10,7 @@ import pandas as pd
 
 from teleassign.study.config.model import Config
 from teleassign.study.config.settings import DEFAULTS, RECIPE_SETTINGS
+from teleassign.study.report.contenders import processors
 from teleassign.study.report.summary import Frames
 from teleassign.study.report.table import Table, label
 
@@ -70,11 +71,11 @@ def side_by_side(frames: Frames) -> pd.DataFrame:
 def agreement(rows: pd.DataFrame) -> list[tuple[str, int, float, float]]:
     """For each group of costs: its name, its cells, and the mean and largest difference in percent."""
     groups = {
-        "Table 5, cost (without the suspected misprint)": "measure == 'objective' and not misprint",
-        "Tables 6 and 7, WTC of the 2RO roster": "measure == 'wtc_2ro'",
-        "Tables 6 and 7, WTC of the 2SP roster": "measure == 'wtc_2sp'",
-        "Tables 6 and 7, ETC of the 2RO roster": "measure == 'etc_2ro'",
-        "Tables 6 and 7, ETC of the 2SP roster": "measure == 'etc_2sp'",
+        "The paper's Table 5, cost (without the suspected misprint)": "measure == 'objective' and not misprint",
+        "Its Tables 6 and 7, WTC of the 2RO roster": "measure == 'wtc_2ro'",
+        "Its Tables 6 and 7, WTC of the 2SP roster": "measure == 'wtc_2sp'",
+        "Its Tables 6 and 7, ETC of the 2RO roster": "measure == 'etc_2ro'",
+        "Its Tables 6 and 7, ETC of the 2SP roster": "measure == 'etc_2sp'",
     }
     errors = {name: rows.query(query)["difference_percent"].abs() for name, query in groups.items()}
     return [(name, len(error), error.mean(), error.max()) for name, error in errors.items() if len(error)]
@@ -86,17 +87,32 @@ def published_tables(frames: Frames) -> list[Table]:
         columns = ["measure", "no_show", "gamma", "published", "ours", "difference", "difference_percent"]
         note = rows["misprint"].map({True: "suspected misprint", False: ""})
         data = rows.assign(measure=rows["measure"].map(label))[columns].assign(note=note)
-        tables.append(
-            Table(f"published_table{number}", f"Table {number}: published values and ours.", data, 3)
-        )
+        caption = f"The paper's Table {number}: published values and ours."
+        tables.append(Table(f"published_table{number}", caption, data, 2, _by_measure(data)))
     times = _times(frames["robust"])
     if len(times):
         caption = (
-            "Mean solve times of Tables 3 and 4, in seconds. The published ones come from another machine, "
-            "CPLEX 12.7 and a limit of 7,200 s; ours stop at this study's own limit."
+            "Mean solve times of the paper's Tables 3 and 4, in seconds. The published ones come from another machine, "
+            f"CPLEX 12.7 and a limit of 7,200 s. Ours are on {processors(frames['robust'])}, and stop at this "
+            "study's own limit."
         )
         tables.append(Table("published_times", caption, times, 4))
     return tables
+
+
+def _by_measure(data: pd.DataFrame) -> pd.DataFrame:
+    """The same values, with columns of their own for each measure."""
+    keys = ["no_show", "gamma"]
+    parts = {"published": "published", "ours": "ours", "difference_percent": "off by (%)"}
+    columns = {
+        f"{measure}, {name}": rows.set_index(keys)[part]
+        for measure, rows in data.groupby("measure", sort=False)
+        for part, name in parts.items()
+        if rows[part].notna().any()
+    }
+    if data["note"].any():
+        columns["note"] = data.groupby(keys)["note"].max()
+    return pd.DataFrame(columns).reset_index()
 
 
 def _times(robust: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 from teleassign.study.config.grid import Grid
 from teleassign.study.config.model import Study, View
 from teleassign.study.config.settings import result_column
+from teleassign.study.report.contenders import contenders
 from teleassign.study.report.summary import Frames
 
 
@@ -22,6 +23,7 @@ class StudyResults:
     validation: pd.DataFrame
     differences: pd.DataFrame
     iterations: pd.DataFrame
+    bounds: pd.DataFrame
 
     @staticmethod
     def of(grid: Grid, name: str, frames: Frames) -> "StudyResults":
@@ -48,16 +50,18 @@ class StudyResults:
         # Against the same replicate, at the first axis's previous value.
         robust["increment"] = robust.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
         validation = _placed(validations, frames["validation"], "validation_cell")
-        steps, differences = frames["iterations"], frames["differences"]
+        wanted = {"robust": True, "stochastic": study.compare, "mean": study.baseline}
+        differences = frames["differences"]
         return StudyResults(
             name,
             study,
             axes or ["gamma"],
             robust,
             _placed(solves if study.compare else solves[:0], frames["comparison"], "cell"),
-            validation[(validation["model"] == "robust") | study.compare],
+            validation[validation["model"].isin([model for model in wanted if wanted[model]])],
             _placed(places, differences[differences["study"] == name], "point"),
-            steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])],
+            _of_cells(frames["iterations"], robust),
+            _of_cells(frames["bounds"], robust),
         )
 
     @property
@@ -69,8 +73,15 @@ class StudyResults:
         if self.config.figures is not None:
             return self.config.figures
         views: list[View] = ["comparison"] if self.config.compare else ["cost", "unserved"]
-        views += ["time", "convergence"] if "method" in self.axes else []
+        if "method" in self.axes:
+            views += ["time", "convergence"]
+        if contenders(self.robust).nunique() > 1:
+            views += ["profile", "bounds"]
         return [*views, "validation", "fresh"]
+
+
+def _of_cells(steps: pd.DataFrame, robust: pd.DataFrame) -> pd.DataFrame:
+    return steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
 
 
 def _placed(places: pd.DataFrame, frame: pd.DataFrame, key: str) -> pd.DataFrame:

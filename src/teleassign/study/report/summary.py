@@ -10,6 +10,7 @@ import pyarrow as pa
 from teleassign.algorithms.registry import BUILT_IN
 from teleassign.errors import InputError
 from teleassign.problem.absence import absence_probabilities
+from teleassign.problem.result import BoundsAt
 from teleassign.study.config.grid import Cell, Grid
 from teleassign.study.config.naming import spell
 from teleassign.study.config.settings import SETTINGS, result_column
@@ -38,6 +39,7 @@ _COMMON = {
     "short_of_gap": pa.bool_(),
     "estimated": pa.bool_(),
     "claimed": pa.bool_(),
+    "roster_proven": pa.bool_(),
     "contradiction": pa.string(),
     "partial": pa.bool_(),
     "outdated": pa.bool_(),
@@ -47,6 +49,7 @@ _RUN = {
     "granted_seconds": pa.float64(),
     "threads": pa.int64(),
     "peak_mb": pa.float64(),
+    "processor": pa.string(),
     "versions": pa.string(),
 }
 _SOLVE = {
@@ -65,14 +68,20 @@ _COMPARISON = {
     **dict.fromkeys(("roster_2sp", "roster_2ro"), _IDS),
     **dict.fromkeys(("gap", "absence_probability_used"), pa.float64()),
 }
+_BASELINE = {
+    "roster_mean": _IDS,
+    **dict.fromkeys(("etc_mean", "wtc_mean", "vss", "gap_mean"), pa.float64()),
+    "roster_mean_proven": pa.bool_(),
+}
+_VSS = [f"vss{end}" for end in _ENDS]
 _DIFFERENCES = [f"{cost}_difference{end}" for cost in COSTS for end in _ENDS]
 _VALIDATION = {
-    **dict.fromkeys(("validation_cell", "world", "model"), pa.string()),
+    **dict.fromkeys(("validation_cell", "world", "model", "fresh_sample"), pa.string()),
     **dict.fromkeys(("roster", "absent"), _IDS),
     **dict.fromkeys(("in_sample", "gap"), pa.float64()),
     **{name + end: pa.float64() for name in ESTIMATES for end in _ENDS},
     **dict.fromkeys(
-        ("sampling_gap_high", *_DIFFERENCES, "absence_probability_used", "seconds"), pa.float64()
+        ("sampling_gap_high", *_DIFFERENCES, *_VSS, "absence_probability_used", "seconds"), pa.float64()
     ),
     "all_absences_tried": pa.bool_(),
     "fresh_scenarios": pa.int64(),
@@ -86,14 +95,20 @@ _OVER_REPLICATES = {
     **dict.fromkeys((*_DIFFERENCES, "absence_probability_used"), pa.float64()),
     **{f"{cost}_within_gap": pa.bool_() for cost in COSTS},
     **{f"{cost}_verdict": pa.string() for cost in COSTS},
+    **{f"size_{model}": pa.float64() for model in MODELS.values()},
+    **dict.fromkeys(("size_mean", "etc_mean", "wtc_mean", *_VSS), pa.float64()),
+    "roster_mean_proven": pa.bool_(),
 }
 SCHEMAS = {
     "robust": pa.schema(_COMMON | _SOLVE | _RUN),
     "stochastic": pa.schema(_COMMON | _SOLVE | _RUN),
-    "comparison": pa.schema(_COMMON | _COMPARISON | _RUN),
+    "comparison": pa.schema(_COMMON | _COMPARISON | _RUN | _BASELINE),
     "validation": pa.schema(_COMMON | _VALIDATION | _RUN),
     "differences": pa.schema(_OVER_REPLICATES),
     "iterations": pa.schema([("cell", pa.string()), ("model", pa.string()), *ITERATION]),
+    "bounds": pa.schema(
+        {"cell": pa.string(), "model": pa.string(), **dict.fromkeys(BoundsAt._fields, pa.float64())}
+    ),
 }
 
 
@@ -114,9 +129,9 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
             left_out.append(str(error))
             continue
         key, outdated = found.cell.key, found.verdict == "older"
-        rows["iterations"] += [
-            {"cell": key, "model": found.stage, **row} for row in record.pop("iterations", [])
-        ]
+        solve = {"cell": key, "model": found.stage}
+        rows["bounds"] += [solve | point._asdict() for point in _bound_history(record)]
+        rows["iterations"] += [solve | row for row in record.pop("iterations", [])]
         marks: dict[str, Any] = {"outdated": outdated, "outdated_reason": found.reason if outdated else None}
         marks["contradiction"] = contradicted.get(key) if found.stage == "robust" else None
         marks["claimed"] = found.cell.settings.solve.method not in BUILT_IN
@@ -124,11 +139,17 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
         row = record | {"cell": key, "studies": found.cell.studies, "replicate": found.cell.replicate} | marks
         if found.stage == "stochastic" and "absence_probability_used" not in row:
             row["absence_probability_used"] = _absence_probability(survey.grid, found.cell)
+        if found.stage in MODELS and "roster_proven" not in row:
+            # Earlier releases settled no near ties, so only a closed gap proves their rosters.
+            row["roster_proven"] = row["gap"] == 0 and not (row["estimated"] or row["claimed"])
         solves[found.stage, key] = row
         if found.stage == "comparison":
             robust, stochastic = (solves.get(part, {}) for part in found.cell.parts.items())
             row["gap"] = max(robust.get("gap") or 0.0, stochastic.get("gap") or 0.0)
             row["absence_probability_used"] = stochastic.get("absence_probability_used")
+            row["roster_proven"] = bool(robust.get("roster_proven") and stochastic.get("roster_proven"))
+            if "baseline" not in found.cell.extras:
+                row |= dict.fromkeys(_BASELINE)
         rows[found.stage] += _by_model(row, found.cell) if found.cell.world else [row]
     if left_out and not so_far:
         raise InputError(left_out)
@@ -154,7 +175,18 @@ def _by_model(row: Row, cell: Cell) -> list[Row]:
     """A validation's rosters, under the key of the robust cell. Its file may hold a model that is no longer wanted."""
     assert cell.world is not None
     shared = row | cell.world.row | {"validation_cell": cell.key, "cell": cell.parts["robust"]}
-    return [shared | roster for roster in row["rosters"] if roster["model"] in cell.parts]
+    wanted = {*cell.parts, "mean"} if "comparison" in cell.parts else set(cell.parts)
+    if "mean" not in wanted:
+        shared |= dict.fromkeys(_VSS)
+    return [shared | roster for roster in row["rosters"] if roster["model"] in wanted]
+
+
+def _bound_history(record: Row) -> list[BoundsAt]:
+    """Taken out of the record. Earlier releases stored the bounds only after each outer iteration."""
+    if "bound_history" in record:
+        return [BoundsAt(*point) for point in record.pop("bound_history")]
+    outer = (row for row in record.get("iterations", []) if row["loop"] == "outer")
+    return [BoundsAt(*(row[name] for name in BoundsAt._fields)) for row in outer]
 
 
 def _absence_probability(grid: Grid, cell: Cell) -> float | None:

@@ -5,25 +5,37 @@ from typing import Any
 
 import pandas as pd
 
-from teleassign.study.report.differences import COSTS, MODELS, Row, over_replicates, paired
+from teleassign.study.report.contenders import processors
+from teleassign.study.report.differences import (
+    COSTS,
+    MODELS,
+    ROSTERS,
+    Row,
+    against_baseline,
+    over_replicates,
+    paired,
+)
 from teleassign.study.report.results import StudyResults
 from teleassign.study.report.table import Table
 
 _MEANS = "Means over replicates"
+_UNPROVEN = " † rests on a roster that is not proven the cheapest. Another within the gap might turn it."
+_ROSTER_NAMES = {"robust": "2RO", "stochastic": "2SP", "mean": "mean"}
 
 
 def tables(study: StudyResults) -> list[Table]:
     made = []
     if len(study.comparison):
         made += [_comparison(study), _differences(study)]
+        if study.config.baseline:
+            made.append(_baseline(study))
     elif "time" in study.views:
         robust = study.robust.assign(unsolved_share=_ran_out_of_time(study.robust).astype(float))
         means = _means(study, robust, ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"])
-        made.append(
-            _counted(study, "", f"solve time, and iterations of both loops. {_MEANS}.", means, robust)
-        )
+        subject = f"solve time on {processors(robust)}, and iterations of both loops. {_MEANS}."
+        made.append(_counted(study, "", subject, means, robust))
     made.append(_costs(study, "_costs" if made else ""))
-    return [*made, _fresh(study)] if len(study.validation) else made
+    return [*made, *_fresh(study)] if len(study.validation) else made
 
 
 def _costs(study: StudyResults, suffix: str) -> Table:
@@ -38,53 +50,118 @@ def _costs(study: StudyResults, suffix: str) -> Table:
 
 
 def _comparison(study: StudyResults) -> Table:
-    means = _means(
-        study, study.comparison, [f"{cost}_{model}" for cost in COSTS for model in MODELS.values()]
-    )
+    sizes = {f"size_{model}": study.comparison[f"roster_{model}"].map(len) for model in MODELS.values()}
+    compared = study.comparison.assign(**sizes)
+    compared.loc[compared["etc_2sp"].isna(), "size_2sp"] = None
+    compared.loc[compared["wtc_2ro"].isna(), "size_2ro"] = None
+    means = _means(study, compared, [f"{cost}_{model}" for cost in COSTS for model in MODELS.values()])
     for at, cost in ((2, "etc"), (5, "wtc")):
         means.insert(at, f"delta_{cost}_percent", 100 * (means[f"{cost}_2sp"] / means[f"{cost}_2ro"] - 1))
-    means["absence_probability_used"] = _groups(study.comparison, study.axes)[
-        "absence_probability_used"
-    ].mean()
-    subject = f"expected and worst-case cost of both rosters. {_MEANS}, in sample."
+    means = means.join(_means(study, compared, ["absence_probability_used", *sizes]))
+    subject = f"expected and worst-case cost of both rosters, and their sizes. {_MEANS}, in sample."
     return _counted(study, "", subject, means, study.comparison)
 
 
-def _differences(study: StudyResults) -> Table:
-    in_sample = pd.DataFrame(_by_group(study.comparison, study.axes, paired)).assign(sample="in sample")
-    keys = ["sample", *["world"] * bool(len(study.differences)), *study.axes]
-    ends = ("difference", "difference_low", "difference_high", "verdict")
-    columns = [*keys, *(f"{cost}_{end}" for cost in COSTS for end in ends), "replicates", "same_roster"]
+def _by_sample(
+    study: StudyResults, in_sample: Callable[[list[Row]], Row], columns: list[str]
+) -> tuple[pd.DataFrame, int]:
+    """A row for each point in sample, and then for each point in each world. Also the number of keys."""
+    keys = ["sample", "world", *study.axes] if len(study.differences) else ["sample", *study.axes]
+    rows = [row | {"sample": "in sample"} for row in _by_group(study.comparison, study.axes, in_sample)]
     fresh = study.differences.assign(sample="fresh").to_dict("records")
     worlds = {world: at for at, world in enumerate(study.differences["world"].unique())}
-    rows = in_sample.to_dict("records") + sorted(fresh, key=lambda row: worlds[row["world"]])
+    rows += sorted(fresh, key=lambda row: worlds[row["world"]])
+    return pd.DataFrame(rows, columns=[*keys, *columns]), len(keys)
+
+
+def _differences(study: StudyResults) -> Table:
+    ends = ("difference", "difference_low", "difference_high", "verdict")
+    columns = [f"{cost}_{end}" for cost in COSTS for end in ends]
+    data, keys = _by_sample(
+        study, paired, [*columns, "replicates", "same_roster", "size_2sp", "size_2ro", "roster_proven"]
+    )
+    is_unproven = data["roster_proven"].eq(False)
+    shown = data.drop(columns="roster_proven")
+    for verdict in (f"{cost}_verdict" for cost in COSTS):
+        shown[verdict] = shown[verdict].mask(is_unproven, shown[verdict].astype(str) + " †")
     subject = "the stochastic roster's costs less the robust one's, with paired 95% intervals."
-    caption = _caption(study, subject, study.comparison)
-    return Table(f"{study.name}_differences", caption, pd.DataFrame(rows, columns=columns), len(keys))
+    caption = _caption(study, subject + (_UNPROVEN if is_unproven.any() else ""), study.comparison)
+    return Table(f"{study.name}_differences", caption, data, keys, shown)
 
 
-def _fresh(study: StudyResults) -> Table:
+def _baseline(study: StudyResults) -> Table:
+    columns = ["size_mean", "size_2sp", "etc_mean", "vss", "vss_low", "vss_high", "wtc_mean", "not_allowed"]
+    data, keys = _by_sample(
+        study,
+        lambda rows: paired(rows) | against_baseline(rows),
+        [*columns, "roster_mean_proven", "roster_proven"],
+    )
+    data["not_allowed"] = data["not_allowed"].fillna(0).astype(int)
+    data.insert(keys + 6, "vss_percent", 100 * data["vss"] / (data["etc_mean"] - data["vss"]))
+    is_unproven = data["roster_mean_proven"].eq(False) | data["roster_proven"].eq(False)
+    shown = data.drop(columns=["roster_mean_proven", "roster_proven"])
+    shown["sample"] = shown["sample"].mask(is_unproven, shown["sample"] + " †")
+    subject = (
+        "the mean-value roster, and the value of the stochastic solution with its paired 95% interval. "
+        f"{_MEANS} in which the model allows that roster; on fresh scenarios every roster has a cost."
+    )
+    caption = _caption(study, subject + (_UNPROVEN if is_unproven.any() else ""), study.comparison)
+    return Table(f"{study.name}_baseline", caption, data, keys, shown)
+
+
+def _fresh(study: StudyResults) -> list[Table]:
+    """Each roster's costs, and its days."""
+    of_days = ["fit_share", "unserved", "normal_cost", "cost_without_foresight", "absence_probability_used"]
+    by_cost = [f"{cost}_{measure}" for measure in ("in_sample", "sampling_gap") for cost in COSTS]
+
     def measures(rows: list[Row]) -> Row:
         made: Row = {"in_sample": over_replicates(rows, "in_sample").mean}
         for cost in ("wtc", "etc"):
             made |= over_replicates(rows, cost).columns(cost)
-        others = (
-            "fit_share",
-            "unserved",
-            "normal_cost",
-            "cost_without_foresight",
-            "absence_probability_used",
-        )
-        made |= {name: over_replicates(rows, name).mean for name in (*others, "sampling_gap_high")}
-        return made | {"replicates": len(rows)}
+        made |= {name: over_replicates(rows, name).mean for name in (*of_days, "sampling_gap_high")}
+        made["replicates"] = len(rows)
+        return made | {name: over_replicates(rows, name).mean for name in ("size", *by_cost)}
 
-    priced = study.validation.dropna(subset="wtc")
-    priced = priced.assign(model=priced["model"].map(MODELS).astype(str).str.upper())
+    priced = _with_a_column_for_each_cost(study)
     keys = [*study.axes, "world", "model"]
     data = pd.DataFrame(_by_group(priced, keys, measures), columns=None if len(priced) else keys)
     data = data.drop(columns=[name for name in data.columns[len(keys) :] if data[name].isna().all()])
-    subject = f"each roster's own cost in sample, and its measures on fresh scenarios. {_MEANS}, with 95% intervals."
-    return Table(f"{study.name}_fresh", _caption(study, subject, study.validation), data, len(keys))
+    renamed = data.rename(
+        columns={cost + end: f"{cost}_fresh{end}" for cost in COSTS for end in ("", "_low", "_high")}
+    )
+    parts = ("in_sample", "fresh", "fresh_low", "fresh_high", "sampling_gap")
+    of_costs = ["size", *(f"{cost}_{part}" for cost in ("wtc", "etc") for part in parts), "replicates"]
+    costs = f"each roster's costs in sample and on fresh scenarios. {_MEANS}, with 95% intervals."
+    days = f"how each roster's days go on fresh scenarios. {_MEANS}."
+    return [
+        Table(
+            f"{study.name}_fresh",
+            _caption(study, costs, study.validation),
+            data,
+            len(keys),
+            renamed.filter([*keys, *of_costs]),
+        ),
+        Table(
+            f"{study.name}_fresh_days",
+            _caption(study, days, study.validation),
+            data.filter([*keys, *of_days]),
+            len(keys),
+        ),
+    ]
+
+
+def _with_a_column_for_each_cost(study: StudyResults) -> pd.DataFrame:
+    """A summary's `in_sample` and sampling gap are a WTC for the robust roster, and an ETC for the others."""
+    priced = study.validation.dropna(subset="wtc").copy()
+    compared = study.comparison.drop_duplicates("cell").set_index("cell")
+    for cost, own_model in (("wtc", "robust"), ("etc", "stochastic")):
+        in_sample = priced["in_sample"].where(priced["model"] == own_model)
+        for model, ending in ROSTERS.items():
+            crossed = priced["cell"].map(compared[f"{cost}_{ending}"]).where(priced["model"] == model)
+            in_sample = in_sample.fillna(crossed)
+        priced[f"{cost}_in_sample"] = in_sample
+        priced[f"{cost}_sampling_gap"] = priced["sampling_gap_high"].where(priced["model"] == own_model)
+    return priced.assign(size=priced["roster"].map(len), model=priced["model"].map(_ROSTER_NAMES))
 
 
 def _groups(frame: pd.DataFrame, keys: list[str]) -> Any:

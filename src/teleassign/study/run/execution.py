@@ -45,10 +45,12 @@ def run_batch(
     with _ending_cleanly(Path(log)), Worker(orders[0].stage != "instances", run.run_has_ended) as worker:
         for order in orders:
             if file_stamp(order.outputs[0]) not in (None, order.planned_stamp):
-                logs.note(Path(log), f"{order.key}: made by an earlier attempt.")
-                if order.stage != "instances":
-                    rows.append(read_cell(order.outputs[0], order.stage, order.key, order.settings))
-                continue
+                is_cell = order.stage != "instances"
+                row = read_cell(order.outputs[0], order.stage, order.key, order.settings) if is_cell else None
+                if not _ran_out_of_memory(row):
+                    logs.note(Path(log), f"{order.key}: made by an earlier attempt.")
+                    rows += [row] if row else []
+                    continue
             if not all(path.exists() for path in order.inputs):
                 logs.note(Path(log), f"{order.key}: passed over, since what it is made from has failed.")
                 run.report(name, CellOutcome(order.stage, str(order.log), None, []))
@@ -64,9 +66,11 @@ def run_batch(
                 logs.note(Path(log), f"{order.key}: {f'failed. See {order.log}' if failure else 'done.'}")
             if row:
                 rows.append(row)
-            failures += failure is not None
+            failures += failure is not None or _ran_out_of_memory(row)
         if failures and run.submitted:
-            raise InputError(f"{failures} of the job's {len(orders)} cells failed. {log} names them.")
+            raise InputError(
+                f"{failures} of the job's {len(orders)} cells failed or ran out of memory. {log} names them."
+            )
         write_batch(rows, Path(output))
 
 
@@ -98,6 +102,11 @@ def _discard(order: Order) -> None:
     for path in order.outputs:
         with suppress(OSError):
             path.unlink()
+
+
+def _ran_out_of_memory(row: BatchRow | None) -> bool:
+    """Such a cell keeps its best roster, and a submitted job's next attempt solves it again."""
+    return row is not None and json.loads(row.record).get("stopped_by") == "memory"
 
 
 def _ran_into_deadline(row: BatchRow, started: float, deadline: float) -> bool:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from teleassign.problem.settings import Model, Settings
-from teleassign.study.config.grid import Grid
+from teleassign.problem.settings import Settings
+from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings
 from teleassign.study.run.backlog import files_of
 
@@ -13,8 +13,8 @@ from teleassign.study.run.backlog import files_of
 class Order:
     """The first of `outputs` is written last. `planned_stamp` is the stamp that it had when the run was planned.
 
-    `parts` has the solves that a cell is made from. `deadline`, in seconds since the epoch, is when a cluster's wall
-    time makes the solver stop.
+    `parts` has the files that a cell is made from, by stage. `deadline`, in seconds since the epoch, is when a
+    cluster's wall time makes the solver stop.
     """
 
     stage: str
@@ -26,7 +26,9 @@ class Order:
     instance_folder: Path
     solve: Settings | None = None
     world: WorldSettings | None = None
-    parts: dict[Model, Path] = field(default_factory=dict)
+    parts: dict[str, Path] = field(default_factory=dict)
+    extras: tuple[str, ...] = ()
+    trace_folder: Path | None = None
     threads: int = 1
     deadline: float | None = None
 
@@ -50,7 +52,6 @@ def order_for(grid: Grid, stage: str, key: str, planned_stamp: str | None = None
     if stage == "instances":
         return Order(stage, key, outputs, log, planned_stamp, grid.instances[key], grid.instance_folder(key))
     cell = grid.cells[stage][key]
-    models: tuple[Model, ...] = ("robust", "stochastic")
     return Order(
         stage,
         key,
@@ -61,5 +62,7 @@ def order_for(grid: Grid, stage: str, key: str, planned_stamp: str | None = None
         grid.instance_folder(cell.solved_on),
         cell.settings.solve,
         cell.world,
-        {model: grid.output(model, cell.parts[model]) for model in models if model in cell.parts},
+        {part: grid.output(part, cell.parts[part]) for part in STAGES if part in cell.parts},
+        cell.extras,
+        grid.trace_folder(stage, key) if "trace" in cell.extras else None,
     )

@@ -56,7 +56,7 @@ def item_needs(grid: Grid, stage: str, key: str) -> Needs:
     if stage == "instances":
         return instance_needs(grid.instances[key])
     cell = grid.cells[stage][key]
-    return solve_needs(stage, cell.settings, grid.config.max_threads, cell.world)
+    return solve_needs(stage, cell.settings, grid.config.max_threads, cell.world, "baseline" in cell.extras)
 
 
 def batch_needs(members: Sequence[Needs], cells_in_config: int) -> Needs:
@@ -100,7 +100,11 @@ def instance_needs(settings: InstanceSettings) -> Needs:
 
 
 def solve_needs(
-    stage: str, settings: CellSettings, max_threads: int, world: WorldSettings | None = None
+    stage: str,
+    settings: CellSettings,
+    max_threads: int,
+    world: WorldSettings | None = None,
+    has_baseline: bool = False,
 ) -> Needs:
     pairs, doctors = _size(settings.instance)
     recipe, solve = settings.instance.recipe, settings.solve
@@ -119,13 +123,17 @@ def solve_needs(
         pairs, teams, work = max(pairs, fresh), 1, 2 * fresh + 2 * world.sizes.batches * work
     memory = _BASE_MB + pairs * (2.5e-4 + 6e-6 * teams) + (0 if alike else 400)
     memory += 200 if world and world.shifts.duration_correlation else 0
-    # A comparison prices two rosters, each under the time limit.
-    limit = (solve.time_limit or math.inf) * (2 if stage == "comparison" else 1)
+    # A comparison prices two rosters, and for a baseline chooses a third and prices it twice. Each has the time limit.
+    solves = 5 if has_baseline else 2 if stage == "comparison" else 1
+    limit = (solve.time_limit or math.inf) * solves
 
     if stage == "robust" and solve.method != "decomposed":
         binaries = pairs * doctors
+        if solve.method == "extensive" and not alike:
+            # It has a copy of the recourse for each absence, where the paper's master gets to about four.
+            binaries *= max(1, min(math.comb(doctors, min(solve.gamma, doctors)), 10**6) / 4)
         memory = _BASE_MB + binaries * 0.04
-        # The paper's methods solve one MILP over all scenarios, which is quick only for a toy.
+        # These methods solve one MILP over all scenarios, which is quick only for a toy.
         is_hard = solve.method in BUILT_IN and binaries > 200
         expected = limit if is_hard else min(limit, 1.0)
         worst = limit

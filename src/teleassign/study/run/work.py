@@ -5,6 +5,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
 from teleassign.study.config.settings import result_column
+from teleassign.study.run.comparison import Comparison, least_settled
+from teleassign.study.run.machine import processor
 from teleassign.study.run.memory import peak_mb
 from teleassign.study.run.orders import Order
+from teleassign.study.run.solve_log import SolveLog
 from teleassign.study.run.sources import make_instance, open_source
 from teleassign.study.store import provenance
 from teleassign.study.store.batch_files import BatchRow, write_cell
@@ -48,11 +52,20 @@ def _solve(order: Order, model: Model) -> BatchRow:
 
     instance, made_from = _stored_instance(order)
     settings = _settings(order, instance, model)
-    result = optimise(instance, settings)
+    with SolveLog(order.log, instance, settings) as log:
+        result = optimise(
+            instance, settings, on_bounds=log.on_bounds, on_milp=log.on_milp, trace=order.trace_folder
+        )
+    log.close(result)
+    if result.stopped_by == "memory":
+        warn(
+            "A solve ran out of memory, and kept the best that it had. Give it more, and use `teleassign rerun`."
+        )
     fields = result.to_dict()
     del fields["settings"]
     fields["infeasibility"] = result.infeasibility and result.infeasibility.message
     fields["iterations"] = [vars(row) for row in result.iterations]
+    fields["bound_history"] = list(map(list, result.bound_history))
     record = _describe(order, instance, settings) | {"model": model} | fields
     if model == "stochastic":
         record["absence_probability_used"] = float(absence_probabilities(instance, settings).mean())
@@ -60,41 +73,17 @@ def _solve(order: Order, model: Model) -> BatchRow:
 
 
 def compare_rosters(order: Order) -> BatchRow:
-    """Evaluate each model's roster under the other model."""
+    """Evaluate each model's roster under the other model, and for a baseline the mean-value roster under both."""
     from teleassign.algorithms.driver import versions
-    from teleassign.algorithms.evaluation import cost_of_roster
 
     instance, made_from = _stored_instance(order)
     granted = _settings(order, instance, "robust")
     robust = read_record(order.parts["robust"])
     stochastic = read_record(order.parts["stochastic"])
-    statuses, estimated = {robust["status"], stochastic["status"]}, stochastic["estimated"]
-    costs = {"etc_2sp": stochastic["objective"], "wtc_2ro": robust["objective"]}
-    costs |= {"etc_2ro": None, "wtc_2sp": None}
-    if robust["objective"] is not None and stochastic["objective"] is not None:
-        if robust["roster"] == stochastic["roster"]:
-            costs |= {"etc_2ro": costs["etc_2sp"], "wtc_2sp": costs["wtc_2ro"]}
-        else:
-            crossings: list[tuple[str, Model, list[str], int]] = [
-                ("etc_2ro", "stochastic", robust["roster"], 2),
-                ("wtc_2sp", "robust", stochastic["roster"], 1),
-            ]
-            for name, model, roster, to_go in crossings:
-                evaluated = cost_of_roster(instance, roster, _settings(order, instance, model, to_go))
-                costs[name] = evaluated.objective
-                estimated = estimated or evaluated.confidence_interval is not None
-                statuses.add(evaluated.status)
-    record = _describe(order, instance, granted) | costs
-    for measure in ("etc", "wtc"):
-        of_2sp, of_2ro = costs[f"{measure}_2sp"], costs[f"{measure}_2ro"]
-        record[f"delta_{measure}"] = None if of_2sp is None or not of_2ro else (of_2sp - of_2ro) / of_2ro
-    record |= {
-        "status": _least_settled(statuses),
-        "estimated": estimated,
-        "roster_2ro": robust["roster"],
-        "roster_2sp": stochastic["roster"],
-        "versions": versions(),
-    }
+    has_baseline = "baseline" in order.extras
+    comparison = Comparison(instance, robust, stochastic, partial(_settings, order, instance), has_baseline)
+    columns = comparison.columns()
+    record = _describe(order, instance, granted) | columns | {"versions": versions()}
     compared = {"robust": provenance.answer_of(robust), "stochastic": provenance.answer_of(stochastic)}
     own = provenance.cell_provenance("comparison", order.settings, made_from)
     return _store(record, order, replace(own, compared=compared))
@@ -110,7 +99,12 @@ def validate_rosters(order: Order) -> BatchRow:
     assert world is not None
     instance, made_from = _stored_instance(order)
     own = provenance.in_world(provenance.cell_provenance("validation", order.settings, made_from), world)
-    solves = {model: read_record(path) for model, path in order.parts.items()}
+    parts = {stage: read_record(path) for stage, path in order.parts.items()}
+    solves: dict[str, dict[str, Any]] = {
+        model: _roster_columns(parts[model]) for model in ("robust", "stochastic") if model in parts
+    }
+    if "comparison" in parts:
+        solves["mean"] = _mean_value_columns(parts["comparison"])
     settings, started = _settings(order, instance, "robust"), time.perf_counter()
     if (chance := world.given.get("absence_probability")) is not None:
         settings = replace(settings, absence_probability=float(chance))
@@ -119,31 +113,45 @@ def validate_rosters(order: Order) -> BatchRow:
     rosters = {
         model: tuple(map(instance.doctors.index, solve["roster"]))
         for model, solve in solves.items()
-        if solve["objective"] is not None
+        if solve["roster"] is not None
     }
     recipe = order.instance_settings.recipe
     fresh = World(instance, open_source(world.source), world.shifts, recipe.seed, recipe.replicate)
-    validations, differences = Validator(fresh, settings, world.sizes).run(rosters)
+    validations, differences, sample = Validator(fresh, settings, world.sizes).run(rosters)
     record = _describe(order, instance, settings) | {
-        "status": _least_settled({solve["status"] for solve in solves.values()}),
+        "status": least_settled({part["status"] for part in parts.values()}),
         "world": world.name,
+        "fresh_sample": sample,
         "seconds": time.perf_counter() - started,
         "versions": versions(),
         "rosters": [
-            {"model": model, "in_sample": solve["objective"]}
-            | {name: solve[name] for name in ("status", "estimated", "gap")}
-            | (validations[model].to_dict() if model in validations else {})
+            {"model": model, **solve} | (validations[model].to_dict() if model in validations else {})
             for model, solve in solves.items()
         ],
     }
-    for cost, difference in differences.items():
-        record |= difference.columns(f"{cost}_difference")
-    compared = {str(model): provenance.answer_of(solve) for model, solve in solves.items()}
+    for name, difference in differences.items():
+        record |= difference.columns(name)
+    compared = {stage: provenance.answer_of(part) for stage, part in parts.items()}
     return _store(record, order, replace(own, compared=compared))
 
 
-def _least_settled(statuses: set[str]) -> str:
-    return next(status for status in ("infeasible", "time_limit", "optimal") if status in statuses)
+def _roster_columns(solve: Mapping[str, Any]) -> dict[str, Any]:
+    """What a validation repeats of the solve that chose a roster."""
+    return {name: solve.get(name) for name in ("status", "estimated", "gap", "roster_proven")} | {
+        "roster": None if solve["objective"] is None else solve["roster"],
+        "in_sample": solve["objective"],
+    }
+
+
+def _mean_value_columns(comparison: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "status": comparison["status_mean"],
+        "estimated": comparison["estimated"],
+        "gap": comparison["gap_mean"],
+        "roster_proven": comparison["roster_mean_proven"],
+        "roster": comparison["roster_mean"],
+        "in_sample": comparison["etc_mean"],
+    }
 
 
 def _stored_instance(order: Order) -> tuple[Instance, provenance.Provenance]:
@@ -184,10 +192,10 @@ def _describe(order: Order, instance: Instance, settings: Settings) -> dict[str,
         "granted_seconds": settings.time_limit,
         "threads": settings.threads,
         "peak_mb": peak_mb(),
+        "processor": processor(),
     }
 
 
 def _store(record: Mapping[str, Any], order: Order, made_from: provenance.Provenance) -> BatchRow:
-    return write_cell(
-        order.outputs[0], order.key, record, replace(made_from, answer=provenance.answer_of(record))
-    )
+    made_from = replace(made_from, answer=provenance.answer_of(record), extras=order.extras)
+    return write_cell(order.outputs[0], order.key, record, made_from)

@@ -5,6 +5,7 @@ import multiprocessing
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -97,9 +98,20 @@ class Worker:
         if self._child is not None:
             process, connection = self._child
             self._child = None
+            if process.is_alive():
+                _end_solver_programs(process)
             process.kill()
             process.join()
             connection.close()
+
+
+def _end_solver_programs(child: BaseProcess) -> None:
+    """A solver such as CBC is a program of its own, and would run on until its time limit."""
+    import psutil
+
+    with suppress(psutil.Error):
+        for program in psutil.Process(child.pid).children():
+            program.kill()
 
 
 def _loss(exit_code: int) -> Exception:
@@ -138,9 +150,9 @@ def _load_kernels() -> bool:
 def _warm_up(solves: bool) -> float:
     if solves:
         import teleassign.validation.validator  # noqa: F401
-        from teleassign.milp.backend import Backend
+        from teleassign.milp.choice import load_cplex
 
-        Backend("auto")
+        load_cplex()
     gc.freeze()
     return reset_peak()
 

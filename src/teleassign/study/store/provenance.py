@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from teleassign.study.store.records import REMAKE, read_record
 from teleassign.tables.parquet import VERSION_KEY, read_metadata
 
 _KEY = b"teleassign.provenance"
-_ANSWER = ("status", "objective", "lower_bound", "roster")
+_ANSWER = ("status", "objective", "lower_bound", "roster", "roster_mean")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Provenance:
 
     `sources` holds the digest of each of the user's files, and is None where a release did not record them.
     `answer` is what a cell found, and `compared` holds the answers that a comparison was made from.
+    `extras` are the cell's, as it was made.
     """
 
     settings: dict[str, Value]
@@ -39,12 +40,14 @@ class Provenance:
     versions: dict[str, str]
     answer: dict[str, Any] = field(default_factory=dict)
     compared: dict[str, dict[str, Any]] = field(default_factory=dict)
+    extras: Sequence[str] = ()
 
     def metadata(self) -> dict[bytes, str]:
         return {_KEY: self.to_json()}
 
     def to_json(self) -> str:
-        return json.dumps(vars(self))
+        """Earlier releases know no `extras`, so they are left out unless there are any."""
+        return json.dumps({name: value for name, value in vars(self).items() if name != "extras" or value})
 
 
 def file_digest(path: Path) -> str:

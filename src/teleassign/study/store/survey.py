@@ -25,7 +25,7 @@ State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasib
 Verdict = Literal["current", "older", "changed", "damaged", "absent"]
 # The key under which a summary stores the `Survey.digest` of the cells that it was made from.
 MADE_FROM = b"teleassign.made_from"
-ENDED_BY_ITSELF = ("method", "precision")
+ENDED_BY_ITSELF = ("method", "precision", "solver", "memory")
 
 
 @dataclass(slots=True)
@@ -93,7 +93,7 @@ class Survey:
         return self.index.record(found.entry) if found.entry else read_record(found.path)
 
     def fell_short(self, found: CellState) -> bool:
-        """Whether a cell's gap is open because a method ended by itself, and not for lack of time."""
+        """Whether a cell's gap is open for another reason than lack of time."""
         if found.state != "time_limit":
             return False
         if found.cell.parts:
@@ -148,6 +148,8 @@ class Survey:
                 "changed",
                 f"{', '.join(dict.fromkeys(_source(cell, name) for name in names))} changed since then.",
             )
+        if missing := [extra for extra in cell.extras if extra not in stored.extras]:
+            return "changed", f"It was made without the {missing[0]}."
         made_from = self.parts(cell)
         for part in made_from:
             answer = part.stored.answer if part.stored and part.verdict != "changed" else {}

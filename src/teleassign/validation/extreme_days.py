@@ -1,0 +1,80 @@
+"""Finds a world's extreme days among many more than are priced, since drawing a day costs far less than pricing it.
+
+A sample often holds none of the days that are rare and dear. These show how dear such a day can be.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from teleassign.problem.instance import Floats, Instance
+from teleassign.problem.streams import Purpose
+from teleassign.validation.world import World
+
+# So many days are drawn for each fresh scenario. A kind of day that they miss adds little to the mean.
+_DRAWN_PER_SCENARIO = 10
+# They are drawn in parts of about so many pairs of patient and day, to save memory.
+_PAIRS_AT_ONCE = 250_000
+_DAYS_PER_MEASURE = 2
+_MOST_SPECIALTIES = 6
+
+
+@dataclass(frozen=True)
+class ExtremeDays:
+    """`drawn` counts all the days that they were chosen from, the fresh sample's included."""
+
+    days: Instance
+    drawn: int
+
+    @staticmethod
+    def of(world: World, fresh: Instance) -> "ExtremeDays":
+        """A folder has no days beyond its own."""
+        days = _most_extreme(fresh)
+        drawn = len(fresh.scenarios)
+        if not isinstance(world.source, Instance):
+            wanted = _DRAWN_PER_SCENARIO * drawn
+            parts = math.ceil(wanted / max(drawn, _PAIRS_AT_ONCE // len(fresh.patients)))
+            for part in range(parts):
+                more = world.sample(math.ceil(wanted / parts), (Purpose.EXTREME_DAYS, part))
+                days = _most_extreme(_joined(days, _most_extreme(more)))
+                drawn += len(more.scenarios)
+        return ExtremeDays(days, drawn)
+
+
+def _most_extreme(days: Instance) -> Instance:
+    """The highest by each measure that can make a day dear, whatever the roster; and the quietest day."""
+    minutes = days.duration * days.shows
+    total = minutes.sum(axis=1)
+    measures = [total, minutes.max(axis=1), np.einsum("wi,i->w", days.shows, days.penalty)]
+    if not days.allowed.all():
+        _, group_of, sizes = np.unique(days.allowed, axis=0, return_inverse=True, return_counts=True)
+        largest = np.argsort(-sizes, stable=True)[:_MOST_SPECIALTIES]
+        measures += [minutes[:, group_of == group].sum(axis=1) for group in largest]
+    rows = {int(total.argmin())}
+    for measure in measures:
+        rows.update(_highest(measure, total))
+    return days.with_scenarios(np.array(sorted(rows)), np.ones(len(rows)))
+
+
+def _highest(measure: Floats, total: Floats) -> list[int]:
+    """For each of the highest values, the busiest day that has it."""
+    rows = []
+    # The last digits of a sum vary with the processor, and must not choose the days.
+    left = measure.astype(np.float32)
+    for _ in range(_DAYS_PER_MEASURE):
+        highest = np.flatnonzero(left == left.max())
+        rows.append(int(highest[total[highest].argmax()]))
+        left[highest] = -np.inf
+    return rows
+
+
+def _joined(first: Instance, second: Instance) -> Instance:
+    count = len(first.scenarios) + len(second.scenarios)
+    return replace(
+        first,
+        scenarios=tuple(map(str, range(count))),
+        probability=np.full(count, 1 / count),
+        duration=np.concatenate([first.duration, second.duration]),
+        shows=np.concatenate([first.shows, second.shows]),
+    )

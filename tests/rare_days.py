@@ -1,0 +1,112 @@
+"""A clinic whose dear days are rare, so that a sample often holds none. Its true costs are enumerated."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from enumeration import Enumeration
+from instances import make_instance
+
+from teleassign.problem.settings import Settings
+from teleassign.validation.settings import SampleSizes, Shifts
+from teleassign.validation.validator import Validator
+from teleassign.validation.world import World
+
+SOLVE = {
+    "block_minutes": 20,
+    "gamma": 1,
+    "rho": 0.5,
+    "absence_probability": 0.1,
+    "costing": "full",
+    "threads": 1,
+}
+ROSTERS = {"robust": (0, 1, 2), "stochastic": (0, 1, 3)}
+
+
+@dataclass(frozen=True)
+class RareDays:
+    """So many dear days are `expected` in a sample. On one, `patients` of the four take too long for most doctors.
+
+    D2 can see one of them and D3 none, and their wages make both rosters' ETC equal. So a difference is a false
+    finding. With `symmetric`, half of the dear days favour each roster instead. With `noise`, ordinary days differ.
+    """
+
+    expected: float
+    patients: int = 1
+    noise: bool = False
+    symmetric: bool = False
+    scenarios: int = 200
+
+    @cached_property
+    def true(self):
+        """Every day that can happen, with its probability."""
+        usual = 4 if self.noise else 1
+        duration = np.full((usual + 2, 4), 5.0)
+        duration[-2, : self.patients] = 30
+        duration[-1, -self.patients :] = 30
+        shows = np.ones(duration.shape, bool)
+        shows[1:usual, 1:] = np.tri(3, dtype=bool)[: usual - 1] == 0
+        rare = self.expected / self.scenarios
+        pace = np.ones((4, 4))
+        pace[[0, 3], 2] = 0.5
+        if self.symmetric:
+            pace[3, 2:] = 1, 0.5
+        days = make_instance(
+            duration,
+            4,
+            shows=shows,
+            probability=[(1 - rare) / usual] * usual + [rare / 2] * 2,
+            max_overtime=0,
+            pace=pace,
+        )
+        etc = [self._etc(days, roster) for roster in ROSTERS.values()]
+        return replace(days, working_cost=days.working_cost + np.array([0, 0, etc[1] - etc[0], 0]))
+
+    @staticmethod
+    def _etc(days, roster):
+        return Enumeration(days, SOLVE["block_minutes"], "full").etc(roster, [0.1] * 4, 0.5)
+
+    def trial(self, seed, from_folder=False):
+        """Both rosters on one fresh sample. A folder has only the sample's own days."""
+
+        def draw(count, key):
+            rows = np.random.default_rng([seed, *key]).choice(
+                len(self.true.scenarios), count, p=self.true.probability
+            )
+            return replace(
+                self.true,
+                scenarios=tuple(map(str, range(count))),
+                duration=self.true.duration[rows],
+                shows=self.true.shows[rows],
+                probability=np.full(count, 1 / count),
+            )
+
+        world = World(self.true, draw(self.scenarios, ()) if from_folder else draw, Shifts(), seed, 1)
+        return Validator(world, Settings(**SOLVE), SampleSizes(scenarios=self.scenarios)).run(ROSTERS)
+
+    @cached_property
+    def truth(self):
+        """The costs of the roster without D2, and the paired differences."""
+        exact = Enumeration(self.true, SOLVE["block_minutes"], "full")
+        robust, stochastic = ROSTERS.values()
+        costs = {
+            "wtc": exact.wtc(stochastic, 1, 0.5),
+            "etc": self._etc(self.true, stochastic),
+            "normal_cost": exact.first_stage(stochastic),
+        }
+        assert math.isclose(costs["etc"], self._etc(self.true, robust))
+        return costs | {"wtc_difference": costs["wtc"] - exact.wtc(robust, 1, 0.5), "etc_difference": 0.0}
+
+    def estimates(self, seed, from_folder=False):
+        found = self.trial(seed, from_folder)
+        return vars(found.rosters["stochastic"]) | found.differences
+
+    def coverage(self, trials):
+        """By measure, the share of the trials' intervals that hold the truth."""
+        return {
+            name: float(
+                np.mean([trial[name].low - 1e-9 <= true <= trial[name].high + 1e-9 for trial in trials])
+            )
+            for name, true in self.truth.items()
+        }
