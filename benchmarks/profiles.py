@@ -46,9 +46,9 @@ def main():
     with figure_style():
         figure = Figure((8.4, 3.3), layout="constrained")
         left, right = figure.subplots(1, 2, sharey=True)
-        both = pd.DataFrame({"teleassign": ours, "plain MILP, same machine": plain})
+        both = pd.DataFrame({"decomposed": ours, "extensive, same machine": plain})
         draw(left, "SSLP, Holmberg and assignment", both[runs.plain_seconds.notna()])
-        both = pd.DataFrame({"teleassign": ours, "published, another machine": published})
+        both = pd.DataFrame({"decomposed": ours, "published, another machine": published})
         draw(right, "Robust facility location", both[runs.published_seconds.notna()])
         left.set_ylabel("Cases proven (%)")
         given.out.write_bytes(export(figure, "png", 120))

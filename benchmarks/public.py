@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from families import READERS
-from plain_milp import solve_plainly
 
 import teleassign
 
@@ -33,13 +32,8 @@ def measure(folder, published, seconds, with_plain):
         READERS[published.family](folder / published.family / published.instance),
         EFFORT[published.family],
     )
-    result = teleassign.solve(
-        problem.instance,
-        gamma=published.gamma,
-        gap=gap,
-        time_limit=seconds or usual_seconds,
-        **problem.options,
-    )
+    options = problem.options | {"gamma": published.gamma, "gap": gap, "time_limit": seconds or usual_seconds}
+    result = teleassign.solve(problem.instance, **options)
     upper = math.inf if result.objective is None else result.objective - problem.offset
     lower = math.inf if result.status == "infeasible" else (result.lower_bound or 0) - problem.offset
     precision = PUBLISHED_PRECISION * max(1, abs(published.upper_bound))
@@ -54,8 +48,10 @@ def measure(folder, published, seconds, with_plain):
         verdict = "matches" if published.upper_bound - published.lower_bound <= slack else "closes"
     plain = {}
     if with_plain and not published.gamma:
-        proven, taken = solve_plainly(problem, gap, seconds or usual_seconds)
-        plain = {"plain_proven": proven, "plain_seconds": taken}
+        whole = teleassign.solve(problem.instance, method="extensive", solver="highs", **options)
+        plain = {"plain_proven": whole.status == "optimal", "plain_seconds": whole.seconds}
+        if whole.lower_bound - problem.offset > upper + precision:
+            verdict = "contradicts"
     return plain | {
         "family": published.family,
         "instance": published.instance,
@@ -79,7 +75,9 @@ def main():
     parser.add_argument("--only", nargs="+", choices=READERS, default=list(READERS))
     parser.add_argument("--match", default="", help="only the instances whose name matches this")
     parser.add_argument("--seconds", type=float, help="the time limit, instead of each family's own")
-    parser.add_argument("--plain", action="store_true", help="also run the plain MILP, where Γ is 0")
+    parser.add_argument(
+        "--plain", action="store_true", help="also solve the extensive form on HiGHS, where Γ is 0"
+    )
     parser.add_argument("--csv", type=Path, help="write every row here")
     given = parser.parse_args()
     cases = pd.read_csv(given.folder / "published.csv")

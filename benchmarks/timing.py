@@ -24,7 +24,7 @@ while True:
         sys.setprofile(note)
     result = teleassign.solve(teleassign.Instance(**arrays), **options)
     sys.setprofile(None)
-    answer = result.seconds, result.status, result.lower_bound, result.objective, called
+    answer = result.seconds, result.status, result.lower_bound, result.objective, result.roster, called
 """
 # A short case is solved again and again for about this long, and its fastest run counts.
 _SECONDS_OF_REPEATS = 0.5
@@ -37,6 +37,7 @@ class Timed:
     status: str
     lower_bound: float | None
     objective: float | None
+    roster: tuple = ()
     # With the option `traced`: the Python functions that the solve called.
     called: frozenset = frozenset()
 

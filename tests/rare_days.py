@@ -9,6 +9,7 @@ from enumeration import Enumeration
 from instances import make_instance
 
 from teleassign.problem.settings import Settings
+from teleassign.study.report.differences import over_replicates
 from teleassign.validation.settings import SampleSizes, Shifts
 from teleassign.validation.validator import Validator
 from teleassign.validation.world import World
@@ -110,3 +111,14 @@ class RareDays:
             )
             for name, true in self.truth.items()
         }
+
+    def coverage_over(self, trials, replicates):
+        """The same, for the report's intervals over so many trials at a time."""
+        rows = [
+            {key: value for name in self.truth for key, value in trial[name].columns(name).items()}
+            for trial in trials
+        ]
+        studies = [rows[first : first + replicates] for first in range(0, len(rows), replicates)]
+        return self.coverage(
+            [{name: over_replicates(study, name) for name in self.truth} for study in studies]
+        )

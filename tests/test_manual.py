@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import sys
 from dataclasses import fields, is_dataclass
@@ -9,10 +10,12 @@ from dataclasses import fields, is_dataclass
 import pytest
 import yaml
 from commands import BIN, run
+from commands import teleassign as command
 from instances import ROOT
 
 import teleassign
 from teleassign.planning import result
+from teleassign.study.template import copy_workflow
 
 
 def blocks(page):
@@ -36,7 +39,8 @@ def follow(page, folder):
 def test_the_researchers_tutorial_runs(tmp_path):
     shown = follow("tutorial.md", tmp_path)
     assert "<Result: optimal" in shown
-    assert "| fresh | outbreak |" in shown
+    assert re.search(r"\| fresh \| same \| 3 \|[^|]+\| 2SP cheaper .* 4.0 \| 6.0 \|", shown)
+    assert re.search(r"\| fresh \| outbreak \| 3 \|[^|]+\| 2RO cheaper ", shown)
     assert (tmp_path / "study/results/figures/absences_cost.png").exists()
 
 
@@ -79,9 +83,17 @@ def test_every_field_of_a_plan_is_described():
 
 
 @pytest.mark.slow
-def test_the_command_for_the_example_method_runs():
-    language, _, code = blocks("methods.md")[0]
-    assert "Roster" in run("bash", "-ec", f"{BIN}/{code}", cwd=ROOT).stdout, language
+@pytest.mark.parametrize("page", ["methods.md", "commands.md", "solvers.md", "extensive-form.md"])
+def test_a_pages_first_commands_run_in_a_new_workflow_folder(page, tmp_path):
+    copy_workflow(tmp_path)
+    _, _, code = blocks(page)[0]
+    shown = [
+        command(*shlex.split(line)[1:], cwd=tmp_path).stdout for line in code.replace("\\\n", "").splitlines()
+    ]
+    assert "Roster" in shown[1]
+    if page == "extensive-form.md":
+        optimum = float(run(sys.executable, "-c", blocks(page)[1][2], cwd=tmp_path).stdout.split()[0])
+        assert optimum >= float(re.search(r"lower bound ([\d.]+)", shown[1])[1]) - 1e-3
 
 
 def test_generated_files_are_current():

@@ -95,6 +95,7 @@ def test_a_batchs_row_stands_for_its_cell_until_that_is_written_to(tmp_path):
     grid = grid_of(tmp_path, {"grid": TINY})
     (cell,) = grid.cells["robust"].values()
     work.generate_instance(order_for(grid, "instances", cell.solved_on))
+    grid.log("robust", cell.key).parent.mkdir(parents=True)
     row = work.solve_robust(order_for(grid, "robust", cell.key))
     path = grid.output("robust", cell.key)
     assert row == read_cell(path, "robust", cell.key, cell.settings)

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.image import imread
-from reports import draw
+from reports import draw, page_with
 
-from teleassign.pages.html import render
 from teleassign.pages.style import MARKERS, export, figure_style
 from teleassign.study.config.model import parse_config
 from teleassign.study.report.results import StudyResults
@@ -240,29 +239,6 @@ def test_numbers_that_lie_close_along_x_do_not_touch(values):
         plot.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in plot.get_xticklabels()]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
-
-
-def page_with(table):
-    section = {
-        "name": "mine",
-        "title": "Mine",
-        "tables": [table],
-        "images": [],
-        "conditions": [],
-        "notes": [],
-    }
-    counts = ("unfinished", "short_of_gap", "compared", "validated", "estimated", "largest_gap", "seconds")
-    lists = ("contradicted", "solvers", "versions", "infeasible", "findings", "agreement", "published")
-    return render(
-        "report.html",
-        made_from="",
-        outdated={},
-        claimed={},
-        statuses={"optimal": 0, "time_limit": 0, "infeasible": 0},
-        sections=[section],
-        **dict.fromkeys(counts, 0),
-        **dict.fromkeys(lists, ()),
-    )
 
 
 @pytest.mark.parametrize(("length", "is_cut"), [(500, False), (1200, True)])

@@ -2,55 +2,21 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from instances import ROOT, make_instance
-from reports import draw
+from reports import draw, frames, results
 from tolerance import about
 
 import teleassign
 from teleassign.pages.style import figure_style
 from teleassign.problem.generator import Recipe, generate
-from teleassign.study.config.grid import Grid
 from teleassign.study.config.model import parse_config
-from teleassign.study.config.settings import DEFAULTS
 from teleassign.study.report.conditions import notes
 from teleassign.study.report.differences import paired
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
 from teleassign.study.report.published import agreement, of_paper_studies, side_by_side
-from teleassign.study.report.results import StudyResults
 from teleassign.study.report.summary import SCHEMAS
 from teleassign.study.report.tabulation import tables
 from teleassign.study.store.records import read_record
-
-
-def frames(**rows):
-    base = DEFAULTS | {
-        "max_doctors": 10,
-        "status": "optimal",
-        "requested_gap": 1e-4,
-        "gap": 0,
-        "replicate": 1,
-    }
-    base |= {
-        "studies": ["mine"],
-        "partial": False,
-        "outdated": False,
-        "claimed": False,
-        "short_of_gap": False,
-        "roster": ["D1"],
-        "unserved": 0,
-        "seconds": 1,
-    }
-    return {
-        name: pa.Table.from_pylist([base | row for row in rows.get(name, [])], schema).to_pandas()
-        for name, schema in SCHEMAS.items()
-    }
-
-
-def results(outcome, replicates=1, **study):
-    """A study whose cells have the outcomes that a function gives for their settings."""
-    grid = Grid(parse_config({"studies": {"mine": study}, "replicates": replicates}, ""), "")
-    rows = [cell.row | {"cell": key} | outcome(cell.row) for key, cell in grid.cells["robust"].items()]
-    return StudyResults.of(grid, "mine", frames(robust=rows[::-1]))
 
 
 def verdicts(**rows):

@@ -264,18 +264,25 @@ def test_a_folder_of_release_0_3_runs_with_its_own_rules_and_says_how_to_upgrade
     before = workflow.stamps()
     assert "teleassign init --upgrade" in workflow.snakemake()
     assert [path.split("/")[0] for path in workflow.written_since(before)] == [
-        *("comparison", "robust", "validation")
+        *("comparison", "robust", "validation", "validation")
     ]
     assert workflow.states() == ["done"] * 8
     assert own.read_text() == "mine"
     assert "Nothing to be done" in workflow.snakemake("all", *(cell["path"] for cell in workflow.cells()))
 
 
-def test_results_of_release_0_3_solve_nothing_again_after_an_upgrade(of_release_0_3):
+def test_results_of_release_0_3_are_only_validated_again_after_an_upgrade(of_release_0_3):
+    """Its intervals were too narrow where dear days are rare."""
     workflow = of_release_0_3
-    stored = {name: workflow.summary(name) for name in SUMMARIES}
+    stored = {name: workflow.summary(name) for name in SUMMARIES if name != "bounds"}
     workflow.teleassign("init", "--upgrade", ".")
     assert not (workflow.folder / "scripts" / "job.py").exists()
-    assert stages_run(workflow) == []
+    workflow.teleassign("summarise")
     for name, before in stored.items():
-        pd.testing.assert_frame_equal(workflow.summary(name)[before.columns], before, check_exact=True)
+        kept = pd.read_parquet(workflow.results / "partial" / "summary" / f"{name}.parquet")
+        columns = [column for column in before if not column.startswith("outdated")]
+        pd.testing.assert_frame_equal(kept[columns], before[columns], check_exact=True)
+    assert set(stages_run(workflow, "summarise")) == {"validation"}
+    solves = workflow.summary()
+    assert solves["roster_proven"].tolist() == (solves["gap"] == 0).tolist()
+    assert set(workflow.summary("bounds")["cell"]) == set(solves["cell"])

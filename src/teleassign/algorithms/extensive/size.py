@@ -9,10 +9,10 @@ from teleassign.errors import InputError
 from teleassign.spelling import named
 
 # Measured peaks, for a variable with its share of the rows: to build and write the model, and to start solving it.
-_BYTES_TO_WRITE = 2_000
-_BYTES_TO_SOLVE = 6_000
+_BYTES_TO_WRITE = 2_700
+_BYTES_TO_SOLVE = 4_500
 # A scenario's Pyomo components, without their entries.
-_BYTES_PER_BLOCK = 12_000
+_BYTES_PER_BLOCK = 20_000
 
 
 def require_room(run: Run, copies: float, present_share: float, to_solve: bool) -> None:

@@ -16,6 +16,8 @@ COSTS = ("etc", "wtc")
 MODELS = {"stochastic": "2sp", "robust": "2ro"}
 # With the baseline, whose columns end in `mean`.
 ROSTERS = MODELS | {"mean": "mean"}
+# An interval is lopsided if one margin is over so many times the other, as with fewer than about 30 dear days.
+_LOPSIDED = 1.2
 
 
 def over_replicates(rows: Sequence[Mapping[str, Any]], name: str) -> Estimate:
@@ -31,21 +33,25 @@ def over_replicates(rows: Sequence[Mapping[str, Any]], name: str) -> Estimate:
     between = Estimate.of_replicates(means)
     margin = between.high - between.mean
     samples = [row.get("fresh_sample") for row in rows]
-    below = _with_own_margins(margin, np.nan_to_num(means - lows), samples)
-    above = _with_own_margins(margin, np.nan_to_num(highs - means), samples)
+    own_below, own_above = np.nan_to_num(means - lows), np.nan_to_num(highs - means)
+    # A margin that is room for one undrawn day shrinks with the number of replicates. Where rare days make the
+    # replicates' intervals lopsided, their means can also agree by chance, and the margin shrinks only as noise does.
+    narrower, wider = sorted((own_below.mean(), own_above.mean()))
+    shrinkage = math.sqrt(len(rows)) if wider > _LOPSIDED * narrower else len(rows)
+    below, above = (
+        max(math.hypot(margin, *_shared_margins(own, samples)), float(own.mean()) / shrinkage)
+        for own in (own_below, own_above)
+    )
     return Estimate(between.mean, between.mean - below, between.mean + above)
 
 
-def _with_own_margins(between: float, own: np.ndarray, samples: Sequence[object]) -> float:
+def _shared_margins(own: np.ndarray, samples: Sequence[object]) -> list[float]:
     """Replicates that share their scenarios share their error too, so the spread between them does not hold it."""
     by_sample = defaultdict(list)
     for sample, margin in zip(samples, own.tolist(), strict=True):
         if isinstance(sample, str):
             by_sample[sample].append(margin)
-    shared = [sum(margins) / len(own) for margins in by_sample.values() if len(margins) > 1]
-    # If no replicate drew a dear day, they agree. The room that each leaves for one shrinks with their number.
-    for_dear_days = float(own.mean()) / len(own)
-    return max(math.hypot(between, *shared), for_dear_days)
+    return [sum(margins) / len(own) for margins in by_sample.values() if len(margins) > 1]
 
 
 def paired(pairs: Sequence[Mapping[str, Any]]) -> Row:
