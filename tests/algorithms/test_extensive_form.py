@@ -152,7 +152,7 @@ def test_alike_doctors_need_one_copy_of_the_recourse_and_distinct_ones_each_abse
 def test_a_form_that_would_not_fit_in_memory_is_refused_with_its_size(model, copies):
     instance = teleassign.generate(doctors=40, costs="distinct")
     asked = {"block_minutes": 100, "gamma": 10, "rho": 0.5, "model": model}
-    words = rf"about \S+ variables, in {copies} copies .* GB of memory"
+    words = rf"about \S+ variables, .* each of {copies} absence.* GB of memory"
     with pytest.raises(teleassign.InputError, match=words):
         teleassign.pyomo_model(instance, **asked)
     with pytest.raises(teleassign.InputError, match=words):

@@ -13,6 +13,7 @@ import pyomo.core as pyo
 import pytest
 from commands import run
 from instances import CASES, ROOT
+from solvers import require_solver
 from tolerance import about
 
 import teleassign
@@ -135,6 +136,16 @@ def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
             Backend("highs").solve(model, Request(), clock)
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.parametrize("name", ["cplex", "gurobi"])
+def test_ctrl_c_that_a_solver_takes_for_itself_is_an_interrupt(name):
+    require_solver(name)
+    clock, backend = SolveClock(60), Backend(name)
+    with clock.running(interruptible=True):
+        threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        outcome = backend.solve(market_split(6, 50), Request(), clock)
+        assert (outcome.status, clock.cause) == ("limit", "interrupt")
 
 
 def test_highs_works_after_and_before_a_caller_with_another_thread_count():

@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from teleassign.clock import SolveClock
+from teleassign.clock import Cause, SolveClock
 from teleassign.errors import InputError, SolverError
 from teleassign.milp.dialects import Dialect, dialect_of
 from teleassign.milp.matrix import is_feasible, minimising, to_matrix
@@ -43,6 +43,10 @@ _INFINITY = 1e19
 _SECONDS_OF_GRACE = 3
 _TOO_LARGE = re.compile(r"size.limit|too large|Community Edition|problem size", re.IGNORECASE)
 _OUT_OF_MEMORY = re.compile(r"out of memory|bad_alloc|insufficient memory|return code \(-9\)", re.IGNORECASE)
+_CAUSES_IN_LOG: dict[Cause, re.Pattern[str]] = {
+    "interrupt": re.compile(r"solve interrupted|user interrupt", re.IGNORECASE),
+    "memory": re.compile(r"memory limit reached", re.IGNORECASE),
+}
 # Standard output belongs to the whole process, so threads take turns.
 _OUTPUT_LOCK = threading.RLock()
 
@@ -163,6 +167,10 @@ def _solve(interface: str, model: Any, milp: RunningMilp, request: Request, cloc
             raise _Failed("; ".join([" ".join(str(error).split()).rstrip("."), *reasons[:1]])) from error
     if dialect.refusal and (refusal := re.search(dialect.refusal, log.getvalue())):
         raise _Failed(refusal[0].strip())
+    # A solver that takes Ctrl-C for itself, or meets its own memory limit, may say so only in its log.
+    for cause, words in _CAUSES_IN_LOG.items():
+        if results.solver.termination_condition not in _OPTIMAL and words.search(log.getvalue()):
+            clock.stop(cause)
     outcome = _outcome(results, values, milp, clock)
     if dialect.logged_bound and outcome.status != "infeasible":
         outcome = replace(outcome, bound=_bound_in_log(dialect.logged_bound, log.getvalue(), outcome))

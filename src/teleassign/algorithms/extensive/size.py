@@ -28,8 +28,8 @@ def require_room(run: Run, copies: float, present_share: float, to_solve: bool) 
     needed = variables * (_BYTES_TO_SOLVE if to_solve else _BYTES_TO_WRITE) + blocks * _BYTES_PER_BLOCK
     if needed > (free := free_bytes()):
         raise InputError(
-            f"The extensive form would have about {_count(variables)} variables, in {_count(copies)} copies of the "
-            f"recourse. That takes about {_count(needed / 1e9)} GB of memory, and {free / 1e9:,.1f} GB are free. "
+            f"The extensive form would have about {_count(variables)} variables, with a recourse for each of "
+            f"{_count(copies)} absence(s). That takes about {_count(needed / 1e9)} GB of memory, and {free / 1e9:,.1f} GB are free. "
             f"Use fewer doctors or scenarios, or solve it with {named('method', 'decomposed')}."
         )
 
