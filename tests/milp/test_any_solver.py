@@ -73,6 +73,35 @@ def test_a_limit_among_the_options_leaves_the_true_gap():
     assert found.lower_bound <= OPTIMUM < found.objective
 
 
+def test_a_wider_gap_among_the_options_is_not_blamed_on_precision(small):
+    asked = {
+        "method": "extensive",
+        "solver": "highs",
+        "solver_options": "mip_rel_gap=0.9,presolve=off",
+        "gap": 0,
+    }
+    found = teleassign.solve(small, **asked, **CASE)
+    assert (found.status, found.stopped_by) == ("time_limit", "solver")
+
+
+def test_a_silenced_log_gives_no_false_bound():
+    require_solver("cbc")
+    instance = teleassign.generate(patients=10, doctors=4, scenarios=3, costs="distinct", seed=6)
+    asked = {"block_minutes": 40, "gamma": 1, "rho": 0.5}
+    found = teleassign.solve(
+        instance, method="extensive", solver="cbc", solver_options="log=0", gap=0.2, **asked
+    )
+    assert found.lower_bound <= teleassign.solve(instance, gap=0, **asked).objective
+    assert not found.roster_proven
+
+
+@pytest.mark.parametrize(("name", "option"), [("cbc", "cutoff=1"), ("cplex", "mip.tolerances.uppercutoff=1")])
+def test_a_cutoff_does_not_make_an_instance_infeasible(small, name, option):
+    require_solver(name)
+    with pytest.raises(teleassign.InputError, match="cut off every solution"):
+        teleassign.solve(small, method="extensive", solver=name, solver_options=option, **CASE)
+
+
 @pytest.mark.parametrize("text", ["threads", "=1", "threads=", "[1]"])
 def test_options_that_are_not_names_and_values_are_refused(small, text):
     with pytest.raises(teleassign.InputError, match="such as depth=3"):

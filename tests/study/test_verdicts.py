@@ -1,6 +1,7 @@
 """The report's openings, marks, colours and figures for studies of methods."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -37,6 +38,28 @@ def test_a_profile_counts_the_problems_within_each_factor_of_the_fastest():
     assert "Z80" in drawn.caption
 
 
+def test_a_problem_that_is_infeasible_or_that_a_method_has_not_met_is_no_contest():
+    study = results(
+        lambda row: timed(row) | ({"status": "infeasible"} if row["gamma"] == 1 else {}),
+        grid={"gamma": [1, 2, 3], "method": list(SECONDS)},
+    )
+    partial = replace(study, robust=study.robust.query("gamma != 3 or method != 'kkt'"))
+    assert headline(partial).startswith("Problems solved to the gap, of 1: kkt 1, decomposed 1.")
+
+
+def test_a_baseline_that_is_not_allowed_in_some_replicates_is_named():
+    def compared(row):
+        costs = dict.fromkeys(("etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"), 100)
+        rosters = {"roster_2sp": ["A", "B"], "roster_2ro": ["A", "B"], "roster_mean": ["A"]}
+        return (
+            costs | rosters | ({"etc_mean": 110, "wtc_mean": 120, "vss": 10} if row["replicate"] == 1 else {})
+        )
+
+    study = results(lambda _: {"objective": 100}, 2, compared, compare=True, baseline=True)
+    assert headline(study).endswith("in sample 10.0% higher, and gives no allowed roster in 1 cell.")
+    assert tables(study)[2].data.loc[0, ["vss", "vss_percent", "not_allowed"]].tolist() == [10, 10, 1]
+
+
 def test_the_bounds_of_the_slowest_problem_run_against_time():
     def history(row):
         points = [(0.5, 10 * row["gamma"], math.inf), (1, 90, 100)]
@@ -58,7 +81,7 @@ def test_solvers_and_their_options_are_contenders_too():
 
 def test_each_kind_of_study_opens_with_its_result():
     assert headline(methods_study("profile")) == (
-        "Problems solved to the gap, of 3: decomposed 3, kkt 2. The fastest in 2 of them is decomposed, "
+        "Problems solved to the gap, of 3: decomposed 3, kkt 2. The fastest is most often decomposed (2 problems), "
         "with a median of 1 s on Z80."
     )
     costs = results(lambda row: {"objective": 100 + row["gamma"]}, grid={"gamma": [1, 5]})

@@ -278,10 +278,11 @@ def test_results_of_release_0_3_are_only_validated_again_after_an_upgrade(of_rel
     workflow.teleassign("init", "--upgrade", ".")
     assert not (workflow.folder / "scripts" / "job.py").exists()
     workflow.teleassign("summarise")
+    kept = {name: pd.read_parquet(workflow.results / f"partial/summary/{name}.parquet") for name in SUMMARIES}
     for name, before in stored.items():
-        kept = pd.read_parquet(workflow.results / "partial" / "summary" / f"{name}.parquet")
         columns = [column for column in before if not column.startswith("outdated")]
-        pd.testing.assert_frame_equal(kept[columns], before[columns], check_exact=True)
+        pd.testing.assert_frame_equal(kept[name][columns], before[columns], check_exact=True)
+    assert kept["differences"]["roster_proven"].tolist() == kept["comparison"]["roster_proven"].tolist()
     assert set(stages_run(workflow, "summarise")) == {"validation"}
     solves = workflow.summary()
     assert solves["roster_proven"].tolist() == (solves["gap"] == 0).tolist()

@@ -19,7 +19,7 @@ from teleassign.algorithms.registry import BUILT_IN, check_method, load_method, 
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.stage_rules import has_one_pace
 from teleassign.algorithms.task import Infeasible, Method, Task
-from teleassign.algorithms.units import noise
+from teleassign.algorithms.units import EQUAL_WITHIN, noise
 from teleassign.clock import Stopped
 from teleassign.errors import MethodError, SolverError, TeleassignError
 from teleassign.kernels.loading import FOR_ALL_DOCTORS, FOR_DISTINCT_DOCTORS, load_parts
@@ -145,7 +145,7 @@ def _unfinished(task: Task, stopped: StopReason | None) -> Result:
     if not math.isfinite(task._lower):
         return _infeasible(task)
     claimed = task._settings.method not in BUILT_IN
-    why = stopped or ("method" if claimed else "precision")
+    why = stopped or ("method" if claimed else _why_short(task._settings))
     return _result(task, status="time_limit", stopped_by=why, lower_bound=float(task._lower), claimed=claimed)
 
 
@@ -160,7 +160,7 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
             f"The lower bound {lower:.9g} of {settings.method} exceeds the recounted cost {objective:.9g} of its "
             f"own roster, so one of them is wrong. {'Correct the method.' if claimed else cure}"
         )
-    if objective - lower <= 10 * precision:
+    if objective - lower <= EQUAL_WITHIN * precision:
         lower = objective
     optimal = objective - lower <= settings.gap * objective + precision / 1000
     worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
@@ -171,7 +171,7 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
     return _result(
         task,
         status="optimal" if optimal else "time_limit",
-        stopped_by=stopped or ("gap" if optimal else "method" if gave_up else "precision"),
+        stopped_by=stopped or ("gap" if optimal else "method" if gave_up else _why_short(settings)),
         claimed=claimed,
         objective=objective,
         lower_bound=lower,
@@ -187,6 +187,11 @@ def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Resul
         normal_assignment=solution.normal,
         worst_assignment=worst.assignment if worst else None,
     )
+
+
+def _why_short(settings: Settings) -> StopReason:
+    """Why a solver left a gap that was asked to be closed. The user's options can replace that gap."""
+    return "solver" if settings.solver_options else "precision"
 
 
 def _result(task: Task, **fields: Any) -> Result:

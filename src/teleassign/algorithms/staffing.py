@@ -57,15 +57,17 @@ def staffing_needs(instance: Instance, rules: StageRules, share: float | None = 
         fewest = int(counts[_quantile(instance, counts, share)])
         if share is None and fewest:
             coming = instance.shows[scenario] & (confined[:, column] > 0)
-            fewest += not _fit_by_count((instance.duration[scenario] * quickest)[coming], room[:fewest])
+            if not _fit_by_count((instance.duration[scenario] * quickest)[coming], room[:fewest]):
+                fewest += 1
         needs.append(StaffingNeed(pool, fewest, float(minutes[scenario, column]), scenario))
     return needs
 
 
 def _fit_by_count(minutes: Floats, rooms: Floats) -> bool:
-    """False if the doctors who see one patient more than the rest could not see even the shortest so many.
+    """False if these patients cannot be shared among so many doctors, by a count.
 
-    That decides tight days whose consultations are nearly equal, as those of a mean-value instance are.
+    With n = q·m + k patients and m doctors, the k who see the most see at least k·(q + 1). So the shortest that many
+    must fit the k largest `rooms`. That decides tight days whose consultations are nearly equal, as averages are.
     """
     if not len(rooms):
         return True

@@ -11,6 +11,8 @@ from teleassign.problem.settings import Settings
 
 # Bounds this close, relative to their size, are equal as far as floating-point solvers can tell.
 PRECISION = 1e-7
+# Costs that differ by at most so many times their `noise`, which is a relative 10⁻⁶, are reported as equal.
+EQUAL_WITHIN = 10
 # In standard units, where the typical cost is from 50 to 500, less than this is as good as nothing.
 NEGLIGIBLE_COST = 1e-3
 

@@ -83,6 +83,8 @@ class Backend:
             on_bounds is not None or len(matrix.coefficients) > highs_process.MOST_NONZEROS_IN_PROCESS
         )
         outcome, values = self._run(model, milp, request, clock, follow if is_followed else None)
+        if outcome.status == "infeasible" and request.options:
+            outcome = self._confirm_infeasible(model, milp, request, clock)
         if values is not None:
             for variable, value in zip(model.component_data_objects(Var), values.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
@@ -114,6 +116,18 @@ class Backend:
             return NOTHING_FOUND
         finally:
             self._on_milp(None)
+
+    def _confirm_infeasible(
+        self, model: Any, milp: RunningMilp, request: Request, clock: SolveClock
+    ) -> SolverOutcome:
+        """A cutoff among the user's options makes a solver say the same, so it looks for any solution without them."""
+        outcome, values = self._run(model, milp, replace(request, options={}, gap=1.0), clock, None)
+        if values is not None:
+            raise InputError(
+                f"{named('solver_options')} cut off every solution of the {milp.name}, which has some. A cutoff "
+                "applies to the scaled costs of each MILP, so remove it."
+            )
+        return outcome
 
     def _solver_for(self, matrix: Matrix) -> str:
         if self._cplex is None:

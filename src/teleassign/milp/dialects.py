@@ -17,8 +17,9 @@ class Dialect:
     tolerances: dict[str, float] = field(default_factory=dict)
     # A pattern for the line with which the solver passes over an option, if it goes on solving.
     refusal: str | None = None
-    # A pattern for the dual bound in the log, where Pyomo takes an earlier and weaker one from there.
+    # Where Pyomo misses the dual bound: patterns for it in the log, and for the line which says that the tree is empty.
     logged_bound: str | None = None
+    logged_proof: str = ""
     # It runs on one thread unless it is told otherwise.
     is_serial: bool = False
 
@@ -47,6 +48,7 @@ _DIALECTS = {
         {"integerTolerance": TOLERANCE, "primalTolerance": TOLERANCE, "increment": 1e-9},
         refusal=r"No match for .*|.* is illegal for .*|.* was provided for .*|(Short|Multiple) match.*",
         logged_bound=r"Lower bound:\s+(-?[\d.]+)",
+        logged_proof=r"Result - Optimal solution found\s*\n",
         is_serial=True,
     ),
     "cplex": Dialect(
@@ -56,6 +58,8 @@ _DIALECTS = {
         "mip_limits_nodes",
         {"mip_tolerances_integrality": TOLERANCE, "simplex_tolerances_feasibility": TOLERANCE},
     ),
+    # Pyomo takes GLPK's stop at a gap for a limit, so it is given none.
+    "glpk": Dialect(logged_bound=r">=\s+(-?[\d.]+e[+-]\d+)", logged_proof="INTEGER OPTIMAL SOLUTION FOUND"),
     "gurobi": Dialect(
         "MIPGap", "TimeLimit", "Threads", "NodeLimit", {"IntFeasTol": TOLERANCE, "FeasibilityTol": TOLERANCE}
     ),

@@ -1,8 +1,11 @@
 """Writes a Pyomo model as an LP or an MPS file."""
 
+import io
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from pyomo.common.log import LoggingIntercept
 
 from teleassign.errors import InputError
 from teleassign.tables.files import writing
@@ -26,6 +29,7 @@ def write_model(model: Any, file: Path) -> None:
     kind = format_of(file)
     # This registers the writers. It takes a second, which most solves need not wait for.
     import_module("pyomo.environ")
-    with writing(file) as scratch:
+    # Pyomo would warn on standard output of an objective that is constant, as it is when nothing costs anything.
+    with writing(file) as scratch, LoggingIntercept(io.StringIO(), "pyomo"):
         _, symbol_map = model.write(str(scratch), format=kind, io_options=_WRITER_OPTIONS[kind])
     model.solutions.delete_symbol_map(symbol_map)

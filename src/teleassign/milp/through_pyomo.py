@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
+from decimal import Decimal
 from functools import cache
 from typing import IO, Any
 
@@ -172,8 +173,8 @@ def _solve(interface: str, model: Any, milp: RunningMilp, request: Request, cloc
         if results.solver.termination_condition not in _OPTIMAL and words.search(log.getvalue()):
             clock.stop(cause)
     outcome = _outcome(results, values, milp, clock)
-    if dialect.logged_bound and outcome.status != "infeasible":
-        outcome = replace(outcome, bound=_bound_in_log(dialect.logged_bound, log.getvalue(), outcome))
+    if dialect.logged_bound and outcome.status != "infeasible" and milp.matrix.integer.any():
+        outcome = replace(outcome, bound=_bound_in_log(dialect, log.getvalue(), outcome))
     return outcome, values
 
 
@@ -223,12 +224,16 @@ def _outcome(results: Any, values: np.ndarray | None, milp: RunningMilp, clock: 
     return SolverOutcome("optimal" if condition in _OPTIMAL else "limit", bound, objective)
 
 
-def _bound_in_log(pattern: str, log: str, outcome: SolverOutcome) -> float:
-    """A logged number is rounded, perhaps upward, so half of its last digit is taken off."""
-    if found := re.findall(pattern, log):
-        return float(found[-1]) - 0.5 * 10.0 ** -len(found[-1].partition(".")[2])
-    # The log names no bound once the tree is exhausted, or before there is one.
-    return outcome.objective if outcome.status == "optimal" and outcome.objective is not None else -math.inf
+def _bound_in_log(dialect: Dialect, log: str, outcome: SolverOutcome) -> float:
+    """A log that an option has silenced proves nothing."""
+    if outcome.objective is not None and re.search(dialect.logged_proof, log):
+        return outcome.objective
+    found = re.findall(dialect.logged_bound or "", log)
+    if not found:
+        return -math.inf
+    # The number is rounded, perhaps upward, so half of its last digit is taken off.
+    logged = Decimal(found[-1])
+    return float(logged) - 0.5 * 10.0 ** int(logged.as_tuple().exponent)
 
 
 def _finite(reported: Any, otherwise: float) -> float:

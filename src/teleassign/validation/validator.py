@@ -35,7 +35,7 @@ _DIFFERENCES: dict[str, tuple[str, str, Model]] = {
     "vss": ("mean", "stochastic", "stochastic"),
 }
 # Extreme days from further draws show most kinds of dear day. This share of the room is kept for the others.
-_LEFT_BY_EXTREMES = 1 / 3
+_LEFT_BY_EXTREMES = 1 / 4
 
 
 class Validated(NamedTuple):

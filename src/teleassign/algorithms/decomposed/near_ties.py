@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.algorithms.decomposed.candidates import Candidates
-from teleassign.algorithms.decomposed.effort import QUICK, SLOW
+from teleassign.algorithms.decomposed.effort import LAST_SEARCH, QUICK, SLOW, effort
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
-from teleassign.algorithms.units import noise
+from teleassign.algorithms.units import EQUAL_WITHIN, noise
 
 
 @dataclass(frozen=True)
@@ -109,10 +109,11 @@ class NearTies:
 
     def _step(self, roster: Candidate, allowed: float, max_level: float = math.inf) -> bool:
         self._count_step(max(roster.work_to_pack, self._work_per_pass))
-        # Each level of the local search makes eight times the attempts of the one before.
         passes_left = (self._most_work - self._work) / self._work_per_pass
-        if passes_left < 64:
-            max_level = min(max_level, QUICK if passes_left < 8 else SLOW)
+        for level in (LAST_SEARCH, SLOW):
+            # Each attempt of a local search is a pass.
+            if passes_left < effort(level, may_branch=False, pairs=0).amount:
+                max_level = min(max_level, level - 1)
         return self._candidates.step(roster, allowed, max_level)
 
     def _count_step(self, least_work: float) -> None:
@@ -132,5 +133,5 @@ class NearTies:
 
 
 def _tolerance(cost: float) -> float:
-    """Just under the relative 10⁻⁶ at which two costs count as equal."""
-    return 9 * noise(cost)
+    """Just under the distance at which two costs count as equal."""
+    return 0.9 * EQUAL_WITHIN * noise(cost)

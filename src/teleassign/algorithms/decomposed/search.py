@@ -18,7 +18,7 @@ from teleassign.algorithms.decomposed.one_day import is_one_day, solve_one_day
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
 from teleassign.algorithms.task import Infeasible, Task
-from teleassign.algorithms.units import noise
+from teleassign.algorithms.units import EQUAL_WITHIN, noise
 from teleassign.problem.solution import Solution
 
 # For a one-day model, branching gets this many nodes per outer iteration: about the master's time.
@@ -55,7 +55,7 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
 
 def _may_have_rivals(run: Run, master: Master) -> bool:
     """Whether the gap is proven, and leaves room for a cheaper roster that exact bounds could find."""
-    is_open = run.upper_bound - run.lower_bound > 10 * noise(run.upper_bound)
+    is_open = run.upper_bound - run.lower_bound > EQUAL_WITHIN * noise(run.upper_bound)
     return run.closed and is_open and not (run.quick or master.rests_on_sample)
 
 

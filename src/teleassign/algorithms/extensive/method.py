@@ -42,8 +42,8 @@ def extensive(task: Task) -> Solution | None:
                 # The solver's tolerance on a very dear variable can leave a gap, and no optimum uses one.
                 cap = enough
                 milp = form.build(window.unit, cap)
-            elif gap > PRECISION:
-                # The solver stopped at the very edge of the gap, and rounding put it outside.
+            elif gap == run.settings.gap > PRECISION:
+                # The solver may have stopped at the very edge of the gap, and rounding put it outside.
                 gap /= 4
             else:
                 break

@@ -29,8 +29,9 @@ def require_room(run: Run, copies: float, present_share: float, to_solve: bool) 
     if needed > (free := free_bytes()):
         raise InputError(
             f"The extensive form would have about {_count(variables)} variables, with a recourse for each of "
-            f"{_count(copies)} absence(s). That takes about {_count(needed / 1e9)} GB of memory, and {free / 1e9:,.1f} GB are free. "
-            f"Use fewer doctors or scenarios, or solve it with {named('method', 'decomposed')}."
+            f"{_count(copies)} absence(s). That takes about {_count(needed / 1e9)} GB of memory, and "
+            f"{free / 1e9:,.1f} GB are free. Use fewer doctors or scenarios, or solve it with "
+            f"{named('method', 'decomposed')}."
         )
 
 

@@ -29,7 +29,10 @@ def problems(solves: pd.DataFrame) -> pd.Series:
 
 
 def seconds_to_prove(solves: pd.DataFrame) -> pd.DataFrame:
-    """Problems by contenders. A solve that did not reach its gap, or has not run, takes for ever."""
+    """Problems by contenders. A solve that did not reach its gap takes for ever.
+
+    An infeasible problem is left out, and so is one that not every contender has met.
+    """
     times = pd.DataFrame(
         {
             "problem": problems(solves),
@@ -38,7 +41,7 @@ def seconds_to_prove(solves: pd.DataFrame) -> pd.DataFrame:
         }
     )
     table = times.pivot_table("seconds", "problem", "contender", aggfunc="min", sort=False)
-    return table.fillna(float("inf"))
+    return table.drop(times.loc[solves["status"] == "infeasible", "problem"].unique()).dropna()
 
 
 def processors(solves: pd.DataFrame) -> str:

@@ -85,7 +85,9 @@ def against_baseline(pairs: Sequence[Mapping[str, Any]]) -> Row:
     """The mean-value roster's costs and the VSS, over the replicates in which that roster is allowed."""
     chosen = [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
     priced = [pair for pair in chosen if _has(pair, "vss")]
-    row: Row = {"not_allowed": len(pairs) - len(priced)}
+    row: Row = {
+        "not_allowed": sum(not _has(pair, "etc_mean") and pair["status"] != "time_limit" for pair in chosen)
+    }
     if chosen:
         row["size_mean"] = _mean_size(chosen, "mean")
         row["roster_mean_proven"] = _all_true(chosen, "roster_mean_proven")

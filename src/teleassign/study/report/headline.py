@@ -14,8 +14,8 @@ _MOST_CONTENDERS_NAMED = 6
 
 def headline(study: StudyResults) -> str:
     solved = study.robust.dropna(subset="objective")
-    compared = study.comparison.dropna(subset=["delta_etc", "delta_wtc"])
-    if contenders(study.robust).nunique() > 1:
+    compared = study.comparison.dropna(subset=["etc_2ro", "wtc_2sp"])
+    if contenders(study.robust).nunique() > 1 and len(seconds_to_prove(study.robust)):
         sentences = _of_methods(study.robust)
     elif solved.empty:
         infeasible = int((study.robust["status"] == "infeasible").sum())
@@ -38,8 +38,11 @@ def _of_methods(solves: pd.DataFrame) -> list[str]:
     wins = seconds[is_proven.any(axis=1)].idxmin(axis=1).value_counts()
     fastest = wins.index[0]
     median = seconds.loc[is_proven[fastest], fastest].median()
-    second = f"The fastest in {wins.iloc[0]:,} of them is {fastest}, with a median of {median:.2g} s"
-    return [first, f"{second} on {processors(solves)}."]
+    speed = f"a median of {median:.2g} s on {processors(solves)}"
+    return [
+        first,
+        f"The fastest is most often {fastest} ({_counted(wins.iloc[0], 'problem')}), with {speed}.",
+    ]
 
 
 def _of_costs(study: StudyResults, solved: pd.DataFrame) -> str:
@@ -81,7 +84,7 @@ def _in_sample(compared: pd.DataFrame) -> str:
         return (
             f"In {cells}, both models always choose the same roster, of {_doctors(compared['roster_2ro'])}."
         )
-    etc, wtc = (_higher_or_lower(differ[f"delta_{cost}"].mean()) for cost in COSTS)
+    etc, wtc = (_higher_or_lower(differ[f"delta_{cost}"].fillna(0).mean()) for cost in COSTS)
     return (
         f"The models choose different rosters in {len(differ):,} of {cells}: there the stochastic one has "
         f"{_doctors(differ['roster_2sp'])} against {span(differ['roster_2ro'].map(len))}, and in sample its ETC is "
@@ -100,22 +103,29 @@ def _beyond_the_sample(study: StudyResults, compared: pd.DataFrame) -> str:
         )
     if study.config.baseline:
         clauses.append(_of_baseline(study, compared))
-    text = "; ".join(clauses)
+    text = "; ".join(filter(None, clauses))
     return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
 def _of_baseline(study: StudyResults, compared: pd.DataFrame) -> str:
-    fresh = study.differences.query("world == 'same'").dropna(subset="vss")
-    priced, where = (
-        (fresh, "on fresh scenarios") if len(fresh) else (compared.dropna(subset="vss"), "in sample")
-    )
+    fresh = study.differences.query("world == 'same' and etc_2sp > 0").dropna(subset="vss")
+    if len(fresh):
+        is_clear = (fresh["vss_low"] > 0) | (fresh["vss_high"] < 0) | (fresh["vss"] == 0)
+        caveat = "" if is_clear.all() else ", though not every interval excludes zero"
+        return f"planning with averages makes the ETC on fresh scenarios {_range_of_vss(fresh)}{caveat}"
+    priced = compared.query("etc_2sp > 0").dropna(subset="vss")
+    without_cost = int(compared["vss"].isna().sum())
+    refused = f"gives no allowed roster in {_counted(without_cost, 'cell')}"
     if priced.empty:
-        return "planning with averages gives no roster that the model allows"
+        return f"planning with averages {refused}" if without_cost else ""
+    caveat = f", and {refused}" if without_cost else ""
+    return f"planning with averages makes the ETC in sample {_range_of_vss(priced)}{caveat}"
+
+
+def _range_of_vss(priced: pd.DataFrame) -> str:
     shares = priced["vss"] / priced["etc_2sp"]
-    ends = dict.fromkeys(map(_higher_or_lower, (shares.min(), shares.max())))
-    return (
-        f"planning with averages makes the ETC {where} {'from ' if len(ends) > 1 else ''}{' to '.join(ends)}"
-    )
+    least, most = _higher_or_lower(shares.min()), _higher_or_lower(shares.max())
+    return most if least == most else f"{least.removesuffix(' higher')} to {most}"
 
 
 def _higher_or_lower(share: float) -> str:

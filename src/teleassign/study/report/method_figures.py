@@ -89,6 +89,8 @@ def _paint_iterations(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 def profile(study: StudyResults) -> Iterator[Chart]:
     """The performance profile of Dolan and Moré (2002)."""
     seconds = seconds_to_prove(study.robust)
+    if seconds.empty:
+        return
     ratios = seconds.div(seconds.min(axis=1), axis=0).where(np.isfinite(seconds))
     widest = 2 * np.nanmax([1.0, *ratios.max()])
     lines = []
@@ -98,8 +100,8 @@ def profile(study: StudyResults) -> Iterator[Chart]:
         shares = np.searchsorted(proven, steps, side="right") / len(ratios)
         lines.append(pd.DataFrame({"x": steps, "y": shares, "series": name, "panel": ""}))
     yield Chart(
-        f"performance profile over {len(ratios):,} problems, on {processors(study.robust)}. A line shows the share "
-        "that a method brought within the gap in at most so many times the fastest method's time.",
+        f"performance profile over {len(ratios):,} feasible problem(s), on {processors(study.robust)}. "
+        "A line shows the share that a method brought within the gap in at most so many times the fastest one's time.",
         pd.concat(lines, ignore_index=True),
         "Time over the fastest method's",
         "Problems solved",

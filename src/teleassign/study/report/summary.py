@@ -150,6 +150,11 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
             row["roster_proven"] = bool(robust.get("roster_proven") and stochastic.get("roster_proven"))
             if "baseline" not in found.cell.extras:
                 row |= dict.fromkeys(_BASELINE)
+        for roster in record.get("rosters", ()):
+            if "roster_proven" not in roster:
+                # An earlier release validated it, and only the solve can say.
+                solve_of_roster = solves.get((roster["model"], found.cell.parts.get(roster["model"], "")), {})
+                roster["roster_proven"] = solve_of_roster.get("roster_proven")
         rows[found.stage] += _by_model(row, found.cell) if found.cell.world else [row]
     if left_out and not so_far:
         raise InputError(left_out)

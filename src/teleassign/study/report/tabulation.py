@@ -35,7 +35,7 @@ def tables(study: StudyResults) -> list[Table]:
         subject = f"solve time on {processors(robust)}, and iterations of both loops. {_MEANS}."
         made.append(_counted(study, "", subject, means, robust))
     made.append(_costs(study, "_costs" if made else ""))
-    return [*made, *_fresh(study)] if len(study.validation) else made
+    return [*made, *_fresh(study)] if study.validation["wtc"].notna().any() else made
 
 
 def _costs(study: StudyResults, suffix: str) -> Table:
@@ -97,13 +97,16 @@ def _baseline(study: StudyResults) -> Table:
         [*columns, "roster_mean_proven", "roster_proven"],
     )
     data["not_allowed"] = data["not_allowed"].fillna(0).astype(int)
-    data.insert(keys + 6, "vss_percent", 100 * data["vss"] / (data["etc_mean"] - data["vss"]))
+    etc_2sp = data["etc_mean"] - data["vss"]
+    data.insert(
+        data.columns.get_loc("wtc_mean"), "vss_percent", 100 * data["vss"] / etc_2sp.where(etc_2sp > 0)
+    )
     is_unproven = data["roster_mean_proven"].eq(False) | data["roster_proven"].eq(False)
     shown = data.drop(columns=["roster_mean_proven", "roster_proven"])
     shown["sample"] = shown["sample"].mask(is_unproven, shown["sample"] + " †")
     subject = (
         "the mean-value roster, and the value of the stochastic solution with its paired 95% interval. "
-        f"{_MEANS} in which the model allows that roster; on fresh scenarios every roster has a cost."
+        f"{_MEANS}; in sample, the costs leave out those in which the model does not allow that roster."
     )
     caption = _caption(study, subject + (_UNPROVEN if is_unproven.any() else ""), study.comparison)
     return Table(f"{study.name}_baseline", caption, data, keys, shown)
@@ -124,7 +127,7 @@ def _fresh(study: StudyResults) -> list[Table]:
 
     priced = _with_a_column_for_each_cost(study)
     keys = [*study.axes, "world", "model"]
-    data = pd.DataFrame(_by_group(priced, keys, measures), columns=None if len(priced) else keys)
+    data = pd.DataFrame(_by_group(priced, keys, measures))
     data = data.drop(columns=[name for name in data.columns[len(keys) :] if data[name].isna().all()])
     renamed = data.rename(
         columns={cost + end: f"{cost}_fresh{end}" for cost in COSTS for end in ("", "_low", "_high")}

@@ -10,6 +10,11 @@ Roster = tuple[str, ...]
 _COSTS: dict[str, Model] = {"etc": "stochastic", "wtc": "robust"}
 
 
+def most_solves(has_baseline: bool) -> int:
+    """Two rosters are priced. For a baseline a third is chosen, and priced twice."""
+    return 5 if has_baseline else 2
+
+
 def least_settled(statuses: Collection[str]) -> str:
     return next(status for status in ("infeasible", "time_limit", "optimal") if status in statuses)
 
@@ -32,7 +37,7 @@ class Comparison:
         self._solves: dict[Model, Mapping[str, Any]] = {"robust": robust, "stochastic": stochastic}
         self._settings = settings
         self._has_baseline = has_baseline
-        self._solves_to_go = 5 if has_baseline else 2
+        self._solves_to_go = most_solves(has_baseline)
         self._statuses = {robust["status"], stochastic["status"]}
         self._estimated = stochastic["estimated"]
         # Equal rosters are priced once, so that their costs are equal.

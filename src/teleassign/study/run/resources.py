@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from teleassign.algorithms.registry import BUILT_IN
 from teleassign.study.config.grid import Grid
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings
+from teleassign.study.run.comparison import most_solves
 
 # Python, Numba, the solvers, a cold compile, and on a cluster Snakemake itself.
 _BASE_MB = 800
@@ -123,8 +124,8 @@ def solve_needs(
         pairs, teams, work = max(pairs, fresh), 1, 2 * fresh + 2 * world.sizes.batches * work
     memory = _BASE_MB + pairs * (2.5e-4 + 6e-6 * teams) + (0 if alike else 400)
     memory += 200 if world and world.shifts.duration_correlation else 0
-    # A comparison prices two rosters, and for a baseline chooses a third and prices it twice. Each has the time limit.
-    solves = 5 if has_baseline else 2 if stage == "comparison" else 1
+    # Each solve has the time limit.
+    solves = most_solves(has_baseline) if stage == "comparison" else 1
     limit = (solve.time_limit or math.inf) * solves
 
     if stage == "robust" and solve.method != "decomposed":
