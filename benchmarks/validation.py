@@ -22,7 +22,7 @@ from known_distribution import KnownClinic
 from rare_days import RareDays
 
 TRIALS = 1000
-FIRST_SEED = 70_000
+FIRST_SEED = 90_000
 PAPER = {"block_minutes": 100, "gamma": 2, "rho": 0.5, "gap": 1e-4, "threads": 1}
 WORLDS = [
     {},

@@ -28,8 +28,10 @@ def finished(tmp_path_factory):
     )
     long_solve = study_in("long-solve.yaml", figures=["profile", "bounds"])
     long_solve["grid"] |= {"time_limit": 4, "scenarios": 8, "solver": "highs"}
+    near_tie = study_in("near-tie.yaml", baseline=True, figures=[])
+    near_tie["validate"] |= {"batches": 0, "worlds": {"outbreak": near_tie["validate"]["worlds"]["outbreak"]}}
     studies = {
-        "stress": study_in("near-tie.yaml", baseline=True, figures=[]),
+        "stress": near_tie,
         "back": study_in("shared-world.yaml", figures=["comparison"]),
         "long": long_solve,
     }
@@ -110,10 +112,10 @@ def test_a_trace_and_a_baseline_that_are_added_later_make_only_their_own_cells(t
         "figures": [],
     }
     workflow.configure({"main": plain, "other": other})
-    workflow.snakemake()
+    workflow.snakemake("summarise")
     before = workflow.stamps()
     workflow.configure({"main": plain | {"baseline": True}, "other": other | {"trace": True}})
-    workflow.snakemake()
+    workflow.snakemake("summarise")
     assert [path.partition("/")[0] for path in workflow.written_since(before)] == ["comparison", "robust"]
     (compared,) = workflow.summary("comparison").to_dict("records")
     assert compared["vss"] == pytest.approx(compared["etc_mean"] - compared["etc_2sp"])

@@ -16,7 +16,9 @@ from teleassign.validation.world import World
 _DRAWN_PER_SCENARIO = 10
 # They are drawn in parts of about so many pairs of patient and day, to save memory.
 _PAIRS_AT_ONCE = 250_000
-_DAYS_PER_MEASURE = 2
+_DAYS_PER_MEASURE = 4
+# A day that repeats more often than this is not rare.
+_MOST_REPEATS = 500
 _MOST_SPECIALTIES = 6
 
 
@@ -53,20 +55,20 @@ def _most_extreme(days: Instance) -> Instance:
         measures += [minutes[:, group_of == group].sum(axis=1) for group in largest]
     rows = {int(total.argmin())}
     for measure in measures:
-        rows.update(_highest(measure, total))
+        rows.update(_highest(measure, minutes, total))
     return days.with_scenarios(np.array(sorted(rows)), np.ones(len(rows)))
 
 
-def _highest(measure: Floats, total: Floats) -> list[int]:
-    """For each of the highest values, the busiest day that has it."""
-    rows = []
+def _highest(measure: Floats, minutes: Floats, total: Floats) -> list[int]:
+    """The days with the highest values, and among equal ones the busiest. A day that repeats counts once."""
     # The last digits of a sum vary with the processor, and must not choose the days.
-    left = measure.astype(np.float32)
-    for _ in range(_DAYS_PER_MEASURE):
-        highest = np.flatnonzero(left == left.max())
-        rows.append(int(highest[total[highest].argmax()]))
-        left[highest] = -np.inf
-    return rows
+    order = np.lexsort((-total.astype(np.float32), -measure.astype(np.float32)))
+    distinct: dict[bytes, int] = {}
+    for row in order[:_MOST_REPEATS].tolist():
+        distinct.setdefault(minutes[row].tobytes(), row)
+        if len(distinct) == _DAYS_PER_MEASURE:
+            break
+    return list(distinct.values())
 
 
 def _joined(first: Instance, second: Instance) -> Instance:

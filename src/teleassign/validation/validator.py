@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.algorithms.driver import load_solvers, optimise
+from teleassign.algorithms.units import noise
 from teleassign.errors import InputError
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.estimate import Estimate, student_t
@@ -107,27 +108,31 @@ class Validator:
         self, fresh: Instance, extreme: Instance, roster: Roster, measures: Measures
     ) -> Validation:
         (absent, worst), expected = measures.worst, measures.expected
-        # Whatever was drawn, every interval leaves room for a day on which one more patient is not seen.
         one_patient = 1 / len(fresh.scenarios)
-        one_penalty = self._penalty * one_patient
-        if not isinstance(self._world.source, Instance):
-            one_penalty *= _LEFT_BY_EXTREMES
         in_turn = SampleMean.of(self._in_turn(fresh, roster), fresh.probability)
         in_turn = in_turn.with_extremes(self._in_turn(extreme, roster)) + measures.wages
         return Validation(
             roster=fresh.doctor_ids(roster),
-            wtc=worst.cost.estimate(one_penalty),
-            etc=expected.cost.estimate(one_penalty) if expected else None,
+            wtc=self._cost_estimate(worst.cost),
+            etc=self._cost_estimate(expected.cost) if expected else None,
             fit_share=measures.fit_share,
             unserved=worst.unserved.estimate(one_patient),
             expected_unserved=expected.unserved.estimate(one_patient) if expected else None,
-            normal_cost=measures.normal_day.cost.estimate(one_penalty),
-            cost_without_foresight=in_turn.estimate(one_penalty),
+            normal_cost=self._cost_estimate(measures.normal_day.cost),
+            cost_without_foresight=self._cost_estimate(in_turn),
             absent=fresh.doctor_ids(absent),
             all_absences_tried=measures.all_absences_tried,
             absence_probability_used=None if self._chance is None else float(self._chance.mean()),
             fresh_scenarios=len(fresh.scenarios),
         )
+
+    def _cost_estimate(self, cost: SampleMean) -> Estimate:
+        """Whatever was drawn, the interval leaves room for a day on which one more patient is not seen."""
+        room = self._penalty / len(cost.influence)
+        days_differ = cost.error > noise(cost.value)
+        if days_differ and not isinstance(self._world.source, Instance):
+            room *= _LEFT_BY_EXTREMES
+        return cost.estimate(room)
 
     def _in_turn(self, days: Instance, roster: Roster) -> Floats:
         """The clinic knows the usual lengths from the sample on which it planned, and not from this world."""

@@ -49,10 +49,13 @@ class Candidate:
         return self._run.settings.mix(self._working_cost + self.normal.upper, self._second_wages + second)
 
     @property
+    def assignments_to_report(self) -> int:
+        return 1 + (self._second.assignments_to_report if self._second else 0)
+
+    @property
     def seconds_to_check(self) -> float:
         """A generous guess at the time that gathering and recounting this roster's assignments takes."""
-        assignments = 1 + (self._second.assignments_to_report if self._second else 0)
-        return _SECONDS_PER_ENTRY * assignments * self._run.instance.shows.size
+        return _SECONDS_PER_ENTRY * self.assignments_to_report * self._run.instance.shows.size
 
     @property
     def work_to_pack(self) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.algorithms.decomposed.candidates import Candidates
-from teleassign.algorithms.decomposed.effort import LAST_SEARCH, QUICK, SLOW, effort
+from teleassign.algorithms.decomposed.effort import CROWD, LAST_SEARCH, QUICK, SLOW, effort
 from teleassign.algorithms.decomposed.master import Master
 from teleassign.algorithms.decomposed.teams import Team
 from teleassign.algorithms.run import Run
@@ -27,11 +27,11 @@ class TieEffort:
     least_work: float = 2.5e5
     # Alike doctors leave only a rival or two, so their ties are worth this many times as much.
     factor_for_alike: float = 80
-    # Ruling out a rival takes at least so many passes over all scenarios.
+    # Ruling out a rival takes at least so many steps, each a pass over all scenarios.
     passes_per_rival: float = 3
     # What a step and a node of the tree cost beside the kernels, and what a small MILP costs.
     work_per_step: float = 4e3
-    work_per_node: float = 2e3
+    work_per_node: float = 4e3
     work_per_milp: float = 1e5
 
 
@@ -51,6 +51,9 @@ class NearTies:
         budget = max(self._effort.least_work, self._effort.share_of_search * work_so_far)
         if len(candidates.classes.members) == 1:
             budget *= self._effort.factor_for_alike
+        elif self._incumbent.assignments_to_report > CROWD:
+            # A step then works on the whole crowd of outcomes.
+            self._work_per_pass *= self._incumbent.assignments_to_report
         self._most_work = work_so_far + budget
 
     def settle(self) -> None:
@@ -83,11 +86,15 @@ class NearTies:
 
     def _rivals(self) -> list[Team]:
         """The other teams that the master's cuts do not rule out. Where they are too many, no work is begun."""
+        candidates, cutoff = self._candidates, self._cutoff
+        work_per_rival = self._effort.passes_per_rival * (self._work_per_pass + self._effort.work_per_step)
+        met = sum(candidates.of(team).lower < cutoff for team in candidates.relaxed - {self._incumbent.team})
+        self._require_work(met * work_per_rival)
         rivals = []
-        for team in self._master.teams_below(self._cutoff):
+        for team in self._master.teams_below(cutoff):
             if team is not None and team != self._incumbent.team:
                 rivals.append(team)
-            self._require_work(len(rivals) * self._effort.passes_per_rival * self._work_per_pass)
+            self._require_work(len(rivals) * work_per_rival)
         return rivals
 
     def _separate(self, rival: Candidate) -> bool:
