@@ -29,7 +29,8 @@ class Run:
         self.out_of_reach = False
         # The pairs of patient and doctor that the kernels have been given. Unlike seconds, it repeats exactly.
         self.work = 0
-        self.units, self.clock = units or task._units, task._clock
+        self.units = units or task._units
+        self.clock = task._clock
         self.instance = self.units.standard_instance(task._instance)
         self.settings = self.units.standard_settings(task._settings)
         self.lower_bound, self.upper_bound = 0.0, math.inf
