@@ -62,7 +62,10 @@ def _most_extreme(days: Instance) -> Instance:
 def _highest(measure: Floats, minutes: Floats, total: Floats) -> list[int]:
     """The days with the highest values, and among equal ones the busiest. A day that repeats counts once."""
     # The last digits of a sum vary with the processor, and must not choose the days.
-    order = np.lexsort((-total.astype(np.float32), -measure.astype(np.float32)))
+    rounded = measure.astype(np.float32)
+    kept = min(_MOST_REPEATS, len(rounded))
+    high = np.flatnonzero(rounded >= np.partition(rounded, -kept)[-kept])
+    order = high[np.lexsort((-total[high].astype(np.float32), -rounded[high]))]
     distinct: dict[bytes, int] = {}
     for row in order[:_MOST_REPEATS].tolist():
         distinct.setdefault(minutes[row].tobytes(), row)

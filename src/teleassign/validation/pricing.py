@@ -97,6 +97,9 @@ class Pricer:
     def _tighten(self, run: Run, bounds: StageBounds, scenarios: int, only_fit: bool) -> None:
         """Quick searches run wherever they could help, and longer ones until the mean is within the gap."""
         bounds.pack_greedily()
+        if bounds.upper <= bounds.lower * (1 + 1e-12):
+            # With time to spare, every patient has their cheapest doctor, and no relaxation is needed.
+            return
         bounds.relax()
         if only_fit:
             noise, slack = (
