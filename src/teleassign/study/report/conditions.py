@@ -56,7 +56,9 @@ def notes(study: StudyResults) -> Iterator[str]:
             )
         )
     priced = study.comparison.dropna(subset=["etc_2ro", "wtc_2ro"])
-    if exceeding := int((priced["etc_2ro"] > priced["wtc_2ro"] * (1 + priced["gap"])).sum()):
+    wtc_with_gap = priced["wtc_2ro"] * (1 + priced["gap"])
+    exceeding = int((priced["etc_2ro"] > wtc_with_gap).sum())
+    if exceeding:
         yield (
             f"The robust roster's ETC exceeds its WTC in {exceeding:,} of the cells. That is no "
             "contradiction: the worst case has at most Γ doctors absent, while the expectation also counts the days "
