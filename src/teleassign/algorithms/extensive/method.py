@@ -22,17 +22,15 @@ def extensive(task: Task) -> Solution | None:
     window = CostWindow()
     cap = CostWindow.CAP
     gap = run.settings.gap
-    best = None
+    rosters: list[RosterAssignments] = []
     with run.clock.until_stopped():
         milp = form.build(window.unit, cap)
         while True:
             found = RosterAssignments(run, milp, milp.solve(gap, is_whole=True))
-            if best is None or found.objective < best.objective:
-                best = found
+            rosters.append(found)
             run.improve(upper=found.objective)
             found.refine()
             run.improve(upper=found.objective)
-            best = min(best, found, key=lambda roster: roster.objective)
             if run.closed:
                 break
             if window.follow(run.lower_bound, run.upper_bound):
@@ -48,7 +46,10 @@ def extensive(task: Task) -> Solution | None:
             else:
                 break
             run.end_outer()
-    return None if best is None else run.in_users_units(best.solution())
+    if not rosters:
+        return None
+    best = min(rosters, key=lambda roster: roster.objective)
+    return run.in_users_units(best.solution())
 
 
 class RosterAssignments:
