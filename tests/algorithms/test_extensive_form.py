@@ -15,6 +15,7 @@ from optimality import assert_solves
 from solvers import require_solver
 
 import teleassign
+from teleassign.algorithms.extensive import size
 
 MODELS = ["robust", "stochastic"]
 COSTINGS = ["paper", "full", "service level"]
@@ -157,3 +158,24 @@ def test_a_form_that_would_not_fit_in_memory_is_refused_with_its_size(model, cop
         teleassign.pyomo_model(instance, **asked)
     with pytest.raises(teleassign.InputError, match=words):
         teleassign.solve(instance, method="extensive", **asked)
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("4:memory:/slurm/job_7/step_0", "memory/slurm/job_7/memory.limit_in_bytes"),
+        ("0::/", "memory.max"),
+    ],
+)
+def test_the_memory_limit_of_a_job_or_a_container_counts(tmp_path, monkeypatch, line, file):
+    (tmp_path / "own").write_text(f"7:cpu,cpuacct:/\n{line}\n")
+    monkeypatch.setattr(size, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(size, "_CGROUP_ROOT", tmp_path)
+    limit = tmp_path / file
+    limit.parent.mkdir(parents=True, exist_ok=True)
+    limit.write_text("max\n")
+    assert len(teleassign.pyomo_model(CASES / "identical", **CASE).recourse) == 1
+    limit.write_text("1000000\n")
+    with pytest.raises(teleassign.InputError, match=r"and 0\.0 GB are free"):
+        teleassign.pyomo_model(CASES / "identical", **CASE)

@@ -1,6 +1,8 @@
 """Refuses an extensive form that would not fit in memory, before any of it is built."""
 
-import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
@@ -13,6 +15,8 @@ _BYTES_TO_WRITE = 2_700
 _BYTES_TO_SOLVE = 4_500
 # A scenario's Pyomo components, without their entries.
 _BYTES_PER_BLOCK = 20_000
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
 def require_room(run: Run, copies: float, present_share: float, to_solve: bool) -> None:
@@ -36,14 +40,32 @@ def require_room(run: Run, copies: float, present_share: float, to_solve: bool) 
 
 
 def free_bytes() -> float:
-    """What the machine has free, within any limit on this process or on its SLURM job."""
+    """What the machine has free, within any limit on this process or on its control group."""
     process = psutil.Process()
     free = [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) >= 0:
         free.append(limit - process.memory_info().vms)
-    if (granted := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(granted):
-        free.append(int(granted) * 2**20 - process.memory_info().rss)
+    free += [granted - process.memory_info().rss for granted in _cgroup_limits()]
     return float(max(0, min(free)))
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """SLURM and containers limit memory by a control group, which may be any of those above the process."""
+    lines = _OWN_CGROUPS.read_text().splitlines() if _OWN_CGROUPS.exists() else []
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        if "memory" in controllers.split(","):
+            root, name = _CGROUP_ROOT / "memory", "memory.limit_in_bytes"
+        elif not controllers:
+            # Version 2 has one hierarchy for all controllers.
+            root, name = _CGROUP_ROOT, "memory.max"
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            # A group with no limit has no such file, or the word "max" in it.
+            with suppress(OSError, ValueError):
+                yield int((root / folder / name).read_text())
 
 
 def _count(number: float) -> str:
