@@ -5,12 +5,14 @@ import random
 import shutil
 import signal
 import time
+from contextlib import suppress
 
 import pandas as pd
 import psutil
 import pytest
 from commands import Workflow, is_gone, wait_until
 from instances import CASES
+from solvers import require_solver
 
 pytestmark = pytest.mark.slow
 
@@ -119,6 +121,25 @@ def test_a_cell_that_is_interrupted_is_missing_not_failed(tmp_path, stop, number
     shown = (tmp_path / "run.log").read_text()
     assert "0 failed, 1 missing" in shown
     assert "Traceback" not in shown
+
+
+def test_a_solver_that_is_a_program_ends_with_an_interrupted_run(tmp_path):
+    require_solver("cbc")
+    workflow = Workflow(tmp_path)
+    hard = {"patients": 40, "doctors": 5, "scenarios": 5, "block_minutes": 60, "costs": "distinct", "gap": 0}
+    workflow.configure({"main": {"grid": {"method": "extensive", "solver": "cbc"}}}, defaults=hard)
+
+    def long_running_cbc():
+        with suppress(psutil.Error):
+            programs = [child for child in main.children(recursive=True) if child.name() == "cbc"]
+            return [program for program in programs if program.cpu_times().user > 0.3]
+
+    with workflow.running("--cores", "1") as run:
+        main = psutil.Process(run.pid)
+        (cbc,) = wait_until(long_running_cbc)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(40) == 1
+        wait_until(lambda: is_gone(cbc), 5)
 
 
 def test_the_closing_lines_count_infeasible_cells(tmp_path):

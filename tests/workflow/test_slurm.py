@@ -105,6 +105,24 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     assert ["1", "1602M", "6:00"] in asked
 
 
+def test_a_cell_whose_solver_ran_out_of_memory_is_solved_again_with_more(enter, tmp_path):
+    workflow = Workflow(tmp_path, enter)
+    workflow.configure({"main": {"grid": {"gamma": [1, 2], "solver": "highs"}}})
+    workflow.snakemake("--until", "generate")
+    workflow.patch("""
+        import os, sys
+        if ".snakemake/scripts/" in sys.orig_argv[-1] and not os.path.exists("tried"):
+            os.mkdir("tried")
+            from teleassign.milp import highs
+            def starved(engine):
+                raise MemoryError
+            highs.run_engine = starved
+    """)
+    workflow.snakemake("--until", "solve_robust", "--retries", "1", cores=PROFILE)
+    assert workflow.states() == ["done", "done"]
+    assert [memory for _, memory, _ in submissions(enter, tmp_path)] == ["801M", "1602M"]
+
+
 @pytest.fixture
 def short_cells(enter, tmp_path):
     """Runs the robust stage of 24 short cells, on a partition that allows an hour."""
