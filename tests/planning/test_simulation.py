@@ -32,6 +32,12 @@ def test_first_free_doctor_by_hand():
     assert first_free(instance, 20, np.full(5, 5.0), []).unserved == about(4)
 
 
+def test_a_doctor_who_could_not_finish_in_time_is_passed_over():
+    # D0 is free first, but at their pace P2's usual 8 minutes would end at 10 + 16, past the limit of 25.
+    instance = make_instance([5, 12, 9], pace=[2, 1])
+    assert first_free(instance, 20, np.full(3, 8.0), [0, 1]).load.tolist() == about([[10, 21]])
+
+
 def test_overtime_matches_its_closed_form():
     # The sum of two uniforms on 0..20 passes 20 half the time, by 20/6 in expectation.
     instance = make_instance(np.random.default_rng(0).uniform(0, 20, (20_000, 2)), 1, max_overtime=100)

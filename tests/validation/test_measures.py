@@ -42,6 +42,22 @@ def test_the_costs_on_another_instance_are_the_enumerated_ones(most_enumerated, 
         assert not most_enumerated or estimate.mean == pytest.approx(true)
 
 
+@pytest.mark.parametrize("costing", ["paper", "full"])
+@given(seed=st.integers(0, 10**6), are_flat=st.booleans())
+def test_the_normal_day_has_its_enumerated_cost_at_flat_prices_too(costing, seed, are_flat):
+    """Some days fit and others do not, some pairs are forbidden, and some penalties are below the price."""
+    fresh = random_instance(seed, 3, 4, 3, 3, 1, 16, 0.2)
+    if are_flat:
+        fresh = replace(fresh, assignment_cost=np.where(fresh.allowed, np.arange(1.0, 5.0)[:, None], np.inf))
+    settings = {"block_minutes": BLOCK, "gamma": 0, "rho": 1, "costing": costing, "gap": 0}
+    found = teleassign.validate(fresh, fresh.doctors, world={"instance": fresh}, **settings)
+    truth, roster = Enumeration(fresh, BLOCK), (0, 1, 2)
+    within_hours = np.array([truth.scenario_cost(day, roster, False) for day in range(3)])
+    recourse = np.array([truth.scenario_cost(day, roster, True) for day in range(3)])
+    days = recourse if costing == "full" else np.where(within_hours < np.inf, within_hours, recourse)
+    assert found.normal_cost.mean == pytest.approx(truth.wages(roster) + fresh.probability @ days)
+
+
 def test_long_days_of_many_patients_are_priced_like_the_plain_milp():
     own = teleassign.generate(patients=14, doctors=3, scenarios=4)
     world = {"instance": own, "duration_factor": 1.2}

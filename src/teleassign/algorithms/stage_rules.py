@@ -118,6 +118,8 @@ def common_step(parts: Iterable[Floats]) -> float | None:
         if (np.abs(exact - ticks) > 1e-13 * exact).any() or exact.max(initial=0) > 1e15:
             return None
         whole = ticks.astype(np.int64)
-        if divisor == 0 or (whole % divisor).any():
+        # The first few numbers usually give the divisor, and checking it is far quicker than Euclid's algorithm.
+        divisor = math.gcd(divisor, *whole[:64].tolist())
+        if divisor == 0 or (whole // divisor * divisor != whole).any():
             divisor = math.gcd(divisor, int(np.gcd.reduce(whole)))
     return divisor / ticks_per_unit if divisor else None

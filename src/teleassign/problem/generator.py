@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -128,6 +129,7 @@ def generate(recipe: Recipe, history: Floats | None = None, sample: SampleKey = 
     )
 
 
+@lru_cache(maxsize=8)
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 

@@ -6,7 +6,6 @@ import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,8 +147,21 @@ class Instance:
         """Internal: some of the scenarios, with probabilities in proportion to their own or to `weight`."""
         weight = self.probability[rows] if weight is None else weight
         names = tuple(np.array(self.scenarios, dtype=object)[rows])
-        drawn: dict[str, Any] = {"duration": self.duration[rows], "shows": self.shows[rows]}
-        return replace(self, scenarios=names, probability=weight / weight.sum(), **drawn)
+        return self.with_days(names, weight / weight.sum(), self.duration[rows], self.shows[rows])
+
+    def with_days(
+        self, scenarios: tuple[str, ...], probability: Floats, duration: Floats, shows: NDArray[np.bool_]
+    ) -> Instance:
+        """Internal, and unchecked: the same people, with scenarios from an instance that was checked."""
+        changed = copy.copy(self)
+        vars(changed).pop("attendance", None)
+        vars(changed).update(
+            scenarios=scenarios,
+            probability=probability,
+            duration=np.ascontiguousarray(duration),
+            shows=np.ascontiguousarray(shows),
+        )
+        return changed
 
     def with_arrays(self, **arrays: Floats) -> Instance:
         """Internal, and unchecked: the same patients come, and the same pairs are forbidden."""

@@ -4,10 +4,11 @@ A sample often holds none of the days that are rare and dear. These show how dea
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from teleassign.problem.generator import numbered
 from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.streams import Purpose
 from teleassign.validation.world import World
@@ -32,16 +33,16 @@ class ExtremeDays:
     @staticmethod
     def of(world: World, fresh: Instance) -> "ExtremeDays":
         """A folder has no days beyond its own."""
-        days = _most_extreme(fresh)
+        candidates = [_most_extreme(fresh)]
         drawn = len(fresh.scenarios)
         if not isinstance(world.source, Instance):
             wanted = _DRAWN_PER_SCENARIO * drawn
             parts = math.ceil(wanted / max(drawn, _PAIRS_AT_ONCE // len(fresh.patients)))
             for part in range(parts):
                 more = world.sample(math.ceil(wanted / parts), (Purpose.EXTREME_DAYS, part))
-                days = _most_extreme(_joined(days, _most_extreme(more)))
+                candidates.append(_most_extreme(more))
                 drawn += len(more.scenarios)
-        return ExtremeDays(days, drawn)
+        return ExtremeDays(_most_extreme(_joined(candidates)), drawn)
 
 
 def _most_extreme(days: Instance) -> Instance:
@@ -74,12 +75,8 @@ def _highest(measure: Floats, minutes: Floats, total: Floats) -> list[int]:
     return list(distinct.values())
 
 
-def _joined(first: Instance, second: Instance) -> Instance:
-    count = len(first.scenarios) + len(second.scenarios)
-    return replace(
-        first,
-        scenarios=tuple(map(str, range(count))),
-        probability=np.full(count, 1 / count),
-        duration=np.concatenate([first.duration, second.duration]),
-        shows=np.concatenate([first.shows, second.shows]),
-    )
+def _joined(parts: list[Instance]) -> Instance:
+    duration = np.concatenate([part.duration for part in parts])
+    shows = np.concatenate([part.shows for part in parts])
+    count = len(duration)
+    return parts[0].with_days(numbered("S", count), np.full(count, 1 / count), duration, shows)

@@ -45,6 +45,7 @@ class Pricer:
         days = np.where(fresh.shows, fresh.duration, -1.0)
         self._first_alike = np.array([first.setdefault(day.tobytes(), row) for row, day in enumerate(days)])
         self._known: dict[tuple[Team, int, int], DayCosts] = {}
+        self._fitting: dict[Team, np.ndarray] = {}
 
     def recourse(self, present: Sequence[int], rows: slice = ALL) -> DayCosts:
         start, stop, _ = rows.indices(len(self._first_alike))
@@ -54,8 +55,10 @@ class Pricer:
 
     def fits(self, roster: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """By scenario: whether it was packed without overtime, and whether that has not been ruled out."""
-        costs = self._priced(roster, np.arange(len(self._first_alike)), overtime=False, only_fit=True)
-        return np.isfinite(costs.upper), np.isfinite(costs.lower)
+        costs = self._packed(roster, np.arange(len(self._first_alike)), overtime=False, only_fit=True)
+        fitting = np.isfinite(costs.upper)
+        self._fitting[self.classes.team(roster)] = fitting
+        return fitting, np.isfinite(costs.lower)
 
     def normal_day(self, roster: Sequence[int], fitting: np.ndarray) -> DayCosts:
         """Under the paper's costing a day that fits has no overtime, and any other is priced as the recourse."""
@@ -67,7 +70,26 @@ class Pricer:
             costs[:, rest] = self._priced(roster, rest, overtime=True)
         return DayCosts(*costs)
 
-    def _priced(
+    def _priced(self, doctors: Sequence[int], rows: np.ndarray, overtime: bool) -> DayCosts:
+        """At flat prices any packing without overtime is a cheapest one, so days known to fit are not packed again."""
+        fitting = self._fitting.get(self.classes.team(doctors))
+        if fitting is None or (price := self._flat_prices(doctors)) is None:
+            return self._packed(doctors, rows, overtime)
+        total = self.fresh.shows[rows] @ price
+        costs = np.array([total, total, np.zeros(len(rows))])
+        is_open = ~fitting[rows]
+        if is_open.any():
+            costs[:, is_open] = self._packed(doctors, rows[is_open], overtime)
+        return DayCosts(*costs)
+
+    def _flat_prices(self, doctors: Sequence[int]) -> Floats | None:
+        """By patient, if each costs the same with all of these who may see them, and no more than their penalty."""
+        cost = self.fresh.assignment_cost[:, list(doctors)]
+        dearest = cost.max(axis=1, where=np.isfinite(cost), initial=0)
+        cheapest = np.minimum(cost.min(axis=1, initial=np.inf), self.fresh.penalty)
+        return dearest if (dearest <= cheapest).all() else None
+
+    def _packed(
         self, doctors: Sequence[int], rows: np.ndarray, overtime: bool, only_fit: bool = False
     ) -> DayCosts:
         if not len(doctors):

@@ -13,24 +13,22 @@ from teleassign.problem.tally import Tally, tally
 
 def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, present: list[int]) -> Tally:
     """Each patient goes to the first free doctor who may see them. Unlike a clinic, an instance has paces by pair."""
-    here = np.isin(np.arange(len(instance.doctors)), present)
-    scenarios = np.arange(len(instance.scenarios))
-    busy_until = np.zeros((len(instance.doctors), len(scenarios)))
     pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
     limit = capacity(instance.regular_minutes(block_minutes) + instance.max_overtime, block_minutes)
-    # By patient, so that each one's days lie together in memory.
-    duration, shows = np.ascontiguousarray(instance.duration.T), np.ascontiguousarray(instance.shows.T)
-    doctor_of: Assignment = np.full(duration.shape, NOBODY, dtype=np.int16)
-    for patient, usual in enumerate(usual_minutes):
-        doctors = np.flatnonzero(here & instance.allowed[patient])
-        if not len(doctors):
-            continue
-        free_at = busy_until[doctors]
-        free_at[free_at + usual * pace[patient, doctors, None] > limit[doctors, None]] = np.inf
-        first = free_at.argmin(axis=0)
-        seen = scenarios[shows[patient] & (free_at[first, scenarios] < np.inf)]
-        doctor = doctors[first[seen]]
-        doctor_of[patient, seen] = doctor
-        busy_until[doctor, seen] += duration[patient, seen] * pace[patient, doctor]
-    assignment = np.ascontiguousarray(doctor_of.T)
+    # By patient and doctor: the last moment at which the consultation may start.
+    last_start = np.where(instance.allowed, limit - usual_minutes[:, None] * pace, -np.inf)
+    doctors = np.array(sorted(present), dtype=int)
+    scenarios = np.arange(len(instance.scenarios))
+    busy_until = np.zeros((len(scenarios), len(doctors)))
+    assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
+    for patient in np.flatnonzero(instance.allowed[:, doctors].any(axis=1)):
+        latest = last_start[patient, doctors]
+        free_at = busy_until
+        if busy_until.max() > latest.min():
+            free_at = np.where(busy_until > latest, np.inf, busy_until)
+        first = free_at.argmin(axis=1)
+        is_seen = instance.shows[:, patient] & (free_at[scenarios, first] < np.inf)
+        minutes = instance.duration[:, patient] * pace[patient, doctors][first]
+        busy_until[scenarios, first] += np.where(is_seen, minutes, 0.0)
+        assignment[:, patient] = np.where(is_seen, doctors[first], NOBODY)
     return tally(instance, assignment, block_minutes, np.full(len(instance.doctors), np.inf))

@@ -107,7 +107,10 @@ class Validator:
     def _validation(
         self, fresh: Instance, extreme: Instance, roster: Roster, measures: Measures
     ) -> Validation:
-        (absent, worst), expected = measures.worst, measures.expected
+        # This comes first, since the days that fit are then quicker to price.
+        fit_share = measures.fit_share
+        absent, worst = measures.worst
+        expected = measures.expected
         one_patient = 1 / len(fresh.scenarios)
         in_turn = SampleMean.of(self._in_turn(fresh, roster), fresh.probability)
         in_turn = in_turn.with_extremes(self._in_turn(extreme, roster)) + measures.wages
@@ -115,7 +118,7 @@ class Validator:
             roster=fresh.doctor_ids(roster),
             wtc=self._cost_estimate(worst.cost),
             etc=self._cost_estimate(expected.cost) if expected else None,
-            fit_share=measures.fit_share,
+            fit_share=fit_share,
             unserved=worst.unserved.estimate(one_patient),
             expected_unserved=expected.unserved.estimate(one_patient) if expected else None,
             normal_cost=self._cost_estimate(measures.normal_day.cost),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -18,8 +18,9 @@ Draw = Callable[[int, SampleKey], Instance]
 
 # A patient's distribution is read off a pool of this many durations, if all pools stay within the second number.
 _POOL, _MOST_POOLED = 50_000, 1_500_000
-_WIDEST_SCORE = 7
-_STEPS_PER_SCORE = 1000
+# Durations are tabulated at up to so many evenly spaced normal scores. No pool has a quantile beyond the widest.
+_MOST_SCORES = 4_000
+_WIDEST_SCORE = 4.5
 _COSTS = ("working_cost", "overtime_cost", "max_overtime", "penalty", "assignment_cost")
 
 
@@ -54,54 +55,36 @@ class World:
             _require_same_people(own, other)
         position = {patient: at for at, patient in enumerate(other.patients)}
         columns = slice(None) if other.patients == own.patients else [position[name] for name in own.patients]
-        fresh = replace(
-            own,
-            scenarios=other.scenarios,
-            probability=other.probability,
-            duration=other.duration[:, columns],
-            shows=other.shows[:, columns],
-        )
+        duration = other.duration[:, columns]
+        fresh = own.with_days(other.scenarios, other.probability, duration, other.shows[:, columns])
         return fresh if fresh.probability.all() else fresh.with_scenarios(fresh.probability > 0)
 
     def _correlated(self, count: int, random: np.random.Generator) -> Floats:
         """A Gaussian copula: each patient's normal score is in part the day's, and picks their quantile."""
-        shared, pools = self.shifts.duration_correlation, self._pools
-        scores = math.sqrt(shared) * random.standard_normal((count, 1))
-        scores = scores + math.sqrt(1 - shared) * random.standard_normal((count, len(pools)))
-        shares = _normal_cdf(scores)
-        columns = [
-            minutes[np.searchsorted(reached[:-1], share * reached[-1])]
-            for (minutes, reached), share in zip(pools, shares.T, strict=True)
-        ]
-        return np.column_stack(columns)
+        shared = self.shifts.duration_correlation
+        patients, steps = self._duration_by_score.shape
+        of_day = math.sqrt(shared) * random.standard_normal((count, 1))
+        scores = of_day + math.sqrt(1 - shared) * random.standard_normal((count, patients))
+        step = ((scores + _WIDEST_SCORE) * (steps / (2 * _WIDEST_SCORE))).astype(np.intp).clip(0, steps - 1)
+        return self._duration_by_score.take(step + steps * np.arange(patients))
 
     @cached_property
-    def _pools(self) -> list[tuple[Floats, Floats]]:
-        """By patient: their durations when they come, sorted, and the probability reached at each.
+    def _duration_by_score(self) -> Floats:
+        """Patients by steps of the normal score: the quantile of their durations, on the days when they come.
 
-        The pool is a sample of its own. Reordering the fresh sample itself would make its scenarios dependent.
+        The quantiles are those of a separate pool. Reordering the fresh sample would make its scenarios dependent.
         """
         size = max(1000, min(_POOL, _MOST_POOLED // len(self.instance.patients)))
-        pool, pools = self._drawn(size, (Purpose.DURATION_POOL,)), []
+        pool = self._drawn(size, (Purpose.DURATION_POOL,))
+        edges = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, min(size, _MOST_SCORES) + 1)
+        shares = np.array([NormalDist().cdf(score) for score in (edges[:-1] + edges[1:]) / 2])
+        quantiles = []
         for minutes, comes in zip(pool.duration.T, pool.shows.T, strict=True):
             rows = np.flatnonzero(comes) if comes.any() else np.arange(1)
             distinct, value_of = np.unique(minutes[rows], return_inverse=True)
-            pools.append((distinct, np.bincount(value_of, pool.probability[rows]).cumsum()))
-        return pools
-
-
-def _normal_cdf(scores: Floats) -> Floats:
-    """Interpolated in a table, to 10⁻⁷. NumPy has no error function, and Python's takes one number at a time."""
-    table = _normal_table()
-    place = (scores.clip(-_WIDEST_SCORE, _WIDEST_SCORE) + _WIDEST_SCORE) * _STEPS_PER_SCORE
-    step = np.minimum(place.astype(np.intp), len(table) - 2)
-    return table[step] + (place - step) * np.diff(table)[step]
-
-
-@cache
-def _normal_table() -> Floats:
-    scores = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, 2 * _WIDEST_SCORE * _STEPS_PER_SCORE + 1)
-    return np.array([NormalDist().cdf(score) for score in scores])
+            reached = np.bincount(value_of, pool.probability[rows]).cumsum()
+            quantiles.append(distinct[np.searchsorted(reached[:-1], shares * reached[-1])])
+        return np.array(quantiles)
 
 
 def _require_same_ids(own: Instance, other: Instance) -> None:
