@@ -23,6 +23,11 @@ settings.register_profile("thorough", settings.get_profile("standard"), max_exam
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "standard"))
 
 
+def pytest_collection_modifyitems(items):
+    """Slow tests go first, so that the quick ones keep every worker busy to the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
 @pytest.fixture(scope="session", params=["cplex", "highs"])
 def solver(request):
     require_solver(request.param)

@@ -127,7 +127,9 @@ def test_a_solver_that_is_a_program_ends_with_an_interrupted_run(tmp_path):
     require_solver("cbc")
     workflow = Workflow(tmp_path)
     hard = {"patients": 40, "doctors": 5, "scenarios": 5, "block_minutes": 60, "costs": "distinct", "gap": 0}
-    workflow.configure({"main": {"grid": {"method": "extensive", "solver": "cbc"}}}, defaults=hard)
+    # One that printed would be ended by its broken pipe.
+    silent = {"method": "extensive", "solver": "cbc", "solver_options": {"log": 0}}
+    workflow.configure({"main": {"grid": silent}}, defaults=hard)
 
     def long_running_cbc():
         with suppress(psutil.Error):

@@ -1,5 +1,6 @@
 """Installed outside the checkout, `teleassign init` gives a workflow that runs."""
 
+import os
 import shutil
 import sys
 from importlib import metadata
@@ -69,7 +70,9 @@ def test_init_then_snakemake(tmp_path, source):
         return
     # The default sweep, cut down to one cell of its full size.
     (study / "config" / "config.yaml").write_text("studies: {one: {grid: {gamma: 4}}}")
-    run(python, "-m", "snakemake", "--cores", 1, cwd=study)
+    # The checkout has compiled the same kernels, which saves half a minute.
+    compiled = {"NUMBA_CACHE_DIR": str(ROOT / "src" / "teleassign" / "kernels" / "__pycache__")}
+    run(python, "-m", "snakemake", "--cores", 1, cwd=study, env=os.environ | compiled)
     summary = pd.read_parquet(study / "results" / "summary" / "robust.parquet")
     assert summary[["patients", "status"]].to_numpy().tolist() == [[100, "optimal"]]
     assert (study / "results" / "report.html").exists()
