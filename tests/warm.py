@@ -13,33 +13,38 @@ import shlex
 import socket
 import subprocess
 import sys
-import tempfile
-from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
 
-# A job imports teleassign afresh, so that a test's patch comes before that.
-_LIBRARIES_OF_JOBS = ("cplex", "highspy", "jinja2", "pyarrow.parquet", "pydantic", "pyomo.core", "seaborn")
-# Each server's process and folder, which last as long as this process.
-_SERVERS = []
+# Stands in for Python where those programs start a job's script, or Snakemake.
+_STAND_IN = """#!/bin/sh
+case "$1 $2" in
+    *scripts/*.py*) exec {ask} teleassign "$@";;
+    "-m snakemake") shift; exec {ask} snakemake "$@";;
+esac
+exec {python} "$@"
+"""
+_PROCESSES = []
 
 
 def run_warm(command, cwd=None, env=None):
     """Like `subprocess.run`, with the output captured as text."""
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        address = _server(Path(command[0]).name)
-        status = _ask(address, command, cwd or Path.cwd(), env or os.environ, [out.fileno(), err.fileno()])
+    address = Path(_servers().name, Path(command[0]).name)
+    with Path(os.devnull).open() as empty, TemporaryFile("w+") as out, TemporaryFile("w+") as err:
+        streams = [file.fileno() for file in (empty, out, err)]
+        status = _ask(address, command, cwd or Path.cwd(), env or os.environ, streams)
         out.seek(0)
         err.seek(0)
         return subprocess.CompletedProcess(command, status, out.read(), err.read())
 
 
-def _ask(address, command, cwd, environment, outputs):
-    """Have a server run the command, with these descriptors as its outputs. Return its exit status."""
+def _ask(address, command, cwd, environment, streams):
+    """Have a server run the command on these standard streams, and return its exit status."""
     with socket.socket(socket.AF_UNIX) as connection:
-        connection.connect(address)
-        socket.send_fds(connection, [b"."], outputs)
+        connection.connect(str(address))
+        socket.send_fds(connection, [b"."], streams)
         connection.settimeout(400)
         connection.sendall(pickle.dumps((command, str(cwd), dict(environment))))
         with connection.makefile("rb") as reply:
@@ -47,35 +52,24 @@ def _ask(address, command, cwd, environment, outputs):
 
 
 @cache
-def _server(program):
-    """Return its address. The server ends when this process does, since that closes its standard input."""
-    folder = tempfile.TemporaryDirectory()
-    address = f"{folder.name}/socket"
-    python = _python_for_jobs(Path(folder.name)) if program == "snakemake" else sys.executable
-    with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(address)
-        listener.listen()
-        command = [sys.executable, __file__, "serve", program, str(listener.fileno()), python]
-        process = subprocess.Popen(command, pass_fds=[listener.fileno()], stdin=subprocess.PIPE)
-    _SERVERS.append((process, folder))
-    return address
-
-
-def _python_for_jobs(folder):
-    """A stand-in for Python, which hands a job's script to the server of jobs and anything else to the real one."""
-    ask = shlex.join([sys.executable, "-I", "-S", __file__, "ask", _server("job")])
-    stand_in = folder / "python"
-    stand_in.write_text(
-        "#!/bin/sh\n"
-        f'case "$1" in *.snakemake/scripts/*) exec {ask} "$1";; esac\n'
-        f'exec {shlex.quote(sys.executable)} "$@"\n'
-    )
+def _servers():
+    """The folder of their sockets. They end when this process does, since that closes their standard input."""
+    folder = TemporaryDirectory()
+    stand_in = Path(folder.name, "python")
+    ask = shlex.join([sys.executable, "-I", "-S", __file__, "ask", folder.name])
+    stand_in.write_text(_STAND_IN.format(ask=ask, python=shlex.quote(sys.executable)))
     stand_in.chmod(0o755)
-    return str(stand_in)
+    for program in ("snakemake", "teleassign"):
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(f"{folder.name}/{program}")
+            listener.listen()
+            command = [sys.executable, __file__, "serve", program, str(listener.fileno()), stand_in]
+            _PROCESSES.append(subprocess.Popen(command, pass_fds=[listener.fileno()], stdin=subprocess.PIPE))
+    return folder
 
 
 def _imported(program):
-    """Do the program's imports, and return its main function."""
+    """Do the program's imports, and return its main function. Those of `teleassign` serve the jobs too."""
     if program == "snakemake":
         from snakemake.cli import get_argument_parser, main
 
@@ -84,27 +78,19 @@ def _imported(program):
         import_module("snakemake.workflow")
         import_module("teleassign.study.rules")
         return main
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    if program == "job":
-        import numba
+    from teleassign.startup import ONE_BLAS_THREAD
 
-        # Numba imports most of itself at its first use.
-        numba.njit(lambda: 0)()
-        for library in _LIBRARIES_OF_JOBS:
-            with suppress(ImportError):
-                import_module(library)
-        return _run_script
+    os.environ.update(ONE_BLAS_THREAD)
     from teleassign.cli import main
     from teleassign.kernels.loading import load_all
+    from teleassign.milp.choice import load_cplex
 
-    for module in ("cli.app", "outputs.page", "planning.planner", "study.report.page"):
+    for module in ("cli.app", "outputs.page", "planning.planner", "study.report.page", "study.stages"):
         import_module(f"teleassign.{module}")
+    import_module("seaborn")
+    load_cplex()
     load_all()
     return main
-
-
-def _run_script():
-    runpy.run_path(sys.argv[0], run_name="__main__")
 
 
 def _serve(program, descriptor, python):
@@ -119,7 +105,7 @@ def _serve(program, descriptor, python):
             connection.close()
             continue
         listener.close()
-        _, outputs, _, _ = socket.recv_fds(connection, 1, 2)
+        _, streams, _, _ = socket.recv_fds(connection, 1, 3)
         with connection.makefile("rb") as request:
             command, cwd, environment = pickle.load(request)
         if child := os.fork():
@@ -127,18 +113,21 @@ def _serve(program, descriptor, python):
             os._exit(0)
         connection.close()
         sys.executable = python
-        _become(command, cwd, environment, outputs)
+        _become(command, cwd, environment, streams)
+        if command[0].endswith(".py"):
+            runpy.run_path(command[0], run_name="__main__")
+            sys.exit()
         sys.exit(main())
 
 
-def _become(command, cwd, environment, outputs):
+def _become(command, cwd, environment, streams):
     """Give this process what a new one would have started with."""
     sys.argv = command
     sys.orig_argv = [sys.executable, *command]
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
-    for stream, descriptor in enumerate([os.open(os.devnull, os.O_RDONLY), *outputs]):
+    for stream, descriptor in enumerate(streams):
         os.dup2(descriptor, stream)
         os.close(descriptor)
     for patch in Path(environment.get("PYTHONPATH", os.devnull)).glob("sitecustomize.py"):
@@ -150,5 +139,5 @@ if __name__ == "__main__":
     if action == "serve":
         _serve(*arguments)
     else:
-        address, script = arguments
-        sys.exit(_ask(address, [script], Path.cwd(), os.environ, [1, 2]))
+        folder, program, *command = arguments
+        sys.exit(_ask(Path(folder, program), command, Path.cwd(), os.environ, [0, 1, 2]))

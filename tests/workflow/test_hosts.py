@@ -105,7 +105,8 @@ def test_the_jobs_run_in_the_conda_environment(tmp_path):
         "def solve(task):\n    pathlib.Path('prefix.txt').write_text(sys.prefix)\n    greedy.solve(task)\n"
     )
     workflow.configure({"main": {"grid": {"gamma": 1, "method": ["decomposed", "mine:solve"]}}})
-    workflow.environment["CONDA_CHANNELS"] = "conda-forge"
+    # Compiling the packages and the kernels for another Python would take most of the time.
+    workflow.environment |= {"CONDA_CHANNELS": "conda-forge", "PIP_COMPILE": "0", "NUMBA_DISABLE_JIT": "1"}
     assert "2 cells: 1 optimal, 1 stopped short" in workflow.snakemake("--sdm", "conda", warm=False)
     assert Path((tmp_path / "prefix.txt").read_text()).is_relative_to(tmp_path / ".snakemake/conda")
     assert (workflow.results / "report.html").exists()
