@@ -160,6 +160,8 @@ def _warm_up(solves: bool) -> float:
 def _attempt_and_weigh(job: Job, warm_mb: float) -> tuple[Attempt, float]:
     gc.enable()
     attempted = attempt(job)
+    # A solve's arrays are held in reference cycles. Scanning only the young objects frees them at little cost.
+    gc.collect(0)
     kept_mb = reset_peak()
     if kept_mb > warm_mb + _MOST_GROWTH_MB:
         import pyarrow
