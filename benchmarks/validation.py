@@ -46,6 +46,12 @@ def speed():
             teleassign.validate(instance, instance.doctors[:size], world=world, **PAPER)
             seconds.append(f"{time.perf_counter() - started:.2f}")
         print(world, *seconds)
+    distinct = teleassign.generate(patients=30, doctors=6, costs="distinct")
+    teleassign.validate(distinct, distinct.doctors, scenarios=10, **PAPER)
+    for minutes in (100, 40):
+        started = time.perf_counter()
+        teleassign.validate(distinct, distinct.doctors, **PAPER | {"block_minutes": minutes})
+        print(f"30 patients, 6 distinct doctors, {minutes} minutes: {time.perf_counter() - started:.2f}")
 
 
 def memory():
