@@ -12,6 +12,7 @@ import yaml
 from commands import BIN, run
 from commands import teleassign as command
 from instances import ROOT
+from warm import shell_functions
 
 import teleassign
 from teleassign.planning import result
@@ -31,7 +32,7 @@ def follow(page, folder):
         elif language == "python":
             program += code
         else:
-            shown += run("bash", "-ec", code, cwd=folder, env=environment).stdout
+            shown += run("bash", "-ec", shell_functions() + code, cwd=folder, env=environment).stdout
     return shown + run(sys.executable, "-c", program, cwd=folder).stdout
 
 

@@ -26,6 +26,7 @@ case "$1 $2" in
 esac
 exec {python} "$@"
 """
+_PROGRAMS = ("snakemake", "teleassign")
 _PROCESSES = []
 
 
@@ -38,6 +39,16 @@ def run_warm(command, cwd=None, env=None):
         out.seek(0)
         err.seek(0)
         return subprocess.CompletedProcess(command, status, out.read(), err.read())
+
+
+def shell_functions():
+    """Lines for bash, after which the two commands run warm."""
+    ask = _asking_command(_servers().name)
+    return "".join(f'{program}() {{ {ask} {program} {program} "$@"; }}\n' for program in _PROGRAMS)
+
+
+def _asking_command(folder):
+    return shlex.join([sys.executable, "-I", "-S", __file__, "ask", folder])
 
 
 def _ask(address, command, cwd, environment, streams):
@@ -56,15 +67,18 @@ def _servers():
     """The folder of their sockets. They end when this process does, since that closes their standard input."""
     folder = TemporaryDirectory()
     stand_in = Path(folder.name, "python")
-    ask = shlex.join([sys.executable, "-I", "-S", __file__, "ask", folder.name])
-    stand_in.write_text(_STAND_IN.format(ask=ask, python=shlex.quote(sys.executable)))
+    stand_in.write_text(
+        _STAND_IN.format(ask=_asking_command(folder.name), python=shlex.quote(sys.executable))
+    )
     stand_in.chmod(0o755)
-    for program in ("snakemake", "teleassign"):
+    for program in _PROGRAMS:
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(f"{folder.name}/{program}")
             listener.listen()
             command = [sys.executable, __file__, "serve", program, str(listener.fileno()), stand_in]
-            _PROCESSES.append(subprocess.Popen(command, pass_fds=[listener.fileno()], stdin=subprocess.PIPE))
+            # Had its output been a file, a fork would try to seek in whatever output it is given.
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            _PROCESSES.append(subprocess.Popen(command, pass_fds=[listener.fileno()], **pipes))
     return folder
 
 

@@ -47,7 +47,7 @@ def test_another_executor_gets_the_same_batches(tmp_path):
     submit.chmod(0o755)
     executor = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "./submit {rule}"]
     executor += ["--jobs", "2", "--seconds-between-status-checks", "1"]
-    shown = workflow.snakemake("--configfile", "config/smoke.yaml", cores=executor, warm=False)
+    shown = workflow.snakemake("--configfile", "config/smoke.yaml", cores=executor)
     assert "8 cells: 8 optimal" in shown
     assert sorted((tmp_path / "submitted.txt").read_text().split()) == [
         *("compare", "generate", "report", "solve_robust", "solve_stochastic", "summarise", "validate")
