@@ -37,7 +37,8 @@ lint: $(READY)
 docs: $(READY)
 	$(BIN)/python docs/generate.py
 
-# The pins are complete, so pip need not resolve them. compileall uses every core, and pip only one. It skips the packages' own tests.
+# The pins are complete, so pip need not resolve them.
+# compileall uses every core, where pip uses one, and can skip the packages' own tests.
 $(READY): pyproject.toml envs/requirements.txt envs/requirements-dev.txt
 	test -x $(BIN)/python || "$(PYTHON)" -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r envs/requirements-dev.txt

@@ -24,6 +24,7 @@ def first_free(instance: Instance, block_minutes: float, usual_minutes: Floats, 
     for patient in np.flatnonzero(instance.allowed[:, doctors].any(axis=1)):
         latest = last_start[patient, doctors]
         free_at = busy_until
+        # A doctor who is free too late is passed over. Early in the block nobody is, which saves this step.
         if busy_until.max() > latest.min():
             free_at = np.where(busy_until > latest, np.inf, busy_until)
         first = free_at.argmin(axis=1)

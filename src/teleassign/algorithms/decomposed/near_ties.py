@@ -88,8 +88,9 @@ class NearTies:
         """The other teams that the master's cuts do not rule out. Where they are too many, no work is begun."""
         candidates, cutoff = self._candidates, self._cutoff
         work_per_rival = self._effort.passes_per_rival * (self._work_per_pass + self._effort.work_per_step)
-        met = sum(candidates.of(team).lower < cutoff for team in candidates.relaxed - {self._incumbent.team})
-        self._require_work(met * work_per_rival)
+        other_teams = candidates.relaxed - {self._incumbent.team}
+        known_rivals = sum(candidates.of(team).lower < cutoff for team in other_teams)
+        self._require_work(known_rivals * work_per_rival)
         rivals = []
         for team in self._master.teams_below(cutoff):
             if team is not None and team != self._incumbent.team:

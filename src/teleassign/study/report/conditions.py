@@ -56,8 +56,10 @@ def notes(study: StudyResults) -> Iterator[str]:
             )
         )
     priced = study.comparison.dropna(subset=["etc_2ro", "wtc_2ro"])
-    wtc_with_gap = priced["wtc_2ro"] * (1 + priced["gap"])
-    exceeding = int((priced["etc_2ro"] > wtc_with_gap).sum())
+    # A difference within the solves' gap may come from where they stopped, and does not count.
+    tolerance = priced["gap"] * priced["wtc_2ro"]
+    etc_exceeds_wtc = priced["etc_2ro"] > priced["wtc_2ro"] + tolerance
+    exceeding = int(etc_exceeds_wtc.sum())
     if exceeding:
         yield (
             f"The robust roster's ETC exceeds its WTC in {exceeding:,} of the cells. That is no "
