@@ -65,9 +65,9 @@ class HistoryFormat:
             raise InputError(
                 f"{named('time_zone', self.time_zone)} is unknown. Name a zone like Europe/Berlin or America/Chicago."
             ) from error
-        if self.attended_column and self.no_show_column:
+        if self.attended_column and self.attended_column == self.no_show_column:
             raise InputError(
-                f"{named('attended_column')} and {named('no_show_column')} say the same thing. Give only one."
+                f"{named('attended_column')} and {named('no_show_column')} name one column. Give only one of them."
             )
 
     @property
@@ -78,7 +78,8 @@ class HistoryFormat:
     def columns(self) -> list[str]:
         """The columns that the history must have."""
         timing = (self.start_column, self.end_column) if self.start_column else (self.duration_column,)
-        named_ones = (*(() if self.usual_minutes else timing), self.category_column, self.attendance_column)
+        attendance = self.attended_column, self.no_show_column
+        named_ones = (*(() if self.usual_minutes else timing), self.category_column, *attendance)
         return list(dict.fromkeys(filter(None, named_ones)))
 
     @property
