@@ -22,10 +22,10 @@ if TYPE_CHECKING:
         plan,
         plan_clinic,
         read_clinic,
-        replan,
         save_plan,
         write_plan,
     )
+    from teleassign.api.replanning import replan
     from teleassign.api.solving import evaluate, solve
     from teleassign.api.validating import validate
     from teleassign.clinic.clinic import Clinic
@@ -76,7 +76,8 @@ __all__ = [
 # Each name is imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
 _HOMES = {
     "algorithms.task": "Infeasible Method Task",
-    "api.planning": "load_plan plan plan_clinic read_clinic replan save_plan write_plan",
+    "api.planning": "load_plan plan plan_clinic read_clinic save_plan write_plan",
+    "api.replanning": "replan",
     "api.exporting": "export pyomo_model",
     "api.generating": "generate",
     "api.solving": "evaluate solve",

@@ -23,6 +23,29 @@ def spreadsheet_text(text: str) -> str:
     return _FORMULA.sub("'", text)
 
 
+def as_it_looks(text: str) -> str:
+    """A key that texts share if they look alike: with any kind of space, dash or apostrophe, or an invisible mark."""
+    plain = []
+    for character in unicodedata.normalize("NFKC", text.replace("´", "'")):
+        category = unicodedata.category(character)
+        if category == "Pd" or character == "−":
+            plain.append("-")
+        elif character in "‘’ʼ":
+            plain.append("'")
+        elif category != "Cf":
+            plain.append(character)
+    return " ".join("".join(plain).split())
+
+
+def position_of(name: str, ids: Sequence[str]) -> int | None:
+    """Of the id itself, or else of the only one that looks like it."""
+    if name in ids:
+        return ids.index(name)
+    key = as_it_looks(name)
+    alike = [position for position, known in enumerate(ids) if as_it_looks(known) == key]
+    return alike[0] if len(alike) == 1 else None
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

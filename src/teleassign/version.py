@@ -1,4 +1,4 @@
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 # A stored cell records the versions below that apply to it, and is solved again when one of them differs.
 # Raise the narrowest one that covers a change in the numbers: the other cells may have taken days.

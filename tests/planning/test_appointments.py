@@ -201,7 +201,7 @@ def test_users_text_stays_text_in_every_file(files, tmp_path):
     plan = teleassign.plan(
         **files, **TERMS, start="09:00", date="2027-07-01", time_zone="Europe/Berlin", out=out
     )
-    assert sorted(plan.files) == sorted(path for path in out.rglob("*") if path.is_file())
+    assert sorted(plan.files) == sorted(path for path in out.rglob("[!.]*") if path.is_file())
 
     listed = table(out / "appointments.csv")
     assert {row["patient"] for row in listed} == {"'=1+1", "'@p", *patients[1:5]}
@@ -243,7 +243,7 @@ def test_a_clinics_own_files_are_kept_and_an_earlier_plans_go(files, tmp_path):
     assert len(table(tmp_path / "appointments-planned.csv")) == 6
     assert "The plan's is appointments-planned.csv" in plan.warnings[-1]
     assert teleassign.plan(**files, block_minutes=5, gamma=0, out=tmp_path).result.status == "infeasible"
-    left = {path.name for path in tmp_path.rglob("*.*")}
+    left = {path.name for path in tmp_path.rglob("[!.]*.*")}
     assert left == {"doctors.csv", "patients.csv", "appointments.csv", "leave.ics", "plan.html", "plan.xlsx"}
 
 
@@ -308,7 +308,7 @@ def test_replan_refuses_what_it_cannot_use(saved, tmp_path):
     for content, fault in (
         (text[:200], "is damaged"),
         ("[]", "is not a saved plan"),
-        (text.replace('"format_version": 2', '"format_version": 3'), "later release"),
+        (text.replace('"format_version": 3', '"format_version": 4'), "later release"),
         (text.replace('"pool": 0', '"pool": 7'), "pool or doctor is unknown"),
         (text.replace('"hours": 30.0', '"hours": NaN'), "at doctors.0.hours"),
         (text.replace('"2027-03-01"', '"soon"'), "is damaged"),

@@ -69,11 +69,11 @@ def test_a_cancellation_moves_nobody():
     assert rest.outcome.unserved.mean < 0.1
 
 
-def test_a_new_patient_gets_the_cheapest_place_and_two_more_are_shown(busy):
+def test_a_new_patient_gets_the_cheapest_place_and_the_earliest_is_shown(busy):
     rest = teleassign.replan(busy, add=pd.DataFrame({"patient": ["N"], "penalty": 100, "specialty": "x"}))
-    # Five minutes early, N waits 5. Five minutes late, the last of A's patients is turned away; at 09:20, N waits 10.
+    # At 09:05, the first time that is not taken, N waits 5 minutes and two others wait 10.
     assert [(one.doctor, one.minute, one.extra_cost) for one in rest.offers["N"]] == about(
-        [("A", 30, 0), ("A", 25, 5), ("A", 20, 10)]
+        [("A", 30, 0), ("A", 5, 25)]
     )
     assert [(one.patient, one.old_minute) for one in rest.changes] == [("N", None)]
     assert "The best place for N is A, 09:30" in replan_summary(rest)[2]
@@ -112,7 +112,7 @@ def test_a_delay_gives_new_waits_and_moves_only_those_whom_a_colleague_sees_soon
 
 def test_what_cannot_be_meant_is_refused(busy):
     for options, fault in (
-        ({}, "names nobody. Name a doctor who is called away, or use cancel, add or behind"),
+        ({}, "names nobody. Name a doctor who is called away, or use cancel, add, behind, call_in or undo"),
         ({"cancel": "Z"}, "cancel names 'Z', who is not in this plan"),
         ({"behind": "A"}, "has 'A' without its minutes"),
         ({"behind": "A=5,A=9"}, "names 'A' twice"),

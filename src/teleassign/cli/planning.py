@@ -52,6 +52,7 @@ def plan(
     """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
     from teleassign.outputs import wording
     from teleassign.outputs.basis import durations_read, no_shows_read
+    from teleassign.outputs.lists import shared_times
 
     with reporting(as_json):
         with Progress(logged=True) as progress:
@@ -69,7 +70,10 @@ def plan(
         if as_json:
             say_json(made.to_dict())
         else:
-            say(*wording.summary(made), durations_read(made), no_shows_read(made))
+            say(*wording.summary(made))
+            if made._state and made.timetable:
+                say(*shared_times(made._state, made.timetable.visits))
+            say(durations_read(made), no_shows_read(made))
             say(wording.written(made.files))
     raise exit_status(made.result.status, made.result.objective is not None)
 
@@ -88,29 +92,41 @@ def replan(
     behind: Annotated[
         list[str] | None, Option(help='Doctors who are running late, as "Dr A=15", in minutes.')
     ] = None,
-    since: Annotated[str, Option("--since", "--from", help="When: HH:MM, or minutes from the start.")] = "0",
+    call_in: Annotated[
+        list[str] | None, Option(help="Doctors who work from now on, be they off the roster or away.")
+    ] = None,
+    since: Annotated[str, Option("--since", "--from", help="When: a time, or minutes from the start.")] = "0",
     waiting: Annotated[
         list[str] | None,
         Option(help="Absent doctors' patients whose time has passed, but who have not been seen."),
     ] = None,
+    undo: Annotated[bool, Option("--undo", help="Take the last change back.")] = False,
+    save: Annotated[bool, Option("--save", help="Write the change to the plan's own folder.")] = False,
     out: Annotated[
         Path | None, Option(help="Another folder, for replan.html, changes.csv and the rest.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Follow the day as it changes: a cancellation, a new patient, a doctor who is behind or called away."""
+    """Follow the day as it changes: a cancellation, a new patient, a doctor who is behind, leaves or comes."""
     from teleassign.outputs import wording
-    from teleassign.outputs.changes import replan_summary
+    from teleassign.outputs.changes import calls_to_make, replan_summary
 
     with reporting(as_json):
         if add and len(add) > 1:
             raise InputError("--add is given twice. Put the new patients in one table.")
-        events = {"away": away, "waiting": waiting, "cancel": cancel, "behind": behind}
+        events = {"away": away, "waiting": waiting, "cancel": cancel, "behind": behind, "call_in": call_in}
         given: dict[str, Any] = {name: ids or () for name, ids in events.items()}
-        made = teleassign.replan(plan, since=since, add=add[0] if add else None, out=out, **given)
+        table = add[0] if add else None
+        made = teleassign.replan(plan, since=since, add=table, undo=undo, save=save, out=out, **given)
         say(*(f"Warning: {text}" for text in made.warnings), error=True)
         if as_json:
             say_json(made.to_dict())
-            return
-        say(*replan_summary(made), *(f"  {wording.call(made.clock, one)}" for one in made.changes))
-        say(*[wording.written(made.files)] if made.files else ())
+        else:
+            say(*replan_summary(made), *(f"  {line}" for line in calls_to_make(made)))
+        if not made.files:
+            say(
+                "This change is not saved, so tell nobody yet. To keep it, repeat the command with --save.",
+                error=as_json,
+            )
+        elif not as_json:
+            say(wording.written(made.files))

@@ -9,7 +9,7 @@ import numpy as np
 
 from teleassign.clinic.history_table import History
 from teleassign.clinic.hours import Hours
-from teleassign.clinic.intake import Category, Intake, thinned
+from teleassign.clinic.intake import Category, Intake, Profile, Reserve, thinned
 from teleassign.errors import InputError
 from teleassign.problem.generator import numbered
 from teleassign.problem.instance import MAX_PAIRS, NOBODY, Floats, Instance
@@ -116,9 +116,28 @@ class Clinic:
         """The same days as `Block.draw` would give them."""
         return np.where(drawn.shows, drawn.duration - self._shared_buffer, np.nan)
 
-    def intake(self, roster: Sequence[int]) -> Intake:
-        specialties = [sorted(self.doctors.specialties[doctor]) for doctor in roster]
-        return Intake(specialties, self.categories, self.category_column)
+    def intake(self, roster: Sequence[int], doctor_costs_assumed: bool) -> Intake:
+        doctors = self.doctors
+        specialties = [sorted(doctors.specialties[doctor]) for doctor in roster]
+        reserves = [
+            Reserve(
+                doctor=name,
+                working_cost=float(doctors.working_cost[doctor]),
+                hours=float(self.hours.ends[doctor]),
+                max_overtime=float(doctors.max_overtime[doctor]),
+                overtime_cost=float(doctors.overtime_cost[doctor]),
+                pace=float(doctors.pace[doctor]),
+                duty=self.hours.duties[doctor],
+                specialties=sorted(doctors.specialties[doctor]),
+            )
+            for doctor, name in enumerate(doctors.ids)
+            if doctor not in roster
+        ]
+        return Intake(specialties, self.categories, self.category_column, reserves, doctor_costs_assumed)
+
+    @property
+    def profiles(self) -> tuple[Profile, ...]:
+        return tuple(map(Profile, self.patients.specialty, self.patients.category, self.no_show.tolist()))
 
     def block(self, waiting_cost: float, idle_cost: float, slot: float, pooled: bool) -> Block:
         """The Block of all doctors. A long history would make a saved plan large, so its pools are thinned."""

@@ -1,10 +1,11 @@
-"""What a plan remembers of its clinic, so that a patient can be added without the clinic's tables."""
+"""What a plan remembers of its clinic, so that a patient or a doctor can join it without the clinic's tables."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from teleassign.problem.instance import Floats
+from teleassign.scheduling.duty import Duty
 
 _DURATIONS_OF_A_CATEGORY = 200
 
@@ -20,15 +21,44 @@ class Category:
 
 
 @dataclass(frozen=True)
+class Profile:
+    """What a patient's row said, beyond what a Block keeps. `no_show` still holds after they have cancelled.
+
+    None is for what a saved plan of format 1 or 2 does not tell.
+    """
+
+    specialty: str | None = None
+    category: str = ""
+    no_show: float | None = None
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """A doctor of the table who is off the roster. `hours` is the minute at which theirs end."""
+
+    doctor: str
+    working_cost: float
+    hours: float
+    max_overtime: float
+    overtime_cost: float
+    pace: float
+    duty: Duty
+    specialties: list[str]
+
+
+@dataclass(frozen=True)
 class Intake:
     """`specialties` are by rostered doctor. The category with the empty key is the whole history.
 
-    A saved plan of format 1 has neither.
+    A saved plan of format 1 has neither, and one of format 2 has no `reserves`. With `doctor_costs_assumed`, some
+    wages or costs of overtime were not given.
     """
 
     specialties: list[list[str]] | None = None
     categories: dict[str, Category] = field(default_factory=dict)
     category_column: str | None = None
+    reserves: list[Reserve] | None = None
+    doctor_costs_assumed: bool = False
 
 
 def thinned(pool: Floats, most: int) -> Floats:

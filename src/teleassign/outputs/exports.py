@@ -5,10 +5,10 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
+from teleassign.outputs.lists import with_needs
 from teleassign.planning import outcomes
-from teleassign.planning.result import Change
+from teleassign.planning.history import Change
 from teleassign.planning.state import PlanState
-from teleassign.scheduling.wall_clock import WallClock
 from teleassign.text import spreadsheet_text
 
 APPOINTMENT_COLUMNS = ("patient", "doctor", "minute", "time", "start", "usual_minutes")
@@ -21,15 +21,16 @@ def appointments_csv(plan: PlanState) -> bytes:
     for one in outcomes.appointments(plan.block, plan.schedule):
         start = clock.moment(one.minute).isoformat() if clock.date else None
         rows.append([*astuple(one), clock.time(one.minute), start, round(usual[one.patient], 1)])
-    return _csv(APPOINTMENT_COLUMNS, rows)
+    return _csv(*with_needs(APPOINTMENT_COLUMNS, rows, plan))
 
 
-def changes_csv(changes: list[Change], clock: WallClock) -> bytes:
+def changes_csv(changes: list[Change], plan: PlanState) -> bytes:
+    clock = plan.clock
     rows = []
     for one in changes:
         old = one.old_doctor, one.old_minute, clock.time(one.old_minute)
         rows.append([one.patient, *old, one.doctor, one.minute, clock.time(one.minute)])
-    return _csv(CHANGE_COLUMNS, rows)
+    return _csv(*with_needs(CHANGE_COLUMNS, rows, plan))
 
 
 def _usual_minutes(plan: PlanState) -> dict[str, float]:

@@ -1,161 +1,265 @@
-"""Writes a plan's files into a folder that may hold a clinic's own, or those of an earlier plan."""
+"""A plan's files in a folder that may hold a clinic's own, or those of an earlier plan.
 
-import zipfile
+The saved plan is the plan, and is replaced first. The other files follow from it, so they can be mended after a kill.
+"""
+
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from teleassign.errors import InputError
-from teleassign.outputs import calendars, exports, saved, wording
-from teleassign.outputs.changes import by_doctor, replan_summary
-from teleassign.outputs.timeline import timeline
-from teleassign.pages.html import render
+from teleassign.errors import InputError, warn
+from teleassign.outputs import contents, saved, unlisted
+from teleassign.outputs.changes import step_in_words
+from teleassign.outputs.manifest import Manifest, digest, read_manifest, taking_turns, write_manifest
+from teleassign.planning.history import Step, first_difference, standing
 from teleassign.planning.result import Plan, Replan
 from teleassign.planning.state import PlanState
 from teleassign.spelling import named
-from teleassign.tables.files import cannot_write, prepare_folder, write_bytes
-
-# What a file of ours holds, by the pattern of its name.
-_MARKS = {
-    "appointments*.csv": ",".join(exports.APPOINTMENT_COLUMNS) + "\r\n",
-    "changes*.csv": ",".join(exports.CHANGE_COLUMNS) + "\r\n",
-    "saved-plan*.json": f'"format": "{saved.FORMAT}"',
-    "calendars/*.ics": f"PRODID:{calendars.PRODUCT}",
-    "*plan*.html": "<footer>Made by teleassign ",
-    "*plan*.xlsx": '<sheet name="Summary" sheetId="1"',
-}
-_USUAL_NAMES = (
-    "appointments.csv",
-    "changes.csv",
-    saved.NAME,
-    "plan.html",
-    "plan.xlsx",
-    "replan.html",
-    "replan.xlsx",
-)
-# One of these stands in the summary of every workbook of ours, within so many bytes of its texts.
-_SENTENCES, _MOST_BYTES = (b" to choose from (at most ", b"For the rest of the block, expect "), 10_000_000
+from teleassign.tables.files import cannot_write, prepare_folder, remove_scratch_files, write_bytes
 
 Made = TypeVar("Made", Plan, Replan)
 
 
-def prepare(folder: Path, inputs: Collection[Path], for_replan: bool) -> None:
-    """Refuse a folder in which writing would lose an input, or the plan that is being changed."""
-    other = f"Choose another {named('out')}."
-    holds_input = any(folder.resolve() == path.resolve().parent for path in inputs if path.suffix == ".json")
-    if for_replan and (holds_input or any(path.match("plan*.html") for path in _ours(folder, ()))):
-        raise InputError(f"{folder}: holds a plan, which would be lost. {other}")
-    for source in inputs:
-        if source.resolve() in [(folder / name).resolve() for name in ("plan.html", "plan.xlsx")]:
-            raise InputError(f"{source}: is an input, and the plan would overwrite it. {other}")
+class _FilesLag(InputError):
+    """The saved plan was written, but another file could not be."""
+
+
+def find_saved(path: Path) -> Path:
+    """The saved plan's file, given that file, its folder, or the page or workbook beside it."""
+    if not path.is_dir() and path.suffix not in (".html", ".xlsx"):
+        return path
+    folder = path if path.is_dir() else path.parent
+    manifest = read_manifest(folder)
+    return folder / ((manifest and manifest.saved_plan) or saved.NAME)
+
+
+def check_before_planning(folder: Path, inputs: Collection[Path]) -> None:
+    """Refuse a folder before a long solve, and not after it."""
+    _check_inputs(folder, inputs)
     prepare_folder(folder)
+    _Folder(folder).check_nothing_is_lost(())
 
 
-def write_folder(made: Made, folder: Path) -> Made:
-    """An earlier plan's files go, lest they be sent out with this one. Copies under other names stay."""
-    prepare(folder, made._inputs, isinstance(made, Replan))
-    ours, paths, notes = _ours(folder, made._inputs), dict[str, Path](), []
-    if isinstance(made, Plan) and made._state is not None:
-        made = replace(made, _state=_continuing(made._state, ours))
-    if made._state is not None and made._state.clock.date and not made._state.clock.time_zone:
-        floating = (
-            "The calendars have no time zone, so they show the same clock times wherever they are opened. "
-            f"Plan with {named('time_zone')} if anyone is elsewhere."
+def write_folder(made: Made, path: Path) -> Made:
+    """For `--out`. An earlier plan's files go, lest they be sent out with this one. Copies under other names stay."""
+    _check_inputs(path, made._inputs)
+    prepare_folder(path)
+    with taking_turns(path):
+        folder = _Folder(path)
+        reads_from_it = any(
+            path.resolve() == source.resolve().parent for source in made._inputs if source.suffix == ".json"
         )
-        made = replace(made, warnings=made.warnings + [floating] * (floating not in made.warnings))
-    schedule_files: dict[str, bytes] = _schedule_files(made)
-    page = "replan" if isinstance(made, Replan) else "plan"
-    for name in (f"{page}.html", f"{page}.xlsx", *schedule_files):
-        path = wanted = folder / name
-        while path in paths.values() or (path.exists() and path not in ours):
-            path = path.with_stem(f"{path.stem}-planned")
-        if path != wanted:
-            notes.append(f"{wanted}: is kept, since it is a file of your own. The plan's is {path.name}.")
-        paths[name] = path
-    made = replace(made, warnings=list(dict.fromkeys(made.warnings + notes)))
-    files = {paths[name]: content for name, content in (_pages(made) | schedule_files).items()}
-    for path, content in files.items():
-        write_bytes(path, content)
-    for path in ours - set(files):
-        if path.suffix == ".ics" or path.name.replace("-planned", "") in _USUAL_NAMES:
-            try:
-                path.unlink()
-            except OSError as error:
-                raise cannot_write(path, error) from error
-    return replace(made, files=list(files))
-
-
-def _schedule_files(made: Plan | Replan) -> dict[str, bytes]:
-    if (state := made._state) is None:
-        return {}
-    files = {"appointments.csv": exports.appointments_csv(state), saved.NAME: saved.saved_bytes(made)}
-    if isinstance(made, Replan):
-        files["changes.csv"] = exports.changes_csv(made.changes, state.clock)
-    return files | {f"calendars/{name}": content for name, content in calendars.calendars(state).items()}
-
-
-def _pages(made: Plan | Replan) -> dict[str, bytes]:
-    from teleassign.outputs import workbook
-
-    if isinstance(made, Replan):
-        state = saved.state_of(made)
-        page = render(
-            "replan.html",
-            replan=made,
-            summary=replan_summary(made),
-            words=wording,
-            timeline=timeline(state),
-            whole=by_doctor(state),
-        )
-        return {"replan.html": page.encode(), "replan.xlsx": workbook.of_replan(made, state)}
-    # Matplotlib takes a second to import, which `replan` need not wait for.
-    from teleassign.outputs.page import plan_page
-
-    return {"plan.html": plan_page(made).encode(), "plan.xlsx": workbook.of_plan(made)}
-
-
-def _continuing(state: PlanState, ours: set[Path]) -> PlanState:
-    """A new plan for the same block in the same folder follows the old one, so that their calendars are one."""
-    for path in sorted(one for one in ours if one.name.replace("-planned", "") == saved.NAME):
-        with suppress(InputError):
-            earlier = saved.state_of(saved.read_saved(path))
-            if earlier.places == state.places and earlier.clock == state.clock:
-                return replace(
-                    state, identity=earlier.identity, revision=earlier.revision, former=earlier.former
-                )
-            doctors, patients = (
-                set(getattr(earlier.block, name)) & set(getattr(state.block, name))
-                for name in ("doctors", "patients")
+        if isinstance(made, Replan) and (reads_from_it or folder.holds("plan.html")):
+            raise InputError(
+                f"{path}: holds a plan, which would be lost. Change it with {named('save')}, or choose another "
+                f"{named('out')}."
             )
-            if earlier.clock == state.clock and doctors and patients:
-                return state.following(earlier)
-    return state
+        folder.check_nothing_is_lost(made._state.history if made._state else ())
+        if made._state is not None and folder.held is not None:
+            made = replace(made, _state=_continuing(made._state, saved.state_of(folder.held)))
+        return folder.write(made, with_plan_page=False)
 
 
-def _ours(folder: Path, inputs: tuple[Path, ...]) -> set[Path]:
-    given = {path.resolve() for path in inputs}
-    return {
-        path
-        for pattern, mark in _MARKS.items()
-        for path in folder.glob(pattern)
-        if path.resolve() not in given and mark.encode() in _marked_part(path)
-    }
-
-
-def _marked_part(path: Path) -> bytes:
-    """A page ends in its mark, and the others begin with theirs. A workbook that was saved again is the user's."""
+def save_change(made: Replan, path: Path) -> Replan:
+    """For `--save`, to the saved plan at `path`. The caller must be `taking_turns` since before it read that plan."""
+    state, current = saved.state_of(made), saved.state_of(saved.read_saved(path))
+    if state.identity != current.identity or first_difference(current.history, state.history) is not None:
+        raise InputError(
+            f"{path}: has changed since this plan was read. Load it again, and repeat the change."
+        )
+    if not _is_the_folders_plan(path):
+        write_bytes(path, saved.saved_bytes(made))
+        return replace(made, files=[path], _saved_at=path.absolute())
+    folder = _Folder(path.parent)
     try:
-        if path.suffix == ".xlsx":
-            with zipfile.ZipFile(path) as book:
-                sheets, texts = (
-                    book.open(f"xl/{name}.xml").read(_MOST_BYTES) for name in ("workbook", "sharedStrings")
+        return folder.write(made, with_plan_page=folder.lists("plan.html"))
+    except _FilesLag as error:
+        # The change stands, so the user must still hear whom to tell.
+        lag = f"The change is saved, but the other files are out of date until the next replan. {error}"
+        return replace(made, warnings=[*made.warnings, lag], files=[path], _saved_at=path.absolute())
+
+
+def write_saved_plan(made: Plan | Replan, path: Path) -> None:
+    """For `save_plan`. A folder's other files are mended by the next `replan`."""
+    content = saved.saved_bytes(made)
+    if read_manifest(path.parent) is None or not _is_the_folders_plan(path):
+        write_bytes(path, content)
+        return
+    with taking_turns(path.parent):
+        _Folder(path.parent).check_nothing_is_lost(saved.state_of(made).history)
+        write_bytes(path, content)
+
+
+def mend(path: Path) -> None:
+    """If the files beside this saved plan were left half replaced, write them again."""
+    if not _needs_mending(path):
+        return
+    try:
+        with taking_turns(path.parent):
+            # Another process may have been writing them.
+            folder = _Folder(path.parent)
+            if folder.held is None or not _needs_mending(path):
+                return
+            folder.write(folder.held, with_plan_page=folder.lists("plan.html"))  # type: ignore[type-var]
+    except InputError as error:
+        warn(f"{path.parent}: has files that are out of date. {error}")
+        return
+    history = saved.state_of(folder.held).history
+    last = f"Its last change is: {step_in_words(history[-1])}." if history else "It has no changes."
+    warn(f"{path.parent}: its files did not match its saved plan, and have been written again. {last}")
+
+
+class _Folder:
+    """What a folder holds now. `held` is its saved plan, if it has one that opens."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._saved_plan = find_saved(path)
+        self.held: Plan | Replan | None = None
+        try:
+            self.held = saved.read_saved(self._saved_plan)
+        except saved.LaterRelease:
+            raise
+        except InputError:
+            pass
+        self._manifest = read_manifest(path) or unlisted.manifest_for(path, self.held)
+        self._ours = self._manifest.unedited(path)
+        if self.held is not None:
+            self._ours.add(self._saved_plan.name)
+
+    def lists(self, usual_name: str) -> bool:
+        return usual_name in map(_usual_name, self._manifest.digests)
+
+    def holds(self, usual_name: str) -> bool:
+        return usual_name in map(_usual_name, self._ours)
+
+    def check_nothing_is_lost(self, history: tuple[Step, ...]) -> None:
+        """Refuse a plan with this `history` if it lacks a change of the folder's."""
+        elsewhere = f"choose another {named('out')}"
+        if self.held is None:
+            if self.holds("changes.csv"):
+                raise InputError(
+                    f"{self._path}: holds the lists of a changed plan, whose {saved.NAME} cannot be read. Remove the "
+                    f"folder, or {elsewhere}."
                 )
-            is_ours = b'rupBuild="4505"' in sheets and any(one in texts for one in _SENTENCES)
-            return sheets * is_ours
-        with path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - 200) if path.suffix == ".html" else 0)
-            return file.read(200)
-    except (OSError, KeyError, zipfile.BadZipFile):
-        return b""
+            return
+        state = saved.state_of(self.held)
+        lacking = first_difference(state.history, history)
+        if lacking is not None and standing(state.history):
+            raise InputError(
+                f"{self._path}: holds a change that this plan lacks ({step_in_words(state.history[lacking])}), so "
+                f"patients who were told a time could be lost. To change the plan that is there, give that folder to "
+                f"replan with {named('save')}. To start afresh, {elsewhere}."
+            )
+
+    def write(self, made: Made, with_plan_page: bool) -> Made:
+        inputs = {source.resolve() for source in made._inputs} - {self._saved_plan.resolve()}
+        self._ours = {name for name in self._ours if (self._path / name).resolve() not in inputs}
+        exported = contents.exported(made)
+        stems = ["plan"] if isinstance(made, Plan) else ["replan", "plan"] if with_plan_page else ["replan"]
+        usual_names = [f"{stem}.{ending}" for stem in stems for ending in ("html", "xlsx")] + list(exported)
+        if made._state is not None:
+            usual_names.append(saved.NAME)
+        names: dict[str, str] = self._free_names(usual_names)
+        made = replace(made, warnings=list(dict.fromkeys([*made.warnings, *self._notes(made, names)])))
+
+        files = contents.pages(made, with_plan_page) | exported
+        if made._state is not None:
+            files[saved.NAME] = saved.saved_bytes(made)
+        saved_plan = names.get(saved.NAME)
+        self._replace_files({names[usual]: content for usual, content in files.items()}, saved_plan)
+        saved_at = None if saved_plan is None else (self._path / saved_plan).absolute()
+        return replace(made, files=[self._path / name for name in names.values()], _saved_at=saved_at)
+
+    def _free_names(self, usual_names: list[str]) -> dict[str, str]:
+        """Each file's name: its usual one, unless a file of the user's has that."""
+        names: dict[str, str] = {}
+        for usual in usual_names:
+            name = self._saved_plan.name if usual == saved.NAME and self.held is not None else usual
+            while name in names.values() or ((self._path / name).exists() and name not in self._ours):
+                stem, _, ending = name.rpartition(".")
+                name = f"{stem}-planned.{ending}"
+            names[usual] = name
+        return names
+
+    def _notes(self, made: Plan | Replan, names: dict[str, str]) -> list[str]:
+        notes = []
+        if made._state is not None and made._state.clock.date and not made._state.clock.time_zone:
+            notes.append(
+                "The calendars have no time zone, so they show the same clock times wherever they are opened. "
+                f"Plan with {named('time_zone')} if anyone is elsewhere."
+            )
+        for usual, name in names.items():
+            if name != usual and (self._path / usual).exists():
+                notes.append(
+                    f"{self._path / usual}: is kept, since it is a file of your own. The plan's is {Path(name).name}."
+                )
+        return notes
+
+    def _replace_files(self, files: dict[str, bytes], saved_plan: str | None) -> None:
+        folder, new = self._path, {name: [digest(content)] for name, content in files.items()}
+        old = {name: self._manifest.digests.get(name, []) for name in self._ours}
+        both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+        remove_scratch_files(folder)
+        remove_scratch_files(folder / "calendars")
+        write_manifest(
+            folder, Manifest(saved_plan=saved_plan or self._saved_plan.name, complete=False, digests=both)
+        )
+        if saved_plan is not None:
+            write_bytes(folder / saved_plan, files[saved_plan])
+        try:
+            for name in sorted(self._ours - set(files), key=lambda name: name != self._saved_plan.name):
+                _remove(folder / name)
+            for name, content in files.items():
+                if name != saved_plan:
+                    write_bytes(folder / name, content)
+            write_manifest(folder, Manifest(saved_plan=saved_plan, digests=new))
+        except InputError as error:
+            raise _FilesLag(error.problems) from error
+
+
+def _check_inputs(folder: Path, inputs: Collection[Path]) -> None:
+    pages = [(folder / name).resolve() for name in ("plan.html", "plan.xlsx")]
+    for source in inputs:
+        if source.resolve() in pages:
+            raise InputError(
+                f"{source}: is an input, and the plan would overwrite it. Choose another {named('out')}."
+            )
+
+
+def _is_the_folders_plan(path: Path) -> bool:
+    """False for a file of another name, which has no pages of its own."""
+    return path.name == find_saved(path.parent).name
+
+
+def _needs_mending(path: Path) -> bool:
+    manifest = read_manifest(path.parent)
+    if manifest is None or manifest.saved_plan != path.name:
+        return False
+    return not (manifest.complete and manifest.vouches_for(path.parent, path.name))
+
+
+def _usual_name(name: str) -> str:
+    return name.replace("-planned", "")
+
+
+def _continuing(state: PlanState, earlier: PlanState) -> PlanState:
+    """Another plan for the same block in the same folder follows the old one, so that their calendars are one."""
+    goes_on_from_it = (
+        state.identity == earlier.identity and first_difference(earlier.history, state.history) is None
+    )
+    if (goes_on_from_it and state.revision >= earlier.revision) or earlier.clock != state.clock:
+        return state
+    if earlier.places == state.places:
+        return replace(state, identity=earlier.identity, revision=earlier.revision, former=earlier.former)
+    shares_doctors = set(earlier.block.doctors) & set(state.block.doctors)
+    shares_patients = set(earlier.block.patients) & set(state.block.patients)
+    return state.following(earlier) if shares_doctors and shares_patients else state
+
+
+def _remove(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise cannot_write(path, error) from error

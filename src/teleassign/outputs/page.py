@@ -1,56 +1,50 @@
-"""plan.html."""
+"""plan.html and replan.html."""
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from typing import Any
 
-from teleassign.outputs import wording
+from teleassign.outputs import lists, saved, wording
 from teleassign.outputs.basis import basis
+from teleassign.outputs.changes import history_rows, replan_summary, replan_title
 from teleassign.outputs.timeline import timeline
 from teleassign.pages.html import render
-from teleassign.pages.style import COLOURS, MARKERS, export, figure_style
-from teleassign.planning.result import Plan, Timetable
-
-# A label's width and height, as shares of its plot.
-_LABEL_SIZE = (0.14, 0.08)
+from teleassign.planning.result import Plan, Replan
+from teleassign.planning.state import PlanState
 
 
 def plan_page(plan: Plan) -> str:
-    table = plan.timetable
-    chart = _trade_off_chart(table) if table and table.trade_off else None
-    bars = plan._state and timeline(plan._state)
+    # Matplotlib takes a second to import, which `replan` need not wait for.
+    from teleassign.outputs.trade_off import trade_off_chart
+
+    table, state = plan.timetable, plan._state
+    values: dict[str, Any] = {"trade_off_chart": None, "date": plan.basis.clock.date}
+    if table and state:
+        values |= _of_the_day(state) | {"shared_times": lists.shared_times(state, table.visits)}
+        if table.trade_off:
+            values["trade_off_chart"] = trade_off_chart(table)
+    return render("plan.html", plan=plan, basis=basis(plan), words=wording, **values)
+
+
+def replan_page(replan: Replan, first: Plan | None = None) -> str:
+    """The day as it stands. Below it come the figures of the plan as it was `first` made, if they are given."""
+    state = saved.state_of(replan)
     return render(
-        "plan.html", plan=plan, basis=basis(plan), words=wording, timeline=bars, trade_off_chart=chart
+        "replan.html",
+        replan=replan,
+        title=replan_title(replan),
+        summary=replan_summary(replan),
+        history=history_rows(replan),
+        lists=lists.by_doctor(state),
+        plan=first,
+        basis=first and basis(first),
+        words=wording,
+        **_of_the_day(state),
     )
 
 
-def _trade_off_chart(table: Timetable) -> bytes:
-    with figure_style():
-        figure = Figure((7.6, 3.1), layout="constrained")
-        plots = figure.subplots(1, 2)
-        for plot, name, title in zip(
-            plots, ("idle", "overtime"), ("Idle minutes", "Overtime minutes"), strict=True
-        ):
-            points = [(one.waiting, getattr(one, name)) for one in table.trade_off]
-            plot.plot(*zip(*points, strict=True), "o-", color=COLOURS[0], ms=4, label="By cost of waiting")
-            own = table.outcome.waiting.mean, getattr(table.outcome, name).mean
-            plot.plot(*own, "o", ms=11, mfc="none", mec="black", label=wording.THIS_SCHEDULE)
-            for index, other in enumerate((one for one in table.alternatives if one.rule != "free"), 1):
-                point = other.outcome.waiting.mean, getattr(other.outcome, name).mean
-                plot.plot(*point, MARKERS[index], color=COLOURS[index], ms=5, label=wording.RULES[other.rule])
-            plot.margins(0.12)
-            plot.set(xlabel="Average wait, minutes", ylabel=f"{title}, all doctors")
-            plot.set(xlim=(0, max(1, plot.get_xlim()[1])), ylim=(0, max(1, plot.get_ylim()[1])))
-            _label(plot, points, [one.waiting_cost for one in table.trade_off])
-        figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-        return export(figure, "png", 200)
-
-
-def _label(plot: Axes, points: list[tuple[float, float]], costs: list[float]) -> None:
-    """The two ends come first. A label that would touch another is left out."""
-    labelled, size = list[np.ndarray](), np.array([plot.get_xlim()[1], plot.get_ylim()[1]])
-    for at in (len(points) - 1, *range(len(points) - 1)):
-        place = points[at] / size
-        if all((abs(place - other) > _LABEL_SIZE).any() for other in labelled):
-            labelled.append(place)
-            plot.annotate(f"{costs[at]:g}", points[at], (7, 3), textcoords="offset points", color=COLOURS[0])
+def _of_the_day(state: PlanState) -> dict[str, Any]:
+    return {
+        "date": state.clock.date,
+        "timeline": timeline(state),
+        "needs": lists.needs(state),
+        "who_may_see": lists.who_may_see(state),
+    }

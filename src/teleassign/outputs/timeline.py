@@ -1,19 +1,27 @@
-"""Where each appointment stands on the page's timeline. Positions are per cent of its width."""
+"""Where each appointment stands on the page's timeline. Positions are per cent of a strip's width."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
+
+from teleassign.outputs.lists import needs
 from teleassign.outputs.wording import WAITING_ROOM
 from teleassign.planning.state import PlanState
 from teleassign.scheduling.duty import Span, merged
-from teleassign.scheduling.wall_clock import WallClock, minute_of_day
+from teleassign.scheduling.wall_clock import WallClock
 
 # A bar's lane, and the minute at which it ends.
 Lane = tuple[int, float]
 
 _STEPS, _MOST_TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 240), 9
+# A long day is cut into strips of one of these lengths, in minutes: the longest in which the ids can be read.
+_STRIP_MINUTES = (240, 180, 120, 90, 60)
+# About so many characters fit across a strip on a narrow screen, or on paper.
+_CHARACTERS_ACROSS = 84
+# A longer id is cut short whatever the strip.
+_LONGEST_ID = 14
 
 
 @dataclass(frozen=True)
@@ -41,39 +49,107 @@ class Tick:
 
 
 @dataclass(frozen=True)
-class TimelineChart:
+class Strip:
     ticks: list[Tick]
     rows: list[Row]
 
 
-def timeline(state: PlanState) -> TimelineChart:
-    block, schedule, clock = state.block, state.schedule, state.clock
-    usual = {patient: block.usual_with(patient, doctor) for patient, doctor in schedule.entries()}
-    span = max([*(schedule.minute[one] + length for one, length in usual.items()), *block.hours, 1e-9])
-    at_work = [
-        duty.at_work(min(end, state.away.get(name, math.inf)))
-        for name, duty, end in zip(block.doctors, block.duties, block.hours.tolist(), strict=True)
-    ]
+@dataclass(frozen=True)
+class _Visit:
+    patient: str
+    start: float
+    end: float
+    lane: int
 
-    def row(
-        name: str, spans: list[Span], patients: list[int], lay_out: Callable[[list[Span]], list[Lane]]
-    ) -> Row:
-        bars, times = [], [float(schedule.minute[one]) for one in patients]
-        places = lay_out([(time, time + usual[one]) for time, one in zip(times, patients, strict=True)])
-        for patient, time, (lane, end) in zip(patients, times, places, strict=True):
-            label = block.patients[patient]
-            bars.append(
-                Bar(
-                    label, f"{label}, {clock.label(time)}", _share(time, span), _share(end - time, span), lane
-                )
-            )
-        hours = [(_share(start, span), _share(end - start, span)) for start, end in spans]
-        return Row(name, hours, 1 + max((bar.lane for bar in bars), default=0), bars)
 
-    rows = [row(*own, _in_a_list) for own in zip(block.doctors, at_work, schedule.lists, strict=True)]
+@dataclass(frozen=True)
+class _Track:
+    """A doctor's whole day, or the waiting room's, in minutes."""
+
+    name: str
+    at_work: list[Span]
+    visits: list[_Visit]
+
+
+def timeline(state: PlanState) -> list[Strip]:
+    tracks = _tracks(state)
+    visits = [visit for track in tracks for visit in track.visits]
+    day = max([*(visit.end for visit in visits), *state.block.hours, 1e-9])
+    length = _strip_minutes(visits)
+    # A strip shows a little of the next one, so that its last bars have room for their ids.
+    overhang = float(np.median([visit.end - visit.start for visit in visits] or [0]))
+    if day <= length + 2 * overhang:
+        return [_strip(state, tracks, (0, day), day)]
+    starts = sorted({length * (visit.start // length) for visit in visits} or {0})
+    strips = []
+    for start in starts:
+        span = start, start + length
+        busy = [
+            track
+            for track in tracks
+            if any(first < span[1] and start < last for first, last in _spans_of(track))
+        ]
+        strips.append(_strip(state, busy, span, length + overhang))
+    return strips
+
+
+def _tracks(state: PlanState) -> list[_Track]:
+    block, schedule = state.block, state.schedule
+
+    def visits(patients: list[int], doctor_has_them: bool) -> list[_Visit]:
+        spans = []
+        for patient in patients:
+            start = float(schedule.minute[patient])
+            spans.append((start, start + block.usual_with(patient, schedule.doctor_of[patient])))
+        lanes = _in_a_list(spans) if doctor_has_them else _side_by_side(spans)
+        return [
+            _Visit(block.patients[patient], start, end, lane)
+            for patient, (start, _), (lane, end) in zip(patients, spans, lanes, strict=True)
+        ]
+
+    tracks = []
+    for doctor, name in enumerate(block.doctors):
+        end = min(float(block.hours[doctor]), state.away.get(name, math.inf))
+        tracks.append(_Track(name, block.duties[doctor].at_work(end), visits(schedule.lists[doctor], True)))
     if block.pooled:
-        rows.insert(0, row(WAITING_ROOM, merged(chain(*at_work)), schedule.room, _side_by_side))
-    return TimelineChart(_ticks(clock, span), rows)
+        anyone_at_work = merged(chain(*(track.at_work for track in tracks)))
+        tracks.insert(0, _Track(WAITING_ROOM, anyone_at_work, visits(schedule.room, False)))
+    return tracks
+
+
+def _spans_of(track: _Track) -> list[Span]:
+    return track.at_work + [(visit.start, visit.end) for visit in track.visits]
+
+
+def _strip_minutes(visits: list[_Visit]) -> float:
+    """Nine bars in ten get room for their id."""
+    room = [(visit.end - visit.start) / (min(len(visit.patient), _LONGEST_ID) + 1) for visit in visits]
+    longest = _CHARACTERS_ACROSS * float(np.quantile(room or [_STRIP_MINUTES[0]], 0.1))
+    return next((length for length in _STRIP_MINUTES if length <= longest), _STRIP_MINUTES[-1])
+
+
+def _strip(state: PlanState, tracks: list[_Track], span: Span, width: float) -> Strip:
+    """It has the visits that start in the `span`, and is `width` minutes wide."""
+    first, need = span[0], needs(state)
+
+    def position(start: float, end: float) -> tuple[float, float]:
+        start, end = max(start, first), min(end, first + width)
+        return _share(start - first, width), _share(end - start, width)
+
+    rows = []
+    for track in tracks:
+        bars = []
+        for visit in track.visits:
+            if first <= visit.start < span[1]:
+                title = ", ".join(
+                    filter(None, [visit.patient, state.clock.label(visit.start), need.get(visit.patient)])
+                )
+                bars.append(Bar(visit.patient, title, *position(visit.start, visit.end), visit.lane))
+        hours = [
+            position(start, end) for start, end in track.at_work if start < first + width and first < end
+        ]
+        rows.append(Row(track.name, hours, 1 + max((bar.lane for bar in bars), default=0), bars))
+    return Strip(_ticks(state.clock, first, width), rows)
 
 
 def _in_a_list(visits: list[Span]) -> list[Lane]:
@@ -95,14 +171,16 @@ def _side_by_side(visits: list[Span]) -> list[Lane]:
     return lanes
 
 
-def _ticks(clock: WallClock, span: float) -> list[Tick]:
+def _ticks(clock: WallClock, first: float, width: float) -> list[Tick]:
     """The axis's ticks, which stand on round times of the clock."""
-    step = next((step for step in _STEPS if span <= _MOST_TICKS * step), math.ceil(span / _MOST_TICKS))
-    first = -(minute_of_day(clock.start or "") or 0) % step
-    return [
-        Tick(clock.label(minute) if clock.start else str(minute), _share(minute, span))
-        for minute in range(first, math.floor(span) + 1, step)
-    ]
+    step = next((step for step in _STEPS if width <= _MOST_TICKS * step), math.ceil(width / _MOST_TICKS))
+    moment = clock.moment(first)
+    to_first_tick = -(60 * moment.hour + moment.minute) % step
+    ticks = []
+    for offset in range(to_first_tick, math.floor(width) + 1, step):
+        label = clock.label(first + offset) if clock.start else f"{first + offset:g}"
+        ticks.append(Tick(label, _share(offset, width)))
+    return ticks
 
 
 def _share(minutes: float, span: float) -> float:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from teleassign.planning.history import Change
 from teleassign.planning.result import (
-    Change,
+    CallIn,
     ComparedRoster,
     Fallback,
     Outcome,
@@ -14,9 +15,10 @@ from teleassign.planning.result import (
     Timetable,
     Trial,
 )
+from teleassign.scheduling.triage import TOO_OFTEN
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
-from teleassign.text import count, names
+from teleassign.text import count, names, some
 
 POLICIES = {
     "foresight": "Knowing every duration",
@@ -73,6 +75,17 @@ def old_place(clock: WallClock, change: Change) -> str:
     return "new" if change.old_minute is None else place(clock, change.old_doctor, change.old_minute)
 
 
+def could_come(clock: WallClock, call_in: CallIn) -> str:
+    pay = f"for wages of {money(call_in.wages)}" if call_in.wages else "for no more wages"
+    extra = call_in.extra_cost
+    effect = f"saves {money(-extra)}" if extra < 0 else f"costs {money(extra)} more"
+    return (
+        f"Calling in {call_in.doctor} would give {some(call_in.patients)} a time, from "
+        f"{clock.label(call_in.minute)} on, {pay}. Counting the penalties, that {effect}. "
+        f"Use replan with {named('call_in', call_in.doctor)}."
+    )
+
+
 def written(files: Sequence[Path]) -> str:
     calendars = [path for path in files if path.suffix == ".ics"]
     listed = [str(path) for path in files if path not in calendars]
@@ -83,7 +96,7 @@ def written(files: Sequence[Path]) -> str:
 def title(plan: Plan) -> str:
     shifts = plan.timetable.shifts.values() if plan.timetable else ()
     length = max([plan.result.settings.block_minutes, *(one.end for one in shifts)])
-    clock = plan.timetable.clock if plan.timetable else WallClock()
+    clock = plan.timetable.clock if plan.timetable else plan.basis.clock
     if clock.start is None:
         return f"Plan for a {length:g}-minute block"
     return f"Plan for {f'{clock.date}, ' if clock.date else ''}{clock.label(0)} to {clock.label(length)}"
@@ -131,7 +144,14 @@ def findings(plan: Plan) -> list[str]:
         f"With everyone at work, {share(outcome.clean_share.mean)} of days are clean: nobody works overtime, and "
         f"everyone who comes is seen. Overtime is {minutes(outcome.overtime.mean)} in all, on average."
     )
-    lines += _worst_absence(table) + _bookings(plan, table) + _other_dispatch(table)
+    if plan.could_come:
+        lines.append(could_come(table.clock, plan.could_come))
+    lines += (
+        _cheaper_roster_passed_over(plan)
+        + _worst_absence(table)
+        + _bookings(plan, table)
+        + _other_dispatch(table)
+    )
     return lines + [proof(plan)] * (plan.result.status == "time_limit")
 
 
@@ -179,10 +199,11 @@ def day_without(fallback: Fallback) -> str:
 
 
 def alike_fallbacks(plan: Plan) -> list[list[Fallback]]:
-    """The fallbacks, grouped where they have the same calls to make and the same cost."""
+    """The fallbacks, grouped where they have the same calls to make, the same cost and the same doctor to call in."""
     groups: dict[object, list[Fallback]] = {}
     for one in plan.fallbacks:
-        groups.setdefault((tuple(one.changes), money(one.cost.mean)), []).append(one)
+        to_call = one.could_come and one.could_come.doctor
+        groups.setdefault((tuple(one.changes), money(one.cost.mean), to_call), []).append(one)
     return list(groups.values())
 
 
@@ -223,6 +244,20 @@ def _parts(outcome: Outcome, kinds: dict[str, str]) -> list[str]:
     return [f"{name} {money(cost)}" for key, name in kinds.items() if (cost := outcome.costs[key])]
 
 
+def _cheaper_roster_passed_over(plan: Plan) -> list[str]:
+    if not (plan.basis.assumed and is_by_day(plan)) or plan.basis.roster_given:
+        return []
+    own, *others = plan.rosters
+    for other in others:
+        sees_fewer = other.outcome.unserved.mean > own.outcome.unserved.mean + TOO_OFTEN
+        if sees_fewer and other.meets_level and other.extra_cost.high < 0:
+            return [
+                "A cheaper roster would turn patients away. That is never chosen on costs that were assumed: to allow "
+                "it, give the wages and the penalties."
+            ]
+    return []
+
+
 def _other_dispatch(table: Timetable) -> list[str]:
     if (other := table.other_dispatch) is None:
         return []
@@ -254,10 +289,11 @@ def _worst_absence(table: Timetable) -> list[str]:
     among = "Of any one doctor" if worst.most == 1 else f"Of any {worst.most} doctors"
     among = among if worst.all_tried else f"Of the sets of {worst.most} doctors that were tried"
     harm = f"leaves the most patients not seen: {unserved}" if float(unserved) else "costs the most"
-    return [
+    line = (
         f"{among}, the absence of {names(worst.doctors)} {harm}. With the fallback, that day has "
         f"{minutes(outcome.overtime.mean)} of overtime, and {money(outcome.paid.mean)} is paid."
-    ]
+    )
+    return [f"{line} {could_come(table.clock, worst.could_come)}" if worst.could_come else line]
 
 
 def _bookings(plan: Plan, table: Timetable) -> list[str]:

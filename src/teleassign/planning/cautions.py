@@ -3,11 +3,10 @@
 from teleassign.errors import warn
 from teleassign.planning.pricing import PricedRoster
 from teleassign.planning.result import Plan, Timetable
+from teleassign.scheduling.triage import TOO_OFTEN
 from teleassign.spelling import named
 from teleassign.text import count, names, some
 
-# A patient who is turned away more often than this is named.
-_TOO_OFTEN = 0.25
 # A roster is clearly cheaper if its whole interval saves this share of the cost.
 _CLEARLY = 0.02
 
@@ -27,12 +26,12 @@ def _warn_of_patients(plan: Plan, table: Timetable, chosen: PricedRoster) -> Non
     stranded = [block.patients[one] for one in untimed if not block.bookable[one].any()]
     gave_way = [block.patients[one] for one in untimed if one in chosen.normal.schedule.gave_way]
     hopeless = [block.patients[one] for one in untimed if block.patients[one] not in {*stranded, *gave_way}]
-    late = [patient for patient, visit in table.visits.items() if visit.not_seen_chance > _TOO_OFTEN]
+    late = [patient for patient, visit in table.visits.items() if visit.not_seen_chance > TOO_OFTEN]
     for patients, fault in (
         (stranded, "can be seen by nobody on this roster, and got no time"),
         (hopeless, "got no time, since the doctors are full and would more likely than not turn them away"),
         (gave_way, "got no time, so that one with over twice the penalty can be seen"),
-        (late, f"would be turned away on over {_TOO_OFTEN:.0%} of days, because time runs out"),
+        (late, f"would be turned away on over {TOO_OFTEN:.0%} of days, because time runs out"),
     ):
         if patients:
             warn(

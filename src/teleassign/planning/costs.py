@@ -1,6 +1,6 @@
 """The costs that a clinic's tables and options leave out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +19,35 @@ _WAGES, _OVERTIME_PREMIUM, _PENALTY_MINUTES = 2.0, 1.5, 120
 IDLE_TO_WAITING = 3
 
 
-def with_costs(clinic: Clinic, given: MissingCosts, costing: str) -> tuple[Clinic, list[str]]:
-    """The clinic with every cost, and a sentence on each that was filled in.
+@dataclass(frozen=True)
+class Assumptions:
+    """`notes` has a sentence on each cost that a table left out.
+
+    The others say where neither a table nor an option gave one: the `penalty` by patient, the rest for any doctor.
+    """
+
+    notes: list[str]
+    penalty: np.ndarray
+    wages: bool
+    overtime_cost: bool
+
+    @property
+    def doctor_costs(self) -> bool:
+        return self.wages or self.overtime_cost
+
+    @property
+    def owed_a_doctor(self) -> np.ndarray:
+        """The patients whom a roster may not turn away to save wages."""
+        return self.penalty | self.wages
+
+    @property
+    def owed_a_place(self) -> np.ndarray:
+        """The patients whom a schedule may not turn away to save overtime or waiting."""
+        return self.penalty | self.doctor_costs
+
+
+def with_costs(clinic: Clinic, given: MissingCosts, costing: str) -> tuple[Clinic, Assumptions]:
+    """The clinic with every cost, and what was filled in.
 
     A missing cost is the option's; or, under costing `day`, the median of its column, or else a default.
     """
@@ -70,7 +97,13 @@ def with_costs(clinic: Clinic, given: MissingCosts, costing: str) -> tuple[Clini
     penalty = filled(
         "penalty", clinic.patients.penalty, _PENALTY_MINUTES * minute, "not being seen is taken to cost {}"
     )
-    return replace(clinic, doctors=doctors, patients=replace(clinic.patients, penalty=penalty)), notes
+    assumptions = Assumptions(
+        notes,
+        penalty=np.isnan(clinic.patients.penalty) & (given.penalty is None),
+        wages=given.working_cost is None and bool(np.isnan(clinic.doctors.working_cost).any()),
+        overtime_cost=given.overtime_cost is None and bool(np.isnan(clinic.doctors.overtime_cost).any()),
+    )
+    return replace(clinic, doctors=doctors, patients=replace(clinic.patients, penalty=penalty)), assumptions
 
 
 def whole_block(clinic: Clinic, settings: RosterSettings, times: ScheduleSettings) -> Block:

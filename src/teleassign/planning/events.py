@@ -2,58 +2,106 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from teleassign.errors import InputError, warn
-from teleassign.planning.naming import positions
+from teleassign.planning.call_in import minutes_left, off_the_roster, wages_of, with_doctor
+from teleassign.planning.naming import Ids, names_in, positions
 from teleassign.planning.state import PlanState
 from teleassign.problem.instance import NOBODY
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, minute_of_day
 from teleassign.spelling import named
+from teleassign.text import position_of, some
 
-Ids = str | Sequence[str]
 _ON_ROSTER = "on this plan's roster"
 
 
 @dataclass(frozen=True)
 class Events:
-    """Doctors and patients by their position in the block. `behind` has each late doctor's minutes."""
+    """`state` is the plan with the doctors who are `called_in`, who are listed with the wages that they add.
 
+    The others are doctors and patients by their position in its block. `behind` has each late doctor's minutes.
+    """
+
+    state: PlanState
     since: float
+    called_in: dict[str, float]
     leaving: list[int]
     waiting: list[int]
     cancelling: list[int]
     behind: dict[int, float]
 
+    @property
+    def are_none(self) -> bool:
+        return not (self.called_in or self.leaving or self.waiting or self.cancelling or self.behind)
+
 
 def checked_events(
     plan: PlanState,
-    away: Ids,
+    *,
     since: str | float,
+    call_in: Ids,
+    away: Ids,
     waiting: Ids,
     cancel: Ids,
     behind: Ids | Mapping[str, float],
 ) -> Events:
+    minute = _minute(since, plan)
+    called_in = {doctor: wages_of(plan, doctor) for doctor in _called_in(call_in, plan, minute)}
+    for name in called_in:
+        plan = with_doctor(plan, name, minute)
     block = plan.block
+
     leaving = positions("away", away, block.doctors, _ON_ROSTER)
-    absent = [*leaving, *map(block.doctors.index, plan.away)]
+    for name in (block.doctors[doctor] for doctor in leaving):
+        if name in called_in:
+            raise InputError(f"{named('away')} and {named('call_in')} both name {name!r}. Remove one.")
+        if name in plan.away:
+            warn(f"{name} has been away since {plan.clock.label(plan.away[name])}.")
+    absent = [*leaving, *plan.absent]
     cancelling = positions("cancel", cancel, block.patients, "in this plan")
-    for name in (block.patients[one] for one in cancelling if block.patients[one] in plan.cancelled):
-        warn(f"{name} had cancelled already.")
+    for name in (block.patients[patient] for patient in cancelling):
+        if name in plan.cancelled:
+            warn(f"{name} had cancelled already.")
     late = _behind(behind, block.doctors)
-    for doctor in (one for one in late if one in absent):
-        raise InputError(
-            f"{named('behind')} names {block.doctors[doctor]!r}, who is away. Leave that doctor out."
-        )
-    still_there = [one for one in _still_waiting(waiting, plan, absent) if one not in cancelling]
-    return Events(_minute(since, plan), leaving, still_there, cancelling, late)
+    for doctor in late:
+        if doctor in absent:
+            raise InputError(
+                f"{named('behind')} names {block.doctors[doctor]!r}, who is away. Leave that doctor out."
+            )
+    still_there = [patient for patient in _still_waiting(waiting, plan, absent) if patient not in cancelling]
+    return Events(plan, minute, called_in, leaving, still_there, cancelling, late)
+
+
+def _called_in(given: Ids, plan: PlanState, since: float) -> list[str]:
+    listed = (*plan.block.doctors, *off_the_roster(plan))
+    if plan.intake.reserves is None:
+        for name in names_in(given, listed):
+            if position_of(name, listed) is None:
+                raise InputError(
+                    f"{named('call_in')} names {name!r}, who is not {_ON_ROSTER}. An earlier release saved the plan "
+                    "without the doctors who are off the roster. Plan again, with its appointments.csv as the patients."
+                )
+    doctors = [listed[doctor] for doctor in positions("call_in", given, listed, "in the doctors table")]
+    free = [*off_the_roster(plan), *plan.away]
+    for doctor in doctors:
+        if doctor not in free:
+            cure = f"Choose from {some(free)}." if free else "Every doctor of the table is."
+            raise InputError(f"{named('call_in')} names {doctor!r}, who is at work already. {cure}")
+        if not minutes_left(plan, doctor, since):
+            raise InputError(
+                f"{named('call_in')} names {doctor!r}, who has no working hours left after "
+                f"{plan.clock.label(since)}. Call another doctor in."
+            )
+    return doctors
 
 
 def _minute(since: str | float, plan: PlanState) -> float:
     """The default, 0, is the time of the last change. Text like 9.50 is a time of day."""
     clock, text = plan.clock, str(since).strip()
-    end = float((plan.block.hours + plan.block.max_overtime).max(initial=0))
+    limits = [reserve.hours + reserve.max_overtime for reserve in off_the_roster(plan).values()]
+    end = float(max([0, *limits, *(plan.block.hours + plan.block.max_overtime)]))
     if (of_day := minute_of_day(re.sub(r"[.,h]", ":", text) if isinstance(since, str) else "")) is not None:
         if clock.start is None:
             raise InputError(

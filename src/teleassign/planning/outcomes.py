@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from teleassign.planning.result import Appointment, Change, Load, Outcome, Shift, Visit
+from teleassign.planning.history import Change
+from teleassign.planning.result import Appointment, Load, Outcome, Shift, Visit
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
@@ -25,23 +26,19 @@ def appointments(block: Block, schedule: Schedule, since: float = 0.0) -> list[A
     ]
 
 
-def changes(block: Block, before: Schedule, after: Schedule) -> list[Change]:
-    """Who must be told, soonest first, and then the new patients."""
-
-    def place(schedule: Schedule, patient: int) -> tuple[str | None, float]:
-        return block.name(schedule.doctor_of[patient]), float(schedule.minute[patient])
-
+def changes(block: Block, before: Schedule, after: Schedule, new_block: Block | None = None) -> list[Change]:
+    """Who must be told, soonest first, and then the new patients. `after` may be a schedule of a `new_block`."""
+    new_block = new_block or block
+    old_places = {place.patient: (place.doctor, place.minute) for place in appointments(block, before)}
+    new_places = {place.patient: (place.doctor, place.minute) for place in appointments(new_block, after)}
+    gave_way = {new_block.patients[loser]: new_block.patients[to] for loser, to in after.gave_way.items()}
     found = []
-    for patient in before.order:
-        old, new = (
-            place(before, patient),
-            place(after, patient) if patient in after.doctor_of else (None, None),
-        )
+    for patient in old_places | new_places:
+        old = old_places.get(patient, (None, None))
+        new = new_places.get(patient, (None, None))
         if new != old:
-            reason = block.patients[after.gave_way[patient]] if patient in after.gave_way else None
-            found.append(Change(block.patients[patient], old[0], old[1], new[0], new[1], reason))
-    newcomers = (one for one in after.order if one not in before.doctor_of)
-    return found + [Change(block.patients[one], None, None, *place(after, one)) for one in newcomers]
+            found.append(Change(patient, old[0], old[1], new[0], new[1], gave_way.get(patient)))
+    return found
 
 
 def shifts(block: Block) -> dict[str, Shift]:

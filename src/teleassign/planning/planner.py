@@ -11,6 +11,7 @@ from teleassign.algorithms.driver import load_solvers, optimise, versions
 from teleassign.algorithms.evaluation import cost_of_roster
 from teleassign.clinic.clinic import Clinic
 from teleassign.errors import InputError, warn
+from teleassign.planning.call_in import with_doctors_to_call
 from teleassign.planning.cautions import warn_of_shortfalls
 from teleassign.planning.comparison import compare, with_costs_of
 from teleassign.planning.costs import IDLE_TO_WAITING, cost_of_a_minute, whole_block, with_costs
@@ -62,7 +63,9 @@ class Planner:
         if not (self._by_day and self._given):
             load_solvers(self._instance, settings, "appointments")
         block, level = whole_block(clinic, settings, times), settings.service_level * self._by_day
-        self._pricer = DayPricer(block, clinic.doctors.working_cost, settings, level)
+        block = replace(block, must_see=self._assumed.owed_a_place)
+        wages = clinic.doctors.working_cost
+        self._pricer = DayPricer(block, wages, settings, level, self._assumed.owed_a_doctor)
         self._search = TimedRosterSearch(self._pricer, clinic.booked_doctors, on_progress)
 
     def plan(self, on_bounds: BoundsCallback | None) -> Plan:
@@ -75,7 +78,7 @@ class Planner:
             result = cost_of_roster(instance, instance.doctor_ids(given), settings)
         else:
             result = optimise(instance, settings, required=required, on_bounds=on_bounds)
-            if result.roster and (larger := self._with_enough_places(self._positions(result))):
+            if result.objective is not None and (larger := self._with_enough_places(self._positions(result))):
                 required = list(larger)
                 result = optimise(instance, settings, required=required, on_bounds=on_bounds)
         made = self._begun(result, self._times.scenarios, TEST_SCENARIOS)
@@ -137,19 +140,25 @@ class Planner:
         return optimise(self._instance, rough, quick=True, required=self._clinic.booked_doctors)
 
     def _with_enough_places(self, roster: Roster) -> Roster | None:
-        """The model knows no `max_patients`. If those leave patients without a place, this roster has more doctors."""
+        """The model knows neither `max_patients` nor who is owed a doctor. If that matters, this roster is larger."""
         block, wages, larger = self._pricer.block, self._pricer.wages, list(roster)
-        while len(larger) < self._settings.roster_limit and (short := over_the_limits(block, larger)):
-            others = [one for one in range(len(wages)) if one not in larger]
-            gains = {
-                one: gain for one in others if (gain := short - over_the_limits(block, [*larger, one])) > 0
-            }
-            if not gains:
+
+        def without_a_place(doctors: list[int]) -> int:
+            return over_the_limits(block, doctors) + self._pricer.stranded(doctors)
+
+        while len(larger) < self._settings.roster_limit and (short := without_a_place(larger)):
+            others = [doctor for doctor in range(len(wages)) if doctor not in larger]
+            gains = {doctor: short - without_a_place([*larger, doctor]) for doctor in others}
+            useful = [doctor for doctor in others if gains[doctor] > 0]
+            if not useful:
                 break
-            larger.append(min(gains, key=lambda one: wages[one] / gains[one]))
-        if added := [block.doctors[one] for one in larger[len(roster) :]]:
+            larger.append(min(useful, key=lambda doctor: wages[doctor] / gains[doctor]))
+        if added := [block.doctors[doctor] for doctor in larger[len(roster) :]]:
+            reason = (
+                "because of an assumed penalty" if self._pricer.stranded(roster) else "under max_patients"
+            )
             warn(
-                f"The model's roster has too few places under max_patients, so {some(added)} joined it. Its bound "
+                f"The model's roster has too few places {reason}, so {some(added)} joined it. Its bound "
                 f"holds only for rosters with these doctors. Use {named('costing', 'day')} to avoid that."
             )
         return tuple(sorted(larger)) if added else None
@@ -176,8 +185,9 @@ class Planner:
             history_mean_minutes=float(history.minutes.mean()),
             history_median_minutes=float(np.median(history.minutes)),
             durations_given=history.durations_given,
-            assumed=self._assumed,
+            assumed=self._assumed.notes,
             roster_given=bool(self._given),
+            clock=clinic.clock,
         )
         return Plan(result=result, basis=basis, warnings=[], _inputs=clinic.files)
 
@@ -188,9 +198,12 @@ class Planner:
         self._on_progress("Testing the rosters on fresh days", 0.0)
         made = replace(made, rosters=compare(chosen, self._search.priced.values(), fresh, settings))
         warn_of_shortfalls(made, chosen)
+        intake = clinic.intake(chosen.roster, self._assumed.doctor_costs)
         state = PlanState(
-            chosen.block, chosen.normal.schedule, clinic.clock, settings.seed, clinic.intake(chosen.roster)
+            chosen.block, chosen.normal.schedule, clinic.clock, settings.seed, clinic.profiles, intake
         )
+        self._on_progress("Finding who could be called in", 0.0)
+        made = with_doctors_to_call(made, state, chosen.cover)
         return replace(made, _state=state.identified())
 
 

@@ -1,6 +1,7 @@
 """What a roster costs on the timed day: its wages, its schedule, and that schedule's dearest fallback."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -15,6 +16,7 @@ from teleassign.scheduling.block import Block
 from teleassign.scheduling.budget import Budget
 from teleassign.scheduling.cover import Cover
 from teleassign.scheduling.scheduler import Judged, LevelKeeper
+from teleassign.scheduling.triage import TOO_OFTEN
 
 CHOOSING_DAYS = 4000
 # The fallbacks that are made for one roster may hold this many patients in all; but at least two are made.
@@ -22,12 +24,27 @@ _PATIENTS_IN_FALLBACKS = 300
 
 
 class DayPricer:
-    """All rosters of the `block` are judged on the same days. Their schedules keep the service `level`."""
+    """All rosters of the `block` are judged on the same days. Their schedules keep the service `level`.
 
-    def __init__(self, block: Block, wages: Floats, settings: Settings, level: float) -> None:
+    A roster that turns away a patient who is `owed_a_doctor` ranks below any that does not, whatever it saves.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        wages: Floats,
+        settings: Settings,
+        level: float,
+        owed_a_doctor: np.ndarray | bool = False,
+    ) -> None:
         self.block, self.wages, self.settings, self.level = block, wages, settings, level
+        self.owed_a_doctor = owed_a_doctor & block.bookable.any(axis=1) & (block.no_show < 1)
         self.screen = Screen(block, wages, settings)
         self._minutes = block.draw(CHOOSING_DAYS, Stream.CHOOSING_DAYS.of(settings.seed))
+
+    def stranded(self, roster: Sequence[int]) -> int:
+        """How many patients are owed a doctor, and could be booked with nobody on this roster."""
+        return int((self.owed_a_doctor & ~self.block.bookable[:, list(roster)].any(axis=1)).sum())
 
     def keeper(self, block: Block) -> LevelKeeper:
         """For a block of the same patients."""
@@ -57,10 +74,22 @@ class PricedRoster:
         worst = self._fallback_costs[away] if (away := self.dearest_absence()) else self.normal.cost
         return significant(self.wages + self._pricer.settings.mix(self.normal.cost, worst))
 
+    @cached_property
+    def turned_away(self) -> int:
+        """How many patients are owed a doctor, and get no time or are too often not seen."""
+        owed, schedule = self._pricer.owed_a_doctor, self.normal.schedule
+        if not owed.any():
+            return 0
+        missed = self._pricer.keeper(self.block).days.judge(schedule)[1]
+        return int((owed & (np.isnan(schedule.minute) | (missed > TOO_OFTEN))).sum())
+
     @property
-    def rank(self) -> tuple[float, float]:
+    def rank(self) -> tuple[float, int, float]:
         """The lower, the better. A roster that misses the level needs no fallbacks to be ranked."""
-        return (0.0, self.objective) if self.normal.meets_level else self.normal.rank
+        if self.normal.meets_level:
+            return 0.0, self.turned_away, self.objective
+        shortfall, cost = self.normal.rank
+        return shortfall, 0, cost
 
     def dearest_absence(self) -> Roster:
         """Of the likeliest ones, and any others of up to Γ doctors whose fallbacks have been made."""

@@ -1,4 +1,4 @@
-"""`replan`: the rest of a block, after cancellations, delays, doctors who are called away, and new patients."""
+"""`replan`: the rest of a block, after cancellations, delays, doctors who leave or come, and new patients."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +7,11 @@ import numpy as np
 
 from teleassign.errors import warn
 from teleassign.planning import outcomes
+from teleassign.planning.call_in import best_to_call, relieved
 from teleassign.planning.events import Events
-from teleassign.planning.result import Offer, Replan
+from teleassign.planning.history import Step
+from teleassign.planning.offers import free_places, with_newcomers
+from teleassign.planning.result import Replan
 from teleassign.planning.state import PlanState
 from teleassign.problem.streams import Stream
 from teleassign.scheduling.block import Block
@@ -23,50 +26,68 @@ from teleassign.text import some
 _TEST_DAYS = 1000
 # A patient whose time has passed is named if they are still waiting on this share of days.
 _MAY_BE_WAITING = 0.1
-_OFFERS = 3
 
 
-def change(before: PlanState, events: Events, block: Block, newcomers: Sequence[int]) -> Replan:
-    """`block` is the plan's with its `newcomers`. They are placed last, in the day as the other events leave it."""
-    since, seed = events.since, before.seed
-    gone = {block.doctors[doctor]: since for doctor in events.leaving} | before.away
-    absent = [block.doctors.index(doctor) for doctor in gone]
-    not_coming = [one for one in events.cancelling if one not in newcomers]
-    no_show, duties = block.no_show.copy(), list(block.duties)
-    no_show[not_coming] = 1
-    for doctor, minutes in events.behind.items():
-        duties[doctor] = duties[doctor].behind(since, minutes)
-    block = replace(block, no_show=no_show, duties=tuple(duties), bookings=block.bookings.cleared(not_coming))
-    minute = np.append(
-        before.schedule.minute, np.full(len(block.patients) - len(before.block.patients), np.nan)
-    )
-    schedule = told = replace(before.schedule, minute=minute, gave_way={}).without(*events.cancelling)
-
+def change(before: PlanState, events: Events, newcomers: Sequence[int]) -> Replan:
+    """The block of `events` holds the `newcomers`. They are placed last, in the day as the other events leave it."""
+    state = _with_events_noted(events, newcomers)
+    block, schedule, since = state.block, state.schedule, events.since
     if events.leaving or events.waiting:
-        schedule = Cover(block, schedule, seed).without(absent, since, events.waiting)
+        schedule = Cover(block, schedule, state.seed).without(state.absent, since, events.waiting)
     if events.behind:
-        schedule = _after_delays(block, schedule, events, absent, seed)
-    schedule, offers = _with_newcomers(block, schedule, newcomers, since, absent, seed)
+        schedule = _after_delays(block, schedule, events, state.absent, state.seed)
+    state = replace(state, schedule=schedule)
+    if events.called_in:
+        listed = [patient for patient in before.to_rebook if patient not in newcomers]
+        state = replace(state, schedule=relieved(state, list(events.called_in), listed))
+    state, offers, could_give_way = with_newcomers(state, newcomers)
 
-    names = [block.patients[one] for one in not_coming]
-    cancelled = tuple(one for one in dict.fromkeys((*before.cancelled, *names)) if one not in offers)
-    after = replace(
-        before, block=block, schedule=schedule, now=since, away=gone, cancelled=cancelled
-    ).following(before)
-    _warn_of_doubts(after, events.leaving, since)
-    behind = {block.doctors[doctor]: minutes for doctor, minutes in events.behind.items()}
-    return replace(
-        rest_of_block(after), changes=outcomes.changes(block, told, schedule), offers=offers, behind=behind
+    def patients(positions: Sequence[int]) -> tuple[str, ...]:
+        return tuple(block.patients[patient] for patient in positions)
+
+    not_coming = [patient for patient in events.cancelling if patient not in newcomers]
+    step = Step(
+        since=since,
+        cancel=patients(events.cancelling),
+        call_in=tuple(events.called_in),
+        away=tuple(block.doctors[doctor] for doctor in events.leaving),
+        waiting=patients(events.waiting),
+        behind={block.doctors[doctor]: minutes for doctor, minutes in events.behind.items()},
+        add=patients(newcomers),
+        changes=outcomes.changes(before.block, before.schedule.without(*not_coming), state.schedule, block),
     )
+    state = state.following(before).with_step(step)
+    _warn_of_doubts(state, events.leaving, since)
+    frees_a_place = events.called_in or any(
+        patient in before.schedule.doctor_of for patient in events.cancelling
+    )
+    return replace(
+        rest_of_block(state),
+        changes=step.changes,
+        offers=offers,
+        behind=step.behind,
+        called_in=events.called_in,
+        could_come=best_to_call(state, just_left=step.away),
+        could_have=free_places(state) if frees_a_place else {},
+        could_give_way=could_give_way,
+    )
+
+
+def taken_back(current: PlanState, earlier: PlanState) -> Replan:
+    """The plan as it was before its last change. Whoever was told of that change must be told again."""
+    changes = outcomes.changes(current.block, current.schedule, earlier.schedule, earlier.block)
+    if dropped := [change.patient for change in changes if change.patient not in earlier.block.patients]:
+        warn(
+            f"The plan no longer has {some(dropped)}, whom it had given a time. Tell them, or add them again."
+        )
+    state = earlier.following(current).with_step(Step(since=current.now, undo=True, changes=changes))
+    return replace(rest_of_block(state), changes=changes, could_come=best_to_call(state))
 
 
 def rest_of_block(state: PlanState) -> Replan:
     """The block as it stands, with nobody to tell."""
     block, schedule = state.block, state.schedule
-    days, without_time = (
-        _fresh_days(state).run(schedule, state.now),
-        np.flatnonzero(np.isnan(schedule.minute)),
-    )
+    days = _fresh_days(state).run(schedule, state.now)
     return Replan(
         away=tuple(state.away),
         since=state.now,
@@ -77,8 +98,35 @@ def rest_of_block(state: PlanState) -> Replan:
         warnings=[],
         cancelled=state.cancelled,
         visits=outcomes.visits(schedule, days, state.now),
-        rebook=[block.patients[one] for one in without_time if block.patients[one] not in state.cancelled],
+        rebook=[block.patients[patient] for patient in state.to_rebook],
+        away_since=state.away,
+        history=list(state.history),
         _state=state,
+    )
+
+
+def _with_events_noted(events: Events, newcomers: Sequence[int]) -> PlanState:
+    """The state that knows who is away, late or not coming. Only the cancelled places have changed in its schedule."""
+    state, block = events.state, events.state.block
+    not_coming = [patient for patient in events.cancelling if patient not in newcomers]
+    no_show = block.no_show.copy()
+    no_show[not_coming] = 1
+    duties = list(block.duties)
+    for doctor, minutes in events.behind.items():
+        duties[doctor] = duties[doctor].behind(events.since, minutes)
+    block = replace(block, no_show=no_show, duties=tuple(duties), bookings=block.bookings.cleared(not_coming))
+
+    minute = np.full(len(block.patients), np.nan)
+    minute[: len(state.schedule.minute)] = state.schedule.minute
+    cancelled = dict.fromkeys([*state.cancelled, *(block.patients[patient] for patient in not_coming)])
+    added = {block.patients[patient] for patient in newcomers}
+    return replace(
+        state,
+        block=block,
+        schedule=replace(state.schedule, minute=minute, gave_way={}).without(*events.cancelling),
+        now=events.since,
+        away={block.doctors[doctor]: events.since for doctor in events.leaving} | state.away,
+        cancelled=tuple(patient for patient in cancelled if patient not in added),
     )
 
 
@@ -94,28 +142,6 @@ def _after_delays(block: Block, schedule: Schedule, events: Events, absent: list
     settled = set(schedule.order) - held_up
     claims = Claims(due, may_see, schedule.minute, block.bookings.not_after, events.since, settled)
     return Triage(block, seed).apply(schedule, claims)
-
-
-def _with_newcomers(
-    block: Block, schedule: Schedule, newcomers: Sequence[int], since: float, absent: list[int], seed: int
-) -> tuple[Schedule, dict[str, list[Offer]]]:
-    if not newcomers:
-        return schedule, {}
-    offers: dict[str, list[Offer]] = {block.patients[one]: [] for one in newcomers}
-    openings = Openings(block, seed, absent)
-    for patient in sorted(newcomers, key=lambda one: (not block.bookings.exists[one], -block.penalty[one])):
-        found = openings.for_newcomer(schedule, patient, since)[:_OFFERS]
-        offers[block.patients[patient]] = [
-            Offer(block.name(one.doctor), one.minute, one.extra_cost) for one in found
-        ]
-        if found:
-            schedule = schedule.with_place(patient, found[0].doctor, found[0].minute, ahead=False)
-    if unplaced := [name for name, places in offers.items() if not places]:
-        warn(
-            f"There is no place for {some(unplaced)}: no doctor who may see them has time in their window, at a cost "
-            "below their penalty. Offer another day."
-        )
-    return schedule, offers
 
 
 def _fresh_days(state: PlanState) -> Simulator:

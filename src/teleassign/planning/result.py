@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from teleassign.planning.history import Change, Step
 from teleassign.planning.state import PlanState
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.result import Result
@@ -11,7 +12,7 @@ from teleassign.scheduling.wall_clock import WallClock
 
 Policy = Literal["foresight", "booking_list", "first_free"]
 Rule = Literal["free", "mean_slots", "best_equal_slots", "bailey_welch", "own", "pooled"]
-_NOT_IN_JSON = ("result", "files", "_state", "_inputs")
+_NOT_IN_JSON = ("result", "files", "_state", "_inputs", "_saved_at")
 
 
 @dataclass(frozen=True)
@@ -24,18 +25,18 @@ class Appointment:
 
 
 @dataclass(frozen=True)
-class Change:
-    """A patient who must be told. Without a new `minute` they are to be rebooked; without an old one, they are new.
+class CallIn:
+    """A doctor who is not at work, and who could give these `patients` a time, from `minute` on.
 
-    `gives_way_to` is the patient with a higher penalty for whose sake this one loses their place.
+    `wages` are 0 for one who is away, and so is paid already. `extra_cost` is what the day would cost more, with the
+    wages and without those patients' penalties.
     """
 
-    patient: str
-    old_doctor: str | None
-    old_minute: float | None
-    doctor: str | None
-    minute: float | None
-    gives_way_to: str | None = None
+    doctor: str
+    minute: float
+    patients: list[str]
+    wages: float
+    extra_cost: float
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Absence:
     changes: list[Change]
     most: int
     all_tried: bool
+    could_come: CallIn | None = None
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,7 @@ class Fallback:
     waiting: Estimate
     changes: list[Change]
     called_order: dict[str, list[str]]
+    could_come: CallIn | None = None
 
 
 @dataclass(frozen=True)
@@ -238,6 +241,7 @@ class Basis:
     durations_given: bool = False
     assumed: list[str] = field(default_factory=list)
     roster_given: bool = False
+    clock: WallClock = field(default_factory=WallClock)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -252,6 +256,7 @@ class Plan:
         working_cost: Of the roster.
         booking: Each patient's doctor, or None for one in the waiting room or to be rebooked.
         rebook: The patients who get no time.
+        could_come: The doctor off the roster who would help them most.
         rosters: The rosters that were compared on the timed day, the plan's own first.
         loads: Each doctor's normal day.
         fallbacks: For each doctor, who takes over their patients.
@@ -276,10 +281,13 @@ class Plan:
     timetable: Timetable | None = None
     rebook: list[str] = field(default_factory=list)
     rosters: list[ComparedRoster] = field(default_factory=list)
+    could_come: CallIn | None = None
     files: list[Path] = field(default_factory=list)
     _state: PlanState | None = None
     # The files that the plan was read from, which writing it must never replace.
     _inputs: tuple[Path, ...] = ()
+    # The saved plan that this one was read from, or last written to.
+    _saved_at: Path | None = None
 
     def __repr__(self) -> str:
         return f"<Plan for {self.basis.patients:,} patients: {self.result!r}>"
@@ -303,10 +311,16 @@ class Replan:
         outcome: How the rest of the block fares on fresh days. Its cost has no wages.
         warnings: What to check.
         cancelled: The patients who have cancelled, now or before.
-        offers: For each new patient, the place that they got and the next two best. It is empty if there is none.
+        offers: For each new patient, the place that they got, the earliest, and another. It is empty if there is none.
         behind: The doctors who were now reported late, with their minutes.
         visits: What each patient of the rest of the block can expect.
         rebook: The patients who have no time, and have not cancelled.
+        away_since: The minute at which each absent doctor left.
+        called_in: The doctors who were now called in, with the wages that this adds.
+        could_come: The doctor whose coming would do most for the patients to rebook.
+        could_have: For each patient to rebook, a place that has come free. Two may be named for one place.
+        could_give_way: For a new patient without a place, those with lower penalties without whom there is one.
+        history: Every change of the plan, this one last.
         files: Those that were written.
     """
 
@@ -322,9 +336,16 @@ class Replan:
     behind: dict[str, float] = field(default_factory=dict)
     visits: dict[str, Visit] = field(default_factory=dict)
     rebook: list[str] = field(default_factory=list)
+    away_since: dict[str, float] = field(default_factory=dict)
+    called_in: dict[str, float] = field(default_factory=dict)
+    could_come: CallIn | None = None
+    could_have: dict[str, Offer] = field(default_factory=dict)
+    could_give_way: dict[str, list[str]] = field(default_factory=dict)
+    history: list[Step] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     _state: PlanState | None = None
     _inputs: tuple[Path, ...] = ()
+    _saved_at: Path | None = None
 
     def __repr__(self) -> str:
         return f"<Replan: {len(self.appointments):,} appointments, {len(self.changes):,} changed>"

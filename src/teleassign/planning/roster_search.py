@@ -27,6 +27,8 @@ _PROMISING_PATIENTS, _PROMISING = 2, (0.04, 0.15)
 _FEW_PATIENTS, _RUNNERS_UP, _CLOSE = 25, 2, 0.08
 # With more swaps than this, only the few best newcomers are tried in each doctor's place.
 _MOST_SWAPS, _NEWCOMERS = 40, 3
+# So many neighbours of a roster that turns patients away are tried for that reason alone.
+_RELIEF_TRIES = 2
 
 
 class TimedRosterSearch:
@@ -49,9 +51,9 @@ class TimedRosterSearch:
         while (len(self.priced) < usual or fruitless < _PATIENCE) and time.monotonic() < deadline:
             self._on_progress("Comparing rosters", min(0.99, len(self.priced) / (usual + _PATIENCE)))
             centre = self._centre()
-            if (roster := self._next(centre)) is None or (
-                centre.normal.meets_level and len(self.priced) >= _OVERRUN * usual
-            ):
+            roster = self._next(centre)
+            is_acceptable = centre.normal.meets_level and not centre.turned_away
+            if roster is None or (is_acceptable and len(self.priced) >= _OVERRUN * usual):
                 break
             self._price(roster)
             fruitless = fruitless + 1 if self._centre() is centre else 0
@@ -99,17 +101,23 @@ class TimedRosterSearch:
         return best if best.normal.meets_level else self.priced[min(self.priced, key=self._screen.strain)]
 
     def _next(self, centre: PricedRoster) -> Roster | None:
-        screen, failed = (
-            self._screen,
-            [one for one, priced in self.priced.items() if not priced.normal.meets_level],
-        )
+        screen = self._screen
+        failed = [
+            roster
+            for roster, priced in self.priced.items()
+            if not priced.normal.meets_level or priced.turned_away > centre.turned_away
+        ]
         options = [one for one in self._options(centre.roster) if one not in self.priced]
         if not centre.normal.meets_level:
             return min(options, key=lambda one: (screen.strain(one), screen.cost(one)), default=None)
+        if centre.turned_away and (relief := self._relief(centre.roster)):
+            return relief
+        stranded = self._pricer.stranded(centre.roster)
+        options = [roster for roster in options if self._pricer.stranded(roster) <= stranded]
         # The screen errs by about the same amount for all rosters of one size.
         error: dict[int, float] = {}
         for roster, priced in self.priced.items():
-            if priced.normal.meets_level:
+            if roster not in failed:
                 own = priced.objective - screen.cost(roster)
                 error[len(roster)] = min(own, error.get(len(roster), own))
         too_strained = min(map(screen.strain, failed), default=math.inf)
@@ -123,6 +131,13 @@ class TimedRosterSearch:
         return min(
             promising, key=lambda one: (screen.strain(one) >= too_strained, expected[one]), default=None
         )
+
+    def _relief(self, roster: Roster) -> Roster | None:
+        """A neighbour that may turn fewer patients away, whatever it costs. Only the least strained few are tried."""
+        screen = self._screen
+        easier = {other for other in self._options(roster) if screen.strain(other) < screen.strain(roster)}
+        ranked = sorted(easier, key=lambda other: (screen.strain(other), screen.cost(other), other))
+        return next((other for other in ranked[:_RELIEF_TRIES] if other not in self.priced), None)
 
     def _worth_a_look(self, roster: Roster) -> list[Roster]:
         """The neighbours, and for each of their sizes the roster to which swaps lead on the screen."""

@@ -57,6 +57,7 @@ class Block:
     A patient draws a duration from `pools[pool]`, which is sorted, and costs the `fee` if seen.
     `slot` is 0 for any time. If `pooled`, patients wait in one room for all doctors, unless they have booked one.
     To keep a service level, a search charges the `unclean_cost` for a day with overtime, or with a patient turned away.
+    A patient whose costs were assumed is marked `must_see`, and is never turned away to save money.
     """
 
     doctors: tuple[str, ...]
@@ -78,6 +79,7 @@ class Block:
     bookings: Bookings
     pooled: bool = False
     unclean_cost: float = 0.0
+    must_see: NDArray[np.bool_] | bool = False
 
     def with_doctors(self, roster: Sequence[int]) -> "Block":
         """The roster must hold every doctor who is booked."""
@@ -160,6 +162,18 @@ class Block:
     def expected(self) -> Floats:
         """Each patient's mean minutes at pace 1, counting none for staying away."""
         return self.usual * (1 - self.no_show)
+
+    @cached_property
+    def search_penalty(self) -> Floats:
+        """The penalty. For a patient marked `must_see`, it is well above the cost of seeing them in overtime."""
+        in_overtime = self.fee + self.usual * (self.busy_pace * self.overtime_cost).max(initial=0)
+        return np.where(self.must_see, np.maximum(self.penalty, 2 * in_overtime), self.penalty)
+
+    @cached_property
+    def dearest_place(self) -> Floats:
+        """The most that a place for each patient may add to the day's cost."""
+        any_cost = self.must_see | (self.no_show == 1)
+        return np.where(any_cost, np.inf, (1 - self.no_show) * self.penalty)
 
     @cached_property
     def doctor_kind(self) -> list[int]:

@@ -55,6 +55,15 @@ class Duty:
         free = max([max(since, self.start) + minutes, *(end for start, end in self.breaks if start < since)])
         return replace(self, delays=(*(one for one in self.delays if one[0] < since), (since, free)))
 
+    def off_during(self, left: float, back: float) -> "Duty":
+        """The terms of a doctor who is not there from `left` until `back`, and is free from then on."""
+        if back <= max(left, self.start):
+            return self
+        off = merged([*self.breaks, (max(left, self.start), back)])
+        if off[0][0] <= self.start:
+            return replace(self, start=off[0][1], breaks=tuple(off[1:]), delays=())
+        return replace(self, breaks=tuple(off)).behind(back, 0)
+
 
 def minutes_at_work(duties: Iterable[Duty], ends: Floats) -> Floats:
     """Each doctor's hours, less their breaks."""

@@ -23,7 +23,7 @@ _MOST_TRIED, _MOST_FOR_A_GAP = 12, 3
 
 
 class Handover:
-    """Whoever would more likely than not be turned away, or would cost more than their penalty, gets no place."""
+    """Whoever would more likely than not be turned away, or whose place would be too dear, gets none."""
 
     def __init__(self, block: Block, seed: int, brief: bool) -> None:
         self._block, self._seed = block, seed
@@ -60,6 +60,7 @@ class Handover:
             self._settle(displaced)
         self._withdraw_false_hopes(displaced)
         made = timer.schedule(self._lists.lists)
+        made.minute[schedule.room] = schedule.minute[schedule.room]
         return replace(schedule, lists=made.lists, minute=made.minute)
 
     def _settle(self, patients: list[int]) -> None:
@@ -71,12 +72,9 @@ class Handover:
                 return
 
     def _place(self, patient: int) -> Move:
-        lists, comes = self._lists, self._comes[patient]
+        lists = self._lists
         extra, move = lists.cheapest(lists.insertions(patient), self._crowds_nobody_out)
-        if not move or (
-            comes > 0
-            and extra - self._delay(move, patient) > comes * self._block.penalty[patient] + lists.noise
-        ):
+        if not move or extra - self._delay(move, patient) > self._block.dearest_place[patient] + lists.noise:
             return {}
         lists.apply(move)
         return move
@@ -179,4 +177,5 @@ class Handover:
         lists = self._lists
         left = np.array([one for one in displaced if one not in lists.doctor_of], dtype=int)
         unseen = math.fsum(self._timer.time(*pair).missed.sum() for pair in enumerate(lists.lists))
-        return unseen + self._comes[left].sum(), lists.total + self._comes[left] @ self._block.penalty[left]
+        penalties = self._comes[left] @ self._block.search_penalty[left]
+        return unseen + self._comes[left].sum(), lists.total + penalties

@@ -82,12 +82,12 @@ class Simulator:
         """The mean cost, and each patient's chance of being turned away at their time if they come."""
         missed, untimed = np.zeros(len(self._visits)), np.isnan(schedule.minute)
         cost = self._run(schedule, missed, NO_RECORD, 0.0)[0]
-        cost += self._visits[untimed] @ self.block.penalty[untimed] / self._minutes.shape[1]
+        cost += self._visits[untimed] @ self.block.search_penalty[untimed] / self._minutes.shape[1]
         return cost, missed / np.maximum(1, self._visits)
 
     def penalty_of(self, patient: int) -> float:
         """What `judge` charges for a patient who has no time."""
-        return float(self._visits[patient] * self.block.penalty[patient] / self._minutes.shape[1])
+        return float(self._visits[patient] * self.block.search_penalty[patient] / self._minutes.shape[1])
 
     def judge_list(self, doctor: int, schedule: Schedule) -> tuple[float, Floats]:
         """Like `judge`, for one doctor's own list, which is much quicker where there is no room."""

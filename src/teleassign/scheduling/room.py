@@ -79,7 +79,7 @@ class Room:
         cost = day.run_queue(
             queue, self._doctors, self._minutes, self._free, np.zeros(len(order)), NO_RECORD, 0.0
         )
-        return cost + float(((1 - block.no_show) * ~self.timed) @ block.penalty)
+        return cost + float(((1 - block.no_show) * ~self.timed) @ block.search_penalty)
 
 
 def time_room(block: Block, seed: int, budget: Budget, start: Schedule | None = None) -> Schedule:

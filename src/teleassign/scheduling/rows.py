@@ -22,7 +22,7 @@ def patient_rows(block: Block) -> Floats:
     sizes = np.array([len(pool) for pool in block.pools])
     columns = {day.POOL_START: (sizes.cumsum() - sizes)[block.pool], day.POOL_SIZE: sizes[block.pool]}
     columns |= {day.USUAL: block.usual, day.NO_SHOW: block.no_show}
-    columns |= {day.PENALTY: block.penalty + block.unclean_cost, day.FEE: block.fee}
+    columns |= {day.PENALTY: block.search_penalty + block.unclean_cost, day.FEE: block.fee}
     return _rows({**columns, day.EARLIEST: 0.0, day.LATEST: math.inf, day.IN_ROOM: 0.0})
 
 

@@ -13,6 +13,8 @@ from teleassign.scheduling.schedule import Schedule
 
 # A patient who would be turned away more often than this gets no time.
 HOPELESS = 0.5
+# One who would be turned away more often than this keeps their time, but counts against the roster.
+TOO_OFTEN = 0.25
 # A patient gives way only to one whose penalty is over this many times their own.
 _OUTWEIGHS = 2
 _DAYS = 1024
@@ -52,6 +54,11 @@ class Triage:
                 schedule = self._take_a_place(schedule, patient)
         gave_way = {one: other for one, other in schedule.gave_way.items() if other in schedule.doctor_of}
         return replace(schedule, gave_way=gave_way)
+
+    def without_false_hopes(self, schedule: Schedule, claims: Claims) -> Schedule:
+        """Like `apply`, but nobody gives way."""
+        self._claims = claims
+        return self._withdraw_false_hopes(schedule)
 
     def _relieve(self, schedule: Schedule) -> Schedule:
         """Rebook patients who have no booking, where that saves more by letting a dearer one be seen."""

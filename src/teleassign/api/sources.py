@@ -1,0 +1,28 @@
+"""A clinic's table as a caller gives it."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from teleassign.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from teleassign.tables.raw import TableSource
+
+PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | list[str]"
+
+
+def table_source(name: str, table: PathOrFrame) -> "TableSource":
+    if isinstance(table, str | os.PathLike):
+        return Path(table)
+    import pandas as pd
+
+    from teleassign.tables.raw import HeldTable
+
+    if isinstance(table, list | tuple) and name != "history" and all(isinstance(one, str) for one in table):
+        table = pd.DataFrame({name.removesuffix("s"): table})
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{name} is a {type(table).__name__}. Pass a path or a pandas DataFrame.")
+    return HeldTable(name, table)

@@ -1,0 +1,82 @@
+"""The note of which files in a folder are a plan's, and the lock under which they are replaced."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from teleassign.errors import warn
+from teleassign.tables.files import cannot_write, write_text
+
+_NAME = ".teleassign-files.json"
+_LOCK = ".teleassign.lock"
+
+# A manifest can name nothing outside its folder.
+_FileName = Annotated[str, Field(pattern=r"^(calendars/)?[^./\\:\x00][^/\\:\x00]*$")]
+
+
+class Manifest(BaseModel):
+    """A file is ours while it has one of its `digests`. Once somebody has edited it, it is theirs.
+
+    While the files are being replaced, the manifest is not `complete`, and has the old digests and the new.
+    """
+
+    format_version: Literal[1] = 1
+    saved_plan: _FileName | None = None
+    complete: bool = True
+    digests: dict[_FileName, list[str]] = {}
+
+    def unedited(self, folder: Path) -> set[str]:
+        return {name for name in self.digests if self.vouches_for(folder, name)}
+
+    def vouches_for(self, folder: Path, name: str) -> bool:
+        return file_digest(folder / name) in self.digests.get(name, ())
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def file_digest(path: Path) -> str | None:
+    try:
+        return digest(path.read_bytes())
+    except OSError:
+        return None
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """One that cannot be understood counts as none."""
+    try:
+        return Manifest.model_validate_json((folder / _NAME).read_bytes())
+    except (OSError, ValidationError):
+        return None
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_text(folder / _NAME, manifest.model_dump_json(indent=1) + "\n")
+
+
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """Wait until no other process or thread is writing a plan here. The lock ends with its process, even on a kill."""
+    lock = folder / _LOCK
+    # Another user's lock file may be open to us only for reading, which is enough on a local disk.
+    flags = os.O_RDONLY if lock.exists() and not os.access(lock, os.W_OK) else os.O_RDWR | os.O_CREAT
+    try:
+        descriptor = os.open(lock, flags, 0o666)
+    except OSError as error:
+        raise cannot_write(folder, error) from error
+    try:
+        try:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        except (ImportError, OSError):
+            warn(f"{folder}: this system has no file locks. Make one change at a time.")
+        yield
+    finally:
+        os.close(descriptor)

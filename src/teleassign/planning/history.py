@@ -1,0 +1,58 @@
+"""The list of a plan's changes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Change:
+    """A patient who must be told. Without a new `minute` they are to be rebooked; without an old one, they are new.
+
+    `gives_way_to` is the patient with a higher penalty for whose sake this one loses their place.
+    """
+
+    patient: str
+    old_doctor: str | None
+    old_minute: float | None
+    doctor: str | None
+    minute: float | None
+    gives_way_to: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """One `replan`: what it was told at the minute `since`, and the `changes` to tell patients.
+
+    With `undo`, it took back the last step that still stood. A step with none of these stands for the changes that a
+    saved plan of format 1 or 2 had been through. `fingerprint` tells the plan that it led to from any other.
+    """
+
+    since: float
+    cancel: tuple[str, ...] = ()
+    call_in: tuple[str, ...] = ()
+    away: tuple[str, ...] = ()
+    waiting: tuple[str, ...] = ()
+    behind: dict[str, float] = field(default_factory=dict)
+    add: tuple[str, ...] = ()
+    undo: bool = False
+    changes: list[Change] = field(default_factory=list)
+    fingerprint: str = ""
+
+
+def standing(history: Sequence[Step]) -> list[int]:
+    """The positions of the steps that have not been taken back, and are no undo themselves."""
+    stack: list[int] = []
+    for position, step in enumerate(history):
+        if step.undo:
+            del stack[-1:]
+        else:
+            stack.append(position)
+    return stack
+
+
+def first_difference(history: Sequence[Step], other: Sequence[Step]) -> int | None:
+    """The position of the first step of `history` that `other` lacks. None if `other` goes on from it."""
+    for position, step in enumerate(history):
+        if position >= len(other) or other[position].fingerprint != step.fingerprint:
+            return position
+    return None
