@@ -23,6 +23,7 @@ def calendars(plan: PlanState) -> dict[str, bytes]:
     if plan.clock.date is None:
         return {}
     from icalendar import Calendar, Event
+    from icalendar.prop import vInline
 
     clock, block, now = plan.clock, plan.block, datetime.datetime.now(datetime.UTC)
     position = {name: at for at, name in enumerate(block.patients)}
@@ -49,16 +50,24 @@ def calendars(plan: PlanState) -> dict[str, bytes]:
         event.add("dtstamp", now)
         event.add("dtstart", moment(minute))
         event.add("dtend", moment(minute + max(1, round(usual))))
-        event.add("summary", f"Patient {printable(name)}")
+        event["summary"] = vInline(_escaped(f"Patient {name}"))
         by_doctor.setdefault(doctor, []).append(event)
 
     files: dict[str, bytes] = {}
     for doctor, events in by_doctor.items():
         calendar = Calendar(version="2.0", prodid=PRODUCT)
-        calendar.add("x-wr-calname", printable(doctor or WAITING_ROOM))
+        calendar["x-wr-calname"] = vInline(_escaped(doctor or WAITING_ROOM))
         calendar.subcomponents.extend(events)
         files[_file_name(doctor or WAITING_ROOM, files)] = calendar.to_ical() if events else b""
     return {name: content for name, content in files.items() if content}
+
+
+def _escaped(text: str) -> str:
+    """As RFC 5545 spells a text, for `vInline`, which the library writes unchanged.
+
+    The library's own escaping takes a backslash before an N for a line break, and passes over X- properties.
+    """
+    return re.sub(r"[\\;,]", r"\\\g<0>", printable(text))
 
 
 def _file_name(doctor: str, taken: Iterable[str]) -> str:
