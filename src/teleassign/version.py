@@ -9,4 +9,4 @@ METHOD_VERSIONS = {"decomposed": 4, "improved": 2, "kkt": 2, "dual": 2, "extensi
 # The version of how rosters are priced on fresh scenarios.
 VALIDATION_VERSION = 2
 # The version of the readers that turn a user's files into an instance.
-READING_VERSION = 3
+READING_VERSION = 4

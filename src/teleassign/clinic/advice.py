@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice, permutations
 from typing import Any
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from teleassign.clinic import consultations
-from teleassign.clinic.history_table import history_of
+from teleassign.clinic.attendance_columns import ColumnKind, column_kind, is_another_matter, is_unambiguous
+from teleassign.clinic.history_table import History, history_of
 from teleassign.clinic.settings import HistoryFormat
+from teleassign.clinic.statements import flag_value
 from teleassign.clinic.statuses import RowStatus, own_meaning
 from teleassign.errors import InputError, collecting_warnings
 from teleassign.spelling import all_named, named
@@ -19,7 +21,7 @@ from teleassign.tables.header import has_only_names, header_key, stated_unit
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.stamps import read_stamps
-from teleassign.tables.values import NO, UNIT_WORDS, YES, fold
+from teleassign.tables.values import UNIT_WORDS, fold
 
 Changes = dict[str, Any]
 
@@ -27,6 +29,7 @@ Changes = dict[str, Any]
 _SAMPLE, _MOST_COLUMNS = 500, 200
 _OFFERS = 10
 _NO_TIMES: Changes = {"start_column": None, "end_column": None}
+_NO_ATTENDANCE: Changes = {"attended_column": None, "no_show_column": None}
 _DURATION = re.compile(
     r"dur[aéeç]|dauer|length|elapsed|minutes|seconds|(serv|talk|call|consult|visit|handl)\w*time|^talk|时长"
 )
@@ -35,8 +38,6 @@ _NOT_A_CONSULTATION = re.compile(
 )
 _START = re.compile(r"start|beg[aiu]n|from|in$|open|inici|début|von|开始")
 _END = re.compile(r"end|stop|fin|to$|out$|clos|complet|left|bis|结束")
-_STATUS = re.compile(r"status|state|outcome|attend|show|came|dna|miss|absent|result")
-_YES_IS_ABSENT = re.compile(r"noshow|dna|miss|absent|didnot|notattend")
 
 
 class Advice:
@@ -58,7 +59,7 @@ class Advice:
             if not (close := self._closest(layout.category_column)):
                 return []
             base["category_column"] = close
-        status = next(self.statuses(), {}) if layout.attendance_column in (None, *missing) else {}
+        status = self.attendance(missing)
         timing = (
             [layout.duration_column] if not layout.start_column else [layout.start_column, layout.end_column]
         )
@@ -77,19 +78,46 @@ class Advice:
             for changes, median in working
         ]
 
-    def statuses(self) -> Iterator[Changes]:
-        """Columns whose name and words tell that some patients came and others did not."""
-        for name in filter(lambda name: _STATUS.search(header_key(name)), self._names):
-            words = [word for word in self._sheet(name).texts(name) if word]
-            spoken = [own_meaning(word) for word in words]
-            flags = sum(fold(word) in YES | NO for word in words)
-            telling = re.search("attend|show|came|dna|absent|missed", header_key(name))
-            if telling and flags > len(words) / 2:
-                absent = bool(_YES_IS_ABSENT.search(header_key(name)))
-                flag = "no_show_column" if absent else "attended_column"
-                yield {"attended_column": None, "no_show_column": None, flag: name}
-            elif {RowStatus.NO_SHOW, RowStatus.NEITHER} & set(spoken) or (any(self._layout.words) and words):
-                yield {"attended_column": name, "no_show_column": None}
+    def attendance(self, missing: Collection[str] = ()) -> Changes:
+        """Settings for the columns that tell who came: both, where two can be read together."""
+        layout = self._layout
+        kept = {
+            setting: name
+            for setting in _NO_ATTENDANCE
+            if (name := getattr(layout, setting)) and name not in missing
+        }
+        taken = set(map(header_key, kept.values()))
+        found: Changes = {}
+        for name in sorted(self._names, key=lambda name: not is_unambiguous(name)):
+            if header_key(name) in taken or (is_another_matter(name) and (found or kept)):
+                continue
+            if (setting := self._attendance_setting(name)) and setting not in kept:
+                found.setdefault(setting, name)
+        choices = [found, *({setting: name} for setting, name in found.items())]
+        if kept:
+            choices.append({})
+        elif not found:
+            return {}
+        options = [_NO_ATTENDANCE | kept | choice for choice in choices]
+        # The durations may be unknown yet, so a usual length stands in for them.
+        trial = _NO_TIMES | {"usual_minutes": 15, "category_column": None}
+        return next((option for option in options if self._history(trial | option)), options[0])
+
+    def _attendance_setting(self, name: str) -> str | None:
+        """The setting for a column whose name and words tell that some patients came and others did not."""
+        kind = column_kind(name)
+        if kind in (None, ColumnKind.CANCELLED):
+            return None
+        words = [word for word in self._sheet(name).texts(name) if word]
+        flags = sum(flag_value(word, counts=kind == ColumnKind.NO_SHOW) is not None for word in words)
+        if kind != ColumnKind.STATUS and flags > len(words) / 2:
+            return "no_show_column" if kind == ColumnKind.NO_SHOW else "attended_column"
+        if "reason" in header_key(name):
+            return None
+        spoken = set(map(own_meaning, set(words)))
+        if {RowStatus.NO_SHOW, RowStatus.NEITHER} & spoken or (any(self._layout.words) and words):
+            return "attended_column"
+        return None
 
     def _timings(self) -> list[Changes]:
         """Settings that might give the durations, the likeliest first."""
@@ -119,17 +147,19 @@ class Advice:
         stamps = read_stamps(cells)
         return bool(np.count_nonzero(~np.isnan(stamps.clock) & ~stamps.date_only) > len(cells) / 2)
 
-    def _median(self, changes: Changes) -> float | None:
-        """The median duration under these changes; None unless they are changes, and give a likely one."""
+    def _history(self, changes: Changes) -> History | None:
         try:
             with collecting_warnings():
-                history = history_of(self._raw, self._path, replace(self._layout, **changes), np.inf)
+                return history_of(self._raw, self._path, replace(self._layout, **changes), np.inf)
         except InputError:
             return None
-        works = (
-            consultations.is_plausible(history.minutes) and replace(self._layout, **changes) != self._layout
-        )
-        return float(np.median(history.minutes)) if works else None
+
+    def _median(self, changes: Changes) -> float | None:
+        """The median duration under these changes; None unless they are changes, and give a likely one."""
+        history = self._history(changes)
+        if history is None or replace(self._layout, **changes) == self._layout:
+            return None
+        return float(np.median(history.minutes)) if consultations.is_plausible(history.minutes) else None
 
     def _spelled(self, changes: Changes) -> str:
         changed = {name: value for name, value in changes.items() if value != getattr(self._layout, name)}

@@ -8,11 +8,15 @@ from teleassign.clinic.settings import HistoryFormat
 from teleassign.clinic.statuses import RowStatus, describe_rows, word_counts
 from teleassign.errors import InputError, warn
 from teleassign.spelling import named
+from teleassign.tables.labels import labels_in
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import word_key, word_keys
 
-# The classes of FHIR Encounter, and their codes in earlier standards, that are emergencies or stays.
-_NOT_VISITS = word_keys("EMER, IMP, ACUTE, NONAC, OBSENC, SS, PRENC, emergency, inpatient, E, I")
+# The classes of FHIR Encounter that are emergencies or stays.
+_NOT_VISITS = word_keys("EMER, IMP, ACUTE, NONAC, OBSENC, SS, PRENC, emergency, inpatient")
+# HL7 version 2 spells them with one letter. Beside the class of an ordinary visit, that is a local code.
+_LETTERS = word_keys("E, I")
+_VISITS = word_keys("AMB, VR, HH")
 
 
 def for_fhir(layout: HistoryFormat) -> HistoryFormat:
@@ -47,17 +51,21 @@ def fhir_roles(
     return booked, timed, "the history's Encounters" if (status == RowStatus.NO_SHOW).any() else None
 
 
+def _is_ordinary(classes: set[str]) -> bool:
+    return not classes & _NOT_VISITS and (bool(classes & _VISITS) or not classes & _LETTERS)
+
+
 def _no_ordinary_visits(
     sheet: Sheet, visits: np.ndarray, layout: HistoryFormat, notes: list[str]
 ) -> np.ndarray:
     """The Encounters of other classes, and the parts of a visit. They are left out only if some visit remains."""
     names, codes = sheet.coded("classCode")
-    asked, kept = word_keys(layout.encounter_classes or ""), visits.copy()
-    wanted = np.array(
-        [word_key(name) in asked if asked else word_key(name) not in _NOT_VISITS for name in names]
-    )[codes]
+    asked = word_keys(layout.encounter_classes or "")
+    kept = visits.copy()
+    class_sets = [set(map(word_key, labels_in(name))) for name in names]
+    wanted = np.array([bool(keys & asked) if asked else _is_ordinary(keys) for keys in class_sets])[codes]
     found = word_counts(sheet, "classCode", visits)
-    if missing := asked - {word_key(names[code]) for code in np.unique(codes[visits])}:
+    if missing := asked - {key for code in np.unique(codes[visits]) for key in class_sets[code]}:
         fault = (
             f"{sheet.path}: has no Encounter of class {min(missing).upper()}. Its classes: {found or 'none'}."
         )

@@ -1,8 +1,7 @@
 """Reads a history from one file or from several, and warns of one that no clinic would have."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,8 @@ from teleassign.clinic.settings import HistoryFormat
 from teleassign.errors import InputError, collecting_warnings, warn
 from teleassign.spelling import all_named, named
 from teleassign.tables import fhir
+from teleassign.tables.calendar import calendar_tables
+from teleassign.tables.calendar_events import CalendarFile
 from teleassign.tables.folders import files_at
 from teleassign.tables.raw import Label, RawTable, TableSource
 from teleassign.tables.sheet import MissingColumns
@@ -42,20 +43,32 @@ def name_of(parts: Sequence[TableSource]) -> TableSource:
 
 
 def read_history(
-    given: Sources, layout: HistoryFormat, block_minutes: float = np.inf, encoding: str | None = None
+    given: Sources,
+    layout: HistoryFormat,
+    block_minutes: float = np.inf,
+    encoding: str | None = None,
+    categories: Collection[str] = (),
 ) -> History:
-    """Each table is read on its own, so that a message names its file. FHIR files are one table, for their links."""
+    """Each table is read on its own, so that a message names its file. FHIR files are one table, for their links.
+
+    A visit with several labels, as FHIR and calendars allow, gets one of the patients' `categories` if it can.
+    """
     tables, exports = _tables(given, layout, encoding)
     if exports:
         path = name_of(list(exports))
         tables[path] = fhir.joined(list(exports.values()), path)
+        # The records of a large export take far more memory than its table.
+        exports.clear()
     for name, is_used in (
         ("sheet", any(raw.sheets for raw in tables.values())),
-        ("encounter_classes", exports),
+        ("encounter_classes", any(raw.source == "fhir" for raw in tables.values())),
     ):
         if getattr(layout, name) and not is_used:
             warn(f"{named(name)} has no effect on {name_of(list(tables))}.")
-    parts = {path: _read_table(raw, path, layout, block_minutes, encoding) for path, raw in tables.items()}
+    parts = {
+        path: _read_table(raw, path, layout, block_minutes, encoding, categories)
+        for path, raw in tables.items()
+    }
     history = History.joined(parts)
     _warn_if_unlikely(history, name_of(list(parts)))
     return history
@@ -66,6 +79,7 @@ def _tables(
 ) -> tuple[dict[TableSource, RawTable], dict[TableSource, fhir.Export]]:
     tables: dict[TableSource, RawTable] = {}
     exports: dict[TableSource, fhir.Export] = {}
+    calendars: dict[TableSource, CalendarFile] = {}
     if not (parts := history_parts(given)):
         raise InputError(f"{named('history')} names no file. Give at least one.")
     for folder in (
@@ -81,30 +95,45 @@ def _tables(
         found = read_source(path, layout.columns, "history", encoding, layout.sheet)
         if isinstance(found, fhir.Export):
             exports[path] = found
+        elif isinstance(found, CalendarFile):
+            calendars[path] = found
         elif twin := next((other for other, raw in tables.items() if raw.columns == found.columns), None):
             warn(f"{path}: has the same rows as {twin}, and is left out.")
-        elif (tables or exports or path is not parts[-1]) and not any(map(len, found.columns)):
+        elif (tables or exports or calendars or path is not parts[-1]) and not any(map(len, found.columns)):
             warn(f"{path}: has no rows, and is left out.")
         else:
             tables[path] = found
-    return tables, exports
+    booked, without_visits = calendar_tables(calendars, layout.time_zone, layout.usual_minutes is None)
+    tables |= booked
+    if not tables and not exports:
+        raise InputError(
+            [f"{problem} Export the appointments that took place." for problem in without_visits]
+        )
+    for problem in without_visits:
+        warn(problem)
+    return {path: tables[path] for path in parts if path in tables}, exports
 
 
 def _read_table(
-    raw: RawTable, path: TableSource, layout: HistoryFormat, block_minutes: float, encoding: str | None
+    raw: RawTable,
+    path: TableSource,
+    layout: HistoryFormat,
+    block_minutes: float,
+    encoding: str | None,
+    categories: Collection[str],
 ) -> History:
     has_no_status = not layout.attendance_column and raw.source not in ("fhir", "calendar")
     if any(layout.words) and has_no_status:
-        found = next(Advice(raw, path, layout).statuses(), None)
+        found = Advice(raw, path, layout).attendance()
         cure = all_named(found) if found else named("attended_column")
         raise InputError(f"{path}: status words are given, but no column for them. Add {cure}.")
     try:
-        history = history_of(raw, path, layout, block_minutes)
+        history = history_of(raw, path, layout, block_minutes, categories)
     except (MissingColumns, WrongColumns) as error:
         missing, several = error.missing if isinstance(error, MissingColumns) else [], len(raw.sheets) > 1
         offers = Advice(raw, path, layout).offers(missing, raw.sheets[0] if several else None)
         raise InputError([*error.problems, *offers, *_in_other_sheets(raw, path, layout, encoding)]) from None
-    for changes in islice(Advice(raw, path, layout).statuses(), int(has_no_status)):
+    if has_no_status and (changes := Advice(raw, path, layout).attendance()):
         warn(
             f"{path}: one column seems to say who came, but every row was taken for a visit. "
             f"To use it, add {all_named(changes)}, and give no other no-show rate."

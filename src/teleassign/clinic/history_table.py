@@ -1,26 +1,26 @@
 """An export of past appointments: how long they took, and who came."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from teleassign.clinic import consultations
+from teleassign.clinic.attendance import MOST_LOST, read_attendance
 from teleassign.clinic.consultations import RARE, Consultations, Defect, WrongColumns
 from teleassign.clinic.fhir_visits import fhir_roles, for_fhir
-from teleassign.clinic.second_opinions import with_second_opinions
 from teleassign.clinic.settings import HistoryFormat
-from teleassign.clinic.statuses import RowStatus, describe_rows, read_statuses, word_counts
+from teleassign.clinic.statuses import RowStatus, describe_rows
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import Floats
 from teleassign.spelling import named
+from teleassign.tables.labels import labels_in
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import NO, YES, fold
 
-# The history is refused if a larger share of the rows that should have a duration, or a status, has none.
-_MOST_LOST = 0.3
 # Without a status, rows with no duration may be no-shows or cancellations, but hardly more than this share.
 _MOST_EMPTY = 0.75
 _EXAMPLES = 3
@@ -75,11 +75,22 @@ def category_key(text: str) -> str:
     return key if key in ("t", "f", "y", "n") else "yes" if key in YES else "no" if key in NO else key
 
 
-def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_minutes: float) -> History:
+def _category(cell: str, wanted: Collection[str]) -> str:
+    keys = [category_key(label) for label in labels_in(cell)]
+    return next((key for key in keys if key in wanted), keys[0])
+
+
+def history_of(
+    raw: RawTable,
+    path: TableSource,
+    layout: HistoryFormat,
+    block_minutes: float,
+    categories: Collection[str] = (),
+) -> History:
     """Rows that cannot be used are left out and reported, not refused: no export is clean."""
     fhir = raw.source == "fhir"
-    attendance = layout.attendance_column or ("status" if fhir else None)
     layout = for_fhir(layout) if fhir else layout
+    attendance = layout.attendance_column
     if raw.source == "calendar" and not layout.usual_minutes:
         layout = replace(
             layout, duration_column="duration", duration_unit="minutes", start_column=None, end_column=None
@@ -87,21 +98,21 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
         warn(
             f"{path}: a calendar holds the booked times, which vary less than real ones. Export the real ones too."
         )
-    optional = ["resourceType", "duration", "classCode", "partOf"] * fhir + ["category"] * (
-        not layout.category_column
-    )
+    optional = ["resourceType", "duration", "classCode", "partOf"] if fhir else []
+    if not layout.category_column:
+        optional.append("category")
     lenient = [name for name in layout.columns if name != layout.category_column]
     sheet = Sheet(path, raw, layout.columns, optional, [], lenient)
     if not len(sheet):
         raise InputError(f"{path}: has no rows under its header. Export it again.")
     names, codes = sheet.coded(layout.category_column or "category")
-    category = np.array([category_key(name) for name in names], dtype=object)[codes]
-    status = read_statuses(sheet, attendance, layout) if attendance else np.zeros(len(sheet), np.int8)
-    notes = _status_notes(sheet, attendance, status) if attendance else []
-    if raw.source not in ("fhir", "calendar"):
-        status = with_second_opinions(raw, sheet, status, bool(attendance))
+    wanted = set(map(category_key, categories))
+    category = np.array([_category(name, wanted) for name in names], dtype=object)[codes]
+    status, notes = read_attendance(raw, sheet, layout)
     booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
     source = attendance and f"the history's column {attendance}"
+    if layout.attended_column and layout.no_show_column:
+        source = f"the history's columns {layout.attended_column} and {layout.no_show_column}"
     if fhir:
         booked, timed, source = fhir_roles(sheet, status, layout, notes)
 
@@ -120,34 +131,6 @@ def history_of(raw: RawTable, path: TableSource, layout: HistoryFormat, block_mi
     came = status[booked] == RowStatus.CAME
     rows, given = (len(sheet), int(used.sum())), bool(layout.usual_minutes)
     return History(*rows, minutes, of_minutes, came, category[booked], source, notes, given)
-
-
-def _status_notes(sheet: Sheet, column: str, status: np.ndarray) -> list[str]:
-    """Refuses the file if too many words are unknown."""
-    unknown, neither = status == RowStatus.UNKNOWN, status == RowStatus.NEITHER
-    cure = (
-        f"Say what they mean with {named('came_words')}, {named('no_show_words')} or {named('neither_words')}, "
-        "separated by commas"
-    )
-    if unknown.sum() > _MOST_LOST * (~neither).sum():
-        words = word_counts(sheet, column, unknown)
-        raise InputError(
-            f"{sheet.path}, column {column}: has unknown words: {words}. {cure}, or check the column."
-        )
-    if not (status == RowStatus.CAME).any():
-        words = word_counts(sheet, column, status >= 0)
-        raise InputError(f"{sheet.path}, column {column}: by its words, {words}, nobody came. {cure}.")
-    notes = []
-    if neither.any():
-        words = word_counts(sheet, column, neither)
-        notes.append(describe_rows(sheet, neither, f"left out as neither a visit nor a no-show: {words}"))
-    if unknown.any():
-        words = word_counts(sheet, column, unknown)
-        notes.append(
-            describe_rows(sheet, unknown, f"left out because {column} has unknown words: {words}")
-            + f" {cure}."
-        )
-    return notes
 
 
 def _consultations(
@@ -195,7 +178,7 @@ def _usable(
         Defect("the duration is zero", minutes == 0, column, "gives a duration of zero."),
     )
     expected = timed.sum() if came else timed.sum() - missing
-    too_many = expected - usable.sum() > _MOST_LOST * expected or missing > _MOST_EMPTY * timed.sum()
+    too_many = expected - usable.sum() > MOST_LOST * expected or missing > _MOST_EMPTY * timed.sum()
     if too_many or not usable.any():
         raise _remnant(sheet, int(usable.sum()), int(timed.sum()), lost)
     long = usable & (minutes > block_minutes)

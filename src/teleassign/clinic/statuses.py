@@ -4,10 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from teleassign.clinic.settings import HistoryFormat
-from teleassign.spelling import named
+from teleassign.tables.labels import labels_in
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.values import NO, YES, fold, word_key, word_keys
+from teleassign.tables.values import word_key, word_keys
 
 
 class RowStatus(IntEnum):
@@ -17,6 +16,11 @@ class RowStatus(IntEnum):
     UNKNOWN = 3
 
 
+# These say that a booking was never closed, and not that it was called off.
+OPEN_WORDS = word_keys(
+    "booked, scheduled, confirmed, unconfirmed, pending, proposed, planned, requested, tentative, upcoming, "
+    "future, waitlist, waitlisted, unknown, on hold, on leave"
+)
 # The status words of booking systems, and every status of FHIR's Appointment and Encounter.
 _WORDS = {
     RowStatus.CAME: word_keys(
@@ -30,16 +34,15 @@ _WORDS = {
         "didn't show, didn't come, dna, missed, absent, not attended, unattended, non attendance, failed to attend, "
         "fta, ns, was not brought, wnb, nicht erschienen, no asistió, faltou, non honoré, 爽约, 未就诊"
     ),
-    RowStatus.NEITHER: word_keys(
-        "booked, scheduled, confirmed, unconfirmed, pending, proposed, planned, requested, tentative, upcoming, "
-        "future, waitlist, waitlisted, postponed, moved, rebooked, bumped, declined, rejected, deleted, void, voided, "
-        "entered in error, unknown, on hold, on leave, discontinued, left without being seen, left without seen, "
-        "lwbs, abgesagt, storniert, verschoben, annulé, 已取消"
+    RowStatus.NEITHER: OPEN_WORDS
+    | word_keys(
+        "postponed, moved, rebooked, bumped, declined, rejected, deleted, void, voided, entered in error, "
+        "discontinued, left without being seen, left without seen, lwbs, abgesagt, storniert, verschoben, annulé, "
+        "已取消"
     ),
 }
 # Systems add who or when to these, as in "Cancelled by patient".
 _STEMS = {RowStatus.NO_SHOW: ("noshow", "didnotattend"), RowStatus.NEITHER: ("cancel", "resched")}
-_MARKS = frozenset({"x", "✓", "✔"})
 _SHOWN_WORDS = 8
 
 
@@ -52,49 +55,19 @@ def own_meaning(text: str) -> RowStatus:
     return meanings[0] if len(meanings) == 1 and not negated else RowStatus.UNKNOWN
 
 
-def read_statuses(sheet: Sheet, column: str, layout: HistoryFormat) -> np.ndarray:
-    """Each row's `RowStatus`. The user's words come first, then those that speak for themselves, then yes and no."""
-    given = {key: status for status, keys in zip(RowStatus, layout.words, strict=False) for key in keys}
-    yes, no = (
-        (RowStatus.NO_SHOW, RowStatus.CAME) if layout.no_show_column else (RowStatus.CAME, RowStatus.NO_SHOW)
-    )
-    texts, codes = sheet.coded(column)
-    spoken = [given.get(word_key(text), own_meaning(text)) for text in texts]
-    flags = dict.fromkeys(YES | _MARKS, yes) | dict.fromkeys(NO, no)
-    meanings = [
-        flags.get(fold(text), status) if status == RowStatus.UNKNOWN else status
-        for text, status in zip(texts, spoken, strict=True)
-    ]
-    if "" in texts:
-        marked = {status for text, status in zip(texts, meanings, strict=True) if text}
-        if marked == {yes} or marked - {RowStatus.NEITHER} == {RowStatus.NO_SHOW}:
-            blank = meanings[texts.index("")] = (
-                RowStatus.NO_SHOW if marked == {RowStatus.CAME} else RowStatus.CAME
-            )
-            meant = "came" if blank == RowStatus.CAME else "did not come"
-            sheet.warn(f"column {column} has marks and empty cells; an empty cell is read as: {meant}.")
-    statuses = np.array(meanings, dtype=np.int8)[codes]
-    # Only yes and no would change their meaning in the other kind of column.
-    by_flag = statuses[(np.array(spoken) == RowStatus.UNKNOWN)[codes]]
-    if (by_flag == RowStatus.NO_SHOW).sum() > (statuses <= RowStatus.NO_SHOW).sum() / 2:
-        other = named("attended_column" if layout.no_show_column else "no_show_column", column)
-        share = (statuses == RowStatus.NO_SHOW).sum() / (statuses <= RowStatus.NO_SHOW).sum()
-        sheet.warn(f"by column {column}, {share:.0%} of patients did not come. Is it {other}?")
-    return statuses
-
-
 def word_counts(sheet: Sheet, column: str, rows: np.ndarray) -> str:
     """The commonest words of these rows, as in `'Late' (12), 'Other' (3)`."""
     texts, codes = sheet.coded(column)
     counts = np.bincount(codes[rows], minlength=len(texts))
     order = np.argsort(-counts, stable=True)[: np.count_nonzero(counts)].tolist()
-    shown = [
-        f"{repr(texts[code][:40]) if texts[code] else 'empty'} ({counts[code]:,})"
-        for code in order[:_SHOWN_WORDS]
-    ]
+    shown = [f"{_quoted(texts[code])} ({counts[code]:,})" for code in order[:_SHOWN_WORDS]]
     return ", ".join(shown) + (
         f" and {len(order) - _SHOWN_WORDS:,} more" if len(order) > _SHOWN_WORDS else ""
     )
+
+
+def _quoted(cell: str) -> str:
+    return repr("+".join(labels_in(cell))[:40]) if cell else "empty"
 
 
 def describe_rows(sheet: Sheet, rows: np.ndarray, what: str) -> str:

@@ -1,54 +1,153 @@
-"""An iCalendar file as a table, with one row for each event."""
+"""iCalendar files as tables, with one row for each event. Updates and cancellations follow RFC 5546."""
 
-import datetime
-from pathlib import Path
-from typing import Any
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 
 from teleassign.errors import InputError, warn
-from teleassign.tables.raw import RawTable, text_columns
+from teleassign.spelling import named
+from teleassign.tables.calendar_events import CalendarFile, Event, events_of
+from teleassign.tables.raw import RawTable, TableSource, text_columns
 from teleassign.text import count
 
 _HEADER = ["duration", "category", "summary", "location"]
+# These messages answer or question a booking, and neither make nor change one.
+_NOT_BOOKINGS = ("REPLY", "REFRESH", "COUNTER", "DECLINECOUNTER")
+_FAULTY = "not valid"
+# A file is refused if a larger share of its visits is not valid.
+_MOST_FAULTY = 0.3
+_SHOWN_EVENTS = 5
+
+# A file's position, and an event's number in it.
+_Place = tuple[int, int]
 
 
-def is_calendar(text: str) -> bool:
-    return text[:1000].lstrip().upper().startswith("BEGIN:VCALENDAR")
+def calendar_tables(
+    calendars: Mapping[TableSource, CalendarFile], time_zone: str | None, needs_lengths: bool
+) -> tuple[dict[TableSource, RawTable], list[str]]:
+    """A table for each file that holds a visit, and for each of the others why it holds none."""
+    files = [events_of(calendar, time_zone) for calendar in calendars.values()]
+    overruled = _overruled(files)
+    tables = {}
+    without_visits = []
+    for file, (path, events) in enumerate(zip(calendars, files, strict=True)):
+        reasons = [
+            overruled.get((file, event.number)) or _why_no_visit(event, needs_lengths) for event in events
+        ]
+        visits = [event for event, reason in zip(events, reasons, strict=True) if not reason]
+        faulty = [event for event, reason in zip(events, reasons, strict=True) if reason == _FAULTY]
+        _report_faults(path, faulty, visits)
+        counts = Counter(filter(None, reasons))
+        left_out = ", ".join(f"{count(number, 'event')} {reason}" for reason, number in counts.items())
+        if not visits:
+            without_visits.append(f"{path}: holds no visit: {left_out or 'it is a calendar with no event'}.")
+            continue
+        if left_out:
+            warn(f"{path}: leaves out {left_out}.")
+        _report_assumptions(path, visits, time_zone)
+        rows = [[] if reason else _row(event) for event, reason in zip(events, reasons, strict=True)]
+        tables[path] = RawTable("calendar", _HEADER, text_columns(rows, len(_HEADER)), 1)
+    return tables, without_visits
 
 
-def read_calendar(text: str, path: Path) -> RawTable:
-    """Only an event's latest version counts, and a repeating event counts once."""
-    from icalendar import Calendar
-
-    try:
-        events = [event for one in Calendar.from_ical(text, multiple=True) for event in one.walk("VEVENT")]
-        latest: dict[object, Any] = {}
-        for at, event in sorted(enumerate(events), key=lambda pair: int(pair[1].get("sequence", 0))):
-            occurrence = event["recurrence-id"].to_ical() if "recurrence-id" in event else None
-            latest[str(event.get("uid", at)), occurrence] = event
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"{path}: is not a valid calendar. Export it again.") from error
-    if not events:
-        raise InputError(f"{path}: is a calendar with no whole event. Export it again.")
-    kept = {id(event) for event in latest.values() if _is_visit(event)}
-    if left_out := len(latest) - len(kept):
-        warn(f"{path}: leaves out {count(left_out, 'event')} that were cancelled, tentative or all day long.")
-    rows = [_row(event) if id(event) in kept else [] for event in events]
-    return RawTable("calendar", _HEADER, text_columns(rows, len(_HEADER)), 1)
-
-
-def _is_visit(event: Any) -> bool:
-    all_day = "dtstart" in event and len(event["dtstart"].to_ical()) == len("20300304")
-    return not all_day and str(event.get("status", "")).upper() not in ("CANCELLED", "TENTATIVE")
+def _overruled(files: Sequence[Sequence[Event]]) -> dict[_Place, str]:
+    """The events that another one, in any of the files, replaces or cancels."""
+    series: dict[object, dict[_Place, Event]] = defaultdict(dict)
+    for file, events in enumerate(files):
+        for event in events:
+            if event.method not in _NOT_BOOKINGS:
+                # Without a UID, an event is known again only in a copy of its file.
+                key = event.uid or (event.number, event.start, event.minutes, event.texts)
+                series[key][file, event.number] = event
+    overruled = {}
+    for versions in series.values():
+        latest = _latest(versions)
+        cancellations = [versions[place] for place in latest if versions[place].is_cancelled]
+        for place, event in versions.items():
+            if event.is_cancelled:
+                continue
+            if any(_cancels(cancellation, event) for cancellation in cancellations):
+                overruled[place] = "cancelled"
+            elif place not in latest:
+                overruled[place] = "repeated or replaced under the same UID"
+    return overruled
 
 
-def _row(event: Any) -> list[str]:
-    try:
-        start, end = (one.astimezone(datetime.UTC) if one.tzinfo else one for one in (event.start, event.end))
-        minutes = f"{(end - start).total_seconds() / 60:.4f}"
-    except (ValueError, TypeError, AttributeError):
-        minutes = "unreadable"
-    return [
-        minutes,
-        "".join(map(str, event.categories[:1])),
-        *(str(event.get(name, "")) for name in _HEADER[2:]),
-    ]
+def _latest(versions: dict[_Place, Event]) -> set[_Place]:
+    """The last revision of each instance. Files that give one revision different starts mean different events."""
+    highest = {}
+    for event in sorted(versions.values(), key=_revision):
+        highest[event.occurrence] = _revision(event)
+    last_in_file = {
+        (place[0], event.occurrence): place
+        for place, event in versions.items()
+        if _revision(event) == highest[event.occurrence]
+    }
+    distinct = {(versions[place].occurrence, versions[place].start): place for place in last_in_file.values()}
+    return set(distinct.values())
+
+
+def _revision(event: Event) -> tuple[int, float, bool]:
+    """By SEQUENCE, then by DTSTAMP. Where those do not tell, a cancellation follows what it cancels."""
+    is_cancellation = event.method == "CANCEL"
+    unstamped = math.inf if is_cancellation else -math.inf
+    return event.sequence, unstamped if event.stamp is None else event.stamp, is_cancellation
+
+
+def _cancels(cancellation: Event, event: Event) -> bool:
+    if cancellation.occurrence in (None, event.occurrence):
+        return True
+    instance = event.start if event.occurrence is None else event.occurrence
+    if cancellation.occurrence is None or instance is None:
+        return False
+    if cancellation.covers_future:
+        return instance >= cancellation.occurrence
+    return instance == cancellation.occurrence and not event.repeats
+
+
+def _why_no_visit(event: Event, needs_lengths: bool) -> str:
+    if event.method in _NOT_BOOKINGS:
+        return f"sent as METHOD:{event.method}"
+    if event.method == "CANCEL":
+        return "cancelled by METHOD:CANCEL"
+    if event.status in ("CANCELLED", "TENTATIVE"):
+        return event.status.lower()
+    if event.all_day:
+        return "lasting all day"
+    if event.fault:
+        return _FAULTY
+    if event.minutes is None and needs_lengths:
+        return "with no DTEND or DURATION"
+    return ""
+
+
+def _report_faults(path: TableSource, faulty: list[Event], visits: list[Event]) -> None:
+    faults = _first_few([f"{event.name} {event.fault}" for event in faulty])
+    if len(faulty) > _MOST_FAULTY * (len(faulty) + len(visits)):
+        raise InputError(f"{path}: {faults}. Correct the calendar, or export it again.")
+    if faulty:
+        warn(f"{path}: {faults}. Such an event is left out until it is corrected.")
+    if flaws := _first_few([f"{event.name} {event.flaw}" for event in visits if event.flaw]):
+        warn(f"{path}: {flaws}. Such an event still counts.")
+
+
+def _first_few(faults: list[str]) -> str:
+    shown = faults[:_SHOWN_EVENTS]
+    if len(faults) > len(shown):
+        shown.append(f"and {len(faults) - len(shown):,} more")
+    return "; ".join(shown)
+
+
+def _report_assumptions(path: TableSource, visits: list[Event], time_zone: str | None) -> None:
+    if repeating := sum(event.repeats for event in visits):
+        warn(f"{path}: has {count(repeating, 'repeating event')}. A series counts as one visit.")
+    unknown = next((event.unknown_zone for event in visits if event.unknown_zone), None)
+    if unknown and not time_zone:
+        warn(
+            f"{path}: the time zone {unknown[:60]!r} is unknown, so a change of the clocks during a visit is missed. "
+            f"Name the zone with {named('time_zone')}."
+        )
+
+
+def _row(event: Event) -> list[str]:
+    return [f"{event.minutes or 0:.4f}", *event.texts]

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from teleassign.errors import InputError
 from teleassign.tables import fhir
-from teleassign.tables.calendar import is_calendar, read_calendar
+from teleassign.tables.calendar_events import CalendarFile, is_calendar, read_calendar, with_whole_characters
 from teleassign.tables.delimited import read_delimited
 from teleassign.tables.encoding import decode
 from teleassign.tables.header import HEADER_ROWS
@@ -27,12 +27,13 @@ _CHUNK_BYTES = 1 << 18
 def read_raw(path: TableSource, required: Collection[str], table: str, encoding: str | None) -> RawTable:
     if isinstance(found := read_source(path, required, table, encoding), RawTable):
         return found
-    raise InputError(f"{path}: is JSON, not a table. Save the {table} as CSV, xlsx or Parquet.")
+    kind = "a calendar" if isinstance(found, CalendarFile) else "JSON"
+    raise InputError(f"{path}: is {kind}, not a table. Save the {table} as CSV, xlsx or Parquet.")
 
 
 def read_source(
     path: TableSource, required: Collection[str], table: str, encoding: str | None, sheet: str | None = None
-) -> RawTable | fhir.Export:
+) -> RawTable | fhir.Export | CalendarFile:
     """The file's first bytes, not its ending, say what it is."""
     if isinstance(path, HeldTable):
         return _from_frame(path.frame)
@@ -50,10 +51,10 @@ def read_source(
             raw = _unpacked(path) if magic.startswith(_GZIP) else magic + file.read()
         if raw.count(b"\n") > MAX_ROWS + HEADER_ROWS:
             raise too_many_rows(path)
-        text = decode(raw, path, encoding)
+        text = decode(with_whole_characters(raw), path, encoding)
         del raw
         if fhir.is_json(text):
-            return fhir.read_export(text, path)
+            return fhir.read_export(text, path, required)
         return read_calendar(text, path) if is_calendar(text) else read_delimited(text, path, required)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error

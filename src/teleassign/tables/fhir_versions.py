@@ -1,0 +1,87 @@
+"""Which FHIR records are versions of one resource, and which of those is the newest."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from teleassign.errors import warn
+from teleassign.tables.fhir_resources import Record
+from teleassign.tables.raw import TableSource
+from teleassign.text import count
+
+
+def current_versions(records: Iterable[Record], path: TableSource) -> list[Record]:
+    """The newest version of each resource that has not been deleted."""
+    by_id: dict[tuple[str, str | int], list[Record]] = defaultdict(list)
+    for record in records:
+        by_id[record.kind, record.id or record.position].append(record)
+    current = []
+    doubtful = 0
+    for namesakes in by_id.values():
+        if len(namesakes) == 1:
+            current.append(namesakes[0])
+            continue
+        for versions in _by_server(namesakes):
+            if _clash(versions):
+                doubtful += 1
+                files = {record.file for record in versions}
+                current += [_newest([record for record in versions if record.file == file]) for file in files]
+            else:
+                current.append(_newest(versions))
+    if doubtful:
+        warn(
+            f"{path}: repeats {count(doubtful, 'id')} with another start but no newer version. Each file is taken "
+            "for a server of its own, and within a file the last counts. Export them with meta.lastUpdated."
+        )
+    return [record for record in current if record.row]
+
+
+def _by_server(namesakes: list[Record]) -> list[list[Record]]:
+    """A record that names no server belongs to the others' server, if they have only one."""
+    servers = {record.server for record in namesakes}
+    if len(servers - {""}) <= 1:
+        return [namesakes]
+    return [[record for record in namesakes if record.server == server] for server in servers]
+
+
+def _clash(versions: list[Record]) -> bool:
+    """Whether one version has two starts, as when servers that are not named use the same ids."""
+    starts: dict[str, str] = {}
+    for record in versions:
+        if record.row and not record.in_history and not record.server:
+            version = record.version_id or record.last_updated
+            if starts.setdefault(version, record.start) != record.start:
+                return True
+    return False
+
+
+def _newest(versions: list[Record]) -> Record:
+    """The time comes first, since the specification does not promise that version ids rise."""
+    versions = _not_superseded(versions, [_timestamp(record.last_updated) for record in versions])
+    versions = _not_superseded(versions, [_number(record.version_id) for record in versions])
+    # A history Bundle lists the newest version first. Anywhere else, a later record replaces an earlier one.
+    first_in_history: dict[int, Record] = {}
+    for record in versions:
+        if record.in_history:
+            first_in_history.setdefault(record.file, record)
+    others = [record for record in reversed(versions) if not record.in_history]
+    candidates = [*first_in_history.values(), *others]
+    return next((record for record in candidates if not record.row), candidates[0])
+
+
+def _not_superseded(versions: list[Record], ranks: Sequence[float | None]) -> list[Record]:
+    highest = max((rank for rank in ranks if rank is not None), default=None)
+    return [record for record, rank in zip(versions, ranks, strict=True) if rank in (None, highest)]
+
+
+def _timestamp(instant: str) -> float | None:
+    try:
+        moment = datetime.datetime.fromisoformat(instant)
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+
+
+def _number(version_id: str) -> int | None:
+    """An id has at most 64 characters."""
+    return int(version_id) if version_id.isdecimal() and len(version_id) <= 64 else None
