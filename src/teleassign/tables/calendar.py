@@ -13,7 +13,7 @@ from teleassign.text import count
 _HEADER = ["duration", "category", "summary", "location"]
 # These messages answer or question a booking, and neither make nor change one.
 _NOT_BOOKINGS = ("REPLY", "REFRESH", "COUNTER", "DECLINECOUNTER")
-_FAULTY = "not valid"
+_FAULTY = "with a fault"
 # A file is refused if a larger share of its visits is not valid.
 _MOST_FAULTY = 0.3
 _SHOWN_EVENTS = 5
