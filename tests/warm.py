@@ -99,7 +99,7 @@ def _imported(program):
     from teleassign.kernels.loading import load_all
     from teleassign.milp.choice import load_cplex
 
-    for module in ("cli.app", "outputs.page", "planning.planner", "study.report.page", "study.stages"):
+    for module in ("cli.app", "outputs.trade_off", "planning.planner", "study.report.page", "study.stages"):
         import_module(f"teleassign.{module}")
     import_module("seaborn")
     load_cplex()

@@ -1,59 +1,27 @@
-"""Cancellations, new patients and delays, alone and in chains, and the files that follow them."""
+"""Cancellations, new patients and delays, and the files that follow them."""
 
 import csv
 import json
 import shutil
-import tempfile
-from pathlib import Path
 
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from commands import teleassign as command
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from icalendar import Calendar
+from days import check_calendars, places, steady
 from instances import ROOT
 from tolerance import about
 
 import teleassign
 from teleassign import InputError
-from teleassign.outputs.calendars import calendars
 from teleassign.outputs.changes import replan_summary
 from teleassign.text import spreadsheet_text
-
-WHEN = {"start": "09:00", "date": "2030-03-04", "time_zone": "UTC"}
-
-
-def steady(bookings, penalty=100, **options):
-    """Consultations of exactly ten minutes, with doctors A and B from 09:00 to 10:00."""
-    doctors = {
-        "doctor": ["A", "B"],
-        "working_cost": 60,
-        "overtime_cost": 3,
-        "max_overtime": 0,
-        "specialties": ["x", ""],
-    }
-    patients = pd.DataFrame(bookings, columns=["booked_doctor", "booked_time"]).assign(penalty=penalty)
-    return teleassign.plan(
-        doctors=pd.DataFrame(doctors),
-        patients=patients.assign(patient=[f"P{n}" for n in range(len(bookings))]),
-        history=pd.DataFrame({"duration": [10] * 30}),
-        **{"block_minutes": 60, "gamma": 0, "costing": "day", "roster": "A,B", "waiting_cost": 1}
-        | WHEN
-        | options,
-    )
 
 
 @pytest.fixture(scope="module")
 def busy():
     """A has a gap at 09:30, and B is free from 09:20."""
     return steady([("A", time) for time in (0, 10, 20, 40, 50)] + [("B", 0), ("B", 10)])
-
-
-def places(made):
-    return {patient: (doctor, minute) for (patient, doctor), minute in made._state.places.items()}
 
 
 @pytest.mark.slow
@@ -137,46 +105,6 @@ def test_a_saved_plan_of_format_1_takes_every_change(tmp_path):
     assert {cell.value for cell in listed} == {one["patient"] for one in fields["appointments"]}
 
 
-class Client:
-    """Takes an event if its id is new or its sequence higher, and shows none that is cancelled."""
-
-    def __init__(self):
-        self.events = {}
-
-    def take(self, name, calendar):
-        assert calendar.subcomponents
-        for event in calendar.walk("VEVENT"):
-            if (
-                event["uid"] not in self.events
-                or event["sequence"] > self.events[event["uid"]][0]["sequence"]
-            ):
-                self.events[event["uid"]] = event, name
-
-    def shown(self):
-        return sorted(
-            (
-                event["summary"].removeprefix("Patient "),
-                name,
-                60 * (event.start.hour - 9) + event.start.minute,
-            )
-            for event, name in self.events.values()
-            if event["status"] != "CANCELLED"
-        )
-
-
-def check_calendars(made, clients):
-    """There is a client for each calendar, and two that take them all, in opposite orders."""
-    files = [(name[:-4], Calendar.from_ical(content)) for name, content in calendars(made._state).items()]
-    for file, backwards in zip(files, reversed(files), strict=True):
-        for name, taken in ((file[0], file), ("all", file), ("backwards", backwards)):
-            clients.setdefault(name, Client()).take(*taken)
-    current = sorted(
-        (patient, doctor or "Waiting-room", minute) for patient, (doctor, minute) in places(made).items()
-    )
-    for name, client in clients.items():
-        assert client.shown() == [one for one in current if name in ("all", "backwards", one[1])]
-
-
 def test_a_new_plan_in_the_same_folder_updates_its_calendars_and_another_clinics_has_other_ids(
     busy, tmp_path
 ):
@@ -205,104 +133,3 @@ def test_text_stays_text_under_any_separator(text):
     for separator in ",;\t":
         cells = [cell for row in csv.reader(line.splitlines(), delimiter=separator) for cell in row]
         assert not any(cell.lstrip(' "').startswith(tuple("=+-@＝＋")) for cell in cells)
-
-
-def random_patients(random, ids):
-    def sometimes(chance, values):
-        return np.where(random.random(len(ids)) < chance, random.choice(values, len(ids)), "")
-
-    columns = {"specialty": sometimes(0.25, ["x"]), "booked_doctor": sometimes(0.15, ["A"])}
-    columns |= {
-        "not_before": sometimes(0.25, ["09:20", "09:47", "10:10"]),
-        "not_after": sometimes(0.2, ["09:33", "10:15"]),
-    }
-    return pd.DataFrame(
-        {"patient": ids, "penalty": random.choice([150, 200, 900], len(ids))} | columns
-    ).set_index("patient")
-
-
-def minute(text, default):
-    return 60 * (int(text[:2]) - 9) + int(text[3:]) if text else default
-
-
-def check_places(now, doctors, patients, absent=(), since=0):
-    def at_work(name, time):
-        row = doctors.loc[name]
-        pauses = [row.breaks.split("-")] if row.breaks else []
-        paused = any(minute(first, 0) <= time < minute(last, 0) for first, last in pauses)
-        return (
-            minute(row.start, 0) <= time < minute(row.end, 0)
-            and not paused
-            and not (name in absent and time >= since)
-        )
-
-    for name, (doctor, time) in now.items():
-        row = patients.loc[name]
-        assert minute(row.not_before, 0) <= time <= minute(row.not_after, 999)
-        able = [
-            one
-            for one in ([doctor] if doctor else doctors.index)
-            if row.specialty in ("", doctors.specialties[one])
-        ]
-        assert any(at_work(one, time) for one in able)
-    for name, most in doctors.max_patients.items():
-        assert sum(doctor == name for doctor, _ in now.values()) <= most
-
-
-@settings(max_examples=settings.default.max_examples // 6)
-@given(st.integers(0, 2**32), st.sampled_from(["own", "pooled"]))
-@pytest.mark.slow
-def test_any_chain_of_changes_keeps_every_rule_and_the_calendars_follow(seed, dispatch):
-    random = np.random.default_rng(seed)
-    columns = {
-        "start": ["09:00", *random.choice(["09:00", "09:22", "09:45"], 2)],
-        "specialties": ["x", "x", ""],
-    }
-    columns |= {
-        "end": random.choice(["10:20", "10:45"], 3),
-        "breaks": random.choice(["", "09:50-10:05", "10:02-10:09"], 3),
-    }
-    columns |= {"buffer_minutes": random.choice([0, 2], 3), "max_patients": random.choice([3, 5, 99], 3)}
-    doctors = pd.DataFrame({"doctor": list("ABC")} | columns).set_index("doctor")
-    patients = random_patients(random, [f"P{n}" for n in range(random.integers(5, 13))])
-    history = pd.DataFrame({"duration": [6, 10, 12, 20] * 10})
-    options = {"gamma": 1, "costing": "day", "roster": "A,B,C", "dispatch": dispatch, "no_show_rate": 0.1}
-    made = plan = teleassign.plan(doctors=doctors, patients=patients, history=history, **options | WHEN)
-    check_places(places(plan), doctors, patients)
-    for fallback in plan.fallbacks:
-        told = places(plan) | {one.patient: (one.doctor, one.minute) for one in fallback.changes}
-        check_places(
-            {name: one for name, one in told.items() if one[1] is not None},
-            doctors,
-            patients,
-            [fallback.doctor],
-        )
-
-    absent, since, clients = [], 0, {}
-    with tempfile.TemporaryDirectory() as scratch:
-        check_calendars(plan, clients)
-        for step in range(1, 5):
-            teleassign.save_plan(made, saved := Path(scratch) / "saved.json")
-            before, since = places(made), since + int(random.choice([0, 7, 15]))
-            present = [one for one in "ABC" if one not in absent]
-            kinds = random.choice(["cancel", "add", "behind", "away"], 2, p=[0.3, 0.3, 0.25, 0.15])
-            possible = {
-                "cancel": str(random.choice(patients.index)),
-                "add": random_patients(random, [f"N{step}"]),
-                "behind": {present[0]: int(random.choice([5, 30]))},
-                "away": present[-1:] * (len(present) > 1),
-            }
-            events = {kind: value for kind, value in possible.items() if kind in kinds and len(value)}
-            made = teleassign.replan(saved, since=since, **events or {"cancel": "P0"})
-            patients, absent = pd.concat([patients, events.get("add")]), absent + events.get("away", [])
-            now = places(made)
-            check_places(
-                {name: one for name, one in now.items() if one[1] >= since}, doctors, patients, absent, since
-            )
-            assert sorted([*now, *made.rebook, *made.cancelled]) == sorted(patients.index)
-            moved = {name for name, place in before.items() if now.get(name) != place} - set(made.cancelled)
-            assert moved | set(now) - set(before) == {one.patient for one in made.changes}
-            assert not moved or {"away", "behind"} & set(events)
-            assert all(since <= before[name][1] <= now.get(name, (0, 999))[1] for name in moved)
-            assert all(now[name][1] >= since for name in set(now) - set(before))
-            check_calendars(made, clients)

@@ -6,6 +6,7 @@ import unicodedata
 import uuid
 from collections.abc import Iterable
 
+from teleassign.outputs.lists import needs
 from teleassign.outputs.wording import WAITING_ROOM
 from teleassign.planning.state import PlanState
 from teleassign.text import printable
@@ -27,6 +28,7 @@ def calendars(plan: PlanState) -> dict[str, bytes]:
 
     clock, block, now = plan.clock, plan.block, datetime.datetime.now(datetime.UTC)
     position = {name: at for at, name in enumerate(block.patients)}
+    need = needs(plan)
 
     def moment(minute: float) -> datetime.datetime:
         local = clock.moment(minute)
@@ -51,6 +53,8 @@ def calendars(plan: PlanState) -> dict[str, bytes]:
         event.add("dtstart", moment(minute))
         event.add("dtend", moment(minute + max(1, round(usual))))
         event["summary"] = vInline(_escaped(f"Patient {name}"))
+        if name in need:
+            event["description"] = vInline(_escaped(need[name]))
         by_doctor.setdefault(doctor, []).append(event)
 
     files: dict[str, bytes] = {}
