@@ -18,7 +18,7 @@ Lane = tuple[int, float]
 _STEPS, _MOST_TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 240), 9
 # A long day is cut into strips of one of these lengths, in minutes: the longest in which the ids can be read.
 _STRIP_MINUTES = (240, 180, 120, 90, 60)
-# About so many characters fit across a strip on a narrow screen, or on paper.
+# About so many characters fit across a strip.
 _CHARACTERS_ACROSS = 84
 # A longer id is cut short whatever the strip.
 _LONGEST_ID = 14
@@ -40,6 +40,8 @@ class Row:
     hours: list[tuple[float, float]]
     lanes: int
     bars: list[Bar]
+    # The parts of visits that start in the strip before this one, or in the next.
+    nearby: list[Bar]
 
 
 @dataclass(frozen=True)
@@ -136,19 +138,24 @@ def _strip(state: PlanState, tracks: list[_Track], span: Span, width: float) -> 
         start, end = max(start, first), min(end, first + width)
         return _share(start - first, width), _share(end - start, width)
 
+    def is_shown(start: float, end: float) -> bool:
+        return start < first + width and first < end
+
+    def bar(visit: _Visit) -> Bar:
+        title = filter(None, [visit.patient, state.clock.label(visit.start), need.get(visit.patient)])
+        return Bar(visit.patient, ", ".join(title), *position(visit.start, visit.end), visit.lane)
+
     rows = []
     for track in tracks:
-        bars = []
+        bars, nearby = [], []
         for visit in track.visits:
             if first <= visit.start < span[1]:
-                title = ", ".join(
-                    filter(None, [visit.patient, state.clock.label(visit.start), need.get(visit.patient)])
-                )
-                bars.append(Bar(visit.patient, title, *position(visit.start, visit.end), visit.lane))
-        hours = [
-            position(start, end) for start, end in track.at_work if start < first + width and first < end
-        ]
-        rows.append(Row(track.name, hours, 1 + max((bar.lane for bar in bars), default=0), bars))
+                bars.append(bar(visit))
+            elif is_shown(visit.start, visit.end):
+                nearby.append(bar(visit))
+        hours = [position(start, end) for start, end in track.at_work if is_shown(start, end)]
+        lanes = 1 + max((shown.lane for shown in bars + nearby), default=0)
+        rows.append(Row(track.name, hours, lanes, bars, nearby))
     return Strip(_ticks(state.clock, first, width), rows)
 
 

@@ -32,6 +32,10 @@ def manifest_for(folder: Path, held: Plan | Replan | None) -> Manifest:
             tables["changes.csv"] = exports.changes_csv(held.changes, state)
         for name, content in tables.items():
             ours += [path for path in _under_either_name(folder, name) if _content(path) == content]
+        if state.revision and not state.identity:
+            # Format 1 did not save who was to be told, so only the header can be compared.
+            listed = _under_either_name(folder, "changes.csv")
+            ours += [path for path in listed if _content(path).startswith(tables["changes.csv"])]
         for name in calendars.calendars(state):
             written = _under_either_name(folder, f"calendars/{name}")
             ours += [path for path in written if f"PRODID:{calendars.PRODUCT}".encode() in _content(path)]

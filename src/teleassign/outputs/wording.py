@@ -18,7 +18,7 @@ from teleassign.planning.result import (
 from teleassign.scheduling.triage import TOO_OFTEN
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
-from teleassign.text import count, names, some
+from teleassign.text import count, names
 
 POLICIES = {
     "foresight": "Knowing every duration",
@@ -77,10 +77,11 @@ def old_place(clock: WallClock, change: Change) -> str:
 
 def could_come(clock: WallClock, call_in: CallIn) -> str:
     pay = f"for wages of {money(call_in.wages)}" if call_in.wages else "for no more wages"
+    who = names(call_in.patients) if len(call_in.patients) <= 6 else count(len(call_in.patients), "patient")
     extra = call_in.extra_cost
     effect = f"saves {money(-extra)}" if extra < 0 else f"costs {money(extra)} more"
     return (
-        f"Calling in {call_in.doctor} would give {some(call_in.patients)} a time, from "
+        f"Calling in {call_in.doctor} would give {who} a time, from "
         f"{clock.label(call_in.minute)} on, {pay}. Counting the penalties, that {effect}. "
         f"Use replan with {named('call_in', call_in.doctor)}."
     )
