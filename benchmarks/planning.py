@@ -62,7 +62,8 @@ def measure(folder, history, patients, distinct, flags):
     doctor = plan["roster"][0]
     events = f"--away={doctor}", f"--behind={doctor}=20", "--cancel=P0", f"--add={folder / 'new.csv'}"
     again = max(
-        timed("replan", folder, event, "--since=45", f"--out={folder / 'rest'}")[1] for event in events
+        timed("replan", folder, event, "--since=45", f"--out={tempfile.mkdtemp(dir=folder)}")[1]
+        for event in events
     )
     ours = plan["timetable"]["outcome"]["time_cost"]["mean"]
     theirs = {one["rule"]: one["outcome"]["time_cost"]["mean"] for one in plan["timetable"]["alternatives"]}

@@ -15,7 +15,7 @@ from instances import ROOT
 from warm import shell_functions
 
 import teleassign
-from teleassign.planning import result
+from teleassign.planning import history, result
 from teleassign.study.template import copy_workflow
 
 
@@ -52,13 +52,12 @@ def test_the_planners_tutorial_runs(tmp_path):
         True,
         True,
     )
-    usual, rota, last = (
-        teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "morning", "morning-3")
-    )
+    usual, last = (teleassign.load_plan(tmp_path / name) for name in ("clinic/plan", "morning"))
     assert (usual.result.status, usual.timetable.outcome.clean_share.mean > 0.79) == ("feasible", True)
-    assert min(one.minute for one in rota.appointments if one.doctor == "Cardiology B") >= 60
-    assert (last.cancelled, last.away) == (("012",), ("Cardiology A",))
-    assert all((tmp_path / name).exists() for name in ("morning-3/replan.html", "monday/plan.html"))
+    assert min(minute for (_, doctor), minute in last._state.places.items() if doctor == "Cardiology B") >= 60
+    assert (last.cancelled, last.away, len(last.history)) == (("012",), ("Cardiology B", "Cardiology A"), 5)
+    assert ("Calling in Cardiology locum" in shown, "new, Cardiology locum, 10:30" in shown) == (True, True)
+    assert all((tmp_path / name).exists() for name in ("morning/replan.html", "monday/plan.html"))
 
 
 def test_the_example_of_validation_runs(capsys):
@@ -71,13 +70,16 @@ def test_the_example_of_validation_runs(capsys):
 def test_every_field_of_a_plan_is_described():
     page = (ROOT / "docs" / "plan-fields.md").read_text()
     kinds = [
-        kind for kind in vars(result).values() if is_dataclass(kind) and kind.__module__ == result.__name__
+        kind
+        for kind in vars(result).values()
+        if is_dataclass(kind) and kind.__module__ in (result.__name__, history.__name__)
     ]
     names = {field.name for kind in kinds for field in fields(kind)} - {
         "result",
         "files",
         "_state",
         "_inputs",
+        "_saved_at",
     }
     assert len(kinds) > 10
     assert [name for name in names if f"`{name}`" not in page] == []
