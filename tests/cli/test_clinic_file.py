@@ -11,7 +11,7 @@ history: ../history.csv
 out: plan
 block-minutes: 1:00
 gamma: 1
-start: 9:30
+start: 9.30
 date: 2030-03-04
 attended_column: no
 scenarios: 010
@@ -33,7 +33,7 @@ def test_values_are_read_as_typed_paths_start_at_the_file_and_flags_override(con
     plan = json.loads(teleassign("plan", "--config", config, "--json").stdout)
     assert [plan["settings"][name] for name in ("block_minutes", "gamma", "max_doctors")] == [60, 1, 2]
     assert (plan["basis"]["scenarios"], plan["basis"]["no_show_rate"]) == (10, 0.25)
-    assert plan["timetable"]["clock"] == {"start": "9:30", "date": "2030-03-04", "time_zone": None}
+    assert plan["timetable"]["clock"] == {"start": "09:30", "date": "2030-03-04", "time_zone": None}
     assert (config.parent / "plan" / "plan.html").exists()
 
     config.write_text(CONFIG + "json: yes\nrho: 0.9\n")

@@ -57,7 +57,6 @@ def test_the_model_gets_the_hours_less_the_breaks_and_the_durations_with_the_buf
         ("start", [pd.Timestamp("2019-04-01"), pd.Timestamp("2021-10-15")]),
         ("start", [2019, 2021]),
         ("end", ["permanent", "locum"]),
-        ("end", [12, 13]),
         ("breaks", [1, 2]),
         ("max_patients", ["many", "few"]),
     ],
@@ -76,6 +75,7 @@ def test_a_column_that_holds_no_times_is_ignored_with_a_warning(column, values):
         ({"start": ["09:00", "soon"], "end": ["12:00"] * 2}, "row 1, column start: 'soon' is not a time"),
         ({"end": [60, 60], "breaks": ["10-20", "30-20"]}, "row 1, column breaks: .* does not end after"),
         ({"end": [60, 60], "max_patients": [3, 2.5]}, "row 1, column max_patients: '2.5' is not a whole"),
+        ({"end": [12, 13]}, "column end: '12' could be an hour"),
         ({"start": ["09:00"]}, "block_minutes is missing"),
     ],
 )

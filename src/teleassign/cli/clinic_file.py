@@ -4,11 +4,13 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
+from teleassign.clinic.written_times import read_start
 from teleassign.errors import InputError
 from teleassign.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import BadSetting, Declaration
 from teleassign.tables.config_file import read_config
 from teleassign.tables.config_values import parse_value, unknown_key, user_path
+from teleassign.tables.values import BadValue
 
 _PATHS = ("doctors", "patients", "history", "out")
 _OPTIONS = {one.name: one for one in PLAN_SETTINGS} | {
@@ -36,6 +38,11 @@ def read_options(path: Path) -> dict[str, Any]:
                     options[name] = [parse_value(_OPTIONS[name], one) for one in listed]
                 else:
                     options[name] = parse_value(_OPTIONS[name], value)
+                if name == "start" and options[name]:
+                    # The spelling is checked here, where its line is known.
+                    read_start(options[name], None)
+            except BadValue as error:
+                problems.append(f"{place}: {reprlib.repr(value)} {error}")
             except BadSetting as error:
                 problems.append(f"{place}: {reprlib.repr(value)} is refused. {error}")
     if problems:

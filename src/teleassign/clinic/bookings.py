@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from teleassign.clinic.doubtful_rows import warn_of_cancelled, warn_of_double_bookings, warn_of_other_days
 from teleassign.clinic.hours import Hours
-from teleassign.clinic.times import optional_times, read_times, time_texts
+from teleassign.clinic.time_columns import minute_column, time_column
+from teleassign.clinic.times import Placer
 from teleassign.errors import collecting_warnings, warn
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.scheduling.block import Bookings
 from teleassign.scheduling.duty import Duty
 from teleassign.spelling import named
+from teleassign.tables.header import header_key
 from teleassign.tables.people import EXPORT_MARK
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
@@ -34,18 +37,24 @@ def as_bookings(
     if EXPORT_MARK in sheet and "minute" in sheet:
         sheet.unused = [name for name in sheet.unused if name != "start"]
         return sheet.renamed(names)
-    if len(names) == 2:
+    if len(names) == 2 or ("doctor" in names and _is_booking_list(sheet)):
         with collecting_warnings():
             read_bookings(trial := sheet.renamed(names).without_problems(), ids, allowed, hours, max_overtime)
         if not trial.problems:
+            old = " and ".join(map(sheet.header, names))
             sheet.warn(
-                f"the columns doctor and {time} are read as booked_doctor and booked_time, and are kept to."
+                f"{old} {'are' if len(names) > 1 else 'is'} read as {' and '.join(names.values())}, and kept to."
             )
             return sheet.renamed(names)
-    sheet.unused += [name for name in EXPORTED if name in sheet]
-    if {"doctor", "time"} & set(sheet.unused) and not any(name in sheet for name in COLUMNS[:2]):
+    sheet.unused += [sheet.header(name) for name in EXPORTED if name in sheet]
+    if ("doctor" in sheet or "time" in sheet) and not any(name in sheet for name in COLUMNS[:2]):
         sheet.warn("if it holds bookings, name their columns booked_doctor and booked_time.")
     return sheet
+
+
+def _is_booking_list(sheet: Sheet) -> bool:
+    """Whoever typed booked_time would have typed booked_doctor, but a booking system has its own names for both."""
+    return "booked_time" in sheet and header_key(sheet.header("booked_time")) != "bookedtime"
 
 
 def read_bookings(
@@ -61,28 +70,33 @@ def read_bookings(
     """
     doctor, clock, limits = _booked_doctors(sheet, ids, allowed), hours.clock, hours.ends + max_overtime
     end = np.where(doctor == NOBODY, limits.max(initial=0), np.append(limits, 0)[doctor])
-    times = read_times(time_texts(sheet, "booked_time"), clock, np.full(len(sheet), limits.max(initial=0)))
-    times.report(sheet, "booked_time")
+    placer = Placer(clock, hours.assumed_zone)
+    if "booked_time" in sheet and header_key(sheet.header("booked_time")) == "minute":
+        times = minute_column(sheet, "booked_time")
+        minute = times.by_row(placer, limits.max(initial=0), are_minutes=EXPORT_MARK in sheet)
+    else:
+        times = time_column(sheet, "booked_time", clock)
+        minute = times.by_row(placer, limits.max(initial=0))
     # Where hours are stated, a time outside them is one patient's trouble. Otherwise the block is likely wrong.
     if all(duty.closes is None for duty in hours.duties):
         cure = f"Correct it, or check {named('start')} and {named('block_minutes')}."
         fault = f"is outside the doctor's hours and overtime, {clock.label(0)} to"
-        outside = np.flatnonzero((times.minute < 0) | (times.minute > end))
+        outside = np.flatnonzero((minute < 0) | (minute > end))
         sheet.report(outside, "booked_time", lambda row: f"{fault} {clock.label(end[row])}. {cure}")
-    before, after = (
-        optional_times(sheet, name, clock, _LATEST_WINDOW) for name in ("not_before", "not_after")
-    )
+    before = time_column(sheet, "not_before", clock).or_ignored().by_row(placer, _LATEST_WINDOW)
+    after = time_column(sheet, "not_after", clock).or_ignored().by_row(placer, _LATEST_WINDOW)
     bookings = Bookings(
-        doctor, times.minute, np.maximum(0, np.nan_to_num(before)), np.where(np.isnan(after), np.inf, after)
+        doctor, minute, np.maximum(0, np.nan_to_num(before)), np.where(np.isnan(after), np.inf, after)
     )
-    aside, booked = [], [0] * len(ids)
-    for row in (
-        ()
-        if sheet.problems
-        else np.flatnonzero(bookings.exists | ~np.isnan(before) | ~np.isnan(after)).tolist()
-    ):
-        doctors = np.flatnonzero(allowed[row]).tolist() if doctor[row] == NOBODY else [doctor[row]]
-        found = _contradiction(bookings, row, [(hours.duties[one], limits[one]) for one in doctors], hours)
+    if sheet.problems:
+        return bookings, []
+    aside = []
+    booked = [0] * len(ids)
+    able = {}
+    for row in np.flatnonzero(bookings.exists | ~np.isnan(before) | ~np.isnan(after)).tolist():
+        doctors = np.flatnonzero(allowed[row]).tolist() if doctor[row] == NOBODY else [int(doctor[row])]
+        terms = {position: (hours.duties[position], limits[position]) for position in doctors}
+        found = _contradiction(bookings, row, list(terms.values()), hours)
         if not found and doctor[row] != NOBODY:
             booked[doctor[row]] += 1
             if booked[doctor[row]] > hours.duties[doctor[row]].most:
@@ -90,7 +104,26 @@ def read_bookings(
         if found:
             warn(sheet.fault_at(row, found[0], f"{found[1]} This patient gets no time."))
             aside.append(row)
+        elif doctors and not np.isnan(minute[row]):
+            able[row] = frozenset(
+                position for position in doctors if _works(*terms[position], minute[row], minute[row])
+            )
+    # A study reads no bookings, and a plan's own appointments may share a time on purpose.
+    if "booked_time" in sheet.wanted:
+        if EXPORT_MARK not in sheet and EXPORT_MARK not in sheet.other_headers():
+            warn_of_double_bookings(sheet, bookings, able, ids, clock)
+        warn_of_cancelled(sheet)
+        warn_of_other_days(
+            sheet, clock, limits.max(initial=0), {times.name: times.first_days(placer, minute)}
+        )
     return bookings.cleared(aside), aside
+
+
+def _works(duty: Duty, limit: float, earliest: float, latest: float) -> bool:
+    """Whether the doctor takes patients at some time in this window."""
+    return bool(duty.most) and any(
+        earliest < end and start <= latest for start, end in duty.at_work(limit + 1e-9)
+    )
 
 
 def _contradiction(
@@ -103,8 +136,7 @@ def _contradiction(
     if minute < before > 0 or minute > after:
         return "booked_time", "is outside the patient's not_before and not_after. Correct one of them."
     earliest, latest = bookings.earliest[row], bookings.latest[row]
-    spans = [span for duty, limit in doctors if duty.most for span in duty.at_work(limit + 1e-9)]
-    if not doctors or any(earliest < end and start <= latest for start, end in spans):
+    if not doctors or any(_works(duty, limit, earliest, latest) for duty, limit in doctors):
         return None
     who = "the booked doctor" if bookings.doctor[row] != NOBODY else "any doctor who may see this patient"
     for start, end in (span for duty, _ in doctors for span in duty.breaks if span[0] <= minute < span[1]):

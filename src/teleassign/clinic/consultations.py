@@ -1,6 +1,7 @@
 """The minutes of each row of a history: from a column of durations, or from two of times."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from teleassign.problem.instance import Floats
 from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spans import Flaw, spans
+from teleassign.tables.stamps import read_stamps
+from teleassign.tables.stated_zones import stated_zones
 from teleassign.tables.values import MINUTES_IN, TWO_MEANINGS, Unit
 
 # A median outside these minutes suggests the wrong unit.
@@ -55,18 +58,24 @@ def from_times(
 ) -> Consultations:
     """Refuses the file if any of the `wanted` rows has two meanings."""
     starts, ends = sheet.text_cells(start), sheet.text_cells(end)
-    minutes, flaw = spans(starts, ends, time_zone)
+    start_zones, start_codes = stated_zones(sheet, start, time_zone)
+    end_zones, end_codes = stated_zones(sheet, end, time_zone)
+    stated = start_zones + end_zones, np.concatenate([start_codes, end_codes + len(start_zones)])
+    minutes, flaw = spans(starts, ends, time_zone, stated)
     empty = starts.is_null().to_numpy(zero_copy_only=False) | ends.is_null().to_numpy(zero_copy_only=False)
     flaw[empty] = Flaw.NONE
     zone = named("time_zone", "Europe/Berlin")
     doubts = {
         Flaw.ONE_ZONE: f"and its start do not both have a time zone. Name the clinic's, as in {zone}.",
+        Flaw.ZONES_WITHOUT_DATES: "and its start are in different zones. Give both with their dates.",
         Flaw.DAY_OR_MONTH: "gives another duration if the month comes first. Save the dates as year-month-day.",
     }
     for doubt, fault in doubts.items():
         sheet.report(np.flatnonzero((flaw == doubt) & wanted), end, fault)
     for doubt, column in ((Flaw.DOUBTFUL_START, start), (Flaw.DOUBTFUL_END, end)):
-        sheet.report(np.flatnonzero((flaw == doubt) & wanted), column, doubtful_zone())
+        sheet.report(
+            np.flatnonzero((flaw == doubt) & wanted), column, partial(_zone_fault, sheet, column, time_zone)
+        )
     unreadable = "is not a time. Save times like 2030-03-04 14:30, or 14:30."
     apart = "over 12 hours after"
     defects = [
@@ -78,9 +87,12 @@ def from_times(
     return Consultations(minutes, empty, defects, end)
 
 
-def doubtful_zone() -> str:
-    example = named("time_zone", "America/Chicago")
-    return f"has a zone with several meanings. Name one that uses it, as in {example}, or write an offset like -06:00."
+def _zone_fault(sheet: Sheet, column: str, time_zone: str | None, row: int) -> str:
+    zones, codes = stated_zones(sheet, column, time_zone)
+    stamps = read_stamps(sheet.text_cells(column)[row : row + 1], time_zone).or_in(
+        zones, codes[row : row + 1]
+    )
+    return stamps.zones[stamps.zone[0]].fault or ""
 
 
 def from_durations(

@@ -1,36 +1,44 @@
 """The doctors' working hours, and the block that follows from them."""
 
-import re
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 
-from teleassign.clinic.times import Times, is_ignored, optional_times, read_times, time_texts, undotted
-from teleassign.errors import InputError, collecting_warnings, warn
+from teleassign.clinic import rota_times
+from teleassign.clinic.doubtful_rows import warn_of_other_days
+from teleassign.clinic.rota_times import Rota
+from teleassign.clinic.time_columns import TimeColumn, has_midnight, is_ignored
+from teleassign.clinic.times import Placer
+from teleassign.clinic.written_times import ClockTime
+from teleassign.errors import InputError, warn
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.duty import Duty, Span, merged, minutes_at_work
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.stamps import read_stamps
-from teleassign.tables.values import Kind
+from teleassign.tables.values import BadValue, Kind
+from teleassign.tables.zones import Zone
+from teleassign.text import some
 
-COLUMNS = ("start", "end", "breaks", "buffer_minutes", "max_patients")
+COLUMNS = (*rota_times.COLUMNS, "buffer_minutes", "max_patients")
 # On a clock without AM and PM, a doctor is taken to start within the first of these minutes, and end within the second.
 _LATEST_START, _LATEST_END = 480.0, 719.0
 _DAWN = 360
-_DASH = re.compile(r"\s*(?:[-‐‑‒–—−~]|\bto\b)\s*")
 
 
 @dataclass(frozen=True)
 class Hours:
-    """`ends` are the minutes at which the doctors' hours end."""
+    """`ends` are the minutes at which the doctors' hours end. `assumed_zone` stands in if the clock has none."""
 
     clock: WallClock
     block_minutes: float
     ends: Floats
     duties: tuple[Duty, ...]
+    assumed_zone: Zone | None = None
 
     @property
     def regular_minutes(self) -> Floats:
@@ -38,70 +46,129 @@ class Hours:
 
 
 def read_hours(sheet: Sheet, own_minutes: Floats, block_minutes: float | None, clock: WallClock) -> Hours:
-    """`own_minutes` are the table's `block_minutes`. Faults go to the sheet's problems."""
-    clock = replace(clock, start=clock.start or _first_start(sheet, clock))
+    """`own_minutes` are the table's `block_minutes`. The clock's start may be in any spelling.
+
+    Faults go to the sheet's problems.
+    """
+    placer = _placer(clock)
+    rota = rota_times.read_rota(sheet, placer.clock)
+    if placer.clock.start is None:
+        _begin_at_first_start(placer, rota)
+        if has_midnight(placer.clock):
+            # An end like 0.30 is now known to be a time.
+            rota = rota_times.read_rota(sheet, placer.clock)
+    clock = placer.clock
+    known_problems = len(sheet.problems)
+    given_start, given_end, gaps = _given_hours(rota, placer)
+    if len(sheet.problems) > known_problems and (clock.start is None or np.isnan(given_end).all()):
+        # Asking for the start or the length of the block would only lead away from the faulty hours.
+        raise InputError([])
+    _check_unread_times(sheet, rota, is_needed=block_minutes is None and bool(np.isnan(given_end).all()))
     if clock.date and not clock.start:
         raise InputError(
             f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
         )
-    given_start = optional_times(sheet, "start", clock, _LATEST_START)
-    given_end = optional_times(sheet, "end", clock, _LATEST_END)
+    start_column = "hours" if rota.hours.rows else "start"
+    end_column = "hours" if rota.hours.rows else "end"
     for row in np.flatnonzero(given_start < 0).tolist():
-        warn(
-            sheet.fault_at(
-                row, "start", f"is before the block, so the doctor is planned from {clock.label(0)}."
-            )
-        )
+        fault = f"is before the block, so the doctor is planned from {clock.label(0)}."
+        warn(sheet.fault_at(row, start_column, fault))
     starts = np.maximum(0, np.nan_to_num(given_start))
     ends = np.maximum(0, np.where(np.isnan(given_end), np.nan_to_num(given_start) + own_minutes, given_end))
     if block_minutes is None:
         if np.isnan(given_end).all():
-            raise InputError(
-                f"{named('block_minutes')} is missing. Give it, or add the column end to {sheet.path}."
+            cure = (
+                "Add the column end to"
+                if "end" not in sheet
+                else "Type times like 17:00 in the column end of"
             )
+            raise InputError(f"{named('block_minutes')} is missing. {cure} {sheet.path}, or give it.")
         block_minutes = float(np.nanmax(ends)) or 1.0
     ends = np.where(np.isnan(ends), block_minutes, ends)
     stated = ~np.isnan(given_start) | ~np.isnan(given_end)
     for row in np.flatnonzero(stated & (ends <= starts)).tolist():
-        column = "start" if np.isnan(given_end[row]) else "end"
+        column = start_column if np.isnan(given_end[row]) else end_column
         fault = (
             f"leaves no hours in the block, which begins at {clock.label(0)}, so the doctor gets no patients."
         )
         warn(sheet.fault_at(row, column, f"{fault} Correct their start or end."))
     ends = np.maximum(starts, ends)
-    buffers, limits = _numbers(sheet, "buffer_minutes", "minutes"), _numbers(sheet, "max_patients", "factor")
+    if "start" in sheet.wanted:
+        dated = {column.name: column.first_days(placer, given_start) for column in (rota.start, rota.hours)}
+        warn_of_other_days(sheet, clock, block_minutes, dated)
+    buffers = _numbers(sheet, "buffer_minutes", "minutes")
+    limits = np.where(stated & (ends == starts), 0, _numbers(sheet, "max_patients", "factor"))
     duties = tuple(
         Duty(
             float(starts[row]),
             float(ends[row]) if stated[row] else None,
             breaks,
             float(np.nan_to_num(buffers[row])),
-            0
-            if stated[row] and ends[row] == starts[row]
-            else None
-            if np.isnan(limits[row])
-            else int(limits[row]),
+            None if np.isnan(limits[row]) else int(limits[row]),
         )
-        for row, breaks in enumerate(_breaks(sheet, clock, starts, ends))
+        for row, breaks in enumerate(_breaks(sheet, placer, starts, ends, gaps))
     )
-    return Hours(clock, block_minutes, ends, duties)
+    return Hours(clock, block_minutes, ends, duties, placer.assumed_zone)
 
 
-def _first_start(sheet: Sheet, clock: WallClock) -> str | None:
-    """The doctors' first start, as HH:MM. It follows the longest time without one, so a night may cross midnight."""
-    texts = [text for text in undotted(time_texts(sheet, "start")) if not re.fullmatch(r"[\d.,]*", text)]
-    stamps = read_stamps(pa.array(texts, pa.string()))
-    minutes = stamps.clock // 60 % MINUTES_PER_DAY
-    minutes = np.where(
-        stamps.may_lack_pm & (minutes < _DAWN) & (minutes >= _DAWN).any(), minutes + 720, minutes
+def _placer(clock: WallClock) -> Placer:
+    placer = Placer(replace(clock, start=None))
+    if clock.start is not None:
+        try:
+            placer.begin_at(clock.start)
+        except BadValue as error:
+            raise InputError(f"{named('start', clock.start)} {error}") from error
+    return placer
+
+
+def _begin_at_first_start(placer: Placer, rota: Rota) -> None:
+    """The first start follows the longest time without one, so a night may cross midnight."""
+    written = [time for time in rota.start.written + rota.hours.written[::2] if isinstance(time, ClockTime)]
+    starts = []
+    for time in written:
+        # The fault is reported when the column is read.
+        with suppress(BadValue):
+            starts.append(placer.local(time))
+    starts = starts or written
+    if not starts:
+        return
+    minutes = np.array([time.seconds for time in starts]) // 60 % MINUTES_PER_DAY
+    may_lack_pm = np.array([time.may_lack_pm and time.zone.offset is None for time in starts])
+    are_afternoon = may_lack_pm & (minutes < _DAWN) & (minutes >= _DAWN).any()
+    minutes = np.unique(np.where(are_afternoon, minutes + 720, minutes))
+    placer.begin_at_minute(int(minutes[np.diff(minutes, prepend=minutes[-1] - MINUTES_PER_DAY).argmax()]))
+
+
+def _given_hours(rota: Rota, placer: Placer) -> tuple[Floats, Floats, dict[int, list[Span]]]:
+    """Each doctor's start and end, or NaN; and the gaps between their shifts."""
+    sheet = rota.start.sheet
+    known_problems = len(sheet.problems)
+    starts = rota.start.by_row(placer, _LATEST_START, are_minutes=len(rota.end.numbers) > 0)
+    ends = rota.end.by_row(placer, _LATEST_END)
+    if len(sheet.problems) == known_problems:
+        rota_times.warn_of_bare_starts(rota)
+    gaps = {}
+    for row, spans in _ranges(rota.hours, placer, "shift").items():
+        shifts = merged(spans)
+        starts[row] = shifts[0][0]
+        ends[row] = shifts[-1][1]
+        gaps[row] = [(earlier[1], later[0]) for earlier, later in pairwise(shifts)]
+    return starts, ends, gaps
+
+
+def _check_unread_times(sheet: Sheet, rota: Rota, is_needed: bool) -> None:
+    """Where hours are needed, this refuses. Asking for the block's length would book doctors outside them."""
+    headers = rota_times.unread_times(sheet, rota)
+    if not headers:
+        return
+    message = (
+        f"{sheet.path}: the times in {some(list(map(repr, headers)))} are not read, so doctors could be booked "
+        "outside them. Name working hours start and end, or hours, and breaks like 10:30-10:45 breaks. "
+        "Delete a column that is neither."
     )
-    if not len(minutes := np.unique(minutes[~np.isnan(minutes)])):
-        return None
-    first = int(minutes[np.diff(minutes, prepend=minutes[-1] - MINUTES_PER_DAY).argmax()])
-    start = f"{first // 60:02}:{first % 60:02}"
-    with collecting_warnings() as ignored:
-        optional_times(sheet.without_problems(), "start", replace(clock, start=start), _LATEST_START)
-    return None if ignored else start
+    if is_needed:
+        raise InputError(message)
+    warn(message)
 
 
 def _numbers(sheet: Sheet, column: str, kind: Kind) -> Floats:
@@ -119,31 +186,41 @@ def _numbers(sheet: Sheet, column: str, kind: Kind) -> Floats:
     return values
 
 
-def _breaks(sheet: Sheet, clock: WallClock, starts: Floats, ends: Floats) -> list[tuple[Span, ...]]:
-    """Each doctor's breaks, as far as they lie within their hours."""
-    pieces = [
-        (row, _DASH.split(piece.strip()))
-        for row, text in enumerate(sheet.texts("breaks"))
-        for piece in re.split(r"[|;\n]|,(?=\s|\d\d?:)", text)
-        if piece.strip(" -")
-    ]
-    faults = {
-        row: "is not a break. Type them like 10:30-10:45|12:00-12:30."
-        for row, edges in pieces
-        if len(edges) != 2
+def _breaks(
+    sheet: Sheet, placer: Placer, starts: Floats, ends: Floats, gaps: dict[int, list[Span]]
+) -> list[tuple[Span, ...]]:
+    """Each doctor's breaks and `gaps`, as far as they lie within their hours."""
+    columns = {
+        column.name: _ranges(column, placer, "break")
+        for column in rota_times.break_ranges(sheet, placer.clock)
     }
-    pieces = [(row, edges) for row, edges in pieces if row not in faults]
-    times = read_times(undotted([edge for _, edges in pieces for edge in edges]), clock, _LATEST_END)
-    faults |= {pieces[at // 2][0]: fault for at, fault in times.faults.items()}
+    for first, last in rota_times.break_pairs(sheet, placer.clock):
+        edges = np.column_stack([first.by_row(placer, _LATEST_END), last.by_row(placer, _LATEST_END)])
+        columns[last.name] = _in_order(last, range(len(sheet)), edges, "break")
     found: list[list[Span]] = [[] for _ in starts]
-    if is_ignored(sheet, "breaks", faults, "breaks"):
-        return [() for _ in starts]
-    for (row, _), (start, end) in zip(pieces, times.minute.reshape(-1, 2).tolist(), strict=True):
-        if not start < end:
-            faults.setdefault(row, "has a break that does not end after it starts. Type it like 10:30-10:45.")
-        elif end <= starts[row] or start >= ends[row]:
-            warn(sheet.fault_at(row, "breaks", "has a break outside the doctor's hours, which is left out."))
-        else:
-            found[row].append((max(start, float(starts[row])), min(end, float(ends[row]))))
-    Times(times.minute, faults).report(sheet, "breaks")
+    for name, breaks in ({"hours": gaps} | columns).items():
+        for row, spans in breaks.items():
+            within = [(max(start, float(starts[row])), min(end, float(ends[row]))) for start, end in spans]
+            within = [(start, end) for start, end in within if start < end]
+            if len(within) < len(spans) and name != "hours":
+                warn(sheet.fault_at(row, name, "has a break outside the doctor's hours, which is left out."))
+            found[row] += within
     return [tuple(merged(spans)) for spans in found]
+
+
+def _ranges(column: TimeColumn, placer: Placer, what: str) -> dict[int, list[Span]]:
+    return _in_order(column, column.rows[::2], column.minutes(placer, _LATEST_END).reshape(-1, 2), what)
+
+
+def _in_order(column: TimeColumn, rows: Iterable[int], edges: Floats, what: str) -> dict[int, list[Span]]:
+    """Each row's spans. One that does not end after it starts is a fault."""
+    spans = defaultdict(list)
+    backwards = []
+    for row, (start, end) in zip(rows, edges.tolist(), strict=True):
+        if start < end:
+            spans[row].append((start, end))
+        elif start >= end:
+            backwards.append(row)
+    fault = f"has a {what} that does not end after it starts. Type its times like 11:30 and 13:00."
+    column.sheet.report(np.unique(np.array(backwards, dtype=int)), column.name, fault)
+    return spans

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
 from teleassign.problem.instance import MAX_NUMBER
-from teleassign.scheduling.wall_clock import CLOCK
 from teleassign.spelling import named
 from teleassign.tables.values import Unit, word_keys
 
@@ -94,9 +93,8 @@ class BlockFacts:
         "For patients with no rate of their own; 0.1 is 10%.", None, least=0, most=1
     )
     start: str | None = setting(
-        "When the block begins, as HH:MM; by default at the doctors' first start.",
+        "When the block begins, such as 09:00 or 9am; by default at the doctors' first start.",
         None,
-        pattern=CLOCK,
         wording="a time like 09:00 or 14:30",
     )
     date: str | None = setting(
@@ -114,6 +112,11 @@ class BlockFacts:
     )
 
     def __post_init__(self) -> None:
+        start: object = self.start
+        if isinstance(start, datetime.datetime | datetime.time):
+            # Without a date, a named zone has no offset to show.
+            zone = start.tzinfo if start.utcoffset() is None else None
+            object.__setattr__(self, "start", f"{start.isoformat()} {zone or ''}".strip())
         check_settings(self)
         try:
             datetime.date.fromisoformat(self.date or "2000-01-01")

@@ -1,163 +1,176 @@
-"""Reads a column of times within the block: times on the clock, or minutes from the start."""
+"""Places a time in the block, as minutes from its start. A time with a zone is converted, or refused."""
 
 import datetime
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
 
-import numpy as np
-import pyarrow as pa
-
-from teleassign.clinic.consultations import doubtful_zone
+from teleassign.clinic.written_times import ClockTime, read_one, read_start
 from teleassign.errors import warn
-from teleassign.problem.instance import Floats
 from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
-from teleassign.tables.sheet import Sheet
-from teleassign.tables.stamps import DAY, DOTTED_CLOCK, Stamps, own_zones, read_stamps
+from teleassign.tables.values import BadValue
+from teleassign.tables.zones import Zone, seasons
 
-_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
-_UNREADABLE = "is not a time. Type one like 09:30, or the minutes from the start."
-
-
-@dataclass(frozen=True)
-class Times:
-    """`minute` is NaN for an empty text, and for one that has a fault. A time before the start is negative."""
-
-    minute: Floats
-    faults: dict[int, str]
-
-    def report(self, sheet: Sheet, column: str) -> None:
-        for fault in dict.fromkeys(self.faults.values()):
-            sheet.report(np.array([row for row, own in self.faults.items() if own == fault]), column, fault)
+_HALF_DAY = 43_200
+# The seasons, and the weeks in which only some countries have changed their clocks.
+_SAMPLE_DAYS = [datetime.date(2025, *day) for day in ((1, 15), (3, 20), (4, 2), (7, 15), (10, 1), (10, 29))]
+# A typed 8:50 is shortly before a block at 09:00, even if that block lasts until the evening.
+_LATEST_UNMARKED_PM = 660.0
+# dateutil gives this year to a date without one.
+_NO_YEAR = 2000
 
 
-def read_times(texts: list[str], clock: WallClock, end: Floats | float) -> Times:
-    """`end` is the last minute at which a time is likely. It tells 1:15 in the afternoon, and 9.30 from minutes."""
-    filled, ends = np.array([bool(text) for text in texts], bool), np.broadcast_to(end, len(texts))
-    minute = np.array(
-        [float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan for text in texts]
-    )
-    stamps, faults = read_stamps(pa.array(texts, pa.string()), clock.time_zone), {}
-    readable = (
-        filled
-        & np.isnan(minute)
-        & ~np.isnan(stamps.clock)
-        & ~stamps.date_only
-        & ((stamps.rest == 0) | stamps.is_doubtful)
-    )
+def read_time(text: str, clock: WallClock, end: float) -> float:
+    """The minutes from the block's start, which are negative shortly before it. A plain number is such minutes.
 
-    def refuse(rows: np.ndarray, fault: str) -> None:
-        faults.update(dict.fromkeys(np.flatnonzero(rows).tolist(), fault))
-        minute[rows], readable[rows] = np.nan, False
-
-    refuse(filled & ~readable & np.isnan(minute), _UNREADABLE)
-    if clock.start is None:
-        refuse(
-            readable.copy(),
-            f"is a time on the clock. Say when the block begins, as in {named('start', '09:00')}.",
-        )
-        return Times(minute, faults)
-    refuse(
-        _could_be_clocks(minute, clock, ends),
-        "could be minutes from the start, or a time. Type it like 09:30.",
-    )
-    refuse(readable & stamps.is_doubtful, doubtful_zone())
-    if not (clock.date and clock.time_zone):
-        refuse(readable & (stamps.offset == 0), f"is in UTC. Give {named('date')} and {named('time_zone')}.")
-        # Without those, a time with a zone can only be taken as the clinic's own.
-        offsets = [3600 * hours for hours in own_zones(clock.time_zone).values()] or stamps.offset[
-            readable & (abs(stamps.offset) > 0)
-        ][:1]
-        foreign = readable & ~np.isnan(stamps.offset) & ~np.isin(stamps.offset, offsets)
-        refuse(foreign, f"is in another zone. Give {named('date')} and {named('time_zone')}.")
-    for row in np.flatnonzero(readable).tolist():
-        minute[row] = _from_start(stamps, row, clock, ends[row])
-    refuse(
-        readable & np.isnan(minute),
-        f"is on another day than {named('date', clock.date)}. Correct one of them.",
-    )
-    return Times(minute, faults)
+    `end` is the last likely minute, and tells 1:15 in the afternoon. Raises BadValue.
+    """
+    written = read_one(text, clock.time_zone)
+    if not isinstance(written, ClockTime):
+        return written
+    placer = Placer(clock)
+    minute = placer.minute(written, end, min(end, _LATEST_UNMARKED_PM))
+    if assumption := placer.assumption(written):
+        warn(f"{text!r} {assumption}")
+    return minute
 
 
-def optional_times(sheet: Sheet, column: str, clock: WallClock, end: float) -> Floats:
-    """A table may use the column's name for something else, so one that mostly holds no times is ignored."""
-    texts = undotted(time_texts(sheet, column))
-    times = read_times(texts, clock, end)
-    unlikely = dict.fromkeys(np.flatnonzero(abs(times.minute) > MINUTES_PER_DAY).tolist(), _UNREADABLE)
-    if (
-        column == "end"
-        and all(_NUMBER.fullmatch(text) for text in texts if text)
-        and not (times.minute > 24).any()
-    ):
-        unlikely = {
-            row: "could be minutes, or an hour. Type it like 12:00." for row, text in enumerate(texts) if text
-        }
-    dates = {
-        row: "is a date." for row, text in enumerate(texts) if re.search(r"\d{4}.*00:00(:00[.0]*)?Z?$", text)
-    }
-    times = Times(
-        times.minute, times.faults | unlikely | (dates if len(dates) == sum(map(bool, texts)) else {})
-    )
-    if is_ignored(sheet, column, times.faults, "times"):
-        return np.full(len(sheet), np.nan)
-    times.report(sheet, column)
-    return times.minute
+def is_same_day(written: datetime.date, day: datetime.date) -> bool:
+    if written.year == _NO_YEAR:
+        return (written.month, written.day) == (day.month, day.day)
+    return written == day
 
 
-def is_ignored(sheet: Sheet, column: str, faults: dict[int, str], what: str) -> bool:
-    """Whether most of the column's values have a fault. If so, this warns of it."""
-    ignored = 2 * len(faults) > sum(map(bool, sheet.texts(column)))
-    if ignored:
-        warn(
-            f"{sheet.fault_at(min(faults), column, faults[min(faults)])} The column holds no {what}, and is ignored."
-        )
-    return ignored
+@dataclass
+class Placer:
+    """If the clinic names no zone, the first one that a time names is its `assumed_zone`, and any other is refused."""
 
+    clock: WallClock
+    assumed_zone: Zone | None = None
 
-def undotted(texts: list[str]) -> list[str]:
-    """With 9.30 as 9:30, if every number is written so."""
-    numbers = [text for text in texts if _NUMBER.fullmatch(text)]
-    dotted = all(re.match(DOTTED_CLOCK, text) for text in numbers) and any(
-        text[:2] != "0." for text in numbers
-    )
-    return [re.sub(DOTTED_CLOCK, r"\1:\2", text) for text in texts] if dotted else texts
+    def begin_at(self, text: str) -> None:
+        """Set the block's start. Raises BadValue."""
+        time = read_start(text, self.clock.time_zone)
+        local = self.local(time)
+        if self.clock.date and local.days:
+            self._require_day(local, datetime.date.fromisoformat(self.clock.date))
+        self.begin_at_minute(int(local.seconds // 60))
+        if assumption := self.assumption(time):
+            warn(f"{named('start', text)} {assumption}")
 
+    def begin_at_minute(self, of_day: int) -> None:
+        self.clock = replace(self.clock, start=f"{of_day // 60:02}:{of_day % 60:02}")
 
-def time_texts(sheet: Sheet, column: str) -> list[str]:
-    cells = sheet.text_cells(column).to_pylist() if column in sheet else [None] * len(sheet)
-    return [text or "" for text in cells]
+    def minute(self, time: ClockTime, end: float, latest_pm: float | None = None) -> float:
+        """`end` is the last likely minute. A time without PM is in the afternoon if only that is likely."""
+        if self.clock.start is None:
+            raise BadValue(
+                f"is a time on the clock. Say when the block begins, as in {named('start', '09:00')}."
+            )
+        minute = self._nearest_minute(time, end)
+        is_exact = time.zone.label and (time.days or time.zone.offset is not None)
+        if time.may_lack_pm and not is_exact and not 0 <= minute <= end:
+            afternoon = self._nearest_minute(replace(time, seconds=time.seconds + _HALF_DAY), end)
+            if 0 <= afternoon <= (end if latest_pm is None else latest_pm):
+                minute = afternoon
+        if self.clock.date and time.days:
+            if abs(minute - end / 2) > max(MINUTES_PER_DAY, end) / 2:
+                raise self._other_day()
+            self._require_day(self.local(time), self.clock.moment(minute).date())
+        return minute
 
+    def local(self, time: ClockTime) -> ClockTime:
+        """The same time on the clinic's clock. Raises BadValue."""
+        if not time.zone.label:
+            return time
+        if time.zone.fault:
+            raise BadValue(time.zone.fault)
+        if self.clock.time_zone is None:
+            self._assume(time.zone)
+            return time
+        if self.clock.date:
+            noon = datetime.datetime.fromisoformat(f"{self.clock.date}T12:00")
+            moments = [self._nearest_moment(time, noon.replace(tzinfo=ZoneInfo(self.clock.time_zone)))]
+        else:
+            moments = [self._moment(time, day) for day in time.days or _SAMPLE_DAYS]
+        readings = {3600 * moment.hour + 60 * moment.minute + moment.second for moment in moments}
+        if len(readings) == 1:
+            days = tuple(moment.date() for moment in moments) if time.days else ()
+            return replace(time, seconds=readings.pop(), days=days)
+        if self._is_own(time.zone):
+            return time
+        raise self._needs_more(time.zone)
 
-def _could_be_clocks(numbers: Floats, clock: WallClock, end: Floats) -> np.ndarray:
-    """Whether every number is also a time within the block, as 9.30, 930 or a spreadsheet's 0.396 is."""
-    given = ~np.isnan(numbers)
-    values, last = numbers[given], end[given]
-    readings = [60 * (values // 1) + 100 * (values % 1), MINUTES_PER_DAY * values]
-    readings += [60 * (values // 100) + values % 100] * bool((values >= 600).all())
-    for of_day in readings:
-        if values.any() and all(
-            0 <= one < MINUTES_PER_DAY and clock.minute_at(round(one, 3)) <= most
-            for one, most in zip(of_day, last, strict=True)
-        ):
-            return given
-    return np.zeros_like(given)
+    def assumption(self, time: ClockTime) -> str | None:
+        """What a user should know of how a time was read, to follow its value in a warning."""
+        zone = time.zone
+        own = seasons(self.clock.time_zone)
+        if time.has_remark:
+            return (
+                "is read without its brackets, which hold no known zone. Write any zone like America/Chicago."
+            )
+        if not zone.label:
+            return None
+        if self.clock.time_zone is None:
+            return f"is in {zone.label}, which is taken for the clinic's zone. If it is not, give {self._missing()}."
+        if self.clock.date is None:
+            if not time.days and zone.label not in own and len(own) > 1 and self._is_own(zone):
+                return f"is in {zone.label}, which is taken for the clinic's offset. Give {named('date')} to be sure."
+        elif zone.label in own and zone.label not in ("UTC", "GMT"):
+            in_force = self.clock.moment(0).tzname() if self.clock.start else zone.label
+            if in_force != zone.label:
+                return f"is converted to that day's {in_force}. If it is local time, leave {zone.label} out."
+        return None
 
+    def _nearest_minute(self, time: ClockTime, end: float) -> float:
+        """Of the days on which the time could be, the one nearest to the block counts."""
+        local = self.local(time)
+        if time.zone.label and self.clock.date and self.clock.time_zone:
+            return self.clock.minute_of(
+                self._nearest_moment(time, self.clock.moment(min(end, MINUTES_PER_DAY) / 2))
+            )
+        minute = self.clock.minute_at(local.seconds / 60)
+        return minute - MINUTES_PER_DAY if minute > (end + MINUTES_PER_DAY) / 2 else minute
 
-def _from_start(stamps: Stamps, row: int, clock: WallClock, end: float) -> float:
-    """A row's minutes from the start; NaN if its time has a date that is not the block's."""
-    seconds, midnights, offset = stamps.clock[row], stamps.midnight[:, row], stamps.offset[row]
-    dated = clock.date is not None and not np.isnan(midnights[0])
-    if clock.date and clock.time_zone and not np.isnan(offset):
-        # A time with a zone and no date is on the day that puts it nearest to the start.
-        today = DAY * (clock.moment(0).timestamp() // DAY)
-        utc = (midnights if dated else today + DAY * np.arange(-1, 2)) + seconds - offset
-        return min(
-            (clock.minute_of(datetime.datetime.fromtimestamp(one, datetime.UTC)) for one in utc), key=abs
-        )
-    minute, afternoon = clock.minute_at(seconds / 60), clock.minute_at((seconds + DAY / 2) / 60)
-    if minute > end >= afternoon and stamps.may_lack_pm[row]:
-        minute = afternoon
-    if dated and minute <= end:
-        days = (clock.moment(minute).date() - datetime.date(1970, 1, 1)).days
-        return minute if days in midnights / DAY else np.nan
-    return minute - MINUTES_PER_DAY * (minute > (end + MINUTES_PER_DAY) / 2)
+    def _nearest_moment(self, time: ClockTime, near: datetime.datetime) -> datetime.datetime:
+        days = [near.date() + datetime.timedelta(days=shift) for shift in range(-2, 3)]
+        dated = [day for day in days if any(is_same_day(written, day) for written in time.days)]
+        moments = [self._moment(time, day) for day in dated or time.days or days]
+        return min(moments, key=lambda moment: abs(moment.timestamp() - near.timestamp()))
+
+    def _moment(self, time: ClockTime, day: datetime.date) -> datetime.datetime:
+        try:
+            midnight = datetime.datetime.combine(day, datetime.time(), time.zone.tzinfo)
+            moment = (midnight + datetime.timedelta(seconds=time.seconds)).astimezone(datetime.UTC)
+            return moment.astimezone(ZoneInfo(self.clock.time_zone or "UTC"))
+        except OverflowError as error:
+            raise BadValue("has an impossible date. Correct it.") from error
+
+    def _assume(self, zone: Zone) -> None:
+        # Programs write UTC wherever they are, so it says nothing of the clinic.
+        if zone.offsets == {0}:
+            raise self._needs_more(zone)
+        first = self.assumed_zone = self.assumed_zone or zone
+        if first.offsets != zone.offsets:
+            raise BadValue(f"is in another zone, {zone.label}, than {first.label}. Give {self._missing()}.")
+
+    def _is_own(self, zone: Zone) -> bool:
+        """Whether a fixed zone is the clinic's in some season. EST is not Chicago's, though it equals CDT."""
+        own = seasons(self.clock.time_zone)
+        is_number = zone.label.startswith(("UTC+", "UTC-")) and zone.offset != 0
+        return zone.label in own or (is_number and zone.offset in own.values())
+
+    def _needs_more(self, zone: Zone) -> BadValue:
+        where = "UTC" if zone.offsets == {0} else f"another zone, {zone.label}"
+        return BadValue(f"is in {where}. Give {self._missing()}.")
+
+    def _missing(self) -> str:
+        settings = {"date": self.clock.date, "time_zone": self.clock.time_zone}
+        return " and ".join(named(name) for name, value in settings.items() if value is None)
+
+    def _require_day(self, local: ClockTime, day: datetime.date) -> None:
+        if not any(is_same_day(written, day) for written in local.days):
+            raise self._other_day()
+
+    def _other_day(self) -> BadValue:
+        return BadValue(f"is on another day than {named('date', self.clock.date)}. Correct one of them.")

@@ -11,9 +11,10 @@ import pyarrow as pa
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import MAX_DOCTORS, MAX_PAIRS, Floats
 from teleassign.tables.header import header_key
-from teleassign.tables.raw import TableSource, cell_text
+from teleassign.tables.raw import RawTable, TableSource, cell_text
 from teleassign.tables.sheet import MissingColumns, Sheet
-from teleassign.tables.sources import read_raw
+from teleassign.tables.sources import read_raw, read_source
+from teleassign.tables.spellings import SPELLINGS
 from teleassign.tables.values import fold
 
 # The most minutes of overtime, where nothing says otherwise.
@@ -154,9 +155,10 @@ def _read_sheet(
 ) -> Sheet:
     """A `bare` table needs only the first of the `required` columns, and a lone column needs no header."""
     try:
-        return Sheet.read(path, table, required, optional, problems, encoding)
+        raw = _read_raw(path, table, required, encoding)
+        return Sheet(path, raw, required, optional, problems, spellings=SPELLINGS[table])
     except MissingColumns:
-        raw = read_raw(path, required[:1], table, encoding)
+        raw = _read_raw(path, table, required[:1], encoding)
         # A plan's own appointments.csv has no costs, and may be given back under any costing.
         if not bare and not (EXPORT_MARK in optional and EXPORT_MARK in raw.header):
             raise
@@ -168,7 +170,23 @@ def _read_sheet(
             warn(f"{path}: has no header, so its first row, {first[:40]!r}, is read as a {required[0]}.")
             names = pa.array([first, *map(cell_text, raw.columns[0].to_pylist())])
             raw = replace(raw, header=[required[0]], columns=[names], first_row=1)
-    return Sheet(path, raw, required[:1], [*required[1:], *optional], problems)
+    return Sheet(path, raw, required[:1], [*required[1:], *optional], problems, spellings=SPELLINGS[table])
+
+
+def _read_raw(path: TableSource, table: str, required: Sequence[str], encoding: str | None) -> RawTable:
+    """A workbook's sheet is found by exact names, so one whose ids have another header needs a second look."""
+    raw = read_raw(path, required, table, encoding)
+    other_names = set(SPELLINGS[table][required[0]].keys)
+    for name in raw.sheets[1:]:
+        if header_key(name) == table:
+            called = read_source(path, required, table, encoding, name)
+            if isinstance(called, RawTable) and other_names & set(map(header_key, called.header)):
+                return called
+    keys = set(map(header_key, raw.header))
+    is_guess = required[0] not in keys and other_names & keys
+    if is_guess and len(raw.sheets) > 1 and header_key(raw.sheets[0]) != table:
+        warn(f"{path}: the sheet {raw.sheets[0]!r} was read as the {table}. Name the right one {table!r}.")
+    return raw
 
 
 def _require_rows(sheet: Sheet, what: str, most: int) -> None:

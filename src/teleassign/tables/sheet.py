@@ -3,7 +3,7 @@
 import copy
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import MAX_NUMBER, Floats
-from teleassign.tables.header import has_only_names, header_key, is_misspelling, stated_unit, timed_key
+from teleassign.tables.columns import Spellings, locate
+from teleassign.tables.header import stated_unit
 from teleassign.tables.raw import RawTable, TableSource, cell_name, cell_text
 from teleassign.tables.sources import read_raw
 from teleassign.tables.values import (
@@ -28,7 +29,6 @@ from teleassign.tables.values import (
 from teleassign.text import some
 
 _SHOWN_PER_FAULT = 10
-_OTHER_SPELLINGS = {"specialty": ("speciality",), "specialties": ("specialities", "specialty", "speciality")}
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis", "合计", "总计"})
 
 
@@ -57,10 +57,16 @@ class Sheet:
         optional: Sequence[str],
         problems: list[str],
         lenient: Sequence[str] = (),
+        spellings: Mapping[str, Spellings] | None = None,
     ) -> None:
         self.path, self.problems, self.source = path, problems, raw.source
         self._delimiter = raw.delimiter
-        positions = self._positions = self._locate(raw, required, optional)
+        self._raw = raw
+        self.wanted = {*required, *optional}
+        positions, faults = locate(path, raw, required, optional, spellings or {})
+        if faults:
+            raise MissingColumns(faults, [name for name in required if name not in positions])
+        self._positions = positions
         self._header = {name: raw.header[position].strip() for name, position in positions.items()}
         # Trimming a long column is slow, and both steps below may want the same one.
         simplified = cache(lambda position: _simplify(raw.columns[position]))
@@ -115,6 +121,26 @@ class Sheet:
         for part in ("_columns", "_header", "_broken", "_positions"):
             own = getattr(self, part)
             setattr(other, part, own | {new: own[old] for old, new in names.items()})
+        return other
+
+    def header(self, column: str) -> str:
+        """The column's name in the file."""
+        return self._header[column]
+
+    def other_headers(self) -> list[str]:
+        """The headers of the columns that were not asked for."""
+        taken = set(self._positions.values())
+        return [name.strip() for at, name in enumerate(self._raw.header) if name.strip() and at not in taken]
+
+    def other_column(self, header: str) -> "Sheet":
+        """The same rows, with only a column that was not asked for, under its header."""
+        position = [name.strip() for name in self._raw.header].index(header)
+        other = copy.copy(self)
+        other._columns = {
+            header: _simplify(self._raw.columns[position]).take(self.row_numbers - self._raw.first_row)
+        }
+        other._header = {header: header}
+        other._broken = {header: {}}
         return other
 
     def __len__(self) -> int:
@@ -318,34 +344,6 @@ class Sheet:
                 shapes = pc.replace_substring_regex(marked.unique(), "[2-9]", "1").unique()
                 shown |= {decimal_mark_shown(text) for text in shapes.to_pylist()}
         return {mark for mark in shown if mark}
-
-    def _locate(self, raw: RawTable, required: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
-        keys, timed = ([key(name) for name in raw.header] for key in (header_key, timed_key))
-        positions, faults = {}, []
-        for name in dict.fromkeys((*required, *optional)):
-            for spelling in map(header_key, (name, *_OTHER_SPELLINGS.get(name, ()))):
-                if matches := [
-                    at for at, key in enumerate(keys if spelling in keys else timed) if key == spelling
-                ]:
-                    positions[name] = matches[0]
-                    break
-            if len(matches) > 1:
-                faults.append(f"{self.path}: has {len(matches)} columns named {name}. Rename all but one.")
-        if missing := [name for name in required if name not in positions]:
-            cure = "Add a row of column names at the top."
-            # Show the first row only if it is a header: otherwise it is somebody's record.
-            if positions or has_only_names(raw.header):
-                found = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip())
-                cure = f"Add or rename it. Its columns: {found}."
-            where = f" in the sheet {raw.sheets[0]!r}" if raw.sheets else ""
-            faults.append(f"{self.path}: has no column {', '.join(missing)}{where}. {cure}")
-        if faults:
-            raise MissingColumns(faults, missing)
-        unused = [name for at, name in enumerate(raw.header) if at not in positions.values()]
-        for name in (name for name in optional if name not in positions):
-            if close := next((one for one in unused if is_misspelling(one, name)), None):
-                self.warn(f"the column {close!r} is ignored. If it is meant as {name}, rename it.")
-        return positions
 
     def _data_rows(self, raw: RawTable, simplified: Callable[[int], pa.Array]) -> np.ndarray:
         """The positions of the rows, without empty ones and without a closing row of totals."""

@@ -1,15 +1,13 @@
 """Reads a column of dates with times, or of times of day, as people and programs write them.
 
-Only the clock is taken from each row. What stands round it has few distinct values, and goes to dateutil.
+Only the clock is taken from each row. The text around it has few distinct values, and goes to zones.py and dateutil.
 """
 
 import datetime
 import re
-import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +15,7 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from teleassign.problem.instance import Floats
+from teleassign.tables.zones import Zone, split_zone
 
 DAY = 86_400.0
 # How 01/02/03 may be meant: dateutil's `dayfirst` and `yearfirst`, and the place of the day among the numbers.
@@ -31,34 +30,28 @@ _OF_DATABASES = (
     (r"^([^\s:]*\d[-/.][^\s:]*\s+)(\d\d?)\.(\d\d)\.(\d\d)", r"\1\2:\3:\4"),
     (r"(\d:\d\d:\d\d):(\d{3})", r"\1.\2"),
 )
+# An offset loses its colon where it could pass for the clock, as in 9am UTC+01:00.
+_OFFSET_WITH_COLON = r"(?i)((?:UTC|GMT|\(|[ap]\.?m\.?|uhr|\dh\d*) ?[+−-] ?\d\d?):(\d\d)"
 _NUMERIC = r"^\d+([.,]\d+)?(e\+?\d\d?)?$"
-DOTTED_CLOCK = r"^([01]?\d|2[0-3])\.([0-5]\d)$"
+_DOTTED_CLOCK = r"^([01]?\d|2[0-3])\.([0-5]\d)$"
+_ZONE_OR_END = r"( [A-Za-z(\[+-].*|[Z+].*|$)"
 # Rarer clocks, and how each is put in the usual way.
 _REWRITES = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T ]?(\d\d)(\d\d)(\d\d)(\D|$)", r"\1-\2-\3 \4:\5:\6\7"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T ]?(\d\d)(\d\d)([^\d]|$)", r"\1-\2-\3 \4:\5\6"),
-    (r"(?i)(^|\s)(\d\d?) ?h ?(\d\d)$", r"\1\2:\3"),
-    (r"(?i)(^|\s)(\d\d?) ?h$", r"\1\2:00"),
-    (r"(\d\S*\s+\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
-    (r"(\d\S*\s+\d\d?)\.(\d\d)$", r"\1:\2"),
+    (rf"(^|\s)(\d\d?) ?[hH] ?(\d\d){_ZONE_OR_END}", r"\1\2:\3\4"),
+    (rf"(^|\s)(\d\d?) ?(?i:h|uhr|o'clock){_ZONE_OR_END}", r"\1\2:00\3"),
+    (rf"(\d\S*\s+\d\d?)\.(\d\d)\.(\d\d){_ZONE_OR_END}", r"\1:\2:\3\4"),
+    (rf"(\d\S*\s+\d\d?)\.(\d\d){_ZONE_OR_END}", r"\1:\2\3"),
     (r"(?i)(^|\s)(\d\d?)\.(\d\d)(\pZ*(?:[ap]\.?m|uhr))", r"\1\2:\3\4"),
-    (r"(?i)(^|\s)(\d\d?)(\pZ*[ap]\.?m)", r"\1\2:00\3"),
-    ("：", ":"),
+    (r"(?i)(^|\s)(\d\d?)(\pZ*[ap](?:\.?m\b|$))", r"\1\2:00\3"),
+    (r"(?i)^(?:12 ?)?noon\b", "12:00 pm"),
 )
 _MERIDIEM = re.compile(r"(?<=\0)\s*(?:(a)|p)(?:\.? ?m\b\.?|$)|(上午|午前|오전)|下午|午後|오후", re.IGNORECASE)
 # Programs put a bare time on the first day of their calendar.
 _NO_DATES = {
     datetime.date(*day) for day in ((1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (1904, 1, 1), (1970, 1, 1))
 }
-# Hours from UTC of the zones that change their clocks. Others matter only if a visit's two ends differ.
-_ZONES = {
-    **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
-    **{"AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6},
-    **{"PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11},
-    **{"NZST": 12, "NZDT": 13},
-}
-# These have several meanings, of which only the clinic's own zone can tell one. Each with its twin of the other season.
-_DOUBTFUL_ZONES = {"CST": "CDT", "AST": "ADT", "IST": "IST"}
 # Numbers that count time: their range, the seconds in each, and the seconds from their start to 1970.
 _COUNTS = ((0, 1, DAY, 0), (20_000, 80_000, DAY, 25_569 * DAY), (5e8, 5e9, 1, 0), (5e11, 5e12, 1e-3, 0))
 _MOST_FRAMES = 100_000
@@ -69,57 +62,52 @@ class Stamps:
     """`clock` is seconds since midnight, and NaN where nothing could be read.
 
     `midnight` has a row for each order of day and month that fits the column: seconds since 1970, or NaN without a
-    date. `offset` is the zone's seconds from UTC, or NaN. `rest` numbers whatever else could not be read, from 1.
-    `zone` is the zone's abbreviation, and `is_doubtful` says whether that has several meanings.
+    date. `zone` is each row's position in `zones`, whose first stands for none. `rest` numbers whatever else could
+    not be read, from 1. `has_remark` is set where text in brackets was passed over.
     """
 
     clock: Floats
     midnight: Floats
-    offset: Floats
     rest: np.ndarray
     may_lack_pm: np.ndarray
     date_only: np.ndarray
+    has_remark: np.ndarray
     zone: np.ndarray
-    is_doubtful: np.ndarray
+    zones: tuple[Zone, ...]
 
-    def clashes_with(self, other: "Stamps") -> np.ndarray:
-        """The rows whose doubtful zone would not cancel out against the other's."""
-        rows = self.is_doubtful.copy()
-        rows[rows] = [
-            theirs not in (own, _DOUBTFUL_ZONES[own])
-            for own, theirs in zip(self.zone[rows], other.zone[rows], strict=True)
-        ]
-        return rows
+    @property
+    def offset(self) -> Floats:
+        """The seconds from UTC, where the zone is a fixed one, and NaN elsewhere."""
+        return np.asarray(np.array([zone.offset for zone in self.zones], dtype=float)[self.zone])
 
     def part(self, rows: slice) -> "Stamps":
-        return Stamps(*(values[..., rows] for values in vars(self).values()))
+        names = [field.name for field in fields(self) if field.name != "zones"]
+        return replace(self, **{name: getattr(self, name)[..., rows] for name in names})
+
+    def or_in(self, zones: list[Zone], codes: np.ndarray) -> "Stamps":
+        """With `zones[codes]` for the rows that name no zone themselves."""
+        positions = {zone: position for position, zone in enumerate(self.zones)}
+        stated = np.array([positions.setdefault(zone, len(positions)) for zone in zones])[codes]
+        return replace(self, zone=np.where(self.zone, self.zone, stated), zones=tuple(positions))
 
 
 class _Frame(NamedTuple):
-    """What stands round a clock. `fits` says which orders of day and month its date allows."""
+    """The text around a clock. `fits` says which orders of day and month its date allows."""
 
     midnight: tuple[float, ...] = (np.nan,) * len(_ORDERS)
     fits: tuple[bool, ...] = (True,) * len(_ORDERS)
-    offset: float = np.nan
     rest: str = ""
-    zone: str = ""
-
-
-def own_zones(time_zone: str | None) -> dict[str, float]:
-    """The abbreviations of a zone's winter and summer, with their hours from UTC."""
-    seasons = (
-        [datetime.datetime(2025, month, 15, tzinfo=ZoneInfo(time_zone)) for month in (1, 7)]
-        if time_zone
-        else []
-    )
-    return {
-        str(one.tzname()): (one.utcoffset() or datetime.timedelta()).total_seconds() / 3600 for one in seasons
-    }
+    zone: Zone = Zone()
+    has_remark: bool = False
 
 
 def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
     """`time_zone` only settles what an abbreviation means."""
-    texts, own = texts.fill_null(""), own_zones(time_zone)
+    texts = texts.fill_null("")
+    if pc.any(pc.invert(pc.string_is_ascii(texts))).as_py():
+        texts = pc.utf8_normalize(texts, "NFKC")
+    if pc.any(pc.match_substring_regex(texts, _OFFSET_WITH_COLON)).as_py():
+        texts = pc.replace_substring_regex(texts, _OFFSET_WITH_COLON, r"\1\2")
     if pc.any(pc.match_substring_regex(texts, r"\d\.\d\d\.\d|:\d\d:\d{3}")).as_py():
         for pattern, replacement in _OF_DATABASES:
             texts = pc.replace_substring_regex(texts, pattern, replacement)
@@ -135,7 +123,7 @@ def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
     framed = pc.binary_join_element_wise(before, after, "\0").fill_null("\0").dictionary_encode()
     codes, around = framed.indices.to_numpy(), framed.dictionary.to_pylist()
 
-    halves = [_MERIDIEM.search(unicodedata.normalize("NFKC", text)) for text in around]
+    halves = [_MERIDIEM.search(text) for text in around]
     pm = np.array([np.nan if half is None else not half.lastindex for half in halves], dtype=float)[codes]
     hour, marked = _numbers(hours), ~np.isnan(pm)
     twelve = not ((hour[~marked & ~date_only] > 12) | (hour[~marked & ~date_only] == 0)).any()
@@ -147,22 +135,22 @@ def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
     clock = 3600 * hour + 60 * _numbers(minutes) + second
 
     read = (
-        cache(partial(_frame, zones=_ZONES | own))
+        cache(partial(_frame, time_zone=time_zone))
         if len(around) <= _MOST_FRAMES
         else lambda text: _Frame(rest=text)
     )
-    frames = [read(_MERIDIEM.sub(" ", unicodedata.normalize("NFKC", text))) for text in around] or [_Frame()]
+    frames = [read(_MERIDIEM.sub(" ", text)) for text in around] or [_Frame()]
     support = np.bincount(codes, minlength=len(frames)) @ np.array(
         [frame.fits for frame in frames], dtype=int
     )
     midnight = np.array([frame.midnight for frame in frames]).T[support == support.max()]
     labels = {"": 0}
     rest = np.array([labels.setdefault(frame.rest, len(labels)) for frame in frames])[codes]
-    offset = np.array([frame.offset for frame in frames])[codes]
-    zone = np.array([frame.zone for frame in frames], dtype=object)
-    doubtful = np.array([name in _DOUBTFUL_ZONES and name not in own for name in zone])
+    zones = {Zone(): 0}
+    zone = np.array([zones.setdefault(frame.zone, len(zones)) for frame in frames])[codes]
+    has_remark = np.array([frame.has_remark for frame in frames])[codes]
     return Stamps(
-        clock, midnight[:, codes], offset, rest, ~marked & twelve, date_only, zone[codes], doubtful[codes]
+        clock, midnight[:, codes], rest, ~marked & twelve, date_only, has_remark, zone, tuple(zones)
     )
 
 
@@ -178,9 +166,9 @@ def _in_usual_form(texts: pa.Array) -> tuple[pa.Array, np.ndarray]:
     texts = encoded.dictionary
     numeric = pc.match_substring_regex(texts, _NUMERIC)
     # Hours as decimals would have a fraction past .59 somewhere, and parts of a day are below 1.
-    dotted = pc.match_substring_regex(texts, DOTTED_CLOCK)
+    dotted = pc.match_substring_regex(texts, _DOTTED_CLOCK)
     if numeric.equals(dotted) and pc.any(pc.and_(dotted, pc.invert(pc.starts_with(texts, "0.")))).as_py():
-        texts = pc.replace_substring_regex(texts, DOTTED_CLOCK, r"\1:\2")
+        texts = pc.replace_substring_regex(texts, _DOTTED_CLOCK, r"\1:\2")
         numeric = pc.match_substring_regex(texts, _NUMERIC)
     numbers = _numbers(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), ""))
     seconds = np.full(len(texts), np.nan)
@@ -202,19 +190,19 @@ def _in_usual_form(texts: pa.Array) -> tuple[pa.Array, np.ndarray]:
     return texts.take(encoded.indices), is_date.take(encoded.indices).to_numpy(zero_copy_only=False)
 
 
-def _frame(text: str, zones: dict[str, float]) -> _Frame:
+def _frame(text: str, time_zone: str | None) -> _Frame:
     """`text` has a NUL in place of the clock."""
-    # dateutil would read GMT+1 as POSIX does, backwards. A zone's long name only repeats its offset.
-    text = re.sub(r"(?:GMT|UTC)(?=[+-]\d)|\(.*\)|\[.*\]|\bUhr\b|\b[A-Za-z]{2,}/[A-Za-z_/]+", "", text)
-    if not text.strip("\0 T"):
-        return _Frame()
-    zone: list[tuple[str | None, int | None]] = [(None, None)]
+    text, zone, has_remark = split_zone(text, time_zone)
+    frame = _Frame(zone=zone, has_remark=has_remark)
+    if not text.strip("\0 T,"):
+        return frame
+    other_zones: list[tuple[str | None, int | None]] = [(None, None)]
 
     def parse(default: datetime.datetime, dayfirst: bool = False, yearfirst: bool = False) -> datetime.date:
         stamp = re.sub(r"T?\0", " 00:00:00", text, count=1)
         options = {"dayfirst": dayfirst, "yearfirst": yearfirst}
         return parser.parse(
-            stamp, default=default, tzinfos=lambda *found: zone.append(found), **options
+            stamp, default=default, tzinfos=lambda *found: other_zones.append(found), **options
         ).date()
 
     numeric = re.search(r"(?<![\d:+-])(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?(\d+))?", text)
@@ -227,10 +215,10 @@ def _frame(text: str, zones: dict[str, float]) -> _Frame:
             dates[0] not in _NO_DATES and dates[0].day == parse(datetime.datetime(2000, 3, 12)).day
         )
     except (ValueError, OverflowError):
-        return _Frame(rest=" ".join(text.split()))
-    name, offset = zone[-1]
-    known = offset if offset is not None else 3600 * zones.get(name or "", np.nan)
-    frame = _Frame(offset=known, rest=name or "" if np.isnan(known) else "", zone=name or "")
+        return frame._replace(rest=" ".join(text.split()))
+    name, offset = other_zones[-1]
+    if not zone.label and (name or offset is not None):
+        frame = frame._replace(zone=Zone(name or f"UTC{(offset or 0) / 3600:+g}", offset))
     if not dated or _NO_DATES.intersection(dates):
         return frame
     # dateutil swaps day and month where the order asked for cannot hold.

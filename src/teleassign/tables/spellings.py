@@ -1,0 +1,79 @@
+"""The other headers under which rotas and booking lists have our columns."""
+
+from teleassign.tables.columns import Spellings
+
+# A time of day in any spelling, such as 9:30, 9.30, 9h30, 9am or 0930. This tells a column of them, and reads none.
+CLOCK_LIKE = (
+    r"(?i:(?<![\d.,:])(?:[01]?\d|2[0-4])(?::[0-5]\d|[.h][0-5]\d(?![\d.])| ?(?:[ap]\.?m\b|[ap]\b|uhr\b))"
+    r"|\bnoon\b|^0[6-9][0-5]\d\b)"
+)
+DASH = r"(?:[-‐‑‒–—−~〜]|\b(?i:to|until|till|bis)\b)"
+_HOUR = r"(?:[01]?\d|2[0-4])(?:[0-5][05]| ?h)?"
+_TIME = rf"{CLOCK_LIKE}|^\d{{1,4}}(?:[.,]\d+| ?h\b.*)?$"
+_RANGE = rf"{CLOCK_LIKE}.*{DASH}.*(?:\d|noon)|\d ?{DASH} ?{CLOCK_LIKE}|^{_HOUR} ?{DASH} ?{_HOUR}(?![\d/.-])"
+_STARTS = "start time, starts, from, begin, begins, begin time"
+_ENDS = "end time, ends, to, until, till, finish, finishes, finish time, stop time"
+
+
+def _joined(subjects: str, edges: str) -> str:
+    return ",".join(f"{subject} {edge}" for subject in subjects.split(",") for edge in edges.split(","))
+
+
+_SHIFTS = "shift, session, work, working, duty, clinic, hours, time, available, availability"
+_DOCTORS = "physician, provider, clinician, practitioner, consultant, dr"
+_OCCASIONS = "appointment, appt, scheduled, slot, visit, shift, session, clinic, work, service"
+_APPOINTMENTS = "appointment, appt, booked, scheduled, slot, visit"
+
+SPELLINGS = {
+    "doctors": {
+        "doctor": Spellings(
+            f"doctor name, {_joined(_DOCTORS, ', name')}, doctors, gp, name, full name, "
+            f"staff, staff name, staff member, employee, employee name, doctor id, {_joined(_DOCTORS, 'id')}"
+        ),
+        "specialties": Spellings("specialities, specialty, speciality"),
+        "start": Spellings(
+            f"{_STARTS}, {_joined(_SHIFTS, 'start, ' + _STARTS)}, starts at, time in, clock in, von, beginn",
+            _TIME,
+        ),
+        "end": Spellings(
+            f"{_ENDS}, {_joined(_SHIFTS, 'end, ' + _ENDS)}, ends at, time out, clock out, bis, ende", _TIME
+        ),
+        "hours": Spellings(
+            f"hours, {_joined('working, work, shift, session, clinic, duty, available', 'hours, time, times')}, "
+            "shift, shifts, session, sessions, availability, available, schedule, time, times",
+            _RANGE,
+        ),
+        "breaks": Spellings("break, break time, break times, break 1, morning break, pause", _RANGE),
+        "second_break": Spellings("second break, break 2, afternoon break", _RANGE),
+        "lunch": Spellings("lunch, lunch break, lunch time, lunch hour, meal break", _RANGE),
+        "break_start": Spellings(_joined("break, pause", f"start, {_STARTS}"), _TIME),
+        "break_end": Spellings(_joined("break, pause", f"end, {_ENDS}"), _TIME),
+        "lunch_start": Spellings(_joined("lunch, lunch break", f"start, {_STARTS}"), _TIME),
+        "lunch_end": Spellings(_joined("lunch, lunch break", f"end, {_ENDS}"), _TIME),
+        "max_patients": Spellings("maximum patients, max appointments, patient limit"),
+    },
+    "patients": {
+        "patient": Spellings(
+            "patient id, patient number, patient no, mrn, patient name, patients, name, full name"
+        ),
+        "specialty": Spellings("speciality"),
+        "booked_doctor": Spellings(f"{_joined('booked', _DOCTORS)}, booked with, appointment with"),
+        "booked_time": Spellings(
+            f"{_joined(_APPOINTMENTS, 'start, start time, date time')}, appointment time, appt time, scheduled time, "
+            "slot time, visit time, time slot, slot, appointment",
+            CLOCK_LIKE,
+        ),
+        "not_before": Spellings("earliest, earliest time, available from", CLOCK_LIKE),
+        "not_after": Spellings("latest, latest time, available until, available to", CLOCK_LIKE),
+        # These two may mean something else, so they are bookings only if they fit the rota.
+        "doctor": Spellings(f"doctor name, {_joined(_DOCTORS, ', name')}"),
+        "time": Spellings("start time, start", CLOCK_LIKE),
+    },
+}
+ZONE_COLUMNS = Spellings(
+    "time zone, tz, tzid, time zone name, time zone id, iana time zone, utc offset, gmt offset, tz offset"
+).keys
+DATE_COLUMNS = Spellings(
+    f"date, day, {_joined(_OCCASIONS, 'date, day')}, "
+    "date of appointment, date of visit, date of service, datum"
+).keys

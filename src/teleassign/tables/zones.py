@@ -1,0 +1,257 @@
+"""Reads a time zone as people and programs write it: beside a time, in a column's header, or in a cell of its own."""
+
+import datetime
+import re
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from teleassign.spelling import named
+
+_HOUR = 3600
+_UTC_NAMES = ("z", "utc", "gmt", "zulu", "coordinated universal time", "greenwich mean time")
+# The usual hours from UTC of abbreviations that the tz database lacks, or gives to several zones.
+_USUAL_HOURS = {"MEZ": 1, "MESZ": 2, "CST": -6, "CDT": -5, "PST": -8}
+# These have several meanings, of which only the clinic's own zone can tell one. Each with its twin of the other season.
+_DOUBTFUL = {"CST": "CDT", "AST": "ADT", "IST": "IST"}
+# Names that neither the tz database nor Windows has.
+_OTHER_NAMES = {
+    **dict.fromkeys(("et", "eastern"), "America/New_York"),
+    **dict.fromkeys(("ct", "central"), "America/Chicago"),
+    **dict.fromkeys(("mt", "mountain"), "America/Denver"),
+    **dict.fromkeys(("pt", "pacific"), "America/Los_Angeles"),
+    **dict.fromkeys(("uk", "british"), "Europe/London"),
+    **dict.fromkeys(("aet", "australian eastern"), "Australia/Sydney"),
+    "eastern european": "Europe/Athens",
+    "western european": "Europe/Lisbon",
+}
+_SIGNED = r"(?P<sign>[+-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
+_OFFSET = re.compile(rf"(?i)(?<![\w./:-])(?:(?:UTC|GMT) ?|(?=[+-]\d)){_SIGNED}(?![\w./:-])")
+# Windows and calendars show a zone as its offset in winter, followed by its cities.
+_MENU_ENTRY = re.compile(rf"(?i)\((?:UTC|GMT) ?(?:{_SIGNED})?\) ?(?P<cities>[^\W\d][^\d\0]*)(?=\0|$)")
+_FILLER = re.compile(
+    r"(?i)\(US (?:&|and) Canada\)|(?<![\w/])(?:Uhr|h|hrs|hours|o'clock|local(?: time)?)(?![\w/])\.?"
+)
+_DATE_WORD = (
+    r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?"
+    r"|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?|at|on)\b"
+)
+_WORD = rf"(?!{_DATE_WORD})[a-z][\w./]*(?:[+-]\w+)*"
+_PHRASE = re.compile(
+    rf"(?i)[(\[](?P<bracketed>[^()\[\]\0]*)[)\]]|(?<![\w/]){_WORD}(?: {_WORD})*(?: \(Mexico\))?"
+)
+_LIKE_A_ZONE = re.compile(r"[A-Z]{2,3}T|[A-Z]\w+/[A-Z][\w/ +-]+|.* (?i:(?:standard|daylight|summer) time)")
+_LONG_NAME = re.compile(r"(?P<region>.+?)(?: (?P<season>standard|daylight|summer))?(?: savings?)? time")
+
+
+@dataclass(frozen=True)
+class Zone:
+    """`label` is the zone as written, and is empty for a time without one.
+
+    A known zone has either a fixed `offset`, in seconds from UTC, or a `key` in the tz database.
+    """
+
+    label: str = ""
+    offset: float | None = None
+    key: str | None = None
+    is_doubtful: bool = False
+
+    @property
+    def is_known(self) -> bool:
+        return self.offset is not None or self.key is not None
+
+    @property
+    def tzinfo(self) -> datetime.tzinfo:
+        if self.key:
+            return ZoneInfo(self.key)
+        return datetime.timezone(datetime.timedelta(seconds=self.offset or 0))
+
+    @property
+    def offsets(self) -> set[float]:
+        """Those that it has in the course of a year."""
+        return set(seasons(self.key).values()) if self.offset is None else {self.offset}
+
+    @property
+    def fault(self) -> str | None:
+        """Why a time in this zone cannot be converted, with the cure."""
+        if self.is_doubtful:
+            return (
+                f"has a zone with several meanings, {self.label}. Name one that uses it, as in "
+                f"{named('time_zone', 'America/Chicago')}, or write an offset like -06:00."
+            )
+        if self.label and not self.is_known:
+            return f"has an unknown zone, {self.label[:60]!r}. Write one like America/Chicago or UTC-06:00."
+        return None
+
+    def cancels_out(self, other: "Zone") -> bool:
+        """Whether the time from this zone to the other is certain, even if this one's meaning is not."""
+        return self.fault is None or other.label in (self.label, _DOUBTFUL.get(self.label))
+
+
+@cache
+def seasons(key: str | None) -> dict[str, float]:
+    """The abbreviations of a zone's winter and summer, with their seconds from UTC."""
+    if key is None:
+        return {}
+    days = [datetime.datetime(2025, month, 15, tzinfo=ZoneInfo(key)) for month in (1, 7)]
+    return {str(day.tzname()): (day.utcoffset() or datetime.timedelta()).total_seconds() for day in days}
+
+
+def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
+    """The text without its zone, that zone, and whether a remark in brackets was left out that might be one.
+
+    `text` has a NUL in place of any clock. The clinic's `time_zone` only settles what an abbreviation means.
+    """
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
+    zones: list[Zone] = []
+    remarks: list[str] = []
+
+    def take_entry(match: re.Match[str]) -> str:
+        zones.append(_menu_entry(match, time_zone))
+        return " "
+
+    def take_offset(match: re.Match[str]) -> str:
+        zones.append(_offset(match))
+        return " "
+
+    def take_name(match: re.Match[str]) -> str:
+        name = (match[0] if match["bracketed"] is None else match["bracketed"]).strip(" ,")
+        zone = _named_zone(name, time_zone)
+        if zone.is_known or zone.is_doubtful or _LIKE_A_ZONE.fullmatch(name):
+            zones.append(zone)
+        elif match["bracketed"] is None:
+            return match[0]
+        elif name:
+            remarks.append(name)
+        return " "
+
+    text = _MENU_ENTRY.sub(take_entry, _FILLER.sub(" ", text))
+    text = _PHRASE.sub(take_name, _OFFSET.sub(take_offset, text))
+    return text, _agreed(zones), bool(remarks) and not zones
+
+
+def read_zone(text: str, time_zone: str | None) -> Zone:
+    """The zone in a cell that holds nothing else."""
+    rest, zone, has_remark = split_zone(text, time_zone)
+    if not has_remark and not rest.strip(" -,"):
+        return zone
+    return Zone(text, key=_cities().get(_name_key(text)))
+
+
+def header_zone(header: str, time_zone: str | None = None) -> tuple[str, Zone]:
+    """A header without the zone that it states, as in `start (UTC)` or `booked_time_utc`, and that zone."""
+    header = unicodedata.normalize("NFKC", header[:200]).strip()
+    if prefixed := re.fullmatch(r"(?i)(UTC|GMT)[\W_]*([a-z].*)", header):
+        return prefixed[2], read_zone(prefixed[1], time_zone)
+    for border in re.finditer(r"[\s_,]+(?:in )?|(?=[(\[])|(?<=[a-z])(?=[A-Z])", header):
+        ending = header[border.end() :]
+        rest, zone, has_remark = split_zone(ending, time_zone)
+        # Outside brackets, a word in capitals is more likely part of the name than an unknown zone.
+        is_stated = zone.is_known or zone.is_doubtful or not zone.label or re.search(r"[(\[/]", ending)
+        if border.start() and is_stated and not has_remark and not rest.strip():
+            return header[: border.start()], zone
+    return header, Zone()
+
+
+def _offset(match: re.Match[str]) -> Zone:
+    if match["sign"] is None:
+        return Zone("UTC", 0)
+    minutes = int(match["minutes"] or 0)
+    label = f"UTC{match['sign']}{int(match['hours']):02}:{minutes:02}"
+    seconds = _HOUR * int(match["hours"]) + 60 * minutes
+    if seconds > 14 * _HOUR or minutes not in (0, 30, 45):
+        return Zone(label)
+    return Zone(label, -seconds if match["sign"] == "-" else seconds)
+
+
+def _menu_entry(match: re.Match[str], time_zone: str | None) -> Zone:
+    """The zone of the first city that has the offset, so that summer time is kept; or else the offset itself."""
+    fixed = _offset(match)
+    for name in map(str.strip, re.split(r"[,:;()]| - ", match["cities"])):
+        key = _named_zone(name, time_zone).key or _cities().get(_name_key(name))
+        if fixed.offset in seasons(key).values():
+            return Zone(name, key=key)
+    return fixed
+
+
+def _named_zone(name: str, time_zone: str | None) -> Zone:
+    words = _name_key(name)
+    short = name.upper()
+    if words in _UTC_NAMES:
+        return Zone("GMT" if short == "GMT" else "UTC", 0)
+    if short in seasons(time_zone):
+        return Zone(short, seasons(time_zone)[short])
+    if re.fullmatch("[A-Z]{3,4}", short) and (short in _DOUBTFUL or short in _abbreviations()):
+        return Zone(short, _abbreviations().get(short), is_doubtful=short in _DOUBTFUL)
+    key = _OTHER_NAMES.get(words) or _keys().get(words)
+    if key is None and " time" in words:
+        return _long_named_zone(name, time_zone)
+    return Zone(name, key=key)
+
+
+def _long_named_zone(name: str, time_zone: str | None) -> Zone:
+    """Windows says `Eastern Standard Time` all year round, so only a name of summer time is a fixed offset."""
+    words = _name_key(name)
+    parts = _LONG_NAME.fullmatch(words)
+    if parts is None:
+        return Zone(name, key=_windows_names().get(words))
+    region = parts["region"]
+    key = _OTHER_NAMES.get(region) or _windows_names().get(f"{region} standard time")
+    key = key or _keys().get(region) or _cities().get(region)
+    if key is None:
+        return Zone(name)
+    if parts["season"] in ("daylight", "summer"):
+        return Zone(name, max(seasons(key).values()))
+    # Arizona keeps Mountain Standard Time in summer too.
+    if parts["season"] and time_zone and seasons(time_zone).items() <= seasons(key).items():
+        key = time_zone
+    return Zone(name, key=key)
+
+
+def _agreed(zones: list[Zone]) -> Zone:
+    """One zone for all that a text names. An offset is more exact than a name, and they must not contradict."""
+    known = [zone for zone in zones if zone.is_known and not zone.is_doubtful]
+    if not known:
+        return zones[0] if zones else Zone()
+    chosen = min(known, key=lambda zone: zone.offset is None)
+    # In 09:00Z[Europe/Berlin], the name only says where the time is shown.
+    if chosen.label == "UTC" or all(chosen.offsets & zone.offsets for zone in known):
+        return chosen
+    return Zone(" with ".join(zone.label for zone in known))
+
+
+def _name_key(name: str) -> str:
+    return name.casefold().replace("_", " ")
+
+
+@cache
+def _keys() -> dict[str, str]:
+    return {_name_key(key): key for key in sorted(available_timezones() - {"Factory", "localtime"})}
+
+
+@cache
+def _cities() -> dict[str, str]:
+    """Regions such as Australia/West are left out, since their last word names no place."""
+    regions = ("east", "west", "north", "south", "central", "eastern", "pacific", "mountain", "general")
+    cities = {name.rpartition("/")[2]: key for name, key in _keys().items()}
+    return {city: key for city, key in cities.items() if city not in regions}
+
+
+@cache
+def _abbreviations() -> dict[str, float]:
+    """The seconds from UTC of each abbreviation that has one meaning, or a usual one."""
+    meanings = defaultdict(set)
+    for key in _keys().values():
+        for abbreviation, offset in seasons(key).items():
+            meanings[abbreviation.upper()].add(offset)
+    certain = {name: min(offsets) for name, offsets in meanings.items() if len(offsets) == 1}
+    return certain | {name: _HOUR * hours for name, hours in _USUAL_HOURS.items()}
+
+
+@cache
+def _windows_names() -> dict[str, str]:
+    from icalendar.timezone.windows_to_olson import WINDOWS_TO_OLSON
+
+    return {_name_key(name): key for name, key in WINDOWS_TO_OLSON.items() if _name_key(key) in _keys()}
