@@ -111,6 +111,7 @@ def test_the_start_may_be_an_object_or_a_configs_key(tmp_path):
         ("9:75", "is not a time. Type one like 09:30."),
         ("9:30 Mars/Olympus", "has an unknown zone, 'Mars/Olympus'."),
         ("9:30 (XYT)", "has an unknown zone, 'XYT'."),
+        ("9:30 (New York)", "has an unknown zone, 'New York'."),
         ("9:30 IST", "has a zone with several meanings, IST."),
         ("9:30-05:00 Europe/Berlin", "has an unknown zone, 'UTC-05:00 with Europe/Berlin'."),
         ("09:30-10:00", "is two times."),
@@ -267,6 +268,11 @@ def test_bare_hours_are_never_minutes(rota, options):
     assert "block_minutes" not in str(refusal.value)
 
 
+def test_a_24_hour_rota_is_not_taken_to_lack_pm():
+    assert hours(read({"start": ["08:00"], "end": ["17:00"]}, start="1pm")) == ["13:00-17:00"]
+    assert hours(read({"start": ["20:00"], "end": ["08:00"]})) == ["20:00-08:00"]
+
+
 def test_minutes_from_the_start_stay_minutes():
     assert hours(read({"start": [10], "end": [150]}, start="09:00")) == ["09:10-11:30"]
     assert read(patients={"booked_time": ["0.00", "10.00"]}).bookings.minute.tolist() == about([0, 10])
@@ -283,6 +289,7 @@ TWO_DOCTORS = {"start": ["09:00"] * 2, "end": ["12:00"] * 2, "specialties": ["sk
         ({"booked_time": ["9:30"] * 2, "specialty": ["skin"] * 2}, {}, "rows 0 and 1 at 09:30 with A."),
         ({"Status": ["Booked", "Cancelled by patient", "No-show", "arrived"]}, {}, "in rows 1 and 2, but"),
         ({"cancelled": ["no", "yes", "", "2030-03-01"]}, {}, "in rows 1 and 3, but"),
+        ({"Day": ["Monday", "Tue"]}, {"date": "2030-03-04"}, "another day in row 1 than date="),
         ({"date": ["04/03/2030", "5 March 2030"]}, {"date": "2030-03-04"}, "another day in row 1 than date="),
         ({"booked_time": ["2030-03-04 9:00", "2030-03-05 9:30"]}, {}, "another day in row 1 than in row 0"),
     ],

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from dateutil.parser import parserinfo
 
 from teleassign.clinic.statuses import RowStatus, own_meaning
 from teleassign.clinic.time_columns import time_texts
@@ -85,12 +86,7 @@ def warn_of_other_days(
     days_by_header: dict[str, Mapping[int, Sequence[datetime.date]]] = dict(columns)
     for header in sheet.other_headers():
         if header_key(header) in DATE_COLUMNS:
-            written = read_dates(time_texts(sheet.other_column(header), header))
-            days_by_header[header] = {
-                row: value.days
-                for row, value in enumerate(written)
-                if isinstance(value, ClockTime) and value.days
-            }
+            days_by_header[header] = _days(time_texts(sheet.other_column(header), header), clock)
     is_overnight = (
         clock.start is not None and clock.moment(min(end, 1440) - 0.1).date() > clock.moment(0).date()
     )
@@ -110,6 +106,19 @@ def warn_of_other_days(
                 f"column {header} has another day in {_rows(sheet, rows)} than {meant}, but every row is planned "
                 "in one block. Keep only the rows of the block's day."
             )
+
+
+def _days(texts: list[str], clock: WallClock) -> dict[int, Sequence[datetime.date]]:
+    """What each row's day may be. The name of a weekday stands for that day in the block's week."""
+    block_day = datetime.date.fromisoformat(clock.date or "2001-01-01")
+    weekday_of = parserinfo().weekday
+    days: dict[int, Sequence[datetime.date]] = {}
+    for row, (text, value) in enumerate(zip(texts, read_dates(texts), strict=True)):
+        if isinstance(value, ClockTime) and value.days:
+            days[row] = value.days
+        elif (weekday := weekday_of(text)) is not None:
+            days[row] = [block_day + datetime.timedelta(days=(weekday - block_day.weekday()) % 7)]
+    return days
 
 
 def _block_day(

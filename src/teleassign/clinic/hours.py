@@ -26,7 +26,8 @@ from teleassign.text import some
 
 COLUMNS = (*rota_times.COLUMNS, "buffer_minutes", "max_patients")
 # On a clock without AM and PM, a doctor is taken to start within the first of these minutes, and end within the second.
-_LATEST_START, _LATEST_END = 480.0, 719.0
+_LATEST_START = 480.0
+_LATEST_END = 720.0
 _DAWN = 360
 
 
@@ -60,10 +61,13 @@ def read_hours(sheet: Sheet, own_minutes: Floats, block_minutes: float | None, c
     clock = placer.clock
     known_problems = len(sheet.problems)
     given_start, given_end, gaps = _given_hours(rota, placer)
-    if len(sheet.problems) > known_problems and (clock.start is None or np.isnan(given_end).all()):
-        # Asking for the start or the length of the block would only lead away from the faulty hours.
+    is_faulty = len(sheet.problems) > known_problems
+    lacks_start = clock.start is None and (is_faulty or clock.date is not None)
+    lacks_end = block_minutes is None and bool(np.isnan(given_end).all())
+    _check_unread_times(sheet, rota, is_needed=lacks_start or lacks_end)
+    if is_faulty and (lacks_start or lacks_end):
+        # The sheet has the faults. Asking for the block's start or length would only lead away from them.
         raise InputError([])
-    _check_unread_times(sheet, rota, is_needed=block_minutes is None and bool(np.isnan(given_end).all()))
     if clock.date and not clock.start:
         raise InputError(
             f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
@@ -158,13 +162,13 @@ def _given_hours(rota: Rota, placer: Placer) -> tuple[Floats, Floats, dict[int, 
 
 def _check_unread_times(sheet: Sheet, rota: Rota, is_needed: bool) -> None:
     """Where hours are needed, this refuses. Asking for the block's length would book doctors outside them."""
-    headers = rota_times.unread_times(sheet, rota)
+    headers = rota_times.unread_times(sheet, rota, is_needed)
     if not headers:
         return
     message = (
         f"{sheet.path}: the times in {some(list(map(repr, headers)))} are not read, so doctors could be booked "
-        "outside them. Name working hours start and end, or hours, and breaks like 10:30-10:45 breaks. "
-        "Delete a column that is neither."
+        "outside them. Rename working hours to start and end, or to hours if like 09:00-12:00, "
+        "and breaks like 10:30-10:45 to breaks. Delete any other times."
     )
     if is_needed:
         raise InputError(message)

@@ -21,7 +21,7 @@ def split_ranges(text: str) -> list[str] | None:
     """The start and the end of each range in turn; None if a part is no range."""
     edges: list[str] = []
     for part in _SEPARATOR.split(unicodedata.normalize("NFKC", text)):
-        if not part.strip(" \r-–—"):
+        if not part.strip():
             continue
         dash = _dash(part)
         if dash is None:

@@ -1,7 +1,7 @@
 """The times in a rota's columns, as they are written: each doctor's start and end, and their breaks."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from teleassign.clinic.time_columns import (
     time_column,
     time_texts,
 )
-from teleassign.clinic.written_times import with_colons
+from teleassign.clinic.written_times import ClockTime, with_colons
 from teleassign.errors import warn
 from teleassign.problem.instance import Floats
 from teleassign.scheduling.wall_clock import WallClock
@@ -22,6 +22,12 @@ from teleassign.tables.spellings import CLOCK_LIKE
 _BREAK_RANGES = ("breaks", "second_break", "lunch")
 _BREAK_PAIRS = (("break_start", "break_end"), ("lunch_start", "lunch_end"))
 COLUMNS = ("start", "end", "hours", *_BREAK_RANGES, *(name for pair in _BREAK_PAIRS for name in pair))
+_NO_BREAK = ("-", "--", "–", "—", "no", "none", "n/a")
+# A length like 0:30, a price like 12.50 and a date at midnight are no times of day.
+_NO_CLOCK = re.compile(r"[\d.,]*|0?0:[\d:]+|.*\d{4}.*00:00:00.*|.*[$€£%].*")
+_MAY_BE_HOURS = re.compile(r"([6-9]|[01]\d|2[0-3])([.,](00|15|30|45)| ?[-–] ?\d\d?)")
+_ON_24_HOURS = re.compile(r"(?<![\d:+-])(1[3-9]|2[0-3])[:h]\d\d")
+_DAWN_SECONDS = 6 * 3600
 _HOURS_OR_MINUTES = "could be an hour, or minutes from the start. Type times like 09:00 and 17:00."
 
 
@@ -48,6 +54,8 @@ def read_rota(sheet: Sheet, clock: WallClock) -> Rota:
         # After a start with a date, an end at midnight is no bare date.
         if not any(time.days for time in start.clock_times):
             end = end.or_ignored()
+    if any(map(_ON_24_HOURS.search, with_colons(time_texts(sheet, "end"), has_midnight=True))):
+        start = _in_the_morning(start)
     if start.rows or end.rows:
         return Rota(start, end, TimeColumn(sheet, "hours"))
     hours = range_column(sheet, "hours", clock)
@@ -57,7 +65,8 @@ def read_rota(sheet: Sheet, clock: WallClock) -> Rota:
 
 
 def break_ranges(sheet: Sheet, clock: WallClock) -> list[TimeColumn]:
-    return [range_column(sheet, name, clock).or_ignored("breaks") for name in _BREAK_RANGES if name in sheet]
+    columns = [range_column(sheet, name, clock, _NO_BREAK) for name in _BREAK_RANGES if name in sheet]
+    return [column.or_ignored("breaks") for column in columns]
 
 
 def break_pairs(sheet: Sheet, clock: WallClock) -> list[tuple[TimeColumn, TimeColumn]]:
@@ -73,22 +82,27 @@ def break_pairs(sheet: Sheet, clock: WallClock) -> list[tuple[TimeColumn, TimeCo
     return pairs
 
 
-def unread_times(sheet: Sheet, rota: Rota) -> list[str]:
-    """The headers of the unread columns that hold times of day. Beside stated hours, one with a date is a record's."""
+def unread_times(sheet: Sheet, rota: Rota, is_needed: bool) -> list[str]:
+    """The headers of the unread columns that hold times of day.
+
+    Beside stated hours, a time with a date is a record's. Where hours are needed, 9.00 and 9-12 count too.
+    """
+    if "start" not in sheet.wanted:
+        return []
     columns = {header: time_texts(sheet.other_column(header), header) for header in sheet.other_headers()}
     if "hours" in sheet and not rota.hours.rows:
         sheet.unused.append(sheet.header("hours"))
         columns[sheet.header("hours")] = time_texts(sheet, "hours")
     found = []
     for header, texts in columns.items():
-        # A length like 0:30, a price like 12.50 and a date at midnight are no times of day.
-        clocks = [text for text in texts if not re.fullmatch(r"[\d.,]*|0?0:[\d:]+|.*\d{4}.*00:00:00.*", text)]
-        clocks = [text for text in clocks if re.search(CLOCK_LIKE, text) and not re.search("[$€£%]", text)]
+        clocks = [text for text in texts if re.search(CLOCK_LIKE, text) and not _NO_CLOCK.fullmatch(text)]
+        if is_needed:
+            clocks += filter(_MAY_BE_HOURS.fullmatch, texts)
         if rota.is_complete:
             clocks = [text for text in clocks if not re.search(r"\d{4}", text)]
         if clocks and 2 * len(clocks) >= sum(bool(re.search(r"\d", text)) for text in texts):
             found.append(header[:40])
-    return found if "start" in sheet.wanted else []
+    return found
 
 
 def warn_of_bare_starts(rota: Rota) -> None:
@@ -107,6 +121,17 @@ def _pair(sheet: Sheet, first: str, last: str, clock: WallClock) -> tuple[TimeCo
         time_column(sheet, first, clock, texts[: len(sheet)]),
         time_column(sheet, last, clock, texts[len(sheet) :]),
     )
+
+
+def _in_the_morning(start: TimeColumn) -> TimeColumn:
+    """Beside an end at 17:00, a start at 8:00 lacks no PM, even in an afternoon's block."""
+    written = [
+        replace(value, may_lack_pm=False)
+        if isinstance(value, ClockTime) and value.seconds >= _DAWN_SECONDS
+        else value
+        for value in start.written
+    ]
+    return replace(start, written=written)
 
 
 def _are_hours(starts: Floats, ends: Floats) -> bool:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock, minute_
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import CLOCK_LIKE
 from teleassign.tables.stated_zones import stated_zones
-from teleassign.tables.values import BadValue
+from teleassign.tables.values import BadValue, fold
 from teleassign.tables.zones import Zone
 
 _MINUTES_OR_TIME = "could be minutes from the start, or a time. Type it like 09:30."
@@ -128,11 +128,14 @@ def minute_column(sheet: Sheet, name: str) -> TimeColumn:
     return TimeColumn(sheet, name, list(range(len(sheet))), read_written(time_texts(sheet, name), None))
 
 
-def range_column(sheet: Sheet, name: str, clock: WallClock) -> TimeColumn:
-    """A column with ranges like 10:30-10:45|12:00-12:30. A zone that a cell names once holds for all of it."""
+def range_column(sheet: Sheet, name: str, clock: WallClock, blanks: Collection[str] = ()) -> TimeColumn:
+    """A column with ranges like 10:30-10:45|12:00-12:30. A zone that a cell names once holds for all of it.
+
+    A cell that is one of `blanks` counts as empty.
+    """
     if name not in sheet:
         return TimeColumn(sheet, name)
-    cells = [split_ranges(text) for text in time_texts(sheet, name)]
+    cells = [[] if fold(text) in blanks else split_ranges(text) for text in time_texts(sheet, name)]
     texts = [edge for edges in cells for edge in edges or ()]
     values = iter(read_written(with_colons(texts, has_midnight(clock)), clock.time_zone))
     column = TimeColumn(sheet, name)

@@ -61,7 +61,6 @@ class Sheet:
     ) -> None:
         self.path, self.problems, self.source = path, problems, raw.source
         self._delimiter = raw.delimiter
-        self._raw = raw
         self.wanted = {*required, *optional}
         positions, faults = locate(path, raw, required, optional, spellings or {})
         if faults:
@@ -81,11 +80,10 @@ class Sheet:
         for name in positions:
             if name not in lenient:
                 self._list(np.array(list(self._broken[name]), dtype=int), name, "")
-        self.unused = [
-            name.strip()[:40]
-            for at, name in enumerate(raw.header)
-            if name.strip() and at not in positions.values()
-        ]
+        others = [at for at, name in enumerate(raw.header) if name.strip() and at not in positions.values()]
+        self.unused = [raw.header[at].strip()[:40] for at in others]
+        self._others = {raw.header[at].strip(): raw.columns[at] for at in others}
+        self._kept = kept
         if len(hidden := np.flatnonzero(np.isin(kept, raw.hidden))):
             # A history's first column may be anything, so only the people's ids are shown.
             ids = self.texts(required[0]) if required and required[0] in ("doctor", "patient") else None
@@ -129,16 +127,12 @@ class Sheet:
 
     def other_headers(self) -> list[str]:
         """The headers of the columns that were not asked for."""
-        taken = set(self._positions.values())
-        return [name.strip() for at, name in enumerate(self._raw.header) if name.strip() and at not in taken]
+        return list(self._others)
 
     def other_column(self, header: str) -> "Sheet":
         """The same rows, with only a column that was not asked for, under its header."""
-        position = [name.strip() for name in self._raw.header].index(header)
         other = copy.copy(self)
-        other._columns = {
-            header: _simplify(self._raw.columns[position]).take(self.row_numbers - self._raw.first_row)
-        }
+        other._columns = {header: _simplify(self._others[header]).take(self._kept)}
         other._header = {header: header}
         other._broken = {header: {}}
         return other
@@ -156,6 +150,8 @@ class Sheet:
     def fault_at(self, row: int, column: str, fault: str) -> str:
         """A message that shows this cell alone. One that runs over a line may have swallowed other records."""
         value = cell_text(self._columns[column][row].as_py())[:60].splitlines()
+        if len(value) > 1:
+            value[0] += "…"
         broken = self._broken[column].get(row)
         place = f"{self.path}, row {self.row_numbers[row]}, column {self._header[column]}"
         place += f" (cell {self._cell(row, column)})" if broken else ""

@@ -22,7 +22,7 @@ def _joined(subjects: str, edges: str) -> str:
 _SHIFTS = "shift, session, work, working, duty, clinic, hours, time, available, availability"
 _DOCTORS = "physician, provider, clinician, practitioner, consultant, dr"
 _OCCASIONS = "appointment, appt, scheduled, slot, visit, shift, session, clinic, work, service"
-_APPOINTMENTS = "appointment, appt, booked, scheduled, slot, visit"
+_APPOINTMENTS = "appointment, appt, booked, scheduled, slot"
 
 SPELLINGS = {
     "doctors": {
@@ -60,7 +60,7 @@ SPELLINGS = {
         "booked_doctor": Spellings(f"{_joined('booked', _DOCTORS)}, booked with, appointment with"),
         "booked_time": Spellings(
             f"{_joined(_APPOINTMENTS, 'start, start time, date time')}, appointment time, appt time, scheduled time, "
-            "slot time, visit time, time slot, slot, appointment",
+            "slot time, time slot, slot",
             CLOCK_LIKE,
         ),
         "not_before": Spellings("earliest, earliest time, available from", CLOCK_LIKE),
@@ -74,6 +74,6 @@ ZONE_COLUMNS = Spellings(
     "time zone, tz, tzid, time zone name, time zone id, iana time zone, utc offset, gmt offset, tz offset"
 ).keys
 DATE_COLUMNS = Spellings(
-    f"date, day, {_joined(_OCCASIONS, 'date, day')}, "
+    f"date, day, weekday, {_joined(_OCCASIONS, 'date, day')}, "
     "date of appointment, date of visit, date of service, datum"
 ).keys

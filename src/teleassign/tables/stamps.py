@@ -31,7 +31,7 @@ _OF_DATABASES = (
     (r"(\d:\d\d:\d\d):(\d{3})", r"\1.\2"),
 )
 # An offset loses its colon where it could pass for the clock, as in 9am UTC+01:00.
-_OFFSET_WITH_COLON = r"(?i)((?:UTC|GMT|\(|[ap]\.?m\.?|uhr|\dh\d*) ?[+−-] ?\d\d?):(\d\d)"
+_OFFSET_WITH_COLON = r"(?i)((?:UTC|GMT|\(|[ap]\.?m\.?|uhr|\dh\d*) ?[+−–-] ?\d\d?):(\d\d)"
 _NUMERIC = r"^\d+([.,]\d+)?(e\+?\d\d?)?$"
 _DOTTED_CLOCK = r"^([01]?\d|2[0-3])\.([0-5]\d)$"
 _ZONE_OR_END = r"( [A-Za-z(\[+-].*|[Z+].*|$)"
@@ -194,7 +194,7 @@ def _frame(text: str, time_zone: str | None) -> _Frame:
     """`text` has a NUL in place of the clock."""
     text, zone, has_remark = split_zone(text, time_zone)
     frame = _Frame(zone=zone, has_remark=has_remark)
-    if not text.strip("\0 T,"):
+    if not text.strip("\0 T,-"):
         return frame
     other_zones: list[tuple[str | None, int | None]] = [(None, None)]
 

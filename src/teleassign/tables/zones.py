@@ -42,7 +42,9 @@ _WORD = rf"(?!{_DATE_WORD})[a-z][\w./]*(?:[+-]\w+)*"
 _PHRASE = re.compile(
     rf"(?i)[(\[](?P<bracketed>[^()\[\]\0]*)[)\]]|(?<![\w/]){_WORD}(?: {_WORD})*(?: \(Mexico\))?"
 )
-_LIKE_A_ZONE = re.compile(r"[A-Z]{2,3}T|[A-Z]\w+/[A-Z][\w/ +-]+|.* (?i:(?:standard|daylight|summer) time)")
+_LIKE_A_ZONE = re.compile(
+    r"(?!OUT|APPT)[A-Z]{2,3}T|[A-Z]\w+/[A-Z][\w/ +-]+|.* (?i:(?:standard|daylight|summer) time)"
+)
 _LONG_NAME = re.compile(r"(?P<region>.+?)(?: (?P<season>standard|daylight|summer))?(?: savings?)? time")
 
 
@@ -104,7 +106,7 @@ def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
 
     `text` has a NUL in place of any clock. The clinic's `time_zone` only settles what an abbreviation means.
     """
-    text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split())
     zones: list[Zone] = []
     remarks: list[str] = []
 
@@ -123,6 +125,9 @@ def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
             zones.append(zone)
         elif match["bracketed"] is None:
             return match[0]
+        elif any(_names_a_place(part.strip(), time_zone) for part in name.split(",")):
+            # A city in brackets may be a zone, or only where the patient is seen.
+            zones.append(Zone(name))
         elif name:
             remarks.append(name)
         return " "
@@ -153,6 +158,10 @@ def header_zone(header: str, time_zone: str | None = None) -> tuple[str, Zone]:
         if border.start() and is_stated and not has_remark and not rest.strip():
             return header[: border.start()], zone
     return header, Zone()
+
+
+def _names_a_place(name: str, time_zone: str | None) -> bool:
+    return _name_key(name) in _cities() or _named_zone(name, time_zone).is_known
 
 
 def _offset(match: re.Match[str]) -> Zone:
