@@ -165,7 +165,7 @@ def test_typed_times_in_a_workbook(files, tmp_path):
         (",soon", {}, "booked_time: 'soon' is not a time"),
         (",-5", {}, "booked_time: '-5' is outside"),
         (",08:30", {"start": "09:00"}, "booked_time: '08:30' is outside .* 09:00 to 11:30"),
-        (",9.30", {"start": "09:00"}, "booked_time: '9.30' could be minutes"),
+        (",9.3", {"start": "09:00"}, "booked_time: '9.3' could be minutes"),
         (",2027-03-01T09:30Z", {"start": "09:00"}, "booked_time: .* is in UTC"),
         (",0.396", {"start": "09:00"}, "booked_time: '0.396' could be minutes"),
         (",2027-03-02 09:30", {"start": "09:00", "date": "2027-03-01"}, "booked_time: .* is on another day"),
@@ -180,7 +180,7 @@ def test_a_bad_booking_is_named(files, booking, clock, fault):
 @pytest.mark.parametrize(
     ("options", "fault"),
     [
-        ({"start": "9am"}, "a time like 09:00"),
+        ({"start": "soon"}, "is not a time"),
         ({"date": "2027-03-01"}, "date needs the time"),
         ({"date": "2027-02-30", "start": "09:00"}, "is no day"),
         ({"idle_cost": -1}, "idle_cost is -1"),
@@ -298,7 +298,7 @@ def test_replan_refuses_what_it_cannot_use(saved, tmp_path):
         ({"away": "Z"}, "'Z', who is not on this plan's roster. Choose from A, B and C"),
         ({"away": ""}, "names nobody"),
         ({"since": "14:00"}, "from 09:00 to 10:00"),
-        ({"since": "nan"}, "it must be HH:MM"),
+        ({"since": "nan"}, "is not a time"),
         ({"waiting": "P3"}, "no appointment with a doctor who is away"),
         ({"out": saved}, "holds a plan, which would be lost"),
     ):

@@ -86,7 +86,8 @@ def test_what_cannot_be_meant_is_refused(busy):
         ({"behind": "A=5,A=9"}, "names 'A' twice"),
         ({"behind": "A=5", "away": "A"}, "who is away"),
         ({"add": ["P1"]}, "row 0, column patient: 'P1' already has a place"),
-        ({"cancel": "P1", "since": "12.50"}, "it must be HH:MM"),
+        ({"cancel": "P1", "since": "3:00"}, "outside the rest of the block"),
+        ({"cancel": "P1", "since": "12.50"}, "It must be from 09:00 to 10:00"),
     ):
         with pytest.raises(InputError, match=fault):
             teleassign.replan(busy, **options)

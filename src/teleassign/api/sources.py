@@ -21,7 +21,7 @@ def table_source(name: str, table: PathOrFrame) -> "TableSource":
 
     from teleassign.tables.raw import HeldTable
 
-    if isinstance(table, list | tuple) and name != "history" and all(isinstance(one, str) for one in table):
+    if isinstance(table, list | tuple) and name != "history" and all(isinstance(row, str) for row in table):
         table = pd.DataFrame({name.removesuffix("s"): table})
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{name} is a {type(table).__name__}. Pass a path or a pandas DataFrame.")

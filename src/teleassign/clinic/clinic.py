@@ -137,7 +137,9 @@ class Clinic:
 
     @property
     def profiles(self) -> tuple[Profile, ...]:
-        return tuple(map(Profile, self.patients.specialty, self.patients.category, self.no_show.tolist()))
+        return tuple(
+            map(Profile, self.patients.specialty_text, self.patients.category, self.no_show.tolist())
+        )
 
     def block(self, waiting_cost: float, idle_cost: float, slot: float, pooled: bool) -> Block:
         """The Block of all doctors. A long history would make a saved plan large, so its pools are thinned."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from dateutil.parser import parserinfo
 
-from teleassign.clinic.statuses import RowStatus, own_meaning
+from teleassign.clinic.statuses import OPEN_WORDS, RowStatus, own_meaning
 from teleassign.clinic.time_columns import time_texts
 from teleassign.clinic.times import is_same_day
 from teleassign.clinic.written_times import ClockTime, read_dates
@@ -19,17 +19,12 @@ from teleassign.spelling import named
 from teleassign.tables.header import header_key
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import DATE_COLUMNS
-from teleassign.tables.values import YES, fold, word_key, word_keys
+from teleassign.tables.values import YES, fold, word_key
 from teleassign.text import some
 
 _STATUS_HEADER = re.compile(r".*status|(appointment|appt|booking|visit)?(state|outcome|attendance)")
 _CANCELLED_HEADER = re.compile(
     r"(is|was|date|appointment|booking)?(cancel(l?ed|l?ation)?|rescheduled|noshow|dna)(at|on|date|time|flag)?"
-)
-# A history counts these nowhere, like cancelled ones, but their patients are still expected.
-_STILL_OPEN = word_keys(
-    "booked, scheduled, confirmed, unconfirmed, pending, proposed, planned, requested, tentative, upcoming, "
-    "future, waitlist, waitlisted, unknown"
 )
 _SHOWN_CLASHES = 5
 
@@ -152,7 +147,7 @@ def _crowds(able: Mapping[int, frozenset[int]]) -> list[tuple[frozenset[int], li
 
 def _says_cancelled(text: str) -> bool:
     is_off = own_meaning(text) in (RowStatus.NO_SHOW, RowStatus.NEITHER)
-    return is_off and word_key(text) not in _STILL_OPEN
+    return is_off and word_key(text) not in OPEN_WORDS
 
 
 def _is_yes_or_date(text: str) -> bool:

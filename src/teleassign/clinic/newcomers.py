@@ -106,7 +106,7 @@ class NewcomersTable:
         before = self._profiles[self._known[row]] if self._is_known[row] else Profile(specialty="")
         given_rate = table.no_show_probability[row]
         return Profile(
-            specialty=table.specialty[row] or before.specialty,
+            specialty=table.specialty_text[row] or before.specialty,
             category=table.category[row] or before.category,
             no_show=before.no_show if np.isnan(given_rate) else float(given_rate),
         )

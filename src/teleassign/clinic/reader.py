@@ -92,7 +92,8 @@ def read_clinic(
     longest = (
         np.inf if doctors is None or hours is None else _longest_consultation(doctors, hours.block_minutes)
     )
-    history = attempt(problems, read_history, history_files, layout, longest, encoding)
+    categories = patients.category if patients else ()
+    history = attempt(problems, read_history, history_files, layout, longest, encoding, categories)
     if (
         problems
         or doctors is None

@@ -1,6 +1,7 @@
 """A plan's state as the fields of saved-plan.json, in every format so far."""
 
 from dataclasses import asdict
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -74,49 +75,71 @@ class _File(BaseModel):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        doctors, patients = {one.doctor for one in self.doctors}, {one.patient for one in self.patients}
-        if len(doctors) < len(self.doctors) or len(patients) < len(self.patients) or set(self.away) - doctors:
-            raise ValueError("an id is unknown, or stands twice")
-        if any(
-            one.pool >= len(self.pools) or max([*one.may_see, one.booked_doctor]) >= len(doctors)
-            for one in self.patients
-        ):
-            raise ValueError("a patient's pool or doctor is unknown")
-        reserves = self.intake.reserves or []
-        for reserve in reserves:
-            _Doctor.model_validate(vars(reserve))
-        rates = [row.profile.no_show or 0 for row in self.patients if row.profile]
-        if not all(0 <= rate <= 1 for rate in rates) or not all(
-            0 <= row.working_cost <= MAX_NUMBER for row in reserves
-        ):
-            raise ValueError("a chance of staying away, or a doctor's wages, is out of range")
-        for duty in [row.duty for row in self.doctors] + [reserve.duty for reserve in reserves]:
-            edges = [duty.start, *(edge for span in duty.breaks for edge in span)]
-            numbers = [
-                *edges,
-                duty.closes or 0,
-                duty.buffer_minutes,
-                *(edge for span in duty.delays for edge in span),
-            ]
-            if edges != sorted(edges) or not all(0 <= one <= MAX_NUMBER for one in numbers):
-                raise ValueError("a doctor's hours are out of order")
-        if not all(
-            one.durations and 0 < min(one.durations) <= sum(one.durations) < np.inf and 0 <= one.no_show <= 1
-            for one in self.intake.categories.values()
-        ) or len(self.intake.specialties or doctors) != len(doctors):
-            raise ValueError("a category or a list of specialties is incomplete")
-        places = {*doctors, None} if self.dispatch == "pooled" else doctors
-        for one in self.appointments:
-            if one.doctor not in places or one.patient not in patients or not 0 <= one.minute <= MAX_NUMBER:
-                raise ValueError(
-                    f"the appointment of {one.patient!r} is a second one, or has an unknown id or time"
-                )
-            patients.remove(one.patient)
+        self._check_people()
+        self._check_intake()
+        self._check_appointments()
+        for doctor in self.doctors:
+            _check_duty(doctor.duty)
         try:
             WallClock(self.start, self.date, self.time_zone).moment(0)
         except (KeyError, OSError) as error:
             raise ValueError("the time zone is unknown") from error
         return self
+
+    def _check_people(self) -> None:
+        doctors = {row.doctor for row in self.doctors}
+        patients = {row.patient for row in self.patients}
+        if len(doctors) < len(self.doctors) or len(patients) < len(self.patients) or set(self.away) - doctors:
+            raise ValueError("an id is unknown, or stands twice")
+        for row in self.patients:
+            if row.pool >= len(self.pools) or max([*row.may_see, row.booked_doctor]) >= len(doctors):
+                raise ValueError("a patient's pool or doctor is unknown")
+            if row.profile and not 0 <= (row.profile.no_show or 0) <= 1:
+                raise ValueError("a patient's chance of staying away is out of range")
+
+    def _check_intake(self) -> None:
+        for category in self.intake.categories.values():
+            durations = category.durations
+            if not (
+                durations and 0 < min(durations) <= sum(durations) < np.inf and 0 <= category.no_show <= 1
+            ):
+                raise ValueError("a category is incomplete")
+        if len(self.intake.specialties or self.doctors) != len(self.doctors):
+            raise ValueError("the list of specialties is incomplete")
+        for reserve in self.intake.reserves or []:
+            amounts = (
+                reserve.working_cost,
+                reserve.hours,
+                reserve.max_overtime,
+                reserve.overtime_cost,
+                reserve.pace,
+            )
+            if not all(0 <= amount <= MAX_NUMBER for amount in amounts):
+                raise ValueError(f"a term of {reserve.doctor!r} is out of range")
+            _check_duty(reserve.duty)
+
+    def _check_appointments(self) -> None:
+        queues: set[str | None] = {row.doctor for row in self.doctors}
+        if self.dispatch == "pooled":
+            queues.add(None)
+        unplaced = {row.patient for row in self.patients}
+        for place in self.appointments:
+            if (
+                place.doctor not in queues
+                or place.patient not in unplaced
+                or not 0 <= place.minute <= MAX_NUMBER
+            ):
+                raise ValueError(
+                    f"the appointment of {place.patient!r} is a second one, or has an unknown id or time"
+                )
+            unplaced.remove(place.patient)
+
+
+def _check_duty(duty: Duty) -> None:
+    edges = [duty.start, *chain(*duty.breaks)]
+    minutes = [*edges, duty.closes or 0, duty.buffer_minutes, *chain(*duty.delays)]
+    if edges != sorted(edges) or not all(0 <= minute <= MAX_NUMBER for minute in minutes):
+        raise ValueError("a doctor's hours are out of order")
 
 
 def day_fields(state: PlanState) -> StoredFields:

@@ -19,17 +19,18 @@ def trade_off_chart(table: Timetable) -> bytes:
         for plot, name, title in zip(
             plots, ("idle", "overtime"), ("Idle minutes", "Overtime minutes"), strict=True
         ):
-            points = [(one.waiting, getattr(one, name)) for one in table.trade_off]
+            points = [(point.waiting, getattr(point, name)) for point in table.trade_off]
             plot.plot(*zip(*points, strict=True), "o-", color=COLOURS[0], ms=4, label="By cost of waiting")
             own = table.outcome.waiting.mean, getattr(table.outcome, name).mean
             plot.plot(*own, "o", ms=11, mfc="none", mec="black", label=wording.THIS_SCHEDULE)
-            for index, other in enumerate((one for one in table.alternatives if one.rule != "free"), 1):
+            rules = [other for other in table.alternatives if other.rule != "free"]
+            for index, other in enumerate(rules, 1):
                 point = other.outcome.waiting.mean, getattr(other.outcome, name).mean
                 plot.plot(*point, MARKERS[index], color=COLOURS[index], ms=5, label=wording.RULES[other.rule])
             plot.margins(0.12)
             plot.set(xlabel="Average wait, minutes", ylabel=f"{title}, all doctors")
             plot.set(xlim=(0, max(1, plot.get_xlim()[1])), ylim=(0, max(1, plot.get_ylim()[1])))
-            _label(plot, points, [one.waiting_cost for one in table.trade_off])
+            _label(plot, points, [point.waiting_cost for point in table.trade_off])
         figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
         return export(figure, "png", 200)
 

@@ -4,17 +4,22 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 
+from teleassign.clinic.times import read_time
 from teleassign.errors import InputError, warn
 from teleassign.planning.call_in import minutes_left, off_the_roster, wages_of, with_doctor
 from teleassign.planning.naming import Ids, names_in, positions
 from teleassign.planning.state import PlanState
 from teleassign.problem.instance import NOBODY
-from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, minute_of_day
-from teleassign.spelling import named
+from teleassign.scheduling.wall_clock import MINUTES_PER_DAY
+from teleassign.spelling import current_style, named
+from teleassign.tables.values import BadValue
 from teleassign.text import position_of, some
 
 _ON_ROSTER = "on this plan's roster"
+# A time up to so many minutes before the start is as good as the start.
+_SHORTLY_BEFORE = 180
 
 
 @dataclass(frozen=True)
@@ -98,27 +103,31 @@ def _called_in(given: Ids, plan: PlanState, since: float) -> list[str]:
 
 
 def _minute(since: str | float, plan: PlanState) -> float:
-    """The default, 0, is the time of the last change. Text like 9.50 is a time of day."""
-    clock, text = plan.clock, str(since).strip()
+    """The default, 0, is the time of the last change."""
+    clock = plan.clock
     limits = [reserve.hours + reserve.max_overtime for reserve in off_the_roster(plan).values()]
     end = float(max([0, *limits, *(plan.block.hours + plan.block.max_overtime)]))
-    if (of_day := minute_of_day(re.sub(r"[.,h]", ":", text) if isinstance(since, str) else "")) is not None:
-        if clock.start is None:
-            raise InputError(
-                f"{named('since', text)} is a time on the clock, but the plan was made without {named('start')}. "
-                "Give the minutes from the start."
-            )
-        # Shortly before the start is as good as the start.
-        minute = clock.minute_at(of_day)
-        minute = 0.0 if minute > max(end, 21 * 60) else minute
-    else:
-        minute = _number(text) or plan.now
+    text = str(since).strip()
+    try:
+        minute = float(since) if isinstance(since, Real) else read_time(text, clock, end)
+    except BadValue as error:
+        raise InputError(f"{_since_named(text)} {error}") from None
+    if minute == 0 == _number(text):
+        return plan.now
+    is_on_the_clock = not _number(text) < 0
+    if is_on_the_clock and -_SHORTLY_BEFORE < minute < 0:
+        minute = 0.0
     if not plan.now <= minute <= end:
         raise InputError(
-            f"{named('since')} is {text!r}; it must be HH:MM or minutes from the start, "
-            f"from {clock.label(plan.now)} to {clock.label(end)}."
+            f"{_since_named(text)} is outside the rest of the block. It must be from {clock.label(plan.now)} to "
+            f"{clock.label(end)}."
         )
     return minute
+
+
+def _since_named(text: str) -> str:
+    """The command has two flags for it, and the manual uses --from."""
+    return named("from" if current_style() == "flag" else "since", text)
 
 
 def _number(text: object) -> float:

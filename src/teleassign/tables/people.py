@@ -54,6 +54,8 @@ class PatientTable:
     specialty: list[str]
     category: list[str]
     no_show_probability: Floats
+    # As it was typed. `specialty` is folded for matching.
+    specialty_text: list[str]
 
 
 def read_doctors(
@@ -116,6 +118,7 @@ def patients_of(sheet: Sheet, category_column: str | None = None, bare: bool = F
         [fold(text) for text in sheet.texts("specialty")],
         sheet.texts("category" if "category" in sheet else category_column or "category"),
         sheet.numbers("no_show_probability", "share", blank=np.nan),
+        sheet.texts("specialty"),
     )
 
 

@@ -78,6 +78,9 @@ def cell_text(value: object) -> str:
         text = value.decode(errors="replace")
         is_text = text.isprintable() and "\ufffd" not in text
         return text if is_text else str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
+    if isinstance(value, datetime.time) and value.tzinfo is not None:
+        # Without a date, a named zone has no offset to show.
+        return value.isoformat() if value.utcoffset() is not None else f"{value.isoformat()} {value.tzinfo}"
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
