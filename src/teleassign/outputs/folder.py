@@ -102,6 +102,8 @@ def mend(path: Path) -> None:
             if folder.held is None or not _needs_mending(path):
                 return
             folder.write(folder.held, with_plan_page=folder.lists("plan.html"))  # type: ignore[type-var]
+    except saved.LaterRelease:
+        raise
     except InputError as error:
         warn(f"{path.parent}: has files that are out of date. {error}")
         return
