@@ -188,6 +188,8 @@ def test_a_folder_of_an_earlier_release_is_saved_to_and_keeps_its_changes(releas
         teleassign.replan(plan, cancel="H2", out=rest)
     with pytest.raises(InputError, match="needs the plan from before the last change"):
         teleassign.replan(rest, undo=True)
+    with pytest.raises(InputError, match="did not list"):
+        teleassign.save_plan(teleassign.load_plan(plan), rest / "saved-plan.json")
     assert teleassign.replan(rest, add=["S1"]).offers == {"S1": []}
     teleassign.replan(rest, call_in="Skin", since=10, save=True)
     assert places_in_csv(rest)["S1"] == ("Skin", 10)
@@ -213,3 +215,23 @@ def test_a_saved_plan_of_any_format_takes_every_change_for_which_it_has_the_fact
 def test_a_plan_that_has_no_folder_is_not_saved():
     with pytest.raises(InputError, match="has no folder for save"):
         teleassign.replan(steady([("A", 0)]), cancel="P0", save=True)
+
+
+def test_a_plan_that_was_made_again_is_not_replaced_from_memory(tmp_path):
+    bookings = [("A", 0), ("A", 10)]
+    old = teleassign.write_plan(steady(bookings), tmp_path)
+    teleassign.write_plan(steady([*bookings, ("B", 0)]), tmp_path)
+    with pytest.raises(InputError, match="has changed since this plan was read"):
+        teleassign.replan(old, cancel="P0", save=True)
+
+
+def test_a_patient_who_got_no_place_is_a_change_too(folder, tmp_path):
+    teleassign.replan(folder, add=row("X", specialty="none"), out=tmp_path / "rest")
+    with pytest.raises(InputError, match=r"lacks \(X added\)"):
+        teleassign.replan(folder, add=row("Y", specialty="none"), out=tmp_path / "rest")
+
+
+def test_the_folders_own_list_of_changes_can_be_added_again(folder):
+    teleassign.replan(folder, away="A", save=True)
+    teleassign.replan(folder, call_in="A", add=folder / "changes.csv", save=True)
+    assert (len(places_in_csv(folder)), list(folder.glob("*-planned*"))) == (4, [])

@@ -78,6 +78,33 @@ def test_a_doctor_who_was_away_is_free_from_their_return():
     assert (back.away, back.called_in, back.outcome.waiting.mean) == about(((), {"A": 0}, 0))
 
 
+def test_a_doctor_who_is_called_in_takes_those_whom_the_same_change_would_rebook():
+    patients = {"patient": ["P", "Q"], "booked_doctor": "A", "booked_time": [0, 30], "not_after": [5, 60]}
+    plan = by_day({"doctor": ["A", "B"], "max_overtime": 0}, patients, roster="A")
+    assert places(teleassign.replan(plan, behind="A=50", call_in="B", since=10))["Q"] == ("B", 30)
+    gone = teleassign.replan(plan, away="A", waiting="P", since=10)
+    assert places(teleassign.replan(gone, call_in="B"))["P"] == ("B", 10)
+    with pytest.raises(InputError, match=r"'B' is off the roster. Add call_in"):
+        teleassign.replan(plan, add=row("N", booked_doctor="B"))
+
+
+def test_an_undo_turns_no_clock_back_and_names_who_could_have_its_place():
+    full = steady([(doctor, time) for doctor in "AB" for time in range(0, 60, 10)])
+    waiting = teleassign.replan(full, add=["W"])
+    taken = teleassign.replan(teleassign.replan(waiting, cancel="P4"), add=["N"], since=30)
+    back = teleassign.replan(taken, undo=True)
+    assert (back.could_have["W"].doctor, back.could_have["W"].minute) == ("A", 40)
+    assert teleassign.replan(back, cancel="P5").since == 30
+    assert teleassign.replan(back, cancel="P5", since=10).since == 10
+
+
+def test_a_move_that_fails_leaves_the_old_place():
+    plan = steady([("A", 0), ("A", 10)])
+    for new in (row("P1", booked_doctor="A", booked_time="09:55"), row("P1", not_before=40, not_after=30)):
+        with pytest.raises(InputError, match="P1 keeps 09:10, and nothing was changed"):
+            teleassign.replan(plan, cancel="P1", add=new)
+
+
 def test_an_absence_keeps_its_own_time():
     rest = teleassign.replan(plan_of_fault("away-time-drifts", roster="A,B"), away="A", since="09:30")
     for since in ("11:00", "11:00am", "11 AM", "11.00", "2030-03-04 11:00:00", 120):

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from teleassign.api.sources import PathOrFrame, table_source
-from teleassign.errors import InputError, collecting_warnings, warn
+from teleassign.errors import InputError, collecting_warnings
 from teleassign.outputs import folder, saved
 from teleassign.outputs.manifest import taking_turns
-from teleassign.planning.events import checked_events
+from teleassign.planning.events import checked_events, checked_minute
 from teleassign.planning.replanner import change, taken_back
 from teleassign.planning.result import Plan, Replan
 from teleassign.spelling import named
@@ -94,7 +94,6 @@ def _changed(
 ) -> Replan:
     before = saved.state_of(stored)
     events = checked_events(before, since=since, **given)
-    newcomers: list[int] = []
     if add is not None:
         # The readers take a second to import, which most changes need not wait for.
         from teleassign.clinic.newcomers import NewcomersTable
@@ -103,18 +102,15 @@ def _changed(
         table = NewcomersTable(add, state.block, state.profiles, state.intake, state.clock)
         joined = table.joined(placed=set(state.schedule.doctor_of) - set(events.cancelling))
         events = replace(events, state=replace(state, block=joined.block, profiles=joined.profiles))
-        newcomers = joined.positions
+        events = replace(events, adding=joined.positions, set_aside=joined.set_aside)
     elif events.are_none:
         others = ", ".join(map(named, ("cancel", "add", "behind", "call_in")))
         raise InputError(
             f"{named('away')} names nobody. Name a doctor who is called away, or use {others} or {named('undo')}."
         )
-    return saved.with_undo(change(before, events, newcomers), stored)
+    return saved.with_undo(change(before, events), stored)
 
 
 def _undone(stored: Plan | Replan, since: str | float) -> Replan:
-    if since not in (0, "0"):
-        warn(
-            f"With {named('undo')}, the time that you gave has no effect. The plan goes back to its earlier one."
-        )
-    return taken_back(saved.state_of(stored), saved.before_last_change(stored))
+    current, earlier = saved.state_of(stored), saved.before_last_change(stored)
+    return taken_back(current, earlier, checked_minute(since, earlier, current.last_heard))

@@ -14,6 +14,7 @@ from teleassign.errors import InputError, warn
 from teleassign.problem.instance import NOBODY
 from teleassign.scheduling.block import Block, Bookings
 from teleassign.scheduling.wall_clock import WallClock
+from teleassign.spelling import named
 from teleassign.tables.people import patients_of, patients_sheet, qualified
 from teleassign.tables.raw import TableSource
 from teleassign.tables.values import fold
@@ -22,11 +23,15 @@ from teleassign.text import position_of, some
 
 @dataclass(frozen=True)
 class Newcomers:
-    """The block and its profiles with the new patients, and their `positions` in it."""
+    """The block and its profiles with the new patients, and their `positions` in it.
+
+    Those whose row contradicts the hours are `set_aside`, with a warning.
+    """
 
     block: Block
     profiles: tuple[Profile, ...]
     positions: list[int]
+    set_aside: list[int]
 
 
 class NewcomersTable:
@@ -55,7 +60,8 @@ class NewcomersTable:
         block, sheet, table = self._block, self._sheet, self._table
         self._check_ids(placed)
         profiles = [self._profile(row) for row in range(len(sheet))]
-        allowed, bookings = self._doctors_and_bookings(profiles)
+        self._check_booked_doctors()
+        allowed, bookings, set_aside = self._doctors_and_bookings(profiles)
         if sheet.problems:
             raise InputError(sheet.problems)
         if sheet.unused:
@@ -83,7 +89,9 @@ class NewcomersTable:
         )
         profiles = [replace(profile, no_show=rate) for profile, rate in zip(profiles, no_show, strict=True)]
         everyone = self._merged(np.array(self._profiles), profiles)
-        return Newcomers(larger, tuple(everyone), self._positions.tolist())
+        return Newcomers(
+            larger, tuple(everyone), self._positions.tolist(), self._positions[set_aside].tolist()
+        )
 
     def _check_ids(self, placed: Collection[int]) -> None:
         has_place = np.flatnonzero(np.isin(self._known, list(placed)))
@@ -100,6 +108,14 @@ class NewcomersTable:
             np.array(repeated, int), "patient", "is the patient of an earlier row. Remove one."
         )
 
+    def _check_booked_doctors(self) -> None:
+        off_the_roster = {fold(reserve.doctor) for reserve in self._intake.reserves or []}
+        off_the_roster -= set(map(fold, self._block.doctors))
+        for row, doctor in enumerate(self._sheet.texts("booked_doctor")):
+            if fold(doctor) in off_the_roster:
+                fault = f"is off the roster. Add {named('call_in', doctor)}, or book another doctor."
+                raise InputError(self._sheet.fault_at(row, "booked_doctor", fault))
+
     def _profile(self, row: int) -> Profile:
         """Its `no_show` is None unless the row, or the plan, has a rate for this very patient."""
         table = self._table
@@ -111,8 +127,8 @@ class NewcomersTable:
             no_show=before.no_show if np.isnan(given_rate) else float(given_rate),
         )
 
-    def _doctors_and_bookings(self, profiles: list[Profile]) -> tuple[np.ndarray, Bookings]:
-        """Rows by doctors: who may see each patient. And the rows' bookings, with the windows that they keep."""
+    def _doctors_and_bookings(self, profiles: list[Profile]) -> tuple[np.ndarray, Bookings, list[int]]:
+        """Who may see each row's patient; the rows' bookings, with the windows that they keep; and those set aside."""
         block, sheet = self._block, self._sheet
         needed = [fold(profile.specialty or "") for profile in profiles]
         if self._intake.specialties is None:
@@ -125,6 +141,14 @@ class NewcomersTable:
         by_doctors |= unmatched & self._is_known
         allowed[by_doctors] = block.allowed[self._known[by_doctors]]
 
+        for row in np.flatnonzero(by_doctors & ~allowed.any(axis=1)).tolist():
+            fault = (
+                "was saved by an earlier release without their specialty, and no doctor is known to see them."
+            )
+            raise InputError(
+                sheet.fault_at(row, "patient", f"{fault} Give the row a specialty, or a new id.")
+            )
+
         hours = Hours(self._clock, block.minutes, block.hours, block.duties)
         bookings, set_aside = read_bookings(sheet, block.doctors, allowed, hours, block.max_overtime)
         for row in np.flatnonzero(unmatched & ~by_doctors).tolist():
@@ -134,8 +158,7 @@ class NewcomersTable:
                     "cannot be matched, since this plan was saved without specialties. Name a booked_doctor."
                 )
                 warn(sheet.fault_at(row, "specialty", fault))
-        allowed[set_aside] = False
-        return allowed, self._with_kept_windows(bookings)
+        return allowed, self._with_kept_windows(bookings), set_aside
 
     def _with_kept_windows(self, bookings: Bookings) -> Bookings:
         before = self._block.bookings

@@ -63,8 +63,7 @@ def write_folder(made: Made, path: Path) -> Made:
 
 def save_change(made: Replan, path: Path) -> Replan:
     """For `--save`, to the saved plan at `path`. The caller must be `taking_turns` since before it read that plan."""
-    state, current = saved.state_of(made), saved.state_of(saved.read_saved(path))
-    if state.identity != current.identity or first_difference(current.history, state.history) is not None:
+    if not saved.state_of(made).goes_on_from(saved.state_of(saved.read_saved(path))):
         raise InputError(
             f"{path}: has changed since this plan was read. Load it again, and repeat the change."
         )
@@ -73,7 +72,8 @@ def save_change(made: Replan, path: Path) -> Replan:
         return replace(made, files=[path], _saved_at=path.absolute())
     folder = _Folder(path.parent)
     try:
-        return folder.write(made, with_plan_page=folder.lists("plan.html"))
+        # A table of new patients may be the folder's own changes.csv, which must not go stale for that.
+        return folder.write(replace(made, _inputs=()), with_plan_page=folder.lists("plan.html"))
     except _FilesLag as error:
         # The change stands, so the user must still hear whom to tell.
         lag = f"The change is saved, but the other files are out of date until the next replan. {error}"
@@ -83,7 +83,7 @@ def save_change(made: Replan, path: Path) -> Replan:
 def write_saved_plan(made: Plan | Replan, path: Path) -> None:
     """For `save_plan`. A folder's other files are mended by the next `replan`."""
     content = saved.saved_bytes(made)
-    if read_manifest(path.parent) is None or not _is_the_folders_plan(path):
+    if not (path.is_file() and _is_the_folders_plan(path)):
         write_bytes(path, content)
         return
     with taking_turns(path.parent):
@@ -248,13 +248,12 @@ def _usual_name(name: str) -> str:
 
 def _continuing(state: PlanState, earlier: PlanState) -> PlanState:
     """Another plan for the same block in the same folder follows the old one, so that their calendars are one."""
-    goes_on_from_it = (
-        state.identity == earlier.identity and first_difference(earlier.history, state.history) is None
-    )
-    if (goes_on_from_it and state.revision >= earlier.revision) or earlier.clock != state.clock:
+    if earlier.clock != state.clock:
         return state
-    if earlier.places == state.places:
+    if state.fingerprint == earlier.fingerprint and not (state.history or earlier.history):
         return replace(state, identity=earlier.identity, revision=earlier.revision, former=earlier.former)
+    if state.history and state.goes_on_from(earlier):
+        return state
     shares_doctors = set(earlier.block.doctors) & set(state.block.doctors)
     shares_patients = set(earlier.block.patients) & set(state.block.patients)
     return state.following(earlier) if shares_doctors and shares_patients else state

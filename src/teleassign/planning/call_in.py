@@ -85,8 +85,13 @@ def minutes_left(state: PlanState, doctor: str, since: float) -> float:
     return duty.off_during(0, since).minutes(end) if duty.most else 0.0
 
 
-def relieved(state: PlanState, doctors: Sequence[str], patients: Collection[int]) -> Schedule:
-    """The schedule in which these `patients`, who have no place, get one with the `doctors` who have come."""
+def relieved(
+    state: PlanState, doctors: Sequence[str], patients: Collection[int], still_told: Collection[int] = ()
+) -> Schedule:
+    """The schedule in which these `patients`, who have no place, get one with the `doctors` who have come.
+
+    Those who are `still_told` their old time never get an earlier one.
+    """
     block = state.block
     told = {patient: minute for (patient, _), minute in state.former.items()}
     # A patient who never comes was set aside, since their row contradicts itself.
@@ -96,7 +101,7 @@ def relieved(state: PlanState, doctors: Sequence[str], patients: Collection[int]
     if not last_told:
         return state.schedule
     positions = [block.doctors.index(doctor) for doctor in doctors]
-    return with_relief(block, state.schedule, positions, last_told, state.now, state.seed)
+    return with_relief(block, state.schedule, positions, last_told, still_told, state.now, state.seed)
 
 
 def best_to_call(state: PlanState, just_left: Collection[str] = ()) -> CallIn | None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -27,6 +27,7 @@ class Events:
     """`state` is the plan with the doctors who are `called_in`, who are listed with the wages that they add.
 
     The others are doctors and patients by their position in its block. `behind` has each late doctor's minutes.
+    Of the patients whom it is `adding`, those whose row contradicts the hours are `set_aside`.
     """
 
     state: PlanState
@@ -36,6 +37,8 @@ class Events:
     waiting: list[int]
     cancelling: list[int]
     behind: dict[int, float]
+    adding: Sequence[int] = ()
+    set_aside: Sequence[int] = ()
 
     @property
     def are_none(self) -> bool:
@@ -52,7 +55,7 @@ def checked_events(
     cancel: Ids,
     behind: Ids | Mapping[str, float],
 ) -> Events:
-    minute = _minute(since, plan)
+    minute = checked_minute(since, plan, plan.last_heard)
     called_in = {doctor: wages_of(plan, doctor) for doctor in _called_in(call_in, plan, minute)}
     for name in called_in:
         plan = with_doctor(plan, name, minute)
@@ -86,7 +89,8 @@ def _called_in(given: Ids, plan: PlanState, since: float) -> list[str]:
             if position_of(name, listed) is None:
                 raise InputError(
                     f"{named('call_in')} names {name!r}, who is not {_ON_ROSTER}. An earlier release saved the plan "
-                    "without the doctors who are off the roster. Plan again, with its appointments.csv as the patients."
+                    "without the doctors who are off the roster. Plan again from the clinic's tables, with "
+                    "the times that were told as booked_doctor and booked_time."
                 )
     doctors = [listed[doctor] for doctor in positions("call_in", given, listed, "in the doctors table")]
     free = [*off_the_roster(plan), *plan.away]
@@ -102,8 +106,8 @@ def _called_in(given: Ids, plan: PlanState, since: float) -> list[str]:
     return doctors
 
 
-def _minute(since: str | float, plan: PlanState) -> float:
-    """The default, 0, is the time of the last change."""
+def checked_minute(since: str | float, plan: PlanState, default: float) -> float:
+    """The number 0 stands for the default."""
     clock = plan.clock
     limits = [reserve.hours + reserve.max_overtime for reserve in off_the_roster(plan).values()]
     end = float(max([0, *limits, *(plan.block.hours + plan.block.max_overtime)]))
@@ -113,7 +117,7 @@ def _minute(since: str | float, plan: PlanState) -> float:
     except BadValue as error:
         raise InputError(f"{_since_named(text)} {error}") from None
     if minute == 0 == _number(text):
-        return plan.now
+        return default
     is_on_the_clock = not _number(text) < 0
     if is_on_the_clock and -_SHORTLY_BEFORE < minute < 0:
         minute = 0.0

@@ -18,7 +18,7 @@ _KINDS_TRIED = 10
 
 
 def with_newcomers(
-    state: PlanState, newcomers: Sequence[int]
+    state: PlanState, newcomers: Sequence[int], set_aside: Sequence[int]
 ) -> tuple[PlanState, dict[str, list[Offer]], dict[str, list[str]]]:
     """The state in which each has the first of their offers; the offers; and who could give way to those with none."""
     if not newcomers:
@@ -26,6 +26,7 @@ def with_newcomers(
     block, schedule = state.block, state.schedule
     openings = Openings(block, state.seed, state.absent)
     offers: dict[str, list[Offer]] = {block.patients[patient]: [] for patient in newcomers}
+    newcomers = [patient for patient in newcomers if patient not in set_aside]
     has_booking = block.bookings.exists
     for patient in sorted(newcomers, key=lambda patient: (not has_booking[patient], -block.penalty[patient])):
         name = block.patients[patient]
@@ -49,7 +50,7 @@ def with_newcomers(
             others_needed = openings.who_could_give_way(schedule, patient, state.now)
             if others_needed:
                 could_give_way[block.patients[patient]] = [block.patients[other] for other in others_needed]
-            warn(f"There is no place for {block.patients[patient]}: {_why_no_place(state, patient)}.")
+            warn(f"There is no place for {block.patients[patient]}: {why_no_place(state, patient)}.")
     return replace(state, schedule=schedule), offers, could_give_way
 
 
@@ -87,9 +88,11 @@ def _offer(block: Block, opening: Opening) -> Offer:
     return Offer(block.name(opening.doctor), opening.minute, opening.extra_cost)
 
 
-def _why_no_place(state: PlanState, patient: int) -> str:
+def why_no_place(state: PlanState, patient: int) -> str:
     block, label = state.block, state.clock.label
     bookings, specialty = block.bookings, state.profiles[patient].specialty
+    if block.no_show[patient] == 1 != state.profiles[patient].no_show:
+        return "their booking or window contradicts the doctors' hours"
     if bookings.doctor[patient] in state.absent:
         return f"{block.doctors[bookings.doctor[patient]]}, whom they booked, is away"
     if not np.delete(block.allowed[patient], state.absent).any():

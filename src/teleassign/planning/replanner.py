@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from teleassign.errors import warn
+from teleassign.errors import InputError, warn
 from teleassign.planning import outcomes
 from teleassign.planning.call_in import best_to_call, relieved
 from teleassign.planning.events import Events
 from teleassign.planning.history import Step
-from teleassign.planning.offers import free_places, with_newcomers
+from teleassign.planning.offers import free_places, why_no_place, with_newcomers
 from teleassign.planning.result import Replan
 from teleassign.planning.state import PlanState
 from teleassign.problem.streams import Stream
@@ -28,19 +28,22 @@ _TEST_DAYS = 1000
 _MAY_BE_WAITING = 0.1
 
 
-def change(before: PlanState, events: Events, newcomers: Sequence[int]) -> Replan:
-    """The block of `events` holds the `newcomers`. They are placed last, in the day as the other events leave it."""
-    state = _with_events_noted(events, newcomers)
-    block, schedule, since = state.block, state.schedule, events.since
+def change(before: PlanState, events: Events) -> Replan:
+    """New patients are placed last, in the day as the other events leave it."""
+    state = _with_events_noted(events)
+    block, schedule, since, newcomers = state.block, state.schedule, events.since, events.adding
     if events.leaving or events.waiting:
         schedule = Cover(block, schedule, state.seed).without(state.absent, since, events.waiting)
     if events.behind:
         schedule = _after_delays(block, schedule, events, state.absent, state.seed)
     state = replace(state, schedule=schedule)
     if events.called_in:
-        listed = [patient for patient in before.to_rebook if patient not in newcomers]
-        state = replace(state, schedule=relieved(state, list(events.called_in), listed))
-    state, offers, could_give_way = with_newcomers(state, newcomers)
+        untimed = [patient for patient in state.to_rebook if patient not in newcomers]
+        still_told = set(before.schedule.doctor_of)
+        schedule = relieved(state.following(before), list(events.called_in), untimed, still_told)
+        state = replace(state, schedule=schedule)
+    state, offers, could_give_way = with_newcomers(state, newcomers, events.set_aside)
+    _check_moves(before, state, newcomers)
 
     def patients(positions: Sequence[int]) -> tuple[str, ...]:
         return tuple(block.patients[patient] for patient in positions)
@@ -73,15 +76,23 @@ def change(before: PlanState, events: Events, newcomers: Sequence[int]) -> Repla
     )
 
 
-def taken_back(current: PlanState, earlier: PlanState) -> Replan:
+def taken_back(current: PlanState, earlier: PlanState, since: float) -> Replan:
     """The plan as it was before its last change. Whoever was told of that change must be told again."""
     changes = outcomes.changes(current.block, current.schedule, earlier.schedule, earlier.block)
     if dropped := [change.patient for change in changes if change.patient not in earlier.block.patients]:
         warn(
             f"The plan no longer has {some(dropped)}, whom it had given a time. Tell them, or add them again."
         )
-    state = earlier.following(current).with_step(Step(since=current.now, undo=True, changes=changes))
-    return replace(rest_of_block(state), changes=changes, could_come=best_to_call(state))
+    if past := [change.patient for change in changes if change.minute is not None and change.minute < since]:
+        warn(f"The old time of {some(past)} has passed. Check whether they were seen.")
+    state = earlier.following(current).with_step(Step(since=since, undo=True, changes=changes))
+    at_present = replace(state, now=since)
+    return replace(
+        rest_of_block(state),
+        changes=changes,
+        could_come=best_to_call(at_present),
+        could_have=free_places(at_present) if dropped else {},
+    )
 
 
 def rest_of_block(state: PlanState) -> Replan:
@@ -105,16 +116,20 @@ def rest_of_block(state: PlanState) -> Replan:
     )
 
 
-def _with_events_noted(events: Events, newcomers: Sequence[int]) -> PlanState:
+def _with_events_noted(events: Events) -> PlanState:
     """The state that knows who is away, late or not coming. Only the cancelled places have changed in its schedule."""
-    state, block = events.state, events.state.block
+    state, block, newcomers = events.state, events.state.block, events.adding
     not_coming = [patient for patient in events.cancelling if patient not in newcomers]
     no_show = block.no_show.copy()
-    no_show[not_coming] = 1
+    no_show[[*not_coming, *events.set_aside]] = 1
+    # A patient who is still waiting is there already, whatever their window said.
+    not_after = block.bookings.not_after.copy()
+    not_after[events.waiting] = np.inf
+    bookings = replace(block.bookings.cleared(not_coming), not_after=not_after)
     duties = list(block.duties)
     for doctor, minutes in events.behind.items():
         duties[doctor] = duties[doctor].behind(events.since, minutes)
-    block = replace(block, no_show=no_show, duties=tuple(duties), bookings=block.bookings.cleared(not_coming))
+    block = replace(block, no_show=no_show, duties=tuple(duties), bookings=bookings)
 
     minute = np.full(len(block.patients), np.nan)
     minute[: len(state.schedule.minute)] = state.schedule.minute
@@ -128,6 +143,20 @@ def _with_events_noted(events: Events, newcomers: Sequence[int]) -> PlanState:
         away={block.doctors[doctor]: events.since for doctor in events.leaving} | state.away,
         cancelled=tuple(patient for patient in cancelled if patient not in added),
     )
+
+
+def _check_moves(before: PlanState, after: PlanState, newcomers: Sequence[int]) -> None:
+    """A patient who is cancelled and added at once is to move, and must not lose a place that is still to come."""
+    for patient in newcomers:
+        doctor = before.schedule.doctor_of.get(patient)
+        if doctor is None or doctor in after.absent or patient in after.schedule.doctor_of:
+            continue
+        if (minute := before.schedule.minute[patient]) >= after.now:
+            raise InputError(
+                f"{after.block.patients[patient]} keeps {after.clock.label(minute)}, and nothing was changed. "
+                f"There is no place for their new row: {why_no_place(after, patient)}. Change the row, or cancel "
+                "them first."
+            )
 
 
 def _after_delays(block: Block, schedule: Schedule, events: Events, absent: list[int], seed: int) -> Schedule:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from teleassign.clinic.intake import Intake, Profile
-from teleassign.planning.history import Step
+from teleassign.planning.history import Step, first_difference
 from teleassign.scheduling.block import Block
 from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.wall_clock import WallClock
@@ -16,6 +16,8 @@ from teleassign.scheduling.wall_clock import WallClock
 Pair = tuple[str, str | None]
 # Fields of the saved plan, as JSON holds them.
 StoredFields = dict[str, Any]
+
+_DIGITS = 32
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class PlanState:
         }
 
     @property
+    def last_heard(self) -> float:
+        """The minute of the last step. An undo puts `now` back, but the day has gone on."""
+        return self.history[-1].since if self.history else self.now
+
+    @property
     def absent(self) -> list[int]:
         return [self.block.doctors.index(doctor) for doctor in self.away]
 
@@ -70,31 +77,38 @@ class PlanState:
         former = {pair: minute for pair, minute in sent_out.items() if pair not in places}
         return replace(self, identity=earlier.identity, revision=earlier.revision + 1, former=former)
 
+    def goes_on_from(self, earlier: "PlanState") -> bool:
+        """Whether this is that very plan, or has come from it by further steps."""
+        further_steps = len(self.history) - len(earlier.history)
+        return (
+            self.identity == earlier.identity
+            and self.revision == earlier.revision + further_steps
+            and first_difference(earlier.history, self.history) is None
+        )
+
     def with_step(self, step: Step) -> "PlanState":
         """This state, with the step that led to it in its history."""
-        facts = (
-            self.identity,
-            self.revision,
-            self.now,
-            sorted(self.away.items()),
-            self.cancelled,
-            self.profiles,
-        )
-        fingerprint = self._digest(
-            facts, step.behind, self.block.bookings.not_before, self.block.bookings.not_after
-        )
+        facts = self.fingerprint, self.identity, self.revision, step
+        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:_DIGITS]
         return replace(self, history=(*self.history, replace(step, fingerprint=fingerprint)))
 
     def identified(self) -> "PlanState":
-        """Only the very same plan gets the same identity."""
-        return replace(self, identity=self._digest())
+        """Only a plan with the same places and costs gets the same identity."""
+        return replace(self, identity=self._digest_of_places().hexdigest()[:_DIGITS])
 
-    def _digest(self, *more: object) -> str:
+    @property
+    def fingerprint(self) -> str:
+        """Unlike the identity, it also covers the patients without a place, and what the plan knows of each."""
+        block, digest = self.block, self._digest_of_places()
+        digest.update(repr((block.patients, self.profiles, self.cancelled, sorted(self.away))).encode())
+        for values in (block.bookings.not_before, block.bookings.not_after, block.fee, block.allowed):
+            digest.update(values.tobytes())
+        return digest.hexdigest()[:_DIGITS]
+
+    def _digest_of_places(self) -> "hashlib._Hash":
         block = self.block
         digest = hashlib.sha256(repr((self.clock, self.places, block.doctors)).encode())
         costs = block.overtime_cost, block.penalty, block.no_show, np.array([block.waiting_cost])
         for values in (block.hours, *costs, *block.pools):
             digest.update(np.round(values, 6).tobytes())
-        for value in more:
-            digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
-        return digest.hexdigest()[:32]
+        return digest

@@ -39,8 +39,7 @@ class Cover:
             [one not in away and duty.most > 0 for one, duty in enumerate(block.duties)], bool
         )
         settled = {one for one in due if before.doctor_of[one] != NOBODY} - set(displaced)
-        # A patient who is still waiting is there already, whatever their window said.
-        latest = np.where(before.minute < since, np.inf, block.bookings.not_after)
+        latest = block.bookings.not_after
         claims = Claims(due, may_see, np.maximum(since, before.minute), latest, since, settled)
         rest = replace(before.without(*displaced), leaves=dict.fromkeys(away, since) | before.leaves)
         return (self._in_room if block.pooled else self._in_lists)(rest, displaced, claims)

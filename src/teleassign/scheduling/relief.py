@@ -1,6 +1,6 @@
 """Places for the patients who are to be rebooked, with doctors who have been called in."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -16,12 +16,14 @@ def with_relief(
     schedule: Schedule,
     doctors: Sequence[int],
     last_told: dict[int, float],
+    never_earlier: Collection[int],
     since: float,
     seed: int,
 ) -> Schedule:
     """The patients of `last_told` get places with these `doctors`. Nobody else moves.
 
-    A patient gets a time before the one that they were last told only if there is no other.
+    A patient gets a time before the one that they were last told only if there is no other, and they are not
+    among the `never_earlier`.
     """
     patients = list(last_told)
     may_see = np.zeros_like(block.allowed)
@@ -30,6 +32,7 @@ def with_relief(
     any_time = np.maximum(since, block.bookings.not_before)
     not_earlier: Floats = any_time.copy()
     not_earlier[patients] = np.maximum(any_time[patients], list(last_told.values()))
+    any_time[list(never_earlier)] = not_earlier[list(never_earlier)]
 
     handover = Handover(block, seed, brief=False)
     relieved = schedule
