@@ -112,4 +112,4 @@ def check_calendars(made, clients):
         (patient, doctor or "Waiting-room", minute) for patient, (doctor, minute) in places(made).items()
     )
     for name, client in clients.items():
-        assert client.shown() == [one for one in current if name in ("all", "backwards", one[1])]
+        assert client.shown() == [event for event in current if name in ("all", "backwards", event[1])]

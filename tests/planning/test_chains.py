@@ -50,12 +50,11 @@ def check_places(now, doctors, patients, absent=(), since=0):
     for name, (doctor, time) in now.items():
         row = patients.loc[name]
         assert minute(row.not_before, 0) <= time <= minute(row.not_after, 999)
+        candidates = [doctor] if doctor else doctors.index
         able = [
-            one
-            for one in ([doctor] if doctor else doctors.index)
-            if row.specialty in ("", doctors.specialties[one])
+            candidate for candidate in candidates if row.specialty in ("", doctors.specialties[candidate])
         ]
-        assert any(at_work(one, time) for one in able)
+        assert any(at_work(candidate, time) for candidate in able)
     for name, most in doctors.max_patients.items():
         assert sum(doctor == name for doctor, _ in now.values()) <= most
 

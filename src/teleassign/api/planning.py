@@ -54,13 +54,14 @@ def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any]
     from teleassign.clinic import reader
 
     doctors, patients, history = tables
-    several = isinstance(history, list | tuple) and not any(isinstance(one, Real) for one in history)
+    several = isinstance(history, list | tuple) and not any(isinstance(entry, Real) for entry in history)
+    histories = history if several else [history]
     layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
             table_source("doctors", doctors),
             table_source("patients", patients),
-            [table_source("history", one) for one in (history if several else [history])],
+            [table_source("history", table) for table in histories],
             layout=layout,
             encoding=pick(FileFormat, settings).encoding,
             no_show_rate=facts.no_show_rate,
