@@ -93,7 +93,8 @@ def test_a_study_ignores_bookings(tmp_path):
     tables = {"history": tmp_path / "history.csv", "patients_table": tmp_path / "patients.csv"}
     tables["doctors_table"] = ROOT / "examples" / "clinic" / "doctors.csv"
     (settings,) = grid(**{name: str(path) for name, path in tables.items()}).instances.values()
-    assert make_instance(settings).patients == ("P",)
+    with pytest.warns(UserWarning, match="not used: 'booked_doctor' and 'booked_time'"):
+        assert make_instance(settings).patients == ("P",)
 
 
 def test_a_study_can_draw_from_a_history():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from teleassign.outputs import wording
 from teleassign.outputs.lists import needs, shared_times
 from teleassign.outputs.wording import minutes, money, place, strain, waits
-from teleassign.planning.history import Change, Step, standing
+from teleassign.planning.history import Change, ReplanStep, standing
 from teleassign.planning.result import Offer, Replan
 from teleassign.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
@@ -83,7 +83,7 @@ def history_rows(replan: Replan) -> list[HistoryRow]:
     return rows
 
 
-def step_in_words(step: Step) -> str:
+def step_in_words(step: ReplanStep) -> str:
     if step.undo:
         return "a change is taken back"
     late = [f"{doctor} ({minutes(behind)})" for doctor, behind in step.behind.items()]
@@ -99,7 +99,7 @@ def step_in_words(step: Step) -> str:
     return "; ".join(parts) or "changes that an earlier release did not list"
 
 
-def _undone_by(history: list[Step], undo: int) -> int:
+def _undone_by(history: list[ReplanStep], undo: int) -> int:
     return max(standing(history[:undo]), default=0)
 
 

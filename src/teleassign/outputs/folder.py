@@ -12,7 +12,7 @@ from teleassign.errors import InputError, warn
 from teleassign.outputs import contents, saved, unlisted
 from teleassign.outputs.changes import step_in_words
 from teleassign.outputs.manifest import Manifest, digest, read_manifest, taking_turns, write_manifest
-from teleassign.planning.history import Step, first_difference, standing
+from teleassign.planning.history import ReplanStep, first_difference, standing
 from teleassign.planning.result import Plan, Replan
 from teleassign.planning.state import PlanState
 from teleassign.spelling import named
@@ -136,7 +136,7 @@ class _Folder:
     def holds(self, usual_name: str) -> bool:
         return usual_name in map(_usual_name, self._ours)
 
-    def check_nothing_is_lost(self, history: tuple[Step, ...]) -> None:
+    def check_nothing_is_lost(self, history: tuple[ReplanStep, ...]) -> None:
         """Refuse a plan with this `history` if it lacks a change of the folder's."""
         elsewhere = f"choose another {named('out')}"
         if self.held is None:

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError, create_model
 
 from teleassign.errors import InputError
 from teleassign.outputs.saved_state import day_fields, past_fields, restored
-from teleassign.planning.history import Step, standing
+from teleassign.planning.history import ReplanStep, standing
 from teleassign.planning.replanner import rest_of_block
 from teleassign.planning.result import Plan, Replan
 from teleassign.planning.settings import RosterSettings
@@ -88,7 +88,7 @@ def read_saved(path: Path) -> Plan | Replan:
             )
         if version < 3 and state.revision:
             # Those formats kept no list of changes, but a folder that holds some must not be replaced.
-            state = state.with_step(Step(since=state.now))
+            state = state.with_step(ReplanStep(since=state.now))
         made = rest_of_block(state) if report is None else Replan(**_checked_fields(Replan, report))
     return replace(
         made,

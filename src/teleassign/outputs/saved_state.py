@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from teleassign.clinic.intake import Intake, Profile
 from teleassign.planning import outcomes
-from teleassign.planning.history import Step
+from teleassign.planning.history import ReplanStep
 from teleassign.planning.result import Appointment
 from teleassign.planning.state import PlanState, StoredFields
 from teleassign.problem.instance import MAX_NUMBER, NOBODY
@@ -69,7 +69,7 @@ class _File(BaseModel):
     cancelled: tuple[str, ...] = ()
     former: list[Appointment] = []
     # These came with format 3.
-    history: tuple[Step, ...] = ()
+    history: tuple[ReplanStep, ...] = ()
     earlier: tuple[dict[str, Any], ...] = ()
     first_report: dict[str, Any] | None = None
 

@@ -20,7 +20,7 @@ class Change:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Step:
+class ReplanStep:
     """One `replan`: what it was told at the minute `since`, and the `changes` to tell patients.
 
     With `undo`, it took back the last step that still stood. A step with none of these stands for the changes that a
@@ -39,7 +39,7 @@ class Step:
     fingerprint: str = ""
 
 
-def standing(history: Sequence[Step]) -> list[int]:
+def standing(history: Sequence[ReplanStep]) -> list[int]:
     """The positions of the steps that have not been taken back, and are no undo themselves."""
     stack: list[int] = []
     for position, step in enumerate(history):
@@ -50,7 +50,7 @@ def standing(history: Sequence[Step]) -> list[int]:
     return stack
 
 
-def first_difference(history: Sequence[Step], other: Sequence[Step]) -> int | None:
+def first_difference(history: Sequence[ReplanStep], other: Sequence[ReplanStep]) -> int | None:
     """The position of the first step of `history` that `other` lacks. None if `other` goes on from it."""
     for position, step in enumerate(history):
         if position >= len(other) or other[position].fingerprint != step.fingerprint:

@@ -9,7 +9,7 @@ from teleassign.errors import InputError, warn
 from teleassign.planning import outcomes
 from teleassign.planning.call_in import best_to_call, relieved
 from teleassign.planning.events import Events
-from teleassign.planning.history import Step
+from teleassign.planning.history import ReplanStep
 from teleassign.planning.offers import free_places, why_no_place, with_newcomers
 from teleassign.planning.result import Replan
 from teleassign.planning.state import PlanState
@@ -49,7 +49,7 @@ def change(before: PlanState, events: Events) -> Replan:
         return tuple(block.patients[patient] for patient in positions)
 
     not_coming = [patient for patient in events.cancelling if patient not in newcomers]
-    step = Step(
+    step = ReplanStep(
         since=since,
         cancel=patients(events.cancelling),
         call_in=tuple(events.called_in),
@@ -85,7 +85,7 @@ def taken_back(current: PlanState, earlier: PlanState, since: float) -> Replan:
         )
     if past := [change.patient for change in changes if change.minute is not None and change.minute < since]:
         warn(f"The old time of {some(past)} has passed. Check whether they were seen.")
-    state = earlier.following(current).with_step(Step(since=since, undo=True, changes=changes))
+    state = earlier.following(current).with_step(ReplanStep(since=since, undo=True, changes=changes))
     at_present = replace(state, now=since)
     return replace(
         rest_of_block(state),

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from teleassign.planning.history import Change, Step
+from teleassign.planning.history import Change, ReplanStep
 from teleassign.planning.state import PlanState
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.result import Result
@@ -341,7 +341,7 @@ class Replan:
     could_come: CallIn | None = None
     could_have: dict[str, Offer] = field(default_factory=dict)
     could_give_way: dict[str, list[str]] = field(default_factory=dict)
-    history: list[Step] = field(default_factory=list)
+    history: list[ReplanStep] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     _state: PlanState | None = None
     _inputs: tuple[Path, ...] = ()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from teleassign.clinic.intake import Intake, Profile
-from teleassign.planning.history import Step, first_difference
+from teleassign.planning.history import ReplanStep, first_difference
 from teleassign.scheduling.block import Block
 from teleassign.scheduling.schedule import Schedule
 from teleassign.scheduling.wall_clock import WallClock
@@ -43,7 +43,7 @@ class PlanState:
     away: dict[str, float] = field(default_factory=dict)
     cancelled: tuple[str, ...] = ()
     former: dict[Pair, float] = field(default_factory=dict)
-    history: tuple[Step, ...] = ()
+    history: tuple[ReplanStep, ...] = ()
     earlier: tuple[StoredFields, ...] = ()
     first_report: StoredFields | None = None
 
@@ -86,7 +86,7 @@ class PlanState:
             and first_difference(earlier.history, self.history) is None
         )
 
-    def with_step(self, step: Step) -> "PlanState":
+    def with_step(self, step: ReplanStep) -> "PlanState":
         """This state, with the step that led to it in its history."""
         facts = self.fingerprint, self.identity, self.revision, step
         fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:_DIGITS]

@@ -17,7 +17,7 @@ from teleassign.tables.fhir_resources import (
     CONCEPTS,
     FIXED_COLUMNS,
     KINDS,
-    Record,
+    FhirRecord,
     listed,
     member,
     record_of,
@@ -30,7 +30,7 @@ from teleassign.tables.header import header_key
 from teleassign.tables.raw import RawTable, TableSource, text_columns
 
 
-class _Page(NamedTuple):
+class _SearchPage(NamedTuple):
     """One Bundle of a search for resources of this `kind`."""
 
     kind: str
@@ -43,8 +43,8 @@ class Export:
     """One file's lines or entries, with None for any that is neither an Encounter nor an Appointment."""
 
     concepts: list[str]
-    records: list[Record | None] = field(default_factory=list)
-    pages: list[_Page] = field(default_factory=list)
+    records: list[FhirRecord | None] = field(default_factory=list)
+    pages: list[_SearchPage] = field(default_factory=list)
 
 
 def is_json(content: str) -> bool:
@@ -92,7 +92,7 @@ def joined(exports: Sequence[Export], path: TableSource) -> RawTable:
     return RawTable("fhir", header + unread, columns, 1)
 
 
-def _numbered(exports: Sequence[Export]) -> list[Record]:
+def _numbered(exports: Sequence[Export]) -> list[FhirRecord]:
     records = []
     first = 0
     for file, export in enumerate(exports):
@@ -105,7 +105,7 @@ def _numbered(exports: Sequence[Export]) -> list[Record]:
     return records
 
 
-def _check_pages(pages: list[_Page], held: Counter[str], path: TableSource) -> None:
+def _check_pages(pages: list[_SearchPage], held: Counter[str], path: TableSource) -> None:
     for kind in held:
         own = [page for page in pages if page.kind == kind]
         total = max((page.total for page in own if page.total), default=None)
@@ -152,7 +152,7 @@ def _collect(node: object, export: Export) -> None:
         export.records.append(record_of(node, export.concepts))
 
 
-def _page(bundle: object) -> _Page:
+def _page(bundle: object) -> _SearchPage:
     kinds = (
         member(member(entry, "resource"), "resourceType")
         for entry in listed(member(bundle, "entry"))
@@ -163,10 +163,10 @@ def _page(bundle: object) -> _Page:
     total = member(bundle, "total")
     # The total of a history counts versions.
     is_count = isinstance(total, float) and 0 <= total < 1e15 and member(bundle, "type") != "history"
-    return _Page(kind, int(total) if is_count else None, has_next)
+    return _SearchPage(kind, int(total) if is_count else None, has_next)
 
 
-def _entry_record(entry: object, is_history: bool, concepts: Sequence[str]) -> Record | None:
+def _entry_record(entry: object, is_history: bool, concepts: Sequence[str]) -> FhirRecord | None:
     """The entry's URLs and response stand in for what its resource does not say."""
     full_url = text(member(entry, "fullUrl"))
     server, kind, own_id = split_url(full_url)
@@ -176,7 +176,7 @@ def _entry_record(entry: object, is_history: bool, concepts: Sequence[str]) -> R
     if text(member(request, "method")).upper() == "DELETE":
         if kind not in KINDS:
             server, kind, own_id = split_url(request_url)
-        record = Record(kind, own_id) if kind in KINDS else None
+        record = FhirRecord(kind, own_id) if kind in KINDS else None
     if record is None:
         return None
     record.id = record.id or own_id

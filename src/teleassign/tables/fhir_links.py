@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from functools import cached_property
 from urllib.parse import unquote
 
-from teleassign.tables.fhir_resources import FIXED_COLUMNS, STATUS, Record, listed, member, split_url, text
+from teleassign.tables.fhir_resources import (
+    FIXED_COLUMNS,
+    STATUS,
+    FhirRecord,
+    listed,
+    member,
+    split_url,
+    text,
+)
 
 # An Encounter with one of these statuses shows that its patient came.
 _TOOK_PLACE = frozenset(
@@ -14,7 +22,7 @@ _TOOK_PLACE = frozenset(
 _DAY = slice(len("2030-03-04"))
 
 
-def link(records: Sequence[Record]) -> None:
+def link(records: Sequence[FhirRecord]) -> None:
     """Many systems never close an Appointment that was kept, and give a visit's categories to only one of the two."""
     valid = [record for record in records if _is_valid(record)]
     index = _Appointments([record for record in valid if record.kind == "Appointment"])
@@ -27,11 +35,11 @@ def link(records: Sequence[Record]) -> None:
                 _share(encounter, appointment)
 
 
-def _is_valid(record: Record) -> bool:
+def _is_valid(record: FhirRecord) -> bool:
     return record.row is not None and record.row[STATUS] != "entered-in-error"
 
 
-def _share(encounter: Record, appointment: Record) -> None:
+def _share(encounter: FhirRecord, appointment: FhirRecord) -> None:
     assert encounter.row and appointment.row
     if encounter.row[STATUS] in _TOOK_PLACE:
         appointment.row[STATUS] = "fulfilled"
@@ -41,19 +49,19 @@ def _share(encounter: Record, appointment: Record) -> None:
 
 
 class _Appointments:
-    def __init__(self, appointments: list[Record]) -> None:
+    def __init__(self, appointments: list[FhirRecord]) -> None:
         self._appointments = appointments
-        self._by_name: dict[str, list[Record]] = defaultdict(list)
+        self._by_name: dict[str, list[FhirRecord]] = defaultdict(list)
         for record in appointments:
             if record.id:
                 self._by_name[record.id].append(record)
             if record.full_url and (name := split_url(record.full_url)[2]) != record.id:
                 self._by_name[name].append(record)
 
-    def resolve(self, reference: object, encounter: Record) -> Record | None:
+    def resolve(self, reference: object, encounter: FhirRecord) -> FhirRecord | None:
         """By a URL, a search for an identifier, or an identifier."""
         url = text(member(reference, "reference"))
-        found: list[Record] = []
+        found: list[FhirRecord] = []
         if "?identifier=" in url:
             system, _, value = unquote(url.partition("?identifier=")[2]).rpartition("|")
             found = self._identified(system, value)
@@ -69,12 +77,12 @@ class _Appointments:
             return max(found, key=lambda appointment: _closeness(appointment, encounter))
         return found[0] if found else None
 
-    def _identified(self, system: str, value: str) -> list[Record]:
+    def _identified(self, system: str, value: str) -> list[FhirRecord]:
         holders = self._by_identifier.get(value, [])
         return [record for own_system, record in holders if not system or own_system in ("", system)]
 
     @cached_property
-    def _by_identifier(self) -> dict[str, list[tuple[str, Record]]]:
+    def _by_identifier(self) -> dict[str, list[tuple[str, FhirRecord]]]:
         holders = defaultdict(list)
         for record in self._appointments:
             for identifier in listed(record.identifiers):
@@ -83,7 +91,7 @@ class _Appointments:
         return holders
 
 
-def _closeness(appointment: Record, encounter: Record) -> tuple[bool, bool, bool]:
+def _closeness(appointment: FhirRecord, encounter: FhirRecord) -> tuple[bool, bool, bool]:
     """Decides between Appointments of one name."""
     return (
         appointment.server == encounter.server,

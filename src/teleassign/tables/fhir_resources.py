@@ -22,7 +22,7 @@ _VERSION_SUFFIX = re.compile(r"/_history/([^/]*)$")
 
 
 @dataclass(slots=True)
-class Record:
+class FhirRecord:
     """One version of a resource. A deletion has no `row`, and `server` is empty if no URL names it."""
 
     kind: str
@@ -33,7 +33,7 @@ class Record:
     last_updated: str = ""
     identifiers: Any = None
     appointments: Any = None
-    contained: Sequence["Record"] = ()
+    contained: Sequence["FhirRecord"] = ()
     server: str = ""
     full_url: str = ""
     in_history: bool = False
@@ -41,12 +41,12 @@ class Record:
     position: int = 0
 
 
-def record_of(resource: Any, concepts: Sequence[str]) -> Record | None:
+def record_of(resource: Any, concepts: Sequence[str]) -> FhirRecord | None:
     """Its row has the fixed columns, and then these `concepts`. Any other type of resource gives None."""
     kind = member(resource, "resourceType")
     if kind not in KINDS:
         return None
-    record = Record(kind, text(resource.get("id")))
+    record = FhirRecord(kind, text(resource.get("id")))
     if kind == "Encounter":
         period = resource.get("actualPeriod") or resource.get("period")
         duration, is_exact = _length(resource.get("length"))
@@ -108,7 +108,7 @@ def text(node: object) -> str:
     return cell_text(node).encode(errors="replace").decode()
 
 
-def _contained_appointments(encounter: dict[str, Any], concepts: Sequence[str]) -> list[Record]:
+def _contained_appointments(encounter: dict[str, Any], concepts: Sequence[str]) -> list[FhirRecord]:
     references = {text(member(link, "reference")) for link in listed(encounter.get("appointment"))}
     records = (record_of(resource, concepts) for resource in listed(encounter["contained"]))
     return [

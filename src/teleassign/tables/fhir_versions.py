@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from teleassign.errors import warn
-from teleassign.tables.fhir_resources import Record
+from teleassign.tables.fhir_resources import FhirRecord
 from teleassign.tables.raw import TableSource
 from teleassign.text import count
 
 
-def current_versions(records: Iterable[Record], path: TableSource) -> list[Record]:
+def current_versions(records: Iterable[FhirRecord], path: TableSource) -> list[FhirRecord]:
     """The newest version of each resource that has not been deleted."""
-    by_id: dict[tuple[str, str | int], list[Record]] = defaultdict(list)
+    by_id: dict[tuple[str, str | int], list[FhirRecord]] = defaultdict(list)
     for record in records:
         by_id[record.kind, record.id or record.position].append(record)
     current = []
@@ -36,7 +36,7 @@ def current_versions(records: Iterable[Record], path: TableSource) -> list[Recor
     return [record for record in current if record.row]
 
 
-def _by_server(namesakes: list[Record]) -> list[list[Record]]:
+def _by_server(namesakes: list[FhirRecord]) -> list[list[FhirRecord]]:
     """A record that names no server belongs to the others' server, if they have only one."""
     servers = {record.server for record in namesakes}
     if len(servers - {""}) <= 1:
@@ -44,7 +44,7 @@ def _by_server(namesakes: list[Record]) -> list[list[Record]]:
     return [[record for record in namesakes if record.server == server] for server in servers]
 
 
-def _clash(versions: list[Record]) -> bool:
+def _clash(versions: list[FhirRecord]) -> bool:
     """Whether one version has two starts, as when servers that are not named use the same ids."""
     starts: dict[str, str] = {}
     for record in versions:
@@ -55,12 +55,12 @@ def _clash(versions: list[Record]) -> bool:
     return False
 
 
-def _newest(versions: list[Record]) -> Record:
+def _newest(versions: list[FhirRecord]) -> FhirRecord:
     """The time comes first, since the specification does not promise that version ids rise."""
     versions = _not_superseded(versions, [_timestamp(record.last_updated) for record in versions])
     versions = _not_superseded(versions, [_number(record.version_id) for record in versions])
     # A history Bundle lists the newest version first. Anywhere else, a later record replaces an earlier one.
-    first_in_history: dict[int, Record] = {}
+    first_in_history: dict[int, FhirRecord] = {}
     for record in versions:
         if record.in_history:
             first_in_history.setdefault(record.file, record)
@@ -69,7 +69,7 @@ def _newest(versions: list[Record]) -> Record:
     return next((record for record in candidates if not record.row), candidates[0])
 
 
-def _not_superseded(versions: list[Record], ranks: Sequence[float | None]) -> list[Record]:
+def _not_superseded(versions: list[FhirRecord], ranks: Sequence[float | None]) -> list[FhirRecord]:
     highest = max((rank for rank in ranks if rank is not None), default=None)
     return [record for record, rank in zip(versions, ranks, strict=True) if rank in (None, highest)]
 
