@@ -146,6 +146,13 @@ def test_an_id_is_found_however_its_spaces_and_dashes_are_typed():
     assert teleassign.replan(plan, behind="O'Neil-Lee=5").behind == {"O’Neil–Lee": 5}
 
 
+def test_a_booked_doctor_is_found_however_the_apostrophe_is_typed():
+    doctors = {"doctor": ["A", "O’Neil–Lee"]}
+    plan = by_day(doctors, {"patient": ["P"], "booked_doctor": ["o'neil-lee"]})
+    added = teleassign.replan(plan, add=pd.DataFrame({"patient": ["N"], "booked_doctor": ["O'Neil-Lee"]}))
+    assert [doctor for doctor, _ in places(added).values()] == ["O’Neil–Lee"] * 2
+
+
 def test_offers_differ_in_earnest_and_include_the_earliest():
     plan = plan_of_fault("urgent-caller", roster="A")
     offers = teleassign.replan(plan, add=FAULTS / "day/urgent-caller/new.csv", since="08:05").offers["URGENT"]

@@ -17,6 +17,7 @@ from teleassign.tables.header import header_key
 from teleassign.tables.people import EXPORT_MARK
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
+from teleassign.text import as_it_looks
 
 COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
 EXPORTED = ("doctor", "time", "minute", EXPORT_MARK)
@@ -151,16 +152,20 @@ def _contradiction(
 
 
 def _booked_doctors(sheet: Sheet, ids: Sequence[str], allowed: np.ndarray) -> np.ndarray:
-    """A name may differ in case from the doctors table's, if it still means one doctor."""
-    folded = [fold(name) for name in ids]
-    loosely = {name: position for position, name in enumerate(folded) if folded.count(name) == 1}
+    """A name may differ from the doctors table's in case, spaces, dashes or apostrophes, if it means one doctor."""
+    keys = [fold(as_it_looks(name)) for name in ids]
+    loosely = {key: position for position, key in enumerate(keys) if keys.count(key) == 1}
     exactly = {name: position for position, name in enumerate(ids)}
+
+    def find(name: str) -> int:
+        if name in exactly:
+            return exactly[name]
+        return loosely.get(fold(as_it_looks(name)), NOBODY)
+
     names = sheet.texts("booked_doctor")
-    doctor = np.array(
-        [exactly.get(name, loosely.get(fold(name), NOBODY)) if name else NOBODY for name in names]
-    )
+    doctor = np.array([find(name) if name else NOBODY for name in names])
     unknown = [row for row, name in enumerate(names) if name and doctor[row] == NOBODY]
-    unqualified = [row for row, one in enumerate(doctor) if one != NOBODY and not allowed[row, one]]
+    unqualified = [row for row, booked in enumerate(doctor) if booked != NOBODY and not allowed[row, booked]]
     for rows, fault in (
         (unknown, "is unknown. Correct it, or add it to the doctors table."),
         (unqualified, "lacks this patient's specialty. Book another doctor, or add it to theirs."),
