@@ -9,10 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from commands import FAULTS
 from commands import teleassign as command
-from days import copies_at_each_write, places, places_in_csv, plan_of_fault, row, steady
+from days import WHEN, copies_at_each_write, places, places_in_csv, plan_of_fault, row, steady
 from instances import ROOT
 
 import teleassign
@@ -130,6 +131,18 @@ def test_commands_take_turns_survive_a_kill_and_say_what_is_not_saved(folder, tm
     assert "not saved" in command("replan", folder, "--cancel=P2").stdout
     assert "not saved" in command("replan", folder, "--undo", "--json").stderr
     assert contents(folder) == before
+
+
+@pytest.mark.slow
+def test_a_calendar_has_one_name_in_every_locale(tmp_path):
+    tables = {"doctors": pd.DataFrame({"doctor": ["Müller"]}), "patients": NEW / "patients.csv"}
+    options = {"gamma": 0, "costing": "day", "block_minutes": 120} | WHEN
+    plan = teleassign.plan(**tables, history=FAULTS / "day/history.csv", **options)
+    names = {path.name for path in teleassign.write_plan(plan, tmp_path).files}
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command("replan", tmp_path, "--cancel=P1", "--save", env=ascii_only, warm=False)
+    assert {path.name for path in tmp_path.glob("calendars/*")} <= names
+    assert "STATUS:CANCELLED" in (tmp_path / "calendars/Müller.ics").read_text()
 
 
 def test_a_file_that_cannot_be_replaced_does_not_hide_a_saved_change(folder, monkeypatch):

@@ -11,7 +11,7 @@ from typing import TypeVar
 from teleassign.errors import InputError, warn
 from teleassign.outputs import contents, saved, unlisted
 from teleassign.outputs.changes import step_in_words
-from teleassign.outputs.manifest import Manifest, digest, read_manifest, taking_turns, write_manifest
+from teleassign.outputs.manifest import Manifest, digest, file_in, read_manifest, taking_turns, write_manifest
 from teleassign.planning.history import ReplanStep, first_difference, standing
 from teleassign.planning.result import Plan, Replan
 from teleassign.planning.state import PlanState
@@ -157,7 +157,7 @@ class _Folder:
 
     def write(self, made: Made, with_plan_page: bool) -> Made:
         inputs = {source.resolve() for source in made._inputs} - {self._saved_plan.resolve()}
-        self._ours = {name for name in self._ours if (self._path / name).resolve() not in inputs}
+        self._ours = {name for name in self._ours if file_in(self._path, name).resolve() not in inputs}
         exported = contents.exported(made)
         stems = ["plan"] if isinstance(made, Plan) else ["replan", "plan"] if with_plan_page else ["replan"]
         usual_names = [f"{stem}.{ending}" for stem in stems for ending in ("html", "xlsx")] + list(exported)
@@ -172,14 +172,15 @@ class _Folder:
         saved_plan = names.get(saved.NAME)
         self._replace_files({names[usual]: content for usual, content in files.items()}, saved_plan)
         saved_at = None if saved_plan is None else (self._path / saved_plan).absolute()
-        return replace(made, files=[self._path / name for name in names.values()], _saved_at=saved_at)
+        written = [file_in(self._path, name) for name in names.values()]
+        return replace(made, files=written, _saved_at=saved_at)
 
     def _free_names(self, usual_names: list[str]) -> dict[str, str]:
         """Each file's name: its usual one, unless a file of the user's has that."""
         names: dict[str, str] = {}
         for usual in usual_names:
             name = self._saved_plan.name if usual == saved.NAME and self.held is not None else usual
-            while name in names.values() or ((self._path / name).exists() and name not in self._ours):
+            while name in names.values() or (file_in(self._path, name).exists() and name not in self._ours):
                 stem, _, ending = name.rpartition(".")
                 name = f"{stem}-planned.{ending}"
             names[usual] = name
@@ -193,7 +194,7 @@ class _Folder:
                 f"Plan with {named('time_zone')} if anyone is elsewhere."
             )
         for usual, name in names.items():
-            if name != usual and (self._path / usual).exists():
+            if name != usual and file_in(self._path, usual).exists():
                 notes.append(
                     f"{self._path / usual}: is kept, since it is a file of your own. The plan's is {Path(name).name}."
                 )
@@ -212,10 +213,10 @@ class _Folder:
             write_bytes(folder / saved_plan, files[saved_plan])
         try:
             for name in sorted(self._ours - set(files), key=lambda name: name != self._saved_plan.name):
-                _remove(folder / name)
+                _remove(file_in(folder, name))
             for name, content in files.items():
                 if name != saved_plan:
-                    write_bytes(folder / name, content)
+                    write_bytes(file_in(folder, name), content)
             write_manifest(folder, Manifest(saved_plan=saved_plan, digests=new))
         except InputError as error:
             raise _FilesLag(error.problems) from error

@@ -34,7 +34,12 @@ class Manifest(BaseModel):
         return {name for name in self.digests if self.vouches_for(folder, name)}
 
     def vouches_for(self, folder: Path, name: str) -> bool:
-        return file_digest(folder / name) in self.digests.get(name, ())
+        return file_digest(file_in(folder, name)) in self.digests.get(name, ())
+
+
+def file_in(folder: Path, name: str) -> Path:
+    """Its name on disk is UTF-8 in every locale, since a calendar is named after its doctor."""
+    return folder / os.fsdecode(name.encode())
 
 
 def digest(content: bytes) -> str:

@@ -1,11 +1,12 @@
 """The manifest of a folder that has none, such as one from a release before 0.7."""
 
+import os
 import re
 import zipfile
 from pathlib import Path
 
 from teleassign.outputs import calendars, exports
-from teleassign.outputs.manifest import Manifest, file_digest
+from teleassign.outputs.manifest import Manifest, file_digest, file_in
 from teleassign.planning.result import Plan, Replan
 
 _FOOTER = re.compile(rb"<footer>Made by teleassign (\d+)\.(\d+)")
@@ -39,12 +40,16 @@ def manifest_for(folder: Path, held: Plan | Replan | None) -> Manifest:
         for name in calendars.calendars(state):
             written = _under_either_name(folder, f"calendars/{name}")
             ours += [path for path in written if f"PRODID:{calendars.PRODUCT}".encode() in _content(path)]
-    digests = {path.relative_to(folder).as_posix(): [file_digest(path) or ""] for path in ours}
-    return Manifest(digests=digests)
+    return Manifest(digests={_name_in(folder, path): [file_digest(path) or ""] for path in ours})
+
+
+def _name_in(folder: Path, path: Path) -> str:
+    """The inverse of `file_in`."""
+    return os.fsencode(path.relative_to(folder).as_posix()).decode()
 
 
 def _under_either_name(folder: Path, name: str) -> list[Path]:
-    usual = folder / name
+    usual = file_in(folder, name)
     return [path for path in (usual, usual.with_stem(f"{usual.stem}-planned")) if path.is_file()]
 
 
