@@ -98,9 +98,9 @@ def _named_column(sheet: Sheet, name: str, kind: ColumnKind, layout: HistoryForm
         statements[texts.index("")] = blank
     if not is_alone:
         statements = _beside_another(statements)
-    says = np.array(statements, dtype=np.int8)[codes]
-    _warn_if_misread(sheet, name, kind, says, layout)
-    return _Column(name, kind, says)
+    column = _Column(name, kind, np.array(statements, dtype=np.int8)[codes])
+    _warn_if_misread(sheet, column, texts, codes, layout)
+    return column
 
 
 def _meaning_of_blank(said: set[Statement]) -> Statement | None:
@@ -118,27 +118,28 @@ def _beside_another(statements: list[Statement]) -> list[Statement]:
 
 
 def _warn_if_misread(
-    sheet: Sheet, name: str, kind: ColumnKind, says: np.ndarray, layout: HistoryFormat
+    sheet: Sheet, column: _Column, texts: list[str], codes: np.ndarray, layout: HistoryFormat
 ) -> None:
-    texts, codes = sheet.coded(name)
-    status = _STATUS_OF[says]
+    status = _STATUS_OF[column.says]
     given = frozenset().union(*layout.words)
     flags = [None if text.casefold() in given else flag_value(text, counts=True) for text in texts]
     is_count = [
         bool(flag) and flag_value(text, counts=False) is None for text, flag in zip(texts, flags, strict=True)
     ]
-    if (counted := np.array(is_count)[codes] & (says == YES_AND_NO[kind][0])).any():
+    if (counted := np.array(is_count)[codes] & (column.says == YES_AND_NO[column.kind][0])).any():
         sheet.warn(
-            f"column {name} has a number above 1 in {count(int(counted.sum()), 'row')}, which is read as yes. "
+            f"column {column.name} has a number above 1 in {count(int(counted.sum()), 'row')}, which is read as yes. "
             f"If it is a code, give it in {named('came_words')} or {named('neither_words')}."
         )
     # Only yes, no and an empty cell would change their meaning in the other kind of column.
     is_flag = np.array([flag is not None or not text for text, flag in zip(texts, flags, strict=True)])[codes]
     booked = (status <= RowStatus.NO_SHOW).sum()
     if (is_flag & (status == RowStatus.NO_SHOW)).sum() > booked / 2:
-        other = named("attended_column" if kind == ColumnKind.NO_SHOW else "no_show_column", name)
+        other = named(
+            "attended_column" if column.kind == ColumnKind.NO_SHOW else "no_show_column", column.name
+        )
         share = (status == RowStatus.NO_SHOW).sum() / booked
-        sheet.warn(f"by column {name}, {share:.0%} of patients did not come. Is it {other}?")
+        sheet.warn(f"by column {column.name}, {share:.0%} of patients did not come. Is it {other}?")
 
 
 def _other_columns(raw: RawTable, sheet: Sheet, layout: HistoryFormat) -> Iterator[_Column]:
