@@ -8,18 +8,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from dateutil.parser import parserinfo
 
+from teleassign.clinic.statements import flag_value
 from teleassign.clinic.statuses import OPEN_WORDS, RowStatus, own_meaning
 from teleassign.clinic.time_columns import time_texts
 from teleassign.clinic.times import is_same_day
 from teleassign.clinic.written_times import ClockTime, read_dates
 from teleassign.problem.instance import NOBODY
 from teleassign.scheduling.block import Bookings
-from teleassign.scheduling.wall_clock import WallClock
+from teleassign.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
 from teleassign.tables.header import header_key
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import DATE_COLUMNS
-from teleassign.tables.values import YES, fold, word_key
+from teleassign.tables.values import word_key
 from teleassign.text import some
 
 _STATUS_HEADER = re.compile(r".*status|(appointment|appt|booking|visit)?(state|outcome|attendance)")
@@ -75,16 +76,14 @@ def warn_of_other_days(
     sheet: Sheet, clock: WallClock, end: float, dated: Mapping[str, Mapping[int, datetime.date]]
 ) -> None:
     """`dated` has the days of the times in some columns. The block lasts until the minute `end`."""
-    columns = {
+    days_by_header: dict[str, Mapping[int, Sequence[datetime.date]]] = {
         sheet.header(name): {row: (day,) for row, day in days.items()} for name, days in dated.items() if days
     }
-    days_by_header: dict[str, Mapping[int, Sequence[datetime.date]]] = dict(columns)
     for header in sheet.other_headers():
         if header_key(header) in DATE_COLUMNS:
             days_by_header[header] = _days(time_texts(sheet.other_column(header), header), clock)
-    is_overnight = (
-        clock.start is not None and clock.moment(min(end, 1440) - 0.1).date() > clock.moment(0).date()
-    )
+    last_minute = min(end, MINUTES_PER_DAY) - 0.1
+    is_overnight = clock.start is not None and clock.moment(last_minute).date() > clock.moment(0).date()
     for header, days in days_by_header.items():
         first = _block_day(clock, days, is_overnight)
         if first is None:
@@ -152,7 +151,7 @@ def _says_cancelled(text: str) -> bool:
 
 def _is_yes_or_date(text: str) -> bool:
     is_date = re.search(r"\d[-/.]\d+[-/.]\d|\d{4}|\d:\d\d", text) and not text.startswith("0000")
-    return fold(text) in YES | {"x", "✓", "✔"} or bool(is_date) or _says_cancelled(text)
+    return bool(flag_value(text, counts=False) or is_date) or _says_cancelled(text)
 
 
 def _rows(sheet: Sheet, rows: Sequence[int]) -> str:

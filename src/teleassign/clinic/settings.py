@@ -9,7 +9,7 @@ from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
 from teleassign.problem.instance import MAX_NUMBER
 from teleassign.spelling import named
-from teleassign.tables.values import Unit, word_keys
+from teleassign.tables.values import Unit, time_text, word_keys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,9 +114,7 @@ class BlockFacts:
     def __post_init__(self) -> None:
         start: object = self.start
         if isinstance(start, datetime.datetime | datetime.time):
-            # Without a date, a named zone has no offset to show.
-            zone = start.tzinfo if start.utcoffset() is None else None
-            object.__setattr__(self, "start", f"{start.isoformat()} {zone or ''}".strip())
+            object.__setattr__(self, "start", time_text(start))
         check_settings(self)
         try:
             datetime.date.fromisoformat(self.date or "2000-01-01")

@@ -3,12 +3,11 @@
 import datetime
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from teleassign.scheduling.wall_clock import minute_of_day
-from teleassign.tables.values import BadValue
+from teleassign.tables.values import BadValue, plain_text
 from teleassign.tables.zones import Zone, seasons
 
 NOT_A_TIME = "is not a time. Type one like 09:30."
@@ -44,7 +43,7 @@ Written = ClockTime | float | BadValue | None
 
 def read_written(texts: Sequence[str], time_zone: str | None) -> list[Written]:
     """The texts of one column, which settle each other's order of day and month, and whether they lack PM."""
-    texts = [_DOTTED_WITH_MORE.sub(r"\1:\2", _plain(text)) for text in texts]
+    texts = [_DOTTED_WITH_MORE.sub(r"\1:\2", plain_text(text)) for text in texts]
     found: dict[str, Written] = {"": None}
     found |= {text: float(text.replace(",", ".")) for text in texts if _NUMBER.fullmatch(text)}
     clocks = [text for text in texts if text not in found]
@@ -70,7 +69,9 @@ def read_start(text: str, time_zone: str | None) -> ClockTime:
 
 def read_dates(texts: Sequence[str]) -> list[Written]:
     """A column of days, each as its midnight unless it has a time. Five digits are a spreadsheet's count of days."""
-    stamps = [text if re.search(r":|^\d{5}$|^$", text) else f"{text} 00:00" for text in map(_plain, texts)]
+    stamps = [
+        text if re.search(r":|^\d{5}$|^$", text) else f"{text} 00:00" for text in map(plain_text, texts)
+    ]
     return _any_clocks(stamps, None)
 
 
@@ -79,7 +80,7 @@ def with_colons(texts: Sequence[str], has_midnight: bool) -> list[str]:
 
     Unless the block `has_midnight`, a number like 0.00 shows that they are minutes.
     """
-    texts = list(map(_plain, texts))
+    texts = list(map(plain_text, texts))
     numbers = [text for text in texts if _NUMBER.fullmatch(text)]
     pattern = None
     if all(map(_DOTTED.fullmatch, numbers)):
@@ -90,11 +91,6 @@ def with_colons(texts: Sequence[str], has_midnight: bool) -> list[str]:
     if pattern is None:
         return list(texts)
     return [pattern.sub(r"\1:\2", text) if _NUMBER.fullmatch(text) else text for text in texts]
-
-
-def _plain(text: str) -> str:
-    """Full-width digits and special spaces become the usual ones."""
-    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
 
 
 def _plain_clocks(texts: list[str]) -> list[Written] | None:

@@ -41,6 +41,11 @@ class Events:
     set_aside: Sequence[int] = ()
 
     @property
+    def not_coming(self) -> list[int]:
+        """A patient who is cancelled and added at once only moves."""
+        return [patient for patient in self.cancelling if patient not in self.adding]
+
+    @property
     def are_none(self) -> bool:
         return not (self.called_in or self.leaving or self.waiting or self.cancelling or self.behind)
 

@@ -48,7 +48,7 @@ def change(before: PlanState, events: Events) -> Replan:
     def patients(positions: Sequence[int]) -> tuple[str, ...]:
         return tuple(block.patients[patient] for patient in positions)
 
-    not_coming = [patient for patient in events.cancelling if patient not in newcomers]
+    still_coming = before.schedule.without(*events.not_coming)
     step = ReplanStep(
         since=since,
         cancel=patients(events.cancelling),
@@ -57,7 +57,7 @@ def change(before: PlanState, events: Events) -> Replan:
         waiting=patients(events.waiting),
         behind={block.doctors[doctor]: minutes for doctor, minutes in events.behind.items()},
         add=patients(newcomers),
-        changes=outcomes.changes(before.block, before.schedule.without(*not_coming), state.schedule, block),
+        changes=outcomes.changes(before.block, still_coming, state.schedule, block),
     )
     state = state.following(before).with_step(step)
     _warn_of_doubts(state, events.leaving, since)
@@ -119,7 +119,7 @@ def rest_of_block(state: PlanState) -> Replan:
 def _with_events_noted(events: Events) -> PlanState:
     """The state that knows who is away, late or not coming. Only the cancelled places have changed in its schedule."""
     state, block, newcomers = events.state, events.state.block, events.adding
-    not_coming = [patient for patient in events.cancelling if patient not in newcomers]
+    not_coming = events.not_coming
     no_show = block.no_show.copy()
     no_show[[*not_coming, *events.set_aside]] = 1
     # A patient who is still waiting is there already, whatever their window said.

@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
+from teleassign.tables.values import time_text
+
 
 @dataclass(frozen=True, eq=False)
 class HeldTable:
@@ -79,8 +81,7 @@ def cell_text(value: object) -> str:
         is_text = text.isprintable() and "\ufffd" not in text
         return text if is_text else str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
     if isinstance(value, datetime.time) and value.tzinfo is not None:
-        # Without a date, a named zone has no offset to show.
-        return value.isoformat() if value.utcoffset() is not None else f"{value.isoformat()} {value.tzinfo}"
+        return time_text(value)
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):

@@ -1,5 +1,6 @@
 """Reads one typed value: a number, a duration, a share or a yes/no."""
 
+import datetime
 import math
 import re
 import unicodedata
@@ -49,6 +50,18 @@ class BadValue(ValueError):
 
 def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def plain_text(text: str) -> str:
+    """Full-width digits, special spaces and the minus sign become the usual ones."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
+
+
+def time_text(time: datetime.time | datetime.datetime) -> str:
+    """Without a date, a named zone has no offset to show, so its name follows."""
+    if time.tzinfo is not None and time.utcoffset() is None:
+        return f"{time.isoformat()} {time.tzinfo}"
+    return time.isoformat()
 
 
 def word_key(text: str) -> str:

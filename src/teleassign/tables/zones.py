@@ -9,6 +9,7 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from teleassign.spelling import named
+from teleassign.tables.values import plain_text
 
 _HOUR = 3600
 _UTC_NAMES = ("z", "utc", "gmt", "zulu", "coordinated universal time", "greenwich mean time")
@@ -106,7 +107,7 @@ def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
 
     `text` has a NUL in place of any clock. The clinic's `time_zone` only settles what an abbreviation means.
     """
-    text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split())
+    text = plain_text(text).replace("–", "-")
     zones: list[Zone] = []
     remarks: list[str] = []
 
