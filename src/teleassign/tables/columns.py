@@ -40,14 +40,12 @@ def locate(
     """The position of each column that is there, and the faults. An exact name comes before any other spelling."""
     wanted = {name: spellings.get(name, Spellings()) for name in (*required, *optional)}
     exact = [name for name, others in wanted.items() if header_key(name) not in others.keys]
-    matches = {name: _exactly_named(raw, name) for name in exact}
-    time_keys = []
-    if any(others.holds for others in wanted.values()):
-        time_keys = [header_key(header_zone(_CLOCK_FORMAT.sub("", header))[0]) for header in raw.header]
+    headers = _Headers(raw)
+    matches = {name: headers.exactly_named(name) for name in exact}
     for name, others in wanted.items():
         if not matches.get(name):
             taken = {position for found in matches.values() for position in found}
-            matches[name] = _otherwise_named(raw, name, others, time_keys, taken)
+            matches[name] = headers.otherwise_named(name, others, taken)
     positions = {name: found[0] for name, found in matches.items() if found}
     faults = [
         f"{path}: has {len(found)} columns named {name}. Rename all but one."
@@ -72,26 +70,38 @@ def locate(
     return positions, []
 
 
-def _exactly_named(raw: RawTable, name: str) -> list[int]:
-    for key_of in (header_key, timed_key):
-        if found := [at for at, header in enumerate(raw.header) if key_of(header) == header_key(name)]:
-            return found
-    return []
+class _Headers:
+    """A table's headers, with their keys worked out once."""
+
+    def __init__(self, raw: RawTable) -> None:
+        self._raw = raw
+        self._keys = [header_key(header) for header in raw.header]
+        self._keys_without_unit = [timed_key(header) for header in raw.header]
+
+    @cached_property
+    def _keys_without_zone(self) -> list[str]:
+        return [header_key(header_zone(_CLOCK_FORMAT.sub("", header))[0]) for header in self._raw.header]
+
+    def exactly_named(self, name: str) -> list[int]:
+        key = header_key(name)
+        return _positions(self._keys, key) or _positions(self._keys_without_unit, key)
+
+    def otherwise_named(self, name: str, others: Spellings, taken: set[int]) -> list[int]:
+        """Of `start (UTC)` and `start (ET)`, either will do."""
+        raw = self._raw
+        for spelling in (header_key(name), *others.keys):
+            named = set(_positions(self._keys, spelling))
+            if others.holds:
+                named.update(_positions(self._keys_without_zone, spelling))
+            found = sorted(named - taken)
+            found = [at for at in found if others.holds is None or _holds(raw, at, others.holds)]
+            if found:
+                return [at for at in found if raw.header[at] == raw.header[found[0]]]
+        return []
 
 
-def _otherwise_named(
-    raw: RawTable, name: str, others: Spellings, time_keys: list[str], taken: set[int]
-) -> list[int]:
-    """`time_keys` are the headers without any zone. Of `start (UTC)` and `start (ET)`, either will do."""
-    keys = [{header_key(header)} for header in raw.header]
-    if others.holds:
-        keys = [own | {time_key} for own, time_key in zip(keys, time_keys, strict=True)]
-    for spelling in (header_key(name), *others.keys):
-        found = [at for at, own in enumerate(keys) if spelling in own and at not in taken]
-        found = [at for at in found if others.holds is None or _holds(raw, at, others.holds)]
-        if found:
-            return [at for at in found if raw.header[at] == raw.header[found[0]]]
-    return []
+def _positions(keys: list[str], wanted: str) -> list[int]:
+    return [position for position, key in enumerate(keys) if key == wanted]
 
 
 def _holds(raw: RawTable, position: int, pattern: str) -> bool:
