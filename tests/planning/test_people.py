@@ -153,6 +153,12 @@ def test_a_booked_doctor_is_found_however_the_apostrophe_is_typed():
     assert [doctor for doctor, _ in places(added).values()] == ["O’Neil–Lee"] * 2
 
 
+def test_a_booked_doctor_off_the_roster_is_known_however_the_apostrophe_is_typed():
+    plan = by_day({"doctor": ["A", "O’Neil"]}, {"patient": ["P"]}, roster="A")
+    with pytest.raises(InputError, match="is off the roster"):
+        teleassign.replan(plan, add=row("N", booked_doctor="O'Neil"))
+
+
 def test_offers_differ_in_earnest_and_include_the_earliest():
     plan = plan_of_fault("urgent-caller", roster="A")
     offers = teleassign.replan(plan, add=FAULTS / "day/urgent-caller/new.csv", since="08:05").offers["URGENT"]

@@ -151,16 +151,21 @@ def _contradiction(
     return "booked_doctor", "takes no patients in this block. Book another doctor."
 
 
+def doctor_key(name: str) -> str:
+    """The same for names that differ only in case, spaces, dashes or apostrophes."""
+    return fold(as_it_looks(name))
+
+
 def _booked_doctors(sheet: Sheet, ids: Sequence[str], allowed: np.ndarray) -> np.ndarray:
-    """A name may differ from the doctors table's in case, spaces, dashes or apostrophes, if it means one doctor."""
-    keys = [fold(as_it_looks(name)) for name in ids]
+    """A name may differ from the doctors table's in spelling, if its key still means one doctor."""
+    keys = [doctor_key(name) for name in ids]
     loosely = {key: position for position, key in enumerate(keys) if keys.count(key) == 1}
     exactly = {name: position for position, name in enumerate(ids)}
 
     def find(name: str) -> int:
         if name in exactly:
             return exactly[name]
-        return loosely.get(fold(as_it_looks(name)), NOBODY)
+        return loosely.get(doctor_key(name), NOBODY)
 
     names = sheet.texts("booked_doctor")
     doctor = np.array([find(name) if name else NOBODY for name in names])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from teleassign.clinic.bookings import COLUMNS, read_bookings
+from teleassign.clinic.bookings import COLUMNS, doctor_key, read_bookings
 from teleassign.clinic.history_table import category_key
 from teleassign.clinic.hours import Hours
 from teleassign.clinic.intake import Category, Intake, Profile
@@ -109,10 +109,10 @@ class NewcomersTable:
         )
 
     def _check_booked_doctors(self) -> None:
-        off_the_roster = {fold(reserve.doctor) for reserve in self._intake.reserves or []}
-        off_the_roster -= set(map(fold, self._block.doctors))
+        off_the_roster = {doctor_key(reserve.doctor) for reserve in self._intake.reserves or []}
+        off_the_roster -= set(map(doctor_key, self._block.doctors))
         for row, doctor in enumerate(self._sheet.texts("booked_doctor")):
-            if fold(doctor) in off_the_roster:
+            if doctor_key(doctor) in off_the_roster:
                 fault = f"is off the roster. Add {named('call_in', doctor)}, or book another doctor."
                 raise InputError(self._sheet.fault_at(row, "booked_doctor", fault))
 
