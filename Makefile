@@ -24,7 +24,7 @@ setup: kernels
 
 # Compiled here, so that the first solve does not wait. With a filled cache this takes a second.
 kernels: $(READY)
-	$(BIN)/python -c "from teleassign.kernels.loading import load_all; load_all()"
+	$(BIN)/python -m teleassign.precompile
 
 lint: $(READY)
 	$(BIN)/ruff check .

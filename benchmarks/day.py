@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 
 import teleassign
-from teleassign.planning.costs import whole_block
-from teleassign.planning.pricing import DayPricer, PricedRoster
-from teleassign.planning.settings import ScheduleSettings
-from teleassign.scheduling.budget import Budget
-from teleassign.scheduling.cover import Cover
-from teleassign.scheduling.queueing import Simulator
+from teleassign.planner.planning.costs import whole_block
+from teleassign.planner.planning.pricing import DayPricer, PricedRoster
+from teleassign.planner.planning.settings import ScheduleSettings
+from teleassign.planner.scheduling.budget import Budget
+from teleassign.planner.scheduling.cover import Cover
+from teleassign.planner.scheduling.queueing import Simulator
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from timed_day import recount

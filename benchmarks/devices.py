@@ -14,11 +14,11 @@ class Device(NamedTuple):
 
 
 def _step(name, function, file, old, new):
-    return Device(name, function, f"algorithms/decomposed/{file}.py", old, new)
+    return Device(name, function, f"solver/decomposed/{file}.py", old, new)
 
 
 def _kernel(name, function, file, old, new):
-    return Device(name, function, f"kernels/{file}.py", old, new)
+    return Device(name, function, f"solver/kernels/{file}.py", old, new)
 
 
 def _skipped(name, function, file, signature_end, value=""):
@@ -39,14 +39,20 @@ DEVICES = [
     _step(
         "branching on specialties",
         "RosterTree._branch_on_specialties",
-        "roster_tree",
+        "master/roster_tree",
         "_MOST_SPECIALTIES = 8",
         "_MOST_SPECIALTIES = 0",
     ),
-    _step("reduced-cost fixing", _TREE, "roster_tree", "if not fixed.any():", "if True:"),
-    _step("restarts", _TREE, "roster_tree", "2 * self._rows_at_restart", "1e9 * self._rows_at_restart"),
+    _step("reduced-cost fixing", _TREE, "master/roster_tree", "if not fixed.any():", "if True:"),
     _step(
-        "rounding at nodes", _TREE, "roster_tree", "_NODES_PER_ROUNDING = 8", "_NODES_PER_ROUNDING = 10**9"
+        "restarts", _TREE, "master/roster_tree", "2 * self._rows_at_restart", "1e9 * self._rows_at_restart"
+    ),
+    _step(
+        "rounding at nodes",
+        _TREE,
+        "master/roster_tree",
+        "_NODES_PER_ROUNDING = 8",
+        "_NODES_PER_ROUNDING = 10**9",
     ),
     _skipped(
         "descent over neighbours",
@@ -83,38 +89,41 @@ DEVICES = [
     _step(
         "relaxing the costliest repairs",
         "WorstCase._list_anew",
-        "worst_case",
+        "recourse/worst_case",
         "_RELAXED_REPAIRS = 4",
         "_RELAXED_REPAIRS = 0",
     ),
     _skipped(
-        "the busiest scenarios first", "StageBounds.rule_out", "stage_bounds", "def rule_out(self) -> None:"
+        "the busiest scenarios first",
+        "StageBounds.rule_out",
+        "stage/stage_bounds",
+        "def rule_out(self) -> None:",
     ),
     _step(
         "whole-patient cuts",
         "StageBounds.raise_lower",
-        "stage_bounds",
+        "stage/stage_bounds",
         "if not all_differ(self.team) or self._counts_whole",
         "if True or self._counts_whole",
     ),
     _step(
         "replacement cuts",
         "Expectation._value_as_replacement",
-        "expectation",
+        "recourse/expectation",
         "if not sampled and len(self._team) > 1",
         "if False",
     ),
     _step(
         "first guess at the worst absence",
         "dearest_without_limits",
-        "worst_case",
+        "recourse/worst_case",
         "if self._may_crowd and self._worst is None and",
         "if False and",
     ),
     _skipped(
         "shared prices for many outcomes",
         "lower_bounds",
-        "crowd",
+        "recourse/joint_bounds",
         "def _bound_together(self, away: int) -> None:",
     ),
     _kernel(
@@ -128,14 +137,14 @@ DEVICES = [
     _step(
         "repairs of the worst case",
         "WorstCase._repair",
-        "worst_case",
+        "recourse/worst_case",
         "self._may_repair = all_differ(team) and",
         "self._may_repair = False and",
     ),
     _step(
         "searching several absences in a step",
         "WorstCase._search_highest",
-        "worst_case",
+        "recourse/worst_case",
         "_SCENARIOS_OF_A_STEP = 100",
         "_SCENARIOS_OF_A_STEP = 0",
     ),
@@ -143,13 +152,19 @@ DEVICES = [
     _kernel(
         "filling idle minutes", _REPAIRS, "repair", "                fill_idle_minutes(roster, day)\n", ""
     ),
-    _step("backups", "bound_by_backups", "worst_case", "if not self._has_tried_backups:", "if False:"),
-    _step("stand-ins", "StandIns.bound", "worst_case", "if self._stand_in_rounds:", "if False:"),
+    _step(
+        "backups",
+        "bound_by_backups",
+        "recourse/worst_case",
+        "if not self._has_tried_backups:",
+        "if False:",
+    ),
+    _step("stand-ins", "StandIns.bound", "recourse/worst_case", "if self._stand_in_rounds:", "if False:"),
     # One scenario.
     _step(
         "own branch and bound",
         _BRANCHING,
-        "effort",
+        "stage/effort",
         "    if level < LAST_SEARCH or",
         "    may_branch = False\n    if level < LAST_SEARCH or",
     ),
@@ -169,20 +184,24 @@ DEVICES = [
         "_NODES_OF_ONE_PASS = 10**12",
     ),
     _skipped(
-        "rounding bounds to whole costs", "Stage.cost_step", "stages", "wage: np.ndarray) -> float:", 0.0
+        "rounding bounds to whole costs",
+        "Stage.cost_step",
+        "stage/stages",
+        "wage: np.ndarray) -> float:",
+        0.0,
     ),
-    _step("an early MILP for few pairs", "tighten", "effort", "_FEW_PAIRS = 300", "_FEW_PAIRS = 0"),
+    _step("an early MILP for few pairs", "tighten", "stage/effort", "_FEW_PAIRS = 300", "_FEW_PAIRS = 0"),
     _step(
         "column generation",
         "PatternSearch.__init__",
-        "exact",
+        "stage/exact",
         "PATTERN_PATIENTS = (20, 2000)",
         "PATTERN_PATIENTS = (0, 0)",
     ),
     _step(
         "arc flow",
         "ArcFlowModel.__init__",
-        "exact",
+        "stage/exact",
         "if len(problem.limit) < len(problem.class_of):",
         "if False:",
     ),

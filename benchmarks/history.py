@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from teleassign.clinic.history import read_history
-from teleassign.clinic.settings import HistoryFormat
+from teleassign.tables.history.reader import read_history
+from teleassign.tables.history.settings import HistoryFormat
 
 FORMS = {
     "ISO, with a zone": "%Y-%m-%dT%H:%M:%SZ",

@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 
 import teleassign
-from teleassign.clinic.history import read_history
-from teleassign.clinic.settings import HistoryFormat
 from teleassign.problem.generator import Recipe, generate
 from teleassign.study.run.memory import peak_mb
+from teleassign.tables.history.reader import read_history
+from teleassign.tables.history.settings import HistoryFormat
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import teleassign
 from teleassign.api.solving import SOLVE_SETTINGS as SOLVE_OPTIONS
-from teleassign.planning.settings import PLAN_SETTINGS
+from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.study.config import settings
 from teleassign.study.config.model import json_schema
 from teleassign.study.config.naming import spell

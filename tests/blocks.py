@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from teleassign.scheduling.block import Block, Bookings
-from teleassign.scheduling.duty import Duty
-from teleassign.scheduling.queueing import Simulator
-from teleassign.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.block import Block, Bookings
+from teleassign.planner.scheduling.duty import Duty
+from teleassign.planner.scheduling.queueing import Simulator
+from teleassign.planner.scheduling.schedule import Schedule
 
 
 def make_block(pools, doctors=1, **fields):

@@ -92,7 +92,7 @@ class Workflow:
         self.patch(f"""
             import os, signal, sys, time
             if ".snakemake/scripts/" in sys.orig_argv[-1]:
-                from teleassign.algorithms import driver
+                from teleassign.solver import driver
                 def optimise(instance, settings, real=driver.optimise, **options):
                     {statement}
                     return real(instance, settings, **options)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from solvers import require_solver
 
-from teleassign.kernels.loading import load_all
+from teleassign.precompile import load_all
 
 pytest.register_assert_rewrite("optimality")
 

@@ -11,7 +11,7 @@ from commands import FAULTS
 from icalendar import Calendar
 
 import teleassign
-from teleassign.outputs.calendars import calendars
+from teleassign.planner.outputs.calendars import calendars
 
 WHEN = {"start": "09:00", "date": "2030-03-04", "time_zone": "UTC"}
 

@@ -6,9 +6,9 @@ import warnings
 import openpyxl
 from instances import ROOT
 
-from teleassign.clinic.history import read_history
-from teleassign.clinic.settings import HistoryFormat
 from teleassign.spelling import spelled_as
+from teleassign.tables.history.reader import read_history
+from teleassign.tables.history.settings import HistoryFormat
 
 FILES = ROOT / "tests/data/files"
 TIMES = {"start_column": "began", "end_column": "ended"}

@@ -6,11 +6,11 @@ import numpy as np
 from instances import BLOCK, make_instance
 
 import teleassign
-from teleassign.algorithms.decomposed.bounds_store import BoundsStore
-from teleassign.algorithms.decomposed.stage_bounds import StageBounds
-from teleassign.algorithms.decomposed.stages import Stage
-from teleassign.algorithms.run import Run
 from teleassign.problem.settings import Settings
+from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
+from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
+from teleassign.solver.decomposed.stage.stages import Stage
+from teleassign.solver.run import Run
 
 POOL = ThreadPoolExecutor(1)
 

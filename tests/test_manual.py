@@ -15,7 +15,7 @@ from instances import ROOT
 from warm import shell_functions
 
 import teleassign
-from teleassign.planning import history, result
+from teleassign.planner.planning import history, result
 from teleassign.study.template import copy_workflow
 
 

@@ -96,10 +96,16 @@ def _imported(program):
 
     os.environ.update(ONE_BLAS_THREAD)
     from teleassign.cli import main
-    from teleassign.kernels.loading import load_all
-    from teleassign.milp.choice import load_cplex
+    from teleassign.precompile import load_all
+    from teleassign.solver.milp.choice import load_cplex
 
-    for module in ("cli.app", "outputs.trade_off", "planning.planner", "study.report.page", "study.stages"):
+    for module in (
+        "cli.app",
+        "planner.outputs.trade_off",
+        "planner.planning.planner",
+        "study.report.page",
+        "study.stages",
+    ):
         import_module(f"teleassign.{module}")
     import_module("seaborn")
     load_cplex()

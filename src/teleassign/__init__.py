@@ -14,7 +14,6 @@ from teleassign.errors import InputError, InputWarning, SolverError, TeleassignE
 from teleassign.version import __version__
 
 if TYPE_CHECKING:
-    from teleassign.algorithms.task import Infeasible, Method, Task
     from teleassign.api.exporting import export, pyomo_model
     from teleassign.api.generating import generate
     from teleassign.api.planning import (
@@ -28,11 +27,12 @@ if TYPE_CHECKING:
     from teleassign.api.replanning import replan
     from teleassign.api.solving import evaluate, solve
     from teleassign.api.validating import validate
-    from teleassign.clinic.clinic import Clinic
-    from teleassign.planning.result import Plan, Replan
+    from teleassign.planner.clinic.clinic import Clinic
+    from teleassign.planner.planning.result import Plan, Replan
     from teleassign.problem.instance import Instance
     from teleassign.problem.result import Evaluation, Result
     from teleassign.problem.solution import Recourse, Solution
+    from teleassign.solver.task import Infeasible, Method, Task
     from teleassign.tables.instance_reader import read_instance
     from teleassign.tables.writers import write_instance, write_result
     from teleassign.validation.result import Validation
@@ -75,7 +75,7 @@ __all__ = [
 
 # Each name is imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
 _HOMES = {
-    "algorithms.task": "Infeasible Method Task",
+    "solver.task": "Infeasible Method Task",
     "api.planning": "load_plan plan plan_clinic read_clinic save_plan write_plan",
     "api.replanning": "replan",
     "api.exporting": "export pyomo_model",
@@ -83,8 +83,8 @@ _HOMES = {
     "api.solving": "evaluate solve",
     "api.validating": "validate",
     "validation.result": "Validation",
-    "clinic.clinic": "Clinic",
-    "planning.result": "Plan Replan",
+    "planner.clinic.clinic": "Clinic",
+    "planner.planning.result": "Plan Replan",
     "problem.instance": "Instance",
     "problem.result": "Evaluation Result",
     "problem.solution": "Recourse Solution",

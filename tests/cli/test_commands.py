@@ -17,7 +17,7 @@ CASE = [CASES / "distinct", "--block-minutes", 30, "--gamma", 2, "--rho", 0.2, "
 ON_A_FULL_DISK = """
 import resource, sys
 from teleassign.cli import main
-from teleassign.kernels.loading import load_all
+from teleassign.precompile import load_all
 load_all()
 resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 sys.exit(main())

@@ -8,10 +8,10 @@ from instances import make_instance
 from tolerance import about
 
 import teleassign
-from teleassign.algorithms.decomposed.candidate import Candidate
 from teleassign.problem.check import recount
 from teleassign.problem.settings import Settings
 from teleassign.problem.solution import Recourse, Solution
+from teleassign.solver.decomposed.candidate import Candidate
 
 INSTANCE = make_instance(
     [[12, 11, 6, 9]],

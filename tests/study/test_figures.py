@@ -251,7 +251,7 @@ def test_the_page_shows_at_most_500_rows_of_a_table(length, is_cut):
 
 
 def test_the_planners_pages_do_not_import_seaborn():
-    code = "import sys, teleassign.outputs.page; print('seaborn' in sys.modules)"
+    code = "import sys, teleassign.planner.outputs.page; print('seaborn' in sys.modules)"
     finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert finished.stdout.strip() == "False"
 

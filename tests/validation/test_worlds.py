@@ -7,9 +7,9 @@ import pytest
 from instances import make_instance
 from tolerance import about
 
-from teleassign.algorithms.decomposed.teams import Classes
 from teleassign.problem.generator import Recipe, generate
 from teleassign.problem.streams import Purpose
+from teleassign.solver.decomposed.teams import Classes
 from teleassign.validation.absences import AbsenceLaw
 from teleassign.validation.settings import Shifts
 from teleassign.validation.world import World

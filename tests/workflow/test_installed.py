@@ -71,7 +71,7 @@ def test_init_then_snakemake(tmp_path, source):
     # The default sweep, cut down to one cell of its full size.
     (study / "config" / "config.yaml").write_text("studies: {one: {grid: {gamma: 4}}}")
     # The checkout has compiled the same kernels, which saves half a minute.
-    compiled = {"NUMBA_CACHE_DIR": str(ROOT / "src" / "teleassign" / "kernels" / "__pycache__")}
+    compiled = {"NUMBA_CACHE_DIR": str(ROOT / "src" / "teleassign" / "jit" / "__pycache__")}
     run(python, "-m", "snakemake", "--cores", 1, cwd=study, env=os.environ | compiled)
     summary = pd.read_parquet(study / "results" / "summary" / "robust.parquet")
     assert summary[["patients", "status"]].to_numpy().tolist() == [[100, "optimal"]]

@@ -113,7 +113,7 @@ def test_a_cell_whose_solver_ran_out_of_memory_is_solved_again_with_more(enter, 
         import os, sys
         if ".snakemake/scripts/" in sys.orig_argv[-1] and not os.path.exists("tried"):
             os.mkdir("tried")
-            from teleassign.milp import highs
+            from teleassign.solver.milp import highs
             def starved(engine):
                 raise MemoryError
             highs.run_engine = starved

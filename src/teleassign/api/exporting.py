@@ -30,7 +30,7 @@ def pyomo_model(
         A Pyomo ConcreteModel, whose optimum is the objective of `solve`. `model.y[j]` says whether
         `instance.doctors[j]` is on the roster. One that would not fit in memory is refused.
     """
-    from teleassign.algorithms.extensive.form import in_users_units
+    from teleassign.solver.extensive.form import in_users_units
 
     return in_users_units(instance_of(instance, settings), pick(Settings, settings), break_symmetry)
 
@@ -51,7 +51,7 @@ def export(
         {settings}
         break_symmetry: As for `pyomo_model`.
     """
-    from teleassign.milp.model_files import format_of, write_model
+    from teleassign.solver.milp.model_files import format_of, write_model
 
     path = Path(file)
     format_of(path)

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from teleassign.api.sources import PathOrFrame, table_source
-from teleassign.clinic.settings import BlockFacts, HistoryFormat
 from teleassign.errors import collecting_warnings
-from teleassign.outputs import folder, saved
-from teleassign.planning.result import Plan, Replan
-from teleassign.planning.settings import (
+from teleassign.planner.clinic.settings import BlockFacts
+from teleassign.planner.outputs import folder, saved
+from teleassign.planner.planning.result import Plan, Replan
+from teleassign.planner.planning.settings import (
     DECIDING_SETTINGS,
     PLAN_SETTINGS,
     READING_SETTINGS,
@@ -20,13 +20,14 @@ from teleassign.planning.settings import (
     RosterSettings,
     ScheduleSettings,
 )
+from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.problem.declaration import pick, takes
-from teleassign.scheduling.wall_clock import WallClock
+from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.settings import FileFormat
 
 # The readers and the solver take over a second to import, which `replan` need not wait for.
 if TYPE_CHECKING:
-    from teleassign.clinic.clinic import Clinic
+    from teleassign.planner.clinic.clinic import Clinic
 
 
 @takes(READING_SETTINGS)
@@ -51,7 +52,7 @@ def read_clinic(
 
 
 def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any], bare: bool) -> "Clinic":
-    from teleassign.clinic import reader
+    from teleassign.planner.clinic import reader
 
     doctors, patients, history = tables
     several = isinstance(history, list | tuple) and not any(isinstance(entry, Real) for entry in history)
@@ -90,7 +91,7 @@ def plan_clinic(
         on_bounds: Called with the model's lower and upper bound as they move.
         on_progress: Called with the name of any other step, and the share of it that is done.
     """
-    from teleassign.planning.planner import Planner
+    from teleassign.planner.planning.planner import Planner
 
     chosen = pick(RosterSettings, settings | {"block_minutes": clinic.block_minutes})
     times, costs = pick(ScheduleSettings, settings), pick(MissingCosts, settings)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from teleassign.api.sources import PathOrFrame, table_source
 from teleassign.errors import InputError, collecting_warnings
-from teleassign.outputs import folder, saved
-from teleassign.outputs.manifest import taking_turns
-from teleassign.planning.events import checked_events, checked_minute
-from teleassign.planning.replanner import change, taken_back
-from teleassign.planning.result import Plan, Replan
+from teleassign.planner.outputs import folder, saved
+from teleassign.planner.outputs.manifest import taking_turns
+from teleassign.planner.planning.events import checked_events, checked_minute
+from teleassign.planner.planning.replanner import change, taken_back
+from teleassign.planner.planning.result import Plan, Replan
 from teleassign.spelling import named
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _changed(
     events = checked_events(before, since=since, **given)
     if add is not None:
         # The readers take a second to import, which most changes need not wait for.
-        from teleassign.clinic.newcomers import NewcomersTable
+        from teleassign.planner.clinic.newcomers import NewcomersTable
 
         state = events.state
         table = NewcomersTable(add, state.block, state.profiles, state.intake, state.clock)

@@ -40,7 +40,7 @@ def solve(
     Returns:
         The roster with its costs and bounds. An infeasible instance is a result, not an error.
     """
-    from teleassign.algorithms.driver import optimise
+    from teleassign.solver.driver import optimise
     from teleassign.tables.writers import write_result
 
     chosen, instance = pick(Settings, settings), instance_of(instance, settings)
@@ -72,7 +72,7 @@ def evaluate(
     Returns:
         Both costs, each within the gap. The time limit holds for each of them.
     """
-    from teleassign.algorithms.evaluation import evaluate_roster
+    from teleassign.solver.evaluation import evaluate_roster
 
     if isinstance(roster, str):
         raise InputError(f"The roster is the text {roster!r}. Pass a list of doctor ids.")

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from teleassign.algorithms.evaluation import roster_positions
 from teleassign.api.generating import ORIGINS, Origin
 from teleassign.api.solving import instance_of
 from teleassign.errors import InputError
@@ -13,6 +12,7 @@ from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.declaration import declarations, pick, settings_of, takes
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Settings
+from teleassign.solver.evaluation import roster_positions
 from teleassign.tables.config_values import unknown_key
 from teleassign.tables.settings import FileFormat
 from teleassign.validation.result import Validation

@@ -4,9 +4,9 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
-from teleassign.clinic.written_times import read_start
 from teleassign.errors import InputError
-from teleassign.planning.settings import PLAN_SETTINGS
+from teleassign.planner.clinic.written_times import read_start
+from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import BadSetting, Declaration
 from teleassign.tables.config_file import read_config
 from teleassign.tables.config_values import parse_value, unknown_key, user_path

@@ -11,7 +11,7 @@ from teleassign.cli import options
 from teleassign.cli.progress import Progress
 from teleassign.cli.terminal import exit_status, reporting, say, say_json
 from teleassign.errors import InputError
-from teleassign.planning.settings import PLAN_SETTINGS
+from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import takes
 
 
@@ -50,9 +50,9 @@ def plan(
     **settings: Any,
 ) -> None:
     """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
-    from teleassign.outputs import wording
-    from teleassign.outputs.basis import durations_read, no_shows_read
-    from teleassign.outputs.lists import shared_times
+    from teleassign.planner.outputs import wording
+    from teleassign.planner.outputs.basis import durations_read, no_shows_read
+    from teleassign.planner.outputs.lists import shared_times
 
     with reporting(as_json):
         with Progress(logged=True) as progress:
@@ -108,8 +108,8 @@ def replan(
     as_json: options.Json = False,
 ) -> None:
     """Follow the day as it changes: a cancellation, a new patient, a doctor who is behind, leaves or comes."""
-    from teleassign.outputs import wording
-    from teleassign.outputs.changes import calls_to_make, replan_summary
+    from teleassign.planner.outputs import wording
+    from teleassign.planner.outputs.changes import calls_to_make, replan_summary
 
     with reporting(as_json):
         if add and len(add) > 1:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.teams import Classes, Team
 from teleassign.problem.absence import successes
 from teleassign.problem.instance import Floats
+from teleassign.solver.decomposed.teams import Classes, Team
 
 _MOST_STATES = 200
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.teams import Classes, Team, absences_of, count_absences
-from teleassign.algorithms.decomposed.turnouts import MAX_OUTCOMES
-from teleassign.algorithms.evaluation import cost_of_roster
 from teleassign.problem.estimate import Estimate, significant
 from teleassign.problem.settings import Model, Settings
+from teleassign.solver.decomposed.outcomes import MAX_OUTCOMES
+from teleassign.solver.decomposed.teams import Classes, Team, absences_of, count_absences
+from teleassign.solver.evaluation import cost_of_roster
 from teleassign.validation.absences import AbsenceLaw
 from teleassign.validation.pricing import ALL, DayCosts, Pricer
 from teleassign.validation.sample_mean import SampleMean

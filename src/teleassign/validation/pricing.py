@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.bounds_store import BoundsStore, kernel_threads
-from teleassign.algorithms.decomposed.effort import QUICK
-from teleassign.algorithms.decomposed.service import FitBounds
-from teleassign.algorithms.decomposed.stage_bounds import StageBounds
-from teleassign.algorithms.decomposed.stages import Stage
-from teleassign.algorithms.decomposed.teams import Classes, Team
-from teleassign.algorithms.run import Run
-from teleassign.algorithms.task import Task
 from teleassign.problem.instance import NOBODY, Floats, Instance
 from teleassign.problem.settings import Settings
+from teleassign.solver.decomposed.stage.bounds_store import BoundsStore, kernel_threads
+from teleassign.solver.decomposed.stage.effort import QUICK
+from teleassign.solver.decomposed.stage.service import FitBounds
+from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
+from teleassign.solver.decomposed.stage.stages import Stage
+from teleassign.solver.decomposed.teams import Classes, Team
+from teleassign.solver.run import Run
+from teleassign.solver.task import Task
 from teleassign.validation.small_days import cheapest_days, is_small
 
 ALL = slice(None)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from teleassign.algorithms.decomposed.stages import Stage
 from teleassign.problem.instance import Floats
+from teleassign.solver.decomposed.stage.stages import Stage
 
 _MOST_ASSIGNMENTS = 4096
 # So many pairs of scenario and assignment are priced together, which keeps their arrays in the processor's cache.

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.algorithms.driver import load_solvers, optimise
-from teleassign.algorithms.units import noise
 from teleassign.errors import InputError
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.estimate import Estimate, student_t
 from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Model, Settings
 from teleassign.problem.streams import Purpose, SampleKey
+from teleassign.solver.driver import load_solvers, optimise
+from teleassign.solver.units import noise
 from teleassign.validation.absences import AbsenceLaw
 from teleassign.validation.extreme_days import ExtremeDays
 from teleassign.validation.measures import Measures

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import product
 
-from teleassign.algorithms.registry import check_method
 from teleassign.errors import InputError
 from teleassign.problem.absence import require_matching_probability
 from teleassign.problem.declaration import Value, pick
 from teleassign.problem.own_code import load_function
 from teleassign.problem.settings import OWN_SOLVERS
+from teleassign.solver.registry import check_method
 from teleassign.study.config.model import Config
 from teleassign.study.config.naming import spell
 from teleassign.study.config.settings import (
@@ -123,7 +123,7 @@ class StudyPoints:
         check_method(solve)
         if solve.solver not in OWN_SOLVERS:
             # Whether it is installed is for the job to find, which may run on another machine.
-            from teleassign.milp.through_pyomo import require_known
+            from teleassign.solver.milp.through_pyomo import require_known
 
             require_known(solve.solver)
         if self.study.compare and settings.instance.is_sized and solve.absence_probability is None:

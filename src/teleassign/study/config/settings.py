@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-from teleassign.clinic.settings import HistoryFormat
 from teleassign.errors import InputError
 from teleassign.problem.declaration import Declaration, Value, check_settings, declarations, pick, setting
 from teleassign.problem.generator import Recipe
@@ -15,6 +14,7 @@ from teleassign.problem.own_code import FUNCTION_NAME
 from teleassign.problem.settings import Settings
 from teleassign.tables.config_values import Structured, user_path
 from teleassign.tables.folders import files_at
+from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.settings import FileFormat
 from teleassign.validation.settings import SCENARIO_SETTINGS, SampleSizes, Shifts
 from teleassign.version import METHOD_VERSIONS

@@ -63,6 +63,7 @@ def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int =
     ]
     cells = frames | {"validation": frames["validation"].drop_duplicates("validation_cell")}
     page = render(
+        __package__,
         "report.html",
         made_from=summary_digest(folder / "summary"),
         unfinished=unfinished,

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from teleassign.algorithms.registry import BUILT_IN
 from teleassign.errors import InputError
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.result import BoundsAt
+from teleassign.solver.registry import BUILT_IN
 from teleassign.study.config.grid import Cell, Grid
 from teleassign.study.config.naming import spell
 from teleassign.study.config.settings import SETTINGS, result_column

@@ -67,7 +67,7 @@ class Comparison:
         return row | {"status": least_settled(self._statuses), "estimated": self._estimated}
 
     def _baseline(self, etc_2sp: float | None) -> dict[str, Any]:
-        from teleassign.algorithms.mean_value import solve_mean_value
+        from teleassign.solver.mean_value import solve_mean_value
 
         chosen = solve_mean_value(self._instance, self._next_settings("robust"))
         self._note_limit(chosen.status)
@@ -85,7 +85,7 @@ class Comparison:
 
     def _cost(self, model: Model, roster: Roster) -> float | None:
         """None for a roster that is not allowed, or that the time limit left without a cost."""
-        from teleassign.algorithms.evaluation import cost_of_roster
+        from teleassign.solver.evaluation import cost_of_roster
 
         if (model, roster) not in self._known:
             priced = cost_of_roster(self._instance, roster, self._next_settings(model))

@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from datetime import timedelta
 
-from teleassign.algorithms.registry import BUILT_IN
+from teleassign.solver.registry import BUILT_IN
 from teleassign.study.store.contradictions import contradictions
 from teleassign.study.store.survey import Survey
 from teleassign.text import printable

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from teleassign.algorithms.registry import BUILT_IN
+from teleassign.solver.registry import BUILT_IN
 from teleassign.study.config.grid import Grid
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings
 from teleassign.study.run.comparison import most_solves

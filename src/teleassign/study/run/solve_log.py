@@ -14,7 +14,7 @@ from teleassign.problem.settings import Settings
 from teleassign.study.store.logs import note
 
 if TYPE_CHECKING:
-    from teleassign.milp.request import RunningMilp
+    from teleassign.solver.milp.request import RunningMilp
 
 # A line comes after so many seconds, if there is news. Later ones wait for this share of the time so far.
 _LEAST_SECONDS_APART = 1.0

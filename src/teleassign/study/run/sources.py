@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from teleassign.clinic.history import read_history
-from teleassign.clinic.reader import read_clinic
 from teleassign.errors import warn
+from teleassign.planner.clinic.reader import read_clinic
 from teleassign.problem.generator import generate
 from teleassign.problem.instance import Instance
 from teleassign.problem.own_generator import generate_own
 from teleassign.problem.streams import SampleKey
 from teleassign.study.config.settings import InstanceSettings
 from teleassign.tables.config_values import user_path
+from teleassign.tables.history.reader import read_history
 from teleassign.tables.instance_reader import read_instance
 from teleassign.validation.world import Draw
 

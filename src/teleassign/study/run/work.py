@@ -48,7 +48,7 @@ def solve_stochastic(order: Order) -> BatchRow:
 
 
 def _solve(order: Order, model: Model) -> BatchRow:
-    from teleassign.algorithms.driver import optimise
+    from teleassign.solver.driver import optimise
 
     instance, made_from = _stored_instance(order)
     settings = _settings(order, instance, model)
@@ -74,7 +74,7 @@ def _solve(order: Order, model: Model) -> BatchRow:
 
 def compare_rosters(order: Order) -> BatchRow:
     """Evaluate each model's roster under the other model, and for a baseline the mean-value roster under both."""
-    from teleassign.algorithms.driver import versions
+    from teleassign.solver.driver import versions
 
     instance, made_from = _stored_instance(order)
     granted = _settings(order, instance, "robust")
@@ -91,7 +91,7 @@ def compare_rosters(order: Order) -> BatchRow:
 
 def validate_rosters(order: Order) -> BatchRow:
     """Price each model's roster on one world's fresh scenarios."""
-    from teleassign.algorithms.driver import versions
+    from teleassign.solver.driver import versions
     from teleassign.validation.validator import Validator
     from teleassign.validation.world import World
 

@@ -142,7 +142,8 @@ def _serve(connection: Connection) -> None:
 
 def _load_kernels() -> bool:
     """Return whether they had to be compiled."""
-    from teleassign.kernels.loading import FOR_ALL_DOCTORS, load_parts
+    from teleassign.jit.loading import load_parts
+    from teleassign.solver.kernels.parts import FOR_ALL_DOCTORS
 
     return load_parts(*FOR_ALL_DOCTORS)
 
@@ -150,7 +151,7 @@ def _load_kernels() -> bool:
 def _warm_up(solves: bool) -> float:
     if solves:
         import teleassign.validation.validator  # noqa: F401
-        from teleassign.milp.choice import load_cplex
+        from teleassign.solver.milp.choice import load_cplex
 
         load_cplex()
     gc.freeze()

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from teleassign import version
-from teleassign.algorithms.registry import method_version
 from teleassign.errors import InputError
 from teleassign.problem.declaration import Value
 from teleassign.problem.own_code import code_version
+from teleassign.solver.registry import method_version
 from teleassign.study.config.settings import (
     CellSettings,
     InstanceSettings,

@@ -1,0 +1,1 @@
+"""Compiles the kernels with Numba, and keeps their machine code between runs."""

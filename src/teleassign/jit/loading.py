@@ -1,0 +1,143 @@
+"""Loads the kernels that a task needs. With a cold cache, each part is compiled on a core of its own."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache as cached
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+
+from teleassign.collector import collector_paused
+from teleassign.jit import cache
+from teleassign.jit.compiling import Examples
+from teleassign.jit.fingerprint import fingerprint
+
+_HELPER = (
+    "import sys; sys.path.insert(0, sys.argv[1]); "
+    "from teleassign.jit.loading import compile_modules; compile_modules(sys.argv[2:])"
+)
+_loaded: set[str] = set()
+_one_at_a_time = threading.Lock()
+
+
+class Part(NamedTuple):
+    """Entry points that are compiled, stored and loaded together.
+
+    Attributes:
+        module: Its function `examples` gives the entry points, each with arguments of the right types.
+        description: What the user is told is being compiled.
+        shares_kernels: Parts that share most of their kernels stay in one process, which compiles those once.
+    """
+
+    module: str
+    description: str
+    shares_kernels: bool = False
+
+
+def load_parts(*parts: Part) -> bool:
+    """Return whether any had to be compiled. If a helper fails, or is late, this process compiles its part."""
+    if numba.config.DISABLE_JIT or all(part.module in _loaded for part in parts):
+        return False
+    with _one_at_a_time, ExitStack() as helpers:
+        cold = [part for part in parts if part.module not in _loaded and not _load_stored(part.module)]
+        for part in cold:
+            notice = "Compiling %s. This happens once after installing, and takes about half a minute."
+            logging.getLogger("teleassign").warning(notice, part.description)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        own = [part for part in cold if part.shares_kernels] or cold[:1]
+        others = [part for part in cold if part not in own]
+        for first in range(min(cores - 1, len(others))):
+            helpers.enter_context(_helper([part.module for part in others[first :: cores - 1]]))
+        # The helpers' last parts come first, so that this process does not wait while there is work left.
+        compile_modules([part.module for part in own + others[::-1]])
+    return bool(cold)
+
+
+def compile_modules(modules: Sequence[str]) -> None:
+    """Compile and store each part in turn, unless another process has stored it by then."""
+    for module in modules:
+        with cache.lock(_key(module)), collector_paused():
+            if not _load_stored(module):
+                _load(module, {})
+
+
+@cached
+def _examples(module: str) -> Examples:
+    return import_module(module).examples()
+
+
+@cached
+def _key(module: str) -> str:
+    short_name = module.rpartition(".")[2]
+    return f"{short_name}-{fingerprint(_examples(module))}"
+
+
+def _load_stored(module: str) -> bool:
+    files = cache.read(_key(module))
+    if files is not None:
+        _load(module, files)
+    return files is not None
+
+
+def _load(module: str, stored: cache.Files) -> None:
+    """Numba reads and writes only a private folder, which starts with the stored files."""
+    examples = {entry_point.cached: arguments for entry_point, arguments in _examples(module).items()}
+    with ExitStack() as scratch:
+        folder = None
+        # Without a temporary folder or a source file, the kernels are compiled and not kept.
+        with suppress(OSError, RuntimeError):
+            private = scratch.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            folder = _cache_in(private, list(examples))
+            for name, content in stored.items():
+                # A file that a full disk cuts short never gets its name.
+                (folder / "draft").write_bytes(content)
+                (folder / "draft").rename(folder / name)
+        for compiled, arguments in examples.items():
+            try:
+                compiled(*arguments)
+            except OSError:
+                # Numba could not save the code, but has it in memory.
+                compiled(*arguments)
+            # Numba must not look for other types in that folder once it is gone, and anybody could make it.
+            compiled.disable_compile()
+        _loaded.add(module)
+        if folder is not None and any(compiled.stats.cache_misses for compiled in examples):
+            with suppress(OSError):
+                files = {path.name: path.read_bytes() for path in folder.glob("*.nb[ci]")}
+                # Each entry point has an index and its code.
+                if len(files) == 2 * len(examples):
+                    cache.write(_key(module), files)
+
+
+def _cache_in(folder: str, functions: Sequence[Any]) -> Path:
+    """Return the subfolder that Numba has chosen. Other libraries' functions keep their own caches."""
+    before = numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = folder, "UserProvidedCacheLocator"
+    try:
+        for function in functions:
+            function.enable_caching()
+    finally:
+        numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = before
+    return Path(functions[0].stats.cache_path)
+
+
+@contextmanager
+def _helper(modules: list[str]) -> Iterator[None]:
+    with ExitStack() as running:
+        if sys.executable and not hasattr(sys, "frozen"):
+            with suppress(OSError):
+                command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2]), *modules]
+                quiet = subprocess.DEVNULL
+                process = running.enter_context(
+                    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                )
+                running.callback(process.kill)
+        yield

@@ -1,0 +1,275 @@
+"""A plan's state as the fields of saved-plan.json, in every format so far."""
+
+from dataclasses import asdict
+from itertools import chain
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, Field, model_validator
+
+from teleassign.planner.clinic.intake import Intake, Profile
+from teleassign.planner.planning import outcomes
+from teleassign.planner.planning.history import ReplanStep
+from teleassign.planner.planning.result import Appointment
+from teleassign.planner.planning.state import PlanState, StoredFields
+from teleassign.planner.scheduling.block import Block, Bookings
+from teleassign.planner.scheduling.duty import Duty
+from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.wall_clock import CLOCK, WallClock
+from teleassign.problem.instance import MAX_NUMBER, NOBODY
+
+_Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+
+
+class _Doctor(BaseModel):
+    doctor: str
+    hours: _Amount
+    max_overtime: _Amount
+    overtime_cost: _Amount
+    pace: _Amount
+    duty: Duty = Duty()
+
+
+class _Patient(BaseModel):
+    patient: str
+    pool: Annotated[int, Field(ge=0)]
+    no_show: Annotated[float, Field(ge=0, le=1)]
+    penalty: _Amount
+    fee: _Amount
+    may_see: list[Annotated[int, Field(ge=0)]]
+    # Format 1 did not say who had come with a booking.
+    booked_doctor: Annotated[int, Field(ge=NOBODY)] = NOBODY
+    booked_minute: _Amount | None = None
+    not_before: _Amount = 0.0
+    not_after: float | None = None
+    # These came with format 3.
+    must_see: bool = False
+    profile: Profile | None = None
+
+
+class _File(BaseModel):
+    start: Annotated[str, Field(pattern=CLOCK)] | None
+    date: str | None
+    time_zone: str | None
+    waiting_cost: _Amount
+    idle_cost: _Amount
+    slot_minutes: _Amount
+    dispatch: Literal["own", "pooled"] = "own"
+    seed: Annotated[int, Field(ge=0)]
+    revision: Annotated[int, Field(ge=0)]
+    away: dict[str, _Amount]
+    appointments: list[Appointment]
+    doctors: list[_Doctor]
+    patients: Annotated[list[_Patient], Field(min_length=1)]
+    pools: list[Annotated[list[Annotated[_Amount, Field(gt=0)]], Field(min_length=1)]]
+    # Format 1 has none of the rest.
+    intake: Intake = Intake()
+    identity: str = ""
+    now: _Amount = 0.0
+    cancelled: tuple[str, ...] = ()
+    former: list[Appointment] = []
+    # These came with format 3.
+    history: tuple[ReplanStep, ...] = ()
+    earlier: tuple[dict[str, Any], ...] = ()
+    first_report: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self._check_people()
+        self._check_intake()
+        self._check_appointments()
+        for doctor in self.doctors:
+            _check_duty(doctor.duty)
+        try:
+            WallClock(self.start, self.date, self.time_zone).moment(0)
+        except (KeyError, OSError) as error:
+            raise ValueError("the time zone is unknown") from error
+        return self
+
+    def _check_people(self) -> None:
+        doctors = {row.doctor for row in self.doctors}
+        patients = {row.patient for row in self.patients}
+        if len(doctors) < len(self.doctors) or len(patients) < len(self.patients) or set(self.away) - doctors:
+            raise ValueError("an id is unknown, or stands twice")
+        for row in self.patients:
+            if row.pool >= len(self.pools) or max([*row.may_see, row.booked_doctor]) >= len(doctors):
+                raise ValueError("a patient's pool or doctor is unknown")
+            if row.profile and not 0 <= (row.profile.no_show or 0) <= 1:
+                raise ValueError("a patient's chance of staying away is out of range")
+
+    def _check_intake(self) -> None:
+        for category in self.intake.categories.values():
+            durations = category.durations
+            if not (
+                durations and 0 < min(durations) <= sum(durations) < np.inf and 0 <= category.no_show <= 1
+            ):
+                raise ValueError("a category is incomplete")
+        if len(self.intake.specialties or self.doctors) != len(self.doctors):
+            raise ValueError("the list of specialties is incomplete")
+        for reserve in self.intake.reserves or []:
+            amounts = (
+                reserve.working_cost,
+                reserve.hours,
+                reserve.max_overtime,
+                reserve.overtime_cost,
+                reserve.pace,
+            )
+            if not all(0 <= amount <= MAX_NUMBER for amount in amounts):
+                raise ValueError(f"a term of {reserve.doctor!r} is out of range")
+            _check_duty(reserve.duty)
+
+    def _check_appointments(self) -> None:
+        queues: set[str | None] = {row.doctor for row in self.doctors}
+        if self.dispatch == "pooled":
+            queues.add(None)
+        unplaced = {row.patient for row in self.patients}
+        for place in self.appointments:
+            if (
+                place.doctor not in queues
+                or place.patient not in unplaced
+                or not 0 <= place.minute <= MAX_NUMBER
+            ):
+                raise ValueError(
+                    f"the appointment of {place.patient!r} is a second one, or has an unknown id or time"
+                )
+            unplaced.remove(place.patient)
+
+
+def _check_duty(duty: Duty) -> None:
+    edges = [duty.start, *chain(*duty.breaks)]
+    minutes = [*edges, duty.closes or 0, duty.buffer_minutes, *chain(*duty.delays)]
+    if edges != sorted(edges) or not all(0 <= minute <= MAX_NUMBER for minute in minutes):
+        raise ValueError("a doctor's hours are out of order")
+
+
+def day_fields(state: PlanState) -> StoredFields:
+    """The day as it stands, which is what an undo puts back."""
+    block = state.block
+    return {
+        **asdict(state.clock),
+        "waiting_cost": block.waiting_cost,
+        "idle_cost": block.idle_cost,
+        "slot_minutes": block.slot,
+        "dispatch": "pooled" if block.pooled else "own",
+        "seed": state.seed,
+        "away": state.away,
+        "appointments": list(map(asdict, outcomes.appointments(block, state.schedule))),
+        "doctors": [_doctor_fields(block, doctor) for doctor in range(len(block.doctors))],
+        "patients": [_patient_fields(state, patient) for patient in range(len(block.patients))],
+        "pools": [pool.tolist() for pool in block.pools],
+        "intake": asdict(state.intake),
+        "now": state.now,
+        "cancelled": state.cancelled,
+    }
+
+
+def past_fields(state: PlanState) -> StoredFields:
+    """How the day came to be so."""
+    return {
+        "identity": state.identity,
+        "revision": state.revision,
+        "former": [asdict(Appointment(*pair, minute)) for pair, minute in state.former.items()],
+        "history": list(map(asdict, state.history)),
+        "earlier": state.earlier,
+        "first_report": state.first_report,
+    }
+
+
+def _doctor_fields(block: Block, doctor: int) -> StoredFields:
+    return {
+        "doctor": block.doctors[doctor],
+        "hours": float(block.hours[doctor]),
+        "max_overtime": float(block.max_overtime[doctor]),
+        "overtime_cost": float(block.overtime_cost[doctor]),
+        "pace": float(block.pace[doctor]),
+        "duty": asdict(block.duties[doctor]),
+    }
+
+
+def _patient_fields(state: PlanState, patient: int) -> StoredFields:
+    block, bookings = state.block, state.block.bookings
+
+    def minute(values: np.ndarray) -> float | None:
+        return float(values[patient]) if np.isfinite(values[patient]) else None
+
+    return {
+        "patient": block.patients[patient],
+        "pool": int(block.pool[patient]),
+        "no_show": float(block.no_show[patient]),
+        "penalty": float(block.penalty[patient]),
+        "fee": float(block.fee[patient]),
+        "may_see": np.flatnonzero(block.allowed[patient]).tolist(),
+        "booked_doctor": int(bookings.doctor[patient]),
+        "booked_minute": minute(bookings.minute),
+        "not_before": minute(bookings.not_before),
+        "not_after": minute(bookings.not_after),
+        "must_see": bool(np.broadcast_to(block.must_see, len(block.patients))[patient]),
+        "profile": asdict(state.profiles[patient]),
+    }
+
+
+def restored(fields: StoredFields) -> PlanState:
+    """Raises pydantic's ValidationError."""
+    file = _File.model_validate(fields)
+    block = _block(file)
+    return PlanState(
+        block=block,
+        schedule=_schedule(file, block),
+        clock=WallClock(file.start, file.date, file.time_zone),
+        seed=file.seed,
+        profiles=tuple(map(_profile, file.patients)),
+        intake=file.intake,
+        identity=file.identity,
+        revision=file.revision,
+        now=max([file.now, *file.away.values()]),
+        away=file.away,
+        cancelled=file.cancelled,
+        former={(place.patient, place.doctor): place.minute for place in file.former},
+        history=file.history,
+        earlier=file.earlier,
+        first_report=file.first_report,
+    )
+
+
+def _block(file: _File) -> Block:
+    def column(rows: list[_Doctor] | list[_Patient], name: str) -> np.ndarray:
+        return np.array([getattr(row, name) for row in rows])
+
+    doctors, patients = file.doctors, file.patients
+    return Block(
+        doctors=tuple(row.doctor for row in doctors),
+        patients=tuple(row.patient for row in patients),
+        **{name: column(doctors, name) for name in ("hours", "max_overtime", "overtime_cost", "pace")},
+        **{name: column(patients, name) for name in ("pool", "no_show", "penalty", "fee", "must_see")},
+        allowed=np.array([np.isin(np.arange(len(doctors)), row.may_see) for row in patients]),
+        pools=[np.sort(pool) for pool in file.pools],
+        waiting_cost=file.waiting_cost,
+        idle_cost=file.idle_cost,
+        slot=file.slot_minutes,
+        bookings=Bookings(
+            column(patients, "booked_doctor"),
+            column(patients, "booked_minute").astype(float),
+            column(patients, "not_before"),
+            np.array([np.inf if row.not_after is None else row.not_after for row in patients]),
+        ),
+        pooled=file.dispatch == "pooled",
+        unclean_cost=0.0,
+        duties=tuple(row.duty for row in doctors),
+    )
+
+
+def _schedule(file: _File, block: Block) -> Schedule:
+    lists: dict[str | None, list[int]] = {doctor: [] for doctor in (*block.doctors, None)}
+    position = {patient: at for at, patient in enumerate(block.patients)}
+    minute = np.full(len(block.patients), np.nan)
+    for place in sorted(file.appointments, key=lambda place: place.minute):
+        lists[place.doctor].append(position[place.patient])
+        minute[position[place.patient]] = place.minute
+    room = lists.pop(None)
+    leaves = {block.doctors.index(doctor): left for doctor, left in file.away.items()}
+    return Schedule(list(lists.values()), minute, room, leaves)
+
+
+def _profile(row: _Patient) -> Profile:
+    """Formats 1 and 2 overwrote the chance of staying away of a patient who cancelled."""
+    return row.profile or Profile(no_show=row.no_show if row.no_show < 1 else None)

@@ -1,0 +1,1 @@
+"""The simulated day and the search for appointment times, compiled by Numba."""

@@ -1,0 +1,1 @@
+"""Bounds on one stage for a given team, scenario by scenario."""

@@ -1,0 +1,38 @@
+"""The mean-value roster: what a clinic that plans with averages would choose. See docs/model.md."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from teleassign.problem.instance import Instance
+from teleassign.problem.result import Result
+from teleassign.problem.settings import Settings
+from teleassign.solver.driver import optimise
+
+_FIRST_GAP = 0.01
+
+
+def mean_value_instance(instance: Instance) -> Instance:
+    """One scenario, in which everyone comes and takes their expected minutes, at their expected costs."""
+    attendance = np.minimum(instance.attendance, 1.0)
+    cost = np.where(instance.allowed, instance.assignment_cost, 0.0) * attendance[:, None]
+    return replace(
+        instance,
+        scenarios=("mean",),
+        probability=np.ones(1),
+        duration=(instance.probability @ (instance.duration * instance.shows))[None],
+        shows=np.ones((1, len(instance.patients)), dtype=bool),
+        assignment_cost=np.where(instance.allowed, cost, np.inf),
+        penalty=instance.penalty * attendance,
+    )
+
+
+def solve_mean_value(instance: Instance, settings: Settings) -> Result:
+    """With nobody absent and no service level. The costing and the largest roster stay."""
+    plain = replace(settings.with_default_method(), model="robust", gamma=0, service_level=0.0)
+    averages = mean_value_instance(instance)
+    if settings.gap >= _FIRST_GAP:
+        return optimise(averages, plain)
+    # Only the roster is wanted, and nearly equal durations can make the last digits of its cost very slow to prove.
+    rough = optimise(averages, replace(plain, gap=_FIRST_GAP))
+    return rough if rough.roster_proven or rough.status != "optimal" else optimise(averages, plain)

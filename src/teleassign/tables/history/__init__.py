@@ -1,0 +1,1 @@
+"""Reads an export of past appointments: how long they took, and who came."""
