@@ -7,13 +7,32 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 Cause = Literal["time", "interrupt", "memory", "solver"]
-# A result may come this long after the limit.
-_SECONDS_OF_GRACE = 0.25
+
+
+class ClockParams(NamedTuple):
+    """How strictly the time limit is kept.
+
+    Attributes:
+        grace_seconds: A result may come this long after the limit.
+        most_reserved_share: At most this share of the limit is set aside for checking the result.
+        overrun_seconds: A user's method is interrupted this long after the limit, plus `overrun_share` of it.
+        overrun_share: See `overrun_seconds`.
+    """
+
+    grace_seconds: float = 0.25
+    most_reserved_share: float = 0.5
+    overrun_seconds: float = 1.0
+    overrun_share: float = 0.1
+
+
+CLOCK = ClockParams()
+# The system refuses an alarm that is much further away.
+_LATEST_ALARM_SECONDS = 1e8
 
 
 class Stopped(Exception):
@@ -21,6 +40,8 @@ class Stopped(Exception):
 
 
 class SolveClock:
+    """Runs from its creation until `limit` seconds have passed, or until `stop` is called."""
+
     def __init__(self, limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
@@ -35,11 +56,15 @@ class SolveClock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.flag[0] else max(0.0, self._limit - self._reserved - self.elapsed)
+        if self.flag[0]:
+            return 0.0
+        return max(0.0, self._limit - self._reserved - self.elapsed)
 
     @property
     def share_used(self) -> float:
-        return self.elapsed / (self._limit - self._reserved) if self._limit else 1.0
+        if not self._limit:
+            return 1.0
+        return self.elapsed / (self._limit - self._reserved)
 
     def wait_for(self, tasks: Sequence[Future[None]]) -> None:
         """Wait for kernels that run in other threads, and raise the flag for them at the limit."""
@@ -49,17 +74,21 @@ class SolveClock:
             task.result()
 
     def reserve(self, seconds: float) -> None:
-        """Stop early enough to leave that long for checking the result, but no earlier than halfway."""
-        self._reserved = min(max(0.0, seconds - _SECONDS_OF_GRACE), self._limit / 2)
+        """Stop early enough to leave that long for checking the result."""
+        needed = max(0.0, seconds - CLOCK.grace_seconds)
+        self._reserved = min(needed, self._limit * CLOCK.most_reserved_share)
 
     def check(self) -> None:
+        """Raise Stopped if the clock has stopped."""
         if self.remaining <= 0:
             raise Stopped
 
     @property
     def cause(self) -> Cause | None:
         """Why the clock has stopped; None while it runs."""
-        return None if self.remaining > 0 else self._cause or "time"
+        if self.remaining > 0:
+            return None
+        return self._cause or "time"
 
     def stop(self, cause: Cause | None = None) -> None:
         self._cause = cause or self._cause
@@ -77,18 +106,14 @@ class SolveClock:
 
     @contextmanager
     def enforced(self) -> Iterator[None]:
-        """Raise Stopped inside code that overruns the limit by a second and 10%, where a signal can."""
-        if not (
-            math.isfinite(self._limit)
-            and hasattr(signal, "setitimer")
-            and threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
-        ):
+        """Raise Stopped inside code that overruns the limit, if this thread can use an alarm signal."""
+        if not math.isfinite(self._limit) or not _can_set_alarm():
             yield
             return
         signal.signal(signal.SIGALRM, lambda *_: self.check())
-        # The alarm repeats, in case the code catches the exception.
-        signal.setitimer(signal.ITIMER_REAL, min(self.remaining + 1 + self._limit / 10, 1e8), 1)
+        delay = self.remaining + CLOCK.overrun_seconds + self._limit * CLOCK.overrun_share
+        # The alarm repeats every second, in case the code catches the exception.
+        signal.setitimer(signal.ITIMER_REAL, min(delay, _LATEST_ALARM_SECONDS), 1)
         try:
             yield
         finally:
@@ -97,11 +122,15 @@ class SolveClock:
 
     @contextmanager
     def running(self, interruptible: bool) -> Iterator[None]:
-        """Raise the flag at Ctrl-C. That also aborts, unless it is the first and `interruptible`."""
-        previous, aborted = signal.getsignal(signal.SIGINT), False
-        listening = threading.current_thread() is threading.main_thread() and (
-            interruptible or previous is signal.default_int_handler
-        )
+        """Stop the clock at Ctrl-C, and when the block ends.
+
+        If the solve is `interruptible`, the first Ctrl-C lets it return its best roster. Any other raises
+        KeyboardInterrupt.
+        """
+        previous_handler = signal.getsignal(signal.SIGINT)
+        may_replace_handler = interruptible or previous_handler is signal.default_int_handler
+        listening = _in_main_thread() and may_replace_handler
+        aborted = False
 
         def on_signal(*_: object) -> None:
             nonlocal aborted
@@ -122,4 +151,16 @@ class SolveClock:
         finally:
             self.stop()
             if listening:
-                signal.signal(signal.SIGINT, previous)
+                signal.signal(signal.SIGINT, previous_handler)
+
+
+def _in_main_thread() -> bool:
+    """Only the main thread may handle signals."""
+    return threading.current_thread() is threading.main_thread()
+
+
+def _can_set_alarm() -> bool:
+    """Windows has no alarm signal, and the calling program may be using it."""
+    if not hasattr(signal, "setitimer") or not _in_main_thread():
+        return False
+    return signal.getsignal(signal.SIGALRM) == signal.SIG_DFL

@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A large grid and the compiler each make millions of objects that live on. Scanning those can double the time."""
+    """Pause the collector while millions of long-lived objects are made, as by a large grid or the compiler.
+
+    Scanning them again and again can double the time.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

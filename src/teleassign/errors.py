@@ -35,7 +35,8 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 def warn(message: str) -> None:
     """Issue an InputWarning or, inside `collecting_warnings`, add the message to that list."""
-    if (messages := _collected.get()) is None:
+    messages = _collected.get()
+    if messages is None:
         warnings.warn(message, InputWarning, stacklevel=2)
     elif message not in messages:
         messages.append(message)
@@ -43,7 +44,10 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Unlike `warnings.catch_warnings`, this sees only its own thread, and only teleassign's warnings."""
+    """Collect the messages of `warn` in a list, instead of issuing them.
+
+    Unlike `warnings.catch_warnings`, this sees only its own thread, and only teleassign's warnings.
+    """
     messages: list[str] = []
     token = _collected.set(messages)
     try:

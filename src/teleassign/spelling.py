@@ -15,6 +15,7 @@ _style: ContextVar[Style] = ContextVar("style", default="keyword")
 
 @contextmanager
 def spelled_as(style: Style) -> Iterator[None]:
+    """Within this block, messages name settings in that style."""
     token = _style.set(style)
     try:
         yield
@@ -27,25 +28,27 @@ def current_style() -> Style:
 
 
 def named(setting: str, value: str | float | None = None) -> str:
-    """`solver="highs"`, `--solver highs` or `solver: highs`, whichever the user would type. It can be pasted."""
+    """The setting as the user would type it: `solver="highs"`, `--solver highs` or `solver: highs`."""
     style = _style.get()
-    name = f"--{setting.replace('_', '-')}" if style == "flag" else setting
-    if value is None:
-        return name
-    quoted = json.dumps(value, ensure_ascii=False)
     if style == "flag":
-        return f"{name} {shlex.quote(str(value))}"
+        flag = f"--{setting.replace('_', '-')}"
+        return flag if value is None else f"{flag} {shlex.quote(str(value))}"
+    if value is None:
+        return setting
+    quoted = json.dumps(value, ensure_ascii=False)
     if style == "keyword":
-        return f"{name}={quoted}"
-    return f"`{name}: {value if _is_plain_yaml(str(value)) else quoted}`"
+        return f"{setting}={quoted}"
+    yaml_value = value if _is_plain_yaml(str(value)) else quoted
+    return f"`{setting}: {yaml_value}`"
 
 
 def all_named(settings: Mapping[str, str | float | None]) -> str:
     """Like `named` for several settings, without those that are None."""
-    spelled = (named(setting, value) for setting, value in settings.items() if value is not None)
-    return (" " if _style.get() == "flag" else ", ").join(spelled)
+    separator = " " if _style.get() == "flag" else ", "
+    return separator.join(named(setting, value) for setting, value in settings.items() if value is not None)
 
 
 def _is_plain_yaml(text: str) -> bool:
-    taken = ("yes", "no", "on", "off", "true", "false", "null")
-    return bool(re.fullmatch(r"[A-Za-z](?:[\w./-]|:\w)*", text)) and text.lower() not in taken
+    """Whether YAML reads this text as the same string without quotes."""
+    reserved_words = ("yes", "no", "on", "off", "true", "false", "null")
+    return bool(re.fullmatch(r"[A-Za-z](?:[\w./-]|:\w)*", text)) and text.lower() not in reserved_words

@@ -11,13 +11,16 @@ ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL
 
 
 def spare_the_collector() -> None:
-    """Imports make objects that never die. Scanning them, on the way and at exit, costs more than a solve."""
+    """Collect garbage rarely, and not at exit.
+
+    Imports make many objects that are never freed, and scanning those costs more than a small solve.
+    """
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
 
 
 def end_with_parent() -> None:
-    """A child that outlived a killed parent would go on taking a core."""
+    """End this process once its parent has gone, so that it does not go on taking a core."""
     parent = os.getppid()
 
     def watch() -> None:

@@ -10,13 +10,15 @@ _FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－
 
 def printable(line: str) -> str:
     """The line with control characters spelled out, so that text stays text."""
-    return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) == "Cc" or c in _BIDI_CONTROLS else c for c in line
-    )
+    return "".join(repr(character)[1:-1] if _is_control(character) else character for character in line)
+
+
+def _is_control(character: str) -> bool:
+    return unicodedata.category(character) == "Cc" or character in _BIDI_CONTROLS
 
 
 def spreadsheet_text(text: str) -> str:
-    """For a CSV cell: a spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+    """The text for a CSV cell, with an apostrophe before whatever a spreadsheet would run as a formula.
 
     Opened with another separator, a new cell starts after each semicolon, tab or line break in the text.
     """
@@ -38,7 +40,7 @@ def as_it_looks(text: str) -> str:
 
 
 def position_of(name: str, ids: Sequence[str]) -> int | None:
-    """Of the id itself, or else of the only one that looks like it."""
+    """The position of this id, or else of the only id that looks like it. None if there is neither."""
     if name in ids:
         return ids.index(name)
     key = as_it_looks(name)
@@ -47,13 +49,20 @@ def position_of(name: str, ids: Sequence[str]) -> int | None:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """For example, "1 doctor" or "1,200 patients"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def names(ids: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(ids[:-1]), *ids[-1:]])) or "nobody"
+    """For example, "A, B and C"."""
+    if len(ids) > 1:
+        return f"{', '.join(ids[:-1])} and {ids[-1]}"
+    return "".join(ids) or "nobody"
 
 
 def some(ids: Sequence[str], most: int = 10) -> str:
     """Like `names`, but a long list ends in "and 12 more"."""
-    return names(ids if len(ids) <= most else [*ids[:most], f"{len(ids) - most:,} more"])
+    if len(ids) <= most:
+        return names(ids)
+    return names([*ids[:most], f"{len(ids) - most:,} more"])

@@ -6,7 +6,7 @@ __version__ = "0.7.0"
 # The version of what every method shares: the model, the check and the generator.
 ALGORITHM_VERSION = 1
 METHOD_VERSIONS = {"decomposed": 4, "improved": 2, "kkt": 2, "dual": 2, "extensive": 1}
-# The version of how rosters are priced on fresh scenarios.
+# The version of how rosters are evaluated on fresh scenarios.
 VALIDATION_VERSION = 2
 # The version of the readers that turn a user's files into an instance.
 READING_VERSION = 4

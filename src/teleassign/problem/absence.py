@@ -11,6 +11,8 @@ from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.spelling import named
 
+_BITS_OF_A_FLOAT = 52
+
 
 def successes(chances: Iterable[float]) -> Floats:
     """The probabilities that 0, 1, 2 and so on of these independent events happen."""
@@ -18,6 +20,7 @@ def successes(chances: Iterable[float]) -> Floats:
 
 
 def require_matching_probability(max_doctors: int, gamma: int, rho: float) -> None:
+    """Raise InputError unless `matching_absence_probability` exists for these settings."""
     if not (1 <= gamma < max_doctors and 0 < rho < 1):
         raise InputError(
             "The stochastic model derives the chance of absence from P(Binomial(K, π) ≤ Γ) = ρ, which needs "
@@ -29,29 +32,40 @@ def require_matching_probability(max_doctors: int, gamma: int, rho: float) -> No
 def matching_absence_probability(max_doctors: int, gamma: int, rho: float) -> float:
     """The π for which P(Binomial(K, π) ≤ Γ) = ρ."""
     require_matching_probability(max_doctors, gamma, rho)
-    absent = np.arange(gamma + 1)
-    log_ways = np.array(
-        [math.lgamma(max_doctors + 1) - math.lgamma(k + 1) - math.lgamma(max_doctors - k + 1) for k in absent]
-    )
-    low, high = 0.0, 1.0
-    for _ in range(52):
+    absences = np.arange(gamma + 1)
+    log_binomials = np.array([_log_binomial(max_doctors, count) for count in range(gamma + 1)])
+    # The left side falls as π rises, so bisection finds π to the precision of a float.
+    low = 0.0
+    high = 1.0
+    for _ in range(_BITS_OF_A_FLOAT):
         chance = (low + high) / 2
-        log_masses = log_ways + absent * math.log(chance) + (max_doctors - absent) * math.log1p(-chance)
-        low, high = (chance, high) if np.exp(log_masses).sum() > rho else (low, chance)
+        log_masses = (
+            log_binomials + absences * math.log(chance) + (max_doctors - absences) * math.log1p(-chance)
+        )
+        if np.exp(log_masses).sum() > rho:
+            low = chance
+        else:
+            high = chance
     return (low + high) / 2
+
+
+def _log_binomial(total: int, chosen: int) -> float:
+    return math.lgamma(total + 1) - math.lgamma(chosen + 1) - math.lgamma(total - chosen + 1)
 
 
 def absence_probabilities(instance: Instance, settings: Settings) -> Floats:
     """Each doctor's own chance, or else the setting's, or else the one that matches Γ and ρ."""
-    own, shared = instance.absence_probability, settings.absence_probability
-    if own is None:
-        if shared is None:
-            most = settings.for_instance(instance).roster_limit
-            shared = matching_absence_probability(most, settings.gamma, settings.rho)
-        return np.full(len(instance.doctors), shared)
-    if shared is None and np.isnan(own).any():
+    by_doctor = instance.absence_probability
+    default = settings.absence_probability
+    if by_doctor is None:
+        if default is None:
+            roster_limit = settings.for_instance(instance).roster_limit
+            default = matching_absence_probability(roster_limit, settings.gamma, settings.rho)
+        return np.full(len(instance.doctors), default)
+    is_missing = np.isnan(by_doctor)
+    if default is None and is_missing.any():
         raise InputError(
-            f"Doctor {instance.doctors[int(np.isnan(own).argmax())]} has no absence_probability, though others "
+            f"Doctor {instance.doctors[int(is_missing.argmax())]} has no absence_probability, though others "
             f"have. Type it into the doctors table, or set {named('absence_probability')}."
         )
-    return np.where(np.isnan(own), shared or 0.0, own)
+    return np.where(is_missing, default or 0.0, by_doctor)

@@ -1,7 +1,7 @@
 """The independent check: recount a solution from its assignments, sharing no code with the algorithms."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -19,6 +19,8 @@ from teleassign.version import METHOD_VERSIONS
 
 @dataclass(frozen=True)
 class Recount:
+    """A solution that has passed the check, with its costs as the check counts them. See `Result`."""
+
     solution: Solution
     objective: float
     first_stage_cost: float
@@ -28,147 +30,191 @@ class Recount:
 
 
 class _Refused(Exception):
-    pass
+    """The solution breaks a rule. The message is a clause that says which."""
 
 
 def recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float = 1.0) -> Recount:
     """The solution's true costs. Raises SolverError if it breaks a rule, or costs other than it claims."""
     try:
-        return _recount(instance, settings, _well_formed(instance, solution), cost_unit)
+        return _Checker(instance, settings).recount(_well_formed(instance, solution), cost_unit)
     except _Refused as fault:
-        ours = "This is a fault in teleassign; please report it with the instance."
-        cure = ours if settings.method in METHOD_VERSIONS else "Correct the method."
+        if settings.method in METHOD_VERSIONS:
+            cure = "This is a fault in teleassign; please report it with the instance."
+        else:
+            cure = "Correct the method."
         raise SolverError(
             f"The independent check refused the result of {settings.method}: {fault}. Nothing was written. {cure}"
         ) from None
 
 
 def _well_formed(instance: Instance, solution: object) -> Solution:
-    """A user's method may return anything."""
+    """The solution with tuples and arrays of the usual types. A user's method may have returned anything."""
     if not isinstance(solution, Solution):
         raise _Refused(f"it is a {type(solution).__name__}, not a teleassign.Solution")
-
-    def positions(doctors: object, what: str) -> tuple[int, ...]:
-        listed: list[Any] = list(doctors) if isinstance(doctors, Collection) else [None]
-        known = all(
-            isinstance(one, Integral) and not isinstance(one, bool) and 0 <= int(one) < len(instance.doctors)
-            for one in listed
-        )
-        _require(known and len(set(listed)) == len(listed), f"{what} must hold distinct positions of doctors")
-        return tuple(map(int, listed))
-
-    def assignment(given: object) -> Assignment:
-        whole = isinstance(given, np.ndarray) and given.dtype.kind in "iu"
-        _require(whole, "an assignment is not an array of integers")
-        array = np.asarray(given)
-        _require(array.shape == instance.duration.shape, "an assignment is not scenarios by patients")
-        _require(array.min() >= NOBODY and array.max() < len(instance.doctors), "a doctor is unknown")
-        return array.astype(np.int16, copy=False)
-
-    listed = solution.recourses
-    proper = isinstance(listed, Collection) and all(isinstance(one, Recourse) for one in listed)
-    _require(proper, "recourses must be a list of teleassign.Recourse")
-    recourses = [
-        Recourse(positions(one.absent, "absent"), assignment(one.assignment), one.probability)
-        for one in listed
-    ]
-    roster = positions(solution.roster, "the roster")
-    fitting = None if solution.fitting is None else assignment(solution.fitting)
-    return replace(
-        solution, fitting=fitting, roster=roster, normal=assignment(solution.normal), recourses=recourses
+    _require(
+        _is_collection_of(solution.recourses, Recourse), "recourses must be a list of teleassign.Recourse"
     )
-
-
-def _recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float) -> Recount:
-    roster = set(solution.roster)
-    _require(len(roster) <= settings.roster_limit, "the roster is too large")
-    full = settings.costing == "full"
-    stages = _Stages(instance, settings)
-    normal = stages.feasible(solution.normal, roster, instance.max_overtime * full)
-    _require(full or not normal.unserved.any(), "a patient is not seen in the normal case")
-    wages = float(instance.working_cost[list(roster)].sum())
-    first = wages + float(instance.probability @ normal.cost)
-    if settings.service_level:
-        _check_service_level(stages, instance, settings, solution)
-
-    chances = [recourse.probability for recourse in solution.recourses]
-    if settings.model == "robust":
-        _require(
-            len(chances) == settings.has_second_stage, "it needs the worst absence alone, and none at Γ = 0"
-        )
-    _require(min(chances, default=0) >= 0, "an absence has a negative probability")
-    _require(abs(sum(chances) - settings.has_second_stage) < 1e-9, "the absences do not add up to 1")
-    second, unserved = wages * (full and settings.has_second_stage), 0.0
+    recourses = []
     for recourse in solution.recourses:
-        _require(set(recourse.absent) <= roster, "an absent doctor is not on the roster")
-        if settings.model == "robust":
-            _require(len(recourse.absent) <= settings.gamma, "too many doctors are absent")
-        present = roster - set(recourse.absent)
-        stage = stages.feasible(recourse.assignment, present, instance.max_overtime)
-        second += recourse.probability * float(instance.probability @ stage.cost)
-        unserved += recourse.probability * float(instance.probability @ stage.unserved)
-
-    hours = instance.regular_minutes(settings.block_minutes)
-    # Loads that are added in another order differ in their last digits, and overtime puts a price on those.
-    rounding = 1e-9 * cost_unit + 1e-12 * float((hours * instance.overtime_cost)[list(roster)].sum())
-    for claimed, counted in ((solution.first_stage_cost, first), (solution.second_stage_cost, second)):
-        agrees = claimed is None or math.isclose(claimed, counted, rel_tol=1e-6, abs_tol=rounding)
-        _require(agrees, f"a cost of {claimed} counts as {counted}")
-    bound = second if solution.second_stage_bound is None else solution.second_stage_bound
-    _require(isinstance(bound, Real) and math.isfinite(bound), "the second stage's bound is not a number")
-    objective = float(settings.mix(first, max(second, bound)))
-    normal_unserved = float(instance.probability @ normal.unserved)
-    return Recount(solution, objective, first, float(second), normal_unserved, float(unserved))
+        absent = _as_positions(instance, recourse.absent, "absent")
+        recourses.append(
+            Recourse(absent, _as_assignment(instance, recourse.assignment), recourse.probability)
+        )
+    roster = _as_positions(instance, solution.roster, "the roster")
+    fitting = None if solution.fitting is None else _as_assignment(instance, solution.fitting)
+    normal = _as_assignment(instance, solution.normal)
+    return replace(solution, fitting=fitting, roster=roster, normal=normal, recourses=recourses)
 
 
-class _Stages:
-    """Counts a stage's assignment, and refuses one that breaks a rule."""
+def _is_collection_of(items: object, kind: type) -> bool:
+    if not isinstance(items, Collection):
+        return False
+    return all(isinstance(item, kind) and not isinstance(item, bool) for item in items)
+
+
+def _as_positions(instance: Instance, doctors: Any, description: str) -> tuple[int, ...]:
+    fault = f"{description} must hold distinct positions of doctors"
+    _require(_is_collection_of(doctors, Integral), fault)
+    positions = tuple(map(int, doctors))
+    _require(all(0 <= position < len(instance.doctors) for position in positions), fault)
+    _require(len(set(positions)) == len(positions), fault)
+    return positions
+
+
+def _as_assignment(instance: Instance, array: Any) -> Assignment:
+    is_integer = isinstance(array, np.ndarray) and array.dtype.kind in "iu"
+    _require(is_integer, "an assignment is not an array of integers")
+    assignment = np.asarray(array)
+    _require(assignment.shape == instance.duration.shape, "an assignment is not scenarios by patients")
+    _require(assignment.min() >= NOBODY and assignment.max() < len(instance.doctors), "a doctor is unknown")
+    return assignment.astype(np.int16, copy=False)
+
+
+class _Checker:
+    """Counts a well-formed solution stage by stage, and refuses one that breaks a rule."""
 
     def __init__(self, instance: Instance, settings: Settings) -> None:
         self._instance = instance
-        self._block_minutes = settings.block_minutes
+        self._settings = settings
         self._tallier = Tallier(instance, settings.block_minutes)
+        self._no_overtime = np.zeros(len(instance.doctors))
 
-    def feasible(self, assignment: Assignment, present: Collection[int], overtime: Floats) -> Tally:
+    def recount(self, solution: Solution, cost_unit: float) -> Recount:
+        settings = self._settings
+        roster = set(solution.roster)
+        _require(len(roster) <= settings.roster_limit, "the roster is too large")
+        working_cost = float(self._instance.working_cost[list(roster)].sum())
+
+        normal = self._normal_case(solution.normal, roster)
+        first_stage_cost = working_cost + self._expected(normal.cost)
+        if settings.service_level:
+            self._check_service_level(solution)
+
+        self._check_probabilities(solution.recourses)
+        second_stage_cost = 0.0
+        if settings.costing == "full" and settings.has_second_stage:
+            second_stage_cost = working_cost
+        unserved = 0.0
+        for recourse in solution.recourses:
+            stage = self._recourse(recourse, roster)
+            second_stage_cost += recourse.probability * self._expected(stage.cost)
+            unserved += recourse.probability * self._expected(stage.unserved)
+
+        tolerance = self._cost_tolerance(roster, cost_unit)
+        _check_claim(solution.first_stage_cost, first_stage_cost, tolerance)
+        _check_claim(solution.second_stage_cost, second_stage_cost, tolerance)
+        bound = second_stage_cost if solution.second_stage_bound is None else solution.second_stage_bound
+        _require(isinstance(bound, Real) and math.isfinite(bound), "the second stage's bound is not a number")
+        return Recount(
+            solution=solution,
+            objective=float(settings.mix(first_stage_cost, max(second_stage_cost, bound))),
+            first_stage_cost=first_stage_cost,
+            second_stage_cost=float(second_stage_cost),
+            normal_unserved=self._expected(normal.unserved),
+            unserved=float(unserved),
+        )
+
+    def _expected(self, by_scenario: np.ndarray) -> float:
+        return float(self._instance.probability @ by_scenario)
+
+    def _normal_case(self, assignment: Assignment, roster: set[int]) -> Tally:
+        if self._settings.costing == "full":
+            return self._feasible_stage(assignment, roster, self._instance.max_overtime)
+        stage = self._feasible_stage(assignment, roster, self._no_overtime)
+        _require(not stage.unserved.any(), "a patient is not seen in the normal case")
+        return stage
+
+    def _recourse(self, recourse: Recourse, roster: set[int]) -> Tally:
+        _require(set(recourse.absent) <= roster, "an absent doctor is not on the roster")
+        if self._settings.model == "robust":
+            _require(len(recourse.absent) <= self._settings.gamma, "too many doctors are absent")
+        present = roster - set(recourse.absent)
+        return self._feasible_stage(recourse.assignment, present, self._instance.max_overtime)
+
+    def _check_probabilities(self, recourses: Sequence[Recourse]) -> None:
+        total = 1 if self._settings.has_second_stage else 0
+        if self._settings.model == "robust":
+            _require(len(recourses) == total, "it needs the worst absence alone, and none at Γ = 0")
+        probabilities = [recourse.probability for recourse in recourses]
+        _require(min(probabilities, default=0) >= 0, "an absence has a negative probability")
+        _require(abs(sum(probabilities) - total) < PROBABILITY_TOLERANCE, "the absences do not add up to 1")
+
+    def _check_service_level(self, solution: Solution) -> None:
+        assignment = solution.normal if solution.fitting is None else solution.fitting
+        stage = self._tally(assignment, solution.roster, self._no_overtime)
+        is_overloaded = self._overloaded(stage, self._no_overtime).any(axis=1)
+        share = self._expected((stage.unserved == 0) & ~is_overloaded)
+        needed = min(self._settings.service_level, self._instance.probability.sum())
+        _require(
+            share >= needed - PROBABILITY_TOLERANCE,
+            f"the scenarios that fit have probability {share:.9g}, below the service level",
+        )
+
+    def _cost_tolerance(self, roster: set[int], cost_unit: float) -> float:
+        """How far two counts of one cost may differ by rounding alone.
+
+        Loads that are added in another order differ in their last digits, and overtime puts a price on those.
+        """
+        hours_at_overtime_cost = self._tallier.regular_minutes * self._instance.overtime_cost
+        return 1e-9 * cost_unit + 1e-12 * float(hours_at_overtime_cost[list(roster)].sum())
+
+    def _feasible_stage(
+        self, assignment: Assignment, present: Collection[int], max_overtime: Floats
+    ) -> Tally:
+        """Like `_tally`, but it also refuses a load that does not fit."""
         instance = self._instance
-        stage = self._allowed(assignment, present, overtime)
-        if (overloaded := self._overloaded(stage, overtime)).any():
+        stage = self._tally(assignment, present, max_overtime)
+        overloaded = self._overloaded(stage, max_overtime)
+        if overloaded.any():
             scenario, doctor = np.argwhere(overloaded)[0]
-            limit = self._tallier.regular_minutes[doctor] + overtime[doctor]
+            max_minutes = self._tallier.regular_minutes[doctor] + max_overtime[doctor]
             raise _Refused(
                 f"doctor {instance.doctors[doctor]} works too long in scenario {instance.scenarios[scenario]}: "
-                f"{stage.load[scenario, doctor]:.9g} minutes, where {limit:.9g} are allowed"
+                f"{stage.load[scenario, doctor]:.9g} minutes, where {max_minutes:.9g} are allowed"
             )
         return stage
 
-    def share_that_fits(self, assignment: Assignment, present: Collection[int]) -> float:
-        no_overtime = np.zeros(len(self._instance.doctors))
-        stage = self._allowed(assignment, present, no_overtime)
-        fitting = (stage.unserved == 0) & ~self._overloaded(stage, no_overtime).any(axis=1)
-        return float(self._instance.probability @ fitting)
+    def _overloaded(self, stage: Tally, max_overtime: Floats) -> np.ndarray:
+        """Scenarios by doctors: whether the load is too large."""
+        max_minutes = self._tallier.regular_minutes + max_overtime
+        return ~fits(stage.load, max_minutes, self._settings.block_minutes)
 
-    def _overloaded(self, stage: Tally, overtime: Floats) -> np.ndarray:
-        return ~fits(stage.load, self._tallier.regular_minutes + overtime, self._block_minutes)
-
-    def _allowed(self, assignment: Assignment, present: Collection[int], overtime: Floats) -> Tally:
-        working = np.array(list(present), np.intp)
-        stage = self._tallier.count(assignment, working, overtime)
-        if not np.isfinite(stage.cost).all():
-            _require((self._instance.shows | (assignment == NOBODY)).all(), "a no-show has a doctor")
-            only_present = np.isin(assignment, [*working, NOBODY]).all()
-            _require(only_present, "a doctor who is not present sees a patient")
-            raise _Refused("a patient has a forbidden doctor")
-        return stage
+    def _tally(self, assignment: Assignment, present: Collection[int], max_overtime: Floats) -> Tally:
+        """Count a stage, and refuse any pair of a patient and a doctor that is not allowed."""
+        present_doctors = np.array(list(present), np.intp)
+        stage = self._tallier.count(assignment, present_doctors, max_overtime)
+        if np.isfinite(stage.cost).all():
+            return stage
+        _require((self._instance.shows | (assignment == NOBODY)).all(), "a no-show has a doctor")
+        uses_only_present = np.isin(assignment, [*present_doctors, NOBODY]).all()
+        _require(uses_only_present, "a doctor who is not present sees a patient")
+        raise _Refused("a patient has a forbidden doctor")
 
 
-def _check_service_level(stages: _Stages, instance: Instance, settings: Settings, solution: Solution) -> None:
-    assignment = solution.normal if solution.fitting is None else solution.fitting
-    share = stages.share_that_fits(assignment, solution.roster)
-    needed = min(settings.service_level, instance.probability.sum())
-    _require(
-        share >= needed - PROBABILITY_TOLERANCE,
-        f"the scenarios that fit have probability {share:.9g}, below the service level",
-    )
+def _check_claim(claimed: float | None, counted: float, tolerance: float) -> None:
+    if claimed is not None:
+        agrees = math.isclose(claimed, counted, rel_tol=1e-6, abs_tol=tolerance)
+        _require(agrees, f"a cost of {claimed} counts as {counted}")
 
 
 def _require(holds: object, fault: str) -> None:

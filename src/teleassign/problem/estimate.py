@@ -21,35 +21,41 @@ class Estimate:
 
     @staticmethod
     def of_mean(values: Floats, least: float = 0.0) -> "Estimate":
-        mean, margin = float(values.mean()), _Z95 * float(values.std(ddof=1)) / math.sqrt(len(values))
+        """By the normal approximation. The interval goes no lower than `least`."""
+        mean = float(values.mean())
+        margin = _Z95 * float(values.std(ddof=1)) / math.sqrt(len(values))
         return Estimate(mean, max(least, mean - margin), mean + margin)
 
     @staticmethod
     def of_replicates(values: Floats) -> "Estimate":
         """By Student's t, since replicates are few. A single one gives no interval."""
-        count, mean = len(values), float(values.mean())
-        margin = (
-            student_t(count - 1) * float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
-        )
+        count = len(values)
+        mean = float(values.mean())
+        if count < 2:
+            return Estimate(mean, math.nan, math.nan)
+        margin = student_t(count - 1) * float(values.std(ddof=1)) / math.sqrt(count)
         return Estimate(mean, mean - margin, mean + margin)
 
     @staticmethod
     def of_chance(happened: np.ndarray) -> "Estimate":
+        """The chance of an event, from whether it happened in each trial."""
         return Estimate.of_share(float(happened.mean()), len(happened))
 
     @staticmethod
     def of_share(share: float, trials: float) -> "Estimate":
-        """Wilson's interval, which stays honest when the event was never seen."""
+        """Wilson's interval, which has a width even if the event was never seen."""
         weight = _Z95**2 / trials
         centre = (share + weight / 2) / (1 + weight)
         margin = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
-        return Estimate(share, min(share, max(0.0, centre - margin)), max(share, min(1.0, centre + margin)))
+        low = max(0.0, centre - margin)
+        high = min(1.0, centre + margin)
+        # Rounding must not leave a share of 0 or 1 outside its own interval.
+        return Estimate(share, min(share, low), max(share, high))
 
     def or_rare(self, size: float, trials: int) -> "Estimate":
-        """An event of this size may be too rare to have been drawn, so the interval leaves room for it."""
-        return Estimate(
-            self.mean, self.low, max(self.high, self.mean + size * Estimate.of_share(0, trials).high)
-        )
+        """This estimate, with room above it for an event of this size that is too rare to have been drawn."""
+        highest_chance = Estimate.of_share(0, trials).high
+        return Estimate(self.mean, self.low, max(self.high, self.mean + size * highest_chance))
 
     def columns(self, name: str) -> dict[str, float]:
         return {name: self.mean, f"{name}_low": self.low, f"{name}_high": self.high}
@@ -57,7 +63,10 @@ class Estimate:
 
 @cache
 def student_t(degrees: int, level: float = 0.975) -> float:
-    """The quantile of Student's t, for a level above a half."""
+    """The quantile of Student's t, for a level above a half, by the trapezoid rule.
+
+    It is computed here because importing `scipy.stats` takes longer than most solves.
+    """
     # In the angle θ = arctan(t / √ν), the density is proportional to cos(θ)^(ν − 1).
     angle = np.linspace(0, min(math.pi / 2, 10 / math.sqrt(degrees)), 20_001)
     density = np.cos(angle) ** (degrees - 1)

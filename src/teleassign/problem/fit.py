@@ -4,13 +4,19 @@ import math
 from typing import Any
 
 # Sums of the same durations differ in their last digits, by their order. A method packs with the smaller
-# allowance for that, and the check uses the larger, so the check accepts whatever a method has packed.
-_PACKING_ALLOWANCE, _CHECKING_ALLOWANCE = 1e-12, 1e-11
+# relative tolerance, and the check uses the larger, so the check accepts whatever a method has packed.
+_PACKING_TOLERANCE = 1e-12
+_CHECKING_TOLERANCE = 1e-11
 
 
 def time_unit(block_minutes: float) -> float:
-    """1, unless the block is under a minute or over a day: then the power of ten that makes it 15 to 150."""
-    return 1.0 if 1 <= block_minutes <= 1440 else 10.0 ** math.floor(math.log10(block_minutes / 14.99))
+    """The unit, in minutes, in which times are solved and rounded.
+
+    It is 1 for a block of a minute to a day. Otherwise it is the power of ten that makes the block 15 to 150 units.
+    """
+    if 1 <= block_minutes <= 1440:
+        return 1.0
+    return 10.0 ** math.floor(math.log10(block_minutes / 14.99))
 
 
 def load_tolerance(block_minutes: float) -> float:
@@ -24,13 +30,13 @@ def capacity(minutes: Any, block_minutes: float) -> Any:
 
 
 def room_to_pack(capacity: Any) -> Any:
-    """What a method compares its sums of durations with."""
-    return capacity * (1 + _PACKING_ALLOWANCE)
+    """The limit with which a method compares its sums of durations."""
+    return capacity * (1 + _PACKING_TOLERANCE)
 
 
 def room_to_check(capacity: Any) -> Any:
-    """What the check compares its sums with. No load beyond this fits, however it is added up."""
-    return capacity * (1 + _CHECKING_ALLOWANCE)
+    """The limit with which the check compares its sums. No load beyond this fits, however it is added up."""
+    return capacity * (1 + _CHECKING_TOLERANCE)
 
 
 def fits(load: Any, minutes: Any, block_minutes: float) -> Any:

@@ -15,7 +15,7 @@ from teleassign.problem.streams import SampleKey, instance_stream
 from teleassign.spelling import named
 
 # The largest setting leaves room for the spread of distinct costs, and for a lognormal's tail.
-_MOST = MAX_NUMBER / 100
+_LARGEST_SETTING = MAX_NUMBER / 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,17 +30,19 @@ class Recipe:
         "Uniform in whole minutes or continuous; or lognormal, with the continuous one's mean and variance.",
         "whole",
     )
-    duration_min: float = setting("The shortest duration.", 5.0, least=0, most=_MOST)
-    duration_max: float = setting("The longest duration.", 10.0, least=1e-9, most=_MOST)
+    duration_min: float = setting("The shortest duration.", 5.0, least=0, most=_LARGEST_SETTING)
+    duration_max: float = setting("The longest duration.", 10.0, least=1e-9, most=_LARGEST_SETTING)
     costs: Literal["identical", "distinct"] = setting(
         "distinct draws the next five settings uniformly around their values, for each doctor and patient.",
         "identical",
     )
-    assignment_cost: float = setting("Cost of a consultation (c).", 2.0, least=0, most=_MOST)
-    working_cost: float = setting("Cost of rostering a doctor (h).", 20.0, least=0, most=_MOST)
-    overtime_cost: float = setting("Cost of a minute of overtime (b).", 0.3, least=0, most=_MOST)
-    max_overtime: float = setting("Most minutes of overtime (v).", 50.0, least=0, most=_MOST, clock="h:mm")
-    penalty: float = setting("Cost of a patient who is not seen (r).", 60.0, least=0, most=_MOST)
+    assignment_cost: float = setting("Cost of a consultation (c).", 2.0, least=0, most=_LARGEST_SETTING)
+    working_cost: float = setting("Cost of rostering a doctor (h).", 20.0, least=0, most=_LARGEST_SETTING)
+    overtime_cost: float = setting("Cost of a minute of overtime (b).", 0.3, least=0, most=_LARGEST_SETTING)
+    max_overtime: float = setting(
+        "Most minutes of overtime (v).", 50.0, least=0, most=_LARGEST_SETTING, clock="h:mm"
+    )
+    penalty: float = setting("Cost of a patient who is not seen (r).", 60.0, least=0, most=_LARGEST_SETTING)
     specialties: int = setting(
         "Each patient needs one. Doctors take theirs in turn, and each has a second with probability ½.",
         0,
@@ -72,12 +74,14 @@ class Recipe:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        low, high = self.duration_min, self.duration_max
+        low = self.duration_min
+        high = self.duration_max
         if low > high or (self.durations == "whole" and math.ceil(low) > high):
             raise InputError(
                 f"no duration lies between {named('duration_min')} {low:g} and {named('duration_max')} {high:g}."
             )
-        if (pairs := self.patients * max(self.scenarios, self.doctors)) > MAX_PAIRS:
+        pairs = self.patients * max(self.scenarios, self.doctors)
+        if pairs > MAX_PAIRS:
             raise InputError(f"patients times scenarios or doctors is {pairs:,}; the limit is {MAX_PAIRS:,}.")
 
 
@@ -106,10 +110,7 @@ def generate(recipe: Recipe, history: Floats | None = None, sample: SampleKey = 
     if recipe.specialties:
         assignment_cost[~_qualified(recipe)] = np.inf
     random = _stream(recipe, "duration", sample)
-    hours = _factors(recipe, "hours_spread", recipe.doctors) * recipe.block_minutes
-    pace = _factors(recipe, "pace_spread", recipe.doctors).round(2)
-    if recipe.pair_pace_spread:
-        pace = (pace * _factors(recipe, "pair_pace_spread", recipe.patients, recipe.doctors)).round(2)
+    duration = _durations(recipe, random, shape) if history is None else random.choice(history, shape)
     return Instance(
         doctors=numbered("D", recipe.doctors),
         patients=numbered("P", recipe.patients),
@@ -119,44 +120,70 @@ def generate(recipe: Recipe, history: Floats | None = None, sample: SampleKey = 
         max_overtime=_costs(recipe, "max_overtime", recipe.doctors),
         penalty=_costs(recipe, "penalty", recipe.patients),
         assignment_cost=assignment_cost,
-        duration=_durations(recipe, random, shape) if history is None else random.choice(history, shape),
+        duration=duration,
         shows=_stream(recipe, "shows", sample).random(shape) >= recipe.no_show,
         probability=np.full(recipe.scenarios, 1 / recipe.scenarios),
-        block_minutes=np.round(hours / time_unit(recipe.block_minutes)) * time_unit(recipe.block_minutes)
-        if recipe.hours_spread
-        else None,
-        pace=pace if recipe.pace_spread or recipe.pair_pace_spread else None,
+        block_minutes=_regular_minutes(recipe),
+        pace=_pace(recipe),
     )
 
 
 @lru_cache(maxsize=8)
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
+    """Ids such as D1, D2 and D3."""
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 
 
 def _costs(recipe: Recipe, name: str, *shape: int) -> Floats:
-    factor = _stream(recipe, name).uniform(*_SPREAD[name], shape) if recipe.costs == "distinct" else 1.0
-    return np.full(shape, float(getattr(recipe, name))) * factor
+    """The values of the setting `name`, for each doctor, patient or pair."""
+    values = np.full(shape, float(getattr(recipe, name)))
+    if recipe.costs == "distinct":
+        values *= _stream(recipe, name).uniform(*_SPREAD[name], shape)
+    return values
+
+
+def _regular_minutes(recipe: Recipe) -> Floats | None:
+    if not recipe.hours_spread:
+        return None
+    minutes = _factors(recipe, "hours_spread", recipe.doctors) * recipe.block_minutes
+    unit = time_unit(recipe.block_minutes)
+    return np.round(minutes / unit) * unit
+
+
+def _pace(recipe: Recipe) -> Floats | None:
+    """The pace by doctor, or by patient and doctor if the recipe spreads it by pair."""
+    if not (recipe.pace_spread or recipe.pair_pace_spread):
+        return None
+    by_doctor = _factors(recipe, "pace_spread", recipe.doctors).round(2)
+    if not recipe.pair_pace_spread:
+        return by_doctor
+    return (by_doctor * _factors(recipe, "pair_pace_spread", recipe.patients, recipe.doctors)).round(2)
 
 
 def _factors(recipe: Recipe, spread: str, *shape: int) -> Floats:
+    """Factors that are uniform around 1, as far as the setting `spread` allows."""
     return 1 + float(getattr(recipe, spread)) * _stream(recipe, spread).uniform(-1, 1, shape)
 
 
 def _durations(recipe: Recipe, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
-    low, high = recipe.duration_min, recipe.duration_max
+    low = recipe.duration_min
+    high = recipe.duration_max
     if recipe.durations == "whole":
         return random.integers(math.ceil(low), math.floor(high), shape, endpoint=True).astype(float)
     if recipe.durations == "continuous":
         return random.uniform(low, high, shape)
     # Lognormal, with the mean and variance of the continuous uniform.
-    mean, variance = (low + high) / 2, (high - low) ** 2 / 12
+    mean = (low + high) / 2
+    variance = (high - low) ** 2 / 12
     sigma_squared = math.log1p(variance / mean**2)
     return random.lognormal(math.log(mean) - sigma_squared / 2, math.sqrt(sigma_squared), shape)
 
 
 def _qualified(recipe: Recipe) -> np.ndarray:
-    """Patients need one specialty. Doctors take theirs in turn, and half of them draw a second."""
+    """Patients by doctors: whether the doctor has the patient's specialty.
+
+    Patients and doctors take the specialties in turn, and each doctor has a second one with probability ½.
+    """
     random = _stream(recipe, "specialty")
     first = np.arange(recipe.doctors) % recipe.specialties
     drawn = (first + random.integers(1, max(2, recipe.specialties), recipe.doctors)) % recipe.specialties

@@ -24,6 +24,7 @@ MAX_DOCTORS = 10_000
 MAX_PAIRS = 50_000_000
 # Past this, a float no longer holds every whole number.
 MAX_NUMBER = 1e15
+_ENTRIES_IN_CACHE = 100_000
 _OPTIONAL = ("absence_probability", "block_minutes", "pace")
 _BY_DOCTOR = ("working_cost", "overtime_cost", "max_overtime", "assignment_cost", *_OPTIONAL)
 
@@ -65,18 +66,30 @@ class Instance:
     pace: Floats | None = None
 
     def __post_init__(self) -> None:
-        problems = []
+        problems = [*self._check_ids(), *self._check_arrays()]
+        if abs(self.probability.sum() - 1) > 1e-6:
+            problems.append(f"Instance.probability adds up to {self.probability.sum():g}; it must be 1.")
+        if problems:
+            raise InputError(problems)
+
+    def _check_ids(self) -> Iterator[str]:
+        """Store the ids as tuples of text, and yield what is wrong with them."""
         for name in ("doctors", "patients", "scenarios"):
             ids = tuple(map(str, getattr(self, name)))
             object.__setattr__(self, name, ids)
             if not ids or len(set(ids)) < len(ids):
-                problems.append(f"Instance.{name} needs at least one id, and no id twice.")
-        doctors, patients, scenarios = len(self.doctors), len(self.patients), len(self.scenarios)
-        if doctors > MAX_DOCTORS:
-            problems.append(f"Instance.doctors holds {doctors:,} ids; the limit is {MAX_DOCTORS:,}.")
+                yield f"Instance.{name} needs at least one id, and no id twice."
+        if len(self.doctors) > MAX_DOCTORS:
+            yield f"Instance.doctors holds {len(self.doctors):,} ids; the limit is {MAX_DOCTORS:,}."
+
+    def _check_arrays(self) -> Iterator[str]:
+        """Store the arrays as the kernels need them, and yield what is wrong with them."""
+        doctors = len(self.doctors)
+        patients = len(self.patients)
+        scenarios = len(self.scenarios)
         if self.pace is not None and np.shape(self.pace) == (doctors,):
             object.__setattr__(self, "pace", np.tile(self.pace, (patients, 1)))
-        for name, shape, most in (
+        for name, shape, largest in (
             ("working_cost", (doctors,), MAX_NUMBER),
             ("overtime_cost", (doctors,), MAX_NUMBER),
             ("max_overtime", (doctors,), MAX_NUMBER),
@@ -93,18 +106,16 @@ class Instance:
                 continue
             values = np.ascontiguousarray(getattr(self, name), dtype=bool if name == "shows" else float)
             object.__setattr__(self, name, values)
-            checked = values[values != np.inf] if name == "assignment_cost" else values
-            checked = (
-                values[~np.isnan(values)] if name in ("block_minutes", "absence_probability") else checked
-            )
+            # Infinity marks a forbidden pair, and NaN a doctor who takes the solve's value.
+            numbers = values
+            if name == "assignment_cost":
+                numbers = values[values != np.inf]
+            elif name in ("block_minutes", "absence_probability"):
+                numbers = values[~np.isnan(values)]
             if values.shape != shape:
-                problems.append(f"Instance.{name} has the shape {values.shape}; it needs {shape}.")
-            elif not (checked.min(initial=0) >= 0 and checked.max(initial=0) <= most):
-                problems.append(f"Instance.{name} needs numbers from 0 to {most:,.0f}.")
-        if abs(self.probability.sum() - 1) > 1e-6:
-            problems.append(f"Instance.probability adds up to {self.probability.sum():g}; it must be 1.")
-        if problems:
-            raise InputError(problems)
+                yield f"Instance.{name} has the shape {values.shape}; it needs {shape}."
+            elif not (numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= largest):
+                yield f"Instance.{name} needs numbers from 0 to {largest:,.0f}."
 
     def __repr__(self) -> str:
         sizes = (f"{len(getattr(self, name)):,} {name}" for name in ("patients", "doctors", "scenarios"))
@@ -122,8 +133,9 @@ class Instance:
 
     def regular_minutes(self, block_minutes: float) -> Floats:
         """Each doctor's own regular minutes, or else `block_minutes`."""
-        own = np.full(len(self.doctors), np.nan) if self.block_minutes is None else self.block_minutes
-        return np.where(np.isnan(own), block_minutes, own)
+        if self.block_minutes is None:
+            return np.full(len(self.doctors), block_minutes, dtype=float)
+        return np.where(np.isnan(self.block_minutes), block_minutes, self.block_minutes)
 
     def classes(self, *traits: Floats) -> list[list[int]]:
         """Groups of doctors who agree in every assignment cost, pace, allowed patient and given trait."""
@@ -138,10 +150,10 @@ class Instance:
         return tuple(self.doctors[position] for position in sorted(positions))
 
     def with_doctors(self, positions: Sequence[int]) -> Instance:
-        keep = list(positions)
+        columns = list(positions)
         arrays = {name: getattr(self, name) for name in _BY_DOCTOR}
-        kept = {name: values[..., keep] for name, values in arrays.items() if values is not None}
-        return replace(self, doctors=tuple(self.doctors[position] for position in keep), **kept)
+        kept_arrays = {name: values[..., columns] for name, values in arrays.items() if values is not None}
+        return replace(self, doctors=tuple(self.doctors[position] for position in columns), **kept_arrays)
 
     def with_scenarios(self, rows: np.ndarray | slice, weight: Floats | None = None) -> Instance:
         """Internal: some of the scenarios, with probabilities in proportion to their own or to `weight`."""
@@ -153,18 +165,18 @@ class Instance:
         self, scenarios: tuple[str, ...], probability: Floats, duration: Floats, shows: NDArray[np.bool_]
     ) -> Instance:
         """Internal, and unchecked: the same people, with scenarios from an instance that was checked."""
-        changed = copy.copy(self)
-        vars(changed).pop("attendance", None)
-        vars(changed).update(
+        changed = self.with_arrays(
             scenarios=scenarios,
             probability=probability,
             duration=np.ascontiguousarray(duration),
             shows=np.ascontiguousarray(shows),
         )
+        # The copy has taken over the cached attendance, which belongs to the old scenarios.
+        vars(changed).pop("attendance", None)
         return changed
 
-    def with_arrays(self, **arrays: Floats) -> Instance:
-        """Internal, and unchecked: the same patients come, and the same pairs are forbidden."""
+    def with_arrays(self, **arrays: object) -> Instance:
+        """Internal, and unchecked: a copy with other arrays. It keeps the cached `attendance` and `allowed`."""
         changed = copy.copy(self)
         vars(changed).update(arrays)
         return changed
@@ -174,7 +186,7 @@ class Instance:
 
     def scenario_slices(self) -> Iterator[slice]:
         """Runs of scenarios short enough that arrays over them stay in the processor's cache."""
-        step = max(1, 100_000 // max(len(self.patients), len(self.doctors)))
+        step = max(1, _ENTRIES_IN_CACHE // max(len(self.patients), len(self.doctors)))
         for first in range(0, len(self.scenarios), step):
             yield slice(first, first + step)
 

@@ -37,23 +37,30 @@ def code_version(setting: str, name: str) -> str:
     function = load_function(setting, name)
     if hasattr(function, "version"):
         return str(function.version)
-    modules = (getattr(function, "__module__", ""), name.partition(":")[0])
-    files = (getattr(sys.modules.get(module), "__file__", None) for module in dict.fromkeys(modules))
-    return _digest(*filter(None, files))
+    # The named module may only import the function from another.
+    defining_module = getattr(function, "__module__", "")
+    named_module = name.partition(":")[0]
+    modules = dict.fromkeys([defining_module, named_module])
+    files = [getattr(sys.modules.get(module), "__file__", None) for module in modules]
+    return _digest(*(file for file in files if file))
 
 
 @cache
 def _digest(*files: str) -> str:
-    """The digest is cached, because a process goes on running the code that it first imported."""
+    """A digest of the files. It is cached, because a process goes on running the code that it first imported."""
     content = b"".join(Path(file).read_bytes() for file in files if Path(file).is_file())
     return hashlib.sha256(content).hexdigest()[:12]
 
 
 def describe_error(error: BaseException) -> str:
     """An error from a user's code, with the last line of theirs that it passed."""
-    ours = (str(Path(__file__).parent.parent), str(Path(traceback.__file__).parent), "<")
-    frames = [one for one in traceback.extract_tb(error.__traceback__) if not one.filename.startswith(ours)]
-    own = [one for one in frames if "site-packages" not in one.filename] or frames
-    return f"{type(error).__name__}: {error}" + (
-        f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-    )
+    description = f"{type(error).__name__}: {error}"
+    # Frames in teleassign, in the standard library and in generated code say nothing to the user.
+    skipped = (str(Path(__file__).parent.parent), str(Path(traceback.__file__).parent), "<")
+    stack = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in stack if not frame.filename.startswith(skipped)]
+    if not frames:
+        return description
+    outside_libraries = [frame for frame in frames if "site-packages" not in frame.filename]
+    last_frame = (outside_libraries or frames)[-1]
+    return f"{description} ({last_frame.filename}, line {last_frame.lineno})"

@@ -14,20 +14,26 @@ from teleassign.problem.streams import SampleKey, instance_stream
 def generate_own(
     generator: str | Callable[..., Any], options: str | None, recipe: Recipe, sample: SampleKey = ()
 ) -> Instance:
-    """Of the recipe, only the seed, the replicate and the number of scenarios count. `options` is JSON."""
+    """Call a user's generator with the JSON `options`.
+
+    Of the recipe, only the seed, the replicate and the number of scenarios count.
+    """
     function = load_function("generator", generator) if isinstance(generator, str) else generator
     name = getattr(generator, "__name__", generator)
-    draws = instance_stream(recipe.seed, recipe.replicate, "own_people")
+    people_draws = instance_stream(recipe.seed, recipe.replicate, "own_people")
     scenario_draws = instance_stream(recipe.seed, recipe.replicate, "own_scenarios", sample)
     try:
-        made = function(draws, scenario_draws, recipe.scenarios, **json.loads(options or "{}"))
+        instance = function(people_draws, scenario_draws, recipe.scenarios, **json.loads(options or "{}"))
     except (Exception, SystemExit) as error:
-        reason = (
-            " ".join(str(error).splitlines()) if isinstance(error, TeleassignError) else describe_error(error)
-        )
-        raise MethodError(f"The generator {name} failed: {reason.rstrip('.')}.") from error
-    if not isinstance(made, Instance):
+        raise MethodError(f"The generator {name} failed: {_reason(error).rstrip('.')}.") from error
+    if not isinstance(instance, Instance):
         raise MethodError(
-            f"The generator {name} returned a {type(made).__name__}. Return a teleassign.Instance."
+            f"The generator {name} returned a {type(instance).__name__}. Return a teleassign.Instance."
         )
-    return made
+    return instance
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, TeleassignError):
+        return " ".join(str(error).splitlines())
+    return describe_error(error)

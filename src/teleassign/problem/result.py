@@ -22,8 +22,13 @@ _JSON_FIELDS = """
 
 
 def _as_json(value: Any) -> Any:
-    value = vars(value) if is_dataclass(value) else value
-    return dict(value) if isinstance(value, dict) else list(value) if isinstance(value, tuple) else value
+    if is_dataclass(value):
+        return dict(vars(value))
+    if isinstance(value, dict):
+        return dict(value)
+    if isinstance(value, tuple):
+        return list(value)
+    return value
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -125,9 +130,15 @@ class Result:
         if self.objective is None:
             return f"<Result: {self.status}, no roster>"
         roster = ", ".join(self.roster) if len(self.roster) <= 10 else f"{len(self.roster)} doctors"
-        marks = " (claimed)" * self.claimed + " (estimated)" * self.estimated
-        cost = f"cost {self.objective:.6g}" + ("" if self.gap is None else f", gap {self.gap:.2%}")
-        return f"<Result: {self.status}{marks}, {cost}, roster {roster or 'empty'}>"
+        status: str = self.status
+        if self.claimed:
+            status += " (claimed)"
+        if self.estimated:
+            status += " (estimated)"
+        cost = f"cost {self.objective:.6g}"
+        if self.gap is not None:
+            cost += f", gap {self.gap:.2%}"
+        return f"<Result: {status}, {cost}, roster {roster or 'empty'}>"
 
     @property
     def estimated(self) -> bool:
@@ -162,12 +173,11 @@ class Result:
         """`iterations`, with a row for each."""
         import pandas as pd
 
-        return pd.DataFrame(map(vars, self.iterations), columns=[one.name for one in fields(Iteration)])
+        return pd.DataFrame(map(vars, self.iterations), columns=[field.name for field in fields(Iteration)])
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that the command prints as JSON."""
-        values = {name: getattr(self, name) for name in _JSON_FIELDS.split()}
-        return {name: _as_json(value) for name, value in values.items()}
+        return {name: _as_json(getattr(self, name)) for name in _JSON_FIELDS.split()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -209,8 +219,12 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that the command prints as JSON."""
-        own = {name: _as_json(getattr(self, name)) for name in ("status", "roster", "etc", "wtc", "note")}
-        return own | {
+        return {
+            "status": self.status,
+            "roster": list(self.roster),
+            "etc": self.etc,
+            "wtc": self.wtc,
+            "note": self.note,
             "robust": self.robust.to_dict(),
-            "stochastic": self.stochastic and self.stochastic.to_dict(),
+            "stochastic": None if self.stochastic is None else self.stochastic.to_dict(),
         }

@@ -22,7 +22,7 @@ MAX_THREADS = 1024
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A cell's path names its settings in this order, so add new ones at the end."""
+    """The settings of one solve. A cell's path names them in this order, so add new ones at the end."""
 
     max_doctors: int | None = setting(
         "Most doctors on the roster (K); all by default.", None, least=1, most=10**6
@@ -98,7 +98,10 @@ class Settings:
         return replace(self, method="decomposed", method_options=None)
 
     def for_instance(self, instance: Instance) -> "Settings":
-        return self if self.max_doctors else replace(self, max_doctors=len(instance.doctors))
+        """These settings, with `max_doctors` filled in."""
+        if self.max_doctors:
+            return self
+        return replace(self, max_doctors=len(instance.doctors))
 
     @property
     def roster_limit(self) -> int:
@@ -111,15 +114,18 @@ class Settings:
 
     @property
     def normal_weight(self) -> float:
+        """The first stage's weight in the objective."""
         return self.rho if self.has_second_stage else 1.0
 
     @property
     def second_stage_wages(self) -> float:
         """The share of the working cost that the second stage pays."""
-        return float(self.costing != "paper" and self.has_second_stage)
+        if self.costing == "paper" or not self.has_second_stage:
+            return 0.0
+        return 1.0
 
     def mix(self, first_stage: float, second_stage: float) -> float:
-        """The objective. A first stage that is infeasible stays so at any weight."""
+        """The objective: the stages' weighted sum. An infeasible first stage makes it infinite at any weight."""
         if first_stage == float("inf"):
             return first_stage
         return self.normal_weight * first_stage + (1 - self.normal_weight) * second_stage

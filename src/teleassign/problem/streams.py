@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(Enum):
-    """A stream's numbers become part of its seed, so changing them would change every plan."""
+    """What a plan draws random numbers for. Each value is part of a seed, so changing it would change every plan."""
 
     ROSTER_DAYS = (1,)
     TEST_DAYS = (0, 1)

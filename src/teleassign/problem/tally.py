@@ -19,11 +19,14 @@ class Tally:
 
 
 class _Offsets(NamedTuple):
-    """For some `rows` of scenarios: what, added to each patient's doctor, gives their place in a flat table."""
+    """Scenarios by patients, for some `rows` of scenarios.
+
+    Added to an assignment, each array gives positions in a flattened table: of the costs, or of the loads.
+    """
 
     rows: slice
-    of_price: np.ndarray
-    of_load: np.ndarray
+    into_costs: np.ndarray
+    into_loads: np.ndarray
 
 
 def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_overtime: Floats) -> Tally:
@@ -33,48 +36,63 @@ def tally(instance: Instance, assignment: Assignment, block_minutes: float, max_
 
 
 class Tallier:
-    """A stochastic result has a thousand assignments, so what they share is worked out once."""
+    """Counts assignments of one instance. A stochastic result has a thousand, so what they share is kept."""
 
     def __init__(self, instance: Instance, block_minutes: float) -> None:
         self._instance = instance
         self.regular_minutes = instance.regular_minutes(block_minutes)
-        # A place is NOBODY or a doctor.
-        self._places = len(instance.doctors) + 1
-        # Those who come, and then those who do not, by patient and place.
-        self._prices = np.full((2, len(instance.patients), self._places), np.inf)
-        self._prices[0, :, 0] = instance.penalty
-        self._prices[1, :, 0] = 0.0
-        self._latest: _Offsets | None = None
+        # In the tables of costs and loads, column 0 stands for NOBODY and column j + 1 for doctor j.
+        self._columns = len(instance.doctors) + 1
+        # The table of costs has a row for each patient who shows, and then a row for each who does not.
+        self._costs = np.full((2, len(instance.patients), self._columns), np.inf)
+        self._costs_if_shows, costs_if_no_show = self._costs
+        self._costs_if_shows[:, 0] = instance.penalty
+        costs_if_no_show[:, 0] = 0.0
+        self._latest_offsets: _Offsets | None = None
 
     def count(self, assignment: Assignment, present: np.ndarray, max_overtime: Floats) -> Tally:
-        """The cost is infinite with a forbidden doctor, one who is not `present`, or a doctor for a no-show."""
-        instance, places = self._instance, self._places
-        self._prices[0, :, 1:] = np.inf
-        self._prices[0][:, present + 1] = instance.assignment_cost[:, present]
+        """Count one stage.
+
+        A scenario's cost is infinite if it uses a forbidden pair or a doctor who is not `present`, or if it
+        gives a doctor to a no-show.
+        """
+        instance = self._instance
+        self._costs_if_shows[:, 1:] = np.inf
+        self._costs_if_shows[:, present + 1] = instance.assignment_cost[:, present]
         scenarios = len(instance.scenarios)
-        cost, unserved = np.zeros((2, scenarios))
-        load = np.zeros((scenarios, places - 1))
+        cost = np.zeros(scenarios)
+        unserved = np.zeros(scenarios)
+        load = np.zeros((scenarios, len(instance.doctors)))
         for rows in instance.scenario_slices():
             offsets = self._offsets(rows)
             doctor = assignment[rows].astype(np.intp)
-            cost[rows] = np.einsum("ij->i", self._prices.take(doctor + offsets.of_price))
-            is_unseen = instance.shows[rows] & (assignment[rows] == NOBODY)
-            unserved[rows] = np.einsum("ij->i", is_unseen, dtype=np.int32)
-            duration = instance.duration[rows]
-            if instance.pace is not None:
-                first_pace = np.arange(len(instance.patients)) * (places - 1)
-                duration = duration * instance.pace.take(doctor + first_pace, mode="wrap")
-            doctor += offsets.of_load
-            minutes = np.bincount(doctor.ravel(), duration.ravel(), len(doctor) * places)
-            load[rows] = minutes.reshape(-1, places)[:, 1:]
+            # `einsum` adds up short rows faster than `sum` does.
+            cost[rows] = np.einsum("ij->i", self._costs.take(doctor + offsets.into_costs))
+            is_unserved = instance.shows[rows] & (assignment[rows] == NOBODY)
+            unserved[rows] = np.einsum("ij->i", is_unserved, dtype=np.int32)
+            duration = self._paced_durations(rows, doctor)
+            doctor += offsets.into_loads
+            minutes = np.bincount(doctor.ravel(), duration.ravel(), len(doctor) * self._columns)
+            load[rows] = minutes.reshape(-1, self._columns)[:, 1:]
         overtime = np.where(max_overtime > 0, np.maximum(load - self.regular_minutes, 0), 0)
         return Tally(cost + overtime @ instance.overtime_cost, unserved, overtime.sum(axis=1), load)
 
+    def _paced_durations(self, rows: slice, doctor: np.ndarray) -> Floats:
+        """Each patient's minutes with their doctor. The value for NOBODY is arbitrary, and is never used."""
+        instance = self._instance
+        if instance.pace is None:
+            return instance.duration[rows]
+        row_start = np.arange(len(instance.patients)) * len(instance.doctors)
+        return instance.duration[rows] * instance.pace.take(doctor + row_start, mode="wrap")
+
     def _offsets(self, rows: slice) -> _Offsets:
-        if self._latest is None or self._latest.rows != rows:
+        if self._latest_offsets is None or self._latest_offsets.rows != rows:
             is_no_show = ~self._instance.shows[rows]
             scenarios, patients = is_no_show.shape
-            price_row = np.arange(patients) + is_no_show * patients
-            scenario = np.arange(scenarios).repeat(patients).reshape(scenarios, patients)
-            self._latest = _Offsets(rows, price_row * self._places - NOBODY, scenario * self._places - NOBODY)
-        return self._latest
+            patient = np.arange(patients)
+            cost_row = np.where(is_no_show, patients + patient, patient)
+            load_row = np.arange(scenarios).repeat(patients).reshape(scenarios, patients)
+            self._latest_offsets = _Offsets(
+                rows, into_costs=cost_row * self._columns + 1, into_loads=load_row * self._columns + 1
+            )
+        return self._latest_offsets
