@@ -1,98 +1,117 @@
-"""Switches off each device of the default method in turn, and prints what that costs on each family.
+"""Switches off each technique of the default method in turn, and measures what that costs on each family.
 
     python benchmarks/ablation.py [PART_OF_A_NAME ...] [--public FOLDER] [--seed N]
 
 The cases are those of the guard that the whole method proves. The two versions solve a case at the same time, on a
-core each. A ratio is that of the family's geometric means, and a case that never reaches the device counts as 1.
+core each. A ratio is that of the family's geometric means, and a case that never reaches the technique counts as 1.
 """
 
-import argparse
 import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
+from statistics import geometric_mean
+from typing import NamedTuple
 
-import numpy as np
 from cases import FAMILIES
-from devices import DEVICES
-from guard import print_header, print_row
+from conditions import argument_parser
+from devices import DEVICES as TECHNIQUES
 from releases import ROOT
-from timing import SolverProcess
+from tabular import table
+from timing import SolverProcess, fastest
 
-# A case is given up at this many times what it takes with the device, but not before so many seconds.
-_PATIENCE = 4
-_LEAST_LIMIT = 2.0
+# A case is given up at this many times what it takes with the technique, but not before so many seconds.
+_MOST_RATIO = 4
+_LEAST_LIMIT_SECONDS = 2.0
 _SECONDS_OF_REPEATS = 0.1
 _NOTABLE_RATIO = 1.1
+_FAMILIES_SHOWN = 3
 
 
-def without(device, folder):
+class Effect(NamedTuple):
+    """What a technique's absence does to one family."""
+
+    ratio: float
+    given_up: int
+    family: str
+
+
+def tree_without(technique, folder):
     """A copy of the source. Its kernels' cache comes along, so only an edited kernel is compiled."""
-    source = shutil.copytree(ROOT / "src", folder / "src")
-    file = source / "teleassign" / device.path
+    shutil.copytree(ROOT / "src", folder / "src")
+    file = folder / "src" / "teleassign" / technique.path
     text = file.read_text()
-    assert text.count(device.old) == 1, device.name
-    file.write_text(text.replace(device.old, device.new))
-    return source
+    assert text.count(technique.old) == 1, technique.name
+    file.write_text(text.replace(technique.old, technique.new))
+    return folder
 
 
-def fastest(process, case):
+def best_run(process, case):
     runs = [process.solve(case)]
     while sum(run.seconds for run in runs) < _SECONDS_OF_REPEATS:
         runs.append(process.solve(case))
-    return min(runs, key=lambda run: run.seconds)
+    return fastest(runs)
 
 
-def with_options(case, **options):
-    return replace(case, options=case.options | options)
+def traced_runs(process, seed, public):
+    """By family: each case that the whole method proves, with a run that noted the functions called."""
+    by_family = {}
+    for family, cases_of in FAMILIES.items():
+        for case in cases_of(seed, public):
+            run = process.solve(case.with_options(traced=True))
+            if run.proven:
+                by_family.setdefault(family, []).append((case, run))
+    return by_family
 
 
-def effect(device, traced, whole):
-    """By family: the ratio of the times, and the number of cases that were given up."""
-    effects = {}
-    with tempfile.TemporaryDirectory() as scratch, SolverProcess(without(device, Path(scratch))) as ablated:
-        for family, cases in traced.items():
-            ratios, lost = [], 0
-            for case, first_run in cases:
-                ratios.append(1.0)
-                if device.function in first_run.called:
-                    limited = with_options(case, time_limit=max(_PATIENCE * first_run.seconds, _LEAST_LIMIT))
-                    with ThreadPoolExecutor(2) as pool:
-                        before, after = pool.map(fastest, (whole, ablated), (limited, limited))
-                    ratios[-1] = after.seconds / before.seconds
-                    lost += not after.proven
-            effects[family] = float(np.exp(np.log(ratios).mean())), lost
-    return effects
+def effects_of(technique, traced, whole):
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        SolverProcess(tree_without(technique, Path(scratch))) as ablated,
+    ):
+        for family, runs in traced.items():
+            ratios = []
+            given_up = 0
+            for case, traced_run in runs:
+                if technique.function not in traced_run.called:
+                    ratios.append(1.0)
+                    continue
+                limited = case.with_options(
+                    time_limit=max(_MOST_RATIO * traced_run.seconds, _LEAST_LIMIT_SECONDS)
+                )
+                with ThreadPoolExecutor(2) as pool:
+                    before, after = pool.map(best_run, (whole, ablated), (limited, limited))
+                ratios.append(after.seconds / before.seconds)
+                if not after.proven:
+                    given_up += 1
+            yield Effect(geometric_mean(ratios), given_up, family)
+
+
+def ablation_rows(techniques, seed, public):
+    with SolverProcess(ROOT) as whole:
+        traced = traced_runs(whole, seed, public)
+        for technique in techniques:
+            effects = sorted(effects_of(technique, traced, whole), reverse=True)
+            notable = [effect for effect in effects[:_FAMILIES_SHOWN] if effect.ratio >= _NOTABLE_RATIO]
+            yield {
+                "Without": technique.name,
+                "Slower on": ", ".join(f"`{effect.family}` {effect.ratio:.2f}" for effect in notable),
+                "Cases given up": sum(effect.given_up for effect in effects) or "",
+            }
+
+
+def ablation(conditions):
+    return table(ablation_rows(TECHNIQUES, conditions.seed, conditions.data("public")), text_columns=2)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argument_parser(__doc__)
     parser.add_argument(
-        "names", nargs="*", default=[""], help="only the devices whose names hold one of these"
+        "names", nargs="*", default=[""], help="only techniques whose names hold one of these"
     )
-    parser.add_argument("--public", type=Path, help="the public benchmarks; without it, they are left out")
-    parser.add_argument("--seed", type=int, default=101)
-    given = parser.parse_args()
-    with SolverProcess(ROOT / "src") as whole:
-        traced = {}
-        for name, family in FAMILIES.items():
-            runs = [
-                (case, whole.solve(with_options(case, traced=True)))
-                for case in family(given.seed, given.public)
-            ]
-            if proven := [(case, run) for case, run in runs if run.proven]:
-                traced[name] = proven
-        print_header("Without", "Slower by a tenth or more", "Given up", "Lowest ratio")
-        for device in (device for device in DEVICES if any(name in device.name for name in given.names)):
-            effects = effect(device, traced, whole)
-            ranked = sorted(effects, key=effects.get, reverse=True)
-            slower = [
-                f"{name} {effects[name][0]:.2f}" for name in ranked if effects[name][0] >= _NOTABLE_RATIO
-            ]
-            lost = [f"{name} {effects[name][1]}" for name in ranked if effects[name][1]]
-            lowest = f"{ranked[-1]} {effects[ranked[-1]][0]:.2f}"
-            print_row(device.name, ", ".join(slower) or "none", ", ".join(lost), lowest)
+    options = parser.parse_args()
+    chosen = [technique for technique in TECHNIQUES if any(name in technique.name for name in options.names)]
+    print(table(ablation_rows(chosen, options.seed, options.public), text_columns=2))
 
 
 if __name__ == "__main__":

@@ -22,20 +22,23 @@ class Case:
     instance: teleassign.Instance
     options: dict
 
+    def with_options(self, **options):
+        return replace(self, options=self.options | options)
+
 
 def case(name, instance, **options):
     return Case(name, instance, DEFAULT_OPTIONS | options)
 
 
 def paper_cell(seed, _):
-    """The paper's size and doctors: 100–10–10 with 100 scenarios, to 0.01%."""
+    """The paper's doctors, 100–10–10 with 100 scenarios, to 0.01%."""
     instance = generate(seed=seed)
     for gamma in (0, 2, 4, 6, 8, 10):
         yield case(f"Γ = {gamma}", instance, gamma=gamma, gap=1e-4)
 
 
 def alike(seed, _):
-    """Identical doctors otherwise: 2SP, fractional minutes, full costing, and ten times the size."""
+    """Alike doctors: 2SP, fractional minutes, full costing, and ten times the size."""
     whole = generate(seed=seed, scenarios=200)
     fractional = generate(seed=seed, scenarios=200, durations="continuous")
     large = generate(seed=seed, patients=1000, doctors=100, scenarios=200)
@@ -47,7 +50,8 @@ def alike(seed, _):
     yield case("1,000–100–100", large, gamma=40, gap=1e-4)
 
 
-def _packing(name, sizes, capacity):
+def packing(name, sizes, capacity):
+    """A bin packing problem: one scenario, three spare doctors, and only a working cost."""
     doctors = math.ceil(sum(sizes) / capacity - 1e-9) + 3
     costs = {"assignment_cost": 0, "working_cost": 1}
     instance = generate(patients=len(sizes), doctors=doctors, scenarios=1, no_show=0, **costs)
@@ -60,16 +64,16 @@ def triplets(seed, doctors, decimals):
     long = random.uniform(38, 49, doctors).round(decimals)
     middle = random.uniform(25, (100 - long) / 2).round(decimals)
     sizes = np.concatenate([long, middle, (100 - long - middle).round(decimals)])
-    return _packing(f"{doctors} triplets, {decimals} decimals", random.permutation(sizes), 100)
+    return packing(f"{doctors} triplets, {decimals} decimals", random.permutation(sizes), 100)
 
 
 def bin_packing(seed, _):
-    """One scenario, in which only the number of doctors costs anything."""
+    """Tight packings of 80 or 120 patients, in one scenario."""
     random = np.random.default_rng(seed)
     for decimals in (0, 1, 6):
-        yield _packing(f"uniform, {decimals} decimals", random.uniform(20, 100, 120).round(decimals), 150)
+        yield packing(f"uniform, {decimals} decimals", random.uniform(20, 100, 120).round(decimals), 150)
     for decimals in (2, 6):
-        yield _packing(
+        yield packing(
             f"two or three each, {decimals} decimals", random.uniform(20, 70, 80).round(decimals), 100
         )
     for decimals in (1, 3):
@@ -77,7 +81,7 @@ def bin_packing(seed, _):
 
 
 def distinct_2ro(seed, _):
-    """100–10–10 with 200 scenarios, and doctors who differ in costs, hours and paces."""
+    """Distinct doctors, 100–10–10 with 200 scenarios."""
     recipe = {"seed": seed, "scenarios": 200, "costs": "distinct"}
     own_hours = recipe | {"hours_spread": 0.2, "pace_spread": 0.2}
     for gamma in (2, 6):
@@ -88,14 +92,14 @@ def distinct_2ro(seed, _):
 
 
 def distinct_2sp(seed, _):
-    """The 2SP of 100–10–10 with 200 scenarios and distinct doctors."""
+    """The 2SP of distinct doctors, 100–10–10 with 200 scenarios."""
     instance = generate(seed=seed, scenarios=200, costs="distinct")
     for gamma in (2, 6):
         yield case(f"Γ = {gamma}", instance, gamma=gamma, model="stochastic", time_limit=30)
 
 
 def many_absences(seed, _):
-    """Rosters with 1,000 to 10¹³ possible absences."""
+    """20 to 100 distinct doctors, with 1,000 to 10¹³ possible absences."""
     recipe = {"seed": seed, "costs": "distinct", "scenarios": 20}
     huge = recipe | {"patients": 1000, "doctors": 100}
     yield case("200–20–20, specialties", generate(patients=200, doctors=20, specialties=4, **recipe), gamma=3)
@@ -106,7 +110,10 @@ def many_absences(seed, _):
 
 
 def mixed_choice(seed, _, count=16):
-    """12 to 24 distinct doctors. Both models and costings take turns, and so do specialties; the rest is drawn."""
+    """A choice among 12 to 24 distinct doctors, in both models.
+
+    The models and costings take turns, and so do specialties. The rest is drawn.
+    """
     for number in range(count):
         random = np.random.default_rng([seed, number])
         doctors = int(random.integers(12, 25))
@@ -123,12 +130,14 @@ def mixed_choice(seed, _, count=16):
             "duration_max": longest,
             "working_cost": float(random.choice([1, 5, 20])),
             "max_overtime": float(random.choice([0, 15, 30])),
-            "specialties": int(random.integers(2, max(3, limit // 3 + 1))) * (number // 4 % 2),
+            "specialties": int(random.integers(2, max(3, limit // 3 + 1))),
             "hours_spread": float(random.choice([0, 0.2])),
             "pace_spread": float(random.choice([0, 0.2])),
             "block_minutes": 60,
             "seed": seed * 1000 + number,
         }
+        if number // 4 % 2 == 0:
+            recipe["specialties"] = 0
         options = {
             "block_minutes": 60,
             "gamma": int(random.integers(2, min(9, limit - 1) + 1)),
@@ -185,6 +194,7 @@ def _public(folder, family, names, **options):
 
 
 def disruption(_, folder):
+    """Public: robust facility location."""
     sizes = [f"F{doctors}_C{patients}" for doctors in (10, 15) for patients in (20, 30, 40, 50)]
     for gamma, draw in ((2, "MU200__4"), (3, "MU300__2"), (4, "MU300__6")):
         names = [f"instance_{size}__{draw}.txt" for size in sizes]
@@ -192,15 +202,18 @@ def disruption(_, folder):
 
 
 def sslp(_, folder):
+    """Public: stochastic server location."""
     names = [f"sslp_{size}" for size in ("5_25_50", "10_50_50", "10_50_500", "15_45_5", "15_45_10")]
     yield from _public(folder, "sslp", names, gamma=0, gap=1e-4)
 
 
 def holmberg(_, folder):
+    """Public: single-source facility location."""
     yield from _public(folder, "holmberg", [f"p{number}" for number in range(1, 72, 4)], gamma=0, gap=0)
 
 
 def assignment(_, folder):
+    """Public: generalised assignment."""
     names = [f"{kind}{agents}100" for kind in "bce" for agents in ("05", "10", "20")]
     yield from _public(folder, "assignment", [*names, "d05100"], gamma=0, gap=0)
 

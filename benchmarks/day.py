@@ -1,19 +1,16 @@
 """Checks costing `day` on the Hangu consultations, with either way of dispatching.
 
-    python benchmarks/day.py hangu_consultations.csv [alike] [distinct] [levels] [dispatch] [--clinics N]
-
-`alike` and `distinct` schedule every roster whose wages leave it a chance, with a full search if a brief one
-comes within 10% of the plan. `levels` and `dispatch` recount plans with the tests' own simulation.
-All figures are from 20,000 days that chose nothing.
+All figures are from 20,000 days that played no part in the plan.
 """
 
-import argparse
 import sys
 from itertools import combinations
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from releases import ROOT
+from tabular import table
 
 import teleassign
 from teleassign.planner.planning.costs import whole_block
@@ -23,146 +20,193 @@ from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.cover import Cover
 from teleassign.planner.scheduling.queueing import Simulator
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(ROOT / "tests"))
 from timed_day import recount
 
-DAYS, NO_SHOW = 20_000, 0.1
-DISPATCHES = ("own", "pooled")
+DAYS = 20_000
+NO_SHOW = 0.1
+OVERTIME_COST = 3
+DISPATCHES = {"own": "Own lists", "pooled": "One room"}
+CLINICS_BESIDE_EVERY_ROSTER = 20
+CLINICS_PER_LEVEL = 4
 
 
-def clinic_of(pool, patients, doctors, block, penalty=150, specialty="", **columns):
-    table = {"doctor": [f"D{n}" for n in range(doctors)], "working_cost": 2 * block, "overtime_cost": 3}
+class Setting(NamedTuple):
+    patients: int
+    block_minutes: int
+    max_overtime: int
+    penalty: int
+    doctors: int
+
+
+DISPATCH_SETTINGS = [Setting(60, 180, 15, 400, 5), Setting(40, 120, 30, 150, 5), Setting(24, 90, 20, 200, 4)]
+
+
+def clinic_of(durations, patients, doctors, block_minutes, penalty, specialty="", **doctor_columns):
+    doctor_table = {
+        "doctor": [f"D{number}" for number in range(doctors)],
+        "working_cost": 2 * block_minutes,
+        "overtime_cost": OVERTIME_COST,
+    }
+    # A doctor's own hours are a column of the same name as the block's length.
+    if "hours" in doctor_columns:
+        doctor_columns["block_minutes"] = doctor_columns.pop("hours")
+    patient_ids = [f"P{number}" for number in range(patients)]
     return teleassign.read_clinic(
-        doctors=pd.DataFrame(table | {"max_overtime": 30} | columns),
-        patients=pd.DataFrame(
-            {"patient": [f"P{n}" for n in range(patients)], "penalty": penalty, "specialty": specialty}
-        ),
-        history=pd.DataFrame({"duration": pool}),
-        block_minutes=block,
+        doctors=pd.DataFrame(doctor_table | doctor_columns),
+        patients=pd.DataFrame({"patient": patient_ids, "penalty": penalty, "specialty": specialty}),
+        history=pd.DataFrame({"duration": durations}),
+        block_minutes=block_minutes,
         no_show_rate=NO_SHOW,
     )
 
 
-def alike(pool, random):
-    patients, block = int(random.integers(12, 41)), int(random.choice([90, 120, 180]))
-    doctors = 3 + round(patients * pool.mean() / block)
-    terms = {"penalty": int(random.choice([100, 200, 400])), "max_overtime": int(random.choice([0, 15, 30]))}
-    rosters = [tuple(range(size)) for size in range(doctors + 1)]
-    return clinic_of(pool, patients, doctors, block, **terms), rosters
+def alike_clinic(durations, random):
+    """A random clinic of alike doctors, and one roster of each size."""
+    patients = int(random.integers(12, 41))
+    block_minutes = int(random.choice([90, 120, 180]))
+    doctors = 3 + round(patients * durations.mean() / block_minutes)
+    penalty = int(random.choice([100, 200, 400]))
+    max_overtime = int(random.choice([0, 15, 30]))
+    clinic = clinic_of(durations, patients, doctors, block_minutes, penalty, max_overtime=max_overtime)
+    return clinic, [tuple(range(size)) for size in range(doctors + 1)]
 
 
-def distinct(pool, random):
-    patients, block, doctors = int(random.integers(8, 17)), int(random.choice([60, 90])), 5
-    special = random.random() < 0.5
+def distinct_clinic(durations, random):
+    """A random clinic of five distinct doctors, and all its rosters."""
+    patients = int(random.integers(8, 17))
+    block_minutes = int(random.choice([60, 90]))
+    doctors = 5
+    share_with_specialty = random.choice([0, 0.3])
     clinic = clinic_of(
-        pool,
+        durations,
         patients,
         doctors,
-        block,
+        block_minutes,
         penalty=random.choice([100, 150, 400], patients),
-        specialty=np.where(special & (random.random(patients) < 0.3), "x", ""),
+        specialty=np.where(random.random(patients) < share_with_specialty, "x", ""),
         specialties=["x", "x", "x", "", ""],
-        working_cost=(2 * block * random.uniform(0.7, 1.3, doctors)).round(),
+        working_cost=(2 * block_minutes * random.uniform(0.7, 1.3, doctors)).round(),
         overtime_cost=random.uniform(2, 4, doctors).round(1),
         max_overtime=random.choice([0, 15, 30], doctors),
         pace=random.uniform(0.8, 1.2, doctors).round(2),
-        block_minutes=random.choice([block, block, block, 2 * block // 3], doctors),
+        hours=random.choice([block_minutes, 2 * block_minutes // 3], doctors, p=[0.75, 0.25]),
     )
-    return clinic, [one for size in range(doctors + 1) for one in combinations(range(doctors), size)]
+    rosters = []
+    for size in range(doctors + 1):
+        rosters += combinations(range(doctors), size)
+    return clinic, rosters
 
 
-def true_cost(block, schedule, wages, settings, minutes):
-    """With every absence tried."""
-    days, cover = Simulator(block, minutes), Cover(block, schedule, settings.seed)
-    absences = combinations(range(len(block.doctors)), min(settings.gamma, len(block.doctors)))
-    return wages + settings.mix(
-        days.judge(schedule)[0], max(days.judge(cover.from_start(one))[0] for one in absences)
-    )
+def true_cost(block, schedule, working_cost, settings, minutes):
+    """The objective on the days in `minutes`, with every absence tried."""
+    simulator = Simulator(block, minutes)
+    cover = Cover(block, schedule, settings.seed)
+    doctors = len(block.doctors)
+    absences = combinations(range(doctors), min(settings.gamma, doctors))
+    normal_cost = simulator.judge(schedule)[0]
+    worst_cost = max(simulator.judge(cover.from_start(absent))[0] for absent in absences)
+    return working_cost + settings.mix(normal_cost, worst_cost)
 
 
-def against_every_roster(make, pool, clinics):
-    for dispatch in DISPATCHES:
-        excess = []
-        for seed in range(clinics):
-            clinic, rosters = make(pool, np.random.default_rng([1, seed]))
-            plan = teleassign.plan_clinic(clinic, gamma=seed % 2, costing="day", dispatch=dispatch, seed=seed)
-            settings, wages = plan.result.settings, clinic.doctors.working_cost
-            pricer = DayPricer(
-                whole_block(clinic, settings, ScheduleSettings(dispatch=dispatch)), wages, settings, 0
-            )
-            minutes = pricer.block.draw(DAYS, np.random.default_rng([2, seed]))
-            best = ours = true_cost(
-                plan._state.block, plan._state.schedule, plan.working_cost, settings, minutes
-            )
-            for roster in (one for one in rosters if wages[list(one)].sum() < ours):
-                other = PricedRoster(pricer, roster, Budget(0.1))
-                if other.objective < 1.1 * ours:
-                    other = PricedRoster(pricer, roster, Budget())
-                best = min(
-                    best, true_cost(other.block, other.normal.schedule, other.wages, settings, minutes)
-                )
-            excess.append(ours / best - 1)
-            print(f"{seed}: {excess[-1]:.2%}", end="  ", flush=True)
-        print(
-            f"\n{make.__name__}, {dispatch}: at most {max(excess):.2%} above the best, {np.mean(excess):.2%} on average"
+def excess_over_best(clinic, rosters, dispatch, seed):
+    """How much more the plan costs than the best of all rosters, as a share.
+
+    Each roster gets a brief search for its schedule, and a full one if that comes within 10% of the plan.
+    """
+    plan = teleassign.plan_clinic(clinic, gamma=seed % 2, costing="day", dispatch=dispatch, seed=seed)
+    settings = plan.result.settings
+    working_costs = clinic.doctors.working_cost
+    block = whole_block(clinic, settings, ScheduleSettings(dispatch=dispatch))
+    pricer = DayPricer(block, working_costs, settings, 0)
+    minutes = block.draw(DAYS, np.random.default_rng([2, seed]))
+    plan_cost = true_cost(plan._state.block, plan._state.schedule, plan.working_cost, settings, minutes)
+    best_cost = plan_cost
+    for roster in rosters:
+        if working_costs[list(roster)].sum() >= plan_cost:
+            continue
+        rival = PricedRoster(pricer, roster, Budget(0.1))
+        if rival.objective < 1.1 * plan_cost:
+            rival = PricedRoster(pricer, roster, Budget())
+        best_cost = min(
+            best_cost, true_cost(rival.block, rival.normal.schedule, rival.wages, settings, minutes)
         )
+    return plan_cost / best_cost - 1
 
 
-def days_of(plan, clinic, pool):
-    table = clinic.doctors
-    terms = zip(
-        table.hours(clinic.block_minutes), table.max_overtime.tolist(), table.pace.tolist(), strict=True
-    )
-    doctors = dict(zip(table.ids, terms, strict=True))
-    return np.array(list(recount(plan, doctors, pool, NO_SHOW, np.random.default_rng(3), DAYS))).T
+def roster_quality_rows(conditions):
+    durations = conditions.hangu_minutes()
+    for title, make_clinic in {"alike doctors": alike_clinic, "distinct doctors": distinct_clinic}.items():
+        row = {"Excess over the best roster": title}
+        for dispatch, heading in DISPATCHES.items():
+            excesses = []
+            for seed in range(conditions.seed, conditions.seed + CLINICS_BESIDE_EVERY_ROSTER):
+                clinic, rosters = make_clinic(durations, np.random.default_rng([1, seed]))
+                excesses.append(excess_over_best(clinic, rosters, dispatch, seed))
+            row[f"{heading}: mean"] = f"{np.mean(excesses):.2%}"
+            row[f"{heading}: largest"] = f"{max(excesses):.2%}"
+        yield row
 
 
-def levels(pool, clinics):
-    for dispatch in DISPATCHES:
+def roster_quality(conditions):
+    return table(roster_quality_rows(conditions))
+
+
+def recounted_days(plan, clinic, durations):
+    """By day: the minutes waited, the overtime and the patients unserved, by the tests' own simulation."""
+    doctors = clinic.doctors
+    hours = doctors.hours(clinic.block_minutes)
+    terms = zip(hours, doctors.max_overtime.tolist(), doctors.pace.tolist(), strict=True)
+    by_doctor = dict(zip(doctors.ids, terms, strict=True))
+    return np.array(list(recount(plan, by_doctor, durations, NO_SHOW, np.random.default_rng(3), DAYS))).T
+
+
+def service_level_rows(conditions):
+    durations = conditions.hangu_minutes()
+    for dispatch, heading in DISPATCHES.items():
+        row = {"The least share of clean days, for a service level of": heading}
         for level in (0.8, 0.9, 0.95):
             shares = []
-            for seed in range(max(1, clinics // 5)):
-                clinic = alike(pool, np.random.default_rng([4, seed]))[0]
-                plan = teleassign.plan_clinic(
-                    clinic, gamma=seed % 2, costing="day", dispatch=dispatch, service_level=level, seed=seed
-                )
+            for seed in range(conditions.seed, conditions.seed + CLINICS_PER_LEVEL):
+                clinic, _ = alike_clinic(durations, np.random.default_rng([4, seed]))
+                options = {"gamma": seed % 2, "dispatch": dispatch, "service_level": level, "seed": seed}
+                plan = teleassign.plan_clinic(clinic, costing="day", **options)
+                # A level that no roster reaches gives a remedy, and no schedule.
                 if plan.remedy is None:
-                    _, overtime, unseen = days_of(plan, clinic, pool)
-                shares.append(plan.remedy or f"{np.mean((overtime < 1e-9) & (unseen == 0)):.1%}")
-            print(f"{dispatch}, a level of {level}: clean on", *shares, flush=True)
+                    _, overtime, unserved = recounted_days(plan, clinic, durations)
+                    shares.append(np.mean((overtime < 1e-9) & (unserved == 0)))
+            row[f"{level:.0%}"] = f"{min(shares):.1%}"
+        yield row
 
 
-def dispatch(pool, _):
-    for patients, block, most, penalty, doctors in (
-        (60, 180, 15, 400, 5),
-        (40, 120, 30, 150, 5),
-        (24, 90, 20, 200, 4),
-    ):
-        clinic, cells = clinic_of(pool, patients, doctors, block, penalty, max_overtime=most), []
-        for way in DISPATCHES:
-            plan = teleassign.plan_clinic(
-                clinic, gamma=0, costing="day", dispatch=way, roster=clinic.doctors.ids
-            )
-            waited, overtime, unseen = days_of(plan, clinic, pool)
-            cost = plan.working_cost + plan.timetable.waiting_cost * waited + 3 * overtime + penalty * unseen
-            margin, wait = 1.96 * cost.std() / DAYS**0.5, waited.mean() / patients / (1 - NO_SHOW)
-            cells.append(f"{cost.mean():,.0f} ± {margin:.0f} | {wait:.1f}")
-        print(f"| {patients}, {block}, {most}, {penalty} | {doctors} |", " | ".join(cells), "|", flush=True)
+def service_levels(conditions):
+    return table(service_level_rows(conditions))
 
 
-CHECKS = {
-    "dispatch": dispatch,
-    "alike": lambda *given: against_every_roster(alike, *given),
-    "distinct": lambda *given: against_every_roster(distinct, *given),
-    "levels": levels,
-}
+def dispatch_rows(conditions):
+    durations = conditions.hangu_minutes()
+    for setting in DISPATCH_SETTINGS:
+        clinic = clinic_of(durations, **setting._asdict())
+        row = {
+            "Patients, block, most overtime, penalty": ", ".join(map(str, setting[:4])),
+            "Doctors": setting.doctors,
+        }
+        for dispatch, heading in DISPATCHES.items():
+            options = {
+                "gamma": 0,
+                "dispatch": dispatch,
+                "roster": clinic.doctors.ids,
+                "seed": conditions.seed,
+            }
+            plan = teleassign.plan_clinic(clinic, costing="day", **options)
+            waited, overtime, unserved = recounted_days(plan, clinic, durations)
+            time_cost = plan.timetable.waiting_cost * waited + OVERTIME_COST * overtime
+            cost = plan.working_cost + time_cost + setting.penalty * unserved
+            margin = 1.96 * cost.std() / DAYS**0.5
+            row[f"{heading}: cost"] = f"{cost.mean():,.0f} ± {margin:.0f}"
+            row[f"{heading}: mean wait"] = f"{waited.mean() / setting.patients / (1 - NO_SHOW):.1f}"
+        yield row
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("history", type=Path)
-    parser.add_argument("names", nargs="*", metavar="CHECK", help=f"of {', '.join(CHECKS)}; default: all")
-    parser.add_argument("--clinics", type=int, default=20)
-    given = parser.parse_args()
-    durations = pd.read_csv(given.history)["ServTime"].to_numpy() / 60
-    for name in given.names or CHECKS:
-        CHECKS[name](durations[durations > 0], given.clinics)
+
+def dispatch(conditions):
+    return table(dispatch_rows(conditions))

@@ -1,4 +1,4 @@
-"""Prints the memory that the extensive form takes, for each variable. algorithms/extensive/size.py rests on this.
+"""Prints the memory that the extensive form takes, for each variable. solver/extensive/size.py rests on this.
 
 python benchmarks/extensive.py
 """

@@ -57,7 +57,8 @@ def _problem(instance, offset=0.0, **options):
 def disruption(path):
     doctors, patients, take = _numbers(path)
     working_cost, capacity = take(doctors, 2).T
-    duration, unit_cost = take(patients), take(doctors, patients).T
+    duration = take(patients)
+    unit_cost = take(doctors, patients).T
     profit = 4 * duration * np.sort(unit_cost, axis=1)[:, doctors // 2]
     instance = _instance(
         unit_cost * duration[:, None],
@@ -80,7 +81,8 @@ def holmberg(path):
 
 def assignment(path):
     doctors, patients, take = _numbers(path)
-    cost, weight = take(doctors, patients).T, take(doctors, patients).T
+    cost = take(doctors, patients).T
+    weight = take(doctors, patients).T
     return _problem(_instance(cost, take(doctors), pace=weight))
 
 
@@ -109,9 +111,11 @@ def _smps_scenarios(path):
 
 
 def sslp(path):
-    columns, scenarios = _mps_columns(path.with_suffix(".cor")), _smps_scenarios(path.with_suffix(".sto"))
+    columns = _mps_columns(path.with_suffix(".cor"))
+    scenarios = _smps_scenarios(path.with_suffix(".sto"))
     patients, doctors = np.max([list(map(int, name.split("_")[1:])) for name in columns if name[0] == "y"], 0)
-    servers, overflows = ([columns[f"x_{j + 1}{end}"] for j in range(doctors)] for end in ("", "_0"))
+    servers = [columns[f"x_{j + 1}"] for j in range(doctors)]
+    overflows = [columns[f"x_{j + 1}_0"] for j in range(doctors)]
     pairs = [[columns[f"y_{i + 1}_{j + 1}"] for j in range(doctors)] for i in range(patients)]
     capacity_rows = [next(row for row in overflow if row != "obj") for overflow in overflows]
     client_rows = [next(row for row in client[0] if row not in ("obj", *capacity_rows)) for client in pairs]
@@ -119,7 +123,8 @@ def sslp(path):
     demand = -np.array(
         [list(map(lambda pair, row: pair.get(row, 0), client, capacity_rows)) for client in pairs]
     )
-    cost, overflow_cost = revenue.max() - revenue, np.array([overflow["obj"] for overflow in overflows])
+    cost = revenue.max() - revenue
+    overflow_cost = np.array([overflow["obj"] for overflow in overflows])
     instance = _instance(
         cost,
         [server[row] for server, row in zip(servers, capacity_rows, strict=True)],

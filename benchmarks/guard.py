@@ -3,90 +3,138 @@
     python benchmarks/guard.py [FAMILY ...] [--baseline COMMIT ...] [--public FOLDER] [--seed N]
 
 Run it in a git checkout, on an idle machine. Times are seconds on one thread, with warm kernels; a gap in brackets
-marks a case that was not proven. Each ratio is to the fastest baseline. It exits with 1 if a family is slower, if a
-case of over 0.1 s is over 30% slower, if a proof is lost, or if two releases' bounds contradict each other.
+marks a case that was not proven. Each ratio is to the fastest baseline. It exits with 1 if a family is over 5%
+slower, if a case of over 0.1 s is over 30% slower, if a proof is lost, or if two releases' bounds contradict.
 """
 
-import argparse
 import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
-from cases import FAMILIES
-from releases import ROOT, add_dropped_packages, unpack
-from timing import SolverProcess, contradict, mean_seconds, time_in_turns
+from cases import FAMILIES, Case
+from conditions import argument_parser
+from releases import ROOT, checked_out
+from tabular import paragraphs, table, two_digits
+from timing import SolverProcess, Timed, contradict, fastest, mean_seconds, time_in_turns
 
 _NOTABLE_SECONDS = 0.1
 _MOST_CASE_RATIO = 1.3
 # The same code, run twice, differs by this much.
 _MOST_FAMILY_RATIO = 1.05
+# The stochastic model samples the absences of a larger roster, so its bounds may differ.
+_MOST_EXACT_DOCTORS = 12
 
 
-def verdict(case, ours, baselines):
-    sampled = case.options.get("model") == "stochastic" and len(case.instance.doctors) > 12
-    if contradict([ours, *baselines]) and not sampled:
-        return "CONTRADICTS"
-    if not ours.proven and any(run.proven for run in baselines):
-        return "PROOF LOST"
-    fastest = min(run.seconds for run in baselines)
-    return "SLOWER" if ours.seconds > max(_NOTABLE_SECONDS, _MOST_CASE_RATIO * fastest) else ""
+class Comparison(NamedTuple):
+    """One case, solved by the working tree and by each baseline."""
+
+    family: str
+    case: Case
+    now: Timed
+    baselines: dict[str, Timed]
+
+    @property
+    def ratio(self):
+        return self.now.seconds / fastest(self.baselines.values()).seconds
+
+    @property
+    def fault(self):
+        is_stochastic = self.case.options.get("model") == "stochastic"
+        is_sampled = is_stochastic and len(self.case.instance.doctors) > _MOST_EXACT_DOCTORS
+        if contradict([self.now, *self.baselines.values()]) and not is_sampled:
+            return "bounds contradict"
+        if not self.now.proven and any(run.proven for run in self.baselines.values()):
+            return "proof lost"
+        if self.now.seconds > _NOTABLE_SECONDS and self.ratio > _MOST_CASE_RATIO:
+            return "slower"
+        return ""
+
+    def row(self):
+        row = {"Family": f"`{self.family}`", "Case": self.case.name, "Time (s)": self.now}
+        return row | self.baselines | {"Ratio": f"{self.ratio:.2f}", "Fault": self.fault}
 
 
-def print_row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def compare(families, seed, public, baseline_trees):
+    """The comparisons of each family that has cases. `baseline_trees` maps a title to a checkout."""
+    by_family = {}
+    with ExitStack() as stack:
+        processes = [stack.enter_context(SolverProcess(tree)) for tree in (ROOT, *baseline_trees.values())]
+        for family in families:
+            print(family, file=sys.stderr)
+            for case in FAMILIES[family](seed, public):
+                now, *earlier = time_in_turns(case, processes)
+                baselines = dict(zip(baseline_trees, earlier, strict=True))
+                by_family.setdefault(family, []).append(Comparison(family, case, now, baselines))
+    return by_family
 
 
-def print_header(*titles):
-    print()
-    print_row(*titles)
-    print_row(*["---"] * len(titles))
+def runs_by_baseline(comparisons):
+    titles = comparisons[0].baselines
+    return {title: [comparison.baselines[title] for comparison in comparisons] for title in titles}
 
 
-def guard(families, processes, commits):
-    """Print a table of cases and one of families. Return whether all is well."""
-    all_well = True
-    summary = []
-    print_header("Family", "Case", "Now", *commits, "Ratio", "")
-    for family, cases in families.items():
-        rows = []
-        for case in cases:
-            ours, *baselines = time_in_turns(case, processes)
-            rows.append([ours, *baselines])
-            ratio = ours.seconds / min(run.seconds for run in baselines)
-            remark = verdict(case, ours, baselines)
-            all_well &= not remark
-            print_row(family, case.name, ours, *baselines, f"{ratio:.2f}", remark)
-        if rows:
-            by_release = list(zip(*rows, strict=True))
-            means = [mean_seconds(runs) for runs in by_release]
-            ratio = means[0] / min(means[1:])
-            all_well &= ratio <= _MOST_FAMILY_RATIO
-            proven = [sum(run.proven for run in runs) for runs in by_release]
-            cells = [f"{mean:.3f} ({count})" for mean, count in zip(means, proven, strict=True)]
-            summary.append([family, len(rows), *cells, f"{ratio:.2f}"])
-    print_header("Family", "Cases", "Now: geometric mean (proven)", *commits, "Ratio")
-    for row in summary:
-        print_row(*row)
-    return all_well
+def family_ratio(comparisons):
+    now = mean_seconds([comparison.now for comparison in comparisons])
+    return now / min(map(mean_seconds, runs_by_baseline(comparisons).values()))
+
+
+def mean_and_proven(runs):
+    """The mean time, followed in brackets by the number proven if that is not all."""
+    mean = two_digits(mean_seconds(runs))
+    proven = sum(run.proven for run in runs)
+    return mean if proven == len(runs) else f"{mean} ({proven})"
+
+
+def family_rows(by_family):
+    for family, comparisons in by_family.items():
+        row = {
+            "Family": f"`{family}`",
+            "What it holds": FAMILIES[family].__doc__.splitlines()[0],
+            "Cases": len(comparisons),
+            "Time (s)": mean_and_proven([comparison.now for comparison in comparisons]),
+        }
+        for title, runs in runs_by_baseline(comparisons).items():
+            row[title] = mean_and_proven(runs)
+        yield row | {"Ratio": f"{family_ratio(comparisons):.2f}"}
+
+
+def every_comparison(by_family):
+    return [comparison for comparisons in by_family.values() for comparison in comparisons]
+
+
+def families(conditions):
+    """The manual's section."""
+    baseline_trees = {conditions.baseline_name: conditions.baseline_tree}
+    by_family = compare(FAMILIES, conditions.seed, conditions.data("public"), baseline_trees)
+    faulty = [comparison.row() for comparison in every_comparison(by_family) if comparison.fault]
+    return paragraphs(
+        table(family_rows(by_family), text_columns=2),
+        "The cases that take over 0.1 s and are over 30% slower, or whose proof is lost:",
+        table(faulty, text_columns=2),
+    )
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argument_parser(__doc__)
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=f"of {', '.join(FAMILIES)}")
     parser.add_argument("--baseline", nargs="+", default=["HEAD"], metavar="COMMIT", help="default: HEAD")
-    parser.add_argument("--public", type=Path, help="the public benchmarks; without it, they are left out")
-    parser.add_argument("--seed", type=int, default=101)
-    given = parser.parse_args()
-    if unknown := set(given.families) - set(FAMILIES):
+    options = parser.parse_args()
+    unknown = set(options.families) - set(FAMILIES)
+    if unknown:
         parser.error(f"no family is called {', '.join(sorted(unknown))}")
-    families = {name: FAMILIES[name](given.seed, given.public) for name in given.families or FAMILIES}
-    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        trees = [ROOT, *(unpack(commit, Path(scratch) / commit) for commit in given.baseline)]
-        for tree in trees[1:]:
-            add_dropped_packages(tree)
-        processes = [stack.enter_context(SolverProcess(tree / "src")) for tree in trees]
-        return 0 if guard(families, processes, given.baseline) else 1
+    with tempfile.TemporaryDirectory() as scratch:
+        trees = {}
+        for number, commit in enumerate(options.baseline):
+            trees[commit] = checked_out(commit, Path(scratch, str(number)))
+        by_family = compare(options.families or FAMILIES, options.seed, options.public, trees)
+    comparisons = every_comparison(by_family)
+    case_table = table([comparison.row() for comparison in comparisons], text_columns=2)
+    print(paragraphs(case_table, table(list(family_rows(by_family)), text_columns=2)))
+    has_faulty_case = any(comparison.fault for comparison in comparisons)
+    has_slower_family = any(family_ratio(family) > _MOST_FAMILY_RATIO for family in by_family.values())
+    return 1 if has_faulty_case or has_slower_family else 0
 
 
 if __name__ == "__main__":

@@ -1,21 +1,19 @@
-"""Times the reading of a history with a start and an end, at two sizes. Each is the best of three.
+"""Times the reading of a history with a start, an end and a status. Each time is the best of three."""
 
-python benchmarks/history.py [--rows 1000000]
-"""
-
-import argparse
 import json
-import tempfile
 import timeit
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from tabular import table, two_digits
 
 from teleassign.tables.history.reader import read_history
 from teleassign.tables.history.settings import HistoryFormat
 
-FORMS = {
+ROWS = 1_000_000
+FHIR_RESOURCES = 200_000
+TIME_FORMATS = {
     "ISO, with a zone": "%Y-%m-%dT%H:%M:%SZ",
     "day first": "%d/%m/%Y %H:%M:%S",
     "month first, 12-hour clock": "%m/%d/%Y %I:%M:%S %p",
@@ -24,65 +22,76 @@ FORMS = {
 LAYOUT = HistoryFormat(start_column="began", end_column="ended", attended_column="status")
 
 
-def seconds_to_read(path, table, minutes):
-    table.to_csv(path, index_label="visit")
-    np.testing.assert_allclose(read_history(path, LAYOUT).minutes, minutes)
-    return min(timeit.repeat(lambda: read_history(path, LAYOUT), number=1, repeat=3))
+def best_of_three(function):
+    return two_digits(min(timeit.repeat(function, number=1, repeat=3)))
 
 
-def seconds_for_fhir(path, resources):
-    """Half are Encounters, each of which points to an Appointment that was never closed."""
+def minutes_by_pandas(path, time_format):
+    """The least that a program could do, if it is told the format and checks nothing."""
+    visits = pd.read_csv(path)
+    began = pd.to_datetime(visits["began"], format=time_format)
+    ended = pd.to_datetime(visits["ended"], format=time_format)
+    return (ended - began).dt.total_seconds() / 60
+
+
+def parse_json_lines(path):
+    with path.open() as file:
+        return [json.loads(line) for line in file]
+
+
+def write_fhir(path):
+    """Half of the resources are Encounters, each of which points to an Appointment that was never closed."""
     with path.open("w") as file:
-        for number in range(resources // 2):
+        for number in range(FHIR_RESOURCES // 2):
             began = pd.Timestamp("2025-01-01", tz="UTC") + pd.Timedelta(minutes=7 * number)
-            times = {
-                "start": began.isoformat(),
-                "end": (began + pd.Timedelta(minutes=5 + number % 20)).isoformat(),
-            }
-            visit = {
+            ended = began + pd.Timedelta(minutes=5 + number % 20)
+            period = {"start": began.isoformat(), "end": ended.isoformat()}
+            encounter = {
                 "resourceType": "Encounter",
                 "id": f"e{number}",
                 "status": "finished",
                 "class": {"code": "VR"},
+                "period": period,
+                "appointment": [{"reference": f"Appointment/a{number}"}],
             }
-            visit |= {"period": times, "appointment": [{"reference": f"Appointment/a{number}"}]}
-            booking = {"resourceType": "Appointment", "id": f"a{number}", "status": "booked"} | times
-            print(
-                json.dumps(visit),
-                json.dumps(booking | {"appointmentType": {"text": "new"}}),
-                sep="\n",
-                file=file,
-            )
-    return min(timeit.repeat(lambda: read_history(path, HistoryFormat()), number=1, repeat=3))
+            appointment = {
+                "resourceType": "Appointment",
+                "id": f"a{number}",
+                "status": "booked",
+                "appointmentType": {"text": "new"},
+                **period,
+            }
+            print(json.dumps(encounter), json.dumps(appointment), sep="\n", file=file)
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    rows, random = parser.parse_args().rows, np.random.default_rng(0)
-    began = pd.Timestamp("2025-01-01") + pd.to_timedelta(
-        np.sort(random.integers(0, 5 * 365 * 86_400, rows)), "s"
-    )
-    seconds = random.integers(120, 2400, rows)
-    times = {"began": began, "ended": began + pd.to_timedelta(seconds, "s")}
-    print(f"| Times | {rows // 10:,} rows (s) | {rows:,} rows (s) | Ratio |\n| --- | ---: | ---: | ---: |")
-    with tempfile.TemporaryDirectory() as folder:
-        for name, form in FORMS.items():
-            table = pd.DataFrame(
-                {key: column.strftime(form) for key, column in times.items()} | {"status": "Completed"}
-            )
-            small, large = (
-                seconds_to_read(Path(folder) / "history.csv", table[:count], seconds[:count] / 60)
-                for count in (rows // 10, rows)
-            )
-            print(f"| {name} | {small:.2f} | {large:.2f} | {large / small:.1f}× |", flush=True)
-        small, large = (seconds_for_fhir(Path(folder) / "h.ndjson", count) for count in (20_000, 200_000))
-        print(
-            f"Linked FHIR resources: 20,000 in {small:.2f} s, 200,000 in {large:.2f} s, {large / small:.1f}×."
-        )
+def history_rows(conditions):
+    random = np.random.default_rng(conditions.seed)
+    offsets = np.sort(random.integers(0, 5 * 365 * 86_400, ROWS))
+    began = pd.Timestamp("2025-01-01") + pd.to_timedelta(offsets, "s")
+    seconds = random.integers(120, 2400, ROWS)
+    ended = began + pd.to_timedelta(seconds, "s")
+    path = conditions.scratch / "history.csv"
+    for name, time_format in TIME_FORMATS.items():
+        columns = {
+            "began": began.strftime(time_format),
+            "ended": ended.strftime(time_format),
+            "status": "Completed",
+        }
+        pd.DataFrame(columns).to_csv(path, index_label="visit")
+        np.testing.assert_allclose(read_history(path, LAYOUT).minutes, seconds / 60)
+        yield {
+            "History": f"{ROWS:,} rows: {name}",
+            "Time (s)": best_of_three(partial(read_history, path, LAYOUT)),
+            "Parsing alone (s)": best_of_three(partial(minutes_by_pandas, path, time_format)),
+        }
+    path = conditions.scratch / "history.ndjson"
+    write_fhir(path)
+    yield {
+        "History": f"{FHIR_RESOURCES:,} linked FHIR resources",
+        "Time (s)": best_of_three(partial(read_history, path, HistoryFormat())),
+        "Parsing alone (s)": best_of_three(partial(parse_json_lines, path)),
+    }
 
 
-if __name__ == "__main__":
-    main()
+def history(conditions):
+    return table(history_rows(conditions))

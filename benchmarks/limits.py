@@ -1,61 +1,62 @@
-"""How closely a time limit is kept. Each case is a new process's first solve, to a gap that it cannot reach in time.
-
-    python benchmarks/limits.py [--seconds S] [--public FOLDER] [--seed N]
-
-It exits with 1 if a solve ends over a second late.
-"""
-
-import argparse
-import sys
-from dataclasses import replace
-from pathlib import Path
+"""How closely a time limit is kept. Each case is a new process's first solve, with no gap allowed."""
 
 from cases import FAMILIES, case, triplets
-from guard import print_header, print_row
 from releases import ROOT
+from tabular import table, two_digits
 from timing import SolverProcess
 
 from teleassign import generate
 
-_MOST_SECONDS_LATE = 1.0
+LIMIT_SECONDS = 2
 
 
-def large_cases(seed):
-    """Those whose single steps, or whose check, take longest."""
-    huge = {"patients": 1000, "doctors": 100, "seed": seed}
+def huge_cases(seed, scenarios):
     for costs in ("identical", "distinct"):
-        for scenarios in (100, 10_000):
-            instance = generate(costs=costs, scenarios=scenarios, durations="continuous", **huge)
-            for model in ("robust", "stochastic"):
-                yield case(f"1,000–100–100 ×{scenarios}, {costs}, {model}", instance, gamma=10, model=model)
+        recipe = {"patients": 1000, "doctors": 100, "scenarios": scenarios, "durations": "continuous"}
+        instance = generate(seed=seed, costs=costs, **recipe)
+        for model in ("robust", "stochastic"):
+            yield case("", instance, gamma=10, model=model)
+
+
+def long_step_cases(seed):
+    """Those whose single steps, or whose check, take longest."""
     twelve = generate(patients=120, doctors=12, scenarios=200, costs="distinct", seed=seed)
-    yield case("4,096 outcomes", twelve, gamma=4, model="stochastic")
+    yield case("", twelve, gamma=4, model="stochastic")
     wide = generate(doctors=1000, scenarios=10, costs="distinct", specialties=4, seed=seed)
-    yield case("1,000 doctors to choose from", wide, gamma=2, costing="full")
+    yield case("", wide, gamma=2, costing="full")
     for decimals in (0, 1, 2, 6):
         yield triplets(seed, 67, decimals)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seconds", type=float, default=2.0, help="the time limit")
-    parser.add_argument("--public", type=Path, help="the public benchmarks; without it, they are left out")
-    parser.add_argument("--seed", type=int, default=101)
-    given = parser.parse_args()
-    groups = {name: list(family(given.seed, given.public))[-2:] for name, family in FAMILIES.items()}
-    all_well = True
-    print_header("Family", "Case", "Seconds (gap)", "")
-    for name, cases in (groups | {"large": large_cases(given.seed)}).items():
-        for hard in cases:
-            with SolverProcess(ROOT / "src", warm=False) as process:
-                run = process.solve(
-                    replace(hard, options=hard.options | {"gap": 0, "time_limit": given.seconds})
-                )
-            is_kept = run.seconds <= given.seconds + _MOST_SECONDS_LATE
-            all_well &= is_kept
-            print_row(name, hard.name, run, "" if is_kept else "NOT KEPT")
-    return 0 if all_well else 1
+def first_solve(tree, case):
+    with SolverProcess(tree, warm=False) as process:
+        return process.solve(case.with_options(gap=0, time_limit=LIMIT_SECONDS))
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def limit_rows(conditions):
+    seed = conditions.seed
+    groups = {
+        "the last case of each family": [
+            list(family(seed, conditions.data("public")))[-1] for family in FAMILIES.values()
+        ],
+        "4,096 outcomes, 1,000 doctors to choose from, or 201 triplets": long_step_cases(seed),
+        "1,000–100–100, 100 scenarios": huge_cases(seed, 100),
+        "1,000–100–100, 10,000 scenarios": huge_cases(seed, 10_000),
+    }
+    for title, cases in groups.items():
+        runs = []
+        baseline_runs = []
+        for hard_case in cases:
+            runs.append(first_solve(ROOT, hard_case))
+            baseline_runs.append(first_solve(conditions.baseline_tree, hard_case))
+        yield {
+            f"A limit of {LIMIT_SECONDS} s": title,
+            "Cases": len(runs),
+            "With a roster": sum(run.objective is not None for run in runs),
+            "Latest end (s)": two_digits(max(run.seconds for run in runs)),
+            conditions.baseline_name: two_digits(max(run.seconds for run in baseline_runs)),
+        }
+
+
+def limits(conditions):
+    return table(limit_rows(conditions))

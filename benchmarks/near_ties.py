@@ -1,26 +1,19 @@
-"""Solves the paper's grid at the default gap and at 10⁻⁶, beside an earlier commit, and compares rosters and times.
-
-python benchmarks/near_ties.py [--baseline COMMIT] [--seed N]
-"""
-
-import argparse
-import tempfile
-from dataclasses import replace
-from pathlib import Path
+"""Solves the paper's grid at the default gap and at 10⁻⁶, and compares the rosters and the times."""
 
 from cases import Case
-from releases import ROOT, add_dropped_packages, unpack
-from timing import SolverProcess
+from releases import ROOT
+from tabular import table, two_digits
+from timing import SolverProcess, fastest
 
 from teleassign.study.config.grid import Grid
 from teleassign.study.config.model import load_config
 from teleassign.study.run.sources import make_instance
 
-GAPS = 0.01, 1e-6
+GAPS = {"1%": 0.01, "10⁻⁶": 1e-6}
 REPEATS = 3
 
 
-def cells(seed):
+def paper_solves(seed):
     """The solves of config/paper.yaml, on instances of this seed."""
     paper = ROOT / "config" / "paper.yaml"
     grid = Grid(*load_config([paper], {"defaults": {"seed": seed}}, paper))
@@ -31,31 +24,25 @@ def cells(seed):
             yield Case(key, instances[cell.solved_on], options | {"model": model})
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--baseline", default="HEAD", metavar="COMMIT")
-    parser.add_argument("--seed", type=int, default=101)
-    given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        earlier = unpack(given.baseline, Path(scratch) / "earlier")
-        add_dropped_packages(earlier)
-        with SolverProcess(ROOT / "src") as ours, SolverProcess(earlier / "src") as theirs:
-            processes = {"now": ours, given.baseline: theirs}
-            found = {(name, gap): [] for name in processes for gap in GAPS}
-            for case in cells(given.seed):
-                runs = {turn: [] for turn in found}
-                for _ in range(REPEATS):
-                    for name, gap in found:
-                        asked = replace(case, options=case.options | {"gap": gap})
-                        runs[name, gap].append(processes[name].solve(asked))
-                for turn, repeats in runs.items():
-                    found[turn].append(min(repeats, key=lambda run: run.seconds))
-    exact = found[given.baseline, GAPS[1]]
-    print(f"| Of {len(exact)} solves | Gap | Another roster than {given.baseline} at 1e-6 | Time (s) |")
-    for (name, gap), runs in found.items():
-        others = sum(run.roster != best.roster for run, best in zip(runs, exact, strict=True))
-        print(f"| {name} | {gap:g} | {others} | {sum(run.seconds for run in runs):.2f} |")
-
-
-if __name__ == "__main__":
-    main()
+def near_ties(conditions):
+    with SolverProcess(ROOT) as current, SolverProcess(conditions.baseline_tree) as baseline:
+        processes = {"This release": current, conditions.baseline_name: baseline}
+        runs = {(release, gap): [] for release in processes for gap in GAPS}
+        for case in paper_solves(conditions.seed):
+            for release, gap in runs:
+                repeats = [processes[release].solve(case.with_options(gap=GAPS[gap])) for _ in range(REPEATS)]
+                runs[release, gap].append(fastest(repeats))
+    rows = []
+    for (release, gap), solves in runs.items():
+        pairs = zip(solves, runs[release, "10⁻⁶"], strict=True)
+        rows.append(
+            {
+                f"{len(solves)} solves": release,
+                "Gap": gap,
+                "Time (s)": two_digits(sum(run.seconds for run in solves)),
+                "Rosters that differ from its own at 10⁻⁶": sum(
+                    run.roster != exact.roster for run, exact in pairs
+                ),
+            }
+        )
+    return table(rows)

@@ -1,92 +1,132 @@
-"""Times `teleassign plan` on the Hangu consultations, and sets its schedule beside the usual rules.
+"""Times `teleassign plan` and `replan` on the Hangu consultations, and sets the schedule beside the usual rules."""
 
-    python benchmarks/planning.py hangu_consultations.csv [--only 60 300] [--day] [FLAG ...]
-
-`--day` is costing day at Γ = 1, with 12 doctors for the 60 patients. The time of `replan` is that of the slowest
-kind of change. Further flags go to `plan`. Times include start-up and files, with warm kernels.
-"""
-
-import argparse
 import json
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-# Patients, with their doctors and Γ.
-SIZES = {60: (8, 2), 300: (30, 3)}
-COMMAND = Path(sys.executable).with_name("teleassign")
-RULES = ("mean_slots", "best_equal_slots", "bailey_welch")
+from releases import ROOT, environment_of
+from tabular import table, two_digits
 
 
-def write_clinic(folder, history, patients, distinct):
-    random, doctors = np.random.default_rng(0), SIZES[patients][0]
-
-    def around(value, size, spread=0.3):
-        return (value * random.uniform(1 - spread * distinct, 1 + spread * distinct, size)).round(2)
-
-    table = {"doctor": [f"D{n}" for n in range(doctors)], "working_cost": around(240, doctors)}
-    table |= {"overtime_cost": around(3, doctors), "max_overtime": 30, "pace": around(1, doctors, 0.1)}
-    pd.DataFrame(table).to_csv(folder / "doctors.csv", index=False)
-    table = {"patient": [f"P{n}" for n in range(patients)], "penalty": around(150, patients)}
-    table |= {"category": random.choice(pd.read_csv(history)["M.Cancer"], patients), "assignment_cost": 5}
-    pd.DataFrame(table).to_csv(folder / "patients.csv", index=False)
+class Clinic(NamedTuple):
+    patients: int
+    doctors: int
+    distinct: bool
+    costing: str
+    gamma: int
 
 
-def timed(*arguments):
+CLINICS = [
+    Clinic(patients=60, doctors=8, distinct=False, costing="paper", gamma=2),
+    Clinic(patients=60, doctors=8, distinct=True, costing="paper", gamma=2),
+    Clinic(patients=60, doctors=12, distinct=True, costing="day", gamma=1),
+    Clinic(patients=300, doctors=30, distinct=True, costing="day", gamma=1),
+]
+RULES = {
+    "mean_slots": "Slots of mean length",
+    "best_equal_slots": "Best equal slots",
+    "bailey_welch": "Bailey–Welch",
+}
+
+
+def write_tables(folder, clinic, history, seed):
+    random = np.random.default_rng(seed)
+
+    def around(value, count, spread=0.3):
+        if not clinic.distinct:
+            return value
+        return (value * random.uniform(1 - spread, 1 + spread, count)).round(2)
+
+    doctors = {
+        "doctor": [f"D{number}" for number in range(clinic.doctors)],
+        "working_cost": around(240, clinic.doctors),
+        "overtime_cost": around(3, clinic.doctors),
+        "max_overtime": 30,
+        "pace": around(1, clinic.doctors, spread=0.1),
+    }
+    patients = {
+        "patient": [f"P{number}" for number in range(clinic.patients)],
+        "penalty": around(150, clinic.patients),
+        "category": random.choice(pd.read_csv(history)["M.Cancer"], clinic.patients),
+        "assignment_cost": 5,
+    }
+    pd.DataFrame(doctors).to_csv(folder / "doctors.csv", index=False)
+    pd.DataFrame(patients).to_csv(folder / "patients.csv", index=False)
+
+
+def timed_command(tree, *arguments):
+    """What the command prints as JSON, and its seconds."""
+    command = [sys.executable, "-m", "teleassign", *arguments, "--json"]
     started = time.perf_counter()
-    done = subprocess.run([COMMAND, *map(str, arguments), "--json"], stdout=subprocess.PIPE, check=True)
-    return json.loads(done.stdout), time.perf_counter() - started
+    output = subprocess.check_output(command, env=environment_of(tree))
+    return json.loads(output), time.perf_counter() - started
 
 
-def measure(folder, history, patients, distinct, flags):
-    write_clinic(folder, history, patients, distinct)
-    plan, seconds = timed(
+def timed_plan(tree, folder, clinic, conditions):
+    """Plan the tables in `folder`, into a new folder there. Return that, the plan and its seconds."""
+    out = tempfile.mkdtemp(dir=folder)
+    plan, seconds = timed_command(
+        tree,
         "plan",
-        *(f"--{name}={folder / name}.csv" for name in ("doctors", "patients")),
-        f"--history={history}",
-        *["--duration-column=ServTime", "--duration-unit=seconds", "--category-column=M.Cancer"],
-        *[
-            "--no-show-rate=0.2",
-            "--block-minutes=180",
-            f"--gamma={SIZES[patients][1]}",
-            f"--out={folder}",
-            *flags,
-        ],
+        f"--doctors={folder / 'doctors.csv'}",
+        f"--patients={folder / 'patients.csv'}",
+        f"--history={conditions.data('history')}",
+        "--duration-column=ServTime",
+        "--duration-unit=seconds",
+        "--category-column=M.Cancer",
+        "--no-show-rate=0.2",
+        "--block-minutes=180",
+        f"--gamma={clinic.gamma}",
+        f"--costing={clinic.costing}",
+        f"--seed={conditions.seed}",
+        f"--out={out}",
     )
-    (folder / "new.csv").write_text("patient,penalty\nNew,500\n")
-    doctor = plan["roster"][0]
-    events = f"--away={doctor}", f"--behind={doctor}=20", "--cancel=P0", f"--add={folder / 'new.csv'}"
-    again = max(
-        timed("replan", folder, event, "--since=45", f"--out={tempfile.mkdtemp(dir=folder)}")[1]
-        for event in events
-    )
-    ours = plan["timetable"]["outcome"]["time_cost"]["mean"]
-    theirs = {one["rule"]: one["outcome"]["time_cost"]["mean"] for one in plan["timetable"]["alternatives"]}
-    savings = " | ".join(f"{1 - ours / theirs[rule]:.1%}" for rule in RULES)
-    name = f"{patients}, {len(plan['roster'])} of {SIZES[patients][0]}, {'distinct' if distinct else 'identical'}"
-    print(f"| {name} | {seconds:.1f} | {again:.1f} | {savings} |", flush=True)
+    return out, plan, seconds
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("history", type=Path)
-    parser.add_argument("--only", nargs="+", type=int, choices=SIZES, default=list(SIZES))
-    parser.add_argument("--day", action="store_true")
-    given, more = parser.parse_known_args()
-    if given.day:
-        SIZES |= {60: (12, 1), 300: (30, 1)}
-        more.append("--costing=day")
-    print(
-        "| Patients and doctors | plan (s) | replan (s) | " + " | ".join(RULES) + " |\n" + "| --- " * 6 + "|"
-    )
-    for size in given.only:
-        for unlike in (True,) if given.day else (False, True):
-            with tempfile.TemporaryDirectory() as scratch:
-                measure(Path(scratch), given.history, size, unlike, more)
+def slowest_change(folder, plan_folder, doctor):
+    newcomer = folder / "new.csv"
+    newcomer.write_text("patient,penalty\nNew,500\n")
+    times = []
+    for change in (f"--away={doctor}", f"--behind={doctor}=20", "--cancel=P0", f"--add={newcomer}"):
+        out = tempfile.mkdtemp(dir=folder)
+        _, seconds = timed_command(ROOT, "replan", plan_folder, change, "--since=45", f"--out={out}")
+        times.append(seconds)
+    return max(times)
+
+
+def planning_rows(conditions):
+    trees = (ROOT, conditions.baseline_tree)
+    for clinic in CLINICS:
+        folder = Path(tempfile.mkdtemp(dir=conditions.scratch))
+        write_tables(folder, clinic, conditions.data("history"), conditions.seed)
+        if clinic is CLINICS[0]:
+            # The first plan of each release compiles its kernels.
+            for tree in trees:
+                timed_plan(tree, folder, clinic, conditions)
+        plan_folder, plan, seconds = timed_plan(ROOT, folder, clinic, conditions)
+        *_, baseline_seconds = timed_plan(conditions.baseline_tree, folder, clinic, conditions)
+        kind = "distinct" if clinic.distinct else "alike"
+        row = {
+            "Patients": clinic.patients,
+            "Doctors rostered": f"{len(plan['roster'])} of {clinic.doctors}, {kind}",
+            "Costing": f"`{clinic.costing}`",
+            "`plan` (s)": two_digits(seconds),
+            conditions.baseline_name: two_digits(baseline_seconds),
+            "`replan` (s)": two_digits(slowest_change(folder, plan_folder, plan["roster"][0])),
+        }
+        our_cost = plan["timetable"]["outcome"]["time_cost"]["mean"]
+        outcomes = {rival["rule"]: rival["outcome"] for rival in plan["timetable"]["alternatives"]}
+        for rule, title in RULES.items():
+            row[title] = f"{1 - our_cost / outcomes[rule]['time_cost']['mean']:.1%}"
+        yield row
+
+
+def planning(conditions):
+    return table(planning_rows(conditions), text_columns=3)

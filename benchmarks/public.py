@@ -1,109 +1,130 @@
-"""Solves public benchmark instances, and sets each result beside the published bounds.
+"""Solves public benchmark instances, and sets each result beside the published bounds and the extensive form.
 
-    python benchmarks/public.py FOLDER [--only FAMILY ...] [--match REGEX] [--seconds S] [--plain] [--csv FILE]
-
-FOLDER has a folder for each family, and published.csv with the columns family, instance, gamma, lower_bound,
-upper_bound and seconds. One thread, warm kernels. Exits with 1 if a bound contradicts a published one.
-Mean times are geometric, shifted by 1 s.
+Their folder has a folder for each family, and published.csv with the columns family, instance, gamma, lower_bound,
+upper_bound and seconds.
 """
 
-import argparse
 import math
-import re
 import sys
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from families import READERS
+from tabular import paragraphs, table, two_digits
 
 import teleassign
+from profiles import draw_profiles
 
-# The gap to prove, and the seconds for it. Whole costs have an exact optimum.
-EFFORT = {"disruption": (1e-5, 60), "sslp": (1e-4, 120), "holmberg": (0, 30), "assignment": (0, 30)}
+
+class Family(NamedTuple):
+    description: str
+    # Integer costs have an exact optimum, so their gap is 0.
+    gap: float
+    limit_seconds: float
+
+
+FAMILIES = {
+    "disruption": Family("robust facility location, Γ = 2, 3, 4", 1e-5, 60),
+    "sslp": Family("stochastic server location, up to 2,000 scenarios", 1e-4, 60),
+    "holmberg": Family("single-source facility location", 0, 30),
+    "assignment": Family("generalised assignment, 100 jobs", 0, 30),
+}
 # Some published values have only six digits.
 PUBLISHED_PRECISION = 1e-5
 # Published lower bounds that a known roster beats. docs/performance.md says how that was checked.
 ERRATA = {("instance_F15_C40__MU200__2.txt", 4)}
 
 
-def measure(folder, published, seconds, with_plain):
-    problem, (gap, usual_seconds) = (
-        READERS[published.family](folder / published.family / published.instance),
-        EFFORT[published.family],
-    )
-    options = problem.options | {"gamma": published.gamma, "gap": gap, "time_limit": seconds or usual_seconds}
+def verdict_of(published, lower, upper, is_proven, tolerance):
+    """How our bounds stand to the published ones. `tolerance` is the gap that was asked for, as a cost."""
+    precision = PUBLISHED_PRECISION * max(1, abs(published.upper_bound))
+    if lower > published.upper_bound + precision:
+        return "contradicts"
+    if upper < published.lower_bound - precision:
+        return "corrects" if (published.instance, published.gamma) in ERRATA else "contradicts"
+    if not is_proven:
+        return "open"
+    if published.upper_bound - published.lower_bound <= precision + tolerance:
+        return "matches"
+    return "closes"
+
+
+def solve_case(folder, published):
+    """One row of results. The extensive form runs only without absences, since it would list them all."""
+    family = FAMILIES[published.family]
+    problem = READERS[published.family](folder / published.family / published.instance)
+    options = problem.options | {
+        "gamma": published.gamma,
+        "gap": family.gap,
+        "time_limit": family.limit_seconds,
+    }
     result = teleassign.solve(problem.instance, **options)
     upper = math.inf if result.objective is None else result.objective - problem.offset
     lower = math.inf if result.status == "infeasible" else (result.lower_bound or 0) - problem.offset
-    precision = PUBLISHED_PRECISION * max(1, abs(published.upper_bound))
-    slack = precision + gap * (published.upper_bound + problem.offset)
-    if lower > published.upper_bound + precision:
-        verdict = "contradicts"
-    elif upper < published.lower_bound - precision:
-        verdict = "corrects" if (published.instance, published.gamma) in ERRATA else "contradicts"
-    elif result.status != "optimal":
-        verdict = "open"
-    else:
-        verdict = "matches" if published.upper_bound - published.lower_bound <= slack else "closes"
-    plain = {}
-    if with_plain and not published.gamma:
-        whole = teleassign.solve(problem.instance, method="extensive", solver="highs", **options)
-        plain = {"plain_proven": whole.status == "optimal", "plain_seconds": whole.seconds}
-        if whole.lower_bound - problem.offset > upper + precision:
-            verdict = "contradicts"
-    return plain | {
-        "family": published.family,
-        "instance": published.instance,
-        "gamma": published.gamma,
-        "lower_bound": lower,
-        "upper_bound": upper,
+    tolerance = family.gap * (published.upper_bound + problem.offset)
+    row = {
+        "upper": upper,
         "gap": math.inf if result.gap is None else result.gap,
-        "seconds": result.seconds,
-        "published_lower_bound": published.lower_bound,
-        "published_upper_bound": published.upper_bound,
-        "published_seconds": published.seconds,
-        "verdict": verdict,
+        "our_seconds": result.seconds,
+        "verdict": verdict_of(published, lower, upper, result.status == "optimal", tolerance),
+        "extensive_proven": False,
+        "extensive_seconds": math.nan,
     }
+    if published.gamma == 0:
+        extensive = teleassign.solve(problem.instance, method="extensive", solver="highs", **options)
+        row["extensive_proven"] = extensive.status == "optimal"
+        row["extensive_seconds"] = extensive.seconds
+        if extensive.lower_bound - problem.offset > upper + PUBLISHED_PRECISION * max(1, abs(upper)):
+            row["verdict"] = "contradicts"
+    print(published.instance, published.gamma, row["verdict"], two_digits(result.seconds), file=sys.stderr)
+    return row
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+def shifted_mean(seconds):
+    """The geometric mean, shifted by 1 s."""
+    return two_digits(np.expm1(np.log1p(seconds).mean()))
+
+
+def family_rows(runs):
+    for name, cases in runs.groupby("family", sort=False):
+        family = FAMILIES[name]
+        unproven = cases[cases.verdict == "open"]
+        has_extensive = cases.extensive_seconds.notna().all()
+        yield {
+            "Family": f"`{name}`: {family.description}",
+            "Cases": len(cases),
+            "Gap, and limit": f"{100 * family.gap:g}%, {family.limit_seconds} s",
+            "Proven": len(cases) - len(unproven),
+            "Median (s)": two_digits(cases.our_seconds.median()),
+            "Mean (s)": shifted_mean(cases.our_seconds),
+            "Largest gap left": f"{two_digits(100 * unproven.gap.max())}%" if len(unproven) else "",
+            "`extensive`: proven": cases.extensive_proven.sum() if has_extensive else "",
+            "`extensive`: mean (s)": shifted_mean(cases.extensive_seconds) if has_extensive else "",
+        }
+
+
+def new_optimum_rows(runs):
+    for case in runs[runs.verdict.isin(["closes", "corrects"])].itertuples():
+        name = case.instance.removeprefix("instance_").removesuffix(".txt")
+        yield {
+            "Instance": f"`{name}`",
+            "Γ": case.gamma,
+            "Optimum": f"{case.upper:.2f}",
+            "Published bounds": f"{case.lower_bound:.2f} to {case.upper_bound:.2f}",
+        }
+
+
+def public(conditions):
+    folder = conditions.data("public")
+    published = pd.read_csv(folder / "published.csv")
+    teleassign.solve(teleassign.generate(scenarios=2, costs="distinct"), block_minutes=100, gamma=1, rho=0.5)
+    runs = published.join(pd.DataFrame([solve_case(folder, case) for case in published.itertuples()]))
+    contradicted = runs.instance[runs.verdict == "contradicts"].tolist()
+    assert not contradicted, f"our bounds contradict the published ones on {contradicted}"
+    draw_profiles(runs, conditions.scratch / "profiles.png")
+    return paragraphs(
+        table(family_rows(runs)),
+        "These cases are proven here, and were open or wrong as published:",
+        table(new_optimum_rows(runs)),
     )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=READERS, default=list(READERS))
-    parser.add_argument("--match", default="", help="only the instances whose name matches this")
-    parser.add_argument("--seconds", type=float, help="the time limit, instead of each family's own")
-    parser.add_argument(
-        "--plain", action="store_true", help="also solve the extensive form on HiGHS, where Γ is 0"
-    )
-    parser.add_argument("--csv", type=Path, help="write every row here")
-    given = parser.parse_args()
-    cases = pd.read_csv(given.folder / "published.csv")
-    cases = cases[cases.family.isin(given.only) & cases.instance.map(re.compile(given.match).search).notna()]
-    if cases.empty:
-        parser.error("no instance matches")
-    teleassign.solve(teleassign.generate(scenarios=2), block_minutes=100, gamma=1, rho=0.5)
-    rows = []
-    for published in cases.itertuples():
-        rows.append(measure(given.folder, published, given.seconds, given.plain))
-        print(
-            "{family} {instance} Γ={gamma}: {lower_bound:.4f} to {upper_bound:.4f} in {seconds:.2f} s, "
-            "published {published_upper_bound:.4f}: {verdict}".format(**rows[-1]),
-            *(f"({name}: {value})" for name, value in rows[-1].items() if name.startswith("plain")),
-            flush=True,
-        )
-    table = pd.DataFrame(rows)
-    if given.csv:
-        table.to_csv(given.csv, index=False)
-    summary = table.groupby("family").agg(median_seconds=("seconds", "median"), largest_gap=("gap", "max"))
-    if "plain_seconds" in table:
-        means = np.expm1(np.log1p(table[["seconds", "plain_seconds"]]).groupby(table.family).mean())
-        summary = summary.join(means.add_prefix("mean_")).join(table.groupby("family").plain_proven.sum())
-    print(pd.crosstab(table.family, table.verdict).join(summary).to_string())
-    return int((table.verdict == "contradicts").any())
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,31 +1,15 @@
-"""Times solves in a process that runs another copy of the source."""
+"""Times solves in a process of their own, which may run another copy of the source."""
 
-import os
 import pickle
 import subprocess
 import sys
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
+from releases import environment_of
+from tabular import two_digits
 
-# The arrays cross as a plain dictionary, so that every release builds its own Instance from the same numbers.
-_CHILD = """
-import pickle, sys, teleassign
-if sys.argv[1] == "True":
-    teleassign.solve(teleassign.generate(scenarios=2, costs="distinct"), block_minutes=100, gamma=1, rho=0.5)
-answer = None
-while True:
-    pickle.dump(answer, sys.stdout.buffer)
-    sys.stdout.flush()
-    arrays, options = pickle.load(sys.stdin.buffer)
-    called = set()
-    if options.pop("traced", False):
-        note = lambda frame, event, _: called.add(frame.f_code.co_qualname)
-        sys.setprofile(note)
-    result = teleassign.solve(teleassign.Instance(**arrays), **options)
-    sys.setprofile(None)
-    answer = result.seconds, result.status, result.lower_bound, result.objective, result.roster, called
-"""
 # A short case is solved again and again for about this long, and its fastest run counts.
 _SECONDS_OF_REPEATS = 0.5
 _MOST_REPEATS = 7
@@ -37,28 +21,39 @@ class Timed:
     status: str
     lower_bound: float | None
     objective: float | None
-    roster: tuple = ()
+    roster: tuple
+    # The peak of the process so far.
+    peak_mb: float
     # With the option `traced`: the Python functions that the solve called.
-    called: frozenset = frozenset()
+    called: set
 
     @property
     def proven(self):
         return self.status != "time_limit"
 
+    @property
+    def gap(self):
+        if not self.objective:
+            return np.inf
+        return 1 - self.lower_bound / self.objective
+
     def __str__(self):
         if self.proven:
-            return f"{self.seconds:.3f}"
-        gap = f"{1 - self.lower_bound / self.objective:.2%}" if self.objective else "no roster"
-        return f"{self.seconds:.1f} ({gap})"
+            return two_digits(self.seconds)
+        remark = "no roster" if self.objective is None else f"{two_digits(100 * self.gap)}%"
+        return f"{two_digits(self.seconds)} ({remark})"
 
 
 class SolverProcess:
     """A context manager. If it is `warm`, it has solved a small instance before the first case."""
 
-    def __init__(self, source, warm=True, **environment):
-        environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"} | environment
+    def __init__(self, tree, warm=True):
+        # -P keeps the benchmarks' own modules off the child's path.
+        command = [sys.executable, "-P", Path(__file__).with_name("solver_process.py")]
+        if warm:
+            command.append("--warm")
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._child = subprocess.Popen([sys.executable, "-c", _CHILD, str(warm)], env=environment, **pipes)
+        self._child = subprocess.Popen(command, env=environment_of(tree), **pipes)
         pickle.load(self._child.stdout)
 
     def __enter__(self):
@@ -72,17 +67,21 @@ class SolverProcess:
         arrays = {field.name: getattr(case.instance, field.name) for field in fields(case.instance)}
         pickle.dump((arrays, case.options), self._child.stdin)
         self._child.stdin.flush()
-        return Timed(*pickle.load(self._child.stdout))
+        return Timed(**pickle.load(self._child.stdout))
+
+
+def fastest(runs):
+    return min(runs, key=lambda run: run.seconds)
 
 
 def time_in_turns(case, processes):
     """The fastest run of each process. They take turns, so that a busy moment hits them alike."""
-    runs = [[process.solve(case)] for process in processes]
-    slowest = max(own[0].seconds for own in runs)
+    runs = {process: [process.solve(case)] for process in processes}
+    slowest = max(first.seconds for (first,) in runs.values())
     for _ in range(min(int(_SECONDS_OF_REPEATS / slowest), _MOST_REPEATS)):
-        for process, own in zip(processes, runs, strict=True):
-            own.append(process.solve(case))
-    return [min(own, key=lambda run: run.seconds) for own in runs]
+        for process in processes:
+            runs[process].append(process.solve(case))
+    return [fastest(runs[process]) for process in processes]
 
 
 def mean_seconds(runs):
