@@ -33,6 +33,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+	$(BIN)/mkdocs build --strict
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py
