@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
-from teleassign.study.run import work
+from teleassign.study.run import makers
 from teleassign.study.run.backlog import Backlog
 from teleassign.study.run.batches import Batcher
 from teleassign.study.run.orders import order_for
@@ -20,20 +20,21 @@ from teleassign.study.template import default_config
 GAMMAS = {"gamma": {"from": 1, "to": 9}}
 
 
-def grid_of(results, study, **top):
-    config = {"studies": {"main": study}, "results_dir": str(results), **top}
+def grid_of(results, study, **top_level):
+    config = {"studies": {"main": study}, "results_dir": str(results), **top_level}
     return Grid(*load_config([], config, default_config(results / "none")))
 
 
-def batches_of(grid, cores=1):
+def batcher_of(grid, cores=1):
+    """Return a batcher that has placed every cell. With no `cores`, it is for a cluster."""
     backlog = Backlog(Survey(grid), (), lambda *_: None)
-    batcher = Batcher(backlog, "run", cores)
+    batcher = Batcher(backlog, "run", is_local=cores is not None, cores=cores or 1)
     batcher.batches_for(backlog.due_cells)
     return batcher
 
 
 @pytest.fixture(scope="module")
-def nowhere(tmp_path_factory):
+def empty_results(tmp_path_factory):
     return tmp_path_factory.mktemp("empty")
 
 
@@ -45,46 +46,50 @@ def nowhere(tmp_path_factory):
     cap=st.sampled_from([None, 3, 10]),
 )
 def test_each_cell_is_in_one_batch_after_its_inputs_and_under_the_caps(
-    nowhere, cores, replicates, scenarios, costs, cap
+    empty_results, cores, replicates, scenarios, costs, cap
 ):
     study = {"compare": True, "grid": GAMMAS | {"scenarios": scenarios, "costs": costs}}
     caps = {"max_runtime": cap, "max_mem_mb": 1000} if cap else {}
-    grid = grid_of(nowhere, study, replicates=replicates, **caps)
-    batcher = batches_of(grid, cores)
+    grid = grid_of(empty_results, study, replicates=replicates, **caps)
+    batcher = batcher_of(grid, cores)
     batches = list(batcher.batches.values())
     for stage in STAGES:
         placed = [key for batch in batches if batch.stage == stage for key in batch.stamps]
         assert sorted(placed) == sorted(grid.cells[stage])
     for batch in batches:
-        waited_for = {(other.stage, key) for other in batcher.batches_before(batch) for key in other.stamps}
-        for key in batch.stamps if batch.stage != "instances" else ():
-            cell = grid.cells[batch.stage][key]
-            assert {("instances", cell.solved_on), *cell.parts.items()} <= waited_for
+        earlier_batches = batcher.batches_before(batch)
+        waited_for = {(earlier.stage, key) for earlier in earlier_batches for key in earlier.stamps}
+        if batch.stage != "instances":
+            for key in batch.stamps:
+                cell = grid.cells[batch.stage][key]
+                assert {("instances", cell.solved_on), *cell.parts.items()} <= waited_for
         if cap:
             assert batch.needs.runtime(3, cap) <= cap
             assert batch.needs.mem_mb(3, 1000) <= 1000
 
 
-def test_batches_are_cut_to_fit_a_cap_on_the_runtime(nowhere):
-    def requests(**top):
-        batches = batches_of(grid_of(nowhere, {"grid": GAMMAS}, replicates=600, **top)).batches.values()
+def test_batches_are_cut_to_fit_a_cap_on_the_runtime(empty_results):
+    def requests(**top_level):
+        batches = batcher_of(
+            grid_of(empty_results, {"grid": GAMMAS}, replicates=600, **top_level)
+        ).batches.values()
         return [batch.needs.runtime(1) for batch in batches if batch.stage == "robust"]
 
     assert max(requests()) > 5
     assert max(requests(max_runtime=5)) == 5
 
 
-def test_a_long_cell_goes_alone_with_its_own_threads(nowhere):
-    grid = grid_of(nowhere, {"grid": GAMMAS | {"method": ["decomposed", "improved"]}})
-    batches = [batch for batch in batches_of(grid).batches.values() if batch.stage == "robust"]
+def test_a_long_cell_goes_alone_with_its_own_threads(empty_results):
+    grid = grid_of(empty_results, {"grid": GAMMAS | {"method": ["decomposed", "improved"]}})
+    batches = [batch for batch in batcher_of(grid).batches.values() if batch.stage == "robust"]
     assert sorted((len(batch.stamps), batch.needs.threads) for batch in batches) == [(1, 4)] * 9 + [(9, 1)]
 
 
-def test_cells_that_only_might_be_long_go_alone_on_a_cluster_and_together_here(nowhere):
-    grid = grid_of(nowhere, {"grid": GAMMAS | {"costs": "distinct"}})
+def test_cells_that_only_might_be_long_go_alone_on_a_cluster_and_together_here(empty_results):
+    grid = grid_of(empty_results, {"grid": GAMMAS | {"costs": "distinct"}})
 
     def sizes(cores):
-        batches = batches_of(grid, cores).batches.values()
+        batches = batcher_of(grid, cores).batches.values()
         return sorted(len(batch.stamps) for batch in batches if batch.stage == "robust")
 
     assert sizes(cores=None) == [1] * 9
@@ -94,15 +99,15 @@ def test_cells_that_only_might_be_long_go_alone_on_a_cluster_and_together_here(n
 def test_a_batchs_row_stands_for_its_cell_until_that_is_written_to(tmp_path):
     grid = grid_of(tmp_path, {"grid": TINY})
     (cell,) = grid.cells["robust"].values()
-    work.generate_instance(order_for(grid, "instances", cell.solved_on))
+    makers.generate_instance(order_for(grid, "instances", cell.solved_on))
     grid.log("robust", cell.key).parent.mkdir(parents=True)
-    row = work.solve_robust(order_for(grid, "robust", cell.key))
+    row = makers.solve_robust(order_for(grid, "robust", cell.key))
     path = grid.output("robust", cell.key)
     assert row == read_cell(path, "robust", cell.key, cell.settings)
     write_batch([row], tmp_path / "batches" / "robust" / "one.parquet")
-    assert Survey(grid).of("robust", cell).entry is not None
+    assert Survey(grid).state_of("robust", cell).entry is not None
 
     before = path.stat()
     path.write_bytes(bytes(before.st_size))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert Survey(grid).of("robust", cell).verdict == "damaged"
+    assert Survey(grid).state_of("robust", cell).verdict == "damaged"

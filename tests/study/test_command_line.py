@@ -30,5 +30,5 @@ def test_the_options_are_those_that_snakemake_sees(line):
     assert list(map(str, ours.config_files)) == list(map(str, theirs.configfile or []))
     assert [f"{key}={text}" for key, text in ours.config_texts.items()] == list(theirs.config or [])
     assert (ours.is_dry_run, ours.forces_all) == (theirs.dryrun, theirs.forceall)
-    assert set(theirs.targets) <= set(ours.words)
+    assert set(theirs.targets) <= set(ours.other_words)
     assert set(ours.forced) == {*(theirs.forcerun or ()), *(theirs.targets if theirs.force else ())}

@@ -9,7 +9,7 @@ from browser import opened
 from commands import FAULTS, TINY, Workflow
 
 import teleassign
-from teleassign.study.run.machine import processor
+from teleassign.study.run.machine import processor_name
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("research")]
 
@@ -81,7 +81,7 @@ def test_a_long_cells_log_shows_the_solver_the_size_and_the_bounds(finished):
 
 
 def test_the_report_as_a_referee_reads_it(finished):
-    assert set(finished.summary()["processor"]) == {processor()}
+    assert set(finished.summary()["processor"]) == {processor_name()}
     with opened(finished.results / "report.html") as page:
         page.set_viewport_size({"width": 1300, "height": 900})
         assert page.evaluate(
@@ -98,7 +98,7 @@ def test_the_report_as_a_referee_reads_it(finished):
     assert openings[2].startswith("Problems solved to the gap, of 1:")
     for kind, texts in captions.items():
         assert [text.partition(". ")[0] for text in texts] == [f"{kind} {at + 1}" for at in range(len(texts))]
-    assert all(processor() in caption for caption in captions["Figure"][-2:])
+    assert all(processor_name() in caption for caption in captions["Figure"][-2:])
     assert {"WTC in sample", "ETC in sample"} <= set(headers)
     assert "In sample" not in headers
     assert "ETC can exceed WTC" in text

@@ -1,4 +1,7 @@
-"""`teleassign init`, `cells`, `rerun` and `summarise`: the commands around the workflow."""
+"""`teleassign init`, `cells`, `rerun` and `summarise`: the commands around the workflow.
+
+Each imports what it needs for itself, so that the other commands start quickly.
+"""
 
 import json
 import shlex
@@ -17,6 +20,8 @@ from teleassign.errors import InputError
 if TYPE_CHECKING:
     from teleassign.study.config.grid import Grid
     from teleassign.study.config.model import ConfigSource
+    from teleassign.study.store.selection import SelectedCell
+    from teleassign.study.store.survey import CellState, Survey
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
@@ -38,12 +43,15 @@ def init(
             )
         if clinic:
             copy_clinic(folder)
-            return say(f"Ready. Run: teleassign plan --config {shlex.quote(str(folder / 'clinic.yaml'))}")
-        if not upgrade:
+            say(f"Ready. Run: teleassign plan --config {shlex.quote(str(folder / 'clinic.yaml'))}")
+            return
+        if upgrade:
+            backup = upgrade_workflow(folder)
+            if backup:
+                say(f"The replaced files are in {backup}.")
+        else:
             copy_workflow(folder)
-        elif backup := upgrade_workflow(folder):
-            say(f"The replaced files are in {backup}.")
-        return say(f"Ready. Run: cd {shlex.quote(str(folder))} && snakemake --cores 2")
+        say(f"Ready. Run: cd {shlex.quote(str(folder))} && snakemake --cores 2")
 
 
 def cells(
@@ -59,71 +67,59 @@ def cells(
 ) -> None:
     """List a study's cells with their state."""
     from teleassign.study.config.grid import STAGES
-    from teleassign.study.config.naming import spell
-    from teleassign.study.store.selection import select, varying
+    from teleassign.study.store.selection import select_cells
     from teleassign.study.store.survey import Survey
 
     with reporting(as_json):
-        grid = _grid(_config_source(configfile, results_dir))
+        grid = _load_grid(_config_source(configfile, results_dir))
         survey = Survey(grid)
-        found = [survey.of(stage, cell) for stage, cell in select(grid, STAGES, filters or [])]
-        found = [one for one in found if state in (None, one.state)]
-        counts = Counter(one.state for one in found)
+        selected = select_cells(grid, STAGES, filters or [])
+        cell_states = [survey.state_of(stage, cell) for stage, cell in selected]
+        if state is not None:
+            cell_states = [cell_state for cell_state in cell_states if cell_state.state == state]
+        counts = Counter(cell_state.state for cell_state in cell_states)
         if as_json:
-            return say_json({"counts": counts, "cells": [one.to_dict() for one in found]})
-        if paths:
-            return say(*(str(one.path) for one in found))
-        names = varying(list(grid.cells["robust"].values())) or ["gamma"]
-        for one in found:
-            row = one.cell.row
-            settings = " ".join(f"{name}={spell(row[name])}" for name in (*names, "world") if name in row)
-            say(f"{one.state:<11}stage={one.stage:<11}{settings}")
-            if survey.fell_short(one):
-                say("    Its method ended by itself, short of the gap.")
-            if one.reason:
-                log = [] if one.state == "outdated" else [f"Log: {one.log}"]
-                say(*(f"    {line}" for line in (*one.reason.splitlines(), *log)))
-        return say(", ".join(f"{count} {name}" for name, count in counts.items()) or "No cell matches.")
+            say_json({"counts": counts, "cells": [cell_state.to_dict() for cell_state in cell_states]})
+        elif paths:
+            say(*(str(cell_state.path) for cell_state in cell_states))
+        else:
+            _list_cells(survey, cell_states)
+            say(", ".join(f"{count} {name}" for name, count in counts.items()) or "No cell matches.")
 
 
 def rerun(
     filters: options.Filters = None,
     configfile: options.ConfigFiles = None,
     results_dir: options.ResultsDir = None,
-    every: Annotated[bool, Option("--all", help="Rerun every cell that matches.")] = False,
+    all_matches: Annotated[bool, Option("--all", help="Rerun every cell that matches.")] = False,
     cores: Annotated[int, Option(min=1, help="Cores for a local run.")] = 1,
     profile: Annotated[Path | None, Option(help="A Snakemake profile, such as profiles/slurm.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only show what would run.")] = False,
 ) -> None:
     """Solve one cell again, and update what depends on it. Add stage=stochastic for its 2SP twin."""
-    from teleassign.study.store.selection import rerun_targets, select, varying
+    from teleassign.study.store.selection import rerun_targets, select_cells
 
     with reporting():
         source = _config_source(configfile, results_dir)
-        grid = _grid(source)
-        chosen = select(grid, ["robust"], filters or [])
-        if not chosen:
+        grid = _load_grid(source)
+        selected = select_cells(grid, ["robust"], filters or [])
+        if not selected:
             files = ", ".join(map(str, source.files or [_DEFAULT_CONFIG]))
             raise InputError(f"No cell of {files} matches. `teleassign cells` lists them.")
-        if len(chosen) > 1 and not every:
-            choices = [
-                f"{name} ({', '.join(values)})" for name, values in varying([c for _, c in chosen]).items()
-            ]
-            raise InputError(f"{len(chosen)} cells match. Name also {', '.join(choices)}, or pass --all.")
-        forced = [str(grid.output(stage, cell.key)) for stage, cell in chosen]
-        arguments = [*rerun_targets(grid, chosen), "--forcerun", *forced]
-        if source.files:
-            arguments += ["--configfile", *map(str, source.files)]
-        if source.overrides:
-            arguments += [
-                "--config",
-                *(f"{key}={_as_argument(value)}" for key, value in source.overrides.items()),
-            ]
-        arguments += ["--profile", str(profile)] if profile else ["--cores", str(cores)]
-        arguments += ["--dry-run"] if dry_run else []
+        if len(selected) > 1 and not all_matches:
+            raise _several_matches_error(selected)
+        forced = [str(grid.output(stage, cell.key)) for stage, cell in selected]
+        arguments = [*rerun_targets(grid, selected), "--forcerun", *forced, *_config_arguments(source)]
+        if profile:
+            arguments += ["--profile", str(profile)]
+        else:
+            arguments += ["--cores", str(cores)]
+        if dry_run:
+            arguments.append("--dry-run")
         say(shlex.join(["snakemake", *arguments]))
         sys.stdout.flush()
-    raise Exit(subprocess.run([sys.executable, "-m", "snakemake", *arguments], check=False).returncode)
+    process = subprocess.run([sys.executable, "-m", "snakemake", *arguments], check=False)
+    raise Exit(process.returncode)
 
 
 def summarise(configfile: options.ConfigFiles = None, results_dir: options.ResultsDir = None) -> None:
@@ -133,47 +129,89 @@ def summarise(configfile: options.ConfigFiles = None, results_dir: options.Resul
     from teleassign.study.store.survey import Survey
 
     with reporting():
-        grid = _grid(_config_source(configfile, results_dir))
+        grid = _load_grid(_config_source(configfile, results_dir))
         folder = grid.results / "partial"
         survey = Survey(grid)
         left_out = write_summary(survey, folder / "summary", so_far=True)
         write_report(grid, folder, left_out)
         say(f"Partial: {left_out} cell(s) are left out." if left_out else "Every cell has finished.")
-        if outdated := sum(one.verdict == "older" for one in survey):
+        if outdated := sum(cell_state.verdict == "older" for cell_state in survey):
             say(f"Outdated: {outdated} cell(s) come from another release. They are included, and marked.")
         say(f"Wrote {folder / 'report.html'}.")
 
 
+def _list_cells(survey: "Survey", cell_states: list["CellState"]) -> None:
+    """Print a line for each cell, with the settings that vary in the grid, and below it why it is not done."""
+    from teleassign.study.config.naming import spell
+    from teleassign.study.store.selection import varying_settings
+
+    names = list(varying_settings(list(survey.grid.cells["robust"].values()))) or ["gamma"]
+    names.append("world")
+    for cell_state in cell_states:
+        row = cell_state.cell.row
+        settings = " ".join(f"{name}={spell(row[name])}" for name in names if name in row)
+        say(f"{cell_state.state:<11}stage={cell_state.stage:<11}{settings}")
+        if survey.fell_short(cell_state):
+            say("    Its method ended by itself, short of the gap.")
+        if cell_state.reason:
+            lines = cell_state.reason.splitlines()
+            if cell_state.state != "outdated":
+                lines.append(f"Log: {cell_state.log}")
+            say(*(f"    {line}" for line in lines))
+
+
+def _several_matches_error(selected: list["SelectedCell"]) -> InputError:
+    from teleassign.study.store.selection import varying_settings
+
+    varying = varying_settings([cell for _, cell in selected])
+    choices = [f"{name} ({', '.join(values)})" for name, values in varying.items()]
+    return InputError(f"{len(selected)} cells match. Name also {', '.join(choices)}, or pass --all.")
+
+
 def _config_source(files: list[Path] | None, results_dir: Path | None) -> "ConfigSource":
-    """Without files, the config is the one that the results were made from."""
+    """Return the config of these files, or without files the one that the results were made from."""
     from teleassign.study.config.model import ConfigSource, load_config
     from teleassign.study.store.manifests import recorded_config
     from teleassign.tables.config_values import user_path
 
-    place = {"results_dir": str(results_dir)} if results_dir else {}
+    overrides = {"results_dir": str(results_dir)} if results_dir else {}
     if files:
-        return ConfigSource(files, place)
-    folder = place.get("results_dir") or load_config([], {}, _DEFAULT_CONFIG)[0].results_dir
+        return ConfigSource(files, overrides)
+    if results_dir:
+        folder = str(results_dir)
+    else:
+        default_config, _ = load_config([], {}, _DEFAULT_CONFIG)
+        folder = default_config.results_dir
     recorded = recorded_config(user_path(folder))
     if recorded is None or recorded == ConfigSource([], {}):
-        return ConfigSource([], place)
+        return ConfigSource([], overrides)
     for file in recorded.files:
         if not file.is_file():
             raise InputError(
                 f"{folder}: was made from {file}, which is not there. Name the config with --configfile."
             )
-    described = [*map(str, recorded.files), *(f"--config {key}" for key in recorded.overrides)]
-    say(f"Using the config that {folder} was made from: {', '.join(described)}.", error=True)
+    origins = [*map(str, recorded.files), *(f"--config {key}" for key in recorded.overrides)]
+    say(f"Using the config that {folder} was made from: {', '.join(origins)}.", error=True)
     return ConfigSource(recorded.files, recorded.overrides | {"results_dir": folder})
 
 
-def _as_argument(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
+def _config_arguments(source: "ConfigSource") -> list[str]:
+    """Return the arguments that give Snakemake this config."""
+    arguments = []
+    if source.files:
+        arguments += ["--configfile", *map(str, source.files)]
+    if source.overrides:
+        arguments.append("--config")
+        for key, value in source.overrides.items():
+            text = value if isinstance(value, str) else json.dumps(value)
+            arguments.append(f"{key}={text}")
+    return arguments
 
 
-def _grid(source: "ConfigSource") -> "Grid":
+def _load_grid(source: "ConfigSource") -> "Grid":
     from teleassign.study.config.grid import Grid
     from teleassign.study.config.model import load_config
     from teleassign.study.run.progress import Display
 
-    return Grid(*load_config(*source, _DEFAULT_CONFIG), Display().prepare)
+    config, source_names = load_config(*source, _DEFAULT_CONFIG)
+    return Grid(config, source_names, Display().show_preparation)

@@ -1,4 +1,4 @@
-"""Users' copies of the rules import this name from here."""
+"""Users' copies of the rules of releases 0.2 and 0.3 import this name from here."""
 
 from teleassign.study.config.grid import SUMMARIES
 

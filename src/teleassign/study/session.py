@@ -1,4 +1,4 @@
-"""Keeps a workflow folder of release 0.1 running. The first thing that its rules do is to import this."""
+"""Upgrades a workflow folder of release 0.1, as a side effect of the first import in its rules."""
 
 import os
 import shlex
@@ -9,23 +9,23 @@ from typing import NoReturn
 
 from teleassign.errors import InputError
 from teleassign.study.run.guard import refuse
-from teleassign.study.template import is_unedited_0_1, upgrade_workflow
+from teleassign.study.template import is_unedited_release_0_1, upgrade_workflow
 
 
 def _upgrade_and_restart(folder: Path) -> NoReturn:
-    """The old rules would show stale results, so replace them and restart, unless that would undo an edit."""
-    opening = f"{folder}: holds the workflow of teleassign 0.1"
-    if not (is_unedited_0_1(folder) and "snakemake" in sys.argv[0]):
+    """Replace the rules, which would show outdated results, and restart Snakemake. Edited rules are refused."""
+    prefix = f"{folder}: holds the workflow of teleassign 0.1"
+    if not (is_unedited_release_0_1(folder) and "snakemake" in sys.argv[0]):
         refuse(
-            f"{opening}. Run `teleassign init --upgrade {shlex.quote(str(folder))}`. That keeps the configs and the "
+            f"{prefix}. Run `teleassign init --upgrade {shlex.quote(str(folder))}`. That keeps the configs and the "
             "results, and saves the files that it replaces, so that you can carry your edits over."
         )
     try:
         backup = upgrade_workflow(folder)
     except InputError as error:
-        refuse(f"{opening}, and cannot be upgraded.\n{error}")
+        refuse(f"{prefix}, and cannot be upgraded.\n{error}")
     print(
-        f"{opening}, which is now upgraded. The replaced files are in {backup}.", file=sys.stderr, flush=True
+        f"{prefix}, which is now upgraded. The replaced files are in {backup}.", file=sys.stderr, flush=True
     )
     os.execv(sys.executable, sys.orig_argv)
 

@@ -2,7 +2,7 @@
 
 from teleassign.study.run.aggregation import write_figures, write_summaries
 from teleassign.study.run.execution import run_batch, run_step
-from teleassign.study.run.work import (
+from teleassign.study.run.makers import (
     compare_rosters,
     generate_instance,
     solve_robust,

@@ -1,4 +1,4 @@
-"""The last two stages: the summaries of all cells, and the report that is drawn from them."""
+"""The work of the last two rules: the summaries of all cells, and the report that is drawn from them."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from teleassign.study.store.survey import Survey
 
 @dataclass(frozen=True)
 class GridSpec:
-    """Stands for a grid on its way to a job: listing the cells again is quicker than sending them."""
+    """What a job needs to rebuild the grid. Listing the cells again is quicker than sending them."""
 
     config: Config
     results: Path
@@ -26,32 +26,38 @@ class GridSpec:
 
 
 def write_summaries(spec: GridSpec) -> None:
+    """Write one table for each stage, and remove the batches' files that hold no current cell."""
     from teleassign.study.report.summary import write_summary
 
     grid = spec.expand()
     survey = Survey(grid)
-    if unfinished := sum(found.verdict != "current" for found in survey):
+    if unfinished := sum(cell_state.verdict != "current" for cell_state in survey):
         raise InputError(
             f"{unfinished:,} cell(s) have no current result, so there are no summaries. `teleassign cells` says why."
         )
-    if _index_loose_cells(survey):
+    if any(cell_state.entry is None for cell_state in survey):
+        _add_missing_batch_rows(survey)
         survey = Survey(grid)
     write_summary(survey, grid.results / "summary")
     with suppress(OSError):
-        survey.index.remove_all_but({found.entry.file for found in survey if found.entry})
+        survey.index.remove_all_but({cell_state.entry.file for cell_state in survey if cell_state.entry})
 
 
 def write_figures(spec: GridSpec, processes: int = 1) -> None:
+    """Write the report's tables, its figures and its page."""
     from teleassign.study.report.page import write_report
 
     write_report(spec.expand(), spec.results, processes=processes)
 
 
-def _index_loose_cells(survey: Survey) -> bool:
-    """Cells that were copied here, or made by an earlier release, are in no batch's file. Return whether any were."""
-    loose = [found for found in survey if found.entry is None]
+def _add_missing_batch_rows(survey: Survey) -> None:
+    """Write batch files for the cells that are in none: those that were copied here, or made by an earlier release."""
+    unindexed = [cell_state for cell_state in survey if cell_state.entry is None]
     for stage in STAGES:
-        of_stage = (found for found in loose if found.stage == stage)
-        if rows := [read_cell(found.path, stage, found.cell.key, found.cell.settings) for found in of_stage]:
+        rows = [
+            read_cell(cell_state.path, stage, cell_state.cell.key, cell_state.cell.settings)
+            for cell_state in unindexed
+            if cell_state.stage == stage
+        ]
+        if rows:
             write_batch(rows, survey.index.folder / stage / f"{new_run_name()}_found.parquet")
-    return bool(loose)

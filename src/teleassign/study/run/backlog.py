@@ -1,23 +1,25 @@
-"""What a run must make: the files that are not current, those that were forced, and what follows from them."""
+"""What is due in a run: the items that are not current, those that were forced, and what is made from either."""
 
-import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection
 from functools import cache, cached_property
 from pathlib import Path
 
 from teleassign.errors import InputError
-from teleassign.study.config.grid import STAGES, SUMMARIES, Grid, OnProgress
+from teleassign.study.config.grid import OnProgress
+from teleassign.study.run.items import Item, summary_files
 from teleassign.study.store.manifests import recorded_files
 from teleassign.study.store.survey import MADE_FROM, Survey
-from teleassign.tables.instance_reader import TABLES
 from teleassign.tables.parquet import read_metadata
 
-# A stage, and the key of one of its instances or cells.
-Item = tuple[str, str]
+# The report's page names the digest of its cells within this many bytes of its start.
+_PAGE_HEAD_BYTES = 10_000
 
 
 class Backlog:
-    """A damaged cell is not due: its message goes to the user, who decides whether to solve it again."""
+    """The items and summaries that are due.
+
+    A damaged cell is not due: its message goes to the user, who decides whether to solve it again.
+    """
 
     def __init__(self, survey: Survey, forced: Collection[Item], on_progress: OnProgress) -> None:
         self.survey = survey
@@ -25,16 +27,18 @@ class Backlog:
         self._forced = forced
         # An instance's files are read only if the run reaches that instance.
         self._instance_is_current = cache(survey.instance_is_current)
+        # The dict is an ordered set. The survey goes stage by stage, so a cell's parts are judged before it.
         self.due_cells: dict[Item, None] = {}
-        count = len(self._grid)
-        for done, found in enumerate(survey, 1):
-            on_progress("Checking the stored cells", done, count)
-            item = (found.stage, found.cell.key)
+        num_cells = len(self._grid)
+        for num_checked, cell_state in enumerate(survey, 1):
+            on_progress("Checking the stored cells", num_checked, num_cells)
+            cell = cell_state.cell
+            item = (cell_state.stage, cell.key)
             if (
-                found.verdict not in ("current", "damaged")
+                cell_state.verdict not in ("current", "damaged")
                 or item in forced
-                or ("instances", found.cell.solved_on) in forced
-                or any(part in self.due_cells for part in found.cell.parts.items())
+                or ("instances", cell.solved_on) in forced
+                or any(part in self.due_cells for part in cell.parts.items())
             ):
                 self.due_cells[item] = None
 
@@ -45,85 +49,70 @@ class Backlog:
         return item in self.due_cells
 
     def due_inputs(self, item: Item) -> list[Item]:
-        """What has to be made first. Current files stay out of Snakemake's graph, which would go by their dates."""
+        """Return the items that must be made before this one.
+
+        Current inputs are left out of Snakemake's graph, which would judge them by their dates.
+        """
         stage, key = item
         if stage == "instances":
             return []
         cell = self._grid.cells[stage][key]
-        return [other for other in (("instances", cell.solved_on), *cell.parts.items()) if self.is_due(other)]
+        inputs = (("instances", cell.solved_on), *cell.parts.items())
+        return [input_item for input_item in inputs if self.is_due(input_item)]
 
     def failed_before(self, item: Item) -> bool:
-        """Whether this, or something that it is made from, failed when it was last tried."""
+        """Return whether this item, or one that it is made from, failed when it was last tried."""
         stage, key = item
         if stage == "instances":
             return self.survey.instance_failure(key) is not None
         cell = self._grid.cells[stage][key]
-        return any(
-            found.state == "failed" for found in (self.survey.of(stage, cell), *self.survey.parts(cell))
-        )
+        cell_states = (self.survey.state_of(stage, cell), *self.survey.part_states(cell))
+        return any(cell_state.state == "failed" for cell_state in cell_states)
 
-    def share(self, number: int, count: int) -> list[Item]:
-        """The due cells among the first `number` of `count` shares. A robust cell brings what is made from it."""
-        if number >= count:
+    def due_in_shares(self, last_share: int, num_shares: int) -> list[Item]:
+        """Return the due cells in the shares from 1 to `last_share`, for Snakemake's `--batch`.
+
+        The robust cells are divided evenly, and each brings its comparison and validations.
+        """
+        if last_share >= num_shares:
             return list(self.due_cells)
-        robust = list(self._grid.cells["robust"])
-        chosen = set(robust[: len(robust) * number // count])
-        return [
-            (stage, key)
-            for stage, key in self.due_cells
-            if stage != "stochastic" and self._grid.cells[stage][key].parts.get("robust", key) in chosen
-        ]
+        robust_keys = list(self._grid.cells["robust"])
+        chosen_keys = set(robust_keys[: len(robust_keys) * last_share // num_shares])
+        items = []
+        for stage, key in self.due_cells:
+            if stage == "stochastic":
+                # A stochastic cell is made as the input of a comparison.
+                continue
+            robust_key = self._grid.cells[stage][key].parts.get("robust", key)
+            if robust_key in chosen_keys:
+                items.append((stage, key))
+        return items
 
     @cached_property
     def summary_is_due(self) -> bool:
-        """A report that is missing is left to Snakemake. One that is there and wrong is made again with the summary."""
+        """Whether the summaries, or a report that is there, no longer match the cells."""
         results = self._grid.results
-        if self.due_cells or any(found.verdict == "damaged" for found in self.survey):
+        if self.due_cells or any(cell_state.verdict == "damaged" for cell_state in self.survey):
             return True
         digest = self.survey.digest()
         if not all(_is_made_from(path, digest) for path in summary_files(results)):
             return True
         page = results / "report.html"
         if not page.exists():
+            # Snakemake makes a missing report without being told.
             return False
         return not (_is_made_from(page, digest) and all(file.exists() for file in recorded_files(results)))
 
 
-def summary_files(results: Path) -> list[Path]:
-    return [results / f"summary/{name}.{ending}" for name in SUMMARIES for ending in ("parquet", "csv")]
-
-
-def files_of(grid: Grid, item: Item) -> list[Path]:
-    stage, key = item
-    if stage == "instances":
-        return [grid.instance_folder(key) / f"{table}.parquet" for table in TABLES]
-    return [grid.output(stage, key)]
-
-
-def items_of(grid: Grid, stage: str) -> Collection[str]:
-    return grid.instances if stage == "instances" else grid.cells[stage]
-
-
-def items_at(grid: Grid, paths: Iterable[str]) -> Iterator[Item]:
-    """The instances and cells whose files are among these paths."""
-    results = os.path.abspath(grid.results)  # noqa: PTH100
-    for path in paths:
-        if not path.endswith(".parquet"):
-            continue
-        stage, _, name = os.path.relpath(path, results).partition("/")
-        key = name.partition("/")[0] if stage == "instances" else name.removesuffix(".parquet")
-        if stage in ("instances", *STAGES) and key in items_of(grid, stage):
-            yield stage, key
-
-
 def _is_made_from(path: Path, digest: str) -> bool:
-    """The Parquet files and the page are written last, and vouch for the files beside them."""
+    """Return whether a summary's file, or the report's page, was made from the cells with this digest."""
     try:
         if path.suffix == ".parquet":
             return read_metadata(path).get(MADE_FROM) == digest.encode()
         if path.suffix == ".html":
             with path.open("rb") as page:
-                return digest.encode() in page.read(10_000)
+                return digest.encode() in page.read(_PAGE_HEAD_BYTES)
     except (InputError, OSError):
         return False
+    # A CSV file holds no digest. It is written before its Parquet file, which vouches for both.
     return path.exists()

@@ -1,33 +1,23 @@
-"""Cuts the cells that are due into batches, each of which is one Snakemake job."""
+"""Cuts the items that are due into batches, each of which is one Snakemake job."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from teleassign.study.config.grid import STAGES
-from teleassign.study.run.backlog import Backlog, Item, files_of
-from teleassign.study.run.resources import Needs, batch_needs, item_needs, seconds_within
+from teleassign.study.run.backlog import Backlog
+from teleassign.study.run.items import ITEM_STAGES, Item, item_files
+from teleassign.study.run.params import BATCH
+from teleassign.study.run.resources import Needs, batch_needs, batch_seconds_within, item_needs
 from teleassign.study.store.batch_files import file_stamp
 
 
 @dataclass(frozen=True)
-class BatchSizes:
-    """Times are in expected seconds of work."""
-
-    # A core gets a batch of its own only if that outlasts a job's start of 1.5 s. Estimates run twice too high.
-    least_seconds: float = 3
-    # With the margin, this asks a cluster for about a quarter of an hour.
-    most_seconds: float = 300
-    # On one machine a job of its own brings a cell no resources, and only adds a start.
-    longest_local_cell_seconds: float = 20
-    # Any cell whose time cannot be predicted may turn out long, and hold up those behind it.
-    most_unpredictable_cells: int = 16
-
-
-@dataclass(frozen=True)
 class Batch:
-    """`stamps` has each member's key, and the stamp that its file had when the run was planned."""
+    """Items of one stage that one job makes in turn.
+
+    `stamps` has each member's key, with the stamp that its file had when the run was planned.
+    """
 
     name: str
     stage: str
@@ -36,77 +26,88 @@ class Batch:
 
 
 class Batcher:
-    """Gives each due instance and cell to one batch, when it is first asked for. On a cluster, `cores` is None."""
+    """Puts each due item in one batch, when that item is first asked for.
 
-    def __init__(self, backlog: Backlog, run_name: str, cores: int | None) -> None:
+    The short items of a stage are spread over `cores` jobs, if they take long enough.
+    """
+
+    def __init__(self, backlog: Backlog, run_name: str, *, is_local: bool, cores: int) -> None:
         self._backlog = backlog
         self._grid = backlog.survey.grid
         self._run_name = run_name
+        self._is_local = is_local
         self._cores = cores
-        self._sizes = BatchSizes()
         self._batch_of: dict[Item, Batch] = {}
         self.batches: dict[str, Batch] = {}
 
     def batches_for(self, items: Iterable[Item]) -> list[Batch]:
-        """The batches that make these items. What the items are made from is put in batches too."""
-        due = [item for item in items if self._backlog.is_due(item)]
-        unplaced: dict[str, set[str]] = defaultdict(set)
-        waiting = list(due)
-        while waiting:
-            stage, key = item = waiting.pop()
-            if item not in self._batch_of and key not in unplaced[stage]:
-                unplaced[stage].add(key)
-                waiting += self._backlog.due_inputs(item)
-        for stage in ("instances", *STAGES):
-            # Keys start with the instance, so a batch reads few instances, and each of them once.
-            self._place(stage, sorted(unplaced[stage]))
-        return list({self._batch_of[item].name: self._batch_of[item] for item in due}.values())
+        """Return the batches that make the due ones of these items. Their due inputs are put in batches too."""
+        due_items = [item for item in items if self._backlog.is_due(item)]
+        unplaced_keys: dict[str, set[str]] = defaultdict(set)
+        stack = list(due_items)
+        while stack:
+            item = stack.pop()
+            stage, key = item
+            if item not in self._batch_of and key not in unplaced_keys[stage]:
+                unplaced_keys[stage].add(key)
+                stack += self._backlog.due_inputs(item)
+        for stage in ITEM_STAGES:
+            # Keys start with the instance, so a batch of sorted keys reads few instances, and each of them once.
+            self._place(stage, sorted(unplaced_keys[stage]))
+        names = dict.fromkeys(self._batch_of[item].name for item in due_items)
+        return [self.batches[name] for name in names]
 
     def batches_before(self, batch: Batch) -> list[Batch]:
-        inputs = (other for key in batch.stamps for other in self._backlog.due_inputs((batch.stage, key)))
+        """Return the batches that make this one's inputs."""
+        inputs = (item for key in batch.stamps for item in self._backlog.due_inputs((batch.stage, key)))
         return self.batches_for(dict.fromkeys(inputs))
 
     def _place(self, stage: str, keys: Sequence[str]) -> None:
-        needs = {key: item_needs(self._grid, stage, key) for key in keys}
-        groups: dict[tuple[int, bool, bool], list[str]] = defaultdict(list)
-        for key, own in needs.items():
-            if self._goes_alone(own):
-                self._add(stage, {key: own})
+        """Give each long item a batch of its own, and batch the others with those of their kind."""
+        groups: dict[tuple[int, bool, bool], dict[str, Needs]] = defaultdict(dict)
+        for key in keys:
+            needs = item_needs(self._grid, stage, key)
+            if needs.gets_own_job(self._is_local):
+                self._add_batch(stage, {key: needs})
             else:
                 # On a cluster, a batch that fails holds up all that waits for it. So failures are kept apart.
                 has_failed = self._backlog.failed_before((stage, key))
-                groups[own.threads, own.predictable, has_failed].append(key)
+                groups[needs.threads, needs.is_predictable, has_failed][key] = needs
         for group in groups.values():
-            for part in self._split({key: needs[key] for key in group}):
-                self._add(stage, part)
+            for members in self._split_evenly(group):
+                self._add_batch(stage, members)
 
-    def _goes_alone(self, needs: Needs) -> bool:
-        if self._cores is None:
-            return not needs.short
-        return needs.seconds > self._sizes.longest_local_cell_seconds
+    def _split_evenly(self, group: dict[str, Needs]) -> list[dict[str, Needs]]:
+        """Cut a group into consecutive parts of about equal weight.
 
-    def _split(self, needs: dict[str, Needs]) -> list[dict[str, Needs]]:
-        """Consecutive parts that take about equally long."""
-        sizes = self._sizes
-        first = next(iter(needs.values()))
-        predictable = first.predictable
-        weights = {key: member.seconds if predictable else 1.0 for key, member in needs.items()}
+        An item's weight is its expected time, or 1 where the time cannot be predicted.
+        """
+        first_needs = next(iter(group.values()))
+        if first_needs.is_predictable:
+            weights = {key: needs.expected_seconds for key, needs in group.items()}
+            max_weight = BATCH.max_seconds
+            if self._grid.config.max_runtime:
+                max_weight = min(max_weight, batch_seconds_within(self._grid.config.max_runtime))
+        else:
+            weights = dict.fromkeys(group, 1.0)
+            max_weight = BATCH.max_unpredictable_cells
         total_weight = sum(weights.values())
-        most_weight: float = sizes.most_seconds if predictable else sizes.most_unpredictable_cells
-        if predictable and self._grid.config.max_runtime:
-            most_weight = min(most_weight, seconds_within(self._grid.config.max_runtime))
-        worth_starting = int(sum(member.seconds for member in needs.values()) / sizes.least_seconds)
-        at_once = max(1, min((self._cores or 1) // first.threads, worth_starting))
+
+        total_seconds = sum(needs.expected_seconds for needs in group.values())
+        jobs_worth_starting = int(total_seconds / BATCH.min_seconds)
+        parallel_jobs = max(1, min(self._cores // first_needs.threads, jobs_worth_starting))
         # A multiple of the jobs that run at once leaves no core idle at the end.
-        count = at_once * math.ceil(total_weight / most_weight / at_once)
+        num_parts = parallel_jobs * math.ceil(total_weight / max_weight / parallel_jobs)
+
         parts: dict[int, dict[str, Needs]] = defaultdict(dict)
-        weight_so_far = 0.0
+        weight_before = 0.0
         for key, weight in weights.items():
-            parts[int(count * (weight_so_far + weight / 2) / total_weight)][key] = needs[key]
-            weight_so_far += weight
+            midpoint = weight_before + weight / 2
+            parts[int(num_parts * midpoint / total_weight)][key] = group[key]
+            weight_before += weight
         return list(parts.values())
 
-    def _add(self, stage: str, members: dict[str, Needs]) -> None:
+    def _add_batch(self, stage: str, members: dict[str, Needs]) -> None:
         name = f"{self._run_name}_{len(self.batches) + 1}"
         stamps = {key: self._stamp(stage, key) for key in members}
         batch = Batch(name, stage, stamps, batch_needs(list(members.values()), len(self._grid)))
@@ -116,5 +117,5 @@ class Batcher:
 
     def _stamp(self, stage: str, key: str) -> str | None:
         if stage == "instances":
-            return file_stamp(files_of(self._grid, (stage, key))[0])
-        return self._backlog.survey.of(stage, self._grid.cells[stage][key]).stamp
+            return file_stamp(item_files(self._grid, (stage, key))[0])
+        return self._backlog.survey.state_of(stage, self._grid.cells[stage][key]).stamp

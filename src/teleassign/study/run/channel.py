@@ -1,6 +1,7 @@
 """How a run and its jobs reach each other: through a scratch folder, which a cluster's nodes share too.
 
-The run leaves each batch there for its job to read. Each job appends how its cells ended.
+The run leaves each batch there for its job to read. Each job appends to a journal how its items ended. The run also
+holds a lock on the file `running`, by which local jobs can tell that it is still alive.
 """
 
 import atexit
@@ -22,8 +23,8 @@ from teleassign.tables.files import cannot_write
 _SCRATCH = Path(".snakemake/teleassign")
 
 
-class CellOutcome(NamedTuple):
-    """How one instance or cell ended. One that was passed over, for lack of its inputs, has not failed."""
+class JournalEntry(NamedTuple):
+    """How one item, or a closing rule, ended. An item that was skipped for lack of its inputs has not failed."""
 
     stage: str
     log: str
@@ -32,16 +33,16 @@ class CellOutcome(NamedTuple):
 
 
 def new_run_name() -> str:
-    """Names sort by the time at which their runs began."""
+    """Return a name that sorts after those of earlier runs."""
     return datetime.now(UTC).strftime("%Y%m%d-%H%M%S-%f")
 
 
 @dataclass(frozen=True)
-class JobEnd:
-    """A job's end of the channel. A job that is `submitted` runs on a cluster, apart from the run."""
+class JobChannel:
+    """A job's end of the channel. A job that `is_submitted` runs on a cluster, apart from the run."""
 
     run_name: str
-    submitted: bool
+    is_submitted: bool
 
     def read_batch(self, name: str) -> Batch:
         path = _SCRATCH / self.run_name / f"{name}.json"
@@ -52,15 +53,16 @@ class JobEnd:
                 f"{path}: cannot be read. The run that submitted this job has ended, or the nodes do not share "
                 "its folder. Run the workflow again."
             ) from error
-        return Batch(**fields | {"needs": Needs(**fields["needs"])})
+        fields["needs"] = Needs(**fields["needs"])
+        return Batch(**fields)
 
-    def report(self, job_name: str, outcome: CellOutcome) -> None:
+    def report(self, job_name: str, entry: JournalEntry) -> None:
         with suppress(OSError), (_SCRATCH / self.run_name / f"{job_name}.jsonl").open("a") as journal:
-            journal.write(json.dumps(outcome) + "\n")
+            journal.write(json.dumps(entry) + "\n")
 
-    def run_has_ended(self) -> bool:
-        """A local job ends with its run, even one that was killed. A submitted job finishes its cells."""
-        if self.submitted:
+    def should_stop(self) -> bool:
+        """Return whether this is a local job whose run has ended or was killed. A submitted job finishes its cells."""
+        if self.is_submitted:
             return False
         try:
             with (_SCRATCH / self.run_name / "running").open() as lock:
@@ -70,23 +72,23 @@ class JobEnd:
         return True
 
 
-class RunEnd:
-    """The run's end of the channel. It holds a lock on the file `running` for as long as the run lasts."""
+class RunChannel:
+    """The run's end of the channel. It makes the scratch folder, which is removed when the process exits."""
 
     def __init__(self, run_name: str) -> None:
         self._folder = (_SCRATCH / run_name).absolute()
-        self.running = self._folder / "running"
+        self.lock_file = self._folder / "running"
         self._bytes_read: dict[Path, int] = {}
         try:
             self._folder.mkdir(parents=True)
-            self._lock = os.open(self.running, os.O_CREAT | os.O_RDWR, 0o666)
+            self._lock = os.open(self.lock_file, os.O_CREAT | os.O_RDWR, 0o666)
         except OSError as error:
             raise cannot_write(self._folder, error) from error
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
         with suppress(OSError):
             fcntl.flock(self._lock, fcntl.LOCK_EX)
 
-    def leave_batch(self, batch: Batch) -> None:
+    def write_batch(self, batch: Batch) -> None:
         path = self._folder / f"{batch.name}.json"
         try:
             if not path.exists():
@@ -95,11 +97,13 @@ class RunEnd:
             raise cannot_write(path, error) from error
 
     def stop_jobs(self) -> None:
+        """Release the lock, which tells the local jobs to stop."""
         with suppress(OSError):
             fcntl.flock(self._lock, fcntl.LOCK_UN)
 
-    def new_outcomes(self) -> list[CellOutcome]:
-        outcomes = []
+    def read_new_entries(self) -> list[JournalEntry]:
+        """Return what the jobs have added to their journals since the last call."""
+        entries = []
         for path in self._folder.glob("*.jsonl"):
             start = self._bytes_read.get(path, 0)
             with suppress(OSError, ValueError):
@@ -108,7 +112,7 @@ class RunEnd:
                 with path.open("rb") as journal:
                     journal.seek(start)
                     # A job may be in the middle of a line.
-                    lines, newline, _ = journal.read().rpartition(b"\n")
-                self._bytes_read[path] = start + len(lines + newline)
-                outcomes += [CellOutcome(*json.loads(line)) for line in lines.splitlines()]
-        return outcomes
+                    whole_lines, newline, _ = journal.read().rpartition(b"\n")
+                self._bytes_read[path] = start + len(whole_lines) + len(newline)
+                entries += [JournalEntry(*json.loads(line)) for line in whole_lines.splitlines()]
+        return entries

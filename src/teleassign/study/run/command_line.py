@@ -8,7 +8,7 @@ import argparse
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,58 +19,85 @@ from teleassign.study.config.model import ConfigSource
 
 @dataclass(frozen=True)
 class CommandLine:
-    """`words` are the targets, among other words that no option of ours takes. `share` is that of `--batch`."""
+    """The parts of Snakemake's command line that bear on a study.
 
-    config_files: list[Path] = field(default_factory=list)
-    config_texts: dict[str, str] = field(default_factory=dict)
-    words: list[str] = field(default_factory=list)
-    forced: list[str] = field(default_factory=list)
-    forces_all: bool = False
-    share: tuple[int, int] = (1, 1)
-    is_dry_run: bool = False
-    draws_graph: bool = False
-    is_quiet: bool = False
-    is_inside_job: bool = False
-    is_submitted: bool = False
+    Attributes:
+        config_files: The files of `--configfile`.
+        config_texts: The values of `--config` as they were typed, by key.
+        other_words: The words that none of the options here takes. The targets are among them.
+        forced: The rules and files of `--forcerun`, and with `--force` the targets too.
+        forces_all: Whether `--forceall` is given.
+        share: The I of `--batch summarise=I/N`.
+        num_shares: The N of that option.
+        is_dry_run: Whether `--dry-run` is given.
+        draws_graph: Whether `--dag` or a similar option is given.
+        is_quiet: Whether `--quiet all` is given.
+        is_inside_job: Whether another Snakemake started this one to run a single job.
+        is_submitted: Whether that job was submitted to a cluster.
+    """
+
+    config_files: list[Path]
+    config_texts: dict[str, str]
+    other_words: list[str]
+    forced: list[str]
+    forces_all: bool
+    share: int
+    num_shares: int
+    is_dry_run: bool
+    draws_graph: bool
+    is_quiet: bool
+    is_inside_job: bool
+    is_submitted: bool
 
     def config_source(self, config: Mapping[str, Any]) -> ConfigSource:
-        """The files and values that add up to Snakemake's `config`, as they were typed.
+        """Return the files and values that add up to Snakemake's `config`, as they were typed.
 
-        A module has a config of its own, and a profile can name files too. Then `config` is taken as it is.
+        A module has a config of its own, and a profile can name files too. If the command line's files do not
+        explain `config` for such a reason, it is taken as it is.
         """
-        texts = {key: text for key, text in self.config_texts.items() if key in config}
-        typed = {key: _as_typed(text, config[key]) for key, text in texts.items()}
+        typed_values = {
+            key: _as_typed(text, config[key]) for key, text in self.config_texts.items() if key in config
+        }
+        without_files = ConfigSource([], {**config, **typed_values})
         try:
-            from_files = _merged([yaml.safe_load(file.read_bytes()) for file in self.config_files])
+            file_values = _merge([yaml.safe_load(file.read_bytes()) for file in self.config_files])
         except (OSError, ValueError, AttributeError, RecursionError, yaml.YAMLError):
-            return ConfigSource([], {**config, **typed})
-        if not all(_is_part_of({key: from_files[key]}, config) for key in from_files.keys() - typed):
-            return ConfigSource([], {**config, **typed})
-        return ConfigSource(self.config_files, _merged([_beyond(config, from_files), typed]))
+            return without_files
+        not_overridden = {key: value for key, value in file_values.items() if key not in typed_values}
+        if not _is_part_of(not_overridden, config):
+            return without_files
+        overrides = _merge([_entries_not_in(config, file_values), typed_values])
+        return ConfigSource(self.config_files, overrides)
 
 
 def read_command_line(arguments: Sequence[str] | None = None) -> CommandLine:
-    """The arguments of a program that calls Snakemake's API are its own, and are not read."""
+    """Parse these arguments, or by default those of this process."""
     if arguments is None:
-        program = Path(sys.argv[0])
-        is_snakemake = program.name == "snakemake" or program.parts[-2:] == ("snakemake", "__main__.py")
-        arguments = sys.argv[1:] if is_snakemake else []
-    options, words = _parser().parse_known_args(arguments)
-    pairs = (pair.partition("=") for pair in options.config)
-    share = re.fullmatch(r"\w*summarise=(\d+)/(\d+)", options.batch)
+        arguments = _snakemake_arguments()
+    options, other_words = _parser().parse_known_args(arguments)
+    assignments = (assignment.partition("=") for assignment in options.config)
+    batch_option = re.fullmatch(r"\w*summarise=(\d+)/(\d+)", options.batch)
     return CommandLine(
-        config_files=[_from_working_folder(file) for file in options.configfile],
-        config_texts={key: text for key, _, text in pairs},
-        words=words,
-        forced=[*options.forcerun, *words] if options.force else options.forcerun,
+        config_files=[_relative_if_inside(file) for file in options.configfile],
+        config_texts={key: text for key, _, text in assignments},
+        other_words=other_words,
+        forced=[*options.forcerun, *other_words] if options.force else options.forcerun,
         forces_all=options.forceall,
-        share=(int(share[1]), int(share[2])) if share else (1, 1),
+        share=int(batch_option[1]) if batch_option else 1,
+        num_shares=int(batch_option[2]) if batch_option else 1,
         is_dry_run=options.dry_run,
         draws_graph=options.dag is not False,
         is_quiet="all" in options.quiet,
         is_inside_job=bool(options.target_jobs),
         is_submitted=options.mode == "remote",
     )
+
+
+def _snakemake_arguments() -> list[str]:
+    """Return this process's arguments, unless they are those of a program that calls Snakemake's API."""
+    program = Path(sys.argv[0])
+    is_snakemake = program.name == "snakemake" or program.parts[-2:] == ("snakemake", "__main__.py")
+    return sys.argv[1:] if is_snakemake else []
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -94,23 +121,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _from_working_folder(file: Path) -> Path:
+def _relative_if_inside(file: Path) -> Path:
+    """Return the path relative to the working folder, if it lies inside that."""
     return file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
 
 
 def _as_typed(text: str, parsed: Any) -> Any:
-    """Snakemake makes a number of `2026_01`, which may be a folder's name."""
+    """Return a value of `--config` with its numbers as text. Snakemake makes a number of the folder name `2026_01`."""
     if isinstance(parsed, Mapping):
         return yaml.load(text, yaml.BaseLoader)
     return text if isinstance(parsed, int | float) else parsed
 
 
-def _merged(configs: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
+def _merge(configs: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
+    """Merge nested mappings as Snakemake does, with the later values taking precedence."""
     merged: dict[Any, Any] = {}
     for config in configs:
         for key, value in config.items():
-            both_nest = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-            merged[key] = _merged([merged[key], value]) if both_nest else value
+            if isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+                merged[key] = _merge([merged[key], value])
+            else:
+                merged[key] = value
     return merged
 
 
@@ -120,13 +151,14 @@ def _is_part_of(part: Any, whole: Any) -> bool:
     return bool(part == whole)
 
 
-def _beyond(whole: Mapping[Any, Any], part: Mapping[Any, Any]) -> dict[Any, Any]:
-    """The entries of `whole` that `part` lacks."""
-    rest = {}
+def _entries_not_in(whole: Mapping[Any, Any], part: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return the entries of `whole`, at any depth, whose keys `part` lacks."""
+    entries = {}
     for key, value in whole.items():
-        both_nest = isinstance(value, Mapping) and isinstance(part.get(key), Mapping)
         if key not in part:
-            rest[key] = value
-        elif both_nest and (inner := _beyond(value, part[key])):
-            rest[key] = inner
-    return rest
+            entries[key] = value
+        elif isinstance(value, Mapping) and isinstance(part[key], Mapping):
+            inner_entries = _entries_not_in(value, part[key])
+            if inner_entries:
+                entries[key] = inner_entries
+    return entries

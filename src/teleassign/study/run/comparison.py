@@ -7,22 +7,23 @@ from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Model, Settings
 
 Roster = tuple[str, ...]
-_COSTS: dict[str, Model] = {"etc": "stochastic", "wtc": "robust"}
+_MODEL_OF_COST: dict[str, Model] = {"etc": "stochastic", "wtc": "robust"}
 
 
-def most_solves(has_baseline: bool) -> int:
-    """Two rosters are priced. For a baseline a third is chosen, and priced twice."""
+def max_solves(has_baseline: bool) -> int:
+    """Return the most solves in a comparison: two evaluations, and for a baseline a solve and two more."""
     return 5 if has_baseline else 2
 
 
-def least_settled(statuses: Collection[str]) -> str:
+def worst_status(statuses: Collection[str]) -> str:
     return next(status for status in ("infeasible", "time_limit", "optimal") if status in statuses)
 
 
 class Comparison:
-    """`robust` and `stochastic` are the records of the two solves.
+    """Evaluates the rosters of two solves, whose records are `robust` and `stochastic`, under each other's model.
 
-    `settings` gives those of the next solve, for a model and the number of solves that still share the job's time.
+    `settings_for` gives the settings of the next solve, from its model and the number of solves that still share the
+    job's time.
     """
 
     def __init__(
@@ -30,25 +31,28 @@ class Comparison:
         instance: Instance,
         robust: Mapping[str, Any],
         stochastic: Mapping[str, Any],
-        settings: Callable[[Model, int], Settings],
+        settings_for: Callable[[Model, int], Settings],
         has_baseline: bool,
     ) -> None:
         self._instance = instance
-        self._solves: dict[Model, Mapping[str, Any]] = {"robust": robust, "stochastic": stochastic}
-        self._settings = settings
+        self._robust = robust
+        self._stochastic = stochastic
+        self._settings_for = settings_for
         self._has_baseline = has_baseline
-        self._solves_to_go = most_solves(has_baseline)
+        self._solves_left = max_solves(has_baseline)
         self._statuses = {robust["status"], stochastic["status"]}
-        self._estimated = stochastic["estimated"]
-        # Equal rosters are priced once, so that their costs are equal.
-        self._known: dict[tuple[Model, Roster], float | None] = {
-            (model, tuple(solve["roster"])): solve["objective"]
-            for model, solve in self._solves.items()
-            if solve["objective"] is not None
-        }
+        self._is_estimated = stochastic["estimated"]
+        # Each roster is evaluated once under each model, so that equal rosters get exactly equal costs.
+        self._costs: dict[tuple[Model, Roster], float | None] = {}
+        records: dict[Model, Mapping[str, Any]] = {"robust": robust, "stochastic": stochastic}
+        for model, record in records.items():
+            if record["objective"] is not None:
+                self._costs[model, tuple(record["roster"])] = record["objective"]
 
     def columns(self) -> dict[str, Any]:
-        robust, stochastic = self._solves.values()
+        """Run the evaluations, and return the comparison's own columns."""
+        robust = self._robust
+        stochastic = self._stochastic
         row = {
             "etc_2sp": stochastic["objective"],
             "wtc_2ro": robust["objective"],
@@ -56,49 +60,59 @@ class Comparison:
             "wtc_2sp": None,
         }
         if robust["objective"] is not None and stochastic["objective"] is not None:
-            row["etc_2ro"] = self._cost("stochastic", tuple(robust["roster"]))
-            row["wtc_2sp"] = self._cost("robust", tuple(stochastic["roster"]))
-        for cost in _COSTS:
-            of_2sp, of_2ro = row[f"{cost}_2sp"], row[f"{cost}_2ro"]
-            row[f"delta_{cost}"] = None if of_2sp is None or not of_2ro else (of_2sp - of_2ro) / of_2ro
-        row |= {"roster_2ro": robust["roster"], "roster_2sp": stochastic["roster"]}
+            row["etc_2ro"] = self._evaluate("stochastic", tuple(robust["roster"]))
+            row["wtc_2sp"] = self._evaluate("robust", tuple(stochastic["roster"]))
+        for cost_name in _MODEL_OF_COST:
+            row[f"delta_{cost_name}"] = _relative_difference(row[f"{cost_name}_2sp"], row[f"{cost_name}_2ro"])
+        row["roster_2ro"] = robust["roster"]
+        row["roster_2sp"] = stochastic["roster"]
         if self._has_baseline:
-            row |= self._baseline(row["etc_2sp"])
-        return row | {"status": least_settled(self._statuses), "estimated": self._estimated}
-
-    def _baseline(self, etc_2sp: float | None) -> dict[str, Any]:
-        from teleassign.solver.mean_value import solve_mean_value
-
-        chosen = solve_mean_value(self._instance, self._next_settings("robust"))
-        self._note_limit(chosen.status)
-        has_roster = chosen.objective is not None
-        row: dict[str, Any] = {
-            "roster_mean": list(chosen.roster) if has_roster else None,
-            "roster_mean_proven": chosen.roster_proven,
-            "status_mean": chosen.status,
-            "gap_mean": chosen.gap,
-        }
-        for cost, model in _COSTS.items():
-            row[f"{cost}_mean"] = self._cost(model, chosen.roster) if has_roster else None
-        row["vss"] = None if None in (row["etc_mean"], etc_2sp) else row["etc_mean"] - etc_2sp
+            row |= self._baseline_columns(row["etc_2sp"])
+        row["status"] = worst_status(self._statuses)
+        row["estimated"] = self._is_estimated
         return row
 
-    def _cost(self, model: Model, roster: Roster) -> float | None:
-        """None for a roster that is not allowed, or that the time limit left without a cost."""
+    def _baseline_columns(self, etc_2sp: float | None) -> dict[str, Any]:
+        from teleassign.solver.mean_value import solve_mean_value
+
+        result = solve_mean_value(self._instance, self._next_settings("robust"))
+        self._add_status(result.status)
+        has_roster = result.objective is not None
+        row: dict[str, Any] = {
+            "roster_mean": list(result.roster) if has_roster else None,
+            "roster_mean_proven": result.roster_proven,
+            "status_mean": result.status,
+            "gap_mean": result.gap,
+        }
+        for cost_name, model in _MODEL_OF_COST.items():
+            row[f"{cost_name}_mean"] = self._evaluate(model, result.roster) if has_roster else None
+        etc_mean = row["etc_mean"]
+        row["vss"] = None if etc_mean is None or etc_2sp is None else etc_mean - etc_2sp
+        return row
+
+    def _evaluate(self, model: Model, roster: Roster) -> float | None:
+        """Return a roster's cost, or None if it is infeasible or the time limit came first."""
         from teleassign.solver.evaluation import cost_of_roster
 
-        if (model, roster) not in self._known:
-            priced = cost_of_roster(self._instance, roster, self._next_settings(model))
-            self._known[model, roster] = priced.objective
-            self._estimated = self._estimated or priced.estimated
-            self._note_limit(priced.status)
-        return self._known[model, roster]
+        if (model, roster) not in self._costs:
+            result = cost_of_roster(self._instance, roster, self._next_settings(model))
+            self._costs[model, roster] = result.objective
+            self._is_estimated = self._is_estimated or result.estimated
+            self._add_status(result.status)
+        return self._costs[model, roster]
 
     def _next_settings(self, model: Model) -> Settings:
-        self._solves_to_go -= 1
-        return self._settings(model, self._solves_to_go + 1)
+        settings = self._settings_for(model, self._solves_left)
+        self._solves_left -= 1
+        return settings
 
-    def _note_limit(self, status: str) -> None:
-        """A baseline that is not allowed is a finding, and leaves the comparison whole."""
+    def _add_status(self, status: str) -> None:
+        # An infeasible baseline or evaluation is a finding, and does not make the comparison infeasible.
         if status != "infeasible":
             self._statuses.add(status)
+
+
+def _relative_difference(cost: float | None, reference: float | None) -> float | None:
+    if cost is None or not reference:
+        return None
+    return (cost - reference) / reference

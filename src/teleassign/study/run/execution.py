@@ -1,4 +1,4 @@
-"""The body of a job: it hands its work to a worker, keeps the logs, and tells the run how each cell ended."""
+"""The body of a Snakemake job: it hands its tasks to a worker, keeps the logs, and tells the run how each ended."""
 
 import json
 import os
@@ -9,27 +9,47 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from teleassign.errors import InputError, TeleassignError
 from teleassign.startup import ONE_BLAS_THREAD, spare_the_collector
-from teleassign.study.run.channel import CellOutcome, JobEnd
-from teleassign.study.run.harness import Attempt, Job
+from teleassign.study.run.channel import JobChannel, JournalEntry
 from teleassign.study.run.orders import Order
-from teleassign.study.run.progress import say
+from teleassign.study.run.progress import DISPLAY, say
 from teleassign.study.run.worker import Interrupted, Worker
-from teleassign.study.store import logs
+from teleassign.study.run.worker_task import WorkerResult, WorkerTask
 from teleassign.study.store.batch_files import BatchRow, file_stamp, read_cell, write_batch
+from teleassign.study.store.logs import append_line, record_failure, reset_log, warnings_in
 
-_PROBLEMS_SHOWN = 10
+# One of the functions in `makers.py`. It returns a cell's row, and nothing for an instance.
+Maker = Callable[[Order], BatchRow | None]
+
+
+class DeadlineParams(NamedTuple):
+    """When the solver stops in a job that SLURM will end.
+
+    Attributes:
+        usable_share: The solver may use this share of the job's runtime.
+        reserve_seconds: It stops this much earlier still, to leave time for saving its roster.
+        cut_short_share: A cell that ends unproven after this share of the time that was left was stopped by the
+            deadline. It is just under a half, since a comparison gives each of its two solves half of the time.
+    """
+
+    usable_share: float = 0.95
+    reserve_seconds: float = 30
+    cut_short_share: float = 0.45
+
+
+DEADLINE = DeadlineParams()
 
 
 def run_batch(
-    make: Callable[[Order], BatchRow | None],
+    make: Maker,
     orders: Sequence[Order],
     *,
     output: str,
     log: str,
-    run: JobEnd,
+    run: JobChannel,
     threads: int,
     minutes: float,
 ) -> None:
@@ -38,86 +58,108 @@ def run_batch(
     A cell that fails stops no other. It fails a submitted job, so that Snakemake tries it again with more memory and
     time. A local job goes on to succeed, so that what follows from the other cells is still made.
     """
-    name = Path(output).stem
-    deadline = solver_deadline(minutes) if run.submitted else None
+    job_name = Path(output).stem
+    job_log = Path(log)
+    deadline = solver_deadline(minutes) if run.is_submitted else None
+    needs_solver = orders[0].stage != "instances"
     rows = []
-    failures = 0
-    with _ending_cleanly(Path(log)), Worker(orders[0].stage != "instances", run.run_has_ended) as worker:
+    num_failed = 0
+    with _job_process(job_log), Worker(run.should_stop, needs_solver=needs_solver) as worker:
         for order in orders:
-            if file_stamp(order.outputs[0]) not in (None, order.planned_stamp):
-                is_cell = order.stage != "instances"
-                row = read_cell(order.outputs[0], order.stage, order.key, order.settings) if is_cell else None
+            if _was_written_since_planning(order):
+                row = _stored_row(order)
                 if not _ran_out_of_memory(row):
-                    logs.note(Path(log), f"{order.key}: made by an earlier attempt.")
-                    rows += [row] if row else []
+                    append_line(job_log, f"{order.key}: made by an earlier attempt.")
+                    if row:
+                        rows.append(row)
                     continue
             if not all(path.exists() for path in order.inputs):
-                logs.note(Path(log), f"{order.key}: passed over, since what it is made from has failed.")
-                run.report(name, CellOutcome(order.stage, str(order.log), None, []))
+                append_line(job_log, f"{order.key}: passed over, since what it is made from has failed.")
+                run.report(job_name, JournalEntry(order.stage, str(order.log), failure=None, warnings=[]))
                 continue
-            has_the_job_to_itself = worker.jobs_run == 0
-            started = time.time()
-            failure, row = _make(worker, make, replace(order, threads=threads, deadline=deadline))
-            if row and deadline and not has_the_job_to_itself and _ran_into_deadline(row, started, deadline):
-                _discard(order)
-                raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
-            run.report(name, CellOutcome(order.stage, str(order.log), failure, logs.warnings_in(order.log)))
+
+            failure, row = _make_in_worker(worker, make, replace(order, threads=threads, deadline=deadline))
+            run.report(job_name, JournalEntry(order.stage, str(order.log), failure, warnings_in(order.log)))
+            ending = f"failed. See {order.log}" if failure else "done."
             with suppress(TeleassignError):
-                logs.note(Path(log), f"{order.key}: {f'failed. See {order.log}' if failure else 'done.'}")
+                append_line(job_log, f"{order.key}: {ending}")
             if row:
                 rows.append(row)
-            failures += failure is not None or _ran_out_of_memory(row)
-        if failures and run.submitted:
+            if failure is not None or _ran_out_of_memory(row):
+                num_failed += 1
+        if num_failed and run.is_submitted:
             raise InputError(
-                f"{failures} of the job's {len(orders)} cells failed or ran out of memory. {log} names them."
+                f"{num_failed} of the job's {len(orders)} cells failed or ran out of memory. {log} names them."
             )
         write_batch(rows, Path(output))
 
 
-def run_step(work: Callable[[], None], *, rule: str, log: str, run: JobEnd, threads: int) -> None:
-    """Run work that is not about one cell, such as the summaries."""
-    with _ending_cleanly(Path(log)), Worker(False, run.run_has_ended) as worker:
-        failure = worker.run(Job(rule, work, Path(log), threads)).failure
-        run.report(rule, CellOutcome(rule, log, failure, logs.warnings_in(Path(log))))
+def run_step(work: Callable[[], None], *, rule: str, log: str, run: JobChannel, threads: int) -> None:
+    """Run a job that is no batch: the summaries or the report."""
+    job_log = Path(log)
+    with _job_process(job_log), Worker(run.should_stop, needs_solver=False) as worker:
+        failure = worker.run(WorkerTask(rule, work, job_log, threads)).failure
+        run.report(rule, JournalEntry(rule, log, failure, warnings_in(job_log)))
     if failure:
-        say("\n".join(failure.splitlines()[:_PROBLEMS_SHOWN]))
+        say("\n".join(failure.splitlines()[: DISPLAY.max_failure_lines]))
         sys.exit(1)
 
 
 def solver_deadline(minutes: float) -> float | None:
-    """In a job that SLURM will end after these minutes, the solver stops in time to save its roster."""
-    return time.time() + 0.95 * 60 * float(minutes) - 30 if "SLURM_JOB_ID" in os.environ else None
+    """Return when the solver must stop in a SLURM job of this runtime, in seconds since the epoch."""
+    if "SLURM_JOB_ID" not in os.environ:
+        return None
+    return time.time() + DEADLINE.usable_share * 60 * float(minutes) - DEADLINE.reserve_seconds
 
 
-def _make(worker: Worker, make: Callable[[Order], BatchRow | None], order: Order) -> Attempt:
-    logs.clear(order.log)
-    attempted = worker.run(Job(order.stage, partial(make, order), order.log, order.threads))
-    if attempted.failure:
-        # What is made from this must not take an outdated file for the new one.
-        _discard(order)
-    return attempted
+def _was_written_since_planning(order: Order) -> bool:
+    """Return whether an earlier attempt at this job has written the order's files."""
+    return file_stamp(order.outputs[0]) not in (None, order.planned_stamp)
 
 
-def _discard(order: Order) -> None:
+def _stored_row(order: Order) -> BatchRow | None:
+    if order.stage == "instances":
+        return None
+    return read_cell(order.outputs[0], order.stage, order.key, order.settings)
+
+
+def _make_in_worker(worker: Worker, make: Maker, order: Order) -> WorkerResult:
+    """Make one order's files. Raise InputError if the cells before it have left it too little of the job's time."""
+    is_first_task = worker.num_tasks == 0
+    started = time.time()
+    reset_log(order.log)
+    result = worker.run(WorkerTask(order.stage, partial(make, order), order.log, order.threads))
+    if result.failure:
+        # What is made from this item must not take an outdated file for the new one.
+        _remove_outputs(order)
+    elif not is_first_task and _was_cut_short(result.value, started, order.deadline):
+        _remove_outputs(order)
+        raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
+    return result
+
+
+def _remove_outputs(order: Order) -> None:
     for path in order.outputs:
         with suppress(OSError):
             path.unlink()
 
 
 def _ran_out_of_memory(row: BatchRow | None) -> bool:
-    """Such a cell keeps its best roster, and a submitted job's next attempt solves it again."""
+    """Return whether the solver did. Such a cell keeps its best roster until a submitted job's next attempt."""
     return row is not None and json.loads(row.record).get("stopped_by") == "memory"
 
 
-def _ran_into_deadline(row: BatchRow, started: float, deadline: float) -> bool:
-    """Whether a cell lacks its proof because those before it used the job's time. A comparison halves what is left."""
+def _was_cut_short(row: BatchRow | None, started: float, deadline: float | None) -> bool:
+    """Return whether a cell is unproven because of the job's deadline, and not because of its own time limit."""
+    if row is None or deadline is None:
+        return False
     is_unproven = json.loads(row.record)["status"] == "time_limit"
-    return is_unproven and time.time() - started > 0.45 * (deadline - started)
+    return is_unproven and time.time() - started > DEADLINE.cut_short_share * (deadline - started)
 
 
 @contextmanager
-def _ending_cleanly(log: Path) -> Iterator[None]:
-    """A job that fails or is stopped ends its process with a message, and without a traceback."""
+def _job_process(log: Path) -> Iterator[None]:
+    """Set up a job's process, and end it without a traceback if the job fails or is stopped."""
     os.environ.update(ONE_BLAS_THREAD)
     spare_the_collector()
     try:
@@ -125,5 +167,5 @@ def _ending_cleanly(log: Path) -> Iterator[None]:
     except (Interrupted, KeyboardInterrupt):
         sys.exit(1)
     except TeleassignError as error:
-        say(logs.record_failure(log, str(error)))
+        say(record_failure(log, str(error)))
         sys.exit(1)

@@ -3,41 +3,55 @@
 import fcntl
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
-from teleassign.study.config.grid import STAGES
+from teleassign.errors import InputError
+from teleassign.study.run.items import ITEM_STAGES
+from teleassign.study.run.progress import say
 from teleassign.tables.files import cannot_write, remove_scratch_files
-from teleassign.text import printable
 
 
 def refuse(message: str) -> NoReturn:
-    """End the process: Snakemake would wrap an exception in a traceback."""
-    print(*map(printable, message.splitlines()), sep="\n", file=sys.stderr, flush=True)
+    """Print a message and end the process, since Snakemake would wrap an exception in a traceback."""
+    say(message)
     os._exit(2)
 
 
-def lock_results(results: Path, needed: bool) -> None:
-    """Hold the folder until this process ends. Unlike Snakemake's own lock, this one dies with a kill.
+@contextmanager
+def refusing_bad_input() -> Iterator[None]:
+    """End the process with the message of any InputError in the block."""
+    try:
+        yield
+    except InputError as error:
+        refuse(str(error))
 
-    A run that has nothing to write there holds it only to tidy up, and goes on if it cannot.
+
+def lock_results(results: Path, will_write: bool) -> None:
+    """Lock the results folder, and remove the half-written files that a killed run left there.
+
+    A run that will write holds the lock until its process ends, and is refused if it cannot get it. Any other run
+    holds it only to tidy up. Unlike Snakemake's own lock, this one does not outlive a killed process.
     """
     try:
         results.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(results / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
     except OSError as error:
-        return refuse(str(cannot_write(results, error))) if needed else None
+        if will_write:
+            refuse(str(cannot_write(results, error)))
+        return
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        return (
+        if will_write:
             refuse(f"{results}: another run is writing here. Wait for it, or set results_dir.")
-            if needed
-            else None
-        )
+        return
     except OSError:
         print(f"{results}: this file system has no locks. Start no second run here.", file=sys.stderr)
-    for folder in (*STAGES, "instances", "summary", "tables", "figures"):
+    for folder in (*ITEM_STAGES, "summary", "tables", "figures"):
         remove_scratch_files(results / folder, below=True)
     remove_scratch_files(results)
-    return None if needed else os.close(descriptor)
+    if not will_write:
+        os.close(descriptor)

@@ -1,4 +1,4 @@
-"""The processor on which a cell is timed."""
+"""Names the processor on which a cell is timed."""
 
 import platform
 import re
@@ -10,15 +10,13 @@ from pathlib import Path
 
 
 @cache
-def processor() -> str:
-    """Its model's name. The standard library gives only the architecture on Linux and macOS."""
+def processor_name() -> str:
+    """Return the processor's model. The standard library gives only its architecture on Linux and macOS."""
     name = ""
     with suppress(OSError):
         if sys.platform == "darwin":
-            asked = subprocess.run(
-                ["sysctl", "-n", "machdep.cpu.brand_string"], capture_output=True, text=True
-            )
-            name = asked.stdout
-        elif found := re.search(r"^model name\s*:(.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
-            name = found[1]
+            command = ["sysctl", "-n", "machdep.cpu.brand_string"]
+            name = subprocess.run(command, capture_output=True, text=True).stdout
+        elif match := re.search(r"^model name\s*:(.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            name = match[1]
     return " ".join(name.split()) or platform.processor() or platform.machine()

@@ -1,4 +1,4 @@
-"""All that a worker needs to know to make one instance or cell, so that it need not list the config's cells."""
+"""An order holds all that a worker needs to make one item, so that the worker need not list the config's cells."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -6,15 +6,21 @@ from pathlib import Path
 from teleassign.problem.settings import Settings
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings
-from teleassign.study.run.backlog import files_of
+from teleassign.study.run.items import item_files
 
 
 @dataclass(frozen=True)
 class Order:
-    """The first of `outputs` is written last. `planned_stamp` is the stamp that it had when the run was planned.
+    """The order for one instance or cell. The fields from `solve` on are for cells only.
 
-    `parts` has the files that a cell is made from, by stage. `deadline`, in seconds since the epoch, is when a
-    cluster's wall time makes the solver stop.
+    Attributes:
+        outputs: The files to write. The first is written last, so it marks the item as finished.
+        planned_stamp: The stamp that the first output had when the run was planned.
+        world: The world of a validation.
+        parts: The files of the cells that this one is made from, by stage.
+        extras: What is wanted besides the result: a `trace` or a `baseline`.
+        threads: The threads that the job was granted.
+        deadline: When a cluster's wall time makes the solver stop, in seconds since the epoch.
     """
 
     stage: str
@@ -39,15 +45,14 @@ class Order:
 
     @property
     def inputs(self) -> list[Path]:
-        return (
-            []
-            if self.stage == "instances"
-            else [self.instance_folder / "doctors.parquet", *self.parts.values()]
-        )
+        """The files that must be there first. An instance counts as there if its last table is."""
+        if self.stage == "instances":
+            return []
+        return [self.instance_folder / "doctors.parquet", *self.parts.values()]
 
 
 def order_for(grid: Grid, stage: str, key: str, planned_stamp: str | None = None) -> Order:
-    outputs = files_of(grid, (stage, key))
+    outputs = item_files(grid, (stage, key))
     log = grid.log(stage, key)
     if stage == "instances":
         return Order(stage, key, outputs, log, planned_stamp, grid.instances[key], grid.instance_folder(key))
@@ -58,11 +63,11 @@ def order_for(grid: Grid, stage: str, key: str, planned_stamp: str | None = None
         outputs,
         log,
         planned_stamp,
-        cell.settings.instance,
-        grid.instance_folder(cell.solved_on),
-        cell.settings.solve,
-        cell.world,
-        {part: grid.output(part, cell.parts[part]) for part in STAGES if part in cell.parts},
-        cell.extras,
-        grid.trace_folder(stage, key) if "trace" in cell.extras else None,
+        instance_settings=cell.settings.instance,
+        instance_folder=grid.instance_folder(cell.solved_on),
+        solve=cell.settings.solve,
+        world=cell.world,
+        parts={part: grid.output(part, cell.parts[part]) for part in STAGES if part in cell.parts},
+        extras=cell.extras,
+        trace_folder=grid.trace_folder(stage, key) if "trace" in cell.extras else None,
     )

@@ -1,56 +1,68 @@
-"""Threads, memory and wall time for a job. benchmarks/workflow.py checks them against measured use."""
+"""Estimates the threads, memory and runtime that a job asks for. The numbers are in `params.py`."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from teleassign.solver.registry import BUILT_IN
 from teleassign.study.config.grid import Grid
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings
-from teleassign.study.run.comparison import most_solves
-
-# Python, Numba, the solvers, a cold compile, and on a cluster Snakemake itself.
-_BASE_MB = 800
-_BASE_MINUTES = 2
-# On a cluster, a cell expected to take at most this long shares a job with others.
-_SHORT_SECONDS = 5
-# Storing a cell, and the least that a solve takes.
-_OVERHEAD_SECONDS = 0.02
-# About twice what each pair of patient and scenario takes when the doctors are alike.
-_SECONDS_PER_PAIR = {"robust": 2e-6, "stochastic": 8e-6, "comparison": 6e-6, "validation": 6e-6}
-# The search prices about this many teams in full, however many there are.
-_MOST_TEAMS_PRICED = 64
-# A batch asks for this many times its expected time, since a cluster's nodes can be slower than ours.
-_TIME_MARGIN = 3
+from teleassign.study.run.comparison import max_solves
+from teleassign.study.run.params import BATCH, MEMORY, SIZE, TIME
 
 
 @dataclass(frozen=True, slots=True)
 class Needs:
-    """`runtime` is in minutes. Both amounts double with each retry.
+    """The resources of one item or one job.
 
-    `seconds` is the time expected. Where that is not `predictable`, the runtime covers the whole time limit.
+    Attributes:
+        threads: The threads that it can use.
+        first_mem_mb: The memory of the first attempt. It doubles with each retry.
+        first_minutes: The runtime of the first attempt. It doubles with each retry.
+        expected_seconds: How long it is expected to take.
+        is_predictable: Whether it is sure to be short. If not, the runtime allows for a far longer solve.
     """
 
     threads: int
-    base_mem_mb: float
-    base_runtime: float
-    seconds: float
-    predictable: bool = True
+    first_mem_mb: float
+    first_minutes: float
+    expected_seconds: float
+    is_predictable: bool = True
 
     @property
     def short(self) -> bool:
-        return self.seconds <= _SHORT_SECONDS and self.threads == 1
+        return self.expected_seconds <= BATCH.short_seconds and self.threads == 1
+
+    def gets_own_job(self, is_local: bool) -> bool:
+        """Return whether an item with these needs is a batch by itself."""
+        if is_local:
+            return self.expected_seconds > BATCH.local_short_seconds
+        return not self.short
 
     def mem_mb(self, attempt: int, cap: int | None = None) -> int:
-        return _doubled(self.base_mem_mb, attempt, cap)
+        return _request(self.first_mem_mb, attempt, cap)
 
     def runtime(self, attempt: int, cap: int | None = None) -> int:
-        return _doubled(self.base_runtime, attempt, cap)
+        """Return the minutes to ask for."""
+        return _request(self.first_minutes, attempt, cap)
 
 
-def _doubled(amount: float, attempt: int, cap: int | None) -> int:
-    asked = int(math.ceil(amount) * 2 ** (attempt - 1))
-    return asked if cap is None else min(asked, cap)
+class _InstanceSize(NamedTuple):
+    """The pairs of patient and scenario in an instance, and its doctors."""
+
+    pairs: float
+    doctors: int
+
+
+class _SolveEstimate(NamedTuple):
+    """What one cell's solves take. `pairs` is the size of the largest sample that they hold."""
+
+    pairs: float
+    mem_mb: float
+    expected_seconds: float
+    worst_seconds: float
+    uses_threads: bool
 
 
 def item_needs(grid: Grid, stage: str, key: str) -> Needs:
@@ -61,43 +73,35 @@ def item_needs(grid: Grid, stage: str, key: str) -> Needs:
 
 
 def batch_needs(members: Sequence[Needs], cells_in_config: int) -> Needs:
-    """The members run in turn. A submitted job also lists the config's cells, which takes memory."""
-    seconds = sum(member.seconds for member in members)
-    mem_mb = max(member.base_mem_mb for member in members) + 0.004 * cells_in_config
-    runtime = max(member.base_runtime for member in members)
+    """Return the needs of a job whose members run in turn. They all have the same threads and predictability."""
+    seconds = sum(member.expected_seconds for member in members)
+    mem_mb = max(member.first_mem_mb for member in members) + MEMORY.per_listed_cell * cells_in_config
+    minutes = max(member.first_minutes for member in members)
     if len(members) > 1:
-        runtime += _TIME_MARGIN * seconds / 60
-    return Needs(members[0].threads, mem_mb, runtime, seconds, members[0].predictable)
+        minutes += TIME.batch_margin * seconds / 60
+    return Needs(members[0].threads, mem_mb, minutes, seconds, members[0].is_predictable)
 
 
-def seconds_within(runtime: int) -> float:
-    """The expected time of the largest batch of short cells that asks for at most this many minutes."""
-    return 60 * max(0.5, runtime - _BASE_MINUTES - 0.5) / _TIME_MARGIN
+def batch_seconds_within(minutes: int) -> float:
+    """Return the expected time of the largest batch of short cells that asks for at most this runtime."""
+    minutes_for_cells = max(TIME.min_batch_minutes, minutes - TIME.base_minutes - TIME.spare_minutes)
+    return 60 * minutes_for_cells / TIME.batch_margin
 
 
-def _size(settings: InstanceSettings) -> tuple[float, int]:
-    """Pairs of patient and scenario, and doctors. A user's tables are judged by their size on disk."""
-    recipe = settings.recipe
-    if settings.is_sized:
-        return recipe.patients * recipe.scenarios, recipe.doctors
-    if settings.row["generator"]:
-        # The size of a user's own instances is not known beforehand.
-        return recipe.scenarios * 500, 20
-    rows = {
-        path: path.stat().st_size * (1 if path.suffix == ".parquet" else 0.1)
-        for path in settings.files().values()
-    }
-    if settings.sources.instance:
-        return max(rows.values()), 20
-    return recipe.scenarios * list(rows.values())[-1], 20
+def summary_needs(num_cells: int) -> Needs:
+    mem_mb = MEMORY.summary_base + num_cells * MEMORY.summary_per_cell
+    minutes = TIME.summary_minutes + num_cells / TIME.summary_cells_per_minute
+    return Needs(1, mem_mb, minutes, expected_seconds=0)
 
 
 def instance_needs(settings: InstanceSettings) -> Needs:
-    """A user's files can be refused, so their instances share no job with generated ones."""
-    pairs, _ = _size(settings)
-    is_generated = not (settings.files() or settings.row["generator"])
-    seconds = _OVERHEAD_SECONDS + pairs * 1e-6
-    return Needs(1, _BASE_MB + pairs * 2.5e-4, _BASE_MINUTES + pairs * 2e-7, seconds, is_generated)
+    pairs = _instance_size(settings).pairs
+    mem_mb = MEMORY.base + pairs * MEMORY.per_pair
+    minutes = TIME.base_minutes + pairs * TIME.minutes_per_pair
+    seconds = TIME.overhead_seconds + pairs * TIME.instance_seconds_per_pair
+    # A user's files or generator can be refused. As unpredictable items, they share no job with the others.
+    is_users_own = settings.files() or settings.row["generator"]
+    return Needs(1, mem_mb, minutes, seconds, is_predictable=not is_users_own)
 
 
 def solve_needs(
@@ -107,56 +111,114 @@ def solve_needs(
     world: WorldSettings | None = None,
     has_baseline: bool = False,
 ) -> Needs:
-    pairs, doctors = _size(settings.instance)
-    recipe, solve = settings.instance.recipe, settings.solve
-    differences = recipe.specialties, recipe.hours_spread, recipe.pace_spread, recipe.pair_pace_spread
-    alike = settings.instance.is_sized and recipe.costs == "identical" and not any(differences)
-    # The stochastic model keeps an assignment for each outcome of the absences.
-    teams = 1 if stage == "robust" else doctors + 1 if alike else 2 ** min(doctors, 12)
-    work = pairs * min(teams, _MOST_TEAMS_PRICED)
-    if world:
-        # Each fresh scenario is priced for a few teams, however many outcomes there are. A batch is solved twice.
-        fresh = (
-            _size(world.source)[0]
-            if world.source.sources.instance
-            else pairs * world.sizes.scenarios / recipe.scenarios
-        )
-        pairs, teams, work = max(pairs, fresh), 1, 2 * fresh + 2 * world.sizes.batches * work
-    memory = _BASE_MB + pairs * (2.5e-4 + 6e-6 * teams) + (0 if alike else 400)
-    memory += 200 if world and world.shifts.duration_correlation else 0
-    # Each solve has the time limit.
-    solves = most_solves(has_baseline) if stage == "comparison" else 1
-    limit = (solve.time_limit or math.inf) * solves
-
-    if stage == "robust" and solve.method != "decomposed":
-        binaries = pairs * doctors
-        if solve.method == "extensive" and not alike:
-            # It has a copy of the recourse for each absence, where the paper's master gets to about four.
-            binaries *= max(1, min(math.comb(doctors, min(solve.gamma, doctors)), 10**6) / 4)
-        memory = _BASE_MB + binaries * 0.04
-        # These methods solve one MILP over all scenarios, which is quick only for a toy.
-        is_hard = solve.method in BUILT_IN and binaries > 200
-        expected = limit if is_hard else min(limit, 1.0)
-        worst = limit
-        wide = binaries > 50_000
+    time_limit = settings.solve.time_limit or math.inf
+    if stage == "comparison":
+        time_limit *= max_solves(has_baseline)
+    if stage == "robust" and settings.solve.method != "decomposed":
+        estimate = _estimate_milp_method(settings, time_limit)
     else:
-        every_team = min(limit, work * 5e-6)
-        if alike:
-            # Most teams are settled by a bound alone.
-            expected = min(every_team, pairs * _SECONDS_PER_PAIR[stage])
-            worst = every_team
+        estimate = _estimate_default_method(stage, settings, world, time_limit)
+    pairs, mem_mb, expected_seconds, worst_seconds, uses_threads = estimate
+
+    is_predictable = worst_seconds <= BATCH.short_seconds and not uses_threads
+    allowed_seconds = 0.0
+    if not is_predictable:
+        allowed_seconds = min(time_limit, TIME.long_cell_seconds + TIME.long_cell_margin * worst_seconds)
+    solver_minutes = TIME.time_limit_margin * allowed_seconds / 60
+    minutes = TIME.base_minutes + solver_minutes + pairs * TIME.minutes_per_pair
+    if uses_threads:
+        threads = max_threads
+        seconds = max(expected_seconds, TIME.min_threaded_seconds)
+    else:
+        threads = 1
+        seconds = min(time_limit, expected_seconds + TIME.overhead_seconds)
+    return Needs(threads, mem_mb, minutes, seconds, is_predictable)
+
+
+def _estimate_default_method(
+    stage: str, settings: CellSettings, world: WorldSettings | None, time_limit: float
+) -> _SolveEstimate:
+    pairs, doctors = _instance_size(settings.instance)
+    are_alike = _has_alike_doctors(settings.instance)
+    # The stochastic model keeps an assignment for each team that the absences can leave.
+    if stage == "robust":
+        teams = 1
+    elif are_alike:
+        teams = doctors + 1
+    else:
+        teams = 2 ** min(doctors, SIZE.max_enumerated_doctors)
+    evaluated_pairs = pairs * min(teams, SIZE.max_evaluated_teams)
+    if world:
+        if world.source.sources.instance:
+            fresh_pairs = _instance_size(world.source).pairs
         else:
-            # Doctors who differ make a search over rosters, whose length only the time limit bounds.
-            expected = max(every_team, min(limit, pairs * 2e-4))
-            worst = limit
-        wide = worst > _SHORT_SECONDS and pairs > 5000
-    predictable = worst <= _SHORT_SECONDS and not wide
-    # Tight packings can take far longer than the estimate, so a long cell gets a wide berth.
-    allowed = 0.0 if predictable else min(limit, 600 + 10 * worst)
-    runtime = _BASE_MINUTES + 1.1 * allowed / 60 + pairs * 2e-7
-    seconds = max(expected, 2 * _SHORT_SECONDS) if wide else min(limit, expected + _OVERHEAD_SECONDS)
-    return Needs(max_threads if wide else 1, memory, runtime, seconds, predictable)
+            fresh_pairs = pairs * world.sizes.scenarios / settings.instance.recipe.scenarios
+        # Each fresh scenario is evaluated for about two teams, however many outcomes there are. Each of the samples
+        # that bound the sampling gap is solved twice.
+        evaluated_pairs = 2 * fresh_pairs + 2 * world.sizes.batches * evaluated_pairs
+        pairs = max(pairs, fresh_pairs)
+        teams = 1
+
+    mem_mb = MEMORY.base + pairs * (MEMORY.per_pair + MEMORY.per_pair_and_team * teams)
+    if not are_alike:
+        mem_mb += MEMORY.distinct_doctors
+    if world and world.shifts.duration_correlation:
+        mem_mb += MEMORY.correlated_durations
+
+    all_teams_seconds = min(time_limit, evaluated_pairs * TIME.team_seconds_per_pair)
+    if are_alike:
+        # Most teams are settled by a bound alone.
+        expected_seconds = min(all_teams_seconds, pairs * TIME.alike_seconds_per_pair[stage])
+        worst_seconds = all_teams_seconds
+    else:
+        # Distinct doctors need a search over rosters, whose length only the time limit bounds.
+        expected_seconds = max(all_teams_seconds, min(time_limit, pairs * TIME.distinct_seconds_per_pair))
+        worst_seconds = time_limit
+    uses_threads = worst_seconds > BATCH.short_seconds and pairs > SIZE.max_serial_pairs
+    return _SolveEstimate(pairs, mem_mb, expected_seconds, worst_seconds, uses_threads)
 
 
-def summary_needs(cells: int) -> Needs:
-    return Needs(1, 1500 + cells * 0.05, 10 + cells / 1000, 0)
+def _estimate_milp_method(settings: CellSettings, time_limit: float) -> _SolveEstimate:
+    """Estimate a method that solves one MILP over all scenarios. A user's own method is assumed to be as large."""
+    pairs, doctors = _instance_size(settings.instance)
+    solve = settings.solve
+    binaries = pairs * doctors
+    if solve.method == "extensive" and not _has_alike_doctors(settings.instance):
+        # The extensive form has a copy of the second stage for every absence, and the paper's master for a few.
+        absences = min(math.comb(doctors, min(solve.gamma, doctors)), SIZE.max_extensive_absences)
+        binaries *= max(1, absences / SIZE.typical_master_absences)
+    mem_mb = MEMORY.base + binaries * MEMORY.per_binary
+    is_hard = solve.method in BUILT_IN and binaries > SIZE.max_easy_binaries
+    expected_seconds = time_limit if is_hard else min(time_limit, TIME.easy_milp_seconds)
+    uses_threads = binaries > SIZE.max_serial_binaries
+    return _SolveEstimate(pairs, mem_mb, expected_seconds, time_limit, uses_threads)
+
+
+def _has_alike_doctors(settings: InstanceSettings) -> bool:
+    recipe = settings.recipe
+    differences = (recipe.specialties, recipe.hours_spread, recipe.pace_spread, recipe.pair_pace_spread)
+    return settings.is_sized and recipe.costs == "identical" and not any(differences)
+
+
+def _instance_size(settings: InstanceSettings) -> _InstanceSize:
+    """Return an instance's size without reading it. A user's tables are judged by their size on disk."""
+    recipe = settings.recipe
+    if settings.is_sized:
+        return _InstanceSize(recipe.patients * recipe.scenarios, recipe.doctors)
+    if settings.row["generator"]:
+        return _InstanceSize(recipe.scenarios * SIZE.unknown_patients, SIZE.unknown_doctors)
+    rows_by_file = {}
+    for path in settings.files().values():
+        rows_per_byte = 1 if path.suffix == ".parquet" else SIZE.rows_per_text_byte
+        rows_by_file[path] = path.stat().st_size * rows_per_byte
+    if settings.sources.instance:
+        return _InstanceSize(max(rows_by_file.values()), SIZE.unknown_doctors)
+    # The last file is the patients' table, unless the history is split over several files.
+    patients = list(rows_by_file.values())[-1]
+    return _InstanceSize(recipe.scenarios * patients, SIZE.unknown_doctors)
+
+
+def _request(first_amount: float, attempt: int, cap: int | None) -> int:
+    """Return the amount for an attempt, where the first is number 1 and each retry doubles it."""
+    amount = int(math.ceil(first_amount) * 2 ** (attempt - 1))
+    return amount if cap is None else min(amount, cap)

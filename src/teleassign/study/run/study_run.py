@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 import threading
-from collections import Counter
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,70 +16,79 @@ from teleassign.collector import collector_paused
 from teleassign.errors import InputError
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
-from teleassign.study.run.backlog import Backlog, Item, items_at, items_of
-from teleassign.study.run.batches import Batch
-from teleassign.study.run.channel import JobEnd, RunEnd, new_run_name
+from teleassign.study.run.backlog import Backlog
+from teleassign.study.run.batches import Batcher
+from teleassign.study.run.channel import RunChannel, new_run_name
 from teleassign.study.run.command_line import read_command_line
-from teleassign.study.run.guard import lock_results, refuse
-from teleassign.study.run.handover import take_over
-from teleassign.study.run.progress import Display, closing_lines, say
-from teleassign.study.store.logs import failure_in
+from teleassign.study.run.guard import lock_results, refuse, refusing_bad_input
+from teleassign.study.run.items import Item, item_keys, items_at_paths
+from teleassign.study.run.progress import DISPLAY, Display, closing_lines, failure_lines, say
+from teleassign.study.run.stale_reports import clear_stale_report
+from teleassign.study.store.logs import closing_rule_logs, failure_in
 from teleassign.study.store.manifests import record_config, recorded_config
 from teleassign.study.store.survey import Survey
 
-RULES = {
+_RULE_OF_STAGE = {
     "instances": "generate",
     "robust": "solve_robust",
     "stochastic": "solve_stochastic",
     "comparison": "compare",
     "validation": "validate",
 }
-_CLOSING_RULES = ("summarise", "report")
 
 
 class StudyRun:
-    """Snakemake reads the Snakefile again inside a submitted job. There, nothing is planned or shown."""
+    """The state of a run, in Snakemake's own process.
+
+    It is made as the Snakefile is read. The rules' input functions then ask for `backlog`, and the handlers call
+    `start` and `finish`. Snakemake reads the Snakefile again inside a submitted job, where nothing is planned or shown.
+
+    Attributes:
+        name: The run's name, which its batches and its scratch folder carry.
+        makes_summary: Whether the summaries are in Snakemake's graph. The input function of their rule sets it.
+        results: The results folder as the rules spell it. Snakemake adds a module's prefix to that.
+    """
 
     def __init__(self, config: dict[str, Any], rules: Any, default_config: Path) -> None:
-        self.command_line = command_line = read_command_line()
+        self.command_line = read_command_line()
         self.name = new_run_name()
         self.makes_summary = False
         self._rules = rules
         self._display = Display()
-        self._is_silent = command_line.is_quiet or command_line.is_inside_job
-        self._failures: dict[Path, str] = {}
-        self._batches: dict[str, Batch] = {}
+        self._is_silent = self.command_line.is_quiet or self.command_line.is_inside_job
+        self._failure_by_log: dict[Path, str] = {}
+        self._batcher: Batcher | None = None
+        self._is_planned = False
         self._has_started = False
-        self._is_over = threading.Event()
-        self._source = command_line.config_source(config)
+        self._has_finished = threading.Event()
+        self._journal_reader = threading.Thread(target=self._follow_journals, daemon=True)
+        self._config_source = self.command_line.config_source(config)
         try:
             with collector_paused():
-                loaded = load_config(*self._source, default_config)
-                self._grid = Grid(*loaded, self._show_preparation)
+                self.config, source_names = load_config(*self._config_source, default_config)
+                self._grid = Grid(self.config, source_names, self._show_preparation)
         except InputError as error:
             refuse(f"The configuration is refused:\n{error}")
-        # Otherwise the collector goes through the whole grid once more as Python exits.
+        # Otherwise the collector scans the whole grid as Python exits. Its thresholds are left alone, since this
+        # process also runs the user's own rules.
         atexit.register(gc.freeze)
-        self.config = self._grid.config
-        # Rules spell their paths without a module's prefix, which Snakemake then adds.
         self.results = str(self._grid.results)
-        # A user's rules find the default config's values here too.
+        # This lets a user's rules find the default config's values in Snakemake's `config` too.
         config |= self.config.model_dump(exclude_unset=True, by_alias=True)
 
     @cached_property
     def grid(self) -> Grid:
-        """Its paths have a module's prefix, which is known once the rules have been read."""
+        """The grid, with a module's prefix in its paths. Ask for it only once the rules have been read."""
         if self._has_rule("summarise"):
             self._grid.results = Path(str(self._rules.summarise.output[0])).parents[1]
         return self._grid
 
     @cached_property
     def backlog(self) -> Backlog:
-        try:
-            with collector_paused():
-                backlog = Backlog(Survey(self.grid), self._forced(), self._show_preparation)
-        except InputError as error:
-            refuse(str(error))
+        """What is due. The first call checks every stored cell, and arranges for the closing lines."""
+        with refusing_bad_input(), collector_paused():
+            backlog = Backlog(Survey(self.grid), self._forced_items(), self._show_preparation)
+        self._is_planned = True
         # Snakemake calls no handler in a dry run, or when there is nothing to do.
         if self.command_line.is_dry_run:
             atexit.register(self._say_plan)
@@ -89,78 +97,58 @@ class StudyRun:
         return backlog
 
     @cached_property
-    def channel(self) -> RunEnd:
-        try:
-            return RunEnd(self.name)
-        except InputError as error:
-            refuse(str(error))
+    def channel(self) -> RunChannel:
+        with refusing_bad_input():
+            return RunChannel(self.name)
 
-    @property
-    def job_end(self) -> JobEnd:
-        return JobEnd(self.name, submitted=self.command_line.is_submitted)
-
-    def named_items(self) -> list[Item]:
-        """The instances and cells whose paths are on the command line."""
-        return list(items_at(self.grid, [*self.command_line.words, *self.command_line.forced]))
-
-    def expect(self, batch: Batch) -> None:
-        """Count a batch that is in Snakemake's graph, and leave it for its job."""
-        self._batches[batch.name] = batch
-        if not self.command_line.is_dry_run:
-            self.channel.leave_batch(batch)
+    def start_batching(self, *, is_local: bool, cores: int) -> Batcher:
+        """Return the batcher whose cells this run counts."""
+        self._batcher = Batcher(self.backlog, self.name, is_local=is_local, cores=cores)
+        # Cells that are asked for by their paths get batches of their own, so that no others are solved with them.
+        paths = [*self.command_line.other_words, *self.command_line.forced]
+        self._batcher.batches_for(items_at_paths(self.grid, paths))
+        return self._batcher
 
     def start(self) -> None:
-        if "backlog" not in vars(self):
+        """Lock the results, clear away a stale report, and begin to follow the jobs."""
+        if not self._is_planned:
             # Only a user's own rules are to run.
             return
         results = self.grid.results
-        lock_results(results, needed=True)
-        try:
+        lock_results(results, will_write=True)
+        with refusing_bad_input():
             if self.makes_summary and self.backlog.summary_is_due:
-                take_over(results, self._source)
+                clear_stale_report(results, self._config_source)
             elif self.makes_summary or recorded_config(results) is None:
-                record_config(results, self._source)
-        except InputError as error:
-            refuse(str(error))
+                record_config(results, self._config_source)
         self._has_started = True
         self._say_plan()
-        self._display.start(self._cells_to_make().total())
+        self._display.start(sum(self._planned_cells.values()))
         self._stop_jobs_at_interrupt()
-        self._listener = threading.Thread(target=self._listen, daemon=True)
-        self._listener.start()
+        self._journal_reader.start()
 
     def finish(self) -> bool:
-        """Return whether every cell of this run succeeded."""
-        if self._has_started and not self._is_over.is_set():
-            self._is_over.set()
-            self._listener.join()
-            self._take_outcomes()
-        return not self._failures
+        """Read the last of the jobs' journals, and return whether every cell of this run succeeded."""
+        if self._has_started and not self._has_finished.is_set():
+            self._has_finished.set()
+            self._journal_reader.join()
+            self._read_journals()
+        return not self._failure_by_log
 
-    def _cells_to_make(self) -> Counter[str]:
-        counts = Counter(dict.fromkeys(STAGES, 0))
-        for batch in self._batches.values():
-            if batch.stage in counts:
-                counts[batch.stage] += len(batch.stamps)
-        return +counts
+    # Planning.
 
-    def _say_plan(self) -> None:
-        """Snakemake lists the batches, which say nothing of the cells in them."""
-        counts = self._cells_to_make()
-        if counts and not self._is_silent:
-            say(f"Cells to make: {', '.join(f'{count:,} {stage}' for stage, count in counts.items())}.")
-
-    def _forced(self) -> set[Item]:
+    def _forced_items(self) -> set[Item]:
         command_line = self.command_line
-        forced = set(items_at(self.grid, command_line.forced))
-        for stage, rule in RULES.items():
+        forced = set(items_at_paths(self.grid, command_line.forced))
+        for stage, rule in _RULE_OF_STAGE.items():
             is_named = any(self._names_rule(word, rule) for word in command_line.forced)
+            # The graph is drawn as for a run from nothing.
             if is_named or command_line.forces_all or command_line.draws_graph:
-                forced.update((stage, key) for key in items_of(self.grid, stage))
+                forced.update((stage, key) for key in item_keys(self.grid, stage))
         return forced
 
     def _names_rule(self, word: str, rule: str) -> bool:
-        """An importer gives our rules a prefix. A rule of the user's own may end in the same way."""
+        """Return whether a word is our rule's name, perhaps with an importer's prefix, and not a user's own rule."""
         return word == rule or (word.endswith(f"_{rule}") and not self._has_rule(word))
 
     def _has_rule(self, name: str) -> bool:
@@ -169,50 +157,78 @@ class StudyRun:
         except WorkflowError:
             return False
 
-    def _show_preparation(self, step: str, done: int, total: int) -> None:
+    def _show_preparation(self, step: str, num_done: int, num_cells: int) -> None:
         if not self._is_silent:
-            self._display.prepare(step, done, total)
+            self._display.show_preparation(step, num_done, num_cells)
+
+    @cached_property
+    def _planned_cells(self) -> dict[str, int]:
+        """The number of cells to make in each stage that has any. Ask for it only once the graph is built."""
+        if self._batcher is None:
+            return {}
+        counts = dict.fromkeys(STAGES, 0)
+        for batch in self._batcher.batches.values():
+            if batch.stage != "instances":
+                counts[batch.stage] += len(batch.stamps)
+        return {stage: count for stage, count in counts.items() if count}
+
+    def _say_plan(self) -> None:
+        """Print the number of cells, since Snakemake lists only the batches."""
+        if self._planned_cells and not self._is_silent:
+            counts = ", ".join(f"{count:,} {stage}" for stage, count in self._planned_cells.items())
+            say(f"Cells to make: {counts}.")
+
+    # While the jobs run.
 
     def _stop_jobs_at_interrupt(self) -> None:
-        """A terminal sends Ctrl-C to the jobs too. A signal to Snakemake alone would leave it waiting for them."""
+        """Pass on a SIGINT that was sent to Snakemake alone, which would otherwise wait for its jobs."""
         channel = self.channel
-        previous = signal.getsignal(signal.SIGINT)
+        previous_handler = signal.getsignal(signal.SIGINT)
+        if not callable(previous_handler) or threading.current_thread() is not threading.main_thread():
+            return
 
-        def interrupt(*arguments: Any) -> None:
+        def on_interrupt(*arguments: Any) -> None:
             channel.stop_jobs()
-            previous(*arguments)  # type: ignore[misc, operator]
+            previous_handler(*arguments)
 
-        if callable(previous) and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, interrupt)
+        signal.signal(signal.SIGINT, on_interrupt)
 
-    def _listen(self) -> None:
-        while not self._is_over.wait(1):
-            self._take_outcomes()
+    def _follow_journals(self) -> None:
+        while not self._has_finished.wait(DISPLAY.poll_seconds):
+            self._read_journals()
 
-    def _take_outcomes(self) -> None:
-        outcomes = self.channel.new_outcomes()
-        cells = [outcome for outcome in outcomes if outcome.stage in self.grid.cells]
-        # A cell that is tried again has been counted.
-        new = [outcome for outcome in cells if Path(outcome.log) not in self._failures]
-        for outcome in outcomes:
-            if outcome.failure:
-                self._failures[Path(outcome.log)] = outcome.failure
+    def _read_journals(self) -> None:
+        entries = self.channel.read_new_entries()
+        # A cell that has failed before in this run is being retried, and has been counted.
+        newly_ended = [
+            entry
+            for entry in entries
+            if entry.stage in STAGES and Path(entry.log) not in self._failure_by_log
+        ]
+        for entry in entries:
+            if entry.failure:
+                self._failure_by_log[Path(entry.log)] = entry.failure
             else:
-                self._failures.pop(Path(outcome.log), None)
-        if not self._is_silent:
-            for warning in (warning for outcome in outcomes for warning in outcome.warnings):
+                self._failure_by_log.pop(Path(entry.log), None)
+        if self._is_silent:
+            return
+        for entry in entries:
+            for warning in entry.warnings:
                 self._display.say_once(warning)
-            self._display.advance(len(new), sum(outcome.failure is not None for outcome in new))
+        self._display.advance(len(newly_ended), sum(entry.failure is not None for entry in newly_ended))
+
+    # As the process exits.
 
     def _close(self, working_folder: Path) -> None:
         # By now Snakemake has left the folder that `--directory` named.
         os.chdir(working_folder)
         self.finish()
         if self._has_started:
-            survey = Survey(self.grid, self._failures)
+            survey = Survey(self.grid, self._failure_by_log)
         elif self.makes_summary and not self.backlog.summary_is_due:
+            # There was nothing to do, so the first survey still holds.
             survey = self.backlog.survey
-            lock_results(self.grid.results, needed=False)
+            lock_results(self.grid.results, will_write=False)
         else:
             return
         if not self._is_silent:
@@ -221,18 +237,18 @@ class StudyRun:
 
     def _closing_lines(self, survey: Survey) -> list[str]:
         lines = []
-        # While a cell has failed, that is why there is no summary.
-        for rule in () if any(found.state == "failed" for found in survey) else _CLOSING_RULES:
-            log = self.grid.results / "logs" / f"{rule}.log"
-            if failure := self._failures.get(log) or failure_in(log):
-                lines += [f"Failed: {rule}", *(f"  {line}" for line in failure.splitlines()[:10])]
-                lines.append(f"  Log: {log}")
+        # If a cell has failed, that is why there is no summary, and the summary's own failure would only repeat it.
+        if not any(cell_state.state == "failed" for cell_state in survey):
+            for rule, log in closing_rule_logs(self.grid.results).items():
+                if failure := self._failure_by_log.get(log) or failure_in(log):
+                    lines += failure_lines(rule, failure.splitlines()[: DISPLAY.max_failure_lines], log)
         lines += closing_lines(survey)
-        if self.makes_summary and (report := self.grid.results / "report.html").exists():
+        report = self.grid.results / "report.html"
+        if self.makes_summary and report.exists():
             lines.append(f"Report: {report}")
         return lines
 
 
 def snakefile_folder() -> Path:
-    """The folder of the Snakefile that called our caller."""
+    """Return the folder of the Snakefile. Call this only from a function that the Snakefile calls directly."""
     return Path(sys._getframe(2).f_code.co_filename).parent

@@ -1,4 +1,4 @@
-"""Runs a job's work in a child process, so that a crash or a lack of memory fails one cell and not its batch."""
+"""Runs a job's tasks in a child process, so that a crash or a lack of memory fails one cell and not its batch."""
 
 import gc
 import multiprocessing
@@ -8,105 +8,115 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from teleassign.startup import end_with_parent
-from teleassign.study.run.harness import Attempt, Job, attempt
 from teleassign.study.run.memory import reset_peak
+from teleassign.study.run.params import WORKER
+from teleassign.study.run.worker_task import WorkerResult, WorkerTask, run_task
 from teleassign.study.store.logs import record_failure
-
-# A child that keeps this much more than it started with is replaced, or it would inflate later peaks.
-_MOST_GROWTH_MB = 64
-_SECONDS_BETWEEN_CHECKS = 0.2
 
 
 class Interrupted(Exception):
     """The run is being stopped. The cell in hand has not failed: it is missing."""
 
 
-class _ChildLost(Exception):
-    """The child ended without an answer."""
+class _ChildDied(Exception):
+    """The child process ended without an answer."""
+
+
+class _Child(NamedTuple):
+    process: BaseProcess
+    connection: Connection
 
 
 class Worker:
-    """One child does cell after cell, and so imports the solver once."""
+    """A context manager that runs task after task in one child process, which thus imports the solver once.
 
-    def __init__(self, solves: bool, should_stop: Callable[[], bool]) -> None:
-        self._solves = solves
+    It starts a new child when the last has died or grown. Once `should_stop` returns true, `run` raises Interrupted.
+    """
+
+    def __init__(self, should_stop: Callable[[], bool], *, needs_solver: bool) -> None:
         self._should_stop = should_stop
-        self._child: tuple[BaseProcess, Connection] | None = None
-        self._warm_mb = 0.0
-        self.jobs_run = 0
+        self._needs_solver = needs_solver
+        self._child: _Child | None = None
+        self._max_kept_mb = 0.0
+        self.num_tasks = 0
 
-    def __enter__(self) -> "Worker":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._retire()
+        self._kill_child()
 
-    def run(self, job: Job) -> Attempt:
-        self.jobs_run += 1
+    def run(self, task: WorkerTask) -> WorkerResult:
+        self.num_tasks += 1
         try:
             if self._child is None:
-                self._start_warm()
-            attempted, kept_mb = self._call(_attempt_and_weigh, job, self._warm_mb)
-        except _ChildLost as loss:
-            return Attempt(record_failure(job.log, str(loss)))
-        if kept_mb > self._warm_mb + _MOST_GROWTH_MB:
-            self._retire()
-        return attempted
+                self._start_child()
+            result, kept_mb = self._call_in_child(_run_and_measure, task, self._max_kept_mb)
+        except _ChildDied as error:
+            return WorkerResult(record_failure(task.log, str(error)))
+        if kept_mb > self._max_kept_mb:
+            self._kill_child()
+        return result
 
-    def _start_warm(self) -> None:
+    def _start_child(self) -> None:
+        """Start a child, and have it do its imports."""
         # Arrow imports pandas at its first use, in both processes. Before the fork, that is paid for once.
         import pandas  # noqa: F401
 
-        self._start()
-        if self._solves and self._call(_load_kernels):
-            # The compiler keeps hundreds of megabytes.
-            self._retire()
-            self._start()
-            self._call(_load_kernels)
-        self._warm_mb = self._call(_warm_up, self._solves)
+        self._fork()
+        if self._needs_solver:
+            has_compiled = self._call_in_child(_load_kernels)
+            if has_compiled:
+                # The compiler keeps hundreds of megabytes, so a new child loads what this one compiled.
+                self._kill_child()
+                self._fork()
+                self._call_in_child(_load_kernels)
+        start_mb = self._call_in_child(_finish_imports, self._needs_solver)
+        self._max_kept_mb = start_mb + WORKER.max_growth_mb
 
-    def _start(self) -> None:
+    def _fork(self) -> None:
         # Any other start method would run the rule's script again in the child.
         context = multiprocessing.get_context("fork")
-        ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs,))
+        parent_end, child_end = context.Pipe()
+        process = context.Process(target=_serve, args=(child_end,))
         process.start()
-        theirs.close()
-        self._child = process, ours
+        child_end.close()
+        self._child = _Child(process, parent_end)
 
-    def _call(self, function: Callable[..., Any], *arguments: object) -> Any:
+    def _call_in_child(self, function: Callable[..., Any], *arguments: object) -> Any:
         assert self._child is not None
         process, connection = self._child
         try:
             connection.send((function, arguments))
             while not self._should_stop():
-                if connection.poll(_SECONDS_BETWEEN_CHECKS):
+                if connection.poll(WORKER.poll_seconds):
                     return connection.recv()
                 if not process.is_alive() and not connection.poll():
                     raise EOFError
         except (EOFError, OSError):
             process.join()
-            self._retire()
-            raise _loss(process.exitcode or 0) from None
+            self._kill_child()
+            raise _exit_error(process.exitcode or 0) from None
         raise Interrupted
 
-    def _retire(self) -> None:
-        """Every output is on disk by now, and an orderly exit would spend a second on freeing memory."""
-        if self._child is not None:
-            process, connection = self._child
-            self._child = None
-            if process.is_alive():
-                _end_solver_programs(process)
-            process.kill()
-            process.join()
-            connection.close()
+    def _kill_child(self) -> None:
+        """Kill the child, if there is one. Its outputs are on disk, and an orderly exit would take a second."""
+        if self._child is None:
+            return
+        process, connection = self._child
+        self._child = None
+        if process.is_alive():
+            _kill_solver_programs(process)
+        process.kill()
+        process.join()
+        connection.close()
 
 
-def _end_solver_programs(child: BaseProcess) -> None:
-    """A solver such as CBC is a program of its own, and would run on until its time limit."""
+def _kill_solver_programs(child: BaseProcess) -> None:
+    """Kill the child's own children. A solver such as CBC is one, and would run on until its time limit."""
     import psutil
 
     with suppress(psutil.Error):
@@ -114,22 +124,27 @@ def _end_solver_programs(child: BaseProcess) -> None:
             program.kill()
 
 
-def _loss(exit_code: int) -> Exception:
+def _exit_error(exit_code: int) -> Exception:
+    """Return the error for a child's exit code, which is minus the signal's number if a signal ended it."""
     if -exit_code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         return Interrupted()
     if -exit_code == signal.SIGKILL:
-        return _ChildLost(
+        return _ChildDied(
             "Its process was killed, probably for lack of memory. Give it more, or use fewer cores."
         )
     cause = signal.Signals(-exit_code).name if exit_code < 0 else f"exit status {exit_code}"
-    return _ChildLost(f"Its process crashed ({cause}). See the log.")
+    return _ChildDied(f"Its process crashed ({cause}). See the log.")
+
+
+# The functions below run in the child.
 
 
 def _serve(connection: Connection) -> None:
-    # Ctrl-C is for the parent, which then ends its child.
+    """Call each function that the parent sends, and send back what it returns."""
+    # Ctrl-C is for the parent, which then kills its child.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     end_with_parent()
-    # Pyomo makes a lock on import. With any other start method, it would be left behind when the child is ended.
+    # Pyomo makes a lock on import. With any other start method, it would be left behind when the child is killed.
     multiprocessing.set_start_method("fork", force=True)
     # Imports make objects that never die, and scanning them again and again would double their time.
     gc.disable()
@@ -141,15 +156,16 @@ def _serve(connection: Connection) -> None:
 
 
 def _load_kernels() -> bool:
-    """Return whether they had to be compiled."""
+    """Load the kernels that every solve needs, and return whether they had to be compiled."""
     from teleassign.jit.loading import load_parts
     from teleassign.solver.kernels.parts import FOR_ALL_DOCTORS
 
     return load_parts(*FOR_ALL_DOCTORS)
 
 
-def _warm_up(solves: bool) -> float:
-    if solves:
+def _finish_imports(needs_solver: bool) -> float:
+    """Import the rest of what the tasks need, and return the megabytes in use."""
+    if needs_solver:
         import teleassign.validation.validator  # noqa: F401
         from teleassign.solver.milp.choice import load_cplex
 
@@ -158,16 +174,17 @@ def _warm_up(solves: bool) -> float:
     return reset_peak()
 
 
-def _attempt_and_weigh(job: Job, warm_mb: float) -> tuple[Attempt, float]:
+def _run_and_measure(task: WorkerTask, max_kept_mb: float) -> tuple[WorkerResult, float]:
+    """Run a task, and return its result with the megabytes that are still in use afterwards."""
     gc.enable()
-    attempted = attempt(job)
+    result = run_task(task)
     # A solve's arrays are held in reference cycles. Scanning only the young objects frees them at little cost.
     gc.collect(0)
     kept_mb = reset_peak()
-    if kept_mb > warm_mb + _MOST_GROWTH_MB:
+    if kept_mb > max_kept_mb:
         import pyarrow
 
         gc.collect()
         pyarrow.default_memory_pool().release_unused()
         kept_mb = reset_peak()
-    return attempted, kept_mb
+    return result, kept_mb

@@ -1,1 +1,5 @@
-"""The cells' files and logs in the results folder, and whether each is current."""
+"""The results folder: the files and logs of instances and cells, and whether each is current.
+
+Start with `survey.py`, which judges every cell by what `provenance.py` recorded in its file. `records.py` reads and
+writes one cell's file, and `batch_files.py` keeps copies of many cells' rows, which are quicker to read.
+"""

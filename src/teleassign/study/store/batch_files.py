@@ -1,7 +1,7 @@
 """The Parquet file of each batch, which repeats its cells' rows.
 
-Reading a few of these is far quicker than opening every cell. The cells' own files stay the truth: a row counts
-only while its cell has the stamp that it had when it was read, so these files can be deleted at any time.
+Reading a few of these is far quicker than opening every cell. They are only a cache: a row counts while its cell's
+file has the stamp that the row records, so these files can be deleted at any time.
 """
 
 import json
@@ -17,15 +17,23 @@ import pyarrow as pa
 from teleassign.errors import InputError
 from teleassign.study.config.grid import STAGES
 from teleassign.study.config.settings import CellSettings
-from teleassign.study.store import provenance
+from teleassign.study.store.provenance import Provenance, file_digest, read_cell_provenance
 from teleassign.study.store.records import read_record, write_record
 from teleassign.tables.parquet import read_metadata, read_parquet, write_parquet
 
-_IS_BATCH = b"teleassign.batch"
+_BATCH_MARK = b"teleassign.batch"
 
 
 class BatchRow(NamedTuple):
-    """`digest` is that of the cell's file. `provenance` and `record` are JSON, since cells differ in their columns."""
+    """One cell in a batch's file. The fields are the file's columns.
+
+    Attributes:
+        key: The cell's key in its stage.
+        stamp: The `file_stamp` of the cell's file.
+        digest: The digest of the content of the cell's file.
+        provenance: What the cell was made from, as JSON.
+        record: The cell's result. It is JSON, since cells differ in their columns.
+    """
 
     key: str
     stamp: str
@@ -35,6 +43,8 @@ class BatchRow(NamedTuple):
 
 
 class IndexEntry(NamedTuple):
+    """Where a `BatchRow` is stored, with the two fields that are needed without its record."""
+
     file: Path
     position: int
     digest: str
@@ -42,7 +52,10 @@ class IndexEntry(NamedTuple):
 
 
 def file_stamp(path: Path | str) -> str | None:
-    """None for a file that is not there. No program can set a change time back, so any write gives a new stamp."""
+    """Return a file's size and dates, or None if it is not there.
+
+    No program can set the change time back, so any write gives a new stamp.
+    """
     try:
         status = os.stat(path)  # noqa: PTH116
     except OSError:
@@ -50,43 +63,44 @@ def file_stamp(path: Path | str) -> str | None:
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
-def write_cell(path: Path, key: str, record: Mapping[str, Any], made_from: provenance.Provenance) -> BatchRow:
-    stored = write_record(record, path, made_from.metadata())
-    return BatchRow(
-        key, file_stamp(path) or "", provenance.file_digest(path), made_from.to_json(), json.dumps(stored)
-    )
+def write_cell(path: Path, key: str, record: Mapping[str, Any], provenance: Provenance) -> BatchRow:
+    """Write a cell's file, and return the row that `read_cell` would give for it."""
+    stored_record = write_record(record, path, provenance.metadata())
+    stamp = file_stamp(path) or ""
+    return BatchRow(key, stamp, file_digest(path), provenance.to_json(), json.dumps(stored_record))
 
 
 def read_cell(path: Path, stage: str, key: str, settings: CellSettings) -> BatchRow:
-    # The stamp comes first, so that a cell which is replaced meanwhile does not match its row.
+    # The stamp is taken first, so that a cell which is replaced meanwhile does not match its row.
     stamp = file_stamp(path) or ""
-    made_from = provenance.stored_cell(path, stage, settings)
-    record = json.dumps(read_record(path))
-    return BatchRow(key, stamp, provenance.file_digest(path), made_from.to_json(), record)
+    provenance = read_cell_provenance(path, stage, settings)
+    record = read_record(path)
+    return BatchRow(key, stamp, file_digest(path), provenance.to_json(), json.dumps(record))
 
 
 def write_batch(rows: Sequence[BatchRow], path: Path) -> None:
     columns = {name: pa.array([getattr(row, name) for row in rows], pa.string()) for name in BatchRow._fields}
-    write_parquet(pa.table(columns), path, 1, {_IS_BATCH: "true"})
+    write_parquet(pa.table(columns), path, 1, {_BATCH_MARK: "true"})
 
 
 class BatchIndex:
-    """The rows of all batches in a results folder. A file that cannot be read is passed over."""
+    """The rows of all batches in a results folder. A file that cannot be read is skipped."""
 
     def __init__(self, results: Path) -> None:
         self.folder = results / "batches"
-        self._records: dict[Path, pa.ChunkedArray] = {}
+        self._record_columns: dict[Path, pa.ChunkedArray] = {}
 
     def find(self, stage: str, key: str, stamp: str) -> IndexEntry | None:
         return self._entries.get((stage, key, stamp))
 
     def record(self, entry: IndexEntry) -> dict[str, Any]:
-        if entry.file not in self._records:
-            self._records[entry.file] = read_parquet(entry.file, ["record"], "Delete it.")["record"]
-        return dict(json.loads(self._records[entry.file][entry.position].as_py()))
+        if entry.file not in self._record_columns:
+            self._record_columns[entry.file] = read_parquet(entry.file, ["record"], "Delete it.")["record"]
+        text = self._record_columns[entry.file][entry.position].as_py()
+        return dict(json.loads(text))
 
-    def remove_all_but(self, needed: Iterable[Path]) -> None:
-        for file in set(self._files).difference(needed):
+    def remove_all_but(self, needed_files: Iterable[Path]) -> None:
+        for file in set(self._files).difference(needed_files):
             file.unlink(missing_ok=True)
 
     @cached_property
@@ -95,18 +109,19 @@ class BatchIndex:
         for stage in ("instances", *STAGES):
             for file in sorted((self.folder / stage).glob("*.parquet")):
                 with suppress(InputError):
-                    if _IS_BATCH in read_metadata(file):
+                    if _BATCH_MARK in read_metadata(file):
                         files.append(file)
         return files
 
     @cached_property
     def _entries(self) -> dict[tuple[str, str, str], IndexEntry]:
+        """Each row by its stage, key and stamp."""
         entries = {}
         for file in self._files:
             stage = file.parent.name
             with suppress(InputError):
                 table = read_parquet(file, ["key", "stamp", "digest", "provenance"])
                 rows = zip(*table.to_pydict().values(), strict=True)
-                for position, (key, stamp, digest, made_from) in enumerate(rows):
-                    entries[stage, key, stamp] = IndexEntry(file, position, digest, made_from)
+                for position, (key, stamp, digest, provenance) in enumerate(rows):
+                    entries[stage, key, stamp] = IndexEntry(file, position, digest, provenance)
         return entries

@@ -9,31 +9,40 @@ from teleassign.study.config.settings import SOLVE_SETTINGS
 from teleassign.study.store.survey import CellState, Survey
 
 _problem_settings = attrgetter(*(name for name in SOLVE_SETTINGS if name not in EFFORT_SETTINGS))
-_TOLERANCE = 1e-5
+# A lower bound may exceed a cost by this share through rounding in the solvers.
+_RELATIVE_ROUNDING_ERROR = 1e-5
 
 
 def contradictions(survey: Survey) -> dict[str, str]:
-    """For each robust cell that another contradicts, by its key: what the two say."""
-    problems: dict[tuple[object, ...], list[CellState]] = defaultdict(list)
-    for solved in survey:
-        if solved.stage == "robust" and solved.verdict in ("current", "older"):
-            problems[solved.cell.solved_on, _problem_settings(solved.cell.settings.solve)].append(solved)
-    found: dict[str, str] = {}
-    for cells in problems.values():
-        for bounding, finding in permutations(cells, 2):
-            if text := _conflict(bounding, finding):
-                found |= dict.fromkeys((bounding.cell.key, finding.cell.key), text)
-    return found
+    """Return, by the key of each robust cell that another contradicts, a sentence on what the two say."""
+    cells_by_problem: dict[tuple[object, ...], list[CellState]] = defaultdict(list)
+    for cell_state in survey:
+        if cell_state.stage == "robust" and cell_state.verdict in ("current", "older"):
+            cell = cell_state.cell
+            cells_by_problem[cell.solved_on, _problem_settings(cell.settings.solve)].append(cell_state)
+    messages: dict[str, str] = {}
+    for cell_states in cells_by_problem.values():
+        for with_bound, with_roster in permutations(cell_states, 2):
+            if message := _describe_contradiction(with_bound, with_roster):
+                messages[with_bound.cell.key] = message
+                messages[with_roster.cell.key] = message
+    return messages
 
 
-def _conflict(bounding: CellState, finding: CellState) -> str | None:
-    assert bounding.stored is not None and finding.stored is not None
-    lower, cost = bounding.stored.answer.get("lower_bound"), finding.stored.answer["objective"]
-    first, second = (one.cell.settings.solve.method for one in (bounding, finding))
+def _describe_contradiction(with_bound: CellState, with_roster: CellState) -> str | None:
+    """Return a message if the second cell has a roster that the first cell's lower bound excludes."""
+    assert with_bound.stored is not None and with_roster.stored is not None
+    cost = with_roster.stored.answer["objective"]
     if cost is None:
         return None
-    if bounding.stored.answer["status"] == "infeasible":
-        return f"{first} says that no roster fits, and {second} has one that costs {cost:.8g}."
-    if lower is not None and lower > cost + _TOLERANCE * lower:
-        return f"{first} says that no roster costs less than {lower:.8g}, and {second} that one costs {cost:.8g}."
+    bound_method = with_bound.cell.settings.solve.method
+    roster_method = with_roster.cell.settings.solve.method
+    if with_bound.stored.answer["status"] == "infeasible":
+        return f"{bound_method} says that no roster fits, and {roster_method} has one that costs {cost:.8g}."
+    lower_bound = with_bound.stored.answer.get("lower_bound")
+    if lower_bound is not None and lower_bound > cost + _RELATIVE_ROUNDING_ERROR * lower_bound:
+        return (
+            f"{bound_method} says that no roster costs less than {lower_bound:.8g}, "
+            f"and {roster_method} that one costs {cost:.8g}."
+        )
     return None

@@ -1,4 +1,4 @@
-"""Two notes in a results folder: the config that it was made from, and the tables and figures that we wrote."""
+"""The two manifests of a results folder: the config that it was made from, and the report's tables and figures."""
 
 import json
 from collections.abc import Iterable
@@ -12,42 +12,45 @@ from teleassign.study.store.provenance import file_digest
 from teleassign.tables.files import write_text
 
 _FORMAT_VERSION = 1
-_CONFIG_NOTE = ".config.json"
-_FILES_NOTE = ".written.json"
+_CONFIG_MANIFEST = ".config.json"
+_FILES_MANIFEST = ".written.json"
 
 
 def record_config(results: Path, source: ConfigSource) -> None:
-    """The folder's own name is left out, so that the note still holds when the folder is moved."""
+    """Record the config without `results_dir`, so that the manifest still holds when the folder is moved."""
     overrides = {key: value for key, value in source.overrides.items() if key != "results_dir"}
-    _write(results / _CONFIG_NOTE, {"files": list(map(str, source.files)), "overrides": overrides})
+    _write(results / _CONFIG_MANIFEST, {"files": list(map(str, source.files)), "overrides": overrides})
 
 
 def recorded_config(results: Path) -> ConfigSource | None:
-    note = _read(results / _CONFIG_NOTE, {"files": list, "overrides": dict})
-    if note is None:
+    manifest = _read(results / _CONFIG_MANIFEST, {"files": list, "overrides": dict})
+    if manifest is None:
         return None
-    return ConfigSource([Path(str(file)) for file in note["files"]], note["overrides"])
+    return ConfigSource([Path(str(file)) for file in manifest["files"]], manifest["overrides"])
 
 
 def record_files(folder: Path, files: Iterable[Path]) -> None:
-    """Note these as the report's files, and remove those of the last report that are not among them."""
+    """Record these as the report's files, and remove the last report's unedited files that are not among them."""
     digests = {file.relative_to(folder).as_posix(): file_digest(file) for file in files}
     for file in unedited_files(folder):
         if file.relative_to(folder).as_posix() not in digests:
             file.unlink()
-    _write(folder / _FILES_NOTE, {"files": digests})
+    _write(folder / _FILES_MANIFEST, {"files": digests})
 
 
 def recorded_files(folder: Path) -> dict[Path, str]:
-    """The report's tables and figures, each with the digest that it had when it was written."""
-    note = _read(folder / _FILES_NOTE, {"files": dict}) or {"files": {}}
-    files = {folder / name: digest for name, digest in note["files"].items()}
-    ours = (folder / "tables", folder / "figures")
-    return {file: digest for file, digest in files.items() if file.parent in ours}
+    """Return the report's tables and figures, each with the digest that it had when it was written."""
+    manifest = _read(folder / _FILES_MANIFEST, {"files": dict})
+    if manifest is None:
+        return {}
+    digests = {folder / name: digest for name, digest in manifest["files"].items()}
+    # Callers remove these files, so a manifest may name nothing outside the report's two folders.
+    report_folders = (folder / "tables", folder / "figures")
+    return {file: digest for file, digest in digests.items() if file.parent in report_folders}
 
 
 def unedited_files(folder: Path) -> list[Path]:
-    """A file that somebody has changed since we wrote it is theirs."""
+    """Return the report's files that nobody has changed. A changed file belongs to the user."""
     unedited = []
     for file, digest in recorded_files(folder).items():
         with suppress(InputError):
@@ -56,16 +59,19 @@ def unedited_files(folder: Path) -> list[Path]:
     return unedited
 
 
-def _write(path: Path, note: dict[str, Any]) -> None:
-    write_text(path, json.dumps({"format_version": _FORMAT_VERSION, **note}, indent=1, default=str) + "\n")
+def _write(path: Path, fields: dict[str, Any]) -> None:
+    manifest = {"format_version": _FORMAT_VERSION, **fields}
+    write_text(path, json.dumps(manifest, indent=1, default=str) + "\n")
 
 
-def _read(path: Path, kinds: dict[str, type]) -> dict[str, Any] | None:
-    """A note that cannot be understood counts as none, and the next run writes it again."""
+def _read(path: Path, field_types: dict[str, type]) -> dict[str, Any] | None:
+    """Return None for a manifest that is missing or cannot be understood. The next run writes it again."""
     try:
-        note = json.loads(path.read_bytes())
+        manifest = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return None
-    if not isinstance(note, dict) or note.get("format_version") != _FORMAT_VERSION:
+    if not isinstance(manifest, dict) or manifest.get("format_version") != _FORMAT_VERSION:
         return None
-    return note if all(isinstance(note.get(key), kind) for key, kind in kinds.items()) else None
+    if not all(isinstance(manifest.get(name), field_type) for name, field_type in field_types.items()):
+        return None
+    return manifest

@@ -1,4 +1,4 @@
-"""The one-row Parquet file that each cell stores. docs/formats.md describes the columns."""
+"""The tables of a stored instance, and the one-row file of a cell. docs/formats.md describes the columns."""
 
 import json
 from collections.abc import Mapping
@@ -8,13 +8,19 @@ from typing import Any
 import pyarrow as pa
 
 from teleassign.errors import InputError
+from teleassign.tables.instance_reader import TABLES
 from teleassign.tables.parquet import read_parquet, version_for, write_parquet
 
 REMAKE = "Delete it, and run the workflow again."
 
 
+def instance_tables(folder: Path) -> list[Path]:
+    """Return the files of a stored instance. The first is the one that is written last."""
+    return [folder / f"{table}.parquet" for table in TABLES]
+
+
 def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes, str]) -> dict[str, Any]:
-    """Return the record as `read_record` will give it."""
+    """Write a cell's result, and return it as `read_record` will give it."""
     row = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in record.items()}
     stored = pa.array([row])
     write_parquet(pa.Table.from_struct_array(stored), path, version_for(record["costing"]), metadata)

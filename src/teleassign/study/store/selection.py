@@ -1,7 +1,7 @@
-"""Picks cells by their settings."""
+"""Selects cells by their settings, for `teleassign cells` and `teleassign rerun`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from teleassign.errors import InputError
 from teleassign.study.config.grid import Cell, Grid
@@ -11,57 +11,82 @@ from teleassign.study.store.survey import Survey
 from teleassign.tables.config_values import option_value, parse_value
 
 
-def select(grid: Grid, stages: Sequence[str], filters: Sequence[str]) -> list[tuple[str, Cell]]:
-    """The cells that match every `name=value`. Names are the settings, `replicate`, `world`, `study` and `stage`."""
+class SelectedCell(NamedTuple):
+    stage: str
+    cell: Cell
+
+
+def select_cells(grid: Grid, default_stages: Sequence[str], filters: Sequence[str]) -> list[SelectedCell]:
+    """Return the cells that match every `name=value`. A name is a setting, `replicate`, `world`, `study` or `stage`."""
     wanted = dict(_parse_filter(text) for text in filters)
-    study, stage = wanted.pop("study", None), wanted.pop("stage", None)
-    for name, value, known in (("study", study, grid.config.studies), ("stage", stage, grid.cells)):
-        if value is not None and value not in known:
-            raise InputError(f"There is no {name} {value!r}. Choose from: {', '.join(known)}.")
-    return [
-        (one, cell)
-        for one in ([stage] if stage else stages)
-        for cell in grid.cells[one].values()
-        if (study is None or study in cell.studies) and wanted.items() <= cell.row.items()
-    ]
+    wanted_study = wanted.pop("study", None)
+    wanted_stage = wanted.pop("stage", None)
+    _check_choice("study", wanted_study, list(grid.config.studies))
+    _check_choice("stage", wanted_stage, list(grid.cells))
+    stages = [wanted_stage] if wanted_stage else default_stages
+    selected = []
+    for stage in stages:
+        for cell in grid.cells[stage].values():
+            is_in_study = wanted_study is None or wanted_study in cell.studies
+            if is_in_study and wanted.items() <= cell.row.items():
+                selected.append(SelectedCell(stage, cell))
+    return selected
 
 
-def rerun_targets(grid: Grid, chosen: Sequence[tuple[str, Cell]]) -> list[str]:
-    """The chosen cells and what depends on them, as far as that needs no other cell solved."""
-    current = {one.path for one in Survey(grid) if one.verdict == "current"}
-    forced = {grid.output(stage, cell.key) for stage, cell in chosen}
+def rerun_targets(grid: Grid, selected: Sequence[SelectedCell]) -> list[str]:
+    """Return Snakemake's targets for the selected cells and what depends on them, without solving any other cell."""
+    current = {cell_state.path for cell_state in Survey(grid) if cell_state.verdict == "current"}
+    forced = {grid.output(stage, cell.key) for stage, cell in selected}
     targets = set(forced)
+    all_outputs = set()
     for stage, cells in grid.cells.items():
         for key, cell in cells.items():
+            output = grid.output(stage, key)
+            all_outputs.add(output)
             inputs = {grid.output(*part) for part in cell.parts.items()}
             if inputs & forced and inputs - forced <= current:
-                targets.add(grid.output(stage, key))
-    others = {grid.output(stage, key) for stage, cells in grid.cells.items() for key in cells} - targets
-    return ["all"] if others <= current else sorted(map(str, targets))
+                targets.add(output)
+    if all_outputs - targets <= current:
+        # No other cell is due, so the summaries and the report can follow.
+        return ["all"]
+    return sorted(map(str, targets))
 
 
-def varying(cells: Sequence[Cell]) -> dict[str, list[str]]:
-    """The settings in which these cells differ, with their values."""
+def varying_settings(cells: Sequence[Cell]) -> dict[str, list[str]]:
+    """Return the settings in which these cells differ, each with its distinct values as text."""
     rows = [cell.row for cell in cells]
-    names = dict.fromkeys(name for row in rows for name in row if name not in OPTION_SETTINGS)
-    values = {name: list(dict.fromkeys(spell(row.get(name)) for row in rows)) for name in names}
-    return {name: spelled for name, spelled in values.items() if len(spelled) > 1}
+    varying = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        if name in OPTION_SETTINGS:
+            # Each entry of such a mapping is in the rows under a name of its own.
+            continue
+        values = list(dict.fromkeys(spell(row.get(name)) for row in rows))
+        if len(values) > 1:
+            varying[name] = values
+    return varying
+
+
+def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"There is no {name} {value!r}. Choose from: {', '.join(choices)}.")
 
 
 def _parse_filter(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
+    """Return the name and the parsed value of `name=value`."""
+    name, equals_sign, value = text.partition("=")
     name = name.replace("-", "_")
-    if equals and name.rpartition(".")[0] in OPTION_SETTINGS:
+    if equals_sign and name.rpartition(".")[0] in OPTION_SETTINGS:
         return name, option_value(value)
-    if not equals or name not in (*SETTINGS, "replicate", "world", "study", "stage"):
+    if not equals_sign or name not in (*SETTINGS, "replicate", "world", "study", "stage"):
         raise InputError(
             f"{text!r} is not NAME=VALUE for a setting, replicate, world, study or stage. Try gamma=2."
         )
     try:
         if name in SETTINGS:
-            return name, parse_value(
-                SETTINGS[name], None if value in ("", "null", "~") else value.strip("'\"")
-            )
-        return name, int(value) if name == "replicate" else value
+            unquoted = None if value in ("", "null", "~") else value.strip("'\"")
+            return name, parse_value(SETTINGS[name], unquoted)
+        if name == "replicate":
+            return name, int(value)
     except ValueError as error:
         raise InputError(f"{text!r}: {name} cannot have that value. See `teleassign cells`.") from error
+    return name, value

@@ -1,4 +1,4 @@
-"""Where each cell stands, judged by what its file records: never by dates, or by Snakemake's own notes."""
+"""The state of each cell, judged by what its file records, and never by dates or by Snakemake's metadata."""
 
 import hashlib
 import json
@@ -12,27 +12,41 @@ from typing import Any, Literal
 from teleassign.errors import InputError
 from teleassign.study.config.grid import Cell, Grid
 from teleassign.study.config.model import RUN_KEYS
-from teleassign.study.store import provenance
 from teleassign.study.store.batch_files import BatchIndex, IndexEntry, file_stamp
 from teleassign.study.store.logs import failure_in
-from teleassign.study.store.provenance import Provenance
-from teleassign.study.store.records import read_record
-from teleassign.tables.instance_reader import TABLES
+from teleassign.study.store.provenance import (
+    Provenance,
+    cell_provenance,
+    file_digest,
+    instance_provenance,
+    parse_provenance,
+    read_cell_provenance,
+    read_instance_provenance,
+    validation_provenance,
+)
+from teleassign.study.store.records import instance_tables, read_record
 from teleassign.version import __version__
 
 State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasible"]
-# A file is `older` if another version answered the same question, and `changed` if the question is another.
+# A file is `older` if another version of the code solved the same problem, and `changed` if the problem differs.
 Verdict = Literal["current", "older", "changed", "damaged", "absent"]
-# The key under which a summary stores the `Survey.digest` of the cells that it was made from.
+# A summary stores the `Survey.digest` of the cells that it was made from under this key.
 MADE_FROM = b"teleassign.made_from"
-ENDED_BY_ITSELF = ("method", "precision", "solver", "memory")
+_STOPS_BEFORE_TIME_LIMIT = ("method", "precision", "solver", "memory")
 
 
 @dataclass(slots=True)
 class CellState:
-    """`verdict` judges the file alone. `state` is what users see, and takes the logs into account too.
+    """What the results folder holds of one cell.
 
-    `stamp` is that of the cell's file, and `entry` its row in a batch's file, if one has it as it is now.
+    Attributes:
+        stamp: The `file_stamp` of the cell's file, or None if there is no file.
+        state: What users are shown. It takes the logs into account too.
+        verdict: The judgement of the file alone.
+        reason: Why the cell is outdated, failed or unfinished.
+        stored: The provenance that the file records.
+        entry: The cell's row in a batch's file, if one has the cell as it is now.
+        instance_failed: Whether it is the cell's instance that could not be made.
     """
 
     grid: Grid
@@ -58,151 +72,192 @@ class CellState:
 
     def to_dict(self) -> dict[str, Any]:
         settings = {name: value for name, value in self.cell.row.items() if value is not None}
-        place = {"path": str(self.path), "log": str(self.log), "reason": self.reason}
-        return {"stage": self.stage, "state": self.state, "studies": self.cell.studies, **settings, **place}
+        return {
+            "stage": self.stage,
+            "state": self.state,
+            "studies": self.cell.studies,
+            **settings,
+            "path": str(self.path),
+            "log": str(self.log),
+            "reason": self.reason,
+        }
 
 
 class Survey:
-    """Reads each file at most once, so it shows the folder as it was when first asked."""
+    """The states of a grid's cells. Each is worked out once, when it is first asked for.
+
+    `failures` has the messages of this run's failures, by log, since on a full disk the logs cannot hold them.
+    """
 
     def __init__(self, grid: Grid, failures: Mapping[Path, str] | None = None) -> None:
-        """`failures` are this run's, by log. On a full disk the logs cannot hold them."""
         self.grid = grid
         self.index = BatchIndex(grid.results)
         self._failures = failures or {}
-        self._cells: dict[tuple[str, str], CellState] = {}
-        self._digest = digest = cache(provenance.file_digest)
-        self._wanted = cache(lambda key: provenance.instance_provenance(grid.instances[key], digest))
+        self._states: dict[tuple[str, str], CellState] = {}
+        # Many cells share an instance, and many instances share a user's file.
+        self._source_digest = cache(file_digest)
+        self._instance_provenance = cache(
+            lambda key: instance_provenance(grid.instances[key], self._source_digest)
+        )
         self.instance_failure = cache(lambda key: self._failure(grid.log("instances", key)))
 
     def __iter__(self) -> Iterator[CellState]:
-        return (self.of(stage, cell) for stage, cells in self.grid.cells.items() for cell in cells.values())
+        for stage, cells in self.grid.cells.items():
+            for cell in cells.values():
+                yield self.state_of(stage, cell)
 
-    def of(self, stage: str, cell: Cell) -> CellState:
-        found = self._cells.get((stage, cell.key))
-        if found is None:
-            found = self._cells[stage, cell.key] = self._judge(stage, cell)
-            if found.verdict not in ("current", "damaged"):
-                self._consult_logs(found)
-        return found
+    def state_of(self, stage: str, cell: Cell) -> CellState:
+        cell_state = self._states.get((stage, cell.key))
+        if cell_state is None:
+            cell_state = self._judge_file(stage, cell)
+            self._states[stage, cell.key] = cell_state
+            if cell_state.verdict not in ("current", "damaged"):
+                self._consult_logs(cell_state)
+        return cell_state
 
-    def parts(self, cell: Cell) -> list[CellState]:
-        return [self.of(stage, self.grid.cells[stage][key]) for stage, key in cell.parts.items()]
+    def part_states(self, cell: Cell) -> list[CellState]:
+        """Return the states of the cells that a comparison or a validation is made from."""
+        return [self.state_of(stage, self.grid.cells[stage][key]) for stage, key in cell.parts.items()]
 
-    def record(self, found: CellState) -> dict[str, Any]:
-        return self.index.record(found.entry) if found.entry else read_record(found.path)
+    def record(self, cell_state: CellState) -> dict[str, Any]:
+        """Return a cell's stored result, from a batch's file if one has it."""
+        if cell_state.entry:
+            return self.index.record(cell_state.entry)
+        return read_record(cell_state.path)
 
-    def fell_short(self, found: CellState) -> bool:
-        """Whether a cell's gap is open for another reason than lack of time."""
-        if found.state != "time_limit":
+    def fell_short(self, cell_state: CellState) -> bool:
+        """Return whether a cell's gap is open for another reason than lack of time."""
+        if cell_state.state != "time_limit":
             return False
-        if found.cell.parts:
-            return any(map(self.fell_short, self.parts(found.cell)))
-        return self.record(found)["stopped_by"] in ENDED_BY_ITSELF
+        if cell_state.cell.parts:
+            return any(map(self.fell_short, self.part_states(cell_state.cell)))
+        return self.record(cell_state)["stopped_by"] in _STOPS_BEFORE_TIME_LIMIT
 
     def instance_is_current(self, key: str) -> bool:
-        tables = (self.grid.instance_folder(key) / f"{table}.parquet" for table in TABLES)
         settings = self.grid.instances[key]
         try:
-            return all(provenance.stored_instance(table, settings) == self._wanted(key) for table in tables)
+            return all(
+                read_instance_provenance(table, settings) == self._instance_provenance(key)
+                for table in instance_tables(self.grid.instance_folder(key))
+            )
         except InputError:
             return False
 
     def digest(self) -> str:
-        """A digest of all that the summaries and the report are made from."""
+        """Return a digest of all that the summaries and the report are made from."""
         config = self.grid.config.model_dump(exclude=set(RUN_KEYS))
-        files = [
-            found.entry.digest if found.entry else provenance.file_digest(found.path)
-            for found in self
-            if found.stored
+        cell_digests = [
+            cell_state.entry.digest if cell_state.entry else file_digest(cell_state.path)
+            for cell_state in self
+            if cell_state.stored
         ]
-        return hashlib.sha256(json.dumps([__version__, config, files]).encode()).hexdigest()
+        return hashlib.sha256(json.dumps([__version__, config, cell_digests]).encode()).hexdigest()
 
-    def _judge(self, stage: str, cell: Cell) -> CellState:
-        # A Path takes longer to build than the file takes to look up.
-        name = f"{self.grid.results}/{stage}/{cell.key}.parquet"
-        found = CellState(self.grid, stage, cell, file_stamp(name))
-        if found.stamp is None:
-            return found
-        found.entry = self.index.find(stage, cell.key, found.stamp)
+    def _judge_file(self, stage: str, cell: Cell) -> CellState:
+        # This is `Grid.output` as text, since a Path takes longer to build than the file takes to look up.
+        path = f"{self.grid.results}/{stage}/{cell.key}.parquet"
+        cell_state = CellState(self.grid, stage, cell, file_stamp(path))
+        if cell_state.stamp is None:
+            return cell_state
+        cell_state.entry = self.index.find(stage, cell.key, cell_state.stamp)
         try:
-            if found.entry:
-                found.stored = provenance.parse(found.entry.provenance, name)
+            if cell_state.entry:
+                stored = parse_provenance(cell_state.entry.provenance, path)
             else:
-                found.stored = provenance.stored_cell(found.path, stage, cell.settings)
+                stored = read_cell_provenance(cell_state.path, stage, cell.settings)
         except InputError as error:
-            return replace(found, state="failed", verdict="damaged", reason=str(error))
-        found.verdict, found.reason = self._compare(stage, cell, found.stored)
-        status = found.stored.answer["status"]
-        found.state = "outdated" if found.reason else "done" if status == "optimal" else status
-        return found
+            return replace(cell_state, state="failed", verdict="damaged", reason=str(error))
+        cell_state.stored = stored
+        cell_state.verdict, cell_state.reason = self._compare_provenance(stage, cell, stored)
+        status = stored.answer["status"]
+        if cell_state.reason:
+            cell_state.state = "outdated"
+        elif status == "optimal":
+            cell_state.state = "done"
+        else:
+            cell_state.state = status
+        return cell_state
 
-    def _compare(self, stage: str, cell: Cell, stored: Provenance) -> tuple[Verdict, str | None]:
-        wanted = provenance.cell_provenance(stage, cell.settings, self._wanted(cell.solved_on))
+    def _compare_provenance(self, stage: str, cell: Cell, stored: Provenance) -> tuple[Verdict, str | None]:
+        """Return the verdict on a stored cell, with the reason if it is not current."""
+        expected = cell_provenance(stage, cell.settings, self._instance_provenance(cell.solved_on))
         if cell.world:
-            wanted = provenance.in_world(wanted, cell.world, self._digest)
-        if names := _differing(stored.settings, wanted.settings):
-            return "changed", f"It was solved with another {', '.join(names)}."
-        if stored.sources is not None and (names := _differing(stored.sources, wanted.sources or {})):
-            return (
-                "changed",
-                f"{', '.join(dict.fromkeys(_source(cell, name) for name in names))} changed since then.",
-            )
-        if missing := [extra for extra in cell.extras if extra not in stored.extras]:
-            return "changed", f"It was made without the {missing[0]}."
-        made_from = self.parts(cell)
-        for part in made_from:
-            answer = part.stored.answer if part.stored and part.verdict != "changed" else {}
-            if not _is_same_answer(stored.compared.get(part.stage, {"status": None}), answer):
+            expected = validation_provenance(expected, cell.world, self._source_digest)
+
+        if changed_settings := _differing_keys(stored.settings, expected.settings):
+            return "changed", f"It was solved with another {', '.join(changed_settings)}."
+        if stored.sources is not None:
+            changed_sources = _differing_keys(stored.sources, expected.sources or {})
+            if changed_sources:
+                labels = dict.fromkeys(_source_label(cell, name) for name in changed_sources)
+                return "changed", f"{', '.join(labels)} changed since then."
+        for extra in cell.extras:
+            if extra not in stored.extras:
+                return "changed", f"It was made without the {extra}."
+        parts = self.part_states(cell)
+        for part in parts:
+            if not _was_made_from(stored, part):
                 return "changed", f"Its {part.stage} cell is no longer the one that it was made from."
+
         if stored.sources is None:
             return "older", "An older release solved it, and did not record the content of its source files."
-        if names := _differing(stored.versions, wanted.versions):
+        if changed_versions := _differing_keys(stored.versions, expected.versions):
             changes = (
-                f"{name} is now {wanted.versions.get(name)}, not {stored.versions.get(name)}"
-                for name in names
+                f"{name} is now {expected.versions.get(name)}, not {stored.versions.get(name)}"
+                for name in changed_versions
             )
             return "older", f"Other code solved it: the version of {', and of '.join(changes)}."
-        return next(
-            (("older", part.reason) for part in made_from if part.verdict == "older"), ("current", None)
-        )
+        for part in parts:
+            if part.verdict == "older":
+                return "older", part.reason
+        return "current", None
 
-    def _consult_logs(self, found: CellState) -> None:
-        failure = self.instance_failure(found.cell.solved_on)
-        found.instance_failed = failure is not None
-        log = found.log
+    def _consult_logs(self, cell_state: CellState) -> None:
+        """Add what the logs say of a cell without a current file: that it failed, or that it started."""
+        failure = self.instance_failure(cell_state.cell.solved_on)
+        cell_state.instance_failed = failure is not None
+        log = cell_state.log
         has_started = log.exists()
         if failure is None and (has_started or self._failures):
             failure = self._failure(log)
         if failure:
-            found.state = "failed"
-            found.reason = failure
-        elif found.verdict == "absent" and has_started:
-            found.reason = "It started and did not end: it is running, or was stopped."
+            cell_state.state = "failed"
+            cell_state.reason = failure
+        elif cell_state.verdict == "absent" and has_started:
+            cell_state.reason = "It started and did not end: it is running, or was stopped."
 
     def _failure(self, log: Path) -> str | None:
         return self._failures.get(log) or failure_in(log)
 
 
-def _source(cell: Cell, name: str) -> str:
-    """The file or the generator that a provenance records under this name."""
-    settings = cell.world.source if cell.world and name.startswith("world.") else cell.settings.instance
+def _source_label(cell: Cell, name: str) -> str:
+    """Return the file or the generator that a provenance records under this name."""
+    settings = cell.settings.instance
+    if cell.world and name.startswith("world."):
+        settings = cell.world.source
     name = name.removeprefix("world.")
     return str(settings.files().get(name) or settings.row.get(name) or name)
 
 
-def _is_same_answer(then: dict[str, Any], now: dict[str, Any]) -> bool:
-    """A cell that another machine has solved again differs in its last digits, and is the same answer."""
+def _was_made_from(stored: Provenance, part: CellState) -> bool:
+    """Return whether `part` still has the answer that a comparison or a validation recorded for it."""
+    if part.stored is None or part.verdict == "changed" or part.stage not in stored.compared:
+        return False
+    answer = part.stored.answer
     return all(
-        name in now and (value == now[name] or _are_close(value, now[name])) for name, value in then.items()
+        name in answer and (value == answer[name] or _differ_by_rounding(value, answer[name]))
+        for name, value in stored.compared[part.stage].items()
     )
 
 
-def _are_close(one: object, other: object) -> bool:
-    return isinstance(one, float) and isinstance(other, float) and math.isclose(one, other, rel_tol=1e-9)
+def _differ_by_rounding(first: object, second: object) -> bool:
+    """Return whether two floats differ only in the last digits, as when another machine solves a cell again."""
+    if not (isinstance(first, float) and isinstance(second, float)):
+        return False
+    return math.isclose(first, second, rel_tol=1e-9)
 
 
-def _differing(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
+def _differing_keys(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     if first == second:
         return []
     return [name for name in first | second if first.get(name) != second.get(name)]
