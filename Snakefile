@@ -1,4 +1,5 @@
-# Instances, robust and stochastic solves, cross-evaluation, validation, then summaries and the report.
+# A study makes instances, solves the robust and the stochastic model on them, cross-evaluates and validates the
+# rosters, and then writes the summaries and the report.
 
 from snakemake.utils import min_version
 
@@ -6,7 +7,7 @@ min_version("9.15")
 
 from teleassign.study.rules import StudyRules
 
-# It reads config/config.yaml, or what --configfile and --config give, and cuts the cells that are due into batches.
+# This reads config/config.yaml, or what --configfile and --config give, and cuts the due cells into batches.
 STUDY = StudyRules(workflow, config, rules)
 
 

@@ -1,4 +1,4 @@
-"""Prices each model's roster under the other model for each cell of a batch, and stores it under comparison/."""
+"""Evaluates each model's roster under the other model, for each cell of a batch. Stores that under comparison/."""
 
 from teleassign.study.stages import compare_rosters, run_batch
 

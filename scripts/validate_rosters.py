@@ -1,4 +1,4 @@
-"""Prices the rosters on one world's fresh scenarios for each cell of a batch, and stores it under validation/."""
+"""Evaluates the rosters on a world's fresh scenarios, for each cell of a batch. Stores that under validation/."""
 
 from teleassign.study.stages import run_batch, validate_rosters
 

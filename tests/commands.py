@@ -1,4 +1,4 @@
-"""Runs the real programs."""
+"""Runs the real `teleassign` and `snakemake` commands for the tests."""
 
 import json
 import os
@@ -26,34 +26,38 @@ TINY = {"patients": 12, "doctors": 4, "scenarios": 4, "block_minutes": 50, "gap"
 
 
 def run(*command, status=0, warm=False, **options):
+    """Run a command and check its exit status, unless that is None. `warm.py` explains `warm`."""
     command = [str(part) for part in command]
     # A fork cannot take options for a new process, or undo its imports.
     if warm and set(options) <= {"cwd", "env"} and _COLD not in options.get("env", ()):
-        done = run_warm(command, **options)
+        process = run_warm(command, **options)
     else:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
-    assert status is None or done.returncode == status, done.stdout + done.stderr
-    return done
+        process = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+    assert status is None or process.returncode == status, process.stdout + process.stderr
+    return process
 
 
 def teleassign(*arguments, warm=True, **options):
-    done = run(BIN / "teleassign", *arguments, warm=warm, **options)
-    assert "Traceback" not in done.stderr
-    return done
+    process = run(BIN / "teleassign", *arguments, warm=warm, **options)
+    assert "Traceback" not in process.stderr
+    return process
 
 
 def need(present, reason):
     """Skip for lack of a system program, except under .ci/run, which installs them all."""
-    if not present:
-        (pytest.fail if os.environ.get("TELEASSIGN_NO_SKIPS") else pytest.skip)(reason)
+    if present:
+        return
+    if os.environ.get("TELEASSIGN_NO_SKIPS"):
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 def wait_until(condition, seconds=200):
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
+    while not (value := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.01)
-    return found
+    return value
 
 
 def is_gone(process):
@@ -64,13 +68,18 @@ def is_gone(process):
 
 
 class Workflow:
+    """A user's workflow folder. `prefix` is a command that Snakemake is run under, such as `nsenter`."""
+
     def __init__(self, folder, prefix=()):
-        self.folder, self.results, self.prefix = folder, folder / "results", prefix
+        self.folder = folder
+        self.results = folder / "results"
+        self.prefix = prefix
         if not (folder / "Snakefile").exists():
             copy_workflow(folder)
         self.environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}
 
     def add_fault(self, name):
+        """Copy in the files that reproduce a known fault."""
         shutil.copytree(FAULTS / "workflow" / name, self.folder, dirs_exist_ok=True)
         return self
 
@@ -86,7 +95,8 @@ class Workflow:
             "PYTHONPATH": str(self.folder / "patch"),
             "PYTHONDONTWRITEBYTECODE": "1",
         }
-        self.environment |= {_COLD: "1"} if before_imports else {}
+        if before_imports:
+            self.environment[_COLD] = "1"
 
     def before_each_solve(self, statement):
         self.patch(f"""
@@ -101,7 +111,7 @@ class Workflow:
 
     @contextmanager
     def running(self, *arguments):
-        """Snakemake in a process group of its own, with its output in run.log."""
+        """Start Snakemake in a process group of its own, with its output in run.log."""
         with (
             (self.folder / "run.log").open("w") as log,
             subprocess.Popen(
@@ -121,15 +131,15 @@ class Workflow:
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)
 
-    def configure(self, studies, defaults=TINY, **top):
-        config = {"defaults": defaults, "studies": studies, **top}
+    def configure(self, studies, defaults=TINY, **top_level):
+        config = {"defaults": defaults, "studies": studies, **top_level}
         (self.folder / "config" / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 
     def snakemake(self, *arguments, cores=("--cores", "1"), **options):
         options.setdefault("warm", not self.prefix)
         options.setdefault("env", self.environment)
-        done = run(*self.prefix, BIN / "snakemake", *arguments, *cores, cwd=self.folder, **options)
-        return done.stdout + done.stderr
+        process = run(*self.prefix, BIN / "snakemake", *arguments, *cores, cwd=self.folder, **options)
+        return process.stdout + process.stderr
 
     def teleassign(self, *arguments, **options):
         return teleassign(*arguments, cwd=self.folder, env=self.environment, **options)
@@ -148,7 +158,7 @@ class Workflow:
         return pd.read_parquet(self.results / "summary" / f"{name}.parquet")
 
     def stamps(self):
-        """When each instance and cell was written."""
+        """Return when each instance and cell was written."""
         stages = ("instances", "robust", "stochastic", "comparison", "validation")
         files = (path for stage in stages for path in (self.results / stage).rglob("*.parquet"))
         return {str(path.relative_to(self.results)): path.stat().st_mtime_ns for path in files}

@@ -18,8 +18,8 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 
-# Stands in for Python where those programs start a job's script, or Snakemake.
-_STAND_IN = """#!/bin/sh
+# This script replaces Python where those programs start a job's script, or Snakemake.
+_PYTHON_SHIM = """#!/bin/sh
 case "$1 $2" in
     *scripts/*.py*) exec {ask} teleassign "$@";;
     "-m snakemake") shift; exec {ask} snakemake "$@";;
@@ -31,7 +31,7 @@ _PROCESSES = []
 
 
 def run_warm(command, cwd=None, env=None):
-    """Like `subprocess.run`, with the output captured as text."""
+    """Run a command as `subprocess.run` does, with the output captured as text."""
     address = Path(_servers().name, Path(command[0]).name)
     with Path(os.devnull).open() as empty, TemporaryFile("w+") as out, TemporaryFile("w+") as err:
         streams = [file.fileno() for file in (empty, out, err)]
@@ -42,12 +42,12 @@ def run_warm(command, cwd=None, env=None):
 
 
 def shell_functions():
-    """Lines for bash, after which the two commands run warm."""
-    ask = _asking_command(_servers().name)
+    """Return lines for bash, after which the two commands run warm."""
+    ask = _client_command(_servers().name)
     return "".join(f'{program}() {{ {ask} {program} {program} "$@"; }}\n' for program in _PROGRAMS)
 
 
-def _asking_command(folder):
+def _client_command(folder):
     return shlex.join([sys.executable, "-I", "-S", __file__, "ask", folder])
 
 
@@ -64,25 +64,26 @@ def _ask(address, command, cwd, environment, streams):
 
 @cache
 def _servers():
-    """The folder of their sockets. They end when this process does, since that closes their standard input."""
+    """Start a server for each program, and return the folder of their sockets.
+
+    They end when this process does, since that closes their standard input.
+    """
     folder = TemporaryDirectory()
-    stand_in = Path(folder.name, "python")
-    stand_in.write_text(
-        _STAND_IN.format(ask=_asking_command(folder.name), python=shlex.quote(sys.executable))
-    )
-    stand_in.chmod(0o755)
+    shim = Path(folder.name, "python")
+    shim.write_text(_PYTHON_SHIM.format(ask=_client_command(folder.name), python=shlex.quote(sys.executable)))
+    shim.chmod(0o755)
     for program in _PROGRAMS:
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(f"{folder.name}/{program}")
             listener.listen()
-            command = [sys.executable, __file__, "serve", program, str(listener.fileno()), stand_in]
+            command = [sys.executable, __file__, "serve", program, str(listener.fileno()), shim]
             # Had its output been a file, a fork would try to seek in whatever output it is given.
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             _PROCESSES.append(subprocess.Popen(command, pass_fds=[listener.fileno()], **pipes))
     return folder
 
 
-def _imported(program):
+def _import_program(program):
     """Do the program's imports, and return its main function. Those of `teleassign` serve the jobs too."""
     if program == "snakemake":
         from snakemake.cli import get_argument_parser, main
@@ -114,9 +115,9 @@ def _imported(program):
 
 
 def _serve(program, descriptor, python):
-    """A fork waits for each command, so that several can run at once."""
+    """Run each requested command in a fork. Another fork waits for it, so that several can run at once."""
     del sys.path[0]
-    main = _imported(program)
+    main = _import_program(program)
     listener = socket.socket(fileno=int(descriptor))
     gc.freeze()
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
@@ -133,14 +134,14 @@ def _serve(program, descriptor, python):
             os._exit(0)
         connection.close()
         sys.executable = python
-        _become(command, cwd, environment, streams)
+        _adopt_context(command, cwd, environment, streams)
         if command[0].endswith(".py"):
             runpy.run_path(command[0], run_name="__main__")
             sys.exit()
         sys.exit(main())
 
 
-def _become(command, cwd, environment, streams):
+def _adopt_context(command, cwd, environment, streams):
     """Give this process what a new one would have started with."""
     sys.argv = command
     sys.orig_argv = [sys.executable, *command]

@@ -54,6 +54,7 @@ def of_release_0_1(tmp_path):
 
 
 def stages_run(workflow, *arguments):
+    """Run Snakemake, and return the stage of each file that it wrote."""
     before = workflow.stamps()
     workflow.snakemake(*arguments)
     return [path.split("/")[0] for path in workflow.written_since(before)]
@@ -151,9 +152,9 @@ def test_a_file_in_another_cells_place_is_not_trusted(copied):
 def test_a_comparison_outlasts_a_change_in_the_last_digits(copied, factor, state):
     path = copied.folder / copied.cells()[0]["path"]
     table = pq.read_table(path)
-    made_from = json.loads(table.schema.metadata[b"teleassign.provenance"])
-    made_from["answer"]["objective"] *= factor
-    changed = table.schema.metadata | {b"teleassign.provenance": json.dumps(made_from)}
+    provenance = json.loads(table.schema.metadata[b"teleassign.provenance"])
+    provenance["answer"]["objective"] *= factor
+    changed = table.schema.metadata | {b"teleassign.provenance": json.dumps(provenance)}
     pq.write_table(table.replace_schema_metadata(changed), path)
     assert copied.states("stage=comparison") == [state]
 
@@ -187,9 +188,9 @@ def test_results_of_release_0_1_open_whole_and_are_marked(of_release_0_1):
     assert "Outdated: 9 cell(s)" in workflow.teleassign("summarise").stdout
     for name in ("robust", "stochastic", "comparison", "iterations"):
         stored = workflow.summary(name)
-        again = pd.read_parquet(workflow.results / "partial" / "summary" / f"{name}.parquet")
-        pd.testing.assert_frame_equal(again[stored.columns], stored, check_exact=True)
-        assert name == "iterations" or again["outdated"].all()
+        partial = pd.read_parquet(workflow.results / "partial" / "summary" / f"{name}.parquet")
+        pd.testing.assert_frame_equal(partial[stored.columns], stored, check_exact=True)
+        assert name == "iterations" or partial["outdated"].all()
     assert "<b>Outdated.</b>" in (workflow.results / "partial" / "report.html").read_text()
     assert (workflow.results / "partial" / "tables" / "main.md").read_text().startswith("OUTDATED")
 
@@ -229,7 +230,8 @@ def test_an_edited_folder_of_release_0_1_is_upgraded_only_on_request(of_release_
 def test_a_folder_of_release_0_2_runs_with_its_own_rules_and_keeps_its_cells(tmp_path):
     with tarfile.open(ROOT / "tests/data/format-2/workflow-folder.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
-    workflow, rules = Workflow(tmp_path), (tmp_path / "Snakefile").read_text()
+    workflow = Workflow(tmp_path)
+    rules = (tmp_path / "Snakefile").read_text()
     workflow.patch("from teleassign import version; version.METHOD_VERSIONS['decomposed'] = 4")
     stored = {name: workflow.summary(name) for name in ("robust", "stochastic", "comparison", "iterations")}
     assert stages_run(workflow) == []
@@ -257,8 +259,8 @@ def of_release_0_3(tmp_path):
 @runs_earlier_rules
 def test_a_folder_of_release_0_3_runs_with_its_own_rules_and_says_how_to_upgrade(of_release_0_3):
     workflow = of_release_0_3
-    own = workflow.results / "figures" / "my own.png"
-    own.write_text("mine")
+    users_figure = workflow.results / "figures" / "my own.png"
+    users_figure.write_text("mine")
     for stage in ("robust", "validation"):
         (workflow.folder / workflow.cells(f"stage={stage}")[0]["path"]).unlink()
     before = workflow.stamps()
@@ -267,12 +269,12 @@ def test_a_folder_of_release_0_3_runs_with_its_own_rules_and_says_how_to_upgrade
         *("comparison", "robust", "validation", "validation")
     ]
     assert workflow.states() == ["done"] * 8
-    assert own.read_text() == "mine"
+    assert users_figure.read_text() == "mine"
     assert "Nothing to be done" in workflow.snakemake("all", *(cell["path"] for cell in workflow.cells()))
 
 
 def test_results_of_release_0_3_are_only_validated_again_after_an_upgrade(of_release_0_3):
-    """Its intervals were too narrow where dear days are rare."""
+    """That release's confidence intervals were too narrow where costly scenarios are rare."""
     workflow = of_release_0_3
     stored = {name: workflow.summary(name) for name in SUMMARIES if name != "bounds"}
     workflow.teleassign("init", "--upgrade", ".")

@@ -84,19 +84,22 @@ def test_a_large_cell_does_not_raise_the_peak_memory_of_later_ones(tmp_path):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_killed_at_a_random_moment_resumes_and_leaves_no_process(tmp_path, seed):
-    workflow, chance = Workflow(tmp_path), random.Random(seed)
+    workflow = Workflow(tmp_path)
+    rng = random.Random(seed)
     grid = {"rho": {"from": 0.1, "to": 0.9, "step": 0.08}}
     workflow.configure({"main": {"compare": True, "grid": grid, "validate": {"scenarios": 50}}})
     # The last kill comes among the validations, since only 37 files are not theirs.
-    files = (0, chance.randrange(5, 30), 39)[seed]
-    with workflow.running("--cores", "2") as first:
-        main = psutil.Process(first.pid)
-        wait_until(lambda: (workflow.results / "logs").exists() and len(workflow.stamps()) >= files)
-        time.sleep(chance.random() / 20)
-        first.send_signal(signal.SIGSTOP)
+    files_before_kill = (0, rng.randrange(5, 30), 39)[seed]
+    with workflow.running("--cores", "2") as first_run:
+        main = psutil.Process(first_run.pid)
+        wait_until(
+            lambda: (workflow.results / "logs").exists() and len(workflow.stamps()) >= files_before_kill
+        )
+        time.sleep(rng.random() / 20)
+        first_run.send_signal(signal.SIGSTOP)
         workers = main.children(recursive=True)
         assert "another run is writing here" in workflow.snakemake(status=2)
-        first.kill()
+        first_run.kill()
         wait_until(lambda: all(map(is_gone, workers)), 30)
     before = {path: stamp for path, stamp in workflow.stamps().items() if not path.startswith("instances")}
     workflow.snakemake("summarise")
@@ -106,15 +109,16 @@ def test_a_run_killed_at_a_random_moment_resumes_and_leaves_no_process(tmp_path,
 
 
 @pytest.mark.parametrize(
-    ("stop", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGINT), (os.killpg, signal.SIGTERM)]
+    ("stop", "signal_number"),
+    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGINT), (os.killpg, signal.SIGTERM)],
 )
-def test_a_cell_that_is_interrupted_is_missing_not_failed(tmp_path, stop, number):
+def test_a_cell_that_is_interrupted_is_missing_not_failed(tmp_path, stop, signal_number):
     workflow = Workflow(tmp_path).add_fault("interrupt")
     with workflow.running("--cores", "1", "--configfile", "slow.yaml") as run:
         wait_until(lambda: list(tmp_path.glob("r_slow/logs/robust/*/*.log")))
         time.sleep(2)
         workers = psutil.Process(run.pid).children(recursive=True)
-        stop(run.pid, number)
+        stop(run.pid, signal_number)
         assert run.wait(40) == 1
         wait_until(lambda: all(map(is_gone, workers)), 30)
     assert workflow.states("--configfile", "slow.yaml") == ["missing"]
@@ -127,7 +131,7 @@ def test_a_solver_that_is_a_program_ends_with_an_interrupted_run(tmp_path):
     require_solver("cbc")
     workflow = Workflow(tmp_path)
     hard = {"patients": 40, "doctors": 5, "scenarios": 5, "block_minutes": 60, "costs": "distinct", "gap": 0}
-    # One that printed would be ended by its broken pipe.
+    # A solver that printed would be ended by its broken pipe.
     silent = {"method": "extensive", "solver": "cbc", "solver_options": {"log": 0}}
     workflow.configure({"main": {"grid": silent}}, defaults=hard)
 

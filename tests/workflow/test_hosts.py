@@ -23,12 +23,12 @@ def test_a_batch_asks_for_one_cpu_whatever_resources_are_given(tmp_path):
     workflow = Workflow(tmp_path)
     workflow.configure({"main": {"grid": {"rho": {"from": 0.01, "to": 0.4, "step": 0.01}}}})
     workflow.snakemake("--until", "generate")
-    stand_ins = tmp_path / "bin"
-    stand_ins.mkdir()
+    fake_programs = tmp_path / "bin"
+    fake_programs.mkdir()
     for name in ("sbatch", "srun", "sinfo", "squeue", "sacct", "sacctmgr", "scancel", "scontrol", "sshare"):
-        (stand_ins / name).write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/{name}.txt\necho 1\n')
-        (stand_ins / name).chmod(0o755)
-    workflow.environment["PATH"] = f"{stand_ins}:{workflow.environment['PATH']}"
+        (fake_programs / name).write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/{name}.txt\necho 1\n')
+        (fake_programs / name).chmod(0o755)
+    workflow.environment["PATH"] = f"{fake_programs}:{workflow.environment['PATH']}"
     with workflow.running("--profile", "profiles/slurm", "--resources", "mem_mb=99999") as snakemake:
         called = tmp_path / "sbatch.txt"
         wait_until(

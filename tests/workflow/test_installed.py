@@ -20,19 +20,20 @@ def link_dependencies(distribution, site, extras=("",), linked=None):
     for requirement in map(Requirement, distribution.requires or ()):
         if requirement.marker and not any(requirement.marker.evaluate({"extra": extra}) for extra in extras):
             continue
-        found = metadata.distribution(requirement.name)
-        assert requirement.specifier.contains(found.version, prereleases=True), requirement
-        if (found.name, *requirement.extras) not in linked:
-            linked.add((found.name, *requirement.extras))
-            for top in {file.parts[0] for file in found.files} - {"..", "__pycache__"}:
-                if not (site / top).exists():
-                    (site / top).symlink_to(found.locate_file(top))
-            link_dependencies(found, site, ("", *requirement.extras), linked)
+        dependency = metadata.distribution(requirement.name)
+        assert requirement.specifier.contains(dependency.version, prereleases=True), requirement
+        if (dependency.name, *requirement.extras) not in linked:
+            linked.add((dependency.name, *requirement.extras))
+            for top_name in {file.parts[0] for file in dependency.files} - {"..", "__pycache__"}:
+                if not (site / top_name).exists():
+                    (site / top_name).symlink_to(dependency.locate_file(top_name))
+            link_dependencies(dependency, site, ("", *requirement.extras), linked)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_init_then_snakemake(tmp_path, source):
-    environment, python = tmp_path / "environment", tmp_path / "environment" / "bin" / "python"
+    environment = tmp_path / "environment"
+    python = environment / "bin" / "python"
     run(sys.executable, "-m", "venv", "--without-pip", environment)
     install = [
         sys.executable,

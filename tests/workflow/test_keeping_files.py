@@ -31,7 +31,8 @@ def report_files(folder):
 
 
 def test_rerun_and_cells_take_the_config_that_the_results_were_made_from(workflow):
-    before, files = workflow.stamps(), report_files(workflow.results)
+    before = workflow.stamps()
+    files = report_files(workflow.results)
     assert [(cell["studies"], cell["state"]) for cell in workflow.cells()] == [(["mine"], "done")] * 2
     assert "mine.yaml" in workflow.teleassign(*RERUN).stderr
     assert ["gamma2" in path for path in workflow.written_since(before)] == [True]
@@ -47,12 +48,13 @@ def test_rerun_is_refused_once_that_config_is_gone(workflow):
 
 
 def test_a_forgotten_configfile_destroys_nothing(workflow):
-    before, files = workflow.stamps(), report_files(workflow.results)
+    before = workflow.stamps()
+    files = report_files(workflow.results)
     workflow.configure({"other": {"grid": {"gamma": 1}, "figures": []}})
     assert "are now in results/previous/mine" in workflow.snakemake()
-    own = {name: content for name, content in files.items() if "my own" in name}
-    assert report_files(workflow.results / "previous" / "mine") | own == files
-    assert own.items() <= report_files(workflow.results).items()
+    users_files = {name: content for name, content in files.items() if "my own" in name}
+    assert report_files(workflow.results / "previous" / "mine") | users_files == files
+    assert users_files.items() <= report_files(workflow.results).items()
     assert before.items() <= workflow.stamps().items()
 
 

@@ -73,9 +73,9 @@ def test_the_summary_has_what_the_function_returns(finished, monkeypatch):
     options = {"spread": 0.2, "patients": row["generator_options.patients"].item()}
     instance = teleassign.generate(generator="mine:make", generator_options=options, scenarios=4, replicate=2)
     settings = SOLVE | {"gamma": 2, "rho": 0.5, "absence_probability": 0.01, "scenarios": 50}
-    found = teleassign.validate(instance, list(row["roster"]), world=WORLDS["<b>longer"], **settings)
+    validation = teleassign.validate(instance, list(row["roster"]), world=WORLDS["<b>longer"], **settings)
     assert row[["wtc", "etc_low", "fit_share"]].tolist() == pytest.approx(
-        [found.wtc.mean, found.etc.low, found.fit_share.mean]
+        [validation.wtc.mean, validation.etc.low, validation.fit_share.mean]
     )
     assert row["in_sample"] == pytest.approx(
         finished.summary().set_index("cell").loc[row["cell"], "objective"]
@@ -85,14 +85,19 @@ def test_the_summary_has_what_the_function_returns(finished, monkeypatch):
 def test_differences_are_paired_over_replicates(finished):
     costs = finished.summary("validation").pivot_table("etc", ["gamma", "world", "replicate"], "model")
     by_point = (costs["stochastic"] - costs["robust"]).groupby(["gamma", "world"])
-    found = finished.summary("differences").set_index(["gamma", "world"]).sort_index()
+    differences = finished.summary("differences").set_index(["gamma", "world"]).sort_index()
     assert by_point.std().max() > 0
-    assert found["etc_difference"].tolist() == pytest.approx(by_point.mean().tolist())
+    assert differences["etc_difference"].tolist() == pytest.approx(by_point.mean().tolist())
     rows = finished.summary("validation").set_index(["gamma", "world"])
-    own_margin = (rows["etc_difference_high"] - rows["etc_difference"]).groupby(["gamma", "world"]).mean()
-    # It is Student's, unless the replicates agree more closely than their own intervals allow.
-    students, margin = 12.7062 * by_point.sem(), found["etc_difference_high"] - found["etc_difference"]
-    assert margin.between(students - 0.01, students.clip(lower=own_margin / 2**0.5) + 0.01).all()
+    replicate_margin = (
+        (rows["etc_difference_high"] - rows["etc_difference"]).groupby(["gamma", "world"]).mean()
+    )
+    # The margin is Student's, unless the replicates agree more closely than their own intervals allow.
+    student_margin = 12.7062 * by_point.sem()
+    margin = differences["etc_difference_high"] - differences["etc_difference"]
+    assert margin.between(
+        student_margin - 0.01, student_margin.clip(lower=replicate_margin / 2**0.5) + 0.01
+    ).all()
 
 
 def test_the_report_states_its_conditions(finished):
@@ -165,8 +170,8 @@ def test_a_patterns_folders_are_replicates_and_another_pattern_is_their_world(tm
     workflow = Workflow(tmp_path)
     for number in (2, 10):
         for folder, scenarios in (("past", 3), ("later", 7)):
-            made = teleassign.generate(patients=12, doctors=4, scenarios=scenarios, replicate=number)
-            teleassign.write_instance(made, tmp_path / folder / f"day{number}")
+            instance = teleassign.generate(patients=12, doctors=4, scenarios=scenarios, replicate=number)
+            teleassign.write_instance(instance, tmp_path / folder / f"day{number}")
     study = {"grid": {"instance": "past/*", "gamma": 1, "block_minutes": 50}, "validate": True, "figures": []}
     workflow.configure({"main": study}, {})
     assert "nothing to draw fresh scenarios from" in workflow.snakemake(status=2)
@@ -182,10 +187,8 @@ def test_a_patterns_folders_are_replicates_and_another_pattern_is_their_world(tm
 
 def test_a_users_rules_are_ordinary_and_leave_the_cells_in_one_worker(tmp_path):
     workflow = Workflow(tmp_path).add_fault("own-study")
-    rules = (tmp_path / "failing-rule.smk").read_text() + (tmp_path / "run-rule.smk").read_text().replace(
-        "mine", "idle"
-    )
-    (tmp_path / "Snakefile").write_text((tmp_path / "Snakefile").read_text() + rules)
+    workflow.add_rule((tmp_path / "failing-rule.smk").read_text())
+    workflow.add_rule((tmp_path / "run-rule.smk").read_text().replace("mine", "idle"))
     for _ in range(2):
         assert "Error in rule mine" in workflow.snakemake(
             "analysis/half.csv", "--configfile", "small.yaml", status=1

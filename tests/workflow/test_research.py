@@ -53,14 +53,14 @@ def test_a_near_tie_is_settled_and_the_outbreak_tells_the_rosters_apart(finished
 
 
 def test_replicates_that_share_a_worlds_scenarios_keep_its_uncertainty(finished):
-    own = finished.summary("validation").query("world == 'later' and model == 'stochastic'")
+    replicates = finished.summary("validation").query("world == 'later' and model == 'stochastic'")
     shown = table(finished, "back_fresh").set_index(["world", "model"]).loc["later", "2SP"]
-    assert own["wtc"].tolist() == pytest.approx([399.9] * 3, abs=0.1)
-    assert shown["wtc_low"] <= own["wtc_low"].min() + 1e-6 < 372
-    assert shown["wtc_high"] >= own["wtc_high"].max() - 1e-6 > 431
+    assert replicates["wtc"].tolist() == pytest.approx([399.9] * 3, abs=0.1)
+    assert shown["wtc_low"] <= replicates["wtc_low"].min() + 1e-6 < 372
+    assert shown["wtc_high"] >= replicates["wtc_high"].max() - 1e-6 > 431
 
 
-def test_the_baseline_is_priced_on_fresh_scenarios_where_the_sample_does_not_allow_it(finished):
+def test_the_baseline_is_evaluated_on_fresh_scenarios_where_the_sample_does_not_allow_it(finished):
     compared = finished.summary("comparison").set_index("scenarios")
     assert (len(compared.loc[100, "roster_mean"]), pd.isna(compared.loc[100, "vss"])) == (7, True)
     assert compared.loc[20, "roster_mean"].isna().all()
@@ -97,7 +97,8 @@ def test_the_report_as_a_referee_reads_it(finished):
     assert "the stochastic one has 8 doctors against 9" in openings[0]
     assert openings[2].startswith("Problems solved to the gap, of 1:")
     for kind, texts in captions.items():
-        assert [text.partition(". ")[0] for text in texts] == [f"{kind} {at + 1}" for at in range(len(texts))]
+        labels = [caption.partition(". ")[0] for caption in texts]
+        assert labels == [f"{kind} {number}" for number in range(1, len(texts) + 1)]
     assert all(processor_name() in caption for caption in captions["Figure"][-2:])
     assert {"WTC in sample", "ETC in sample"} <= set(headers)
     assert "In sample" not in headers
@@ -107,14 +108,14 @@ def test_the_report_as_a_referee_reads_it(finished):
 def test_a_trace_and_a_baseline_that_are_added_later_make_only_their_own_cells(tmp_path):
     workflow = Workflow(tmp_path)
     plain = {"compare": True, "grid": {"costing": "full"}, "figures": []}
-    other = {
+    extensive = {
         "grid": {"method": "extensive", "solver": "highs", "solver_options": {"presolve": "off"}},
         "figures": [],
     }
-    workflow.configure({"main": plain, "other": other})
+    workflow.configure({"main": plain, "other": extensive})
     workflow.snakemake("summarise")
     before = workflow.stamps()
-    workflow.configure({"main": plain | {"baseline": True}, "other": other | {"trace": True}})
+    workflow.configure({"main": plain | {"baseline": True}, "other": extensive | {"trace": True}})
     workflow.snakemake("summarise")
     assert [path.partition("/")[0] for path in workflow.written_since(before)] == ["comparison", "robust"]
     (compared,) = workflow.summary("comparison").to_dict("records")
@@ -122,5 +123,5 @@ def test_a_trace_and_a_baseline_that_are_added_later_make_only_their_own_cells(t
     (log,) = (workflow.results / "traces").rglob("0001_extensive_form.log")
     assert "Presolve is switched off" in log.read_text()
     assert log.with_suffix(".lp").exists()
-    workflow.configure({"main": plain, "other": other}, defaults=TINY)
+    workflow.configure({"main": plain, "other": extensive}, defaults=TINY)
     assert set(workflow.states()) == {"done"}

@@ -31,7 +31,8 @@ def workflow(finished, tmp_path):
 
 
 def test_every_stage_leaves_its_outputs(finished):
-    robust, compared = finished.summary(), finished.summary("comparison")
+    robust = finished.summary()
+    compared = finished.summary("comparison")
     keys = {
         "patients",
         "doctors",
@@ -77,11 +78,12 @@ def test_both_reports(workflow):
 
 
 def test_one_cell_is_rerun_by_its_parameters(workflow):
-    before, summary = workflow.stamps(), (workflow.results / "summary" / "robust.parquet").stat().st_mtime_ns
+    before = workflow.stamps()
+    summary_time = (workflow.results / "summary" / "robust.parquet").stat().st_mtime_ns
     assert "Name also penalty (60, 70)" in workflow.teleassign("rerun", "gamma=2", status=2).stderr
     workflow.teleassign("rerun", "gamma=1.0", "rho=.50")
     assert workflow.written_since(before) == [f"comparison/{FIRST}", f"robust/{FIRST}"]
-    assert (workflow.results / "summary" / "robust.parquet").stat().st_mtime_ns > summary
+    assert (workflow.results / "summary" / "robust.parquet").stat().st_mtime_ns > summary_time
 
 
 def test_a_rerun_leaves_other_missing_cells_alone(workflow):
@@ -139,9 +141,8 @@ def test_batches_of_the_graph_cover_every_cell(workflow):
 def test_forcing_a_rule_runs_what_follows_from_it(workflow):
     before = workflow.stamps()
     workflow.snakemake("summarise", "--forcerun", "solve_stochastic")
-    assert [path.split("/")[0] for path in workflow.written_since(before)] == ["comparison"] * 2 + [
-        "stochastic"
-    ] * 2
+    stages = [path.split("/")[0] for path in workflow.written_since(before)]
+    assert stages == ["comparison"] * 2 + ["stochastic"] * 2
 
 
 def test_short_cells_share_a_job_and_the_run_ends_by_counting_them(finished):
@@ -176,7 +177,8 @@ def test_a_users_rule_takes_a_cell_and_follows_it(workflow):
             output: "copy.parquet"
             shell: "cp {{input}} {{output}}"
     """)
-    cell, copy = workflow.results / "robust" / FIRST, workflow.folder / "copy.parquet"
+    cell = workflow.results / "robust" / FIRST
+    copy = workflow.folder / "copy.parquet"
     cell.unlink()
     before = workflow.stamps()
     workflow.snakemake("mine")

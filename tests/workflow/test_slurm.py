@@ -19,12 +19,13 @@ ENVIRONMENT = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}
 def enter(tmp_path_factory):
     """The command prefix that runs a program beside the cluster."""
     programs = ("slurmctld", "slurmd", "munged", "sbatch", "ip", "unshare", "nsenter")
-    found = all(shutil.which(name, path=ENVIRONMENT["PATH"]) for name in programs)
-    need(found, "SLURM is not installed (apt-get install slurm-wlm munge iproute2)")
+    is_installed = all(shutil.which(name, path=ENVIRONMENT["PATH"]) for name in programs)
+    need(is_installed, "SLURM is not installed (apt-get install slurm-wlm munge iproute2)")
     namespaces = ["--net", "--mount", "--uts"]
     allowed = os.geteuid() == 0 and run("unshare", *namespaces, "true", status=None).returncode == 0
     need(allowed, "starting SLURM needs root, with the right to make namespaces")
-    script, state = Path(__file__).with_name("one_node_slurm.sh"), tmp_path_factory.mktemp("slurm")
+    script = Path(__file__).with_name("one_node_slurm.sh")
+    state = tmp_path_factory.mktemp("slurm")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         ["unshare", *namespaces, "bash", script, state], env=ENVIRONMENT, **pipes
@@ -42,13 +43,14 @@ def submissions(enter, folder):
 
 
 def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
-    local, cluster = Workflow(tmp_path / "local"), Workflow(tmp_path / "cluster", enter)
-    for one in (local, cluster):
-        smoke = one.folder / "config" / "smoke.yaml"
-        own = (
+    local = Workflow(tmp_path / "local")
+    cluster = Workflow(tmp_path / "cluster", enter)
+    for workflow in (local, cluster):
+        smoke = workflow.folder / "config" / "smoke.yaml"
+        own_method_study = (
             "  own:\n    grid: {gamma: 1, method: 'examples.greedy:solve', time_limit: 5}\n    figures: []\n"
         )
-        smoke.write_text(smoke.read_text() + own)
+        smoke.write_text(smoke.read_text() + own_method_study)
     local.snakemake("summarise", "--configfile", "config/smoke.yaml")
     profile = cluster.folder / "profiles" / "slurm" / "config.yaml"
     profile.write_text(
@@ -57,10 +59,12 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     cluster.snakemake("--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE)
     for name in ("robust", "stochastic", "comparison", "validation", "differences"):
         timing = ["seconds", "granted_seconds", "peak_mb"]
-        tables = (one.summary(name).drop(columns=timing, errors="ignore") for one in (local, cluster))
+        tables = (
+            workflow.summary(name).drop(columns=timing, errors="ignore") for workflow in (local, cluster)
+        )
         pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert (cluster.results / "report.html").exists()
-    # One batch per stage, then the summary and the report; a batch holds one CPU.
+    # There is one batch for each stage, then the summary and the report. Each holds one CPU.
     assert [cpus for cpus, _, _ in submissions(enter, cluster.folder)] == ["1"] * 7
     # All cells of a batch ran in one process.
     stages = ("robust", "stochastic", "comparison", "validation")
@@ -94,15 +98,13 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     assert [cell["state"] for cell in cells] == ["failed", "done", "done", "time_limit"]
     assert f"Log: {cells[0]['log']}" in shown
     stopped = pd.read_parquet(tmp_path / cells[3]["path"]).iloc[0]
-    assert (stopped["threads"], len(stopped["roster"]) > 0, stopped["granted_seconds"] < 4.3) == (
-        2,
-        True,
-        True,
-    )
-    asked = submissions(enter, tmp_path)
-    assert [cpus for cpus, _, _ in asked].count("2") == 1
-    assert ["1", "801M", "3:00"] in asked
-    assert ["1", "1602M", "6:00"] in asked
+    assert stopped["threads"] == 2
+    assert len(stopped["roster"]) > 0
+    assert stopped["granted_seconds"] < 4.3
+    requests = submissions(enter, tmp_path)
+    assert [cpus for cpus, _, _ in requests].count("2") == 1
+    assert ["1", "801M", "3:00"] in requests
+    assert ["1", "1602M", "6:00"] in requests
 
 
 def test_a_cell_whose_solver_ran_out_of_memory_is_solved_again_with_more(enter, tmp_path):

@@ -20,7 +20,7 @@ rule summarise:
 
 
 rule report:
-    """Write every study's tables and figures, and the page. Which others there are depends on the results."""
+    """Write the page, and every study's tables and figures. Those that depend on the results are not declared."""
     input:
         summaries,
     output:

@@ -1,6 +1,6 @@
 # Marks that the batches which one target needs have run. Batches differ from run to run, and Snakemake repeats a job
 # whose inputs have changed. With this marker between them, a target that is current keeps the one input that it had.
-# Markers of earlier runs match no rule.
+# The constraint on `run` keeps the markers of earlier runs from matching this rule.
 rule gather_batches:
     input:
         STUDY.batches_gathered,

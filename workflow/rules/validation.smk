@@ -1,5 +1,5 @@
 rule validate:
-    """Price the rosters on fresh scenarios for a batch of cells."""
+    """Evaluate the rosters on fresh scenarios for a batch of cells."""
     input:
         STUDY.batches_before,
     output:
