@@ -25,7 +25,7 @@ class _ChildDied(Exception):
     """The child process ended without an answer."""
 
 
-class _Child(NamedTuple):
+class _WorkerProcess(NamedTuple):
     process: BaseProcess
     connection: Connection
 
@@ -39,7 +39,7 @@ class Worker:
     def __init__(self, should_stop: Callable[[], bool], *, needs_solver: bool) -> None:
         self._should_stop = should_stop
         self._needs_solver = needs_solver
-        self._child: _Child | None = None
+        self._child: _WorkerProcess | None = None
         self._max_kept_mb = 0.0
         self.num_tasks = 0
 
@@ -84,7 +84,7 @@ class Worker:
         process = context.Process(target=_serve, args=(child_end,))
         process.start()
         child_end.close()
-        self._child = _Child(process, parent_end)
+        self._child = _WorkerProcess(process, parent_end)
 
     def _call_in_child(self, function: Callable[..., Any], *arguments: object) -> Any:
         assert self._child is not None
