@@ -195,3 +195,25 @@ def test_a_results_folder_that_snakemake_cannot_spell_is_refused(tmp_path):
     shown = Workflow(tmp_path).snakemake("--config", "results_dir=out{v2}", status=2)
     assert "--config: results_dir: 'out{v2}' is refused" in shown
     assert "Traceback" not in shown
+
+
+def test_a_failed_run_shows_the_warnings_of_its_last_cell(tmp_path):
+    workflow = Workflow(tmp_path)
+    workflow.configure({"main": {"grid": {"gamma": 1}}})
+    # The journals are never polled, so only the last reading can find the warning.
+    workflow.patch("""
+        import sys
+        if ".snakemake/scripts/" in sys.orig_argv[-1]:
+            from teleassign.errors import SolverError, warn
+            from teleassign.solver import driver
+            def optimise(*_, **__):
+                warn("A late warning.")
+                raise SolverError("The solver gave up.")
+            driver.optimise = optimise
+        else:
+            from teleassign.study.run import study_run
+            study_run.DISPLAY = study_run.DISPLAY._replace(poll_seconds=1000)
+    """)
+    shown = workflow.snakemake(status=1)
+    assert "The solver gave up." in shown
+    assert "A late warning." in shown

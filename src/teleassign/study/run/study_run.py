@@ -126,6 +126,8 @@ class StudyRun:
         self._display.start(sum(self._planned_cells.values()))
         self._stop_jobs_at_interrupt()
         self._journal_reader.start()
+        # A failed run calls no handler. Exit functions run in reverse, so this precedes the journals' removal.
+        atexit.register(self.finish)
 
     def finish(self) -> bool:
         """Read the last of the jobs' journals, and return whether every cell of this run succeeded."""
@@ -222,7 +224,6 @@ class StudyRun:
     def _close(self, working_folder: Path) -> None:
         # By now Snakemake has left the folder that `--directory` named.
         os.chdir(working_folder)
-        self.finish()
         if self._has_started:
             survey = Survey(self.grid, self._failure_by_log)
         elif self.makes_summary and not self.backlog.summary_is_due:
