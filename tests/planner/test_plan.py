@@ -1,3 +1,5 @@
+"""Plans whose answers are known, and the history that they are drawn from."""
+
 import json
 import re
 import shlex
@@ -14,6 +16,7 @@ import teleassign
 from teleassign import InputError, InputWarning
 from teleassign.planner.clinic.reader import read_clinic
 from teleassign.planner.outputs.wording import summary
+from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.tables.history.reader import read_history
 from teleassign.tables.history.settings import HistoryFormat
 
@@ -41,7 +44,7 @@ def test_a_plan_with_known_answers(files):
     assert [(load.patients, load.mean_minutes) for load in plan.loads] == about([(2, 20)] * 3)
     for fallback in plan.fallbacks:
         assert set(fallback.handover) == {
-            p for p, doctor in plan.booking.items() if doctor == fallback.doctor
+            patient for patient, doctor in plan.booking.items() if doctor == fallback.doctor
         }
         assert set(fallback.handover.values()) == set(NAMES) - {fallback.doctor}
         assert (fallback.overtime.mean, fallback.unserved.mean) == about((20, 0))
@@ -96,7 +99,8 @@ def test_an_infeasible_block_says_what_it_would_take(files, tmp_path):
 @pytest.mark.slow
 def test_the_readme_example_runs_and_the_same_seed_gives_the_same_plan(tmp_path):
     line = re.search(r"^\.venv/bin/teleassign (plan .*)$", (ROOT / "README.md").read_text(), re.MULTILINE)[1]
-    plans, few = [], tmp_path / "few.csv"
+    plans = []
+    few = tmp_path / "few.csv"
     # The tutorial's test plans all of the example's patients.
     few.write_text("".join((ROOT / "examples/clinic/patients.csv").read_text().splitlines(keepends=True)[:9]))
     for number, seed in enumerate([0, 0, 1]):
@@ -166,7 +170,11 @@ def test_durations_by_category_and_no_shows_by_precedence(files):
     )
     with pytest.warns(InputWarning) as caught:
         clinic = read_clinic(
-            *files.values(), layout=HistoryFormat(category_column="cancer"), no_show_rate=0.2
+            *files.values(),
+            layout=HistoryFormat(category_column="cancer"),
+            no_show_rate=0.2,
+            block_minutes=np.inf,
+            clock=WallClock(),
         )
     assert "'Yes' has little history (3" in str(caught[-2].message)
     assert "no consultation of category 'odd'" in str(caught[-1].message)

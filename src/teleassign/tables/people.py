@@ -1,7 +1,7 @@
-"""The doctors table and the patients table."""
+"""Reads the doctors table and the patients table."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,11 +16,14 @@ from teleassign.tables.sheet import MissingColumns, Sheet
 from teleassign.tables.sources import read_raw, read_source
 from teleassign.tables.spellings import SPELLINGS
 from teleassign.tables.values import fold
+from teleassign.text import some
 
-# The most minutes of overtime, where nothing says otherwise.
+# A doctor may work this many minutes of overtime if neither the table nor an option gives a limit.
 USUAL_MAX_OVERTIME = 30.0
 # Only a plan's own appointments.csv has this column.
 EXPORT_MARK = "usual_minutes"
+_MAX_PATIENTS = 1_000_000
+# A table's only column has a header if its first cell is like this. Otherwise that cell is somebody's name.
 _HEADER_OF_NAMES = re.compile(
     r"((doctor|physician|clinician|provider|patient)s?|full)?((name|id|number)s?|no)?"
 )
@@ -28,7 +31,7 @@ _HEADER_OF_NAMES = re.compile(
 
 @dataclass(frozen=True)
 class DoctorTable:
-    """`block_minutes` is NaN where the table gives none."""
+    """The doctors table's columns. `block_minutes` is NaN where the table gives none."""
 
     ids: tuple[str, ...]
     working_cost: Floats
@@ -40,13 +43,16 @@ class DoctorTable:
     pace: Floats
 
     def hours(self, block_minutes: float) -> Floats:
-        """Each doctor's own regular minutes, or else the block's."""
+        """Return each doctor's regular minutes, which are the block's unless the table gives others."""
         return np.where(np.isnan(self.block_minutes), block_minutes, self.block_minutes)
 
 
 @dataclass(frozen=True)
 class PatientTable:
-    """`no_show_probability` is NaN where the table gives none."""
+    """The patients table's columns. `no_show_probability` is NaN where the table gives none.
+
+    `specialty` is folded for matching, and `specialty_text` is as it was typed.
+    """
 
     ids: tuple[str, ...]
     penalty: Floats
@@ -54,84 +60,119 @@ class PatientTable:
     specialty: list[str]
     category: list[str]
     no_show_probability: Floats
-    # As it was typed. `specialty` is folded for matching.
     specialty_text: list[str]
 
 
 def read_doctors(
     path: TableSource, problems: list[str], encoding: str | None, absence_probability: float | None = None
 ) -> DoctorTable:
-    return doctors_of(doctors_sheet(path, problems, encoding), absence_probability)
-
-
-def doctors_sheet(
-    path: TableSource, problems: list[str], encoding: str | None, more: Sequence[str] = (), bare: bool = False
-) -> Sheet:
-    required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
-    optional = ("specialties", "absence_probability", "block_minutes", "pace", *more)
-    sheet = _read_sheet(path, "doctors", required, optional, problems, encoding, bare)
-    _require_rows(sheet, "doctors", MAX_DOCTORS)
-    return sheet
-
-
-def doctors_of(sheet: Sheet, absence_probability: float | None = None, bare: bool = False) -> DoctorTable:
-    """Where other doctors have an absence probability, an empty one takes the given value, or is a fault.
-
-    If the table may be `bare`, a cost that it leaves out is NaN.
-    """
-    blank = np.nan if bare else None
-    listed = sheet.texts("specialties")
-    if example := next((text for text in listed if "|" not in text and ("," in text or ";" in text)), None):
-        sheet.warn(f"{example!r} is read as one specialty. If it is several, separate them by |.")
-    any_probability = any(sheet.texts("absence_probability"))
-    return DoctorTable(
-        sheet.ids("doctor"),
-        sheet.numbers("working_cost", "cost", blank),
-        sheet.numbers("overtime_cost", "cost", blank),
-        sheet.numbers("max_overtime", "minutes", blank),
-        [{fold(one) for one in text.split("|")} - {""} for text in listed],
-        sheet.numbers("absence_probability", "share", blank=absence_probability) if any_probability else None,
-        sheet.numbers("block_minutes", "minutes", blank=np.nan),
-        sheet.numbers("pace", "factor", blank=1.0),
-    )
+    return parse_doctors(doctors_sheet(path, problems, encoding), absence_probability)
 
 
 def read_patients(path: TableSource, problems: list[str], encoding: str | None) -> PatientTable:
-    return patients_of(patients_sheet(path, problems, encoding))
+    return parse_patients(patients_sheet(path, problems, encoding))
 
 
-def patients_sheet(
-    path: TableSource, problems: list[str], encoding: str | None, more: Sequence[str] = (), bare: bool = False
+def doctors_sheet(
+    path: TableSource,
+    problems: list[str],
+    encoding: str | None,
+    extra_columns: Sequence[str] = (),
+    bare: bool = False,
 ) -> Sheet:
-    optional = ["assignment_cost", "specialty", "category", "no_show_probability", *more]
-    sheet = _read_sheet(path, "patients", ("patient", "penalty"), optional, problems, encoding, bare)
-    _require_rows(sheet, "patients", 1_000_000)
+    """Open the doctors table and find its columns. A `bare` table needs only the doctors' names."""
+    required = ("doctor", "working_cost", "overtime_cost", "max_overtime")
+    optional = ("specialties", "absence_probability", "block_minutes", "pace", *extra_columns)
+    sheet = _read_sheet(path, "doctors", required, optional, problems, encoding, bare)
+    _check_row_count(sheet, "doctors", MAX_DOCTORS)
     return sheet
 
 
-def patients_of(sheet: Sheet, category_column: str | None = None, bare: bool = False) -> PatientTable:
-    """Categories stand under `category` or, failing that, under the history's name for them."""
-    return PatientTable(
-        sheet.ids("patient"),
-        sheet.numbers("penalty", "cost", np.nan if bare or "penalty" not in sheet else None),
-        sheet.numbers("assignment_cost", "cost", blank=0.0),
-        [fold(text) for text in sheet.texts("specialty")],
-        sheet.texts("category" if "category" in sheet else category_column or "category"),
-        sheet.numbers("no_show_probability", "share", blank=np.nan),
-        sheet.texts("specialty"),
+def patients_sheet(
+    path: TableSource,
+    problems: list[str],
+    encoding: str | None,
+    extra_columns: Sequence[str] = (),
+    bare: bool = False,
+) -> Sheet:
+    """Open the patients table and find its columns. A `bare` table needs only the patients' ids."""
+    optional = ("assignment_cost", "specialty", "category", "no_show_probability", *extra_columns)
+    sheet = _read_sheet(path, "patients", ("patient", "penalty"), optional, problems, encoding, bare)
+    _check_row_count(sheet, "patients", _MAX_PATIENTS)
+    return sheet
+
+
+def parse_doctors(sheet: Sheet, absence_probability: float | None = None, bare: bool = False) -> DoctorTable:
+    """Read the sheet's values. If the table may be `bare`, a cost that it leaves out is NaN.
+
+    If some doctors have an absence probability, an empty one takes `absence_probability`, or else is a fault.
+    """
+    specialty_cells = sheet.texts("specialties")
+    for text in specialty_cells:
+        if "|" not in text and ("," in text or ";" in text):
+            sheet.warn(f"{text!r} is read as one specialty. If it is several, separate them by |.")
+            break
+    blank_cost = np.nan if bare else None
+    has_probabilities = any(sheet.texts("absence_probability"))
+    return DoctorTable(
+        ids=sheet.ids("doctor"),
+        working_cost=sheet.numbers("working_cost", "cost", blank_cost),
+        overtime_cost=sheet.numbers("overtime_cost", "cost", blank_cost),
+        max_overtime=sheet.numbers("max_overtime", "minutes", blank_cost),
+        specialties=[{fold(name) for name in text.split("|")} - {""} for text in specialty_cells],
+        absence_probability=(
+            sheet.numbers("absence_probability", "share", blank=absence_probability)
+            if has_probabilities
+            else None
+        ),
+        block_minutes=sheet.numbers("block_minutes", "minutes", blank=np.nan),
+        pace=sheet.numbers("pace", "factor", blank=1.0),
     )
 
 
-def qualified(specialties: Sequence[Collection[str]], needed: Sequence[str]) -> np.ndarray:
-    """Patients by doctors: who has the specialty, if the patient needs one."""
-    if len(specialties) * len(needed) > MAX_PAIRS:
+def parse_patients(sheet: Sheet, category_column: str | None = None, bare: bool = False) -> PatientTable:
+    """Read the sheet's values. Categories are in the column `category`, or else in the history's `category_column`."""
+    blank_penalty = np.nan if bare or "penalty" not in sheet else None
+    if "category" in sheet or not category_column:
+        category_column = "category"
+    specialty_text = sheet.texts("specialty")
+    return PatientTable(
+        ids=sheet.ids("patient"),
+        penalty=sheet.numbers("penalty", "cost", blank_penalty),
+        assignment_cost=sheet.numbers("assignment_cost", "cost", blank=0.0),
+        specialty=[fold(text) for text in specialty_text],
+        category=sheet.texts(category_column),
+        no_show_probability=sheet.numbers("no_show_probability", "share", blank=np.nan),
+        specialty_text=specialty_text,
+    )
+
+
+def warn_of_unused_columns(sheets: Iterable[Sheet]) -> None:
+    unused = [f"{some(list(map(repr, sheet.unused)))} in {sheet.path}" for sheet in sheets if sheet.unused]
+    if unused:
+        warn(f"These columns were not used: {'; '.join(unused)}.")
+
+
+def check_size(doctors: int, patients: int) -> None:
+    if doctors * patients > MAX_PAIRS:
         raise InputError(f"Patients times doctors is past the limit of {MAX_PAIRS:,}. Split the centre.")
-    by_specialty = {one: [not one or one in listed for listed in specialties] for one in set(needed)}
-    return np.array([by_specialty[one] for one in needed], dtype=bool)
+
+
+def qualified(specialties: Sequence[Collection[str]], needed: Sequence[str]) -> np.ndarray:
+    """Return which doctors have each patient's specialty, with shape (patients, doctors).
+
+    Any doctor may see a patient who needs no specialty.
+    """
+    check_size(len(specialties), len(needed))
+    by_specialty = {
+        specialty: [not specialty or specialty in offered for offered in specialties]
+        for specialty in set(needed)
+    }
+    return np.array([by_specialty[specialty] for specialty in needed], dtype=bool)
 
 
 def instance_fields(doctors: DoctorTable, patients: PatientTable) -> dict[str, Any]:
-    """All of an Instance but its scenarios."""
+    """Return the fields of an Instance that do not depend on its scenarios."""
     allowed = qualified(doctors.specialties, patients.specialty)
     return {
         "doctors": doctors.ids,
@@ -156,42 +197,55 @@ def _read_sheet(
     encoding: str | None,
     bare: bool,
 ) -> Sheet:
-    """A `bare` table needs only the first of the `required` columns, and a lone column needs no header."""
+    """Find a table's columns. A `bare` table needs only the first of the `required` ones, which holds its ids."""
+    id_column, *cost_columns = required
     try:
         raw = _read_raw(path, table, required, encoding)
         return Sheet(path, raw, required, optional, problems, spellings=SPELLINGS[table])
     except MissingColumns:
-        raw = _read_raw(path, table, required[:1], encoding)
+        # The required columns decide the delimiter, the header row and a workbook's sheet, so the file is read again.
+        raw = _read_raw(path, table, [id_column], encoding)
         # A plan's own appointments.csv has no costs, and may be given back under any costing.
-        if not bare and not (EXPORT_MARK in optional and EXPORT_MARK in raw.header):
+        is_export = EXPORT_MARK in optional and EXPORT_MARK in raw.header
+        if not bare and not is_export:
             raise
     if len(raw.header) == 1:
-        first = raw.header[0].strip()
-        if raw.source == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first)):
-            raw = replace(raw, header=[required[0]])
-        elif raw.first_row == 2 and not raw.broken:
-            warn(f"{path}: has no header, so its first row, {first[:40]!r}, is read as a {required[0]}.")
-            names = pa.array([first, *map(cell_text, raw.columns[0].to_pylist())])
-            raw = replace(raw, header=[required[0]], columns=[names], first_row=1)
-    return Sheet(path, raw, required[:1], [*required[1:], *optional], problems, spellings=SPELLINGS[table])
+        raw = _as_id_column(path, raw, id_column)
+    return Sheet(path, raw, [id_column], [*cost_columns, *optional], problems, spellings=SPELLINGS[table])
+
+
+def _as_id_column(path: TableSource, raw: RawTable, id_column: str) -> RawTable:
+    """Name a table's only column `id_column`. If it has no header, its first row becomes an id."""
+    first_cell = raw.header[0].strip()
+    if raw.source == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first_cell)):
+        return replace(raw, header=[id_column])
+    if raw.first_row == 2 and not raw.broken:
+        warn(f"{path}: has no header, so its first row, {first_cell[:40]!r}, is read as a {id_column}.")
+        ids = pa.array([first_cell, *map(cell_text, raw.columns[0].to_pylist())])
+        return replace(raw, header=[id_column], columns=[ids], first_row=1)
+    return raw
 
 
 def _read_raw(path: TableSource, table: str, required: Sequence[str], encoding: str | None) -> RawTable:
-    """A workbook's sheet is found by exact names, so one whose ids have another header needs a second look."""
+    """Read the table's cells. In a workbook, prefer a sheet that is named after the table.
+
+    `read_raw` chooses a sheet by the exact names of its columns, and so may miss one whose ids have another header.
+    """
     raw = read_raw(path, required, table, encoding)
-    other_names = set(SPELLINGS[table][required[0]].keys)
-    for name in raw.sheets[1:]:
-        if header_key(name) == table:
-            called = read_source(path, required, table, encoding, name)
-            if isinstance(called, RawTable) and other_names & set(map(header_key, called.header)):
-                return called
+    id_column = required[0]
+    id_spellings = set(SPELLINGS[table][id_column].keys)
+    for sheet_name in raw.sheets[1:]:
+        if header_key(sheet_name) == table:
+            named_sheet = read_source(path, required, table, encoding, sheet_name)
+            if isinstance(named_sheet, RawTable) and id_spellings & set(map(header_key, named_sheet.header)):
+                return named_sheet
     keys = set(map(header_key, raw.header))
-    is_guess = required[0] not in keys and other_names & keys
+    is_guess = id_column not in keys and id_spellings & keys
     if is_guess and len(raw.sheets) > 1 and header_key(raw.sheets[0]) != table:
         warn(f"{path}: the sheet {raw.sheets[0]!r} was read as the {table}. Name the right one {table!r}.")
     return raw
 
 
-def _require_rows(sheet: Sheet, what: str, most: int) -> None:
-    if not 0 < len(sheet) <= most:
-        raise InputError(f"{sheet.path}: lists {len(sheet):,} {what}. It needs from 1 to {most:,}.")
+def _check_row_count(sheet: Sheet, table: str, max_rows: int) -> None:
+    if not 0 < len(sheet) <= max_rows:
+        raise InputError(f"{sheet.path}: lists {len(sheet):,} {table}. It needs from 1 to {max_rows:,}.")

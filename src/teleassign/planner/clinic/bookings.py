@@ -1,6 +1,9 @@
-"""The doctors and times that patients have already been given, and the times at which they can come."""
+"""Reads the doctors and times that patients have already been given, and the windows in which they can come."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +14,12 @@ from teleassign.planner.clinic.doubtful_rows import (
     warn_of_other_days,
 )
 from teleassign.planner.clinic.hours import Hours
+from teleassign.planner.clinic.params import TIME_READING
 from teleassign.planner.clinic.time_columns import minute_column, time_column
-from teleassign.planner.clinic.times import Placer
+from teleassign.planner.clinic.times import TimePlacer
 from teleassign.planner.scheduling.block import Bookings
 from teleassign.planner.scheduling.duty import Duty
+from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.spelling import named
 from teleassign.tables.header import header_key
@@ -23,161 +28,238 @@ from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
 from teleassign.text import as_it_looks
 
-COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
-EXPORTED = ("doctor", "time", "minute", EXPORT_MARK)
-# On a clock without AM and PM, a window is taken to lie within this many minutes of the start.
-_LATEST_WINDOW = 540.0
+BOOKING_COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
+# These columns of a plan's own appointments.csv are read if it is given back as the patients table.
+EXPORT_COLUMNS = ("doctor", "time", "minute", EXPORT_MARK)
 
 
-def as_bookings(
-    sheet: Sheet, ids: Sequence[str], allowed: np.ndarray, hours: Hours, max_overtime: Floats
+class _BookingFault(NamedTuple):
+    """The column at fault in a patient's row, and the words that follow its value in the warning."""
+
+    column: str
+    text: str
+
+
+def with_booking_headers(
+    sheet: Sheet, doctor_ids: Sequence[str], allowed: np.ndarray, hours: Hours, max_overtime: Floats
 ) -> Sheet:
-    """The sheet with the headers of appointments.csv as bookings. In any other table, they may mean something else."""
-    time = "time" if hours.clock.start and any(sheet.texts("time")) else "minute"
-    names = {
+    """Return the sheet with `doctor` and `time` renamed to `booked_doctor` and `booked_time`, if they are bookings.
+
+    In a plan's own appointments.csv they always are. In any other table they may mean something else, such as the
+    referring doctor, so they are bookings only if they can be read as such without a fault.
+    """
+    time_name = "time" if hours.clock.start and any(sheet.texts("time")) else "minute"
+    renames = {
         old: new
-        for old, new in (("doctor", "booked_doctor"), (time, "booked_time"))
+        for old, new in (("doctor", "booked_doctor"), (time_name, "booked_time"))
         if old in sheet and new not in sheet
     }
     if EXPORT_MARK in sheet and "minute" in sheet:
         sheet.unused = [name for name in sheet.unused if name != "start"]
-        return sheet.renamed(names)
-    if len(names) == 2 or ("doctor" in names and _is_booking_list(sheet)):
+        return sheet.renamed(renames)
+
+    if len(renames) == 2 or ("doctor" in renames and _is_from_booking_system(sheet)):
+        trial = sheet.renamed(renames).without_problems()
         with collecting_warnings():
-            read_bookings(trial := sheet.renamed(names).without_problems(), ids, allowed, hours, max_overtime)
+            read_bookings(trial, doctor_ids, allowed, hours, max_overtime)
         if not trial.problems:
-            old = " and ".join(map(sheet.header, names))
-            sheet.warn(
-                f"{old} {'are' if len(names) > 1 else 'is'} read as {' and '.join(names.values())}, and kept to."
-            )
-            return sheet.renamed(names)
-    sheet.unused += [sheet.header(name) for name in EXPORTED if name in sheet]
-    if ("doctor" in sheet or "time" in sheet) and not any(name in sheet for name in COLUMNS[:2]):
+            headers = " and ".join(map(sheet.header, renames))
+            verb = "are" if len(renames) > 1 else "is"
+            sheet.warn(f"{headers} {verb} read as {' and '.join(renames.values())}, and kept to.")
+            return sheet.renamed(renames)
+
+    sheet.unused += [sheet.header(name) for name in EXPORT_COLUMNS if name in sheet]
+    has_bookings = "booked_doctor" in sheet or "booked_time" in sheet
+    if not has_bookings and ("doctor" in sheet or "time" in sheet):
         sheet.warn("if it holds bookings, name their columns booked_doctor and booked_time.")
     return sheet
 
 
-def _is_booking_list(sheet: Sheet) -> bool:
-    """Whoever typed booked_time would have typed booked_doctor, but a booking system has its own names for both."""
-    return "booked_time" in sheet and header_key(sheet.header("booked_time")) != "bookedtime"
-
-
 def read_bookings(
-    sheet: Sheet,
-    ids: Sequence[str],
-    allowed: np.ndarray,
-    hours: Hours,
-    max_overtime: Floats,
+    sheet: Sheet, doctor_ids: Sequence[str], allowed: np.ndarray, hours: Hours, max_overtime: Floats
 ) -> tuple[Bookings, list[int]]:
-    """The bookings with the doctors `ids`, and the patients who are set aside because their row contradicts the hours.
+    """Return the bookings, and the patients who are set aside because their row contradicts the hours.
 
-    Faults go to the sheet's problems.
+    `allowed` has shape (patients, doctors). Faults go to the sheet's problems.
     """
-    doctor, clock, limits = _booked_doctors(sheet, ids, allowed), hours.clock, hours.ends + max_overtime
-    end = np.where(doctor == NOBODY, limits.max(initial=0), np.append(limits, 0)[doctor])
-    placer = Placer(clock, hours.assumed_zone)
+    clock = hours.clock
+    placer = TimePlacer(clock, hours.assumed_zone)
+    overtime_ends = hours.ends + max_overtime
+    last_minute = overtime_ends.max(initial=0)
+
+    doctor = _read_booked_doctors(sheet, doctor_ids, allowed)
     if "booked_time" in sheet and header_key(sheet.header("booked_time")) == "minute":
         times = minute_column(sheet, "booked_time")
-        minute = times.by_row(placer, limits.max(initial=0), are_minutes=EXPORT_MARK in sheet)
+        minute = times.minutes_by_row(placer, last_minute, are_minutes=EXPORT_MARK in sheet)
     else:
         times = time_column(sheet, "booked_time", clock)
-        minute = times.by_row(placer, limits.max(initial=0))
-    # Where hours are stated, a time outside them is one patient's trouble. Otherwise the block is likely wrong.
+        minute = times.minutes_by_row(placer, last_minute)
+    # If hours are stated, a time outside them only sets its patient aside. Otherwise the block is likely wrong.
     if all(duty.closes is None for duty in hours.duties):
-        cure = f"Correct it, or check {named('start')} and {named('block_minutes')}."
-        fault = f"is outside the doctor's hours and overtime, {clock.label(0)} to"
-        outside = np.flatnonzero((minute < 0) | (minute > end))
-        sheet.report(outside, "booked_time", lambda row: f"{fault} {clock.label(end[row])}. {cure}")
-    before = time_column(sheet, "not_before", clock).or_ignored().by_row(placer, _LATEST_WINDOW)
-    after = time_column(sheet, "not_after", clock).or_ignored().by_row(placer, _LATEST_WINDOW)
+        # The appended entry is the one that NOBODY, which is -1, selects.
+        latest = np.append(overtime_ends, last_minute)[doctor]
+        _report_times_outside_block(sheet, minute, latest, clock)
+
+    not_before = _read_window_edge(sheet, "not_before", placer)
+    not_after = _read_window_edge(sheet, "not_after", placer)
     bookings = Bookings(
-        doctor, minute, np.maximum(0, np.nan_to_num(before)), np.where(np.isnan(after), np.inf, after)
+        doctor=doctor,
+        minute=minute,
+        not_before=np.maximum(0, np.nan_to_num(not_before)),
+        not_after=np.where(np.isnan(not_after), np.inf, not_after),
     )
     if sheet.problems:
         return bookings, []
-    aside = []
-    booked = [0] * len(ids)
-    able = {}
-    for row in np.flatnonzero(bookings.exists | ~np.isnan(before) | ~np.isnan(after)).tolist():
-        doctors = np.flatnonzero(allowed[row]).tolist() if doctor[row] == NOBODY else [int(doctor[row])]
-        terms = {position: (hours.duties[position], limits[position]) for position in doctors}
-        found = _contradiction(bookings, row, list(terms.values()), hours)
-        if not found and doctor[row] != NOBODY:
-            booked[doctor[row]] += 1
-            if booked[doctor[row]] > hours.duties[doctor[row]].most:
-                found = "booked_doctor", "already has their max_patients. Raise that, or book another doctor."
-        if found:
-            warn(sheet.fault_at(row, found[0], f"{found[1]} This patient gets no time."))
-            aside.append(row)
-        elif doctors and not np.isnan(minute[row]):
-            able[row] = frozenset(
-                position for position in doctors if _works(*terms[position], minute[row], minute[row])
-            )
-    # A study reads no bookings, and a plan's own appointments may share a time on purpose.
-    if "booked_time" in sheet.wanted:
-        if EXPORT_MARK not in sheet and EXPORT_MARK not in sheet.other_headers():
-            warn_of_double_bookings(sheet, bookings, able, ids, clock)
-        warn_of_cancelled(sheet)
-        warn_of_other_days(
-            sheet, clock, limits.max(initial=0), {times.name: times.first_days(placer, minute)}
-        )
-    return bookings.cleared(aside), aside
 
-
-def _works(duty: Duty, limit: float, earliest: float, latest: float) -> bool:
-    """Whether the doctor takes patients at some time in this window."""
-    return bool(duty.most) and any(
-        earliest < end and start <= latest for start, end in duty.at_work(limit + 1e-9)
+    constrained_rows = np.flatnonzero(bookings.exists | ~np.isnan(not_before) | ~np.isnan(not_after))
+    set_aside, available_doctors = _check_against_hours(
+        sheet, bookings, constrained_rows, allowed, hours, overtime_ends
     )
-
-
-def _contradiction(
-    bookings: Bookings, row: int, doctors: list[tuple[Duty, float]], hours: Hours
-) -> tuple[str, str] | None:
-    """The column at fault, and the fault with its cure. `doctors` could see the patient, until their limits."""
-    minute, before, after = bookings.minute[row], bookings.not_before[row], bookings.not_after[row]
-    if after < before:
-        return "not_after", f"is before {'not_before' if before else 'the block'}. Correct one of them."
-    if minute < before > 0 or minute > after:
-        return "booked_time", "is outside the patient's not_before and not_after. Correct one of them."
-    earliest, latest = bookings.earliest[row], bookings.latest[row]
-    if not doctors or any(_works(duty, limit, earliest, latest) for duty, limit in doctors):
-        return None
-    who = "the booked doctor" if bookings.doctor[row] != NOBODY else "any doctor who may see this patient"
-    for start, end in (span for duty, _ in doctors for span in duty.breaks if span[0] <= minute < span[1]):
-        pause = f"{hours.clock.label(start)} to {hours.clock.label(end)}"
-        return "booked_time", f"lies in the break from {pause}. Book another time, or move the break."
-    if not np.isnan(minute):
-        return "booked_time", f"is outside the hours of {who}. Book another time, or change the hours."
-    if before or after < np.inf:
-        column = "not_before" if before else "not_after"
-        return column, f"leaves no time within the hours of {who}. Widen the window, or change the hours."
-    return "booked_doctor", "takes no patients in this block. Book another doctor."
+    # A plan's own appointments may share a time on purpose.
+    if EXPORT_MARK not in sheet and EXPORT_MARK not in sheet.other_headers():
+        warn_of_double_bookings(sheet, bookings, available_doctors, doctor_ids, clock)
+    warn_of_cancelled(sheet)
+    warn_of_other_days(sheet, clock, last_minute, {times.name: times.block_dates(placer, minute)})
+    return bookings.cleared(set_aside), set_aside
 
 
 def doctor_key(name: str) -> str:
-    """The same for names that differ only in case, spaces, dashes or apostrophes."""
+    """Return a key that is the same for names that differ only in case, spaces, dashes or apostrophes."""
     return fold(as_it_looks(name))
 
 
-def _booked_doctors(sheet: Sheet, ids: Sequence[str], allowed: np.ndarray) -> np.ndarray:
-    """A name may differ from the doctors table's in spelling, if its key still means one doctor."""
-    keys = [doctor_key(name) for name in ids]
-    loosely = {key: position for position, key in enumerate(keys) if keys.count(key) == 1}
-    exactly = {name: position for position, name in enumerate(ids)}
+def _is_from_booking_system(sheet: Sheet) -> bool:
+    """Return whether the booked times have a header other than our own, such as `Appointment time`.
 
-    def find(name: str) -> int:
-        if name in exactly:
-            return exactly[name]
-        return loosely.get(doctor_key(name), NOBODY)
+    Whoever typed booked_time would have typed booked_doctor too, but a booking system has its own names for both.
+    """
+    return "booked_time" in sheet and header_key(sheet.header("booked_time")) != "bookedtime"
+
+
+def _read_booked_doctors(sheet: Sheet, doctor_ids: Sequence[str], allowed: np.ndarray) -> np.ndarray:
+    """Return each patient's booked doctor, or NOBODY. A name may be spelled otherwise if it still means one doctor."""
+    keys = [doctor_key(name) for name in doctor_ids]
+    by_key = {key: doctor for doctor, key in enumerate(keys) if keys.count(key) == 1}
+    by_name = {name: doctor for doctor, name in enumerate(doctor_ids)}
+
+    def find_doctor(name: str) -> int:
+        if name in by_name:
+            return by_name[name]
+        return by_key.get(doctor_key(name), NOBODY)
 
     names = sheet.texts("booked_doctor")
-    doctor = np.array([find(name) if name else NOBODY for name in names])
-    unknown = [row for row, name in enumerate(names) if name and doctor[row] == NOBODY]
-    unqualified = [row for row, booked in enumerate(doctor) if booked != NOBODY and not allowed[row, booked]]
+    doctors = np.array([find_doctor(name) if name else NOBODY for name in names])
+    unknown = [row for row, name in enumerate(names) if name and doctors[row] == NOBODY]
+    unqualified = [row for row, doctor in enumerate(doctors) if doctor != NOBODY and not allowed[row, doctor]]
     for rows, fault in (
         (unknown, "is unknown. Correct it, or add it to the doctors table."),
         (unqualified, "lacks this patient's specialty. Book another doctor, or add it to theirs."),
     ):
         sheet.report(np.array(rows, dtype=int), "booked_doctor", fault)
-    return doctor
+    return doctors
+
+
+def _read_window_edge(sheet: Sheet, name: str, placer: TimePlacer) -> Floats:
+    column = time_column(sheet, name, placer.clock).or_ignored()
+    return column.minutes_by_row(placer, TIME_READING.latest_window)
+
+
+def _report_times_outside_block(sheet: Sheet, minute: Floats, latest: Floats, clock: WallClock) -> None:
+    def fault(row: int) -> str:
+        return (
+            f"is outside the doctor's hours and overtime, {clock.label(0)} to {clock.label(latest[row])}. "
+            f"Correct it, or check {named('start')} and {named('block_minutes')}."
+        )
+
+    sheet.report(np.flatnonzero((minute < 0) | (minute > latest)), "booked_time", fault)
+
+
+def _check_against_hours(
+    sheet: Sheet,
+    bookings: Bookings,
+    rows: np.ndarray,
+    allowed: np.ndarray,
+    hours: Hours,
+    overtime_ends: Floats,
+) -> tuple[list[int], dict[int, frozenset[int]]]:
+    """Warn of each of these rows that cannot be kept to, and return those rows.
+
+    Also return, for each other row with a booked time, the doctors who could see its patient at that time.
+    """
+    is_available = _availability(hours.duties, overtime_ends, bookings.earliest[rows], bookings.latest[rows])
+    patients_booked = Counter[int]()
+    set_aside = []
+    available_doctors = {}
+    for index, row in enumerate(rows.tolist()):
+        booked_doctor = int(bookings.doctor[row])
+        candidates = np.flatnonzero(allowed[row]).tolist() if booked_doctor == NOBODY else [booked_doctor]
+        available = frozenset(doctor for doctor in candidates if is_available[doctor, index])
+
+        fault = _window_fault(bookings, row)
+        if not fault and candidates and not available:
+            fault = _hours_fault(bookings, row, [hours.duties[doctor] for doctor in candidates], hours.clock)
+        if not fault and booked_doctor != NOBODY:
+            patients_booked[booked_doctor] += 1
+            if patients_booked[booked_doctor] > hours.duties[booked_doctor].most:
+                fault = _BookingFault(
+                    "booked_doctor", "already has their max_patients. Raise that, or book another doctor."
+                )
+
+        if fault:
+            warn(sheet.fault_at(row, fault.column, f"{fault.text} This patient gets no time."))
+            set_aside.append(row)
+        elif candidates and not np.isnan(bookings.minute[row]):
+            available_doctors[row] = available
+    return set_aside, available_doctors
+
+
+def _availability(
+    duties: Sequence[Duty], overtime_ends: Floats, earliest: Floats, latest: Floats
+) -> np.ndarray:
+    """Return whether each doctor takes patients at some time in each window, with shape (doctors, windows)."""
+    is_available = np.empty((len(duties), len(earliest)), bool)
+    for doctor, duty in enumerate(duties):
+        # The last minute of overtime may still be booked.
+        closes = overtime_ends[doctor] + 1e-9
+        if duty.closes is not None:
+            closes = min(closes, duty.closes)
+        is_available[doctor] = replace(duty, closes=closes).meets(earliest, latest)
+    return is_available
+
+
+def _window_fault(bookings: Bookings, row: int) -> _BookingFault | None:
+    """Return the fault of a row whose window is empty, or does not hold its booked time."""
+    minute = bookings.minute[row]
+    not_before = bookings.not_before[row]
+    not_after = bookings.not_after[row]
+    if not_after < not_before:
+        window_start = "not_before" if not_before else "the block"
+        return _BookingFault("not_after", f"is before {window_start}. Correct one of them.")
+    if (not_before > 0 and minute < not_before) or minute > not_after:
+        return _BookingFault(
+            "booked_time", "is outside the patient's not_before and not_after. Correct one of them."
+        )
+    return None
+
+
+def _hours_fault(bookings: Bookings, row: int, duties: list[Duty], clock: WallClock) -> _BookingFault:
+    """Say why none of the doctors with these duties is available for the row's patient."""
+    minute = bookings.minute[row]
+    for duty in duties:
+        for start, end in duty.breaks:
+            if start <= minute < end:
+                span = f"{clock.label(start)} to {clock.label(end)}"
+                return _BookingFault(
+                    "booked_time", f"lies in the break from {span}. Book another time, or move the break."
+                )
+    who = "the booked doctor" if bookings.doctor[row] != NOBODY else "any doctor who may see this patient"
+    if not np.isnan(minute):
+        return _BookingFault(
+            "booked_time", f"is outside the hours of {who}. Book another time, or change the hours."
+        )
+    if bookings.not_before[row] or bookings.not_after[row] < np.inf:
+        column = "not_before" if bookings.not_before[row] else "not_after"
+        return _BookingFault(
+            column, f"leaves no time within the hours of {who}. Widen the window, or change the hours."
+        )
+    return _BookingFault("booked_doctor", "takes no patients in this block. Book another doctor.")

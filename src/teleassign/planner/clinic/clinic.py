@@ -1,4 +1,4 @@
-"""A clinic's three tables, and the scenarios that are drawn from them."""
+"""A clinic's tables with its working hours and bookings, and the views of them that planning needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,22 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from teleassign.errors import InputError
 from teleassign.planner.clinic.hours import Hours
-from teleassign.planner.clinic.intake import Category, Intake, Profile, Reserve, thinned
+from teleassign.planner.clinic.intake import THINNING, Category, Intake, Profile, Reserve, thinned
 from teleassign.planner.scheduling.block import Block, Bookings
 from teleassign.planner.scheduling.wall_clock import WallClock
-from teleassign.problem.generator import numbered
-from teleassign.problem.instance import MAX_PAIRS, NOBODY, Floats, Instance
-from teleassign.tables.history.table import History
-from teleassign.tables.people import DoctorTable, PatientTable, instance_fields, qualified
+from teleassign.problem.instance import NOBODY, Floats, Instance
+from teleassign.tables.clinic_tables import ClinicTables, draw_scenarios
+from teleassign.tables.people import instance_fields, qualified
 from teleassign.tables.raw import TableSource
-
-_MOST_DURATIONS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Clinic:
+class Clinic(ClinicTables):
     """A clinic's doctors, patients and history, as `read_clinic` has read them. `plan_clinic` plans it.
 
     Attributes:
@@ -31,22 +27,16 @@ class Clinic:
     Its other members are for teleassign alone.
     """
 
-    doctors: DoctorTable
-    patients: PatientTable
-    history: History
-    # By patient: the durations to draw from, and the chance of staying away.
-    pools: list[Floats]
-    no_show: Floats
-    no_show_source: str
-    by_category: bool
     bookings: Bookings
-    # The patients whose rows contradict the hours. They get no time, and count as not coming.
+    # The patients whose rows contradict the hours. They get no time, and count as no-shows.
     set_aside: list[int]
-    # Whether the patients table is a plan's own appointments.csv.
+    # Whether the patients table is a plan's own appointments.csv, which has no penalties.
     was_exported: bool
     hours: Hours
+    # The history's commonest categories, by key, for patients who are added later.
     categories: dict[str, Category]
     category_column: str | None
+    # The doctors table, the patients table, and then the history's files.
     sources: tuple[TableSource, ...]
     warnings: Sequence[str] = ()
 
@@ -62,26 +52,32 @@ class Clinic:
         return self.hours.clock
 
     @cached_property
-    def _stays_away(self) -> Floats:
-        return np.where(np.isin(np.arange(len(self.no_show)), self.set_aside), 1.0, self.no_show)
+    def _effective_no_show(self) -> Floats:
+        """The no-show probabilities, with 1 for the patients who are set aside."""
+        no_show = self.no_show.copy()
+        no_show[self.set_aside] = 1.0
+        return no_show
 
     @cached_property
     def _shared_buffer(self) -> float:
-        """The buffer, if the model can add it to the durations: it must be everyone's, and all paces 1."""
+        """The buffer that the model adds to every duration. It is 0 unless all doctors share it and have pace 1."""
         buffers = {duty.buffer_minutes for duty in self.hours.duties}
-        return buffers.pop() if len(buffers) == 1 and (self.doctors.pace == 1).all() else 0.0
+        if len(buffers) == 1 and (self.doctors.pace == 1).all():
+            return buffers.pop()
+        return 0.0
 
     @cached_property
     def _distinct_pools(self) -> tuple[list[Floats], np.ndarray]:
-        """Each pool once, and each patient's position among them."""
-        distinct = {id(pool): pool for pool in self.pools}
-        position = {key: at for at, key in enumerate(distinct)}
-        return list(distinct.values()), np.array([position[id(pool)] for pool in self.pools])
+        """The distinct pools, and the index of each patient's pool among them."""
+        pools_by_id = {id(pool): pool for pool in self.pools}
+        index_of = {pool_id: index for index, pool_id in enumerate(pools_by_id)}
+        return list(pools_by_id.values()), np.array([index_of[id(pool)] for pool in self.pools])
 
     @cached_property
     def usual_minutes(self) -> Floats:
-        pools, of_patient = self._distinct_pools
-        return np.array([pool.mean() for pool in pools])[of_patient]
+        """Each patient's mean duration."""
+        pools, pool_of_patient = self._distinct_pools
+        return np.array([pool.mean() for pool in pools])[pool_of_patient]
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -92,31 +88,29 @@ class Clinic:
         return sorted(set(self.bookings.doctor.tolist()) - {NOBODY})
 
     def draw(self, scenarios: int, random: np.random.Generator) -> Instance:
-        """The model's view: hours less breaks, durations with the buffer, and no doctor outside a patient's window."""
-        if scenarios * len(self.pools) > MAX_PAIRS:
-            raise InputError(
-                f"Scenarios times patients is past the limit of {MAX_PAIRS:,}. Use fewer scenarios."
-            )
-        fields, duties = instance_fields(self.doctors, self.patients), self.hours.duties
-        if not self._shared_buffer and any(buffers := [duty.buffer_minutes for duty in duties]):
-            fields["pace"] = self.doctors.pace + np.array(buffers) / self.usual_minutes[:, None]
-        for doctor, duty in enumerate(duties):
-            meets = duty.meets(self.bookings.not_before, self.bookings.not_after)
-            fields["assignment_cost"][~meets & (self._stays_away < 1), doctor] = np.inf
-        return Instance(
-            **fields,
-            scenarios=numbered("S", scenarios),
-            duration=np.column_stack([random.choice(pool, scenarios) for pool in self.pools])
-            + self._shared_buffer,
-            shows=random.random((scenarios, len(self.pools))) >= self._stays_away,
-            probability=np.full(scenarios, 1 / scenarios),
-        )
+        """Return an instance of the model without times.
+
+        Its durations include the buffers, and a doctor may not see a patient whose window misses their hours.
+        """
+        scenario_fields = draw_scenarios(self.pools, self._effective_no_show, scenarios, random)
+        scenario_fields["duration"] = scenario_fields["duration"] + self._shared_buffer
+        fields = instance_fields(self.doctors, self.patients)
+        buffers = np.array([duty.buffer_minutes for duty in self.hours.duties])
+        if buffers.any() and not self._shared_buffer:
+            # A slower pace adds each doctor's buffer to a consultation of mean length.
+            fields["pace"] = self.doctors.pace + buffers / self.usual_minutes[:, None]
+        may_show = self._effective_no_show < 1
+        for doctor, duty in enumerate(self.hours.duties):
+            is_in_window = duty.meets(self.bookings.not_before, self.bookings.not_after)
+            fields["assignment_cost"][may_show & ~is_in_window, doctor] = np.inf
+        return Instance(**fields, **scenario_fields)
 
     def minutes_in(self, drawn: Instance) -> Floats:
-        """The same days as `Block.draw` would give them."""
+        """Return an instance's scenarios as simulated days: minutes without the buffer, and NaN for a no-show."""
         return np.where(drawn.shows, drawn.duration - self._shared_buffer, np.nan)
 
     def intake(self, roster: Sequence[int], doctor_costs_assumed: bool) -> Intake:
+        """Return what a plan with this roster must remember, so that patients and doctors can join it later."""
         doctors = self.doctors
         specialties = [sorted(doctors.specialties[doctor]) for doctor in roster]
         reserves = [
@@ -142,10 +136,11 @@ class Clinic:
         )
 
     def block(self, waiting_cost: float, idle_cost: float, slot: float, pooled: bool) -> Block:
-        """The Block of all doctors. A long history would make a saved plan large, so its pools are thinned."""
+        """Return the Block of all doctors. Its pools are thinned, since a long history would swell the saved plan."""
         allowed = qualified(self.doctors.specialties, self.patients.specialty)
         allowed[self.set_aside] = False
-        doctors, (pools, of_patient) = self.doctors, self._distinct_pools
+        doctors = self.doctors
+        pools, pool_of_patient = self._distinct_pools
         return Block(
             doctors=doctors.ids,
             hours=self.hours.ends,
@@ -154,12 +149,12 @@ class Clinic:
             overtime_cost=doctors.overtime_cost,
             pace=doctors.pace,
             patients=self.patients.ids,
-            pool=of_patient,
-            no_show=self._stays_away,
+            pool=pool_of_patient,
+            no_show=self._effective_no_show,
             penalty=self.patients.penalty,
             fee=self.patients.assignment_cost,
             allowed=allowed,
-            pools=[thinned(np.sort(pool), _MOST_DURATIONS) for pool in pools],
+            pools=[thinned(np.sort(pool), THINNING.max_pool_durations) for pool in pools],
             waiting_cost=waiting_cost,
             idle_cost=idle_cost,
             slot=slot,

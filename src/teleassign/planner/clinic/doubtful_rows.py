@@ -4,13 +4,14 @@ import datetime
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from dateutil.parser import parserinfo
 
 from teleassign.planner.clinic.time_columns import time_texts
 from teleassign.planner.clinic.times import is_same_day
-from teleassign.planner.clinic.written_times import ClockTime, read_dates
+from teleassign.planner.clinic.written_times import ClockTime, parse_dates
 from teleassign.planner.scheduling.block import Bookings
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.problem.instance import NOBODY
@@ -30,21 +31,36 @@ _CANCELLED_HEADER = re.compile(
 _SHOWN_CLASHES = 5
 
 
+class _Clash(NamedTuple):
+    """The rows of patients who are booked for one time, and the fewer doctors who could see them then."""
+
+    doctors: frozenset[int]
+    rows: list[int]
+
+    @property
+    def excess(self) -> int:
+        return len(self.rows) - len(self.doctors)
+
+
 def warn_of_double_bookings(
-    sheet: Sheet, bookings: Bookings, able: Mapping[int, frozenset[int]], ids: Sequence[str], clock: WallClock
+    sheet: Sheet,
+    bookings: Bookings,
+    available_doctors: Mapping[int, frozenset[int]],
+    doctor_ids: Sequence[str],
+    clock: WallClock,
 ) -> None:
-    """`able` has the doctors who could see each row's patient at their booked time."""
-    by_minute = defaultdict(list)
-    for row in able:
-        by_minute[float(bookings.minute[row])].append(row)
+    """Warn of times with more patients than doctors. `available_doctors` could see each row's patient at their time."""
+    by_minute: dict[float, dict[int, frozenset[int]]] = defaultdict(dict)
+    for row, doctors in available_doctors.items():
+        by_minute[float(bookings.minute[row])][row] = doctors
     clashes = []
-    for minute, rows in sorted(by_minute.items()):
-        for doctors, crowd in _crowds({row: able[row] for row in rows}):
-            if all(bookings.doctor[row] != NOBODY for row in crowd) or len(doctors) == 1:
-                who = some([ids[doctor] for doctor in sorted(doctors)])
+    for minute in sorted(by_minute):
+        for doctors, rows in _find_clashes(by_minute[minute]):
+            if all(bookings.doctor[row] != NOBODY for row in rows) or len(doctors) == 1:
+                who = some([doctor_ids[doctor] for doctor in sorted(doctors)])
             else:
                 who = f"only {len(doctors)} doctors who could see them"
-            clashes.append(f"{_rows(sheet, crowd)} at {clock.label(minute)} with {who}")
+            clashes.append(f"{_rows_in_words(sheet, rows)} at {clock.label(minute)} with {who}")
     if len(clashes) > _SHOWN_CLASHES:
         clashes[_SHOWN_CLASHES:] = [f"and {len(clashes) - _SHOWN_CLASHES:,} more times"]
     if clashes:
@@ -55,6 +71,7 @@ def warn_of_double_bookings(
 
 
 def warn_of_cancelled(sheet: Sheet) -> None:
+    """Warn of rows that an unread column, such as a status, marks as cancelled or as a no-show."""
     for header in sheet.other_headers():
         if _STATUS_HEADER.fullmatch(header_key(header)):
             is_marked = _says_cancelled
@@ -64,50 +81,58 @@ def warn_of_cancelled(sheet: Sheet) -> None:
             continue
         texts, codes = sheet.other_column(header).coded(header)
         marked = np.array(list(map(is_marked, texts)))
-        if rows := np.flatnonzero(marked[codes]).tolist():
+        rows = np.flatnonzero(marked[codes]).tolist()
+        if rows:
             words = some([repr(text[:40]) for text in np.array(texts)[marked].tolist()], 3)
             sheet.warn(
-                f"column {header} has {words} in {_rows(sheet, rows)}, but every row is planned. "
+                f"column {header} has {words} in {_rows_in_words(sheet, rows)}, but every row is planned. "
                 "Delete the rows of patients who are not coming."
             )
 
 
 def warn_of_other_days(
-    sheet: Sheet, clock: WallClock, end: float, dated: Mapping[str, Mapping[int, datetime.date]]
+    sheet: Sheet, clock: WallClock, end: float, dates_by_column: Mapping[str, Mapping[int, datetime.date]]
 ) -> None:
-    """`dated` has the days of the times in some columns. The block lasts until the minute `end`."""
-    days_by_header: dict[str, Mapping[int, Sequence[datetime.date]]] = {
-        sheet.header(name): {row: (day,) for row, day in days.items()} for name, days in dated.items() if days
-    }
+    """Warn of rows that are dated on another day than the block, which lasts until the minute `end`.
+
+    `dates_by_column` has the dates in columns of times, by row. Unread columns of dates are checked too.
+    """
+    days_by_header: dict[str, Mapping[int, Sequence[datetime.date]]] = {}
+    for name, dates in dates_by_column.items():
+        if dates:
+            days_by_header[sheet.header(name)] = {row: [date] for row, date in dates.items()}
     for header in sheet.other_headers():
         if header_key(header) in DATE_COLUMNS:
-            days_by_header[header] = _days(time_texts(sheet.other_column(header), header), clock)
+            days_by_header[header] = _possible_dates(time_texts(sheet.other_column(header), header), clock)
+
     last_minute = min(end, MINUTES_PER_DAY) - 0.1
     is_overnight = clock.start is not None and clock.moment(last_minute).date() > clock.moment(0).date()
     for header, days in days_by_header.items():
-        first = _block_day(clock, days, is_overnight)
-        if first is None:
+        first_day = _block_day(clock, days, is_overnight)
+        if first_day is None:
             continue
-        own_days = {first.toordinal(), first.toordinal() + is_overnight}
-        rows = [row for row, meanings in days.items() if not _is_among(meanings, own_days)]
-        if rows:
-            meant = (
-                named("date", clock.date)
-                if clock.date
-                else f"in {_rows(sheet, sorted(set(days) - set(rows)))}"
-            )
-            sheet.warn(
-                f"column {header} has another day in {_rows(sheet, rows)} than {meant}, but every row is planned "
-                "in one block. Keep only the rows of the block's day."
-            )
+        block_days = [first_day]
+        if is_overnight and first_day < datetime.date.max:
+            block_days.append(first_day + datetime.timedelta(days=1))
+        stray_rows = [row for row, readings in days.items() if not _is_among(readings, block_days)]
+        if not stray_rows:
+            continue
+        if clock.date:
+            expected = named("date", clock.date)
+        else:
+            expected = f"in {_rows_in_words(sheet, sorted(set(days) - set(stray_rows)))}"
+        sheet.warn(
+            f"column {header} has another day in {_rows_in_words(sheet, stray_rows)} than {expected}, but every row is "
+            "planned in one block. Keep only the rows of the block's day."
+        )
 
 
-def _days(texts: list[str], clock: WallClock) -> dict[int, Sequence[datetime.date]]:
-    """What each row's day may be. The name of a weekday stands for that day in the block's week."""
+def _possible_dates(texts: list[str], clock: WallClock) -> dict[int, Sequence[datetime.date]]:
+    """Return the dates that each row may mean. The name of a weekday stands for that day in the block's week."""
     block_day = datetime.date.fromisoformat(clock.date or "2001-01-01")
     weekday_of = parserinfo().weekday
     days: dict[int, Sequence[datetime.date]] = {}
-    for row, (text, value) in enumerate(zip(texts, read_dates(texts), strict=True)):
+    for row, (text, value) in enumerate(zip(texts, parse_dates(texts), strict=True)):
         if isinstance(value, ClockTime) and value.days:
             days[row] = value.days
         elif (weekday := weekday_of(text)) is not None:
@@ -118,35 +143,38 @@ def _days(texts: list[str], clock: WallClock) -> dict[int, Sequence[datetime.dat
 def _block_day(
     clock: WallClock, days: Mapping[int, Sequence[datetime.date]], is_overnight: bool
 ) -> datetime.date | None:
-    """The day that was given, or else the commonest one. A night begins on the earliest."""
+    """Return the block's date if it was given, or else the rows' commonest, or for a night their earliest."""
     if clock.date:
         return datetime.date.fromisoformat(clock.date)
-    counts = Counter(meanings[0] for meanings in days.values())
+    counts = Counter(readings[0] for readings in days.values())
     if not counts:
         return None
     return min(counts) if is_overnight else counts.most_common(1)[0][0]
 
 
-def _is_among(meanings: Sequence[datetime.date], ordinals: set[int]) -> bool:
-    days = [datetime.date.fromordinal(min(ordinal, datetime.date.max.toordinal())) for ordinal in ordinals]
-    return any(is_same_day(written, day) for written in meanings for day in days)
+def _is_among(readings: Sequence[datetime.date], days: Sequence[datetime.date]) -> bool:
+    return any(is_same_day(reading, day) for reading in readings for day in days)
 
 
-def _crowds(able: Mapping[int, frozenset[int]]) -> list[tuple[frozenset[int], list[int]]]:
-    """The groups of doctors who are outnumbered by the patients whom nobody else could see, with those patients."""
-    found: list[tuple[frozenset[int], list[int]]] = []
-    groups = {*able.values(), frozenset[int]().union(*able.values())}
-    for doctors in sorted(groups, key=lambda group: (len(group), sorted(group))):
-        crowd = [row for row, own in able.items() if own <= doctors]
-        explained = sum(len(rows) - len(group) for group, rows in found if group <= doctors)
-        if len(crowd) - len(doctors) > explained:
-            found.append((doctors, crowd))
-    return found
+def _find_clashes(available_doctors: Mapping[int, frozenset[int]]) -> list[_Clash]:
+    """Return the groups of doctors who are outnumbered by the patients whom nobody else could see.
+
+    A group is left out if the clashes of smaller groups within it already account for its excess.
+    """
+    clashes: list[_Clash] = []
+    all_doctors = frozenset[int]().union(*available_doctors.values())
+    groups = {*available_doctors.values(), all_doctors}
+    for group in sorted(groups, key=lambda group: (len(group), sorted(group))):
+        candidate = _Clash(group, [row for row, doctors in available_doctors.items() if doctors <= group])
+        explained = sum(clash.excess for clash in clashes if clash.doctors <= group)
+        if candidate.excess > explained:
+            clashes.append(candidate)
+    return clashes
 
 
 def _says_cancelled(text: str) -> bool:
-    is_off = own_meaning(text) in (RowStatus.NO_SHOW, RowStatus.NEITHER)
-    return is_off and word_key(text) not in OPEN_WORDS
+    is_not_coming = own_meaning(text) in (RowStatus.NO_SHOW, RowStatus.NEITHER)
+    return is_not_coming and word_key(text) not in OPEN_WORDS
 
 
 def _is_yes_or_date(text: str) -> bool:
@@ -154,6 +182,7 @@ def _is_yes_or_date(text: str) -> bool:
     return bool(flag_value(text, counts=False) or is_date) or _says_cancelled(text)
 
 
-def _rows(sheet: Sheet, rows: Sequence[int]) -> str:
+def _rows_in_words(sheet: Sheet, rows: Sequence[int]) -> str:
+    """Return words like "rows 3 and 7", with the numbers that a spreadsheet shows."""
     noun = "row" if len(rows) == 1 else "rows"
     return f"{noun} {some([str(sheet.row_numbers[row]) for row in rows])}"

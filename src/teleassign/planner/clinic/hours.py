@@ -1,19 +1,21 @@
-"""The doctors' working hours, and the block that follows from them."""
+"""Reads the doctors' working hours, and infers the block's start and length from them."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.errors import InputError, warn
 from teleassign.planner.clinic import rota_times
 from teleassign.planner.clinic.doubtful_rows import warn_of_other_days
-from teleassign.planner.clinic.rota_times import Rota
-from teleassign.planner.clinic.time_columns import TimeColumn, has_midnight, is_ignored
-from teleassign.planner.clinic.times import Placer
+from teleassign.planner.clinic.params import TIME_READING
+from teleassign.planner.clinic.rota_times import ROTA_COLUMNS, Rota
+from teleassign.planner.clinic.time_columns import TimeColumn, may_reach_midnight, warn_if_mostly_faults
+from teleassign.planner.clinic.times import TimePlacer
 from teleassign.planner.clinic.written_times import ClockTime
 from teleassign.planner.scheduling.duty import Duty, Span, merged, minutes_at_work
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
@@ -24,16 +26,17 @@ from teleassign.tables.values import BadValue, Kind
 from teleassign.tables.zones import Zone
 from teleassign.text import some
 
-COLUMNS = (*rota_times.COLUMNS, "buffer_minutes", "max_patients")
-# On a clock without AM and PM, a doctor is taken to start within the first of these minutes, and end within the second.
-_LATEST_START = 480.0
-_LATEST_END = 720.0
-_DAWN = 360
+HOURS_COLUMNS = (*ROTA_COLUMNS, "buffer_minutes", "max_patients")
 
 
 @dataclass(frozen=True)
 class Hours:
-    """`ends` are the minutes at which the doctors' hours end. `assumed_zone` stands in if the clock has none."""
+    """The block, and each doctor's hours in it.
+
+    Attributes:
+        ends: The minute at which each doctor's hours end.
+        assumed_zone: The zone that the doctors' times name, which is taken for the clinic's if the clock has none.
+    """
 
     clock: WallClock
     block_minutes: float
@@ -43,188 +46,250 @@ class Hours:
 
     @property
     def regular_minutes(self) -> Floats:
+        """Each doctor's hours less their breaks."""
         return minutes_at_work(self.duties, self.ends)
 
 
-def read_hours(sheet: Sheet, own_minutes: Floats, block_minutes: float | None, clock: WallClock) -> Hours:
-    """`own_minutes` are the table's `block_minutes`. The clock's start may be in any spelling.
+class _StatedHours(NamedTuple):
+    """The hours that the table states, in minutes from the block's start.
 
-    Faults go to the sheet's problems.
+    Attributes:
+        starts: Each doctor's start, or NaN.
+        ends: Each doctor's end, or NaN.
+        gaps: The spans between a doctor's shifts, by row.
     """
-    placer = _placer(clock)
+
+    starts: Floats
+    ends: Floats
+    gaps: dict[int, list[Span]]
+
+    @property
+    def has_start_or_end(self) -> np.ndarray:
+        return ~np.isnan(self.starts) | ~np.isnan(self.ends)
+
+
+def read_hours(sheet: Sheet, doctor_minutes: Floats, block_minutes: float | None, clock: WallClock) -> Hours:
+    """Read the hours in the doctors' sheet. Faults in its cells go to the sheet's problems.
+
+    `doctor_minutes` is the table's column `block_minutes`. The clock's start may be in any spelling.
+    """
+    placer = _placer_for(clock)
     rota = rota_times.read_rota(sheet, placer.clock)
     if placer.clock.start is None:
-        _begin_at_first_start(placer, rota)
-        if has_midnight(placer.clock):
-            # An end like 0.30 is now known to be a time.
+        _infer_block_start(placer, rota)
+        if may_reach_midnight(placer.clock):
+            # Only the inferred start shows that an end like 0.30 is a time, so the first reading cannot be kept.
             rota = rota_times.read_rota(sheet, placer.clock)
     clock = placer.clock
-    known_problems = len(sheet.problems)
-    given_start, given_end, gaps = _given_hours(rota, placer)
-    is_faulty = len(sheet.problems) > known_problems
-    lacks_start = clock.start is None and (is_faulty or clock.date is not None)
-    lacks_end = block_minutes is None and bool(np.isnan(given_end).all())
-    _check_unread_times(sheet, rota, is_needed=lacks_start or lacks_end)
-    if is_faulty and (lacks_start or lacks_end):
-        # The sheet has the faults. Asking for the block's start or length would only lead away from them.
-        raise InputError([])
-    if clock.date and not clock.start:
-        raise InputError(
-            f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
-        )
-    start_column = "hours" if rota.hours.rows else "start"
-    end_column = "hours" if rota.hours.rows else "end"
-    for row in np.flatnonzero(given_start < 0).tolist():
-        fault = f"is before the block, so the doctor is planned from {clock.label(0)}."
-        warn(sheet.fault_at(row, start_column, fault))
-    starts = np.maximum(0, np.nan_to_num(given_start))
-    ends = np.maximum(0, np.where(np.isnan(given_end), np.nan_to_num(given_start) + own_minutes, given_end))
+
+    problems_before = len(sheet.problems)
+    stated = _read_stated_hours(sheet, rota, placer)
+    has_faults = len(sheet.problems) > problems_before
+    _check_block_is_known(sheet, rota, stated, clock, block_minutes, has_faults)
+
+    starts = np.maximum(0, np.nan_to_num(stated.starts))
+    ends = np.where(np.isnan(stated.ends), np.nan_to_num(stated.starts) + doctor_minutes, stated.ends)
+    ends = np.maximum(0, ends)
+    _warn_of_early_starts(sheet, rota, stated, clock)
     if block_minutes is None:
-        if np.isnan(given_end).all():
-            cure = (
-                "Add the column end to"
-                if "end" not in sheet
-                else "Type times like 17:00 in the column end of"
-            )
-            raise InputError(f"{named('block_minutes')} is missing. {cure} {sheet.path}, or give it.")
-        block_minutes = float(np.nanmax(ends)) or 1.0
+        block_minutes = _infer_block_minutes(sheet, stated, ends)
     ends = np.where(np.isnan(ends), block_minutes, ends)
-    stated = ~np.isnan(given_start) | ~np.isnan(given_end)
-    for row in np.flatnonzero(stated & (ends <= starts)).tolist():
-        column = start_column if np.isnan(given_end[row]) else end_column
-        fault = (
-            f"leaves no hours in the block, which begins at {clock.label(0)}, so the doctor gets no patients."
-        )
-        warn(sheet.fault_at(row, column, f"{fault} Correct their start or end."))
+    _warn_of_empty_hours(sheet, rota, stated, ends <= starts, clock)
     ends = np.maximum(starts, ends)
-    if "start" in sheet.wanted:
-        dated = {column.name: column.first_days(placer, given_start) for column in (rota.start, rota.hours)}
-        warn_of_other_days(sheet, clock, block_minutes, dated)
-    buffers = _numbers(sheet, "buffer_minutes", "minutes")
-    limits = np.where(stated & (ends == starts), 0, _numbers(sheet, "max_patients", "factor"))
-    duties = tuple(
-        Duty(
-            float(starts[row]),
-            float(ends[row]) if stated[row] else None,
-            breaks,
-            float(np.nan_to_num(buffers[row])),
-            None if np.isnan(limits[row]) else int(limits[row]),
-        )
-        for row, breaks in enumerate(_breaks(sheet, placer, starts, ends, gaps))
-    )
+
+    dates = {column.name: column.block_dates(placer, stated.starts) for column in (rota.start, rota.hours)}
+    warn_of_other_days(sheet, clock, block_minutes, dates)
+    duties = _read_duties(sheet, placer, stated, starts, ends)
     return Hours(clock, block_minutes, ends, duties, placer.assumed_zone)
 
 
-def _placer(clock: WallClock) -> Placer:
-    placer = Placer(replace(clock, start=None))
+def _placer_for(clock: WallClock) -> TimePlacer:
+    """Return a placer whose clock has the given start, if there is one, as HH:MM."""
+    placer = TimePlacer(replace(clock, start=None))
     if clock.start is not None:
         try:
-            placer.begin_at(clock.start)
+            placer.set_start(clock.start)
         except BadValue as error:
             raise InputError(f"{named('start', clock.start)} {error}") from error
     return placer
 
 
-def _begin_at_first_start(placer: Placer, rota: Rota) -> None:
-    """The first start follows the longest time without one, so a night may cross midnight."""
+def _infer_block_start(placer: TimePlacer, rota: Rota) -> None:
+    """Start the block at the first doctor's start, if any is a time on the clock.
+
+    The first start is the one that follows the longest gap between starts, so that a night may cross midnight.
+    """
     written = [time for time in rota.start.written + rota.hours.written[::2] if isinstance(time, ClockTime)]
-    starts = []
-    for time in written:
-        # The fault is reported when the column is read.
-        with suppress(BadValue):
-            starts.append(placer.local(time))
-    starts = starts or written
-    if not starts:
+    if not written:
         return
+    local_times = []
+    for time in written:
+        # The fault is reported when the column is placed in the block.
+        with suppress(BadValue):
+            local_times.append(placer.to_local(time))
+    starts = local_times or written
+
     minutes = np.array([time.seconds for time in starts]) // 60 % MINUTES_PER_DAY
     may_lack_pm = np.array([time.may_lack_pm and time.zone.offset is None for time in starts])
-    are_afternoon = may_lack_pm & (minutes < _DAWN) & (minutes >= _DAWN).any()
-    minutes = np.unique(np.where(are_afternoon, minutes + 720, minutes))
-    placer.begin_at_minute(int(minutes[np.diff(minutes, prepend=minutes[-1] - MINUTES_PER_DAY).argmax()]))
+    is_before_dawn = minutes < TIME_READING.dawn
+    if not is_before_dawn.all():
+        # Beside a start at 9:00, one at 1:00 is in the afternoon.
+        minutes = np.where(may_lack_pm & is_before_dawn, minutes + MINUTES_PER_DAY // 2, minutes)
+    minutes = np.unique(minutes)
+    gaps_before = np.diff(minutes, prepend=minutes[-1] - MINUTES_PER_DAY)
+    placer.set_start_minute(int(minutes[gaps_before.argmax()]))
 
 
-def _given_hours(rota: Rota, placer: Placer) -> tuple[Floats, Floats, dict[int, list[Span]]]:
-    """Each doctor's start and end, or NaN; and the gaps between their shifts."""
-    sheet = rota.start.sheet
-    known_problems = len(sheet.problems)
-    starts = rota.start.by_row(placer, _LATEST_START, are_minutes=len(rota.end.numbers) > 0)
-    ends = rota.end.by_row(placer, _LATEST_END)
-    if len(sheet.problems) == known_problems:
+def _infer_block_minutes(sheet: Sheet, stated: _StatedHours, ends: Floats) -> float:
+    """Return the minutes until the last doctor's end. Raises InputError if the table states no end."""
+    if np.isnan(stated.ends).all():
+        cure = "Type times like 17:00 in the column end of" if "end" in sheet else "Add the column end to"
+        raise InputError(f"{named('block_minutes')} is missing. {cure} {sheet.path}, or give it.")
+    return float(np.nanmax(ends)) or 1.0
+
+
+def _read_stated_hours(sheet: Sheet, rota: Rota, placer: TimePlacer) -> _StatedHours:
+    problems_before = len(sheet.problems)
+    ends_are_minutes = len(rota.end.numbers) > 0
+    starts = rota.start.minutes_by_row(placer, TIME_READING.latest_start, are_minutes=ends_are_minutes)
+    ends = rota.end.minutes_by_row(placer, TIME_READING.latest_end)
+    if len(sheet.problems) == problems_before:
         rota_times.warn_of_bare_starts(rota)
     gaps = {}
-    for row, spans in _ranges(rota.hours, placer, "shift").items():
+    for row, spans in _read_ranges(rota.hours, placer, "shift").items():
         shifts = merged(spans)
         starts[row] = shifts[0][0]
         ends[row] = shifts[-1][1]
-        gaps[row] = [(earlier[1], later[0]) for earlier, later in pairwise(shifts)]
-    return starts, ends, gaps
+        gaps[row] = [(end, start) for (_, end), (start, _) in pairwise(shifts)]
+    return _StatedHours(starts, ends, gaps)
 
 
-def _check_unread_times(sheet: Sheet, rota: Rota, is_needed: bool) -> None:
-    """Where hours are needed, this refuses. Asking for the block's length would book doctors outside them."""
-    headers = rota_times.unread_times(sheet, rota, is_needed)
-    if not headers:
-        return
-    message = (
-        f"{sheet.path}: the times in {some(list(map(repr, headers)))} are not read, so doctors could be booked "
-        "outside them. Rename working hours to start and end, or to hours if like 09:00-12:00, "
-        "and breaks like 10:30-10:45 to breaks. Delete any other times."
+def _check_block_is_known(
+    sheet: Sheet,
+    rota: Rota,
+    stated: _StatedHours,
+    clock: WallClock,
+    block_minutes: float | None,
+    has_faults: bool,
+) -> None:
+    """Raise InputError if the block's start or length is missing because the table's hours could not be read.
+
+    Asking for those settings instead would lead the user to a plan that ignores the doctors' hours.
+    """
+    lacks_start = clock.start is None and (has_faults or clock.date is not None)
+    lacks_end = block_minutes is None and bool(np.isnan(stated.ends).all())
+    needs_hours = lacks_start or lacks_end
+    if headers := rota_times.unread_time_headers(sheet, rota, needs_hours):
+        message = (
+            f"{sheet.path}: the times in {some(list(map(repr, headers)))} are not read, so doctors could be booked "
+            "outside them. Rename working hours to start and end, or to hours if like 09:00-12:00, "
+            "and breaks like 10:30-10:45 to breaks. Delete any other times."
+        )
+        if needs_hours:
+            raise InputError(message)
+        warn(message)
+    if has_faults and needs_hours:
+        # The sheet's problems already name the faults.
+        raise InputError([])
+    if clock.date and not clock.start:
+        raise InputError(
+            f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
+        )
+
+
+def _warn_of_early_starts(sheet: Sheet, rota: Rota, stated: _StatedHours, clock: WallClock) -> None:
+    for row in np.flatnonzero(stated.starts < 0).tolist():
+        fault = f"is before the block, so the doctor is planned from {clock.label(0)}."
+        warn(sheet.fault_at(row, rota.column_of("start"), fault))
+
+
+def _warn_of_empty_hours(
+    sheet: Sheet, rota: Rota, stated: _StatedHours, is_empty: np.ndarray, clock: WallClock
+) -> None:
+    for row in np.flatnonzero(stated.has_start_or_end & is_empty).tolist():
+        edge = "start" if np.isnan(stated.ends[row]) else "end"
+        fault = (
+            f"leaves no hours in the block, which begins at {clock.label(0)}, so the doctor gets no patients. "
+            "Correct their start or end."
+        )
+        warn(sheet.fault_at(row, rota.column_of(edge), fault))
+
+
+def _read_duties(
+    sheet: Sheet, placer: TimePlacer, stated: _StatedHours, starts: Floats, ends: Floats
+) -> tuple[Duty, ...]:
+    has_stated_hours = stated.has_start_or_end
+    buffers = _read_optional_numbers(sheet, "buffer_minutes", "minutes")
+    max_patients = _read_optional_numbers(sheet, "max_patients", "factor")
+    sheet.report(
+        np.flatnonzero(max_patients % 1 > 0), "max_patients", "is not a whole number. Type one like 12."
     )
-    if is_needed:
-        raise InputError(message)
-    warn(message)
+    max_patients = np.where(has_stated_hours & (ends == starts), 0, max_patients)
+    breaks = _read_breaks(sheet, placer, starts, ends, stated.gaps)
+    return tuple(
+        Duty(
+            start=float(starts[row]),
+            closes=float(ends[row]) if has_stated_hours[row] else None,
+            breaks=breaks[row],
+            buffer_minutes=float(np.nan_to_num(buffers[row])),
+            max_patients=None if np.isnan(max_patients[row]) else int(max_patients[row]),
+        )
+        for row in range(len(sheet))
+    )
 
 
-def _numbers(sheet: Sheet, column: str, kind: Kind) -> Floats:
-    values, empty, fault = sheet.parse_numbers(column, kind)
-    if is_ignored(
-        sheet,
-        column,
-        {row: fault(row) for row in np.flatnonzero(~np.isfinite(values) & ~empty).tolist()},
-        "numbers",
-    ):
+def _read_optional_numbers(sheet: Sheet, column: str, kind: Kind) -> Floats:
+    """Return a column's numbers, with NaN for an empty cell. A column that mostly holds other things is ignored."""
+    values, is_empty, fault = sheet.parse_numbers(column, kind)
+    faults = {row: fault(row) for row in np.flatnonzero(~np.isfinite(values) & ~is_empty).tolist()}
+    if warn_if_mostly_faults(sheet, column, faults, "numbers"):
         return np.full(len(sheet), np.nan)
-    values = sheet.numbers(column, kind, blank=np.nan)
-    if kind == "factor":
-        sheet.report(np.flatnonzero(values % 1 > 0), column, "is not a whole number. Type one like 12.")
-    return values
+    return sheet.numbers(column, kind, blank=np.nan)
 
 
-def _breaks(
-    sheet: Sheet, placer: Placer, starts: Floats, ends: Floats, gaps: dict[int, list[Span]]
+def _read_breaks(
+    sheet: Sheet, placer: TimePlacer, starts: Floats, ends: Floats, gaps: dict[int, list[Span]]
 ) -> list[tuple[Span, ...]]:
-    """Each doctor's breaks and `gaps`, as far as they lie within their hours."""
-    columns = {
-        column.name: _ranges(column, placer, "break")
-        for column in rota_times.break_ranges(sheet, placer.clock)
-    }
-    for first, last in rota_times.break_pairs(sheet, placer.clock):
-        edges = np.column_stack([first.by_row(placer, _LATEST_END), last.by_row(placer, _LATEST_END)])
-        columns[last.name] = _in_order(last, range(len(sheet)), edges, "break")
-    found: list[list[Span]] = [[] for _ in starts]
-    for name, breaks in ({"hours": gaps} | columns).items():
-        for row, spans in breaks.items():
-            within = [(max(start, float(starts[row])), min(end, float(ends[row]))) for start, end in spans]
-            within = [(start, end) for start, end in within if start < end]
-            if len(within) < len(spans) and name != "hours":
+    """Return each doctor's breaks and the `gaps` between their shifts, clipped to their hours."""
+    spans_by_column = {}
+    for column in rota_times.break_ranges(sheet, placer.clock):
+        spans_by_column[column.name] = _read_ranges(column, placer, "break")
+    for pair in rota_times.break_pairs(sheet, placer.clock):
+        edges = np.column_stack([column.minutes_by_row(placer, TIME_READING.latest_end) for column in pair])
+        _, end_column = pair
+        spans_by_column[end_column.name] = _spans_by_row(end_column, range(len(sheet)), edges, "break")
+
+    breaks = [_clipped(gaps.get(row, []), starts[row], ends[row]) for row in range(len(sheet))]
+    for name, spans_by_row in spans_by_column.items():
+        for row, spans in spans_by_row.items():
+            within_hours = _clipped(spans, starts[row], ends[row])
+            if len(within_hours) < len(spans):
                 warn(sheet.fault_at(row, name, "has a break outside the doctor's hours, which is left out."))
-            found[row] += within
-    return [tuple(merged(spans)) for spans in found]
+            breaks[row] += within_hours
+    return [tuple(merged(spans)) for spans in breaks]
 
 
-def _ranges(column: TimeColumn, placer: Placer, what: str) -> dict[int, list[Span]]:
-    return _in_order(column, column.rows[::2], column.minutes(placer, _LATEST_END).reshape(-1, 2), what)
+def _clipped(spans: list[Span], earliest: float, latest: float) -> list[Span]:
+    """Return the parts of the spans that lie between two minutes."""
+    clipped = [(max(start, float(earliest)), min(end, float(latest))) for start, end in spans]
+    return [(start, end) for start, end in clipped if start < end]
 
 
-def _in_order(column: TimeColumn, rows: Iterable[int], edges: Floats, what: str) -> dict[int, list[Span]]:
-    """Each row's spans. One that does not end after it starts is a fault."""
+def _read_ranges(column: TimeColumn, placer: TimePlacer, noun: str) -> dict[int, list[Span]]:
+    edges = column.minutes(placer, TIME_READING.latest_end).reshape(-1, 2)
+    return _spans_by_row(column, column.rows[::2], edges, noun)
+
+
+def _spans_by_row(column: TimeColumn, rows: Iterable[int], edges: Floats, noun: str) -> dict[int, list[Span]]:
+    """Group the `edges`, of shape (spans, 2), by row. A span that does not end after it starts is a fault."""
     spans = defaultdict(list)
-    backwards = []
+    backward_rows = []
     for row, (start, end) in zip(rows, edges.tolist(), strict=True):
+        # A span with a NaN passes neither test. Its cell is empty, or has been reported already.
         if start < end:
             spans[row].append((start, end))
         elif start >= end:
-            backwards.append(row)
-    fault = f"has a {what} that does not end after it starts. Type its times like 11:30 and 13:00."
-    column.sheet.report(np.unique(np.array(backwards, dtype=int)), column.name, fault)
+            backward_rows.append(row)
+    fault = f"has a {noun} that does not end after it starts. Type its times like 11:30 and 13:00."
+    column.sheet.report(np.unique(np.array(backward_rows, dtype=int)), column.name, fault)
     return spans

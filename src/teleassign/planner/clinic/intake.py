@@ -1,30 +1,51 @@
-"""What a plan remembers of its clinic, so that a patient or a doctor can join it without the clinic's tables."""
+"""What a plan remembers of its clinic, so that a patient or a doctor can join it without the clinic's tables.
+
+The names of these classes and of their fields reach saved plans and their fingerprints, and so must not change.
+"""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.scheduling.duty import Duty
 from teleassign.problem.instance import Floats
 
-_DURATIONS_OF_A_CATEGORY = 200
+
+class ThinningParams(NamedTuple):
+    """How much of a history a plan keeps.
+
+    Attributes:
+        max_pool_durations: The most durations in the pool of a patient who is planned from the start.
+        max_categories: The most categories that are kept for patients who are added later.
+        max_category_durations: The most durations that are kept for each of those categories.
+    """
+
+    max_pool_durations: int = 2000
+    max_categories: int = 50
+    max_category_durations: int = 200
+
+
+THINNING = ThinningParams()
 
 
 @dataclass(frozen=True)
 class Category:
+    """A category's sorted durations in minutes, and its no-show probability."""
+
     durations: list[float]
     no_show: float
 
     @staticmethod
     def of(minutes: Floats, no_show: float) -> "Category":
-        return Category(thinned(np.sort(minutes), _DURATIONS_OF_A_CATEGORY).tolist(), no_show)
+        return Category(thinned(np.sort(minutes), THINNING.max_category_durations).tolist(), no_show)
 
 
 @dataclass(frozen=True)
 class Profile:
     """What a patient's row said, beyond what a Block keeps. `no_show` still holds after they have cancelled.
 
-    None is for what a saved plan of format 1 or 2 does not tell.
+    A field is None if a saved plan of format 1 or 2 does not hold it.
     """
 
     specialty: str | None = None
@@ -34,7 +55,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Reserve:
-    """A doctor of the table who is off the roster. `hours` is the minute at which theirs end."""
+    """A doctor of the table who is off the roster. `hours` is the minute at which their hours end."""
 
     doctor: str
     working_cost: float
@@ -48,10 +69,14 @@ class Reserve:
 
 @dataclass(frozen=True)
 class Intake:
-    """`specialties` are by rostered doctor. The category with the empty key is the whole history.
+    """The facts that `replan` needs to add a patient or to call a doctor in.
 
-    A saved plan of format 1 has neither, and one of format 2 has no `reserves`. With `doctor_costs_assumed`, some
-    wages or costs of overtime were not given.
+    Attributes:
+        specialties: Each rostered doctor's specialties. A saved plan of format 1 has none.
+        categories: The categories by key. The empty key stands for the whole history. Format 1 has none.
+        category_column: The history's name for the column of categories.
+        reserves: The doctors who are off the roster. Formats 1 and 2 have none.
+        doctor_costs_assumed: Whether some wages or costs of overtime were not given.
     """
 
     specialties: list[list[str]] | None = None
@@ -61,10 +86,10 @@ class Intake:
     doctor_costs_assumed: bool = False
 
 
-def thinned(pool: Floats, most: int) -> Floats:
-    """The means of equally likely parts of a long, sorted pool. They keep its mean."""
-    if len(pool) <= most:
+def thinned(pool: Floats, max_size: int) -> Floats:
+    """Shorten a sorted pool to the means of `max_size` equally likely parts, which keeps its mean."""
+    if len(pool) <= max_size:
         return pool
-    edges = np.linspace(0, len(pool), most + 1)
-    sums = np.interp(edges, np.arange(len(pool) + 1), np.append(0, pool.cumsum()))
-    return np.sort(np.diff(sums) / np.diff(edges))
+    edges = np.linspace(0, len(pool), max_size + 1)
+    cumulative = np.interp(edges, np.arange(len(pool) + 1), np.append(0, pool.cumsum()))
+    return np.sort(np.diff(cumulative) / np.diff(edges))

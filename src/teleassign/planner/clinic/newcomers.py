@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from teleassign.errors import InputError, warn
-from teleassign.planner.clinic.bookings import COLUMNS, doctor_key, read_bookings
+from teleassign.planner.clinic.bookings import BOOKING_COLUMNS, doctor_key, read_bookings
 from teleassign.planner.clinic.hours import Hours
 from teleassign.planner.clinic.intake import Category, Intake, Profile
 from teleassign.planner.scheduling.block import Block, Bookings
@@ -15,10 +15,10 @@ from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.problem.instance import NOBODY
 from teleassign.spelling import named
 from teleassign.tables.history.table import category_key
-from teleassign.tables.people import patients_of, patients_sheet, qualified
+from teleassign.tables.people import parse_patients, patients_sheet, qualified, warn_of_unused_columns
 from teleassign.tables.raw import TableSource
 from teleassign.tables.values import fold
-from teleassign.text import position_of, some
+from teleassign.text import position_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,11 @@ class Newcomers:
 
 
 class NewcomersTable:
-    """A patient whom the plan knows keeps all that their new row leaves empty, but for a booked doctor or time."""
+    """A table of patients to add to a plan.
+
+    A patient whom the plan already knows keeps every value that their new row leaves empty, except a booked doctor
+    or time.
+    """
 
     def __init__(
         self, path: TableSource, block: Block, profiles: Sequence[Profile], intake: Intake, clock: WallClock
@@ -44,38 +48,40 @@ class NewcomersTable:
         self._profiles = profiles
         self._intake = intake
         self._clock = clock
-        columns = [*COLUMNS, *filter(None, [intake.category_column])]
+        columns = list(BOOKING_COLUMNS)
+        if intake.category_column:
+            columns.append(intake.category_column)
         self._sheet = patients_sheet(path, [], None, columns, bare=True)
-        self._table = patients_of(self._sheet, intake.category_column, bare=True)
-        found = [position_of(name, block.patients) for name in self._table.ids]
-        # For each row, the patient's position in the block, or NOBODY.
-        self._known = np.array([NOBODY if position is None else position for position in found])
-        self._is_known = self._known != NOBODY
-        self._positions = np.where(
-            self._is_known, self._known, len(block.patients) + np.cumsum(~self._is_known) - 1
-        )
+        self._table = parse_patients(self._sheet, intake.category_column, bare=True)
+        matches = [position_of(name, block.patients) for name in self._table.ids]
+        # Each row has its patient's position in the old block, or NOBODY, and a position in the new block.
+        self._old_positions = np.array([NOBODY if position is None else position for position in matches])
+        self._is_known = self._old_positions != NOBODY
+        appended_positions = len(block.patients) + np.cumsum(~self._is_known) - 1
+        self._positions = np.where(self._is_known, self._old_positions, appended_positions)
 
     def joined(self, placed: Collection[int]) -> Newcomers:
-        """The patients who are `placed` cannot be added again."""
-        block, sheet, table = self._block, self._sheet, self._table
+        """Return the block with the table's patients. Those who are already `placed` cannot be added again."""
+        block = self._block
+        sheet = self._sheet
+        table = self._table
         self._check_ids(placed)
         profiles = [self._profile(row) for row in range(len(sheet))]
         self._check_booked_doctors()
         allowed, bookings, set_aside = self._doctors_and_bookings(profiles)
         if sheet.problems:
             raise InputError(sheet.problems)
-        if sheet.unused:
-            warn(f"These columns were not used: {some(list(map(repr, sheet.unused)))} in {sheet.path}.")
+        warn_of_unused_columns([sheet])
 
         pools, pool, no_show = self._durations_and_no_shows(profiles)
         penalty, must_see = self._penalties()
-        fee = self._or_known(table.assignment_cost, self._is_given("assignment_cost"), block.fee)
+        fee = self._filled_from_block(table.assignment_cost, self._is_given("assignment_cost"), block.fee)
         new_ids = [name for name, is_known in zip(table.ids, self._is_known, strict=True) if not is_known]
         merged_bookings = {
             field.name: self._merged(getattr(block.bookings, field.name), getattr(bookings, field.name))
             for field in fields(Bookings)
         }
-        larger = replace(
+        new_block = replace(
             block,
             patients=(*block.patients, *new_ids),
             pools=pools,
@@ -88,17 +94,21 @@ class NewcomersTable:
             bookings=Bookings(**merged_bookings),
         )
         profiles = [replace(profile, no_show=rate) for profile, rate in zip(profiles, no_show, strict=True)]
-        everyone = self._merged(np.array(self._profiles), profiles)
         return Newcomers(
-            larger, tuple(everyone), self._positions.tolist(), self._positions[set_aside].tolist()
+            block=new_block,
+            profiles=tuple(self._merged(np.array(self._profiles), profiles)),
+            positions=self._positions.tolist(),
+            set_aside=self._positions[set_aside].tolist(),
         )
 
     def _check_ids(self, placed: Collection[int]) -> None:
-        has_place = np.flatnonzero(np.isin(self._known, list(placed)))
+        has_place = np.flatnonzero(np.isin(self._old_positions, list(placed)))
         self._sheet.report(
             has_place, "patient", "already has a place. Use another id, or cancel that place too."
         )
-        positions, ids = self._positions.tolist(), self._table.ids
+        # Two spellings may mean one known patient. The sheet itself reports an id that is repeated exactly.
+        positions = self._positions.tolist()
+        ids = self._table.ids
         repeated = [
             row
             for row, position in enumerate(positions)
@@ -117,41 +127,44 @@ class NewcomersTable:
                 raise InputError(self._sheet.fault_at(row, "booked_doctor", fault))
 
     def _profile(self, row: int) -> Profile:
-        """Its `no_show` is None unless the row, or the plan, has a rate for this very patient."""
+        """Return a row's profile. Its `no_show` is None unless the row or the plan has a rate for this patient."""
         table = self._table
-        before = self._profiles[self._known[row]] if self._is_known[row] else Profile(specialty="")
-        given_rate = table.no_show_probability[row]
+        old = self._profiles[self._old_positions[row]] if self._is_known[row] else Profile(specialty="")
+        row_rate = table.no_show_probability[row]
         return Profile(
-            specialty=table.specialty_text[row] or before.specialty,
-            category=table.category[row] or before.category,
-            no_show=before.no_show if np.isnan(given_rate) else float(given_rate),
+            specialty=table.specialty_text[row] or old.specialty,
+            category=table.category[row] or old.category,
+            no_show=old.no_show if np.isnan(row_rate) else float(row_rate),
         )
 
     def _doctors_and_bookings(self, profiles: list[Profile]) -> tuple[np.ndarray, Bookings, list[int]]:
-        """Who may see each row's patient; the rows' bookings, with the windows that they keep; and those set aside."""
-        block, sheet = self._block, self._sheet
+        """Return which doctors may see each row's patient, the rows' bookings, and the rows that are set aside."""
+        block = self._block
+        sheet = self._sheet
         needed = [fold(profile.specialty or "") for profile in profiles]
         if self._intake.specialties is None:
+            # A saved plan of format 1 lacks the doctors' specialties, so a row's specialty cannot be matched.
             allowed = np.ones((len(sheet), len(block.doctors)), bool)
+            is_unmatched = np.array([bool(specialty) for specialty in needed])
         else:
             allowed = qualified(self._intake.specialties, needed).reshape(len(sheet), len(block.doctors))
+            is_unmatched = np.zeros(len(sheet), bool)
         # A saved plan of format 1 or 2 knows a patient's specialty only by the doctors who may see them.
-        by_doctors = np.array([profile.specialty is None for profile in profiles])
-        unmatched = np.array([bool(specialty) and self._intake.specialties is None for specialty in needed])
-        by_doctors |= unmatched & self._is_known
-        allowed[by_doctors] = block.allowed[self._known[by_doctors]]
+        keeps_doctors = np.array([profile.specialty is None for profile in profiles])
+        keeps_doctors |= is_unmatched & self._is_known
+        allowed[keeps_doctors] = block.allowed[self._old_positions[keeps_doctors]]
 
-        for row in np.flatnonzero(by_doctors & ~allowed.any(axis=1)).tolist():
+        stranded_rows = np.flatnonzero(keeps_doctors & ~allowed.any(axis=1)).tolist()
+        if stranded_rows:
             fault = (
-                "was saved by an earlier release without their specialty, and no doctor is known to see them."
+                "was saved by an earlier release without their specialty, and no doctor is known to see them. "
+                "Give the row a specialty, or a new id."
             )
-            raise InputError(
-                sheet.fault_at(row, "patient", f"{fault} Give the row a specialty, or a new id.")
-            )
+            raise InputError(sheet.fault_at(stranded_rows[0], "patient", fault))
 
         hours = Hours(self._clock, block.minutes, block.hours, block.duties)
         bookings, set_aside = read_bookings(sheet, block.doctors, allowed, hours, block.max_overtime)
-        for row in np.flatnonzero(unmatched & ~by_doctors).tolist():
+        for row in np.flatnonzero(is_unmatched & ~keeps_doctors).tolist():
             allowed[row] = np.arange(len(block.doctors)) == bookings.doctor[row]
             if bookings.doctor[row] == NOBODY:
                 fault = (
@@ -161,18 +174,21 @@ class NewcomersTable:
         return allowed, self._with_kept_windows(bookings), set_aside
 
     def _with_kept_windows(self, bookings: Bookings) -> Bookings:
-        before = self._block.bookings
-        not_before = self._or_known(bookings.not_before, self._is_given("not_before"), before.not_before)
-        not_after = self._or_known(bookings.not_after, self._is_given("not_after"), before.not_after)
-        starts_as_before = not_before != bookings.not_before
-        ends_as_before = not_after != bookings.not_after
-        for column, rows, kept_column, kept in (
-            ("booked_time", starts_as_before & (bookings.minute < not_before), "not_before", not_before),
-            ("booked_time", ends_as_before & (bookings.minute > not_after), "not_after", not_after),
-            ("not_before", ends_as_before & (bookings.not_before > not_after), "not_after", not_after),
-            ("not_after", starts_as_before & (bookings.not_after < not_before), "not_before", not_before),
+        """Fill in the edges of known patients' windows from the plan, and report the rows that contradict them."""
+        old = self._block.bookings
+        not_before = self._filled_from_block(
+            bookings.not_before, self._is_given("not_before"), old.not_before
+        )
+        not_after = self._filled_from_block(bookings.not_after, self._is_given("not_after"), old.not_after)
+        keeps_start = not_before != bookings.not_before
+        keeps_end = not_after != bookings.not_after
+        for column, contradicts, kept_column, kept in (
+            ("booked_time", keeps_start & (bookings.minute < not_before), "not_before", not_before),
+            ("booked_time", keeps_end & (bookings.minute > not_after), "not_after", not_after),
+            ("not_before", keeps_end & (bookings.not_before > not_after), "not_after", not_after),
+            ("not_after", keeps_start & (bookings.not_after < not_before), "not_before", not_before),
         ):
-            for row in np.flatnonzero(rows).tolist():
+            for row in np.flatnonzero(contradicts).tolist():
                 fault = (
                     f"contradicts the {kept_column} of {self._clock.label(kept[row])} that the plan has for this "
                     f"patient. Correct it, or give a new {kept_column}."
@@ -183,24 +199,30 @@ class NewcomersTable:
     def _durations_and_no_shows(
         self, profiles: list[Profile]
     ) -> tuple[list[np.ndarray], list[int], list[float]]:
-        """The block's pools with any new ones, and for each row its pool and its chance of staying away."""
+        """Return the block's pools with any new ones, and each row's pool index and no-show probability."""
         pools = list(self._block.pools)
-        pool_of_row, rates = [], []
+        pool_of_row = []
+        no_show = []
         for row, profile in enumerate(profiles):
-            known = self._known[row]
-            keeps_durations = self._is_known[row] and category_key(profile.category) == category_key(
-                self._profiles[known].category
-            )
-            category = self._category("" if keeps_durations else profile.category)
-            if keeps_durations:
-                pool_of_row.append(int(self._block.pool[known]))
+            if self._keeps_category(row, profile):
+                category = self._category("")
+                pool_of_row.append(int(self._block.pool[self._old_positions[row]]))
             else:
-                pool_of_row.append(_position_among(pools, np.array(category.durations)))
-            rates.append(category.no_show if profile.no_show is None else profile.no_show)
-        return pools, pool_of_row, rates
+                category = self._category(profile.category)
+                pool_of_row.append(_find_or_append(pools, np.array(category.durations)))
+            no_show.append(category.no_show if profile.no_show is None else profile.no_show)
+        return pools, pool_of_row, no_show
+
+    def _keeps_category(self, row: int, profile: Profile) -> bool:
+        if not self._is_known[row]:
+            return False
+        old = self._profiles[self._old_positions[row]]
+        return category_key(profile.category) == category_key(old.category)
 
     def _category(self, text: str) -> Category:
-        block, categories = self._block, self._intake.categories
+        """Return the plan's category of this name, or else the whole history."""
+        block = self._block
+        categories = self._intake.categories
         key = category_key(text)
         if key in categories:
             return categories[key]
@@ -210,6 +232,7 @@ class NewcomersTable:
             )
         if "" in categories:
             return categories[""]
+        # A saved plan of format 1 has no categories, so the mixture of its patients' pools stands in.
         quantiles = np.linspace(0.005, 0.995, 100)
         pools = [np.quantile(pool, quantiles) for pool in block.pools]
         return Category.of(
@@ -217,37 +240,43 @@ class NewcomersTable:
         )
 
     def _penalties(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's penalty, and whether its patient must be seen whatever it costs."""
-        block, given = self._block, ~np.isnan(self._table.penalty)
-        penalty = self._or_known(self._table.penalty, given, block.penalty)
-        assumed, median = np.isnan(penalty), float(np.median(block.penalty))
-        if assumed.any():
+        """Return each row's penalty, and whether its patient must be seen whatever it costs."""
+        block = self._block
+        is_given = ~np.isnan(self._table.penalty)
+        penalty = self._filled_from_block(self._table.penalty, is_given, block.penalty)
+        is_assumed = np.isnan(penalty)
+        median = float(np.median(block.penalty))
+        if is_assumed.any():
             self._sheet.warn(
                 f"gives no penalty for some patients, so the plan's median of {median:g} stands in."
             )
-        must_see = assumed | self._intake.doctor_costs_assumed
-        must_see = self._or_known(must_see, given, np.broadcast_to(block.must_see, len(block.patients)))
-        return np.where(assumed, median, penalty), must_see
+        must_see = is_assumed | self._intake.doctor_costs_assumed
+        must_see = self._filled_from_block(
+            must_see, is_given, np.broadcast_to(block.must_see, len(block.patients))
+        )
+        return np.where(is_assumed, median, penalty), must_see
 
     def _is_given(self, column: str) -> np.ndarray:
         return np.array([bool(text) for text in self._sheet.texts(column)])
 
-    def _or_known(self, values: np.ndarray, given: np.ndarray, in_block: np.ndarray) -> np.ndarray:
-        """The rows' values, with the block's for known patients whose row gives none."""
-        return np.where(self._is_known & ~given, in_block[self._known], values)
+    def _filled_from_block(
+        self, row_values: np.ndarray, is_given: np.ndarray, block_values: np.ndarray
+    ) -> np.ndarray:
+        """Return the rows' values, with the block's for known patients whose row gives none."""
+        return np.where(self._is_known & ~is_given, block_values[self._old_positions], row_values)
 
-    def _merged(self, in_block: np.ndarray, of_rows: ArrayLike | Sequence[Profile]) -> np.ndarray:
-        """A column of the block, with the rows' values in their patients' places."""
-        values = np.array(of_rows)
-        merged = np.concatenate([in_block, values[~self._is_known]])
+    def _merged(self, block_values: np.ndarray, row_values: ArrayLike | Sequence[Profile]) -> np.ndarray:
+        """Return a column of the new block: the old block's values, with the rows' at their patients' positions."""
+        values = np.array(row_values)
+        merged = np.concatenate([block_values, values[~self._is_known]])
         merged[self._positions] = values
         return merged
 
 
-def _position_among(pools: list[np.ndarray], pool: np.ndarray) -> int:
-    """The pool is appended if it is not there."""
-    for position, other in enumerate(pools):
-        if np.array_equal(pool, other):
-            return position
-    pools.append(pool)
+def _find_or_append(pools: list[np.ndarray], new_pool: np.ndarray) -> int:
+    """Return the index of an equal pool, after appending this one if there is none."""
+    for index, pool in enumerate(pools):
+        if np.array_equal(new_pool, pool):
+            return index
+    pools.append(new_pool)
     return len(pools) - 1

@@ -1,4 +1,4 @@
-"""When a clinic's block takes place, and its no-show rate."""
+"""The settings that say when a clinic's block takes place, and what its no-show rate is."""
 
 import datetime
 from dataclasses import dataclass

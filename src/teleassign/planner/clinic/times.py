@@ -5,64 +5,74 @@ from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 from teleassign.errors import warn
-from teleassign.planner.clinic.written_times import ClockTime, read_one, read_start
+from teleassign.planner.clinic.params import TIME_READING
+from teleassign.planner.clinic.written_times import ClockTime, parse_time, read_start
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
 from teleassign.tables.values import BadValue
 from teleassign.tables.zones import Zone, seasons
 
-_HALF_DAY = 43_200
-# The seasons, and the weeks in which only some countries have changed their clocks.
+_SECONDS_PER_HALF_DAY = 43_200
+# These days cover both seasons, and the weeks in which only some countries have changed their clocks.
 _SAMPLE_DAYS = [datetime.date(2025, *day) for day in ((1, 15), (3, 20), (4, 2), (7, 15), (10, 1), (10, 29))]
-# A typed 8:50 is shortly before a block at 09:00, even if that block lasts until the evening.
-_LATEST_UNMARKED_PM = 660.0
 # dateutil gives this year to a date without one.
 _NO_YEAR = 2000
 
 
 def read_time(text: str, clock: WallClock, end: float) -> float:
-    """The minutes from the block's start, which are negative shortly before it. A plain number is such minutes.
+    """Return a typed time as minutes from the block's start, which are negative shortly before it. Raises BadValue.
 
-    `end` is the last likely minute, and tells 1:15 in the afternoon. Raises BadValue.
+    A plain number is such minutes already. `end` is the last likely minute, which shows whether 1:15 means 13:15.
     """
-    written = read_one(text, clock.time_zone)
+    written = parse_time(text, clock.time_zone)
     if not isinstance(written, ClockTime):
         return written
-    placer = Placer(clock)
-    minute = placer.minute(written, end, min(end, _LATEST_UNMARKED_PM))
+    placer = TimePlacer(clock)
+    minute = placer.minute(written, end, min(end, TIME_READING.latest_typed_time))
     if assumption := placer.assumption(written):
         warn(f"{text!r} {assumption}")
     return minute
 
 
 def is_same_day(written: datetime.date, day: datetime.date) -> bool:
+    """Return whether a written date, which may lack its year, is this day."""
     if written.year == _NO_YEAR:
         return (written.month, written.day) == (day.month, day.day)
     return written == day
 
 
 @dataclass
-class Placer:
-    """If the clinic names no zone, the first one that a time names is its `assumed_zone`, and any other is refused."""
+class TimePlacer:
+    """Converts times of day to minutes from the block's start.
+
+    If the clock has no zone, the first zone that a time names becomes the `assumed_zone`, and any other is refused.
+    """
 
     clock: WallClock
     assumed_zone: Zone | None = None
 
-    def begin_at(self, text: str) -> None:
+    def set_start(self, text: str) -> None:
         """Set the block's start. Raises BadValue."""
         time = read_start(text, self.clock.time_zone)
-        local = self.local(time)
+        local = self.to_local(time)
         if self.clock.date and local.days:
             self._require_day(local, datetime.date.fromisoformat(self.clock.date))
-        self.begin_at_minute(int(local.seconds // 60))
+        self.set_start_minute(int(local.seconds // 60))
         if assumption := self.assumption(time):
             warn(f"{named('start', text)} {assumption}")
 
-    def begin_at_minute(self, of_day: int) -> None:
-        self.clock = replace(self.clock, start=f"{of_day // 60:02}:{of_day % 60:02}")
+    def set_start_minute(self, minute_of_day: int) -> None:
+        hour, minute = divmod(minute_of_day, 60)
+        self.clock = replace(self.clock, start=f"{hour:02}:{minute:02}")
 
     def minute(self, time: ClockTime, end: float, latest_pm: float | None = None) -> float:
-        """`end` is the last likely minute. A time without PM is in the afternoon if only that is likely."""
+        """Return the minutes from the block's start to the time. Raises BadValue.
+
+        `end` is the last likely minute. A time without AM or PM that falls outside the block is moved to the
+        afternoon, if it then comes no later than `latest_pm`, which is `end` by default.
+        """
+        if latest_pm is None:
+            latest_pm = end
         if self.clock.start is None:
             raise BadValue(
                 f"is a time on the clock. Say when the block begins, as in {named('start', '09:00')}."
@@ -70,75 +80,84 @@ class Placer:
         minute = self._nearest_minute(time, end)
         is_exact = time.zone.label and (time.days or time.zone.offset is not None)
         if time.may_lack_pm and not is_exact and not 0 <= minute <= end:
-            afternoon = self._nearest_minute(replace(time, seconds=time.seconds + _HALF_DAY), end)
-            if 0 <= afternoon <= (end if latest_pm is None else latest_pm):
+            afternoon = self._nearest_minute(replace(time, seconds=time.seconds + _SECONDS_PER_HALF_DAY), end)
+            if 0 <= afternoon <= latest_pm:
                 minute = afternoon
         if self.clock.date and time.days:
             if abs(minute - end / 2) > max(MINUTES_PER_DAY, end) / 2:
-                raise self._other_day()
-            self._require_day(self.local(time), self.clock.moment(minute).date())
+                raise self._other_day_error()
+            self._require_day(self.to_local(time), self.clock.moment(minute).date())
         return minute
 
-    def local(self, time: ClockTime) -> ClockTime:
-        """The same time on the clinic's clock. Raises BadValue."""
+    def to_local(self, time: ClockTime) -> ClockTime:
+        """Return the same time on the clinic's clock. Raises BadValue."""
         if not time.zone.label:
             return time
         if time.zone.fault:
             raise BadValue(time.zone.fault)
         if self.clock.time_zone is None:
-            self._assume(time.zone)
+            self._assume_zone(time.zone)
             return time
         if self.clock.date:
             noon = datetime.datetime.fromisoformat(f"{self.clock.date}T12:00")
             moments = [self._nearest_moment(time, noon.replace(tzinfo=ZoneInfo(self.clock.time_zone)))]
         else:
             moments = [self._moment(time, day) for day in time.days or _SAMPLE_DAYS]
-        readings = {3600 * moment.hour + 60 * moment.minute + moment.second for moment in moments}
-        if len(readings) == 1:
+        local_seconds = {3600 * moment.hour + 60 * moment.minute + moment.second for moment in moments}
+        # Without a date, the time can be converted only if every season gives the same result.
+        if len(local_seconds) == 1:
             days = tuple(moment.date() for moment in moments) if time.days else ()
-            return replace(time, seconds=readings.pop(), days=days)
-        if self._is_own(time.zone):
+            return replace(time, seconds=local_seconds.pop(), days=days)
+        if self._is_clinics_zone(time.zone):
             return time
-        raise self._needs_more(time.zone)
+        raise self._unconvertible_error(time.zone)
 
     def assumption(self, time: ClockTime) -> str | None:
-        """What a user should know of how a time was read, to follow its value in a warning."""
-        zone = time.zone
-        own = seasons(self.clock.time_zone)
+        """Return what was assumed in reading the time, if anything, as words to follow its value in a warning."""
         if time.has_remark:
             return (
                 "is read without its brackets, which hold no known zone. Write any zone like America/Chicago."
             )
-        if not zone.label:
+        label = time.zone.label
+        if not label:
             return None
         if self.clock.time_zone is None:
-            return f"is in {zone.label}, which is taken for the clinic's zone. If it is not, give {self._missing()}."
+            missing = self._missing_settings()
+            return f"is in {label}, which is taken for the clinic's zone. If it is not, give {missing}."
+        clinic_offsets = seasons(self.clock.time_zone)
         if self.clock.date is None:
-            if not time.days and zone.label not in own and len(own) > 1 and self._is_own(zone):
-                return f"is in {zone.label}, which is taken for the clinic's offset. Give {named('date')} to be sure."
-        elif zone.label in own and zone.label not in ("UTC", "GMT"):
-            in_force = self.clock.moment(0).tzname() if self.clock.start else zone.label
-            if in_force != zone.label:
-                return f"is converted to that day's {in_force}. If it is local time, leave {zone.label} out."
+            is_bare_offset = not time.days and label not in clinic_offsets
+            if is_bare_offset and len(clinic_offsets) > 1 and self._is_clinics_zone(time.zone):
+                return (
+                    f"is in {label}, which is taken for the clinic's offset. Give {named('date')} to be sure."
+                )
+        elif self.clock.start and label in clinic_offsets and label not in ("UTC", "GMT"):
+            label_in_force = self.clock.moment(0).tzname()
+            if label_in_force != label:
+                return f"is converted to that day's {label_in_force}. If it is local time, leave {label} out."
         return None
 
     def _nearest_minute(self, time: ClockTime, end: float) -> float:
-        """Of the days on which the time could be, the one nearest to the block counts."""
-        local = self.local(time)
+        """Return the time's minute on the day that puts it nearest to the middle of the block."""
+        local = self.to_local(time)
         if time.zone.label and self.clock.date and self.clock.time_zone:
-            return self.clock.minute_of(
-                self._nearest_moment(time, self.clock.moment(min(end, MINUTES_PER_DAY) / 2))
-            )
+            middle = self.clock.moment(min(end, MINUTES_PER_DAY) / 2)
+            return self.clock.minute_of(self._nearest_moment(time, middle))
         minute = self.clock.minute_at(local.seconds / 60)
-        return minute - MINUTES_PER_DAY if minute > (end + MINUTES_PER_DAY) / 2 else minute
+        if minute > (end + MINUTES_PER_DAY) / 2:
+            return minute - MINUTES_PER_DAY
+        return minute
 
     def _nearest_moment(self, time: ClockTime, near: datetime.datetime) -> datetime.datetime:
-        days = [near.date() + datetime.timedelta(days=shift) for shift in range(-2, 3)]
-        dated = [day for day in days if any(is_same_day(written, day) for written in time.days)]
-        moments = [self._moment(time, day) for day in dated or time.days or days]
+        nearby_days = [near.date() + datetime.timedelta(days=shift) for shift in range(-2, 3)]
+        matching_days = [
+            day for day in nearby_days if any(is_same_day(written, day) for written in time.days)
+        ]
+        moments = [self._moment(time, day) for day in matching_days or time.days or nearby_days]
         return min(moments, key=lambda moment: abs(moment.timestamp() - near.timestamp()))
 
     def _moment(self, time: ClockTime, day: datetime.date) -> datetime.datetime:
+        """Return the time on that day of its own zone, converted to the clinic's zone."""
         try:
             midnight = datetime.datetime.combine(day, datetime.time(), time.zone.tzinfo)
             moment = (midnight + datetime.timedelta(seconds=time.seconds)).astimezone(datetime.UTC)
@@ -146,31 +165,34 @@ class Placer:
         except OverflowError as error:
             raise BadValue("has an impossible date. Correct it.") from error
 
-    def _assume(self, zone: Zone) -> None:
+    def _assume_zone(self, zone: Zone) -> None:
         # Programs write UTC wherever they are, so it says nothing of the clinic.
         if zone.offsets == {0}:
-            raise self._needs_more(zone)
-        first = self.assumed_zone = self.assumed_zone or zone
-        if first.offsets != zone.offsets:
-            raise BadValue(f"is in another zone, {zone.label}, than {first.label}. Give {self._missing()}.")
+            raise self._unconvertible_error(zone)
+        if self.assumed_zone is None:
+            self.assumed_zone = zone
+        if self.assumed_zone.offsets != zone.offsets:
+            raise BadValue(
+                f"is in another zone, {zone.label}, than {self.assumed_zone.label}. Give {self._missing_settings()}."
+            )
 
-    def _is_own(self, zone: Zone) -> bool:
-        """Whether a fixed zone is the clinic's in some season. EST is not Chicago's, though it equals CDT."""
-        own = seasons(self.clock.time_zone)
-        is_number = zone.label.startswith(("UTC+", "UTC-")) and zone.offset != 0
-        return zone.label in own or (is_number and zone.offset in own.values())
+    def _is_clinics_zone(self, zone: Zone) -> bool:
+        """Return whether a fixed zone is the clinic's in some season. EST is not Chicago's, though it equals CDT."""
+        clinic_offsets = seasons(self.clock.time_zone)
+        is_numeric = zone.label.startswith(("UTC+", "UTC-")) and zone.offset != 0
+        return zone.label in clinic_offsets or (is_numeric and zone.offset in clinic_offsets.values())
 
-    def _needs_more(self, zone: Zone) -> BadValue:
+    def _unconvertible_error(self, zone: Zone) -> BadValue:
         where = "UTC" if zone.offsets == {0} else f"another zone, {zone.label}"
-        return BadValue(f"is in {where}. Give {self._missing()}.")
+        return BadValue(f"is in {where}. Give {self._missing_settings()}.")
 
-    def _missing(self) -> str:
+    def _missing_settings(self) -> str:
         settings = {"date": self.clock.date, "time_zone": self.clock.time_zone}
         return " and ".join(named(name) for name, value in settings.items() if value is None)
 
     def _require_day(self, local: ClockTime, day: datetime.date) -> None:
         if not any(is_same_day(written, day) for written in local.days):
-            raise self._other_day()
+            raise self._other_day_error()
 
-    def _other_day(self) -> BadValue:
+    def _other_day_error(self) -> BadValue:
         return BadValue(f"is on another day than {named('date', self.clock.date)}. Correct one of them.")

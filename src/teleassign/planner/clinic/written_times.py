@@ -1,4 +1,4 @@
-"""What the text of a time says, before it is placed in a block. Tables, flags and configs are all read here."""
+"""Parses the text of a time of day, for tables, flags and configs alike. `times` then places it in a block."""
 
 import datetime
 import math
@@ -13,11 +13,12 @@ from teleassign.tables.zones import Zone, seasons
 NOT_A_TIME = "is not a time. Type one like 09:30."
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)")
 _DOTTED = re.compile(r"([01]?\d|2[0-3])[.,]([0-5]\d)")
+# This matches a time like 9.30 before a zone or a word, as in 9.30 CET, but not 9.30 minutes.
 _DOTTED_WITH_MORE = re.compile(rf"^{_DOTTED.pattern}(?= ?(?!min)[A-Za-z(\[+])")
 _FOUR_DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
 _EPOCH = datetime.date(1970, 1, 1)
-_DAY = 86_400
-# Two times, or a time and its offset, as in 07:30-08:00.
+_SECONDS_PER_DAY = 86_400
+# A text like 07:30-08:00 may be two times, or a time and its offset.
 _RANGE_OR_OFFSET = re.compile(r"(?i)[\d:.h]+ ?(?:[ap]\.?m\.?)? ?-(\d\d?):(\d\d)")
 _OFFSET = re.compile(r"(?i)(?:(?:UTC|GMT) ?[+-] ?|[+-])\d\d?:\d\d(?![:\d]| ?[ap]\.?m\b)")
 _CLOCK = re.compile(r"(?i)\d(?::\d\d)+|\d ?[ap]\.?m\b|\dh\d\d")
@@ -25,7 +26,15 @@ _CLOCK = re.compile(r"(?i)\d(?::\d\d)+|\d ?[ap]\.?m\b|\dh\d\d")
 
 @dataclass(frozen=True)
 class ClockTime:
-    """`seconds` count from midnight. `days` has a date for each order of day and month that fits, if there is one."""
+    """A time of day as it is written.
+
+    Attributes:
+        seconds: The seconds since midnight.
+        may_lack_pm: Whether the time could be 12 hours later, as 1:15 could.
+        days: The date, once for each order of day and month that fits. It is empty if the text has no date.
+        zone: The zone that the text names. Its label is empty if there is none.
+        has_remark: Whether the text has brackets that hold no known zone, and were ignored.
+    """
 
     seconds: float
     may_lack_pm: bool
@@ -33,68 +42,70 @@ class ClockTime:
     zone: Zone = field(default_factory=Zone)
     has_remark: bool = False
 
-    def or_in(self, zone: Zone) -> "ClockTime":
+    def with_default_zone(self, zone: Zone) -> "ClockTime":
         return self if self.zone.label else replace(self, zone=zone)
 
 
-# A plain number stays one, and an empty text is None.
+# A parsed cell is a time, a plain number, the fault that it has, or None if it is empty.
 Written = ClockTime | float | BadValue | None
 
 
-def read_written(texts: Sequence[str], time_zone: str | None) -> list[Written]:
-    """The texts of one column, which settle each other's order of day and month, and whether they lack PM."""
+def parse_times(texts: Sequence[str], time_zone: str | None) -> list[Written]:
+    """Parse the texts of one column. Together they settle the order of day and month, and whether PM is left out."""
     texts = [_DOTTED_WITH_MORE.sub(r"\1:\2", plain_text(text)) for text in texts]
-    found: dict[str, Written] = {"": None}
-    found |= {text: float(text.replace(",", ".")) for text in texts if _NUMBER.fullmatch(text)}
-    clocks = [text for text in texts if text not in found]
-    found |= zip(clocks, _plain_clocks(clocks) or _any_clocks(clocks, time_zone), strict=True)
-    return [found[text] for text in texts]
+    parsed: dict[str, Written] = {"": None}
+    parsed |= {text: float(text.replace(",", ".")) for text in texts if _NUMBER.fullmatch(text)}
+    clock_texts = [text for text in texts if text not in parsed]
+    times = _parse_plain_clocks(clock_texts) or _parse_any_clocks(clock_texts, time_zone)
+    parsed |= zip(clock_texts, times, strict=True)
+    return [parsed[text] for text in texts]
 
 
-def read_one(text: str, time_zone: str | None) -> ClockTime | float:
-    """A flag's or a key's value. Raises BadValue."""
-    (written,) = read_written(with_colons([text], has_midnight=True), time_zone)
+def parse_time(text: str, time_zone: str | None) -> ClockTime | float:
+    """Parse the value of a flag or of a config's key. Raises BadValue."""
+    (written,) = parse_times(with_colons([text], near_midnight=True), time_zone)
     if isinstance(written, ClockTime | float):
         return written
     raise written or BadValue(NOT_A_TIME)
 
 
 def read_start(text: str, time_zone: str | None) -> ClockTime:
-    """Like `read_one` for the block's start, from which no minutes can be counted yet."""
-    written = read_one(text, time_zone)
-    if not isinstance(written, ClockTime) or written.seconds >= _DAY:
+    """Parse the block's start, which must be a time of day and not a number of minutes. Raises BadValue."""
+    written = parse_time(text, time_zone)
+    if not isinstance(written, ClockTime) or written.seconds >= _SECONDS_PER_DAY:
         raise BadValue(NOT_A_TIME)
     return written
 
 
-def read_dates(texts: Sequence[str]) -> list[Written]:
-    """A column of days, each as its midnight unless it has a time. Five digits are a spreadsheet's count of days."""
+def parse_dates(texts: Sequence[str]) -> list[Written]:
+    """Parse a column of days. One without a time is read as its midnight."""
+    # Five digits are a spreadsheet's count of days, which is read as it stands.
     stamps = [
         text if re.search(r":|^\d{5}$|^$", text) else f"{text} 00:00" for text in map(plain_text, texts)
     ]
-    return _any_clocks(stamps, None)
+    return _parse_any_clocks(stamps, None)
 
 
-def with_colons(texts: Sequence[str], has_midnight: bool) -> list[str]:
-    """With 9.30, 9,30 or 0930 as 9:30, if every number is written so.
+def with_colons(texts: Sequence[str], near_midnight: bool) -> list[str]:
+    """Rewrite 9.30, 9,30 or 0930 as 9:30, if every number among the texts is written in that way.
 
-    Unless the block `has_midnight`, a number like 0.00 shows that they are minutes.
+    Unless the times may be `near_midnight`, a number like 0.00 shows that the numbers are minutes.
     """
-    texts = list(map(plain_text, texts))
-    numbers = [text for text in texts if _NUMBER.fullmatch(text)]
-    pattern = None
+    plain_texts = list(map(plain_text, texts))
+    numbers = [text for text in plain_texts if _NUMBER.fullmatch(text)]
     if all(map(_DOTTED.fullmatch, numbers)):
-        if has_midnight or not any(text[:2] in ("0.", "0,") for text in numbers):
-            pattern = _DOTTED
+        if not near_midnight and any(text.startswith(("0.", "0,")) for text in numbers):
+            return plain_texts
+        pattern = _DOTTED
     elif all(map(_FOUR_DIGITS.fullmatch, numbers)) and any("0500" <= text < "1000" for text in numbers):
         pattern = _FOUR_DIGITS
-    if pattern is None:
-        return list(texts)
-    return [pattern.sub(r"\1:\2", text) if _NUMBER.fullmatch(text) else text for text in texts]
+    else:
+        return plain_texts
+    return [pattern.sub(r"\1:\2", text) if _NUMBER.fullmatch(text) else text for text in plain_texts]
 
 
-def _plain_clocks(texts: list[str]) -> list[Written] | None:
-    """The times, if all are HH:MM. That spares `replan` the import of Arrow and pandas."""
+def _parse_plain_clocks(texts: list[str]) -> list[Written] | None:
+    """Return the times if all are HH:MM, or else None. This spares `replan` the import of Arrow and pandas."""
     minutes = [minute for minute in map(minute_of_day, texts) if minute is not None]
     if len(minutes) < len(texts):
         return None
@@ -102,7 +113,8 @@ def _plain_clocks(texts: list[str]) -> list[Written] | None:
     return [ClockTime(60 * minute, may_lack_pm) for minute in minutes]
 
 
-def _any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
+def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
+    """Parse times in any spelling, with the reader that a history's timestamps also go through."""
     if not texts:
         return []
     import pyarrow as pa
@@ -110,33 +122,39 @@ def _any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
     from teleassign.tables.stamps import read_stamps
 
     stamps = read_stamps(pa.array([text.encode(errors="replace") for text in texts], pa.string()), time_zone)
-    found: list[Written] = []
+    parsed: list[Written] = []
     for row, text in enumerate(texts):
         midnights = [midnight for midnight in stamps.midnight[:, row].tolist() if not math.isnan(midnight)]
+        days = [_EPOCH + datetime.timedelta(seconds=midnight) for midnight in midnights]
         time = ClockTime(
-            float(stamps.clock[row]),
-            bool(stamps.may_lack_pm[row]),
-            tuple(dict.fromkeys(_EPOCH + datetime.timedelta(seconds=midnight) for midnight in midnights)),
-            stamps.zones[stamps.zone[row]],
-            bool(stamps.has_remark[row]),
+            seconds=float(stamps.clock[row]),
+            may_lack_pm=bool(stamps.may_lack_pm[row]),
+            days=tuple(dict.fromkeys(days)),
+            zone=stamps.zones[stamps.zone[row]],
+            has_remark=bool(stamps.has_remark[row]),
         )
         if math.isnan(time.seconds) or stamps.date_only[row]:
-            found.append(BadValue(NOT_A_TIME))
+            parsed.append(BadValue(NOT_A_TIME))
         elif _is_range(text, time, time_zone):
-            found.append(BadValue("is two times. Type one like 09:30, and any offset like UTC-08:00."))
+            parsed.append(BadValue("is two times. Type one like 09:30, and any offset like UTC-08:00."))
         elif stamps.rest[row]:
-            found.append(
+            parsed.append(
                 BadValue("has words that are no date or zone. Type a time like 09:30 America/Chicago.")
             )
         else:
-            found.append(time)
-    return found
+            parsed.append(time)
+    return parsed
 
 
 def _is_range(text: str, time: ClockTime, time_zone: str | None) -> bool:
-    second = _RANGE_OR_OFFSET.fullmatch(text)
-    if second is None:
-        return len(_CLOCK.findall(_OFFSET.sub(" ", text, count=1) if time.zone.label else text)) > 1
+    """Return whether the text that was parsed as `time` is really two times."""
+    ambiguous = _RANGE_OR_OFFSET.fullmatch(text)
+    if ambiguous is None:
+        if time.zone.label:
+            text = _OFFSET.sub(" ", text, count=1)
+        return len(_CLOCK.findall(text)) > 1
     if time.zone.offset in seasons(time_zone).values():
         return False
-    return len(second[1]) == 1 or 3600 * int(second[1]) + 60 * int(second[2]) > time.seconds
+    # An offset has two digits for its hours, and the end of a range is later than its start.
+    hours, minutes = ambiguous.groups()
+    return len(hours) == 1 or 3600 * int(hours) + 60 * int(minutes) > time.seconds
