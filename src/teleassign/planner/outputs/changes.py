@@ -1,10 +1,10 @@
-"""A change of plan in plain words."""
+"""Describes a change of plan in plain words."""
 
 from dataclasses import dataclass
 
 from teleassign.planner.outputs import wording
-from teleassign.planner.outputs.lists import needs, shared_times
-from teleassign.planner.outputs.wording import minutes, money, place, strain, waits
+from teleassign.planner.outputs.lists import patient_needs, shared_times
+from teleassign.planner.outputs.wording import minutes, money, overtime_and_unserved, place, waits
 from teleassign.planner.planning.history import Change, ReplanStep, standing
 from teleassign.planner.planning.result import Offer, Replan
 from teleassign.planner.scheduling.wall_clock import WallClock
@@ -16,6 +16,8 @@ _WAITS_SHOWN = 12
 
 @dataclass(frozen=True)
 class HistoryRow:
+    """One step in the list of changes, as the page and the workbook show it."""
+
     number: int
     time: str
     what: str
@@ -29,11 +31,11 @@ def replan_title(replan: Replan) -> str:
 
 
 def replan_summary(replan: Replan) -> list[str]:
-    """The change in a few sentences, the headline first."""
+    """Return the change in a few sentences, with the headline first."""
     clock = replan.clock
     lines = [
         _headline(replan),
-        f"For the rest of the block, expect {strain(replan.outcome)}. {waits(replan.outcome)}",
+        f"For the rest of the block, expect {overtime_and_unserved(replan.outcome)}. {waits(replan.outcome)}",
     ]
     if replan.cancelled:
         lines.append(f"Cancelled so far: {some(replan.cancelled)}.")
@@ -42,9 +44,11 @@ def replan_summary(replan: Replan) -> list[str]:
             f"{doctor} is called in, for wages of {money(wages)}." if wages else f"{doctor} is at work."
         )
     for patient, offers in replan.offers.items():
-        lines.append(_offers(clock, patient, offers) if offers else _no_place(replan, patient))
-    for doctor, late in replan.behind.items():
-        lines.append(_delay(replan, doctor, late))
+        lines.append(
+            _offers_in_words(clock, patient, offers) if offers else _no_place_in_words(replan, patient)
+        )
+    for doctor, delay in replan.behind.items():
+        lines.append(_delay_in_words(replan, doctor, delay))
     if replan.could_have:
         places = [
             f"{patient} ({place(clock, offer.doctor, offer.minute)})"
@@ -55,30 +59,34 @@ def replan_summary(replan: Replan) -> list[str]:
             f"again with {named('add')}."
         )
     if replan.could_come:
-        lines.append(wording.could_come(clock, replan.could_come))
+        lines.append(wording.call_in_advice(clock, replan.could_come))
     if replan._state is not None:
         lines += shared_times(replan._state, replan.visits)
     return lines
 
 
 def calls_to_make(replan: Replan) -> list[str]:
-    """A line for each patient who must be told."""
-    need = needs(replan._state) if replan._state else {}
+    """Return a line for each patient who must be told."""
+    needs = patient_needs(replan._state) if replan._state else {}
     lines = []
     for change in replan.changes:
-        line = wording.call(replan.clock, change)
-        lines.append(f"{line} [{need[change.patient]}]" if change.patient in need else line)
+        line = wording.change_in_words(replan.clock, change)
+        if change.patient in needs:
+            line += f" [{needs[change.patient]}]"
+        lines.append(line)
     return lines
 
 
 def history_rows(replan: Replan) -> list[HistoryRow]:
-    still_stand = standing(replan.history)
+    standing_steps = standing(replan.history)
     rows = []
     for position, step in enumerate(replan.history):
-        what = step_in_words(step)
         if step.undo:
-            what = f"change {_undone_by(replan.history, position) + 1} is taken back"
-        is_undone = not step.undo and position not in still_stand
+            undone_number = _undone_by(replan.history, position) + 1
+            what = f"change {undone_number} is taken back"
+        else:
+            what = step_in_words(step)
+        is_undone = not step.undo and position not in standing_steps
         rows.append(HistoryRow(position + 1, replan.clock.label(step.since), what, step.changes, is_undone))
     return rows
 
@@ -99,17 +107,21 @@ def step_in_words(step: ReplanStep) -> str:
     return "; ".join(parts) or "changes that an earlier release did not list"
 
 
-def _undone_by(history: list[ReplanStep], undo: int) -> int:
-    return max(standing(history[:undo]), default=0)
+def _undone_by(history: list[ReplanStep], undo_position: int) -> int:
+    """Return the position of the step that the undo at this position took back."""
+    return max(standing(history[:undo_position]), default=0)
 
 
 def _headline(replan: Replan) -> str:
-    label, history = replan.clock.label, replan.history
+    label = replan.clock.label
+    history = replan.history
     tell = f"tell {count(len(replan.changes), 'patient')}" if replan.changes else "nobody needs to be told"
-    if dropped := sum(change.minute is None for change in replan.changes):
-        tell += f", and rebook {dropped:,} of them"
+    to_rebook = sum(change.minute is None for change in replan.changes)
+    if to_rebook:
+        tell += f", and rebook {to_rebook:,} of them"
     if history and history[-1].undo:
-        return f"Taken back ({step_in_words(history[_undone_by(history, len(history) - 1)])}): {tell}."
+        undone = history[_undone_by(history, len(history) - 1)]
+        return f"Taken back ({step_in_words(undone)}): {tell}."
     if history and replan.away and set(replan.away) == set(history[-1].away):
         return f"Without {names(replan.away)} from {label(replan.since)}: {tell}."
     absences = [f"{doctor} since {label(left)}" for doctor, left in replan.away_since.items()]
@@ -117,37 +129,45 @@ def _headline(replan: Replan) -> str:
     return f"From {label(replan.since)}{without}: {tell}."
 
 
-def _offers(clock: WallClock, patient: str, offers: list[Offer]) -> str:
+def _offers_in_words(clock: WallClock, patient: str, offers: list[Offer]) -> str:
     earliest = min(offer.minute for offer in offers)
     texts = []
     for offer in offers:
         note = "the earliest; " if offer.minute == earliest and len(offers) > 1 else ""
-        texts.append(
-            f"{place(clock, offer.doctor, offer.minute)} ({note}adds {money(round(offer.extra_cost, 1) + 0.0)})"
-        )
+        # Adding 0.0 turns a rounded -0.0 into 0.0.
+        extra_cost = money(round(offer.extra_cost, 1) + 0.0)
+        texts.append(f"{place(clock, offer.doctor, offer.minute)} ({note}adds {extra_cost})")
     line = f"The best place for {patient} is {texts[0]}."
     if len(texts) > 1:
         line += f" If that does not suit: {', or '.join(texts[1:])}."
     return line
 
 
-def _no_place(replan: Replan, patient: str) -> str:
-    others = replan.could_give_way.get(patient)
-    if not others:
+def _no_place_in_words(replan: Replan, patient: str) -> str:
+    could_give_way = replan.could_give_way.get(patient)
+    if not could_give_way:
         return f"There is no place for {patient}."
-    held = {visit.patient: place(replan.clock, visit.doctor, visit.minute) for visit in replan.appointments}
-    who = names([f"{other} ({held[other]})" for other in others])
+    place_of = {
+        appointment.patient: place(replan.clock, appointment.doctor, appointment.minute)
+        for appointment in replan.appointments
+    }
+    who = names([f"{name} ({place_of[name]})" for name in could_give_way])
     return (
         f"There is no place for {patient}, but {who} could give way, having a lower penalty. Offer them another day, "
-        f"and then add {patient} again with {named('cancel', ','.join(others))}."
+        f"and then add {patient} again with {named('cancel', ','.join(could_give_way))}."
     )
 
 
-def _delay(replan: Replan, doctor: str, late: float) -> str:
-    due = [visit for visit in replan.appointments if visit.doctor in (doctor, None)][:_WAITS_SHOWN]
-    shown = [
-        f"{visit.patient} at {replan.clock.label(visit.minute)} waits {replan.visits[visit.patient].mean_wait:.0f}"
-        for visit in due
-    ]
-    line = f"{doctor} is {minutes(late)} behind."
-    return f"{line} In minutes, {names(shown)}." if shown else line
+def _delay_in_words(replan: Replan, doctor: str, delay: float) -> str:
+    """Say how far behind a doctor is, and how long the next patients in their list or the waiting room will wait."""
+    affected = [appointment for appointment in replan.appointments if appointment.doctor in (doctor, None)]
+    mean_waits = []
+    for appointment in affected[:_WAITS_SHOWN]:
+        mean_wait = replan.visits[appointment.patient].mean_wait
+        mean_waits.append(
+            f"{appointment.patient} at {replan.clock.label(appointment.minute)} waits {mean_wait:.0f}"
+        )
+    line = f"{doctor} is {minutes(delay)} behind."
+    if mean_waits:
+        line += f" In minutes, {names(mean_waits)}."
+    return line

@@ -1,9 +1,8 @@
-"""A schedule as other programs take it: CSV for a booking system."""
+"""Writes a plan's appointments and changes as CSV, for a booking system."""
 
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
 
 from teleassign.planner.outputs.lists import with_needs
 from teleassign.planner.planning import outcomes
@@ -15,35 +14,44 @@ APPOINTMENT_COLUMNS = ("patient", "doctor", "minute", "time", "start", "usual_mi
 CHANGE_COLUMNS = ("patient", "old_doctor", "old_minute", "old_time", "doctor", "minute", "time")
 
 
-def appointments_csv(plan: PlanState) -> bytes:
-    clock, usual = plan.clock, _usual_minutes(plan)
+def appointments_csv(state: PlanState) -> bytes:
+    clock = state.clock
+    mean_minutes = _mean_minutes(state)
     rows = []
-    for one in outcomes.appointments(plan.block, plan.schedule):
-        start = clock.moment(one.minute).isoformat() if clock.date else None
-        rows.append([*astuple(one), clock.time(one.minute), start, round(usual[one.patient], 1)])
-    return _csv(*with_needs(APPOINTMENT_COLUMNS, rows, plan))
+    for appointment in outcomes.appointments(state.block, state.schedule):
+        patient = appointment.patient
+        minute = appointment.minute
+        start = clock.moment(minute).isoformat() if clock.date else None
+        rows.append(
+            [patient, appointment.doctor, minute, clock.time(minute), start, round(mean_minutes[patient], 1)]
+        )
+    return _csv(*with_needs(APPOINTMENT_COLUMNS, rows, state))
 
 
-def changes_csv(changes: list[Change], plan: PlanState) -> bytes:
-    clock = plan.clock
+def changes_csv(changes: list[Change], state: PlanState) -> bytes:
+    clock = state.clock
     rows = []
-    for one in changes:
-        old = one.old_doctor, one.old_minute, clock.time(one.old_minute)
-        rows.append([one.patient, *old, one.doctor, one.minute, clock.time(one.minute)])
-    return _csv(*with_needs(CHANGE_COLUMNS, rows, plan))
+    for change in changes:
+        old_cells = [change.old_doctor, change.old_minute, clock.time(change.old_minute)]
+        new_cells = [change.doctor, change.minute, clock.time(change.minute)]
+        rows.append([change.patient, *old_cells, *new_cells])
+    return _csv(*with_needs(CHANGE_COLUMNS, rows, state))
 
 
-def _usual_minutes(plan: PlanState) -> dict[str, float]:
-    block = plan.block
+def _mean_minutes(state: PlanState) -> dict[str, float]:
+    """Return each scheduled patient's mean duration with their doctor."""
+    block = state.block
     return {
         block.patients[patient]: block.usual_with(patient, doctor)
-        for patient, doctor in plan.schedule.entries()
+        for patient, doctor in state.schedule.entries()
     }
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows([columns, *([_cell(value) for value in row] for row in rows)])
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    writer.writerows(map(_cell, row) for row in rows)
     return text.getvalue().encode()
 
 

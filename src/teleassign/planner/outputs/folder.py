@@ -1,6 +1,7 @@
-"""A plan's files in a folder that may hold a clinic's own, or those of an earlier plan.
+"""Puts a plan's files in a folder, which may also hold the clinic's own files or those of an earlier plan.
 
-The saved plan is the plan, and is replaced first. The other files follow from it, so they can be mended after a kill.
+The saved plan is the source of truth, and is replaced first. The other files follow from it, so they can be written
+again if the process is killed half-way.
 """
 
 from collections.abc import Collection
@@ -12,6 +13,7 @@ from teleassign.errors import InputError, warn
 from teleassign.planner.outputs import contents, saved, unlisted
 from teleassign.planner.outputs.changes import step_in_words
 from teleassign.planner.outputs.manifest import (
+    RENAMED_SUFFIX,
     Manifest,
     digest,
     file_in,
@@ -28,17 +30,19 @@ from teleassign.tables.files import cannot_write, prepare_folder, remove_scratch
 Made = TypeVar("Made", Plan, Replan)
 
 
-class _FilesLag(InputError):
+class _StaleFilesError(InputError):
     """The saved plan was written, but another file could not be."""
 
 
 def find_saved(path: Path) -> Path:
-    """The saved plan's file, given that file, its folder, or the page or workbook beside it."""
+    """Return the saved plan's path, given that file, its folder, or the page or workbook beside it."""
     if not path.is_dir() and path.suffix not in (".html", ".xlsx"):
         return path
     folder = path if path.is_dir() else path.parent
     manifest = read_manifest(folder)
-    return folder / ((manifest and manifest.saved_plan) or saved.NAME)
+    if manifest and manifest.saved_plan:
+        return folder / manifest.saved_plan
+    return folder / saved.NAME
 
 
 def check_before_planning(folder: Path, inputs: Collection[Path]) -> None:
@@ -48,185 +52,218 @@ def check_before_planning(folder: Path, inputs: Collection[Path]) -> None:
     _Folder(folder).check_nothing_is_lost(())
 
 
-def write_folder(made: Made, path: Path) -> Made:
-    """For `--out`. An earlier plan's files go, lest they be sent out with this one. Copies under other names stay."""
-    _check_inputs(path, made._inputs)
+def write_folder(plan: Made, path: Path) -> Made:
+    """Write a plan's files for `--out`, and return the plan with its `files`.
+
+    An earlier plan's files are removed, so that they are not sent out with this one. Copies under other names stay.
+    """
+    _check_inputs(path, plan._inputs)
     prepare_folder(path)
     with taking_turns(path):
         folder = _Folder(path)
-        reads_from_it = any(
-            path.resolve() == source.resolve().parent for source in made._inputs if source.suffix == ".json"
+        was_read_from_folder = any(
+            path.resolve() == source.resolve().parent for source in plan._inputs if source.suffix == ".json"
         )
-        if isinstance(made, Replan) and (reads_from_it or folder.holds("plan.html")):
+        if isinstance(plan, Replan) and (was_read_from_folder or folder.holds("plan.html")):
             raise InputError(
                 f"{path}: holds a plan, which would be lost. Change it with {named('save')}, or choose another "
                 f"{named('out')}."
             )
-        folder.check_nothing_is_lost(made._state.history if made._state else ())
-        if made._state is not None and folder.held is not None:
-            made = replace(made, _state=_continuing(made._state, saved.state_of(folder.held)))
-        return folder.write(made, with_plan_page=False)
+        folder.check_nothing_is_lost(plan._state.history if plan._state else ())
+        if plan._state is not None and folder.stored_plan is not None:
+            plan = replace(plan, _state=_as_successor(plan._state, saved.state_of(folder.stored_plan)))
+        return folder.write(plan, with_plan_page=False)
 
 
-def save_change(made: Replan, path: Path) -> Replan:
-    """For `--save`, to the saved plan at `path`. The caller must be `taking_turns` since before it read that plan."""
-    if not saved.state_of(made).goes_on_from(saved.state_of(saved.read_saved(path))):
+def save_change(plan: Replan, path: Path) -> Replan:
+    """Write a change to the saved plan at `path` for `--save`, and return it with its `files`.
+
+    The caller must have held the folder's lock since before it read that plan.
+    """
+    stored_state = saved.state_of(saved.read_saved(path))
+    if not saved.state_of(plan).goes_on_from(stored_state):
         raise InputError(
             f"{path}: has changed since this plan was read. Load it again, and repeat the change."
         )
     if not _is_the_folders_plan(path):
-        write_bytes(path, saved.saved_bytes(made))
-        return replace(made, files=[path], _saved_at=path.absolute())
+        write_bytes(path, saved.saved_bytes(plan))
+        return replace(plan, files=[path], _saved_at=path.absolute())
     folder = _Folder(path.parent)
     try:
-        # A table of new patients may be the folder's own changes.csv, which must not go stale for that.
-        return folder.write(replace(made, _inputs=()), with_plan_page=folder.lists("plan.html"))
-    except _FilesLag as error:
+        # Inputs are never replaced, but the folder's own changes.csv must be, even if it was the table of newcomers.
+        return folder.write(replace(plan, _inputs=()), with_plan_page=folder.lists("plan.html"))
+    except _StaleFilesError as error:
         # The change stands, so the user must still hear whom to tell.
-        lag = f"The change is saved, but the other files are out of date until the next replan. {error}"
-        return replace(made, warnings=[*made.warnings, lag], files=[path], _saved_at=path.absolute())
+        warning = f"The change is saved, but the other files are out of date until the next replan. {error}"
+        return replace(plan, warnings=[*plan.warnings, warning], files=[path], _saved_at=path.absolute())
 
 
-def write_saved_plan(made: Plan | Replan, path: Path) -> None:
-    """For `save_plan`. A folder's other files are mended by the next `replan`."""
-    content = saved.saved_bytes(made)
+def write_saved_plan(plan: Plan | Replan, path: Path) -> None:
+    """Write only the saved plan, for `save_plan`. The next `replan` brings a folder's other files up to date."""
+    content = saved.saved_bytes(plan)
     if not (path.is_file() and _is_the_folders_plan(path)):
         write_bytes(path, content)
         return
     with taking_turns(path.parent):
-        _Folder(path.parent).check_nothing_is_lost(saved.state_of(made).history)
+        _Folder(path.parent).check_nothing_is_lost(saved.state_of(plan).history)
         write_bytes(path, content)
 
 
 def mend(path: Path) -> None:
-    """If the files beside this saved plan were left half replaced, write them again."""
-    if not _needs_mending(path):
+    """Write the files beside this saved plan again, if they do not match it."""
+    if not _has_stale_files(path):
         return
     try:
         with taking_turns(path.parent):
-            # Another process may have been writing them.
             folder = _Folder(path.parent)
-            if folder.held is None or not _needs_mending(path):
+            # Another process may have finished writing the files while this one waited for the lock.
+            if folder.stored_plan is None or not _has_stale_files(path):
                 return
-            folder.write(folder.held, with_plan_page=folder.lists("plan.html"))  # type: ignore[type-var]
+            folder.write(folder.stored_plan, with_plan_page=folder.lists("plan.html"))  # type: ignore[type-var]
     except saved.LaterRelease:
         raise
     except InputError as error:
         warn(f"{path.parent}: has files that are out of date. {error}")
         return
-    history = saved.state_of(folder.held).history
-    last = f"Its last change is: {step_in_words(history[-1])}." if history else "It has no changes."
-    warn(f"{path.parent}: its files did not match its saved plan, and have been written again. {last}")
+    history = saved.state_of(folder.stored_plan).history
+    last_change = f"Its last change is: {step_in_words(history[-1])}." if history else "It has no changes."
+    warn(f"{path.parent}: its files did not match its saved plan, and have been written again. {last_change}")
 
 
 class _Folder:
-    """What a folder holds now. `held` is its saved plan, if it has one that opens."""
+    """A folder as it was when this object was made.
+
+    Attributes:
+        stored_plan: The folder's saved plan, if it has one that can be read.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._saved_plan = find_saved(path)
-        self.held: Plan | Replan | None = None
+        self._saved_path = find_saved(path)
+        self.stored_plan: Plan | Replan | None = None
         try:
-            self.held = saved.read_saved(self._saved_plan)
+            self.stored_plan = saved.read_saved(self._saved_path)
         except saved.LaterRelease:
             raise
         except InputError:
             pass
-        self._manifest = read_manifest(path) or unlisted.manifest_for(path, self.held)
-        self._ours = self._manifest.unedited(path)
-        if self.held is not None:
-            self._ours.add(self._saved_plan.name)
+        self._manifest = read_manifest(path) or unlisted.infer_manifest(path, self.stored_plan)
+        self._our_files = self._manifest.unedited_files(path)
+        if self.stored_plan is not None:
+            self._our_files.add(self._saved_path.name)
 
-    def lists(self, usual_name: str) -> bool:
-        return usual_name in map(_usual_name, self._manifest.digests)
+    def lists(self, default_name: str) -> bool:
+        """Return whether the manifest lists this file, even if it has since been edited or removed."""
+        return default_name in map(_default_name, self._manifest.digests)
 
-    def holds(self, usual_name: str) -> bool:
-        return usual_name in map(_usual_name, self._ours)
+    def holds(self, default_name: str) -> bool:
+        """Return whether the folder has this file as teleassign wrote it."""
+        return default_name in map(_default_name, self._our_files)
 
     def check_nothing_is_lost(self, history: tuple[ReplanStep, ...]) -> None:
         """Refuse a plan with this `history` if it lacks a change of the folder's."""
         elsewhere = f"choose another {named('out')}"
-        if self.held is None:
+        if self.stored_plan is None:
             if self.holds("changes.csv"):
                 raise InputError(
                     f"{self._path}: holds the lists of a changed plan, whose {saved.NAME} cannot be read. Remove the "
                     f"folder, or {elsewhere}."
                 )
             return
-        state = saved.state_of(self.held)
-        lacking = first_difference(state.history, history)
-        if lacking is not None and standing(state.history):
+        state = saved.state_of(self.stored_plan)
+        lacking_step = first_difference(state.history, history)
+        if lacking_step is not None and standing(state.history):
+            change = step_in_words(state.history[lacking_step])
             raise InputError(
-                f"{self._path}: holds a change that this plan lacks ({step_in_words(state.history[lacking])}), so "
+                f"{self._path}: holds a change that this plan lacks ({change}), so "
                 f"patients who were told a time could be lost. To change the plan that is there, give that folder to "
                 f"replan with {named('save')}. To start afresh, {elsewhere}."
             )
 
-    def write(self, made: Made, with_plan_page: bool) -> Made:
-        inputs = {source.resolve() for source in made._inputs} - {self._saved_plan.resolve()}
-        self._ours = {name for name in self._ours if file_in(self._path, name).resolve() not in inputs}
-        exported = contents.exported(made)
-        stems = ["plan"] if isinstance(made, Plan) else ["replan", "plan"] if with_plan_page else ["replan"]
-        usual_names = [f"{stem}.{ending}" for stem in stems for ending in ("html", "xlsx")] + list(exported)
-        if made._state is not None:
-            usual_names.append(saved.NAME)
-        names: dict[str, str] = self._free_names(usual_names)
-        made = replace(made, warnings=list(dict.fromkeys([*made.warnings, *self._notes(made, names)])))
+    def write(self, plan: Made, with_plan_page: bool) -> Made:
+        """Replace the folder's files by the plan's. Return the plan with its `files`, and any warnings about them."""
+        inputs = {source.resolve() for source in plan._inputs} - {self._saved_path.resolve()}
+        self._our_files = {
+            name for name in self._our_files if file_in(self._path, name).resolve() not in inputs
+        }
 
-        files = contents.pages(made, with_plan_page) | exported
-        if made._state is not None:
-            files[saved.NAME] = saved.saved_bytes(made)
-        saved_plan = names.get(saved.NAME)
-        self._replace_files({names[usual]: content for usual, content in files.items()}, saved_plan)
-        saved_at = None if saved_plan is None else (self._path / saved_plan).absolute()
-        written = [file_in(self._path, name) for name in names.values()]
-        return replace(made, files=written, _saved_at=saved_at)
+        # The pages and the saved plan show the warnings about file names, so the names are settled first.
+        exported: dict[str, bytes] = contents.exported_files(plan)
+        default_names = [*contents.page_names(plan, with_plan_page), *exported]
+        if plan._state is not None:
+            default_names.append(saved.NAME)
+        names: dict[str, str] = self._free_names(default_names)
+        warnings = dict.fromkeys([*plan.warnings, *self._warnings(plan, names)])
+        plan = replace(plan, warnings=list(warnings))
 
-    def _free_names(self, usual_names: list[str]) -> dict[str, str]:
-        """Each file's name: its usual one, unless a file of the user's has that."""
+        files = contents.pages(plan, with_plan_page) | exported
+        if plan._state is not None:
+            files[saved.NAME] = saved.saved_bytes(plan)
+        saved_name = names.get(saved.NAME)
+        self._replace_files(
+            {names[default_name]: content for default_name, content in files.items()}, saved_name
+        )
+        saved_at = None if saved_name is None else (self._path / saved_name).absolute()
+        paths = [file_in(self._path, name) for name in names.values()]
+        return replace(plan, files=paths, _saved_at=saved_at)
+
+    def _free_names(self, default_names: list[str]) -> dict[str, str]:
+        """Map each default name to the name that the file gets, which differs if a file of the user's is in the way."""
         names: dict[str, str] = {}
-        for usual in usual_names:
-            name = self._saved_plan.name if usual == saved.NAME and self.held is not None else usual
-            while name in names.values() or (file_in(self._path, name).exists() and name not in self._ours):
+        for default_name in default_names:
+            name = default_name
+            if default_name == saved.NAME and self.stored_plan is not None:
+                name = self._saved_path.name
+            while name in names.values() or self._is_users_file(name):
                 stem, _, ending = name.rpartition(".")
-                name = f"{stem}-planned.{ending}"
-            names[usual] = name
+                name = f"{stem}{RENAMED_SUFFIX}.{ending}"
+            names[default_name] = name
         return names
 
-    def _notes(self, made: Plan | Replan, names: dict[str, str]) -> list[str]:
-        notes = []
-        if made._state is not None and made._state.clock.date and not made._state.clock.time_zone:
-            notes.append(
+    def _is_users_file(self, name: str) -> bool:
+        return name not in self._our_files and file_in(self._path, name).exists()
+
+    def _warnings(self, plan: Plan | Replan, names: dict[str, str]) -> list[str]:
+        warnings = []
+        if plan._state is not None and plan._state.clock.date and not plan._state.clock.time_zone:
+            warnings.append(
                 "The calendars have no time zone, so they show the same clock times wherever they are opened. "
                 f"Plan with {named('time_zone')} if anyone is elsewhere."
             )
-        for usual, name in names.items():
-            if name != usual and file_in(self._path, usual).exists():
-                notes.append(
-                    f"{self._path / usual}: is kept, since it is a file of your own. The plan's is {Path(name).name}."
+        for default_name, name in names.items():
+            if name != default_name and file_in(self._path, default_name).exists():
+                warnings.append(
+                    f"{self._path / default_name}: is kept, since it is a file of your own. "
+                    f"The plan's is {Path(name).name}."
                 )
-        return notes
+        return warnings
 
-    def _replace_files(self, files: dict[str, bytes], saved_plan: str | None) -> None:
-        folder, new = self._path, {name: [digest(content)] for name, content in files.items()}
-        old = {name: self._manifest.digests.get(name, []) for name in self._ours}
-        both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+    def _replace_files(self, files: dict[str, bytes], saved_name: str | None) -> None:
+        """Write the files and remove our others, so that the manifest covers every file of ours at every moment."""
+        folder = self._path
+        old_digests = {name: self._manifest.digests.get(name, []) for name in self._our_files}
+        new_digests = {name: [digest(content)] for name, content in files.items()}
+        all_digests = {
+            name: old_digests.get(name, []) + new_digests.get(name, []) for name in old_digests | new_digests
+        }
         remove_scratch_files(folder)
         remove_scratch_files(folder / "calendars")
         write_manifest(
-            folder, Manifest(saved_plan=saved_plan or self._saved_plan.name, complete=False, digests=both)
+            folder,
+            Manifest(saved_plan=saved_name or self._saved_path.name, complete=False, digests=all_digests),
         )
-        if saved_plan is not None:
-            write_bytes(folder / saved_plan, files[saved_plan])
+        if saved_name is not None:
+            write_bytes(folder / saved_name, files[saved_name])
         try:
-            for name in sorted(self._ours - set(files), key=lambda name: name != self._saved_plan.name):
+            # If the old saved plan is to be removed, it goes first, so that nobody changes it after a kill.
+            for name in sorted(self._our_files - set(files), key=lambda name: name != self._saved_path.name):
                 _remove(file_in(folder, name))
             for name, content in files.items():
-                if name != saved_plan:
+                if name != saved_name:
                     write_bytes(file_in(folder, name), content)
-            write_manifest(folder, Manifest(saved_plan=saved_plan, digests=new))
+            write_manifest(folder, Manifest(saved_plan=saved_name, digests=new_digests))
         except InputError as error:
-            raise _FilesLag(error.problems) from error
+            raise _StaleFilesError(error.problems) from error
 
 
 def _check_inputs(folder: Path, inputs: Collection[Path]) -> None:
@@ -239,23 +276,23 @@ def _check_inputs(folder: Path, inputs: Collection[Path]) -> None:
 
 
 def _is_the_folders_plan(path: Path) -> bool:
-    """False for a file of another name, which has no pages of its own."""
+    """Return whether the folder's pages belong to this saved plan, and not to one of another name."""
     return path.name == find_saved(path.parent).name
 
 
-def _needs_mending(path: Path) -> bool:
+def _has_stale_files(path: Path) -> bool:
     manifest = read_manifest(path.parent)
     if manifest is None or manifest.saved_plan != path.name:
         return False
-    return not (manifest.complete and manifest.vouches_for(path.parent, path.name))
+    return not (manifest.complete and manifest.is_unedited(path.parent, path.name))
 
 
-def _usual_name(name: str) -> str:
-    return name.replace("-planned", "")
+def _default_name(name: str) -> str:
+    return name.replace(RENAMED_SUFFIX, "")
 
 
-def _continuing(state: PlanState, earlier: PlanState) -> PlanState:
-    """Another plan for the same block in the same folder follows the old one, so that their calendars are one."""
+def _as_successor(state: PlanState, earlier: PlanState) -> PlanState:
+    """Make a new plan for the same block the successor of the folder's plan, so that calendars update in place."""
     if earlier.clock != state.clock:
         return state
     if state.fingerprint == earlier.fingerprint and not (state.history or earlier.history):

@@ -1,115 +1,138 @@
-"""What every list of patients shows beside their times: what they need, who may see them, and why a time is shared."""
+"""The notes beside a list of appointments: what patients need, who may see them, and why a time is shared."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from teleassign.planner.clinic.intake import Profile
 from teleassign.planner.outputs.wording import WAITING_ROOM, minutes
 from teleassign.planner.planning.outcomes import appointments
 from teleassign.planner.planning.result import Appointment, Visit
 from teleassign.planner.planning.state import PlanState
+from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.queueing import takers
 from teleassign.problem.instance import NOBODY
-from teleassign.text import count, names, some
+from teleassign.text import count, some
 
+# Longer lists of doctors, and of shared times, are cut short.
 _DOCTORS_NAMED = 6
+_TIMES_NAMED = 4
 
 
-def by_doctor(state: PlanState) -> dict[str, list[Appointment]]:
+def appointments_by_doctor(state: PlanState) -> dict[str, list[Appointment]]:
+    """Return the lists that are not empty: the waiting room's first, and then the doctors' by name."""
+    all_appointments = appointments(state.block, state.schedule)
     lists: dict[str, list[Appointment]] = {}
-    for place in sorted(appointments(state.block, state.schedule), key=lambda place: place.doctor or ""):
-        lists.setdefault(place.doctor or WAITING_ROOM, []).append(place)
+    for appointment in sorted(all_appointments, key=lambda appointment: appointment.doctor or ""):
+        lists.setdefault(appointment.doctor or WAITING_ROOM, []).append(appointment)
     return lists
 
 
-def needs(state: PlanState) -> dict[str, str]:
-    """Each patient's specialty and category, as in `skin, first visit`. Those with neither are left out."""
-    return {
-        patient: ", ".join(filter(None, [profile.specialty, profile.category]))
-        for patient, profile in zip(state.block.patients, state.profiles, strict=True)
-        if profile.specialty or profile.category
-    }
+def patient_needs(state: PlanState) -> dict[str, str]:
+    """Return each patient's specialty and category, as in `skin, first visit`. Those with neither are left out."""
+    needs = {}
+    for patient, profile in zip(state.block.patients, state.profiles, strict=True):
+        parts = [part for part in (profile.specialty, profile.category) if part]
+        if parts:
+            needs[patient] = ", ".join(parts)
+    return needs
 
 
 def with_needs(
     columns: Iterable[str], rows: Iterable[Sequence[Any]], state: PlanState, patient_column: int = 0
 ) -> tuple[list[str], list[list[Any]]]:
-    """A table with the columns `specialty` and `category` at its end, each if any patient has one."""
+    """Return a table with the columns `specialty` and `category` appended, each only if some patient has one."""
     profiles = dict(zip(state.block.patients, state.profiles, strict=True))
-    added = [name for name in ("specialty", "category") if any(getattr(own, name) for own in state.profiles)]
-    longer = []
+    new_columns = [
+        name
+        for name in ("specialty", "category")
+        if any(getattr(profile, name) for profile in state.profiles)
+    ]
+    new_rows = []
     for row in rows:
         # After an undo, a patient to tell may no longer be in the plan.
-        profile = profiles.get(row[patient_column])
-        longer.append([*row, *(getattr(profile, name, None) or None for name in added)])
-    return [*columns, *added], longer
+        profile = profiles.get(row[patient_column], Profile())
+        new_rows.append([*row, *(getattr(profile, name) or None for name in new_columns)])
+    return [*columns, *new_columns], new_rows
 
 
 def who_may_see(state: PlanState) -> dict[str, str]:
-    """For each patient in the waiting room."""
-    block, schedule = state.block, state.schedule
-    could_take = takers(block, schedule)
-    found = {}
-    for patient in schedule.room:
+    """Return, for each patient in the waiting room, the doctors who may see them, in words."""
+    block = state.block
+    could_take = takers(block, state.schedule)
+    descriptions = {}
+    for patient in state.schedule.room:
         doctors = [block.doctors[doctor] for doctor in np.flatnonzero(could_take[patient]).tolist()]
         if block.allowed[patient].all():
-            found[block.patients[patient]] = "any doctor"
+            description = "any doctor"
         elif len(doctors) > _DOCTORS_NAMED and state.profiles[patient].specialty:
-            found[block.patients[patient]] = "any doctor of that specialty"
+            description = "any doctor of that specialty"
         else:
-            found[block.patients[patient]] = " or ".join(doctors) or "nobody who is at work"
-    return found
+            description = " or ".join(doctors) or "nobody who is at work"
+        descriptions[block.patients[patient]] = description
+    return descriptions
 
 
 def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
-    """Why more patients are told one time than there are doctors for them. Times that have passed are left out."""
-    block, schedule, label = state.block, state.schedule, state.clock.label
-    could_take = takers(block, schedule)
-    groups: dict[tuple[int, float], list[int]] = {}
-    for patient in schedule.order:
-        if schedule.minute[patient] >= state.now:
-            groups.setdefault((schedule.doctor_of[patient], float(schedule.minute[patient])), []).append(
-                patient
-            )
-
-    lines, booked, overbooked = [], [], []
-    for (doctor, minute), patients in groups.items():
-        doctors = np.flatnonzero(could_take[patients].any(axis=0)).tolist()
-        at_work = [
-            other for other in doctors if any(start <= minute < end for start, end in block.times([other]))
-        ]
-        if len(patients) <= max(1, len(at_work)):
+    """Explain why more patients are told one time than there are doctors for them. Past times are left out."""
+    block = state.block
+    could_take = takers(block, state.schedule)
+    lines = []
+    booked = []
+    overbooked = []
+    for (doctor, minute), patients in _patients_by_place(state).items():
+        candidates = np.flatnonzero(could_take[patients].any(axis=0)).tolist()
+        present = [candidate for candidate in candidates if _takes_patients_at(block, candidate, minute)]
+        if len(patients) <= max(1, len(present)):
             continue
-        where = label(minute) if doctor == NOBODY else f"{label(minute)} with {block.doctors[doctor]}"
-        ids = [block.patients[patient] for patient in patients]
-        closing = _closing_soon(state, at_work or doctors, minute)
+        where = state.clock.label(minute)
+        if doctor != NOBODY:
+            where += f" with {block.doctors[doctor]}"
         if (block.bookings.minute[patients] == minute).all():
             booked.append(where)
-        elif closing:
+        elif reason := _why_no_later_slot(state, present or candidates, minute):
+            ids = [block.patients[patient] for patient in patients]
             lines.append(
                 f"{some(ids)} are {'both' if len(ids) == 2 else 'all'} told {where}, because no later time can be "
-                f"given: {closing}. They are seen in turn, and {ids[-1]} waits "
+                f"given: {reason}. They are seen in turn, and {ids[-1]} waits "
                 f"{minutes(visits[ids[-1]].mean_wait)} on average."
             )
         else:
             overbooked.append(where)
     if booked:
         lines.append(
-            f"Patients share {count(len(booked), 'time')} because they were booked so: {some(booked, 4)}."
+            f"Patients share {count(len(booked), 'time')} because they were booked so: "
+            f"{some(booked, _TIMES_NAMED)}."
         )
     if overbooked:
         lines.append(
             f"Patients share {count(len(overbooked), 'time')} because the day is full, or so that a short consultation "
-            f"or a no-show leaves no doctor idle: {some(overbooked, 4)}."
+            f"or a no-show leaves no doctor idle: {some(overbooked, _TIMES_NAMED)}."
         )
     return lines
 
 
-def _closing_soon(state: PlanState, doctors: list[int], minute: float) -> str | None:
-    """What ends these doctors' times, if there is no slot between this minute and that."""
-    block, label = state.block, state.clock.label
-    who = names([block.doctors[doctor] for doctor in doctors]) if len(doctors) == 1 else "the doctors"
+def _patients_by_place(state: PlanState) -> dict[tuple[int, float], list[int]]:
+    """Group the patients who are still to come by their doctor and minute, in the order of calling."""
+    schedule = state.schedule
+    groups: dict[tuple[int, float], list[int]] = {}
+    for patient in schedule.order:
+        minute = float(schedule.minute[patient])
+        if minute >= state.now:
+            groups.setdefault((schedule.doctor_of[patient], minute), []).append(patient)
+    return groups
+
+
+def _takes_patients_at(block: Block, doctor: int, minute: float) -> bool:
+    return any(start <= minute < end for start, end in block.times([doctor]))
+
+
+def _why_no_later_slot(state: PlanState, doctors: list[int], minute: float) -> str | None:
+    """Name the end of hours or the break that leaves these doctors no slot after this minute, if there is one."""
+    block = state.block
+    label = state.clock.label
+    who = block.doctors[doctors[0]] if len(doctors) == 1 else "the doctors"
     last_end = float(block.hours[doctors].max(initial=0))
     next_slot = minute + max(block.slot, block.coarse_step)
     if next_slot >= last_end:

@@ -1,4 +1,4 @@
-"""The note of which files in a folder are a plan's, and the lock under which they are replaced."""
+"""The manifest that lists a plan's files in a folder, and the lock under which they are replaced."""
 
 import hashlib
 import os
@@ -14,13 +14,15 @@ from teleassign.tables.files import cannot_write, write_text
 
 _NAME = ".teleassign-files.json"
 _LOCK = ".teleassign.lock"
+# If a file of the user's has the name of one of the plan's, the plan's gets this after its stem.
+RENAMED_SUFFIX = "-planned"
 
 # A manifest can name nothing outside its folder.
 _FileName = Annotated[str, Field(pattern=r"^(calendars/)?[^./\\:\x00][^/\\:\x00]*$")]
 
 
 class Manifest(BaseModel):
-    """A file is ours while it has one of its `digests`. Once somebody has edited it, it is theirs.
+    """The files that teleassign wrote. One counts as the user's once it no longer has any of its `digests`.
 
     While the files are being replaced, the manifest is not `complete`, and has the old digests and the new.
     """
@@ -30,15 +32,15 @@ class Manifest(BaseModel):
     complete: bool = True
     digests: dict[_FileName, list[str]] = {}
 
-    def unedited(self, folder: Path) -> set[str]:
-        return {name for name in self.digests if self.vouches_for(folder, name)}
+    def unedited_files(self, folder: Path) -> set[str]:
+        return {name for name in self.digests if self.is_unedited(folder, name)}
 
-    def vouches_for(self, folder: Path, name: str) -> bool:
+    def is_unedited(self, folder: Path, name: str) -> bool:
         return file_digest(file_in(folder, name)) in self.digests.get(name, ())
 
 
 def file_in(folder: Path, name: str) -> Path:
-    """Its name on disk is UTF-8 in every locale, since a calendar is named after its doctor."""
+    """Return a file's path. Its name on disk is UTF-8 in every locale, since a calendar is named after its doctor."""
     return folder / os.fsdecode(name.encode())
 
 
@@ -54,7 +56,7 @@ def file_digest(path: Path) -> str | None:
 
 
 def read_manifest(folder: Path) -> Manifest | None:
-    """One that cannot be understood counts as none."""
+    """Return the folder's manifest, or None if it is missing or cannot be understood."""
     try:
         return Manifest.model_validate_json((folder / _NAME).read_bytes())
     except (OSError, ValidationError):
@@ -67,10 +69,11 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 @contextmanager
 def taking_turns(folder: Path) -> Iterator[None]:
-    """Wait until no other process or thread is writing a plan here. The lock ends with its process, even on a kill."""
+    """Lock the folder against other processes and threads. The lock ends with its process, even on a kill."""
     lock = folder / _LOCK
     # Another user's lock file may be open to us only for reading, which is enough on a local disk.
-    flags = os.O_RDONLY if lock.exists() and not os.access(lock, os.W_OK) else os.O_RDWR | os.O_CREAT
+    is_read_only = lock.exists() and not os.access(lock, os.W_OK)
+    flags = os.O_RDONLY if is_read_only else os.O_RDWR | os.O_CREAT
     try:
         descriptor = os.open(lock, flags, 0o666)
     except OSError as error:

@@ -1,10 +1,10 @@
-"""plan.html and replan.html."""
+"""Renders plan.html and replan.html from their templates."""
 
 from typing import Any
 
 from teleassign.pages.html import render
 from teleassign.planner.outputs import lists, saved, wording
-from teleassign.planner.outputs.basis import basis
+from teleassign.planner.outputs.basis import basis_summary
 from teleassign.planner.outputs.changes import history_rows, replan_summary, replan_title
 from teleassign.planner.outputs.timeline import timeline
 from teleassign.planner.planning.result import Plan, Replan
@@ -15,17 +15,19 @@ def plan_page(plan: Plan) -> str:
     # Matplotlib takes a second to import, which `replan` need not wait for.
     from teleassign.planner.outputs.trade_off import trade_off_chart
 
-    table, state = plan.timetable, plan._state
+    timetable = plan.timetable
+    state = plan._state
     values: dict[str, Any] = {"trade_off_chart": None, "date": plan.basis.clock.date}
-    if table and state:
-        values |= _of_the_day(state) | {"shared_times": lists.shared_times(state, table.visits)}
-        if table.trade_off:
-            values["trade_off_chart"] = trade_off_chart(table)
-    return render(__package__, "plan.html", plan=plan, basis=basis(plan), words=wording, **values)
+    if timetable and state:
+        values |= _schedule_values(state)
+        values["shared_times"] = lists.shared_times(state, timetable.visits)
+        if timetable.trade_off:
+            values["trade_off_chart"] = trade_off_chart(timetable)
+    return render(__package__, "plan.html", plan=plan, basis=basis_summary(plan), words=wording, **values)
 
 
 def replan_page(replan: Replan, first: Plan | None = None) -> str:
-    """The day as it stands. Below it come the figures of the plan as it was `first` made, if they are given."""
+    """Render the day as it stands, followed by the figures of the plan as it was `first` made, if that is given."""
     state = saved.state_of(replan)
     return render(
         __package__,
@@ -34,18 +36,19 @@ def replan_page(replan: Replan, first: Plan | None = None) -> str:
         title=replan_title(replan),
         summary=replan_summary(replan),
         history=history_rows(replan),
-        lists=lists.by_doctor(state),
+        lists=lists.appointments_by_doctor(state),
         plan=first,
-        basis=first and basis(first),
+        basis=basis_summary(first) if first else None,
         words=wording,
-        **_of_the_day(state),
+        **_schedule_values(state),
     )
 
 
-def _of_the_day(state: PlanState) -> dict[str, Any]:
+def _schedule_values(state: PlanState) -> dict[str, Any]:
+    """Return the template values that both pages need to show a schedule."""
     return {
         "date": state.clock.date,
         "timeline": timeline(state),
-        "needs": lists.needs(state),
+        "needs": lists.patient_needs(state),
         "who_may_see": lists.who_may_see(state),
     }

@@ -1,4 +1,4 @@
-"""saved-plan.json: all that `replan` needs, and under `report` the plan's figures, so that it opens whole."""
+"""Writes and reads saved-plan.json: the state that `replan` needs, and under `report` the plan's figures."""
 
 import dataclasses
 import json
@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError, create_model
 
 from teleassign.errors import InputError
-from teleassign.planner.outputs.saved_state import day_fields, past_fields, restored
+from teleassign.planner.outputs.saved_state import day_fields, history_fields, restore_state
 from teleassign.planner.planning.history import ReplanStep, standing
 from teleassign.planner.planning.replanner import rest_of_block
 from teleassign.planner.planning.result import Plan, Replan
@@ -38,23 +38,24 @@ _NOT_IN_REPORT = (
 
 
 class LaterRelease(InputError):
-    """The file is whole, but this release cannot tell what it holds."""
+    """The file is intact, but its format is newer than this release can read."""
 
 
-def state_of(made: Plan | Replan) -> PlanState:
-    if made._state is None:
+def state_of(plan: Plan | Replan) -> PlanState:
+    """Return the plan's state, or raise InputError if it has no roster."""
+    if plan._state is None:
         raise InputError("This plan has no roster, and so no appointments. Its `result` says why.")
-    return made._state
+    return plan._state
 
 
-def saved_bytes(made: Plan | Replan) -> bytes:
-    state = state_of(made)
+def saved_bytes(plan: Plan | Replan) -> bytes:
+    state = state_of(plan)
     fields = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         **day_fields(state),
-        **past_fields(state),
-        "report": _report(made),
+        **history_fields(state),
+        "report": _report(plan),
     }
     return (json.dumps(fields, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
@@ -64,24 +65,19 @@ def unreadable(path: Path, reason: str | None) -> InputError:
 
 
 def read_saved(path: Path) -> Plan | Replan:
-    try:
-        fields = json.loads(path.read_bytes())
-    except OSError as error:
-        raise unreadable(path, error.strerror) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is damaged, or not a saved plan. {_CURE}") from error
-    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
-        raise InputError(f"{path}: is not a saved plan. {_CURE}")
+    """Read a saved plan of any format so far. Raises InputError, or LaterRelease for a newer format."""
+    fields = _read_fields(path)
     with _naming_damage(path):
         version = TypeAdapter(int).validate_python(fields.get("format_version"))
         if version > FORMAT_VERSION:
             raise LaterRelease(
                 f"{path}: has format version {version}, from a later release. Upgrade teleassign."
             )
-        state = restored(fields)
-        report = TypeAdapter(StoredFields | None).validate_python(
-            fields.get("report") if version > 1 else None
-        )
+        state = restore_state(fields)
+        report = None
+        if version > 1:
+            report = TypeAdapter(StoredFields | None).validate_python(fields.get("report"))
+        # Only the report of a Replan has a `since`.
         if report is not None and "since" not in report:
             return replace(
                 _plan_of(report), _state=state, _inputs=(path.absolute(),), _saved_at=path.absolute()
@@ -89,9 +85,9 @@ def read_saved(path: Path) -> Plan | Replan:
         if version < 3 and state.revision:
             # Those formats kept no list of changes, but a folder that holds some must not be replaced.
             state = state.with_step(ReplanStep(since=state.now))
-        made = rest_of_block(state) if report is None else Replan(**_checked_fields(Replan, report))
+        replan = rest_of_block(state) if report is None else Replan(**_checked_fields(Replan, report))
     return replace(
-        made,
+        replan,
         away_since=state.away,
         history=list(state.history),
         _state=state,
@@ -100,18 +96,19 @@ def read_saved(path: Path) -> Plan | Replan:
     )
 
 
-def with_undo(made: Replan, before: Plan | Replan) -> Replan:
-    """The changed plan, which now also holds what its change replaced."""
-    state = state_of(made)
-    current = day_fields(state)
-    replaced = {name: value for name, value in day_fields(state_of(before)).items() if value != current[name]}
+def with_undo(plan: Replan, before: Plan | Replan) -> Replan:
+    """Return the changed plan with the fields that its change replaced, so that the change can be undone."""
+    state = state_of(plan)
+    new_fields = day_fields(state)
+    old_fields = day_fields(state_of(before))
+    replaced = {name: value for name, value in old_fields.items() if value != new_fields[name]}
     first_report = _report(before) if isinstance(before, Plan) else state.first_report
-    return replace(made, _state=replace(state, earlier=(*state.earlier, replaced), first_report=first_report))
+    return replace(plan, _state=replace(state, earlier=(*state.earlier, replaced), first_report=first_report))
 
 
-def before_last_change(made: Plan | Replan) -> PlanState:
-    """The day as it was then, with the history as it is now."""
-    state = state_of(made)
+def before_last_change(plan: Plan | Replan) -> PlanState:
+    """Return the state from before the last change that still stands, with the history as it is now."""
+    state = state_of(plan)
     if not standing(state.history):
         raise InputError(f"This plan has no change for {named('undo')} to take back.")
     if not state.earlier:
@@ -119,28 +116,43 @@ def before_last_change(made: Plan | Replan) -> PlanState:
             f"{named('undo')} needs the plan from before the last change, which an earlier release did not save with "
             "it. Go on from the folder that this one was made from."
         )
-    fields = day_fields(state) | state.earlier[-1] | past_fields(state) | {"earlier": state.earlier[:-1]}
-    with _naming_damage(made._saved_at):
-        return restored(fields)
+    fields = day_fields(state) | state.earlier[-1] | history_fields(state) | {"earlier": state.earlier[:-1]}
+    with _naming_damage(plan._saved_at):
+        return restore_state(fields)
 
 
-def first_plan(made: Replan) -> Plan | None:
-    """The figures of the plan as it was made, where they are known."""
-    report = state_of(made).first_report
-    with _naming_damage(made._saved_at):
-        return None if report is None else _plan_of(report)
+def first_plan(plan: Replan) -> Plan | None:
+    """Return the figures of the plan as it was first made, if they were saved."""
+    report = state_of(plan).first_report
+    if report is None:
+        return None
+    with _naming_damage(plan._saved_at):
+        return _plan_of(report)
 
 
-def _report(made: Plan | Replan) -> StoredFields:
-    report = made.to_dict()
-    if isinstance(made, Replan):
-        # The state has it.
+def _read_fields(path: Path) -> StoredFields:
+    try:
+        fields = json.loads(path.read_bytes())
+    except OSError as error:
+        raise unreadable(path, error.strerror) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged, or not a saved plan. {_CURE}") from error
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError(f"{path}: is not a saved plan. {_CURE}")
+    return fields
+
+
+def _report(plan: Plan | Replan) -> StoredFields:
+    report = plan.to_dict()
+    if isinstance(plan, Replan):
+        # The history is saved with the state.
         del report["history"]
         return report
     # A bound is infinite until there is a roster, and JSON has no such number.
     report["iterations"] = [
-        asdict(row) | {name: repr(getattr(row, name)) for name in ("lower_bound", "upper_bound")}
-        for row in made.result.iterations
+        asdict(iteration)
+        | {"lower_bound": repr(iteration.lower_bound), "upper_bound": repr(iteration.upper_bound)}
+        for iteration in plan.result.iterations
     ]
     return report
 
@@ -149,19 +161,22 @@ def _plan_of(report: StoredFields) -> Plan:
     return Plan(result=Result(**_checked_fields(Result, report)), **_checked_fields(Plan, report))
 
 
-def _checked_fields(kind: type, report: StoredFields) -> dict[str, Any]:
-    """The fields of a dataclass that a report holds, checked and with their types restored."""
-    stored: dict[str, Any] = {
-        field.name: RosterSettings if field.name == "settings" else field.type
-        for field in dataclasses.fields(kind)
-        if field.name not in _NOT_IN_REPORT
-        and (field.name in report or field.default is field.default_factory is MISSING)
-    }
-    return dict(create_model(kind.__name__, **stored).model_validate(report))
+def _checked_fields(record_class: type, report: StoredFields) -> dict[str, Any]:
+    """Return the fields of a dataclass from a report, checked and with their types restored."""
+    field_types: dict[str, Any] = {}
+    for field in dataclasses.fields(record_class):
+        if field.name in _NOT_IN_REPORT:
+            continue
+        # A report from an earlier release may lack a field that has a default.
+        is_required = field.default is MISSING and field.default_factory is MISSING
+        if is_required or field.name in report:
+            field_types[field.name] = RosterSettings if field.name == "settings" else field.type
+    return dict(create_model(record_class.__name__, **field_types).model_validate(report))
 
 
 @contextmanager
 def _naming_damage(path: Path | None) -> Iterator[None]:
+    """Turn a validation error into an InputError that names the damaged field."""
     try:
         yield
     except ValidationError as error:

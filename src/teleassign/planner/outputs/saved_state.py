@@ -1,4 +1,4 @@
-"""A plan's state as the fields of saved-plan.json, in every format so far."""
+"""Converts a plan's state to the fields of saved-plan.json, and back from those of every format so far."""
 
 from dataclasses import asdict
 from itertools import chain
@@ -48,6 +48,8 @@ class _Patient(BaseModel):
 
 
 class _File(BaseModel):
+    """The schema of a saved plan's state. A field that an earlier format lacks has a default."""
+
     start: Annotated[str, Field(pattern=CLOCK)] | None
     date: str | None
     time_zone: str | None
@@ -89,7 +91,8 @@ class _File(BaseModel):
     def _check_people(self) -> None:
         doctors = {row.doctor for row in self.doctors}
         patients = {row.patient for row in self.patients}
-        if len(doctors) < len(self.doctors) or len(patients) < len(self.patients) or set(self.away) - doctors:
+        has_duplicates = len(doctors) < len(self.doctors) or len(patients) < len(self.patients)
+        if has_duplicates or set(self.away) - doctors:
             raise ValueError("an id is unknown, or stands twice")
         for row in self.patients:
             if row.pool >= len(self.pools) or max([*row.may_see, row.booked_doctor]) >= len(doctors):
@@ -100,11 +103,10 @@ class _File(BaseModel):
     def _check_intake(self) -> None:
         for category in self.intake.categories.values():
             durations = category.durations
-            if not (
-                durations and 0 < min(durations) <= sum(durations) < np.inf and 0 <= category.no_show <= 1
-            ):
+            has_valid_durations = durations and 0 < min(durations) <= sum(durations) < np.inf
+            if not (has_valid_durations and 0 <= category.no_show <= 1):
                 raise ValueError("a category is incomplete")
-        if len(self.intake.specialties or self.doctors) != len(self.doctors):
+        if self.intake.specialties and len(self.intake.specialties) != len(self.doctors):
             raise ValueError("the list of specialties is incomplete")
         for reserve in self.intake.reserves or []:
             amounts = (
@@ -123,16 +125,16 @@ class _File(BaseModel):
         if self.dispatch == "pooled":
             queues.add(None)
         unplaced = {row.patient for row in self.patients}
-        for place in self.appointments:
+        for appointment in self.appointments:
             if (
-                place.doctor not in queues
-                or place.patient not in unplaced
-                or not 0 <= place.minute <= MAX_NUMBER
+                appointment.doctor not in queues
+                or appointment.patient not in unplaced
+                or not 0 <= appointment.minute <= MAX_NUMBER
             ):
                 raise ValueError(
-                    f"the appointment of {place.patient!r} is a second one, or has an unknown id or time"
+                    f"the appointment of {appointment.patient!r} is a second one, or has an unknown id or time"
                 )
-            unplaced.remove(place.patient)
+            unplaced.remove(appointment.patient)
 
 
 def _check_duty(duty: Duty) -> None:
@@ -143,7 +145,7 @@ def _check_duty(duty: Duty) -> None:
 
 
 def day_fields(state: PlanState) -> StoredFields:
-    """The day as it stands, which is what an undo puts back."""
+    """Return the fields that describe the day as it stands. An undo puts these back."""
     block = state.block
     return {
         **asdict(state.clock),
@@ -163,8 +165,8 @@ def day_fields(state: PlanState) -> StoredFields:
     }
 
 
-def past_fields(state: PlanState) -> StoredFields:
-    """How the day came to be so."""
+def history_fields(state: PlanState) -> StoredFields:
+    """Return the fields that record the plan's past. An undo keeps these."""
     return {
         "identity": state.identity,
         "revision": state.revision,
@@ -187,11 +189,8 @@ def _doctor_fields(block: Block, doctor: int) -> StoredFields:
 
 
 def _patient_fields(state: PlanState, patient: int) -> StoredFields:
-    block, bookings = state.block, state.block.bookings
-
-    def minute(values: np.ndarray) -> float | None:
-        return float(values[patient]) if np.isfinite(values[patient]) else None
-
+    block = state.block
+    bookings = block.bookings
     return {
         "patient": block.patients[patient],
         "pool": int(block.pool[patient]),
@@ -200,24 +199,28 @@ def _patient_fields(state: PlanState, patient: int) -> StoredFields:
         "fee": float(block.fee[patient]),
         "may_see": np.flatnonzero(block.allowed[patient]).tolist(),
         "booked_doctor": int(bookings.doctor[patient]),
-        "booked_minute": minute(bookings.minute),
-        "not_before": minute(bookings.not_before),
-        "not_after": minute(bookings.not_after),
+        "booked_minute": _finite_or_none(bookings.minute[patient]),
+        "not_before": _finite_or_none(bookings.not_before[patient]),
+        "not_after": _finite_or_none(bookings.not_after[patient]),
         "must_see": bool(np.broadcast_to(block.must_see, len(block.patients))[patient]),
         "profile": asdict(state.profiles[patient]),
     }
 
 
-def restored(fields: StoredFields) -> PlanState:
-    """Raises pydantic's ValidationError."""
+def _finite_or_none(minute: float) -> float | None:
+    return float(minute) if np.isfinite(minute) else None
+
+
+def restore_state(fields: StoredFields) -> PlanState:
+    """Return the state that a saved plan's fields describe. Raises pydantic's ValidationError."""
     file = _File.model_validate(fields)
-    block = _block(file)
+    block = _restore_block(file)
     return PlanState(
         block=block,
-        schedule=_schedule(file, block),
+        schedule=_restore_schedule(file, block),
         clock=WallClock(file.start, file.date, file.time_zone),
         seed=file.seed,
-        profiles=tuple(map(_profile, file.patients)),
+        profiles=tuple(map(_restore_profile, file.patients)),
         intake=file.intake,
         identity=file.identity,
         revision=file.revision,
@@ -231,26 +234,31 @@ def restored(fields: StoredFields) -> PlanState:
     )
 
 
-def _block(file: _File) -> Block:
-    def column(rows: list[_Doctor] | list[_Patient], name: str) -> np.ndarray:
-        return np.array([getattr(row, name) for row in rows])
-
-    doctors, patients = file.doctors, file.patients
+def _restore_block(file: _File) -> Block:
+    doctors = file.doctors
+    patients = file.patients
     return Block(
         doctors=tuple(row.doctor for row in doctors),
+        hours=np.array([row.hours for row in doctors]),
+        max_overtime=np.array([row.max_overtime for row in doctors]),
+        overtime_cost=np.array([row.overtime_cost for row in doctors]),
+        pace=np.array([row.pace for row in doctors]),
         patients=tuple(row.patient for row in patients),
-        **{name: column(doctors, name) for name in ("hours", "max_overtime", "overtime_cost", "pace")},
-        **{name: column(patients, name) for name in ("pool", "no_show", "penalty", "fee", "must_see")},
+        pool=np.array([row.pool for row in patients]),
+        no_show=np.array([row.no_show for row in patients]),
+        penalty=np.array([row.penalty for row in patients]),
+        fee=np.array([row.fee for row in patients]),
+        must_see=np.array([row.must_see for row in patients]),
         allowed=np.array([np.isin(np.arange(len(doctors)), row.may_see) for row in patients]),
         pools=[np.sort(pool) for pool in file.pools],
         waiting_cost=file.waiting_cost,
         idle_cost=file.idle_cost,
         slot=file.slot_minutes,
         bookings=Bookings(
-            column(patients, "booked_doctor"),
-            column(patients, "booked_minute").astype(float),
-            column(patients, "not_before"),
-            np.array([np.inf if row.not_after is None else row.not_after for row in patients]),
+            doctor=np.array([row.booked_doctor for row in patients]),
+            minute=np.array([np.nan if row.booked_minute is None else row.booked_minute for row in patients]),
+            not_before=np.array([row.not_before for row in patients]),
+            not_after=np.array([np.inf if row.not_after is None else row.not_after for row in patients]),
         ),
         pooled=file.dispatch == "pooled",
         unclean_cost=0.0,
@@ -258,18 +266,21 @@ def _block(file: _File) -> Block:
     )
 
 
-def _schedule(file: _File, block: Block) -> Schedule:
+def _restore_schedule(file: _File, block: Block) -> Schedule:
     lists: dict[str | None, list[int]] = {doctor: [] for doctor in (*block.doctors, None)}
-    position = {patient: at for at, patient in enumerate(block.patients)}
+    position_of = {name: patient for patient, name in enumerate(block.patients)}
     minute = np.full(len(block.patients), np.nan)
-    for place in sorted(file.appointments, key=lambda place: place.minute):
-        lists[place.doctor].append(position[place.patient])
-        minute[position[place.patient]] = place.minute
+    for appointment in sorted(file.appointments, key=lambda appointment: appointment.minute):
+        patient = position_of[appointment.patient]
+        lists[appointment.doctor].append(patient)
+        minute[patient] = appointment.minute
     room = lists.pop(None)
     leaves = {block.doctors.index(doctor): left for doctor, left in file.away.items()}
     return Schedule(list(lists.values()), minute, room, leaves)
 
 
-def _profile(row: _Patient) -> Profile:
-    """Formats 1 and 2 overwrote the chance of staying away of a patient who cancelled."""
-    return row.profile or Profile(no_show=row.no_show if row.no_show < 1 else None)
+def _restore_profile(row: _Patient) -> Profile:
+    if row.profile:
+        return row.profile
+    # Formats 1 and 2 have no profiles, and overwrote a patient's no-show probability with 1 when they cancelled.
+    return Profile(no_show=row.no_show if row.no_show < 1 else None)

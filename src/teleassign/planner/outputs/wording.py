@@ -1,4 +1,4 @@
-"""The plan in plain words, shared by the page, the workbook and the terminal."""
+"""Describes a plan in plain words, for the page, the workbook and the terminal."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from teleassign.planner.planning.result import (
     Plan,
     Protection,
     Timetable,
-    Trial,
 )
 from teleassign.planner.scheduling.triage import TOO_OFTEN
 from teleassign.planner.scheduling.wall_clock import WallClock
@@ -27,7 +26,7 @@ POLICIES = {
 }
 DAYS = {"normal": "Normal day", "worst": "The model's worst absence"}
 MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is best on average (2SP)"}
-NOBODY = "nobody (rebook)"
+TO_REBOOK = "nobody (rebook)"
 WAITING_ROOM = "Waiting room"
 THIS_SCHEDULE = "This schedule"
 RULES = {
@@ -38,6 +37,8 @@ RULES = {
     "own": "A list for each doctor",
     "pooled": "One waiting room",
 }
+_PATIENTS_NAMED = 6
+# These are the words for the parts of an outcome's `costs`.
 _PAID = {"wages": "wages", "consultations": "consultations", "overtime": "overtime"}
 _NOTIONAL = {"not_seen": "patients not seen", "waiting": "patients' waiting", "idling": "doctors' idling"}
 
@@ -47,39 +48,43 @@ def minutes(mean: float) -> str:
 
 
 def money(amount: float) -> str:
+    """Round an amount to an integer, or to two digits if it is under 10."""
     return f"{amount:,.0f}" if abs(amount) >= 10 else f"{round(amount, 6):.2g}"
 
 
-def place(clock: WallClock, doctor: str | None, minute: float | None) -> str:
-    return NOBODY if minute is None else f"{doctor or WAITING_ROOM.lower()}, {clock.label(minute)}"
-
-
-def reason(change: Change) -> str:
-    """Why a patient loses a place although their doctor is there."""
-    return f" (gives way to {change.gives_way_to}, whose penalty is over twice as high)" * bool(
-        change.gives_way_to
-    )
-
-
 def share(chance: float) -> str:
-    """Rounded down, so that it never promises more."""
+    """Return a percentage that is rounded down, so that it never promises too much."""
     return f"{math.floor(100 * chance + 1e-9)}%"
 
 
-def call(clock: WallClock, change: Change) -> str:
-    way = "new," if change.old_minute is None else f"from {old_place(clock, change)} to"
-    return f"{change.patient}: {way} {place(clock, change.doctor, change.minute)}{reason(change)}"
+def place(clock: WallClock, doctor: str | None, minute: float | None) -> str:
+    if minute is None:
+        return TO_REBOOK
+    return f"{doctor or WAITING_ROOM.lower()}, {clock.label(minute)}"
 
 
 def old_place(clock: WallClock, change: Change) -> str:
     return "new" if change.old_minute is None else place(clock, change.old_doctor, change.old_minute)
 
 
-def could_come(clock: WallClock, call_in: CallIn) -> str:
+def reason(change: Change) -> str:
+    """Say why a patient loses a place although their doctor is present. The text is empty for any other change."""
+    if not change.gives_way_to:
+        return ""
+    return f" (gives way to {change.gives_way_to}, whose penalty is over twice as high)"
+
+
+def change_in_words(clock: WallClock, change: Change) -> str:
+    origin = "new," if change.old_minute is None else f"from {old_place(clock, change)} to"
+    return f"{change.patient}: {origin} {place(clock, change.doctor, change.minute)}{reason(change)}"
+
+
+def call_in_advice(clock: WallClock, call_in: CallIn) -> str:
     pay = f"for wages of {money(call_in.wages)}" if call_in.wages else "for no more wages"
-    who = names(call_in.patients) if len(call_in.patients) <= 6 else count(len(call_in.patients), "patient")
-    extra = call_in.extra_cost
-    effect = f"saves {money(-extra)}" if extra < 0 else f"costs {money(extra)} more"
+    patients = call_in.patients
+    who = names(patients) if len(patients) <= _PATIENTS_NAMED else count(len(patients), "patient")
+    extra_cost = call_in.extra_cost
+    effect = f"saves {money(-extra_cost)}" if extra_cost < 0 else f"costs {money(extra_cost)} more"
     return (
         f"Calling in {call_in.doctor} would give {who} a time, from "
         f"{clock.label(call_in.minute)} on, {pay}. Counting the penalties, that {effect}. "
@@ -88,36 +93,29 @@ def could_come(clock: WallClock, call_in: CallIn) -> str:
 
 
 def written(files: Sequence[Path]) -> str:
+    """Say which files were written. The calendars are counted, not listed."""
     calendars = [path for path in files if path.suffix == ".ics"]
     listed = [str(path) for path in files if path not in calendars]
-    listed += [f"{count(len(calendars), 'calendar')} in {path.parent}" for path in calendars[:1]]
+    if calendars:
+        listed.append(f"{count(len(calendars), 'calendar')} in {calendars[0].parent}")
     return f"Wrote {names(listed)}."
 
 
 def title(plan: Plan) -> str:
     shifts = plan.timetable.shifts.values() if plan.timetable else ()
-    length = max([plan.result.settings.block_minutes, *(one.end for one in shifts)])
+    length = max([plan.result.settings.block_minutes, *(shift.end for shift in shifts)])
     clock = plan.timetable.clock if plan.timetable else plan.basis.clock
     if clock.start is None:
         return f"Plan for a {length:g}-minute block"
-    return f"Plan for {f'{clock.date}, ' if clock.date else ''}{clock.label(0)} to {clock.label(length)}"
-
-
-def trial(plan: Plan, day: str, policy: str) -> Trial | None:
-    return next((one for one in plan.trials if (one.day, one.policy) == (day, policy)), None)
+    date = f"{clock.date}, " if clock.date else ""
+    return f"Plan for {date}{clock.label(0)} to {clock.label(length)}"
 
 
 def summary(plan: Plan) -> list[str]:
-    """The plan in a few sentences, the headline first."""
+    """Return the plan in a few sentences, with the headline first."""
     result = plan.result
     if result.infeasibility is not None:
-        searched = "No roster was found that can" if is_by_day(plan) else "No roster can"
-        subject = "This roster cannot" if plan.basis.roster_given else searched
-        return [
-            f"{subject} see every patient within the block{' often enough' * bool(result.settings.service_level)}.",
-            result.infeasibility.message,
-            *_remedy(plan),
-        ]
+        return [_infeasible_headline(plan), result.infeasibility.message, *_remedy(plan)]
     if result.objective is None:
         cure = f"Run it again with a longer {named('time_limit')}."
         return ["Time ran out before a roster was found.", cure]
@@ -126,69 +124,90 @@ def summary(plan: Plan) -> list[str]:
         lines.append(
             f"The penalties are too low to pay for a doctor. Raise them, or set {named('service_level')}."
         )
-    if (table := plan.timetable) and result.roster:
+    if plan.timetable and result.roster:
+        outcome = plan.timetable.outcome
         lines.append(
-            f"Expect to pay {money(table.outcome.paid.mean)}, with {table.outcome.unserved.mean:.1f} patients not "
-            f"seen. {waits(table.outcome)}"
+            f"Expect to pay {money(outcome.paid.mean)}, with {outcome.unserved.mean:.1f} patients not "
+            f"seen. {waits(outcome)}"
         )
-        lines += findings(plan) + notional(table.outcome)
-    return lines + [proof(plan)] * (result.status != "time_limit" or not result.roster) + plan.basis.assumed
+        lines += findings(plan) + notional_costs(outcome)
+    # If time ran out, the findings already end with this sentence.
+    if result.status != "time_limit" or not result.roster:
+        lines.append(optimality(plan))
+    return lines + plan.basis.assumed
 
 
 def findings(plan: Plan) -> list[str]:
-    """What the headline figures leave unsaid."""
-    table = plan.timetable
-    assert table is not None
-    outcome = table.outcome
-    lines = [f"The money goes on {names(parts)}."] if (parts := _parts(outcome, _PAID)) else []
+    """Return the sentences that follow the headline figures of a plan with a timetable."""
+    timetable = plan.timetable
+    assert timetable is not None
+    outcome = timetable.outcome
+    lines = []
+    if paid_parts := _cost_parts(outcome, _PAID):
+        lines.append(f"The money goes on {names(paid_parts)}.")
     lines.append(
         f"With everyone at work, {share(outcome.clean_share.mean)} of days are clean: nobody works overtime, and "
         f"everyone who comes is seen. Overtime is {minutes(outcome.overtime.mean)} in all, on average."
     )
     if plan.could_come:
-        lines.append(could_come(table.clock, plan.could_come))
-    lines += (
-        _cheaper_roster_passed_over(plan)
-        + _worst_absence(table)
-        + _bookings(plan, table)
-        + _other_dispatch(table)
-    )
-    return lines + [proof(plan)] * (plan.result.status == "time_limit")
+        lines.append(call_in_advice(timetable.clock, plan.could_come))
+    lines += _cheaper_roster_passed_over(plan)
+    lines += _worst_absence(timetable)
+    lines += _cost_of_bookings(plan, timetable)
+    lines += _other_dispatch(timetable)
+    if plan.result.status == "time_limit":
+        lines.append(optimality(plan))
+    return lines
 
 
-def notional(outcome: Outcome) -> list[str]:
-    """The costs that nobody pays."""
-    parts = _parts(outcome, _NOTIONAL)
+def notional_costs(outcome: Outcome) -> list[str]:
+    """Return a line on the costs that nobody pays, if there are any."""
+    parts = _cost_parts(outcome, _NOTIONAL)
+    if not parts:
+        return []
     total = f"With these, the day costs {money(outcome.cost.mean)}."
-    return [f"The plan also counts notional costs: {names(parts)}. {total}"] * bool(parts)
+    return [f"The plan also counts notional costs: {names(parts)}. {total}"]
 
 
 def rosters_shown(plan: Plan) -> list[tuple[str, ComparedRoster]]:
-    """The plan's roster between the best with one doctor fewer and with one more, and then the best other one."""
-    own, *others = plan.rosters
-    ours = set(own.roster)
-    fewer = [one for one in others if set(one.roster) < ours and len(one.roster) == len(ours) - 1]
-    more = [one for one in others if set(one.roster) > ours and len(one.roster) == len(ours) + 1]
-    rest = [one for one in others if one not in fewer + more]
-    groups = {"One fewer": fewer, "This plan": [own], "One more": more, "Another choice": rest}
-    return [(name, group[0]) for name, group in groups.items() if group]
+    """Return the labelled rosters to show: the best with one doctor fewer, the plan's, one more, and the best other."""
+    chosen, *alternatives = plan.rosters
+    chosen_doctors = set(chosen.roster)
+    best = {"This plan": chosen}
+    for alternative in alternatives:
+        doctors = set(alternative.roster)
+        if doctors < chosen_doctors and len(doctors) == len(chosen_doctors) - 1:
+            best.setdefault("One fewer", alternative)
+        elif doctors > chosen_doctors and len(doctors) == len(chosen_doctors) + 1:
+            best.setdefault("One more", alternative)
+        else:
+            best.setdefault("Another choice", alternative)
+    labels = ("One fewer", "This plan", "One more", "Another choice")
+    return [(label, best[label]) for label in labels if label in best]
 
 
-def proof(plan: Plan) -> str:
+def optimality(plan: Plan) -> str:
+    """Say what is known of how close the roster is to the best."""
     result = plan.result
-    if result.confidence_interval and is_by_day(plan):
+    if result.confidence_interval and is_day_costing(plan):
+        origin = f"comes from a search, which compared {count(len(plan.rosters), 'roster')} on simulated days"
+        if plan.basis.roster_given:
+            origin = "was given"
+        subject = "Its"
+        if result.absent:
+            subject = f"With a weight of {1 - result.settings.rho:.0%} on the absence of {names(result.absent)}, its"
         low, high = map(money, result.confidence_interval)
-        mix = f"With a weight of {1 - result.settings.rho:.0%} on the absence of {names(result.absent)}, its"
-        how = f"comes from a search, which compared {count(len(plan.rosters), 'roster')} on simulated days"
         return (
-            f"The roster {'was given' if plan.basis.roster_given else how}, and is not proven to be the best. "
-            f"{mix if result.absent else 'Its'} whole cost is about {money(result.objective or 0)} ({low} to {high})."
+            f"The roster {origin}, and is not proven to be the best. "
+            f"{subject} whole cost is about {money(result.objective or 0)} ({low} to {high})."
         )
-    early = "and its search stopped early: it is only known to be "
-    claim = early * (result.status != "optimal") + "within"
+    claim = "within"
+    if result.status != "optimal":
+        claim = "and its search stopped early: it is only known to be within"
+    scope = " for these doctors" if plan.basis.roster_given else ""
     return (
         f"The roster's objective in the model is {result.objective:,.1f}, {claim} {result.gap:.2%} of the best "
-        f"possible{' for these doctors' * plan.basis.roster_given} (proven lower bound {result.lower_bound:,.1f})."
+        f"possible{scope} (proven lower bound {result.lower_bound:,.1f})."
     )
 
 
@@ -200,76 +219,49 @@ def day_without(fallback: Fallback) -> str:
 
 
 def alike_fallbacks(plan: Plan) -> list[list[Fallback]]:
-    """The fallbacks, grouped where they have the same calls to make, the same cost and the same doctor to call in."""
+    """Group the fallbacks that have the same changes, the same cost and the same doctor to call in."""
     groups: dict[object, list[Fallback]] = {}
-    for one in plan.fallbacks:
-        to_call = one.could_come and one.could_come.doctor
-        groups.setdefault((tuple(one.changes), money(one.cost.mean), to_call), []).append(one)
+    for fallback in plan.fallbacks:
+        doctor_to_call = fallback.could_come.doctor if fallback.could_come else None
+        key = (tuple(fallback.changes), money(fallback.cost.mean), doctor_to_call)
+        groups.setdefault(key, []).append(fallback)
     return list(groups.values())
 
 
 def protection_steps(plan: Plan) -> list[Protection]:
-    """The levels to show. They end where so many are away that the model gives up and rosters fewer."""
+    """Return the robust rosters to show. They end where so many are absent that the model rosters fewer doctors."""
     steps: list[Protection] = []
-    for row in (row for row in plan.protection if row.model == "robust"):
-        if steps and row.gamma > plan.result.settings.gamma and row.price < steps[-1].price:
+    for level in plan.protection:
+        if level.model != "robust":
+            continue
+        if steps and level.gamma > plan.result.settings.gamma and level.price < steps[-1].price:
             break
-        steps.append(row)
+        steps.append(level)
     return steps
 
 
-def roster_beside(roster: Sequence[str], before: Sequence[str] | None) -> str:
-    if before is None:
+def roster_difference(roster: Sequence[str], reference: Sequence[str] | None) -> str:
+    """Describe a roster by how it differs from the `reference`, or in full if there is none."""
+    if reference is None:
         return names(roster)
-    added = [one for one in roster if one not in before]
-    dropped = [one for one in before if one not in roster]
-    differences = [f"{word} {names(ids)}" for word, ids in (("add", added), ("drop", dropped)) if ids]
+    added = [doctor for doctor in roster if doctor not in reference]
+    dropped = [doctor for doctor in reference if doctor not in roster]
+    differences = [
+        f"{verb} {names(doctors)}" for verb, doctors in (("add", added), ("drop", dropped)) if doctors
+    ]
     return "; ".join(differences) or "the same"
 
 
-def shift(table: Timetable, doctor: str) -> str:
-    own, label = table.shifts[doctor], table.clock.label
-    parts = [
-        f"{label(own.start)}–{label(own.end)}",
-        *(f"break {label(start)}–{label(end)}" for start, end in own.breaks),
-    ]
-    parts += [f"{own.buffer_minutes:g} min after each patient"] * bool(own.buffer_minutes)
-    return ", ".join(parts + [f"at most {own.max_patients} patients"] * (own.max_patients is not None))
-
-
-def is_by_day(plan: Plan) -> bool:
-    return str(plan.result.settings.costing) == "day"
-
-
-def _parts(outcome: Outcome, kinds: dict[str, str]) -> list[str]:
-    return [f"{name} {money(cost)}" for key, name in kinds.items() if (cost := outcome.costs[key])]
-
-
-def _cheaper_roster_passed_over(plan: Plan) -> list[str]:
-    if not (plan.basis.assumed and is_by_day(plan)) or plan.basis.roster_given:
-        return []
-    own, *others = plan.rosters
-    for other in others:
-        sees_fewer = other.outcome.unserved.mean > own.outcome.unserved.mean + TOO_OFTEN
-        if sees_fewer and other.meets_level and other.extra_cost.high < 0:
-            return [
-                "A cheaper roster would turn patients away. That is never chosen on costs that were assumed: to allow "
-                "it, give the wages and the penalties."
-            ]
-    return []
-
-
-def _other_dispatch(table: Timetable) -> list[str]:
-    if (other := table.other_dispatch) is None:
-        return []
-    extra, outcome = other.extra_cost, other.outcome
-    effect = f"save {money(-extra.mean)} a day" if extra.mean < 0 else f"cost {money(extra.mean)} a day more"
-    effect = "cost about the same" if extra.low <= 0 <= extra.high else effect
-    return [
-        f"{RULES[other.rule]} ({named('dispatch', other.rule)}) would {effect} with this roster, notional costs "
-        f"included: {money(outcome.paid.mean)} is paid, patients wait {outcome.waiting.mean:.1f} minutes, and "
-        f"{share(outcome.clean_share.mean)} of days are clean."
-    ]
+def shift_in_words(timetable: Timetable, doctor: str) -> str:
+    shift = timetable.shifts[doctor]
+    label = timetable.clock.label
+    parts = [f"{label(shift.start)}–{label(shift.end)}"]
+    parts += [f"break {label(start)}–{label(end)}" for start, end in shift.breaks]
+    if shift.buffer_minutes:
+        parts.append(f"{shift.buffer_minutes:g} min after each patient")
+    if shift.max_patients is not None:
+        parts.append(f"at most {shift.max_patients} patients")
+    return ", ".join(parts)
 
 
 def waits(outcome: Outcome) -> str:
@@ -279,29 +271,90 @@ def waits(outcome: Outcome) -> str:
     )
 
 
-def strain(outcome: Outcome) -> str:
+def overtime_and_unserved(outcome: Outcome) -> str:
     return f"{minutes(outcome.overtime.mean)} of overtime in all, and {outcome.unserved.mean:.1f} patients not seen"
 
 
-def _worst_absence(table: Timetable) -> list[str]:
-    if (worst := table.worst_absence) is None:
+def is_day_costing(plan: Plan) -> bool:
+    return str(plan.result.settings.costing) == "day"
+
+
+def _cost_parts(outcome: Outcome, labels: dict[str, str]) -> list[str]:
+    return [f"{label} {money(outcome.costs[key])}" for key, label in labels.items() if outcome.costs[key]]
+
+
+def _infeasible_headline(plan: Plan) -> str:
+    if plan.basis.roster_given:
+        subject = "This roster cannot"
+    elif is_day_costing(plan):
+        subject = "No roster was found that can"
+    else:
+        subject = "No roster can"
+    how_often = " often enough" if plan.result.settings.service_level else ""
+    return f"{subject} see every patient within the block{how_often}."
+
+
+def _cheaper_roster_passed_over(plan: Plan) -> list[str]:
+    if not (plan.basis.assumed and is_day_costing(plan)) or plan.basis.roster_given:
         return []
-    outcome, unserved = worst.outcome, f"{worst.outcome.unserved.mean:.1f}"
-    among = "Of any one doctor" if worst.most == 1 else f"Of any {worst.most} doctors"
-    among = among if worst.all_tried else f"Of the sets of {worst.most} doctors that were tried"
+    chosen, *alternatives = plan.rosters
+    for alternative in alternatives:
+        serves_fewer = alternative.outcome.unserved.mean > chosen.outcome.unserved.mean + TOO_OFTEN
+        if serves_fewer and alternative.meets_level and alternative.extra_cost.high < 0:
+            return [
+                "A cheaper roster would turn patients away. That is never chosen on costs that were assumed: to allow "
+                "it, give the wages and the penalties."
+            ]
+    return []
+
+
+def _other_dispatch(timetable: Timetable) -> list[str]:
+    alternative = timetable.other_dispatch
+    if alternative is None:
+        return []
+    extra_cost = alternative.extra_cost
+    if extra_cost.low <= 0 <= extra_cost.high:
+        effect = "cost about the same"
+    elif extra_cost.mean < 0:
+        effect = f"save {money(-extra_cost.mean)} a day"
+    else:
+        effect = f"cost {money(extra_cost.mean)} a day more"
+    rule = alternative.rule
+    outcome = alternative.outcome
+    return [
+        f"{RULES[rule]} ({named('dispatch', rule)}) would {effect} with this roster, notional costs "
+        f"included: {money(outcome.paid.mean)} is paid, patients wait {outcome.waiting.mean:.1f} minutes, and "
+        f"{share(outcome.clean_share.mean)} of days are clean."
+    ]
+
+
+def _worst_absence(timetable: Timetable) -> list[str]:
+    worst = timetable.worst_absence
+    if worst is None:
+        return []
+    if not worst.all_tried:
+        among = f"Of the sets of {worst.most} doctors that were tried"
+    elif worst.most == 1:
+        among = "Of any one doctor"
+    else:
+        among = f"Of any {worst.most} doctors"
+    outcome = worst.outcome
+    unserved = f"{outcome.unserved.mean:.1f}"
     harm = f"leaves the most patients not seen: {unserved}" if float(unserved) else "costs the most"
     line = (
         f"{among}, the absence of {names(worst.doctors)} {harm}. With the fallback, that day has "
         f"{minutes(outcome.overtime.mean)} of overtime, and {money(outcome.paid.mean)} is paid."
     )
-    return [f"{line} {could_come(table.clock, worst.could_come)}" if worst.could_come else line]
+    if worst.could_come:
+        line += f" {call_in_advice(timetable.clock, worst.could_come)}"
+    return [line]
 
 
-def _bookings(plan: Plan, table: Timetable) -> list[str]:
-    free = next((one for one in table.alternatives if one.rule == "free"), None)
+def _cost_of_bookings(plan: Plan, timetable: Timetable) -> list[str]:
+    free = next((alternative for alternative in timetable.alternatives if alternative.rule == "free"), None)
     if free is None:
         return []
-    kept = f"The bookings of {table.booked:,} of {count(plan.basis.patients, 'patient')} are kept"
+    kept = f"The bookings of {timetable.booked:,} of {count(plan.basis.patients, 'patient')} are kept"
     kept += ", but for any who are to be rebooked." if plan.rebook else "."
     if free.extra_cost.high >= 0:
         return [f"{kept} A free schedule for the same roster would save nothing that can be measured."]

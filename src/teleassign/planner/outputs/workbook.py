@@ -1,179 +1,282 @@
-"""plan.xlsx and replan.xlsx."""
+"""The sheets of plan.xlsx and replan.xlsx."""
 
 from dataclasses import astuple
-from itertools import chain
 
 from teleassign.planner.outputs import wording
-from teleassign.planner.outputs.basis import basis
-from teleassign.planner.outputs.book import Book
+from teleassign.planner.outputs.basis import basis_summary
+from teleassign.planner.outputs.book import TEXT, Book
 from teleassign.planner.outputs.changes import history_rows, replan_summary, replan_title
 from teleassign.planner.outputs.lists import shared_times, who_may_see
 from teleassign.planner.outputs.saved import state_of
 from teleassign.planner.planning.outcomes import appointments
-from teleassign.planner.planning.result import Outcome, Plan, Replan, Timetable, Visit
+from teleassign.planner.planning.result import Plan, Replan, Timetable, Visit
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.wall_clock import WallClock
+from teleassign.problem.estimate import Estimate
 
-_TENTHS, _HUNDREDTHS, _PERCENT = "#,##0.0", "0.00", "0.0%"
+# These are the number formats of the columns.
 _GENERAL = "General"
+_INTEGER = "0"
+_TENTHS = "#,##0.0"
+_HUNDREDTHS = "0.00"
+_PERCENT = "0.0%"
 
 
-def of_plan(plan: Plan) -> bytes:
-    table, state = plan.timetable, plan._state
+def plan_workbook(plan: Plan) -> bytes:
+    timetable = plan.timetable
+    state = plan._state
     with Book(wording.title(plan), state) as book:
-        shared = shared_times(state, table.visits) if table and state else []
+        shared = shared_times(state, timetable.visits) if timetable and state else []
         warnings = [f"Warning: {text}" for text in plan.warnings]
-        book.summary([*wording.summary(plan), *shared, *warnings, *basis(plan)])
-        if table and state:
-            _schedule_sheets(book, state, table.visits, plan.rebook)
-            _roster_sheets(book, plan, table.clock)
-            _comparison_sheets(book, table)
-            _risk_sheets(book, plan)
+        book.add_summary([*wording.summary(plan), *shared, *warnings, *basis_summary(plan)])
+        if timetable and state:
+            _add_schedule(book, state, timetable.visits, plan.rebook)
+            _add_roster(book, plan)
+            _add_bookings_and_fallbacks(book, plan, timetable.clock)
+            _add_rules(book, timetable)
+            _add_trade_off(book, timetable)
+            _add_absences(book, plan)
+            _add_other_rosters(book, plan)
             if plan.trials:
-                _model_sheets(book, plan)
+                _add_protection(book, plan)
+                _add_trials(book, plan)
     return book.content
 
 
-def of_replan(replan: Replan) -> bytes:
-    state, clock = state_of(replan), replan.clock
+def replan_workbook(replan: Replan) -> bytes:
+    state = state_of(replan)
     with Book(replan_title(replan), state) as book:
-        book.summary([*replan_summary(replan), *(f"Warning: {text}" for text in replan.warnings)])
-        calls = []
-        for change in replan.changes:
-            now = wording.place(clock, change.doctor, change.minute)
-            calls.append([change.patient, wording.old_place(clock, change), now, change.gives_way_to])
-        book.sheet("To tell", {"Patient": "", "Was": "", "Is now": "", "Gives way to": ""}, calls)
-        _schedule_sheets(book, state, replan.visits, replan.rebook)
-        steps = []
-        for row in history_rows(replan):
-            told = "; ".join(wording.call(clock, change) for change in row.changes)
-            steps.append([row.number, row.time, row.what, "yes" if row.is_undone else None, told])
-        book.sheet("Changes", {"Number": "0", "From": "", "What": "", "Taken back": "", "Told": ""}, steps)
+        warnings = [f"Warning: {text}" for text in replan.warnings]
+        book.add_summary([*replan_summary(replan), *warnings])
+        _add_patients_to_tell(book, replan)
+        _add_schedule(book, state, replan.visits, replan.rebook)
+        _add_history(book, replan)
     return book.content
 
 
-def _ranged(name: str, shape: str) -> dict[str, str]:
-    return {name: shape, f"{name}: 95% from": shape, f"{name}: 95% to": shape}
+def _estimate_columns(heading: str, number_format: str) -> dict[str, str]:
+    """Return the three columns of an estimate: its mean, and the ends of its confidence interval."""
+    return dict.fromkeys([heading, f"{heading}: 95% from", f"{heading}: 95% to"], number_format)
 
 
-_STRAIN = _ranged("Overtime minutes", _TENTHS) | _ranged("Patients not seen", _HUNDREDTHS)
+def _estimate_cells(*estimates: Estimate) -> list[float]:
+    return [number for estimate in estimates for number in astuple(estimate)]
 
 
-def _schedule_sheets(book: Book, state: PlanState, visits: dict[str, Visit], rebook: list[str]) -> None:
-    """An appointment that is past has no figures."""
-    listed = appointments(state.block, state.schedule)
-    columns = {"Doctor": "", "Place": "0", "Patient": "", "Time": "", "Minute": _GENERAL}
-    columns |= {"Usual minutes": _TENTHS, "Average wait": _TENTHS, "Chance of being turned away": _PERCENT}
+def _add_patients_to_tell(book: Book, replan: Replan) -> None:
+    rows = []
+    for change in replan.changes:
+        old_place = wording.old_place(replan.clock, change)
+        new_place = wording.place(replan.clock, change.doctor, change.minute)
+        rows.append([change.patient, old_place, new_place, change.gives_way_to])
+    book.add_sheet("To tell", {"Patient": TEXT, "Was": TEXT, "Is now": TEXT, "Gives way to": TEXT}, rows)
+
+
+def _add_history(book: Book, replan: Replan) -> None:
+    columns = {"Number": _INTEGER, "From": TEXT, "What": TEXT, "Taken back": TEXT, "Told": TEXT}
+    rows = []
+    for step in history_rows(replan):
+        told = "; ".join(wording.change_in_words(replan.clock, change) for change in step.changes)
+        rows.append([step.number, step.time, step.what, "yes" if step.is_undone else None, told])
+    book.add_sheet("Changes", columns, rows)
+
+
+def _add_schedule(book: Book, state: PlanState, visits: dict[str, Visit], rebook: list[str]) -> None:
+    """Add the appointments by doctor, and the patients to rebook. An appointment that is past has no figures."""
+    columns = {
+        "Doctor": TEXT,
+        "Place": _INTEGER,
+        "Patient": TEXT,
+        "Time": TEXT,
+        "Minute": _GENERAL,
+        "Usual minutes": _TENTHS,
+        "Average wait": _TENTHS,
+        "Chance of being turned away": _PERCENT,
+    }
     may_see = who_may_see(state)
     if may_see:
-        columns["May be seen by"] = ""
+        columns["May be seen by"] = TEXT
+    all_appointments = appointments(state.block, state.schedule)
     rows = []
     for doctor in (None, *state.block.doctors):
-        for place, visit in enumerate((visit for visit in listed if visit.doctor == doctor), 1):
-            figures = astuple(visits[visit.patient]) if visit.patient in visits else (None, None, None)
-            time = state.clock.time(visit.minute)
-            row = [doctor or wording.WAITING_ROOM, place, visit.patient, time, visit.minute, *figures]
-            rows.append([*row, may_see.get(visit.patient, doctor)] if may_see else row)
-    book.sheet("Schedule", columns, rows)
+        doctors_list = [appointment for appointment in all_appointments if appointment.doctor == doctor]
+        for place, appointment in enumerate(doctors_list, 1):
+            patient = appointment.patient
+            figures = astuple(visits[patient]) if patient in visits else (None, None, None)
+            time = state.clock.time(appointment.minute)
+            row = [doctor or wording.WAITING_ROOM, place, patient, time, appointment.minute, *figures]
+            if may_see:
+                row.append(may_see.get(patient, doctor))
+            rows.append(row)
+    book.add_sheet("Schedule", columns, rows)
     if rebook:
-        book.sheet("To rebook", {"Patient": ""}, ([patient] for patient in rebook))
+        book.add_sheet("To rebook", {"Patient": TEXT}, ([patient] for patient in rebook))
 
 
-def _comparison_sheets(book: Book, table: Timetable) -> None:
-    def figures(one: Outcome) -> list[float]:
-        estimates = (
-            one.waiting,
-            one.waiting_p90,
-            one.idle,
-            one.overtime,
-            one.unserved,
-            one.cost,
-            one.clean_share,
-        )
-        return [number for estimate in estimates for number in astuple(estimate)]
-
-    columns = {"Times": ""} | _ranged("Average wait", _TENTHS) | _ranged("9 in 10 wait at most", _TENTHS)
-    columns |= _ranged("Idle minutes", _TENTHS) | _ranged("Overtime minutes", _TENTHS)
-    columns |= _ranged("Patients not seen", _HUNDREDTHS) | _ranged("Cost", _TENTHS)
-    columns |= _ranged("Clean days", _PERCENT)
-    others = filter(None, [*table.alternatives, table.other_dispatch])
-    named = {wording.THIS_SCHEDULE: table.outcome} | {wording.RULES[one.rule]: one.outcome for one in others}
-    book.sheet("Rules", columns, ([name, *figures(outcome)] for name, outcome in named.items()))
-    columns = {"Cost of a minute's wait": _GENERAL, "Average wait": _TENTHS, "Idle minutes": _TENTHS}
-    columns |= {"Overtime minutes": _TENTHS, "Patients not seen": _HUNDREDTHS}
-    book.sheet("Trade-off", columns, map(astuple, table.trade_off))
-
-
-def _roster_sheets(book: Book, plan: Plan, clock: WallClock) -> None:
-    columns = {"Doctor": "", "Patients booked": "0", "Usual minutes": "0"}
-    columns["Minutes on a busy day (1 in 10)"] = "0"
-    book.sheet("Roster", columns | {"Chance of overtime": _PERCENT}, map(astuple, plan.loads))
-    places = {one.patient: one.doctor or wording.WAITING_ROOM for one in plan.appointments}
-    backups = {patient: place for patient, place in places.items() if plan.booking[patient] is None}
-    handovers = []
-    for fallback in plan.fallbacks:
-        for one in fallback.changes:
-            goes_to = wording.NOBODY if one.minute is None else one.doctor or wording.WAITING_ROOM
-            if one.old_doctor == fallback.doctor:
-                backups[one.patient] = goes_to
-            place = one.doctor and fallback.called_order[one.doctor].index(one.patient) + 1
-            new = goes_to, clock.time(one.minute), one.minute, place
-            old = places[one.patient], clock.time(one.old_minute), one.old_minute
-            handovers.append([fallback.doctor, one.patient, *new, *old, one.gives_way_to])
-    bookings = (
-        [one, *(where.get(one, wording.NOBODY) for where in (places, backups))] for one in plan.booking
-    )
-    book.sheet("Bookings", {"Patient": "", "Doctor": "", "If that doctor is called away": ""}, bookings)
-    columns = {"Doctor called away": "", "Patient": "", "Goes to": "", "New time": "", "New minute": _GENERAL}
-    columns |= {"New place": "0", "Was with": "", "Old time": "", "Old minute": _GENERAL, "Gives way to": ""}
-    book.sheet("Fallback", columns, handovers)
-
-
-def _risk_sheets(book: Book, plan: Plan) -> None:
-    absences = (
-        [
-            fallback.doctor,
-            *astuple(fallback.overtime),
-            *astuple(fallback.unserved),
-            *astuple(fallback.cost),
-            fallback.could_come and fallback.could_come.doctor,
-            fallback.could_come and fallback.could_come.wages,
-        ]
-        for fallback in plan.fallbacks
-    )
-    columns = {"Doctor called away": ""} | _STRAIN | _ranged("Cost", _TENTHS)
-    book.sheet("Absences", columns | {"Doctor to call in": "", "Their wages": _TENTHS}, absences)
-    rosters = []
-    for one in plan.rosters:
-        day = one.outcome
-        means = (
-            figure.mean
-            for figure in (day.paid, day.waiting, day.overtime, day.unserved, day.clean_share, one.cost)
-        )
-        rosters.append([", ".join(one.roster), len(one.roster), *means, *astuple(one.extra_cost)])
+def _add_roster(book: Book, plan: Plan) -> None:
     columns = {
-        "Who": "",
-        "Doctors": "0",
+        "Doctor": TEXT,
+        "Patients booked": _INTEGER,
+        "Usual minutes": _INTEGER,
+        "Minutes on a busy day (1 in 10)": _INTEGER,
+        "Chance of overtime": _PERCENT,
+    }
+    book.add_sheet("Roster", columns, map(astuple, plan.loads))
+
+
+def _add_bookings_and_fallbacks(book: Book, plan: Plan, clock: WallClock) -> None:
+    doctor_of = {
+        appointment.patient: appointment.doctor or wording.WAITING_ROOM for appointment in plan.appointments
+    }
+    # A patient in the waiting room stays there, whichever doctor is absent.
+    stand_in_of = {patient: doctor for patient, doctor in doctor_of.items() if plan.booking[patient] is None}
+    fallback_rows = []
+    for fallback in plan.fallbacks:
+        for change in fallback.changes:
+            goes_to = wording.TO_REBOOK if change.minute is None else change.doctor or wording.WAITING_ROOM
+            if change.old_doctor == fallback.doctor:
+                stand_in_of[change.patient] = goes_to
+            new_place = None
+            if change.doctor:
+                new_place = fallback.called_order[change.doctor].index(change.patient) + 1
+            new_cells = [goes_to, clock.time(change.minute), change.minute, new_place]
+            old_cells = [doctor_of[change.patient], clock.time(change.old_minute), change.old_minute]
+            fallback_rows.append(
+                [fallback.doctor, change.patient, *new_cells, *old_cells, change.gives_way_to]
+            )
+
+    booking_columns = {"Patient": TEXT, "Doctor": TEXT, "If that doctor is called away": TEXT}
+    booking_rows = [
+        [patient, doctor_of.get(patient, wording.TO_REBOOK), stand_in_of.get(patient, wording.TO_REBOOK)]
+        for patient in plan.booking
+    ]
+    book.add_sheet("Bookings", booking_columns, booking_rows)
+    fallback_columns = {
+        "Doctor called away": TEXT,
+        "Patient": TEXT,
+        "Goes to": TEXT,
+        "New time": TEXT,
+        "New minute": _GENERAL,
+        "New place": _INTEGER,
+        "Was with": TEXT,
+        "Old time": TEXT,
+        "Old minute": _GENERAL,
+        "Gives way to": TEXT,
+    }
+    book.add_sheet("Fallback", fallback_columns, fallback_rows)
+
+
+def _add_rules(book: Book, timetable: Timetable) -> None:
+    columns = {
+        "Times": TEXT,
+        **_estimate_columns("Average wait", _TENTHS),
+        **_estimate_columns("9 in 10 wait at most", _TENTHS),
+        **_estimate_columns("Idle minutes", _TENTHS),
+        **_estimate_columns("Overtime minutes", _TENTHS),
+        **_estimate_columns("Patients not seen", _HUNDREDTHS),
+        **_estimate_columns("Cost", _TENTHS),
+        **_estimate_columns("Clean days", _PERCENT),
+    }
+    outcomes = {wording.THIS_SCHEDULE: timetable.outcome}
+    for alternative in (*timetable.alternatives, timetable.other_dispatch):
+        if alternative is not None:
+            outcomes[wording.RULES[alternative.rule]] = alternative.outcome
+    rows = []
+    for name, outcome in outcomes.items():
+        times = _estimate_cells(outcome.waiting, outcome.waiting_p90, outcome.idle, outcome.overtime)
+        rows.append([name, *times, *_estimate_cells(outcome.unserved, outcome.cost, outcome.clean_share)])
+    book.add_sheet("Rules", columns, rows)
+
+
+def _add_trade_off(book: Book, timetable: Timetable) -> None:
+    columns = {
+        "Cost of a minute's wait": _GENERAL,
+        "Average wait": _TENTHS,
+        "Idle minutes": _TENTHS,
+        "Overtime minutes": _TENTHS,
+        "Patients not seen": _HUNDREDTHS,
+    }
+    book.add_sheet("Trade-off", columns, map(astuple, timetable.trade_off))
+
+
+def _add_absences(book: Book, plan: Plan) -> None:
+    columns = {
+        "Doctor called away": TEXT,
+        **_estimate_columns("Overtime minutes", _TENTHS),
+        **_estimate_columns("Patients not seen", _HUNDREDTHS),
+        **_estimate_columns("Cost", _TENTHS),
+        "Doctor to call in": TEXT,
+        "Their wages": _TENTHS,
+    }
+    rows = []
+    for fallback in plan.fallbacks:
+        figures = _estimate_cells(fallback.overtime, fallback.unserved, fallback.cost)
+        call_in = fallback.could_come
+        call_in_cells = (call_in.doctor, call_in.wages) if call_in else (None, None)
+        rows.append([fallback.doctor, *figures, *call_in_cells])
+    book.add_sheet("Absences", columns, rows)
+
+
+def _add_other_rosters(book: Book, plan: Plan) -> None:
+    columns = {
+        "Who": TEXT,
+        "Doctors": _INTEGER,
         "Paid": _TENTHS,
         "Average wait": _TENTHS,
         "Overtime minutes": _TENTHS,
+        "Patients not seen": _HUNDREDTHS,
+        "Clean days": _PERCENT,
+        "Whole cost": _TENTHS,
+        **_estimate_columns("Extra cost", _TENTHS),
     }
-    columns |= {"Patients not seen": _HUNDREDTHS, "Clean days": _PERCENT, "Whole cost": _TENTHS}
-    book.sheet("Other rosters", columns | _ranged("Extra cost", _TENTHS), rosters)
+    rows = []
+    for compared in plan.rosters:
+        day = compared.outcome
+        estimates = (day.paid, day.waiting, day.overtime, day.unserved, day.clean_share, compared.cost)
+        means = [estimate.mean for estimate in estimates]
+        extra_cost = _estimate_cells(compared.extra_cost)
+        rows.append([", ".join(compared.roster), len(compared.roster), *means, *extra_cost])
+    book.add_sheet("Other rosters", columns, rows)
 
 
-def _model_sheets(book: Book, plan: Plan) -> None:
-    levels = []
-    for row in plan.protection:
-        model = wording.MODELS[row.model], row.gamma, len(row.roster), row.cost, row.unserved, row.gap
-        levels.append([*model, ", ".join(row.roster), row.working_cost, row.price, row.worst_day_cost])
-    columns = {"Roster": "", "Doctors called away": "0", "Doctors": "0", "Model's objective": _TENTHS}
-    columns |= {"Patients not seen": _HUNDREDTHS, "Gap": "0.00%", "Who": "", "Wages": _TENTHS}
-    columns |= {"Price on a normal day": _TENTHS, "Cost of the worst day": _TENTHS}
-    book.sheet("Protection", columns, levels)
-    trials = (
-        [wording.DAYS[one.day], wording.POLICIES[one.policy], *chain(*astuple(one)[2:])]
-        for one in plan.trials
-    )
-    columns = {"Day": "", "How patients are assigned": ""} | _ranged("Cost", _TENTHS) | _STRAIN
-    book.sheet("Test", columns | _ranged("Does not fit the block", _PERCENT), trials)
+def _add_protection(book: Book, plan: Plan) -> None:
+    columns = {
+        "Roster": TEXT,
+        "Doctors called away": _INTEGER,
+        "Doctors": _INTEGER,
+        "Model's objective": _TENTHS,
+        "Patients not seen": _HUNDREDTHS,
+        "Gap": "0.00%",
+        "Who": TEXT,
+        "Wages": _TENTHS,
+        "Price on a normal day": _TENTHS,
+        "Cost of the worst day": _TENTHS,
+    }
+    rows = []
+    for level in plan.protection:
+        solved = [
+            wording.MODELS[level.model],
+            level.gamma,
+            len(level.roster),
+            level.cost,
+            level.unserved,
+            level.gap,
+        ]
+        rows.append([*solved, ", ".join(level.roster), level.working_cost, level.price, level.worst_day_cost])
+    book.add_sheet("Protection", columns, rows)
+
+
+def _add_trials(book: Book, plan: Plan) -> None:
+    columns = {
+        "Day": TEXT,
+        "How patients are assigned": TEXT,
+        **_estimate_columns("Cost", _TENTHS),
+        **_estimate_columns("Overtime minutes", _TENTHS),
+        **_estimate_columns("Patients not seen", _HUNDREDTHS),
+        **_estimate_columns("Does not fit the block", _PERCENT),
+    }
+    rows = []
+    for trial in plan.trials:
+        figures = _estimate_cells(trial.cost, trial.overtime, trial.unserved, trial.does_not_fit)
+        rows.append([wording.DAYS[trial.day], wording.POLICIES[trial.policy], *figures])
+    book.add_sheet("Test", columns, rows)
