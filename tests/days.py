@@ -17,7 +17,7 @@ WHEN = {"start": "09:00", "date": "2030-03-04", "time_zone": "UTC"}
 
 
 def steady(bookings, penalty=100, **options):
-    """Consultations of exactly ten minutes, with doctors A and B from 09:00 to 10:00."""
+    """Plan consultations of exactly ten minutes, with doctors A and B from 09:00 to 10:00."""
     doctors = {
         "doctor": ["A", "B"],
         "working_cost": 60,
@@ -37,7 +37,7 @@ def steady(bookings, penalty=100, **options):
 
 
 def plan_of_fault(name, **options):
-    """The plan of a folder of tests/data/faults/day that shares its history with the others."""
+    """Plan one of the folders in tests/data/faults/day, which all share one history."""
     tables = {table: FAULTS / "day" / name / f"{table}.csv" for table in ("doctors", "patients")}
     history = FAULTS / "day" / "history.csv"
     return teleassign.plan(**tables, history=history, **{"gamma": 0, "costing": "day"} | options)
@@ -47,8 +47,8 @@ def row(patient, **columns):
     return pd.DataFrame([{"patient": patient} | columns])
 
 
-def places(made):
-    return {patient: (doctor, minute) for (patient, doctor), minute in made._state.places.items()}
+def places(plan):
+    return {patient: (doctor, minute) for (patient, doctor), minute in plan._state.places.items()}
 
 
 def places_in_csv(folder):
@@ -58,7 +58,7 @@ def places_in_csv(folder):
 
 @contextmanager
 def copies_at_each_write(folder, scratch):
-    """A copy of the folder from just before each file is replaced or removed: what a kill then would have left."""
+    """Copy the folder just before each file is replaced or removed. Each copy is what a kill would have left."""
     copies = []
 
     def copying_first(operation):
@@ -75,8 +75,8 @@ def copies_at_each_write(folder, scratch):
         yield copies
 
 
-class Client:
-    """Takes an event if its id is new or its sequence higher, and shows none that is cancelled."""
+class CalendarClient:
+    """A calendar client. It takes an event whose id is new or whose sequence is higher, and hides cancelled ones."""
 
     def __init__(self):
         self.events = {}
@@ -102,14 +102,14 @@ class Client:
         )
 
 
-def check_calendars(made, clients):
-    """There is a client for each calendar, and two that take them all, in opposite orders."""
-    files = [(name[:-4], Calendar.from_ical(content)) for name, content in calendars(made._state).items()]
+def check_calendars(plan, clients):
+    """Check one client for each calendar, and two that import all calendars in opposite orders."""
+    files = [(name[:-4], Calendar.from_ical(content)) for name, content in calendars(plan._state).items()]
     for file, backwards in zip(files, reversed(files), strict=True):
         for name, taken in ((file[0], file), ("all", file), ("backwards", backwards)):
-            clients.setdefault(name, Client()).take(*taken)
+            clients.setdefault(name, CalendarClient()).take(*taken)
     current = sorted(
-        (patient, doctor or "Waiting-room", minute) for patient, (doctor, minute) in places(made).items()
+        (patient, doctor or "Waiting-room", minute) for patient, (doctor, minute) in places(plan).items()
     )
     for name, client in clients.items():
         assert client.shown() == [event for event in current if name in ("all", "backwards", event[1])]

@@ -32,7 +32,7 @@ def table(path):
 
 
 def rows(plan):
-    return [(one.patient, one.doctor, one.minute) for one in plan.appointments]
+    return [(visit.patient, visit.doctor, visit.minute) for visit in plan.appointments]
 
 
 def events(path):
@@ -41,7 +41,7 @@ def events(path):
 
 @pytest.fixture
 def files(tmp_path):
-    """Six consultations of exactly ten minutes, for two doctors and a dear third."""
+    """Six consultations of exactly ten minutes, for two doctors and a costly third."""
     tables = {
         "doctors": DOCTORS + "A,20,1,30,x\nB,20,1,30,\nC,500,1,30,\n",
         "patients": "patient,penalty\n" + "".join(f"P{n},100\n" for n in range(6)),
@@ -64,24 +64,25 @@ def booked_minutes(files, **clock):
 
 def test_a_schedule_with_known_answers(files):
     plan = teleassign.plan(**files, **TERMS)
-    assert [one.minute for one in plan.appointments] == about([0, 0, 10, 10, 20, 20])
-    assert plan.booking == {one.patient: one.doctor for one in plan.appointments}
-    timetable, fields = plan.timetable, json.loads(json.dumps(plan.to_dict()))
+    assert [visit.minute for visit in plan.appointments] == about([0, 0, 10, 10, 20, 20])
+    assert plan.booking == {visit.patient: visit.doctor for visit in plan.appointments}
+    timetable = plan.timetable
+    fields = json.loads(json.dumps(plan.to_dict()))
     assert (timetable.outcome.cost.mean, timetable.outcome.waiting.mean) == about((40, 0))
     assert set(fields["appointments"][0]) == {"patient", "doctor", "minute"}
     # Bailey–Welch makes two patients of each doctor wait ten minutes.
-    extra = {one.rule: one.extra_cost.mean for one in timetable.alternatives}
+    extra = {alternative.rule: alternative.extra_cost.mean for alternative in timetable.alternatives}
     assert extra == about({"mean_slots": 0, "best_equal_slots": 0, "bailey_welch": 40})
     for fallback in plan.fallbacks:
-        assert sorted(one.minute for one in fallback.changes) == about([30, 40, 50])
-        assert {one.old_doctor for one in fallback.changes} == {fallback.doctor}
+        assert sorted(change.minute for change in fallback.changes) == about([30, 40, 50])
+        assert {change.old_doctor for change in fallback.changes} == {fallback.doctor}
         assert (fallback.cost.mean, [len(order) for order in fallback.called_order.values()]) == about(
             (70, [6])
         )
     assert timetable.worst_absence.outcome.cost.mean == about(70)
 
 
-def test_default_costs_follow_the_wages_and_dearer_waiting_gives_shorter_waits(files):
+def test_default_costs_follow_the_wages_and_costlier_waiting_gives_shorter_waits(files):
     files["history"].write_text("duration\n" + "2\n5\n8\n" * 20)
     timetable = teleassign.plan(**files, block_minutes=60, gamma=0, slot_minutes=1).timetable
     assert (timetable.idle_cost, timetable.waiting_cost) == about((3, 1))
@@ -112,7 +113,7 @@ def test_the_worst_absence_is_this_schedules_own_and_may_be_a_pair(files):
 def test_among_many_doctors_the_worst_pair_is_found_through_who_stands_in(files):
     specialties = ["x", "", "", "", "", "", "", "", "x"]
     files["doctors"].write_text(
-        DOCTORS + "".join(f"D{n},1,1,60,{one}\n" for n, one in enumerate(specialties))
+        DOCTORS + "".join(f"D{n},1,1,60,{specialty}\n" for n, specialty in enumerate(specialties))
     )
     book(files, "D0,,x", "D0,,x", *(f"D{n},," for n in range(1, 9)))
     worst = teleassign.plan(**files, **TERMS | {"gamma": 2}).timetable.worst_absence
@@ -148,7 +149,8 @@ def test_booked_times(files, times, clock, minutes):
 
 
 def test_typed_times_in_a_workbook(files, tmp_path):
-    workbook, files["patients"] = openpyxl.Workbook(), tmp_path / "patients.xlsx"
+    workbook = openpyxl.Workbook()
+    files["patients"] = tmp_path / "patients.xlsx"
     typed = [["P", 1, datetime.time(9, 35)], ["Q", 1, datetime.datetime(2027, 3, 1, 10)], ["R", 1, 20]]
     for row in [["patient", "penalty", "Booked time"], *typed]:
         workbook.active.append(row)
@@ -193,7 +195,8 @@ def test_bad_settings(files, options, fault):
 
 @pytest.mark.slow
 def test_users_text_stays_text_in_every_file(files, tmp_path):
-    doctors, patients = ["../a", "../A"], ["=1+1", "007", "<i>é</i>", 'a,"b";\\', "x\nEND:VEVENT", "@p"]
+    doctors = ["../a", "../A"]
+    patients = ["=1+1", "007", "<i>é</i>", 'a,"b";\\', "x\nEND:VEVENT", "@p"]
     files["doctors"].write_text(DOCTORS + "".join(f"{name},20,1,30,\n" for name in doctors))
     with files["patients"].open("w") as file:
         csv.writer(file).writerows([("patient", "penalty"), *((name, 100) for name in patients)])
@@ -212,12 +215,12 @@ def test_users_text_stays_text_in_every_file(files, tmp_path):
     ]
     calendars = sorted((out / "calendars").iterdir())
     assert [path.name for path in calendars] == ["A-2.ics", "a.ics"]
-    found = [event for path in calendars for event in events(path)]
-    assert {str(event["summary"]) for event in found} == {
+    all_events = [event for path in calendars for event in events(path)]
+    assert {str(event["summary"]) for event in all_events} == {
         "Patient " + name.replace("\n", "\\n") for name in patients
     }
-    assert len({event["uid"] for event in found}) == 6
-    assert (found[0].start, found[0].duration) == (
+    assert len({event["uid"] for event in all_events}) == 6
+    assert (all_events[0].start, all_events[0].duration) == (
         datetime.datetime(2027, 7, 1, 7, tzinfo=datetime.UTC),
         datetime.timedelta(minutes=10),
     )
@@ -249,7 +252,7 @@ def test_a_clinics_own_files_are_kept_and_an_earlier_plans_go(files, tmp_path):
 
 @pytest.fixture
 def saved(files, tmp_path):
-    """Without the tables that it was made from."""
+    """A plan's folder, whose input tables have been deleted."""
     book(files, "A,0", "A,10", "A,20", "B,0", "B,10", "C,0")
     teleassign.plan(**files, **TERMS, start="09:00", date="2027-03-01", out=tmp_path / "plan")
     for path in files.values():
@@ -260,7 +263,7 @@ def saved(files, tmp_path):
 def test_replan_gives_the_rest_of_the_block_and_can_be_repeated(saved, tmp_path):
     flags = ["--away=A", "--from=09:10", f"--out={tmp_path / 'rest'}", "--json"]
     fields = json.loads(command("replan", saved / "plan.html", *flags).stdout)
-    assert [(one["patient"], one["minute"]) for one in fields["appointments"]] == about(
+    assert [(visit["patient"], visit["minute"]) for visit in fields["appointments"]] == about(
         [
             ("P4", 10),
             ("P1", 10),
@@ -272,12 +275,13 @@ def test_replan_gives_the_rest_of_the_block_and_can_be_repeated(saved, tmp_path)
         ("P1", "A", "09:10"),
         ("P2", "A", "09:20"),
     ]
-    old, new = events(saved / "calendars" / "A.ics")[1], events(tmp_path / "rest" / "calendars" / "C.ics")[1]
+    old = events(saved / "calendars" / "A.ics")[1]
+    new = events(tmp_path / "rest" / "calendars" / "C.ics")[1]
     assert (new["uid"], new["sequence"]) == (old["uid"], 2)
 
     again = teleassign.replan(tmp_path / "rest", away=["C"], since=12, waiting="P1")
     assert again.away == ("C", "A")
-    assert [(one.doctor, one.minute) for one in again.appointments] == about([("B", 20), ("B", 30)])
+    assert [(visit.doctor, visit.minute) for visit in again.appointments] == about([("B", 20), ("B", 30)])
     assert (again.outcome.overtime.mean, again.outcome.unserved.mean) == about((10, 0))
 
 
@@ -323,7 +327,7 @@ def test_replan_refuses_what_it_cannot_use(saved, tmp_path):
 def test_a_saved_plan_of_format_1_opens(tmp_path):
     shutil.copy(ROOT / "tests/data/saved-plan-1.json", tmp_path / "saved-plan.json")
     rest = teleassign.replan(tmp_path, away="A", since="09:10")
-    assert [(one.patient, one.minute) for one in rest.changes] == about([("P1", 10), ("P2", 20)])
+    assert [(change.patient, change.minute) for change in rest.changes] == about([("P1", 10), ("P2", 20)])
 
 
 def test_a_long_history_is_saved_with_its_mean_and_spread(files, tmp_path):
@@ -337,9 +341,14 @@ def test_a_long_history_is_saved_with_its_mean_and_spread(files, tmp_path):
 
 def test_progress_reaches_a_log(files, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.001)
-    with progress.Progress(logged=True) as shown:
-        steps = []
-        teleassign.plan(**files, **TERMS, on_progress=lambda *step: (steps.append(step), shown.step(*step)))
+    steps = []
+    with progress.Progress(logged=True) as display:
+
+        def on_progress(name, share):
+            steps.append((name, share))
+            display.step(name, share)
+
+        teleassign.plan(**files, **TERMS, on_progress=on_progress)
     assert {"Scheduling", "Preparing fallbacks"} <= {name for name, _ in steps}
     assert all(0 <= share <= 1 for _, share in steps)
     assert " s  Scheduling: " in capsys.readouterr().err

@@ -36,31 +36,28 @@ def minute(text, default):
     return 60 * (int(text[:2]) - 9) + int(text[3:]) if text else default
 
 
-def check_places(now, doctors, patients, absent=(), since=0):
-    def at_work(name, time):
+def check_places(place_of, doctors, patients, absent=(), since=0):
+    def is_present(name, time):
         row = doctors.loc[name]
         pauses = [row.breaks.split("-")] if row.breaks else []
         paused = any(minute(first, 0) <= time < minute(last, 0) for first, last in pauses)
-        return (
-            minute(row.start, 0) <= time < minute(row.end, 0)
-            and not paused
-            and not (name in absent and time >= since)
-        )
+        has_left = name in absent and time >= since
+        return minute(row.start, 0) <= time < minute(row.end, 0) and not paused and not has_left
 
-    for name, (doctor, time) in now.items():
+    for name, (doctor, time) in place_of.items():
         row = patients.loc[name]
         assert minute(row.not_before, 0) <= time <= minute(row.not_after, 999)
         candidates = [doctor] if doctor else doctors.index
-        able = [
+        qualified = [
             candidate for candidate in candidates if row.specialty in ("", doctors.specialties[candidate])
         ]
-        assert any(at_work(candidate, time) for candidate in able)
-    for name, most in doctors.max_patients.items():
-        assert sum(doctor == name for doctor, _ in now.values()) <= most
+        assert any(is_present(candidate, time) for candidate in qualified)
+    for name, max_patients in doctors.max_patients.items():
+        assert sum(doctor == name for doctor, _ in place_of.values()) <= max_patients
 
 
 def random_doctors(random):
-    """D is off the roster."""
+    """Return four doctors, of whom the test leaves D off the roster."""
     columns = {
         "start": ["09:00", *random.choice(["09:00", "09:22", "09:45"], 3)],
         "end": random.choice(["10:20", "10:45"], 4),
@@ -73,7 +70,7 @@ def random_doctors(random):
 
 
 class FrontDesk:
-    """It knows only what `replan` tells it to pass on. That must always agree with the folder."""
+    """A front desk that knows only what `replan` tells it to pass on, which must always agree with the folder."""
 
     def __init__(self, plan, doctors, patients, random):
         self.folder = plan.files[0].parent
@@ -94,8 +91,9 @@ class FrontDesk:
         return table
 
     def random_events(self):
-        random, events = self.random, {}
-        at_work = sorted(set(self.doctors.index) - self.off)
+        random = self.random
+        events = {}
+        present = sorted(set(self.doctors.index) - self.off)
         without_a_place = sorted(self.known - set(self.told))
         for kind in random.choice(KINDS, 2):
             if kind == "add":
@@ -103,9 +101,9 @@ class FrontDesk:
             elif kind == "again" and without_a_place:
                 events["add"] = [str(random.choice(without_a_place))]
             elif kind == "behind":
-                events["behind"] = {at_work[0]: int(random.choice([5, 30]))}
-            elif kind == "away" and len(at_work) > 1:
-                events["away"] = [str(random.choice(at_work[1:]))]
+                events["behind"] = {present[0]: int(random.choice([5, 30]))}
+            elif kind == "away" and len(present) > 1:
+                events["away"] = [str(random.choice(present[1:]))]
             elif kind == "call_in" and self.off:
                 events["call_in"] = [str(random.choice(sorted(self.off)))]
             else:
@@ -118,14 +116,14 @@ class FrontDesk:
     def change_with_a_kill(self, scratch, **events):
         """The day goes on in the folder that the kill left."""
         with copies_at_each_write(self.folder, scratch) as copies:
-            made = teleassign.replan(self.folder, save=True, **events)
+            replan = teleassign.replan(self.folder, save=True, **events)
         self.folder = copies[self.random.integers(len(copies))]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", teleassign.InputWarning)
             with pytest.raises(teleassign.InputError, match="names nobody"):
                 teleassign.replan(self.folder)
-        if len(teleassign.load_plan(self.folder)._state.history) == len(made.history):
-            self.hear(made)
+        if len(teleassign.load_plan(self.folder)._state.history) == len(replan.history):
+            self.hear(replan)
 
     def add_at_once(self, since):
         def add(table):
@@ -133,16 +131,17 @@ class FrontDesk:
 
         with ThreadPoolExecutor(2) as pool:
             both = list(pool.map(add, [self.newcomer(), self.newcomer()]))
-        for made in sorted(both, key=lambda made: len(made.history)):
-            self.hear(made)
+        for replan in sorted(both, key=lambda replan: len(replan.history)):
+            self.hear(replan)
 
-    def hear(self, made):
-        step, before = made.history[-1], dict(self.told)
+    def hear(self, replan):
+        step = replan.history[-1]
+        before = dict(self.told)
         if not step.undo:
             self.before_each_change.append((before, set(self.known), set(self.off), self.since))
             for patient in set(step.cancel) - set(step.add):
                 self.told.pop(patient, None)
-        for change in made.changes:
+        for change in replan.changes:
             assert self.told.pop(change.patient, (None, None)) == (change.old_doctor, change.old_minute)
             if change.minute is not None:
                 self.told[change.patient] = change.doctor, change.minute
@@ -152,14 +151,15 @@ class FrontDesk:
         else:
             self.known |= set(step.add)
             self.off = self.off - set(step.call_in) | set(step.away)
-            self.since = made.since
-            self.check_rules(made, before)
-        assert self.told == places(made)
-        assert sorted([*self.told, *made.rebook, *made.cancelled]) == sorted(self.known)
-        check_calendars(made, self.clients)
+            self.since = replan.since
+            self.check_rules(replan, before)
+        assert self.told == places(replan)
+        assert sorted([*self.told, *replan.rebook, *replan.cancelled]) == sorted(self.known)
+        check_calendars(replan, self.clients)
 
-    def check_rules(self, made, before):
-        step, told = made.history[-1], self.told
+    def check_rules(self, replan, before):
+        step = replan.history[-1]
+        told = self.told
         to_come = {patient: place for patient, place in told.items() if place[1] >= self.since}
         check_places(to_come, self.doctors, self.patients, self.off, self.since)
         moved = {patient for patient in before if told.get(patient) != before[patient]} - set(step.cancel)
@@ -167,12 +167,12 @@ class FrontDesk:
         assert all(self.since <= before[patient][1] <= told.get(patient, (0, 999))[1] for patient in moved)
         assert all(told[patient][1] >= self.since for patient in set(told) - set(before))
         for patient in set(step.add) & set(told):
-            others = [other for other in told if other != patient and told[other] == told[patient]]
-            says_so = any(warning.startswith(f"{patient} shares") for warning in made.warnings)
-            assert not others or told[patient][0] is None or says_so
-        if made.could_come:
-            followed = teleassign.replan(made, call_in=made.could_come.doctor)
-            assert [change.patient for change in followed.changes] == made.could_come.patients
+            sharing = [name for name in told if name != patient and told[name] == told[patient]]
+            says_so = any(warning.startswith(f"{patient} shares") for warning in replan.warnings)
+            assert not sharing or told[patient][0] is None or says_so
+        if replan.could_come:
+            followed = teleassign.replan(replan, call_in=replan.could_come.doctor)
+            assert [change.patient for change in followed.changes] == replan.could_come.patients
 
     def check_folder(self):
         assert places(teleassign.load_plan(self.folder)) == places_in_csv(self.folder) == self.told

@@ -25,47 +25,37 @@ TIMES = {"start_column": "began", "end_column": "ended"}
 
 
 def read(history="history.csv", doctors="doctors.csv", patients="patients.csv", **options):
-    def found(table):
-        return (
-            FILES / table
-            if isinstance(table, str)
-            else list(map(found, table))
-            if isinstance(table, list)
-            else table
-        )
+    def locate(table):
+        if isinstance(table, list):
+            return list(map(locate, table))
+        return FILES / table if isinstance(table, str) else table
 
-    tables = {"doctors": found(doctors), "patients": found(patients), "history": found(history)}
+    tables = {"doctors": locate(doctors), "patients": locate(patients), "history": locate(history)}
     return teleassign.read_clinic(**tables, **{"block_minutes": 150, "start": "09:00"} | options)
 
 
-def said(clinic):
+def messages(clinic):
     return " ".join([*clinic.warnings, *clinic.history.left_out])
 
 
 def offers(history, **options):
-    """The refusal, and each set of options that it offers with its median."""
+    """Return the refusal, and each set of options that it offers with its median."""
     with spelled_as("flag"), pytest.raises(InputError) as refusal:
         read(history, **options)
-    found = []
+    suggestions = []
     for median, line in re.findall(r"median of (\S+) minutes, it can be read with (.*)", str(refusal.value)):
         words = shlex.split(line)
-        found.append(
-            (
-                {
-                    flag[2:].replace("-", "_"): value
-                    for flag, value in zip(words[::2], words[1::2], strict=True)
-                },
-                float(median),
-            )
-        )
-    return str(refusal.value), found
+        flags = zip(words[::2], words[1::2], strict=True)
+        offered = {flag[2:].replace("-", "_"): value for flag, value in flags}
+        suggestions.append((offered, float(median)))
+    return str(refusal.value), suggestions
 
 
 def resources(name):
     return list(map(json.loads, (FILES / name).read_text().splitlines()))
 
 
-def written(path, *documents):
+def write_json(path, *documents):
     path.write_text("\n".join(map(json.dumps, documents)))
     return path
 
@@ -90,14 +80,14 @@ def written(path, *documents):
 def test_a_history_is_read_rightly(history, options, mean, no_shows, words):
     clinic = read(history, **options)
     assert (mean and clinic.history.minutes.mean(), clinic.no_show[0]) == about((mean, no_shows))
-    assert words in said(clinic)
+    assert words in messages(clinic)
 
 
 def test_categories_come_through_the_link_to_the_appointment():
     clinic = read("apptype.ndjson", patients="patients-by-category.csv", category_column="appointmentType")
     assert clinic.usual_minutes.tolist() == about([30, 10, 10])
     empty = read("Encounter.ndjson", patients="patients-by-category.csv", category_column="appointmentType")
-    assert "no consultation has a category in appointmentType" in said(empty)
+    assert "no consultation has a category in appointmentType" in messages(empty)
 
 
 @pytest.mark.parametrize(
@@ -105,23 +95,21 @@ def test_categories_come_through_the_link_to_the_appointment():
 )
 def test_other_ways_of_linking_and_none(tmp_path, reference):
     entries = []
-    for one in resources("booked-never-closed.ndjson"):
-        if linked := one.pop("appointment", None):
-            one["appointment"] = reference and [
-                {"reference": reference.format(linked[0]["reference"].split("/")[1])}
-            ]
-        entries.append({"fullUrl": f"urn:uuid:u{one['id']}", "resource": one})
-    assert read(written(tmp_path / "b.json", {"resourceType": "Bundle", "entry": entries})).no_show[
-        0
-    ] == about(0.1)
+    for resource in resources("booked-never-closed.ndjson"):
+        if linked := resource.pop("appointment", None):
+            appointment_id = linked[0]["reference"].split("/")[1]
+            resource["appointment"] = [{"reference": reference.format(appointment_id)}] if reference else None
+        entries.append({"fullUrl": f"urn:uuid:u{resource['id']}", "resource": resource})
+    bundle = write_json(tmp_path / "b.json", {"resourceType": "Bundle", "entry": entries})
+    assert read(bundle).no_show[0] == about(0.1)
 
 
 def test_all_pages_of_a_search_are_whole_and_an_unknown_class_is_refused(tmp_path):
-    visits = [{"resource": one} for one in resources("Encounter.ndjson")]
-    more = {"link": [{"relation": "next", "url": "urn:2"}]}
-    written(tmp_path / "1.json", {"resourceType": "Bundle", "entry": visits[:50]} | more)
-    assert "and more follow" in said(read(tmp_path))
-    written(tmp_path / "2.json", {"resourceType": "Bundle", "entry": visits[50:]})
+    visits = [{"resource": resource} for resource in resources("Encounter.ndjson")]
+    next_link = {"link": [{"relation": "next", "url": "urn:2"}]}
+    write_json(tmp_path / "1.json", {"resourceType": "Bundle", "entry": visits[:50]} | next_link)
+    assert "and more follow" in messages(read(tmp_path))
+    write_json(tmp_path / "2.json", {"resourceType": "Bundle", "entry": visits[50:]})
     assert (read(tmp_path).warnings, read(tmp_path).history.rows) == ([], len(visits))
     with pytest.raises(InputError, match=r"has no Encounter of class HH. Its classes: 'VR'"):
         read(tmp_path, encounter_classes="HH")
@@ -135,7 +123,7 @@ def test_tables_in_a_folder_are_one_history_in_a_plan_and_in_a_study(tmp_path):
     clinic = read(tmp_path, attended_column="came")
     assert (sorted(clinic.history.minutes), clinic.no_show[0]) == about(([10, 20, 30], 0.25))
     assert all(
-        words in said(clinic)
+        words in messages(clinic)
         for words in ("and not notes.pdf", "c.csv.gz: has the same rows", "a.csv, 1 row left")
     )
 
@@ -148,7 +136,8 @@ def test_tables_in_a_folder_are_one_history_in_a_plan_and_in_a_study(tmp_path):
 
 
 def test_the_size_limits_apply_after_unpacking(tmp_path, monkeypatch):
-    (path := tmp_path / "h.csv.gz").write_bytes(gzip.compress(b"duration\n" + b"1" * 100_000))
+    path = tmp_path / "h.csv.gz"
+    path.write_bytes(gzip.compress(b"duration\n" + b"1" * 100_000))
     monkeypatch.setattr(sources, "MAX_BYTES", 50_000)
     with pytest.raises(InputError, match=r"h.csv.gz: is past the size limit"):
         read(path)
@@ -159,7 +148,9 @@ def test_the_size_limits_apply_after_unpacking(tmp_path, monkeypatch):
 
 def test_a_far_stray_value_is_refused_by_name(tmp_path):
     book = openpyxl.Workbook()
-    book.active["A1"], book.active["A2"], book.active["Z900000"] = "duration", 10, "x"
+    book.active["A1"] = "duration"
+    book.active["A2"] = 10
+    book.active["Z900000"] = "x"
     book.save(tmp_path / "h.xlsx")
     with pytest.raises(InputError, match="the sheet 'Sheet' reaches to cell Z900000"):
         read(tmp_path / "h.xlsx")
@@ -179,31 +170,35 @@ def test_no_option_that_is_given_twice_drops_a_value_in_silence(tmp_path):
 def test_a_flag_for_cancelling_counts_and_equal_lengths_are_warned_of():
     clinic = read("two-flags.csv", **offers("two-flags.csv")[1][0][0])
     assert clinic.no_show[0] == about(0.2)
-    assert "all lengths are the same, 30 minutes" in said(clinic)
+    assert "all lengths are the same, 30 minutes" in messages(clinic)
 
 
 def test_a_basis_that_no_clinic_has_is_warned_of():
     history = pd.DataFrame({"duration": range(5, 45), "status": ["seen"] * 4 + ["no show"] * 36})
-    assert "90% of patients did not come" in said(read(history, attended_column="status"))
-    assert "90% of patients stay away" in said(read(no_show_rate=0.9))
+    assert "90% of patients did not come" in messages(read(history, attended_column="status"))
+    assert "90% of patients stay away" in messages(read(no_show_rate=0.9))
     history = history.assign(status="seen", late_cancel=["yes", "no"] * 20)
-    assert "late_cancel speaks of cancelling or not coming in 20 rows" in said(
+    assert "late_cancel speaks of cancelling or not coming in 20 rows" in messages(
         read(history, attended_column="status")
     )
 
 
 def test_each_pair_of_times_is_offered_with_its_median():
-    found = {
-        (one["start_column"][:4], one["end_column"][:4]): median
-        for one, median in offers("three-times.csv")[1]
+    medians = {
+        (options["start_column"][:4], options["end_column"][:4]): median
+        for options, median in offers("three-times.csv")[1]
     }
-    assert found == {("Entr", "Post"): 12, ("Entr", "Comp"): 22, ("Post", "Comp"): 10}
+    assert medians == {("Entr", "Post"): 12, ("Entr", "Comp"): 22, ("Post", "Comp"): 10}
 
 
 def test_each_sheet_is_named_with_the_options_that_read_it():
-    refusal, found = offers("two-sheets.xlsx")
+    refusal, suggestions = offers("two-sheets.xlsx")
     assert all(f"in the sheet {name!r}" in refusal for name in ("Returns", "All", "figures"))
-    talk = {one["sheet"]: (one, median) for one, median in found if one["duration_column"] == "Talk"}
+    talk = {
+        options["sheet"]: (options, median)
+        for options, median in suggestions
+        if options["duration_column"] == "Talk"
+    }
     assert {name: median for name, (_, median) in talk.items()} == {"Returns": 10, "All": 15}
     assert read("two-sheets.xlsx", **talk["All"][0]).history.minutes.mean() == pytest.approx(15, abs=0.1)
     with pytest.raises(InputError, match="has no sheet 'Al'"):
@@ -254,7 +249,7 @@ def test_our_own_headers_are_bookings_and_no_column_is_unused_in_silence(tmp_pat
     )
     referred = read(patients=pd.DataFrame({"patient": ["P"], "doctor": ["Their GP"], "time": ["09:30"]}))
     assert not referred.bookings.exists.any()
-    assert "name their columns booked_doctor and booked_time" in said(referred)
+    assert "name their columns booked_doctor and booked_time" in messages(referred)
 
     options = {"gamma": 0, "costing": "day", "roster": "Ann,Bob"}
     plan = teleassign.write_plan(teleassign.plan_clinic(booked, **options), tmp_path)
@@ -271,7 +266,7 @@ def test_our_own_headers_are_bookings_and_no_column_is_unused_in_silence(tmp_pat
 
 def test_a_workbooks_hidden_rows_totals_and_empty_formulas():
     assert re.search(
-        r"hidden rows .*: row 4 \(\w+\) and 5 \(\w+\)", said(read(patients="patients-filtered.xlsx"))
+        r"hidden rows .*: row 4 \(\w+\) and 5 \(\w+\)", messages(read(patients="patients-filtered.xlsx"))
     )
     assert read(patients="patients-totals.xlsx").patients.ids == ("a", "b")
     assert read(patients="patients-blank-formula.ods").no_show.tolist() == about([0, 0.1])

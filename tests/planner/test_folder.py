@@ -60,10 +60,10 @@ def test_a_folder_is_never_replaced_by_a_plan_that_lacks_its_changes(written, fo
 
 
 def test_a_plan_in_memory_is_not_saved_over_a_later_change(folder):
-    held = teleassign.load_plan(folder)
-    teleassign.replan(held, add=NEW / "x1.csv", save=True)
+    in_memory = teleassign.load_plan(folder)
+    teleassign.replan(in_memory, add=NEW / "x1.csv", save=True)
     with pytest.raises(InputError, match="has changed since this plan was read"):
-        teleassign.replan(held, add=NEW / "x2.csv", save=True)
+        teleassign.replan(in_memory, add=NEW / "x2.csv", save=True)
     assert "X1" in places_in_csv(folder)
 
 
@@ -93,9 +93,9 @@ def test_changes_are_listed_on_the_page_and_undone_one_by_one(written, folder):
 def test_a_kill_at_any_point_leaves_the_plan_before_or_after_and_is_mended(written, folder, tmp_path):
     with copies_at_each_write(folder, tmp_path) as copies:
         after = teleassign.replan(folder, cancel="P1", add=NEW / "x1.csv", save=True)
-    found = [places(teleassign.load_plan(copy)) for copy in copies]
-    assert found == [places(written)] * 2 + [places(after)] * (len(copies) - 2)
-    for copy, expected in list(zip(copies, found, strict=True))[1::3]:
+    loaded = [places(teleassign.load_plan(copy)) for copy in copies]
+    assert loaded == [places(written)] * 2 + [places(after)] * (len(copies) - 2)
+    for copy, expected in list(zip(copies, loaded, strict=True))[1::3]:
         with pytest.warns(InputWarning, match="written again"):
             teleassign.replan(copy, cancel="P2")
         assert places_in_csv(copy) == expected
@@ -152,8 +152,8 @@ def test_a_file_that_cannot_be_replaced_does_not_hide_a_saved_change(folder, mon
         return real(path, target)
 
     monkeypatch.setattr(Path, "replace", replace)
-    made = teleassign.replan(folder, add=NEW / "x1.csv", save=True)
-    assert (made.changes[0].patient, "The change is saved, but" in made.warnings[0]) == ("X1", True)
+    replan = teleassign.replan(folder, add=NEW / "x1.csv", save=True)
+    assert (replan.changes[0].patient, "The change is saved, but" in replan.warnings[0]) == ("X1", True)
 
 
 def test_copies_and_edits_of_our_files_are_the_users(folder, tmp_path):
@@ -161,18 +161,18 @@ def test_copies_and_edits_of_our_files_are_the_users(folder, tmp_path):
     shutil.copy(folder / "appointments.csv", folder / "changes.csv")
     with (folder / "appointments.csv").open("a") as edited:
         edited.write("Walk-in,A,100,10:40,,10\n")
-    own = {
+    users_files = {
         name: (folder / name).read_bytes()
         for name in ("calendars/A-sent.ics", "changes.csv", "appointments.csv")
     }
     for patient in ("P1", "P2"):
-        made = teleassign.replan(folder, cancel=patient, save=True)
-    assert {name: (folder / name).read_bytes() for name in own} == own
+        replan = teleassign.replan(folder, cancel=patient, save=True)
+    assert {name: (folder / name).read_bytes() for name in users_files} == users_files
     assert sorted(path.name for path in folder.glob("*-planned*")) == [
         "appointments-planned.csv",
         "changes-planned.csv",
     ]
-    assert "appointments.csv: is kept" in made.warnings[0]
+    assert "appointments.csv: is kept" in replan.warnings[0]
 
 
 def test_a_manifest_cannot_name_a_file_outside_its_folder(folder, tmp_path):
@@ -193,7 +193,8 @@ def released(tmp_path):
 
 
 def test_a_folder_of_an_earlier_release_is_saved_to_and_keeps_its_changes(released):
-    plan, rest = released / "plan", released / "rest"
+    plan = released / "plan"
+    rest = released / "rest"
     (plan / "calendars/Heart.ics").rename(plan / "calendars/sent.ics")
     teleassign.replan(plan, cancel="H1", save=True)
     assert ("H1" in places_in_csv(plan), (plan / "calendars/sent.ics").exists()) == (False, True)
@@ -219,7 +220,7 @@ def test_a_saved_plan_of_any_format_takes_every_change_for_which_it_has_the_fact
     for _ in range(2):
         teleassign.replan(path, undo=True, save=True)
     assert places(teleassign.load_plan(path)) == before
-    assert [found.name for found in tmp_path.glob("[!.]*")] == ["monday.json"]
+    assert [file.name for file in tmp_path.glob("[!.]*")] == ["monday.json"]
     if version < 3:
         with pytest.raises(InputError, match="without the doctors who are off the roster"):
             teleassign.replan(path, call_in="Z")

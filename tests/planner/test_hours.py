@@ -12,7 +12,7 @@ from teleassign.planner.scheduling.duty import Duty
 HISTORY = pd.DataFrame({"duration": [9, 10, 11] * 10})
 
 
-def clinic(doctors, patients=None, count=4, **options):
+def read_clinic(doctors, patients=None, count=4, **options):
     rows = len(next(iter(doctors.values())))
     costs = {"doctor": list("ABC")[:rows], "working_cost": 30, "overtime_cost": 5, "max_overtime": 0}
     people = {"patient": [f"P{n}" for n in range(count)], "penalty": 100} | (patients or {})
@@ -32,21 +32,21 @@ def clinic(doctors, patients=None, count=4, **options):
     ],
 )
 def test_the_block_follows_from_the_hours(starts, ends, start, minutes):
-    read = clinic({"start": starts, "end": ends})
-    assert (read.clock.start, read.block_minutes, read.warnings) == (
+    clinic = read_clinic({"start": starts, "end": ends})
+    assert (clinic.clock.start, clinic.block_minutes, clinic.warnings) == (
         start,
         max(end for _, end in minutes),
         [],
     )
-    assert [(duty.start, duty.closes) for duty in read.hours.duties] == about(minutes)
+    assert [(duty.start, duty.closes) for duty in clinic.hours.duties] == about(minutes)
 
 
 def test_the_model_gets_the_hours_less_the_breaks_and_the_durations_with_the_buffer():
-    read = clinic(
+    clinic = read_clinic(
         {"start": ["09:00"], "end": ["11:00"], "breaks": ["10:30 – 10:45|09:30-09:40"], "buffer_minutes": [2]}
     )
-    assert read.hours.duties == (Duty(0, 120, ((30, 40), (90, 105)), 2),)
-    drawn = read.draw(20, np.random.default_rng(0))
+    assert clinic.hours.duties == (Duty(0, 120, ((30, 40), (90, 105)), 2),)
+    drawn = clinic.draw(20, np.random.default_rng(0))
     assert (drawn.block_minutes.tolist(), np.unique(drawn.duration).tolist()) == about(([95], [11, 12, 13]))
 
 
@@ -62,11 +62,11 @@ def test_the_model_gets_the_hours_less_the_breaks_and_the_durations_with_the_buf
     ],
 )
 def test_a_column_that_holds_no_times_is_ignored_with_a_warning(column, values):
-    read = clinic({column: values}, block_minutes=60, start="09:00")
-    assert read.hours.duties == (Duty(), Duty())
-    assert len(read.warnings) == 1
-    assert f"column {column}: " in read.warnings[0]
-    assert "is ignored" in read.warnings[0]
+    clinic = read_clinic({column: values}, block_minutes=60, start="09:00")
+    assert clinic.hours.duties == (Duty(), Duty())
+    assert len(clinic.warnings) == 1
+    assert f"column {column}: " in clinic.warnings[0]
+    assert "is ignored" in clinic.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_a_column_that_holds_no_times_is_ignored_with_a_warning(column, values):
 )
 def test_bad_hours_are_named(doctors, fault):
     with pytest.raises(InputError, match=fault):
-        clinic(doctors)
+        read_clinic(doctors)
 
 
 @pytest.mark.parametrize(
@@ -102,8 +102,8 @@ def test_bad_hours_are_named(doctors, fault):
 )
 def test_a_contradiction_is_named_and_everyone_else_is_planned(row, fault):
     hours = {"start": ["09:00", "10:00"], "end": ["10:30"] * 2, "breaks": ["09:30-09:45", ""]}
-    read = clinic(hours, {name: ["", value, "", ""] for name, value in row.items()})
-    plan = teleassign.plan_clinic(read, gamma=0, costing="day", service_level=0.9)
+    clinic = read_clinic(hours, {name: ["", value, "", ""] for name, value in row.items()})
+    plan = teleassign.plan_clinic(clinic, gamma=0, costing="day", service_level=0.9)
     assert (plan.rebook, len(plan.appointments), len(plan.warnings)) == (["P1"], 3, 1)
     assert f"row 1, column {fault}" in plan.warnings[0]
 
@@ -115,9 +115,9 @@ def test_windows_and_limits_hold_in_the_choice_of_roster(costing):
         "end": ["10:00", "10:00", "11:00"],
         "working_cost": [30, 40, 90],
     }
-    read = clinic(hours | {"max_patients": [2, "", 1]}, {"not_before": ["10:30", "", "", ""]})
-    plan = teleassign.plan_clinic(read, gamma=0, costing=costing)
+    clinic = read_clinic(hours | {"max_patients": [2, "", 1]}, {"not_before": ["10:30", "", "", ""]})
+    plan = teleassign.plan_clinic(clinic, gamma=0, costing=costing)
     assert (plan.rebook, plan.booking["P0"]) == ([], "C")
     assert plan.result.roster == ("B", "C")
-    assert any("too few places" in one for one in plan.warnings) == (costing != "day")
+    assert any("too few places" in warning for warning in plan.warnings) == (costing != "day")
     assert (plan.timetable.shifts["C"].start, plan.timetable.hours["C"]) == about((60, 60))

@@ -40,12 +40,16 @@ def fields(plan):
 
 
 def test_three_dataframes_are_planned_and_replanned_without_a_file(frames):
-    # The first plan may compile kernels, or write bytecode.
-    teleassign.plan(**frames, **TERMS)
-    opened, watching = [], True
-    sys.addaudithook(
-        lambda event, details: watching and event in ("open", "os.mkdir") and opened.append(details[0])
-    )
+    # The first calls import modules, and may compile kernels or write bytecode.
+    teleassign.replan(teleassign.plan(**frames, **TERMS), away="A", since="09:10")
+    opened = []
+    watching = True
+
+    def note_opened_file(event, details):
+        if watching and event in ("open", "os.mkdir"):
+            opened.append(details[0])
+
+    sys.addaudithook(note_opened_file)
     try:
         plan = teleassign.plan_clinic(
             teleassign.read_clinic(**frames, block_minutes=40, start="09:00"), gamma=1, scenarios=10
@@ -120,14 +124,16 @@ def test_a_saved_plan_opens_whole(frames, tmp_path):
     for name in ("plan.html", "appointments.csv", "saved-plan.json"):
         assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
 
-    held, *stored = (teleassign.replan(one, away="A", since=5) for one in (plan, loaded, tmp_path / "first"))
-    assert [one.to_dict() for one in stored] == [held.to_dict()] * 2
-    teleassign.write_plan(held, tmp_path / "rest")
-    assert teleassign.load_plan(tmp_path / "rest").to_dict() == held.to_dict()
+    sources = (plan, loaded, tmp_path / "first")
+    in_memory, *stored = (teleassign.replan(source, away="A", since=5) for source in sources)
+    assert [replan.to_dict() for replan in stored] == [in_memory.to_dict()] * 2
+    teleassign.write_plan(in_memory, tmp_path / "rest")
+    assert teleassign.load_plan(tmp_path / "rest").to_dict() == in_memory.to_dict()
 
 
 def test_a_damaged_report_is_named(frames, tmp_path):
-    teleassign.save_plan(teleassign.plan(**frames, **TERMS), path := tmp_path / "plan.json")
+    path = tmp_path / "plan.json"
+    teleassign.save_plan(teleassign.plan(**frames, **TERMS), path)
     saved = json.loads(path.read_text())
     for damage in ({"basis": 3}, {"settings": {"gamma": -1}}, {"since": 0}, {"loads": [{}]}):
         path.write_text(json.dumps(saved | {"report": saved["report"] | damage}))
@@ -138,9 +144,8 @@ def test_a_damaged_report_is_named(frames, tmp_path):
 def test_a_plan_of_release_0_2_opens_with_its_appointments(tmp_path):
     path = shutil.copy(ROOT / "tests/data/saved-plan-1.json", tmp_path)
     loaded = teleassign.load_plan(path)
-    assert [vars(one) for one in loaded.appointments] == json.loads((tmp_path / path).read_text())[
-        "appointments"
-    ]
+    saved = json.loads((tmp_path / path).read_text())
+    assert [vars(appointment) for appointment in loaded.appointments] == saved["appointments"]
     assert len(teleassign.replan(loaded, away="A", since="09:10").changes) == 2
 
 
@@ -157,9 +162,10 @@ def test_a_plan_without_a_roster_cannot_be_changed_or_saved(frames, tmp_path):
 def test_plans_in_two_threads_keep_their_warnings_apart(frames, tmp_path):
     meeting = threading.Barrier(2, timeout=100)
 
-    def plan(rows):
+    def plan_with_history(rows):
         steps = iter([meeting.wait])
-        history, out = frames["history"].head(rows), tmp_path / str(rows)
+        history = frames["history"].head(rows)
+        out = tmp_path / str(rows)
         # Each waits for the other in mid-plan, and rosters nobody for its own patient.
         stranded = pd.DataFrame({"patient": ["P", f"Q{rows}"], "penalty": 500, "specialty": [None, "x"]})
         tables = frames | {"history": history, "patients": stranded}
@@ -168,8 +174,8 @@ def test_plans_in_two_threads_keep_their_warnings_apart(frames, tmp_path):
         )
 
     with ThreadPoolExecutor(2) as pool:
-        for rows, made in zip((7, 9), pool.map(plan, (7, 9)), strict=True):
-            little, stranded = made.warnings
+        for rows, plan in zip((7, 9), pool.map(plan_with_history, (7, 9)), strict=True):
+            little, stranded = plan.warnings
             assert f"little history ({rows} consultations)" in little
             assert f"got no time: Q{rows}." in stranded
 

@@ -1,4 +1,4 @@
-"""Times and zones are read alike in tables, flags and configs; and rotas and booking lists as people keep them."""
+"""Times and zones are read alike in tables, flags and configs, and rotas are read as people keep them."""
 
 import datetime
 import re
@@ -39,7 +39,7 @@ def read(doctors=None, patients=None, history=HISTORY, **options):
 
 
 def hours(clinic):
-    """Each doctor's start, end and breaks, on the clock."""
+    """Return each doctor's start, end and breaks, on the clock."""
     label = clinic.clock.label
     return [
         " ".join(f"{label(start)}-{label(end)}" for start, end in [(duty.start, duty.closes), *duty.breaks])
@@ -183,8 +183,8 @@ def test_a_zone_that_cannot_be_used_is_refused_and_not_ignored():
     ],
 )
 def test_an_assumption_about_a_zone_is_stated(text, options, warning):
-    (said,) = read(patients={"booked_time": [text]}, **options).warnings
-    assert warning in said
+    (message,) = read(patients={"booked_time": [text]}, **options).warnings
+    assert warning in message
 
 
 @pytest.mark.parametrize(
@@ -227,8 +227,8 @@ def test_the_usual_headers_of_a_rota(rota, tmp_path):
 
 def test_start_time_is_the_start_unless_a_column_has_the_exact_name():
     assert hours(read(FILES / "doctors-start-time.csv")) == ["09:00-12:00", "14:00-17:00"]
-    others = {"from": ["08:00"], "hours": [37.5], "break": [30], "lunch": ["yes"]}
-    assert hours(read({"start": ["09:00"], "end": ["12:00"]} | others)) == ["09:00-12:00"]
+    other_columns = {"from": ["08:00"], "hours": [37.5], "break": [30], "lunch": ["yes"]}
+    assert hours(read({"start": ["09:00"], "end": ["12:00"]} | other_columns)) == ["09:00-12:00"]
 
 
 def test_each_table_of_a_workbook_is_found_under_other_headers(tmp_path):
