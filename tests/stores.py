@@ -22,18 +22,26 @@ def make_store(instance, recourse=True, block_minutes=BLOCK, gamma=1):
 
 
 def distinct(seed, doctors, patients, scenarios=1, decimals=0, paced=False):
-    """So full that the linear relaxation is well short of the optimum."""
+    """Return an instance whose doctors all differ, and are so full that the linear relaxation is weak."""
     random = np.random.default_rng(seed)
     cost = random.uniform(1, 20, (patients, doctors)).round(decimals)
     cost[1:][random.random((patients - 1, doctors)) < 0.1] = np.inf
     cost[0] = np.arange(doctors)
+    duration = random.uniform(0.3, 1.5, (scenarios, patients)) * BLOCK * doctors / patients * 0.9
+    working_cost = random.uniform(0, 25, doctors).round(decimals)
+    working_cost[random.random(doctors) >= 0.8] = 0
+    penalty = random.uniform(10, 60, patients).round(decimals)
+    overtime_cost = random.uniform(0, 4, doctors)
+    max_overtime = random.choice([0, 3, 8], doctors)
+    if random.random() >= 0.6:
+        max_overtime[:] = 0
     return make_instance(
-        (random.uniform(0.3, 1.5, (scenarios, patients)) * BLOCK * doctors / patients * 0.9).round(decimals),
+        duration.round(decimals),
         doctors,
         assignment_cost=cost,
-        working_cost=random.uniform(0, 25, doctors).round(decimals) * (random.random(doctors) < 0.8),
-        penalty=random.uniform(10, 60, patients).round(decimals),
-        overtime_cost=random.uniform(0, 4, doctors),
-        max_overtime=random.choice([0, 3, 8], doctors) * (random.random() < 0.6),
+        working_cost=working_cost,
+        penalty=penalty,
+        overtime_cost=overtime_cost,
+        max_overtime=max_overtime,
         pace=random.choice([0, 0.5, 1, 1, 1.5, 1.5], cost.shape) if paced else None,
     )

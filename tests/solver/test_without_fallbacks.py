@@ -8,7 +8,7 @@ from tolerance import about
 import teleassign
 from teleassign.problem.settings import Settings
 from teleassign.solver.decomposed.master.problem import Master
-from teleassign.solver.decomposed.stage import effort, exact, stage_bounds
+from teleassign.solver.decomposed.stage import effort, exact
 from teleassign.solver.run import Run
 
 PAPER = {"block_minutes": 100, "rho": 0.5, "time_limit": 60}
@@ -21,7 +21,7 @@ def forbid(monkeypatch, owner, name):
 
 @pytest.fixture
 def no_local_search(monkeypatch):
-    monkeypatch.setattr(effort, "SEARCH", stage_bounds.PACK_GREEDILY)
+    monkeypatch.setattr(effort, "SEARCH", effort.PACK_GREEDILY)
 
 
 @pytest.fixture(params=["patterns", "arc flow"])
@@ -30,13 +30,14 @@ def one_exact_model(request, monkeypatch):
     if request.param == "patterns":
         forbid(monkeypatch, exact, "ArcFlowModel")
     else:
-        monkeypatch.setattr(exact, "PATTERN_PATIENTS", (0, 0))
+        monkeypatch.setattr(exact, "EXACT", exact.EXACT._replace(max_pattern_patients=0))
 
 
 @pytest.mark.parametrize("decimals", [1, 6])
 def test_an_exact_model_finds_a_perfect_packing(no_local_search, one_exact_model, decimals):
     random = np.random.default_rng(1)
-    long, middle = random.uniform(38, 49, 10).round(decimals), random.uniform(25, 30, 10).round(decimals)
+    long = random.uniform(38, 49, 10).round(decimals)
+    middle = random.uniform(25, 30, 10).round(decimals)
     triplets = np.concatenate([long, middle, (100 - long - middle).round(decimals)])
     result = teleassign.solve(make_instance(triplets, 13), **PACKING)
     assert (result.status, len(result.roster)) == ("optimal", 10)
@@ -78,26 +79,29 @@ def test_staffing_needs_count_minutes_long_consultations_and_specialties():
     def staffing_needs(instance, block, **options):
         return Run(teleassign.Task(instance, Settings(block_minutes=block, gamma=0, rho=1, **options))).needs
 
-    days = make_instance([[30] * 7, [10] * 7], 9, block_minutes=[150] + [50] * 8)
-    assert [
-        staffing_needs(days, 100, costing="full", service_level=level)[0].count for level in (0.5, 0.6)
-    ] == [1, 3]
+    two_scenarios = make_instance([[30] * 7, [10] * 7], 9, block_minutes=[150] + [50] * 8)
+    assert staffing_needs(two_scenarios, 100, costing="full", service_level=0.5)[0].count == 1
+    assert staffing_needs(two_scenarios, 100, costing="full", service_level=0.6)[0].count == 3
     assert staffing_needs(make_instance([30] * 7, 9), 100)[0].count == 3
     assert staffing_needs(make_instance([51] * 4, 9), 100)[0].count == 4
     confined = make_instance([60, 60, 1], 3, assignment_cost=[[1, 1, np.inf]] * 2 + [[1, 1, 1]])
-    assert [(need.doctors.tolist(), need.count) for need in staffing_needs(confined, 100)][1] == (
-        [True, True, False],
-        2,
-    )
+    specialty_need = staffing_needs(confined, 100)[1]
+    assert specialty_need.doctors.tolist() == [True, True, False]
+    assert specialty_need.count == 2
 
 
 def test_a_time_limit_finds_an_incumbent_before_the_master_has_one(monkeypatch):
     solve = Master.solve
 
+    def stop_and_solve(master):
+        master.space.run.clock.stop()
+        return solve(master)
+
     def only_once(master):
-        monkeypatch.setattr(Master, "solve", lambda master: (master.space.run.clock.stop(), solve(master)))
+        monkeypatch.setattr(Master, "solve", stop_and_solve)
         return solve(master)
 
     monkeypatch.setattr(Master, "solve", only_once)
     result = teleassign.solve(make_instance([61] * 4 + [41] * 4, 8), **PACKING)
-    assert (result.stopped_by, len(result.roster) >= 6) == ("time", True)
+    assert result.stopped_by == "time"
+    assert len(result.roster) >= 6

@@ -32,12 +32,12 @@ from teleassign.solver.task import Task
 from teleassign.solver.units import Units
 
 POOL = ThreadPoolExecutor(1)
-SLACK = 2e-5
+TOLERANCE = 2e-5
 
 
 @pytest.fixture(autouse=True, scope="module")
 def users_units():
-    """So that bounds can be set beside the enumeration as they are."""
+    """Keep the user's units, so that bounds can be compared with the enumeration as they are."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Units, "of", lambda *_: Units(1.0, 1.0))
         yield
@@ -57,8 +57,10 @@ def solve_knapsack(profit, weight, capacity, taken):
 @given(st.integers(0, 2**32), st.integers(0, 12), st.sampled_from([0, 6]))
 def test_knapsack_is_exact(seed, size, decimals):
     random = np.random.default_rng(seed)
-    profit, weight = random.uniform(-2, 9, size).round(decimals), random.uniform(0, 9, size).round(decimals)
-    capacity, taken = random.uniform(0, 35), np.zeros(size, dtype=bool)
+    profit = random.uniform(-2, 9, size).round(decimals)
+    weight = random.uniform(0, 9, size).round(decimals)
+    capacity = random.uniform(0, 35)
+    taken = np.zeros(size, dtype=bool)
     sets = np.array(list(product([0, 1], repeat=size)))
     best = (sets @ profit)[sets @ weight <= capacity].max()
     assert solve_knapsack(profit, weight, capacity, taken) == pytest.approx(best)
@@ -68,14 +70,15 @@ def test_knapsack_is_exact(seed, size, decimals):
 
 @given(timed(small_instances), st.booleans())
 def test_bounds_hold_for_their_team_and_cuts_for_every_team(instance, recourse):
-    truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse)
+    truth = Enumeration(instance, BLOCK)
+    store = make_store(instance, recourse)
     for team in truth.rosters(4):
         bounds = store.of(team)
         bounds.relax()
         for scenario, bound in enumerate(bounds.lower_by_scenario):
-            assert bound <= truth.scenario_cost(scenario, team, recourse) + SLACK
+            assert bound <= truth.scenario_cost(scenario, team, recourse) + TOLERANCE
     for cut, team in product(store.cuts, truth.rosters(4)):
-        assert cut.constant - cut.value[list(team)].sum() <= truth.stage_cost(team, recourse) + SLACK
+        assert cut.constant - cut.value[list(team)].sum() <= truth.stage_cost(team, recourse) + TOLERANCE
 
 
 @given(st.integers(0, 2**32), st.integers(1, 8), st.integers(1, 60), st.booleans(), st.booleans())
@@ -106,58 +109,63 @@ def test_the_dual_simplex_solves_the_linear_relaxation(seed, doctors, patients, 
 
 @given(timed(small_instances), st.booleans())
 def test_every_level_packs_feasibly_and_the_last_is_exact(instance, recourse):
-    truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse)
-    overtime = instance.max_overtime * recourse
+    truth = Enumeration(instance, BLOCK)
+    store = make_store(instance, recourse)
+    overtime = instance.max_overtime if recourse else np.zeros_like(instance.max_overtime)
     for team in truth.rosters(4):
         bounds = store.of(team)
         while bounds.next_level(1e-6) is not None:
             bounds.refine(1e-6)
-            assignment, packed = bounds.assignment(team), np.isfinite(bounds.upper_by_scenario)
+            assignment = bounds.assignment(team)
+            packed = np.isfinite(bounds.upper_by_scenario)
             counted = tally(instance, assignment, BLOCK, overtime)
             assert set(assignment.ravel()) <= {-1, *team}
             assert (counted.load[packed] <= instance.regular_minutes(BLOCK) + overtime + 1.5e-6).all()
             assert recourse or not counted.unserved[packed].any()
-            assert counted.cost[packed] == pytest.approx(bounds.upper_by_scenario[packed], abs=SLACK)
-        assert bounds.lower == pytest.approx(truth.stage_cost(team, recourse), abs=SLACK)
+            assert counted.cost[packed] == pytest.approx(bounds.upper_by_scenario[packed], abs=TOLERANCE)
+        assert bounds.lower == pytest.approx(truth.stage_cost(team, recourse), abs=TOLERANCE)
 
 
 @given(timed(small_instances), st.booleans())
 def test_the_exact_models_and_their_rounded_relaxation(solver, instance, recourse):
-    store, everyone = make_store(instance, recourse, solver), tuple(range(len(instance.doctors)))
+    store = make_store(instance, recourse, solver)
+    everyone = tuple(range(len(instance.doctors)))
     problem = Subproblem.of(store.stage.arrays, 0, store.of(everyone).team)
-    best, clock = Enumeration(instance, BLOCK).scenario_cost(0, everyone, recourse), SolveClock()
+    best = Enumeration(instance, BLOCK).scenario_cost(0, everyone, recourse)
+    clock = SolveClock()
     models = [ArcFlowModel(problem, 1e-8, clock)]
     if recourse or np.isfinite(problem.cost).any(axis=1).all():
         models.append(AssignmentModel(problem, None, clock))
     for model in models:
         outcome = store.run.backend.solve(model.model, Request(), clock)
-        assert outcome.bound == pytest.approx(best, abs=SLACK)
-        assert best == math.inf or problem.value(model.assignment()) == pytest.approx(best, abs=SLACK)
-    assert (
-        store.run.backend.solve(ArcFlowModel(problem, 2.7, clock).model, Request(), clock).bound
-        <= best + SLACK
-    )
+        assert outcome.bound == pytest.approx(best, abs=TOLERANCE)
+        assert best == math.inf or problem.total_cost(model.assignment()) == pytest.approx(
+            best, abs=TOLERANCE
+        )
+    rounded = ArcFlowModel(problem, 2.7, clock)
+    assert store.run.backend.solve(rounded.model, Request(), clock).bound <= best + TOLERANCE
 
 
 @given(timed(small_instances))
 def test_the_pattern_search_is_never_wrong(instance):
-    truth, store = Enumeration(instance, BLOCK), make_store(instance, recourse=False)
+    truth = Enumeration(instance, BLOCK)
+    store = make_store(instance, recourse=False)
     for team in truth.rosters(4)[1:]:
         problem = Subproblem.of(store.stage.arrays, 0, store.of(team).team)
-        lp = ColumnLp(len(problem.minutes) + len(problem.limit))
-        patterns = PatternSearch(problem, store.stage.step, lp, SolveClock())
+        lp = ColumnLp(problem.patient_count + problem.class_count)
+        patterns = PatternSearch(problem, store.stage.load_step, lp, SolveClock())
         if truth.scenario_cost(0, team, False) == math.inf:
             assert patterns.dive(100) is None
-        elif len(problem.minutes):
+        elif problem.patient_count > 0:
             assert not patterns.proves_infeasible()
-            where = patterns.dive(100)
-            assert where is None or problem.value(where) < math.inf
+            doctor_of = patterns.dive(100)
+            assert doctor_of is None or problem.total_cost(doctor_of) < math.inf
 
 
 def pattern_search(durations, doctors):
     store = make_store(make_instance(durations, doctors), recourse=False)
     problem = Subproblem.of(store.stage.arrays, 0, (doctors,))
-    return problem, PatternSearch(problem, store.stage.step, ColumnLp(len(durations) + 1), SolveClock())
+    return problem, PatternSearch(problem, store.stage.load_step, ColumnLp(len(durations) + 1), SolveClock())
 
 
 def test_the_pattern_search_finds_a_perfect_packing():
@@ -174,5 +182,7 @@ def test_the_pattern_search_proves_that_enough_minutes_do_not_fit():
 def test_no_feasible_roster_breaks_a_staffing_need(instance):
     truth = Enumeration(instance, BLOCK)
     feasible = [list(roster) for roster in truth.rosters(4) if truth.first_stage(roster) < math.inf]
-    for need in make_store(instance, False).run.needs if feasible else ():
+    if not feasible:
+        return
+    for need in make_store(instance, recourse=False).run.needs:
         assert all(need.doctors[roster].sum() >= need.count for roster in feasible)

@@ -1,4 +1,7 @@
-"""With one scenario and no second stage, the kernels' branch and bound can choose the roster too."""
+"""Chooses the roster by the kernels' branch and bound, for models with one scenario and no second stage.
+
+Such a model is a capacitated facility location problem, in which the doctors are the facilities.
+"""
 
 from dataclasses import dataclass
 
@@ -11,37 +14,42 @@ from teleassign.solver.kernels.arrays import NO_CUTS, Answers
 
 
 @dataclass(frozen=True)
-class OneDay:
-    """A lower bound on every roster's cost; and an assignment, if one beats the best so far."""
+class FacilityLocationResult:
+    """A lower bound on every roster's cost, and an assignment if one was found that beats the incumbent."""
 
     lower: float
     assignment: Assignment | None
 
 
 def is_one_day(store: BoundsStore[StageBounds]) -> bool:
-    instance, settings = store.run.instance, store.run.settings
+    """Return whether the model is a facility location problem among doctors who all differ."""
+    instance = store.run.instance
+    settings = store.run.settings
+    doctor_count = len(instance.doctors)
     return (
         len(instance.scenarios) == 1
         and bool(instance.working_cost.any())
-        and not (settings.has_second_stage or settings.service_level)
-        and settings.roster_limit >= len(instance.doctors) == len(store.stage.classes.members) > 1
+        and not settings.has_second_stage
+        and not settings.service_level
+        and settings.roster_limit >= doctor_count > 1
+        and len(store.stage.classes.members) == doctor_count
     )
 
 
-def solve_one_day(store: BoundsStore[StageBounds], nodes: int) -> OneDay:
+def solve_one_day(store: BoundsStore[StageBounds], max_nodes: int) -> FacilityLocationResult:
+    """Branch on who works and on whom they see, starting from the run's bounds."""
     run = store.run
-    wage, upper = run.instance.working_cost.copy(), run.upper_bound
-    answers = Answers(
-        np.array([run.lower_bound]), NO_CUTS, np.array([upper]), run.instance.nobody_seen().copy()
+    working_cost = run.instance.working_cost.copy()
+    incumbent_cost = run.upper_bound
+    results = Answers(
+        lower=np.array([run.lower_bound]),
+        cut=NO_CUTS,
+        upper=np.array([incumbent_cost]),
+        assignment=run.instance.nobody_seen().copy(),
     )
-    slack = run.slack(run.lower_bound) / 2
-    store.branch(
-        (1,) * len(wage),
-        np.arange(1),
-        nodes,
-        slack,
-        answers,
-        wage,
-        store.stage.cost_step(run.units.cost, wage),
-    )
-    return OneDay(float(answers.lower[0]), answers.assignment if answers.upper[0] < upper else None)
+    everyone = (1,) * len(working_cost)
+    tolerance = run.slack(run.lower_bound) / 2
+    cost_step = store.stage.cost_step(run.units.cost, working_cost)
+    store.branch(everyone, np.arange(1), max_nodes, tolerance, results, working_cost, cost_step)
+    has_improved = results.upper[0] < incumbent_cost
+    return FacilityLocationResult(float(results.lower[0]), results.assignment if has_improved else None)

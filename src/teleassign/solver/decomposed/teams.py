@@ -1,4 +1,4 @@
-"""Rosters as counts of interchangeable doctors."""
+"""Teams, which are rosters given as counts of interchangeable doctors."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,40 +7,46 @@ import numpy as np
 
 from teleassign.problem.instance import Floats, Instance
 
-# A team is the number of doctors from each class.
+# The number of doctors from each class.
 Team = tuple[int, ...]
 
 
 def all_differ(team: Team) -> bool:
-    """No two of the team are alike, in an instance whose doctors are not all alike."""
+    """Return whether no two of the team are alike, in an instance whose doctors are not all alike."""
     return len(team) > 1 and max(team) == 1
 
 
-def count_absences(team: Team, away: int) -> float:
-    """How many different teams are left when `away` doctors are absent."""
+def count_absences(team: Team, absent_count: int) -> float:
+    """Return how many different teams can be left when so many doctors are absent, up to 1e100."""
+    # Entry k is the number of ways to take k doctors from the classes so far.
     ways = np.ones(1)
-    for count in filter(None, team):
-        ways = np.convolve(ways, np.ones(min(count, away) + 1))[: away + 1].clip(max=1e100)
-    return float(ways[away])
+    for count in team:
+        if count > 0:
+            ways_in_class = np.ones(min(count, absent_count) + 1)
+            ways = np.convolve(ways, ways_in_class)[: absent_count + 1].clip(max=1e100)
+    return float(ways[absent_count])
 
 
-def absences_of(groups: list[list[int]], away: int) -> Iterator[tuple[int, ...]]:
-    """Each way of taking `away` doctors from groups whose members are alike. It takes a group's first ones."""
-    if not away:
+def absences_of(groups: list[list[int]], absent_count: int) -> Iterator[tuple[int, ...]]:
+    """Yield each way to take so many doctors from groups of alike doctors. It takes a group's first members."""
+    if absent_count == 0:
         yield ()
-    if away > sum(map(len, groups)):
+    if absent_count > sum(map(len, groups)):
         return
-    for at, group in enumerate(groups):
-        for taken in range(1, min(away, len(group)) + 1):
-            for rest in absences_of(groups[at + 1 :], away - taken):
-                yield (*group[:taken], *rest)
+    for index, group in enumerate(groups):
+        for taken in range(1, min(absent_count, len(group)) + 1):
+            for from_later_groups in absences_of(groups[index + 1 :], absent_count - taken):
+                yield (*group[:taken], *from_later_groups)
 
 
 @dataclass(frozen=True)
 class Classes:
-    """Doctors who differ in working cost at most. A team takes the cheapest of each class.
+    """A partition into classes of doctors who differ in working cost at most. A team takes the cheapest of each.
 
-    `of_doctor` and `rank` give each doctor's class, and place in it.
+    Attributes:
+        members: Each class's doctors, from the cheapest up.
+        of_doctor: Each doctor's class.
+        rank: Each doctor's position among the members of their class.
     """
 
     members: list[list[int]]
@@ -49,15 +55,20 @@ class Classes:
 
     @staticmethod
     def of(instance: Instance, *traits: Floats) -> "Classes":
+        """Group the doctors whom neither the instance nor any of the `traits`, which are by doctor, tells apart."""
         members = [
-            sorted(group, key=lambda j: instance.working_cost[j]) for group in instance.classes(*traits)
+            sorted(group, key=lambda doctor: instance.working_cost[doctor])
+            for group in instance.classes(*traits)
         ]
-        of_doctor, rank = np.zeros((2, len(instance.doctors)), dtype=np.int64)
-        for index, group in enumerate(members):
-            of_doctor[group], rank[group] = index, np.arange(len(group))
+        of_doctor = np.zeros(len(instance.doctors), dtype=np.int64)
+        rank = np.zeros(len(instance.doctors), dtype=np.int64)
+        for class_, group in enumerate(members):
+            of_doctor[group] = class_
+            rank[group] = np.arange(len(group))
         return Classes(members, of_doctor, rank)
 
     def doctors(self, team: Team) -> list[int]:
+        """Return the team's cheapest roster, class by class."""
         return [doctor for group, count in zip(self.members, team, strict=True) for doctor in group[:count]]
 
     def team(self, doctors: Sequence[int] | np.ndarray) -> Team:
@@ -65,15 +76,17 @@ class Classes:
         return tuple(np.bincount(classes, minlength=len(self.members)).tolist())
 
     def in_class_order(self, doctors: Sequence[int]) -> list[int]:
-        """The doctors in the order in which the kernels number them."""
+        """Return the doctors in the order in which the kernels number them."""
         return sorted(doctors, key=lambda doctor: self.of_doctor[doctor])
 
     def includes(self, team: Team) -> np.ndarray:
-        """For each doctor, whether the team holds them."""
+        """Return, for each doctor, whether the team holds them."""
         return self.rank < np.array(team)[self.of_doctor]
 
     def without(self, team: Team, absent: Sequence[int] | np.ndarray) -> Team:
+        """Return the team that is left when these of its doctors are absent."""
         return tuple(np.subtract(team, self.team(absent)).tolist())
 
     def missing(self, team: Team, present: Team) -> tuple[int, ...]:
+        """Return the doctors of `team` who are absent when only the team `present` is left."""
         return tuple(np.flatnonzero(self.includes(team) & ~self.includes(present)).tolist())

@@ -1,15 +1,27 @@
-"""The arrays that the kernels pass to each other."""
+"""The records that the kernels of a stage pass to each other."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+# The column of `StageArrays.cost` that holds the penalties, and the column of a cut that holds its constant.
+PENALTY_COLUMN = -1
+CONSTANT_COLUMN = -1
+# The doctor of a patient who is unserved, in an assignment that the kernels hand back.
+NO_DOCTOR = -1
+
 
 class StageArrays(NamedTuple):
-    """The normal case or the recourse. The last three are by class, and mean what they do in `StageRules`.
+    """The data of the normal case or of the recourse.
 
-    `cost` is patients by classes, and then a column of penalties. `pace` is patients by classes, and has
-    no rows if a patient takes as long with every class.
+    Attributes:
+        duration: Minutes at pace 1, scenarios by patients.
+        shows: Whether the patient shows, scenarios by patients.
+        cost: The assignment costs, patients by classes, followed by the `PENALTY_COLUMN`.
+        pace: Patients by classes. It has no rows if each patient takes as long with every class.
+        regular: By class, the minutes that a doctor works without overtime.
+        limit: By class, the most minutes that a doctor may work.
+        slope: By class, the cost of a minute of overtime.
     """
 
     duration: np.ndarray
@@ -20,9 +32,22 @@ class StageArrays(NamedTuple):
     limit: np.ndarray
     slope: np.ndarray
 
+    @property
+    def penalty(self) -> np.ndarray:
+        """The cost of leaving each patient unserved. Compiled code cannot read a property, and uses the column."""
+        return self.cost[:, PENALTY_COLUMN]
+
 
 class Answers(NamedTuple):
-    """One row per scenario. A row of `cut` is the value of a doctor of each class, and then the constant."""
+    """What the entry points read and improve in place, with one row for each scenario.
+
+    Attributes:
+        lower: A lower bound on the cost. It is infinite if the scenario is proven infeasible.
+        cut: The value of a doctor of each class, followed by the `CONSTANT_COLUMN`. `NO_CUTS` asks for none.
+        upper: The cost of the best assignment found.
+        assignment: Each patient's doctor in it, or `NO_DOCTOR`. The team's doctors are numbered class by class.
+            `NO_ASSIGNMENTS` asks `pack` for the cost alone.
+    """
 
     lower: np.ndarray
     cut: np.ndarray
@@ -30,67 +55,66 @@ class Answers(NamedTuple):
     assignment: np.ndarray
 
 
-class Arrivals(NamedTuple):
-    """Those who come in one scenario. `minutes` and `cost` have a column for each class present, and "not seen".
+class Relaxations(NamedTuple):
+    """The solutions of a team's linear relaxations, with one row for each scenario.
 
-    `size` is the fewest minutes that each can take.
+    Attributes:
+        rate: The dual price of a minute of each present class, followed by 0 for the unserved.
+        main_class: For each patient who shows, the present class that takes the largest share of them.
     """
 
-    size: np.ndarray
+    rate: np.ndarray
+    main_class: np.ndarray
+
+
+NO_CUTS = np.zeros((0, 0))
+NO_ASSIGNMENTS = np.zeros((0, 0), np.int16)
+NO_RELAXATIONS = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
+
+
+class Arrivals(NamedTuple):
+    """The patients who show in one scenario.
+
+    Attributes:
+        min_minutes: The fewest minutes that each patient takes with any present class.
+        minutes: Patients by present classes, followed by a column of zeros for staying unserved.
+        cost: Likewise, with the penalties in the last column. It is infinite where a pair is not allowed.
+    """
+
+    min_minutes: np.ndarray
     minutes: np.ndarray
     cost: np.ndarray
 
 
-class Relaxations(NamedTuple):
-    """By scenario: the rate of each class that is present, and the class of each patient who comes."""
-
-    rate: np.ndarray
-    choice: np.ndarray
-
-
-NO_CUTS = np.zeros((0, 0))
-NO_RELAXATIONS = Relaxations(np.zeros((0, 0)), np.zeros((0, 0), np.int16))
-
-
 class PresentClasses(NamedTuple):
-    """The classes of which a team has `size` doctors. One index past the last stands for "not seen"."""
+    """The classes of which a team has doctors. One index past the last stands for unserved."""
 
-    size: np.ndarray
-    regular: np.ndarray
-    limit: np.ndarray
-    slope: np.ndarray
+    doctor_count: np.ndarray
+    regular_minutes: np.ndarray
+    max_minutes: np.ndarray
+    overtime_cost: np.ndarray
 
 
 class TeamDoctors(NamedTuple):
-    """A team's doctors one by one. The last entry is a place, without limit, for those who are not seen."""
+    """A team's doctors one by one, followed by a place with unlimited minutes for the unserved."""
 
     class_of: np.ndarray
-    regular: np.ndarray
-    limit: np.ndarray
-    slope: np.ndarray
+    regular_minutes: np.ndarray
+    max_minutes: np.ndarray
+    overtime_cost: np.ndarray
 
 
 class Packing(NamedTuple):
-    """An assignment in the making. Doctor j has the first `size[j]` of `patients_of[j]`."""
+    """An assignment that the local search is changing. Place j has the first `patient_count[j]` of `patients_of[j]`."""
 
-    doctor_of: np.ndarray
+    place_of: np.ndarray
     patients_of: np.ndarray
-    size: np.ndarray
+    patient_count: np.ndarray
     load: np.ndarray
 
 
-class Prices(NamedTuple):
-    """By doctor: what the local search charges for a minute past the limit, and the dual price of a minute."""
+class ExchangePrices(NamedTuple):
+    """By doctor, what the local search charges for a minute of `overload`, and the dual price of a `minute`."""
 
     overload: np.ndarray
     minute: np.ndarray
-
-
-class LoadCurve(NamedTuple):
-    """One doctor's cost as a function of their load, and the load now."""
-
-    load: float
-    regular: float
-    limit: float
-    slope: float
-    overload_price: float

@@ -1,4 +1,6 @@
-"""Lower bounds and cuts for one scenario. Each is valid at any non-negative prices of time, optimal or not."""
+"""Lower bounds for one scenario. Each is valid at any non-negative minute prices, optimal or not."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,103 +8,151 @@ from teleassign.jit.compiling import kernel, leaf_kernel, summing_kernel
 from teleassign.solver.kernels.arrays import Arrivals, PresentClasses
 from teleassign.solver.kernels.knapsack import knapsack
 
-# Terms of a bound cancel, so it is lowered by this share of their size to cover their rounding.
+# The terms of a bound cancel, so it is lowered by this share of their size to cover their rounding errors.
 ROUNDING = 1e-14
-_RATE_TRIALS = 64
-# The columns of a patient's best price and place: among the classes outside the pool, and among those inside it.
+
+
+class ScenarioBoundParams(NamedTuple):
+    """Tuning of the lower bounds. A class's scarcity is what its minute price exceeds its overtime cost by.
+
+    Attributes:
+        min_scarcity: If no class has more scarcity than this, no time is pooled.
+        pooled_scarcity_share: A class is pooled if it has this share of the highest scarcity.
+        max_price_trials: The most minute prices that `doctor_value` tries.
+    """
+
+    min_scarcity: float = 1e-9
+    pooled_scarcity_share: float = 0.5
+    max_price_trials: int = 64
+
+
+BOUNDS = ScenarioBoundParams()
+
+# The columns of a patient's best price and class: among the classes outside the pool, and among those inside it.
 _OUTSIDE, _INSIDE = range(2)
 
 
 @leaf_kernel
-def time_value(rate: float, regular: float, limit: float, slope: float) -> float:
-    """The most that one doctor can earn, net of overtime, by selling minutes at `rate`."""
-    return rate * regular + max(0.0, rate - slope) * (limit - regular)
+def time_value(
+    minute_price: float, regular_minutes: float, max_minutes: float, overtime_cost: float
+) -> float:
+    """Return the most that one doctor can earn, net of overtime, by selling minutes at `minute_price`."""
+    overtime_profit = max(0.0, minute_price - overtime_cost) * (max_minutes - regular_minutes)
+    return minute_price * regular_minutes + overtime_profit
 
 
 @kernel
 def pooled_bound(
-    coming: Arrivals, team: PresentClasses, rate: np.ndarray, choice: np.ndarray, pooling: bool
+    arrivals: Arrivals, team: PresentClasses, minute_price: np.ndarray, main_class: np.ndarray, may_pool: bool
 ) -> float:
-    """Price out each class's time, but keep the total time of the full classes as a 0-1 knapsack.
+    """Return the bound that prices out each class's time, but keeps the full classes' total time as a 0-1 knapsack.
 
-    Never below the linear relaxation. Moves `choice` to the knapsack's set of patients.
-    Without `pooling` it is that relaxation: the knapsack needs minutes that do not depend on the class.
+    It is never below the linear relaxation, and equals it unless `may_pool`. Pooling needs minutes that do not depend
+    on the class. `main_class` is changed to agree with the knapsack's set of patients.
     """
-    count, regular, limit, slope = team
-    duration, minutes, cost = coming
-    patients, classes = len(duration), len(count)
-    scarcest = 0.0
-    for c in range(classes):
-        scarcest = max(scarcest, (rate[c] - slope[c]) * pooling)
-    pooled = np.zeros(classes + 1, np.bool_)
-    shared, capacity = scarcest, 0.0
-    for c in range(classes):
-        if scarcest > 1e-9 and rate[c] - slope[c] >= 0.5 * scarcest:
-            pooled[c] = True
-            shared = min(shared, rate[c] - slope[c])
-            capacity += count[c] * limit[c]
-    bound = 0.0
-    for c in range(classes):
-        bound -= count[c] * time_value(rate[c] - shared * pooled[c], regular[c], limit[c], slope[c])
+    doctor_count, regular_minutes, max_minutes, overtime_cost = team
+    duration, minutes, cost = arrivals
+    patients = len(duration)
+    classes = len(doctor_count)
 
+    max_scarcity = 0.0
+    if may_pool:
+        for class_ in range(classes):
+            max_scarcity = max(max_scarcity, minute_price[class_] - overtime_cost[class_])
+    has_pool = max_scarcity > BOUNDS.min_scarcity
+    # The knapsack replaces the part of the minute price that all pooled classes have in common.
+    pool_price = max_scarcity
+    is_pooled = np.zeros(classes + 1, np.bool_)
+    capacity = 0.0
+    for class_ in range(classes):
+        scarcity = minute_price[class_] - overtime_cost[class_]
+        if has_pool and scarcity >= BOUNDS.pooled_scarcity_share * max_scarcity:
+            is_pooled[class_] = True
+            pool_price = min(pool_price, scarcity)
+            capacity += doctor_count[class_] * max_minutes[class_]
+
+    bound = 0.0
+    for class_ in range(classes):
+        net_price = minute_price[class_] - (pool_price if is_pooled[class_] else 0.0)
+        value = time_value(net_price, regular_minutes[class_], max_minutes[class_], overtime_cost[class_])
+        bound -= doctor_count[class_] * value
     bound += ROUNDING * bound
 
-    price, place = np.empty((patients, 2)), np.empty((patients, 2), np.int64)
-    profit, taken = np.zeros(patients), np.empty(patients, np.bool_)
+    best_price = np.empty((patients, 2))
+    best_class = np.empty((patients, 2), np.int64)
+    profit = np.zeros(patients)
+    taken = np.empty(patients, np.bool_)
     for patient in range(patients):
-        price[patient, _OUTSIDE] = price[patient, _INSIDE] = np.inf
-        for c in range(classes + 1):
-            side = _INSIDE if pooled[c] else _OUTSIDE
-            offer = cost[patient, c] + (rate[c] - shared * pooled[c]) * minutes[patient, c]
-            if offer < price[patient, side]:
-                price[patient, side], place[patient, side] = offer, c
-        if price[patient, _OUTSIDE] == np.inf:
-            bound += price[patient, _INSIDE]
+        best_price[patient, _OUTSIDE] = np.inf
+        best_price[patient, _INSIDE] = np.inf
+        for class_ in range(classes + 1):
+            side = _INSIDE if is_pooled[class_] else _OUTSIDE
+            net_price = minute_price[class_] - (pool_price if is_pooled[class_] else 0.0)
+            patient_price = cost[patient, class_] + net_price * minutes[patient, class_]
+            if patient_price < best_price[patient, side]:
+                best_price[patient, side] = patient_price
+                best_class[patient, side] = class_
+        if best_price[patient, _OUTSIDE] == np.inf:
+            # This patient has no place outside the pool.
+            bound += best_price[patient, _INSIDE]
             capacity -= duration[patient]
         else:
-            bound += price[patient, _OUTSIDE]
-            profit[patient] = price[patient, _OUTSIDE] - price[patient, _INSIDE]
-    if scarcest <= 1e-9:
+            bound += best_price[patient, _OUTSIDE]
+            profit[patient] = best_price[patient, _OUTSIDE] - best_price[patient, _INSIDE]
+    if not has_pool:
         return bound
+
     bound -= (1 + ROUNDING) * knapsack(profit, duration, max(0.0, capacity), taken)
     for patient in range(patients):
-        if price[patient, _OUTSIDE] < np.inf and taken[patient] != pooled[choice[patient]]:
-            choice[patient] = place[patient, _INSIDE if taken[patient] else _OUTSIDE]
+        if best_price[patient, _OUTSIDE] < np.inf and taken[patient] != is_pooled[main_class[patient]]:
+            main_class[patient] = best_class[patient, _INSIDE if taken[patient] else _OUTSIDE]
     return bound
 
 
 @summing_kernel
 def doctor_value(
-    duration: np.ndarray, gain: np.ndarray, regular: float, limit: float, slope: float
+    duration: np.ndarray, gain: np.ndarray, regular_minutes: float, max_minutes: float, overtime_cost: float
 ) -> tuple[float, float]:
-    """The most that one doctor can gain from fractions of patients, net of overtime; and the rate that proves it.
+    """Return the most that a doctor can gain from fractions of patients, net of overtime, and its minute price.
 
-    Any rate for a minute bounds that from above. The best one is bracketed by two sets of patients, one too
-    long and one short enough, and the next trial is the rate at which both are worth the same.
+    Any minute price bounds that gain from above. The best price is bracketed by two sets of patients, one too long
+    and one short enough, and the next trial is the price at which both are worth the same.
     """
-    rate, capacity = slope, regular
-    long_gain, long_load, short_gain, short_load = 0.0, np.inf, 0.0, 0.0
-    least, best_rate = np.inf, rate
-    for trial in range(_RATE_TRIALS):
-        surplus, total, load = 0.0, 0.0, 0.0
+    minute_price = overtime_cost
+    capacity = regular_minutes
+    long_gain = 0.0
+    long_load = np.inf
+    short_gain = 0.0
+    short_load = 0.0
+    best_bound = np.inf
+    best_price = minute_price
+    for trial in range(BOUNDS.max_price_trials):
+        surplus = 0.0
+        total_gain = 0.0
+        load = 0.0
+        # Without a branch, this loop can use vector instructions.
         for patient in range(len(gain)):
-            margin = gain[patient] - rate * duration[patient]
-            pays = (margin > 0) & (duration[patient] <= limit)
+            margin = gain[patient] - minute_price * duration[patient]
+            pays = (margin > 0) & (duration[patient] <= max_minutes)
             surplus += margin if pays else 0.0
-            total += gain[patient] if pays else 0.0
+            total_gain += gain[patient] if pays else 0.0
             load += duration[patient] if pays else 0.0
-        value = surplus + time_value(rate, regular, limit, slope)
-        if value < least:
-            least, best_rate = value, rate
-        if trial == 0 and load >= regular:
-            if load <= limit:
+        bound = surplus + time_value(minute_price, regular_minutes, max_minutes, overtime_cost)
+        if bound < best_bound:
+            best_bound = bound
+            best_price = minute_price
+        # The first trial, at the overtime cost, shows which of the two capacities binds.
+        if trial == 0 and load >= regular_minutes:
+            if load <= max_minutes:
                 break
-            capacity = limit
+            capacity = max_minutes
         if load == long_load or (trial > 0 and load == short_load):
             break
         if load > capacity:
-            long_gain, long_load = total, load
+            long_gain = total_gain
+            long_load = load
         else:
-            short_gain, short_load = total, load
-        rate = max(0.0, (long_gain - short_gain) / (long_load - short_load))
-    return least, best_rate
+            short_gain = total_gain
+            short_load = load
+        minute_price = max(0.0, (long_gain - short_gain) / (long_load - short_load))
+    return best_bound, best_price

@@ -1,264 +1,381 @@
-"""Branch and bound over one scenario, depth first, on the Lagrangian bound. For doctors who all differ.
+"""A depth-first branch and bound over one scenario, on the Lagrangian bound. It is for doctors who all differ.
 
-A choice is ruled out at some depth, and allowed again when the search backs out of it. The table of those depths has
-a row for each doctor and for "not seen", and a column for each patient and for "the doctor stays at home".
+`branching_rule.py` describes the table `excluded_at`, which holds the state of the search.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.jit.compiling import kernel, merged_kernel
 from teleassign.solver.kernels.arrays import Arrivals, TeamDoctors
-from teleassign.solver.kernels.best_load import make_scratch
-from teleassign.solver.kernels.branching_rule import ALLOWED, COLUMN, choose, decide, record_rise
-from teleassign.solver.kernels.lagrange import FREE, Ascent, Choices, Node, ascend
-from teleassign.solver.kernels.packing import search
+from teleassign.solver.kernels.branching_rule import (
+    ALLOWED,
+    NEVER_ALLOWED,
+    BranchStack,
+    PatientPseudocosts,
+    choose_branch,
+    enter_child,
+    record_rise,
+)
+from teleassign.solver.kernels.doctor_knapsack import DOCTOR_KNAPSACK, make_workspace
+from teleassign.solver.kernels.lagrangian import (
+    FREE,
+    LagrangianSolution,
+    ScenarioNode,
+    SubgradientWorkspace,
+    subgradient_ascent,
+)
+from teleassign.solver.kernels.local_search import local_search
 
-_NODES_OF_ONE_PASS = 500
-# Subgradient steps. A node starts from its parent's prices, and needs few.
-_ROOT_STEPS, _NODE_STEPS = 300, 25
-_NODES_PER_SEARCH = 16
-# Hard knapsacks use up the nodes sooner, so that a node limit stays a limit on time.
-_STATES_PER_NODE = 100_000
+
+class ScenarioBranchingParams(NamedTuple):
+    """Tuning of the branch and bound over one scenario.
+
+    A pass over the tree proves that nothing costs less than its cutoff, or finds the optimum. A low cutoff prunes far
+    more than a poor incumbent does, so a long search takes several passes, with rising cutoffs.
+
+    Attributes:
+        max_nodes_of_single_pass: A search with a higher node limit takes several passes.
+        first_increment_divisor: The first pass's cutoff exceeds the lower bound by the gap divided by this.
+        increment_growth: The factor on that increment from one pass to the next.
+        target_overshoot: The subgradient steps aim above a pass's cutoff by this share of the next increment.
+        root_steps: The most subgradient steps at the root.
+        node_steps: The most at another node, which starts from its parent's prices and needs few.
+        root_attempts: The attempts of the local search at the root.
+        nodes_per_search: The local search makes one attempt in this many other nodes.
+        states_per_node: So many knapsack states count as one node, so that the node limit also limits the time.
+    """
+
+    max_nodes_of_single_pass: int = 500
+    first_increment_divisor: int = 10
+    increment_growth: float = 1.5
+    target_overshoot: float = 0.25
+    root_steps: int = 300
+    node_steps: int = 25
+    root_attempts: int = 4
+    nodes_per_search: int = 16
+    states_per_node: int = 100_000
+
+
+TREE = ScenarioBranchingParams()
 
 
 @merged_kernel
 def branch_and_bound(
-    coming: Arrivals,
+    arrivals: Arrivals,
     doctors: TeamDoctors,
-    wage: np.ndarray,
-    rate: np.ndarray,
-    unseen: int,
+    working_cost: np.ndarray,
+    minute_price: np.ndarray,
+    min_unserved: int,
     lower: float,
     upper: float,
-    slack: float,
-    nodes: int,
-    best: np.ndarray,
+    tolerance: float,
+    max_nodes: int,
+    incumbent: np.ndarray,
     root_price: np.ndarray,
     stop: np.ndarray,
 ) -> tuple[float, float]:
-    """Look for a cost below `upper`, and write its assignment to `best`. Return the lower and the upper bound.
+    """Look for an assignment that costs less than `upper`, and write it to `incumbent`. Return the new bounds.
 
-    The cost includes the `wage` of each doctor who sees anybody. If the nodes suffice, the bounds end within `slack`.
-    At least `unseen` patients are known to go unseen. `root_price` gets the prices before any choice is ruled out.
+    The cost includes the `working_cost` of each doctor who sees anybody. If the nodes suffice, the bounds end within
+    `tolerance`. `root_price` gets the patient prices of the first root, which are valid for a cut.
     """
-    patients, places = coming.cost.shape
-    table, columns = (places, patients), (places, patients + 1)
-    node = Node(
-        np.empty(table),
-        np.empty(table),
-        np.empty(patients, np.int64),
-        np.empty(places),
-        np.empty(places),
-        unseen,
+    patients, places = arrivals.cost.shape
+    node = ScenarioNode(
+        minutes=np.empty((places, patients)),
+        cost=np.empty((places, patients)),
+        fixed_place=np.empty(patients, np.int64),
+        fixed_load=np.empty(places),
+        open_working_cost=np.empty(places),
+        min_unserved=min_unserved,
     )
-    taken, share, order = np.zeros(columns, np.bool_), np.zeros(columns), np.empty(table, np.int64)
-    choices = Choices(taken, share, order, np.empty(places), np.empty(places), np.empty(places))
-    ascent = Ascent(np.empty(patients), np.empty(patients), np.empty(patients), np.empty(patients))
-    scratch = make_scratch(patients, slack / (10 * places))
-    banned = np.empty(columns, np.int64)
-    where = np.empty(patients, np.int64)
-    deepest = min(nodes, patients + places) + 1
-    # By depth: the prices and the bound, and the choice whose other side is still to be searched.
-    prices = np.empty((deepest, patients))
-    bounds = np.zeros(deepest)
-    branches = np.empty((deepest, 3), np.int64)
-    pseudocosts = np.zeros((patients + 1, 2))
-    _start(coming, doctors, wage, rate, node, choices.order, prices[0])
+    solution = LagrangianSolution(
+        taken=np.zeros((places, patients + 1), np.bool_),
+        share=np.zeros((places, patients + 1)),
+        order=np.empty((places, patients), np.int64),
+        value=np.empty(places),
+        lp_value=np.empty(places),
+        minute_price=np.empty(places),
+    )
+    workspace = SubgradientWorkspace(
+        np.empty(patients), np.empty(patients), np.empty(patients), np.empty(patients)
+    )
+    knapsacks = make_workspace(patients, tolerance / (DOCTOR_KNAPSACK.tolerance_divisor * places))
+    excluded_at = np.empty((places, patients + 1), np.int64)
+    place_of = np.empty(patients, np.int64)
+    depths = min(max_nodes, patients + places) + 1
+    price_at_depth = np.empty((depths, patients))
+    bound_at_depth = np.zeros(depths)
+    branches = BranchStack(np.empty(depths, np.int64), np.empty(depths, np.int64), np.empty(depths, np.int64))
+    pseudocosts = PatientPseudocosts(np.zeros(patients + 1), np.zeros(patients + 1))
+    _initialise(arrivals, doctors, working_cost, minute_price, node, solution.order, price_at_depth[0])
 
-    # A pass proves that nothing costs less than `aim`, or finds the optimum. A low aim prunes far more than a poor
-    # incumbent does, so a long search takes several passes.
-    visit, pruned, aim, rise = 0, np.inf, np.inf, (upper - lower) / 10
+    nodes_in_pass = 0
+    pass_cutoff = np.inf
+    increment = (upper - lower) / TREE.first_increment_divisor
+    # The least bound of all that this pass has pruned.
+    least_pruned = np.inf
     # A plain 0 would have Numba compile the callees once more, for that literal.
     depth: int = np.int64(0)  # type: ignore[assignment]
-    # The column whose branch led to this node.
-    column = patients
-    for spent in range(nodes):
-        if visit == 0:
-            _allow_all(coming, wage, banned)
-            bounds[0], pruned = lower, np.inf
-            if nodes > _NODES_OF_ONE_PASS and lower + 2 * rise < upper:
-                aim, rise = lower + max(rise, slack), rise * 1.5
-        price, enough = prices[depth], min(upper - slack, aim)
-        settled = _settle(coming, doctors, wage, banned, depth, node)
-        bound = max(settled, bounds[depth])
-        if bound < enough:
-            steps, target = _NODE_STEPS if visit else _ROOT_STEPS, min(upper, aim + rise / 4)
-            aims = target - settled, enough - settled
-            bound = settled + ascend(price, node, doctors, choices, ascent, scratch, aims, steps, stop)
-        if visit > 0 and column < patients:
-            record_rise(pseudocosts, column, min(bound, enough) - bounds[depth])
-        column = patients
-        for patient in range(patients if spent == 0 else 0):
-            root_price[patient] = price[patient]
-        if bound < enough:
-            attempts = 4 if visit == 0 else int(visit % _NODES_PER_SEARCH == 0)
-            found = _round(coming, doctors, wage, rate, node, choices.share, attempts, where, stop)
-            if found < upper:
-                upper, enough = found, min(found - slack, aim)
+    # The column of the branch that led to this node. It is `patients` if that was no branch on a patient.
+    branched_column = patients
+    for nodes_done in range(max_nodes):
+        is_root = nodes_in_pass == 0
+        if is_root:
+            _allow_all(arrivals, working_cost, excluded_at)
+            bound_at_depth[0] = lower
+            least_pruned = np.inf
+            if max_nodes > TREE.max_nodes_of_single_pass and lower + 2 * increment < upper:
+                pass_cutoff = lower + max(increment, tolerance)
+                increment *= TREE.increment_growth
+
+        # Bound the node.
+        patient_price = price_at_depth[depth]
+        cutoff = min(upper - tolerance, pass_cutoff)
+        fixed_cost = _propagate(arrivals, doctors, working_cost, excluded_at, depth, node)
+        bound = max(fixed_cost, bound_at_depth[depth])
+        if bound < cutoff:
+            steps = TREE.root_steps if is_root else TREE.node_steps
+            target = min(upper, pass_cutoff + TREE.target_overshoot * increment)
+            bound = fixed_cost + subgradient_ascent(
+                patient_price,
+                node,
+                doctors,
+                solution,
+                workspace,
+                knapsacks,
+                target - fixed_cost,
+                cutoff - fixed_cost,
+                steps,
+                stop,
+            )
+        if not is_root and branched_column < patients:
+            record_rise(pseudocosts, branched_column, min(bound, cutoff) - bound_at_depth[depth])
+        branched_column = patients
+        if nodes_done == 0:
+            for patient in range(patients):
+                root_price[patient] = patient_price[patient]
+
+        # Look for a better incumbent.
+        if bound < cutoff:
+            attempts = TREE.root_attempts if is_root else int(nodes_in_pass % TREE.nodes_per_search == 0)
+            cost = _round_and_search(
+                arrivals, doctors, working_cost, minute_price, node, solution.share, attempts, place_of, stop
+            )
+            if cost < upper:
+                upper = cost
+                cutoff = min(upper - tolerance, pass_cutoff)
                 for patient in range(patients):
-                    best[patient] = where[patient]
-        visit += 1
-        if bound < enough:
-            pruned = min(pruned, _rule_out(price, node, choices, bound, enough, banned, depth))
-            bounds[depth] = max(bounds[depth], bound)
-            if choose(choices.share, banned, price, node.cost, pseudocosts, branches[depth]):
-                column = branches[depth, COLUMN]
+                    incumbent[patient] = place_of[patient]
+        nodes_in_pass += 1
+
+        # Branch, backtrack, or end the pass.
+        if bound < cutoff:
+            least_fixed = _fix_variables(patient_price, node, solution, bound, cutoff, excluded_at, depth)
+            least_pruned = min(least_pruned, least_fixed)
+            bound_at_depth[depth] = max(bound_at_depth[depth], bound)
+            if choose_branch(
+                solution.share, excluded_at, patient_price, node.cost, pseudocosts, branches, depth
+            ):
+                branched_column = branches.column[depth]
+                enter_child(excluded_at, branches, depth, True)
                 depth += 1
-                bounds[depth] = bounds[depth - 1]
+                bound_at_depth[depth] = bound_at_depth[depth - 1]
                 for patient in range(patients):
-                    prices[depth, patient] = price[patient]
-                decide(banned, branches[depth - 1], True, depth)
+                    price_at_depth[depth, patient] = patient_price[patient]
         elif depth > 0:
-            pruned = min(pruned, bound)
-            _back_out(banned, depth)
+            least_pruned = min(least_pruned, bound)
+            _backtrack(excluded_at, depth)
             depth -= 1
-            column = branches[depth, COLUMN]
-            decide(banned, branches[depth], False, depth)
+            branched_column = branches.column[depth]
+            enter_child(excluded_at, branches, depth, False)
         else:
-            lower = bounds[0] = max(lower, min(pruned, bound))
-            if lower >= upper - slack:
+            lower = max(lower, min(least_pruned, bound))
+            bound_at_depth[0] = lower
+            if lower >= upper - tolerance:
                 break
-            visit, aim = 0, np.inf
-        if stop[0] or spent + scratch.states[0] // _STATES_PER_NODE > nodes:
+            nodes_in_pass = 0
+            pass_cutoff = np.inf
+        if stop[0] or nodes_done + knapsacks.states_visited[0] // TREE.states_per_node > max_nodes:
             break
-    return min(max(lower, min(pruned, bounds[0])), upper), upper
+    lower = max(lower, min(least_pruned, bound_at_depth[0]))
+    return min(lower, upper), upper
 
 
 @kernel
-def _allow_all(coming: Arrivals, wage: np.ndarray, banned: np.ndarray) -> None:
-    patients, places = coming.cost.shape
+def _allow_all(arrivals: Arrivals, working_cost: np.ndarray, excluded_at: np.ndarray) -> None:
+    """Reset the table for a root. A doctor without a working cost is never worth leaving off the roster."""
+    patients, places = arrivals.cost.shape
+    roster_column = patients
     for place in range(places):
-        banned[place, patients] = ALLOWED if wage[place] > 0 else -1
+        excluded_at[place, roster_column] = ALLOWED if working_cost[place] > 0 else NEVER_ALLOWED
         for patient in range(patients):
-            banned[place, patient] = ALLOWED if coming.cost[patient, place] < np.inf else -1
+            excluded_at[place, patient] = ALLOWED if arrivals.cost[patient, place] < np.inf else NEVER_ALLOWED
 
 
 @kernel
-def _back_out(banned: np.ndarray, depth: int) -> None:
-    for place in range(len(banned)):
-        for column in range(banned.shape[1]):
-            if banned[place, column] >= depth:
-                banned[place, column] = ALLOWED
+def _backtrack(excluded_at: np.ndarray, depth: int) -> None:
+    """Allow again what was excluded at this depth or deeper."""
+    for place in range(len(excluded_at)):
+        for column in range(excluded_at.shape[1]):
+            if excluded_at[place, column] >= depth:
+                excluded_at[place, column] = ALLOWED
 
 
 @kernel
-def _start(
-    coming: Arrivals,
+def _initialise(
+    arrivals: Arrivals,
     doctors: TeamDoctors,
-    wage: np.ndarray,
-    rate: np.ndarray,
-    node: Node,
+    working_cost: np.ndarray,
+    minute_price: np.ndarray,
+    node: ScenarioNode,
     order: np.ndarray,
-    price: np.ndarray,
+    patient_price: np.ndarray,
 ) -> None:
-    """The first prices are those of the linear relaxation, with each wage spread over its doctor's minutes."""
-    patients, places = coming.cost.shape
+    """Fill in the node's minutes, the knapsacks' orders, and the first patient prices.
+
+    Those are the linear relaxation's, with each working cost spread over its doctor's minutes.
+    """
+    patients, places = arrivals.cost.shape
     for patient in range(patients):
-        price[patient] = np.inf
+        patient_price[patient] = np.inf
         for place in range(places):
-            cost, minutes = coming.cost[patient, place], coming.minutes[patient, place]
-            node.minutes[place, patient], order[place, patient] = minutes, patient
-            spread = wage[place] / max(doctors.limit[place], 1e-9)
-            price[patient] = min(price[patient], cost + max(rate[place], spread) * minutes)
+            minutes = arrivals.minutes[patient, place]
+            node.minutes[place, patient] = minutes
+            order[place, patient] = patient
+            working_cost_per_minute = working_cost[place] / max(doctors.max_minutes[place], 1e-9)
+            time_cost = max(minute_price[place], working_cost_per_minute) * minutes
+            patient_price[patient] = min(patient_price[patient], arrivals.cost[patient, place] + time_cost)
 
 
 @kernel
-def _settle(
-    coming: Arrivals, doctors: TeamDoctors, wage: np.ndarray, banned: np.ndarray, depth: int, node: Node
+def _propagate(
+    arrivals: Arrivals,
+    doctors: TeamDoctors,
+    working_cost: np.ndarray,
+    excluded_at: np.ndarray,
+    depth: int,
+    node: ScenarioNode,
 ) -> float:
-    """Fix the patients who have one place left, and rule out what no longer fits. Return the cost so far."""
-    patients, places = coming.cost.shape
-    changed, settled = True, 0.0
-    while changed:
-        changed, settled = False, 0.0
+    """Fill in `node`: fix the patients who have one place left, and exclude the pairs that no longer fit.
+
+    Return the cost of what is fixed, which is infinite if the node is infeasible.
+    """
+    patients, places = arrivals.cost.shape
+    roster_column = patients
+    fixed_cost = 0.0
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        fixed_cost = 0.0
         for place in range(places):
-            node.used[place] = 0.0
+            node.fixed_load[place] = 0.0
         for patient in range(patients):
-            options, last = 0, 0
+            options = 0
+            last_option = 0
             for place in range(places):
-                allowed = banned[place, patient] == ALLOWED
-                node.cost[place, patient] = coming.cost[patient, place] if allowed else np.inf
-                options, last = options + allowed, place if allowed else last
+                is_allowed = excluded_at[place, patient] == ALLOWED
+                node.cost[place, patient] = arrivals.cost[patient, place] if is_allowed else np.inf
+                options += is_allowed
+                last_option = place if is_allowed else last_option
             if options == 0:
                 return np.inf
-            node.fixed[patient] = last if options == 1 else FREE
+            node.fixed_place[patient] = last_option if options == 1 else FREE
             if options == 1:
-                node.used[last] += node.minutes[last, patient]
-                settled += node.cost[last, patient]
-                banned[last, patients] = min(banned[last, patients], depth)
+                node.fixed_load[last_option] += node.minutes[last_option, patient]
+                fixed_cost += node.cost[last_option, patient]
+                excluded_at[last_option, roster_column] = min(excluded_at[last_option, roster_column], depth)
         for doctor in range(places - 1):
-            if node.used[doctor] > doctors.limit[doctor]:
+            load = node.fixed_load[doctor]
+            if load > doctors.max_minutes[doctor]:
                 return np.inf
-            node.unpaid[doctor] = wage[doctor] if banned[doctor, patients] == ALLOWED else 0.0
-            settled += wage[doctor] - node.unpaid[doctor]
-            settled += doctors.slope[doctor] * max(0.0, node.used[doctor] - doctors.regular[doctor])
+            may_be_left_off = excluded_at[doctor, roster_column] == ALLOWED
+            node.open_working_cost[doctor] = working_cost[doctor] if may_be_left_off else 0.0
+            fixed_cost += working_cost[doctor] - node.open_working_cost[doctor]
+            fixed_cost += doctors.overtime_cost[doctor] * max(0.0, load - doctors.regular_minutes[doctor])
             for patient in range(patients):
-                too_long = node.used[doctor] + node.minutes[doctor, patient] > doctors.limit[doctor]
-                if too_long and node.fixed[patient] == FREE and banned[doctor, patient] == ALLOWED:
-                    banned[doctor, patient], changed = depth, True
-    return settled
+                is_too_long = load + node.minutes[doctor, patient] > doctors.max_minutes[doctor]
+                if (
+                    is_too_long
+                    and node.fixed_place[patient] == FREE
+                    and excluded_at[doctor, patient] == ALLOWED
+                ):
+                    excluded_at[doctor, patient] = depth
+                    has_changed = True
+    return fixed_cost
 
 
 @kernel
-def _rule_out(
-    price: np.ndarray,
-    node: Node,
-    choices: Choices,
+def _fix_variables(
+    patient_price: np.ndarray,
+    node: ScenarioNode,
+    solution: LagrangianSolution,
     bound: float,
-    enough: float,
-    banned: np.ndarray,
+    cutoff: float,
+    excluded_at: np.ndarray,
     depth: int,
 ) -> float:
-    """Ban each pair that lifts the bound to `enough`. Return the least bound of those pairs.
+    """Exclude each pair that would lift the bound to `cutoff` if it were forced. Return the least of those bounds.
 
-    A doctor who must take patient i gains at most their best plus a negative gain g_i, and at most the linear
-    relaxation plus a negative g_i − rate·minutes.
+    A doctor who must take patient i gains at most their best plus a negative gain g_i, and at most their linear
+    relaxation plus a negative reduced gain g_i − μ·minutes.
     """
-    least, unseen = np.inf, len(node.used) - 1
-    for place in range(unseen + 1):
-        for patient in range(len(price)):
-            if node.fixed[patient] != FREE or banned[place, patient] != ALLOWED:
+    least_bound = np.inf
+    unserved = len(node.fixed_load) - 1
+    for place in range(unserved + 1):
+        for patient in range(len(patient_price)):
+            if node.fixed_place[patient] != FREE or excluded_at[place, patient] != ALLOWED:
                 continue
-            gain = price[patient] - node.cost[place, patient]
-            rise = -gain - choices.value[unseen]
-            if place < unseen:
-                value, net = choices.value[place], gain - choices.rate[place] * node.minutes[place, patient]
-                with_patient = min(value + min(0.0, gain), choices.relaxed[place] + min(0.0, net))
-                rise = max(value, node.unpaid[place]) - with_patient
-            if bound + rise >= enough:
-                banned[place, patient], least = depth, min(least, bound + rise)
-    return least
+            gain = patient_price[patient] - node.cost[place, patient]
+            if place == unserved:
+                rise = -gain - solution.value[unserved]
+            else:
+                value = solution.value[place]
+                reduced_gain = gain - solution.minute_price[place] * node.minutes[place, patient]
+                forced_value = min(value + min(0.0, gain), solution.lp_value[place] + min(0.0, reduced_gain))
+                rise = max(value, node.open_working_cost[place]) - forced_value
+            if bound + rise >= cutoff:
+                excluded_at[place, patient] = depth
+                least_bound = min(least_bound, bound + rise)
+    return least_bound
 
 
 @merged_kernel
-def _round(
-    coming: Arrivals,
+def _round_and_search(
+    arrivals: Arrivals,
     doctors: TeamDoctors,
-    wage: np.ndarray,
-    rate: np.ndarray,
-    node: Node,
+    working_cost: np.ndarray,
+    minute_price: np.ndarray,
+    node: ScenarioNode,
     share: np.ndarray,
     attempts: int,
-    where: np.ndarray,
+    place_of: np.ndarray,
     stop: np.ndarray,
 ) -> float:
-    """Give each patient their main place, and search from there among the doctors in use. Return the cost."""
-    patients, places = coming.cost.shape
-    limit, paid = np.zeros(places), np.zeros(places)
+    """Give each patient the place with their largest share, improve that by local search, and return the cost.
+
+    The search ignores working costs, so a doctor who has one and got no patient is given no minutes.
+    """
+    patients, places = arrivals.cost.shape
+    max_minutes = np.zeros(places)
     for patient in range(patients):
-        main = 0
+        main_place = 0
         for place in range(places):
             if node.cost[place, patient] < np.inf and (
-                node.cost[main, patient] == np.inf or share[place, patient] > share[main, patient]
+                node.cost[main_place, patient] == np.inf or share[place, patient] > share[main_place, patient]
             ):
-                main = place
-        where[patient], limit[main] = main, doctors.limit[main]
+                main_place = place
+        place_of[patient] = main_place
+        max_minutes[main_place] = doctors.max_minutes[main_place]
     for place in range(places):
-        if wage[place] == 0:
-            limit[place] = doctors.limit[place]
-    in_use = TeamDoctors(doctors.class_of, doctors.regular, limit, doctors.slope)
-    cost = search(coming, in_use, rate, attempts, 0.0, where, stop)
+        if working_cost[place] == 0:
+            max_minutes[place] = doctors.max_minutes[place]
+    in_use = TeamDoctors(doctors.class_of, doctors.regular_minutes, max_minutes, doctors.overtime_cost)
+    cost = local_search(arrivals, in_use, minute_price, attempts, 0.0, place_of, stop)
+    is_paid = np.zeros(places, np.bool_)
     for patient in range(patients):
-        cost += wage[where[patient]] - paid[where[patient]]
-        paid[where[patient]] = wage[where[patient]]
+        if not is_paid[place_of[patient]]:
+            is_paid[place_of[patient]] = True
+            cost += working_cost[place_of[patient]]
     return cost

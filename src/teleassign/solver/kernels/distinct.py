@@ -1,96 +1,136 @@
-"""The branch and bound, which Python calls only when doctors differ. Users with identical doctors never wait for it."""
+"""The entry point that runs the branch and bound on a team's scenarios.
+
+It is compiled as a part of its own, so that users whose doctors are all alike never wait for it.
+"""
 
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point, kernel
-from teleassign.solver.kernels.arrays import Answers, Relaxations, StageArrays
-from teleassign.solver.kernels.best_load import best_load, make_scratch
+from teleassign.solver.kernels.arrays import (
+    CONSTANT_COLUMN,
+    NO_DOCTOR,
+    PENALTY_COLUMN,
+    Answers,
+    Relaxations,
+    StageArrays,
+)
 from teleassign.solver.kernels.bounds import ROUNDING
 from teleassign.solver.kernels.branching import branch_and_bound
-from teleassign.solver.kernels.headcount import fewest_unseen
-from teleassign.solver.kernels.scenarios import example_arguments, unpack_team, who_comes
+from teleassign.solver.kernels.doctor_knapsack import DOCTOR_KNAPSACK, make_workspace, solve_doctor_knapsack
+from teleassign.solver.kernels.min_unserved import min_unserved
+from teleassign.solver.kernels.unpacking import SEED_STRIDE, example_arguments, unpack_scenario, unpack_team
+
+# A gap of this share of a cost step is closed by rounding the lower bound up.
+_CLOSABLE_SHARE_OF_STEP = 0.999
+# A bound that exceeds a multiple of the cost step by less than this share of a step may do so by rounding errors.
+_NOISE_SHARE_OF_STEP = 5e-4
 
 
 @entry_point
 def branch(
     stage: StageArrays,
-    count: np.ndarray,
+    counts: np.ndarray,
     scenarios: np.ndarray,
-    solved: Relaxations,
-    answers: Answers,
+    relaxations: Relaxations,
+    results: Answers,
     stop: np.ndarray,
-    wages: np.ndarray,
+    class_working_cost: np.ndarray,
     cost_step: float,
-    nodes: int,
-    slack: float,
+    max_nodes: int,
+    tolerance: float,
 ) -> None:
-    """Tighten both bounds of scenarios that have a packing, for a team of one doctor a class at most.
+    """Tighten both bounds of scenarios that have a packing, for a team with at most one doctor of each class.
 
-    It starts from the `solved` relaxations. A doctor who sees anybody costs their class's `wages`. Every total is a
-    multiple of `cost_step`, unless that is 0. If `cut` has rows, they get the cuts at the root's prices.
+    It starts from the `relaxations`. A doctor who sees anybody adds their `class_working_cost`. Every assignment's
+    cost is a multiple of `cost_step`, unless that is 0. If `results` asks for cuts, it gets the Lagrangian ones.
     """
-    present, team, doctors = unpack_team(stage, count)
-    classes, positions = len(team.size), np.empty(stage.shows.shape[1], np.int64)
-    wage, slack = np.zeros(classes + 1), max(slack, 0.999 * cost_step)
-    for c in range(classes):
-        wage[c] = wages[present[c]]
+    stage_column, team, doctors = unpack_team(stage, counts)
+    unserved = len(team.doctor_count)
+    patient_of_row = np.empty(stage.shows.shape[1], np.int64)
+    tolerance = max(tolerance, _CLOSABLE_SHARE_OF_STEP * cost_step)
+    wants_cuts = len(results.cut) > 0
+    working_cost = np.zeros(unserved + 1)
+    for doctor in range(unserved):
+        working_cost[doctor] = class_working_cost[stage_column[doctor]]
     for scenario in scenarios:
         if stop[0]:
             return
-        coming = who_comes(stage, scenario, present, positions)
-        where, price = np.empty(len(coming.size), np.int64), np.empty(len(coming.size))
-        lower = answers.lower[scenario]
-        upper = answers.upper[scenario]
-        # A cut must hold for larger teams too, who can see more patients.
+        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        rows = len(arrivals.cost)
+        place_of = np.empty(rows, np.int64)
+        root_price = np.empty(rows)
+        old_lower = results.lower[scenario]
+        old_upper = results.upper[scenario]
+        # A plain 0 would have Numba compile the callee once more, for that literal.
         at_most: int = np.int64(0)  # type: ignore[assignment]
-        for row in range(0 if len(answers.cut) else len(where)):
-            at_most += answers.assignment[scenario, positions[row]] < 0
-        unseen = fewest_unseen(coming.size, team.limit, at_most)
-        np.random.seed((scenario * 7919 + nodes) % 2**32)
-        bound, found = branch_and_bound(
-            coming,
+        # A cut must also hold for larger teams, which can serve more patients, so it cannot use this count.
+        if not wants_cuts:
+            for row in range(rows):
+                at_most += results.assignment[scenario, patient_of_row[row]] == NO_DOCTOR
+        proven_unserved = min_unserved(arrivals.min_minutes, team.max_minutes, at_most)
+
+        np.random.seed((scenario * SEED_STRIDE + max_nodes) % 2**32)
+        lower, upper = branch_and_bound(
+            arrivals,
             doctors,
-            wage,
-            solved.rate[scenario],
-            unseen,
-            lower,
-            upper,
-            slack,
-            nodes,
-            where,
-            price,
+            working_cost,
+            relaxations.rate[scenario],
+            proven_unserved,
+            old_lower,
+            old_upper,
+            tolerance,
+            max_nodes,
+            place_of,
+            root_price,
             stop,
         )
-        if len(answers.cut):
-            _fill_whole_cut(stage, scenario, positions, price, slack, answers.cut[scenario])
+        if wants_cuts:
+            _fill_lagrangian_cut(
+                stage, scenario, patient_of_row, root_price, tolerance, results.cut[scenario]
+            )
         if cost_step > 0:
-            bound = min(found, cost_step * np.ceil(bound / cost_step - 5e-4))
-        answers.lower[scenario] = max(lower, bound)
-        if found < upper:
-            answers.upper[scenario] = found
-            for row in range(len(where)):
-                answers.assignment[scenario, positions[row]] = where[row] if where[row] < classes else -1
+            lower = min(upper, cost_step * np.ceil(lower / cost_step - _NOISE_SHARE_OF_STEP))
+        results.lower[scenario] = max(old_lower, lower)
+        if upper < old_upper:
+            results.upper[scenario] = upper
+            for row in range(rows):
+                doctor = place_of[row] if place_of[row] < unserved else NO_DOCTOR
+                results.assignment[scenario, patient_of_row[row]] = doctor
 
 
 @kernel
-def _fill_whole_cut(
-    stage: StageArrays, scenario: int, positions: np.ndarray, price: np.ndarray, slack: float, cut: np.ndarray
+def _fill_lagrangian_cut(
+    stage: StageArrays,
+    scenario: int,
+    patient_of_row: np.ndarray,
+    patient_price: np.ndarray,
+    tolerance: float,
+    cut: np.ndarray,
 ) -> None:
-    """The cut of kernels/relax.py at these prices, with each doctor's value from a 0-1 knapsack."""
-    size, classes = len(price), len(stage.limit)
-    gain, minutes, order = np.empty(size), np.empty(size), np.empty(size, np.int64)
-    taken, scratch = np.zeros(size, np.bool_), make_scratch(size, slack / (10 * classes))
-    cut[-1] = 0.0
-    for row in range(size):
-        price[row], order[row] = min(price[row], stage.cost[positions[row], -1]), row
-        cut[-1] += price[row] - ROUNDING * abs(price[row])
-    for c in range(classes):
-        for row in range(size):
-            pace = stage.pace[positions[row], c] if len(stage.pace) else 1.0
-            minutes[row] = stage.duration[scenario, positions[row]] * pace
-            gain[row] = price[row] - stage.cost[positions[row], c] if minutes[row] <= stage.limit[c] else 0.0
-        cut[c] = best_load(
-            gain, minutes, order, stage.regular[c], stage.limit[c], stage.slope[c], taken, scratch
+    """Write a cut like that of `relax`, but at these prices, and with each doctor's value from a 0-1 knapsack."""
+    rows = len(patient_price)
+    classes = len(stage.limit)
+    gain = np.empty(rows)
+    minutes = np.empty(rows)
+    order = np.empty(rows, np.int64)
+    taken = np.zeros(rows, np.bool_)
+    workspace = make_workspace(rows, tolerance / (DOCTOR_KNAPSACK.tolerance_divisor * classes))
+    cut[CONSTANT_COLUMN] = 0.0
+    for row in range(rows):
+        order[row] = row
+        patient_price[row] = min(patient_price[row], stage.cost[patient_of_row[row], PENALTY_COLUMN])
+        cut[CONSTANT_COLUMN] += patient_price[row] - ROUNDING * abs(patient_price[row])
+    for class_ in range(classes):
+        max_minutes = stage.limit[class_]
+        for row in range(rows):
+            patient = patient_of_row[row]
+            pace = stage.pace[patient, class_] if len(stage.pace) else 1.0
+            minutes[row] = stage.duration[scenario, patient] * pace
+            gain[row] = (
+                patient_price[row] - stage.cost[patient, class_] if minutes[row] <= max_minutes else 0.0
+            )
+        cut[class_] = solve_doctor_knapsack(
+            gain, minutes, order, stage.regular[class_], max_minutes, stage.slope[class_], taken, workspace
         )[0]
 
 

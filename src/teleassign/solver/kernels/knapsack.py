@@ -1,88 +1,148 @@
-"""The 0-1 knapsack problem with real weights."""
+"""The 0-1 knapsack problem with real weights, by dynamic programming over an expanding core (Pisinger, 1997).
+
+`doctor_knapsack.py` has the same method, tuned for the opposite use. This one solves a single large knapsack for a
+scenario, so it needs a fast sort and a core of any size. That one solves millions of small ones, so it allocates
+nothing, sorts by insertion and keeps a core in the bits of one integer. Each would be slower or weaker
+at the other's job, and they break ties differently.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.jit.compiling import kernel
 from teleassign.solver.kernels.sorting import descending
 
-_MAX_STATES = 2048
-_MAX_STEPS = 8 * _MAX_STATES
-# The columns of a state, and those of a step on the way to one.
-_LOAD, _WORTH, _LAST_STEP = range(3)
-_TOGGLED, _STEP_BEFORE = range(2)
+
+class PooledKnapsackParams(NamedTuple):
+    """Limits of the dynamic programme. Past either, it returns an upper bound in place of the optimum.
+
+    Attributes:
+        max_states: The most undominated states at one time.
+        max_toggles: The most toggles that are recorded to trace the best set back.
+    """
+
+    max_states: int = 2048
+    max_toggles: int = 16_384
+
+
+KNAPSACK = PooledKnapsackParams()
+
+# The columns of a state, which is a set of items.
+_WEIGHT, _PROFIT, _LAST_TOGGLE = range(3)
+# The columns of a toggle, which adds an item to the greedy set or removes one from it.
+_ITEM, _PREVIOUS_TOGGLE = range(2)
 
 
 @kernel
 def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.ndarray) -> float:
     """Return an upper bound on the best profit, and mark the best set found in `taken`.
 
-    Starts from the greedy set, and widens a core of undecided items around the first that does not fit,
-    keeping undominated (weight, profit) states. The bound is the optimum unless the states overflow.
+    It starts from the greedy set, and widens a core of undecided items around the first item that does not fit.
+    The bound is the optimum unless a limit of `KNAPSACK` is reached.
     """
     ratio = np.empty(len(profit))
-    useful = 0
+    profitable = 0
     for item in range(len(profit)):
         taken[item] = False
-        ratio[item] = profit[item] / max(weight[item], 1e-200) if profit[item] > 0 else -1.0
-        useful += profit[item] > 0
+        ratio[item] = -1.0
+        if profit[item] > 0:
+            ratio[item] = profit[item] / max(weight[item], 1e-200)
+            profitable += 1
     order = descending(ratio)
-    used, best, split = 0.0, 0.0, 0
-    while split < useful and used + weight[order[split]] <= capacity:
-        used += weight[order[split]]
-        best += profit[order[split]]
+
+    greedy_weight = 0.0
+    best_profit = 0.0
+    split = 0
+    while split < profitable and greedy_weight + weight[order[split]] <= capacity:
+        greedy_weight += weight[order[split]]
+        best_profit += profit[order[split]]
         taken[order[split]] = True
         split += 1
-    agreeable = True
-    for rank in range(1, useful):
-        before, item = order[rank - 1], order[rank]
-        agreeable = agreeable and weight[before] <= weight[item] and profit[before] >= profit[item]
-    # Where lighter items are never worth less, the shortest-first set is optimal.
-    if split == useful or agreeable:
-        return best
+    # Where lighter items are never worth less, the greedy set is optimal.
+    lighter_is_better = True
+    for rank in range(1, profitable):
+        previous = order[rank - 1]
+        item = order[rank]
+        lighter_is_better = (
+            lighter_is_better and weight[previous] <= weight[item] and profit[previous] >= profit[item]
+        )
+    if split == profitable or lighter_is_better:
+        return best_profit
 
-    states, merged = np.empty((2 * _MAX_STATES, 3)), np.empty((2 * _MAX_STATES, 3))
-    steps = np.empty((_MAX_STEPS + _MAX_STATES, 2), np.int64)
-    states[0, _LOAD], states[0, _WORTH], states[0, _LAST_STEP] = used, best, -1
-    size, step_count, best_step = 1, 0, -1
-    inside, outside, bound = split - 1, split, best
-    while size > 0 and (inside >= 0 or outside < useful):
-        if outside < useful and (inside < 0 or outside - split <= split - 1 - inside):
-            item, sign = order[outside], 1.0
-            outside += 1
+    states = np.empty((2 * KNAPSACK.max_states, 3))
+    next_states = np.empty((2 * KNAPSACK.max_states, 3))
+    toggles = np.empty((KNAPSACK.max_toggles + KNAPSACK.max_states, 2), np.int64)
+    states[0, _WEIGHT] = greedy_weight
+    states[0, _PROFIT] = best_profit
+    states[0, _LAST_TOGGLE] = -1
+    state_count = 1
+    toggle_count = 0
+    best_toggle = -1
+    bound = best_profit
+    # The ranks of the next item to remove from the greedy set, and of the next to add.
+    to_remove = split - 1
+    to_add = split
+    while state_count > 0 and (to_remove >= 0 or to_add < profitable):
+        if to_add < profitable and (to_remove < 0 or to_add - split <= split - 1 - to_remove):
+            item = order[to_add]
+            sign = 1.0
+            to_add += 1
         else:
-            item, sign = order[inside], -1.0
-            inside -= 1
-        gain_rate = ratio[order[outside]] if outside < useful else 0.0
-        loss_rate = ratio[order[inside]] if inside >= 0 else np.inf
-        kept, plain, toggled, top_profit, bound = 0, 0, 0, -np.inf, best
-        while plain < size or toggled < size:
-            toggling = plain == size or (
-                toggled < size and states[toggled, _LOAD] + sign * weight[item] < states[plain, _LOAD]
+            item = order[to_remove]
+            sign = -1.0
+            to_remove -= 1
+        adding_ratio = ratio[order[to_add]] if to_add < profitable else 0.0
+        removing_ratio = ratio[order[to_remove]] if to_remove >= 0 else np.inf
+
+        # Merge the states as they are with the states that toggle the item, in order of weight.
+        kept = 0
+        unchanged = 0
+        changed = 0
+        dominating_profit = -np.inf
+        bound = best_profit
+        while unchanged < state_count or changed < state_count:
+            is_toggled = unchanged == state_count or (
+                changed < state_count
+                and states[changed, _WEIGHT] + sign * weight[item] < states[unchanged, _WEIGHT]
             )
-            source = toggled if toggling else plain
-            load, worth, step = states[source, _LOAD], states[source, _WORTH], int(states[source, _LAST_STEP])
-            if toggling:
-                load, worth, toggled = load + sign * weight[item], worth + sign * profit[item], toggled + 1
+            source = changed if is_toggled else unchanged
+            state_weight = states[source, _WEIGHT]
+            state_profit = states[source, _PROFIT]
+            last_toggle = int(states[source, _LAST_TOGGLE])
+            if is_toggled:
+                state_weight += sign * weight[item]
+                state_profit += sign * profit[item]
+                changed += 1
             else:
-                plain += 1
-            if worth <= top_profit:
+                unchanged += 1
+            if state_profit <= dominating_profit:
                 continue
-            top_profit = worth
-            reach = worth + (capacity - load) * (gain_rate if load <= capacity else loss_rate)
-            if reach <= best:
+            dominating_profit = state_profit
+            marginal_ratio = adding_ratio if state_weight <= capacity else removing_ratio
+            state_bound = state_profit + (capacity - state_weight) * marginal_ratio
+            if state_bound <= best_profit:
                 continue
-            if toggling:
-                steps[step_count, _TOGGLED], steps[step_count, _STEP_BEFORE] = item, step
-                step, step_count = step_count, step_count + 1
-            if load <= capacity and worth > best:
-                best, best_step = worth, step
-            bound = max(bound, reach)
-            merged[kept, _LOAD], merged[kept, _WORTH], merged[kept, _LAST_STEP] = load, worth, step
+            if is_toggled:
+                toggles[toggle_count, _ITEM] = item
+                toggles[toggle_count, _PREVIOUS_TOGGLE] = last_toggle
+                last_toggle = toggle_count
+                toggle_count += 1
+            if state_weight <= capacity and state_profit > best_profit:
+                best_profit = state_profit
+                best_toggle = last_toggle
+            bound = max(bound, state_bound)
+            next_states[kept, _WEIGHT] = state_weight
+            next_states[kept, _PROFIT] = state_profit
+            next_states[kept, _LAST_TOGGLE] = last_toggle
             kept += 1
-        states, merged, size = merged, states, kept
-        if size > _MAX_STATES or step_count > _MAX_STEPS:
+        states, next_states = next_states, states
+        state_count = kept
+        if state_count > KNAPSACK.max_states or toggle_count > KNAPSACK.max_toggles:
             break
-    while best_step >= 0:
-        taken[steps[best_step, _TOGGLED]] = not taken[steps[best_step, _TOGGLED]]
-        best_step = steps[best_step, _STEP_BEFORE]
-    return max(best, bound)
+
+    while best_toggle >= 0:
+        item = toggles[best_toggle, _ITEM]
+        taken[item] = not taken[item]
+        best_toggle = toggles[best_toggle, _PREVIOUS_TOGGLE]
+    return max(best_profit, bound)

@@ -1,34 +1,39 @@
-"""The entry point that solves relaxations with paces by pair. Other instances never wait for it to compile."""
+"""The entry point that solves the relaxations with paces by pair.
+
+It is compiled as a part of its own, so that other instances never wait for it.
+"""
 
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point
 from teleassign.solver.kernels.arrays import Answers, Relaxations, StageArrays
-from teleassign.solver.kernels.scenarios import example_arguments, unpack_team, who_comes
-from teleassign.solver.kernels.simplex import dual_simplex
+from teleassign.solver.kernels.paced_simplex import dual_simplex
+from teleassign.solver.kernels.unpacking import example_arguments, unpack_scenario, unpack_team
 
 
 @entry_point
 def solve_paced(
     stage: StageArrays,
-    count: np.ndarray,
+    counts: np.ndarray,
     scenarios: np.ndarray,
-    solved: Relaxations,
-    answers: Answers,
+    relaxations: Relaxations,
+    results: Answers,
     stop: np.ndarray,
 ) -> None:
-    """Write each scenario's relaxation to `solved`. One that is infeasible gets an infinite `lower`."""
-    present, team, _ = unpack_team(stage, count)
-    positions = np.empty(stage.shows.shape[1], np.int64)
+    """Fill in `relaxations`. An infeasible scenario gets an infinite lower bound in `results`."""
+    stage_column, team, _ = unpack_team(stage, counts)
+    patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     for scenario in scenarios:
         if stop[0]:
             return
-        coming = who_comes(stage, scenario, present, positions)
-        choice = np.empty(len(coming.size), np.int64)
-        if not dual_simplex(coming.minutes, coming.cost, team, solved.rate[scenario], choice, stop):
-            answers.lower[scenario] = np.inf
-        for row in range(len(choice)):
-            solved.choice[scenario, row] = choice[row]
+        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        minute_price = relaxations.rate[scenario]
+        main_class = np.empty(len(arrivals.cost), np.int64)
+        is_feasible = dual_simplex(arrivals.minutes, arrivals.cost, team, minute_price, main_class, stop)
+        if not is_feasible:
+            results.lower[scenario] = np.inf
+        for row in range(len(main_class)):
+            relaxations.main_class[scenario, row] = main_class[row]
 
 
 def examples() -> Examples:

@@ -1,51 +1,57 @@
-"""The entry point that packs a list of scenarios, for a team."""
+"""The entry point that bounds a team's scenarios from above, by finding assignments."""
 
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point
-from teleassign.solver.kernels.arrays import Answers, Relaxations, StageArrays
-from teleassign.solver.kernels.packing import greedy, search, spread, total_cost
-from teleassign.solver.kernels.scenarios import example_arguments, unpack_team, who_comes
+from teleassign.solver.kernels.arrays import NO_DOCTOR, Answers, Relaxations, StageArrays
+from teleassign.solver.kernels.construction import assign_greedily, spread_within_classes, total_cost
+from teleassign.solver.kernels.local_search import local_search
+from teleassign.solver.kernels.unpacking import SEED_STRIDE, example_arguments, unpack_scenario, unpack_team
 
 
 @entry_point
 def pack(
     stage: StageArrays,
-    count: np.ndarray,
+    counts: np.ndarray,
     scenarios: np.ndarray,
-    solved: Relaxations,
-    answers: Answers,
+    relaxations: Relaxations,
+    results: Answers,
     stop: np.ndarray,
     attempts: int,
-    slack: float,
+    tolerance: float,
 ) -> None:
-    """Lower `upper`, and write the assignment behind it, with the team's doctors numbered class by class.
+    """Lower the upper bounds in `results`, and write the assignments behind them if it asks for those.
 
-    With no `attempts` the packing is greedy. Otherwise a local search starts from the `solved` relaxations, and ends
-    within `slack` of the lower bound. It is seeded by the scenario, so any split over threads gives the same answers.
+    With no `attempts` the packing is greedy. Otherwise a local search starts from the `relaxations`, and stops early
+    within `tolerance` of the lower bound. It is seeded by the scenario, so any split over threads gives the same
+    results.
     """
-    present, team, doctors = unpack_team(stage, count)
-    unseen, positions = len(doctors.class_of) - 1, np.empty(stage.shows.shape[1], np.int64)
+    stage_column, team, doctors = unpack_team(stage, counts)
+    unserved = len(doctors.class_of) - 1
+    patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     for scenario in scenarios:
         if stop[0]:
             return
-        if answers.lower[scenario] == np.inf:
+        if results.lower[scenario] == np.inf:
             continue
-        coming = who_comes(stage, scenario, present, positions)
-        where = np.empty(len(coming.size), np.int64)
+        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        place_of = np.empty(len(arrivals.cost), np.int64)
         if attempts:
-            np.random.seed((scenario * 7919 + attempts) % 2**32)
-            spread(coming, solved.choice[scenario], team.size, where)
-            target = answers.lower[scenario] + slack
-            found = search(coming, doctors, solved.rate[scenario], attempts, target, where, stop)
+            np.random.seed((scenario * SEED_STRIDE + attempts) % 2**32)
+            spread_within_classes(arrivals, relaxations.main_class[scenario], team.doctor_count, place_of)
+            target = results.lower[scenario] + tolerance
+            cost = local_search(
+                arrivals, doctors, relaxations.rate[scenario], attempts, target, place_of, stop
+            )
         else:
-            greedy(coming, doctors, where)
-            found = total_cost(where, coming, doctors)
-        if found < answers.upper[scenario]:
-            answers.upper[scenario] = found
-            if len(answers.assignment):
-                for row in range(len(where)):
-                    answers.assignment[scenario, positions[row]] = where[row] if where[row] < unseen else -1
+            assign_greedily(arrivals, doctors, place_of)
+            cost = total_cost(place_of, arrivals, doctors)
+        if cost < results.upper[scenario]:
+            results.upper[scenario] = cost
+            if len(results.assignment):
+                for row in range(len(place_of)):
+                    doctor = place_of[row] if place_of[row] < unserved else NO_DOCTOR
+                    results.assignment[scenario, patient_of_row[row]] = doctor
 
 
 def examples() -> Examples:

@@ -1,4 +1,4 @@
-"""The solver's kernels in parts, so that a solve compiles and loads only what its doctors need."""
+"""The solver's kernels are grouped into parts, so that a solve compiles and loads only what its doctors need."""
 
 from teleassign.jit.loading import Part
 

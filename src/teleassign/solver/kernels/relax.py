@@ -1,108 +1,121 @@
-"""The entry point that bounds a list of scenarios from below, for a team."""
+"""The entry point that bounds a team's scenarios from below, and derives their cuts."""
 
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point, kernel
-from teleassign.solver.kernels.arrays import Answers, Arrivals, Relaxations, StageArrays
+from teleassign.solver.kernels.arrays import CONSTANT_COLUMN, Answers, Arrivals, Relaxations, StageArrays
 from teleassign.solver.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
 from teleassign.solver.kernels.paced import solve_paced
-from teleassign.solver.kernels.scenarios import example_arguments, unpack_team, who_comes
-from teleassign.solver.kernels.transport import transport
+from teleassign.solver.kernels.transport import solve_transport
+from teleassign.solver.kernels.unpacking import example_arguments, unpack_scenario, unpack_team
 
 
 def relax(
     stage: StageArrays,
-    count: np.ndarray,
+    counts: np.ndarray,
     scenarios: np.ndarray,
-    solved: Relaxations,
-    answers: Answers,
+    relaxations: Relaxations,
+    results: Answers,
     stop: np.ndarray,
 ) -> None:
-    """Write the relaxations to `solved`, raise `lower`, and fill `cut` if it has rows. `count` is the team.
+    """Fill in `relaxations`, raise the lower bounds in `results`, and fill in its cuts if it asks for them.
 
-    A scenario's answer depends on no other, so any split over threads gives the same answers.
+    The team has `counts` doctors of each class. `stop` is the clock's flag. No scenario depends on another, so any
+    split over threads gives the same results.
     """
     if len(stage.pace):
-        solve_paced(stage, count, scenarios, solved, answers, stop)
-    _solve_and_bound(stage, count, scenarios, solved, answers, stop)
+        solve_paced(stage, counts, scenarios, relaxations, results, stop)
+    _solve_and_bound(stage, counts, scenarios, relaxations, results, stop)
 
 
 @entry_point
 def _solve_and_bound(
     stage: StageArrays,
-    count: np.ndarray,
+    counts: np.ndarray,
     scenarios: np.ndarray,
-    solved: Relaxations,
-    answers: Answers,
+    relaxations: Relaxations,
+    results: Answers,
     stop: np.ndarray,
 ) -> None:
-    """With paces by pair, the relaxations are `solved` already."""
-    present, team, _ = unpack_team(stage, count)
-    rate, positions = np.empty(len(present)), np.empty(stage.shows.shape[1], np.int64)
+    """Do the work of `relax`. With paces by pair, `relaxations` must be solved already."""
+    stage_column, team, _ = unpack_team(stage, counts)
+    minute_price = np.empty(len(stage_column))
+    patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     is_paced = len(stage.pace) > 0
     for scenario in scenarios:
         if stop[0]:
             return
-        coming = who_comes(stage, scenario, present, positions)
-        choice = np.empty(len(coming.size), np.int64)
+        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        main_class = np.empty(len(arrivals.cost), np.int64)
         if is_paced:
-            is_feasible = answers.lower[scenario] < np.inf
-            for c in range(len(rate)):
-                rate[c] = solved.rate[scenario, c]
-            for row in range(len(choice)):
-                choice[row] = solved.choice[scenario, row]
+            is_feasible = results.lower[scenario] < np.inf
+            for class_ in range(len(minute_price)):
+                minute_price[class_] = relaxations.rate[scenario, class_]
+            for row in range(len(main_class)):
+                main_class[row] = relaxations.main_class[scenario, row]
         else:
-            is_feasible = transport(coming.size, coming.cost, team, rate, choice, stop)
+            is_feasible = solve_transport(
+                arrivals.min_minutes, arrivals.cost, team, minute_price, main_class, stop
+            )
         if not is_feasible:
-            answers.lower[scenario] = np.inf
+            results.lower[scenario] = np.inf
             continue
-        bound = pooled_bound(coming, team, rate, choice, not is_paced)
-        answers.lower[scenario] = max(answers.lower[scenario], bound)
-        if len(answers.cut):
-            _fill_cut(stage, scenario, positions, coming, present, rate, answers.cut[scenario])
-        for c in range(len(rate)):
-            solved.rate[scenario, c] = rate[c]
-        for row in range(len(choice)):
-            solved.choice[scenario, row] = choice[row]
+        bound = pooled_bound(arrivals, team, minute_price, main_class, not is_paced)
+        results.lower[scenario] = max(results.lower[scenario], bound)
+        if len(results.cut):
+            _fill_cut(
+                stage, scenario, patient_of_row, arrivals, stage_column, minute_price, results.cut[scenario]
+            )
+        for class_ in range(len(minute_price)):
+            relaxations.rate[scenario, class_] = minute_price[class_]
+        for row in range(len(main_class)):
+            relaxations.main_class[scenario, row] = main_class[row]
 
 
 @kernel
 def _fill_cut(
     stage: StageArrays,
     scenario: int,
-    positions: np.ndarray,
-    coming: Arrivals,
-    present: np.ndarray,
-    rate: np.ndarray,
+    patient_of_row: np.ndarray,
+    arrivals: Arrivals,
+    stage_column: np.ndarray,
+    minute_price: np.ndarray,
     cut: np.ndarray,
 ) -> None:
-    """The cut  cost(A) ≥ Σ_i π_i − Σ_{j∈A} β_j,  for every team A.
+    """Write the cut  cost(A) ≥ Σ_i π_i − Σ_{j∈A} β_j,  which holds for every team A.
 
-    It is the Lagrangian bound of "each patient is placed once", with multipliers π_i of at most the penalty.
-    What is left falls apart by doctor, and β_j is at least doctor j's best gain Σ_i (π_i − c_ij) less overtime.
+    It is the Lagrangian bound of "each patient is placed once", with patient prices π_i of at most the penalty.
+    The rest separates by doctor, and β_j is at least doctor j's best gain Σ_i (π_i − c_ij) less overtime.
     """
-    size = len(coming.size)
-    price, gain, minutes = np.empty(size), np.empty(size), np.empty(size)
-    cut[-1] = 0.0
-    for row in range(size):
-        price[row] = np.inf
-        for c in range(len(rate)):
-            price[row] = min(price[row], coming.cost[row, c] + rate[c] * coming.minutes[row, c])
-        # The last entry is the cut's constant. It is rounded down, so that the cut stays valid.
-        cut[-1] += price[row] * (1 - ROUNDING)
-    rank = 0
-    for c in range(len(stage.limit)):
-        if c == present[rank]:
-            cut[c] = time_value(rate[rank], stage.regular[c], stage.limit[c], stage.slope[c])
-            rank += 1
+    rows = len(arrivals.cost)
+    patient_price = np.empty(rows)
+    gain = np.empty(rows)
+    minutes = np.empty(rows)
+    cut[CONSTANT_COLUMN] = 0.0
+    for row in range(rows):
+        patient_price[row] = np.inf
+        for class_ in range(len(minute_price)):
+            price_in_class = arrivals.cost[row, class_] + minute_price[class_] * arrivals.minutes[row, class_]
+            patient_price[row] = min(patient_price[row], price_in_class)
+        # The constant is rounded down, so that the cut stays valid.
+        cut[CONSTANT_COLUMN] += patient_price[row] * (1 - ROUNDING)
+
+    next_present = 0
+    for column in range(len(stage.limit)):
+        regular_minutes = stage.regular[column]
+        max_minutes = stage.limit[column]
+        overtime_cost = stage.slope[column]
+        if column == stage_column[next_present]:
+            cut[column] = time_value(minute_price[next_present], regular_minutes, max_minutes, overtime_cost)
+            next_present += 1
         else:
-            for row in range(size):
-                patient = positions[row]
-                gain[row] = price[row] - stage.cost[patient, c]
+            for row in range(rows):
+                patient = patient_of_row[row]
+                gain[row] = patient_price[row] - stage.cost[patient, column]
                 minutes[row] = stage.duration[scenario, patient]
                 if len(stage.pace):
-                    minutes[row] *= stage.pace[patient, c]
-            cut[c] = doctor_value(minutes, gain, stage.regular[c], stage.limit[c], stage.slope[c])[0]
+                    minutes[row] *= stage.pace[patient, column]
+            cut[column] = doctor_value(minutes, gain, regular_minutes, max_minutes, overtime_cost)[0]
 
 
 def examples() -> Examples:

@@ -1,44 +1,52 @@
-"""One small sort for all kernels: Numba's own takes seconds to compile."""
+"""One small sort for all kernels, since Numba's own takes seconds to compile."""
 
 import numpy as np
 
 from teleassign.jit.compiling import kernel
 
-# Up to this many keys, counting each one's rank with vector instructions beats merging.
-_COUNTED = 400
+# Up to this many keys, counting each key's rank with vector instructions beats a merge sort.
+_MAX_KEYS_TO_COUNT = 400
 
 
 @kernel
 def descending(keys: np.ndarray) -> np.ndarray:
-    """The positions of `keys` from largest to smallest; equal keys keep their order."""
+    """Return the positions of `keys` from largest to smallest. Equal keys keep their order."""
     size = len(keys)
-    order, spare = np.empty(size, np.int64), np.empty(size, np.int64)
-    ordered = True
+    order = np.empty(size, np.int64)
+    merged = np.empty(size, np.int64)
+    has_nan = False
     for position in range(size):
         order[position] = position
-        ordered = ordered and not np.isnan(keys[position])
-    if size <= _COUNTED and ordered:
+        has_nan = has_nan or np.isnan(keys[position])
+
+    # With a NaN the ranks would collide.
+    if size <= _MAX_KEYS_TO_COUNT and not has_nan:
         for position in range(size):
-            key, rank = keys[position], 0
-            before, after = keys[:position], keys[position:]
-            for other in range(len(before)):
-                rank += before[other] >= key
-            for other in range(len(after)):
-                rank += after[other] > key
+            key = keys[position]
+            before = keys[:position]
+            after = keys[position:]
+            rank = 0
+            for index in range(len(before)):
+                rank += before[index] >= key
+            for index in range(len(after)):
+                rank += after[index] > key
             order[rank] = position
         return order
+
     width = 1
     while width < size:
         for start in range(0, size, 2 * width):
-            middle, end = min(start + width, size), min(start + 2 * width, size)
-            left, right = start, middle
+            middle = min(start + width, size)
+            end = min(start + 2 * width, size)
+            left = start
+            right = middle
             for target in range(start, end):
                 if right >= end or (left < middle and keys[order[left]] >= keys[order[right]]):
-                    spare[target] = order[left]
+                    merged[target] = order[left]
                     left += 1
                 else:
-                    spare[target] = order[right]
+                    merged[target] = order[right]
                     right += 1
-        order, spare = spare, order
+        order, merged = merged, order
         width *= 2
     return order

@@ -1,4 +1,8 @@
-"""The linear relaxation of one scenario, solved as a flow of minutes from patients to classes."""
+"""The linear relaxation of one scenario, as a transport problem: minutes flow from patients to classes.
+
+It is solved by successive shortest paths, with the minute prices as node potentials. A path starts at a new patient,
+may pass minutes of other patients on from class to class, and ends at a class with room or among the unserved.
+"""
 
 from typing import NamedTuple
 
@@ -9,207 +13,270 @@ from teleassign.solver.kernels.arrays import PresentClasses
 from teleassign.solver.kernels.bounds import doctor_value
 from teleassign.solver.kernels.sorting import descending
 
-_EMPTY = 1e-11
 
+class TransportParams(NamedTuple):
+    """Numerical tolerances of the shortest paths.
 
-class Holdings(NamedTuple):
-    """Class a holds minutes of the first `size[a]` of `members[a]`.
-
-    Of those, patient `mover[a, c]` is the cheapest to pass on to class c, at `extra[a, c]` a minute.
+    Attributes:
+        zero_minutes: A flow or a room of up to this many minutes counts as none.
+        infeasible_minutes: A scenario is infeasible only if more of a patient's minutes than this have no path.
+        min_shortening: A path replaces another only if it is shorter by this cost per minute.
     """
 
-    members: np.ndarray
-    size: np.ndarray
-    extra: np.ndarray
-    mover: np.ndarray
+    zero_minutes: float = 1e-11
+    infeasible_minutes: float = 1e-8
+    min_shortening: float = 1e-13
+
+
+TRANSPORT = TransportParams()
+
+
+class ResidualArcs(NamedTuple):
+    """The arcs between classes in the residual network.
+
+    Attributes:
+        patients_of: Class a has minutes of the first `patient_count[a]` of `patients_of[a]`.
+        patient_count: By class.
+        cost: At [a, b], the least cost per minute of passing one of a's patients on to class b.
+        patient: At [a, b], that patient.
+    """
+
+    patients_of: np.ndarray
+    patient_count: np.ndarray
+    cost: np.ndarray
+    patient: np.ndarray
 
 
 @kernel
-def transport(
+def solve_transport(
     duration: np.ndarray,
     cost: np.ndarray,
     team: PresentClasses,
-    rate: np.ndarray,
-    choice: np.ndarray,
+    minute_price: np.ndarray,
+    main_class: np.ndarray,
     stop: np.ndarray,
 ) -> bool:
-    """Fill in each class's dual price of a minute (`rate`) and each patient's main class (`choice`).
+    """Fill in each class's `minute_price` and each patient's `main_class`, and return whether the LP is feasible.
 
-    `cost` has one column per class and a last one for not being seen. Adds patients one at a time along
-    shortest paths. Returns False if some patients who must be seen need more than their doctors' time.
+    `cost` has a column for each class, and a last one for staying unserved. The steps for a path stay in this
+    function, since Numba would count references to each array that a call passes.
     """
-    count, regular, limit, slope = team
-    patients, classes = len(duration), len(count)
+    doctor_count, regular_minutes, max_minutes, overtime_cost = team
+    patients = len(duration)
+    classes = len(doctor_count)
+    unserved = classes
+
+    # If everyone's cheapest class has room for them, that is optimal, and minutes are free.
     load = np.zeros(classes + 1)
-    is_optional = True
+    all_may_go_unserved = True
     for patient in range(patients):
-        cheapest = classes
-        for c in range(classes):
-            if cost[patient, c] < cost[patient, cheapest]:
-                cheapest = c
+        cheapest = unserved
+        for class_ in range(classes):
+            if cost[patient, class_] < cost[patient, cheapest]:
+                cheapest = class_
         if cost[patient, cheapest] == np.inf:
             return False
-        choice[patient] = cheapest
+        main_class[patient] = cheapest
         load[cheapest] += duration[patient]
-        is_optional &= cost[patient, classes] < np.inf
+        all_may_go_unserved &= cost[patient, unserved] < np.inf
     has_room = True
-    for c in range(classes + 1):
-        has_room &= c == classes or load[c] <= count[c] * regular[c]
-        rate[c] = load[c] = 0.0
+    for class_ in range(classes + 1):
+        has_room &= class_ == unserved or load[class_] <= doctor_count[class_] * regular_minutes[class_]
+        minute_price[class_] = 0.0
+        load[class_] = 0.0
     if has_room:
         return True
-    if classes == 1 and is_optional:
-        _price_one_class(duration, cost, team, rate, choice)
+    if classes == 1 and all_may_go_unserved:
+        _solve_one_class(duration, cost, team, minute_price, main_class)
         return True
 
     flow = np.zeros((classes + 1, patients))
-    square = (classes, classes + 1)
-    members, size = np.empty((classes, patients), np.int64), np.zeros(classes, np.int64)
-    held = Holdings(members, size, np.empty(square), np.empty(square, np.int64))
-    for holder in range(classes):
-        for c in range(classes + 1):
-            held.extra[holder, c], held.mover[holder, c] = np.inf, -1
+    arcs = ResidualArcs(
+        patients_of=np.empty((classes, patients), np.int64),
+        patient_count=np.zeros(classes, np.int64),
+        cost=np.empty((classes, classes + 1)),
+        patient=np.empty((classes, classes + 1), np.int64),
+    )
+    for tail in range(classes):
+        for head in range(classes + 1):
+            arcs.cost[tail, head] = np.inf
+            arcs.patient[tail, head] = -1
     distance = np.empty(classes + 1)
-    # Once a class is scanned, its distance is infinite in `unscanned`, and minus infinity in `to_beat`.
-    unscanned, to_beat = np.empty(classes + 1), np.empty(classes + 1)
-    parent, mover = np.empty(classes + 1, np.int64), np.empty(classes + 1, np.int64)
-    unit, urgency = np.empty((patients, classes + 1)), np.empty(patients)
+    # Both hold Dijkstra's tentative distances. A scanned class has infinity in one, and minus infinity in the other.
+    unscanned = np.empty(classes + 1)
+    to_beat = np.empty(classes + 1)
+    # A path reaches a class from its `parent`, with minutes of the `entering` patient.
+    parent = np.empty(classes + 1, np.int64)
+    entering = np.empty(classes + 1, np.int64)
+    minute_cost = np.empty((patients, classes + 1))
+    urgency = np.empty(patients)
     for patient in range(patients):
-        per_minute = 1 / max(duration[patient], _EMPTY)
-        for c in range(classes + 1):
-            unit[patient, c] = cost[patient, c] * per_minute
-        urgency[patient] = unit[patient, classes] - unit[patient, choice[patient]]
+        per_minute = 1 / max(duration[patient], TRANSPORT.zero_minutes)
+        for class_ in range(classes + 1):
+            minute_cost[patient, class_] = cost[patient, class_] * per_minute
+        urgency[patient] = minute_cost[patient, unserved] - minute_cost[patient, main_class[patient]]
 
-    # The most urgent first: once the doctors are full, the rest are turned away without a search.
+    # The most urgent come first, so that once the doctors are full, the rest stay unserved without a search.
     for patient in descending(urgency):
-        left = duration[patient]
-        while left > _EMPTY and not stop[0]:
-            for c in range(classes + 1):
-                unscanned[c] = to_beat[c] = unit[patient, c] + rate[c]
-                parent[c] = -1
-            shortest, exit_class, room = unscanned[classes], classes, np.inf
+        minutes_left = duration[patient]
+        while minutes_left > TRANSPORT.zero_minutes and not stop[0]:
+            # Find the shortest path by Dijkstra's method.
+            for class_ in range(classes + 1):
+                direct = minute_cost[patient, class_] + minute_price[class_]
+                unscanned[class_] = direct
+                to_beat[class_] = direct
+                parent[class_] = -1
+            shortest = unscanned[unserved]
+            last_class = unserved
+            room = np.inf
             while True:
-                least = _least(unscanned, classes)
+                least = _minimum(unscanned, classes)
                 if least >= shortest:
                     break
                 nearest = 0
                 while unscanned[nearest] != least:
                     nearest += 1
-                distance[nearest], unscanned[nearest], to_beat[nearest] = least, np.inf, -np.inf
-                free = count[nearest] * regular[nearest] - load[nearest]
-                total = count[nearest] * limit[nearest] - load[nearest]
-                if total > _EMPTY:
-                    minute_cost = 0.0 if free > _EMPTY else slope[nearest]
-                    length = distance[nearest] + max(0.0, minute_cost - rate[nearest])
+                distance[nearest] = least
+                unscanned[nearest] = np.inf
+                to_beat[nearest] = -np.inf
+                regular_room = doctor_count[nearest] * regular_minutes[nearest] - load[nearest]
+                total_room = doctor_count[nearest] * max_minutes[nearest] - load[nearest]
+                if total_room > TRANSPORT.zero_minutes:
+                    has_regular_room = regular_room > TRANSPORT.zero_minutes
+                    marginal_cost = 0.0 if has_regular_room else overtime_cost[nearest]
+                    length = distance[nearest] + max(0.0, marginal_cost - minute_price[nearest])
                     if length < shortest:
-                        shortest, exit_class, room = length, nearest, free if free > _EMPTY else total
+                        shortest = length
+                        last_class = nearest
+                        room = regular_room if has_regular_room else total_room
                 if shortest <= distance[nearest]:
                     break
-                _pass_on(held.extra, nearest, least - rate[nearest], rate, unscanned, to_beat, parent)
-                if unscanned[classes] < shortest:
-                    shortest, exit_class, room = unscanned[classes], classes, np.inf
+                base = least - minute_price[nearest]
+                _scan_arcs(arcs.cost, nearest, base, minute_price, unscanned, to_beat, parent)
+                if unscanned[unserved] < shortest:
+                    shortest = unscanned[unserved]
+                    last_class = unserved
+                    room = np.inf
             if shortest == np.inf:
-                if left > 1e-8:
+                if minutes_left > TRANSPORT.infeasible_minutes:
                     return False
                 break
-            for c in range(classes):
-                if to_beat[c] == -np.inf:
-                    rate[c] += max(0.0, shortest - distance[c])
+            for class_ in range(classes):
+                if to_beat[class_] == -np.inf:
+                    minute_price[class_] += max(0.0, shortest - distance[class_])
 
-            amount, c = min(left, room), exit_class
-            while parent[c] >= 0:
-                mover[c] = held.mover[parent[c], c]
-                amount = min(amount, flow[parent[c], mover[c]])
-                c = parent[c]
-            mover[c] = patient
-            load[exit_class] += amount
-            left -= amount
-            c = exit_class
-            while c >= 0:
-                other, source = mover[c], parent[c]
-                if c < classes and flow[c, other] == 0:
-                    _add(held, unit, c, other)
-                flow[c, other] += amount
-                if source >= 0:
-                    flow[source, other] -= amount
-                    if flow[source, other] <= 0:
-                        _remove(held, unit, source, other)
-                c = source
+            # Find how many minutes the path can carry.
+            amount = min(minutes_left, room)
+            head = last_class
+            while parent[head] >= 0:
+                entering[head] = arcs.patient[parent[head], head]
+                amount = min(amount, flow[parent[head], entering[head]])
+                head = parent[head]
+            entering[head] = patient
+
+            # Send them along it.
+            load[last_class] += amount
+            minutes_left -= amount
+            head = last_class
+            while head >= 0:
+                moved = entering[head]
+                tail = parent[head]
+                if head < unserved and flow[head, moved] == 0:
+                    _add_patient(arcs, minute_cost, head, moved)
+                flow[head, moved] += amount
+                if tail >= 0:
+                    flow[tail, moved] -= amount
+                    if flow[tail, moved] <= 0:
+                        _remove_patient(arcs, minute_cost, tail, moved)
+                head = tail
 
     for patient in range(patients):
-        for c in range(classes + 1):
-            if flow[c, patient] > flow[choice[patient], patient]:
-                choice[patient] = c
+        for class_ in range(classes + 1):
+            if flow[class_, patient] > flow[main_class[patient], patient]:
+                main_class[patient] = class_
     return True
 
 
 @kernel
-def _price_one_class(
-    duration: np.ndarray, cost: np.ndarray, team: PresentClasses, rate: np.ndarray, choice: np.ndarray
+def _solve_one_class(
+    duration: np.ndarray,
+    cost: np.ndarray,
+    team: PresentClasses,
+    minute_price: np.ndarray,
+    main_class: np.ndarray,
 ) -> None:
-    """With one class there are no paths: it is a continuous knapsack."""
+    """Solve the continuous knapsack that is left with one class, which is column 0 beside the unserved in column 1."""
     gain = np.empty(len(duration))
     for patient in range(len(gain)):
         gain[patient] = cost[patient, 1] - cost[patient, 0]
-    size = team.size[0]
-    rate[0] = doctor_value(duration, gain, size * team.regular[0], size * team.limit[0], team.slope[0])[1]
+    regular_minutes = team.doctor_count[0] * team.regular_minutes[0]
+    max_minutes = team.doctor_count[0] * team.max_minutes[0]
+    minute_price[0] = doctor_value(duration, gain, regular_minutes, max_minutes, team.overtime_cost[0])[1]
     for patient in range(len(gain)):
-        # The patient who sets the rate counts as seen, whatever the last digits say.
-        cost_of_time = rate[0] * duration[patient] * (1 - 1e-9)
-        is_unseen = gain[patient] < cost_of_time
-        choice[patient] = 1 if is_unseen else 0
+        # The patient who sets the minute price counts as served, whatever the last digits say.
+        cost_of_time = minute_price[0] * duration[patient] * (1 - 1e-9)
+        is_unserved = gain[patient] < cost_of_time
+        main_class[patient] = 1 if is_unserved else 0
 
 
 @vector_kernel
-def _least(values: np.ndarray, count: int) -> float:
+def _minimum(values: np.ndarray, count: int) -> float:
+    """Return the least of the first `count` values."""
     least = np.inf
-    for c in range(count):
-        least = min(least, values[c])
+    for index in range(count):
+        least = min(least, values[index])
     return least
 
 
 @vector_kernel
-def _pass_on(
-    extra: np.ndarray,
-    holder: int,
+def _scan_arcs(
+    arc_cost: np.ndarray,
+    tail: int,
     base: float,
-    rate: np.ndarray,
+    minute_price: np.ndarray,
     unscanned: np.ndarray,
     to_beat: np.ndarray,
     parent: np.ndarray,
 ) -> None:
-    """Shorten the paths that go through `holder`. Without a branch, the loop can use vector instructions."""
-    row = extra[holder]
-    for c in range(len(row)):
-        length = base + row[c] + rate[c]
-        shorter = length < to_beat[c] - 1e-13
-        unscanned[c] = length if shorter else unscanned[c]
-        to_beat[c] = length if shorter else to_beat[c]
-        parent[c] = holder if shorter else parent[c]
+    """Shorten the paths that go through the class `tail`. Without a branch, the loop can use vector instructions."""
+    cost_to = arc_cost[tail]
+    for head in range(len(cost_to)):
+        length = base + cost_to[head] + minute_price[head]
+        is_shorter = length < to_beat[head] - TRANSPORT.min_shortening
+        unscanned[head] = length if is_shorter else unscanned[head]
+        to_beat[head] = length if is_shorter else to_beat[head]
+        parent[head] = tail if is_shorter else parent[head]
 
 
 @leaf_kernel
-def _add(held: Holdings, unit: np.ndarray, holder: int, patient: int) -> None:
-    held.members[holder, held.size[holder]] = patient
-    held.size[holder] += 1
-    for c in range(unit.shape[1]):
-        extra = unit[patient, c] - unit[patient, holder]
-        if extra < held.extra[holder, c]:
-            held.extra[holder, c], held.mover[holder, c] = extra, patient
+def _add_patient(arcs: ResidualArcs, minute_cost: np.ndarray, tail: int, patient: int) -> None:
+    """Update the arcs out of the class `tail`, which has got its first minutes of a patient."""
+    arcs.patients_of[tail, arcs.patient_count[tail]] = patient
+    arcs.patient_count[tail] += 1
+    for head in range(minute_cost.shape[1]):
+        cost = minute_cost[patient, head] - minute_cost[patient, tail]
+        if cost < arcs.cost[tail, head]:
+            arcs.cost[tail, head] = cost
+            arcs.patient[tail, head] = patient
 
 
 @leaf_kernel
-def _remove(held: Holdings, unit: np.ndarray, holder: int, patient: int) -> None:
-    held.size[holder] -= 1
-    members, slot = held.members[holder], held.size[holder]
-    while members[slot] != patient:
+def _remove_patient(arcs: ResidualArcs, minute_cost: np.ndarray, tail: int, patient: int) -> None:
+    """Update the arcs out of the class `tail`, which has lost its last minutes of a patient."""
+    arcs.patient_count[tail] -= 1
+    patients = arcs.patients_of[tail]
+    slot = arcs.patient_count[tail]
+    while patients[slot] != patient:
         slot -= 1
-    members[slot] = members[held.size[holder]]
-    for c in range(unit.shape[1]):
-        if c != holder and held.mover[holder, c] == patient:
-            least, mover = np.inf, -1
-            for slot in range(held.size[holder]):
-                extra = unit[members[slot], c] - unit[members[slot], holder]
-                if extra < least:
-                    least, mover = extra, members[slot]
-            held.extra[holder, c], held.mover[holder, c] = least, mover
+    patients[slot] = patients[arcs.patient_count[tail]]
+    for head in range(minute_cost.shape[1]):
+        if head != tail and arcs.patient[tail, head] == patient:
+            least_cost = np.inf
+            cheapest = -1
+            for slot in range(arcs.patient_count[tail]):
+                cost = minute_cost[patients[slot], head] - minute_cost[patients[slot], tail]
+                if cost < least_cost:
+                    least_cost = cost
+                    cheapest = patients[slot]
+            arcs.cost[tail, head] = least_cost
+            arcs.patient[tail, head] = cheapest

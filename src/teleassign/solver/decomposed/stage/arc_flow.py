@@ -1,12 +1,12 @@
-"""One scenario as an arc-flow MILP, in which interchangeable doctors have no names.
+"""One scenario as an arc-flow MILP, which has no symmetry among interchangeable doctors.
 
-A doctor's block is a path over loads: each arc is a consultation. Durations are rounded down to whole
-`unit`s, so the model is exact when the unit divides them, and a relaxation otherwise.
+Each class has a graph whose nodes are loads and whose arcs are consultations, so a doctor's block is a path.
+Durations are rounded down to integer units. The model is exact if the unit divides them, and a relaxation otherwise.
 """
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,64 +15,70 @@ from teleassign.clock import SolveClock
 from teleassign.problem.instance import NOBODY
 from teleassign.solver.decomposed.stage.subproblem import Subproblem
 
-MAX_ARCS = 40_000
+
+class ArcFlowParams(NamedTuple):
+    """Limits on the size of the model.
+
+    Attributes:
+        max_arcs: The most arcs in all graphs together.
+        max_unpruned_arcs: The most arcs in one graph, before those that reach no end are dropped.
+    """
+
+    max_arcs: int = 40_000
+    max_unpruned_arcs: int = 400_000
+
+
+ARC_FLOW = ArcFlowParams()
 
 
 class TooManyArcs(Exception):
-    pass
+    """The durations are too fine for a graph of a useful size."""
 
 
 @dataclass(frozen=True)
-class Graph:
-    """`arcs` are (load, size). A path may end at any of `ends`."""
+class LoadGraph:
+    """One class's graph. An arc is (load before it, size of the consultation). A path may stop at any of `ends`."""
 
     arcs: list[tuple[int, int]]
     ends: list[int]
 
 
-def build_graph(sizes: Counter[int], capacity: int, least_load: int) -> Graph:
-    """All ways to reach a load from `least_load` to `capacity`, with the longest consultation first."""
-    loads, arcs = {0}, []
-    for size in sorted(sizes, reverse=True):
+def build_graph(size_counts: Counter[int], capacity: int, min_load: int) -> LoadGraph:
+    """Return the graph of all ways to reach a load from `min_load` to `capacity`, longest consultation first."""
+    loads = {0}
+    arcs = []
+    for size in sorted(size_counts, reverse=True):
         tails: set[int] = set()
         frontier = list(loads)
-        for _ in range(sizes[size]):
-            frontier = [load for load in frontier if load + size <= capacity and load not in tails]
-            tails.update(frontier)
-            frontier = [load + size for load in frontier]
+        for _ in range(size_counts[size]):
+            new_tails = [load for load in frontier if load + size <= capacity and load not in tails]
+            tails.update(new_tails)
+            frontier = [load + size for load in new_tails]
             loads.update(frontier)
         arcs += [(load, size) for load in sorted(tails)]
-        if len(arcs) > 10 * MAX_ARCS:
+        if len(arcs) > ARC_FLOW.max_unpruned_arcs:
             raise TooManyArcs
-    ends = sorted(load for load in loads if load >= least_load)
-    useful, kept = set(ends), []
+
+    ends = sorted(load for load in loads if load >= min_load)
+    reaches_an_end = set(ends)
+    useful_arcs = []
     for load, size in reversed(arcs):
-        if load + size in useful:
-            useful.add(load)
-            kept.append((load, size))
-    return Graph(kept, ends)
+        if load + size in reaches_an_end:
+            reaches_an_end.add(load)
+            useful_arcs.append((load, size))
+    return LoadGraph(useful_arcs, ends)
 
 
 class ArcFlowModel:
-    warm = False
+    """The Pyomo `model` of a subproblem, with durations in multiples of `unit` minutes. It may raise `TooManyArcs`."""
+
+    has_warm_start = False
 
     def __init__(self, problem: Subproblem, unit: float, clock: SolveClock) -> None:
         self._problem = problem
-        self._size, capacity = problem.in_units(unit)
-        spare = int(
-            capacity[problem.class_of].sum() - self._size[np.isinf(problem.penalty)].min(axis=1).sum()
-        )
-        self._graphs: list[Graph] = []
-        for class_, most in enumerate(capacity.tolist()):
-            clock.check()
-            usable = np.isfinite(problem.cost[:, class_]) & (self._size[:, class_] > 0)
-            self._graphs.append(build_graph(Counter(self._size[usable, class_].tolist()), most, most - spare))
-            if sum(len(graph.arcs) for graph in self._graphs) > MAX_ARCS:
-                raise TooManyArcs
-        alike = defaultdict(list)
-        for patient, sizes in enumerate(self._size):
-            alike[sizes.tobytes(), problem.cost[patient].tobytes(), problem.penalty[patient]].append(patient)
-        self._groups = list(alike.values())
+        self._size, capacities = problem.in_units(unit)
+        self._graphs = self._build_graphs(capacities, clock)
+        self._groups = self._group_alike_patients()
 
         self.model: Any = pyo.ConcreteModel("arc flow model")
         self.model.rows = pyo.ConstraintList()
@@ -80,68 +86,103 @@ class ArcFlowModel:
         self.model.nothing = pyo.Var(bounds=(0, 0))
         self.model.cost = pyo.Objective(expr=self._place_patients() + self._route_doctors(unit, clock))
 
+    def _build_graphs(self, capacities: np.ndarray, clock: SolveClock) -> list[LoadGraph]:
+        problem = self._problem
+        # No doctor can be idle for longer than the team has to spare after the patients who must be served.
+        needed_units = self._size[np.isinf(problem.penalty)].min(axis=1).sum()
+        spare_units = int(capacities[problem.class_of].sum() - needed_units)
+        graphs = []
+        for class_, capacity in enumerate(capacities.tolist()):
+            clock.check()
+            needs_arc = np.isfinite(problem.cost[:, class_]) & (self._size[:, class_] > 0)
+            size_counts = Counter(self._size[needs_arc, class_].tolist())
+            graphs.append(build_graph(size_counts, capacity, capacity - spare_units))
+            if sum(len(graph.arcs) for graph in graphs) > ARC_FLOW.max_arcs:
+                raise TooManyArcs
+        return graphs
+
+    def _group_alike_patients(self) -> list[list[int]]:
+        problem = self._problem
+        groups = defaultdict(list)
+        for patient, sizes in enumerate(self._size):
+            traits = (sizes.tobytes(), problem.cost[patient].tobytes(), problem.penalty[patient])
+            groups[traits].append(patient)
+        return list(groups.values())
+
     def _place_patients(self) -> Any:
-        """How many of each group of alike patients go to each class, or are not seen."""
-        model, problem = self.model, self._problem
-        price = {
-            (group, place): float(cost)
-            for group, patients in enumerate(self._groups)
-            for place, cost in enumerate([problem.penalty[patients[0]], *problem.cost[patients[0]]], NOBODY)
-            if np.isfinite(cost)
-        }
-        model.placed = pyo.Var(list(price), domain=pyo.NonNegativeIntegers)
+        """Add how many of each group go to each class or to `NOBODY`, and return the cost of that."""
+        model = self.model
+        problem = self._problem
+        cost_of = {}
         for group, patients in enumerate(self._groups):
-            places = [place for place in range(NOBODY, len(self._graphs)) if (group, place) in price]
-            model.rows.add(sum((model.placed[group, p] for p in places), model.nothing) == len(patients))
-        return pyo.quicksum(cost * model.placed[key] for key, cost in price.items())
+            options = [(NOBODY, problem.penalty[patients[0]]), *enumerate(problem.cost[patients[0]])]
+            for class_, cost in options:
+                if np.isfinite(cost):
+                    cost_of[group, class_] = float(cost)
+        model.placed = pyo.Var(list(cost_of), domain=pyo.NonNegativeIntegers)
+        classes = [NOBODY, *range(problem.class_count)]
+        for group, patients in enumerate(self._groups):
+            placed = [model.placed[group, class_] for class_ in classes if (group, class_) in cost_of]
+            model.rows.add(sum(placed, model.nothing) == len(patients))
+        return pyo.quicksum(cost * model.placed[key] for key, cost in cost_of.items())
 
     def _route_doctors(self, unit: float, clock: SolveClock) -> Any:
-        model, problem = self.model, self._problem
+        """Add a path for each doctor, with an arc for each patient who is placed, and return the cost of overtime."""
+        model = self.model
+        problem = self._problem
         arcs = [(class_, *arc) for class_, graph in enumerate(self._graphs) for arc in graph.arcs]
         ends = [(class_, load) for class_, graph in enumerate(self._graphs) for load in graph.ends]
         model.flow = pyo.Var(arcs, domain=pyo.NonNegativeIntegers)
         model.ends = pyo.Var(ends, domain=pyo.NonNegativeIntegers)
-        at_load, of_size = defaultdict(list), defaultdict(list)
-        for class_ in range(len(self._graphs)):
-            at_load[class_, 0].append(model.nothing + int((problem.class_of == class_).sum()))
+
+        # Each list of terms sums to zero. Flow is conserved at each load, and each size has as many arcs as patients.
+        terms_at_load = defaultdict(list)
+        terms_of_size = defaultdict(list)
+        for class_ in range(problem.class_count):
+            terms_at_load[class_, 0].append(model.nothing + len(problem.doctors_of(class_)))
         for (class_, load, size), flow in model.flow.items():
-            at_load[class_, load].append(-flow)
-            at_load[class_, load + size].append(flow)
-            of_size[class_, size].append(flow)
-        for key, ending in model.ends.items():
-            at_load[key].append(-ending)
+            terms_at_load[class_, load].append(-flow)
+            terms_at_load[class_, load + size].append(flow)
+            terms_of_size[class_, size].append(flow)
+        for (class_, load), ending in model.ends.items():
+            terms_at_load[class_, load].append(-ending)
         for (group, class_), placed in model.placed.items():
             size = int(self._size[self._groups[group][0], class_])
             if class_ != NOBODY and size > 0:
-                of_size[class_, size].append(-placed)
-        for terms in (*at_load.values(), *of_size.values()):
+                terms_of_size[class_, size].append(-placed)
+        for terms in (*terms_at_load.values(), *terms_of_size.values()):
             clock.check()
             model.rows.add(pyo.quicksum(terms) == 0)
         return pyo.quicksum(
-            float(problem.slope[class_]) * max(0.0, load * unit - problem.regular[class_]) * ending
+            float(problem.overtime_cost[class_])
+            * max(0.0, load * unit - problem.regular_minutes[class_])
+            * ending
             for (class_, load), ending in model.ends.items()
         )
 
-    def exclude_overloads(self, where: np.ndarray) -> bool:
-        """This model's doctors have no names, so no row could forbid one set of patients."""
+    def exclude_overloads(self, doctor_of: np.ndarray) -> bool:
+        """Return False, since a model that does not tell doctors apart cannot cut off one doctor's patients."""
         return False
 
     def assignment(self) -> np.ndarray:
-        """Split the flow into one path per doctor, and fill each arc with a patient of its size."""
-        where = np.full(len(self._size), NOBODY)
-        waiting, unplaced = defaultdict(list), [list(patients) for patients in self._groups]
+        """Return each patient's doctor. The flow is split into paths, and each arc gets a patient of its size."""
+        unplaced = [list(patients) for patients in self._groups]
+        patients_of_size = defaultdict(list)
         for (group, class_), placed in self.model.placed.items():
             for _ in range(round(placed.value)):
                 patient = unplaced[group].pop()
-                waiting[class_, int(self._size[patient, class_])].append(patient)
-        leaving: dict[tuple[int, int], list[int]] = defaultdict(list)
+                patients_of_size[class_, int(self._size[patient, class_])].append(patient)
+        sizes_leaving: dict[tuple[int, int], list[int]] = defaultdict(list)
         for (class_, load, size), flow in self.model.flow.items():
-            leaving[class_, load] += [size] * round(flow.value)
+            sizes_leaving[class_, load] += [size] * round(flow.value)
+
+        doctor_of = np.full(self._problem.patient_count, NOBODY)
         for doctor, class_ in enumerate(self._problem.class_of.tolist()):
-            where[waiting.pop((class_, 0), [])] = doctor
+            # Patients of size zero have no arcs, and go to the first doctor of their class.
+            doctor_of[patients_of_size.pop((class_, 0), [])] = doctor
             load = 0
-            while leaving[class_, load]:
-                size = leaving[class_, load].pop()
-                where[waiting[class_, size].pop()] = doctor
+            while sizes_leaving[class_, load]:
+                size = sizes_leaving[class_, load].pop()
+                doctor_of[patients_of_size[class_, size].pop()] = doctor
                 load += size
-        return where
+        return doctor_of

@@ -1,4 +1,4 @@
-"""One scenario as the plain assignment MILP: a binary for each patient and doctor."""
+"""One scenario as the plain assignment MILP, with a binary for each patient i and doctor j."""
 
 from typing import Any
 
@@ -11,57 +11,80 @@ from teleassign.solver.decomposed.stage.subproblem import Subproblem
 
 
 class AssignmentModel:
+    """The Pyomo `model` of a subproblem, with the assignment `start` as its warm start, if there is one."""
+
     def __init__(self, problem: Subproblem, start: np.ndarray | None, clock: SolveClock) -> None:
         self._problem = problem
-        patients, doctors = range(len(problem.minutes)), range(len(problem.class_of))
-        cost, minutes = problem.cost[:, problem.class_of], problem.minutes[:, problem.class_of].tolist()
-        allowed = np.isfinite(cost)
-        optional = np.flatnonzero(np.isfinite(problem.penalty)).tolist()
+        self._cost = problem.cost[:, problem.class_of]
+        self._allowed = np.isfinite(self._cost)
+        pairs = [tuple(pair) for pair in np.argwhere(self._allowed).tolist()]
+        optional_patients = np.flatnonzero(np.isfinite(problem.penalty)).tolist()
 
         self.model: Any = pyo.ConcreteModel("assignment model")
         model = self.model
-        model.sees = pyo.Var([tuple(pair) for pair in np.argwhere(allowed).tolist()], domain=pyo.Binary)
-        model.unseen = pyo.Var(optional, domain=pyo.Binary)
-        model.overtime = pyo.Var(doctors, bounds=(0, None))
+        model.sees = pyo.Var(pairs, domain=pyo.Binary)
+        model.unseen = pyo.Var(optional_patients, domain=pyo.Binary)
+        model.overtime = pyo.Var(range(problem.doctor_count), bounds=(0, None))
         model.rows = pyo.ConstraintList()
-        objective = pyo.quicksum(float(problem.penalty[i]) * model.unseen[i] for i in optional)
-        for i in patients:
+        objective = pyo.quicksum(float(problem.penalty[i]) * model.unseen[i] for i in optional_patients)
+        for i in range(problem.patient_count):
             clock.check()
-            options = np.flatnonzero(allowed[i]).tolist()
-            unseen = model.unseen[i] if np.isfinite(problem.penalty[i]) else 0
-            model.rows.add(pyo.quicksum(model.sees[i, j] for j in options) + unseen == 1)
-            objective += pyo.quicksum(float(cost[i, j]) * model.sees[i, j] for j in options)
-        for j in doctors:
+            objective += self._place_patient(i)
+        for j in range(problem.doctor_count):
             clock.check()
-            limit = float(problem.limit[problem.class_of[j]])
-            load = pyo.quicksum(minutes[i][j] * model.sees[i, j] for i in patients if allowed[i, j])
-            regular = float(problem.regular[problem.class_of[j]])
-            model.overtime[j].setub(limit - regular)
-            model.rows.add(load - model.overtime[j] <= regular)
-            objective += float(problem.slope[problem.class_of[j]]) * model.overtime[j]
+            objective += self._limit_load(j)
         model.cost = pyo.Objective(expr=objective)
 
-        self.warm = start is not None
+        self.has_warm_start = start is not None
         if start is not None:
             for (i, j), sees in model.sees.items():
                 sees.value = int(start[i] == j)
-            for i in optional:
+            for i in optional_patients:
                 model.unseen[i].value = int(start[i] == NOBODY)
 
-    def exclude_overloads(self, where: np.ndarray) -> bool:
-        """Add Σ_{i∈C} x_ij ≤ |C| − 1 for each set C that the solver fitted only by its tolerances, if there is one."""
-        problem, model = self._problem, self.model
-        overloaded = np.flatnonzero(problem.loads(where) > problem.limit[problem.class_of])
+    def _place_patient(self, i: int) -> Any:
+        """Add the row that places a patient once, and return their assignment cost."""
+        model = self.model
+        doctors = np.flatnonzero(self._allowed[i]).tolist()
+        unserved = model.unseen[i] if np.isfinite(self._problem.penalty[i]) else 0
+        model.rows.add(pyo.quicksum(model.sees[i, j] for j in doctors) + unserved == 1)
+        return pyo.quicksum(float(self._cost[i, j]) * model.sees[i, j] for j in doctors)
+
+    def _limit_load(self, j: int) -> Any:
+        """Add the row that limits a doctor's load, and return the cost of their overtime."""
+        model = self.model
+        problem = self._problem
+        class_ = problem.class_of[j]
+        minutes = problem.minutes[:, class_].tolist()
+        regular_minutes = float(problem.regular_minutes[class_])
+        patients = np.flatnonzero(self._allowed[:, j]).tolist()
+        load = pyo.quicksum(minutes[i] * model.sees[i, j] for i in patients)
+        model.overtime[j].setub(float(problem.max_minutes[class_]) - regular_minutes)
+        model.rows.add(load - model.overtime[j] <= regular_minutes)
+        return float(problem.overtime_cost[class_]) * model.overtime[j]
+
+    def exclude_overloads(self, doctor_of: np.ndarray) -> bool:
+        """Cut off each set C of patients that fitted only by the solver's tolerances. Return whether there was one.
+
+        The cover inequality Σ_{i∈C} x_ij ≤ |C| − 1 is added for every doctor j of the overloaded one's class.
+        """
+        problem = self._problem
+        model = self.model
+        overloaded = np.flatnonzero(problem.loads(doctor_of) > problem.max_minutes[problem.class_of])
+        if len(overloaded) == 0:
+            return False
         for doctor in overloaded:
-            patients = np.flatnonzero(where == doctor).tolist()
-            for j in np.flatnonzero(problem.class_of == problem.class_of[doctor]).tolist():
+            patients = np.flatnonzero(doctor_of == doctor).tolist()
+            for j in problem.doctors_of(problem.class_of[doctor]):
                 model.rows.add(pyo.quicksum(model.sees[i, j] for i in patients) <= len(patients) - 1)
-        self.warm = self.warm and not len(overloaded)
-        return len(overloaded) > 0
+        # The variables hold the solution that has just been cut off.
+        self.has_warm_start = False
+        return True
 
     def assignment(self) -> np.ndarray:
-        where = np.full(len(self._problem.minutes), NOBODY)
+        """Return each patient's doctor in the solver's solution."""
+        doctor_of = np.full(self._problem.patient_count, NOBODY)
         for (i, j), sees in self.model.sees.items():
             if sees.value > 0.5:
-                where[i] = j
-        return where
+                doctor_of[i] = j
+        return doctor_of

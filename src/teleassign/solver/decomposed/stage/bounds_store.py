@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,21 +15,48 @@ from teleassign.solver.decomposed.cuts import CutPool
 from teleassign.solver.decomposed.stage.effort import PACK_GREEDILY, RELAX, SEARCH
 from teleassign.solver.decomposed.stage.stages import Stage
 from teleassign.solver.decomposed.teams import Team
-from teleassign.solver.kernels.arrays import NO_CUTS, NO_RELAXATIONS, Answers, Relaxations, StageArrays
+from teleassign.solver.kernels.arrays import (
+    NO_ASSIGNMENTS,
+    NO_CUTS,
+    NO_RELAXATIONS,
+    Answers,
+    Relaxations,
+    StageArrays,
+)
 from teleassign.solver.kernels.distinct import branch
 from teleassign.solver.kernels.pack import pack
 from teleassign.solver.kernels.relax import relax
 from teleassign.solver.run import Run
 
-_MOST_BYTES_OF_RELAXATIONS = 100_000_000
-# A kernel that tries no more pairs of patient and doctor ends within a tenth of a second.
-_SHORT_CALL = 500_000
-# Fewer pairs take less time than waking a thread.
-_LEAST_PART = 15_000
+
+class BoundsStoreParams(NamedTuple):
+    """Tuning of the store. Work is counted in pairs of patient and doctor that a kernel tries.
+
+    Attributes:
+        relaxation_cache_bytes: The memory for the relaxations of the teams that were used last.
+        max_short_work: A call with no more work ends within a tenth of a second, and need not be watched.
+        min_work_per_thread: Less work takes less time than waking a thread.
+        chunks_per_thread: A long call is split into this many chunks for each thread, to even out their lengths.
+        passes_per_node: A node of the branch and bound counts as this many passes over a scenario's pairs.
+        min_busiest: The busiest scenarios, which are tried first, are at least this many.
+        scenarios_per_busiest: They are one more for so many scenarios.
+    """
+
+    relaxation_cache_bytes: int = 100_000_000
+    max_short_work: int = 500_000
+    min_work_per_thread: int = 15_000
+    chunks_per_thread: int = 2
+    passes_per_node: int = 10
+    min_busiest: int = 8
+    scenarios_per_busiest: int = 50
+
+
+STORE = BoundsStoreParams()
 
 
 @contextmanager
 def kernel_threads(run: Run) -> Iterator[Executor]:
+    """Provide the threads for a run's kernels. Ctrl-C stops the clock, so that the kernels end promptly."""
     with ThreadPoolExecutor(run.settings.threads) as pool:
         try:
             yield pool
@@ -38,9 +65,9 @@ def kernel_threads(run: Run) -> Iterator[Executor]:
             raise
 
 
-def _parts(items: int, count: int) -> list[slice]:
-    count = max(1, min(items, count))
-    return [slice(items * part // count, items * (part + 1) // count) for part in range(count)]
+def _split_evenly(items: int, max_chunks: int) -> list[slice]:
+    chunks = max(1, min(items, max_chunks))
+    return [slice(items * chunk // chunks, items * (chunk + 1) // chunks) for chunk in range(chunks)]
 
 
 # What the store keeps for each team: StageBounds, or a subclass of it.
@@ -48,120 +75,182 @@ Bounds = TypeVar("Bounds", covariant=True)
 
 
 class BoundsStore(Generic[Bounds]):
-    """One stage's bounds for each team. They depend on neither ρ nor Γ, so all rosters share them."""
+    """One stage's bounds for each team. They depend on neither ρ nor Γ, so all rosters share them.
+
+    Attributes:
+        cuts: The cuts that the teams' bounds have given.
+        least_cost: Each scenario's cost if every patient had their cheapest option. No team does better.
+        cost_of_nobody: Each scenario's cost if nobody is served.
+        floor: The expectation of the first, which is every team's first lower bound.
+        ceiling: The expectation of the second, which is every team's first upper bound.
+    """
 
     def __init__(
-        self, run: Run, stage: Stage, threads: Executor, make: Callable[["BoundsStore[Bounds]", Team], Bounds]
+        self,
+        run: Run,
+        stage: Stage,
+        threads: Executor,
+        make_bounds: Callable[["BoundsStore[Bounds]", Team], Bounds],
     ) -> None:
-        self._make = make
-        self.run, self.stage, self._threads = run, stage, threads
-        self.cuts = CutPool(len(run.instance.doctors))
+        self.run = run
+        self.stage = stage
+        self._threads = threads
+        self._make_bounds = make_bounds
         self._bounds: dict[Team, Bounds] = {}
-        # The latest teams' relaxations are kept for speed alone: the answers do not depend on them.
+        # The keys are a team and a share of its minutes, with the least recently used first.
         self._relaxations: OrderedDict[tuple[Team, float], Relaxations] = OrderedDict()
-        self.cost_of_nobody = self._summed_over_those_who_come(stage.arrays.cost[:, -1])
-        # What each scenario costs whoever works: everyone has their cheapest option.
-        self.least_cost = self._summed_over_those_who_come(stage.arrays.cost.min(axis=1))
+        self.cuts = CutPool(len(run.instance.doctors))
+        self.cost_of_nobody = self._sum_over_shows(stage.arrays.penalty)
+        self.least_cost = self._sum_over_shows(stage.arrays.cost.min(axis=1))
         self.floor = self.expectation(self.least_cost)
         self.ceiling = self.expectation(self.cost_of_nobody)
 
     @cached_property
     def busiest(self) -> np.ndarray:
+        """The few scenarios with the most minutes of consultations, which are the likeliest not to fit."""
         minutes = self.run.instance.duration.sum(axis=1, where=self.run.instance.shows)
-        return np.argsort(-minutes, stable=True)[: 8 + len(minutes) // 50]
+        count = STORE.min_busiest + len(minutes) // STORE.scenarios_per_busiest
+        return np.argsort(-minutes, stable=True)[:count]
 
     def of(self, doctors: Sequence[int] | np.ndarray) -> Bounds:
+        """Return the bounds of these doctors' team."""
         team = self.stage.classes.team(doctors)
         if team not in self._bounds:
-            self._bounds[team] = self._make(self, team)
+            self._bounds[team] = self._make_bounds(self, team)
         return self._bounds[team]
 
-    def expectation(self, by_scenario: Floats) -> float:
-        """The expected cost. It is infinite if any scenario's is, since the normal case must fit them all."""
-        return (
-            math.inf if by_scenario.max() == math.inf else float(self.run.instance.probability @ by_scenario)
-        )
+    def expectation(self, cost_by_scenario: Floats) -> float:
+        """Return the expected cost. It is infinite if any scenario's is, since the normal case must fit them all."""
+        if cost_by_scenario.max() == math.inf:
+            return math.inf
+        return float(self.run.instance.probability @ cost_by_scenario)
 
     def dispatch(
         self,
         team: Team,
         scenarios: np.ndarray,
         action: int,
-        attempts: int,
-        slack: float,
-        answers: Answers,
+        amount: int,
+        tolerance: float,
+        results: Answers,
         stop: np.ndarray,
     ) -> None:
+        """Improve `results` by running the kernel for an action of `effort.py`, with its `amount` of effort."""
         if action == RELAX:
-            self._by_scenario(relax, team, scenarios, 0, self._room_to_keep(team), answers, stop)
+            self._call_kernel(relax, team, scenarios, self._new_relaxations(team), results, stop)
         elif action == PACK_GREEDILY:
-            self._by_scenario(pack, team, scenarios, 0, NO_RELAXATIONS, answers, stop, 0, 0.0)
+            self._call_kernel(pack, team, scenarios, NO_RELAXATIONS, results, stop, 0, 0.0)
         elif action == SEARCH:
-            solved = self.relaxations(team)
-            self._by_scenario(pack, team, scenarios, attempts, solved, answers, stop, attempts, float(slack))
+            arguments = (self.relaxations(team), results, stop, amount, float(tolerance))
+            self._call_kernel(pack, team, scenarios, *arguments, extra_passes=amount)
         else:
-            self.branch(team, scenarios, attempts, slack, answers, np.zeros(len(team)), self._cost_step)
+            no_working_cost = np.zeros(len(team))
+            self.branch(team, scenarios, amount, tolerance, results, no_working_cost, self._cost_step)
 
     def branch(
         self,
         team: Team,
         scenarios: np.ndarray,
-        nodes: int,
-        slack: float,
-        answers: Answers,
-        wages: Floats,
-        step: float,
+        max_nodes: int,
+        tolerance: float,
+        results: Answers,
+        working_cost: Floats,
+        cost_step: float,
     ) -> None:
-        common = self.relaxations(team), answers, self.run.clock.flag
-        self._by_scenario(branch, team, scenarios, 10 * nodes, *common, wages, step, nodes, float(slack))
+        """Improve `results` by the kernels' branch and bound. `working_cost` is by class."""
+        self._call_kernel(
+            branch,
+            team,
+            scenarios,
+            self.relaxations(team),
+            results,
+            self.run.clock.flag,
+            working_cost,
+            cost_step,
+            max_nodes,
+            float(tolerance),
+            extra_passes=STORE.passes_per_node * max_nodes,
+        )
 
-    def rounded(self, team: Team, solved: Relaxations) -> Assignment:
-        """Each patient goes to their main class in a relaxation, unless that overloads a doctor."""
+    def relaxations(self, team: Team, minutes_share: float = 1.0) -> Relaxations:
+        """Return the team's relaxations with a share of its minutes. They are solved if the cache does not have them.
+
+        All scenarios are solved at once, so that an entry of the cache serves every later step on that team.
+        """
+        if (team, minutes_share) in self._relaxations:
+            self._relaxations.move_to_end((team, minutes_share))
+            return self._relaxations[team, minutes_share]
+        arrays = self.stage.arrays
+        arrays = arrays._replace(regular=arrays.regular * minutes_share, limit=arrays.limit * minutes_share)
+        relaxations = self._new_relaxations(team, minutes_share)
+        scenarios = np.arange(len(arrays.shows))
+        unused_bounds = np.zeros(len(scenarios))
+        results = Answers(unused_bounds, NO_CUTS, unused_bounds, NO_ASSIGNMENTS)
+        self._call_kernel(relax, team, scenarios, relaxations, results, self.run.clock.flag, arrays=arrays)
+        self.run.clock.check()
+        return relaxations
+
+    def rounded(self, team: Team, relaxations: Relaxations) -> Assignment:
+        """Return the assignment that gives each patient their main class, with the doctors numbered class by class.
+
+        Where that overloads a doctor, one attempt of the local search follows.
+        """
         upper = self.cost_of_nobody.copy()
-        answers = Answers(np.zeros_like(upper), NO_CUTS, upper, self.run.instance.nobody_seen().copy())
-        self._by_scenario(
-            pack, team, np.arange(len(upper)), 0, solved, answers, self.run.clock.flag, 1, math.inf
+        results = Answers(np.zeros_like(upper), NO_CUTS, upper, self.run.instance.nobody_seen().copy())
+        attempts = 1
+        # With an infinite tolerance, any feasible assignment ends the search.
+        tolerance = math.inf
+        scenarios = np.arange(len(upper))
+        self._call_kernel(
+            pack, team, scenarios, relaxations, results, self.run.clock.flag, attempts, tolerance
         )
         self.run.clock.check()
-        return answers.assignment
+        return results.assignment
 
-    def _by_scenario(
+    def in_threads(self, call: Callable[[slice], None], items: int, work: int) -> None:
+        """Split so many items into slices, and `call` with each in the threads. The `work` is added to the run's."""
+        threads = self.run.settings.threads
+        self.run.work += work
+        if work > STORE.max_short_work:
+            # Even with one thread a long call runs beside the caller, which can then watch the clock and Ctrl-C.
+            chunks = _split_evenly(items, 1 if threads == 1 else STORE.chunks_per_thread * threads)
+            self.run.clock.wait_for([self._threads.submit(call, chunk) for chunk in chunks])
+            return
+        first_chunk, *later_chunks = _split_evenly(items, min(threads, 1 + work // STORE.min_work_per_thread))
+        futures = [self._threads.submit(call, chunk) for chunk in later_chunks]
+        call(first_chunk)
+        for future in futures:
+            future.result()
+
+    def _call_kernel(
         self,
         kernel: Callable[..., None],
         team: Team,
         scenarios: np.ndarray,
-        attempts: int,
-        *rest: object,
+        *arguments: object,
+        extra_passes: int = 0,
         arrays: StageArrays | None = None,
     ) -> None:
-        arrays = arrays or self.stage.arrays
-        count = np.array(team)
-        pairs = len(scenarios) * (1 + attempts) * len(arrays.cost) * max(1, sum(team))
+        """Call an entry point with the stage's arrays, the team, a chunk of the scenarios and the other `arguments`.
 
-        def call(part: slice) -> None:
-            kernel(arrays, count, scenarios[part].copy(), *rest)
+        The work is counted as one pass over all pairs of patient and doctor, and the `extra_passes`.
+        """
+        if arrays is None:
+            arrays = self.stage.arrays
+        counts = np.array(team)
+        pairs = len(arrays.cost) * max(1, sum(team))
 
-        self.in_threads(call, len(scenarios), pairs)
+        def call(chunk: slice) -> None:
+            kernel(arrays, counts, scenarios[chunk].copy(), *arguments)
 
-    def in_threads(self, call: Callable[[slice], None], items: int, pairs: int) -> None:
-        """Cut some items into parts, and have the threads `call` for each. It takes so many `pairs` in all."""
-        threads = self.run.settings.threads
-        self.run.work += pairs
-        if pairs > _SHORT_CALL:
-            # Even with one thread a long call runs beside the caller, which can then watch the clock and Ctrl-C.
-            # Several parts for each thread even out their lengths.
-            parts = _parts(items, 1 if threads == 1 else 2 * threads)
-            self.run.clock.wait_for([self._threads.submit(call, part) for part in parts])
-            return
-        own, *others = _parts(items, min(threads, 1 + pairs // _LEAST_PART))
-        tasks = [self._threads.submit(call, part) for part in others]
-        call(own)
-        for task in tasks:
-            task.result()
+        self.in_threads(call, len(scenarios), len(scenarios) * (1 + extra_passes) * pairs)
 
-    def _summed_over_those_who_come(self, cost: Floats) -> Floats:
-        instance, is_finite = self.run.instance, np.isfinite(cost)
-        finite_cost = np.where(is_finite, cost, 0.0)
+    def _sum_over_shows(self, patient_cost: Floats) -> Floats:
+        """Return each scenario's total cost of the patients who show."""
+        instance = self.run.instance
+        # An infinite cost times a no-show would be NaN.
+        is_finite = np.isfinite(patient_cost)
+        finite_cost = np.where(is_finite, patient_cost, 0.0)
         total: Floats = np.concatenate(
             [instance.shows[rows] @ finite_cost for rows in instance.scenario_slices()]
         )
@@ -173,26 +262,14 @@ class BoundsStore(Generic[Bounds]):
     def _cost_step(self) -> float:
         return self.stage.cost_step(self.run.units.cost, np.zeros(0))
 
-    def _room_to_keep(self, team: Team, share: float = 1.0) -> Relaxations:
-        kept, shape = self._relaxations, self.run.instance.shows.shape
-        relaxations = Relaxations(np.zeros((shape[0], np.count_nonzero(team) + 1)), np.zeros(shape, np.int16))
-        kept[team, share] = relaxations
-        while len(kept) > 1 + _MOST_BYTES_OF_RELAXATIONS // sum(array.nbytes for array in relaxations):
-            kept.popitem(last=False)
+    def _new_relaxations(self, team: Team, minutes_share: float = 1.0) -> Relaxations:
+        """Put unsolved relaxations into the cache, evict the oldest that no longer fit, and return the new ones."""
+        scenarios, patients = self.run.instance.shows.shape
+        minute_price = np.zeros((scenarios, np.count_nonzero(team) + 1))
+        main_class = np.zeros((scenarios, patients), np.int16)
+        relaxations = Relaxations(minute_price, main_class)
+        self._relaxations[team, minutes_share] = relaxations
+        max_entries = 1 + STORE.relaxation_cache_bytes // (minute_price.nbytes + main_class.nbytes)
+        while len(self._relaxations) > max_entries:
+            self._relaxations.popitem(last=False)
         return relaxations
-
-    def relaxations(self, team: Team, share: float = 1.0) -> Relaxations:
-        """The team's relaxations with a `share` of their minutes, solved again if they are no longer kept."""
-        if (team, share) in self._relaxations:
-            self._relaxations.move_to_end((team, share))
-            return self._relaxations[team, share]
-        arrays = self.stage.arrays
-        scarce = arrays._replace(regular=arrays.regular * share, limit=arrays.limit * share)
-        solved = self._room_to_keep(team, share)
-        lower = np.zeros(len(self.cost_of_nobody))
-        unused = Answers(lower, NO_CUTS, lower, NO_RELAXATIONS.choice)
-        self._by_scenario(
-            relax, team, np.arange(len(lower)), 0, solved, unused, self.run.clock.flag, arrays=scarce
-        )
-        self.run.clock.check()
-        return solved

@@ -2,44 +2,106 @@
 
 from typing import NamedTuple
 
+# The first levels: the greedy packing, and three local searches of growing length. Later levels have no names.
 GREEDY, QUICK, SLOW, LAST_SEARCH = range(4)
+# The level of a scenario on which nothing is left to try.
 EXHAUSTED = 100
-# More absences than this are a crowd, which is worked through only if the proof needs it.
-CROWD = 32
-# What can be done to a scenario.
+# The actions that can be taken on a scenario.
 RELAX, PACK_GREEDILY, SEARCH, BRANCH, MILP = range(5)
-# With so few pairs of patient and doctor, a longer search and a MILP cost less than a long branch and bound.
-_FEW_PAIRS = 300
+# More open absences than this are bounded jointly, and are refined one by one only if the proof needs it.
+CROWD = 32
+
+
+class StageEffortParams(NamedTuple):
+    """The schedule of effort. A pair is one of patient and doctor.
+
+    Attributes:
+        search_growth: The first search makes one attempt, and each of the next two this many times more.
+        long_search_attempts: Without branching, the attempts at `LAST_SEARCH`, from which later searches grow.
+        milp_nodes: Without branching, the node limit of the first MILP. With branching, the least node limit.
+        level_growth: Without branching, the factor on attempts and nodes from one level to the next.
+        max_search_growths: The most times that this factor is applied to attempts.
+        max_milp_growths: The most times that it is applied to nodes.
+        short_branching_nodes: The node limits of the first runs of the branch and bound.
+        few_pairs: With up to this many pairs, a longer search and a MILP cost less than a long branch and bound.
+        few_pairs_attempts: The attempts of that search.
+        few_pairs_branching_nodes: The node limit of the branch and bound between the two.
+        few_pairs_milp_nodes: The node limit of that MILP.
+        medium_branching_nodes: The node limit of the last branch and bound before it takes turns with the MILP.
+        milp_work: In the first turn, the MILP's node limit is this divided by the square of the pairs.
+        max_milp_nodes: The most that this node limit can be.
+        long_branching_nodes: The node limit of the branch and bound in the first turn.
+        turn_growth: The factor on both node limits from one turn to the next.
+        max_turn_growths: The most times that this factor is applied.
+    """
+
+    search_growth: int = 8
+    long_search_attempts: int = 64
+    milp_nodes: int = 200
+    level_growth: int = 4
+    max_search_growths: int = 20
+    max_milp_growths: int = 11
+    short_branching_nodes: tuple[int, ...] = (10, 150)
+    few_pairs: int = 300
+    few_pairs_attempts: int = 32
+    few_pairs_branching_nodes: int = 1_000
+    few_pairs_milp_nodes: int = 20_000
+    medium_branching_nodes: int = 3_000
+    milp_work: int = 10**9
+    max_milp_nodes: int = 30_000
+    long_branching_nodes: int = 10_000
+    turn_growth: int = 6
+    max_turn_growths: int = 6
+
+
+SCHEDULE = StageEffortParams()
 
 
 class Effort(NamedTuple):
-    """`amount` counts a search's attempts, or else nodes."""
+    """An action and its `amount`, which counts attempts for a search, and otherwise nodes."""
 
     action: int
     amount: int
 
 
 def effort(level: int, may_branch: bool, pairs: int) -> Effort:
-    """Three local searches, and then MILPs and longer searches in turn.
+    """Return what to try at a level from `QUICK` on, for a scenario with so many pairs of patient and doctor.
 
-    Where it can be used, our own branch and bound comes in after the second search, and replaces the long ones.
-    Which of it and the MILP is faster depends on the data, so they take turns.
+    If it `may_branch`, the kernels' branch and bound replaces the searches from `LAST_SEARCH` on.
     """
     if level < LAST_SEARCH or (level == LAST_SEARCH and not may_branch):
-        return Effort(SEARCH, 8 ** (level - 1))
-    step = level - LAST_SEARCH
-    if not may_branch:
-        if step % 2:
-            return Effort(MILP, 200 * 4 ** min(step - 1, 11))
-        return Effort(SEARCH, 64 * 4 ** min(step, 20))
-    # A MILP's nodes cost ever more as the `pairs` of patient and doctor grow.
-    milp_nodes = min(max(10**9 // max(pairs, 1) ** 2, 200), 30_000)
-    opening = [Effort(BRANCH, 10), Effort(BRANCH, 150)]
-    if pairs <= _FEW_PAIRS:
-        opening += [Effort(SEARCH, 32), Effort(BRANCH, 1_000), Effort(MILP, 20_000)]
-    opening.append(Effort(BRANCH, 3_000))
+        return Effort(SEARCH, SCHEDULE.search_growth ** (level - QUICK))
+    if may_branch:
+        return _branching_or_milp(level - LAST_SEARCH, pairs)
+    return _search_or_milp(level - LAST_SEARCH)
+
+
+def _search_or_milp(step: int) -> Effort:
+    """MILPs and ever longer searches take turns."""
+    if step % 2 == 1:
+        growth = SCHEDULE.level_growth ** min(step - 1, SCHEDULE.max_milp_growths)
+        return Effort(MILP, SCHEDULE.milp_nodes * growth)
+    growth = SCHEDULE.level_growth ** min(step, SCHEDULE.max_search_growths)
+    return Effort(SEARCH, SCHEDULE.long_search_attempts * growth)
+
+
+def _branching_or_milp(step: int, pairs: int) -> Effort:
+    """After a fixed opening, the MILP and the branch and bound take turns, since the data decide which is faster."""
+    opening = [Effort(BRANCH, nodes) for nodes in SCHEDULE.short_branching_nodes]
+    if pairs <= SCHEDULE.few_pairs:
+        opening += [
+            Effort(SEARCH, SCHEDULE.few_pairs_attempts),
+            Effort(BRANCH, SCHEDULE.few_pairs_branching_nodes),
+            Effort(MILP, SCHEDULE.few_pairs_milp_nodes),
+        ]
+    opening.append(Effort(BRANCH, SCHEDULE.medium_branching_nodes))
     if step < len(opening):
         return opening[step]
+
     turn, is_branching = divmod(step - len(opening), 2)
-    growth = 6 ** min(turn, 6)
-    return Effort(BRANCH, 10_000 * growth) if is_branching else Effort(MILP, milp_nodes * growth)
+    growth = SCHEDULE.turn_growth ** min(turn, SCHEDULE.max_turn_growths)
+    if is_branching:
+        return Effort(BRANCH, SCHEDULE.long_branching_nodes * growth)
+    affordable_nodes = SCHEDULE.milp_work // max(pairs, 1) ** 2
+    nodes = min(max(affordable_nodes, SCHEDULE.milp_nodes), SCHEDULE.max_milp_nodes)
+    return Effort(MILP, nodes * growth)

@@ -1,9 +1,10 @@
-"""Closes one scenario's gap with a MILP, when the kernels could not."""
+"""Closes one scenario's gap with an exact model, where the kernels could not."""
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,100 +16,168 @@ from teleassign.solver.milp.request import Request
 from teleassign.solver.run import Run
 from teleassign.solver.units import NEGLIGIBLE_COST, noise
 
-ExactModel = ArcFlowModel | AssignmentModel
 
-_FINEST_UNIT = 1e-8
-# Steps per block of the rounded relaxations, for durations too fine for an exact graph.
-_COARSE_GRIDS = (200, 1000)
-# Rounding loses up to a step per patient, which is little only when a doctor sees few.
-_FEW_PER_DOCTOR = 8
-PATTERN_PATIENTS = (20, 2000)
+class ExactModelParams(NamedTuple):
+    """Which exact models are tried on a scenario, and how they are solved.
+
+    Attributes:
+        min_pattern_patients: A scenario with fewer patients goes straight to a MILP, without column generation.
+        max_pattern_patients: So does one with more than this.
+        dive_nodes_factor: A dive over patterns may solve this many LPs for each node that a MILP may take.
+        max_patients_per_doctor: Patterns and coarse grids are tried up to this ratio. They round durations down,
+            which loses up to a unit for each of a doctor's patients.
+        coarse_grids: The units in a block of each arc-flow relaxation, for durations too fine for an exact graph.
+        finest_unit: The shortest unit of an arc-flow model, in minutes.
+        max_relative_gap: The widest gap that a solver is asked for.
+        rescaling_factor: A model is scaled anew and solved again if the best packing gets this many times cheaper.
+        noise_factor: Bounds that differ by this many times a solver's noise count as equal.
+    """
+
+    min_pattern_patients: int = 20
+    max_pattern_patients: int = 2000
+    dive_nodes_factor: int = 10
+    max_patients_per_doctor: int = 8
+    coarse_grids: tuple[int, ...] = (200, 1000)
+    finest_unit: float = 1e-8
+    max_relative_gap: float = 0.5
+    rescaling_factor: int = 100
+    noise_factor: int = 10
+
+
+EXACT = ExactModelParams()
+
+ExactModel = ArcFlowModel | AssignmentModel
 
 
 @dataclass
-class Bracket:
-    """A scenario's bounds, and the assignment behind the upper one."""
+class SubproblemBounds:
+    """A scenario's bounds, which `tighten` improves in place.
+
+    Attributes:
+        lower: A proven lower bound.
+        upper: The cost of `doctor_of`. It is infinite while no packing is known.
+        doctor_of: The best assignment.
+        is_final: An exact model was solved to the end, so more nodes would not help.
+    """
 
     lower: float
     upper: float
-    where: np.ndarray
-    # An exact model was solved to the end, so more nodes would not help.
-    finished: bool = False
+    doctor_of: np.ndarray
+    is_final: bool = False
+
+    @property
+    def has_packing(self) -> bool:
+        return self.upper < math.inf
+
+    @property
+    def solver_noise(self) -> float:
+        return EXACT.noise_factor * noise(self.upper)
 
 
 def tighten(
-    run: Run, problem: Subproblem, step: float | None, bracket: Bracket, slack: float, nodes: int
+    run: Run,
+    problem: Subproblem,
+    load_step: float | None,
+    bounds: SubproblemBounds,
+    tolerance: float,
+    max_nodes: int,
 ) -> None:
-    """Narrow `bracket` towards a width of `slack`, within a node limit for each model."""
-    if bracket.upper == math.inf and _decide_by_patterns(run, problem, step, bracket, nodes):
+    """Narrow `bounds` towards a gap of `tolerance`, with a limit of `max_nodes` for each model."""
+    if not bounds.has_packing and _decide_by_patterns(run, problem, load_step, bounds, max_nodes):
         return
-    for model, is_exact in _models(run, problem, step, bracket):
-        status = _solve(run, problem, model, bracket, slack, nodes)
-        if bracket.upper < math.inf and bracket.upper - bracket.lower <= 10 * noise(bracket.upper):
-            bracket.lower = bracket.upper
-        if bracket.lower == math.inf or bracket.upper - bracket.lower <= min(slack, 1e300):
+    for model, is_exact in _models_to_try(run, problem, load_step, bounds):
+        status = _solve(run, problem, model, bounds, tolerance, max_nodes)
+        if bounds.has_packing and bounds.upper - bounds.lower <= bounds.solver_noise:
+            bounds.lower = bounds.upper
+        # Even an infinite tolerance is not met without a packing.
+        if bounds.lower == math.inf or bounds.upper - bounds.lower <= min(tolerance, 1e300):
             return
         if is_exact and status != "limit":
-            # The solver has done all that was asked, so what is left comes from its tolerances.
-            bracket.finished = True
+            # The solver has done all that was asked, so the gap that is left comes from its own tolerances.
+            bounds.is_final = True
             return
 
 
 def _solve(
-    run: Run, problem: Subproblem, model: ExactModel, bracket: Bracket, slack: float, nodes: int
+    run: Run,
+    problem: Subproblem,
+    model: ExactModel,
+    bounds: SubproblemBounds,
+    tolerance: float,
+    max_nodes: int,
 ) -> str:
-    """Solve a model, recount its packing, and return the solver's status."""
+    """Solve a model, recount its packing at the true durations, and return the solver's status."""
     while True:
-        ceiling = bracket.upper if bracket.upper < math.inf else problem.dearest_packing
-        gap = min(0.5, slack / ceiling) if ceiling else 0.0
-        request = Request(gap, 1, nodes, model.warm, ceiling, feasible=bracket.upper < math.inf)
+        ceiling = bounds.upper if bounds.has_packing else problem.max_cost_without_overtime
+        request = Request(
+            gap=min(EXACT.max_relative_gap, tolerance / ceiling) if ceiling else 0.0,
+            threads=1,
+            node_limit=max_nodes,
+            warm_start=model.has_warm_start,
+            ceiling=ceiling,
+            feasible=bounds.has_packing,
+        )
         outcome = run.backend.solve(model.model, request, run.clock)
-        where = None if outcome.objective is None else model.assignment()
-        if where is not None and (value := problem.value(where)) < bracket.upper:
-            bracket.upper, bracket.where = value, where
-        if NEGLIGIBLE_COST < ceiling > 100 * bracket.upper > 0:
+        doctor_of = None
+        if outcome.objective is not None:
+            doctor_of = model.assignment()
+            cost = problem.total_cost(doctor_of)
+            if cost < bounds.upper:
+                bounds.upper = cost
+                bounds.doctor_of = doctor_of
+        # The model was scaled to the ceiling, so its bound is too coarse for a far cheaper packing.
+        if ceiling > NEGLIGIBLE_COST and 0 < EXACT.rescaling_factor * bounds.upper < ceiling:
             continue
-        # A bound above a packing that we hold is the solver's error.
-        if outcome.bound <= bracket.upper + 10 * noise(bracket.upper):
-            bracket.lower = max(bracket.lower, outcome.bound)
-        if where is None or not model.exclude_overloads(where):
+        # A bound above the cost of a known packing is the solver's error.
+        if outcome.bound <= bounds.upper + bounds.solver_noise:
+            bounds.lower = max(bounds.lower, outcome.bound)
+        if doctor_of is None or not model.exclude_overloads(doctor_of):
             return outcome.status
 
 
 def _decide_by_patterns(
-    run: Run, problem: Subproblem, step: float | None, bracket: Bracket, nodes: int
+    run: Run, problem: Subproblem, load_step: float | None, bounds: SubproblemBounds, max_nodes: int
 ) -> bool:
-    """Try to find any packing, or prove that there is none. Small scenarios go straight to a MILP."""
-    patients = len(problem.minutes)
-    fewest, most = PATTERN_PATIENTS
-    if not fewest <= patients <= min(most, _FEW_PER_DOCTOR * len(problem.class_of)):
+    """Try to find any packing, or to prove that there is none. Return whether either succeeded."""
+    has_suitable_size = EXACT.min_pattern_patients <= problem.patient_count <= EXACT.max_pattern_patients
+    if not (has_suitable_size and _has_few_patients_per_doctor(problem)):
         return False
-    lp = run.backend.column_lp(patients + len(problem.limit))
+    lp = run.backend.column_lp(problem.patient_count + problem.class_count)
     if lp is None:
         return False
-    search = PatternSearch(problem, step, lp, run.clock)
+    search = PatternSearch(problem, load_step, lp, run.clock)
     if search.proves_infeasible():
-        bracket.lower = math.inf
+        bounds.lower = math.inf
         return True
-    where = search.dive(10 * nodes)
-    if where is not None:
-        bracket.upper, bracket.where = problem.value(where), where
-    return bracket.upper < math.inf
+    doctor_of = search.dive(EXACT.dive_nodes_factor * max_nodes)
+    if doctor_of is not None:
+        bounds.upper = problem.total_cost(doctor_of)
+        bounds.doctor_of = doctor_of
+    return bounds.has_packing
 
 
-def _models(
-    run: Run, problem: Subproblem, step: float | None, bracket: Bracket
+def _models_to_try(
+    run: Run, problem: Subproblem, load_step: float | None, bounds: SubproblemBounds
 ) -> Iterator[tuple[ExactModel, bool]]:
-    """The models to try, each with whether it is exact."""
-    if len(problem.limit) < len(problem.class_of):
+    """Yield each model with whether it is exact. A model is built only once those before it have left a gap."""
+    has_alike_doctors = problem.class_count < problem.doctor_count
+    if has_alike_doctors:
+        longest_block = problem.max_minutes.max()
         with suppress(TooManyArcs):
-            unit = step or max(_FINEST_UNIT, 1e-15 * problem.limit.max())
-            yield ArcFlowModel(problem, unit, run.clock), step is not None
-            if step is not None:
+            if load_step is not None:
+                yield ArcFlowModel(problem, load_step, run.clock), True
                 return
-        if len(problem.minutes) <= _FEW_PER_DOCTOR * len(problem.class_of):
-            for steps in _COARSE_GRIDS:
+            # The second term keeps a block's units within the precision of a float.
+            unit = max(EXACT.finest_unit, 1e-15 * longest_block)
+            yield ArcFlowModel(problem, unit, run.clock), False
+        if _has_few_patients_per_doctor(problem):
+            for units_per_block in EXACT.coarse_grids:
                 with suppress(TooManyArcs):
-                    unit = max(problem.limit.max() / steps, _FINEST_UNIT)
+                    unit = max(longest_block / units_per_block, EXACT.finest_unit)
                     yield ArcFlowModel(problem, unit, run.clock), False
-    yield AssignmentModel(problem, bracket.where if bracket.upper < math.inf else None, run.clock), True
+    start = bounds.doctor_of if bounds.has_packing else None
+    yield AssignmentModel(problem, start, run.clock), True
+
+
+def _has_few_patients_per_doctor(problem: Subproblem) -> bool:
+    return problem.patient_count <= EXACT.max_patients_per_doctor * problem.doctor_count

@@ -1,10 +1,12 @@
 """Decides whether a tight scenario fits at all, by column generation and diving.
 
-A pattern is the set of patients of one doctor. The LP covers all patients with the fewest patterns; if it
-needs more than there are doctors, nothing fits. Otherwise patterns are fixed one by one, with backtracking.
+A pattern is the set of patients of one doctor. The LP covers all patients with the fewest patterns; if it needs more
+than there are doctors, nothing fits. Otherwise patterns are fixed one by one, in a limited discrepancy search.
+The LP has a row for each patient and then one for each class.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,113 +15,161 @@ from teleassign.problem.instance import NOBODY, Floats
 from teleassign.solver.decomposed.stage.subproblem import Subproblem
 from teleassign.solver.milp.columns import ColumnLp
 
-Pattern = tuple[int, tuple[int, ...]]
 
-# Finer durations are rounded down to this many steps per block, which keeps the bound valid.
-_MOST_STEPS = 30_000
-_COLUMNS_PER_ROUND = 30
-_BRANCHES = 3
-# The LP's cost of leaving a patient out: above a doctor's, so that it is a last resort.
-_LEFT_OUT = 10.0
+class PatternSearchParams(NamedTuple):
+    """Tuning of the column generation and the dive.
+
+    Attributes:
+        max_units: Finer durations are rounded down to this many units in a block, which keeps the bound valid.
+        columns_per_round: The most patterns that one round of pricing adds for a class.
+        max_discrepancy: A dive may pass over this many of the LP's preferred patterns in all.
+        uncovered_cost: The LP's cost of leaving a patient out. A doctor costs 1, so that is a last resort.
+    """
+
+    max_units: int = 30_000
+    columns_per_round: int = 30
+    max_discrepancy: int = 2
+    uncovered_cost: float = 10.0
+
+
+PATTERNS = PatternSearchParams()
+
+
+class DoctorPattern(NamedTuple):
+    """The patients of one doctor of a class."""
+
+    class_: int
+    patients: tuple[int, ...]
 
 
 class PatternSearch:
-    def __init__(self, problem: Subproblem, step: float | None, lp: ColumnLp, clock: SolveClock) -> None:
-        self._problem, self._lp, self._clock = problem, lp, clock
-        self._size, self._capacity = problem.in_units(
-            max(step or 0.0, problem.limit.max() / _MOST_STEPS) or 1.0
-        )
-        self._patients = len(problem.minutes)
-        self._columns: dict[Pattern, int] = {}
-        for patient in range(self._patients):
-            lp.add(_LEFT_OUT, [patient])
+    """The search for one subproblem. It fills the empty `lp`. `load_step` divides every load, if it is known."""
+
+    def __init__(self, problem: Subproblem, load_step: float | None, lp: ColumnLp, clock: SolveClock) -> None:
+        self._problem = problem
+        self._lp = lp
+        self._clock = clock
+        unit = max(load_step or 0.0, problem.max_minutes.max() / PATTERNS.max_units)
+        self._size, self._capacity = problem.in_units(unit or 1.0)
+        # The LP's columns are one for leaving out each patient, and then the patterns in this order.
+        self._patterns: list[DoctorPattern] = []
+        self._known: set[DoctorPattern] = set()
+        for patient in range(problem.patient_count):
+            lp.add(PATTERNS.uncovered_cost, [patient])
 
     def proves_infeasible(self) -> bool:
-        return self._relax(np.ones(self._patients, dtype=bool), np.bincount(self._problem.class_of)) is None
+        """Return whether the LP proves that the patients do not fit."""
+        return self._solve_lp(*self._left_after([])) is None
 
-    def dive(self, nodes: int) -> np.ndarray | None:
-        """A doctor for each patient, if the dive finds a packing within `nodes` LPs."""
-        # An explicit stack: a dive is as deep as there are doctors.
-        stack: list[tuple[list[Pattern], int]] = [([], _BRANCHES - 1)]
-        while stack and nodes > 0:
-            fixed, detours = stack.pop()
-            waiting, free = np.ones(self._patients, dtype=bool), np.bincount(self._problem.class_of)
-            for class_, patients in fixed:
-                waiting[list(patients)] = False
-                free[class_] -= 1
-            if not waiting.any():
+    def dive(self, max_nodes: int) -> np.ndarray | None:
+        """Return each patient's doctor, if the dive finds a packing within `max_nodes` LPs."""
+        # The stack is explicit, since a dive is as deep as there are doctors.
+        stack: list[tuple[list[DoctorPattern], int]] = [([], PATTERNS.max_discrepancy)]
+        for _ in range(max_nodes):
+            if not stack:
+                break
+            fixed, discrepancy_left = stack.pop()
+            is_waiting, free_doctors = self._left_after(fixed)
+            if not is_waiting.any():
                 return self._assignment(fixed)
-            nodes -= 1
-            choices = self._choices(waiting, free)[: detours + 1]
-            stack += [
-                ([*fixed, choice], detours - rank) for rank, choice in reversed(list(enumerate(choices)))
-            ]
+            children = self._patterns_to_fix(is_waiting, free_doctors)[: discrepancy_left + 1]
+            for rank in reversed(range(len(children))):
+                stack.append(([*fixed, children[rank]], discrepancy_left - rank))
         return None
 
-    def _choices(self, waiting: np.ndarray, free: np.ndarray) -> list[Pattern]:
-        """The LP's patterns that really fit, the most used first."""
-        values = self._relax(waiting, free)
-        if values is None:
-            return []
-        patterns, choices = list(self._columns), []
-        for column in np.argsort(-values.round(6), stable=True)[: np.count_nonzero(values > 1e-6)]:
-            class_, patients = patterns[column]
-            rest = [patient for patient in patients if waiting[patient]]
-            if rest and self._problem.minutes[rest, class_].sum() <= self._problem.limit[class_]:
-                choices.append((class_, tuple(rest)))
-        return choices
+    def _left_after(self, fixed: list[DoctorPattern]) -> tuple[np.ndarray, np.ndarray]:
+        """Return which patients are still waiting, and how many doctors of each class are still free."""
+        is_waiting = np.ones(self._problem.patient_count, dtype=bool)
+        free_doctors = np.bincount(self._problem.class_of)
+        for pattern in fixed:
+            is_waiting[list(pattern.patients)] = False
+            free_doctors[pattern.class_] -= 1
+        return is_waiting, free_doctors
 
-    def _relax(self, waiting: np.ndarray, free: np.ndarray) -> Floats | None:
-        """The patterns' values in the LP for the patients and doctors that are left; None if they cannot fit."""
-        lower = np.concatenate([waiting, np.zeros(len(free))])
-        self._lp.bound_rows(lower, np.concatenate([np.full(self._patients, math.inf), free]))
+    def _patterns_to_fix(self, is_waiting: np.ndarray, free_doctors: np.ndarray) -> list[DoctorPattern]:
+        """Return the LP's patterns that fit at the true durations, the most used first."""
+        usage = self._solve_lp(is_waiting, free_doctors)
+        if usage is None:
+            return []
+        most_used_first = np.argsort(-usage.round(6), stable=True)
+        fitting = []
+        for index in most_used_first[: np.count_nonzero(usage > 1e-6)]:
+            class_, patients = self._patterns[index]
+            waiting = [patient for patient in patients if is_waiting[patient]]
+            if waiting and self._problem.minutes[waiting, class_].sum() <= self._problem.max_minutes[class_]:
+                fitting.append(DoctorPattern(class_, tuple(waiting)))
+        return fitting
+
+    def _solve_lp(self, is_waiting: np.ndarray, free_doctors: np.ndarray) -> Floats | None:
+        """Return each pattern's value in the LP for those who are left, or None if they cannot fit."""
+        patient_count = self._problem.patient_count
+        row_lower = np.concatenate([is_waiting, np.zeros(len(free_doctors))])
+        row_upper = np.concatenate([np.full(patient_count, math.inf), free_doctors])
+        self._lp.bound_rows(row_lower, row_upper)
         while True:
             self._clock.check()
             values, duals = self._lp.solve()
-            price = np.maximum(duals[: self._patients], 0) * waiting
-            known, most_worth = len(self._columns), 0.0
-            for class_ in np.flatnonzero(free).tolist():
-                worth, patterns = self._best_patterns(
-                    class_, price, 1 - duals[self._patients + class_] + 1e-6
-                )
-                most_worth += free[class_] * worth
-                for patients in patterns:
-                    if (class_, patients) not in self._columns:
-                        self._columns[class_, patients] = len(self._columns)
-                        self._lp.add(1.0, [*patients, self._patients + class_])
-            # At any prices, a packing would hand the doctors all that the patients are worth.
-            if price.sum() > most_worth * (1 + 1e-9) + 1e-9:
+            patient_price = np.maximum(duals[:patient_count], 0) * is_waiting
+            patterns_before = len(self._patterns)
+            max_covered_price = 0.0
+            for class_ in np.flatnonzero(free_doctors).tolist():
+                doctor_cost = 1 - duals[patient_count + class_]
+                best_value, patterns = self._price_patterns(class_, patient_price, doctor_cost + 1e-6)
+                max_covered_price += free_doctors[class_] * best_value
+                for pattern in patterns:
+                    self._add_column(pattern)
+            # At any prices, the patterns of a packing would cover the prices of all patients.
+            if patient_price.sum() > max_covered_price * (1 + 1e-9) + 1e-9:
                 return None
-            if len(self._columns) == known:
-                return values[self._patients :]
+            if len(self._patterns) == patterns_before:
+                return values[patient_count:]
 
-    def _best_patterns(self, class_: int, price: Floats, least: float) -> tuple[float, list[tuple[int, ...]]]:
-        """A knapsack by dynamic programming: its optimum, and patterns worth more than `least`."""
+    def _add_column(self, pattern: DoctorPattern) -> None:
+        if pattern not in self._known:
+            self._known.add(pattern)
+            self._patterns.append(pattern)
+            self._lp.add(1.0, [*pattern.patients, self._problem.patient_count + pattern.class_])
+
+    def _price_patterns(
+        self, class_: int, patient_price: Floats, min_value: float
+    ) -> tuple[float, list[DoctorPattern]]:
+        """Solve a class's knapsack, and return its optimum and some patterns whose value exceeds `min_value`.
+
+        The dynamic programme runs over capacities, which gives the best pattern that ends with each patient.
+        """
         capacity = int(self._capacity[class_])
-        usable = np.flatnonzero((price > 0) & np.isfinite(self._problem.cost[:, class_]))
-        sizes = self._size[usable, class_].tolist()
-        best, takes = np.zeros(capacity + 1), np.zeros((len(usable), capacity + 1), dtype=bool)
-        worth_if_last = np.zeros(len(usable))
-        for rank, size in enumerate(sizes):
-            taking = best[: capacity + 1 - size] + price[usable[rank]]
-            worth_if_last[rank] = taking[-1]
-            np.greater(taking, best[size:], out=takes[rank, size:])
-            np.maximum(taking, best[size:], out=best[size:])
-        patterns = []
-        for last in np.argsort(-worth_if_last, stable=True)[:_COLUMNS_PER_ROUND].tolist():
-            if worth_if_last[last] > least:
-                chosen, room = [last], capacity - sizes[last]
-                while len(earlier := np.flatnonzero(takes[: chosen[-1], room])):
-                    chosen.append(int(earlier[-1]))
-                    room -= sizes[chosen[-1]]
-                patterns.append(tuple(usable[chosen].tolist()))
-        return float(best[-1]), patterns
+        patients = np.flatnonzero((patient_price > 0) & np.isfinite(self._problem.cost[:, class_]))
+        sizes = self._size[patients, class_].tolist()
+        best_value = np.zeros(capacity + 1)
+        is_taken = np.zeros((len(patients), capacity + 1), dtype=bool)
+        value_if_last = np.zeros(len(patients))
+        for item, size in enumerate(sizes):
+            value_with_item = best_value[: capacity + 1 - size] + patient_price[patients[item]]
+            value_if_last[item] = value_with_item[-1]
+            np.greater(value_with_item, best_value[size:], out=is_taken[item, size:])
+            np.maximum(value_with_item, best_value[size:], out=best_value[size:])
 
-    def _assignment(self, fixed: list[Pattern]) -> np.ndarray:
-        where = np.full(self._patients, NOBODY)
-        idle = [
-            np.flatnonzero(self._problem.class_of == class_).tolist() for class_ in range(len(self._capacity))
-        ]
-        for class_, patients in fixed:
-            where[list(patients)] = idle[class_].pop()
-        return where
+        patterns = []
+        for last in np.argsort(-value_if_last, stable=True)[: PATTERNS.columns_per_round].tolist():
+            if value_if_last[last] > min_value:
+                items = _trace_back(is_taken, sizes, last, capacity)
+                patterns.append(DoctorPattern(class_, tuple(patients[items].tolist())))
+        return float(best_value[-1]), patterns
+
+    def _assignment(self, fixed: list[DoctorPattern]) -> np.ndarray:
+        problem = self._problem
+        doctor_of = np.full(problem.patient_count, NOBODY)
+        idle_doctors = [problem.doctors_of(class_) for class_ in range(problem.class_count)]
+        for pattern in fixed:
+            doctor_of[list(pattern.patients)] = idle_doctors[pattern.class_].pop()
+        return doctor_of
+
+
+def _trace_back(is_taken: np.ndarray, sizes: list[int], last: int, capacity: int) -> list[int]:
+    """Return the best set of items that ends with `last`. `is_taken` is the knapsack's table, items by capacities."""
+    items = [last]
+    room = capacity - sizes[last]
+    while len(earlier := np.flatnonzero(is_taken[: items[-1], room])):
+        items.append(int(earlier[-1]))
+        room -= sizes[items[-1]]
+    return items

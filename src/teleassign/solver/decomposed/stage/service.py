@@ -15,37 +15,44 @@ from teleassign.solver.run import Run
 
 
 class FitBounds(StageBounds):
-    """`lower` is the probability of the scenarios proven not to fit, and `upper` of those not yet packed."""
+    """Bounds on the probability that a scenario does not fit, in place of bounds on a cost.
+
+    `lower` is the probability of the scenarios proven not to fit, and `upper` of those that have no packing yet.
+    """
 
     def __init__(self, store: BoundsStore[StageBounds], team: Team) -> None:
         super().__init__(store, team)
         self.lower = 0.0
         self.upper = float(self._run.instance.probability.sum())
-        self._allowed = max(0.0, self.upper - self._run.settings.service_level) + 0.99 * PROBABILITY_TOLERANCE
+        # The margin is a little below that of the final check, so that an admitted team always passes it.
+        margin = 0.99 * PROBABILITY_TOLERANCE
+        self._max_misfit = max(0.0, self.upper - self._run.settings.service_level) + margin
 
     @property
     def admitted(self) -> bool:
-        return self.upper <= self._allowed
+        """Whether the team is proven to meet the service level."""
+        return self.upper <= self._max_misfit
 
     @property
     def rejected(self) -> bool:
-        return self.lower > self._allowed
+        """Whether the team is proven to miss the service level."""
+        return self.lower > self._max_misfit
 
-    def _open_scenarios(self, slack: float) -> np.ndarray:
+    def _open_scenarios(self, tolerance: float) -> np.ndarray:
         undecided = (self.upper_by_scenario == math.inf) & (self.lower_by_scenario < math.inf)
         return np.flatnonzero(undecided & (self._run.instance.probability > 0) & (self._level < EXHAUSTED))
 
     def _most_urgent_first(self, scenarios: np.ndarray) -> np.ndarray:
         return scenarios[np.argsort(-self._run.instance.probability[scenarios], stable=True)]
 
-    def _add_up(self) -> None:
-        probability, unpacked = self._run.instance.probability, self.upper_by_scenario == math.inf
+    def _update_totals(self) -> None:
+        probability = self._run.instance.probability
+        unpacked = self.upper_by_scenario == math.inf
         self.upper = float(probability @ unpacked)
         self.lower = float(probability @ (unpacked & (self.lower_by_scenario == math.inf)))
 
 
 def fit_store(run: Run, threads: Executor) -> BoundsStore[FitBounds]:
-    """Costs play no part in whether a scenario fits, and without them far more doctors are alike."""
-    return BoundsStore(
-        run, Stage.of(run.instance.without_assignment_costs(), run.fit_rules), threads, FitBounds
-    )
+    """Return a store of `FitBounds`. Costs play no part in fitting, and without them far more doctors are alike."""
+    stage = Stage.of(run.instance.without_assignment_costs(), run.fit_rules)
+    return BoundsStore(run, stage, threads, FitBounds)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,30 +25,58 @@ from teleassign.solver.decomposed.stage.effort import (
 )
 from teleassign.solver.decomposed.stage.subproblem import Subproblem
 from teleassign.solver.decomposed.teams import Classes, Team, all_differ
-from teleassign.solver.kernels.arrays import NO_CUTS, Answers
+from teleassign.solver.kernels.arrays import CONSTANT_COLUMN, NO_ASSIGNMENTS, NO_CUTS, Answers
 
-_LONG_SEARCH_BATCH = 32
-# The busiest scenarios are tried alone if there are so many times as many in all.
-_PROBED_FROM = 8
-# From so many nodes on, a branch and bound that makes good progress is run again.
-_LONG_BRANCHING = 1000
-# Branching may stop at the very edge of its slack, where rounding would leave the scenario open.
-_BRANCHING_SHARE = 0.99
-# Counting whole patients is tried on so many scenarios, and goes on if it closes this share of their gap from below.
-_TRIAL_SCENARIOS, _WORTHWHILE_RISE = 4, 0.25
+
+class StageBoundsParams(NamedTuple):
+    """Tuning of the steps that tighten a team's bounds.
+
+    Attributes:
+        min_scenarios_per_busiest: The busiest scenarios are relaxed first only if all are over this many times more.
+        long_step_scenarios: From `LAST_SEARCH` on, a step takes at most this many scenarios.
+        branching_tolerance_share: The branch and bound gets this share of the tolerance. It may stop at the very
+            edge of that, where rounding errors would otherwise leave the scenario open.
+        min_nodes_to_repeat: From this node limit on, a branch and bound that makes good progress is run again.
+        gap_divisor_to_repeat: Progress is good if the gap is divided by this, or meets the tolerance.
+        trial_scenarios: The Lagrangian cut is first tried on this many scenarios.
+        min_trial_rise: It goes on to the others if it raises the lower bounds by this share of the gap.
+    """
+
+    min_scenarios_per_busiest: int = 8
+    long_step_scenarios: int = 32
+    branching_tolerance_share: float = 0.99
+    min_nodes_to_repeat: int = 1000
+    gap_divisor_to_repeat: int = 3
+    trial_scenarios: int = 4
+    min_trial_rise: float = 0.25
+
+
+STEPS = StageBoundsParams()
 
 
 class StageBounds:
-    """`lower` is proven, and `upper` is the cost of `assignment`. Both only ever tighten."""
+    """One team's bounds, which only ever tighten. `next_level` says what a step would take, and `refine` takes it.
+
+    A `tolerance` is the absolute gap that a scenario may keep.
+
+    Attributes:
+        lower: A proven lower bound on the expected cost. It is infinite if the team is proven infeasible.
+        upper: The expected cost of `assignment`.
+        cut: The latest cut from this team, once it is relaxed.
+        packed: Whether the greedy packing has been made or skipped.
+    """
 
     def __init__(self, store: BoundsStore["StageBounds"], team: Team) -> None:
-        self._store, self._run, self.team = store, store.run, team
+        self._store = store
+        self._run = store.run
+        self.team = team
         self.lower = store.floor
         self.upper = store.ceiling
         self.cut: Cut | None = None
         self.packed = False
-        self._counts_whole = False
-        self._slots: Assignment | None = None
+        self._has_lagrangian_cut = False
+        # It numbers the team's doctors class by class. Most teams never need one, so it is made on demand.
+        self._team_assignment: Assignment | None = None
 
     @cached_property
     def lower_by_scenario(self) -> Floats:
@@ -79,197 +108,237 @@ class StageBounds:
     def relax(self) -> None:
         """Solve every scenario's relaxation, for the first lower bound and the cut."""
         if not self.relaxed:
-            self._take_cut(self._cut_by_scenario())
+            self._add_cut(self._relax_for_cuts())
 
     def rule_out(self) -> None:
-        """Relax the busiest scenarios first: one that does not fit makes the rest needless."""
+        """Relax only the busiest scenarios. If one of them does not fit, the others need not be relaxed."""
         busiest = self._store.busiest
-        if not self.relaxed and self.upper == math.inf and len(self._level) > _PROBED_FROM * len(busiest):
+        has_many_scenarios = len(self._level) > STEPS.min_scenarios_per_busiest * len(busiest)
+        if not self.relaxed and self.upper == math.inf and has_many_scenarios:
             self._run_kernel(busiest, RELAX)
 
-    def search_at_once(self, slack: float) -> None:
-        """Take the first search with no greedy packing, which is seldom enough where doctors differ."""
+    def search_at_once(self, tolerance: float) -> None:
+        """Run the first search without the greedy packing, which is seldom good enough where doctors differ."""
         self.relax()
-        self._keep_assignment()
+        self._stored_assignment()
         self.packed = True
         scenarios = np.flatnonzero(self._level == QUICK)
         self._level[scenarios] += 1
-        self._run_kernel(scenarios, SEARCH, 1, slack)
+        self._run_kernel(scenarios, SEARCH, amount=1, tolerance=tolerance)
 
-    def raise_lower(self, slack: float) -> bool:
-        """Take a step towards a cut that counts whole patients. False if none is left or `slack` is met."""
-        if not all_differ(self.team) or self._counts_whole or self.upper - self.lower <= slack:
+    def raise_lower(self, tolerance: float) -> bool:
+        """Take a step towards the Lagrangian cut. Return False if no step is left or the tolerance is met."""
+        if not all_differ(self.team) or self._has_lagrangian_cut or self.upper - self.lower <= tolerance:
             return False
         if self._level.min() == QUICK:
-            self.search_at_once(slack / 2)
-            return True
-        self._counts_whole, rows = True, self._cut_by_scenario()
-        scenarios = self._most_urgent_first(self._open_scenarios(slack / 2))
-        scenarios = scenarios[self.upper_by_scenario[scenarios] < math.inf]
-        for batch in (scenarios[:_TRIAL_SCENARIOS], scenarios[_TRIAL_SCENARIOS:]):
-            lower, upper = self.lower_by_scenario[batch].sum(), self.upper_by_scenario[batch].sum()
-            self._run_kernel(batch, BRANCH, 1, slack / 4, rows)
-            if self.lower_by_scenario[batch].sum() - lower < _WORTHWHILE_RISE * (upper - lower):
-                break
-        self._take_cut(rows)
+            # The subgradient steps need an upper bound to aim at.
+            self.search_at_once(tolerance / 2)
+        else:
+            self._add_lagrangian_cut(tolerance)
         return True
 
     def pack_greedily(self, keep: bool = True) -> None:
-        """Pack greedily. Without `keep`, only the cost is stored: the packing is cheap to make again."""
-        if not self.packed:
-            if keep:
-                self._keep_assignment()
-            self.packed = True
-            if self.upper == math.inf:
-                # One scenario that does not fit makes the rest worthless, so try the likeliest first.
-                self._run_kernel(self._store.busiest, PACK_GREEDILY)
-                if self.upper_by_scenario[self._store.busiest].max() == math.inf:
-                    return
-            self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY)
+        """Pack greedily. Without `keep`, only the cost is stored, since the packing is cheap to make again."""
+        if self.packed:
+            return
+        if keep:
+            self._stored_assignment()
+        self.packed = True
+        if self.upper == math.inf:
+            # One scenario that does not fit makes the rest worthless, so the busiest are tried first.
+            self._run_kernel(self._store.busiest, PACK_GREEDILY)
+            if self.upper_by_scenario[self._store.busiest].max() == math.inf:
+                return
+        self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY)
 
     def skip_greedy(self) -> None:
-        """Start from seeing nobody. Where doctors differ, the first search nearly always follows, and is better."""
+        """Skip the greedy packing where doctors differ, since the first search nearly always follows and is better."""
         if self.relaxed and not self.packed and all_differ(self.team):
-            self._keep_assignment()
+            self._stored_assignment()
             self.packed = True
 
-    def next_level(self, slack: float) -> int | None:
-        """The level that `refine` would work at; None when no scenario's gap can go further under `slack`."""
+    def next_level(self, tolerance: float) -> int | None:
+        """Return the level that `refine` would work at, or None if it has nothing left to do at this tolerance."""
         if self.lower == math.inf:
             return None
         if not self.packed:
             return GREEDY
         if not self.relaxed:
             return QUICK
-        scenarios = self._open_scenarios(slack)
+        scenarios = self._open_scenarios(tolerance)
         return int(self._level[scenarios].min()) if len(scenarios) else None
 
-    def refine(self, slack: float, keep: bool = True) -> None:
-        """One step on the scenarios whose gap exceeds `slack`, at the cheapest level that is left."""
+    def refine(self, tolerance: float, keep: bool = True) -> None:
+        """Take one step on the scenarios whose gap exceeds the tolerance, at the lowest level that is left."""
         if not self.packed:
-            return self.pack_greedily(keep)
-        if not self.relaxed:
-            return self.relax()
-        self._keep_assignment()
-        scenarios = self._open_scenarios(slack)
-        level = int(self._level[scenarios].min())
-        scenarios = scenarios[self._level[scenarios] == level]
-        scenarios = self._most_urgent_first(scenarios)
-        packed = self.upper_by_scenario[scenarios] < math.inf
-        pairs = sum(self.team) * len(self._run.instance.patients)
-        action, amount = effort(level, all_differ(self.team) and bool(packed[0]), pairs)
-        if action == MILP:
-            return self._solve_exactly(int(scenarios[0]), level, amount, slack)
-        if level >= LAST_SEARCH:
-            scenarios = scenarios[packed == packed[0]][:_LONG_SEARCH_BATCH]
-        self._level[scenarios] += 1
-        if action != BRANCH:
-            return self._run_kernel(scenarios, action, amount, slack)
-        gap = self._gaps(scenarios)
-        self._run_kernel(scenarios, BRANCH, amount, _BRANCHING_SHARE * slack)
-        if amount >= _LONG_BRANCHING:
-            # A long search that has met its slack, or closed most of a gap, is likelier to finish than the next method.
-            self._level[scenarios[self._gaps(scenarios) <= np.maximum(slack, gap / 3)]] -= 1
-        return None
+            self.pack_greedily(keep)
+        elif not self.relaxed:
+            self.relax()
+        else:
+            self._refine_lowest_level(tolerance)
 
     def refine_up_to(self, max_level: int) -> None:
+        """Take every step up to and including this level."""
         self.relax()
         while (level := self.next_level(0.0)) is not None and level <= max_level:
             self.refine(0.0)
 
     def skip_long_searches(self) -> None:
-        """With alike doctors and durations on a grid, what a quick search leaves is mostly the bound's weakness."""
-        if self._store.stage.step is not None and len(self.team) == 1:
+        """Go straight to the exact models after the quick search, if doctors are alike and durations lie on a grid.
+
+        The gap that is left is then mostly the lower bound's, which no search can close.
+        """
+        if self._store.stage.load_step is not None and len(self.team) == 1:
             self._level[self._level > QUICK] = LAST_SEARCH + 1
 
     def adopt(self, doctors: Sequence[int], assignment: Assignment) -> None:
-        """Take over the first scenario of an assignment to these doctors, if it is cheaper."""
-        stage, slots = self._store.stage, self._keep_assignment()
-        place = np.full(len(stage.classes.of_doctor) + 1, NOBODY, np.int16)
-        place[self.classes.in_class_order(doctors)] = np.arange(len(doctors))
-        where = place[assignment[0]]
-        cost = Subproblem.of(stage.arrays, 0, self.team).value(where[stage.arrays.shows[0]])
+        """Take over the first scenario of an assignment to these doctors, if it is cheaper than the one in hand."""
+        stage = self._store.stage
+        team_assignment = self._stored_assignment()
+        # The extra last entry maps NOBODY to itself.
+        number_in_team = np.full(len(stage.classes.of_doctor) + 1, NOBODY, np.int16)
+        number_in_team[self.classes.in_class_order(doctors)] = np.arange(len(doctors))
+        doctor_of = number_in_team[assignment[0]]
+        cost = Subproblem.of(stage.arrays, 0, self.team).total_cost(doctor_of[stage.arrays.shows[0]])
         if cost < self.upper_by_scenario[0]:
-            self.upper_by_scenario[0], slots[0], self.packed = cost, where, True
-            self._add_up()
+            self.upper_by_scenario[0] = cost
+            team_assignment[0] = doctor_of
+            self.packed = True
+            self._update_totals()
 
     def assignment(self, doctors: Sequence[int]) -> Assignment:
-        """The assignment behind `upper`, for the given doctors, who must make up this team."""
+        """Return the assignment behind `upper`, for the given doctors, who must make up this team."""
         if not self.packed:
             return self._run.instance.nobody_seen()
-        return self.for_doctors(self._keep_assignment(), doctors)
+        return self.for_doctors(self._stored_assignment(), doctors)
 
-    def for_doctors(self, slots: Assignment, doctors: Sequence[int]) -> Assignment:
-        """The kernels number a team's doctors class by class. This gives them the instance's numbers."""
-        return np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16).take(slots)
+    def for_doctors(self, team_assignment: Assignment, doctors: Sequence[int]) -> Assignment:
+        """Translate from the kernels' numbers for a team's doctors, which go class by class, to the instance's."""
+        return np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16).take(team_assignment)
 
-    def _cut_by_scenario(self) -> Floats:
-        rows = np.zeros((len(self._level), len(self.team) + 1))
-        self._run_kernel(np.arange(len(rows)), RELAX, cut=rows)
-        return rows
+    def _refine_lowest_level(self, tolerance: float) -> None:
+        self._stored_assignment()
+        scenarios = self._open_scenarios(tolerance)
+        level = int(self._level[scenarios].min())
+        scenarios = self._most_urgent_first(scenarios[self._level[scenarios] == level])
+        has_packing = self.upper_by_scenario[scenarios] < math.inf
+        may_branch = all_differ(self.team) and bool(has_packing[0])
+        pairs = sum(self.team) * len(self._run.instance.patients)
+        action, amount = effort(level, may_branch, pairs)
+        if action == MILP:
+            self._solve_exactly(int(scenarios[0]), level, amount, tolerance)
+            return
+        if level >= LAST_SEARCH:
+            # The action was chosen for the most urgent scenario, and suits only those that are like it.
+            scenarios = scenarios[has_packing == has_packing[0]][: STEPS.long_step_scenarios]
+        self._level[scenarios] += 1
+        if action == BRANCH:
+            self._branch(scenarios, amount, tolerance)
+        else:
+            self._run_kernel(scenarios, action, amount, tolerance)
 
-    def _take_cut(self, rows: Floats) -> None:
+    def _branch(self, scenarios: np.ndarray, max_nodes: int, tolerance: float) -> None:
+        gaps_before = self._gaps(scenarios)
+        self._run_kernel(scenarios, BRANCH, max_nodes, STEPS.branching_tolerance_share * tolerance)
+        if max_nodes >= STEPS.min_nodes_to_repeat:
+            # After good progress, another such run is likelier to finish than the next level's method.
+            good_gaps = np.maximum(tolerance, gaps_before / STEPS.gap_divisor_to_repeat)
+            self._level[scenarios[self._gaps(scenarios) <= good_gaps]] -= 1
+
+    def _solve_exactly(self, scenario: int, level: int, max_nodes: int, tolerance: float) -> None:
+        stage = self._store.stage
+        team_assignment = self._stored_assignment()
+        shows = stage.arrays.shows[scenario]
+        bounds = exact.SubproblemBounds(
+            self.lower_by_scenario[scenario],
+            self.upper_by_scenario[scenario],
+            team_assignment[scenario, shows],
+        )
+        problem = Subproblem.of(stage.arrays, scenario, self.team)
+        try:
+            exact.tighten(self._run, problem, stage.load_step, bounds, tolerance / 2, max_nodes)
+        finally:
+            # What was found before the clock stopped is kept.
+            self.lower_by_scenario[scenario] = bounds.lower
+            self.upper_by_scenario[scenario] = bounds.upper
+            team_assignment[scenario, shows] = bounds.doctor_of
+            self._level[scenario] = EXHAUSTED if bounds.is_final else level + 1
+            self._update_totals()
+        self._run.clock.check()
+
+    def _add_lagrangian_cut(self, tolerance: float) -> None:
+        """Add the cut from the roots of the branch and bound. Scenarios that get no root keep their linear cut."""
+        self._has_lagrangian_cut = True
+        # The linear cuts are derived again, since a row for each scenario is too much to keep for every team.
+        cuts = self._relax_for_cuts()
+        scenarios = self._most_urgent_first(self._open_scenarios(tolerance / 2))
+        scenarios = scenarios[self.upper_by_scenario[scenarios] < math.inf]
+        for batch in (scenarios[: STEPS.trial_scenarios], scenarios[STEPS.trial_scenarios :]):
+            lower_before = self.lower_by_scenario[batch].sum()
+            gap_before = self.upper_by_scenario[batch].sum() - lower_before
+            self._run_kernel(batch, BRANCH, amount=1, tolerance=tolerance / 4, cuts=cuts)
+            rise = self.lower_by_scenario[batch].sum() - lower_before
+            if rise < STEPS.min_trial_rise * gap_before:
+                break
+        self._add_cut(cuts)
+
+    def _relax_for_cuts(self) -> Floats:
+        """Relax every scenario, and return their cuts, a row for each."""
+        cuts = np.zeros((len(self._level), len(self.team) + 1))
+        self._run_kernel(np.arange(len(cuts)), RELAX, cuts=cuts)
+        return cuts
+
+    def _add_cut(self, cut_by_scenario: Floats) -> None:
+        """Make the expectation of the scenarios' cuts this team's cut, and add it to the store's."""
         if self.lower < math.inf:
-            mean = self._run.instance.probability @ rows
-            self.cut = Cut(float(mean[-1]), mean[self._store.stage.classes.of_doctor])
+            mean = self._run.instance.probability @ cut_by_scenario
+            self.cut = Cut(float(mean[CONSTANT_COLUMN]), mean[self.classes.of_doctor])
             self._store.cuts.append(self.cut)
 
-    def _open_scenarios(self, slack: float) -> np.ndarray:
-        upper = self.upper_by_scenario
-        matters = (self._run.instance.probability > 0) & (self._gaps(slice(None)) > slack)
-        return np.flatnonzero((matters | (upper == math.inf)) & (self._level < EXHAUSTED))
+    def _open_scenarios(self, tolerance: float) -> np.ndarray:
+        """Return the scenarios that need more work. One without a packing does even if it has no probability."""
+        gap_matters = (self._run.instance.probability > 0) & (self._gaps(slice(None)) > tolerance)
+        needs_work = gap_matters | (self.upper_by_scenario == math.inf)
+        return np.flatnonzero(needs_work & (self._level < EXHAUSTED))
 
     def _most_urgent_first(self, scenarios: np.ndarray) -> np.ndarray:
+        # The tiny term keeps an infinite gap from being multiplied by zero.
         weight = self._run.instance.probability[scenarios] + 1e-300
         return scenarios[np.argsort(-weight * self._gaps(scenarios), stable=True)]
 
     def _gaps(self, scenarios: np.ndarray | slice) -> Floats:
-        """A scenario that is proven not to fit has none."""
-        lower, upper = self.lower_by_scenario[scenarios], self.upper_by_scenario[scenarios]
+        """Return these scenarios' absolute gaps. One that is proven not to fit has none."""
+        lower = self.lower_by_scenario[scenarios]
+        upper = self.upper_by_scenario[scenarios]
         return np.subtract(upper, lower, where=lower < math.inf, out=np.zeros(len(lower)))
 
-    def _keep_assignment(self) -> Assignment:
-        if self._slots is None:
-            self._slots = self._run.instance.nobody_seen().copy()
+    def _stored_assignment(self) -> Assignment:
+        """Return the team's assignment, and store it from here on. A greedy packing that was not kept is redone."""
+        if self._team_assignment is None:
+            self._team_assignment = self._run.instance.nobody_seen().copy()
             if self.packed:
                 self.upper_by_scenario[:] = self._store.cost_of_nobody
+                # The result needs this packing even after the time limit.
                 self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
-        return self._slots
+        return self._team_assignment
 
     def _run_kernel(
         self,
         scenarios: np.ndarray,
         action: int,
-        attempts: int = 0,
-        slack: float = 0.0,
-        cut: Floats | None = None,
+        amount: int = 0,
+        tolerance: float = 0.0,
+        cuts: Floats = NO_CUTS,
         stoppable: bool = True,
     ) -> None:
-        cut = NO_CUTS if cut is None else cut
-        slots = np.zeros((0, 0), np.int16) if self._slots is None else self._slots
-        answers = Answers(self.lower_by_scenario, cut, self.upper_by_scenario, slots)
+        assignment = NO_ASSIGNMENTS if self._team_assignment is None else self._team_assignment
+        results = Answers(self.lower_by_scenario, cuts, self.upper_by_scenario, assignment)
         stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)
-        self._store.dispatch(self.team, scenarios, action, attempts, slack, answers, stop)
-        self._add_up()
+        self._store.dispatch(self.team, scenarios, action, amount, tolerance, results, stop)
+        self._update_totals()
         if stoppable:
             self._run.clock.check()
 
-    def _solve_exactly(self, scenario: int, level: int, nodes: int, slack: float) -> None:
-        stage, slots = self._store.stage, self._keep_assignment()
-        coming = stage.arrays.shows[scenario]
-        bracket = exact.Bracket(
-            self.lower_by_scenario[scenario], self.upper_by_scenario[scenario], slots[scenario, coming]
-        )
-        problem = Subproblem.of(stage.arrays, scenario, self.team)
-        try:
-            exact.tighten(self._run, problem, stage.step, bracket, slack / 2, nodes)
-        finally:
-            self.lower_by_scenario[scenario], self.upper_by_scenario[scenario] = bracket.lower, bracket.upper
-            slots[scenario, coming] = bracket.where
-            self._level[scenario] = EXHAUSTED if bracket.finished else level + 1
-            self._add_up()
-        self._run.clock.check()
-
-    def _add_up(self) -> None:
+    def _update_totals(self) -> None:
         self.upper = self._store.expectation(self.upper_by_scenario)
         self.lower = self._store.expectation(np.minimum(self.lower_by_scenario, self.upper_by_scenario))

@@ -1,53 +1,79 @@
-"""A stage as the arrays that the kernels read."""
+"""A stage, with its doctors grouped into classes and its data in the arrays that the kernels read."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from teleassign.problem.instance import Instance
+from teleassign.problem.instance import Floats, Instance
 from teleassign.solver.decomposed.teams import Classes
 from teleassign.solver.kernels.arrays import StageArrays
 from teleassign.solver.stage_rules import StageRules, common_step
 
+# In a total of more steps than this, rounding errors could amount to a step.
+_MAX_COST_STEPS = 1e9
+
 
 @dataclass(frozen=True)
 class Stage:
-    """`classes` are the doctors whom this stage cannot tell apart. `step` divides every load, if known."""
+    """The normal case or the recourse.
+
+    Attributes:
+        arrays: Its data, by class.
+        classes: The doctors whom this stage cannot tell apart.
+        load_step: A number of minutes that divides every load, if one is known.
+    """
 
     arrays: StageArrays
     classes: Classes
-    step: float | None
+    load_step: float | None
 
     @staticmethod
     def of(instance: Instance, rules: StageRules) -> "Stage":
         classes = Classes.of(instance, rules.regular, rules.limit, rules.slope)
-        first = [members[0] for members in classes.members]
-        cost = np.ascontiguousarray(np.column_stack([instance.assignment_cost[:, first], rules.penalty]))
-        # A read-only array has another type to Numba, which would compile the kernels again.
-        duration, shows = (
-            np.require(array, requirements="W") for array in (instance.duration, instance.shows)
+        representatives = [members[0] for members in classes.members]
+        cost = np.column_stack([instance.assignment_cost[:, representatives], rules.penalty])
+        pair_pace = rules.pacing.pair_pace
+        pace = np.zeros((0, 0)) if pair_pace is None else pair_pace[:, representatives]
+        regular_minutes = np.where(rules.slope > 0, rules.regular, rules.room)
+        # A read-only or strided array has another type to Numba, which would compile the kernels again.
+        arrays = StageArrays(
+            np.require(instance.duration, requirements="W"),
+            np.require(instance.shows, requirements="W"),
+            np.ascontiguousarray(cost),
+            np.ascontiguousarray(pace),
+            regular_minutes[representatives],
+            rules.room[representatives],
+            rules.slope[representatives],
         )
-        regular = np.where(rules.slope > 0, rules.regular, rules.room)
-        pace = np.zeros((0, 0)) if rules.pacing.pair_pace is None else rules.pacing.pair_pace[:, first]
-        by_class = regular[first], rules.room[first], rules.slope[first]
-        arrays = StageArrays(duration, shows, cost, np.ascontiguousarray(pace), *by_class)
         return Stage(arrays, classes, rules.pacing.step)
 
     @cached_property
     def has_one_cost(self) -> bool:
-        """One class sees everybody, with no overtime."""
+        """Whether all packings cost the same, because one class must see everybody and pays no overtime."""
         arrays = self.arrays
-        return len(arrays.limit) == 1 and not arrays.slope.any() and not np.isfinite(arrays.cost[:, -1]).any()
+        return len(arrays.limit) == 1 and not arrays.slope.any() and not np.isfinite(arrays.penalty).any()
 
-    def cost_step(self, unit: float, wage: np.ndarray) -> float:
-        """A step that divides every assignment's cost; 0 if there is none, or if rounding could hide it."""
+    def cost_step(self, cost_unit: float, working_cost: Floats) -> float:
+        """Return a step that divides the cost of every assignment plus any of these working costs.
+
+        It is 0 if there is none, or if rounding errors could hide it. The step is sought among the user's own
+        numbers, which are the stage's costs times `cost_unit`.
+        """
         arrays = self.arrays
-        if self.step is None and arrays.slope.any():
+        if self.load_step is None and arrays.slope.any():
             return 0.0
         # A load is a number of steps, so overtime costs a multiple of the first of these, less the second.
-        overtime = arrays.slope * (self.step or 0.0), arrays.slope * arrays.regular
-        costs = np.concatenate([arrays.cost[np.isfinite(arrays.cost)], wage, *overtime]) * unit
-        step = common_step([costs])
-        most = max(costs.max(), (arrays.slope * arrays.limit).max() * unit) * (len(arrays.cost) + len(wage))
-        return step / unit if step and most < 1e9 * step else 0.0
+        cost_of_load_step = arrays.slope * (self.load_step or 0.0)
+        cost_of_regular_minutes = arrays.slope * arrays.regular
+        finite_costs = arrays.cost[np.isfinite(arrays.cost)]
+        terms = (
+            np.concatenate([finite_costs, working_cost, cost_of_load_step, cost_of_regular_minutes])
+            * cost_unit
+        )
+        step = common_step([terms])
+        largest_term = max(terms.max(), (arrays.slope * arrays.limit).max() * cost_unit)
+        largest_total = largest_term * (len(arrays.cost) + len(working_cost))
+        if step and largest_total < _MAX_COST_STEPS * step:
+            return step / cost_unit
+        return 0.0
