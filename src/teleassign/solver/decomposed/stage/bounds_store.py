@@ -39,7 +39,7 @@ class BoundsStoreParams(NamedTuple):
         chunks_per_thread: A long call is split into this many chunks for each thread, to even out their lengths.
         passes_per_node: A node of the branch and bound counts as this many passes over a scenario's pairs.
         min_busiest: The busiest scenarios, which are tried first, are at least this many.
-        scenarios_per_busiest: They are one more for so many scenarios.
+        scenarios_per_busiest: One more counts as busiest for every so many scenarios.
     """
 
     relaxation_cache_bytes: int = 100_000_000

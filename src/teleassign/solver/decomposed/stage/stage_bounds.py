@@ -32,7 +32,7 @@ class StageBoundsParams(NamedTuple):
     """Tuning of the steps that tighten a team's bounds.
 
     Attributes:
-        min_scenarios_per_busiest: The busiest scenarios are relaxed first only if all are over this many times more.
+        min_scenarios_per_busiest: The busiest are relaxed first only if there are more scenarios than this for each.
         long_step_scenarios: From `LAST_SEARCH` on, a step takes at most this many scenarios.
         branching_tolerance_share: The branch and bound gets this share of the tolerance. It may stop at the very
             edge of that, where rounding errors would otherwise leave the scenario open.
