@@ -9,19 +9,18 @@ from teleassign.study.config.settings import DEFAULTS
 from teleassign.study.report import figures
 from teleassign.study.report.palette import Palette
 from teleassign.study.report.results import StudyResults
-from teleassign.study.report.summary import SCHEMAS
-from teleassign.study.report.table import LONGEST_CELL
+from teleassign.study.report.schemas import SCHEMAS
+from teleassign.study.report.table import TABLE_LAYOUT
 
 
 def frames(**rows):
+    """Return every summary, with the given rows filled up to those of optimal solves at the defaults."""
     base = DEFAULTS | {
         "max_doctors": 10,
         "status": "optimal",
         "requested_gap": 1e-4,
         "gap": 0,
         "replicate": 1,
-    }
-    base |= {
         "studies": ["mine"],
         "partial": False,
         "outdated": False,
@@ -40,12 +39,13 @@ def frames(**rows):
 
 
 def results(outcome, replicates=1, compared=None, history=lambda _: [], **study):
-    """Functions of a cell's settings give its `outcome`, its comparison and its bounds against time."""
+    """Return a study's results. Functions of a cell's settings give its solve, its comparison and its bounds."""
     grid = Grid(parse_config({"studies": {"mine": study}, "replicates": replicates}, ""), "")
+    # The order is reversed, since a summary need not follow the grid.
     cells = [cell.row | {"cell": key, "gap": 0} for key, cell in grid.cells["robust"].items()][::-1]
     rows = {
         "robust": [cell | outcome(cell) for cell in cells],
-        "comparison": [cell | compared(cell) for cell in cells if compared],
+        "comparison": [cell | compared(cell) for cell in cells] if compared else [],
         "bounds": [cell | {"model": "robust"} | point for cell in cells for point in history(cell)],
     }
     return StudyResults.of(grid, "mine", frames(**rows))
@@ -53,10 +53,13 @@ def results(outcome, replicates=1, compared=None, history=lambda _: [], **study)
 
 def draw(study):
     charts = figures.charts_of(study)
-    return figures.draw(study, charts, Palette(chart for of_view in charts.values() for chart in of_view))
+    return figures.draw_figures(
+        study, charts, Palette(chart for of_view in charts.values() for chart in of_view)
+    )
 
 
 def page_with(table):
+    """Return the HTML of a report that holds only this table."""
     section = {
         "name": "mine",
         "title": "Mine",
@@ -69,12 +72,13 @@ def page_with(table):
     counts = ("unfinished", "short_of_gap", "compared", "validated", "estimated", "largest_gap", "seconds")
     lists = ("contradicted", "solvers", "versions", "infeasible", "findings", "agreement", "published")
     return render(
+        "teleassign.study.report",
         "report.html",
         made_from="",
         processors="",
         unproven=0,
         has_baseline=False,
-        longest_cell=LONGEST_CELL,
+        layout=TABLE_LAYOUT,
         outdated={},
         claimed={},
         statuses={"optimal": 0, "time_limit": 0, "infeasible": 0},

@@ -15,7 +15,7 @@ import teleassign
 from teleassign.cli.app import app
 from teleassign.study.config.model import Config, Study
 from teleassign.study.config.settings import DEFAULTS
-from teleassign.study.report.summary import SCHEMAS
+from teleassign.study.report.schemas import SCHEMAS
 
 RELEASES = {
     path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/data/interface-*.json"))
@@ -28,40 +28,45 @@ def result():
     return teleassign.solve(CASES / "distinct", **OPTIONS)
 
 
-def each(part):
+def default_text(parameter):
+    return "required" if parameter.default is parameter.empty else repr(parameter.default)
+
+
+def released_names(part):
     return [(release, name) for release, released in RELEASES.items() for name in released[part]]
 
 
-@pytest.mark.parametrize(("release", "name"), each("api"))
+@pytest.mark.parametrize(("release", "name"), released_names("api"))
 def test_released_functions_and_classes_keep_their_parameters_and_members(release, name):
     assert name in teleassign.__all__
-    thing, released = getattr(teleassign, name), RELEASES[release]["api"][name]
-    assert set(released.get("members", ())) <= set(dir(thing))
+    public = getattr(teleassign, name)
+    released = RELEASES[release]["api"][name]
+    assert set(released.get("members", ())) <= set(dir(public))
     if "parameters" in released:
-        now = {
-            one.name: [one.kind.name, "required" if one.default is one.empty else repr(one.default)]
-            for one in inspect.signature(thing).parameters.values()
+        current = {
+            key: [parameter.kind.name, default_text(parameter)]
+            for key, parameter in inspect.signature(public).parameters.items()
         }
         # A parameter that was required may have become optional.
         for key, (kind, default) in released["parameters"].items():
-            assert now[key] == [kind, now[key][1] if default == "required" else default]
-        assert all(now[key][1] != "required" for key in now.keys() - released["parameters"].keys())
+            assert current[key] == [kind, current[key][1] if default == "required" else default]
+        assert all(current[key][1] != "required" for key in current.keys() - released["parameters"].keys())
         positional = [key for key, (kind, _) in released["parameters"].items() if kind != "KEYWORD_ONLY"]
-        assert list(now)[: len(positional)] == positional
+        assert list(current)[: len(positional)] == positional
 
 
-@pytest.mark.parametrize(("release", "name"), each("commands"))
+@pytest.mark.parametrize(("release", "name"), released_names("commands"))
 def test_released_flags_keep_their_defaults(release, name):
     parameters = typer.main.get_command(app).commands[name].params
-    now, released = (
-        {one.opts[0]: "required" if one.required else repr(str(one.default)) for one in parameters},
-        RELEASES[release]["commands"][name],
-    )
-    if "--configfile" in now:
+    current = {
+        option.opts[0]: "required" if option.required else repr(str(option.default)) for option in parameters
+    }
+    released = RELEASES[release]["commands"][name]
+    if "--configfile" in current:
         # Its old default holds where the results record no other config, which tests/workflow shows.
-        now["--configfile"] = repr("config/config.yaml")
-    assert all(default in (now[flag], "required") for flag, default in released.items())
-    assert all(now[flag] != "required" for flag in now.keys() - released.keys())
+        current["--configfile"] = repr("config/config.yaml")
+    assert all(default in (current[flag], "required") for flag, default in released.items())
+    assert all(current[flag] != "required" for flag in current.keys() - released.keys())
 
 
 @pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
@@ -86,12 +91,12 @@ def test_dir_and_help_show_the_api():
 
 @pytest.mark.parametrize("name", teleassign.__all__)
 def test_every_public_function_documents_its_parameters(name):
-    thing = getattr(teleassign, name)
+    public = getattr(teleassign, name)
     assert name == "__version__" or f"### `{name}" in (ROOT / "docs" / "api.md").read_text()
-    if inspect.isfunction(thing):
+    if inspect.isfunction(public):
         assert all(
-            f"\n    {parameter}: " in inspect.getdoc(thing)
-            for parameter in inspect.signature(thing).parameters
+            f"\n    {parameter}: " in inspect.getdoc(public)
+            for parameter in inspect.signature(public).parameters
         )
 
 
@@ -125,7 +130,7 @@ def test_a_result_has_its_json_fields_and_tables_and_prints_briefly(result, tmp_
     pd.testing.assert_frame_equal(again.iteration_table, pd.read_parquet(tmp_path / "iterations.parquet"))
     evaluation = teleassign.evaluate(result.instance, result.roster, **OPTIONS)
     assert set(evaluation.robust.assignments["doctor"].dropna()) <= set(result.roster)
-    assert all(len(repr(one)) < 90 for one in (result, evaluation, result.instance))
+    assert all(len(repr(public)) < 90 for public in (result, evaluation, result.instance))
 
 
 def test_generate_gives_the_same_instance_in_python_and_as_a_command(tmp_path):

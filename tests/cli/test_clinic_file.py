@@ -21,7 +21,8 @@ max_doctors:
 
 @pytest.fixture
 def config(tmp_path):
-    (folder := tmp_path / "my clinic").mkdir()
+    folder = tmp_path / "my clinic"
+    folder.mkdir()
     (folder / "doctors.csv").write_text("doctor,working_cost,overtime_cost,max_overtime\nA,9,1,9\nB,9,1,9\n")
     (folder / "patients.csv").write_text("patient,penalty\nP,99\nQ,99\n")
     (tmp_path / "history.csv").write_text("duration,no\n" + "10,yes\n10,yes\n10,yes\n,no\n" * 10)
@@ -44,7 +45,7 @@ def test_values_are_read_as_typed_paths_start_at_the_file_and_flags_override(con
 
 
 @pytest.mark.parametrize(
-    ("more", "fault"),
+    ("extra_line", "fault"),
     [
         ("gama: 1", "clinic.yaml, line 12: gama: unknown key. Did you mean gamma?"),
         ("rho: 7", "clinic.yaml, line 12: rho: '7' is refused. It must be a number from 0 to 1."),
@@ -53,8 +54,8 @@ def test_values_are_read_as_typed_paths_start_at_the_file_and_flags_override(con
         ("rho: [", "clinic.yaml, line 12: is not valid YAML"),
     ],
 )
-def test_a_bad_file_is_refused_with_its_line(config, more, fault):
-    config.write_text(CONFIG + more)
+def test_a_bad_file_is_refused_with_its_line(config, extra_line, fault):
+    config.write_text(CONFIG + extra_line)
     done = teleassign("plan", "--config", config, "--json", status=2)
     assert fault in done.stderr
     assert json.loads(done.stdout)["status"] == "error"

@@ -48,8 +48,8 @@ def test_solve_prints_json_and_its_assignments_recount(tmp_path):
 
 
 def test_evaluate_gives_etc_and_wtc():
-    priced = json.loads(teleassign("evaluate", *CASE, "--roster", "D0, D1,D2,D3", "--json").stdout)
-    assert (priced["wtc"], priced["etc"]) == pytest.approx((27.158, 79.055677))
+    evaluation = json.loads(teleassign("evaluate", *CASE, "--roster", "D0, D1,D2,D3", "--json").stdout)
+    assert (evaluation["wtc"], evaluation["etc"]) == pytest.approx((27.158, 79.055677))
     shown = teleassign("evaluate", *CASE, "--roster", "D0,D1,D2,D3", "--gamma", 0).stdout
     assert "WTC" in shown
     assert "No ETC" in shown

@@ -11,6 +11,7 @@ from reports import draw, page_with
 
 from teleassign.pages.style import MARKERS, export, figure_style
 from teleassign.study.config.model import parse_config
+from teleassign.study.report.params import FigureParams
 from teleassign.study.report.results import StudyResults
 from teleassign.study.report.table import Table
 
@@ -22,15 +23,13 @@ def crossed(**axes):
 
 
 def study_of(view, axes, robust, **frames):
-    """A study with one view, whose results are given instead of solved."""
+    """Return a study with one view, whose results are given instead of solved."""
     declared = {"grid": {"gamma": [1, 2]}, "figures": [view], "compare": True, "validate": {"scenarios": 10}}
     config = parse_config({"studies": {"mine": declared}}, "").studies["mine"]
-    others = (
-        dict.fromkeys(("comparison", "validation", "differences", "iterations", "bounds"), pd.DataFrame())
-        | frames
-    )
+    names = ("comparison", "validation", "differences", "iterations", "bounds")
+    frames = dict.fromkeys(names, pd.DataFrame()) | frames
     marked = robust.assign(partial=False, outdated=False, processor="Z80")
-    return StudyResults(name="mine", config=config, axes=axes, robust=marked, **others)
+    return StudyResults(name="mine", config=config, axes=axes, robust=marked, **frames)
 
 
 def figures_of(view, axes, robust, **frames):
@@ -53,12 +52,12 @@ def heights(plot):
 
 
 def bars(plot):
-    """The two ends of each vertical error bar."""
+    """Return the two ends of each vertical error bar."""
     return [list(line.get_ydata()) for line in plot.lines if line.get_marker() not in MARKERS]
 
 
 def band(collection):
-    """The lower and the upper edge, at each x."""
+    """Return a band's lower and upper edge at each x."""
     (outline,) = collection.get_paths()
     corners = pd.DataFrame(outline.vertices, columns=["x", "y"])
     return {x: (edge.min(), edge.max()) for x, edge in corners.groupby("x")["y"]}
@@ -198,13 +197,12 @@ def test_a_png_has_the_pixels_that_savefig_gives(costs):
 
 
 def test_a_view_stops_after_eight_figures(monkeypatch):
-    monkeypatch.setattr("teleassign.study.report.plotting._MOST_PANELS", 1)
+    monkeypatch.setattr("teleassign.study.report.plotting.FIGURES", FigureParams(max_panels=1))
     robust = crossed(gamma=[1, 2], rho=[0.5], penalty=range(1000)).assign(objective=1)
     drawn = figures_of("cost", ["gamma", "rho", "penalty"], robust)
     assert [figure.name for figure in drawn] == ["mine_cost", *(f"mine_cost_{n}" for n in range(2, 9))]
-    assert ["first 8 of this view's 1,000 figures" in figure.caption for figure in drawn] == [False] * 7 + [
-        True
-    ]
+    says_so = ["first 8 of this view's 1,000 figures" in figure.caption for figure in drawn]
+    assert says_so == [False] * 7 + [True]
 
 
 def test_many_lines_are_thinned_and_their_legend_fits():
@@ -244,7 +242,7 @@ def test_numbers_that_lie_close_along_x_do_not_touch(values):
 @pytest.mark.parametrize(("length", "is_cut"), [(500, False), (1200, True)])
 def test_the_page_shows_at_most_500_rows_of_a_table(length, is_cut):
     data = pd.DataFrame({"penalty": range(length), "infeasible": [0] * (length - 1) + [1]})
-    page = page_with(Table("mine", "Costs", data, keys=1))
+    page = page_with(Table("mine", "Costs", data, key_count=1))
     assert page.count("<tr><td>") == 500
     assert "<th>Infeasible</th>" in page
     assert ("first 500 of 1,200 rows. The file tables/mine.csv has them all." in page) == is_cut

@@ -110,11 +110,11 @@ def test_a_study_can_draw_from_a_history():
     (clinic,) = grid(history=tables["history"], **sources).instances.values()
     with pytest.warns(UserWarning, match="left out|attended_column.*, and give no other no-show rate"):
         instances = make_instance(generated), make_instance(clinic)
-    assert [one.duration.shape for one in instances] == [(100, 7), (100, 48)]
+    assert [instance.duration.shape for instance in instances] == [(100, 7), (100, 48)]
     recorded = {
         float(line.split(",")[2] or 0) for line in (ROOT / tables["history"]).read_text().splitlines()[1:]
     }
-    assert all(set(one.duration.ravel()) <= recorded for one in instances)
+    assert all(set(instance.duration.ravel()) <= recorded for instance in instances)
 
 
 @pytest.mark.parametrize(
@@ -140,17 +140,17 @@ def test_the_conda_environment_agrees_with_the_pins():
         parsed = map(Requirement, lines)
         here = {"python_full_version": "3.11.0"}
         return {
-            (one.name, str(one.specifier)) for one in parsed if not one.marker or one.marker.evaluate(here)
+            (pin.name, str(pin.specifier)) for pin in parsed if not pin.marker or pin.marker.evaluate(here)
         }
 
     conda = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
     assert "python>=3.11,<3.14" in conda
     assert pins(conda[-1]["pip"]) == pins((ROOT / "envs" / "requirements.txt").read_text().splitlines())
 
-    of_jobs = yaml.safe_load((ROOT / "envs" / "jobs.yaml").read_text())["dependencies"][-1]["pip"]
-    assert set(of_jobs) <= set(conda[-1]["pip"])
+    job_pins = yaml.safe_load((ROOT / "envs" / "jobs.yaml").read_text())["dependencies"][-1]["pip"]
+    assert set(job_pins) <= set(conda[-1]["pip"])
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    left_out = {Requirement(line).name for line in declared} - {Requirement(line).name for line in of_jobs}
+    left_out = {Requirement(line).name for line in declared} - {Requirement(line).name for line in job_pins}
     assert left_out == {"snakemake", "snakemake-executor-plugin-slurm"}
 
 
@@ -163,8 +163,9 @@ def test_costing_hours_and_pace_are_axes():
         "_costing-full_servicelevel0.9",
     ]
     assert len(grid(pace_spread=[0, 0.2], block_minutes=[100, 200]).instances) == 2
-    own = grid(hours_spread=0.1, block_minutes=[100, 200]).instances.values()
-    assert [make_instance(one).block_minutes.mean() for one in own] == pytest.approx([100, 200], rel=0.1)
+    by_block = grid(hours_spread=0.1, block_minutes=[100, 200]).instances.values()
+    mean_minutes = [make_instance(settings).block_minutes.mean() for settings in by_block]
+    assert mean_minutes == pytest.approx([100, 200], rel=0.1)
     with pytest.raises(InputError, match="service_level needs `costing: full`"):
         grid(service_level=0.9)
     with pytest.raises(InputError, match="does not take `costing: full`"):

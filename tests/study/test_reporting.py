@@ -1,3 +1,5 @@
+from itertools import product
+
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -10,12 +12,12 @@ from teleassign.pages.style import figure_style
 from teleassign.problem.generator import Recipe, generate
 from teleassign.study.config.model import parse_config
 from teleassign.study.report.conditions import notes
-from teleassign.study.report.differences import paired
+from teleassign.study.report.differences import paired_differences
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
-from teleassign.study.report.published import agreement, of_paper_studies, side_by_side
-from teleassign.study.report.summary import SCHEMAS
-from teleassign.study.report.tabulation import tables
+from teleassign.study.report.published import agreement, paper_study_frames, side_by_side
+from teleassign.study.report.schemas import SCHEMAS
+from teleassign.study.report.tabulation import study_tables
 from teleassign.study.store.records import read_record
 
 
@@ -26,9 +28,13 @@ def verdicts(**rows):
 def test_verdicts_follow_the_numbers():
     def series(jump_at, slope):
         return [
-            {"gamma": gamma, "no_show": rate, "objective": 100 + 100 * (gamma >= jump_at) + slope * rate}
+            {
+                "gamma": gamma,
+                "no_show": no_show,
+                "objective": 100 + 100 * (gamma >= jump_at) + slope * no_show,
+            }
             for gamma in (2, 4, 6, 8, 10)
-            for rate in (0.1, 0.3)
+            for no_show in (0.1, 0.3)
         ]
 
     def compared(gamma, etc, wtc):
@@ -43,19 +49,13 @@ def test_verdicts_follow_the_numbers():
 
 @pytest.mark.slow
 def test_table_5_is_reproduced():
-    rows = [
-        {
-            "no_show": rate,
-            "gamma": gamma,
-            "rho": 0.8,
-            "objective": result.objective,
-            "unserved": result.unserved,
-        }
-        for rate in (0.1, 0.3, 0.5)
-        for instance in [generate(Recipe(no_show=rate, replicate=replicate)) for replicate in range(1, 6)]
-        for gamma in range(0, 11, 2)
-        for result in [teleassign.solve(instance, block_minutes=100, gamma=gamma, rho=0.8, gap=1e-4)]
-    ]
+    rows = []
+    for no_show, replicate in product((0.1, 0.3, 0.5), range(1, 6)):
+        instance = generate(Recipe(no_show=no_show, replicate=replicate))
+        for gamma in range(0, 11, 2):
+            result = teleassign.solve(instance, block_minutes=100, gamma=gamma, rho=0.8, gap=1e-4)
+            settings = {"no_show": no_show, "gamma": gamma, "rho": 0.8}
+            rows.append(settings | {"objective": result.objective, "unserved": result.unserved})
     ((_, cells, mean, worst),) = agreement(side_by_side(frames(robust=rows)))
     assert cells == 17
     assert mean < 1
@@ -71,7 +71,7 @@ def test_any_axes_give_tables_and_figures():
         return {"objective": row["penalty"] + row["replicate"]}
 
     study = results(outcome, 2, grid=axes)
-    (table,) = tables(study)
+    (table,) = study_tables(study)
     assert table.data["infeasible"].tolist() == [2, 0] * 4
     assert table.data["objective"].dropna().tolist() == about([51.5, 61.5] * 2)
     cost, _ = draw(study)
@@ -101,14 +101,14 @@ def test_a_cell_stored_in_format_2_still_opens():
     assert set(record) - {"iterations"} <= set(SCHEMAS["robust"].names)
 
 
-def test_a_step_is_priced_within_each_replicate():
+def test_an_increment_is_taken_within_each_replicate():
     study = results(
         lambda row: {"objective": 100 * row["replicate"] + row["gamma"] ** 2},
         2,
         grid={"gamma": [0, 1, 2]},
         figures=["increments", "roster"],
     )
-    assert tables(study)[0].data["increment"].dropna().tolist() == about([1, 3])
+    assert study_tables(study)[0].data["increment"].dropna().tolist() == about([1, 3])
     labels = [drawn.figure.axes[0].get_ylabel() for drawn in draw(study)]
     assert labels == ["Cost of the step", "Doctors on the roster"]
 
@@ -147,8 +147,8 @@ def test_the_names_of_folders_do_not_overprint(name, tmp_path, monkeypatch):
 def test_a_difference_gets_its_verdict(costs, verdict):
     shared = {"etc_2ro": 100, "wtc_2ro": 100, "wtc_2sp": 100, "gap": 0, "requested_gap": 0.01}
     pairs = [shared | {"etc_2sp": cost, "roster_2sp": ["A"], "roster_2ro": ["B"]} for cost in [*costs, None]]
-    found = paired(pairs)
-    assert (found["etc_verdict"], found["replicates"]) == (verdict, 3)
+    row = paired_differences(pairs)
+    assert (row["etc_verdict"], row["replicates"]) == (verdict, 3)
 
 
 @pytest.mark.parametrize(
@@ -162,4 +162,4 @@ def test_a_difference_gets_its_verdict(costs, verdict):
 )
 def test_published_values_are_for_the_papers_studies_and_those_that_ask(name, study, shown):
     config = parse_config({"studies": {name: study}}, "")
-    assert len(of_paper_studies(frames(robust=[{"studies": [name]}]), config)["robust"]) == shown
+    assert len(paper_study_frames(frames(robust=[{"studies": [name]}]), config)["robust"]) == shown

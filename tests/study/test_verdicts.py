@@ -15,7 +15,7 @@ from teleassign.study.report.figures import charts_of
 from teleassign.study.report.headline import headline
 from teleassign.study.report.palette import Palette
 from teleassign.study.report.table import Table
-from teleassign.study.report.tabulation import tables
+from teleassign.study.report.tabulation import study_tables
 
 SECONDS = {"kkt": [2, 8, math.inf], "decomposed": [4, 1, 1]}
 
@@ -51,13 +51,13 @@ def test_a_baseline_that_is_not_allowed_in_some_replicates_is_named():
     def compared(row):
         costs = dict.fromkeys(("etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"), 100)
         rosters = {"roster_2sp": ["A", "B"], "roster_2ro": ["A", "B"], "roster_mean": ["A"]}
-        return (
-            costs | rosters | ({"etc_mean": 110, "wtc_mean": 120, "vss": 10} if row["replicate"] == 1 else {})
-        )
+        if row["replicate"] == 1:
+            costs |= {"etc_mean": 110, "wtc_mean": 120, "vss": 10}
+        return costs | rosters
 
     study = results(lambda _: {"objective": 100}, 2, compared, compare=True, baseline=True)
     assert headline(study).endswith("in sample 10.0% higher, and gives no allowed roster in 1 cell.")
-    assert tables(study)[2].data.loc[0, ["vss", "vss_percent", "not_allowed"]].tolist() == [10, 10, 1]
+    assert study_tables(study)[2].data.loc[0, ["vss", "vss_percent", "not_allowed"]].tolist() == [10, 10, 1]
 
 
 def test_the_bounds_of_the_slowest_problem_run_against_time():
@@ -107,9 +107,9 @@ def test_a_verdict_on_an_unproven_roster_is_marked():
         return costs | {"roster_2sp": ["A"], "roster_2ro": ["A", "B"], "roster_proven": row["gamma"] == 1}
 
     study = results(lambda _: {"objective": 100}, compared=compared, compare=True, grid={"gamma": [1, 2]})
-    sizes, differences = (table.cells() for table in tables(study)[:2])
+    sizes, differences = (table.cells() for table in study_tables(study)[:2])
     assert differences["On ETC"].tolist() == ["2SP cheaper", "2SP cheaper †"]
-    assert "† rests on a roster that is not proven" in tables(study)[1].caption
+    assert "† rests on a roster that is not proven" in study_tables(study)[1].caption
     assert sizes.loc[0, ["Doctors 2SP", "Doctors 2RO"]].tolist() == ["1.0", "2.0"]
     assert "(1 with an unproven roster)" in headline(study)
     assert "its ETC is 10.0% lower and its WTC 20.0% higher" in headline(study)
@@ -130,7 +130,9 @@ def test_a_colour_has_one_meaning_and_a_meaning_one_colour():
     charts = [chart for study in studies for of_view in charts_of(study).values() for chart in of_view]
     palette = Palette(charts)
     used = {
-        ((chart.legend_title, name), colour) for chart in charts for name, colour in palette.of(chart).items()
+        ((chart.legend_title, name), colour)
+        for chart in charts
+        for name, colour in palette.colours_of(chart).items()
     }
     meanings, colours = zip(*used, strict=True)
     assert len(used) == len(set(meanings)) == len(set(colours)) == 4 + 20 + 2 + 2 + 3
@@ -143,7 +145,7 @@ def test_no_column_of_a_wide_table_hides_behind_a_scroll_bar(tmp_path):
         "method": "examples.greedy:solve",
         "world": "longer (duration_factor 1.1, absence_probability 0.2)",
     }
-    values = {f"cost{at}{end}": 88_888_888.8 for at in range(9) for end in ("", "_low", "_high")}
+    values = {f"cost{number}{end}": 88_888_888.8 for number in range(9) for end in ("", "_low", "_high")}
     table = Table("wide", "", pd.DataFrame([keys | values]), len(keys))
     (tmp_path / "report.html").write_text(page_with(table))
     with opened(tmp_path / "report.html") as page:

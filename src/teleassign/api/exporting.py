@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from teleassign.api.solving import instance_of
-from teleassign.problem.declaration import pick, settings_of, takes
+from teleassign.api.solving import as_instance
+from teleassign.problem.declaration import build_group, settings_of, takes_settings
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import EFFORT_SETTINGS, Settings
 from teleassign.tables.files import prepare_folder
@@ -14,7 +14,7 @@ from teleassign.tables.settings import FileFormat
 MODEL_SETTINGS = settings_of(Settings, FileFormat, without=(*EFFORT_SETTINGS, "threads", "seed"))
 
 
-@takes(MODEL_SETTINGS)
+@takes_settings(MODEL_SETTINGS)
 def pyomo_model(
     instance: Instance | str | os.PathLike[str], *, break_symmetry: bool = True, **settings: Any
 ) -> Any:
@@ -32,10 +32,10 @@ def pyomo_model(
     """
     from teleassign.solver.extensive.form import in_users_units
 
-    return in_users_units(instance_of(instance, settings), pick(Settings, settings), break_symmetry)
+    return in_users_units(as_instance(instance, settings), build_group(Settings, settings), break_symmetry)
 
 
-@takes(MODEL_SETTINGS)
+@takes_settings(MODEL_SETTINGS)
 def export(
     instance: Instance | str | os.PathLike[str],
     file: str | os.PathLike[str],
@@ -54,7 +54,8 @@ def export(
     from teleassign.solver.milp.model_files import format_of, write_model
 
     path = Path(file)
+    # An unknown ending is refused before the model is built.
     format_of(path)
-    instance = instance_of(instance, settings)
+    instance = as_instance(instance, settings)
     prepare_folder(path.parent)
     write_model(pyomo_model(instance, break_symmetry=break_symmetry, **settings), path)

@@ -21,7 +21,7 @@ from teleassign.planner.planning.settings import (
     ScheduleSettings,
 )
 from teleassign.planner.scheduling.wall_clock import WallClock
-from teleassign.problem.declaration import pick, takes
+from teleassign.problem.declaration import build_group, takes_settings
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.settings import FileFormat
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from teleassign.planner.clinic.clinic import Clinic
 
 
-@takes(READING_SETTINGS)
+@takes_settings(READING_SETTINGS)
 def read_clinic(
     *,
     doctors: PathOrFrame,
@@ -48,32 +48,39 @@ def read_clinic(
         history: The table of past consultations, one per row; or several, as a list or a folder.
         {settings}
     """
-    return _read((doctors, patients, history), settings, bare=True)
+    return _read_clinic(doctors, patients, history, settings, allow_missing_costs=True)
 
 
-def _read(tables: tuple[PathOrFrame, PathOrFrame, Any], settings: dict[str, Any], bare: bool) -> "Clinic":
+def _read_clinic(
+    doctors: PathOrFrame,
+    patients: PathOrFrame,
+    history: Any,
+    settings: dict[str, Any],
+    allow_missing_costs: bool,
+) -> "Clinic":
     from teleassign.planner.clinic import reader
 
-    doctors, patients, history = tables
-    several = isinstance(history, list | tuple) and not any(isinstance(entry, Real) for entry in history)
-    histories = history if several else [history]
-    layout, facts = pick(HistoryFormat, settings), pick(BlockFacts, settings)
+    # A list of numbers is a mistake for one table, and is refused as a whole.
+    is_several = isinstance(history, list | tuple) and not any(isinstance(entry, Real) for entry in history)
+    histories = history if is_several else [history]
+    layout = build_group(HistoryFormat, settings)
+    facts = build_group(BlockFacts, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
             table_source("doctors", doctors),
             table_source("patients", patients),
             [table_source("history", table) for table in histories],
             layout=layout,
-            encoding=pick(FileFormat, settings).encoding,
+            encoding=build_group(FileFormat, settings).encoding,
             no_show_rate=facts.no_show_rate,
             block_minutes=facts.block_minutes,
             clock=WallClock(facts.start, facts.date, layout.time_zone),
-            bare=bare,
+            bare=allow_missing_costs,
         )
     return replace(clinic, warnings=messages)
 
 
-@takes(DECIDING_SETTINGS)
+@takes_settings(DECIDING_SETTINGS)
 def plan_clinic(
     clinic: "Clinic",
     *,
@@ -93,11 +100,14 @@ def plan_clinic(
     """
     from teleassign.planner.planning.planner import Planner
 
-    chosen = pick(RosterSettings, settings | {"block_minutes": clinic.block_minutes})
-    times, costs = pick(ScheduleSettings, settings), pick(MissingCosts, settings)
+    roster_settings = build_group(RosterSettings, settings | {"block_minutes": clinic.block_minutes})
+    schedule_settings = build_group(ScheduleSettings, settings)
+    costs = build_group(MissingCosts, settings)
+    on_progress = on_progress or (lambda *_: None)
     with collecting_warnings() as messages:
-        made = Planner(clinic, chosen, times, costs, roster, on_progress or (lambda *_: None)).plan(on_bounds)
-    return replace(made, warnings=[*clinic.warnings, *messages])
+        planner = Planner(clinic, roster_settings, schedule_settings, costs, roster, on_progress)
+        new_plan = planner.plan(on_bounds)
+    return replace(new_plan, warnings=[*clinic.warnings, *messages])
 
 
 def write_plan(plan: folder.Made, out: str | os.PathLike[str]) -> folder.Made:
@@ -113,7 +123,7 @@ def write_plan(plan: folder.Made, out: str | os.PathLike[str]) -> folder.Made:
     return folder.write_folder(plan, Path(out))
 
 
-@takes(PLAN_SETTINGS)
+@takes_settings(PLAN_SETTINGS)
 def plan(
     *,
     doctors: PathOrFrame,
@@ -140,20 +150,19 @@ def plan(
     Returns:
         The roster, the appointments and the fallbacks. Warnings about the input are in the plan, not raised.
     """
-    # A bad setting is refused before a long history is read.
-    chosen, _, costs = (
-        pick(RosterSettings, settings | {"block_minutes": settings["block_minutes"] or 1}),
-        pick(ScheduleSettings, settings),
-        pick(MissingCosts, settings),
-    )
-    reading = {one.name: settings.pop(one.name) for one in READING_SETTINGS}
-    clinic = _read(
-        (doctors, patients, history), reading, bare=chosen.costing == "day" or costs != MissingCosts()
-    )
+    # The settings are validated before a long history is read. The block's length may still come from the tables.
+    block_minutes = settings["block_minutes"] or 1
+    roster_settings = build_group(RosterSettings, settings | {"block_minutes": block_minutes})
+    build_group(ScheduleSettings, settings)
+    costs = build_group(MissingCosts, settings)
+
+    reading_settings = {declared.name: settings.pop(declared.name) for declared in READING_SETTINGS}
+    allow_missing_costs = roster_settings.costing == "day" or costs != MissingCosts()
+    clinic = _read_clinic(doctors, patients, history, reading_settings, allow_missing_costs)
     if out is not None:
         folder.check_before_planning(Path(out), clinic.files)
-    made = plan_clinic(clinic, roster=roster, on_bounds=on_bounds, on_progress=on_progress, **settings)
-    return made if out is None else write_plan(made, out)
+    new_plan = plan_clinic(clinic, roster=roster, on_bounds=on_bounds, on_progress=on_progress, **settings)
+    return new_plan if out is None else write_plan(new_plan, out)
 
 
 def save_plan(plan: Plan | Replan, path: str | os.PathLike[str]) -> None:

@@ -1,4 +1,4 @@
-"""A plan follows the day: in memory, into another folder, or in its own."""
+"""`replan`, which changes a plan during the day: in memory, into another folder, or in its own folder."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -67,50 +67,64 @@ def replan(
         path = folder.find_saved(Path(plan))
         folder.mend(path)
 
-    def changed() -> Replan:
-        stored = plan if isinstance(plan, Plan | Replan) else saved.read_saved(folder.find_saved(Path(plan)))
-        source = None if add is None else table_source("patients", add)
-        with collecting_warnings() as messages:
-            made = _undone(stored, since) if undo else _changed(stored, since, events, source)
-        inputs = () if stored is plan else stored._inputs
-        if isinstance(source, Path):
-            inputs += (source.absolute(),)
-        return replace(made, warnings=messages, _inputs=inputs, _saved_at=stored._saved_at)
-
     if not save:
-        return changed() if out is None else folder.write_folder(changed(), Path(out))
+        changed = _changed_plan(plan, since, events, add, undo)
+        return changed if out is None else folder.write_folder(changed, Path(out))
     if path is None:
         raise InputError(
             f"This plan has no folder for {named('save')}. Write it to one first, or give {named('out')}."
         )
     if not path.is_file():
         raise saved.unreadable(path, "No such file or directory")
+    # The saved plan is read under the lock, so that of two changes at once the second builds on the first.
     with taking_turns(path.parent):
-        return folder.save_change(changed(), path)
+        return folder.save_change(_changed_plan(plan, since, events, add, undo), path)
 
 
-def _changed(
-    stored: Plan | Replan, since: str | float, given: dict[str, Any], add: "TableSource | None"
+def _changed_plan(
+    plan: Plan | Replan | str | os.PathLike[str],
+    since: str | float,
+    events: dict[str, Any],
+    add: "PathOrFrame | None",
+    undo: bool,
 ) -> Replan:
-    before = saved.state_of(stored)
-    events = checked_events(before, since=since, **given)
-    if add is not None:
+    """Return the changed plan, with its warnings and the files that were read for it. Nothing is written."""
+    input_files: tuple[Path, ...] = ()
+    if not isinstance(plan, Plan | Replan):
+        plan = saved.read_saved(folder.find_saved(Path(plan)))
+        input_files = plan._inputs
+    new_patients = None if add is None else table_source("patients", add)
+    if isinstance(new_patients, Path):
+        input_files += (new_patients.absolute(),)
+    with collecting_warnings() as messages:
+        changed = _undo_last_change(plan, since) if undo else _apply_events(plan, since, events, new_patients)
+    return replace(changed, warnings=messages, _inputs=input_files, _saved_at=plan._saved_at)
+
+
+def _apply_events(
+    plan: Plan | Replan, since: str | float, arguments: dict[str, Any], new_patients: "TableSource | None"
+) -> Replan:
+    before = saved.state_of(plan)
+    events = checked_events(before, since=since, **arguments)
+    if new_patients is not None:
         # The readers take a second to import, which most changes need not wait for.
         from teleassign.planner.clinic.newcomers import NewcomersTable
 
         state = events.state
-        table = NewcomersTable(add, state.block, state.profiles, state.intake, state.clock)
+        table = NewcomersTable(new_patients, state.block, state.profiles, state.intake, state.clock)
         joined = table.joined(placed=set(state.schedule.doctor_of) - set(events.cancelling))
-        events = replace(events, state=replace(state, block=joined.block, profiles=joined.profiles))
-        events = replace(events, adding=joined.positions, set_aside=joined.set_aside)
+        state = replace(state, block=joined.block, profiles=joined.profiles)
+        events = replace(events, state=state, adding=joined.positions, set_aside=joined.set_aside)
     elif events.are_none:
-        others = ", ".join(map(named, ("cancel", "add", "behind", "call_in")))
+        other_options = ", ".join(map(named, ("cancel", "add", "behind", "call_in")))
         raise InputError(
-            f"{named('away')} names nobody. Name a doctor who is called away, or use {others} or {named('undo')}."
+            f"{named('away')} names nobody. Name a doctor who is called away, or use {other_options} or "
+            f"{named('undo')}."
         )
-    return saved.with_undo(change(before, events), stored)
+    return saved.with_undo(change(before, events), plan)
 
 
-def _undone(stored: Plan | Replan, since: str | float) -> Replan:
-    current, earlier = saved.state_of(stored), saved.before_last_change(stored)
+def _undo_last_change(plan: Plan | Replan, since: str | float) -> Replan:
+    current = saved.state_of(plan)
+    earlier = saved.before_last_change(plan)
     return taken_back(current, earlier, checked_minute(since, earlier, current.last_heard))

@@ -1,4 +1,4 @@
-"""`solve` and `evaluate`: arguments in, results out."""
+"""`solve`, which chooses a roster, and `evaluate`, which finds the costs of a given one."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from teleassign.errors import InputError
-from teleassign.problem.declaration import pick, settings_of, takes
+from teleassign.problem.declaration import build_group, settings_of, takes_settings
 from teleassign.problem.instance import Instance
 from teleassign.problem.result import Evaluation, Result
 from teleassign.problem.settings import Settings
@@ -17,7 +17,7 @@ SOLVE_SETTINGS = settings_of(Settings, FileFormat)
 EVALUATE_SETTINGS = settings_of(Settings, FileFormat, without=("model", "method", "method_options"))
 
 
-@takes(SOLVE_SETTINGS)
+@takes_settings(SOLVE_SETTINGS)
 def solve(
     instance: Instance | str | os.PathLike[str],
     *,
@@ -43,17 +43,21 @@ def solve(
     from teleassign.solver.driver import optimise
     from teleassign.tables.writers import write_result
 
-    chosen, instance = pick(Settings, settings), instance_of(instance, settings)
+    solve_settings = build_group(Settings, settings)
+    instance = as_instance(instance, settings)
     if out is not None:
+        # A folder that cannot be written is refused before a long solve.
         prepare_folder(Path(out))
-    folder = None if trace is None else Path(trace)
-    result = optimise(instance, chosen, interruptible=interruptible, on_bounds=on_bounds, trace=folder)
+    trace_folder = None if trace is None else Path(trace)
+    result = optimise(
+        instance, solve_settings, interruptible=interruptible, on_bounds=on_bounds, trace=trace_folder
+    )
     if out is not None:
         write_result(result, instance, out)
     return result
 
 
-@takes(EVALUATE_SETTINGS)
+@takes_settings(EVALUATE_SETTINGS)
 def evaluate(
     instance: Instance | str | os.PathLike[str],
     roster: Sequence[str],
@@ -74,16 +78,25 @@ def evaluate(
     """
     from teleassign.solver.evaluation import evaluate_roster
 
+    refuse_text_roster(roster)
+    solve_settings = build_group(Settings, settings)
+    return evaluate_roster(as_instance(instance, settings), roster, solve_settings, interruptible)
+
+
+def refuse_text_roster(roster: Sequence[str]) -> None:
+    """Refuse a single text, which would be read as a roster of its letters."""
     if isinstance(roster, str):
         raise InputError(f"The roster is the text {roster!r}. Pass a list of doctor ids.")
-    chosen = pick(Settings, settings)
-    return evaluate_roster(instance_of(instance, settings), roster, chosen, interruptible)
 
 
-def instance_of(source: Instance | str | os.PathLike[str], settings: dict[str, Any]) -> Instance:
+def as_instance(source: Instance | str | os.PathLike[str], settings: dict[str, Any]) -> Instance:
+    """Return the instance itself, or read it from its folder."""
     from teleassign.tables.instance_reader import read_instance
 
     if isinstance(source, Instance):
         return source
-    encoding, chance = pick(FileFormat, settings).encoding, pick(Settings, settings).absence_probability
-    return read_instance(source, encoding=encoding, absence_probability=chance)
+    return read_instance(
+        source,
+        encoding=build_group(FileFormat, settings).encoding,
+        absence_probability=build_group(Settings, settings).absence_probability,
+    )

@@ -1,4 +1,4 @@
-"""A clinic's table as a caller gives it."""
+"""Turns a clinic's table, as a caller passes it, into a source for the readers."""
 
 import os
 from pathlib import Path
@@ -15,6 +15,7 @@ PathOrFrame: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | list[str]"
 
 
 def table_source(name: str, table: PathOrFrame) -> "TableSource":
+    """Accept a path, a DataFrame or, for the doctors and the patients, a list of names."""
     if isinstance(table, str | os.PathLike):
         return Path(table)
     import pandas as pd

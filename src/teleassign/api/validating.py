@@ -1,30 +1,32 @@
-"""`validate`: a roster on scenarios that it has not seen."""
+"""`validate`, which evaluates a roster out of sample."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from teleassign.api.generating import ORIGINS, Origin
-from teleassign.api.solving import instance_of
+from teleassign.api.solving import as_instance, refuse_text_roster
 from teleassign.errors import InputError
 from teleassign.problem.absence import absence_probabilities
-from teleassign.problem.declaration import declarations, pick, settings_of, takes
+from teleassign.problem.declaration import build_group, declarations, settings_of, takes_settings
 from teleassign.problem.instance import Instance
 from teleassign.problem.settings import Settings
+from teleassign.problem.streams import SampleKey
 from teleassign.solver.evaluation import roster_positions
-from teleassign.tables.config_values import unknown_key
+from teleassign.tables.config_values import unknown_key_message
 from teleassign.tables.settings import FileFormat
 from teleassign.validation.result import Validation
 from teleassign.validation.settings import SCENARIO_SETTINGS, SampleSizes, Shifts
 from teleassign.validation.validator import Validator
 from teleassign.validation.world import World
 
-_OF_THE_ORIGIN = (*SCENARIO_SETTINGS, "history", "generator", "generator_options")
-_WORLD_KEYS = [*declarations(Shifts), "absence_probability", "instance", *_OF_THE_ORIGIN]
+# These keys of a world change the arguments of `generate`.
+_ORIGIN_KEYS = (*SCENARIO_SETTINGS, "history", "generator", "generator_options")
+_WORLD_KEYS = [*declarations(Shifts), "absence_probability", "instance", *_ORIGIN_KEYS]
 
 
-@takes(settings_of(Settings, FileFormat, SampleSizes, without=("method", "method_options")))
+@takes_settings(settings_of(Settings, FileFormat, SampleSizes, without=("method", "method_options")))
 def validate(
     instance: Instance | str | os.PathLike[str],
     roster: Sequence[str],
@@ -45,37 +47,52 @@ def validate(
     Returns:
         Both costs with their intervals. `model` says which of them the sampling gap is about.
     """
-    if isinstance(roster, str):
-        raise InputError(f"The roster is the text {roster!r}. Pass a list of doctor ids.")
+    refuse_text_roster(roster)
     changes = dict(world or {})
-    if unknown := [name for name in changes if name not in _WORLD_KEYS]:
-        raise InputError([f"world, {name}: {unknown_key(str(name), _WORLD_KEYS)}" for name in unknown])
-    settings["absence_probability"] = changes.get("absence_probability", settings["absence_probability"])
-    own, sizes = instance_of(instance, settings), pick(SampleSizes, settings)
-    chosen, origin = pick(Settings, settings).for_instance(own), ORIGINS.get(own)
-    if chosen.model == "stochastic":
-        absence_probabilities(own, chosen)
-    positions = tuple(roster_positions(own, roster, chosen.roster_limit))
-    if "instance" in changes and (ignored := [name for name in _OF_THE_ORIGIN if name in changes]):
-        raise InputError(f"world, {ignored[0]}: has no effect beside an instance. Remove it.")
-    source = (
-        instance_of(changes["instance"], settings)
-        if "instance" in changes
-        else _changed(origin, changes).draw
-    )
-    seed, replicate = (origin.recipe.seed, origin.recipe.replicate) if origin else (chosen.seed, 1)
-    validator = Validator(World(own, source, pick(Shifts, changes), seed, replicate), chosen, sizes)
-    return validator.run({chosen.model: positions}).rosters[chosen.model]
+    unknown = [name for name in changes if name not in _WORLD_KEYS]
+    if unknown:
+        raise InputError(
+            [f"world, {name}: {unknown_key_message(str(name), _WORLD_KEYS)}" for name in unknown]
+        )
+    if "absence_probability" in changes:
+        settings["absence_probability"] = changes["absence_probability"]
+
+    instance = as_instance(instance, settings)
+    sizes = build_group(SampleSizes, settings)
+    solve_settings = build_group(Settings, settings).for_instance(instance)
+    model = solve_settings.model
+    if model == "stochastic":
+        # This raises if the probabilities are undefined, before any scenario is drawn.
+        absence_probabilities(instance, solve_settings)
+    positions = tuple(roster_positions(instance, roster, solve_settings.roster_limit))
+
+    origin = ORIGINS.get(instance)
+    source = _scenario_source(origin, changes, settings)
+    seed = origin.recipe.seed if origin else solve_settings.seed
+    replicate = origin.recipe.replicate if origin else 1
+    fresh_world = World(instance, source, build_group(Shifts, changes), seed, replicate)
+    return Validator(fresh_world, solve_settings, sizes).run({model: positions}).rosters[model]
 
 
-def _changed(origin: Origin | None, changes: Mapping[str, Any]) -> Origin:
+def _scenario_source(
+    origin: Origin | None, changes: Mapping[str, Any], settings: dict[str, Any]
+) -> Instance | Callable[[int, SampleKey], Instance]:
+    """Return the world's instance, whose scenarios are the fresh ones, or else a function that draws them."""
+    if "instance" in changes:
+        for name in _ORIGIN_KEYS:
+            if name in changes:
+                raise InputError(f"world, {name}: has no effect beside an instance. Remove it.")
+        return as_instance(changes["instance"], settings)
     if origin is None:
         raise InputError(
             "There is nothing to draw fresh scenarios from, since this instance does not come from `generate`. "
             'Pass world={"instance": other}, with the same doctors and patients and other scenarios.'
         )
-    recipe = replace(origin.recipe, **{name: changes[name] for name in SCENARIO_SETTINGS if name in changes})
-    options = {**(origin.generator_options or {}), **changes.get("generator_options", {})}
-    return Origin(
-        recipe, changes.get("history", origin.history), changes.get("generator", origin.generator), options
+    recipe_changes = {name: changes[name] for name in SCENARIO_SETTINGS if name in changes}
+    changed_origin = Origin(
+        recipe=replace(origin.recipe, **recipe_changes),
+        history=changes.get("history", origin.history),
+        generator=changes.get("generator", origin.generator),
+        generator_options={**(origin.generator_options or {}), **changes.get("generator_options", {})},
     )
+    return changed_origin.draw

@@ -1,4 +1,8 @@
-"""The `teleassign` command. Heavy libraries are imported inside the commands, so `--help` is quick."""
+"""The `teleassign` command.
+
+Start with app.py, which lists the commands. Their docstrings are printed by `--help`. Heavy libraries are imported
+inside the commands, so that `--help` is quick.
+"""
 
 import os
 
@@ -6,7 +10,9 @@ from teleassign.startup import ONE_BLAS_THREAD, spare_the_collector
 
 
 def main() -> None:
-    os.environ.update(ONE_BLAS_THREAD | os.environ)
+    # These must be set before NumPy is imported.
+    for name, value in ONE_BLAS_THREAD.items():
+        os.environ.setdefault(name, value)
     spare_the_collector()
     from teleassign.cli.app import app
 

@@ -7,27 +7,29 @@ import typer
 from typer.core import TyperCommand
 
 from teleassign.cli import planning, solving, studies
-from teleassign.cli.terminal import say
+from teleassign.cli.terminal import say_warnings
 from teleassign.version import __version__
 
 
 class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """An option that takes one value keeps the last, so that a script can override its own. This says so."""
-        args = _with_each_config_file_flagged(args)
-        values, _, given = self.make_parser(ctx).parse_args(args=list(args))
-        for option, times in Counter(given).items():
-            if times > 1 and not (option.multiple or getattr(option, "is_flag", True)):
+        """Warn of a repeated option that takes one value. The last counts, so that a script can override its own."""
+        args = _repeat_configfile_flag(args)
+        values, _, options_in_order = self.make_parser(ctx).parse_args(args=list(args))
+        for option, times in Counter(options_in_order).items():
+            # A positional argument has no `is_flag`, and is never warned of.
+            may_repeat = option.multiple or getattr(option, "is_flag", True)
+            if times > 1 and not may_repeat:
                 last = values[option.name or ""]
-                say(
-                    f"Warning: {option.opts[0]} is given {times} times, and only the last counts: {last}",
-                    error=True,
-                )
+                say_warnings([f"{option.opts[0]} is given {times} times, and only the last counts: {last}"])
         return super().parse_args(ctx, args)
 
 
-def _with_each_config_file_flagged(args: list[str]) -> list[str]:
-    """Snakemake's `--configfile` takes several files, and Typer's options only one. A `NAME=VALUE` ends the list."""
+def _repeat_configfile_flag(args: list[str]) -> list[str]:
+    """Put `--configfile` before each of its files, since Snakemake's flag takes several and Typer's only one.
+
+    Another flag or a `NAME=VALUE` ends the files.
+    """
     flagged: list[str] = []
     for word in args:
         follows_a_file = flagged[-2:-1] == ["--configfile"]
@@ -55,14 +57,14 @@ for command in (
     app.command(cls=_Command)(command)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"teleassign {__version__}")
         raise typer.Exit
 
 
 @app.callback()
-def _about(
+def _main_options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,

@@ -9,50 +9,60 @@ from teleassign.planner.clinic.written_times import read_start
 from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import BadSetting, Declaration
 from teleassign.tables.config_file import read_config
-from teleassign.tables.config_values import parse_value, unknown_key, user_path
+from teleassign.tables.config_values import parse_value, unknown_key_message, user_path
 from teleassign.tables.values import BadValue
 
-_PATHS = ("doctors", "patients", "history", "out")
-_OPTIONS = {one.name: one for one in PLAN_SETTINGS} | {
-    name: Declaration(description="", annotation=str, pattern=r"^[^\x00]+$", wording="one path")
-    for name in _PATHS
+_PATH_OPTIONS = ("doctors", "patients", "history", "out")
+_LIST_OPTIONS = ("roster", "history")
+_PATH = Declaration(description="", annotation=str, pattern=r"^[^\x00]+$", wording="one path")
+_OPTIONS = {
+    **{declared.name: declared for declared in PLAN_SETTINGS},
+    **dict.fromkeys(_PATH_OPTIONS, _PATH),
+    "json": Declaration(description="", annotation=bool),
+    "roster": Declaration(description="", annotation=str, wording="a list of doctors' ids"),
 }
-_OPTIONS["json"] = Declaration(description="", annotation=bool)
-_OPTIONS["roster"] = Declaration(description="", annotation=str, wording="a list of doctors' ids")
 
 
 def read_options(path: Path) -> dict[str, Any]:
-    """The options by name. A key may be spelled like its flag, and one with no value keeps its default."""
-    section, options, lines, problems = read_config(path), dict[str, Any](), dict[str, int | None](), []
+    """Return the file's options by name. A key may be spelled like its flag, and one with no value is left out."""
+    section = read_config(path)
+    options = {}
+    first_lines: dict[str, int | None] = {}
+    problems = []
     for key, value in section.items():
-        name, line = key.lstrip("-").replace("-", "_"), section.places[key].line
-        place = f"{path}, line {line}: {key}" if line else f"{path}: {key}"
+        name = key.lstrip("-").replace("-", "_")
+        line = section.locations[key].line
+        location = f"{path}, line {line}: {key}" if line else f"{path}: {key}"
+        first_line = first_lines.setdefault(name, line)
         if name not in _OPTIONS:
-            problems.append(f"{place}: {unknown_key(name, list(_OPTIONS))}")
-        elif lines.setdefault(name, line) != line:
-            problems.append(f"{place} repeats line {lines[name]}. Remove one.")
+            problems.append(f"{location}: {unknown_key_message(name, list(_OPTIONS))}")
+        elif first_line != line:
+            problems.append(f"{location} repeats line {first_line}. Remove one.")
         elif value is not None:
             try:
-                if name in ("roster", "history"):
-                    listed = value if isinstance(value, list) else [value]
-                    options[name] = [parse_value(_OPTIONS[name], one) for one in listed]
-                else:
-                    options[name] = parse_value(_OPTIONS[name], value)
-                if name == "start" and options[name]:
-                    # The spelling is checked here, where its line is known.
-                    read_start(options[name], None)
+                options[name] = _parse_option(name, value, path.parent)
             except BadValue as error:
-                problems.append(f"{place}: {reprlib.repr(value)} {error}")
+                problems.append(f"{location}: {reprlib.repr(value)} {error}")
             except BadSetting as error:
-                problems.append(f"{place}: {reprlib.repr(value)} is refused. {error}")
+                problems.append(f"{location}: {reprlib.repr(value)} is refused. {error}")
     if problems:
         raise InputError(problems)
+    return options
 
-    def beside(given: str | list[str]) -> Path | list[Path]:
-        return (
-            path.parent / user_path(given)
-            if isinstance(given, str)
-            else [path.parent / user_path(one) for one in given]
-        )
 
-    return options | {name: beside(options[name]) for name in _PATHS if name in options}
+def _parse_option(name: str, value: object, folder: Path) -> Any:
+    if name not in _LIST_OPTIONS:
+        return _parse_item(name, value, folder)
+    items = value if isinstance(value, list) else [value]
+    return [_parse_item(name, item, folder) for item in items]
+
+
+def _parse_item(name: str, value: object, folder: Path) -> Any:
+    """Return one value of an option. A relative path starts from the config file's folder."""
+    parsed = parse_value(_OPTIONS[name], value)
+    if name in _PATH_OPTIONS:
+        return folder / user_path(str(parsed))
+    if name == "start" and parsed:
+        # The spelling is checked here, where its line is known.
+        read_start(str(parsed), None)
+    return parsed

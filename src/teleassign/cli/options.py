@@ -8,8 +8,8 @@ from typer import Argument, Option
 from teleassign.problem.declaration import Declaration
 
 
-def flag(declared: Declaration) -> Any:
-    """A setting as Typer reads it."""
+def setting_option(declared: Declaration) -> Any:
+    """Return the annotation that makes a setting an option of a command."""
     return Annotated[declared.annotation, Option(help=declared.description)]
 
 

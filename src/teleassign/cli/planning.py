@@ -9,23 +9,24 @@ from typer import Argument, Context, Option
 import teleassign
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
-from teleassign.cli.terminal import exit_status, reporting, say, say_json
+from teleassign.cli.terminal import exit_status, reporting, say, say_json, say_warnings
 from teleassign.errors import InputError
 from teleassign.planner.planning.settings import PLAN_SETTINGS
-from teleassign.problem.declaration import takes
+from teleassign.problem.declaration import takes_settings
 
 
-def _take_defaults(context: Context, config: Path | None) -> None:
-    """This runs before any other option is parsed, so it looks for --json itself."""
+def _load_defaults(context: Context, config: Path | None) -> None:
+    """Make the config file's values the options' defaults."""
     if config is not None:
         from teleassign.cli.clinic_file import read_options
 
+        # No other option has been parsed yet, so this looks for --json itself.
         with reporting("--json" in sys.argv):
-            given = read_options(config)
-        context.default_map = given | {"as_json": given.get("json", False)}
+            defaults = read_options(config)
+        context.default_map = defaults | {"as_json": defaults.get("json", False)}
 
 
-@takes(PLAN_SETTINGS, options.flag)
+@takes_settings(PLAN_SETTINGS, options.setting_option)
 def plan(
     *,
     doctors: Annotated[Path, Option(help="The doctors to choose from.")],
@@ -43,7 +44,7 @@ def plan(
         Option(
             help="YAML with these options as keys. Flags override it.",
             is_eager=True,
-            callback=_take_defaults,
+            callback=_load_defaults,
         ),
     ] = None,
     as_json: options.Json = False,
@@ -56,26 +57,29 @@ def plan(
 
     with reporting(as_json):
         with Progress(logged=True) as progress:
-            settings |= {
-                "doctors": doctors,
-                "patients": patients,
-                "history": history,
-                "roster": roster,
-                "out": out,
-            }
-            made = teleassign.plan(on_bounds=progress.bounds, on_progress=progress.step, **settings)
-        say(*(f"Warning: {text}" for text in made.warnings), error=True)
-        source = f"{history[0]}: " * (len(history) == 1)
-        say(*(f"Note: {source}{text}" for text in made.basis.left_out), error=True)
+            new_plan = teleassign.plan(
+                doctors=doctors,
+                patients=patients,
+                history=history,
+                roster=roster,
+                out=out,
+                on_bounds=progress.bounds,
+                on_progress=progress.step,
+                **settings,
+            )
+        say_warnings(new_plan.warnings)
+        source = f"{history[0]}: " if len(history) == 1 else ""
+        for text in new_plan.basis.left_out:
+            say(f"Note: {source}{text}", error=True)
         if as_json:
-            say_json(made.to_dict())
+            say_json(new_plan.to_dict())
         else:
-            say(*wording.summary(made))
-            if made._state and made.timetable:
-                say(*shared_times(made._state, made.timetable.visits))
-            say(durations_read(made), no_shows_read(made))
-            say(wording.written(made.files))
-    raise exit_status(made.result.status, made.result.objective is not None)
+            say(*wording.summary(new_plan))
+            if new_plan._state and new_plan.timetable:
+                say(*shared_times(new_plan._state, new_plan.timetable.visits))
+            say(durations_read(new_plan), no_shows_read(new_plan))
+            say(wording.written(new_plan.files))
+    raise exit_status(new_plan.result.status, new_plan.result.objective is not None)
 
 
 def replan(
@@ -114,19 +118,28 @@ def replan(
     with reporting(as_json):
         if add and len(add) > 1:
             raise InputError("--add is given twice. Put the new patients in one table.")
-        events = {"away": away, "waiting": waiting, "cancel": cancel, "behind": behind, "call_in": call_in}
-        given: dict[str, Any] = {name: ids or () for name, ids in events.items()}
-        table = add[0] if add else None
-        made = teleassign.replan(plan, since=since, add=table, undo=undo, save=save, out=out, **given)
-        say(*(f"Warning: {text}" for text in made.warnings), error=True)
+        changed = teleassign.replan(
+            plan,
+            away=away or (),
+            since=since,
+            waiting=waiting or (),
+            cancel=cancel or (),
+            add=add[0] if add else None,
+            behind=behind or (),
+            call_in=call_in or (),
+            undo=undo,
+            save=save,
+            out=out,
+        )
+        say_warnings(changed.warnings)
         if as_json:
-            say_json(made.to_dict())
+            say_json(changed.to_dict())
         else:
-            say(*replan_summary(made), *(f"  {line}" for line in calls_to_make(made)))
-        if not made.files:
+            say(*replan_summary(changed), *(f"  {line}" for line in calls_to_make(changed)))
+        if not changed.files:
             say(
                 "This change is not saved, so tell nobody yet. To keep it, repeat the command with --save.",
                 error=as_json,
             )
         elif not as_json:
-            say(wording.written(made.files))
+            say(wording.written(changed.files))

@@ -13,13 +13,13 @@ from teleassign.api.generating import GENERATE_SETTINGS
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
 from teleassign.cli.terminal import exit_status, printing_to_stderr, reporting, say, say_json
-from teleassign.problem.declaration import takes
+from teleassign.problem.declaration import takes_settings
 from teleassign.tables.files import prepare_folder
 
 if TYPE_CHECKING:
-    from teleassign import Result
+    from teleassign import Evaluation, Result
 
-_STOPS = {
+_STOP_REASONS = {
     "time": "the time limit",
     "interrupt": "Ctrl-C",
     "memory": "a lack of memory",
@@ -27,10 +27,10 @@ _STOPS = {
     "method": "the method itself",
     "precision": "the limits of floating-point precision",
 }
-_CURES = {"time": " Allow more time.", "memory": " Give it more, or use fewer scenarios."}
+_ADVICE = {"time": " Allow more time.", "memory": " Give it more, or use fewer scenarios."}
 
 
-@takes(api.SOLVE_SETTINGS, options.flag)
+@takes_settings(api.SOLVE_SETTINGS, options.setting_option)
 def solve(
     folder: options.InstanceFolder,
     *,
@@ -43,7 +43,7 @@ def solve(
 ) -> None:
     """Choose the best roster for an instance. Ctrl-C returns the best one so far."""
     with reporting(as_json):
-        instance = api.instance_of(folder, settings)
+        instance = api.as_instance(folder, settings)
         if out is not None:
             prepare_folder(out)
         with Progress() as progress, printing_to_stderr():
@@ -52,19 +52,20 @@ def solve(
             )
         # The result is shown before it is saved, so that a full disk does not cost the answer.
         if not as_json:
-            say(*_describe(result))
+            say(*_result_lines(result))
         if out is not None:
             try:
                 teleassign.write_result(result, instance, out)
             except teleassign.InputError:
-                say(*_describe(result) if as_json else (), error=True)
+                if as_json:
+                    say(*_result_lines(result), error=True)
                 raise
         if as_json:
             say_json(result.to_dict())
     raise exit_status(result.status, result.objective is not None)
 
 
-@takes(api.EVALUATE_SETTINGS, options.flag)
+@takes_settings(api.EVALUATE_SETTINGS, options.setting_option)
 def evaluate(
     folder: options.InstanceFolder,
     *,
@@ -76,21 +77,16 @@ def evaluate(
 ) -> None:
     """Find a roster's expected (ETC) and worst-case (WTC) total cost."""
     with reporting(as_json):
-        cells = next(csv.reader([" ".join(roster.splitlines())], skipinitialspace=True), [])
-        doctors = [doctor.strip() for doctor in cells if doctor.strip()]
         with printing_to_stderr():
-            evaluation = teleassign.evaluate(folder, doctors, interruptible=True, **settings)
+            evaluation = teleassign.evaluate(folder, _split_ids(roster), interruptible=True, **settings)
         if as_json:
             say_json(evaluation.to_dict())
         else:
-            say(*_describe(evaluation.robust, "WTC"))
-            if evaluation.wtc is not None:
-                etc = evaluation.stochastic
-                say("", *_describe(etc, "ETC") if etc else [evaluation.note or ""])
+            say(*_evaluation_lines(evaluation))
     raise exit_status(evaluation.status, evaluation.wtc is not None)
 
 
-@takes(MODEL_SETTINGS, options.flag)
+@takes_settings(MODEL_SETTINGS, options.setting_option)
 def export(
     folder: options.InstanceFolder,
     file: Annotated[Path, Argument(metavar="FILE", help="Its name ends in .lp or .mps.")],
@@ -106,7 +102,7 @@ def export(
         say(f"Wrote {file}.")
 
 
-@takes(GENERATE_SETTINGS, options.flag)
+@takes_settings(GENERATE_SETTINGS, options.setting_option)
 def generate(
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder for the instance's tables.")],
     **settings: Any,
@@ -120,36 +116,52 @@ def generate(
         say(f"Wrote {instance} to {folder}.")
 
 
-def _other_rosters(result: "Result") -> str:
-    if result.roster_proven:
-        return "none is cheaper"
-    return "one may be cheaper, within the gap"
+def _split_ids(text: str) -> list[str]:
+    """Split ids at commas as a row of CSV, so that an id in quotes may hold a comma."""
+    one_line = " ".join(text.splitlines())
+    ids = next(csv.reader([one_line], skipinitialspace=True), [])
+    return [doctor.strip() for doctor in ids if doctor.strip()]
 
 
-def _describe(result: "Result", cost: str = "Cost") -> list[str]:
+def _evaluation_lines(evaluation: "Evaluation") -> list[str]:
+    lines = _result_lines(evaluation.robust, "WTC")
+    if evaluation.wtc is None:
+        return lines
+    if evaluation.stochastic is None:
+        return [*lines, "", evaluation.note or ""]
+    return [*lines, "", *_result_lines(evaluation.stochastic, "ETC")]
+
+
+def _result_lines(result: "Result", cost_label: str = "Cost") -> list[str]:
+    """Describe a result. The label is "Cost" for a solve, and "WTC" or "ETC" for a given roster."""
     if result.infeasibility is not None:
         return [f"Infeasible. {result.infeasibility.message}"]
     if result.objective is None:
-        cure = _CURES.get(result.stopped_by, "")
-        return [f"Stopped by {_STOPS[result.stopped_by]} with no roster.{cure}"]
+        advice = _ADVICE.get(result.stopped_by, "")
+        return [f"Stopped by {_STOP_REASONS[result.stopped_by]} with no roster.{advice}"]
     rows = {
-        "Status": "optimal" if result.status == "optimal" else f"stopped by {_STOPS[result.stopped_by]}",
-        cost: f"{result.objective:,.4f}  (lower bound {result.lower_bound:,.4f}, gap {result.gap:.4%})",
+        "Status": "optimal"
+        if result.status == "optimal"
+        else f"stopped by {_STOP_REASONS[result.stopped_by]}",
+        cost_label: f"{result.objective:,.4f}  (lower bound {result.lower_bound:,.4f}, gap {result.gap:.4%})",
         "Roster": ", ".join(result.roster) or "nobody",
-        "Other rosters": _other_rosters(result) if cost == "Cost" else "",
-        "Worst absence": ", ".join(result.absent),
-        "Stages": f"first {result.first_stage_cost:,.4f}, second {result.second_stage_cost:,.4f}",
-        "Not seen": f"{result.unserved:.3f} patients expected"
-        + (
-            f", and {result.normal_unserved:.3f} on a normal day" if result.settings.costing == "full" else ""
-        ),
-        "Solved": f"in {result.seconds:.2f} s (solver: {result.solver})",
     }
-    if result.stopped_by == "method" and not result.claimed:
-        rows["Bounds"] = "there are too many possible absences to bound more tightly; ask for a wider gap"
+    if cost_label == "Cost":
+        rows["Other rosters"] = (
+            "none is cheaper" if result.roster_proven else "one may be cheaper, within the gap"
+        )
+    if result.absent:
+        rows["Worst absence"] = ", ".join(result.absent)
+    rows["Stages"] = f"first {result.first_stage_cost:,.4f}, second {result.second_stage_cost:,.4f}"
+    rows["Not seen"] = f"{result.unserved:.3f} patients expected"
+    if result.settings.costing == "full":
+        rows["Not seen"] += f", and {result.normal_unserved:.3f} on a normal day"
+    rows["Solved"] = f"in {result.seconds:.2f} s (solver: {result.solver})"
     if result.claimed:
         rows["Bounds"] = f"as claimed by {result.settings.method}; only its assignments were checked"
+    elif result.stopped_by == "method":
+        rows["Bounds"] = "there are too many possible absences to bound more tightly; ask for a wider gap"
     if result.confidence_interval:
         low, high = result.confidence_interval
         rows["Estimate"] = f"absences were sampled; 95% confidence interval {low:,.2f} to {high:,.2f}"
-    return [f"{name:<14}{value}" for name, value in rows.items() if value]
+    return [f"{name:<14}{value}" for name, value in rows.items()]

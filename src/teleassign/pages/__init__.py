@@ -1,1 +1,4 @@
-"""Self-contained HTML pages, and the style of the figures in them."""
+"""Self-contained HTML pages, and the style of the figures in them.
+
+Start with `html.render` for a page, and with `style.figure_style` for a figure.
+"""

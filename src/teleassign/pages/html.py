@@ -9,9 +9,17 @@ from teleassign.version import __version__
 
 
 def render(package: str, template: str, **values: Any) -> str:
-    """The template is in that package's folder `templates`, and may extend `base.html` from this one's."""
-    loader = ChoiceLoader([PackageLoader(package), PackageLoader("teleassign.pages")])
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    environment.trim_blocks = environment.lstrip_blocks = True
-    environment.filters["png"] = lambda image: "data:image/png;base64," + base64.b64encode(image).decode()
+    """Fill a template from that package's folder `templates`. It may extend this package's `base.html`."""
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("teleassign.pages")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["png"] = _png_data_url
     return environment.get_template(template).render(version=__version__, **values)
+
+
+def _png_data_url(image: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(image).decode()

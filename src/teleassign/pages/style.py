@@ -1,4 +1,4 @@
-"""One look for every figure."""
+"""The style that all figures share, and their export as PNG or PDF."""
 
 import io
 import threading
@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-# Okabe and Ito's colour-blind-safe palette, without its faint yellow. Markers differ too, for print.
+# This is Okabe and Ito's colour-blind-safe palette, without its faint yellow. The markers tell lines apart in print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X", "<", ">", "*"]
 # Matplotlib's settings belong to the whole process, so threads draw in turn.
@@ -19,6 +19,7 @@ _STYLE_LOCK = threading.RLock()
 
 @contextmanager
 def figure_style() -> Iterator[None]:
+    """Apply the style to the figures that are drawn and exported in this context."""
     settings = {
         "font.size": 9,
         "axes.titlesize": 9,
@@ -38,14 +39,14 @@ def figure_style() -> Iterator[None]:
 
 
 def export(figure: Figure, kind: str, dpi: int) -> bytes:
-    """A PNG or a PDF. The same figure always gives the same bytes."""
+    """Return the figure as a file of this kind, "png" or "pdf". The same figure always gives the same bytes."""
     buffer = io.BytesIO()
     if kind == "png":
         # `savefig` would draw twice, first to lay the figure out.
         figure.set_dpi(dpi)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-        # Half the time of the default level, for a fifth more bytes.
+        # This level takes half the time of the default one, for a fifth more bytes.
         imsave(buffer, canvas.buffer_rgba(), format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     else:
         figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None})

@@ -1,6 +1,14 @@
-"""One declaration for each setting: a field of a frozen dataclass, with its type, range, default and meaning.
+"""Declares each setting once: as a field of a frozen dataclass, with its type, range, default and meaning.
 
-The keywords of the API, the flags, the config keys, their schema and the summaries' columns all follow from it.
+The API's keywords, the flags, the config's keys and schema, and the summaries' columns all follow from that field.
+Three parts check a config, and only the first describes a setting:
+
+- A `Declaration` says what one value may be, and words the refusal. It hands its type and range to Pydantic, which
+  does the test.
+- `study/config/parsing.py` walks over the YAML, where a setting may be text, a list or a range. It turns these into
+  single values for the `Declaration`, and notes under which keys each refused one stands.
+- The Pydantic models in `study/config/model.py` describe the keys that are not settings, such as `studies`,
+  `replicates` and `compare`. To them a grid is any mapping.
 """
 
 import inspect
@@ -10,6 +18,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cache, cached_property, wraps
+from inspect import Parameter
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
@@ -20,17 +29,34 @@ from teleassign.errors import InputError
 from teleassign.spelling import named
 
 Value = bool | int | float | str | None
+# A group is a frozen dataclass whose fields are all declared with `setting`.
 Group = TypeVar("Group")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class BadSetting(ValueError):
-    """The message says what the setting must be, or how to mend it."""
+    """A refused value. The message says what the setting must be, or how to mend it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
-    """`default` is MISSING for a required setting. `study_default` is what a config assumes, and must never change."""
+    """All that is known about one setting.
+
+    Attributes:
+        description: Its meaning, as the manual and `--help` print it.
+        default: Its default in the API and in the commands, or MISSING if it is required.
+        study_default: Its default in a config. A cell's path depends on it, so it must never change.
+        in_studies: Whether a config may set it.
+        least: The smallest number allowed.
+        most: The largest number allowed.
+        pattern: A regular expression that text must match.
+        wording: What it must be, for messages, where its type and range do not say that well.
+        clock: How a config may write it as a clock time: "h:mm" for minutes, or "h:mm:ss" for seconds.
+        is_mapping: Whether it is a mapping of a user's own options. That is held as JSON text, so that it can be
+            hashed and stored.
+        name: The field's name, which `declarations` fills in.
+        annotation: The field's type, which `declarations` fills in.
+    """
 
     description: str
     default: Any = None
@@ -39,11 +65,8 @@ class Declaration:
     least: float | None = None
     most: float | None = None
     pattern: str | None = None
-    # What the setting must be, where its type and range do not say it well.
     wording: str | None = None
-    # How a config may spell it as a clock: "h:mm" for minutes, "h:mm:ss" for seconds.
     clock: str | None = None
-    # The setting is a mapping of a user's own options. It is held as JSON text, so that it can be hashed and stored.
     is_mapping: bool = False
     name: str = ""
     annotation: Any = None
@@ -54,171 +77,214 @@ class Declaration:
 
     @cached_property
     def choices(self) -> tuple[str, ...]:
-        return get_args(self._bare) if get_origin(self._bare) is Literal else ()
+        """The texts that a `Literal` allows. It is empty for any other type."""
+        if get_origin(self._type_without_none) is Literal:
+            return get_args(self._type_without_none)
+        return ()
 
     @cached_property
     def kind(self) -> type:
-        """bool, int, float or str."""
-        return str if self.choices else cast(type, self._bare)
+        """The type of a value: bool, int, float or str."""
+        return str if self.choices else cast(type, self._type_without_none)
 
     @cached_property
-    def constrained(self) -> Any:
+    def pydantic_type(self) -> Any:
         """The type with its range, as Pydantic reads it."""
-        limits: dict[str, Any] = {"ge": self.least, "le": self.most, "pattern": self.pattern}
-        bare = self._bare if self.choices else Annotated[self._bare, Field(strict=True, **limits)]
-        return bare | None if self.optional else bare
+        value_type = self._type_without_none
+        if not self.choices:
+            limits: dict[str, Any] = {"ge": self.least, "le": self.most, "pattern": self.pattern}
+            value_type = Annotated[value_type, Field(strict=True, **limits)]
+        return value_type | None if self.optional else value_type
 
     @property
-    def wanted(self) -> str:
+    def requirement(self) -> str:
+        """The words that follow "it must be" in a message."""
         if self.is_mapping:
             return 'a mapping of names to numbers, texts or lists, such as depth=3,mode=fast or {"depth": 3}'
-        if self.wording or self.choices:
-            return self.wording or f"one of {', '.join(self.choices)}"
+        if self.wording:
+            return self.wording
+        if self.choices:
+            return f"one of {', '.join(self.choices)}"
         noun = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[self.kind]
-        least, most = (
-            f"{end:,g}" if isinstance(end, float) else f"{end or 0:,}" for end in (self.least, self.most)
-        )
         if self.most is not None:
-            return f"{noun} from {least} to {most}"
-        return noun if self.least is None else f"{noun}, {least} or more"
+            return f"{noun} from {_limit_text(self.least)} to {_limit_text(self.most)}"
+        if self.least is not None:
+            return f"{noun}, {_limit_text(self.least)} or more"
+        return noun
 
-    def checked(self, value: object) -> Any:
-        """The value as a plain Python one, since NumPy's would not survive the trip to JSON. Raises BadSetting."""
+    def refusal(self) -> BadSetting:
+        return BadSetting(f"It must be {self.requirement}.")
+
+    def validate(self, value: object) -> Any:
+        """Return the value as a plain Python one, since JSON cannot hold NumPy's numbers. Raise BadSetting."""
         if self.is_mapping and value not in (None, ""):
-            return _as_json(value)
+            return options_as_json(value)
         if isinstance(value, Real) and not isinstance(value, bool):
             value = int(value) if isinstance(value, Integral) else float(value)
+        if self.optional and value == "":
+            value = None
         try:
-            return self._adapter.validate_python(None if self.optional and value == "" else value)
+            return self._adapter.validate_python(value)
         except ValidationError as error:
-            raise BadSetting(f"It must be {self.wanted}.") from error
+            raise self.refusal() from error
 
     @cached_property
     def _adapter(self) -> TypeAdapter[Any]:
-        return TypeAdapter(self.constrained)
+        return TypeAdapter(self.pydantic_type)
 
     @cached_property
-    def _bare(self) -> Any:
+    def _type_without_none(self) -> Any:
         is_union = get_origin(self.annotation) in (Union, UnionType)
         return get_args(self.annotation)[0] if is_union else self.annotation
 
 
-def _as_json(options: object) -> str | None:
-    """One spelling for each mapping, and None for an empty one."""
+def _limit_text(limit: float | None) -> str:
+    return f"{limit:,g}" if isinstance(limit, float) else f"{limit or 0:,}"
+
+
+def options_as_json(options: object) -> str | None:
+    """Return a user's own options as JSON text that is the same for equal mappings, or None if there are none."""
     try:
-        mapping = _parsed(options) if isinstance(options, str) else options
+        mapping = _parse_options(options) if isinstance(options, str) else options
         if isinstance(mapping, Mapping) and all(isinstance(name, str) for name in mapping):
-            plain = json.dumps(
-                dict(mapping), sort_keys=True, ensure_ascii=False, default=lambda one: one.tolist()
+            if not mapping:
+                return None
+            return json.dumps(
+                dict(mapping), sort_keys=True, ensure_ascii=False, default=lambda array: array.tolist()
             )
-            return plain if mapping else None
     except (ValueError, TypeError, AttributeError):
         pass
     raise BadSetting("It must be a mapping of names to numbers, texts or lists.")
 
 
-def _parsed(text: str) -> object:
-    """JSON, or else NAME=VALUE,..."""
+def _parse_options(text: str) -> object:
+    """Read JSON, or else NAME=VALUE pairs that are separated by commas."""
     if text.lstrip().startswith("{"):
         return json.loads(text)
     mapping = {}
-    for pair in filter(str.strip, text.split(",")):
+    for pair in text.split(","):
+        if not pair.strip():
+            continue
         name, value = (part.strip() for part in pair.split("=", 1))
         if not name or not value:
             raise ValueError
-        mapping[name] = typed_text(value)
+        mapping[name] = infer_value(value)
     return mapping
 
 
-def typed_text(text: str) -> Value:
-    """A user's own option has no declared type, so it is what it looks like."""
+def infer_value(text: str) -> Value:
+    """Return the number or Boolean that the text spells, or else the text. A user's own option has no declared type."""
     if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
         return int(text) if text.lstrip("+-").isdigit() else float(text)
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def setting(description: str, default: Any = MISSING, **details: Any) -> Any:
-    """Declare a field. `details` are the other fields of `Declaration`."""
-    declared = Declaration(description=description, default=default, **{"study_default": default} | details)
+    """Declare a field of a group. `details` are the other fields of `Declaration`."""
+    details.setdefault("study_default", default)
+    declared = Declaration(description=description, default=default, **details)
     return field(default=default, metadata={"declaration": declared})
 
 
 def declarations(group: type) -> dict[str, Declaration]:
-    return _declarations(group)
+    """Return a group's declarations by name, in the order of its fields."""
+    return _cached_declarations(group)
 
 
+# This is a function of its own because mypy does not accept a class as the argument of a cached function.
 @cache
-def _declarations(group: Any) -> dict[str, Declaration]:
+def _cached_declarations(group: Any) -> dict[str, Declaration]:
     hints = get_type_hints(group)
     return {
-        one.name: replace(one.metadata["declaration"], name=one.name, annotation=hints[one.name])
-        for one in fields(group)
+        member.name: replace(member.metadata["declaration"], name=member.name, annotation=hints[member.name])
+        for member in fields(group)
     }
 
 
 def check_settings(group: object) -> None:
-    """For `__post_init__`: raises InputError with every setting that is out of its range."""
+    """Validate a group's values in its `__post_init__`. Raise InputError with every one that is refused."""
     problems = []
     for name, declared in declarations(type(group)).items():
         value = getattr(group, name)
         try:
-            object.__setattr__(group, name, declared.checked(value))
+            object.__setattr__(group, name, declared.validate(value))
         except BadSetting:
-            problems.append(f"{named(name)} is {value!r}; it must be {declared.wanted}.")
+            problems.append(f"{named(name)} is {value!r}; it must be {declared.requirement}.")
     if problems:
         raise InputError(problems)
 
 
-def pick(group: type[Group], values: Mapping[str, Any]) -> Group:
-    """One group, from those of `values` that are its own."""
+def build_group(group: type[Group], values: Mapping[str, Any]) -> Group:
+    """Build a group from those of the values that it declares, and ignore the rest."""
     return group(**{name: values[name] for name in declarations(group) if name in values})
 
 
 def settings_of(*groups: type, without: Iterable[str] = (), **defaults: Value) -> list[Declaration]:
-    """The groups' settings as one verb takes them."""
-    merged = {name: declared for group in groups for name, declared in declarations(group).items()}
-    kept = (one for name, one in merged.items() if name not in without)
-    return [replace(one, default=defaults.get(one.name, one.default)) for one in kept]
+    """List the groups' settings for a function or a command, which may leave some out or change their defaults."""
+    merged: dict[str, Declaration] = {}
+    for group in groups:
+        merged |= declarations(group)
+    return [
+        replace(declared, default=defaults.get(name, declared.default))
+        for name, declared in merged.items()
+        if name not in without
+    ]
 
 
-def takes(
+def takes_settings(
     settings: list[Declaration], annotate: Callable[[Declaration], Any] | None = None
 ) -> Callable[[Function], Function]:
-    """Spell a function's `**settings` out, in its signature and at `{settings}` in its docstring."""
+    """Spell a function's `**settings` out, in its signature and at `{settings}` in its docstring.
+
+    The function then receives every setting, with the defaults filled in. `annotate` gives a setting's annotation,
+    which is its type by default.
+    """
 
     def decorate(function: Function) -> Function:
-        signature = inspect.signature(function)
-        *own, _ = signature.parameters.values()
-        added = [
-            inspect.Parameter(
-                one.name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=inspect.Parameter.empty if one.default is MISSING else one.default,
-                annotation=annotate(one) if annotate else one.annotation,
+        keywords = [
+            Parameter(
+                declared.name,
+                Parameter.KEYWORD_ONLY,
+                default=Parameter.empty if declared.default is MISSING else declared.default,
+                annotation=annotate(declared) if annotate else declared.annotation,
             )
-            for one in settings
+            for declared in settings
         ]
-        # Parameters with a default come last, as a reader expects.
-        positional = [one for one in own if one.kind is not one.KEYWORD_ONLY]
-        required = [one for one in (*own, *added) if one.default is one.empty and one not in positional]
-        optional = [one for one in (*added, *own) if one.default is not one.empty]
-        parameters = [*positional, *required, *optional]
-        signature = signature.replace(parameters=parameters)
+        signature = _signature_with(function, keywords)
 
         @wraps(function)
-        def with_settings(*arguments: Any, **keywords: Any) -> Any:
+        def with_settings(*args: Any, **kwargs: Any) -> Any:
             try:
-                bound = signature.bind(*arguments, **keywords)
+                bound = signature.bind(*args, **kwargs)
             except TypeError as error:
                 raise TypeError(f"{function.__name__}(): {error}") from None
             bound.apply_defaults()
             return function(*bound.args, **bound.kwargs)
 
-        described = (f"    {one.name}: {one.description}" for one in settings)
-        text = "\n".join(textwrap.fill(line, 100, subsequent_indent=" " * 8) for line in described)
-        with_settings.__doc__ = (inspect.getdoc(function) or "").replace("    {settings}", text)
+        with_settings.__doc__ = _docstring_with(function, settings)
         with_settings.__signature__ = signature  # type: ignore[attr-defined]
-        with_settings.__annotations__ = {one.name: one.annotation for one in parameters}
+        with_settings.__annotations__ = {
+            name: parameter.annotation for name, parameter in signature.parameters.items()
+        }
         return cast(Function, with_settings)
 
     return decorate
+
+
+def _signature_with(function: Callable[..., Any], keywords: list[Parameter]) -> inspect.Signature:
+    """Put the keywords in place of the function's `**settings`. Parameters with a default come last."""
+    signature = inspect.signature(function)
+    *explicit, _ = signature.parameters.values()
+    positional = [parameter for parameter in explicit if parameter.kind is not Parameter.KEYWORD_ONLY]
+    explicit_keywords = explicit[len(positional) :]
+    required = [keyword for keyword in explicit_keywords + keywords if keyword.default is Parameter.empty]
+    optional = [keyword for keyword in keywords + explicit_keywords if keyword.default is not Parameter.empty]
+    return signature.replace(parameters=positional + required + optional)
+
+
+def _docstring_with(function: Callable[..., Any], settings: list[Declaration]) -> str:
+    entries = [
+        textwrap.fill(f"    {declared.name}: {declared.description}", 100, subsequent_indent=" " * 8)
+        for declared in settings
+    ]
+    return (inspect.getdoc(function) or "").replace("    {settings}", "\n".join(entries))

@@ -16,13 +16,15 @@ import yaml
 
 from teleassign.errors import InputError
 
-_DEEPEST = 20
+_MAX_DEPTH = 20
 # Aliases can make a short file stand for billions of values.
-_MOST_VALUES = 2_000_000
+_MAX_VALUES = 2_000_000
 _START_AGAIN = "Start from one that `teleassign init` writes."
 
 
-class Place(NamedTuple):
+class KeyLocation(NamedTuple):
+    """Where a key was written: in a file, usually with its line, or in a flag such as `--config`."""
+
     source: str
     line: int | None = None
 
@@ -36,13 +38,13 @@ class Section(dict[str, Any]):
 
     def __init__(self) -> None:
         super().__init__()
-        self.places: dict[str, Place] = {}
+        self.locations: dict[str, KeyLocation] = {}
 
     def amend(self, changes: Mapping[str, Any], source: str) -> None:
-        """Merge as Snakemake does: mappings key by key, and anything else whole."""
-        places = changes.places if isinstance(changes, Section) else {}
+        """Merge the changes in as Snakemake does: a mapping key by key, and any other value by replacing it."""
+        locations = changes.locations if isinstance(changes, Section) else {}
         for key, value in changes.items():
-            self.places[key] = places.get(key, Place(source))
+            self.locations[key] = locations.get(key, KeyLocation(source))
             if isinstance(value, Mapping):
                 if not isinstance(self.get(key), Section):
                     self[key] = Section()
@@ -52,7 +54,8 @@ class Section(dict[str, Any]):
 
 
 def read_config(path: Path) -> Section:
-    text = _decoded(path)
+    """Read a YAML or JSON file into sections, lists, texts and None. Raise InputError."""
+    text = _read_text(path)
     try:
         with suppress(ValueError):
             # JSON is YAML, except that it may be indented with tabs.
@@ -60,69 +63,72 @@ def read_config(path: Path) -> Section:
             text = text.replace("\t", " ")
         root = yaml.compose(text, yaml.SafeLoader)
     except RecursionError:
-        raise _too_deep(path) from None
+        raise _too_deep_error(str(path)) from None
     except yaml.YAMLError as error:
-        raise _not_yaml(path, error) from error
+        raise _syntax_error(path, error) from error
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path}: holds no settings. {_START_AGAIN}")
     if any(key.value == "__use_yte__" for key, _ in root.value):
-        return _rendered(text, path)
-    return _section(root, path, 0, count())
+        return _render_template(text, path)
+    return _read_mapping(root, path, depth=0, value_counter=count())
 
 
-def _decoded(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
-        raw = path.read_bytes()
-        return raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+        content = path.read_bytes()
+        is_utf16 = content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the path, and the folder that you are in."
         ) from error
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from error
 
 
-def _section(node: yaml.MappingNode, path: Path, depth: int, seen: Iterator[int]) -> Section:
-    section, inherited = Section(), []
+def _read_mapping(node: yaml.MappingNode, path: Path, depth: int, value_counter: Iterator[int]) -> Section:
+    section = Section()
+    inherited = []
     for key, child in node.value:
         line = key.start_mark.line + 1
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"{path}, line {line}: a key must be a name. Write `name: value`.")
-        value = _value(child, path, depth + 1, seen)
+        value = _read_node(child, path, depth + 1, value_counter)
         if key.tag.endswith(":merge"):
             inherited += value if isinstance(value, list) else [value]
-            if not all(isinstance(other, Section) for other in inherited):
+            if not all(isinstance(parent, Section) for parent in inherited):
                 raise InputError(f"{path}, line {line}: `<<` takes mappings only. Name one by its anchor.")
         elif key.value in section:
-            first = section.places[key.value].line
+            first = section.locations[key.value].line
             raise InputError(f"{path}, line {line}: {key.value} repeats line {first}. Rename or remove one.")
         else:
-            section[key.value], section.places[key.value] = value, Place(str(path), line)
+            section[key.value] = value
+            section.locations[key.value] = KeyLocation(str(path), line)
     # A study's axes follow the order of its keys, and YAML puts the inherited ones first.
     merged = Section()
     for part in (*reversed(inherited), section):
         merged |= part
-        merged.places |= part.places
+        merged.locations |= part.locations
     return merged
 
 
-def _value(node: yaml.Node, path: Path, depth: int, seen: Iterator[int]) -> Any:
-    if depth > _DEEPEST:
-        raise _too_deep(f"{path}, line {node.start_mark.line + 1}")
-    if next(seen) > _MOST_VALUES:
-        raise InputError(f"{path}: holds over {_MOST_VALUES:,} values. Use ranges, or split the studies.")
+def _read_node(node: yaml.Node, path: Path, depth: int, value_counter: Iterator[int]) -> Any:
+    if depth > _MAX_DEPTH:
+        raise _too_deep_error(f"{path}, line {node.start_mark.line + 1}")
+    if next(value_counter) > _MAX_VALUES:
+        raise InputError(f"{path}: holds over {_MAX_VALUES:,} values. Use ranges, or split the studies.")
     if isinstance(node, yaml.MappingNode):
-        return _section(node, path, depth, seen)
+        return _read_mapping(node, path, depth, value_counter)
     if isinstance(node, yaml.SequenceNode):
-        return [_value(child, path, depth + 1, seen) for child in node.value]
+        return [_read_node(child, path, depth + 1, value_counter) for child in node.value]
     if node.tag.endswith(":null"):
         return None
     return Quoted(node.value) if getattr(node, "style", None) else node.value
 
 
-def _rendered(text: str, path: Path) -> Section:
-    """A template in YTE, which Snakemake accepts as a config. What it renders has no lines."""
+def _render_template(text: str, path: Path) -> Section:
+    """Render a YTE template, which Snakemake accepts as a config. The keys of the result have no line numbers."""
     import yte
 
     section = Section()
@@ -133,18 +139,20 @@ def _rendered(text: str, path: Path) -> Section:
     return section
 
 
-def _too_deep(place: object) -> InputError:
+def _too_deep_error(location: str) -> InputError:
     return InputError(
-        f"{place}: is nested over {_DEEPEST} levels deep. Look for stray brackets. {_START_AGAIN}"
+        f"{location}: is nested over {_MAX_DEPTH} levels deep. Look for stray brackets. {_START_AGAIN}"
     )
 
 
-def _not_yaml(path: Path, error: yaml.YAMLError) -> InputError:
+def _syntax_error(path: Path, error: yaml.YAMLError) -> InputError:
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark is not None:
-        place, problem = f"{path}, line {error.problem_mark.line + 1}", error.problem
+        location = f"{path}, line {error.problem_mark.line + 1}"
+        problem = error.problem
     else:
-        place, problem = str(path), str(error).splitlines()[0]
+        location = str(path)
+        problem = str(error).splitlines()[0]
     return InputError(
-        f"{place}: is not valid YAML ({problem}). Indent with spaces, close every bracket, "
+        f"{location}: is not valid YAML ({problem}). Indent with spaces, close every bracket, "
         "and put 'single quotes' around text with a colon or a backslash."
     )

@@ -11,23 +11,32 @@ from teleassign.problem.declaration import Value
 from teleassign.spelling import spelled_as
 from teleassign.study.config import naming
 from teleassign.study.config.model import Config
-from teleassign.study.config.points import Given, StudyPoints
+from teleassign.study.config.points import SettingValues, StudyPoints
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings, option_columns
-from teleassign.tables.config_values import MOST_CELLS, user_path
+from teleassign.tables.config_values import MAX_CELLS, user_path
 
 STAGES = ("robust", "stochastic", "comparison", "validation")
 SUMMARIES = (*STAGES, "differences", "iterations", "bounds")
-# Hears the name of a step that comes before any job, and how many of its cells are done.
+# A callback for the steps that precede any job. It takes the step's name, the cells that are done, and their total.
 OnProgress = Callable[[str, int, int], None]
 
 
 @dataclass(slots=True)
 class Cell:
-    """One stored result. `instance` and `name` make up its path, and `solved_on` is its key in `Grid.instances`.
+    """One stored result.
 
-    `parts` has the keys of the solves that it is made from, by stage. A pattern's folder has its own path and
-    settings, whichever `replicate` of the pattern it is. `extras` is what some study wants of it that is not in
-    its path: a `trace` or a `baseline`.
+    Attributes:
+        instance: The folder in its path.
+        name: The file's name in its path.
+        settings: What it is solved with.
+        solved_on: Its instance's key in `Grid.instances`.
+        replicate: Its number among its point's replicates, from 1. For a folder that a pattern matched, this is
+            in neither the path nor the settings.
+        world: The world of a validation cell.
+        parts: The keys of the cells that it is made from, by stage.
+        studies: The studies that ask for it.
+        extras: What some study wants of it that is not in its path: a `trace` or a `baseline`.
+        key: Its path under the stage's folder, without the ending.
     """
 
     instance: str
@@ -46,18 +55,26 @@ class Cell:
 
     @property
     def row(self) -> dict[str, Value]:
-        """All that a user can pick the cell by."""
-        row = self.settings.row | option_columns(self.settings.row) | {"replicate": self.replicate}
-        return row | {"world": self.world.name} if self.world else row
+        """The values by which a user can select the cell."""
+        row = self.settings.row
+        row |= option_columns(row)
+        row["replicate"] = self.replicate
+        if self.world:
+            row["world"] = self.world.name
+        return row
 
 
 class Point(NamedTuple):
-    """One point of a study: its value on each axis, and its replicates' keys, for the robust cells and by world.
+    """One combination of a study's settings, with all of its replicates.
 
-    `instance` is the folder or the pattern that the config names.
+    Attributes:
+        axis_values: Its value on each axis.
+        instance: The folder or the pattern that the config names, if any.
+        robust: The keys of its robust cells, by replicate.
+        validation: The keys of its validation cells, by world and then by replicate.
     """
 
-    place: Given
+    axis_values: SettingValues
     instance: Value
     robust: list[str]
     validation: list[list[str]]
@@ -67,29 +84,29 @@ class Grid:
     """A config's cells by stage and key, and each study's points. Studies that ask for the same cell share it."""
 
     def __init__(self, config: Config, source: str, on_progress: OnProgress = lambda *_: None) -> None:
-        self.config, self.results = config, user_path(config.results_dir)
+        """List the cells, or raise InputError. `source` names the config in messages."""
+        self.config = config
+        self.results = user_path(config.results_dir)
         self.instances: dict[str, InstanceSettings] = {}
         self.cells: dict[str, dict[str, Cell]] = {stage: {} for stage in STAGES}
         self.points: dict[str, list[Point]] = {name: [] for name in config.studies}
         self._instance_name = cache(naming.instance_name)
+
         studies = {name: StudyPoints(config, name) for name in config.studies}
-        count = sum(study.count * (1 + study.world_count) for study in studies.values())
-        if count > MOST_CELLS:
+        total = sum(study.robust_cell_count * (1 + study.world_count) for study in studies.values())
+        if total > MAX_CELLS:
             raise InputError(
-                f"{source}: the studies have {count:,} cells; the limit is {MOST_CELLS:,}. Split them."
+                f"{source}: the studies have {total:,} cells; the limit is {MAX_CELLS:,}. Split them."
             )
-        on_progress("Listing the cells", 0, count)
+        on_progress("Listing the cells", 0, total)
         problems = []
         for name, study in studies.items():
             try:
                 with spelled_as("key"):
-                    for given in study:
-                        self.points[name].append(self._add_point(name, study, given))
-                        on_progress(
-                            "Listing the cells",
-                            len(self.cells["robust"]) + len(self.cells["validation"]),
-                            count,
-                        )
+                    for values in study:
+                        self._add_point(name, study, values)
+                        listed = len(self.cells["robust"]) + len(self.cells["validation"])
+                        on_progress("Listing the cells", listed, total)
             except InputError as error:
                 problems += [f"{source}: studies.{name}: {problem}" for problem in error.problems]
         if problems:
@@ -110,50 +127,63 @@ class Grid:
     def instance_folder(self, key: str) -> Path:
         return self.results / "instances" / key
 
-    def _add_point(self, name: str, study: StudyPoints, given: Given) -> Point:
-        replicates = study.replicates_of(given)
-        worlds = study.worlds_of(given, replicates)
-        place = {axis: given[axis] for axis in study.axes}
-        point = Point(place, given.get("instance"), [], [[] for _ in worlds])
+    def _add_point(self, study_name: str, study: StudyPoints, values: SettingValues) -> None:
+        """Add the point with these settings, and its cells of every stage."""
+        replicates = study.replicates_of(values)
+        worlds = study.worlds_of(values, replicates)
+        axis_values = {axis: values[axis] for axis in study.axes}
+        point = Point(axis_values, values.get("instance"), robust=[], validation=[[] for _ in worlds])
+        self.points[study_name].append(point)
+
         first = replicates[0]
-        solve_name = naming.solve_name(first)
-        # The stochastic model has one method, so cells that differ only in method share their twin.
-        twin_solve = first.solve.with_default_method()
-        twin_name = naming.solve_name(CellSettings(first.instance, twin_solve))
-        of_solves = ("trace",) if study.study.trace else ()
-        of_comparison = ("baseline",) if study.study.baseline else ()
+        robust_name = naming.solve_name(first)
+        # The stochastic model has one method, so robust cells that differ only in method share a stochastic cell.
+        stochastic_solve = first.solve.with_default_method()
+        stochastic_name = naming.solve_name(CellSettings(first.instance, stochastic_solve))
+        solve_extras = ("trace",) if study.config.trace else ()
+        comparison_extras = ("baseline",) if study.config.baseline else ()
+
         for replicate, settings in enumerate(replicates, 1):
-            instance = self._instance_name(settings.instance)
-            solved_on = self._add_instance(instance, settings.instance)
-            new_cell = partial(Cell, instance, solved_on=solved_on, replicate=replicate)
-            parts = {"robust": self._add("robust", name, new_cell(solve_name, settings, extras=of_solves))}
-            if study.study.compare:
-                twin = new_cell(twin_name, CellSettings(settings.instance, twin_solve), extras=of_solves)
-                parts["stochastic"] = self._add("stochastic", name, twin)
-                compared = self._add(
-                    "comparison", name, new_cell(solve_name, settings, extras=of_comparison), parts
-                )
-                if study.study.baseline:
-                    # Validation takes the mean-value roster from there.
-                    parts["comparison"] = compared
-            point.robust.append(parts["robust"])
-            for keys, by_replicate in zip(point.validation, worlds, strict=True):
-                world = by_replicate[replicate - 1]
-                validation = new_cell(naming.world_name(solve_name, world), settings, world=world)
-                keys.append(self._add("validation", name, validation, parts))
-        return point
+            instance_name = self._instance_name(settings.instance)
+            instance_key = self._add_instance(instance_name, settings.instance)
+            new_cell = partial(Cell, instance_name, solved_on=instance_key, replicate=replicate)
 
-    def _add(self, stage: str, study: str, new: Cell, parts: dict[str, str] | None = None) -> str:
-        cell = self.cells[stage].setdefault(new.key, new)
-        cell.parts |= parts or {}
-        cell.extras = cell.extras or new.extras
-        if study not in cell.studies:
-            cell.studies.append(study)
-        return cell.key
+            robust = new_cell(robust_name, settings, extras=solve_extras)
+            self._add_cell("robust", study_name, robust)
+            point.robust.append(robust.key)
+            parts = {"robust": robust.key}
 
-    def _add_instance(self, key: str, settings: InstanceSettings) -> str:
-        """Where the instance depends on the block, a second block gets one of its own."""
-        if key in self.instances and self.instances[key].block_minutes != settings.block_minutes:
-            key = f"{key}_{naming.token('block_minutes', settings.block_minutes)}"
+            if study.config.compare:
+                stochastic_settings = CellSettings(settings.instance, stochastic_solve)
+                stochastic = new_cell(stochastic_name, stochastic_settings, extras=solve_extras)
+                self._add_cell("stochastic", study_name, stochastic)
+                parts["stochastic"] = stochastic.key
+                comparison = new_cell(robust_name, settings, extras=comparison_extras)
+                self._add_cell("comparison", study_name, comparison, parts)
+                if study.config.baseline:
+                    # Validation takes the mean-value roster from the comparison.
+                    parts["comparison"] = comparison.key
+
+            for keys, world_by_replicate in zip(point.validation, worlds, strict=True):
+                world = world_by_replicate[replicate - 1]
+                validation = new_cell(naming.world_name(robust_name, world), settings, world=world)
+                self._add_cell("validation", study_name, validation, parts)
+                keys.append(validation.key)
+
+    def _add_cell(self, stage: str, study_name: str, cell: Cell, parts: dict[str, str] | None = None) -> None:
+        """Add the cell or, if its key is there already, merge this study's wishes into the listed one."""
+        listed = self.cells[stage].setdefault(cell.key, cell)
+        if parts:
+            listed.parts |= parts
+        if not listed.extras:
+            listed.extras = cell.extras
+        if study_name not in listed.studies:
+            listed.studies.append(study_name)
+
+    def _add_instance(self, name: str, settings: InstanceSettings) -> str:
+        """Add an instance and return its key, which is its name unless that is taken by another block length."""
+        key = name
+        if name in self.instances and self.instances[name].block_minutes != settings.block_minutes:
+            key = f"{name}_{naming.setting_token('block_minutes', settings.block_minutes)}"
         self.instances.setdefault(key, settings)
         return key

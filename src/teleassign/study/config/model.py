@@ -1,10 +1,12 @@
-"""The workflow's configuration, validated before any job runs. config/schema.json is generated from it."""
+"""The keys of a config, as Pydantic models, and the loading of a config, which is validated before any job runs.
+
+The settings inside a grid are left to parsing.py. config/schema.json is generated from the models, and would quote
+their docstrings, so they have comments instead.
+"""
 
 import json
 import re
-import reprlib
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -14,18 +16,13 @@ from pydantic import BaseModel, Field, ValidationError, create_model
 from teleassign.errors import InputError
 from teleassign.problem.declaration import BadSetting, Declaration, Value, declarations
 from teleassign.problem.settings import MAX_THREADS
+from teleassign.study.config.parsing import ConfigFault, parse_settings, refusal_message
 from teleassign.study.config.settings import SETTINGS, WORLD_SETTINGS
-from teleassign.tables.config_file import Place, Section, read_config
-from teleassign.tables.config_values import (
-    as_number,
-    expand_range,
-    option_value,
-    parse_value,
-    unknown_key,
-    user_path,
-)
+from teleassign.tables.config_file import Section, read_config
+from teleassign.tables.config_values import as_number, unknown_key_message, user_path
 from teleassign.validation.settings import SampleSizes
 
+# The kinds of figure that a study can ask for.
 View = Literal[
     "cost",
     "cost_transposed",
@@ -46,7 +43,7 @@ View = Literal[
 _Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 
 
-def _usable_folder(text: str) -> str:
+def _check_folder_name(text: str) -> str:
     if re.search(r"[{}\x00-\x1f]|<\w+>", text):
         raise BadSetting("Snakemake takes {braces} and <brackets> for wildcards. Choose a name without them")
     if text.startswith("~") and str(user_path(text)).startswith("~"):
@@ -55,24 +52,26 @@ def _usable_folder(text: str) -> str:
 
 
 _SIZES = declarations(SampleSizes)
-_from_text = pydantic.BeforeValidator(lambda value: as_number(value))
-_Scenarios: Any = _SIZES["scenarios"].constrained
-_Batches: Any = _SIZES["batches"].constrained
+_FROM_TEXT = pydantic.BeforeValidator(as_number)
+_Scenarios: Any = _SIZES["scenarios"].pydantic_type
+_Batches: Any = _SIZES["batches"].pydantic_type
 
 
-class _Strict(BaseModel):
+class _StrictModel(BaseModel):
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
 
-class ValidationPlan(_Strict):
-    scenarios: Annotated[_Scenarios, _from_text] = _SIZES["scenarios"].default
-    batches: Annotated[_Batches, _from_text] = _SIZES["batches"].default
+# A study's key `validate`.
+class ValidationPlan(_StrictModel):
+    scenarios: Annotated[_Scenarios, _FROM_TEXT] = _SIZES["scenarios"].default
+    batches: Annotated[_Batches, _FROM_TEXT] = _SIZES["batches"].default
     worlds: dict[Annotated[str, Field(min_length=1, max_length=80)], dict[str, Any]] = Field(
         {}, description="What is different in each world, by its name. The world `same` is always there."
     )
 
 
-class Study(_Strict):
+# One entry under `studies`.
+class Study(_StrictModel):
     grid: dict[str, Any] = Field({}, description="A list or a range makes a setting an axis.")
     title: str | None = None
     compare: bool = Field(False, description="Also solve the stochastic model, and cross-evaluate.")
@@ -80,7 +79,7 @@ class Study(_Strict):
     trace: bool = Field(
         False, description="Keep each MILP of each solve as an .lp file, with the solver's log."
     )
-    replicates: Annotated[_Count, _from_text] | None = None
+    replicates: Annotated[_Count, _FROM_TEXT] | None = None
     figures: list[View] | None = Field(None, description="By default, those that suit the axes.")
     cases: list[dict[str, Any]] = Field(
         [], description="Settings that vary together: one axis, crossed with the grid."
@@ -93,26 +92,27 @@ class Study(_Strict):
     )
 
 
-class Config(_Strict):
+# The top level of a config.
+class Config(_StrictModel):
     studies: Annotated[dict[Annotated[str, Field(pattern=r"^[\w-]{1,60}$")], Study], Field(min_length=1)]
     defaults: dict[str, Any] = Field({}, description="Settings for every study that does not give its own.")
-    replicates: Annotated[_Count, _from_text] = 1
-    results_dir: Annotated[str, Field(min_length=1), pydantic.AfterValidator(_usable_folder)] = "results"
-    max_threads: Annotated[int, Field(ge=1, le=MAX_THREADS, strict=True), _from_text] = 4
-    max_runtime: Annotated[int, Field(ge=2, strict=True), _from_text] | None = Field(
+    replicates: Annotated[_Count, _FROM_TEXT] = 1
+    results_dir: Annotated[str, Field(min_length=1), pydantic.AfterValidator(_check_folder_name)] = "results"
+    max_threads: Annotated[int, Field(ge=1, le=MAX_THREADS, strict=True), _FROM_TEXT] = 4
+    max_runtime: Annotated[int, Field(ge=2, strict=True), _FROM_TEXT] | None = Field(
         None, description="The most minutes that a job may ask a cluster for."
     )
-    max_mem_mb: Annotated[int, Field(ge=1, strict=True), _from_text] | None = Field(
+    max_mem_mb: Annotated[int, Field(ge=1, strict=True), _FROM_TEXT] | None = Field(
         None, description="The most memory that a job may ask a cluster for."
     )
 
     def grid(self, study: str) -> dict[str, list[Value]]:
-        """The values of each setting that the config names for this study, its own first."""
-        own = self.studies[study].grid
-        return own | {name: values for name, values in self.defaults.items() if name not in own}
+        """Return the values of each setting that the study or the defaults name. The study's settings come first."""
+        grid = self.studies[study].grid
+        return grid | {name: values for name, values in self.defaults.items() if name not in grid}
 
 
-# These keys say where and how a config runs, and change nothing that it asks for.
+# These keys say where and how a config runs, and change none of its results.
 RUN_KEYS = frozenset(("results_dir", "max_threads", "max_runtime", "max_mem_mb"))
 
 
@@ -124,177 +124,79 @@ class ConfigSource(NamedTuple):
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any], default: Path) -> tuple[Config, str]:
-    """The config that these files and overrides add up to, and the files' names for messages.
+    """Return the config that these files and overrides add up to, and the files' names for messages.
 
-    Without studies of their own they amend the default; with them, none of the default's studies come along.
+    If none of them has `studies`, they amend the default config. Otherwise the default is not read.
     """
     sections = {str(path): read_config(path) for path in files}
-    if not any("studies" in given for given in (*sections.values(), overrides)):
+    has_studies = "studies" in overrides or any("studies" in section for section in sections.values())
+    if not has_studies:
         sections = {str(default): read_config(default)} | sections
-    merged, source = Section(), ", ".join(sections) or "--config"
-    for name, given in (*sections.items(), ("--config", overrides)):
-        merged.amend(given, name)
+    merged = Section()
+    for name, section in sections.items():
+        merged.amend(section, name)
+    merged.amend(overrides, "--config")
+    source = ", ".join(sections) or "--config"
     return parse_config(merged, source), source
 
 
 def parse_config(raw: Mapping[str, Any], source: str) -> Config:
-    """In the result, every grid setting is a list of distinct, checked values."""
-    faults: list[_Fault] = []
-    checked = dict(raw)
-    defaults, for_all = _without_trace(raw.get("defaults", {}))
-    checked["defaults"] = _parse_grid(defaults, ("defaults",), faults)
-    if isinstance(raw.get("studies"), Mapping):
-        checked["studies"] = {
-            name: _parse_study(study, for_all, ("studies", name), faults)
-            for name, study in raw["studies"].items()
-        }
+    """Return a config in which each setting is a list of distinct, valid values. Raise InputError with every fault."""
+    faults: list[ConfigFault] = []
+    parsed = parse_settings(raw, faults)
     try:
-        config = Config.model_validate(checked)
+        config = Config.model_validate(parsed)
     except ValidationError as error:
-        faults += [(fault["loc"], _explain(fault)) for fault in error.errors()]
+        faults += [ConfigFault(details["loc"], _explain_error(details)) for details in error.errors()]
     if faults:
-        raise InputError([_located(raw, source, keys, text) for keys, text in faults])
+        raise InputError([fault.message(raw, source) for fault in faults])
     return config
 
 
-# The keys that lead to a fault, and what is wrong there.
-_Fault = tuple[tuple[Any, ...], str]
-
-
-def _without_trace(grid: Any) -> tuple[Any, dict[str, Any]]:
-    """`trace` changes no result, so it is a key of a study. Like any option of `solve`, it may stand in a grid."""
-    if not isinstance(grid, Mapping) or "trace" not in grid:
-        return grid, {}
-    return {name: value for name, value in grid.items() if name != "trace"}, {"trace": grid["trace"]}
-
-
-def _parse_study(study: Any, for_all: dict[str, Any], keys: tuple[Any, ...], faults: list[_Fault]) -> Any:
-    """What has the wrong shape is left for the model to refuse."""
-    if not isinstance(study, Mapping):
-        return study
-    grid, for_this = _without_trace(study.get("grid", {}))
-    parsed = for_all | for_this | dict(study)
-    parsed["grid"] = _parse_grid(grid, (*keys, "grid"), faults)
-    if isinstance(cases := study.get("cases"), list):
-        parsed["cases"] = [
-            _parse_grid(case, (*keys, "cases", at), faults) for at, case in enumerate(cases, 1)
-        ]
-    wanted = study.get("validate")
-    if isinstance(wanted, bool | str):
-        switch: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
-        parsed["validate"] = switch.get(str(wanted).lower(), wanted)
-    elif isinstance(wanted, Mapping) and isinstance(wanted.get("worlds"), Mapping):
-        worlds = {
-            name: _parse_grid(world or {}, (*keys, "validate", "worlds", name), faults, WORLD_SETTINGS)
-            for name, world in wanted["worlds"].items()
-        }
-        parsed["validate"] = {**wanted, "worlds": worlds}
-    return parsed
-
-
-def _parse_grid(
-    grid: Any, keys: tuple[Any, ...], faults: list[_Fault], known: Mapping[str, Declaration] = SETTINGS
-) -> Any:
-    if not isinstance(grid, Mapping):
-        return grid
-    parsed: dict[str, list[Value]] = {}
-    for name, given in grid.items():
-        if name not in known:
-            only_scenarios = "a world changes only scenarios and absences. Put this under the study's `grid`."
-            faults.append(
-                ((*keys, name), only_scenarios if name in SETTINGS else unknown_key(str(name), list(known)))
-            )
-        elif not known[name].is_mapping:
-            parsed[name] = _parse_values(given, partial(parse_value, known[name]), (*keys, name), faults)
-        elif isinstance(given, Mapping):
-            for option, values in given.items():
-                parsed[f"{name}.{option}"] = _parse_values(
-                    values, option_value, (*keys, name, option), faults
-                )
-        elif isinstance(given, str) and "=" in given:
-            faults.append(
-                ((*keys, name), f"{_shown(given)} is refused. Write a mapping, as in {{depth: 3}}.")
-            )
-        elif given is not None:
-            faults.append(((*keys, name), f"{_shown(given)} is refused. It must be {known[name].wanted}."))
-    return parsed
-
-
-def _parse_values(
-    given: Any, parse: Callable[[object], Value], keys: tuple[Any, ...], faults: list[_Fault]
-) -> list[Value]:
-    if given == []:
-        faults.append((keys, "the list is empty. Give at least one value."))
-    values = []
-    for entry in given if isinstance(given, list) else [given]:
-        value = entry
-        # An option of a user's own may be a mapping that is no range.
-        is_range = isinstance(entry, Mapping) and (parse is not option_value or {"from", "to"} <= set(entry))
-        try:
-            for value in expand_range(entry) if is_range else [entry]:
-                values.append(parse(value))
-        except BadSetting as error:
-            faults.append((keys, f"{_shown(value)} is refused. {error}"))
-    return list(dict.fromkeys(values))
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "the range"
-    return value if isinstance(value, str) and re.fullmatch(r"[\w.:+-]{1,40}", value) else reprlib.repr(value)
-
-
-def _explain(fault: Mapping[str, Any]) -> str:
-    keys = fault["loc"]
-    if fault["type"] == "extra_forbidden":
+def _explain_error(details: Mapping[str, Any]) -> str:
+    """Word one of Pydantic's errors for a user."""
+    keys = details["loc"]
+    if details["type"] == "extra_forbidden":
+        if keys[-1] in SETTINGS:
+            return "unknown key here. Put it under `defaults`, or under a study's `grid`."
+        # The depth tells which model refused the key: KEY, studies.NAME.KEY, or studies.NAME.validate.KEY.
         model: Any = {1: Config, 3: Study}.get(len(keys), ValidationPlan)
-        return _unknown(str(keys[-1]), [field.alias or name for name, field in model.model_fields.items()])
-    if fault["type"] == "model_type" and keys[-1] == "validate":
+        known = [field.alias or name for name, field in model.model_fields.items()]
+        return unknown_key_message(str(keys[-1]), known)
+    if details["type"] == "model_type" and keys[-1] == "validate":
         return "it must be true, or have the keys scenarios, batches and worlds."
-    if fault["type"] == "string_pattern_mismatch":
+    if details["type"] == "string_pattern_mismatch":
         return "a study names files, so use only letters, digits, _ and -, and at most 60 of them."
-    if fault["type"] == "value_error":
-        return f"{_shown(fault['input'])} is refused. {fault['ctx']['error']}."
-    return f"{fault['msg']}."
-
-
-def _located(raw: Any, source: str, keys: tuple[Any, ...], text: str) -> str:
-    place, named = Place(source), [key for key in keys if key != "[key]"]
-    for key in named:
-        if isinstance(raw, list) and isinstance(key, int):
-            raw = raw[min(key, len(raw)) - 1]
-            continue
-        if not isinstance(raw, Section) or key not in raw:
-            break
-        place, raw = raw.places[key], raw[key]
-    return f"{place.source}: {'.'.join(map(str, named))}: {text}" + (
-        f" See line {place.line}." if place.line else ""
-    )
-
-
-def _unknown(name: str, known: list[str]) -> str:
-    if name in SETTINGS:
-        return "unknown key here. Put it under `defaults`, or under a study's `grid`."
-    return unknown_key(name, known)
+    if details["type"] == "value_error":
+        return refusal_message(details["input"], f"{details['ctx']['error']}.")
+    return f"{details['msg']}."
 
 
 def json_schema() -> str:
-    """For editors: the model's schema, with the settings spelled out."""
-    ends: dict[str, Any] = {"from": (float, ...), "to": (float, ...), "step": (float, 1)}
-    span, schema = create_model("Range", __base__=_Strict, **ends), Config.model_json_schema()
+    """Return the text of config/schema.json, for editors: the models' schema, with the settings spelled out."""
+    schema = Config.model_json_schema()
+    definitions = schema["$defs"]
     for title, settings in (("Grid", SETTINGS), ("World", WORLD_SETTINGS)):
-        fields: dict[str, Any] = {}
-        for name, declared in settings.items():
-            entry = declared.constrained | span if declared.kind in (int, float) else declared.constrained
-            described = Field(declared.study_default, description=declared.description)
-            fields[name] = (dict | None if declared.is_mapping else entry | list[entry], described)  # type: ignore[valid-type]
-        spelled = create_model(title, __base__=_Strict, **fields).model_json_schema()
-        schema["$defs"] |= spelled.pop("$defs") | {title: spelled}
-    study = schema["$defs"]["Study"]["properties"]
-    for described in (schema["properties"]["defaults"], study["grid"], study["cases"]["items"]):
-        described["$ref"] = "#/$defs/Grid"
+        grid_schema = _grid_schema(title, settings)
+        definitions |= grid_schema.pop("$defs")
+        definitions[title] = grid_schema
+    study = definitions["Study"]["properties"]
+    for grid in (schema["properties"]["defaults"], study["grid"], study["cases"]["items"]):
+        grid["$ref"] = "#/$defs/Grid"
     study["validate"]["anyOf"].append({"type": "boolean"})
-    schema["$defs"]["ValidationPlan"]["properties"]["worlds"]["additionalProperties"] = {
-        "$ref": "#/$defs/World"
-    }
+    definitions["ValidationPlan"]["properties"]["worlds"]["additionalProperties"] = {"$ref": "#/$defs/World"}
     return json.dumps(schema, indent=1) + "\n"
+
+
+def _grid_schema(title: str, settings: Mapping[str, Declaration]) -> dict[str, Any]:
+    """Return the schema of a grid, in which a setting may be a list, and a number may be a range."""
+    range_fields: dict[str, Any] = {"from": (float, ...), "to": (float, ...), "step": (float, 1)}
+    range_model = create_model("Range", __base__=_StrictModel, **range_fields)
+    fields: dict[str, Any] = {}
+    for name, declared in settings.items():
+        item = declared.pydantic_type
+        if declared.kind in (int, float):
+            item = item | range_model
+        entry = dict | None if declared.is_mapping else item | list[item]  # type: ignore[valid-type]
+        fields[name] = (entry, Field(declared.study_default, description=declared.description))
+    return create_model(title, __base__=_StrictModel, **fields).model_json_schema()

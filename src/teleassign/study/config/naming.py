@@ -10,44 +10,41 @@ from teleassign.problem.declaration import Value
 from teleassign.study.config.settings import (
     DEFAULTS,
     FILE_SETTINGS,
-    RECIPE_SETTINGS,
+    INSTANCE_SETTINGS,
     SETTINGS,
     SOLVE_SETTINGS,
-    SOURCE_SETTINGS,
     CellSettings,
     InstanceSettings,
     WorldSettings,
 )
 
+_UNSAFE_CHARACTERS = re.compile(r"[^A-Za-z0-9]+")
+
 
 def spell(value: object) -> str:
-    """One spelling for each value: 2 and 2.0 are `2`."""
-    return repr(value + 0.0).removesuffix(".0").replace("+", "") if isinstance(value, float) else str(value)
+    """Return a value as text, with one spelling for equal numbers: both 2 and 2.0 are `2`."""
+    if not isinstance(value, float):
+        return str(value)
+    # Adding zero turns -0.0 into 0.0.
+    return repr(value + 0.0).removesuffix(".0").replace("+", "")
 
 
-def token(name: str, value: Value) -> str:
+def setting_token(name: str, value: Value) -> str:
+    """Return one setting's part of a name, such as `gamma2` or `method-kkt`."""
     label = name.replace("_", "")
     if not isinstance(value, str):
         return f"{label}{spell(value)}"
     if SETTINGS[name].choices or name in ("method", "solver"):
         return f"{label}-{value.replace(':', '-')}"
-    # Paths and column names are shortened to safe characters; the digest keeps them apart.
-    readable = re.sub(r"[^A-Za-z0-9]+", "-", Path(value).stem if name in FILE_SETTINGS else value).strip("-")[
-        :16
-    ]
-    return f"{label}-{readable}-{hashlib.sha256(value.encode()).hexdigest()[:6]}"
-
-
-def _name(row: Mapping[str, Value], names: Iterable[str], always: tuple[str, ...]) -> str:
-    shown = [n for n in names if row[n] is not None and (n in always or row[n] != DEFAULTS[n])]
-    name = "_".join(token(n, row[n]) for n in shown)
-    # File systems take 255 bytes.
-    return name if len(name) <= 200 else f"{name[:180]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    # Paths and column names are cut down to a few safe characters, and the digest keeps them apart.
+    text = Path(value).stem if name in FILE_SETTINGS else value
+    readable = _UNSAFE_CHARACTERS.sub("-", text).strip("-")[:16]
+    return f"{label}-{readable}-{_digest(value)[:6]}"
 
 
 def instance_name(settings: InstanceSettings) -> str:
     always = ("patients", "doctors", "scenarios", "no_show")
-    name = _name(settings.row, [*RECIPE_SETTINGS, *SOURCE_SETTINGS], always)
+    name = _join_tokens(settings.row, INSTANCE_SETTINGS, always)
     return f"{name}_rep{settings.row['replicate']}"
 
 
@@ -55,10 +52,28 @@ def solve_name(settings: CellSettings) -> str:
     row = settings.row
     if row["max_doctors"] == row["doctors"]:
         row = row | {"max_doctors": None}
-    return _name(row, SOLVE_SETTINGS, ("gamma", "rho", "method", "gap"))
+    return _join_tokens(row, SOLVE_SETTINGS, always=("gamma", "rho", "method", "gap"))
 
 
 def world_name(cell_name: str, world: WorldSettings) -> str:
-    """The digest tells apart worlds of one name, and sample sizes."""
-    digest = hashlib.sha256(json.dumps([world.name, world.row], sort_keys=True).encode()).hexdigest()
-    return f"{cell_name}_world-{re.sub(r'[^A-Za-z0-9]+', '-', world.name)[:16]}-{digest[:8]}"
+    """Return a validation cell's name. Its digest tells apart worlds of one name, and sample sizes."""
+    readable = _UNSAFE_CHARACTERS.sub("-", world.name)[:16]
+    digest = _digest(json.dumps([world.name, world.row], sort_keys=True))
+    return f"{cell_name}_world-{readable}-{digest[:8]}"
+
+
+def _join_tokens(row: Mapping[str, Value], names: Iterable[str], always: tuple[str, ...]) -> str:
+    """Name the settings that differ from their defaults or are in `always`, unless they are None."""
+    joined = "_".join(
+        setting_token(name, row[name])
+        for name in names
+        if row[name] is not None and (name in always or row[name] != DEFAULTS[name])
+    )
+    # File systems allow 255 bytes in a name, and a world's name and an ending may still be added.
+    if len(joined) > 200:
+        return f"{joined[:180]}-{_digest(joined)[:16]}"
+    return joined
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -9,11 +9,11 @@ from itertools import product
 
 from teleassign.errors import InputError
 from teleassign.problem.absence import require_matching_probability
-from teleassign.problem.declaration import Value, pick
+from teleassign.problem.declaration import Value, build_group
 from teleassign.problem.own_code import load_function
 from teleassign.problem.settings import OWN_SOLVERS
 from teleassign.solver.registry import check_method
-from teleassign.study.config.model import Config
+from teleassign.study.config.model import Config, ValidationPlan
 from teleassign.study.config.naming import spell
 from teleassign.study.config.settings import (
     DEFAULTS,
@@ -26,141 +26,192 @@ from teleassign.tables.config_values import user_path
 from teleassign.validation.settings import SampleSizes, Shifts
 from teleassign.version import METHOD_VERSIONS
 
-Given = dict[str, Value]
-SAME = "same"
+# One value for each of the settings that a config names, at a point or in a world.
+SettingValues = dict[str, Value]
+# The name of the world in which everything is as the model assumed.
+SAME_WORLD = "same"
 
 
 class StudyPoints:
-    """`axes` has the values of each axis: the cases first, and then the settings that have several."""
+    """The points of one study. Iterating gives each point's settings, with the label of its case under `case`.
+
+    Attributes:
+        config: The study's part of the config.
+        axes: The values of each axis: the cases first, and then the settings that have several values.
+        replicates: The number of replicates of a point whose instances are generated.
+    """
 
     def __init__(self, config: Config, name: str) -> None:
-        self._config, self.study, self._grid = config, config.studies[name], config.grid(name)
-        self._cases = {
-            _described(case) or "default": case for one in self.study.cases for case in _expanded(one)
-        }
-        self.axes: dict[str, list[Value]] = {"case": list(self._cases)} if len(self._cases) > 1 else {}
-        self.axes |= {name: values for name, values in self._grid.items() if len(values) > 1}
-        self.replicates = self.study.replicates or config.replicates
+        self.config = config.studies[name]
+        self.replicates = self.config.replicates or config.replicates
+        self._defaults = config.defaults
+        self._grid = config.grid(name)
+        self._cases: dict[str, SettingValues] = {}
+        for case_grid in self.config.cases:
+            for case in _combinations(case_grid):
+                self._cases[_label(case) or "default"] = case
+        self.axes: dict[str, list[Value]] = {}
+        if len(self._cases) > 1:
+            self.axes["case"] = list(self._cases)
+        self.axes |= {setting: values for setting, values in self._grid.items() if len(values) > 1}
         # Points that differ only in how they are solved share their instances' settings.
         self._replicate = cache(InstanceSettings.replicate)
 
     @property
-    def count(self) -> int:
-        """The robust cells, if no two are the same and no pattern gives other replicates."""
-        return self.replicates * max(1, len(self._cases)) * math.prod(map(len, self._grid.values()))
+    def robust_cell_count(self) -> int:
+        """The number of robust cells, if no two are the same and no pattern gives other replicates."""
+        return self.replicates * max(1, len(self._cases)) * _combination_count(self._grid)
 
     @property
     def world_count(self) -> int:
-        plan = self.study.validation
-        return 1 + sum(math.prod(map(len, world.values())) for world in plan.worlds.values()) if plan else 0
+        if self.config.validation is None:
+            return 0
+        return 1 + sum(map(_combination_count, self.config.validation.worlds.values()))
 
-    def __iter__(self) -> Iterator[Given]:
-        """Each point's settings, with its `case`."""
+    def __iter__(self) -> Iterator[SettingValues]:
         self._check_keys()
-        costings = [*self._values("costing"), *self._config.defaults.get("costing", ())]
-        for label, case in (self._cases or {"": {}}).items():
-            for point in _expanded(self._grid):
-                given = point | case | {"case": label}
-                if given.get("costing", "paper") == "paper" and "full" in costings:
-                    # The service level is meant for the study's other cells.
-                    given["service_level"] = 0.0
-                yield given
+        has_full_costing = "full" in (*self._values_of("costing"), *self._defaults.get("costing", ()))
+        cases = self._cases or {"": {}}
+        for label, case in cases.items():
+            for combination in _combinations(self._grid):
+                values = combination | case | {"case": label}
+                if has_full_costing and values.get("costing", "paper") == "paper":
+                    # The service level is meant for the cells under full costing.
+                    values["service_level"] = 0.0
+                yield values
 
-    def replicates_of(self, given: Given) -> list[CellSettings]:
-        if given.get("instance"):
-            return [
-                self._checked(given | {"instance": folder}) for folder in _folders(str(given["instance"]))
-            ]
-        first = self._checked(given)
-        instances = (self._replicate(first.instance, number) for number in range(1, self.replicates + 1))
-        return [CellSettings(instance, first.solve) for instance in instances]
+    def replicates_of(self, values: SettingValues) -> list[CellSettings]:
+        """Return the settings of each of a point's replicates. Raise InputError if the point cannot be run."""
+        if values.get("instance"):
+            folders = _matching_folders(str(values["instance"]))
+            return [self._checked_settings(values | {"instance": folder}) for folder in folders]
+        first = self._checked_settings(values)
+        return [
+            CellSettings(self._replicate(first.instance, number), first.solve)
+            for number in range(1, self.replicates + 1)
+        ]
 
-    def worlds_of(self, given: Given, replicates: list[CellSettings]) -> list[list[WorldSettings]]:
-        """By world, and then by replicate."""
-        if (plan := self.study.validation) is None:
+    def worlds_of(self, values: SettingValues, replicates: list[CellSettings]) -> list[list[WorldSettings]]:
+        """Return the worlds in which a point is validated, by world and then by replicate."""
+        plan = self.config.validation
+        if plan is None:
             return []
-        if plan.worlds.get(SAME):
-            raise InputError(f"validate.worlds.{SAME}: this world changes nothing. Give yours another name.")
-        worlds: dict[str, Given] = {} if given.get("instance") else {SAME: {}}
-        for name, lists in plan.worlds.items():
-            for world in _expanded(lists) if name != SAME else ():
-                varied = _described({key: value for key, value in world.items() if len(lists[key]) > 1})
-                worlds[f"{name} ({varied})" if varied else name] = world
-        if given.get("instance") and not (worlds and all(world.get("instance") for world in worlds.values())):
+        worlds = _expand_worlds(plan)
+        if not values.get("instance"):
+            worlds = {SAME_WORLD: {}} | worlds
+        elif not worlds or not all(changes.get("instance") for changes in worlds.values()):
             raise InputError(
                 "validate: an instance folder has nothing to draw fresh scenarios from. Give each world an "
                 "`instance`: another folder with the same doctors and patients."
             )
         sizes = SampleSizes(scenarios=plan.scenarios, batches=plan.batches)
-        return [_in_world(name, world, given, replicates, sizes) for name, world in worlds.items()]
+        by_world = []
+        for name, changes in worlds.items():
+            try:
+                by_world.append(_world_by_replicate(name, changes, values, replicates, sizes))
+            except InputError as error:
+                problems = [f"validate.worlds.{name}: {problem}" for problem in error.problems]
+                raise InputError(problems) from None
+        return by_world
 
-    def _values(self, name: str) -> list[Value]:
-        return [*self._grid.get(name, ()), *(case[name] for case in self._cases.values() if name in case)]
+    def _values_of(self, name: str) -> list[Value]:
+        in_cases = [case[name] for case in self._cases.values() if name in case]
+        return [*self._grid.get(name, ()), *in_cases]
 
     def _varies(self, name: str) -> bool:
         return name in self.axes or len({case.get(name) for case in self._cases.values()}) > 1
 
     def _check_keys(self) -> None:
-        if self.study.baseline and not self.study.compare:
+        """Refuse keys of the study that do not go together."""
+        if self.config.baseline and not self.config.compare:
             raise InputError("baseline is measured against the stochastic model. Add `compare: true`.")
-        in_cases = {name for case in self._cases.values() for name in case}
-        if twice := [name for name in self.axes if name in in_cases]:
-            raise InputError(f"{twice[0]} is both an axis and set by a case. Keep one of the two.")
-        has_options = any(name.startswith("method_options.") for name in (*self.study.grid, *in_cases))
-        if has_options and set(self._values("method")) <= set(METHOD_VERSIONS):
+        set_by_cases = {name for case in self._cases.values() for name in case}
+        for axis in self.axes:
+            if axis in set_by_cases:
+                raise InputError(f"{axis} is both an axis and set by a case. Keep one of the two.")
+        has_options = any(name.startswith("method_options.") for name in (*self.config.grid, *set_by_cases))
+        if has_options and set(self._values_of("method")) <= set(METHOD_VERSIONS):
             raise InputError(
                 "method_options has no effect on the built-in methods. Name a method of your own."
             )
 
-    def _checked(self, given: Given) -> CellSettings:
-        settings = CellSettings.of(given)
-        own = [*self.study.grid, *self._cases.get(str(given["case"]), ())]
+    def _checked_settings(self, values: SettingValues) -> CellSettings:
+        """Return the settings of a point's first replicate, and refuse what would fail or be ignored in a job."""
+        settings = CellSettings.of(values)
+        # Where the sources of instances vary, a setting that this source ignores may be meant for another.
         if not any(self._varies(source) for source in (*FILE_SETTINGS, "generator")):
-            # Where sources vary, a setting may be meant for the others.
-            _refuse_unused(settings.instance, {name: given[name] for name in own})
+            named_by_study = [*self.config.grid, *self._cases.get(str(values["case"]), ())]
+            changed = {name: values[name] for name in named_by_study if values[name] != DEFAULTS.get(name)}
+            _refuse_unused(settings.instance, changed)
         _check_sources(settings.instance)
         solve = settings.solve
         check_method(solve)
         if solve.solver not in OWN_SOLVERS:
-            # Whether it is installed is for the job to find, which may run on another machine.
             from teleassign.solver.milp.through_pyomo import require_known
 
+            # Only the name is checked. The job may run on another machine, with other solvers installed.
             require_known(solve.solver)
-        if self.study.compare and settings.instance.is_sized and solve.absence_probability is None:
+        if self.config.compare and settings.instance.is_sized and solve.absence_probability is None:
             require_matching_probability(solve.roster_limit, solve.gamma, solve.rho)
         return settings
 
 
-def _in_world(
-    name: str, world: Given, given: Given, replicates: list[CellSettings], sizes: SampleSizes
+def _expand_worlds(plan: ValidationPlan) -> dict[str, SettingValues]:
+    """Return the changes of each world but `same`. A world with lists becomes one world for each combination."""
+    if plan.worlds.get(SAME_WORLD):
+        raise InputError(
+            f"validate.worlds.{SAME_WORLD}: this world changes nothing. Give yours another name."
+        )
+    worlds = {}
+    for name, grid in plan.worlds.items():
+        if name == SAME_WORLD:
+            continue
+        for changes in _combinations(grid):
+            varied = {setting: value for setting, value in changes.items() if len(grid[setting]) > 1}
+            full_name = f"{name} ({_label(varied)})" if varied else name
+            worlds[full_name] = changes
+    return worlds
+
+
+def _world_by_replicate(
+    name: str,
+    changes: SettingValues,
+    values: SettingValues,
+    replicates: list[CellSettings],
+    sizes: SampleSizes,
 ) -> list[WorldSettings]:
-    try:
-        folders = _folders(str(world["instance"])) if world.get("instance") else []
-        if 1 < len(folders) != len(replicates):
-            raise InputError(
-                f"it names {len(folders)} folders for {len(replicates)} replicates. Name one for each."
-            )
-        made = []
-        for at, cell in enumerate(replicates):
-            own = world | {"instance": folders[at % len(folders)]} if folders else world
-            source = CellSettings.of(given | own).instance.replicate(cell.instance.recipe.replicate)
-            _refuse_unused(source, own, even_defaults=True)
-            _check_sources(source)
-            made.append(WorldSettings(name, own, source, pick(Shifts, own), sizes))
-    except InputError as error:
-        raise InputError([f"validate.worlds.{name}: {problem}" for problem in error.problems]) from None
-    return made
+    """Apply a world's changes to each replicate of the point that has these values."""
+    folders = []
+    if changes.get("instance"):
+        folders = _matching_folders(str(changes["instance"]))
+    if len(folders) > 1 and len(folders) != len(replicates):
+        raise InputError(
+            f"it names {len(folders)} folders for {len(replicates)} replicates. Name one for each."
+        )
+    worlds = []
+    for index, replicate in enumerate(replicates):
+        if folders:
+            # A single folder serves every replicate.
+            changes = changes | {"instance": folders[index % len(folders)]}
+        source = CellSettings.of(values | changes).instance.replicate(replicate.instance.recipe.replicate)
+        _refuse_unused(source, changes)
+        _check_sources(source)
+        worlds.append(WorldSettings(name, changes, source, build_group(Shifts, changes), sizes))
+    return worlds
 
 
-def _refuse_unused(source: InstanceSettings, given: Given, even_defaults: bool = False) -> None:
-    changed = [name for name, value in given.items() if even_defaults or value != DEFAULTS.get(name)]
-    if ignored := [
-        name for name in changed if name.partition(".")[0] in source.unused and given[name] is not None
-    ]:
+def _refuse_unused(source: InstanceSettings, values: SettingValues) -> None:
+    ignored = [
+        name
+        for name, value in values.items()
+        if value is not None and name.partition(".")[0] in source.unused
+    ]
+    if ignored:
         raise InputError(f"{', '.join(ignored)} has no effect with this source of instances. Remove it.")
 
 
 def _check_sources(source: InstanceSettings) -> None:
+    """Refuse a generator that cannot be loaded, and a file that does not exist."""
     if source.row["generator"]:
         load_function("generator", str(source.row["generator"]))
     for path in source.files().values():
@@ -168,19 +219,29 @@ def _check_sources(source: InstanceSettings) -> None:
             raise InputError(f"{path} does not exist. Paths start from the folder where Snakemake runs.")
 
 
-def _folders(pattern: str) -> list[str]:
-    """The folders that a pattern matches, with 2 before 10. A plain name is its own only folder."""
+def _matching_folders(pattern: str) -> list[str]:
+    """Return the folders that a pattern matches, with 2 before 10. A plain name matches only itself."""
     if not glob.has_magic(pattern) or user_path(pattern).exists():
         return [pattern]
-    found = [name for name in glob.glob(str(user_path(pattern))) if user_path(name).is_dir()]  # noqa: PTH207
-    if not found:
+    matches = glob.glob(str(user_path(pattern)))  # noqa: PTH207
+    folders = [name for name in matches if user_path(name).is_dir()]
+    if not folders:
         raise InputError(f"no folder matches {pattern}. Paths start from the folder where Snakemake runs.")
-    return sorted(found, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    return sorted(folders, key=_with_padded_numbers)
 
 
-def _expanded(lists: Mapping[str, list[Value]]) -> Iterator[Given]:
-    return (dict(zip(lists, values, strict=True)) for values in product(*lists.values()))
+def _with_padded_numbers(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
-def _described(given: Given) -> str:
-    return ", ".join(f"{name.rpartition('.')[2]} {spell(value)}" for name, value in given.items())
+def _combinations(grid: Mapping[str, list[Value]]) -> Iterator[SettingValues]:
+    return (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
+
+
+def _combination_count(grid: Mapping[str, list[Value]]) -> int:
+    return math.prod(map(len, grid.values()))
+
+
+def _label(values: SettingValues) -> str:
+    """Return a text such as `gamma 2, spread 0.1`, which names a case or a world."""
+    return ", ".join(f"{name.rpartition('.')[2]} {spell(value)}" for name, value in values.items())

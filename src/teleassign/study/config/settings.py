@@ -8,11 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from teleassign.errors import InputError
-from teleassign.problem.declaration import Declaration, Value, check_settings, declarations, pick, setting
+from teleassign.problem.declaration import (
+    Declaration,
+    Value,
+    build_group,
+    check_settings,
+    declarations,
+    setting,
+    settings_of,
+)
 from teleassign.problem.generator import Recipe
 from teleassign.problem.own_code import FUNCTION_NAME
 from teleassign.problem.settings import Settings
-from teleassign.tables.config_values import Structured, user_path
+from teleassign.tables.config_values import JsonOption, user_path
 from teleassign.tables.folders import files_at
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.settings import FileFormat
@@ -22,6 +30,8 @@ from teleassign.version import METHOD_VERSIONS
 
 @dataclass(frozen=True, kw_only=True)
 class Sources:
+    """A user's own data or code, from which instances are made."""
+
     instance: str | None = setting(
         "A folder of tables, in place of the generator. It has one replicate; a pattern's folders are the replicates.",
         None,
@@ -48,21 +58,23 @@ class Sources:
             raise InputError("doctors_table and patients_table go together. Give both, or neither.")
 
 
-def _in_studies(*groups: type) -> dict[str, Declaration]:
-    return {name: one for group in groups for name, one in declarations(group).items() if one.in_studies}
+def _study_settings(*groups: type) -> dict[str, Declaration]:
+    """Return those of the groups' settings that a config may set, by name."""
+    return {declared.name: declared for declared in settings_of(*groups) if declared.in_studies}
 
 
-RECIPE_SETTINGS = _in_studies(Recipe)
-SOURCE_SETTINGS = _in_studies(Sources, HistoryFormat, FileFormat)
-SOLVE_SETTINGS = _in_studies(Settings)
-SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS | SOLVE_SETTINGS
+RECIPE_SETTINGS = _study_settings(Recipe)
+SOURCE_SETTINGS = _study_settings(Sources, HistoryFormat, FileFormat)
+SOLVE_SETTINGS = _study_settings(Settings)
+INSTANCE_SETTINGS = RECIPE_SETTINGS | SOURCE_SETTINGS
+SETTINGS = INSTANCE_SETTINGS | SOLVE_SETTINGS
 # A cell's path names the settings that differ from these, so none may ever change.
-DEFAULTS: dict[str, Value] = {name: one.study_default for name, one in SETTINGS.items()}
+DEFAULTS: dict[str, Value] = {name: declared.study_default for name, declared in SETTINGS.items()}
 FILE_SETTINGS = ("instance", "history", "doctors_table", "patients_table")
 # In a grid, each entry of these mappings is a setting of its own, named like `generator_options.spread`.
-OPTION_SETTINGS = tuple(name for name, one in SETTINGS.items() if one.is_mapping)
-_OWN_GENERATOR = ("generator", "generator_options")
-# What a world may set: whatever changes only the scenarios or the absences.
+OPTION_SETTINGS = tuple(name for name, declared in SETTINGS.items() if declared.is_mapping)
+_GENERATOR_SETTINGS = ("generator", "generator_options")
+# A world may set whatever changes only the scenarios or the absences.
 WORLD_SETTINGS = declarations(Shifts) | {
     name: SETTINGS[name]
     for name in ("absence_probability", *SCENARIO_SETTINGS, *SOURCE_SETTINGS)
@@ -72,7 +84,10 @@ WORLD_SETTINGS = declarations(Shifts) | {
 
 @dataclass(frozen=True)
 class InstanceSettings:
-    """`block_minutes` is set where the instance depends on it: for a history's rows, and for own hours."""
+    """All that one instance is made from.
+
+    `block_minutes` is None unless the instance depends on it, as it does with a history or with `hours_spread`.
+    """
 
     recipe: Recipe
     sources: Sources
@@ -85,36 +100,37 @@ class InstanceSettings:
         """The settings that have no effect with this source of instances."""
         sources = self.sources
         if sources.instance:
-            return [
-                name for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS) if name not in ("instance", "encoding")
-            ]
+            return [name for name in INSTANCE_SETTINGS if name not in ("instance", "encoding")]
         if sources.generator:
-            used = ("scenarios", "seed", *_OWN_GENERATOR)
-            return [name for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS) if name not in used]
+            used = ("scenarios", "seed", *_GENERATOR_SETTINGS)
+            return [name for name in INSTANCE_SETTINGS if name not in used]
         if not sources.history:
             return list(SOURCE_SETTINGS)
-        unused = [*_OWN_GENERATOR, *["no_show"] * bool(self.history_format.attendance_column)]
+        unused = list(_GENERATOR_SETTINGS)
+        if self.history_format.attendance_column:
+            unused.append("no_show")
         if sources.doctors_table:
             return unused + [name for name in RECIPE_SETTINGS if name not in ("scenarios", "no_show", "seed")]
         return [*unused, "durations", "duration_min", "duration_max", "category_column"]
 
     @cached_property
     def row(self) -> dict[str, Value]:
-        """Flat, for paths and stored files. None marks a setting that has no effect."""
+        """Every value by name, for paths and stored files. None marks a setting that has no effect."""
         groups = (self.recipe, self.sources, self.history_format, self.file_format)
         values = {name: getattr(group, name) for group in groups for name in declarations(type(group))}
         return values | dict.fromkeys(self.unused) | {"block_minutes": self.block_minutes}
 
     @cached_property
     def study_row(self) -> dict[str, Value]:
-        """The instance's share of a cell's settings."""
-        return {name: self.row[name] for name in (*RECIPE_SETTINGS, *SOURCE_SETTINGS)}
+        """The entries of `row` that a config may set."""
+        return {name: self.row[name] for name in INSTANCE_SETTINGS}
 
     @cached_property
     def study_row_without_defaults(self) -> dict[str, Value]:
         return without_defaults(self.study_row | {"replicate": self.row["replicate"]})
 
     def replicate(self, number: int) -> "InstanceSettings":
+        """Return the same settings for the replicate with this number."""
         return replace(self, recipe=replace(self.recipe, replicate=number))
 
     @property
@@ -123,46 +139,57 @@ class InstanceSettings:
         return "patients" not in self.unused
 
     def files(self) -> dict[str, Path]:
-        """The user's files that the instance is made from, by what each holds."""
+        """Return the user's files that the instance is made from, by what each holds."""
         if self.sources.instance:
             from teleassign.tables.instance_reader import table_files
 
             return table_files(user_path(self.sources.instance))
         files = {name: user_path(str(self.row[name])) for name in FILE_SETTINGS if self.row[name]}
-        if "history" in files and (parts := files_at(files["history"])) != [files["history"]]:
-            del files["history"]
-            files |= {f"history/{part.parent.name}/{part.name}": part for part in parts}
+        if "history" in files:
+            # A folder or a pattern stands for several files.
+            parts = files_at(files["history"])
+            if parts != [files["history"]]:
+                del files["history"]
+                files |= {f"history/{part.parent.name}/{part.name}": part for part in parts}
         return files
 
 
 @dataclass(frozen=True, slots=True)
 class CellSettings:
+    """The instance of a cell, and how it is solved."""
+
     instance: InstanceSettings
     solve: Settings
 
     @staticmethod
-    def of(given: Mapping[str, Value]) -> "CellSettings":
-        """The first replicate of a point of a grid. Raises InputError for settings that do not go together."""
-        values = DEFAULTS | dict(given) | {name: _options(name, given) for name in OPTION_SETTINGS}
+    def of(point: Mapping[str, Value]) -> "CellSettings":
+        """Return the settings of a point's first replicate. Raise InputError for values that do not go together."""
+        values = DEFAULTS | dict(point) | {name: _gather_options(name, point) for name in OPTION_SETTINGS}
         if values["method"] in METHOD_VERSIONS:
-            # The options are meant for the study's other methods.
+            # A built-in method takes no options, so these are meant for the study's other methods.
             values["method_options"] = None
-        sources, solve = pick(Sources, values), pick(Settings, values)
-        from_history = bool(sources.history and not (sources.instance or sources.generator))
-        # Unused settings take their defaults, so that they can neither change the seed nor be refused.
-        layout = pick(HistoryFormat, values if from_history else {})
-        instance = InstanceSettings(Recipe(), sources, layout, pick(FileFormat, values), None)
-        recipe = pick(Recipe, {name: value for name, value in values.items() if name not in instance.unused})
-        block = solve.block_minutes if from_history or recipe.hours_spread else None
-        most = solve.max_doctors or (recipe.doctors if instance.is_sized else None)
+        sources = build_group(Sources, values)
+        solve = build_group(Settings, values)
+
+        # Unused settings keep their defaults, so that they can neither change the seed nor be refused.
+        uses_history = bool(sources.history and not (sources.instance or sources.generator))
+        history_format = build_group(HistoryFormat, values) if uses_history else HistoryFormat()
+        instance = InstanceSettings(Recipe(), sources, history_format, build_group(FileFormat, values), None)
+        used = {name: value for name, value in values.items() if name not in instance.unused}
+        recipe = build_group(Recipe, used)
+
+        block_minutes = solve.block_minutes if uses_history or recipe.hours_spread else None
+        max_doctors = solve.max_doctors
+        if max_doctors is None and instance.is_sized:
+            max_doctors = recipe.doctors
         return CellSettings(
-            replace(instance, recipe=recipe, block_minutes=block),
-            replace(solve, max_doctors=most, seed=recipe.seed),
+            replace(instance, recipe=recipe, block_minutes=block_minutes),
+            replace(solve, max_doctors=max_doctors, seed=recipe.seed),
         )
 
     @property
     def row(self) -> dict[str, Value]:
-        """Every setting of a study, and then the replicate. A sweep has too many cells to keep these."""
+        """Every setting of a study, and then the replicate. It is not cached, since a sweep has too many cells."""
         replicate = {"replicate": self.instance.row["replicate"]}
         return self.instance.study_row | _solve_row(self.solve) | replicate
 
@@ -183,12 +210,21 @@ def _solve_row_without_defaults(solve: Settings) -> dict[str, Value]:
 
 
 def without_defaults(settings: Mapping[str, Value]) -> dict[str, Value]:
+    """Return the settings that are neither None nor at their default."""
     return {name: value for name, value in settings.items() if value not in (None, DEFAULTS.get(name))}
 
 
 @dataclass(frozen=True)
 class WorldSettings:
-    """One world for one cell. `given` is what the config says of it, and `source` what it draws scenarios from."""
+    """One world for one cell.
+
+    Attributes:
+        name: Its name in the config, with the values of any lists.
+        given: The settings that the config changes in it.
+        source: What its scenarios are drawn from.
+        shifts: How the drawn durations and absences are changed.
+        sizes: How many scenarios and batches are drawn.
+    """
 
     name: str
     given: dict[str, Value]
@@ -198,30 +234,32 @@ class WorldSettings:
 
     @property
     def row(self) -> dict[str, Value]:
-        """Flat, for stored files."""
+        """Its changes and sample sizes, under names such as `world.scenarios`, for stored files."""
         return {f"world.{name}": value for name, value in (self.given | vars(self.sizes)).items()}
 
 
-def _options(setting: str, given: Mapping[str, Value]) -> Any:
-    return {
-        name.partition(".")[2]: json.loads(value) if isinstance(value, Structured) else value
-        for name, value in given.items()
-        if name.startswith(f"{setting}.")
-    }
+def _gather_options(setting_name: str, point: Mapping[str, Value]) -> Any:
+    """Gather a point's dotted options, such as `solver_options.threads`, into the mapping of one setting."""
+    options = {}
+    for name, value in point.items():
+        if name.startswith(f"{setting_name}."):
+            options[name.partition(".")[2]] = json.loads(value) if isinstance(value, JsonOption) else value
+    return options
 
 
 def option_columns(row: Mapping[str, Any]) -> dict[str, Value]:
-    """Each of a row's own options under its dotted name."""
-    return {
-        f"{setting}.{name}": json.dumps(value, ensure_ascii=False)
-        if isinstance(value, list | dict)
-        else value
-        for setting in OPTION_SETTINGS
-        if row[setting]
-        for name, value in json.loads(row[setting]).items()
-    }
+    """Return each of a user's own options in the row under its dotted name. A list or a mapping becomes JSON text."""
+    columns = {}
+    for setting_name in OPTION_SETTINGS:
+        if not row[setting_name]:
+            continue
+        for name, value in json.loads(row[setting_name]).items():
+            if isinstance(value, list | dict):
+                value = json.dumps(value, ensure_ascii=False)
+            columns[f"{setting_name}.{name}"] = value
+    return columns
 
 
 def result_column(name: str) -> str:
-    """`gap` and `solver` name results too, so in a result the settings take other names."""
+    """Return a setting's column in a result. There, `gap` and `solver` are the gap reached and the solver that ran."""
     return f"requested_{name}" if name in ("gap", "solver") else name

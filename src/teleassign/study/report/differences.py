@@ -1,116 +1,145 @@
-"""Differences between the rosters' costs, paired by replicate, and what they show."""
+"""Differences between the rosters' costs, paired by replicate, with their intervals and verdicts.
+
+A pair is one replicate's row of a comparison: both rosters, and both costs of each.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from teleassign.problem.estimate import Estimate
-from teleassign.study.config.grid import Grid
+from teleassign.study.config.grid import Grid, Point
 from teleassign.study.config.settings import result_column
+from teleassign.study.report.schemas import COST_COLUMNS, COSTS, MODEL_SUFFIXES, ROSTER_SUFFIXES, Row
 
-Row = dict[str, Any]
-COSTS = ("etc", "wtc")
-MODELS = {"stochastic": "2sp", "robust": "2ro"}
-# With the baseline, whose columns end in `mean`.
-ROSTERS = MODELS | {"mean": "mean"}
-# An interval is lopsided if one margin is over so many times the other, as with fewer than about 30 dear days.
-_LOPSIDED = 1.2
+_Rows = Sequence[Mapping[str, Any]]
 
 
-def over_replicates(rows: Sequence[Mapping[str, Any]], name: str) -> Estimate:
-    """By Student's t, widened by what the replicates' own intervals over their scenarios show and t cannot.
+class ReplicateIntervalParams(NamedTuple):
+    """Tuning of the interval of a mean over replicates.
 
-    A single replicate keeps its own interval, if it has one.
+    Attributes:
+        skew_ratio: The replicates' own intervals count as skewed if their margin on one side is over this many times
+            that on the other. That happens when fewer than about 30 costly scenarios were drawn.
     """
-    means, lows, highs = (
-        np.array([row.get(name + end) for row in rows], dtype=float) for end in ("", "_low", "_high")
-    )
+
+    skew_ratio: float = 1.2
+
+
+REPLICATE_INTERVAL = ReplicateIntervalParams()
+
+
+def over_replicates(rows: _Rows, name: str) -> Estimate:
+    """Estimate a column's mean over replicates, with a 95% interval.
+
+    The interval is Student's t, widened by the error that only the replicates' own intervals over their scenarios
+    show. A single replicate keeps its own interval, if it has one.
+    """
+    means = _floats(rows, name)
+    lows = _floats(rows, f"{name}_low")
+    highs = _floats(rows, f"{name}_high")
     if len(rows) == 1:
         return Estimate(float(means[0]), float(lows[0]), float(highs[0]))
     between = Estimate.of_replicates(means)
-    margin = between.high - between.mean
+    t_margin = between.high - between.mean
     samples = [row.get("fresh_sample") for row in rows]
-    own_below, own_above = np.nan_to_num(means - lows), np.nan_to_num(highs - means)
-    # A margin that is room for one undrawn day shrinks with the number of replicates. Where rare days make the
-    # replicates' intervals lopsided, their means can also agree by chance, and the margin shrinks only as noise does.
-    narrower, wider = sorted((own_below.mean(), own_above.mean()))
-    shrinkage = math.sqrt(len(rows)) if wider > _LOPSIDED * narrower else len(rows)
-    below, above = (
-        max(math.hypot(margin, *_shared_margins(own, samples)), float(own.mean()) / shrinkage)
-        for own in (own_below, own_above)
+    margins_below = np.nan_to_num(means - lows)
+    margins_above = np.nan_to_num(highs - means)
+    # A margin that allows for one undrawn scenario shrinks with the number of replicates. But where rare scenarios
+    # skew the replicates' intervals, their means can also agree by chance, and it shrinks only as sampling error does.
+    narrower, wider = sorted((margins_below.mean(), margins_above.mean()))
+    is_skewed = wider > REPLICATE_INTERVAL.skew_ratio * narrower
+    shrinkage = math.sqrt(len(rows)) if is_skewed else len(rows)
+
+    def widened(margins: np.ndarray) -> float:
+        with_shared_error = math.hypot(t_margin, *_shared_margins(margins, samples))
+        return max(with_shared_error, float(margins.mean()) / shrinkage)
+
+    return Estimate(
+        between.mean, between.mean - widened(margins_below), between.mean + widened(margins_above)
     )
-    return Estimate(between.mean, between.mean - below, between.mean + above)
 
 
-def _shared_margins(own: np.ndarray, samples: Sequence[object]) -> list[float]:
-    """Replicates that share their scenarios share their error too, so the spread between them does not hold it."""
+def _floats(rows: _Rows, name: str) -> np.ndarray:
+    """Return a column, with NaN for a missing value."""
+    return np.array([row.get(name) for row in rows], dtype=float)
+
+
+def _shared_margins(margins: np.ndarray, samples: Sequence[object]) -> list[float]:
+    """Return what each sample that several replicates share adds to the margin of the mean.
+
+    Such replicates share their sampling error too, so the spread between them does not show it.
+    """
     by_sample = defaultdict(list)
-    for sample, margin in zip(samples, own.tolist(), strict=True):
+    for sample, margin in zip(samples, margins.tolist(), strict=True):
         if isinstance(sample, str):
             by_sample[sample].append(margin)
-    return [sum(margins) / len(own) for margins in by_sample.values() if len(margins) > 1]
+    return [sum(shared) / len(margins) for shared in by_sample.values() if len(shared) > 1]
 
 
-def paired(pairs: Sequence[Mapping[str, Any]]) -> Row:
-    """Each pair is one replicate's row of a comparison. Only those with both costs count."""
-    priced = [
-        pair
-        for pair in pairs
-        if all(_has(pair, f"{cost}_{model}") for cost in COSTS for model in MODELS.values())
-    ]
-    same = sum(list(pair["roster_2sp"]) == list(pair["roster_2ro"]) for pair in priced)
-    row: Row = {"replicates": len(priced), "same_roster": same}
-    if not priced:
+def paired_differences(pairs: _Rows) -> Row:
+    """Return the mean costs, the 2SP roster's less the 2RO roster's, and the verdicts, over the complete pairs."""
+    complete = [pair for pair in pairs if all(_is_finite(pair, column) for column in COST_COLUMNS)]
+    same_roster = sum(list(pair["roster_2sp"]) == list(pair["roster_2ro"]) for pair in complete)
+    row: Row = {"replicates": len(complete), "same_roster": same_roster}
+    if not complete:
         return row
-    row["roster_proven"] = _all_true(priced, "roster_proven")
-    row |= {f"size_{model}": _mean_size(priced, model) for model in MODELS.values()}
+    row["roster_proven"] = _all_true(complete, "roster_proven")
+    row |= {f"size_{suffix}": _mean_roster_size(complete, suffix) for suffix in MODEL_SUFFIXES.values()}
+    gaps = np.array([max(pair["gap"], pair["requested_gap"]) for pair in complete])
     for cost in COSTS:
         name = f"{cost}_difference"
-        of_2sp, of_2ro = (np.array([pair[f"{cost}_{model}"] for pair in priced]) for model in MODELS.values())
-        difference = over_replicates(
-            [{**pair, name: value} for pair, value in zip(priced, of_2sp - of_2ro, strict=True)], name
-        )
-        gaps = np.array([max(pair["gap"], pair["requested_gap"]) for pair in priced])
-        within_gap = bool(abs(difference.mean) <= (gaps * (of_2sp + of_2ro)).mean())
-        row |= {f"{cost}_2sp": of_2sp.mean(), f"{cost}_2ro": of_2ro.mean(), **difference.columns(name)}
+        costs_2sp = _floats(complete, f"{cost}_2sp")
+        costs_2ro = _floats(complete, f"{cost}_2ro")
+        with_differences = [
+            {**pair, name: value} for pair, value in zip(complete, costs_2sp - costs_2ro, strict=True)
+        ]
+        difference = over_replicates(with_differences, name)
+        within_gap = bool(abs(difference.mean) <= (gaps * (costs_2sp + costs_2ro)).mean())
+        row[f"{cost}_2sp"] = costs_2sp.mean()
+        row[f"{cost}_2ro"] = costs_2ro.mean()
+        row |= difference.columns(name)
         row[f"{cost}_within_gap"] = within_gap
-        row[f"{cost}_verdict"] = "same roster" if same == len(priced) else _verdict(difference, within_gap)
+        row[f"{cost}_verdict"] = _verdict(difference, same_roster == len(complete), within_gap)
     return row
 
 
-def against_baseline(pairs: Sequence[Mapping[str, Any]]) -> Row:
-    """The mean-value roster's costs and the VSS, over the replicates in which that roster is allowed."""
-    chosen = [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
-    priced = [pair for pair in chosen if _has(pair, "vss")]
-    row: Row = {
-        "not_allowed": sum(not _has(pair, "etc_mean") and pair["status"] != "time_limit" for pair in chosen)
-    }
-    if chosen:
-        row["size_mean"] = _mean_size(chosen, "mean")
-        row["roster_mean_proven"] = _all_true(chosen, "roster_mean_proven")
-    if priced:
-        row |= {f"{cost}_mean": over_replicates(priced, f"{cost}_mean").mean for cost in COSTS}
-        row |= over_replicates(priced, "vss").columns("vss")
+def baseline_measures(pairs: _Rows) -> Row:
+    """Return the mean-value roster's size, its costs and the VSS. The costs leave out pairs that do not allow it."""
+    with_roster = [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
+    with_vss = [pair for pair in with_roster if _is_finite(pair, "vss")]
+    not_allowed = sum(
+        not _is_finite(pair, "etc_mean") and pair["status"] != "time_limit" for pair in with_roster
+    )
+    row: Row = {"not_allowed": not_allowed}
+    if with_roster:
+        row["size_mean"] = _mean_roster_size(with_roster, "mean")
+        row["roster_mean_proven"] = _all_true(with_roster, "roster_mean_proven")
+    if with_vss:
+        row |= {f"{cost}_mean": over_replicates(with_vss, f"{cost}_mean").mean for cost in COSTS}
+        row |= over_replicates(with_vss, "vss").columns("vss")
     return row
 
 
-def _has(pair: Mapping[str, Any], name: str) -> bool:
+def _is_finite(pair: Mapping[str, Any], name: str) -> bool:
     return pair.get(name) is not None and math.isfinite(pair[name])
 
 
-def _all_true(pairs: Sequence[Mapping[str, Any]], name: str) -> bool:
-    """A missing value is not true."""
-    return all(pair.get(name) is True for pair in pairs)
+def _all_true(rows: _Rows, name: str) -> bool:
+    """Return whether the column is true in every row. A missing value, which may be NaN, is not."""
+    return all(row.get(name) is True for row in rows)
 
 
-def _mean_size(pairs: Sequence[Mapping[str, Any]], model: str) -> float:
-    return float(np.mean([len(pair[f"roster_{model}"]) for pair in pairs]))
+def _mean_roster_size(pairs: _Rows, suffix: str) -> float:
+    return float(np.mean([len(pair[f"roster_{suffix}"]) for pair in pairs]))
 
 
-def _verdict(difference: Estimate, within_gap: bool) -> str:
+def _verdict(difference: Estimate, same_roster: bool, within_gap: bool) -> str:
+    if same_roster:
+        return "same roster"
     if within_gap:
         return "within the gaps"
     if difference.low <= 0 <= difference.high:
@@ -118,35 +147,46 @@ def _verdict(difference: Estimate, within_gap: bool) -> str:
     return "2RO cheaper" if difference.mean > 0 else "2SP cheaper"
 
 
-def fresh_differences(grid: Grid, validated: Sequence[Row]) -> Iterator[Row]:
-    """A row for each world at each point of a study that compares, from the rows of the validation summary."""
+def fresh_differences(grid: Grid, validation_rows: Sequence[Row]) -> Iterator[Row]:
+    """Yield the rows of the summary `differences`: one for each world at each point of a study that compares."""
     by_cell: dict[str, dict[str, Row]] = defaultdict(dict)
-    for row in validated:
+    for row in validation_rows:
         by_cell[row["validation_cell"]][row["model"]] = row
-    for study, points in grid.points.items():
-        config = grid.config.studies[study]
-        for number, point in enumerate(points if config.compare else (), 1):
-            place = {result_column(axis): value for axis, value in point.place.items() if value is not None}
+    for name, study in grid.config.studies.items():
+        if not study.compare:
+            continue
+        for number, point in enumerate(grid.points[name], 1):
+            labels = {"study": name, "studies": [name], "point": number, "instance": point.instance}
             for keys in point.validation:
-                pairs = [_pair(by_cell[key]) for key in keys if key in by_cell]
+                pairs = [_as_pair(by_cell[key]) for key in keys if key in by_cell]
                 if pairs:
-                    marks = {name: any(pair[name] for pair in pairs) for name in ("outdated", "estimated")}
-                    own = {"study": study, "studies": [study], "point": number, "instance": point.instance}
-                    # The first pair gives the settings, and none of its own measures.
-                    blank = {name: None for name in pairs[0] if name.startswith((*COSTS, "vss", "roster"))}
-                    baseline = against_baseline(pairs) if config.baseline else {}
-                    yield pairs[0] | place | marks | own | blank | paired(pairs) | baseline
+                    yield _difference_row(pairs, point, study.baseline) | labels
 
 
-def _pair(by_model: Mapping[str, Row]) -> Row:
-    """One replicate's rows in one world, as a row of a comparison."""
-    both = [by_model[model] for model in MODELS]
-    pair = by_model["robust"] | {
-        f"{name}_{ROSTERS[model]}": row.get(name)
-        for model, row in by_model.items()
-        for name in (*COSTS, "roster")
+def _difference_row(pairs: list[Row], point: Point, has_baseline: bool) -> Row:
+    """Sum up the replicates of one point in one world."""
+    # The first pair gives the settings, and none of its own measures.
+    row = {
+        name: None if name.startswith((*COSTS, "vss", "roster")) else value
+        for name, value in pairs[0].items()
     }
-    pair["gap"] = max(row["gap"] or 0.0 for row in both)
-    pair["roster_proven"] = _all_true(both, "roster_proven")
+    row |= {result_column(axis): value for axis, value in point.axis_values.items() if value is not None}
+    for flag in ("outdated", "estimated"):
+        row[flag] = any(pair[flag] for pair in pairs)
+    row |= paired_differences(pairs)
+    if has_baseline:
+        row |= baseline_measures(pairs)
+    return row
+
+
+def _as_pair(by_model: Mapping[str, Row]) -> Row:
+    """Join the rows of one replicate's rosters in one world into a pair."""
+    pair = dict(by_model["robust"])
+    for model, row in by_model.items():
+        for name in (*COSTS, "roster"):
+            pair[f"{name}_{ROSTER_SUFFIXES[model]}"] = row.get(name)
+    solves = [by_model[model] for model in MODEL_SUFFIXES]
+    pair["gap"] = max(row["gap"] or 0.0 for row in solves)
+    pair["roster_proven"] = _all_true(solves, "roster_proven")
     pair["roster_mean_proven"] = by_model.get("mean", {}).get("roster_proven")
     return pair

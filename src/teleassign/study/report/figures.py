@@ -1,4 +1,7 @@
-"""A study's figures. Its first axis runs along x, its second gives the lines, and the rest give panels."""
+"""A study's figures. Its first axis runs along x, its second gives the lines, and the rest give panels.
+
+A view is a kind of figure that a config can name. `_VIEWS` has the function that makes the charts of each.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,93 +12,100 @@ from matplotlib.figure import Figure
 
 from teleassign.study.config.naming import spell
 from teleassign.study.report import method_figures
-from teleassign.study.report.differences import COSTS
 from teleassign.study.report.palette import Palette
+from teleassign.study.report.params import FIGURES
 from teleassign.study.report.plotting import (
     Chart,
     chart_rows,
-    draw_page,
+    draw_panels,
     evenly_spaced,
     paint_estimates,
     paint_lines,
 )
 from teleassign.study.report.results import StudyResults
+from teleassign.study.report.schemas import COSTS, estimate_columns
 from teleassign.study.report.table import axis_label, label
 
-_MOST_FIGURES = 8
-_MOST_RINGS = 12
+ChartsByView = dict[str, list[Chart]]
 
-_RANGE = "Means, with the range over replicates."
-_SPREAD = f"In sample. {_RANGE}"
-_PAIRED = "Means, with paired 95% intervals."
-_UNSERVED = "Patients not seen in the worst case"
-
+_RANGE_NOTE = "Means, with the range over replicates."
+_IN_SAMPLE_NOTE = f"In sample. {_RANGE_NOTE}"
+_PAIRED_NOTE = "Means, with paired 95% intervals."
+_UNSERVED_LABEL = "Patients not seen in the worst case"
+# A figure carries a notice if that column is true for any of the study's cells.
 _NOTICES = {
     "partial": "Partial: some cells have not finished",
     "outdated": "Outdated: some cells come from another release",
 }
 
 
-# A study's charts, by view.
-Charts = dict[str, list[Chart]]
-
-
 @dataclass(frozen=True)
-class Drawn:
+class StudyFigure:
+    """A figure that has been drawn, with its files' name and its caption."""
+
     name: str
     caption: str
     figure: Figure
 
 
-def charts_of(study: StudyResults) -> Charts:
+def charts_of(study: StudyResults) -> ChartsByView:
     return {view: list(_VIEWS[view](study)) for view in study.views}
 
 
-def draw(study: StudyResults, charts: Charts, palette: Palette) -> Iterator[Drawn]:
-    """A view with nothing to show, as when every cell is infeasible, is left out."""
+def draw_figures(study: StudyResults, charts: ChartsByView, palette: Palette) -> Iterator[StudyFigure]:
+    """Draw a study's charts. A view with nothing to show, as when every cell is infeasible, gives no figure."""
     notices = [text for column, text in _NOTICES.items() if study.robust[column].any()]
-    for view, of_view in charts.items():
-        coloured = [replace(chart, colours=palette.of(chart)) for chart in of_view]
-        pages = [(chart, titles) for chart in coloured for titles in chart.pages()]
-        for number, (chart, titles) in enumerate(pages[:_MOST_FIGURES], 1):
-            figure = draw_page(chart, titles)
+    for view, view_charts in charts.items():
+        coloured = [replace(chart, colours=palette.colours_of(chart)) for chart in view_charts]
+        contents = [(chart, titles) for chart in coloured for titles in chart.panels_by_figure()]
+        for number, (chart, titles) in enumerate(contents[: FIGURES.max_figures], 1):
+            figure = draw_panels(chart, titles)
             if notices:
                 figure.suptitle("\n".join(notices))
-            caption = f"{study.title}: {chart.subject}"
-            if len(chart.series) < len(chart.all_series):
-                caption += (
-                    f" Of {len(chart.all_series):,} lines, {len(chart.series)} are drawn,"
-                    " evenly spaced from the first to the last."
-                )
-            if number == _MOST_FIGURES < len(pages):
-                caption += (
-                    f" Only the first {_MOST_FIGURES} of this view's {len(pages):,} figures are drawn."
-                    " The study's tables have every point."
-                )
             name = f"{study.name}_{view}" if number == 1 else f"{study.name}_{view}_{number}"
-            yield Drawn(name, caption, figure)
+            yield StudyFigure(name, _caption(study, chart, number, len(contents)), figure)
 
 
-def _roles(axes: Sequence[str]) -> tuple[str, str | None, Sequence[str]]:
-    """The axis along x, the one that gives the lines, and those that give panels."""
-    return axes[0], axes[1] if len(axes) > 1 else None, axes[2:]
+def _caption(study: StudyResults, chart: Chart, number: int, figure_count: int) -> str:
+    """Return the caption of a view's figure with this number, which says what was left out."""
+    caption = f"{study.title}: {chart.subject}"
+    if len(chart.series) < len(chart.all_series):
+        caption += (
+            f" Of {len(chart.all_series):,} lines, {len(chart.series)} are drawn,"
+            " evenly spaced from the first to the last."
+        )
+    if number == FIGURES.max_figures and figure_count > number:
+        caption += (
+            f" Only the first {number} of this view's {figure_count:,} figures are drawn."
+            " The study's tables have every point."
+        )
+    return caption
 
 
-def _measure(study: StudyResults, axes: Sequence[str], column: str, y_label: str) -> Iterator[Chart]:
-    x, lines, panels = _roles(axes)
-    rows = chart_rows(study.robust, x, study.robust[column], lines, panels).dropna(subset="y")
-    subject = f"{y_label.lower()} against {label(x)}. {_SPREAD}"
-    yield Chart(subject, rows, axis_label(x), y_label, lines and label(lines))
+def _axis_roles(axes: Sequence[str]) -> tuple[str, str | None, Sequence[str]]:
+    """Return the axis along x, the one that gives the lines, and those that give panels."""
+    series_axis = axes[1] if len(axes) > 1 else None
+    return axes[0], series_axis, axes[2:]
 
 
-def _cost_transposed(study: StudyResults) -> Iterator[Chart]:
-    return _measure(study, [*reversed(study.axes[:2]), *study.axes[2:]], "objective", "Total cost")
+def _column_charts(study: StudyResults, axes: Sequence[str], column: str, y_label: str) -> Iterator[Chart]:
+    """Chart one column of the robust solves."""
+    x_axis, series_axis, panel_axes = _axis_roles(axes)
+    rows = chart_rows(study.robust, x_axis, study.robust[column], series_axis, panel_axes).dropna(subset="y")
+    subject = f"{y_label.lower()} against {label(x_axis)}. {_IN_SAMPLE_NOTE}"
+    legend_title = label(series_axis) if series_axis else None
+    yield Chart(subject, rows, axis_label(x_axis), y_label, legend_title)
+
+
+def _transposed_cost_charts(study: StudyResults) -> Iterator[Chart]:
+    axes = [*reversed(study.axes[:2]), *study.axes[2:]]
+    return _column_charts(study, axes, "objective", "Total cost")
 
 
 def _measures_as_lines(
     frame: pd.DataFrame, axes: Sequence[str], measures: dict[str, pd.Series]
 ) -> pd.DataFrame:
-    """Each measure is a line, so every axis after the first gives panels."""
+    """Return a chart's rows in which each measure is a line, so that every axis after the first gives panels."""
     parts = [
         chart_rows(frame, axes[0], values, None, axes[1:]).assign(series=name)
         for name, values in measures.items()
@@ -103,25 +113,33 @@ def _measures_as_lines(
     return pd.concat(parts, ignore_index=True)
 
 
-def _stages(study: StudyResults) -> Iterator[Chart]:
+def _stage_charts(study: StudyResults) -> Iterator[Chart]:
     solved = study.robust.dropna(subset="objective")
-    first = solved["first_stage_cost"] * solved["rho"].where(solved["gamma"] > 0, 1)
-    costs = {"Total": solved["objective"], "First stage": first, "Second stage": solved["objective"] - first}
-    subject = f"total cost and its two stages, weighted by ρ so that they add up. {_SPREAD}"
+    # At Γ = 0 there is no second stage, and the first has the whole weight.
+    weight = solved["rho"].where(solved["gamma"] > 0, 1)
+    first_stage = solved["first_stage_cost"] * weight
+    costs = {
+        "Total": solved["objective"],
+        "First stage": first_stage,
+        "Second stage": solved["objective"] - first_stage,
+    }
+    subject = f"total cost and its two stages, weighted by ρ so that they add up. {_IN_SAMPLE_NOTE}"
     rows = _measures_as_lines(solved, study.axes, costs)
     yield Chart(subject, rows, axis_label(study.axes[0]), "Weighted cost")
 
 
-def _tradeoff(study: StudyResults) -> Iterator[Chart]:
-    along, lines, panels = _roles(study.axes)
+def _tradeoff_charts(study: StudyResults) -> Iterator[Chart]:
+    step_axis, series_axis, panel_axes = _axis_roles(study.axes)
     solved = study.robust.dropna(subset="objective")
-    rows = chart_rows(solved, "unserved", solved["objective"], lines, panels).assign(step=solved[along])
-    subject = f"cost against patients not seen, as {label(along)} (in the rings) grows. {_SPREAD}"
-    yield Chart(subject, rows, _UNSERVED, "Total cost", lines and label(lines), _paint_tradeoff)
+    rows = chart_rows(solved, "unserved", solved["objective"], series_axis, panel_axes)
+    rows["step"] = solved[step_axis]
+    subject = f"cost against patients not seen, as {label(step_axis)} (in the rings) grows. {_IN_SAMPLE_NOTE}"
+    legend_title = label(series_axis) if series_axis else None
+    yield Chart(subject, rows, _UNSERVED_LABEL, "Total cost", legend_title, _paint_tradeoff)
 
 
 def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
-    """Both coordinates vary over replicates, and seaborn aggregates only one."""
+    """Draw the means with bars in both directions. They are aggregated here, since seaborn aggregates only y."""
     points = rows.groupby(["series", "step"], sort=False)[["x", "y"]]
     means = points.mean()
     # Rounding can put a mean just outside its range.
@@ -134,9 +152,8 @@ def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
         x_error = [below.loc[name, "x"], above.loc[name, "x"]]
         y_error = [below.loc[name, "y"], above.loc[name, "y"]]
         plot.errorbar(line["x"], line["y"], y_error, x_error, fmt="none", ecolor=colour, elinewidth=0.8)
-        # Points at the left edge lie too close together to name.
-        named = line[line["x"] > 0.04 * rows["x"].max()]
-        for step, x, y in evenly_spaced(list(named.itertuples()), _MOST_RINGS):
+        labelled = line[line["x"] > FIGURES.unlabelled_share * rows["x"].max()]
+        for step, x, y in evenly_spaced(list(labelled.itertuples()), FIGURES.max_rings):
             text = spell(step)
             # A circle around a long name would hide its neighbours.
             shape = "circle,pad=0.15" if len(text) <= 4 else "round,pad=0.25"
@@ -144,98 +161,106 @@ def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
             plot.annotate(text, (x, y), ha="center", va="center", size=6.5, bbox=ring)
 
 
-def _comparison(study: StudyResults) -> Iterator[Chart]:
+def _comparison_charts(study: StudyResults) -> Iterator[Chart]:
     compared = study.comparison.dropna(subset=["delta_etc", "delta_wtc"])
     percents = {
         "ΔETC (expected cost)": 100 * compared["delta_etc"],
         "ΔWTC (worst-case cost)": 100 * compared["delta_wtc"],
     }
-    subject = f"above zero the robust roster is cheaper, below it the stochastic one. {_SPREAD}"
+    subject = f"above zero the robust roster is cheaper, below it the stochastic one. {_IN_SAMPLE_NOTE}"
     rows = _measures_as_lines(compared, study.axes, percents)
     yield Chart(subject, rows, axis_label(study.axes[0]), "Cost of 2SP roster over 2RO roster (%)")
 
 
-def _validation(study: StudyResults) -> Iterator[Chart]:
-    """Plain worlds are the lines of one figure. A world with lists gets figures of its own, along those lists."""
+def _validation_charts(study: StudyResults) -> Iterator[Chart]:
+    """Chart the differences on fresh scenarios.
+
+    Worlds without lists are the lines of one chart. A world with lists gets charts of its own, along those lists.
+    """
     plan = study.config.validation
-    priced = study.differences.dropna(subset="etc_difference")
-    if plan is None or priced.empty:
+    differences = study.differences.dropna(subset="etc_difference")
+    if plan is None or differences.empty:
         return
-    plain = priced[priced["world"].isin(["same", *plan.worlds])]
-    both = pd.concat([_in_percent(plain, cost) for cost in COSTS], ignore_index=True)
-    yield _intervals(both, [study.axes[0], "world", *study.axes[1:], "measure"], "ETC and WTC")
-    for name, changes in plan.worlds.items():
-        if varied := [f"world.{key}" for key, values in changes.items() if len(values) > 1]:
-            worlds = priced[priced["world"].str.startswith(f"{name} (")]
-            if worlds.empty:
-                continue
-            for cost in COSTS:
-                subject = f"{cost.upper()} in the world {name}"
-                yield _intervals(_in_percent(worlds, cost), [*varied, *study.axes], subject)
+    without_lists = differences[differences["world"].isin(["same", *plan.worlds])]
+    both_costs = pd.concat([_percent_rows(without_lists, cost) for cost in COSTS], ignore_index=True)
+    yield _interval_chart(both_costs, [study.axes[0], "world", *study.axes[1:], "measure"], "ETC and WTC")
+    for name, grid in plan.worlds.items():
+        world_axes = [f"world.{setting}" for setting, values in grid.items() if len(values) > 1]
+        in_world = differences[differences["world"].str.startswith(f"{name} (")]
+        if not world_axes or in_world.empty:
+            continue
+        for cost in COSTS:
+            subject = f"{cost.upper()} in the world {name}"
+            yield _interval_chart(_percent_rows(in_world, cost), [*world_axes, *study.axes], subject)
 
 
-def _in_percent(differences: pd.DataFrame, cost: str) -> pd.DataFrame:
-    """Three rows for each difference: its mean, and the ends of its interval."""
+def _percent_rows(differences: pd.DataFrame, cost: str) -> pd.DataFrame:
+    """Return three rows for each difference, in percent of the robust cost: its mean, and its interval's ends."""
     parts = [
-        differences.assign(percent=100 * differences[f"{cost}_difference{end}"] / differences[f"{cost}_2ro"])
-        for end in ("", "_low", "_high")
+        differences.assign(percent=100 * differences[column] / differences[f"{cost}_2ro"])
+        for column in estimate_columns(f"{cost}_difference")
     ]
     return pd.concat(parts, ignore_index=True).assign(measure=cost.upper())
 
 
-def _intervals(percents: pd.DataFrame, axes: Sequence[str], subject: str) -> Chart:
-    """Of a point's three rows, the median is its mean and the range is its interval."""
-    x, lines, *panels = axes
+def _interval_chart(percents: pd.DataFrame, axes: Sequence[str], subject: str) -> Chart:
+    """Chart the rows of `_percent_rows`. The median of a point's three is its mean, and their range its interval."""
+    x_axis, series_axis, *panel_axes = axes
     return Chart(
-        f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED}",
-        chart_rows(percents, x, percents["percent"], lines, panels),
-        axis_label(x),
+        f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED_NOTE}",
+        chart_rows(percents, x_axis, percents["percent"], series_axis, panel_axes),
+        axis_label(x_axis),
         "2SP over 2RO roster (%)",
-        label(lines),
-        _paint_around_zero,
+        label(series_axis),
+        _paint_with_zero_line,
         estimator="median",
     )
 
 
-def _paint_around_zero(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+def _paint_with_zero_line(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     plot.axhline(0, color="grey", linewidth=0.8)
     paint_estimates(plot, chart, rows)
 
 
-def _fresh(study: StudyResults) -> Iterator[Chart]:
-    priced = study.validation.dropna(subset="wtc")
-    if priced.empty:
+def _fresh_charts(study: StudyResults) -> Iterator[Chart]:
+    """Chart by how much fresh scenarios and the loss of foresight raise the costs, in the study's first world."""
+    validated = study.validation.dropna(subset="wtc")
+    if validated.empty:
         return
-    world = priced["world"].iloc[0]
-    in_world = priced[priced["world"] == world]
-    robust = in_world[in_world["model"] == "robust"]
-    stochastic = in_world[in_world["model"] == "stochastic"]
-    ratios = [
-        (robust, "WTC of 2RO: fresh over in sample", "wtc", "in_sample"),
-        (stochastic, "ETC of 2SP: fresh over in sample", "etc", "in_sample"),
-        (robust, "Normal day of 2RO: without foresight over with", "cost_without_foresight", "normal_cost"),
+    world = validated["world"].iloc[0]
+    in_world = validated[validated["world"] == world]
+
+    def excess_line(name: str, model: str, cost: str, reference: str) -> pd.DataFrame:
+        rosters = in_world[in_world["model"] == model]
+        return _measures_as_lines(rosters, study.axes, {name: 100 * (rosters[cost] / rosters[reference] - 1)})
+
+    lines = [
+        excess_line("WTC of 2RO: fresh over in sample", "robust", "wtc", "in_sample"),
+        excess_line("ETC of 2SP: fresh over in sample", "stochastic", "etc", "in_sample"),
+        excess_line(
+            "Normal day of 2RO: without foresight over with",
+            "robust",
+            "cost_without_foresight",
+            "normal_cost",
+        ),
     ]
-    parts = [
-        _measures_as_lines(rosters, study.axes, {name: 100 * (rosters[cost] / rosters[base] - 1)})
-        for rosters, name, cost, base in ratios
-    ]
-    subject = f"what fresh scenarios and the loss of foresight add, in the world {world}. {_RANGE}"
-    yield Chart(subject, pd.concat(parts, ignore_index=True), axis_label(study.axes[0]), "Excess (%)")
+    subject = f"what fresh scenarios and the loss of foresight add, in the world {world}. {_RANGE_NOTE}"
+    yield Chart(subject, pd.concat(lines, ignore_index=True), axis_label(study.axes[0]), "Excess (%)")
 
 
 _VIEWS: dict[str, Callable[[StudyResults], Iterator[Chart]]] = {
-    "cost": lambda study: _measure(study, study.axes, "objective", "Total cost"),
-    "cost_transposed": _cost_transposed,
-    "unserved": lambda study: _measure(study, study.axes, "unserved", _UNSERVED),
-    "roster": lambda study: _measure(study, study.axes, "roster_size", "Doctors on the roster"),
-    "increments": lambda study: _measure(study, study.axes, "increment", "Cost of the step"),
-    "stages": _stages,
-    "tradeoff": _tradeoff,
-    "comparison": _comparison,
-    "time": method_figures.time,
-    "convergence": method_figures.convergence,
-    "profile": method_figures.profile,
-    "bounds": method_figures.bounds,
-    "validation": _validation,
-    "fresh": _fresh,
+    "cost": lambda study: _column_charts(study, study.axes, "objective", "Total cost"),
+    "cost_transposed": _transposed_cost_charts,
+    "unserved": lambda study: _column_charts(study, study.axes, "unserved", _UNSERVED_LABEL),
+    "roster": lambda study: _column_charts(study, study.axes, "roster_size", "Doctors on the roster"),
+    "increments": lambda study: _column_charts(study, study.axes, "increment", "Cost of the step"),
+    "stages": _stage_charts,
+    "tradeoff": _tradeoff_charts,
+    "comparison": _comparison_charts,
+    "time": method_figures.time_charts,
+    "convergence": method_figures.convergence_charts,
+    "profile": method_figures.profile_charts,
+    "bounds": method_figures.bound_charts,
+    "validation": _validation_charts,
+    "fresh": _fresh_charts,
 }

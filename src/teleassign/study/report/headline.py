@@ -3,51 +3,55 @@
 import numpy as np
 import pandas as pd
 
-from teleassign.study.report.conditions import span
-from teleassign.study.report.contenders import contenders, processors, seconds_to_prove
-from teleassign.study.report.differences import COSTS
-from teleassign.study.report.plotting import describe
+from teleassign.study.report.conditions import range_text
+from teleassign.study.report.contenders import contender_names, processor_names, seconds_to_prove
+from teleassign.study.report.plotting import describe_rows
 from teleassign.study.report.results import StudyResults
+from teleassign.text import count
 
-_MOST_CONTENDERS_NAMED = 6
+_MAX_CONTENDERS_NAMED = 6
 
 
 def headline(study: StudyResults) -> str:
-    solved = study.robust.dropna(subset="objective")
+    """State a study's result: which method is fastest, how the two models compare, or else what the roster costs."""
+    robust = study.robust
+    if contender_names(robust).nunique() > 1:
+        seconds = seconds_to_prove(robust)
+        if len(seconds):
+            return _methods_sentences(seconds, processor_names(robust))
+    solved = robust.dropna(subset="objective")
+    if solved.empty:
+        infeasible = int((robust["status"] == "infeasible").sum())
+        return f"No cell has a roster: {infeasible:,} of {len(robust):,} are infeasible."
     compared = study.comparison.dropna(subset=["etc_2ro", "wtc_2sp"])
-    if contenders(study.robust).nunique() > 1 and len(seconds_to_prove(study.robust)):
-        sentences = _of_methods(study.robust)
-    elif solved.empty:
-        infeasible = int((study.robust["status"] == "infeasible").sum())
-        sentences = [f"No cell has a roster: {infeasible:,} of {len(study.robust):,} are infeasible."]
-    elif len(compared):
-        sentences = [_in_sample(compared), _beyond_the_sample(study, compared)]
+    if len(compared):
+        first = _comparison_sentence(compared)
+        second = _fresh_and_baseline_sentence(study, compared)
     else:
-        sentences = [_of_costs(study, solved), _of_times(study) or _of_fresh_costs(study)]
-    return " ".join(filter(None, sentences))
+        first = _costs_sentence(study, solved)
+        second = _times_sentence(robust) if "time" in study.views else _fresh_costs_sentence(study)
+    return f"{first} {second}" if second else first
 
 
-def _of_methods(solves: pd.DataFrame) -> list[str]:
-    seconds = seconds_to_prove(solves)
+def _methods_sentences(seconds: pd.DataFrame, processors: str) -> str:
     is_proven = np.isfinite(seconds)
     proven = is_proven.sum().sort_values(ascending=False, kind="stable")
-    counts = ", ".join(f"{name} {count:,}" for name, count in proven[:_MOST_CONTENDERS_NAMED].items())
+    counts = ", ".join(f"{name} {problems:,}" for name, problems in proven[:_MAX_CONTENDERS_NAMED].items())
     first = f"Problems solved to the gap, of {len(seconds):,}: {counts}."
     if not proven.any():
-        return [first]
+        return first
     wins = seconds[is_proven.any(axis=1)].idxmin(axis=1).value_counts()
     fastest = wins.index[0]
     median = seconds.loc[is_proven[fastest], fastest].median()
-    speed = f"a median of {median:.2g} s on {processors(solves)}"
-    return [
-        first,
-        f"The fastest is most often {fastest} ({_counted(wins.iloc[0], 'problem')}), with {speed}.",
-    ]
+    return (
+        f"{first} The fastest is most often {fastest} ({count(wins.iloc[0], 'problem')}), "
+        f"with a median of {median:.2g} s on {processors}."
+    )
 
 
-def _of_costs(study: StudyResults, solved: pd.DataFrame) -> str:
-    costs = solved["objective"].groupby(describe(solved, study.axes), sort=False).mean()
-    roster = f"with {_doctors(solved['roster'])} on the roster"
+def _costs_sentence(study: StudyResults, solved: pd.DataFrame) -> str:
+    costs = solved["objective"].groupby(describe_rows(solved, study.axes), sort=False).mean()
+    roster = f"with {_doctors_text(solved['roster'])} on the roster"
     if f"{costs.min():.1f}" == f"{costs.max():.1f}":
         return f"The mean worst-case cost is {costs.min():,.1f}, {roster}."
     return (
@@ -56,86 +60,92 @@ def _of_costs(study: StudyResults, solved: pd.DataFrame) -> str:
     )
 
 
-def _of_times(study: StudyResults) -> str:
-    if "time" not in study.views:
-        return ""
-    seconds = study.robust["seconds"]
+def _times_sentence(robust: pd.DataFrame) -> str:
+    seconds = robust["seconds"]
     times = f"{seconds.median():.2g} s in the median and {seconds.max():.2g} s at most"
-    return f"A solve takes {times}, on {processors(study.robust)}."
+    return f"A solve takes {times}, on {processor_names(robust)}."
 
 
-def _of_fresh_costs(study: StudyResults) -> str:
-    priced = study.validation.query("world == 'same' and model == 'robust' and in_sample > 0").dropna(
-        subset="wtc"
-    )
-    if priced.empty:
-        return ""
-    change = (priced["wtc"] / priced["in_sample"]).mean() - 1
-    return f"On fresh scenarios from the same world it is {_higher_or_lower(change)}."
+def _fresh_costs_sentence(study: StudyResults) -> str | None:
+    rosters = study.validation.query("world == 'same' and model == 'robust' and in_sample > 0")
+    rosters = rosters.dropna(subset="wtc")
+    if rosters.empty:
+        return None
+    change = (rosters["wtc"] / rosters["in_sample"]).mean() - 1
+    return f"On fresh scenarios from the same world it is {_change_text(change)}."
 
 
-def _in_sample(compared: pd.DataFrame) -> str:
-    pairs = zip(compared["roster_2sp"], compared["roster_2ro"], strict=True)
-    differ = compared[[list(of_2sp) != list(of_2ro) for of_2sp, of_2ro in pairs]]
-    cells = _counted(len(compared), "cell")
-    if unproven := int((~compared["roster_proven"].astype(bool)).sum()):
+def _comparison_sentence(compared: pd.DataFrame) -> str:
+    rosters = zip(compared["roster_2sp"], compared["roster_2ro"], strict=True)
+    differing = compared[[list(roster_2sp) != list(roster_2ro) for roster_2sp, roster_2ro in rosters]]
+    cells = count(len(compared), "cell")
+    unproven = int((~compared["roster_proven"].astype(bool)).sum())
+    if unproven:
         cells += f" ({unproven:,} with an unproven roster)"
-    if differ.empty:
-        return (
-            f"In {cells}, both models always choose the same roster, of {_doctors(compared['roster_2ro'])}."
-        )
-    etc, wtc = (_higher_or_lower(differ[f"delta_{cost}"].fillna(0).mean()) for cost in COSTS)
+    if differing.empty:
+        doctors = _doctors_text(compared["roster_2ro"])
+        return f"In {cells}, both models always choose the same roster, of {doctors}."
+    etc = _change_text(differing["delta_etc"].fillna(0).mean())
+    wtc = _change_text(differing["delta_wtc"].fillna(0).mean())
     return (
-        f"The models choose different rosters in {len(differ):,} of {cells}: there the stochastic one has "
-        f"{_doctors(differ['roster_2sp'])} against {span(differ['roster_2ro'].map(len))}, and in sample its ETC is "
-        f"{etc} and its WTC {wtc} on average."
+        f"The models choose different rosters in {len(differing):,} of {cells}: there the stochastic one has "
+        f"{_doctors_text(differing['roster_2sp'])} against {range_text(differing['roster_2ro'].map(len))}, "
+        f"and in sample its ETC is {etc} and its WTC {wtc} on average."
     )
 
 
-def _beyond_the_sample(study: StudyResults, compared: pd.DataFrame) -> str:
+def _fresh_and_baseline_sentence(study: StudyResults, compared: pd.DataFrame) -> str | None:
     clauses = []
     verdicts = study.differences["etc_verdict"].dropna()
     if verdicts.ne("same roster").any():
-        robust, stochastic = ((verdicts == f"{model} cheaper").sum() for model in ("2RO", "2SP"))
+        robust_wins = (verdicts == "2RO cheaper").sum()
+        stochastic_wins = (verdicts == "2SP cheaper").sum()
         clauses.append(
-            f"on fresh scenarios the robust roster has the lower ETC in {robust:,} of "
-            f"{_counted(len(verdicts), 'comparison')}, and the stochastic one in {stochastic:,}"
+            f"on fresh scenarios the robust roster has the lower ETC in {robust_wins:,} of "
+            f"{count(len(verdicts), 'comparison')}, and the stochastic one in {stochastic_wins:,}"
         )
     if study.config.baseline:
-        clauses.append(_of_baseline(study, compared))
-    text = "; ".join(filter(None, clauses))
-    return f"{text[0].upper()}{text[1:]}." if text else ""
+        effect = _baseline_effect(study, compared)
+        if effect:
+            clauses.append(f"planning with averages {effect}")
+    if not clauses:
+        return None
+    text = "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
 
 
-def _of_baseline(study: StudyResults, compared: pd.DataFrame) -> str:
+def _baseline_effect(study: StudyResults, compared: pd.DataFrame) -> str | None:
+    """Say what the mean-value roster costs: on fresh scenarios if it was validated, and otherwise in sample."""
     fresh = study.differences.query("world == 'same' and etc_2sp > 0").dropna(subset="vss")
     if len(fresh):
+        effect = f"makes the ETC on fresh scenarios {_vss_range_text(fresh)}"
         is_clear = (fresh["vss_low"] > 0) | (fresh["vss_high"] < 0) | (fresh["vss"] == 0)
-        caveat = "" if is_clear.all() else ", though not every interval excludes zero"
-        return f"planning with averages makes the ETC on fresh scenarios {_range_of_vss(fresh)}{caveat}"
-    priced = compared.query("etc_2sp > 0").dropna(subset="vss")
-    without_cost = int(compared["vss"].isna().sum())
-    refused = f"gives no allowed roster in {_counted(without_cost, 'cell')}"
-    if priced.empty:
-        return f"planning with averages {refused}" if without_cost else ""
-    caveat = f", and {refused}" if without_cost else ""
-    return f"planning with averages makes the ETC in sample {_range_of_vss(priced)}{caveat}"
+        if not is_clear.all():
+            effect += ", though not every interval excludes zero"
+        return effect
+    effects = []
+    in_sample = compared.query("etc_2sp > 0").dropna(subset="vss")
+    if len(in_sample):
+        effects.append(f"makes the ETC in sample {_vss_range_text(in_sample)}")
+    not_allowed = int(compared["vss"].isna().sum())
+    if not_allowed:
+        effects.append(f"gives no allowed roster in {count(not_allowed, 'cell')}")
+    return ", and ".join(effects) or None
 
 
-def _range_of_vss(priced: pd.DataFrame) -> str:
-    shares = priced["vss"] / priced["etc_2sp"]
-    least, most = _higher_or_lower(shares.min()), _higher_or_lower(shares.max())
-    return most if least == most else f"{least.removesuffix(' higher')} to {most}"
+def _vss_range_text(rows: pd.DataFrame) -> str:
+    shares = rows["vss"] / rows["etc_2sp"]
+    low = _change_text(shares.min())
+    high = _change_text(shares.max())
+    return high if low == high else f"{low.removesuffix(' higher')} to {high}"
 
 
-def _higher_or_lower(share: float) -> str:
-    return f"{abs(share):.1%} {'lower' if round(share, 3) < 0 else 'higher'}"
+def _change_text(share: float) -> str:
+    """Return a relative change as words, such as `2.5% lower`."""
+    direction = "lower" if round(share, 3) < 0 else "higher"
+    return f"{abs(share):.1%} {direction}"
 
 
-def _doctors(rosters: pd.Series) -> str:
-    sizes = span(rosters.map(len))
-    return f"{sizes} {'doctor' if sizes == '1' else 'doctors'}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+def _doctors_text(rosters: pd.Series) -> str:
+    sizes = range_text(rosters.map(len))
+    return "1 doctor" if sizes == "1" else f"{sizes} doctors"

@@ -1,4 +1,4 @@
-"""Gives each line of a report a colour that means the same in every figure, and nothing else in any."""
+"""Gives each series of a report one colour, which is the same in every figure and is used for no other series."""
 
 import colorsys
 from collections import defaultdict
@@ -12,33 +12,37 @@ from teleassign.pages.style import COLOURS
 from teleassign.study.report.plotting import ONLY_SERIES, Chart
 
 _NEUTRAL = "#3b4650"
-# After Okabe and Ito's, Paul Tol's muted colours, which colour-blind readers can tell apart too.
-_MORE_COLOURS = ["#332288", "#999933", "#882255", "#44AA99", "#CC6677", "#117733", "#AA4499", "#DDCC77"]
+# These are Paul Tol's muted colours, which colour-blind readers can tell apart too.
+_MUTED_COLOURS = ["#332288", "#999933", "#882255", "#44AA99", "#CC6677", "#117733", "#AA4499", "#DDCC77"]
 # Steps of this share of the colour wheel never repeat, and keep neighbours far apart.
-_GOLDEN = 0.618034
+_GOLDEN_RATIO = 0.618034
 
 
 class Palette:
-    """The values of a numeric axis run from light to dark in hues of that axis. Any other name has its own colour."""
+    """The colours of a report's series, by legend title and name.
+
+    The values of a numeric axis run from light to dark, in hues of that axis's own. Any other name gets its own colour.
+    """
 
     def __init__(self, charts: Iterable[Chart]) -> None:
+        # The inner dictionaries are sets that keep their order.
         names_by_title: dict[str | None, dict[str, None]] = defaultdict(dict)
         for chart in charts:
             names_by_title[chart.legend_title] |= dict.fromkeys(chart.series)
         self._colours: dict[tuple[str | None, str], str] = {(None, ONLY_SERIES): _NEUTRAL}
-        named = _distinct_colours()
-        ramps = count()
+        distinct_colours = _distinct_colours()
+        ramp_numbers = count()
         for title, names in names_by_title.items():
             if all(map(_is_number, names)):
-                shades = _ramp(next(ramps), len(names))
+                shades = _colour_ramp(next(ramp_numbers), len(names))
                 for name, shade in zip(sorted(names, key=float), shades, strict=True):
                     self._colours[title, name] = shade
-                continue
-            for name in names:
-                if (title, name) not in self._colours:
-                    self._colours[title, name] = next(named)
+            else:
+                for name in names:
+                    if (title, name) not in self._colours:
+                        self._colours[title, name] = next(distinct_colours)
 
-    def of(self, chart: Chart) -> dict[str, str]:
+    def colours_of(self, chart: Chart) -> dict[str, str]:
         return {name: self._colours[chart.legend_title, name] for name in chart.series}
 
 
@@ -50,13 +54,18 @@ def _is_number(name: str) -> bool:
     return True
 
 
-def _ramp(number: int, size: int) -> list[str]:
-    start = 3 * ((0.1 + number * _GOLDEN) % 1)
+def _colour_ramp(number: int, size: int) -> list[str]:
+    """Return `size` shades from light to dark. Each `number` starts at another hue."""
+    start = 3 * ((0.1 + number * _GOLDEN_RATIO) % 1)
     return list(sns.cubehelix_palette(size, start=start, rot=-0.5, hue=1.7, light=0.62, dark=0.22).as_hex())
 
 
 def _distinct_colours() -> Iterator[str]:
+    """Yield colours without end, beginning with those that are safe for colour-blind readers."""
+    # Black is too close to the neutral colour.
     yield from (colour for colour in COLOURS if colour != "#000000")
-    yield from _MORE_COLOURS
+    yield from _MUTED_COLOURS
     for number in count():
-        yield to_hex(colorsys.hls_to_rgb(number * _GOLDEN % 1, 0.32 + 0.13 * (number % 3), 0.7))
+        hue = number * _GOLDEN_RATIO % 1
+        lightness = 0.32 + 0.13 * (number % 3)
+        yield to_hex(colorsys.hls_to_rgb(hue, lightness, 0.7))

@@ -1,19 +1,24 @@
-"""One study's results, along the axes that it varies."""
+"""One study's share of the summaries, along the axes that it varies."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
-from teleassign.study.config.grid import Grid
+from teleassign.study.config.grid import Grid, Point
 from teleassign.study.config.model import Study, View
 from teleassign.study.config.settings import result_column
-from teleassign.study.report.contenders import contenders
-from teleassign.study.report.summary import Frames
+from teleassign.study.report.contenders import contender_names
+from teleassign.study.report.schemas import Frames
 
 
 @dataclass(frozen=True)
 class StudyResults:
-    """Each frame is in the order of the study's grid, which is not the summary's where cells are shared."""
+    """The rows of each summary that belong to one study.
+
+    Except in `iterations` and `bounds`, a row has its point's number and a column for each of the `axes`, and the rows
+    follow the study's grid. The summaries' order differs from that where studies share cells. A study that varies
+    nothing has `gamma` as its axis.
+    """
 
     name: str
     config: Study
@@ -27,41 +32,34 @@ class StudyResults:
 
     @staticmethod
     def of(grid: Grid, name: str, frames: Frames) -> "StudyResults":
-        study, points = grid.config.studies[name], grid.points[name]
-        axes = [result_column(axis) for axis in points[0].place]
-        places = pd.DataFrame(
-            [[*point.place.values(), at] for at, point in enumerate(points, 1)], columns=[*axes, "point"]
-        )
-        solves = pd.DataFrame(
-            [
-                (at, key, number)
-                for at, point in enumerate(points, 1)
-                for number, key in enumerate(point.robust, 1)
-            ],
-            columns=["point", "cell", "replicate"],
-        )
-        validations = pd.DataFrame(
-            [(at, key) for at, point in enumerate(points, 1) for keys in point.validation for key in keys],
-            columns=["point", "validation_cell"],
-        )
-        solves, validations = (places.merge(keys.astype({"point": int})) for keys in (solves, validations))
-        robust = _placed(solves, frames["robust"], "cell")
+        config = grid.config.studies[name]
+        axes = [result_column(axis) for axis in grid.points[name][0].axis_values]
+        points, solves, validations = _grid_frames(grid.points[name], axes)
+
+        robust = _join_results(solves, frames["robust"], "cell")
         robust["roster_size"] = robust["roster"].map(len).where(robust["objective"].notna())
-        # Against the same replicate, at the first axis's previous value.
+        # An increment is taken against the same replicate at the first axis's previous value.
         robust["increment"] = robust.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
-        validation = _placed(validations, frames["validation"], "validation_cell")
-        wanted = {"robust": True, "stochastic": study.compare, "mean": study.baseline}
+
+        # Another study may have compared or validated more of a shared cell than this one asks for.
+        compared = solves if config.compare else solves[:0]
+        models = ["robust"]
+        if config.compare:
+            models.append("stochastic")
+        if config.baseline:
+            models.append("mean")
+        validation = _join_results(validations, frames["validation"], "validation_cell")
         differences = frames["differences"]
         return StudyResults(
-            name,
-            study,
-            axes or ["gamma"],
-            robust,
-            _placed(solves if study.compare else solves[:0], frames["comparison"], "cell"),
-            validation[validation["model"].isin([model for model in wanted if wanted[model]])],
-            _placed(places, differences[differences["study"] == name], "point"),
-            _of_cells(frames["iterations"], robust),
-            _of_cells(frames["bounds"], robust),
+            name=name,
+            config=config,
+            axes=axes or ["gamma"],
+            robust=robust,
+            comparison=_join_results(compared, frames["comparison"], "cell"),
+            validation=validation[validation["model"].isin(models)],
+            differences=_join_results(points, differences[differences["study"] == name], "point"),
+            iterations=_steps_of(robust, frames["iterations"]),
+            bounds=_steps_of(robust, frames["bounds"]),
         )
 
     @property
@@ -70,25 +68,44 @@ class StudyResults:
 
     @property
     def views(self) -> list[View]:
+        """The figures that the config asks for, or else those that suit the study."""
         if self.config.figures is not None:
             return self.config.figures
         views: list[View] = ["comparison"] if self.config.compare else ["cost", "unserved"]
         if "method" in self.axes:
             views += ["time", "convergence"]
-        if contenders(self.robust).nunique() > 1:
+        if contender_names(self.robust).nunique() > 1:
             views += ["profile", "bounds"]
         return [*views, "validation", "fresh"]
 
 
-def _of_cells(steps: pd.DataFrame, robust: pd.DataFrame) -> pd.DataFrame:
+def _grid_frames(points: list[Point], axes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return a study's points, robust cells and validation cells, each with its point's number and axis values."""
+    point_rows = []
+    solve_rows = []
+    validation_rows = []
+    for number, point in enumerate(points, 1):
+        point_rows.append([*point.axis_values.values(), number])
+        solve_rows += [(number, key, replicate) for replicate, key in enumerate(point.robust, 1)]
+        for keys in point.validation:
+            validation_rows += [(number, key) for key in keys]
+    frame = pd.DataFrame(point_rows, columns=[*axes, "point"])
+    solves = pd.DataFrame(solve_rows, columns=["point", "cell", "replicate"])
+    # Without rows, the column would have no type to merge on.
+    validations = pd.DataFrame(validation_rows, columns=["point", "validation_cell"]).astype({"point": int})
+    return frame, frame.merge(solves), frame.merge(validations)
+
+
+def _join_results(grid_frame: pd.DataFrame, summary: pd.DataFrame, key: str) -> pd.DataFrame:
+    """Join a summary's rows to the grid's. Where both have a column, the summary only fills the grid's gaps."""
+    joined = grid_frame.merge(summary, on=key, suffixes=("", " solved"))
+    for column in grid_frame.columns.intersection(summary.columns).drop(key):
+        solved = joined.pop(f"{column} solved")
+        if joined[column].isna().any():
+            joined[column] = joined[column].where(joined[column].notna(), solved)
+    return joined
+
+
+def _steps_of(robust: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the iterations or the bounds that belong to these robust solves."""
     return steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
-
-
-def _placed(places: pd.DataFrame, frame: pd.DataFrame, key: str) -> pd.DataFrame:
-    """The frame's rows at their places. Where the config leaves a value open, the one that the solve took is kept."""
-    placed = places.merge(frame, on=key, suffixes=("", " solved"))
-    for axis in places.columns.intersection(frame.columns).drop(key):
-        solved = placed.pop(f"{axis} solved")
-        if placed[axis].isna().any():
-            placed[axis] = placed[axis].where(placed[axis].notna(), solved)
-    return placed

@@ -1,11 +1,49 @@
 """A table of the report, with its columns' labels and its rounding."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from teleassign.study.config.naming import spell
+from teleassign.study.report.schemas import estimate_columns
+
+
+class TableLayoutParams(NamedTuple):
+    """Tuning of the tables on the report's page.
+
+    Attributes:
+        page_letters: The page's width in letters, in a window of 1,300 px.
+        padding_letters: The space around a cell's text, in letters.
+        max_cell_letters: Text with more letters than this is broken anywhere.
+        max_rows: The most rows of a table that the page shows. Its files have them all.
+        max_open_rows: A study's table with more rows than this starts folded.
+    """
+
+    page_letters: int = 140
+    padding_letters: int = 2
+    max_cell_letters: int = 32
+    max_rows: int = 500
+    max_open_rows: int = 50
+
+
+TABLE_LAYOUT = TableLayoutParams()
+
+
+def _cost_labels(cost: str) -> dict[str, str]:
+    name = cost.upper()
+    return {
+        cost: name,
+        f"{cost}_2sp": f"{name} 2SP",
+        f"{cost}_2ro": f"{name} 2RO",
+        f"{cost}_mean": f"{name}, mean-value",
+        f"{cost}_in_sample": f"{name} in sample",
+        f"{cost}_fresh": f"{name} fresh",
+        f"{cost}_sampling_gap": f"{name} sampling gap, at most",
+        f"{cost}_difference": f"{name} 2SP − 2RO",
+        f"{cost}_verdict": f"On {name}",
+    }
+
 
 _LABELS = {
     "gamma": "Γ",
@@ -39,41 +77,29 @@ _LABELS = {
     "size_mean": "Doctors, mean-value",
     "vss": "VSS",
     "vss_percent": "VSS (%)",
-    **{f"{cost}_mean": f"{cost.upper()}, mean-value" for cost in ("etc", "wtc")},
-    **{f"{cost}_in_sample": f"{cost.upper()} in sample" for cost in ("etc", "wtc")},
-    **{f"{cost}_fresh": f"{cost.upper()} fresh" for cost in ("etc", "wtc")},
-    **{f"{cost}_sampling_gap": f"{cost.upper()} sampling gap, at most" for cost in ("etc", "wtc")},
-    **{cost: cost.upper() for cost in ("etc", "wtc")},
-    **{f"{cost}_difference": f"{cost.upper()} 2SP − 2RO" for cost in ("etc", "wtc")},
-    **{f"{cost}_verdict": f"On {cost.upper()}" for cost in ("etc", "wtc")},
-    **{
-        f"{cost}_{model}": f"{cost.upper()} {model.upper()}"
-        for cost in ("etc", "wtc")
-        for model in ("2sp", "2ro")
-    },
+    **_cost_labels("etc"),
+    **_cost_labels("wtc"),
 }
+_AXIS_LABELS = {"gamma": "Γ (doctors absent)", "rho": "ρ (weight of the normal case)"}
+# Any other column is rounded to one decimal.
 _DECIMALS = {
     **dict.fromkeys(("seconds", "unsolved_share", "delta_etc_percent", "delta_wtc_percent"), 2),
     **dict.fromkeys(("difference_percent", "etc_difference", "wtc_difference", "vss"), 2),
     **dict.fromkeys(("etc_sampling_gap", "wtc_sampling_gap"), 2),
     **dict.fromkeys(("fit_share", "absence_probability_used"), 3),
 }
-_COUNTS_OF_TROUBLE = ("infeasible", "unsolved", "short_of_gap", "not_allowed")
-_AXIS_LABELS = {"gamma": "Γ (doctors absent)", "rho": "ρ (weight of the normal case)"}
-# The page is this many letters wide in a window of 1,300 px.
-_PAGE_LETTERS = 140
-_PADDING_LETTERS = 2
-# Longer text is broken anywhere.
-LONGEST_CELL = 32
+_FAILURE_COUNTS = ("infeasible", "unsolved", "short_of_gap", "not_allowed")
 
 
 def label(column: str) -> str:
-    """A name that starts with a capital is a label already."""
+    """Return a column's name as readers see it. A name that starts with a capital is a label already."""
     if column[:1].isupper():
         return column
+    if column in _LABELS:
+        return _LABELS[column]
+    # A world's setting and a user's own option are labelled without their prefixes.
     name = column.removeprefix("world.").split(".", 1)[-1]
-    plain = name.replace("_percent", " (%)").replace("_", " ").capitalize()
-    return _LABELS.get(column) or _LABELS.get(name, plain)
+    return _LABELS.get(name, name.replace("_percent", " (%)").replace("_", " ").capitalize())
 
 
 def axis_label(axis: str) -> str:
@@ -82,63 +108,72 @@ def axis_label(axis: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """`data` goes to the CSV file, whose columns programs rely on. Readers see `shown`, which by default is the same.
+    """One table, for the page and for its files.
 
-    The first `keys` columns of that say which cells a row stands for.
+    Attributes:
+        name: The name of its files, without the ending.
+        caption: Its caption.
+        data: What goes to the CSV file, whose columns programs rely on.
+        key_count: How many leading columns say which cells a row stands for.
+        shown: What readers see, if that differs from `data`.
     """
 
     name: str
     caption: str
     data: pd.DataFrame
-    keys: int
+    key_count: int
     shown: pd.DataFrame | None = None
 
     @property
     def for_readers(self) -> pd.DataFrame:
         return self.data if self.shown is None else self.shown
 
-    def panels(self, most_rows: int) -> list[pd.DataFrame]:
-        """`cells`, cut into parts that each fit the page's width and repeat the keys."""
-        cells = self.cells(most_rows)
-        widths = [_least_width(str(name), column) for name, column in cells.items()]
-        keys = list(range(self.keys))
+    def page_parts(self) -> list[pd.DataFrame]:
+        """Return the cells for the page, cut into parts that each fit its width and repeat the key columns."""
+        cells = self.cells(TABLE_LAYOUT.max_rows)
+        widths = [_min_width(str(name), column) for name, column in cells.items()]
+        keys = list(range(self.key_count))
         parts: list[list[int]] = [[]]
-        for at in range(self.keys, len(widths)):
-            if parts[-1] and sum(widths[column] for column in (*keys, *parts[-1], at)) > _PAGE_LETTERS:
+        for position in range(self.key_count, len(widths)):
+            width = sum(widths[column] for column in (*keys, *parts[-1], position))
+            if parts[-1] and width > TABLE_LAYOUT.page_letters:
                 parts.append([])
-            parts[-1].append(at)
+            parts[-1].append(position)
         return [cells.iloc[:, keys + part] for part in parts]
 
-    def cells(self, most_rows: int | None = None) -> pd.DataFrame:
-        """The first rows as text, rounded for reading.
+    def cells(self, max_rows: int | None = None) -> pd.DataFrame:
+        """Return the first rows as text, rounded for reading, under the columns' labels.
 
-        An interval joins its mean. A count of trouble is left out if it is zero in the whole table.
+        An interval is written in the cell of its mean. A count of failures is left out if it is zero in every row.
         """
-        data = self.for_readers.iloc[:most_rows]
-        texts = []
-        for at, column in enumerate(data.columns):
-            decimals = None if at < self.keys else _DECIMALS.get(column, 1)
-            is_end = column.endswith(("_low", "_high")) and column.rpartition("_")[0] in data
-            if is_end or (column in _COUNTS_OF_TROUBLE and not self.for_readers[column].any()):
+        data = self.for_readers.iloc[:max_rows]
+        columns = []
+        for position, name in enumerate(data.columns):
+            is_interval_end = name.endswith(("_low", "_high")) and name.rpartition("_")[0] in data
+            is_zero_count = name in _FAILURE_COUNTS and not self.for_readers[name].any()
+            if is_interval_end or is_zero_count:
                 continue
-            parts = [name for name in (column, f"{column}_low", f"{column}_high") if name in data]
-            rows = zip(
-                *([_text(value, decimals) for value in data[name].tolist()] for name in parts), strict=True
-            )
-            shown = [f"{mean} [{', '.join(ends)}]" if any(ends) else mean for mean, *ends in rows]
-            texts.append(pd.Series(shown, name=label(column), dtype=object))
-        return pd.concat(texts, axis=1)
+            decimals = None if position < self.key_count else _DECIMALS.get(name, 1)
+            columns.append(pd.Series(_column_texts(data, name, decimals), name=label(name), dtype=object))
+        return pd.concat(columns, axis=1)
 
 
-def _least_width(header: str, cells: pd.Series) -> int:
-    """A header wraps between its words, and a cell only if it is long."""
-    longest = max(map(len, [*header.split(), *cells]), default=0)
-    return min(longest, LONGEST_CELL) + _PADDING_LETTERS
+def _column_texts(data: pd.DataFrame, name: str, decimals: int | None) -> list[str]:
+    """Return a column as text, such as `1.5` or, if it has an interval, `1.5 [1.2, 1.9]`."""
+    parts = [part for part in estimate_columns(name) if part in data]
+    texts = [[_value_text(value, decimals) for value in data[part].tolist()] for part in parts]
+    return [f"{mean} [{', '.join(ends)}]" if any(ends) else mean for mean, *ends in zip(*texts, strict=True)]
 
 
-def _text(value: Any, decimals: int | None) -> str:
+def _value_text(value: Any, decimals: int | None) -> str:
     if pd.isna(value):
         return ""
     if decimals is None or not isinstance(value, float):
         return spell(value)
     return f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def _min_width(header: str, cells: pd.Series) -> int:
+    """Return the letters that a column needs. A header wraps between its words, and a cell only if it is long."""
+    longest = max(map(len, [*header.split(), *cells]), default=0)
+    return min(longest, TABLE_LAYOUT.max_cell_letters) + TABLE_LAYOUT.padding_letters

@@ -1,212 +1,252 @@
-"""A study's tables. Means are over the replicates that have a roster; the counts say how many do not."""
+"""A study's tables. Means are over the replicates that have a roster, and the counts say how many have none."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
-from teleassign.study.report.contenders import processors
-from teleassign.study.report.differences import (
-    COSTS,
-    MODELS,
-    ROSTERS,
-    Row,
-    against_baseline,
-    over_replicates,
-    paired,
-)
+from teleassign.study.report.contenders import processor_names
+from teleassign.study.report.differences import baseline_measures, over_replicates, paired_differences
 from teleassign.study.report.results import StudyResults
+from teleassign.study.report.schemas import (
+    COST_COLUMNS,
+    COSTS,
+    ESTIMATE_SUFFIXES,
+    MODEL_SUFFIXES,
+    ROSTER_SUFFIXES,
+    VSS_COLUMNS,
+    Row,
+    estimate_columns,
+)
 from teleassign.study.report.table import Table
+
+# A function that sums up the rows of a group's replicates in one row.
+_Summariser = Callable[[list[Row]], Row]
 
 _MEANS = "Means over replicates"
 _UNPROVEN = " † rests on a roster that is not proven the cheapest. Another within the gap might turn it."
 _ROSTER_NAMES = {"robust": "2RO", "stochastic": "2SP", "mean": "mean"}
+_FRESH_DAY_COLUMNS = [
+    "fit_share",
+    "unserved",
+    "normal_cost",
+    "cost_without_foresight",
+    "absence_probability_used",
+]
 
 
-def tables(study: StudyResults) -> list[Table]:
-    made = []
+def study_tables(study: StudyResults) -> list[Table]:
+    """Return a study's tables. The first has the study's own name, and the others add a suffix to it."""
+    tables = []
     if len(study.comparison):
-        made += [_comparison(study), _differences(study)]
+        tables += [_comparison_table(study), _differences_table(study)]
         if study.config.baseline:
-            made.append(_baseline(study))
+            tables.append(_baseline_table(study))
     elif "time" in study.views:
-        robust = study.robust.assign(unsolved_share=_ran_out_of_time(study.robust).astype(float))
-        means = _means(study, robust, ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"])
-        subject = f"solve time on {processors(robust)}, and iterations of both loops. {_MEANS}."
-        made.append(_counted(study, "", subject, means, robust))
-    made.append(_costs(study, "_costs" if made else ""))
-    return [*made, *_fresh(study)] if study.validation["wtc"].notna().any() else made
+        tables.append(_times_table(study))
+    tables.append(_costs_table(study, "_costs" if tables else ""))
+    if study.validation["wtc"].notna().any():
+        tables += _fresh_tables(study)
+    return tables
 
 
-def _costs(study: StudyResults, suffix: str) -> Table:
+def _costs_table(study: StudyResults, suffix: str) -> Table:
     robust = study.robust
     columns = ["objective", "first_stage_cost", "second_stage_cost", "unserved", "roster_size"]
-    columns += ["normal_unserved"] * bool((robust["costing"] == "full").any())
-    columns += ["increment"] * ("increments" in study.views)
-    means = _means(study, robust, columns)
-    means.insert(1, "objective_sd", _groups(robust, study.axes)["objective"].std())
+    if (robust["costing"] == "full").any():
+        columns.append("normal_unserved")
+    if "increments" in study.views:
+        columns.append("increment")
+    means = _means_by_point(study, robust, columns)
+    _insert_after(means, "objective", "objective_sd", _groups(robust, study.axes)["objective"].std())
     subject = "robust cost, its unweighted stages, and patients not seen in the worst case"
-    return _counted(study, suffix, f"{subject}. {_MEANS}, in sample.", means, robust)
+    return _table_with_counts(study, suffix, f"{subject}. {_MEANS}, in sample.", means, robust)
 
 
-def _comparison(study: StudyResults) -> Table:
-    sizes = {f"size_{model}": study.comparison[f"roster_{model}"].map(len) for model in MODELS.values()}
+def _times_table(study: StudyResults) -> Table:
+    robust = study.robust.assign(unsolved_share=_ran_out_of_time(study.robust).astype(float))
+    columns = ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"]
+    subject = f"solve time on {processor_names(robust)}, and iterations of both loops. {_MEANS}."
+    return _table_with_counts(study, "", subject, _means_by_point(study, robust, columns), robust)
+
+
+def _comparison_table(study: StudyResults) -> Table:
+    sizes = {
+        f"size_{suffix}": study.comparison[f"roster_{suffix}"].map(len) for suffix in MODEL_SUFFIXES.values()
+    }
     compared = study.comparison.assign(**sizes)
+    # A model that found no roster has an empty one, which must not count as size 0.
     compared.loc[compared["etc_2sp"].isna(), "size_2sp"] = None
     compared.loc[compared["wtc_2ro"].isna(), "size_2ro"] = None
-    means = _means(study, compared, [f"{cost}_{model}" for cost in COSTS for model in MODELS.values()])
-    for at, cost in ((2, "etc"), (5, "wtc")):
-        means.insert(at, f"delta_{cost}_percent", 100 * (means[f"{cost}_2sp"] / means[f"{cost}_2ro"] - 1))
-    means = means.join(_means(study, compared, ["absence_probability_used", *sizes]))
+    means = _means_by_point(study, compared, [*COST_COLUMNS, "absence_probability_used", *sizes])
+    for cost in COSTS:
+        percent = 100 * (means[f"{cost}_2sp"] / means[f"{cost}_2ro"] - 1)
+        _insert_after(means, f"{cost}_2ro", f"delta_{cost}_percent", percent)
     subject = f"expected and worst-case cost of both rosters, and their sizes. {_MEANS}, in sample."
-    return _counted(study, "", subject, means, study.comparison)
+    return _table_with_counts(study, "", subject, means, study.comparison)
 
 
-def _by_sample(
-    study: StudyResults, in_sample: Callable[[list[Row]], Row], columns: list[str]
-) -> tuple[pd.DataFrame, int]:
-    """A row for each point in sample, and then for each point in each world. Also the number of keys."""
-    keys = ["sample", "world", *study.axes] if len(study.differences) else ["sample", *study.axes]
-    rows = [row | {"sample": "in sample"} for row in _by_group(study.comparison, study.axes, in_sample)]
-    fresh = study.differences.assign(sample="fresh").to_dict("records")
-    worlds = {world: at for at, world in enumerate(study.differences["world"].unique())}
-    rows += sorted(fresh, key=lambda row: worlds[row["world"]])
-    return pd.DataFrame(rows, columns=[*keys, *columns]), len(keys)
+def _differences_table(study: StudyResults) -> Table:
+    columns = []
+    for cost in COSTS:
+        columns += [*estimate_columns(f"{cost}_difference"), f"{cost}_verdict"]
+    columns += ["replicates", "same_roster", "size_2sp", "size_2ro", "roster_proven"]
+    data, key_count = _in_sample_and_fresh(study, paired_differences, columns)
 
-
-def _differences(study: StudyResults) -> Table:
-    ends = ("difference", "difference_low", "difference_high", "verdict")
-    columns = [f"{cost}_{end}" for cost in COSTS for end in ends]
-    data, keys = _by_sample(
-        study, paired, [*columns, "replicates", "same_roster", "size_2sp", "size_2ro", "roster_proven"]
-    )
     is_unproven = data["roster_proven"].eq(False)
     shown = data.drop(columns="roster_proven")
-    for verdict in (f"{cost}_verdict" for cost in COSTS):
-        shown[verdict] = shown[verdict].mask(is_unproven, shown[verdict].astype(str) + " †")
+    for cost in COSTS:
+        verdicts = shown[f"{cost}_verdict"]
+        shown[f"{cost}_verdict"] = verdicts.mask(is_unproven, verdicts.astype(str) + " †")
     subject = "the stochastic roster's costs less the robust one's, with paired 95% intervals."
-    caption = _caption(study, subject + (_UNPROVEN if is_unproven.any() else ""), study.comparison)
-    return Table(f"{study.name}_differences", caption, data, keys, shown)
+    if is_unproven.any():
+        subject += _UNPROVEN
+    caption = _caption(study, subject, study.comparison)
+    return Table(f"{study.name}_differences", caption, data, key_count, shown)
 
 
-def _baseline(study: StudyResults) -> Table:
-    columns = ["size_mean", "size_2sp", "etc_mean", "vss", "vss_low", "vss_high", "wtc_mean", "not_allowed"]
-    data, keys = _by_sample(
-        study,
-        lambda rows: paired(rows) | against_baseline(rows),
-        [*columns, "roster_mean_proven", "roster_proven"],
+def _baseline_table(study: StudyResults) -> Table:
+    proof_columns = ["roster_mean_proven", "roster_proven"]
+    columns = ["size_mean", "size_2sp", "etc_mean", *VSS_COLUMNS, "wtc_mean", "not_allowed", *proof_columns]
+    data, key_count = _in_sample_and_fresh(
+        study, lambda pairs: paired_differences(pairs) | baseline_measures(pairs), columns
     )
     data["not_allowed"] = data["not_allowed"].fillna(0).astype(int)
     etc_2sp = data["etc_mean"] - data["vss"]
-    data.insert(
-        data.columns.get_loc("wtc_mean"), "vss_percent", 100 * data["vss"] / etc_2sp.where(etc_2sp > 0)
-    )
+    _insert_after(data, "vss_high", "vss_percent", 100 * data["vss"] / etc_2sp.where(etc_2sp > 0))
+
     is_unproven = data["roster_mean_proven"].eq(False) | data["roster_proven"].eq(False)
-    shown = data.drop(columns=["roster_mean_proven", "roster_proven"])
+    shown = data.drop(columns=proof_columns)
     shown["sample"] = shown["sample"].mask(is_unproven, shown["sample"] + " †")
     subject = (
         "the mean-value roster, and the value of the stochastic solution with its paired 95% interval. "
         f"{_MEANS}; in sample, the costs leave out those in which the model does not allow that roster."
     )
-    caption = _caption(study, subject + (_UNPROVEN if is_unproven.any() else ""), study.comparison)
-    return Table(f"{study.name}_baseline", caption, data, keys, shown)
+    if is_unproven.any():
+        subject += _UNPROVEN
+    caption = _caption(study, subject, study.comparison)
+    return Table(f"{study.name}_baseline", caption, data, key_count, shown)
 
 
-def _fresh(study: StudyResults) -> list[Table]:
-    """Each roster's costs, and its days."""
-    of_days = ["fit_share", "unserved", "normal_cost", "cost_without_foresight", "absence_probability_used"]
-    by_cost = [f"{cost}_{measure}" for measure in ("in_sample", "sampling_gap") for cost in COSTS]
+def _in_sample_and_fresh(
+    study: StudyResults, summarise: _Summariser, columns: list[str]
+) -> tuple[pd.DataFrame, int]:
+    """Return a row for each point in sample and then for each point in each world, and the number of key columns."""
+    keys = ["sample", "world", *study.axes] if len(study.differences) else ["sample", *study.axes]
+    in_sample = _summarise_groups(study.comparison, study.axes, summarise)
+    rows = [row | {"sample": "in sample"} for row in in_sample]
+    fresh = study.differences.assign(sample="fresh").to_dict("records")
+    world_order = {world: index for index, world in enumerate(study.differences["world"].unique())}
+    rows += sorted(fresh, key=lambda row: world_order[row["world"]])
+    return pd.DataFrame(rows, columns=[*keys, *columns]), len(keys)
 
-    def measures(rows: list[Row]) -> Row:
-        made: Row = {"in_sample": over_replicates(rows, "in_sample").mean}
-        for cost in ("wtc", "etc"):
-            made |= over_replicates(rows, cost).columns(cost)
-        made |= {name: over_replicates(rows, name).mean for name in (*of_days, "sampling_gap_high")}
-        made["replicates"] = len(rows)
-        return made | {name: over_replicates(rows, name).mean for name in ("size", *by_cost)}
 
-    priced = _with_a_column_for_each_cost(study)
+def _fresh_tables(study: StudyResults) -> list[Table]:
+    """Return two tables on fresh scenarios: each roster's costs, and how its days go."""
     keys = [*study.axes, "world", "model"]
-    data = pd.DataFrame(_by_group(priced, keys, measures))
-    data = data.drop(columns=[name for name in data.columns[len(keys) :] if data[name].isna().all()])
-    renamed = data.rename(
-        columns={cost + end: f"{cost}_fresh{end}" for cost in COSTS for end in ("", "_low", "_high")}
-    )
-    parts = ("in_sample", "fresh", "fresh_low", "fresh_high", "sampling_gap")
-    of_costs = ["size", *(f"{cost}_{part}" for cost in ("wtc", "etc") for part in parts), "replicates"]
-    costs = f"each roster's costs in sample and on fresh scenarios. {_MEANS}, with 95% intervals."
-    days = f"how each roster's days go on fresh scenarios. {_MEANS}."
+    data = pd.DataFrame(_summarise_groups(_validated_rosters(study), keys, _fresh_measures))
+    empty_columns = [name for name in data.columns[len(keys) :] if data[name].isna().all()]
+    data = data.drop(columns=empty_columns)
+
+    fresh_names: dict[str, str] = {}
+    cost_columns = []
+    for cost in ("wtc", "etc"):
+        fresh_names |= {cost + suffix: f"{cost}_fresh{suffix}" for suffix in ESTIMATE_SUFFIXES}
+        cost_columns += [f"{cost}_in_sample", *estimate_columns(f"{cost}_fresh"), f"{cost}_sampling_gap"]
+    shown_costs = data.rename(columns=fresh_names).filter([*keys, "size", *cost_columns, "replicates"])
+    days = data.filter([*keys, *_FRESH_DAY_COLUMNS])
+
+    costs_subject = f"each roster's costs in sample and on fresh scenarios. {_MEANS}, with 95% intervals."
+    days_subject = f"how each roster's days go on fresh scenarios. {_MEANS}."
+    costs_caption = _caption(study, costs_subject, study.validation)
+    days_caption = _caption(study, days_subject, study.validation)
     return [
-        Table(
-            f"{study.name}_fresh",
-            _caption(study, costs, study.validation),
-            data,
-            len(keys),
-            renamed.filter([*keys, *of_costs]),
-        ),
-        Table(
-            f"{study.name}_fresh_days",
-            _caption(study, days, study.validation),
-            data.filter([*keys, *of_days]),
-            len(keys),
-        ),
+        Table(f"{study.name}_fresh", costs_caption, data, len(keys), shown_costs),
+        Table(f"{study.name}_fresh_days", days_caption, days, len(keys)),
     ]
 
 
-def _with_a_column_for_each_cost(study: StudyResults) -> pd.DataFrame:
-    """A summary's `in_sample` and sampling gap are a WTC for the robust roster, and an ETC for the others."""
-    priced = study.validation.dropna(subset="wtc").copy()
-    compared = study.comparison.drop_duplicates("cell").set_index("cell")
-    for cost, own_model in (("wtc", "robust"), ("etc", "stochastic")):
-        in_sample = priced["in_sample"].where(priced["model"] == own_model)
-        for model, ending in ROSTERS.items():
-            crossed = priced["cell"].map(compared[f"{cost}_{ending}"]).where(priced["model"] == model)
-            in_sample = in_sample.fillna(crossed)
-        priced[f"{cost}_in_sample"] = in_sample
-        priced[f"{cost}_sampling_gap"] = priced["sampling_gap_high"].where(priced["model"] == own_model)
-    return priced.assign(size=priced["roster"].map(len), model=priced["model"].map(_ROSTER_NAMES))
+def _fresh_measures(replicates: list[Row]) -> Row:
+    """Sum up one roster's replicates in one world. The order of the entries is that of the CSV file's columns."""
+
+    def means(*names: str) -> Row:
+        return {name: over_replicates(replicates, name).mean for name in names}
+
+    return {
+        **means("in_sample"),
+        **over_replicates(replicates, "wtc").columns("wtc"),
+        **over_replicates(replicates, "etc").columns("etc"),
+        **means(*_FRESH_DAY_COLUMNS, "sampling_gap_high"),
+        "replicates": len(replicates),
+        **means("size", "etc_in_sample", "wtc_in_sample", "etc_sampling_gap", "wtc_sampling_gap"),
+    }
+
+
+def _validated_rosters(study: StudyResults) -> pd.DataFrame:
+    """Return the validation's rows that have costs, with columns in sample and for the sampling gap for each cost.
+
+    The summary has one column of each, about the cost that the roster's model minimises. The roster's other cost in
+    sample comes from the comparison.
+    """
+    rosters = study.validation.dropna(subset="wtc").copy()
+    comparison = study.comparison.drop_duplicates("cell").set_index("cell")
+    for cost, minimising_model in (("wtc", "robust"), ("etc", "stochastic")):
+        minimises_cost = rosters["model"] == minimising_model
+        in_sample = rosters["in_sample"].where(minimises_cost)
+        for model, suffix in ROSTER_SUFFIXES.items():
+            compared_cost = rosters["cell"].map(comparison[f"{cost}_{suffix}"])
+            in_sample = in_sample.fillna(compared_cost.where(rosters["model"] == model))
+        rosters[f"{cost}_in_sample"] = in_sample
+        rosters[f"{cost}_sampling_gap"] = rosters["sampling_gap_high"].where(minimises_cost)
+    return rosters.assign(size=rosters["roster"].map(len), model=rosters["model"].map(_ROSTER_NAMES))
 
 
 def _groups(frame: pd.DataFrame, keys: list[str]) -> Any:
+    """Group the rows in the grid's order, and keep a group whose key is missing."""
     return frame.groupby(keys, sort=False, dropna=False)
 
 
-def _by_group(frame: pd.DataFrame, keys: list[str], measures: Callable[[list[Row]], Row]) -> Iterator[Row]:
+def _summarise_groups(frame: pd.DataFrame, keys: list[str], summarise: _Summariser) -> Iterator[Row]:
     for values, group in _groups(frame, keys):
-        yield dict(zip(keys, values, strict=True)) | measures(group.to_dict("records"))
+        yield dict(zip(keys, values, strict=True)) | summarise(group.to_dict("records"))
 
 
-def _means(study: StudyResults, frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+def _means_by_point(study: StudyResults, frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(_groups(frame, study.axes)[columns].mean())
 
 
+def _insert_after(frame: pd.DataFrame, neighbour: str, name: str, values: pd.Series) -> None:
+    frame.insert(list(frame.columns).index(neighbour) + 1, name, values)
+
+
 def _ran_out_of_time(frame: pd.DataFrame) -> pd.Series:
+    """Mark the solves that the time limit stopped. Those that fell short of the gap otherwise have the same status."""
     return (frame["status"] == "time_limit") & ~frame["short_of_gap"]
 
 
-def _counted(
-    study: StudyResults, suffix: str, subject: str, means: pd.DataFrame, frame: pd.DataFrame
+def _table_with_counts(
+    study: StudyResults, suffix: str, subject: str, means: pd.DataFrame, cells: pd.DataFrame
 ) -> Table:
-    counted = frame.assign(
-        replicates=1, infeasible=frame["status"] == "infeasible", unsolved=_ran_out_of_time(frame)
+    """Return a table of the means by point, followed by counts of each point's cells."""
+    flags = cells.assign(
+        replicates=1, infeasible=cells["status"] == "infeasible", unsolved=_ran_out_of_time(cells)
     )
-    counts = [
-        "replicates",
-        "infeasible",
-        "unsolved",
-        *(name for name in ("short_of_gap", "outdated") if frame[name].any()),
-    ]
-    data = pd.concat([means, _groups(counted, study.axes)[counts].sum()], axis=1).reset_index()
-    return Table(study.name + suffix, _caption(study, subject, frame), data, len(study.axes))
+    columns = ["replicates", "infeasible", "unsolved"]
+    columns += [name for name in ("short_of_gap", "outdated") if cells[name].any()]
+    counts = _groups(flags, study.axes)[columns].sum()
+    data = pd.concat([means, counts], axis=1).reset_index()
+    return Table(study.name + suffix, _caption(study, subject, cells), data, len(study.axes))
 
 
-def _caption(study: StudyResults, subject: str, frame: pd.DataFrame) -> str:
+def _caption(study: StudyResults, subject: str, cells: pd.DataFrame) -> str:
+    """Return a table's caption, with a warning for whatever puts its cells in doubt."""
     caption = f"{study.title}: {subject}"
-    if claimed := frame.loc[frame["claimed"], "method"].unique().tolist():
-        caption += f" The bounds of {' and '.join(claimed)} are claimed, not proven."
-    marks = {
-        "OUTDATED. ": frame["outdated"],
-        "PARTIAL. ": frame["partial"],
-        "CONTRADICTORY BOUNDS. ": frame["contradiction"].notna(),
+    claiming_methods = cells.loc[cells["claimed"], "method"].unique().tolist()
+    if claiming_methods:
+        caption += f" The bounds of {' and '.join(claiming_methods)} are claimed, not proven."
+    warnings = {
+        "OUTDATED. ": cells["outdated"],
+        "PARTIAL. ": cells["partial"],
+        "CONTRADICTORY BOUNDS. ": cells["contradiction"].notna(),
     }
-    return "".join(mark for mark, applies in marks.items() if applies.any()) + caption
+    return "".join(warning for warning, applies in warnings.items() if applies.any()) + caption
