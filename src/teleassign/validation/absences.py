@@ -1,4 +1,4 @@
-"""Who is absent in a world, where one doctor's absence may make another's likelier."""
+"""The distribution of who is absent in a world, where one doctor's absence may make another's likelier."""
 
 import numpy as np
 
@@ -6,54 +6,69 @@ from teleassign.problem.absence import successes
 from teleassign.problem.instance import Floats
 from teleassign.solver.decomposed.teams import Classes, Team
 
-_MOST_STATES = 200
+# With this many states, the distribution is exact for up to 399 doctors.
+_MAX_STATES = 200
 
 
-class AbsenceLaw:
-    """A day is in one of several states, each with its `weight`. Given the state, absences are independent.
+class AbsenceDistribution:
+    """A mixture: a scenario is in one of several states, and given the state, absences are independent.
 
-    For equal chances the number absent is beta-binomial. Unequal chances move with the day's as far as they
-    can, so each keeps its mean. `chance` is states by doctors.
+    For equal probabilities, the number absent is beta-binomial. Unequal ones move with the state as far as they
+    can, so that each keeps its mean.
+
+    Attributes:
+        state_weight: By state, its probability.
+        absence_probability: Each doctor's probability of being absent, with the shape (states, doctors).
     """
 
-    def __init__(self, chance: Floats, correlation: float) -> None:
-        mean = float(chance.mean())
-        self.weight, self.chance = np.ones(1), chance[None]
+    def __init__(self, absence_probability: Floats, correlation: float) -> None:
+        self.state_weight = np.ones(1)
+        self.absence_probability = absence_probability[None]
+        mean = float(absence_probability.mean())
         if correlation and 0 < mean < 1:
-            days, self.weight = _beta_quadrature(mean, correlation, min(len(chance) // 2 + 1, _MOST_STATES))
-            reach = np.minimum(chance / mean, (1 - chance) / (1 - mean))
-            self.chance = (chance + np.outer(days - mean, reach)).clip(0, 1)
+            states = min(len(absence_probability) // 2 + 1, _MAX_STATES)
+            state_means, self.state_weight = _beta_quadrature(mean, correlation, states)
+            sensitivity = np.minimum(absence_probability / mean, (1 - absence_probability) / (1 - mean))
+            shift = np.outer(state_means - mean, sensitivity)
+            self.absence_probability = (absence_probability + shift).clip(0, 1)
 
-    def turnouts(self, classes: Classes, team: Team) -> dict[Team, float]:
-        """The probability of each count of doctors at work. A class's doctors must share one chance."""
-        rostered = [at for at, count in enumerate(team) if count]
-        total = np.zeros([team[at] + 1 for at in rostered])
-        for weight, chance in zip(self.weight, self.chance, strict=True):
-            masses = np.array(weight)
-            for at in rostered:
-                masses = np.multiply.outer(masses, successes([1 - chance[classes.members[at][0]]] * team[at]))
-            total += masses
-        present, found = np.zeros(len(team), dtype=int), {}
-        for counts, probability in np.ndenumerate(total):
-            present[rostered] = counts
-            found[tuple(present.tolist())] = float(probability)
-        return found
+    def outcomes(self, classes: Classes, team: Team) -> dict[Team, float]:
+        """The probability of each team that may be present. A class's doctors must share one probability."""
+        rostered_classes = [class_ for class_, count in enumerate(team) if count]
+        # This array has an axis for each rostered class, indexed by the number who are present.
+        joint = np.zeros([team[class_] + 1 for class_ in rostered_classes])
+        for weight, absence_probability in zip(self.state_weight, self.absence_probability, strict=True):
+            in_state = np.array(weight)
+            for class_ in rostered_classes:
+                presence_probability = 1 - absence_probability[classes.members[class_][0]]
+                in_state = np.multiply.outer(in_state, successes([presence_probability] * team[class_]))
+            joint += in_state
+        present = np.zeros(len(team), dtype=int)
+        outcomes = {}
+        for counts, probability in np.ndenumerate(joint):
+            present[rostered_classes] = counts
+            outcomes[tuple(present.tolist())] = float(probability)
+        return outcomes
 
-    def draw(self, days: int, random: np.random.Generator) -> np.ndarray:
-        """Days by doctors: who is absent."""
-        state = random.choice(len(self.weight), days, p=self.weight)
-        return random.random((days, self.chance.shape[1])) < self.chance[state]
+    def draw(self, scenarios: int, random: np.random.Generator) -> np.ndarray:
+        """Draw who is absent, as a mask with the shape (scenarios, doctors)."""
+        states, doctors = self.absence_probability.shape
+        state = random.choice(states, scenarios, p=self.state_weight)
+        return random.random((scenarios, doctors)) < self.absence_probability[state]
 
 
 def _beta_quadrature(mean: float, correlation: float, nodes: int) -> tuple[Floats, Floats]:
     """Points and weights that have the beta distribution's first 2·nodes − 1 moments (Golub and Welsch).
 
-    The chance of any absence is a polynomial in the day's chance, so these give it exactly. The Jacobi matrix
-    follows from the distribution's canonical moments.
+    An outcome's probability is a polynomial in the state's absence probability, so these give it exactly. The
+    Jacobi matrix follows from the distribution's canonical moments.
     """
-    size, order = 1 / min(correlation, 1 - 1e-9) - 1, np.arange(1, 2 * nodes)
-    canonical = (order // 2 + order % 2 * mean * size) / (size + (order - 1))
+    concentration = 1 / min(correlation, 1 - 1e-9) - 1
+    order = np.arange(1, 2 * nodes)
+    canonical = (order // 2 + order % 2 * mean * concentration) / (concentration + (order - 1))
     zeta = np.append(0, canonical * np.append(1, 1 - canonical[:-1]))
-    beside = np.sqrt(zeta[1:-1:2] * zeta[2::2])
-    points, vectors = np.linalg.eigh(np.diag(zeta[::2] + zeta[1::2]) + np.diag(beside, -1))
-    return points, vectors[0] ** 2 / (vectors[0] ** 2).sum()
+    diagonal = zeta[::2] + zeta[1::2]
+    off_diagonal = np.sqrt(zeta[1:-1:2] * zeta[2::2])
+    points, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(off_diagonal, -1))
+    weights = vectors[0] ** 2
+    return points, weights / weights.sum()

@@ -14,188 +14,262 @@ from teleassign.problem.settings import Model, Settings
 from teleassign.solver.decomposed.outcomes import MAX_OUTCOMES
 from teleassign.solver.decomposed.teams import Classes, Team, absences_of, count_absences
 from teleassign.solver.evaluation import cost_of_roster
-from teleassign.validation.absences import AbsenceLaw
-from teleassign.validation.pricing import ALL, DayCosts, Pricer
+from teleassign.validation.absences import AbsenceDistribution
 from teleassign.validation.sample_mean import SampleMean
+from teleassign.validation.scenario_costs import ALL_ROWS, ScenarioCosts, ScenarioEvaluator
 
-# Up to this many absences all enter the race for the worst, which starts on this many scenarios.
-_MOST_RACED, _FIRST_HEAT = 256, 32
-# This many absences are priced on every scenario.
-_FINALISTS = 8
-# An outcome of probability p is priced on 5p of the scenarios. Each also gets its share of this many, and 8 at least.
-_SCENARIOS_PER_PROBABILITY, _SHARED_OUT, _LEAST_SCENARIOS = 5, 2048, 8
-_NEGLIGIBLE_CHANCE = 1e-12
+
+class AbsenceRaceParams(NamedTuple):
+    """Tuning of the race for the worst absence, in which ever fewer absences are evaluated on ever more scenarios.
+
+    Attributes:
+        max_absences: At most this many absences enter the race.
+        solver_scenarios: If there are more, the solver looks for the worst on this many scenarios, and the race
+            is between that absence and its neighbours.
+        first_round_scenarios: The scenarios of the first round.
+        reduction: Each round keeps one absence in this many, and the next has this many times the scenarios.
+        finalists: This many absences are evaluated on every scenario.
+        rival_errors: A finalist within this many standard errors of the worst may be the true worst.
+        selection_draws: The normal draws that estimate the bias of choosing the highest of those rivals.
+    """
+
+    max_absences: int = 256
+    solver_scenarios: int = 64
+    first_round_scenarios: int = 32
+    reduction: int = 4
+    finalists: int = 8
+    rival_errors: float = 3
+    selection_draws: int = 4000
+
+
+class OutcomeAllocationParams(NamedTuple):
+    """How many scenarios each outcome of an expectation is evaluated on.
+
+    Attributes:
+        share_per_probability: An outcome of probability p gets this many times p of the scenarios.
+        shared_scenarios: It gets at least an equal part of this many.
+        min_scenarios: It gets at least this many.
+        negligible_probability: An outcome that is no likelier than this is left out.
+    """
+
+    share_per_probability: float = 5
+    shared_scenarios: int = 2048
+    min_scenarios: int = 8
+    negligible_probability: float = 1e-12
+
+
+RACE = AbsenceRaceParams()
+ALLOCATION = OutcomeAllocationParams()
 
 
 class StageMeans(NamedTuple):
+    """The mean cost, and the mean number of unserved patients."""
+
     cost: SampleMean
     unserved: SampleMean
 
 
-class Measures:
-    """`drawn_absent` is scenarios by doctors, for a roster whose outcomes are too many to list.
+class WorstAbsenceMeans(NamedTuple):
+    """The worst absence, with the WTC and the unserved patients under it."""
 
-    `extremes` prices the world's extreme days, which only intervals need.
+    absent: tuple[int, ...]
+    means: StageMeans
+
+
+class Measures:
+    """One roster's measures. Each is computed when it is first asked for.
+
+    Args:
+        evaluator: Evaluates doctors on the fresh sample.
+        settings: The model's settings.
+        roster: The doctors' positions.
+        absences: Their distribution, or None where absences have no probability.
+        drawn_absent: A draw from it with the shape (scenarios, doctors), for outcomes too many to enumerate.
+        extremes: Evaluates doctors on the world's extreme scenarios, which only intervals need.
     """
 
     def __init__(
         self,
-        pricer: Pricer,
+        evaluator: ScenarioEvaluator,
         settings: Settings,
         roster: Sequence[int],
-        law: AbsenceLaw | None,
+        absences: AbsenceDistribution | None,
         drawn_absent: np.ndarray,
-        extremes: Pricer | None = None,
+        extremes: ScenarioEvaluator | None = None,
     ) -> None:
+        self._evaluator = evaluator
+        self._fresh = evaluator.fresh
+        self._settings = settings
+        self._roster = list(roster)
+        self._absences = absences
+        self._drawn_absent = drawn_absent
         self._extremes = extremes
-        self._pricer, self._settings, self._fresh = pricer, settings, pricer.fresh
-        self._roster, self._law, self._drawn_absent = list(roster), law, drawn_absent
-        self.wages = float(self._fresh.working_cost[self._roster].sum())
-        self._away = min(settings.gamma, len(roster))
-        self.all_absences_tried = count_absences(pricer.classes.team(roster), self._away) <= _MOST_RACED
+        self._num_absent = min(settings.gamma, len(roster))
+        self.working_cost = float(self._fresh.working_cost[self._roster].sum())
+        absence_count = count_absences(evaluator.classes.team(roster), self._num_absent)
+        self.all_absences_tried = absence_count <= RACE.max_absences
 
     @cached_property
     def fit_share(self) -> Estimate:
-        """Scenarios that were left undecided count as not fitting, except in the interval's high end."""
+        """The share of scenarios that fit. Undecided ones count as fitting only in the interval's high end."""
         probability = self._fresh.probability
-        trials = 1 / float(np.square(probability).sum())
-        packed, possible = (
-            Estimate.of_share(min(1.0, math.fsum(probability[one])), trials) for one in self._fits
-        )
-        return replace(packed, high=possible.high)
+        effective_sample_size = 1 / float(np.square(probability).sum())
+
+        def share_of(scenarios: np.ndarray) -> Estimate:
+            return Estimate.of_share(min(1.0, math.fsum(probability[scenarios])), effective_sample_size)
+
+        fit = self._evaluator.fit(self._roster)
+        return replace(share_of(fit.fits), high=share_of(fit.may_fit).high)
 
     @cached_property
     def normal_day(self) -> StageMeans:
-        full = self._settings.costing == "full"
-        costs = (
-            self._pricer.recourse(self._roster)
-            if full
-            else self._pricer.normal_day(self._roster, self._fits[0])
-        )
-        cost, unserved = self._with_extremes(self._means(costs), self._roster)
-        return StageMeans(cost + self.wages, unserved)
+        """The means with nobody absent, the working costs included."""
+        means = self._means(self._evaluator.normal_day(self._roster))
+        cost, unserved = self._with_extremes(means, self._roster)
+        return StageMeans(cost + self.working_cost, unserved)
 
     @cached_property
-    def worst(self) -> tuple[tuple[int, ...], StageMeans]:
-        """The worst absence, with the WTC and the patients not seen."""
+    def worst(self) -> WorstAbsenceMeans:
         if not self._settings.gamma:
-            return (), self.normal_day
-        totals = {absent: self._total("robust", self._without(absent)) for absent in self._finalists()}
-        absent = max(totals, key=lambda one: significant(totals[one].cost.value))
-        widening = _selection_margin(totals[absent].cost, [total.cost for total in totals.values()])
-        # On a day that was not drawn, another of the finalists may be the worst.
-        second = self._with_extremes(self._without(absent), *map(self._present, totals))
-        cost, unserved = self._total("robust", second)
-        return absent, StageMeans(replace(cost, below=cost.below + widening), unserved)
+            return WorstAbsenceMeans((), self.normal_day)
+        wtc = {
+            absent: self._mix_stages("robust", self._recourse_means(absent)).cost
+            for absent in self._race_to_finalists()
+        }
+        worst = max(wtc, key=lambda absent: significant(wtc[absent].value))
+        margin = _selection_margin(wtc[worst], list(wtc.values()))
+        # In a scenario that was not drawn, another of the finalists may be the worst.
+        recourse = self._with_extremes(self._recourse_means(worst), *map(self._present, wtc))
+        cost, unserved = self._mix_stages("robust", recourse)
+        return WorstAbsenceMeans(worst, StageMeans(replace(cost, below=cost.below + margin), unserved))
 
     @cached_property
     def expected(self) -> StageMeans | None:
-        """The ETC and the patients not seen; None where absences have no probability."""
-        if self._law is None:
+        """The ETC and the unserved patients; None where absences have no probability."""
+        if self._absences is None:
             return None
-        classes = Classes.of(self._fresh, *self._pricer.traits, *self._law.chance)
+        classes = Classes.of(self._fresh, *self._evaluator.traits, *self._absences.absence_probability)
         team = classes.team(self._roster)
-        listed = math.prod(count + 1 for count in team) <= MAX_OUTCOMES
-        return self._total(
-            "stochastic",
-            self._listed(classes, self._law.turnouts(classes, team)) if listed else self._sampled(),
-        )
+        if math.prod(count + 1 for count in team) <= MAX_OUTCOMES:
+            recourse = self._mean_over_outcomes(classes, self._absences.outcomes(classes, team))
+        else:
+            recourse = self._mean_over_drawn_absences()
+        return self._mix_stages("stochastic", recourse)
 
     def cost(self, model: Model) -> SampleMean:
-        means = self.worst[1] if model == "robust" else self.expected
+        """The WTC for the robust model, and the ETC for the stochastic one."""
+        means = self.worst.means if model == "robust" else self.expected
         assert means is not None
         return means.cost
 
-    @cached_property
-    def _fits(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._pricer.fits(self._roster)
-
-    def _total(self, model: Model, second: StageMeans) -> StageMeans:
+    def _mix_stages(self, model: Model, recourse: StageMeans) -> StageMeans:
+        """Replace the recourse's cost by the model's objective."""
         settings = replace(self._settings, model=model)
-        weight, wages = settings.normal_weight, settings.second_stage_wages * self.wages
-        return second._replace(cost=self.normal_day.cost * weight + (second.cost + wages) * (1 - weight))
+        weight = settings.normal_weight
+        second_stage_cost = recourse.cost + settings.second_stage_wages * self.working_cost
+        objective = self.normal_day.cost * weight + second_stage_cost * (1 - weight)
+        return StageMeans(objective, recourse.unserved)
 
-    def _means(self, costs: DayCosts, rows: slice = ALL) -> StageMeans:
+    def _means(self, costs: ScenarioCosts, rows: slice = ALL_ROWS) -> StageMeans:
         probability = self._fresh.probability
         return StageMeans(
             SampleMean.of(costs.upper, probability, rows, costs.lower),
             SampleMean.of(costs.unserved, probability, rows),
         )
 
-    def _without(self, absent: Sequence[int], rows: slice = ALL) -> StageMeans:
-        return self._means(self._pricer.recourse(self._present(absent), rows), rows)
+    def _recourse_means(self, absent: Sequence[int], rows: slice = ALL_ROWS) -> StageMeans:
+        return self._means(self._evaluator.recourse(self._present(absent), rows), rows)
 
     def _present(self, absent: Sequence[int]) -> list[int]:
         return [doctor for doctor in self._roster if doctor not in absent]
 
     def _with_extremes(self, means: StageMeans, *teams: Sequence[int]) -> StageMeans:
-        """Each extreme day counts with whichever of these teams fares worst on it."""
+        """Add the extreme scenarios to the means, each with whichever of these teams fares worst in it."""
         if self._extremes is None:
             return means
-        priced = [self._extremes.recourse(present) for present in teams]
-        cost = np.max([days.upper for days in priced], axis=0)
-        unserved = np.max([days.unserved for days in priced], axis=0)
+        costs_by_team = [self._extremes.recourse(present) for present in teams]
+        cost = np.max([costs.upper for costs in costs_by_team], axis=0)
+        unserved = np.max([costs.unserved for costs in costs_by_team], axis=0)
         return StageMeans(means.cost.with_extremes(cost), means.unserved.with_extremes(unserved))
 
-    def _listed(self, classes: Classes, turnouts: dict[Team, float]) -> StageMeans:
-        """Every outcome has its exact probability. An unlikely one is priced on only some of the scenarios."""
+    def _mean_over_outcomes(self, classes: Classes, outcomes: dict[Team, float]) -> StageMeans:
+        """The expected recourse at exact probabilities. An unlikely outcome is evaluated on only some scenarios."""
         scenarios = len(self._fresh.scenarios)
-        least = max(_LEAST_SCENARIOS, _SHARED_OUT // len(turnouts))
-        cost = unserved = SampleMean(0.0, np.zeros(scenarios))
-        # On the extreme days, the likeliest outcome of each size stands for all of that size.
-        likeliest = {sum(present): present for present in sorted(turnouts, key=turnouts.__getitem__)}
-        for number, (present, chance) in enumerate(turnouts.items()):
-            if chance > _NEGLIGIBLE_CHANCE:
-                count = min(scenarios, max(least, round(_SCENARIOS_PER_PROBABILITY * chance * scenarios)))
-                # Outcomes take different scenarios, so that their errors cancel.
-                first = number * least % (scenarios - count + 1)
-                rows = slice(first, first + count)
-                means = self._means(self._pricer.recourse(classes.doctors(present), rows), rows)
-                means = self._with_extremes(means, classes.doctors(likeliest[sum(present)]))
-                cost, unserved = cost + means.cost * chance, unserved + means.unserved * chance
+        min_count = max(ALLOCATION.min_scenarios, ALLOCATION.shared_scenarios // len(outcomes))
+        # In the extreme scenarios, the likeliest outcome of each size stands for all of that size.
+        likeliest_of_size = {sum(present): present for present in sorted(outcomes, key=outcomes.__getitem__)}
+        cost = SampleMean(0.0, np.zeros(scenarios))
+        unserved = SampleMean(0.0, np.zeros(scenarios))
+        for index, (present, probability) in enumerate(outcomes.items()):
+            if probability <= ALLOCATION.negligible_probability:
+                continue
+            proportional_count = round(ALLOCATION.share_per_probability * probability * scenarios)
+            count = min(scenarios, max(min_count, proportional_count))
+            # Outcomes take different scenarios, so that their errors cancel.
+            start = index * min_count % (scenarios - count + 1)
+            rows = slice(start, start + count)
+            means = self._means(self._evaluator.recourse(classes.doctors(present), rows), rows)
+            means = self._with_extremes(means, classes.doctors(likeliest_of_size[sum(present)]))
+            cost += means.cost * probability
+            unserved += means.unserved * probability
         return StageMeans(cost, unserved)
 
-    def _sampled(self) -> StageMeans:
-        """Each scenario has its own draw of who is absent."""
-        days = [
-            self._pricer.recourse([one for one in self._roster if not absent[one]], slice(row, row + 1))
-            for row, absent in enumerate(self._drawn_absent)
-        ]
-        means = self._means(DayCosts(*map(np.concatenate, zip(*days, strict=True))))
-        usually_absent = round(self._drawn_absent[:, self._roster].sum(axis=1).mean())
-        return self._with_extremes(means, self._roster[usually_absent:])
+    def _mean_over_drawn_absences(self) -> StageMeans:
+        """The expected recourse, where each scenario has its own draw of who is absent."""
+        costs_by_row = []
+        for row, is_absent in enumerate(self._drawn_absent):
+            present = [doctor for doctor in self._roster if not is_absent[doctor]]
+            costs_by_row.append(self._evaluator.recourse(present, slice(row, row + 1)))
+        costs = ScenarioCosts(*map(np.concatenate, zip(*costs_by_row, strict=True)))
+        mean_absent = round(self._drawn_absent[:, self._roster].sum(axis=1).mean())
+        return self._with_extremes(self._means(costs), self._roster[mean_absent:])
 
-    def _finalists(self) -> list[tuple[int, ...]]:
-        """A race: each heat has four times the scenarios, and keeps the dearest quarter of the absences."""
-        field, scenarios = list(islice(self._absences(), _MOST_RACED)), _FIRST_HEAT
-        while len(field) > _FINALISTS:
-            heat = slice(scenarios)
-            field.sort(key=lambda absent: -significant(self._without(absent, heat).cost.value))
-            field, scenarios = field[: max(_FINALISTS, len(field) // 4)], 4 * scenarios
-        return field
-
-    def _absences(self) -> Iterator[tuple[int, ...]]:
-        """All that leave another team; or, of too many, the solver's worst on a few scenarios, and its neighbours."""
+    def _race_to_finalists(self) -> list[tuple[int, ...]]:
+        """Narrow the absences down to the costliest few, in rounds of ever more scenarios."""
         if self.all_absences_tried:
-            classes = self._pricer.classes.members
-            groups = [own for members in classes if (own := [one for one in members if one in self._roster])]
-            yield from absences_of(groups, self._away)
-            return
-        few = self._fresh.with_scenarios(slice(2 * _FIRST_HEAT))
+            absences = list(self._all_absences())
+        else:
+            absences = list(islice(self._absences_near_the_worst(), RACE.max_absences))
+        scenarios = RACE.first_round_scenarios
+        while len(absences) > RACE.finalists:
+            rows = slice(scenarios)
+            absences.sort(key=lambda absent: -significant(self._recourse_means(absent, rows).cost.value))
+            absences = absences[: max(RACE.finalists, len(absences) // RACE.reduction)]
+            scenarios *= RACE.reduction
+        return absences
+
+    def _all_absences(self) -> Iterator[tuple[int, ...]]:
+        """One absence for each different team that can be left."""
+        groups = []
+        for members in self._evaluator.classes.members:
+            rostered = [doctor for doctor in members if doctor in self._roster]
+            if rostered:
+                groups.append(rostered)
+        return absences_of(groups, self._num_absent)
+
+    def _absences_near_the_worst(self) -> Iterator[tuple[int, ...]]:
+        """Yield the solver's worst absence on a few scenarios, and then those that differ from it in one doctor."""
+        sample = self._fresh.with_scenarios(slice(RACE.solver_scenarios))
         settings = replace(self._settings, model="robust", costing="full", service_level=0.0)
-        found = cost_of_roster(few, few.doctor_ids(self._roster), settings, quick=True).absent
-        worst = [few.doctors.index(doctor) for doctor in found] or self._roster[: self._away]
+        result = cost_of_roster(sample, sample.doctor_ids(self._roster), settings, quick=True)
+        worst = [sample.doctors.index(doctor) for doctor in result.absent] or self._roster[: self._num_absent]
         yield tuple(worst)
-        for gone, back in product((one for one in self._roster if one not in worst), worst):
-            yield tuple(gone if one == back else one for one in worst)
+        for leaving, returning in product(self._present(worst), worst):
+            yield tuple(leaving if doctor == returning else doctor for doctor in worst)
 
 
 def _selection_margin(worst: SampleMean, finalists: list[SampleMean]) -> float:
-    """The highest of several near-equal means is likely a lucky one. This is how much lower its interval must reach."""
-    rivals = [one for one in finalists if one.error and worst.value - one.value <= 3 * (worst - one).error]
+    """How much lower the worst mean's interval must reach, since the highest of near-equal means is biased upward."""
+    rivals = [
+        mean
+        for mean in finalists
+        if mean.error and worst.value - mean.value <= RACE.rival_errors * (worst - mean).error
+    ]
     if len(rivals) < 2:
         return 0.0
-    scores = np.array([one.influence / one.error for one in rivals])
-    root = np.linalg.cholesky(scores @ scores.T + 1e-9 * np.eye(len(rivals)))
-    errors = root @ np.random.default_rng(0).standard_normal((len(rivals), 4000))
-    return worst.error * float(np.quantile(errors.max(axis=0), 0.975) - np.quantile(errors[0], 0.975))
+    scores = np.array([rival.influence / rival.error for rival in rivals])
+    correlation = scores @ scores.T + 1e-9 * np.eye(len(rivals))
+    normal_draws = np.random.default_rng(0).standard_normal((len(rivals), RACE.selection_draws))
+    errors = np.linalg.cholesky(correlation) @ normal_draws
+    excess_quantile = np.quantile(errors.max(axis=0), 0.975) - np.quantile(errors[0], 0.975)
+    return worst.error * float(excess_quantile)

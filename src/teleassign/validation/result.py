@@ -59,9 +59,13 @@ class Validation:
     def to_dict(self) -> dict[str, Any]:
         """The columns of a study's validation summary. An estimate `x` gives `x`, `x_low` and `x_high`."""
         row: dict[str, Any] = {}
-        for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):
-            if name in ESTIMATES:
-                row |= value.columns(name) if value else dict.fromkeys((name, f"{name}_low", f"{name}_high"))
-            else:
+        for field in fields(self):
+            name = field.name
+            value = getattr(self, name)
+            if name not in ESTIMATES:
                 row[name] = list(value) if isinstance(value, tuple) else value
+            elif value is None:
+                row |= dict.fromkeys((name, f"{name}_low", f"{name}_high"))
+            else:
+                row |= value.columns(name)
         return row

@@ -11,10 +11,14 @@ from teleassign.problem.instance import Floats
 
 @dataclass(frozen=True, eq=False)
 class SampleMean:
-    """`influence` is each scenario's part in the error of `value`; their squares add up to its variance.
+    """A sample mean, with what is needed to combine it with others and to put an interval on it.
 
-    Apart from that luck, the truth may lie `below` or `above` by so much, where packings are not proven best.
-    `extremes` is the influence that each of the world's extreme days would have, had it been drawn.
+    Attributes:
+        value: The mean.
+        influence: By scenario, its part in the mean's sampling error. The squares add up to the variance.
+        below: How much lower the mean may be, apart from that error, where packings are not proven optimal.
+        above: How much higher it may be for that reason, as a difference can.
+        extremes: The influence that each of the world's extreme scenarios would have, had it been drawn.
     """
 
     value: float
@@ -25,15 +29,19 @@ class SampleMean:
 
     @staticmethod
     def of(
-        values: Floats, probability: Floats, rows: slice = slice(None), least: Floats | None = None
+        values: Floats, probability: Floats, rows: slice = slice(None), lower: Floats | None = None
     ) -> "SampleMean":
-        """`values` belong to the scenarios `rows`, and `least` has a lower bound on each."""
+        """The weighted mean of `values`, which belong to the scenarios `rows`. `lower` has a bound on each."""
         weight = probability[rows] / probability[rows].sum()
-        mean, influence = float((weight * values).sum()), np.zeros(len(probability))
-        influence[rows] = weight * (values - mean) * math.sqrt(len(values) / max(1, len(values) - 1))
-        return SampleMean(mean, influence, 0.0 if least is None else float((weight * (values - least)).sum()))
+        mean = float((weight * values).sum())
+        bessel_correction = math.sqrt(len(values) / max(1, len(values) - 1))
+        influence = np.zeros(len(probability))
+        influence[rows] = weight * (values - mean) * bessel_correction
+        below = 0.0 if lower is None else float((weight * (values - lower)).sum())
+        return SampleMean(mean, influence, below)
 
     def with_extremes(self, values: Floats) -> "SampleMean":
+        """The same mean, whose interval allows for extreme scenarios of these values."""
         return replace(self, extremes=(values - self.value) / len(self.influence))
 
     def __add__(self, other: "SampleMean | float") -> "SampleMean":
@@ -48,39 +56,48 @@ class SampleMean:
         )
 
     def __sub__(self, other: "SampleMean") -> "SampleMean":
-        return self + other * (-1.0) if other is not self else self * 0.0
+        if other is self:
+            # A mean less itself is exactly zero, however loose its packings are.
+            return self * 0.0
+        return self + other * (-1.0)
 
     def __mul__(self, factor: float) -> "SampleMean":
-        below, above = (self.below, self.above) if factor >= 0 else (self.above, self.below)
-        size = abs(factor)
-        return SampleMean(
-            factor * self.value, factor * self.influence, size * below, size * above, factor * self.extremes
-        )
+        below = abs(factor) * self.below
+        above = abs(factor) * self.above
+        if factor < 0:
+            below, above = above, below
+        return SampleMean(factor * self.value, factor * self.influence, below, above, factor * self.extremes)
 
     @property
     def error(self) -> float:
         """The standard error."""
         return math.sqrt(float(np.square(self.influence).sum()))
 
-    def estimate(self, dear_day: float) -> Estimate:
-        """For a cost or a count. A day that was not drawn may add `dear_day` to the mean, if no extreme adds more."""
+    def estimate(self, undrawn_influence: float) -> Estimate:
+        """The 95% interval of a cost or a count, which cannot be negative.
+
+        It allows for an undrawn scenario that adds `undrawn_influence` to the mean, unless an extreme one adds more.
+        """
         low = self.value - self._margin(-1, 0.0) - self.below
-        return Estimate(self.value, max(0.0, low), self.value + self._margin(1, dear_day) + self.above)
+        high = self.value + self._margin(1, undrawn_influence) + self.above
+        return Estimate(self.value, max(0.0, low), high)
 
-    def estimate_difference(self, dear_day: float) -> Estimate:
-        """Such a day may be dear for either roster."""
-        low = self.value - self._margin(-1, dear_day) - self.below
-        return Estimate(self.value, low, self.value + self._margin(1, dear_day) + self.above)
+    def estimate_difference(self, undrawn_influence: float) -> Estimate:
+        """The 95% interval of a difference, which an undrawn scenario may move either way."""
+        low = self.value - self._margin(-1, undrawn_influence) - self.below
+        high = self.value + self._margin(1, undrawn_influence) + self.above
+        return Estimate(self.value, low, high)
 
-    def _margin(self, side: int, dear_day: float) -> float:
-        """One side of a score interval. Without skew it is Student's, and for rare events of one size Wilson's.
+    def _margin(self, side: int, undrawn_influence: float) -> float:
+        """The width of a score interval's lower (-1) or upper (1) side.
 
-        If the true mean is further out by m, it is so through more days from that tail, and the variance is larger
-        by m times `growth`: the third moment over the second, with one extreme day added to the sample.
+        Without skew it is Student's, and for rare events of one size Wilson's.
+        If the true mean is further out by m, it is so through more scenarios from that tail, and the variance is
+        larger by m times `growth`: the third moment over the second, with one extreme scenario added.
         The margin solves m² = t² (variance + m · growth).
         """
         t = student_t(max(1, len(self.influence) - 1))
-        extreme = max(dear_day, float(np.max(side * np.asarray(self.extremes))))
+        extreme = max(undrawn_influence, float(np.max(side * np.asarray(self.extremes))))
         influence = np.append(side * self.influence, extreme)
         second_moment = float(np.square(influence).sum())
         growth = max(0.0, float((influence**3).sum()) / second_moment) if second_moment else 0.0

@@ -12,6 +12,8 @@ SCENARIO_SETTINGS = ("no_show", "durations", "duration_min", "duration_max")
 
 @dataclass(frozen=True, kw_only=True)
 class SampleSizes:
+    """How many fresh scenarios and batches a validation draws."""
+
     scenarios: int = setting("Fresh scenarios on which a roster is priced.", 2000, least=2, most=10**6)
     batches: int = setting(
         "Fresh samples to solve for the sampling gap: 0 for no such bound, or else at least 2.",

@@ -1,4 +1,4 @@
-"""Prices rosters in one world, on the same draws, and bounds their sampling gaps."""
+"""Evaluates rosters in one world on common random numbers, and bounds their sampling gaps."""
 
 import hashlib
 import math
@@ -18,29 +18,58 @@ from teleassign.problem.settings import Model, Settings
 from teleassign.problem.streams import Purpose, SampleKey
 from teleassign.solver.driver import load_solvers, optimise
 from teleassign.solver.units import noise
-from teleassign.validation.absences import AbsenceLaw
-from teleassign.validation.extreme_days import ExtremeDays
+from teleassign.validation.absences import AbsenceDistribution
+from teleassign.validation.extreme_scenarios import ExtremeScenarios
 from teleassign.validation.measures import Measures
-from teleassign.validation.pricing import Pricer
 from teleassign.validation.result import Validation
 from teleassign.validation.sample_mean import SampleMean
+from teleassign.validation.scenario_costs import ScenarioEvaluator
 from teleassign.validation.settings import SampleSizes
 from teleassign.validation.untimed import first_free
 from teleassign.validation.world import World
 
 Roster = tuple[int, ...]
-# Each paired difference is the first roster's cost less the second one's, under a model.
-_DIFFERENCES: dict[str, tuple[str, str, Model]] = {
-    "wtc_difference": ("stochastic", "robust", "robust"),
-    "etc_difference": ("stochastic", "robust", "stochastic"),
-    "vss": ("mean", "stochastic", "stochastic"),
+
+
+class ValidatorParams(NamedTuple):
+    """Tuning of the intervals and of the sampling gap.
+
+    Attributes:
+        undrawn_share: An interval allows for one undrawn scenario with a further unserved patient. Where further
+            draws have shown most kinds of costly scenario, it allows for only this share of one.
+        min_batch_seconds: Past the time limit, the remaining batches are solved as if this many seconds were left.
+    """
+
+    undrawn_share: float = 1 / 4
+    min_batch_seconds: float = 1.0
+
+
+VALIDATOR = ValidatorParams()
+
+
+class _PairedDifference(NamedTuple):
+    """The cost of the roster named `first` less that of the roster named `second`, under a model."""
+
+    first: str
+    second: str
+    model: Model
+
+
+_DIFFERENCES = {
+    "wtc_difference": _PairedDifference("stochastic", "robust", model="robust"),
+    "etc_difference": _PairedDifference("stochastic", "robust", model="stochastic"),
+    "vss": _PairedDifference("mean", "stochastic", model="stochastic"),
 }
-# Extreme days from further draws show most kinds of dear day. This share of the room is kept for the others.
-_LEFT_BY_EXTREMES = 1 / 4
 
 
 class Validated(NamedTuple):
-    """`sample` is a digest of the fresh scenarios. Replicates that share it have no independent errors."""
+    """The outcome of validating several rosters on one sample.
+
+    Attributes:
+        rosters: Each roster's measures, by its name.
+        differences: The paired differences between the rosters' costs, by their column names.
+        sample: A digest of the fresh scenarios. The errors of replicates that share it are not independent.
+    """
 
     rosters: dict[str, Validation]
     differences: dict[str, Estimate]
@@ -48,72 +77,69 @@ class Validated(NamedTuple):
 
 
 class Validator:
-    """The settings' time limit holds for all its work together."""
+    """Validates rosters in one world. The settings' time limit holds for all its work together."""
 
     def __init__(self, world: World, settings: Settings, sizes: SampleSizes) -> None:
-        self._world, self._sizes = world, sizes
+        self._world = world
+        self._sizes = sizes
         self._settings = settings.for_instance(world.instance).with_default_method()
         load_solvers(world.instance, self._settings)
         self._deadline = time.monotonic() + (settings.time_limit or math.inf)
-        self._chance = self._law = None
+        # A scenario costs about this much more if one more patient is unserved.
+        self._typical_penalty = float(np.median(world.instance.penalty))
+        # These two stay None where absences have no probability.
+        self._mean_absence_probability = None
+        self._absences = None
         with suppress(InputError):
-            self._chance = absence_probabilities(world.instance, self._settings)
-            self._law = AbsenceLaw(self._chance, world.shifts.absence_correlation)
+            probability = absence_probabilities(world.instance, self._settings)
+            self._mean_absence_probability = float(probability.mean())
+            self._absences = AbsenceDistribution(probability, world.shifts.absence_correlation)
 
     def run(self, rosters: Mapping[str, Roster]) -> Validated:
-        """Each roster on fresh scenarios. They are named `robust`, `stochastic` or `mean`."""
+        """Evaluate each roster on the same fresh scenarios. Their names are `robust`, `stochastic` or `mean`."""
         key = (Purpose.VALIDATION,)
         fresh = self._world.sample(self._sizes.scenarios, key)
-        extreme = ExtremeDays.of(self._world, fresh)
-        pricer = Pricer(fresh, self._settings, self._deadline)
-        # Quick searches are enough to learn how dear a day can be.
-        extremes = Pricer(extreme.days, self._settings, -math.inf)
-        measures = {roster: self._measures(pricer, roster, key, extremes) for roster in rosters.values()}
-        priced = {
-            roster: self._validation(fresh, extreme.days, roster, own) for roster, own in measures.items()
-        }
-        differences = {}
-        for name, (first, second, model) in _DIFFERENCES.items():
-            if first in rosters and second in rosters:
-                difference = measures[rosters[first]].cost(model) - measures[rosters[second]].cost(model)
-                # A day may be dear for one roster alone, and be rarer than any of those drawn.
-                dear_day = 0.0 if rosters[first] == rosters[second] else self._penalty / extreme.drawn
-                differences[name] = difference.estimate_difference(dear_day)
+        extremes = ExtremeScenarios.of(self._world, fresh)
+        evaluator = ScenarioEvaluator(fresh, self._settings, self._deadline)
+        # Quick searches are enough to learn how costly a scenario can be.
+        extreme_evaluator = ScenarioEvaluator(extremes.instance, self._settings, deadline=-math.inf)
+
+        measures = {}
+        validation_of = {}
+        for roster in dict.fromkeys(rosters.values()):
+            measures[roster] = self._measures(evaluator, roster, key, extreme_evaluator)
+            validation_of[roster] = self._estimate(fresh, extremes.instance, roster, measures[roster])
+        differences = self._paired_differences(rosters, measures, extremes.drawn)
         validations = {
-            name: replace(priced[roster], sampling_gap_high=self._sampling_gap(name, roster))
+            name: replace(validation_of[roster], sampling_gap_high=self._sampling_gap(name, roster))
             for name, roster in rosters.items()
         }
         return Validated(validations, differences, self._digest(fresh))
 
-    @property
-    def _penalty(self) -> float:
-        """What a day costs more if a typical patient is not seen."""
-        return float(np.median(self._world.instance.penalty))
-
-    def _digest(self, fresh: Instance) -> str:
-        source = self._world.source
-        days = source if isinstance(source, Instance) else fresh
-        digest = hashlib.blake2b(days.duration.data, digest_size=8)
-        digest.update(days.shows.data)
-        return digest.hexdigest()
-
     def _measures(
-        self, pricer: Pricer, roster: Roster, key: SampleKey, extremes: Pricer | None = None
+        self,
+        evaluator: ScenarioEvaluator,
+        roster: Roster,
+        key: SampleKey,
+        extremes: ScenarioEvaluator | None = None,
     ) -> Measures:
-        days = len(pricer.fresh.scenarios)
-        absent = self._law.draw(days, self._world.stream("absences", key)) if self._law else np.zeros((0, 0))
-        return Measures(pricer, self._settings, roster, self._law, absent, extremes)
+        drawn_absent = np.zeros((0, 0))
+        if self._absences is not None:
+            scenarios = len(evaluator.fresh.scenarios)
+            drawn_absent = self._absences.draw(scenarios, self._world.stream("absences", key))
+        return Measures(evaluator, self._settings, roster, self._absences, drawn_absent, extremes)
 
-    def _validation(
-        self, fresh: Instance, extreme: Instance, roster: Roster, measures: Measures
+    def _estimate(
+        self, fresh: Instance, extremes: Instance, roster: Roster, measures: Measures
     ) -> Validation:
-        # This comes first, since the days that fit are then quicker to price.
+        """Put an interval on each of a roster's measures."""
+        # Under full costing nothing else asks which scenarios fit, and knowing it first can save packing them again.
         fit_share = measures.fit_share
         absent, worst = measures.worst
         expected = measures.expected
         one_patient = 1 / len(fresh.scenarios)
-        in_turn = SampleMean.of(self._in_turn(fresh, roster), fresh.probability)
-        in_turn = in_turn.with_extremes(self._in_turn(extreme, roster)) + measures.wages
+        without_foresight = SampleMean.of(self._costs_without_foresight(fresh, roster), fresh.probability)
+        without_foresight = without_foresight.with_extremes(self._costs_without_foresight(extremes, roster))
         return Validation(
             roster=fresh.doctor_ids(roster),
             wtc=self._cost_estimate(worst.cost),
@@ -122,48 +148,85 @@ class Validator:
             unserved=worst.unserved.estimate(one_patient),
             expected_unserved=expected.unserved.estimate(one_patient) if expected else None,
             normal_cost=self._cost_estimate(measures.normal_day.cost),
-            cost_without_foresight=self._cost_estimate(in_turn),
+            cost_without_foresight=self._cost_estimate(without_foresight + measures.working_cost),
             absent=fresh.doctor_ids(absent),
             all_absences_tried=measures.all_absences_tried,
-            absence_probability_used=None if self._chance is None else float(self._chance.mean()),
+            absence_probability_used=self._mean_absence_probability,
             fresh_scenarios=len(fresh.scenarios),
         )
 
     def _cost_estimate(self, cost: SampleMean) -> Estimate:
-        """Whatever was drawn, the interval leaves room for a day on which one more patient is not seen."""
-        room = self._penalty / len(cost.influence)
-        days_differ = cost.error > noise(cost.value)
-        if days_differ and not isinstance(self._world.source, Instance):
-            room *= _LEFT_BY_EXTREMES
-        return cost.estimate(room)
+        """An interval that allows, whatever was drawn, for a scenario in which one more patient is unserved."""
+        undrawn_influence = self._typical_penalty / len(cost.influence)
+        scenarios_differ = cost.error > noise(cost.value)
+        if scenarios_differ and self._world.can_draw:
+            undrawn_influence *= VALIDATOR.undrawn_share
+        return cost.estimate(undrawn_influence)
 
-    def _in_turn(self, days: Instance, roster: Roster) -> Floats:
-        """The clinic knows the usual lengths from the sample on which it planned, and not from this world."""
-        own = self._world.instance
-        usual = own.probability @ (own.duration * own.shows) / np.maximum(own.attendance, 1e-300)
-        usual = np.where(own.attendance > 0, usual, own.duration.mean(axis=0))
-        return first_free(days, self._settings.block_minutes, usual, list(roster)).cost
+    def _costs_without_foresight(self, sample: Instance, roster: Roster) -> Floats:
+        """By scenario, the cost if each patient in turn goes to the first free doctor.
+
+        The clinic knows the mean durations from the instance on which it planned, and not from this world.
+        """
+        planned = self._world.instance
+        expected_minutes = planned.probability @ (planned.duration * planned.shows)
+        mean_if_shows = expected_minutes / np.maximum(planned.attendance, 1e-300)
+        mean_duration = np.where(planned.attendance > 0, mean_if_shows, planned.duration.mean(axis=0))
+        return first_free(sample, self._settings.block_minutes, mean_duration, list(roster)).cost
+
+    def _paired_differences(
+        self, rosters: Mapping[str, Roster], measures: Mapping[Roster, Measures], scenarios_drawn: int
+    ) -> dict[str, Estimate]:
+        differences = {}
+        for name, pair in _DIFFERENCES.items():
+            if pair.first not in rosters or pair.second not in rosters:
+                continue
+            first = rosters[pair.first]
+            second = rosters[pair.second]
+            difference = measures[first].cost(pair.model) - measures[second].cost(pair.model)
+            # A scenario may be costly for one roster alone, and be rarer than any of those drawn.
+            undrawn_influence = 0.0 if first == second else self._typical_penalty / scenarios_drawn
+            differences[name] = difference.estimate_difference(undrawn_influence)
+        return differences
 
     def _sampling_gap(self, name: str, roster: Roster) -> float | None:
         """A one-sided 95% bound on the mean, over batches, of the roster's cost less the batch's lower bound."""
-        world, batches = self._world, self._sizes.batches
-        correlated = name == "stochastic" and world.shifts.absence_correlation
-        if not batches or name == "mean" or correlated or isinstance(world.source, Instance):
+        batches = self._sizes.batches
+        if not batches or name == "mean" or not self._world.can_draw:
+            return None
+        if name == "stochastic" and self._world.shifts.absence_correlation:
+            # The solver takes absences to be independent.
             return None
         model: Model = "robust" if name == "robust" else "stochastic"
-        # A service level on a sample may rule out the best roster, and the lower bound would then not hold.
-        settings, gaps = replace(self._settings, model=model, service_level=0.0), []
+        gaps = []
         for batch in range(1, batches + 1):
-            key = (Purpose.GAP_BATCH, batch)
-            sample = world.sample(len(world.instance.scenarios), key)
-            seconds = min(max(1.0, self._deadline - time.monotonic()) / (batches - batch + 2), 1e9)
-            best = optimise(sample, replace(settings, time_limit=seconds, seed=settings.seed + batch))
-            if best.lower_bound is None:
+            gap = self._gap_in_batch(model, roster, batch)
+            if gap is None:
                 return None
-            if best.roster == sample.doctor_ids(roster) and best.objective is not None:
-                cost = best.objective
-            else:
-                cost = self._measures(Pricer(sample, settings, self._deadline), roster, key).cost(model).value
-            gaps.append(cost - best.lower_bound)
+            gaps.append(gap)
         margin = student_t(batches - 1, 0.95) * float(np.std(gaps, ddof=1)) / math.sqrt(batches)
         return max(0.0, float(np.mean(gaps)) + margin)
+
+    def _gap_in_batch(self, model: Model, roster: Roster, batch: int) -> float | None:
+        """The roster's cost on one fresh sample, less that sample's lower bound; None if it is infeasible."""
+        key = (Purpose.GAP_BATCH, batch)
+        sample = self._world.sample(len(self._world.instance.scenarios), key)
+        # A service level on a sample may exclude the best roster, and the lower bound would then not hold.
+        settings = replace(self._settings, model=model, service_level=0.0)
+        # The time is split between the remaining batches, with one part to spare. A time limit must be finite.
+        seconds_left = max(VALIDATOR.min_batch_seconds, self._deadline - time.monotonic())
+        seconds = min(seconds_left / (self._sizes.batches - batch + 2), 1e9)
+        best = optimise(sample, replace(settings, time_limit=seconds, seed=settings.seed + batch))
+        if best.lower_bound is None:
+            return None
+        if best.roster == sample.doctor_ids(roster) and best.objective is not None:
+            return best.objective - best.lower_bound
+        evaluator = ScenarioEvaluator(sample, settings, self._deadline)
+        return self._measures(evaluator, roster, key).cost(model).value - best.lower_bound
+
+    def _digest(self, fresh: Instance) -> str:
+        source = self._world.source
+        sample = source if isinstance(source, Instance) else fresh
+        digest = hashlib.blake2b(sample.duration.data, digest_size=8)
+        digest.update(sample.shows.data)
+        return digest.hexdigest()
