@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept: a folder for each key, which is written once, whole, and checked at each use.
+"""Stores compiled kernels in a folder for each key, which is written atomically and checked at each use.
 
 The files are machine code and pickles, so only those that nobody else could have written are read.
 """
@@ -12,11 +12,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+# The contents of files, by name.
 Files = dict[str, bytes]
 
 _PREFIX = "teleassign-kernels-"
 _CHECKSUM = "checksum"
-_UNUSED_DAYS = 30
+_MAX_UNUSED_DAYS = 30
 # Whoever can write here can change the package's Python code too.
 _IN_PACKAGE = Path(__file__).parent / "__pycache__"
 
@@ -32,13 +33,14 @@ def read(key: str) -> Files | None:
                     os.utime(folder)
                 return files
         if _can_store(folder):
+            # New files would be stored here, so later folders are not used.
             break
     return None
 
 
 def write(key: str, files: Files) -> None:
     """Store the files, in place of any others. If the disk refuses, the next process compiles again."""
-    folder = _own_folder(key)
+    folder = _writable_folder(key)
     if folder is None:
         return
     with suppress(OSError), tempfile.TemporaryDirectory(prefix=_PREFIX, dir=folder.parent) as scratch:
@@ -58,7 +60,7 @@ def lock(key: str) -> Iterator[None]:
 
     Where there are no such locks, as on some network file systems, each process compiles.
     """
-    folder = _own_folder(key)
+    folder = _writable_folder(key)
     with ExitStack() as held:
         if folder is not None:
             with suppress(OSError, ImportError):
@@ -74,8 +76,9 @@ def lock(key: str) -> Iterator[None]:
 def _folders(key: str) -> Iterator[Path]:
     """The places for a key, in the order in which they are tried."""
     name = _PREFIX + key
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, name)
+    numba_cache = os.environ.get("NUMBA_CACHE_DIR")
+    if numba_cache:
+        yield Path(numba_cache, name)
     yield _IN_PACKAGE / name
     # In a container, the user may have no home.
     with suppress(RuntimeError):
@@ -85,51 +88,53 @@ def _folders(key: str) -> Iterator[Path]:
             yield Path(tempfile.gettempdir(), f"{name}-{os.geteuid()}")
 
 
-def _own_folder(key: str) -> Path | None:
+def _writable_folder(key: str) -> Path | None:
     return next(filter(_can_store, _folders(key)), None)
 
 
 def _can_store(folder: Path) -> bool:
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        is_free = not os.path.lexists(folder) or (_is_own(folder.lstat()) and os.access(folder, os.W_OK))
+        is_free = not os.path.lexists(folder) or (
+            _is_owned_by_user(folder.lstat()) and os.access(folder, os.W_OK)
+        )
         return is_free and os.access(folder.parent, os.W_OK)
     except OSError:
         return False
 
 
 def _read_trusted(path: Path) -> bytes:
-    """The owner is that of the open file, so nobody can swap it after the check."""
+    """Read a file that no other user could have written. It is checked once open, so it cannot be swapped."""
     with open(path, "rb", opener=_open_without_waiting) as file:
         status = os.fstat(file.fileno())
-        is_private = (_is_own(status) or status.st_uid == 0) and not status.st_mode & 0o022
+        is_private = (_is_owned_by_user(status) or status.st_uid == 0) and not status.st_mode & 0o022
         if not (is_private or path.is_relative_to(_IN_PACKAGE) or os.name == "nt"):
             raise PermissionError(path)
         return file.read()
 
 
 def _open_without_waiting(path: str, flags: int) -> int:
-    """A named pipe in a file's place would block for ever."""
+    """Open without blocking, as a named pipe in a file's place would do for ever."""
     return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
 
 
-def _is_own(status: os.stat_result) -> bool:
+def _is_owned_by_user(status: os.stat_result) -> bool:
     return not hasattr(os, "geteuid") or status.st_uid == os.geteuid()
 
 
 def _checksum(key: str, files: Files) -> bytes:
-    """It covers the key, so that one key's folder cannot pass for another's."""
+    """A hash of the files. It covers the key too, so that one key's folder cannot pass for another's."""
     digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in files.items())
     return hashlib.sha256(repr((key, digests)).encode()).hexdigest().encode()
 
 
-def _remove_unused(home: Path) -> None:
-    """Other releases' kernels go once nobody has used them for a month."""
-    for other in home.glob(f"{_PREFIX}*"):
+def _remove_unused(parent: Path) -> None:
+    """Delete this user's stored kernels, and their locks, that have not been used for a month."""
+    for path in parent.glob(f"{_PREFIX}*"):
         with suppress(OSError):
-            status = other.lstat()
-            if _is_own(status) and time.time() - status.st_mtime > _UNUSED_DAYS * 86_400:
-                if other.is_dir():
-                    shutil.rmtree(other)
+            status = path.lstat()
+            if _is_owned_by_user(status) and time.time() - status.st_mtime > _MAX_UNUSED_DAYS * 86_400:
+                if path.is_dir():
+                    shutil.rmtree(path)
                 else:
-                    other.unlink()
+                    path.unlink()

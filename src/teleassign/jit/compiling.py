@@ -13,14 +13,14 @@ Examples = dict[Any, tuple[Any, ...]]
 OPTIONS: dict[Callable[..., Any], dict[str, Any]] = {}
 
 
-def _callee(function: Kernel, **options: Any) -> Kernel:
+def _register_callee(function: Kernel, **options: Any) -> Kernel:
     OPTIONS[function] = options
     return cast(Kernel, register_jitable(**options)(function))
 
 
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that only other kernels call. It is cached inside its callers."""
-    return _callee(function, error_model="numpy")
+    return _register_callee(function, error_model="numpy")
 
 
 def merged_kernel(function: Kernel) -> Kernel:
@@ -37,21 +37,26 @@ def leaf_kernel(function: Kernel) -> Kernel:
 
     It is inlined into its callers, which lets Numba drop most of the reference counting on its arrays.
     """
-    return _callee(function, error_model="numpy", forceinline=True)
+    return _register_callee(function, error_model="numpy", forceinline=True)
 
 
 def vector_kernel(function: Kernel) -> Kernel:
     """Like `leaf_kernel`, with the promise of no NaNs that lets a minimum use vector instructions."""
-    return _callee(function, error_model="numpy", fastmath={"nnan", "nsz"}, forceinline=True)
+    return _register_callee(function, error_model="numpy", fastmath={"nnan", "nsz"}, forceinline=True)
 
 
 def summing_kernel(function: Kernel) -> Kernel:
     """Like `vector_kernel`, and free to add in any order, which lets a sum use vector instructions."""
-    return _callee(function, error_model="numpy", fastmath={"nnan", "nsz", "reassoc"}, forceinline=True)
+    return _register_callee(
+        function, error_model="numpy", fastmath={"nnan", "nsz", "reassoc"}, forceinline=True
+    )
 
 
 class EntryPoint:
-    """`cached` is compiled for one set of types, and stored by `loading.py`. Other types are compiled in memory."""
+    """A kernel that Python calls.
+
+    `cached` is compiled for one set of types, and stored by `loading.py`. Other types are compiled in memory.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function

@@ -18,17 +18,18 @@ from teleassign.jit.compiling import OPTIONS, EntryPoint
 
 
 def fingerprint(entry_points: Iterable[EntryPoint]) -> str:
+    """A hash of these entry points, of all that they use, and of the compiler and the processor."""
     host = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     target = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
-    described = [repr((sys.version, numba.__version__, host, target))]
+    descriptions = [repr((sys.version, numba.__version__, host, target))]
     seen: set[int] = set()
     for entry_point in entry_points:
-        described += _describe(entry_point.function, seen)
-    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+        descriptions += _describe(entry_point.function, seen)
+    return hashlib.sha256(repr(descriptions).encode()).hexdigest()[:16]
 
 
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:
-    """A global that a kernel uses: another kernel, a named tuple's class, a module or a constant."""
+    """Describe a global that a kernel uses: another kernel, a named tuple's class, a module or a constant."""
     if is_jitted(value):
         yield from _describe(value.py_func, seen)
     elif isinstance(value, FunctionType):
@@ -59,5 +60,5 @@ def _describe_code(code: CodeType, namespace: dict[str, Any], seen: set[int]) ->
 
 
 def _in_order(value: Any) -> Any:
-    """A set's order differs from one process to the next."""
+    """Sort a set, whose order differs from one process to the next. Other values stay as they are."""
     return sorted(value) if isinstance(value, set | frozenset) else value

@@ -1,5 +1,6 @@
 """Loads the kernels that a task needs. With a cold cache, each part is compiled on a core of its own."""
 
+import functools
 import logging
 import os
 import subprocess
@@ -8,7 +9,6 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache as cached
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from teleassign.jit import cache
 from teleassign.jit.compiling import Examples
 from teleassign.jit.fingerprint import fingerprint
 
-_HELPER = (
+_CHILD_PROGRAM = (
     "import sys; sys.path.insert(0, sys.argv[1]); "
     "from teleassign.jit.loading import compile_modules; compile_modules(sys.argv[2:])"
 )
@@ -43,22 +43,37 @@ class Part(NamedTuple):
 
 
 def load_parts(*parts: Part) -> bool:
-    """Return whether any had to be compiled. If a helper fails, or is late, this process compiles its part."""
+    """Load these parts, and return whether any had to be compiled."""
     if numba.config.DISABLE_JIT or all(part.module in _loaded for part in parts):
         return False
-    with _one_at_a_time, ExitStack() as helpers:
-        cold = [part for part in parts if part.module not in _loaded and not _load_stored(part.module)]
-        for part in cold:
-            notice = "Compiling %s. This happens once after installing, and takes about half a minute."
-            logging.getLogger("teleassign").warning(notice, part.description)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        own = [part for part in cold if part.shares_kernels] or cold[:1]
-        others = [part for part in cold if part not in own]
-        for first in range(min(cores - 1, len(others))):
-            helpers.enter_context(_helper([part.module for part in others[first :: cores - 1]]))
-        # The helpers' last parts come first, so that this process does not wait while there is work left.
-        compile_modules([part.module for part in own + others[::-1]])
-    return bool(cold)
+    with _one_at_a_time:
+        missing = []
+        for part in parts:
+            if part.module not in _loaded and not _load_stored(part.module):
+                missing.append(part)
+        _compile_in_parallel(missing)
+    return bool(missing)
+
+
+def _compile_in_parallel(parts: list[Part]) -> None:
+    """Share the parts between this process and its children. If a child fails or is late, this one steps in."""
+    for part in parts:
+        notice = "Compiling %s. This happens once after installing, and takes about half a minute."
+        logging.getLogger("teleassign").warning(notice, part.description)
+    local = [part.module for part in parts if part.shares_kernels] or [part.module for part in parts[:1]]
+    delegated = [part.module for part in parts if part.module not in local]
+    spare_cores = _available_cores() - 1
+    with ExitStack() as children:
+        for child in range(min(spare_cores, len(delegated))):
+            children.enter_context(_compiling_in_child(delegated[child::spare_cores]))
+        # The children's last parts come first, so that this process does not wait while there is work left.
+        compile_modules(local + delegated[::-1])
+
+
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def compile_modules(modules: Sequence[str]) -> None:
@@ -69,18 +84,19 @@ def compile_modules(modules: Sequence[str]) -> None:
                 _load(module, {})
 
 
-@cached
+@functools.cache
 def _examples(module: str) -> Examples:
     return import_module(module).examples()
 
 
-@cached
+@functools.cache
 def _key(module: str) -> str:
     short_name = module.rpartition(".")[2]
     return f"{short_name}-{fingerprint(_examples(module))}"
 
 
 def _load_stored(module: str) -> bool:
+    """Load a part from the cache, and return whether it was there."""
     files = cache.read(_key(module))
     if files is not None:
         _load(module, files)
@@ -88,14 +104,17 @@ def _load_stored(module: str) -> bool:
 
 
 def _load(module: str, stored: cache.Files) -> None:
-    """Numba reads and writes only a private folder, which starts with the stored files."""
+    """Load a part from the `stored` files, or else compile and store it.
+
+    Numba reads and writes only a private folder, which starts with those files.
+    """
     examples = {entry_point.cached: arguments for entry_point, arguments in _examples(module).items()}
     with ExitStack() as scratch:
         folder = None
         # Without a temporary folder or a source file, the kernels are compiled and not kept.
         with suppress(OSError, RuntimeError):
             private = scratch.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            folder = _cache_in(private, list(examples))
+            folder = _enable_caching_in(private, list(examples))
             for name, content in stored.items():
                 # A file that a full disk cuts short never gets its name.
                 (folder / "draft").write_bytes(content)
@@ -110,31 +129,47 @@ def _load(module: str, stored: cache.Files) -> None:
             compiled.disable_compile()
         _loaded.add(module)
         if folder is not None and any(compiled.stats.cache_misses for compiled in examples):
-            with suppress(OSError):
-                files = {path.name: path.read_bytes() for path in folder.glob("*.nb[ci]")}
-                # Each entry point has an index and its code.
-                if len(files) == 2 * len(examples):
-                    cache.write(_key(module), files)
+            _store(module, folder, len(examples))
 
 
-def _cache_in(folder: str, functions: Sequence[Any]) -> Path:
-    """Return the subfolder that Numba has chosen. Other libraries' functions keep their own caches."""
-    before = numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = folder, "UserProvidedCacheLocator"
+def _store(module: str, folder: Path, entry_points: int) -> None:
+    """Copy Numba's files to the cache, if it has saved them all."""
+    with suppress(OSError):
+        files = {path.name: path.read_bytes() for path in folder.glob("*.nb[ci]")}
+        # Each entry point has an index and its code.
+        if len(files) == 2 * entry_points:
+            cache.write(_key(module), files)
+
+
+def _enable_caching_in(folder: str, functions: Sequence[Any]) -> Path:
+    """Make Numba cache only these functions in this folder, and return the subfolder that it has chosen."""
+    previous_folder = numba.config.CACHE_DIR
+    previous_locators = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_DIR = folder
+    numba.config.CACHE_LOCATOR_CLASSES = "UserProvidedCacheLocator"
     try:
         for function in functions:
             function.enable_caching()
     finally:
-        numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = before
+        numba.config.CACHE_DIR = previous_folder
+        numba.config.CACHE_LOCATOR_CLASSES = previous_locators
     return Path(functions[0].stats.cache_path)
 
 
 @contextmanager
-def _helper(modules: list[str]) -> Iterator[None]:
+def _compiling_in_child(modules: list[str]) -> Iterator[None]:
+    """Let a child process compile these modules while the context lasts, if one can be started."""
     with ExitStack() as running:
         if sys.executable and not hasattr(sys, "frozen"):
             with suppress(OSError):
-                command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2]), *modules]
+                command = [
+                    sys.executable,
+                    "-P",
+                    "-c",
+                    _CHILD_PROGRAM,
+                    str(Path(__file__).parents[2]),
+                    *modules,
+                ]
                 quiet = subprocess.DEVNULL
                 process = running.enter_context(
                     subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)

@@ -1,41 +1,55 @@
-"""The bounds of one solve against time, for whoever watches it and for the figure `bounds`."""
+"""The bounds of one solve against time, for the progress display and for the figure `bounds`."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from teleassign.clock import SolveClock
 from teleassign.problem.result import BoundsAt
 
-# One point is kept in each step of time. The first step is this long, and each ends so many times later than the last.
-_FIRST_STEP_SECONDS = 0.005
-_GROWTH = 1.2
+
+class BoundHistoryParams(NamedTuple):
+    """Resolution of the history, which keeps one point in each step of time.
+
+    Attributes:
+        first_step_seconds: The time from which the steps are counted.
+        step_growth: Each step ends this many times later than the one before.
+    """
+
+    first_step_seconds: float = 0.005
+    step_growth: float = 1.2
+
+
+BOUND_HISTORY = BoundHistoryParams()
 
 
 class BoundHistory:
-    """These bounds are only shown. They include what a solver says during a MILP, which is unchecked."""
+    """Bounds that are recorded for display only. They include what a solver reports during a MILP, unchecked."""
 
     def __init__(self, clock: SolveClock, on_bounds: Callable[[float, float], None] | None) -> None:
         self._clock = clock
         self._on_bounds = on_bounds
         self._lower = 0.0
         self._upper = math.inf
-        self._by_step: dict[int, BoundsAt] = {}
+        self._point_by_step: dict[int, BoundsAt] = {}
 
-    def note(self, lower: float, upper: float) -> None:
+    def record(self, lower: float, upper: float) -> None:
+        """Add a point, and call `on_bounds`, if either bound has improved."""
         if lower <= self._lower and upper >= self._upper:
             return
         self._lower = max(self._lower, float(lower))
         self._upper = min(self._upper, float(upper))
         point = BoundsAt(self._clock.elapsed, min(self._lower, self._upper), self._upper)
-        step = math.floor(math.log(max(1.0, point.seconds / _FIRST_STEP_SECONDS), _GROWTH))
-        self._by_step[step] = point
+        relative_time = max(1.0, point.seconds / BOUND_HISTORY.first_step_seconds)
+        step = math.floor(math.log(relative_time, BOUND_HISTORY.step_growth))
+        self._point_by_step[step] = point
         if self._on_bounds is not None:
             self._on_bounds(point.lower_bound, point.upper_bound)
 
     def ending_at(self, end: BoundsAt) -> tuple[BoundsAt, ...]:
-        """No point is tighter than the `end`, which has the bounds that were checked."""
+        """Return the points and then `end`. Only `end` has been checked, so no point is left tighter than it."""
         points = [
             BoundsAt(seconds, min(lower, end.lower_bound), max(upper, end.upper_bound))
-            for seconds, lower, upper in self._by_step.values()
+            for seconds, lower, upper in self._point_by_step.values()
         ]
         return (*points, end)

@@ -1,4 +1,4 @@
-"""Runs a method under the clock, checks its answer, and reports it."""
+"""Runs a method under the clock, and turns its checked answer into a result."""
 
 import copy
 import math
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from teleassign.clock import Stopped
-from teleassign.errors import MethodError, SolverError, TeleassignError
+from teleassign.errors import InputError, MethodError, SolverError, TeleassignError
 from teleassign.jit.loading import Part, load_parts
 from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.check import Recount
@@ -31,11 +31,14 @@ from teleassign.solver.milp.choice import check_solver
 from teleassign.solver.milp.trace import Trace
 from teleassign.solver.registry import BUILT_IN, check_method, load_method, method_version
 from teleassign.solver.run import Run
-from teleassign.solver.stage_rules import has_one_pace
+from teleassign.solver.stage_rules import has_one_pace, time_traits
 from teleassign.solver.task import Infeasible, Method, Task
 from teleassign.solver.units import EQUAL_WITHIN, noise
 from teleassign.spelling import named
 from teleassign.version import ALGORITHM_VERSION, __version__
+
+# A lower bound that exceeds the objective by more than this many times its precision is wrong, not rounded.
+_CONTRADICTION_BEYOND = 100
 
 
 def optimise(
@@ -50,72 +53,118 @@ def optimise(
     on_milp: OnMilp | None = None,
     trace: Path | None = None,
 ) -> Result:
-    """Choose the best roster. `roster_everyone`, `quick` and `required` are those of `decomposed`.
+    """Choose the best roster.
 
-    `trace` is a folder for each MILP's file and the solver's log.
+    Args:
+        instance: The data.
+        settings: The model, the method and the limits.
+        roster_everyone: Only evaluate the roster of all doctors, with the default method.
+        interruptible: Ctrl-C ends the solve with its incumbent, instead of raising KeyboardInterrupt.
+        quick: Use the default method, and only its short searches.
+        required: Use the default method, and put these doctors on every roster.
+        on_bounds: Called with the lower and the upper bound whenever either improves.
+        on_milp: Called with each MILP as its solve starts, and with None as it ends.
+        trace: A folder for each MILP's file and the solver's log.
     """
     settings = settings.for_instance(instance)
-    method = _prepared_method(instance, settings)
-    if required:
-        # A required doctor differs from the others.
-        load_parts(*FOR_DISTINCT_DOCTORS)
+    method = _prepare_method(instance, settings, required)
     if roster_everyone or quick or required:
         method = partial(decomposed, roster_everyone=roster_everyone, quick=quick, required=required)
-    files = None if trace is None else Trace(trace)
+    trace_files = None if trace is None else Trace(trace)
     task = Task(instance, settings, on_bounds)
     run = Run.of(task)
-    run.trace = files
+    run.trace = trace_files
     run.on_milp = on_milp
     with task._clock.running(interruptible):
-        if settings.costing == "paper" and (reason := infeasibility.evident(run)):
-            return _result(task, status="infeasible", stopped_by="infeasible", infeasibility=reason)
+        result = _run_method(method, task, interruptible)
+        if roster_everyone:
+            # Evaluating one roster proves nothing about the others.
+            return replace(result, roster_proven=False)
+        return result
+
+
+def load_solvers(
+    instance: Instance, settings: Settings, *extra_parts: Part, required: Sequence[int] = ()
+) -> None:
+    """Import the MILP solver, and load the kernels that this solve needs together with the `extra_parts`."""
+    check_solver(settings.solver, settings.solver_options)
+    parts = list(FOR_ALL_DOCTORS)
+    if _doctors_differ(instance, settings, required):
+        parts += FOR_DISTINCT_DOCTORS
+    parts += extra_parts
+    if not has_one_pace(instance).all():
+        parts.append(PACES)
+    load_parts(*parts)
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of teleassign, of Python and of the packages on which a result depends."""
+    version_of = {
+        "teleassign": __version__,
+        "algorithm": str(ALGORITHM_VERSION),
+        "python": platform.python_version(),
+    }
+    for package in ("numpy", "numba", "pyomo", "highspy", "cplex"):
         try:
-            solution = method(task) if settings.method in BUILT_IN else _run_foreign(method, task)
-        except Infeasible:
-            return _infeasible(task)
-        stopped = task._clock.cause
-        if stopped == "interrupt" and not interruptible:
-            # CPLEX caught the Ctrl-C that the caller expects as an exception.
-            raise KeyboardInterrupt
-        if solution is not None:
-            task._take(solution)
-        last = task._iterations[-1] if task._iterations else None
-        recorded = last is not None and (last.lower_bound, last.upper_bound) == (task._lower, task._upper)
-        if settings.method in BUILT_IN or not recorded:
-            task.end_iteration()
-        if task._best is None:
-            return _unfinished(task, stopped)
-        result = _finished(task, task._best, stopped)
-        # To price one roster says nothing of the others.
-        return replace(result, roster_proven=False) if roster_everyone else result
+            version_of[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            version_of[package] = "absent"
+    return version_of
 
 
-def _prepared_method(instance: Instance, settings: Settings) -> Method:
-    """Do all refusing, importing and compiling before the clock starts."""
+def _doctors_differ(instance: Instance, settings: Settings, required: Sequence[int]) -> bool:
+    """Whether the doctors differ in anything by which the default method sorts them into classes."""
+    is_required = np.zeros(len(instance.doctors))
+    is_required[list(required)] = 1
+    traits = [*time_traits(instance, settings.block_minutes), is_required]
+    if settings.model == "stochastic" and instance.absence_probability is not None:
+        # A missing probability is an error only where it is used.
+        with suppress(InputError):
+            traits.append(absence_probabilities(instance, settings))
+    return len(instance.classes(*traits)) > 1
+
+
+def _prepare_method(instance: Instance, settings: Settings, required: Sequence[int]) -> Method:
+    """Check the settings, import the method and compile its kernels, all before the clock starts."""
     check_method(settings)
     method = load_method(settings.method)
     if settings.model == "stochastic":
+        # This raises an InputError if a doctor has no probability.
         absence_probabilities(instance, settings)
     if settings.method in BUILT_IN:
-        load_solvers(instance, settings)
+        load_solvers(instance, settings, required=required)
     return method
 
 
-def load_solvers(instance: Instance, settings: Settings, *more_parts: Part) -> None:
-    """Import the MILP solver, and compile the kernels that this instance needs, together with any others."""
-    check_solver(settings.solver, settings.solver_options)
-    traits = [instance.regular_minutes(settings.block_minutes), instance.max_overtime, instance.overtime_cost]
-    if settings.model == "stochastic" and instance.absence_probability is not None:
-        traits.append(np.nan_to_num(instance.absence_probability, nan=-1))
-    if len(instance.classes(*traits)) > 1:
-        more_parts = (*FOR_DISTINCT_DOCTORS, *more_parts)
-    if not has_one_pace(instance).all():
-        more_parts = (*more_parts, PACES)
-    load_parts(*FOR_ALL_DOCTORS, *more_parts)
+def _is_user_method(task: Task) -> bool:
+    return task._settings.method not in BUILT_IN
 
 
-def _run_foreign(method: Method, task: Task) -> Solution | None:
-    """A user's method gets its own copy of the data, and is ended if it ignores the clock."""
+def _run_method(method: Method, task: Task, interruptible: bool) -> Result:
+    if task._settings.costing == "paper":
+        reason = infeasibility.find_evident_reason(Run.of(task))
+        if reason is not None:
+            return _result(task, status="infeasible", stopped_by="infeasible", infeasibility=reason)
+    try:
+        solution = _call_user_method(method, task) if _is_user_method(task) else method(task)
+    except Infeasible:
+        return _infeasible_result(task)
+    stop_cause = task._clock.cause
+    if stop_cause == "interrupt" and not interruptible:
+        # CPLEX caught the Ctrl-C that the caller expects as an exception.
+        raise KeyboardInterrupt
+    if solution is not None:
+        task._check_and_keep(solution)
+    if not (_is_user_method(task) and _has_recorded_final_bounds(task)):
+        task.end_iteration()
+    if task._incumbent is None:
+        return _result_without_roster(task, stop_cause)
+    return _result_with_roster(task, task._incumbent, stop_cause)
+
+
+def _call_user_method(method: Method, task: Task) -> Solution | None:
+    """Call a user's method on its own copy of the data, and end it if it ignores the clock."""
     task.instance = copy.deepcopy(task.instance)
     try:
         with suppress(Stopped), task._clock.enforced():
@@ -127,78 +176,119 @@ def _run_foreign(method: Method, task: Task) -> Solution | None:
     return None
 
 
-def _infeasible(task: Task) -> Result:
+def _has_recorded_final_bounds(task: Task) -> bool:
+    if not task._iterations:
+        return False
+    last = task._iterations[-1]
+    return (last.lower_bound, last.upper_bound) == (task._lower, task._upper)
+
+
+def _infeasible_result(task: Task) -> Result:
     name = task._settings.method
-    if name in BUILT_IN:
+    claimed = _is_user_method(task)
+    if not claimed:
         reason = infeasibility.explain(Run.of(task))
-    elif task._best is None:
+    elif task._incumbent is None:
         reason = Infeasibility(f"The method {name} claims that no roster is allowed.")
     else:
         raise SolverError(
             f"The method {name} claims that no roster fits, after it has offered one that does."
         )
+    return _result(task, status="infeasible", stopped_by="infeasible", infeasibility=reason, claimed=claimed)
+
+
+def _result_without_roster(task: Task, stop_cause: StopReason | None) -> Result:
+    if not math.isfinite(task._lower):
+        return _infeasible_result(task)
+    claimed = _is_user_method(task)
     return _result(
-        task, status="infeasible", stopped_by="infeasible", infeasibility=reason, claimed=name not in BUILT_IN
+        task,
+        status="time_limit",
+        stopped_by=stop_cause or _reason_for_open_gap(task._settings, method_gave_up=claimed),
+        lower_bound=float(task._lower),
+        claimed=claimed,
     )
 
 
-def _unfinished(task: Task, stopped: StopReason | None) -> Result:
-    if not math.isfinite(task._lower):
-        return _infeasible(task)
-    claimed = task._settings.method not in BUILT_IN
-    why = stopped or ("method" if claimed else _why_short(task._settings))
-    return _result(task, status="time_limit", stopped_by=why, lower_bound=float(task._lower), claimed=claimed)
+def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason | None) -> Result:
+    run = Run.of(task)
+    instance = task._instance
+    settings = task._settings
+    solution = incumbent.solution
+    objective = incumbent.objective
+    claimed = _is_user_method(task)
 
-
-def _finished(task: Task, counted: Recount, stopped: StopReason | None) -> Result:
-    instance, settings, solution = task._instance, task._settings, counted.solution
-    objective, lower, claimed = counted.objective, float(task._lower), settings.method not in BUILT_IN
     precision = task._units.cost * noise(objective / task._units.cost)
-    # A bound on the true expectation may exceed a sampled cost.
-    if lower > objective + 100 * precision and solution.margin is None:
-        cure = f"Look for extreme numbers in the instance, or try another {named('solver')}."
-        raise SolverError(
-            f"The lower bound {lower:.9g} of {settings.method} exceeds the recounted cost {objective:.9g} of its "
-            f"own roster, so one of them is wrong. {'Correct the method.' if claimed else cure}"
-        )
-    if objective - lower <= EQUAL_WITHIN * precision:
-        lower = objective
-    optimal = objective - lower <= settings.gap * objective + precision / 1000
-    worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
-    gave_up = claimed or Run.of(task).out_of_reach
+    lower = _checked_lower_bound(task, incumbent, precision)
+    is_optimal = objective - lower <= settings.gap * objective + precision / 1000
     is_exact = not claimed and solution.margin is None
-    # The confidence interval covers both the luck of the sample and the gap.
-    margin = None if solution.margin is None else (1 - settings.normal_weight) * solution.margin
+
+    stopped_by: StopReason = "gap"
+    if stop_cause is not None:
+        stopped_by = stop_cause
+    elif not is_optimal:
+        stopped_by = _reason_for_open_gap(settings, method_gave_up=claimed or run.out_of_reach)
+
+    confidence_interval = None
+    if solution.margin is not None:
+        # The interval covers both the sampling error and the gap.
+        margin = (1 - settings.normal_weight) * solution.margin
+        confidence_interval = (max(0.0, lower - margin), objective + margin)
+
+    worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
     return _result(
         task,
-        status="optimal" if optimal else "time_limit",
-        stopped_by=stopped or ("gap" if optimal else "method" if gave_up else _why_short(settings)),
+        status="optimal" if is_optimal else "time_limit",
+        stopped_by=stopped_by,
         claimed=claimed,
         objective=objective,
         lower_bound=lower,
         gap=relative_gap(lower, objective),
         roster=instance.doctor_ids(solution.roster),
-        roster_proven=is_exact and (lower == objective or Run.of(task).roster_proven),
+        roster_proven=is_exact and (lower == objective or run.roster_proven),
         absent=instance.doctor_ids(worst.absent) if worst else (),
-        first_stage_cost=counted.first_stage_cost,
-        second_stage_cost=counted.second_stage_cost,
-        unserved=counted.unserved,
-        normal_unserved=counted.normal_unserved,
-        confidence_interval=None if margin is None else (max(0.0, lower - margin), objective + margin),
+        first_stage_cost=incumbent.first_stage_cost,
+        second_stage_cost=incumbent.second_stage_cost,
+        unserved=incumbent.unserved,
+        normal_unserved=incumbent.normal_unserved,
+        confidence_interval=confidence_interval,
         normal_assignment=solution.normal,
         worst_assignment=worst.assignment if worst else None,
     )
 
 
-def _why_short(settings: Settings) -> StopReason:
-    """Why a solver left a gap that was asked to be closed. The user's options can replace that gap."""
+def _checked_lower_bound(task: Task, incumbent: Recount, precision: float) -> float:
+    """The lower bound to report. It is the objective itself if only rounding separates the two."""
+    lower = float(task._lower)
+    objective = incumbent.objective
+    # A bound on the true expectation may exceed a sampled cost.
+    is_sampled = incumbent.solution.margin is not None
+    if lower > objective + _CONTRADICTION_BEYOND * precision and not is_sampled:
+        if _is_user_method(task):
+            advice = "Correct the method."
+        else:
+            advice = f"Look for extreme numbers in the instance, or try another {named('solver')}."
+        raise SolverError(
+            f"The lower bound {lower:.9g} of {task._settings.method} exceeds the recounted cost {objective:.9g} "
+            f"of its own roster, so one of them is wrong. {advice}"
+        )
+    return objective if objective - lower <= EQUAL_WITHIN * precision else lower
+
+
+def _reason_for_open_gap(settings: Settings, method_gave_up: bool) -> StopReason:
+    """Why a solve that the clock did not stop has left a wider gap than was asked for."""
+    if method_gave_up:
+        return "method"
+    # The user's solver options can replace the gap that we pass to the solver.
     return "solver" if settings.solver_options else "precision"
 
 
 def _result(task: Task, **fields: Any) -> Result:
+    """A result with these fields, and with those that every outcome has."""
     method = task._settings.method
-    upper = fields.get("objective", math.inf)
-    end = BoundsAt(task._clock.elapsed, fields.get("lower_bound", math.inf), upper)
+    end = BoundsAt(
+        task._clock.elapsed, fields.get("lower_bound", math.inf), fields.get("objective", math.inf)
+    )
     return Result(
         seconds=end.seconds,
         bound_history=() if fields["status"] == "infeasible" else task._history.ending_at(end),
@@ -209,15 +299,3 @@ def _result(task: Task, **fields: Any) -> Result:
         instance=task._instance,
         **fields,
     )
-
-
-@cache
-def versions() -> dict[str, str]:
-    found = {"teleassign": __version__, "algorithm": str(ALGORITHM_VERSION)}
-    found["python"] = platform.python_version()
-    for package in ("numpy", "numba", "pyomo", "highspy", "cplex"):
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "absent"
-    return found

@@ -18,7 +18,7 @@ from teleassign.spelling import named
 def evaluate_roster(
     instance: Instance, roster: Sequence[str], settings: Settings, interruptible: bool = False
 ) -> Evaluation:
-    """The time limit holds for each of the two models."""
+    """Evaluate a roster under the robust and then the stochastic model. Each has the full time limit."""
     robust = cost_of_roster(instance, roster, replace(settings, model="robust"), interruptible)
     settings = replace(settings.with_default_method(), model="stochastic")
     if robust.stopped_by == "interrupt":
@@ -40,35 +40,37 @@ def cost_of_roster(
     interruptible: bool = False,
     quick: bool = False,
 ) -> Result:
+    """Evaluate a roster under the settings' model, by solving an instance that has only its doctors."""
     settings = settings.for_instance(instance).with_default_method()
     positions = roster_positions(instance, roster, settings.roster_limit)
     if not positions:
-        # An instance needs a doctor. One who costs nothing and may see nobody stands for the empty roster.
-        nobody = np.full((len(instance.patients), 1), np.inf)
-        vacant = replace(instance.with_doctors([0]), working_cost=np.zeros(1), assignment_cost=nobody)
-        return replace(
-            optimise(vacant, settings, roster_everyone=True), roster=(), absent=(), instance=instance
-        )
-    own = instance.with_doctors(positions)
-    result = optimise(own, settings, roster_everyone=True, interruptible=interruptible, quick=quick)
-    original = np.array([*positions, NOBODY], dtype=np.int16)
+        return _cost_of_empty_roster(instance, settings)
+    restricted = instance.with_doctors(positions)
+    result = optimise(restricted, settings, roster_everyone=True, interruptible=interruptible, quick=quick)
+    # NOBODY is -1, so it selects the last entry.
+    original_position = np.array([*positions, NOBODY], dtype=np.int16)
 
     def renumber(assignment: Assignment | None) -> Assignment | None:
-        return None if assignment is None else original[assignment]
+        return None if assignment is None else original_position[assignment]
 
-    normal, worst = renumber(result.normal_assignment), renumber(result.worst_assignment)
-    return replace(result, instance=instance, normal_assignment=normal, worst_assignment=worst)
+    return replace(
+        result,
+        instance=instance,
+        normal_assignment=renumber(result.normal_assignment),
+        worst_assignment=renumber(result.worst_assignment),
+    )
 
 
 def roster_positions(instance: Instance, roster: Sequence[str], max_doctors: int) -> list[int]:
+    """The sorted positions of these doctors in the instance. An invalid roster raises an InputError."""
     position = {doctor: index for index, doctor in enumerate(instance.doctors)}
     problems = [
         f"{named('roster')} names {doctor!r}, who is not in the doctors table. Check the spelling."
         for doctor in roster
         if doctor not in position
     ]
-    twice = [doctor for doctor, times in Counter(roster).items() if times > 1]
-    problems += [f"{named('roster')} names {doctor!r} twice. Remove one." for doctor in twice]
+    repeated = [doctor for doctor, count in Counter(roster).items() if count > 1]
+    problems += [f"{named('roster')} names {doctor!r} twice. Remove one." for doctor in repeated]
     if len(roster) > max_doctors and not problems:
         problems.append(
             f"{named('roster')} has {len(roster)} doctors, but {named('max_doctors')} is {max_doctors}. Raise it."
@@ -76,3 +78,11 @@ def roster_positions(instance: Instance, roster: Sequence[str], max_doctors: int
     if problems:
         raise InputError(problems)
     return sorted(position[doctor] for doctor in roster)
+
+
+def _cost_of_empty_roster(instance: Instance, settings: Settings) -> Result:
+    """An instance needs a doctor, so one who costs nothing and may see nobody stands for the empty roster."""
+    all_forbidden = np.full((len(instance.patients), 1), np.inf)
+    placeholder = replace(instance.with_doctors([0]), working_cost=np.zeros(1), assignment_cost=all_forbidden)
+    result = optimise(placeholder, settings, roster_everyone=True)
+    return replace(result, roster=(), absent=(), instance=instance)

@@ -18,52 +18,65 @@ from teleassign.solver.stage_rules import StageRules
 
 
 class Overrun(NamedTuple):
-    """By scenario: the `minutes` past their hours in the best packing found, and whether some are `proven`."""
+    """How far each scenario runs past the doctors' hours.
+
+    Attributes:
+        minutes: By scenario, the total over all doctors in the best packing found, in the user's minutes.
+        is_proven: By scenario, whether every packing is proven to run over.
+    """
 
     minutes: Floats
-    proven: np.ndarray
+    is_proven: np.ndarray
 
 
-def overrun(run: Run, roster: Sequence[int], long_steps: int = 0) -> Overrun:
-    """The fewest minutes past the doctors' hours, over all doctors, with which everyone is seen."""
-    instance, pacing = run.instance, run.pacing
-    ones = np.ones(len(instance.doctors))
-    unbounded = pacing.most_load * max(1.0, float(pacing.doctor_pace.max()))
-    rules = StageRules.of(pacing, unbounded * ones, ones, np.full(len(instance.patients), 10 * unbounded))
-    bounds = _refine(
-        run, Stage.of(instance.without_assignment_costs(), rules), roster, pacing.tolerance, long_steps
+def min_overrun(run: Run, roster: Sequence[int], long_searches: int = 0) -> Overrun:
+    """Minimise the overtime with which the roster sees everyone, if overtime has no limit."""
+    instance = run.instance
+    pacing = run.pacing
+    doctors = len(instance.doctors)
+    unreachable_load = pacing.max_load * max(1.0, float(pacing.doctor_pace.max()))
+    # A minute of overtime costs 1, and leaving a patient unserved costs more than any overtime.
+    rules = StageRules.of(
+        pacing,
+        max_overtime=np.full(doctors, unreachable_load),
+        overtime_cost=np.ones(doctors),
+        penalty=np.full(len(instance.patients), 10 * unreachable_load),
     )
+    stage = Stage.of(instance.without_assignment_costs(), rules)
+    bounds = _bound_stage(run, stage, roster, pacing.tolerance, long_searches)
     return Overrun(bounds.upper_by_scenario * run.units.time, bounds.lower_by_scenario > pacing.tolerance)
 
 
 def fits(run: Run, roster: Sequence[int]) -> np.ndarray:
     """By scenario, whether the short searches find a way to see everyone without overtime."""
     stage = Stage.of(run.instance.without_assignment_costs(), run.fit_rules)
-    return np.isfinite(_refine(run, stage, roster, 0.0, 0, FitBounds).upper_by_scenario)
+    bounds = _bound_stage(run, stage, roster, tolerance=0.0, bounds_type=FitBounds)
+    return np.isfinite(bounds.upper_by_scenario)
 
 
 def recourse(run: Run, present: Sequence[int]) -> Assignment:
     """An assignment with overtime, by local search alone, which keeps a thousand scenarios quick."""
-    slack = run.settings.gap * float(run.instance.working_cost[list(present)].sum())
-    return _refine(run, Stage.of(run.instance, run.recourse_rules), present, slack, 0).assignment(present)
+    tolerance = run.settings.gap * float(run.instance.working_cost[list(present)].sum())
+    stage = Stage.of(run.instance, run.recourse_rules)
+    return _bound_stage(run, stage, present, tolerance).assignment(present)
 
 
-def _refine(
+def _bound_stage(
     run: Run,
     stage: Stage,
     doctors: Sequence[int],
-    slack: float,
-    long_steps: int,
-    kind: type[StageBounds] = StageBounds,
+    tolerance: float,
+    long_searches: int = 0,
+    bounds_type: type[StageBounds] = StageBounds,
 ) -> StageBounds:
-    """All the short searches, then at most `long_steps` long searches and MILPs."""
+    """Refine the bounds by all the short searches, and then by at most `long_searches` long ones and MILPs."""
     with kernel_threads(run) as pool:
-        bounds = BoundsStore(run, stage, pool, kind).of(doctors)
+        bounds = BoundsStore(run, stage, pool, bounds_type).of(doctors)
         with suppress(Stopped):
-            while (level := bounds.next_level(slack)) is not None:
+            while (level := bounds.next_level(tolerance)) is not None:
                 if level >= LAST_SEARCH:
-                    if not long_steps:
+                    if long_searches == 0:
                         break
-                    long_steps -= 1
-                bounds.refine(slack)
+                    long_searches -= 1
+                bounds.refine(tolerance)
     return bounds

@@ -1,111 +1,164 @@
 """Says why no roster is allowed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from teleassign.problem.fit import capacity, fits, room_to_check
+from teleassign.problem.instance import Floats
 from teleassign.problem.result import Infeasibility
 from teleassign.solver import foresight
 from teleassign.solver.run import Run
 from teleassign.solver.staffing import StaffingNeed
 
-# Up to this size a few MILPs make the missing minutes exact; beyond it they could take longer than the solve.
-_SMALL_PATIENTS, _LONG_STEPS = 20, 4
-_CURE = "Allow more doctors or lengthen the block."
+
+class InfeasibilityParams(NamedTuple):
+    """Effort that is spent on finding how many minutes are missing.
+
+    Attributes:
+        long_searches: The number of long searches and MILPs, which make the missing minutes exact.
+        max_patients: With more patients there are none, since they could take longer than the solve.
+    """
+
+    long_searches: int = 4
+    max_patients: int = 20
 
 
-def evident(run: Run) -> Infeasibility | None:
-    """A reason that takes no search, where every scenario must fit."""
-    return _impossible_patient(run) or _shortage(run)
+INFEASIBILITY = InfeasibilityParams()
+_ADVICE = "Allow more doctors or lengthen the block."
 
 
-def _impossible_patient(run: Run) -> Infeasibility | None:
-    instance, pacing = run.instance, run.pacing
-    comes = np.asarray(instance.shows.any(axis=0))
-    for stranded in np.flatnonzero(comes & ~instance.allowed.any(axis=1)):
-        patient = instance.patients[stranded]
-        message = f"No doctor can see patient {patient}. Add a doctor with that patient's specialty."
-        return Infeasibility(message, patient=patient)
-    longest = instance.duration.max(axis=0, where=instance.shows, initial=0)[:, None]
-    minutes = np.where(
-        instance.allowed, longest if instance.pace is None else longest * instance.pace, np.inf
-    )
-    excess = minutes - pacing.own_minutes
-    index = int(np.where(comes, excess.min(axis=1), -np.inf).argmax())
-    doctor = int(excess[index].argmin())
-    if not comes[index] or fits(minutes[index, doctor], pacing.own_minutes[doctor], pacing.block_minutes):
-        return None
-    scenario = instance.scenarios[int((instance.duration[:, index] * instance.shows[:, index]).argmax())]
-    taken, missing = (float(value[index, doctor]) * run.units.time for value in (minutes, excess))
-    alike = instance.pace is None and instance.block_minutes is None
-    limit = "the block" if alike else f"the hours of {instance.doctors[doctor]}, who comes closest"
-    message = (
-        f"In scenario {scenario}, patient {instance.patients[index]} takes {taken:.6g} minutes: "
-        f"{missing:.6g} more than {limit}. Lengthen the block."
-    )
-    return Infeasibility(message, scenario, missing, instance.patients[index])
-
-
-def _shortage(run: Run) -> Infeasibility | None:
-    """The largest excess of minutes over all the time that the right doctors have."""
-    instance, pacing = run.instance, run.pacing
-
-    def longest(hours: np.ndarray, need: StaffingNeed) -> np.ndarray:
-        return np.sort(pacing.at_pace_one(hours)[need.doctors])[::-1][: run.settings.roster_limit]
-
-    need = max(run.needs, key=lambda one: one.minutes - longest(pacing.own_minutes, one).sum())
-    if need.minutes <= room_to_check(longest(capacity(pacing.own_minutes, pacing.block_minutes), need).sum()):
-        return None
-    hours = longest(pacing.own_minutes, need) * run.units.time
-    needed, scenario, who = need.minutes * run.units.time, instance.scenarios[need.scenario], "the patients"
-    if not need.doctors.all():
-        who += f" whom only {', '.join(instance.doctor_ids(np.flatnonzero(need.doctors).tolist()))} can see"
-    message = (
-        f"In scenario {scenario}, {who} need {needed:.6g} minutes{' at pace 1' * (instance.pace is not None)}, and "
-        f"{len(hours)} doctor(s) have {hours.sum():.6g}: {needed - hours.sum():.6g} minutes are missing. {_CURE}"
-    )
-    return Infeasibility(message, scenario, float(needed - hours.sum()))
+def find_evident_reason(run: Run) -> Infeasibility | None:
+    """Look for a reason that takes no search. It is valid only where every scenario must fit."""
+    return _patient_without_doctor(run) or _overlong_consultation(run) or _shortage_of_minutes(run)
 
 
 def explain(run: Run) -> Infeasibility:
-    """For an instance that a search has proven infeasible: how the widest roster fares."""
-    instance, settings = run.instance, run.settings
-    roster = _widest_roster(run)
-    wanted = (
-        f"scenarios of probability {settings.service_level:g}" if settings.service_level else "every scenario"
-    )
-    booked = ", with those who have bookings," * bool(run.required)
-    opening = f"No roster of at most {len(roster)} doctor(s){booked} fits {wanted}."
+    """Explain an infeasibility that a search has proven, by showing how a largest roster fails."""
+    instance = run.instance
+    settings = run.settings
+    roster = _largest_roster(run)
     names = ", ".join(instance.doctor_ids(roster))
-    stranded = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
-    if len(stranded) and not settings.service_level:
-        patient = instance.patients[stranded[0]]
-        return Infeasibility(
-            f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors.", patient=patient
-        )
+    opening = _opening_sentence(run, len(roster))
 
-    overrun = foresight.overrun(run, roster, _LONG_STEPS if len(instance.patients) <= _SMALL_PATIENTS else 0)
+    without_doctor = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
+    if len(without_doctor) and not settings.service_level:
+        patient = instance.patients[without_doctor[0]]
+        message = f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors."
+        return Infeasibility(message, patient=patient)
+
+    is_small = len(instance.patients) <= INFEASIBILITY.max_patients
+    overrun = foresight.min_overrun(run, roster, INFEASIBILITY.long_searches if is_small else 0)
     if run.clock.remaining <= 0:
-        return Infeasibility(f"{opening} {_CURE}")
+        return Infeasibility(f"{opening} {_ADVICE}")
     if settings.service_level:
         share = instance.probability @ fits(overrun.minutes / run.units.time, 0, settings.block_minutes)
-        cure = "Lower the service level, allow more doctors, or lengthen the block."
         return Infeasibility(
-            f"{opening} With {names}, those found to fit have probability {share:.6g}. {cure}"
+            f"{opening} With {names}, those found to fit have probability {share:.6g}. "
+            "Lower the service level, allow more doctors, or lengthen the block."
         )
-    row = int(np.lexsort((overrun.minutes, overrun.proven))[-1])
-    minutes, scenario = float(overrun.minutes[row]), instance.scenarios[row]
-    message = f"{opening} With {names}, the best packing found for scenario {scenario} is {minutes:.6g} minutes short."
-    return Infeasibility(f"{message} {_CURE}", scenario, minutes)
+    # The scenario with the longest overrun is named, among the proven ones if there are any.
+    row = int(np.lexsort((overrun.minutes, overrun.is_proven))[-1])
+    minutes = float(overrun.minutes[row])
+    scenario = instance.scenarios[row]
+    message = (
+        f"{opening} With {names}, the best packing found for scenario {scenario} is {minutes:.6g} minutes short. "
+        f"{_ADVICE}"
+    )
+    return Infeasibility(message, scenario, minutes)
 
 
-def _widest_roster(run: Run) -> list[int]:
-    """A largest roster, built by adding whoever best relieves the patients with the fewest doctors."""
-    instance, room = run.instance, capacity(run.fit_rules.limit, run.settings.block_minutes)
-    minutes = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
+def _patient_without_doctor(run: Run) -> Infeasibility | None:
+    instance = run.instance
+    without_doctor = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed.any(axis=1))
+    if not len(without_doctor):
+        return None
+    patient = instance.patients[without_doctor[0]]
+    message = f"No doctor can see patient {patient}. Add a doctor with that patient's specialty."
+    return Infeasibility(message, patient=patient)
+
+
+def _overlong_consultation(run: Run) -> Infeasibility | None:
+    """Find the consultation that most exceeds the hours of every doctor who may hold it, if any does."""
+    instance = run.instance
+    pacing = run.pacing
+    ever_shows = np.asarray(instance.shows.any(axis=0))
+    longest = instance.duration.max(axis=0, where=instance.shows, initial=0)[:, None]
+    if instance.pace is not None:
+        longest = longest * instance.pace
+    # Both arrays have the shape (patients, doctors).
+    minutes = np.where(instance.allowed, longest, np.inf)
+    excess = minutes - pacing.own_minutes
+    patient = int(np.where(ever_shows, excess.min(axis=1), -np.inf).argmax())
+    doctor = int(excess[patient].argmin())
+    if not ever_shows[patient]:
+        return None
+    if fits(minutes[patient, doctor], pacing.own_minutes[doctor], pacing.block_minutes):
+        return None
+
+    scenario = instance.scenarios[int((instance.duration[:, patient] * instance.shows[:, patient]).argmax())]
+    needed = float(minutes[patient, doctor]) * run.units.time
+    missing = float(excess[patient, doctor]) * run.units.time
+    if instance.pace is None and instance.block_minutes is None:
+        available = "the block"
+    else:
+        available = f"the hours of {instance.doctors[doctor]}, who comes closest"
+    message = (
+        f"In scenario {scenario}, patient {instance.patients[patient]} takes {needed:.6g} minutes: "
+        f"{missing:.6g} more than {available}. Lengthen the block."
+    )
+    return Infeasibility(message, scenario, missing, instance.patients[patient])
+
+
+def _shortage_of_minutes(run: Run) -> Infeasibility | None:
+    """Find the staffing need that most exceeds the time which its doctors can offer, if any does."""
+    instance = run.instance
+    pacing = run.pacing
+
+    def longest_hours(minutes: Floats, need: StaffingNeed) -> Floats:
+        """The minutes at pace 1 of those of the need's doctors who offer the most, as many as a roster holds."""
+        return np.sort(pacing.at_pace_one(minutes)[need.doctors])[::-1][: run.settings.roster_limit]
+
+    need = max(run.needs, key=lambda need: need.minutes - longest_hours(pacing.own_minutes, need).sum())
+    capacities = capacity(pacing.own_minutes, pacing.block_minutes)
+    if need.minutes <= room_to_check(longest_hours(capacities, need).sum()):
+        return None
+
+    available = longest_hours(pacing.own_minutes, need) * run.units.time
+    needed = need.minutes * run.units.time
+    missing = float(needed - available.sum())
+    scenario = instance.scenarios[need.scenario]
+    patients = "the patients"
+    if not need.doctors.all():
+        names = ", ".join(instance.doctor_ids(np.flatnonzero(need.doctors).tolist()))
+        patients += f" whom only {names} can see"
+    unit = "minutes" if instance.pace is None else "minutes at pace 1"
+    message = (
+        f"In scenario {scenario}, {patients} need {needed:.6g} {unit}, and {len(available)} doctor(s) have "
+        f"{available.sum():.6g}: {missing:.6g} minutes are missing. {_ADVICE}"
+    )
+    return Infeasibility(message, scenario, missing)
+
+
+def _opening_sentence(run: Run, roster_size: int) -> str:
+    subject = f"No roster of at most {roster_size} doctor(s)"
+    if run.required:
+        subject += ", with those who have bookings,"
+    if run.settings.service_level:
+        return f"{subject} fits scenarios of probability {run.settings.service_level:g}."
+    return f"{subject} fits every scenario."
+
+
+def _largest_roster(run: Run) -> list[int]:
+    """Build a largest roster greedily, by adding whoever best relieves the patients with the fewest doctors."""
+    instance = run.instance
+    capacities = capacity(run.fit_rules.limit, run.settings.block_minutes)
+    # The small term makes a patient count who shows and takes no time.
+    demand = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
     roster = list(run.required)
-    for _ in range(len(roster), min(run.settings.roster_limit, len(instance.doctors))):
-        served = instance.allowed[:, roster].sum(axis=1)
-        relief = (minutes / (served + 1e-6)) @ instance.allowed * room
+    while len(roster) < min(run.settings.roster_limit, len(instance.doctors)):
+        doctors_per_patient = instance.allowed[:, roster].sum(axis=1)
+        relief = (demand / (doctors_per_patient + 1e-6)) @ instance.allowed * capacities
         relief[roster] = -1
         roster.append(int(relief.argmax()))
     return roster

@@ -1,4 +1,4 @@
-"""A task as our own methods work on it: in standard units, with a solver and the two stages' rules."""
+"""A task as the built-in methods work on it: in standard units, with a MILP solver and the two stages' rules."""
 
 import math
 from dataclasses import replace
@@ -13,27 +13,41 @@ from teleassign.solver.stage_rules import Pacing, StageRules
 from teleassign.solver.task import Task
 from teleassign.solver.units import Units, noise
 
+# The cutoff uses this share of the tolerance, so that rounding cannot put a bound just outside the gap.
+_CUTOFF_SHARE = 0.999
+
 
 class Run:
-    """With `quick`, a method stops where the short searches do. Unlike a time limit, that repeats exactly."""
+    """The state that all parts of a built-in method share. Its costs and minutes are in standard units.
+
+    Attributes:
+        units: The size of the standard units in the user's.
+        lower_bound: The best proven bound on the objective.
+        upper_bound: The incumbent's objective.
+        quick: The method stops where the short searches do. Unlike a time limit, that is deterministic.
+        required: The doctors whom every roster holds.
+        work: The pairs of patient and doctor that the kernels have been given, as a deterministic measure of effort.
+        roster_proven: No other roster is cheaper than the incumbent, although its own gap may be open.
+        has_too_many_absences: A roster's absences were too many to enumerate, and their joint bound left a gap.
+        trace: Where each MILP and its log are written, if anywhere.
+        on_milp: Called as each MILP starts and ends.
+    """
 
     def __init__(self, task: Task, units: Units | None = None) -> None:
-        self._task, self.quick = task, False
-        self.trace: Trace | None = None
-        self.on_milp: OnMilp | None = None
-        # Near ties were settled: no other roster is cheaper than the incumbent, although its own gap may be open.
-        self.roster_proven = False
-        # The doctors whom every roster holds.
-        self.required: list[int] = []
-        # A roster's absences were too many to list, and the quick bounds on them all left a gap.
-        self.out_of_reach = False
-        # The pairs of patient and doctor that the kernels have been given. Unlike seconds, it repeats exactly.
-        self.work = 0
+        self._task = task
         self.units = units or task._units
         self.clock = task._clock
         self.instance = self.units.standard_instance(task._instance)
         self.settings = self.units.standard_settings(task._settings)
-        self.lower_bound, self.upper_bound = 0.0, math.inf
+        self.lower_bound = 0.0
+        self.upper_bound = math.inf
+        self.quick = False
+        self.required: list[int] = []
+        self.work = 0
+        self.roster_proven = False
+        self.out_of_reach = False
+        self.trace: Trace | None = None
+        self.on_milp: OnMilp | None = None
 
     @staticmethod
     def of(task: Task) -> "Run":
@@ -65,27 +79,29 @@ class Run:
 
     @cached_property
     def needs(self) -> list[StaffingNeed]:
-        """What every allowed roster meets, in the minutes of `fit_rules`."""
+        """The staffing needs that every allowed roster meets, in the minutes of `fit_rules`."""
         if self.settings.costing == "paper":
             return staffing_needs(self.instance, self.fit_rules)
-        level = self.settings.service_level
-        return (
-            staffing_needs(self.instance, self.fit_rules, level) if level > 2 * PROBABILITY_TOLERANCE else []
-        )
+        if self.settings.service_level > 2 * PROBABILITY_TOLERANCE:
+            return staffing_needs(self.instance, self.fit_rules, self.settings.service_level)
+        return []
 
     @property
     def iteration(self) -> int:
-        return self._task._outer
+        """The number of the current outer iteration, from 1."""
+        return self._task._outer_iteration
 
     @property
     def closed(self) -> bool:
+        """Whether the incumbent is proven to be within the gap."""
         return self.within_gap(self.lower_bound, self.upper_bound)
 
     @property
     def cutoff(self) -> float:
-        """A roster that costs at least this leaves the incumbent within the gap, with a little to spare."""
-        upper = self.upper_bound
-        return upper - 0.999 * self.slack(upper) if upper < math.inf else upper
+        """The cost from which a roster can be discarded, since the incumbent is within the gap of it."""
+        if self.upper_bound == math.inf:
+            return math.inf
+        return self.upper_bound - _CUTOFF_SHARE * self.slack(self.upper_bound)
 
     def within_gap(self, lower: float, upper: float) -> bool:
         return upper < math.inf and upper - lower <= self.slack(upper)
@@ -95,22 +111,29 @@ class Run:
         return max(self.settings.gap * upper, noise(upper))
 
     def improve(self, lower: float = 0.0, upper: float = math.inf) -> None:
-        self.lower_bound, self.upper_bound = max(self.lower_bound, lower), min(self.upper_bound, upper)
-        self._task._note_bounds(lower * self.units.cost, upper * self.units.cost)
+        """Keep whichever of these proven bounds are tighter than the current ones."""
+        self.lower_bound = max(self.lower_bound, lower)
+        self.upper_bound = min(self.upper_bound, upper)
+        self._task._update_bounds(lower * self.units.cost, upper * self.units.cost)
 
-    def show(self, lower: float, upper: float) -> None:
-        """Pass on bounds from the middle of a MILP. The method does not rely on them."""
-        self._task._history.note(lower * self.units.cost, upper * self.units.cost)
+    def display_bounds(self, lower: float, upper: float) -> None:
+        """Show bounds from the middle of a MILP. They are unchecked, so the method does not rely on them."""
+        self._task._history.record(lower * self.units.cost, upper * self.units.cost)
 
     def end_inner(self, lower: float, upper: float) -> None:
+        """Record an inner iteration, with its bounds on the worst case."""
         self._task._end_inner_iteration(lower * self.units.cost, upper * self.units.cost)
 
     def end_outer(self) -> None:
+        """Record an outer iteration, with the run's bounds."""
         self._task.end_iteration()
 
     def in_users_units(self, solution: Solution | None) -> Solution | None:
+        """Convert a solution's costs from the standard units."""
         if solution is None:
             return None
-        names = ("first_stage_cost", "second_stage_cost", "second_stage_bound", "margin")
-        costs = {name: getattr(solution, name) for name in names}
-        return replace(solution, **{name: cost and cost * self.units.cost for name, cost in costs.items()})
+        for name in ("first_stage_cost", "second_stage_cost", "second_stage_bound", "margin"):
+            cost = getattr(solution, name)
+            if cost is not None:
+                solution = replace(solution, **{name: cost * self.units.cost})
+        return solution

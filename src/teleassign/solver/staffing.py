@@ -1,7 +1,11 @@
-"""How many doctors, and minutes, a roster needs at least among those who can see a group of patients."""
+"""Lower bounds on the doctors, and the minutes, that a roster needs for each group of patients.
+
+A *pool* is a set of doctors, as a mask. A patient is *confined* to a pool if no doctor outside it may see them.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +14,34 @@ from teleassign.problem.fit import room_to_check
 from teleassign.problem.instance import PROBABILITY_TOLERANCE, Floats, Instance
 from teleassign.solver.stage_rules import StageRules
 
-_MOST_GROUPS = 100
-_MOST_GROUPS_TO_COMBINE = 6
+
+class StaffingParams(NamedTuple):
+    """Limits on the staffing needs that are derived. A specialty is the set of doctors who may see some patient.
+
+    Attributes:
+        max_specialties: Only this many specialties, the smallest, become pools.
+        max_specialties_to_combine: With at most this many specialties, every union of them is a pool too.
+        max_long_consultations: Consultations are counted as long if a doctor can hold at most this many of them.
+    """
+
+    max_specialties: int = 100
+    max_specialties_to_combine: int = 6
+    max_long_consultations: int = 3
+
+
+STAFFING = StaffingParams()
 
 
 @dataclass(frozen=True)
 class StaffingNeed:
-    """Patients whom only `doctors` can see need `count` of them, and `minutes` at pace 1, as in `scenario`."""
+    """What a roster must take from one pool, for the patients who are confined to it.
+
+    Attributes:
+        doctors: The pool, as a mask over all doctors.
+        count: The least number of these doctors.
+        minutes: The least total of their minutes, at pace 1.
+        scenario: The scenario that needs those minutes.
+    """
 
     doctors: NDArray[np.bool_]
     count: int
@@ -30,65 +55,88 @@ def staffing_needs(instance: Instance, rules: StageRules, share: float | None = 
     The first need is that of all patients together. If scenarios of probability α fit, then one of them is at
     least as demanding as the α-quantile.
     """
-    pools = _pools(instance)
+    pools = _doctor_pools(instance)
     pace = rules.pacing.pair_pace
-    quickest = 1.0 if pace is None else pace.min(axis=1, where=instance.allowed, initial=pace.max())
-    confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
-    # Use the check's room, so that no roster which would pass the check is ruled out.
-    rooms = [np.sort(room_to_check(rules.limit[pool]))[::-1] for pool in pools]
+    fastest_pace = 1.0 if pace is None else pace.min(axis=1, where=instance.allowed, initial=pace.max())
+    # This matrix has the shape (patients, pools).
+    is_confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
+    # These are the check's capacities, largest first, so that no roster which would pass the check is excluded.
+    pool_capacities = [np.sort(room_to_check(rules.limit[pool]))[::-1] for pool in pools]
+    minutes, doctors_by_count = _demand_on_pools(instance, fastest_pace, is_confined, pool_capacities)
 
-    minutes, count = np.zeros((2, len(instance.scenarios), len(pools)))
-    for rows in instance.scenario_slices():
-        duration = instance.duration[rows] * instance.shows[rows] * quickest
-        minutes[rows], count[rows] = duration @ confined, (instance.shows[rows] @ confined) > 0
-        for longest in {room[0] for room in rooms if len(room)}:
-            columns = [column for column, room in enumerate(rooms) if len(room) and room[0] == longest]
-            # One doctor sees at most k patients who each take more than a (k + 1)th of the longest hours.
-            for k in (1, 2, 3):
-                if duration.max() <= longest / (k + 1):
-                    continue
-                needed = np.ceil((duration > longest / (k + 1)) @ confined[:, columns] / k)
-                count[rows, columns] = np.maximum(count[rows, columns], needed)
     needs = []
-    for column, (pool, room) in enumerate(zip(pools, rooms, strict=True)):
-        by_minutes = np.searchsorted(np.concatenate([[0], room.cumsum()]), minutes[:, column])
-        counts = np.maximum(count[:, column], by_minutes)
-        scenario = _quantile(instance, minutes[:, column], share)
-        fewest = int(counts[_quantile(instance, counts, share)])
-        if share is None and fewest:
-            coming = instance.shows[scenario] & (confined[:, column] > 0)
-            if not _fit_by_count((instance.duration[scenario] * quickest)[coming], room[:fewest]):
-                fewest += 1
-        needs.append(StaffingNeed(pool, fewest, float(minutes[scenario, column]), scenario))
+    for column, (pool, capacities) in enumerate(zip(pools, pool_capacities, strict=True)):
+        doctors_by_minutes = np.searchsorted(np.concatenate([[0], capacities.cumsum()]), minutes[:, column])
+        doctors_needed = np.maximum(doctors_by_count[:, column], doctors_by_minutes)
+        scenario = _quantile_scenario(instance, minutes[:, column], share)
+        count = int(doctors_needed[_quantile_scenario(instance, doctors_needed, share)])
+        if share is None and count:
+            patients = instance.shows[scenario] & (is_confined[:, column] > 0)
+            durations = (instance.duration[scenario] * fastest_pace)[patients]
+            if not _passes_pigeonhole_test(durations, capacities[:count]):
+                count += 1
+        needs.append(StaffingNeed(pool, count, float(minutes[scenario, column]), scenario))
     return needs
 
 
-def _fit_by_count(minutes: Floats, rooms: Floats) -> bool:
-    """False if these patients cannot be shared among so many doctors, by a count.
+def _demand_on_pools(
+    instance: Instance, fastest_pace: Floats | float, is_confined: Floats, pool_capacities: list[Floats]
+) -> tuple[Floats, Floats]:
+    """Return the confined patients' minutes, and the doctors whom they need by the count of long consultations.
 
-    With n = q·m + k patients and m doctors, the k who see the most see at least k·(q + 1). So the shortest that many
-    must fit the k largest `rooms`. That decides tight days whose consultations are nearly equal, as averages are.
+    Both arrays have the shape (scenarios, pools).
     """
-    if not len(rooms):
+    pools_by_largest_capacity: dict[float, list[int]] = {}
+    for column, capacities in enumerate(pool_capacities):
+        if len(capacities):
+            pools_by_largest_capacity.setdefault(capacities[0], []).append(column)
+
+    minutes = np.zeros((len(instance.scenarios), len(pool_capacities)))
+    doctors = np.zeros_like(minutes)
+    for rows in instance.scenario_slices():
+        duration = instance.duration[rows] * instance.shows[rows] * fastest_pace
+        minutes[rows] = duration @ is_confined
+        doctors[rows] = (instance.shows[rows] @ is_confined) > 0
+        longest_duration = duration.max()
+        for largest_capacity, columns in pools_by_largest_capacity.items():
+            # One doctor sees at most k patients who each take more than a (k + 1)th of the largest capacity.
+            for per_doctor in range(1, STAFFING.max_long_consultations + 1):
+                threshold = largest_capacity / (per_doctor + 1)
+                if longest_duration > threshold:
+                    needed = np.ceil((duration > threshold) @ is_confined[:, columns] / per_doctor)
+                    doctors[rows, columns] = np.maximum(doctors[rows, columns], needed)
+    return minutes, doctors
+
+
+def _passes_pigeonhole_test(durations: Floats, capacities: Floats) -> bool:
+    """False if counting proves that the patients do not fit these `capacities`, which are in descending order.
+
+    With n = q·m + k patients and m doctors, the k who see the most see at least k·(q + 1). So that many of the
+    shortest consultations must fit the k largest capacities. This decides tight scenarios whose consultations are
+    nearly equal, as averages are.
+    """
+    if not len(capacities):
         return True
-    each, fuller = divmod(len(minutes), len(rooms))
-    return bool(np.sort(minutes)[: fuller * (each + 1)].sum() <= rooms[:fuller].sum())
+    per_doctor, busier_doctors = divmod(len(durations), len(capacities))
+    shortest = np.sort(durations)[: busier_doctors * (per_doctor + 1)]
+    return bool(shortest.sum() <= capacities[:busier_doctors].sum())
 
 
-def _pools(instance: Instance) -> list[NDArray[np.bool_]]:
-    distinct = {row.tobytes(): row for row in instance.allowed[instance.shows.any(axis=0)]}
-    groups = sorted(distinct.values(), key=np.sum)[:_MOST_GROUPS]
-    pools = [np.ones(len(instance.doctors), dtype=bool), *groups]
-    if len(groups) <= _MOST_GROUPS_TO_COMBINE:
-        for size in range(2, len(groups) + 1):
-            pools += [np.any(chosen, axis=0) for chosen in combinations(groups, size)]
+def _doctor_pools(instance: Instance) -> list[NDArray[np.bool_]]:
+    """The pool of all doctors, then the specialties, and then their unions if they are few. None is repeated."""
+    distinct_rows = {row.tobytes(): row for row in instance.allowed[instance.shows.any(axis=0)]}
+    specialties = sorted(distinct_rows.values(), key=np.sum)[: STAFFING.max_specialties]
+    pools = [np.ones(len(instance.doctors), dtype=bool), *specialties]
+    if len(specialties) <= STAFFING.max_specialties_to_combine:
+        for size in range(2, len(specialties) + 1):
+            pools += [np.any(combination, axis=0) for combination in combinations(specialties, size)]
     return list({pool.tobytes(): pool for pool in pools}.values())
 
 
-def _quantile(instance: Instance, by_scenario: Floats, share: float | None) -> int:
+def _quantile_scenario(instance: Instance, values: Floats, share: float | None) -> int:
     """The scenario with the least value that is not exceeded with probability `share`; for None, the largest."""
     if share is None:
-        return int(by_scenario.argmax())
-    order = np.argsort(by_scenario, stable=True)
-    reached = instance.probability[order].cumsum()
-    return int(order[np.searchsorted(reached, min(share, reached[-1]) - 2 * PROBABILITY_TOLERANCE)])
+        return int(values.argmax())
+    order = np.argsort(values, stable=True)
+    cumulative = instance.probability[order].cumsum()
+    return int(order[np.searchsorted(cumulative, min(share, cumulative[-1]) - 2 * PROBABILITY_TOLERANCE)])

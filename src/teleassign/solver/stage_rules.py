@@ -1,4 +1,4 @@
-"""The normal case and the recourse are one kind of stage, with different limits and penalties."""
+"""The limits and costs of a stage. The normal case and the recourse differ only in these."""
 
 import math
 from collections.abc import Iterable
@@ -8,6 +8,14 @@ import numpy as np
 
 from teleassign.problem.fit import capacity, load_tolerance, room_to_pack
 from teleassign.problem.instance import Floats, Instance
+
+# Sixtieths, and decimals of up to four places, are integer multiples of this fraction of a unit.
+_TICKS_PER_UNIT = 30_000
+
+
+def time_traits(instance: Instance, block_minutes: float) -> list[Floats]:
+    """The hours and overtime terms in which the doctors of one class must agree, for `Instance.classes`."""
+    return [instance.regular_minutes(block_minutes), instance.max_overtime, instance.overtime_cost]
 
 
 def has_one_pace(instance: Instance) -> np.ndarray:
@@ -20,10 +28,18 @@ def has_one_pace(instance: Instance) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Pacing:
-    """Hours and paces. A doctor who has one pace for everybody is treated as one of pace 1 with other hours.
+    """The doctors' hours and paces.
 
-    So loads and limits are in minutes at pace 1: the doctor's own, divided by `doctor_pace`. What is left of the
-    pairs' paces is `pair_pace`, or None. `step` divides every such load, if known, and none exceeds `most_load`.
+    A doctor who has one pace for everybody is treated as a doctor of pace 1 with other hours. So a stage's loads
+    and limits are in *minutes at pace 1*, which are minutes on the clock divided by `doctor_pace`.
+
+    Attributes:
+        own_minutes: By doctor, the regular minutes on the clock.
+        block_minutes: The length of the block.
+        doctor_pace: By doctor, their one pace, or 1 if it depends on the patient.
+        pair_pace: The paces that depend on the patient, with the shape (patients, doctors); None if none does.
+        step: A number of minutes that divides every load, if one is known.
+        max_load: A number of minutes that no load reaches.
     """
 
     own_minutes: Floats
@@ -31,36 +47,37 @@ class Pacing:
     doctor_pace: Floats
     pair_pace: Floats | None
     step: float | None
-    most_load: float
+    max_load: float
 
     @staticmethod
     def of(instance: Instance, block_minutes: float) -> "Pacing":
-        doctor_pace, pair_pace = np.ones(len(instance.doctors)), None
-        step = common_step(
-            instance.duration[rows][instance.shows[rows]] for rows in instance.scenario_slices()
-        )
-        most_load = len(instance.patients) * float(instance.duration.max()) + 1
+        doctor_pace = np.ones(len(instance.doctors))
+        pair_pace = None
+        durations = (instance.duration[rows][instance.shows[rows]] for rows in instance.scenario_slices())
+        step = common_step(durations)
+        max_load = len(instance.patients) * float(instance.duration.max()) + 1
         if instance.pace is not None:
             slowest = instance.pace.max(axis=0, where=instance.allowed, initial=0)
-            even = has_one_pace(instance)
-            doctor_pace = np.where(even, slowest, 1.0)
-            if not even.all():
-                pair_pace = np.where(even | ~instance.allowed, 1.0, instance.pace)
-                step = step and (pace_step := common_step([pair_pace.ravel()])) and step * pace_step
-                most_load *= max(1.0, float(pair_pace.max()))
+            is_uniform = has_one_pace(instance)
+            doctor_pace = np.where(is_uniform, slowest, 1.0)
+            if not is_uniform.all():
+                pair_pace = np.where(is_uniform | ~instance.allowed, 1.0, instance.pace)
+                max_load *= max(1.0, float(pair_pace.max()))
+        if pair_pace is not None and step is not None:
+            pace_step = common_step([pair_pace.ravel()])
+            step = None if pace_step is None else step * pace_step
         own_minutes = instance.regular_minutes(block_minutes)
-        return Pacing(own_minutes, block_minutes, doctor_pace, pair_pace, step, most_load)
+        return Pacing(own_minutes, block_minutes, doctor_pace, pair_pace, step, max_load)
 
     @property
     def tolerance(self) -> float:
+        """The minutes by which a load may exceed a limit and still fit."""
         return load_tolerance(self.block_minutes)
 
     def at_pace_one(self, minutes: Floats) -> Floats:
-        """A limit that no load can reach is cut off, since it would still be a huge number in a model."""
-        return np.minimum(
-            minutes / np.maximum(self.doctor_pace, 1e-200) + self.most_load * (self.doctor_pace == 0),
-            self.most_load,
-        )
+        """Convert each doctor's minutes on the clock. They are capped at `max_load`, to keep models well scaled."""
+        converted = np.minimum(minutes / np.maximum(self.doctor_pace, 1e-200), self.max_load)
+        return np.where(self.doctor_pace == 0, self.max_load, converted)
 
     def loads(self, duration: Floats, patient: np.ndarray, doctor: np.ndarray) -> Floats:
         """What these consultations, of these durations, add to their doctors' loads."""
@@ -69,9 +86,14 @@ class Pacing:
 
 @dataclass(frozen=True)
 class StageRules:
-    """By doctor, in `Pacing`'s minutes: `regular` ones are free, and those up to `limit` cost `slope` each.
+    """What a stage allows and charges. All minutes are at pace 1.
 
-    By patient: the `penalty` for not being seen, which is infinite where that is not allowed.
+    Attributes:
+        pacing: The doctors' hours and paces.
+        regular_minutes: By doctor, the load that costs nothing. It includes any overtime that is free.
+        max_minutes: By doctor, the largest load, overtime included.
+        overtime_cost: By doctor, the cost of each minute beyond the regular ones.
+        penalty: By patient, the cost of being unserved. It is infinite where that is not allowed.
     """
 
     pacing: Pacing
@@ -82,44 +104,45 @@ class StageRules:
 
     @staticmethod
     def of(pacing: Pacing, max_overtime: Floats, overtime_cost: Floats, penalty: Floats) -> "StageRules":
-        regular = pacing.at_pace_one(pacing.own_minutes)
-        limit = pacing.at_pace_one(capacity(pacing.own_minutes + max_overtime, pacing.block_minutes))
+        """`max_overtime` and `overtime_cost` refer to minutes on the clock."""
+        regular_minutes = pacing.at_pace_one(pacing.own_minutes)
+        max_minutes = pacing.at_pace_one(capacity(pacing.own_minutes + max_overtime, pacing.block_minutes))
         if pacing.step is not None:
-            # Time past the last whole step cannot be used, and the bounds are tighter without it.
-            limit = np.floor(limit / pacing.step) * pacing.step
-        slope = np.where(
-            (max_overtime > 0) & (limit > room_to_pack(regular)), overtime_cost * pacing.doctor_pace, 0.0
-        )
-        return StageRules(pacing, np.where(slope > 0, regular, limit), limit, slope, penalty)
+            # Time past the last full step cannot be used, and the bounds are tighter without it.
+            max_minutes = np.floor(max_minutes / pacing.step) * pacing.step
+        has_overtime = (max_overtime > 0) & (max_minutes > room_to_pack(regular_minutes))
+        cost_at_pace_one = np.where(has_overtime, overtime_cost * pacing.doctor_pace, 0.0)
+        free_minutes = np.where(cost_at_pace_one > 0, regular_minutes, max_minutes)
+        return StageRules(pacing, free_minutes, max_minutes, cost_at_pace_one, penalty)
 
     @staticmethod
     def within_hours(instance: Instance, pacing: Pacing) -> "StageRules":
-        """Everyone is seen, without overtime: the paper's normal case, and what it means for a scenario to fit."""
-        none = np.zeros(len(instance.doctors))
-        return StageRules.of(pacing, none, none, np.full(len(instance.patients), np.inf))
+        """The rules under which a scenario fits, and of the paper's normal case: no overtime, nobody unserved."""
+        zeros = np.zeros(len(instance.doctors))
+        return StageRules.of(pacing, zeros, zeros, np.full(len(instance.patients), np.inf))
 
     @staticmethod
     def with_overtime(instance: Instance, pacing: Pacing) -> "StageRules":
-        """The recourse, and under full costing the normal case too."""
+        """The rules of the recourse, and under full costing of the normal case too."""
         return StageRules.of(pacing, instance.max_overtime, instance.overtime_cost, instance.penalty)
 
     @property
     def room(self) -> Floats:
-        """`limit`, with an allowance for the rounding in a sum of durations."""
+        """`max_minutes`, widened for the rounding in a sum of durations."""
         return room_to_pack(self.limit)
 
 
 def common_step(parts: Iterable[Floats]) -> float | None:
-    """The longest step that divides all these numbers, if they are whole sixtieths or short decimals."""
-    ticks_per_unit, divisor = 30_000, 0
+    """The longest step that divides all these numbers, if they are all sixtieths or short decimals."""
+    divisor = 0
     for numbers in parts:
-        exact = numbers * ticks_per_unit
-        ticks = np.rint(exact)
-        if (np.abs(exact - ticks) > 1e-13 * exact).any() or exact.max(initial=0) > 1e15:
+        scaled = numbers * _TICKS_PER_UNIT
+        rounded = np.rint(scaled)
+        if (np.abs(scaled - rounded) > 1e-13 * scaled).any() or scaled.max(initial=0) > 1e15:
             return None
-        whole = ticks.astype(np.int64)
+        ticks = rounded.astype(np.int64)
         # The first few numbers usually give the divisor, and checking it is far quicker than Euclid's algorithm.
-        divisor = math.gcd(divisor, *whole[:64].tolist())
-        if divisor == 0 or (whole // divisor * divisor != whole).any():
-            divisor = math.gcd(divisor, int(np.gcd.reduce(whole)))
-    return divisor / ticks_per_unit if divisor else None
+        divisor = math.gcd(divisor, *ticks[:64].tolist())
+        if divisor == 0 or (ticks // divisor * divisor != ticks).any():
+            divisor = math.gcd(divisor, int(np.gcd.reduce(ticks)))
+    return divisor / _TICKS_PER_UNIT if divisor else None

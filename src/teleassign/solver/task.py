@@ -1,4 +1,4 @@
-"""What a method is given, and how it reports. Our own methods and a user's meet the same protocol."""
+"""What a method is given, and how it reports. The built-in methods and a user's follow the same protocol."""
 
 import copy
 import json
@@ -44,20 +44,24 @@ class Task:
     def __init__(
         self, instance: Instance, settings: Settings, on_bounds: Callable[[float, float], None] | None = None
     ) -> None:
-        self.instance, self.settings = instance, settings.for_instance(instance)
+        self.instance = instance
+        self.settings = settings.for_instance(instance)
         self.options: dict[str, Any] = json.loads(settings.method_options or "{}")
         self.solvers: set[str] = set()
         # The check uses these, whatever a method does to the public ones.
-        self._instance, self._settings = self.instance, self.settings
+        self._instance = self.instance
+        self._settings = self.settings
         self._clock = SolveClock(settings.time_limit)
         self._history = BoundHistory(self._clock, on_bounds)
         self._units = Units.of(instance, settings)
-        self._lower, self._upper = 0.0, math.inf
-        # Where the built-in methods keep their working state: see `Run.of`.
+        self._lower = 0.0
+        self._upper = math.inf
+        # The built-in methods keep their working state here: see `Run.of`.
         self._run: Any = None
-        self._best: Recount | None = None
+        self._incumbent: Recount | None = None
         self._iterations: list[Iteration] = []
-        self._outer, self._inner = 1, 0
+        self._outer_iteration = 1
+        self._inner_iteration = 0
 
     @property
     def seconds_left(self) -> float:
@@ -77,7 +81,7 @@ class Task:
         Returns:
             Its objective, recounted.
         """
-        return self._take(copy.deepcopy(solution))
+        return self._check_and_keep(copy.deepcopy(solution))
 
     def claim_lower_bound(self, bound: float) -> None:
         """State that no roster costs less. It is reported as the method's own claim.
@@ -85,28 +89,33 @@ class Task:
         Args:
             bound: The bound on the objective. One below an earlier claim is ignored.
         """
-        self._note_bounds(lower=float(bound))
+        self._update_bounds(lower=float(bound))
 
     def end_iteration(self) -> None:
         """Record the bounds as they stand, for the table of iterations and the convergence figure."""
-        self._record("outer", self._lower, self._upper)
-        self._outer, self._inner = self._outer + 1, 0
+        self._record_iteration("outer", self._lower, self._upper)
+        self._outer_iteration += 1
+        self._inner_iteration = 0
 
-    def _take(self, solution: Solution) -> float:
-        counted = recount(self._instance, self._settings, solution, self._units.cost)
-        if self._best is None or counted.objective < self._best.objective:
-            self._best = counted
-            self._note_bounds(upper=counted.objective)
-        return counted.objective
+    def _check_and_keep(self, solution: Solution) -> float:
+        checked = recount(self._instance, self._settings, solution, self._units.cost)
+        if self._incumbent is None or checked.objective < self._incumbent.objective:
+            self._incumbent = checked
+            self._update_bounds(upper=checked.objective)
+        return checked.objective
 
-    def _note_bounds(self, lower: float = 0.0, upper: float = math.inf) -> None:
-        self._lower, self._upper = max(self._lower, lower), min(self._upper, upper)
-        self._history.note(self._lower, self._upper)
+    def _update_bounds(self, lower: float = 0.0, upper: float = math.inf) -> None:
+        self._lower = max(self._lower, lower)
+        self._upper = min(self._upper, upper)
+        self._history.record(self._lower, self._upper)
 
     def _end_inner_iteration(self, lower: float, upper: float) -> None:
-        self._inner += 1
-        self._record("inner", lower, upper)
+        self._inner_iteration += 1
+        self._record_iteration("inner", lower, upper)
 
-    def _record(self, loop: Literal["outer", "inner"], lower: float, upper: float) -> None:
-        bounds = float(min(lower, upper)), float(upper)
-        self._iterations.append(Iteration(loop, self._outer, self._inner, *bounds, self._clock.elapsed))
+    def _record_iteration(self, loop: Literal["outer", "inner"], lower: float, upper: float) -> None:
+        lower = float(min(lower, upper))
+        seconds = self._clock.elapsed
+        self._iterations.append(
+            Iteration(loop, self._outer_iteration, self._inner_iteration, lower, float(upper), seconds)
+        )

@@ -1,4 +1,4 @@
-"""The simplest recourse: everyone keeps their doctor, and an absent doctor's patients are not seen."""
+"""The cost of one assignment under any absence, if nobody is reassigned and absent doctors' patients are unserved."""
 
 from collections.abc import Sequence
 
@@ -9,47 +9,67 @@ from teleassign.solver.stage_rules import StageRules
 
 
 class Unmoved:
-    """The assignment costs `unseen`, and by doctor `at_work` or else `absent`. `held` is `at_work` without overtime.
+    """An assignment's expected cost, split by doctor.
 
-    No term is negative, so none cancels another, however far apart the costs lie.
+    No cost is negative, so none cancels another in a sum, however far apart they lie.
+
+    Attributes:
+        assignment: Each patient's doctor, with the shape (scenarios, patients).
+        unserved_cost: The penalties of the patients who have no doctor.
+        consultation_cost: By doctor, the assignment costs of their patients.
+        cost_if_present: By doctor, `consultation_cost` and the cost of their overtime.
+        cost_if_absent: By doctor, the penalties of their patients.
+        absence_loss: By doctor, how much their absence adds to the cost.
     """
 
     def __init__(self, instance: Instance, rules: StageRules, assignment: Assignment) -> None:
         self.assignment = assignment
-        patients, places = len(instance.patients), len(instance.doctors) + 1
-        # The chance that each patient comes and has each doctor, with a first column for NOBODY.
-        chance = np.zeros(patients * places)
-        for rows in instance.scenario_slices():
-            pair = assignment[rows] + (np.arange(patients) * places - NOBODY)
-            weight = instance.shows[rows] * instance.probability[rows, None]
-            chance += np.bincount(pair.ravel(), weight.ravel(), len(chance))
-        unseen, seen = np.hsplit(chance.reshape(patients, places), [1])
-        self.unseen = float(instance.penalty @ unseen[:, 0])
-        self.held = (seen * np.where(instance.allowed, instance.assignment_cost, 0.0)).sum(axis=0)
-        self.absent = instance.penalty @ seen
-        overtime = np.zeros(places - 1)
+        probability = _pair_probabilities(instance, assignment)
+        served = probability[:, 1:]
+        pair_cost = np.where(instance.allowed, instance.assignment_cost, 0.0)
+        overtime = np.zeros(len(instance.doctors))
         if rules.slope.any():
-            overtime = instance.probability @ np.maximum(
-                0, loads(instance, rules, assignment) - rules.regular
-            )
-        self.at_work = self.held + overtime * rules.slope
-        self.loss = self.absent - self.at_work
+            excess = np.maximum(0, loads(instance, rules, assignment) - rules.regular)
+            overtime = instance.probability @ excess
+        self.unserved_cost = float(instance.penalty @ probability[:, 0])
+        self.consultation_cost = (served * pair_cost).sum(axis=0)
+        self.at_work = self.consultation_cost + overtime * rules.slope
+        self.cost_if_absent = instance.penalty @ served
+        self.loss = self.cost_if_absent - self.at_work
 
     def cost(self, absent: Sequence[int]) -> float:
-        return float(
-            self.unseen + np.delete(self.at_work, list(absent)).sum() + self.absent[list(absent)].sum()
-        )
+        """The expected cost if these doctors are absent."""
+        of_present = np.delete(self.at_work, list(absent)).sum()
+        of_absent = self.cost_if_absent[list(absent)].sum()
+        return float(self.unserved_cost + of_present + of_absent)
 
 
 def loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floats:
-    """Scenarios by doctors, in the minutes of `rules`."""
+    """The doctors' loads in minutes at pace 1, with the shape (scenarios, doctors)."""
+    scenarios = len(instance.scenarios)
+    doctors = len(instance.doctors)
     scenario, patient = np.nonzero(assignment != NOBODY)
-    doctor, shape = assignment[scenario, patient], (len(instance.scenarios), len(instance.doctors))
+    doctor = assignment[scenario, patient]
     minutes = rules.pacing.loads(instance.duration[scenario, patient], patient, doctor)
-    return (
-        np.bincount(scenario * shape[1] + doctor, minutes, shape[0] * shape[1]).reshape(shape).astype(float)
-    )
+    flat_loads = np.bincount(scenario * doctors + doctor, minutes, scenarios * doctors)
+    return flat_loads.reshape(scenarios, doctors).astype(float)
 
 
 def without(assignment: Assignment, absent: Sequence[int]) -> Assignment:
+    """A copy of the assignment in which the absent doctors' patients are unserved."""
     return np.where(np.isin(assignment, absent), np.int16(NOBODY), assignment)
+
+
+def _pair_probabilities(instance: Instance, assignment: Assignment) -> Floats:
+    """The probability that each patient shows and has each doctor.
+
+    The shape is (patients, 1 + doctors), and the first column is for NOBODY.
+    """
+    patients = len(instance.patients)
+    columns = 1 + len(instance.doctors)
+    probability = np.zeros(patients * columns)
+    for rows in instance.scenario_slices():
+        pair = assignment[rows] + (np.arange(patients) * columns - NOBODY)
+        weight = instance.shows[rows] * instance.probability[rows, None]
+        probability += np.bincount(pair.ravel(), weight.ravel(), len(probability))
+    return probability.reshape(patients, columns)

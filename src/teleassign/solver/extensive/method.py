@@ -7,7 +7,8 @@ from teleassign.problem.estimate import significant
 from teleassign.problem.instance import Assignment
 from teleassign.problem.solution import Recourse, Solution
 from teleassign.solver.extensive.form import ExtensiveForm
-from teleassign.solver.formulation.fixed_roster import TOO_COARSE, refined, stage_cost
+from teleassign.solver.formulation.fixed_roster import refine_assignment, stage_cost
+from teleassign.solver.formulation.params import FORMULATION
 from teleassign.solver.formulation.stage import read_assignment
 from teleassign.solver.formulation.two_stage import Absence, TwoStageMilp
 from teleassign.solver.run import Run
@@ -16,39 +17,41 @@ from teleassign.solver.units import PRECISION, CostWindow
 
 
 def extensive(task: Task) -> Solution | None:
+    """Solve the extensive form. It is solved again only if the solver's tolerances leave the gap open."""
     run = Run.of(task)
     form = ExtensiveForm(run)
-    form.require_room(to_solve=True)
+    form.check_memory(to_solve=True)
     window = CostWindow()
     cap = CostWindow.CAP
     gap = run.settings.gap
-    rosters: list[RosterAssignments] = []
+    candidates: list[RosterAssignments] = []
     with run.clock.until_stopped():
         milp = form.build(window.unit, cap)
         while True:
-            found = RosterAssignments(run, milp, milp.solve(gap, is_whole=True))
-            rosters.append(found)
-            run.improve(upper=found.objective)
-            found.refine()
-            run.improve(upper=found.objective)
+            candidate = RosterAssignments(run, milp, milp.solve(gap, has_every_absence=True))
+            candidates.append(candidate)
+            run.improve(upper=candidate.objective)
+            candidate.refine()
+            run.improve(upper=candidate.objective)
             if run.closed:
                 break
+            sufficient_cap = 2 * run.upper_bound / window.unit
             if window.follow(run.lower_bound, run.upper_bound):
                 cap = CostWindow.CAP
                 milp = form.build(window.unit, cap)
-            elif cap > TOO_COARSE * (enough := 2 * run.upper_bound / window.unit):
-                # The solver's tolerance on a very dear variable can leave a gap, and no optimum uses one.
-                cap = enough
+            elif cap > FORMULATION.max_scale_ratio * sufficient_cap:
+                # The solver's tolerance on a very costly variable can leave a gap, and no optimum uses one.
+                cap = sufficient_cap
                 milp = form.build(window.unit, cap)
-            elif gap == run.settings.gap > PRECISION:
+            elif gap == run.settings.gap and gap > PRECISION:
                 # The solver may have stopped at the very edge of the gap, and rounding put it outside.
-                gap /= 4
+                gap /= FORMULATION.gap_divisor
             else:
                 break
             run.end_outer()
-    if not rosters:
+    if not candidates:
         return None
-    best = min(rosters, key=lambda roster: roster.objective)
+    best = min(candidates, key=lambda candidate: candidate.objective)
     return run.in_users_units(best.solution())
 
 
@@ -58,11 +61,13 @@ class RosterAssignments:
     def __init__(self, run: Run, milp: TwoStageMilp, roster: Sequence[int]) -> None:
         self._run = run
         self._roster = list(roster)
-        self._wages = float(run.instance.working_cost[self._roster].sum())
-        self._second_wages = run.settings.second_stage_wages * self._wages
+        self._working_cost = float(run.instance.working_cost[self._roster].sum())
+        self._second_stage_working_cost = run.settings.second_stage_wages * self._working_cost
         model = milp.model
         self._normal = read_assignment(model.normal, run.instance)
-        self._fitting = read_assignment(model.service, run.instance) if run.settings.service_level else None
+        self._fitting = None
+        if run.settings.service_level:
+            self._fitting = read_assignment(model.service, run.instance)
         self._assignment: dict[Absence, Assignment] = {}
         self._cost: dict[Absence, float] = {}
         self._probability: dict[Absence, float] = defaultdict(float)
@@ -77,45 +82,59 @@ class RosterAssignments:
         return self._run.settings.mix(self._first_stage_cost, self._second_stage_cost)
 
     def refine(self) -> None:
-        """Bring each stage within the gap of its own optimum, whatever its weight, and the worst absence too."""
+        """Bring each stage within the gap of its own optimum, whatever its weight in the objective."""
         run = self._run
         if not run.settings.has_second_stage:
             return
-        self._normal = refined(run, run.normal_rules, self._roster, self._normal, self._wages)
-        done: set[Absence] = set()
-        # A copy under η need not be solved well, so a mild absence can look the worst until it is refined.
-        while waiting := [absent for absent in self._reported if absent not in done]:
-            for absent in waiting:
+        self._normal = refine_assignment(
+            run, run.normal_rules, self._roster, self._normal, self._working_cost
+        )
+        refined_absences: set[Absence] = set()
+        # A copy under η need not be solved well, so a mild absence can look the worst until it is improved.
+        while pending := [absent for absent in self._absence_weights if absent not in refined_absences]:
+            for absent in pending:
                 present = [doctor for doctor in self._roster if doctor not in absent]
-                better = refined(
-                    run, run.recourse_rules, present, self._assignment[absent], self._second_wages
+                assignment = refine_assignment(
+                    run,
+                    run.recourse_rules,
+                    present,
+                    self._assignment[absent],
+                    self._second_stage_working_cost,
                 )
-                self._keep_if_cheaper(absent, better)
-                done.add(absent)
+                self._keep_if_cheaper(absent, assignment)
+                refined_absences.add(absent)
 
     def solution(self) -> Solution:
         recourses = [
-            Recourse(absent, self._assignment[absent], weight) for absent, weight in self._reported.items()
+            Recourse(absent, self._assignment[absent], weight)
+            for absent, weight in self._absence_weights.items()
         ]
-        costs = self._first_stage_cost, self._second_stage_cost
-        return Solution(self._roster, self._normal, recourses, *costs, fitting=self._fitting)
+        return Solution(
+            self._roster,
+            self._normal,
+            recourses,
+            self._first_stage_cost,
+            self._second_stage_cost,
+            fitting=self._fitting,
+        )
 
     @property
-    def _reported(self) -> dict[Absence, float]:
+    def _absence_weights(self) -> dict[Absence, float]:
         """The absences that make up the second stage, with their weights."""
         if self._run.settings.model == "stochastic" or not self._cost:
             return self._probability
         # Among equal costs, the absence of the most doctors is named.
-        return {max(self._cost, key=lambda absent: (significant(self._cost[absent]), len(absent))): 1.0}
+        worst = max(self._cost, key=lambda absent: (significant(self._cost[absent]), len(absent)))
+        return {worst: 1.0}
 
     @property
     def _first_stage_cost(self) -> float:
-        return self._wages + stage_cost(self._run, self._run.normal_rules, self._normal)
+        return self._working_cost + stage_cost(self._run, self._run.normal_rules, self._normal)
 
     @property
     def _second_stage_cost(self) -> float:
-        return self._second_wages + sum(
-            weight * self._cost[absent] for absent, weight in self._reported.items()
+        return self._second_stage_working_cost + sum(
+            weight * self._cost[absent] for absent, weight in self._absence_weights.items()
         )
 
     def _keep_if_cheaper(self, absent: Absence, assignment: Assignment) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.problem.instance import Assignment
+from teleassign.solver.formulation.params import FORMULATION
 from teleassign.solver.formulation.stage import build_stage, read_assignment, solve_without_overloads
 from teleassign.solver.milp.request import Request, cannot_cope
 from teleassign.solver.run import Run
@@ -13,18 +14,21 @@ from teleassign.solver.stage_rules import StageRules
 from teleassign.solver.units import NEGLIGIBLE_COST
 from teleassign.solver.unmoved import Unmoved
 
-# A model that was scaled to a cost this many times its optimum is solved again.
-TOO_COARSE = 100
+
+def is_scaled_finely(ceiling: float, optimum: float) -> bool:
+    """Whether a model that was scaled to this ceiling is precise enough at this optimum."""
+    return ceiling <= FORMULATION.max_scale_ratio * max(optimum, NEGLIGIBLE_COST)
 
 
 def stage_cost(run: Run, rules: StageRules, assignment: Assignment) -> float:
+    """The assignment's expected cost, without the working costs."""
     return Unmoved(run.instance, rules, assignment).cost(())
 
 
 def solve_stage(
     run: Run, rules: StageRules, present: Sequence[int], gap: float, ceiling: float
 ) -> tuple[float, Assignment]:
-    """For doctors who can do the stage at `ceiling`: its bound and its solution."""
+    """Return a lower bound and the best assignment. One that costs at most `ceiling` must be known to exist."""
     model = pyo.ConcreteModel("recourse" if rules is run.recourse_rules else "normal case")
     build_stage(model, run, rules, dict.fromkeys(present, 1))
     # This variable keeps the model from being empty when nobody comes.
@@ -38,25 +42,25 @@ def solve_stage(
             raise cannot_cope(run.backend.last, "it found no assignment, although there is one")
         assignment = read_assignment(model, run.instance)
         cost = stage_cost(run, rules, assignment)
-        if ceiling <= TOO_COARSE * max(cost, NEGLIGIBLE_COST):
+        if is_scaled_finely(ceiling, cost):
             return outcome.bound, assignment
         ceiling = cost
 
 
-def refined(
-    run: Run, rules: StageRules, present: Sequence[int], assignment: Assignment, wages: float
+def refine_assignment(
+    run: Run, rules: StageRules, present: Sequence[int], assignment: Assignment, working_cost: float
 ) -> Assignment:
-    """This assignment or a cheaper one, which with the `wages` is within the gap of the stage's own optimum.
+    """Return this assignment or a cheaper one, which with `working_cost` is within the gap of the stage's optimum.
 
     A master proves a stage only as far as it weighs in the objective, and one of weight 0 not at all.
     """
     instance = run.instance
-    before = stage_cost(run, rules, assignment)
-    cheapest = np.minimum(
-        instance.assignment_cost[:, list(present)].min(axis=1, initial=np.inf), rules.penalty
-    )
-    least = float(instance.attendance @ np.where(instance.attendance > 0, cheapest, 0))
-    if run.within_gap(wages + least, wages + before):
+    current_cost = stage_cost(run, rules, assignment)
+    # Without capacities, each patient would take their cheapest doctor or their penalty.
+    cheapest_doctor = instance.assignment_cost[:, list(present)].min(axis=1, initial=np.inf)
+    cheapest_option = np.minimum(cheapest_doctor, rules.penalty)
+    lower = float(instance.attendance @ np.where(instance.attendance > 0, cheapest_option, 0))
+    if run.within_gap(working_cost + lower, working_cost + current_cost):
         return assignment
-    _, solved = solve_stage(run, rules, present, run.settings.gap, before)
-    return solved if stage_cost(run, rules, solved) < before else assignment
+    _, solved = solve_stage(run, rules, present, run.settings.gap, current_cost)
+    return solved if stage_cost(run, rules, solved) < current_cost else assignment

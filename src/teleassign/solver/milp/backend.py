@@ -1,4 +1,4 @@
-"""Gives each model to a solver, and remembers which ones ran."""
+"""Gives each model to a solver, and remembers which ones have run."""
 
 import math
 from collections.abc import Callable
@@ -11,34 +11,39 @@ from pyomo.core import Var
 from teleassign.clock import SolveClock
 from teleassign.errors import InputError
 from teleassign.solver.milp import highs_process
-from teleassign.solver.milp.choice import load_cplex, options_by_solver, through_pyomo
+from teleassign.solver.milp.choice import load_cplex, load_pyomo_interface, options_by_solver
 from teleassign.solver.milp.columns import ColumnLp
 from teleassign.solver.milp.matrix import minimising, objective_of, to_matrix
+from teleassign.solver.milp.params import MILP
 from teleassign.solver.milp.request import (
     NOTHING_FOUND,
     Matrix,
     OnBounds,
     Request,
     RunningMilp,
-    Solved,
+    SolverAnswer,
     SolverOutcome,
 )
 from teleassign.solver.milp.trace import Trace
 from teleassign.spelling import named
 
-# Hears of each MILP as its solve starts, and None as it ends.
+# Called with each MILP as its solve starts, and with None as it ends.
 OnMilp = Callable[[RunningMilp | None], None]
-# A solver's clock may run out so long before ours.
-_CLOCKS_APART = 0.5
 
 
 class Backend:
-    """`options` is JSON. `ran` gathers the solvers' names, `last` is the latest, and `solves` counts the MILPs."""
+    """Solves models with the solver named by `choice`, under the user's `options`, which are JSON.
+
+    Attributes:
+        solvers_used: The names of the solvers that have run.
+        last_solver: The name of the latest.
+        solves: The number of models so far.
+    """
 
     def __init__(
         self,
         choice: str,
-        ran: set[str] | None = None,
+        solvers_used: set[str] | None = None,
         options: str | None = None,
         trace: Trace | None = None,
         on_milp: OnMilp | None = None,
@@ -48,23 +53,26 @@ class Backend:
         self._cplex = load_cplex() if "cplex" in self._options else None
         self._trace = trace
         self._on_milp = on_milp or (lambda _: None)
-        self.ran = set() if ran is None else ran
+        self.solvers_used = set() if solvers_used is None else solvers_used
         self.last = choice
         self.solves = 0
 
     def solve(
         self, model: Any, request: Request, clock: SolveClock, on_bounds: OnBounds | None = None
     ) -> SolverOutcome:
-        """If the outcome has an objective, the model's variables hold that solution.
+        """Solve the model. If the outcome has an objective, the model's variables hold that solution.
 
-        CPLEX and HiGHS tell `on_bounds` how a minimisation proceeds.
+        For a minimisation, CPLEX and HiGHS call `on_bounds` as they go.
         """
         clock.check()
         matrix = to_matrix(model, request.warm_start, clock)
-        matrix, unit = _fitted(matrix, request.ceiling) if request.ceiling else (matrix, 1.0)
+        unit = 1.0
+        if request.ceiling:
+            matrix, unit = _scale_to_ceiling(matrix, request.ceiling)
+        # The matrix always minimises, so the unit is negative for a model that maximises.
         unit *= int(objective_of(model).sense)
         self.last = self._solver_for(matrix)
-        self.ran.add(self.last)
+        self.solvers_used.add(self.last)
         self.solves += 1
         request = replace(request, options=self._options[self.last])
         if self._trace is not None:
@@ -72,45 +80,45 @@ class Backend:
                 request = replace(request, log=self._trace.add(model))
         milp = RunningMilp(model.name, self.last, matrix)
 
-        def follow(bound: float, incumbent: float) -> None:
+        def report_bounds(bound: float, incumbent: float) -> None:
             milp.bound = bound
             milp.incumbent = incumbent
             if on_bounds is not None:
                 on_bounds(unit * bound, unit * incumbent)
 
-        # Following a solver takes time, which the many short solves of the default method do not have.
-        is_followed = (
-            on_bounds is not None or len(matrix.coefficients) > highs_process.MOST_NONZEROS_IN_PROCESS
-        )
-        outcome, values = self._run(model, milp, request, clock, follow if is_followed else None)
+        # A callback takes time, which the many short solves of the default method cannot spare.
+        needs_callback = on_bounds is not None or highs_process.is_large(matrix)
+        outcome, values = self._run(model, milp, request, clock, report_bounds if needs_callback else None)
         if outcome.status == "infeasible" and request.options:
             outcome = self._confirm_infeasible(model, milp, request, clock)
         if values is not None:
             for variable, value in zip(model.component_data_objects(Var), values.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
         if outcome.status == "limit" and request.node_limit is None and clock.cause is None:
-            clock.stop("solver" if clock.remaining > _CLOCKS_APART and request.options else "time")
-        return SolverOutcome(
-            outcome.status, unit * outcome.bound, outcome.objective and unit * outcome.objective
-        )
+            met_users_limit = request.options and clock.remaining > MILP.clock_skew_seconds
+            clock.stop("solver" if met_users_limit else "time")
+        objective = outcome.objective
+        if objective:
+            objective = unit * objective
+        return SolverOutcome(outcome.status, unit * outcome.bound, objective)
 
     def column_lp(self, rows: int) -> ColumnLp | None:
-        """Always on HiGHS, which keeps its basis and has no size limit; None if another solver was asked for."""
+        """A new LP on HiGHS, which keeps its basis and has no size limit; None if another solver was asked for."""
         if "highs" not in self._options:
             return None
-        self.ran.add("highs")
+        self.solvers_used.add("highs")
         return ColumnLp(rows)
 
     def _run(
-        self, model: Any, milp: RunningMilp, request: Request, clock: SolveClock, follow: OnBounds | None
-    ) -> Solved:
+        self, model: Any, milp: RunningMilp, request: Request, clock: SolveClock, on_bounds: OnBounds | None
+    ) -> SolverAnswer:
         self._on_milp(milp)
         try:
             if milp.solver == "highs":
-                return highs_process.solve(milp.matrix, request, clock, follow)
+                return highs_process.solve(milp.matrix, request, clock, on_bounds)
             if self._cplex is not None:
-                return self._cplex.solve(milp.matrix, request, clock, follow)
-            return through_pyomo().solve(model, milp, request, clock)
+                return self._cplex.solve(milp.matrix, request, clock, on_bounds)
+            return load_pyomo_interface().solve(model, milp, request, clock)
         except MemoryError:
             clock.stop("memory")
             return NOTHING_FOUND
@@ -120,7 +128,7 @@ class Backend:
     def _confirm_infeasible(
         self, model: Any, milp: RunningMilp, request: Request, clock: SolveClock
     ) -> SolverOutcome:
-        """A cutoff among the user's options makes a solver say the same, so it looks for any solution without them."""
+        """Look for any solution without the user's options, since a cutoff among them looks like infeasibility."""
         outcome, values = self._run(model, milp, replace(request, options={}, gap=1.0), clock, None)
         if values is not None:
             raise InputError(
@@ -132,7 +140,8 @@ class Backend:
     def _solver_for(self, matrix: Matrix) -> str:
         if self._cplex is None:
             return "highs" if self._choice == "auto" else self._choice
-        variables, constraints = len(matrix.cost), len(matrix.row_bounds)
+        variables = len(matrix.cost)
+        constraints = len(matrix.row_bounds)
         if max(variables, constraints) <= self._cplex.COMMUNITY_LIMIT or self._cplex.has_full_licence():
             return "cplex"
         if self._choice == "cplex":
@@ -145,10 +154,10 @@ class Backend:
         return "highs"
 
 
-def _fitted(matrix: Matrix, ceiling: float) -> tuple[Matrix, float]:
-    """The model with costs of a size that solvers handle, and the unit of those costs.
+def _scale_to_ceiling(matrix: Matrix, ceiling: float) -> tuple[Matrix, float]:
+    """Return the problem with costs of a size that solvers handle, and the unit of those costs.
 
-    No optimum uses an integer variable that costs more than the ceiling, so cutting its cost off changes nothing.
+    No optimum uses an integer variable that costs more than the ceiling, so capping its cost changes nothing.
     """
     unit = 1.0 if 100 <= ceiling <= 1e5 else 10.0 ** (math.floor(math.log10(ceiling)) - 3)
     cost = np.where(matrix.integer, np.minimum(matrix.cost, 2 * ceiling), matrix.cost)

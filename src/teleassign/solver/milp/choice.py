@@ -9,11 +9,12 @@ from typing import Any
 from teleassign.errors import InputError, warn
 from teleassign.problem.settings import OWN_SOLVERS
 from teleassign.solver.milp import highs
-from teleassign.solver.milp.request import title_of
+from teleassign.solver.milp.request import display_name
 from teleassign.spelling import named
 
 
 def load_cplex() -> ModuleType | None:
+    """Import our interface to CPLEX. Return None if CPLEX is not installed."""
     try:
         import_module("cplex")
     except ImportError:
@@ -21,8 +22,8 @@ def load_cplex() -> ModuleType | None:
     return import_module("teleassign.solver.milp.cplex")
 
 
-def through_pyomo() -> ModuleType:
-    """It imports all of Pyomo, which takes a second."""
+def load_pyomo_interface() -> ModuleType:
+    """Import the interface to other solvers. It is loaded late, since importing all of Pyomo takes a second."""
     return import_module("teleassign.solver.milp.through_pyomo")
 
 
@@ -30,40 +31,55 @@ def check_solver(choice: str, options: str | None) -> None:
     """Refuse a solver that cannot run here, or options (as JSON) that it does not take."""
     by_solver = options_by_solver(choice, options)
     for name in json.loads(options or "{}"):
-        takers = [solver for solver, taken in by_solver.items() if name in taken]
-        if len(takers) < len(by_solver):
+        accepting = [solver for solver, accepted in by_solver.items() if name in accepted]
+        if len(accepting) < len(by_solver):
+            solver = accepting[0]
             warn(
-                f"{named('solver_options')}: {name} holds only for the models that {title_of(takers[0])} solves. "
-                f"Use {named('solver', takers[0])} to give it all of them."
+                f"{named('solver_options')}: {name} holds only for the models that {display_name(solver)} solves. "
+                f"Use {named('solver', solver)} to give it all of them."
             )
 
 
 @cache
 def options_by_solver(choice: str, options: str | None) -> dict[str, dict[str, Any]]:
-    """Each solver that may run, with the options for it. Under `auto`, an option goes to those that take it."""
-    given = json.loads(options or "{}")
+    """Each solver that may run, with the options for it. Under `auto`, an option goes to those that accept it."""
+    requested = json.loads(options or "{}")
     if choice not in OWN_SOLVERS:
-        through_pyomo().interface_for(choice)
-        through_pyomo().check_options(choice, given)
-        return {choice: given}
-    solvers: dict[str, ModuleType] = {} if choice == "cplex" else {"highs": highs}
-    if choice != "highs" and (cplex := load_cplex()) is not None:
-        solvers["cplex"] = cplex
-    if not solvers:
+        load_pyomo_interface().check_options(choice, requested)
+        return {choice: requested}
+    modules = _direct_interfaces(choice)
+    by_solver: dict[str, dict[str, Any]] = {solver: {} for solver in modules}
+    for name, value in requested.items():
+        accepting = [solver for solver, module in modules.items() if module.accepts_option(name, value)]
+        if not accepting:
+            raise _refused_option(name, value, modules)
+        for solver in accepting:
+            by_solver[solver][name] = value
+    return by_solver
+
+
+def _direct_interfaces(choice: str) -> dict[str, ModuleType]:
+    """The modules, by solver, that may run under the choice `auto`, `cplex` or `highs`."""
+    modules: dict[str, ModuleType] = {}
+    if choice != "cplex":
+        modules["highs"] = highs
+    if choice != "highs":
+        cplex = load_cplex()
+        if cplex is not None:
+            modules["cplex"] = cplex
+    if not modules:
         raise InputError(
             f"CPLEX is not installed. Run `pip install cplex`, or use {named('solver', 'highs')}."
         )
-    taken = {
-        solver: {name: value for name, value in given.items() if module.takes_option(name, value)}
-        for solver, module in solvers.items()
-    }
-    for name, value in given.items():
-        if not any(name in own for own in taken.values()):
-            examples = "; ".join(
-                f"{title_of(solver)} has {solvers[solver].EXAMPLE_OPTION}" for solver in solvers
-            )
-            raise InputError(
-                f"{named('solver_options')}: {name}={value} is refused by {' and '.join(map(title_of, solvers))}. "
-                f"Check the name and the value in the solver's manual. For example, {examples}."
-            )
-    return taken
+    return modules
+
+
+def _refused_option(name: str, value: Any, modules: dict[str, ModuleType]) -> InputError:
+    solvers = " and ".join(map(display_name, modules))
+    examples = "; ".join(
+        f"{display_name(solver)} has {module.EXAMPLE_OPTION}" for solver, module in modules.items()
+    )
+    return InputError(
+        f"{named('solver_options')}: {name}={value} is refused by {solvers}. "
+        f"Check the name and the value in the solver's manual. For example, {examples}."
+    )

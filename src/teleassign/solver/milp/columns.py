@@ -13,17 +13,20 @@ class ColumnLp:
     """Minimises over non-negative columns whose coefficients are all 1."""
 
     def __init__(self, rows: int) -> None:
-        self._highs, self._rows = new_engine(threads=1), np.arange(rows, dtype=np.int32)
-        self._highs.addRows(rows, np.zeros(rows), np.full(rows, math.inf), 0, self._rows * 0, [], [])
+        self._highs = new_engine(threads=1)
+        self._rows = np.arange(rows, dtype=np.int32)
+        row_starts = np.zeros(rows, dtype=np.int32)
+        self._highs.addRows(rows, np.zeros(rows), np.full(rows, math.inf), 0, row_starts, [], [])
 
     def add(self, cost: float, rows: Sequence[int]) -> None:
+        """Add a column that has a 1 in each of these rows."""
         self._highs.addCol(cost, 0.0, math.inf, len(rows), np.array(rows, dtype=np.int32), np.ones(len(rows)))
 
     def bound_rows(self, lower: np.ndarray, upper: np.ndarray) -> None:
         self._highs.changeRowsBounds(len(self._rows), self._rows, lower, upper)
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The columns' values and the rows' duals."""
+        """Return the columns' values and the rows' duals."""
         run_engine(self._highs)
         solution = self._highs.getSolution()
         if not solution.dual_valid:

@@ -14,12 +14,13 @@ import cplex
 import numpy as np
 
 from teleassign.clock import SolveClock
+from teleassign.solver.milp.params import MILP
 from teleassign.solver.milp.request import (
-    TOLERANCE,
+    INFEASIBLE,
     Matrix,
     OnBounds,
     Request,
-    Solved,
+    SolverAnswer,
     SolverOutcome,
     cannot_cope,
 )
@@ -32,13 +33,13 @@ _SIZE_LIMIT_ERROR = 1016
 # With the statuses 5 and 115 the solution is optimal, but breaks a tolerance once unscaled; every caller recounts it.
 _OPTIMAL = {1, 5, 101, 102, 115}
 _TREE_EXHAUSTED = 101
-_INFEASIBLE = {3, 4, 103, 119}
+_NO_SOLUTION_EXISTS = {3, 4, 103, 119}
 _ABORTED = {13, 113, 114}
 _OUT_OF_MEMORY = {111, 112, 116, 117}
 _LIMITS = {10, 11, 25, 104, 105, 106, 107, 108, 131, 132} | _ABORTED | _OUT_OF_MEMORY
 _WITH_SOLUTION = _OPTIMAL | {104, 105, 107, 111, 113, 116, 131}
 _STREAMS = ("log", "error", "warning", "results")
-# By process id.
+# Emptied problem objects that can be used again, by process id.
 _IDLE_PROBLEMS: defaultdict[int, list[Any]] = defaultdict(list)
 
 
@@ -68,7 +69,7 @@ def has_full_licence() -> bool:
     return True
 
 
-def takes_option(name: str, value: Any) -> bool:
+def accepts_option(name: str, value: Any) -> bool:
     with _new_problem() as problem:
         try:
             _set_option(problem.parameters, name, value)
@@ -77,21 +78,25 @@ def takes_option(name: str, value: Any) -> bool:
     return True
 
 
-def solve(matrix: Matrix, request: Request, clock: SolveClock, on_bounds: OnBounds | None = None) -> Solved:
+def solve(
+    matrix: Matrix, request: Request, clock: SolveClock, on_bounds: OnBounds | None = None
+) -> SolverAnswer:
     # Options, a log and a callback would stay with a problem object that is used again.
-    is_plain = not (request.options or request.log or on_bounds)
+    can_reuse = not (request.options or request.log or on_bounds)
     try:
         with ExitStack() as stack:
-            log = stack.enter_context(request.log.open("a", 1, "utf-8")) if request.log else None
-            problem = stack.enter_context(_empty_problem() if is_plain else _new_problem())
+            log = None
+            if request.log is not None:
+                log = stack.enter_context(request.log.open("a", buffering=1, encoding="utf-8"))
+            problem = stack.enter_context(_empty_problem() if can_reuse else _new_problem())
             if log is not None:
                 _send_output(problem, log)
-            _load(problem, matrix)
+            _load_matrix(problem, matrix)
             _set_parameters(problem.parameters, request, clock)
             if on_bounds is not None:
                 problem.register_callback(_BoundsCallback).on_bounds = on_bounds
             problem.solve()
-            return _read(problem.solution, bool(matrix.integer.any()), clock)
+            return _read_answer(problem.solution, bool(matrix.integer.any()), clock)
     except cplex.exceptions.CplexError as error:
         if error.args[2:] == (_NO_MEMORY_ERROR,):
             raise MemoryError from error
@@ -108,9 +113,9 @@ class _BoundsCallback(cplex.callbacks.MIPInfoCallback):
 
 @contextmanager
 def _empty_problem() -> Iterator[Any]:
-    """Opening CPLEX takes longer than solving a small master, so its problem objects are emptied and used again.
+    """Lend an empty problem object. They are reused, since opening CPLEX takes longer than solving a small master.
 
-    One that has met an error is not, and neither is one that a forked process has inherited.
+    One that has met an error is not reused, and neither is one that a forked process has inherited.
     """
     idle = _IDLE_PROBLEMS[os.getpid()]
     try:
@@ -125,38 +130,41 @@ def _empty_problem() -> Iterator[Any]:
     idle.append(problem)
 
 
-def _load(problem: Any, matrix: Matrix) -> None:
-    low, high = matrix.column_bounds.clip(-cplex.infinity, cplex.infinity).T.tolist()
-    types = (
-        "".join("I" if whole else "C" for whole in matrix.integer.tolist()) if matrix.integer.any() else ""
-    )
-    problem.variables.add(obj=matrix.cost.tolist(), lb=low, ub=high, types=types)
+def _load_matrix(problem: Any, matrix: Matrix) -> None:
+    column_lower, column_upper = matrix.column_bounds.clip(-cplex.infinity, cplex.infinity).T.tolist()
+    # Any types at all would make CPLEX treat a linear program as a MILP.
+    types = ""
+    if matrix.integer.any():
+        types = "".join("I" if is_integer else "C" for is_integer in matrix.integer.tolist())
+    problem.variables.add(obj=matrix.cost.tolist(), lb=column_lower, ub=column_upper, types=types)
     problem.objective.set_offset(matrix.offset)
-    columns, coefficients = matrix.columns.tolist(), matrix.coefficients.tolist()
-    least, most = matrix.row_bounds[:, 0], matrix.row_bounds[:, 1]
+
+    columns = matrix.columns.tolist()
+    coefficients = matrix.coefficients.tolist()
+    rows = [
+        [columns[start:end], coefficients[start:end]] for start, end in pairwise(matrix.row_starts.tolist())
+    ]
+    lower, upper = matrix.row_bounds.T
     senses: np.ndarray = np.select(
-        [least == most, least == -math.inf, most == math.inf], ["E", "L", "G"], "R"
+        [lower == upper, lower == -math.inf, upper == math.inf], ["E", "L", "G"], "R"
     )
-    problem.linear_constraints.add(
-        [[columns[first:end], coefficients[first:end]] for first, end in pairwise(matrix.starts.tolist())],
-        "".join(senses.tolist()),
-        np.where(senses == "L", most, least).tolist(),
-        np.where(senses == "R", most - least, 0.0).tolist(),
-    )
-    if matrix.start is not None and types:
-        known: np.ndarray = np.flatnonzero(~np.isnan(matrix.start))
-        problem.MIP_starts.add(
-            [known.tolist(), matrix.start[known].tolist()], problem.MIP_starts.effort_level.auto
-        )
+    right_sides: np.ndarray = np.where(senses == "L", upper, lower)
+    ranges: np.ndarray = np.where(senses == "R", upper - lower, 0.0)
+    problem.linear_constraints.add(rows, "".join(senses.tolist()), right_sides.tolist(), ranges.tolist())
+
+    if matrix.warm_start is not None and types:
+        known: np.ndarray = np.flatnonzero(~np.isnan(matrix.warm_start))
+        start = [known.tolist(), matrix.warm_start[known].tolist()]
+        problem.MIP_starts.add(start, problem.MIP_starts.effort_level.auto)
 
 
 def _set_parameters(parameters: Any, request: Request, clock: SolveClock) -> None:
     parameters.threads.set(request.threads)
     parameters.mip.tolerances.mipgap.set(request.gap)
-    parameters.mip.tolerances.absmipgap.set(1e-9)
-    parameters.mip.tolerances.integrality.set(TOLERANCE)
-    parameters.simplex.tolerances.feasibility.set(TOLERANCE)
-    # Nothing of an earlier solve may serve as a start: re-solves from one have gone wrong.
+    parameters.mip.tolerances.absmipgap.set(MILP.absolute_gap)
+    parameters.mip.tolerances.integrality.set(MILP.feasibility_tolerance)
+    parameters.simplex.tolerances.feasibility.set(MILP.feasibility_tolerance)
+    # CPLEX must not start from what an earlier solve left behind, which can give wrong answers.
     parameters.advance.set(int(request.warm_start))
     parameters.timelimit.set(min(clock.remaining, parameters.timelimit.default()))
     nodes = parameters.mip.limits.nodes
@@ -166,28 +174,32 @@ def _set_parameters(parameters: Any, request: Request, clock: SolveClock) -> Non
 
 
 def _set_option(parameters: Any, name: str, value: Any) -> None:
-    """A name is a path in CPLEX's tree of parameters, with dots as in its manual or underscores as in Pyomo."""
+    """Set a parameter by its path in CPLEX's tree, with dots as in its manual or underscores as in Pyomo."""
     parameter = parameters
     for word in re.split(r"[._ ]", name.lower().removeprefix("cpxparam_")):
         parameter = getattr(parameter, word)
     parameter.set(int(value) if isinstance(value, bool) else value)
 
 
-def _read(solution: Any, integer: bool, clock: SolveClock) -> Solved:
+def _read_answer(solution: Any, is_mip: bool, clock: SolveClock) -> SolverAnswer:
     status = solution.get_status()
     if status in _ABORTED | _OUT_OF_MEMORY:
         # CPLEX takes Ctrl-C for itself while it runs.
         clock.stop("interrupt" if status in _ABORTED else "memory")
-    if status in _INFEASIBLE:
-        return SolverOutcome("infeasible", math.inf), None
+    if status in _NO_SOLUTION_EXISTS:
+        return INFEASIBLE
     if status not in _OPTIMAL | _LIMITS:
         raise cannot_cope("cplex", solution.get_status_string())
-    objective, values, bound = None, None, -math.inf
+    objective = None
+    values = None
     if status in _WITH_SOLUTION:
-        objective, values = solution.get_objective_value(), np.array(solution.get_values())
-    if status == _TREE_EXHAUSTED or (status in _OPTIMAL and not integer):
+        objective = solution.get_objective_value()
+        values = np.array(solution.get_values())
+    bound = -math.inf
+    if status == _TREE_EXHAUSTED or (status in _OPTIMAL and not is_mip):
         # CPLEX's own best bound can lag behind here, although no node is left.
         bound = solution.get_objective_value()
-    elif integer:
+    elif is_mip:
         bound = solution.MIP.get_best_objective()
-    return SolverOutcome("optimal" if status in _OPTIMAL else "limit", bound, objective), values
+    outcome = SolverOutcome("optimal" if status in _OPTIMAL else "limit", bound, objective)
+    return SolverAnswer(outcome, values)

@@ -9,13 +9,19 @@ import numpy as np
 
 from teleassign.clock import SolveClock
 from teleassign.errors import SolverError
-from teleassign.solver.milp.request import TOLERANCE, Matrix, Request, Solved, SolverOutcome, cannot_cope
+from teleassign.solver.milp.params import MILP
+from teleassign.solver.milp.request import (
+    INFEASIBLE,
+    Matrix,
+    Request,
+    SolverAnswer,
+    SolverOutcome,
+    cannot_cope,
+)
 
 EXAMPLE_OPTION = "mip_heuristic_effort=0.2"
-# HiGHS's presolve has cut off the optimum where a row's coefficients lay a factor of 1e7 or more apart.
-_WIDEST_PRESOLVED_ROW = 1e6
 # HiGHS reads smaller coefficients as zero.
-_LEAST_COEFFICIENT = 1e-9
+_MIN_COEFFICIENT = 1e-9
 
 _Status = highspy.HighsModelStatus
 _LIMITS = (
@@ -27,82 +33,117 @@ _LIMITS = (
 )
 
 
-def takes_option(name: str, value: Any) -> bool:
-    # HiGHS makes its log file as soon as it is named.
-    return (
-        name == "log_file" or new_engine(1).setOptionValue(name, _as_text(value)) == highspy.HighsStatus.kOk
-    )
+def accepts_option(name: str, value: Any) -> bool:
+    if name == "log_file":
+        # Trying this option would create the file.
+        return True
+    return new_engine(threads=1).setOptionValue(name, _as_text(value)) == highspy.HighsStatus.kOk
 
 
 def run(
-    matrix: Matrix, request: Request, clock: SolveClock, report: Callable[[Solved], object] | None = None
-) -> Solved:
+    matrix: Matrix,
+    request: Request,
+    clock: SolveClock,
+    report: Callable[[SolverAnswer], object] | None = None,
+) -> SolverAnswer:
+    """Solve in this process. `report` is called with each new bound and each improving solution."""
     highs = new_engine(request.threads)
-    _set_options(highs, log_to_console=False)
-    if request.log is not None:
-        _set_options(highs, log_file=str(request.log), output_flag=True)
-    elif {"log_file", "log_to_console"} & set(request.options):
-        _set_options(highs, output_flag=True)
-    _load(highs, matrix)
-    _set_options(highs, mip_rel_gap=float(request.gap), mip_abs_gap=1e-9)
-    _set_options(highs, mip_feasibility_tolerance=TOLERANCE, time_limit=float(clock.remaining))
-    if request.node_limit is not None:
-        _set_options(highs, mip_max_nodes=request.node_limit)
-    if _has_wide_row(matrix):
-        _set_options(highs, presolve="off")
-    _set_options(highs, **{name: _as_text(value) for name, value in request.options.items()})
-
-    def stop_with_the_clock(event: Any) -> None:
-        if clock.remaining <= 0:
-            event.interrupt()
-
-    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        callback.subscribe(stop_with_the_clock)
-    if report is not None:
-        highs.cbMipInterrupt.subscribe(
-            lambda event: report((SolverOutcome("limit", event.data_out.mip_dual_bound), None))
-        )
-        highs.cbMipImprovingSolution.subscribe(lambda event: report(_improvement(event.data_out)))
+    _set_logging(highs, request)
+    _load_matrix(highs, matrix)
+    _set_search_options(highs, matrix, request, clock)
+    _subscribe_callbacks(highs, clock, report)
     run_engine(highs)
     if request.feasible and highs.getModelStatus() == _Status.kInfeasible:
         # At our tolerance, HiGHS's presolve can be misled by coefficients that nearly agree.
         highs.clearSolver()
         _set_options(highs, presolve="off")
         run_engine(highs)
-    return _read(highs, bool(matrix.integer.any()))
+    return _read_answer(highs, bool(matrix.integer.any()))
 
 
-def _improvement(found: Any) -> Solved:
-    return SolverOutcome("limit", -math.inf, found.objective_function_value), np.array(found.mip_solution)
+def _set_logging(highs: Any, request: Request) -> None:
+    _set_options(highs, log_to_console=False)
+    if request.log is not None:
+        _set_options(highs, log_file=str(request.log), output_flag=True)
+    elif "log_file" in request.options or "log_to_console" in request.options:
+        _set_options(highs, output_flag=True)
+
+
+def _set_search_options(highs: Any, matrix: Matrix, request: Request, clock: SolveClock) -> None:
+    _set_options(
+        highs,
+        mip_rel_gap=float(request.gap),
+        mip_abs_gap=MILP.absolute_gap,
+        mip_feasibility_tolerance=MILP.feasibility_tolerance,
+        time_limit=float(clock.remaining),
+    )
+    if request.node_limit is not None:
+        _set_options(highs, mip_max_nodes=request.node_limit)
+    if _has_badly_scaled_row(matrix):
+        _set_options(highs, presolve="off")
+    _set_options(highs, **{name: _as_text(value) for name, value in request.options.items()})
+
+
+def _subscribe_callbacks(
+    highs: Any, clock: SolveClock, report: Callable[[SolverAnswer], object] | None
+) -> None:
+    def stop_with_the_clock(event: Any) -> None:
+        if clock.remaining <= 0:
+            event.interrupt()
+
+    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(stop_with_the_clock)
+    if report is None:
+        return
+
+    def report_bound(event: Any) -> None:
+        report(SolverAnswer(SolverOutcome("limit", event.data_out.mip_dual_bound)))
+
+    def report_solution(event: Any) -> None:
+        outcome = SolverOutcome("limit", -math.inf, event.data_out.objective_function_value)
+        report(SolverAnswer(outcome, np.array(event.data_out.mip_solution)))
+
+    highs.cbMipInterrupt.subscribe(report_bound)
+    highs.cbMipImprovingSolution.subscribe(report_solution)
 
 
 def _as_text(value: Any) -> str:
-    """HiGHS reads text as the option's own type."""
+    """An option's value as text, which HiGHS converts to the option's type."""
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _has_wide_row(matrix: Matrix) -> bool:
-    size, lengths = np.abs(matrix.coefficients), np.diff(matrix.starts)
-    filled = lengths > 0
-    largest = np.repeat(np.maximum.reduceat(size, matrix.starts[:-1][filled]), lengths[filled])
-    return bool(((size > _LEAST_COEFFICIENT) & (size * _WIDEST_PRESOLVED_ROW < largest)).any())
+def _has_badly_scaled_row(matrix: Matrix) -> bool:
+    """Whether some row's coefficients lie too far apart for HiGHS's presolve."""
+    magnitude = np.abs(matrix.coefficients)
+    row_lengths = np.diff(matrix.row_starts)
+    has_terms = row_lengths > 0
+    row_maxima = np.maximum.reduceat(magnitude, matrix.row_starts[:-1][has_terms])
+    is_dwarfed = magnitude * MILP.max_presolve_ratio < np.repeat(row_maxima, row_lengths[has_terms])
+    return bool((is_dwarfed & (magnitude > _MIN_COEFFICIENT)).any())
 
 
-def _load(highs: Any, matrix: Matrix) -> None:
-    problem, kinds = highspy.HighsLp(), highspy.HighsVarType
-    problem.num_col_, problem.num_row_ = len(matrix.cost), len(matrix.row_bounds)
-    problem.col_cost_, problem.offset_ = matrix.cost, matrix.offset
+def _load_matrix(highs: Any, matrix: Matrix) -> None:
+    problem = highspy.HighsLp()
+    problem.num_col_ = len(matrix.cost)
+    problem.num_row_ = len(matrix.row_bounds)
+    problem.col_cost_ = matrix.cost
+    problem.offset_ = matrix.offset
     problem.col_lower_, problem.col_upper_ = matrix.column_bounds.T
     problem.row_lower_, problem.row_upper_ = matrix.row_bounds.T
-    problem.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in matrix.integer]
+    types = highspy.HighsVarType
+    problem.integrality_ = [
+        types.kInteger if is_integer else types.kContinuous for is_integer in matrix.integer
+    ]
     rows = problem.a_matrix_
     rows.format_ = highspy.MatrixFormat.kRowwise
-    rows.start_, rows.index_, rows.value_ = matrix.starts, matrix.columns, matrix.coefficients
+    rows.start_ = matrix.row_starts
+    rows.index_ = matrix.columns
+    rows.value_ = matrix.coefficients
     if highs.passModel(problem) == highspy.HighsStatus.kError:
         raise cannot_cope("highs", "it refused the model")
-    if matrix.start is not None:
-        known = np.flatnonzero(~np.isnan(matrix.start)).astype(np.int32)
-        highs.setSolution(len(known), known, matrix.start[known])
+    if matrix.warm_start is not None:
+        known = np.flatnonzero(~np.isnan(matrix.warm_start)).astype(np.int32)
+        highs.setSolution(len(known), known, matrix.warm_start[known])
 
 
 def _set_options(highs: Any, **options: object) -> None:
@@ -118,7 +159,7 @@ def new_engine(threads: int) -> Any:
 
 
 def run_engine(highs: Any) -> None:
-    """HiGHS fixes its thread count until its scheduler is reset, and our caller may use HiGHS with another."""
+    """Run HiGHS on a fresh scheduler. A scheduler fixes the thread count, and our caller may use HiGHS too."""
     highspy.Highs.resetGlobalScheduler(True)
     try:
         highs.run()
@@ -126,19 +167,24 @@ def run_engine(highs: Any) -> None:
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def _read(highs: Any, integer: bool) -> Solved:
-    status, info = highs.getModelStatus(), highs.getInfo()
+def _read_answer(highs: Any, is_mip: bool) -> SolverAnswer:
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-        return SolverOutcome("infeasible", math.inf), None
+        return INFEASIBLE
     if status == _Status.kMemoryLimit:
         raise MemoryError
     if status != _Status.kOptimal and status not in _LIMITS:
         raise cannot_cope("highs", highs.modelStatusToString(status))
-    objective, values, bound = None, None, -math.inf
+    objective = None
+    values = None
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        objective, values = info.objective_function_value, np.array(highs.getSolution().col_value)
-    if integer and info.mip_node_count >= 0:
+        objective = info.objective_function_value
+        values = np.array(highs.getSolution().col_value)
+    bound = -math.inf
+    if is_mip and info.mip_node_count >= 0:
         bound = info.mip_dual_bound
     elif status == _Status.kOptimal:
         bound = info.objective_function_value
-    return SolverOutcome("optimal" if status == _Status.kOptimal else "limit", bound, objective), values
+    outcome = SolverOutcome("optimal" if status == _Status.kOptimal else "limit", bound, objective)
+    return SolverAnswer(outcome, values)

@@ -4,32 +4,42 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from teleassign.errors import SolverError
 from teleassign.spelling import named
 
-# The feasibility tolerance is tighter than the solvers' defaults, so that their answers keep to the load tolerance.
-TOLERANCE = 1e-8
-# Hears a solver's dual bound, and the value of its incumbent, which is infinite while it has none.
+# Called with a solver's dual bound, and the value of its incumbent, which is infinite while it has none.
 OnBounds = Callable[[float, float], None]
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """A minimisation, stored by rows. `start` is a warm start, with NaN where a value is unknown."""
+    """A minimisation problem, with its constraints in compressed sparse rows.
+
+    Attributes:
+        cost: By column, the objective's coefficient.
+        offset: The objective's constant.
+        column_bounds: The lower and upper bounds, with the shape (columns, 2).
+        integer: By column, whether the variable is integer.
+        row_bounds: The lower and upper bounds, with the shape (rows, 2).
+        row_starts: Where each row begins in `columns` and `coefficients`, and where the last one ends.
+        columns: The column of each nonzero.
+        coefficients: The value of each nonzero.
+        warm_start: By column, a value to start from, with NaN where it is unknown.
+    """
 
     cost: np.ndarray
     offset: float
     column_bounds: np.ndarray
     integer: np.ndarray
     row_bounds: np.ndarray
-    starts: np.ndarray
+    row_starts: np.ndarray
     columns: np.ndarray
     coefficients: np.ndarray
-    start: np.ndarray | None
+    warm_start: np.ndarray | None
 
     def describe(self) -> str:
         return (
@@ -40,17 +50,27 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Request:
+    """How one model is to be solved.
+
+    Attributes:
+        gap: The relative gap at which the solver may stop.
+        threads: The solver's threads.
+        node_limit: The most nodes. Unlike a time limit, it gives the same answer on every run.
+        warm_start: Start from the values that the variables hold.
+        ceiling: For a minimisation with no negative cost or variable, a value that the optimum does not exceed.
+            Costs are scaled to it, so the bound is as exact as asked for only if the optimum is at least a
+            hundredth of it.
+        feasible: The model is known to have a solution.
+        options: The user's own options, which override ours. The backend fills them in.
+        log: The file for the solver's log. The backend fills it in.
+    """
+
     gap: float = 0.0
     threads: int = 1
-    # Unlike a time limit, a node limit gives the same answer on every run.
     node_limit: int | None = None
     warm_start: bool = False
-    # For a minimum with no negative cost or variable: a value that the optimum does not exceed.
-    # The bound is as exact as asked for only if the optimum is within a hundredth of this.
     ceiling: float | None = None
-    # The model is known to have a solution.
     feasible: bool = False
-    # The backend fills these in: the user's own options, which come after ours, and the file for the solver's log.
     options: Mapping[str, Any] = field(default_factory=dict)
     log: Path | None = None
 
@@ -64,14 +84,20 @@ class SolverOutcome:
     objective: float | None = None
 
 
-# An outcome, with the values of the variables in its solution.
-Solved = tuple[SolverOutcome, np.ndarray | None]
-NOTHING_FOUND: Solved = SolverOutcome("limit", -math.inf), None
+class SolverAnswer(NamedTuple):
+    """An outcome, with the values of the variables if it has a solution."""
+
+    outcome: SolverOutcome
+    values: np.ndarray | None = None
+
+
+NOTHING_FOUND = SolverAnswer(SolverOutcome("limit", -math.inf))
+INFEASIBLE = SolverAnswer(SolverOutcome("infeasible", math.inf))
 
 
 @dataclass
 class RunningMilp:
-    """The MILP that a solver is at, for whoever shows progress. The solver keeps the last three up to date."""
+    """The MILP that is being solved, for the progress display. The last three fields change during the solve."""
 
     name: str
     solver: str
@@ -81,7 +107,7 @@ class RunningMilp:
     last_log_line: str = ""
 
     def describe(self) -> str:
-        text = f"{title_of(self.solver)} is solving the {self.name}, of {self.matrix.describe()}"
+        text = f"{display_name(self.solver)} is solving the {self.name}, of {self.matrix.describe()}"
         if self.last_log_line:
             return f"{text}. Its log says: {self.last_log_line}"
         if math.isfinite(self.incumbent - self.bound) and self.incumbent:
@@ -89,14 +115,15 @@ class RunningMilp:
         return f"{text}."
 
 
-def title_of(solver: str) -> str:
+def display_name(solver: str) -> str:
     return {"cplex": "CPLEX", "highs": "HiGHS"}.get(solver, solver)
 
 
 def cannot_cope(solver: str, reason: str) -> SolverError:
-    other = "cplex" if solver == "highs" else "highs"
+    """The error for a model on which a solver has failed."""
+    alternative = "cplex" if solver == "highs" else "highs"
     return SolverError(
-        f"{title_of(solver)} could not solve a model ({reason.strip().rstrip('.')}). The usual cause is costs or "
+        f"{display_name(solver)} could not solve a model ({reason.strip().rstrip('.')}). The usual cause is costs or "
         "times that lie many powers of ten apart. Bring the extreme ones closer to the rest, or try "
-        f"{named('solver', other)}."
+        f"{named('solver', alternative)}."
     )

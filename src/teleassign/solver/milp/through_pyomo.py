@@ -21,12 +21,20 @@ from teleassign.clock import Cause, SolveClock
 from teleassign.errors import InputError, SolverError
 from teleassign.solver.milp.dialects import Dialect, dialect_of
 from teleassign.solver.milp.matrix import is_feasible, minimising, to_matrix
-from teleassign.solver.milp.request import NOTHING_FOUND, Request, RunningMilp, Solved, SolverOutcome
+from teleassign.solver.milp.params import MILP
+from teleassign.solver.milp.request import (
+    INFEASIBLE,
+    NOTHING_FOUND,
+    Request,
+    RunningMilp,
+    SolverAnswer,
+    SolverOutcome,
+)
 from teleassign.spelling import named
 
 _Condition = pyo.TerminationCondition
 _OPTIMAL = (_Condition.optimal, _Condition.globallyOptimal)
-_INFEASIBLE = (_Condition.infeasible, _Condition.infeasibleOrUnbounded)
+_NO_SOLUTION_EXISTS = (_Condition.infeasible, _Condition.infeasibleOrUnbounded)
 _LIMITS = (
     _Condition.feasible,
     _Condition.intermediateNonInteger,
@@ -40,8 +48,6 @@ _LIMITS = (
 )
 # Solvers write numbers beyond this for "none".
 _INFINITY = 1e19
-# A solver that is still running so long after its own time limit is ended.
-_SECONDS_OF_GRACE = 3
 _TOO_LARGE = re.compile(r"size.limit|too large|Community Edition|problem size", re.IGNORECASE)
 _OUT_OF_MEMORY = re.compile(r"out of memory|bad_alloc|insufficient memory|return code \(-9\)", re.IGNORECASE)
 _CAUSES_IN_LOG: dict[Cause, re.Pattern[str]] = {
@@ -73,7 +79,7 @@ class _Log(io.StringIO):
 
 
 def require_known(name: str) -> None:
-    """Pyomo would take an unknown name for a program, and run it."""
+    """Refuse a name that Pyomo does not know, since Pyomo would take it for a program and run it."""
     if name not in pyo.SolverFactory:
         raise InputError(
             f"{named('solver', name)}: Pyomo knows no such solver. Use auto, cplex, highs, or a name that "
@@ -98,16 +104,14 @@ def interface_for(name: str) -> str:
 
 
 def check_options(name: str, options: dict[str, Any]) -> None:
+    """Refuse a solver that cannot run here, or the first of these options that it does not accept."""
+    interface = interface_for(name)
     for option, value in options.items():
-        _probe(
-            interface_for(name),
-            {option: value},
-            f"{named('solver_options')}: {name} refuses {option}={value}",
-        )
+        _probe(interface, {option: value}, f"{named('solver_options')}: {name} refuses {option}={value}")
 
 
-def solve(model: Any, milp: RunningMilp, request: Request, clock: SolveClock) -> Solved:
-    """`milp.matrix` is that of the model, and has the objective to use."""
+def solve(model: Any, milp: RunningMilp, request: Request, clock: SolveClock) -> SolverAnswer:
+    """Solve the model with the objective of `milp.matrix`, and explain a failure in the user's terms."""
     try:
         return _solve(interface_for(milp.solver), model, milp, request, clock)
     except _Failed as failure:
@@ -133,7 +137,7 @@ def _is_available(interface: str) -> bool:
 
 
 def _probe(interface: str, options: dict[str, Any], refusal: str) -> None:
-    """Solve a MILP whose relaxation is fractional."""
+    """Try the solver on a tiny MILP whose relaxation is fractional. If it fails, raise an InputError."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(2), domain=pyo.Binary)
     model.row = pyo.Constraint(expr=2 * model.x[0] + 2 * model.x[1] >= 1)
@@ -146,16 +150,20 @@ def _probe(interface: str, options: dict[str, Any], refusal: str) -> None:
         raise InputError(f"{refusal} ({failure}). See the solver's manual.") from failure
 
 
-def _solve(interface: str, model: Any, milp: RunningMilp, request: Request, clock: SolveClock) -> Solved:
+def _solve(
+    interface: str, model: Any, milp: RunningMilp, request: Request, clock: SolveClock
+) -> SolverAnswer:
     dialect = dialect_of(interface)
     with ExitStack() as stack:
-        file = stack.enter_context(request.log.open("a", 1, "utf-8")) if request.log else None
+        file = None
+        if request.log is not None:
+            file = stack.enter_context(request.log.open("a", buffering=1, encoding="utf-8"))
         log = _Log(milp, file)
         stack.enter_context(_output_to(log))
         stack.enter_context(minimising(model, milp.matrix))
         try:
-            results = _call(interface, dialect, model, request, clock.remaining)
-            values = _solution(model, results, milp)
+            results = _call_solver(interface, dialect, model, request, clock.remaining)
+            values = _read_values(model, results, milp)
         except subprocess.TimeoutExpired:
             return NOTHING_FOUND
         except MemoryError:
@@ -164,35 +172,47 @@ def _solve(interface: str, model: Any, milp: RunningMilp, request: Request, cloc
             if clock.remaining <= 0:
                 # Ctrl-C reaches a solver's own process too, and can end it without an answer.
                 return NOTHING_FOUND
-            reasons = [match[0] for match in _OUT_OF_MEMORY.finditer(log.getvalue())]
-            raise _Failed("; ".join([" ".join(str(error).split()).rstrip("."), *reasons[:1]])) from error
-    if dialect.refusal and (refusal := re.search(dialect.refusal, log.getvalue())):
-        raise _Failed(refusal[0].strip())
-    # A solver that takes Ctrl-C for itself, or meets its own memory limit, may say so only in its log.
-    for cause, words in _CAUSES_IN_LOG.items():
-        if results.solver.termination_condition not in _OPTIMAL and words.search(log.getvalue()):
-            clock.stop(cause)
-    outcome = _outcome(results, values, milp, clock)
+            raise _Failed(_failure_reason(error, log.getvalue())) from error
+    log_text = log.getvalue()
+    if dialect.refusal is not None:
+        refusal = re.search(dialect.refusal, log_text)
+        if refusal:
+            raise _Failed(refusal[0].strip())
+    if results.solver.termination_condition not in _OPTIMAL:
+        # A solver that takes Ctrl-C for itself, or meets its own memory limit, may say so only in its log.
+        for cause, pattern in _CAUSES_IN_LOG.items():
+            if pattern.search(log_text):
+                clock.stop(cause)
+    outcome = _read_outcome(results, values, milp, clock)
     if dialect.logged_bound and outcome.status != "infeasible" and milp.matrix.integer.any():
-        outcome = replace(outcome, bound=_bound_in_log(dialect, log.getvalue(), outcome))
-    return outcome, values
+        outcome = replace(outcome, bound=_bound_in_log(dialect, log_text, outcome))
+    return SolverAnswer(outcome, values)
 
 
-def _call(interface: str, dialect: Dialect, model: Any, request: Request, seconds: float) -> Any:
+def _failure_reason(error: Exception, log: str) -> str:
+    """The error's message on one line, and what the log says about a lack of memory."""
+    reason = " ".join(str(error).split()).rstrip(".")
+    out_of_memory = _OUT_OF_MEMORY.search(log)
+    return f"{reason}; {out_of_memory[0]}" if out_of_memory else reason
+
+
+def _call_solver(interface: str, dialect: Dialect, model: Any, request: Request, seconds: float) -> Any:
     solver = pyo.SolverFactory(interface)
     if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
-    keywords: dict[str, Any] = {"options": dialect.options(request, None)}
-    if math.isfinite(seconds):
-        keywords["options"] = dialect.options(request, seconds)
+    has_time_limit = math.isfinite(seconds)
+    keywords: dict[str, Any] = {"options": dialect.options(request, seconds if has_time_limit else None)}
+    if has_time_limit:
         # Some interfaces ignore Pyomo's own limit, and others end the solver's process at it.
-        keywords["timelimit"] = max(1, math.ceil(seconds)) + (_SECONDS_OF_GRACE if dialect.time_limit else 0)
+        keywords["timelimit"] = max(1, math.ceil(seconds))
+        if dialect.time_limit is not None:
+            keywords["timelimit"] += MILP.grace_seconds
     return solver.solve(model, tee=True, load_solutions=False, **keywords)
 
 
-def _solution(model: Any, results: Any, milp: RunningMilp) -> np.ndarray | None:
-    """Interfaces differ in what they call a solution at a limit, so the values themselves are checked."""
-    if not len(results.solution) or results.solver.termination_condition in _INFEASIBLE:
+def _read_values(model: Any, results: Any, milp: RunningMilp) -> np.ndarray | None:
+    """The variables' values, if feasible. They are checked, since interfaces differ in what they call a solution."""
+    if not len(results.solution) or results.solver.termination_condition in _NO_SOLUTION_EXISTS:
         return None
     variables = list(model.component_data_objects(pyo.Var))
     for variable in variables:
@@ -205,39 +225,40 @@ def _solution(model: Any, results: Any, milp: RunningMilp) -> np.ndarray | None:
     return values if is_feasible(milp.matrix, values) else None
 
 
-def _outcome(results: Any, values: np.ndarray | None, milp: RunningMilp, clock: SolveClock) -> SolverOutcome:
+def _read_outcome(
+    results: Any, values: np.ndarray | None, milp: RunningMilp, clock: SolveClock
+) -> SolverOutcome:
     condition = results.solver.termination_condition
-    if condition in _INFEASIBLE:
-        return SolverOutcome("infeasible", math.inf)
+    if condition in _NO_SOLUTION_EXISTS:
+        return INFEASIBLE.outcome
     if condition == _Condition.userInterrupt:
         clock.stop("interrupt")
     if condition in _OPTIMAL and values is None:
         raise _Failed("its solution breaks a constraint, or is not whole")
     if values is None and condition not in _LIMITS and clock.remaining > 0:
         raise _Failed(str(results.solver.termination_message or condition))
-    bound = _finite(results.problem.lower_bound, -math.inf)
+    bound = _finite_or(results.problem.lower_bound, -math.inf)
     objective = None
     if values is not None:
-        objective = _finite(
-            results.problem.upper_bound, float(milp.matrix.cost @ values) + milp.matrix.offset
-        )
+        recounted = float(milp.matrix.cost @ values) + milp.matrix.offset
+        objective = _finite_or(results.problem.upper_bound, recounted)
     return SolverOutcome("optimal" if condition in _OPTIMAL else "limit", bound, objective)
 
 
 def _bound_in_log(dialect: Dialect, log: str, outcome: SolverOutcome) -> float:
-    """A log that an option has silenced proves nothing."""
+    """The dual bound that the log states. It is -inf if an option has silenced the log."""
     if outcome.objective is not None and re.search(dialect.logged_proof, log):
         return outcome.objective
-    found = re.findall(dialect.logged_bound or "", log)
-    if not found:
+    logged_bounds = re.findall(dialect.logged_bound or "", log)
+    if not logged_bounds:
         return -math.inf
     # The number is rounded, perhaps upward, so half of its last digit is taken off.
-    logged = Decimal(found[-1])
+    logged = Decimal(logged_bounds[-1])
     return float(logged) - 0.5 * 10.0 ** int(logged.as_tuple().exponent)
 
 
-def _finite(reported: Any, otherwise: float) -> float:
-    return float(reported) if isinstance(reported, int | float) and abs(reported) < _INFINITY else otherwise
+def _finite_or(reported: Any, default: float) -> float:
+    return float(reported) if isinstance(reported, int | float) and abs(reported) < _INFINITY else default
 
 
 @contextmanager

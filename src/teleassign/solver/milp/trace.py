@@ -9,13 +9,13 @@ from teleassign.tables.files import prepare_folder, write_text
 
 
 class Trace:
-    """Files are numbered in the order of the solves, after any that the folder has, so that none is replaced."""
+    """A folder of models and logs. They are numbered after any that it already has, so that none is replaced."""
 
     def __init__(self, folder: Path) -> None:
         prepare_folder(folder)
         self._folder = folder
-        found = (re.match(r"(\d+)_.*\.(lp|log)$", file.name) for file in folder.iterdir())
-        self._number = max((int(match[1]) for match in found if match), default=0)
+        matches = (re.match(r"(\d+)_.*\.(lp|log)$", file.name) for file in folder.iterdir())
+        self._number = max((int(match[1]) for match in matches if match), default=0)
 
     def add(self, model: Any) -> Path:
         """Write the model, and return the empty file for its log."""

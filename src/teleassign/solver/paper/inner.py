@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from teleassign.problem.solution import Recourse
-from teleassign.solver.formulation.fixed_roster import TOO_COARSE, solve_stage
+from teleassign.solver.formulation.fixed_roster import is_scaled_finely, solve_stage
+from teleassign.solver.formulation.two_stage import Absence
 from teleassign.solver.paper.inner_master import FixedAssignment, InnerMaster, Variant
 from teleassign.solver.run import Run
 from teleassign.solver.units import NEGLIGIBLE_COST, noise
@@ -11,59 +12,84 @@ from teleassign.solver.unmoved import without
 
 
 class InnerLoop:
-    """`upper` bounds every absence, and is the cost of `recourse()`. `lower` is proven at `worst`."""
+    """Alternates between the worst absence for the known assignments, and the best assignment for that absence.
+
+    Attributes:
+        lower: A lower bound on the recourse cost under the absence `worst`.
+        upper: An upper bound on the recourse cost under every absence. It is the cost of `recourse()`.
+        worst: The absence with the highest lower bound.
+    """
 
     def __init__(self, run: Run, roster: Sequence[int], normal: FixedAssignment, variant: Variant) -> None:
-        self._run, self._roster, self._assignments, self._variant = run, roster, [normal], variant
+        self._run = run
+        self._roster = roster
+        self._variant = variant
+        self._assignments = [normal]
         # With one assignment the inner master has a closed form, so there is a bound even if time is up.
-        self.worst = tuple(sorted(roster, key=lambda j: -normal.loss[j])[: run.settings.gamma])
-        self._certificate = self.worst, normal
-        self.lower, self.upper = 0.0, normal.cost(self.worst)
+        by_loss = sorted(roster, key=lambda doctor: -normal.loss[doctor])
+        self.worst = tuple(by_loss[: run.settings.gamma])
+        self.lower = 0.0
+        self.upper = normal.cost(self.worst)
+        # This absence and this assignment attain the upper bound.
+        self._upper_absence = self.worst
+        self._upper_assignment = normal
 
     def converge(self, gap: float) -> None:
+        """Iterate until the master proposes an absence for the second time."""
         if not self._roster:
             return
-        run, solved = self._run, set()
         self._rebuild_master(self.upper)
         absent = self._master.solve()
-        while True:
+        solved: set[Absence] = set()
+        # At an absence that has been solved, the bounds are within the subproblem's gap.
+        while absent not in solved:
             solved.add(absent)
-            present = [j for j in self._roster if j not in absent]
-            bound, assignment = solve_stage(run, run.recourse_rules, present, gap / 2, self._cost(absent))
-            fixed = FixedAssignment(run, assignment)
-            if bound >= self.lower:
-                self.lower, self.worst = bound, absent
-            run.clock.check()
-            self._assignments.append(fixed)
-            self._master.add(fixed)
-            absent = self._worst_for_master()
-            self.upper = self._cost(absent)
-            if self._cost(self.worst) >= self.upper - noise(self.upper) / 10:
-                absent, self.upper = self.worst, self._cost(self.worst)
-            self._certificate = absent, self._cheapest(absent)
-            run.end_inner(self.lower, self.upper)
-            # At an absence that has been solved, the bounds are within the subproblem's gap.
-            if absent in solved:
-                return
+            self._solve_subproblem(absent, gap / 2)
+            absent = self._solve_master()
+            cost = self._cost(absent)
+            # In a tie, the absence at which the lower bound is proven is kept.
+            if self._cost(self.worst) >= cost - noise(cost) / 10:
+                absent = self.worst
+            self._upper_absence = absent
+            self._upper_assignment = self._cheapest_assignment(absent)
+            self.upper = self._upper_assignment.cost(absent)
+            self._run.end_inner(self.lower, self.upper)
 
     def recourse(self) -> Recourse:
-        absent, fixed = self._certificate
-        return Recourse(absent, without(fixed.assignment, absent))
+        """The absence and the assignment that attain the upper bound."""
+        absent = self._upper_absence
+        return Recourse(absent, without(self._upper_assignment.assignment, absent))
 
-    def _worst_for_master(self) -> tuple[int, ...]:
+    def _solve_subproblem(self, absent: Absence, gap: float) -> None:
+        """Solve the recourse under this absence, and add its assignment to the master."""
+        run = self._run
+        present = [doctor for doctor in self._roster if doctor not in absent]
+        bound, assignment = solve_stage(run, run.recourse_rules, present, gap, self._cost(absent))
+        fixed = FixedAssignment(run, assignment)
+        if bound >= self.lower:
+            self.lower = bound
+            self.worst = absent
+        run.clock.check()
+        self._assignments.append(fixed)
+        self._master.add(fixed)
+
+    def _solve_master(self) -> Absence:
+        """Return the master's worst absence. The master is rescaled while its optimum is far below its ceiling."""
         while True:
-            absent, ceiling = self._master.solve(), self._master.ceiling
-            if ceiling <= TOO_COARSE * max(self._cost(absent), NEGLIGIBLE_COST):
+            absent = self._master.solve()
+            cost = self._cost(absent)
+            if is_scaled_finely(self._master.ceiling, cost):
                 return absent
-            self._rebuild_master(self._cost(absent) + 1e-6 * ceiling)
+            self._rebuild_master(cost + 1e-6 * self._master.ceiling)
 
     def _rebuild_master(self, ceiling: float) -> None:
         self._master = InnerMaster(self._run, self._roster, self._variant, max(ceiling, NEGLIGIBLE_COST))
         for fixed in self._assignments:
             self._master.add(fixed)
 
-    def _cheapest(self, absent: tuple[int, ...]) -> FixedAssignment:
+    def _cheapest_assignment(self, absent: Absence) -> FixedAssignment:
         return min(self._assignments, key=lambda fixed: fixed.cost(absent))
 
-    def _cost(self, absent: tuple[int, ...]) -> float:
-        return self._cheapest(absent).cost(absent)
+    def _cost(self, absent: Absence) -> float:
+        """The cost of the cheapest known assignment under this absence."""
+        return min(fixed.cost(absent) for fixed in self._assignments)

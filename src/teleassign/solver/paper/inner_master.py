@@ -10,8 +10,10 @@ import pyomo.core as pyo
 
 from teleassign.clock import Stopped
 from teleassign.problem.instance import Assignment
+from teleassign.solver.formulation.two_stage import Absence
 from teleassign.solver.milp.request import Request, cannot_cope
 from teleassign.solver.run import Run
+from teleassign.solver.stage_rules import time_traits
 from teleassign.solver.unmoved import Unmoved, loads
 
 
@@ -23,32 +25,36 @@ class Variant:
     breaks_symmetry: bool
 
     def ordered_classes(self, run: Run) -> list[list[int]]:
-        """Those of doctors who agree in every cost, limit, pace and allowed patient."""
+        """The classes to keep in order. Their doctors agree in every cost, limit, pace and allowed patient."""
+        if not self.breaks_symmetry:
+            return []
         instance = run.instance
-        traits = instance.working_cost, instance.overtime_cost, instance.max_overtime, run.pacing.own_minutes
-        return instance.classes(*traits) if self.breaks_symmetry else []
+        return instance.classes(instance.working_cost, *time_traits(instance, run.settings.block_minutes))
 
 
 class FixedAssignment(Unmoved):
-    """An assignment (q, u), priced for absences with nobody moved. `load` is scenarios by doctors."""
+    """An assignment (q, u) with its costs, and with its `load` in the shape (scenarios, doctors)."""
 
     def __init__(self, run: Run, assignment: Assignment) -> None:
         rules = run.recourse_rules
         super().__init__(run.instance, rules, assignment)
-        # A last digit past the limit would make the overtime LP infeasible.
+        # A load that exceeds the limit by rounding would make the overtime LP infeasible.
         self.load = np.minimum(loads(run.instance, rules, assignment), rules.limit)
 
 
 class InnerMaster:
-    """max θ, where θ ≤ each assignment's cost with this overtime LP solved for every doctor and scenario:
+    """Maximises θ, which is at most each assignment's cost. This LP gives each doctor's overtime in a scenario:
 
     min o   subject to   o ≥ L(1 − z) − T  (λ),   o ≤ v(1 − z)  (μ),   o ≥ 0
 
-    `ceiling` is a cost that the worst absence does not exceed. Costs are scaled to it, and cut off above it.
+    `ceiling` is a cost that the worst absence does not exceed. Costs are scaled to it, and capped above it.
     """
 
     def __init__(self, run: Run, roster: Sequence[int], variant: Variant, ceiling: float) -> None:
-        self._run, self._roster, self._variant, self.ceiling = run, list(roster), variant, ceiling
+        self._run = run
+        self._roster = list(roster)
+        self._variant = variant
+        self.ceiling = ceiling
         self.model: Any = pyo.ConcreteModel("inner master")
         model = self.model
         model.z = pyo.Var(self._roster, domain=pyo.Binary)
@@ -64,33 +70,49 @@ class InnerMaster:
         model.worst = pyo.Objective(expr=model.theta, sense=pyo.maximize)
 
     def add(self, fixed: FixedAssignment) -> None:
-        model, rules, probability = self.model, self._run.recourse_rules, self._run.instance.probability
+        """Add the row that bounds θ by this assignment's cost under the absence z."""
+        model = self.model
         # No term is negative, so one that reaches `cap` lifts the cost past the ceiling.
-        cap, unit = 2 * self.ceiling, self.ceiling / 1000
-        base = fixed.unseen + float(np.minimum(fixed.held, fixed.absent).sum())
-        loss = fixed.absent - fixed.held
-        if base > cap and len(model.assignments):
+        cap = 2 * self.ceiling
+        unit = self.ceiling / 1000
+        min_cost_by_doctor = np.minimum(fixed.consultation_cost, fixed.cost_if_absent)
+        constant = fixed.unserved_cost + float(min_cost_by_doctor.sum())
+        if constant > cap and len(model.assignments):
+            # The row could not bind, and another already bounds θ.
             return
+        loss = fixed.cost_if_absent - fixed.consultation_cost
+        terms = []
+        for j, z in model.z.items():
+            is_costlier_state = z if loss[j] >= 0 else 1 - z
+            terms.append(min(abs(float(loss[j])), cap) / unit * is_costlier_state)
+        terms += self._add_overtime_lps(fixed, cap, unit)
+        model.rows.add(model.theta <= min(constant, cap) / unit + pyo.quicksum(terms))
+
+    def _add_overtime_lps(self, fixed: FixedAssignment, cap: float, unit: float) -> list[Any]:
+        """Add the overtime LP of each scenario and doctor, and return the expressions for their expected costs."""
+        model = self.model
+        rules = self._run.recourse_rules
+        probability = self._run.instance.probability
+        add_lp = _add_lp_by_duality if self._variant.overtime_by == "duality" else _add_lp_by_kkt
         block = model.assignments[len(model.assignments)]
         block.lp = pyo.Block(range(len(probability)), self._roster)
-        least_overtime = _by_duality if self._variant.overtime_by == "duality" else _by_kkt
-        cost = [
-            min(abs(float(loss[j])), cap) / unit * (z if loss[j] >= 0 else 1 - z) for j, z in model.z.items()
-        ]
+        costs = []
         for (w, j), lp in block.lp.items():
             self._run.clock.check()
-            L, T, v = map(float, (fixed.load[w, j], rules.regular[j], rules.limit[j] - rules.regular[j]))
-            weight = min(float(probability[w] * rules.slope[j]), cap / (L - T if L > T else 1))
+            L = float(fixed.load[w, j])
+            T = float(rules.regular[j])
+            v = float(rules.limit[j] - rules.regular[j])
+            max_weight = cap / (L - T) if L > T else cap
+            weight = min(float(probability[w] * rules.slope[j]), max_weight)
             lp.rows = pyo.ConstraintList()
-            cost.append(weight / unit * least_overtime(lp, model.z[j], L, T, v))
-        model.rows.add(model.theta <= min(base, cap) / unit + pyo.quicksum(cost))
+            costs.append(weight / unit * add_lp(lp, model.z[j], L, T, v))
+        return costs
 
-    def solve(self) -> tuple[int, ...]:
-        """The worst absence. It is found with no gap, since its cost is used as the bound on all others."""
+    def solve(self) -> Absence:
+        """Return the worst absence. It is found with no gap, since its cost is used as the bound on all others."""
         run = self._run
-        outcome = run.backend.solve(
-            self.model, Request(threads=run.settings.threads, feasible=True), run.clock
-        )
+        request = Request(threads=run.settings.threads, feasible=True)
+        outcome = run.backend.solve(self.model, request, run.clock)
         if outcome.status == "limit":
             raise Stopped
         if outcome.status == "infeasible":
@@ -98,30 +120,40 @@ class InnerMaster:
         return tuple(j for j in self._roster if self.model.z[j].value > 0.5)
 
 
-def _by_kkt(lp: Any, z: Any, L: float, T: float, v: float) -> Any:
-    """Primal and dual feasibility, and complementary slackness through binaries.
+def _add_lp_by_kkt(lp: Any, z: Any, L: float, T: float, v: float) -> Any:
+    """Add primal and dual feasibility, and complementary slackness through binaries. Return the overtime.
 
     Some optimal dual has λ, μ ≤ 1, and the primal slacks are at most T + v and v: these are the big-Ms.
     """
     lp.o = pyo.Var(bounds=(0, v))
-    lp.lam, lp.mu = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1))
-    lp.load_binds, lp.limit_binds, lp.o_positive = (pyo.Var(domain=pyo.Binary) for _ in range(3))
-    load_slack, limit_slack = lp.o - L * (1 - z) + T, v * (1 - z) - lp.o
-    reduced_cost = 1 - lp.lam + lp.mu
-    for slack, most, partner, partner_most, binds in (
-        (load_slack, T + v, lp.lam, 1, lp.load_binds),
-        (limit_slack, v, lp.mu, 1, lp.limit_binds),
-        (reduced_cost, 2, lp.o, v, lp.o_positive),
-    ):
+    lp.lam = pyo.Var(bounds=(0, 1))
+    lp.mu = pyo.Var(bounds=(0, 1))
+    lp.load_binds = pyo.Var(domain=pyo.Binary)
+    lp.limit_binds = pyo.Var(domain=pyo.Binary)
+    lp.o_positive = pyo.Var(domain=pyo.Binary)
+
+    def add_complementarity(
+        slack: Any, max_slack: float, variable: Any, max_value: float, binds: Any
+    ) -> None:
         lp.rows.add(slack >= 0)
-        lp.rows.add(slack <= most * (1 - binds))
-        lp.rows.add(partner <= partner_most * binds)
+        lp.rows.add(slack <= max_slack * (1 - binds))
+        lp.rows.add(variable <= max_value * binds)
+
+    load_slack = lp.o - L * (1 - z) + T
+    limit_slack = v * (1 - z) - lp.o
+    reduced_cost = 1 - lp.lam + lp.mu
+    add_complementarity(load_slack, T + v, lp.lam, 1, lp.load_binds)
+    add_complementarity(limit_slack, v, lp.mu, 1, lp.limit_binds)
+    add_complementarity(reduced_cost, 2, lp.o, v, lp.o_positive)
     return lp.o
 
 
-def _by_duality(lp: Any, z: Any, L: float, T: float, v: float) -> Any:
-    """The dual objective λ(L(1 − z) − T) − μv(1 − z), with the products λz and μz made linear."""
-    lp.lam, lp.mu, lp.lam_z, lp.mu_z = (pyo.Var(bounds=(0, 1)) for _ in range(4))
+def _add_lp_by_duality(lp: Any, z: Any, L: float, T: float, v: float) -> Any:
+    """Add the dual LP, and return its objective λ(L(1 − z) − T) − μv(1 − z) with λz and μz linearised."""
+    lp.lam = pyo.Var(bounds=(0, 1))
+    lp.mu = pyo.Var(bounds=(0, 1))
+    lp.lam_z = pyo.Var(bounds=(0, 1))
+    lp.mu_z = pyo.Var(bounds=(0, 1))
     lp.rows.add(lp.lam - lp.mu <= 1)
     for dual, product in ((lp.lam, lp.lam_z), (lp.mu, lp.mu_z)):
         lp.rows.add(product <= dual)
