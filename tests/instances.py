@@ -36,16 +36,14 @@ def make_instance(duration, doctors=2, **fields):
 
 
 def random_instance(seed, doctors, patients, scenarios, doctor_kinds, decimals, longest, forbidden):
-    """With zero durations, empty and impossible scenarios, and penalties below the assignment cost."""
+    """An instance that may have zero durations, empty and impossible scenarios, and very low penalties."""
     random = np.random.default_rng(seed)
     kind = random.integers(doctor_kinds, size=doctors)
 
     def by_kind(choices):
-        return (
-            random.choice(choices, doctor_kinds)[kind]
-            if random.random() < 0.7
-            else random.choice(choices, doctors)
-        )
+        if random.random() < 0.7:
+            return random.choice(choices, doctor_kinds)[kind]
+        return random.choice(choices, doctors)
 
     cost = random.uniform(0, 6, (patients, doctor_kinds)).round(1)
     cost[random.random(cost.shape) < forbidden] = np.inf
@@ -68,22 +66,19 @@ def random_instance(seed, doctors, patients, scenarios, doctor_kinds, decimals, 
 def rescaled(instance, cost=1.0, time=1.0):
     costs = {name: getattr(instance, name) * cost for name in ("working_cost", "penalty", "assignment_cost")}
     times = {name: getattr(instance, name) * time for name in ("duration", "max_overtime")}
-    times |= {} if instance.block_minutes is None else {"block_minutes": instance.block_minutes * time}
+    if instance.block_minutes is not None:
+        times["block_minutes"] = instance.block_minutes * time
     return replace(instance, **costs, **times, overtime_cost=instance.overtime_cost * cost / time)
 
 
 def with_extreme_costs(instance, random):
     """One kind of cost, and sometimes two, far above or below the rest."""
-    for name in random.choice(
-        ["penalty", "penalty", "overtime_cost", "working_cost", "assignment_cost"],
-        random.integers(1, 3),
-        replace=False,
-    ):
+    kinds = ["penalty", "penalty", "overtime_cost", "working_cost", "assignment_cost"]
+    for name in random.choice(kinds, random.integers(1, 3), replace=False):
         factor = 10.0 ** random.choice([-4, 3, 4] if name == "overtime_cost" else [-4, 4, 6, 7])
-        instance = replace(
-            instance,
-            **{name: np.where(np.isinf(old := getattr(instance, name)), old, np.minimum(old * factor, 1e9))},
-        )
+        costs = getattr(instance, name)
+        extreme = np.where(np.isinf(costs), costs, np.minimum(costs * factor, 1e9))
+        instance = replace(instance, **{name: extreme})
     return instance
 
 
@@ -92,9 +87,10 @@ def with_loads_on_the_limit(instance, random):
     duration = instance.duration.round(6)
     for row in duration:
         for group in np.array_split(random.permutation(len(row)), max(1, len(row) // random.integers(2, 4))):
-            target = BLOCK + random.choice([0, 0, *instance.max_overtime]) * (len(group) > 1) * (
-                random.random() < 0.3
-            )
+            overtime = random.choice([0, 0, *instance.max_overtime])
+            target = BLOCK
+            if random.random() < 0.3 and len(group) > 1:
+                target += overtime
             row[group] = (target * random.dirichlet(np.full(len(group), 9))).round(6)
             row[group[0]] = round(target - row[group[1:]].sum() + random.choice([0, 0, 1e-6, -1e-6, 2e-6]), 6)
     return replace(instance, duration=duration)
@@ -115,20 +111,21 @@ def with_nearly_identical_doctors(instance, random):
 
 
 def with_own_time(instance, seed, hours, pace):
-    """With doctors who have no minutes, paces of 0, and doctors who stay alike."""
-    random, (patients, doctors) = np.random.default_rng(seed), instance.assignment_cost.shape
+    """Add hours and paces. They include doctors who have no minutes, paces of 0, and doctors who stay alike."""
+    random = np.random.default_rng(seed)
+    patients, doctors = instance.assignment_cost.shape
     paces = [0, 0.5, 0.8, 1, 1, 1.25, 2] if random.random() < 0.7 else random.uniform(0.3, 2, 7)
-    drawn = {
+    drawn_pace = {
         None: None,
         "doctor": random.choice(paces, doctors),
         "pair": random.choice(paces, (patients, doctors)),
     }[pace]
-    own = random.choice([np.nan, np.nan, 0, 12, 26.5, 40], doctors) if hours else None
+    minutes = random.choice([np.nan, np.nan, 0, 12, 26.5, 40], doctors) if hours else None
     if random.random() < 0.4:
-        for values in (drawn, own):
+        for values in (drawn_pace, minutes):
             if values is not None:
                 values[..., 1::2] = values[..., :1]
-    return replace(instance, block_minutes=own, pace=drawn)
+    return replace(instance, block_minutes=minutes, pace=drawn_pace)
 
 
 def awkward(instance, seed, twists, scale):

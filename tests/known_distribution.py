@@ -1,4 +1,4 @@
-"""Tiny clinics whose days come from a short list, so that the true costs can be enumerated."""
+"""Tiny clinics whose scenarios come from a short list, so that the true costs can be enumerated."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,16 +21,17 @@ class KnownClinic:
 
     @cached_property
     def true(self):
-        """Every day that can happen, with its probability."""
+        """Every scenario that can happen, with its probability."""
         random = np.random.default_rng(5)
-        days, weight = (40, 6), random.uniform(1, 3, 40)
+        shape = (40, 6)
+        weight = random.uniform(1, 3, 40)
         return make_instance(
-            5 * random.integers(1, 3, days),
+            5 * random.integers(1, 3, shape),
             3,
-            shows=random.random(days) > 0.15,
+            shows=random.random(shape) > 0.15,
             probability=weight / weight.sum(),
             assignment_cost=random.uniform(0.5, 3, (6, 3)).round(1) if self.distinct else 1,
-            working_cost=self.wage + self.distinct * np.arange(-1, 2),
+            working_cost=self.wage + np.arange(-1, 2) if self.distinct else self.wage,
         )
 
     @cached_property
@@ -42,7 +43,7 @@ class KnownClinic:
         return SOLVE | {"costing": self.costing}
 
     def sample(self, seed, scenarios=10):
-        def days(_, scenario_draws, count):
+        def draw(_, scenario_draws, count):
             rows = scenario_draws.choice(len(self.true.scenarios), count, p=self.true.probability)
             return replace(
                 self.true,
@@ -52,40 +53,42 @@ class KnownClinic:
                 probability=np.full(count, 1 / count),
             )
 
-        return teleassign.generate(generator=days, scenarios=scenarios, seed=seed)
+        return teleassign.generate(generator=draw, scenarios=scenarios, seed=seed)
 
     def measures(self, ids):
-        roster, truth, days = (
-            tuple(map(self.true.doctors.index, ids)),
-            self._truth,
-            range(len(self.true.scenarios)),
-        )
-        fits = np.array([truth.scenario_cost(day, roster, False) < math.inf for day in days])
-        normal = [truth.scenario_cost(day, roster, self.costing == "full" or not fits[day]) for day in days]
-        first = truth.wages(roster) + self.true.probability @ normal
+        roster = tuple(map(self.true.doctors.index, ids))
+        truth = self._truth
+        rows = range(len(self.true.scenarios))
+        fits = np.array([truth.scenario_cost(row, roster, False) < math.inf for row in rows])
+        normal = [truth.scenario_cost(row, roster, self.costing == "full" or not fits[row]) for row in rows]
+        first_stage = truth.wages(roster) + self.true.probability @ normal
         return {
-            "wtc": (first + truth.worst_case(roster, SOLVE["gamma"])) / 2,
-            "etc": (first + truth.expected_recourse(roster, [SOLVE["absence_probability"]] * 3)) / 2,
+            "wtc": (first_stage + truth.worst_case(roster, SOLVE["gamma"])) / 2,
+            "etc": (first_stage + truth.expected_recourse(roster, [SOLVE["absence_probability"]] * 3)) / 2,
             "fit_share": self.true.probability @ fits,
         }
 
     def interval_coverage(self, roster, trials, scenarios=200):
-        true, covered = self.measures(roster), dict.fromkeys(("wtc", "etc", "fit_share"), 0)
+        true = self.measures(roster)
+        covered = dict.fromkeys(("wtc", "etc", "fit_share"), 0)
         for seed in range(trials):
-            found = teleassign.validate(self.sample(seed), roster, scenarios=scenarios, **self.settings)
+            validation = teleassign.validate(self.sample(seed), roster, scenarios=scenarios, **self.settings)
             for name in covered:
-                covered[name] += getattr(found, name).low <= true[name] <= getattr(found, name).high
+                covered[name] += getattr(validation, name).low <= true[name] <= getattr(validation, name).high
         return {name: int(count) / trials for name, count in covered.items()}
 
     def gap_coverage(self, model, trials, batches=5):
         """The share of trials whose bound holds, and the share whose roster is not the best."""
         cost = "wtc" if model == "robust" else "etc"
         true = {roster: self.measures(roster)[cost] for roster in subsets(self.true.doctors)}
-        settings, held, wrong = self.settings | {"model": model}, 0, 0
+        settings = self.settings | {"model": model}
+        held = 0
+        wrong = 0
         for seed in range(trials):
             sample = self.sample(seed)
             roster = teleassign.solve(sample, **settings).roster
-            found = teleassign.validate(sample, roster, scenarios=2, batches=batches, **settings)
+            validation = teleassign.validate(sample, roster, scenarios=2, batches=batches, **settings)
             gap = true[tuple(roster)] - min(true.values())
-            held, wrong = held + (gap <= found.sampling_gap_high + 1e-9), wrong + (gap > 1e-9)
+            held += gap <= validation.sampling_gap_high + 1e-9
+            wrong += gap > 1e-9
         return held / trials, wrong / trials

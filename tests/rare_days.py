@@ -1,4 +1,4 @@
-"""A clinic whose dear days are rare, so that a sample often holds none. Its true costs are enumerated."""
+"""A clinic whose costly days are rare, so that a sample often holds none. Its true costs are enumerated."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,10 +27,10 @@ ROSTERS = {"robust": (0, 1, 2), "stochastic": (0, 1, 3)}
 
 @dataclass(frozen=True)
 class RareDays:
-    """So many dear days are `expected` in a sample. On one, `patients` of the four take too long for most doctors.
+    """A sample has `expected` costly days on average. On one, `patients` of the four take too long for most doctors.
 
     D2 can see one of them and D3 none, and their wages make both rosters' ETC equal. So a difference is a false
-    finding. With `symmetric`, half of the dear days favour each roster instead. With `noise`, ordinary days differ.
+    finding. With `symmetric`, half of the costly days favour each roster instead. With `noise`, ordinary days differ.
     """
 
     expected: float
@@ -42,12 +42,12 @@ class RareDays:
     @cached_property
     def true(self):
         """Every day that can happen, with its probability."""
-        usual = 4 if self.noise else 1
-        duration = np.full((usual + 2, 4), 5.0)
+        ordinary_days = 4 if self.noise else 1
+        duration = np.full((ordinary_days + 2, 4), 5.0)
         duration[-2, : self.patients] = 30
         duration[-1, -self.patients :] = 30
         shows = np.ones(duration.shape, bool)
-        shows[1:usual, 1:] = np.tri(3, dtype=bool)[: usual - 1] == 0
+        shows[1:ordinary_days, 1:] = np.tri(3, dtype=bool)[: ordinary_days - 1] == 0
         rare = self.expected / self.scenarios
         pace = np.ones((4, 4))
         pace[[0, 3], 2] = 0.5
@@ -57,7 +57,7 @@ class RareDays:
             duration,
             4,
             shows=shows,
-            probability=[(1 - rare) / usual] * usual + [rare / 2] * 2,
+            probability=[(1 - rare) / ordinary_days] * ordinary_days + [rare / 2] * 2,
             max_overtime=0,
             pace=pace,
         )
@@ -100,8 +100,8 @@ class RareDays:
         return costs | {"wtc_difference": costs["wtc"] - exact.wtc(robust, 1, 0.5), "etc_difference": 0.0}
 
     def estimates(self, seed, from_folder=False):
-        found = self.trial(seed, from_folder)
-        return vars(found.rosters["stochastic"]) | found.differences
+        validated = self.trial(seed, from_folder)
+        return vars(validated.rosters["stochastic"]) | validated.differences
 
     def coverage(self, trials):
         """By measure, the share of the trials' intervals that hold the truth."""
@@ -118,7 +118,7 @@ class RareDays:
             {key: value for name in self.truth for key, value in trial[name].columns(name).items()}
             for trial in trials
         ]
-        studies = [rows[first : first + replicates] for first in range(0, len(rows), replicates)]
+        studies = [rows[start : start + replicates] for start in range(0, len(rows), replicates)]
         return self.coverage(
             [{name: over_replicates(study, name) for name in self.truth} for study in studies]
         )

@@ -12,9 +12,12 @@ from pathlib import Path
 
 import pytest
 from commands import run
-from instances import ROOT
+from instances import ROOT, make_instance
 
 from teleassign.jit import cache
+from teleassign.problem.settings import Settings
+from teleassign.solver import driver
+from teleassign.solver.kernels.parts import FOR_DISTINCT_DOCTORS
 
 pytestmark = pytest.mark.slow
 
@@ -42,7 +45,8 @@ from teleassign.jit.appointments import entry
 print(entry(0), "loaded" if hasattr(entry.cached, "stats") and entry.cached.stats.cache_hits else "compiled")
 {after}
 """
-COMPILED, LOADED = "42 compiled\n", "42 loaded\n"
+COMPILED = "42 compiled\n"
+LOADED = "42 loaded\n"
 NO_LOCKS = """
 import errno, fcntl
 def refuse(*_):
@@ -67,8 +71,8 @@ class Install:
         (self.kernels.parent / "__init__.py").touch()
         (self.kernels / "day.py").write_text(CALLEE)
         (self.kernels / "appointments.py").write_text(ENTRY)
-        usual = {"PYTHONPATH": folder, "XDG_CACHE_HOME": folder.parent / "user", "NUMBA_CACHE_DIR": ""}
-        self.environment = os.environ | {name: str(value) for name, value in (usual | environment).items()}
+        defaults = {"PYTHONPATH": folder, "XDG_CACHE_HOME": folder.parent / "user", "NUMBA_CACHE_DIR": ""}
+        self.environment = os.environ | {name: str(value) for name, value in (defaults | environment).items()}
 
     def start(self, before="", after=""):
         command = [sys.executable, "-B", "-c", LOAD.format(before=before, after=after)]
@@ -76,9 +80,9 @@ class Install:
         return subprocess.Popen(command, env=self.environment, text=True, umask=0o022, **pipes)
 
     def load(self, before="", after=""):
-        printed, said = self.start(before, after).communicate(timeout=120)
-        assert "Traceback" not in said
-        return printed
+        stdout, stderr = self.start(before, after).communicate(timeout=120)
+        assert "Traceback" not in stderr
+        return stdout
 
 
 def stored_in(folder):
@@ -88,9 +92,9 @@ def stored_in(folder):
 def test_jobs_on_a_cold_cache_compile_once_and_a_copy_of_the_install_keeps_their_work(tmp_path):
     install = Install(tmp_path / "first")
     jobs = [install.start() for _ in range(3)]
-    printed, said = zip(*(job.communicate(timeout=120) for job in jobs), strict=True)
-    assert sorted(printed) == [COMPILED, LOADED, LOADED]
-    assert any("Compiling the kernels" in text for text in said)
+    stdout, stderr = zip(*(job.communicate(timeout=120) for job in jobs), strict=True)
+    assert sorted(stdout) == [COMPILED, LOADED, LOADED]
+    assert any("Compiling the kernels" in text for text in stderr)
     install.environment["PYTHONPATH"] = str(shutil.copytree(tmp_path / "first", tmp_path / "copy"))
     assert install.start().communicate(timeout=120) == (LOADED, "")
 
@@ -206,3 +210,12 @@ def test_a_solve_loads_only_the_parts_that_its_doctors_need(recipe, parts):
     assert run(sys.executable, "-c", script).stdout.split() == [
         f"teleassign.solver.kernels.{part}" for part in parts.split()
     ]
+
+
+@pytest.mark.parametrize(("required", "loads_distinct"), [([0], True), ([0, 1, 2, 3], False)])
+def test_a_required_doctor_differs_from_those_who_are_not(monkeypatch, required, loads_distinct):
+    parts = []
+    monkeypatch.setattr(driver, "load_parts", lambda *loaded: parts.extend(loaded))
+    instance = make_instance([5, 5], doctors=4)
+    driver.load_solvers(instance, Settings(block_minutes=20, gamma=1, rho=0.5), required=required)
+    assert set(FOR_DISTINCT_DOCTORS).issubset(parts) == loads_distinct

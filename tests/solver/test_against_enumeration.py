@@ -1,4 +1,4 @@
-"""Every method and both models find the optimum that trying everything finds."""
+"""Every method and both models find the optimum that enumeration finds."""
 
 import csv
 import math
@@ -39,7 +39,7 @@ EXPECTED = list(csv.DictReader((CASES / "expected.csv").read_text().splitlines()
 limits = st.sampled_from([4, 4, 3, 2])
 gaps = st.sampled_from([0, 0, 0, 0.001, 0.01, 0.1, 0.4])
 factors = st.sampled_from([1e-7, 1e7, 1e-3, 3.7e3]).flatmap(
-    lambda f: st.sampled_from([(f, 1), (1, f), (f, f)])
+    lambda factor: st.sampled_from([(factor, 1), (1, factor), (factor, factor)])
 )
 
 
@@ -64,7 +64,8 @@ def solve_case(row, **options):
 def test_robust_optima_of_the_reference_cases(method, solver):
     # The paper's methods are slow, so they share the rows out: each row meets one of them on each solver.
     turn = (METHODS.index(method) + (solver == "highs")) % 3
-    for row in EXPECTED if method == "decomposed" or THOROUGH else EXPECTED[turn::3]:
+    rows = EXPECTED if method == "decomposed" or THOROUGH else EXPECTED[turn::3]
+    for row in rows:
         result = solve_case(row, method=method, solver=solver)
         assert (result.status, result.solver) == ("optimal", solver)
         assert result.objective == close(float(row["robust"])), row
@@ -103,7 +104,8 @@ def test_stochastic_optimum(solver, instance, rho, max_doctors, gap):
 def test_every_combination_of_hours_pace_costing_and_model(
     solver, hours, pace, costing, model, data, gamma, rho, max_doctors, gap
 ):
-    instance, options = data.draw(timed(awkward_instances, hours, pace)), {"costing": costing}
+    instance = data.draw(timed(awkward_instances, hours, pace))
+    options = {"costing": costing}
     if costing == "service level":
         level = data.draw(
             st.sampled_from([*instance.probability, 1 - instance.probability[0], 1, 0.5, 0.95, 0])
@@ -124,11 +126,14 @@ def test_the_papers_methods_with_own_hours_and_paces(method, solver, instance, g
 @given(small_instances, gammas, rhos, st.sampled_from(["paper", "full"]), st.data())
 def test_the_best_roster_that_holds_given_doctors(instance, gamma, rho, costing, data):
     required = data.draw(st.lists(st.sampled_from(range(len(instance.doctors))), min_size=1, unique=True))
-    most = data.draw(st.integers(len(required), 4))
-    chosen = Settings(block_minutes=BLOCK, gamma=gamma, rho=rho, max_doctors=most, gap=0, costing=costing)
-    result, truth = optimise(instance, chosen, required=required), Enumeration(instance, BLOCK, costing)
+    max_doctors = data.draw(st.integers(len(required), 4))
+    solve_settings = Settings(
+        block_minutes=BLOCK, gamma=gamma, rho=rho, max_doctors=max_doctors, gap=0, costing=costing
+    )
+    result = optimise(instance, solve_settings, required=required)
+    truth = Enumeration(instance, BLOCK, costing)
     best = min(
-        truth.wtc(roster, gamma, rho) for roster in truth.rosters(most) if set(required) <= set(roster)
+        truth.wtc(roster, gamma, rho) for roster in truth.rosters(max_doctors) if set(required) <= set(roster)
     )
     if best == math.inf:
         assert result.status == "infeasible"
@@ -144,8 +149,10 @@ def twisted(seed, sizes, twist_seed, twists, scale):
     )
 
 
-NEAR, EXTREME, RARE = with_nearly_identical_doctors, with_extreme_costs, with_rare_absences
-# The instance, Γ, ρ and K.
+NEAR = with_nearly_identical_doctors
+EXTREME = with_extreme_costs
+RARE = with_rare_absences
+# Each entry has the instance, Γ, ρ and K.
 RARE_FAULTS = {
     "an absence saves all cost": (
         twisted(4, (4, 4, 1, 4, 0, 12, 0), 517, [EXTREME, with_loads_on_the_limit], 1),
@@ -203,8 +210,9 @@ EDGES = {
 def test_edge_cases(edge, method, solver):
     for gamma, rho in [(0, 0.3), (1, 0.0), (1, 1.0), (2, 0.5), (3, 0.5), (7, 0.5)]:
         assert_solves(EDGES[edge], gamma, rho, 3, method=method, solver=solver)
-        for level in (0, 0.5, 1) if method == "decomposed" else ():
-            assert_solves(EDGES[edge], gamma, rho, 3, costing="full", service_level=level, solver=solver)
+        if method == "decomposed":
+            for level in (0, 0.5, 1):
+                assert_solves(EDGES[edge], gamma, rho, 3, costing="full", service_level=level, solver=solver)
 
 
 @given(timed(small_instances), gammas, rhos, st.sampled_from([*METHODS, "stochastic"]), factors)

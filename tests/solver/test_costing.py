@@ -40,7 +40,7 @@ def test_each_level_asks_for_the_doctors_that_its_days_need():
 def test_protection_never_gets_cheaper_and_ends_at_the_price_of_a_doctor():
     instance = teleassign.generate(doctors=16, scenarios=30)
     costs = [solve(instance, block_minutes=100, gamma=gamma, gap=1e-5).objective for gamma in range(7)]
-    assert all(less < more for less, more in pairwise(costs))
+    assert all(before < after for before, after in pairwise(costs))
     assert costs[-1] - costs[-2] == pytest.approx(instance.working_cost[0], abs=0.02)
 
 

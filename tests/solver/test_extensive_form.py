@@ -90,8 +90,8 @@ def test_an_exported_file_has_the_enumerated_optimum(
 ):
     file = tmp_path_factory.mktemp("export") / f"model.{ending}"
     options = drawn_costing(data, instance, costing)
-    asked = {"block_minutes": BLOCK, "gamma": gamma, "rho": rho, "max_doctors": limit, "model": model}
-    teleassign.export(instance, file, break_symmetry=break_symmetry, **asked, **options)
+    problem = {"block_minutes": BLOCK, "gamma": gamma, "rho": rho, "max_doctors": limit, "model": model}
+    teleassign.export(instance, file, break_symmetry=break_symmetry, **problem, **options)
     truth = Enumeration(instance, BLOCK, **options)
 
     def cost(roster):
@@ -152,12 +152,12 @@ def test_alike_doctors_need_one_copy_of_the_recourse_and_distinct_ones_each_abse
 @pytest.mark.parametrize(("model", "copies"), [("robust", "847,660,528"), ("stochastic", "1.1e[+]12")])
 def test_a_form_that_would_not_fit_in_memory_is_refused_with_its_size(model, copies):
     instance = teleassign.generate(doctors=40, costs="distinct")
-    asked = {"block_minutes": 100, "gamma": 10, "rho": 0.5, "model": model}
-    words = rf"about \S+ variables, .* each of {copies} absence.* GB of memory"
-    with pytest.raises(teleassign.InputError, match=words):
-        teleassign.pyomo_model(instance, **asked)
-    with pytest.raises(teleassign.InputError, match=words):
-        teleassign.solve(instance, method="extensive", **asked)
+    problem = {"block_minutes": 100, "gamma": 10, "rho": 0.5, "model": model}
+    pattern = rf"about \S+ variables, .* each of {copies} absence.* GB of memory"
+    with pytest.raises(teleassign.InputError, match=pattern):
+        teleassign.pyomo_model(instance, **problem)
+    with pytest.raises(teleassign.InputError, match=pattern):
+        teleassign.solve(instance, method="extensive", **problem)
 
 
 @pytest.mark.parametrize(

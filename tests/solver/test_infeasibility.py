@@ -1,3 +1,5 @@
+"""An infeasible result names the scenario, the missing minutes or the patient."""
+
 import numpy as np
 import pytest
 from instances import make_instance

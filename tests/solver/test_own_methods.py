@@ -65,15 +65,21 @@ def solve(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("gamma", [0, 2, 9])
 def test_the_example_is_checked_and_brackets_the_optimum(solve, gamma):
-    own, best = solve("examples.greedy:solve", gamma=gamma), solve("decomposed", gamma=gamma, gap=0)
-    assert (own.claimed, own.status, own.stopped_by, best.claimed) == (True, "time_limit", "method", False)
-    assert 0 < own.lower_bound <= best.objective <= own.objective
-    assert own.iteration_table["upper_bound"].iloc[-1] == own.objective
-    assert len(own.absent) == min(gamma, len(own.roster))
+    greedy = solve("examples.greedy:solve", gamma=gamma)
+    best = solve("decomposed", gamma=gamma, gap=0)
+    assert (greedy.claimed, greedy.status, greedy.stopped_by, best.claimed) == (
+        True,
+        "time_limit",
+        "method",
+        False,
+    )
+    assert 0 < greedy.lower_bound <= best.objective <= greedy.objective
+    assert greedy.iteration_table["upper_bound"].iloc[-1] == greedy.objective
+    assert len(greedy.absent) == min(gamma, len(greedy.roster))
 
 
 @pytest.mark.parametrize(
-    ("name", "error", "words"),
+    ("name", "error", "pattern"),
     [
         (
             "lab:overloads",
@@ -90,8 +96,8 @@ def test_the_example_is_checked_and_brackets_the_optimum(solve, gamma):
         ("fastest", teleassign.InputError, "method is 'fastest'; it must be one of decomposed"),
     ],
 )
-def test_a_bad_method_is_refused(solve, name, error, words):
-    with pytest.raises(error, match=words):
+def test_a_bad_method_is_refused(solve, name, error, pattern):
+    with pytest.raises(error, match=pattern):
         solve(name)
 
 

@@ -1,4 +1,4 @@
-"""Intervals keep their 95% when dear days are rare, and when replicates share scenarios."""
+"""Intervals keep their 95% when costly days are rare, and when replicates share scenarios."""
 
 import math
 
@@ -20,16 +20,20 @@ def mean_of(values, extremes=()):
 
 @pytest.mark.parametrize("expected", [0.5, 2, 8])
 @pytest.mark.parametrize("noise", [0, 5])
-def test_a_thousand_samples_with_rare_dear_days(expected, noise):
-    """A dear day costs 300 more. In the paired case it does so for either roster, and the true difference is 0."""
-    random, days = np.random.default_rng(1), 500
-    held = false_findings = 0
+def test_a_thousand_samples_with_rare_costly_days(expected, noise):
+    """A costly day costs 300 more. In the paired case it does so for either roster, and the true difference is 0."""
+    random = np.random.default_rng(1)
+    days = 500
+    held = 0
+    false_findings = 0
     for _ in range(1000):
-        usual = noise * random.standard_normal(days)
-        dear = 300 * (random.random(days) < expected / days)
-        cost = mean_of(100 + usual + dear, [400]).estimate(0)
+        ordinary = noise * random.standard_normal(days)
+        costly = 300 * (random.random(days) < expected / days)
+        cost = mean_of(100 + ordinary + costly, [400]).estimate(0)
         held += cost.low <= 100 + 300 * expected / days <= cost.high
-        difference = mean_of(usual + dear * random.choice([-1, 1], days), [-300, 300]).estimate_difference(0)
+        difference = mean_of(
+            ordinary + costly * random.choice([-1, 1], days), [-300, 300]
+        ).estimate_difference(0)
         false_findings += not difference.low <= 0 <= difference.high
     assert held >= 930
     assert false_findings <= 70
@@ -38,9 +42,9 @@ def test_a_thousand_samples_with_rare_dear_days(expected, noise):
 @pytest.mark.parametrize("days", [200, 2000])
 def test_an_ordinary_interval_is_nearly_students(days):
     values = 100 + 7 * np.random.default_rng(2).standard_normal(days)
-    found = mean_of(values, [72, 128]).estimate(20 / days)
+    estimate = mean_of(values, [72, 128]).estimate(20 / days)
     students = 2 * student_t(days - 1) * values.std(ddof=1) / math.sqrt(days)
-    assert students <= found.high - found.low <= 1.1 * students
+    assert students <= estimate.high - estimate.low <= 1.1 * students
 
 
 @pytest.mark.parametrize(
@@ -58,15 +62,15 @@ def test_validation_covers_the_enumerated_costs_and_differences(clinic, from_fol
     assert min(clinic.coverage_over(trials, 2).values()) >= 0.93
 
 
-def test_a_lognormal_clinic_whose_samples_often_lack_a_dear_day():
+def test_a_lognormal_clinic_whose_samples_often_lack_a_costly_day():
     """The true values are from 200,000 fresh scenarios."""
     recipe = {"patients": 5, "doctors": 3, "durations": "lognormal", "no_show": 0, "max_overtime": 0}
     asked = {"block_minutes": 70, "gamma": 1, "rho": 0.5, "absence_probability": 0.1, "costing": "full"}
     for seed in range(4):
         instance = teleassign.generate(seed=seed, scenarios=2, duration_min=5, duration_max=25, **recipe)
-        found = teleassign.validate(instance, instance.doctors, **asked)
-        assert found.wtc.low <= 70.00754 <= found.wtc.high
-        assert found.unserved.low <= 0.00024 <= found.unserved.high
+        estimate = teleassign.validate(instance, instance.doctors, **asked)
+        assert estimate.wtc.low <= 70.00754 <= estimate.wtc.high
+        assert estimate.unserved.low <= 0.00024 <= estimate.unserved.high
 
 
 def replicates(samples, means):
@@ -82,5 +86,5 @@ def test_replicates_that_share_scenarios_are_as_unsure_as_one():
 
 def test_independent_replicates_keep_students_interval():
     means = [380.0, 400.0, 420.0]
-    found = over_replicates(replicates("abc", means), "wtc")
-    assert vars(found) == about(vars(Estimate.of_replicates(np.array(means))))
+    estimate = over_replicates(replicates("abc", means), "wtc")
+    assert vars(estimate) == about(vars(Estimate.of_replicates(np.array(means))))

@@ -10,7 +10,7 @@ from tolerance import about
 from teleassign.problem.generator import Recipe, generate
 from teleassign.problem.streams import Purpose
 from teleassign.solver.decomposed.teams import Classes
-from teleassign.validation.absences import AbsenceLaw
+from teleassign.validation.absences import AbsenceDistribution
 from teleassign.validation.settings import Shifts
 from teleassign.validation.world import World
 
@@ -21,8 +21,8 @@ def fresh(shifts=None, **recipe):
     def draw(scenarios, sample):
         return generate(Recipe(patients=6, scenarios=scenarios, **recipe), None, sample)
 
-    own = generate(Recipe(patients=6, scenarios=5))
-    return World(own, draw, Shifts(**shifts or {}), 0, 1).sample(DAYS, (Purpose.VALIDATION,))
+    instance = generate(Recipe(patients=6, scenarios=5))
+    return World(instance, draw, Shifts(**shifts or {}), 0, 1).sample(DAYS, (Purpose.VALIDATION,))
 
 
 def mean_correlation(columns):
@@ -63,17 +63,19 @@ def test_the_number_absent_is_beta_binomial(chance, correlation):
     def log_beta(a, b):
         return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
 
-    a, b = (share * (1 / correlation - 1) for share in (chance, 1 - chance))
+    a = chance * (1 / correlation - 1)
+    b = (1 - chance) * (1 / correlation - 1)
     expected = {
-        (7 - away,): math.comb(7, away) * math.exp(log_beta(away + a, 7 - away + b) - log_beta(a, b))
-        for away in range(8)
+        (7 - num_absent,): math.comb(7, num_absent)
+        * math.exp(log_beta(num_absent + a, 7 - num_absent + b) - log_beta(a, b))
+        for num_absent in range(8)
     }
-    law = AbsenceLaw(np.full(7, chance), correlation)
-    assert law.turnouts(Classes.of(make_instance([1], 7)), (7,)) == about(expected)
-    absent = law.draw(100_000, np.random.default_rng(0))
+    absences = AbsenceDistribution(np.full(7, chance), correlation)
+    assert absences.outcomes(Classes.of(make_instance([1], 7)), (7,)) == about(expected)
+    absent = absences.draw(100_000, np.random.default_rng(0))
     assert (absent.mean(), mean_correlation(absent)) == pytest.approx((chance, correlation), abs=0.01)
 
 
 def test_unequal_chances_keep_their_means():
-    law = AbsenceLaw(np.array([0, 0.1, 0.5, 1]), 0.4)
-    assert list(law.weight @ law.chance) == about([0, 0.1, 0.5, 1])
+    absences = AbsenceDistribution(np.array([0, 0.1, 0.5, 1]), 0.4)
+    assert list(absences.state_weight @ absences.absence_probability) == about([0, 0.1, 0.5, 1])

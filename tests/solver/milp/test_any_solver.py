@@ -34,17 +34,17 @@ def small():
 def test_an_option_reaches_the_solver_and_its_log_shows_it(any_solver, small, tmp_path):
     option, echo = OPTIONS[any_solver]
     for folder, options in (("with", option), ("without", None)):
-        asked = {"solver": any_solver, "solver_options": options, "trace": tmp_path / folder}
-        assert teleassign.solve(small, method="extensive", **asked, **CASE).solver == any_solver
+        keywords = {"solver": any_solver, "solver_options": options, "trace": tmp_path / folder}
+        assert teleassign.solve(small, method="extensive", **keywords, **CASE).solver == any_solver
         log = (tmp_path / folder / "0001_extensive_form.log").read_text()
         assert bool(re.search(echo, log)) == bool(options), log
 
 
 @pytest.mark.parametrize("method", ["decomposed", "improved"])
 def test_the_other_methods_run_on_it_too(any_solver, small, method):
-    found = teleassign.solve(small, method=method, solver=any_solver, gap=0, **CASE)
-    assert (found.status, found.solver) == ("optimal", any_solver)
-    assert found.objective == pytest.approx(teleassign.solve(small, gap=0, **CASE).objective)
+    result = teleassign.solve(small, method=method, solver=any_solver, gap=0, **CASE)
+    assert (result.status, result.solver) == ("optimal", any_solver)
+    assert result.objective == pytest.approx(teleassign.solve(small, gap=0, **CASE).objective)
 
 
 def test_an_option_that_the_solver_does_not_know_is_refused(any_solver, small):
@@ -66,33 +66,33 @@ def test_under_auto_an_option_goes_to_the_solver_that_knows_it(small):
 
 def test_a_limit_among_the_options_leaves_the_true_gap():
     options = {"mip_max_improving_sols": 1, "presolve": "off"}
-    found = teleassign.solve(
+    result = teleassign.solve(
         CASES / "distinct", method="extensive", solver="highs", solver_options=options, **CASE
     )
-    assert (found.status, found.stopped_by, found.roster_proven) == ("time_limit", "solver", False)
-    assert found.lower_bound <= OPTIMUM < found.objective
+    assert (result.status, result.stopped_by, result.roster_proven) == ("time_limit", "solver", False)
+    assert result.lower_bound <= OPTIMUM < result.objective
 
 
 def test_a_wider_gap_among_the_options_is_not_blamed_on_precision(small):
-    asked = {
+    keywords = {
         "method": "extensive",
         "solver": "highs",
         "solver_options": "mip_rel_gap=0.9,presolve=off",
         "gap": 0,
     }
-    found = teleassign.solve(small, **asked, **CASE)
-    assert (found.status, found.stopped_by) == ("time_limit", "solver")
+    result = teleassign.solve(small, **keywords, **CASE)
+    assert (result.status, result.stopped_by) == ("time_limit", "solver")
 
 
 def test_a_silenced_log_gives_no_false_bound():
     require_solver("cbc")
     instance = teleassign.generate(patients=10, doctors=4, scenarios=3, costs="distinct", seed=6)
-    asked = {"block_minutes": 40, "gamma": 1, "rho": 0.5}
-    found = teleassign.solve(
-        instance, method="extensive", solver="cbc", solver_options="log=0", gap=0.2, **asked
+    keywords = {"block_minutes": 40, "gamma": 1, "rho": 0.5}
+    result = teleassign.solve(
+        instance, method="extensive", solver="cbc", solver_options="log=0", gap=0.2, **keywords
     )
-    assert found.lower_bound <= teleassign.solve(instance, gap=0, **asked).objective
-    assert not found.roster_proven
+    assert result.lower_bound <= teleassign.solve(instance, gap=0, **keywords).objective
+    assert not result.roster_proven
 
 
 @pytest.mark.parametrize(("name", "option"), [("cbc", "cutoff=1"), ("cplex", "mip.tolerances.uppercutoff=1")])
@@ -209,18 +209,20 @@ def test_the_best_roster_outlives_a_solver_that_the_system_kills(monkeypatch):
 
     from teleassign.solver.milp import highs_process
 
-    monkeypatch.setattr(highs_process, "MOST_NONZEROS_IN_PROCESS", 0)
-    others = psutil.Process().children()
+    monkeypatch.setattr(highs_process, "MILP", highs_process.MILP._replace(max_nonzeros_in_process=0))
+    earlier_children = psutil.Process().children()
 
     def kill_at_the_first_roster(_, upper):
-        for child in psutil.Process().children() if upper < float("inf") else ():
-            if child not in others:
+        if upper == float("inf"):
+            return
+        for child in psutil.Process().children():
+            if child not in earlier_children:
                 child.kill()
 
     instance = teleassign.generate(patients=30, doctors=5, scenarios=3, costs="distinct")
-    asked = {"block_minutes": 60, "gamma": 2, "rho": 0.5, "costing": "full", "gap": 0, "solver": "highs"}
-    found = teleassign.solve(instance, method="extensive", on_bounds=kill_at_the_first_roster, **asked)
-    assert (found.status, found.stopped_by, found.objective > found.lower_bound) == (
+    keywords = {"block_minutes": 60, "gamma": 2, "rho": 0.5, "costing": "full", "gap": 0, "solver": "highs"}
+    result = teleassign.solve(instance, method="extensive", on_bounds=kill_at_the_first_roster, **keywords)
+    assert (result.status, result.stopped_by, result.objective > result.lower_bound) == (
         "time_limit",
         "memory",
         True,

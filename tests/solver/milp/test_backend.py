@@ -61,19 +61,26 @@ def options_seen(solver, monkeypatch):
     """The gap, time limit and threads that the solver itself holds as each solve starts."""
     seen = []
     if solver == "highs":
-        owner, verb = highspy.Highs, "run"
+        engine_class = highspy.Highs
+        method = "run"
 
         def read(engine):
             return [engine.getOptionValue(name)[1] for name in ("mip_rel_gap", "time_limit", "threads")]
     else:
-        owner, verb = pytest.importorskip("cplex").Cplex, "solve"
+        engine_class = pytest.importorskip("cplex").Cplex
+        method = "solve"
 
         def read(engine):
             held = engine.parameters
             return [held.mip.tolerances.mipgap.get(), held.timelimit.get(), held.threads.get()]
 
-    real = getattr(owner, verb)
-    monkeypatch.setattr(owner, verb, lambda engine: (seen.append(read(engine)), real(engine))[1])
+    real_solve = getattr(engine_class, method)
+
+    def record_and_solve(engine):
+        seen.append(read(engine))
+        return real_solve(engine)
+
+    monkeypatch.setattr(engine_class, method, record_and_solve)
     return seen
 
 
@@ -104,7 +111,7 @@ def test_limits_give_the_incumbent_and_the_bound(any_solver, request_, limit):
 
 @pytest.mark.slow
 def test_highs_in_a_child_process(monkeypatch):
-    monkeypatch.setattr(highs_process, "MOST_NONZEROS_IN_PROCESS", 0)
+    monkeypatch.setattr(highs_process, "MILP", highs_process.MILP._replace(max_nonzeros_in_process=0))
     finished = Backend("highs").solve(binaries(9), Request(), SolveClock())
     assert (finished.status, finished.bound, finished.objective) == about(("optimal", 3, 3))
     model = market_split()
@@ -119,8 +126,9 @@ def test_the_child_process_imports_from_where_its_parent_does(tmp_path):
     program = f"""
 import sys
 sys.path += {[str(ROOT / "src"), sysconfig.get_path("purelib")]}
-import teleassign.solver.milp.highs_process
-teleassign.solver.milp.highs_process.MOST_NONZEROS_IN_PROCESS = 0
+import teleassign
+from teleassign.solver.milp import highs_process
+highs_process.MILP = highs_process.MILP._replace(max_nonzeros_in_process=0)
 options = dict(block_minutes=30, gamma=2, rho=0.2, solver="highs", gap=0)
 print(teleassign.solve({str(CASES / "distinct")!r}, **options).objective)
 """
@@ -128,7 +136,8 @@ print(teleassign.solve({str(CASES / "distinct")!r}, **options).objective)
 
 
 def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
-    clock, model = SolveClock(60), market_split()
+    clock = SolveClock(60)
+    model = market_split()
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt), clock.running(interruptible=False):
@@ -141,7 +150,8 @@ def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
 @pytest.mark.parametrize("name", ["cplex", "gurobi"])
 def test_ctrl_c_that_a_solver_takes_for_itself_is_an_interrupt(name):
     require_solver(name)
-    clock, backend = SolveClock(60), Backend(name)
+    clock = SolveClock(60)
+    backend = Backend(name)
     with clock.running(interruptible=True):
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
         outcome = backend.solve(market_split(6, 50), Request(), clock)
@@ -168,13 +178,24 @@ def test_cplex_statuses_that_carry_a_solution(monkeypatch, status, expected, cau
     """No small model gives these at will, so the real solution is relabelled."""
     cplex = pytest.importorskip("cplex")
     monkeypatch.setattr(type(cplex.Cplex().solution), "get_status", lambda _: status)
-    model, clock = binaries(9), SolveClock()
+    model = binaries(9)
+    clock = SolveClock()
     if status == 5:
         model.x.domain = pyo.UnitInterval
     outcome = Backend("cplex").solve(model, Request(), clock)
     assert (outcome.status, clock.cause) == (expected, cause)
     assert outcome.objective == pytest.approx(pyo.value(model.gain)) == (3.5 if status == 5 else 3)
     assert outcome.bound >= outcome.objective
+
+
+def test_highs_at_its_memory_limit_stops_the_clock_and_keeps_what_it_had_reported(monkeypatch):
+    """No small model gives this status at will, so a real solve is relabelled."""
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda _: highspy.HighsModelStatus.kMemoryLimit)
+    model = market_split()
+    clock = SolveClock()
+    outcome = Backend("highs").solve(model, Request(node_limit=1), clock, on_bounds=lambda *_: None)
+    assert (outcome.status, clock.cause) == ("limit", "memory")
+    assert outcome.bound <= outcome.objective == pytest.approx(pyo.value(model.cost))
 
 
 def test_an_option_that_highs_refuses_is_an_error():
@@ -188,7 +209,7 @@ def test_an_option_that_highs_refuses_is_an_error():
 def test_auto_uses_cplex_up_to_its_licence(community_cplex, capfd, size, expected):
     backend = Backend("auto")
     assert backend.solve(binaries(size), Request(), SolveClock()).objective == pytest.approx(3)
-    assert backend.ran == {expected}
+    assert backend.solvers_used == {expected}
     assert capfd.readouterr() == ("", "")
 
 
@@ -225,19 +246,18 @@ def test_everything_works_with_cplex_absent():
 def test_a_row_of_tiny_and_large_coefficients_gives_no_false_bound(
     solver, scale, first, third, large, constant
 ):
-    wages, values, least = (
-        scale * np.array([396, 1485, 396, 1485]),
-        [first, large, third, large],
-        scale * 1168.2,
-    )
+    working_cost = scale * np.array([396, 1485, 396, 1485])
+    values = [first, large, third, large]
+    min_stage_cost = scale * 1168.2
     model = pyo.ConcreteModel()
-    model.y, model.stage = pyo.Var(range(4), domain=pyo.Binary), pyo.Var(bounds=(least, None))
+    model.y = pyo.Var(range(4), domain=pyo.Binary)
+    model.stage = pyo.Var(bounds=(min_stage_cost, None))
     model.size = pyo.Constraint(expr=(2, sum(model.y.values()), 3))
     model.order = pyo.Constraint(expr=model.y[1] >= model.y[3])
     model.cut = pyo.Constraint(expr=model.stage + sum(values[j] * model.y[j] for j in range(4)) >= constant)
-    model.cost = pyo.Objective(expr=model.stage + sum(int(wages[j]) * model.y[j] for j in range(4)))
+    model.cost = pyo.Objective(expr=model.stage + sum(int(working_cost[j]) * model.y[j] for j in range(4)))
     best = min(
-        wages @ y + max(least, constant - np.dot(values, y))
+        working_cost @ y + max(min_stage_cost, constant - np.dot(values, y))
         for y in product((0, 1), repeat=4)
         if 2 <= sum(y) <= 3 and y[1] >= y[3]
     )
@@ -247,17 +267,19 @@ def test_a_row_of_tiny_and_large_coefficients_gives_no_false_bound(
 def test_a_model_is_solved_alike_whatever_was_solved_before(solver):
     """CPLEX's problem objects are used again."""
 
-    def knapsack(seed, whole):
+    def knapsack(seed, is_integer):
         random = np.random.default_rng(seed)
         model = pyo.ConcreteModel()
-        model.x = pyo.Var(range(20 + seed), domain=pyo.Binary if whole else pyo.UnitInterval, initialize=1)
+        model.x = pyo.Var(
+            range(20 + seed), domain=pyo.Binary if is_integer else pyo.UnitInterval, initialize=1
+        )
         weights, costs = random.integers(20, 60, (2, len(model.x))).tolist()
         model.enough = pyo.Constraint(expr=sum(weights[j] * model.x[j] for j in model.x) >= 401)
         model.cost = pyo.Objective(expr=sum(costs[j] * model.x[j] for j in model.x))
         return model
 
     def solved(seed):
-        model = knapsack(seed, whole=seed % 3 > 0)
+        model = knapsack(seed, is_integer=seed % 3 > 0)
         request = Request(warm_start=seed % 2 == 0, node_limit=0 if seed == 4 else None)
         return Backend(solver).solve(model, request, SolveClock()), [x.value for x in model.x.values()]
 
