@@ -144,12 +144,13 @@ def _load_matrix(problem: Any, matrix: Matrix) -> None:
     rows = [
         [columns[start:end], coefficients[start:end]] for start, end in pairwise(matrix.row_starts.tolist())
     ]
-    lower, upper = matrix.row_bounds.T
+    lower = matrix.row_bounds[:, 0]
+    upper = matrix.row_bounds[:, 1]
     senses: np.ndarray = np.select(
         [lower == upper, lower == -math.inf, upper == math.inf], ["E", "L", "G"], "R"
     )
-    right_sides: np.ndarray = np.where(senses == "L", upper, lower)
-    ranges: np.ndarray = np.where(senses == "R", upper - lower, 0.0)
+    right_sides = np.where(senses == "L", upper, lower)
+    ranges = np.where(senses == "R", upper - lower, 0.0)
     problem.linear_constraints.add(rows, "".join(senses.tolist()), right_sides.tolist(), ranges.tolist())
 
     if matrix.warm_start is not None and types:
