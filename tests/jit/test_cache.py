@@ -67,7 +67,8 @@ class Install:
         self.kernels.mkdir(parents=True)
         for name in ("cache", "compiling", "fingerprint", "loading"):
             shutil.copy(ROOT / f"src/teleassign/jit/{name}.py", self.kernels)
-        shutil.copy(ROOT / "src/teleassign/collector.py", self.kernels.parent)
+        for name in ("collector", "locks"):
+            shutil.copy(ROOT / f"src/teleassign/{name}.py", self.kernels.parent)
         (self.kernels.parent / "__init__.py").touch()
         (self.kernels / "day.py").write_text(CALLEE)
         (self.kernels / "appointments.py").write_text(ENTRY)

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from teleassign.locks import lock_file
+
 # The contents of files, by name.
 Files = dict[str, bytes]
 
@@ -62,14 +64,12 @@ def lock(key: str) -> Iterator[None]:
     """
     folder = _writable_folder(key)
     with ExitStack() as held:
-        if folder is not None:
-            with suppress(OSError, ImportError):
-                import fcntl
-
+        if folder is not None and os.name == "posix":
+            with suppress(OSError):
                 descriptor = os.open(f"{folder}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
                 held.callback(os.close, descriptor)
                 if os.fstat(descriptor).st_uid == os.geteuid():
-                    fcntl.flock(descriptor, fcntl.LOCK_EX)
+                    lock_file(descriptor, wait=True)
         yield
 
 

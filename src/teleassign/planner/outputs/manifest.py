@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from teleassign.errors import warn
+from teleassign.locks import LockStatus, lock_file
 from teleassign.tables.files import cannot_write, write_text
 
 _NAME = ".teleassign-files.json"
@@ -79,11 +80,7 @@ def taking_turns(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise cannot_write(folder, error) from error
     try:
-        try:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        except (ImportError, OSError):
+        if lock_file(descriptor, wait=True) is LockStatus.UNSUPPORTED:
             warn(f"{folder}: this system has no file locks. Make one change at a time.")
         yield
     finally:

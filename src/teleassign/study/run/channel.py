@@ -5,7 +5,6 @@ holds a lock on the file `running`, by which local jobs can tell that it is stil
 """
 
 import atexit
-import fcntl
 import json
 import os
 import shutil
@@ -16,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from teleassign.errors import InputError
+from teleassign.locks import LockStatus, lock_file, unlock_file
 from teleassign.study.run.batches import Batch
 from teleassign.study.run.resources import Needs
 from teleassign.tables.files import cannot_write
@@ -66,10 +66,9 @@ class JobChannel:
             return False
         try:
             with (_SCRATCH / self.run_name / "running").open() as lock:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                return lock_file(lock.fileno(), wait=False, shared=True) is LockStatus.ACQUIRED
         except OSError:
             return False
-        return True
 
 
 class RunChannel:
@@ -85,8 +84,7 @@ class RunChannel:
         except OSError as error:
             raise cannot_write(self._folder, error) from error
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
-        with suppress(OSError):
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
+        lock_file(self._lock, wait=True)
 
     def write_batch(self, batch: Batch) -> None:
         path = self._folder / f"{batch.name}.json"
@@ -98,8 +96,7 @@ class RunChannel:
 
     def stop_jobs(self) -> None:
         """Release the lock, which tells the local jobs to stop."""
-        with suppress(OSError):
-            fcntl.flock(self._lock, fcntl.LOCK_UN)
+        unlock_file(self._lock)
 
     def read_new_entries(self) -> list[JournalEntry]:
         """Return what the jobs have added to their journals since the last call."""

@@ -1,6 +1,5 @@
 """Stops a run before it starts: for a bad config, or because another run holds the results."""
 
-import fcntl
 import os
 import sys
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from teleassign.errors import InputError
+from teleassign.locks import LockStatus, lock_file
 from teleassign.study.run.items import ITEM_STAGES
 from teleassign.study.run.progress import say
 from teleassign.tables.files import cannot_write, remove_scratch_files
@@ -42,13 +42,12 @@ def lock_results(results: Path, will_write: bool) -> None:
         if will_write:
             refuse(str(cannot_write(results, error)))
         return
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+    status = lock_file(descriptor, wait=False)
+    if status is LockStatus.HELD_ELSEWHERE:
         if will_write:
             refuse(f"{results}: another run is writing here. Wait for it, or set results_dir.")
         return
-    except OSError:
+    if status is LockStatus.UNSUPPORTED:
         print(f"{results}: this file system has no locks. Start no second run here.", file=sys.stderr)
     for folder in (*ITEM_STAGES, "summary", "tables", "figures"):
         remove_scratch_files(results / folder, below=True)
