@@ -22,8 +22,8 @@ def make_block(pools, doctors=1, **fields):
     }
     distinct = list(dict.fromkeys(tuple(np.sort(np.atleast_1d(pool)).tolist()) for pool in pools))
     return Block(
-        doctors=tuple(f"D{n}" for n in range(doctors)),
-        patients=tuple(f"P{n}" for n in range(patients)),
+        doctors=tuple(f"D{number}" for number in range(doctors)),
+        patients=tuple(f"P{number}" for number in range(patients)),
         pool=np.array([distinct.index(tuple(np.sort(np.atleast_1d(pool)).tolist())) for pool in pools]),
         pools=[np.array(pool, dtype=float) for pool in distinct],
         allowed=np.broadcast_to(np.array(fields.pop("allowed", True), dtype=bool), (patients, doctors)),
@@ -49,5 +49,5 @@ def schedule(lists, minutes, room=()):
     return Schedule(lists, np.array(minutes, dtype=float), list(room))
 
 
-def run_days(block, made, minutes, since=0.0):
-    return Simulator(block, minutes).run(made, since)
+def run_days(block, planned, minutes, since=0.0):
+    return Simulator(block, minutes).run(planned, since)

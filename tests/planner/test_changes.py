@@ -33,17 +33,19 @@ def test_a_cancellation_moves_nobody():
     plan = teleassign.plan(**files, block_minutes=120, gamma=0, costing="full", service_level=0.95)
     rest = teleassign.replan(plan, cancel="P3")
     assert (rest.changes, rest.cancelled, rest.rebook) == ([], ("P3",), [])
-    assert rest.appointments == [one for one in plan.appointments if one.patient != "P3"]
+    assert rest.appointments == [
+        appointment for appointment in plan.appointments if appointment.patient != "P3"
+    ]
     assert rest.outcome.unserved.mean < 0.1
 
 
 def test_a_new_patient_gets_the_cheapest_place_and_the_earliest_is_shown(busy):
     rest = teleassign.replan(busy, add=pd.DataFrame({"patient": ["N"], "penalty": 100, "specialty": "x"}))
     # At 09:05, the first time that is not taken, N waits 5 minutes and two others wait 10.
-    assert [(one.doctor, one.minute, one.extra_cost) for one in rest.offers["N"]] == about(
+    assert [(offer.doctor, offer.minute, offer.extra_cost) for offer in rest.offers["N"]] == about(
         [("A", 30, 0), ("A", 5, 25)]
     )
-    assert [(one.patient, one.old_minute) for one in rest.changes] == [("N", None)]
+    assert [(change.patient, change.old_minute) for change in rest.changes] == [("N", None)]
     assert "The best place for N is A, 09:30" in replan_summary(rest)[2]
     full = teleassign.replan(rest, add=pd.DataFrame({"patient": ["M"], "specialty": "x"}))
     assert (full.offers, full.rebook, full.changes) == ({"M": []}, ["M"], [])
@@ -72,10 +74,12 @@ def test_a_delay_gives_new_waits_and_moves_only_those_whom_a_colleague_sees_soon
     plan = steady([("A", 0), ("A", 10), ("", 20), ("A", 40), ("B", 0), ("B", 10), ("B", 20), ("B", 40)])
     slight = teleassign.replan(plan, behind="A=5", since="9.10")
     assert (slight.since, slight.changes) == (10, [])
-    assert [slight.visits[one].mean_wait for one in ("P1", "P2", "P3")] == about([5, 5, 0])
+    assert [slight.visits[patient].mean_wait for patient in ("P1", "P2", "P3")] == about([5, 5, 0])
     worse = teleassign.replan(slight, behind={"A": 20})
-    assert [(one.patient, one.doctor, one.minute) for one in worse.changes] == about([("P2", "B", 20)])
-    assert [worse.visits[one].mean_wait for one in ("P1", "P2", "P3")] == about([20, 10, 0])
+    assert [(change.patient, change.doctor, change.minute) for change in worse.changes] == about(
+        [("P2", "B", 20)]
+    )
+    assert [worse.visits[patient].mean_wait for patient in ("P1", "P2", "P3")] == about([20, 10, 0])
 
 
 def test_what_cannot_be_meant_is_refused(busy):
@@ -103,7 +107,9 @@ def test_a_saved_plan_of_format_1_takes_every_change(tmp_path):
     assert (fields["cancelled"], fields["behind"]) == ([first.patient], {first.doctor: 3})
     assert "New" in places(teleassign.load_plan(tmp_path / "next"))
     listed = openpyxl.load_workbook(tmp_path / "next/replan.xlsx")["Schedule"]["C"][1:]
-    assert {cell.value for cell in listed} == {one["patient"] for one in fields["appointments"]}
+    assert {cell.value for cell in listed} == {
+        appointment["patient"] for appointment in fields["appointments"]
+    }
 
 
 def test_a_new_plan_in_the_same_folder_updates_its_calendars_and_another_clinics_has_other_ids(
@@ -112,20 +118,21 @@ def test_a_new_plan_in_the_same_folder_updates_its_calendars_and_another_clinics
     clients = {}
     check_calendars(teleassign.write_plan(busy, tmp_path), clients)
     check_calendars(teleassign.write_plan(steady([("B", 5), ("A", 10)]), tmp_path), clients)
-    check_calendars(steady([("B", 5), ("A", 10)], penalty=70), others := {})
-    assert not set(clients["all"].events) & set(others["all"].events)
+    other_clients = {}
+    check_calendars(steady([("B", 5), ("A", 10)], penalty=70), other_clients)
+    assert not set(clients["all"].events) & set(other_clients["all"].events)
 
 
 def test_a_page_or_workbook_of_the_users_own_is_kept(tmp_path):
     (tmp_path / "plan.html").write_text("<h1>Our plan</h1>")
     openpyxl.Workbook().save(tmp_path / "plan.xlsx")
-    own = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    users_files = {path: path.read_bytes() for path in tmp_path.iterdir()}
     plan = steady([("A", 0)], time_zone=None)
     for _ in range(2):
         written = teleassign.write_plan(plan, tmp_path)
         assert [path.name for path in written.files[:2]] == ["plan-planned.html", "plan-planned.xlsx"]
-    assert {path: path.read_bytes() for path in own} == own
-    assert any("The calendars have no time zone" in one for one in written.warnings)
+    assert {path: path.read_bytes() for path in users_files} == users_files
+    assert any("The calendars have no time zone" in warning for warning in written.warnings)
 
 
 @pytest.mark.parametrize("text", ["＝1+1", "a;=1+1", 'a;"@b', "a\n -2", "a\t＋1"])

@@ -77,10 +77,14 @@ def test_the_search_finds_the_best_of_all_rosters_and_a_recount_agrees(dispatch)
     options = {"gamma": 0, "costing": "day", "dispatch": dispatch}
     doctors = {row.doctor: (50, row.max_overtime, row.pace) for row in DOCTORS.itertuples()}
     plan = teleassign.plan_clinic(clinic(), **options)
-    given = [teleassign.plan_clinic(clinic(), roster=pair, **options) for pair in combinations("ABC", 2)]
-    assert [one.result.roster for one in given] == list(combinations("ABC", 2))
-    assert plan.result.objective <= 1.01 * min(other.cost.mean for one in given for other in one.rosters)
-    shown = {name: one.outcome for name, one in rosters_shown(plan)}
+    fixed_plans = [
+        teleassign.plan_clinic(clinic(), roster=pair, **options) for pair in combinations("ABC", 2)
+    ]
+    assert [fixed.result.roster for fixed in fixed_plans] == list(combinations("ABC", 2))
+    assert plan.result.objective <= 1.01 * min(
+        row.cost.mean for fixed in fixed_plans for row in fixed.rosters
+    )
+    shown = {name: row.outcome for name, row in rosters_shown(plan)}
     assert shown["One fewer"].unserved.mean > shown["This plan"].unserved.mean
     assert shown["One more"].paid.mean > shown["This plan"].paid.mean
     waited = np.mean([day[0] for day in recount(plan, doctors, POOL, 0, np.random.default_rng(0), 3000)])
@@ -99,7 +103,7 @@ def test_a_level_out_of_reach_says_what_would_reach_it():
 def test_a_given_roster_works_under_every_costing(costing):
     plan = teleassign.plan_clinic(steady(), gamma=0, costing=costing, roster="B, A")
     assert (plan.result.roster, plan.timetable.outcome.paid.mean) == (("A", "B"), about(135))
-    assert [one for one in plan.warnings if "all lengths are the same" not in one] == []
+    assert [warning for warning in plan.warnings if "all lengths are the same" not in warning] == []
 
 
 def test_a_bad_roster_is_refused():
@@ -127,13 +131,13 @@ def test_bare_lists_of_names_will_do(tmp_path, header):
     options = {name: tmp_path / f"{name}.csv" for name in tables} | {"block_minutes": 30, "gamma": 0}
     plan = teleassign.plan(**options, costing="day", overtime_cost=7)
     assert (plan.result.roster, plan.basis.doctors, plan.working_cost) == (("Dr A",), 2, 60)
-    assert [one.split(" (")[0] for one in plan.basis.assumed] == [
+    assert [note.split(" (")[0] for note in plan.basis.assumed] == [
         "For 2 doctors, wages are taken as 60 for the block",
         "For 2 doctors, overtime is taken to cost 7 a minute",
         "For 2 doctors, the most overtime is taken as 30 minutes",
         "For 2 patients, not being seen is taken to cost 240",
     ]
-    assert any("has no header" in one for one in plan.warnings) == (not header)
+    assert any("has no header" in warning for warning in plan.warnings) == (not header)
     with pytest.raises(InputError, match=r"doctors.csv: has no column .*working_cost"):
         teleassign.plan(**options)
 
@@ -166,7 +170,7 @@ def room(tmp_path_factory):
 
 def test_a_room_gives_times_but_no_doctors_in_every_file(room):
     folder = room.files[0].parent
-    assert [one.minute for one in room.appointments] == about([0, 0, 10, 10, 20, 20])
+    assert [appointment.minute for appointment in room.appointments] == about([0, 0, 10, 10, 20, 20])
     assert room.booking == dict.fromkeys(room.booking) | {"P0": "A"}
     rows = list(csv.DictReader((folder / "appointments.csv").read_text().splitlines()))
     assert [(row["doctor"], row["time"]) for row in rows[1:3]] == [("", "09:00"), ("A", "09:10")]
@@ -187,7 +191,7 @@ def test_a_room_is_planned_again(room, tmp_path, saved):
     rest = teleassign.replan(stored, away="A", since="09:10", out=tmp_path)
     # C sees three of the four who are left, the last of them in overtime.
     assert (rest.outcome.unserved.mean, rest.outcome.overtime.mean) == about((1, 10))
-    assert {one.doctor for one in rest.appointments} == {None}
+    assert {appointment.doctor for appointment in rest.appointments} == {None}
     assert "Waiting room" in (tmp_path / "replan.html").read_text()
     assert not teleassign.replan(tmp_path, away="C", since="09:10").appointments
 

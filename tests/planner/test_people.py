@@ -40,9 +40,11 @@ def test_a_colleague_is_named_with_the_cost_and_can_be_called_in(dispatch):
     assert "Calling in Skin 2" in " ".join(replan_summary(rest))
     later = teleassign.replan(rest, call_in="Skin 2")
     at_once = teleassign.replan(plan, away="Skin 1", call_in="Skin 2", since="09:20")
-    for made in (later, at_once):
-        assert (made.rebook, made.called_in) == ([], {"Skin 2": 420})
-        assert all(places(made)[patient][1] >= max(60, places(plan)[patient][1]) for patient in rest.rebook)
+    for replanned in (later, at_once):
+        assert (replanned.rebook, replanned.called_in) == ([], {"Skin 2": 420})
+        assert all(
+            places(replanned)[patient][1] >= max(60, places(plan)[patient][1]) for patient in rest.rebook
+        )
     assert offer.extra_cost == pytest.approx(420 + later.outcome.cost.mean - rest.outcome.cost.mean, abs=5)
 
 
@@ -171,9 +173,9 @@ def test_an_urgent_patient_is_told_who_could_give_way_and_a_freed_place_is_offer
     plan = plan_of_fault("urgent-turned-away", roster="A", dispatch=dispatch)
     new = FAULTS / "day/urgent-turned-away/new.csv"
     refused = teleassign.replan(plan, add=new)
-    (other,) = refused.could_give_way["URGENT"]
-    assert (refused.changes, f"but {other} (" in " ".join(replan_summary(refused))) == ([], True)
-    freed = teleassign.replan(refused, cancel=other)
+    (rival,) = refused.could_give_way["URGENT"]
+    assert (refused.changes, f"but {rival} (" in " ".join(replan_summary(refused))) == ([], True)
+    freed = teleassign.replan(refused, cancel=rival)
     assert "there is now a place for URGENT" in " ".join(replan_summary(freed))
     assert teleassign.replan(freed, add=["URGENT"]).offers["URGENT"][0] == freed.could_have["URGENT"]
 

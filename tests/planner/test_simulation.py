@@ -42,7 +42,8 @@ def test_overtime_matches_its_closed_form():
     # The sum of two uniforms on 0..20 passes 20 half the time, by 20/6 in expectation.
     instance = make_instance(np.random.default_rng(0).uniform(0, 20, (20_000, 2)), 1, max_overtime=100)
     day = first_free(instance, 20, np.full(2, 10.0), [0])
-    overtime, chance = Estimate.of_mean(day.overtime), Estimate.of_chance(day.overtime > 0)
+    overtime = Estimate.of_mean(day.overtime)
+    chance = Estimate.of_chance(day.overtime > 0)
     assert overtime.low < 20 / 6 < overtime.high < overtime.low + 0.15
     assert chance.low < 0.5 < chance.high
 

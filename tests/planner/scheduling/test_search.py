@@ -13,9 +13,9 @@ from tolerance import about
 from teleassign.planner.scheduling import timing
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.cover import Cover
-from teleassign.planner.scheduling.kernels import appointments
+from teleassign.planner.scheduling.kernels import appointments, records
 from teleassign.planner.scheduling.queueing import Simulator
-from teleassign.planner.scheduling.scheduler import LevelKeeper, make_schedule
+from teleassign.planner.scheduling.scheduler import ServiceLevelSearch, make_schedule
 
 
 def free_schedule(block):
@@ -26,13 +26,20 @@ def test_the_ten_patients_of_mahes_mandjes_and_boon():
     """Their optimum is 46.94 (GitHub Roshanmahes/Appointment-Scheduling)."""
     pool = -10 * np.log((np.arange(20_000) + 0.5) / 20_000)
     block = make_block([pool] * 10, hours=1000, waiting_cost=0.5, idle_cost=0.5, slot=0)
-    made = free_schedule(block)
+    planned = free_schedule(block)
     fresh = np.random.default_rng(1).exponential(10, (400_000, 10))
-    assert run_days(block, made, fresh).cost.mean() == pytest.approx(46.94, rel=0.005)
+    assert run_days(block, planned, fresh).cost.mean() == pytest.approx(46.94, rel=0.005)
+
+
+def filled_records(record_type, count, **fields):
+    table = np.zeros(count, record_type)
+    for name, value in fields.items():
+        table[name] = value
+    return table
 
 
 def least_by_linear_programme(minutes, hours, overtime_cost, waiting_cost, idle_cost, grid):
-    """For one order, with NaN minutes for a no-show. With a `grid`, times are its multiples."""
+    """Return the least cost of one order, with NaN minutes for a no-show. Times lie on the `grid`, if any."""
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", 0)
@@ -41,13 +48,15 @@ def least_by_linear_programme(minutes, hours, overtime_cost, waiting_cost, idle_
         highs.addConstr(earlier <= later)
     cost = 0
     for day in minutes:
-        end, late = 0, highs.addVariable()
+        end = 0
+        late = highs.addVariable()
         for time, length in zip(times, day, strict=True):
             if not np.isnan(length):
                 start = highs.addVariable()
                 highs.addConstr(start >= time)
                 highs.addConstr(start >= end)
-                cost, end = cost + waiting_cost * (start - time) + idle_cost * (start - end), start + length
+                cost = cost + waiting_cost * (start - time) + idle_cost * (start - end)
+                end = start + length
         highs.addConstr(late >= end - hours)
         cost = cost + overtime_cost * late
     highs.minimize(cost)
@@ -57,25 +66,37 @@ def least_by_linear_programme(minutes, hours, overtime_cost, waiting_cost, idle_
 @pytest.mark.parametrize(("seed", "grid"), [(0, 0), (1, 0), (2, 5), (3, 5), (4, 2)])
 def test_the_times_of_an_order_are_those_of_the_linear_programme(seed, grid):
     random = np.random.default_rng(seed)
-    durations, draws = np.sort(random.lognormal(2.2, 0.6, 300)), random.random((6, 2, 40))
-    no_show, (waiting, idle) = random.uniform(0, 0.3, 6), random.uniform(0.3, 2, 2)
-    patients = np.array([[0, 300, durations.mean(), chance, 0, 0, 0, np.inf] for chance in no_show])
-    terms = np.array([80, 1e4, 1, 1.5, waiting, idle, 0, grid or 0.01, 0, np.inf, 0, 0, np.inf, 0, np.inf])
+    durations = np.sort(random.lognormal(2.2, 0.6, 300))
+    draws = random.random((6, 2, 40))
+    no_show = random.uniform(0, 0.3, 6)
+    waiting, idle = random.uniform(0.3, 2, 2)
+    patients = filled_records(
+        records.PATIENT, 6, pool_size=300, mean_minutes=durations.mean(), no_show=no_show, latest=np.inf
+    )
+    costs = {"overtime_cost": 1.5, "waiting_cost": waiting, "idle_cost": idle}
+    limits = {"max_minutes": 1e4, "last_time": np.inf, "leaves": np.inf, "max_patients": np.inf}
+    doctors = filled_records(records.DOCTOR, 1, end=80, pace=1, grid=grid or 0.01, **costs, **limits)
+    pauses = np.zeros((1, 0), records.PAUSE)
     steps = np.array([grid], dtype=float) if grid else 0.01 * 2.0 ** np.arange(7, -1, -1)
-    cost, _, missed = appointments.time_list(patients, terms, durations, draws, steps, 8)
+    cost, _, turned_away = appointments.time_list(patients, doctors, pauses, 0, durations, draws, steps, 8)
     minutes = np.where(no_show <= draws[:, 1].T, durations[(300 * draws[:, 0].T).astype(int)], np.nan)
     least = least_by_linear_programme(minutes, 80, 1.5, waiting, idle, grid)
     assert least - 1e-6 <= cost <= least * 1.001
-    assert not missed.any()
+    assert not turned_away.any()
 
 
 def exact_costs(block, doctor, order, times):
-    """Of each row of `times`, over every way that the day can go."""
+    """Return the expected cost of each row of `times`, over every way that the day can go."""
     ways = [
-        [(None, block.no_show[p]), *((d, (1 - block.no_show[p]) / 2) for d in block.pools[block.pool[p]])]
-        for p in order
+        [
+            (None, block.no_show[patient]),
+            *((length, (1 - block.no_show[patient]) / 2) for length in block.pools[block.pool[patient]]),
+        ]
+        for patient in order
     ]
-    pace, limit, expected = block.pace[doctor], block.hours[doctor] + block.max_overtime[doctor], 0
+    pace = block.pace[doctor]
+    limit = block.hours[doctor] + block.max_overtime[doctor]
+    expected = 0
     for day in product(*ways):
         free = cost = np.zeros(len(times))
         for patient, (length, _), due in zip(order, day, times.T, strict=True):
@@ -100,7 +121,10 @@ def least_by_enumeration(block):
 
     options = [np.flatnonzero(row).tolist() for row in block.allowed]
     splits = [
-        [(doctor, tuple(p for p, own in enumerate(choice) if own == doctor)) for doctor in set(choice)]
+        [
+            (doctor, tuple(patient for patient, assigned in enumerate(choice) if assigned == doctor))
+            for doctor in set(choice)
+        ]
         for choice in product(*options)
     ]
     best = {part: best_list(*part) for part in {part for split in splits for part in split}}
@@ -125,18 +149,20 @@ def excess_over_enumeration(days, seed):
         waiting_cost=random.choice([0.3, 1]),
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(timing, "SEARCH_DAYS", days)
-        made = free_schedule(block)
+        patch.setattr(timing, "LIST_TIMING", timing.LIST_TIMING._replace(search_days=days))
+        planned = free_schedule(block)
     ours = sum(
-        exact_costs(block, doctor, order, made.minute[None, order])[0]
-        for doctor, order in enumerate(made.lists)
+        exact_costs(block, doctor, order, planned.minute[None, order])[0]
+        for doctor, order in enumerate(planned.lists)
         if order
     )
     return ours / least_by_enumeration(block) - 1
 
 
 @pytest.mark.hypothesis
-@pytest.mark.parametrize(("days", "most"), [(timing.SEARCH_DAYS, 0.03), (timing.FINAL_DAYS, 0.02)])
+@pytest.mark.parametrize(
+    ("days", "most"), [(timing.LIST_TIMING.search_days, 0.03), (timing.LIST_TIMING.final_days, 0.02)]
+)
 def test_tiny_blocks_match_every_assignment_order_and_time(days, most):
     """The search sees a sample of days, which can swap two lists that nearly tie. A sample's worst luck has no
     bound, so the seeds are fixed in every profile."""
@@ -155,14 +181,15 @@ def test_times_stay_within_the_hours_unless_overtime_is_free_or_needed():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_tie_hangs_on_the_last_digits_of_a_cost(monkeypatch, seed):
-    random, exact = np.random.default_rng(seed), appointments.time_list
+    random = np.random.default_rng(seed)
+    exact = appointments.time_list
     block = make_block(
         [(5, 10, 15)] * 12, 3, hours=50, penalty=random.choice([60, 90.7], 12), waiting_cost=0.7
     )
 
     def lists():
-        made = free_schedule(block)
-        return made.lists, made.minute.tolist(), Cover(block, made, 0).without([0]).lists
+        planned = free_schedule(block)
+        return planned.lists, planned.minute.tolist(), Cover(block, planned, 0).without([0]).lists
 
     def on_another_processor(*arguments):
         cost, *rest = exact(*arguments)
@@ -180,11 +207,11 @@ def test_the_less_variable_patient_goes_first():
 def test_bookings_are_kept_and_the_others_fit_round_them():
     booked = bookings([1, 1, -1, 0, -1, -1], [12, np.nan, 20, np.nan, np.nan, np.nan])
     block = make_block([10] * 6, 2, overtime_cost=[2, 3], bookings=booked)
-    made = make_schedule(block, 0)
-    assert [made.doctor_of[patient] for patient in (0, 1, 3)] == [1, 1, 0]
-    assert made.minute[[0, 2]].tolist() == about([12, 20])
+    planned = make_schedule(block, 0)
+    assert [planned.doctor_of[patient] for patient in (0, 1, 3)] == [1, 1, 0]
+    assert planned.minute[[0, 2]].tolist() == about([12, 20])
     # Two minutes before the one booked at 12, and nothing else.
-    assert run_days(block, made, block.draw(1, np.random.default_rng([0]))).cost == about(2)
+    assert run_days(block, planned, block.draw(1, np.random.default_rng([0]))).cost == about(2)
 
 
 @settings(max_examples=settings.default.max_examples // 3)
@@ -206,15 +233,15 @@ def test_every_schedule_is_one_that_can_be_sent_out(seed, slot, pooled):
         pooled=pooled,
         bookings=bookings([-1] * 6, booked),
     )
-    made = make_schedule(block, seed, Budget(0.3))
-    assert len(made.order) == len(list(made.entries())) == (~np.isnan(made.minute)).sum()
-    days = run_days(block, made, block.draw(4000, random))
-    assert (days.unseen.mean(axis=0) <= 0.56 * (1 - block.no_show))[made.order].all()
+    planned = make_schedule(block, seed, Budget(0.3))
+    assert len(planned.order) == len(list(planned.entries())) == (~np.isnan(planned.minute)).sum()
+    days = run_days(block, planned, block.draw(4000, random))
+    assert (days.unserved.mean(axis=0) <= 0.56 * (1 - block.no_show))[planned.order].all()
     if block.hours.min() == 90 and slot < 100:
-        assert len(made.order) >= min(4, block.allowed.any(axis=1).sum())
-    assert all((np.diff(made.minute[patients]) >= 0).all() for patients in made.lists)
-    for patient, doctor in made.entries():
-        minute = made.minute[patient]
+        assert len(planned.order) >= min(4, block.allowed.any(axis=1).sum())
+    assert all((np.diff(planned.minute[patients]) >= 0).all() for patients in planned.lists)
+    for patient, doctor in planned.entries():
+        minute = planned.minute[patient]
         assert (doctor == -1 and block.allowed[patient].any()) if pooled else block.allowed[patient, doctor]
         if np.isnan(booked[patient]):
             assert minute >= 0 and minute / block.grid == pytest.approx(round(minute / block.grid))
@@ -230,13 +257,16 @@ def test_a_tiny_room_matches_every_choice_of_times(seed):
         pools, 2, hours=25, max_overtime=20, idle_cost=0, allowed=[[1, 0]] + [[1, 1]] * 3, pooled=True
     )
     # Every way that the day can go, once.
-    days = Simulator(block, np.array(list(product(*pools)), dtype=float))
+    simulator = Simulator(block, np.array(list(product(*pools)), dtype=float))
     every = (
         schedule([[], []], times, order)
         for times in product(range(0, 25, 5), repeat=4)
         for order in ([0, 1, 2, 3], [3, 2, 1, 0])
     )
-    assert days.judge(free_schedule(block))[0] <= min(days.judge(one)[0] for one in every) + 0.5
+    assert (
+        simulator.judge(free_schedule(block))[0]
+        <= min(simulator.judge(candidate)[0] for candidate in every) + 0.5
+    )
 
 
 @pytest.mark.parametrize("pooled", [False, True])
@@ -244,11 +274,12 @@ def test_earlier_times_buy_a_service_level(pooled):
     block = make_block(
         [np.linspace(4, 16, 25)] * 8, 2, hours=50, overtime_cost=0.2, idle_cost=0, pooled=pooled
     )
-    minutes, others = block.draw(4000, np.random.default_rng(1)), block.draw(20_000, np.random.default_rng(2))
-    free, kept, hopeless = (
-        LevelKeeper(block, minutes, level, 0).best(Budget(0.2)) for level in (0, 0.8, 0.999)
+    minutes = block.draw(4000, np.random.default_rng(1))
+    fresh_minutes = block.draw(20_000, np.random.default_rng(2))
+    free, kept, unreachable = (
+        ServiceLevelSearch(block, minutes, level, 0).best(Budget(0.2)) for level in (0, 0.8, 0.999)
     )
-    assert run_days(block, free.schedule, others).clean.mean() < 0.7
-    assert run_days(block, kept.schedule, others).clean.mean() > 0.79
-    assert free.cost < kept.cost < hopeless.cost
-    assert (kept.meets_level, hopeless.meets_level) == (True, False)
+    assert run_days(block, free.schedule, fresh_minutes).clean.mean() < 0.7
+    assert run_days(block, kept.schedule, fresh_minutes).clean.mean() > 0.79
+    assert free.cost < kept.cost < unreachable.cost
+    assert (kept.meets_level, unreachable.meets_level) == (True, False)

@@ -1,1 +1,5 @@
-"""Turns a Clinic into a Plan, and a Plan into a Replan. It touches no file."""
+"""Turns a Clinic into a Plan, and a Plan into a Replan. It touches no file.
+
+Start with `result.py` for what is returned, and then `planner.py` for `plan` or `replanner.py` for `replan`.
+Under costing `day`, `roster_search.py` chooses the roster, by the costs of `roster_cost.py` and `surrogate.py`.
+"""

@@ -1,42 +1,66 @@
-"""Doctors who come in during the day, be they off the roster or away; and whose coming would help most."""
+"""Calls a doctor in during the day, whether off the roster or absent, and finds whose coming would help most."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.clinic.intake import Reserve
 from teleassign.planner.planning.result import Absence, CallIn, Fallback, Plan
 from teleassign.planner.planning.state import PlanState
+from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.cover import Cover
 from teleassign.planner.scheduling.queueing import Simulator
-from teleassign.planner.scheduling.relief import with_relief
+from teleassign.planner.scheduling.relief import place_with_relief_doctors
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.problem.estimate import significant
 from teleassign.problem.streams import Stream
 from teleassign.tables.values import fold
 
-# So many doctors, the most promising by a rough count, get a schedule before the best is named.
-_DOCTORS_TRIED = 3
-_TEST_DAYS = 500
+
+class CallInParams(NamedTuple):
+    """Tuning of the search for the doctor to call in.
+
+    Attributes:
+        doctors_tried: This many doctors, the most promising by a rough count, get a trial schedule.
+        days: The trial schedules are compared on this many simulated days.
+    """
+
+    doctors_tried: int = 3
+    days: int = 500
+
+
+CALL_IN = CallInParams()
+
+
+class _ReliefTrial(NamedTuple):
+    """The block and the schedule with one more doctor, and the patients who gain a place, in the order of calling."""
+
+    doctor: str
+    block: Block
+    schedule: Schedule
+    placed: list[int]
 
 
 def off_the_roster(state: PlanState) -> dict[str, Reserve]:
+    """Return the doctors of the table who are not on the roster, by their ids."""
     reserves = state.intake.reserves or []
     return {reserve.doctor: reserve for reserve in reserves if reserve.doctor not in state.block.doctors}
 
 
-def wages_of(state: PlanState, doctor: str) -> float:
-    """What calling a doctor in adds. One who is away is on the roster, and so is paid already."""
+def added_working_cost(state: PlanState, doctor: str) -> float:
+    """Return what calling a doctor in adds. An absent doctor is on the roster, and so is paid already."""
     reserve = off_the_roster(state).get(doctor)
     return 0.0 if reserve is None else reserve.working_cost
 
 
 def with_doctor(state: PlanState, doctor: str, since: float) -> PlanState:
-    """The state with this doctor at work from `since` on, within their hours. Nobody has a place with them yet."""
+    """Return the state with this doctor present from `since` on, within their hours, and with an empty list."""
     if doctor in state.away:
         return _with_doctor_back(state, doctor, since)
-    reserve, block = off_the_roster(state)[doctor], state.block
+    reserve = off_the_roster(state)[doctor]
+    block = state.block
     larger = replace(
         block,
         doctors=(*block.doctors, doctor),
@@ -45,7 +69,7 @@ def with_doctor(state: PlanState, doctor: str, since: float) -> PlanState:
         overtime_cost=np.append(block.overtime_cost, reserve.overtime_cost),
         pace=np.append(block.pace, reserve.pace),
         duties=(*block.duties, reserve.duty.off_during(0, since)),
-        allowed=np.column_stack([block.allowed, _qualified(state, reserve)]),
+        allowed=np.column_stack([block.allowed, _is_qualified(state, reserve)]),
     )
     specialties = [*(state.intake.specialties or []), reserve.specialties]
     return replace(
@@ -60,72 +84,80 @@ def _with_doctor_back(state: PlanState, doctor: str, since: float) -> PlanState:
     position = state.block.doctors.index(doctor)
     duties = list(state.block.duties)
     duties[position] = duties[position].off_during(state.away[doctor], since)
-    leaves = {other: minute for other, minute in state.schedule.leaves.items() if other != position}
+    leaves = {absentee: minute for absentee, minute in state.schedule.leaves.items() if absentee != position}
     return replace(
         state,
         block=replace(state.block, duties=tuple(duties)),
         schedule=replace(state.schedule, leaves=leaves),
-        away={other: minute for other, minute in state.away.items() if other != doctor},
+        away={absentee: minute for absentee, minute in state.away.items() if absentee != doctor},
     )
 
 
-def _qualified(state: PlanState, reserve: Reserve) -> np.ndarray:
+def _is_qualified(state: PlanState, reserve: Reserve) -> np.ndarray:
+    """Return, for each patient, whether the doctor has the specialty that the patient needs."""
     needed = (fold(profile.specialty or "") for profile in state.profiles)
     return np.array([not specialty or specialty in reserve.specialties for specialty in needed])
 
 
 def minutes_left(state: PlanState, doctor: str, since: float) -> float:
-    """The regular minutes for which a doctor who is not at work could still come."""
+    """Return the regular minutes that a doctor who is not present could still work."""
     if doctor in state.away:
         position = state.block.doctors.index(doctor)
-        duty, end = state.block.duties[position], float(state.block.hours[position])
+        duty = state.block.duties[position]
+        end = float(state.block.hours[position])
     else:
         reserve = off_the_roster(state)[doctor]
-        duty, end = reserve.duty, reserve.hours
+        duty = reserve.duty
+        end = reserve.hours
     return duty.off_during(0, since).minutes(end) if duty.most else 0.0
 
 
-def relieved(
-    state: PlanState, doctors: Sequence[str], patients: Collection[int], still_told: Collection[int] = ()
+def schedule_with_relief(
+    state: PlanState, doctors: Sequence[str], patients: Collection[int], never_earlier: Collection[int] = ()
 ) -> Schedule:
-    """The schedule in which these `patients`, who have no place, get one with the `doctors` who have come.
+    """Return the schedule in which these `patients`, who have no place, get one with the `doctors` who have come.
 
-    Those who are `still_told` their old time never get an earlier one.
+    The patients in `never_earlier` still expect their old time, so they get none before it.
     """
     block = state.block
-    told = {patient: minute for (patient, _), minute in state.former.items()}
-    # A patient who never comes was set aside, since their row contradicts itself.
+    former_minute = {patient: minute for (patient, _), minute in state.former.items()}
+    # A patient who never shows was set aside, since their row contradicts itself.
     last_told = {
-        patient: told.get(block.patients[patient], 0.0) for patient in patients if block.no_show[patient] < 1
+        patient: former_minute.get(block.patients[patient], 0.0)
+        for patient in patients
+        if block.no_show[patient] < 1
     }
     if not last_told:
         return state.schedule
     positions = [block.doctors.index(doctor) for doctor in doctors]
-    return with_relief(block, state.schedule, positions, last_told, still_told, state.now, state.seed)
+    return place_with_relief_doctors(
+        block, state.schedule, positions, last_told, never_earlier, state.now, state.seed
+    )
 
 
 def best_to_call(state: PlanState, just_left: Collection[str] = ()) -> CallIn | None:
-    """The doctor who gives the most patients to rebook a time, weighed by penalty; of equals, the cheapest.
+    """Return the doctor who gives the most patients to rebook a time, weighed by penalty; of equals, the cheapest.
 
-    A doctor who is away is named only if nobody off the roster can help, and never one who has `just_left`.
+    An absent doctor is named only if nobody off the roster can help, and never one who has `just_left`.
     """
     if not state.to_rebook:
         return None
-    away_for_a_while = [doctor for doctor in state.away if doctor not in just_left]
-    for doctors in (list(off_the_roster(state)), away_for_a_while):
-        trials = (_tried(state, doctor) for doctor in _most_promising(state, doctors))
-        useful = [call for call in trials if call is not None]
+    absent_for_a_while = [doctor for doctor in state.away if doctor not in just_left]
+    for doctors in (list(off_the_roster(state)), absent_for_a_while):
+        trials = [_try_doctor(state, doctor) for doctor in _most_promising(state, doctors)]
+        useful = [trial for trial in trials if trial.placed]
         if useful:
             return min(
-                useful, key=lambda call: (-_stakes(state, call.patients), significant(call.extra_cost))
+                _evaluate_trials(state, useful),
+                key=lambda call: (-_total_penalty(state.block, call.patients), significant(call.extra_cost)),
             )
     return None
 
 
 def with_doctors_to_call(plan: Plan, state: PlanState, cover: Cover) -> Plan:
-    """The plan, with a doctor to call wherever it, a fallback or the worst absence has patients to rebook."""
+    """Return the plan with a doctor to call wherever it, a fallback or the worst absence has patients to rebook."""
 
-    def during(absence: Fallback | Absence, doctors: Sequence[str]) -> CallIn | None:
+    def best_during(absence: Fallback | Absence, doctors: Sequence[str]) -> CallIn | None:
         if all(change.minute is not None for change in absence.changes):
             return None
         schedule = cover.from_start([state.block.doctors.index(doctor) for doctor in doctors])
@@ -133,64 +165,79 @@ def with_doctors_to_call(plan: Plan, state: PlanState, cover: Cover) -> Plan:
         return best_to_call(covered.following(state), doctors)
 
     fallbacks = [
-        replace(fallback, could_come=during(fallback, [fallback.doctor])) for fallback in plan.fallbacks
+        replace(fallback, could_come=best_during(fallback, [fallback.doctor])) for fallback in plan.fallbacks
     ]
     timetable = plan.timetable
-    if timetable is not None and (worst := timetable.worst_absence) is not None:
-        alone = {(fallback.doctor,): fallback.could_come for fallback in fallbacks}
-        could_come = alone[worst.doctors] if len(worst.doctors) == 1 else during(worst, worst.doctors)
+    if timetable is not None and timetable.worst_absence is not None:
+        worst = timetable.worst_absence
+        if len(worst.doctors) == 1:
+            could_come = fallbacks[state.block.doctors.index(worst.doctors[0])].could_come
+        else:
+            could_come = best_during(worst, worst.doctors)
         timetable = replace(timetable, worst_absence=replace(worst, could_come=could_come))
     return replace(plan, fallbacks=fallbacks, timetable=timetable, could_come=best_to_call(state))
 
 
 def _most_promising(state: PlanState, doctors: list[str]) -> list[str]:
-    """By the penalties of the patients whose usual minutes would fit. Of alike doctors, only the cheapest is kept."""
-    dearest_first = sorted(state.to_rebook, key=lambda patient: -state.block.penalty[patient])
-    kinds: dict[object, tuple[float, str]] = {}
-    for doctor in sorted(doctors, key=lambda doctor: wages_of(state, doctor)):
+    """Return the few doctors who have time for the highest penalties. Of alike doctors, only the cheapest counts."""
+    most_urgent_first = sorted(state.to_rebook, key=lambda patient: -state.block.penalty[patient])
+    seen_kinds = set()
+    penalty_saved = {}
+    for doctor in sorted(doctors, key=lambda doctor: added_working_cost(state, doctor)):
         minutes = minutes_left(state, doctor, state.now)
         block = with_doctor(state, doctor, state.now).block
-        position, bookings = block.doctors.index(doctor), block.bookings
+        position = block.doctors.index(doctor)
         duty = block.duties[position]
-        in_window = duty.meets(np.maximum(state.now, bookings.not_before), bookings.not_after)
-        could_see = (
-            block.allowed[:, position] & in_window & (bookings.not_after >= state.now) & (block.no_show < 1)
+        could_see = _could_see(block, position, state.now)
+        patients = [patient for patient in most_urgent_first if could_see[patient]]
+        kind = (
+            tuple(patients),
+            duty,
+            block.hours[position],
+            block.max_overtime[position],
+            block.pace[position],
         )
-        patients = np.array([patient for patient in dearest_first if could_see[patient]], int)
-        if minutes and len(patients):
-            busy = np.cumsum(block.expected[patients] * block.busy_pace[position])
-            fit = (busy <= minutes + block.max_overtime[position]) & (np.arange(len(patients)) < duty.most)
-            kind = (
-                patients.tobytes(),
-                duty,
-                block.hours[position],
-                block.max_overtime[position],
-                block.pace[position],
-            )
-            kinds.setdefault(kind, (float(block.penalty[patients[fit]].sum()), doctor))
-    ranked = sorted(kinds.values(), key=lambda promise: -promise[0])
-    return [doctor for _, doctor in ranked[:_DOCTORS_TRIED]]
+        if not minutes or not patients or kind in seen_kinds:
+            continue
+        seen_kinds.add(kind)
+        load = np.cumsum(block.expected_minutes[patients] * block.pace_with_buffer[position])
+        has_time = (load <= minutes + block.max_overtime[position]) & (np.arange(len(patients)) < duty.most)
+        penalty_saved[doctor] = float(block.penalty[patients][has_time].sum())
+    return sorted(penalty_saved, key=lambda doctor: -penalty_saved[doctor])[: CALL_IN.doctors_tried]
 
 
-def _tried(state: PlanState, doctor: str) -> CallIn | None:
+def _could_see(block: Block, doctor: int, since: float) -> np.ndarray:
+    """Return, for each patient, whether the doctor could see them from `since` on."""
+    bookings = block.bookings
+    in_window = block.duties[doctor].meets(np.maximum(since, bookings.not_before), bookings.not_after)
+    return block.allowed[:, doctor] & in_window & (bookings.not_after >= since) & (block.no_show < 1)
+
+
+def _try_doctor(state: PlanState, doctor: str) -> _ReliefTrial:
     joined = with_doctor(state, doctor, state.now)
-    schedule = relieved(joined, [doctor], state.to_rebook)
+    schedule = schedule_with_relief(joined, [doctor], state.to_rebook)
     placed = [patient for patient in schedule.order if patient not in state.schedule.doctor_of]
-    if not placed:
-        return None
-    days = state.block.draw(_TEST_DAYS, Stream.REPLAN_TEST_DAYS.of(state.seed))
-    cost_without = Simulator(state.block, days).run(state.schedule, state.now).cost.mean()
-    cost_with = Simulator(joined.block, days).run(schedule, state.now).cost.mean()
-    wages = wages_of(state, doctor)
-    return CallIn(
-        doctor=doctor,
-        minute=float(schedule.minute[placed[0]]),
-        patients=[state.block.patients[patient] for patient in placed],
-        wages=wages,
-        extra_cost=round(wages + float(cost_with - cost_without), 6),
-    )
+    return _ReliefTrial(doctor, joined.block, schedule, placed)
 
 
-def _stakes(state: PlanState, patients: list[str]) -> float:
-    block = state.block
+def _evaluate_trials(state: PlanState, trials: list[_ReliefTrial]) -> list[CallIn]:
+    """Return each trial with what it adds to the day's cost, on common random numbers."""
+    minutes = state.block.draw(CALL_IN.days, Stream.REPLAN_TEST_DAYS.of(state.seed))
+    cost_without = Simulator(state.block, minutes).run(state.schedule, state.now).cost.mean()
+    calls = []
+    for trial in trials:
+        cost_with = Simulator(trial.block, minutes).run(trial.schedule, state.now).cost.mean()
+        working_cost = added_working_cost(state, trial.doctor)
+        call = CallIn(
+            doctor=trial.doctor,
+            minute=float(trial.schedule.minute[trial.placed[0]]),
+            patients=state.block.patient_ids(trial.placed),
+            wages=working_cost,
+            extra_cost=round(working_cost + float(cost_with - cost_without), 6),
+        )
+        calls.append(call)
+    return calls
+
+
+def _total_penalty(block: Block, patients: list[str]) -> float:
     return significant(sum(block.penalty[block.patients.index(patient)] for patient in patients))

@@ -1,6 +1,7 @@
-"""The costs that a clinic's tables and options leave out."""
+"""Fills in the costs that a clinic's tables and options leave out."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +14,51 @@ from teleassign.spelling import named
 from teleassign.tables.people import USUAL_MAX_OVERTIME
 from teleassign.text import count
 
-# With nothing to go by: a minute's wages; and a minute of overtime and a patient's penalty, in minutes of wages.
-_WAGES, _OVERTIME_PREMIUM, _PENALTY_MINUTES = 2.0, 1.5, 120
-# By default, a doctor's minute counts for this many of a patient's.
-IDLE_TO_WAITING = 3
+
+class DefaultCostParams(NamedTuple):
+    """The costs that are assumed when there is nothing to go by.
+
+    Attributes:
+        minute_cost: The working cost of a doctor's minute.
+        overtime_factor: A minute of overtime costs this many of those minutes.
+        penalty_minutes: An unserved patient costs this many of those minutes.
+        waiting_divisor: A doctor's minute counts for this many minutes of a patient's waiting.
+    """
+
+    minute_cost: float = 2.0
+    overtime_factor: float = 1.5
+    penalty_minutes: int = 120
+    waiting_divisor: int = 3
+
+
+DEFAULT_COSTS = DefaultCostParams()
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """`notes` has a sentence on each cost that a table left out.
+    """Which costs were assumed, because neither a table nor an option gave them.
 
-    The others say where neither a table nor an option gave one: the `penalty` by patient, the rest for any doctor.
+    Attributes:
+        notes: A sentence on each cost that a table left out, even if an option gave it.
+        penalty: Whether each patient's penalty was assumed.
+        working_cost: Whether any doctor's working cost was assumed.
+        overtime_cost: Whether any doctor's cost of overtime was assumed.
     """
 
     notes: list[str]
     penalty: np.ndarray
-    wages: bool
+    working_cost: bool
     overtime_cost: bool
 
     @property
     def doctor_costs(self) -> bool:
-        return self.wages or self.overtime_cost
+        """Whether any cost of a doctor was assumed."""
+        return self.working_cost or self.overtime_cost
 
     @property
     def owed_a_doctor(self) -> np.ndarray:
-        """The patients whom a roster may not turn away to save wages."""
-        return self.penalty | self.wages
+        """The patients whom a roster may not turn away to save working cost."""
+        return self.penalty | self.working_cost
 
     @property
     def owed_a_place(self) -> np.ndarray:
@@ -46,81 +66,98 @@ class Assumptions:
         return self.penalty | self.doctor_costs
 
 
-def with_costs(clinic: Clinic, given: MissingCosts, costing: str) -> tuple[Clinic, Assumptions]:
-    """The clinic with every cost, and what was filled in.
+def fill_missing_costs(clinic: Clinic, options: MissingCosts, costing: str) -> tuple[Clinic, Assumptions]:
+    """Return the clinic with every cost, and what was assumed.
 
     A missing cost is the option's; or, under costing `day`, the median of its column, or else a default.
     """
-    doctors, block, notes = clinic.doctors, clinic.block_minutes, []
+    doctors_source = clinic.sources[0]
+    patients_source = clinic.sources[1]
+    notes = []
 
-    def filled(
-        name: str, values: Floats, default: float, meaning: str, scale: Floats | float = 1.0
-    ) -> Floats:
-        if not (missing := np.isnan(values)).any():
+    def filled(name: str, values: Floats, default: float, note: str, scale: Floats | float = 1.0) -> Floats:
+        """Return a column without gaps. The option, the median and the default are multiplied by `scale`."""
+        is_missing = np.isnan(values)
+        if not is_missing.any():
             return values
-        table, noun = (1, "patient") if name == "penalty" else (0, "doctor")
-        who = count(int(missing.sum()), noun)
-        if (value := getattr(given, name)) is None:
-            if costing != "day" and not (name == "penalty" and clinic.was_exported):
+        is_penalty = name == "penalty"
+        who = count(int(is_missing.sum()), "patient" if is_penalty else "doctor")
+        value = getattr(options, name)
+        if value is None:
+            may_assume = costing == "day" or (is_penalty and clinic.was_exported)
+            if not may_assume:
+                source = patients_source if is_penalty else doctors_source
                 cure = f"Fill it in, give {named(name)}, or use {named('costing', 'day')}."
-                raise InputError(f"{clinic.sources[table]}, column {name}: is missing for {who}. {cure}")
-            known = (values / np.maximum(scale, 1e-9))[~missing]
-            value = float(f"{np.median(known) if len(known) else default:.4g}")
-        notes.append(f"For {who}, {meaning.format(f'{value:,g}')} ({named(name)}).")
-        return np.where(missing, value * scale, values)
+                raise InputError(f"{source}, column {name}: is missing for {who}. {cure}")
+            known = (values / np.maximum(scale, 1e-9))[~is_missing]
+            typical = np.median(known) if len(known) else default
+            value = float(f"{typical:.4g}")
+        notes.append(f"For {who}, {note.format(f'{value:,g}')} ({named(name)}).")
+        return np.where(is_missing, value * scale, values)
 
-    hours = doctors.hours(block)
-    wages = filled(
+    doctors = clinic.doctors
+    patients = clinic.patients
+    hours = doctors.hours(clinic.block_minutes)
+    working_cost = filled(
         "working_cost",
         doctors.working_cost,
-        _WAGES * block,
+        DEFAULT_COSTS.minute_cost * clinic.block_minutes,
         "wages are taken as {} for the block",
-        hours / block,
+        scale=hours / clinic.block_minutes,
     )
-    minute = float(wages.sum() / max(hours.sum(), 1e-9)) or _WAGES
-    doctors = replace(
-        doctors,
-        working_cost=wages,
-        overtime_cost=filled(
-            "overtime_cost",
-            doctors.overtime_cost,
-            _OVERTIME_PREMIUM * minute,
-            "overtime is taken to cost {} a minute",
-        ),
-        max_overtime=filled(
-            "max_overtime",
-            doctors.max_overtime,
-            USUAL_MAX_OVERTIME,
-            "the most overtime is taken as {} minutes",
-        ),
+    minute_cost = float(working_cost.sum() / max(hours.sum(), 1e-9)) or DEFAULT_COSTS.minute_cost
+    overtime_cost = filled(
+        "overtime_cost",
+        doctors.overtime_cost,
+        DEFAULT_COSTS.overtime_factor * minute_cost,
+        "overtime is taken to cost {} a minute",
+    )
+    max_overtime = filled(
+        "max_overtime", doctors.max_overtime, USUAL_MAX_OVERTIME, "the most overtime is taken as {} minutes"
     )
     penalty = filled(
-        "penalty", clinic.patients.penalty, _PENALTY_MINUTES * minute, "not being seen is taken to cost {}"
+        "penalty",
+        patients.penalty,
+        DEFAULT_COSTS.penalty_minutes * minute_cost,
+        "not being seen is taken to cost {}",
     )
     assumptions = Assumptions(
         notes,
-        penalty=np.isnan(clinic.patients.penalty) & (given.penalty is None),
-        wages=given.working_cost is None and bool(np.isnan(clinic.doctors.working_cost).any()),
-        overtime_cost=given.overtime_cost is None and bool(np.isnan(clinic.doctors.overtime_cost).any()),
+        penalty=np.isnan(patients.penalty) & (options.penalty is None),
+        working_cost=options.working_cost is None and bool(np.isnan(doctors.working_cost).any()),
+        overtime_cost=options.overtime_cost is None and bool(np.isnan(doctors.overtime_cost).any()),
     )
-    return replace(clinic, doctors=doctors, patients=replace(clinic.patients, penalty=penalty)), assumptions
+    doctors = replace(
+        doctors, working_cost=working_cost, overtime_cost=overtime_cost, max_overtime=max_overtime
+    )
+    return replace(clinic, doctors=doctors, patients=replace(patients, penalty=penalty)), assumptions
 
 
 def whole_block(clinic: Clinic, settings: RosterSettings, times: ScheduleSettings) -> Block:
-    """The block with every doctor. Under costing `day` idling is free by default, since wages already pay for it."""
-    minute = cost_of_a_minute(clinic)
-    waiting = two_digits(minute / IDLE_TO_WAITING) if times.waiting_cost is None else times.waiting_cost
-    idle = minute * (settings.costing != "day") if times.idle_cost is None else times.idle_cost
-    return clinic.block(waiting, idle, times.slot_minutes, times.dispatch == "pooled")
+    """Return the block with every doctor of the table, and with the costs of waiting and idling filled in."""
+    waiting_cost = times.waiting_cost
+    if waiting_cost is None:
+        waiting_cost = two_digits(default_waiting_cost(clinic))
+    idle_cost = times.idle_cost
+    if idle_cost is None:
+        # Under costing `day`, the working cost already pays for idle minutes.
+        idle_cost = 0.0 if settings.costing == "day" else _cost_of_a_minute(clinic)
+    return clinic.block(waiting_cost, idle_cost, times.slot_minutes, times.dispatch == "pooled")
 
 
-def cost_of_a_minute(clinic: Clinic) -> float:
-    """The doctors' wages over their hours; without wages, their cost of overtime; without that, 1."""
+def default_waiting_cost(clinic: Clinic) -> float:
+    """Return the default cost of a minute that a patient waits, before rounding."""
+    return _cost_of_a_minute(clinic) / DEFAULT_COSTS.waiting_divisor
+
+
+def _cost_of_a_minute(clinic: Clinic) -> float:
+    """Return the doctors' working costs over their hours; or else their mean cost of overtime; or else 1."""
     doctors = clinic.doctors
-    hours = doctors.hours(clinic.block_minutes).sum()
-    wages = doctors.working_cost.sum() / hours if hours else 0.0
-    return two_digits(wages or doctors.overtime_cost.mean() or 1.0)
+    minutes = doctors.hours(clinic.block_minutes).sum()
+    minute_cost = doctors.working_cost.sum() / minutes if minutes else 0.0
+    return two_digits(minute_cost or doctors.overtime_cost.mean() or 1.0)
 
 
 def two_digits(value: float) -> float:
+    """Round to two significant digits."""
     return float(f"{value:.2g}")

@@ -1,4 +1,4 @@
-"""What `replan` is told has happened, checked against the plan."""
+"""Reads the events that `replan` is told of, and checks them against the plan."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from numbers import Real
 
 from teleassign.errors import InputError, warn
 from teleassign.planner.clinic.times import read_time
-from teleassign.planner.planning.call_in import minutes_left, off_the_roster, wages_of, with_doctor
+from teleassign.planner.planning.call_in import added_working_cost, minutes_left, off_the_roster, with_doctor
 from teleassign.planner.planning.naming import Ids, names_in, positions
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY
@@ -18,16 +18,24 @@ from teleassign.tables.values import BadValue
 from teleassign.text import position_of, some
 
 _ON_ROSTER = "on this plan's roster"
-# A time up to so many minutes before the start is as good as the start.
-_SHORTLY_BEFORE = 180
+# A time up to this many minutes before the start counts as the start.
+_MINUTES_BEFORE_START = 180
 
 
 @dataclass(frozen=True)
 class Events:
-    """`state` is the plan with the doctors who are `called_in`, who are listed with the wages that they add.
+    """What has happened since the last change. Integers are positions in the block of `state`.
 
-    The others are doctors and patients by their position in its block. `behind` has each late doctor's minutes.
-    Of the patients whom it is `adding`, those whose row contradicts the hours are `set_aside`.
+    Attributes:
+        state: The plan, which already has the doctors who are called in.
+        since: The minute from which the block is planned again.
+        called_in: The doctors who are called in, with the working cost that each adds.
+        leaving: The doctors who are called away.
+        waiting: The patients whose time has passed, but who have not been seen.
+        cancelling: The patients who cancel.
+        behind: The doctors who run late, with their minutes.
+        adding: The new patients.
+        set_aside: The new patients whose row contradicts the doctors' hours.
     """
 
     state: PlanState
@@ -42,11 +50,12 @@ class Events:
 
     @property
     def not_coming(self) -> list[int]:
-        """A patient who is cancelled and added at once only moves."""
+        """The patients who cancel for good. One who is cancelled and added at once only moves."""
         return [patient for patient in self.cancelling if patient not in self.adding]
 
     @property
     def are_none(self) -> bool:
+        """Whether nothing has happened, leaving new patients aside."""
         return not (self.called_in or self.leaving or self.waiting or self.cancelling or self.behind)
 
 
@@ -60,8 +69,11 @@ def checked_events(
     cancel: Ids,
     behind: Ids | Mapping[str, float],
 ) -> Events:
+    """Return the events that the options of `replan` describe, or raise an InputError."""
     minute = checked_minute(since, plan, plan.last_heard)
-    called_in = {doctor: wages_of(plan, doctor) for doctor in _called_in(call_in, plan, minute)}
+    called_in = {
+        doctor: added_working_cost(plan, doctor) for doctor in _checked_call_ins(call_in, plan, minute)
+    }
     for name in called_in:
         plan = with_doctor(plan, name, minute)
     block = plan.block
@@ -74,34 +86,40 @@ def checked_events(
             warn(f"{name} has been away since {plan.clock.label(plan.away[name])}.")
     absent = [*leaving, *plan.absent]
     cancelling = positions("cancel", cancel, block.patients, "in this plan")
-    for name in (block.patients[patient] for patient in cancelling):
+    for name in block.patient_ids(cancelling):
         if name in plan.cancelled:
             warn(f"{name} had cancelled already.")
-    late = _behind(behind, block.doctors)
+    late = _checked_delays(behind, block.doctors)
     for doctor in late:
         if doctor in absent:
             raise InputError(
                 f"{named('behind')} names {block.doctors[doctor]!r}, who is away. Leave that doctor out."
             )
-    still_there = [patient for patient in _still_waiting(waiting, plan, absent) if patient not in cancelling]
+    still_there = [
+        patient for patient in _checked_waiting(waiting, plan, absent) if patient not in cancelling
+    ]
     return Events(plan, minute, called_in, leaving, still_there, cancelling, late)
 
 
-def _called_in(given: Ids, plan: PlanState, since: float) -> list[str]:
+def _checked_call_ins(value: Ids, plan: PlanState, since: float) -> list[str]:
     listed = (*plan.block.doctors, *off_the_roster(plan))
     if plan.intake.reserves is None:
-        for name in names_in(given, listed):
+        for name in names_in(value, listed):
             if position_of(name, listed) is None:
                 raise InputError(
                     f"{named('call_in')} names {name!r}, who is not {_ON_ROSTER}. An earlier release saved the plan "
                     "without the doctors who are off the roster. Plan again from the clinic's tables, with "
                     "the times that were told as booked_doctor and booked_time."
                 )
-    doctors = [listed[doctor] for doctor in positions("call_in", given, listed, "in the doctors table")]
-    free = [*off_the_roster(plan), *plan.away]
+    doctors = [listed[doctor] for doctor in positions("call_in", value, listed, "in the doctors table")]
+    callable_doctors = [*off_the_roster(plan), *plan.away]
     for doctor in doctors:
-        if doctor not in free:
-            cure = f"Choose from {some(free)}." if free else "Every doctor of the table is."
+        if doctor not in callable_doctors:
+            cure = (
+                f"Choose from {some(callable_doctors)}."
+                if callable_doctors
+                else "Every doctor of the table is."
+            )
             raise InputError(f"{named('call_in')} names {doctor!r}, who is at work already. {cure}")
         if not minutes_left(plan, doctor, since):
             raise InputError(
@@ -112,7 +130,7 @@ def _called_in(given: Ids, plan: PlanState, since: float) -> list[str]:
 
 
 def checked_minute(since: str | float, plan: PlanState, default: float) -> float:
-    """The number 0 stands for the default."""
+    """Return the minute that `since` stands for, within the rest of the block. The number 0 means the default."""
     clock = plan.clock
     limits = [reserve.hours + reserve.max_overtime for reserve in off_the_roster(plan).values()]
     end = float(max([0, *limits, *(plan.block.hours + plan.block.max_overtime)]))
@@ -121,10 +139,11 @@ def checked_minute(since: str | float, plan: PlanState, default: float) -> float
         minute = float(since) if isinstance(since, Real) else read_time(text, clock, end)
     except BadValue as error:
         raise InputError(f"{_since_named(text)} {error}") from None
-    if minute == 0 == _number(text):
+    number = _number_or_nan(text)
+    if minute == 0 and number == 0:
         return default
-    is_on_the_clock = not _number(text) < 0
-    if is_on_the_clock and -_SHORTLY_BEFORE < minute < 0:
+    is_negative_number = number < 0
+    if not is_negative_number and -_MINUTES_BEFORE_START < minute < 0:
         minute = 0.0
     if not plan.now <= minute <= end:
         raise InputError(
@@ -135,45 +154,51 @@ def checked_minute(since: str | float, plan: PlanState, default: float) -> float
 
 
 def _since_named(text: str) -> str:
-    """The command has two flags for it, and the manual uses --from."""
+    """Return the option as a message names it. The command has two flags for it, and the manual uses --from."""
     return named("from" if current_style() == "flag" else "since", text)
 
 
-def _number(text: object) -> float:
+def _number_or_nan(text: object) -> float:
     try:
         return float(str(text))
     except ValueError:
         return math.nan
 
 
-def _behind(given: Ids | Mapping[str, float], doctors: tuple[str, ...]) -> dict[int, float]:
-    """A comma after a number ends an entry, so an id may hold commas."""
-    if isinstance(given, Mapping):
-        entries = [(name, str(minutes)) for name, minutes in given.items()]
-    else:
-        texts = [given] if isinstance(given, str) else given
-        parts = (
-            part.rstrip(", ") for text in texts for part in re.findall(r".+?=\s*[\d.]+\s*(?:,|$)|.+", text)
-        )
-        entries = [part.rpartition("=")[::2] for part in parts]
-    late: dict[int, float] = {}
-    for name, minutes in entries:
-        if not name.strip() or not 0 <= _number(minutes) <= MINUTES_PER_DAY:
+def _delay_entries(value: Ids | Mapping[str, float]) -> list[tuple[str, str]]:
+    """Split the option `behind` into names and minutes. Only a comma after a number ends an entry."""
+    if isinstance(value, Mapping):
+        return [(name, str(minutes)) for name, minutes in value.items()]
+    texts = [value] if isinstance(value, str) else value
+    entries = []
+    for text in texts:
+        for entry in re.findall(r".+?=\s*[\d.]+\s*(?:,|$)|.+", text):
+            name, _, minutes = entry.rstrip(", ").rpartition("=")
+            entries.append((name, minutes))
+    return entries
+
+
+def _checked_delays(value: Ids | Mapping[str, float], doctors: tuple[str, ...]) -> dict[int, float]:
+    delays: dict[int, float] = {}
+    for name, text in _delay_entries(value):
+        minutes = _number_or_nan(text)
+        if not name.strip() or not 0 <= minutes <= MINUTES_PER_DAY:
             example = named("behind", f"{doctors[0] if doctors else 'A'}=15")
             raise InputError(
-                f"{named('behind')} has {name or minutes!r} without its minutes. Type it like {example}."
+                f"{named('behind')} has {name or text!r} without its minutes. Type it like {example}."
             )
         for doctor in positions("behind", [name.strip()], doctors, _ON_ROSTER):
-            if late.setdefault(doctor, _number(minutes)) != _number(minutes):
+            if delays.setdefault(doctor, minutes) != minutes:
                 raise InputError(f"{named('behind')} names {doctors[doctor]!r} twice. Remove one.")
-    return late
+    return delays
 
 
-def _still_waiting(waiting: Ids, plan: PlanState, absent: list[int]) -> list[int]:
+def _checked_waiting(waiting: Ids, plan: PlanState, absent: list[int]) -> list[int]:
     patients = positions("waiting", waiting, plan.block.patients, "in this plan")
-    for patient in (one for one in patients if plan.schedule.doctor_of.get(one) not in (*absent, NOBODY)):
-        raise InputError(
-            f"{named('waiting')} names {plan.block.patients[patient]!r}, who has no appointment with a doctor "
-            "who is away. Leave that patient out."
-        )
+    for patient in patients:
+        if plan.schedule.doctor_of.get(patient) not in (*absent, NOBODY):
+            raise InputError(
+                f"{named('waiting')} names {plan.block.patients[patient]!r}, who has no appointment with a doctor "
+                "who is away. Leave that patient out."
+            )
     return patients

@@ -1,83 +1,108 @@
-"""What becomes of a schedule when doctors are called away before it starts."""
+"""Describes the fallbacks for doctors who are called away before the block starts, and finds the worst absence."""
 
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 from teleassign.planner.planning import outcomes
+from teleassign.planner.planning.absences import AbsentDoctors, grow_absence
+from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
 from teleassign.planner.planning.pricing import PricedRoster
-from teleassign.planner.planning.result import Absence, Fallback, Outcome
-from teleassign.planner.scheduling.queueing import Simulator
-from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.planning.result import Absence, Fallback
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY
 
-AbsentDoctors = tuple[int, ...]
 
-# With more sets of absent doctors than this, the worst is built up one doctor at a time, from a few candidates.
-_MOST_SETS, _CANDIDATES = 28, 3
+class WorstFallbackParams(NamedTuple):
+    """Tuning of the search for the worst absence that a plan reports.
+
+    Attributes:
+        max_enumerated: With more absences than this, the worst is built up one doctor at a time.
+        candidates: Each step then tries this many doctors who are missed most alone, and this many stand-ins.
+    """
+
+    max_enumerated: int = 28
+    candidates: int = 3
 
 
-class FallbackPlanner:
-    def __init__(self, priced: PricedRoster, fresh: Simulator) -> None:
-        self._block, self._schedule, self._priced, self._fresh = (
-            priced.block,
-            priced.normal.schedule,
-            priced,
-            fresh,
+WORST_FALLBACK = WorstFallbackParams()
+
+
+def fallback_for(tested: OutOfSampleRoster, doctor: int) -> Fallback:
+    block = tested.evaluated.block
+    normal = tested.evaluated.normal.schedule
+    covered = tested.evaluated.cover.from_start((doctor,))
+    changes = outcomes.changes(block, normal, covered)
+    new_doctor = {change.patient: change.doctor for change in changes}
+    displaced = block.patient_ids(sorted(normal.lists[doctor]))
+    called_order = {}
+    for name, old_list, new_list in zip(block.doctors, normal.lists, covered.lists, strict=True):
+        if new_list and new_list != old_list:
+            called_order[name] = block.patient_ids(new_list)
+    outcome = tested.outcome((doctor,))
+    return Fallback(
+        doctor=block.doctors[doctor],
+        handover={patient: new_doctor[patient] for patient in displaced},
+        overtime=outcome.overtime,
+        unserved=outcome.unserved,
+        cost=outcome.cost,
+        waiting=outcome.waiting,
+        changes=changes,
+        called_order=called_order,
+    )
+
+
+def worst_absence(
+    tested: OutOfSampleRoster, size: int, known_bad: AbsentDoctors, on_progress: Callable[[float], None]
+) -> Absence:
+    """Return the most harmful absence found of up to `size` doctors. A search that is not exact tries `known_bad`."""
+    evaluated = tested.evaluated
+    block = evaluated.block
+    doctors = range(len(block.doctors))
+    size = min(size, len(doctors))
+    harm = partial(_harm, tested)
+    most_missed = sorted(doctors, key=lambda doctor: harm((doctor,)), reverse=True)
+
+    def candidates(absent: AbsentDoctors) -> list[int]:
+        on_progress(len(absent) / size)
+        present = [doctor for doctor in most_missed if doctor not in absent]
+        return present[: WORST_FALLBACK.candidates] + _main_stand_ins(evaluated, absent)
+
+    worst_single = (most_missed[0],)
+    tried: list[AbsentDoctors] = [worst_single]
+    all_tried = size == 1 or math.comb(len(doctors), size) <= WORST_FALLBACK.max_enumerated
+    if all_tried:
+        tried += combinations(doctors, size)
+    else:
+        tried += [step[0] for step in grow_absence(worst_single, size, candidates, harm)]
+        if known_bad:
+            tried.append(known_bad)
+    worst = max(tried, key=harm)
+    return Absence(
+        doctors=tuple(block.doctors[doctor] for doctor in sorted(worst)),
+        outcome=tested.outcome(worst),
+        changes=outcomes.changes(block, evaluated.normal.schedule, evaluated.cover.from_start(worst)),
+        most=size,
+        all_tried=all_tried,
+    )
+
+
+def _main_stand_ins(evaluated: PricedRoster, absent: AbsentDoctors) -> list[int]:
+    """Return the doctors who take over the most patients of the absent ones."""
+    new_doctor = evaluated.cover.from_start(absent).doctor_of
+    taken_over: Counter[int] = Counter()
+    for doctor in absent:
+        taken_over.update(
+            new_doctor.get(patient, NOBODY) for patient in evaluated.normal.schedule.lists[doctor]
         )
-        self._known: dict[AbsentDoctors, Outcome] = {}
+    del taken_over[NOBODY]
+    return [doctor for doctor, _ in taken_over.most_common(WORST_FALLBACK.candidates)]
 
-    def covered(self, away: AbsentDoctors) -> tuple[Schedule, Outcome]:
-        away, schedule = tuple(sorted(away)), self._priced.cover.from_start(away)
-        if away not in self._known:
-            self._known[away] = outcomes.outcome(self._fresh.run(schedule), self._priced.wages)
-        return schedule, self._known[away]
 
-    def fallback(self, doctor: int) -> Fallback:
-        block, (schedule, outcome) = self._block, self.covered((doctor,))
-        changes = outcomes.changes(block, self._schedule, schedule)
-        goes_to = {change.patient: change.doctor for change in changes}
-        own = (block.patients[patient] for patient in sorted(self._schedule.lists[doctor]))
-        lists = zip(block.doctors, self._schedule.lists, schedule.lists, strict=True)
-        orders = {
-            name: [block.patients[one] for one in new] for name, old, new in lists if new and new != old
-        }
-        figures = outcome.overtime, outcome.unserved, outcome.cost, outcome.waiting
-        return Fallback(block.doctors[doctor], {one: goes_to[one] for one in own}, *figures, changes, orders)
-
-    def worst(self, size: int, suspect: AbsentDoctors, on_progress: Callable[[float], None]) -> Absence:
-        """The absence of up to `size` doctors with the most patients not seen, to a tenth, and then cost."""
-        doctors = range(len(self._block.doctors))
-        size = min(size, len(doctors))
-        all_tried = size == 1 or math.comb(len(doctors), size) <= _MOST_SETS
-        singles = sorted(doctors, key=lambda doctor: self._harm((doctor,)), reverse=True)
-        tried: list[AbsentDoctors] = [(singles[0],)]
-        if all_tried:
-            tried += combinations(doctors, size)
-        else:
-            while len(tried[-1]) < size:
-                on_progress(len(tried[-1]) / size)
-                tried.append(max(self._one_more(tried[-1], singles), key=self._harm))
-            tried += [suspect] * bool(suspect)
-        away = max(tried, key=self._harm)
-        schedule, outcome = self.covered(away)
-        names = tuple(self._block.doctors[doctor] for doctor in sorted(away))
-        return Absence(
-            names, outcome, outcomes.changes(self._block, self._schedule, schedule), size, all_tried
-        )
-
-    def _one_more(self, away: AbsentDoctors, singles: list[int]) -> list[AbsentDoctors]:
-        """The absence with one more doctor: one who is missed most alone, or who stands in for the absent."""
-        doctor_of = self.covered(away)[0].doctor_of
-        moved = (patient for doctor in away for patient in self._schedule.lists[doctor])
-        stand_ins = Counter(
-            doctor_of[patient] for patient in moved if doctor_of.get(patient, NOBODY) != NOBODY
-        )
-        others = [doctor for doctor in singles if doctor not in away][:_CANDIDATES]
-        return [(*away, doctor) for doctor in others + [one for one, _ in stand_ins.most_common(_CANDIDATES)]]
-
-    def _harm(self, away: AbsentDoctors) -> tuple[float, float]:
-        outcome = self.covered(away)[1]
-        return round(outcome.unserved.mean, 1), significant(outcome.cost.mean)
+def _harm(tested: OutOfSampleRoster, absent: AbsentDoctors) -> tuple[float, float]:
+    """Return the sort key of an absence: its unserved patients to a tenth, and then its cost."""
+    outcome = tested.outcome(absent)
+    return round(outcome.unserved.mean, 1), significant(outcome.cost.mean)

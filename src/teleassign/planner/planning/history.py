@@ -1,4 +1,4 @@
-"""The list of a plan's changes."""
+"""The list of a plan's changes. The field names are public, and are keys of the saved plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -40,7 +40,7 @@ class ReplanStep:
 
 
 def standing(history: Sequence[ReplanStep]) -> list[int]:
-    """The positions of the steps that have not been taken back, and are no undo themselves."""
+    """Return the positions of the steps that have not been taken back, and are no undo themselves."""
     stack: list[int] = []
     for position, step in enumerate(history):
         if step.undo:
@@ -50,9 +50,9 @@ def standing(history: Sequence[ReplanStep]) -> list[int]:
     return stack
 
 
-def first_difference(history: Sequence[ReplanStep], other: Sequence[ReplanStep]) -> int | None:
-    """The position of the first step of `history` that `other` lacks. None if `other` goes on from it."""
+def first_difference(history: Sequence[ReplanStep], later: Sequence[ReplanStep]) -> int | None:
+    """Return the position of the first step of `history` that `later` lacks, or None if `later` goes on from it."""
     for position, step in enumerate(history):
-        if position >= len(other) or other[position].fingerprint != step.fingerprint:
+        if position >= len(later) or later[position].fingerprint != step.fingerprint:
             return position
     return None

@@ -1,4 +1,4 @@
-"""A schedule and its simulated days, in ids and estimates."""
+"""Turns a schedule and its simulated days into the public results, which hold ids and estimates."""
 
 import math
 
@@ -13,32 +13,37 @@ from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
 
-# A percentile's interval comes from its spread over this many batches of days, with Student's t for them.
-_BATCHES, _T95 = 20, 2.093
+# A percentile's interval comes from its spread over this many batches of days.
+_BATCHES = 20
+# This is Student's t for a 95% interval from that many batches.
+_STUDENT_T = 2.093
 
 
 def appointments(block: Block, schedule: Schedule, since: float = 0.0) -> list[Appointment]:
-    """The appointments by time. Equal times keep the order of calling."""
+    """Return the appointments from `since` on, in the order of calling."""
     return [
-        Appointment(block.patients[one], block.name(schedule.doctor_of[one]), float(schedule.minute[one]))
-        for one in schedule.order
-        if schedule.minute[one] >= since
+        Appointment(
+            block.patients[patient], block.name(schedule.doctor_of[patient]), float(schedule.minute[patient])
+        )
+        for patient in schedule.due_from(since)
     ]
 
 
 def changes(block: Block, before: Schedule, after: Schedule, new_block: Block | None = None) -> list[Change]:
-    """Who must be told, soonest first, and then the new patients. `after` may be a schedule of a `new_block`."""
+    """Return who must be told, soonest first, and then the new patients. `after` may belong to a `new_block`."""
     new_block = new_block or block
     old_places = {place.patient: (place.doctor, place.minute) for place in appointments(block, before)}
     new_places = {place.patient: (place.doctor, place.minute) for place in appointments(new_block, after)}
-    gave_way = {new_block.patients[loser]: new_block.patients[to] for loser, to in after.gave_way.items()}
-    found = []
+    gave_way = {
+        new_block.patients[patient]: new_block.patients[urgent] for patient, urgent in after.gave_way.items()
+    }
+    changed = []
     for patient in old_places | new_places:
-        old = old_places.get(patient, (None, None))
-        new = new_places.get(patient, (None, None))
-        if new != old:
-            found.append(Change(patient, old[0], old[1], new[0], new[1], gave_way.get(patient)))
-    return found
+        old_doctor, old_minute = old_places.get(patient, (None, None))
+        doctor, minute = new_places.get(patient, (None, None))
+        if doctor != old_doctor or minute != old_minute:
+            changed.append(Change(patient, old_doctor, old_minute, doctor, minute, gave_way.get(patient)))
+    return changed
 
 
 def shifts(block: Block) -> dict[str, Shift]:
@@ -48,52 +53,67 @@ def shifts(block: Block) -> dict[str, Shift]:
     }
 
 
-def outcome(days: SimulatedDays, wages: float) -> Outcome:
-    """Each interval leaves room for a day that was never drawn: one patient unseen, or one consultation late."""
-    costs, block, count = days.costs, days.block, len(days.seen)
-    late = float(block.usual.mean())
-    late_cost = late * float(block.overtime_cost.max(initial=0))
+def outcome(days: SimulatedDays, working_cost: float) -> Outcome:
+    """Summarise the days.
+
+    Each interval leaves room for a day that was never drawn: one patient unserved, or one consultation late.
+    """
+    block = days.block
+    costs = days.costs
+    day_count = len(days.seen)
+    rare_minutes = float(block.usual.mean())
+    rare_cost = rare_minutes * float(block.overtime_cost.max(initial=0))
+
+    def estimate(by_day: Floats, rare_amount: float) -> Estimate:
+        return Estimate.of_mean(by_day).or_rare(rare_amount, day_count)
+
     return Outcome(
-        cost=cost_estimate(block, wages + days.cost),
-        costs={"wages": wages} | {name: float(cost.mean()) for name, cost in costs.items()},
-        time_cost=Estimate.of_mean(costs["waiting"] + costs["idling"] + costs["overtime"]).or_rare(
-            late_cost, count
-        ),
-        waiting=mean_wait(days).or_rare(late / len(block.patients), count),
-        waiting_p90=_long_wait(days.waiting),
-        idle=Estimate.of_mean(days.idle.sum(axis=1)).or_rare(late, count),
-        overtime=Estimate.of_mean(days.overtime.sum(axis=1)).or_rare(late, count),
-        unserved=Estimate.of_mean(days.unseen.sum(axis=1)).or_rare(1, count),
-        paid=Estimate.of_mean(wages + costs["consultations"] + costs["overtime"]).or_rare(late_cost, count),
+        cost=cost_estimate(block, working_cost + days.cost),
+        costs={"wages": working_cost} | {name: float(cost.mean()) for name, cost in costs.items()},
+        time_cost=estimate(costs["waiting"] + costs["idling"] + costs["overtime"], rare_cost),
+        waiting=mean_wait(days).or_rare(rare_minutes / len(block.patients), day_count),
+        waiting_p90=_waiting_p90(days.waiting),
+        idle=estimate(days.idle.sum(axis=1), rare_minutes),
+        overtime=estimate(days.overtime.sum(axis=1), rare_minutes),
+        unserved=estimate(days.unserved.sum(axis=1), 1),
+        paid=estimate(working_cost + costs["consultations"] + costs["overtime"], rare_cost),
         clean_share=Estimate.of_chance(days.clean),
     )
 
 
 def cost_estimate(block: Block, by_day: Floats) -> Estimate:
+    """Return the mean cost, with an interval that leaves room for one more unserved patient on a rare day."""
     return Estimate.of_mean(by_day).or_rare(float(block.penalty.mean()), len(by_day))
 
 
-def extra_cost(days: SimulatedDays, than: SimulatedDays) -> Estimate:
-    """The extra cost, paired day by day, which gives a far narrower interval than the two costs have."""
-    return Estimate.of_mean(days.cost - than.cost, least=-math.inf)
+def extra_cost(days: SimulatedDays, baseline: SimulatedDays) -> Estimate:
+    """Return the extra cost, paired day by day, which gives a far narrower interval than the two costs have."""
+    return Estimate.of_mean(days.cost - baseline.cost, least=-math.inf)
 
 
 def loads(schedule: Schedule, days: SimulatedDays) -> list[Load]:
-    overtime = ~fits(days.overtime, 0, days.block.minutes)
+    has_overtime = ~fits(days.overtime, 0, days.block.minutes)
     return [
-        Load(name, len(patients), float(work.mean()), float(np.quantile(work, 0.9)), float(late.mean()))
-        for name, patients, work, late in zip(
-            days.block.doctors, schedule.lists, days.work.T, overtime.T, strict=True
+        Load(
+            doctor=name,
+            patients=len(schedule.lists[doctor]),
+            mean_minutes=float(days.work[:, doctor].mean()),
+            busy_minutes=float(np.quantile(days.work[:, doctor], 0.9)),
+            overtime_chance=float(has_overtime[:, doctor].mean()),
         )
+        for doctor, name in enumerate(days.block.doctors)
     ]
 
 
 def visits(schedule: Schedule, days: SimulatedDays, since: float = 0.0) -> dict[str, Visit]:
-    block, came = days.block, np.maximum(1, (~np.isnan(days.waiting)).sum(axis=0))
-    waits, missed = np.nansum(days.waiting, axis=0) / came, days.unseen.sum(axis=0) / came
+    """Return what each patient with a time from `since` on can expect, if they show."""
+    block = days.block
+    days_shown = np.maximum(1, (~np.isnan(days.waiting)).sum(axis=0))
+    mean_waits = np.nansum(days.waiting, axis=0) / days_shown
+    unserved_chances = days.unserved.sum(axis=0) / days_shown
     return {
         block.patients[patient]: Visit(
-            block.usual_with(patient, doctor), float(waits[patient]), float(missed[patient])
+            block.usual_with(patient, doctor), float(mean_waits[patient]), float(unserved_chances[patient])
         )
         for patient, doctor in schedule.entries()
         if schedule.minute[patient] >= since
@@ -101,19 +121,24 @@ def visits(schedule: Schedule, days: SimulatedDays, since: float = 0.0) -> dict[
 
 
 def mean_wait(days: SimulatedDays) -> Estimate:
-    """The mean wait of a patient who comes. Its interval counts days, since one day's waits are related."""
-    minutes, came = days.waited, (~np.isnan(days.waiting)).sum(axis=1)
-    if not came.any():
+    """Return the mean wait of a patient who shows.
+
+    One day's waits are correlated, so the interval is that of a ratio of daily totals, by the delta method.
+    """
+    minutes = days.total_waiting
+    patients_shown = (~np.isnan(days.waiting)).sum(axis=1)
+    if not patients_shown.any():
         return Estimate(0.0, 0.0, 0.0)
-    mean = minutes.sum() / came.sum()
-    return Estimate.of_mean(mean + (minutes - mean * came) / came.mean())
+    mean = minutes.sum() / patients_shown.sum()
+    return Estimate.of_mean(mean + (minutes - mean * patients_shown) / patients_shown.mean())
 
 
-def _long_wait(waiting: Floats) -> Estimate:
-    def percentile(days: Floats) -> float:
-        waits = days[~np.isnan(days)]
+def _waiting_p90(waiting: Floats) -> Estimate:
+    def percentile(batch: Floats) -> float:
+        waits = batch[~np.isnan(batch)]
         return float(np.quantile(waits, 0.9)) if len(waits) else 0.0
 
-    spread = np.std([percentile(batch) for batch in np.array_split(waiting, _BATCHES)], ddof=1)
-    whole, margin = percentile(waiting), _T95 * float(spread) / math.sqrt(_BATCHES)
-    return Estimate(whole, max(0.0, whole - margin), whole + margin)
+    deviation = np.std([percentile(batch) for batch in np.array_split(waiting, _BATCHES)], ddof=1)
+    margin = _STUDENT_T * float(deviation) / math.sqrt(_BATCHES)
+    overall = percentile(waiting)
+    return Estimate(overall, max(0.0, overall - margin), overall + margin)

@@ -4,29 +4,30 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.errors import InputError, warn
 from teleassign.planner.clinic.clinic import Clinic
 from teleassign.planner.planning.call_in import with_doctors_to_call
-from teleassign.planner.planning.cautions import warn_of_shortfalls
-from teleassign.planner.planning.comparison import compare, with_costs_of
-from teleassign.planner.planning.costs import IDLE_TO_WAITING, cost_of_a_minute, whole_block, with_costs
+from teleassign.planner.planning.comparison import compare_rosters, with_costs_of
+from teleassign.planner.planning.costs import default_waiting_cost, fill_missing_costs, whole_block
 from teleassign.planner.planning.naming import positions
-from teleassign.planner.planning.pricing import CHOOSING_DAYS, DayPricer, PricedRoster
+from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
+from teleassign.planner.planning.pricing import TIMED_COST, DayPricer, PricedRoster
 from teleassign.planner.planning.protection import protection_levels
-from teleassign.planner.planning.rehearsal import trials
 from teleassign.planner.planning.remedy import find_remedy, remedy_for_level
-from teleassign.planner.planning.result import Basis, Plan, Trial
+from teleassign.planner.planning.result import Basis, Plan, Remedy, Trial
 from teleassign.planner.planning.roster_search import ProgressCallback, TimedRosterSearch
 from teleassign.planner.planning.settings import MissingCosts, RosterSettings, ScheduleSettings
+from teleassign.planner.planning.shortfalls import warn_of_shortfalls
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.planning.surrogate import Roster
 from teleassign.planner.planning.timetable import Timetabler
+from teleassign.planner.planning.trials import untimed_trials
 from teleassign.planner.scheduling.kernels.parts import APPOINTMENTS
-from teleassign.planner.scheduling.places import over_the_limits
-from teleassign.problem.instance import Floats
+from teleassign.planner.scheduling.patient_limits import patients_over_limits
 from teleassign.problem.result import Infeasibility, Result
 from teleassign.problem.streams import Stream
 from teleassign.solver.driver import load_solvers, optimise, versions
@@ -34,15 +35,36 @@ from teleassign.solver.evaluation import cost_of_roster
 from teleassign.spelling import named
 from teleassign.text import count, some
 
-# The fresh days on which a plan is tested. A service level for the timed day needs a narrower interval.
-TEST_SCENARIOS, _TEST_DAYS_UNDER_DAY = 1000, 5000
-# The model only gives costing `day` its first roster: on so many days, to this gap, in this share of the time limit.
-_FIRST_SCENARIOS, _FIRST_GAP, _FIRST_SHARE = 30, 0.05, 0.1
-
 BoundsCallback = Callable[[float, float], None]
+
+# Progress counts three policies on each of two kinds of day.
+_MAX_TRIALS = 6
+
+
+class PlannerParams(NamedTuple):
+    """Tuning of a plan's steps.
+
+    Attributes:
+        test_days: A plan whose roster comes from the model is tested on this many fresh days.
+        timed_test_days: Under costing `day` it is tested on this many, since a service level needs a narrow interval.
+        start_scenarios: Under costing `day`, the model finds the search's first roster on at most this many scenarios.
+        start_gap: That solve stops at this relative gap.
+        start_time_share: It may take this share of the time limit.
+    """
+
+    test_days: int = 1000
+    timed_test_days: int = 5000
+    start_scenarios: int = 30
+    start_gap: float = 0.05
+    start_time_share: float = 0.1
+
+
+PLANNER = PlannerParams()
 
 
 class Planner:
+    """Makes one plan. The roster is the given one, or else the model's, or under costing `day` that of a search."""
+
     def __init__(
         self,
         clinic: Clinic,
@@ -52,125 +74,166 @@ class Planner:
         roster: str | Sequence[str] | None,
         on_progress: ProgressCallback,
     ) -> None:
-        clinic, self._assumed = with_costs(clinic, costs, settings.costing)
-        self._clinic, self._times, self._on_progress = clinic, times, on_progress
-        self._settings = settings = replace(
-            settings, max_doctors=settings.max_doctors or len(clinic.doctors.ids)
-        )
-        self._given = _checked_roster(clinic, settings, roster)
-        self._by_day = settings.costing == "day"
-        scenarios = min(times.scenarios, _FIRST_SCENARIOS) if self._by_day else times.scenarios
-        self._instance = clinic.draw(scenarios, Stream.ROSTER_DAYS.of(settings.seed))
-        if not (self._by_day and self._given):
+        clinic, assumptions = fill_missing_costs(clinic, costs, settings.costing)
+        settings = replace(settings, max_doctors=settings.max_doctors or len(clinic.doctors.ids))
+        self._clinic = clinic
+        self._assumptions = assumptions
+        self._settings = settings
+        self._on_progress = on_progress
+        self._given_roster = _checked_roster(clinic, settings, roster)
+        self._by_timed_day = settings.costing == "day"
+
+        self._scenarios = times.scenarios
+        # Under the other costings the model keeps the service level, and the schedule does not.
+        timed_level = 0.0
+        if self._by_timed_day:
+            self._scenarios = min(times.scenarios, PLANNER.start_scenarios)
+            timed_level = settings.service_level
+        self._instance = clinic.draw(self._scenarios, Stream.ROSTER_DAYS.of(settings.seed))
+        if not (self._by_timed_day and self._given_roster):
             load_solvers(self._instance, settings, APPOINTMENTS)
-        block, level = whole_block(clinic, settings, times), settings.service_level * self._by_day
-        block = replace(block, must_see=self._assumed.owed_a_place)
-        wages = clinic.doctors.working_cost
-        self._pricer = DayPricer(block, wages, settings, level, self._assumed.owed_a_doctor)
-        self._search = TimedRosterSearch(self._pricer, clinic.booked_doctors, on_progress)
+
+        block = replace(whole_block(clinic, settings, times), must_see=assumptions.owed_a_place)
+        working_cost = clinic.doctors.working_cost
+        self._evaluator = DayPricer(block, working_cost, settings, timed_level, assumptions.owed_a_doctor)
+        self._search = TimedRosterSearch(self._evaluator, clinic.booked_doctors, on_progress)
 
     def plan(self, on_bounds: BoundsCallback | None) -> Plan:
-        return self._plan_by_day() if self._by_day else self._plan_by_model(on_bounds)
+        return self._plan_by_timed_day() if self._by_timed_day else self._plan_by_model(on_bounds)
 
     def _plan_by_model(self, on_bounds: BoundsCallback | None) -> Plan:
-        clinic, instance, settings, given = self._clinic, self._instance, self._settings, self._given
-        required = clinic.booked_doctors
-        if given:
-            result = cost_of_roster(instance, instance.doctor_ids(given), settings)
-        else:
-            result = optimise(instance, settings, required=required, on_bounds=on_bounds)
-            if result.objective is not None and (larger := self._with_enough_places(self._positions(result))):
-                required = list(larger)
-                result = optimise(instance, settings, required=required, on_bounds=on_bounds)
-        made = self._begun(result, self._times.scenarios, TEST_SCENARIOS)
+        result, required = self._solve_model(on_bounds)
+        plan = self._bare_plan(result, self._scenarios, PLANNER.test_days)
         if result.status == "infeasible":
-            own, required = (instance.with_doctors(given), []) if given else (instance, required)
-            return replace(made, remedy=find_remedy(own, settings, required))
+            return replace(plan, remedy=self._remedy_in_model(required))
         if result.objective is None:
-            return made
-        if not given:
-            progress = partial(self._on_progress, "Pricing protection")
-            made = replace(made, protection=protection_levels(instance, result, required, progress))
-        chosen, tried = self._search.in_full(self._positions(result), effort=1.0), list[Trial]()
-        self._search.look_around(chosen.roster, swaps=not given)
-        fresh = clinic.draw(TEST_SCENARIOS, Stream.TEST_DAYS.of(settings.seed))
-        minutes = clinic.minutes_in(fresh)
-        for absent in dict.fromkeys([(), result.absent]):
-            self._on_progress("Testing the roster", len(tried) / 6)
-            tried += trials(chosen, settings, fresh, minutes, absent)
-        return self._completed(replace(made, trials=tried), chosen, minutes)
+            return plan
+        if not self._given_roster:
+            on_progress = partial(self._on_progress, "Pricing protection")
+            plan = replace(plan, protection=protection_levels(self._instance, result, required, on_progress))
+        chosen = self._search.evaluate_in_full(self._roster_of(result), effort=1.0)
+        self._search.evaluate_neighbours(chosen.roster, with_swap=not self._given_roster)
 
-    def _plan_by_day(self) -> Plan:
-        settings, search, started, solver = self._settings, self._search, time.monotonic(), "none"
-        if self._given:
-            chosen = search.in_full(self._given)
+        fresh = self._clinic.draw(PLANNER.test_days, Stream.TEST_DAYS.of(self._settings.seed))
+        minutes = self._clinic.minutes_in(fresh)
+        trials: list[Trial] = []
+        for absent in dict.fromkeys([(), result.absent]):
+            self._on_progress("Testing the roster", len(trials) / _MAX_TRIALS)
+            trials += untimed_trials(chosen, self._settings, fresh, minutes, absent)
+        return self._completed(replace(plan, trials=trials), OutOfSampleRoster(chosen, minutes))
+
+    def _solve_model(self, on_bounds: BoundsCallback | None) -> tuple[Result, list[int]]:
+        """Return the model's result, and the doctors whom it had to roster."""
+        instance = self._instance
+        required = self._clinic.booked_doctors
+        if self._given_roster:
+            return cost_of_roster(instance, instance.doctor_ids(self._given_roster), self._settings), required
+        result = optimise(instance, self._settings, required=required, on_bounds=on_bounds)
+        if result.objective is None:
+            return result, required
+        roster = self._roster_of(result)
+        added = self._doctors_to_add(roster)
+        if not added:
+            return result, required
+        self._warn_of_added_doctors(roster, added)
+        required = sorted([*roster, *added])
+        return optimise(instance, self._settings, required=required, on_bounds=on_bounds), required
+
+    def _remedy_in_model(self, required: list[int]) -> Remedy:
+        if self._given_roster:
+            return find_remedy(self._instance.with_doctors(self._given_roster), self._settings, [])
+        return find_remedy(self._instance, self._settings, required)
+
+    def _plan_by_timed_day(self) -> Plan:
+        started = time.monotonic()
+        if self._given_roster:
+            solver = "none"
+            chosen = self._search.evaluate_in_full(self._given_roster)
         else:
-            first = self._first_result()
-            chosen, solver = search.best_from(self._positions(first)), first.solver
+            start = self._solve_for_start()
+            solver = start.solver
+            chosen = self._search.best_from(self._roster_of(start))
         result = Result(
             status="feasible",
             stopped_by="search",
             seconds=time.monotonic() - started,
             solver=solver,
-            settings=settings,
+            settings=self._settings,
             versions=versions(),
         )
-        made = self._begun(result, CHOOSING_DAYS, _TEST_DAYS_UNDER_DAY)
+        plan = self._bare_plan(result, TIMED_COST.days, PLANNER.timed_test_days)
         if not chosen.normal.meets_level:
             self._on_progress("Finding what would reach the service level", 0.0)
+            infeasibility = _missed_service_level(chosen)
             result = replace(
-                result, status="infeasible", stopped_by="infeasible", infeasibility=_shortfall(chosen)
+                result, status="infeasible", stopped_by="infeasible", infeasibility=infeasibility
             )
-            return replace(made, result=result, remedy=remedy_for_level(self._pricer, chosen.block))
-        search.look_around(chosen.roster)
-        fresh = self._pricer.block.draw(_TEST_DAYS_UNDER_DAY, Stream.TEST_DAYS.of(settings.seed))
-        made = self._completed(made, chosen, fresh)
-        result = replace(result, roster=chosen.block.doctors)
-        return replace(made, result=with_costs_of(result, chosen, made.rosters[0], fresh))
-
-    def _first_result(self) -> Result:
-        self._on_progress("Finding a first roster", 0.0)
-        limit = self._settings.time_limit
-        rough = replace(
-            self._settings,
-            costing="full",
-            service_level=0.0,
-            gap=max(self._settings.gap, _FIRST_GAP),
-            time_limit=limit and _FIRST_SHARE * limit,
+            return replace(plan, result=result, remedy=remedy_for_level(self._evaluator, chosen.block))
+        self._search.evaluate_neighbours(chosen.roster)
+        minutes = self._evaluator.block.draw(
+            PLANNER.timed_test_days, Stream.TEST_DAYS.of(self._settings.seed)
         )
+        tested = OutOfSampleRoster(chosen, minutes)
+        plan = self._completed(plan, tested)
+        result = replace(result, roster=chosen.block.doctors)
+        return replace(plan, result=with_costs_of(result, tested, plan.rosters[0]))
+
+    def _solve_for_start(self) -> Result:
+        """Solve the model roughly, for the roster from which the search by the timed day starts."""
+        self._on_progress("Finding a first roster", 0.0)
+        rough = replace(
+            self._settings, costing="full", service_level=0.0, gap=max(self._settings.gap, PLANNER.start_gap)
+        )
+        if rough.time_limit:
+            rough = replace(rough, time_limit=PLANNER.start_time_share * rough.time_limit)
         return optimise(self._instance, rough, quick=True, required=self._clinic.booked_doctors)
 
-    def _with_enough_places(self, roster: Roster) -> Roster | None:
-        """The model knows neither `max_patients` nor who is owed a doctor. If that matters, this roster is larger."""
-        block, wages, larger = self._pricer.block, self._pricer.wages, list(roster)
+    def _doctors_to_add(self, roster: Roster) -> list[int]:
+        """Return the doctors whom the model's roster lacks, as it knows no `max_patients` or `owed_a_doctor`.
 
-        def without_a_place(doctors: list[int]) -> int:
-            return over_the_limits(block, doctors) + self._pricer.stranded(doctors)
+        They are chosen greedily, by their working cost for each patient who gains a place.
+        """
+        evaluator = self._evaluator
 
-        while len(larger) < self._settings.roster_limit and (short := without_a_place(larger)):
-            others = [doctor for doctor in range(len(wages)) if doctor not in larger]
-            gains = {doctor: short - without_a_place([*larger, doctor]) for doctor in others}
-            useful = [doctor for doctor in others if gains[doctor] > 0]
-            if not useful:
+        def unplaced_with(added: list[int]) -> int:
+            doctors = [*roster, *added]
+            return patients_over_limits(evaluator.block, doctors) + evaluator.uncovered_patients(doctors)
+
+        added: list[int] = []
+        while len(roster) + len(added) < self._settings.roster_limit:
+            unplaced = unplaced_with(added)
+            if not unplaced:
                 break
-            larger.append(min(useful, key=lambda doctor: wages[doctor] / gains[doctor]))
-        if added := [block.doctors[doctor] for doctor in larger[len(roster) :]]:
-            reason = (
-                "because of an assumed penalty" if self._pricer.stranded(roster) else "under max_patients"
-            )
-            warn(
-                f"The model's roster has too few places {reason}, so {some(added)} joined it. Its bound "
-                f"holds only for rosters with these doctors. Use {named('costing', 'day')} to avoid that."
-            )
-        return tuple(sorted(larger)) if added else None
+            cost_per_place = {}
+            for doctor, working_cost in enumerate(evaluator.working_cost):
+                if doctor in roster or doctor in added:
+                    continue
+                places_gained = unplaced - unplaced_with([*added, doctor])
+                if places_gained > 0:
+                    cost_per_place[doctor] = working_cost / places_gained
+            if not cost_per_place:
+                break
+            added.append(min(cost_per_place, key=cost_per_place.__getitem__))
+        return added
 
-    def _positions(self, result: Result) -> Roster:
-        return tuple(
-            sorted({*map(self._instance.doctors.index, result.roster), *self._clinic.booked_doctors})
+    def _warn_of_added_doctors(self, roster: Roster, added: list[int]) -> None:
+        names = [self._evaluator.block.doctors[doctor] for doctor in added]
+        is_for_penalty = self._evaluator.uncovered_patients(roster) > 0
+        reason = "because of an assumed penalty" if is_for_penalty else "under max_patients"
+        warn(
+            f"The model's roster has too few places {reason}, so {some(names)} joined it. Its bound "
+            f"holds only for rosters with these doctors. Use {named('costing', 'day')} to avoid that."
         )
 
-    def _begun(self, result: Result, scenarios: int, test_scenarios: int) -> Plan:
-        clinic, history = self._clinic, self._clinic.history
+    def _roster_of(self, result: Result) -> Roster:
+        """Return the result's roster. The booked doctors are on it even if the solve found none."""
+        rostered = map(self._instance.doctors.index, result.roster)
+        return tuple(sorted({*rostered, *self._clinic.booked_doctors}))
+
+    def _bare_plan(self, result: Result, scenarios: int, test_scenarios: int) -> Plan:
+        """Return a plan with only its result and its basis."""
+        clinic = self._clinic
+        history = clinic.history
         basis = Basis(
             patients=len(clinic.patients.ids),
             doctors=len(clinic.doctors.ids),
@@ -186,54 +249,57 @@ class Planner:
             history_mean_minutes=float(history.minutes.mean()),
             history_median_minutes=float(np.median(history.minutes)),
             durations_given=history.durations_given,
-            assumed=self._assumed.notes,
-            roster_given=bool(self._given),
+            assumed=self._assumptions.notes,
+            roster_given=bool(self._given_roster),
             clock=clinic.clock,
         )
         return Plan(result=result, basis=basis, warnings=[], _inputs=clinic.files)
 
-    def _completed(self, made: Plan, chosen: PricedRoster, fresh: Floats) -> Plan:
-        clinic, settings = self._clinic, self._settings
-        timetabler = Timetabler(self._pricer, chosen, fresh, self._on_progress)
-        made = timetabler.complete(made, clinic.clock, cost_of_a_minute(clinic) / IDLE_TO_WAITING)
+    def _completed(self, plan: Plan, tested: OutOfSampleRoster) -> Plan:
+        """Return the plan with everything that follows from the chosen roster and its schedule."""
+        clinic = self._clinic
+        chosen = tested.evaluated
+        timetabler = Timetabler(self._evaluator, tested, self._on_progress)
+        plan = timetabler.complete(plan, clinic.clock, default_waiting_cost(clinic))
         self._on_progress("Testing the rosters on fresh days", 0.0)
-        made = replace(made, rosters=compare(chosen, self._search.priced.values(), fresh, settings))
-        warn_of_shortfalls(made, chosen)
-        intake = clinic.intake(chosen.roster, self._assumed.doctor_costs)
+        plan = replace(plan, rosters=compare_rosters(tested, self._search.evaluated.values(), self._settings))
+        warn_of_shortfalls(plan, chosen)
+        intake = clinic.intake(chosen.roster, self._assumptions.doctor_costs)
         state = PlanState(
-            chosen.block, chosen.normal.schedule, clinic.clock, settings.seed, clinic.profiles, intake
+            chosen.block, chosen.normal.schedule, clinic.clock, self._settings.seed, clinic.profiles, intake
         )
         self._on_progress("Finding who could be called in", 0.0)
-        made = with_doctors_to_call(made, state, chosen.cover)
-        return replace(made, _state=state.identified())
+        plan = with_doctors_to_call(plan, state, chosen.cover)
+        return replace(plan, _state=state.with_identity())
 
 
 def _checked_roster(clinic: Clinic, settings: RosterSettings, roster: str | Sequence[str] | None) -> Roster:
-    """The doctors who are named to work; none if the choice is free."""
-    ids, booked, limit = clinic.doctors.ids, clinic.booked_doctors, settings.roster_limit
-    given = tuple(sorted(positions("roster", roster or (), ids, "in the doctors table")))
-    column, too_many = (
-        f"{clinic.sources[1]}, column booked_doctor: names",
-        f"but {named('max_doctors')} is {limit}",
-    )
+    """Return the doctors who are named to work. The result is empty if the choice is free."""
+    ids = clinic.doctors.ids
+    booked = clinic.booked_doctors
+    limit = settings.roster_limit
+    doctors = tuple(sorted(positions("roster", roster or (), ids, "in the doctors table")))
+    column = f"{clinic.sources[1]}, column booked_doctor: names"
+    too_many = f"but {named('max_doctors')} is {limit}"
     if len(booked) > limit:
         raise InputError(f"{column} {len(booked)} doctors, {too_many}. Raise it, or clear some bookings.")
-    if len(given) > limit:
-        raise InputError(f"{named('roster')} has {len(given)} doctors, {too_many}. Raise it.")
-    if given and (missing := [ids[doctor] for doctor in booked if doctor not in given]):
-        raise InputError(f"{column} {some(missing)}, whom {named('roster')} leaves out. Change one of them.")
-    return given
+    if len(doctors) > limit:
+        raise InputError(f"{named('roster')} has {len(doctors)} doctors, {too_many}. Raise it.")
+    left_out = [ids[doctor] for doctor in booked if doctor not in doctors]
+    if doctors and left_out:
+        raise InputError(f"{column} {some(left_out)}, whom {named('roster')} leaves out. Change one of them.")
+    return doctors
 
 
-def _shortfall(closest: PricedRoster) -> Infeasibility:
-    block, clean = closest.block, closest.normal.clean
+def _missed_service_level(closest: PricedRoster) -> Infeasibility:
+    block = closest.block
+    clean = closest.normal.clean
     message = (
         f"The cleanest schedule found, for {count(len(block.doctors), 'doctor')}, is free of overtime with everyone "
         f"seen on {clean.mean:.1%} of days."
     )
-    if untimed := [
-        name for one, name in enumerate(block.patients) if one not in closest.normal.schedule.doctor_of
-    ]:
-        message += f" It has no place for {some(untimed)}."
+    unplaced = block.patient_ids(closest.normal.schedule.unplaced)
+    if unplaced:
+        message += f" It has no place for {some(unplaced)}."
     reached = np.floor(100 * clean.low) / 100
     return Infeasibility(f"{message} To plan it as it is, give {named('service_level', float(reached))}.")

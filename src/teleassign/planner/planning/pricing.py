@@ -1,117 +1,155 @@
-"""What a roster costs on the timed day: its wages, its schedule, and that schedule's dearest fallback."""
+"""What a roster costs on the timed day: its working cost, its schedule, and that schedule's costliest fallback."""
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.planner.planning.surrogate import Roster, Screen
+from teleassign.planner.planning.absences import AbsentDoctors
+from teleassign.planner.planning.surrogate import Roster, TimedDaySurrogate
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.cover import Cover
-from teleassign.planner.scheduling.scheduler import Judged, LevelKeeper
+from teleassign.planner.scheduling.queueing import Simulator
+from teleassign.planner.scheduling.scheduler import EvaluatedSchedule, ServiceLevelSearch
 from teleassign.planner.scheduling.triage import TOO_OFTEN
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import Floats
 from teleassign.problem.settings import Settings
 from teleassign.problem.streams import Stream
 
-CHOOSING_DAYS = 4000
-# The fallbacks that are made for one roster may hold this many patients in all; but at least two are made.
-_PATIENTS_IN_FALLBACKS = 300
+
+class TimedCostParams(NamedTuple):
+    """Tuning of the evaluation of rosters on the timed day.
+
+    Attributes:
+        days: All rosters are compared on this many simulated days.
+        fallback_patients: The fallbacks that are made for one roster hold about this many patients in all.
+        min_fallbacks: At least this many fallbacks are made.
+    """
+
+    days: int = 4000
+    fallback_patients: int = 300
+    min_fallbacks: int = 2
+
+
+TIMED_COST = TimedCostParams()
 
 
 class DayPricer:
-    """All rosters of the `block` are judged on the same days. Their schedules keep the service `level`.
+    """Holds what the evaluations of all rosters share, above all their common random numbers.
 
-    A roster that turns away a patient who is `owed_a_doctor` ranks below any that does not, whatever it saves.
+    Attributes:
+        block: The block with every doctor of the table.
+        working_cost: Each of those doctors' working cost.
+        level: The service level that schedules must keep.
+        owed_a_doctor: A roster that turns away one of these patients ranks below any that does not, whatever it saves.
     """
 
     def __init__(
         self,
         block: Block,
-        wages: Floats,
+        working_cost: Floats,
         settings: Settings,
         level: float,
         owed_a_doctor: np.ndarray | bool = False,
     ) -> None:
-        self.block, self.wages, self.settings, self.level = block, wages, settings, level
+        self.block = block
+        self.working_cost = working_cost
+        self.settings = settings
+        self.level = level
         self.owed_a_doctor = owed_a_doctor & block.bookable.any(axis=1) & (block.no_show < 1)
-        self.screen = Screen(block, wages, settings)
-        self._minutes = block.draw(CHOOSING_DAYS, Stream.CHOOSING_DAYS.of(settings.seed))
+        self.surrogate = TimedDaySurrogate(block, working_cost, settings)
+        self._minutes = block.draw(TIMED_COST.days, Stream.CHOOSING_DAYS.of(settings.seed))
 
-    def stranded(self, roster: Sequence[int]) -> int:
-        """How many patients are owed a doctor, and could be booked with nobody on this roster."""
-        return int((self.owed_a_doctor & ~self.block.bookable[:, list(roster)].any(axis=1)).sum())
+    def uncovered_patients(self, roster: Sequence[int]) -> int:
+        """Return how many patients are owed a doctor, and could be booked with nobody on this roster."""
+        is_covered = self.block.bookable[:, list(roster)].any(axis=1)
+        return int((self.owed_a_doctor & ~is_covered).sum())
 
-    def keeper(self, block: Block) -> LevelKeeper:
-        """For a block of the same patients."""
-        return LevelKeeper(block, self._minutes, self.level, self.settings.seed)
+    def schedule_search(self, block: Block) -> ServiceLevelSearch:
+        """Return the search for a schedule on the common days, for any block of the same patients."""
+        return ServiceLevelSearch(block, self._minutes, self.level, self.settings.seed)
+
+    def simulator(self, block: Block) -> Simulator:
+        """Return a simulator of the common days, for any block of the same patients."""
+        return Simulator(block, self._minutes)
 
 
 class PricedRoster:
-    """Its `block`, schedules and absences number the doctors by their place in the `roster`.
+    """A roster with its schedule, which is searched for unless a `normal` one is given.
 
-    Its schedule is searched for, unless a `normal` one is given.
+    Its `block`, schedules and absences number the doctors by their position in the `roster`.
     """
 
     def __init__(
-        self, pricer: DayPricer, roster: Roster, budget: Budget, normal: Judged | None = None
+        self, evaluator: DayPricer, roster: Roster, budget: Budget, normal: EvaluatedSchedule | None = None
     ) -> None:
-        self._pricer, self.roster, self.block = pricer, roster, pricer.block.with_doctors(roster)
-        self.wages, self._brief = float(pricer.wages[list(roster)].sum()), budget.is_brief
-        self.normal = normal or pricer.keeper(self.block).best(budget)
-        self._fallback_costs: dict[Roster, float] = {}
+        self.roster = roster
+        self.block = evaluator.block.with_doctors(roster)
+        self.wages = float(evaluator.working_cost[list(roster)].sum())
+        self.normal = normal or evaluator.schedule_search(self.block).best(budget)
+        self._evaluator = evaluator
+        self._is_brief = budget.is_brief
+        self._fallback_costs: dict[AbsentDoctors, float] = {}
 
     @cached_property
     def cover(self) -> Cover:
-        return Cover(self.block, self.normal.schedule, self._pricer.settings.seed, self._brief)
+        return Cover(self.block, self.normal.schedule, self._evaluator.settings.seed, self._is_brief)
 
     @cached_property
     def objective(self) -> float:
-        worst = self._fallback_costs[away] if (away := self.dearest_absence()) else self.normal.cost
-        return significant(self.wages + self._pricer.settings.mix(self.normal.cost, worst))
+        """The working cost, plus the mix of the normal day's cost and the costliest fallback's."""
+        absent = self.costliest_absence()
+        worst_cost = self._fallback_costs[absent] if absent else self.normal.cost
+        return significant(self.wages + self._evaluator.settings.mix(self.normal.cost, worst_cost))
 
     @cached_property
     def turned_away(self) -> int:
         """How many patients are owed a doctor, and get no time or are too often not seen."""
-        owed, schedule = self._pricer.owed_a_doctor, self.normal.schedule
-        if not owed.any():
+        is_owed = self._evaluator.owed_a_doctor
+        if not is_owed.any():
             return 0
-        missed = self._pricer.keeper(self.block).days.judge(schedule)[1]
-        return int((owed & (np.isnan(schedule.minute) | (missed > TOO_OFTEN))).sum())
+        schedule = self.normal.schedule
+        chance = self._evaluator.simulator(self.block).judge(schedule).turned_away
+        return int((is_owed & (np.isnan(schedule.minute) | (chance > TOO_OFTEN))).sum())
 
     @property
     def rank(self) -> tuple[float, int, float]:
-        """The lower, the better. A roster that misses the level needs no fallbacks to be ranked."""
+        """The sort key, with the best first. A roster that misses the level is ranked without its fallbacks."""
         if self.normal.meets_level:
             return 0.0, self.turned_away, self.objective
         shortfall, cost = self.normal.rank
         return shortfall, 0, cost
 
-    def dearest_absence(self) -> Roster:
-        """Of the likeliest ones, and any others of up to Γ doctors whose fallbacks have been made."""
-        pricer, known = self._pricer, self._fallback_costs
-        if not (size := min(pricer.settings.gamma, len(self.roster))):
+    def costliest_absence(self) -> AbsentDoctors:
+        """Return the costliest of a few candidates, and of all absences of up to Γ doctors that have a fallback."""
+        size = min(self._evaluator.settings.gamma, len(self.roster))
+        if not size:
             return ()
+        costs = self._fallback_costs
         absences = [
-            tuple(sorted(away)) for away in (*self._suspects(size), *self.cover.made) if len(away) <= size
+            tuple(sorted(absent)) for absent in (*self._candidate_absences(size), *self.cover.fallbacks)
         ]
-        if new := [away for away in absences if away not in known]:
-            days = pricer.keeper(self.block).days
-            known |= {
-                away: significant(days.judge(self.cover.from_start(away))[0]) for away in dict.fromkeys(new)
-            }
-        return max(known, key=known.__getitem__)
+        unevaluated = [absent for absent in absences if len(absent) <= size and absent not in costs]
+        if unevaluated:
+            simulator = self._evaluator.simulator(self.block)
+            for absent in dict.fromkeys(unevaluated):
+                costs[absent] = significant(simulator.judge(self.cover.from_start(absent)).cost)
+        return max(costs, key=costs.__getitem__)
 
-    def _suspects(self, size: int) -> list[Roster]:
-        most, lists = max(2, _PATIENTS_IN_FALLBACKS // len(self.block.patients)), self.normal.schedule.lists
-        if math.comb(len(lists), size) <= most:
-            return list(combinations(range(len(lists)), size))
-        at_stake = np.array(
-            [(self.block.expected * self.block.penalty)[patients].sum() for patients in lists]
-        )
-        busiest = [self.roster[place] for place in np.argsort(-at_stake.round(6), stable=True)]
-        return [tuple(map(self.roster.index, away)) for away in self._pricer.screen.absences(busiest)[:most]]
+    def _candidate_absences(self, size: int) -> list[AbsentDoctors]:
+        """Return all absences of this size if they are few, or else the surrogate's costliest."""
+        block = self.block
+        max_fallbacks = max(TIMED_COST.min_fallbacks, TIMED_COST.fallback_patients // len(block.patients))
+        if math.comb(len(self.roster), size) <= max_fallbacks:
+            return list(combinations(range(len(self.roster)), size))
+        # Of alike doctors the surrogate takes the first, so those whose lists have the most at stake go first.
+        stakes = block.expected_minutes * block.penalty
+        list_stakes = np.array([stakes[patients].sum() for patients in self.normal.schedule.lists])
+        by_stakes = [self.roster[position] for position in np.argsort(-list_stakes.round(6), stable=True)]
+        absences = self._evaluator.surrogate.absences(by_stakes)[:max_fallbacks]
+        return [tuple(map(self.roster.index, absent)) for absent in absences]

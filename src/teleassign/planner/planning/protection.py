@@ -1,8 +1,8 @@
-"""What protection costs: the best roster for each Γ, beside the stochastic model's roster."""
+"""Finds what protection costs: the best roster for each Γ, beside the stochastic model's roster."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from teleassign.errors import InputError, warn
 from teleassign.planner.planning.result import Protection
@@ -13,68 +13,118 @@ from teleassign.solver.driver import optimise
 from teleassign.solver.evaluation import cost_of_roster
 from teleassign.spelling import named
 
-# Every Γ is priced for up to this many doctors. In a larger centre, Γ ends a little past the chosen one.
-_ALL_LEVELS_UP_TO = 10
+
+class ProtectionParams(NamedTuple):
+    """Tuning of the solves that show what protection costs.
+
+    Attributes:
+        all_levels_up_to: With up to this many doctors, every Γ is solved.
+        levels_past_chosen: With more doctors, Γ ends this far past the plan's own.
+        time_divisor: One solve for each Γ takes the time limit divided by this, in all.
+    """
+
+    all_levels_up_to: int = 10
+    levels_past_chosen: int = 3
+    time_divisor: int = 6
+
+
+PROTECTION = ProtectionParams()
 
 
 def protection_levels(
     instance: Instance, chosen: Result, required: list[int], on_progress: Callable[[float], None]
 ) -> list[Protection]:
-    """These solves only inform, so they stop where the quick searches do, and report their gap."""
-    settings = chosen.settings
-    doctors = min(settings.roster_limit, len(instance.doctors))
-    levels = range((doctors if doctors <= _ALL_LEVELS_UP_TO else min(doctors, settings.gamma + 3)) + 1)
-    # Together these solves may take half as long as the plan's own.
-    share = settings.time_limit and settings.time_limit / (6 * len(levels))
-    quick = replace(settings, time_limit=share)
-    rows: list[Protection] = []
-    normal_day: dict[tuple[str, ...], float] = {}
+    """Return a row for each Γ and each model.
 
-    def add(model: Literal["robust", "stochastic"], result: Result) -> None:
+    These solves only inform, so they stop where the quick searches do, and report their gap.
+    """
+    settings = chosen.settings
+    max_gamma = min(settings.roster_limit, len(instance.doctors))
+    if max_gamma > PROTECTION.all_levels_up_to:
+        max_gamma = min(max_gamma, settings.gamma + PROTECTION.levels_past_chosen)
+    levels = range(max_gamma + 1)
+    quick = settings
+    if settings.time_limit:
+        quick = replace(settings, time_limit=settings.time_limit / (PROTECTION.time_divisor * len(levels)))
+    rows: list[Protection] = []
+    normal_day_costs: dict[tuple[str, ...], float] = {}
+
+    def add_row(model: Literal["robust", "stochastic"], result: Result) -> None:
         if result.objective is None:
             return
-        roster, gamma = result.roster, result.settings.gamma
-        wages = float(instance.working_cost[[instance.doctors.index(doctor) for doctor in roster]].sum())
-        if roster not in normal_day:
-            normal_day[roster] = _normal_day_cost(instance, result, quick)
-        second = (result.second_stage_cost or 0.0) + wages * (settings.costing == "paper")
-        money = wages, normal_day[roster], second if gamma else normal_day[roster]
-        figures = result.objective, result.unserved or 0.0, result.gap or 0.0
-        rows.append(Protection(model, gamma, roster, *figures, *money))
+        if result.roster not in normal_day_costs:
+            normal_day_costs[result.roster] = _normal_day_cost(instance, result, quick)
+        rows.append(_row(model, instance, result, normal_day_costs[result.roster]))
 
     for gamma in levels:
         on_progress(gamma / (2 * len(levels)))
-        same = gamma == settings.gamma
-        own = replace(quick, gamma=gamma)
-        add("robust", chosen if same else optimise(instance, own, quick=True, required=required))
+        if gamma == settings.gamma:
+            add_row("robust", chosen)
+        else:
+            add_row("robust", optimise(instance, replace(quick, gamma=gamma), quick=True, required=required))
+
+    stochastic = _solve_stochastic(instance, quick, required, len(levels))
+    if stochastic is not None and stochastic.objective is not None:
+        robust_rows = {(row.gamma, row.roster): row for row in rows}
+        for gamma in levels:
+            on_progress(0.5 + gamma / (2 * len(levels)))
+            same_roster = robust_rows.get((gamma, stochastic.roster))
+            if same_roster is not None:
+                rows.append(replace(same_roster, model="stochastic"))
+            else:
+                at_level = replace(quick, gamma=gamma)
+                add_row("stochastic", cost_of_roster(instance, stochastic.roster, at_level, quick=True))
+    cheapest = min(row.normal_day_cost for row in rows)
+    return [replace(row, price=row.normal_day_cost - cheapest) for row in rows]
+
+
+def _solve_stochastic(instance: Instance, quick: Settings, required: list[int], levels: int) -> Result | None:
+    """Solve the stochastic model, in the time that all `levels` have together. Return None if it cannot be posed."""
+    gamma = min(max(quick.gamma, 1), max(quick.roster_limit - 1, 1))
+    time_limit = quick.time_limit
+    if time_limit:
+        time_limit *= levels
     try:
-        matched = min(max(settings.gamma, 1), max(settings.roster_limit - 1, 1))
-        longer = share and share * len(levels)
-        averaged = replace(quick, model="stochastic", gamma=matched, time_limit=longer)
-        stochastic = optimise(instance, averaged, quick=True, required=required)
+        settings = replace(quick, model="stochastic", gamma=gamma, time_limit=time_limit)
+        return optimise(instance, settings, quick=True, required=required)
     except InputError:
         warn(f"There is no stochastic roster to compare with. Set {named('absence_probability')}.")
-        return _priced(rows)
-    robust = {(row.gamma, row.roster): row for row in rows}
-    for gamma in levels if stochastic.objective is not None else ():
-        on_progress(0.5 + gamma / (2 * len(levels)))
-        if twin := robust.get((gamma, stochastic.roster)):
-            rows.append(replace(twin, model="stochastic"))
-        else:
-            own = replace(quick, gamma=gamma)
-            add("stochastic", cost_of_roster(instance, stochastic.roster, own, quick=True))
-    return _priced(rows)
+        return None
+
+
+def _row(
+    model: Literal["robust", "stochastic"], instance: Instance, result: Result, normal_day_cost: float
+) -> Protection:
+    assert result.objective is not None
+    rostered = [instance.doctors.index(doctor) for doctor in result.roster]
+    working_cost = float(instance.working_cost[rostered].sum())
+    worst_day_cost = result.second_stage_cost or 0.0
+    if not result.settings.gamma:
+        worst_day_cost = normal_day_cost
+    elif result.settings.costing == "paper":
+        # The paper's second stage leaves the working cost out.
+        worst_day_cost += working_cost
+    return Protection(
+        model=model,
+        gamma=result.settings.gamma,
+        roster=result.roster,
+        cost=result.objective,
+        unserved=result.unserved or 0.0,
+        gap=result.gap or 0.0,
+        working_cost=working_cost,
+        normal_day_cost=normal_day_cost,
+        worst_day_cost=worst_day_cost,
+    )
 
 
 def _normal_day_cost(instance: Instance, result: Result, quick: Settings) -> float:
-    """A solve proves its normal day only as far as that weighs. Under the paper's costing, no choice changes it."""
-    known = result.first_stage_cost or 0.0
+    """Return the least cost known for the normal day of the result's roster.
+
+    A solve optimises its normal day only as far as that weighs in the objective, so the day is solved again alone.
+    Under the paper's costing, no assignment changes its cost.
+    """
+    known_cost = result.first_stage_cost or 0.0
     if quick.costing == "paper" or not result.settings.gamma:
-        return known
+        return known_cost
     alone = cost_of_roster(instance, result.roster, replace(quick, gamma=0, service_level=0.0), quick=True)
-    return known if alone.objective is None else min(known, alone.objective)
-
-
-def _priced(rows: list[Protection]) -> list[Protection]:
-    cheapest = min(row.normal_day_cost for row in rows)
-    return [replace(row, price=row.normal_day_cost - cheapest) for row in rows]
+    return known_cost if alone.objective is None else min(known_cost, alone.objective)

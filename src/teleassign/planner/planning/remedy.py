@@ -1,8 +1,9 @@
-"""How many more doctors, or minutes, an infeasible block would take."""
+"""Finds how many more doctors, or minutes, an infeasible block would take."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,87 +19,105 @@ from teleassign.problem.instance import MAX_DOCTORS, Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.solver.driver import optimise
 
-# A packing that is not found in this time counts as not fitting, so a remedy errs on the safe side.
-_SECONDS_PER_TRY = 2.0
-_EFFORT_PER_TRY = 0.05
+
+class RemedyParams(NamedTuple):
+    """Tuning of the search for a remedy. A try that finds nothing counts as failed, which errs on the safe side.
+
+    Attributes:
+        seconds_per_try: The time limit of each solve of the model.
+        gap: The relative gap of those solves. It is wide, since any feasible roster will do.
+        effort_per_try: The effort of each search for a schedule, on the timed day.
+        doctors_factor: On the timed day, up to this many doctors are added for each one on the roster.
+        doctors_offset: Up to this many more are added besides.
+    """
+
+    seconds_per_try: float = 2.0
+    gap: float = 0.99
+    effort_per_try: float = 0.05
+    doctors_factor: int = 4
+    doctors_offset: int = 8
+
+
+REMEDY = RemedyParams()
 
 
 def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] = ()) -> Remedy:
-    """Added doctors can see every patient, and work the block at pace 1. Added minutes are for every doctor."""
-    minutes = instance.duration * instance.shows
-    base = replace(settings, gamma=0, gap=0.99, time_limit=_SECONDS_PER_TRY)
-    on_roster = min(settings.roster_limit, len(instance.doctors))
+    """Return the fewest further doctors, and the fewest further minutes, that make the model feasible.
+
+    Added doctors can see every patient, and work the block at pace 1. Added minutes are for every doctor.
+    """
+    normal_only = replace(settings, gamma=0, gap=REMEDY.gap, time_limit=REMEDY.seconds_per_try)
+    max_doctors = min(settings.roster_limit, len(instance.doctors))
 
     def is_enough(more_doctors: int, more_minutes: int) -> bool:
-        tried = replace(
-            base, max_doctors=on_roster + more_doctors, block_minutes=base.block_minutes + more_minutes
+        relaxed = replace(
+            normal_only,
+            max_doctors=max_doctors + more_doctors,
+            block_minutes=settings.block_minutes + more_minutes,
         )
-        return (
-            optimise(_enlarged(instance, more_doctors, more_minutes), tried, required=required).objective
-            is not None
+        result = optimise(
+            _enlarged_instance(instance, more_doctors, more_minutes), relaxed, required=required
         )
+        return result.objective is not None
 
-    # More doctors do not help a patient who is too long for everybody, unless that day need not fit.
-    doctors = None
-    longest = instance.regular_minutes(settings.block_minutes).max(initial=settings.block_minutes)
-    quickest, slowest = (
-        (1, 1) if instance.pace is None else (min(1, instance.pace.min()), instance.pace.max())
-    )
-    if settings.service_level or fits(quickest * minutes.max(), longest, settings.block_minutes):
-        most = min(len(instance.patients), MAX_DOCTORS - len(instance.doctors))
-        doctors = _least(lambda more: is_enough(more, 0), most)
-    return Remedy(
-        doctors, _least(lambda more: is_enough(0, more), math.ceil(slowest * minutes.sum(axis=1).max()))
-    )
+    durations = instance.duration * instance.shows
+    paces = np.ones(1) if instance.pace is None else instance.pace
+    longest_hours = instance.regular_minutes(settings.block_minutes).max(initial=settings.block_minutes)
+    longest_consultation = min(1, paces.min()) * durations.max()
+    more_doctors = None
+    # More doctors do not help a patient who is too long for everybody, unless that scenario need not fit.
+    if settings.service_level or fits(longest_consultation, longest_hours, settings.block_minutes):
+        most_doctors = min(len(instance.patients), MAX_DOCTORS - len(instance.doctors))
+        more_doctors = _least_sufficient(lambda doctors: is_enough(doctors, 0), most_doctors)
+    most_minutes = math.ceil(paces.max() * durations.sum(axis=1).max())
+    more_minutes = _least_sufficient(lambda minutes: is_enough(0, minutes), most_minutes)
+    return Remedy(more_doctors, more_minutes)
 
 
-def remedy_for_level(pricer: DayPricer, block: Block) -> Remedy:
+def remedy_for_level(evaluator: DayPricer, block: Block) -> Remedy:
     """Like `find_remedy`, for a roster whose timed days are not clean often enough."""
 
-    def is_enough(doctors: int, minutes: int) -> bool:
-        def extended(values: Floats, value: float) -> Floats:
-            return np.append(values, np.full(doctors, value))
+    def is_enough(more_doctors: int, more_minutes: int) -> bool:
+        larger = _enlarged_block(evaluator, block, more_doctors, more_minutes)
+        return evaluator.schedule_search(larger).cleanest(Budget(REMEDY.effort_per_try)).meets_level
 
-        larger = replace(
-            block,
-            doctors=numbered("D", len(block.doctors) + doctors),
-            hours=extended(block.hours + minutes, pricer.settings.block_minutes),
-            max_overtime=extended(block.max_overtime, pricer.block.max_overtime.max()),
-            overtime_cost=extended(block.overtime_cost, pricer.block.overtime_cost.max()),
-            pace=extended(block.pace, 1),
-            duties=(
-                *(replace(one, closes=one.closes and one.closes + minutes) for one in block.duties),
-                *[Duty()] * doctors,
-            ),
-            allowed=np.column_stack([block.allowed, np.ones((len(block.patients), doctors), bool)]),
-        )
-        return pricer.keeper(larger).cleanest(Budget(_EFFORT_PER_TRY)).meets_level
-
-    most = min(len(block.patients), 4 * len(block.doctors) + 8)
+    most_doctors = min(
+        len(block.patients), REMEDY.doctors_factor * len(block.doctors) + REMEDY.doctors_offset
+    )
     return Remedy(
-        _least(lambda more: is_enough(more, 0), most),
-        _least(lambda more: is_enough(0, more), MINUTES_PER_DAY),
+        more_doctors=_least_sufficient(lambda doctors: is_enough(doctors, 0), most_doctors),
+        more_minutes=_least_sufficient(lambda minutes: is_enough(0, minutes), MINUTES_PER_DAY),
     )
 
 
-def _least(is_enough: Callable[[int], bool], most: int) -> int | None:
-    """The least number from 1 to `most` that is enough, by doubling and then bisection."""
-    failed, enough = 0, 1
+def _least_sufficient(is_enough: Callable[[int], bool], most: int) -> int | None:
+    """Return the least number from 1 to `most` that is enough, by doubling and then bisection."""
+    too_few = 0
+    enough = 1
     while not is_enough(enough):
         if enough >= most:
             return None
-        failed, enough = enough, min(2 * enough, most)
-    while enough - failed > 1:
-        middle = (failed + enough) // 2
-        failed, enough = (failed, middle) if is_enough(middle) else (middle, enough)
+        too_few = enough
+        enough = min(2 * enough, most)
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        if is_enough(middle):
+            enough = middle
+        else:
+            too_few = middle
     return enough
 
 
-def _enlarged(instance: Instance, more: int, minutes: int) -> Instance:
-    """The instance with more doctors and minutes. Costs are levelled, which makes most doctors alike."""
-    allowed = np.column_stack([instance.allowed, np.ones((len(instance.patients), more), dtype=bool)])
+def _enlarged_instance(instance: Instance, more_doctors: int, more_minutes: int) -> Instance:
+    """Return the instance with more doctors and minutes. Costs are levelled, which makes most doctors alike."""
+    allowed = np.column_stack([instance.allowed, np.ones((len(instance.patients), more_doctors), dtype=bool)])
     ones = np.ones(allowed.shape[1])
-    hours, pace = instance.block_minutes, instance.pace
+    hours = instance.block_minutes
+    if hours is not None:
+        hours = np.append(hours + more_minutes, np.full(more_doctors, np.nan))
+    pace = instance.pace
+    if pace is not None:
+        pace = np.column_stack([pace, np.ones((len(pace), more_doctors))])
     return replace(
         instance,
         doctors=numbered("D", len(ones)),
@@ -106,7 +125,29 @@ def _enlarged(instance: Instance, more: int, minutes: int) -> Instance:
         overtime_cost=ones,
         max_overtime=ones,
         absence_probability=None,
-        block_minutes=None if hours is None else np.append(hours + minutes, np.full(more, np.nan)),
-        pace=None if pace is None else np.column_stack([pace, np.ones((len(pace), more))]),
+        block_minutes=hours,
+        pace=pace,
         assignment_cost=np.where(allowed, 0.0, np.inf),
+    )
+
+
+def _enlarged_block(evaluator: DayPricer, block: Block, more_doctors: int, more_minutes: int) -> Block:
+    """Return the block with more doctors and minutes. The new doctors have the table's highest terms of overtime."""
+
+    def extended(values: Floats, value: float) -> Floats:
+        return np.append(values, np.full(more_doctors, value))
+
+    duties = [
+        replace(duty, closes=duty.closes + more_minutes) if duty.closes else duty for duty in block.duties
+    ]
+    duties += [Duty()] * more_doctors
+    return replace(
+        block,
+        doctors=numbered("D", len(duties)),
+        hours=extended(block.hours + more_minutes, evaluator.settings.block_minutes),
+        max_overtime=extended(block.max_overtime, evaluator.block.max_overtime.max()),
+        overtime_cost=extended(block.overtime_cost, evaluator.block.overtime_cost.max()),
+        pace=extended(block.pace, 1),
+        duties=tuple(duties),
+        allowed=np.column_stack([block.allowed, np.ones((len(block.patients), more_doctors), bool)]),
     )

@@ -1,4 +1,7 @@
-"""What `plan` and `replan` return. docs/planning.md describes each part."""
+"""What `plan` and `replan` return.
+
+The field names are public, and are keys of the saved plan. docs/plan-fields.md describes each of them.
+"""
 
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -17,7 +20,7 @@ _NOT_IN_JSON = ("result", "files", "_state", "_inputs", "_saved_at")
 
 @dataclass(frozen=True)
 class Appointment:
-    """A patient in the waiting room has no `doctor`."""
+    """A patient's doctor and time. A patient in the waiting room has no `doctor`."""
 
     patient: str
     doctor: str | None
@@ -26,9 +29,9 @@ class Appointment:
 
 @dataclass(frozen=True)
 class CallIn:
-    """A doctor who is not at work, and who could give these `patients` a time, from `minute` on.
+    """A doctor who is not present, and who could give these `patients` a time, from `minute` on.
 
-    `wages` are 0 for one who is away, and so is paid already. `extra_cost` is what the day would cost more, with the
+    `wages` are 0 for an absent doctor, who is paid already. `extra_cost` is what the day would cost more, with the
     wages and without those patients' penalties.
     """
 
@@ -43,9 +46,9 @@ class CallIn:
 class Outcome:
     """A schedule on fresh days. `costs` are the parts of `cost`; `time_cost` is that of waiting, idling and overtime.
 
-    Waiting is in minutes for a patient who comes. Idle minutes, overtime and patients not seen are the whole clinic's.
+    Waiting is in minutes for a patient who shows. Idle minutes, overtime and unserved patients are the whole clinic's.
     `paid` is the money for wages, consultations and overtime. On a clean day there is no overtime, and everyone who
-    comes is seen.
+    shows is seen.
     """
 
     cost: Estimate
@@ -62,7 +65,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Visit:
-    """What a patient who comes can expect."""
+    """What a patient who shows can expect."""
 
     usual_minutes: float
     mean_wait: float
@@ -71,7 +74,7 @@ class Visit:
 
 @dataclass(frozen=True)
 class Absence:
-    """The worst that was found of up to `most` doctors. With `all_tried`, no other set of that many is worse."""
+    """The worst absence found of up to `most` doctors. With `all_tried`, no other set of that many is worse."""
 
     doctors: tuple[str, ...]
     outcome: Outcome
@@ -184,9 +187,10 @@ class Fallback:
 
 @dataclass(frozen=True)
 class Protection:
-    """A roster's objective, and its patients not seen, if the worst `gamma` doctors are away.
+    """A roster's objective, and its unserved patients, if the worst `gamma` doctors are absent.
 
-    The rest is money by the model, with wages in full. `price` is what its normal day costs more than the cheapest.
+    The costs of the two days are the model's, with the working cost in full. `price` is what the roster's normal day
+    costs more than the cheapest roster's.
     """
 
     model: Literal["robust", "stochastic"]
@@ -215,7 +219,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Remedy:
-    """More doctors, or else more minutes, that make the normal case fit. None where none was found."""
+    """More doctors, or else more minutes, that make the normal day fit. A field is None if no number was enough."""
 
     more_doctors: int | None
     more_minutes: int | None
@@ -251,9 +255,9 @@ class Plan:
     Attributes:
         result: The robust solve; or, under costing `day`, the outcome of the search.
         basis: What the scenarios were drawn from.
-        warnings: About the input.
+        warnings: What to check in the input and in the plan.
         remedy: What would make an infeasible block fit.
-        working_cost: Of the roster.
+        working_cost: The roster's working cost.
         booking: Each patient's doctor, or None for one in the waiting room or to be rebooked.
         rebook: The patients who get no time.
         could_come: The doctor off the roster who would help them most.
@@ -264,7 +268,7 @@ class Plan:
         trials: How the roster fares on fresh days without appointment times.
         appointments: Each patient's doctor and minute, in the order of calling.
         timetable: How those times fare on fresh days: cost, waiting, the worst absence, and the usual rules.
-        files: Those that were written.
+        files: The files that were written.
     """
 
     result: Result
@@ -284,18 +288,20 @@ class Plan:
     could_come: CallIn | None = None
     files: list[Path] = field(default_factory=list)
     _state: PlanState | None = None
-    # The files that the plan was read from, which writing it must never replace.
+    # Writing the plan must never replace these files, from which it was read.
     _inputs: tuple[Path, ...] = ()
-    # The saved plan that this one was read from, or last written to.
+    # This is the saved plan that this one was read from, or last written to.
     _saved_at: Path | None = None
 
     def __repr__(self) -> str:
         return f"<Plan for {self.basis.patients:,} patients: {self.result!r}>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields of `solve`, and the plan's own."""
-        own = asdict(replace(self, result=None, _state=None))  # type: ignore[arg-type]
-        return self.result.to_dict() | {name: own[name] for name in own if name not in _NOT_IN_JSON}
+        """Return the fields of `solve`, and the plan's own."""
+        fields = asdict(replace(self, result=None, _state=None))  # type: ignore[arg-type]
+        return self.result.to_dict() | {
+            name: value for name, value in fields.items() if name not in _NOT_IN_JSON
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -321,7 +327,7 @@ class Replan:
         could_have: For each patient to rebook, a place that has come free. Two may be named for one place.
         could_give_way: For a new patient without a place, those with lower penalties without whom there is one.
         history: Every change of the plan, this one last.
-        files: Those that were written.
+        files: The files that were written.
     """
 
     away: tuple[str, ...]
@@ -351,6 +357,6 @@ class Replan:
         return f"<Replan: {len(self.appointments):,} appointments, {len(self.changes):,} changed>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields of `teleassign replan --json`."""
-        own = asdict(replace(self, _state=None))
-        return {name: own[name] for name in own if name not in _NOT_IN_JSON}
+        """Return the fields of `teleassign replan --json`."""
+        fields = asdict(replace(self, _state=None))
+        return {name: value for name, value in fields.items() if name not in _NOT_IN_JSON}

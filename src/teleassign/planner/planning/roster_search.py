@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from functools import cache, partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,172 +13,256 @@ from teleassign.planner.planning.pricing import DayPricer, PricedRoster
 from teleassign.planner.planning.surrogate import Roster
 from teleassign.planner.scheduling.budget import Budget, deadline_in
 
+# It is called with the name of a step, and the share of that step that is done.
 ProgressCallback = Callable[[str, float], None]
 
-# A brief search for a schedule has the effort of a full one for this many patients, within these shares.
-_BRIEF_PATIENTS, _BRIEF_EFFORT = 5, (0.03, 0.24)
-# The same for the search that gives the chosen roster its schedule.
-_FINAL_PATIENTS, _FINAL_EFFORT = 25, (0.25, 1.0)
-# The rosters that are scheduled hold about this many patients in all, within these numbers of rosters.
-_PATIENTS_IN_ROSTERS, _ROSTERS = 600, (7, 40)
-# Past that number the search goes on while one of the last few rosters gained, up to this many times as long.
-_PATIENCE, _OVERRUN = 2, 4
-# A roster is scheduled if the screen expects it within this many patients' share of the best cost, within these shares.
-_PROMISING_PATIENTS, _PROMISING = 2, (0.04, 0.15)
-# With few patients, so many runners-up get a long search too if they lie within this share of the best.
-_FEW_PATIENTS, _RUNNERS_UP, _CLOSE = 25, 2, 0.08
-# With more swaps than this, only the few best newcomers are tried in each doctor's place.
-_MOST_SWAPS, _NEWCOMERS = 40, 3
-# So many neighbours of a roster that turns patients away are tried for that reason alone.
-_RELIEF_TRIES = 2
+
+class SizeScaled(NamedTuple):
+    """A value that falls as the clinic grows: `total` divided by the number of patients, from `least` to `most`."""
+
+    total: float
+    least: float
+    most: float
+
+    def for_patients(self, patients: int) -> float:
+        return float(np.clip(self.total / patients, self.least, self.most))
+
+
+class TimedRosterSearchParams(NamedTuple):
+    """Tuning of the search for a roster by the timed day.
+
+    Attributes:
+        brief_effort: The effort of the search for a neighbour's schedule.
+        final_effort: The effort of the search for a finalist's schedule.
+        rosters: The search schedules this many rosters, unless it runs out of promising ones.
+        max_stalls: Past that number, it ends after this many rosters in a row without an improvement.
+        overrun: With an acceptable roster in hand, it ends at this many times that number at the latest.
+        promising_gap: A roster is scheduled if the surrogate expects it within this share of the incumbent's cost.
+        few_patients: With up to this many patients, runners-up can be finalists too.
+        runners_up: At most this many runners-up are finalists.
+        runner_up_gap: A runner-up must lie within this share of the best cost.
+        max_swaps: With more swaps than this, only the best few doctors off the roster are swapped in.
+        swapped_in: This is how many those are.
+        relief_tries: If the incumbent turns patients away, this many neighbours are tried for that reason alone.
+    """
+
+    brief_effort: SizeScaled = SizeScaled(5, 0.03, 0.24)
+    final_effort: SizeScaled = SizeScaled(25, 0.25, 1.0)
+    rosters: SizeScaled = SizeScaled(600, 7, 40)
+    max_stalls: int = 2
+    overrun: int = 4
+    promising_gap: SizeScaled = SizeScaled(2, 0.04, 0.15)
+    few_patients: int = 25
+    runners_up: int = 2
+    runner_up_gap: float = 0.08
+    max_swaps: int = 40
+    swapped_in: int = 3
+    relief_tries: int = 2
+
+
+ROSTER_SEARCH = TimedRosterSearchParams()
+_BY_RANK = attrgetter("rank")
 
 
 class TimedRosterSearch:
-    """`priced` holds the rosters that have been scheduled. Every roster keeps the doctors who are `required`."""
+    """Searches among the rosters that keep the `required` doctors. `evaluated` holds those that were scheduled."""
 
-    def __init__(self, pricer: DayPricer, required: Iterable[int], on_progress: ProgressCallback) -> None:
-        self._pricer, self._screen, self._on_progress = pricer, pricer.screen, on_progress
-        self._required, self._limit = set(required), pricer.settings.roster_limit
-        self._patients = len(pricer.block.patients)
-        self._brief = Budget(float(np.clip(_BRIEF_PATIENTS / self._patients, *_BRIEF_EFFORT)))
-        self._final_effort = float(np.clip(_FINAL_PATIENTS / self._patients, *_FINAL_EFFORT))
-        self._options = cache(self._worth_a_look)
-        self.priced: dict[Roster, PricedRoster] = {}
+    def __init__(self, evaluator: DayPricer, required: Iterable[int], on_progress: ProgressCallback) -> None:
+        self.evaluated: dict[Roster, PricedRoster] = {}
+        self._evaluator = evaluator
+        self._surrogate = evaluator.surrogate
+        self._required = set(required)
+        self._on_progress = on_progress
+        self._patient_count = len(evaluator.block.patients)
+        self._neighbours = cache(self._find_neighbours)
 
     def best_from(self, start: Roster) -> PricedRoster:
-        """If no roster meets the service level, this is the one that comes closest."""
-        usual = int(np.clip(_PATIENTS_IN_ROSTERS / self._patients, *_ROSTERS))
-        deadline, fruitless = deadline_in(self._pricer.settings.time_limit), 0
-        self._price(start)
-        while (len(self.priced) < usual or fruitless < _PATIENCE) and time.monotonic() < deadline:
-            self._on_progress("Comparing rosters", min(0.99, len(self.priced) / (usual + _PATIENCE)))
-            centre = self._centre()
-            roster = self._next(centre)
-            is_acceptable = centre.normal.meets_level and not centre.turned_away
-            if roster is None or (is_acceptable and len(self.priced) >= _OVERRUN * usual):
-                break
-            self._price(roster)
-            fruitless = fruitless + 1 if self._centre() is centre else 0
-        self.look_around(self._best().roster)
-        best, *others = sorted(self.priced.values(), key=lambda one: one.rank)
-        finalists = [self.in_full(best.roster)]
-        for second in others[: _RUNNERS_UP * (self._patients <= _FEW_PATIENTS)]:
-            if second.normal.meets_level and second.objective <= (1 + _CLOSE) * best.objective:
-                finalists.append(self.in_full(second.roster))
-        return min(finalists, key=lambda one: one.rank)
+        """Return the best roster found. If none meets the service level, this is the one that comes closest."""
+        self._descend(start)
+        self.evaluate_neighbours(self._best().roster)
+        best, *runners_up = sorted(self.evaluated.values(), key=_BY_RANK)
+        finalists = [self.evaluate_in_full(best.roster)]
+        if self._patient_count <= ROSTER_SEARCH.few_patients:
+            for runner_up in runners_up[: ROSTER_SEARCH.runners_up]:
+                if not runner_up.normal.meets_level:
+                    continue
+                if runner_up.objective <= (1 + ROSTER_SEARCH.runner_up_gap) * best.objective:
+                    finalists.append(self.evaluate_in_full(runner_up.roster))
+        return min(finalists, key=_BY_RANK)
 
-    def in_full(self, roster: Roster, effort: float | None = None) -> PricedRoster:
-        """The roster with the schedule of a long search, whose `effort` by default falls as the clinic grows."""
-        deadline = deadline_in(self._pricer.settings.time_limit)
-        budget = Budget(effort or self._final_effort, deadline, partial(self._on_progress, "Scheduling"))
-        found = [PricedRoster(self._pricer, roster, budget)]
-        if roster in self.priced:
-            # Two schedules of nearly the same cost can have very different fallbacks.
-            found.append(PricedRoster(self._pricer, roster, budget, self.priced[roster].normal))
-        self.priced[roster] = min(found, key=lambda one: one.rank)
-        return self.priced[roster]
-
-    def look_around(self, roster: Roster, swaps: bool = False) -> None:
-        """Make sure that a roster with one doctor fewer is priced, one with one more, and perhaps a swap."""
-        groups = [self._drops(roster), self._adds(roster) if len(roster) < self._limit else []]
-        groups.append(
-            [one for one in self._swaps(roster) if self._screen.cost(one) < self._screen.cost(roster)]
-            if swaps
-            else []
+    def evaluate_in_full(self, roster: Roster, effort: float | None = None) -> PricedRoster:
+        """Give the roster the schedule of a long search, whose `effort` by default falls as the clinic grows."""
+        budget = Budget(
+            effort or ROSTER_SEARCH.final_effort.for_patients(self._patient_count),
+            deadline_in(self._evaluator.settings.time_limit),
+            partial(self._on_progress, "Scheduling"),
         )
-        for number, group in enumerate(groups):
-            if group and not any(one in self.priced for one in group):
-                self._on_progress("Trying one doctor fewer and one more", number / len(groups))
-                self._price(min(group, key=self._screen.cost))
+        candidates = [PricedRoster(self._evaluator, roster, budget)]
+        if roster in self.evaluated:
+            # Two schedules of nearly the same cost can have very different fallbacks.
+            candidates.append(PricedRoster(self._evaluator, roster, budget, self.evaluated[roster].normal))
+        self.evaluated[roster] = min(candidates, key=_BY_RANK)
+        return self.evaluated[roster]
 
-    def _price(self, roster: Roster) -> None:
-        self.priced[roster] = PricedRoster(self._pricer, roster, self._brief)
+    def evaluate_neighbours(self, roster: Roster, with_swap: bool = False) -> None:
+        """Make sure that a roster with one doctor fewer is evaluated, one with one more, and perhaps a swap."""
+        cost = self._surrogate.cost
+        cheaper_swaps = []
+        if with_swap:
+            cheaper_swaps = [swapped for swapped in self._swaps(roster) if cost(swapped) < cost(roster)]
+        groups = [self._drops(roster), self._adds_within_limit(roster), cheaper_swaps]
+        for number, group in enumerate(groups):
+            if group and self.evaluated.keys().isdisjoint(group):
+                self._on_progress("Trying one doctor fewer and one more", number / len(groups))
+                self._evaluate_briefly(min(group, key=cost))
+
+    def _descend(self, start: Roster) -> None:
+        planned = int(ROSTER_SEARCH.rosters.for_patients(self._patient_count))
+        deadline = deadline_in(self._evaluator.settings.time_limit)
+        stalls = 0
+        self._evaluate_briefly(start)
+        while (
+            len(self.evaluated) < planned or stalls < ROSTER_SEARCH.max_stalls
+        ) and time.monotonic() < deadline:
+            share_done = len(self.evaluated) / (planned + ROSTER_SEARCH.max_stalls)
+            self._on_progress("Comparing rosters", min(0.99, share_done))
+            incumbent = self._incumbent()
+            roster = self._next_roster(incumbent)
+            is_acceptable = incumbent.normal.meets_level and not incumbent.turned_away
+            if roster is None or (is_acceptable and len(self.evaluated) >= ROSTER_SEARCH.overrun * planned):
+                return
+            self._evaluate_briefly(roster)
+            stalls = stalls + 1 if self._incumbent() is incumbent else 0
+
+    def _evaluate_briefly(self, roster: Roster) -> None:
+        budget = Budget(ROSTER_SEARCH.brief_effort.for_patients(self._patient_count))
+        self.evaluated[roster] = PricedRoster(self._evaluator, roster, budget)
 
     def _best(self) -> PricedRoster:
-        return min(self.priced.values(), key=lambda one: one.rank)
+        return min(self.evaluated.values(), key=_BY_RANK)
 
-    def _centre(self) -> PricedRoster:
-        """The roster whose neighbours are tried: the best, or the least strained while none meets the level."""
+    def _incumbent(self) -> PricedRoster:
+        """Return the roster whose neighbours are tried: the best, or the least strained while none meets the level."""
         best = self._best()
-        return best if best.normal.meets_level else self.priced[min(self.priced, key=self._screen.strain)]
+        if best.normal.meets_level:
+            return best
+        return self.evaluated[min(self.evaluated, key=self._surrogate.strain)]
 
-    def _next(self, centre: PricedRoster) -> Roster | None:
-        screen = self._screen
+    def _next_roster(self, incumbent: PricedRoster) -> Roster | None:
+        """Return the neighbour to schedule next, or None if none is worth it."""
+        surrogate = self._surrogate
+        untried = [roster for roster in self._neighbours(incumbent.roster) if roster not in self.evaluated]
+        if not incumbent.normal.meets_level:
+            return min(
+                untried, key=lambda roster: (surrogate.strain(roster), surrogate.cost(roster)), default=None
+            )
+        if incumbent.turned_away:
+            relief = self._less_strained_neighbour(incumbent.roster)
+            if relief:
+                return relief
+        return self._most_promising(untried, incumbent)
+
+    def _most_promising(self, untried: list[Roster], incumbent: PricedRoster) -> Roster | None:
+        """Return the roster of the lowest corrected surrogate cost, if that is near enough to the incumbent's cost."""
+        surrogate = self._surrogate
         failed = [
             roster
-            for roster, priced in self.priced.items()
-            if not priced.normal.meets_level or priced.turned_away > centre.turned_away
+            for roster, evaluated in self.evaluated.items()
+            if not evaluated.normal.meets_level or evaluated.turned_away > incumbent.turned_away
         ]
-        options = [one for one in self._options(centre.roster) if one not in self.priced]
-        if not centre.normal.meets_level:
-            return min(options, key=lambda one: (screen.strain(one), screen.cost(one)), default=None)
-        if centre.turned_away and (relief := self._relief(centre.roster)):
-            return relief
-        stranded = self._pricer.stranded(centre.roster)
-        options = [roster for roster in options if self._pricer.stranded(roster) <= stranded]
-        # The screen errs by about the same amount for all rosters of one size.
-        error: dict[int, float] = {}
-        for roster, priced in self.priced.items():
-            if roster not in failed:
-                own = priced.objective - screen.cost(roster)
-                error[len(roster)] = min(own, error.get(len(roster), own))
-        too_strained = min(map(screen.strain, failed), default=math.inf)
-        expected = {
-            one: screen.cost(one) + error.get(len(one), min(0.0, *error.values()))
-            for one in options
-            if not any(set(one) < set(other) for other in failed)
-        }
-        most = (1 + np.clip(_PROMISING_PATIENTS / self._patients, *_PROMISING)) * centre.objective
-        promising = [one for one, cost in expected.items() if cost < most]
+        error_by_size = self._surrogate_errors(failed)
+        default_error = min(0.0, *error_by_size.values())
+        max_cost = (1 + ROSTER_SEARCH.promising_gap.for_patients(self._patient_count)) * incumbent.objective
+        max_uncovered = self._evaluator.uncovered_patients(incumbent.roster)
+        promising = {}
+        for roster in untried:
+            is_part_of_failed = any(set(roster) < set(failure) for failure in failed)
+            if is_part_of_failed or self._evaluator.uncovered_patients(roster) > max_uncovered:
+                continue
+            expected_cost = surrogate.cost(roster) + error_by_size.get(len(roster), default_error)
+            if expected_cost < max_cost:
+                promising[roster] = expected_cost
+        # A roster that is as strained as one that failed comes last.
+        failing_strain = min(map(surrogate.strain, failed), default=math.inf)
         return min(
-            promising, key=lambda one: (screen.strain(one) >= too_strained, expected[one]), default=None
+            promising,
+            key=lambda roster: (surrogate.strain(roster) >= failing_strain, promising[roster]),
+            default=None,
         )
 
-    def _relief(self, roster: Roster) -> Roster | None:
-        """A neighbour that may turn fewer patients away, whatever it costs. Only the least strained few are tried."""
-        screen = self._screen
-        easier = {other for other in self._options(roster) if screen.strain(other) < screen.strain(roster)}
-        ranked = sorted(easier, key=lambda other: (screen.strain(other), screen.cost(other), other))
-        return next((other for other in ranked[:_RELIEF_TRIES] if other not in self.priced), None)
+    def _surrogate_errors(self, failed: list[Roster]) -> dict[int, float]:
+        """Return the surrogate's least error for each size of roster. It errs by about as much for all of one size."""
+        error_by_size: dict[int, float] = {}
+        for roster, evaluated in self.evaluated.items():
+            if roster not in failed:
+                error = evaluated.objective - self._surrogate.cost(roster)
+                error_by_size[len(roster)] = min(error, error_by_size.get(len(roster), error))
+        return error_by_size
 
-    def _worth_a_look(self, roster: Roster) -> list[Roster]:
-        """The neighbours, and for each of their sizes the roster to which swaps lead on the screen."""
-        groups = [
-            self._drops(roster),
-            self._swaps(roster),
-            self._adds(roster) if len(roster) < self._limit else [],
-        ]
-        found = [one for group in groups for one in group]
-        for group in filter(None, groups):
-            best = min(group, key=self._screen.cost)
-            while (better := min([best, *self._swaps(best)], key=self._screen.cost)) != best:
-                best = better
-            found.append(best)
-        return found
+    def _less_strained_neighbour(self, roster: Roster) -> Roster | None:
+        """Return an untried neighbour that may turn fewer patients away, whatever it costs."""
+        strain = self._surrogate.strain
+        easier = {neighbour for neighbour in self._neighbours(roster) if strain(neighbour) < strain(roster)}
+        ranked = sorted(
+            easier, key=lambda neighbour: (strain(neighbour), self._surrogate.cost(neighbour), neighbour)
+        )
+        for neighbour in ranked[: ROSTER_SEARCH.relief_tries]:
+            if neighbour not in self.evaluated:
+                return neighbour
+        return None
+
+    def _find_neighbours(self, roster: Roster) -> list[Roster]:
+        """Return the drops, swaps and adds, and for each of those sizes the surrogate's local optimum under swaps."""
+        groups = [self._drops(roster), self._swaps(roster), self._adds_within_limit(roster)]
+        neighbours = [neighbour for group in groups for neighbour in group]
+        for group in groups:
+            if group:
+                neighbours.append(self._descend_by_swaps(min(group, key=self._surrogate.cost)))
+        return neighbours
+
+    def _descend_by_swaps(self, roster: Roster) -> Roster:
+        while True:
+            best = min([roster, *self._swaps(roster)], key=self._surrogate.cost)
+            if best == roster:
+                return roster
+            roster = best
 
     def _drops(self, roster: Roster) -> list[Roster]:
-        leaving = self._one_of_a_kind(reversed(self._cheapest_first(set(roster) - self._required)))
-        return [tuple(doctor for doctor in roster if doctor != one) for one in leaving]
+        """Return the rosters without the costliest doctor of one kind."""
+        droppable = self._first_of_each_kind(reversed(self._cheapest_first(set(roster) - self._required)))
+        return [tuple(doctor for doctor in roster if doctor != dropped) for dropped in droppable]
 
     def _adds(self, roster: Roster) -> list[Roster]:
-        outside = set(range(len(self._pricer.wages))) - set(roster)
-        return [tuple(sorted((*roster, one))) for one in self._one_of_a_kind(self._cheapest_first(outside))]
+        """Return the rosters with the cheapest further doctor of one kind."""
+        off_roster = set(range(len(self._evaluator.block.doctors))) - set(roster)
+        addable = self._first_of_each_kind(self._cheapest_first(off_roster))
+        return [tuple(sorted((*roster, added))) for added in addable]
+
+    def _adds_within_limit(self, roster: Roster) -> list[Roster]:
+        return self._adds(roster) if len(roster) < self._evaluator.settings.roster_limit else []
 
     def _swaps(self, roster: Roster) -> list[Roster]:
-        larger, kind, wages = self._adds(roster), self._screen.kind, self._pricer.wages
-        if len(larger) * len(self._drops(roster)) > _MOST_SWAPS:
-            larger = sorted(larger, key=self._screen.cost)[:_NEWCOMERS]
+        """Return the rosters in which one doctor is replaced by one of another kind or working cost."""
+        enlarged = self._adds(roster)
+        if len(enlarged) * len(self._drops(roster)) > ROSTER_SEARCH.max_swaps:
+            enlarged = sorted(enlarged, key=self._surrogate.cost)[: ROSTER_SEARCH.swapped_in]
+        signature = self._signature(roster)
+        swaps = []
+        for larger in enlarged:
+            swaps += [swapped for swapped in self._drops(larger) if self._signature(swapped) != signature]
+        return swaps
 
-        def terms(doctors: Roster) -> list[tuple[int, float]]:
-            return sorted((kind[doctor], wages[doctor]) for doctor in doctors)
-
-        return [one for more in larger for one in self._drops(more) if terms(one) != terms(roster)]
+    def _signature(self, roster: Roster) -> list[tuple[int, float]]:
+        """Return a value that is equal for rosters that differ only in the doctors' names."""
+        return sorted(
+            (self._surrogate.kind[doctor], self._evaluator.working_cost[doctor]) for doctor in roster
+        )
 
     def _cheapest_first(self, doctors: set[int]) -> list[int]:
-        return sorted(doctors, key=lambda doctor: (self._pricer.wages[doctor], doctor))
+        return sorted(doctors, key=lambda doctor: (self._evaluator.working_cost[doctor], doctor))
 
-    def _one_of_a_kind(self, doctors: Iterable[int]) -> list[int]:
-        first: dict[int, int] = {}
+    def _first_of_each_kind(self, doctors: Iterable[int]) -> list[int]:
+        first_of_kind: dict[int, int] = {}
         for doctor in doctors:
-            first.setdefault(self._screen.kind[doctor], doctor)
-        return list(first.values())
+            first_of_kind.setdefault(self._surrogate.kind[doctor], doctor)
+        return list(first_of_kind.values())

@@ -13,6 +13,8 @@ from teleassign.tables.settings import FileFormat
 
 @dataclass(frozen=True, kw_only=True)
 class RosterSettings(Settings):
+    """The solver's settings, with the further costing by the timed day."""
+
     costing: Literal["paper", "full", "day"] = setting(  # type: ignore[assignment]
         "day chooses the roster by the timed day; paper and full, by the model without times.", "paper"
     )
@@ -27,6 +29,8 @@ class RosterSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ScheduleSettings:
+    """How appointment times are chosen, and on how many scenarios the model chooses its roster."""
+
     scenarios: int = setting("Simulated days on which the model chooses its roster.", 200, least=1)
     waiting_cost: float | None = setting(
         "Cost of a minute that a patient waits past their time; by default a third of a doctor's wages for a minute.",
@@ -56,6 +60,8 @@ def _missing_cost(description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class MissingCosts:
+    """The values for costs that the tables leave out."""
+
     working_cost: float | None = _missing_cost("a doctor's wages for the block")
     overtime_cost: float | None = _missing_cost("the cost of a minute of overtime")
     max_overtime: float | None = _missing_cost("a doctor's most minutes of overtime")
@@ -70,6 +76,6 @@ PLAN_SETTINGS = settings_of(
     *_GROUPS, without=("model", "method", "method_options", "solver_options"), rho=0.5, time_limit=120.0
 )
 # `plan` takes them all. `read_clinic` takes those that reading depends on, and `plan_clinic` the others.
-_READING = {one.name for one in settings_of(HistoryFormat, FileFormat, BlockFacts)}
-READING_SETTINGS = [one for one in PLAN_SETTINGS if one.name in _READING]
-DECIDING_SETTINGS = [one for one in PLAN_SETTINGS if one.name not in _READING]
+_READING_NAMES = {declared.name for declared in settings_of(HistoryFormat, FileFormat, BlockFacts)}
+READING_SETTINGS = [declared for declared in PLAN_SETTINGS if declared.name in _READING_NAMES]
+DECIDING_SETTINGS = [declared for declared in PLAN_SETTINGS if declared.name not in _READING_NAMES]

@@ -1,4 +1,4 @@
-"""A block as it stands: all that `replan` needs, without the clinic's tables."""
+"""The state of a plan, which is all that `replan` needs, without the clinic's tables."""
 
 import hashlib
 from dataclasses import dataclass, field, replace
@@ -12,23 +12,34 @@ from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.planner.scheduling.wall_clock import WallClock
 
-# A patient and their doctor, who is None in the waiting room.
-Pair = tuple[str, str | None]
-# Fields of the saved plan, as JSON holds them.
+# The doctor is None for a patient in the waiting room.
+PatientAndDoctor = tuple[str, str | None]
+# These are fields of the saved plan, as JSON holds them.
 StoredFields = dict[str, Any]
 
-_DIGITS = 32
+_HASH_DIGITS = 32
 
 
 @dataclass(frozen=True)
 class PlanState:
-    """Each `replan` raises the `revision`, moves `now` on, and adds a step to the `history`.
+    """A block and its schedule, with the changes that have led to them.
 
-    `profiles` are by patient. `away` has each absent doctor's last minute.
-    `identity` tells this plan's calendar events from any other's. `former` has the minute of each place that was
-    once sent out and has since been given up, the latest last.
-    `earlier` has, for each step that can be undone, the fields that it replaced. `first_report` has the figures of the
-    plan as it was made, once it has been changed.
+    Attributes:
+        block: The rostered doctors and the patients.
+        schedule: The appointments as they stand.
+        clock: The block's start, date and time zone.
+        seed: The seed of all simulated days.
+        profiles: What the table said of each patient.
+        intake: What is needed to add patients and to call doctors in.
+        identity: Tells this plan's calendar events from any other plan's.
+        revision: The number of changes so far.
+        now: The minute of the last change that stands.
+        away: The minute at which each absent doctor left.
+        cancelled: The patients who have cancelled.
+        former: The minute of each place that was once sent out and has since been given up, the latest last.
+        history: One step for each `replan`.
+        earlier: For each step that can be undone, the stored fields that it replaced.
+        first_report: The figures of the plan as it was made. They are kept here once it has been changed.
     """
 
     block: Block
@@ -42,14 +53,16 @@ class PlanState:
     now: float = 0.0
     away: dict[str, float] = field(default_factory=dict)
     cancelled: tuple[str, ...] = ()
-    former: dict[Pair, float] = field(default_factory=dict)
+    former: dict[PatientAndDoctor, float] = field(default_factory=dict)
     history: tuple[ReplanStep, ...] = ()
     earlier: tuple[StoredFields, ...] = ()
     first_report: StoredFields | None = None
 
     @property
-    def places(self) -> dict[Pair, float]:
-        block, schedule = self.block, self.schedule
+    def places(self) -> dict[PatientAndDoctor, float]:
+        """The minute of each appointment, by the ids of its patient and doctor."""
+        block = self.block
+        schedule = self.schedule
         return {
             (block.patients[patient], block.name(doctor)): float(schedule.minute[patient])
             for patient, doctor in schedule.entries()
@@ -62,6 +75,7 @@ class PlanState:
 
     @property
     def absent(self) -> list[int]:
+        """The positions of the absent doctors."""
         return [self.block.doctors.index(doctor) for doctor in self.away]
 
     @property
@@ -71,14 +85,14 @@ class PlanState:
         return [patient for patient in untimed if self.block.patients[patient] not in self.cancelled]
 
     def following(self, earlier: "PlanState") -> "PlanState":
-        """This state as the next revision of the earlier one, so that calendars update in place."""
+        """Return this state as the next revision of the earlier one, so that calendars update in place."""
         places = self.places
         sent_out = earlier.former | earlier.places
         former = {pair: minute for pair, minute in sent_out.items() if pair not in places}
         return replace(self, identity=earlier.identity, revision=earlier.revision + 1, former=former)
 
     def goes_on_from(self, earlier: "PlanState") -> bool:
-        """Whether this is that very plan, or has come from it by further steps."""
+        """Return whether this is that very plan, or has come from it by further steps."""
         further_steps = len(self.history) - len(earlier.history)
         return (
             self.identity == earlier.identity
@@ -87,23 +101,24 @@ class PlanState:
         )
 
     def with_step(self, step: ReplanStep) -> "PlanState":
-        """This state, with the step that led to it in its history."""
+        """Return this state with the step that led to it in its history."""
         facts = self.fingerprint, self.identity, self.revision, step
-        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:_DIGITS]
+        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:_HASH_DIGITS]
         return replace(self, history=(*self.history, replace(step, fingerprint=fingerprint)))
 
-    def identified(self) -> "PlanState":
-        """Only a plan with the same places and costs gets the same identity."""
-        return replace(self, identity=self._digest_of_places().hexdigest()[:_DIGITS])
+    def with_identity(self) -> "PlanState":
+        """Return this state with its identity, which only a plan with the same places and costs shares."""
+        return replace(self, identity=self._digest_of_places().hexdigest()[:_HASH_DIGITS])
 
     @property
     def fingerprint(self) -> str:
-        """Unlike the identity, it also covers the patients without a place, and what the plan knows of each."""
-        block, digest = self.block, self._digest_of_places()
+        """A hash that, unlike the identity, also covers the patients without a place and what is known of each."""
+        block = self.block
+        digest = self._digest_of_places()
         digest.update(repr((block.patients, self.profiles, self.cancelled, sorted(self.away))).encode())
         for values in (block.bookings.not_before, block.bookings.not_after, block.fee, block.allowed):
             digest.update(values.tobytes())
-        return digest.hexdigest()[:_DIGITS]
+        return digest.hexdigest()[:_HASH_DIGITS]
 
     def _digest_of_places(self) -> "hashlib._Hash":
         block = self.block

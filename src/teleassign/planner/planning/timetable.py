@@ -1,56 +1,64 @@
-"""Tries a roster's schedule on fresh days, beside its fallbacks and its alternatives."""
+"""Adds the chosen roster's appointments to a plan, with their outcome, their fallbacks and their alternatives."""
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.costs import two_digits
-from teleassign.planner.planning.fallbacks import FallbackPlanner
-from teleassign.planner.planning.pricing import DayPricer, PricedRoster
-from teleassign.planner.planning.result import Alternative, Plan, Rule, Timetable, TradeOff
+from teleassign.planner.planning.fallbacks import fallback_for, worst_absence
+from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
+from teleassign.planner.planning.pricing import DayPricer
+from teleassign.planner.planning.result import Absence, Alternative, Plan, Rule, Timetable, TradeOff
 from teleassign.planner.planning.roster_search import ProgressCallback
 from teleassign.planner.scheduling import rules
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget, deadline_in
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.schedule import Schedule
-from teleassign.planner.scheduling.scheduler import retimed
+from teleassign.planner.scheduling.scheduler import retimed, with_unclean_cost
 from teleassign.planner.scheduling.wall_clock import WallClock
-from teleassign.problem.instance import Floats
 
-_WAITING_FACTORS = (1 / 9, 1 / 3, 1, 3, 9)
-# The effort of a search whose schedule is only shown for comparison.
-_SIDE_EFFORT = 0.2
+
+class AlternativeScheduleParams(NamedTuple):
+    """Tuning of the schedules that a plan shows only for comparison.
+
+    Attributes:
+        waiting_factors: The lists are timed again for these multiples of the cost of waiting.
+        effort: The effort of the searches for those times, and for the other way of dispatching.
+    """
+
+    waiting_factors: tuple[float, ...] = (1 / 9, 1 / 3, 3, 9)
+    effort: float = 0.2
+
+
+ALTERNATIVES = AlternativeScheduleParams()
 
 
 class Timetabler:
-    """The schedule was chosen on days of its own, and is judged only on the `fresh` ones."""
+    """Describes the chosen roster's schedule. Every figure is out of sample."""
 
     def __init__(
-        self, pricer: DayPricer, chosen: PricedRoster, fresh: Floats, on_progress: ProgressCallback
+        self, evaluator: DayPricer, tested: OutOfSampleRoster, on_progress: ProgressCallback
     ) -> None:
-        self._pricer, self._settings, self._chosen, self._on_progress = (
-            pricer,
-            pricer.settings,
-            chosen,
-            on_progress,
-        )
-        self._block, self._schedule = chosen.block, chosen.normal.schedule
-        self._fresh = Simulator(chosen.block, fresh)
-        self._days, self._absences = self._fresh.run(self._schedule), FallbackPlanner(chosen, self._fresh)
+        self._evaluator = evaluator
+        self._settings = evaluator.settings
+        self._tested = tested
+        self._chosen = tested.evaluated
+        self._block = tested.evaluated.block
+        self._schedule = tested.evaluated.normal.schedule
+        self._on_progress = on_progress
 
-    def complete(self, plan: Plan, clock: WallClock, usual_waiting_cost: float) -> Plan:
-        block, schedule, fallbacks = self._block, self._schedule, []
+    def complete(self, plan: Plan, clock: WallClock, default_waiting_cost: float) -> Plan:
+        """Return the plan with its appointments. If waiting is free, the trade-off centres on its default cost."""
+        block = self._block
+        schedule = self._schedule
+        days = self._tested.normal_days
+        fallbacks = []
         for doctor in range(len(block.doctors)):
             self._on_progress("Preparing fallbacks", doctor / len(block.doctors))
-            fallbacks.append(self._absences.fallback(doctor))
-        appointments, worst = outcomes.appointments(block, schedule), None
-        if block.doctors:
-            suspect = tuple(map(block.doctors.index, plan.result.absent)) or self._chosen.dearest_absence()
-            progress = partial(self._on_progress, "Finding the worst absence")
-            worst = self._absences.worst(max(1, self._settings.gamma), suspect, progress)
+            fallbacks.append(fallback_for(self._tested, doctor))
         timetable = Timetable(
             clock=clock,
             hours=dict(zip(block.doctors, block.regular_minutes.tolist(), strict=True)),
@@ -58,66 +66,81 @@ class Timetabler:
             idle_cost=block.idle_cost,
             slot_minutes=block.slot,
             booked=int(block.bookings.exists.sum()),
-            outcome=outcomes.outcome(self._days, self._chosen.wages),
-            visits=outcomes.visits(schedule, self._days),
-            worst_absence=worst,
+            outcome=self._tested.outcome(),
+            visits=outcomes.visits(schedule, days),
+            worst_absence=self._worst_absence(plan.result.absent) if block.doctors else None,
             alternatives=self._alternatives() if block.doctors else [],
-            trade_off=self._trade_off(block.waiting_cost or usual_waiting_cost),
+            trade_off=self._trade_off(block.waiting_cost or default_waiting_cost),
             shifts=outcomes.shifts(block),
             dispatch="pooled" if block.pooled else "own",
             other_dispatch=self._other_dispatch() if block.doctors else None,
         )
+        appointments = outcomes.appointments(block, schedule)
+        doctor_of = {appointment.patient: appointment.doctor for appointment in appointments}
         return replace(
             plan,
             working_cost=self._chosen.wages,
-            booking=dict.fromkeys(block.patients) | {one.patient: one.doctor for one in appointments},
-            rebook=[name for patient, name in enumerate(block.patients) if patient not in schedule.doctor_of],
-            loads=outcomes.loads(schedule, self._days),
+            booking={patient: doctor_of.get(patient) for patient in block.patients},
+            rebook=block.patient_ids(schedule.unplaced),
+            loads=outcomes.loads(schedule, days),
             fallbacks=fallbacks,
             appointments=appointments,
             timetable=timetable,
         )
 
+    def _worst_absence(self, worst_in_model: tuple[str, ...]) -> Absence:
+        known_bad = tuple(map(self._block.doctors.index, worst_in_model)) or self._chosen.costliest_absence()
+        on_progress = partial(self._on_progress, "Finding the worst absence")
+        return worst_absence(self._tested, max(1, self._settings.gamma), known_bad, on_progress)
+
     def _alternatives(self) -> list[Alternative]:
-        block, schedule = self._block, self._schedule
+        block = self._block
         schedules: dict[Rule, Schedule] = {}
         if block.bookings.exists.any():
             unbooked = replace(block, bookings=block.bookings.cleared())
-            schedules["free"] = self._search(unbooked, "Scheduling without the bookings", 1.0)
+            schedules["free"] = self._search(unbooked, "Scheduling without the bookings", effort=1.0)
         self._on_progress("Comparing with the usual rules", 0.0)
-        schedules["mean_slots"] = rules.equal_slots(block, schedule)
-        schedules["best_equal_slots"] = rules.best_equal_slots(block, schedule, self._settings.seed)
-        schedules["bailey_welch"] = rules.bailey_welch(block, schedule)
-        return [self._beside(rule, one) for rule, one in schedules.items()]
+        schedules["mean_slots"] = rules.equal_slots(block, self._schedule)
+        schedules["best_equal_slots"] = rules.best_equal_slots(block, self._schedule, self._settings.seed)
+        schedules["bailey_welch"] = rules.bailey_welch(block, self._schedule)
+        return [self._alternative(rule, schedule) for rule, schedule in schedules.items()]
 
     def _other_dispatch(self) -> Alternative:
-        other = replace(self._block, pooled=not self._block.pooled)
-        schedule = self._search(other, "Trying the other way of dispatching", _SIDE_EFFORT)
-        return self._beside("pooled" if other.pooled else "own", schedule)
+        block = replace(self._block, pooled=not self._block.pooled)
+        schedule = self._search(block, "Trying the other way of dispatching", ALTERNATIVES.effort)
+        return self._alternative("pooled" if block.pooled else "own", schedule)
 
-    def _beside(self, rule: Rule, schedule: Schedule) -> Alternative:
-        days = self._fresh.run(schedule)
-        return Alternative(
-            rule, outcomes.outcome(days, self._chosen.wages), outcomes.extra_cost(days, self._days)
-        )
+    def _alternative(self, rule: Rule, schedule: Schedule) -> Alternative:
+        days = self._tested.simulator.run(schedule)
+        outcome = outcomes.outcome(days, self._chosen.wages)
+        return Alternative(rule, outcome, outcomes.extra_cost(days, self._tested.normal_days))
 
     def _trade_off(self, centre: float) -> list[TradeOff]:
-        """The same lists timed for other costs of waiting; empty if no time is free to change."""
-        block, points = self._pricer.keeper(self._block).priced(self._chosen.normal.power), list[TradeOff]()
-        if not np.isnan(block.bookings.minute[self._schedule.order]).any():
-            return points
-        others = {two_digits(factor * centre) for factor in _WAITING_FACTORS if factor != 1}
-        for cost in sorted({block.waiting_cost, *others}):
-            days = self._days
-            if cost != block.waiting_cost:
-                other = replace(block, waiting_cost=cost)
-                days = self._fresh.run(
-                    retimed(other, self._schedule, self._settings.seed, Budget(_SIDE_EFFORT))
+        """Time the same lists for costs of waiting around `centre`. The result is empty if every time is booked."""
+        if not np.isnan(self._block.bookings.minute[self._schedule.order]).any():
+            return []
+        block = with_unclean_cost(self._block, self._chosen.normal.exponent)
+        other_costs = {two_digits(factor * centre) for factor in ALTERNATIVES.waiting_factors}
+        points = []
+        for waiting_cost in sorted({block.waiting_cost, *other_costs}):
+            if waiting_cost == block.waiting_cost:
+                days = self._tested.normal_days
+            else:
+                reweighted = replace(block, waiting_cost=waiting_cost)
+                schedule = retimed(
+                    reweighted, self._schedule, self._settings.seed, Budget(ALTERNATIVES.effort)
                 )
-            totals = (float(one.sum(axis=1).mean()) for one in (days.idle, days.overtime, days.unseen))
-            points.append(TradeOff(cost, outcomes.mean_wait(days).mean, *totals))
+                days = self._tested.simulator.run(schedule)
+            point = TradeOff(
+                waiting_cost=waiting_cost,
+                waiting=outcomes.mean_wait(days).mean,
+                idle=float(days.idle.sum(axis=1).mean()),
+                overtime=float(days.overtime.sum(axis=1).mean()),
+                unserved=float(days.unserved.sum(axis=1).mean()),
+            )
+            points.append(point)
         return points
 
     def _search(self, block: Block, step: str, effort: float) -> Schedule:
         budget = Budget(effort, deadline_in(self._settings.time_limit), partial(self._on_progress, step))
-        return self._pricer.keeper(block).best(budget).schedule
+        return self._evaluator.schedule_search(block).best(budget).schedule

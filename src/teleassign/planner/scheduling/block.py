@@ -1,9 +1,10 @@
-"""What a schedule is made from."""
+"""The input of scheduling: a roster's doctors, the patients, their bookings and the costs."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,33 @@ from teleassign.problem.fit import capacity
 from teleassign.problem.instance import NOBODY, Floats
 
 
+class BlockScaleParams(NamedTuple):
+    """Tuning of the scales that the searches derive from a block.
+
+    Attributes:
+        coarse_steps: The coarse grid has at least this many steps in a mean consultation, if the slots allow that.
+        fine_digits: Without slots, the grid lies this many powers of ten below a mean consultation.
+        must_see_factor: A `must_see` patient's penalty is at least this many times the cost of seeing them in overtime.
+    """
+
+    coarse_steps: int = 8
+    fine_digits: int = 3
+    must_see_factor: int = 2
+
+
+BLOCK_SCALES = BlockScaleParams()
+
+
 @dataclass(frozen=True, eq=False)
 class Bookings:
-    """By patient, the position of a doctor that is kept to, or NOBODY; likewise a minute, or NaN; and their window."""
+    """What has been agreed with each patient.
+
+    Attributes:
+        doctor: The position of the booked doctor, or NOBODY.
+        minute: The booked time, or NaN.
+        not_before: The start of the window in which the patient may be given a time.
+        not_after: The end of that window.
+    """
 
     doctor: NDArray[np.int64]
     minute: Floats
@@ -25,39 +50,73 @@ class Bookings:
     @staticmethod
     def none(patients: int) -> "Bookings":
         return Bookings(
-            np.full(patients, NOBODY),
-            np.full(patients, np.nan),
-            np.zeros(patients),
-            np.full(patients, np.inf),
+            doctor=np.full(patients, NOBODY),
+            minute=np.full(patients, np.nan),
+            not_before=np.zeros(patients),
+            not_after=np.full(patients, np.inf),
         )
 
     def cleared(self, patients: Sequence[int] | slice = slice(None)) -> "Bookings":
-        """Without these patients' doctors and times. Their windows stay."""
-        doctor, minute = self.doctor.copy(), self.minute.copy()
-        doctor[patients], minute[patients] = NOBODY, np.nan
+        """Return the bookings without these patients' doctors and times. Their windows stay."""
+        doctor = self.doctor.copy()
+        doctor[patients] = NOBODY
+        minute = self.minute.copy()
+        minute[patients] = np.nan
         return replace(self, doctor=doctor, minute=minute)
 
     @cached_property
     def exists(self) -> NDArray[np.bool_]:
+        """Whether each patient has booked a doctor or a time."""
         return np.asarray((self.doctor != NOBODY) | ~np.isnan(self.minute))
 
     @cached_property
     def earliest(self) -> Floats:
+        """Each patient's booked time, or else the start of their window."""
         return np.where(np.isnan(self.minute), self.not_before, self.minute)
 
     @cached_property
     def latest(self) -> Floats:
+        """Each patient's booked time, or else the end of their window."""
         return np.where(np.isnan(self.minute), self.not_after, self.minute)
+
+
+class CapacityCurves(NamedTuple):
+    """How much work each doctor has had time for, as a piecewise linear function of the time.
+
+    Attributes:
+        times: The minutes of the block at which some doctor starts or stops work.
+        work: The minutes of consultations at pace 1 that fit before each of those, with shape (times, doctors).
+    """
+
+    times: Floats
+    work: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Block:
-    """The rostered doctors and the patients. Times are minutes from the start, and `hours` is when each doctor's end.
+    """The rostered doctors and the patients. Times are minutes from the block's start.
 
-    A patient draws a duration from `pools[pool]`, which is sorted, and costs the `fee` if seen.
-    `slot` is 0 for any time. If `pooled`, patients wait in one room for all doctors, unless they have booked one.
-    To keep a service level, a search charges the `unclean_cost` for a day with overtime, or with a patient turned away.
-    A patient whose costs were assumed is marked `must_see`, and is never turned away to save money.
+    Attributes:
+        doctors: The doctors' ids. Elsewhere a doctor is a position in this tuple.
+        hours: The minute at which each doctor's regular hours end.
+        max_overtime: Each doctor's most minutes of overtime.
+        overtime_cost: The cost of a minute of each doctor's overtime.
+        pace: Each doctor's factor on durations.
+        duties: Each doctor's start, breaks and limits.
+        patients: The patients' ids. Elsewhere a patient is a position in this tuple.
+        pool: The position in `pools` of the durations from which each patient draws.
+        no_show: Each patient's probability of not showing.
+        penalty: What it costs if a patient shows and is not seen.
+        fee: What it costs if a patient is seen.
+        allowed: Which doctors are qualified for each patient, with shape (patients, doctors).
+        pools: Sorted samples of durations.
+        waiting_cost: The cost of a minute that a patient waits.
+        idle_cost: The cost of a minute that a doctor idles.
+        slot: Times are multiples of this. If it is 0, any time is allowed.
+        bookings: The patients' booked doctors, booked times and windows.
+        pooled: Whether patients wait in one room for all doctors, unless they have booked one.
+        unclean_cost: To keep a service level, a search charges this for a day's overtime and for an unserved patient.
+        must_see: The patients whose costs were assumed. They are never turned away to save money.
     """
 
     doctors: tuple[str, ...]
@@ -82,9 +141,11 @@ class Block:
     must_see: NDArray[np.bool_] | bool = False
 
     def with_doctors(self, roster: Sequence[int]) -> "Block":
-        """The roster must hold every doctor who is booked."""
-        kept, position = list(roster), np.full(len(self.doctors) + 1, NOBODY)
-        position[kept] = np.arange(len(kept))
+        """Return the block with only these doctors, who must include every booked doctor."""
+        kept = list(roster)
+        # The extra last entry maps NOBODY to itself.
+        new_position = np.full(len(self.doctors) + 1, NOBODY)
+        new_position[kept] = np.arange(len(kept))
         return replace(
             self,
             doctors=tuple(self.doctors[doctor] for doctor in kept),
@@ -94,103 +155,87 @@ class Block:
             pace=self.pace[kept],
             duties=tuple(self.duties[doctor] for doctor in kept),
             allowed=np.ascontiguousarray(self.allowed[:, kept]),
-            bookings=replace(self.bookings, doctor=position[self.bookings.doctor]),
+            bookings=replace(self.bookings, doctor=new_position[self.bookings.doctor]),
         )
 
     def name(self, doctor: int) -> str | None:
+        """Return the doctor's id, or None for the waiting room."""
         return None if doctor == NOBODY else self.doctors[doctor]
 
+    def patient_ids(self, patients: Iterable[int]) -> list[str]:
+        return [self.patients[patient] for patient in patients]
+
     def usual_with(self, patient: int, doctor: int) -> float:
-        """A patient's mean minutes with this doctor; in the room, with any who may see them."""
+        """Return a patient's mean minutes with this doctor; in the waiting room, with any who may see them."""
         paces = self.pace[self.allowed[patient]] if doctor == NOBODY else self.pace[doctor]
         return float(self.usual[patient] * paces.mean())
 
     @cached_property
     def may_see(self) -> NDArray[np.bool_]:
-        """Patients by doctors: who is qualified, and is the booked one if there is one."""
+        """Like `allowed`, but a patient who has booked a doctor may see only that one."""
         booked = self.bookings.doctor[:, None]
         return np.where(booked == NOBODY, self.allowed, booked == np.arange(len(self.doctors)))
 
+    @cached_property
+    def bookable(self) -> NDArray[np.bool_]:
+        """Like `may_see`, for the doctors who work at some time that the patient can be given."""
+        earliest = self.bookings.earliest
+        latest = self.bookings.latest
+        in_window = np.zeros_like(self.may_see)
+        for doctor, duty in enumerate(self.duties):
+            in_window[:, doctor] = duty.meets(earliest, latest)
+        return in_window & self.may_see & (earliest <= latest)[:, None]
+
     def times(self, doctors: Iterable[int]) -> list[Span]:
-        """When a patient may be given a time with one of these doctors."""
-        return merged(span for doctor in doctors for span in self._at_work[doctor])
+        """Return the spans in which a patient may be given a time with one of these doctors."""
+        return merged(span for doctor in doctors for span in self._spans_by_doctor[doctor])
 
     def first_time(self, doctors: Iterable[int], earliest: float, latest: float) -> float:
-        """`earliest` if one of the doctors is at work then, or else the next slot at which one is. NaN if none is."""
+        """Return `earliest` if one of the doctors works then, or else the next slot at which one does, or else NaN."""
         for start, end in self.times(doctors):
             time = max(start, earliest)
-            slot = round(self.grid * math.ceil(round(time / self.grid, 6)), 9)
             if time < end and time <= latest:
-                return slot if time > earliest and slot < end and slot <= latest else time
+                slot = round(self.grid * math.ceil(round(time / self.grid, 6)), 9)
+                if time > earliest and slot < end and slot <= latest:
+                    return slot
+                return time
         return math.nan
 
     @cached_property
-    def _at_work(self) -> list[list[Span]]:
+    def _spans_by_doctor(self) -> list[list[Span]]:
         return [duty.at_work() for duty in self.duties]
 
     @cached_property
-    def bookable(self) -> NDArray[np.bool_]:
-        """Like `may_see`, for the doctors who are at work at some time that the patient can come."""
-        found = np.zeros_like(self.may_see)
-        for doctor, duty in enumerate(self.duties):
-            found[:, doctor] = duty.meets(self.bookings.earliest, self.bookings.latest)
-        return found & self.may_see & (self.bookings.earliest <= self.bookings.latest)[:, None]
+    def capacity_curves(self) -> CapacityCurves:
+        regular_spans = [
+            duty.at_work(end) for duty, end in zip(self.duties, self.hours.tolist(), strict=True)
+        ]
+        edges = [0.0]
+        for spans in regular_spans:
+            for span in spans:
+                edges += span
+        times = np.unique(edges)
+        worked = np.zeros((len(times), len(self.doctors)))
+        for doctor, spans in enumerate(regular_spans):
+            for start, end in spans:
+                worked[:, doctor] += np.clip(times, start, end) - start
+        return CapacityCurves(times, worked / np.maximum(self.pace_with_buffer, 1e-9))
 
     @cached_property
-    def reach(self) -> tuple[Floats, Floats]:
-        """Minutes of the block; and by those and by doctors, the minutes at pace 1 that a doctor has had time for."""
-        spans = [duty.at_work(end) for duty, end in zip(self.duties, self.hours.tolist(), strict=True)]
-        knots = np.unique([0.0, *(edge for own in spans for span in own for edge in span)])
-        worked = np.zeros((len(knots), len(spans)))
-        for doctor, own in enumerate(spans):
-            for start, end in own:
-                worked[:, doctor] += np.clip(knots, start, end) - start
-        return knots, worked / np.maximum(self.busy_pace, 1e-9)
-
-    @cached_property
-    def busy_pace(self) -> Floats:
-        """Each doctor's pace with their buffer, for a consultation of the mean length."""
-        return np.asarray(
-            self.pace + np.array([duty.buffer_minutes for duty in self.duties]) / self.usual.mean()
-        )
+    def pace_with_buffer(self) -> Floats:
+        """Each doctor's pace with their buffer included, for a consultation of the mean length."""
+        buffers = np.array([duty.buffer_minutes for duty in self.duties])
+        return np.asarray(self.pace + buffers / self.usual.mean())
 
     @cached_property
     def regular_minutes(self) -> Floats:
+        """The length of each doctor's hours, less their breaks."""
         return minutes_at_work(self.duties, self.hours)
 
     @cached_property
-    def expected(self) -> Floats:
-        """Each patient's mean minutes at pace 1, counting none for staying away."""
-        return self.usual * (1 - self.no_show)
-
-    @cached_property
-    def search_penalty(self) -> Floats:
-        """The penalty. For a patient marked `must_see`, it is well above the cost of seeing them in overtime."""
-        in_overtime = self.fee + self.usual * (self.busy_pace * self.overtime_cost).max(initial=0)
-        return np.where(self.must_see, np.maximum(self.penalty, 2 * in_overtime), self.penalty)
-
-    @cached_property
-    def dearest_place(self) -> Floats:
-        """The most that a place for each patient may add to the day's cost."""
-        any_cost = self.must_see | (self.no_show == 1)
-        return np.where(any_cost, np.inf, (1 - self.no_show) * self.penalty)
-
-    @cached_property
-    def doctor_kind(self) -> list[int]:
-        """Doctors of one kind have the same terms, and are qualified for the same patients."""
-        duty = [self.duties.index(one) for one in self.duties]
-        traits = np.vstack([self.hours, self.max_overtime, self.overtime_cost, self.pace, duty, self.allowed])
-        return kinds_of(traits.T)
-
-    @cached_property
-    def coarse_step(self) -> float:
-        """Schedules are compared on a coarser grid than the finest, since every halving costs time."""
-        return float(self.grid * 2 ** max(0, math.floor(math.log2(self.usual.mean() / 8 / self.grid))))
-
-    @cached_property
-    def usual(self) -> Floats:
-        """Each patient's mean duration."""
-        return np.array([pool.mean() for pool in self.pools])[self.pool]
+    def max_minutes(self) -> Floats:
+        """The minute by which a consultation of the mean length must end, for each doctor to start it."""
+        return capacity(self.hours + self.max_overtime, self.minutes)
 
     @cached_property
     def minutes(self) -> float:
@@ -198,22 +243,54 @@ class Block:
         return float(self.hours.max(initial=1))
 
     @cached_property
-    def limit(self) -> Floats:
-        """A doctor starts a consultation only if its usual length ends by this minute."""
-        return capacity(self.hours + self.max_overtime, self.minutes)
+    def usual(self) -> Floats:
+        """Each patient's mean duration at pace 1."""
+        return np.array([pool.mean() for pool in self.pools])[self.pool]
+
+    @cached_property
+    def expected_minutes(self) -> Floats:
+        """Each patient's expected minutes at pace 1, counting none for a no-show."""
+        return self.usual * (1 - self.no_show)
+
+    @cached_property
+    def search_penalty(self) -> Floats:
+        """The penalties that searches use. A `must_see` patient's is well above the cost of seeing them in overtime."""
+        cost_in_overtime = self.fee + self.usual * (self.pace_with_buffer * self.overtime_cost).max(initial=0)
+        raised = np.maximum(self.penalty, BLOCK_SCALES.must_see_factor * cost_in_overtime)
+        return np.where(self.must_see, raised, self.penalty)
+
+    @cached_property
+    def max_place_cost(self) -> Floats:
+        """The most that a place for each patient may add to the day's cost."""
+        at_any_cost = self.must_see | (self.no_show == 1)
+        return np.where(at_any_cost, np.inf, (1 - self.no_show) * self.penalty)
+
+    @cached_property
+    def doctor_kind(self) -> list[int]:
+        """A number for each doctor, shared by those who have the same terms and are qualified for the same patients."""
+        duty_kind = [self.duties.index(duty) for duty in self.duties]
+        traits = [self.hours, self.max_overtime, self.overtime_cost, self.pace, duty_kind, self.allowed]
+        return kinds_of(np.vstack(traits).T)  # type: ignore[arg-type]
 
     @cached_property
     def grid(self) -> float:
-        """Times are multiples of this. Without a slot, it is about a thousandth of a consultation."""
-        return self.slot or float(10 ** np.round(np.log10(self.usual.mean()) - 3))
+        """The finest step between times: the slot, or else a small fraction of a consultation."""
+        return self.slot or float(10 ** np.round(np.log10(self.usual.mean()) - BLOCK_SCALES.fine_digits))
+
+    @cached_property
+    def coarse_step(self) -> float:
+        """The step on which schedules are compared. It is coarser than the `grid`, since every halving costs time."""
+        doublings = math.floor(math.log2(self.usual.mean() / BLOCK_SCALES.coarse_steps / self.grid))
+        return float(self.grid * 2 ** max(0, doublings))
 
     def draw(self, days: int, random: np.random.Generator) -> Floats:
-        """Days by patients: the minutes at pace 1, and NaN for a patient who stays away."""
+        """Draw the minutes at pace 1, with shape (days, patients). A no-show has NaN."""
         minutes = np.column_stack([random.choice(self.pools[pool], days) for pool in self.pool])
         return np.where(random.random(minutes.shape) >= self.no_show, minutes, np.nan)
 
 
-def kinds_of(rows: np.ndarray) -> list[int]:
-    """A number for each row, which equal rows share."""
-    numbers: dict[bytes, int] = {}
-    return [numbers.setdefault(row.tobytes(), len(numbers)) for row in rows]
+def kinds_of(rows: np.ndarray, known: dict[bytes, int] | None = None) -> list[int]:
+    """Number the rows, so that equal rows share a number. Calls that pass the same `known` share their numbering."""
+    if known is None:
+        known = {}
+    return [known.setdefault(row.tobytes(), len(known)) for row in rows]

@@ -1,90 +1,135 @@
-"""What becomes of a schedule when doctors are called away."""
+"""Repairs a schedule when doctors are called away."""
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.handover import Handover
+from teleassign.planner.scheduling.handover import Handover, InsertionOrder
 from teleassign.planner.scheduling.schedule import Schedule
-from teleassign.planner.scheduling.triage import Claims, Triage
+from teleassign.planner.scheduling.triage import PlaceOptions, Triage
 from teleassign.problem.instance import NOBODY
 
-# A patient in the room is asked to come later if they would wait this many minutes on three days in four.
-_WORTH_A_CALL, _NEARLY_SURE = 10.0, 0.25
-# With few patients one place matters much, so they are placed in other orders too. A clearly lower cost wins.
-_FEW_PATIENTS, _CLEARLY_LESS = 25, 0.98
+
+class AbsenceCoverParams(NamedTuple):
+    """Tuning of the cover for absent doctors.
+
+    Attributes:
+        wait_quantile: A patient in the waiting room is postponed by this quantile of their wait.
+        min_postponement: They are postponed only if that is at least this many minutes.
+        few_patients: With up to this many patients one place matters much, so further orders of insertion are tried.
+        improvement: A further order wins if it brings the cost below this share of the best.
+    """
+
+    wait_quantile: float = 0.25
+    min_postponement: float = 10.0
+    few_patients: int = 25
+    improvement: float = 0.98
+
+
+ABSENCE_COVER = AbsenceCoverParams()
 
 
 class Cover:
-    """Nobody is asked to come earlier than they were told."""
+    """Makes the schedules that follow from one schedule when doctors are absent. Nobody gets an earlier time.
+
+    Attributes:
+        fallbacks: The schedules that `from_start` has made, by their sorted absent doctors.
+    """
 
     def __init__(self, block: Block, schedule: Schedule, seed: int, brief: bool = False) -> None:
-        self._block, self._schedule = block, replace(schedule, gave_way={})
-        self._triage, self._handover = Triage(block, seed), Handover(block, seed, brief)
-        self.made: dict[tuple[int, ...], Schedule] = {}
+        self._block = block
+        self._schedule = replace(schedule, gave_way={})
+        self._triage = Triage(block, seed)
+        self._handover = Handover(block, seed, brief)
+        self.fallbacks: dict[tuple[int, ...], Schedule] = {}
 
-    def from_start(self, away: Collection[int]) -> Schedule:
-        if (key := tuple(sorted(away))) not in self.made:
-            self.made[key] = self.without(key)
-        return self.made[key]
+    def from_start(self, absent: Collection[int]) -> Schedule:
+        """Return the fallback for doctors who are absent for the whole block."""
+        key = tuple(sorted(absent))
+        if key not in self.fallbacks:
+            self.fallbacks[key] = self.without(key)
+        return self.fallbacks[key]
 
-    def without(self, away: Collection[int], since: float = 0.0, waiting: Collection[int] = ()) -> Schedule:
-        """Appointments before `since` stand, but for those of patients who are still `waiting`."""
-        block, before = self._block, self._schedule
-        due = [one for one in before.order if before.minute[one] >= since or one in waiting]
-        displaced = [one for one in due if before.doctor_of[one] in away or one in waiting]
-        may_see = block.allowed & np.array(
-            [one not in away and duty.most > 0 for one, duty in enumerate(block.duties)], bool
+    def without(self, absent: Collection[int], since: float = 0.0, waiting: Collection[int] = ()) -> Schedule:
+        """Return the schedule without these doctors from `since` on.
+
+        Earlier appointments stand, except for those of the patients who are still `waiting`.
+        """
+        block = self._block
+        before = self._schedule
+        due = [patient for patient in before.order if before.minute[patient] >= since or patient in waiting]
+        displaced = [patient for patient in due if before.doctor_of[patient] in absent or patient in waiting]
+        takes_patients = [doctor not in absent and duty.most > 0 for doctor, duty in enumerate(block.duties)]
+        options = PlaceOptions(
+            patients=due,
+            may_see=block.allowed & np.array(takes_patients, bool),
+            earliest=np.maximum(since, before.minute),
+            latest=block.bookings.not_after,
+            since=since,
+            protected={patient for patient in due if before.doctor_of[patient] != NOBODY} - set(displaced),
         )
-        settled = {one for one in due if before.doctor_of[one] != NOBODY} - set(displaced)
-        latest = block.bookings.not_after
-        claims = Claims(due, may_see, np.maximum(since, before.minute), latest, since, settled)
-        rest = replace(before.without(*displaced), leaves=dict.fromkeys(away, since) | before.leaves)
-        return (self._in_room if block.pooled else self._in_lists)(rest, displaced, claims)
+        remaining = replace(before.without(*displaced), leaves=dict.fromkeys(absent, since) | before.leaves)
+        if block.pooled:
+            return self._cover_in_room(remaining, displaced, options)
+        return self._cover_in_lists(remaining, displaced, options)
 
-    def _in_lists(self, schedule: Schedule, displaced: list[int], claims: Claims) -> Schedule:
-        best = self._handed_over(schedule, displaced, claims, 0)
-        for by_time in (1, -1) if len(displaced) > 1 and len(self._block.patients) <= _FEW_PATIENTS else ():
-            other = self._handed_over(schedule, displaced, claims, by_time)
-            if self._triage.days.judge(other)[0] < _CLEARLY_LESS * self._triage.days.judge(best)[0]:
-                best = other
+    def _cover_in_lists(self, schedule: Schedule, displaced: list[int], options: PlaceOptions) -> Schedule:
+        best = self._hand_over(schedule, displaced, options, InsertionOrder.LEAST_CHOICE_FIRST)
+        if len(displaced) <= 1 or len(self._block.patients) > ABSENCE_COVER.few_patients:
+            return best
+        best_cost = self._triage.simulator.judge(best).cost
+        for order in (InsertionOrder.EARLIEST_FIRST, InsertionOrder.LATEST_FIRST):
+            candidate = self._hand_over(schedule, displaced, options, order)
+            cost = self._triage.simulator.judge(candidate).cost
+            if cost < ABSENCE_COVER.improvement * best_cost:
+                best = candidate
+                best_cost = cost
         return best
 
-    def _handed_over(
-        self, schedule: Schedule, displaced: list[int], claims: Claims, by_time: int
+    def _hand_over(
+        self, schedule: Schedule, displaced: list[int], options: PlaceOptions, order: InsertionOrder
     ) -> Schedule:
-        schedule = self._triage.apply(self._handover.place(schedule, displaced, claims, by_time), claims)
+        schedule = self._triage.apply(self._handover.place(schedule, displaced, options, order), options)
         # A patient who gave way may find a place with another doctor.
-        if gave_way := [one for one in schedule.gave_way if one not in schedule.doctor_of]:
-            schedule = self._triage.apply(self._handover.place(schedule, gave_way, claims), claims)
+        gave_way = [patient for patient in schedule.gave_way if patient not in schedule.doctor_of]
+        if gave_way:
+            schedule = self._triage.apply(self._handover.place(schedule, gave_way, options), options)
         return schedule
 
-    def _in_room(self, schedule: Schedule, displaced: list[int], claims: Claims) -> Schedule:
+    def _cover_in_room(self, schedule: Schedule, displaced: list[int], options: PlaceOptions) -> Schedule:
         for patient in reversed(displaced):
-            schedule = schedule.with_place(patient, NOBODY, claims.earliest[patient])
-        for patient in [one for one in schedule.room if one in claims.patients]:
-            time = self._open_time(patient, schedule.minute[patient], claims)
-            if time != schedule.minute[patient]:
-                rest = schedule.without(patient)
-                schedule = rest if np.isnan(time) else rest.with_place(patient, NOBODY, time, ahead=False)
-        return self._triage.apply(self._postponed(self._triage.apply(schedule, claims), claims), claims)
+            schedule = schedule.with_place(patient, NOBODY, options.earliest[patient])
+        # A time at which none of the patient's remaining doctors works is moved to the next at which one does.
+        due_in_room = [patient for patient in schedule.room if patient in options.patients]
+        for patient in due_in_room:
+            time = self._first_open_time(patient, schedule.minute[patient], options)
+            if np.isnan(time):
+                schedule = schedule.without(patient)
+            elif time != schedule.minute[patient]:
+                schedule = schedule.without(patient).with_place(patient, NOBODY, time, ahead=False)
+        schedule = self._triage.apply(schedule, options)
+        return self._triage.apply(self._postpone_long_waits(schedule, options), options)
 
-    def _postponed(self, schedule: Schedule, claims: Claims) -> Schedule:
-        """Patients without a booking who would nearly surely wait long are told to come that much later."""
-        block, minute = self._block, schedule.minute.copy()
-        waiting, step = self._triage.days.run(schedule).waiting, block.coarse_step
+    def _postpone_long_waits(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
+        """Give a later time to the patients without a booking who would wait long on most days."""
+        block = self._block
+        step = block.coarse_step
+        minute = schedule.minute.copy()
+        waiting = self._triage.simulator.run(schedule).waiting
         for patient in schedule.room:
             waits = waiting[:, patient][~np.isnan(waiting[:, patient])]
-            if minute[patient] >= claims.since and len(waits) and not block.bookings.exists[patient]:
-                sure = np.quantile(waits, _NEARLY_SURE).round(6)
-                if sure >= _WORTH_A_CALL:
-                    later = max(minute[patient], round(step * ((minute[patient] + sure) // step), 9))
-                    if self._open_time(patient, later, claims) == later:
-                        minute[patient] = later
+            if minute[patient] < options.since or not len(waits) or block.bookings.exists[patient]:
+                continue
+            likely_wait = np.quantile(waits, ABSENCE_COVER.wait_quantile).round(6)
+            if likely_wait >= ABSENCE_COVER.min_postponement:
+                later = max(minute[patient], round(step * ((minute[patient] + likely_wait) // step), 9))
+                if self._first_open_time(patient, later, options) == later:
+                    minute[patient] = later
         return replace(schedule, minute=minute, room=sorted(schedule.room, key=minute.__getitem__))
 
-    def _open_time(self, patient: int, earliest: float, claims: Claims) -> float:
-        doctors = np.flatnonzero(claims.may_see[patient]).tolist()
-        return self._block.first_time(doctors, earliest, claims.latest[patient])
+    def _first_open_time(self, patient: int, earliest: float, options: PlaceOptions) -> float:
+        doctors = np.flatnonzero(options.may_see[patient]).tolist()
+        return self._block.first_time(doctors, earliest, options.latest[patient])

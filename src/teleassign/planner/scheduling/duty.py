@@ -9,16 +9,23 @@ from numpy.typing import NDArray
 
 from teleassign.problem.instance import Floats
 
-# From one minute until just before another.
+# A span runs from one minute until just before another.
 Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Duty:
-    """Minutes count from the block's start. Nobody is given a time from `closes` on, if there is one.
+    """When a doctor takes patients, and how many. Times are minutes from the block's start.
 
-    `buffer_minutes` follow each consultation. In each of the `delays`, the doctor was reported at its first minute
-    to be busy until its second.
+    The field names are keys of the saved plan.
+
+    Attributes:
+        start: The doctor's first minute.
+        closes: Nobody is given a time from this minute on. If it is None, times may run into overtime.
+        breaks: The doctor's breaks, in order.
+        buffer_minutes: These minutes follow each consultation.
+        max_patients: The most patients whom the doctor sees, or None for no limit.
+        delays: For each reported delay, the minute of the report and the minute until which the doctor is busy.
     """
 
     start: float = 0.0
@@ -30,52 +37,60 @@ class Duty:
 
     @property
     def most(self) -> float:
+        """`max_patients`, or infinity if there is no limit."""
         return math.inf if self.max_patients is None else self.max_patients
 
     def at_work(self, until: float = math.inf) -> list[Span]:
-        """The spans in which a patient may be given a time, cut off at `until`."""
-        until = until if self.closes is None else min(until, self.closes)
-        edges = [self.start, *(edge for span in self.breaks for edge in span), math.inf]
-        spans = zip(edges[::2], (min(edge, until) for edge in edges[1::2]), strict=True)
-        return [(start, end) for start, end in spans if start < end]
+        """Return the spans in which a patient may be given a time, cut off at `until`."""
+        if self.closes is not None:
+            until = min(until, self.closes)
+        starts = [self.start, *(break_end for _, break_end in self.breaks)]
+        ends = [*(min(break_start, until) for break_start, _ in self.breaks), until]
+        return [(start, end) for start, end in zip(starts, ends, strict=True) if start < end]
 
     def meets(self, earliest: Floats, latest: Floats) -> NDArray[np.bool_]:
-        """For each window, whether the doctor takes patients at some time in it."""
-        found = np.zeros(len(earliest), bool)
-        for start, end in self.at_work() if self.most else ():
-            found |= (earliest < end) & (start <= latest)
-        return found
+        """Return, for each window, whether the doctor takes patients at some time in it."""
+        overlaps = np.zeros(len(earliest), bool)
+        if self.most:
+            for start, end in self.at_work():
+                overlaps |= (earliest < end) & (start <= latest)
+        return overlaps
 
     def minutes(self, end: float) -> float:
-        """The regular minutes of hours that end then, less the breaks."""
-        return sum(last - first for first, last in self.at_work(end))
+        """Return the regular minutes of hours that end at `end`, less the breaks."""
+        return sum(span_end - span_start for span_start, span_end in self.at_work(end))
 
     def behind(self, since: float, minutes: float) -> "Duty":
-        """A break that has begun is still taken to its end."""
-        free = max([max(since, self.start) + minutes, *(end for start, end in self.breaks if start < since)])
-        return replace(self, delays=(*(one for one in self.delays if one[0] < since), (since, free)))
+        """Return the duty with a delay of `minutes` reported at `since`. A break that has begun is taken to its end."""
+        begun_break_ends = [end for start, end in self.breaks if start < since]
+        busy_until = max([max(since, self.start) + minutes, *begun_break_ends])
+        earlier_delays = [(reported, until) for reported, until in self.delays if reported < since]
+        return replace(self, delays=(*earlier_delays, (since, busy_until)))
 
     def off_during(self, left: float, back: float) -> "Duty":
-        """The terms of a doctor who is not there from `left` until `back`, and is free from then on."""
-        if back <= max(left, self.start):
+        """Return the duty of a doctor who is absent from `left` until `back`, and is free from then on."""
+        left = max(left, self.start)
+        if back <= left:
             return self
-        off = merged([*self.breaks, (max(left, self.start), back)])
-        if off[0][0] <= self.start:
-            return replace(self, start=off[0][1], breaks=tuple(off[1:]), delays=())
-        return replace(self, breaks=tuple(off)).behind(back, 0)
+        breaks = merged([*self.breaks, (left, back)])
+        first_start, first_end = breaks[0]
+        if first_start <= self.start:
+            return replace(self, start=first_end, breaks=tuple(breaks[1:]), delays=())
+        return replace(self, breaks=tuple(breaks)).behind(back, 0)
 
 
 def minutes_at_work(duties: Iterable[Duty], ends: Floats) -> Floats:
-    """Each doctor's hours, less their breaks."""
+    """Return the length of each doctor's hours, less their breaks."""
     return np.array(list(map(Duty.minutes, duties, ends.tolist())), dtype=float)
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that touch made one."""
-    found: list[Span] = []
+    """Return the spans in order, with those that touch or overlap joined."""
+    joined: list[Span] = []
     for start, end in sorted(spans):
-        if found and start <= found[-1][1]:
-            found[-1] = found[-1][0], max(end, found[-1][1])
+        if joined and start <= joined[-1][1]:
+            last_start, last_end = joined.pop()
+            joined.append((last_start, max(end, last_end)))
         else:
-            found.append((start, end))
-    return found
+            joined.append((start, end))
+    return joined

@@ -1,181 +1,238 @@
-"""Finds places in colleagues' lists for the patients of doctors who are called away."""
+"""Inserts displaced patients into the lists of doctors whose own patients keep their times."""
 
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.lists import Lists, Move
+from teleassign.planner.scheduling.lists import DoctorLists, Move
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.planner.scheduling.timing import ListTimer
-from teleassign.planner.scheduling.triage import HOPELESS, Claims
+from teleassign.planner.scheduling.triage import MAX_TURNED_AWAY, PlaceOptions
 from teleassign.problem.streams import Stream
 
-# A minute by which an appointment is put off counts as this share of a minute of waiting.
-_DELAY_SHARE = 0.25
-# A colleague's patient is moved only if that lets this many more patients be seen, on average.
-_WORTH_A_MOVE = 0.25
-_PASSES = 2
-# How many colleagues' patients are tried for a move, and how many patients at risk for each one's gap.
-_MOST_TRIED, _MOST_FOR_A_GAP = 12, 3
+
+class HandoverParams(NamedTuple):
+    """Tuning of the insertion of displaced patients.
+
+    Attributes:
+        delay_share: A minute by which an appointment is put off counts as this share of a minute of waiting.
+        passes: The displaced patients are inserted or improved in at most this many passes.
+        min_gain: A colleague's patient is moved only if that lets this many more patients be seen, on average.
+        overfull: A list is overfull if it turns away more than this many patients, on average.
+        max_blockers: This many of the colleagues' patients are tried for such a move.
+        max_takers: This many patients at risk are tried for the gap that the move leaves.
+    """
+
+    delay_share: float = 0.25
+    passes: int = 2
+    min_gain: float = 0.25
+    overfull: float = 0.125
+    max_blockers: int = 12
+    max_takers: int = 3
+
+
+HANDOVER = HandoverParams()
+
+
+class InsertionOrder(IntEnum):
+    """Which displaced patients are inserted first. The value is the factor on a patient's time in the sort key."""
+
+    LEAST_CHOICE_FIRST = 0
+    EARLIEST_FIRST = 1
+    LATEST_FIRST = -1
 
 
 class Handover:
-    """Whoever would more likely than not be turned away, or whose place would be too dear, gets none."""
+    """Finds places for displaced patients. Whoever is unlikely to be seen, or whose place is too costly, gets none."""
+
+    # Each call of `place` sets these two.
+    _schedule: Schedule
+    _lists: DoctorLists
 
     def __init__(self, block: Block, seed: int, brief: bool) -> None:
-        self._block, self._seed = block, seed
-        self._timer = ListTimer(block, seed, brief, delay_cost=_DELAY_SHARE * block.waiting_cost)
-        self._comes = 1 - block.no_show
+        self._block = block
+        self._seed = seed
+        self._delay_cost = HANDOVER.delay_share * block.waiting_cost
+        self._timer = ListTimer(block, seed, brief, delay_cost=self._delay_cost)
+        self._show_chance = 1 - block.no_show
 
     def place(
-        self, schedule: Schedule, patients: Collection[int], claims: Claims, by_time: int = 0
+        self,
+        schedule: Schedule,
+        patients: Collection[int],
+        options: PlaceOptions,
+        order: InsertionOrder = InsertionOrder.LEAST_CHOICE_FIRST,
     ) -> Schedule:
-        """These `patients` have no place in the schedule. The others keep theirs, unless one without a booking can
-        free a doctor who is needed.
+        """Return the schedule with places for these `patients`, who have none in it.
 
-        The patients with least choice and the highest penalties are placed first; or, `by_time`, the earliest (1) or
-        the latest (-1).
+        The others keep theirs, unless one without a booking can free a doctor who is needed.
         """
-        self._schedule, timer, may_see = schedule, self._timer, claims.may_see
+        timer = self._timer
         for patient in schedule.doctor_of:
-            timer.allow(patient, schedule.minute[patient], schedule.minute[patient])
+            timer.set_window(patient, schedule.minute[patient], schedule.minute[patient])
         for patient in patients:
-            timer.allow(patient, claims.earliest[patient], claims.latest[patient])
-        self._lists = Lists(timer, schedule.lists, may_see, set(patients), Stream.COVER_MOVES.of(self._seed))
-        penalty = self._block.penalty
-        displaced = sorted(
-            patients,
-            key=lambda one: (
-                by_time * claims.earliest[one],
-                may_see[one].sum(),
-                -penalty[one],
-                claims.earliest[one],
-            ),
-        )
-        self._settle(displaced)
-        while self._make_room(displaced, claims.since):
-            self._settle(displaced)
-        self._withdraw_false_hopes(displaced)
-        made = timer.schedule(self._lists.lists)
-        made.minute[schedule.room] = schedule.minute[schedule.room]
-        return replace(schedule, lists=made.lists, minute=made.minute)
+            timer.set_window(patient, options.earliest[patient], options.latest[patient])
+        random = Stream.COVER_MOVES.of(self._seed)
+        self._schedule = schedule
+        self._lists = DoctorLists(timer, schedule.lists, options.may_see, set(patients), random)
 
-    def _settle(self, patients: list[int]) -> None:
-        """Place those who have no place, and then let each look for a better one."""
+        def priority(patient: int) -> tuple[float, ...]:
+            earliest = options.earliest[patient]
+            choice = options.may_see[patient].sum()
+            return order.value * earliest, choice, -self._block.penalty[patient], earliest
+
+        displaced = sorted(patients, key=priority)
+        self._insert_and_improve(displaced)
+        while self._move_a_blocker(displaced, options.since):
+            self._insert_and_improve(displaced)
+        self._reinsert_unlikely_patients(displaced)
+        timed = timer.schedule(self._lists.lists)
+        timed.minute[schedule.room] = schedule.minute[schedule.room]
+        return replace(schedule, lists=timed.lists, minute=timed.minute)
+
+    def _insert_and_improve(self, patients: list[int]) -> None:
+        """Insert the patients who have no place, and let the others look for a better one."""
         lists = self._lists
-        for _ in range(_PASSES):
-            moved = [lists.improve(one) if one in lists.doctor_of else self._place(one) for one in patients]
-            if not any(moved):
+        for _ in range(HANDOVER.passes):
+            moves = []
+            for patient in patients:
+                if patient in lists.doctor_of:
+                    moves.append(lists.improve(lists.neighbourhood(patient)))
+                else:
+                    moves.append(self._insert(patient))
+            if not any(moves):
                 return
 
-    def _place(self, patient: int) -> Move:
+    def _insert(self, patient: int) -> Move:
+        """Make the patient's cheapest acceptable insertion. Return it, or else an empty move."""
         lists = self._lists
-        extra, move = lists.cheapest(lists.insertions(patient), self._crowds_nobody_out)
-        if not move or extra - self._delay(move, patient) > self._block.dearest_place[patient] + lists.noise:
+        extra_cost, move = lists.cheapest(lists.insertions(patient), self._pushes_nobody_out)
+        if not move:
+            return {}
+        # The cost of the delay must not count towards rebooking, which delays the patient even more.
+        extra_cost -= self._cost_of_delay(move, patient)
+        if extra_cost > self._block.max_place_cost[patient] + lists.tolerance:
             return {}
         lists.apply(move)
         return move
 
-    def _withdraw_false_hopes(self, displaced: list[int]) -> None:
-        """Later moves may have pushed a patient with a low penalty to where they are seldom seen."""
+    def _reinsert_unlikely_patients(self, displaced: list[int]) -> None:
+        """Take out and insert again the patients whom later moves pushed to where they are unlikely to be seen."""
         lists = self._lists
         for patient in reversed(displaced):
             doctor = lists.doctor_of.get(patient)
-            if doctor is not None and patient in self._hopeless(doctor, lists.lists[doctor]):
-                lists.apply({doctor: [one for one in lists.lists[doctor] if one != patient]})
-                self._place(patient)
+            if doctor is not None and patient in self._unlikely_patients(doctor, lists.lists[doctor]):
+                lists.remove(patient)
+                self._insert(patient)
 
-    def _crowds_nobody_out(self, move: Move) -> bool:
-        lists = self._lists.lists
+    def _pushes_nobody_out(self, move: Move) -> bool:
+        old_lists = self._lists.lists
         return all(
-            self._hopeless(doctor, new) <= self._hopeless(doctor, lists[doctor])
-            for doctor, new in move.items()
+            self._unlikely_patients(doctor, patients) <= self._unlikely_patients(doctor, old_lists[doctor])
+            for doctor, patients in move.items()
         )
 
-    def _hopeless(self, doctor: int, patients: list[int]) -> set[int]:
-        missed = self._timer.time(doctor, patients).missed
-        return {patients[place] for place in np.flatnonzero(missed > HOPELESS * self._comes[patients])}
+    def _unlikely_patients(self, doctor: int, patients: list[int]) -> set[int]:
+        """Return the patients of this list who would more likely than not be turned away."""
+        turned_away = self._timer.time(doctor, patients).turned_away
+        is_unlikely = turned_away > MAX_TURNED_AWAY * self._show_chance[patients]
+        return {patients[place] for place in np.flatnonzero(is_unlikely)}
 
-    def _delay(self, move: Move, patient: int) -> float:
-        """The cost of a patient's delay. It must not count towards rebooking, which delays them even more."""
-        ((doctor, patients),) = move.items()
+    def _cost_of_delay(self, insertion: Move, patient: int) -> float:
+        ((doctor, patients),) = insertion.items()
         minute = self._timer.time(doctor, patients).times[patients.index(patient)]
-        return float(_DELAY_SHARE * self._block.waiting_cost * (minute - self._timer.window(patient)[0]))
+        earliest, _ = self._timer.window(patient)
+        return float(self._delay_cost * (minute - earliest))
 
-    def _make_room(self, displaced: list[int], since: float) -> bool:
-        """Move the one colleague's patient who does the most for the patients not seen, if that is worth a call."""
-        lists, timer = self._lists, self._timer
-        before, (unseen, cost) = dict(enumerate(lists.lists)), self._standing(displaced)
-        if unseen < _WORTH_A_MOVE:
+    def _move_a_blocker(self, displaced: list[int], since: float) -> bool:
+        """Move the colleague's patient whose place lets the most patients be seen. Return whether one was worth it."""
+        lists = self._lists
+        old_lists = lists.snapshot()
+        unserved, cost = self._unserved_and_cost(displaced)
+        if unserved < HANDOVER.min_gain:
             return False
-        best, best_unseen = None, unseen - _WORTH_A_MOVE
+        best_blocker = None
+        best_lists = old_lists
+        max_unserved = unserved - HANDOVER.min_gain
         at_risk = self._at_risk(displaced)
-        for other, doctor in self._in_the_way(at_risk, since):
-            minute = float(self._schedule.minute[other])
-            timer.allow(other, minute, self._block.bookings.not_after[other])
-            lists.apply({doctor: [one for one in before[doctor] if one != other]})
-            for one in [one for one in at_risk if lists.may_see[one, doctor]][:_MOST_FOR_A_GAP]:
-                self._offer_gap(one, doctor)
-            if self._place(other):
-                now_unseen, now_cost = self._standing(displaced)
-                if now_unseen <= best_unseen and now_cost < cost - lists.noise:
-                    best, best_unseen = (other, dict(enumerate(lists.lists))), now_unseen - 1e-9
-            timer.allow(other, minute, minute)
-            lists.apply(before)
-        if best is None:
+        for blocker in self._blockers(at_risk, since):
+            if self._try_moving(blocker, at_risk):
+                new_unserved, new_cost = self._unserved_and_cost(displaced)
+                if new_unserved <= max_unserved and new_cost < cost - lists.tolerance:
+                    best_blocker = blocker
+                    best_lists = lists.snapshot()
+                    max_unserved = new_unserved - 1e-9
+            minute = self._schedule.minute[blocker]
+            self._timer.set_window(blocker, minute, minute)
+            lists.apply(old_lists)
+        if best_blocker is None:
             return False
-        other, move = best
-        timer.allow(other, self._schedule.minute[other], self._block.bookings.not_after[other])
-        lists.apply(move)
-        lists.movable.add(other)
+        self._allow_later_time(best_blocker)
+        lists.apply(best_lists)
+        lists.movable.add(best_blocker)
         return True
 
-    def _offer_gap(self, patient: int, doctor: int) -> None:
+    def _try_moving(self, blocker: int, at_risk: list[int]) -> bool:
+        """Offer the blocker's place to patients at risk, and return whether the blocker then finds another."""
         lists = self._lists
-        if patient not in lists.doctor_of:
-            self._place(patient)
-            return
-        extra, move = lists.cheapest(lists.relocations(patient, doctor))
-        if extra < -lists.noise:
-            lists.apply(move)
+        doctor = lists.doctor_of[blocker]
+        self._allow_later_time(blocker)
+        lists.remove(blocker)
+        eligible = [patient for patient in at_risk if lists.may_see[patient, doctor]]
+        for patient in eligible[: HANDOVER.max_takers]:
+            if patient in lists.doctor_of:
+                lists.improve(lists.relocations(patient, doctor))
+            else:
+                self._insert(patient)
+        return bool(self._insert(blocker))
+
+    def _allow_later_time(self, patient: int) -> None:
+        self._timer.set_window(
+            patient, self._schedule.minute[patient], self._block.bookings.not_after[patient]
+        )
 
     def _at_risk(self, displaced: list[int]) -> list[int]:
-        """The patients with no place, and then those late in a list that often runs out of time."""
+        """Return the displaced patients who have no place, and then those in an overfull list, from its end."""
         lists = self._lists
-        crowded = [
-            one
-            for doctor, patients in enumerate(lists.lists)
-            if self._timer.time(doctor, patients).missed.sum() > _WORTH_A_MOVE / 2
-            for one in reversed(patients)
-            if one in displaced
-        ]
-        return [one for one in displaced if one not in lists.doctor_of] + crowded
+        at_risk = [patient for patient in displaced if patient not in lists.doctor_of]
+        for doctor, patients in enumerate(lists.lists):
+            if self._timer.time(doctor, patients).turned_away.sum() > HANDOVER.overfull:
+                at_risk += [patient for patient in reversed(patients) if patient in displaced]
+        return at_risk
 
-    def _in_the_way(self, at_risk: list[int], since: float) -> list[tuple[int, int]]:
-        """Patients, with their doctor, who could go to a doctor whom the patients at risk cannot see."""
+    def _blockers(self, at_risk: list[int], since: float) -> list[int]:
+        """Return unbooked patients who hold a doctor whom a patient at risk needs, and who have another to go to."""
         lists = self._lists
-        found = [
-            (other, doctor)
-            for doctor, patients in enumerate(lists.lists)
-            for other in patients
-            if other not in lists.movable
-            and not self._block.bookings.exists[other]
-            and self._schedule.minute[other] >= since
-            and (
-                lists.may_see[at_risk, doctor] & (lists.may_see[other] > lists.may_see[at_risk]).any(axis=1)
-            ).any()
-        ]
+        minute = self._schedule.minute
+        may_see_at_risk = lists.may_see[at_risk]
+        blockers = []
+        for doctor, patients in enumerate(lists.lists):
+            for patient in patients:
+                if (
+                    patient in lists.movable
+                    or self._block.bookings.exists[patient]
+                    or minute[patient] < since
+                ):
+                    continue
+                has_more_choice = (lists.may_see[patient] > may_see_at_risk).any(axis=1)
+                if (may_see_at_risk[:, doctor] & has_more_choice).any():
+                    blockers.append(patient)
         # A gap late in a list comes first, since it is of use to the most patients.
-        found.sort(key=lambda pair: -self._schedule.minute[pair[0]])
-        return found[:_MOST_TRIED]
+        blockers.sort(key=lambda patient: -minute[patient])
+        return blockers[: HANDOVER.max_blockers]
 
-    def _standing(self, displaced: list[int]) -> tuple[float, float]:
-        """The expected patients not seen, and the cost."""
+    def _unserved_and_cost(self, displaced: list[int]) -> tuple[float, float]:
+        """Return the expected number of unserved patients, and the cost with their penalties."""
         lists = self._lists
-        left = np.array([one for one in displaced if one not in lists.doctor_of], dtype=int)
-        unseen = math.fsum(self._timer.time(*pair).missed.sum() for pair in enumerate(lists.lists))
-        penalties = self._comes[left] @ self._block.search_penalty[left]
-        return unseen + self._comes[left].sum(), lists.total + penalties
+        unplaced = np.array([patient for patient in displaced if patient not in lists.doctor_of], dtype=int)
+        turned_away = math.fsum(
+            self._timer.time(doctor, patients).turned_away.sum()
+            for doctor, patients in enumerate(lists.lists)
+        )
+        penalties = self._show_chance[unplaced] @ self._block.search_penalty[unplaced]
+        return turned_away + self._show_chance[unplaced].sum(), lists.total_cost + penalties

@@ -1,171 +1,222 @@
-"""The places that a schedule still has for one patient, with everyone else where they are."""
+"""Finds the places that a schedule still has for one patient, with everyone else where they are."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.queueing import Simulator, takers
 from teleassign.planner.scheduling.schedule import Schedule
-from teleassign.planner.scheduling.triage import HOPELESS
+from teleassign.planner.scheduling.triage import MAX_TURNED_AWAY
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY
 from teleassign.problem.streams import Stream
 
-# About this many pairs of patient and doctor are simulated for each place.
-_PAIRS, _DAYS = 300_000, (256, 4096)
-# A patient of a doctor who is behind moves only if that lets them be seen this many minutes sooner.
-_SOONER = 5.0
-_MOST_TIMES = 100
-_OFFERS = 3
-_MINUTES_APART = 30.0
+
+class OpeningParams(NamedTuple):
+    """Tuning of the search for one patient's place.
+
+    Attributes:
+        pairs: About this many pairs of patient and doctor are simulated for each place, over all days.
+        days: The least and the most simulated days.
+        max_times: About this many times at most are tried with each doctor.
+        min_minutes_sooner: A late doctor's patient moves only if that lets them be seen this many minutes sooner.
+        max_transfers_tried: This many of the cheapest places are tried for such a patient.
+        max_offers: A new patient is offered at most this many places.
+        minutes_apart: An offer beyond the cheapest and the earliest lies at least this far from the others.
+        max_kinds: Freed places are sought for this many kinds of patient to rebook, those with the highest penalties.
+    """
+
+    pairs: int = 300_000
+    days: tuple[int, int] = (256, 4096)
+    max_times: int = 100
+    min_minutes_sooner: float = 5.0
+    max_transfers_tried: int = 3
+    max_offers: int = 3
+    minutes_apart: float = 30.0
+    max_kinds: int = 10
+
+
+OPENINGS = OpeningParams()
 
 
 @dataclass(frozen=True)
 class Opening:
-    """`extra_cost` is what the day costs more with the patient here than without them."""
+    """A place for a patient. `extra_cost` is what the day costs more with the patient here than without them."""
 
     doctor: int
     minute: float
     extra_cost: float
 
 
-class Openings:
-    """No place is offered at which the patient, or anyone else, would more likely than not be turned away."""
+class OpeningFinder:
+    """Finds places at which neither the patient nor anyone else would more likely than not be turned away."""
 
-    def __init__(self, block: Block, seed: int, away: Collection[int]) -> None:
-        self._block, self._present = block, [one for one in range(len(block.doctors)) if one not in away]
-        pairs = block.allowed.sum() if block.pooled else len(block.patients)
-        days = int(np.clip(_PAIRS / max(1, pairs), *_DAYS))
-        self.days = Simulator(block, block.draw(days, Stream.OPENING_DAYS.of(seed)))
+    def __init__(self, block: Block, seed: int, absent: Collection[int]) -> None:
+        self._block = block
+        self._present = [doctor for doctor in range(len(block.doctors)) if doctor not in absent]
+        pairs_per_day = block.allowed.sum() if block.pooled else len(block.patients)
+        days = int(np.clip(OPENINGS.pairs / max(1, pairs_per_day), *OPENINGS.days))
+        self._simulator = Simulator(block, block.draw(days, Stream.OPENING_DAYS.of(seed)))
 
     def for_newcomer(self, schedule: Schedule, patient: int, since: float) -> list[Opening]:
-        """The cheapest place at each time, cheapest first. A time that is taken is offered only if no other is."""
-        block, bookings = self._block, self._block.bookings
-        earliest = max(since, bookings.earliest[patient])
-        found = self._at(schedule, patient, self._doctors_for(patient), earliest, bookings.latest[patient])
-        found = [opening for opening in found if opening.extra_cost <= block.dearest_place[patient]]
-        free = [opening for opening in found if not self.is_taken(schedule, patient, opening)]
+        """Return the cheapest place at each time, cheapest first. Taken times count only if no time is free."""
+        block = self._block
+        earliest = max(since, block.bookings.earliest[patient])
+        latest = block.bookings.latest[patient]
+        openings = self._openings(schedule, patient, self._doctors_for(patient), earliest, latest)
+        affordable = [opening for opening in openings if opening.extra_cost <= block.max_place_cost[patient]]
+        free = [opening for opening in affordable if not self.is_taken(schedule, patient, opening)]
         by_time: dict[float, Opening] = {}
-        for opening in free or found:
+        for opening in free or affordable:
             by_time.setdefault(opening.minute, opening)
         return list(by_time.values())
 
     def is_taken(self, schedule: Schedule, patient: int, opening: Opening) -> bool:
-        """Whether that doctor has a patient at that time; in the room, whether there is one for each doctor."""
+        """Return whether that doctor has a patient at that time; in the room, whether there is one for each doctor."""
         if opening.doctor == NOBODY:
-            queue, places = schedule.room, len(self._doctors_for(patient))
+            queue = schedule.room
+            places = len(self._doctors_for(patient))
         else:
-            queue, places = schedule.lists[opening.doctor], 1
+            queue = schedule.lists[opening.doctor]
+            places = 1
         return bool(np.count_nonzero(schedule.minute[queue] == opening.minute) >= places)
 
     def who_could_give_way(self, schedule: Schedule, patient: int, since: float) -> list[int]:
-        """A few patients with lower penalties, without whom there is a place for this one. Empty if there are none."""
+        """Return a few patients with lower penalties without whom there is a place for this one, if there are any."""
         block = self._block
-        due = [other for other in reversed(schedule.order) if schedule.minute[other] >= since]
-        lesser = [other for other in due if block.penalty[other] < block.penalty[patient]]
-        lesser.sort(key=block.penalty.__getitem__)
+        penalty = block.penalty
+        rivals = [rival for rival in reversed(schedule.due_from(since)) if penalty[rival] < penalty[patient]]
+        rivals.sort(key=penalty.__getitem__)
         could_take = takers(block, schedule)
         doctors = [doctor for doctor in self._doctors_for(patient) if block.bookable[patient, doctor]]
-        queues = {tuple(other for other in lesser if could_take[other, doctor]) for doctor in doctors} - {()}
+        queues = {tuple(rival for rival in rivals if could_take[rival, doctor]) for doctor in doctors} - {()}
 
         def makes_room(leaving: Sequence[int]) -> bool:
             return bool(self.for_newcomer(schedule.without(*leaving), patient, since))
 
         best: list[int] = []
-        for queue in sorted(queues, key=lambda queue: lesser.index(queue[0])):
-            needed = _enough_of(queue, makes_room)
-            if needed and (not best or block.penalty[needed].sum() < block.penalty[best].sum()):
+        for queue in sorted(queues, key=lambda queue: rivals.index(queue[0])):
+            needed = _minimal_subset(queue, makes_room)
+            if needed and (not best or penalty[needed].sum() < penalty[best].sum()):
                 best = needed
             if len(best) == 1:
                 break
         return best
 
-    def relieve(self, schedule: Schedule, doctor: int, since: float) -> Schedule:
+    def transfer_from(self, schedule: Schedule, doctor: int, since: float) -> Schedule:
         """Move this doctor's patients to colleagues who would see them sooner, where that lowers the day's cost."""
-        block, bookings = self._block, self._block.bookings
-        for patient in [one for one in schedule.lists[doctor] if schedule.minute[one] >= since]:
-            told, (cost, missed) = schedule.minute[patient], self.days.judge_list(doctor, schedule)
-            seen_by = np.inf if missed[patient] > HOPELESS else self._start(schedule, patient) - _SOONER
-            colleagues = [one for one in self._present if one != doctor and block.may_see[patient, one]]
-            rest = schedule.without(patient)
-            saved = cost - self.days.judge_list(doctor, rest)[0]
-            for one in self._at(rest, patient, colleagues, told, min(seen_by, bookings.latest[patient]))[:3]:
-                moved = rest.with_place(patient, one.doctor, one.minute, ahead=False)
-                if one.extra_cost < significant(saved) and self._start(moved, patient) <= seen_by:
-                    schedule = moved
-                    break
+        due = [patient for patient in schedule.lists[doctor] if schedule.minute[patient] >= since]
+        for patient in due:
+            schedule = self._transfer(schedule, doctor, patient)
+        return schedule
+
+    def _transfer(self, schedule: Schedule, doctor: int, patient: int) -> Schedule:
+        cost, turned_away = self._simulator.evaluate_list(doctor, schedule)
+        if turned_away[patient] > MAX_TURNED_AWAY:
+            latest_start = np.inf
+        else:
+            latest_start = self._expected_start(schedule, patient) - OPENINGS.min_minutes_sooner
+        vacated = schedule.without(patient)
+        saved = cost - self._simulator.evaluate_list(doctor, vacated).cost
+        colleagues = [colleague for colleague in self._doctors_for(patient) if colleague != doctor]
+        latest = min(latest_start, self._block.bookings.latest[patient])
+        openings = self._openings(vacated, patient, colleagues, schedule.minute[patient], latest)
+        for opening in openings[: OPENINGS.max_transfers_tried]:
+            moved = vacated.with_place(patient, opening.doctor, opening.minute, ahead=False)
+            if (
+                opening.extra_cost < significant(saved)
+                and self._expected_start(moved, patient) <= latest_start
+            ):
+                return moved
         return schedule
 
     def _doctors_for(self, patient: int) -> list[int]:
         return [doctor for doctor in self._present if self._block.may_see[patient, doctor]]
 
-    def _start(self, schedule: Schedule, patient: int) -> float:
-        """When the patient can expect to be called."""
+    def _expected_start(self, schedule: Schedule, patient: int) -> float:
+        """Return when the patient can expect to be called. Only their own doctor's list is simulated."""
         doctor = schedule.doctor_of[patient]
-        alone = Schedule([own * (one == doctor) for one, own in enumerate(schedule.lists)], schedule.minute)
-        waits = self.days.run(alone).waiting[:, patient]
-        return significant(
-            schedule.minute[patient] + np.nansum(waits) / max(1, int((~np.isnan(waits)).sum()))
-        )
+        lists: list[list[int]] = [[] for _ in schedule.lists]
+        lists[doctor] = schedule.lists[doctor]
+        waits = self._simulator.run(Schedule(lists, schedule.minute)).waiting[:, patient]
+        days_shown = int((~np.isnan(waits)).sum())
+        return significant(schedule.minute[patient] + np.nansum(waits) / max(1, days_shown))
 
-    def _at(
+    def _openings(
         self, schedule: Schedule, patient: int, doctors: list[int], earliest: float, latest: float
     ) -> list[Opening]:
-        block, found = self._block, []
-        in_room = block.pooled and block.bookings.doctor[patient] == NOBODY
-        doctors = [one for one in doctors if len(schedule.lists[one]) < block.duties[one].most]
-        for doctor in [NOBODY] * bool(doctors) if in_room else doctors:
-            judge = self.days.judge if block.pooled else partial(self.days.judge_list, doctor)
-            cost, missed = judge(schedule)
-            # In a room, the cost without a place holds the patient's penalty.
-            cost -= self.days.penalty_of(patient) * block.pooled
-            for minute in self._times(patient, doctors if in_room else [doctor], earliest, latest):
-                new_cost, new_missed = judge(schedule.with_place(patient, doctor, minute, ahead=False))
-                if not ((new_missed > HOPELESS) & (missed <= HOPELESS)).any():
-                    found.append(Opening(doctor, minute, round(new_cost - cost, 6)))
-        return sorted(found, key=lambda one: (one.extra_cost, one.minute, len(schedule.lists[one.doctor])))
-
-    def _times(self, patient: int, doctors: list[int], earliest: float, latest: float) -> Iterable[float]:
+        """Return the patient's places with these doctors from `earliest` to `latest`, cheapest first."""
         block = self._block
-        last = min(latest, float((block.limit - block.usual[patient] * block.busy_pace)[doctors].max()))
-        step = block.coarse_step * max(1, np.ceil((last - earliest) / block.coarse_step / _MOST_TIMES))
-        slots = step * np.arange(
-            np.ceil(round(earliest / step, 6)), np.floor(round(max(last, -1) / step, 6)) + 1
+        doctors = [doctor for doctor in doctors if len(schedule.lists[doctor]) < block.duties[doctor].most]
+        if not doctors:
+            return []
+        if block.pooled and block.bookings.doctor[patient] == NOBODY:
+            doctors_by_queue = {NOBODY: doctors}
+        else:
+            doctors_by_queue = {doctor: [doctor] for doctor in doctors}
+        openings = []
+        for queue, queue_doctors in doctors_by_queue.items():
+            evaluate = (
+                self._simulator.judge if block.pooled else partial(self._simulator.evaluate_list, queue)
+            )
+            cost, turned_away = evaluate(schedule)
+            if block.pooled:
+                # The cost of the whole schedule holds the penalty of the patient, who has no place in it.
+                cost -= self._simulator.expected_penalty(patient)
+            was_likely = turned_away <= MAX_TURNED_AWAY
+            for minute in self._times_to_try(patient, queue_doctors, earliest, latest):
+                value = evaluate(schedule.with_place(patient, queue, minute, ahead=False))
+                if not ((value.turned_away > MAX_TURNED_AWAY) & was_likely).any():
+                    openings.append(Opening(queue, minute, round(value.cost - cost, 6)))
+        return sorted(
+            openings,
+            key=lambda opening: (opening.extra_cost, opening.minute, len(schedule.lists[opening.doctor])),
         )
-        wanted = slots.round(9).tolist() or [earliest]
+
+    def _times_to_try(
+        self, patient: int, doctors: list[int], earliest: float, latest: float
+    ) -> Iterable[float]:
+        block = self._block
+        last_starts = block.max_minutes - block.usual[patient] * block.pace_with_buffer
+        last = min(latest, float(last_starts[doctors].max()))
+        step = block.coarse_step * max(1, np.ceil((last - earliest) / block.coarse_step / OPENINGS.max_times))
+        first_step = np.ceil(round(earliest / step, 6))
+        last_step = np.floor(round(max(last, -1) / step, 6))
+        wanted = (step * np.arange(first_step, last_step + 1)).round(9).tolist() or [earliest]
         if block.slot:
-            # On a long day the steps skip slots, but never the first.
+            # On a long day the steps skip slots, but the first slot is always tried.
             wanted.append(round(block.slot * np.ceil(round(earliest / block.slot, 6)), 9))
         times = (block.first_time(doctors, minute, last) for minute in wanted)
         return dict.fromkeys(float(time) for time in times if not np.isnan(time))
 
 
-def to_offer(openings: list[Opening]) -> list[Opening]:
-    """The cheapest opening, which is the first; the earliest; and the cheapest of those far from both."""
+def select_offers(openings: list[Opening]) -> list[Opening]:
+    """Return the cheapest opening, which is the first; the earliest; and the cheapest of those far from both."""
     if not openings:
         return []
     earliest = min(openings, key=lambda opening: opening.minute)
     offers = list(dict.fromkeys([openings[0], earliest]))
     for opening in openings:
-        is_distinct = all(abs(opening.minute - offer.minute) >= _MINUTES_APART for offer in offers)
-        if is_distinct and len(offers) < _OFFERS:
+        is_distinct = all(abs(opening.minute - offer.minute) >= OPENINGS.minutes_apart for offer in offers)
+        if is_distinct and len(offers) < OPENINGS.max_offers:
             offers.append(opening)
     return offers
 
 
-def _enough_of(queue: Sequence[int], makes_room: Callable[[Sequence[int]], bool]) -> list[int]:
-    """The head of the queue is doubled until it makes room, and then cut to those who are needed."""
+def _minimal_subset(queue: Sequence[int], makes_room: Callable[[Sequence[int]], bool]) -> list[int]:
+    """Double the head of the queue until it makes room, and then drop the patients who are not needed for that."""
     size = 1
     while not makes_room(queue[:size]):
         if size >= len(queue):
             return []
         size *= 2
     needed = list(queue[:size])
-    for patient in reversed(queue[:size]):
-        others = [other for other in needed if other != patient]
-        if others and makes_room(others):
-            needed = others
+    for dropped in reversed(queue[:size]):
+        remaining = [patient for patient in needed if patient != dropped]
+        if remaining and makes_room(remaining):
+            needed = remaining
     return needed

@@ -1,4 +1,4 @@
-"""Places for the patients who are to be rebooked, with doctors who have been called in."""
+"""Gives places to the patients who are to be rebooked, with doctors who have been called in."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,11 +7,11 @@ import numpy as np
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.handover import Handover
 from teleassign.planner.scheduling.schedule import Schedule
-from teleassign.planner.scheduling.triage import Claims, Triage
+from teleassign.planner.scheduling.triage import PlaceOptions, Triage
 from teleassign.problem.instance import NOBODY, Floats
 
 
-def with_relief(
+def place_with_relief_doctors(
     block: Block,
     schedule: Schedule,
     doctors: Sequence[int],
@@ -20,7 +20,7 @@ def with_relief(
     since: float,
     seed: int,
 ) -> Schedule:
-    """The patients of `last_told` get places with these `doctors`. Nobody else moves.
+    """Return the schedule in which the patients of `last_told` have places with these `doctors`. Nobody else moves.
 
     A patient gets a time before the one that they were last told only if there is no other, and they are not
     among the `never_earlier`.
@@ -29,24 +29,27 @@ def with_relief(
     may_see = np.zeros_like(block.allowed)
     may_see[np.ix_(patients, doctors)] = block.allowed[np.ix_(patients, doctors)]
     may_see &= np.array([duty.most > 0 for duty in block.duties])
-    any_time = np.maximum(since, block.bookings.not_before)
-    not_earlier: Floats = any_time.copy()
-    not_earlier[patients] = np.maximum(any_time[patients], list(last_told.values()))
-    any_time[list(never_earlier)] = not_earlier[list(never_earlier)]
+    earliest_possible = np.maximum(since, block.bookings.not_before)
+    earliest_preferred: Floats = earliest_possible.copy()
+    earliest_preferred[patients] = np.maximum(earliest_possible[patients], list(last_told.values()))
+    earliest_possible[list(never_earlier)] = earliest_preferred[list(never_earlier)]
 
     handover = Handover(block, seed, brief=False)
-    relieved = schedule
-    for earliest in (not_earlier, any_time):
-        left = [patient for patient in patients if patient not in relieved.doctor_of]
-        left = [patient for patient in left if may_see[patient].any()]
-        if left:
-            claims = Claims(left, may_see, earliest, block.bookings.not_after, since, schedule.doctor_of)
-            relieved = handover.place(relieved, left, claims)
-    if not block.pooled or relieved is schedule:
-        return relieved
-    # Their times suit the doctor who has come, but in a room any doctor may call them.
-    in_room = schedule
-    for patient in relieved.order:
+    placed = schedule
+    for earliest in (earliest_preferred, earliest_possible):
+        unplaced = [
+            patient for patient in patients if patient not in placed.doctor_of and may_see[patient].any()
+        ]
+        if unplaced:
+            options = PlaceOptions(
+                unplaced, may_see, earliest, block.bookings.not_after, since, schedule.doctor_of
+            )
+            placed = handover.place(placed, unplaced, options)
+    if not block.pooled or placed is schedule:
+        return placed
+    # The new times suit the doctors who have come, but in a waiting room any doctor may call these patients.
+    pooled = schedule
+    for patient in placed.order:
         if patient not in schedule.doctor_of:
-            in_room = in_room.with_place(patient, NOBODY, relieved.minute[patient], ahead=False)
-    return Triage(block, seed).without_false_hopes(in_room, claims)
+            pooled = pooled.with_place(patient, NOBODY, placed.minute[patient], ahead=False)
+    return Triage(block, seed).remove_unlikely_patients(pooled, options)

@@ -1,179 +1,269 @@
-"""The times of a waiting room: an even spread of each kind of patient, and then a descent on simulated days."""
+"""Times a waiting room: an even spread of each kind of patient, and then a descent on simulated days."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block, kinds_of
 from teleassign.planner.scheduling.budget import Budget
-from teleassign.planner.scheduling.kernels import day
-from teleassign.planner.scheduling.queueing import NO_RECORD
-from teleassign.planner.scheduling.rows import (
-    JUST_BEFORE,
-    doctor_rows,
+from teleassign.planner.scheduling.kernel_inputs import (
+    CLOSING_MARGIN,
+    doctor_records,
     draws_by_place,
-    for_room,
-    patient_rows,
+    patient_records,
+    pause_records,
+    prepare_for_room,
 )
+from teleassign.planner.scheduling.kernels.day import draw_queue, run_queue
+from teleassign.planner.scheduling.kernels.records import NO_LOG, Queue
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
 
-# The first guesses spread the patients over these shares of the doctors' hours.
-_STRETCHES = (0.0, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92, 1.0)
-# A full search tries this many changes for each patient, unless it first simulates this many triples of patient,
-# doctor and day.
-_TRIES_PER_PATIENT, _MOST_WORK = 30, 3e9
-# A full search simulates about this many consultations for each change.
-_CONSULTATIONS = 80_000
-_HALVINGS = 3
-_GAIN = 1 - 1e-9
+_GOLDEN_RATIO = 0.618
+
+
+class RoomSearchParams(NamedTuple):
+    """Tuning of the search for a waiting room's times. Limits are for a full search, and shrink with the effort.
+
+    Attributes:
+        stretches: The starting points spread the patients over these shares of the doctors' hours.
+        consultations: About this many consultations are simulated for each move.
+        days: The least and the most simulated days.
+        moves_per_patient: The search tries this many moves for each patient.
+        min_patients: That limit counts at least this many patients.
+        max_work: The search also ends after it has simulated this many triples of patient, doctor and day.
+        halvings: The step starts at the block's coarse step, and is halved up to this many times.
+        jump_stop_chance: A long shift is one step plus a geometric number of steps, with this parameter.
+        swaps_per_patient: A patient's time is exchanged with those of this many unlike patients.
+        improvement: A cost must fall below this share of the old one, since its last digits vary with the processor.
+    """
+
+    stretches: tuple[float, ...] = (0.0, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92, 1.0)
+    consultations: int = 80_000
+    days: tuple[int, int] = (512, 4096)
+    moves_per_patient: int = 30
+    min_patients: int = 20
+    max_work: float = 3e9
+    halvings: int = 3
+    jump_stop_chance: float = 0.3
+    swaps_per_patient: int = 2
+    improvement: float = 1 - 1e-9
+
+
+ROOM_SEARCH = RoomSearchParams()
 
 
 class Room:
-    """Gives patients times, and says what those cost, for any choice of who may see whom."""
+    """Spreads patients' times over a waiting room and evaluates them, for any choice of who may see whom.
+
+    Attributes:
+        has_time: Whether each patient has a doctor who may see them, and so gets a time.
+    """
 
     def __init__(self, block: Block, draws: Floats) -> None:
-        self.block, self._draws, self._durations = block, draws, np.concatenate(block.pools)
-        self._patients, self._doctors = patient_rows(block), doctor_rows(block)
+        self.block = block
+        self._draws = draws
+        self._durations = np.concatenate(block.pools)
+        self._patients = patient_records(block)
+        self._doctors = doctor_records(block)
+        self._pauses = pause_records(block)
         self._minutes = np.empty((len(block.patients), draws.shape[2]))
-        self._free = np.empty((len(block.doctors), draws.shape[2]))
-        # A patient with a high penalty must not be last, and one whose length is sure delays the others least.
-        spread = np.array([significant(pool.std()) for pool in block.pools])[block.pool]
-        middle = block.bookings.not_before + np.minimum(block.bookings.not_after, block.minutes)
-        first = np.lexsort((spread, -block.penalty, middle))
-        kind = np.array(kinds_of(np.hstack([block.may_see, block.allowed])))
-        self._groups = [first[kind[first] == one] for one in range(kind.max() + 1)]
-        # The order of calling at equal times.
-        unbooked, choice = block.bookings.doctor == NOBODY, block.allowed.sum(axis=1)
-        self._turn = first[np.lexsort((choice[first], unbooked[first]))]
-        self._unbooked = unbooked
-        self.staff(block.may_see & block.bookable.any(axis=1, keepdims=True))
+        self._finish = np.empty((len(block.doctors), draws.shape[2]))
+        self._unbooked = block.bookings.doctor == NOBODY
 
-    def staff(self, may_see: np.ndarray) -> None:
-        self._may_see, self.timed = may_see, np.asarray(may_see.any(axis=1))
-        self._patients[:, day.IN_ROOM] = in_room = self._unbooked | (may_see.sum(axis=1) > 1)
-        for_room(self._doctors, self.block, may_see, in_room)
-        self._called = self._turn[self.timed[self._turn]]
+        # Early windows go first. Then come high penalties, which must not be last, and then the durations that vary
+        # least, since they delay the others least.
+        deviation = np.array([significant(pool.std()) for pool in block.pools])[block.pool]
+        window_centre = block.bookings.not_before + np.minimum(block.bookings.not_after, block.minutes)
+        order = np.lexsort((deviation, -block.penalty, window_centre))
+        # The patients of a group may see the same doctors.
+        group_of = np.array(kinds_of(np.hstack([block.may_see, block.allowed])))
+        self._groups = [order[group_of[order] == group] for group in range(group_of.max() + 1)]
+        # At equal times, booked patients are called first, and then those with the least choice of doctor.
+        choice = block.allowed.sum(axis=1)
+        self._tie_order = order[np.lexsort((choice[order], self._unbooked[order]))]
+        self.set_doctors(block.may_see & block.bookable.any(axis=1, keepdims=True))
+
+    def set_doctors(self, may_see: np.ndarray) -> None:
+        """Set which doctors may see each patient, with shape (patients, doctors)."""
+        self._may_see = may_see
+        self.has_time = np.asarray(may_see.any(axis=1))
+        self._in_room = self._unbooked | (may_see.sum(axis=1) > 1)
+        prepare_for_room(self._doctors, self.block, may_see, self._in_room)
+        self._timed_patients = self._tie_order[self.has_time[self._tie_order]]
 
     def spread(self, stretch: float) -> Floats:
-        """Patients who may see the same doctors are spread over those doctors' hours, as these can take them."""
-        block, minute = self.block, np.full(len(self.timed), np.nan)
-        for number, everyone in enumerate(self._groups):
-            if len(group := everyone[self.timed[everyone]]):
-                doctors = self._may_see[group[0]]
-                knots, reach = block.reach[0], block.reach[1] @ doctors
-                # The golden ratio keeps small groups from all starting together.
-                work = block.expected[group] + 1e-9
-                before = (work.cumsum() - work * (1 - number * 0.618 % 1)) / work.sum()
-                times = np.interp(np.clip([0, *before, 1], 1e-12, 1 - 1e-12) * reach[-1], reach, knots)
-                opens, closes = times[0], times[-1]
-                half = block.usual[group].mean() * block.busy_pace[doctors].mean() / 2
-                squeezed = (times[1:-1] - opens) * max(0.0, 1 - half / max(closes - opens, 1e-9))
-                minute[group] = opens + stretch * np.maximum(0, squeezed - half)
+        """Return times that spread each group of patients over the share `stretch` of their doctors' hours."""
+        block = self.block
+        curves = block.capacity_curves
+        minute = np.full(len(block.patients), np.nan)
+        for number, members in enumerate(self._groups):
+            group = members[self.has_time[members]]
+            if not len(group):
+                continue
+            doctors = self._may_see[group[0]]
+            capacity = curves.work @ doctors
+            work = block.expected_minutes[group] + 1e-9
+            # Offsets by the golden ratio keep small groups from all starting together.
+            offset = number * _GOLDEN_RATIO % 1
+            share_before = (work.cumsum() - work * (1 - offset)) / work.sum()
+            shares = np.clip([0, *share_before, 1], 1e-12, 1 - 1e-12)
+            times = np.interp(shares * capacity[-1], capacity, curves.times)
+            opens = times[0]
+            closes = times[-1]
+            # The times are drawn forward, so that the last consultation ends with the hours.
+            half_length = block.usual[group].mean() * block.pace_with_buffer[doctors].mean() / 2
+            squeezed = (times[1:-1] - opens) * max(0.0, 1 - half_length / max(closes - opens, 1e-9))
+            minute[group] = opens + stretch * np.maximum(0, squeezed - half_length)
         on_grid = block.coarse_step * np.rint((minute / block.coarse_step).round(6))
         return np.clip(on_grid, block.bookings.earliest, block.bookings.latest)
 
-    def order(self, minute: Floats) -> np.ndarray:
-        return self._called[np.argsort(minute[self._called], stable=True)]
+    def calling_order(self, minute: Floats) -> np.ndarray:
+        return self._timed_patients[np.argsort(minute[self._timed_patients], stable=True)]
 
     def cost(self, minute: Floats) -> float:
-        order, block = self.order(minute), self.block
-        queue = day.Queue(self._patients[order], self._may_see[order], minute[order], np.arange(len(order)))
-        day.draw_queue(queue.patients, self._durations, self._draws, self._minutes)
-        cost = day.run_queue(
-            queue, self._doctors, self._minutes, self._free, np.zeros(len(order)), NO_RECORD, 0.0
+        """Return the mean cost of a day with these times. A patient without a time costs their penalty."""
+        block = self.block
+        order = self.calling_order(minute)
+        places = np.arange(len(order))
+        queue = Queue(
+            self._patients.take(order), self._may_see[order], self._in_room[order], minute[order], places
         )
-        return cost + float(((1 - block.no_show) * ~self.timed) @ block.search_penalty)
+        draw_queue(queue.patients, self._durations, self._draws, self._minutes)
+        turned_away = np.zeros(len(order))
+        cost = run_queue(
+            queue, self._doctors, self._pauses, self._minutes, self._finish, turned_away, NO_LOG, 0.0
+        )
+        return cost + float(np.where(self.has_time, 0.0, 1 - block.no_show) @ block.search_penalty)
 
 
 def time_room(block: Block, seed: int, budget: Budget, start: Schedule | None = None) -> Schedule:
-    """Everyone who could be booked gets a time; or, with a `start`, those who have one there."""
-    days = int(np.clip(budget.effort * _CONSULTATIONS / len(block.patients), 512, 4096))
+    """Give a time to everyone who could be booked; or, with a `start`, to those who have one there."""
+    patient_count = len(block.patients)
+    days = int(np.clip(budget.effort * ROOM_SEARCH.consultations / patient_count, *ROOM_SEARCH.days))
     room = Room(block, draws_by_place(block, days, Stream.ROOM_DAYS, seed))
     if start is not None:
-        room.staff(block.may_see & ~np.isnan(start.minute)[:, None])
-    tries = budget.effort * min(
-        _TRIES_PER_PATIENT * max(len(block.patients), 20), _MOST_WORK / max(1, days * block.may_see.sum())
-    )
-    descent = _Descent(room, Stream.SEARCH_MOVES.of(seed), start)
-    descent.run(budget, tries)
-    queues: list[list[int]] = [[] for _ in range(len(block.doctors) + 1)]
-    for patient in room.order(descent.minute).tolist():
-        queues[block.bookings.doctor[patient]].append(patient)
-    return Schedule(queues[:-1], descent.minute, queues[-1])
+        room.set_doctors(block.may_see & ~np.isnan(start.minute)[:, None])
+    moves_by_size = ROOM_SEARCH.moves_per_patient * max(patient_count, ROOM_SEARCH.min_patients)
+    moves_by_work = ROOM_SEARCH.max_work / max(1, days * block.may_see.sum())
+    descent = _RoomDescent(room, Stream.SEARCH_MOVES.of(seed), start)
+    descent.run(budget, max_moves=budget.effort * min(moves_by_size, moves_by_work))
+
+    lists: list[list[int]] = [[] for _ in block.doctors]
+    in_room = []
+    for patient in room.calling_order(descent.minute).tolist():
+        doctor = block.bookings.doctor[patient]
+        if doctor == NOBODY:
+            in_room.append(patient)
+        else:
+            lists[doctor].append(patient)
+    return Schedule(lists, descent.minute, in_room)
 
 
-class _Descent:
+class _RoomDescent:
+    """A first-improvement local search on the times. `minute` holds the incumbent."""
+
     def __init__(self, room: Room, random: np.random.Generator, start: Schedule | None) -> None:
-        block, self._room, self._random = room.block, room, random
-        self._movable = room.timed & np.isnan(block.bookings.minute)
-        traits = block.pool, block.no_show, block.penalty, block.fee, kinds_of(block.may_see)
+        block = room.block
+        self._room = room
+        self._random = random
+        self._movable = room.has_time & np.isnan(block.bookings.minute)
+        traits = (block.pool, block.no_show, block.penalty, block.fee, kinds_of(block.may_see))
         self._kind = np.array(kinds_of(np.column_stack(traits)))
-        self._first, self._last = _open_times(block, self._movable)
-        guesses = [self._allowed(room.spread(stretch), 0.0) for stretch in _STRETCHES]
-        guesses += [] if start is None else [start.minute]
-        self.minute = min(guesses, key=lambda minute: significant(room.cost(minute)))
+        self._span_starts, self._span_ends = _allowed_spans(block, self._movable)
+        starts = [self._nearest_allowed(room.spread(stretch), 0.0) for stretch in ROOM_SEARCH.stretches]
+        if start is not None:
+            starts.append(start.minute)
+        self.minute = min(starts, key=lambda minute: significant(room.cost(minute)))
 
-    def run(self, budget: Budget, tries: float) -> None:
-        block, cost, tried = self._room.block, self._room.cost(self.minute), 0
-        for step in {max(block.grid, block.coarse_step / 2**n): 0 for n in range(_HALVINGS + 1)}:
-            gained = True
-            while gained:
-                gained = False
-                for minute in (self._allowed(wanted, self.minute) for wanted in self._changes(step)):
+    def run(self, budget: Budget, max_moves: float) -> None:
+        block = self._room.block
+        cost = self._room.cost(self.minute)
+        moves = 0
+        steps = [
+            max(block.grid, block.coarse_step / 2**halving) for halving in range(ROOM_SEARCH.halvings + 1)
+        ]
+        for step in dict.fromkeys(steps):
+            improved = True
+            while improved:
+                improved = False
+                for wanted in self._neighbours(step):
+                    minute = self._nearest_allowed(wanted, self.minute)
                     if np.array_equal(minute, self.minute, equal_nan=True):
                         continue
-                    if budget.is_spent((tried := tried + 1) / tries):
+                    moves += 1
+                    if budget.is_spent(moves / max_moves):
                         return
-                    if (new := self._room.cost(minute)) < cost * _GAIN:
-                        self.minute, cost, gained = minute, new, True
+                    new_cost = self._room.cost(minute)
+                    if new_cost < cost * ROOM_SEARCH.improvement:
+                        self.minute = minute
+                        cost = new_cost
+                        improved = True
 
-    def _allowed(self, wanted: Floats, now: Floats | float) -> Floats:
-        """Each patient's nearest time; across a break, the nearest in the direction in which they are moving."""
-        near = np.clip(wanted.round(9)[:, None], self._first, self._last)
-        off = near - wanted[:, None]
-        distance = abs(off) + 1e9 * (off * np.sign(wanted - now)[:, None] < -1e-9)
-        return np.where(self._movable, near[np.arange(len(near)), distance.argmin(axis=1)], wanted)
+    def _nearest_allowed(self, wanted: Floats, current: Floats | float) -> Floats:
+        """Return each patient's nearest allowed time; across a break, the nearest in the direction of their move."""
+        nearest_in_span = np.clip(wanted.round(9)[:, None], self._span_starts, self._span_ends)
+        correction = nearest_in_span - wanted[:, None]
+        goes_back = correction * np.sign(wanted - current)[:, None] < -1e-9
+        distance = abs(correction) + np.where(goes_back, 1e9, 0.0)
+        nearest = nearest_in_span[np.arange(len(wanted)), distance.argmin(axis=1)]
+        return np.where(self._movable, nearest, wanted)
 
-    def _changes(self, step: float) -> Iterator[Floats]:
-        """Shift everyone from some time on; then shift one patient, or exchange their time with an unlike one's."""
-        movable, random = self._movable, self._random
+    def _neighbours(self, step: float) -> Iterator[Floats]:
+        """Yield shifts of everyone from some time on, and then shifts and swaps of single patients.
+
+        Each neighbour is built from the incumbent of the moment, which may change between two of them.
+        """
+        movable = self._movable
         for time in np.unique(self.minute[movable])[::-1]:
             for shift in (-step, step):
-                yield self.minute + shift * (movable & (self.minute >= time))
-        visited, patients = set(), np.flatnonzero(movable)
-        for patient in random.permutation(patients).tolist():
-            if (place := (self._kind[patient], self.minute[patient])) in visited:
+                is_shifted = movable & (self.minute >= time)
+                yield self.minute + shift * is_shifted
+        visited = set()
+        patients = np.flatnonzero(movable)
+        for patient in self._random.permutation(patients).tolist():
+            kind_and_time = (self._kind[patient], self.minute[patient])
+            if kind_and_time in visited:
                 continue
-            visited.add(place)
-            far = 1 + random.geometric(0.3)
-            for steps in (-1, 1, -far, far):
-                yield self.minute + steps * step * (np.arange(len(movable)) == patient)
+            visited.add(kind_and_time)
+            jump = 1 + self._random.geometric(ROOM_SEARCH.jump_stop_chance)
+            is_shifted = np.arange(len(movable)) == patient
+            for steps in (-1, 1, -jump, jump):
+                yield self.minute + steps * step * is_shifted
             unlike = patients[self._kind[patients] != self._kind[patient]]
-            for other in random.permutation(unlike)[:2].tolist():
+            for partner in self._random.permutation(unlike)[: ROOM_SEARCH.swaps_per_patient].tolist():
                 minute = self.minute.copy()
-                minute[[patient, other]] = minute[[other, patient]]
+                minute[[patient, partner]] = minute[[partner, patient]]
                 yield minute
 
 
-def _open_times(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
-    """Patients by spans: the first and the last time that they may be given. A short row repeats its last span."""
-    grid, rows, bookings = block.grid, [], block.bookings
-    last_start = (block.limit - block.usual[:, None] * block.busy_pace).max(
-        axis=1, where=block.bookable, initial=0
-    )
-    for patient, doctors in enumerate(block.bookable & movable[:, None]):
-        own, spans = np.flatnonzero(doctors).tolist(), []
-        earliest, latest = bookings.not_before[patient], bookings.not_after[patient]
-        for start, end in block.times(own):
-            first = grid * np.ceil(round(max(start, earliest) / grid, 6))
-            last = grid * np.floor(
-                round(min(end - JUST_BEFORE * grid, latest, last_start[patient]) / grid, 6)
-            )
-            spans += [(first, last)] * bool(first <= last)
-        rows.append(spans or [(block.first_time(own, earliest, latest) if own else 0.0,) * 2])
-    width = max(map(len, rows))
-    table = np.array([row + row[-1:] * (width - len(row)) for row in rows]).round(9)
+def _allowed_spans(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
+    """Return the first and the last time of each span in which a patient may be given a time.
+
+    Both arrays have shape (patients, spans). A patient with fewer spans repeats their last.
+    """
+    grid = block.grid
+    last_starts = block.max_minutes - block.usual[:, None] * block.pace_with_buffer
+    last_start = last_starts.max(axis=1, where=block.bookable, initial=0)
+    spans_by_patient = []
+    for patient, bookable in enumerate(block.bookable & movable[:, None]):
+        doctors = np.flatnonzero(bookable).tolist()
+        earliest = block.bookings.not_before[patient]
+        latest = block.bookings.not_after[patient]
+        spans = []
+        for start, end in block.times(doctors):
+            last_time = min(end - CLOSING_MARGIN * grid, latest, last_start[patient])
+            first_slot = grid * np.ceil(round(max(start, earliest) / grid, 6))
+            last_slot = grid * np.floor(round(last_time / grid, 6))
+            if first_slot <= last_slot:
+                spans.append((first_slot, last_slot))
+        if not spans:
+            only_time = block.first_time(doctors, earliest, latest) if doctors else 0.0
+            spans.append((only_time, only_time))
+        spans_by_patient.append(spans)
+    width = max(map(len, spans_by_patient))
+    table = np.array([spans + spans[-1:] * (width - len(spans)) for spans in spans_by_patient]).round(9)
     return table[:, :, 0], table[:, :, 1]

@@ -1,6 +1,7 @@
-"""The usual rules for appointment times, on a schedule's own doctors and order."""
+"""The textbook rules for appointment times, on a schedule's own doctors and order."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,41 +9,66 @@ from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.problem.estimate import significant
+from teleassign.problem.instance import Floats
 from teleassign.problem.streams import Stream
 
-_STRETCHES = np.arange(0.4, 2.01, 0.05)
-_TUNING_DAYS = 1000
+
+class SlotTuningParams(NamedTuple):
+    """Tuning of the search for the best length of equal slots.
+
+    Attributes:
+        stretches: The lengths that are tried, as multiples of the mean duration.
+        days: They are compared on this many simulated days.
+    """
+
+    stretches: tuple[float, ...] = tuple(np.arange(0.4, 2.01, 0.05))
+    days: int = 1000
+
+
+SLOT_TUNING = SlotTuningParams()
 
 
 def equal_slots(block: Block, schedule: Schedule, stretch: float = 1.0, at_start: int = 1) -> Schedule:
-    """A doctor's slots are `stretch` times the mean length in their list. Times are rounded to the block's grid.
+    """Return the schedule with slots of `stretch` times the mean duration in each list.
 
-    Slots skip the breaks. A waiting room is one list, and its doctors' slots are staggered.
+    Each doctor has `at_start` patients at the start. A waiting room is one list, with its doctors' slots staggered.
     """
+    if block.pooled:
+        queues = [(list(range(len(schedule.lists))), schedule.order)]
+    else:
+        queues = [([doctor], patients) for doctor, patients in enumerate(schedule.lists)]
     minute = np.full(len(block.patients), np.nan)
-    queues = [([doctor], patients) for doctor, patients in enumerate(schedule.lists)]
-    for doctors, patients in [(list(range(len(queues))), schedule.order)] if block.pooled else queues:
+    for doctors, patients in queues:
         if patients:
-            (knots, reach), usual = block.reach, block.usual[patients]
-            turns = np.maximum(0, np.arange(len(patients)) - at_start * len(doctors) + 1)
-            work, reach = turns * stretch * usual.mean(), reach[:, doctors].sum(axis=1)
-            pace = block.busy_pace[doctors]
-            beyond = np.maximum(0, work - reach[-1]) * pace.mean() / len(doctors)
-            times = np.minimum(np.interp(work + 1e-12, reach, knots), block.hours[doctors].max()) + beyond
-            last = max(0, np.floor((block.limit[doctors].max() - usual.max() * pace.mean()) / block.grid))
-            minute[patients] = block.grid * np.minimum(np.rint((times / block.grid).round(6)), last)
+            minute[patients] = _slot_times(block, doctors, patients, stretch, at_start)
     return replace(schedule, minute=minute)
 
 
+def _slot_times(
+    block: Block, doctors: list[int], patients: list[int], stretch: float, at_start: int
+) -> Floats:
+    """Return the times of one queue. They skip the breaks, and are rounded to the block's grid."""
+    mean_minutes = block.usual[patients]
+    pace = block.pace_with_buffer[doctors].mean()
+    slots_before = np.maximum(0, np.arange(len(patients)) - at_start * len(doctors) + 1)
+    work_before = slots_before * stretch * mean_minutes.mean()
+    curves = block.capacity_curves
+    capacity = curves.work[:, doctors].sum(axis=1)
+    in_hours = np.minimum(np.interp(work_before + 1e-12, capacity, curves.times), block.hours[doctors].max())
+    past_hours = np.maximum(0, work_before - capacity[-1]) * pace / len(doctors)
+    slots = np.rint(((in_hours + past_hours) / block.grid).round(6))
+    last_start = block.max_minutes[doctors].max() - mean_minutes.max() * pace
+    last_slot = max(0, np.floor(last_start / block.grid))
+    return block.grid * np.minimum(slots, last_slot)
+
+
 def bailey_welch(block: Block, schedule: Schedule) -> Schedule:
-    """Two patients for each doctor at the start, and then one for each mean length."""
+    """Return the schedule with two patients for each doctor at the start, and then one for each mean duration."""
     return equal_slots(block, schedule, at_start=2)
 
 
 def best_equal_slots(block: Block, schedule: Schedule, seed: int) -> Schedule:
-    """The length is chosen on days of its own."""
-    days = Simulator(block, block.draw(_TUNING_DAYS, Stream.SLOT_TUNING_DAYS.of(seed)))
-    return min(
-        (equal_slots(block, schedule, stretch) for stretch in _STRETCHES),
-        key=lambda one: significant(days.judge(one)[0]),
-    )
+    """Return the schedule with equal slots of the cheapest length, which is chosen on days of its own."""
+    simulator = Simulator(block, block.draw(SLOT_TUNING.days, Stream.SLOT_TUNING_DAYS.of(seed)))
+    candidates = (equal_slots(block, schedule, stretch) for stretch in SLOT_TUNING.stretches)
+    return min(candidates, key=lambda candidate: significant(simulator.judge(candidate).cost))

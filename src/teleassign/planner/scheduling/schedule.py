@@ -1,4 +1,4 @@
-"""Who is called when, and by whom."""
+"""The output of scheduling: who is called when, and by whom."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -12,10 +12,14 @@ from teleassign.problem.instance import NOBODY, Floats
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """For each doctor, their own patients in the order of calling; and each patient's `minute`, NaN for one with none.
+    """Each patient's doctor, place and time. Doctors and patients are positions in a block.
 
-    The patients in the `room` have a time but no doctor. A doctor in `leaves` takes none of them after that minute.
-    `gave_way` names, for a patient who lost their place, the one with a higher penalty who needed it.
+    Attributes:
+        lists: Each doctor's own patients, in the order of calling.
+        minute: Each patient's time, or NaN for a patient who has none.
+        room: The patients in the waiting room, who have a time but no doctor.
+        leaves: For a doctor who is called away, the minute from which they take nobody from the waiting room.
+        gave_way: For a patient who lost their place, the patient with a higher penalty who needed it.
     """
 
     lists: list[list[int]]
@@ -25,30 +29,42 @@ class Schedule:
     gave_way: dict[int, int] = field(default_factory=dict)
 
     def entries(self) -> Iterator[tuple[int, int]]:
-        """Each patient with their doctor, list by list, and then those in the room with NOBODY."""
+        """Yield each patient with their doctor, list by list, and then those in the waiting room with NOBODY."""
         listed = ((patient, doctor) for doctor, patients in enumerate(self.lists) for patient in patients)
         return chain(listed, ((patient, NOBODY) for patient in self.room))
 
     @cached_property
     def doctor_of(self) -> dict[int, int]:
+        """The doctor of each patient who has a place."""
         return dict(self.entries())
 
     @cached_property
     def order(self) -> list[int]:
-        """The order of calling. At equal times, doctors' own patients come before those in the room."""
+        """The order of calling. At equal times, doctors' own patients come before those in the waiting room."""
         return sorted(self.doctor_of, key=self.minute.tolist().__getitem__)
+
+    @property
+    def unplaced(self) -> list[int]:
+        """The patients who have no place."""
+        return [patient for patient in range(len(self.minute)) if patient not in self.doctor_of]
+
+    def due_from(self, since: float) -> list[int]:
+        """Return the patients whose time is `since` or later, in the order of calling."""
+        return [patient for patient in self.order if self.minute[patient] >= since]
 
     def without(self, *patients: int) -> "Schedule":
         minute = self.minute.copy()
         minute[list(patients)] = np.nan
-        *lists, room = ([one for one in some if one not in patients] for some in (*self.lists, self.room))
+        lists = [[patient for patient in queue if patient not in patients] for queue in self.lists]
+        room = [patient for patient in self.room if patient not in patients]
         return replace(self, lists=lists, minute=minute, room=room)
 
     def with_place(self, patient: int, doctor: int, time: float, ahead: bool = True) -> "Schedule":
-        """A patient who has no place gets this one, `ahead` of any who have the same time or else behind them."""
-        minute, queues = self.minute.copy(), [*self.lists, self.room]
+        """Give a place to a patient who has none, `ahead` of any who have the same time or else behind them."""
+        minute = self.minute.copy()
         minute[patient] = time
-        queues[doctor] = sorted(
-            [patient, *queues[doctor]] if ahead else [*queues[doctor], patient], key=minute.__getitem__
-        )
+        # NOBODY is -1, so it selects the waiting room.
+        queues = [*self.lists, self.room]
+        queue = [patient, *queues[doctor]] if ahead else [*queues[doctor], patient]
+        queues[doctor] = sorted(queue, key=minute.__getitem__)
         return replace(self, lists=queues[:-1], minute=minute, room=queues[-1])

@@ -1,7 +1,12 @@
-"""Makes a roster's schedule, for either way of dispatching, and keeps its service level."""
+"""Makes a roster's schedule, for either way of dispatching, and keeps its service level.
+
+To keep a level, the searches are charged for each day that is not clean. The charge is the cost of a consultation's
+minutes times 2 to an exponent, and bisection finds the least exponent that is enough.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget
@@ -10,112 +15,171 @@ from teleassign.planner.scheduling.room import time_room
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.planner.scheduling.search import search_lists
 from teleassign.planner.scheduling.timing import ListTimer
-from teleassign.planner.scheduling.triage import Claims, Triage
+from teleassign.planner.scheduling.triage import PlaceOptions, Triage
 from teleassign.problem.estimate import Estimate, significant
 from teleassign.problem.instance import Floats
 
-# The price of an unclean day is what a consultation's minutes cost, times 2 to a power. These are its ends.
-_FREE, _HIGHEST_POWER = -math.inf, 14.0
-# The power is bisected to within this, in a brief search and in a longer one; the second time, this near to the first.
-_BRIEF_PRECISION, _PRECISION, _NEAR = 0.5, 0.25, 2.0
-# A new order is tried for a schedule that misses the level by less than this share of days.
-_WITHIN_REACH = 0.15
-_RETIMING_SHARE, _TRIAL_EFFORT = 0.3, 0.1
+# With this exponent, an unclean day is free.
+_NO_CHARGE = -math.inf
+
+
+class SchedulerParams(NamedTuple):
+    """Tuning of the search for a schedule that keeps a service level.
+
+    Attributes:
+        max_exponent: The exponent of the charge for an unclean day is at most this.
+        precision: Bisection finds the exponent to within this.
+        brief_precision: In a brief search, it finds the exponent to within this.
+        bracket: The second bisection stays this near to the exponent that the first one found.
+        within_reach: The lists are searched again only if the level is missed by less than this share of days.
+        trial_effort: The first search, which finds the exponent, has at most this effort.
+        retiming_share: Timing a waiting room again takes this share of the effort of timing it first.
+        overtime_divisor: In the cost of a consultation's minutes, the cost of overtime is divided by this.
+    """
+
+    max_exponent: float = 14.0
+    precision: float = 0.25
+    brief_precision: float = 0.5
+    bracket: float = 2.0
+    within_reach: float = 0.15
+    trial_effort: float = 0.1
+    retiming_share: float = 0.3
+    overtime_divisor: int = 4
+
+
+SCHEDULER = SchedulerParams()
 
 
 def make_schedule(block: Block, seed: int, budget: Budget | None = None) -> Schedule:
-    """The patients who get no time are to be rebooked."""
+    """Search for a schedule. The patients who get no time in it are to be rebooked."""
     budget = budget or Budget()
     if block.pooled:
-        made = time_room(block, seed, budget)
+        draft = time_room(block, seed, budget)
     else:
-        made = ListTimer(block, seed, budget.is_brief, final=True).schedule(search_lists(block, seed, budget))
-    triage, bookings = Triage(block, seed), block.bookings
-    claims = Claims(range(len(block.patients)), block.bookable, bookings.earliest, bookings.latest)
-    if (kept := triage.apply(made, claims)).doctor_of == made.doctor_of:
-        return kept
-    return triage.apply(replace(retimed(block, kept, seed, budget), gave_way=kept.gave_way), claims)
+        timer = ListTimer(block, seed, budget.is_brief, final=True)
+        draft = timer.schedule(search_lists(block, seed, budget))
+    bookings = block.bookings
+    options = PlaceOptions(range(len(block.patients)), block.bookable, bookings.earliest, bookings.latest)
+    triage = Triage(block, seed)
+    triaged = triage.apply(draft, options)
+    if triaged.doctor_of == draft.doctor_of:
+        return triaged
+    return triage.apply(retimed(block, triaged, seed, budget), options)
 
 
 def retimed(block: Block, schedule: Schedule, seed: int, budget: Budget) -> Schedule:
-    """The best times for the same lists, or for the same patients in the room."""
+    """Return the best times for the same lists, or for the same patients in the waiting room."""
     if block.pooled:
-        return time_room(block, seed, Budget(_RETIMING_SHARE * budget.effort, budget.deadline), schedule)
-    return ListTimer(block, seed, budget.is_brief, final=True).schedule(schedule.lists)
+        timed = time_room(
+            block, seed, Budget(SCHEDULER.retiming_share * budget.effort, budget.deadline), schedule
+        )
+    else:
+        timed = ListTimer(block, seed, budget.is_brief, final=True).schedule(schedule.lists)
+    return replace(timed, gave_way=schedule.gave_way)
+
+
+def with_unclean_cost(block: Block, exponent: float) -> Block:
+    """Return the block with the charge for an unclean day that belongs to this exponent."""
+    overtime_cost = block.overtime_cost.max(initial=0) / SCHEDULER.overtime_divisor
+    minute_cost = max(block.waiting_cost, block.idle_cost, overtime_cost) or 1.0
+    return replace(block, unclean_cost=significant(minute_cost * block.usual.mean() * 2**exponent))
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
-    """A schedule with its cost and its share of clean days. Its times were chosen for the price of this `power`."""
+class EvaluatedSchedule:
+    """A schedule with its figures.
+
+    Attributes:
+        schedule: The schedule.
+        cost: The mean cost of a day, without the working cost or any charge for unclean days.
+        clean: The share of clean days.
+        meets_level: Whether that share keeps the service level.
+        exponent: The exponent of the charge for which the times were chosen.
+    """
 
     schedule: Schedule
     cost: float
     clean: Estimate
     meets_level: bool
-    power: float
+    exponent: float
 
     @property
     def rank(self) -> tuple[float, float]:
-        """The lower, the better."""
-        return 0.0 if self.meets_level else 1 - self.clean.mean, significant(self.cost)
+        """The sort key, with the best first: the share of unclean days if the level is missed, and then the cost."""
+        shortfall = 0.0 if self.meets_level else 1 - self.clean.mean
+        return shortfall, significant(self.cost)
 
 
-class LevelKeeper:
-    """Finds the cheapest schedule whose share of clean days, on the days `minutes`, has an interval above `level`.
+def _better(first: EvaluatedSchedule, second: EvaluatedSchedule) -> EvaluatedSchedule:
+    return second if second.rank < first.rank else first
 
-    The searches are charged for each day that is not clean, at the least price that is enough. Failing that, the
-    result is the cleanest schedule found.
-    """
+
+class ServiceLevelSearch:
+    """Searches for schedules whose share of clean days, on the days `minutes`, has its interval above `level`."""
 
     def __init__(self, block: Block, minutes: Floats, level: float, seed: int) -> None:
-        self.days, self._block, self._level, self._seed = Simulator(block, minutes), block, level, seed
+        self._block = block
+        self._simulator = Simulator(block, minutes)
+        self._level = level
+        self._seed = seed
 
-    def best(self, budget: Budget) -> Judged:
-        """A brief search finds the price, and the schedule is then made again at that price."""
+    def best(self, budget: Budget) -> EvaluatedSchedule:
+        """Return the cheapest schedule found that keeps the level, or else the cleanest.
+
+        A brief search finds the charge, and the schedule is then made again with that charge.
+        """
         if not self._level:
-            return self._made(_FREE, budget)
-        brief = Budget(min(budget.effort, _TRIAL_EFFORT), budget.deadline)
-        found = self._made(_FREE, brief)
-        if not found.meets_level:
-            found = self._at_least_price(found.schedule, brief, 0.0, _HIGHEST_POWER)
-        lists_may_change = found.power > _FREE and not self._block.pooled
-        if found.clean.mean < self._level - _WITHIN_REACH or not (
-            lists_may_change or budget.effort > brief.effort
-        ):
-            return found
-        again = self._made(found.power, budget)
-        if found.power > _FREE or not again.meets_level:
-            near = max(found.power, 0.0)
-            priced = self._at_least_price(again.schedule, budget, near - _NEAR, near + _NEAR)
-            again = min(again, priced, key=lambda one: one.rank)
-        return min(found, again, key=lambda one: one.rank)
+            return self._search(_NO_CHARGE, budget)
+        brief = Budget(min(budget.effort, SCHEDULER.trial_effort), budget.deadline)
+        trial = self._search(_NO_CHARGE, brief)
+        if not trial.meets_level:
+            trial = self._bisect_charge(trial.schedule, brief, 0.0, SCHEDULER.max_exponent)
 
-    def cleanest(self, budget: Budget) -> Judged:
-        return self._made(_HIGHEST_POWER, budget)
+        is_charged = trial.exponent > _NO_CHARGE
+        lists_may_change = is_charged and not self._block.pooled
+        could_improve = lists_may_change or budget.effort > brief.effort
+        if trial.clean.mean < self._level - SCHEDULER.within_reach or not could_improve:
+            return trial
 
-    def priced(self, power: float) -> Block:
-        block = self._block
-        minute_cost = max(block.waiting_cost, block.idle_cost, block.overtime_cost.max(initial=0) / 4) or 1.0
-        return replace(block, unclean_cost=significant(minute_cost * block.usual.mean() * 2**power))
+        final = self._search(trial.exponent, budget)
+        if is_charged or not final.meets_level:
+            centre = max(trial.exponent, 0.0)
+            low = centre - SCHEDULER.bracket
+            high = centre + SCHEDULER.bracket
+            final = _better(final, self._bisect_charge(final.schedule, budget, low, high))
+        return _better(trial, final)
 
-    def _made(self, power: float, budget: Budget) -> Judged:
-        return self._judge(make_schedule(self.priced(power), self._seed, budget), power)
+    def cleanest(self, budget: Budget) -> EvaluatedSchedule:
+        """Return the schedule for the highest charge."""
+        return self._search(SCHEDULER.max_exponent, budget)
 
-    def _at_least_price(self, schedule: Schedule, budget: Budget, low: float, high: float) -> Judged:
-        def tried(power: float, start: Schedule) -> Judged:
-            timed = retimed(self.priced(power), start, self._seed, budget)
-            return self._judge(replace(timed, gave_way=schedule.gave_way), power)
+    def _search(self, exponent: float, budget: Budget) -> EvaluatedSchedule:
+        schedule = make_schedule(with_unclean_cost(self._block, exponent), self._seed, budget)
+        return self._evaluate(schedule, exponent)
 
-        best = tried(high, schedule)
-        while best.meets_level and high - low > (_BRIEF_PRECISION if budget.is_brief else _PRECISION):
-            found = tried(middle := (low + high) / 2, best.schedule)
-            low, high = (low, middle) if found.meets_level else (middle, high)
-            best = min(best, found, key=lambda one: one.rank)
+    def _retime(self, schedule: Schedule, exponent: float, budget: Budget) -> EvaluatedSchedule:
+        timed = retimed(with_unclean_cost(self._block, exponent), schedule, self._seed, budget)
+        return self._evaluate(timed, exponent)
+
+    def _bisect_charge(
+        self, schedule: Schedule, budget: Budget, low: float, high: float
+    ) -> EvaluatedSchedule:
+        """Time the same lists for exponents from `low` to `high`, and return the best result."""
+        precision = SCHEDULER.brief_precision if budget.is_brief else SCHEDULER.precision
+        best = self._retime(schedule, high, budget)
+        while best.meets_level and high - low > precision:
+            middle = (low + high) / 2
+            candidate = self._retime(best.schedule, middle, budget)
+            if candidate.meets_level:
+                high = middle
+            else:
+                low = middle
+            best = _better(best, candidate)
         return best
 
-    def _judge(self, schedule: Schedule, power: float) -> Judged:
-        days = self.days.run(schedule)
+    def _evaluate(self, schedule: Schedule, exponent: float) -> EvaluatedSchedule:
+        days = self._simulator.run(schedule)
         clean = Estimate.of_chance(days.clean)
         # No sample can show more than that all its days were clean.
-        meets = clean.low >= self._level or clean.mean == 1
-        return Judged(schedule, float(days.cost.mean()), clean, meets, power)
+        meets_level = clean.low >= self._level or clean.mean == 1
+        return EvaluatedSchedule(schedule, float(days.cost.mean()), clean, meets_level, exponent)

@@ -1,123 +1,163 @@
-"""Chooses each patient's doctor and place: cheapest insertion, then local search with random kicks."""
+"""Chooses each patient's doctor and place: cheapest insertion, then iterated local search, then balancing of loads."""
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget
-from teleassign.planner.scheduling.lists import Lists
+from teleassign.planner.scheduling.lists import LIST_MOVES, DoctorLists
 from teleassign.planner.scheduling.timing import ListTimer
 from teleassign.problem.instance import NOBODY
 from teleassign.problem.streams import Stream
 
-# A full search ends after this much of the timer's work for each patient, up to a number of patients.
-_WORK_PER_PATIENT, _MOST_PATIENTS = 30_000, 400
-# A full search also ends after this many kicks in a row without a gain, or this many visits to each patient.
-_FRUITLESS_KICKS, _MOST_VISITS = 40, 60
-# A brief search inserts each patient with one of this many doctors.
-_FEW_DOCTORS = 2
-# Evening out the loads may take this share of the search's work again.
-_EVENING_SHARE = 0.3
+
+class ListSearchParams(NamedTuple):
+    """Tuning of the search for the doctors' lists. Limits are for a full search, and shrink with the budget's effort.
+
+    Attributes:
+        work_per_patient: The search ends after this much of the timer's work for each patient.
+        visits_per_patient: It also ends after this many looks at each patient's neighbourhood.
+        min_patients: Both limits count at least this many patients.
+        max_patients: The limit on work counts at most this many.
+        max_stalls: The search also ends after this many perturbations in a row without an improvement.
+        improvement: An improvement brings the cost below this share of the old one.
+        perturbation_moves: A perturbation makes this many random moves.
+        brief_doctors: A brief search tries this many doctors when it first inserts a patient.
+        balancing_share: Balancing the loads may take this share of the limit on work again.
+    """
+
+    work_per_patient: int = 30_000
+    visits_per_patient: int = 60
+    min_patients: int = 20
+    max_patients: int = 400
+    max_stalls: int = 40
+    improvement: float = 1 - 1e-6
+    perturbation_moves: int = 2
+    brief_doctors: int = 2
+    balancing_share: float = 0.3
+
+
+LIST_SEARCH = ListSearchParams()
 
 
 def search_lists(block: Block, seed: int, budget: Budget) -> list[list[int]]:
-    """Everyone gets a place for whom the hours, windows and limits leave one."""
-    search = _ListSearch(block, seed, budget)
-    search.run()
-    return search.lists.lists
+    """Return each doctor's list. Everyone gets a place for whom the hours, windows and limits leave one."""
+    return _ListSearch(block, seed, budget).run()
 
 
-def _may_see(block: Block) -> np.ndarray:
-    """The doctors who have time for a patient at all; or, if none has, all who could be booked."""
-    ends = block.bookings.earliest[:, None] + block.usual[:, None] * block.pace
-    in_time = block.bookable & (ends <= block.limit)
+def _candidate_doctors(block: Block) -> np.ndarray:
+    """Return the doctors who have time for each patient at all; or, if none has, all who could be booked."""
+    earliest_end = block.bookings.earliest[:, None] + block.usual[:, None] * block.pace
+    in_time = block.bookable & (earliest_end <= block.max_minutes)
     return np.where(in_time.any(axis=1, keepdims=True), in_time, block.bookable)
+
+
+def _insertion_order(block: Block, may_see: np.ndarray) -> list[int]:
+    """Return all patients, with those who are hardest to place first."""
+    bookings = block.bookings
+    keys: list[np.ndarray] = [~bookings.exists]
+    if any(duty.max_patients is not None for duty in block.duties):
+        # Where places are limited, they go to the highest penalties.
+        keys.append(-block.penalty)
+    keys += [bookings.latest, may_see.sum(axis=1), bookings.earliest, -block.usual]
+    # `lexsort` takes the most important key last.
+    return np.lexsort(keys[::-1]).tolist()
 
 
 class _ListSearch:
     def __init__(self, block: Block, seed: int, budget: Budget) -> None:
-        self._timer, self._budget, bookings = ListTimer(block, seed, budget.is_brief), budget, block.bookings
-        may_see, timed = _may_see(block), ~np.isnan(bookings.minute)
-        settled = timed & (bookings.doctor != NOBODY)
-        lists: list[list[int]] = [[] for _ in block.doctors]
+        self._budget = budget
+        self._timer = ListTimer(block, seed, budget.is_brief)
+        bookings = block.bookings
+        is_fixed = ~np.isnan(bookings.minute) & (bookings.doctor != NOBODY)
+        fixed_lists: list[list[int]] = [[] for _ in block.doctors]
         for patient in np.argsort(bookings.minute, stable=True).tolist():
-            if settled[patient]:
-                lists[bookings.doctor[patient]].append(patient)
-        # Patients with the least choice of doctor go first, and then those with long consultations.
-        # Where lists have a limit, the places go to the highest penalties.
-        limited = block.penalty * any(duty.max_patients is not None for duty in block.duties)
-        order = np.lexsort(
-            (
-                -block.usual,
-                bookings.earliest,
-                may_see.sum(axis=1),
-                bookings.latest,
-                -limited,
-                ~bookings.exists,
-            )
-        )
-        self._patients = [one for one in order.tolist() if may_see[one].any() and not settled[one]]
-        self.lists = Lists(self._timer, lists, may_see, set(self._patients), Stream.SEARCH_MOVES.of(seed))
-        size = budget.effort * max(len(self._patients), 20)
-        self._most_work = _WORK_PER_PATIENT * min(size, budget.effort * _MOST_PATIENTS)
-        self._visits, self._most_visits = 0, _MOST_VISITS * size
+            if is_fixed[patient]:
+                fixed_lists[bookings.doctor[patient]].append(patient)
+        may_see = _candidate_doctors(block)
+        self._patients = [
+            patient
+            for patient in _insertion_order(block, may_see)
+            if may_see[patient].any() and not is_fixed[patient]
+        ]
+        random = Stream.SEARCH_MOVES.of(seed)
+        self._lists = DoctorLists(self._timer, fixed_lists, may_see, set(self._patients), random)
 
-    def run(self) -> None:
-        lists = self.lists
-        for patient in self._patients:
-            moves = (
-                lists.insertions(patient, _FEW_DOCTORS)
-                if self._budget.is_brief
-                else lists.insertions(patient)
-            )
-            lists.apply(lists.cheapest(moves)[1])
-            if patient not in lists.doctor_of:
-                lists.insert_by_force(patient)
-            self._is_spent()
-        self._patients = [one for one in self._patients if one in lists.doctor_of]
+        size = budget.effort * max(len(self._patients), LIST_SEARCH.min_patients)
+        self._max_work = LIST_SEARCH.work_per_patient * min(size, budget.effort * LIST_SEARCH.max_patients)
+        self._max_visits = LIST_SEARCH.visits_per_patient * size
+        self._visits = 0
+
+    def run(self) -> list[list[int]]:
+        self._insert_all()
         self._descend(self._patients)
-        fruitless = 0
-        while self._patients and fruitless < _FRUITLESS_KICKS * self._budget.effort and not self._is_spent():
-            before, cost = dict(enumerate(lists.lists)), lists.total
-            self._descend(self._kick())
-            fruitless = 0 if lists.total < cost * (1 - 1e-6) else fruitless + 1
-            if lists.total > cost + lists.noise:
-                lists.apply(before)
-        self._most_work = self._timer.work + _EVENING_SHARE * self._most_work
-        self._most_visits += self._visits
-        self._descend(self._movable_in(set(lists.hold_even())))
+        self._perturb_and_descend()
+        self._balance_loads()
+        return self._lists.lists
+
+    def _insert_all(self) -> None:
+        lists = self._lists
+        max_doctors = LIST_SEARCH.brief_doctors if self._budget.is_brief else LIST_MOVES.max_doctors
+        for patient in self._patients:
+            if not lists.apply_cheapest(lists.insertions(patient, max_doctors)):
+                lists.insert_with_ejection(patient)
+            # This only reports the progress. Every patient is inserted, whatever the budget.
+            self._is_spent()
+        self._patients = [patient for patient in self._patients if patient in lists.doctor_of]
+
+    def _perturb_and_descend(self) -> None:
+        lists = self._lists
+        max_stalls = LIST_SEARCH.max_stalls * self._budget.effort
+        stalls = 0
+        while self._patients and stalls < max_stalls and not self._is_spent():
+            incumbent = lists.snapshot()
+            incumbent_cost = lists.total_cost
+            self._descend(self._perturb())
+            cost = lists.total_cost
+            stalls = 0 if cost < incumbent_cost * LIST_SEARCH.improvement else stalls + 1
+            if cost > incumbent_cost + lists.tolerance:
+                lists.apply(incumbent)
+
+    def _balance_loads(self) -> None:
+        self._max_work = self._timer.work + LIST_SEARCH.balancing_share * self._max_work
+        self._max_visits += self._visits
+        self._descend(self._movable_patients_of(self._lists.start_balancing()))
 
     def _is_spent(self) -> bool:
-        return self._budget.is_spent(
-            max(self._timer.work / self._most_work, self._visits / self._most_visits)
-        )
+        return self._budget.is_spent(max(self._timer.work / self._max_work, self._visits / self._max_visits))
 
     def _descend(self, patients: Iterable[int]) -> None:
-        """A patient is looked at again whenever their list changes."""
-        waiting = list(patients)
-        while waiting and not self._is_spent():
-            self.lists.random.shuffle(waiting)
-            changed: set[int] = set()
-            for patient in waiting:
-                changed.update(self.lists.improve(patient))
+        """Make each patient's best move, and look at a patient again whenever their list changes."""
+        lists = self._lists
+        pending = list(patients)
+        while pending and not self._is_spent():
+            lists.random.shuffle(pending)
+            changed_doctors: set[int] = set()
+            for patient in pending:
+                changed_doctors.update(lists.improve(lists.neighbourhood(patient)))
                 self._visits += 1
                 if self._is_spent():
                     return
-            waiting = self._movable_in(changed)
+            pending = self._movable_patients_of(changed_doctors)
 
-    def _kick(self) -> list[int]:
-        """Make two changes at random, and return the patients whose lists they touch."""
-        lists, changed = self.lists, set[int]()
-        for patient in lists.random.choice(self._patients, 2).tolist():
-            moves = list(lists.changes(patient))
+    def _perturb(self) -> list[int]:
+        """Make a few random moves, and return the patients whose lists they touch."""
+        lists = self._lists
+        changed_doctors: set[int] = set()
+        for patient in lists.random.choice(self._patients, LIST_SEARCH.perturbation_moves).tolist():
+            moves = list(lists.neighbourhood(patient))
             move = moves[lists.random.integers(len(moves))]
             if lists.extra_cost(move) < math.inf:
                 lists.apply(move)
-                changed.update(move)
-        return self._movable_in(changed)
+                changed_doctors.update(move)
+        return self._movable_patients_of(changed_doctors)
 
-    def _movable_in(self, doctors: set[int]) -> list[int]:
-        lists = self.lists
-        return [one for doctor in sorted(doctors) for one in lists.lists[doctor] if one in lists.movable]
+    def _movable_patients_of(self, doctors: set[int]) -> list[int]:
+        lists = self._lists
+        patients: list[int] = []
+        for doctor in sorted(doctors):
+            patients += [patient for patient in lists.lists[doctor] if patient in lists.movable]
+        return patients

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +12,43 @@ from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
 
-# A patient who would be turned away more often than this gets no time.
-HOPELESS = 0.5
-# One who would be turned away more often than this keeps their time, but counts against the roster.
+# These three are the rules for rebooking that docs/scheduling.md and the messages state.
+# A patient who would be turned away with a higher probability than this is unlikely to be seen, and gets no time.
+MAX_TURNED_AWAY = 0.5
+# Above this probability the patient keeps their time, but counts against the roster.
 TOO_OFTEN = 0.25
-# A patient gives way only to one whose penalty is over this many times their own.
-_OUTWEIGHS = 2
-_DAYS = 1024
-# For each patient, so many of those who are called before them are tried for giving way.
-_TRIED_AHEAD = 6
+# A patient gives way only to someone whose penalty is over this many times their own.
+_PRIORITY_RATIO = 2
+
+
+class TriageParams(NamedTuple):
+    """Tuning of the choice of patients to rebook.
+
+    Attributes:
+        days: Schedules are evaluated on this many simulated days.
+        max_tried_ahead: For each patient, this many of those who are called before them are tried for giving way.
+        improvement: A cost must fall below this share of the old one, since its last digits vary with the processor.
+    """
+
+    days: int = 1024
+    max_tried_ahead: int = 6
+    improvement: float = 1 - 1e-9
+
+
+TRIAGE = TriageParams()
 
 
 @dataclass(frozen=True, eq=False)
-class Claims:
-    """The places that the `patients` could take: with whom, and from when until when. Times before `since` stand.
+class PlaceOptions:
+    """The places that patients could be given.
 
-    The `settled` patients lose their place only by giving way.
+    Attributes:
+        patients: The patients who should have a place.
+        may_see: The doctors to whom each patient of the block could go, with shape (patients, doctors).
+        earliest: The earliest time of each patient of the block.
+        latest: The latest time of each patient of the block.
+        since: Appointments before this minute stand.
+        protected: These patients lose their place only by giving way.
     """
 
     patients: Collection[int]
@@ -34,120 +56,145 @@ class Claims:
     earliest: Floats
     latest: Floats
     since: float = 0.0
-    settled: Collection[int] = ()
+    protected: Collection[int] = ()
 
 
 class Triage:
-    """Nobody keeps a time at which they would more likely than not be turned away. Nobody is rebooked while a patient
-    with under half their penalty keeps a place that they could have had."""
+    """Applies the rules for rebooking to schedules of one block.
+
+    Nobody keeps a time at which they would more likely than not be turned away. Nobody is rebooked while a patient
+    with under half their penalty keeps a place that they could have had.
+    """
 
     def __init__(self, block: Block, seed: int) -> None:
-        self._block = block = replace(block, unclean_cost=0.0)
-        self.days = Simulator(block, block.draw(_DAYS, Stream.TRIAGE_DAYS.of(seed)))
+        self._block = replace(block, unclean_cost=0.0)
+        self.simulator = Simulator(self._block, block.draw(TRIAGE.days, Stream.TRIAGE_DAYS.of(seed)))
 
-    def apply(self, schedule: Schedule, claims: Claims) -> Schedule:
-        penalty, self._claims = self._block.penalty, claims
-        schedule = self._withdraw_false_hopes(self._relieve(schedule))
+    def apply(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
+        """Return the schedule with both rules kept."""
+        schedule = self._protect_urgent_patients(schedule, options.since)
+        schedule = self.remove_unlikely_patients(schedule, options)
         # Whoever gives way has a lower penalty, so their own turn is still to come.
-        for patient in sorted(claims.patients, key=lambda one: -penalty[one]):
+        for patient in self._most_urgent_first(options.patients):
             if patient not in schedule.doctor_of:
-                schedule = self._take_a_place(schedule, patient)
-        gave_way = {one: other for one, other in schedule.gave_way.items() if other in schedule.doctor_of}
+                schedule = self._displace_for(schedule, patient, options)
+        gave_way = {
+            patient: urgent for patient, urgent in schedule.gave_way.items() if urgent in schedule.doctor_of
+        }
         return replace(schedule, gave_way=gave_way)
 
-    def without_false_hopes(self, schedule: Schedule, claims: Claims) -> Schedule:
-        """Like `apply`, but nobody gives way."""
-        self._claims = claims
-        return self._withdraw_false_hopes(schedule)
+    def remove_unlikely_patients(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
+        """Rebook the patients who are unlikely to be seen. For a protected one, rebook someone ahead of them."""
+        evaluate = self.simulator.judge
+        turned_away = evaluate(schedule).turned_away
+        for patient in schedule.due_from(options.since):
+            while patient in schedule.doctor_of and turned_away[patient] > MAX_TURNED_AWAY:
+                removed = patient
+                if patient in options.protected:
+                    ahead = self._ahead_of(schedule, patient, options.since)
+                    removable = [rival for rival in ahead if rival not in options.protected]
+                    if evaluate(schedule.without(*removable)).turned_away[patient] > MAX_TURNED_AWAY:
+                        break
+                    removed = min(removable, key=self._block.penalty.__getitem__)
+                schedule = schedule.without(removed)
+                turned_away = evaluate(schedule).turned_away
+        return schedule
 
-    def _relieve(self, schedule: Schedule) -> Schedule:
-        """Rebook patients who have no booking, where that saves more by letting a dearer one be seen."""
-        block, (cost, missed) = self._block, self.days.judge(schedule)
-        for patient in sorted(self._still_due(schedule), key=lambda one: -block.penalty[one]):
+    def _protect_urgent_patients(self, schedule: Schedule, since: float) -> Schedule:
+        """Rebook patients who have no booking, where that saves more by letting a more urgent one be seen."""
+        penalty = self._block.penalty
+        has_booking = self._block.bookings.exists
+        value = self.simulator.judge(schedule)
+        for patient in self._most_urgent_first(schedule.due_from(since)):
             while (
                 patient in schedule.doctor_of
-                and missed[patient] * block.penalty[patient] > block.penalty.min()
+                and value.turned_away[patient] * penalty[patient] > penalty.min()
             ):
-                lesser = self._lesser(self._ahead(schedule, patient), patient)
-                for other in [one for one in lesser if not block.bookings.exists[one]][:_TRIED_AHEAD]:
-                    new_cost, new_missed = self.days.judge(tried := _giving_way(schedule, other, patient))
-                    saved = (missed[patient] - new_missed[patient]) * block.penalty[patient]
-                    if new_cost < cost * (1 - 1e-9) and saved > block.penalty[other]:
-                        schedule, cost, missed = tried, new_cost, new_missed
+                outranked = self._outranked_by(patient, self._ahead_of(schedule, patient, since))
+                rivals = [rival for rival in outranked if not has_booking[rival]]
+                for rival in rivals[: TRIAGE.max_tried_ahead]:
+                    candidate = _with_giving_way(schedule, rival, patient)
+                    new_value = self.simulator.judge(candidate)
+                    saved = (value.turned_away[patient] - new_value.turned_away[patient]) * penalty[patient]
+                    if new_value.cost < value.cost * TRIAGE.improvement and saved > penalty[rival]:
+                        schedule = candidate
+                        value = new_value
                         break
                 else:
                     break
         return schedule
 
-    def _withdraw_false_hopes(self, schedule: Schedule) -> Schedule:
-        """For a settled patient, one of those who crowd them out is withdrawn instead."""
-        settled, missed = self._claims.settled, self.days.judge(schedule)[1]
-        for patient in self._still_due(schedule):
-            while patient in schedule.doctor_of and missed[patient] > HOPELESS:
-                leaving = patient
-                if patient in settled:
-                    ahead = [one for one in self._ahead(schedule, patient) if one not in settled]
-                    if self.days.judge(schedule.without(*ahead))[1][patient] > HOPELESS:
-                        break
-                    leaving = min(ahead, key=self._block.penalty.__getitem__)
-                schedule = schedule.without(leaving)
-                missed = self.days.judge(schedule)[1]
-        return schedule
-
-    def _take_a_place(self, schedule: Schedule, patient: int) -> Schedule:
-        """Let the first of the lesser patients give way whose leaving gives this one a real chance."""
-        block, claims = self._block, self._claims
-        if not (lesser := self._lesser(self._still_due(schedule)[::-1], patient)):
+    def _displace_for(self, schedule: Schedule, patient: int, options: PlaceOptions) -> Schedule:
+        """Give the patient the place of the first outranked patient in whose place they are likely to be seen."""
+        outranked = self._outranked_by(patient, schedule.due_from(options.since)[::-1])
+        if not outranked:
             return schedule
-        shared = (takers(block, schedule) & claims.may_see[patient]).any(axis=1)
-        lesser = [one for one in lesser if shared[one] and schedule.minute[one] <= claims.latest[patient]]
-        too_early = [one for one in lesser if schedule.minute[one] < claims.earliest[patient]]
-        cost, missed = self.days.judge(schedule)
-        for other in [one for one in lesser if one not in too_early] + too_early[:_TRIED_AHEAD]:
-            best, least = None, cost if other in too_early else np.inf
-            for tried in self._in_place_of(schedule, other, patient):
-                new_cost, new_missed = self.days.judge(tried)
-                crowded_out = np.flatnonzero((new_missed > HOPELESS) & (missed <= HOPELESS)).tolist()
-                if new_cost < least * (1 - 1e-9) and len(self._lesser(crowded_out, patient)) == len(
-                    crowded_out
-                ):
-                    best, least = tried, new_cost
-                    for one in crowded_out:
-                        best = _giving_way(best, one, patient)
+        minute = schedule.minute
+        shares_doctor = (takers(self._block, schedule) & options.may_see[patient]).any(axis=1)
+        rivals = [
+            rival for rival in outranked if shares_doctor[rival] and minute[rival] <= options.latest[patient]
+        ]
+        too_early = [rival for rival in rivals if minute[rival] < options.earliest[patient]]
+        in_window = [rival for rival in rivals if rival not in too_early]
+        value = self.simulator.judge(schedule)
+        was_likely = value.turned_away <= MAX_TURNED_AWAY
+        for rival in in_window + too_early[: TRIAGE.max_tried_ahead]:
+            best = None
+            # A rival whose time the patient could not have had gives way only if the cost falls.
+            least_cost = value.cost if rival in too_early else np.inf
+            for candidate in self._replacements(schedule, rival, patient, options):
+                cost, turned_away = self.simulator.judge(candidate)
+                pushed_out = np.flatnonzero((turned_away > MAX_TURNED_AWAY) & was_likely).tolist()
+                all_outranked = len(self._outranked_by(patient, pushed_out)) == len(pushed_out)
+                if cost < least_cost * TRIAGE.improvement and all_outranked:
+                    best = candidate
+                    least_cost = cost
+                    for loser in pushed_out:
+                        best = _with_giving_way(best, loser, patient)
             if best is not None:
                 return best
         return schedule
 
-    def _in_place_of(self, schedule: Schedule, other: int, patient: int) -> Iterator[Schedule]:
-        """The patient at the other's time, or at their own earliest."""
-        block, claims, doctor = self._block, self._claims, schedule.doctor_of[other]
+    def _replacements(
+        self, schedule: Schedule, rival: int, patient: int, options: PlaceOptions
+    ) -> Iterator[Schedule]:
+        """Yield the schedules without the rival that have the patient at the rival's time, or at their own earliest."""
+        block = self._block
+        doctor = schedule.doctor_of[rival]
         if block.pooled:
             booked = block.bookings.doctor[patient]
-            doctor = booked if booked != NOBODY and claims.may_see[patient, booked] else NOBODY
-        earliest, rest = claims.earliest[patient], _giving_way(schedule, other, patient)
-        doctors = np.flatnonzero(claims.may_see[patient]).tolist() if doctor == NOBODY else [doctor]
-        if doctor != NOBODY and len(rest.lists[doctor]) >= block.duties[doctor].most:
+            doctor = booked if booked != NOBODY and options.may_see[patient, booked] else NOBODY
+        vacated = _with_giving_way(schedule, rival, patient)
+        if doctor == NOBODY:
+            doctors = np.flatnonzero(options.may_see[patient]).tolist()
+        elif len(vacated.lists[doctor]) < block.duties[doctor].most:
+            doctors = [doctor]
+        else:
             return
-        for wanted in {max(earliest, schedule.minute[other]): 0, earliest: 0}:
-            if not np.isnan(time := block.first_time(doctors, wanted, claims.latest[patient])):
-                yield rest.with_place(patient, doctor, time)
+        earliest = options.earliest[patient]
+        for wanted in dict.fromkeys([max(earliest, schedule.minute[rival]), earliest]):
+            time = block.first_time(doctors, wanted, options.latest[patient])
+            if not np.isnan(time):
+                yield vacated.with_place(patient, doctor, time)
 
-    def _still_due(self, schedule: Schedule) -> list[int]:
-        return [one for one in schedule.order if schedule.minute[one] >= self._claims.since]
+    def _ahead_of(self, schedule: Schedule, patient: int, since: float) -> list[int]:
+        """Return those who are called before the patient and share a doctor with them, the latest first."""
+        due = schedule.due_from(since)
+        may_see = takers(self._block, schedule)
+        shares_doctor = (may_see & may_see[patient]).any(axis=1)
+        return [rival for rival in reversed(due[: due.index(patient)]) if shares_doctor[rival]]
 
-    def _ahead(self, schedule: Schedule, patient: int) -> list[int]:
-        """Those who are called before the patient and share a doctor with them, the latest first."""
-        due, may_see = self._still_due(schedule), takers(self._block, schedule)
-        shared = (may_see & may_see[patient]).any(axis=1)
-        return [one for one in reversed(due[: due.index(patient)]) if shared[one]]
-
-    def _lesser(self, others: list[int], patient: int) -> list[int]:
-        """Those who must give way to the patient, the lowest penalty first."""
+    def _outranked_by(self, patient: int, rivals: list[int]) -> list[int]:
+        """Return the rivals who must give way to the patient, the lowest penalty first."""
         penalty = self._block.penalty
-        return sorted(
-            (one for one in others if _OUTWEIGHS * penalty[one] < penalty[patient]), key=penalty.__getitem__
-        )
+        outranked = [rival for rival in rivals if _PRIORITY_RATIO * penalty[rival] < penalty[patient]]
+        return sorted(outranked, key=penalty.__getitem__)
+
+    def _most_urgent_first(self, patients: Collection[int]) -> list[int]:
+        penalty = self._block.penalty
+        return sorted(patients, key=lambda patient: -penalty[patient])
 
 
-def _giving_way(schedule: Schedule, patient: int, to: int) -> Schedule:
-    return replace(schedule.without(patient), gave_way=schedule.gave_way | {patient: to})
+def _with_giving_way(schedule: Schedule, patient: int, urgent: int) -> Schedule:
+    """Return the schedule without the patient, who loses their place for the sake of the `urgent` one."""
+    return replace(schedule.without(patient), gave_way=schedule.gave_way | {patient: urgent})

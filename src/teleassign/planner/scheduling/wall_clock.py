@@ -1,4 +1,4 @@
-"""Minutes from the block's start, and the times on a clock that they stand for."""
+"""Converts between minutes from the block's start and times on a clock."""
 
 import datetime
 import re
@@ -11,6 +11,7 @@ MINUTES_PER_DAY = 1440
 
 
 def minute_of_day(text: str) -> int | None:
+    """Return the minutes since midnight of a time like 09:30, or None for any other text."""
     if not re.fullmatch(CLOCK, text):
         return None
     hours, minutes = text.split(":")
@@ -26,33 +27,36 @@ class WallClock:
     time_zone: str | None = None
 
     def moment(self, minute: float) -> datetime.datetime:
-        """The date and time of a minute, with the zone if known. Minutes are real ones over a clock change."""
-        elapsed, began = datetime.timedelta(seconds=round(60 * minute)), self._began
+        """Return the date and time of a minute, with the zone if known. Minutes elapse evenly over a clock change."""
+        elapsed = datetime.timedelta(seconds=round(60 * minute))
+        began = self._began
         if began.tzinfo is None:
             return began + elapsed
         return (began.astimezone(datetime.UTC) + elapsed).astimezone(began.tzinfo)
 
     def label(self, minute: float) -> str:
-        """`09:35`, or `minute 35` without a start."""
+        """Return a text like `09:35`, or like `minute 35` if the start is not known."""
         if self.start is None:
             return f"minute {round(minute, 2):g}"
         moment = self.moment(minute)
         return f"{moment:%H:%M:%S}" if moment.second else f"{moment:%H:%M}"
 
     def time(self, minute: float | None) -> str | None:
-        """Like `label`, for a column of times: None without a start or a minute."""
+        """Like `label`, for a column of times. Return None without a start or a minute."""
         return self.label(minute) if self.start and minute is not None else None
 
     def minute_at(self, of_day: float) -> float:
-        """The minutes from the start until a clock next shows this minute of the day."""
+        """Return the minutes from the start until a clock next shows this minute of the day."""
         began = self._began
-        wall = began + datetime.timedelta(minutes=(of_day - 60 * began.hour - began.minute) % MINUTES_PER_DAY)
-        return self.minute_of(wall)
+        minutes_on_clock = (of_day - 60 * began.hour - began.minute) % MINUTES_PER_DAY
+        return self.minute_of(began + datetime.timedelta(minutes=minutes_on_clock))
 
     def minute_of(self, moment: datetime.datetime) -> float:
+        """Return the minutes that elapse from the start until this moment."""
         began = self._began
         if began.tzinfo is not None:
-            began, moment = began.astimezone(datetime.UTC), moment.astimezone(datetime.UTC)
+            began = began.astimezone(datetime.UTC)
+            moment = moment.astimezone(datetime.UTC)
         return round((moment - began).total_seconds() / 60, 6)
 
     @cached_property

@@ -2,168 +2,205 @@
 
 While nobody is turned away, the cost is a linear programme in the times, and on a grid it is L♮-convex: times that
 no shift of a set of patients improves are optimal. The descent shifts runs of neighbours.
+
+Throughout, `patients` are in the order of calling, and `minutes` has shape (patients, days). Row `place` of `free`
+and of `cost_before` is the state before that patient, so a changed list is simulated only from its first change on.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point, leaf_kernel
 from teleassign.planner.scheduling.kernels.day import (
-    AFTER_ALL,
-    BUFFER,
-    CLOSES,
-    EARLIEST,
-    GRID,
-    HOURS,
-    IDLE_COST,
-    LATEST,
-    MOST,
-    NO_SHOW,
-    OPENS,
-    OVERTIME_COST,
-    PACE,
-    PAUSES,
+    END_OF_DAY,
     ROUNDING,
-    UNCLEAN_COST,
-    USUAL,
-    Queue,
-    Record,
-    draw,
+    cost_of_overtime,
+    draw_minutes,
     draw_queue,
     last_start,
-    overtime,
-    pause,
     run_queue,
     serve,
+    take_pause,
+)
+from teleassign.planner.scheduling.kernels.records import (
+    DOCTOR,
+    NO_LOG,
+    PATIENT,
+    PAUSE,
+    DoctorRecord,
+    PatientRecord,
+    Queue,
 )
 
-# The rows of the working table: the times, the times on trial, each one's range, the cost up to each patient, and
-# their share of days turned away.
-_TIMES, _MOVED, _LOW, _HIGH, _SPENT, _MISSED = range(6)
-# A cost must fall below this share to be a gain, since the last digits of a sum vary with the processor.
-_GAIN = 1 - 1e-10
-# The first guesses give each patient these multiples of their expected minutes.
-_STRETCHES = (0.8, 1.0, 1.25, 1.6)
+
+class ListDescentParams(NamedTuple):
+    """Tuning of the descent on one list's times.
+
+    Attributes:
+        stretches: The starting points give each patient these multiples of their expected minutes.
+        improvement: A cost must fall below this share of the old one, since its last digits vary with the processor.
+    """
+
+    stretches: tuple[float, ...] = (0.8, 1.0, 1.25, 1.6)
+    improvement: float = 1 - 1e-10
+
+
+LIST_DESCENT = ListDescentParams()
 
 
 @leaf_kernel
-def _step(
-    patients: np.ndarray, terms: np.ndarray, times: np.ndarray, minutes: np.ndarray, k: int, free: np.ndarray
+def _simulate_place(
+    patients: np.ndarray,
+    doctor: DoctorRecord,
+    pauses: np.ndarray,
+    times: np.ndarray,
+    minutes: np.ndarray,
+    place: int,
+    free: np.ndarray,
 ) -> tuple[float, float]:
-    """Like `serve` for patient k, after the pauses since the patient before. Past the last patient, it ends the day."""
-    previous, time = times[k - 1] if k else -1.0, times[k] if k < len(patients) else AFTER_ALL
-    before, idled = free[k], 0.0
-    for at in range(PAUSES, len(terms), 3):
-        if previous < terms[at] <= time:
-            idled += pause(terms, at, before, free[k + 1])
-            before = free[k + 1]
-    if k == len(patients):
-        return overtime(before, terms[HOURS], terms[OVERTIME_COST], terms[UNCLEAN_COST]), 0.0
-    cost, missed = serve(patients[k], terms, time, minutes[k], before, free[k + 1])
-    return cost + terms[IDLE_COST] * idled, missed
+    """Like `serve`, after the pauses since the patient before. The place after the last patient ends the day."""
+    previous = times[place - 1] if place else -1.0
+    time = times[place] if place < len(patients) else END_OF_DAY
+    free_before = free[place]
+    idled = 0.0
+    for number in range(len(pauses)):
+        if previous < pauses[number].start <= time:
+            idled += take_pause(pauses[number], free_before, free[place + 1])
+            free_before = free[place + 1]
+    if place == len(patients):
+        return cost_of_overtime(free_before, doctor.end, doctor.overtime_cost, doctor.unclean_cost), 0.0
+    cost, turned_away = serve(patients[place], doctor, time, minutes[place], free_before, free[place + 1])
+    return cost + doctor.idle_cost * idled, turned_away
 
 
 @leaf_kernel
-def _off_breaks(terms: np.ndarray, time: float, direction: float) -> float:
-    """The time; or, if it lies in a break, the nearest one on the grid in this direction that does not."""
-    grid, pauses = terms[GRID], (len(terms) - PAUSES) // 3
-    for number in range(pauses):
-        at = PAUSES + 3 * (number if direction > 0 else pauses - 1 - number)
-        start, end = terms[at] - ROUNDING, terms[at] + terms[at + 1] - ROUNDING
-        if terms[at + 2] == 0 and start <= time < end:
+def _simulate_from(
+    patients: np.ndarray,
+    doctor: DoctorRecord,
+    pauses: np.ndarray,
+    times: np.ndarray,
+    minutes: np.ndarray,
+    first: int | np.int64,
+    free: np.ndarray,
+    cost_before: np.ndarray,
+) -> float:
+    """Return the list's cost over all days. `free` and `cost_before` must be up to date as far as row `first`."""
+    for place in range(first, len(patients) + 1):
+        cost = _simulate_place(patients, doctor, pauses, times, minutes, place, free)[0]
+        cost_before[place + 1] = cost_before[place] + cost
+    return cost_before[len(patients) + 1]
+
+
+@leaf_kernel
+def _outside_breaks(pauses: np.ndarray, grid: float, time: float, direction: float) -> float:
+    """Return the time; or, if it lies in a break, the nearest one on the grid in this direction that does not."""
+    for number in range(len(pauses)):
+        pause = pauses[number if direction > 0 else len(pauses) - 1 - number]
+        start = pause.start - ROUNDING
+        end = pause.start + pause.length - ROUNDING
+        if pause.is_break and start <= time < end:
             time = grid * (np.ceil(end / grid) if direction > 0 else np.ceil(start / grid) - 1)
     return time
 
 
 @leaf_kernel
-def _walk(
-    patients: np.ndarray,
-    terms: np.ndarray,
-    times: np.ndarray,
-    minutes: np.ndarray,
-    first: int | np.int64,
-    free: np.ndarray,
-    spent: np.ndarray,
-) -> float:
-    """The list's cost. Row k of `free` and `spent` is the state before patient k, and is known up to `first`."""
-    for k in range(first, len(patients) + 1):
-        spent[k + 1] = spent[k] + _step(patients, terms, times, minutes, k, free)[0]
-    return spent[len(patients) + 1]
+def _expected_minutes(patient: PatientRecord, doctor: DoctorRecord) -> float:
+    return (patient.mean_minutes * doctor.pace + doctor.buffer_minutes) * (1 - patient.no_show)
 
 
 @leaf_kernel
-def _bound(patients: np.ndarray, terms: np.ndarray, low: np.ndarray, high: np.ndarray) -> bool:
-    """Each patient's range of times, in this order. False if one is empty, or the list is too long.
+def _find_ranges(
+    patients: np.ndarray, doctor: DoctorRecord, pauses: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> bool:
+    """Fill in each patient's range of times. Return False if a range is empty, or the list is too long.
 
-    Nobody is asked to come after the doctor's hours, unless those before them are expected to fill these.
+    Nobody is given a time after the doctor's hours, unless the patients before them are expected to fill those hours.
     """
-    grid, work, earliest = terms[GRID], 0.0, terms[OPENS]
-    for k in range(len(patients)):
-        patient = patients[k]
-        latest = (
-            patient[LATEST] if patient[EARLIEST] == patient[LATEST] else min(patient[LATEST], terms[CLOSES])
-        )
-        soonest = max(earliest, patient[EARLIEST])
-        low[k] = _off_breaks(terms, grid * np.ceil(soonest / grid - ROUNDING), grid)
-        if low[k] > latest + ROUNDING or patient[EARLIEST] == patient[LATEST]:
+    grid = doctor.grid
+    expected_free = 0.0
+    previous_low = doctor.start
+    for place in range(len(patients)):
+        patient = patients[place]
+        is_booked = patient.earliest == patient.latest
+        earliest = max(previous_low, patient.earliest)
+        latest = patient.latest if is_booked else min(patient.latest, doctor.last_time)
+        low[place] = _outside_breaks(pauses, grid, grid * np.ceil(earliest / grid - ROUNDING), grid)
+        if low[place] > latest + ROUNDING or is_booked:
             # A booked time, or a window that holds no slot, is kept off the grid.
-            low[k] = high[k] = soonest
-            if soonest > latest + ROUNDING or _off_breaks(terms, soonest, grid) != soonest:
+            low[place] = earliest
+            high[place] = earliest
+            if earliest > latest + ROUNDING or _outside_breaks(pauses, grid, earliest, grid) != earliest:
                 return False
         else:
-            wanted = max(
-                terms[HOURS] - 2 * ROUNDING * grid, work, low[k] + patient[USUAL] * (low[k] > terms[OPENS])
-            )
-            possible = min(wanted, latest, last_start(patient, terms))
-            high[k] = max(low[k], _off_breaks(terms, grid * np.floor(possible / grid + ROUNDING), -grid))
-        earliest = low[k]
-        work = max(work, earliest) + _expected(patient, terms)
-    for k in range(len(patients) - 2, -1, -1):
-        if low[k] < high[k] and high[k + 1] < high[k]:
-            high[k] = max(low[k], _off_breaks(terms, grid * np.floor(high[k + 1] / grid + ROUNDING), -grid))
-    return len(patients) <= terms[MOST]
+            # A patient who is held back by a booked time or a window may need to follow a whole consultation.
+            after_booking = low[place]
+            if low[place] > doctor.start:
+                after_booking += patient.mean_minutes
+            useful = max(doctor.end - 2 * ROUNDING * grid, expected_free, after_booking)
+            possible = min(useful, latest, last_start(patient, doctor))
+            last_slot = grid * np.floor(possible / grid + ROUNDING)
+            high[place] = max(low[place], _outside_breaks(pauses, grid, last_slot, -grid))
+        previous_low = low[place]
+        expected_free = max(expected_free, previous_low) + _expected_minutes(patient, doctor)
+    # No range may end later than the next patient's.
+    for place in range(len(patients) - 2, -1, -1):
+        if low[place] < high[place] and high[place + 1] < high[place]:
+            last_slot = grid * np.floor(high[place + 1] / grid + ROUNDING)
+            high[place] = max(low[place], _outside_breaks(pauses, grid, last_slot, -grid))
+    return len(patients) <= doctor.max_patients
 
 
 @leaf_kernel
-def _expected(patient: np.ndarray, terms: np.ndarray) -> float:
-    return (patient[USUAL] * terms[PACE] + terms[BUFFER]) * (1 - patient[NO_SHOW])
-
-
-@leaf_kernel
-def _guess(
+def _space_out(
     patients: np.ndarray,
-    terms: np.ndarray,
+    doctor: DoctorRecord,
+    pauses: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     stretch: float,
     times: np.ndarray,
 ) -> None:
-    grid, due, previous, at = terms[GRID], 0.0, 0.0, PAUSES
-    for k in range(len(patients)):
-        due = max(due, terms[OPENS])
-        while at < len(terms) and terms[at] <= max(due, low[k]):
-            due, at = max(due, terms[at]) + terms[at + 1], at + 3
-        rounded = max(grid * np.rint(due / grid), grid * np.ceil(previous / grid - ROUNDING))
-        previous = times[k] = min(max(_off_breaks(terms, rounded, grid), low[k]), high[k])
-        due = max(due, low[k]) + stretch * _expected(patients[k], terms)
+    """Fill in `times` that give each patient `stretch` times their expected minutes."""
+    grid = doctor.grid
+    due = 0.0
+    previous = 0.0
+    next_pause = 0
+    for place in range(len(patients)):
+        due = max(due, doctor.start)
+        while next_pause < len(pauses) and pauses[next_pause].start <= max(due, low[place]):
+            due = max(due, pauses[next_pause].start) + pauses[next_pause].length
+            next_pause += 1
+        slot = max(grid * np.rint(due / grid), grid * np.ceil(previous / grid - ROUNDING))
+        times[place] = min(max(_outside_breaks(pauses, grid, slot, grid), low[place]), high[place])
+        previous = times[place]
+        due = max(due, low[place]) + stretch * _expected_minutes(patients[place], doctor)
 
 
 @leaf_kernel
-def _shifted(
-    terms: np.ndarray,
+def _shift_run(
+    pauses: np.ndarray,
+    grid: float,
     times: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     first: int,
     last: int,
-    step: float,
-    moved: np.ndarray,
+    shift: float,
+    shifted: np.ndarray,
 ) -> bool:
-    """Shift a run of patients as far as their ranges allow. False if its first stays, or the order would break."""
-    for k in range(len(times)):
-        moved[k] = times[k]
-        if first <= k <= last:
-            moved[k] = min(max(_off_breaks(terms, times[k] + step, step), low[k]), high[k])
-        if (k == first and abs(moved[k] - times[k]) < ROUNDING) or (k and moved[k] < moved[k - 1] - ROUNDING):
+    """Fill in the times with the run from `first` to `last` shifted, as far as its ranges allow.
+
+    Return False if the run's first patient cannot move, or if the order would break.
+    """
+    for place in range(len(times)):
+        shifted[place] = times[place]
+        if first <= place <= last:
+            time = _outside_breaks(pauses, grid, times[place] + shift, shift)
+            shifted[place] = min(max(time, low[place]), high[place])
+        if place == first and abs(shifted[place] - times[place]) < ROUNDING:
+            return False
+        if place > 0 and shifted[place] < shifted[place - 1] - ROUNDING:
             return False
     return True
 
@@ -171,81 +208,115 @@ def _shifted(
 @leaf_kernel
 def _descend(
     patients: np.ndarray,
-    terms: np.ndarray,
+    doctor: DoctorRecord,
+    pauses: np.ndarray,
     minutes: np.ndarray,
-    table: np.ndarray,
+    times: np.ndarray,
+    shifted: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
     free: np.ndarray,
+    cost_before: np.ndarray,
     step: float,
     longest_run: int,
 ) -> float:
-    """Shift runs of up to `longest_run` patients, and whole tails, by `step`, until none gains."""
-    times, moved, spent = table[_TIMES, :-2], table[_MOVED, :-2], table[_SPENT]
-    low, high = table[_LOW, :-2], table[_HIGH, :-2]
+    """Shift whole tails, and runs of up to `longest_run` patients, by `step` until none improves. Return the cost."""
     count = len(patients)
-    cost = _walk(patients, terms, times, minutes, np.int64(0), free, spent)
-    gained = True
-    while gained:
-        gained = False
+    # With a literal 0, Numba would compile the callee a second time.
+    cost = _simulate_from(patients, doctor, pauses, times, minutes, np.int64(0), free, cost_before)
+    improved = True
+    while improved:
+        improved = False
         for first in range(count):
-            lengths = min(longest_run + 1, count - first)
-            for length in range(lengths if low[first] < high[first] else 0):
-                last = count - 1 if length == 0 else first + length - 1
-                for shift in (step, -step):
-                    while _shifted(terms, times, low, high, first, last, shift, moved):
-                        tried = _walk(patients, terms, moved, minutes, first, free, spent)
-                        if tried >= cost * _GAIN:
-                            break
-                        cost, gained = tried, True
-                        for k in range(first, last + 1):
-                            times[k] = moved[k]
-            spent[first + 1] = spent[first] + _step(patients, terms, times, minutes, first, free)[0]
+            if low[first] < high[first]:
+                for length in range(min(longest_run + 1, count - first)):
+                    # A length of 0 stands for the whole tail.
+                    last = count - 1 if length == 0 else first + length - 1
+                    for shift in (step, -step):
+                        while _shift_run(pauses, doctor.grid, times, low, high, first, last, shift, shifted):
+                            new_cost = _simulate_from(
+                                patients, doctor, pauses, shifted, minutes, first, free, cost_before
+                            )
+                            if new_cost >= cost * LIST_DESCENT.improvement:
+                                break
+                            cost = new_cost
+                            improved = True
+                            for place in range(first, last + 1):
+                                times[place] = shifted[place]
+            # A rejected shift has overwritten the state after this patient.
+            place_cost = _simulate_place(patients, doctor, pauses, times, minutes, first, free)[0]
+            cost_before[first + 1] = cost_before[first] + place_cost
     return cost
 
 
 @entry_point
 def time_list(
     patients: np.ndarray,
-    terms: np.ndarray,
+    doctors: np.ndarray,
+    all_pauses: np.ndarray,
+    index: int,
     durations: np.ndarray,
     draws: np.ndarray,
     steps: np.ndarray,
     longest_run: int,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The expected cost, the times, and each patient's share of days turned away. With no times, the cost is infinite.
+    """Time the list of the doctor at `index`, with one descent for each of the `steps`.
 
-    `draws` holds two uniform numbers for each place in a list and each day: one for the duration, one for coming.
+    Return the expected cost, the times, and each patient's share of days turned away. If the list has no feasible
+    times, the cost is infinite. `draws` holds uniform numbers, with shape (places, 2, days).
     """
-    count, days = len(patients), draws.shape[2]
-    table = np.zeros((6, count + 2))
-    times, low, high, spent = table[_TIMES, :-2], table[_LOW, :-2], table[_HIGH, :-2], table[_SPENT]
-    if not _bound(patients, terms, low, high):
-        return np.inf, times, table[_MISSED, :-2]
-    minutes, free = np.empty((count, days)), np.empty((count + 2, days))
+    doctor = doctors[index]
+    pauses = all_pauses[index]
+    count = len(patients)
+    days = draws.shape[2]
+    # One allocation serves all the short arrays.
+    scratch = np.zeros((6, count + 2))
+    times = scratch[0, :count]
+    shifted = scratch[1, :count]
+    low = scratch[2, :count]
+    high = scratch[3, :count]
+    turned_away = scratch[4, :count]
+    cost_before = scratch[5]
+    if not _find_ranges(patients, doctor, pauses, low, high):
+        return np.inf, times, turned_away
+
+    minutes = np.empty((count, days))
+    free = np.empty((count + 2, days))
     for day in range(days):
-        free[0, day] = terms[OPENS]
-    for k in range(count):
-        draw(patients[k], durations, draws[k % len(draws)], minutes[k])
+        free[0, day] = doctor.start
+    for place in range(count):
+        draw_minutes(patients[place], durations, draws[place % len(draws)], minutes[place])
 
-    cost, chosen = np.inf, 1.0
-    for stretch in _STRETCHES:
-        _guess(patients, terms, low, high, stretch, times)
-        tried = _walk(patients, terms, times, minutes, np.int64(0), free, spent)
-        if tried < cost * _GAIN:
-            cost, chosen = tried, stretch
-    _guess(patients, terms, low, high, chosen, times)
+    cost = np.inf
+    best_stretch = 1.0
+    for stretch in LIST_DESCENT.stretches:
+        _space_out(patients, doctor, pauses, low, high, stretch, times)
+        new_cost = _simulate_from(patients, doctor, pauses, times, minutes, np.int64(0), free, cost_before)
+        if new_cost < cost * LIST_DESCENT.improvement:
+            cost = new_cost
+            best_stretch = stretch
+    _space_out(patients, doctor, pauses, low, high, best_stretch, times)
     for step in steps:
-        cost = _descend(patients, terms, minutes, table, free, step, longest_run)
+        cost = _descend(
+            patients, doctor, pauses, minutes, times, shifted, low, high, free, cost_before, step, longest_run
+        )
 
-    for k in range(count):
-        table[_MISSED, k] = _step(patients, terms, times, minutes, k, free)[1] / days
-    return cost / days, times, table[_MISSED, :-2]
+    for place in range(count):
+        turned_away[place] = _simulate_place(patients, doctor, pauses, times, minutes, place, free)[1] / days
+    return cost / days, times, turned_away
 
 
 def examples() -> Examples:
-    table, row, draws, flags = np.zeros((0, 1)), np.zeros(0), np.zeros((1, 2, 1)), np.zeros((0, 0), bool)
-    queue = Queue(table, flags, row, np.zeros(0, np.int64))
+    """Return each entry point with arguments of the types for which it is compiled."""
+    patients = np.zeros(0, PATIENT)
+    doctors = np.ones(1, DOCTOR)
+    pauses = np.zeros((1, 0), PAUSE)
+    vector = np.zeros(0)
+    by_day = np.zeros((1, 1))
+    draws = np.zeros((1, 2, 1))
+    queue = Queue(patients, np.zeros((0, 1), bool), np.zeros(0, bool), vector, np.zeros(0, np.int64))
     return {
-        time_list: (table, np.ones(PAUSES), row, draws, np.ones(1), 1),
-        draw_queue: (table, row, draws, table),
-        run_queue: (queue, table, table, table, row, Record(table, flags, table, table), 0.0),
+        time_list: (patients, doctors, pauses, 0, vector, draws, np.ones(1), 1),
+        draw_queue: (patients, vector, draws, by_day),
+        run_queue: (queue, doctors, pauses, by_day, by_day, vector, NO_LOG, 0.0),
     }

@@ -1,10 +1,11 @@
 """The simulated day. Every schedule is chosen, tested and changed by these rules.
 
-Patients come on time or not at all, and are called in order, never early. Each goes to the first doctor to be free, of
-those who may see them. A doctor starts a consultation if its usual length fits within their hours and their most
-overtime, and then finishes it. Otherwise the patient has waited in vain. A break is an appointment that always comes.
+Patients show on time or not at all, and are called in order, never early. Each goes to the first doctor to be free, of
+those who may see them. A doctor starts a consultation if its mean length fits within their hours and their most
+overtime, and then finishes it. Otherwise the patient is turned away. A break is an appointment that always shows.
 
-The inner loops run over the days, so that they can use vector instructions.
+The inner loops run over the days, so that they can use vector instructions. An array named `free` holds the minute
+at which a doctor is next free, for each day.
 """
 
 from typing import NamedTuple
@@ -12,272 +13,343 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.jit.compiling import entry_point, leaf_kernel, summing_kernel, vector_kernel
+from teleassign.planner.scheduling.kernels.records import (
+    DayLog,
+    DoctorRecord,
+    PatientRecord,
+    PauseRecord,
+    Queue,
+)
 
-# The columns of a patient's row. A pool is a run of the sorted durations.
-POOL_START, POOL_SIZE, USUAL, NO_SHOW, PENALTY, FEE, EARLIEST, LATEST = range(8)
-# This is 1 for a patient in the waiting room.
-IN_ROOM = 8
-# A doctor's terms. `LIMIT` is the minute by which a usual consultation must end.
-HOURS, LIMIT, PACE, OVERTIME_COST, WAITING_COST, IDLE_COST, DELAY_COST, GRID = range(8)
-# Of several free doctors, the one of the lowest `RANK` is called. Nobody is called after the minute `LEAVES`.
-RANK, LEAVES = range(8, 10)
-# What a search charges for a day with any overtime, to keep a service level.
-UNCLEAN_COST = 10
-# Times lie from `OPENS` to `CLOSES`. `MOST` limits the doctor's list, or the patients whom they take from a room.
-OPENS, CLOSES, BUFFER, MOST = range(11, 15)
-# The row ends in pauses, by time: each a start, a length, and 1 for a delay that was reported or 0 for a break.
-PAUSES = 15
-AFTER_ALL = 1e300
-# The two uniform numbers of a place in a list.
-_LENGTH, _COMING = range(2)
-# The minutes of a patient who stays away.
-STAYS_AWAY = -1.0
+# This time is later than any other, and earlier than an unused pause.
+END_OF_DAY = 1e300
+# This duration marks a patient who does not show.
+NO_SHOW_MINUTES = -1.0
+# Times that differ by less than this many minutes are equal.
 ROUNDING = 1e-7
+# These are the rows of a pair of uniform draws.
+_DURATION_DRAW = 0
+_SHOW_DRAW = 1
 
 
-class Queue(NamedTuple):
-    """Patients in the order of calling. `row` is each one's row in the tables by day."""
+class DispatchTieBreakParams(NamedTuple):
+    """Weights that break ties between free doctors. Each adds a tiny amount to the minute at which one could start.
 
-    patients: np.ndarray
-    may_see: np.ndarray
-    time: np.ndarray
-    row: np.ndarray
+    Attributes:
+        overtime: This share of the horizon is added for a doctor who would need overtime.
+        rank: This share of the horizon is added for each step of the doctor's rank.
+        free_since: This share of the minute at which the doctor became free is added.
+    """
+
+    overtime: float = 1e-6
+    rank: float = 1e-10
+    free_since: float = 1e-10
 
 
-class Record(NamedTuple):
-    """Patients by days, and doctors by days. With no rows, nothing is recorded."""
-
-    waiting: np.ndarray
-    seen: np.ndarray
-    work: np.ndarray
-    idle: np.ndarray
+TIE_BREAK = DispatchTieBreakParams()
 
 
 @leaf_kernel
-def last_start(patient: np.ndarray, terms: np.ndarray) -> float:
-    return terms[LIMIT] - patient[USUAL] * terms[PACE] - terms[BUFFER]
+def last_start(patient: PatientRecord, doctor: DoctorRecord) -> float:
+    """Return the last minute at which the doctor would still start the patient's consultation."""
+    return doctor.max_minutes - patient.mean_minutes * doctor.pace - doctor.buffer_minutes
 
 
 @summing_kernel
-def pause(terms: np.ndarray, at: int, before: np.ndarray, after: np.ndarray) -> float:
-    """Take the pause in column `at`, and return the idle minutes before it. A delay replaces the simulated one."""
-    start, length, is_break, idled = terms[at], terms[at + 1], 1.0 - terms[at + 2], 0.0
-    for day in range(len(before)):
-        free = before[day]
+def take_pause(pause: PauseRecord, free_before: np.ndarray, free_after: np.ndarray) -> float:
+    """Take the pause, and return the idle minutes before it. A reported delay replaces the simulated one."""
+    start = pause.start
+    length = pause.length
+    is_break = pause.is_break
+    idled = 0.0
+    for day in range(len(free_before)):
+        free = free_before[day]
         idled += max(start - free, 0.0)
-        after[day] = max(is_break * free, start) + length
+        free_after[day] = max(is_break * free, start) + length
     return is_break * idled
 
 
 @summing_kernel
 def serve(
-    patient: np.ndarray,
-    terms: np.ndarray,
+    patient: PatientRecord,
+    doctor: DoctorRecord,
     time: float,
     minutes: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
+    free_before: np.ndarray,
+    free_after: np.ndarray,
 ) -> tuple[float, float]:
-    """One patient's cost over all days, and the days on which they wait in vain.
-
-    `before` and `after` say when the doctor is free.
-    """
-    last, pace, buffer = last_start(patient, terms), terms[PACE], terms[BUFFER]
-    waited, idled, visits, consultations = 0.0, 0.0, 0.0, 0.0
+    """Return one patient's cost over all days, and the number of days on which they are turned away."""
+    latest_start = last_start(patient, doctor)
+    pace = doctor.pace
+    buffer = doctor.buffer_minutes
+    waited = 0.0
+    idled = 0.0
+    visits = 0.0
+    consultations = 0.0
     for day in range(len(minutes)):
-        free, length = before[day], minutes[day]
+        free = free_before[day]
+        length = minutes[day]
         start = max(free, time)
-        # Numbers in place of branches keep the sums independent of one another.
-        comes = 1.0 * (length >= 0)
-        seen = 1.0 * ((length >= 0) & (start <= last))
-        waited, idled = waited + comes * (start - time), idled + seen * (start - free)
-        visits, consultations = visits + comes, consultations + seen
-        after[day] = max(free, seen * (start + pace * length + buffer))
-    missed, delay = visits - consultations, (time - patient[EARLIEST]) * len(minutes)
-    cost = terms[WAITING_COST] * waited + terms[IDLE_COST] * idled + terms[DELAY_COST] * delay
-    return cost + patient[FEE] * consultations + patient[PENALTY] * missed, missed
+        # Factors of 0 or 1 take the place of branches, so that the loop is vectorised.
+        shows = 1.0 * (length >= 0)
+        seen = 1.0 * ((length >= 0) & (start <= latest_start))
+        waited += shows * (start - time)
+        idled += seen * (start - free)
+        visits += shows
+        consultations += seen
+        free_after[day] = max(free, seen * (start + pace * length + buffer))
+    turned_away = visits - consultations
+    delay = (time - patient.earliest) * len(minutes)
+    cost = doctor.waiting_cost * waited + doctor.idle_cost * idled + doctor.delay_cost * delay
+    return cost + patient.fee * consultations + patient.penalty * turned_away, turned_away
 
 
 @summing_kernel
-def overtime(free: np.ndarray, hours: float, minute_cost: float, day_cost: float) -> float:
-    """The cost over all days of a doctor who ends at `free`. `day_cost` is for each day with any overtime."""
+def cost_of_overtime(free: np.ndarray, end: float, minute_cost: float, day_cost: float) -> float:
+    """Return the cost over all days of working past `end`. `day_cost` is for each day with any overtime."""
     total = 0.0
     for day in range(len(free)):
-        over = free[day] - hours
-        total += minute_cost * over + day_cost if over > ROUNDING else 0.0
+        overtime = free[day] - end
+        total += minute_cost * overtime + day_cost if overtime > ROUNDING else 0.0
     return total
 
 
 @leaf_kernel
-def draw(patient: np.ndarray, durations: np.ndarray, numbers: np.ndarray, minutes: np.ndarray) -> None:
-    """A patient's minutes at pace 1, from two uniform numbers a day: one for the duration, one for coming."""
-    start, size, no_show = patient[POOL_START], patient[POOL_SIZE], patient[NO_SHOW]
-    lengths, chances = numbers[_LENGTH], numbers[_COMING]
+def draw_minutes(
+    patient: PatientRecord, durations: np.ndarray, uniforms: np.ndarray, minutes: np.ndarray
+) -> None:
+    """Fill in the patient's `minutes` at pace 1 for each day, from `uniforms` of shape (2, days)."""
+    pool_start = patient.pool_start
+    pool_size = patient.pool_size
+    no_show = patient.no_show
+    duration_draws = uniforms[_DURATION_DRAW]
+    show_draws = uniforms[_SHOW_DRAW]
     for day in range(len(minutes)):
-        taken = durations[int(start + size * lengths[day])]
-        minutes[day] = taken if chances[day] >= no_show else STAYS_AWAY
+        length = durations[int(pool_start + pool_size * duration_draws[day])]
+        minutes[day] = length if show_draws[day] >= no_show else NO_SHOW_MINUTES
 
 
 @entry_point
 def draw_queue(patients: np.ndarray, durations: np.ndarray, draws: np.ndarray, minutes: np.ndarray) -> None:
-    for k in range(len(patients)):
-        draw(patients[k], durations, draws[k % len(draws)], minutes[k])
+    """Fill in `minutes`, of shape (patients, days), from the draws of each place in the queue."""
+    for place in range(len(patients)):
+        draw_minutes(patients[place], durations, draws[place % len(draws)], minutes[place])
 
 
 @vector_kernel
-def _offer(
-    patient: np.ndarray,
-    terms: np.ndarray,
+def _bid(
+    patient: PatientRecord,
+    doctor: DoctorRecord,
     time: float,
     free: np.ndarray,
-    turn: np.ndarray,
-    first: np.ndarray,
-    far: float,
+    bids: np.ndarray,
+    best_bids: np.ndarray,
+    horizon: float,
 ) -> None:
-    """Work out this doctor's `turn` for the patient, and keep the `first` of all turns. `far` is past every limit.
+    """Fill in the doctor's bid for a patient in the waiting room on each day, and update the lowest bids.
 
-    A turn is the minute at which they could start. Its last digits break ties: a doctor who needs no overtime goes
-    first, then the lowest rank, and then the one who has been free longest.
+    A bid is the minute at which the doctor could start, and its last digits break ties. A doctor who could not start
+    in time adds the `horizon`, which lies past everyone's hours.
     """
-    last, rank = min(last_start(patient, terms), terms[LEAVES]), terms[RANK] * 1e-10 * far
-    in_hours, late = last_start(patient, terms) - terms[LIMIT] + terms[HOURS] + ROUNDING, 1e-6 * far
+    latest_start = min(last_start(patient, doctor), doctor.leaves)
+    for_rank = doctor.rank * TIE_BREAK.rank * horizon
+    latest_in_hours = last_start(patient, doctor) - doctor.max_minutes + doctor.end + ROUNDING
+    for_overtime = TIE_BREAK.overtime * horizon
     for day in range(len(free)):
         start = max(free[day], time)
-        own = (
+        bid = (
             start
-            + rank
-            + 1e-10 * free[day]
-            + (late if start > in_hours else 0.0)
-            + (far if start > last else 0.0)
+            + for_rank
+            + TIE_BREAK.free_since * free[day]
+            + (for_overtime if start > latest_in_hours else 0.0)
+            + (horizon if start > latest_start else 0.0)
         )
-        turn[day], first[day] = own, min(first[day], own)
+        best_bids[day] = min(best_bids[day], bid)
+        bids[day] = bid
 
 
 @vector_kernel
-def _hand_over(turn: np.ndarray, first: np.ndarray, minutes: np.ndarray, own: np.ndarray) -> None:
-    """To one doctor, a patient who goes to a colleague is as one who stays away. A turn is taken only once."""
-    for day in range(len(turn)):
-        length, best = minutes[day], first[day]
-        taken = turn[day] <= best
-        own[day], first[day] = length if taken else STAYS_AWAY, best - (1e300 if taken else 0.0)
+def _award(bids: np.ndarray, best_bids: np.ndarray, minutes: np.ndarray, won_minutes: np.ndarray) -> None:
+    """Give a doctor the patient on the days of their lowest bid. On other days the patient is a no-show to them."""
+    for day in range(len(bids)):
+        length = minutes[day]
+        best_bid = best_bids[day]
+        wins = bids[day] <= best_bid
+        won_minutes[day] = length if wins else NO_SHOW_MINUTES
+        # The lowest bid is put out of reach, so that a colleague with an equal bid does not win too.
+        best_bids[day] = best_bid - (END_OF_DAY if wins else 0.0)
 
 
 @leaf_kernel
 def _take_pauses(
-    terms: np.ndarray, previous: float, time: float, free: np.ndarray, idle: np.ndarray, since: float
+    pauses: np.ndarray, previous: float, time: float, free: np.ndarray, idle: np.ndarray, since: float
 ) -> float:
-    """Take those that start after `previous`, up to `time`. Return the idle minutes, and add them to `idle` by day."""
+    """Take the pauses that start after `previous`, up to `time`. Return the idle minutes, and log them in `idle`."""
     idled = 0.0
-    for at in range(PAUSES, len(terms), 3):
-        if previous < terms[at] <= time:
-            for day in range(len(idle) if terms[at + 2] == 0 else 0):
-                idle[day] += max(0.0, terms[at] - max(free[day], since))
-            idled += pause(terms, at, free, free)
+    for number in range(len(pauses)):
+        pause = pauses[number]
+        if previous < pause.start <= time:
+            if pause.is_break:
+                for day in range(len(idle)):
+                    idle[day] += max(0.0, pause.start - max(free[day], since))
+            idled += take_pause(pause, free, free)
     return idled
 
 
 @leaf_kernel
-def _keep_to_most(
-    most: float, last: float, time: float, free: np.ndarray, taken: np.ndarray, own: np.ndarray
+def _enforce_max_patients(
+    max_patients: float,
+    latest_start: float,
+    time: float,
+    free: np.ndarray,
+    patients_seen: np.ndarray,
+    minutes: np.ndarray,
 ) -> float:
-    """Count the patient as `taken`, or else return the days on which the doctor already has their `most`."""
+    """Refuse the patient on the days on which the doctor is full, and return how many. On the others, count them."""
     refused = 0.0
-    for day in range(len(own)):
-        if own[day] >= 0 and taken[day] >= most:
-            own[day], refused = STAYS_AWAY, refused + 1
-        elif own[day] >= 0 and max(free[day], time) <= last:
-            taken[day] += 1
+    for day in range(len(minutes)):
+        if minutes[day] >= 0 and patients_seen[day] >= max_patients:
+            minutes[day] = NO_SHOW_MINUTES
+            refused += 1
+        elif minutes[day] >= 0 and max(free[day], time) <= latest_start:
+            patients_seen[day] += 1
     return refused
 
 
 @leaf_kernel
-def _note(
-    record: Record,
-    row: int,
-    doctor: int,
+def _log_visit(
+    log: DayLog,
+    patient_row: int,
+    doctor_row: int,
     time: float,
     since: float,
-    last: float,
+    latest_start: float,
     minutes: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
+    free_before: np.ndarray,
+    free_after: np.ndarray,
 ) -> None:
-    for day in range(len(after)):
+    for day in range(len(free_after)):
         if minutes[day] >= 0:
-            start = max(before[day], time)
-            record.waiting[row, day] = start - time
-            if start <= last:
-                record.seen[row, day] = True
-                record.work[doctor, day] += after[day] - start
-                record.idle[doctor, day] += start - max(before[day], since)
+            start = max(free_before[day], time)
+            log.waiting[patient_row, day] = start - time
+            if start <= latest_start:
+                log.seen[patient_row, day] = True
+                log.work[doctor_row, day] += free_after[day] - start
+                log.idle[doctor_row, day] += start - max(free_before[day], since)
 
 
 @entry_point
 def run_queue(
     queue: Queue,
     doctors: np.ndarray,
+    pauses: np.ndarray,
     minutes: np.ndarray,
     free: np.ndarray,
-    missed: np.ndarray,
-    record: Record,
+    turned_away: np.ndarray,
+    log: DayLog,
     since: float,
 ) -> float:
-    """The mean cost of a day. `free` ends as the minute at which each doctor is done, by day.
+    """Simulate the queue on all days, and return the mean cost of a day.
 
-    The days on which a patient is turned away are added to `missed`. The record starts at `since`.
+    The steps share one function, since each further level of calls lengthens the compile.
+
+    Args:
+        queue: The patients in the order of calling.
+        doctors: The `DOCTOR` records.
+        pauses: The `PAUSE` records, with a row for each doctor.
+        minutes: The durations at pace 1, with shape (patients, days).
+        free: Is filled with the minute at which each doctor is done, with shape (doctors, days).
+        turned_away: The number of days on which each patient is turned away is added to this.
+        log: Is filled with what happens from the minute `since` on.
+        since: Appointments before this minute take up time, but are not logged.
     """
-    count, days, cost, far, unclean_cost = len(doctors), minutes.shape[1], 0.0, 1.0, 0.0
-    turns, taken, scratch = np.empty((count, days)), np.empty((count, days)), np.empty((3, days))
-    first, share, before, no_idle = scratch[0], scratch[1], scratch[2], scratch[2, :0]
-    # For each doctor, the time up to which their pauses have been taken.
-    paused = np.empty(count)
-    for doctor in range(count):
-        terms, paused[doctor] = doctors[doctor], -1.0
-        far, unclean_cost = max(far, 2 * terms[LIMIT]), terms[UNCLEAN_COST]
+    doctor_count = len(doctors)
+    days = minutes.shape[1]
+    bids = np.empty((doctor_count, days))
+    patients_seen = np.empty((doctor_count, days))
+    scratch = np.empty((3, days))
+    best_bids = scratch[0]
+    won_minutes = scratch[1]
+    free_before = scratch[2]
+    no_idle_log = scratch[2, :0]
+    paused_until = np.empty(doctor_count)
+
+    # Start the day.
+    cost = 0.0
+    horizon = 1.0
+    unclean_cost = 0.0
+    for index in range(doctor_count):
+        doctor = doctors[index]
+        paused_until[index] = -1.0
+        horizon = max(horizon, 2 * doctor.max_minutes)
+        unclean_cost = doctor.unclean_cost
         for day in range(days):
-            free[doctor, day] = terms[OPENS]
-        for day in range(days if terms[MOST] < np.inf else 0):
-            taken[doctor, day] = 0.0
-    for k in range(len(queue.row)):
-        patient, time, row = queue.patients[k], queue.time[k], queue.row[k]
-        in_room = patient[IN_ROOM] > 0
-        for day in range(days if in_room else 0):
-            first[day] = np.inf
-        for doctor in range(count):
-            if queue.may_see[k, doctor]:
-                terms, idle = doctors[doctor], record.idle[doctor] if len(record.idle) else no_idle
-                cost += terms[IDLE_COST] * _take_pauses(
-                    terms, paused[doctor], time, free[doctor], idle, since
-                )
-                paused[doctor], offered = time, before if terms[MOST] < np.inf else free[doctor]
-                for day in range(days if in_room and terms[MOST] < np.inf else 0):
-                    before[day] = free[doctor, day] + 4 * far * (taken[doctor, day] >= terms[MOST])
-                if in_room:
-                    _offer(patient, terms, time, offered, turns[doctor], first, far)
-        own = share if in_room else minutes[row]
-        for doctor in range(count):
-            if queue.may_see[k, doctor]:
-                terms, after, refused = doctors[doctor], free[doctor], 0.0
-                if in_room:
-                    _hand_over(turns[doctor], first, minutes[row], share)
-                if in_room and terms[MOST] < np.inf:
-                    refused = _keep_to_most(
-                        terms[MOST], last_start(patient, terms), time, after, taken[doctor], share
+            free[index, day] = doctor.start
+        if doctor.max_patients < np.inf:
+            for day in range(days):
+                patients_seen[index, day] = 0.0
+
+    for place in range(len(queue.row)):
+        patient = queue.patients[place]
+        time = queue.time[place]
+        row = queue.row[place]
+        in_room = queue.in_room[place]
+        if in_room:
+            for day in range(days):
+                best_bids[day] = np.inf
+
+        # The patient's doctors take the pauses that are due, and bid if the patient is in the waiting room.
+        for index in range(doctor_count):
+            if not queue.may_see[place, index]:
+                continue
+            doctor = doctors[index]
+            idle_log = log.idle[index] if len(log.idle) else no_idle_log
+            idled = _take_pauses(pauses[index], paused_until[index], time, free[index], idle_log, since)
+            cost += doctor.idle_cost * idled
+            paused_until[index] = time
+            if in_room:
+                available = free[index]
+                if doctor.max_patients < np.inf:
+                    # A doctor who is full bids after all others.
+                    available = free_before
+                    for day in range(days):
+                        is_full = patients_seen[index, day] >= doctor.max_patients
+                        available[day] = free[index, day] + (4 * horizon if is_full else 0.0)
+                _bid(patient, doctor, time, available, bids[index], best_bids, horizon)
+
+        # Each doctor sees the patient on the days on which the patient is theirs.
+        lengths = won_minutes if in_room else minutes[row]
+        for index in range(doctor_count):
+            if not queue.may_see[place, index]:
+                continue
+            doctor = doctors[index]
+            free_after = free[index]
+            latest_start = last_start(patient, doctor)
+            refused = 0.0
+            if in_room:
+                _award(bids[index], best_bids, minutes[row], won_minutes)
+                if doctor.max_patients < np.inf:
+                    refused = _enforce_max_patients(
+                        doctor.max_patients, latest_start, time, free_after, patients_seen[index], won_minutes
                     )
-                for day in range(days):
-                    before[day] = after[day]
-                spent, in_vain = serve(patient, terms, time, own, before, after)
-                cost += spent + refused * patient[PENALTY]
-                missed[row] += in_vain + refused
-                if len(record.waiting) and time >= since:
-                    _note(record, row, doctor, time, since, last_start(patient, terms), own, before, after)
-    longest_over = first
+            for day in range(days):
+                free_before[day] = free_after[day]
+            visit_cost, out_of_time = serve(patient, doctor, time, lengths, free_before, free_after)
+            cost += visit_cost + refused * patient.penalty
+            turned_away[row] += out_of_time + refused
+            if len(log.waiting) and time >= since:
+                _log_visit(log, row, index, time, since, latest_start, lengths, free_before, free_after)
+
+    # End the day. An unclean day is charged once, however many doctors work overtime.
+    longest_overtime = scratch[0]
     for day in range(days):
-        longest_over[day] = 0.0
-    for doctor in range(count):
-        _take_pauses(doctors[doctor], paused[doctor], AFTER_ALL, free[doctor], no_idle, since)
-        hours = doctors[doctor, HOURS]
-        cost += overtime(free[doctor], hours, doctors[doctor, OVERTIME_COST], 0.0)
-        for day in range(days if unclean_cost else 0):
-            longest_over[day] = max(longest_over[day], free[doctor, day] - hours)
-    return (cost + overtime(longest_over, 0.0, 0.0, unclean_cost)) / days
+        longest_overtime[day] = 0.0
+    for index in range(doctor_count):
+        doctor = doctors[index]
+        end = doctor.end
+        _take_pauses(pauses[index], paused_until[index], END_OF_DAY, free[index], no_idle_log, since)
+        cost += cost_of_overtime(free[index], end, doctor.overtime_cost, 0.0)
+        if unclean_cost:
+            for day in range(days):
+                longest_overtime[day] = max(longest_overtime[day], free[index, day] - end)
+    return (cost + cost_of_overtime(longest_overtime, 0.0, 0.0, unclean_cost)) / days
