@@ -94,6 +94,8 @@ class Room:
         self._in_room = self._unbooked | (may_see.sum(axis=1) > 1)
         prepare_for_room(self._doctors, self.block, may_see, self._in_room)
         self._timed_patients = self._tie_order[self.has_time[self._tie_order]]
+        unserved_chance = np.where(self.has_time, 0.0, 1 - self.block.no_show)
+        self._cost_of_untimed = float(unserved_chance @ self.block.search_penalty)
 
     def spread(self, stretch: float) -> Floats:
         """Return times that spread each group of patients over the share `stretch` of their doctors' hours."""
@@ -126,7 +128,6 @@ class Room:
 
     def cost(self, minute: Floats) -> float:
         """Return the mean cost of a day with these times. A patient without a time costs their penalty."""
-        block = self.block
         order = self.calling_order(minute)
         places = np.arange(len(order))
         queue = Queue(
@@ -137,7 +138,7 @@ class Room:
         cost = run_queue(
             queue, self._doctors, self._pauses, self._minutes, self._finish, turned_away, NO_LOG, 0.0
         )
-        return cost + float(np.where(self.has_time, 0.0, 1 - block.no_show) @ block.search_penalty)
+        return cost + self._cost_of_untimed
 
 
 def time_room(block: Block, seed: int, budget: Budget, start: Schedule | None = None) -> Schedule:

@@ -164,8 +164,9 @@ def _bid(
             + (for_overtime if start > latest_in_hours else 0.0)
             + (horizon if start > latest_start else 0.0)
         )
-        best_bids[day] = min(best_bids[day], bid)
+        best_bid = min(best_bids[day], bid)
         bids[day] = bid
+        best_bids[day] = best_bid
 
 
 @vector_kernel
@@ -175,9 +176,11 @@ def _award(bids: np.ndarray, best_bids: np.ndarray, minutes: np.ndarray, won_min
         length = minutes[day]
         best_bid = best_bids[day]
         wins = bids[day] <= best_bid
-        won_minutes[day] = length if wins else NO_SHOW_MINUTES
+        won_length = length if wins else NO_SHOW_MINUTES
         # The lowest bid is put out of reach, so that a colleague with an equal bid does not win too.
-        best_bids[day] = best_bid - (END_OF_DAY if wins else 0.0)
+        best_bid -= END_OF_DAY if wins else 0.0
+        won_minutes[day] = won_length
+        best_bids[day] = best_bid
 
 
 @leaf_kernel
