@@ -66,7 +66,7 @@ def test_a_patient_who_would_mostly_be_turned_away_is_sent_no_time(tmp_path):
     assert "Send no time to {} and {}".format(*plan.rebook) in (tmp_path / "plan.html").read_text()
 
 
-@pytest.mark.parametrize("dispatch", ["chosen", "pooled"])
+@pytest.mark.parametrize("dispatch", ["own", "pooled"])
 def test_an_urgent_patient_is_not_the_one_rebooked(dispatch):
     plan = plan_of_fault("urgent-rebooked", 120, 0, costing="day", roster="A,B", dispatch=dispatch)
     rest = teleassign.replan(plan, away="A", since="09:00")
