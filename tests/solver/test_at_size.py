@@ -15,19 +15,22 @@ PAPER = {"block_minutes": 100, "rho": 0.5}
 
 
 def pooled_costs(instance, doctors, gamma):
-    """Both stages and the unserved, by the pooled bound and apart from the library. Whole minutes attain it."""
-    served = np.cumsum(np.sort(np.where(instance.shows, instance.duration, np.inf), axis=1), axis=1)
-    coming, present = instance.shows.sum(axis=1), max(0, doctors - gamma)
-    seen = (served <= 150 * present).sum(axis=1)
-    minutes = np.where(served <= 150 * present, served, 0).max(axis=1)
-    second = np.mean(2 * seen + 60 * (coming - seen) + 0.3 * np.maximum(0, minutes - 100 * present))
-    return 20 * doctors + 2 * coming.mean(), second, np.mean(coming - seen)
+    """Return both stages' costs and the unserved patients by the pooled bound, which integer minutes attain."""
+    cumulative = np.cumsum(np.sort(np.where(instance.shows, instance.duration, np.inf), axis=1), axis=1)
+    shows = instance.shows.sum(axis=1)
+    present = max(0, doctors - gamma)
+    served = (cumulative <= 150 * present).sum(axis=1)
+    minutes = np.where(cumulative <= 150 * present, cumulative, 0).max(axis=1)
+    second = np.mean(2 * served + 60 * (shows - served) + 0.3 * np.maximum(0, minutes - 100 * present))
+    return 20 * doctors + 2 * shows.mean(), second, np.mean(shows - served)
 
 
 def identical_optimum(instance, gamma, rho, max_doctors=10):
-    least = int(np.ceil((instance.duration * instance.shows).sum(axis=1).max() / 100))
+    min_size = int(np.ceil((instance.duration * instance.shows).sum(axis=1).max() / 100))
     weights = [rho, 1 - rho, 0] if gamma else [1, 0, 0]
-    return min(np.dot(weights, pooled_costs(instance, k, gamma)) for k in range(least, max_doctors + 1))
+    return min(
+        np.dot(weights, pooled_costs(instance, size, gamma)) for size in range(min_size, max_doctors + 1)
+    )
 
 
 def test_the_papers_size_for_every_gamma(solver):
@@ -55,10 +58,16 @@ def test_any_thread_count_gives_the_same_answer(model):
     instance = generate(
         Recipe(patients=50, doctors=6, scenarios=20, costs="distinct", durations="continuous")
     )
-    one, three = (teleassign.solve(instance, **PAPER, gamma=3, model=model, threads=n) for n in (1, 3))
-    assert (one.objective, one.lower_bound, one.roster) == (three.objective, three.lower_bound, three.roster)
-    assert np.array_equal(one.normal_assignment, three.normal_assignment)
-    assert np.array_equal(one.worst_assignment, three.worst_assignment)
+    serial, parallel = (
+        teleassign.solve(instance, **PAPER, gamma=3, model=model, threads=threads) for threads in (1, 3)
+    )
+    assert (serial.objective, serial.lower_bound, serial.roster) == (
+        parallel.objective,
+        parallel.lower_bound,
+        parallel.roster,
+    )
+    assert np.array_equal(serial.normal_assignment, parallel.normal_assignment)
+    assert np.array_equal(serial.worst_assignment, parallel.worst_assignment)
 
 
 @pytest.mark.parametrize("rho", [0, 0.99, 1])
@@ -101,7 +110,8 @@ def test_a_stop_at_any_moment_gives_valid_bounds(monkeypatch, options):
     instance = generate(Recipe(patients=12, doctors=5, scenarios=3, costs="distinct"))
     options = {"block_minutes": 30, "gamma": 2, "rho": 0.5, "gap": 0, "solver": "highs"} | options
     best = teleassign.solve(instance, **options | {"method": "decomposed"}).objective
-    check, statuses = SolveClock.check, set()
+    check = SolveClock.check
+    statuses = set()
     for readings in np.unique(np.geomspace(1, 2000, 16).astype(int)):
         countdown = iter(range(readings))
 
@@ -127,16 +137,18 @@ def test_a_greedy_packing_cut_short_is_finished_for_the_answer(monkeypatch):
         dispatch(
             store, team, scenarios[:1] if cut_short else scenarios, action, attempts, slack, answers, stop
         )
-        stop[0] = stop[0] or cut_short
+        if cut_short:
+            stop[0] = 1
 
     monkeypatch.setattr(stage_bounds.BoundsStore, "dispatch", stop_midway)
-    monkeypatch.setattr(worst_case, "_KEPT_PACKINGS", 0)
+    monkeypatch.setattr(worst_case, "WORST_CASE", worst_case.WORST_CASE._replace(max_kept_packings=0))
     result = teleassign.solve(instance, **PAPER, gamma=1)
     assert (result.status, len(result.absent)) == ("time_limit", 1)
 
 
 def test_the_search_leaves_time_to_check_thousands_of_assignments(monkeypatch):
-    reserved, reserve = [], SolveClock.reserve
+    reserved = []
+    reserve = SolveClock.reserve
     monkeypatch.setattr(SolveClock, "reserve", lambda clock, seconds: reserved.append(seconds))
     instance = generate(Recipe(patients=40, doctors=8, scenarios=4, costs="distinct"))
     teleassign.solve(instance, block_minutes=60, gamma=3, rho=0.5, model="stochastic")

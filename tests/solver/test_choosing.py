@@ -1,4 +1,4 @@
-"""How the master chooses among doctors who differ: the search tree and its cuts, against enumeration."""
+"""How the master chooses among doctors who differ: the search tree and its cuts, forced_rise enumeration."""
 
 import math
 from contextlib import contextmanager
@@ -23,9 +23,8 @@ from teleassign.solver.decomposed.master.neighbours import neighbours
 from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.master.relaxation import MasterRelaxation
 from teleassign.solver.decomposed.master.roster_model import RosterModel
-from teleassign.solver.decomposed.recourse import joint_bounds as crowd
-from teleassign.solver.decomposed.recourse import worst_case
-from teleassign.solver.decomposed.recourse.adversary import dearest_without_limits
+from teleassign.solver.decomposed.recourse import joint_bounds, worst_case
+from teleassign.solver.decomposed.recourse.adversary import guess_worst_absence
 from teleassign.solver.kernels.master_arrays import IN, OPEN, OUT, Quotas
 from teleassign.solver.milp.backend import Backend
 from teleassign.solver.milp.request import Request
@@ -38,22 +37,22 @@ instances = all_different | timed(small_instances)
 models = st.sampled_from(["robust", "stochastic"])
 costings = st.sampled_from(["paper", "full"])
 # Small instances reach the code for large ones only by force.
+EAGER_HEURISTICS = heuristics.HEURISTICS._replace(long_search_iterations=1)
+EAGER_TREE = roster_tree.TREE._replace(
+    nodes_per_choice=1, first_pause=2, nodes_per_rounding=1, min_specialty_rise=0.01
+)
 AS_IF_LARGE = [
     (candidates, "CROWD", 0),
     (worst_case, "CROWD", 0),
-    (crowd, "_FIRST_RAISED", 2),
-    (crowd, "_MOST_CUTS", 2),
-    (heuristics, "_FIRST_PRICED_ITERATION", 1),
-    (roster_tree, "_NODES_PER_CHOICE", 1),
-    (roster_tree, "_FIRST_PAUSE", 2),
-    (roster_tree, "_NODES_PER_ROUNDING", 1),
-    (roster_tree, "_LEAST_RISE", 0.01),
+    (joint_bounds, "JOINT_BOUNDS", joint_bounds.JOINT_BOUNDS._replace(first_sample=2, max_new_cuts=2)),
+    (heuristics, "HEURISTICS", EAGER_HEURISTICS),
+    (roster_tree, "TREE", EAGER_TREE),
 ]
 WAYS = {
     "as it is": [],
     "as if large": AS_IF_LARGE,
-    "depth first": [*AS_IF_LARGE, (roster_tree, "_MOST_OPEN_NODES", 1)],
-    "late": [*AS_IF_LARGE, (heuristics, "_LATE", -1)],
+    "depth first": [*AS_IF_LARGE, (roster_tree, "TREE", EAGER_TREE._replace(max_open_nodes=1))],
+    "late": [*AS_IF_LARGE, (heuristics, "HEURISTICS", EAGER_HEURISTICS._replace(late_time_share=-1))],
 }
 
 
@@ -78,7 +77,8 @@ def with_absences(instance, seed):
 
 
 def true_costs(instance, result, limit):
-    settings, truth = result.settings, Enumeration(instance, BLOCK, result.settings.costing, 0)
+    settings = result.settings
+    truth = Enumeration(instance, BLOCK, settings.costing, 0)
     if settings.model == "robust":
         return {roster: truth.wtc(roster, settings.gamma, settings.rho) for roster in truth.rosters(limit)}
     chance = instance.absence_probability
@@ -102,23 +102,26 @@ def test_the_optimum_is_found_however_the_rosters_are_searched(
     with watched(way):
         result = teleassign.solve(instance, block_minutes=BLOCK, solver="highs", time_limit=60, **options)
     costs = true_costs(instance, result, limit)
-    if (best := min(costs.values())) == math.inf:
+    best = min(costs.values())
+    if best == math.inf:
         assert result.status == "infeasible"
         return
-    own, tolerance = costs[tuple(map(instance.doctors.index, result.roster))], 1e-5 * (1 + best)
+    roster_cost = costs[tuple(map(instance.doctors.index, result.roster))]
+    tolerance = 1e-5 * (1 + best)
     assert (result.status, result.stopped_by) == ("optimal", "gap")
-    assert result.lower_bound - tolerance <= best <= own <= result.objective + tolerance
+    assert result.lower_bound - tolerance <= best <= roster_cost <= result.objective + tolerance
 
 
 def final_masters(instance, seed, way="as it is", **options):
-    """The master that a solve ends with, and each team's true cost in the master's units."""
+    """Yield the master that a solve ends with, and each team's true cost in the master's units."""
     instance = with_absences(instance, seed)
     with watched(way) as masters:
         result = teleassign.solve(
             instance, block_minutes=BLOCK, gap=0, max_doctors=4, solver="highs", **options
         )
     for master in masters:
-        classes, costs = master.space.classes, {}
+        classes = master.space.classes
+        costs = {}
         for roster, cost in true_costs(instance, result, 4).items():
             if sorted(classes.doctors(classes.team(roster))) == sorted(roster):
                 costs[classes.team(roster)] = cost / master.space.run.units.cost
@@ -127,12 +130,12 @@ def final_masters(instance, seed, way="as it is", **options):
 
 def relaxation_of(space, rows):
     relaxation = MasterRelaxation(space)
-    relaxation.catch_up(rows)
+    relaxation.add_new_rows(rows)
     return relaxation
 
 
 @given(instances, seeds, gammas, rhos, models, costings, st.sampled_from(list(WAYS)[:2]))
-def test_the_final_cuts_overrate_no_roster(instance, seed, gamma, rho, model, costing, way):
+def test_the_final_cuts_overestimate_no_roster(instance, seed, gamma, rho, model, costing, way):
     for master, costs in final_masters(
         instance, seed, way, gamma=gamma, rho=rho, model=model, costing=costing
     ):
@@ -161,8 +164,9 @@ def test_the_milp_and_the_tree_read_the_cuts_on_alike_doctors_alike(
             **options,
         )
     for master in masters:
-        milp, relaxation = RosterModel(master.space), relaxation_of(master.space, master._rows)
-        milp.catch_up(master._rows)
+        milp = RosterModel(master.space)
+        relaxation = relaxation_of(master.space, master._rows)
+        milp.add_new_rows(master._rows)
         for size in master.space.sizes:
             trial = milp.model.clone()
             trial.size = pyo.Constraint(expr=sum(trial.rostered.values()) == size)
@@ -172,30 +176,31 @@ def test_the_milp_and_the_tree_read_the_cuts_on_alike_doctors_alike(
 
 @given(all_different, seeds, gammas, rhos, models, costings)
 def test_no_node_is_bounded_above_its_best_roster(instance, seed, gamma, rho, model, costing):
-    """Covers the chords under the worst case, with quotas."""
+    """This covers the chords under the worst-case cuts, with quotas."""
     random = np.random.default_rng(seed)
     for master, costs in final_masters(instance, seed, gamma=gamma, rho=rho, model=model, costing=costing):
-        relaxation, doctors = relaxation_of(master.space, master._rows), len(instance.doctors)
+        relaxation = relaxation_of(master.space, master._rows)
+        doctors = len(instance.doctors)
         rosters = np.array([master.space.classes.includes(team) for team in costs])
         objectives = np.array([relaxation.objective(team) for team in costs])
         for _ in range(30):
             state = random.choice(np.array([IN, OUT, OPEN, OPEN, OPEN], np.int8), doctors)
             member = np.array([np.ones(doctors, bool), *(random.random((2, doctors)) < 0.6)])
             size = random.integers(0, min(doctors, 4) + 1)
-            fewest = np.array([size, *random.integers(0, 3, 2)])
-            most = np.array([size, *(fewest[1:] + random.integers(0, 4, 2))])
+            min_count = np.array([size, *random.integers(0, 3, 2)])
+            max_count = np.array([size, *(min_count[1:] + random.integers(0, 4, 2))])
             counts = rosters.astype(int) @ member.T
             inside = ((rosters == state) | (state == OPEN)).all(axis=1)
-            inside &= ((counts >= fewest) & (counts <= most)).all(axis=1)
-            relaxed = relaxation.solve(state, Quotas(member, fewest, most), math.inf)
+            inside &= ((counts >= min_count) & (counts <= max_count)).all(axis=1)
+            relaxed = relaxation.solve(state, Quotas(member, min_count, max_count), math.inf)
             for roster, objective in zip(rosters[inside], objectives[inside], strict=True):
-                against = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
-                assert relaxed.bound + against.max() <= objective * (1 + 1e-9) + 1e-9
+                forced_rise = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
+                assert relaxed.bound + forced_rise.max() <= objective * (1 + 1e-9) + 1e-9
 
 
 @given(seeds, st.integers(1, 3), costings)
 def test_a_node_with_few_completions_is_bounded_by_the_best_of_them(seed, gamma, costing):
-    """The chords alone would rate it lower."""
+    """The chords alone would give a lower bound."""
     instance = teleassign.generate(patients=12, doctors=9, scenarios=2, costs="distinct", seed=seed)
     with watched("as it is") as masters:
         teleassign.solve(instance, block_minutes=40, gamma=gamma, rho=0.5, costing=costing)
@@ -209,7 +214,7 @@ def test_a_node_with_few_completions_is_bounded_by_the_best_of_them(seed, gamma,
 
 @given(seeds, gammas, rhos, models)
 def test_no_node_with_many_completions_is_bounded_above_one_of_them(seed, gamma, rho, model):
-    """The small nodes above are gone through. These have too many rosters for that, and keep the simplex's bound."""
+    """The small nodes above are enumerated. These have too many rosters for that, and keep the simplex's bound."""
     random = np.random.default_rng(seed)
     instance = teleassign.generate(
         patients=12, doctors=30, scenarios=2, costs="distinct", specialties=3, seed=seed
@@ -224,9 +229,9 @@ def test_no_node_with_many_completions_is_bounded_above_one_of_them(seed, gamma,
     counts = member.astype(int) @ roster
     below, above = random.integers(0, 2, (2, 4)) * [0, 1, 1, 1]
     relaxed = relaxation.solve(state, Quotas(member, counts - below, counts + above), math.inf)
-    against = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
+    forced_rise = np.where(roster, relaxed.reduced_cost, -relaxed.reduced_cost).clip(min=0)
     team = masters[0].space.classes.team(np.flatnonzero(roster))
-    assert relaxed.bound + against.max() <= relaxation.objective(team) * (1 + 1e-9)
+    assert relaxed.bound + forced_rise.max() <= relaxation.objective(team) * (1 + 1e-9)
 
 
 @given(all_different, seeds, gammas, rhos, costings)
@@ -234,16 +239,15 @@ def test_neighbours_come_in_the_order_of_their_linear_cuts(instance, seed, gamma
     for master, costs in final_masters(instance, seed, gamma=gamma, rho=rho, model="robust", costing=costing):
         relaxation = relaxation_of(master.space, [row for row in master._rows if isinstance(row, LinearRow)])
         team = list(costs)[seed % len(costs)]
-        changes = {other: np.subtract(other, team) for other in costs}
-        near = [
-            other
-            for other, change in changes.items()
-            if max(change.clip(min=0).sum(), -change.clip(max=0).sum()) <= 1
-        ]
-        objectives = sorted(filter(math.isfinite, map(relaxation.objective, near)))
+        nearby_teams = []
+        for other_team in costs:
+            change = np.subtract(other_team, team)
+            if change.clip(min=0).sum() <= 1 and change.clip(max=0).sum() >= -1:
+                nearby_teams.append(other_team)
+        expected = sorted(filter(math.isfinite, map(relaxation.objective, nearby_teams)))
         master.space.run.clock = SolveClock()
-        found = list(neighbours(master.space, relaxation, team, math.inf))
-        assert [relaxation.objective(other) for other in found] == pytest.approx(objectives, rel=1e-5)
+        objectives = list(map(relaxation.objective, neighbours(master.space, relaxation, team, math.inf)))
+        assert objectives == pytest.approx(expected, rel=1e-5)
 
 
 def test_two_of_a_hundred_doctors_are_chosen_as_enumeration_would():
@@ -265,8 +269,14 @@ def test_nine_of_many_doctors_are_chosen_with_a_proof(doctors, specialties, gap)
 
 def test_the_papers_cell_needs_one_master_on_cplex(monkeypatch):
     pytest.importorskip("cplex")
-    solves, solve = [], Backend.solve
-    monkeypatch.setattr(Backend, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    solves = []
+    solve = Backend.solve
+
+    def counted_solve(*arguments):
+        solves.append(1)
+        return solve(*arguments)
+
+    monkeypatch.setattr(Backend, "solve", counted_solve)
     result = teleassign.solve(teleassign.generate(), block_minutes=100, gamma=2, rho=0.5, gap=1e-4)
     assert (result.status, result.solver, len(solves)) == ("optimal", "cplex", 1)
 
@@ -275,13 +285,13 @@ def test_the_first_guess_at_the_worst_absence_empties_a_specialty():
     # Taking away either doctor of the last patient costs nothing, and taking both costs the penalty.
     cost = [[1, 2, 3, 4, np.inf, np.inf]] * 5 + [[np.inf] * 4 + [1, 1]]
     instance = make_store(make_instance([1] * 6, 6, assignment_cost=cost, penalty=60)).run.instance
-    assert dearest_without_limits(instance, np.arange(6), 2).tolist() == [4, 5]
-    assert dearest_without_limits(instance, np.arange(6), 3).tolist() == [0, 4, 5]
+    assert guess_worst_absence(instance, np.arange(6), 2).tolist() == [4, 5]
+    assert guess_worst_absence(instance, np.arange(6), 3).tolist() == [0, 4, 5]
 
 
 @pytest.mark.parametrize("model", ["robust", "stochastic"])
-def test_a_search_that_is_cut_short_has_priced_a_good_roster(monkeypatch, model):
-    """The clock is late from the fourth iteration, and stops once the favourite has been priced."""
+def test_a_search_that_is_cut_short_has_evaluated_a_good_roster(monkeypatch, model):
+    """The clock is late from the fourth iteration, and stops once the best-bound candidate has been refined."""
     instance = teleassign.generate(patients=40, doctors=14, scenarios=3, costs="distinct", specialties=3)
     options = {
         "block_minutes": 100,
@@ -292,13 +302,14 @@ def test_a_search_that_is_cut_short_has_priced_a_good_roster(monkeypatch, model)
         "max_doctors": 9,
     }
     proven = teleassign.solve(instance, **options)
-    price = heuristics.Heuristics.price_favourite
+    refine = heuristics.Heuristics.refine_before_time_limit
+
+    def refine_and_stop(self):
+        refine(self)
+        self._run.clock.stop()
+
     monkeypatch.setattr(heuristics.Heuristics, "is_late", property(lambda self: self._run.iteration >= 4))
-    monkeypatch.setattr(
-        heuristics.Heuristics,
-        "price_favourite",
-        lambda self: (price(self), self._run.clock.stop()),
-    )
+    monkeypatch.setattr(heuristics.Heuristics, "refine_before_time_limit", refine_and_stop)
     result = teleassign.solve(instance, gap=0, **options)
     assert result.stopped_by == "time"
     assert result.objective <= 1.05 * proven.lower_bound
@@ -321,6 +332,6 @@ def test_a_long_packing_waits_only_while_there_is_time(monkeypatch, share_used, 
     everyone = rosters.of((1,) * 20)
     rosters.relax(everyone)
     monkeypatch.setattr(SolveClock, "share_used", share_used)
-    monkeypatch.setattr(heuristics, "_FIRST_PRICED_ITERATION", 1)
-    heuristics.Heuristics(run, rosters, Master(run, rosters.classes, None)).pack_favourite()
+    monkeypatch.setattr(heuristics, "HEURISTICS", EAGER_HEURISTICS)
+    heuristics.Heuristics(run, rosters, Master(run, rosters.classes, None)).pack_best_bound()
     assert (rosters.incumbent is None) == waits

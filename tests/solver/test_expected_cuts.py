@@ -16,8 +16,8 @@ import teleassign
 from teleassign.problem.generator import Recipe, generate
 from teleassign.solver.decomposed.outcomes import AbsenceModel
 from teleassign.solver.decomposed.recourse.expectation import Expectation
-from teleassign.solver.decomposed.recourse.joint_bounds import CrowdedExpectation
-from teleassign.solver.decomposed.recourse.repairs import lower_bounds
+from teleassign.solver.decomposed.recourse.joint_bounds import JointExpectation
+from teleassign.solver.decomposed.recourse.shared_prices import bound_by_shared_prices
 from teleassign.solver.decomposed.teams import Classes
 
 seeds = st.integers(0, 2**32)
@@ -25,8 +25,10 @@ overloaded = st.builds(distinct, seeds, st.integers(3, 5), st.just(6))
 
 
 def cuts_from(instance, roster, kind):
-    """Each with the most doctors for which it holds, and in the user's units."""
-    store, chance, master = make_store(instance), instance.absence_probability, Mock()
+    """Return each cut's constant and values in the user's units, and the largest roster size for which it holds."""
+    store = make_store(instance)
+    chance = instance.absence_probability
+    master = Mock()
     master.add_cut.return_value = True
     classes = Classes.of(instance, store.stage.classes.of_doctor, chance)
     expectation = kind(store, AbsenceModel(classes, chance, 0), classes.team(roster))
@@ -36,25 +38,26 @@ def cuts_from(instance, roster, kind):
     expectation.add_cuts(master, math.inf)
     unit = store.run.units.cost
     rows = [call.args[0] for call in master.add_cut.call_args_list]
-    return [(row.cut.constant * unit, row.cut.value * unit, row.most_doctors) for row in rows]
+    return [(row.cut.constant * unit, row.cut.value * unit, row.max_doctors) for row in rows]
 
 
 @given(
     overloaded | timed(small_instances),
     seeds,
     st.booleans(),
-    st.sampled_from([Expectation, CrowdedExpectation]),
+    st.sampled_from([Expectation, JointExpectation]),
 )
-def test_no_cut_overrates_a_roster(instance, seed, alike, kind):
-    random, doctors = np.random.default_rng(seed), len(instance.doctors)
+def test_no_cut_overestimates_a_roster(instance, seed, alike, kind):
+    random = np.random.default_rng(seed)
+    doctors = len(instance.doctors)
     chance = np.resize(random.choice([0, 0.05, 0.3, 0.6, 0.9, 1], 1 if alike else doctors), doctors)
     instance = replace(instance, absence_probability=chance)
     truth = Enumeration(instance, BLOCK)
     for source in truth.rosters(doctors):
-        for constant, value, most in cuts_from(instance, source, kind):
-            for roster in truth.rosters(most):
-                rating = constant - value[list(roster)].sum()
-                assert rating <= truth.expected_recourse(roster, chance) + 1e-6 * (1 + constant)
+        for constant, value, max_doctors in cuts_from(instance, source, kind):
+            for roster in truth.rosters(max_doctors):
+                cut_bound = constant - value[list(roster)].sum()
+                assert cut_bound <= truth.expected_recourse(roster, chance) + 1e-6 * (1 + constant)
 
 
 def test_spare_doctors_are_not_tried_one_swap_at_a_time():
@@ -75,16 +78,18 @@ def test_spare_doctors_are_not_tried_one_swap_at_a_time():
 
 @given(overloaded | timed(small_instances), st.data())
 def test_one_set_of_prices_bounds_every_absence_of_a_size(instance, data):
-    store, truth, doctors = make_store(instance), Enumeration(instance, BLOCK), len(instance.doctors)
-    staying = list(combinations(range(doctors), data.draw(st.integers(0, doctors))))
-    present = np.array([np.isin(np.arange(doctors), some) for some in staying])
-    bounds = lower_bounds(store, np.arange(doctors), present) * store.run.units.cost
-    assert (bounds <= np.array([truth.stage_cost(some, True) for some in staying]) * (1 + 1e-9) + 1e-6).all()
+    store = make_store(instance)
+    truth = Enumeration(instance, BLOCK)
+    doctors = len(instance.doctors)
+    teams = list(combinations(range(doctors), data.draw(st.integers(0, doctors))))
+    present = np.array([np.isin(np.arange(doctors), team) for team in teams])
+    bounds = bound_by_shared_prices(store, np.arange(doctors), present) * store.run.units.cost
+    assert (bounds <= np.array([truth.stage_cost(team, True) for team in teams]) * (1 + 1e-9) + 1e-6).all()
 
 
 def test_those_prices_come_close_to_each_absences_own():
     store = make_store(teleassign.generate(scenarios=20, costs="distinct"), block_minutes=100)
-    own = store.of(np.arange(3, 10))
-    own.relax()
-    (bound,) = lower_bounds(store, np.arange(10), np.arange(10)[None] >= 3)
-    assert 0.99 * own.lower <= bound <= own.lower
+    relaxed = store.of(np.arange(3, 10))
+    relaxed.relax()
+    (bound,) = bound_by_shared_prices(store, np.arange(10), np.arange(10)[None] >= 3)
+    assert 0.99 * relaxed.lower <= bound <= relaxed.lower

@@ -6,6 +6,7 @@ from enumeration import PlainMilp
 
 import teleassign
 
+# Each case has its block minutes, Γ, ρ, further options and optimum.
 OPTIMA = {
     "stale-bound": (60, 3, 0, {"max_doctors": 2, "gap": 0.001}, 4_170_000),
     "stale-bound-stall": (60, 1, 0, {"max_doctors": 4, "gap": 0}, 32.974332),
@@ -51,7 +52,7 @@ def test_a_stage_of_little_weight_counts_the_unserved_right():
     result = solve("loose-unserved", 100, 1, 0.99, model="stochastic")
     instance = result.instance
     roster = [instance.doctors.index(doctor) for doctor in result.roster]
-    # It solves P(Binomial(6, π) ≤ 1) = 0.99.
+    # The absence probability π solves P(Binomial(6, π) ≤ 1) = 0.99.
     exact = PlainMilp(instance, 100).expected_recourse(roster, [0.026763] * 6)
     assert exact * 0.9999 <= result.second_stage_cost <= exact / 0.99
     tight = solve("loose-unserved", 100, 1, 0.99, model="stochastic", gap=1e-4)
@@ -59,7 +60,7 @@ def test_a_stage_of_little_weight_counts_the_unserved_right():
     assert result.unserved == pytest.approx(tight.unserved, abs=0.01 * exact / instance.penalty.min())
 
 
-# With the optimum, or the least and the most that it can be.
+# Each case ends with its optimum, or with a lower and an upper bound on it.
 CHOICES = {
     "loose-objective": (60, 7, 0.5, {"costing": "full", "service_level": 0.9}, [19.3082405]),
     "seven-absent": (60, 7, 0.3, {}, [130.73007]),

@@ -19,6 +19,7 @@ from teleassign.solver.decomposed.recourse import repairs as repairs_module
 from teleassign.solver.decomposed.recourse import worst_case
 from teleassign.solver.decomposed.recourse.backups import bound_by_backups
 from teleassign.solver.decomposed.recourse.first_bounds import UnmovedAbsences
+from teleassign.solver.decomposed.recourse.params import REPAIRS, WORST_CASE
 from teleassign.solver.decomposed.recourse.repairs import Repairs
 from teleassign.solver.decomposed.recourse.stand_ins import StandIns
 from teleassign.solver.decomposed.stage import stage_bounds
@@ -40,25 +41,28 @@ PAPER = {"block_minutes": 100, "rho": 0.5, "time_limit": 120}
 
 
 @contextmanager
-def forced(**constants):
+def forced(**worst_case_globals):
+    """Let polishing try every absence, and replace these globals of the module `worst_case`."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(repairs_module, "_REACH", 1e9)
-        for name, value in constants.items():
+        patch.setattr(repairs_module, "REPAIRS", REPAIRS._replace(polish_reach=1e9))
+        for name, value in worst_case_globals.items():
             patch.setattr(worst_case, name, value)
         yield patch
 
 
 @given(instances, st.integers(1, 3), st.lists(st.floats(0.5, 1), max_size=2))
-def test_every_repair_is_feasible_and_costs_what_it_claims(instance, away, shares):
-    store, roster = make_store(instance), np.arange(len(instance.doctors))
-    repairs = Repairs.of_all(store, roster, min(away, len(roster)))
-    plain = repairs.expected.copy()
+def test_every_repair_is_feasible_and_costs_what_it_claims(instance, num_absent, shares):
+    store = make_store(instance)
+    roster = np.arange(len(instance.doctors))
+    repairs = Repairs.of_all(store, roster, min(num_absent, len(roster)))
+    unpolished = repairs.expected_cost.copy()
     with forced():
         for share in shares:
-            if repairs.polishable(target := share * repairs.expected.max()):
+            target = share * repairs.expected_cost.max()
+            if repairs.count_polishable(target):
                 repairs.polish(target)
-    assert len(plain) == math.comb(len(roster), min(away, len(roster)))
-    assert (repairs.expected <= plain * (1 + 1e-12)).all()
+    assert len(unpolished) == math.comb(len(roster), min(num_absent, len(roster)))
+    assert (repairs.expected_cost <= unpolished * (1 + 1e-12)).all()
     for cost, absent in repairs.costliest_first():
         assignment = repairs.assignment(absent)
         counted = tally(instance, assignment, BLOCK, instance.max_overtime)
@@ -74,24 +78,27 @@ def test_a_repair_leaves_overloaded_doctors_no_idle_minutes(durations):
     store = make_store(
         teleassign.generate(scenarios=20, costs="distinct", durations=durations), block_minutes=100
     )
-    repairs, relaxed = Repairs.of_all(store, np.arange(10), 7), store.of(np.arange(7, 10))
+    repairs = Repairs.of_all(store, np.arange(10), 7)
+    relaxed = store.of(np.arange(7, 10))
     relaxed.relax()
-    assert relaxed.lower <= repairs.expected[0] <= 1.015 * relaxed.lower
+    assert relaxed.lower <= repairs.expected_cost[0] <= 1.015 * relaxed.lower
 
 
 def test_polishing_takes_off_half_of_a_repairs_excess():
     store = make_store(teleassign.generate(scenarios=20, costs="distinct"), block_minutes=100)
-    repairs, relaxed = Repairs.of_all(store, np.arange(10), 4), store.of(np.arange(4, 10))
+    repairs = Repairs.of_all(store, np.arange(10), 4)
+    relaxed = store.of(np.arange(4, 10))
     relaxed.relax()
-    excess = repairs.expected[0] - relaxed.lower
-    while repairs.polishable(relaxed.lower):
+    excess = repairs.expected_cost[0] - relaxed.lower
+    while repairs.count_polishable(relaxed.lower):
         repairs.polish(relaxed.lower)
-    assert 0 <= repairs.expected[0] - relaxed.lower < 0.5 * excess
+    assert 0 <= repairs.expected_cost[0] - relaxed.lower < 0.5 * excess
 
 
 @given(instances, st.data(), st.integers(1, 4), st.booleans())
 def test_stand_ins_bound_every_absence(instance, data, group_size, packed):
-    store, roster = make_store(instance), tuple(range(len(instance.doctors)))
+    store = make_store(instance)
+    roster = tuple(range(len(instance.doctors)))
     absent = tuple(data.draw(st.sets(st.sampled_from(roster), min_size=1)))
     stand_ins = StandIns(store, np.array(roster), absent)
     if packed:
@@ -101,13 +108,16 @@ def test_stand_ins_bound_every_absence(instance, data, group_size, packed):
 
 
 @given(instances | roomy, st.integers(1, 3), st.booleans())
-def test_backups_bound_every_absence(instance, away, recourse):
-    store, roster = make_store(instance), tuple(range(len(instance.doctors)))
+def test_backups_bound_every_absence(instance, num_absent, recourse):
+    store = make_store(instance)
+    roster = tuple(range(len(instance.doctors)))
     packed = make_store(instance, recourse).of(roster)
     packed.refine_up_to(1)
-    if away < len(roster) and packed.upper < math.inf:
-        bound = bound_by_backups(store, np.array(roster), away, packed.assignment(roster))
-        assert bound * store.run.units.cost >= Enumeration(instance, BLOCK).worst_case(roster, away) - 1e-5
+    if num_absent < len(roster) and packed.upper < math.inf:
+        bound = bound_by_backups(store, np.array(roster), num_absent, packed.assignment(roster))
+        assert (
+            bound * store.run.units.cost >= Enumeration(instance, BLOCK).worst_case(roster, num_absent) - 1e-5
+        )
 
 
 def test_backups_bound_millions_of_absences_among_specialties():
@@ -127,25 +137,32 @@ def test_stand_ins_who_share_their_time_give_each_patient_the_better_one():
 
 
 @given(instances, st.integers(1, 3), st.floats(0, 1))
-def test_no_more_absences_are_counted_as_open_than_are(instance, away, quantile):
-    store, roster = make_store(instance), list(range(len(instance.doctors)))
-    classes, packed, away = store.stage.classes, store.of(roster), min(away, len(roster))
+def test_no_more_absences_are_counted_as_open_than_are(instance, num_absent, quantile):
+    store = make_store(instance)
+    roster = list(range(len(instance.doctors)))
+    classes = store.stage.classes
+    packed = store.of(roster)
+    num_absent = min(num_absent, len(roster))
     packed.pack_greedily()
     unmoved = Unmoved(store.run.instance, store.run.recourse_rules, packed.assignment(roster))
-    first = UnmovedAbsences(unmoved, classes, packed.team, away)
-    costs = np.array([cost for cost, _ in first.costliest_first()])
-    teams = {classes.team(absent) for absent in combinations(roster, away)}
-    assert len(costs) == len(teams) == count_absences(packed.team, away) == first.count_above(-1)
+    first_bounds = UnmovedAbsences(unmoved, classes, packed.team, num_absent)
+    costs = np.array([cost for cost, _ in first_bounds.costliest_first()])
+    teams = {classes.team(absent) for absent in combinations(roster, num_absent)}
+    assert len(costs) == len(teams) == count_absences(packed.team, num_absent) == first_bounds.count_above(-1)
     target = np.quantile(costs, quantile)
-    assert first.count_above(target + 1e-6) <= (costs > target).sum()
+    assert first_bounds.count_above(target + 1e-6) <= (costs > target).sum()
 
 
 @pytest.mark.parametrize(
     "constants",
     [
-        {"_LISTED_BEFORE_REPAIRS": 0},
+        {"WORST_CASE": WORST_CASE._replace(listed_before_repairs=0)},
         {"CROWD": 0},
-        {"CROWD": 0, "_OPEN_BEFORE_BOUNDING_ALL": 0, "all_differ": lambda _: False},
+        {
+            "CROWD": 0,
+            "WORST_CASE": WORST_CASE._replace(open_before_bound_on_all=0),
+            "all_differ": lambda _: False,
+        },
     ],
     ids=["repairs", "polished repairs", "stand-ins"],
 )
@@ -154,10 +171,11 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, away, quantile)
 )
 @pytest.mark.slow
 def test_the_robust_optimum_with_a_shortcut_and_branching_forced_on(constants, instance, gamma, rho, gap):
-    truth, usual = Enumeration(instance, BLOCK, "full", 0), stage_bounds.effort
+    truth = Enumeration(instance, BLOCK, "full", 0)
+    effort = stage_bounds.effort
     best = min(truth.wtc(roster, gamma, rho) for roster in truth.rosters(5))
     with forced(**constants) as patch:
-        patch.setattr(stage_bounds, "effort", lambda level, *rest: usual(level + 2, *rest))
+        patch.setattr(stage_bounds, "effort", lambda level, *rest: effort(level + 2, *rest))
         result = teleassign.solve(
             instance, block_minutes=BLOCK, gamma=gamma, rho=rho, gap=gap, costing="full", time_limit=60
         )
@@ -177,18 +195,24 @@ def test_the_robust_optimum_with_a_shortcut_and_branching_forced_on(constants, i
     assert truth.with_present(roster, present) <= result.second_stage_cost * (1 + 1e-5) + tolerance
 
 
-def count_packed(monkeypatch):
+def record_packed_teams(monkeypatch):
+    """Return a set that collects each team that gets a packing of its own."""
     packed = set()
+
+    def recording(pack):
+        def record_and_pack(bounds, *arguments):
+            packed.add(bounds.team)
+            return pack(bounds, *arguments)
+
+        return record_and_pack
+
     for name in ("pack_greedily", "search_at_once"):
-        pack = getattr(StageBounds, name)
-        monkeypatch.setattr(
-            StageBounds, name, lambda one, *rest, pack=pack: (packed.add(one.team), pack(one, *rest))
-        )
+        monkeypatch.setattr(StageBounds, name, recording(getattr(StageBounds, name)))
     return packed
 
 
 def test_repairs_bound_the_absences_that_are_never_packed(monkeypatch):
-    packed = count_packed(monkeypatch)
+    packed = record_packed_teams(monkeypatch)
     instance = teleassign.generate(patients=150, doctors=15, scenarios=5, costs="distinct")
     assert teleassign.solve(instance, **PAPER, gamma=3, gap=0.02).status == "optimal"
     assert len(packed) < 60
@@ -200,11 +224,17 @@ def sixty_doctors():
 
 
 def test_stand_ins_bound_billions_of_absences_whatever_the_threads(monkeypatch, sixty_doctors):
-    packed = count_packed(monkeypatch)
-    one, two = (teleassign.solve(sixty_doctors, **PAPER, gamma=8, gap=0.07, threads=n) for n in (1, 2))
-    assert (one.status, len(one.absent), len(packed) < 30) == ("optimal", 8, True)
-    assert one.objective > (one.first_stage_cost + one.second_stage_cost) / 2
-    assert (one.objective, one.lower_bound, one.absent) == (two.objective, two.lower_bound, two.absent)
+    packed = record_packed_teams(monkeypatch)
+    serial, parallel = (
+        teleassign.solve(sixty_doctors, **PAPER, gamma=8, gap=0.07, threads=threads) for threads in (1, 2)
+    )
+    assert (serial.status, len(serial.absent), len(packed) < 30) == ("optimal", 8, True)
+    assert serial.objective > (serial.first_stage_cost + serial.second_stage_cost) / 2
+    assert (serial.objective, serial.lower_bound, serial.absent) == (
+        parallel.objective,
+        parallel.lower_bound,
+        parallel.absent,
+    )
 
 
 def test_a_gap_that_is_out_of_reach_ends_the_search_with_the_true_one(sixty_doctors):

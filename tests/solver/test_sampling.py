@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from instances import BLOCK, make_instance, small_instances
 
 import teleassign
-from teleassign.solver.decomposed import outcomes as absences
-from teleassign.solver.decomposed import sampling
+from teleassign.solver.decomposed import outcomes, sampling
 
 DOCTORS = 14
 WORTH = np.random.default_rng(0).uniform(0.5, 1.5, DOCTORS)
@@ -26,7 +25,7 @@ CHANCES = {
 
 
 def cost(absent):
-    """It rises steeply once capacity runs short, and the first doctor alone can see some patients."""
+    """The cost rises steeply once capacity runs short, and the first doctor alone can see some patients."""
     lost = absent @ WORTH
     return 100 + 5 * lost + 300 * np.maximum(0, lost - 4) + 5000 * absent[:, 0]
 
@@ -34,8 +33,8 @@ def cost(absent):
 @pytest.mark.parametrize("name", CHANCES)
 @pytest.mark.slow
 def test_the_interval_covers_about_95_percent_of_the_time(name):
-    every = np.array(list(product([False, True], repeat=DOCTORS)))
-    truth = np.where(every, CHANCES[name], 1 - CHANCES[name]).prod(axis=1) @ cost(every)
+    absences = np.array(list(product([False, True], repeat=DOCTORS)))
+    truth = np.where(absences, CHANCES[name], 1 - CHANCES[name]).prod(axis=1) @ cost(absences)
     samples = [sampling.stratified_sample(CHANCES[name], seed) for seed in range(300)]
     error = np.array([sample.weight @ cost(sample.absent) - truth for sample in samples])
     margin = np.array([sample.margin(cost(sample.absent)) for sample in samples])
@@ -54,32 +53,29 @@ def test_an_estimate_is_marked_repeatable_and_covers_the_truth(monkeypatch):
 
     truth = evaluated(0)
     assert not truth.estimated
-    monkeypatch.setattr(absences, "MAX_OUTCOMES", 8)
+    monkeypatch.setattr(outcomes, "MAX_OUTCOMES", 8)
     estimates = [evaluated(seed) for seed in range(10)]
-    assert all(one.to_dict()["estimated"] for one in estimates)
-    assert (
-        sum(low <= truth.objective <= high for low, high in (one.confidence_interval for one in estimates))
-        >= 8
-    )
+    assert all(estimate.to_dict()["estimated"] for estimate in estimates)
+    intervals = [estimate.confidence_interval for estimate in estimates]
+    assert sum(low <= truth.objective <= high for low, high in intervals) >= 8
     assert evaluated(3).objective == estimates[3].objective != estimates[4].objective
 
 
 @given(small_instances, st.sampled_from([1, 2, 4]), st.sampled_from([0.5, 0.1]))
-def test_exact_and_sampled_rosters_compete_in_one_search(instance, most_outcomes, rho):
+def test_exact_and_sampled_rosters_compete_in_one_search(instance, max_outcomes, rho):
     """So few doctors have all their absences listed, which makes the sampled costs true as well."""
     truth = Enumeration(instance, BLOCK)
     best = min(truth.etc(roster, instance.absence_probability, rho) for roster in truth.rosters(4))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(absences, "MAX_OUTCOMES", most_outcomes)
+        patch.setattr(outcomes, "MAX_OUTCOMES", max_outcomes)
         result = teleassign.solve(instance, block_minutes=BLOCK, gamma=1, rho=rho, gap=0, model="stochastic")
-    assert (np.inf if result.objective is None else result.objective) == pytest.approx(
-        best, rel=2e-6, abs=1e-9
-    )
+    objective = np.inf if result.objective is None else result.objective
+    assert objective == pytest.approx(best, rel=2e-6, abs=1e-9)
 
 
 def test_a_small_roster_is_exact_even_if_large_ones_were_estimated(monkeypatch):
-    monkeypatch.setattr(absences, "MAX_OUTCOMES", 16)
-    monkeypatch.setattr(sampling, "DRAWS", 8)
+    monkeypatch.setattr(outcomes, "MAX_OUTCOMES", 16)
+    monkeypatch.setattr(sampling, "SAMPLING", sampling.SAMPLING._replace(draws=8))
     # The master first tries five cheap doctors, who can each see one patient, at a high cost.
     cost = np.column_stack([np.where(np.eye(5), 30, np.inf), np.ones((5, 3))])
     instance = make_instance(

@@ -1,1 +1,6 @@
-"""The default method: nested C&CG over bounds on single scenarios. See docs/algorithm.md."""
+"""The default method: nested column-and-constraint generation over bounds on single scenarios.
+
+Start at search.py, which is the outer loop. There, master/ proposes a roster, and candidate.py bounds its cost with
+stage/ for the normal case and recourse/ for the absences. The lower bounds go back to the master as the rows of
+cuts.py. docs/algorithm.md explains why the bounds hold.
+"""

@@ -3,16 +3,18 @@
 import heapq
 import math
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.problem.absence import absence_probabilities
 from teleassign.solver.decomposed.candidate import Candidate
+from teleassign.solver.decomposed.master.alike import are_all_alike
 from teleassign.solver.decomposed.master.problem import Master
-from teleassign.solver.decomposed.master.roster_space import GAP_SHARE
+from teleassign.solver.decomposed.master.roster_space import MASTER
 from teleassign.solver.decomposed.outcomes import AbsenceModel
 from teleassign.solver.decomposed.recourse.expectation import Expectation
-from teleassign.solver.decomposed.recourse.joint_bounds import CrowdedExpectation
+from teleassign.solver.decomposed.recourse.joint_bounds import JointExpectation
 from teleassign.solver.decomposed.recourse.second_stage import SecondStage
 from teleassign.solver.decomposed.recourse.worst_case import WorstCase
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
@@ -24,37 +26,68 @@ from teleassign.solver.decomposed.teams import Classes, Team
 from teleassign.solver.run import Run
 from teleassign.solver.units import noise
 
-# An incumbent that costs this many times a roster's lower bound is loose. Until there is a better one, a roster is
-# bounded only to this gap, so that a time limit finds a good roster even if the gap asked for is tiny.
-LOOSE = 1.2
-_FIRST_GAP = 0.01
+
+class CandidateParams(NamedTuple):
+    """Tuning of how tightly a roster is bounded.
+
+    Attributes:
+        loose_ratio: An upper bound is loose if it exceeds a lower bound by this factor.
+        first_gap: While the incumbent is loose, a roster is bounded only to this relative gap. A time limit then
+            finds a good roster even if the gap asked for is tiny.
+        min_rise_share: A lower bound has made progress if it rises by this share of the roster's tolerance.
+        logic_cut_share: A logic cut is added where the linear cuts fall short by this share of that tolerance.
+    """
+
+    loose_ratio: float = 1.2
+    first_gap: float = 0.01
+    min_rise_share: float = 1 / 8
+    logic_cut_share: float = 1 / 4
+
+
+CANDIDATE = CandidateParams()
+
+
+class _QueuedCandidate(NamedTuple):
+    """A heap entry, with the candidate's lower bound when it was last read. `sequence` breaks ties."""
+
+    lower: float
+    sequence: int
+    candidate: Candidate
 
 
 class Candidates:
-    """The `incumbent` has the least upper bound, and the `favourite` the least lower bound of those `relaxed`."""
+    """The candidates of one search, which share one store of bounds for each stage.
+
+    Attributes:
+        classes: The groups of doctors whom no part of the model can tell apart.
+        all_alike: Whether there is one such group. See master/alike.py.
+        absences: The outcomes of the stochastic model, or None in the robust one.
+        normal: The normal case's store of bounds.
+        relaxed: The teams whose relaxations have been solved.
+        incumbent: The candidate with the least upper bound.
+    """
 
     def __init__(self, run: Run, threads: Executor) -> None:
-        instance, settings = run.instance, run.settings
+        instance = run.instance
+        settings = run.settings
         self._run = run
         self._recourse = BoundsStore(run, Stage.of(instance, run.recourse_rules), threads, StageBounds)
         self.normal = self._recourse
         if run.normal_rules is not run.recourse_rules:
             self.normal = BoundsStore(run, Stage.of(instance, run.normal_rules), threads, StageBounds)
         self._fit = fit_store(run, threads) if settings.service_level else None
-        stores = (self.normal, self._recourse if settings.has_second_stage else None, self._fit)
-        traits = [store.stage.classes.of_doctor for store in stores if store is not None]
-        traits.append(np.isin(np.arange(len(instance.doctors)), run.required))
         self.absences = None
         if settings.model == "stochastic":
-            chance = absence_probabilities(instance, settings)
-            self.classes = Classes.of(instance, *traits, chance)
-            self.absences = AbsenceModel(self.classes, chance, settings.seed)
+            absence_probability = absence_probabilities(instance, settings)
+            self.classes = Classes.of(instance, *self._doctor_traits(), absence_probability)
+            self.absences = AbsenceModel(self.classes, absence_probability, settings.seed)
         else:
-            self.classes = Classes.of(instance, *traits)
+            self.classes = Classes.of(instance, *self._doctor_traits())
+        self.all_alike = are_all_alike(self.classes)
         self.relaxed: set[Team] = set()
         self.incumbent: Candidate | None = None
         self._by_team: dict[Team, Candidate] = {}
-        self._by_lower: list[tuple[float, int, Candidate]] = []
+        self._by_lower: list[_QueuedCandidate] = []
 
     def of(self, team: Team) -> Candidate:
         if team not in self._by_team:
@@ -65,77 +98,105 @@ class Candidates:
         return self._by_team[team]
 
     @property
-    def has_favourite(self) -> bool:
+    def has_best_bound(self) -> bool:
         return bool(self._by_lower)
 
-    def favourite(self) -> Candidate:
-        """Bounds only rise, so a stale entry is brought up to date when it comes first."""
+    def best_bound(self) -> Candidate:
+        """Return the relaxed candidate with the least lower bound."""
+        # Lower bounds only rise, so a stale entry needs updating only when it reaches the top.
         while True:
-            key, number, candidate = self._by_lower[0]
-            if (lower := candidate.lower) <= key:
+            queued_lower, sequence, candidate = self._by_lower[0]
+            lower = candidate.lower
+            if lower <= queued_lower:
                 return candidate
-            heapq.heapreplace(self._by_lower, (lower, number, candidate))
+            heapq.heapreplace(self._by_lower, _QueuedCandidate(lower, sequence, candidate))
 
     def relax(self, candidate: Candidate) -> None:
         if candidate.team in self.relaxed:
             return
         self.relaxed.add(candidate.team)
         candidate.relax()
-        if self._is_allowed(candidate):
-            heapq.heappush(self._by_lower, (candidate.lower, len(self.relaxed), candidate))
+        if self._is_within_roster_limit(candidate):
+            heapq.heappush(self._by_lower, _QueuedCandidate(candidate.lower, len(self.relaxed), candidate))
 
     def raise_lower(self, candidate: Candidate) -> bool:
-        """Most rosters need no upper bound, so try to rule this one out first. False if its bound hardly rose."""
-        run, before, allowed = self._run, candidate.lower, self.allowed_gap(candidate)
-        while len(candidate.team) > 1 and candidate.raise_lower(allowed, run.cutoff - candidate.lower):
-            if candidate.lower > min(before + allowed, run.cutoff):
+        """Try to prune a roster by cheap steps, since most need no upper bound. Return whether its bound rose well."""
+        if self.all_alike:
+            return False
+        run = self._run
+        lower_before = candidate.lower
+        tolerance = self.tolerance(candidate)
+        while candidate.raise_lower(tolerance, run.cutoff - candidate.lower):
+            if candidate.lower > min(lower_before + tolerance, run.cutoff):
                 return True
-        # Before a long packing, any rise is reason enough to ask the master again.
-        least_rise = 0.0 if candidate.work_to_pack > run.work else allowed / 8
-        return candidate.lower > before + least_rise
+        # Before a long packing, any rise is reason enough to solve the master again.
+        min_rise = 0.0 if candidate.work_to_pack > run.work else CANDIDATE.min_rise_share * tolerance
+        return candidate.lower > lower_before + min_rise
 
-    def step(self, candidate: Candidate, allowed: float, max_level: float = math.inf) -> bool:
-        """Take the cheapest step towards a gap of `allowed`. False if there is none up to `max_level`."""
+    def refine(
+        self, candidate: Candidate, tolerance: float | None = None, max_level: float = math.inf
+    ) -> bool:
+        """Take the cheapest step towards a gap of `tolerance`, which is by default the roster's own.
+
+        Return False if there is no such step up to `max_level`.
+        """
+        if tolerance is None:
+            tolerance = self.tolerance(candidate)
         self._run.clock.check()
         if self._run.quick and candidate.upper < math.inf:
             max_level = min(max_level, QUICK)
-        moved = candidate.refine(allowed, max_level)
-        self.offer(candidate)
-        return moved
-
-    def allowed_gap(self, candidate: Candidate) -> float:
-        """The gap that one roster may keep, so that the master's own slack still fits."""
-        gap = self._run.settings.gap
-        if self._run.upper_bound > LOOSE * candidate.lower:
-            gap = max(gap, _FIRST_GAP)
-        return max((1 - 2 * GAP_SHARE) * gap * candidate.lower, noise(candidate.lower) / 4)
+        progressed = candidate.refine(tolerance, max_level)
+        self.update_incumbent(candidate)
+        return progressed
 
     def tolerance(self, candidate: Candidate) -> float:
-        """A bound this close to a roster's linear cuts is not worth a logic cut, unless that saves solving a MILP."""
-        return self.allowed_gap(candidate) / 4 if len(candidate.team) > 1 else 0.0
+        """Return the absolute gap that a roster may keep. It leaves room for the master's own tolerance."""
+        gap = self._run.settings.gap
+        lower = candidate.lower
+        if self._run.upper_bound > CANDIDATE.loose_ratio * lower:
+            gap = max(gap, CANDIDATE.first_gap)
+        return max((1 - 2 * MASTER.gap_share) * gap * lower, noise(lower) / 4)
+
+    def cut_tolerance(self, candidate: Candidate) -> float:
+        """Return how far a roster's linear cuts may lie below its bound before a logic cut is worthwhile."""
+        if self.all_alike:
+            return 0.0
+        return CANDIDATE.logic_cut_share * self.tolerance(candidate)
 
     def add_cuts(self, candidate: Candidate, master: Master) -> None:
-        candidate.add_cuts(master, self.tolerance(candidate))
+        candidate.add_cuts(master, self.cut_tolerance(candidate))
 
-    def offer(self, candidate: Candidate) -> None:
-        if self._is_allowed(candidate) and candidate.upper < self._run.upper_bound:
+    def update_incumbent(self, candidate: Candidate) -> None:
+        """Make a candidate the incumbent if its upper bound is the least so far."""
+        if self._is_within_roster_limit(candidate) and candidate.upper < self._run.upper_bound:
             self.incumbent = candidate
             self._run.improve(upper=candidate.upper)
             self._run.clock.reserve(candidate.seconds_to_check)
 
-    def offer_all(self) -> None:
-        """Rosters share their stages' bounds, so a step on one may have lowered another's cost."""
+    def update_incumbent_from_all(self) -> None:
+        """Check every candidate. They share their stages' bounds, so a step on one can lower another's cost."""
         for candidate in self._by_team.values():
-            self.offer(candidate)
+            self.update_incumbent(candidate)
 
-    def _is_allowed(self, candidate: Candidate) -> bool:
+    def _doctor_traits(self) -> list[np.ndarray]:
+        """Return what tells doctors apart, by doctor: their class in each stage, and whether they are required."""
+        run = self._run
+        traits = [self.normal.stage.classes.of_doctor]
+        if run.settings.has_second_stage:
+            traits.append(self._recourse.stage.classes.of_doctor)
+        if self._fit is not None:
+            traits.append(self._fit.stage.classes.of_doctor)
+        traits.append(np.isin(np.arange(len(run.instance.doctors)), run.required))
+        return traits
+
+    def _is_within_roster_limit(self, candidate: Candidate) -> bool:
         return len(candidate.roster) <= self._run.settings.roster_limit
 
     def _second_stage(self, team: Team) -> SecondStage | None:
         if self.absences is not None:
-            is_crowded = len(team) > 1 and len(self.absences.outcomes(team).chance) > CROWD
-            kind = CrowdedExpectation if is_crowded else Expectation
-            return kind(self._recourse, self.absences, team)
+            if not self.all_alike and len(self.absences.outcomes(team).probability) > CROWD:
+                return JointExpectation(self._recourse, self.absences, team)
+            return Expectation(self._recourse, self.absences, team)
         if self._run.settings.has_second_stage:
             return WorstCase(self._recourse, self.classes, team)
         return None

@@ -1,4 +1,4 @@
-"""The lower bounds that the master is told of, and the pool of one stage's cuts."""
+"""What passes between the stages and the master: cuts, the master's rows, and its choice of a roster."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -13,7 +13,7 @@ StageName = Literal["normal", "second"]
 
 @dataclass(frozen=True)
 class Cut:
-    """Whoever is present, the stage costs at least `constant` less the `value` of each of them.
+    """For any set of present doctors, the stage costs at least `constant` less the `value` of each of them.
 
     It is the mean of the scenarios' Lagrangian bounds, which kernels/relax.py derives.
     """
@@ -23,29 +23,33 @@ class Cut:
 
 
 class LinearRow(NamedTuple):
-    """A cut on a stage of every roster of up to `most_doctors`.
+    """A cut as a row of the master.
 
-    A cut on the worst case takes `away` so many of a roster's most valuable doctors. A `sampled` row does not bind
-    a roster whose outcomes are exact.
+    Attributes:
+        stage: The stage whose cost it bounds.
+        cut: The constant and the doctors' values.
+        num_absent: In a worst-case cut, this many of the roster's most valuable doctors are absent.
+        sampled: Whether it comes from the sample of absences. It then does not bind a roster with exact outcomes.
+        max_doctors: The size of the largest roster for which it holds, or None for any size.
     """
 
     stage: StageName
     cut: Cut
-    away: int = 0
+    num_absent: int = 0
     sampled: bool = False
-    most_doctors: int | None = None
+    max_doctors: int | None = None
 
 
 class LogicRow(NamedTuple):
-    """A stage costs at least `cost`, unless the roster has more than `most` of the doctors of some group.
+    """A logic cut: the stage costs at least `cost`, unless the roster has more doctors of a group than its count.
 
-    With an infinite cost, it must have more.
+    With an infinite cost, the roster must exceed one of the `max_counts`. `sampled` is as in `LinearRow`.
     """
 
     stage: StageName
     cost: float
     groups: tuple[tuple[int, ...], ...]
-    most: tuple[int, ...]
+    max_counts: tuple[int, ...]
     sampled: bool = False
 
 
@@ -53,7 +57,7 @@ Row = LinearRow | LogicRow
 
 
 class Choice(NamedTuple):
-    """A roster that the master proposes, and its objective under the cuts. Unless it `is_best`, a better may exist."""
+    """A roster that the master proposes, and its master objective. Unless it `is_best`, a better one may exist."""
 
     team: Team
     objective: float
@@ -61,12 +65,15 @@ class Choice(NamedTuple):
 
 
 class CutPool:
-    """Every cut that one stage's relaxations have given. `value` is cuts by doctors."""
+    """Every cut that one stage's relaxations have given, as arrays that grow by doubling."""
 
     def __init__(self, doctors: int) -> None:
-        self._table, self._count = np.empty((16, doctors + 1)), 0
-        # When each cut was made or last found useful, by a count of those events.
-        self._used, self._now = np.empty(16, np.int64), 0
+        # A row holds a cut's values, and then its constant.
+        self._table = np.empty((16, doctors + 1))
+        self._count = 0
+        # The tick at which each cut was added or last found useful.
+        self._last_used = np.empty(16, np.int64)
+        self._tick = 0
 
     def __len__(self) -> int:
         return self._count
@@ -80,19 +87,22 @@ class CutPool:
 
     @property
     def value(self) -> Floats:
+        """The values, as cuts by doctors."""
         return self._table[: self._count, :-1]
 
     def append(self, cut: Cut) -> None:
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
-            self._used = np.concatenate([self._used, np.empty_like(self._used)])
-        self._table[self._count, :-1], self._table[self._count, -1] = cut.value, cut.constant
+            self._last_used = np.concatenate([self._last_used, np.empty_like(self._last_used)])
+        self._table[self._count, :-1] = cut.value
+        self._table[self._count, -1] = cut.constant
         self.mark_used(self._count)
         self._count += 1
 
     def mark_used(self, cuts: int | np.ndarray) -> None:
-        self._used[cuts] = self._now = self._now + 1
+        self._tick += 1
+        self._last_used[cuts] = self._tick
 
-    def latest_used(self, cuts: np.ndarray, count: int) -> np.ndarray:
-        """Up to `count` of these cuts, the latest last."""
-        return cuts[np.argsort(self._used[cuts], stable=True)[-count:]]
+    def most_recently_used(self, cuts: np.ndarray, count: int) -> np.ndarray:
+        """Return up to `count` of these cuts' indices, with the most recently used last."""
+        return cuts[np.argsort(self._last_used[cuts], stable=True)[-count:]]

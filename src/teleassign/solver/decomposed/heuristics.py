@@ -1,41 +1,64 @@
-"""The primal heuristics: they look for a better incumbent, which prunes the search and is what a time limit returns."""
+"""The primal heuristics. A better incumbent prunes the search, and is what a time limit returns."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.solver.decomposed.candidate import Candidate
-from teleassign.solver.decomposed.candidates import LOOSE, Candidates
+from teleassign.solver.decomposed.candidates import CANDIDATE, Candidates
 from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.stage.effort import QUICK, SLOW
 from teleassign.solver.decomposed.teams import Team
 from teleassign.solver.run import Run
 
-# A long search gives the favourite this many cheap steps for each iteration, in case the clock stops it.
-_INCUMBENT_STEPS = 16
-# Pack a roster only if its expected gain exceeds, by this factor, the gap that quick steps leave.
-_WORTHWHILE = 1.25
-# A node of the master's tree takes about as long as a kernel takes over so many pairs of patient and doctor.
-_PAIRS_PER_NODE = 3000
-# Helping the tree may take as long as the tree, and this share of the kernels' other work.
-_SHARE_OF_OTHER_WORK = 1 / 3
-# While the tree is slow, each step aims to leave this share of a roster's gap.
-_GAP_LEFT = 0.6
-# An incumbent that keeps only this share of the gap leaves the tree nearly all of it.
-_TIGHT_ENOUGH = 0.2
-# Past this share of the time limit, the favourite is priced, so that the limit finds it with its true cost.
-_LATE = 0.6
-_TOO_LATE_TO_DESCEND = 0.7
-# A long packing is put off only during this share of the time limit, so that it can still end in time.
-_EARLY = 0.1
-# Most searches end before this iteration, and need no incumbent on the way. One that has given the kernels so many
-# pairs, which take some seconds, gets one earlier.
-_FIRST_PRICED_ITERATION = 8
-_LONG_WORK = 2e8
+
+class PrimalHeuristicParams(NamedTuple):
+    """Tuning of the primal heuristics. Work is that of `Run.work`, in pairs of patient and doctor.
+
+    Attributes:
+        long_search_iterations: From this iteration on, a search is long and packs a roster now and then, in case the
+            clock stops it. Most searches end sooner, and need no incumbent on the way.
+        long_search_work: A search is also long after this much work, which takes some seconds.
+        steps_per_iteration: Such a packing gets this many quick steps for each iteration so far.
+        min_gain_factor: It is begun only if it may gain this many times the gap that quick steps leave.
+        max_bound_raises: Before it, up to this many best-bound candidates have their lower bounds raised.
+        work_per_node: The work that takes about as long as a node of the master's tree.
+        other_work_share: The tree's pauses may take as much work as the tree, and this share of all other work.
+        gap_share_per_step: In a pause, each step tries to leave this share of a roster's gap.
+        tight_share: A roster is not refined below this share of its tolerance, which leaves the tree nearly all.
+        good_incumbent_factor: A pause refines the incumbent if its gap is at most this many times its tolerance,
+        near_best_share: or if its lower bound is within this share of its tolerance of the best bound.
+        min_descent_share: A neighbour must lower the best bound by this share of the gap that was asked for.
+        early_time_share: A long packing is put off only during this share of the time limit, so that it can end.
+        late_time_share: Past this share, the best-bound candidate is refined, so that the limit finds its true cost.
+        descent_time_share: Past this share, no more neighbours are tried.
+    """
+
+    long_search_iterations: int = 8
+    long_search_work: float = 2e8
+    steps_per_iteration: int = 16
+    min_gain_factor: float = 1.25
+    max_bound_raises: int = 16
+    work_per_node: int = 3000
+    other_work_share: float = 1 / 3
+    gap_share_per_step: float = 0.6
+    tight_share: float = 0.2
+    good_incumbent_factor: float = 2
+    near_best_share: float = 1 / 4
+    min_descent_share: float = 1 / 4
+    early_time_share: float = 0.1
+    late_time_share: float = 0.6
+    descent_time_share: float = 0.7
+
+
+HEURISTICS = PrimalHeuristicParams()
 
 
 class Heuristics:
+    """Decides which roster is packed beside the outer loop, and when."""
+
     def __init__(self, run: Run, candidates: Candidates, master: Master) -> None:
         self._run = run
         self._candidates = candidates
@@ -43,156 +66,189 @@ class Heuristics:
         # The gap that quick steps last left on a roster. It predicts what they will leave on the next.
         self._quick_gap = 0.0
         self._next_try_to_finish = 0
-        self._has_priced_in_time = False
-        self._work_for_tree = 0
-        self.has_tried_larger = False
+        self._work_in_pauses = 0
+        self._has_refined_for_limit = False
+        self._has_tried_larger = False
 
     @property
     def is_late(self) -> bool:
-        return not self._has_priced_in_time and self._run.clock.share_used > _LATE
+        """Whether `refine_before_time_limit` is due."""
+        return not self._has_refined_for_limit and self._run.clock.share_used > HEURISTICS.late_time_share
 
-    def find_first(self, team: Team, max_level: int) -> None:
+    @property
+    def should_try_larger(self) -> bool:
+        """Whether `try_larger_rosters` is due, because a roster had too many absences to close its gap."""
+        return self._run.out_of_reach and not self._has_tried_larger
+
+    def find_feasible_roster(self, team: Team, max_level: int) -> None:
         """Add doctors to a team, in growing numbers, until cheap packings fit its normal case."""
-        for candidate in self._growing(team):
-            while candidate.upper == math.inf and self._candidates.step(candidate, math.inf, max_level):
-                pass
+        for candidate in self._growing_rosters(team):
+            while candidate.upper == math.inf:
+                if not self._candidates.refine(candidate, math.inf, max_level):
+                    break
             if candidate.upper < math.inf:
-                self._candidates.offer(candidate)
+                self._candidates.update_incumbent(candidate)
                 return
 
-    def pack_favourite(self) -> None:
-        """Give the favourite quick steps: when that could end the search, and now and then."""
-        run, candidates = self._run, self._candidates
-        is_due = self._is_due
-        favourite = self._true_favourite() if is_due else candidates.favourite()
-        if self._can_wait(favourite) or run.within_gap(favourite.lower, run.upper_bound):
+    def pack_best_bound(self) -> None:
+        """Give the best-bound candidate quick steps if that could end the search, and now and then in a long one."""
+        run = self._run
+        is_due = self._is_packing_due
+        candidate = self._confirmed_best_bound() if is_due else self._candidates.best_bound()
+        lower_before = candidate.lower
+        if self._can_wait(candidate) or run.within_gap(lower_before, run.upper_bound):
             return
-        may_finish = run.within_gap(run.lower_bound, favourite.lower + self._quick_gap)
+        may_finish = run.within_gap(run.lower_bound, lower_before + self._quick_gap)
         if may_finish and run.iteration >= self._next_try_to_finish:
             # Among many near ties each seems able to end the search, so the tries get rarer.
             self._next_try_to_finish = 2 * run.iteration
-            self._pack_quickly(favourite, math.inf)
-        elif is_due and favourite.lower + _WORTHWHILE * self._quick_gap < run.upper_bound:
-            self._pack_quickly(favourite, _INCUMBENT_STEPS * run.iteration)
-
-    def help_tree(self) -> None:
-        """A better and tighter incumbent prunes the tree, so it gets work in proportion to the tree's."""
-        run, candidates = self._run, self._candidates
-        self._descend()
-        roster = self._most_promising()
-        while self._work_for_tree + roster.work_to_pack < self._budget_for_tree and not run.closed:
-            before = run.work
-            allowed = candidates.allowed_gap(roster)
-            aim = min(allowed, max(_GAP_LEFT * (roster.upper - roster.lower), _TIGHT_ENOUGH * allowed))
-            if roster.lower >= run.upper_bound or not candidates.step(roster, aim, SLOW):
-                break
-            self._work_for_tree += run.work - before + _PAIRS_PER_NODE
-        candidates.add_cuts(roster, self._master)
-
-    def price_favourite(self) -> None:
-        """Time is running out, so bring the best roster in sight within its gap."""
-        run, candidates = self._run, self._candidates
-        was_underrated = True
-        while was_underrated and not run.closed:
-            if len(candidates.classes.members) > 1:
-                self._descend()
-            favourite = candidates.favourite()
-            before = favourite.lower
-            while not run.closed and favourite.lower < run.upper_bound:
-                if not candidates.step(favourite, candidates.allowed_gap(favourite), SLOW):
+            while self._take_quick_step(candidate):
+                if not run.within_gap(run.lower_bound, candidate.lower):
                     break
-            candidates.add_cuts(favourite, self._master)
-            # Packing can reveal a far worse absence than the relaxation found. Another roster is then the best.
-            was_underrated = favourite.lower > LOOSE * before
-        if run.upper_bound > LOOSE * candidates.favourite().lower:
-            self.try_larger(candidates.favourite().team)
-        self._has_priced_in_time = True
+        elif is_due and lower_before + HEURISTICS.min_gain_factor * self._quick_gap < run.upper_bound:
+            for _ in range(HEURISTICS.steps_per_iteration * run.iteration):
+                if not self._take_quick_step(candidate):
+                    break
+        else:
+            return
+        if candidate.lower > lower_before:
+            self._candidates.add_cuts(candidate, self._master)
 
-    def try_larger(self, team: Team) -> None:
-        """A bound on all absences at once is tighter where time is less scarce, which can pay for more doctors."""
-        run, candidates = self._run, self._candidates
-        self.has_tried_larger = True
-        for candidate in self._growing(team):
+    def improve_incumbent_for_tree(self) -> None:
+        """Use a pause of the tree to find a better or tighter incumbent, with work in proportion to the tree's."""
+        run = self._run
+        candidates = self._candidates
+        self._descend()
+        candidate = self._most_promising()
+        while self._work_in_pauses + candidate.work_to_pack < self._budget_for_pauses and not run.closed:
+            work_before = run.work
+            tolerance = candidates.tolerance(candidate)
+            reduced_gap = HEURISTICS.gap_share_per_step * (candidate.upper - candidate.lower)
+            step_tolerance = min(tolerance, max(reduced_gap, HEURISTICS.tight_share * tolerance))
+            if candidate.lower >= run.upper_bound or not candidates.refine(candidate, step_tolerance, SLOW):
+                break
+            self._work_in_pauses += run.work - work_before + HEURISTICS.work_per_node
+        candidates.add_cuts(candidate, self._master)
+
+    def refine_before_time_limit(self) -> None:
+        """Bring the best-bound candidate within its tolerance, so that the time limit finds a good incumbent."""
+        run = self._run
+        candidates = self._candidates
+        while not run.closed:
+            if not candidates.all_alike:
+                self._descend()
+            candidate = candidates.best_bound()
+            lower_before = candidate.lower
+            while not run.closed and candidate.lower < run.upper_bound:
+                if not candidates.refine(candidate, max_level=SLOW):
+                    break
+            candidates.add_cuts(candidate, self._master)
+            # Packing can reveal a far worse absence than the relaxation found. Another roster is then the best.
+            if candidate.lower <= CANDIDATE.loose_ratio * lower_before:
+                break
+        best_bound = candidates.best_bound()
+        if run.upper_bound > CANDIDATE.loose_ratio * best_bound.lower:
+            self.try_larger_rosters(best_bound.team)
+        self._has_refined_for_limit = True
+
+    def try_larger_rosters(self, team: Team) -> None:
+        """Pack rosters with more doctors. Joint bounds on absences are tighter there, which can pay for them."""
+        run = self._run
+        self._has_tried_larger = True
+        for candidate in self._growing_rosters(team):
             candidate.relax()
             if candidate.lower >= run.upper_bound:
                 return
-            while not run.closed and candidates.step(candidate, candidates.allowed_gap(candidate), QUICK):
-                pass
+            while not run.closed:
+                if not self._candidates.refine(candidate, max_level=QUICK):
+                    break
 
     @property
-    def _is_due(self) -> bool:
-        """Whether a long search has reached iteration 1, 2, 4, 8 or so on."""
+    def _is_packing_due(self) -> bool:
+        """Whether the search is long, and its iteration is a power of two."""
         run = self._run
-        is_long = run.iteration >= _FIRST_PRICED_ITERATION or run.work > _LONG_WORK
+        is_long = run.iteration >= HEURISTICS.long_search_iterations or run.work > HEURISTICS.long_search_work
         return is_long and run.iteration.bit_count() == 1
 
     @property
-    def _budget_for_tree(self) -> float:
-        other_work = self._run.work - self._work_for_tree
-        return _PAIRS_PER_NODE * self._master.nodes + _SHARE_OF_OTHER_WORK * other_work
+    def _budget_for_pauses(self) -> float:
+        other_work = self._run.work - self._work_in_pauses
+        return HEURISTICS.work_per_node * self._master.nodes + HEURISTICS.other_work_share * other_work
 
-    def _can_wait(self, favourite: Candidate) -> bool:
-        """Until the search has taken as long as the packing would, it may well find a better roster sooner."""
-        work_so_far = self._run.work + _PAIRS_PER_NODE * self._master.nodes
-        return favourite.work_to_pack > work_so_far and self._run.clock.share_used < _EARLY
+    def _can_wait(self, candidate: Candidate) -> bool:
+        """Whether to put off a packing that takes longer than the search so far, which may find a better roster."""
+        work_so_far = self._run.work + HEURISTICS.work_per_node * self._master.nodes
+        return (
+            candidate.work_to_pack > work_so_far and self._run.clock.share_used < HEURISTICS.early_time_share
+        )
 
-    def _pack_quickly(self, favourite: Candidate, steps: float) -> None:
-        """Without a limit on the `steps`, it goes on only while the roster could still end the search."""
-        run, candidates = self._run, self._candidates
-        before = favourite.lower
-        while steps > 0 and not run.closed and not run.within_gap(favourite.lower, run.upper_bound):
-            if not candidates.step(favourite, candidates.allowed_gap(favourite), QUICK):
-                if candidates.allowed_gap(favourite) < favourite.upper - favourite.lower < math.inf:
-                    self._quick_gap = favourite.upper - favourite.lower
-                break
-            steps -= 1
-            if steps == math.inf and not run.within_gap(run.lower_bound, favourite.lower):
-                break
-        if favourite.lower > before:
-            candidates.add_cuts(favourite, self._master)
+    def _take_quick_step(self, candidate: Candidate) -> bool:
+        """Refine a roster at a quick level. Return False if no such step is left, or the roster needs none."""
+        run = self._run
+        if run.closed or run.within_gap(candidate.lower, run.upper_bound):
+            return False
+        if self._candidates.refine(candidate, max_level=QUICK):
+            return True
+        gap = candidate.upper - candidate.lower
+        if self._candidates.tolerance(candidate) < gap < math.inf:
+            self._quick_gap = gap
+        return False
 
     def _most_promising(self) -> Candidate:
-        """The incumbent has a head start, while it is good and can be tightened, or is nearly the favourite."""
+        """Choose between the incumbent and the best-bound candidate. A good incumbent that can be tightened wins."""
         incumbent = self._candidates.incumbent
         if incumbent is None:
-            return self._true_favourite()
-        allowed = self._candidates.allowed_gap(incumbent)
-        if _TIGHT_ENOUGH * allowed < incumbent.upper - incumbent.lower <= 2 * allowed:
+            return self._confirmed_best_bound()
+        tolerance = self._candidates.tolerance(incumbent)
+        gap = incumbent.upper - incumbent.lower
+        if HEURISTICS.tight_share * tolerance < gap <= HEURISTICS.good_incumbent_factor * tolerance:
             return incumbent
-        favourite = self._true_favourite()
-        return incumbent if incumbent.lower - favourite.lower < allowed / 4 else favourite
+        best_bound = self._confirmed_best_bound()
+        if incumbent.lower - best_bound.lower < HEURISTICS.near_best_share * tolerance:
+            return incumbent
+        return best_bound
 
-    def _true_favourite(self) -> Candidate:
-        """The favourite may only be the roster whose bound is weakest. Raising that costs less than packing it."""
+    def _confirmed_best_bound(self) -> Candidate:
+        """Return the best-bound candidate, after cheap steps have tried to raise its bound.
+
+        The least bound may only be the weakest one, and raising it costs less than packing the wrong roster.
+        """
         candidates = self._candidates
-        for _ in range(_INCUMBENT_STEPS):
-            favourite = candidates.favourite()
-            if favourite.lower >= self._run.cutoff or self.is_late or not candidates.raise_lower(favourite):
+        for _ in range(HEURISTICS.max_bound_raises):
+            candidate = candidates.best_bound()
+            if candidate.lower >= self._run.cutoff or self.is_late or not candidates.raise_lower(candidate):
                 break
-            candidates.add_cuts(favourite, self._master)
-        return candidates.favourite()
+            candidates.add_cuts(candidate, self._master)
+        return candidates.best_bound()
 
     def _descend(self) -> None:
-        """From the favourite, drop, add and exchange doctors while that lowers the lower bound."""
-        run, candidates = self._run, self._candidates
-        while run.clock.share_used < _TOO_LATE_TO_DESCEND:
-            favourite = candidates.favourite()
-            below = favourite.lower * (1 - run.settings.gap / 4)
-            team = self._master.best_neighbour(favourite.team, below, candidates.relaxed)
+        """From the best-bound candidate, drop, add and exchange doctors while that lowers the master objective."""
+        run = self._run
+        candidates = self._candidates
+        while run.clock.share_used < HEURISTICS.descent_time_share:
+            candidate = candidates.best_bound()
+            cutoff = candidate.lower * (1 - HEURISTICS.min_descent_share * run.settings.gap)
+            team = self._master.best_neighbour(candidate.team, cutoff, candidates.relaxed)
             if team is None:
                 return
             neighbour = candidates.of(team)
             candidates.relax(neighbour)
             candidates.add_cuts(neighbour, self._master)
 
-    def _growing(self, team: Team) -> Iterator[Candidate]:
-        """The team, and then with 1, 3, 7 and so on more doctors."""
-        run, classes = self._run, self._candidates.classes
+    def _growing_rosters(self, team: Team) -> Iterator[Candidate]:
+        """Yield the team, and then the team with 1, 3, 7 and so on more doctors.
+
+        Doctors with many eligible patients and long hours join first, and among equals the cheapest.
+        """
+        run = self._run
+        classes = self._candidates.classes
         rostered = classes.includes(team)
-        reach = run.instance.allowed.sum(axis=0) * run.fit_rules.limit
-        order = np.lexsort((run.instance.working_cost, -reach, ~rostered))[: run.settings.roster_limit]
-        size, stride = sum(team), 1
+        usefulness = run.instance.allowed.sum(axis=0) * run.fit_rules.limit
+        order = np.lexsort((run.instance.working_cost, -usefulness, ~rostered))[: run.settings.roster_limit]
+        size = sum(team)
+        stride = 1
         yield self._candidates.of(classes.team(order[:size]))
         while size < len(order):
-            size, stride = size + stride, 2 * stride
+            size += stride
+            stride *= 2
             yield self._candidates.of(classes.team(order[:size]))

@@ -6,7 +6,7 @@ rest on where the search stopped. The effort is counted in work, and so repeats 
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from teleassign.solver.decomposed.candidate import Candidate
 from teleassign.solver.decomposed.candidates import Candidates
@@ -17,57 +17,69 @@ from teleassign.solver.run import Run
 from teleassign.solver.units import EQUAL_WITHIN, noise
 
 
-@dataclass(frozen=True)
-class TieEffort:
-    """Work is that of `Run.work`: pairs of patient and doctor, of which a kernel does about 10⁸ in a second."""
+class NearTieParams(NamedTuple):
+    """Tuning of the budget for near ties.
 
-    # The share of the search's own work that may be added.
+    Work is that of `Run.work`: pairs of patient and doctor, of which a kernel does about 10⁸ in a second.
+
+    Attributes:
+        share_of_search: The budget, as a share of the search's own work.
+        min_budget: The least budget, however short the search was.
+        factor_for_alike: Alike doctors leave only a rival or two, so their budget is this many times as large.
+        passes_per_rival: Pruning a rival takes at least this many steps, each a pass over all scenarios.
+        work_per_step: What a step costs beside its kernels.
+        work_per_node: What a node of the master's tree costs.
+        work_per_milp: What a small MILP costs.
+    """
+
     share_of_search: float = 0.03
-    # However short the search was, this much may be added.
-    least_work: float = 2.5e5
-    # Alike doctors leave only a rival or two, so their ties are worth this many times as much.
+    min_budget: float = 2.5e5
     factor_for_alike: float = 80
-    # Ruling out a rival takes at least so many steps, each a pass over all scenarios.
     passes_per_rival: float = 3
-    # What a step and a node of the tree cost beside the kernels, and what a small MILP costs.
     work_per_step: float = 4e3
     work_per_node: float = 4e3
     work_per_milp: float = 1e5
 
 
+NEAR_TIES = NearTieParams()
+
+
 class _OutOfWork(Exception):
-    pass
+    """The next step would exceed the budget."""
 
 
 class NearTies:
+    """Compares the incumbent with its rivals: the other teams whose master objective is below its cost."""
+
     def __init__(self, run: Run, candidates: Candidates, master: Master) -> None:
         self._run = run
         self._candidates = candidates
         self._master = master
-        self._effort = TieEffort()
         self._steps = 0
         self._work_per_pass = run.instance.shows.size * max(1, len(self._incumbent.roster))
         work_so_far = self._work
-        budget = max(self._effort.least_work, self._effort.share_of_search * work_so_far)
-        if len(candidates.classes.members) == 1:
-            budget *= self._effort.factor_for_alike
+        budget = max(NEAR_TIES.min_budget, NEAR_TIES.share_of_search * work_so_far)
+        if candidates.all_alike:
+            budget *= NEAR_TIES.factor_for_alike
         elif self._incumbent.assignments_to_report > CROWD:
-            # A step then works on the whole crowd of outcomes.
+            # The outcomes are then bounded jointly, so a step works on all of them.
             self._work_per_pass *= self._incumbent.assignments_to_report
-        self._most_work = work_so_far + budget
+        self._max_work = work_so_far + budget
 
     def settle(self) -> None:
-        """Make the cheapest roster the incumbent. If the effort is enough to prove that, the run says so."""
+        """Make the cheapest roster the incumbent, and set `Run.roster_proven` if the budget suffices to prove it."""
         try:
-            if not all(self._separate(self._candidates.of(team)) for team in self._rivals()):
-                return
+            for team in self._rivals():
+                if not self._separate(self._candidates.of(team)):
+                    return
         except _OutOfWork:
             return
         self._run.roster_proven = True
         # The costs of rosters that nearly tie will be compared, so the winner's is worth the quick searches.
         with suppress(_OutOfWork):
-            while self._has_near_tie() and self._step(self._incumbent, _tolerance(self._cutoff), QUICK):
-                pass
+            while self._has_near_tie():
+                if not self._refine(self._incumbent, _tie_tolerance(self._cutoff), QUICK):
+                    break
         self._run.improve(lower=min(self._incumbent.lower, self._cutoff))
 
     @property
@@ -77,20 +89,29 @@ class NearTies:
 
     @property
     def _cutoff(self) -> float:
-        return self._incumbent.upper - _tolerance(self._incumbent.upper)
+        """A roster that costs at least this is not cheaper than the incumbent."""
+        return self._incumbent.upper - _tie_tolerance(self._incumbent.upper)
+
+    @property
+    def _work(self) -> float:
+        """The work so far, with what is done outside the kernels."""
+        overhead = NEAR_TIES.work_per_step * self._steps + NEAR_TIES.work_per_node * self._master.nodes
+        return self._run.work + overhead + NEAR_TIES.work_per_milp * self._run.backend.solves
 
     def _has_near_tie(self) -> bool:
-        candidates, incumbent = self._candidates, self._incumbent
-        others = (candidates.of(team) for team in candidates.relaxed if team != incumbent.team)
-        return any(other.lower < incumbent.upper + self._run.slack(incumbent.upper) for other in others)
+        upper = self._incumbent.upper
+        return self._count_relaxed_below(upper + self._run.slack(upper)) > 0
+
+    def _count_relaxed_below(self, cost: float) -> int:
+        """Count the relaxed rosters, other than the incumbent, whose lower bound is below `cost`."""
+        teams = self._candidates.relaxed - {self._incumbent.team}
+        return sum(self._candidates.of(team).lower < cost for team in teams)
 
     def _rivals(self) -> list[Team]:
-        """The other teams that the master's cuts do not rule out. Where they are too many, no work is begun."""
-        candidates, cutoff = self._candidates, self._cutoff
-        work_per_rival = self._effort.passes_per_rival * (self._work_per_pass + self._effort.work_per_step)
-        other_teams = candidates.relaxed - {self._incumbent.team}
-        known_rivals = sum(candidates.of(team).lower < cutoff for team in other_teams)
-        self._require_work(known_rivals * work_per_rival)
+        """Return the rivals, or raise `_OutOfWork` as soon as they are too many for the budget."""
+        cutoff = self._cutoff
+        work_per_rival = NEAR_TIES.passes_per_rival * (self._work_per_pass + NEAR_TIES.work_per_step)
+        self._require_work(self._count_relaxed_below(cutoff) * work_per_rival)
         rivals = []
         for team in self._master.teams_below(cutoff):
             if team is not None and team != self._incumbent.team:
@@ -99,47 +120,46 @@ class NearTies:
         return rivals
 
     def _separate(self, rival: Candidate) -> bool:
-        """Tighten a rival and the incumbent until the better one costs no more than the other's lower bound."""
-        candidates, holder = self._candidates, self._incumbent
+        """Refine a rival and the incumbent until one costs no more than the other's lower bound, or return False."""
+        candidates = self._candidates
+        defender = self._incumbent
+        pair = (defender, rival)
         if rival.team not in candidates.relaxed:
             self._count_step(self._work_per_pass)
             candidates.relax(rival)
         while True:
-            # Rosters share their stages' bounds, so a step on one may have lowered the other's cost.
-            candidates.offer(holder)
-            if all(roster is self._incumbent or roster.lower >= self._cutoff for roster in (holder, rival)):
+            # Rosters share their stages' bounds, so a step on the rival may have lowered the defender's cost.
+            candidates.update_incumbent(defender)
+            if all(candidate is self._incumbent or candidate.lower >= self._cutoff for candidate in pair):
                 return True
             # The roster with the lesser lower bound is the likelier winner, and needs a packing to show it.
-            leader, other = sorted((holder, rival), key=lambda roster: roster.lower)
-            allowed = max(other.lower - leader.lower, _tolerance(leader.lower))
-            if not self._step(leader, allowed) and not self._step(other, _tolerance(other.lower)):
+            leader, trailer = sorted(pair, key=lambda candidate: candidate.lower)
+            tolerance = max(trailer.lower - leader.lower, _tie_tolerance(leader.lower))
+            if self._refine(leader, tolerance):
+                continue
+            if not self._refine(trailer, _tie_tolerance(trailer.lower)):
                 return False
 
-    def _step(self, roster: Candidate, allowed: float, max_level: float = math.inf) -> bool:
-        self._count_step(max(roster.work_to_pack, self._work_per_pass))
-        passes_left = (self._most_work - self._work) / self._work_per_pass
+    def _refine(self, candidate: Candidate, tolerance: float, max_level: float = math.inf) -> bool:
+        """Take a step at a level that the remaining budget can pay for. Return False if there is none."""
+        self._count_step(max(candidate.work_to_pack, self._work_per_pass))
+        passes_left = (self._max_work - self._work) / self._work_per_pass
         for level in (LAST_SEARCH, SLOW):
             # Each attempt of a local search is a pass.
             if passes_left < effort(level, may_branch=False, pairs=0).amount:
                 max_level = min(max_level, level - 1)
-        return self._candidates.step(roster, allowed, max_level)
+        return self._candidates.refine(candidate, tolerance, max_level)
 
-    def _count_step(self, least_work: float) -> None:
-        self._require_work(least_work)
+    def _count_step(self, min_work: float) -> None:
+        self._require_work(min_work)
         self._steps += 1
 
     def _require_work(self, amount: float) -> None:
         self._run.clock.check()
-        if self._work + amount > self._most_work:
+        if self._work + amount > self._max_work:
             raise _OutOfWork
 
-    @property
-    def _work(self) -> float:
-        effort, run = self._effort, self._run
-        beside_kernels = effort.work_per_step * self._steps + effort.work_per_node * self._master.nodes
-        return run.work + beside_kernels + effort.work_per_milp * run.backend.solves
 
-
-def _tolerance(cost: float) -> float:
-    """Just under the distance at which two costs count as equal."""
+def _tie_tolerance(cost: float) -> float:
+    """Return just under the distance at which two costs count as equal."""
     return 0.9 * EQUAL_WITHIN * noise(cost)

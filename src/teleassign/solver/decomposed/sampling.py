@@ -1,7 +1,7 @@
 """A sample of absences, stratified by the number of doctors absent, and the confidence interval that it gives.
 
-A plain sample would miss an absence of chance 0.002 that costs a thousand times the usual. Here every number
-absent has its exact probability and draws of its own, and one with few absences has them all listed.
+A plain sample would miss an absence of probability 0.002 that costs a thousand times the mean. Here each stratum has
+its exact probability and draws of its own, and a stratum with few absences is enumerated.
 """
 
 import math
@@ -13,93 +13,167 @@ import numpy as np
 from teleassign.problem.absence import successes
 from teleassign.problem.instance import Floats
 
-DRAWS = 256
-_LEAST_DRAWS = 4
-_NEGLIGIBLE_CHANCE = 1e-12
-_LISTED = -1
+_ENUMERATED = -1
 
 
-class Sample(NamedTuple):
-    """`absent` is draws by doctors, and the weights add up to 1. `stratum` is -1 where nothing is left to luck."""
+class AbsenceSamplingParams(NamedTuple):
+    """Tuning of the stratified sample.
+
+    Attributes:
+        draws: The number of draws that the strata share.
+        min_draws: Each sampled stratum gets at least this many.
+        negligible_probability: A stratum that is no likelier than this is left out.
+        enumeration_factor: A stratum is enumerated if it has at most this many absences for each of its draws.
+        max_added_absences: Importance sampling raises the expected number of absent doctors by at most this, so
+            that the weights stay even.
+    """
+
+    draws: int = 256
+    min_draws: int = 4
+    negligible_probability: float = 1e-12
+    enumeration_factor: float = 1.25
+    max_added_absences: float = 0.5
+
+
+SAMPLING = AbsenceSamplingParams()
+
+
+class AbsenceSample(NamedTuple):
+    """A weighted sample of absences.
+
+    Attributes:
+        absent: Draws by doctors.
+        weight: By draw. The weights add up to 1.
+        stratum: By draw, the number of uncertain doctors who are absent, or -1 in an enumerated stratum.
+    """
 
     absent: np.ndarray
     weight: Floats
     stratum: np.ndarray
 
     def margin(self, cost: Floats) -> float:
-        """Half the width of the 95% interval of `weight @ cost`, by Student's t with Satterthwaite's degrees."""
-        variances, degrees = [], []
-        for stratum in set(self.stratum.tolist()) - {_LISTED}:
-            weight, own = self.weight[self.stratum == stratum], cost[self.stratum == stratum]
-            deviation = weight * (own - np.average(own, weights=weight))
-            degrees.append(len(own) - 1)
-            variances.append(float(deviation @ deviation) * len(own) / degrees[-1])
-        if not (total := sum(variances)):
+        """Return half the width of the 95% interval of `weight @ cost`, with Satterthwaite's degrees of freedom."""
+        variances = []
+        degrees = []
+        for stratum in set(self.stratum.tolist()) - {_ENUMERATED}:
+            in_stratum = self.stratum == stratum
+            weights = self.weight[in_stratum]
+            costs = cost[in_stratum]
+            deviation = weights * (costs - np.average(costs, weights=weights))
+            degrees.append(len(costs) - 1)
+            variances.append(float(deviation @ deviation) * len(costs) / degrees[-1])
+        total_variance = sum(variances)
+        if not total_variance:
             return 0.0
-        freedom = 1 / sum(
-            (part / total) ** 2 / degree for part, degree in zip(variances, degrees, strict=True)
+        effective_degrees = 1 / sum(
+            (variance / total_variance) ** 2 / degree
+            for variance, degree in zip(variances, degrees, strict=True)
         )
-        # The Cornish–Fisher series of t's quantile, within 1% of it from 3 degrees on.
-        return (1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3) * math.sqrt(total)
+        return _approximate_t_quantile(effective_degrees) * math.sqrt(total_variance)
 
 
-def stratified_sample(chance: Floats, seed: int) -> Sample:
-    random, uncertain = np.random.default_rng(seed), np.flatnonzero((chance > 0) & (chance < 1))
-    log_odds = np.log(chance[uncertain]) - np.log1p(-chance[uncertain])
-    masses = successes(chance[uncertain])
-    parts = []
-    for count, draws in _allocate(masses).items():
+def stratified_sample(absence_probability: Floats, seed: int) -> AbsenceSample:
+    random = np.random.default_rng(seed)
+    uncertain = np.flatnonzero((absence_probability > 0) & (absence_probability < 1))
+    probability = absence_probability[uncertain]
+    log_odds = np.log(probability) - np.log1p(-probability)
+    stratum_probability = successes(probability)
+    strata = []
+    for num_absent, draws in _allocate_draws(stratum_probability).items():
         if draws is None:
-            away = np.zeros((math.comb(len(uncertain), count), len(uncertain)), dtype=bool)
-            for row, chosen in zip(away, combinations(range(len(uncertain)), count), strict=True):
-                row[list(chosen)] = True
-            log_weight = away @ log_odds
+            absent = _all_absences(len(uncertain), num_absent)
+            log_weight = absent @ log_odds
         else:
-            away, log_weight = _draw(log_odds, count, draws, random)
-        weight = np.exp(log_weight - log_weight.max())
-        stratum = np.full(len(away), _LISTED if draws is None else count)
-        parts.append((away, masses[count] * weight / weight.sum(), stratum))
-    away, weight, stratum = map(np.concatenate, zip(*parts, strict=True))
-    absent = np.tile(chance == 1, (len(away), 1))
-    absent[:, uncertain] = away
-    return Sample(absent, np.maximum(weight / weight.sum(), 1e-300), stratum)
+            absent, log_weight = _draw_absences(log_odds, num_absent, draws, random)
+        relative_weight = np.exp(log_weight - log_weight.max())
+        weight = stratum_probability[num_absent] * relative_weight / relative_weight.sum()
+        stratum = np.full(len(absent), _ENUMERATED if draws is None else num_absent)
+        strata.append(AbsenceSample(absent, weight, stratum))
+    uncertain_absent, weight, stratum = map(np.concatenate, zip(*strata, strict=True))
+    absent = np.tile(absence_probability == 1, (len(weight), 1))
+    absent[:, uncertain] = uncertain_absent
+    return AbsenceSample(absent, np.maximum(weight / weight.sum(), 1e-300), stratum)
 
 
-def _allocate(masses: Floats) -> dict[int, int | None]:
-    """The draws for each number absent, or None to list its absences.
+def _approximate_t_quantile(degrees: float) -> float:
+    """Return the 97.5% quantile of Student's t by its Cornish–Fisher series, within 1% from 3 degrees on.
 
-    They go by the root of its chance, since the rarer numbers are the costly and the varied ones.
+    The degrees are fractional here, whereas `estimate.student_t` integrates and caches for each integer.
     """
-    doctors, budget = len(masses) - 1, DRAWS
-    left = {count: math.sqrt(mass) for count, mass in enumerate(masses.tolist()) if mass > _NEGLIGIBLE_CHANCE}
-    listed: list[int] = []
+    return 1.96 + 2.372 / degrees + 2.823 / degrees**2 + 2.556 / degrees**3
+
+
+def _allocate_draws(stratum_probability: Floats) -> dict[int, int | None]:
+    """Return the draws for each number of absent doctors, or None where that stratum is enumerated.
+
+    Draws go by the square root of the probability, since the rarer strata are the costlier and more varied ones.
+    """
+    num_doctors = len(stratum_probability) - 1
+    budget = SAMPLING.draws
+    shares = {
+        stratum: math.sqrt(probability)
+        for stratum, probability in enumerate(stratum_probability.tolist())
+        if probability > SAMPLING.negligible_probability
+    }
+    enumerated: list[int] = []
     while True:
-        total = sum(left.values())
-        draws = {count: max(_LEAST_DRAWS, round(budget * share / total)) for count, share in left.items()}
-        few = [count for count in left if math.comb(doctors, count) <= 1.25 * draws[count]]
-        if not few:
-            return {**dict.fromkeys(listed), **draws}
-        listed += few
-        budget -= sum(math.comb(doctors, count) for count in few)
-        left = {count: share for count, share in left.items() if count not in few}
+        total = sum(shares.values())
+        draws = {
+            stratum: max(SAMPLING.min_draws, round(budget * share / total))
+            for stratum, share in shares.items()
+        }
+        small_strata = [
+            stratum
+            for stratum in shares
+            if math.comb(num_doctors, stratum) <= SAMPLING.enumeration_factor * draws[stratum]
+        ]
+        if not small_strata:
+            return {**dict.fromkeys(enumerated), **draws}
+        for stratum in small_strata:
+            enumerated.append(stratum)
+            budget -= math.comb(num_doctors, stratum)
+            del shares[stratum]
 
 
-def _draw(log_odds: Floats, count: int, draws: int, random: np.random.Generator) -> tuple[np.ndarray, Floats]:
-    """Absences of exactly `count` doctors, and the logarithm of a weight for each.
+def _all_absences(num_doctors: int, num_absent: int) -> np.ndarray:
+    """Return every absence of this size, as absences by doctors."""
+    absent = np.zeros((math.comb(num_doctors, num_absent), num_doctors), dtype=bool)
+    for row, doctors in zip(absent, combinations(range(num_doctors), num_absent), strict=True):
+        row[list(doctors)] = True
+    return absent
 
-    Scaling all odds alike leaves their law as it is, so they are scaled until `count` is the mean, and draws of
-    another size are rejected. A doctor who is seldom away is drawn more often, and weighted down to match.
+
+def _draw_absences(
+    log_odds: Floats, num_absent: int, draws: int, random: np.random.Generator
+) -> tuple[np.ndarray, Floats]:
+    """Return absences of exactly this size, as draws by doctors, and the logarithm of each one's weight.
+
+    Draws of another size are rejected. A doctor who is seldom absent is drawn more often, and weighted down to match.
     """
-    low, high = -800.0, 800.0
+    probability = _tilted_probabilities(log_odds, num_absent)
+    mean = num_absent / len(probability)
+    num_rare = int((probability < mean).sum())
+    min_probability = min(mean, SAMPLING.max_added_absences / max(1, num_rare))
+    probability = probability.clip(min_probability, 1 - 1e-9)
+    accepted = np.zeros((0, len(probability)), dtype=bool)
+    while len(accepted) < draws:
+        proposed = random.random((4 * draws, len(probability))) < probability
+        accepted = np.concatenate([accepted, proposed[proposed.sum(axis=1) == num_absent]])[:draws]
+    return accepted, accepted @ (log_odds - np.log(probability) + np.log1p(-probability))
+
+
+def _tilted_probabilities(log_odds: Floats, num_absent: int) -> Floats:
+    """Scale all odds by one factor, found by bisection, until `num_absent` doctors are absent on average.
+
+    That makes rejections rare, and leaves the distribution of the absences of one size as it is.
+    """
+    low = -800.0
+    high = 800.0
     for _ in range(50):
         shift = (low + high) / 2
-        chance = (1 + np.tanh((log_odds + shift) / 2)) / 2
-        low, high = (shift, high) if chance.sum() < count else (low, shift)
-    mean = count / len(chance)
-    # The rare doctors' chances are raised by half an absence in all, at most, so the weights stay even.
-    chance = chance.clip(min(mean, 0.5 / max(1, int((chance < mean).sum()))), 1 - 1e-9)
-    kept = np.zeros((0, len(chance)), dtype=bool)
-    while len(kept) < draws:
-        tried = random.random((4 * draws, len(chance))) < chance
-        kept = np.concatenate([kept, tried[tried.sum(axis=1) == count]])[:draws]
-    return kept, kept @ (log_odds - np.log(chance) + np.log1p(-chance))
+        probability: Floats = (1 + np.tanh((log_odds + shift) / 2)) / 2
+        if probability.sum() < num_absent:
+            low = shift
+        else:
+            high = shift
+    return probability

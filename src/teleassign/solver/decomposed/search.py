@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,23 +22,39 @@ from teleassign.solver.run import Run
 from teleassign.solver.task import Infeasible, Task
 from teleassign.solver.units import EQUAL_WITHIN, noise
 
-# For a one-day model, branching gets this many nodes per outer iteration: about the master's time.
-_ONE_DAY_NODES = 400
+
+class OuterLoopParams(NamedTuple):
+    """Tuning of the outer loop.
+
+    Attributes:
+        single_scenario_nodes: With one scenario, the kernels' branch and bound over rosters gets this many nodes for
+            each outer iteration so far. That takes about as long as the master has.
+        min_relative_rise: Refining a roster pauses for the master once its lower bound has risen by this share, and
+            by more than its tolerance.
+    """
+
+    single_scenario_nodes: int = 400
+    min_relative_rise: float = 1e-3
+
+
+OUTER_LOOP = OuterLoopParams()
 
 
 def decomposed(
     task: Task, roster_everyone: bool = False, quick: bool = False, required: Sequence[int] = ()
 ) -> Solution | None:
-    """The default method. Every roster holds the `required` doctors.
+    """Solve a task by the default method. Every roster holds the `required` doctors.
 
-    With `roster_everyone`, it only finds the cost of the roster of all doctors.
+    With `roster_everyone`, it only evaluates the roster of all doctors. `quick` is as in `Run`.
     """
     run = Run.of(task)
-    run.quick, run.required = quick, list(required)
+    run.quick = quick
+    run.required = list(required)
     with kernel_threads(run) as threads:
         candidates = Candidates(run, threads)
-        solution = _price_everyone(run, candidates) if roster_everyone else _choose_roster(run, candidates)
-        return run.in_users_units(solution)
+        if roster_everyone:
+            return run.in_users_units(_evaluate_full_roster(run, candidates))
+        return run.in_users_units(_choose_roster(run, candidates))
 
 
 def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
@@ -47,29 +64,29 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
         if _may_have_rivals(run, master):
             NearTies(run, candidates, master).settle()
     solution = _best_solution(run, candidates)
-    if solution is not None and master.rests_on_sample and solution.margin is None:
-        # This roster's cost is exact, but larger rosters were ruled out by their estimates.
+    if solution is not None and master.has_sampled_rows and solution.margin is None:
+        # This roster's cost is exact, but larger rosters were pruned by their estimates.
         return replace(solution, margin=0.0)
     return solution
 
 
 def _may_have_rivals(run: Run, master: Master) -> bool:
     """Whether the gap is proven, and leaves room for a cheaper roster that exact bounds could find."""
-    is_open = run.upper_bound - run.lower_bound > EQUAL_WITHIN * noise(run.upper_bound)
-    return run.closed and is_open and not (run.quick or master.rests_on_sample)
+    bounds_differ = run.upper_bound - run.lower_bound > EQUAL_WITHIN * noise(run.upper_bound)
+    return run.closed and bounds_differ and not (run.quick or master.has_sampled_rows)
 
 
-def _price_everyone(run: Run, candidates: Candidates) -> Solution | None:
-    everyone = candidates.of(tuple(len(group) for group in candidates.classes.members))
+def _evaluate_full_roster(run: Run, candidates: Candidates) -> Solution | None:
+    everyone = candidates.of(tuple(len(members) for members in candidates.classes.members))
     with run.clock.until_stopped():
         everyone.normal.pack_greedily()
-        candidates.offer(everyone)
+        candidates.update_incumbent(everyone)
         everyone.relax()
         while True:
             if everyone.lower == math.inf:
                 raise Infeasible
             run.improve(lower=everyone.lower)
-            if run.closed or not candidates.step(everyone, candidates.allowed_gap(everyone)):
+            if run.closed or not candidates.refine(everyone):
                 break
     solution = _best_solution(run, candidates)
     if solution is not None:
@@ -79,7 +96,7 @@ def _price_everyone(run: Run, candidates: Candidates) -> Solution | None:
 
 def _best_solution(run: Run, candidates: Candidates) -> Solution | None:
     if not run.roster_proven:
-        candidates.offer_all()
+        candidates.update_incumbent_from_all()
     if candidates.incumbent is None:
         return None
     with run.clock.until_stopped():
@@ -89,6 +106,8 @@ def _best_solution(run: Run, candidates: Candidates) -> Solution | None:
 
 
 class RosterSearch:
+    """Alternates between the master, which raises the lower bound, and work on the roster that it proposes."""
+
     def __init__(self, run: Run, candidates: Candidates, master: Master) -> None:
         self._run = run
         self._candidates = candidates
@@ -96,100 +115,110 @@ class RosterSearch:
         self._heuristics = Heuristics(run, candidates, master)
 
     def iterate(self) -> None:
-        run, candidates, heuristics = self._run, self._candidates, self._heuristics
-        one_day = is_one_day(candidates.normal) and not (run.quick or run.required)
-        if len(candidates.classes.members) == 1:
-            self._cut_every_size()
+        """Run until the gap is closed, or no bound can be improved."""
+        run = self._run
+        candidates = self._candidates
+        heuristics = self._heuristics
+        single_scenario = is_one_day(candidates.normal) and not (run.quick or run.required)
+        if candidates.all_alike:
+            self._relax_promising_sizes()
         while not run.closed:
             choice = self._master.solve()
             if run.closed:
                 return
-            if heuristics.is_late and candidates.has_favourite:
-                heuristics.price_favourite()
+            if heuristics.is_late and candidates.has_best_bound:
+                heuristics.refine_before_time_limit()
                 continue
             if choice is None:
-                heuristics.help_tree()
+                heuristics.improve_incumbent_for_tree()
                 continue
             if candidates.incumbent is None:
-                heuristics.find_first(choice.team, QUICK if one_day else GREEDY)
-            # Branching on rosters often settles a one-day model at once, and finds good rosters itself.
-            is_power_of_four = run.iteration.bit_count() == 1 and run.iteration.bit_length() % 2 == 1
-            if one_day and is_power_of_four and run.upper_bound < math.inf:
-                self._branch_on_rosters(_ONE_DAY_NODES * run.iteration)
+                heuristics.find_feasible_roster(choice.team, QUICK if single_scenario else GREEDY)
+            if single_scenario and _is_power_of_four(run.iteration) and run.upper_bound < math.inf:
+                self._branch_on_rosters(OUTER_LOOP.single_scenario_nodes * run.iteration)
             if run.closed or not self._evaluate(choice):
                 return
-            if run.out_of_reach and not run.closed and not heuristics.has_tried_larger:
-                heuristics.try_larger(candidates.favourite().team)
+            if heuristics.should_try_larger and not run.closed:
+                heuristics.try_larger_rosters(candidates.best_bound().team)
             if not run.closed:
                 run.end_outer()
 
     def _evaluate(self, choice: Choice) -> bool:
-        """Tell the master more about its choice. False if nothing more can be learnt, so that the search must end."""
+        """Bound the master's choice more tightly, and add the cuts. Return False if that is no longer possible."""
         candidates = self._candidates
         candidate = candidates.of(choice.team)
         if choice.team not in candidates.relaxed:
             candidates.relax(candidate)
-            self._heuristics.pack_favourite()
+            self._heuristics.pack_best_bound()
             candidates.add_cuts(candidate, self._master)
-        elif not self._correct(candidate, choice.objective):
-            # The master knows all that is known of this roster and still wants it: spend real effort.
-            moved = candidates.raise_lower(candidate) or self._prove(candidate)
-            if not candidate.add_cuts(self._master, 0.0) and not moved and choice.is_best:
-                if self._run.out_of_reach:
-                    self._heuristics.try_larger(choice.team)
-                return False
-        return True
+            return True
+        if self._add_missing_cuts(candidate, choice.objective):
+            return True
+        # The master has all that is known of this roster and still chooses it, so it is worth costlier steps.
+        progressed = candidates.raise_lower(candidate) or self._close_gap(candidate)
+        added = candidate.add_cuts(self._master, 0.0)
+        if added or progressed or not choice.is_best:
+            return True
+        if self._run.out_of_reach:
+            self._heuristics.try_larger_rosters(choice.team)
+        return False
 
-    def _cut_every_size(self) -> None:
-        """Alike doctors have one roster of each size, and a relaxation costs less than a solve of the master."""
+    def _relax_promising_sizes(self) -> None:
+        """For alike doctors: relax the size with the least master objective, until that is one already relaxed."""
         candidates = self._candidates
         team: Team = (self._master.space.sizes[-1],)
         while team not in candidates.relaxed:
             candidate = candidates.of(team)
             candidates.relax(candidate)
             candidates.add_cuts(candidate, self._master)
-            team = self._master.cheapest_size()
+            team = self._master.best_alike_team()
 
     def _branch_on_rosters(self, nodes: int) -> None:
+        """Run the kernels' branch and bound, which often settles one scenario at once and finds good rosters."""
         candidates = self._candidates
-        day = solve_one_day(candidates.normal, nodes)
-        if day.assignment is not None:
-            working = np.unique(day.assignment[day.assignment >= 0])
-            candidate = candidates.of(candidates.classes.team(working))
-            candidate.normal.adopt(candidate.roster, day.assignment)
-            candidates.offer(candidate)
-        self._run.improve(lower=day.lower)
+        result = solve_one_day(candidates.normal, nodes)
+        if result.assignment is not None:
+            roster = np.unique(result.assignment[result.assignment >= 0])
+            candidate = candidates.of(candidates.classes.team(roster))
+            candidate.normal.adopt(candidate.roster, result.assignment)
+            candidates.update_incumbent(candidate)
+        self._run.improve(lower=result.lower)
         self._run.clock.check()
 
-    def _correct(self, candidate: Candidate, objective: float) -> bool:
-        """Add what the master lacks to rate its roster right. A linear cut with huge terms is not enough."""
-        underrated = objective < candidate.lower - self._candidates.tolerance(candidate) / 2
-        return candidate.add_cuts(self._master, 0.0) or (
-            underrated and candidate.add_cuts(self._master, -math.inf)
-        )
+    def _add_missing_cuts(self, candidate: Candidate, master_objective: float) -> bool:
+        """Add the cuts that lift a roster's master objective to its lower bound. Return whether any was new."""
+        is_underestimated = master_objective < candidate.lower - self._candidates.cut_tolerance(candidate) / 2
+        if candidate.add_cuts(self._master, 0.0):
+            return True
+        if not is_underestimated:
+            return False
+        # A linear cut with huge terms can be too weak inside the master, so logic cuts are forced.
+        return candidate.add_cuts(self._master, -math.inf)
 
-    def _prove(self, candidate: Candidate) -> bool:
-        """Tighten a roster until it closes the gap or the master should look again. False if it is stuck."""
-        run, candidates, heuristics = self._run, self._candidates, self._heuristics
-        before, moved = candidate.lower, False
-
-        def step(max_level: float = math.inf) -> bool:
-            return candidates.step(candidate, candidates.allowed_gap(candidate), max_level)
-
-        candidates.offer(candidate)
-        while candidate.upper == math.inf and step(LAST_SEARCH):
-            moved = True
+    def _close_gap(self, candidate: Candidate) -> bool:
+        """Refine a roster until the gap closes or the master should choose again. Return whether it took a step."""
+        run = self._run
+        candidates = self._candidates
+        heuristics = self._heuristics
+        lower_before = candidate.lower
+        progressed = False
+        candidates.update_incumbent(candidate)
+        while candidate.upper == math.inf and candidates.refine(candidate, max_level=LAST_SEARCH):
+            progressed = True
         if candidate.upper == math.inf and candidate.lower < math.inf:
-            # A packing this tight may take long to decide; have a larger roster in hand first.
-            heuristics.find_first(candidate.team, LAST_SEARCH)
-        while not run.closed and step():
-            moved = True
-            risen = candidate.lower - before
-            if (
-                heuristics.is_late
-                or (run.out_of_reach and not heuristics.has_tried_larger)
-                or risen > max(candidates.allowed_gap(candidate), 1e-3 * before)
-                or (risen > 0 and run.within_gap(candidate.lower, run.upper_bound))
-            ):
+            # A packing this tight may take long to decide, so a larger roster is secured first.
+            heuristics.find_feasible_roster(candidate.team, LAST_SEARCH)
+        while not run.closed and candidates.refine(candidate):
+            progressed = True
+            if heuristics.is_late or heuristics.should_try_larger:
                 break
-        return moved
+            rise = candidate.lower - lower_before
+            if rise > max(candidates.tolerance(candidate), OUTER_LOOP.min_relative_rise * lower_before):
+                break
+            if rise > 0 and run.within_gap(candidate.lower, run.upper_bound):
+                break
+        return progressed
+
+
+def _is_power_of_four(number: int) -> bool:
+    return number.bit_count() == 1 and number.bit_length() % 2 == 1

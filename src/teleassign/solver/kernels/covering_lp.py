@@ -1,4 +1,4 @@
-"""A small dense linear program:  min cost·x  subject to  matrix·x ≥ least  and  0 ≤ x ≤ upper,  with cost ≥ 0.
+"""A small dense linear program:  min cost·x  subject to  matrix·x ≥ rhs  and  0 ≤ x ≤ upper,  with cost ≥ 0.
 
 It has few columns and many rows, of which few bind. So this dual simplex method keeps only the active constraints,
 one for each column, and brings in the most violated one at each pivot.
@@ -11,24 +11,40 @@ import numpy as np
 from teleassign.jit.compiling import kernel, leaf_kernel, summing_kernel
 from teleassign.solver.kernels.bounds import ROUNDING
 
-# Tolerances, for rows whose largest coefficient is 1.
-FEASIBLE = 1e-9
-_PIVOT = 1e-9
-_PIVOTS_PER_COLUMN = 20
+
+class CoveringLpParams(NamedTuple):
+    """Tuning of the dual simplex method. The tolerances are for rows whose largest coefficient is 1.
+
+    Attributes:
+        feasibility_tolerance: A constraint that is violated by no more than this counts as met.
+        pivot_tolerance: A pivot element must exceed this.
+        pivots_per_column: The method stops after this many pivots for each column. Its bound still holds then.
+    """
+
+    feasibility_tolerance: float = 1e-9
+    pivot_tolerance: float = 1e-9
+    pivots_per_column: int = 20
+
+
+COVERING_LP = CoveringLpParams()
 
 
 class CoveringLp(NamedTuple):
     cost: np.ndarray
     upper: np.ndarray
     matrix: np.ndarray
-    least: np.ndarray
+    rhs: np.ndarray
 
 
 class ActiveSet(NamedTuple):
-    """The active constraints. That of `position` p is `row[p]` of the matrix, or else a bound on `column[p]`.
+    """The active constraints, of which there are as many as columns. Each has a position in the set.
 
-    `slope[j, p]` is the change in x_j for a unit of slack in constraint p, and `dual[p]` that in the objective.
-    `position[j]` is -1 for a column that no bound holds.
+    Attributes:
+        row: By position, the constraint's row of the matrix, or -1 if it is a bound on a column.
+        column: By position, that column.
+        position: By column, the position of its active bound, or -1 if it has none.
+        slope: Columns by positions: the change in x for a unit of slack in the constraint.
+        dual: By position, the change in the objective for a unit of slack in the constraint.
     """
 
     row: np.ndarray
@@ -39,51 +55,54 @@ class ActiveSet(NamedTuple):
 
 
 @kernel
-def solve_covering_lp(lp: CoveringLp, enough: float, x: np.ndarray, reduced_cost: np.ndarray) -> float:
-    """Fill in `x` and `reduced_cost`, and return a lower bound; infinite if there is no solution.
+def solve_covering_lp(lp: CoveringLp, cutoff: float, x: np.ndarray, reduced_cost: np.ndarray) -> float:
+    """Fill in `x` and `reduced_cost`, and return a lower bound, which is infinite if there is no solution.
 
-    It stops once the objective passes `enough`. The bound is counted afresh from the multipliers, so rounding in
+    It stops once the objective passes `cutoff`. The bound is computed afresh from the multipliers, so rounding in
     the pivots can only weaken it.
     """
-    rows, columns = len(lp.least), len(lp.cost)
+    num_rows = len(lp.rhs)
+    num_columns = len(lp.cost)
+    # Costs are not negative, so x = 0 with every lower bound active is dual feasible.
     basis = ActiveSet(
-        np.empty(columns, np.int64),
-        np.empty(columns, np.int64),
-        np.empty(columns, np.int64),
-        np.zeros((columns, columns)),
-        np.empty(columns),
+        np.empty(num_columns, np.int64),
+        np.empty(num_columns, np.int64),
+        np.empty(num_columns, np.int64),
+        np.zeros((num_columns, num_columns)),
+        np.empty(num_columns),
     )
-    for j in range(columns):
-        basis.row[j] = -1
-        basis.column[j] = basis.position[j] = j
-        basis.slope[j, j] = 1.0
-        basis.dual[j] = lp.cost[j]
-        x[j] = 0.0
-    pivot_row = np.empty(columns)
-    multiplier = np.zeros(rows)
+    for column in range(num_columns):
+        basis.row[column] = -1
+        basis.column[column] = column
+        basis.position[column] = column
+        basis.slope[column, column] = 1.0
+        basis.dual[column] = lp.cost[column]
+        x[column] = 0.0
+    pivot_row = np.empty(num_columns)
+    multiplier = np.zeros(num_rows)
     objective = 0.0
 
-    for _ in range(_PIVOTS_PER_COLUMN * columns):
+    for _ in range(COVERING_LP.pivots_per_column * num_columns):
         column, violation = _most_violated_bound(x, lp.upper)
         row = -1
         if column >= 0:
             sign = 1.0 if x[column] < 0 else -1.0
-            for p in range(columns):
-                pivot_row[p] = sign * basis.slope[column, p]
+            for position in range(num_columns):
+                pivot_row[position] = sign * basis.slope[column, position]
         else:
             row, violation = _most_violated_row(lp, x)
             if row < 0:
                 break
-            _in_terms_of_slacks(lp.matrix[row], basis, pivot_row)
+            _express_in_slacks(lp.matrix[row], basis, pivot_row)
         leaving = _ratio_test(basis.dual, pivot_row)
         if leaving < 0:
-            # Farkas's lemma: these multipliers prove infeasibility if they give a positive bound at no cost.
-            for p in range(columns):
-                if basis.row[p] >= 0:
-                    multiplier[basis.row[p]] = max(0.0, -pivot_row[p])
+            # By Farkas's lemma, these multipliers prove infeasibility if they give a positive bound at zero cost.
+            for position in range(num_columns):
+                if basis.row[position] >= 0:
+                    multiplier[basis.row[position]] = max(0.0, -pivot_row[position])
             if row >= 0:
                 multiplier[row] = 1.0
-            if _lagrangian_bound(lp, np.zeros(columns), multiplier, reduced_cost) > 0:
+            if _lagrangian_bound(lp, np.zeros(num_columns), multiplier, reduced_cost) > 0:
                 return np.inf
             break
         objective += basis.dual[leaving] * violation / pivot_row[leaving]
@@ -94,77 +113,89 @@ def solve_covering_lp(lp: CoveringLp, enough: float, x: np.ndarray, reduced_cost
         if row < 0:
             basis.column[leaving] = column
             basis.position[column] = leaving
-        if objective > enough:
+        if objective > cutoff:
             break
 
-    for row in range(rows):
+    for row in range(num_rows):
         multiplier[row] = 0.0
-    for p in range(columns):
-        if basis.row[p] >= 0:
-            multiplier[basis.row[p]] = basis.dual[p]
+    for position in range(num_columns):
+        if basis.row[position] >= 0:
+            multiplier[basis.row[position]] = basis.dual[position]
     return _lagrangian_bound(lp, lp.cost, multiplier, reduced_cost)
 
 
 @leaf_kernel
 def _most_violated_bound(x: np.ndarray, upper: np.ndarray) -> tuple[int, float]:
-    found, most = -1, FEASIBLE
-    for j in range(len(x)):
-        violation = max(-x[j], x[j] - upper[j])
-        if violation > most:
-            found, most = j, violation
-    return found, most
+    """Return the column that lies furthest outside its bounds, or -1, and that distance."""
+    worst_column = -1
+    worst_violation = COVERING_LP.feasibility_tolerance
+    for column in range(len(x)):
+        violation = max(-x[column], x[column] - upper[column])
+        if violation > worst_violation:
+            worst_column = column
+            worst_violation = violation
+    return worst_column, worst_violation
 
 
 @summing_kernel
 def _most_violated_row(lp: CoveringLp, x: np.ndarray) -> tuple[int, float]:
-    found, most = -1, FEASIBLE
-    for row in range(len(lp.least)):
-        violation = lp.least[row]
-        for j in range(len(x)):
-            violation -= lp.matrix[row, j] * x[j]
-        if violation > most:
-            found, most = row, violation
-    return found, most
+    """Return the row that falls furthest short of its right side, or -1, and that shortfall."""
+    worst_row = -1
+    worst_violation = COVERING_LP.feasibility_tolerance
+    for row in range(len(lp.rhs)):
+        violation = lp.rhs[row]
+        for column in range(len(x)):
+            violation -= lp.matrix[row, column] * x[column]
+        if violation > worst_violation:
+            worst_row = row
+            worst_violation = violation
+    return worst_row, worst_violation
 
 
 @leaf_kernel
-def _in_terms_of_slacks(coefficient: np.ndarray, basis: ActiveSet, pivot_row: np.ndarray) -> None:
-    for p in range(len(pivot_row)):
-        pivot_row[p] = 0.0
-    for j in range(len(pivot_row)):
-        held_at = basis.position[j]
-        if held_at >= 0:
-            pivot_row[held_at] += coefficient[j] * basis.slope[j, held_at]
+def _express_in_slacks(coefficient: np.ndarray, basis: ActiveSet, pivot_row: np.ndarray) -> None:
+    """Write to `pivot_row` how a row of the matrix changes with the slack of each active constraint."""
+    for position in range(len(pivot_row)):
+        pivot_row[position] = 0.0
+    for column in range(len(pivot_row)):
+        bound_position = basis.position[column]
+        if bound_position >= 0:
+            # A column at its bound moves with that bound's slack alone.
+            pivot_row[bound_position] += coefficient[column] * basis.slope[column, bound_position]
         else:
-            for p in range(len(pivot_row)):
-                pivot_row[p] += coefficient[j] * basis.slope[j, p]
+            for position in range(len(pivot_row)):
+                pivot_row[position] += coefficient[column] * basis.slope[column, position]
 
 
 @leaf_kernel
 def _ratio_test(dual: np.ndarray, pivot_row: np.ndarray) -> int:
-    """The constraint whose slack mends the violation at the least cost; among equals, with the largest pivot."""
-    found, least, largest = -1, np.inf, 0.0
-    for p in range(len(dual)):
-        if pivot_row[p] > _PIVOT:
-            ratio = dual[p] / pivot_row[p]
-            if ratio < least or (ratio == least and pivot_row[p] > largest):
-                found, least, largest = p, ratio, pivot_row[p]
-    return found
+    """Return the position whose slack removes the violation at the least cost, or -1. The larger pivot wins a tie."""
+    leaving = -1
+    best_ratio = np.inf
+    best_pivot = 0.0
+    for position in range(len(dual)):
+        if pivot_row[position] > COVERING_LP.pivot_tolerance:
+            ratio = dual[position] / pivot_row[position]
+            if ratio < best_ratio or (ratio == best_ratio and pivot_row[position] > best_pivot):
+                leaving = position
+                best_ratio = ratio
+                best_pivot = pivot_row[position]
+    return leaving
 
 
 @leaf_kernel
 def _pivot(basis: ActiveSet, pivot_row: np.ndarray, leaving: int, violation: float, x: np.ndarray) -> None:
     pivot = pivot_row[leaving]
-    for j in range(len(x)):
-        factor = basis.slope[j, leaving] / pivot
+    for column in range(len(x)):
+        factor = basis.slope[column, leaving] / pivot
         if factor != 0:
-            x[j] += factor * violation
-            for p in range(len(x)):
-                basis.slope[j, p] -= factor * pivot_row[p]
-            basis.slope[j, leaving] = factor
+            x[column] += factor * violation
+            for position in range(len(x)):
+                basis.slope[column, position] -= factor * pivot_row[position]
+            basis.slope[column, leaving] = factor
     factor = basis.dual[leaving] / pivot
-    for p in range(len(x)):
-        basis.dual[p] = max(0.0, basis.dual[p] - factor * pivot_row[p])
+    for position in range(len(x)):
+        basis.dual[position] = max(0.0, basis.dual[position] - factor * pivot_row[position])
     basis.dual[leaving] = factor
 
 
@@ -172,18 +203,19 @@ def _pivot(basis: ActiveSet, pivot_row: np.ndarray, leaving: int, violation: flo
 def _lagrangian_bound(
     lp: CoveringLp, cost: np.ndarray, multiplier: np.ndarray, reduced_cost: np.ndarray
 ) -> float:
-    """Valid for any non-negative multipliers. It is lowered to cover the rounding of its terms."""
-    bound, magnitude = 0.0, 0.0
-    for j in range(len(cost)):
-        reduced_cost[j] = cost[j]
+    """Return the bound that any non-negative multipliers give, lowered to cover the rounding of its terms."""
+    bound = 0.0
+    magnitude = 0.0
+    for column in range(len(cost)):
+        reduced_cost[column] = cost[column]
     for row in range(len(multiplier)):
         if multiplier[row] > 0:
-            bound += multiplier[row] * lp.least[row]
+            bound += multiplier[row] * lp.rhs[row]
             # No coefficient exceeds 1, so the number of columns bounds their sum.
-            row_magnitude = abs(lp.least[row]) + len(cost)
+            row_magnitude = abs(lp.rhs[row]) + len(cost)
             magnitude += multiplier[row] * row_magnitude
-            for j in range(len(cost)):
-                reduced_cost[j] -= multiplier[row] * lp.matrix[row, j]
-    for j in range(len(cost)):
-        bound += min(0.0, reduced_cost[j]) * lp.upper[j]
+            for column in range(len(cost)):
+                reduced_cost[column] -= multiplier[row] * lp.matrix[row, column]
+    for column in range(len(cost)):
+        bound += min(0.0, reduced_cost[column]) * lp.upper[column]
     return bound - ROUNDING * magnitude

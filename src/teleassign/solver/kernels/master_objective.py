@@ -1,112 +1,137 @@
-"""Lower bounds on many absences at once: from a pool of cuts, or from one set of prices."""
+"""Lower bounds on many outcomes at once: from a pool of cuts, or from one set of minute prices.
+
+This module also lists the entry points of its part, which holds the kernels for the choice among doctors.
+"""
 
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point, summing_kernel
 from teleassign.solver.kernels.bounds import ROUNDING, time_value
 from teleassign.solver.kernels.master_arrays import LinearCuts, LogicCuts, Objective, Quotas
-from teleassign.solver.kernels.repacking import Breadth, RosterArrays
+from teleassign.solver.kernels.repacking import PolishBreadth, RosterArrays
 from teleassign.solver.kernels.repair import repair
 from teleassign.solver.kernels.roster_node import bound_node
 
 
 @entry_point
-def find_strongest(
-    present: np.ndarray, constant: np.ndarray, value: np.ndarray, rating: np.ndarray, strongest: np.ndarray
+def find_strongest_cuts(
+    present: np.ndarray, constant: np.ndarray, value: np.ndarray, bound: np.ndarray, strongest: np.ndarray
 ) -> None:
-    """Raise each row's `rating` to that of the best cut, and name that in `strongest`. `value` is doctors by cuts.
+    """Raise each outcome's `bound` to that of its strongest cut, and write that cut's index to `strongest`.
 
-    A cut must be clearly better, so that no last digit decides between two.
+    `present` is outcomes by doctors, and `value` is doctors by cuts. A cut must be clearly stronger to count, so
+    that the last digit never decides between two.
     """
-    left = np.empty(len(constant))
-    for row in range(len(present)):
-        for cut in range(len(left)):
-            left[cut] = constant[cut]
+    cut_bound = np.empty(len(constant))
+    for outcome in range(len(present)):
+        for cut in range(len(cut_bound)):
+            cut_bound[cut] = constant[cut]
         for doctor in range(len(value)):
-            if present[row, doctor]:
-                for cut in range(len(left)):
-                    left[cut] -= value[doctor, cut]
-        needed = rating[row] * (1 + 1e-9)
-        for cut in range(len(left)):
-            if left[cut] > needed:
-                rating[row], strongest[row], needed = left[cut], cut, left[cut] * (1 + 1e-9)
+            if present[outcome, doctor]:
+                for cut in range(len(cut_bound)):
+                    cut_bound[cut] -= value[doctor, cut]
+        threshold = bound[outcome] * (1 + 1e-9)
+        for cut in range(len(cut_bound)):
+            if cut_bound[cut] > threshold:
+                bound[outcome] = cut_bound[cut]
+                strongest[outcome] = cut
+                threshold = cut_bound[cut] * (1 + 1e-9)
 
 
 @entry_point
-def bound_absences(
+def bound_outcomes(
     roster: RosterArrays,
     duration: np.ndarray,
     shows: np.ndarray,
-    rate: np.ndarray,
+    minute_price: np.ndarray,
     probability: np.ndarray,
     present: np.ndarray,
-    expected: np.ndarray,
+    expected_bound: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """Add to `expected` the Lagrangian bound of each row of `present`, at a `rate` by scenario and doctor.
+    """Add each outcome's Lagrangian bound to `expected_bound`.
 
-    Unlike a cut, this prices each patient anew at the cheapest doctor who is present.
+    `present` is outcomes by doctors, and `minute_price` is scenarios by doctors. Unlike a cut, this bound takes each
+    patient's price anew from the cheapest doctor who is present.
     """
-    patients, doctors = duration.shape[1], present.shape[1]
-    offer, price, earned = np.empty((doctors + 1, patients)), np.empty(patients), np.empty(doctors)
+    num_patients = duration.shape[1]
+    num_doctors = present.shape[1]
+    # What each patient costs with each doctor when minutes are paid for. The last row holds the penalties.
+    priced_cost = np.empty((num_doctors + 1, num_patients))
+    patient_price = np.empty(num_patients)
+    doctor_value = np.empty(num_doctors)
     for scenario in range(len(duration)):
         if stop[0]:
             return
-        for patient in range(patients):
-            offer[doctors, patient] = roster.cost[patient, doctors] * shows[scenario, patient]
-            for doctor in range(doctors):
+        for patient in range(num_patients):
+            priced_cost[num_doctors, patient] = roster.cost[patient, num_doctors] * shows[scenario, patient]
+            for doctor in range(num_doctors):
                 minutes = duration[scenario, patient] * roster.pace[patient, doctor]
-                offer[doctor, patient] = roster.cost[patient, doctor] + rate[scenario, doctor] * minutes
-        for doctor in range(doctors):
-            hours = roster.regular[doctor], roster.limit[doctor], roster.slope[doctor]
-            earned[doctor] = time_value(rate[scenario, doctor], *hours)
-        for row in range(len(present)):
-            expected[row] += probability[scenario] * max(0.0, _bound(offer, earned, present[row], price))
+                time_cost = minute_price[scenario, doctor] * minutes
+                priced_cost[doctor, patient] = roster.cost[patient, doctor] + time_cost
+        for doctor in range(num_doctors):
+            doctor_value[doctor] = time_value(
+                minute_price[scenario, doctor],
+                roster.regular_minutes[doctor],
+                roster.max_minutes[doctor],
+                roster.overtime_cost[doctor],
+            )
+        for outcome in range(len(present)):
+            bound = _scenario_bound(priced_cost, doctor_value, present[outcome], patient_price)
+            expected_bound[outcome] += probability[scenario] * max(0.0, bound)
 
 
 @summing_kernel
-def _bound(offer: np.ndarray, earned: np.ndarray, present: np.ndarray, price: np.ndarray) -> float:
-    paid = total_earned = 0.0
-    for patient in range(len(price)):
-        price[patient] = offer[len(present), patient]
+def _scenario_bound(
+    priced_cost: np.ndarray, doctor_value: np.ndarray, present: np.ndarray, patient_price: np.ndarray
+) -> float:
+    """Return the patients' prices less the value of the present doctors' time. `patient_price` is working space."""
+    total_price = 0.0
+    total_value = 0.0
+    for patient in range(len(patient_price)):
+        patient_price[patient] = priced_cost[len(present), patient]
     for doctor in range(len(present)):
         if present[doctor]:
-            total_earned += earned[doctor]
-            for patient in range(len(price)):
-                price[patient] = min(price[patient], offer[doctor, patient])
-    for patient in range(len(price)):
-        paid += price[patient]
-    return paid * (1 - ROUNDING) - total_earned * (1 + ROUNDING)
+            total_value += doctor_value[doctor]
+            for patient in range(len(patient_price)):
+                patient_price[patient] = min(patient_price[patient], priced_cost[doctor, patient])
+    for patient in range(len(patient_price)):
+        total_price += patient_price[patient]
+    return total_price * (1 - ROUNDING) - total_value * (1 + ROUNDING)
 
 
 def examples() -> Examples:
-    """The kernels that work on many rosters or absences at once."""
-    table, row, flags = np.zeros((1, 1)), np.zeros(1), np.zeros((0, 1), bool)
-    nothing, pairs, places = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int16)
-    roster = RosterArrays(table, table, pairs, row, row, row)
+    """Return the part's entry points, each with arguments of the types for which it is compiled."""
+    floats = np.zeros(1)
+    float_table = np.zeros((1, 1))
+    ints = np.zeros(0, np.int64)
+    int_table = np.zeros((0, 0), np.int64)
+    short_table = np.zeros((0, 0), np.int16)
+    flags = np.zeros(0, bool)
+    flag_table = np.zeros((0, 1), bool)
     stop = np.zeros(1, np.uint8)
-    never = np.zeros(0, bool)
-    linear = LinearCuts(nothing, never, nothing, nothing, row[:0], table, np.zeros((0, 0), np.uint16))
-    logic = LogicCuts(nothing, never, row[:0], places, places)
+    roster = RosterArrays(float_table, float_table, int_table, floats, floats, floats)
+    linear = LinearCuts(ints, flags, ints, ints, floats[:0], float_table, np.zeros((0, 0), np.uint16))
+    logic = LogicCuts(ints, flags, floats[:0], short_table, short_table)
     quotas = Quotas(np.ones((1, 1), bool), np.zeros(1, np.int64), np.zeros(1, np.int64))
-    objective = Objective(row, np.zeros(3), row, 0.0)
+    objective = Objective(floats, np.zeros(3), floats, 0.0)
     return {
-        find_strongest: (flags, row, table, row, nothing),
-        bound_absences: (roster, table[:0], flags, table, row, flags, row, stop),
+        find_strongest_cuts: (flag_table, floats, float_table, floats, ints),
+        bound_outcomes: (roster, float_table[:0], flag_table, float_table, floats, flag_table, floats, stop),
         repair: (
             roster,
-            table,
-            flags,
-            places,
-            row,
-            pairs,
-            Breadth(0, 0, 0),
+            float_table,
+            flag_table,
+            short_table,
+            floats,
+            int_table,
+            PolishBreadth(0, 0, 0),
             0.0,
-            nothing,
-            row,
-            places[None],
+            ints,
+            floats,
+            short_table[None],
             np.zeros(0, np.int16),
             stop,
         ),
-        bound_node: (objective, linear, logic, quotas, np.zeros(1, np.int8), 0.0, row, row),
+        bound_node: (objective, linear, logic, quotas, np.zeros(1, np.int8), 0.0, floats, floats),
     }

@@ -1,10 +1,10 @@
-"""The bound on one node of the search over rosters: the linear relaxation of the master's cuts."""
+"""The lower bound on one node of the tree over rosters: the linear relaxation of the master's cuts."""
 
 import numpy as np
 
 from teleassign.jit.compiling import entry_point, kernel, leaf_kernel
 from teleassign.solver.kernels.bounds import ROUNDING
-from teleassign.solver.kernels.completions import are_few, best_completion
+from teleassign.solver.kernels.completions import best_completion, has_few_completions
 from teleassign.solver.kernels.covering_lp import CoveringLp, solve_covering_lp
 from teleassign.solver.kernels.master_arrays import (
     IN,
@@ -31,115 +31,146 @@ def bound_node(
     share: np.ndarray,
     reduced_cost: np.ndarray,
 ) -> float:
-    """Return a lower bound on the node's rosters, which is exact if no doctor is open.
+    """Return a lower bound on the master objective of the node's rosters. It is exact if no doctor is open.
 
-    Below `cutoff`, it fills in each open doctor's `share` in the relaxation, and their `reduced_cost`.
+    If the bound is below `cutoff`, each open doctor's `share` in the LP solution and `reduced_cost` are filled in.
+    The LP has a column for each open doctor, and then one for what each stage costs above its floor.
     """
-    doctors, sets = len(state), len(quotas.fewest)
-    column = np.empty(doctors, np.int64)
-    opened, wages, log_growth, least_growth = 0, 0.0, 0.0, np.inf
-    # What the quotas leave to the open doctors.
-    open_quotas = Quotas(quotas.member, quotas.fewest.copy(), quotas.most.copy())
-    available = np.zeros(sets, np.int64)
-    for doctor in range(doctors):
+    num_doctors = len(state)
+    num_sets = len(quotas.min_count)
+    num_cuts = len(linear.constant)
+
+    # Number the open doctors' columns, and add up what the rostered doctors bring.
+    column_of = np.empty(num_doctors, np.int64)
+    num_open = 0
+    working_cost = 0.0
+    log_outcomes = 0.0
+    least_growth = np.inf
+    for doctor in range(num_doctors):
         if state[doctor] == OPEN:
-            column[doctor] = opened
-            opened += 1
+            column_of[doctor] = num_open
+            num_open += 1
             least_growth = min(least_growth, objective.log_growth[doctor])
         elif state[doctor] == IN:
-            wages += objective.wages[doctor]
-            log_growth += objective.log_growth[doctor]
-        for q in range(sets):
-            if quotas.member[q, doctor]:
-                open_quotas.fewest[q] -= state[doctor] == IN
-                open_quotas.most[q] -= state[doctor] == IN
-                available[q] += state[doctor] == OPEN
-    for q in range(sets):
-        if open_quotas.fewest[q] > available[q] or open_quotas.most[q] < 0:
-            return np.inf
-    vacancies = open_quotas.most[0]
-    sampled = log_growth + (vacancies * least_growth if vacancies else 0.0) > objective.log_most
+            working_cost += objective.working_cost[doctor]
+            log_outcomes += objective.log_growth[doctor]
+
+    open_quotas = Quotas(quotas.member, quotas.min_count.copy(), quotas.max_count.copy())
+    open_in_set = np.zeros(num_sets, np.int64)
+    if not _restrict_to_open_doctors(open_quotas, state, open_in_set):
+        return np.inf
+    vacancies = open_quotas.max_count[0]
+    if vacancies:
+        log_outcomes += vacancies * least_growth
+    all_sampled = log_outcomes > objective.log_max_outcomes
 
     floor = objective.floor.copy()
-    _apply_logic_cuts(logic, state, vacancies, sampled, floor)
+    _apply_logic_cuts(logic, state, vacancies, all_sampled, floor)
     if floor[NORMAL] + floor[SECOND] == np.inf:
         return np.inf
 
-    # The columns are the open doctors, and then what each stage costs above its floor.
-    matrix = np.zeros((len(linear.constant) + 2 * sets, opened + 2))
-    least, cost, upper = np.empty(len(matrix)), np.empty(opened + 2), np.empty(opened + 2)
-    for doctor in range(doctors):
+    # Set up the columns. A stage's upper limit grows below, to the most that any row asks of it.
+    cost = np.empty(num_open + 2)
+    upper = np.empty(num_open + 2)
+    for doctor in range(num_doctors):
         if state[doctor] == OPEN:
-            cost[column[doctor]] = objective.wages[doctor]
-            upper[column[doctor]] = 1.0
-    cost[opened] = cost[opened + 1] = 1.0
-    upper[opened] = upper[opened + 1] = 0.0
-    rows = _add_quota_rows(open_quotas, state, column, matrix, least)
-    counts, slopes = np.empty(sets, np.int64), np.empty(doctors)
-    worst_case_cuts = np.empty(len(linear.constant), np.int64)
-    listed = 0
-    for cut in range(len(linear.constant)):
-        if quotas.most[0] > linear.most_doctors[cut] or (linear.sampled[cut] and not sampled):
+            cost[column_of[doctor]] = objective.working_cost[doctor]
+            upper[column_of[doctor]] = 1.0
+    for column in range(num_open, num_open + 2):
+        cost[column] = 1.0
+        upper[column] = 0.0
+
+    # Set up the rows: two for each quota, and one for each cut that can bind in this node.
+    matrix = np.zeros((num_cuts + 2 * num_sets, num_open + 2))
+    rhs = np.empty(len(matrix))
+    num_rows = _add_quota_rows(open_quotas, state, column_of, matrix, rhs)
+    counts = np.empty(num_sets, np.int64)
+    slopes = np.empty(num_doctors)
+    worst_case_cuts = np.empty(num_cuts, np.int64)
+    num_worst_case = 0
+    for cut in range(num_cuts):
+        if quotas.max_count[0] > linear.max_doctors[cut] or (linear.sampled[cut] and not all_sampled):
             continue
-        row, stage = matrix[rows], linear.stage[cut]
-        if linear.away[cut]:
-            worst_case_cuts[listed] = cut
-            listed += 1
-            value = _linearise(linear, cut, open_quotas, available, state, column, counts, slopes, row)
+        row = matrix[num_rows]
+        stage = linear.stage[cut]
+        if linear.num_absent[cut]:
+            worst_case_cuts[num_worst_case] = cut
+            num_worst_case += 1
+            value = _linearise(linear, cut, open_quotas, open_in_set, state, column_of, counts, slopes, row)
         else:
-            value = _substitute(linear.value[cut], state, column, row)
+            value = _substitute(linear.value[cut], state, column_of, row)
         rounded_down = linear.constant[cut] * (1 - ROUNDING)
-        # By how much the cut lies above the stage's floor while no open doctor is rostered.
+        # The cut lies this far above the stage's floor while no open doctor is rostered.
         excess = rounded_down - value - floor[stage]
         if excess > 0:
-            least[rows] = _tighten_and_scale(row, excess, stage)
+            rhs[num_rows] = _tighten_and_scale(row, excess, stage)
             if stage != NEED:
-                upper[opened + stage] = max(upper[opened + stage], excess)
-            rows += 1
+                upper[num_open + stage] = max(upper[num_open + stage], excess)
+            num_rows += 1
 
-    settled = wages + floor[NORMAL] + floor[SECOND]
-    x, column_cost = np.empty(opened + 2), np.empty(opened + 2)
-    lp = CoveringLp(cost, upper, matrix[:rows], least[:rows])
-    if opened == 0:
-        for row_number in range(rows):
+    fixed_cost = working_cost + floor[NORMAL] + floor[SECOND]
+    if num_open == 0:
+        for row_number in range(num_rows):
+            # A row with neither stage's column is a staffing need that the roster misses.
             if matrix[row_number, NORMAL] + matrix[row_number, SECOND] == 0:
                 return np.inf
-        return settled + upper[NORMAL] + upper[SECOND]
-    enough = cutoff * (1 + 1e-9) - settled
-    bound = solve_covering_lp(lp, enough, x, column_cost)
-    if bound < enough and are_few(opened, vacancies):
+        return fixed_cost + upper[NORMAL] + upper[SECOND]
+
+    lp = CoveringLp(cost, upper, matrix[:num_rows], rhs[:num_rows])
+    x = np.empty(num_open + 2)
+    lp_reduced_cost = np.empty(num_open + 2)
+    lp_cutoff = cutoff * (1 + 1e-9) - fixed_cost
+    bound = solve_covering_lp(lp, lp_cutoff, x, lp_reduced_cost)
+    if bound < lp_cutoff and has_few_completions(num_open, vacancies):
         bound = best_completion(
-            lp, linear, worst_case_cuts[:listed], floor[SECOND], state, vacancies, enough, x
+            lp, linear, worst_case_cuts[:num_worst_case], floor[SECOND], state, vacancies, lp_cutoff, x
         )
-        # The reduced costs belong to the weaker bound.
-        for j in range(opened):
-            column_cost[j] = 0.0
-    for doctor in range(doctors):
+        # The reduced costs belong to the LP's weaker bound, and must not be added to this one.
+        for column in range(num_open):
+            lp_reduced_cost[column] = 0.0
+    for doctor in range(num_doctors):
         is_open = state[doctor] == OPEN
-        share[doctor] = x[column[doctor]] if is_open else state[doctor]
-        reduced_cost[doctor] = column_cost[column[doctor]] if is_open else 0.0
-    return settled + bound
+        share[doctor] = x[column_of[doctor]] if is_open else state[doctor]
+        reduced_cost[doctor] = lp_reduced_cost[column_of[doctor]] if is_open else 0.0
+    return fixed_cost + bound
+
+
+@leaf_kernel
+def _restrict_to_open_doctors(quotas: Quotas, state: np.ndarray, open_in_set: np.ndarray) -> bool:
+    """Subtract the rostered doctors from `quotas`, and count the open ones. Return whether each quota can be met."""
+    for quota in range(len(open_in_set)):
+        for doctor in range(len(state)):
+            if quotas.member[quota, doctor]:
+                quotas.min_count[quota] -= state[doctor] == IN
+                quotas.max_count[quota] -= state[doctor] == IN
+                open_in_set[quota] += state[doctor] == OPEN
+        if quotas.min_count[quota] > open_in_set[quota] or quotas.max_count[quota] < 0:
+            return False
+    return True
 
 
 @kernel
 def _apply_logic_cuts(
-    logic: LogicCuts, state: np.ndarray, vacancies: int, sampled: bool, floor: np.ndarray
+    logic: LogicCuts, state: np.ndarray, vacancies: int, all_sampled: bool, floor: np.ndarray
 ) -> None:
-    """Raise the floors by the cuts that every roster of the node meets."""
-    rostered, opened = np.empty(len(state), np.int64), np.empty(len(state), np.int64)
+    """Raise each stage's `floor` by the logic cuts that hold for every roster of the node."""
+    rostered_in_group = np.empty(len(state), np.int64)
+    open_in_group = np.empty(len(state), np.int64)
     for cut in range(len(logic.cost)):
         stage = logic.stage[cut]
-        if logic.cost[cut] <= floor[stage] or (logic.sampled[cut] and not sampled):
+        if logic.cost[cut] <= floor[stage] or (logic.sampled[cut] and not all_sampled):
             continue
         for group in range(len(state)):
-            rostered[group] = opened[group] = 0
+            rostered_in_group[group] = 0
+            open_in_group[group] = 0
         holds = True
         for doctor in range(len(state)):
             group = logic.group[cut, doctor]
             if group >= 0 and state[doctor] != OUT:
-                rostered[group] += state[doctor] == IN
-                opened[group] += state[doctor] == OPEN
-                if rostered[group] + min(opened[group], vacancies) > logic.most[cut, doctor]:
+                rostered_in_group[group] += state[doctor] == IN
+                open_in_group[group] += state[doctor] == OPEN
+                largest_count = rostered_in_group[group] + min(open_in_group[group], vacancies)
+                if largest_count > logic.max_count[cut, doctor]:
                     holds = False
                     break
         if holds:
@@ -148,32 +179,33 @@ def _apply_logic_cuts(
 
 @leaf_kernel
 def _add_quota_rows(
-    quotas: Quotas, state: np.ndarray, column: np.ndarray, matrix: np.ndarray, least: np.ndarray
+    quotas: Quotas, state: np.ndarray, column_of: np.ndarray, matrix: np.ndarray, rhs: np.ndarray
 ) -> int:
-    """Return the number of rows. With no open doctor the quotas are met already, and need none."""
+    """Write the quotas as the first rows of the LP, and return the number of rows."""
     has_open_doctors = matrix.shape[1] > 2
-    rows = 0
-    for q in range(len(quotas.fewest)):
-        for sign, count in ((1.0, quotas.fewest[q]), (-1.0, quotas.most[q])):
+    if not has_open_doctors:
+        return 0
+    num_rows = 0
+    for quota in range(len(quotas.min_count)):
+        for sign, count in ((1.0, quotas.min_count[quota]), (-1.0, quotas.max_count[quota])):
             for doctor in range(len(state)):
                 if state[doctor] == OPEN:
-                    matrix[rows, column[doctor]] = sign * quotas.member[q, doctor]
-            least[rows] = sign * count
-            if has_open_doctors:
-                rows += 1
-    return rows
+                    matrix[num_rows, column_of[doctor]] = sign * quotas.member[quota, doctor]
+            rhs[num_rows] = sign * count
+            num_rows += 1
+    return num_rows
 
 
 @leaf_kernel
-def _substitute(value: np.ndarray, state: np.ndarray, column: np.ndarray, row: np.ndarray) -> float:
-    """Write the open doctors' values to `row`, and return the sum of the rostered ones'."""
-    rostered = 0.0
+def _substitute(value: np.ndarray, state: np.ndarray, column_of: np.ndarray, row: np.ndarray) -> float:
+    """Write the open doctors' values to `row`, and return the sum of the rostered doctors' values."""
+    rostered_value = 0.0
     for doctor in range(len(state)):
         if state[doctor] == OPEN:
-            row[column[doctor]] = value[doctor]
+            row[column_of[doctor]] = value[doctor]
         elif state[doctor] == IN:
-            rostered += value[doctor]
-    return rostered
+            rostered_value += value[doctor]
+    return rostered_value
 
 
 @leaf_kernel
@@ -181,61 +213,69 @@ def _linearise(
     linear: LinearCuts,
     cut: int,
     quotas: Quotas,
-    available: np.ndarray,
+    open_in_set: np.ndarray,
     state: np.ndarray,
-    column: np.ndarray,
+    column_of: np.ndarray,
     counts: np.ndarray,
     slopes: np.ndarray,
     row: np.ndarray,
 ) -> float:
-    """Bound the value of the doctors who stay by  constant + row·y,  and return the constant.
+    """Bound the value of the doctors whom a worst-case cut leaves by  constant + row·y,  and return the constant.
 
     With N(t) rostered doctors worth over t, that value is the integral of (N(t) − Γ)⁺. The node confines each N(t)
-    to an interval, on which this convex function lies below its chord.
+    to an interval, on which this convex function lies below its chord. `counts` and `slopes` are working space.
     """
-    value, order, away = linear.value[cut], linear.order[cut], linear.away[cut]
-    constant, rostered, opened = 0.0, 0, 0
-    fewest = most = 0
-    for q in range(len(counts)):
-        counts[q] = 0
+    value = linear.value[cut]
+    order = linear.order[cut]
+    num_absent = linear.num_absent[cut]
+    constant = 0.0
+    # Of the doctors up to `rank`, a roster has `num_rostered`, and from `min_chosen` to `max_chosen` open ones.
+    num_rostered = 0
+    num_open = 0
+    min_chosen = 0
+    max_chosen = 0
+    for quota in range(len(counts)):
+        counts[quota] = 0
     for rank in range(len(order)):
         doctor = order[rank]
         if state[doctor] == IN:
-            rostered += 1
+            num_rostered += 1
         elif state[doctor] == OPEN:
-            opened += 1
-            most = opened
-            for q in range(len(counts)):
-                counts[q] += quotas.member[q, doctor]
-                fewest = max(fewest, quotas.fewest[q] - (available[q] - counts[q]))
-                most = min(most, quotas.most[q] + opened - counts[q])
-        step = value[doctor] - (value[order[rank + 1]] if rank + 1 < len(order) else 0.0)
-        at_fewest = max(0, rostered + fewest - away)
-        slope = (max(0, rostered + most - away) - at_fewest) / (most - fewest) if most > fewest else 0.0
-        constant += step * (at_fewest - slope * fewest)
-        slopes[rank] = step * slope
-    total = 0.0
+            num_open += 1
+            max_chosen = num_open
+            for quota in range(len(counts)):
+                counts[quota] += quotas.member[quota, doctor]
+                min_chosen = max(min_chosen, quotas.min_count[quota] - (open_in_set[quota] - counts[quota]))
+                max_chosen = min(max_chosen, quotas.max_count[quota] + num_open - counts[quota])
+        next_value = value[order[rank + 1]] if rank + 1 < len(order) else 0.0
+        width = value[doctor] - next_value
+        min_present = max(0, num_rostered + min_chosen - num_absent)
+        max_present = max(0, num_rostered + max_chosen - num_absent)
+        slope = (max_present - min_present) / (max_chosen - min_chosen) if max_chosen > min_chosen else 0.0
+        constant += width * (min_present - slope * min_chosen)
+        slopes[rank] = width * slope
+    coefficient = 0.0
     for rank in range(len(order) - 1, -1, -1):
-        total += slopes[rank]
+        coefficient += slopes[rank]
         if state[order[rank]] == OPEN:
-            row[column[order[rank]]] = total
+            row[column_of[order[rank]]] = coefficient
     return constant
 
 
 @leaf_kernel
 def _tighten_and_scale(row: np.ndarray, excess: float, stage: int) -> float:
-    """Make  row·y + stage's cost ≥ excess  a row whose largest coefficient is 1, and return its right side.
+    """Make  row·y + the stage's cost ≥ excess  a row whose largest coefficient is 1, and return its right side.
 
-    A doctor who is worth more than `excess` meets the row alone, so their coefficient can be cut off there.
+    A doctor who is worth more than `excess` meets the row alone, so their coefficient can be capped there.
     """
-    opened = len(row) - 2
+    num_open = len(row) - 2
     largest = 1e-300 if stage == NEED else 1.0
-    for j in range(opened):
-        row[j] = min(row[j], excess)
-        largest = max(largest, row[j])
+    for column in range(num_open):
+        row[column] = min(row[column], excess)
+        largest = max(largest, row[column])
     scale = 1 / largest
-    for j in range(opened):
-        row[j] *= scale
-    row[opened + NORMAL] = scale * (stage == NORMAL)
-    row[opened + SECOND] = scale * (stage == SECOND)
+    for column in range(num_open):
+        row[column] *= scale
+    row[num_open + NORMAL] = scale if stage == NORMAL else 0.0
+    row[num_open + SECOND] = scale if stage == SECOND else 0.0
     return excess * scale

@@ -1,4 +1,4 @@
-"""The rosters that have one doctor fewer than a given one, one more, or one exchanged, in the order of their cuts."""
+"""The neighbourhood of a roster: the rosters with one doctor dropped, added or exchanged."""
 
 from collections.abc import Iterator
 
@@ -6,36 +6,41 @@ import numpy as np
 
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.solver.decomposed.master.relaxation import MasterRelaxation
-from teleassign.solver.decomposed.master.roster_space import RosterSpace
+from teleassign.solver.decomposed.master.roster_space import MASTER, RosterSpace
 from teleassign.solver.decomposed.teams import Team
-from teleassign.solver.kernels.master_arrays import NEED, NORMAL, SECOND
-
-# So many triples of a cut, a doctor who leaves and one who joins are evaluated at once.
-_TRIPLES_AT_ONCE = 1_000_000
+from teleassign.solver.kernels.master_arrays import NEED, NORMAL, SECOND, LinearCuts
 
 
-def neighbours(space: RosterSpace, relaxation: MasterRelaxation, team: Team, below: float) -> Iterator[Team]:
-    """Those whose objective under the linear cuts lies `below` a cost, the lowest first."""
+def neighbours(space: RosterSpace, relaxation: MasterRelaxation, team: Team, cutoff: float) -> Iterator[Team]:
+    """Yield the neighbours whose master objective under the linear cuts is below `cutoff`, the least first."""
     classes = space.classes
-    groups = list(zip(classes.members, team, strict=True))
-    dearest = [group[count - 1] for group, count in groups if count]
-    leaving = np.array([NOBODY, *(doctor for doctor in dearest if doctor not in space.run.required)])
-    joining = np.array([NOBODY, *(group[count] for group, count in groups if count < len(group))])
+    leaving, joining = _movable_doctors(space, team)
     rostered = classes.includes(team)
-    parts = 1 + len(relaxation.linear.constant) * len(leaving) * len(joining) // _TRIPLES_AT_ONCE
-    objective = np.concatenate(
-        [_objectives(space, relaxation, rostered, part, joining) for part in np.array_split(leaving, parts)]
-    )
+    entries = len(relaxation.linear.constant) * len(leaving) * len(joining)
+    chunks = np.array_split(leaving, 1 + entries // MASTER.neighbour_entries_at_once)
+    objective = np.concatenate([_objectives(space, relaxation, rostered, chunk, joining) for chunk in chunks])
     # Rounding keeps the last digits, which vary with the processor, out of the order.
-    for place in np.argsort(objective.astype(np.float32), axis=None, stable=True):
-        row, column = divmod(place, len(joining))
-        if objective[row, column] >= below:
+    for flat_index in np.argsort(objective.astype(np.float32), axis=None, stable=True):
+        row, column = divmod(flat_index, len(joining))
+        if objective[row, column] >= cutoff:
             return
-        # The last entry stands for nobody.
-        changed = np.append(rostered, False)
-        changed[leaving[row]] = False
-        changed[joining[column]] = True
-        yield classes.team(np.flatnonzero(changed[:-1]))
+        # NOBODY indexes the extra entry at the end.
+        neighbour = np.append(rostered, False)
+        neighbour[leaving[row]] = False
+        neighbour[joining[column]] = True
+        yield classes.team(np.flatnonzero(neighbour[:-1]))
+
+
+def _movable_doctors(space: RosterSpace, team: Team) -> tuple[np.ndarray, np.ndarray]:
+    """Return who may leave and who may join, each after NOBODY. A team holds the cheapest doctors of each class."""
+    leaving = [NOBODY]
+    joining = [NOBODY]
+    for members, count in zip(space.classes.members, team, strict=True):
+        if count and members[count - 1] not in space.run.required:
+            leaving.append(members[count - 1])
+        if count < len(members):
+            joining.append(members[count])
+    return np.array(leaving), np.array(joining)
 
 
 def _objectives(
@@ -45,30 +50,38 @@ def _objectives(
     leaving: np.ndarray,
     joining: np.ndarray,
 ) -> Floats:
-    """Doctors who leave by doctors who join.
-
-    Under a cut, the worst case takes away the Γ most valuable doctors. So one who leaves takes no more with them
-    than the best who stayed is worth, and one who joins adds no more than the least who is still taken away.
-    """
+    """Return the neighbours' master objectives under the linear cuts, as leaving by joining doctors."""
     space.run.clock.check()
     cuts = relaxation.linear
-    rows = np.arange(len(cuts.constant))
-    falling = -np.sort(-cuts.value * rostered)
-    ranked = np.column_stack([np.full(len(rows), np.inf), falling, np.zeros(len(rows))])
-    last_away = ranked[rows, cuts.away, None]
-    first_staying = ranked[rows, cuts.away + 1, None]
-    staying = falling.sum(axis=1, where=np.arange(len(rostered)) >= cuts.away[:, None])
-    value = np.column_stack([cuts.value, np.zeros(len(rows))])
-
-    after_leaving = (cuts.constant - staying)[:, None] + np.minimum(value[:, leaving], first_staying)
-    most_added = np.where(value[:, leaving] > first_staying, first_staying, last_away)
-    level = after_leaving[:, :, None] - np.minimum(value[:, None, joining], most_added[:, :, None])
+    cut_bound = _cut_bounds(cuts, rostered, leaving, joining)
     size = np.count_nonzero(rostered) - (leaving[:, None] != NOBODY) + (joining != NOBODY)
-    level[size > cuts.most_doctors[:, None, None]] = 0.0
+    cut_bound[size > cuts.max_doctors[:, None, None]] = 0.0
 
-    wages = np.append(space.wages, 0.0)
-    objective = space.wages @ rostered - wages[leaving, None] + wages[joining]
+    working_cost = np.append(space.working_cost, 0.0)
+    objective = space.working_cost @ rostered - working_cost[leaving, None] + working_cost[joining]
     for stage in (NORMAL, SECOND):
-        objective += level[cuts.stage == stage].max(axis=0, initial=relaxation.floor[stage])
-    objective[(level[cuts.stage == NEED] > 1e-9).any(axis=0) | (size >= space.sizes.stop)] = np.inf
+        objective += cut_bound[cuts.stage == stage].max(axis=0, initial=relaxation.floor[stage])
+    misses_need = (cut_bound[cuts.stage == NEED] > 1e-9).any(axis=0)
+    objective[misses_need | (size >= space.sizes.stop)] = np.inf
     return np.asarray(objective)
+
+
+def _cut_bounds(cuts: LinearCuts, rostered: np.ndarray, leaving: np.ndarray, joining: np.ndarray) -> Floats:
+    """Return each cut's bound on each neighbour, as cuts by leaving by joining doctors.
+
+    In a worst-case cut, the Γ most valuable doctors are absent. So a doctor who leaves removes at most the value of
+    the best present doctor, and one who joins adds at most the value of the least valuable absent doctor.
+    """
+    num_cuts = len(cuts.constant)
+    rows = np.arange(num_cuts)
+    sorted_value = -np.sort(-cuts.value * rostered)
+    # The padding covers cuts with nobody absent, and cuts with everybody absent.
+    padded_value = np.column_stack([np.full(num_cuts, np.inf), sorted_value, np.zeros(num_cuts)])
+    least_absent = padded_value[rows, cuts.num_absent, None]
+    best_present = padded_value[rows, cuts.num_absent + 1, None]
+    present_value = sorted_value.sum(axis=1, where=np.arange(len(rostered)) >= cuts.num_absent[:, None])
+    value = np.column_stack([cuts.value, np.zeros(num_cuts)])
+
+    after_leaving = (cuts.constant - present_value)[:, None] + np.minimum(value[:, leaving], best_present)
+    max_added = np.where(value[:, leaving] > best_present, best_present, least_absent)
+    return np.asarray(after_leaving[:, :, None] - np.minimum(value[:, None, joining], max_added[:, :, None]))

@@ -1,7 +1,7 @@
 """The master as a MILP: a Pyomo model over who is rostered, with cuts in place of the scenario copies.
 
-It takes cuts only where all doctors form one class. They are then rostered cheapest first, so "more than n of
-these doctors" is one variable.
+It takes cuts only where all doctors are alike. They are then rostered cheapest first, so "more than n of these
+doctors" is one variable.
 """
 
 import math
@@ -13,120 +13,151 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.solver.decomposed.cuts import Choice, LinearRow, LogicRow, Row, StageName
-from teleassign.solver.decomposed.master.roster_space import GAP_SHARE, RosterSpace
+from teleassign.solver.decomposed.master.alike import are_all_alike
+from teleassign.solver.decomposed.master.roster_space import MASTER, RosterSpace, StaffingRow
 from teleassign.solver.milp.request import Request, cannot_cope
 from teleassign.solver.task import Infeasible
 from teleassign.solver.units import CostWindow
 
 
 class RosterModel:
-    """`model.normal` and `model.second` are lower bounds on the stages' weighted costs."""
+    """Builds and solves `model`, whose variables `normal` and `second` bound the stages' weighted costs.
+
+    Costs are in the unit of a `CostWindow`, so the model is built again whenever that window moves.
+    """
 
     def __init__(self, space: RosterSpace) -> None:
         self._space = space
         self._run = space.run
         self._classes = space.classes
-        self._doctors = range(len(space.wages))
+        self._doctors = range(len(space.working_cost))
         self._window = CostWindow()
         self._choice: Choice | None = None
-        self._added = 0
+        self._num_rows = 0
         self._build()
 
     def solve(self, rows: Sequence[Row]) -> Choice:
-        """Raise the run's lower bound to the dual bound, and return the best roster. `rows` only ever grows."""
-        run, window = self._run, self._window
-        moved = window.follow(run.lower_bound, run.upper_bound)
-        if self._choice is not None and not moved and self._added == len(rows):
+        """Raise the run's lower bound to the dual bound, and return the best roster. `rows` may only grow."""
+        run = self._run
+        window = self._window
+        if window.follow(run.lower_bound, run.upper_bound):
+            self._build()
+        elif self._choice is not None and self._num_rows == len(rows):
             return self._choice
         while True:
-            if moved:
-                self._build()
-            self.catch_up(rows)
-            request = Request(gap=GAP_SHARE * run.settings.gap, feasible=run.upper_bound < math.inf)
-            outcome = run.backend.solve(self.model, request, run.clock)
-            if outcome.status == "infeasible":
-                if run.upper_bound == math.inf:
-                    raise Infeasible
-                raise cannot_cope(run.backend.last, "it found no roster, although there is one")
-            run.improve(lower=(outcome.bound - 1e-9) * window.unit)
-            run.clock.check()
-            objective = (outcome.objective or 0.0) * window.unit
-            if not (moved := window.follow(run.lower_bound, run.upper_bound)):
-                chosen = [j for j in self._doctors if self.model.rostered[j].value > 0.5]
-                self._choice = Choice(self._classes.team(chosen), objective, is_best=True)
-                return self._choice
+            self.add_new_rows(rows)
+            objective = self._solve_once()
+            if not window.follow(run.lower_bound, run.upper_bound):
+                break
+            self._build()
+        roster = [doctor for doctor in self._doctors if self.model.rostered[doctor].value > 0.5]
+        self._choice = Choice(self._classes.team(roster), objective, is_best=True)
+        return self._choice
 
-    def catch_up(self, rows: Sequence[Row]) -> None:
-        for row in rows[self._added :]:
+    def add_new_rows(self, rows: Sequence[Row]) -> None:
+        """Add those of the master's `rows` that the model does not have yet."""
+        for row in rows[self._num_rows :]:
             if isinstance(row, LinearRow):
-                self._add_linear(row)
+                self._add_linear_row(row)
             else:
-                self._add_logic(row)
-        self._added = len(rows)
+                self._add_logic_row(row)
+        self._num_rows = len(rows)
 
-    def _add_linear(self, row: LinearRow) -> None:
-        space, stage, cut = self._space, row.stage, row.cut
-        room = cut.constant - space.least[stage]
-        # A value past `room` takes the cut below what the stage costs anyway, so it can be cut off there.
-        value = np.minimum(cut.value, room)
-        # The doctors are worth the same, so the worst case may as well take the first ones.
-        value[self._classes.rank < row.away] = 0.0
-        # Since the stage is never negative, any fraction of a cut holds too.
-        scale = min(space.weight[stage] / self._window.unit, CostWindow.CAP / cut.constant)
-        right = scale * cut.constant - self._weighted(scale * value)
-        self.model.rows.add(self._bound[stage] >= right - scale * room * self._unless_exact(row.sampled))
-
-    def _add_logic(self, row: LogicRow) -> None:
-        more = sum(self._more_than(most, group) for group, most in zip(row.groups, row.most, strict=True))
-        if row.cost == math.inf:
-            self.model.rows.add(more >= 1)
-        else:
-            escapes = more + self._unless_exact(row.sampled)
-            self.model.rows.add(self._bound[row.stage] >= self._scaled(row.stage, row.cost) * (1 - escapes))
+    def _solve_once(self) -> float:
+        """Solve the model as it stands, raise the run's lower bound, and return the objective."""
+        run = self._run
+        request = Request(gap=MASTER.gap_share * run.settings.gap, feasible=run.upper_bound < math.inf)
+        outcome = run.backend.solve(self.model, request, run.clock)
+        if outcome.status == "infeasible":
+            if run.upper_bound == math.inf:
+                raise Infeasible
+            raise cannot_cope(run.backend.last, "it found no roster, although there is one")
+        run.improve(lower=(outcome.bound - 1e-9) * self._window.unit)
+        run.clock.check()
+        return (outcome.objective or 0.0) * self._window.unit
 
     def _build(self) -> None:
-        run, least = self._run, self._space.least
-        self._added = 0
+        """Start a model without cuts."""
+        space = self._space
+        self._num_rows = 0
         self.model: Any = pyo.ConcreteModel("master")
         model = self.model
-        certain = set(run.required)
-        if len(self._classes.members) == 1:
-            certain.update(self._classes.members[0][: self._space.sizes.start])
-        model.rostered = pyo.Var(self._doctors, domain=pyo.Binary, bounds=lambda _, j: (int(j in certain), 1))
-        self._bound = {
-            stage: pyo.Var(bounds=(self._scaled(stage, cost), None)) for stage, cost in least.items()
+        fixed_in = set(self._run.required)
+        if are_all_alike(self._classes):
+            fixed_in.update(self._classes.members[0][: space.sizes.start])
+        model.rostered = pyo.Var(
+            self._doctors, domain=pyo.Binary, bounds=lambda _, doctor: (int(doctor in fixed_in), 1)
+        )
+        self._stage_cost = {
+            stage: pyo.Var(bounds=(self._scaled(stage, floor), None)) for stage, floor in space.floor.items()
         }
-        model.normal, model.second = self._bound["normal"], self._bound["second"]
+        model.normal = self._stage_cost["normal"]
+        model.second = self._stage_cost["second"]
         model.rows = pyo.ConstraintList()
-        model.rows.add(pyo.quicksum(model.rostered.values()) <= run.settings.roster_limit)
-        for need in (need for need in run.needs if need.count):
-            model.rows.add(self._weighted(need.doctors.astype(float)) >= need.count)
-            room = np.minimum(run.fit_rules.room * need.doctors, need.minutes)
-            if np.ptp(room[need.doctors]) > 0:
-                # Where hours differ, also ask for enough minutes, less a margin for the solver's tolerance.
-                model.rows.add(self._weighted(room * 100 / need.minutes) >= 100 * (1 - 1e-7))
+        model.rows.add(pyo.quicksum(model.rostered.values()) <= self._run.settings.roster_limit)
+        for row in space.staffing_rows:
+            self._add_staffing_row(row)
         for members in self._classes.members:
-            for cheaper, dearer in pairwise(members):
-                if cheaper not in certain:
-                    model.rows.add(model.rostered[cheaper] >= model.rostered[dearer])
-        working = self._weighted(self._window.scaled(self._space.wages))
-        model.cost = pyo.Objective(expr=working + model.normal + model.second)
+            for cheaper, costlier in pairwise(members):
+                if cheaper not in fixed_in:
+                    model.rows.add(model.rostered[cheaper] >= model.rostered[costlier])
+        working_cost = self._sum_over_roster(self._window.scaled(space.working_cost))
+        model.cost = pyo.Objective(expr=working_cost + model.normal + model.second)
+
+    def _add_staffing_row(self, row: StaffingRow) -> None:
+        if not row.in_minutes:
+            self.model.rows.add(self._sum_over_roster(row.supply) >= row.demand)
+            return
+        # A solver's tolerances are absolute, so minutes become percentages of the demand, and are capped at 100.
+        supply = np.minimum(row.supply, row.demand)
+        if np.ptp(supply[row.doctors]) > 0:
+            percentage = self._sum_over_roster(supply * 100 / row.demand)
+            self.model.rows.add(percentage >= 100 * (1 - MASTER.minutes_margin))
+
+    def _add_linear_row(self, row: LinearRow) -> None:
+        cut = row.cut
+        excess = cut.constant - self._space.floor[row.stage]
+        # A value above `excess` takes the cut below the stage's floor, so it can be capped there.
+        value = np.minimum(cut.value, excess)
+        # The doctors have equal values, so the absent ones may as well be the first.
+        value[self._classes.rank < row.num_absent] = 0.0
+        # A stage's cost is never negative, so any fraction of a cut holds too.
+        scale = min(self._space.weight[row.stage] / self._window.unit, CostWindow.CAP / cut.constant)
+        cut_bound = scale * cut.constant - self._sum_over_roster(scale * value)
+        self.model.rows.add(self._stage_cost[row.stage] >= cut_bound - scale * excess * self._is_exempt(row))
+
+    def _add_logic_row(self, row: LogicRow) -> None:
+        groups_exceeded = sum(
+            self._has_more_than(count, group) for group, count in zip(row.groups, row.max_counts, strict=True)
+        )
+        if row.cost == math.inf:
+            self.model.rows.add(groups_exceeded >= 1)
+        else:
+            escapes = groups_exceeded + self._is_exempt(row)
+            self.model.rows.add(
+                self._stage_cost[row.stage] >= self._scaled(row.stage, row.cost) * (1 - escapes)
+            )
 
     def _scaled(self, stage: StageName, cost: float) -> float:
+        """Return a stage's cost as the model counts it: weighted, and in the window's unit."""
         return float(self._window.scaled(np.array(self._space.weight[stage] * cost)))
 
-    def _unless_exact(self, sampled: bool) -> Any:
-        """A cut from the sample does not bind a roster with few outcomes. This is 1 for those, and else 0."""
-        if not sampled:
+    def _is_exempt(self, row: Row) -> Any:
+        """Return an expression that is 1 if the row is sampled and the roster's outcomes are exact, and else 0."""
+        if not row.sampled:
             return 0
-        absences, members = self._space.absences, self._classes.members[0]
+        absences = self._space.absences
         assert absences is not None
-        most_exact = int(np.searchsorted(absences.log_growth[members].cumsum(), absences.log_most, "right"))
-        return 1 - self._more_than(most_exact, members)
+        members = self._classes.members[0]
+        log_outcomes = absences.log_growth[members].cumsum()
+        max_exact_size = int(np.searchsorted(log_outcomes, absences.log_max_outcomes, "right"))
+        return 1 - self._has_more_than(max_exact_size, members)
 
-    def _more_than(self, count: int, doctors: Sequence[int]) -> Any:
-        in_order = sorted(doctors, key=lambda doctor: self._classes.rank[doctor])
-        return self.model.rostered[in_order[count]]
+    def _has_more_than(self, count: int, doctors: Sequence[int]) -> Any:
+        """Return the variable that is 1 if more than `count` of these doctors are rostered."""
+        cheapest_first = sorted(doctors, key=lambda doctor: self._classes.rank[doctor])
+        return self.model.rostered[cheapest_first[count]]
 
-    def _weighted(self, weights: np.ndarray) -> Any:
-        return pyo.quicksum(weight * self.model.rostered[j] for j, weight in enumerate(weights.tolist()))
+    def _sum_over_roster(self, weights: np.ndarray) -> Any:
+        rostered = self.model.rostered
+        return pyo.quicksum(weight * rostered[doctor] for doctor, weight in enumerate(weights.tolist()))

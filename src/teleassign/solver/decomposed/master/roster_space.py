@@ -1,32 +1,86 @@
 """What the master knows of the rosters before it has any cut."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from teleassign.problem.instance import Floats
 from teleassign.solver.decomposed.cuts import StageName
 from teleassign.solver.decomposed.outcomes import AbsenceModel
 from teleassign.solver.decomposed.teams import Classes
 from teleassign.solver.run import Run
 
-# The share of the gap that the master's own solve may use up.
-GAP_SHARE = 0.02
+
+class RosterMasterParams(NamedTuple):
+    """Tuning of the master, apart from its tree.
+
+    Attributes:
+        gap_share: The master is solved to this share of the gap that was asked for.
+        minutes_margin: A staffing row asks for this share fewer minutes than are needed, so that a solver's
+            tolerances cut off no feasible roster.
+        neighbour_entries_at_once: Neighbours are evaluated in arrays of about this many entries, to save memory.
+    """
+
+    gap_share: float = 0.02
+    minutes_margin: float = 1e-7
+    neighbour_entries_at_once: int = 1_000_000
+
+
+MASTER = RosterMasterParams()
+
+
+class StaffingRow(NamedTuple):
+    """A staffing need as a row: the rostered doctors' `supply` adds up to `demand`, in doctors or `in_minutes`.
+
+    `doctors` marks those who can meet the need.
+    """
+
+    doctors: np.ndarray
+    supply: Floats
+    demand: float
+    in_minutes: bool
 
 
 class RosterSpace:
-    """By stage, `weight` is its share of the objective and `least` what it costs anyway. `wages` are weighted."""
+    """The rosters that the master chooses from, and the parts of its objective that need no cut.
+
+    Attributes:
+        weight: By stage, its weight in the objective.
+        floor: By stage, the unweighted cost that every roster pays, with each patient's cheapest option.
+        working_cost: By doctor, weighted as in the objective.
+        min_working_cost: By roster size, the working cost of the cheapest doctors.
+        sizes: The roster sizes that are allowed.
+        staffing_rows: The rows that every roster must meet.
+    """
 
     def __init__(self, run: Run, classes: Classes, absences: AbsenceModel | None) -> None:
         self.run = run
         self.classes = classes
         self.absences = absences
-        instance, settings = run.instance, run.settings
+        instance = run.instance
+        settings = run.settings
         self.weight = {"normal": settings.normal_weight, "second": 1 - settings.normal_weight}
+        # `BoundsStore.floor` is the same cost, but is summed by scenario and so rounds differently.
         cheapest = np.where(instance.attendance > 0, instance.assignment_cost.min(axis=1), 0)
-        self.least: dict[StageName, float] = {
+        self.floor: dict[StageName, float] = {
             "normal": float(instance.attendance @ np.minimum(cheapest, run.normal_rules.penalty)),
             "second": float(instance.attendance @ np.minimum(cheapest, run.recourse_rules.penalty)),
         }
-        self.wages = settings.mix(1.0, settings.second_stage_wages) * instance.working_cost
-        fewest = run.needs[0].count if run.needs else 0
-        self.sizes = range(fewest, min(settings.roster_limit, len(self.wages)) + 1)
-        # By size: the wages of the cheapest doctors.
-        self.least_wages = np.append(0, np.sort(self.wages).cumsum())
+        self.working_cost = settings.mix(1.0, settings.second_stage_wages) * instance.working_cost
+        self.min_working_cost = np.append(0, np.sort(self.working_cost).cumsum())
+        min_size = run.needs[0].count if run.needs else 0
+        self.sizes = range(min_size, min(settings.roster_limit, len(self.working_cost)) + 1)
+        self.staffing_rows = _staffing_rows(run)
+
+
+def _staffing_rows(run: Run) -> list[StaffingRow]:
+    """Return a row for each need's count of doctors, and one for its minutes where those doctors' hours differ."""
+    rows = []
+    for need in run.needs:
+        if not need.count:
+            continue
+        rows.append(StaffingRow(need.doctors, need.doctors.astype(float), need.count, in_minutes=False))
+        minutes = run.fit_rules.room * need.doctors
+        if np.ptp(minutes[need.doctors]) > 0:
+            rows.append(StaffingRow(need.doctors, minutes, need.minutes, in_minutes=True))
+    return rows

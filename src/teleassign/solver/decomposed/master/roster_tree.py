@@ -1,244 +1,274 @@
 """The master for doctors who differ: one best-first branch-and-bound tree, kept from one set of cuts to the next."""
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.solver.decomposed.cuts import Choice
-from teleassign.solver.decomposed.master.relaxation import MasterRelaxation, Relaxed
-from teleassign.solver.decomposed.master.roster_space import GAP_SHARE, RosterSpace
+from teleassign.solver.decomposed.master.relaxation import MasterRelaxation, NodeRelaxation
+from teleassign.solver.decomposed.master.roster_space import MASTER, RosterSpace
 from teleassign.solver.decomposed.teams import Team
 from teleassign.solver.kernels.master_arrays import IN, OPEN, OUT, Quotas
 from teleassign.solver.task import Infeasible
 from teleassign.solver.units import PRECISION
 
-# After so many nodes, the best roster found is proposed without proof that it is the best: its cuts help sooner.
-_NODES_PER_CHOICE = 50
-# The search pauses after so many nodes, and whenever their number has grown by this factor again.
-_FIRST_PAUSE = 200
-_PAUSE_GROWTH = 1.5
-# A fractional solution is rounded to a roster at one node in so many.
-_NODES_PER_ROUNDING = 8
-# Beyond this many open nodes, the search goes depth first, which needs no more memory.
-_MOST_OPEN_NODES = 500_000
-_MOST_SPECIALTIES = 8
-# A branch on a specialty must close this share of the distance from the node's bound to the cutoff.
-_LEAST_RISE = 0.25
+
+class TreeParams(NamedTuple):
+    """Tuning of the branch-and-bound tree over rosters.
+
+    Attributes:
+        nodes_per_choice: After this many nodes, the best roster found is proposed without proof that it is the
+            best, since its cuts help sooner.
+        first_pause: The tree pauses for the primal heuristics after this many nodes.
+        pause_growth: It pauses again whenever the number of nodes has grown by this factor.
+        restart_growth: It restarts when the master's rows have grown by this factor, since branches that were chosen
+            on few cuts are poor.
+        nodes_per_rounding: A node's LP solution is rounded to a roster once in this many nodes.
+        integral_share: It is always rounded if every chosen doctor's LP value is above this.
+        max_open_nodes: Beyond this many open nodes, the search goes depth first, which needs no more memory.
+        max_specialties: At most this many specialties are branched on.
+        min_specialty_rise: A branch on a specialty must close this share of the distance from the node's bound to
+            the cutoff.
+    """
+
+    nodes_per_choice: int = 50
+    first_pause: int = 200
+    pause_growth: float = 1.5
+    restart_growth: float = 2
+    nodes_per_rounding: int = 8
+    integral_share: float = 0.999
+    max_open_nodes: int = 500_000
+    max_specialties: int = 8
+    min_specialty_rise: float = 0.25
+
+
+TREE = TreeParams()
 
 
 class TreeNode(NamedTuple):
     """The rosters that meet `quotas` and agree with `state`, which says of each doctor: in, out or open."""
 
     bound: float
-    # Among equal bounds, the latest node comes first.
-    age: int
+    # This falls with each new node, so that the latest comes first among equal bounds.
+    tie_break: int
     quotas: Quotas
     state: np.ndarray
 
 
-class KnownRoster(NamedTuple):
-    """A roster's objective, when the master had so many `rows`."""
+class FoundRoster(NamedTuple):
+    """A roster that the tree has found, with its objective when the master had `num_rows` rows."""
 
     objective: float
     team: Team
-    rows: int
+    num_rows: int
 
 
 class RosterTree:
-    """`nodes` counts the relaxations that have been solved."""
+    """Searches for the roster with the least master objective. `nodes` counts the relaxations solved."""
 
     def __init__(self, space: RosterSpace, relaxation: MasterRelaxation) -> None:
+        num_doctors = len(space.working_cost)
+        self.nodes = 0
         self._space = space
         self._run = space.run
         self._relaxation = relaxation
-        self._sets = np.array([np.ones(len(space.wages), bool), *_specialties(space)])
-        self._root_state = np.full(len(space.wages), OPEN, np.int8)
+        self._quota_sets = np.array([np.ones(num_doctors, bool), *_specialties(space)])
+        self._root_state = np.full(num_doctors, OPEN, np.int8)
         self._root_state[self._run.required] = IN
-        self.nodes = 0
-        self._next_pause = _FIRST_PAUSE
-        self._ages = count(0, -1)
-        self._open: list[TreeNode] = []
-        self._stack: list[TreeNode] = []
-        self._cutoff = math.inf
-        self._least_pruned = math.inf
+        self._next_pause = TREE.first_pause
         self._rows_at_restart = -1
-        self._known: list[KnownRoster] = []
-        self._seen: set[Team] = set()
+        # The open nodes are in a heap by bound. Those that it has no room for are on a stack, and go first.
+        self._heap: list[TreeNode] = []
+        self._stack: list[TreeNode] = []
+        self._tie_breaks = itertools.count(0, -1)
+        self._cutoff = math.inf
+        self._least_pruned_bound = math.inf
+        self._found_rosters: list[FoundRoster] = []
+        self._seen_teams: set[Team] = set()
         self._last_proposed: Team | None = None
 
     def solve(self) -> Choice | None:
-        """Raise the run's lower bound, and propose a roster. None is a pause, or says that the gap is closed."""
+        """Raise the run's lower bound, and propose a roster. Return None for a pause, or if the gap is closed."""
         self._cutoff = self._run.cutoff
-        # Branches that were chosen on few cuts are poor, so the tree starts anew when the cuts have doubled.
-        if self._relaxation.rows > 2 * self._rows_at_restart:
+        if self._relaxation.num_rows > TREE.restart_growth * self._rows_at_restart:
             self._restart()
         choice = self._search()
-        least = min(
-            self._best_bound(), self._best_known().objective, self._least_pruned, self._run.upper_bound
+        lower = min(
+            self._best_bound(), self._best_found().objective, self._least_pruned_bound, self._run.upper_bound
         )
-        if least == math.inf:
+        if lower == math.inf:
             raise Infeasible
-        self._run.improve(lower=least)
+        self._run.improve(lower=lower)
         self._run.clock.check()
         self._last_proposed = choice.team if choice else None
         return choice
 
     def teams_below(self, cutoff: float) -> Iterator[Team | None]:
-        """See `Master.teams_below`. The tree starts anew, since it has pruned by a lower cutoff."""
+        """See `Master.teams_below`. The tree restarts, since it has pruned by a lower cutoff."""
         self._cutoff = cutoff
-        self._known.clear()
-        self._seen.clear()
+        self._found_rosters.clear()
+        self._seen_teams.clear()
         self._restart()
         while self._best_bound() < cutoff:
-            self._expand(self._stack.pop() if self._stack else heapq.heappop(self._open))
+            self._expand_next_node()
             yield None
-            while self._known:
-                yield heapq.heappop(self._known).team
+            while self._found_rosters:
+                yield heapq.heappop(self._found_rosters).team
 
     def _search(self) -> Choice | None:
         run = self._run
-        first_node = self.nodes
+        nodes_before = self.nodes
+        relative_gap = max(MASTER.gap_share * run.settings.gap, PRECISION / 100)
         while run.clock.remaining > 0:
-            best = self._best_known()
+            best = self._best_found()
             bound = self._best_bound()
             if min(bound, best.objective) >= self._cutoff:
                 return None
-            if best.objective <= bound * (1 + max(GAP_SHARE * run.settings.gap, PRECISION / 100)):
+            if best.objective <= bound * (1 + relative_gap):
                 return Choice(best.team, best.objective, is_best=True)
             is_new = best.objective < self._cutoff and best.team != self._last_proposed
-            if is_new and self.nodes - first_node >= _NODES_PER_CHOICE:
+            if is_new and self.nodes - nodes_before >= TREE.nodes_per_choice:
                 return Choice(best.team, best.objective, is_best=False)
             if self.nodes >= self._next_pause:
-                self._next_pause = int(_PAUSE_GROWTH * self.nodes)
+                self._next_pause = int(TREE.pause_growth * self.nodes)
                 return None
-            self._expand(self._stack.pop() if self._stack else heapq.heappop(self._open))
+            self._expand_next_node()
         return None
 
     def _restart(self) -> None:
-        """Each size of roster has a root."""
-        self._rows_at_restart = self._relaxation.rows
-        self._open.clear()
+        """Replace the open nodes by one root for each roster size."""
+        self._rows_at_restart = self._relaxation.num_rows
+        self._heap.clear()
         self._stack.clear()
+        num_sets = len(self._quota_sets)
         for size in self._space.sizes:
-            fewest = np.zeros(len(self._sets), np.int64)
-            fewest[0] = size
-            quotas = Quotas(self._sets, fewest, np.full(len(self._sets), size))
-            self._push(float(self._space.least_wages[size]), quotas, self._root_state)
+            min_count = np.zeros(num_sets, np.int64)
+            min_count[0] = size
+            quotas = Quotas(self._quota_sets, min_count, np.full(num_sets, size))
+            self._push(float(self._space.min_working_cost[size]), quotas, self._root_state)
 
-    def _expand(self, node: TreeNode) -> None:
+    def _expand_next_node(self) -> None:
+        node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
         relaxed = self._relax(node.quotas, node.state)
         bound = max(node.bound, relaxed.bound)
-        if self._prunes(bound):
+        if self._prune(bound):
             return
         if node.state is self._root_state and self._branch_on_specialties(bound, node.quotas, relaxed):
             return
-        state = self._fixed_by_reduced_cost(node.state, relaxed)
-        size = node.quotas.most[0]
-        rostered = np.count_nonzero(state == IN)
-        possible = np.count_nonzero(state != OUT)
-        if not rostered <= size <= possible:
+        state = self._fix_by_reduced_cost(node.state, relaxed)
+        size = node.quotas.max_count[0]
+        num_rostered = np.count_nonzero(state == IN)
+        num_possible = np.count_nonzero(state != OUT)
+        if not num_rostered <= size <= num_possible:
             return
-        # The rostered doctors come first, and then the open ones, by their share and how firmly they hold it.
-        by_share = np.lexsort((relaxed.reduced_cost, -relaxed.share.round(6), state != IN, state == OUT))
-        is_leaf = size in (rostered, possible)
-        is_whole = is_leaf or relaxed.share[by_share[size - 1]] > 0.999
-        if is_whole or self.nodes % _NODES_PER_ROUNDING == 0:
-            team = self._space.classes.team(by_share[:size])
-            if team not in self._seen:
-                self._seen.add(team)
-                self._add_known(team)
+        # The rostered doctors come first, and then the open ones, by falling LP value and rising reduced cost.
+        ranking = np.lexsort((relaxed.reduced_cost, -relaxed.share.round(6), state != IN, state == OUT))
+        is_leaf = size in (num_rostered, num_possible)
+        is_integral = is_leaf or relaxed.share[ranking[size - 1]] > TREE.integral_share
+        if is_integral or self.nodes % TREE.nodes_per_rounding == 0:
+            team = self._space.classes.team(ranking[:size])
+            if team not in self._seen_teams:
+                self._seen_teams.add(team)
+                self._add_found(team)
         if not is_leaf:
-            self._branch_on_doctor(bound, node.quotas, state, by_share[rostered])
+            self._branch_on_doctor(bound, node.quotas, state, ranking[num_rostered])
 
-    def _branch_on_specialties(self, bound: float, quotas: Quotas, relaxed: Relaxed) -> bool:
-        """Split off the rosters with too few doctors of a specialty, where that lifts their bound well.
+    def _branch_on_specialties(self, bound: float, quotas: Quotas, relaxed: NodeRelaxation) -> bool:
+        """Split off the rosters with few doctors of a specialty where that lifts their bound well. Return if it did.
 
         The worst case can take Γ doctors from any specialty, but the relaxation sees that only where it knows
         that the specialty has so many.
         """
-        enough = bound + _LEAST_RISE * (self._cutoff - bound)
-        counts = np.ceil(self._sets @ relaxed.share - 1e-6).astype(int)
-        rest = quotas._replace(fewest=quotas.fewest.copy())
-        for specialty in range(1, len(counts)):
-            start = min(counts[specialty], quotas.most[specialty] - 1)
-            for most in range(start, quotas.fewest[specialty] - 1, -1):
-                few = Quotas(self._sets, rest.fewest.copy(), rest.most.copy())
-                few.most[specialty] = most
-                few_bound = self._relax(few, self._root_state).bound
-                if few_bound >= enough:
-                    self._push(few_bound, few, self._root_state)
-                    rest.fewest[specialty] = most + 1
+        required_bound = bound + TREE.min_specialty_rise * (self._cutoff - bound)
+        lp_counts = np.ceil(self._quota_sets @ relaxed.share - 1e-6).astype(int)
+        remainder = quotas._replace(min_count=quotas.min_count.copy())
+        for specialty in range(1, len(lp_counts)):
+            first_count = min(lp_counts[specialty], quotas.max_count[specialty] - 1)
+            for count in range(first_count, quotas.min_count[specialty] - 1, -1):
+                child = Quotas(self._quota_sets, remainder.min_count.copy(), remainder.max_count.copy())
+                child.max_count[specialty] = count
+                child_bound = self._relax(child, self._root_state).bound
+                if child_bound >= required_bound:
+                    self._push(child_bound, child, self._root_state)
+                    remainder.min_count[specialty] = count + 1
                     break
-        if np.array_equal(rest.fewest, quotas.fewest):
+        if np.array_equal(remainder.min_count, quotas.min_count):
             return False
-        self._push(bound, rest, self._root_state)
+        self._push(bound, remainder, self._root_state)
         return True
 
-    def _fixed_by_reduced_cost(self, state: np.ndarray, relaxed: Relaxed) -> np.ndarray:
+    def _fix_by_reduced_cost(self, state: np.ndarray, relaxed: NodeRelaxation) -> np.ndarray:
+        """Return `state` with each doctor fixed whose change would lift the bound to the cutoff."""
         bound_if_changed = relaxed.bound + np.abs(relaxed.reduced_cost)
         fixed = bound_if_changed >= self._cutoff
         if not fixed.any():
             return state
-        self._least_pruned = min(self._least_pruned, bound_if_changed[fixed].min())
+        self._least_pruned_bound = min(self._least_pruned_bound, bound_if_changed[fixed].min())
         state = state.copy()
         state[fixed] = np.where(relaxed.reduced_cost[fixed] < 0, IN, OUT)
         return state
 
     def _branch_on_doctor(self, bound: float, quotas: Quotas, state: np.ndarray, doctor: int) -> None:
-        """A team takes the cheapest of each class, so a decision on one doctor settles the cheaper or the dearer."""
+        """Add a child without the doctor and one with them.
+
+        A team takes the cheapest of each class, so the costlier members leave with the doctor and the cheaper join.
+        """
         classes = self._space.classes
         members = classes.members[classes.of_doctor[doctor]]
         rank = classes.rank[doctor]
-        for decision, opposite, settled in ((OUT, IN, members[rank:]), (IN, OUT, members[: rank + 1])):
-            if all(state[member] != opposite for member in settled):
+        for decision, opposite, fixed in ((OUT, IN, members[rank:]), (IN, OUT, members[: rank + 1])):
+            if all(state[member] != opposite for member in fixed):
                 child = state.copy()
-                for member in settled:
+                for member in fixed:
                     child[member] = decision
                 self._push(bound, quotas, child)
 
-    def _relax(self, quotas: Quotas, state: np.ndarray) -> Relaxed:
+    def _relax(self, quotas: Quotas, state: np.ndarray) -> NodeRelaxation:
         self.nodes += 1
         return self._relaxation.solve(state, quotas, self._cutoff)
 
     def _push(self, bound: float, quotas: Quotas, state: np.ndarray) -> None:
-        node = TreeNode(bound, next(self._ages), quotas, state)
-        if len(self._open) < _MOST_OPEN_NODES:
-            heapq.heappush(self._open, node)
+        node = TreeNode(bound, next(self._tie_breaks), quotas, state)
+        if len(self._heap) < TREE.max_open_nodes:
+            heapq.heappush(self._heap, node)
         else:
             self._stack.append(node)
 
-    def _prunes(self, bound: float) -> bool:
+    def _prune(self, bound: float) -> bool:
+        """Return whether a bound reaches the cutoff. If so it is recorded, since it limits the run's lower bound."""
         if bound < self._cutoff:
             return False
-        self._least_pruned = min(self._least_pruned, bound)
+        self._least_pruned_bound = min(self._least_pruned_bound, bound)
         return True
 
     def _best_bound(self) -> float:
-        bound = self._open[0].bound if self._open else math.inf
+        bound = self._heap[0].bound if self._heap else math.inf
         for node in self._stack:
             bound = min(bound, node.bound)
         return bound
 
-    def _add_known(self, team: Team) -> None:
+    def _add_found(self, team: Team) -> None:
         objective = self._relaxation.objective(team)
-        if not self._prunes(objective):
-            heapq.heappush(self._known, KnownRoster(objective, team, self._relaxation.rows))
+        if not self._prune(objective):
+            heapq.heappush(self._found_rosters, FoundRoster(objective, team, self._relaxation.num_rows))
 
-    def _best_known(self) -> KnownRoster:
-        """Objectives only rise with new rows, so a stale one is brought up to date when it comes first."""
-        while self._known and self._known[0].rows < self._relaxation.rows:
-            self._add_known(heapq.heappop(self._known).team)
-        return self._known[0] if self._known else KnownRoster(math.inf, (), 0)
+    def _best_found(self) -> FoundRoster:
+        """Return the found roster with the least objective, which is infinite if there is none."""
+        rosters = self._found_rosters
+        # New rows only raise objectives, so a stale entry needs updating only when it reaches the top.
+        while rosters and rosters[0].num_rows < self._relaxation.num_rows:
+            self._add_found(heapq.heappop(rosters).team)
+        return rosters[0] if rosters else FoundRoster(math.inf, (), 0)
 
 
 def _specialties(space: RosterSpace) -> list[np.ndarray]:
-    """The sets of doctors to whom the most patients are confined. Only a worst case cares how many each has."""
+    """Return the sets of doctors to whom the most patients are confined. They matter only to a worst case."""
     allowed = space.run.instance.allowed
     if space.absences is not None or not space.weight["second"] or allowed.all():
         return []
-    sets, patients = np.unique(allowed[~allowed.all(axis=1)], axis=0, return_counts=True)
-    return list(sets[np.argsort(-patients, stable=True)[:_MOST_SPECIALTIES]])
+    sets, num_patients = np.unique(allowed[~allowed.all(axis=1)], axis=0, return_counts=True)
+    return list(sets[np.argsort(-num_patients, stable=True)[: TREE.max_specialties]])

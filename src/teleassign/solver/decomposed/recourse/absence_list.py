@@ -1,4 +1,4 @@
-"""Upper bounds on all the absences from one roster, tightened from the top."""
+"""Upper bounds on all the absences from one roster, tightened from the highest down."""
 
 import heapq
 from itertools import islice
@@ -11,10 +11,10 @@ from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.teams import Classes, Team
 
 
-class Listed(NamedTuple):
-    """An entry of a heap: minus the absence's upper bound when it was last looked at, and its first bound."""
+class ListedAbsence(NamedTuple):
+    """An absence with bounds of its own. `heap_key` is minus its upper bound when that was last read."""
 
-    key: float
+    heap_key: float
     present: Team
     first_bound: float
     absent: AbsentDoctors
@@ -26,48 +26,63 @@ class Listed(NamedTuple):
 
 
 class AbsenceList:
-    """Absences are listed lazily, in falling order of their first bounds. A listed one may get its own packing."""
+    """Lists absences lazily, in falling order of their first bounds. A listed one can get a packing of its own."""
 
     def __init__(
-        self, store: BoundsStore[StageBounds], classes: Classes, team: Team, first: FirstBounds
+        self, store: BoundsStore[StageBounds], classes: Classes, team: Team, first_bounds: FirstBounds
     ) -> None:
-        self._store, self._classes, self._team, self.first = store, classes, team, first
-        self._listed: list[Listed] = []
-        self._unlisted = first.costliest_first()
-        self._next: tuple[float, AbsentDoctors] | None = next(self._unlisted)
+        self.first_bounds = first_bounds
+        self._store = store
+        self._classes = classes
+        self._team = team
+        self._listed: list[ListedAbsence] = []
+        self._unlisted = first_bounds.costliest_first()
+        self._next_unlisted: tuple[float, AbsentDoctors] | None = next(self._unlisted)
 
     def __len__(self) -> int:
+        """Return the number of absences listed so far."""
         return len(self._listed)
 
-    def highest(self) -> Listed:
-        """The absence with the highest upper bound. Bounds only fall, so stale entries are fixed on top."""
+    def highest(self) -> ListedAbsence:
+        """Return the absence with the highest upper bound, and list as many as that takes."""
+        if not self._listed:
+            self._list_next()
         while True:
-            if self._listed:
-                top = self._listed[0]
-                if top.upper < -top.key:
-                    heapq.heapreplace(self._listed, top._replace(key=-top.upper))
-                    continue
-                # Nothing costs more than seeing nobody, so at the ceiling the unlisted cannot be higher.
-                if self._next is None or top.upper >= min(self._next[0], self._store.ceiling):
-                    return top
-            assert self._next is not None
-            cost, absent = self._next
-            present = self._classes.without(self._team, absent)
-            bounds = self._store.of(self._classes.doctors(present))
-            heapq.heappush(self._listed, Listed(-cost, present, cost, absent, bounds))
-            self._next = next(self._unlisted, None)
+            top = self._listed[0]
+            upper = top.upper
+            if upper < -top.heap_key:
+                # Upper bounds only fall, so a stale entry needs updating only when it reaches the top.
+                heapq.heapreplace(self._listed, top._replace(heap_key=-upper))
+                continue
+            if self._next_unlisted is None:
+                return top
+            unlisted_bound, _ = self._next_unlisted
+            # No absence costs more than the ceiling, at which nobody is served.
+            if upper >= min(unlisted_bound, self._store.ceiling):
+                return top
+            self._list_next()
 
     def costliest(self, count: int) -> list[Team]:
-        """The teams that are left by the `count` absences with the highest first bounds."""
-        absences = islice(self.first.costliest_first(), count)
+        """Return the teams that are left by the `count` absences with the highest first bounds."""
+        absences = islice(self.first_bounds.costliest_first(), count)
         return [self._classes.without(self._team, absent) for _, absent in absences]
 
     def highest_recourse(self) -> Recourse:
+        """Return the absence with the highest upper bound, and the assignment behind that bound."""
         top = self.highest()
-        if (upper := top.upper) < top.bounds.upper:
-            return Recourse(top.absent, self.first.assignment(top.absent))
+        upper = top.upper
+        if upper < top.bounds.upper:
+            return Recourse(top.absent, self.first_bounds.assignment(top.absent))
         assignment = top.bounds.assignment(self._classes.doctors(top.present))
-        # `assignment` may finish a packing that the clock cut short, so another absence may now be highest.
+        # `assignment` may finish a packing that the clock cut short, so another absence may now be the highest.
         if top.upper < upper:
             return self.highest_recourse()
         return Recourse(self._classes.missing(self._team, top.present), assignment)
+
+    def _list_next(self) -> None:
+        assert self._next_unlisted is not None
+        first_bound, absent = self._next_unlisted
+        present = self._classes.without(self._team, absent)
+        bounds = self._store.of(self._classes.doctors(present))
+        heapq.heappush(self._listed, ListedAbsence(-first_bound, present, first_bound, absent, bounds))
+        self._next_unlisted = next(self._unlisted, None)

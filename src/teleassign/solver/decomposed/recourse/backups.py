@@ -1,70 +1,109 @@
 """One upper bound on all absences from a roster that has time to spare, by spreading patients over backups.
 
-Everyone else keeps their doctor. An absent doctor's patient is split over those of their cheapest colleagues who are
-present, in proportion to spare minutes. Such fractions can be rounded to whole patients at no extra cost, if each
-colleague keeps room for one more consultation (Shmoys and Tardos, 1993). So their cost bounds that of an assignment.
+The present doctors keep their patients. An absent doctor's patient is split over those of their cheapest colleagues
+who are present, in proportion to spare minutes. Such fractions can be rounded to an integral assignment at no extra
+cost, if each colleague keeps room for one more consultation (Shmoys and Tardos, 1993). So their cost is a bound.
 """
 
 import numpy as np
 
 from teleassign.problem.instance import NOBODY, Assignment, Floats
+from teleassign.solver.decomposed.recourse.params import WORST_CASE
 from teleassign.solver.decomposed.recourse.repairs import roster_arrays
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.unmoved import Unmoved, loads
 
-# A patient has so many backups for each absent doctor. Few are cheaper, and many have more room.
-_BACKUPS_PER_ABSENCE = (2, 3, 5)
-
 
 def bound_by_backups(
-    store: BoundsStore[StageBounds], roster: np.ndarray, away: int, assignment: Assignment
+    store: BoundsStore[StageBounds], roster: np.ndarray, num_absent: int, assignment: Assignment
 ) -> float:
-    """`assignment` is to the whole roster, of which `away` doctors, but not all, are absent."""
-    run, arrays = store.run, roster_arrays(store, roster)
-    base = Unmoved(run.instance, run.recourse_rules, assignment)
-    spare = arrays.limit[:-1] - loads(run.instance, run.recourse_rules, assignment)[:, roster]
-    place = np.zeros(len(run.instance.doctors), np.int64)
-    place[roster] = np.arange(len(roster))
-    typical = (run.instance.probability @ run.instance.duration)[:, None] * arrays.pace[:, :-1]
-    ranked = np.argsort(arrays.cost[:, :-1] + arrays.slope[:-1] * typical, axis=1, stable=True)
-
-    def bound(backups: np.ndarray) -> float:
-        """`own` is the cost of a doctor's patients with all backups present, and `pair` what one's absence adds."""
-        own, pair = np.zeros(len(roster)), np.zeros((len(roster), len(roster)))
-        for scenario, chance in enumerate(run.instance.probability.tolist()):
-            run.clock.check()
-            seen = np.flatnonzero(assignment[scenario] != NOBODY)
-            doctor, backup = place[assignment[scenario, seen]], backups[seen]
-            cost, penalty = arrays.cost[seen[:, None], backup], arrays.cost[seen, -1:]
-            minutes = run.instance.duration[scenario, seen, None] * arrays.pace[seen[:, None], backup]
-            may = np.isfinite(cost) & (backup != doctor[:, None])
-            room = np.maximum(spare[scenario] - minutes.max(where=may, initial=0), 0)
-
-            share = room[backup] * may
-            share /= np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
-            # The shares of absent backups go to the others, which multiplies theirs by `growth` at most.
-            left = share.sum(axis=1) - _largest(share, away - 1)
-            share *= (covered := left > 1e-6)[:, None]
-            growth, pairs = (
-                1 / np.where(covered, left, 1)[:, None],
-                (doctor[:, None] * len(roster) + backup).ravel(),
-            )
-            offered = np.bincount(pairs, (growth * share * minutes).ravel(), pair.size).reshape(pair.shape)
-            # A backup who could be offered too much takes only this part of each offer. The rest is not seen.
-            taken = np.minimum(1, room / np.maximum(_largest(offered.T, away), 1e-100))[backup]
-            price = taken * np.minimum(cost + arrays.slope[backup] * minutes, penalty) + (1 - taken) * penalty
-            mean = np.where(covered[:, None], (share * price).sum(axis=1, keepdims=True), penalty)
-            added = share * (mean - price) * np.where(mean > price, growth, 1)
-            own += chance * np.bincount(doctor, mean[:, 0], len(own))
-            pair += chance * np.bincount(pairs, added.ravel(), pair.size).reshape(pair.shape)
-        return base.cost(()) + float(_largest(own - base.at_work[roster] + _largest(pair, away - 1), away))
-
-    return min(
-        bound(ranked[:, :count]) for count in {min(len(roster), away * n + 1) for n in _BACKUPS_PER_ABSENCE}
-    )
+    """Return the bound. `assignment` is to the whole roster, which must have more than `num_absent` doctors."""
+    backups = _Backups(store, roster, num_absent, assignment)
+    # One more is added, since a patient's own doctor is usually among their cheapest.
+    counts = {min(len(roster), num_absent * factor + 1) for factor in WORST_CASE.backups_per_absent}
+    return min(backups.bound(count) for count in counts)
 
 
-def _largest(values: np.ndarray, count: int) -> Floats:
-    """The sum of the `count` largest, along the last axis."""
+class _Backups:
+    """What the tries with different numbers of backups share. Doctors are numbered by position in the roster."""
+
+    def __init__(
+        self, store: BoundsStore[StageBounds], roster: np.ndarray, num_absent: int, assignment: Assignment
+    ) -> None:
+        run = store.run
+        arrays = roster_arrays(store, roster)
+        self._run = run
+        self._arrays = arrays
+        self._roster = roster
+        self._num_absent = num_absent
+        self._assignment = assignment
+        self._base = Unmoved(run.instance, run.recourse_rules, assignment)
+        load = loads(run.instance, run.recourse_rules, assignment)[:, roster]
+        self._spare_minutes = arrays.max_minutes[:-1] - load
+        self._position = np.zeros(len(run.instance.doctors), np.int64)
+        self._position[roster] = np.arange(len(roster))
+        mean_minutes = (run.instance.probability @ run.instance.duration)[:, None] * arrays.pace[:, :-1]
+        cost_in_overtime = arrays.cost[:, :-1] + arrays.overtime_cost[:-1] * mean_minutes
+        self._cheapest_first = np.argsort(cost_in_overtime, axis=1, stable=True)
+
+    def bound(self, num_backups: int) -> float:
+        """Return the bound if each patient's backups are their `num_backups` cheapest doctors."""
+        num_doctors = len(self._roster)
+        moved_cost = np.zeros(num_doctors)
+        pair_cost = np.zeros((num_doctors, num_doctors))
+        for scenario, probability in enumerate(self._run.instance.probability.tolist()):
+            self._run.clock.check()
+            scenario_moved_cost, scenario_pair_cost = self._scenario_costs(scenario, num_backups)
+            moved_cost += probability * scenario_moved_cost
+            pair_cost += probability * scenario_pair_cost
+        # This is the most that each doctor's absence adds, whichever colleagues are absent too.
+        loss = (
+            moved_cost - self._base.at_work[self._roster] + _sum_of_largest(pair_cost, self._num_absent - 1)
+        )
+        return self._base.cost(()) + float(_sum_of_largest(loss, self._num_absent))
+
+    def _scenario_costs(self, scenario: int, num_backups: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return what each doctor's patients cost with all their backups present, and what a backup's absence adds.
+
+        The second array is doctors by backups. The tables below are served patients by their backups.
+        """
+        arrays = self._arrays
+        num_doctors = len(self._roster)
+        served = np.flatnonzero(self._assignment[scenario] != NOBODY)
+        doctor = self._position[self._assignment[scenario, served]]
+        backup = self._cheapest_first[served, :num_backups]
+        cost = arrays.cost[served[:, None], backup]
+        penalty = arrays.cost[served, -1:]
+        minutes = self._run.instance.duration[scenario, served, None] * arrays.pace[served[:, None], backup]
+        is_eligible = np.isfinite(cost) & (backup != doctor[:, None])
+        pair_index = (doctor[:, None] * num_doctors + backup).ravel()
+
+        def sum_by_pair(table: Floats) -> np.ndarray:
+            return np.bincount(pair_index, table.ravel(), num_doctors**2).reshape(num_doctors, num_doctors)
+
+        # Each backup keeps room for the longest consultation, which the rounding may add.
+        room = np.maximum(self._spare_minutes[scenario] - minutes.max(where=is_eligible, initial=0), 0)
+        share = room[backup] * is_eligible
+        share /= np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
+
+        # The shares of absent backups go to the present ones, which multiplies theirs by at most `growth`.
+        min_present_share = share.sum(axis=1) - _sum_of_largest(share, self._num_absent - 1)
+        is_covered = (min_present_share > 1e-6)[:, None]
+        share *= is_covered
+        growth = 1 / np.where(is_covered, min_present_share[:, None], 1)
+
+        # A backup who could be offered too many minutes accepts only a part of each offer. The rest is unserved.
+        max_offered = _sum_of_largest(sum_by_pair(growth * share * minutes).T, self._num_absent)
+        accepted = np.minimum(1, room / np.maximum(max_offered, 1e-100))[backup]
+        served_cost = np.minimum(cost + arrays.overtime_cost[backup] * minutes, penalty)
+        backup_cost = accepted * served_cost + (1 - accepted) * penalty
+
+        mean_cost = np.where(is_covered, (share * backup_cost).sum(axis=1, keepdims=True), penalty)
+        added_cost = share * (mean_cost - backup_cost) * np.where(mean_cost > backup_cost, growth, 1)
+        return np.bincount(doctor, mean_cost[:, 0], num_doctors), sum_by_pair(added_cost)
+
+
+def _sum_of_largest(values: np.ndarray, count: int) -> Floats:
+    """Return the sum of the `count` largest values along the last axis."""
     return np.asarray(np.sort(values)[..., values.shape[-1] - count :].sum(axis=-1))

@@ -1,4 +1,4 @@
-"""An upper bound on each absence from a roster, before it has a packing of its own."""
+"""First bounds: an upper bound on each absence from a roster, before it has a packing of its own."""
 
 import heapq
 from collections.abc import Iterator
@@ -14,59 +14,74 @@ AbsentDoctors = tuple[int, ...]
 
 
 class FirstBounds(Protocol):
+    """Upper bounds on all absences of one size. `UnmovedAbsences` gives quick ones, and `Repairs` tighter ones."""
+
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
-        """Every absence that leaves another team, with its bound."""
+        """Yield one absence for each team that can be left, with its bound, in falling order."""
 
     def count_above(self, cost: float) -> float:
-        """A lower limit on the number of absences whose bound exceeds `cost`."""
+        """Return a lower limit on the number of absences whose bound exceeds `cost`."""
 
     def assignment(self, absent: AbsentDoctors) -> Assignment:
-        """The assignment behind that absence's bound."""
+        """Return the assignment behind that absence's bound."""
 
 
 class UnmovedAbsences:
-    """The normal case's assignment, with the absent doctors' patients left unseen."""
+    """First bounds from the normal case's assignment, with the absent doctors' patients left unserved."""
 
-    def __init__(self, unmoved: Unmoved, classes: Classes, team: Team, away: int) -> None:
-        self._unmoved, self._classes, self._team, self._away = unmoved, classes, team, away
+    def __init__(self, unmoved: Unmoved, classes: Classes, team: Team, num_absent: int) -> None:
+        self._unmoved = unmoved
+        self._classes = classes
+        self._team = team
+        self._num_absent = num_absent
         roster = np.array(classes.doctors(team), dtype=np.int64)
         self._by_loss = roster[np.argsort(-unmoved.loss[roster], stable=True)]
 
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
-        """Within a class the costliest doctors go first, so the cost is concave in the counts, and each
-        absence is one swap away from a costlier one.
+        """Search best first over the number of absent doctors in each class.
+
+        Within a class the doctors with the highest loss are absent first. So the cost is concave in those numbers,
+        and each absence is one swap away from a costlier one.
         """
         groups: list[list[int]] = [[] for _ in self._team]
         for doctor in self._by_loss.tolist():
             groups[self._classes.of_doctor[doctor]].append(doctor)
-        steps = [self._unmoved.loss[group].tolist() for group in groups]
-        first = self._classes.team(self._by_loss[: self._away])
-        queue, queued = [(0.0, first)], {first}
+        losses = [self._unmoved.loss[group].tolist() for group in groups]
+        costliest = self._classes.team(self._by_loss[: self._num_absent])
+        # The queue is ordered by how much less an absence costs than the costliest.
+        queue = [(0.0, costliest)]
+        queued = {costliest}
         while queue:
-            negated, away = heapq.heappop(queue)
+            saving, counts = heapq.heappop(queue)
             absent = tuple(
-                doctor for group, count in zip(groups, away, strict=True) for doctor in group[:count]
+                doctor for group, count in zip(groups, counts, strict=True) for doctor in group[:count]
             )
             yield self._unmoved.cost(absent), absent
-            for back in np.flatnonzero(away).tolist():
-                for gone, count in enumerate(away):
-                    if gone != back and count < self._team[gone]:
-                        swapped = list(away)
-                        swapped[back] -= 1
-                        swapped[gone] += 1
-                        if (neighbour := tuple(swapped)) not in queued:
-                            queued.add(neighbour)
-                            change = steps[gone][count] - steps[back][away[back] - 1]
-                            heapq.heappush(queue, (negated - change, neighbour))
+            for returning in np.flatnonzero(counts).tolist():
+                for leaving, count in enumerate(counts):
+                    if leaving == returning or count == self._team[leaving]:
+                        continue
+                    swapped = list(counts)
+                    swapped[returning] -= 1
+                    swapped[leaving] += 1
+                    neighbour = tuple(swapped)
+                    if neighbour not in queued:
+                        queued.add(neighbour)
+                        change = losses[leaving][count] - losses[returning][counts[returning] - 1]
+                        heapq.heappush(queue, (saving - change, neighbour))
 
     def count_above(self, cost: float) -> float:
-        """If the mildest absence among the costliest doctors exceeds it, all among them do."""
-        summed = np.append(0, np.cumsum(self._unmoved.loss[self._by_loss]))
-        mildest = self._unmoved.cost(()) + summed[self._away :] - summed[: len(summed) - self._away]
-        above = int((mildest > cost).sum())
-        return above and count_absences(
-            self._classes.team(self._by_loss[: self._away + above - 1]), self._away
+        """Count the absences among the doctors with the highest losses, as long as the mildest exceeds `cost`."""
+        num_absent = self._num_absent
+        cumulative = np.append(0, np.cumsum(self._unmoved.loss[self._by_loss]))
+        # The mildest absence among the first k doctors is that of the last ones of them.
+        mildest = (
+            self._unmoved.cost(()) + cumulative[num_absent:] - cumulative[: len(cumulative) - num_absent]
         )
+        num_above = int((mildest > cost).sum())
+        if not num_above:
+            return 0
+        return count_absences(self._classes.team(self._by_loss[: num_absent + num_above - 1]), num_absent)
 
     def assignment(self, absent: AbsentDoctors) -> Assignment:
         return without(self._unmoved.assignment, absent)

@@ -1,256 +1,304 @@
-"""The expectation over many outcomes. Until one is solved, other outcomes' cuts and a repair bound it."""
+"""The expectation over many outcomes, most of which are never relaxed or packed on their own.
+
+Such an outcome is bounded from below by other outcomes' cuts and by shared minute prices, and from above by a repair.
+A stratum is the set of outcomes with the same number of absent doctors, which are priced and repaired together.
+"""
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
 from teleassign.problem.instance import Assignment, Floats
-from teleassign.solver.decomposed.recourse.expectation import BATCHES, NEGLECTED, Expectation
-from teleassign.solver.decomposed.recourse.repairs import Repairs, lower_bounds
+from teleassign.solver.decomposed.recourse.expectation import Expectation
+from teleassign.solver.decomposed.recourse.params import EXPECTATION, JOINT_BOUNDS
+from teleassign.solver.decomposed.recourse.repairs import PolishTargets, Repairs
+from teleassign.solver.decomposed.recourse.shared_prices import bound_by_shared_prices
 from teleassign.solver.decomposed.stage.effort import EXHAUSTED, QUICK
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.kernels.master_objective import find_strongest
+from teleassign.solver.kernels.master_objective import find_strongest_cuts
 
-# The first lower bound comes from the cuts of a few outcomes, and a closer one from those of a sample.
-_FIRST_RAISED, _SAMPLE = 8, 48
-# The ways of raising the lower bound.
-_RELAXING, _COUNTING_WHOLE = range(2)
-# Of many new cuts, those are tried that are the strongest for one of so many outcomes, among so many latest used.
-_MOST_CUTS, _CUTS_FOR_PROBES = 64, 1024
-# Repairs are polished if that brings them within so many times the slack. Otherwise searches replace them anyway.
-_REACH = 3
-# Nor are they polished if they are within this share of it already.
-_GOOD_ENOUGH = 0.5
-# A number of absent doctors with less than this chance is not worth prices of its own, until it is repaired.
-_LEAST_CHANCE = 0.01
-# About how long a step takes, by level. Each later level takes four times as long again.
-_EFFORT = np.append([1.0, 1.0, 16.0], 32 * 4.0 ** np.arange(EXHAUSTED - 2))
-# A stage that has this much weight is known well enough from the proof, unless it has few pairs of outcome,
-# scenario, patient and doctor.
-_WEIGHTY, _FEW_PAIRS = 0.19, 5e6
+# The relative time of a step at each level, up to EXHAUSTED.
+_LATER_LEVELS = np.arange(1, EXHAUSTED + 2 - len(JOINT_BOUNDS.level_effort))
+_EFFORT_BY_LEVEL = np.append(
+    JOINT_BOUNDS.level_effort, JOINT_BOUNDS.level_effort[-1] * JOINT_BOUNDS.effort_growth**_LATER_LEVELS
+)
 
 
-class CrowdedExpectation(Expectation):
-    def relax(self, enough: float = math.inf) -> None:
-        self._rate()
-        if self.lower < enough:
-            self._raise_some(StageBounds.relax, _RELAXING)
+@dataclass
+class _CutProgress:
+    """The outcomes that have had one kind of cut, and the rise in the lower bound predicted for the remaining ones."""
 
-    def raise_lower(self, slack: float, wanted: float) -> bool:
-        def count_whole_patients(bounds: StageBounds) -> None:
-            while bounds.raise_lower(slack / 2):
-                pass
-            bounds.relax()
+    outcomes: list[int] = field(default_factory=list)
+    predicted_rise: float = math.inf
 
-        before = self.lower
-        self._rate()
-        if self.lower > before + min(wanted, slack / 2):
+
+class JointExpectation(Expectation):
+    """An `Expectation` in which an outcome gets `StageBounds` of its own only once a step works on it."""
+
+    def relax(self, target: float = math.inf) -> None:
+        self._apply_new_cuts()
+        if self.lower < target:
+            self._cut_more_outcomes(self._lp_cuts, StageBounds.relax)
+
+    def raise_lower(self, tolerance: float, rise_to_prune: float) -> bool:
+        """Take the cheapest step that helps: known cuts, shared prices, new LP cuts, and new Lagrangian cuts."""
+        lower_before = self.lower
+        useful_rise = min(rise_to_prune, tolerance / 2)
+        self._apply_new_cuts()
+        if self.lower > lower_before + useful_rise:
             return True
-        if not self._bounded and self._bound_likely_numbers():
-            self._likely_rise[_RELAXING] -= self.lower - before
+        if self._price_likely_strata():
+            self._lp_cuts.predicted_rise -= self.lower - lower_before
             return True
-        for way, step in ((_RELAXING, StageBounds.relax), (_COUNTING_WHOLE, count_whole_patients)):
-            # A rise that cannot rule the roster out only helps to rank it, and a sample is enough for that.
-            if self._likely_rise[way] > (
-                wanted if len(self._raised[way]) >= _SAMPLE else min(wanted, slack / 2)
-            ):
-                self._raise_some(step, way)
+        for progress, make_cut in (
+            (self._lp_cuts, StageBounds.relax),
+            (self._lagrangian_cuts, partial(_make_lagrangian_cut, tolerance=tolerance / 2)),
+        ):
+            # A rise that cannot prune the roster only helps to rank it, and a sample is enough for that.
+            has_sample = len(progress.outcomes) >= JOINT_BOUNDS.ranking_sample
+            required_rise = rise_to_prune if has_sample else useful_rise
+            if progress.predicted_rise > required_rise:
+                self._cut_more_outcomes(progress, make_cut)
                 return True
         return False
 
-    def next_level(self, slack: float) -> int | None:
-        if self._gaps().sum() <= slack:
+    def next_level(self, tolerance: float) -> int | None:
+        if self._weighted_gaps().sum() <= tolerance:
             return None
-        if self._next_repair(slack):
+        if self._stratum_to_repair(tolerance) is not None:
             return QUICK
-        batch = self._next_batch(slack)
+        batch = self._next_batch(tolerance)
         return int(self._level[batch[0]]) if batch else None
 
-    def refine(self, slack: float) -> None:
-        if away := self._next_repair(slack):
-            # Repairs need these bounds anyway, and they may show that the roster is not worth repairing.
-            if self._bounded or not self._bound_likely_numbers():
-                self._repair(away, slack)
+    def refine(self, tolerance: float) -> None:
+        num_absent = self._stratum_to_repair(tolerance)
+        if num_absent is not None:
+            # Repairs need the shared prices anyway, and those may show that the roster is not worth repairing.
+            if not self._price_likely_strata():
+                self._repair_stratum(num_absent, tolerance)
             return
-        for outcome in self._next_batch(slack):
-            bounds = self._open(outcome)
+        for outcome in self._next_batch(tolerance):
+            bounds = self._bounds_of(outcome)
             if not bounds.packed:
-                bounds.search_at_once(slack / 2)
-            elif _level_of(bounds, slack) <= self._level[outcome]:
-                # Another roster may have taken this outcome to a higher level, for which it must wait.
-                bounds.refine(slack / 2)
-            self._note(outcome)
-            self._level[outcome] = _level_of(bounds, slack)
-            if self._gaps().sum() <= slack:
+                bounds.search_at_once(tolerance / 2)
+            elif _next_level(bounds, tolerance) <= self._level[outcome]:
+                # Otherwise another roster has taken this outcome to a higher level, for which it must wait.
+                bounds.refine(tolerance / 2)
+            self._read_bounds(outcome)
+            self._level[outcome] = _next_level(bounds, tolerance)
+            if self._weighted_gaps().sum() <= tolerance:
                 break
-        self._rate()
+        self._apply_new_cuts()
 
-    def report_level(self, slack: float) -> float:
+    def max_report_level(self, tolerance: float) -> float:
         run = self._store.run
-        if 1 - run.settings.normal_weight < _WEIGHTY:
+        if 1 - run.settings.normal_weight < JOINT_BOUNDS.heavy_weight:
             return math.inf
-        return QUICK if len(self._chance) * run.instance.shows.size * sum(self._team) <= _FEW_PAIRS else -1
+        pairs = len(self._probability) * run.instance.shows.size * sum(self._team)
+        return QUICK if pairs <= JOINT_BOUNDS.max_report_pairs else -math.inf
 
-    def _open_at_first(self) -> None:
-        self._lower = np.zeros(len(self._chance))
-        # The rating of each outcome by the pool's cuts, the cut behind it, and how many of those have been tried.
-        self._rating, self._strongest, self._tried = (
-            self._lower.copy(),
-            np.full(len(self._lower), -1, np.int32),
-            0,
-        )
-        # For each way of raising the lower bound: the outcomes that have had it, and what the others would add.
-        self._raised: tuple[list[int], ...] = [], []
-        self._likely_rise = [math.inf, math.inf]
-        # By number of absent doctors.
+    def _init_bounds(self) -> None:
+        num_outcomes = len(self._probability)
+        self._lower = np.zeros(num_outcomes)
+        # By outcome: the highest bound from the pool's cuts, and the index of that cut or -1.
+        self._cut_bound = np.zeros(num_outcomes)
+        self._strongest_cut = np.full(num_outcomes, -1, np.int32)
+        self._num_cuts_seen = 0
+        self._lp_cuts = _CutProgress()
+        self._lagrangian_cuts = _CutProgress()
+        # A stratum is named by its number of absent doctors.
+        self._priced_strata: set[int] = set()
         self._repairs: dict[int, Repairs] = {}
-        self._bounded: set[int] = set()
 
     @cached_property
     def _upper(self) -> Floats:
-        return np.full(len(self._chance), self._store.ceiling)
+        return np.full(len(self._probability), self._store.ceiling)
 
     @cached_property
     def _level(self) -> np.ndarray:
-        """The level of each outcome's next step, when it was last looked at."""
-        return np.full(len(self._chance), QUICK, np.int16)
+        """The level of each outcome's next step, when that was last read."""
+        return np.full(len(self._probability), QUICK, np.int16)
 
-    def _lowers(self) -> Floats:
+    def _lower_by_outcome(self) -> Floats:
         return self._lower
 
-    def _uppers(self) -> Floats:
+    def _upper_by_outcome(self) -> Floats:
         return self._upper
 
-    def _open(self, outcome: int) -> StageBounds:
-        if outcome not in self._opened:
-            self._opened[outcome] = self._store.of(self._present(outcome))
-        return self._opened[outcome]
+    def _bounds_of(self, outcome: int) -> StageBounds:
+        if outcome not in self._bounds:
+            self._bounds[outcome] = self._store.of(self._present_doctors(outcome))
+        return self._bounds[outcome]
 
-    def _note(self, outcome: int) -> None:
-        bounds = self._opened[outcome]
+    def _read_bounds(self, outcome: int) -> None:
+        """Tighten an outcome's entries in `_lower` and `_upper` by its own bounds."""
+        bounds = self._bounds[outcome]
         self._lower[outcome] = max(self._lower[outcome], bounds.lower)
         if bounds.packed:
             self._upper[outcome] = min(self._upper[outcome], bounds.upper)
 
-    def _raise_some(self, step: Callable[[StageBounds], None], way: int) -> None:
-        """Double the outcomes that have had this step. They are spread by chance, so they predict the rest's rise."""
-        self._rate()
-        left, done = self._chance.copy(), self._raised[way]
-        left[done], self._likely_rise[way] = 0, 0.0
-        if left.any():
-            drawn = self._spread(left, max(_FIRST_RAISED, len(done)))
-            before = self._lower[drawn]
-            for outcome in drawn.tolist():
-                step(self._open(outcome))
-                self._note(outcome)
-            self._rate()
-            done += drawn.tolist()
-            left[drawn] = 0
-            self._likely_rise[way] = float(np.mean(self._lower[drawn] - before) * left.sum())
-
-    def _rate(self) -> None:
-        """Raise the lower bounds by the pool's new cuts."""
-        pool, new = self._store.cuts, np.arange(self._tried, len(self._store.cuts))
-        if not len(new):
+    def _cut_more_outcomes(self, progress: _CutProgress, make_cut: Callable[[StageBounds], None]) -> None:
+        """Double the outcomes that have had this kind of cut. They are a sample, so they predict the rest's rise."""
+        self._apply_new_cuts()
+        remaining = self._probability.copy()
+        remaining[progress.outcomes] = 0
+        progress.predicted_rise = 0.0
+        if not remaining.any():
             return
-        at_work, self._tried = self._turnouts.at_work, len(pool)
-        if len(new) > _MOST_CUTS:
-            probes, new = self._spread(self._chance, _MOST_CUTS), pool.latest_used(new, _CUTS_FOR_PROBES)
-            found = self._find(at_work[probes], new, self._rating[probes])
-            new = np.union1d(new[found[found >= 0]], new[-_MOST_CUTS // 2 :])
-        found = self._find(at_work, new, self._rating)
-        self._strongest[found >= 0] = strongest = new[found[found >= 0]]
-        pool.mark_used(strongest)
-        np.maximum(self._lower, self._rating, out=self._lower)
+        sample = self._systematic_sample(remaining, max(JOINT_BOUNDS.first_sample, len(progress.outcomes)))
+        lower_before = self._lower[sample]
+        for outcome in sample.tolist():
+            make_cut(self._bounds_of(outcome))
+            self._read_bounds(outcome)
+        self._apply_new_cuts()
+        progress.outcomes += sample.tolist()
+        remaining[sample] = 0
+        progress.predicted_rise = float(np.mean(self._lower[sample] - lower_before) * remaining.sum())
 
-    def _find(self, at_work: np.ndarray, cuts: np.ndarray, rating: Floats) -> np.ndarray:
-        """Raise `rating`. Return the place in `cuts` of the one that did so, or -1."""
-        pool, found = self._store.cuts, np.full(len(rating), -1)
-        find_strongest(at_work, pool.constant[cuts], np.array(pool.value[cuts].T, order="C"), rating, found)
-        return found
+    def _apply_new_cuts(self) -> None:
+        """Raise the outcomes' lower bounds by the cuts that the pool has gained, from this roster or any other."""
+        pool = self._store.cuts
+        cuts = np.arange(self._num_cuts_seen, len(pool))
+        if not len(cuts):
+            return
+        self._num_cuts_seen = len(pool)
+        if len(cuts) > JOINT_BOUNDS.max_new_cuts:
+            cuts = self._shortlist(cuts)
+        strongest = self._raise_by_cuts(self._cut_bound, self._outcomes.is_present, cuts)
+        was_raised = strongest >= 0
+        useful_cuts = cuts[strongest[was_raised]]
+        self._strongest_cut[was_raised] = useful_cuts
+        pool.mark_used(useful_cuts)
+        np.maximum(self._lower, self._cut_bound, out=self._lower)
 
-    def _cuts(self) -> tuple[Floats, Floats]:
-        pool, known = self._store.cuts, self._strongest >= 0
-        constants, values = np.zeros(len(known)), np.zeros(self._turnouts.at_work.shape)
-        constants[known], values[known] = (
-            pool.constant[self._strongest[known]],
-            pool.value[self._strongest[known]],
-        )
+    def _shortlist(self, cuts: np.ndarray) -> np.ndarray:
+        """Return those of many cuts that are the strongest for some probe outcome, and the most recently used."""
+        probes = self._systematic_sample(self._probability, JOINT_BOUNDS.max_new_cuts)
+        recent = self._store.cuts.most_recently_used(cuts, JOINT_BOUNDS.probed_cuts)
+        strongest = self._raise_by_cuts(self._cut_bound[probes], self._outcomes.is_present[probes], recent)
+        return np.union1d(recent[strongest[strongest >= 0]], recent[-JOINT_BOUNDS.max_new_cuts // 2 :])
+
+    def _raise_by_cuts(self, bound: Floats, is_present: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+        """Raise each outcome's `bound` in place. Return the position in `cuts` of the cut that did so, or -1."""
+        pool = self._store.cuts
+        strongest = np.full(len(bound), -1)
+        value_by_doctor = np.array(pool.value[cuts].T, order="C")
+        find_strongest_cuts(is_present, pool.constant[cuts], value_by_doctor, bound, strongest)
+        return strongest
+
+    def _cuts_by_outcome(self) -> tuple[Floats, Floats]:
+        pool = self._store.cuts
+        has_cut = self._strongest_cut >= 0
+        cuts = self._strongest_cut[has_cut]
+        constants = np.zeros(len(has_cut))
+        values = np.zeros(self._outcomes.is_present.shape)
+        constants[has_cut] = pool.constant[cuts]
+        values[has_cut] = pool.value[cuts]
         return constants, values
 
-    def _spread(self, weight: Floats, count: int) -> np.ndarray:
-        """Up to `count` outcomes, at even steps through their `weight`, from the fewest absent to the most."""
-        order = np.argsort(self._turnouts.away, stable=True)
-        reached = weight[order].cumsum()
+    def _systematic_sample(self, weight: Floats, count: int) -> np.ndarray:
+        """Return up to `count` outcomes, at even steps through their `weight`, from the fewest absent to the most."""
+        order = np.argsort(self._outcomes.num_absent, stable=True)
+        cumulative = weight[order].cumsum()
         # An irrational offset keeps the steps off the borders between outcomes, where rounding would decide.
-        steps = (np.arange(count) + 0.5**0.5) / count * reached[-1]
-        return np.unique(order[np.searchsorted(reached, steps)])
+        steps = (np.arange(count) + 0.5**0.5) / count * cumulative[-1]
+        return np.unique(order[np.searchsorted(cumulative, steps)])
 
-    def _bound_likely_numbers(self) -> bool:
-        numbers = np.flatnonzero(np.bincount(self._turnouts.away, self._chance) > _LEAST_CHANCE)
-        for away in numbers.tolist():
-            self._bound_together(away)
-        return bool(self._bounded)
+    def _price_likely_strata(self) -> bool:
+        """Bound the likely strata by shared prices, if none has them yet. Return whether this call bounded any."""
+        if self._priced_strata:
+            return False
+        stratum_probability = np.bincount(self._outcomes.num_absent, self._probability)
+        for num_absent in np.flatnonzero(stratum_probability > JOINT_BOUNDS.min_stratum_probability).tolist():
+            self._price_stratum(num_absent)
+        return bool(self._priced_strata)
 
-    def _bound_together(self, away: int) -> None:
-        """Raise the lower bounds of all outcomes with so many absent."""
-        if away not in self._bounded and any(self._team):
-            roster = np.array(self._classes.doctors(self._team))
-            rows = np.flatnonzero(self._turnouts.away == away)
-            bounds = lower_bounds(self._store, roster, self._turnouts.at_work[rows][:, roster])
-            self._lower[rows] = np.maximum(self._lower[rows], bounds)
-            self._bounded.add(away)
+    def _price_stratum(self, num_absent: int) -> None:
+        """Raise the lower bounds of a stratum's outcomes by shared minute prices, once."""
+        if num_absent in self._priced_strata or not any(self._team):
+            return
+        roster = np.array(self._classes.doctors(self._team))
+        stratum = self._stratum(num_absent)
+        bounds = bound_by_shared_prices(self._store, roster, self._outcomes.is_present[stratum][:, roster])
+        self._lower[stratum] = np.maximum(self._lower[stratum], bounds)
+        self._priced_strata.add(num_absent)
 
-    def _next_repair(self, slack: float) -> int:
-        """The number of absent doctors whose outcomes hold the largest gap before any repair; 0 if none matters."""
-        by_number = np.bincount(self._turnouts.away, self._gaps(), sum(self._team) + 1)
-        by_number[[0, -1, *self._repairs]] = 0
-        return int(by_number.argmax()) if by_number.max() > NEGLECTED * slack else 0
+    def _stratum(self, num_absent: int) -> np.ndarray:
+        return np.flatnonzero(self._outcomes.num_absent == num_absent)
 
-    def _repair(self, away: int, slack: float) -> None:
-        roster, turnouts = np.array(self._classes.doctors(self._team)), self._turnouts
-        rows = np.flatnonzero(turnouts.away == away)
-        absences = np.nonzero(~turnouts.at_work[rows][:, roster])[1].reshape(len(rows), away)
-        self._bound_together(away)
-        aims = self._lower[rows] + _GOOD_ENOUGH * slack, self._lower[rows] + _REACH * slack
-        self._repairs[away] = Repairs(self._store, roster, absences.copy(), aims)
-        self._upper[rows] = np.minimum(self._upper[rows], self._repairs[away].expected)
+    def _stratum_to_repair(self, tolerance: float) -> int | None:
+        """Return the unrepaired stratum with the largest weighted gap, or None if no such gap matters."""
+        gaps = np.bincount(self._outcomes.num_absent, self._weighted_gaps(), sum(self._team) + 1)
+        # With nobody or everybody absent, there is nothing to repair.
+        gaps[[0, -1, *self._repairs]] = 0
+        if gaps.max() > EXPECTATION.neglected_share * tolerance:
+            return int(gaps.argmax())
+        return None
 
-    def _next_batch(self, slack: float) -> list[int]:
-        """The outcomes whose gaps are largest for the effort that their next steps take, all at one level."""
-        for first_look in (True, False):
-            gaps = self._gaps()
-            worth = np.where(self._level < EXHAUSTED, gaps / _EFFORT[self._level], 0)
-            if worth.max() > 0:
-                best = np.argsort(-worth, stable=True)[: max(4, len(worth) // BATCHES)]
-                best = best[(worth[best] > 0) & (self._level[best] == self._level[best[0]])]
-                # Outcomes that together hold twice the excess are likely to be enough.
-                before = gaps[best].cumsum() - gaps[best]
-                return list(best[before <= 2 * max(0.0, gaps.sum() - slack)].tolist())
-            if first_look:
-                # An outcome that was done under a wider slack may have a step left under this one.
-                for outcome, bounds in self._opened.items():
-                    self._note(outcome)
-                    self._level[outcome] = _level_of(bounds, slack)
-        return []
+    def _repair_stratum(self, num_absent: int, tolerance: float) -> None:
+        roster = np.array(self._classes.doctors(self._team))
+        stratum = self._stratum(num_absent)
+        _, absent_positions = np.nonzero(~self._outcomes.is_present[stratum][:, roster])
+        absences = absent_positions.reshape(len(stratum), num_absent).copy()
+        self._price_stratum(num_absent)
+        targets = PolishTargets(
+            good_enough=self._lower[stratum] + JOINT_BOUNDS.good_enough_share * tolerance,
+            worthwhile=self._lower[stratum] + JOINT_BOUNDS.polish_reach * tolerance,
+        )
+        repairs = Repairs(self._store, roster, absences, targets)
+        self._repairs[num_absent] = repairs
+        self._upper[stratum] = np.minimum(self._upper[stratum], repairs.expected_cost)
+
+    def _next_batch(self, tolerance: float) -> list[int]:
+        """Return the outcomes to refine next, which is none if no step is left."""
+        batch = self._best_batch(tolerance)
+        if batch:
+            return batch
+        # An outcome that was finished under a wider tolerance may have a step left under this one.
+        for outcome, bounds in self._bounds.items():
+            self._read_bounds(outcome)
+            self._level[outcome] = _next_level(bounds, tolerance)
+        return self._best_batch(tolerance)
+
+    def _best_batch(self, tolerance: float) -> list[int]:
+        """Return the outcomes whose weighted gaps are largest for the effort of their next steps, all at one level."""
+        gaps = self._weighted_gaps()
+        priority = np.where(self._level < EXHAUSTED, gaps / _EFFORT_BY_LEVEL[self._level], 0)
+        if priority.max() <= 0:
+            return []
+        max_size = max(JOINT_BOUNDS.min_batch, len(priority) // EXPECTATION.batches)
+        batch = np.argsort(-priority, stable=True)[:max_size]
+        batch = batch[(priority[batch] > 0) & (self._level[batch] == self._level[batch[0]])]
+        preceding_gaps = gaps[batch].cumsum() - gaps[batch]
+        excess = max(0.0, gaps.sum() - tolerance)
+        return list(batch[preceding_gaps <= JOINT_BOUNDS.batch_cover * excess].tolist())
 
     def _assignments(self) -> dict[int, Assignment]:
-        packed: dict[int, Assignment] = {}
-        for away, repairs in self._repairs.items():
-            packed |= dict(
-                zip(np.flatnonzero(self._turnouts.away == away).tolist(), repairs.kept, strict=True)
-            )
-        for outcome, bounds in self._opened.items():
+        assignments: dict[int, Assignment] = {}
+        for num_absent, repairs in self._repairs.items():
+            assignments.update(zip(self._stratum(num_absent).tolist(), repairs.assignments, strict=True))
+        for outcome, bounds in self._bounds.items():
             if bounds.packed and bounds.upper <= self._upper[outcome]:
-                packed[outcome] = bounds.assignment(self._present(outcome))
-                self._note(outcome)
+                assignments[outcome] = bounds.assignment(self._present_doctors(outcome))
+                self._read_bounds(outcome)
         return {
-            outcome: found for outcome, found in packed.items() if self._upper[outcome] < self._store.ceiling
+            outcome: assignment
+            for outcome, assignment in assignments.items()
+            if self._upper[outcome] < self._store.ceiling
         }
 
 
-def _level_of(bounds: StageBounds, slack: float) -> int:
-    level = bounds.next_level(slack / 2)
+def _make_lagrangian_cut(bounds: StageBounds, tolerance: float) -> None:
+    """Give an outcome a Lagrangian cut, or an LP cut where that does not apply."""
+    while bounds.raise_lower(tolerance):
+        pass
+    bounds.relax()
+
+
+def _next_level(bounds: StageBounds, tolerance: float) -> int:
+    """Return the level of an outcome's next step. Its repair takes the place of a greedy packing."""
+    level = bounds.next_level(tolerance / 2)
     return EXHAUSTED if level is None else max(level, QUICK)

@@ -3,188 +3,205 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.problem.instance import NOBODY, Assignment, Floats
 from teleassign.solver.decomposed.recourse.first_bounds import AbsentDoctors
+from teleassign.solver.decomposed.recourse.params import REPAIRS
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.kernels.master_objective import bound_absences
-from teleassign.solver.kernels.repacking import Breadth, RosterArrays
+from teleassign.solver.kernels.repacking import RosterArrays
 from teleassign.solver.kernels.repair import repair
 
-MOST_ABSENCES = 1_000_000
-# Repairs may take this much work, which is some tens of seconds.
-_MOST_WORK = 2e9
-# Polishing gains a few percent, so it is wasted on an absence that must fall by more.
-_REACH = 1.06
-_TRIALS = 4
-# These kernels try about so many pairs in the time in which a relaxation tries one.
-_PAIRS_AT_ONCE = 10
-# An expectation polishes every outcome a little. A worst case polishes a few absences, each to spare it a search.
-_SWAPS, _CHAINS = Breadth(patients=4, hosts=1, onward=0), Breadth(patients=4, hosts=2, onward=3)
+
+class PolishTargets(NamedTuple):
+    """Two costs for each outcome: one that needs no polishing, and one that polishing must reach to be worthwhile."""
+
+    good_enough: Floats
+    worthwhile: Floats
 
 
 class Repairs:
-    """`expected` is the cost of each of `_absences`, which number the doctors by their place in `roster`."""
+    """The repairs of some absences of one size. They serve as `FirstBounds`.
+
+    `absences` has a row for each, which holds the absent doctors' positions in `roster`. An expectation passes
+    `targets`, which decide at once whether all are polished. A worst case passes none, and calls `polish` later.
+
+    Attributes:
+        expected_cost: By absence, the cost of its repair.
+        assignments: By absence, its assignment. It is empty without `targets`.
+    """
 
     def __init__(
         self,
         store: BoundsStore[StageBounds],
         roster: np.ndarray,
         absences: np.ndarray,
-        aims: tuple[Floats, Floats] | None = None,
+        targets: PolishTargets | None = None,
     ) -> None:
-        """With `aims`, `kept` holds each absence's assignment.
-
-        The first aim is a cost that needs no polishing, and the second one that makes it worthwhile. A few absences
-        decide that for all.
-        """
         self._store = store
         self._roster = roster
         self._arrays = roster_arrays(store, roster)
         self._absences = absences
-        self._breadth = _CHAINS if aims is None else _SWAPS
-        self._scenarios = len(store.cost_of_nobody)
-        self._base = _base_for(store, roster, len(roster) - absences.shape[1])
-        is_polished = aims is not None and self._is_worth_polishing(*aims)
-        # How many scenarios of each absence have been polished.
-        self._polished = np.full(len(absences), self._scenarios if is_polished else 0)
-        self.kept = self._room_for(0 if aims is None else len(absences))
-        self.expected = self._costs(absences, self._polished, np.zeros(len(absences)), self.kept)
+        self._num_scenarios = len(store.run.instance.scenarios)
+        self._base = _base_packing(store, roster, len(roster) - absences.shape[1])
+        # By absence, how many of its scenarios have been polished.
+        self._num_polished = np.zeros(len(absences), np.int64)
+        if targets is None:
+            self._breadth = REPAIRS.worst_case_breadth
+            self.assignments = self._empty_assignments(0)
+        else:
+            self._breadth = REPAIRS.outcome_breadth
+            self.assignments = self._empty_assignments(len(absences))
+            if self._is_worth_polishing(targets):
+                self._num_polished[:] = self._num_scenarios
+        self.expected_cost = np.zeros(len(absences))
+        self._repair_in_threads(absences, self._num_polished, self.expected_cost, self.assignments)
 
     @staticmethod
-    def of_all(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> "Repairs":
-        return Repairs(store, roster, np.array(list(combinations(range(len(roster)), away)), dtype=np.int64))
-
-    @staticmethod
-    def is_affordable(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> bool:
-        is_few = math.comb(len(roster), away) <= MOST_ABSENCES
-        return is_few and Repairs.work_of_all(store, roster, away) <= _MOST_WORK
-
-    @staticmethod
-    def work_of_all(store: BoundsStore[StageBounds], roster: np.ndarray, away: int) -> float:
-        return math.comb(len(roster), away) * away * store.run.instance.shows.size / _PAIRS_AT_ONCE
+    def of_all(store: BoundsStore[StageBounds], roster: np.ndarray, num_absent: int) -> "Repairs":
+        absences = np.array(list(combinations(range(len(roster)), num_absent)), dtype=np.int64)
+        return Repairs(store, roster, absences)
 
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
-        expected = self.expected
-        for row in np.argsort(-expected, stable=True):
-            yield float(expected[row]), tuple(self._roster[self._absences[row]].tolist())
+        expected_cost = self.expected_cost
+        for row in np.argsort(-expected_cost, stable=True):
+            yield float(expected_cost[row]), tuple(self._roster[self._absences[row]].tolist())
 
     def count_above(self, cost: float) -> float:
-        return int(np.count_nonzero(self.expected > cost))
+        return int(np.count_nonzero(self.expected_cost > cost))
 
     def assignment(self, absent: AbsentDoctors) -> Assignment:
-        absence, places = np.flatnonzero(np.isin(self._roster, absent))[None], self._room_for(1)
-        polished = self._polished[(self._absences == absence).all(axis=1)]
-        self._repair(absence, math.inf, polished, np.zeros(1), places, np.zeros(1, np.uint8))
-        return places[0]
+        """Repair this absence again to get its assignment. The clock does not stop that, since a result needs it."""
+        absences = np.flatnonzero(np.isin(self._roster, absent))[None]
+        num_polished = self._num_polished[(self._absences == absences).all(axis=1)]
+        assignments = self._empty_assignments(1)
+        never_stop = np.zeros(1, np.uint8)
+        self._run_kernel(absences, num_polished, np.zeros(1), assignments, math.inf, never_stop)
+        return assignments[0]
 
-    def polishable(self, target: float) -> int:
-        """How many absences polishing might bring down to `target`."""
-        return int(np.count_nonzero(self._within_reach(target)))
+    def count_polishable(self, target: float) -> int:
+        """Count the absences that polishing might bring down to `target`."""
+        return int(np.count_nonzero(self._is_polishable(target)))
 
     def polish(self, target: float) -> None:
-        """Exchanges, for the absences that they could bring down to `target`, and no further than that."""
-        rows = np.flatnonzero(self._within_reach(target))
-        costs, polished = self.expected.copy(), self._polished[rows]
-        costs[rows] = self._costs(self._absences[rows], polished, costs[rows], self._room_for(0), target)
-        self.expected, self._polished[rows] = costs, polished
+        """Polish the absences that might come down to `target`, and no further than that."""
+        rows = np.flatnonzero(self._is_polishable(target))
+        costs = self.expected_cost[rows]
+        num_polished = self._num_polished[rows]
+        self._repair_in_threads(self._absences[rows], num_polished, costs, self._empty_assignments(0), target)
+        # An unfinished `costliest_first` keeps reading the old costs.
+        self.expected_cost = self.expected_cost.copy()
+        self.expected_cost[rows] = costs
+        self._num_polished[rows] = num_polished
 
-    def _within_reach(self, target: float) -> np.ndarray:
-        return (
-            (self.expected > target) & (self.expected < _REACH * target) & (self._polished < self._scenarios)
-        )
+    def _is_polishable(self, target: float) -> np.ndarray:
+        is_within_reach = (self.expected_cost > target) & (self.expected_cost < REPAIRS.polish_reach * target)
+        return is_within_reach & (self._num_polished < self._num_scenarios)
 
-    def _is_worth_polishing(self, good_enough: Floats, within_reach: Floats) -> bool:
-        trials = slice(None, None, -(-len(self._absences) // _TRIALS))
-        absences = self._absences[trials].copy()
+    def _is_worth_polishing(self, targets: PolishTargets) -> bool:
+        """Decide by a few evenly spaced absences whether polishing is needed, and gets far enough."""
+        stride = math.ceil(len(self._absences) / REPAIRS.trial_outcomes)
+        trials = self._absences[::stride].copy()
 
-        def summed_cost(polished: int) -> float:
-            each = np.full(len(absences), polished)
-            return float(self._costs(absences, each, np.zeros(len(absences)), self._room_for(0)).sum())
+        def total_cost(num_polished: int) -> float:
+            costs = np.zeros(len(trials))
+            self._repair_in_threads(
+                trials, np.full(len(trials), num_polished), costs, self._empty_assignments(0)
+            )
+            return float(costs.sum())
 
-        return (
-            summed_cost(0) > good_enough[trials].sum()
-            and summed_cost(self._scenarios) <= within_reach[trials].sum()
-        )
+        if total_cost(0) <= targets.good_enough[::stride].sum():
+            return False
+        return bool(total_cost(self._num_scenarios) <= targets.worthwhile[::stride].sum())
 
-    def _room_for(self, assignments: int) -> np.ndarray:
-        return np.empty((assignments, *self._store.run.instance.shows.shape), np.int16)
+    def _empty_assignments(self, count: int) -> np.ndarray:
+        return np.empty((count, *self._store.run.instance.shows.shape), np.int16)
 
-    def _costs(
+    def _repair_in_threads(
         self,
         absences: np.ndarray,
-        polished: np.ndarray,
-        expected: Floats,
-        places: np.ndarray,
+        num_polished: np.ndarray,
+        costs: Floats,
+        assignments: np.ndarray,
         target: float = math.inf,
-    ) -> Floats:
+    ) -> None:
+        """Run the kernel `repair`, which updates the last three arrays, on parts of the absences."""
         run = self._store.run
 
-        def call(part: slice) -> None:
-            self._repair(absences[part], target, polished[part], expected[part], places[part], run.clock.flag)
+        def repair_part(part: slice) -> None:
+            self._run_kernel(
+                absences[part], num_polished[part], costs[part], assignments[part], target, run.clock.flag
+            )
 
-        self._store.in_threads(call, len(absences), absences.size * run.instance.shows.size // _PAIRS_AT_ONCE)
+        work = absences.size * run.instance.shows.size // REPAIRS.pairs_per_work
+        self._store.in_threads(repair_part, len(absences), work)
         run.clock.check()
-        return expected
 
-    def _repair(
+    def _run_kernel(
         self,
         absences: np.ndarray,
+        num_polished: np.ndarray,
+        costs: Floats,
+        assignments: np.ndarray,
         target: float,
-        polished: np.ndarray,
-        expected: Floats,
-        kept: np.ndarray,
         stop: np.ndarray,
     ) -> None:
-        stage, probability = self._store.stage.arrays, self._store.run.instance.probability.copy()
-        days = stage.duration, stage.shows, self._base, probability
+        stage = self._store.stage.arrays
+        # A read-only array has another type to Numba, which would compile the kernel again.
+        probability = self._store.run.instance.probability.copy()
         doctor_id = np.append(self._roster, NOBODY).astype(np.int16)
         repair(
-            self._arrays, *days, absences, self._breadth, target, polished, expected, kept, doctor_id, stop
+            self._arrays,
+            stage.duration,
+            stage.shows,
+            self._base,
+            probability,
+            absences,
+            self._breadth,
+            target,
+            num_polished,
+            costs,
+            assignments,
+            doctor_id,
+            stop,
         )
 
 
-def lower_bounds(store: BoundsStore[StageBounds], roster: np.ndarray, present: np.ndarray) -> Floats:
-    """A bound for each row of `present`, which marks as many of the roster in every row.
-
-    The prices are those of the whole roster in hours that are cut by the absent share: time is then as scarce.
-    """
-    run, stage = store.run, store.stage
-    team = stage.classes.team(roster)
-    solved = store.relaxations(team, present[0].sum() / len(roster))
-    column = np.searchsorted(np.flatnonzero(team), stage.classes.of_doctor[roster])
-    rate = np.ascontiguousarray(solved.rate[:, column])
-    days = stage.arrays.duration, stage.arrays.shows, rate, run.instance.probability.copy()
-    arrays = roster_arrays(store, roster)
-    expected = np.zeros(len(present))
-
-    def call(part: slice) -> None:
-        bound_absences(arrays, *days, np.ascontiguousarray(present[part]), expected[part], run.clock.flag)
-
-    store.in_threads(call, len(present), len(present) * run.instance.shows.size // _PAIRS_AT_ONCE)
-    run.clock.check()
-    return expected
+def work_to_repair_all(store: BoundsStore[StageBounds], roster: np.ndarray, num_absent: int) -> float:
+    """Return the work of `Repairs.of_all`, which is infinite if the absences are too many to hold."""
+    num_absences = math.comb(len(roster), num_absent)
+    if num_absences > REPAIRS.max_absences:
+        return math.inf
+    return num_absences * num_absent * store.run.instance.shows.size / REPAIRS.pairs_per_work
 
 
 def roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> RosterArrays:
-    stage, columns = store.stage.arrays, store.stage.classes.of_doctor[roster]
+    """Return the stage's arrays by doctor of the roster, in place of by class."""
+    stage = store.stage.arrays
+    columns = store.stage.classes.of_doctor[roster]
     cost = np.ascontiguousarray(stage.cost[:, [*columns, -1]])
     pace = np.zeros_like(cost)
     pace[:, :-1] = stage.pace[:, columns] if len(stage.pace) else 1.0
-    by_doctor = (np.append(values[columns], 0.0) for values in (stage.regular, stage.limit, stage.slope))
-    return RosterArrays(cost, pace, np.argsort(cost, axis=1, stable=True), *by_doctor)
+    return RosterArrays(
+        cost=cost,
+        pace=pace,
+        ranked=np.argsort(cost, axis=1, stable=True),
+        regular_minutes=np.append(stage.regular[columns], 0.0),
+        max_minutes=np.append(stage.limit[columns], 0.0),
+        overtime_cost=np.append(stage.slope[columns], 0.0),
+    )
 
 
-def _base_for(store: BoundsStore[StageBounds], roster: np.ndarray, present: int) -> Assignment:
-    """A packing in hours that are cut by the absent share: it leaves everyone room, and time as scarce as it will be.
+def _base_packing(store: BoundsStore[StageBounds], roster: np.ndarray, num_present: int) -> Assignment:
+    """Return a packing of the whole roster, which numbers the doctors by their position in it.
 
-    It numbers the doctors by their place in `roster`.
+    Their hours are cut by the absent share. That leaves every doctor room, and makes time as scarce as it will be.
     """
     bounds = store.of(roster)
-    slots = store.rounded(bounds.team, store.relaxations(bounds.team, present / len(roster)))
-    place = np.full(len(store.run.instance.doctors) + 1, NOBODY, np.int16)
-    place[roster] = np.arange(len(roster))
-    return place[bounds.for_doctors(slots, roster.tolist())]
+    slots = store.rounded(bounds.team, store.relaxations(bounds.team, num_present / len(roster)))
+    position = np.full(len(store.run.instance.doctors) + 1, NOBODY, np.int16)
+    position[roster] = np.arange(len(roster))
+    return position[bounds.for_doctors(slots, roster.tolist())]

@@ -8,8 +8,8 @@ from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 
 
-class Report(NamedTuple):
-    """The assignments to report, and their cost. `bound` and `margin` are those of a Solution."""
+class SecondStageReport(NamedTuple):
+    """The assignments to report, and their cost. `bound` and `margin` are those of a `Solution`."""
 
     recourses: tuple[Recourse, ...]
     cost: float
@@ -18,6 +18,8 @@ class Report(NamedTuple):
 
 
 class SecondStage(Protocol):
+    """Bounds on a roster's recourse cost, without weight or working cost. A tolerance is the gap that they may keep."""
+
     @property
     def lower(self) -> float: ...
 
@@ -29,30 +31,30 @@ class SecondStage(Protocol):
 
     @property
     def work_to_pack(self) -> float:
-        """Roughly the work of the step that packs all absences at once, if there is one."""
+        """The rough work of the step that packs all absences at once, or 0 if there is none."""
 
-    def relax(self, enough: float = math.inf) -> None:
-        """Find a good lower bound cheaply, with no packing. It may stop once that is `enough`."""
+    def relax(self, target: float = math.inf) -> None:
+        """Find a good lower bound cheaply, with no packing. It may stop once the bound reaches `target`."""
 
-    def raise_lower(self, slack: float, wanted: float) -> bool:
-        """Take a cheap step that may add `wanted`, or close a gap of over `slack`. False if there is none."""
+    def raise_lower(self, tolerance: float, rise_to_prune: float) -> bool:
+        """Take a cheap step on the lower bound, as `Candidate.raise_lower` does. Return whether there was one."""
 
-    def start(self, normal: StageBounds) -> None:
+    def init_upper(self, normal: StageBounds) -> None:
         """Make `upper` finite, given a feasible normal case."""
 
-    def next_level(self, slack: float) -> int | None:
-        """The effort that `refine` would spend; None once the gap is within `slack`, or cannot close."""
+    def next_level(self, tolerance: float) -> int | None:
+        """Return the level of effort that `refine` would spend, or None if the gap is met or cannot close."""
 
-    def refine(self, slack: float) -> None:
-        """Take one step towards a gap of `slack`."""
+    def refine(self, tolerance: float) -> None:
+        """Take one step towards a gap of `tolerance`."""
 
-    def report_level(self, slack: float) -> float:
-        """The most effort that a gap of `slack` is worth once the proof is done."""
+    def max_report_level(self, tolerance: float) -> float:
+        """Return the highest level of effort that this gap is worth once the proof is done."""
 
-    def refine_reported(self, slack: float, max_level: float) -> bool:
-        """Take a step that brings the absence to be reported within `slack` of its own bound. False if none is left."""
+    def refine_reported(self, tolerance: float, max_level: float) -> bool:
+        """Take a step on the gap of the absence that will be reported. Return whether there was one."""
 
     def add_cuts(self, master: Master, tolerance: float) -> bool:
-        """Cut until the master rates this stage within `tolerance` of `lower`. Return whether any cut is new."""
+        """Add cuts that bring the master within `tolerance` of `lower`. Return whether any is new."""
 
-    def report(self) -> Report: ...
+    def report(self) -> SecondStageReport: ...

@@ -1,7 +1,7 @@
 """One upper bound on all absences from a roster, however many there are.
 
 Pack one absence, and call its doctors the stand-ins. In any other absence of that size, as many stand-ins are
-at work as packed doctors are away. A group of m stand-ins can take over from m doctors: each of those gets 1/m of
+present as packed doctors are absent. A group of m stand-ins can take over from m doctors: each of those gets 1/m of
 every stand-in's regular and overtime minutes. Overtime is convex, so the shares' costs add up to at least the
 true one. What a take-over costs then depends only on one doctor and one group.
 """
@@ -23,67 +23,74 @@ from teleassign.solver.unmoved import Unmoved
 
 
 class StandIns:
-    """`packed` has the bounds of the roster without the stand-ins, who are `absent`."""
+    """The bound from one choice of `stand_ins`. `packed` has the bounds of the roster without them."""
 
-    def __init__(self, store: BoundsStore[StageBounds], roster: np.ndarray, absent: AbsentDoctors) -> None:
-        self._store, self.absent = store, absent
-        self._doctors = [doctor for doctor in roster.tolist() if doctor not in absent]
-        self.packed = store.of(self._doctors)
+    def __init__(self, store: BoundsStore[StageBounds], roster: np.ndarray, stand_ins: AbsentDoctors) -> None:
+        self._store = store
+        self._stand_ins = stand_ins
+        self._packed_doctors = [doctor for doctor in roster.tolist() if doctor not in stand_ins]
+        self.packed = store.of(self._packed_doctors)
 
     def bound(self, group_size: int) -> float:
-        """The bound on all absences. Larger groups of stand-ins give a tighter one, and take longer."""
+        """Return the bound on all absences. Larger groups of stand-ins give a tighter one, and take longer."""
         run = self._store.run
-        base = Unmoved(run.instance, run.recourse_rules, self.packed.assignment(self._doctors))
-        count = math.ceil(len(self.absent) / group_size)
-        groups = [self.absent[first::count] for first in range(count)]
-        parts = [part for group in groups for part in self._parts(group)]
-        extra = self._take_over_costs(base, parts) - base.at_work[self._doctors]
-        # Whichever doctors a part takes over from, they add no more than the dearest do.
-        dearest = {
-            part: float(np.sort(row)[-len(part) :].sum()) for part, row in zip(parts, extra, strict=True)
+        base = Unmoved(run.instance, run.recourse_rules, self.packed.assignment(self._packed_doctors))
+        num_groups = math.ceil(len(self._stand_ins) / group_size)
+        groups = [self._stand_ins[first::num_groups] for first in range(num_groups)]
+        subsets = [subset for group in groups for subset in self._subsets(group)]
+        extra_cost = self._take_over_costs(base, subsets) - base.at_work[self._packed_doctors]
+        # Whichever doctors a subset takes over from, they add no more than the costliest ones do.
+        max_extra = {
+            subset: float(np.sort(by_doctor)[-len(subset) :].sum())
+            for subset, by_doctor in zip(subsets, extra_cost, strict=True)
         }
 
         @cache
-        def least(part: AbsentDoctors) -> float:
-            """Some of a part may do better on their own: a long consultation does not fit a small share."""
-            splits = (
-                least(some) + least(tuple(doctor for doctor in part if doctor not in some))
-                for some in self._parts(part[1:])
-            )
-            return min([dearest[part], *splits])
+        def best_split(subset: AbsentDoctors) -> float:
+            """Return the least extra cost over the subset's partitions. A long consultation needs a large share."""
+            best = max_extra[subset]
+            for part in self._subsets(subset[1:]):
+                remainder = tuple(doctor for doctor in subset if doctor not in part)
+                best = min(best, best_split(part) + best_split(remainder))
+            return best
 
-        return base.cost(()) + sum(max([0.0, *map(least, self._parts(group))]) for group in groups)
+        worst_by_group = [max([0.0, *map(best_split, self._subsets(group))]) for group in groups]
+        return base.cost(()) + sum(worst_by_group)
 
-    def _parts(self, group: AbsentDoctors) -> list[AbsentDoctors]:
-        """The subsets of a group that may be at work. None can outnumber the packed doctors."""
-        sizes = range(1, min(len(group), len(self._doctors)) + 1)
-        return [part for size in sizes for part in combinations(group, size)]
+    def _subsets(self, group: AbsentDoctors) -> list[AbsentDoctors]:
+        """Return the subsets of a group that may be present. None can outnumber the packed doctors."""
+        sizes = range(1, min(len(group), len(self._packed_doctors)) + 1)
+        return [subset for size in sizes for subset in combinations(group, size)]
 
-    def _take_over_costs(self, base: Unmoved, parts: list[AbsentDoctors]) -> Floats:
-        """Parts by packed doctors: the expected cost of that doctor's patients, in one share of the part's time."""
-        store, arrays = self._store, self._store.stage.arrays
-        probability, stop = store.run.instance.probability, store.run.clock.flag
-        scenarios, costs = np.arange(len(probability)), np.empty((len(parts), len(self._doctors)))
-        teams = [np.array(store.stage.classes.team(part)) for part in parts]
+    def _take_over_costs(self, base: Unmoved, subsets: list[AbsentDoctors]) -> Floats:
+        """Return the expected cost of a doctor's patients in one share of a subset's time, as subsets by doctors."""
+        store = self._store
+        arrays = store.stage.arrays
+        probability = store.run.instance.probability
+        stop = store.run.clock.flag
+        num_scenarios = len(probability)
+        scenarios = np.arange(num_scenarios)
+        teams = [np.array(store.stage.classes.team(subset)) for subset in subsets]
+        costs = np.empty((len(subsets), len(self._packed_doctors)))
 
-        def take_over(column: int) -> None:
-            shows = base.assignment == self._doctors[column]
-            unseen = shows @ arrays.cost[:, -1]
-            for row, part in enumerate(parts):
-                share = arrays._replace(
-                    shows=shows, regular=arrays.regular / len(part), limit=arrays.limit / len(part)
-                )
-                answers = Answers(np.zeros(len(unseen)), NO_CUTS, unseen.copy(), np.zeros((0, 0), np.int16))
-                rates = np.empty((len(unseen), np.count_nonzero(teams[row]) + 1))
-                solved = Relaxations(rates, np.zeros(shows.shape, np.int16))
-                relax(share, teams[row], scenarios, solved, answers, stop)
-                pack(share, teams[row], scenarios, solved, answers, stop, 1, 0.0)
+        def fill_column(column: int) -> None:
+            shows = base.assignment == self._packed_doctors[column]
+            unserved_cost = shows @ arrays.cost[:, -1]
+            for row, team in enumerate(teams):
+                size = len(subsets[row])
+                share = arrays._replace(shows=shows, regular=arrays.regular / size, limit=arrays.limit / size)
+                no_assignment = np.zeros((0, 0), np.int16)
+                answers = Answers(np.zeros(num_scenarios), NO_CUTS, unserved_cost.copy(), no_assignment)
+                minute_price = np.empty((num_scenarios, np.count_nonzero(team) + 1))
+                relaxations = Relaxations(minute_price, np.zeros(shows.shape, np.int16))
+                relax(share, team, scenarios, relaxations, answers, stop)
+                pack(share, team, scenarios, relaxations, answers, stop, 1, 0.0)
                 costs[row, column] = probability @ answers.upper
 
-        def call(part: slice) -> None:
-            for column in range(len(self._doctors))[part]:
-                take_over(column)
+        def fill_columns(part: slice) -> None:
+            for column in range(len(self._packed_doctors))[part]:
+                fill_column(column)
 
-        store.in_threads(call, len(self._doctors), costs.size * arrays.shows.size)
+        store.in_threads(fill_columns, len(self._packed_doctors), costs.size * arrays.shows.size)
         store.run.clock.check()
         return costs
