@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 from cases import FAMILIES
 from conditions import argument_parser
-from devices import DEVICES as TECHNIQUES
 from releases import ROOT
 from tabular import table
+from techniques import TECHNIQUES
 from timing import SolverProcess, fastest
 
 # A case is given up at this many times what it takes with the technique, but not before so many seconds.
@@ -39,7 +39,7 @@ class Effect(NamedTuple):
 def tree_without(technique, folder):
     """A copy of the source. Its kernels' cache comes along, so only an edited kernel is compiled."""
     shutil.copytree(ROOT / "src", folder / "src")
-    file = folder / "src" / "teleassign" / technique.path
+    file = folder / "src" / "teleassign" / "solver" / technique.path
     text = file.read_text()
     assert text.count(technique.old) == 1, technique.name
     file.write_text(text.replace(technique.old, technique.new))

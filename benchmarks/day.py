@@ -14,11 +14,11 @@ from tabular import table
 
 import teleassign
 from teleassign.planner.planning.costs import whole_block
-from teleassign.planner.planning.pricing import DayPricer, PricedRoster
+from teleassign.planner.planning.roster_cost import ScheduledRoster, TimedDayEvaluator
 from teleassign.planner.planning.settings import ScheduleSettings
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.cover import Cover
-from teleassign.planner.scheduling.queueing import Simulator
+from teleassign.planner.scheduling.simulator import Simulator
 
 sys.path.insert(0, str(ROOT / "tests"))
 from timed_day import recount
@@ -104,8 +104,8 @@ def true_cost(block, schedule, working_cost, settings, minutes):
     cover = Cover(block, schedule, settings.seed)
     doctors = len(block.doctors)
     absences = combinations(range(doctors), min(settings.gamma, doctors))
-    normal_cost = simulator.judge(schedule)[0]
-    worst_cost = max(simulator.judge(cover.from_start(absent))[0] for absent in absences)
+    normal_cost = simulator.evaluate(schedule)[0]
+    worst_cost = max(simulator.evaluate(cover.from_start(absent))[0] for absent in absences)
     return working_cost + settings.mix(normal_cost, worst_cost)
 
 
@@ -118,18 +118,18 @@ def excess_over_best(clinic, rosters, dispatch, seed):
     settings = plan.result.settings
     working_costs = clinic.doctors.working_cost
     block = whole_block(clinic, settings, ScheduleSettings(dispatch=dispatch))
-    pricer = DayPricer(block, working_costs, settings, 0)
+    pricer = TimedDayEvaluator(block, working_costs, settings, 0)
     minutes = block.draw(DAYS, np.random.default_rng([2, seed]))
     plan_cost = true_cost(plan._state.block, plan._state.schedule, plan.working_cost, settings, minutes)
     best_cost = plan_cost
     for roster in rosters:
         if working_costs[list(roster)].sum() >= plan_cost:
             continue
-        rival = PricedRoster(pricer, roster, Budget(0.1))
+        rival = ScheduledRoster(pricer, roster, Budget(0.1))
         if rival.objective < 1.1 * plan_cost:
-            rival = PricedRoster(pricer, roster, Budget())
+            rival = ScheduledRoster(pricer, roster, Budget())
         best_cost = min(
-            best_cost, true_cost(rival.block, rival.normal.schedule, rival.wages, settings, minutes)
+            best_cost, true_cost(rival.block, rival.normal.schedule, rival.working_cost, settings, minutes)
         )
     return plan_cost / best_cost - 1
 

@@ -21,7 +21,7 @@ def paper_solves(seed):
     for model in ("robust", "stochastic"):
         for key, cell in grid.cells[model].items():
             options = {name: getattr(cell.settings.solve, name) for name in ("block_minutes", "gamma", "rho")}
-            yield Case(key, instances[cell.solved_on], options | {"model": model})
+            yield Case(key, instances[cell.instance_key], options | {"model": model})
 
 
 def near_ties(conditions):

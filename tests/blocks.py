@@ -6,8 +6,8 @@ import numpy as np
 
 from teleassign.planner.scheduling.block import Block, Bookings
 from teleassign.planner.scheduling.duty import Duty
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator
 
 
 def make_block(pools, doctors=1, **fields):

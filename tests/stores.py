@@ -21,7 +21,7 @@ def make_store(instance, recourse=True, block_minutes=BLOCK, gamma=1):
     return BoundsStore(run, stage, POOL, StageBounds)
 
 
-def distinct(seed, doctors, patients, scenarios=1, decimals=0, paced=False):
+def distinct_instance(seed, doctors, patients, scenarios=1, decimals=0, paced=False):
     """Return an instance whose doctors all differ, and are so full that the linear relaxation is weak."""
     random = np.random.default_rng(seed)
     cost = random.uniform(1, 20, (patients, doctors)).round(decimals)

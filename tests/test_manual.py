@@ -118,12 +118,28 @@ def test_the_citation_names_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == teleassign.__version__
 
 
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def test_links_lead_to_a_page_and_a_heading():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else []
-            assert not anchor or anchor in [
-                re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings
-            ], (page, anchor)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                assert anchor in [anchor_of(heading) for heading in headings], (page, anchor)
+
+
+def test_every_file_that_the_manual_names_exists():
+    """A page may give the end of a path. Files that the reader is to write have a title."""
+    folders = ("src", "tests", "benchmarks", "scripts", "docs", "examples")
+    paths = [f"/{path.relative_to(ROOT)}" for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    missing = []
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        text = page.read_text()
+        for name in re.findall(r"`([\w/]+\.py)`", text):
+            if f'title="{name}"' not in text and not any(path.endswith(f"/{name}") for path in paths):
+                missing.append((page.name, name))
+    assert missing == []

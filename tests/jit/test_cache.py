@@ -199,9 +199,12 @@ def test_a_user_with_no_name_and_no_home_gets_a_cache_that_lasts(tmp_path, monke
 @pytest.mark.parametrize(
     ("recipe", "parts"),
     [
-        ("", "pack relax"),
-        ("pace_spread=0.2", "distinct master_objective pack relax"),
-        ("pair_pace_spread=0.2", "distinct master_objective paced pack relax"),
+        ("", "pack_scenarios relax_scenarios"),
+        ("pace_spread=0.2", "branch_scenarios outcome_bounds pack_scenarios relax_scenarios"),
+        (
+            "pair_pace_spread=0.2",
+            "branch_scenarios outcome_bounds pack_scenarios relax_paced_scenarios relax_scenarios",
+        ),
     ],
 )
 def test_a_solve_loads_only_the_parts_that_its_doctors_need(recipe, parts):

@@ -137,7 +137,9 @@ def test_a_patient_who_cancelled_comes_back_with_their_category_penalty_and_chan
     back = teleassign.replan(teleassign.replan(plan, cancel="P 1"), add=["P 1"])
     block = back._state.block
     assert (block.patients, back.cancelled, back.warnings) == (("P\xa01", "Q"), (), [])
-    assert (block.usual[0], block.penalty[0], block.no_show[0], block.fee[0]) == about((25, 900, 0.3, 7))
+    assert (block.mean_minutes[0], block.penalty[0], block.no_show[0], block.fee[0]) == about(
+        (25, 900, 0.3, 7)
+    )
 
 
 def test_an_id_is_found_however_its_spaces_and_dashes_are_typed():

@@ -12,7 +12,7 @@ from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
 from instances import BLOCK, gammas, make_instance, rhos, small_instances, timed
-from stores import POOL, distinct, make_store
+from stores import POOL, distinct_instance, make_store
 
 import teleassign
 from teleassign.clock import SolveClock
@@ -31,7 +31,7 @@ from teleassign.solver.milp.request import Request
 
 seeds = st.integers(0, 2**32)
 all_different = st.builds(
-    distinct, seeds, st.integers(3, 5), st.just(5), st.just(2), st.just(1), st.booleans()
+    distinct_instance, seeds, st.integers(3, 5), st.just(5), st.just(2), st.just(1), st.booleans()
 )
 instances = all_different | timed(small_instances)
 models = st.sampled_from(["robust", "stochastic"])
@@ -42,8 +42,8 @@ EAGER_TREE = roster_tree.TREE._replace(
     nodes_per_choice=1, first_pause=2, nodes_per_rounding=1, min_specialty_rise=0.01
 )
 AS_IF_LARGE = [
-    (candidates, "CROWD", 0),
-    (worst_case, "CROWD", 0),
+    (candidates, "MANY_ABSENCES", 0),
+    (worst_case, "MANY_ABSENCES", 0),
     (joint_bounds, "JOINT_BOUNDS", joint_bounds.JOINT_BOUNDS._replace(first_sample=2, max_new_cuts=2)),
     (heuristics, "HEURISTICS", EAGER_HEURISTICS),
     (roster_tree, "TREE", EAGER_TREE),
@@ -320,7 +320,7 @@ def test_the_busiest_scenarios_rule_out_only_a_team_that_does_not_fit(longest, f
     duration = np.ones((100, 2))
     duration[37] = longest
     bounds = make_store(make_instance(duration, assignment_cost=[[1, 2], [2, 1]]), recourse=False).of([0, 1])
-    bounds.rule_out()
+    bounds.relax_busiest()
     assert (bounds.lower < math.inf) == fits
 
 

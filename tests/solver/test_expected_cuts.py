@@ -10,7 +10,7 @@ from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
 from instances import BLOCK, small_instances, timed
-from stores import distinct, make_store
+from stores import distinct_instance, make_store
 
 import teleassign
 from teleassign.problem.generator import Recipe, generate
@@ -21,7 +21,7 @@ from teleassign.solver.decomposed.recourse.shared_prices import bound_by_shared_
 from teleassign.solver.decomposed.teams import Classes
 
 seeds = st.integers(0, 2**32)
-overloaded = st.builds(distinct, seeds, st.integers(3, 5), st.just(6))
+overloaded = st.builds(distinct_instance, seeds, st.integers(3, 5), st.just(6))
 
 
 def cuts_from(instance, roster, kind):

@@ -11,10 +11,11 @@ from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
 from instances import BLOCK, awkward_instances, make_instance, rhos, small_instances, timed
-from stores import distinct, make_store
+from stores import distinct_instance, make_store
 
 import teleassign
 from teleassign.problem.tally import tally
+from teleassign.solver.assignment_costs import AssignmentCosts
 from teleassign.solver.decomposed.recourse import repairs as repairs_module
 from teleassign.solver.decomposed.recourse import worst_case
 from teleassign.solver.decomposed.recourse.backups import bound_by_backups
@@ -25,11 +26,10 @@ from teleassign.solver.decomposed.recourse.stand_ins import StandIns
 from teleassign.solver.decomposed.stage import stage_bounds
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.teams import count_absences
-from teleassign.solver.unmoved import Unmoved
 
 seeds = st.integers(0, 2**32)
 all_different = st.builds(
-    distinct, seeds, st.integers(3, 5), st.just(6), st.just(2), st.just(1), st.booleans()
+    distinct_instance, seeds, st.integers(3, 5), st.just(6), st.just(2), st.just(1), st.booleans()
 )
 instances = all_different | timed(small_instances)
 roomy = st.builds(
@@ -144,7 +144,7 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, num_absent, qua
     packed = store.of(roster)
     num_absent = min(num_absent, len(roster))
     packed.pack_greedily()
-    unmoved = Unmoved(store.run.instance, store.run.recourse_rules, packed.assignment(roster))
+    unmoved = AssignmentCosts(store.run.instance, store.run.recourse_rules, packed.assignment(roster))
     first_bounds = UnmovedAbsences(unmoved, classes, packed.team, num_absent)
     costs = np.array([cost for cost, _ in first_bounds.costliest_first()])
     teams = {classes.team(absent) for absent in combinations(roster, num_absent)}
@@ -157,9 +157,9 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, num_absent, qua
     "constants",
     [
         {"WORST_CASE": WORST_CASE._replace(listed_before_repairs=0)},
-        {"CROWD": 0},
+        {"MANY_ABSENCES": 0},
         {
-            "CROWD": 0,
+            "MANY_ABSENCES": 0,
             "WORST_CASE": WORST_CASE._replace(open_before_bound_on_all=0),
             "all_differ": lambda _: False,
         },
@@ -206,7 +206,7 @@ def record_packed_teams(monkeypatch):
 
         return record_and_pack
 
-    for name in ("pack_greedily", "search_at_once"):
+    for name in ("pack_greedily", "search_without_greedy"):
         monkeypatch.setattr(StageBounds, name, recording(getattr(StageBounds, name)))
     return packed
 

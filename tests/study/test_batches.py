@@ -62,7 +62,7 @@ def test_each_cell_is_in_one_batch_after_its_inputs_and_under_the_caps(
         if batch.stage != "instances":
             for key in batch.stamps:
                 cell = grid.cells[batch.stage][key]
-                assert {("instances", cell.solved_on), *cell.parts.items()} <= waited_for
+                assert {("instances", cell.instance_key), *cell.parts.items()} <= waited_for
         if cap:
             assert batch.needs.runtime(3, cap) <= cap
             assert batch.needs.mem_mb(3, 1000) <= 1000
@@ -99,7 +99,7 @@ def test_cells_that_only_might_be_long_go_alone_on_a_cluster_and_together_here(e
 def test_a_batchs_row_stands_for_its_cell_until_that_is_written_to(tmp_path):
     grid = grid_of(tmp_path, {"grid": TINY})
     (cell,) = grid.cells["robust"].values()
-    makers.generate_instance(order_for(grid, "instances", cell.solved_on))
+    makers.generate_instance(order_for(grid, "instances", cell.instance_key))
     grid.log("robust", cell.key).parent.mkdir(parents=True)
     row = makers.solve_robust(order_for(grid, "robust", cell.key))
     path = grid.output("robust", cell.key)

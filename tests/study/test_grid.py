@@ -79,10 +79,10 @@ def test_one_line_switches_table_4_to_the_papers_method():
 
 def test_short_cells_are_batched_and_long_ones_get_their_time_limit():
     for stage, cells in shipped("paper.yaml").cells.items():
-        assert all(solve_needs(stage, cell.settings, 4).short for cell in cells.values())
+        assert all(solve_needs(stage, cell.settings, 4).is_short for cell in cells.values())
     (cell,) = grid(method="improved", time_limit=3600).cells["robust"].values()
     needs = solve_needs("robust", cell.settings, 8)
-    assert (needs.short, needs.threads) == (False, 8)
+    assert (needs.is_short, needs.threads) == (False, 8)
     assert 0.95 * 60 * needs.runtime(1) - 30 > 3600
     assert (needs.mem_mb(2), needs.runtime(3)) == (2 * needs.mem_mb(1), 4 * needs.runtime(1))
 

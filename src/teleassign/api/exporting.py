@@ -30,9 +30,9 @@ def pyomo_model(
         A Pyomo ConcreteModel, whose optimum is the objective of `solve`. `model.y[j]` says whether
         `instance.doctors[j]` is on the roster. One that would not fit in memory is refused.
     """
-    from teleassign.solver.extensive.form import in_users_units
+    from teleassign.solver.extensive.form import build_pyomo_model
 
-    return in_users_units(as_instance(instance, settings), build_group(Settings, settings), break_symmetry)
+    return build_pyomo_model(as_instance(instance, settings), build_group(Settings, settings), break_symmetry)
 
 
 @takes_settings(MODEL_SETTINGS)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from teleassign.api.sources import PathOrFrame, table_source
 from teleassign.errors import collecting_warnings
-from teleassign.planner.clinic.settings import BlockFacts
+from teleassign.planner.clinic.settings import ClinicBlockSettings
 from teleassign.planner.outputs import folder, saved
 from teleassign.planner.planning.result import Plan, Replan
 from teleassign.planner.planning.settings import (
@@ -64,7 +64,7 @@ def _read_clinic(
     is_several = isinstance(history, list | tuple) and not any(isinstance(entry, Real) for entry in history)
     histories = history if is_several else [history]
     layout = build_group(HistoryFormat, settings)
-    facts = build_group(BlockFacts, settings)
+    facts = build_group(ClinicBlockSettings, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
             table_source("doctors", doctors),
@@ -110,7 +110,7 @@ def plan_clinic(
     return replace(new_plan, warnings=[*clinic.warnings, *messages])
 
 
-def write_plan(plan: folder.Made, out: str | os.PathLike[str]) -> folder.Made:
+def write_plan(plan: folder.PlanOrReplan, out: str | os.PathLike[str]) -> folder.PlanOrReplan:
     """Write a plan's page, workbook, CSV files, calendars and saved plan.
 
     Args:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from teleassign.api.sources import PathOrFrame, table_source
 from teleassign.errors import InputError, collecting_warnings
 from teleassign.planner.outputs import folder, saved
-from teleassign.planner.outputs.manifest import taking_turns
+from teleassign.planner.outputs.manifest import folder_lock
 from teleassign.planner.planning.events import checked_events, checked_minute
-from teleassign.planner.planning.replanner import change, taken_back
+from teleassign.planner.planning.replanner import apply_events, undo_last_change
 from teleassign.planner.planning.result import Plan, Replan
 from teleassign.spelling import named
 
@@ -65,7 +65,7 @@ def replan(
         path = plan._saved_at
     else:
         path = folder.find_saved(Path(plan))
-        folder.mend(path)
+        folder.rewrite_stale_files(path)
 
     if not save:
         changed = _changed_plan(plan, since, events, add, undo)
@@ -75,9 +75,9 @@ def replan(
             f"This plan has no folder for {named('save')}. Write it to one first, or give {named('out')}."
         )
     if not path.is_file():
-        raise saved.unreadable(path, "No such file or directory")
+        raise saved.unreadable_error(path, "No such file or directory")
     # The saved plan is read under the lock, so that of two changes at once the second builds on the first.
-    with taking_turns(path.parent):
+    with folder_lock(path.parent):
         return folder.save_change(_changed_plan(plan, since, events, add, undo), path)
 
 
@@ -115,16 +115,16 @@ def _apply_events(
         joined = table.joined(placed=set(state.schedule.doctor_of) - set(events.cancelling))
         state = replace(state, block=joined.block, profiles=joined.profiles)
         events = replace(events, state=state, adding=joined.positions, set_aside=joined.set_aside)
-    elif events.are_none:
+    elif events.is_empty:
         other_options = ", ".join(map(named, ("cancel", "add", "behind", "call_in")))
         raise InputError(
             f"{named('away')} names nobody. Name a doctor who is called away, or use {other_options} or "
             f"{named('undo')}."
         )
-    return saved.with_undo(change(before, events), plan)
+    return saved.with_undo(apply_events(before, events), plan)
 
 
 def _undo_last_change(plan: Plan | Replan, since: str | float) -> Replan:
     current = saved.state_of(plan)
     earlier = saved.before_last_change(plan)
-    return taken_back(current, earlier, checked_minute(since, earlier, current.last_heard))
+    return undo_last_change(current, earlier, checked_minute(since, earlier, current.last_step_minute))

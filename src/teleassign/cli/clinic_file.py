@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from teleassign.errors import InputError
-from teleassign.planner.clinic.written_times import read_start
+from teleassign.planner.clinic.written_times import parse_start
 from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import BadSetting, Declaration
 from teleassign.tables.config_file import read_config
@@ -64,5 +64,5 @@ def _parse_item(name: str, value: object, folder: Path) -> Any:
         return folder / user_path(str(parsed))
     if name == "start" and parsed:
         # The spelling is checked here, where its line is known.
-        read_start(str(parsed), None)
+        parse_start(str(parsed), None)
     return parsed

@@ -78,7 +78,7 @@ def plan(
             if new_plan._state and new_plan.timetable:
                 say(*shared_times(new_plan._state, new_plan.timetable.visits))
             say(durations_read(new_plan), no_shows_read(new_plan))
-            say(wording.written(new_plan.files))
+            say(wording.files_written(new_plan.files))
     raise exit_status(new_plan.result.status, new_plan.result.objective is not None)
 
 
@@ -142,4 +142,4 @@ def replan(
                 error=as_json,
             )
         elif not as_json:
-            say(wording.written(changed.files))
+            say(wording.files_written(changed.files))

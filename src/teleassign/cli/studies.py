@@ -132,7 +132,7 @@ def summarise(configfile: options.ConfigFiles = None, results_dir: options.Resul
         grid = _load_grid(_config_source(configfile, results_dir))
         folder = grid.results / "partial"
         survey = Survey(grid)
-        left_out = write_summary(survey, folder / "summary", so_far=True)
+        left_out = write_summary(survey, folder / "summary", allow_partial=True)
         write_report(grid, folder, left_out)
         say(f"Partial: {left_out} cell(s) are left out." if left_out else "Every cell has finished.")
         if outdated := sum(cell_state.verdict == "older" for cell_state in survey):

@@ -33,7 +33,7 @@ from teleassign.solver.registry import BUILT_IN, check_method, load_method, meth
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import has_one_pace, time_traits
 from teleassign.solver.task import Infeasible, Method, Task
-from teleassign.solver.units import EQUAL_WITHIN, noise
+from teleassign.solver.units import EQUAL_WITHIN, cost_precision
 from teleassign.spelling import named
 from teleassign.version import ALGORITHM_VERSION, __version__
 
@@ -218,7 +218,7 @@ def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason |
     objective = incumbent.objective
     claimed = _is_user_method(task)
 
-    precision = task._units.cost * noise(objective / task._units.cost)
+    precision = task._units.cost * cost_precision(objective / task._units.cost)
     lower = _checked_lower_bound(task, incumbent, precision)
     is_optimal = objective - lower <= settings.gap * objective + precision / 1000
     is_exact = not claimed and solution.margin is None
@@ -227,7 +227,7 @@ def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason |
     if stop_cause is not None:
         stopped_by = stop_cause
     elif not is_optimal:
-        stopped_by = _reason_for_open_gap(settings, method_gave_up=claimed or run.out_of_reach)
+        stopped_by = _reason_for_open_gap(settings, method_gave_up=claimed or run.has_too_many_absences)
 
     confidence_interval = None
     if solution.margin is not None:

@@ -47,14 +47,14 @@ def min_overrun(run: Run, roster: Sequence[int], long_searches: int = 0) -> Over
     return Overrun(bounds.upper_by_scenario * run.units.time, bounds.lower_by_scenario > pacing.tolerance)
 
 
-def fits(run: Run, roster: Sequence[int]) -> np.ndarray:
+def scenarios_that_fit(run: Run, roster: Sequence[int]) -> np.ndarray:
     """By scenario, whether the short searches find a way to see everyone without overtime."""
     stage = Stage.of(run.instance.without_assignment_costs(), run.fit_rules)
     bounds = _bound_stage(run, stage, roster, tolerance=0.0, bounds_type=FitBounds)
     return np.isfinite(bounds.upper_by_scenario)
 
 
-def recourse(run: Run, present: Sequence[int]) -> Assignment:
+def recourse_assignment(run: Run, present: Sequence[int]) -> Assignment:
     """An assignment with overtime, by local search alone, which keeps a thousand scenarios quick."""
     tolerance = run.settings.gap * float(run.instance.working_cost[list(present)].sum())
     stage = Stage.of(run.instance, run.recourse_rules)

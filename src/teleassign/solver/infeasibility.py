@@ -152,7 +152,7 @@ def _opening_sentence(run: Run, roster_size: int) -> str:
 def _largest_roster(run: Run) -> list[int]:
     """Build a largest roster greedily, by adding whoever best relieves the patients with the fewest doctors."""
     instance = run.instance
-    capacities = capacity(run.fit_rules.limit, run.settings.block_minutes)
+    capacities = capacity(run.fit_rules.max_minutes, run.settings.block_minutes)
     # The small term makes a patient count who shows and takes no time.
     demand = (instance.duration * instance.shows).max(axis=0) + 1e-3 * instance.shows.any(axis=0)
     roster = list(run.required)

@@ -11,7 +11,7 @@ from teleassign.solver.milp.trace import Trace
 from teleassign.solver.staffing import StaffingNeed, staffing_needs
 from teleassign.solver.stage_rules import Pacing, StageRules
 from teleassign.solver.task import Task
-from teleassign.solver.units import Units, noise
+from teleassign.solver.units import Units, cost_precision
 
 # The cutoff uses this share of the tolerance, so that rounding cannot put a bound just outside the gap.
 _CUTOFF_SHARE = 0.999
@@ -45,7 +45,7 @@ class Run:
         self.required: list[int] = []
         self.work = 0
         self.roster_proven = False
-        self.out_of_reach = False
+        self.has_too_many_absences = False
         self.trace: Trace | None = None
         self.on_milp: OnMilp | None = None
 
@@ -92,7 +92,7 @@ class Run:
         return self._task._outer_iteration
 
     @property
-    def closed(self) -> bool:
+    def is_gap_closed(self) -> bool:
         """Whether the incumbent is proven to be within the gap."""
         return self.within_gap(self.lower_bound, self.upper_bound)
 
@@ -101,16 +101,16 @@ class Run:
         """The cost from which a roster can be discarded, since the incumbent is within the gap of it."""
         if self.upper_bound == math.inf:
             return math.inf
-        return self.upper_bound - _CUTOFF_SHARE * self.slack(self.upper_bound)
+        return self.upper_bound - _CUTOFF_SHARE * self.tolerance(self.upper_bound)
 
     def within_gap(self, lower: float, upper: float) -> bool:
-        return upper < math.inf and upper - lower <= self.slack(upper)
+        return upper < math.inf and upper - lower <= self.tolerance(upper)
 
-    def slack(self, upper: float) -> float:
+    def tolerance(self, upper: float) -> float:
         """How far a lower bound may lie below this cost."""
-        return max(self.settings.gap * upper, noise(upper))
+        return max(self.settings.gap * upper, cost_precision(upper))
 
-    def improve(self, lower: float = 0.0, upper: float = math.inf) -> None:
+    def update_bounds(self, lower: float = 0.0, upper: float = math.inf) -> None:
         """Keep whichever of these proven bounds are tighter than the current ones."""
         self.lower_bound = max(self.lower_bound, lower)
         self.upper_bound = min(self.upper_bound, upper)
@@ -120,11 +120,11 @@ class Run:
         """Show bounds from the middle of a MILP. They are unchecked, so the method does not rely on them."""
         self._task._history.record(lower * self.units.cost, upper * self.units.cost)
 
-    def end_inner(self, lower: float, upper: float) -> None:
+    def end_inner_iteration(self, lower: float, upper: float) -> None:
         """Record an inner iteration, with its bounds on the worst case."""
         self._task._end_inner_iteration(lower * self.units.cost, upper * self.units.cost)
 
-    def end_outer(self) -> None:
+    def end_outer_iteration(self) -> None:
         """Record an outer iteration, with the run's bounds."""
         self._task.end_iteration()
 

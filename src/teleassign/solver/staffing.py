@@ -61,7 +61,7 @@ def staffing_needs(instance: Instance, rules: StageRules, share: float | None = 
     # This matrix has the shape (patients, pools).
     is_confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
     # These are the check's capacities, largest first, so that no roster which would pass the check is excluded.
-    pool_capacities = [np.sort(room_to_check(rules.limit[pool]))[::-1] for pool in pools]
+    pool_capacities = [np.sort(room_to_check(rules.max_minutes[pool]))[::-1] for pool in pools]
     minutes, doctors_by_count = _demand_on_pools(instance, fastest_pace, is_confined, pool_capacities)
 
     needs = []

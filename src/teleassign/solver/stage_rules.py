@@ -97,9 +97,9 @@ class StageRules:
     """
 
     pacing: Pacing
-    regular: Floats
-    limit: Floats
-    slope: Floats
+    regular_minutes: Floats
+    max_minutes: Floats
+    overtime_cost: Floats
     penalty: Floats
 
     @staticmethod
@@ -129,7 +129,7 @@ class StageRules:
     @property
     def room(self) -> Floats:
         """`max_minutes`, widened for the rounding in a sum of durations."""
-        return room_to_pack(self.limit)
+        return room_to_pack(self.max_minutes)
 
 
 def common_step(parts: Iterable[Floats]) -> float | None:

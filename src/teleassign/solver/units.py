@@ -19,7 +19,7 @@ NEGLIGIBLE_COST = 1e-3
 _MIN_TYPICAL_COST = 49.9
 
 
-def noise(cost: float) -> float:
+def cost_precision(cost: float) -> float:
     """The absolute precision of a cost in standard units."""
     return PRECISION * max(NEGLIGIBLE_COST, abs(cost))
 

@@ -103,7 +103,7 @@ class JsonOption(str):
     """A user's own option that is a list or a mapping. It is held as JSON text, so that it is one value of an axis."""
 
 
-def option_value(value: object) -> Value:
+def parse_option_value(value: object) -> Value:
     """Convert a user's own option to the type that it looks like. Text in quotes stays text."""
     inferred = _infer_types(value)
     if isinstance(inferred, list | Mapping):

@@ -57,8 +57,8 @@ def solve_by_enumeration(stage: Stage) -> tuple[Floats, Floats]:
         for doctor, class_ in enumerate(class_of):
             pace = arrays.pace[:, class_] if len(arrays.pace) else 1.0
             load = (arrays.duration[rows] * shows * pace) @ goes_to[doctor]
-            cost += arrays.slope[class_] * np.maximum(0.0, load - arrays.regular[class_])
-            is_infeasible |= load > arrays.limit[class_]
+            cost += arrays.overtime_cost[class_] * np.maximum(0.0, load - arrays.regular_minutes[class_])
+            is_infeasible |= load > arrays.max_minutes[class_]
         cost[is_infeasible] = np.inf
         min_cost = cost.min(axis=1)
         is_optimal = cost <= min_cost[:, None] * (1 + 1e-12)

@@ -11,7 +11,7 @@ import numpy as np
 from teleassign.problem.instance import NOBODY, Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore, kernel_threads
-from teleassign.solver.decomposed.stage.effort import QUICK
+from teleassign.solver.decomposed.stage.effort import QUICK_SEARCH
 from teleassign.solver.decomposed.stage.service import FitBounds
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.stage.stages import Stage
@@ -192,9 +192,9 @@ class ScenarioEvaluator:
             long_tolerance = max(
                 quick_tolerance,
                 SCENARIO_COSTS.long_search_tolerance * standard_error,
-                run.slack(bounds.lower),
+                run.tolerance(bounds.lower),
             )
-        while bounds.next_level(quick_tolerance) == QUICK:
+        while bounds.next_level(quick_tolerance) == QUICK_SEARCH:
             bounds.refine(quick_tolerance)
         bounds.skip_long_searches()
         while (

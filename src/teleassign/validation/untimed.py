@@ -11,7 +11,9 @@ from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
 from teleassign.problem.tally import Tally, tally
 
 
-def first_free(instance: Instance, block_minutes: float, mean_duration: Floats, present: list[int]) -> Tally:
+def simulate_first_free_doctor(
+    instance: Instance, block_minutes: float, mean_duration: Floats, present: list[int]
+) -> Tally:
     """Simulate each scenario, giving each patient to the first free doctor who may see them.
 
     The planner's simulation cannot do this, since it has no paces by pair of patient and doctor.

@@ -17,7 +17,7 @@ from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Model, Settings
 from teleassign.problem.streams import Purpose, SampleKey
 from teleassign.solver.driver import load_solvers, optimise
-from teleassign.solver.units import noise
+from teleassign.solver.units import cost_precision
 from teleassign.validation.absences import AbsenceDistribution
 from teleassign.validation.extreme_scenarios import ExtremeScenarios
 from teleassign.validation.measures import Measures
@@ -25,7 +25,7 @@ from teleassign.validation.result import Validation
 from teleassign.validation.sample_mean import SampleMean
 from teleassign.validation.scenario_costs import ScenarioEvaluator
 from teleassign.validation.settings import SampleSizes
-from teleassign.validation.untimed import first_free
+from teleassign.validation.untimed import simulate_first_free_doctor
 from teleassign.validation.world import World
 
 Roster = tuple[int, ...]
@@ -158,7 +158,7 @@ class Validator:
     def _cost_estimate(self, cost: SampleMean) -> Estimate:
         """An interval that allows, whatever was drawn, for a scenario in which one more patient is unserved."""
         undrawn_influence = self._typical_penalty / len(cost.influence)
-        scenarios_differ = cost.error > noise(cost.value)
+        scenarios_differ = cost.error > cost_precision(cost.value)
         if scenarios_differ and self._world.can_draw:
             undrawn_influence *= VALIDATOR.undrawn_share
         return cost.estimate(undrawn_influence)
@@ -172,7 +172,9 @@ class Validator:
         expected_minutes = planned.probability @ (planned.duration * planned.shows)
         mean_if_shows = expected_minutes / np.maximum(planned.attendance, 1e-300)
         mean_duration = np.where(planned.attendance > 0, mean_if_shows, planned.duration.mean(axis=0))
-        return first_free(sample, self._settings.block_minutes, mean_duration, list(roster)).cost
+        return simulate_first_free_doctor(
+            sample, self._settings.block_minutes, mean_duration, list(roster)
+        ).cost
 
     def _paired_differences(
         self, rosters: Mapping[str, Roster], measures: Mapping[Roster, Measures], scenarios_drawn: int

@@ -8,8 +8,8 @@ from blocks import make_block, run_days, schedule
 from tolerance import about
 
 from teleassign.planner.scheduling.duty import Duty
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.scheduler import make_schedule
+from teleassign.planner.scheduling.simulator import Simulator
 
 NO_SHOW = np.nan
 
@@ -67,5 +67,5 @@ def test_tiny_days_with_hours_match_every_doctor_order_and_time(seed, pooled):
                 planned = schedule([[], []], [NO_SHOW] * 3)
                 for patient in order:
                     planned = planned.with_place(patient, *choice[patient])
-                costs.append(simulator.judge(planned)[0])
-    assert min(costs) - 1e-9 <= simulator.judge(make_schedule(block, seed))[0] <= 1.01 * min(costs)
+                costs.append(simulator.evaluate(planned)[0])
+    assert min(costs) - 1e-9 <= simulator.evaluate(make_schedule(block, seed))[0] <= 1.01 * min(costs)

@@ -14,8 +14,8 @@ from teleassign.planner.scheduling import timing
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.cover import Cover
 from teleassign.planner.scheduling.kernels import appointments, records
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.scheduler import ServiceLevelSearch, make_schedule
+from teleassign.planner.scheduling.simulator import Simulator
 
 
 def free_schedule(block):
@@ -264,8 +264,8 @@ def test_a_tiny_room_matches_every_choice_of_times(seed):
         for order in ([0, 1, 2, 3], [3, 2, 1, 0])
     )
     assert (
-        simulator.judge(free_schedule(block))[0]
-        <= min(simulator.judge(candidate)[0] for candidate in every) + 0.5
+        simulator.evaluate(free_schedule(block))[0]
+        <= min(simulator.evaluate(candidate)[0] for candidate in every) + 0.5
     )
 
 

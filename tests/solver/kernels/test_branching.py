@@ -11,11 +11,11 @@ from enumeration import Enumeration
 from hypothesis import given
 from hypothesis import strategies as st
 from instances import BLOCK, make_instance
-from stores import distinct, make_store
+from stores import distinct_instance, make_store
 
 import teleassign
 from teleassign.clock import SolveClock
-from teleassign.solver.decomposed.single_scenario import is_one_day
+from teleassign.solver.decomposed.single_scenario import is_facility_location
 from teleassign.solver.decomposed.stage import stage_bounds
 from teleassign.solver.decomposed.stage.assignment_model import AssignmentModel
 from teleassign.solver.decomposed.stage.effort import BRANCH, LAST_SEARCH, Effort
@@ -64,7 +64,7 @@ def test_a_doctors_knapsack_is_within_its_tolerance(seed, size, decimals, tolera
 
 @given(seeds, st.integers(1, 5), st.integers(2, 18), st.sampled_from([0, 6]), st.booleans(), st.booleans())
 def test_branching_alone_reaches_the_optimum_of_a_milp(seed, doctors, patients, decimals, paced, recourse):
-    store = make_store(distinct(seed, doctors, patients, 1, decimals, paced), recourse)
+    store = make_store(distinct_instance(seed, doctors, patients, 1, decimals, paced), recourse)
     bounds = store.of(range(doctors))
     bounds.pack_greedily()
     bounds.relax()
@@ -118,7 +118,7 @@ def test_a_patient_who_fits_only_in_parts_is_counted_as_unserved():
 
 @given(seeds, st.integers(2, 4), st.integers(3, 6), st.sampled_from([0, 6]), st.booleans(), st.booleans())
 def test_a_lagrangian_cut_holds_for_every_team(seed, doctors, patients, decimals, paced, recourse):
-    instance = distinct(seed, doctors, patients, 2, decimals, paced)
+    instance = distinct_instance(seed, doctors, patients, 2, decimals, paced)
     store = make_store(instance, recourse)
     truth = Enumeration(instance, BLOCK)
     for source in truth.rosters(doctors):
@@ -147,7 +147,7 @@ def test_the_lagrangian_cut_is_stronger_than_the_linear_one():
 
 @given(seeds, st.integers(1, 4), st.integers(2, 6), st.sampled_from([0, 6]), st.booleans(), st.booleans())
 def test_a_single_scenario_is_solved_to_the_optimum(seed, doctors, patients, decimals, paced, full):
-    instance = distinct(seed, doctors, patients, 1, decimals, paced)
+    instance = distinct_instance(seed, doctors, patients, 1, decimals, paced)
     costing = "full" if full else "paper"
     truth = Enumeration(instance, BLOCK, costing, 0)
     best = min(map(truth.first_stage, truth.rosters(doctors)))
@@ -177,12 +177,12 @@ def test_only_working_costs_make_a_roster_worth_branching_on(working_cost, branc
     store = make_store(
         make_instance([5, 5], assignment_cost=[[1, 2], [2, 1]], working_cost=working_cost), gamma=0
     )
-    assert is_one_day(store) == branches
+    assert is_facility_location(store) == branches
 
 
 @given(seeds, st.integers(2, 3), st.integers(3, 6), st.booleans())
 def test_a_step_of_the_costs_divides_every_optimum_with_overtime(seed, doctors, patients, paced):
-    instance = distinct(seed, doctors, patients, paced=paced)
+    instance = distinct_instance(seed, doctors, patients, paced=paced)
     instance = replace(instance, overtime_cost=np.arange(doctors) + 1.5, max_overtime=np.full(doctors, 8.0))
     store = make_store(instance)
     truth = Enumeration(instance, BLOCK)

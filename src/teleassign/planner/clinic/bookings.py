@@ -200,7 +200,7 @@ def _check_against_hours(
             fault = _hours_fault(bookings, row, [hours.duties[doctor] for doctor in candidates], hours.clock)
         if not fault and booked_doctor != NOBODY:
             patients_booked[booked_doctor] += 1
-            if patients_booked[booked_doctor] > hours.duties[booked_doctor].most:
+            if patients_booked[booked_doctor] > hours.duties[booked_doctor].patient_limit:
                 fault = _BookingFault(
                     "booked_doctor", "already has their max_patients. Raise that, or book another doctor."
                 )
@@ -223,7 +223,7 @@ def _availability(
         closes = overtime_ends[doctor] + 1e-9
         if duty.closes is not None:
             closes = min(closes, duty.closes)
-        is_available[doctor] = replace(duty, closes=closes).meets(earliest, latest)
+        is_available[doctor] = replace(duty, closes=closes).works_within(earliest, latest)
     return is_available
 
 

@@ -101,7 +101,7 @@ class Clinic(ClinicTables):
             fields["pace"] = self.doctors.pace + buffers / self.usual_minutes[:, None]
         may_show = self._effective_no_show < 1
         for doctor, duty in enumerate(self.hours.duties):
-            is_in_window = duty.meets(self.bookings.not_before, self.bookings.not_after)
+            is_in_window = duty.works_within(self.bookings.not_before, self.bookings.not_after)
             fields["assignment_cost"][may_show & ~is_in_window, doctor] = np.inf
         return Instance(**fields, **scenario_fields)
 

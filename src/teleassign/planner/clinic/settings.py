@@ -11,7 +11,7 @@ from teleassign.tables.values import time_text
 
 
 @dataclass(frozen=True, kw_only=True)
-class BlockFacts:
+class ClinicBlockSettings:
     no_show_rate: float | None = setting(
         "For patients with no rate of their own; 0.1 is 10%.", None, least=0, most=1
     )

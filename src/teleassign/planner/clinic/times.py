@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from teleassign.errors import warn
 from teleassign.planner.clinic.params import TIME_READING
-from teleassign.planner.clinic.written_times import ClockTime, parse_time, read_start
+from teleassign.planner.clinic.written_times import ClockTime, parse_start, parse_time
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
 from teleassign.tables.values import BadValue
@@ -53,7 +53,7 @@ class TimePlacer:
 
     def set_start(self, text: str) -> None:
         """Set the block's start. Raises BadValue."""
-        time = read_start(text, self.clock.time_zone)
+        time = parse_start(text, self.clock.time_zone)
         local = self.to_local(time)
         if self.clock.date and local.days:
             self._require_day(local, datetime.date.fromisoformat(self.clock.date))

@@ -69,7 +69,7 @@ def parse_time(text: str, time_zone: str | None) -> ClockTime | float:
     raise written or BadValue(NOT_A_TIME)
 
 
-def read_start(text: str, time_zone: str | None) -> ClockTime:
+def parse_start(text: str, time_zone: str | None) -> ClockTime:
     """Parse the block's start, which must be a time of day and not a number of minutes. Raises BadValue."""
     written = parse_time(text, time_zone)
     if not isinstance(written, ClockTime) or written.seconds >= _SECONDS_PER_DAY:

@@ -61,12 +61,12 @@ def _events_by_doctor(state: PlanState) -> dict[str | None, list["Event"]]:
         if (name, doctor) in state.former:
             status = "CANCELLED"
             sequence = 2 * state.revision - 1
-            duration = block.usual.mean()
+            duration = block.mean_minutes.mean()
         else:
             status = "CONFIRMED"
             sequence = 2 * state.revision
             patient = position_of[name]
-            duration = block.usual_with(patient, state.schedule.doctor_of[patient])
+            duration = block.mean_minutes_with(patient, state.schedule.doctor_of[patient])
         event = Event()
         event.add("uid", _event_id(state, name))
         event.add("sequence", sequence)

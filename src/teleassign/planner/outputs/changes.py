@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from teleassign.planner.outputs import wording
 from teleassign.planner.outputs.lists import patient_needs, shared_times
 from teleassign.planner.outputs.wording import minutes, money, overtime_and_unserved, place, waits
-from teleassign.planner.planning.history import Change, ReplanStep, standing
+from teleassign.planner.planning.history import Change, ReplanStep, steps_in_force
 from teleassign.planner.planning.result import Offer, Replan
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
@@ -78,7 +78,7 @@ def calls_to_make(replan: Replan) -> list[str]:
 
 
 def history_rows(replan: Replan) -> list[HistoryRow]:
-    standing_steps = standing(replan.history)
+    standing_steps = steps_in_force(replan.history)
     rows = []
     for position, step in enumerate(replan.history):
         if step.undo:
@@ -109,7 +109,7 @@ def step_in_words(step: ReplanStep) -> str:
 
 def _undone_by(history: list[ReplanStep], undo_position: int) -> int:
     """Return the position of the step that the undo at this position took back."""
-    return max(standing(history[:undo_position]), default=0)
+    return max(steps_in_force(history[:undo_position]), default=0)
 
 
 def _headline(replan: Replan) -> str:

@@ -42,7 +42,7 @@ def _mean_minutes(state: PlanState) -> dict[str, float]:
     """Return each scheduled patient's mean duration with their doctor."""
     block = state.block
     return {
-        block.patients[patient]: block.usual_with(patient, doctor)
+        block.patients[patient]: block.mean_minutes_with(patient, doctor)
         for patient, doctor in state.schedule.entries()
     }
 

@@ -17,17 +17,17 @@ from teleassign.planner.outputs.manifest import (
     Manifest,
     digest,
     file_in,
+    folder_lock,
     read_manifest,
-    taking_turns,
     write_manifest,
 )
-from teleassign.planner.planning.history import ReplanStep, first_difference, standing
+from teleassign.planner.planning.history import ReplanStep, first_difference, steps_in_force
 from teleassign.planner.planning.result import Plan, Replan
 from teleassign.planner.planning.state import PlanState
 from teleassign.spelling import named
 from teleassign.tables.files import cannot_write, prepare_folder, remove_scratch_files, write_bytes
 
-Made = TypeVar("Made", Plan, Replan)
+PlanOrReplan = TypeVar("PlanOrReplan", Plan, Replan)
 
 
 class _StaleFilesError(InputError):
@@ -52,14 +52,14 @@ def check_before_planning(folder: Path, inputs: Collection[Path]) -> None:
     _Folder(folder).check_nothing_is_lost(())
 
 
-def write_folder(plan: Made, path: Path) -> Made:
+def write_folder(plan: PlanOrReplan, path: Path) -> PlanOrReplan:
     """Write a plan's files for `--out`, and return the plan with its `files`.
 
     An earlier plan's files are removed, so that they are not sent out with this one. Copies under other names stay.
     """
     _check_inputs(path, plan._inputs)
     prepare_folder(path)
-    with taking_turns(path):
+    with folder_lock(path):
         folder = _Folder(path)
         was_read_from_folder = any(
             path.resolve() == source.resolve().parent for source in plan._inputs if source.suffix == ".json"
@@ -81,7 +81,7 @@ def save_change(plan: Replan, path: Path) -> Replan:
     The caller must have held the folder's lock since before it read that plan.
     """
     stored_state = saved.state_of(saved.read_saved(path))
-    if not saved.state_of(plan).goes_on_from(stored_state):
+    if not saved.state_of(plan).descends_from(stored_state):
         raise InputError(
             f"{path}: has changed since this plan was read. Load it again, and repeat the change."
         )
@@ -104,17 +104,17 @@ def write_saved_plan(plan: Plan | Replan, path: Path) -> None:
     if not (path.is_file() and _is_the_folders_plan(path)):
         write_bytes(path, content)
         return
-    with taking_turns(path.parent):
+    with folder_lock(path.parent):
         _Folder(path.parent).check_nothing_is_lost(saved.state_of(plan).history)
         write_bytes(path, content)
 
 
-def mend(path: Path) -> None:
+def rewrite_stale_files(path: Path) -> None:
     """Write the files beside this saved plan again, if they do not match it."""
     if not _has_stale_files(path):
         return
     try:
-        with taking_turns(path.parent):
+        with folder_lock(path.parent):
             folder = _Folder(path.parent)
             # Another process may have finished writing the files while this one waited for the lock.
             if folder.stored_plan is None or not _has_stale_files(path):
@@ -172,7 +172,7 @@ class _Folder:
             return
         state = saved.state_of(self.stored_plan)
         lacking_step = first_difference(state.history, history)
-        if lacking_step is not None and standing(state.history):
+        if lacking_step is not None and steps_in_force(state.history):
             change = step_in_words(state.history[lacking_step])
             raise InputError(
                 f"{self._path}: holds a change that this plan lacks ({change}), so "
@@ -180,7 +180,7 @@ class _Folder:
                 f"replan with {named('save')}. To start afresh, {elsewhere}."
             )
 
-    def write(self, plan: Made, with_plan_page: bool) -> Made:
+    def write(self, plan: PlanOrReplan, with_plan_page: bool) -> PlanOrReplan:
         """Replace the folder's files by the plan's. Return the plan with its `files`, and any warnings about them."""
         inputs = {source.resolve() for source in plan._inputs} - {self._saved_path.resolve()}
         self._our_files = {
@@ -297,11 +297,11 @@ def _as_successor(state: PlanState, earlier: PlanState) -> PlanState:
         return state
     if state.fingerprint == earlier.fingerprint and not (state.history or earlier.history):
         return replace(state, identity=earlier.identity, revision=earlier.revision, former=earlier.former)
-    if state.history and state.goes_on_from(earlier):
+    if state.history and state.descends_from(earlier):
         return state
     shares_doctors = set(earlier.block.doctors) & set(state.block.doctors)
     shares_patients = set(earlier.block.patients) & set(state.block.patients)
-    return state.following(earlier) if shares_doctors and shares_patients else state
+    return state.as_revision_of(earlier) if shares_doctors and shares_patients else state
 
 
 def _remove(path: Path) -> None:

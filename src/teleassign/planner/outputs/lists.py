@@ -11,7 +11,7 @@ from teleassign.planner.planning.outcomes import appointments
 from teleassign.planner.planning.result import Appointment, Visit
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.queueing import takers
+from teleassign.planner.scheduling.simulator import possible_doctors
 from teleassign.problem.instance import NOBODY
 from teleassign.text import count, some
 
@@ -60,7 +60,7 @@ def with_needs(
 def who_may_see(state: PlanState) -> dict[str, str]:
     """Return, for each patient in the waiting room, the doctors who may see them, in words."""
     block = state.block
-    could_take = takers(block, state.schedule)
+    could_take = possible_doctors(block, state.schedule)
     descriptions = {}
     for patient in state.schedule.room:
         doctors = [block.doctors[doctor] for doctor in np.flatnonzero(could_take[patient]).tolist()]
@@ -77,7 +77,7 @@ def who_may_see(state: PlanState) -> dict[str, str]:
 def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
     """Explain why more patients are told one time than there are doctors for them. Past times are left out."""
     block = state.block
-    could_take = takers(block, state.schedule)
+    could_take = possible_doctors(block, state.schedule)
     lines = []
     booked = []
     overbooked = []
@@ -125,7 +125,7 @@ def _patients_by_place(state: PlanState) -> dict[tuple[int, float], list[int]]:
 
 
 def _takes_patients_at(block: Block, doctor: int, minute: float) -> bool:
-    return any(start <= minute < end for start, end in block.times([doctor]))
+    return any(start <= minute < end for start, end in block.open_spans([doctor]))
 
 
 def _why_no_later_slot(state: PlanState, doctors: list[int], minute: float) -> str | None:
@@ -137,7 +137,7 @@ def _why_no_later_slot(state: PlanState, doctors: list[int], minute: float) -> s
     next_slot = minute + max(block.slot, block.coarse_step)
     if next_slot >= last_end:
         return f"the hours of {who} end at {label(last_end)}"
-    for start, end in block.times(doctors):
+    for start, end in block.open_spans(doctors):
         if start <= minute < end <= next_slot:
             return f"a break of {who} begins at {label(end)}"
     return None

@@ -69,7 +69,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 
 @contextmanager
-def taking_turns(folder: Path) -> Iterator[None]:
+def folder_lock(folder: Path) -> Iterator[None]:
     """Lock the folder against other processes and threads. The lock ends with its process, even on a kill."""
     lock = folder / _LOCK
     # Another user's lock file may be open to us only for reading, which is enough on a local disk.

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError, create_model
 
 from teleassign.errors import InputError
 from teleassign.planner.outputs.saved_state import day_fields, history_fields, restore_state
-from teleassign.planner.planning.history import ReplanStep, standing
+from teleassign.planner.planning.history import ReplanStep, steps_in_force
 from teleassign.planner.planning.replanner import rest_of_block
 from teleassign.planner.planning.result import Plan, Replan
 from teleassign.planner.planning.settings import RosterSettings
@@ -60,7 +60,7 @@ def saved_bytes(plan: Plan | Replan) -> bytes:
     return (json.dumps(fields, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
-def unreadable(path: Path, reason: str | None) -> InputError:
+def unreadable_error(path: Path, reason: str | None) -> InputError:
     return InputError(f"{path}: cannot be read ({reason}). {_CURE}")
 
 
@@ -109,7 +109,7 @@ def with_undo(plan: Replan, before: Plan | Replan) -> Replan:
 def before_last_change(plan: Plan | Replan) -> PlanState:
     """Return the state from before the last change that still stands, with the history as it is now."""
     state = state_of(plan)
-    if not standing(state.history):
+    if not steps_in_force(state.history):
         raise InputError(f"This plan has no change for {named('undo')} to take back.")
     if not state.earlier:
         raise InputError(
@@ -134,7 +134,7 @@ def _read_fields(path: Path) -> StoredFields:
     try:
         fields = json.loads(path.read_bytes())
     except OSError as error:
-        raise unreadable(path, error.strerror) from error
+        raise unreadable_error(path, error.strerror) from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is damaged, or not a saved plan. {_CURE}") from error
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:

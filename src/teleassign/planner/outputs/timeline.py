@@ -126,7 +126,7 @@ def _tracks(state: PlanState) -> list[_Track]:
     for doctor, name in enumerate(block.doctors):
         end = min(float(block.hours[doctor]), state.away.get(name, math.inf))
         visits = _lay_out_list(_visits(state, state.schedule.lists[doctor]))
-        tracks.append(_Track(name, block.duties[doctor].at_work(end), visits))
+        tracks.append(_Track(name, block.duties[doctor].working_spans(end), visits))
     if block.pooled:
         staffed_hours = merged(chain(*(track.hours for track in tracks)))
         visits = _lay_out_room(_visits(state, state.schedule.room))
@@ -139,7 +139,7 @@ def _visits(state: PlanState, patients: list[int]) -> list[_Visit]:
     visits = []
     for patient in patients:
         start = float(state.schedule.minute[patient])
-        duration = state.block.usual_with(patient, state.schedule.doctor_of[patient])
+        duration = state.block.mean_minutes_with(patient, state.schedule.doctor_of[patient])
         visits.append(_Visit(state.block.patients[patient], start, start + duration))
     return visits
 

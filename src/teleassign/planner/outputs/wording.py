@@ -14,7 +14,7 @@ from teleassign.planner.planning.result import (
     Protection,
     Timetable,
 )
-from teleassign.planner.scheduling.triage import TOO_OFTEN
+from teleassign.planner.scheduling.triage import TOLERATED_TURNED_AWAY
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
 from teleassign.text import count, names
@@ -92,7 +92,7 @@ def call_in_advice(clock: WallClock, call_in: CallIn) -> str:
     )
 
 
-def written(files: Sequence[Path]) -> str:
+def files_written(files: Sequence[Path]) -> str:
     """Say which files were written. The calendars are counted, not listed."""
     calendars = [path for path in files if path.suffix == ".ics"]
     listed = [str(path) for path in files if path not in calendars]
@@ -299,7 +299,9 @@ def _cheaper_roster_passed_over(plan: Plan) -> list[str]:
         return []
     chosen, *alternatives = plan.rosters
     for alternative in alternatives:
-        serves_fewer = alternative.outcome.unserved.mean > chosen.outcome.unserved.mean + TOO_OFTEN
+        serves_fewer = (
+            alternative.outcome.unserved.mean > chosen.outcome.unserved.mean + TOLERATED_TURNED_AWAY
+        )
         if serves_fewer and alternative.meets_level and alternative.extra_cost.high < 0:
             return [
                 "A cheaper roster would turn patients away. That is never chosen on costs that were assumed: to allow "

@@ -11,9 +11,9 @@ from teleassign.planner.planning.result import Absence, CallIn, Fallback, Plan
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.cover import Cover
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.relief import place_with_relief_doctors
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator
 from teleassign.problem.estimate import significant
 from teleassign.problem.streams import Stream
 from teleassign.tables.values import fold
@@ -109,7 +109,7 @@ def minutes_left(state: PlanState, doctor: str, since: float) -> float:
         reserve = off_the_roster(state)[doctor]
         duty = reserve.duty
         end = reserve.hours
-    return duty.off_during(0, since).minutes(end) if duty.most else 0.0
+    return duty.off_during(0, since).minutes(end) if duty.patient_limit else 0.0
 
 
 def schedule_with_relief(
@@ -162,7 +162,7 @@ def with_doctors_to_call(plan: Plan, state: PlanState, cover: Cover) -> Plan:
             return None
         schedule = cover.from_start([state.block.doctors.index(doctor) for doctor in doctors])
         covered = replace(state, schedule=schedule, away=dict.fromkeys(doctors, 0.0))
-        return best_to_call(covered.following(state), doctors)
+        return best_to_call(covered.as_revision_of(state), doctors)
 
     fallbacks = [
         replace(fallback, could_come=best_during(fallback, [fallback.doctor])) for fallback in plan.fallbacks
@@ -201,7 +201,9 @@ def _most_promising(state: PlanState, doctors: list[str]) -> list[str]:
             continue
         seen_kinds.add(kind)
         load = np.cumsum(block.expected_minutes[patients] * block.pace_with_buffer[position])
-        has_time = (load <= minutes + block.max_overtime[position]) & (np.arange(len(patients)) < duty.most)
+        has_time = (load <= minutes + block.max_overtime[position]) & (
+            np.arange(len(patients)) < duty.patient_limit
+        )
         penalty_saved[doctor] = float(block.penalty[patients][has_time].sum())
     return sorted(penalty_saved, key=lambda doctor: -penalty_saved[doctor])[: CALL_IN.doctors_tried]
 
@@ -209,7 +211,7 @@ def _most_promising(state: PlanState, doctors: list[str]) -> list[str]:
 def _could_see(block: Block, doctor: int, since: float) -> np.ndarray:
     """Return, for each patient, whether the doctor could see them from `since` on."""
     bookings = block.bookings
-    in_window = block.duties[doctor].meets(np.maximum(since, bookings.not_before), bookings.not_after)
+    in_window = block.duties[doctor].works_within(np.maximum(since, bookings.not_before), bookings.not_after)
     return block.allowed[:, doctor] & in_window & (bookings.not_after >= since) & (block.no_show < 1)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
-from teleassign.planner.planning.pricing import PricedRoster
 from teleassign.planner.planning.result import ComparedRoster
+from teleassign.planner.planning.roster_cost import ScheduledRoster
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.instance import Floats
 from teleassign.problem.result import Result
@@ -15,7 +15,7 @@ from teleassign.problem.settings import Settings
 
 
 def compare_rosters(
-    chosen: OutOfSampleRoster, rosters: Iterable[PricedRoster], settings: Settings
+    chosen: OutOfSampleRoster, rosters: Iterable[ScheduledRoster], settings: Settings
 ) -> list[ComparedRoster]:
     """Return a row for the chosen roster, and then for the others from the best."""
     rivals = [roster for roster in rosters if roster is not chosen.evaluated]
@@ -32,7 +32,7 @@ def with_costs_of(result: Result, chosen: OutOfSampleRoster, row: ComparedRoster
     unserved = 0.0
     if result.settings.has_second_stage:
         worst = chosen.totals(chosen.evaluated.costliest_absence())
-        second_stage_cost = chosen.evaluated.wages + float(worst.cost.mean())
+        second_stage_cost = chosen.evaluated.working_cost + float(worst.cost.mean())
         unserved = float(worst.unserved.mean())
     return replace(
         result,
@@ -65,4 +65,4 @@ def _objective_by_day(tested: OutOfSampleRoster, settings: Settings) -> Floats:
     normal_cost = tested.totals().cost
     worst_cost = tested.totals(tested.evaluated.costliest_absence()).cost
     weight = settings.normal_weight
-    return tested.evaluated.wages + weight * normal_cost + (1 - weight) * worst_cost
+    return tested.evaluated.working_cost + weight * normal_cost + (1 - weight) * worst_cost

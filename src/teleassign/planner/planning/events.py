@@ -54,7 +54,7 @@ class Events:
         return [patient for patient in self.cancelling if patient not in self.adding]
 
     @property
-    def are_none(self) -> bool:
+    def is_empty(self) -> bool:
         """Whether nothing has happened, leaving new patients aside."""
         return not (self.called_in or self.leaving or self.waiting or self.cancelling or self.behind)
 
@@ -70,7 +70,7 @@ def checked_events(
     behind: Ids | Mapping[str, float],
 ) -> Events:
     """Return the events that the options of `replan` describe, or raise an InputError."""
-    minute = checked_minute(since, plan, plan.last_heard)
+    minute = checked_minute(since, plan, plan.last_step_minute)
     called_in = {
         doctor: added_working_cost(plan, doctor) for doctor in _checked_call_ins(call_in, plan, minute)
     }

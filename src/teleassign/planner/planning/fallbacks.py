@@ -10,8 +10,8 @@ from typing import NamedTuple
 from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.absences import AbsentDoctors, grow_absence
 from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
-from teleassign.planner.planning.pricing import PricedRoster
 from teleassign.planner.planning.result import Absence, Fallback
+from teleassign.planner.planning.roster_cost import ScheduledRoster
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY
 
@@ -90,7 +90,7 @@ def worst_absence(
     )
 
 
-def _main_stand_ins(evaluated: PricedRoster, absent: AbsentDoctors) -> list[int]:
+def _main_stand_ins(evaluated: ScheduledRoster, absent: AbsentDoctors) -> list[int]:
     """Return the doctors who take over the most patients of the absent ones."""
     new_doctor = evaluated.cover.from_start(absent).doctor_of
     taken_over: Counter[int] = Counter()

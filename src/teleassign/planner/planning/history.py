@@ -39,7 +39,7 @@ class ReplanStep:
     fingerprint: str = ""
 
 
-def standing(history: Sequence[ReplanStep]) -> list[int]:
+def steps_in_force(history: Sequence[ReplanStep]) -> list[int]:
     """Return the positions of the steps that have not been taken back, and are no undo themselves."""
     stack: list[int] = []
     for position, step in enumerate(history):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.absences import AbsentDoctors
-from teleassign.planner.planning.pricing import PricedRoster
 from teleassign.planner.planning.result import Outcome
-from teleassign.planner.scheduling.queueing import SimulatedDays, Simulator
+from teleassign.planner.planning.roster_cost import ScheduledRoster
+from teleassign.planner.scheduling.simulator import SimulatedDays, Simulator
 from teleassign.problem.instance import Floats
 
 
@@ -24,7 +24,7 @@ class OutOfSampleRoster:
     Of a fallback's days only summaries are kept, since a large clinic has many fallbacks.
     """
 
-    def __init__(self, evaluated: PricedRoster, minutes: Floats) -> None:
+    def __init__(self, evaluated: ScheduledRoster, minutes: Floats) -> None:
         self.evaluated = evaluated
         self.minutes = minutes
         self.simulator = Simulator(evaluated.block, minutes)
@@ -39,7 +39,7 @@ class OutOfSampleRoster:
         """Return the outcome with these doctors absent from the start."""
         absent = tuple(sorted(absent))
         if absent not in self._outcomes:
-            self._outcomes[absent] = outcomes.outcome(self._simulate(absent), self.evaluated.wages)
+            self._outcomes[absent] = outcomes.outcome(self._simulate(absent), self.evaluated.working_cost)
         return self._outcomes[absent]
 
     def totals(self, absent: AbsentDoctors = ()) -> DailyTotals:

@@ -7,8 +7,8 @@ import numpy as np
 from teleassign.planner.planning.history import Change
 from teleassign.planner.planning.result import Appointment, Load, Outcome, Shift, Visit
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.queueing import SimulatedDays
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import SimulatedDays
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats
@@ -61,7 +61,7 @@ def outcome(days: SimulatedDays, working_cost: float) -> Outcome:
     block = days.block
     costs = days.costs
     day_count = len(days.seen)
-    rare_minutes = float(block.usual.mean())
+    rare_minutes = float(block.mean_minutes.mean())
     rare_cost = rare_minutes * float(block.overtime_cost.max(initial=0))
 
     def estimate(by_day: Floats, rare_amount: float) -> Estimate:
@@ -113,7 +113,9 @@ def visits(schedule: Schedule, days: SimulatedDays, since: float = 0.0) -> dict[
     unserved_chances = days.unserved.sum(axis=0) / days_shown
     return {
         block.patients[patient]: Visit(
-            block.usual_with(patient, doctor), float(mean_waits[patient]), float(unserved_chances[patient])
+            block.mean_minutes_with(patient, doctor),
+            float(mean_waits[patient]),
+            float(unserved_chances[patient]),
         )
         for patient, doctor in schedule.entries()
         if schedule.minute[patient] >= since

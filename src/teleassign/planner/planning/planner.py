@@ -15,10 +15,10 @@ from teleassign.planner.planning.comparison import compare_rosters, with_costs_o
 from teleassign.planner.planning.costs import default_waiting_cost, fill_missing_costs, whole_block
 from teleassign.planner.planning.naming import positions
 from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
-from teleassign.planner.planning.pricing import TIMED_COST, DayPricer, PricedRoster
 from teleassign.planner.planning.protection import protection_levels
 from teleassign.planner.planning.remedy import find_remedy, remedy_for_level
 from teleassign.planner.planning.result import Basis, Plan, Remedy, Trial
+from teleassign.planner.planning.roster_cost import TIMED_COST, ScheduledRoster, TimedDayEvaluator
 from teleassign.planner.planning.roster_search import ProgressCallback, TimedRosterSearch
 from teleassign.planner.planning.settings import MissingCosts, RosterSettings, ScheduleSettings
 from teleassign.planner.planning.shortfalls import warn_of_shortfalls
@@ -95,7 +95,9 @@ class Planner:
 
         block = replace(whole_block(clinic, settings, times), must_see=assumptions.owed_a_place)
         working_cost = clinic.doctors.working_cost
-        self._evaluator = DayPricer(block, working_cost, settings, timed_level, assumptions.owed_a_doctor)
+        self._evaluator = TimedDayEvaluator(
+            block, working_cost, settings, timed_level, assumptions.owed_a_doctor
+        )
         self._search = TimedRosterSearch(self._evaluator, clinic.booked_doctors, on_progress)
 
     def plan(self, on_bounds: BoundsCallback | None) -> Plan:
@@ -291,7 +293,7 @@ def _checked_roster(clinic: Clinic, settings: RosterSettings, roster: str | Sequ
     return doctors
 
 
-def _missed_service_level(closest: PricedRoster) -> Infeasibility:
+def _missed_service_level(closest: ScheduledRoster) -> Infeasibility:
     block = closest.block
     clean = closest.normal.clean
     message = (

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.planner.planning.pricing import DayPricer
 from teleassign.planner.planning.result import Remedy
+from teleassign.planner.planning.roster_cost import TimedDayEvaluator
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.duty import Duty
@@ -74,7 +74,7 @@ def find_remedy(instance: Instance, settings: Settings, required: Sequence[int] 
     return Remedy(more_doctors, more_minutes)
 
 
-def remedy_for_level(evaluator: DayPricer, block: Block) -> Remedy:
+def remedy_for_level(evaluator: TimedDayEvaluator, block: Block) -> Remedy:
     """Like `find_remedy`, for a roster whose timed days are not clean often enough."""
 
     def is_enough(more_doctors: int, more_minutes: int) -> bool:
@@ -131,7 +131,9 @@ def _enlarged_instance(instance: Instance, more_doctors: int, more_minutes: int)
     )
 
 
-def _enlarged_block(evaluator: DayPricer, block: Block, more_doctors: int, more_minutes: int) -> Block:
+def _enlarged_block(
+    evaluator: TimedDayEvaluator, block: Block, more_doctors: int, more_minutes: int
+) -> Block:
     """Return the block with more doctors and minutes. The new doctors have the table's highest terms of overtime."""
 
     def extended(values: Floats, value: float) -> Floats:

@@ -16,8 +16,8 @@ from teleassign.planner.planning.result import Replan
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.cover import Cover
 from teleassign.planner.scheduling.openings import OpeningFinder
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator
 from teleassign.planner.scheduling.triage import PlaceOptions, Triage
 from teleassign.problem.streams import Stream
 from teleassign.spelling import named
@@ -39,7 +39,7 @@ class ReplanParams(NamedTuple):
 REPLAN = ReplanParams()
 
 
-def change(before: PlanState, events: Events) -> Replan:
+def apply_events(before: PlanState, events: Events) -> Replan:
     """Apply the events to the plan. New patients are placed last, in the day as the other events leave it."""
     state = _with_events_noted(events)
     if events.leaving or events.waiting:
@@ -50,7 +50,7 @@ def change(before: PlanState, events: Events) -> Replan:
     if events.called_in:
         unplaced = [patient for patient in state.to_rebook if patient not in events.adding]
         schedule = schedule_with_relief(
-            state.following(before),
+            state.as_revision_of(before),
             list(events.called_in),
             unplaced,
             never_earlier=set(before.schedule.doctor_of),
@@ -60,7 +60,7 @@ def change(before: PlanState, events: Events) -> Replan:
     _check_moves(before, state, events.adding)
 
     step = _history_step(before, state, events)
-    state = state.following(before).with_step(step)
+    state = state.as_revision_of(before).with_step(step)
     _warn_of_patients_left_waiting(state, events.leaving)
     cancels_a_place = any(patient in before.schedule.doctor_of for patient in events.cancelling)
     return replace(
@@ -75,7 +75,7 @@ def change(before: PlanState, events: Events) -> Replan:
     )
 
 
-def taken_back(current: PlanState, earlier: PlanState, since: float) -> Replan:
+def undo_last_change(current: PlanState, earlier: PlanState, since: float) -> Replan:
     """Return the plan as it was before its last change. Whoever was told of that change must be told again."""
     changes = outcomes.changes(current.block, current.schedule, earlier.schedule, earlier.block)
     dropped = [change.patient for change in changes if change.patient not in earlier.block.patients]
@@ -86,7 +86,7 @@ def taken_back(current: PlanState, earlier: PlanState, since: float) -> Replan:
     overdue = [change.patient for change in changes if change.minute is not None and change.minute < since]
     if overdue:
         warn(f"The old time of {some(overdue)} has passed. Check whether they were seen.")
-    state = earlier.following(current).with_step(ReplanStep(since=since, undo=True, changes=changes))
+    state = earlier.as_revision_of(current).with_step(ReplanStep(since=since, undo=True, changes=changes))
     at_present = replace(state, now=since)
     return replace(
         rest_of_block(state),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.planner.planning.pricing import DayPricer, PricedRoster
+from teleassign.planner.planning.roster_cost import ScheduledRoster, TimedDayEvaluator
 from teleassign.planner.planning.surrogate import Roster
 from teleassign.planner.scheduling.budget import Budget, deadline_in
 
@@ -67,8 +67,10 @@ _BY_RANK = attrgetter("rank")
 class TimedRosterSearch:
     """Searches among the rosters that keep the `required` doctors. `evaluated` holds those that were scheduled."""
 
-    def __init__(self, evaluator: DayPricer, required: Iterable[int], on_progress: ProgressCallback) -> None:
-        self.evaluated: dict[Roster, PricedRoster] = {}
+    def __init__(
+        self, evaluator: TimedDayEvaluator, required: Iterable[int], on_progress: ProgressCallback
+    ) -> None:
+        self.evaluated: dict[Roster, ScheduledRoster] = {}
         self._evaluator = evaluator
         self._surrogate = evaluator.surrogate
         self._required = set(required)
@@ -76,7 +78,7 @@ class TimedRosterSearch:
         self._patient_count = len(evaluator.block.patients)
         self._neighbours = cache(self._find_neighbours)
 
-    def best_from(self, start: Roster) -> PricedRoster:
+    def best_from(self, start: Roster) -> ScheduledRoster:
         """Return the best roster found. If none meets the service level, this is the one that comes closest."""
         self._descend(start)
         self.evaluate_neighbours(self._best().roster)
@@ -90,17 +92,17 @@ class TimedRosterSearch:
                     finalists.append(self.evaluate_in_full(runner_up.roster))
         return min(finalists, key=_BY_RANK)
 
-    def evaluate_in_full(self, roster: Roster, effort: float | None = None) -> PricedRoster:
+    def evaluate_in_full(self, roster: Roster, effort: float | None = None) -> ScheduledRoster:
         """Give the roster the schedule of a long search, whose `effort` by default falls as the clinic grows."""
         budget = Budget(
             effort or ROSTER_SEARCH.final_effort.for_patients(self._patient_count),
             deadline_in(self._evaluator.settings.time_limit),
             partial(self._on_progress, "Scheduling"),
         )
-        candidates = [PricedRoster(self._evaluator, roster, budget)]
+        candidates = [ScheduledRoster(self._evaluator, roster, budget)]
         if roster in self.evaluated:
             # Two schedules of nearly the same cost can have very different fallbacks.
-            candidates.append(PricedRoster(self._evaluator, roster, budget, self.evaluated[roster].normal))
+            candidates.append(ScheduledRoster(self._evaluator, roster, budget, self.evaluated[roster].normal))
         self.evaluated[roster] = min(candidates, key=_BY_RANK)
         return self.evaluated[roster]
 
@@ -136,19 +138,19 @@ class TimedRosterSearch:
 
     def _evaluate_briefly(self, roster: Roster) -> None:
         budget = Budget(ROSTER_SEARCH.brief_effort.for_patients(self._patient_count))
-        self.evaluated[roster] = PricedRoster(self._evaluator, roster, budget)
+        self.evaluated[roster] = ScheduledRoster(self._evaluator, roster, budget)
 
-    def _best(self) -> PricedRoster:
+    def _best(self) -> ScheduledRoster:
         return min(self.evaluated.values(), key=_BY_RANK)
 
-    def _incumbent(self) -> PricedRoster:
+    def _incumbent(self) -> ScheduledRoster:
         """Return the roster whose neighbours are tried: the best, or the least strained while none meets the level."""
         best = self._best()
         if best.normal.meets_level:
             return best
         return self.evaluated[min(self.evaluated, key=self._surrogate.strain)]
 
-    def _next_roster(self, incumbent: PricedRoster) -> Roster | None:
+    def _next_roster(self, incumbent: ScheduledRoster) -> Roster | None:
         """Return the neighbour to schedule next, or None if none is worth it."""
         surrogate = self._surrogate
         untried = [roster for roster in self._neighbours(incumbent.roster) if roster not in self.evaluated]
@@ -162,7 +164,7 @@ class TimedRosterSearch:
                 return relief
         return self._most_promising(untried, incumbent)
 
-    def _most_promising(self, untried: list[Roster], incumbent: PricedRoster) -> Roster | None:
+    def _most_promising(self, untried: list[Roster], incumbent: ScheduledRoster) -> Roster | None:
         """Return the roster of the lowest corrected surrogate cost, if that is near enough to the incumbent's cost."""
         surrogate = self._surrogate
         failed = [

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from teleassign.planner.clinic.settings import BlockFacts
+from teleassign.planner.clinic.settings import ClinicBlockSettings
 from teleassign.problem.declaration import check_settings, setting, settings_of
 from teleassign.problem.instance import MAX_NUMBER
 from teleassign.problem.settings import Settings
@@ -71,11 +71,11 @@ class MissingCosts:
         check_settings(self)
 
 
-_GROUPS = RosterSettings, HistoryFormat, FileFormat, BlockFacts, ScheduleSettings, MissingCosts
+_GROUPS = RosterSettings, HistoryFormat, FileFormat, ClinicBlockSettings, ScheduleSettings, MissingCosts
 PLAN_SETTINGS = settings_of(
     *_GROUPS, without=("model", "method", "method_options", "solver_options"), rho=0.5, time_limit=120.0
 )
 # `plan` takes them all. `read_clinic` takes those that reading depends on, and `plan_clinic` the others.
-_READING_NAMES = {declared.name for declared in settings_of(HistoryFormat, FileFormat, BlockFacts)}
+_READING_NAMES = {declared.name for declared in settings_of(HistoryFormat, FileFormat, ClinicBlockSettings)}
 READING_SETTINGS = [declared for declared in PLAN_SETTINGS if declared.name in _READING_NAMES]
 DECIDING_SETTINGS = [declared for declared in PLAN_SETTINGS if declared.name not in _READING_NAMES]

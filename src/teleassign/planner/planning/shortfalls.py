@@ -1,9 +1,9 @@
 """Warns of what a finished plan does not achieve."""
 
 from teleassign.errors import warn
-from teleassign.planner.planning.pricing import PricedRoster
 from teleassign.planner.planning.result import Plan, Timetable
-from teleassign.planner.scheduling.triage import TOO_OFTEN
+from teleassign.planner.planning.roster_cost import ScheduledRoster
+from teleassign.planner.scheduling.triage import TOLERATED_TURNED_AWAY
 from teleassign.spelling import named
 from teleassign.text import count, names, some
 
@@ -11,7 +11,7 @@ from teleassign.text import count, names, some
 _CLEAR_SAVING = 0.02
 
 
-def warn_of_shortfalls(plan: Plan, chosen: PricedRoster) -> None:
+def warn_of_shortfalls(plan: Plan, chosen: ScheduledRoster) -> None:
     assert plan.timetable is not None
     _warn_of_unserved_patients(plan.timetable, chosen)
     # The model has no times, so the timed day of its roster can be worse than it promises.
@@ -21,7 +21,7 @@ def warn_of_shortfalls(plan: Plan, chosen: PricedRoster) -> None:
         _warn_of_cheaper_roster(plan, clean_share)
 
 
-def _warn_of_unserved_patients(timetable: Timetable, chosen: PricedRoster) -> None:
+def _warn_of_unserved_patients(timetable: Timetable, chosen: ScheduledRoster) -> None:
     block = chosen.block
     schedule = chosen.normal.schedule
     # A patient who never shows was set aside when the table was read, with a warning of its own.
@@ -30,12 +30,16 @@ def _warn_of_unserved_patients(timetable: Timetable, chosen: PricedRoster) -> No
     gave_way = block.patient_ids(patient for patient in unplaced if patient in schedule.gave_way)
     explained = {*no_doctor, *gave_way}
     no_time = [patient for patient in block.patient_ids(unplaced) if patient not in explained]
-    at_risk = [patient for patient, visit in timetable.visits.items() if visit.not_seen_chance > TOO_OFTEN]
+    at_risk = [
+        patient
+        for patient, visit in timetable.visits.items()
+        if visit.not_seen_chance > TOLERATED_TURNED_AWAY
+    ]
     for patients, fault in (
         (no_doctor, "can be seen by nobody on this roster, and got no time"),
         (no_time, "got no time, since the doctors are full and would more likely than not turn them away"),
         (gave_way, "got no time, so that one with over twice the penalty can be seen"),
-        (at_risk, f"would be turned away on over {TOO_OFTEN:.0%} of days, because time runs out"),
+        (at_risk, f"would be turned away on over {TOLERATED_TURNED_AWAY:.0%} of days, because time runs out"),
     ):
         if patients:
             warn(

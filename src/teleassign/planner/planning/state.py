@@ -69,7 +69,7 @@ class PlanState:
         }
 
     @property
-    def last_heard(self) -> float:
+    def last_step_minute(self) -> float:
         """The minute of the last step. An undo puts `now` back, but the day has gone on."""
         return self.history[-1].since if self.history else self.now
 
@@ -84,14 +84,14 @@ class PlanState:
         untimed = np.flatnonzero(np.isnan(self.schedule.minute)).tolist()
         return [patient for patient in untimed if self.block.patients[patient] not in self.cancelled]
 
-    def following(self, earlier: "PlanState") -> "PlanState":
+    def as_revision_of(self, earlier: "PlanState") -> "PlanState":
         """Return this state as the next revision of the earlier one, so that calendars update in place."""
         places = self.places
         sent_out = earlier.former | earlier.places
         former = {pair: minute for pair, minute in sent_out.items() if pair not in places}
         return replace(self, identity=earlier.identity, revision=earlier.revision + 1, former=former)
 
-    def goes_on_from(self, earlier: "PlanState") -> bool:
+    def descends_from(self, earlier: "PlanState") -> bool:
         """Return whether this is that very plan, or has come from it by further steps."""
         further_steps = len(self.history) - len(earlier.history)
         return (

@@ -58,7 +58,7 @@ class TimedDaySurrogate:
         self.kind = kinds_of(np.vstack([block.doctor_kind, block.may_see]).T)
         self._day_cost_by_kinds: dict[tuple[int, ...], float] = {}
         self._cost_by_roster: dict[Roster, float] = {}
-        minutes_by_limit = [duty.most * block.usual.mean() for duty in block.duties]
+        minutes_by_limit = [duty.patient_limit * block.mean_minutes.mean() for duty in block.duties]
         self._capacity = 1e-9 + np.minimum(block.capacity_curves.work[-1], minutes_by_limit)
         # The patients of a group could be booked with the same doctors.
         self._group_doctors, group_of = np.unique(block.bookable, axis=0, return_inverse=True)

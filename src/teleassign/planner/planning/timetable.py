@@ -10,8 +10,8 @@ from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.costs import two_digits
 from teleassign.planner.planning.fallbacks import fallback_for, worst_absence
 from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
-from teleassign.planner.planning.pricing import DayPricer
 from teleassign.planner.planning.result import Absence, Alternative, Plan, Rule, Timetable, TradeOff
+from teleassign.planner.planning.roster_cost import TimedDayEvaluator
 from teleassign.planner.planning.roster_search import ProgressCallback
 from teleassign.planner.scheduling import rules
 from teleassign.planner.scheduling.block import Block
@@ -40,7 +40,7 @@ class Timetabler:
     """Describes the chosen roster's schedule. Every figure is out of sample."""
 
     def __init__(
-        self, evaluator: DayPricer, tested: OutOfSampleRoster, on_progress: ProgressCallback
+        self, evaluator: TimedDayEvaluator, tested: OutOfSampleRoster, on_progress: ProgressCallback
     ) -> None:
         self._evaluator = evaluator
         self._settings = evaluator.settings
@@ -79,7 +79,7 @@ class Timetabler:
         doctor_of = {appointment.patient: appointment.doctor for appointment in appointments}
         return replace(
             plan,
-            working_cost=self._chosen.wages,
+            working_cost=self._chosen.working_cost,
             booking={patient: doctor_of.get(patient) for patient in block.patients},
             rebook=block.patient_ids(schedule.unplaced),
             loads=outcomes.loads(schedule, days),
@@ -112,7 +112,7 @@ class Timetabler:
 
     def _alternative(self, rule: Rule, schedule: Schedule) -> Alternative:
         days = self._tested.simulator.run(schedule)
-        outcome = outcomes.outcome(days, self._chosen.wages)
+        outcome = outcomes.outcome(days, self._chosen.working_cost)
         return Alternative(rule, outcome, outcomes.extra_cost(days, self._tested.normal_days))
 
     def _trade_off(self, centre: float) -> list[TradeOff]:

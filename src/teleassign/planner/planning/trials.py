@@ -6,10 +6,10 @@ import numpy as np
 
 from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.absences import AbsentDoctors
-from teleassign.planner.planning.pricing import PricedRoster
 from teleassign.planner.planning.result import Policy, Trial
-from teleassign.planner.scheduling.queueing import Simulator
+from teleassign.planner.planning.roster_cost import ScheduledRoster
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator
 from teleassign.problem.estimate import Estimate
 from teleassign.problem.fit import fits
 from teleassign.problem.instance import Floats, Instance
@@ -21,7 +21,7 @@ from teleassign.solver.task import Task
 
 
 def untimed_trials(
-    chosen: PricedRoster, settings: Settings, fresh: Instance, minutes: Floats, absent: tuple[str, ...]
+    chosen: ScheduledRoster, settings: Settings, fresh: Instance, minutes: Floats, absent: tuple[str, ...]
 ) -> list[Trial]:
     """Return a trial for each policy. `minutes` holds the scenarios of `fresh` in the simulator's form."""
     block = chosen.block
@@ -32,17 +32,21 @@ def untimed_trials(
         return Trial(
             day="worst" if absent else "normal",
             policy=policy,
-            cost=outcomes.cost_estimate(block, chosen.wages + cost),
-            overtime=Estimate.of_mean(overtime).or_rare(float(block.usual.mean()), len(cost)),
+            cost=outcomes.cost_estimate(block, chosen.working_cost + cost),
+            overtime=Estimate.of_mean(overtime).or_rare(float(block.mean_minutes.mean()), len(cost)),
             unserved=Estimate.of_mean(unserved).or_rare(1, len(cost)),
             does_not_fit=Estimate.of_chance(~day_fits),
         )
 
     present = [fresh.doctors.index(doctor) for doctor in block.doctors if doctor not in absent]
     run = Run(Task(fresh, replace(settings, time_limit=None)))
-    best = tally(fresh, foresight.recourse(run, present), settings.block_minutes, fresh.max_overtime)
+    best = tally(
+        fresh, foresight.recourse_assignment(run, present), settings.block_minutes, fresh.max_overtime
+    )
     # The cheapest assignment may use overtime by choice, in a scenario that could fit.
-    could_fit = fits(best.overtime + best.unserved, 0, settings.block_minutes) | foresight.fits(run, present)
+    could_fit = fits(best.overtime + best.unserved, 0, settings.block_minutes) | foresight.scenarios_that_fit(
+        run, present
+    )
     trials = [trial("foresight", best.cost, best.overtime, best.unserved, could_fit)]
 
     simulator = Simulator(replace(block, waiting_cost=0.0, idle_cost=0.0), minutes)
@@ -54,7 +58,7 @@ def untimed_trials(
     return trials
 
 
-def _untimed_schedules(chosen: PricedRoster, absent: AbsentDoctors) -> dict[Policy, Schedule]:
+def _untimed_schedules(chosen: ScheduledRoster, absent: AbsentDoctors) -> dict[Policy, Schedule]:
     """Return each policy as a schedule whose times are all 0. Patients are called in the order of their table."""
     block = chosen.block
     at_start = np.zeros(len(block.patients))

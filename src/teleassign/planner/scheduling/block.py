@@ -165,10 +165,10 @@ class Block:
     def patient_ids(self, patients: Iterable[int]) -> list[str]:
         return [self.patients[patient] for patient in patients]
 
-    def usual_with(self, patient: int, doctor: int) -> float:
+    def mean_minutes_with(self, patient: int, doctor: int) -> float:
         """Return a patient's mean minutes with this doctor; in the waiting room, with any who may see them."""
         paces = self.pace[self.allowed[patient]] if doctor == NOBODY else self.pace[doctor]
-        return float(self.usual[patient] * paces.mean())
+        return float(self.mean_minutes[patient] * paces.mean())
 
     @cached_property
     def may_see(self) -> NDArray[np.bool_]:
@@ -183,16 +183,16 @@ class Block:
         latest = self.bookings.latest
         in_window = np.zeros_like(self.may_see)
         for doctor, duty in enumerate(self.duties):
-            in_window[:, doctor] = duty.meets(earliest, latest)
+            in_window[:, doctor] = duty.works_within(earliest, latest)
         return in_window & self.may_see & (earliest <= latest)[:, None]
 
-    def times(self, doctors: Iterable[int]) -> list[Span]:
+    def open_spans(self, doctors: Iterable[int]) -> list[Span]:
         """Return the spans in which a patient may be given a time with one of these doctors."""
         return merged(span for doctor in doctors for span in self._spans_by_doctor[doctor])
 
     def first_time(self, doctors: Iterable[int], earliest: float, latest: float) -> float:
         """Return `earliest` if one of the doctors works then, or else the next slot at which one does, or else NaN."""
-        for start, end in self.times(doctors):
+        for start, end in self.open_spans(doctors):
             time = max(start, earliest)
             if time < end and time <= latest:
                 slot = round(self.grid * math.ceil(round(time / self.grid, 6)), 9)
@@ -203,12 +203,12 @@ class Block:
 
     @cached_property
     def _spans_by_doctor(self) -> list[list[Span]]:
-        return [duty.at_work() for duty in self.duties]
+        return [duty.working_spans() for duty in self.duties]
 
     @cached_property
     def capacity_curves(self) -> CapacityCurves:
         regular_spans = [
-            duty.at_work(end) for duty, end in zip(self.duties, self.hours.tolist(), strict=True)
+            duty.working_spans(end) for duty, end in zip(self.duties, self.hours.tolist(), strict=True)
         ]
         edges = [0.0]
         for spans in regular_spans:
@@ -225,7 +225,7 @@ class Block:
     def pace_with_buffer(self) -> Floats:
         """Each doctor's pace with their buffer included, for a consultation of the mean length."""
         buffers = np.array([duty.buffer_minutes for duty in self.duties])
-        return np.asarray(self.pace + buffers / self.usual.mean())
+        return np.asarray(self.pace + buffers / self.mean_minutes.mean())
 
     @cached_property
     def regular_minutes(self) -> Floats:
@@ -243,19 +243,21 @@ class Block:
         return float(self.hours.max(initial=1))
 
     @cached_property
-    def usual(self) -> Floats:
+    def mean_minutes(self) -> Floats:
         """Each patient's mean duration at pace 1."""
         return np.array([pool.mean() for pool in self.pools])[self.pool]
 
     @cached_property
     def expected_minutes(self) -> Floats:
         """Each patient's expected minutes at pace 1, counting none for a no-show."""
-        return self.usual * (1 - self.no_show)
+        return self.mean_minutes * (1 - self.no_show)
 
     @cached_property
     def search_penalty(self) -> Floats:
         """The penalties that searches use. A `must_see` patient's is well above the cost of seeing them in overtime."""
-        cost_in_overtime = self.fee + self.usual * (self.pace_with_buffer * self.overtime_cost).max(initial=0)
+        cost_in_overtime = self.fee + self.mean_minutes * (self.pace_with_buffer * self.overtime_cost).max(
+            initial=0
+        )
         raised = np.maximum(self.penalty, BLOCK_SCALES.must_see_factor * cost_in_overtime)
         return np.where(self.must_see, raised, self.penalty)
 
@@ -275,12 +277,14 @@ class Block:
     @cached_property
     def grid(self) -> float:
         """The finest step between times: the slot, or else a small fraction of a consultation."""
-        return self.slot or float(10 ** np.round(np.log10(self.usual.mean()) - BLOCK_SCALES.fine_digits))
+        return self.slot or float(
+            10 ** np.round(np.log10(self.mean_minutes.mean()) - BLOCK_SCALES.fine_digits)
+        )
 
     @cached_property
     def coarse_step(self) -> float:
         """The step on which schedules are compared. It is coarser than the `grid`, since every halving costs time."""
-        doublings = math.floor(math.log2(self.usual.mean() / BLOCK_SCALES.coarse_steps / self.grid))
+        doublings = math.floor(math.log2(self.mean_minutes.mean() / BLOCK_SCALES.coarse_steps / self.grid))
         return float(self.grid * 2 ** max(0, doublings))
 
     def draw(self, days: int, random: np.random.Generator) -> Floats:

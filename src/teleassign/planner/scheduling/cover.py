@@ -62,7 +62,9 @@ class Cover:
         before = self._schedule
         due = [patient for patient in before.order if before.minute[patient] >= since or patient in waiting]
         displaced = [patient for patient in due if before.doctor_of[patient] in absent or patient in waiting]
-        takes_patients = [doctor not in absent and duty.most > 0 for doctor, duty in enumerate(block.duties)]
+        takes_patients = [
+            doctor not in absent and duty.patient_limit > 0 for doctor, duty in enumerate(block.duties)
+        ]
         options = PlaceOptions(
             patients=due,
             may_see=block.allowed & np.array(takes_patients, bool),
@@ -80,10 +82,10 @@ class Cover:
         best = self._hand_over(schedule, displaced, options, InsertionOrder.LEAST_CHOICE_FIRST)
         if len(displaced) <= 1 or len(self._block.patients) > ABSENCE_COVER.few_patients:
             return best
-        best_cost = self._triage.simulator.judge(best).cost
+        best_cost = self._triage.simulator.evaluate(best).cost
         for order in (InsertionOrder.EARLIEST_FIRST, InsertionOrder.LATEST_FIRST):
             candidate = self._hand_over(schedule, displaced, options, order)
-            cost = self._triage.simulator.judge(candidate).cost
+            cost = self._triage.simulator.evaluate(candidate).cost
             if cost < ABSENCE_COVER.improvement * best_cost:
                 best = candidate
                 best_cost = cost

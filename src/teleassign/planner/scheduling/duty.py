@@ -36,11 +36,11 @@ class Duty:
     delays: tuple[Span, ...] = ()
 
     @property
-    def most(self) -> float:
+    def patient_limit(self) -> float:
         """`max_patients`, or infinity if there is no limit."""
         return math.inf if self.max_patients is None else self.max_patients
 
-    def at_work(self, until: float = math.inf) -> list[Span]:
+    def working_spans(self, until: float = math.inf) -> list[Span]:
         """Return the spans in which a patient may be given a time, cut off at `until`."""
         if self.closes is not None:
             until = min(until, self.closes)
@@ -48,17 +48,17 @@ class Duty:
         ends = [*(min(break_start, until) for break_start, _ in self.breaks), until]
         return [(start, end) for start, end in zip(starts, ends, strict=True) if start < end]
 
-    def meets(self, earliest: Floats, latest: Floats) -> NDArray[np.bool_]:
+    def works_within(self, earliest: Floats, latest: Floats) -> NDArray[np.bool_]:
         """Return, for each window, whether the doctor takes patients at some time in it."""
         overlaps = np.zeros(len(earliest), bool)
-        if self.most:
-            for start, end in self.at_work():
+        if self.patient_limit:
+            for start, end in self.working_spans():
                 overlaps |= (earliest < end) & (start <= latest)
         return overlaps
 
     def minutes(self, end: float) -> float:
         """Return the regular minutes of hours that end at `end`, less the breaks."""
-        return sum(span_end - span_start for span_start, span_end in self.at_work(end))
+        return sum(span_end - span_start for span_start, span_end in self.working_spans(end))
 
     def behind(self, since: float, minutes: float) -> "Duty":
         """Return the duty with a delay of `minutes` reported at `since`. A break that has begun is taken to its end."""

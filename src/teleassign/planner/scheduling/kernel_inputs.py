@@ -37,7 +37,7 @@ def patient_records(block: Block) -> np.ndarray:
     patients = np.zeros(len(block.patients), PATIENT)
     patients["pool_start"] = (pool_sizes.cumsum() - pool_sizes)[block.pool]
     patients["pool_size"] = pool_sizes[block.pool]
-    patients["mean_minutes"] = block.usual
+    patients["mean_minutes"] = block.mean_minutes
     patients["no_show"] = block.no_show
     patients["penalty"] = block.search_penalty + block.unclean_cost
     patients["fee"] = block.fee
@@ -56,7 +56,7 @@ def doctor_records(block: Block) -> np.ndarray:
     doctors["leaves"] = math.inf
     doctors["pace"] = block.pace
     doctors["buffer_minutes"] = [duty.buffer_minutes for duty in block.duties]
-    doctors["max_patients"] = [duty.most for duty in block.duties]
+    doctors["max_patients"] = [duty.patient_limit for duty in block.duties]
     doctors["grid"] = block.grid
     doctors["overtime_cost"] = block.overtime_cost
     doctors["waiting_cost"] = block.waiting_cost
@@ -82,13 +82,15 @@ def pause_records(block: Block) -> np.ndarray:
 def prepare_for_room(doctors: np.ndarray, block: Block, may_see: np.ndarray, in_room: np.ndarray) -> None:
     """Set the doctors' ranks, and take their own patients off the number that they may take from the waiting room."""
     doctors["rank"] = _rank_by_demand(block, may_see)
-    doctors["max_patients"] = np.array([duty.most for duty in block.duties]) - may_see[~in_room].sum(axis=0)
+    doctors["max_patients"] = np.array([duty.patient_limit for duty in block.duties]) - may_see[~in_room].sum(
+        axis=0
+    )
 
 
 def _rank_by_demand(block: Block, may_see: np.ndarray) -> np.ndarray:
     """Rank the doctors by their share of the minutes of all patients whom they may see, the least needed first."""
     demand = (block.expected_minutes / np.maximum(1, may_see.sum(axis=1))) @ may_see
-    return np.unique((demand / block.usual.mean()).round(6), return_inverse=True)[1]
+    return np.unique((demand / block.mean_minutes.mean()).round(6), return_inverse=True)[1]
 
 
 def draws_by_place(block: Block, days: int, stream: Stream, seed: int) -> Floats:

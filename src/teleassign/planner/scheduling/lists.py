@@ -59,7 +59,7 @@ class DoctorLists:
         block = timer.block
         self._expected_minutes = block.expected_minutes.tolist()
         # Here a load is a share of the doctor's regular minutes.
-        regular_minutes = np.maximum(block.regular_minutes, 1e-3 * block.usual.mean())
+        regular_minutes = np.maximum(block.regular_minutes, 1e-3 * block.mean_minutes.mean())
         self._load_per_minute = (block.pace_with_buffer / regular_minutes).tolist()
         # This holds the least and the most load that is free of charge, for doctors whose loads are being balanced.
         self._balanced_range: dict[int, tuple[float, float]] = {}
@@ -168,7 +168,9 @@ class DoctorLists:
         """Yield moves that place a patient who is in no list, with the doctors who have the most time to spare."""
         duties = self.timer.block.duties
         doctors = [
-            doctor for doctor in self._doctors_for(patient) if len(self.lists[doctor]) < duties[doctor].most
+            doctor
+            for doctor in self._doctors_for(patient)
+            if len(self.lists[doctor]) < duties[doctor].patient_limit
         ]
         doctors.sort(key=lambda doctor: self._load(doctor, self.lists[doctor]))
         for doctor in self._first_distinct(doctors, max_doctors):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.queueing import Simulator, takers
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator, possible_doctors
 from teleassign.planner.scheduling.triage import MAX_TURNED_AWAY
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import NOBODY
@@ -91,7 +91,7 @@ class OpeningFinder:
         penalty = block.penalty
         rivals = [rival for rival in reversed(schedule.due_from(since)) if penalty[rival] < penalty[patient]]
         rivals.sort(key=penalty.__getitem__)
-        could_take = takers(block, schedule)
+        could_take = possible_doctors(block, schedule)
         doctors = [doctor for doctor in self._doctors_for(patient) if block.bookable[patient, doctor]]
         queues = {tuple(rival for rival in rivals if could_take[rival, doctor]) for doctor in doctors} - {()}
 
@@ -151,7 +151,9 @@ class OpeningFinder:
     ) -> list[Opening]:
         """Return the patient's places with these doctors from `earliest` to `latest`, cheapest first."""
         block = self._block
-        doctors = [doctor for doctor in doctors if len(schedule.lists[doctor]) < block.duties[doctor].most]
+        doctors = [
+            doctor for doctor in doctors if len(schedule.lists[doctor]) < block.duties[doctor].patient_limit
+        ]
         if not doctors:
             return []
         if block.pooled and block.bookings.doctor[patient] == NOBODY:
@@ -161,7 +163,7 @@ class OpeningFinder:
         openings = []
         for queue, queue_doctors in doctors_by_queue.items():
             evaluate = (
-                self._simulator.judge if block.pooled else partial(self._simulator.evaluate_list, queue)
+                self._simulator.evaluate if block.pooled else partial(self._simulator.evaluate_list, queue)
             )
             cost, turned_away = evaluate(schedule)
             if block.pooled:
@@ -181,7 +183,7 @@ class OpeningFinder:
         self, patient: int, doctors: list[int], earliest: float, latest: float
     ) -> Iterable[float]:
         block = self._block
-        last_starts = block.max_minutes - block.usual[patient] * block.pace_with_buffer
+        last_starts = block.max_minutes - block.mean_minutes[patient] * block.pace_with_buffer
         last = min(latest, float(last_starts[doctors].max()))
         step = block.coarse_step * max(1, np.ceil((last - earliest) / block.coarse_step / OPENINGS.max_times))
         first_step = np.ceil(round(earliest / step, 6))

@@ -18,7 +18,7 @@ def patients_over_limits(block: Block, roster: Sequence[int]) -> int:
     lists: dict[int, list[int]] = {doctor: [] for doctor in roster}
 
     def is_full(doctor: int) -> bool:
-        return len(lists[doctor]) >= block.duties[doctor].most
+        return len(lists[doctor]) >= block.duties[doctor].patient_limit
 
     def augment(patient: int, visited: set[int]) -> bool:
         """Place the patient along an augmenting path, and return whether there is one."""

@@ -28,7 +28,7 @@ def place_with_relief_doctors(
     patients = list(last_told)
     may_see = np.zeros_like(block.allowed)
     may_see[np.ix_(patients, doctors)] = block.allowed[np.ix_(patients, doctors)]
-    may_see &= np.array([duty.most > 0 for duty in block.duties])
+    may_see &= np.array([duty.patient_limit > 0 for duty in block.duties])
     earliest_possible = np.maximum(since, block.bookings.not_before)
     earliest_preferred: Floats = earliest_possible.copy()
     earliest_preferred[patients] = np.maximum(earliest_possible[patients], list(last_told.values()))

@@ -117,7 +117,7 @@ class Room:
             opens = times[0]
             closes = times[-1]
             # The times are drawn forward, so that the last consultation ends with the hours.
-            half_length = block.usual[group].mean() * block.pace_with_buffer[doctors].mean() / 2
+            half_length = block.mean_minutes[group].mean() * block.pace_with_buffer[doctors].mean() / 2
             squeezed = (times[1:-1] - opens) * max(0.0, 1 - half_length / max(closes - opens, 1e-9))
             minute[group] = opens + stretch * np.maximum(0, squeezed - half_length)
         on_grid = block.coarse_step * np.rint((minute / block.coarse_step).round(6))
@@ -247,7 +247,7 @@ def _allowed_spans(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
     Both arrays have shape (patients, spans). A patient with fewer spans repeats their last.
     """
     grid = block.grid
-    last_starts = block.max_minutes - block.usual[:, None] * block.pace_with_buffer
+    last_starts = block.max_minutes - block.mean_minutes[:, None] * block.pace_with_buffer
     last_start = last_starts.max(axis=1, where=block.bookable, initial=0)
     spans_by_patient = []
     for patient, bookable in enumerate(block.bookable & movable[:, None]):
@@ -255,7 +255,7 @@ def _allowed_spans(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
         earliest = block.bookings.not_before[patient]
         latest = block.bookings.not_after[patient]
         spans = []
-        for start, end in block.times(doctors):
+        for start, end in block.open_spans(doctors):
             last_time = min(end - CLOSING_MARGIN * grid, latest, last_start[patient])
             first_slot = grid * np.ceil(round(max(start, earliest) / grid, 6))
             last_slot = grid * np.floor(round(last_time / grid, 6))

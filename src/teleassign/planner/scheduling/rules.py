@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import Floats
 from teleassign.problem.streams import Stream
@@ -48,7 +48,7 @@ def _slot_times(
     block: Block, doctors: list[int], patients: list[int], stretch: float, at_start: int
 ) -> Floats:
     """Return the times of one queue. They skip the breaks, and are rounded to the block's grid."""
-    mean_minutes = block.usual[patients]
+    mean_minutes = block.mean_minutes[patients]
     pace = block.pace_with_buffer[doctors].mean()
     slots_before = np.maximum(0, np.arange(len(patients)) - at_start * len(doctors) + 1)
     work_before = slots_before * stretch * mean_minutes.mean()
@@ -71,4 +71,4 @@ def best_equal_slots(block: Block, schedule: Schedule, seed: int) -> Schedule:
     """Return the schedule with equal slots of the cheapest length, which is chosen on days of its own."""
     simulator = Simulator(block, block.draw(SLOT_TUNING.days, Stream.SLOT_TUNING_DAYS.of(seed)))
     candidates = (equal_slots(block, schedule, stretch) for stretch in SLOT_TUNING.stretches)
-    return min(candidates, key=lambda candidate: significant(simulator.judge(candidate).cost))
+    return min(candidates, key=lambda candidate: significant(simulator.evaluate(candidate).cost))

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.room import time_room
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.planner.scheduling.search import search_lists
+from teleassign.planner.scheduling.simulator import Simulator
 from teleassign.planner.scheduling.timing import ListTimer
 from teleassign.planner.scheduling.triage import PlaceOptions, Triage
 from teleassign.problem.estimate import Estimate, significant
@@ -82,7 +82,7 @@ def with_unclean_cost(block: Block, exponent: float) -> Block:
     """Return the block with the charge for an unclean day that belongs to this exponent."""
     overtime_cost = block.overtime_cost.max(initial=0) / SCHEDULER.overtime_divisor
     minute_cost = max(block.waiting_cost, block.idle_cost, overtime_cost) or 1.0
-    return replace(block, unclean_cost=significant(minute_cost * block.usual.mean() * 2**exponent))
+    return replace(block, unclean_cost=significant(minute_cost * block.mean_minutes.mean() * 2**exponent))
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,7 @@ def search_lists(block: Block, seed: int, budget: Budget) -> list[list[int]]:
 
 def _candidate_doctors(block: Block) -> np.ndarray:
     """Return the doctors who have time for each patient at all; or, if none has, all who could be booked."""
-    earliest_end = block.bookings.earliest[:, None] + block.usual[:, None] * block.pace
+    earliest_end = block.bookings.earliest[:, None] + block.mean_minutes[:, None] * block.pace
     in_time = block.bookable & (earliest_end <= block.max_minutes)
     return np.where(in_time.any(axis=1, keepdims=True), in_time, block.bookable)
 
@@ -62,7 +62,7 @@ def _insertion_order(block: Block, may_see: np.ndarray) -> list[int]:
     if any(duty.max_patients is not None for duty in block.duties):
         # Where places are limited, they go to the highest penalties.
         keys.append(-block.penalty)
-    keys += [bookings.latest, may_see.sum(axis=1), bookings.earliest, -block.usual]
+    keys += [bookings.latest, may_see.sum(axis=1), bookings.earliest, -block.mean_minutes]
     # `lexsort` takes the most important key last.
     return np.lexsort(keys[::-1]).tolist()
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.planner.scheduling.block import Block
-from teleassign.planner.scheduling.queueing import Simulator, takers
 from teleassign.planner.scheduling.schedule import Schedule
+from teleassign.planner.scheduling.simulator import Simulator, possible_doctors
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
 
@@ -16,7 +16,7 @@ from teleassign.problem.streams import Stream
 # A patient who would be turned away with a higher probability than this is unlikely to be seen, and gets no time.
 MAX_TURNED_AWAY = 0.5
 # Above this probability the patient keeps their time, but counts against the roster.
-TOO_OFTEN = 0.25
+TOLERATED_TURNED_AWAY = 0.25
 # A patient gives way only to someone whose penalty is over this many times their own.
 _PRIORITY_RATIO = 2
 
@@ -85,7 +85,7 @@ class Triage:
 
     def remove_unlikely_patients(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
         """Rebook the patients who are unlikely to be seen. For a protected one, rebook someone ahead of them."""
-        evaluate = self.simulator.judge
+        evaluate = self.simulator.evaluate
         turned_away = evaluate(schedule).turned_away
         for patient in schedule.due_from(options.since):
             while patient in schedule.doctor_of and turned_away[patient] > MAX_TURNED_AWAY:
@@ -104,7 +104,7 @@ class Triage:
         """Rebook patients who have no booking, where that saves more by letting a more urgent one be seen."""
         penalty = self._block.penalty
         has_booking = self._block.bookings.exists
-        value = self.simulator.judge(schedule)
+        value = self.simulator.evaluate(schedule)
         for patient in self._most_urgent_first(schedule.due_from(since)):
             while (
                 patient in schedule.doctor_of
@@ -114,7 +114,7 @@ class Triage:
                 rivals = [rival for rival in outranked if not has_booking[rival]]
                 for rival in rivals[: TRIAGE.max_tried_ahead]:
                     candidate = _with_giving_way(schedule, rival, patient)
-                    new_value = self.simulator.judge(candidate)
+                    new_value = self.simulator.evaluate(candidate)
                     saved = (value.turned_away[patient] - new_value.turned_away[patient]) * penalty[patient]
                     if new_value.cost < value.cost * TRIAGE.improvement and saved > penalty[rival]:
                         schedule = candidate
@@ -130,20 +130,20 @@ class Triage:
         if not outranked:
             return schedule
         minute = schedule.minute
-        shares_doctor = (takers(self._block, schedule) & options.may_see[patient]).any(axis=1)
+        shares_doctor = (possible_doctors(self._block, schedule) & options.may_see[patient]).any(axis=1)
         rivals = [
             rival for rival in outranked if shares_doctor[rival] and minute[rival] <= options.latest[patient]
         ]
         too_early = [rival for rival in rivals if minute[rival] < options.earliest[patient]]
         in_window = [rival for rival in rivals if rival not in too_early]
-        value = self.simulator.judge(schedule)
+        value = self.simulator.evaluate(schedule)
         was_likely = value.turned_away <= MAX_TURNED_AWAY
         for rival in in_window + too_early[: TRIAGE.max_tried_ahead]:
             best = None
             # A rival whose time the patient could not have had gives way only if the cost falls.
             least_cost = value.cost if rival in too_early else np.inf
             for candidate in self._replacements(schedule, rival, patient, options):
-                cost, turned_away = self.simulator.judge(candidate)
+                cost, turned_away = self.simulator.evaluate(candidate)
                 pushed_out = np.flatnonzero((turned_away > MAX_TURNED_AWAY) & was_likely).tolist()
                 all_outranked = len(self._outranked_by(patient, pushed_out)) == len(pushed_out)
                 if cost < least_cost * TRIAGE.improvement and all_outranked:
@@ -167,7 +167,7 @@ class Triage:
         vacated = _with_giving_way(schedule, rival, patient)
         if doctor == NOBODY:
             doctors = np.flatnonzero(options.may_see[patient]).tolist()
-        elif len(vacated.lists[doctor]) < block.duties[doctor].most:
+        elif len(vacated.lists[doctor]) < block.duties[doctor].patient_limit:
             doctors = [doctor]
         else:
             return
@@ -180,7 +180,7 @@ class Triage:
     def _ahead_of(self, schedule: Schedule, patient: int, since: float) -> list[int]:
         """Return those who are called before the patient and share a doctor with them, the latest first."""
         due = schedule.due_from(since)
-        may_see = takers(self._block, schedule)
+        may_see = possible_doctors(self._block, schedule)
         shares_doctor = (may_see & may_see[patient]).any(axis=1)
         return [rival for rival in reversed(due[: due.index(patient)]) if shares_doctor[rival]]
 

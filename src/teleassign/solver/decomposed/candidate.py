@@ -6,7 +6,7 @@ from teleassign.problem.solution import Solution
 from teleassign.solver.decomposed.cuts import LinearRow
 from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.recourse.second_stage import SecondStage
-from teleassign.solver.decomposed.stage.effort import QUICK
+from teleassign.solver.decomposed.stage.effort import QUICK_SEARCH
 from teleassign.solver.decomposed.stage.service import FitBounds
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.teams import Team
@@ -85,7 +85,7 @@ class Candidate:
         if self._fit and not self._fit.admitted:
             self._fit.relax()
         if self.lower < math.inf and not self.normal.has_one_cost:
-            self.normal.rule_out()
+            self.normal.relax_busiest()
             self.normal.relax()
         second = self._weighted_second
         if second and self.lower < math.inf:
@@ -157,7 +157,7 @@ class Candidate:
 
     def refine_for_report(self) -> None:
         """Bring each stage within the gap of its own optimum, whatever its weight, and the reported absence too."""
-        max_level = QUICK if self._run.quick else math.inf
+        max_level = QUICK_SEARCH if self._run.quick else math.inf
         self._refine_normal_for_report(max_level)
         if self._second:
             self._refine_second_for_report(self._second, max_level)
@@ -187,7 +187,7 @@ class Candidate:
         # Without a second stage, the run's lower bound is also a bound on the normal case.
         run_bound = -math.inf if self._second else self._run.lower_bound - self._working_cost
         while True:
-            tolerance = self._run.slack(self._working_cost + normal.upper)
+            tolerance = self._run.tolerance(self._working_cost + normal.upper)
             is_open = normal.upper - max(normal.lower, run_bound) > tolerance
             if not is_open or not _is_within(normal.next_level(tolerance / 2), max_level):
                 return
@@ -195,7 +195,7 @@ class Candidate:
 
     def _refine_second_for_report(self, second: SecondStage, max_level: float) -> None:
         while True:
-            tolerance = self._run.slack(self._second_working_cost + second.upper)
+            tolerance = self._run.tolerance(self._second_working_cost + second.upper)
             worthwhile_level = min(max_level, second.max_report_level(tolerance))
             if _is_within(second.next_level(tolerance), worthwhile_level):
                 self._refine_second(second, tolerance)
@@ -204,7 +204,7 @@ class Candidate:
 
     def _refine_second(self, second: SecondStage, tolerance: float) -> None:
         second.refine(tolerance)
-        self._run.end_inner(
+        self._run.end_inner_iteration(
             self._second_working_cost + second.lower, self._second_working_cost + second.upper
         )
 

@@ -18,13 +18,13 @@ from teleassign.solver.decomposed.recourse.joint_bounds import JointExpectation
 from teleassign.solver.decomposed.recourse.second_stage import SecondStage
 from teleassign.solver.decomposed.recourse.worst_case import WorstCase
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
-from teleassign.solver.decomposed.stage.effort import CROWD, QUICK
+from teleassign.solver.decomposed.stage.effort import MANY_ABSENCES, QUICK_SEARCH
 from teleassign.solver.decomposed.stage.service import fit_store
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.stage.stages import Stage
 from teleassign.solver.decomposed.teams import Classes, Team
 from teleassign.solver.run import Run
-from teleassign.solver.units import noise
+from teleassign.solver.units import cost_precision
 
 
 class CandidateParams(NamedTuple):
@@ -144,7 +144,7 @@ class Candidates:
             tolerance = self.tolerance(candidate)
         self._run.clock.check()
         if self._run.quick and candidate.upper < math.inf:
-            max_level = min(max_level, QUICK)
+            max_level = min(max_level, QUICK_SEARCH)
         progressed = candidate.refine(tolerance, max_level)
         self.update_incumbent(candidate)
         return progressed
@@ -155,7 +155,7 @@ class Candidates:
         lower = candidate.lower
         if self._run.upper_bound > CANDIDATE.loose_ratio * lower:
             gap = max(gap, CANDIDATE.first_gap)
-        return max((1 - 2 * MASTER.gap_share) * gap * lower, noise(lower) / 4)
+        return max((1 - 2 * MASTER.gap_share) * gap * lower, cost_precision(lower) / 4)
 
     def cut_tolerance(self, candidate: Candidate) -> float:
         """Return how far a roster's linear cuts may lie below its bound before a logic cut is worthwhile."""
@@ -170,7 +170,7 @@ class Candidates:
         """Make a candidate the incumbent if its upper bound is the least so far."""
         if self._is_within_roster_limit(candidate) and candidate.upper < self._run.upper_bound:
             self.incumbent = candidate
-            self._run.improve(upper=candidate.upper)
+            self._run.update_bounds(upper=candidate.upper)
             self._run.clock.reserve(candidate.seconds_to_check)
 
     def update_incumbent_from_all(self) -> None:
@@ -194,7 +194,7 @@ class Candidates:
 
     def _second_stage(self, team: Team) -> SecondStage | None:
         if self.absences is not None:
-            if not self.all_alike and len(self.absences.outcomes(team).probability) > CROWD:
+            if not self.all_alike and len(self.absences.outcomes(team).probability) > MANY_ABSENCES:
                 return JointExpectation(self._recourse, self.absences, team)
             return Expectation(self._recourse, self.absences, team)
         if self._run.settings.has_second_stage:

@@ -9,7 +9,7 @@ import numpy as np
 from teleassign.solver.decomposed.candidate import Candidate
 from teleassign.solver.decomposed.candidates import CANDIDATE, Candidates
 from teleassign.solver.decomposed.master.problem import Master
-from teleassign.solver.decomposed.stage.effort import QUICK, SLOW
+from teleassign.solver.decomposed.stage.effort import QUICK_SEARCH, SLOW_SEARCH
 from teleassign.solver.decomposed.teams import Team
 from teleassign.solver.run import Run
 
@@ -78,7 +78,7 @@ class Heuristics:
     @property
     def should_try_larger(self) -> bool:
         """Whether `try_larger_rosters` is due, because a roster had too many absences to close its gap."""
-        return self._run.out_of_reach and not self._has_tried_larger
+        return self._run.has_too_many_absences and not self._has_tried_larger
 
     def find_feasible_roster(self, team: Team, max_level: int) -> None:
         """Add doctors to a team, in growing numbers, until cheap packings fit its normal case."""
@@ -120,12 +120,16 @@ class Heuristics:
         candidates = self._candidates
         self._descend()
         candidate = self._most_promising()
-        while self._work_in_pauses + candidate.work_to_pack < self._budget_for_pauses and not run.closed:
+        while (
+            self._work_in_pauses + candidate.work_to_pack < self._budget_for_pauses and not run.is_gap_closed
+        ):
             work_before = run.work
             tolerance = candidates.tolerance(candidate)
             reduced_gap = HEURISTICS.gap_share_per_step * (candidate.upper - candidate.lower)
             step_tolerance = min(tolerance, max(reduced_gap, HEURISTICS.tight_share * tolerance))
-            if candidate.lower >= run.upper_bound or not candidates.refine(candidate, step_tolerance, SLOW):
+            if candidate.lower >= run.upper_bound or not candidates.refine(
+                candidate, step_tolerance, SLOW_SEARCH
+            ):
                 break
             self._work_in_pauses += run.work - work_before + HEURISTICS.work_per_node
         candidates.add_cuts(candidate, self._master)
@@ -134,13 +138,13 @@ class Heuristics:
         """Bring the best-bound candidate within its tolerance, so that the time limit finds a good incumbent."""
         run = self._run
         candidates = self._candidates
-        while not run.closed:
+        while not run.is_gap_closed:
             if not candidates.all_alike:
                 self._descend()
             candidate = candidates.best_bound()
             lower_before = candidate.lower
-            while not run.closed and candidate.lower < run.upper_bound:
-                if not candidates.refine(candidate, max_level=SLOW):
+            while not run.is_gap_closed and candidate.lower < run.upper_bound:
+                if not candidates.refine(candidate, max_level=SLOW_SEARCH):
                     break
             candidates.add_cuts(candidate, self._master)
             # Packing can reveal a far worse absence than the relaxation found. Another roster is then the best.
@@ -159,8 +163,8 @@ class Heuristics:
             candidate.relax()
             if candidate.lower >= run.upper_bound:
                 return
-            while not run.closed:
-                if not self._candidates.refine(candidate, max_level=QUICK):
+            while not run.is_gap_closed:
+                if not self._candidates.refine(candidate, max_level=QUICK_SEARCH):
                     break
 
     @property
@@ -185,9 +189,9 @@ class Heuristics:
     def _take_quick_step(self, candidate: Candidate) -> bool:
         """Refine a roster at a quick level. Return False if no such step is left, or the roster needs none."""
         run = self._run
-        if run.closed or run.within_gap(candidate.lower, run.upper_bound):
+        if run.is_gap_closed or run.within_gap(candidate.lower, run.upper_bound):
             return False
-        if self._candidates.refine(candidate, max_level=QUICK):
+        if self._candidates.refine(candidate, max_level=QUICK_SEARCH):
             return True
         gap = candidate.upper - candidate.lower
         if self._candidates.tolerance(candidate) < gap < math.inf:
@@ -243,7 +247,7 @@ class Heuristics:
         run = self._run
         classes = self._candidates.classes
         rostered = classes.includes(team)
-        usefulness = run.instance.allowed.sum(axis=0) * run.fit_rules.limit
+        usefulness = run.instance.allowed.sum(axis=0) * run.fit_rules.max_minutes
         order = np.lexsort((run.instance.working_cost, -usefulness, ~rostered))[: run.settings.roster_limit]
         size = sum(team)
         stride = 1

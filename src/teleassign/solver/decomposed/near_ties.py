@@ -11,10 +11,16 @@ from typing import NamedTuple
 from teleassign.solver.decomposed.candidate import Candidate
 from teleassign.solver.decomposed.candidates import Candidates
 from teleassign.solver.decomposed.master.problem import Master
-from teleassign.solver.decomposed.stage.effort import CROWD, LAST_SEARCH, QUICK, SLOW, effort
+from teleassign.solver.decomposed.stage.effort import (
+    LAST_SEARCH,
+    MANY_ABSENCES,
+    QUICK_SEARCH,
+    SLOW_SEARCH,
+    effort,
+)
 from teleassign.solver.decomposed.teams import Team
 from teleassign.solver.run import Run
-from teleassign.solver.units import EQUAL_WITHIN, noise
+from teleassign.solver.units import EQUAL_WITHIN, cost_precision
 
 
 class NearTieParams(NamedTuple):
@@ -61,7 +67,7 @@ class NearTies:
         budget = max(NEAR_TIES.min_budget, NEAR_TIES.share_of_search * work_so_far)
         if candidates.all_alike:
             budget *= NEAR_TIES.factor_for_alike
-        elif self._incumbent.assignments_to_report > CROWD:
+        elif self._incumbent.assignments_to_report > MANY_ABSENCES:
             # The outcomes are then bounded jointly, so a step works on all of them.
             self._work_per_pass *= self._incumbent.assignments_to_report
         self._max_work = work_so_far + budget
@@ -78,9 +84,9 @@ class NearTies:
         # The costs of rosters that nearly tie will be compared, so the winner's is worth the quick searches.
         with suppress(_OutOfWork):
             while self._has_near_tie():
-                if not self._refine(self._incumbent, _tie_tolerance(self._cutoff), QUICK):
+                if not self._refine(self._incumbent, _tie_tolerance(self._cutoff), QUICK_SEARCH):
                     break
-        self._run.improve(lower=min(self._incumbent.lower, self._cutoff))
+        self._run.update_bounds(lower=min(self._incumbent.lower, self._cutoff))
 
     @property
     def _incumbent(self) -> Candidate:
@@ -100,7 +106,7 @@ class NearTies:
 
     def _has_near_tie(self) -> bool:
         upper = self._incumbent.upper
-        return self._count_relaxed_below(upper + self._run.slack(upper)) > 0
+        return self._count_relaxed_below(upper + self._run.tolerance(upper)) > 0
 
     def _count_relaxed_below(self, cost: float) -> int:
         """Count the relaxed rosters, other than the incumbent, whose lower bound is below `cost`."""
@@ -144,7 +150,7 @@ class NearTies:
         """Take a step at a level that the remaining budget can pay for. Return False if there is none."""
         self._count_step(max(candidate.work_to_pack, self._work_per_pass))
         passes_left = (self._max_work - self._work) / self._work_per_pass
-        for level in (LAST_SEARCH, SLOW):
+        for level in (LAST_SEARCH, SLOW_SEARCH):
             # Each attempt of a local search is a pass.
             if passes_left < effort(level, may_branch=False, pairs=0).amount:
                 max_level = min(max_level, level - 1)
@@ -162,4 +168,4 @@ class NearTies:
 
 def _tie_tolerance(cost: float) -> float:
     """Return just under the distance at which two costs count as equal."""
-    return 0.9 * EQUAL_WITHIN * noise(cost)
+    return 0.9 * EQUAL_WITHIN * cost_precision(cost)

@@ -14,13 +14,13 @@ from teleassign.solver.decomposed.cuts import Choice
 from teleassign.solver.decomposed.heuristics import Heuristics
 from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.near_ties import NearTies
-from teleassign.solver.decomposed.single_scenario import is_one_day, solve_one_day
+from teleassign.solver.decomposed.single_scenario import is_facility_location, solve_facility_location
 from teleassign.solver.decomposed.stage.bounds_store import kernel_threads
-from teleassign.solver.decomposed.stage.effort import GREEDY, LAST_SEARCH, QUICK
+from teleassign.solver.decomposed.stage.effort import GREEDY, LAST_SEARCH, QUICK_SEARCH
 from teleassign.solver.decomposed.teams import Team
 from teleassign.solver.run import Run
 from teleassign.solver.task import Infeasible, Task
-from teleassign.solver.units import EQUAL_WITHIN, noise
+from teleassign.solver.units import EQUAL_WITHIN, cost_precision
 
 
 class OuterLoopParams(NamedTuple):
@@ -72,8 +72,8 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
 
 def _may_have_rivals(run: Run, master: Master) -> bool:
     """Whether the gap is proven, and leaves room for a cheaper roster that exact bounds could find."""
-    bounds_differ = run.upper_bound - run.lower_bound > EQUAL_WITHIN * noise(run.upper_bound)
-    return run.closed and bounds_differ and not (run.quick or master.has_sampled_rows)
+    bounds_differ = run.upper_bound - run.lower_bound > EQUAL_WITHIN * cost_precision(run.upper_bound)
+    return run.is_gap_closed and bounds_differ and not (run.quick or master.has_sampled_rows)
 
 
 def _evaluate_full_roster(run: Run, candidates: Candidates) -> Solution | None:
@@ -85,12 +85,12 @@ def _evaluate_full_roster(run: Run, candidates: Candidates) -> Solution | None:
         while True:
             if everyone.lower == math.inf:
                 raise Infeasible
-            run.improve(lower=everyone.lower)
-            if run.closed or not candidates.refine(everyone):
+            run.update_bounds(lower=everyone.lower)
+            if run.is_gap_closed or not candidates.refine(everyone):
                 break
     solution = _best_solution(run, candidates)
     if solution is not None:
-        run.improve(lower=everyone.lower)
+        run.update_bounds(lower=everyone.lower)
     return solution
 
 
@@ -119,12 +119,12 @@ class RosterSearch:
         run = self._run
         candidates = self._candidates
         heuristics = self._heuristics
-        single_scenario = is_one_day(candidates.normal) and not (run.quick or run.required)
+        single_scenario = is_facility_location(candidates.normal) and not (run.quick or run.required)
         if candidates.all_alike:
             self._relax_promising_sizes()
-        while not run.closed:
+        while not run.is_gap_closed:
             choice = self._master.solve()
-            if run.closed:
+            if run.is_gap_closed:
                 return
             if heuristics.is_late and candidates.has_best_bound:
                 heuristics.refine_before_time_limit()
@@ -133,15 +133,15 @@ class RosterSearch:
                 heuristics.improve_incumbent_for_tree()
                 continue
             if candidates.incumbent is None:
-                heuristics.find_feasible_roster(choice.team, QUICK if single_scenario else GREEDY)
+                heuristics.find_feasible_roster(choice.team, QUICK_SEARCH if single_scenario else GREEDY)
             if single_scenario and _is_power_of_four(run.iteration) and run.upper_bound < math.inf:
                 self._branch_on_rosters(OUTER_LOOP.single_scenario_nodes * run.iteration)
-            if run.closed or not self._evaluate(choice):
+            if run.is_gap_closed or not self._evaluate(choice):
                 return
-            if heuristics.should_try_larger and not run.closed:
+            if heuristics.should_try_larger and not run.is_gap_closed:
                 heuristics.try_larger_rosters(candidates.best_bound().team)
-            if not run.closed:
-                run.end_outer()
+            if not run.is_gap_closed:
+                run.end_outer_iteration()
 
     def _evaluate(self, choice: Choice) -> bool:
         """Bound the master's choice more tightly, and add the cuts. Return False if that is no longer possible."""
@@ -159,7 +159,7 @@ class RosterSearch:
         added = candidate.add_cuts(self._master, 0.0)
         if added or progressed or not choice.is_best:
             return True
-        if self._run.out_of_reach:
+        if self._run.has_too_many_absences:
             self._heuristics.try_larger_rosters(choice.team)
         return False
 
@@ -176,13 +176,13 @@ class RosterSearch:
     def _branch_on_rosters(self, nodes: int) -> None:
         """Run the kernels' branch and bound, which often settles one scenario at once and finds good rosters."""
         candidates = self._candidates
-        result = solve_one_day(candidates.normal, nodes)
+        result = solve_facility_location(candidates.normal, nodes)
         if result.assignment is not None:
             roster = np.unique(result.assignment[result.assignment >= 0])
             candidate = candidates.of(candidates.classes.team(roster))
             candidate.normal.adopt(candidate.roster, result.assignment)
             candidates.update_incumbent(candidate)
-        self._run.improve(lower=result.lower)
+        self._run.update_bounds(lower=result.lower)
         self._run.clock.check()
 
     def _add_missing_cuts(self, candidate: Candidate, master_objective: float) -> bool:
@@ -208,7 +208,7 @@ class RosterSearch:
         if candidate.upper == math.inf and candidate.lower < math.inf:
             # A packing this tight may take long to decide, so a larger roster is secured first.
             heuristics.find_feasible_roster(candidate.team, LAST_SEARCH)
-        while not run.closed and candidates.refine(candidate):
+        while not run.is_gap_closed and candidates.refine(candidate):
             progressed = True
             if heuristics.is_late or heuristics.should_try_larger:
                 break

@@ -10,7 +10,7 @@ import numpy as np
 from teleassign.problem.instance import Assignment
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.kernels.arrays import NO_CUTS, Answers
+from teleassign.solver.kernels.arrays import NO_CUTS, ScenarioResults
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class FacilityLocationResult:
     assignment: Assignment | None
 
 
-def is_one_day(store: BoundsStore[StageBounds]) -> bool:
+def is_facility_location(store: BoundsStore[StageBounds]) -> bool:
     """Return whether the model is a facility location problem among doctors who all differ."""
     instance = store.run.instance
     settings = store.run.settings
@@ -36,19 +36,19 @@ def is_one_day(store: BoundsStore[StageBounds]) -> bool:
     )
 
 
-def solve_one_day(store: BoundsStore[StageBounds], max_nodes: int) -> FacilityLocationResult:
+def solve_facility_location(store: BoundsStore[StageBounds], max_nodes: int) -> FacilityLocationResult:
     """Branch on who works and on whom they see, starting from the run's bounds."""
     run = store.run
     working_cost = run.instance.working_cost.copy()
     incumbent_cost = run.upper_bound
-    results = Answers(
+    results = ScenarioResults(
         lower=np.array([run.lower_bound]),
         cut=NO_CUTS,
         upper=np.array([incumbent_cost]),
         assignment=run.instance.nobody_seen().copy(),
     )
     everyone = (1,) * len(working_cost)
-    tolerance = run.slack(run.lower_bound) / 2
+    tolerance = run.tolerance(run.lower_bound) / 2
     cost_step = store.stage.cost_step(run.units.cost, working_cost)
     store.branch(everyone, np.arange(1), max_nodes, tolerance, results, working_cost, cost_step)
     has_improved = results.upper[0] < incumbent_cost

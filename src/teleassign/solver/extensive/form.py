@@ -68,7 +68,7 @@ class ExtensiveForm:
         return milp
 
 
-def in_users_units(instance: Instance, settings: Settings, break_symmetry: bool) -> Any:
+def build_pyomo_model(instance: Instance, settings: Settings, break_symmetry: bool) -> Any:
     """Build the Pyomo model in the user's units, with no cost scaled or capped."""
     run = Run(Task(instance, settings), Units(cost=1.0, time=1.0))
     form = ExtensiveForm(run, break_symmetry)

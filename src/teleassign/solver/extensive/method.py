@@ -30,10 +30,10 @@ def extensive(task: Task) -> Solution | None:
         while True:
             candidate = RosterAssignments(run, milp, milp.solve(gap, has_every_absence=True))
             candidates.append(candidate)
-            run.improve(upper=candidate.objective)
+            run.update_bounds(upper=candidate.objective)
             candidate.refine()
-            run.improve(upper=candidate.objective)
-            if run.closed:
+            run.update_bounds(upper=candidate.objective)
+            if run.is_gap_closed:
                 break
             sufficient_cap = 2 * run.upper_bound / window.unit
             if window.follow(run.lower_bound, run.upper_bound):
@@ -48,7 +48,7 @@ def extensive(task: Task) -> Solution | None:
                 gap /= FORMULATION.gap_divisor
             else:
                 break
-            run.end_outer()
+            run.end_outer_iteration()
     if not candidates:
         return None
     best = min(candidates, key=lambda candidate: candidate.objective)

@@ -6,13 +6,13 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.problem.instance import Assignment
+from teleassign.solver.assignment_costs import AssignmentCosts
 from teleassign.solver.formulation.params import FORMULATION
 from teleassign.solver.formulation.stage import build_stage, read_assignment, solve_without_overloads
-from teleassign.solver.milp.request import Request, cannot_cope
+from teleassign.solver.milp.request import Request, solver_failure
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import StageRules
 from teleassign.solver.units import NEGLIGIBLE_COST
-from teleassign.solver.unmoved import Unmoved
 
 
 def is_scaled_finely(ceiling: float, optimum: float) -> bool:
@@ -22,7 +22,7 @@ def is_scaled_finely(ceiling: float, optimum: float) -> bool:
 
 def stage_cost(run: Run, rules: StageRules, assignment: Assignment) -> float:
     """The assignment's expected cost, without the working costs."""
-    return Unmoved(run.instance, rules, assignment).cost(())
+    return AssignmentCosts(run.instance, rules, assignment).cost(())
 
 
 def solve_stage(
@@ -39,7 +39,7 @@ def solve_stage(
         outcome = solve_without_overloads(run, model, [model], request)
         if outcome.objective is None:
             run.clock.check()
-            raise cannot_cope(run.backend.last, "it found no assignment, although there is one")
+            raise solver_failure(run.backend.last_solver, "it found no assignment, although there is one")
         assignment = read_assignment(model, run.instance)
         cost = stage_cost(run, rules, assignment)
         if is_scaled_finely(ceiling, cost):

@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from teleassign.problem.instance import NOBODY, Assignment, Instance
+from teleassign.solver.assignment_costs import doctor_loads
 from teleassign.solver.formulation.params import FORMULATION
 from teleassign.solver.milp.request import OnBounds, Request, SolverOutcome
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import StageRules
-from teleassign.solver.unmoved import loads
 
 
 def build_stage(
@@ -42,9 +42,9 @@ def build_stage(
     block.rules = rules
     c = instance.assignment_cost.tolist()
     r = rules.penalty.tolist()
-    b = rules.slope.tolist()
-    T = rules.regular.tolist()
-    v = (rules.limit - rules.regular).tolist()
+    b = rules.overtime_cost.tolist()
+    T = rules.regular_minutes.tolist()
+    v = (rules.max_minutes - rules.regular_minutes).tolist()
     pace = rules.pacing.pair_pace
     k = (np.ones(instance.allowed.shape) if pace is None else pace).tolist()
     doctors_of = [[j for j in present if may_see[j]] for may_see in instance.allowed.tolist()]
@@ -131,7 +131,7 @@ def _exclude_overloads(block: Any, instance: Instance) -> int:
     """
     assignment = read_assignment(block, instance)
     rules = block.rules
-    overloads = np.argwhere(loads(instance, rules, assignment) > rules.room).tolist()
+    overloads = np.argwhere(doctor_loads(instance, rules, assignment) > rules.room).tolist()
     for w, doctor in overloads:
         s = block.scenario[w]
         patients = np.flatnonzero(assignment[w] == doctor)

@@ -11,7 +11,7 @@ from teleassign.clock import Stopped
 from teleassign.problem.instance import PROBABILITY_TOLERANCE
 from teleassign.solver.formulation.params import FORMULATION
 from teleassign.solver.formulation.stage import build_stage, solve_without_overloads
-from teleassign.solver.milp.request import Request, cannot_cope
+from teleassign.solver.milp.request import Request, solver_failure
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import StageRules
 from teleassign.solver.task import Infeasible
@@ -98,8 +98,8 @@ class TwoStageMilp:
         if outcome.status == "infeasible":
             if not has_roster:
                 raise Infeasible
-            raise cannot_cope(run.backend.last, "it found no roster, although there is one")
-        run.improve(lower=(outcome.bound - 1e-9) * self._unit)
+            raise solver_failure(run.backend.last_solver, "it found no roster, although there is one")
+        run.update_bounds(lower=(outcome.bound - 1e-9) * self._unit)
         if outcome.objective is None:
             raise Stopped
         return [j for j, y in model.y.items() if y.value > 0.5]

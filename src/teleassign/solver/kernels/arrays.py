@@ -28,9 +28,9 @@ class StageArrays(NamedTuple):
     shows: np.ndarray
     cost: np.ndarray
     pace: np.ndarray
-    regular: np.ndarray
-    limit: np.ndarray
-    slope: np.ndarray
+    regular_minutes: np.ndarray
+    max_minutes: np.ndarray
+    overtime_cost: np.ndarray
 
     @property
     def penalty(self) -> np.ndarray:
@@ -38,7 +38,7 @@ class StageArrays(NamedTuple):
         return self.cost[:, PENALTY_COLUMN]
 
 
-class Answers(NamedTuple):
+class ScenarioResults(NamedTuple):
     """What the entry points read and improve in place, with one row for each scenario.
 
     Attributes:
@@ -63,7 +63,7 @@ class Relaxations(NamedTuple):
         main_class: For each patient who shows, the present class that takes the largest share of them.
     """
 
-    rate: np.ndarray
+    minute_price: np.ndarray
     main_class: np.ndarray
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from teleassign.jit.compiling import kernel
 from teleassign.solver.kernels.arrays import (
     PENALTY_COLUMN,
-    Answers,
     Arrivals,
     PresentClasses,
     Relaxations,
+    ScenarioResults,
     StageArrays,
     TeamDoctors,
 )
@@ -44,7 +44,7 @@ def unpack_scenario(
             minutes = duration * stage.pace[patient, column] if is_paced else duration
             arrivals.minutes[row, class_] = minutes
             arrivals.min_minutes[row] = min(minutes, arrivals.min_minutes[row])
-            fits = minutes <= stage.limit[column]
+            fits = minutes <= stage.max_minutes[column]
             arrivals.cost[row, class_] = stage.cost[patient, column] if fits else np.inf
         arrivals.minutes[row, classes] = 0.0
         arrivals.cost[row, classes] = stage.cost[patient, PENALTY_COLUMN]
@@ -75,14 +75,14 @@ def unpack_team(stage: StageArrays, counts: np.ndarray) -> tuple[np.ndarray, Pre
     for class_ in range(classes):
         column = stage_column[class_]
         team.doctor_count[class_] = counts[column]
-        team.regular_minutes[class_] = stage.regular[column]
-        team.max_minutes[class_] = stage.limit[column]
-        team.overtime_cost[class_] = stage.slope[column]
+        team.regular_minutes[class_] = stage.regular_minutes[column]
+        team.max_minutes[class_] = stage.max_minutes[column]
+        team.overtime_cost[class_] = stage.overtime_cost[column]
         for _ in range(counts[column]):
             doctors.class_of[place] = class_
-            doctors.regular_minutes[place] = stage.regular[column]
-            doctors.max_minutes[place] = stage.limit[column]
-            doctors.overtime_cost[place] = stage.slope[column]
+            doctors.regular_minutes[place] = stage.regular_minutes[column]
+            doctors.max_minutes[place] = stage.max_minutes[column]
+            doctors.overtime_cost[place] = stage.overtime_cost[column]
             place += 1
     doctors.class_of[place] = classes
     doctors.regular_minutes[place] = _UNLIMITED_MINUTES
@@ -91,7 +91,9 @@ def unpack_team(stage: StageArrays, counts: np.ndarray) -> tuple[np.ndarray, Pre
     return stage_column[: classes + 1], team, doctors
 
 
-def example_arguments() -> tuple[StageArrays, np.ndarray, np.ndarray, Relaxations, Answers, np.ndarray]:
+def example_arguments() -> tuple[
+    StageArrays, np.ndarray, np.ndarray, Relaxations, ScenarioResults, np.ndarray
+]:
     """Return arguments of the types that every entry point of a stage takes first."""
     matrix = np.zeros((1, 1))
     vector = np.zeros(1)
@@ -105,6 +107,6 @@ def example_arguments() -> tuple[StageArrays, np.ndarray, np.ndarray, Relaxation
         counts,
         scenarios,
         Relaxations(matrix, indices),
-        Answers(vector, matrix, vector, indices),
+        ScenarioResults(vector, matrix, vector, indices),
         stop,
     )

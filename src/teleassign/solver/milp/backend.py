@@ -54,7 +54,7 @@ class Backend:
         self._trace = trace
         self._on_milp = on_milp or (lambda _: None)
         self.solvers_used = set() if solvers_used is None else solvers_used
-        self.last = choice
+        self.last_solver = choice
         self.solves = 0
 
     def solve(
@@ -71,14 +71,14 @@ class Backend:
             matrix, unit = _scale_to_ceiling(matrix, request.ceiling)
         # The matrix always minimises, so the unit is negative for a model that maximises.
         unit *= int(objective_of(model).sense)
-        self.last = self._solver_for(matrix)
-        self.solvers_used.add(self.last)
+        self.last_solver = self._solver_for(matrix)
+        self.solvers_used.add(self.last_solver)
         self.solves += 1
-        request = replace(request, options=self._options[self.last])
+        request = replace(request, options=self._options[self.last_solver])
         if self._trace is not None:
             with minimising(model, matrix):
                 request = replace(request, log=self._trace.add(model))
-        milp = RunningMilp(model.name, self.last, matrix)
+        milp = RunningMilp(model.name, self.last_solver, matrix)
 
         def report_bounds(bound: float, incumbent: float) -> None:
             milp.bound = bound

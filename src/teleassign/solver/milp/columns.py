@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from teleassign.solver.milp.highs import new_engine, run_engine
-from teleassign.solver.milp.request import cannot_cope
+from teleassign.solver.milp.request import solver_failure
 
 
 class ColumnLp:
@@ -30,5 +30,5 @@ class ColumnLp:
         run_engine(self._highs)
         solution = self._highs.getSolution()
         if not solution.dual_valid:
-            raise cannot_cope("highs", "a pattern LP has no duals")
+            raise solver_failure("highs", "a pattern LP has no duals")
         return np.array(solution.col_value), np.array(solution.row_dual)

@@ -22,7 +22,7 @@ from teleassign.solver.milp.request import (
     Request,
     SolverAnswer,
     SolverOutcome,
-    cannot_cope,
+    solver_failure,
 )
 
 COMMUNITY_LIMIT = 1000
@@ -65,7 +65,7 @@ def has_full_licence() -> bool:
         except cplex.exceptions.CplexSolverError as error:
             if error.args[2] == _SIZE_LIMIT_ERROR:
                 return False
-            raise cannot_cope("cplex", str(error)) from error
+            raise solver_failure("cplex", str(error)) from error
     return True
 
 
@@ -100,7 +100,7 @@ def solve(
     except cplex.exceptions.CplexError as error:
         if error.args[2:] == (_NO_MEMORY_ERROR,):
             raise MemoryError from error
-        raise cannot_cope("cplex", str(error)) from error
+        raise solver_failure("cplex", str(error)) from error
 
 
 class _BoundsCallback(cplex.callbacks.MIPInfoCallback):
@@ -190,7 +190,7 @@ def _read_answer(solution: Any, is_mip: bool, clock: SolveClock) -> SolverAnswer
     if status in _NO_SOLUTION_EXISTS:
         return INFEASIBLE
     if status not in _OPTIMAL | _LIMITS:
-        raise cannot_cope("cplex", solution.get_status_string())
+        raise solver_failure("cplex", solution.get_status_string())
     objective = None
     values = None
     if status in _WITH_SOLUTION:

@@ -16,7 +16,7 @@ from teleassign.solver.milp.request import (
     Request,
     SolverAnswer,
     SolverOutcome,
-    cannot_cope,
+    solver_failure,
 )
 
 EXAMPLE_OPTION = "mip_heuristic_effort=0.2"
@@ -140,7 +140,7 @@ def _load_matrix(highs: Any, matrix: Matrix) -> None:
     rows.index_ = matrix.columns
     rows.value_ = matrix.coefficients
     if highs.passModel(problem) == highspy.HighsStatus.kError:
-        raise cannot_cope("highs", "it refused the model")
+        raise solver_failure("highs", "it refused the model")
     if matrix.warm_start is not None:
         known = np.flatnonzero(~np.isnan(matrix.warm_start)).astype(np.int32)
         highs.setSolution(len(known), known, matrix.warm_start[known])
@@ -175,7 +175,7 @@ def _read_answer(highs: Any, is_mip: bool) -> SolverAnswer:
     if status == _Status.kMemoryLimit:
         raise MemoryError
     if status != _Status.kOptimal and status not in _LIMITS:
-        raise cannot_cope("highs", highs.modelStatusToString(status))
+        raise solver_failure("highs", highs.modelStatusToString(status))
     objective = None
     values = None
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:

@@ -119,7 +119,7 @@ def display_name(solver: str) -> str:
     return {"cplex": "CPLEX", "highs": "HiGHS"}.get(solver, solver)
 
 
-def cannot_cope(solver: str, reason: str) -> SolverError:
+def solver_failure(solver: str, reason: str) -> SolverError:
     """The error for a model on which a solver has failed."""
     alternative = "cplex" if solver == "highs" else "highs"
     return SolverError(

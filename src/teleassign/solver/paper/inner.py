@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from teleassign.problem.solution import Recourse
+from teleassign.solver.assignment_costs import unassign_absent
 from teleassign.solver.formulation.fixed_roster import is_scaled_finely, solve_stage
 from teleassign.solver.formulation.two_stage import Absence
 from teleassign.solver.paper.inner_master import FixedAssignment, InnerMaster, Variant
 from teleassign.solver.run import Run
-from teleassign.solver.units import NEGLIGIBLE_COST, noise
-from teleassign.solver.unmoved import without
+from teleassign.solver.units import NEGLIGIBLE_COST, cost_precision
 
 
 class InnerLoop:
@@ -26,7 +26,7 @@ class InnerLoop:
         self._variant = variant
         self._assignments = [normal]
         # With one assignment the inner master has a closed form, so there is a bound even if time is up.
-        by_loss = sorted(roster, key=lambda doctor: -normal.loss[doctor])
+        by_loss = sorted(roster, key=lambda doctor: -normal.absence_loss[doctor])
         self.worst = tuple(by_loss[: run.settings.gamma])
         self.lower = 0.0
         self.upper = normal.cost(self.worst)
@@ -48,17 +48,17 @@ class InnerLoop:
             absent = self._solve_master()
             cost = self._cost(absent)
             # In a tie, the absence at which the lower bound is proven is kept.
-            if self._cost(self.worst) >= cost - noise(cost) / 10:
+            if self._cost(self.worst) >= cost - cost_precision(cost) / 10:
                 absent = self.worst
             self._upper_absence = absent
             self._upper_assignment = self._cheapest_assignment(absent)
             self.upper = self._upper_assignment.cost(absent)
-            self._run.end_inner(self.lower, self.upper)
+            self._run.end_inner_iteration(self.lower, self.upper)
 
     def recourse(self) -> Recourse:
         """The absence and the assignment that attain the upper bound."""
         absent = self._upper_absence
-        return Recourse(absent, without(self._upper_assignment.assignment, absent))
+        return Recourse(absent, unassign_absent(self._upper_assignment.assignment, absent))
 
     def _solve_subproblem(self, absent: Absence, gap: float) -> None:
         """Solve the recourse under this absence, and add its assignment to the master."""

@@ -10,11 +10,11 @@ import pyomo.core as pyo
 
 from teleassign.clock import Stopped
 from teleassign.problem.instance import Assignment
+from teleassign.solver.assignment_costs import AssignmentCosts, doctor_loads
 from teleassign.solver.formulation.two_stage import Absence
-from teleassign.solver.milp.request import Request, cannot_cope
+from teleassign.solver.milp.request import Request, solver_failure
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import time_traits
-from teleassign.solver.unmoved import Unmoved, loads
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class Variant:
         return instance.classes(instance.working_cost, *time_traits(instance, run.settings.block_minutes))
 
 
-class FixedAssignment(Unmoved):
+class FixedAssignment(AssignmentCosts):
     """An assignment (q, u) with its costs, and with its `load` in the shape (scenarios, doctors)."""
 
     def __init__(self, run: Run, assignment: Assignment) -> None:
         rules = run.recourse_rules
         super().__init__(run.instance, rules, assignment)
         # A load that exceeds the limit by rounding would make the overtime LP infeasible.
-        self.load = np.minimum(loads(run.instance, rules, assignment), rules.limit)
+        self.load = np.minimum(doctor_loads(run.instance, rules, assignment), rules.max_minutes)
 
 
 class InnerMaster:
@@ -100,10 +100,10 @@ class InnerMaster:
         for (w, j), lp in block.lp.items():
             self._run.clock.check()
             L = float(fixed.load[w, j])
-            T = float(rules.regular[j])
-            v = float(rules.limit[j] - rules.regular[j])
+            T = float(rules.regular_minutes[j])
+            v = float(rules.max_minutes[j] - rules.regular_minutes[j])
             max_weight = cap / (L - T) if L > T else cap
-            weight = min(float(probability[w] * rules.slope[j]), max_weight)
+            weight = min(float(probability[w] * rules.overtime_cost[j]), max_weight)
             lp.rows = pyo.ConstraintList()
             costs.append(weight / unit * add_lp(lp, model.z[j], L, T, v))
         return costs
@@ -116,7 +116,7 @@ class InnerMaster:
         if outcome.status == "limit":
             raise Stopped
         if outcome.status == "infeasible":
-            raise cannot_cope(run.backend.last, "it found no absence, although there always is one")
+            raise solver_failure(run.backend.last_solver, "it found no absence, although there always is one")
         return tuple(j for j in self._roster if self.model.z[j].value > 0.5)
 
 

@@ -56,10 +56,10 @@ class NestedCcg:
         gap = run.settings.gap
         while True:
             roster = self._master.solve(gap)
-            if run.closed:
+            if run.is_gap_closed:
                 return
             absent = self._evaluate_roster(roster, gap)
-            if run.closed:
+            if run.is_gap_closed:
                 return
             run.clock.check()
             if absent is not None and absent not in self._master.absences:
@@ -71,7 +71,7 @@ class NestedCcg:
                 gap /= FORMULATION.gap_divisor
             else:
                 return
-            run.end_outer()
+            run.end_outer_iteration()
 
     def _evaluate_roster(self, roster: list[int], gap: float) -> Absence | None:
         """Evaluate the master's roster, keep it if it is the cheapest so far, and return its worst absence."""
@@ -93,7 +93,7 @@ class NestedCcg:
             self._incumbent = Solution(
                 roster, normal.assignment, recourses, first_stage_cost, second_stage_cost
             )
-            run.improve(upper=objective)
+            run.update_bounds(upper=objective)
         return None if inner is None else inner.worst
 
     def _refine_normal_case(self) -> None:

@@ -29,7 +29,7 @@ class Cell:
         instance: The folder in its path.
         name: The file's name in its path.
         settings: What it is solved with.
-        solved_on: Its instance's key in `Grid.instances`.
+        instance_key: Its instance's key in `Grid.instances`.
         replicate: Its number among its point's replicates, from 1. For a folder that a pattern matched, this is
             in neither the path nor the settings.
         world: The world of a validation cell.
@@ -42,7 +42,7 @@ class Cell:
     instance: str
     name: str
     settings: CellSettings
-    solved_on: str
+    instance_key: str
     replicate: int
     world: WorldSettings | None = None
     parts: dict[str, str] = field(default_factory=dict)
@@ -146,7 +146,7 @@ class Grid:
         for replicate, settings in enumerate(replicates, 1):
             instance_name = self._instance_name(settings.instance)
             instance_key = self._add_instance(instance_name, settings.instance)
-            new_cell = partial(Cell, instance_name, solved_on=instance_key, replicate=replicate)
+            new_cell = partial(Cell, instance_name, instance_key=instance_key, replicate=replicate)
 
             robust = new_cell(robust_name, settings, extras=solve_extras)
             self._add_cell("robust", study_name, robust)

@@ -17,7 +17,7 @@ from teleassign.tables.config_values import (
     as_boolean,
     expand_range,
     has_range_ends,
-    option_value,
+    parse_option_value,
     parse_value,
     unknown_key_message,
 )
@@ -147,7 +147,7 @@ def _parse_options(
     if isinstance(options, Mapping):
         return {
             f"{declared.name}.{name}": _parse_values(
-                entry, option_value, (*keys, name), faults, is_option=True
+                entry, parse_option_value, (*keys, name), faults, is_option=True
             )
             for name, entry in options.items()
         }

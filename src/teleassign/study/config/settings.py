@@ -227,7 +227,7 @@ class WorldSettings:
     """
 
     name: str
-    given: dict[str, Value]
+    changes: dict[str, Value]
     source: InstanceSettings
     shifts: Shifts
     sizes: SampleSizes
@@ -235,7 +235,7 @@ class WorldSettings:
     @property
     def row(self) -> dict[str, Value]:
         """Its changes and sample sizes, under names such as `world.scenarios`, for stored files."""
-        return {f"world.{name}": value for name, value in (self.given | vars(self.sizes)).items()}
+        return {f"world.{name}": value for name, value in (self.changes | vars(self.sizes)).items()}
 
 
 def _gather_options(setting_name: str, point: Mapping[str, Value]) -> Any:

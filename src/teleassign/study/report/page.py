@@ -28,7 +28,7 @@ from teleassign.study.report.schemas import Frames
 from teleassign.study.report.summary import read_summary, summary_digest
 from teleassign.study.report.table import TABLE_LAYOUT, Table
 from teleassign.study.report.tabulation import study_tables
-from teleassign.study.store.manifests import record_files
+from teleassign.study.store.manifests import record_report_files
 from teleassign.tables.files import prepare_folder, write_bytes, write_text
 
 # The page needs only these columns of every solve.
@@ -77,7 +77,7 @@ def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int =
     published = published_tables(paper_frames)
     for table in published:
         files += _write_table(table, folder / "tables")
-    record_files(folder, files)
+    record_report_files(folder, files)
 
     page = render(
         __package__,

@@ -16,9 +16,9 @@ from teleassign.study.config.settings import result_column
 from teleassign.study.report.differences import fresh_differences
 from teleassign.study.report.formats import to_csv
 from teleassign.study.report.schemas import BASELINE_COLUMNS, SCHEMAS, VSS_COLUMNS, Frames, Row
-from teleassign.study.store.contradictions import contradictions
-from teleassign.study.store.records import REMAKE
-from teleassign.study.store.survey import MADE_FROM, CellState, Survey
+from teleassign.study.store.contradictions import find_contradictions
+from teleassign.study.store.records import REMAKE_ADVICE
+from teleassign.study.store.survey import CELLS_DIGEST_KEY, CellState, Survey
 from teleassign.tables.files import write_text
 from teleassign.tables.instance_reader import read_instance
 from teleassign.tables.parquet import read_metadata, read_parquet, version_for, write_parquet
@@ -27,15 +27,15 @@ from teleassign.tables.parquet import read_metadata, read_parquet, version_for, 
 _SolveRows = dict[tuple[str, str], Row]
 
 
-def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
+def write_summary(survey: Survey, folder: Path, allow_partial: bool = False) -> int:
     """Write each summary as CSV and Parquet, and return how many cells were left out.
 
     Every cell must be current, unless `so_far`: then those of another release are marked, and the rest left out.
     """
     # The digest is taken first, so that a cell which is replaced meanwhile leaves the summary outdated.
-    metadata = {MADE_FROM: survey.digest()}
-    rows, left_out = _gather_rows(survey, so_far)
-    if left_out and not so_far:
+    metadata = {CELLS_DIGEST_KEY: survey.digest()}
+    rows, left_out = _gather_rows(survey, allow_partial)
+    if left_out and not allow_partial:
         raise InputError(left_out)
     rows["differences"] = list(fresh_differences(survey.grid, rows["validation"]))
     version = version_for(*{row["costing"] for row in rows["robust"]})
@@ -47,19 +47,21 @@ def write_summary(survey: Survey, folder: Path, so_far: bool = False) -> int:
 
 
 def read_summary(folder: Path) -> Frames:
-    return {name: read_parquet(folder / f"{name}.parquet", cure=REMAKE).to_pandas() for name in SCHEMAS}
+    return {
+        name: read_parquet(folder / f"{name}.parquet", cure=REMAKE_ADVICE).to_pandas() for name in SCHEMAS
+    }
 
 
 def summary_digest(folder: Path) -> str:
     """Return the digest of the cells that the summaries in this folder were made from."""
-    return read_metadata(folder / "robust.parquet", REMAKE)[MADE_FROM].decode()
+    return read_metadata(folder / "robust.parquet", REMAKE_ADVICE)[CELLS_DIGEST_KEY].decode()
 
 
 def _gather_rows(survey: Survey, allow_older: bool) -> tuple[dict[str, list[Row]], list[str]]:
     """Return the rows of each summary but the differences, and a message for each cell that is left out."""
     rows: dict[str, list[Row]] = {name: [] for name in SCHEMAS}
     left_out = []
-    contradicted = contradictions(survey)
+    contradicted = find_contradictions(survey)
     # A survey lists the solves before the comparisons and validations that are made from them.
     solves: _SolveRows = {}
     for state in survey:
@@ -92,7 +94,7 @@ def _read_row(survey: Survey, state: CellState, allow_older: bool) -> Row:
     cell = state.cell
     # The record lacks any setting that is newer than it is. That setting then had its default, as it has in the grid.
     row: Row = {result_column(name): value for name, value in cell.row.items()}
-    row |= survey.record(state)
+    row |= survey.read_result(state)
     row |= {
         "cell": cell.key,
         "studies": cell.studies,
@@ -124,7 +126,7 @@ def _complete_older_solve(row: Row, state: CellState) -> None:
 
 def _mean_absence_probability(grid: Grid, cell: Cell) -> float | None:
     with suppress(InputError):
-        instance = read_instance(grid.instance_folder(cell.solved_on))
+        instance = read_instance(grid.instance_folder(cell.instance_key))
         return float(absence_probabilities(instance, cell.settings.solve).mean())
     return None
 

@@ -8,7 +8,7 @@ from teleassign.errors import InputError
 from teleassign.study.config.grid import OnProgress
 from teleassign.study.run.items import Item, summary_files
 from teleassign.study.store.manifests import recorded_files
-from teleassign.study.store.survey import MADE_FROM, Survey
+from teleassign.study.store.survey import CELLS_DIGEST_KEY, Survey
 from teleassign.tables.parquet import read_metadata
 
 # The report's page names the digest of its cells within this many bytes of its start.
@@ -37,7 +37,7 @@ class Backlog:
             if (
                 cell_state.verdict not in ("current", "damaged")
                 or item in forced
-                or ("instances", cell.solved_on) in forced
+                or ("instances", cell.instance_key) in forced
                 or any(part in self.due_cells for part in cell.parts.items())
             ):
                 self.due_cells[item] = None
@@ -57,7 +57,7 @@ class Backlog:
         if stage == "instances":
             return []
         cell = self._grid.cells[stage][key]
-        inputs = (("instances", cell.solved_on), *cell.parts.items())
+        inputs = (("instances", cell.instance_key), *cell.parts.items())
         return [input_item for input_item in inputs if self.is_due(input_item)]
 
     def failed_before(self, item: Item) -> bool:
@@ -108,7 +108,7 @@ def _is_made_from(path: Path, digest: str) -> bool:
     """Return whether a summary's file, or the report's page, was made from the cells with this digest."""
     try:
         if path.suffix == ".parquet":
-            return read_metadata(path).get(MADE_FROM) == digest.encode()
+            return read_metadata(path).get(CELLS_DIGEST_KEY) == digest.encode()
         if path.suffix == ".html":
             with path.open("rb") as page:
                 return digest.encode() in page.read(_PAGE_HEAD_BYTES)

@@ -170,7 +170,7 @@ def _roster_rows(parts: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, 
 
 def _in_world(settings: Settings, world: WorldSettings, instance: Instance) -> Settings:
     """Return the settings with the world's absence probability, if it has one."""
-    probability = world.given.get("absence_probability")
+    probability = world.changes.get("absence_probability")
     if probability is None:
         return settings
     if instance.absence_probability is not None and not np.isnan(instance.absence_probability).any():

@@ -64,7 +64,7 @@ def order_for(grid: Grid, stage: str, key: str, planned_stamp: str | None = None
         log,
         planned_stamp,
         instance_settings=cell.settings.instance,
-        instance_folder=grid.instance_folder(cell.solved_on),
+        instance_folder=grid.instance_folder(cell.instance_key),
         solve=cell.settings.solve,
         world=cell.world,
         parts={part: grid.output(part, cell.parts[part]) for part in STAGES if part in cell.parts},

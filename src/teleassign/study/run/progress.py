@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from teleassign.solver.registry import BUILT_IN
-from teleassign.study.store.contradictions import contradictions
+from teleassign.study.store.contradictions import find_contradictions
 from teleassign.study.store.survey import Survey
 from teleassign.text import count, printable
 
@@ -123,7 +123,7 @@ def closing_lines(survey: Survey) -> list[str]:
     methods = {cell_state.cell.settings.solve.method for cell_state in survey}
     if users_methods := methods - set(BUILT_IN):
         lines.append(f"The statuses of {' and '.join(sorted(users_methods))} rest on claimed bounds.")
-    if contradicted := contradictions(survey):
+    if contradicted := find_contradictions(survey):
         key, message = next(iter(contradicted.items()))
         lines.append(
             f"Warning: the bounds of {len(contradicted):,} cells contradict each other. In {key}, {message}"

@@ -31,14 +31,14 @@ class Needs:
     is_predictable: bool = True
 
     @property
-    def short(self) -> bool:
+    def is_short(self) -> bool:
         return self.expected_seconds <= BATCH.short_seconds and self.threads == 1
 
     def gets_own_job(self, is_local: bool) -> bool:
         """Return whether an item with these needs is a batch by itself."""
         if is_local:
             return self.expected_seconds > BATCH.local_short_seconds
-        return not self.short
+        return not self.is_short
 
     def mem_mb(self, attempt: int, cap: int | None = None) -> int:
         return _request(self.first_mem_mb, attempt, cap)

@@ -13,13 +13,13 @@ _problem_settings = attrgetter(*(name for name in SOLVE_SETTINGS if name not in 
 _RELATIVE_ROUNDING_ERROR = 1e-5
 
 
-def contradictions(survey: Survey) -> dict[str, str]:
+def find_contradictions(survey: Survey) -> dict[str, str]:
     """Return, by the key of each robust cell that another contradicts, a sentence on what the two say."""
     cells_by_problem: dict[tuple[object, ...], list[CellState]] = defaultdict(list)
     for cell_state in survey:
         if cell_state.stage == "robust" and cell_state.verdict in ("current", "older"):
             cell = cell_state.cell
-            cells_by_problem[cell.solved_on, _problem_settings(cell.settings.solve)].append(cell_state)
+            cells_by_problem[cell.instance_key, _problem_settings(cell.settings.solve)].append(cell_state)
     messages: dict[str, str] = {}
     for cell_states in cells_by_problem.values():
         for with_bound, with_roster in permutations(cell_states, 2):

@@ -29,7 +29,7 @@ def recorded_config(results: Path) -> ConfigSource | None:
     return ConfigSource([Path(str(file)) for file in manifest["files"]], manifest["overrides"])
 
 
-def record_files(folder: Path, files: Iterable[Path]) -> None:
+def record_report_files(folder: Path, files: Iterable[Path]) -> None:
     """Record these as the report's files, and remove the last report's unedited files that are not among them."""
     digests = {file.relative_to(folder).as_posix(): file_digest(file) for file in files}
     for file in unedited_files(folder):

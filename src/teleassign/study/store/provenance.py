@@ -23,7 +23,7 @@ from teleassign.study.config.settings import (
     result_column,
     without_defaults,
 )
-from teleassign.study.store.records import REMAKE, read_record
+from teleassign.study.store.records import REMAKE_ADVICE, read_record
 from teleassign.tables.parquet import VERSION_KEY, read_metadata
 
 _METADATA_KEY = b"teleassign.provenance"
@@ -117,20 +117,20 @@ def read_instance_provenance(table: Path, settings: InstanceSettings) -> Provena
 
 
 def read_cell_provenance(path: Path, stage: str, settings: CellSettings) -> Provenance:
-    metadata = read_metadata(path, REMAKE)
+    metadata = read_metadata(path, REMAKE_ADVICE)
     if _METADATA_KEY in metadata:
         return parse_provenance(metadata[_METADATA_KEY], path)
     try:
         return _provenance_in_release_0_1(read_record(path), stage, settings)
     except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise InputError(f"{path}: is not a cell's result. {REMAKE}") from error
+        raise InputError(f"{path}: is not a cell's result. {REMAKE_ADVICE}") from error
 
 
 def parse_provenance(text: bytes | str, path: Path | str) -> Provenance:
     try:
         return Provenance(**json.loads(text))
     except (ValueError, TypeError) as error:
-        raise InputError(f"{path}: is damaged (its provenance cannot be read). {REMAKE}") from error
+        raise InputError(f"{path}: is damaged (its provenance cannot be read). {REMAKE_ADVICE}") from error
 
 
 def _provenance_in_release_0_1(record: Mapping[str, Any], stage: str, requested: CellSettings) -> Provenance:

@@ -11,7 +11,7 @@ from teleassign.errors import InputError
 from teleassign.tables.instance_reader import TABLES
 from teleassign.tables.parquet import read_parquet, version_for, write_parquet
 
-REMAKE = "Delete it, and run the workflow again."
+REMAKE_ADVICE = "Delete it, and run the workflow again."
 
 
 def instance_tables(folder: Path) -> list[Path]:
@@ -28,7 +28,7 @@ def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes,
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    table = read_parquet(path, cure=REMAKE)
+    table = read_parquet(path, cure=REMAKE_ADVICE)
     if table.num_rows != 1 or "status" not in table.column_names:
-        raise InputError(f"{path}: is not a cell's result. {REMAKE}")
+        raise InputError(f"{path}: is not a cell's result. {REMAKE_ADVICE}")
     return dict(table.to_pylist()[0])

@@ -8,7 +8,7 @@ from teleassign.study.config.grid import Cell, Grid
 from teleassign.study.config.naming import spell
 from teleassign.study.config.settings import OPTION_SETTINGS, SETTINGS
 from teleassign.study.store.survey import Survey
-from teleassign.tables.config_values import option_value, parse_value
+from teleassign.tables.config_values import parse_option_value, parse_value
 
 
 class SelectedCell(NamedTuple):
@@ -76,7 +76,7 @@ def _parse_filter(text: str) -> tuple[str, Any]:
     name, equals_sign, value = text.partition("=")
     name = name.replace("-", "_")
     if equals_sign and name.rpartition(".")[0] in OPTION_SETTINGS:
-        return name, option_value(value)
+        return name, parse_option_value(value)
     if not equals_sign or name not in (*SETTINGS, "replicate", "world", "study", "stage"):
         raise InputError(
             f"{text!r} is not NAME=VALUE for a setting, replicate, world, study or stage. Try gamma=2."

@@ -31,7 +31,7 @@ State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasib
 # A file is `older` if another version of the code solved the same problem, and `changed` if the problem differs.
 Verdict = Literal["current", "older", "changed", "damaged", "absent"]
 # A summary stores the `Survey.digest` of the cells that it was made from under this key.
-MADE_FROM = b"teleassign.made_from"
+CELLS_DIGEST_KEY = b"teleassign.made_from"
 _STOPS_BEFORE_TIME_LIMIT = ("method", "precision", "solver", "memory")
 
 
@@ -67,7 +67,7 @@ class CellState:
     @property
     def log(self) -> Path:
         if self.instance_failed:
-            return self.grid.log("instances", self.cell.solved_on)
+            return self.grid.log("instances", self.cell.instance_key)
         return self.grid.log(self.stage, self.cell.key)
 
     def to_dict(self) -> dict[str, Any]:
@@ -119,7 +119,7 @@ class Survey:
         """Return the states of the cells that a comparison or a validation is made from."""
         return [self.state_of(stage, self.grid.cells[stage][key]) for stage, key in cell.parts.items()]
 
-    def record(self, cell_state: CellState) -> dict[str, Any]:
+    def read_result(self, cell_state: CellState) -> dict[str, Any]:
         """Return a cell's stored result, from a batch's file if one has it."""
         if cell_state.entry:
             return self.index.record(cell_state.entry)
@@ -131,7 +131,7 @@ class Survey:
             return False
         if cell_state.cell.parts:
             return any(map(self.fell_short, self.part_states(cell_state.cell)))
-        return self.record(cell_state)["stopped_by"] in _STOPS_BEFORE_TIME_LIMIT
+        return self.read_result(cell_state)["stopped_by"] in _STOPS_BEFORE_TIME_LIMIT
 
     def instance_is_current(self, key: str) -> bool:
         settings = self.grid.instances[key]
@@ -180,7 +180,7 @@ class Survey:
 
     def _compare_provenance(self, stage: str, cell: Cell, stored: Provenance) -> tuple[Verdict, str | None]:
         """Return the verdict on a stored cell, with the reason if it is not current."""
-        expected = cell_provenance(stage, cell.settings, self._instance_provenance(cell.solved_on))
+        expected = cell_provenance(stage, cell.settings, self._instance_provenance(cell.instance_key))
         if cell.world:
             expected = validation_provenance(expected, cell.world, self._source_digest)
 
@@ -214,7 +214,7 @@ class Survey:
 
     def _consult_logs(self, cell_state: CellState) -> None:
         """Add what the logs say of a cell without a current file: that it failed, or that it started."""
-        failure = self.instance_failure(cell_state.cell.solved_on)
+        failure = self.instance_failure(cell_state.cell.instance_key)
         cell_state.instance_failed = failure is not None
         log = cell_state.log
         has_started = log.exists()

@@ -17,7 +17,7 @@ from teleassign.solver.decomposed.outcomes import AbsenceModel
 from teleassign.solver.decomposed.teams import Classes, Team
 from teleassign.solver.run import Run
 from teleassign.solver.task import Infeasible
-from teleassign.solver.units import noise
+from teleassign.solver.units import cost_precision
 
 
 class Master:
@@ -118,7 +118,7 @@ class Master:
 
     def _add(self, key: Hashable, constant: float, row: Row) -> bool:
         highest = self._highest_constant.get(key, 0.0)
-        if constant <= highest + 0.01 * noise(highest):
+        if constant <= highest + 0.01 * cost_precision(highest):
             return False
         self._highest_constant[key] = constant
         self._rows.append(row)

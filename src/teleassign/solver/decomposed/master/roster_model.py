@@ -15,7 +15,7 @@ import pyomo.core as pyo
 from teleassign.solver.decomposed.cuts import Choice, LinearRow, LogicRow, Row, StageName
 from teleassign.solver.decomposed.master.alike import are_all_alike
 from teleassign.solver.decomposed.master.roster_space import MASTER, RosterSpace, StaffingRow
-from teleassign.solver.milp.request import Request, cannot_cope
+from teleassign.solver.milp.request import Request, solver_failure
 from teleassign.solver.task import Infeasible
 from teleassign.solver.units import CostWindow
 
@@ -71,8 +71,8 @@ class RosterModel:
         if outcome.status == "infeasible":
             if run.upper_bound == math.inf:
                 raise Infeasible
-            raise cannot_cope(run.backend.last, "it found no roster, although there is one")
-        run.improve(lower=(outcome.bound - 1e-9) * self._window.unit)
+            raise solver_failure(run.backend.last_solver, "it found no roster, although there is one")
+        run.update_bounds(lower=(outcome.bound - 1e-9) * self._window.unit)
         run.clock.check()
         return (outcome.objective or 0.0) * self._window.unit
 

@@ -102,7 +102,7 @@ class RosterTree:
         )
         if lower == math.inf:
             raise Infeasible
-        self._run.improve(lower=lower)
+        self._run.update_bounds(lower=lower)
         self._run.clock.check()
         self._last_proposed = choice.team if choice else None
         return choice

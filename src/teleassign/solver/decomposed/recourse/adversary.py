@@ -7,7 +7,7 @@ import numpy as np
 
 from teleassign.problem.instance import Floats, Instance
 from teleassign.solver.decomposed.recourse.params import WORST_CASE
-from teleassign.solver.units import noise
+from teleassign.solver.units import cost_precision
 
 
 def guess_worst_absence(instance: Instance, roster: np.ndarray, num_absent: int) -> np.ndarray:
@@ -21,7 +21,7 @@ def guess_worst_absence(instance: Instance, roster: np.ndarray, num_absent: int)
     is_absent = _costliest_start(cost, penalty, instance.allowed[:, roster], num_absent)
     for _ in range(num_absent):
         current_cost, exchange_cost = _exchange_costs(cost, penalty, is_absent)
-        if exchange_cost.max() <= current_cost + noise(current_cost):
+        if exchange_cost.max() <= current_cost + cost_precision(current_cost):
             break
         row, column = divmod(_first_highest(exchange_cost.ravel()), num_absent)
         leaving = np.flatnonzero(~is_absent)[row]
@@ -57,4 +57,4 @@ def _exchange_costs(cost: Floats, penalty: Floats, is_absent: np.ndarray) -> tup
 
 def _first_highest(costs: Floats) -> int:
     """Return the first index of the highest cost. Costs that differ only by rounding count as equal."""
-    return int(np.argmax(costs >= costs.max() - noise(costs.max())))
+    return int(np.argmax(costs >= costs.max() - cost_precision(costs.max())))

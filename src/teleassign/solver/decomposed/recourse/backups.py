@@ -8,11 +8,11 @@ cost, if each colleague keeps room for one more consultation (Shmoys and Tardos,
 import numpy as np
 
 from teleassign.problem.instance import NOBODY, Assignment, Floats
+from teleassign.solver.assignment_costs import AssignmentCosts, doctor_loads
 from teleassign.solver.decomposed.recourse.params import WORST_CASE
 from teleassign.solver.decomposed.recourse.repairs import roster_arrays
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.unmoved import Unmoved, loads
 
 
 def bound_by_backups(
@@ -38,8 +38,8 @@ class _Backups:
         self._roster = roster
         self._num_absent = num_absent
         self._assignment = assignment
-        self._base = Unmoved(run.instance, run.recourse_rules, assignment)
-        load = loads(run.instance, run.recourse_rules, assignment)[:, roster]
+        self._base = AssignmentCosts(run.instance, run.recourse_rules, assignment)
+        load = doctor_loads(run.instance, run.recourse_rules, assignment)[:, roster]
         self._spare_minutes = arrays.max_minutes[:-1] - load
         self._position = np.zeros(len(run.instance.doctors), np.int64)
         self._position[roster] = np.arange(len(roster))
@@ -59,7 +59,9 @@ class _Backups:
             pair_cost += probability * scenario_pair_cost
         # This is the most that each doctor's absence adds, whichever colleagues are absent too.
         loss = (
-            moved_cost - self._base.at_work[self._roster] + _sum_of_largest(pair_cost, self._num_absent - 1)
+            moved_cost
+            - self._base.cost_if_present[self._roster]
+            + _sum_of_largest(pair_cost, self._num_absent - 1)
         )
         return self._base.cost(()) + float(_sum_of_largest(loss, self._num_absent))
 

@@ -14,7 +14,7 @@ from teleassign.solver.decomposed.outcomes import AbsenceModel, RosterOutcomes
 from teleassign.solver.decomposed.recourse.params import EXPECTATION
 from teleassign.solver.decomposed.recourse.second_stage import SecondStageReport
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
-from teleassign.solver.decomposed.stage.effort import GREEDY, QUICK
+from teleassign.solver.decomposed.stage.effort import GREEDY, QUICK_SEARCH
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.teams import Team
 
@@ -89,7 +89,7 @@ class Expectation:
         for outcome in np.argsort(-self._weighted_gaps(), stable=True)[:batch_size]:
             bounds = self._bounds[outcome]
             bounds.skip_greedy()
-            while bounds.next_level(tolerance / 2) in (GREEDY, QUICK):
+            while bounds.next_level(tolerance / 2) in (GREEDY, QUICK_SEARCH):
                 bounds.refine(tolerance / 2)
 
     def max_report_level(self, tolerance: float) -> float:
@@ -199,7 +199,7 @@ class Expectation:
             level = self._bounds[outcome].next_level(tolerance / 2)
             if level is None:
                 continue
-            priority = gaps[outcome] / EXPECTATION.effort_growth ** max(0, level - QUICK)
+            priority = gaps[outcome] / EXPECTATION.effort_growth ** max(0, level - QUICK_SEARCH)
             if priority > best_priority:
                 best_step = _OutcomeStep(level, self._bounds[outcome])
                 best_priority = priority

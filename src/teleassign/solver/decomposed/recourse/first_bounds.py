@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from teleassign.problem.instance import Assignment
+from teleassign.solver.assignment_costs import AssignmentCosts, unassign_absent
 from teleassign.solver.decomposed.teams import Classes, Team, count_absences
-from teleassign.solver.unmoved import Unmoved, without
 
 AbsentDoctors = tuple[int, ...]
 
@@ -29,13 +29,13 @@ class FirstBounds(Protocol):
 class UnmovedAbsences:
     """First bounds from the normal case's assignment, with the absent doctors' patients left unserved."""
 
-    def __init__(self, unmoved: Unmoved, classes: Classes, team: Team, num_absent: int) -> None:
+    def __init__(self, unmoved: AssignmentCosts, classes: Classes, team: Team, num_absent: int) -> None:
         self._unmoved = unmoved
         self._classes = classes
         self._team = team
         self._num_absent = num_absent
         roster = np.array(classes.doctors(team), dtype=np.int64)
-        self._by_loss = roster[np.argsort(-unmoved.loss[roster], stable=True)]
+        self._by_loss = roster[np.argsort(-unmoved.absence_loss[roster], stable=True)]
 
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
         """Search best first over the number of absent doctors in each class.
@@ -46,7 +46,7 @@ class UnmovedAbsences:
         groups: list[list[int]] = [[] for _ in self._team]
         for doctor in self._by_loss.tolist():
             groups[self._classes.of_doctor[doctor]].append(doctor)
-        losses = [self._unmoved.loss[group].tolist() for group in groups]
+        losses = [self._unmoved.absence_loss[group].tolist() for group in groups]
         costliest = self._classes.team(self._by_loss[: self._num_absent])
         # The queue is ordered by how much less an absence costs than the costliest.
         queue = [(0.0, costliest)]
@@ -73,7 +73,7 @@ class UnmovedAbsences:
     def count_above(self, cost: float) -> float:
         """Count the absences among the doctors with the highest losses, as long as the mildest exceeds `cost`."""
         num_absent = self._num_absent
-        cumulative = np.append(0, np.cumsum(self._unmoved.loss[self._by_loss]))
+        cumulative = np.append(0, np.cumsum(self._unmoved.absence_loss[self._by_loss]))
         # The mildest absence among the first k doctors is that of the last ones of them.
         mildest = (
             self._unmoved.cost(()) + cumulative[num_absent:] - cumulative[: len(cumulative) - num_absent]
@@ -84,4 +84,4 @@ class UnmovedAbsences:
         return count_absences(self._classes.team(self._by_loss[: num_absent + num_above - 1]), num_absent)
 
     def assignment(self, absent: AbsentDoctors) -> Assignment:
-        return without(self._unmoved.assignment, absent)
+        return unassign_absent(self._unmoved.assignment, absent)

@@ -16,9 +16,9 @@ from teleassign.solver.decomposed.recourse.expectation import Expectation
 from teleassign.solver.decomposed.recourse.params import EXPECTATION, JOINT_BOUNDS
 from teleassign.solver.decomposed.recourse.repairs import PolishTargets, Repairs
 from teleassign.solver.decomposed.recourse.shared_prices import bound_by_shared_prices
-from teleassign.solver.decomposed.stage.effort import EXHAUSTED, QUICK
+from teleassign.solver.decomposed.stage.effort import EXHAUSTED, QUICK_SEARCH
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.kernels.master_objective import find_strongest_cuts
+from teleassign.solver.kernels.outcome_bounds import find_strongest_cuts
 
 # The relative time of a step at each level, up to EXHAUSTED.
 _LATER_LEVELS = np.arange(1, EXHAUSTED + 2 - len(JOINT_BOUNDS.level_effort))
@@ -69,7 +69,7 @@ class JointExpectation(Expectation):
         if self._weighted_gaps().sum() <= tolerance:
             return None
         if self._stratum_to_repair(tolerance) is not None:
-            return QUICK
+            return QUICK_SEARCH
         batch = self._next_batch(tolerance)
         return int(self._level[batch[0]]) if batch else None
 
@@ -83,7 +83,7 @@ class JointExpectation(Expectation):
         for outcome in self._next_batch(tolerance):
             bounds = self._bounds_of(outcome)
             if not bounds.packed:
-                bounds.search_at_once(tolerance / 2)
+                bounds.search_without_greedy(tolerance / 2)
             elif _next_level(bounds, tolerance) <= self._level[outcome]:
                 # Otherwise another roster has taken this outcome to a higher level, for which it must wait.
                 bounds.refine(tolerance / 2)
@@ -98,7 +98,7 @@ class JointExpectation(Expectation):
         if 1 - run.settings.normal_weight < JOINT_BOUNDS.heavy_weight:
             return math.inf
         pairs = len(self._probability) * run.instance.shows.size * sum(self._team)
-        return QUICK if pairs <= JOINT_BOUNDS.max_report_pairs else -math.inf
+        return QUICK_SEARCH if pairs <= JOINT_BOUNDS.max_report_pairs else -math.inf
 
     def _init_bounds(self) -> None:
         num_outcomes = len(self._probability)
@@ -120,7 +120,7 @@ class JointExpectation(Expectation):
     @cached_property
     def _level(self) -> np.ndarray:
         """The level of each outcome's next step, when that was last read."""
-        return np.full(len(self._probability), QUICK, np.int16)
+        return np.full(len(self._probability), QUICK_SEARCH, np.int16)
 
     def _lower_by_outcome(self) -> Floats:
         return self._lower
@@ -301,4 +301,4 @@ def _make_lagrangian_cut(bounds: StageBounds, tolerance: float) -> None:
 def _next_level(bounds: StageBounds, tolerance: float) -> int:
     """Return the level of an outcome's next step. Its repair takes the place of a greedy packing."""
     level = bounds.next_level(tolerance / 2)
-    return EXHAUSTED if level is None else max(level, QUICK)
+    return EXHAUSTED if level is None else max(level, QUICK_SEARCH)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from teleassign.solver.decomposed.stage.effort import QUICK, SLOW
+from teleassign.solver.decomposed.stage.effort import QUICK_SEARCH, SLOW_SEARCH
 from teleassign.solver.kernels.repacking import PolishBreadth
 
 
@@ -41,9 +41,9 @@ class WorstCaseParams(NamedTuple):
     open_before_bound_on_all: int = 20_000
     backups_per_absent: tuple[int, ...] = (2, 3, 5)
     stand_in_rounds: tuple[StandInRound, ...] = (
-        StandInRound(QUICK, 1),
-        StandInRound(QUICK, 3),
-        StandInRound(SLOW, 5),
+        StandInRound(QUICK_SEARCH, 1),
+        StandInRound(QUICK_SEARCH, 3),
+        StandInRound(SLOW_SEARCH, 5),
     )
     max_stand_in_gap_ratio: float = 2
 

@@ -189,9 +189,9 @@ def roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> Roster
         cost=cost,
         pace=pace,
         ranked=np.argsort(cost, axis=1, stable=True),
-        regular_minutes=np.append(stage.regular[columns], 0.0),
-        max_minutes=np.append(stage.limit[columns], 0.0),
-        overtime_cost=np.append(stage.slope[columns], 0.0),
+        regular_minutes=np.append(stage.regular_minutes[columns], 0.0),
+        max_minutes=np.append(stage.max_minutes[columns], 0.0),
+        overtime_cost=np.append(stage.overtime_cost[columns], 0.0),
     )
 
 
@@ -201,7 +201,7 @@ def _base_packing(store: BoundsStore[StageBounds], roster: np.ndarray, num_prese
     Their hours are cut by the absent share. That leaves every doctor room, and makes time as scarce as it will be.
     """
     bounds = store.of(roster)
-    slots = store.rounded(bounds.team, store.relaxations(bounds.team, num_present / len(roster)))
+    slots = store.round_relaxations(bounds.team, store.relaxations(bounds.team, num_present / len(roster)))
     position = np.full(len(store.run.instance.doctors) + 1, NOBODY, np.int16)
     position[roster] = np.arange(len(roster))
-    return position[bounds.for_doctors(slots, roster.tolist())]
+    return position[bounds.renumber_doctors(slots, roster.tolist())]

@@ -11,7 +11,7 @@ from teleassign.solver.decomposed.recourse.params import REPAIRS
 from teleassign.solver.decomposed.recourse.repairs import roster_arrays
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.kernels.master_objective import bound_outcomes
+from teleassign.solver.kernels.outcome_bounds import bound_outcomes
 
 
 def bound_by_shared_prices(
@@ -24,7 +24,7 @@ def bound_by_shared_prices(
     relaxations = store.relaxations(team, present[0].sum() / len(roster))
     # The relaxations have a column for each class that the team has.
     column = np.searchsorted(np.flatnonzero(team), stage.classes.of_doctor[roster])
-    minute_price = np.ascontiguousarray(relaxations.rate[:, column])
+    minute_price = np.ascontiguousarray(relaxations.minute_price[:, column])
     # A read-only array has another type to Numba, which would compile the kernel again.
     probability = run.instance.probability.copy()
     arrays = roster_arrays(store, roster)

@@ -13,13 +13,13 @@ from itertools import combinations
 import numpy as np
 
 from teleassign.problem.instance import Floats
+from teleassign.solver.assignment_costs import AssignmentCosts
 from teleassign.solver.decomposed.recourse.first_bounds import AbsentDoctors
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
-from teleassign.solver.kernels.arrays import NO_CUTS, Answers, Relaxations
-from teleassign.solver.kernels.pack import pack
-from teleassign.solver.kernels.relax import relax
-from teleassign.solver.unmoved import Unmoved
+from teleassign.solver.kernels.arrays import NO_CUTS, Relaxations, ScenarioResults
+from teleassign.solver.kernels.pack_scenarios import pack
+from teleassign.solver.kernels.relax_scenarios import relax
 
 
 class StandIns:
@@ -34,11 +34,11 @@ class StandIns:
     def bound(self, group_size: int) -> float:
         """Return the bound on all absences. Larger groups of stand-ins give a tighter one, and take longer."""
         run = self._store.run
-        base = Unmoved(run.instance, run.recourse_rules, self.packed.assignment(self._packed_doctors))
+        base = AssignmentCosts(run.instance, run.recourse_rules, self.packed.assignment(self._packed_doctors))
         num_groups = math.ceil(len(self._stand_ins) / group_size)
         groups = [self._stand_ins[first::num_groups] for first in range(num_groups)]
         subsets = [subset for group in groups for subset in self._subsets(group)]
-        extra_cost = self._take_over_costs(base, subsets) - base.at_work[self._packed_doctors]
+        extra_cost = self._take_over_costs(base, subsets) - base.cost_if_present[self._packed_doctors]
         # Whichever doctors a subset takes over from, they add no more than the costliest ones do.
         max_extra = {
             subset: float(np.sort(by_doctor)[-len(subset) :].sum())
@@ -62,7 +62,7 @@ class StandIns:
         sizes = range(1, min(len(group), len(self._packed_doctors)) + 1)
         return [subset for size in sizes for subset in combinations(group, size)]
 
-    def _take_over_costs(self, base: Unmoved, subsets: list[AbsentDoctors]) -> Floats:
+    def _take_over_costs(self, base: AssignmentCosts, subsets: list[AbsentDoctors]) -> Floats:
         """Return the expected cost of a doctor's patients in one share of a subset's time, as subsets by doctors."""
         store = self._store
         arrays = store.stage.arrays
@@ -78,9 +78,15 @@ class StandIns:
             unserved_cost = shows @ arrays.cost[:, -1]
             for row, team in enumerate(teams):
                 size = len(subsets[row])
-                share = arrays._replace(shows=shows, regular=arrays.regular / size, limit=arrays.limit / size)
+                share = arrays._replace(
+                    shows=shows,
+                    regular_minutes=arrays.regular_minutes / size,
+                    max_minutes=arrays.max_minutes / size,
+                )
                 no_assignment = np.zeros((0, 0), np.int16)
-                answers = Answers(np.zeros(num_scenarios), NO_CUTS, unserved_cost.copy(), no_assignment)
+                answers = ScenarioResults(
+                    np.zeros(num_scenarios), NO_CUTS, unserved_cost.copy(), no_assignment
+                )
                 minute_price = np.empty((num_scenarios, np.count_nonzero(team) + 1))
                 relaxations = Relaxations(minute_price, np.zeros(shows.shape, np.int16))
                 relax(share, team, scenarios, relaxations, answers, stop)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.problem.solution import Recourse
+from teleassign.solver.assignment_costs import AssignmentCosts
 from teleassign.solver.decomposed.cuts import Cut, LinearRow
 from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.recourse.absence_list import AbsenceList, ListedAbsence
@@ -19,10 +20,9 @@ from teleassign.solver.decomposed.recourse.repairs import Repairs, work_to_repai
 from teleassign.solver.decomposed.recourse.second_stage import SecondStageReport
 from teleassign.solver.decomposed.recourse.stand_ins import StandIns
 from teleassign.solver.decomposed.stage.bounds_store import BoundsStore
-from teleassign.solver.decomposed.stage.effort import CROWD, QUICK, SLOW
+from teleassign.solver.decomposed.stage.effort import MANY_ABSENCES, QUICK_SEARCH, SLOW_SEARCH
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.decomposed.teams import Classes, Team, all_differ, count_absences
-from teleassign.solver.unmoved import Unmoved
 
 
 class _InnerStep(NamedTuple):
@@ -55,7 +55,7 @@ class WorstCase:
         self._gamma = store.run.settings.gamma
         # The recourse cost never rises when a doctor is added, so the worst case removes as many as it may.
         self._num_absent = min(self._gamma, len(self._roster))
-        self._has_many_absences = count_absences(team, self._num_absent) > CROWD
+        self._has_many_absences = count_absences(team, self._num_absent) > MANY_ABSENCES
 
         # The lower bound: the teams that have been relaxed, and the one with the highest bound.
         self._relaxed: set[Team] = set()
@@ -116,7 +116,7 @@ class WorstCase:
             return
         run = self._store.run
         self._normal = normal
-        unmoved = Unmoved(run.instance, run.normal_rules, normal.assignment(self._roster.tolist()))
+        unmoved = AssignmentCosts(run.instance, run.normal_rules, normal.assignment(self._roster.tolist()))
         first_bounds = UnmovedAbsences(unmoved, self._classes, self._team, self._num_absent)
         self._absence_list = AbsenceList(self._store, self._classes, self._team, first_bounds)
 
@@ -131,13 +131,13 @@ class WorstCase:
 
     def max_report_level(self, tolerance: float) -> float:
         """Allow only quick steps on many open absences, if the objective already counts their bound."""
-        if self._store.run.settings.normal_weight < 1 and self._count_open(tolerance) > CROWD:
-            return QUICK
+        if self._store.run.settings.normal_weight < 1 and self._count_open(tolerance) > MANY_ABSENCES:
+            return QUICK_SEARCH
         return math.inf
 
     def refine_reported(self, tolerance: float, max_level: float) -> bool:
         """Refine the absence to be reported, so that a mild one with a loose packing is not named the worst."""
-        self._reports_worst_found = self._count_open(tolerance) > CROWD
+        self._reports_worst_found = self._count_open(tolerance) > MANY_ABSENCES
         if self._reports_worst_found and self._worst is not None:
             bounds = self._worst.bounds
             upper = bounds.upper
@@ -197,17 +197,19 @@ class WorstCase:
         if self.upper - self.lower <= tolerance:
             return None
         num_open = self._count_open(tolerance)
-        if num_open > CROWD and self._worst is None:
+        if num_open > MANY_ABSENCES and self._worst is None:
             # Without a lower bound, every absence seems open.
-            return _InnerStep(QUICK, self.relax)
+            return _InnerStep(QUICK_SEARCH, self.relax)
 
         steps = self._joint_steps(num_open, tolerance)
         if num_open > REPAIRS.max_absences:
             # So many cannot be listed. Once the quick joint steps are used up, the gap may never close.
-            if all(step.level > QUICK for step in steps):
-                self._store.run.out_of_reach = True
+            if all(step.level > QUICK_SEARCH for step in steps):
+                self._store.run.has_too_many_absences = True
         else:
-            single_step = self._single_step(highest, tolerance, num_open > CROWD, has_joint_step=bool(steps))
+            single_step = self._single_step(
+                highest, tolerance, num_open > MANY_ABSENCES, has_joint_step=bool(steps)
+            )
             if single_step is not None:
                 steps.append(single_step)
         return min(steps, key=lambda step: step.level, default=None)
@@ -218,17 +220,17 @@ class WorstCase:
         num_listed = len(self._absences)
         if isinstance(first_bounds, Repairs):
             target = self.lower + tolerance
-            if num_open > CROWD and first_bounds.count_polishable(target) > num_listed:
-                return [_InnerStep(SLOW, partial(self._polish, first_bounds, target))]
+            if num_open > MANY_ABSENCES and first_bounds.count_polishable(target) > num_listed:
+                return [_InnerStep(SLOW_SEARCH, partial(self._polish, first_bounds, target))]
             return []
         steps = []
         if num_open > WORST_CASE.open_before_bound_on_all:
             if self._may_try_backups:
-                steps.append(_InnerStep(QUICK, self._bound_by_backups))
+                steps.append(_InnerStep(QUICK_SEARCH, self._bound_by_backups))
             if self._stand_in_rounds:
                 steps.append(_InnerStep(self._stand_in_rounds[0].level, self._bound_by_stand_ins))
-        if self._may_repair and (num_open > CROWD or num_listed >= WORST_CASE.listed_before_repairs):
-            steps.append(_InnerStep(QUICK, self._repair))
+        if self._may_repair and (num_open > MANY_ABSENCES or num_listed >= WORST_CASE.listed_before_repairs):
+            steps.append(_InnerStep(QUICK_SEARCH, self._repair))
         return steps
 
     def _single_step(
@@ -241,9 +243,9 @@ class WorstCase:
             return None
         # The step counts as slow if many more like it must follow, and never goes before a quick joint step.
         if many_open:
-            level = max(level, SLOW)
+            level = max(level, SLOW_SEARCH)
         elif has_joint_step:
-            level = max(level, QUICK)
+            level = max(level, QUICK_SEARCH)
         if isinstance(self._absences.first_bounds, Repairs) and not highest.bounds.packed:
             # A greedy packing would not beat the repair, so the local search comes at once.
             return _InnerStep(level, partial(self._search_highest, tolerance, many_open))
@@ -264,18 +266,18 @@ class WorstCase:
             highest = self._absences.highest()
             if highest.bounds.packed or highest.upper <= self.lower + tolerance or self.lower > lower_before:
                 return
-            highest.bounds.search_at_once(self._absence_tolerance(highest.bounds, tolerance))
+            highest.bounds.search_without_greedy(self._absence_tolerance(highest.bounds, tolerance))
             self._relax_absence(highest.present)
 
     def _bound_by_backups(self) -> None:
         assert self._normal is not None
         self._may_try_backups = False
         worst = self._find_worst()
-        self._normal.refine_up_to(QUICK)
+        self._normal.refine_up_to(QUICK_SEARCH)
         assignment = self._normal.assignment(self._roster.tolist())
         bound = bound_by_backups(self._store, self._roster, self._num_absent, assignment)
         if bound < self.upper:
-            worst.bounds.refine_up_to(QUICK)
+            worst.bounds.refine_up_to(QUICK_SEARCH)
             self._update_bound_on_all(max(bound, worst.bounds.upper))
 
     def _bound_by_stand_ins(self) -> None:

@@ -19,13 +19,13 @@ from teleassign.solver.kernels.arrays import (
     NO_ASSIGNMENTS,
     NO_CUTS,
     NO_RELAXATIONS,
-    Answers,
     Relaxations,
+    ScenarioResults,
     StageArrays,
 )
-from teleassign.solver.kernels.distinct import branch
-from teleassign.solver.kernels.pack import pack
-from teleassign.solver.kernels.relax import relax
+from teleassign.solver.kernels.branch_scenarios import branch
+from teleassign.solver.kernels.pack_scenarios import pack
+from teleassign.solver.kernels.relax_scenarios import relax
 from teleassign.solver.run import Run
 
 
@@ -100,10 +100,10 @@ class BoundsStore(Generic[Bounds]):
         # The keys are a team and a share of its minutes, with the least recently used first.
         self._relaxations: OrderedDict[tuple[Team, float], Relaxations] = OrderedDict()
         self.cuts = CutPool(len(run.instance.doctors))
-        self.cost_of_nobody = self._sum_over_shows(stage.arrays.penalty)
+        self.all_unserved_cost = self._sum_over_shows(stage.arrays.penalty)
         self.least_cost = self._sum_over_shows(stage.arrays.cost.min(axis=1))
         self.floor = self.expectation(self.least_cost)
-        self.ceiling = self.expectation(self.cost_of_nobody)
+        self.ceiling = self.expectation(self.all_unserved_cost)
 
     @cached_property
     def busiest(self) -> np.ndarray:
@@ -132,7 +132,7 @@ class BoundsStore(Generic[Bounds]):
         action: int,
         amount: int,
         tolerance: float,
-        results: Answers,
+        results: ScenarioResults,
         stop: np.ndarray,
     ) -> None:
         """Improve `results` by running the kernel for an action of `effort.py`, with its `amount` of effort."""
@@ -153,7 +153,7 @@ class BoundsStore(Generic[Bounds]):
         scenarios: np.ndarray,
         max_nodes: int,
         tolerance: float,
-        results: Answers,
+        results: ScenarioResults,
         working_cost: Floats,
         cost_step: float,
     ) -> None:
@@ -181,22 +181,27 @@ class BoundsStore(Generic[Bounds]):
             self._relaxations.move_to_end((team, minutes_share))
             return self._relaxations[team, minutes_share]
         arrays = self.stage.arrays
-        arrays = arrays._replace(regular=arrays.regular * minutes_share, limit=arrays.limit * minutes_share)
+        arrays = arrays._replace(
+            regular_minutes=arrays.regular_minutes * minutes_share,
+            max_minutes=arrays.max_minutes * minutes_share,
+        )
         relaxations = self._new_relaxations(team, minutes_share)
         scenarios = np.arange(len(arrays.shows))
         unused_bounds = np.zeros(len(scenarios))
-        results = Answers(unused_bounds, NO_CUTS, unused_bounds, NO_ASSIGNMENTS)
+        results = ScenarioResults(unused_bounds, NO_CUTS, unused_bounds, NO_ASSIGNMENTS)
         self._call_kernel(relax, team, scenarios, relaxations, results, self.run.clock.flag, arrays=arrays)
         self.run.clock.check()
         return relaxations
 
-    def rounded(self, team: Team, relaxations: Relaxations) -> Assignment:
+    def round_relaxations(self, team: Team, relaxations: Relaxations) -> Assignment:
         """Return the assignment that gives each patient their main class, with the doctors numbered class by class.
 
         Where that overloads a doctor, one attempt of the local search follows.
         """
-        upper = self.cost_of_nobody.copy()
-        results = Answers(np.zeros_like(upper), NO_CUTS, upper, self.run.instance.nobody_seen().copy())
+        upper = self.all_unserved_cost.copy()
+        results = ScenarioResults(
+            np.zeros_like(upper), NO_CUTS, upper, self.run.instance.nobody_seen().copy()
+        )
         attempts = 1
         # With an infinite tolerance, any feasible assignment ends the search.
         tolerance = math.inf

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 # The first levels: the greedy packing, and three local searches of growing length. Later levels have no names.
-GREEDY, QUICK, SLOW, LAST_SEARCH = range(4)
+GREEDY, QUICK_SEARCH, SLOW_SEARCH, LAST_SEARCH = range(4)
 # The level of a scenario on which nothing is left to try.
 EXHAUSTED = 100
 # The actions that can be taken on a scenario.
 RELAX, PACK_GREEDILY, SEARCH, BRANCH, MILP = range(5)
 # More open absences than this are bounded jointly, and are refined one by one only if the proof needs it.
-CROWD = 32
+MANY_ABSENCES = 32
 
 
 class StageEffortParams(NamedTuple):
@@ -65,12 +65,12 @@ class Effort(NamedTuple):
 
 
 def effort(level: int, may_branch: bool, pairs: int) -> Effort:
-    """Return what to try at a level from `QUICK` on, for a scenario with so many pairs of patient and doctor.
+    """Return what to try at a level from `QUICK_SEARCH` on, for a scenario with so many pairs of patient and doctor.
 
     If it `may_branch`, the kernels' branch and bound replaces the searches from `LAST_SEARCH` on.
     """
     if level < LAST_SEARCH or (level == LAST_SEARCH and not may_branch):
-        return Effort(SEARCH, SCHEDULE.search_growth ** (level - QUICK))
+        return Effort(SEARCH, SCHEDULE.search_growth ** (level - QUICK_SEARCH))
     if may_branch:
         return _branching_or_milp(level - LAST_SEARCH, pairs)
     return _search_or_milp(level - LAST_SEARCH)

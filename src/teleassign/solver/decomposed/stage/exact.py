@@ -14,7 +14,7 @@ from teleassign.solver.decomposed.stage.patterns import PatternSearch
 from teleassign.solver.decomposed.stage.subproblem import Subproblem
 from teleassign.solver.milp.request import Request
 from teleassign.solver.run import Run
-from teleassign.solver.units import NEGLIGIBLE_COST, noise
+from teleassign.solver.units import NEGLIGIBLE_COST, cost_precision
 
 
 class ExactModelParams(NamedTuple):
@@ -71,7 +71,7 @@ class SubproblemBounds:
 
     @property
     def solver_noise(self) -> float:
-        return EXACT.noise_factor * noise(self.upper)
+        return EXACT.noise_factor * cost_precision(self.upper)
 
 
 def tighten(

@@ -18,14 +18,14 @@ from teleassign.solver.decomposed.stage.effort import (
     LAST_SEARCH,
     MILP,
     PACK_GREEDILY,
-    QUICK,
+    QUICK_SEARCH,
     RELAX,
     SEARCH,
     effort,
 )
 from teleassign.solver.decomposed.stage.subproblem import Subproblem
 from teleassign.solver.decomposed.teams import Classes, Team, all_differ
-from teleassign.solver.kernels.arrays import CONSTANT_COLUMN, NO_ASSIGNMENTS, NO_CUTS, Answers
+from teleassign.solver.kernels.arrays import CONSTANT_COLUMN, NO_ASSIGNMENTS, NO_CUTS, ScenarioResults
 
 
 class StageBoundsParams(NamedTuple):
@@ -84,12 +84,12 @@ class StageBounds:
 
     @cached_property
     def upper_by_scenario(self) -> Floats:
-        return self._store.cost_of_nobody.copy()
+        return self._store.all_unserved_cost.copy()
 
     @cached_property
     def _level(self) -> np.ndarray:
         """The next level to try on each scenario."""
-        return np.full(len(self._store.cost_of_nobody), QUICK, dtype=np.int16)
+        return np.full(len(self._store.all_unserved_cost), QUICK_SEARCH, dtype=np.int16)
 
     @property
     def classes(self) -> Classes:
@@ -110,19 +110,19 @@ class StageBounds:
         if not self.relaxed:
             self._add_cut(self._relax_for_cuts())
 
-    def rule_out(self) -> None:
+    def relax_busiest(self) -> None:
         """Relax only the busiest scenarios. If one of them does not fit, the others need not be relaxed."""
         busiest = self._store.busiest
         has_many_scenarios = len(self._level) > STEPS.min_scenarios_per_busiest * len(busiest)
         if not self.relaxed and self.upper == math.inf and has_many_scenarios:
             self._run_kernel(busiest, RELAX)
 
-    def search_at_once(self, tolerance: float) -> None:
+    def search_without_greedy(self, tolerance: float) -> None:
         """Run the first search without the greedy packing, which is seldom good enough where doctors differ."""
         self.relax()
         self._stored_assignment()
         self.packed = True
-        scenarios = np.flatnonzero(self._level == QUICK)
+        scenarios = np.flatnonzero(self._level == QUICK_SEARCH)
         self._level[scenarios] += 1
         self._run_kernel(scenarios, SEARCH, amount=1, tolerance=tolerance)
 
@@ -130,9 +130,9 @@ class StageBounds:
         """Take a step towards the Lagrangian cut. Return False if no step is left or the tolerance is met."""
         if not all_differ(self.team) or self._has_lagrangian_cut or self.upper - self.lower <= tolerance:
             return False
-        if self._level.min() == QUICK:
+        if self._level.min() == QUICK_SEARCH:
             # The subgradient steps need an upper bound to aim at.
-            self.search_at_once(tolerance / 2)
+            self.search_without_greedy(tolerance / 2)
         else:
             self._add_lagrangian_cut(tolerance)
         return True
@@ -164,7 +164,7 @@ class StageBounds:
         if not self.packed:
             return GREEDY
         if not self.relaxed:
-            return QUICK
+            return QUICK_SEARCH
         scenarios = self._open_scenarios(tolerance)
         return int(self._level[scenarios].min()) if len(scenarios) else None
 
@@ -189,7 +189,7 @@ class StageBounds:
         The gap that is left is then mostly the lower bound's, which no search can close.
         """
         if self._store.stage.load_step is not None and len(self.team) == 1:
-            self._level[self._level > QUICK] = LAST_SEARCH + 1
+            self._level[self._level > QUICK_SEARCH] = LAST_SEARCH + 1
 
     def adopt(self, doctors: Sequence[int], assignment: Assignment) -> None:
         """Take over the first scenario of an assignment to these doctors, if it is cheaper than the one in hand."""
@@ -210,9 +210,9 @@ class StageBounds:
         """Return the assignment behind `upper`, for the given doctors, who must make up this team."""
         if not self.packed:
             return self._run.instance.nobody_seen()
-        return self.for_doctors(self._stored_assignment(), doctors)
+        return self.renumber_doctors(self._stored_assignment(), doctors)
 
-    def for_doctors(self, team_assignment: Assignment, doctors: Sequence[int]) -> Assignment:
+    def renumber_doctors(self, team_assignment: Assignment, doctors: Sequence[int]) -> Assignment:
         """Translate from the kernels' numbers for a team's doctors, which go class by class, to the instance's."""
         return np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16).take(team_assignment)
 
@@ -317,7 +317,7 @@ class StageBounds:
         if self._team_assignment is None:
             self._team_assignment = self._run.instance.nobody_seen().copy()
             if self.packed:
-                self.upper_by_scenario[:] = self._store.cost_of_nobody
+                self.upper_by_scenario[:] = self._store.all_unserved_cost
                 # The result needs this packing even after the time limit.
                 self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
         return self._team_assignment
@@ -332,7 +332,7 @@ class StageBounds:
         stoppable: bool = True,
     ) -> None:
         assignment = NO_ASSIGNMENTS if self._team_assignment is None else self._team_assignment
-        results = Answers(self.lower_by_scenario, cuts, self.upper_by_scenario, assignment)
+        results = ScenarioResults(self.lower_by_scenario, cuts, self.upper_by_scenario, assignment)
         stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)
         self._store.dispatch(self.team, scenarios, action, amount, tolerance, results, stop)
         self._update_totals()

@@ -30,12 +30,12 @@ class Stage:
 
     @staticmethod
     def of(instance: Instance, rules: StageRules) -> "Stage":
-        classes = Classes.of(instance, rules.regular, rules.limit, rules.slope)
+        classes = Classes.of(instance, rules.regular_minutes, rules.max_minutes, rules.overtime_cost)
         representatives = [members[0] for members in classes.members]
         cost = np.column_stack([instance.assignment_cost[:, representatives], rules.penalty])
         pair_pace = rules.pacing.pair_pace
         pace = np.zeros((0, 0)) if pair_pace is None else pair_pace[:, representatives]
-        regular_minutes = np.where(rules.slope > 0, rules.regular, rules.room)
+        regular_minutes = np.where(rules.overtime_cost > 0, rules.regular_minutes, rules.room)
         # A read-only or strided array has another type to Numba, which would compile the kernels again.
         arrays = StageArrays(
             np.require(instance.duration, requirements="W"),
@@ -44,7 +44,7 @@ class Stage:
             np.ascontiguousarray(pace),
             regular_minutes[representatives],
             rules.room[representatives],
-            rules.slope[representatives],
+            rules.overtime_cost[representatives],
         )
         return Stage(arrays, classes, rules.pacing.step)
 
@@ -52,7 +52,11 @@ class Stage:
     def has_one_cost(self) -> bool:
         """Whether all packings cost the same, because one class must see everybody and pays no overtime."""
         arrays = self.arrays
-        return len(arrays.limit) == 1 and not arrays.slope.any() and not np.isfinite(arrays.penalty).any()
+        return (
+            len(arrays.max_minutes) == 1
+            and not arrays.overtime_cost.any()
+            and not np.isfinite(arrays.penalty).any()
+        )
 
     def cost_step(self, cost_unit: float, working_cost: Floats) -> float:
         """Return a step that divides the cost of every assignment plus any of these working costs.
@@ -61,18 +65,18 @@ class Stage:
         numbers, which are the stage's costs times `cost_unit`.
         """
         arrays = self.arrays
-        if self.load_step is None and arrays.slope.any():
+        if self.load_step is None and arrays.overtime_cost.any():
             return 0.0
         # A load is a number of steps, so overtime costs a multiple of the first of these, less the second.
-        cost_of_load_step = arrays.slope * (self.load_step or 0.0)
-        cost_of_regular_minutes = arrays.slope * arrays.regular
+        cost_of_load_step = arrays.overtime_cost * (self.load_step or 0.0)
+        cost_of_regular_minutes = arrays.overtime_cost * arrays.regular_minutes
         finite_costs = arrays.cost[np.isfinite(arrays.cost)]
         terms = (
             np.concatenate([finite_costs, working_cost, cost_of_load_step, cost_of_regular_minutes])
             * cost_unit
         )
         step = common_step([terms])
-        largest_term = max(terms.max(), (arrays.slope * arrays.limit).max() * cost_unit)
+        largest_term = max(terms.max(), (arrays.overtime_cost * arrays.max_minutes).max() * cost_unit)
         largest_total = largest_term * (len(arrays.cost) + len(working_cost))
         if step and largest_total < _MAX_COST_STEPS * step:
             return step / cost_unit

@@ -39,14 +39,14 @@ class Subproblem:
         present = np.flatnonzero(team)
         pace = stage.pace[shows][:, present] if len(stage.pace) else np.ones(len(present))
         minutes = stage.duration[scenario, shows, None] * pace
-        max_minutes = stage.limit[present]
+        max_minutes = stage.max_minutes[present]
         return Subproblem(
             minutes=minutes,
             cost=np.where(minutes <= max_minutes, stage.cost[shows][:, present], np.inf),
             penalty=stage.penalty[shows],
-            regular_minutes=stage.regular[present],
+            regular_minutes=stage.regular_minutes[present],
             max_minutes=max_minutes,
-            overtime_cost=stage.slope[present],
+            overtime_cost=stage.overtime_cost[present],
             class_of=np.repeat(np.arange(len(present)), np.array(team)[present]),
         )
 

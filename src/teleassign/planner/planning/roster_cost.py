@@ -13,9 +13,9 @@ from teleassign.planner.planning.surrogate import Roster, TimedDaySurrogate
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.cover import Cover
-from teleassign.planner.scheduling.queueing import Simulator
 from teleassign.planner.scheduling.scheduler import EvaluatedSchedule, ServiceLevelSearch
-from teleassign.planner.scheduling.triage import TOO_OFTEN
+from teleassign.planner.scheduling.simulator import Simulator
+from teleassign.planner.scheduling.triage import TOLERATED_TURNED_AWAY
 from teleassign.problem.estimate import significant
 from teleassign.problem.instance import Floats
 from teleassign.problem.settings import Settings
@@ -39,7 +39,7 @@ class TimedCostParams(NamedTuple):
 TIMED_COST = TimedCostParams()
 
 
-class DayPricer:
+class TimedDayEvaluator:
     """Holds what the evaluations of all rosters share, above all their common random numbers.
 
     Attributes:
@@ -79,18 +79,22 @@ class DayPricer:
         return Simulator(block, self._minutes)
 
 
-class PricedRoster:
+class ScheduledRoster:
     """A roster with its schedule, which is searched for unless a `normal` one is given.
 
     Its `block`, schedules and absences number the doctors by their position in the `roster`.
     """
 
     def __init__(
-        self, evaluator: DayPricer, roster: Roster, budget: Budget, normal: EvaluatedSchedule | None = None
+        self,
+        evaluator: TimedDayEvaluator,
+        roster: Roster,
+        budget: Budget,
+        normal: EvaluatedSchedule | None = None,
     ) -> None:
         self.roster = roster
         self.block = evaluator.block.with_doctors(roster)
-        self.wages = float(evaluator.working_cost[list(roster)].sum())
+        self.working_cost = float(evaluator.working_cost[list(roster)].sum())
         self.normal = normal or evaluator.schedule_search(self.block).best(budget)
         self._evaluator = evaluator
         self._is_brief = budget.is_brief
@@ -105,7 +109,7 @@ class PricedRoster:
         """The working cost, plus the mix of the normal day's cost and the costliest fallback's."""
         absent = self.costliest_absence()
         worst_cost = self._fallback_costs[absent] if absent else self.normal.cost
-        return significant(self.wages + self._evaluator.settings.mix(self.normal.cost, worst_cost))
+        return significant(self.working_cost + self._evaluator.settings.mix(self.normal.cost, worst_cost))
 
     @cached_property
     def turned_away(self) -> int:
@@ -114,8 +118,8 @@ class PricedRoster:
         if not is_owed.any():
             return 0
         schedule = self.normal.schedule
-        chance = self._evaluator.simulator(self.block).judge(schedule).turned_away
-        return int((is_owed & (np.isnan(schedule.minute) | (chance > TOO_OFTEN))).sum())
+        chance = self._evaluator.simulator(self.block).evaluate(schedule).turned_away
+        return int((is_owed & (np.isnan(schedule.minute) | (chance > TOLERATED_TURNED_AWAY))).sum())
 
     @property
     def rank(self) -> tuple[float, int, float]:
@@ -138,7 +142,7 @@ class PricedRoster:
         if unevaluated:
             simulator = self._evaluator.simulator(self.block)
             for absent in dict.fromkeys(unevaluated):
-                costs[absent] = significant(simulator.judge(self.cover.from_start(absent)).cost)
+                costs[absent] = significant(simulator.evaluate(self.cover.from_start(absent)).cost)
         return max(costs, key=costs.__getitem__)
 
     def _candidate_absences(self, size: int) -> list[AbsentDoctors]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point
-from teleassign.solver.kernels.arrays import NO_DOCTOR, Answers, Relaxations, StageArrays
+from teleassign.solver.kernels.arrays import NO_DOCTOR, Relaxations, ScenarioResults, StageArrays
 from teleassign.solver.kernels.construction import assign_greedily, spread_within_classes, total_cost
 from teleassign.solver.kernels.local_search import local_search
 from teleassign.solver.kernels.unpacking import SEED_STRIDE, example_arguments, unpack_scenario, unpack_team
@@ -15,7 +15,7 @@ def pack(
     counts: np.ndarray,
     scenarios: np.ndarray,
     relaxations: Relaxations,
-    results: Answers,
+    results: ScenarioResults,
     stop: np.ndarray,
     attempts: int,
     tolerance: float,
@@ -41,7 +41,7 @@ def pack(
             spread_within_classes(arrivals, relaxations.main_class[scenario], team.doctor_count, place_of)
             target = results.lower[scenario] + tolerance
             cost = local_search(
-                arrivals, doctors, relaxations.rate[scenario], attempts, target, place_of, stop
+                arrivals, doctors, relaxations.minute_price[scenario], attempts, target, place_of, stop
             )
         else:
             assign_greedily(arrivals, doctors, place_of)

@@ -107,7 +107,7 @@ class Simulator:
         overtime = np.maximum(0, finish.T - block.hours)
         return SimulatedDays(block, log.waiting.T, log.seen.T, unserved.T, work.T, idle.T, overtime)
 
-    def judge(self, schedule: Schedule) -> ScheduleValue:
+    def evaluate(self, schedule: Schedule) -> ScheduleValue:
         """Evaluate the schedule, which is quicker than `run`. A patient without a time costs their penalty."""
         turned_away = np.zeros(len(self._patients))
         cost, _ = self._simulate(schedule, turned_away, NO_LOG, 0.0)
@@ -137,7 +137,7 @@ class Simulator:
         self, schedule: Schedule, turned_away: Floats, log: DayLog, since: float
     ) -> tuple[float, Floats]:
         """Return the mean cost, and the minute at which each doctor finishes, with shape (doctors, days)."""
-        may_see = takers(self.block, schedule)
+        may_see = possible_doctors(self.block, schedule)
         doctors = self._doctors
         in_room = np.zeros(len(self._patients), bool)
         if schedule.room:
@@ -154,7 +154,7 @@ class Simulator:
         return cost, finish
 
 
-def takers(block: Block, schedule: Schedule) -> np.ndarray:
+def possible_doctors(block: Block, schedule: Schedule) -> np.ndarray:
     """Return which doctors could take each patient under this schedule, with shape (patients, doctors)."""
     may_see = np.zeros((len(block.patients), len(block.doctors)), bool)
     for doctor, patients in enumerate(schedule.lists):

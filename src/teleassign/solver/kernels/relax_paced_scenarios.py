@@ -6,7 +6,7 @@ It is compiled as a part of its own, so that other instances never wait for it.
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point
-from teleassign.solver.kernels.arrays import Answers, Relaxations, StageArrays
+from teleassign.solver.kernels.arrays import Relaxations, ScenarioResults, StageArrays
 from teleassign.solver.kernels.paced_simplex import dual_simplex
 from teleassign.solver.kernels.unpacking import example_arguments, unpack_scenario, unpack_team
 
@@ -17,7 +17,7 @@ def solve_paced(
     counts: np.ndarray,
     scenarios: np.ndarray,
     relaxations: Relaxations,
-    results: Answers,
+    results: ScenarioResults,
     stop: np.ndarray,
 ) -> None:
     """Fill in `relaxations`. An infeasible scenario gets an infinite lower bound in `results`."""
@@ -27,7 +27,7 @@ def solve_paced(
         if stop[0]:
             return
         arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
-        minute_price = relaxations.rate[scenario]
+        minute_price = relaxations.minute_price[scenario]
         main_class = np.empty(len(arrivals.cost), np.int64)
         is_feasible = dual_simplex(arrivals.minutes, arrivals.cost, team, minute_price, main_class, stop)
         if not is_feasible:

@@ -10,8 +10,8 @@ from teleassign.solver.kernels.arrays import (
     CONSTANT_COLUMN,
     NO_DOCTOR,
     PENALTY_COLUMN,
-    Answers,
     Relaxations,
+    ScenarioResults,
     StageArrays,
 )
 from teleassign.solver.kernels.bounds import ROUNDING
@@ -32,7 +32,7 @@ def branch(
     counts: np.ndarray,
     scenarios: np.ndarray,
     relaxations: Relaxations,
-    results: Answers,
+    results: ScenarioResults,
     stop: np.ndarray,
     class_working_cost: np.ndarray,
     cost_step: float,
@@ -74,7 +74,7 @@ def branch(
             arrivals,
             doctors,
             working_cost,
-            relaxations.rate[scenario],
+            relaxations.minute_price[scenario],
             proven_unserved,
             old_lower,
             old_upper,
@@ -109,7 +109,7 @@ def _fill_lagrangian_cut(
 ) -> None:
     """Write a cut like that of `relax`, but at these prices, and with each doctor's value from a 0-1 knapsack."""
     rows = len(patient_price)
-    classes = len(stage.limit)
+    classes = len(stage.max_minutes)
     gain = np.empty(rows)
     minutes = np.empty(rows)
     order = np.empty(rows, np.int64)
@@ -121,7 +121,7 @@ def _fill_lagrangian_cut(
         patient_price[row] = min(patient_price[row], stage.cost[patient_of_row[row], PENALTY_COLUMN])
         cut[CONSTANT_COLUMN] += patient_price[row] - ROUNDING * abs(patient_price[row])
     for class_ in range(classes):
-        max_minutes = stage.limit[class_]
+        max_minutes = stage.max_minutes[class_]
         for row in range(rows):
             patient = patient_of_row[row]
             pace = stage.pace[patient, class_] if len(stage.pace) else 1.0
@@ -130,7 +130,14 @@ def _fill_lagrangian_cut(
                 patient_price[row] - stage.cost[patient, class_] if minutes[row] <= max_minutes else 0.0
             )
         cut[class_] = solve_doctor_knapsack(
-            gain, minutes, order, stage.regular[class_], max_minutes, stage.slope[class_], taken, workspace
+            gain,
+            minutes,
+            order,
+            stage.regular_minutes[class_],
+            max_minutes,
+            stage.overtime_cost[class_],
+            taken,
+            workspace,
         )[0]
 
 

@@ -8,7 +8,7 @@ from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
 from teleassign.solver.stage_rules import StageRules
 
 
-class Unmoved:
+class AssignmentCosts:
     """An assignment's expected cost, split by doctor.
 
     No cost is negative, so none cancels another in a sum, however far apart they lie.
@@ -28,23 +28,23 @@ class Unmoved:
         served = probability[:, 1:]
         pair_cost = np.where(instance.allowed, instance.assignment_cost, 0.0)
         overtime = np.zeros(len(instance.doctors))
-        if rules.slope.any():
-            excess = np.maximum(0, loads(instance, rules, assignment) - rules.regular)
+        if rules.overtime_cost.any():
+            excess = np.maximum(0, doctor_loads(instance, rules, assignment) - rules.regular_minutes)
             overtime = instance.probability @ excess
         self.unserved_cost = float(instance.penalty @ probability[:, 0])
         self.consultation_cost = (served * pair_cost).sum(axis=0)
-        self.at_work = self.consultation_cost + overtime * rules.slope
+        self.cost_if_present = self.consultation_cost + overtime * rules.overtime_cost
         self.cost_if_absent = instance.penalty @ served
-        self.loss = self.cost_if_absent - self.at_work
+        self.absence_loss = self.cost_if_absent - self.cost_if_present
 
     def cost(self, absent: Sequence[int]) -> float:
         """The expected cost if these doctors are absent."""
-        of_present = np.delete(self.at_work, list(absent)).sum()
+        of_present = np.delete(self.cost_if_present, list(absent)).sum()
         of_absent = self.cost_if_absent[list(absent)].sum()
         return float(self.unserved_cost + of_present + of_absent)
 
 
-def loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floats:
+def doctor_loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floats:
     """The doctors' loads in minutes at pace 1, with the shape (scenarios, doctors)."""
     scenarios = len(instance.scenarios)
     doctors = len(instance.doctors)
@@ -55,7 +55,7 @@ def loads(instance: Instance, rules: StageRules, assignment: Assignment) -> Floa
     return flat_loads.reshape(scenarios, doctors).astype(float)
 
 
-def without(assignment: Assignment, absent: Sequence[int]) -> Assignment:
+def unassign_absent(assignment: Assignment, absent: Sequence[int]) -> Assignment:
     """A copy of the assignment in which the absent doctors' patients are unserved."""
     return np.where(np.isin(assignment, absent), np.int16(NOBODY), assignment)
 

@@ -3,9 +3,15 @@
 import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point, kernel
-from teleassign.solver.kernels.arrays import CONSTANT_COLUMN, Answers, Arrivals, Relaxations, StageArrays
+from teleassign.solver.kernels.arrays import (
+    CONSTANT_COLUMN,
+    Arrivals,
+    Relaxations,
+    ScenarioResults,
+    StageArrays,
+)
 from teleassign.solver.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
-from teleassign.solver.kernels.paced import solve_paced
+from teleassign.solver.kernels.relax_paced_scenarios import solve_paced
 from teleassign.solver.kernels.transport import solve_transport
 from teleassign.solver.kernels.unpacking import example_arguments, unpack_scenario, unpack_team
 
@@ -15,7 +21,7 @@ def relax(
     counts: np.ndarray,
     scenarios: np.ndarray,
     relaxations: Relaxations,
-    results: Answers,
+    results: ScenarioResults,
     stop: np.ndarray,
 ) -> None:
     """Fill in `relaxations`, raise the lower bounds in `results`, and fill in its cuts if it asks for them.
@@ -34,7 +40,7 @@ def _solve_and_bound(
     counts: np.ndarray,
     scenarios: np.ndarray,
     relaxations: Relaxations,
-    results: Answers,
+    results: ScenarioResults,
     stop: np.ndarray,
 ) -> None:
     """Do the work of `relax`. With paces by pair, `relaxations` must be solved already."""
@@ -50,7 +56,7 @@ def _solve_and_bound(
         if is_paced:
             is_feasible = results.lower[scenario] < np.inf
             for class_ in range(len(minute_price)):
-                minute_price[class_] = relaxations.rate[scenario, class_]
+                minute_price[class_] = relaxations.minute_price[scenario, class_]
             for row in range(len(main_class)):
                 main_class[row] = relaxations.main_class[scenario, row]
         else:
@@ -67,7 +73,7 @@ def _solve_and_bound(
                 stage, scenario, patient_of_row, arrivals, stage_column, minute_price, results.cut[scenario]
             )
         for class_ in range(len(minute_price)):
-            relaxations.rate[scenario, class_] = minute_price[class_]
+            relaxations.minute_price[scenario, class_] = minute_price[class_]
         for row in range(len(main_class)):
             relaxations.main_class[scenario, row] = main_class[row]
 
@@ -101,10 +107,10 @@ def _fill_cut(
         cut[CONSTANT_COLUMN] += patient_price[row] * (1 - ROUNDING)
 
     next_present = 0
-    for column in range(len(stage.limit)):
-        regular_minutes = stage.regular[column]
-        max_minutes = stage.limit[column]
-        overtime_cost = stage.slope[column]
+    for column in range(len(stage.max_minutes)):
+        regular_minutes = stage.regular_minutes[column]
+        max_minutes = stage.max_minutes[column]
+        overtime_cost = stage.overtime_cost[column]
         if column == stage_column[next_present]:
             cut[column] = time_value(minute_price[next_present], regular_minutes, max_minutes, overtime_cost)
             next_present += 1
