@@ -3,14 +3,13 @@
 from cases import Case
 from releases import ROOT
 from tabular import table, two_digits
-from timing import SolverProcess, fastest
+from timing import SolverProcess
 
 from teleassign.study.config.grid import Grid
 from teleassign.study.config.model import load_config
 from teleassign.study.run.sources import make_instance
 
 GAPS = {"1%": 0.01, "10⁻⁶": 1e-6}
-REPEATS = 3
 
 
 def paper_solves(seed):
@@ -30,8 +29,7 @@ def near_ties(conditions):
         runs = {(release, gap): [] for release in processes for gap in GAPS}
         for case in paper_solves(conditions.seed):
             for release, gap in runs:
-                repeats = [processes[release].solve(case.with_options(gap=GAPS[gap])) for _ in range(REPEATS)]
-                runs[release, gap].append(fastest(repeats))
+                runs[release, gap].append(processes[release].solve(case.with_options(gap=GAPS[gap])))
     rows = []
     for (release, gap), solves in runs.items():
         pairs = zip(solves, runs[release, "10⁻⁶"], strict=True)

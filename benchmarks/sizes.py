@@ -8,7 +8,7 @@ from timing import SolverProcess
 
 from teleassign import generate
 
-_LIMIT_SECONDS = 60
+_LIMIT_SECONDS = 30
 _SEEDS_OF_A_CHOICE = 5
 
 

@@ -28,7 +28,7 @@ REQUEST_STUDIES = {
     },
     "distinct": {"compare": True, "grid": {"costs": "distinct", "scenarios": 200}},
     "improved, small": {"grid": {"patients": 30, "max_doctors": 3, "scenarios": 80, "method": "improved"}},
-    "improved, large": {"grid": {"scenarios": 50, "gamma": 4, "method": "improved", "time_limit": 120}},
+    "improved, large": {"grid": {"scenarios": 50, "gamma": 4, "method": "improved", "time_limit": 60}},
 }
 HUNDRED_POINTS = {
     "gamma": {"from": 0, "to": 9},
@@ -167,15 +167,16 @@ def scale_rows(conditions):
     def row(title, usage, baseline_usage="not run"):
         return {"Sweep": title, "Time, and largest process": usage, conditions.baseline_name: baseline_usage}
 
-    planned = sweep_of(100_000, figures=[])
-    dry_runs = [workflow.run_from_nothing(planned, "--dry-run") for workflow in (current, baseline)]
-    yield row("a dry run of 100,000 cells of the paper's size", *dry_runs)
-    thousand = sweep_of(1000, ["cost"], **SMALL_CELLS)
-    runs = [workflow.run_from_nothing(thousand) for workflow in (current, baseline)]
+    small = sweep_of(1000, ["cost"], **SMALL_CELLS)
+    runs = [workflow.run_from_nothing(small) for workflow in (current, baseline)]
     yield row("1,000 cells of 30 patients and 10 scenarios", *runs)
-    hundred_thousand = sweep_of(100_000, ["cost"], **SMALL_CELLS)
-    yield row("100,000 such cells", current.run_from_nothing(hundred_thousand))
-    yield row("those again, with nothing to do", current.run(hundred_thousand))
+    large = sweep_of(20_000, ["cost"], **SMALL_CELLS)
+    dry_runs = [workflow.run_from_nothing(large, "--dry-run") for workflow in (current, baseline)]
+    yield row("a dry run of 20,000 such cells", *dry_runs)
+    yield row("their whole run", current.run_from_nothing(large))
+    yield row("that again, with nothing to do", current.run(large))
+    huge = sweep_of(100_000, figures=[])
+    yield row("a dry run of 100,000 cells of the paper's size", current.run_from_nothing(huge, "--dry-run"))
 
 
 def scale(conditions):
