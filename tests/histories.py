@@ -15,6 +15,7 @@ TIMES = {"start_column": "began", "end_column": "ended"}
 
 
 def saved(path, rows):
+    """Write the rows as a workbook or a CSV file, by the path's ending, and return the path."""
     if path.suffix == ".xlsx":
         book = openpyxl.Workbook()
         for row in rows:
@@ -30,4 +31,4 @@ def read(path, **layout):
     """The history, and its warnings."""
     with warnings.catch_warnings(record=True, action="always") as caught, spelled_as("flag"):
         history = read_history(path, HistoryFormat(**layout), 120)
-    return history, " ".join(str(one.message) for one in caught)
+    return history, " ".join(str(warning.message) for warning in caught)

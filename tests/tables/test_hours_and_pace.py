@@ -66,10 +66,11 @@ def test_faults_are_named(read, tables, message):
 def test_a_written_instance_reads_back(tmp_path_factory, instance):
     folder = tmp_path_factory.mktemp("instance")
     write_instance(instance, folder)
-    back, ones = read_instance(folder), np.ones(instance.allowed.shape)
+    back = read_instance(folder)
+    ones = np.ones(instance.allowed.shape)
     assert np.array_equal(back.assignment_cost, instance.assignment_cost)
     assert np.array_equal(back.regular_minutes(77), instance.regular_minutes(77))
-    paces = [(ones if one.pace is None else one.pace)[instance.allowed] for one in (back, instance)]
+    paces = [(ones if pace is None else pace)[instance.allowed] for pace in (back.pace, instance.pace)]
     assert np.array_equal(*paces)
 
 

@@ -16,18 +16,19 @@ from hypothesis import given
 from instances import CASES, ROOT, make_instance, small_instances
 
 from teleassign import InputError, InputWarning, read_instance, write_instance
-from teleassign.tables import delimited, sources
+from teleassign.tables import sources
+from teleassign.tables.formats import delimited
 from teleassign.tables.values import BadValue, parse_number
 
 TABLES = ["doctors", "patients", "scenarios", "assignment_costs"]
 DOCTORS = "doctor,working_cost,overtime_cost,max_overtime\n"
 
 
-def assert_same(one, other):
-    for name, value in vars(one).items():
+def assert_same(actual, expected):
+    for name, value in vars(actual).items():
         if name not in ("allowed", "probability"):
-            np.testing.assert_equal(value, getattr(other, name), name)
-    assert one.probability == pytest.approx(other.probability)
+            np.testing.assert_equal(value, getattr(expected, name), name)
+    assert actual.probability == pytest.approx(expected.probability)
 
 
 @pytest.fixture
@@ -42,7 +43,8 @@ def as_text(rows, delimiter=",", ending="\n", **options):
 
 
 def as_workbook(rows):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    saved = io.BytesIO()
     book.active.append(["Read me first"])
     page = book.create_sheet("Data")
     for row in rows:
@@ -59,8 +61,10 @@ def typed(cell):
 
 
 def in_column(rows, name, change):
-    return [rows[0]] + [
-        [change(c) if h == name else c for h, c in zip(rows[0], row, strict=True)] for row in rows[1:]
+    header, *body = rows
+    return [header] + [
+        [change(cell) if column == name else cell for column, cell in zip(header, row, strict=True)]
+        for row in body
     ]
 
 
@@ -77,18 +81,20 @@ FORMS = {
     "quoted-commas.csv": lambda rows: as_text(rows, quoting=csv.QUOTE_ALL).replace(".", ",").encode(),
     "sep-line.csv": lambda rows: ("sep=;\n" + as_text(rows, ";")).encode(),
     "headers.csv": lambda rows: as_text(
-        [[f" {h.upper().replace('_', ' ')} " for h in rows[0]], *rows[1:]]
+        [[f" {name.upper().replace('_', ' ')} " for name in rows[0]], *rows[1:]]
     ).encode(),
     "padded.csv": lambda rows: as_text(rows).replace(",", " , ").encode(),
     "title.csv": lambda rows: as_text(
         [["Clinic, week 3"], [], *rows[:2], [""] * len(rows[0]), *rows[2:], []]
     ).encode(),
     "extra.csv": lambda rows: as_text(
-        [["Note" if n == 0 else "a,\nb", *row, ""] for n, row in enumerate(rows)]
+        [["Note" if number == 0 else "a,\nb", *row, ""] for number, row in enumerate(rows)]
     ).encode(),
     "yes-no.csv": lambda rows: as_text(rows).replace("True", "Yes").replace("False", "NO").encode(),
     "one-zero.csv": lambda rows: as_text(rows).replace("True", "1").replace("False", "0").encode(),
-    "percent.csv": lambda rows: as_text(in_column(rows, "probability", lambda p: f"{float(p):.0%}")).encode(),
+    "percent.csv": lambda rows: as_text(
+        in_column(rows, "probability", lambda cell: f"{float(cell):.0%}")
+    ).encode(),
     "clock.csv": lambda rows: as_text(in_column(rows, "duration", clock)).encode(),
     "text.xlsx": lambda rows: as_workbook([["Title"], [], *rows]),
     "typed.xlsx": lambda rows: as_workbook(
@@ -102,7 +108,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_resaved_forms(folder, monkeypatch, form, fast_parser):
     clean = read_instance(folder)
-    monkeypatch.setattr(delimited, "FAST_PARSER_CHARACTERS", 0 if fast_parser else 10**9)
+    limit = 0 if fast_parser else 10**9
+    monkeypatch.setattr(delimited, "DELIMITED", delimited.DelimitedParams(arrow_characters=limit))
     for table in TABLES:
         path = folder / f"{table}.csv"
         rows = list(csv.reader(path.read_text().splitlines()))
@@ -139,13 +146,13 @@ def test_a_named_encoding_is_obeyed(folder):
 
 def test_ids_stay_as_typed(folder):
     ids = ("007", "7", "NA", "null", "123456789012345", "1e3", "1.10", "=1+1")
-    assert doctors_from(folder, DOCTORS + "".join(f"{one},1,1,1\n" for one in ids)).doctors == ids
+    assert doctors_from(folder, DOCTORS + "".join(f"{name},1,1,1\n" for name in ids)).doctors == ids
     rows = [DOCTORS.strip().split(","), ["007", 1, 1, 1], [123456789012345, 1, 1, 1]]
     assert doctors_from(folder, as_workbook(rows)).doctors == ("007", "123456789012345")
 
 
 @pytest.mark.parametrize(
-    ("delimiter", "cost", "other", "expected"),
+    ("delimiter", "cost", "overtime_cost", "expected"),
     [
         (",", "1.234", "1", 1.234),
         (",", '"1,234"', "0.5", 1234),
@@ -158,8 +165,8 @@ def test_ids_stay_as_typed(folder):
         (",", '"$1,234.50"', "1", 1234.5),
     ],
 )
-def test_thousands_or_decimals(folder, delimiter, cost, other, expected):
-    content = DOCTORS.replace(",", delimiter) + delimiter.join(["A", cost, other, "1"])
+def test_thousands_or_decimals(folder, delimiter, cost, overtime_cost, expected):
+    content = DOCTORS.replace(",", delimiter) + delimiter.join(["A", cost, overtime_cost, "1"])
     if expected is None:
         with pytest.raises(InputError, match=r"row 2, column working_cost.*could be 1234 or 1\.234"):
             doctors_from(folder, content)
@@ -221,17 +228,16 @@ def test_likely_slips_are_announced(folder):
     with pytest.warns(InputWarning) as caught:
         instance = doctors_from(folder, DOCTORS.strip() + ",absence_prob\nA,1,1,1,0.1\nTotal,1,1,1,\n")
     assert instance.doctors == ("A",)
-    assert ["absence_probability" in str(caught[0].message), "totals" in str(caught[1].message)] == [
-        True,
-        True,
-    ]
+    assert "absence_probability" in str(caught[0].message)
+    assert "totals" in str(caught[1].message)
 
 
 def test_input_past_the_limit_is_refused(folder, monkeypatch):
     monkeypatch.setattr(sources, "MAX_ROWS", 100)
     with pytest.raises(InputError, match="past the size limit"):
         doctors_from(folder, DOCTORS + "A,1,1,1\n" * 200)
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    saved = io.BytesIO()
     book.active["A1"] = book.active["XFD1000000"] = "stray"
     book.save(saved)
     with pytest.raises(InputError, match="XFD1000000"):
@@ -249,7 +255,8 @@ def test_a_written_instance_reads_back_whole(tmp_path_factory, instance):
 def test_a_later_format_and_a_flipped_byte_are_refused(tmp_path):
     write_instance(make_instance(np.random.default_rng(0).random((30, 30))), tmp_path)
     path = tmp_path / "scenarios.parquet"
-    table, raw = pq.read_table(path), bytearray(path.read_bytes())
+    table = pq.read_table(path)
+    raw = bytearray(path.read_bytes())
     assert table.schema.metadata == {b"teleassign.format_version": b"1"}
     raw[len(raw) // 2] ^= 1
     path.write_bytes(raw)
@@ -268,7 +275,8 @@ def test_other_parquet_types(folder):
         "max_overtime": pa.array([datetime.timedelta(minutes=7)]),
         "specialties": [["s0", "s4"]],
     }
-    pq.write_table(pa.table(columns), saved := io.BytesIO())
+    saved = io.BytesIO()
+    pq.write_table(pa.table(columns), saved)
     instance = doctors_from(folder, saved.getvalue())
     assert instance.doctors == ("123456789012345678",)
     assert [*instance.working_cost, *instance.overtime_cost, *instance.max_overtime] == [36.6, 0.5, 7]

@@ -9,43 +9,39 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from teleassign.tables.header import stated_unit
-from teleassign.tables.spans import Flaw, spans
+from teleassign.tables.header import split_unit
+from teleassign.tables.spans import SpanFault, minutes_between
 from teleassign.tables.values import BadValue, parse_number
 
 
 def span(*rows, zone=None):
-    """Of the first row: its minutes, or its flaw."""
-    minutes, flaw = spans(*(pa.array(column, pa.string()) for column in zip(*rows, strict=True)), zone)
-    return Flaw(flaw[0]) if flaw[0] else minutes[0].item()
+    """The first row's minutes, or its fault."""
+    minutes, fault = minutes_between(
+        *(pa.array(column, pa.string()) for column in zip(*rows, strict=True)), zone
+    )
+    return SpanFault(fault[0]) if fault[0] else minutes[0].item()
 
 
 DURATIONS = {
-    **{
-        "24m 30s": 24.5,
-        "1 hr 15 min": 75,
-        "PT15M": 15,
-        "PT1H2M30S": 62.5,
-        "P0DT0H15M0.0S": 15,
-        "PT1.500M": 1.5,
-    },
-    **{
-        "1h30": 90,
-        "1,5 h": 90,
-        "1 hour and 5 minutes": 65,
-        "40s": 2 / 3,
-        "0 days 00:15:00": 15,
-        "12:30 min": 12.5,
-    },
-    **{
-        "1h, 2m": 62,
-        "12 Min.": 12,
-        "15分钟": 15,
-        "-5m 30s": -5.5,
-        "-0:15:00": -15,
-        "12:30.0": 12.5,
-        "90000 ms": 1.5,
-    },
+    "24m 30s": 24.5,
+    "1 hr 15 min": 75,
+    "PT15M": 15,
+    "PT1H2M30S": 62.5,
+    "P0DT0H15M0.0S": 15,
+    "PT1.500M": 1.5,
+    "1h30": 90,
+    "1,5 h": 90,
+    "1 hour and 5 minutes": 65,
+    "40s": 2 / 3,
+    "0 days 00:15:00": 15,
+    "12:30 min": 12.5,
+    "1h, 2m": 62,
+    "12 Min.": 12,
+    "15分钟": 15,
+    "-5m 30s": -5.5,
+    "-0:15:00": -15,
+    "12:30.0": 12.5,
+    "90000 ms": 1.5,
 }
 
 
@@ -88,43 +84,35 @@ def test_units_in_headers():
         "Talk time (mm:ss)": "m:ss",
         "duration_h": "hours",
     }
-    assert {name: stated_unit(name)[1] for name in units} == units
+    assert {name: split_unit(name).unit for name in units} == units
 
 
 FORMATS = [
-    *(
-        "%Y-%m-%dT%H:%M:%SZ",
-        "%Y-%m-%d %H:%M:%S.000",
-        "%Y/%m/%d %H:%M",
-        "%Y%m%dT%H%M%S",
-        "%Y%m%d%H%M",
-        "%Y-%m-%dT%H:%M%z",
-    ),
-    *(
-        "%d/%m/%Y %H:%M",
-        "%m/%d/%Y %I:%M %p",
-        "%d.%m.%y %H:%M:%S",
-        "%m-%d-%y, %I:%M:%S%p",
-        "%d.%m.%Y %H.%M",
-        "%y-%m-%d %H:%M",
-    ),
-    *(
-        "%d %b %Y %H:%M",
-        "%A, %B %d, %Y at %I:%M\u202f%p",
-        "%a %b %d %H:%M:%S UTC %Y",
-        "%H:%M %d/%m/%Y",
-        "%d-%b-%y %H:%M",
-    ),
-    *(
-        "%H:%M",
-        "%H:%M:%S",
-        "%I:%M %p",
-        "%I.%M%p",
-        "%Hh%M",
-        "%Y年%m月%d日 %H:%M",
-        "1899-12-30 %H:%M:%S",
-        "%a %H:%M",
-    ),
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%Y-%m-%d %H:%M:%S.000",
+    "%Y/%m/%d %H:%M",
+    "%Y%m%dT%H%M%S",
+    "%Y%m%d%H%M",
+    "%Y-%m-%dT%H:%M%z",
+    "%d/%m/%Y %H:%M",
+    "%m/%d/%Y %I:%M %p",
+    "%d.%m.%y %H:%M:%S",
+    "%m-%d-%y, %I:%M:%S%p",
+    "%d.%m.%Y %H.%M",
+    "%y-%m-%d %H:%M",
+    "%d %b %Y %H:%M",
+    "%A, %B %d, %Y at %I:%M\u202f%p",
+    "%a %b %d %H:%M:%S UTC %Y",
+    "%H:%M %d/%m/%Y",
+    "%d-%b-%y %H:%M",
+    "%H:%M",
+    "%H:%M:%S",
+    "%I:%M %p",
+    "%I.%M%p",
+    "%Hh%M",
+    "%Y年%m月%d日 %H:%M",
+    "1899-12-30 %H:%M:%S",
+    "%a %H:%M",
 ]
 moments = st.datetimes(
     datetime.datetime(2001, 1, 1), datetime.datetime(2040, 1, 1), timezones=st.just(datetime.UTC)
@@ -139,7 +127,9 @@ def test_every_usual_form_gives_the_true_minutes(form, visits):
     starts = [start.replace(hour=hour or start.hour, second=0, microsecond=0) for start, hour, _ in visits]
     lengths = [length for *_, length in visits]
     ends = [start + datetime.timedelta(minutes=length) for start, length in zip(starts, lengths, strict=True)]
-    minutes, _ = spans(*(pa.array([one.strftime(form) for one in column]) for column in (starts, ends)), None)
+    minutes, _ = minutes_between(
+        *(pa.array([moment.strftime(form) for moment in column]) for column in (starts, ends)), None
+    )
     assert minutes.tolist() == lengths
 
 
@@ -152,12 +142,12 @@ SPANS = {
     ): 15,
     ("2030-03-04T08:00:00Z", "2030-03-04T09:15:00+01:00"): 15,
     ("2030-03-04 08:00 JST", "2030-03-04 08:15 JST"): 15,
-    ("2030-10-27 01:50 IST", "2030-10-27 01:55 GMT"): Flaw.DOUBTFUL_START,
-    ("2030-03-04T08:00:00Z", "2030-03-04 08:15"): Flaw.ONE_ZONE,
+    ("2030-10-27 01:50 IST", "2030-10-27 01:55 GMT"): SpanFault.DOUBTFUL_START,
+    ("2030-03-04T08:00:00Z", "2030-03-04 08:15"): SpanFault.ONE_ZONE,
     ("03/04/2030 23:50", "04/04/2030 00:10"): 20,
     ("03/04/2030 23:50", "03/05/2030 00:10"): 20,
     ("2030-03-04 23:50", "2030-03-05"): 10,
-    ("2030-03-04", "2030-03-04 08:10"): Flaw.START_UNREADABLE,
+    ("2030-03-04", "2030-03-04 08:10"): SpanFault.START_UNREADABLE,
     ("2030-03-04 23:50", "00:10"): 20,
     ("23:50", "24:00"): 10,
     ("12:50", "1:05"): 15,
@@ -166,35 +156,35 @@ SPANS = {
     ("9am", "9:20am"): 20,
     ("下午 12:50", "下午 1:05"): 15,
     ("0850", "0905"): 15,
-    ("850", "905"): Flaw.START_UNREADABLE,
-    ("8.5", "8.75"): Flaw.START_UNREADABLE,
+    ("850", "905"): SpanFault.START_UNREADABLE,
+    ("8.5", "8.75"): SpanFault.START_UNREADABLE,
     ("47546.33333333334", "47546,34027777778"): 10,
     ("0.99305555555", "0.00694444444"): 20,
     ("1900000000", "1900000750"): 12.5,
     ("1900000000000", "1900000750000"): 12.5,
     ("08:00:00,5", "08:00:30,5"): 0.5,
-    ("9:15", "9:10"): Flaw.END_BEFORE_START,
-    ("14:00", "13:00"): Flaw.END_BEFORE_START,
-    ("2030-03-04 09:15", "2030-03-04 09:10"): Flaw.END_BEFORE_START,
-    ("2030-03-04 09:15", "2030-03-05 09:30"): Flaw.DAYS_APART,
-    ("2030-03-04 09:15", "2030-03-05 09:10"): Flaw.DAYS_APART,
-    ("2030-03-04 09:15", "2030-13-44 09:30"): Flaw.END_UNREADABLE,
-    ("9:15", "later"): Flaw.END_UNREADABLE,
-    ("9:75", "10:30"): Flaw.START_UNREADABLE,
+    ("9:15", "9:10"): SpanFault.END_BEFORE_START,
+    ("14:00", "13:00"): SpanFault.END_BEFORE_START,
+    ("2030-03-04 09:15", "2030-03-04 09:10"): SpanFault.END_BEFORE_START,
+    ("2030-03-04 09:15", "2030-03-05 09:30"): SpanFault.DAYS_APART,
+    ("2030-03-04 09:15", "2030-03-05 09:10"): SpanFault.DAYS_APART,
+    ("2030-03-04 09:15", "2030-13-44 09:30"): SpanFault.END_UNREADABLE,
+    ("9:15", "later"): SpanFault.END_UNREADABLE,
+    ("9:75", "10:30"): SpanFault.START_UNREADABLE,
 }
 
 
 @pytest.mark.parametrize("row", SPANS)
 def test_spans(row):
-    found = span(row)
-    assert (type(found) is Flaw, found) == (type(SPANS[row]) is Flaw, SPANS[row])
+    outcome = span(row)
+    assert (type(outcome) is SpanFault, outcome) == (type(SPANS[row]) is SpanFault, SPANS[row])
 
 
 def test_the_rest_of_the_column_settles_what_one_row_leaves_open():
-    assert span(("12:50", "1:05"), ("14:00", "14:10")) is Flaw.END_BEFORE_START
+    assert span(("12:50", "1:05"), ("14:00", "14:10")) is SpanFault.END_BEFORE_START
     assert (
         span(("03/04/2030 23:50", "03/05/2030 00:10"), ("25/04/2030 09:00", "25/04/2030 09:10"))
-        is Flaw.DAYS_APART
+        is SpanFault.DAYS_APART
     )
 
 
@@ -202,7 +192,7 @@ def test_day_or_month_is_refused_only_where_it_changes_a_duration():
     # Clocks in New York go forward on 10 March 2030, and not on 3 October.
     row = "03/10/2030 01:50", "03/10/2030 03:10"
     assert span(row) == 80
-    assert span(row, zone="America/New_York") is Flaw.DAY_OR_MONTH
+    assert span(row, zone="America/New_York") is SpanFault.DAY_OR_MONTH
     assert span(row, ("03/25/2030 09:00", "03/25/2030 09:10"), zone="America/New_York") == 20
 
 
@@ -212,7 +202,7 @@ def test_day_or_month_is_refused_only_where_it_changes_a_duration():
 def test_a_named_zone_carries_local_times_over_a_clock_change(day, minute, length, start_in_utc):
     start = datetime.datetime.fromisoformat(f"{day}T00:00Z") + datetime.timedelta(minutes=minute)
     moments = start, start + datetime.timedelta(minutes=length)
-    local = [f"{one.astimezone(ZoneInfo('Europe/Berlin')):%Y-%m-%d %H:%M}" for one in moments]
+    local = [f"{moment.astimezone(ZoneInfo('Europe/Berlin')):%Y-%m-%d %H:%M}" for moment in moments]
     assert span((start.isoformat() if start_in_utc else local[0], local[1]), zone="Europe/Berlin") == length
 
 
@@ -221,5 +211,5 @@ def test_a_named_zone_carries_local_times_over_a_clock_change(day, minute, lengt
 )
 def test_no_text_crashes_or_gives_an_impossible_span(texts):
     for zone in (None, "Europe/Berlin"):
-        minutes, flaw = spans(pa.array(texts[:1]), pa.array(texts[1:]), zone)
-        assert np.isnan(minutes[0]) if flaw[0] else 0 <= minutes[0] <= 720
+        minutes, fault = minutes_between(pa.array(texts[:1]), pa.array(texts[1:]), zone)
+        assert np.isnan(minutes[0]) if fault[0] else 0 <= minutes[0] <= 720

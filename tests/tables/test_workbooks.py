@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from teleassign import InputError, InputWarning
-from teleassign.tables import delimited
+from teleassign.tables.formats import delimited
 from teleassign.tables.people import read_doctors, read_patients
 
 DOCTORS = ["doctor", "working_cost", "overtime_cost", "max_overtime"]
@@ -28,10 +28,10 @@ def path(tmp_path):
 
 def table(path, reader=read_patients):
     problems = []
-    found = reader(path, problems, None)
+    content = reader(path, problems, None)
     if problems:
         raise InputError(problems)
-    return found
+    return content
 
 
 def with_merges(path, rows, *ranges):
@@ -164,10 +164,8 @@ def open_document(path, *rows):
 
 
 def test_open_document_workbooks(tmp_path):
-    def cell(text, more=""):
-        return (
-            f'<table:table-cell office:value-type="string" {more}><text:p>{text}</text:p></table:table-cell>'
-        )
+    def cell(text, attributes=""):
+        return f'<table:table-cell office:value-type="string" {attributes}><text:p>{text}</text:p></table:table-cell>'
 
     top = (
         [cell("patient"), cell("penalty"), cell("specialty")],
@@ -182,14 +180,16 @@ def test_open_document_workbooks(tmp_path):
 
 @pytest.mark.parametrize("kind", [pa.uuid(), pa.binary(16)])
 def test_parquet_uuids_are_text(tmp_path, kind):
-    one = uuid.UUID("f81d4fae-7dec-11d0-a765-00a0c91e6bf6")
-    pq.write_table(pa.table({"patient": pa.array([one.bytes], kind), "penalty": [1]}), tmp_path / "p.parquet")
-    assert table(tmp_path / "p.parquet").ids == (str(one),)
+    patient = uuid.UUID("f81d4fae-7dec-11d0-a765-00a0c91e6bf6")
+    pq.write_table(
+        pa.table({"patient": pa.array([patient.bytes], kind), "penalty": [1]}), tmp_path / "p.parquet"
+    )
+    assert table(tmp_path / "p.parquet").ids == (str(patient),)
 
 
 def outcome(text, limit):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "FAST_PARSER_CHARACTERS", limit)
+        patch.setattr(delimited, "DELIMITED", delimited.DelimitedParams(arrow_characters=limit))
         try:
             raw = delimited.read_delimited(text, Path("t.csv"), ["a", "b"])
         except InputError as error:

@@ -2,35 +2,39 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import pyarrow as pa
+
 from teleassign.errors import warn
-from teleassign.tables.header import has_only_names, header_key, is_misspelling, timed_key
+from teleassign.tables.header import has_only_names, header_key, is_misspelling, key_without_unit
 from teleassign.tables.raw import RawTable, TableSource, cell_text
-from teleassign.tables.zones import header_zone
+from teleassign.tables.zones import split_header_zone
 
 _CLOCK_FORMAT = re.compile(r"(?i)[(\[](?:hh?:mm(?::ss)?|24 ?h(?:rs?|ours?)?|am/pm)[)\]]")
 
 
 @dataclass(frozen=True)
 class Spellings:
-    """A column's other headers, separated by commas, the likeliest first.
+    """The other headers under which a column may appear.
 
-    A column of times has the pattern that it `holds`: another header counts only if some cell matches. Where its
-    own name is among the others, that is held to the pattern too.
+    Attributes:
+        names: The headers, separated by commas, the likeliest first.
+        cell_pattern: For a column of times, a regular expression that some cell must match for one of these headers
+            to count. If `names` lists the column's own name, that name must pass the test too.
     """
 
     names: str = ""
-    holds: str | None = None
+    cell_pattern: str | None = None
 
     @cached_property
     def keys(self) -> list[str]:
         return [header_key(name) for name in self.names.split(",") if name]
 
 
-def locate(
+def locate_columns(
     path: TableSource,
     raw: RawTable,
     required: Sequence[str],
@@ -39,71 +43,90 @@ def locate(
 ) -> tuple[dict[str, int], list[str]]:
     """The position of each column that is there, and the faults. An exact name comes before any other spelling."""
     wanted = {name: spellings.get(name, Spellings()) for name in (*required, *optional)}
-    exact = [name for name, others in wanted.items() if header_key(name) not in others.keys]
+    exact_names = [name for name in wanted if header_key(name) not in wanted[name].keys]
     headers = _Headers(raw)
-    matches = {name: headers.exactly_named(name) for name in exact}
-    for name, others in wanted.items():
+    matches = {name: headers.find_exact(name) for name in exact_names}
+    for name in wanted:
         if not matches.get(name):
-            taken = {position for found in matches.values() for position in found}
-            matches[name] = headers.otherwise_named(name, others, taken)
-    positions = {name: found[0] for name, found in matches.items() if found}
+            taken = set().union(*matches.values())
+            matches[name] = headers.find_alternative(name, wanted[name], taken)
+
+    positions = {name: candidates[0] for name, candidates in matches.items() if candidates}
     faults = [
-        f"{path}: has {len(found)} columns named {name}. Rename all but one."
-        for name, found in matches.items()
-        if len(found) > 1
+        f"{path}: has {len(candidates)} columns named {name}. Rename all but one."
+        for name, candidates in matches.items()
+        if len(candidates) > 1
     ]
     if missing := [name for name in required if name not in positions]:
-        cure = "Add a row of column names at the top."
-        # Show the first row only if it is a header: otherwise it is somebody's record.
-        if positions or has_only_names(raw.header):
-            shown = ", ".join(repr(name[:40]) for name in raw.header[:30] if name.strip())
-            cure = f"Add or rename it. Its columns: {shown}."
-        where = f" in the sheet {raw.sheets[0]!r}" if raw.sheets else ""
-        faults.append(f"{path}: has no column {', '.join(missing)}{where}. {cure}")
-    if faults:
-        return positions, faults
-    unused = [header for position, header in enumerate(raw.header) if position not in positions.values()]
-    for name in exact:
-        close = [header for header in unused if name not in positions and is_misspelling(header, name)]
-        if close:
-            warn(f"{path}: the column {close[0]!r} is ignored. If it is meant as {name}, rename it.")
-    return positions, []
+        faults.append(_describe_missing(path, raw, missing, has_known_column=bool(positions)))
+    if not faults:
+        absent = [name for name in exact_names if name not in positions]
+        _warn_of_misspellings(path, raw, absent, positions.values())
+    return positions, faults
+
+
+def _describe_missing(path: TableSource, raw: RawTable, missing: list[str], has_known_column: bool) -> str:
+    remedy = "Add a row of column names at the top."
+    # The first row is shown only if it is a header, since it may otherwise be somebody's record.
+    if has_known_column or has_only_names(raw.header):
+        headers = ", ".join(repr(header[:40]) for header in raw.header[:30] if header.strip())
+        remedy = f"Add or rename it. Its columns: {headers}."
+    where = f" in the sheet {raw.sheets[0]!r}" if raw.sheets else ""
+    return f"{path}: has no column {', '.join(missing)}{where}. {remedy}"
+
+
+def _warn_of_misspellings(
+    path: TableSource, raw: RawTable, absent: list[str], taken: Collection[int]
+) -> None:
+    unused = [header for position, header in enumerate(raw.header) if position not in taken]
+    for name in absent:
+        if misspelled := [header for header in unused if is_misspelling(header, name)]:
+            warn(f"{path}: the column {misspelled[0]!r} is ignored. If it is meant as {name}, rename it.")
 
 
 class _Headers:
-    """A table's headers, with their keys worked out once."""
+    """A table's headers, with their keys computed once."""
 
     def __init__(self, raw: RawTable) -> None:
         self._raw = raw
         self._keys = [header_key(header) for header in raw.header]
-        self._keys_without_unit = [timed_key(header) for header in raw.header]
+        self._keys_without_unit = [key_without_unit(header) for header in raw.header]
 
     @cached_property
     def _keys_without_zone(self) -> list[str]:
-        return [header_key(header_zone(_CLOCK_FORMAT.sub("", header))[0]) for header in self._raw.header]
+        headers = (_CLOCK_FORMAT.sub("", header) for header in self._raw.header)
+        return [header_key(split_header_zone(header)[0]) for header in headers]
 
-    def exactly_named(self, name: str) -> list[int]:
+    def find_exact(self, name: str) -> list[int]:
+        """The positions of the columns of this name, which a unit may follow."""
         key = header_key(name)
-        return _positions(self._keys, key) or _positions(self._keys_without_unit, key)
+        return _positions_of(key, self._keys) or _positions_of(key, self._keys_without_unit)
 
-    def otherwise_named(self, name: str, others: Spellings, taken: set[int]) -> list[int]:
-        """Of `start (UTC)` and `start (ET)`, either will do."""
-        raw = self._raw
-        for spelling in (header_key(name), *others.keys):
-            named = set(_positions(self._keys, spelling))
-            if others.holds:
-                named.update(_positions(self._keys_without_zone, spelling))
-            found = sorted(named - taken)
-            found = [at for at in found if others.holds is None or _holds(raw, at, others.holds)]
-            if found:
-                return [at for at in found if raw.header[at] == raw.header[found[0]]]
+    def find_alternative(self, name: str, spellings: Spellings, taken: set[int]) -> list[int]:
+        """The positions of the columns that have the likeliest spelling and are not `taken`."""
+        headers = self._raw.header
+        pattern = spellings.cell_pattern
+        for key in (header_key(name), *spellings.keys):
+            with_key = set(_positions_of(key, self._keys))
+            if pattern:
+                with_key.update(_positions_of(key, self._keys_without_zone))
+            positions = sorted(with_key - taken)
+            if pattern:
+                positions = [
+                    position
+                    for position in positions
+                    if _any_cell_matches(self._raw.columns[position], pattern)
+                ]
+            if positions:
+                # `start (UTC)` and `start (ET)` are no duplicates: either will do.
+                return [position for position in positions if headers[position] == headers[positions[0]]]
         return []
 
 
-def _positions(keys: list[str], wanted: str) -> list[int]:
-    return [position for position, key in enumerate(keys) if key == wanted]
+def _positions_of(wanted_key: str, keys: list[str]) -> list[int]:
+    return [position for position, key in enumerate(keys) if key == wanted_key]
 
 
-def _holds(raw: RawTable, position: int, pattern: str) -> bool:
-    texts = set(map(cell_text, raw.columns[position].to_pylist()))
+def _any_cell_matches(cells: pa.Array, pattern: str) -> bool:
+    texts = set(map(cell_text, cells.to_pylist()))
     return any(re.search(pattern, unicodedata.normalize("NFKC", text[:200]).strip()) for text in texts)

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writes files atomically, so that a file which exists is complete."""
 
 import errno
 import os
@@ -12,7 +12,7 @@ from teleassign.errors import InputError
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which replaces it once the block has ended well."""
+    """Yield a scratch path beside `path`, which replaces it if the `with` block raises no error."""
     scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -28,9 +28,14 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 def remove_scratch_files(folder: Path, below: bool = False) -> None:
-    """Those that a killed process left. Call this only where nobody else is writing."""
+    """Delete the scratch files that a killed process left, with `below` in subfolders too.
+
+    Call this only where no other process is writing.
+    """
+    pattern = f".{'[0-9a-f]' * 12}.part"
     with suppress(OSError):
-        for scratch in (folder.rglob if below else folder.glob)(f".{'[0-9a-f]' * 12}.part"):
+        scratch_files = folder.rglob(pattern) if below else folder.glob(pattern)
+        for scratch in scratch_files:
             scratch.unlink(missing_ok=True)
 
 
@@ -44,7 +49,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def prepare_folder(folder: Path) -> None:
-    """Fail before a long solve, not after it, if its results could not be saved."""
+    """Create the folder and check that it is writable, so that a long solve does not fail only at its end."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK):
@@ -54,6 +59,7 @@ def prepare_folder(folder: Path) -> None:
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
+    """The error to raise for a failed write."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return InputError(
             f"{path}: cannot be written, because the disk is full. Free some space and run again."

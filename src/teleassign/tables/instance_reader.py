@@ -3,21 +3,39 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from teleassign.errors import InputError
 from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
 from teleassign.tables.people import instance_fields, read_doctors, read_patients
-from teleassign.tables.sheet import Sheet
+from teleassign.tables.raw import MAX_FAULTS_SHOWN
+from teleassign.tables.sheet import Sheet, first_positions
 
 TABLES = ("doctors", "patients", "scenarios", "assignment_costs")
 _ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet")
-# Probabilities that are this close to adding up, like three of 0.333, were rounded, and are rescaled.
-_ROUNDING = 1.001e-3
+# A negative number is a fault in any column, so this one can stand for an empty cell.
+_EMPTY = -1.0
 
-Read = TypeVar("Read")
+Table = TypeVar("Table")
+
+
+class ProbabilityParams(NamedTuple):
+    """How far the sum of the scenarios' probabilities may be from 1.
+
+    Attributes:
+        rounding: Up to this, as for three of 0.333, the probabilities are rescaled. Beyond it they are refused.
+        silent: Up to this, they are rescaled without a warning.
+        exact: Up to this, they are kept as they are. Two rows of one scenario may differ by as much.
+    """
+
+    rounding: float = 1.001e-3
+    silent: float = 1e-6
+    exact: float = 1e-12
+
+
+PROBABILITY = ProbabilityParams()
 
 
 def read_instance(
@@ -49,8 +67,8 @@ def read_instance(
     return Instance(**fields, **scenarios)
 
 
-def attempt(problems: list[str], read: Callable[..., Read], *arguments: object) -> Read | None:
-    """Go on past a table that cannot be read, so that the other tables' faults are reported too."""
+def attempt(problems: list[str], read: Callable[..., Table], *arguments: object) -> Table | None:
+    """Call `read`, or add its faults to `problems` and return None, so that other tables' faults are reported too."""
     try:
         return read(*arguments)
     except InputError as error:
@@ -59,6 +77,7 @@ def attempt(problems: list[str], read: Callable[..., Read], *arguments: object) 
 
 
 def table_files(folder: Path) -> dict[str, Path]:
+    """The file of each table in an instance's folder."""
     try:
         files = sorted(path for path in folder.iterdir() if path.suffix.lower() in _ENDINGS)
     except OSError as error:
@@ -66,23 +85,25 @@ def table_files(folder: Path) -> dict[str, Path]:
             f"{folder}: cannot be read as a folder ({error.strerror}). "
             "Name the folder that holds the doctors, patients and scenarios tables."
         ) from error
-    found, problems = {}, []
+    paths = {}
+    problems = []
     for table in TABLES:
         matches = [path for path in files if path.stem.lower().replace(" ", "_") == table]
         if len(matches) > 1:
             problems.append(f"{folder}: has {' and '.join(path.name for path in matches)}. Keep only one.")
         elif matches:
-            found[table] = matches[0]
+            paths[table] = matches[0]
         elif table != "assignment_costs":
             problems.append(f"{folder}: has no {table} table. Add {table}.csv, .tsv, .xlsx or .parquet.")
     if problems:
         raise InputError(problems)
-    return found
+    return paths
 
 
 def _read_scenarios(
     path: Path, patients: tuple[str, ...] | None, problems: list[str], encoding: str | None
 ) -> dict[str, Any] | None:
+    """The fields of an `Instance` that the scenarios table gives, or None if the patients could not be read."""
     sheet = Sheet.read(
         path, "scenarios", ("scenario", "patient", "duration"), ("shows", "probability"), problems, encoding
     )
@@ -92,7 +113,7 @@ def _read_scenarios(
     if "" in names:
         sheet.report(np.flatnonzero(scenario == names.index("")), "scenario", "is empty. Name the scenario.")
     shows = sheet.flags("shows", blank=True)
-    duration = sheet.numbers("duration", "minutes", blank=-1.0)
+    duration = sheet.numbers("duration", "minutes", blank=_EMPTY)
     sheet.report(np.flatnonzero((duration < 0) & shows), "duration", "is empty. Type the minutes.")
     probability = _probabilities(sheet, scenario, len(names))
     if patients is None:
@@ -105,79 +126,104 @@ def _read_scenarios(
     patient = sheet.positions("patient", patients, "patients")
     shape = len(names), len(patients)
     row_of = _rows_by_pair(sheet, scenario, patient, shape, "patient", "scenario")
+    _report_missing_pairs(sheet, row_of, names, patients)
+    return {
+        "scenarios": tuple(names),
+        "probability": probability,
+        "duration": np.maximum(duration, 0)[row_of],
+        "shows": shows[row_of],
+    }
+
+
+def _report_missing_pairs(
+    sheet: Sheet, row_of: np.ndarray, scenarios: list[str], patients: tuple[str, ...]
+) -> None:
     # A duplicate or empty id has been reported once already, and would be missing from every scenario.
-    listed = {one: position for position, one in reversed(list(enumerate(patients))) if one}
-    expected = np.outer(
-        [bool(name) for name in names], np.isin(np.arange(len(patients)), list(listed.values()))
-    )
-    missing = np.argwhere((row_of < 0) & expected)
-    problems += [
-        f"{path}: scenario {names[w]!r} has a missing row for patient {patients[i]!r}. "
-        "Add it, with shows = no if the patient does not come."
-        for w, i in missing[:10].tolist()
-    ]
-    if len(missing) > 10:
-        problems.append(f"{path}: and {len(missing) - 10:,} more missing pairs.")
-    drawn = {"duration": np.maximum(duration, 0)[row_of], "shows": shows[row_of]}
-    return {"scenarios": tuple(names), "probability": probability, **drawn}
+    valid_patients = [position for name, position in first_positions(patients).items() if name]
+    is_valid_patient = np.isin(np.arange(len(patients)), valid_patients)
+    is_valid_scenario = [bool(name) for name in scenarios]
+    missing = np.argwhere((row_of < 0) & np.outer(is_valid_scenario, is_valid_patient))
+    for scenario, patient in missing[:MAX_FAULTS_SHOWN].tolist():
+        sheet.problems.append(
+            f"{sheet.path}: scenario {scenarios[scenario]!r} has a missing row for patient {patients[patient]!r}. "
+            "Add it, with shows = no if the patient does not come."
+        )
+    if len(missing) > MAX_FAULTS_SHOWN:
+        sheet.problems.append(f"{sheet.path}: and {len(missing) - MAX_FAULTS_SHOWN:,} more missing pairs.")
 
 
 def _rows_by_pair(
-    sheet: Sheet, first: np.ndarray, second: np.ndarray, shape: tuple[int, int], column: str, partner: str
+    sheet: Sheet,
+    first: np.ndarray,
+    second: np.ndarray,
+    shape: tuple[int, int],
+    column: str,
+    first_column: str,
 ) -> np.ndarray:
-    """The row of each pair, or -1. Reports pairs that stand twice."""
+    """The first row of each pair of positions, or -1. A repeated pair is reported in `column`."""
     rows = np.flatnonzero((first >= 0) & (second >= 0))
     row_of = np.full(shape, -1, dtype=np.int32)
+    # Of repeated indices NumPy keeps the last, so the rows are written in reverse.
     row_of[first[rows[::-1]], second[rows[::-1]]] = rows[::-1]
-    twice = rows[row_of[first[rows], second[rows]] != rows]
-    earlier = dict(zip(twice, sheet.row_numbers[row_of[first[twice], second[twice]]], strict=True))
-    cure = f"for this {partner}. Keep one row."
-    sheet.report(twice, column, lambda row: f"is a duplicate of row {earlier[row]} {cure}")
+    repeated = rows[row_of[first[rows], second[rows]] != rows]
+
+    def fault_of(row: int) -> str:
+        earlier = sheet.row_numbers[row_of[first[row], second[row]]]
+        return f"is a duplicate of row {earlier} for this {first_column}. Keep one row."
+
+    sheet.report(repeated, column, fault_of)
     return row_of
 
 
-def _probabilities(sheet: Sheet, scenario: np.ndarray, count: int) -> Floats:
-    """A scenario's probability may stand on one of its rows or on all of them."""
-    equal = np.full(count, 1 / count)
+def _probabilities(sheet: Sheet, scenario: np.ndarray, scenario_count: int) -> Floats:
+    """Each scenario's probability, which may stand on one of its rows or on all of them."""
+    equal = np.full(scenario_count, 1 / scenario_count)
     if "probability" not in sheet:
         return equal
-    given = sheet.numbers("probability", "share", blank=-1.0)
-    rows = np.flatnonzero(given >= 0)
-    if (given < 0).all():
+    stated = sheet.numbers("probability", "share", blank=_EMPTY)
+    is_empty = stated < 0
+    if is_empty.all():
         return equal
-    probability = np.full(count, np.nan)
-    probability[scenario[rows[::-1]]] = given[rows[::-1]]
-    differs = rows[np.abs(given[rows] - probability[scenario[rows]]) > 1e-12]
-    sheet.report(differs, "probability", "differs from this scenario's earlier rows. Make them equal.")
-    unstated = np.flatnonzero(np.isnan(probability[scenario]) & (given < 0))
+    rows = np.flatnonzero(stated >= 0)
+    probability = np.full(scenario_count, np.nan)
+    probability[scenario[rows[::-1]]] = stated[rows[::-1]]
+    differing = rows[np.abs(stated[rows] - probability[scenario[rows]]) > PROBABILITY.exact]
+    sheet.report(differing, "probability", "differs from this scenario's earlier rows. Make them equal.")
+    unstated = np.flatnonzero(np.isnan(probability[scenario]) & is_empty)
     first_rows = unstated[np.unique(scenario[unstated], return_index=True)[1]]
     sheet.report(first_rows, "probability", "is empty. Give every scenario a probability, or none.")
+
     total = probability.sum()
-    if abs(total - 1) > _ROUNDING:
+    error = abs(total - 1)
+    if error > PROBABILITY.rounding:
         sheet.problems.append(
             f"{sheet.path}, column probability: the scenarios add up to {total:.6g}. Make them add up to 1."
         )
-    elif abs(total - 1) > 1e-6:
+    elif error > PROBABILITY.silent:
         sheet.warn(f"the probabilities add up to {total:.6g}, and were rescaled to 1.")
-    return probability / total if abs(total - 1) > 1e-12 and total > 0 else probability
+    return probability / total if error > PROBABILITY.exact and total > 0 else probability
 
 
 def _override_pairs(path: Path, fields: dict[str, Any], problems: list[str], encoding: str | None) -> None:
-    """A cost or a pace does not lift a ban by specialty."""
+    """Write the table's costs and paces into an instance's `fields`. They do not lift a ban by specialty."""
     sheet = Sheet.read(path, "assignment_costs", ("patient", "doctor"), ("cost", "pace"), problems, encoding)
     if "cost" not in sheet and "pace" not in sheet:
         raise InputError(f"{path}: has no column cost or pace. Add or rename one.")
     patient = sheet.positions("patient", fields["patients"], "patients")
     doctor = sheet.positions("doctor", fields["doctors"], "doctors")
-    cost, pace = sheet.numbers("cost", "cost", blank=-1.0), sheet.numbers("pace", "factor", blank=-1.0)
-    wanted = "a number" if "pace" not in sheet else "a cost, a pace or both"
-    empty = np.flatnonzero((cost < 0) & (pace < 0))
-    sheet.report(empty, "cost" if "cost" in sheet else "pace", f"is empty. Type {wanted}.")
+    cost = sheet.numbers("cost", "cost", blank=_EMPTY)
+    pace = sheet.numbers("pace", "factor", blank=_EMPTY)
+    expected = "a cost, a pace or both" if "pace" in sheet else "a number"
+    empty_rows = np.flatnonzero((cost < 0) & (pace < 0))
+    sheet.report(empty_rows, "cost" if "cost" in sheet else "pace", f"is empty. Type {expected}.")
+
     costs = fields["assignment_cost"]
     row_of = _rows_by_pair(sheet, patient, doctor, costs.shape, "doctor", "patient")
-    listed = (row_of >= 0) & np.isfinite(costs)
-    rows = row_of[listed]
-    costs[listed] = np.where(cost[rows] < 0, costs[listed], cost[rows])
+    is_overridden = (row_of >= 0) & np.isfinite(costs)
+    rows = row_of[is_overridden]
+    costs[is_overridden] = np.where(cost[rows] < 0, costs[is_overridden], cost[rows])
     if (pace >= 0).any():
-        paces = fields["pace"] = np.ones(costs.shape) if fields["pace"] is None else fields["pace"]
-        paces[listed] = np.where(pace[rows] < 0, paces[listed], pace[rows])
+        if fields["pace"] is None:
+            fields["pace"] = np.ones(costs.shape)
+        paces = fields["pace"]
+        paces[is_overridden] = np.where(pace[rows] < 0, paces[is_overridden], pace[rows])

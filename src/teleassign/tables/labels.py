@@ -1,14 +1,17 @@
-"""Several labels in one cell, for an event's categories or the codings of a concept."""
+"""Stores several labels in one cell: a calendar event's categories, or the codings of a FHIR concept."""
 
 from collections.abc import Iterable
 
-# A control character, which neither FHIR nor iCalendar allows in a text.
+# Neither FHIR nor iCalendar allows this control character in a text.
 _SEPARATOR = "\x1f"
 
 
-def joined_labels(labels: Iterable[str]) -> str:
-    return _SEPARATOR.join(dict.fromkeys(filter(None, labels)))
+def join_labels(labels: Iterable[str]) -> str:
+    """One cell that holds each label once, in order. Empty labels are dropped."""
+    distinct = dict.fromkeys(labels)
+    distinct.pop("", None)
+    return _SEPARATOR.join(distinct)
 
 
-def labels_in(cell: str) -> list[str]:
+def split_labels(cell: str) -> list[str]:
     return cell.split(_SEPARATOR)

@@ -1,4 +1,4 @@
-"""Parquet files that carry a format version, and checksums against silent damage."""
+"""Reads and writes Parquet files that carry a format version, and checksums against silent damage."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from teleassign.errors import InputError
 from teleassign.problem.instance import MAX_PAIRS
 from teleassign.tables.files import writing
 
-# A file is marked with the oldest version whose readers get it right. 2 has own hours, paces and full costing.
+# A file is marked with the oldest version that reads it correctly. Version 2 adds own hours, paces and full costing.
 FORMAT_VERSION = 2
 VERSION_KEY = b"teleassign.format_version"
 MAX_ROWS = MAX_PAIRS
@@ -28,32 +28,41 @@ def write_parquet(
     table: pa.Table, path: Path, version: int, metadata: Mapping[bytes, str] | None = None
 ) -> None:
     stamped = table.replace_schema_metadata({VERSION_KEY: str(version), **(metadata or {})})
-    # In a cell's single row, packing and statistics would take more time and space than the values.
-    packed = table.num_rows > 1
+    # For the single row of a study's cell, compression and statistics would take more time and space than the values.
+    compress = table.num_rows > 1
     with writing(path) as scratch, scratch.open("wb") as file:
-        packing = {"use_dictionary": packed, "write_statistics": packed, "write_page_checksum": True}
-        pq.write_table(stamped, file, compression="zstd" if packed else "none", **packing)
+        pq.write_table(
+            stamped,
+            file,
+            compression="zstd" if compress else "none",
+            use_dictionary=compress,
+            write_statistics=compress,
+            write_page_checksum=True,
+        )
 
 
 def read_parquet(path: Path, columns: list[str] | None = None, cure: str = _WRITE_AGAIN) -> pa.Table:
-    """A file without a version is someone else's, and is read as it is."""
-    with _opened(path, cure) as file:
+    """Read and validate a file. One without a version comes from another program, and is read as it is.
+
+    `cure` ends the message if the file is missing or damaged.
+    """
+    with _open_parquet(path, cure) as file:
         if file.metadata.num_rows > MAX_ROWS:
-            raise too_many_rows(path)
+            raise size_limit_error(path)
         table = file.read(columns, use_threads=False)
         table.validate(full=True)
         return table
 
 
 def read_metadata(path: Path, cure: str = _WRITE_AGAIN) -> dict[bytes, bytes]:
-    with _opened(path, cure) as file:
+    with _open_parquet(path, cure) as file:
         return dict(file.metadata.metadata or {})
 
 
 @contextmanager
-def _opened(path: Path, cure: str) -> Iterator[pq.ParquetFile]:
+def _open_parquet(path: Path, cure: str) -> Iterator[pq.ParquetFile]:
     try:
-        # Not a Python file: an Arrow thread that lets go of one while Python exits aborts the process.
+        # A Python file object would abort the process if an Arrow thread released it while Python exits.
         with (
             pa.OSFile(str(path)) as source,
             pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False) as file,
@@ -72,5 +81,5 @@ def _opened(path: Path, cure: str) -> Iterator[pq.ParquetFile]:
         raise InputError(f"{path}: is damaged, or is not a Parquet file ({reason}). {cure}") from error
 
 
-def too_many_rows(path: Path) -> InputError:
+def size_limit_error(path: Path) -> InputError:
     return InputError(f"{path}: is past the size limit of {MAX_ROWS:,} rows or 2 GB. Use a smaller table.")

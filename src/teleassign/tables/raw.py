@@ -1,4 +1,4 @@
-"""A table as it stands in a file, before any column is understood."""
+"""A table as it stands in a file, before any column is interpreted."""
 
 import datetime
 import uuid
@@ -11,6 +11,9 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from teleassign.tables.values import time_text
+
+# Of the faults of one kind, a message lists this many.
+MAX_FAULTS_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,8 @@ class HeldTable:
 
 
 @dataclass(frozen=True)
-class Label:
-    """What messages call a table that was made from several files."""
+class CombinedSource:
+    """The name that messages use for a table that was made from several files."""
 
     text: str
 
@@ -34,17 +37,22 @@ class Label:
         return self.text
 
 
-TableSource = Path | HeldTable | Label
+TableSource = Path | HeldTable | CombinedSource
 # In an `opaque workbook`, an error cell cannot be told from an empty one.
 TableKind = Literal["text", "typed", "workbook", "opaque workbook", "fhir", "calendar"]
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """`first_row` is the number that a spreadsheet shows for the first row of data.
+    """A header, and the uninterpreted cells below it.
 
-    `broken` says what is wrong with a workbook's cells that have no value, by position of row and column.
-    `hidden` are the positions of its hidden rows, and `sheets` the names of its sheets, this table's first.
+    Attributes:
+        source: The kind of file. Parquet files and DataFrames are `typed`.
+        first_row: The number that a spreadsheet shows for the first row of data.
+        delimiter: The character between the values of a text file.
+        broken: What is wrong with each workbook cell that has no value, by position of row and column.
+        hidden: The positions of a workbook's hidden rows.
+        sheets: The names of a workbook's sheets, beginning with this table's.
     """
 
     source: TableKind
@@ -62,12 +70,13 @@ class RawTable:
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
-    whole = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in rows]
-    return [pa.array(list(map(itemgetter(column), whole)), pa.string()) for column in range(width)]
+    """Transpose rows into `width` Arrow columns. Short rows are padded with empty cells."""
+    padded = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in rows]
+    return [pa.array(list(map(itemgetter(column), padded)), pa.string()) for column in range(width)]
 
 
 def cell_text(value: object) -> str:
-    """A typed cell as a person would type it."""
+    """A cell's value as a person would type it."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -78,8 +87,9 @@ def cell_text(value: object) -> str:
         return str(int(value))
     if isinstance(value, bytes):
         text = value.decode(errors="replace")
-        is_text = text.isprintable() and "\ufffd" not in text
-        return text if is_text else str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
+        if text.isprintable() and "\ufffd" not in text:
+            return text
+        return str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
     if isinstance(value, datetime.time) and value.tzinfo is not None:
         return time_text(value)
     if isinstance(value, datetime.time):
@@ -92,8 +102,9 @@ def cell_text(value: object) -> str:
 
 
 def cell_name(row: int, column: int) -> str:
-    """C4 for row 4 and the column at position 2."""
+    """A spreadsheet's name for a cell, such as C4 for row 4 and the column at position 2."""
     letters = ""
     while column >= 0:
-        letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
+        letters = chr(ord("A") + column % 26) + letters
+        column = column // 26 - 1
     return f"{letters}{row}"

@@ -1,4 +1,4 @@
-"""How a user's files are read."""
+"""The settings for reading a user's files."""
 
 from dataclasses import dataclass
 

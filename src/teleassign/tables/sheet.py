@@ -1,7 +1,6 @@
-"""A table's columns as ids, numbers and flags, with every fault noted by file, row and column."""
+"""Reads a table's columns as ids, numbers and flags, and records every fault by file, row and column."""
 
 import copy
-import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
@@ -12,41 +11,56 @@ import pyarrow.compute as pc
 
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import MAX_NUMBER, Floats
-from teleassign.tables.columns import Spellings, locate
-from teleassign.tables.header import stated_unit
-from teleassign.tables.raw import RawTable, TableSource, cell_name, cell_text
-from teleassign.tables.sources import read_raw
-from teleassign.tables.values import (
-    BadValue,
-    Kind,
-    Unit,
-    decimal_mark_shown,
-    fold,
-    parse_flag,
-    parse_number,
-    scaled,
+from teleassign.tables.arrow_columns import (
+    EncodedTexts,
+    cast_to_text,
+    encode_cells,
+    is_numeric,
+    merge_equal_texts,
+    tidy_cells,
+    to_numpy,
 )
+from teleassign.tables.columns import Spellings, locate_columns
+from teleassign.tables.header import split_unit
+from teleassign.tables.number_columns import (
+    CLOCK_WITHOUT_SECONDS,
+    ParsedNumbers,
+    cast_numbers,
+    decimal_marks_shown,
+    judge_decimal_mark,
+    parse_number_texts,
+    suspicious_minutes,
+)
+from teleassign.tables.raw import MAX_FAULTS_SHOWN, RawTable, TableSource, cell_name, cell_text
+from teleassign.tables.sources import read_raw
+from teleassign.tables.values import BadValue, Kind, Unit, fold, parse_flag
 from teleassign.text import some
 
-_SHOWN_PER_FAULT = 10
+# A fault is the text that follows a cell's value in a message, or a function that gives it for a row.
+Fault = str | Callable[[int], str]
+
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis", "合计", "总计"})
 
 
-# A spreadsheet stores a typed 12:30 as hours. From these minutes on, that is unlikely to be meant.
-_UNLIKELY_MINUTES, _UNLIKELY_CONSULTATION = {"max_overtime": 360, "block_minutes": 721}, 180
-_WHOLE_MINUTES = r"^\d+:\d\d:00$"
-
-
 class MissingColumns(InputError):
+    """A table lacks the `missing` columns, or has a wanted column twice."""
+
     def __init__(self, problems: Sequence[str], missing: Sequence[str] = ()) -> None:
         super().__init__(problems)
         self.missing = list(missing)
 
 
 class Sheet:
-    """Faults go to `problems`, which several sheets share, so that a user hears of them all at once.
+    """The wanted columns of one table, without its empty rows. A `row` is a position among the rows that remain.
 
-    A workbook's cell without a value is such a fault, unless its column is `lenient`.
+    A broken cell is a workbook's error, or a formula with no stored value. It is a fault unless its column
+    is `lenient`.
+
+    Attributes:
+        problems: The faults found so far. Several sheets share the list, so that a user hears of all faults at once.
+        wanted: The required and the optional columns, whether or not the table has them.
+        row_numbers: The number that a spreadsheet shows for each row.
+        unused: The headers of the other columns, shortened for a message.
     """
 
     def __init__(
@@ -59,40 +73,37 @@ class Sheet:
         lenient: Sequence[str] = (),
         spellings: Mapping[str, Spellings] | None = None,
     ) -> None:
-        self.path, self.problems, self.source = path, problems, raw.source
-        self._delimiter = raw.delimiter
-        self.wanted = {*required, *optional}
-        positions, faults = locate(path, raw, required, optional, spellings or {})
+        positions, faults = locate_columns(path, raw, required, optional, spellings or {})
         if faults:
             raise MissingColumns(faults, [name for name in required if name not in positions])
+        self.path = path
+        self.problems = problems
+        self.source = raw.source
+        self.wanted = {*required, *optional}
+        self._delimiter = raw.delimiter
         self._positions = positions
-        self._header = {name: raw.header[position].strip() for name, position in positions.items()}
-        # Trimming a long column is slow, and both steps below may want the same one.
-        simplified = cache(lambda position: _simplify(raw.columns[position]))
-        kept = self._data_rows(raw, simplified)
-        self.row_numbers = kept + raw.first_row
-        self._columns = {name: simplified(position).take(kept) for name, position in positions.items()}
-        self._broken: dict[str, dict[int, str]] = {name: {} for name in positions}
-        for (row, position), fault in sorted(raw.broken.items()):
-            at = int(np.searchsorted(kept, row))
-            for name in (name for name in positions if positions[name] == position and at < len(kept)):
-                self._broken[name][at] = fault
-        for name in positions:
+        self._headers = {name: raw.header[position].strip() for name, position in positions.items()}
+
+        # Trimming a long column is slow, and both steps below may need the same one.
+        tidy_column = cache(lambda position: tidy_cells(raw.columns[position]))
+        self._raw_rows = self._data_rows(raw, tidy_column)
+        self._columns = {
+            name: tidy_column(position).take(self._raw_rows) for name, position in positions.items()
+        }
+        self.row_numbers = self._raw_rows + raw.first_row
+
+        self.unused: list[str] = []
+        self._other_columns: dict[str, pa.Array] = {}
+        for position, header in enumerate(map(str.strip, raw.header)):
+            if header and position not in positions.values():
+                self.unused.append(header[:40])
+                self._other_columns[header] = raw.columns[position]
+
+        self._broken = self._find_broken_cells(raw)
+        for name, faults_by_row in self._broken.items():
             if name not in lenient:
-                self._list(np.array(list(self._broken[name]), dtype=int), name, "")
-        others = [at for at, name in enumerate(raw.header) if name.strip() and at not in positions.values()]
-        self.unused = [raw.header[at].strip()[:40] for at in others]
-        self._others = {raw.header[at].strip(): raw.columns[at] for at in others}
-        self._kept = kept
-        if len(hidden := np.flatnonzero(np.isin(kept, raw.hidden))):
-            # A history's first column may be anything, so only the people's ids are shown.
-            ids = self.texts(required[0]) if required and required[0] in ("doctor", "patient") else None
-            rows = some(
-                [f"{self.row_numbers[row]}" + (f" ({ids[row][:40]})" if ids else "") for row in hidden]
-            )
-            self.warn(
-                f"hidden rows are read like the others: row {rows}. Delete them if they should not count."
-            )
+                self._add_problems(np.array(list(faults_by_row), dtype=int), name, "")
+        self._warn_of_hidden_rows(raw, required)
         if raw.source == "opaque workbook" and any(cells.null_count for cells in self._columns.values()):
             self.warn("in this format, an error cell or a merged one may be read as empty. Save it as xlsx.")
 
@@ -107,273 +118,235 @@ class Sheet:
     ) -> "Sheet":
         return Sheet(path, read_raw(path, required, table, encoding), required, optional, problems)
 
-    def without_problems(self) -> "Sheet":
-        """The same table for a trial reading, whose faults go nowhere."""
-        other = copy.copy(self)
-        other.problems = []
-        return other
-
-    def renamed(self, names: dict[str, str]) -> "Sheet":
-        """The same table, with some columns known by other names too. Messages keep the file's own."""
-        other = copy.copy(self)
-        for part in ("_columns", "_header", "_broken", "_positions"):
-            own = getattr(self, part)
-            setattr(other, part, own | {new: own[old] for old, new in names.items()})
-        return other
-
-    def header(self, column: str) -> str:
-        """The column's name in the file."""
-        return self._header[column]
-
-    def other_headers(self) -> list[str]:
-        """The headers of the columns that were not asked for."""
-        return list(self._others)
-
-    def other_column(self, header: str) -> "Sheet":
-        """The same rows, with only a column that was not asked for, under its header."""
-        other = copy.copy(self)
-        other._columns = {header: _simplify(self._others[header]).take(self._kept)}
-        other._header = {header: header}
-        other._broken = {header: {}}
-        return other
-
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def __contains__(self, column: str) -> bool:
         return column in self._columns
 
-    def report(self, rows: np.ndarray, column: str, fault: str | Callable[[int], str]) -> None:
-        """Note a fault at the given row positions. `fault` follows the value in the message."""
-        self._list(rows[~self.broken(column)[rows]] if len(rows) else rows, column, fault)
+    def without_problems(self) -> "Sheet":
+        """A copy with its own empty list of problems, for a trial reading."""
+        sheet = copy.copy(self)
+        sheet.problems = []
+        return sheet
 
-    def fault_at(self, row: int, column: str, fault: str) -> str:
-        """A message that shows this cell alone. One that runs over a line may have swallowed other records."""
-        value = cell_text(self._columns[column][row].as_py())[:60].splitlines()
-        if len(value) > 1:
-            value[0] += "…"
-        broken = self._broken[column].get(row)
-        place = f"{self.path}, row {self.row_numbers[row]}, column {self._header[column]}"
-        place += f" (cell {self._cell(row, column)})" if broken else ""
-        return f"{place}: {repr(value[0]) if value else 'the cell'} {broken or fault}"
+    def renamed(self, names: dict[str, str]) -> "Sheet":
+        """A copy in which each column in `names` has a second name. Messages keep the file's header."""
+        sheet = copy.copy(self)
+        for attribute in ("_columns", "_headers", "_broken", "_positions"):
+            by_name = getattr(self, attribute)
+            setattr(sheet, attribute, by_name | {new: by_name[old] for old, new in names.items()})
+        return sheet
 
-    def broken(self, column: str) -> np.ndarray:
-        """Which rows hold an error, or a formula with no stored value."""
-        return np.isin(np.arange(len(self)), list(self._broken.get(column, ())))
+    def other_column(self, header: str) -> "Sheet":
+        """A copy that holds only one of the columns that were not wanted, under its header."""
+        sheet = copy.copy(self)
+        sheet._columns = {header: tidy_cells(self._other_columns[header]).take(self._raw_rows)}
+        sheet._headers = {header: header}
+        sheet._broken = {header: {}}
+        return sheet
 
-    def broken_cells(self, column: str, rows: np.ndarray) -> str:
-        """The first few broken cells among `rows`, with what they show."""
-        first = [row for row in self._broken[column] if rows[row]][:3]
-        return ", ".join(
-            f"{self._cell(row, column)} is {self._columns[column][row].as_py()[:30]}" for row in first
-        )
+    def header(self, column: str) -> str:
+        """The column's name in the file."""
+        return self._headers[column]
 
-    def text_cells(self, column: str) -> pa.Array:
-        """The column as text, with null for an empty cell."""
-        cells = self._columns[column]
-        if pa.types.is_string(cells.type):
-            return cells
-        if pa.types.is_timestamp(cells.type) and cells.type.tz:
-            return pc.binary_join_element_wise(
-                cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string()), "Z", ""
-            )
-        if any(kind(cells.type) for kind in (pa.types.is_timestamp, pa.types.is_time, pa.types.is_integer)):
-            return cells.cast(pa.string())
-        texts, codes = self.coded(column)
-        return pa.array([None if text in ("", "nan") else text for text in texts], pa.string()).take(codes)
-
-    def matching(self, column: str, pattern: str) -> np.ndarray:
-        """Which rows hold text that matches."""
-        cells = self._columns[column]
-        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-            return np.zeros(len(self), dtype=bool)
-        found = pc.match_substring_regex(self.text_cells(column), pattern).fill_null(False)
-        return np.asarray(found.to_numpy(zero_copy_only=False))
+    def other_headers(self) -> list[str]:
+        """The headers of the columns that were not wanted."""
+        return list(self._other_columns)
 
     def stated_unit(self, column: str) -> Unit | None:
-        return stated_unit(self._header.get(column, ""))[1]
-
-    def stored_as_hours(self, column: str, minutes: Floats) -> np.ndarray:
-        """Which rows look like minutes:seconds that a spreadsheet took for hours:minutes."""
-        in_hours = self.stated_unit(column) in ("h:mm", "hours")
-        if "workbook" not in self.source or column not in self or in_hours:
-            return np.zeros(len(self), dtype=bool)
-        unlikely = _UNLIKELY_MINUTES.get(column, _UNLIKELY_CONSULTATION)
-        return np.asarray(self.matching(column, _WHOLE_MINUTES) & (minutes >= unlikely))
-
-    def coded(self, column: str) -> tuple[list[str], np.ndarray]:
-        """The column's distinct texts in order of appearance, and each row's position among them."""
-        if column not in self:
-            return [""], np.zeros(len(self), dtype=np.int32)
-        encoded = self._columns[column].dictionary_encode(null_encoding="encode")
-        texts = [unicodedata.normalize("NFC", cell_text(value)) for value in encoded.dictionary.to_pylist()]
-        position = {text: index for index, text in enumerate(dict.fromkeys(texts))}
-        return list(position), np.array([position[text] for text in texts], np.int32)[
-            encoded.indices.to_numpy()
-        ]
-
-    def texts(self, column: str) -> list[str]:
-        distinct, codes = self.coded(column)
-        return [distinct[code] for code in codes.tolist()]
-
-    def ids(self, column: str) -> tuple[str, ...]:
-        distinct, codes = self.coded(column)
-        blank = np.array([not text for text in distinct], dtype=bool)[codes]
-        first = np.unique(codes, return_index=True)[1][codes]
-        self.report(np.flatnonzero(blank), column, "is empty. Give the row an id.")
-        self.report(
-            np.flatnonzero((first != np.arange(len(self))) & ~blank),
-            column,
-            lambda row: f"is a duplicate of row {self.row_numbers[first[row]]}. Give each row its own id.",
-        )
-        return tuple(distinct[code] for code in codes.tolist())
-
-    def positions(self, column: str, ids: Sequence[str], table: str) -> np.ndarray:
-        """Each row's position in `ids`, or -1."""
-        distinct, codes = self.coded(column)
-        known = {one: position for position, one in reversed(list(enumerate(ids)))}
-        found = np.array([known.get(text, -1) for text in distinct], dtype=np.int64)[codes]
-        self.report(
-            np.flatnonzero(found < 0), column, f"is unknown. Correct it, or add it to the {table} table."
-        )
-        return found
-
-    def numbers(self, column: str, kind: Kind, blank: float | None = None) -> Floats:
-        """Checked numbers, with NaN at each fault. An empty cell is `blank`, or a fault if that is None."""
-        values, empty, fault = self.parse_numbers(
-            column, self.stated_unit(column) or kind if kind == "minutes" else kind
-        )
-        if kind == "minutes":
-            hours = (
-                "is stored as hours. If minutes:seconds were typed, type {:.4g}; otherwise {:g}, in minutes."
-            )
-            stored = np.flatnonzero(self.stored_as_hours(column, values))
-            self.report(stored, column, lambda row: hours.format(values[row] / 60, values[row]))
-        most = 1 if kind == "share" else MAX_NUMBER
-        hint = "Type a share, like 0.1 or 10%." if kind == "share" else "Use a larger unit."
-        self.report(np.flatnonzero(~np.isfinite(values) & ~empty), column, fault)
-        self.report(
-            np.flatnonzero((values < 0) & np.isfinite(values)), column, "is negative. Type 0 or more."
-        )
-        self.report(
-            np.flatnonzero((values > most) & np.isfinite(values)), column, f"is above {most:,.0f}. {hint}"
-        )
-        if blank is None:
-            self.report(np.flatnonzero(empty), column, "is empty. Type a number.")
-        values = np.where((values >= 0) & (values <= most), values, np.nan)
-        return values if blank is None else np.where(empty, blank, values)
-
-    def parse_numbers(self, column: str, kind: Kind) -> tuple[Floats, np.ndarray, Callable[[int], str]]:
-        """Unchecked numbers, which cells are empty, and what is wrong with a row that is not finite."""
-        if kind == "share" and "%" in self._header.get(column, "") and self._delimiter is not None:
-            kind = "percent"
-        if column in self and (plain := self._plain_numbers(column)) is not None:
-            values = scaled(plain.to_numpy(zero_copy_only=False), kind)
-            empty = plain.is_null().to_numpy(zero_copy_only=False)
-            return values, empty, lambda _: "is not a finite number. Type a number such as 12.5."
-        distinct, codes = self.coded(column)
-        parsed, faults = np.full(len(distinct), np.nan), {}
-        for code, text in enumerate(distinct):
-            try:
-                parsed[code] = parse_number(text, kind, self._is_decimal_mark) if text else np.nan
-            except BadValue as error:
-                faults[code] = str(error)
-        empty = np.array([not text for text in distinct], dtype=bool)[codes]
-        if kind == "m:ss":
-            _undo_hours(distinct, parsed)
-        return parsed[codes], empty, lambda row: faults[codes[row]]
-
-    def flags(self, column: str, blank: bool) -> np.ndarray:
-        distinct, codes = self.coded(column)
-        parsed, faults = np.full(len(distinct), blank), {}
-        for code, text in enumerate(distinct):
-            try:
-                parsed[code] = parse_flag(text) if text else blank
-            except BadValue as error:
-                faults[code] = str(error)
-        self.report(np.flatnonzero(np.isin(codes, list(faults))), column, lambda row: faults[codes[row]])
-        return parsed[codes]
-
-    def _list(self, rows: np.ndarray, column: str, fault: str | Callable[[int], str]) -> None:
-        for row in rows[:_SHOWN_PER_FAULT].tolist():
-            self.problems.append(self.fault_at(row, column, fault if isinstance(fault, str) else fault(row)))
-        if len(rows) > _SHOWN_PER_FAULT:
-            self.problems.append(f"{self.path}: and {len(rows) - _SHOWN_PER_FAULT:,} more rows like that.")
-
-    def _cell(self, row: int, column: str) -> str:
-        return cell_name(int(self.row_numbers[row]), self._positions[column])
-
-    def _plain_numbers(self, column: str) -> pa.Array | None:
-        """The whole column at once, if it is typed or needs no judgement."""
-        cells = self._columns[column]
-        if pa.types.is_float32(cells.type):
-            # A float32 is widened by way of text, so that 36.6 stays 36.6.
-            return cells.cast(pa.string()).cast(pa.float64())
-        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-            return cells.cast(pa.float64(), safe=False)
-        if pa.types.is_string(cells.type):
-            doubtful = pc.any(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}\.\d{3}$")).as_py()
-            try:
-                numbers = cells.cast(pa.float64())
-            except pa.ArrowInvalid:
-                return None
-            return numbers if not doubtful or self._is_decimal_mark(".") else None
-        return None
-
-    def _is_decimal_mark(self, mark: str) -> bool | None:
-        """Whether the mark is decimal, by the table's other numbers or else by the custom of its delimiter."""
-        shown, customary = self._marks_shown, "," if self._delimiter == ";" else "."
-        if not shown:
-            return True if mark == customary else None
-        if shown == {mark}:
-            return True
-        # A lone point among decimal commas groups thousands only where the file is of that custom.
-        return None if len(shown) > 1 or (mark == "." and self._delimiter in (None, ",")) else False
-
-    @cached_property
-    def _marks_shown(self) -> set[str]:
-        shown = set()
-        for cells in self._columns.values():
-            if pa.types.is_string(cells.type):
-                marked = cells.filter(pc.match_substring_regex(cells, r"\d[.,]\d"))
-                # Only a number's shape matters, and shapes are few.
-                shapes = pc.replace_substring_regex(marked.unique(), "[2-9]", "1").unique()
-                shown |= {decimal_mark_shown(text) for text in shapes.to_pylist()}
-        return {mark for mark in shown if mark}
-
-    def _data_rows(self, raw: RawTable, simplified: Callable[[int], pa.Array]) -> np.ndarray:
-        """The positions of the rows, without empty ones and without a closing row of totals."""
-        filled = np.zeros(len(raw.columns[0]), dtype=bool)
-        for cells in map(simplified, range(len(raw.columns))):
-            filled |= cells.is_valid().to_numpy(zero_copy_only=False)
-            if filled.all():
-                break
-        rows = np.flatnonzero(filled)
-        if len(rows) > 1 and fold(cell_text(raw.columns[0][rows[-1]].as_py())).rstrip(":") in _TOTALS:
-            self.warn(f"row {rows[-1] + raw.first_row} is taken for a row of totals, and is left out.")
-            rows = rows[:-1]
-        return rows
+        """The unit that the column's header names."""
+        return split_unit(self._headers.get(column, "")).unit
 
     def warn(self, message: str) -> None:
         warn(f"{self.path}: {message}")
 
+    def report(self, rows: np.ndarray, column: str, fault: Fault) -> None:
+        """Record a fault at these rows. Broken cells are skipped, since they have a message of their own."""
+        if len(rows):
+            self._add_problems(rows[~self.is_broken(column)[rows]], column, fault)
 
-def _undo_hours(texts: list[str], minutes: Floats) -> None:
-    """In a column of minutes:seconds, clocks that are all hours long and without seconds were stored as hours."""
-    clocks = [code for code, text in enumerate(texts) if text.count(":") == 2]
-    whole = all(re.match(_WHOLE_MINUTES, texts[code]) for code in clocks)
-    if clocks and whole and np.median(minutes[clocks]) >= 120:
-        minutes[clocks] /= 60
+    def fault_at(self, row: int, column: str, fault: str) -> str:
+        """The message for one cell. Only its first line is shown, as an open quote may span other records."""
+        lines = cell_text(self._columns[column][row].as_py())[:60].splitlines()
+        if len(lines) > 1:
+            lines[0] += "…"
+        value = repr(lines[0]) if lines else "the cell"
+        place = f"{self.path}, row {self.row_numbers[row]}, column {self._headers[column]}"
+        if breakage := self._broken[column].get(row):
+            return f"{place} (cell {self._cell_name(row, column)}): {value} {breakage}"
+        return f"{place}: {value} {fault}"
+
+    def is_broken(self, column: str) -> np.ndarray:
+        """A mask of the rows whose cell is broken."""
+        return np.isin(np.arange(len(self)), list(self._broken.get(column, ())))
+
+    def describe_broken_cells(self, column: str, mask: np.ndarray) -> str:
+        """The first few broken cells in the masked rows, as in `A11 is #VALUE!`."""
+        rows = [row for row in self._broken[column] if mask[row]][:3]
+        cells = self._columns[column]
+        return ", ".join(f"{self._cell_name(row, column)} is {cells[row].as_py()[:30]}" for row in rows)
+
+    def coded(self, column: str) -> EncodedTexts:
+        """The column's distinct texts in order of appearance, and each row's code. A missing column is empty."""
+        if column not in self:
+            return EncodedTexts([""], np.zeros(len(self), dtype=np.int32))
+        texts, codes = encode_cells(self._columns[column])
+        return merge_equal_texts([unicodedata.normalize("NFC", text) for text in texts], codes)
+
+    def texts(self, column: str) -> list[str]:
+        texts, codes = self.coded(column)
+        return [texts[code] for code in codes.tolist()]
+
+    def text_cells(self, column: str) -> pa.Array:
+        """The column as Arrow text, with null for an empty cell."""
+        cells = cast_to_text(self._columns[column])
+        if cells is not None:
+            return cells
+        texts, codes = self.coded(column)
+        return pa.array([None if text in ("", "nan") else text for text in texts], pa.string()).take(codes)
+
+    def matches(self, column: str, pattern: str) -> np.ndarray:
+        """A mask of the rows whose text contains the regular expression."""
+        if is_numeric(self._columns[column]):
+            return np.zeros(len(self), dtype=bool)
+        return to_numpy(pc.match_substring_regex(self.text_cells(column), pattern).fill_null(False))
+
+    def ids(self, column: str) -> tuple[str, ...]:
+        """The column's texts. An empty or a repeated one is a fault."""
+        texts, codes = self.coded(column)
+        is_empty = np.array([not text for text in texts], dtype=bool)[codes]
+        first_row = np.unique(codes, return_index=True)[1][codes]
+        self.report(np.flatnonzero(is_empty), column, "is empty. Give the row an id.")
+        self.report(
+            np.flatnonzero((first_row != np.arange(len(self))) & ~is_empty),
+            column,
+            lambda row: (
+                f"is a duplicate of row {self.row_numbers[first_row[row]]}. Give each row its own id."
+            ),
+        )
+        return tuple(texts[code] for code in codes.tolist())
+
+    def positions(self, column: str, ids: Sequence[str], table: str) -> np.ndarray:
+        """Each row's position in the `ids` of another table. An unknown id is a fault, and gives -1."""
+        texts, codes = self.coded(column)
+        position_of = first_positions(ids)
+        positions = np.array([position_of.get(text, -1) for text in texts], dtype=np.int64)[codes]
+        fault = f"is unknown. Correct it, or add it to the {table} table."
+        self.report(np.flatnonzero(positions < 0), column, fault)
+        return positions
+
+    def flags(self, column: str, blank: bool) -> np.ndarray:
+        """The column's yes and no as booleans. An empty cell is `blank`."""
+        texts, codes = self.coded(column)
+        flags = np.full(len(texts), blank)
+        faults = {}
+        for code, text in enumerate(texts):
+            try:
+                flags[code] = parse_flag(text) if text else blank
+            except BadValue as error:
+                faults[code] = str(error)
+        self.report(np.flatnonzero(np.isin(codes, list(faults))), column, lambda row: faults[codes[row]])
+        return flags[codes]
+
+    def numbers(self, column: str, kind: Kind, blank: float | None = None) -> Floats:
+        """Checked numbers, with NaN at each fault. An empty cell is `blank`, or a fault if that is None."""
+        if kind == "minutes":
+            values, is_empty, fault_of = self.parse_numbers(column, self.stated_unit(column) or kind)
+            stored = (
+                "is stored as hours. If minutes:seconds were typed, type {:.4g}; otherwise {:g}, in minutes."
+            )
+            rows = np.flatnonzero(self.is_stored_as_hours(column, values))
+            self.report(rows, column, lambda row: stored.format(values[row] / 60, values[row]))
+        else:
+            values, is_empty, fault_of = self.parse_numbers(column, kind)
+        maximum = 1 if kind == "share" else MAX_NUMBER
+        hint = "Type a share, like 0.1 or 10%." if kind == "share" else "Use a larger unit."
+        is_finite = np.isfinite(values)
+        self.report(np.flatnonzero(~is_finite & ~is_empty), column, fault_of)
+        self.report(np.flatnonzero(is_finite & (values < 0)), column, "is negative. Type 0 or more.")
+        self.report(
+            np.flatnonzero(is_finite & (values > maximum)), column, f"is above {maximum:,.0f}. {hint}"
+        )
+        checked = np.where((values >= 0) & (values <= maximum), values, np.nan)
+        if blank is None:
+            self.report(np.flatnonzero(is_empty), column, "is empty. Type a number.")
+            return checked
+        return np.where(is_empty, blank, checked)
+
+    def parse_numbers(self, column: str, kind: Kind) -> ParsedNumbers:
+        """The column's numbers, with no fault recorded. Durations are in minutes."""
+        if kind == "share" and "%" in self._headers.get(column, "") and self._delimiter is not None:
+            kind = "percent"
+        if column in self:
+            numbers = cast_numbers(self._columns[column], kind, self._is_decimal_mark)
+            if numbers is not None:
+                return numbers
+        return parse_number_texts(self.coded(column), kind, self._is_decimal_mark)
+
+    def is_stored_as_hours(self, column: str, minutes: Floats) -> np.ndarray:
+        """A mask of the rows that look like minutes:seconds which a spreadsheet took for hours:minutes."""
+        is_meant_as_hours = self.stated_unit(column) in ("h:mm", "hours")
+        if "workbook" not in self.source or column not in self or is_meant_as_hours:
+            return np.zeros(len(self), dtype=bool)
+        return np.asarray(
+            self.matches(column, CLOCK_WITHOUT_SECONDS) & (minutes >= suspicious_minutes(column))
+        )
+
+    def _is_decimal_mark(self, mark: str) -> bool | None:
+        return judge_decimal_mark(mark, self._decimal_marks, self._delimiter)
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return decimal_marks_shown(self._columns.values())
+
+    def _add_problems(self, rows: np.ndarray, column: str, fault: Fault) -> None:
+        for row in rows[:MAX_FAULTS_SHOWN].tolist():
+            self.problems.append(self.fault_at(row, column, fault if isinstance(fault, str) else fault(row)))
+        if len(rows) > MAX_FAULTS_SHOWN:
+            self.problems.append(f"{self.path}: and {len(rows) - MAX_FAULTS_SHOWN:,} more rows like that.")
+
+    def _cell_name(self, row: int, column: str) -> str:
+        return cell_name(int(self.row_numbers[row]), self._positions[column])
+
+    def _data_rows(self, raw: RawTable, tidy_column: Callable[[int], pa.Array]) -> np.ndarray:
+        """The positions of the raw table's rows, without empty ones and without a closing row of totals."""
+        is_filled = np.zeros(len(raw.columns[0]), dtype=bool)
+        for position in range(len(raw.columns)):
+            is_filled |= to_numpy(tidy_column(position).is_valid())
+            if is_filled.all():
+                break
+        rows = np.flatnonzero(is_filled)
+        if len(rows) > 1 and fold(cell_text(raw.columns[0][rows[-1]].as_py())).rstrip(":") in _TOTALS:
+            self.warn(f"row {rows[-1] + raw.first_row} is taken for a row of totals, and is left out.")
+            return rows[:-1]
+        return rows
+
+    def _find_broken_cells(self, raw: RawTable) -> dict[str, dict[int, str]]:
+        """What is wrong with each broken cell, by column and row."""
+        broken: dict[str, dict[int, str]] = {name: {} for name in self._positions}
+        for (raw_row, raw_column), fault in sorted(raw.broken.items()):
+            row = int(np.searchsorted(self._raw_rows, raw_row))
+            for name, position in self._positions.items():
+                if position == raw_column and row < len(self):
+                    broken[name][row] = fault
+        return broken
+
+    def _warn_of_hidden_rows(self, raw: RawTable, required: Sequence[str]) -> None:
+        rows = np.flatnonzero(np.isin(self._raw_rows, raw.hidden))
+        if not len(rows):
+            return
+        # A history's first column may hold anything, so only the ids of doctors and patients are shown.
+        if required and required[0] in ("doctor", "patient"):
+            ids = self.texts(required[0])
+            labels = [f"{self.row_numbers[row]} ({ids[row][:40]})" for row in rows]
+        else:
+            labels = [f"{self.row_numbers[row]}" for row in rows]
+        self.warn(
+            f"hidden rows are read like the others: row {some(labels)}. Delete them if they should not count."
+        )
 
 
-def _simplify(cells: pa.Array) -> pa.Array:
-    """Plain or trimmed text, with null for an empty cell; other simple types stay as they are."""
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
-    if pa.types.is_nested(cells.type):
-        lists = [row if isinstance(row, list) else [row] for row in cells.to_pylist()]
-        cells = pa.array(["|".join(map(cell_text, row)) for row in lists], pa.string())
-    if cells.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
-        cells = pc.utf8_trim(cells.cast(pa.string()), " \t\r\n\xa0\u200b\u202f\u3000\ufeff")
-        return pc.if_else(pc.equal(cells, ""), None, cells)
-    return cells
+def first_positions(ids: Sequence[str]) -> dict[str, int]:
+    """The position at which each id first appears."""
+    return {name: position for position, name in reversed(list(enumerate(ids)))}

@@ -1,125 +1,176 @@
-"""The minutes from a column of start times to a column of end times."""
+"""Computes the minutes from a column of start times to a column of end times."""
 
 from enum import IntEnum
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from teleassign.problem.instance import Floats
-from teleassign.tables.stamps import DAY, Stamps, read_stamps
+from teleassign.tables.clock_forms import SECONDS_PER_DAY
+from teleassign.tables.stamps import Stamps, read_stamps
 from teleassign.tables.zones import Zone
 
-_HOUR = 3600.0
-# No visit is longer, whatever its dates say.
-_LONGEST = 12 * _HOUR
-# The longest visit that is believed where a day, a half-day or a midnight has to be assumed.
-_LONGEST_ASSUMED = 4 * _HOUR
+_HALF_DAY = SECONDS_PER_DAY / 2
+# pandas cannot localise times that lie much further than this many seconds after 1970.
+_LATEST_SECOND = 8e9
 
 
-class Flaw(IntEnum):
+class SpanParams(NamedTuple):
+    """The longest visits that are believed.
+
+    Attributes:
+        max_seconds: No visit is longer, whatever its dates say.
+        max_assumed_seconds: The limit for a visit whose length rests on an assumed midnight or an assumed PM.
+    """
+
+    max_seconds: float = 12 * 3600.0
+    max_assumed_seconds: float = 4 * 3600.0
+
+
+SPAN = SpanParams()
+
+
+class SpanFault(IntEnum):
+    """Why a row gives no length."""
+
     NONE = 0
     START_UNREADABLE = 1
     END_UNREADABLE = 2
     END_BEFORE_START = 3
     DAYS_APART = 4
+    # Only one of the two times has a zone.
     ONE_ZONE = 5
+    # The length depends on whether the day or the month comes first.
     DAY_OR_MONTH = 6
+    # The zone of the start, or of the end, is unknown or has several meanings.
     DOUBTFUL_START = 7
     DOUBTFUL_END = 8
+    # The zones differ, and their offsets depend on a date that is not given.
     ZONES_WITHOUT_DATES = 9
 
 
-def spans(
+def minutes_between(
     starts: pa.Array,
     ends: pa.Array,
     time_zone: str | None,
-    stated: tuple[list[Zone], np.ndarray] | None = None,
+    stated_zones: tuple[list[Zone], np.ndarray] | None = None,
 ) -> tuple[Floats, np.ndarray]:
-    """Each row's minutes, which are NaN where it has a flaw; and its `Flaw`.
+    """Each row's minutes, which are NaN where it has a fault, and its `SpanFault`.
 
-    A time without a zone is in the one that its table has `stated`, or else in `time_zone`. The stated ones are given
-    as zones and a position among them for each start, and then for each end.
+    A time without a zone is in the one that its table states, or else in `time_zone`. `stated_zones` holds the
+    distinct zones, and a position among them for each start and then for each end.
     """
+    # Both columns are parsed as one, so that they agree on the order of day and month.
     stamps = read_stamps(pa.concat_arrays([starts, ends]), time_zone)
-    if stated is not None:
-        stamps = stamps.or_in(*stated)
-    start, end = stamps.part(slice(len(starts))), stamps.part(slice(len(starts), None))
-    orders = range(len(stamps.midnight)) if np.any(stamps.midnight[1:] - stamps.midnight[0] != 0) else [0]
-    readings = np.array([_seconds(start, end, order, time_zone) for order in orders])
-    possible = np.where((readings >= 0) & (readings <= _LONGEST), readings, np.nan)
+    if stated_zones is not None:
+        stamps = stamps.with_default_zones(*stated_zones)
+    start = stamps.select(slice(len(starts)))
+    end = stamps.select(slice(len(starts), None))
+    orders_differ = np.any(stamps.midnight[1:] - stamps.midnight[0] != 0)
+    orders = range(len(stamps.midnight)) if orders_differ else [0]
+    readings = np.array([_seconds_between(start, end, order, time_zone) for order in orders])
+    possible = np.where((readings >= 0) & (readings <= SPAN.max_seconds), readings, np.nan)
     seconds = np.fmin.reduce(possible)
 
-    lone_zone = (start.zone == 0) != (end.zone == 0)
-    has_key = np.array([zone.key is not None for zone in stamps.zones])
-    needs_date = (start.zone != end.zone) & ~lone_zone & (has_key[start.zone] | has_key[end.zone])
-    dated = ~np.isnan(start.midnight[0]) & ~np.isnan(end.midnight[0])
-    # Text that was not understood does no harm if it is the same at both ends, or if midnight explains it.
-    unexplained = (start.rest != end.rest) & (dated | (end.clock >= start.clock))
-    assumed_too_long = (start.date_only | end.date_only) & ~((seconds > 0) & (seconds <= _LONGEST_ASSUMED))
-    flaws = {
-        Flaw.DOUBTFUL_START: _has_doubtful_zone(start, end) & ~np.isnan(end.clock),
-        Flaw.DOUBTFUL_END: _has_doubtful_zone(end, start) & ~np.isnan(start.clock),
-        Flaw.START_UNREADABLE: np.isnan(start.clock)
-        | (start.date_only & assumed_too_long)
-        | (unexplained & (end.rest == 0)),
-        Flaw.END_UNREADABLE: np.isnan(end.clock) | assumed_too_long | unexplained,
-        Flaw.ONE_ZONE: lone_zone & dated & (time_zone is None),
-        Flaw.ZONES_WITHOUT_DATES: needs_date & ~dated,
-        Flaw.DAY_OR_MONTH: np.fmax.reduce(possible) > seconds,
-        Flaw.END_BEFORE_START: np.isnan(seconds) & (readings[0] < 0),
-        Flaw.DAYS_APART: np.isnan(seconds),
+    # A row gets the first fault that applies to it.
+    masks = _stamp_faults(start, end, seconds, time_zone)
+    masks[SpanFault.DAY_OR_MONTH] = np.fmax.reduce(possible) > seconds
+    masks[SpanFault.END_BEFORE_START] = np.isnan(seconds) & (readings[0] < 0)
+    masks[SpanFault.DAYS_APART] = np.isnan(seconds)
+    fault = np.select(list(masks.values()), list(masks), SpanFault.NONE)
+    return np.where(fault == SpanFault.NONE, np.round(seconds, 3) / 60, np.nan), fault
+
+
+def _stamp_faults(
+    start: Stamps, end: Stamps, seconds: Floats, time_zone: str | None
+) -> dict[SpanFault, np.ndarray]:
+    """A mask of rows for each fault that lies in how the times or their zones are written."""
+    has_dates = ~np.isnan(start.midnight[0]) & ~np.isnan(end.midnight[0])
+    has_one_zone = (start.zone == 0) != (end.zone == 0)
+    is_named_zone = np.array([zone.key is not None for zone in start.zones])
+    needs_dates = (
+        (start.zone != end.zone) & ~has_one_zone & (is_named_zone[start.zone] | is_named_zone[end.zone])
+    )
+    # Text that was not understood does no harm if it is the same at both ends, or if midnight explains the difference.
+    text_differs = (start.rest != end.rest) & (has_dates | (end.clock >= start.clock))
+    # A bare date is taken for midnight only if that gives a short visit.
+    is_short = (seconds > 0) & (seconds <= SPAN.max_assumed_seconds)
+    start_unreadable = (
+        np.isnan(start.clock) | (start.date_only & ~is_short) | (text_differs & (end.rest == 0))
+    )
+    end_unreadable = np.isnan(end.clock) | (end.date_only & ~is_short) | text_differs
+    return {
+        SpanFault.DOUBTFUL_START: _has_doubtful_zone(start, end) & ~np.isnan(end.clock),
+        SpanFault.DOUBTFUL_END: _has_doubtful_zone(end, start) & ~np.isnan(start.clock),
+        SpanFault.START_UNREADABLE: start_unreadable,
+        SpanFault.END_UNREADABLE: end_unreadable,
+        SpanFault.ONE_ZONE: has_one_zone & has_dates & (time_zone is None),
+        SpanFault.ZONES_WITHOUT_DATES: needs_dates & ~has_dates,
     }
-    flaw = np.select(list(flaws.values()), list(flaws), Flaw.NONE)
-    return np.where(flaw == Flaw.NONE, np.round(seconds, 3) / 60, np.nan), flaw
 
 
-def _has_doubtful_zone(own: Stamps, other: Stamps) -> np.ndarray:
-    """The rows whose zone has no certain meaning, and would not cancel out against the other end's."""
-    rows = np.array([zone.fault is not None for zone in own.zones])[own.zone] & (own.zone != other.zone)
-    rows[rows] = [
-        not own.zones[first].cancels_out(own.zones[second])
-        for first, second in zip(own.zone[rows], other.zone[rows], strict=True)
+def _has_doubtful_zone(stamps: Stamps, opposite: Stamps) -> np.ndarray:
+    """A mask of the rows whose zone has no certain meaning, and does not cancel out against the opposite end's."""
+    zones = stamps.zones
+    mask = np.array([zone.fault is not None for zone in zones])[stamps.zone] & (stamps.zone != opposite.zone)
+    mask[mask] = [
+        not zones[code].cancels_out(zones[opposite_code])
+        for code, opposite_code in zip(stamps.zone[mask], opposite.zone[mask], strict=True)
     ]
-    return np.asarray(rows)
+    return np.asarray(mask)
 
 
-def _seconds(start: Stamps, end: Stamps, order: int, time_zone: str | None) -> Floats:
+def _seconds_between(start: Stamps, end: Stamps, order: int, time_zone: str | None) -> Floats:
     """The seconds from start to end, under one order of day and month."""
-    days = end.midnight[order] - start.midnight[order]
-    seconds = np.nan_to_num(days) + end.clock - start.clock - np.nan_to_num(end.offset - start.offset)
+    between_dates = end.midnight[order] - start.midnight[order]
+    seconds = (
+        np.nan_to_num(between_dates) + end.clock - start.clock - np.nan_to_num(end.offset - start.offset)
+    )
     if time_zone is not None or any(zone.key for zone in start.zones):
-        # A time in the repeated hour of autumn has two meanings. The shortest visit is the likeliest.
-        starts = _in_utc(start, order, time_zone)
-        ends = _in_utc(end, order, time_zone)
-        options = np.array([last - first for first, last in product(starts, ends)])
-        local = ~np.isnan(options[0]) & (np.isnan(start.offset) | np.isnan(end.offset))
-        shortest = np.fmin.reduce(np.where(options > 0, options, np.nan))
-        seconds = np.where(
-            local, np.where(np.isnan(shortest) | (seconds == 0), options[0], shortest), seconds
-        )
-    past_midnight = np.isnan(days) & (seconds < 0) & (seconds + DAY <= _LONGEST_ASSUMED)
-    past_noon = (start.may_lack_pm | end.may_lack_pm) & ((seconds < 0) | (seconds > _LONGEST))
-    past_noon &= (np.abs(seconds) < DAY) & (seconds % (DAY / 2) <= _LONGEST_ASSUMED)
-    return np.where(past_midnight, seconds + DAY, np.where(past_noon, seconds % (DAY / 2), seconds))
+        seconds = _with_clock_changes(seconds, start, end, order, time_zone)
+    crosses_midnight = (
+        np.isnan(between_dates) & (seconds < 0) & (seconds + SECONDS_PER_DAY <= SPAN.max_assumed_seconds)
+    )
+    on_12_hour_clock = seconds % _HALF_DAY
+    lacks_pm = (start.may_lack_pm | end.may_lack_pm) & ((seconds < 0) | (seconds > SPAN.max_seconds))
+    lacks_pm &= (np.abs(seconds) < SECONDS_PER_DAY) & (on_12_hour_clock <= SPAN.max_assumed_seconds)
+    return np.where(
+        crosses_midnight, seconds + SECONDS_PER_DAY, np.where(lacks_pm, on_12_hour_clock, seconds)
+    )
 
 
-def _in_utc(stamps: Stamps, order: int, time_zone: str | None) -> list[Floats]:
-    """Seconds since 1970, if a repeated hour is meant the first time, and the second. NaN in no known zone."""
+def _with_clock_changes(
+    seconds: Floats, start: Stamps, end: Stamps, order: int, time_zone: str | None
+) -> Floats:
+    """The `seconds`, replaced by the elapsed time in the rows that have dates and a zone of the tz database."""
+    meanings = product(_utc_seconds(start, order, time_zone), _utc_seconds(end, order, time_zone))
+    candidates = np.array([end_second - start_second for start_second, end_second in meanings])
+    # A time in the repeated hour of autumn has two meanings. The shortest visit is the likeliest.
+    shortest = np.fmin.reduce(np.where(candidates > 0, candidates, np.nan))
+    elapsed = np.where(np.isnan(shortest) | (seconds == 0), candidates[0], shortest)
+    is_local = ~np.isnan(candidates[0]) & (np.isnan(start.offset) | np.isnan(end.offset))
+    return np.where(is_local, elapsed, seconds)
+
+
+def _utc_seconds(stamps: Stamps, order: int, time_zone: str | None) -> list[Floats]:
+    """The seconds since 1970 if a repeated hour is meant the first time, and if the second. NaN in no known zone."""
     import pandas as pd
 
-    wall = stamps.midnight[order] + stamps.clock
-    meanings = [wall - stamps.offset, wall - stamps.offset]
+    local = stamps.midnight[order] + stamps.clock
+    meanings = [local - stamps.offset, local - stamps.offset]
     for code, zone in enumerate(stamps.zones):
         key = zone.key if code else time_zone
         if key is None:
             continue
-        rows = stamps.zone == code
-        whole = np.nan_to_num(wall[rows]).clip(0, 8e9).astype(np.int64)
-        index = pd.DatetimeIndex(whole.astype("datetime64[s]"))
-        for meaning, summer in zip(meanings, (True, False), strict=True):
-            placed = index.tz_localize(
-                key, ambiguous=np.full(len(index), summer), nonexistent=pd.Timedelta(hours=1)
+        in_zone = stamps.zone == code
+        local_seconds = np.nan_to_num(local[in_zone]).clip(0, _LATEST_SECOND).astype(np.int64)
+        index = pd.DatetimeIndex(local_seconds.astype("datetime64[s]"))
+        for meaning, is_summer in zip(meanings, (True, False), strict=True):
+            localised = index.tz_localize(
+                key, ambiguous=np.full(len(index), is_summer), nonexistent=pd.Timedelta(hours=1)
             )
-            meaning[rows] = wall[rows] - (whole - placed.as_unit("s").asi8)
+            offsets = local_seconds - localised.as_unit("s").asi8
+            meaning[in_zone] = local[in_zone] - offsets
     return meanings

@@ -1,8 +1,10 @@
-"""The other headers under which rotas and booking lists have our columns."""
+"""The other headers that rotas and booking lists use for teleassign's columns."""
+
+from itertools import product
 
 from teleassign.tables.columns import Spellings
 
-# A time of day in any spelling, such as 9:30, 9.30, 9h30, 9am or 0930. This tells a column of them, and reads none.
+# This matches a time of day such as 9:30, 9.30, 9h30, 9am or 0930. It only recognises a column of times.
 CLOCK_LIKE = (
     r"(?i:(?<![\d.,:])(?:[01]?\d|2[0-4])(?::[0-5]\d|[.h][0-5]\d(?![\d.])| ?(?:[ap]\.?m\b|[ap]\b|uhr\b))"
     r"|\bnoon\b|^0[6-9][0-5]\d\b)"
@@ -15,8 +17,10 @@ _STARTS = "start time, starts, from, begin, begins, begin time"
 _ENDS = "end time, ends, to, until, till, finish, finishes, finish time, stop time"
 
 
-def _joined(subjects: str, edges: str) -> str:
-    return ",".join(f"{subject} {edge}" for subject in subjects.split(",") for edge in edges.split(","))
+def _combine(first_words: str, second_words: str) -> str:
+    """Each of the first words followed by each of the second. All three lists are separated by commas."""
+    pairs = product(first_words.split(","), second_words.split(","))
+    return ",".join(f"{first} {second}" for first, second in pairs)
 
 
 _SHIFTS = "shift, session, work, working, duty, clinic, hours, time, available, availability"
@@ -24,32 +28,33 @@ _DOCTORS = "physician, provider, clinician, practitioner, consultant, dr"
 _OCCASIONS = "appointment, appt, scheduled, slot, visit, shift, session, clinic, work, service"
 _APPOINTMENTS = "appointment, appt, booked, scheduled, slot"
 
+# The spellings are listed by table, and then by column.
 SPELLINGS = {
     "doctors": {
         "doctor": Spellings(
-            f"doctor name, {_joined(_DOCTORS, ', name')}, doctors, gp, name, full name, "
-            f"staff, staff name, staff member, employee, employee name, doctor id, {_joined(_DOCTORS, 'id')}"
+            f"doctor name, {_combine(_DOCTORS, ', name')}, doctors, gp, name, full name, "
+            f"staff, staff name, staff member, employee, employee name, doctor id, {_combine(_DOCTORS, 'id')}"
         ),
         "specialties": Spellings("specialities, specialty, speciality"),
         "start": Spellings(
-            f"{_STARTS}, {_joined(_SHIFTS, 'start, ' + _STARTS)}, starts at, time in, clock in, von, beginn",
+            f"{_STARTS}, {_combine(_SHIFTS, 'start, ' + _STARTS)}, starts at, time in, clock in, von, beginn",
             _TIME,
         ),
         "end": Spellings(
-            f"{_ENDS}, {_joined(_SHIFTS, 'end, ' + _ENDS)}, ends at, time out, clock out, bis, ende", _TIME
+            f"{_ENDS}, {_combine(_SHIFTS, 'end, ' + _ENDS)}, ends at, time out, clock out, bis, ende", _TIME
         ),
         "hours": Spellings(
-            f"hours, {_joined('working, work, shift, session, clinic, duty, available', 'hours, time, times')}, "
+            f"hours, {_combine('working, work, shift, session, clinic, duty, available', 'hours, time, times')}, "
             "shift, shifts, session, sessions, availability, available, schedule, time, times",
             _RANGE,
         ),
         "breaks": Spellings("break, break time, break times, break 1, morning break, pause", _RANGE),
         "second_break": Spellings("second break, break 2, afternoon break", _RANGE),
         "lunch": Spellings("lunch, lunch break, lunch time, lunch hour, meal break", _RANGE),
-        "break_start": Spellings(_joined("break, pause", f"start, {_STARTS}"), _TIME),
-        "break_end": Spellings(_joined("break, pause", f"end, {_ENDS}"), _TIME),
-        "lunch_start": Spellings(_joined("lunch, lunch break", f"start, {_STARTS}"), _TIME),
-        "lunch_end": Spellings(_joined("lunch, lunch break", f"end, {_ENDS}"), _TIME),
+        "break_start": Spellings(_combine("break, pause", f"start, {_STARTS}"), _TIME),
+        "break_end": Spellings(_combine("break, pause", f"end, {_ENDS}"), _TIME),
+        "lunch_start": Spellings(_combine("lunch, lunch break", f"start, {_STARTS}"), _TIME),
+        "lunch_end": Spellings(_combine("lunch, lunch break", f"end, {_ENDS}"), _TIME),
         "max_patients": Spellings("maximum patients, max appointments, patient limit"),
     },
     "patients": {
@@ -57,16 +62,16 @@ SPELLINGS = {
             "patient id, patient number, patient no, mrn, patient name, patients, name, full name"
         ),
         "specialty": Spellings("speciality"),
-        "booked_doctor": Spellings(f"{_joined('booked', _DOCTORS)}, booked with, appointment with"),
+        "booked_doctor": Spellings(f"{_combine('booked', _DOCTORS)}, booked with, appointment with"),
         "booked_time": Spellings(
-            f"{_joined(_APPOINTMENTS, 'start, start time, date time')}, appointment time, appt time, scheduled time, "
+            f"{_combine(_APPOINTMENTS, 'start, start time, date time')}, appointment time, appt time, scheduled time, "
             "slot time, time slot, slot",
             CLOCK_LIKE,
         ),
         "not_before": Spellings("earliest, earliest time, available from", CLOCK_LIKE),
         "not_after": Spellings("latest, latest time, available until, available to", CLOCK_LIKE),
         # These two may mean something else, so they are bookings only if they fit the rota.
-        "doctor": Spellings(f"doctor name, {_joined(_DOCTORS, ', name')}"),
+        "doctor": Spellings(f"doctor name, {_combine(_DOCTORS, ', name')}"),
         "time": Spellings("start time, start", CLOCK_LIKE),
     },
 }
@@ -74,6 +79,6 @@ ZONE_COLUMNS = Spellings(
     "time zone, tz, tzid, time zone name, time zone id, iana time zone, utc offset, gmt offset, tz offset"
 ).keys
 DATE_COLUMNS = Spellings(
-    f"date, day, weekday, {_joined(_OCCASIONS, 'date, day')}, "
+    f"date, day, weekday, {_combine(_OCCASIONS, 'date, day')}, "
     "date of appointment, date of visit, date of service, datum"
 ).keys

@@ -1,4 +1,4 @@
-"""Reads one typed value: a number, a duration, a share or a yes/no."""
+"""Parses the text of one cell: a number, a duration, a share or a yes/no."""
 
 import datetime
 import math
@@ -8,9 +8,11 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
-# The last two say what 12:30 means. A plain number beside it is minutes.
+# The last two units say what 12:30 means. Under them, a plain number is minutes.
 Unit = Literal["minutes", "seconds", "hours", "days", "milliseconds", "m:ss", "h:mm"]
 Kind = Unit | Literal["cost", "share", "percent", "factor"]
+# This says whether the mark in 1,234 or 1.234 is decimal, and returns None if that cannot be told.
+DecimalMarkTest = Callable[[str], bool | None]
 
 MINUTES_IN: dict[Unit, Fraction] = {
     "minutes": Fraction(1),
@@ -19,14 +21,14 @@ MINUTES_IN: dict[Unit, Fraction] = {
     "milliseconds": Fraction(1, 60_000),
     "days": Fraction(1440),
 }
-_SPELLINGS: dict[Unit, str] = {
+_WORDS_OF_UNIT: dict[Unit, str] = {
     "minutes": "m min mins mn minute minutes minuten minutos 分 分钟",
     "seconds": "s sec secs second seconds sek sekunden segundos secondes 秒",
     "hours": "h hr hrs hour hours std stunden horas heures 小时",
     "milliseconds": "ms millis milliseconds",
     "days": "d day days",
 }
-UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+UNIT_WORDS = {word: unit for unit, words in _WORDS_OF_UNIT.items() for word in words.split()}
 TWO_MEANINGS = "could be minutes:seconds or hours:minutes."
 
 YES = frozenset(
@@ -37,36 +39,38 @@ NO = frozenset({"false", "f", "no", "n", "0", "0.0", "0,0", "nein", "falsch", "n
 _CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
 _SHORT_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d(?:[.,]\d+)?)(?: ?(min|h))?")
 _ISO_DURATION = re.compile(r"p(?:0y)?(?:0m)?([\d.,]+d)?t((?:[\d.,]+[hms])+)")
-_PART = re.compile(r"([\d.,' ’]*\d(?:e[+-]?\d+)?) ?([^\W\d_]+|$)\.?(?:,? and |,? |:)?")
+_AMOUNT_AND_UNIT = re.compile(r"([\d.,' ’]*\d(?:e[+-]?\d+)?) ?([^\W\d_]+|$)\.?(?:,? and |,? |:)?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
-# 1,234 and 1.234: a thousand and more, or a little over one?
+# 1,234 and 1.234 may each mean over a thousand, or a little over one.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 
 
 class BadValue(ValueError):
-    """The message completes "<the value> ..." with the cause and the cure."""
+    """A text cannot be parsed. The message follows the quoted value, and gives the cause and the remedy."""
 
 
 def fold(text: str) -> str:
+    """The text with its case, Unicode form and spacing normalised, for comparisons."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def plain_text(text: str) -> str:
-    """Full-width digits, special spaces and the minus sign become the usual ones."""
+    """The text with its full-width digits, special spaces and minus signs replaced by ASCII ones."""
     return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
 
 
 def time_text(time: datetime.time | datetime.datetime) -> str:
-    """Without a date, a named zone has no offset to show, so its name follows."""
+    """The time in ISO format. Without a date a named zone has no offset, so its name is appended."""
     if time.tzinfo is not None and time.utcoffset() is None:
         return f"{time.isoformat()} {time.tzinfo}"
     return time.isoformat()
 
 
 def word_key(text: str) -> str:
-    """`No-show`, `NO_SHOW` and `noshow` are one word."""
-    return re.sub(r"[\W_]+", "", fold(text)) or fold(text)
+    """The key by which words are compared, so that `No-show`, `NO_SHOW` and `noshow` are equal."""
+    folded = fold(text)
+    return re.sub(r"[\W_]+", "", folded) or folded
 
 
 def word_keys(words: str) -> frozenset[str]:
@@ -75,9 +79,12 @@ def word_keys(words: str) -> frozenset[str]:
 
 
 def parse_flag(text: str) -> bool:
-    if fold(text) not in YES | NO:
-        raise BadValue("is not yes/no, true/false or 1/0. Type one of those.")
-    return fold(text) in YES
+    folded = fold(text)
+    if folded in YES:
+        return True
+    if folded in NO:
+        return False
+    raise BadValue("is not yes/no, true/false or 1/0. Type one of those.")
 
 
 def decimal_mark_shown(text: str) -> str | None:
@@ -85,64 +92,97 @@ def decimal_mark_shown(text: str) -> str | None:
     digits = _without_currency(fold(text)).removesuffix("%").strip()
     if _AMBIGUOUS.fullmatch(digits):
         return None
-    match = _GROUPED.fullmatch(digits)
-    if match:
-        return match[2]
-    return match[1] if (match := re.fullmatch(r"[+-]?\d*([.,])\d+", digits)) else None
+    if grouped := _GROUPED.fullmatch(digits):
+        return grouped[2]
+    if decimal := re.fullmatch(r"[+-]?\d*([.,])\d+", digits):
+        return decimal[1]
+    return None
 
 
-def parse_number(text: str, kind: Kind, is_decimal_mark: Callable[[str], bool | None]) -> float:
-    """Durations come back in minutes. `is_decimal_mark` settles 1,234 and 1.234, or returns None."""
+def parse_number(text: str, kind: Kind, is_decimal_mark: DecimalMarkTest) -> float:
+    """The number in a text, with a duration in minutes and a percentage as a share. Raises BadValue."""
     text = fold(text).replace("−", "-")
-    if kind in get_args(Unit) and not _PLAIN.fullmatch(text):
-        unsigned = text.removeprefix("+").removeprefix("-")
-        if (minutes := _spelled_duration(unsigned, kind, is_decimal_mark)) is not None:
-            return -minutes if text.startswith("-") else minutes
-    if kind == "cost":
+    if kind in get_args(Unit):
+        if not _PLAIN.fullmatch(text):
+            minutes = _parse_duration(text.removeprefix("+").removeprefix("-"), kind, is_decimal_mark)
+            if minutes is not None:
+                return -minutes if text.startswith("-") else minutes
+    elif kind == "cost":
         text = _without_currency(text)
-    elif kind not in get_args(Unit) and text.endswith("%"):
-        text, kind = text[:-1].strip(), "percent"
-    return float(scaled(_number(text, is_decimal_mark), kind))
+    elif text.endswith("%"):
+        text = text[:-1].strip()
+        kind = "percent"
+    return float(to_base_unit(_parse_decimal(text, is_decimal_mark), kind))
 
 
-def scaled(number: Any, kind: Kind) -> Any:
-    """Plain numbers of a kind, as minutes or as a share."""
+def to_base_unit(number: Any, kind: Kind) -> Any:
+    """Convert a number or an array: a duration to minutes, and a percentage to a share."""
     factor = Fraction(1, 100) if kind == "percent" else MINUTES_IN.get(kind, Fraction(1))  # type: ignore[arg-type]
     return number * factor.numerator / factor.denominator
 
 
-def _spelled_duration(text: str, kind: Kind, is_decimal_mark: Callable[[str], bool | None]) -> float | None:
-    """0:12:30, 12m 30s, 1 hr 15 min or PT15M, in minutes. None for anything else."""
+def _parse_duration(text: str, kind: Kind, is_decimal_mark: DecimalMarkTest) -> float | None:
+    """The minutes in 0:12:30, 12:30, 12m 30s, 1 hr 15 min or PT15M, or None for any other form."""
     if clock := _CLOCK.fullmatch(text):
-        hours = 24 * int(clock[1] or 0) + int(clock[2])
-        return (3600 * hours + 60 * int(clock[3]) + float(clock[4].replace(",", "."))) / 60
+        days, hours, minutes, seconds = clock.groups()
+        total_hours = 24 * int(days or 0) + int(hours)
+        return (3600 * total_hours + 60 * int(minutes) + float(seconds.replace(",", "."))) / 60
     if clock := _SHORT_CLOCK.fullmatch(text):
-        meant = {"min": "m:ss", "h": "h:mm"}.get(clock[3], kind if clock[2].isdigit() else "m:ss")
-        if meant not in ("m:ss", "h:mm"):
-            raise BadValue(f"{TWO_MEANINGS} Type it as h:mm:ss, like 0:12:30.")
-        return (60 * int(clock[1]) + float(clock[2].replace(",", "."))) / (60 if meant == "m:ss" else 1)
+        return _short_clock_minutes(clock, kind)
     if iso := _ISO_DURATION.fullmatch(text):
-        text, is_decimal_mark = (iso[1] or "") + iso[2], lambda _: True
-    parts: list[tuple[str, Unit]] = []
+        # ISO 8601 never groups thousands.
+        return _sum_of_amounts((iso[1] or "") + iso[2], lambda _: True)
+    return _sum_of_amounts(text, is_decimal_mark)
+
+
+def _short_clock_minutes(clock: re.Match[str], kind: Kind) -> float:
+    """The minutes in 12:30. A unit after it says what it means, or else a fraction, or else the column's `kind`."""
+    large, small, unit_word = clock.groups()
+    if unit_word:
+        kind = "m:ss" if unit_word == "min" else "h:mm"
+    elif not small.isdigit():
+        kind = "m:ss"
+    if kind not in ("m:ss", "h:mm"):
+        raise BadValue(f"{TWO_MEANINGS} Type it as h:mm:ss, like 0:12:30.")
+    in_small_unit = 60 * int(large) + float(small.replace(",", "."))
+    return in_small_unit / 60 if kind == "m:ss" else in_small_unit
+
+
+def _sum_of_amounts(text: str, is_decimal_mark: DecimalMarkTest) -> float | None:
+    """The minutes in amounts of ever smaller units, such as 1 hr 15 min, or None for any other form."""
+    amounts: list[tuple[str, Unit]] = []
+    previous_unit = None
     while text:
-        part = _PART.match(text)
-        # In 1h30, the minutes go without saying.
-        implied = "min" if part and len(part[1]) == 2 and parts and parts[-1][1] == "hours" else ""
-        unit = UNIT_WORDS.get(part[2] or implied) if part else None
-        if part is None or unit is None or (parts and MINUTES_IN[unit] >= MINUTES_IN[parts[-1][1]]):
+        match = _AMOUNT_AND_UNIT.match(text)
+        if match is None:
             return None
-        parts.append((part[1], unit))
-        text = text[part.end() :]
-    return sum(scaled(_number(number, is_decimal_mark), unit) for number, unit in parts) if parts else None
+        amount, unit_word = match.groups()
+        # In 1h30, the minutes are implied.
+        if not unit_word and len(amount) == 2 and previous_unit == "hours":
+            unit_word = "min"
+        unit = UNIT_WORDS.get(unit_word)
+        if unit is None or (previous_unit and MINUTES_IN[unit] >= MINUTES_IN[previous_unit]):
+            return None
+        amounts.append((amount, unit))
+        previous_unit = unit
+        text = text[match.end() :]
+    if not amounts:
+        return None
+    return sum(to_base_unit(_parse_decimal(amount, is_decimal_mark), unit) for amount, unit in amounts)
 
 
-def _number(text: str, is_decimal_mark: Callable[[str], bool | None]) -> float:
-    if doubtful := _AMBIGUOUS.fullmatch(text):
-        decimal = is_decimal_mark(doubtful[1])
-        whole, fraction = text.replace(doubtful[1], ""), text.replace(",", ".")
-        if decimal is None:
-            raise BadValue(f"could be {whole} or {fraction}. Type it as {whole}, or as {fraction}0.")
-        text = fraction if decimal else whole
+def _parse_decimal(text: str, is_decimal_mark: DecimalMarkTest) -> float:
+    """A number with a decimal point or comma, whose thousands may be grouped."""
+    if ambiguous := _AMBIGUOUS.fullmatch(text):
+        mark = ambiguous[1]
+        as_integer = text.replace(mark, "")
+        as_decimal = text.replace(",", ".")
+        is_decimal = is_decimal_mark(mark)
+        if is_decimal is None:
+            raise BadValue(
+                f"could be {as_integer} or {as_decimal}. Type it as {as_integer}, or as {as_decimal}0."
+            )
+        text = as_decimal if is_decimal else as_integer
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")

@@ -1,4 +1,4 @@
-"""Reads a time zone as people and programs write it: beside a time, in a column's header, or in a cell of its own."""
+"""Parses a time zone as people and programs write it: beside a time, in a column's header, or in a cell of its own."""
 
 import datetime
 import re
@@ -13,11 +13,11 @@ from teleassign.tables.values import plain_text
 
 _HOUR = 3600
 _UTC_NAMES = ("z", "utc", "gmt", "zulu", "coordinated universal time", "greenwich mean time")
-# The usual hours from UTC of abbreviations that the tz database lacks, or gives to several zones.
+# These are the usual hours from UTC of abbreviations that the tz database lacks, or gives to several zones.
 _USUAL_HOURS = {"MEZ": 1, "MESZ": 2, "CST": -6, "CDT": -5, "PST": -8}
-# These have several meanings, of which only the clinic's own zone can tell one. Each with its twin of the other season.
+# Only the clinic's zone can tell what these abbreviations mean. Each maps to its counterpart in the other season.
 _DOUBTFUL = {"CST": "CDT", "AST": "ADT", "IST": "IST"}
-# Names that neither the tz database nor Windows has.
+# Neither the tz database nor Windows has these names.
 _OTHER_NAMES = {
     **dict.fromkeys(("et", "eastern"), "America/New_York"),
     **dict.fromkeys(("ct", "central"), "America/Chicago"),
@@ -32,6 +32,7 @@ _SIGNED = r"(?P<sign>[+-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
 _OFFSET = re.compile(rf"(?i)(?<![\w./:-])(?:(?:UTC|GMT) ?|(?=[+-]\d)){_SIGNED}(?![\w./:-])")
 # Windows and calendars show a zone as its offset in winter, followed by its cities.
 _MENU_ENTRY = re.compile(rf"(?i)\((?:UTC|GMT) ?(?:{_SIGNED})?\) ?(?P<cities>[^\W\d][^\d\0]*)(?=\0|$)")
+# These words may stand beside a time, and name no zone.
 _FILLER = re.compile(
     r"(?i)\(US (?:&|and) Canada\)|(?<![\w/])(?:Uhr|h|hrs|hours|o'clock|local(?: time)?)(?![\w/])\.?"
 )
@@ -40,6 +41,7 @@ _DATE_WORD = (
     r"|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?|at|on)\b"
 )
 _WORD = rf"(?!{_DATE_WORD})[a-z][\w./]*(?:[+-]\w+)*"
+# A zone's name is looked for in brackets, and in each run of words that are not part of a date.
 _PHRASE = re.compile(
     rf"(?i)[(\[](?P<bracketed>[^()\[\]\0]*)[)\]]|(?<![\w/]){_WORD}(?: {_WORD})*(?: \(Mexico\))?"
 )
@@ -51,9 +53,13 @@ _LONG_NAME = re.compile(r"(?P<region>.+?)(?: (?P<season>standard|daylight|summer
 
 @dataclass(frozen=True)
 class Zone:
-    """`label` is the zone as written, and is empty for a time without one.
+    """A time zone. A known one has either an `offset` or a `key`.
 
-    A known zone has either a fixed `offset`, in seconds from UTC, or a `key` in the tz database.
+    Attributes:
+        label: The zone as a message shows it. It is empty for a time without a zone.
+        offset: The fixed seconds from UTC.
+        key: The name in the tz database, for a zone that may follow summer time.
+        is_doubtful: Whether the label is an abbreviation with several meanings.
     """
 
     label: str = ""
@@ -73,12 +79,12 @@ class Zone:
 
     @property
     def offsets(self) -> set[float]:
-        """Those that it has in the course of a year."""
+        """The seconds from UTC that the zone has in the course of a year."""
         return set(seasons(self.key).values()) if self.offset is None else {self.offset}
 
     @property
     def fault(self) -> str | None:
-        """Why a time in this zone cannot be converted, with the cure."""
+        """Why a time in this zone cannot be converted, with the remedy, or None if it can."""
         if self.is_doubtful:
             return (
                 f"has a zone with several meanings, {self.label}. Name one that uses it, as in "
@@ -103,7 +109,7 @@ def seasons(key: str | None) -> dict[str, float]:
 
 
 def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
-    """The text without its zone, that zone, and whether a remark in brackets was left out that might be one.
+    """The text without its zone, that zone, and whether a remark in brackets was dropped that might have been a zone.
 
     `text` has a NUL in place of any clock. The clinic's `time_zone` only settles what an abbreviation means.
     """
@@ -111,12 +117,12 @@ def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
     zones: list[Zone] = []
     remarks: list[str] = []
 
-    def take_entry(match: re.Match[str]) -> str:
-        zones.append(_menu_entry(match, time_zone))
+    def take_menu_entry(match: re.Match[str]) -> str:
+        zones.append(_menu_entry_zone(match, time_zone))
         return " "
 
     def take_offset(match: re.Match[str]) -> str:
-        zones.append(_offset(match))
+        zones.append(_offset_zone(match))
         return " "
 
     def take_name(match: re.Match[str]) -> str:
@@ -133,9 +139,11 @@ def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
             remarks.append(name)
         return " "
 
-    text = _MENU_ENTRY.sub(take_entry, _FILLER.sub(" ", text))
-    text = _PHRASE.sub(take_name, _OFFSET.sub(take_offset, text))
-    return text, _agreed(zones), bool(remarks) and not zones
+    text = _FILLER.sub(" ", text)
+    text = _MENU_ENTRY.sub(take_menu_entry, text)
+    text = _OFFSET.sub(take_offset, text)
+    text = _PHRASE.sub(take_name, text)
+    return text, _reconcile(zones), bool(remarks) and not zones
 
 
 def read_zone(text: str, time_zone: str | None) -> Zone:
@@ -143,29 +151,29 @@ def read_zone(text: str, time_zone: str | None) -> Zone:
     rest, zone, has_remark = split_zone(text, time_zone)
     if not has_remark and not rest.strip(" -,"):
         return zone
-    return Zone(text, key=_cities().get(_name_key(text)))
+    return Zone(text, key=_city_keys().get(_name_key(text)))
 
 
-def header_zone(header: str, time_zone: str | None = None) -> tuple[str, Zone]:
+def split_header_zone(header: str, time_zone: str | None = None) -> tuple[str, Zone]:
     """A header without the zone that it states, as in `start (UTC)` or `booked_time_utc`, and that zone."""
     header = unicodedata.normalize("NFKC", header[:200]).strip()
     if prefixed := re.fullmatch(r"(?i)(UTC|GMT)[\W_]*([a-z].*)", header):
         return prefixed[2], read_zone(prefixed[1], time_zone)
-    for border in re.finditer(r"[\s_,]+(?:in )?|(?=[(\[])|(?<=[a-z])(?=[A-Z])", header):
-        ending = header[border.end() :]
+    for boundary in re.finditer(r"[\s_,]+(?:in )?|(?=[(\[])|(?<=[a-z])(?=[A-Z])", header):
+        ending = header[boundary.end() :]
         rest, zone, has_remark = split_zone(ending, time_zone)
         # Outside brackets, a word in capitals is more likely part of the name than an unknown zone.
         is_stated = zone.is_known or zone.is_doubtful or not zone.label or re.search(r"[(\[/]", ending)
-        if border.start() and is_stated and not has_remark and not rest.strip():
-            return header[: border.start()], zone
+        if boundary.start() and is_stated and not has_remark and not rest.strip():
+            return header[: boundary.start()], zone
     return header, Zone()
 
 
 def _names_a_place(name: str, time_zone: str | None) -> bool:
-    return _name_key(name) in _cities() or _named_zone(name, time_zone).is_known
+    return _name_key(name) in _city_keys() or _named_zone(name, time_zone).is_known
 
 
-def _offset(match: re.Match[str]) -> Zone:
+def _offset_zone(match: re.Match[str]) -> Zone:
     if match["sign"] is None:
         return Zone("UTC", 0)
     minutes = int(match["minutes"] or 0)
@@ -176,40 +184,48 @@ def _offset(match: re.Match[str]) -> Zone:
     return Zone(label, -seconds if match["sign"] == "-" else seconds)
 
 
-def _menu_entry(match: re.Match[str], time_zone: str | None) -> Zone:
+def _menu_entry_zone(match: re.Match[str], time_zone: str | None) -> Zone:
     """The zone of the first city that has the offset, so that summer time is kept; or else the offset itself."""
-    fixed = _offset(match)
+    fixed = _offset_zone(match)
     for name in map(str.strip, re.split(r"[,:;()]| - ", match["cities"])):
-        key = _named_zone(name, time_zone).key or _cities().get(_name_key(name))
+        key = _named_zone(name, time_zone).key or _city_keys().get(_name_key(name))
         if fixed.offset in seasons(key).values():
             return Zone(name, key=key)
     return fixed
 
 
 def _named_zone(name: str, time_zone: str | None) -> Zone:
+    """The zone of a name or an abbreviation. An unknown one has only its label."""
     words = _name_key(name)
-    short = name.upper()
+    abbreviation = name.upper()
     if words in _UTC_NAMES:
-        return Zone("GMT" if short == "GMT" else "UTC", 0)
-    if short in seasons(time_zone):
-        return Zone(short, seasons(time_zone)[short])
-    if re.fullmatch("[A-Z]{3,4}", short) and (short in _DOUBTFUL or short in _abbreviations()):
-        return Zone(short, _abbreviations().get(short), is_doubtful=short in _DOUBTFUL)
-    key = _OTHER_NAMES.get(words) or _keys().get(words)
+        return Zone("GMT" if abbreviation == "GMT" else "UTC", 0)
+    clinic_offsets = seasons(time_zone)
+    if abbreviation in clinic_offsets:
+        return Zone(abbreviation, clinic_offsets[abbreviation])
+    if re.fullmatch("[A-Z]{3,4}", abbreviation):
+        offset = _abbreviation_offsets().get(abbreviation)
+        is_doubtful = abbreviation in _DOUBTFUL
+        if is_doubtful or offset is not None:
+            return Zone(abbreviation, offset, is_doubtful=is_doubtful)
+    key = _OTHER_NAMES.get(words) or _database_keys().get(words)
     if key is None and " time" in words:
         return _long_named_zone(name, time_zone)
     return Zone(name, key=key)
 
 
 def _long_named_zone(name: str, time_zone: str | None) -> Zone:
-    """Windows says `Eastern Standard Time` all year round, so only a name of summer time is a fixed offset."""
+    """The zone of a name like `Eastern Standard Time`.
+
+    Windows uses that name all year round, so only a name of summer time gives a fixed offset.
+    """
     words = _name_key(name)
     parts = _LONG_NAME.fullmatch(words)
     if parts is None:
-        return Zone(name, key=_windows_names().get(words))
+        return Zone(name, key=_windows_keys().get(words))
     region = parts["region"]
-    key = _OTHER_NAMES.get(region) or _windows_names().get(f"{region} standard time")
-    key = key or _keys().get(region) or _cities().get(region)
+    key = _OTHER_NAMES.get(region) or _windows_keys().get(f"{region} standard time")
+    key = key or _database_keys().get(region) or _city_keys().get(region)
     if key is None:
         return Zone(name)
     if parts["season"] in ("daylight", "summer"):
@@ -220,7 +236,7 @@ def _long_named_zone(name: str, time_zone: str | None) -> Zone:
     return Zone(name, key=key)
 
 
-def _agreed(zones: list[Zone]) -> Zone:
+def _reconcile(zones: list[Zone]) -> Zone:
     """One zone for all that a text names. An offset is more exact than a name, and they must not contradict."""
     known = [zone for zone in zones if zone.is_known and not zone.is_doubtful]
     if not known:
@@ -237,23 +253,24 @@ def _name_key(name: str) -> str:
 
 
 @cache
-def _keys() -> dict[str, str]:
+def _database_keys() -> dict[str, str]:
+    """Each key of the tz database, by its `_name_key`."""
     return {_name_key(key): key for key in sorted(available_timezones() - {"Factory", "localtime"})}
 
 
 @cache
-def _cities() -> dict[str, str]:
-    """Regions such as Australia/West are left out, since their last word names no place."""
+def _city_keys() -> dict[str, str]:
+    """The key for each city in the tz database. Regions such as Australia/West are left out, since West is no place."""
     regions = ("east", "west", "north", "south", "central", "eastern", "pacific", "mountain", "general")
-    cities = {name.rpartition("/")[2]: key for name, key in _keys().items()}
+    cities = {name.rpartition("/")[2]: key for name, key in _database_keys().items()}
     return {city: key for city, key in cities.items() if city not in regions}
 
 
 @cache
-def _abbreviations() -> dict[str, float]:
+def _abbreviation_offsets() -> dict[str, float]:
     """The seconds from UTC of each abbreviation that has one meaning, or a usual one."""
     meanings = defaultdict(set)
-    for key in _keys().values():
+    for key in _database_keys().values():
         for abbreviation, offset in seasons(key).items():
             meanings[abbreviation.upper()].add(offset)
     certain = {name: min(offsets) for name, offsets in meanings.items() if len(offsets) == 1}
@@ -261,7 +278,10 @@ def _abbreviations() -> dict[str, float]:
 
 
 @cache
-def _windows_names() -> dict[str, str]:
+def _windows_keys() -> dict[str, str]:
+    """The key in the tz database for each of Windows' names."""
     from icalendar.timezone.windows_to_olson import WINDOWS_TO_OLSON
 
-    return {_name_key(name): key for name, key in WINDOWS_TO_OLSON.items() if _name_key(key) in _keys()}
+    return {
+        _name_key(name): key for name, key in WINDOWS_TO_OLSON.items() if _name_key(key) in _database_keys()
+    }

@@ -20,17 +20,17 @@ def times(minutes, day=4):
     return {"start": f"2030-03-{day:02}T09:00:00Z", "end": f"2030-03-{day:02}T09:{minutes:02}:00Z"}
 
 
-def appointment(name, status, day=4, **more):
-    return {"resourceType": "Appointment", "id": name, "status": status, **times(30, day), **more}
+def appointment(name, status, day=4, **members):
+    return {"resourceType": "Appointment", "id": name, "status": status, **times(30, day), **members}
 
 
-def encounter(name, minutes, day=4, **more):
+def encounter(name, minutes, day=4, **members):
     return {
         "resourceType": "Encounter",
         "id": name,
         "status": "finished",
         "period": times(minutes, day),
-        **more,
+        **members,
     }
 
 
@@ -94,9 +94,9 @@ def test_a_deletion_removes_a_resource_until_it_is_made_again(tmp_path):
     deletion = {"request": {"method": "DELETE", "url": "Encounter/e"}}
     old = encounter("e", 10, meta={"versionId": "1"})
     revived = encounter("e", 12, meta={"versionId": "3"})
-    other = encounter("f", 20)
-    assert minutes_in(tmp_path, [bundle("history", deletion, entry(old))], [old, other]) == [20]
-    assert minutes_in(tmp_path, [bundle("transaction", deletion)], [old, other]) == [20]
+    unrelated = encounter("f", 20)
+    assert minutes_in(tmp_path, [bundle("history", deletion, entry(old))], [old, unrelated]) == [20]
+    assert minutes_in(tmp_path, [bundle("transaction", deletion)], [old, unrelated]) == [20]
     assert minutes_in(tmp_path, [bundle("history", entry(revived), deletion, entry(old))]) == [12]
     numbered = deletion | {"response": {"etag": 'W/"2"'}}
     assert minutes_in(tmp_path, [revived], [bundle("history", numbered, entry(old))]) == [12]

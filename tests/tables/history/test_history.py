@@ -104,7 +104,7 @@ def test_times_of_day_are_no_durations(column, path):
     assert "times of day" in refusal(path, duration_column=column, duration_unit="h:mm")
 
 
-def test_no_plan_from_a_remnant(path):
+def test_too_few_usable_rows_are_refused(path):
     message = refusal(FILES / "mostly-unreadable.csv")
     assert "only 4 of 40 rows" in message
     assert "row 6, column duration: 'about half an hour'" in message
@@ -117,7 +117,7 @@ def test_no_plan_from_a_remnant(path):
 
 def test_status_words(path):
     came = ["Checked Out", "FULFILLED", "arrived", "checked-in", "Attended"]
-    away = ["NO_SHOW", "noshow", "Did Not Attend", "DNA", "No show (charged)"]
+    no_show = ["NO_SHOW", "noshow", "Did Not Attend", "DNA", "No show (charged)"]
     neither = [
         "Canceled by patient",
         "Late Cancellation",
@@ -126,7 +126,7 @@ def test_status_words(path):
         "entered-in-error",
         "waitlist",
     ]
-    rows = [[10, word] for word in came] + [["12:30", word] for word in away + neither]
+    rows = [[10, word] for word in came] + [["12:30", word] for word in no_show + neither]
     for column in ("attended_column", "no_show_column"):
         history, warned = read(saved(path, [["duration", "status"], *rows]), **{column: "status"})
         assert (history.minutes.tolist(), history.no_show_rate(), warned) == ([10] * 5, 0.5, "")
@@ -167,14 +167,19 @@ def test_attendance_only_gives_rates_by_category_and_the_spread_asked_for(path, 
     )
 
 
-def resource(kind, status, minutes, **more):
+def resource(kind, status, minutes, **members):
     start = datetime.datetime(2030, 3, 4, 8, tzinfo=datetime.UTC)
     period = {
         "start": start.isoformat(),
         "end": (start + datetime.timedelta(minutes=minutes or 0)).isoformat(),
     }
-    times = {} if minutes is None else period if kind == "Appointment" else {"period": period}
-    return {"resourceType": kind, "status": status, **times, **more}
+    if minutes is None:
+        times = {}
+    elif kind == "Appointment":
+        times = period
+    else:
+        times = {"period": period}
+    return {"resourceType": kind, "status": status, **times, **members}
 
 
 def test_a_bundle_takes_durations_from_encounters_and_attendance_from_appointments(path):
@@ -188,7 +193,9 @@ def test_a_bundle_takes_durations_from_encounters_and_attendance_from_appointmen
         resource("Encounter", "planned", 50),
     ]
     path.write_text(
-        json.dumps({"resourceType": "Bundle", "entry": [{"resource": one} for one in resources]}, indent=1)
+        json.dumps(
+            {"resourceType": "Bundle", "entry": [{"resource": content} for content in resources]}, indent=1
+        )
     )
     history, warned = read(path, category_column="type")
     assert (history.minutes.tolist(), history.no_show_rate(), warned) == ([10, 12, 14], 0.25, "")
@@ -200,9 +207,9 @@ def test_appointments_alone_give_a_plan_its_rate_unless_one_is_given(path):
         resource("Appointment", "noshow", 15)
     ]
     path.write_text("\n".join(map(json.dumps, lines)))
-    for given, rate in ((None, 0.25), (0.1, 0.1)):
+    for given_rate, rate in ((None, 0.25), (0.1, 0.1)):
         plan = teleassign.plan(
-            **CLINIC, history=path, block_minutes=120, gamma=0, scenarios=5, no_show_rate=given
+            **CLINIC, history=path, block_minutes=120, gamma=0, scenarios=5, no_show_rate=given_rate
         )
         assert (plan.basis.mean_minutes, plan.basis.no_show_rate) == pytest.approx((15, rate))
         assert "booked times" in plan.warnings[0]
@@ -248,10 +255,10 @@ def test_the_first_offer_works_when_it_is_pasted(path, export, wrong):
     assert (history.minutes.tolist(), history.no_show_rate(), warned) == ([15] * 3, 0.25, "")
 
 
-@pytest.mark.parametrize("given", [{}, {"no_show_column": "No-show"}])
-def test_attendance_only_is_offered_a_length(given):
+@pytest.mark.parametrize("layout", [{}, {"no_show_column": "No-show"}])
+def test_attendance_only_is_offered_a_length(layout):
     file = FILES / "attendance-only.csv"
-    assert read(file, **given | first_offer(file, **given))[0].no_show_rate() == pytest.approx(0.2)
+    assert read(file, **layout | first_offer(file, **layout))[0].no_show_rate() == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize("value", [0.002, 0.01, 0.25, 12, 700, 9000, 900_000, "0:00:20", "100 min"])

@@ -1,4 +1,4 @@
-"""What a column's name says about attendance."""
+"""Tells from a column's name whether, and how, it is about attendance."""
 
 import re
 from enum import Enum, auto
@@ -29,7 +29,7 @@ _UNAMBIGUOUS = re.compile(
     r"(cancell?ed|storniert|abgesagt|noshow|dna|missed|absent|didnotattend|attend(ed|ance)?|came|show(ed)?(up)?)"
     r"(flag|yn|at|on|date|guests?(count)?)?"
 )
-_ANOTHER_MATTER = re.compile(
+_UNRELATED = re.compile(
     r"prior|prev|past|total|lifetime|fee|charge|rate|risk|prob|host|pay|bill|invoice|sms|mail|remind|marital"
 )
 _COUNT = re.compile(r"count|^num|guests|attendees|participants")
@@ -41,14 +41,15 @@ def column_kind(name: str) -> ColumnKind | None:
 
 
 def is_unambiguous(name: str) -> bool:
-    """Whether it can only be about its own row's visit. `no_show_count` may count a patient's earlier ones."""
+    """Whether the column can only be about its own row's visit. `no_show_count` may count a patient's earlier ones."""
     return bool(_UNAMBIGUOUS.fullmatch(header_key(name)[:60]))
 
 
-def is_another_matter(name: str) -> bool:
-    """Whether it is about something else, as `previous_no_shows` and `payment_status` are."""
-    return bool(_ANOTHER_MATTER.search(header_key(name)))
+def is_unrelated(name: str) -> bool:
+    """Whether the column is about something else, as `previous_no_shows` and `payment_status` are."""
+    return bool(_UNRELATED.search(header_key(name)))
 
 
 def is_count(name: str) -> bool:
+    """Whether the column counts people, as `attendees` does."""
     return bool(_COUNT.search(header_key(name)))

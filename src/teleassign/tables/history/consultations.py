@@ -1,6 +1,6 @@
-"""The minutes of each row of a history: from a column of durations, or from two of times."""
+"""Reads the minutes of each row of a history: from a column of durations, or from two columns of times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -8,19 +8,14 @@ import numpy as np
 from teleassign.errors import InputError
 from teleassign.problem.instance import Floats
 from teleassign.spelling import named
+from teleassign.tables.arrow_columns import to_numpy
+from teleassign.tables.history.params import HISTORY
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.spans import Flaw, spans
+from teleassign.tables.spans import SpanFault, minutes_between
 from teleassign.tables.stamps import read_stamps
 from teleassign.tables.stated_zones import stated_zones
 from teleassign.tables.values import MINUTES_IN, TWO_MEANINGS, Unit
-
-# A median outside these minutes suggests the wrong unit.
-PLAUSIBLE_MEDIAN = (1, 90)
-# A few rows that are too long are taken for slips of the record.
-RARE = 0.02
-# No consultation is this many minutes long, as a rule.
-_TIME_OF_DAY = 240
 
 
 class WrongColumns(InputError):
@@ -29,109 +24,160 @@ class WrongColumns(InputError):
 
 @dataclass(frozen=True)
 class Defect:
-    """Why `rows` give no duration. `fault` follows the cell's value in a refusal."""
+    """One reason why some rows give no duration.
+
+    Attributes:
+        reason: It completes "left out because" in a note.
+        mask: The rows that have the defect.
+        column: The column whose cells a refusal shows.
+        fault: It follows a cell's value in that refusal.
+    """
 
     reason: str
-    rows: np.ndarray
+    mask: np.ndarray
     column: str
     fault: str
 
 
 @dataclass(frozen=True)
 class Consultations:
-    """`minutes` is NaN for the rows that are `empty`, and for those of `defects`."""
+    """Each row's `minutes`, which are NaN if it is empty or has a defect. Messages name the `column`."""
 
     minutes: Floats
-    empty: np.ndarray
+    is_empty: np.ndarray
     defects: list[Defect]
     column: str
 
-    def or_else(self, other: "Consultations") -> "Consultations":
-        """This reading, with the empty rows filled in from the other one."""
-        more = [Defect(one.reason, one.rows & self.empty, one.column, one.fault) for one in other.defects]
-        minutes = np.where(self.empty, other.minutes, self.minutes)
-        return Consultations(minutes, self.empty & other.empty, self.defects + more, self.column)
+    def filled_from(self, fallback: "Consultations") -> "Consultations":
+        """A copy whose empty rows are taken from another reading."""
+        fallback_defects = [replace(defect, mask=defect.mask & self.is_empty) for defect in fallback.defects]
+        return Consultations(
+            minutes=np.where(self.is_empty, fallback.minutes, self.minutes),
+            is_empty=self.is_empty & fallback.is_empty,
+            defects=self.defects + fallback_defects,
+            column=self.column,
+        )
 
 
-def from_times(
+def read_consultations(
+    sheet: Sheet, layout: HistoryFormat, wanted: np.ndarray, block_minutes: float
+) -> Consultations:
+    """Read every row's minutes. The history is refused if a row in the mask `wanted` has two meanings."""
+    if layout.start_column and layout.end_column:
+        consultations = _from_times(sheet, layout.start_column, layout.end_column, layout.time_zone, wanted)
+        if sheet.source == "fhir":
+            stated_lengths = _from_durations(sheet, layout, wanted & consultations.is_empty, block_minutes)
+            consultations = consultations.filled_from(stated_lengths)
+    else:
+        consultations = _from_durations(sheet, layout, wanted, block_minutes)
+    if sheet.problems:
+        raise InputError(sheet.problems)
+    return consultations
+
+
+def plausible_unit(sheet: Sheet, column: str, mask: np.ndarray) -> Unit | None:
+    """The first unit under which the masked rows have a plausible median duration."""
+    for unit in MINUTES_IN:
+        minutes = sheet.parse_numbers(column, unit).values[mask]
+        positive = minutes[minutes > 0]
+        if len(positive) and is_plausible(positive):
+            return unit
+    return None
+
+
+def is_plausible(minutes: Floats) -> bool:
+    """Whether the median could be that of consultations."""
+    return bool(HISTORY.min_median_minutes <= np.median(minutes) <= HISTORY.max_median_minutes)
+
+
+def _from_times(
     sheet: Sheet, start: str, end: str, time_zone: str | None, wanted: np.ndarray
 ) -> Consultations:
-    """Refuses the file if any of the `wanted` rows has two meanings."""
-    starts, ends = sheet.text_cells(start), sheet.text_cells(end)
+    starts = sheet.text_cells(start)
+    ends = sheet.text_cells(end)
     start_zones, start_codes = stated_zones(sheet, start, time_zone)
     end_zones, end_codes = stated_zones(sheet, end, time_zone)
-    stated = start_zones + end_zones, np.concatenate([start_codes, end_codes + len(start_zones)])
-    minutes, flaw = spans(starts, ends, time_zone, stated)
-    empty = starts.is_null().to_numpy(zero_copy_only=False) | ends.is_null().to_numpy(zero_copy_only=False)
-    flaw[empty] = Flaw.NONE
-    zone = named("time_zone", "Europe/Berlin")
-    doubts = {
-        Flaw.ONE_ZONE: f"and its start do not both have a time zone. Name the clinic's, as in {zone}.",
-        Flaw.ZONES_WITHOUT_DATES: "and its start are in different zones. Give both with their dates.",
-        Flaw.DAY_OR_MONTH: "gives another duration if the month comes first. Save the dates as year-month-day.",
+    zone_codes = np.concatenate([start_codes, end_codes + len(start_zones)])
+    minutes, fault = minutes_between(starts, ends, time_zone, (start_zones + end_zones, zone_codes))
+    is_empty = to_numpy(starts.is_null()) | to_numpy(ends.is_null())
+    fault[is_empty] = SpanFault.NONE
+
+    example = named("time_zone", "Europe/Berlin")
+    ambiguities = {
+        SpanFault.ONE_ZONE: f"and its start do not both have a time zone. Name the clinic's, as in {example}.",
+        SpanFault.ZONES_WITHOUT_DATES: "and its start are in different zones. Give both with their dates.",
+        SpanFault.DAY_OR_MONTH: "gives another duration if the month comes first. Save the dates as year-month-day.",
     }
-    for doubt, fault in doubts.items():
-        sheet.report(np.flatnonzero((flaw == doubt) & wanted), end, fault)
-    for doubt, column in ((Flaw.DOUBTFUL_START, start), (Flaw.DOUBTFUL_END, end)):
-        sheet.report(
-            np.flatnonzero((flaw == doubt) & wanted), column, partial(_zone_fault, sheet, column, time_zone)
-        )
+    for ambiguity, message in ambiguities.items():
+        sheet.report(np.flatnonzero((fault == ambiguity) & wanted), end, message)
+    for ambiguity, column in ((SpanFault.DOUBTFUL_START, start), (SpanFault.DOUBTFUL_END, end)):
+        rows = np.flatnonzero((fault == ambiguity) & wanted)
+        sheet.report(rows, column, partial(_zone_fault, sheet, column, time_zone))
+
     unreadable = "is not a time. Save times like 2030-03-04 14:30, or 14:30."
     apart = "over 12 hours after"
     defects = [
-        Defect("the start is not a time", flaw == Flaw.START_UNREADABLE, start, unreadable),
-        Defect("the end is not a time", flaw == Flaw.END_UNREADABLE, end, unreadable),
-        Defect("the end is before the start", flaw == Flaw.END_BEFORE_START, end, "is before its start."),
-        Defect(f"the end is {apart} the start", flaw == Flaw.DAYS_APART, end, f"is {apart} its start."),
+        Defect("the start is not a time", fault == SpanFault.START_UNREADABLE, start, unreadable),
+        Defect("the end is not a time", fault == SpanFault.END_UNREADABLE, end, unreadable),
+        Defect(
+            "the end is before the start", fault == SpanFault.END_BEFORE_START, end, "is before its start."
+        ),
+        Defect(f"the end is {apart} the start", fault == SpanFault.DAYS_APART, end, f"is {apart} its start."),
     ]
-    return Consultations(minutes, empty, defects, end)
+    return Consultations(minutes, is_empty, defects, end)
 
 
 def _zone_fault(sheet: Sheet, column: str, time_zone: str | None, row: int) -> str:
+    """What is wrong with the zone of one cell."""
     zones, codes = stated_zones(sheet, column, time_zone)
-    stamps = read_stamps(sheet.text_cells(column)[row : row + 1], time_zone).or_in(
-        zones, codes[row : row + 1]
+    only_row = slice(row, row + 1)
+    stamps = read_stamps(sheet.text_cells(column)[only_row], time_zone).with_default_zones(
+        zones, codes[only_row]
     )
     return stamps.zones[stamps.zone[0]].fault or ""
 
 
-def from_durations(
+def _from_durations(
     sheet: Sheet, layout: HistoryFormat, wanted: np.ndarray, block_minutes: float
 ) -> Consultations:
-    """Refuses the file if the `wanted` rows have two meanings, or are times of day."""
-    column, unit = layout.duration_column, unit_of(sheet, layout)
-    minutes, empty, fault = sheet.parse_numbers(column, unit)
-    unreadable = ~np.isfinite(minutes) & ~empty
-    clocks = sheet.matching(column, r"^\d+:\d\d") & wanted
-    if _are_times_of_day(clocks, minutes, block_minutes):
-        raise WrongColumns(_times_of_day(sheet, column, clocks))
+    column = layout.duration_column
+    unit = _duration_unit(sheet, layout)
+    minutes, is_empty, fault_of = sheet.parse_numbers(column, unit)
+    is_clock = sheet.matches(column, r"^\d+:\d\d") & wanted
+    if _are_times_of_day(is_clock, minutes, block_minutes):
+        raise _times_of_day_error(sheet, column, is_clock)
 
-    either = (
-        f"Say which with {named('duration_unit', 'm:ss')} or {named('duration_unit', 'h:mm')}. "
-        f"If these are times of day, use {named('start_column')} and {named('end_column')}."
-    )
-    doubtful = [
-        row for row in np.flatnonzero(unreadable & wanted).tolist() if fault(row).startswith("could be")
-    ]
-    sheet.report(
-        np.array(doubtful, dtype=int),
-        column,
-        lambda row: f"{TWO_MEANINGS} {either}" if fault(row).startswith(TWO_MEANINGS) else fault(row),
-    )
-    stored = sheet.stored_as_hours(column, minutes) & wanted & (unit != "h:mm")
-    question = "may have been typed as minutes:seconds, which the spreadsheet stored as hours"
-    if stored.sum() > RARE * wanted.sum():
-        sheet.report(np.flatnonzero(stored), column, f"{question}. Type it as a number of minutes.")
+    def ambiguity_of(row: int) -> str:
+        if not fault_of(row).startswith(TWO_MEANINGS):
+            return fault_of(row)
+        return (
+            f"{TWO_MEANINGS} Say which with {named('duration_unit', 'm:ss')} or {named('duration_unit', 'h:mm')}. "
+            f"If these are times of day, use {named('start_column')} and {named('end_column')}."
+        )
+
+    is_unreadable = ~np.isfinite(minutes) & ~is_empty
+    unreadable_rows = np.flatnonzero(is_unreadable & wanted).tolist()
+    ambiguous_rows = [row for row in unreadable_rows if fault_of(row).startswith("could be")]
+    sheet.report(np.array(ambiguous_rows, dtype=int), column, ambiguity_of)
+
+    is_stored_as_hours = sheet.is_stored_as_hours(column, minutes) & wanted & (unit != "h:mm")
+    suspicion = "may have been typed as minutes:seconds, which the spreadsheet stored as hours"
+    if is_stored_as_hours.sum() > HISTORY.slip_share * wanted.sum():
+        sheet.report(
+            np.flatnonzero(is_stored_as_hours), column, f"{suspicion}. Type it as a number of minutes."
+        )
     no_duration = "is not a duration such as 12.5, 12m 30s or 0:12:30."
     defects = [
-        Defect("the duration is not a number", unreadable, column, no_duration),
-        Defect(f"the duration {question}", stored, column, f"{question}."),
+        Defect("the duration is not a number", is_unreadable, column, no_duration),
+        Defect(f"the duration {suspicion}", is_stored_as_hours, column, f"{suspicion}."),
     ]
-    return Consultations(np.where(unreadable | stored, np.nan, minutes), empty, defects, column)
+    return Consultations(
+        np.where(is_unreadable | is_stored_as_hours, np.nan, minutes), is_empty, defects, column
+    )
 
 
-def unit_of(sheet: Sheet, layout: HistoryFormat) -> Unit:
-    """Minutes are only the default, so a header that names another unit is believed."""
+def _duration_unit(sheet: Sheet, layout: HistoryFormat) -> Unit:
+    """The unit of the durations. Minutes are only the setting's default, so a header's unit overrides them."""
     stated = sheet.stated_unit(layout.duration_column)
     if layout.duration_unit == "minutes":
         return stated or "minutes"
@@ -142,31 +188,21 @@ def unit_of(sheet: Sheet, layout: HistoryFormat) -> Unit:
     return layout.duration_unit
 
 
-def plausible_unit(sheet: Sheet, column: str, rows: np.ndarray) -> Unit | None:
-    """The first under which these rows' typical duration is that of a consultation."""
-    for unit in MINUTES_IN:
-        minutes = sheet.parse_numbers(column, unit)[0][rows]
-        if (minutes > 0).any() and is_plausible(minutes[minutes > 0]):
-            return unit
-    return None
-
-
-def is_plausible(minutes: Floats) -> bool:
-    return bool(PLAUSIBLE_MEDIAN[0] <= np.median(minutes) <= PLAUSIBLE_MEDIAN[1])
-
-
-def _are_times_of_day(clocks: np.ndarray, minutes: Floats, block_minutes: float) -> bool:
-    read = minutes[clocks & np.isfinite(minutes)]
-    if 2 * len(read) <= np.count_nonzero(minutes > 0) or not len(read):
+def _are_times_of_day(is_clock: np.ndarray, minutes: Floats, block_minutes: float) -> bool:
+    """Whether most durations are written like clock times, and are too long for consultations."""
+    clock_minutes = minutes[is_clock & np.isfinite(minutes)]
+    if 2 * len(clock_minutes) <= np.count_nonzero(minutes > 0):
         return False
-    return bool(np.median(read) > min(_TIME_OF_DAY, max(block_minutes, PLAUSIBLE_MEDIAN[1])))
+    longest_median = min(HISTORY.time_of_day_minutes, max(block_minutes, HISTORY.max_median_minutes))
+    return bool(np.median(clock_minutes) > longest_median)
 
 
-def _times_of_day(sheet: Sheet, column: str, clocks: np.ndarray) -> list[str]:
+def _times_of_day_error(sheet: Sheet, column: str, is_clock: np.ndarray) -> WrongColumns:
     fault = (
         "and most of its column look like times of day, not like durations. "
         f"Name a start and an end with {named('start_column')} and {named('end_column')}."
     )
-    if not (sheet.matching(column, r":\d\d:(0[1-9]|[1-5])") & clocks).any():
+    has_seconds = sheet.matches(column, r":\d\d:(0[1-9]|[1-5])")
+    if not (has_seconds & is_clock).any():
         fault += f" If minutes:seconds were typed, and stored as hours, use {named('duration_unit', 'm:ss')}."
-    return [sheet.fault_at(int(np.argmax(clocks)), column, fault)]
+    return WrongColumns(sheet.fault_at(int(np.argmax(is_clock)), column, fault))

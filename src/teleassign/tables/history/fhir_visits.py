@@ -1,90 +1,129 @@
-"""Which rows of a FHIR export give the durations, and which say who came."""
+"""Decides which rows of a FHIR export give the durations, and which give the no-show rate."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from teleassign.errors import InputError, warn
 from teleassign.spelling import named
+from teleassign.tables.history.row_notes import describe_rows, word_counts
 from teleassign.tables.history.settings import HistoryFormat
-from teleassign.tables.history.statuses import RowStatus, describe_rows, word_counts
-from teleassign.tables.labels import labels_in
+from teleassign.tables.history.statuses import RowStatus, is_visit_or_no_show
+from teleassign.tables.labels import split_labels
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import word_key, word_keys
 
-# The classes of FHIR Encounter that are emergencies or stays.
-_NOT_VISITS = word_keys("EMER, IMP, ACUTE, NONAC, OBSENC, SS, PRENC, emergency, inpatient")
-# HL7 version 2 spells them with one letter. Beside the class of an ordinary visit, that is a local code.
-_LETTERS = word_keys("E, I")
-_VISITS = word_keys("AMB, VR, HH")
+_VISIT_CLASSES = word_keys("AMB, VR, HH")
+_EMERGENCY_OR_STAY_CLASSES = word_keys("EMER, IMP, ACUTE, NONAC, OBSENC, SS, PRENC, emergency, inpatient")
+# HL7 version 2 has these letters for an emergency and a stay. Beside the class of a visit, they are local codes.
+_VERSION_2_CLASSES = word_keys("E, I")
 
 
-def for_fhir(layout: HistoryFormat) -> HistoryFormat:
-    """FHIR fixes where its times and statuses stand, so only the other settings count."""
-    times = {} if layout.usual_minutes else {"start_column": "start", "end_column": "end"}
-    status = {"attended_column": "status", "no_show_column": None}
-    fixed = status | {"duration_column": "duration", "duration_unit": "minutes"}
-    return replace(layout, **times, **fixed)  # type: ignore[arg-type]
+class RowRoles(NamedTuple):
+    """What each row of a history is used for.
+
+    Attributes:
+        booked: A mask of the rows that count towards the no-show rate.
+        timed: A mask of the rows that should give a duration.
+        attendance: Where the no-show rate comes from, in words, or None if the history does not give one.
+    """
+
+    booked: np.ndarray
+    timed: np.ndarray
+    attendance: str | None
 
 
-def fhir_roles(
-    sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, str | None]:
-    """Appointments say who came, and Encounters how long it took. A visit may well have both."""
-    appointment = sheet.matching("resourceType", "Appointment")
-    others = _no_ordinary_visits(sheet, ~appointment & (status == RowStatus.CAME), layout, notes)
-    booked, timed = (status <= RowStatus.NO_SHOW) & ~others, (status == RowStatus.CAME) & ~others
-    if not (timed & appointment).any() and (booked & appointment).any():
+def fhir_layout(layout: HistoryFormat) -> HistoryFormat:
+    """The settings with the columns of times and statuses replaced by those of a FHIR table."""
+    layout = replace(
+        layout,
+        attended_column="status",
+        no_show_column=None,
+        duration_column="duration",
+        duration_unit="minutes",
+    )
+    return layout if layout.usual_minutes else replace(layout, start_column="start", end_column="end")
+
+
+def fhir_roles(sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: list[str]) -> RowRoles:
+    """The roles of the rows. A visit may have both an Appointment, for who came, and an Encounter, for how long."""
+    is_appointment = sheet.matches("resourceType", "Appointment")
+    came = status == RowStatus.CAME
+    excluded = _excluded_encounters(sheet, came & ~is_appointment, layout, notes)
+    booked = is_visit_or_no_show(status) & ~excluded
+    timed = came & ~excluded
+    booked_appointments = booked & is_appointment
+    kept_appointments = timed & is_appointment
+    encounters = timed & ~is_appointment
+    if booked_appointments.any() and not kept_appointments.any():
         # No Appointment is closed or linked, so the Encounters stand for those that were kept.
-        return booked, timed, "the history's Encounters and missed Appointments"
-    if (timed & ~appointment).any():
-        if (timed & appointment).any() and layout.usual_minutes is None:
+        return RowRoles(booked, timed, "the history's Encounters and missed Appointments")
+
+    needs_durations = layout.usual_minutes is None
+    if encounters.any():
+        timed = encounters
+        if needs_durations and kept_appointments.any():
             use = "used for attendance only, since Encounters give the durations"
-            notes.append(describe_rows(sheet, timed & appointment, use))
-        timed &= ~appointment
-    elif layout.usual_minutes is None:
+            notes.append(describe_rows(sheet, kept_appointments, use))
+    elif needs_durations:
         sheet.warn(
             "Appointments hold the booked times, which vary less than real ones. Export Encounters too."
         )
-    if (booked & appointment).any():
-        return booked & appointment, timed, "the history's Appointments"
-    return booked, timed, "the history's Encounters" if (status == RowStatus.NO_SHOW).any() else None
+    if booked_appointments.any():
+        return RowRoles(booked_appointments, timed, "the history's Appointments")
+    has_no_shows = (status == RowStatus.NO_SHOW).any()
+    return RowRoles(booked, timed, "the history's Encounters" if has_no_shows else None)
 
 
-def _is_ordinary(classes: set[str]) -> bool:
-    return not classes & _NOT_VISITS and (bool(classes & _VISITS) or not classes & _LETTERS)
-
-
-def _no_ordinary_visits(
-    sheet: Sheet, visits: np.ndarray, layout: HistoryFormat, notes: list[str]
+def _excluded_encounters(
+    sheet: Sheet, encounters: np.ndarray, layout: HistoryFormat, notes: list[str]
 ) -> np.ndarray:
-    """The Encounters of other classes, and the parts of a visit. They are left out only if some visit remains."""
-    names, codes = sheet.coded("classCode")
-    asked = word_keys(layout.encounter_classes or "")
-    kept = visits.copy()
-    class_sets = [set(map(word_key, labels_in(name))) for name in names]
-    wanted = np.array([bool(keys & asked) if asked else _is_ordinary(keys) for keys in class_sets])[codes]
-    found = word_counts(sheet, "classCode", visits)
-    if missing := asked - {key for code in np.unique(codes[visits]) for key in class_sets[code]}:
-        fault = (
-            f"{sheet.path}: has no Encounter of class {min(missing).upper()}. Its classes: {found or 'none'}."
-        )
-        if not (visits & wanted).any():
+    """A mask of the Encounters that have an unwanted class, or are part of another. They never include all."""
+    kept = _filter_by_class(sheet, encounters, layout, notes)
+    parts = kept & sheet.matches("partOf", "yes")
+    if parts.any() and (kept & ~parts).any():
+        notes.append(describe_rows(sheet, parts, "left out as part of another Encounter"))
+        kept = kept & ~parts
+    return np.asarray(encounters & ~kept)
+
+
+def _filter_by_class(
+    sheet: Sheet, encounters: np.ndarray, layout: HistoryFormat, notes: list[str]
+) -> np.ndarray:
+    """A mask of the Encounters whose class is wanted, or of all if none is an ordinary visit."""
+    texts, codes = sheet.coded("classCode")
+    class_sets = [set(map(word_key, split_labels(text))) for text in texts]
+    requested = word_keys(layout.encounter_classes or "")
+    if requested:
+        is_wanted = [bool(classes & requested) for classes in class_sets]
+    else:
+        is_wanted = [_is_ordinary_visit(classes) for classes in class_sets]
+    wanted = encounters & np.array(is_wanted)[codes]
+    listing = word_counts(sheet, "classCode", encounters)
+
+    present = set().union(*(class_sets[code] for code in np.unique(codes[encounters])))
+    if missing := requested - present:
+        fault = f"{sheet.path}: has no Encounter of class {min(missing).upper()}. Its classes: {listing or 'none'}."
+        if not wanted.any():
             raise InputError(f"{fault} Change {named('encounter_classes')}.")
         warn(fault)
-    if (visits & wanted).any() and (other := visits & ~wanted).any():
-        classes, cure = (
-            word_counts(sheet, "classCode", other),
-            f"Choose the classes with {named('encounter_classes')}.",
+    if not wanted.any():
+        if encounters.any():
+            sheet.warn(
+                f"all its Encounters are emergencies or stays: {listing}. Check that these are the visits to plan."
+            )
+        return encounters
+    unwanted = encounters & ~wanted
+    if unwanted.any():
+        reason = f"left out for their class: {word_counts(sheet, 'classCode', unwanted)}"
+        notes.append(
+            f"{describe_rows(sheet, unwanted, reason)} Choose the classes with {named('encounter_classes')}."
         )
-        notes.append(f"{describe_rows(sheet, other, f'left out for their class: {classes}')} {cure}")
-        kept &= wanted
-    elif visits.any() and not (visits & wanted).any():
-        sheet.warn(
-            f"all its Encounters are emergencies or stays: {found}. Check that these are the visits to plan."
-        )
-    part = sheet.matching("partOf", "yes")
-    if (kept & ~part).any() and (kept & part).any():
-        notes.append(describe_rows(sheet, kept & part, "left out as part of another Encounter"))
-        kept &= ~part
-    return np.asarray(visits & ~kept)
+    return np.asarray(wanted)
+
+
+def _is_ordinary_visit(classes: set[str]) -> bool:
+    if classes & _EMERGENCY_OR_STAY_CLASSES:
+        return False
+    return bool(classes & _VISIT_CLASSES) or not classes & _VERSION_2_CLASSES

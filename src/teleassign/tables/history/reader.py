@@ -1,4 +1,4 @@
-"""Reads a history from one file or from several, and warns of one that no clinic would have."""
+"""Reads a history from one file or from several, and warns if the result is implausible."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -8,113 +8,135 @@ import numpy as np
 
 from teleassign.errors import InputError, collecting_warnings, warn
 from teleassign.spelling import all_named, named
-from teleassign.tables import fhir
-from teleassign.tables.calendar import calendar_tables
-from teleassign.tables.calendar_events import CalendarFile
+from teleassign.tables.fhir.export import FhirExport, join_exports
 from teleassign.tables.folders import files_at
+from teleassign.tables.formats.calendar import calendar_tables
+from teleassign.tables.formats.calendar_events import CalendarFile
 from teleassign.tables.history.advice import Advice
 from teleassign.tables.history.consultations import WrongColumns
+from teleassign.tables.history.params import ADVICE, HISTORY
 from teleassign.tables.history.settings import HistoryFormat
-from teleassign.tables.history.table import History, history_of
-from teleassign.tables.raw import Label, RawTable, TableSource
+from teleassign.tables.history.table import History, history_from_table
+from teleassign.tables.raw import CombinedSource, RawTable, TableSource
 from teleassign.tables.sheet import MissingColumns
 from teleassign.tables.sources import read_source
 from teleassign.text import some
 
 Sources = TableSource | Sequence[TableSource]
 
-# No clinic loses this share of its patients, or has this share of at least so many consultations of one length.
-UNLIKELY_NO_SHOWS, _UNLIKELY_SAME, _ENOUGH_TO_TELL = 0.6, 0.9, 10
-_MOST_SHEETS = 10
+UNLIKELY_NO_SHOWS = HISTORY.unlikely_no_show_rate
 
 
-def history_parts(given: Sources) -> list[TableSource]:
-    """Each file once, with folders and patterns spelled out."""
+def history_parts(sources: Sources) -> list[TableSource]:
+    """Each file or DataFrame once, with folders and patterns expanded."""
     parts: dict[object, TableSource] = {}
-    for source in given if isinstance(given, Sequence) else [given]:
-        for part in files_at(source) if isinstance(source, Path) else [source]:
-            parts.setdefault(part.resolve() if isinstance(part, Path) else part, part)
+    for source in _as_sequence(sources):
+        if isinstance(source, Path):
+            for file in files_at(source):
+                parts.setdefault(file.resolve(), file)
+        else:
+            parts.setdefault(source, source)
     return list(parts.values())
 
 
 def name_of(parts: Sequence[TableSource]) -> TableSource:
     """What a message calls these files together."""
-    return parts[0] if len(parts) == 1 else Label(some(list(map(str, parts)), 3))
+    return parts[0] if len(parts) == 1 else CombinedSource(some(list(map(str, parts)), 3))
 
 
 def read_history(
-    given: Sources,
+    sources: Sources,
     layout: HistoryFormat,
     block_minutes: float = np.inf,
     encoding: str | None = None,
     categories: Collection[str] = (),
 ) -> History:
-    """Each table is read on its own, so that a message names its file. FHIR files are one table, for their links.
+    """Read files, folders, patterns or DataFrames as one history.
 
-    A visit with several labels, as FHIR and calendars allow, gets one of the patients' `categories` if it can.
+    Each table is read on its own, so that a message names its file. FHIR files form one table, since they link to each
+    other. A visit with several labels, as FHIR and calendars allow, gets one of the patients' `categories` if it can.
     """
-    tables, exports = _tables(given, layout, encoding)
-    if exports:
-        path = name_of(list(exports))
-        tables[path] = fhir.joined(list(exports.values()), path)
-        # The records of a large export take far more memory than its table.
-        exports.clear()
-    for name, is_used in (
-        ("sheet", any(raw.sheets for raw in tables.values())),
-        ("encounter_classes", any(raw.source == "fhir" for raw in tables.values())),
-    ):
-        if getattr(layout, name) and not is_used:
-            warn(f"{named(name)} has no effect on {name_of(list(tables))}.")
-    parts = {
-        path: _read_table(raw, path, layout, block_minutes, encoding, categories)
+    parts = history_parts(sources)
+    if not parts:
+        raise InputError(f"{named('history')} names no file. Give at least one.")
+    for source in _as_sequence(sources):
+        if isinstance(source, Path) and source.is_dir():
+            _check_folder(source, parts)
+    tables = _load_tables(parts, layout, encoding)
+    _warn_of_unused_settings(tables, layout)
+    histories = {
+        path: _read_with_advice(raw, path, layout, block_minutes, encoding, categories)
         for path, raw in tables.items()
     }
-    history = History.joined(parts)
-    _warn_if_unlikely(history, name_of(list(parts)))
+    history = History.joined(histories)
+    _warn_if_implausible(history, name_of(list(histories)))
     return history
 
 
-def _tables(
-    given: Sources, layout: HistoryFormat, encoding: str | None
-) -> tuple[dict[TableSource, RawTable], dict[TableSource, fhir.Export]]:
+def _as_sequence(sources: Sources) -> Sequence[TableSource]:
+    return sources if isinstance(sources, Sequence) else [sources]
+
+
+def _check_folder(folder: Path, parts: list[TableSource]) -> None:
+    """Refuse a folder that has no table, and warn of the files in it that are not read."""
+    if folder in parts:
+        raise InputError(f"{folder}: is a folder with no table in it. Give the files of the history.")
+    if skipped := [file.name for file in sorted(folder.glob("[!.~]*")) if file not in parts]:
+        warn(f"{folder}: only its tables are read, and not {some(skipped, 5)}.")
+
+
+def _load_tables(
+    parts: list[TableSource], layout: HistoryFormat, encoding: str | None
+) -> dict[TableSource, RawTable]:
+    """A table for each file in order, and last one for all FHIR files. Copies and empty files are left out."""
     tables: dict[TableSource, RawTable] = {}
-    exports: dict[TableSource, fhir.Export] = {}
+    exports: dict[TableSource, FhirExport] = {}
     calendars: dict[TableSource, CalendarFile] = {}
-    if not (parts := history_parts(given)):
-        raise InputError(f"{named('history')} names no file. Give at least one.")
-    for folder in (
-        one for one in (given if isinstance(given, Sequence) else [given]) if isinstance(one, Path)
-    ):
-        if folder.is_dir() and folder in parts:
-            raise InputError(f"{folder}: is a folder with no table in it. Give the files of the history.")
-        if folder.is_dir() and (
-            others := [one.name for one in sorted(folder.glob("[!.~]*")) if one not in parts]
-        ):
-            warn(f"{folder}: only its tables are read, and not {some(others, 5)}.")
     for path in parts:
-        found = read_source(path, layout.columns, "history", encoding, layout.sheet)
-        if isinstance(found, fhir.Export):
-            exports[path] = found
-        elif isinstance(found, CalendarFile):
-            calendars[path] = found
-        elif twin := next((other for other, raw in tables.items() if raw.columns == found.columns), None):
-            warn(f"{path}: has the same rows as {twin}, and is left out.")
-        elif (tables or exports or calendars or path is not parts[-1]) and not any(map(len, found.columns)):
-            warn(f"{path}: has no rows, and is left out.")
+        content = read_source(path, layout.columns, "history", encoding, layout.sheet)
+        if isinstance(content, FhirExport):
+            exports[path] = content
+        elif isinstance(content, CalendarFile):
+            calendars[path] = content
         else:
-            tables[path] = found
-    booked, without_visits = calendar_tables(calendars, layout.time_zone, layout.usual_minutes is None)
-    tables |= booked
+            original = next(
+                (earlier for earlier, raw in tables.items() if raw.columns == content.columns), None
+            )
+            # If no other file remains, an empty one is kept, so that it is refused by name.
+            has_other_files = tables or exports or calendars or path is not parts[-1]
+            if original:
+                warn(f"{path}: has the same rows as {original}, and is left out.")
+            elif has_other_files and not any(map(len, content.columns)):
+                warn(f"{path}: has no rows, and is left out.")
+            else:
+                tables[path] = content
+
+    event_tables, without_visits = calendar_tables(calendars, layout.time_zone, layout.usual_minutes is None)
+    tables |= event_tables
     if not tables and not exports:
         raise InputError(
             [f"{problem} Export the appointments that took place." for problem in without_visits]
         )
     for problem in without_visits:
         warn(problem)
-    return {path: tables[path] for path in parts if path in tables}, exports
+    tables = {path: tables[path] for path in parts if path in tables}
+    if exports:
+        path = name_of(list(exports))
+        tables[path] = join_exports(list(exports.values()), path)
+    return tables
 
 
-def _read_table(
+def _warn_of_unused_settings(tables: dict[TableSource, RawTable], layout: HistoryFormat) -> None:
+    applies = {
+        "sheet": any(raw.sheets for raw in tables.values()),
+        "encounter_classes": any(raw.source == "fhir" for raw in tables.values()),
+    }
+    for setting in applies:
+        if getattr(layout, setting) and not applies[setting]:
+            warn(f"{named(setting)} has no effect on {name_of(list(tables))}.")
+
+
+def _read_with_advice(
     raw: RawTable,
     path: TableSource,
     layout: HistoryFormat,
@@ -122,50 +144,57 @@ def _read_table(
     encoding: str | None,
     categories: Collection[str],
 ) -> History:
+    """Read one table. A refusal or a warning names the settings that would do better."""
     has_no_status = not layout.attendance_column and raw.source not in ("fhir", "calendar")
     if any(layout.words) and has_no_status:
-        found = Advice(raw, path, layout).attendance()
-        cure = all_named(found) if found else named("attended_column")
-        raise InputError(f"{path}: status words are given, but no column for them. Add {cure}.")
+        changes = Advice(raw, path, layout).attendance_settings()
+        remedy = all_named(changes) if changes else named("attended_column")
+        raise InputError(f"{path}: status words are given, but no column for them. Add {remedy}.")
     try:
-        history = history_of(raw, path, layout, block_minutes, categories)
+        history = history_from_table(raw, path, layout, block_minutes, categories)
     except (MissingColumns, WrongColumns) as error:
-        missing, several = error.missing if isinstance(error, MissingColumns) else [], len(raw.sheets) > 1
-        offers = Advice(raw, path, layout).offers(missing, raw.sheets[0] if several else None)
-        raise InputError([*error.problems, *offers, *_in_other_sheets(raw, path, layout, encoding)]) from None
-    if has_no_status and (changes := Advice(raw, path, layout).attendance()):
-        warn(
-            f"{path}: one column seems to say who came, but every row was taken for a visit. "
-            f"To use it, add {all_named(changes)}, and give no other no-show rate."
-        )
+        missing = error.missing if isinstance(error, MissingColumns) else []
+        sheet = raw.sheets[0] if len(raw.sheets) > 1 else None
+        offers = Advice(raw, path, layout).offers(missing, sheet)
+        offers += _offers_for_other_sheets(raw, path, layout, encoding)
+        raise InputError([*error.problems, *offers]) from None
+    if has_no_status:
+        changes = Advice(raw, path, layout).attendance_settings()
+        if changes:
+            warn(
+                f"{path}: one column seems to say who came, but every row was taken for a visit. "
+                f"To use it, add {all_named(changes)}, and give no other no-show rate."
+            )
     return history
 
 
-def _in_other_sheets(
+def _offers_for_other_sheets(
     raw: RawTable, path: TableSource, layout: HistoryFormat, encoding: str | None
 ) -> list[str]:
-    found = []
-    for sheet in raw.sheets[1:_MOST_SHEETS]:
+    messages = []
+    for sheet in raw.sheets[1 : ADVICE.max_sheets]:
         with suppress(InputError), collecting_warnings():
-            other = read_source(path, layout.columns, "history", encoding, sheet)
-            assert isinstance(other, RawTable)
+            table = read_source(path, layout.columns, "history", encoding, sheet)
+            assert isinstance(table, RawTable)
             try:
-                history_of(other, path, layout, np.inf)
-                found.append(f"{path}: it can be read with {named('sheet', sheet)}")
+                history_from_table(table, path, layout, np.inf)
+                messages.append(f"{path}: it can be read with {named('sheet', sheet)}")
             except MissingColumns as error:
-                found += [*error.problems, *Advice(other, path, layout).offers(error.missing, sheet)]
-    return found
+                messages += [*error.problems, *Advice(table, path, layout).offers(error.missing, sheet)]
+    return messages
 
 
-def _warn_if_unlikely(history: History, path: TableSource) -> None:
-    """A last guard, against a misreading that nothing else has noticed."""
-    if history.attendance and history.no_show_rate() >= UNLIKELY_NO_SHOWS:
+def _warn_if_implausible(history: History, path: TableSource) -> None:
+    """Warn of a no-show rate or of durations that suggest a misreading which no other check has noticed."""
+    if history.attendance and history.no_show_rate() >= HISTORY.unlikely_no_show_rate:
         warn(
             f"{path}: by {history.attendance}, {history.no_show_rate():.0%} of patients did not come, which hardly any "
             "clinic sees. Check that kept appointments are marked as such, and are in the export."
         )
+    if history.durations_given:
+        return
     lengths, counts = np.unique(history.minutes, return_counts=True)
-    if not history.durations_given and counts.max() >= max(_ENOUGH_TO_TELL, _UNLIKELY_SAME * counts.sum()):
+    if counts.max() >= max(HISTORY.same_length_rows, HISTORY.same_length_share * counts.sum()):
         share = "all" if len(lengths) == 1 else "nearly all"
         warn(
             f"{path}: {share} lengths are the same, {lengths[counts.argmax()]:.4g} minutes. If these are the booked "

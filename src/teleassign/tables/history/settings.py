@@ -1,4 +1,4 @@
-"""How a clinic's history is read."""
+"""The settings for reading a clinic's history."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -39,9 +39,9 @@ class HistoryFormat:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        if bool(self.start_column) != bool(self.end_column) or (
-            self.start_column and self.start_column == self.end_column
-        ):
+        names_only_one = bool(self.start_column) != bool(self.end_column)
+        names_same_twice = bool(self.start_column) and self.start_column == self.end_column
+        if names_only_one or names_same_twice:
             raise InputError(
                 f"{named('start_column')} and {named('end_column')} go together. Name two columns, or none."
             )
@@ -51,10 +51,10 @@ class HistoryFormat:
             )
         if self.spread_minutes is not None and not self.usual_minutes:
             raise InputError(f"{named('spread_minutes')} needs {named('usual_minutes')}. Give that too.")
-        for one, other in combinations(self.words, 2):
-            if both := one & other:
+        for first_list, second_list in combinations(self.words, 2):
+            if shared := first_list & second_list:
                 raise InputError(
-                    f"The status word {min(both)!r} is given two meanings. Take it off one list."
+                    f"The status word {min(shared)!r} is given two meanings. Take it off one list."
                 )
         try:
             ZoneInfo(self.time_zone or "UTC")
@@ -69,15 +69,21 @@ class HistoryFormat:
 
     @property
     def attendance_column(self) -> str | None:
+        """The first of the named columns about attendance."""
         return self.attended_column or self.no_show_column
 
     @property
     def columns(self) -> list[str]:
         """The columns that the history must have."""
-        timing = (self.start_column, self.end_column) if self.start_column else (self.duration_column,)
-        attendance = self.attended_column, self.no_show_column
-        named_ones = (*(() if self.usual_minutes else timing), self.category_column, *attendance)
-        return list(dict.fromkeys(filter(None, named_ones)))
+        names: list[str | None]
+        if self.usual_minutes:
+            names = []
+        elif self.start_column:
+            names = [self.start_column, self.end_column]
+        else:
+            names = [self.duration_column]
+        names += [self.category_column, self.attended_column, self.no_show_column]
+        return list(dict.fromkeys(name for name in names if name))
 
     @property
     def words(self) -> list[frozenset[str]]:

@@ -1,8 +1,10 @@
-"""What each cell of one column says about its row's attendance."""
+"""Interprets each text in one column as a statement about its row's attendance."""
 
 import re
 from collections.abc import Sequence
 from enum import IntEnum
+
+import numpy as np
 
 from teleassign.tables.history.attendance_columns import ColumnKind, is_count
 from teleassign.tables.history.settings import HistoryFormat
@@ -11,9 +13,10 @@ from teleassign.tables.values import NO, YES, fold, word_key
 
 
 class Statement(IntEnum):
-    """Where a row's columns differ, the highest counts.
+    """What one cell says about its row. Where a row's columns differ, the highest statement counts.
 
-    A plain no says less than a word: who did not attend may have cancelled, and so may who was no no-show.
+    A plain no says less than a status word. `NOT_ATTENDED` is a no under "attended" and `NOT_MISSED` is a no under
+    "no-show", and either patient may have cancelled. `OPEN` is a booking that was never closed.
     """
 
     NOTHING = 0
@@ -26,7 +29,7 @@ class Statement(IntEnum):
     NO_SHOW = 7
 
 
-STATUS_OF = {
+_STATUS_BY_STATEMENT = {
     Statement.NOTHING: RowStatus.UNKNOWN,
     Statement.NOT_MISSED: RowStatus.CAME,
     Statement.UNKNOWN: RowStatus.UNKNOWN,
@@ -36,41 +39,54 @@ STATUS_OF = {
     Statement.CANCELLED: RowStatus.NEITHER,
     Statement.NO_SHOW: RowStatus.NO_SHOW,
 }
-_OF_WORD = {
+# Indexed by an array of statements, this gives their statuses.
+STATUS_OF = np.array([_STATUS_BY_STATEMENT[statement] for statement in Statement], dtype=np.int8)
+_STATEMENT_OF_WORD = {
     RowStatus.CAME: Statement.CAME,
     RowStatus.NO_SHOW: Statement.NO_SHOW,
     RowStatus.NEITHER: Statement.CANCELLED,
     RowStatus.UNKNOWN: Statement.UNKNOWN,
 }
-YES_AND_NO = {
-    ColumnKind.ATTENDED: (Statement.CAME, Statement.NOT_ATTENDED),
-    ColumnKind.NO_SHOW: (Statement.NO_SHOW, Statement.NOT_MISSED),
-    ColumnKind.CANCELLED: (Statement.CANCELLED, Statement.NOTHING),
-    ColumnKind.STATUS: (Statement.UNKNOWN, Statement.UNKNOWN),
+MEANING_OF_YES = {
+    ColumnKind.ATTENDED: Statement.CAME,
+    ColumnKind.NO_SHOW: Statement.NO_SHOW,
+    ColumnKind.CANCELLED: Statement.CANCELLED,
+    ColumnKind.STATUS: Statement.UNKNOWN,
+}
+_MEANING_OF_NO = {
+    ColumnKind.ATTENDED: Statement.NOT_ATTENDED,
+    ColumnKind.NO_SHOW: Statement.NOT_MISSED,
+    ColumnKind.CANCELLED: Statement.NOTHING,
+    ColumnKind.STATUS: Statement.UNKNOWN,
 }
 _MARKS = frozenset({"x", "✓", "✔"})
 _PLACEHOLDERS = frozenset({"", "null", "none", "nan", "n/a", "na", "-"})
-_WHOLE_NUMBER = re.compile(r"(\d{1,3})([.,]00?)?")
+_INTEGER = re.compile(r"(\d{1,3})([.,]00?)?")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 
 
 def flag_value(text: str, counts: bool) -> bool | None:
-    """Yes, no or neither. In a column that `counts`, any whole number but 0 is a yes."""
+    """True for yes, False for no, or else None. In a column that `counts`, a positive integer is a yes."""
     key = fold(text)
     if key in YES or key in _MARKS:
         return True
     if key in NO:
         return False
-    number = _WHOLE_NUMBER.fullmatch(key)
+    number = _INTEGER.fullmatch(key)
     return int(number[1]) > 0 if counts and number else None
 
 
 def statements_of(
     texts: Sequence[str], name: str, kind: ColumnKind, layout: HistoryFormat
 ) -> list[Statement]:
-    """For each of a column's distinct texts. The user's words come first, then our own, then yes and no."""
-    given = {key: status for status, keys in zip(RowStatus, layout.words, strict=False) for key in keys}
-    yes, no = YES_AND_NO[kind]
+    """The statement of each distinct text in a column. The user's words come first, then built-in ones and flags."""
+    user_status: dict[str, RowStatus] = {}
+    for status, keys in zip(
+        (RowStatus.CAME, RowStatus.NO_SHOW, RowStatus.NEITHER), layout.words, strict=True
+    ):
+        user_status |= dict.fromkeys(keys, status)
+    yes = MEANING_OF_YES[kind]
+    no = _MEANING_OF_NO[kind]
     # Numbers without a 0 or an empty cell among them are codes, as in 1 for yes and 2 for no.
     has_zero = any(not text or flag_value(text, counts=True) is False for text in texts)
     counts = has_zero and (kind != ColumnKind.ATTENDED or is_count(name))
@@ -78,16 +94,20 @@ def statements_of(
     def statement(text: str) -> Statement:
         key = word_key(text)
         # A status code such as 1 must not change what 1 means in a second column.
-        if key in given and (name == layout.attendance_column or flag_value(text, counts=False) is None):
-            return _OF_WORD[given[key]]
+        if key in user_status and (
+            name == layout.attendance_column or flag_value(text, counts=False) is None
+        ):
+            return _STATEMENT_OF_WORD[user_status[key]]
         if key in OPEN_WORDS:
             return Statement.OPEN
-        if (flag := flag_value(text, counts)) is not None:
+        flag = flag_value(text, counts)
+        if flag is not None:
             return yes if flag else no
         if fold(text) in _PLACEHOLDERS:
             return Statement.NOTHING
+        # A date in a column such as "cancelled" says when that happened.
         if kind != ColumnKind.ATTENDED and _DATE.match(text):
             return yes
-        return _OF_WORD[own_meaning(text)]
+        return _STATEMENT_OF_WORD[own_meaning(text)]
 
     return list(map(statement, texts))

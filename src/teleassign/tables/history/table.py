@@ -1,4 +1,4 @@
-"""An export of past appointments: how long they took, and who came."""
+"""Turns one table of past appointments into a `History`."""
 
 import math
 from collections.abc import Collection
@@ -10,28 +10,45 @@ import numpy as np
 from teleassign.errors import InputError, warn
 from teleassign.problem.instance import Floats
 from teleassign.spelling import named
-from teleassign.tables.history import consultations
-from teleassign.tables.history.attendance import MOST_LOST, read_attendance
-from teleassign.tables.history.consultations import RARE, Consultations, Defect, WrongColumns
-from teleassign.tables.history.fhir_visits import fhir_roles, for_fhir
+from teleassign.tables.history.attendance import read_attendance
+from teleassign.tables.history.consultations import (
+    Consultations,
+    Defect,
+    WrongColumns,
+    is_plausible,
+    plausible_unit,
+    read_consultations,
+)
+from teleassign.tables.history.fhir_visits import RowRoles, fhir_layout, fhir_roles
+from teleassign.tables.history.params import HISTORY
+from teleassign.tables.history.row_notes import describe_rows
 from teleassign.tables.history.settings import HistoryFormat
-from teleassign.tables.history.statuses import RowStatus, describe_rows
-from teleassign.tables.labels import labels_in
+from teleassign.tables.history.statuses import RowStatus, is_visit_or_no_show
+from teleassign.tables.labels import split_labels
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import NO, YES, fold
 
-# Without a status, rows with no duration may be no-shows or cancellations, but hardly more than this share.
-_MOST_EMPTY = 0.75
-_EXAMPLES = 3
-_QUANTILES = 1000
+# A refusal shows a few distinct cells for each defect, which are taken from its first rows.
+_EXAMPLES_PER_DEFECT = 3
+_MAX_EXAMPLES = 6
+_ROWS_SEARCHED_FOR_EXAMPLES = 1000
 
 
 @dataclass(frozen=True)
 class History:
-    """`category` goes with `minutes`, the usable durations, and `booked_category` with `came`.
+    """What an export of past appointments says about durations and no-shows.
 
-    `attendance` says where `came` is from, and is None if the history does not tell who stayed away.
+    Attributes:
+        rows: The number of rows that were read.
+        rows_used: The number that gave a duration or, with `durations_given`, an attendance.
+        minutes: The usable durations.
+        category: The category of each duration.
+        came: For each visit or no-show, whether the patient came.
+        booked_category: The category of each entry of `came`.
+        attendance: Where `came` is from, in words, or None if the history does not record no-shows.
+        left_out: Notes on the rows that were not used.
+        durations_given: Whether `minutes` were made from the setting `usual_minutes`, instead of being read.
     """
 
     rows: int
@@ -49,181 +66,222 @@ class History:
 
     @staticmethod
     def joined(parts: dict[TableSource, "History"]) -> "History":
-        """Files that do not tell who stayed away have no part in the no-show rate, if others do."""
-        first, *others = histories = list(parts.values())
-        if not others:
+        """One history for several files. If some of them record no-shows, only those give the no-show rate."""
+        histories = list(parts.values())
+        first = histories[0]
+        if len(histories) == 1:
             return first
-        timed = [first] if first.durations_given else histories
-        counted = [one for one in histories if one.attendance] or histories
+        with_durations = [first] if first.durations_given else histories
+        with_attendance = [history for history in histories if history.attendance] or histories
+        notes = []
+        for path, history in parts.items():
+            notes += [f"In {path}, {note}" for note in history.left_out]
         return History(
-            sum(one.rows for one in histories),
-            sum(one.rows_used for one in histories),
-            np.concatenate([one.minutes for one in timed]),
-            np.concatenate([one.category for one in timed]),
-            np.concatenate([one.came for one in counted]),
-            np.concatenate([one.booked_category for one in counted]),
-            counted[0].attendance,
-            [f"In {path}, {note}" for path, one in parts.items() for note in one.left_out],
-            first.durations_given,
+            rows=sum(history.rows for history in histories),
+            rows_used=sum(history.rows_used for history in histories),
+            minutes=np.concatenate([history.minutes for history in with_durations]),
+            category=np.concatenate([history.category for history in with_durations]),
+            came=np.concatenate([history.came for history in with_attendance]),
+            booked_category=np.concatenate([history.booked_category for history in with_attendance]),
+            attendance=with_attendance[0].attendance,
+            left_out=notes,
+            durations_given=first.durations_given,
         )
 
 
 def category_key(text: str) -> str:
-    """TRUE in an export and yes in a typed list are one category."""
+    """The key by which categories are compared, so that TRUE in an export equals yes in a typed list."""
     key = fold(text)
-    # Single letters are more likely F for female than F for false.
-    return key if key in ("t", "f", "y", "n") else "yes" if key in YES else "no" if key in NO else key
+    # A single letter is more likely F for female than F for false.
+    if key in ("t", "f", "y", "n"):
+        return key
+    if key in YES:
+        return "yes"
+    return "no" if key in NO else key
 
 
-def _category(cell: str, wanted: Collection[str]) -> str:
-    keys = [category_key(label) for label in labels_in(cell)]
-    return next((key for key in keys if key in wanted), keys[0])
-
-
-def history_of(
+def history_from_table(
     raw: RawTable,
     path: TableSource,
     layout: HistoryFormat,
     block_minutes: float,
     categories: Collection[str] = (),
 ) -> History:
-    """Rows that cannot be used are left out and reported, not refused: no export is clean."""
-    fhir = raw.source == "fhir"
-    layout = for_fhir(layout) if fhir else layout
-    attendance = layout.attendance_column
-    if raw.source == "calendar" and not layout.usual_minutes:
-        layout = replace(
-            layout, duration_column="duration", duration_unit="minutes", start_column=None, end_column=None
+    """Read one table. No export is clean, so unusable rows are left out with a note, unless they are too many."""
+    layout = _layout_for_source(raw, path, layout)
+    sheet = _open_sheet(raw, path, layout)
+    row_category = _read_categories(sheet, layout, categories)
+    status, notes = read_attendance(raw, sheet, layout)
+    roles = fhir_roles(sheet, status, layout, notes) if raw.source == "fhir" else _table_roles(status, layout)
+
+    if layout.usual_minutes is not None:
+        used = roles.booked
+        minutes = _lognormal_quantiles(layout.usual_minutes, layout.spread_minutes, block_minutes)
+        category = np.full(len(minutes), "", dtype=object)
+    else:
+        is_no_show = status == RowStatus.NO_SHOW
+        if is_no_show.any():
+            notes.insert(0, describe_rows(sheet, is_no_show, "left out because the patient did not come"))
+        consultations = read_consultations(sheet, layout, roles.timed, block_minutes)
+        used = _usable_rows(
+            sheet, consultations, roles.timed, bool(layout.attendance_column), block_minutes, notes
         )
+        minutes = consultations.minutes[used]
+        category = row_category[used]
+        if not is_plausible(minutes):
+            _warn_of_wrong_unit(sheet, layout, minutes, used)
+    if sheet.problems:
+        raise InputError(sheet.problems)
+    return History(
+        rows=len(sheet),
+        rows_used=int(used.sum()),
+        minutes=minutes,
+        category=category,
+        came=status[roles.booked] == RowStatus.CAME,
+        booked_category=row_category[roles.booked],
+        attendance=roles.attendance,
+        left_out=notes,
+        durations_given=bool(layout.usual_minutes),
+    )
+
+
+def _layout_for_source(raw: RawTable, path: TableSource, layout: HistoryFormat) -> HistoryFormat:
+    """The settings, with the columns that are fixed for a FHIR export or a calendar."""
+    if raw.source == "fhir":
+        return fhir_layout(layout)
+    if raw.source == "calendar" and not layout.usual_minutes:
         warn(
             f"{path}: a calendar holds the booked times, which vary less than real ones. Export the real ones too."
         )
-    optional = ["resourceType", "duration", "classCode", "partOf"] if fhir else []
+        return replace(
+            layout, duration_column="duration", duration_unit="minutes", start_column=None, end_column=None
+        )
+    return layout
+
+
+def _open_sheet(raw: RawTable, path: TableSource, layout: HistoryFormat) -> Sheet:
+    optional = ["resourceType", "duration", "classCode", "partOf"] if raw.source == "fhir" else []
     if not layout.category_column:
         optional.append("category")
     lenient = [name for name in layout.columns if name != layout.category_column]
-    sheet = Sheet(path, raw, layout.columns, optional, [], lenient)
+    sheet = Sheet(path, raw, layout.columns, optional, problems=[], lenient=lenient)
     if not len(sheet):
         raise InputError(f"{path}: has no rows under its header. Export it again.")
-    names, codes = sheet.coded(layout.category_column or "category")
-    wanted = set(map(category_key, categories))
-    category = np.array([_category(name, wanted) for name in names], dtype=object)[codes]
-    status, notes = read_attendance(raw, sheet, layout)
-    booked, timed = status <= RowStatus.NO_SHOW, status == RowStatus.CAME
-    source = attendance and f"the history's column {attendance}"
+    return sheet
+
+
+def _read_categories(sheet: Sheet, layout: HistoryFormat, preferred: Collection[str]) -> np.ndarray:
+    """Each row's category key. Of several labels in a cell, the first `preferred` one is taken, or else the first."""
+    preferred_keys = set(map(category_key, preferred))
+    texts, codes = sheet.coded(layout.category_column or "category")
+    categories = []
+    for text in texts:
+        keys = [category_key(label) for label in split_labels(text)]
+        categories.append(next((key for key in keys if key in preferred_keys), keys[0]))
+    return np.array(categories, dtype=object)[codes]
+
+
+def _table_roles(status: np.ndarray, layout: HistoryFormat) -> RowRoles:
+    attendance = None
     if layout.attended_column and layout.no_show_column:
-        source = f"the history's columns {layout.attended_column} and {layout.no_show_column}"
-    if fhir:
-        booked, timed, source = fhir_roles(sheet, status, layout, notes)
-
-    if layout.usual_minutes is not None:
-        minutes = _lognormal(layout.usual_minutes, layout.spread_minutes, block_minutes)
-        used, of_minutes = booked, np.full(len(minutes), "", dtype=object)
-    else:
-        if (stayed_away := status == RowStatus.NO_SHOW).any():
-            notes.insert(0, describe_rows(sheet, stayed_away, "left out because the patient did not come"))
-        read = _consultations(sheet, layout, timed, block_minutes)
-        used = _usable(sheet, read, timed, bool(attendance), block_minutes, notes)
-        minutes, of_minutes = read.minutes[used], category[used]
-        _check_unit(sheet, layout, minutes, used)
-    if sheet.problems:
-        raise InputError(sheet.problems)
-    came = status[booked] == RowStatus.CAME
-    rows, given = (len(sheet), int(used.sum())), bool(layout.usual_minutes)
-    return History(*rows, minutes, of_minutes, came, category[booked], source, notes, given)
+        attendance = f"the history's columns {layout.attended_column} and {layout.no_show_column}"
+    elif layout.attendance_column:
+        attendance = f"the history's column {layout.attendance_column}"
+    return RowRoles(booked=is_visit_or_no_show(status), timed=status == RowStatus.CAME, attendance=attendance)
 
 
-def _consultations(
-    sheet: Sheet, layout: HistoryFormat, timed: np.ndarray, block_minutes: float
-) -> Consultations:
-    if not (layout.start_column and layout.end_column):
-        read = consultations.from_durations(sheet, layout, timed, block_minutes)
-    else:
-        read = consultations.from_times(
-            sheet, layout.start_column, layout.end_column, layout.time_zone, timed
-        )
-        if sheet.source == "fhir":
-            read = read.or_else(
-                consultations.from_durations(sheet, layout, timed & read.empty, block_minutes)
-            )
-    if sheet.problems:
-        raise InputError(sheet.problems)
-    return read
-
-
-def _usable(
-    sheet: Sheet, read: Consultations, timed: np.ndarray, came: bool, block_minutes: float, notes: list[str]
+def _usable_rows(
+    sheet: Sheet,
+    consultations: Consultations,
+    timed: np.ndarray,
+    has_status: bool,
+    block_minutes: float,
+    notes: list[str],
 ) -> np.ndarray:
-    """Which `timed` rows are usable; the others get notes. With `came`, a status says that all of them came."""
-    minutes, column, usable = read.minutes, read.column, timed.copy()
-    lost: list[Defect] = []
+    """A mask of the `timed` rows that give a duration. The others get notes, or a refusal if they are too many."""
+    minutes = consultations.minutes
+    column = consultations.column
+    usable = timed.copy()
+    applied_defects: list[Defect] = []
 
-    def leave_out(*defects: Defect) -> int:
-        before = usable.sum()
-        for defect in defects:
-            if (rows := defect.rows & usable).any():
-                notes.append(describe_rows(sheet, rows, f"left out because {defect.reason}"))
-                lost.append(replace(defect, rows=rows))
-                usable[rows] = False
-        return int(before - usable.sum())
+    def leave_out(defect: Defect) -> None:
+        mask = defect.mask & usable
+        if mask.any():
+            notes.append(describe_rows(sheet, mask, f"left out because {defect.reason}"))
+            applied_defects.append(replace(defect, mask=mask))
+            usable[mask] = False
 
-    broken = (
-        Defect(f"a cell has no value: {sheet.broken_cells(name, timed)}", sheet.broken(name), name, "")
-        for name in dict.fromkeys(defect.column for defect in read.defects)
-    )
-    negative = Defect("the duration is negative", minutes < 0, column, "is negative.")
-    leave_out(*broken, *read.defects, negative)
-    missing = leave_out(
-        Defect("the duration is empty", read.empty, column, "gives no duration."),
-        Defect("the duration is zero", minutes == 0, column, "gives a duration of zero."),
-    )
-    expected = timed.sum() if came else timed.sum() - missing
-    too_many = expected - usable.sum() > MOST_LOST * expected or missing > _MOST_EMPTY * timed.sum()
-    if too_many or not usable.any():
-        raise _remnant(sheet, int(usable.sum()), int(timed.sum()), lost)
-    long = usable & (minutes > block_minutes)
-    if long.sum() <= RARE * len(sheet) and long.sum() < usable.sum():
-        leave_out(Defect("the consultation is longer than the block", long, column, ""))
+    for name in dict.fromkeys(defect.column for defect in consultations.defects):
+        cells = sheet.describe_broken_cells(name, timed)
+        leave_out(Defect(f"a cell has no value: {cells}", sheet.is_broken(name), name, ""))
+    for defect in consultations.defects:
+        leave_out(defect)
+    leave_out(Defect("the duration is negative", minutes < 0, column, "is negative."))
+    readable_count = int(usable.sum())
+    leave_out(Defect("the duration is empty", consultations.is_empty, column, "gives no duration."))
+    leave_out(Defect("the duration is zero", minutes == 0, column, "gives a duration of zero."))
+
+    timed_count = int(timed.sum())
+    usable_count = int(usable.sum())
+    empty_count = readable_count - usable_count
+    # Without a status, a row with no duration may be a no-show or a cancellation, and so is no loss.
+    expected_count = timed_count if has_status else timed_count - empty_count
+    too_many_lost = expected_count - usable_count > HISTORY.max_lost_share * expected_count
+    too_many_empty = empty_count > HISTORY.max_empty_share * timed_count
+    if too_many_lost or too_many_empty or not usable_count:
+        raise _too_few_rows_error(sheet, usable_count, timed_count, applied_defects)
+
+    is_too_long = usable & (minutes > block_minutes)
+    too_long_count = is_too_long.sum()
+    if too_long_count <= HISTORY.slip_share * len(sheet) and too_long_count < usable_count:
+        leave_out(Defect("the consultation is longer than the block", is_too_long, column, ""))
     return usable
 
 
-def _remnant(sheet: Sheet, usable: int, expected: int, lost: list[Defect]) -> WrongColumns:
-    examples = [
-        sheet.fault_at(row, defect.column, defect.fault)
-        for defect in sorted(lost, key=lambda defect: -defect.rows.sum())
-        for row in _distinct_examples(sheet, defect.column, defect.rows)
-    ]
+def _too_few_rows_error(
+    sheet: Sheet, usable_count: int, timed_count: int, defects: list[Defect]
+) -> WrongColumns:
     headline = (
-        f"{sheet.path}: only {usable:,} of {expected:,} rows that should have a duration have one that can be "
+        f"{sheet.path}: only {usable_count:,} of {timed_count:,} rows that should have a duration have one that can be "
         "read, and a plan from those would mislead. Correct or delete the others, or check the columns."
     )
-    return WrongColumns([headline, *examples[: 2 * _EXAMPLES]])
+    examples = []
+    for defect in sorted(defects, key=lambda defect: -defect.mask.sum()):
+        examples += [sheet.fault_at(row, defect.column, defect.fault) for row in _example_rows(sheet, defect)]
+    return WrongColumns([headline, *examples[:_MAX_EXAMPLES]])
 
 
-def _distinct_examples(sheet: Sheet, column: str, rows: np.ndarray) -> list[int]:
-    first = np.flatnonzero(rows)[:1000]
-    texts = sheet.text_cells(column).take(first).to_pylist()
-    return sorted(dict(zip(texts[::-1], first[::-1].tolist(), strict=True)).values())[:_EXAMPLES]
+def _example_rows(sheet: Sheet, defect: Defect) -> list[int]:
+    """The first few rows with this defect whose cells differ from each other."""
+    rows = np.flatnonzero(defect.mask)[:_ROWS_SEARCHED_FOR_EXAMPLES]
+    texts = sheet.text_cells(defect.column).take(rows).to_pylist()
+    first_row_of: dict[str | None, int] = {}
+    for text, row in zip(texts, rows.tolist(), strict=True):
+        first_row_of.setdefault(text, row)
+    return list(first_row_of.values())[:_EXAMPLES_PER_DEFECT]
 
 
-def _check_unit(sheet: Sheet, layout: HistoryFormat, minutes: Floats, used: np.ndarray) -> None:
-    """Another unit is named only if it would give a likely duration, so that no advice leads back here."""
-    if consultations.is_plausible(minutes):
-        return
+def _warn_of_wrong_unit(sheet: Sheet, layout: HistoryFormat, minutes: Floats, used: np.ndarray) -> None:
+    """Warn of an implausible median. A unit is suggested only if it gives a plausible one, so the advice ends there."""
     typical = f"the typical consultation takes {np.median(minutes):.3g} minutes"
-    unit = None if layout.start_column else consultations.plausible_unit(sheet, layout.duration_column, used)
+    unit = None if layout.start_column else plausible_unit(sheet, layout.duration_column, used)
     if unit is None:
         sheet.warn(f"{typical}, which is unusual. Check that the right columns are named.")
         return
-    overruled = unit == "minutes" and sheet.stated_unit(layout.duration_column) not in (None, "minutes")
-    cure = "take the unit out of the header" if overruled else f"use {named('duration_unit', unit)}"
-    sheet.warn(f"{typical}, which looks like the wrong unit. If the durations are {unit}, {cure}.")
+    header_overrides = unit == "minutes" and sheet.stated_unit(layout.duration_column) not in (
+        None,
+        "minutes",
+    )
+    remedy = "take the unit out of the header" if header_overrides else f"use {named('duration_unit', unit)}"
+    sheet.warn(f"{typical}, which looks like the wrong unit. If the durations are {unit}, {remedy}.")
 
 
-def _lognormal(mean: float, deviation: float | None, block_minutes: float) -> Floats:
+def _lognormal_quantiles(mean: float, deviation: float | None, block_minutes: float) -> Floats:
     """Evenly spaced quantiles, scaled to the mean. As in a real history, a few too long for the block are left out."""
-    sigma = math.sqrt(math.log1p((0.5 if deviation is None else deviation / mean) ** 2))
-    minutes = np.exp([sigma * NormalDist().inv_cdf((rank + 0.5) / _QUANTILES) for rank in range(_QUANTILES)])
+    spread = HISTORY.default_spread if deviation is None else deviation / mean
+    sigma = math.sqrt(math.log1p(spread**2))
+    levels = [(rank + 0.5) / HISTORY.quantiles for rank in range(HISTORY.quantiles)]
+    minutes = np.exp([sigma * NormalDist().inv_cdf(level) for level in levels])
     minutes *= mean / minutes.mean()
-    long = minutes > block_minutes
-    return minutes[~long] if long.mean() <= RARE else minutes
+    is_too_long = minutes > block_minutes
+    return minutes[~is_too_long] if is_too_long.mean() <= HISTORY.slip_share else minutes

@@ -1,12 +1,13 @@
-"""iCalendar files as tables, with one row for each event. Updates and cancellations follow RFC 5546."""
+"""Turns iCalendar files into tables, with one row for each event. Updates and cancellations follow RFC 5546."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from teleassign.errors import InputError, warn
 from teleassign.spelling import named
-from teleassign.tables.calendar_events import CalendarFile, Event, events_of
+from teleassign.tables.formats.calendar_events import CalendarFile, Event, events_of
 from teleassign.tables.raw import RawTable, TableSource, text_columns
 from teleassign.text import count
 
@@ -14,30 +15,46 @@ _HEADER = ["duration", "category", "summary", "location"]
 # These messages answer or question a booking, and neither make nor change one.
 _NOT_BOOKINGS = ("REPLY", "REFRESH", "COUNTER", "DECLINECOUNTER")
 _FAULTY = "with a fault"
-# A file is refused if a larger share of its visits is not valid.
-_MOST_FAULTY = 0.3
-_SHOWN_EVENTS = 5
+_MAX_EVENTS_SHOWN = 5
 
-# A file's position, and an event's number in it.
-_Place = tuple[int, int]
+
+class CalendarParams(NamedTuple):
+    """Tuning of the reader of calendars.
+
+    Attributes:
+        max_faulty_share: A file is refused if a larger share of its visits is not valid.
+    """
+
+    max_faulty_share: float = 0.3
+
+
+CALENDAR = CalendarParams()
+
+
+class _EventPlace(NamedTuple):
+    """The position of a file among the calendars, and an event's number in it."""
+
+    file: int
+    number: int
 
 
 def calendar_tables(
     calendars: Mapping[TableSource, CalendarFile], time_zone: str | None, needs_lengths: bool
 ) -> tuple[dict[TableSource, RawTable], list[str]]:
-    """A table for each file that holds a visit, and for each of the others why it holds none."""
+    """A table for each file that holds a visit, and a message for each file that holds none."""
     files = [events_of(calendar, time_zone) for calendar in calendars.values()]
-    overruled = _overruled(files)
+    overruled = _overruled_events(files)
     tables = {}
     without_visits = []
     for file, (path, events) in enumerate(zip(calendars, files, strict=True)):
         reasons = [
-            overruled.get((file, event.number)) or _why_no_visit(event, needs_lengths) for event in events
+            overruled.get(_EventPlace(file, event.number)) or _why_no_visit(event, needs_lengths)
+            for event in events
         ]
         visits = [event for event, reason in zip(events, reasons, strict=True) if not reason]
         faulty = [event for event, reason in zip(events, reasons, strict=True) if reason == _FAULTY]
         _report_faults(path, faulty, visits)
-        counts = Counter(filter(None, reasons))
+        counts = Counter(reason for reason in reasons if reason)
         left_out = ", ".join(f"{count(number, 'event')} {reason}" for reason, number in counts.items())
         if not visits:
             without_visits.append(f"{path}: holds no visit: {left_out or 'it is a calendar with no event'}.")
@@ -45,23 +62,24 @@ def calendar_tables(
         if left_out:
             warn(f"{path}: leaves out {left_out}.")
         _report_assumptions(path, visits, time_zone)
+        # An event that is left out keeps an empty row, so that a row's number is the event's.
         rows = [[] if reason else _row(event) for event, reason in zip(events, reasons, strict=True)]
-        tables[path] = RawTable("calendar", _HEADER, text_columns(rows, len(_HEADER)), 1)
+        tables[path] = RawTable("calendar", _HEADER, text_columns(rows, len(_HEADER)), first_row=1)
     return tables, without_visits
 
 
-def _overruled(files: Sequence[Sequence[Event]]) -> dict[_Place, str]:
-    """The events that another one, in any of the files, replaces or cancels."""
-    series: dict[object, dict[_Place, Event]] = defaultdict(dict)
+def _overruled_events(files: Sequence[Sequence[Event]]) -> dict[_EventPlace, str]:
+    """The events that another one in any of the files replaces or cancels, each with the reason."""
+    series: dict[object, dict[_EventPlace, Event]] = defaultdict(dict)
     for file, events in enumerate(files):
         for event in events:
             if event.method not in _NOT_BOOKINGS:
-                # Without a UID, an event is known again only in a copy of its file.
+                # Without a UID, an event is recognised only in a copy of its file.
                 key = event.uid or (event.number, event.start, event.minutes, event.texts)
-                series[key][file, event.number] = event
+                series[key][_EventPlace(file, event.number)] = event
     overruled = {}
     for versions in series.values():
-        latest = _latest(versions)
+        latest = _latest_revisions(versions)
         cancellations = [versions[place] for place in latest if versions[place].is_cancelled]
         for place, event in versions.items():
             if event.is_cancelled:
@@ -73,13 +91,13 @@ def _overruled(files: Sequence[Sequence[Event]]) -> dict[_Place, str]:
     return overruled
 
 
-def _latest(versions: dict[_Place, Event]) -> set[_Place]:
+def _latest_revisions(versions: dict[_EventPlace, Event]) -> set[_EventPlace]:
     """The last revision of each instance. Files that give one revision different starts mean different events."""
     highest = {}
     for event in sorted(versions.values(), key=_revision):
         highest[event.occurrence] = _revision(event)
     last_in_file = {
-        (place[0], event.occurrence): place
+        (place.file, event.occurrence): place
         for place, event in versions.items()
         if _revision(event) == highest[event.occurrence]
     }
@@ -88,13 +106,16 @@ def _latest(versions: dict[_Place, Event]) -> set[_Place]:
 
 
 def _revision(event: Event) -> tuple[int, float, bool]:
-    """By SEQUENCE, then by DTSTAMP. Where those do not tell, a cancellation follows what it cancels."""
+    """The sort key of revisions: SEQUENCE, then DTSTAMP. In a tie, a cancellation follows what it cancels."""
     is_cancellation = event.method == "CANCEL"
-    unstamped = math.inf if is_cancellation else -math.inf
-    return event.sequence, unstamped if event.stamp is None else event.stamp, is_cancellation
+    stamp = event.stamp
+    if stamp is None:
+        stamp = math.inf if is_cancellation else -math.inf
+    return event.sequence, stamp, is_cancellation
 
 
 def _cancels(cancellation: Event, event: Event) -> bool:
+    """Whether a cancellation covers an event of the same UID."""
     if cancellation.occurrence in (None, event.occurrence):
         return True
     instance = event.start if event.occurrence is None else event.occurrence
@@ -106,6 +127,7 @@ def _cancels(cancellation: Event, event: Event) -> bool:
 
 
 def _why_no_visit(event: Event, needs_lengths: bool) -> str:
+    """Why the event is left out, or an empty text for a visit."""
     if event.method in _NOT_BOOKINGS:
         return f"sent as METHOD:{event.method}"
     if event.method == "CANCEL":
@@ -123,16 +145,16 @@ def _why_no_visit(event: Event, needs_lengths: bool) -> str:
 
 def _report_faults(path: TableSource, faulty: list[Event], visits: list[Event]) -> None:
     faults = _first_few([f"{event.name} {event.fault}" for event in faulty])
-    if len(faulty) > _MOST_FAULTY * (len(faulty) + len(visits)):
+    if len(faulty) > CALENDAR.max_faulty_share * (len(faulty) + len(visits)):
         raise InputError(f"{path}: {faults}. Correct the calendar, or export it again.")
     if faulty:
         warn(f"{path}: {faults}. Such an event is left out until it is corrected.")
-    if flaws := _first_few([f"{event.name} {event.flaw}" for event in visits if event.flaw]):
-        warn(f"{path}: {flaws}. Such an event still counts.")
+    if faults := _first_few([f"{event.name} {event.minor_fault}" for event in visits if event.minor_fault]):
+        warn(f"{path}: {faults}. Such an event still counts.")
 
 
 def _first_few(faults: list[str]) -> str:
-    shown = faults[:_SHOWN_EVENTS]
+    shown = faults[:_MAX_EVENTS_SHOWN]
     if len(faults) > len(shown):
         shown.append(f"and {len(faults) - len(shown):,} more")
     return "; ".join(shown)

@@ -1,4 +1,4 @@
-"""The events of one iCalendar file (RFC 5545), each with its length or with what is wrong with it."""
+"""Parses the events of one iCalendar file (RFC 5545), each with its length or its fault."""
 
 import datetime
 import re
@@ -9,13 +9,13 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from teleassign.errors import InputError
-from teleassign.tables.labels import joined_labels
+from teleassign.tables.labels import join_labels
 
 _BEGIN_EVENT = re.compile(r"^BEGIN:VEVENT\s*?$", re.IGNORECASE | re.MULTILINE)
 _END_EVENT = re.compile(r"^END:VEVENT\s*?$", re.IGNORECASE | re.MULTILINE)
 # An event cannot be used if one of these is repeated or malformed.
 _ESSENTIAL = ("UID", "DTSTART", "DTEND", "DURATION", "STATUS", "SEQUENCE", "RECURRENCE-ID")
-# The library has no one error for what it cannot parse.
+# The icalendar library has no single error type for what it cannot parse.
 _PARSE_ERRORS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError, OSError)
 
 
@@ -28,9 +28,18 @@ class CalendarFile:
 
 @dataclass(frozen=True)
 class Event:
-    """`occurrence` tells an instance of a series from the series itself, which has None.
+    """One VEVENT. Its times are in seconds since 1970.
 
-    An event with a `fault` cannot be used, while a `flaw` does no harm. `minutes` is None if it has no end.
+    Attributes:
+        number: Its position in the file, from 1.
+        stamp: Its DTSTAMP, which is when this revision was written.
+        occurrence: For an instance of a series, its original start. The series itself has None.
+        covers_future: Whether it also stands for all later instances of its series.
+        minutes: Its length, or None if it has no end.
+        texts: Its categories, summary and location.
+        unknown_zone: A TZID that could not be resolved, and on which the length may depend.
+        fault: Why it cannot be used, or an empty text.
+        minor_fault: What is wrong with any property, even one that is not needed.
     """
 
     number: int
@@ -48,7 +57,7 @@ class Event:
     texts: tuple[str, str, str]
     unknown_zone: str
     fault: str
-    flaw: str
+    minor_fault: str
 
     @property
     def name(self) -> str:
@@ -63,39 +72,39 @@ def is_calendar(text: str) -> bool:
     return text[:1000].lstrip().upper().startswith("BEGIN:VCALENDAR")
 
 
-def with_whole_characters(raw: bytes) -> bytes:
-    """A calendar's lines may be folded inside a character, so those folds must go before it is decoded."""
-    if not is_calendar(raw[:1000].decode("utf-8-sig", errors="replace")):
-        return raw
-    return re.sub(rb"\r?\n[ \t](?=[\x80-\xff])", b"", raw)
+def unfold_split_characters(content: bytes) -> bytes:
+    """Remove a calendar's line folds that may lie inside a character, since it could not be decoded with them."""
+    if not is_calendar(content[:1000].decode("utf-8-sig", errors="replace")):
+        return content
+    return re.sub(rb"\r?\n[ \t](?=[\x80-\xff])", b"", content)
 
 
 def read_calendar(text: str, path: Path) -> CalendarFile:
     text = re.sub(r"\r?\n[ \t]", "", text.strip())
     components = []
     try:
-        for calendar in _parsed(text):
+        for calendar in _parse_calendars(text):
             methods = [str(method).strip().upper() for method in _values(calendar, "METHOD")]
             method = "CANCEL" if "CANCEL" in methods else next(iter(methods), "PUBLISH")
             components += [(method, component) for component in calendar.walk("VEVENT")]
     except _PARSE_ERRORS as error:
-        raise _invalid(text, path) from error
+        raise _invalid_calendar_error(text, path) from error
     # The library drops a calendar that is never closed.
     if len(components) < len(_BEGIN_EVENT.findall(text)):
-        raise _invalid(text, path)
+        raise _invalid_calendar_error(text, path)
     return CalendarFile(components)
 
 
 def events_of(calendar: CalendarFile, time_zone: str | None) -> list[Event]:
-    """The zone is for times that have none."""
+    """The calendar's events. `time_zone` applies to times that name no zone."""
     zone = ZoneInfo(time_zone) if time_zone else datetime.UTC
     return [
-        _event(number, method, component, zone)
+        _read_event(number, method, component, zone)
         for number, (method, component) in enumerate(calendar.components, 1)
     ]
 
 
-def _parsed(text: str) -> list[Any]:
+def _parse_calendars(text: str) -> list[Any]:
     from icalendar import Calendar
 
     # The library warns of each zone that it guesses. It takes a text with no line break for a path.
@@ -103,12 +112,12 @@ def _parsed(text: str) -> list[Any]:
         return list(Calendar.from_ical(f"{text}\r\n", multiple=True))
 
 
-def _invalid(text: str, path: Path) -> InputError:
-    """The library does not say where it failed, so each event is tried alone."""
+def _invalid_calendar_error(text: str, path: Path) -> InputError:
+    """The error for a calendar that cannot be parsed. The library does not say where, so each event is tried alone."""
     for number, block in enumerate(_BEGIN_EVENT.split(text)[1:], 1):
-        body, *after = _END_EVENT.split(block, maxsplit=1)
+        body, *after_end = _END_EVENT.split(block, maxsplit=1)
         try:
-            is_valid = bool(after and _parsed(f"BEGIN:VEVENT{body}END:VEVENT"))
+            is_valid = bool(after_end and _parse_calendars(f"BEGIN:VEVENT{body}END:VEVENT"))
         except _PARSE_ERRORS:
             is_valid = False
         if not is_valid:
@@ -122,26 +131,29 @@ def _event_name(number: int, uid: str) -> str:
     return f"event {number} (UID {uid[:200]!r})" if uid else f"event {number}"
 
 
-def _event(number: int, method: str, component: Any, zone: datetime.tzinfo) -> Event:
-    faults = _faults(component)
-    sound = {name: value for name, value in component.items() if name not in faults}
-    start = sound.get("DTSTART")
+def _read_event(number: int, method: str, component: Any, zone: datetime.tzinfo) -> Event:
+    faults = _property_faults(component)
+    valid = {name: value for name, value in component.items() if name not in faults}
+    start = valid.get("DTSTART")
     all_day = start is not None and _is_date(start)
     fault = next((faults[name] for name in _ESSENTIAL if name in faults), "")
     minutes = None
     if not fault and not all_day:
-        fault = _contradiction(sound, zone)
-        minutes = None if fault else _minutes(sound, zone)
-    # What METHOD:ADD sends is a further instance of its series.
-    occurrence = sound.get("RECURRENCE-ID", start if method == "ADD" else None)
-    categories = [str(name) for line in _values(sound, "CATEGORIES") for name in getattr(line, "cats", [])]
+        fault = _timing_fault(valid, zone)
+        if not fault:
+            minutes = _minutes(valid, zone)
+    # An event that is sent with METHOD:ADD is a further instance of its series.
+    occurrence = valid.get("RECURRENCE-ID", start if method == "ADD" else None)
+    categories: list[str] = []
+    for line in _values(valid, "CATEGORIES"):
+        categories += map(str, getattr(line, "cats", []))
     return Event(
         number=number,
         uid=_first_text(component, "UID"),
         method=method,
-        status=str(sound.get("STATUS", "")).strip().upper(),
-        sequence=int(sound.get("SEQUENCE", 0)),
-        stamp=_seconds(sound.get("DTSTAMP"), zone),
+        status=str(valid.get("STATUS", "")).strip().upper(),
+        sequence=int(valid.get("SEQUENCE", 0)),
+        stamp=_seconds(valid.get("DTSTAMP"), zone),
         start=_seconds(start, zone),
         occurrence=_seconds(occurrence, zone),
         covers_future=occurrence is not None and _parameter(occurrence, "RANGE").upper() == "THISANDFUTURE",
@@ -149,30 +161,30 @@ def _event(number: int, method: str, component: Any, zone: datetime.tzinfo) -> E
         repeats="RRULE" in component or "RDATE" in component,
         minutes=minutes,
         texts=(
-            joined_labels(categories),
+            join_labels(categories),
             _first_text(component, "SUMMARY"),
             _first_text(component, "LOCATION"),
         ),
-        unknown_zone=_unknown_zone(start) if minutes is not None and "DTEND" in sound else "",
+        unknown_zone=_unknown_zone(start) if minutes is not None and "DTEND" in valid else "",
         fault=fault,
-        flaw=next(iter(faults.values()), ""),
+        minor_fault=next(iter(faults.values()), ""),
     )
 
 
-def _faults(component: Any) -> dict[str, str]:
+def _property_faults(component: Any) -> dict[str, str]:
     """What is wrong with each property. Its value is never shown, since it may be personal."""
     faults = {name or "": f"has a malformed {name or 'line'}" for name, _ in component.errors}
     for name, value in component.items():
         if isinstance(value, list):
             if name in _ESSENTIAL or name in component.singletons:
                 faults[name] = f"has {name} more than once"
-        elif not _has_its_type(name, value):
+        elif not _has_expected_type(name, value):
             faults[name] = f"has a malformed {name}"
     return faults
 
 
-def _has_its_type(name: str, value: Any) -> bool:
-    """The library takes a date for a duration, and whatever a VALUE parameter says."""
+def _has_expected_type(name: str, value: Any) -> bool:
+    """Check a property's type, since the library accepts a date as a duration, and obeys any VALUE parameter."""
     try:
         if name in ("DTSTART", "DTEND", "DTSTAMP", "RECURRENCE-ID"):
             return isinstance(value.dt, datetime.date) and _seconds(value, datetime.UTC) is not None
@@ -183,7 +195,8 @@ def _has_its_type(name: str, value: Any) -> bool:
     return name != "SEQUENCE" or isinstance(value, int)
 
 
-def _contradiction(properties: dict[str, Any], zone: datetime.tzinfo) -> str:
+def _timing_fault(properties: dict[str, Any], zone: datetime.tzinfo) -> str:
+    """Why the start, end and duration do not give one length, or an empty text."""
     if "DTSTART" not in properties:
         return "has no DTSTART"
     if "DTEND" not in properties:
@@ -202,7 +215,7 @@ def _contradiction(properties: dict[str, Any], zone: datetime.tzinfo) -> str:
 
 
 def _minutes(properties: dict[str, Any], zone: datetime.tzinfo) -> float | None:
-    """Elapsed time, which a change of the clocks does not alter."""
+    """The event's elapsed minutes, which a change of the clocks does not alter."""
     if "DURATION" in properties:
         return float(properties["DURATION"].dt.total_seconds() / 60)
     start = _seconds(properties["DTSTART"], zone)
@@ -211,6 +224,7 @@ def _minutes(properties: dict[str, Any], zone: datetime.tzinfo) -> float | None:
 
 
 def _seconds(value: Any, zone: datetime.tzinfo) -> float | None:
+    """A date or time property in seconds since 1970."""
     if value is None:
         return None
     moment = value.dt

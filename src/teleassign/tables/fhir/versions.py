@@ -1,11 +1,11 @@
-"""Which FHIR records are versions of one resource, and which of those is the newest."""
+"""Groups FHIR records into the versions of one resource, and keeps the newest."""
 
 import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from teleassign.errors import warn
-from teleassign.tables.fhir_resources import FhirRecord
+from teleassign.tables.fhir.resources import FhirRecord
 from teleassign.tables.raw import TableSource
 from teleassign.text import count
 
@@ -14,37 +14,37 @@ def current_versions(records: Iterable[FhirRecord], path: TableSource) -> list[F
     """The newest version of each resource that has not been deleted."""
     by_id: dict[tuple[str, str | int], list[FhirRecord]] = defaultdict(list)
     for record in records:
-        by_id[record.kind, record.id or record.position].append(record)
+        by_id[record.resource_type, record.id or record.position].append(record)
     current = []
-    doubtful = 0
-    for namesakes in by_id.values():
-        if len(namesakes) == 1:
-            current.append(namesakes[0])
+    clashing_ids = 0
+    for same_id in by_id.values():
+        if len(same_id) == 1:
+            current.append(same_id[0])
             continue
-        for versions in _by_server(namesakes):
-            if _clash(versions):
-                doubtful += 1
-                files = {record.file for record in versions}
-                current += [_newest([record for record in versions if record.file == file]) for file in files]
+        for versions in _group_by_server(same_id):
+            if _has_clash(versions):
+                clashing_ids += 1
+                for file in {record.file for record in versions}:
+                    current.append(_newest([record for record in versions if record.file == file]))
             else:
                 current.append(_newest(versions))
-    if doubtful:
+    if clashing_ids:
         warn(
-            f"{path}: repeats {count(doubtful, 'id')} with another start but no newer version. Each file is taken "
+            f"{path}: repeats {count(clashing_ids, 'id')} with another start but no newer version. Each file is taken "
             "for a server of its own, and within a file the last counts. Export them with meta.lastUpdated."
         )
     return [record for record in current if record.row]
 
 
-def _by_server(namesakes: list[FhirRecord]) -> list[list[FhirRecord]]:
-    """A record that names no server belongs to the others' server, if they have only one."""
-    servers = {record.server for record in namesakes}
+def _group_by_server(same_id: list[FhirRecord]) -> list[list[FhirRecord]]:
+    """Group the records of one id. A record that names no server joins the others, if they name only one."""
+    servers = {record.server for record in same_id}
     if len(servers - {""}) <= 1:
-        return [namesakes]
-    return [[record for record in namesakes if record.server == server] for server in servers]
+        return [same_id]
+    return [[record for record in same_id if record.server == server] for server in servers]
 
 
-def _clash(versions: list[FhirRecord]) -> bool:
+def _has_clash(versions: list[FhirRecord]) -> bool:
     """Whether one version has two starts, as when servers that are not named use the same ids."""
     starts: dict[str, str] = {}
     for record in versions:
@@ -56,20 +56,22 @@ def _clash(versions: list[FhirRecord]) -> bool:
 
 
 def _newest(versions: list[FhirRecord]) -> FhirRecord:
-    """The time comes first, since the specification does not promise that version ids rise."""
+    """The newest version, by time and then by version id, since FHIR does not promise that version ids rise."""
     versions = _not_superseded(versions, [_timestamp(record.last_updated) for record in versions])
-    versions = _not_superseded(versions, [_number(record.version_id) for record in versions])
+    versions = _not_superseded(versions, [_version_number(record.version_id) for record in versions])
     # A history Bundle lists the newest version first. Anywhere else, a later record replaces an earlier one.
     first_in_history: dict[int, FhirRecord] = {}
     for record in versions:
         if record.in_history:
             first_in_history.setdefault(record.file, record)
-    others = [record for record in reversed(versions) if not record.in_history]
-    candidates = [*first_in_history.values(), *others]
-    return next((record for record in candidates if not record.row), candidates[0])
+    outside_history = [record for record in reversed(versions) if not record.in_history]
+    candidates = [*first_in_history.values(), *outside_history]
+    deletions = [record for record in candidates if not record.row]
+    return (deletions or candidates)[0]
 
 
 def _not_superseded(versions: list[FhirRecord], ranks: Sequence[float | None]) -> list[FhirRecord]:
+    """The versions that have the highest rank, or none."""
     highest = max((rank for rank in ranks if rank is not None), default=None)
     return [record for record, rank in zip(versions, ranks, strict=True) if rank in (None, highest)]
 
@@ -82,6 +84,6 @@ def _timestamp(instant: str) -> float | None:
     return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
 
 
-def _number(version_id: str) -> int | None:
-    """An id has at most 64 characters."""
+def _version_number(version_id: str) -> int | None:
+    """The version id as a number, if it is one. FHIR allows an id at most 64 characters."""
     return int(version_id) if version_id.isdecimal() and len(version_id) <= 64 else None
