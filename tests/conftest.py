@@ -47,7 +47,7 @@ def _kernels():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _spare_the_collector():
+def _collect_garbage_rarely():
     """The imported libraries are millions of objects, which every collection would scan again."""
     gc.freeze()
     gc.set_threshold(50_000)

@@ -10,7 +10,7 @@ import time
 ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def spare_the_collector() -> None:
+def collect_garbage_rarely() -> None:
     """Collect garbage rarely, and not at exit.
 
     Imports make many objects that are never freed, and scanning those costs more than a small solve.

@@ -25,7 +25,7 @@ def spreadsheet_text(text: str) -> str:
     return _FORMULA.sub("'", text)
 
 
-def as_it_looks(text: str) -> str:
+def lookalike_key(text: str) -> str:
     """A key that texts share if they look alike: with any kind of space, dash or apostrophe, or an invisible mark."""
     plain = []
     for character in unicodedata.normalize("NFKC", text.replace("´", "'")):
@@ -43,8 +43,8 @@ def position_of(name: str, ids: Sequence[str]) -> int | None:
     """The position of this id, or else of the only id that looks like it. None if there is neither."""
     if name in ids:
         return ids.index(name)
-    key = as_it_looks(name)
-    alike = [position for position, known in enumerate(ids) if as_it_looks(known) == key]
+    key = lookalike_key(name)
+    alike = [position for position, known in enumerate(ids) if lookalike_key(known) == key]
     return alike[0] if len(alike) == 1 else None
 
 
@@ -61,7 +61,7 @@ def names(ids: Sequence[str]) -> str:
     return "".join(ids) or "nobody"
 
 
-def some(ids: Sequence[str], most: int = 10) -> str:
+def short_list(ids: Sequence[str], most: int = 10) -> str:
     """Like `names`, but a long list ends in "and 12 more"."""
     if len(ids) <= most:
         return names(ids)

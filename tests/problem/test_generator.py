@@ -5,7 +5,7 @@ import pytest
 from instances import make_instance
 
 from teleassign import InputError
-from teleassign.problem.absence import matching_absence_probability, successes
+from teleassign.problem.absence import matching_absence_probability, poisson_binomial
 from teleassign.problem.generator import Recipe, generate
 from teleassign.problem.settings import Settings
 
@@ -46,7 +46,7 @@ def test_matching_absence_probability():
     chance = matching_absence_probability(10, 2, 0.5)
     assert chance == pytest.approx(0.2586, abs=5e-5)
     by_formula = [math.comb(10, k) * chance**k * (1 - chance) ** (10 - k) for k in range(11)]
-    assert successes([chance] * 10) == pytest.approx(by_formula)
+    assert poisson_binomial([chance] * 10) == pytest.approx(by_formula)
     assert sum(by_formula[:3]) == pytest.approx(0.5)
 
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from teleassign.tables.header import split_unit
-from teleassign.tables.spans import SpanFault, minutes_between
+from teleassign.tables.times.spans import SpanFault, minutes_between
 from teleassign.tables.values import BadValue, parse_number
 
 

@@ -14,7 +14,7 @@ from teleassign.spelling import named
 _BITS_OF_A_FLOAT = 52
 
 
-def successes(chances: Iterable[float]) -> Floats:
+def poisson_binomial(chances: Iterable[float]) -> Floats:
     """The probabilities that 0, 1, 2 and so on of these independent events happen."""
     return reduce(np.convolve, ([1 - chance, chance] for chance in chances), np.ones(1))
 

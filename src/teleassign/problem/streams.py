@@ -19,7 +19,7 @@ class Stream(Enum):
     ROOM_DAYS = (7,)
     TRIAGE_DAYS = (8,)
     CHOOSING_DAYS = (9,)
-    SCREENING_DAYS = (10,)
+    SURROGATE_DAYS = (10,)
     OPENING_DAYS = (11,)
 
     def of(self, seed: int) -> np.random.Generator:

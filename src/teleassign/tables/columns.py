@@ -11,7 +11,7 @@ import pyarrow as pa
 from teleassign.errors import warn
 from teleassign.tables.header import has_only_names, header_key, is_misspelling, key_without_unit
 from teleassign.tables.raw import RawTable, TableSource, cell_text
-from teleassign.tables.zones import split_header_zone
+from teleassign.tables.times.zones import split_header_zone
 
 _CLOCK_FORMAT = re.compile(r"(?i)[(\[](?:hh?:mm(?::ss)?|24 ?h(?:rs?|ours?)?|am/pm)[)\]]")
 

@@ -16,7 +16,7 @@ from teleassign.tables.sheet import MissingColumns, Sheet
 from teleassign.tables.sources import read_raw, read_source
 from teleassign.tables.spellings import SPELLINGS
 from teleassign.tables.values import fold
-from teleassign.text import some
+from teleassign.text import short_list
 
 # A doctor may work this many minutes of overtime if neither the table nor an option gives a limit.
 USUAL_MAX_OVERTIME = 30.0
@@ -148,7 +148,9 @@ def parse_patients(sheet: Sheet, category_column: str | None = None, bare: bool 
 
 
 def warn_of_unused_columns(sheets: Iterable[Sheet]) -> None:
-    unused = [f"{some(list(map(repr, sheet.unused)))} in {sheet.path}" for sheet in sheets if sheet.unused]
+    unused = [
+        f"{short_list(list(map(repr, sheet.unused)))} in {sheet.path}" for sheet in sheets if sheet.unused
+    ]
     if unused:
         warn(f"These columns were not used: {'; '.join(unused)}.")
 

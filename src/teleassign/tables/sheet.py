@@ -34,7 +34,7 @@ from teleassign.tables.number_columns import (
 from teleassign.tables.raw import MAX_FAULTS_SHOWN, RawTable, TableSource, cell_name, cell_text
 from teleassign.tables.sources import read_raw
 from teleassign.tables.values import BadValue, Kind, Unit, fold, parse_flag
-from teleassign.text import some
+from teleassign.text import short_list
 
 # A fault is the text that follows a cell's value in a message, or a function that gives it for a row.
 Fault = str | Callable[[int], str]
@@ -343,7 +343,7 @@ class Sheet:
         else:
             labels = [f"{self.row_numbers[row]}" for row in rows]
         self.warn(
-            f"hidden rows are read like the others: row {some(labels)}. Delete them if they should not count."
+            f"hidden rows are read like the others: row {short_list(labels)}. Delete them if they should not count."
         )
 
 

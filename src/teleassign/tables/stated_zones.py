@@ -7,7 +7,7 @@ import numpy as np
 from teleassign.tables.header import header_key
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import ZONE_COLUMNS
-from teleassign.tables.zones import Zone, read_zone, split_header_zone
+from teleassign.tables.times.zones import Zone, read_zone, split_header_zone
 
 
 def stated_zones(sheet: Sheet, column: str, time_zone: str | None) -> tuple[list[Zone], np.ndarray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from teleassign.problem.absence import successes
+from teleassign.problem.absence import poisson_binomial
 from teleassign.problem.instance import Floats
 from teleassign.solver.decomposed.teams import Classes, Team
 
@@ -41,7 +41,9 @@ class AbsenceDistribution:
             in_state = np.array(weight)
             for class_ in rostered_classes:
                 presence_probability = 1 - absence_probability[classes.members[class_][0]]
-                in_state = np.multiply.outer(in_state, successes([presence_probability] * team[class_]))
+                in_state = np.multiply.outer(
+                    in_state, poisson_binomial([presence_probability] * team[class_])
+                )
             joint += in_state
         present = np.zeros(len(team), dtype=int)
         outcomes = {}

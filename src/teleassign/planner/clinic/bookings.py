@@ -26,7 +26,7 @@ from teleassign.tables.header import header_key
 from teleassign.tables.people import EXPORT_MARK
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
-from teleassign.text import as_it_looks
+from teleassign.text import lookalike_key
 
 BOOKING_COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
 # These columns of a plan's own appointments.csv are read if it is given back as the patients table.
@@ -125,7 +125,7 @@ def read_bookings(
 
 def doctor_key(name: str) -> str:
     """Return a key that is the same for names that differ only in case, spaces, dashes or apostrophes."""
-    return fold(as_it_looks(name))
+    return fold(lookalike_key(name))
 
 
 def _is_from_booking_system(sheet: Sheet) -> bool:

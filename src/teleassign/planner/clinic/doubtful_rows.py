@@ -22,7 +22,7 @@ from teleassign.tables.history.statuses import OPEN_WORDS, RowStatus, own_meanin
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import DATE_COLUMNS
 from teleassign.tables.values import word_key
-from teleassign.text import some
+from teleassign.text import short_list
 
 _STATUS_HEADER = re.compile(r".*status|(appointment|appt|booking|visit)?(state|outcome|attendance)")
 _CANCELLED_HEADER = re.compile(
@@ -57,7 +57,7 @@ def warn_of_double_bookings(
     for minute in sorted(by_minute):
         for doctors, rows in _find_clashes(by_minute[minute]):
             if all(bookings.doctor[row] != NOBODY for row in rows) or len(doctors) == 1:
-                who = some([doctor_ids[doctor] for doctor in sorted(doctors)])
+                who = short_list([doctor_ids[doctor] for doctor in sorted(doctors)])
             else:
                 who = f"only {len(doctors)} doctors who could see them"
             clashes.append(f"{_rows_in_words(sheet, rows)} at {clock.label(minute)} with {who}")
@@ -83,7 +83,7 @@ def warn_of_cancelled(sheet: Sheet) -> None:
         marked = np.array(list(map(is_marked, texts)))
         rows = np.flatnonzero(marked[codes]).tolist()
         if rows:
-            words = some([repr(text[:40]) for text in np.array(texts)[marked].tolist()], 3)
+            words = short_list([repr(text[:40]) for text in np.array(texts)[marked].tolist()], 3)
             sheet.warn(
                 f"column {header} has {words} in {_rows_in_words(sheet, rows)}, but every row is planned. "
                 "Delete the rows of patients who are not coming."
@@ -185,4 +185,4 @@ def _is_yes_or_date(text: str) -> bool:
 def _rows_in_words(sheet: Sheet, rows: Sequence[int]) -> str:
     """Return words like "rows 3 and 7", with the numbers that a spreadsheet shows."""
     noun = "row" if len(rows) == 1 else "rows"
-    return f"{noun} {some([str(sheet.row_numbers[row]) for row in rows])}"
+    return f"{noun} {short_list([str(sheet.row_numbers[row]) for row in rows])}"

@@ -22,9 +22,9 @@ from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.problem.instance import Floats
 from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
+from teleassign.tables.times.zones import Zone
 from teleassign.tables.values import BadValue, Kind
-from teleassign.tables.zones import Zone
-from teleassign.text import some
+from teleassign.text import short_list
 
 HOURS_COLUMNS = (*ROTA_COLUMNS, "buffer_minutes", "max_patients")
 
@@ -181,8 +181,8 @@ def _check_block_is_known(
     needs_hours = lacks_start or lacks_end
     if headers := rota_times.unread_time_headers(sheet, rota, needs_hours):
         message = (
-            f"{sheet.path}: the times in {some(list(map(repr, headers)))} are not read, so doctors could be booked "
-            "outside them. Rename working hours to start and end, or to hours if like 09:00-12:00, "
+            f"{sheet.path}: the times in {short_list(list(map(repr, headers)))} are not read, so doctors could be "
+            "booked outside them. Rename working hours to start and end, or to hours if like 09:00-12:00, "
             "and breaks like 10:30-10:45 to breaks. Delete any other times."
         )
         if needs_hours:

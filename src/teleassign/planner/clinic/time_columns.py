@@ -17,8 +17,8 @@ from teleassign.problem.instance import Floats
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import CLOCK_LIKE
 from teleassign.tables.stated_zones import stated_zones
+from teleassign.tables.times.zones import Zone
 from teleassign.tables.values import BadValue, fold
-from teleassign.tables.zones import Zone
 
 _MINUTES_OR_TIME = "could be minutes from the start, or a time. Type it like 09:30."
 _NOT_A_RANGE = "is not a range of times. Type it like 10:30-10:45, and several like 10:30-10:45|12:00-12:30."

@@ -9,8 +9,8 @@ from teleassign.planner.clinic.params import TIME_READING
 from teleassign.planner.clinic.written_times import ClockTime, parse_start, parse_time
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
+from teleassign.tables.times.zones import Zone, seasons
 from teleassign.tables.values import BadValue
-from teleassign.tables.zones import Zone, seasons
 
 _SECONDS_PER_HALF_DAY = 43_200
 # These days cover both seasons, and the weeks in which only some countries have changed their clocks.

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from teleassign.planner.scheduling.wall_clock import minute_of_day
+from teleassign.tables.times.zones import Zone, seasons
 from teleassign.tables.values import BadValue, plain_text
-from teleassign.tables.zones import Zone, seasons
 
 NOT_A_TIME = "is not a time. Type one like 09:30."
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)")
@@ -119,7 +119,7 @@ def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
         return []
     import pyarrow as pa
 
-    from teleassign.tables.stamps import read_stamps
+    from teleassign.tables.times.stamps import read_stamps
 
     stamps = read_stamps(pa.array([text.encode(errors="replace") for text in texts], pa.string()), time_zone)
     parsed: list[Written] = []

@@ -9,7 +9,7 @@ from teleassign.planner.planning.history import Change, ReplanStep, steps_in_for
 from teleassign.planner.planning.result import Offer, Replan
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
-from teleassign.text import count, names, some
+from teleassign.text import count, names, short_list
 
 _WAITS_SHOWN = 12
 
@@ -38,7 +38,7 @@ def replan_summary(replan: Replan) -> list[str]:
         f"For the rest of the block, expect {overtime_and_unserved(replan.outcome)}. {waits(replan.outcome)}",
     ]
     if replan.cancelled:
-        lines.append(f"Cancelled so far: {some(replan.cancelled)}.")
+        lines.append(f"Cancelled so far: {short_list(replan.cancelled)}.")
     for doctor, wages in replan.called_in.items():
         lines.append(
             f"{doctor} is called in, for wages of {money(wages)}." if wages else f"{doctor} is at work."
@@ -55,8 +55,8 @@ def replan_summary(replan: Replan) -> list[str]:
             for patient, offer in replan.could_have.items()
         ]
         lines.append(
-            f"Of the patients to rebook, there is now a place for {some(places)}. To give one that place, add them "
-            f"again with {named('add')}."
+            f"Of the patients to rebook, there is now a place for {short_list(places)}. To give one that place, "
+            f"add them again with {named('add')}."
         )
     if replan.could_come:
         lines.append(wording.call_in_advice(clock, replan.could_come))
@@ -103,7 +103,7 @@ def step_in_words(step: ReplanStep) -> str:
         "behind": late,
         "added": step.add,
     }
-    parts = [f"{some(who)} {what}" for what, who in events.items() if who]
+    parts = [f"{short_list(who)} {what}" for what, who in events.items() if who]
     return "; ".join(parts) or "changes that an earlier release did not list"
 
 

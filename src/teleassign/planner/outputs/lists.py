@@ -13,7 +13,7 @@ from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.simulator import possible_doctors
 from teleassign.problem.instance import NOBODY
-from teleassign.text import count, some
+from teleassign.text import count, short_list
 
 # Longer lists of doctors, and of shared times, are cut short.
 _DOCTORS_NAMED = 6
@@ -94,8 +94,8 @@ def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
         elif reason := _why_no_later_slot(state, present or candidates, minute):
             ids = [block.patients[patient] for patient in patients]
             lines.append(
-                f"{some(ids)} are {'both' if len(ids) == 2 else 'all'} told {where}, because no later time can be "
-                f"given: {reason}. They are seen in turn, and {ids[-1]} waits "
+                f"{short_list(ids)} are {'both' if len(ids) == 2 else 'all'} told {where}, because no later "
+                f"time can be given: {reason}. They are seen in turn, and {ids[-1]} waits "
                 f"{minutes(visits[ids[-1]].mean_wait)} on average."
             )
         else:
@@ -103,12 +103,12 @@ def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
     if booked:
         lines.append(
             f"Patients share {count(len(booked), 'time')} because they were booked so: "
-            f"{some(booked, _TIMES_NAMED)}."
+            f"{short_list(booked, _TIMES_NAMED)}."
         )
     if overbooked:
         lines.append(
             f"Patients share {count(len(overbooked), 'time')} because the day is full, or so that a short consultation "
-            f"or a no-show leaves no doctor idle: {some(overbooked, _TIMES_NAMED)}."
+            f"or a no-show leaves no doctor idle: {short_list(overbooked, _TIMES_NAMED)}."
         )
     return lines
 

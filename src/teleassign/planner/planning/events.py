@@ -15,7 +15,7 @@ from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY
 from teleassign.problem.instance import NOBODY
 from teleassign.spelling import current_style, named
 from teleassign.tables.values import BadValue
-from teleassign.text import position_of, some
+from teleassign.text import position_of, short_list
 
 _ON_ROSTER = "on this plan's roster"
 # A time up to this many minutes before the start counts as the start.
@@ -116,7 +116,7 @@ def _checked_call_ins(value: Ids, plan: PlanState, since: float) -> list[str]:
     for doctor in doctors:
         if doctor not in callable_doctors:
             cure = (
-                f"Choose from {some(callable_doctors)}."
+                f"Choose from {short_list(callable_doctors)}."
                 if callable_doctors
                 else "Every doctor of the table is."
             )

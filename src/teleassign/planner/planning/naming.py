@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from teleassign.errors import InputError
 from teleassign.spelling import named
-from teleassign.text import position_of, some
+from teleassign.text import position_of, short_list
 
 Ids = str | Sequence[str]
 
@@ -18,7 +18,7 @@ def positions(setting: str, value: Ids, ids: tuple[str, ...], where: str) -> lis
         if position is None:
             likely = difflib.get_close_matches(name, ids, 3) or list(ids)
             raise InputError(
-                f"{named(setting)} names {name!r}, who is not {where}. Choose from {some(likely)}."
+                f"{named(setting)} names {name!r}, who is not {where}. Choose from {short_list(likely)}."
             )
         named_positions.append(position)
     return list(dict.fromkeys(named_positions))

@@ -12,7 +12,7 @@ from teleassign.planner.scheduling.block import Block, kinds_of
 from teleassign.planner.scheduling.openings import OPENINGS, Opening, OpeningFinder, select_offers
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.problem.instance import NOBODY
-from teleassign.text import some
+from teleassign.text import short_list
 
 
 def place_newcomers(
@@ -57,7 +57,7 @@ def _warn_of_shared_time(state: PlanState, schedule: Schedule, patient: int, ope
     ]
     warn(
         f"{block.patients[patient]} shares {state.clock.label(opening.minute)} with "
-        f"{some(block.patient_ids(sharing))}, since {block.doctors[opening.doctor]} has no other time for them."
+        f"{short_list(block.patient_ids(sharing))}, since {block.doctors[opening.doctor]} has no other time for them."
     )
 
 

@@ -33,7 +33,7 @@ from teleassign.problem.streams import Stream
 from teleassign.solver.driver import load_solvers, optimise, versions
 from teleassign.solver.evaluation import cost_of_roster
 from teleassign.spelling import named
-from teleassign.text import count, some
+from teleassign.text import count, short_list
 
 BoundsCallback = Callable[[float, float], None]
 
@@ -223,7 +223,7 @@ class Planner:
         is_for_penalty = self._evaluator.uncovered_patients(roster) > 0
         reason = "because of an assumed penalty" if is_for_penalty else "under max_patients"
         warn(
-            f"The model's roster has too few places {reason}, so {some(names)} joined it. Its bound "
+            f"The model's roster has too few places {reason}, so {short_list(names)} joined it. Its bound "
             f"holds only for rosters with these doctors. Use {named('costing', 'day')} to avoid that."
         )
 
@@ -289,7 +289,9 @@ def _checked_roster(clinic: Clinic, settings: RosterSettings, roster: str | Sequ
         raise InputError(f"{named('roster')} has {len(doctors)} doctors, {too_many}. Raise it.")
     left_out = [ids[doctor] for doctor in booked if doctor not in doctors]
     if doctors and left_out:
-        raise InputError(f"{column} {some(left_out)}, whom {named('roster')} leaves out. Change one of them.")
+        raise InputError(
+            f"{column} {short_list(left_out)}, whom {named('roster')} leaves out. Change one of them."
+        )
     return doctors
 
 
@@ -302,6 +304,6 @@ def _missed_service_level(closest: ScheduledRoster) -> Infeasibility:
     )
     unplaced = block.patient_ids(closest.normal.schedule.unplaced)
     if unplaced:
-        message += f" It has no place for {some(unplaced)}."
+        message += f" It has no place for {short_list(unplaced)}."
     reached = np.floor(100 * clean.low) / 100
     return Infeasibility(f"{message} To plan it as it is, give {named('service_level', float(reached))}.")

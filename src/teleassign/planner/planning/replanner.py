@@ -21,7 +21,7 @@ from teleassign.planner.scheduling.simulator import Simulator
 from teleassign.planner.scheduling.triage import PlaceOptions, Triage
 from teleassign.problem.streams import Stream
 from teleassign.spelling import named
-from teleassign.text import some
+from teleassign.text import short_list
 
 
 class ReplanParams(NamedTuple):
@@ -81,11 +81,11 @@ def undo_last_change(current: PlanState, earlier: PlanState, since: float) -> Re
     dropped = [change.patient for change in changes if change.patient not in earlier.block.patients]
     if dropped:
         warn(
-            f"The plan no longer has {some(dropped)}, whom it had given a time. Tell them, or add them again."
+            f"The plan no longer has {short_list(dropped)}, whom it had given a time. Tell them, or add them again."
         )
     overdue = [change.patient for change in changes if change.minute is not None and change.minute < since]
     if overdue:
-        warn(f"The old time of {some(overdue)} has passed. Check whether they were seen.")
+        warn(f"The old time of {short_list(overdue)} has passed. Check whether they were seen.")
     state = earlier.as_revision_of(current).with_step(ReplanStep(since=since, undo=True, changes=changes))
     at_present = replace(state, now=since)
     return replace(
@@ -220,5 +220,5 @@ def _warn_of_patients_left_waiting(state: PlanState, leaving: list[int]) -> None
     )
     if doubtful:
         warn(
-            f"Check that {some(doubtful)} had been seen by then. Name anyone who had not with {named('waiting')}."
+            f"Check that {short_list(doubtful)} had been seen by then. Name anyone who had not with {named('waiting')}."
         )

@@ -5,7 +5,7 @@ from teleassign.planner.planning.result import Plan, Timetable
 from teleassign.planner.planning.roster_cost import ScheduledRoster
 from teleassign.planner.scheduling.triage import TOLERATED_TURNED_AWAY
 from teleassign.spelling import named
-from teleassign.text import count, names, some
+from teleassign.text import count, names, short_list
 
 # A roster is clearly cheaper if its whole interval saves this share of the cost.
 _CLEAR_SAVING = 0.02
@@ -43,7 +43,7 @@ def _warn_of_unserved_patients(timetable: Timetable, chosen: ScheduledRoster) ->
     ):
         if patients:
             warn(
-                f"{count(len(patients), 'patient')} {fault}: {some(patients)}. Rebook them, or add a doctor."
+                f"{count(len(patients), 'patient')} {fault}: {short_list(patients)}. Rebook them, or add a doctor."
             )
 
 

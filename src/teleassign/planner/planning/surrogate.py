@@ -54,7 +54,7 @@ class TimedDaySurrogate:
         self._working_cost = working_cost
         self._settings = settings
         days = int(np.clip(SURROGATE.consultations / len(block.patients), *SURROGATE.days))
-        self._room = Room(block, draws_by_place(block, days, Stream.SCREENING_DAYS, settings.seed))
+        self._room = Room(block, draws_by_place(block, days, Stream.SURROGATE_DAYS, settings.seed))
         self.kind = kinds_of(np.vstack([block.doctor_kind, block.may_see]).T)
         self._day_cost_by_kinds: dict[tuple[int, ...], float] = {}
         self._cost_by_roster: dict[Roster, float] = {}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.problem.absence import successes
+from teleassign.problem.absence import poisson_binomial
 from teleassign.problem.instance import Floats
 from teleassign.solver.decomposed.sampling import AbsenceSample, stratified_sample
 from teleassign.solver.decomposed.teams import Classes, Team
@@ -75,7 +75,7 @@ class AbsenceModel:
         teams = np.zeros((1, len(team)), np.int64)
         for class_index in np.flatnonzero(team):
             first_member = self.classes.members[class_index][0]
-            distribution = successes([self.presence_probability[first_member]] * team[class_index])
+            distribution = poisson_binomial([self.presence_probability[first_member]] * team[class_index])
             counts = np.flatnonzero(distribution)
             teams = teams.repeat(len(counts), axis=0)
             teams[:, class_index] = np.tile(counts, len(probability))

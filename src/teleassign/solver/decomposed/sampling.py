@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.problem.absence import successes
+from teleassign.problem.absence import poisson_binomial
 from teleassign.problem.instance import Floats
 
 _ENUMERATED = -1
@@ -77,7 +77,7 @@ def stratified_sample(absence_probability: Floats, seed: int) -> AbsenceSample:
     uncertain = np.flatnonzero((absence_probability > 0) & (absence_probability < 1))
     probability = absence_probability[uncertain]
     log_odds = np.log(probability) - np.log1p(-probability)
-    stratum_probability = successes(probability)
+    stratum_probability = poisson_binomial(probability)
     strata = []
     for num_absent, draws in _allocate_draws(stratum_probability).items():
         if draws is None:

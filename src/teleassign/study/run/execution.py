@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from teleassign.errors import InputError, TeleassignError
-from teleassign.startup import ONE_BLAS_THREAD, spare_the_collector
+from teleassign.startup import ONE_BLAS_THREAD, collect_garbage_rarely
 from teleassign.study.run.channel import JobChannel, JournalEntry
 from teleassign.study.run.orders import Order
 from teleassign.study.run.progress import DISPLAY, say
@@ -161,7 +161,7 @@ def _was_cut_short(row: BatchRow | None, started: float, deadline: float | None)
 def _job_process(log: Path) -> Iterator[None]:
     """Set up a job's process, and end it without a traceback if the job fails or is stopped."""
     os.environ.update(ONE_BLAS_THREAD)
-    spare_the_collector()
+    collect_garbage_rarely()
     try:
         yield
     except (Interrupted, KeyboardInterrupt):

@@ -26,7 +26,7 @@ from teleassign.tables.history.statuses import RowStatus, own_meaning
 from teleassign.tables.history.table import History, history_from_table
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.stamps import read_stamps
+from teleassign.tables.times.stamps import read_stamps
 from teleassign.tables.values import UNIT_WORDS, fold
 
 # A change gives new values to some fields of `HistoryFormat`.

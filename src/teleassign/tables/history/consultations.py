@@ -12,9 +12,9 @@ from teleassign.tables.arrow_columns import to_numpy
 from teleassign.tables.history.params import HISTORY
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.sheet import Sheet
-from teleassign.tables.spans import SpanFault, minutes_between
-from teleassign.tables.stamps import read_stamps
 from teleassign.tables.stated_zones import stated_zones
+from teleassign.tables.times.spans import SpanFault, minutes_between
+from teleassign.tables.times.stamps import read_stamps
 from teleassign.tables.values import MINUTES_IN, TWO_MEANINGS, Unit
 
 

@@ -20,7 +20,7 @@ from teleassign.tables.history.table import History, history_from_table
 from teleassign.tables.raw import CombinedSource, RawTable, TableSource
 from teleassign.tables.sheet import MissingColumns
 from teleassign.tables.sources import read_source
-from teleassign.text import some
+from teleassign.text import short_list
 
 Sources = TableSource | Sequence[TableSource]
 
@@ -41,7 +41,7 @@ def history_parts(sources: Sources) -> list[TableSource]:
 
 def name_of(parts: Sequence[TableSource]) -> TableSource:
     """What a message calls these files together."""
-    return parts[0] if len(parts) == 1 else CombinedSource(some(list(map(str, parts)), 3))
+    return parts[0] if len(parts) == 1 else CombinedSource(short_list(list(map(str, parts)), 3))
 
 
 def read_history(
@@ -82,7 +82,7 @@ def _check_folder(folder: Path, parts: list[TableSource]) -> None:
     if folder in parts:
         raise InputError(f"{folder}: is a folder with no table in it. Give the files of the history.")
     if skipped := [file.name for file in sorted(folder.glob("[!.~]*")) if file not in parts]:
-        warn(f"{folder}: only its tables are read, and not {some(skipped, 5)}.")
+        warn(f"{folder}: only its tables are read, and not {short_list(skipped, 5)}.")
 
 
 def _load_tables(

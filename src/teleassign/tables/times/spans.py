@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from teleassign.problem.instance import Floats
-from teleassign.tables.clock_forms import SECONDS_PER_DAY
-from teleassign.tables.stamps import Stamps, read_stamps
-from teleassign.tables.zones import Zone
+from teleassign.tables.times.clock_forms import SECONDS_PER_DAY
+from teleassign.tables.times.stamps import Stamps, read_stamps
+from teleassign.tables.times.zones import Zone
 
 _HALF_DAY = SECONDS_PER_DAY / 2
 # pandas cannot localise times that lie much further than this many seconds after 1970.

@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 
 from teleassign.problem.instance import Floats
 from teleassign.tables.arrow_columns import to_numpy
-from teleassign.tables.clock_forms import rewrite_misleading_forms, rewrite_rare_forms, to_floats
-from teleassign.tables.stamp_context import StampContext, parse_context
-from teleassign.tables.zones import Zone
+from teleassign.tables.times.clock_forms import rewrite_misleading_forms, rewrite_rare_forms, to_floats
+from teleassign.tables.times.stamp_context import StampContext, parse_context
+from teleassign.tables.times.zones import Zone
 
 _STAMP = (
     r"(?s)^(?P<before>|.*?\D)(?P<hour>\d\d?):(?P<minute>[0-5]\d)"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from dateutil import parser
 
-from teleassign.tables.clock_forms import SECONDS_PER_DAY
-from teleassign.tables.zones import Zone, split_zone
+from teleassign.tables.times.clock_forms import SECONDS_PER_DAY
+from teleassign.tables.times.zones import Zone, split_zone
 
 
 class _DateOrder(NamedTuple):
