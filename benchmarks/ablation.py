@@ -8,7 +8,7 @@ core each. A ratio is that of the family's geometric means, and a case that neve
 
 import shutil
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from conditions import argument_parser
 from releases import ROOT
 from tabular import table
 from techniques import TECHNIQUES
-from timing import SolverProcess, fastest
+from timing import SolverProcess, fastest, side_by_side
 
 # A case is given up at this many times what it takes with the technique, but not before so many seconds.
 _MOST_RATIO = 4
@@ -79,8 +79,7 @@ def effects_of(technique, traced, whole):
                 limited = case.with_options(
                     time_limit=max(_MOST_RATIO * traced_run.seconds, _LEAST_LIMIT_SECONDS)
                 )
-                with ThreadPoolExecutor(2) as pool:
-                    before, after = pool.map(best_run, (whole, ablated), (limited, limited))
+                before, after = side_by_side(partial(best_run, case=limited), whole, ablated)
                 ratios.append(after.seconds / before.seconds)
                 if not after.proven:
                     given_up += 1

@@ -1,4 +1,4 @@
-"""Times the reading of a history with a start, an end and a status. Each time is the best of three."""
+"""Times the reading of a history with a start, an end and a status. Each time is the better of two."""
 
 import json
 import timeit
@@ -22,8 +22,8 @@ TIME_FORMATS = {
 LAYOUT = HistoryFormat(start_column="began", end_column="ended", attended_column="status")
 
 
-def best_of_three(function):
-    return two_digits(min(timeit.repeat(function, number=1, repeat=3)))
+def best_of_two(function):
+    return two_digits(min(timeit.repeat(function, number=1, repeat=2)))
 
 
 def minutes_by_pandas(path, time_format):
@@ -81,15 +81,15 @@ def history_rows(conditions):
         np.testing.assert_allclose(read_history(path, LAYOUT).minutes, seconds / 60)
         yield {
             "History": f"{ROWS:,} rows: {name}",
-            "Time (s)": best_of_three(partial(read_history, path, LAYOUT)),
-            "Parsing alone (s)": best_of_three(partial(minutes_by_pandas, path, time_format)),
+            "Time (s)": best_of_two(partial(read_history, path, LAYOUT)),
+            "Parsing alone (s)": best_of_two(partial(minutes_by_pandas, path, time_format)),
         }
     path = conditions.scratch / "history.ndjson"
     write_fhir(path)
     yield {
         "History": f"{FHIR_RESOURCES:,} linked FHIR resources",
-        "Time (s)": best_of_three(partial(read_history, path, HistoryFormat())),
-        "Parsing alone (s)": best_of_three(partial(parse_json_lines, path)),
+        "Time (s)": best_of_two(partial(read_history, path, HistoryFormat())),
+        "Parsing alone (s)": best_of_two(partial(parse_json_lines, path)),
     }
 
 

@@ -1,9 +1,11 @@
 """How closely a time limit is kept. Each case is a new process's first solve, with no gap allowed."""
 
+from functools import partial
+
 from cases import FAMILIES, case, triplets
 from releases import ROOT
 from tabular import table, two_digits
-from timing import SolverProcess
+from timing import SolverProcess, side_by_side
 
 from teleassign import generate
 
@@ -47,8 +49,11 @@ def limit_rows(conditions):
         runs = []
         baseline_runs = []
         for hard_case in cases:
-            runs.append(first_solve(ROOT, hard_case))
-            baseline_runs.append(first_solve(conditions.baseline_tree, hard_case))
+            run, baseline_run = side_by_side(
+                partial(first_solve, case=hard_case), ROOT, conditions.baseline_tree
+            )
+            runs.append(run)
+            baseline_runs.append(baseline_run)
         yield {
             f"A limit of {LIMIT_SECONDS} s": title,
             "Cases": len(runs),

@@ -25,7 +25,7 @@ def draw_panel(axes, title, seconds):
 
 
 def draw_profiles(runs, path):
-    """`runs` is published.csv, joined with the rows of `public.solve_case`."""
+    """`runs` is what `public.solve_all` returns."""
     ours = runs.our_seconds.where(runs.verdict != "open", np.inf)
     extensive = runs.extensive_seconds.where(runs.extensive_proven, np.inf)
     published = runs.seconds.where(runs.seconds < PUBLISHED_LIMIT_SECONDS, np.inf)

@@ -6,6 +6,8 @@ upper_bound and seconds.
 
 import math
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
@@ -36,49 +38,57 @@ PUBLISHED_PRECISION = 1e-5
 ERRATA = {("instance_F15_C40__MU200__2.txt", 4)}
 
 
-def verdict_of(published, lower, upper, is_proven, tolerance):
-    """How our bounds stand to the published ones. `tolerance` is the gap that was asked for, as a cost."""
-    precision = PUBLISHED_PRECISION * max(1, abs(published.upper_bound))
-    if lower > published.upper_bound + precision:
+def verdict_of(case):
+    """How our bounds stand to the published ones, and to the extensive form's."""
+    precision = PUBLISHED_PRECISION * max(1, abs(case.upper_bound))
+    if case.our_lower > case.upper_bound + precision or case.extensive_lower > case.our_upper + precision:
         return "contradicts"
-    if upper < published.lower_bound - precision:
-        return "corrects" if (published.instance, published.gamma) in ERRATA else "contradicts"
-    if not is_proven:
+    if case.our_upper < case.lower_bound - precision:
+        return "corrects" if (case.instance, case.gamma) in ERRATA else "contradicts"
+    if not case.our_proven:
         return "open"
-    if published.upper_bound - published.lower_bound <= precision + tolerance:
+    if case.upper_bound - case.lower_bound <= precision + case.our_tolerance:
         return "matches"
     return "closes"
 
 
-def solve_case(folder, published):
-    """One row of results. The extensive form runs only without absences, since it would list them all."""
-    family = FAMILIES[published.family]
-    problem = READERS[published.family](folder / published.family / published.instance)
-    options = problem.options | {
-        "gamma": published.gamma,
-        "gap": family.gap,
-        "time_limit": family.limit_seconds,
-    }
-    result = teleassign.solve(problem.instance, **options)
-    upper = math.inf if result.objective is None else result.objective - problem.offset
-    lower = math.inf if result.status == "infeasible" else (result.lower_bound or 0) - problem.offset
-    tolerance = family.gap * (published.upper_bound + problem.offset)
-    row = {
-        "upper": upper,
-        "gap": math.inf if result.gap is None else result.gap,
-        "our_seconds": result.seconds,
-        "verdict": verdict_of(published, lower, upper, result.status == "optimal", tolerance),
-        "extensive_proven": False,
-        "extensive_seconds": math.nan,
-    }
-    if published.gamma == 0:
-        extensive = teleassign.solve(problem.instance, method="extensive", solver="highs", **options)
-        row["extensive_proven"] = extensive.status == "optimal"
-        row["extensive_seconds"] = extensive.seconds
-        if extensive.lower_bound - problem.offset > upper + PUBLISHED_PRECISION * max(1, abs(upper)):
-            row["verdict"] = "contradicts"
-    print(published.instance, published.gamma, row["verdict"], two_digits(result.seconds), file=sys.stderr)
-    return row
+def solve_cases(folder, cases, **options):
+    """The bounds in each family's own terms, with the gap and the time. It runs in a process of its own."""
+    teleassign.solve(teleassign.generate(scenarios=2, costs="distinct"), block_minutes=100, gamma=1, rho=0.5)
+    rows = []
+    for case in cases.itertuples():
+        family = FAMILIES[case.family]
+        problem = READERS[case.family](folder / case.family / case.instance)
+        effort = {"gap": family.gap, "time_limit": family.limit_seconds}
+        result = teleassign.solve(problem.instance, **problem.options | effort | options, gamma=case.gamma)
+        print(case.instance, case.gamma, options, result.status, two_digits(result.seconds), file=sys.stderr)
+        rows.append(
+            {
+                "lower": math.inf
+                if result.status == "infeasible"
+                else (result.lower_bound or 0) - problem.offset,
+                "upper": math.inf if result.objective is None else result.objective - problem.offset,
+                "gap": math.inf if result.gap is None else result.gap,
+                "tolerance": family.gap * (case.upper_bound + problem.offset),
+                "proven": result.status == "optimal",
+                "seconds": result.seconds,
+            }
+        )
+    return pd.DataFrame(rows, cases.index)
+
+
+def solve_all(folder):
+    """The rows of published.csv, with columns for each method. The methods run at once, on a core each."""
+    published = pd.read_csv(folder / "published.csv")
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        ours = pool.submit(solve_cases, folder, published)
+        # The extensive form would list every absence, so it gets only the cases that have none.
+        without_absences = published[published.gamma == 0]
+        extensive = pool.submit(solve_cases, folder, without_absences, method="extensive", solver="highs")
+    runs = published.join([ours.result().add_prefix("our_"), extensive.result().add_prefix("extensive_")])
+    runs["extensive_proven"] = runs.extensive_proven.eq(True)
+    runs["verdict"] = [verdict_of(case) for case in runs.itertuples()]
+    return runs
 
 
 def shifted_mean(seconds):
@@ -98,7 +108,7 @@ def family_rows(runs):
             "Proven": len(cases) - len(unproven),
             "Median (s)": two_digits(cases.our_seconds.median()),
             "Mean (s)": shifted_mean(cases.our_seconds),
-            "Largest gap left": f"{two_digits(100 * unproven.gap.max())}%" if len(unproven) else "",
+            "Largest gap left": f"{two_digits(100 * unproven.our_gap.max())}%" if len(unproven) else "",
             "`extensive`: proven": cases.extensive_proven.sum() if has_extensive else "",
             "`extensive`: mean (s)": shifted_mean(cases.extensive_seconds) if has_extensive else "",
         }
@@ -110,16 +120,13 @@ def new_optimum_rows(runs):
         yield {
             "Instance": f"`{name}`",
             "Γ": case.gamma,
-            "Optimum": f"{case.upper:.2f}",
+            "Optimum": f"{case.our_upper:.2f}",
             "Published bounds": f"{case.lower_bound:.2f} to {case.upper_bound:.2f}",
         }
 
 
 def public(conditions):
-    folder = conditions.data("public")
-    published = pd.read_csv(folder / "published.csv")
-    teleassign.solve(teleassign.generate(scenarios=2, costs="distinct"), block_minutes=100, gamma=1, rho=0.5)
-    runs = published.join(pd.DataFrame([solve_case(folder, case) for case in published.itertuples()]))
+    runs = solve_all(conditions.data("public"))
     contradicted = runs.instance[runs.verdict == "contradicts"].tolist()
     assert not contradicted, f"our bounds contradict the published ones on {contradicted}"
     draw_profiles(runs, conditions.scratch / "profiles.png")

@@ -1,10 +1,12 @@
 """Larger instances than the speed guard's, and the other methods, each row in a new process."""
 
+from functools import partial
+
 import numpy as np
 from cases import case, nine_of_many, packing, triplets
 from releases import ROOT
 from tabular import table
-from timing import SolverProcess
+from timing import SolverProcess, side_by_side
 
 from teleassign import generate
 
@@ -106,12 +108,16 @@ def worst(runs):
 
 def size_rows(conditions, heading, titled_cases):
     for title, cases in titled_cases:
-        runs = solve_all(ROOT, cases)
+        solve = partial(solve_all, cases=cases)
+        if cases[0].options["threads"] == 1:
+            runs, baseline_runs = side_by_side(solve, ROOT, conditions.baseline_tree)
+        else:
+            runs, baseline_runs = map(solve, (ROOT, conditions.baseline_tree))
         yield {
             heading: title,
             "Gap asked for": f"{100 * cases[0].options['gap']:g}%",
             "Time (s)": worst(runs),
-            conditions.baseline_name: worst(solve_all(conditions.baseline_tree, cases)),
+            conditions.baseline_name: worst(baseline_runs),
             "Peak MB": f"{runs[-1].peak_mb:,.0f}",
         }
 
@@ -125,17 +131,12 @@ def distinct(conditions):
 
 
 def method_rows(conditions):
-    instances = {
-        "30–3–3, 20 scenarios, Γ = 1": (
-            generate(seed=conditions.seed, patients=30, doctors=3, scenarios=20),
-            1,
-        ),
-        "100–10–10, 50 scenarios, Γ = 1": (generate(seed=conditions.seed, scenarios=50), 1),
-    }
-    for title, (instance, gamma) in instances.items():
+    for patients, doctors, scenarios in ((30, 3, 20), (100, 10, 50)):
+        instance = generate(seed=conditions.seed, patients=patients, doctors=doctors, scenarios=scenarios)
+        title = f"{patients}–{doctors}–{doctors}, {scenarios} scenarios, Γ = 1"
         row = {"Alike doctors, to 1%": title}
         for method in ("decomposed", "extensive", "improved"):
-            (run,) = solve_all(ROOT, sweep(instance, [gamma], 0.01, method=method, solver="highs"))
+            (run,) = solve_all(ROOT, sweep(instance, [1], 0.01, method=method, solver="highs"))
             row[f"`{method}` (s)"] = run
         yield row
 

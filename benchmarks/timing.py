@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -82,6 +83,12 @@ def time_in_turns(case, processes):
         for process in processes:
             runs[process].append(process.solve(case))
     return [fastest(runs[process]) for process in processes]
+
+
+def side_by_side(measure, first, second):
+    """Call `measure` on both at once, on a core each, so that a slow spell of the machine falls on both."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(measure, (first, second)))
 
 
 def mean_seconds(runs):

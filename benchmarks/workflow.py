@@ -132,7 +132,7 @@ def _results(summary):
 def config_rows(conditions):
     current = Workflow(ROOT, conditions)
     baseline = Workflow(conditions.baseline_tree, conditions)
-    for name in ("paper", "config", "smoke"):
+    for name in ("paper", "config"):
         config = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
         seconds = []
         baseline_seconds = []
