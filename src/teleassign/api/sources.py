@@ -20,10 +20,10 @@ def table_source(name: str, table: PathOrFrame) -> "TableSource":
         return Path(table)
     import pandas as pd
 
-    from teleassign.tables.raw import HeldTable
+    from teleassign.tables.raw import FrameSource
 
     if isinstance(table, list | tuple) and name != "history" and all(isinstance(row, str) for row in table):
         table = pd.DataFrame({name.removesuffix("s"): table})
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{name} is a {type(table).__name__}. Pass a path or a pandas DataFrame.")
-    return HeldTable(name, table)
+    return FrameSource(name, table)

@@ -14,10 +14,16 @@ from teleassign.problem.generator import numbered
 from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
 from teleassign.spelling import named
 from teleassign.tables import people
-from teleassign.tables.history.reader import UNLIKELY_NO_SHOWS, Sources, history_parts, name_of, read_history
+from teleassign.tables.history.reader import (
+    UNLIKELY_NO_SHOWS,
+    HistorySources,
+    combined_name,
+    expand_sources,
+    read_history,
+)
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.table import History, category_key
-from teleassign.tables.instance_reader import attempt
+from teleassign.tables.instance_reader import try_reading
 from teleassign.tables.people import DoctorTable, PatientTable
 from teleassign.tables.raw import TableSource
 from teleassign.tables.sheet import Sheet
@@ -65,7 +71,7 @@ class ClinicTables:
 def read_clinic_tables(
     doctors_path: TableSource,
     patients_path: TableSource,
-    history_files: Sources,
+    history_files: HistorySources,
     *,
     layout: HistoryFormat,
     no_show_rate: float | None,
@@ -110,7 +116,7 @@ class ClinicTablesReader:
     ) -> Sheet | None:
         """Set `doctors`, and return their sheet, in which the caller may read the `extra_columns`."""
         problems = self.problems
-        sheet = attempt(
+        sheet = try_reading(
             problems, people.doctors_sheet, path, problems, self._encoding, extra_columns, self._bare
         )
         if sheet is None:
@@ -125,7 +131,7 @@ class ClinicTablesReader:
         category_column = self._layout.category_column
         if category_column:
             extra_columns = [*extra_columns, category_column]
-        sheet = attempt(
+        sheet = try_reading(
             problems, people.patients_sheet, path, problems, self._encoding, extra_columns, self._bare
         )
         if sheet is None:
@@ -136,7 +142,7 @@ class ClinicTablesReader:
             people.check_size(len(self.doctors.ids), len(self.patients.ids))
         return sheet
 
-    def finish(self, history_files: Sources, block_minutes: float | None) -> ClinicTables:
+    def finish(self, history_files: HistorySources, block_minutes: float | None) -> ClinicTables:
         """Read the history and return the tables, or raise an InputError with every fault so far.
 
         Consultations that are too long for any doctor's hours are left out. `block_minutes` is None if a fault has
@@ -148,14 +154,14 @@ class ClinicTablesReader:
         if doctors is not None and block_minutes is not None:
             longest = _longest_consultation(doctors, block_minutes)
         categories = patients.category if patients else ()
-        history = attempt(
+        history = try_reading(
             self.problems, read_history, history_files, self._layout, longest, self._encoding, categories
         )
         if self.problems or doctors is None or patients is None or history is None:
             raise InputError(self.problems)
 
-        self.history_files = history_parts(history_files)
-        history_name = name_of(self.history_files)
+        self.history_files = expand_sources(history_files)
+        history_name = combined_name(self.history_files)
         people.warn_of_unused_columns(self._sheets)
         keys = [category_key(text) for text in patients.category]
         by_category = any(keys) and any(history.category)

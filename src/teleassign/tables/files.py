@@ -27,14 +27,14 @@ def writing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
-def remove_scratch_files(folder: Path, below: bool = False) -> None:
+def remove_scratch_files(folder: Path, recursive: bool = False) -> None:
     """Delete the scratch files that a killed process left, with `below` in subfolders too.
 
     Call this only where no other process is writing.
     """
     pattern = f".{'[0-9a-f]' * 12}.part"
     with suppress(OSError):
-        scratch_files = folder.rglob(pattern) if below else folder.glob(pattern)
+        scratch_files = folder.rglob(pattern) if recursive else folder.glob(pattern)
         for scratch in scratch_files:
             scratch.unlink(missing_ok=True)
 

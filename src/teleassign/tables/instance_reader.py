@@ -53,21 +53,21 @@ def read_instance(
     """
     paths = table_files(Path(folder))
     problems: list[str] = []
-    doctors = attempt(problems, read_doctors, paths["doctors"], problems, encoding, absence_probability)
-    patients = attempt(problems, read_patients, paths["patients"], problems, encoding)
+    doctors = try_reading(problems, read_doctors, paths["doctors"], problems, encoding, absence_probability)
+    patients = try_reading(problems, read_patients, paths["patients"], problems, encoding)
     patient_ids = patients.ids if patients else None
-    scenarios = attempt(problems, _read_scenarios, paths["scenarios"], patient_ids, problems, encoding)
+    scenarios = try_reading(problems, _read_scenarios, paths["scenarios"], patient_ids, problems, encoding)
     if doctors is None or patients is None:
         raise InputError(problems)
     fields = instance_fields(doctors, patients)
     if "assignment_costs" in paths:
-        attempt(problems, _override_pairs, paths["assignment_costs"], fields, problems, encoding)
+        try_reading(problems, _override_pairs, paths["assignment_costs"], fields, problems, encoding)
     if problems or scenarios is None:
         raise InputError(problems)
     return Instance(**fields, **scenarios)
 
 
-def attempt(problems: list[str], read: Callable[..., Table], *arguments: object) -> Table | None:
+def try_reading(problems: list[str], read: Callable[..., Table], *arguments: object) -> Table | None:
     """Call `read`, or add its faults to `problems` and return None, so that other tables' faults are reported too."""
     try:
         return read(*arguments)
@@ -109,7 +109,7 @@ def _read_scenarios(
     )
     if not len(sheet):
         raise InputError(f"{path}: has no rows. Add one for each scenario and patient.")
-    names, scenario = sheet.coded("scenario")
+    names, scenario = sheet.encoded_texts("scenario")
     if "" in names:
         sheet.report(np.flatnonzero(scenario == names.index("")), "scenario", "is empty. Name the scenario.")
     shows = sheet.flags("shows", blank=True)

@@ -13,7 +13,7 @@ from teleassign.tables.arrow_columns import EncodedTexts, any_match, is_numeric,
 from teleassign.tables.values import (
     BadValue,
     DecimalMarkTest,
-    Kind,
+    NumberKind,
     decimal_mark_shown,
     parse_number,
     to_base_unit,
@@ -57,7 +57,7 @@ def suspicious_minutes(column: str) -> int:
     return limits.get(column, STORED_HOURS.consultation)
 
 
-def cast_numbers(cells: pa.Array, kind: Kind, is_decimal_mark: DecimalMarkTest) -> ParsedNumbers | None:
+def cast_numbers(cells: pa.Array, kind: NumberKind, is_decimal_mark: DecimalMarkTest) -> ParsedNumbers | None:
     """The fast way to read a column: None unless it is typed as numbers, or holds only plain ones."""
     floats = _cast_to_floats(cells, is_decimal_mark)
     if floats is None:
@@ -69,7 +69,9 @@ def cast_numbers(cells: pa.Array, kind: Kind, is_decimal_mark: DecimalMarkTest) 
     )
 
 
-def parse_number_texts(column: EncodedTexts, kind: Kind, is_decimal_mark: DecimalMarkTest) -> ParsedNumbers:
+def parse_number_texts(
+    column: EncodedTexts, kind: NumberKind, is_decimal_mark: DecimalMarkTest
+) -> ParsedNumbers:
     """The general way to read a column, which parses each distinct text once."""
     texts, codes = column
     values = np.full(len(texts), np.nan)

@@ -41,12 +41,12 @@ def write_parquet(
         )
 
 
-def read_parquet(path: Path, columns: list[str] | None = None, cure: str = _WRITE_AGAIN) -> pa.Table:
+def read_parquet(path: Path, columns: list[str] | None = None, remedy: str = _WRITE_AGAIN) -> pa.Table:
     """Read and validate a file. One without a version comes from another program, and is read as it is.
 
     `cure` ends the message if the file is missing or damaged.
     """
-    with _open_parquet(path, cure) as file:
+    with _open_parquet(path, remedy) as file:
         if file.metadata.num_rows > MAX_ROWS:
             raise size_limit_error(path)
         table = file.read(columns, use_threads=False)
@@ -54,8 +54,8 @@ def read_parquet(path: Path, columns: list[str] | None = None, cure: str = _WRIT
         return table
 
 
-def read_metadata(path: Path, cure: str = _WRITE_AGAIN) -> dict[bytes, bytes]:
-    with _open_parquet(path, cure) as file:
+def read_metadata(path: Path, remedy: str = _WRITE_AGAIN) -> dict[bytes, bytes]:
+    with _open_parquet(path, remedy) as file:
         return dict(file.metadata.metadata or {})
 
 

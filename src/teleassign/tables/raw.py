@@ -17,7 +17,7 @@ MAX_FAULTS_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False)
-class HeldTable:
+class FrameSource:
     """A DataFrame that stands in for a file. Messages name it where they would name the path."""
 
     name: str
@@ -37,7 +37,7 @@ class CombinedSource:
         return self.text
 
 
-TableSource = Path | HeldTable | CombinedSource
+TableSource = Path | FrameSource | CombinedSource
 # In an `opaque workbook`, an error cell cannot be told from an empty one.
 TableKind = Literal["text", "typed", "workbook", "opaque workbook", "fhir", "calendar"]
 

@@ -33,7 +33,7 @@ from teleassign.tables.number_columns import (
 )
 from teleassign.tables.raw import MAX_FAULTS_SHOWN, RawTable, TableSource, cell_name, cell_text
 from teleassign.tables.sources import read_raw
-from teleassign.tables.values import BadValue, Kind, Unit, fold, parse_flag
+from teleassign.tables.values import BadValue, NumberKind, Unit, fold, parse_flag
 from teleassign.text import short_list
 
 # A fault is the text that follows a cell's value in a message, or a function that gives it for a row.
@@ -187,7 +187,7 @@ class Sheet:
         cells = self._columns[column]
         return ", ".join(f"{self._cell_name(row, column)} is {cells[row].as_py()[:30]}" for row in rows)
 
-    def coded(self, column: str) -> EncodedTexts:
+    def encoded_texts(self, column: str) -> EncodedTexts:
         """The column's distinct texts in order of appearance, and each row's code. A missing column is empty."""
         if column not in self:
             return EncodedTexts([""], np.zeros(len(self), dtype=np.int32))
@@ -195,7 +195,7 @@ class Sheet:
         return merge_equal_texts([unicodedata.normalize("NFC", text) for text in texts], codes)
 
     def texts(self, column: str) -> list[str]:
-        texts, codes = self.coded(column)
+        texts, codes = self.encoded_texts(column)
         return [texts[code] for code in codes.tolist()]
 
     def text_cells(self, column: str) -> pa.Array:
@@ -203,7 +203,7 @@ class Sheet:
         cells = cast_to_text(self._columns[column])
         if cells is not None:
             return cells
-        texts, codes = self.coded(column)
+        texts, codes = self.encoded_texts(column)
         return pa.array([None if text in ("", "nan") else text for text in texts], pa.string()).take(codes)
 
     def matches(self, column: str, pattern: str) -> np.ndarray:
@@ -214,7 +214,7 @@ class Sheet:
 
     def ids(self, column: str) -> tuple[str, ...]:
         """The column's texts. An empty or a repeated one is a fault."""
-        texts, codes = self.coded(column)
+        texts, codes = self.encoded_texts(column)
         is_empty = np.array([not text for text in texts], dtype=bool)[codes]
         first_row = np.unique(codes, return_index=True)[1][codes]
         self.report(np.flatnonzero(is_empty), column, "is empty. Give the row an id.")
@@ -229,7 +229,7 @@ class Sheet:
 
     def positions(self, column: str, ids: Sequence[str], table: str) -> np.ndarray:
         """Each row's position in the `ids` of another table. An unknown id is a fault, and gives -1."""
-        texts, codes = self.coded(column)
+        texts, codes = self.encoded_texts(column)
         position_of = first_positions(ids)
         positions = np.array([position_of.get(text, -1) for text in texts], dtype=np.int64)[codes]
         fault = f"is unknown. Correct it, or add it to the {table} table."
@@ -238,7 +238,7 @@ class Sheet:
 
     def flags(self, column: str, blank: bool) -> np.ndarray:
         """The column's yes and no as booleans. An empty cell is `blank`."""
-        texts, codes = self.coded(column)
+        texts, codes = self.encoded_texts(column)
         flags = np.full(len(texts), blank)
         faults = {}
         for code, text in enumerate(texts):
@@ -249,7 +249,7 @@ class Sheet:
         self.report(np.flatnonzero(np.isin(codes, list(faults))), column, lambda row: faults[codes[row]])
         return flags[codes]
 
-    def numbers(self, column: str, kind: Kind, blank: float | None = None) -> Floats:
+    def numbers(self, column: str, kind: NumberKind, blank: float | None = None) -> Floats:
         """Checked numbers, with NaN at each fault. An empty cell is `blank`, or a fault if that is None."""
         if kind == "minutes":
             values, is_empty, fault_of = self.parse_numbers(column, self.stated_unit(column) or kind)
@@ -274,7 +274,7 @@ class Sheet:
             return checked
         return np.where(is_empty, blank, checked)
 
-    def parse_numbers(self, column: str, kind: Kind) -> ParsedNumbers:
+    def parse_numbers(self, column: str, kind: NumberKind) -> ParsedNumbers:
         """The column's numbers, with no fault recorded. Durations are in minutes."""
         if kind == "share" and "%" in self._headers.get(column, "") and self._delimiter is not None:
             kind = "percent"
@@ -282,7 +282,7 @@ class Sheet:
             numbers = cast_numbers(self._columns[column], kind, self._is_decimal_mark)
             if numbers is not None:
                 return numbers
-        return parse_number_texts(self.coded(column), kind, self._is_decimal_mark)
+        return parse_number_texts(self.encoded_texts(column), kind, self._is_decimal_mark)
 
     def is_stored_as_hours(self, column: str, minutes: Floats) -> np.ndarray:
         """A mask of the rows that look like minutes:seconds which a spreadsheet took for hours:minutes."""

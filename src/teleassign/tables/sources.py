@@ -23,7 +23,7 @@ from teleassign.tables.formats.encoding import decode
 from teleassign.tables.formats.workbooks import read_workbook
 from teleassign.tables.header import HEADER
 from teleassign.tables.parquet import MAX_BYTES, MAX_ROWS, read_parquet, size_limit_error
-from teleassign.tables.raw import HeldTable, RawTable, TableSource, cell_text
+from teleassign.tables.raw import FrameSource, RawTable, TableSource, cell_text
 
 # A file of each format begins with these bytes.
 _PARQUET_MAGIC = b"PAR1"
@@ -49,7 +49,7 @@ def read_source(
     The `required` columns help to find the header row. They and the name of the `table` choose among a workbook's
     sheets, unless a `sheet` is named.
     """
-    if isinstance(path, HeldTable):
+    if isinstance(path, FrameSource):
         return _from_frame(path.frame)
     assert isinstance(path, Path)
     try:

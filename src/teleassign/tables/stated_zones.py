@@ -18,7 +18,7 @@ def stated_zones(sheet: Sheet, column: str, time_zone: str | None) -> tuple[list
         return [header_zone], np.zeros(len(sheet), dtype=np.int32)
     if zone_column in sheet.unused:
         sheet.unused.remove(zone_column)
-    labels, codes = sheet.other_column(zone_column).coded(zone_column)
+    labels, codes = sheet.other_column(zone_column).encoded_texts(zone_column)
     return [read_zone(label, time_zone) for label in labels], codes
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 
 # The last two units say what 12:30 means. Under them, a plain number is minutes.
 Unit = Literal["minutes", "seconds", "hours", "days", "milliseconds", "m:ss", "h:mm"]
-Kind = Unit | Literal["cost", "share", "percent", "factor"]
+NumberKind = Unit | Literal["cost", "share", "percent", "factor"]
 # This says whether the mark in 1,234 or 1.234 is decimal, and returns None if that cannot be told.
 DecimalMarkTest = Callable[[str], bool | None]
 
@@ -99,7 +99,7 @@ def decimal_mark_shown(text: str) -> str | None:
     return None
 
 
-def parse_number(text: str, kind: Kind, is_decimal_mark: DecimalMarkTest) -> float:
+def parse_number(text: str, kind: NumberKind, is_decimal_mark: DecimalMarkTest) -> float:
     """The number in a text, with a duration in minutes and a percentage as a share. Raises BadValue."""
     text = fold(text).replace("−", "-")
     if kind in get_args(Unit):
@@ -115,13 +115,13 @@ def parse_number(text: str, kind: Kind, is_decimal_mark: DecimalMarkTest) -> flo
     return float(to_base_unit(_parse_decimal(text, is_decimal_mark), kind))
 
 
-def to_base_unit(number: Any, kind: Kind) -> Any:
+def to_base_unit(number: Any, kind: NumberKind) -> Any:
     """Convert a number or an array: a duration to minutes, and a percentage to a share."""
     factor = Fraction(1, 100) if kind == "percent" else MINUTES_IN.get(kind, Fraction(1))  # type: ignore[arg-type]
     return number * factor.numerator / factor.denominator
 
 
-def _parse_duration(text: str, kind: Kind, is_decimal_mark: DecimalMarkTest) -> float | None:
+def _parse_duration(text: str, kind: NumberKind, is_decimal_mark: DecimalMarkTest) -> float | None:
     """The minutes in 0:12:30, 12:30, 12m 30s, 1 hr 15 min or PT15M, or None for any other form."""
     if clock := _CLOCK.fullmatch(text):
         days, hours, minutes, seconds = clock.groups()
@@ -135,7 +135,7 @@ def _parse_duration(text: str, kind: Kind, is_decimal_mark: DecimalMarkTest) -> 
     return _sum_of_amounts(text, is_decimal_mark)
 
 
-def _short_clock_minutes(clock: re.Match[str], kind: Kind) -> float:
+def _short_clock_minutes(clock: re.Match[str], kind: NumberKind) -> float:
     """The minutes in 12:30. A unit after it says what it means, or else a fraction, or else the column's `kind`."""
     large, small, unit_word = clock.groups()
     if unit_word:

@@ -18,7 +18,7 @@ from teleassign.problem.instance import NOBODY
 from teleassign.spelling import named
 from teleassign.tables.header import header_key
 from teleassign.tables.history.statements import flag_value
-from teleassign.tables.history.statuses import OPEN_WORDS, RowStatus, own_meaning
+from teleassign.tables.history.statuses import OPEN_WORDS, RowStatus, status_of_word
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.spellings import DATE_COLUMNS
 from teleassign.tables.values import word_key
@@ -79,7 +79,7 @@ def warn_of_cancelled(sheet: Sheet) -> None:
             is_marked = _is_yes_or_date
         else:
             continue
-        texts, codes = sheet.other_column(header).coded(header)
+        texts, codes = sheet.other_column(header).encoded_texts(header)
         marked = np.array(list(map(is_marked, texts)))
         rows = np.flatnonzero(marked[codes]).tolist()
         if rows:
@@ -173,7 +173,7 @@ def _find_clashes(available_doctors: Mapping[int, frozenset[int]]) -> list[_Clas
 
 
 def _says_cancelled(text: str) -> bool:
-    is_not_coming = own_meaning(text) in (RowStatus.NO_SHOW, RowStatus.NEITHER)
+    is_not_coming = status_of_word(text) in (RowStatus.NO_SHOW, RowStatus.NEITHER)
     return is_not_coming and word_key(text) not in OPEN_WORDS
 
 

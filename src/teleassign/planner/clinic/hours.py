@@ -23,7 +23,7 @@ from teleassign.problem.instance import Floats
 from teleassign.spelling import named
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.times.zones import Zone
-from teleassign.tables.values import BadValue, Kind
+from teleassign.tables.values import BadValue, NumberKind
 from teleassign.text import short_list
 
 HOURS_COLUMNS = (*ROTA_COLUMNS, "buffer_minutes", "max_patients")
@@ -238,7 +238,7 @@ def _read_duties(
     )
 
 
-def _read_optional_numbers(sheet: Sheet, column: str, kind: Kind) -> Floats:
+def _read_optional_numbers(sheet: Sheet, column: str, kind: NumberKind) -> Floats:
     """Return a column's numbers, with NaN for an empty cell. A column that mostly holds other things is ignored."""
     values, is_empty, fault = sheet.parse_numbers(column, kind)
     faults = {row: fault(row) for row in np.flatnonzero(~np.isfinite(values) & ~is_empty).tolist()}

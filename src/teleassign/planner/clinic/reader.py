@@ -17,10 +17,10 @@ from teleassign.planner.clinic.intake import THINNING, Category
 from teleassign.planner.scheduling.block import Bookings
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.tables.clinic_tables import ClinicTablesReader, category_durations, category_no_show_rate
-from teleassign.tables.history.reader import Sources
+from teleassign.tables.history.reader import HistorySources
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.table import History
-from teleassign.tables.instance_reader import attempt
+from teleassign.tables.instance_reader import try_reading
 from teleassign.tables.people import EXPORT_MARK, USUAL_MAX_OVERTIME, DoctorTable, PatientTable, qualified
 from teleassign.tables.raw import TableSource
 from teleassign.tables.sheet import Sheet
@@ -29,7 +29,7 @@ from teleassign.tables.sheet import Sheet
 def read_clinic(
     doctors_path: TableSource,
     patients_path: TableSource,
-    history_files: Sources,
+    history_files: HistorySources,
     *,
     layout: HistoryFormat,
     no_show_rate: float | None,
@@ -48,7 +48,7 @@ def read_clinic(
     hours = None
     doctors_sheet = reader.read_doctors(doctors_path, HOURS_COLUMNS)
     if doctors_sheet and reader.doctors:
-        hours = attempt(
+        hours = try_reading(
             reader.problems, read_hours, doctors_sheet, reader.doctors.block_minutes, block_minutes, clock
         )
         if hours:

@@ -9,7 +9,7 @@ from teleassign.planner.clinic.params import TIME_READING
 from teleassign.planner.clinic.written_times import ClockTime, parse_start, parse_time
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock
 from teleassign.spelling import named
-from teleassign.tables.times.zones import Zone, seasons
+from teleassign.tables.times.zones import Zone, seasonal_offsets
 from teleassign.tables.values import BadValue
 
 _SECONDS_PER_HALF_DAY = 43_200
@@ -124,7 +124,7 @@ class TimePlacer:
         if self.clock.time_zone is None:
             missing = self._missing_settings()
             return f"is in {label}, which is taken for the clinic's zone. If it is not, give {missing}."
-        clinic_offsets = seasons(self.clock.time_zone)
+        clinic_offsets = seasonal_offsets(self.clock.time_zone)
         if self.clock.date is None:
             is_bare_offset = not time.days and label not in clinic_offsets
             if is_bare_offset and len(clinic_offsets) > 1 and self._is_clinics_zone(time.zone):
@@ -178,7 +178,7 @@ class TimePlacer:
 
     def _is_clinics_zone(self, zone: Zone) -> bool:
         """Return whether a fixed zone is the clinic's in some season. EST is not Chicago's, though it equals CDT."""
-        clinic_offsets = seasons(self.clock.time_zone)
+        clinic_offsets = seasonal_offsets(self.clock.time_zone)
         is_numeric = zone.label.startswith(("UTC+", "UTC-")) and zone.offset != 0
         return zone.label in clinic_offsets or (is_numeric and zone.offset in clinic_offsets.values())
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from teleassign.planner.scheduling.wall_clock import minute_of_day
-from teleassign.tables.times.zones import Zone, seasons
+from teleassign.tables.times.zones import Zone, seasonal_offsets
 from teleassign.tables.values import BadValue, plain_text
 
 NOT_A_TIME = "is not a time. Type one like 09:30."
@@ -137,7 +137,7 @@ def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
             parsed.append(BadValue(NOT_A_TIME))
         elif _is_range(text, time, time_zone):
             parsed.append(BadValue("is two times. Type one like 09:30, and any offset like UTC-08:00."))
-        elif stamps.rest[row]:
+        elif stamps.unparsed[row]:
             parsed.append(
                 BadValue("has words that are no date or zone. Type a time like 09:30 America/Chicago.")
             )
@@ -153,7 +153,7 @@ def _is_range(text: str, time: ClockTime, time_zone: str | None) -> bool:
         if time.zone.label:
             text = _OFFSET.sub(" ", text, count=1)
         return len(_CLOCK.findall(text)) > 1
-    if time.zone.offset in seasons(time_zone).values():
+    if time.zone.offset in seasonal_offsets(time_zone).values():
         return False
     # An offset has two digits for its hours, and the end of a range is later than its start.
     hours, minutes = ambiguous.groups()

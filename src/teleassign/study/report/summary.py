@@ -48,7 +48,7 @@ def write_summary(survey: Survey, folder: Path, allow_partial: bool = False) -> 
 
 def read_summary(folder: Path) -> Frames:
     return {
-        name: read_parquet(folder / f"{name}.parquet", cure=REMAKE_ADVICE).to_pandas() for name in SCHEMAS
+        name: read_parquet(folder / f"{name}.parquet", remedy=REMAKE_ADVICE).to_pandas() for name in SCHEMAS
     }
 
 

@@ -50,7 +50,7 @@ def lock_results(results: Path, will_write: bool) -> None:
     if status is LockStatus.UNSUPPORTED:
         print(f"{results}: this file system has no locks. Start no second run here.", file=sys.stderr)
     for folder in (*ITEM_STAGES, "summary", "tables", "figures"):
-        remove_scratch_files(results / folder, below=True)
+        remove_scratch_files(results / folder, recursive=True)
     remove_scratch_files(results)
     if not will_write:
         os.close(descriptor)

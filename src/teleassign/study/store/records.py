@@ -28,7 +28,7 @@ def write_record(record: Mapping[str, Any], path: Path, metadata: Mapping[bytes,
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    table = read_parquet(path, cure=REMAKE_ADVICE)
+    table = read_parquet(path, remedy=REMAKE_ADVICE)
     if table.num_rows != 1 or "status" not in table.column_names:
         raise InputError(f"{path}: is not a cell's result. {REMAKE_ADVICE}")
     return dict(table.to_pylist()[0])

@@ -38,8 +38,8 @@ def current_versions(records: Iterable[FhirRecord], path: TableSource) -> list[F
 
 def _group_by_server(same_id: list[FhirRecord]) -> list[list[FhirRecord]]:
     """Group the records of one id. A record that names no server joins the others, if they name only one."""
-    servers = {record.server for record in same_id}
-    if len(servers - {""}) <= 1:
+    servers = dict.fromkeys(record.server for record in same_id)
+    if len(servers.keys() - {""}) <= 1:
         return [same_id]
     return [[record for record in same_id if record.server == server] for server in servers]
 

@@ -22,7 +22,7 @@ from teleassign.tables.history.consultations import is_plausible, plausible_unit
 from teleassign.tables.history.params import ADVICE
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.statements import flag_value
-from teleassign.tables.history.statuses import RowStatus, own_meaning
+from teleassign.tables.history.statuses import RowStatus, status_of_word
 from teleassign.tables.history.table import History, history_from_table
 from teleassign.tables.raw import RawTable, TableSource
 from teleassign.tables.sheet import Sheet
@@ -139,7 +139,7 @@ class Advice:
             return "no_show_column" if kind == ColumnKind.NO_SHOW else "attended_column"
         if "reason" in header_key(name):
             return None
-        statuses = set(map(own_meaning, set(words)))
+        statuses = set(map(status_of_word, set(words)))
         if {RowStatus.NO_SHOW, RowStatus.NEITHER} & statuses or (any(self._layout.words) and words):
             return "attended_column"
         return None

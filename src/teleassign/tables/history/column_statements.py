@@ -17,7 +17,7 @@ from teleassign.tables.history.statements import (
     flag_value,
     statements_of,
 )
-from teleassign.tables.history.statuses import RowStatus, is_visit_or_no_show, own_meaning
+from teleassign.tables.history.statuses import RowStatus, is_visit_or_no_show, status_of_word
 from teleassign.tables.raw import RawTable, cell_text
 from teleassign.tables.sheet import Sheet
 from teleassign.text import count
@@ -75,7 +75,7 @@ def read_unnamed_columns(raw: RawTable, sheet: Sheet, layout: HistoryFormat) -> 
 
 
 def _read_named_column(sheet: Sheet, name: str, kind: ColumnKind, layout: HistoryFormat) -> AttendanceColumn:
-    encoded = sheet.coded(name)
+    encoded = sheet.encoded_texts(name)
     texts, codes = encoded
     statements = statements_of(texts, name, kind, layout)
     is_alone = not (layout.attended_column and layout.no_show_column)
@@ -148,7 +148,7 @@ def _holds_statuses(cells: pa.Array) -> bool:
     values = cells.unique()
     if len(values) > ATTENDANCE.max_status_words:
         return False
-    meanings = [own_meaning(word) for word in map(cell_text, values.to_pylist()) if word.strip()]
+    meanings = [status_of_word(word) for word in map(cell_text, values.to_pylist()) if word.strip()]
     return bool(meanings) and meanings.count(RowStatus.UNKNOWN) <= ATTENDANCE.max_unknown_share * len(
         meanings
     )

@@ -92,7 +92,7 @@ def _filter_by_class(
     sheet: Sheet, encounters: np.ndarray, layout: HistoryFormat, notes: list[str]
 ) -> np.ndarray:
     """A mask of the Encounters whose class is wanted, or of all if none is an ordinary visit."""
-    texts, codes = sheet.coded("classCode")
+    texts, codes = sheet.encoded_texts("classCode")
     class_sets = [set(map(word_key, split_labels(text))) for text in texts]
     requested = word_keys(layout.encounter_classes or "")
     if requested:

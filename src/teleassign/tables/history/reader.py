@@ -22,12 +22,12 @@ from teleassign.tables.sheet import MissingColumns
 from teleassign.tables.sources import read_source
 from teleassign.text import short_list
 
-Sources = TableSource | Sequence[TableSource]
+HistorySources = TableSource | Sequence[TableSource]
 
 UNLIKELY_NO_SHOWS = HISTORY.unlikely_no_show_rate
 
 
-def history_parts(sources: Sources) -> list[TableSource]:
+def expand_sources(sources: HistorySources) -> list[TableSource]:
     """Each file or DataFrame once, with folders and patterns expanded."""
     parts: dict[object, TableSource] = {}
     for source in _as_sequence(sources):
@@ -39,13 +39,13 @@ def history_parts(sources: Sources) -> list[TableSource]:
     return list(parts.values())
 
 
-def name_of(parts: Sequence[TableSource]) -> TableSource:
+def combined_name(parts: Sequence[TableSource]) -> TableSource:
     """What a message calls these files together."""
     return parts[0] if len(parts) == 1 else CombinedSource(short_list(list(map(str, parts)), 3))
 
 
 def read_history(
-    sources: Sources,
+    sources: HistorySources,
     layout: HistoryFormat,
     block_minutes: float = np.inf,
     encoding: str | None = None,
@@ -56,7 +56,7 @@ def read_history(
     Each table is read on its own, so that a message names its file. FHIR files form one table, since they link to each
     other. A visit with several labels, as FHIR and calendars allow, gets one of the patients' `categories` if it can.
     """
-    parts = history_parts(sources)
+    parts = expand_sources(sources)
     if not parts:
         raise InputError(f"{named('history')} names no file. Give at least one.")
     for source in _as_sequence(sources):
@@ -69,11 +69,11 @@ def read_history(
         for path, raw in tables.items()
     }
     history = History.joined(histories)
-    _warn_if_implausible(history, name_of(list(histories)))
+    _warn_if_implausible(history, combined_name(list(histories)))
     return history
 
 
-def _as_sequence(sources: Sources) -> Sequence[TableSource]:
+def _as_sequence(sources: HistorySources) -> Sequence[TableSource]:
     return sources if isinstance(sources, Sequence) else [sources]
 
 
@@ -121,7 +121,7 @@ def _load_tables(
         warn(problem)
     tables = {path: tables[path] for path in parts if path in tables}
     if exports:
-        path = name_of(list(exports))
+        path = combined_name(list(exports))
         tables[path] = join_exports(list(exports.values()), path)
     return tables
 
@@ -133,7 +133,7 @@ def _warn_of_unused_settings(tables: dict[TableSource, RawTable], layout: Histor
     }
     for setting in applies:
         if getattr(layout, setting) and not applies[setting]:
-            warn(f"{named(setting)} has no effect on {name_of(list(tables))}.")
+            warn(f"{named(setting)} has no effect on {combined_name(list(tables))}.")
 
 
 def _read_with_advice(

@@ -11,7 +11,7 @@ _MAX_ROWS_SHOWN = 5
 
 def word_counts(sheet: Sheet, column: str, mask: np.ndarray) -> str:
     """The commonest words in the masked rows, as in `'Late' (12), 'Other' (3)`."""
-    texts, codes = sheet.coded(column)
+    texts, codes = sheet.encoded_texts(column)
     counts = np.bincount(codes[mask], minlength=len(texts))
     commonest = np.argsort(-counts, stable=True)[: np.count_nonzero(counts)].tolist()
     listing = ", ".join(f"{_quoted(texts[code])} ({counts[code]:,})" for code in commonest[:_MAX_WORDS_SHOWN])

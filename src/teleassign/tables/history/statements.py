@@ -8,7 +8,7 @@ import numpy as np
 
 from teleassign.tables.history.attendance_columns import ColumnKind, is_count
 from teleassign.tables.history.settings import HistoryFormat
-from teleassign.tables.history.statuses import OPEN_WORDS, RowStatus, own_meaning
+from teleassign.tables.history.statuses import OPEN_WORDS, RowStatus, status_of_word
 from teleassign.tables.values import NO, YES, fold, word_key
 
 
@@ -108,6 +108,6 @@ def statements_of(
         # A date in a column such as "cancelled" says when that happened.
         if kind != ColumnKind.ATTENDED and _DATE.match(text):
             return yes
-        return _STATEMENT_OF_WORD[own_meaning(text)]
+        return _STATEMENT_OF_WORD[status_of_word(text)]
 
     return list(map(statement, texts))

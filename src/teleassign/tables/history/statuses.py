@@ -45,7 +45,7 @@ _WORDS = {
 _STEMS = {RowStatus.NO_SHOW: ("noshow", "didnotattend"), RowStatus.NEITHER: ("cancel", "resched")}
 
 
-def own_meaning(text: str) -> RowStatus:
+def status_of_word(text: str) -> RowStatus:
     """The status that a word means in any column. Yes and no are unknown, since they depend on the column."""
     key = word_key(text)
     meanings = [status for status, words in _WORDS.items() if key in words]

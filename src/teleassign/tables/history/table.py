@@ -173,7 +173,7 @@ def _open_sheet(raw: RawTable, path: TableSource, layout: HistoryFormat) -> Shee
 def _read_categories(sheet: Sheet, layout: HistoryFormat, preferred: Collection[str]) -> np.ndarray:
     """Each row's category key. Of several labels in a cell, the first `preferred` one is taken, or else the first."""
     preferred_keys = set(map(category_key, preferred))
-    texts, codes = sheet.coded(layout.category_column or "category")
+    texts, codes = sheet.encoded_texts(layout.category_column or "category")
     categories = []
     for text in texts:
         keys = [category_key(label) for label in split_labels(text)]

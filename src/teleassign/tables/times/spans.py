@@ -94,11 +94,11 @@ def _stamp_faults(
         (start.zone != end.zone) & ~has_one_zone & (is_named_zone[start.zone] | is_named_zone[end.zone])
     )
     # Text that was not understood does no harm if it is the same at both ends, or if midnight explains the difference.
-    text_differs = (start.rest != end.rest) & (has_dates | (end.clock >= start.clock))
+    text_differs = (start.unparsed != end.unparsed) & (has_dates | (end.clock >= start.clock))
     # A bare date is taken for midnight only if that gives a short visit.
     is_short = (seconds > 0) & (seconds <= SPAN.max_assumed_seconds)
     start_unreadable = (
-        np.isnan(start.clock) | (start.date_only & ~is_short) | (text_differs & (end.rest == 0))
+        np.isnan(start.clock) | (start.date_only & ~is_short) | (text_differs & (end.unparsed == 0))
     )
     end_unreadable = np.isnan(end.clock) | (end.date_only & ~is_short) | text_differs
     return {

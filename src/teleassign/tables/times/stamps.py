@@ -60,7 +60,7 @@ class Stamps:
 
     clock: Floats
     midnight: Floats
-    rest: np.ndarray
+    unparsed: np.ndarray
     may_lack_pm: np.ndarray
     date_only: np.ndarray
     has_remark: np.ndarray
@@ -111,7 +111,7 @@ def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
     return Stamps(
         clock=3600 * hour + 60 * to_floats(minutes) + second,
         midnight=_midnights(contexts, codes),
-        rest=unparsed[codes],
+        unparsed=unparsed[codes],
         may_lack_pm=~has_am_or_pm & may_be_12_hour_clock,
         date_only=date_only,
         has_remark=np.array([context.has_remark for context in contexts])[codes],

@@ -80,7 +80,7 @@ class Zone:
     @property
     def offsets(self) -> set[float]:
         """The seconds from UTC that the zone has in the course of a year."""
-        return set(seasons(self.key).values()) if self.offset is None else {self.offset}
+        return set(seasonal_offsets(self.key).values()) if self.offset is None else {self.offset}
 
     @property
     def fault(self) -> str | None:
@@ -100,7 +100,7 @@ class Zone:
 
 
 @cache
-def seasons(key: str | None) -> dict[str, float]:
+def seasonal_offsets(key: str | None) -> dict[str, float]:
     """The abbreviations of a zone's winter and summer, with their seconds from UTC."""
     if key is None:
         return {}
@@ -189,7 +189,7 @@ def _menu_entry_zone(match: re.Match[str], time_zone: str | None) -> Zone:
     fixed = _offset_zone(match)
     for name in map(str.strip, re.split(r"[,:;()]| - ", match["cities"])):
         key = _named_zone(name, time_zone).key or _city_keys().get(_name_key(name))
-        if fixed.offset in seasons(key).values():
+        if fixed.offset in seasonal_offsets(key).values():
             return Zone(name, key=key)
     return fixed
 
@@ -200,7 +200,7 @@ def _named_zone(name: str, time_zone: str | None) -> Zone:
     abbreviation = name.upper()
     if words in _UTC_NAMES:
         return Zone("GMT" if abbreviation == "GMT" else "UTC", 0)
-    clinic_offsets = seasons(time_zone)
+    clinic_offsets = seasonal_offsets(time_zone)
     if abbreviation in clinic_offsets:
         return Zone(abbreviation, clinic_offsets[abbreviation])
     if re.fullmatch("[A-Z]{3,4}", abbreviation):
@@ -229,9 +229,9 @@ def _long_named_zone(name: str, time_zone: str | None) -> Zone:
     if key is None:
         return Zone(name)
     if parts["season"] in ("daylight", "summer"):
-        return Zone(name, max(seasons(key).values()))
+        return Zone(name, max(seasonal_offsets(key).values()))
     # Arizona keeps Mountain Standard Time in summer too.
-    if parts["season"] and time_zone and seasons(time_zone).items() <= seasons(key).items():
+    if parts["season"] and time_zone and seasonal_offsets(time_zone).items() <= seasonal_offsets(key).items():
         key = time_zone
     return Zone(name, key=key)
 
@@ -271,7 +271,7 @@ def _abbreviation_offsets() -> dict[str, float]:
     """The seconds from UTC of each abbreviation that has one meaning, or a usual one."""
     meanings = defaultdict(set)
     for key in _database_keys().values():
-        for abbreviation, offset in seasons(key).items():
+        for abbreviation, offset in seasonal_offsets(key).items():
             meanings[abbreviation.upper()].add(offset)
     certain = {name: min(offsets) for name, offsets in meanings.items() if len(offsets) == 1}
     return certain | {name: _HOUR * hours for name, hours in _USUAL_HOURS.items()}
