@@ -1,6 +1,6 @@
 """The speed guard: solves a fixed set of cases beside earlier commits, and prints the ratios.
 
-    python benchmarks/guard.py [FAMILY ...] [--baseline COMMIT ...] [--public FOLDER] [--seed N]
+    python benchmarks/guard.py [FAMILY ...] [--baseline COMMIT ...] [--public FOLDER] [--seed N] [--turns N]
 
 Run it in a git checkout, on an idle machine. Times are seconds on one thread, with warm kernels; a gap in brackets
 marks a case that was not proven. Each ratio is to the fastest baseline. It exits with 1 if a family is over 5%
@@ -56,7 +56,7 @@ class Comparison(NamedTuple):
         return row | self.baselines | {"Ratio": f"{self.ratio:.2f}", "Fault": self.fault}
 
 
-def compare(families, seed, public, baseline_trees):
+def compare(families, seed, public, baseline_trees, min_turns=1):
     """The comparisons of each family that has cases. `baseline_trees` maps a title to a checkout."""
     by_family = {}
     with ExitStack() as stack:
@@ -64,7 +64,7 @@ def compare(families, seed, public, baseline_trees):
         for family in families:
             print(family, file=sys.stderr)
             for case in FAMILIES[family](seed, public):
-                now, *earlier = time_in_turns(case, processes)
+                now, *earlier = time_in_turns(case, processes, min_turns)
                 baselines = dict(zip(baseline_trees, earlier, strict=True))
                 by_family.setdefault(family, []).append(Comparison(family, case, now, baselines))
     return by_family
@@ -120,6 +120,7 @@ def main():
     parser = argument_parser(__doc__)
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=f"of {', '.join(FAMILIES)}")
     parser.add_argument("--baseline", nargs="+", default=["HEAD"], metavar="COMMIT", help="default: HEAD")
+    parser.add_argument("--turns", type=int, default=1, help="solve even a long case so often, against noise")
     options = parser.parse_args()
     unknown = set(options.families) - set(FAMILIES)
     if unknown:
@@ -128,7 +129,7 @@ def main():
         trees = {}
         for number, commit in enumerate(options.baseline):
             trees[commit] = checked_out(commit, Path(scratch, str(number)))
-        by_family = compare(options.families or FAMILIES, options.seed, options.public, trees)
+        by_family = compare(options.families or FAMILIES, options.seed, options.public, trees, options.turns)
     comparisons = every_comparison(by_family)
     case_table = table([comparison.row() for comparison in comparisons], text_columns=2)
     print(paragraphs(case_table, table(list(family_rows(by_family)), text_columns=2)))

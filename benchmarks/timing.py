@@ -75,11 +75,12 @@ def fastest(runs):
     return min(runs, key=lambda run: run.seconds)
 
 
-def time_in_turns(case, processes):
+def time_in_turns(case, processes, min_turns):
     """The fastest run of each process. They take turns, so that a busy moment hits them alike."""
     runs = {process: [process.solve(case)] for process in processes}
     slowest = max(first.seconds for (first,) in runs.values())
-    for _ in range(min(int(_SECONDS_OF_REPEATS / slowest), _MOST_REPEATS)):
+    repeats = min(int(_SECONDS_OF_REPEATS / slowest), _MOST_REPEATS)
+    for _ in range(max(repeats, min_turns - 1)):
         for process in processes:
             runs[process].append(process.solve(case))
     return [fastest(runs[process]) for process in processes]
