@@ -105,7 +105,7 @@ def test_a_batchs_row_stands_for_its_cell_until_that_is_written_to(tmp_path):
     path = grid.output("robust", cell.key)
     assert row == read_cell(path, "robust", cell.key, cell.settings)
     write_batch([row], tmp_path / "batches" / "robust" / "one.parquet")
-    assert Survey(grid).state_of("robust", cell).entry is not None
+    assert Survey(grid).state_of("robust", cell).batch_entry is not None
 
     before = path.stat()
     path.write_bytes(bytes(before.st_size))

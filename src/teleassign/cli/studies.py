@@ -135,7 +135,8 @@ def summarise(configfile: options.ConfigFiles = None, results_dir: options.Resul
         left_out = write_summary(survey, folder / "summary", allow_partial=True)
         write_report(grid, folder, left_out)
         say(f"Partial: {left_out} cell(s) are left out." if left_out else "Every cell has finished.")
-        if outdated := sum(cell_state.verdict == "older" for cell_state in survey):
+        outdated = sum(cell_state.verdict == "older" for cell_state in survey)
+        if outdated:
             say(f"Outdated: {outdated} cell(s) come from another release. They are included, and marked.")
         say(f"Wrote {folder / 'report.html'}.")
 
@@ -145,7 +146,9 @@ def _list_cells(survey: "Survey", cell_states: list["CellState"]) -> None:
     from teleassign.study.config.naming import spell
     from teleassign.study.store.selection import varying_settings
 
-    names = list(varying_settings(list(survey.grid.cells["robust"].values()))) or ["gamma"]
+    robust_cells = list(survey.grid.cells["robust"].values())
+    # Where nothing varies, one setting is still shown, so that the line says something of its cell.
+    names = list(varying_settings(robust_cells)) or ["gamma"]
     names.append("world")
     for cell_state in cell_states:
         row = cell_state.cell.row
@@ -183,6 +186,7 @@ def _config_source(files: list[Path] | None, results_dir: Path | None) -> "Confi
         default_config, _ = load_config([], {}, _DEFAULT_CONFIG)
         folder = default_config.results_dir
     recorded = recorded_config(user_path(folder))
+    # A source without files or overrides stands for the default config.
     if recorded is None or recorded == ConfigSource([], {}):
         return ConfigSource([], overrides)
     for file in recorded.files:

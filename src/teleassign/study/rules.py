@@ -29,7 +29,7 @@ from teleassign.study.run.items import Item, item_keys, summary_files
 from teleassign.study.run.orders import Order, order_for
 from teleassign.study.run.resources import Needs, summary_needs
 from teleassign.study.run.study_run import StudyRun, snakefile_folder
-from teleassign.study.store.manifests import recorded_files
+from teleassign.study.store.manifests import recorded_report_files
 from teleassign.study.template import default_config
 
 __all__ = ["SUMMARIES", "StudyRules"]
@@ -60,10 +60,11 @@ class StudyRules:
         batch = self._batch(wildcards)
         if not self._run.command_line.is_dry_run:
             with refusing_bad_input():
-                self._run.channel.write_batch(batch)
+                self._run.channel.leave_batch(batch)
         return list(map(self._batch_file, self._batcher.batches_before(batch)))
 
     def orders(self, wildcards: Any) -> list[Order]:
+        """Return an order for each item of the job's batch."""
         batch = self._batch(wildcards)
         grid = self._run.grid
         if not all(key in item_keys(grid, batch.stage) for key in batch.stamps):
@@ -71,7 +72,10 @@ class StudyRules:
         return [order_for(grid, batch.stage, key, stamp) for key, stamp in batch.stamps.items()]
 
     def job_end(self, wildcards: Any) -> JobChannel:
-        """Return the job's end of the channel to its run. A submitted job finds that run's name in its batch's."""
+        """Return the job's end of the channel to its run.
+
+        A submitted job reads the Snakefile again, so it takes the run's name from that of its batch.
+        """
         batch_name = wildcards.get("batch")
         run_name = batch_name.rpartition("_")[0] if batch_name else self.run_name
         return JobChannel(run_name, self._run.command_line.is_submitted)
@@ -106,13 +110,17 @@ class StudyRules:
             raise WorkflowError(
                 f"The config has no {kind} {key}. `teleassign cells` lists the cells that it has."
             )
+        # The marker needs one folder name, and a key may hold a slash and be long. So a digest stands for it.
         target = hashlib.sha256(f"{stage}/{key}".encode()).hexdigest()[:16]
         if self._run.backlog.is_due((stage, key)):
             return [self._new_marker(target, [(stage, key)])]
         return self._last_marker(target)
 
     def summary_markers(self, _: Any) -> list[str]:
-        """Return the summaries' markers: one for each share, since `--batch` takes a share of a rule's inputs."""
+        """Return the summaries' markers: one, or N under `--batch summarise=I/N`, which takes a share of the inputs.
+
+        Snakemake calls this only if the summaries are among its targets, so this also tells the run that they are.
+        """
         if self._is_inside_job:
             return []
         run = self._run
@@ -122,21 +130,12 @@ class StudyRules:
         if not run.backlog.summary_is_due and num_shares == 1:
             self._touch_outputs_older_than_scripts()
             return self._last_marker("summary")
-        due_cells = run.backlog.due_in_shares(requested_share, num_shares)
-        # Snakemake sorts the inputs, and for the last share it wants those of the others to be there.
-        targets = [*(f"share{share:05}" for share in range(1, num_shares)), "summary"]
-        markers = []
-        for share, target in enumerate(targets, 1):
-            last_marker = self._last_marker(target) if share < requested_share else []
-            if last_marker:
-                markers += last_marker
-            else:
-                markers.append(self._new_marker(target, due_cells))
-        return markers
+        return self._share_markers(requested_share, num_shares)
 
     # The summaries and the report.
 
     def summary_is_current(self) -> bool:
+        """Return whether the summaries and the report match the cells. A submitted job does not check that again."""
         return self._is_inside_job or not self._run.backlog.summary_is_due
 
     def grid_spec(self, _: Any) -> GridSpec:
@@ -151,10 +150,10 @@ class StudyRules:
         if not self.summary_is_current():
             return []
         results = self._run.grid.results
-        files = (file for file in recorded_files(results) if file.match(pattern) and file.exists())
+        files = (file for file in recorded_report_files(results) if file.match(pattern) and file.exists())
         return [f"{self.results}/{file.relative_to(results)}" for file in files]
 
-    # The handlers.
+    # Snakemake's handlers `onstart` and `onsuccess`.
 
     def start(self) -> None:
         self._run.start()
@@ -210,9 +209,25 @@ class StudyRules:
         self._batches_by_target[target] = self._batcher.batches_for(items)
         return f"{self.results}/batches/gathered/{target}/{self.run_name}"
 
+    def _share_markers(self, requested_share: int, num_shares: int) -> list[str]:
+        """Return a marker for each share. Every new one waits for all the due cells up to the requested share."""
+        due_cells = self._run.backlog.due_in_shares(requested_share, num_shares)
+        # Snakemake takes the shares from the sorted inputs, so these names are padded and come before "summary".
+        targets = [*(f"share{share:05}" for share in range(1, num_shares)), "summary"]
+        markers = []
+        for share, target in enumerate(targets, 1):
+            # For the last share, Snakemake wants the inputs of the earlier ones to be there.
+            last_marker = self._last_marker(target) if share < requested_share else []
+            if last_marker:
+                markers += last_marker
+            else:
+                markers.append(self._new_marker(target, due_cells))
+        return markers
+
     def _last_marker(self, target: str) -> list[Any]:
         """Return the target's latest marker in a list, which is empty if it has none."""
         folder = f"batches/gathered/{target}"
+        # A run's name starts with its date, so the greatest name is the latest.
         run_names = [marker.name for marker in (self._run.grid.results / folder).glob("[0-9]*")]
         if not run_names:
             return []
@@ -221,8 +236,9 @@ class StudyRules:
     def _touch_outputs_older_than_scripts(self) -> None:
         """Keep Snakemake from remaking current outputs because a script is newer, as with copied results."""
         results = self._run.grid.results
-        tables = (file for file in recorded_files(results) if file.parent.name == "tables")
+        tables = (file for file in recorded_report_files(results) if file.parent.name == "tables")
         scripts = Path(self._snakefile_folder, "scripts").glob("*.py")
+        # A Snakefile from the web has no scripts beside it, and then `max` raises ValueError.
         with suppress(OSError, ValueError):
             newest_script_time = max(script.stat().st_mtime for script in scripts)
             for path in (*summary_files(results), *tables, results / "report.html"):

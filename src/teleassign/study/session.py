@@ -30,6 +30,7 @@ def _upgrade_and_restart(folder: Path) -> NoReturn:
     os.execv(sys.executable, sys.orig_argv)
 
 
+# The rules of release 0.1 import this module from common.smk, whose path tells us the user's folder.
 for _frame in traceback.extract_stack():
     if _frame.filename.endswith("workflow/rules/common.smk"):
         _upgrade_and_restart(Path(_frame.filename).resolve().parents[2])

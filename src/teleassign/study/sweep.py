@@ -60,6 +60,7 @@ class Sweep:
         self.results = self._run.results
 
     def inputs(self, stage: str) -> Callable[[Any], list[str]]:
+        """Return a rule's input function, and note that the user's copy has a rule for this stage."""
         self._stages_with_a_rule.add(stage)
         return lambda wildcards: self._inputs(stage, _key(wildcards))
 
@@ -79,7 +80,10 @@ class Sweep:
         return lambda wildcards: None
 
     def run(self, stage: str, block: Mapping[str, Any], script: str) -> None:
-        """Do a rule's work in a new Python, by its copy of scripts/job.py. `block` has its `run:` block's variables."""
+        """Do a rule's work in a new Python, by its copy of scripts/job.py.
+
+        `block` holds the variables of the rule's `run:` directive, such as `wildcards`, `log` and `threads`.
+        """
         log = Path(block["log"][0])
         task = WorkerTask(block["rule"], self._task_function(stage, block), log, block["threads"])
         python = Path(block["conda_env"], "bin", "python") if block["conda_env"] else sys.executable

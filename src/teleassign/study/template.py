@@ -8,7 +8,7 @@ from teleassign.errors import InputError
 from teleassign.study.config.model import json_schema
 from teleassign.tables.files import write_bytes
 
-_TEMPLATE_PARTS = ("Snakefile", "workflow", "scripts", "profiles", "config", "envs", "examples")
+_TEMPLATE_PATHS = ("Snakefile", "workflow", "scripts", "profiles", "config", "envs", "examples")
 # Running the examples in a checkout leaves these folders, which are no part of the template.
 _GENERATED_FOLDERS = frozenset(("__pycache__", "plan"))
 _CLINIC = Path("examples/clinic")
@@ -92,8 +92,8 @@ def _template_files() -> dict[Path, bytes]:
     """Return the content of each of the template's files, by its relative path."""
     root = _template_root()
     files = {}
-    for part in _TEMPLATE_PARTS:
-        for path in (root / part, *sorted((root / part).rglob("*"))):
+    for top_level in _TEMPLATE_PATHS:
+        for path in (root / top_level, *sorted((root / top_level).rglob("*"))):
             name = path.relative_to(root)
             if path.is_file() and _GENERATED_FOLDERS.isdisjoint(name.parts):
                 files[name] = path.read_bytes()

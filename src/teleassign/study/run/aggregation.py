@@ -35,12 +35,14 @@ def write_summaries(spec: GridSpec) -> None:
         raise InputError(
             f"{unfinished:,} cell(s) have no current result, so there are no summaries. `teleassign cells` says why."
         )
-    if any(cell_state.entry is None for cell_state in survey):
+    if any(cell_state.batch_entry is None for cell_state in survey):
         _add_missing_batch_rows(survey)
         survey = Survey(grid)
     write_summary(survey, grid.results / "summary")
     with suppress(OSError):
-        survey.index.remove_all_but({cell_state.entry.file for cell_state in survey if cell_state.entry})
+        survey.index.remove_all_but(
+            {cell_state.batch_entry.file for cell_state in survey if cell_state.batch_entry}
+        )
 
 
 def write_figures(spec: GridSpec, processes: int = 1) -> None:
@@ -52,7 +54,7 @@ def write_figures(spec: GridSpec, processes: int = 1) -> None:
 
 def _add_missing_batch_rows(survey: Survey) -> None:
     """Write batch files for the cells that are in none: those that were copied here, or made by an earlier release."""
-    unindexed = [cell_state for cell_state in survey if cell_state.entry is None]
+    unindexed = [cell_state for cell_state in survey if cell_state.batch_entry is None]
     for stage in STAGES:
         rows = [
             read_cell(cell_state.path, stage, cell_state.cell.key, cell_state.cell.settings)

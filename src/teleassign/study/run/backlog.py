@@ -7,8 +7,8 @@ from pathlib import Path
 from teleassign.errors import InputError
 from teleassign.study.config.grid import OnProgress
 from teleassign.study.run.items import Item, summary_files
-from teleassign.study.store.manifests import recorded_files
-from teleassign.study.store.survey import CELLS_DIGEST_KEY, Survey
+from teleassign.study.store.manifests import recorded_report_files
+from teleassign.study.store.survey import CELLS_DIGEST_KEY, CellState, Survey
 from teleassign.tables.parquet import read_metadata
 
 # The report's page names the digest of its cells within this many bytes of its start.
@@ -27,20 +27,13 @@ class Backlog:
         self._forced = forced
         # An instance's files are read only if the run reaches that instance.
         self._instance_is_current = cache(survey.instance_is_current)
-        # The dict is an ordered set. The survey goes stage by stage, so a cell's parts are judged before it.
+        # The dict is an ordered set. The survey goes stage by stage, so the cells that one is made from come first.
         self.due_cells: dict[Item, None] = {}
         num_cells = len(self._grid)
         for num_checked, cell_state in enumerate(survey, 1):
             on_progress("Checking the stored cells", num_checked, num_cells)
-            cell = cell_state.cell
-            item = (cell_state.stage, cell.key)
-            if (
-                cell_state.verdict not in ("current", "damaged")
-                or item in forced
-                or ("instances", cell.instance_key) in forced
-                or any(part in self.due_cells for part in cell.parts.items())
-            ):
-                self.due_cells[item] = None
+            if self._must_be_made(cell_state):
+                self.due_cells[cell_state.stage, cell_state.cell.key] = None
 
     def is_due(self, item: Item) -> bool:
         stage, key = item
@@ -101,7 +94,18 @@ class Backlog:
         if not page.exists():
             # Snakemake makes a missing report without being told.
             return False
-        return not (_is_made_from(page, digest) and all(file.exists() for file in recorded_files(results)))
+        if not _is_made_from(page, digest):
+            return True
+        return not all(file.exists() for file in recorded_report_files(results))
+
+    def _must_be_made(self, cell_state: CellState) -> bool:
+        """Return whether a cell is missing or outdated, is forced itself or by its instance, or rests on a due cell."""
+        if cell_state.verdict not in ("current", "damaged"):
+            return True
+        cell = cell_state.cell
+        if (cell_state.stage, cell.key) in self._forced or ("instances", cell.instance_key) in self._forced:
+            return True
+        return any(part in self.due_cells for part in cell.parts.items())
 
 
 def _is_made_from(path: Path, digest: str) -> bool:

@@ -24,7 +24,14 @@ _SCRATCH = Path(".snakemake/teleassign")
 
 
 class JournalEntry(NamedTuple):
-    """How one item, or a closing rule, ended. An item that was skipped for lack of its inputs has not failed."""
+    """How one task of a job ended.
+
+    Attributes:
+        stage: The item's stage, or else the rule `summarise` or `report`.
+        log: The task's log, by whose path the run tells the tasks apart.
+        failure: Why it failed, or None. An item that was skipped for lack of its inputs has not failed.
+        warnings: The warnings in its log.
+    """
 
     stage: str
     log: str
@@ -57,6 +64,7 @@ class JobChannel:
         return Batch(**fields)
 
     def report(self, job_name: str, entry: JournalEntry) -> None:
+        """Append to a job's journal. If that fails, the item's log still says how it ended."""
         with suppress(OSError), (_SCRATCH / self.run_name / f"{job_name}.jsonl").open("a") as journal:
             journal.write(json.dumps(entry) + "\n")
 
@@ -86,7 +94,8 @@ class RunChannel:
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
         lock_file(self._lock, wait=True)
 
-    def write_batch(self, batch: Batch) -> None:
+    def leave_batch(self, batch: Batch) -> None:
+        """Leave a batch's description where its job finds it with `JobChannel.read_batch`."""
         path = self._folder / f"{batch.name}.json"
         try:
             if not path.exists():

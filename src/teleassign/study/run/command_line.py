@@ -64,7 +64,7 @@ class CommandLine:
         except (OSError, ValueError, AttributeError, RecursionError, yaml.YAMLError):
             return without_files
         not_overridden = {key: value for key, value in file_values.items() if key not in typed_values}
-        if not _is_part_of(not_overridden, config):
+        if not _is_contained_in(not_overridden, config):
             return without_files
         overrides = _merge([_entries_not_in(config, file_values), typed_values])
         return ConfigSource(self.config_files, overrides)
@@ -109,13 +109,15 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--forceall", "-F", action="store_true")
     parser.add_argument("--batch", default="")
     parser.add_argument("--dry-run", "--dryrun", "-n", action="store_true")
+    # Without a value this option gives None, so False means that it is absent.
     parser.add_argument("--dag", "--rulegraph", "--filegraph", "--d3dag", nargs="?", default=False)
     parser.add_argument("--quiet", "-q", nargs="*", default=[])
     parser.add_argument("--target-jobs", nargs="+")
     parser.add_argument("--mode")
     # These name rules or files that are not targets.
     parser.add_argument("--until", "-U", "--omit-from", "-O", "--prioritize", "-P", nargs="*")
-    # The other short options can share a word with ours, as in -kF or -Fc2.
+    # Snakemake's other short options can share a word with those above, as in -kF or -Fc2, so they must be known too.
+    # Their values are ignored. The first group takes no value, and the second takes one.
     parser.add_argument(*(f"-{letter}" for letter in "tklSDpa"), dest="switch", action="store_true")
     parser.add_argument(*(f"-{letter}" for letter in "scjdewT"), dest="value", nargs="?")
     return parser
@@ -145,9 +147,10 @@ def _merge(configs: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
     return merged
 
 
-def _is_part_of(part: Any, whole: Any) -> bool:
+def _is_contained_in(part: Any, whole: Any) -> bool:
+    """Return whether `whole` has every entry of `part`, at any depth, with the same value."""
     if isinstance(part, Mapping) and isinstance(whole, Mapping):
-        return all(key in whole and _is_part_of(value, whole[key]) for key, value in part.items())
+        return all(key in whole and _is_contained_in(value, whole[key]) for key, value in part.items())
     return bool(part == whole)
 
 

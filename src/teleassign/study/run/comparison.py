@@ -1,4 +1,8 @@
-"""Cross-evaluation: the ETC and the WTC of each model's roster, and of the mean-value roster."""
+"""Cross-evaluation: the ETC and the WTC of each model's roster, and of the mean-value roster.
+
+A column names a cost and then a roster. So `etc_2ro` is the expected total cost of the robust model's roster, and
+`wtc_2sp` is the worst-case total cost of the stochastic model's.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any

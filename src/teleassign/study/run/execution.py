@@ -31,8 +31,8 @@ class DeadlineParams(NamedTuple):
     Attributes:
         usable_share: The solver may use this share of the job's runtime.
         reserve_seconds: It stops this much earlier still, to leave time for saving its roster.
-        cut_short_share: A cell that ends unproven after this share of the time that was left was stopped by the
-            deadline. It is just under a half, since a comparison gives each of its two solves half of the time.
+        cut_short_share: A cell that ends as `time_limit` after this share of the time that was left was stopped by
+            the deadline. It is just under a half, since a comparison gives each of its two solves half of the time.
     """
 
     usable_share: float = 0.95
@@ -57,6 +57,15 @@ def run_batch(
 
     A cell that fails stops no other. It fails a submitted job, so that Snakemake tries it again with more memory and
     time. A local job goes on to succeed, so that what follows from the other cells is still made.
+
+    Args:
+        make: The function that makes one item.
+        orders: The batch's items, which are all of one stage.
+        output: The batch's file, which repeats its cells' rows.
+        log: The job's log, with a line for each item. Each item also has a log of its own.
+        run: The channel to the run that this job belongs to.
+        threads: The threads that the job was granted.
+        minutes: The runtime that the job was granted.
     """
     job_name = Path(output).stem
     job_log = Path(log)
@@ -68,6 +77,7 @@ def run_batch(
         for order in orders:
             if _was_written_since_planning(order):
                 row = _stored_row(order)
+                # A cell that ran out of memory is solved again, since this attempt has more.
                 if not _ran_out_of_memory(row):
                     append_line(job_log, f"{order.key}: made by an earlier attempt.")
                     if row:
@@ -81,6 +91,7 @@ def run_batch(
             failure, row = _make_in_worker(worker, make, replace(order, threads=threads, deadline=deadline))
             run.report(job_name, JournalEntry(order.stage, str(order.log), failure, warnings_in(order.log)))
             ending = f"failed. See {order.log}" if failure else "done."
+            # On a full disk this line is lost, but the run has already been told how the cell ended.
             with suppress(TeleassignError):
                 append_line(job_log, f"{order.key}: {ending}")
             if row:
@@ -95,7 +106,7 @@ def run_batch(
 
 
 def run_step(work: Callable[[], None], *, rule: str, log: str, run: JobChannel, threads: int) -> None:
-    """Run a job that is no batch: the summaries or the report."""
+    """Run the job of `summarise` or `report`, whose one task is `work`. The other arguments are as in `run_batch`."""
     job_log = Path(log)
     with _job_process(job_log), Worker(run.should_stop, needs_solver=False) as worker:
         failure = worker.run(WorkerTask(rule, work, job_log, threads)).failure
@@ -133,6 +144,7 @@ def _make_in_worker(worker: Worker, make: Maker, order: Order) -> WorkerResult:
         # What is made from this item must not take an outdated file for the new one.
         _remove_outputs(order)
     elif not is_first_task and _was_cut_short(result.value, started, order.deadline):
+        # A retry gives this cell more time. The job's first cell had all of it, and so keeps its best roster.
         _remove_outputs(order)
         raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
     return result
@@ -150,11 +162,11 @@ def _ran_out_of_memory(row: BatchRow | None) -> bool:
 
 
 def _was_cut_short(row: BatchRow | None, started: float, deadline: float | None) -> bool:
-    """Return whether a cell is unproven because of the job's deadline, and not because of its own time limit."""
+    """Return whether a cell's gap is open because of the job's deadline, and not because of its own time limit."""
     if row is None or deadline is None:
         return False
-    is_unproven = json.loads(row.record)["status"] == "time_limit"
-    return is_unproven and time.time() - started > DEADLINE.cut_short_share * (deadline - started)
+    has_open_gap = json.loads(row.record)["status"] == "time_limit"
+    return has_open_gap and time.time() - started > DEADLINE.cut_short_share * (deadline - started)
 
 
 @contextmanager

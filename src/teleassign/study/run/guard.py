@@ -52,5 +52,6 @@ def lock_results(results: Path, will_write: bool) -> None:
     for folder in (*ITEM_STAGES, "summary", "tables", "figures"):
         remove_scratch_files(results / folder, recursive=True)
     remove_scratch_files(results)
+    # A run that will write leaves the descriptor open, since closing it releases the lock.
     if not will_write:
         os.close(descriptor)

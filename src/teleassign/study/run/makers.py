@@ -87,14 +87,10 @@ def validate_rosters(order: Order) -> BatchRow:
     )
     parts = _read_parts(order)
     roster_rows = _roster_rows(parts)
-    settings = _in_world(_granted_settings(order, instance, "robust"), world, instance)
+    settings = _with_worlds_absences(_granted_settings(order, instance, "robust"), world, instance)
 
     started = time.perf_counter()
-    rosters = {
-        model: tuple(map(instance.doctors.index, row["roster"]))
-        for model, row in roster_rows.items()
-        if row["roster"] is not None
-    }
+    rosters = _doctor_indices(roster_rows, instance)
     recipe = order.instance_settings.recipe
     fresh_world = World(instance, open_source(world.source), world.shifts, recipe.seed, recipe.replicate)
     validations, differences, fresh_sample = Validator(fresh_world, settings, world.sizes).run(rosters)
@@ -168,7 +164,18 @@ def _roster_rows(parts: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, 
     return rows
 
 
-def _in_world(settings: Settings, world: WorldSettings, instance: Instance) -> Settings:
+def _doctor_indices(
+    roster_rows: Mapping[str, Mapping[str, Any]], instance: Instance
+) -> dict[str, tuple[int, ...]]:
+    """Return, for each model that has a roster, the positions of its doctors in the instance."""
+    return {
+        model: tuple(map(instance.doctors.index, row["roster"]))
+        for model, row in roster_rows.items()
+        if row["roster"] is not None
+    }
+
+
+def _with_worlds_absences(settings: Settings, world: WorldSettings, instance: Instance) -> Settings:
     """Return the settings with the world's absence probability, if it has one."""
     probability = world.changes.get("absence_probability")
     if probability is None:
@@ -184,19 +191,28 @@ def _load_instance(order: Order) -> tuple[Instance, Provenance]:
     tables = instance_tables(folder)
     try:
         digests = tuple(map(file_digest, tables))
-        instance = _instance_cache.pop(digests, None) or read_instance(folder, absence_probability=math.nan)
+        instance = _instance_cache.pop(digests, None)
+        if instance is None:
+            # An empty absence probability stays NaN, so that each cell can fill in its own setting.
+            instance = read_instance(folder, absence_probability=math.nan)
         provenance = read_instance_provenance(tables[0], order.instance_settings)
         if provenance is None:
             raise InputError(f"{tables[0]}: was not written by the workflow.")
     except InputError as error:
         raise InputError([*error.problems, f"Delete {folder}, and the workflow makes it again."]) from error
-    _instance_cache[digests] = instance
-    while sum(map(_approximate_bytes, _instance_cache.values())) > WORKER.max_cached_bytes:
-        _instance_cache.popitem(last=False)
+    _remember_instance(digests, instance)
     return instance, provenance
 
 
+def _remember_instance(digests: tuple[str, ...], instance: Instance) -> None:
+    """Add an instance to the cache, and drop the least recently used ones until the rest fit."""
+    _instance_cache[digests] = instance
+    while sum(map(_approximate_bytes, _instance_cache.values())) > WORKER.max_cached_bytes:
+        _instance_cache.popitem(last=False)
+
+
 def _approximate_bytes(instance: Instance) -> int:
+    """Return the size of the largest arrays. The paces may be as large as the assignment costs."""
     return instance.duration.nbytes + 2 * instance.assignment_cost.nbytes
 
 

@@ -15,7 +15,8 @@ class Order:
 
     Attributes:
         outputs: The files to write. The first is written last, so it marks the item as finished.
-        planned_stamp: The stamp that the first output had when the run was planned.
+        planned_stamp: The `file_stamp` that the first output had when the run was planned.
+        solve: The settings of the solve, as the config gives them.
         world: The world of a validation.
         parts: The files of the cells that this one is made from, by stage.
         extras: What is wanted besides the result: a `trace` or a `baseline`.
@@ -45,7 +46,7 @@ class Order:
 
     @property
     def inputs(self) -> list[Path]:
-        """The files that must be there first. An instance counts as there if its last table is."""
+        """The files that must be there first. The doctors' table is written last, so it stands for the instance."""
         if self.stage == "instances":
             return []
         return [self.instance_folder / "doctors.parquet", *self.parts.values()]

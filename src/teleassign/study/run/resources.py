@@ -21,7 +21,7 @@ class Needs:
         first_mem_mb: The memory of the first attempt. It doubles with each retry.
         first_minutes: The runtime of the first attempt. It doubles with each retry.
         expected_seconds: How long it is expected to take.
-        is_predictable: Whether it is sure to be short. If not, the runtime allows for a far longer solve.
+        is_predictable: Whether it is sure to end in about that time. A solve that is not gets a far longer runtime.
     """
 
     threads: int
@@ -56,7 +56,15 @@ class _InstanceSize(NamedTuple):
 
 
 class _SolveEstimate(NamedTuple):
-    """What one cell's solves take. `pairs` is the size of the largest sample that they hold."""
+    """What one cell's solves take.
+
+    Attributes:
+        pairs: The pairs of patient and scenario in the largest sample that they hold.
+        mem_mb: Their peak memory.
+        expected_seconds: Their usual time.
+        worst_seconds: Their time if no bound saves any work, within the time limit.
+        uses_threads: Whether they are large enough to gain from several threads.
+    """
 
     pairs: float
     mem_mb: float
@@ -111,6 +119,7 @@ def solve_needs(
     world: WorldSettings | None = None,
     has_baseline: bool = False,
 ) -> Needs:
+    """Return the needs of one cell of any stage. Only a validation has a `world`."""
     time_limit = settings.solve.time_limit or math.inf
     if stage == "comparison":
         time_limit *= max_solves(has_baseline)
@@ -118,52 +127,43 @@ def solve_needs(
         estimate = _estimate_milp_method(settings, time_limit)
     else:
         estimate = _estimate_default_method(stage, settings, world, time_limit)
-    pairs, mem_mb, expected_seconds, worst_seconds, uses_threads = estimate
 
-    is_predictable = worst_seconds <= BATCH.short_seconds and not uses_threads
-    allowed_seconds = 0.0
-    if not is_predictable:
-        allowed_seconds = min(time_limit, TIME.long_cell_seconds + TIME.long_cell_margin * worst_seconds)
-    solver_minutes = TIME.time_limit_margin * allowed_seconds / 60
-    minutes = TIME.base_minutes + solver_minutes + pairs * TIME.minutes_per_pair
-    if uses_threads:
+    is_predictable = estimate.worst_seconds <= BATCH.short_seconds and not estimate.uses_threads
+    solver_minutes = 0.0 if is_predictable else _long_solve_minutes(estimate.worst_seconds, time_limit)
+    minutes = TIME.base_minutes + solver_minutes + estimate.pairs * TIME.minutes_per_pair
+    if estimate.uses_threads:
         threads = max_threads
-        seconds = max(expected_seconds, TIME.min_threaded_seconds)
+        seconds = max(estimate.expected_seconds, TIME.min_threaded_seconds)
     else:
         threads = 1
-        seconds = min(time_limit, expected_seconds + TIME.overhead_seconds)
-    return Needs(threads, mem_mb, minutes, seconds, is_predictable)
+        seconds = min(time_limit, estimate.expected_seconds + TIME.overhead_seconds)
+    return Needs(threads, estimate.mem_mb, minutes, seconds, is_predictable)
+
+
+def _long_solve_minutes(worst_seconds: float, time_limit: float) -> float:
+    """Return the runtime to ask for on behalf of a solve whose time cannot be predicted."""
+    allowed_seconds = min(time_limit, TIME.long_cell_seconds + TIME.long_cell_margin * worst_seconds)
+    return TIME.time_limit_margin * allowed_seconds / 60
 
 
 def _estimate_default_method(
     stage: str, settings: CellSettings, world: WorldSettings | None, time_limit: float
 ) -> _SolveEstimate:
-    pairs, doctors = _instance_size(settings.instance)
+    size = _instance_size(settings.instance)
     are_alike = _has_alike_doctors(settings.instance)
-    # The stochastic model keeps an assignment for each team that the absences can leave.
-    if stage == "robust":
-        teams = 1
-    elif are_alike:
-        teams = doctors + 1
-    else:
-        teams = 2 ** min(doctors, SIZE.max_enumerated_doctors)
-    evaluated_pairs = pairs * min(teams, SIZE.max_evaluated_teams)
+    teams = _num_teams(stage, size.doctors, are_alike)
+    pairs_per_solve = size.pairs * min(teams, SIZE.max_evaluated_teams)
     if world:
-        if world.source.sources.instance:
-            fresh_pairs = _instance_size(world.source).pairs
-        else:
-            fresh_pairs = pairs * world.sizes.scenarios / settings.instance.recipe.scenarios
+        fresh_pairs = _fresh_pairs(settings.instance, size, world)
         # Each fresh scenario is evaluated for about two teams, however many outcomes there are. Each of the samples
-        # that bound the sampling gap is solved twice.
-        evaluated_pairs = 2 * fresh_pairs + 2 * world.sizes.batches * evaluated_pairs
-        pairs = max(pairs, fresh_pairs)
-        teams = 1
-
-    mem_mb = MEMORY.base + pairs * (MEMORY.per_pair + MEMORY.per_pair_and_team * teams)
-    if not are_alike:
-        mem_mb += MEMORY.distinct_doctors
-    if world and world.shifts.duration_correlation:
-        mem_mb += MEMORY.correlated_durations
+        # that bound the sampling gap, which `batches` counts, is solved twice.
+        evaluated_pairs = 2 * fresh_pairs + 2 * world.sizes.batches * pairs_per_solve
+        pairs = max(size.pairs, fresh_pairs)
+        teams_in_memory = 1
+    else:
+        evaluated_pairs = pairs_per_solve
+        pairs = size.pairs
+        teams_in_memory = teams
 
     all_teams_seconds = min(time_limit, evaluated_pairs * TIME.team_seconds_per_pair)
     if are_alike:
@@ -174,8 +174,34 @@ def _estimate_default_method(
         # Distinct doctors need a search over rosters, whose length only the time limit bounds.
         expected_seconds = max(all_teams_seconds, min(time_limit, pairs * TIME.distinct_seconds_per_pair))
         worst_seconds = time_limit
+    mem_mb = _default_method_mb(pairs, teams_in_memory, are_alike, world)
     uses_threads = worst_seconds > BATCH.short_seconds and pairs > SIZE.max_serial_pairs
     return _SolveEstimate(pairs, mem_mb, expected_seconds, worst_seconds, uses_threads)
+
+
+def _num_teams(stage: str, doctors: int, are_alike: bool) -> int:
+    """Return the teams to allow for. The stochastic model keeps an assignment for each that the absences can leave."""
+    if stage == "robust":
+        return 1
+    if are_alike:
+        return doctors + 1
+    return int(2 ** min(doctors, SIZE.max_enumerated_doctors))
+
+
+def _fresh_pairs(instance: InstanceSettings, size: _InstanceSize, world: WorldSettings) -> float:
+    """Return the pairs in a world's fresh sample. A world that is a folder of tables has scenarios of its own."""
+    if world.source.sources.instance:
+        return _instance_size(world.source).pairs
+    return size.pairs * world.sizes.scenarios / instance.recipe.scenarios
+
+
+def _default_method_mb(pairs: float, teams: int, are_alike: bool, world: WorldSettings | None) -> float:
+    mem_mb = MEMORY.base + pairs * (MEMORY.per_pair + MEMORY.per_pair_and_team * teams)
+    if not are_alike:
+        mem_mb += MEMORY.distinct_doctors
+    if world and world.shifts.duration_correlation:
+        mem_mb += MEMORY.correlated_durations
+    return mem_mb
 
 
 def _estimate_milp_method(settings: CellSettings, time_limit: float) -> _SolveEstimate:
@@ -195,6 +221,7 @@ def _estimate_milp_method(settings: CellSettings, time_limit: float) -> _SolveEs
 
 
 def _has_alike_doctors(settings: InstanceSettings) -> bool:
+    """Return whether the doctors are known to be interchangeable. A user's own are assumed to differ."""
     recipe = settings.recipe
     differences = (recipe.specialties, recipe.hours_spread, recipe.pace_spread, recipe.pair_pace_spread)
     return settings.is_sized and recipe.costs == "identical" and not any(differences)
@@ -213,7 +240,7 @@ def _instance_size(settings: InstanceSettings) -> _InstanceSize:
         rows_by_file[path] = path.stat().st_size * rows_per_byte
     if settings.sources.instance:
         return _InstanceSize(max(rows_by_file.values()), SIZE.unknown_doctors)
-    # The last file is the patients' table, unless the history is split over several files.
+    # The last file is the patients' table. Where the history is several files, the last of those stands in for it.
     patients = list(rows_by_file.values())[-1]
     return _InstanceSize(recipe.scenarios * patients, SIZE.unknown_doctors)
 

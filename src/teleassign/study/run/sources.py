@@ -22,7 +22,10 @@ from teleassign.validation.world import Draw
 def make_instance(settings: InstanceSettings) -> Instance:
     """Return the instance on which a cell is solved."""
     source = open_source(settings)
-    return source if isinstance(source, Instance) else source(settings.recipe.scenarios, ())
+    if isinstance(source, Instance):
+        return source
+    # The empty sample key stands for the instance's own scenarios, as opposed to fresh ones.
+    return source(settings.recipe.scenarios, ())
 
 
 def open_source(settings: InstanceSettings) -> Draw | Instance:
@@ -42,8 +45,8 @@ def open_source(settings: InstanceSettings) -> Draw | Instance:
 
 
 def _draw_from_users_generator(settings: InstanceSettings, generator: str) -> Draw:
-    def draw(count: int, sample: SampleKey) -> Instance:
-        recipe = replace(settings.recipe, scenarios=count)
+    def draw(num_scenarios: int, sample: SampleKey) -> Instance:
+        recipe = replace(settings.recipe, scenarios=num_scenarios)
         return generate_own(generator, settings.sources.generator_options, recipe, sample)
 
     return draw
@@ -51,22 +54,22 @@ def _draw_from_users_generator(settings: InstanceSettings, generator: str) -> Dr
 
 def _draw_from_clinic_tables(settings: InstanceSettings, history_path: str) -> Draw:
     recipe = settings.recipe
-    layout = settings.history_format
+    history_format = settings.history_format
     files = settings.files()
     tables = read_clinic_tables(
         files["doctors_table"],
         files["patients_table"],
         user_path(history_path),
-        layout=layout,
+        layout=history_format,
         encoding=settings.file_format.encoding,
-        no_show_rate=None if layout.attendance_column else recipe.no_show,
+        no_show_rate=None if history_format.attendance_column else recipe.no_show,
         block_minutes=recipe.block_minutes,
         absence_probability=math.nan,
     )
     _warn_of_rows_left_out(tables.history, history_path)
 
-    def draw(count: int, sample: SampleKey) -> Instance:
-        return tables.draw(count, np.random.default_rng([recipe.seed, recipe.replicate, *sample]))
+    def draw(num_scenarios: int, sample: SampleKey) -> Instance:
+        return tables.draw(num_scenarios, np.random.default_rng([recipe.seed, recipe.replicate, *sample]))
 
     return draw
 
@@ -77,17 +80,19 @@ def _draw_from_recipe(settings: InstanceSettings) -> Draw:
     history_path = settings.sources.history
     durations = None
     if history_path:
-        layout = settings.history_format
+        history_format = settings.history_format
         # No generated doctor has longer hours than these, at a pace of 1.
-        longest = recipe.block_minutes * (1 + recipe.hours_spread)
-        history = read_history(user_path(history_path), layout, longest, settings.file_format.encoding)
+        longest_block_minutes = recipe.block_minutes * (1 + recipe.hours_spread)
+        history = read_history(
+            user_path(history_path), history_format, longest_block_minutes, settings.file_format.encoding
+        )
         durations = history.minutes
-        if layout.attendance_column:
+        if history_format.attendance_column:
             recipe = replace(recipe, no_show=history.no_show_rate())
         _warn_of_rows_left_out(history, history_path)
 
-    def draw(count: int, sample: SampleKey) -> Instance:
-        return generate(replace(recipe, scenarios=count), durations, sample)
+    def draw(num_scenarios: int, sample: SampleKey) -> Instance:
+        return generate(replace(recipe, scenarios=num_scenarios), durations, sample)
 
     return draw
 

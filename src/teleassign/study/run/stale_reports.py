@@ -6,7 +6,7 @@ from pathlib import Path
 from teleassign.study.config.model import ConfigSource
 from teleassign.study.run.items import summary_files
 from teleassign.study.run.progress import say
-from teleassign.study.store.logs import closing_rule_logs
+from teleassign.study.store.logs import aggregation_logs
 from teleassign.study.store.manifests import record_config, recorded_config, unedited_files
 from teleassign.tables.files import cannot_write
 
@@ -31,7 +31,7 @@ def clear_stale_report(results: Path, source: ConfigSource) -> None:
                 destination = archive / path.relative_to(results)
                 destination.parent.mkdir(parents=True, exist_ok=True)
                 path.replace(destination)
-        for log in closing_rule_logs(results).values():
+        for log in aggregation_logs(results).values():
             log.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(results, error) from error

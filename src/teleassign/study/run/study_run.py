@@ -24,7 +24,7 @@ from teleassign.study.run.guard import lock_results, refuse, refusing_bad_input
 from teleassign.study.run.items import Item, item_keys, items_at_paths
 from teleassign.study.run.progress import DISPLAY, Display, closing_lines, failure_lines, say
 from teleassign.study.run.stale_reports import clear_stale_report
-from teleassign.study.store.logs import closing_rule_logs, failure_in
+from teleassign.study.store.logs import aggregation_logs, failure_in
 from teleassign.study.store.manifests import record_config, recorded_config
 from teleassign.study.store.survey import Survey
 
@@ -58,7 +58,7 @@ class StudyRun:
         self._is_silent = self.command_line.is_quiet or self.command_line.is_inside_job
         self._failure_by_log: dict[Path, str] = {}
         self._batcher: Batcher | None = None
-        self._is_planned = False
+        self._has_backlog = False
         self._has_started = False
         self._has_finished = threading.Event()
         self._journal_reader = threading.Thread(target=self._follow_journals, daemon=True)
@@ -80,6 +80,7 @@ class StudyRun:
     def grid(self) -> Grid:
         """The grid, with a module's prefix in its paths. Ask for it only once the rules have been read."""
         if self._has_rule("summarise"):
+            # Only a rule's output shows the prefix. This one is RESULTS/summary/FILE.
             self._grid.results = Path(str(self._rules.summarise.output[0])).parents[1]
         return self._grid
 
@@ -88,12 +89,12 @@ class StudyRun:
         """What is due. The first call checks every stored cell, and arranges for the closing lines."""
         with refusing_bad_input(), collector_paused():
             backlog = Backlog(Survey(self.grid), self._forced_items(), self._show_preparation)
-        self._is_planned = True
+        self._has_backlog = True
         # Snakemake calls no handler in a dry run, or when there is nothing to do.
         if self.command_line.is_dry_run:
             atexit.register(self._say_plan)
         else:
-            atexit.register(self._close, Path.cwd())
+            atexit.register(self._say_closing_lines, Path.cwd())
         return backlog
 
     @cached_property
@@ -111,7 +112,7 @@ class StudyRun:
 
     def start(self) -> None:
         """Lock the results, clear away a stale report, and begin to follow the jobs."""
-        if not self._is_planned:
+        if not self._has_backlog:
             # Only a user's own rules are to run.
             return
         results = self.grid.results
@@ -140,11 +141,12 @@ class StudyRun:
     # Planning.
 
     def _forced_items(self) -> set[Item]:
+        """Return the items that the command line forces, by their paths or by their rule's name."""
         command_line = self.command_line
         forced = set(items_at_paths(self.grid, command_line.forced))
         for stage, rule in _RULE_OF_STAGE.items():
             is_named = any(self._names_rule(word, rule) for word in command_line.forced)
-            # The graph is drawn as for a run from nothing.
+            # With --dag, the graph shows every job, as if there were no results yet.
             if is_named or command_line.forces_all or command_line.draws_graph:
                 forced.update((stage, key) for key in item_keys(self.grid, stage))
         return forced
@@ -157,6 +159,7 @@ class StudyRun:
         try:
             return hasattr(self._rules, name)
         except WorkflowError:
+            # Snakemake raises this, and not AttributeError, for a rule that it does not know.
             return False
 
     def _show_preparation(self, step: str, num_done: int, num_cells: int) -> None:
@@ -200,6 +203,7 @@ class StudyRun:
             self._read_journals()
 
     def _read_journals(self) -> None:
+        """Note the failures that the jobs have reported since the last call, and show their warnings and progress."""
         entries = self.channel.read_new_entries()
         # A cell that has failed before in this run is being retried, and has been counted.
         newly_ended = [
@@ -221,7 +225,7 @@ class StudyRun:
 
     # As the process exits.
 
-    def _close(self, working_folder: Path) -> None:
+    def _say_closing_lines(self, working_folder: Path) -> None:
         # By now Snakemake has left the folder that `--directory` named.
         os.chdir(working_folder)
         if self._has_started:
@@ -240,7 +244,7 @@ class StudyRun:
         lines = []
         # If a cell has failed, that is why there is no summary, and the summary's own failure would only repeat it.
         if not any(cell_state.state == "failed" for cell_state in survey):
-            for rule, log in closing_rule_logs(self.grid.results).items():
+            for rule, log in aggregation_logs(self.grid.results).items():
                 if failure := self._failure_by_log.get(log) or failure_in(log):
                     lines += failure_lines(rule, failure.splitlines()[: DISPLAY.max_failure_lines], log)
         lines += closing_lines(survey)

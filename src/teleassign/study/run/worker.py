@@ -40,6 +40,7 @@ class Worker:
         self._should_stop = should_stop
         self._needs_solver = needs_solver
         self._child: _WorkerProcess | None = None
+        # A child that holds more memory than this after a task is replaced.
         self._max_kept_mb = 0.0
         self.num_tasks = 0
 
@@ -95,6 +96,7 @@ class Worker:
                 if connection.poll(WORKER.poll_seconds):
                     return connection.recv()
                 if not process.is_alive() and not connection.poll():
+                    # A program that the child started can hold the pipe open after the child has died.
                     raise EOFError
         except (EOFError, OSError):
             process.join()

@@ -17,7 +17,7 @@ from teleassign.study.store.logs import append_line, record_failure, record_warn
 
 @dataclass(frozen=True)
 class WorkerTask:
-    """The making of one item, or the work of a closing rule. It is pickled on its way to the worker's process."""
+    """The making of one item, or the work of `summarise` or `report`. It is pickled on its way to the child."""
 
     name: str
     function: Callable[[], Any]

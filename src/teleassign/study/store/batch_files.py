@@ -21,7 +21,9 @@ from teleassign.study.store.provenance import Provenance, file_digest, read_cell
 from teleassign.study.store.records import read_record, write_record
 from teleassign.tables.parquet import read_metadata, read_parquet, write_parquet
 
+# This key in a file's metadata tells our files from any others in the folder.
 _BATCH_MARK = b"teleassign.batch"
+_BATCH_FORMAT_VERSION = 1
 
 
 class BatchRow(NamedTuple):
@@ -71,6 +73,7 @@ def write_cell(path: Path, key: str, record: Mapping[str, Any], provenance: Prov
 
 
 def read_cell(path: Path, stage: str, key: str, settings: CellSettings) -> BatchRow:
+    """Read a cell's file, and return its row for a batch's file."""
     # The stamp is taken first, so that a cell which is replaced meanwhile does not match its row.
     stamp = file_stamp(path) or ""
     provenance = read_cell_provenance(path, stage, settings)
@@ -80,7 +83,7 @@ def read_cell(path: Path, stage: str, key: str, settings: CellSettings) -> Batch
 
 def write_batch(rows: Sequence[BatchRow], path: Path) -> None:
     columns = {name: pa.array([getattr(row, name) for row in rows], pa.string()) for name in BatchRow._fields}
-    write_parquet(pa.table(columns), path, 1, {_BATCH_MARK: "true"})
+    write_parquet(pa.table(columns), path, _BATCH_FORMAT_VERSION, {_BATCH_MARK: "true"})
 
 
 class BatchIndex:

@@ -10,8 +10,8 @@ _FAILURE_PREFIX = "FAILED: "
 _WARNING_PREFIX = "Warning: "
 
 
-def closing_rule_logs(results: Path) -> dict[str, Path]:
-    """Return the logs of the two rules that follow the cells, by rule."""
+def aggregation_logs(results: Path) -> dict[str, Path]:
+    """Return the logs of the rules `summarise` and `report`, by rule."""
     return {rule: results / "logs" / f"{rule}.log" for rule in ("summarise", "report")}
 
 

@@ -38,7 +38,7 @@ def record_report_files(folder: Path, files: Iterable[Path]) -> None:
     _write(folder / _FILES_MANIFEST, {"files": digests})
 
 
-def recorded_files(folder: Path) -> dict[Path, str]:
+def recorded_report_files(folder: Path) -> dict[Path, str]:
     """Return the report's tables and figures, each with the digest that it had when it was written."""
     manifest = _read(folder / _FILES_MANIFEST, {"files": dict})
     if manifest is None:
@@ -52,7 +52,7 @@ def recorded_files(folder: Path) -> dict[Path, str]:
 def unedited_files(folder: Path) -> list[Path]:
     """Return the report's files that nobody has changed. A changed file belongs to the user."""
     unedited = []
-    for file, digest in recorded_files(folder).items():
+    for file, digest in recorded_report_files(folder).items():
         with suppress(InputError):
             if file_digest(file) == digest:
                 unedited.append(file)

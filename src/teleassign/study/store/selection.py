@@ -37,17 +37,20 @@ def rerun_targets(grid: Grid, selected: Sequence[SelectedCell]) -> list[str]:
     """Return Snakemake's targets for the selected cells and what depends on them, without solving any other cell."""
     current = {cell_state.path for cell_state in Survey(grid) if cell_state.verdict == "current"}
     forced = {grid.output(stage, cell.key) for stage, cell in selected}
+    current_or_forced = current | forced
     targets = set(forced)
-    all_outputs = set()
+    other_cell_is_due = False
     for stage, cells in grid.cells.items():
         for key, cell in cells.items():
             output = grid.output(stage, key)
-            all_outputs.add(output)
             inputs = {grid.output(*part) for part in cell.parts.items()}
-            if inputs & forced and inputs - forced <= current:
+            has_forced_input = not inputs.isdisjoint(forced)
+            if has_forced_input and inputs <= current_or_forced:
                 targets.add(output)
-    if all_outputs - targets <= current:
-        # No other cell is due, so the summaries and the report can follow.
+            elif output not in current_or_forced:
+                other_cell_is_due = True
+    if not other_cell_is_due:
+        # The summaries and the report can follow.
         return ["all"]
     return sorted(map(str, targets))
 

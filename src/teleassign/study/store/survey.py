@@ -28,10 +28,12 @@ from teleassign.study.store.records import instance_tables, read_record
 from teleassign.version import __version__
 
 State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasible"]
-# A file is `older` if another version of the code solved the same problem, and `changed` if the problem differs.
+# A verdict judges a cell's file alone. The file is `older` if another version of the code solved the same problem, and
+# `changed` if the problem differs. Users see both as the state `outdated`, and a `damaged` file as `failed`.
 Verdict = Literal["current", "older", "changed", "damaged", "absent"]
 # A summary stores the `Survey.digest` of the cells that it was made from under this key.
 CELLS_DIGEST_KEY = b"teleassign.made_from"
+# These values of a result's `stopped_by` give it the status `time_limit` although time was left.
 _STOPS_BEFORE_TIME_LIMIT = ("method", "precision", "solver", "memory")
 
 
@@ -45,7 +47,7 @@ class CellState:
         verdict: The judgement of the file alone.
         reason: Why the cell is outdated, failed or unfinished.
         stored: The provenance that the file records.
-        entry: The cell's row in a batch's file, if one has the cell as it is now.
+        batch_entry: The cell's row in a batch's file, if one has the cell as it is now.
         instance_failed: Whether it is the cell's instance that could not be made.
     """
 
@@ -57,7 +59,7 @@ class CellState:
     verdict: Verdict = "absent"
     reason: str | None = None
     stored: Provenance | None = None
-    entry: IndexEntry | None = None
+    batch_entry: IndexEntry | None = None
     instance_failed: bool = False
 
     @property
@@ -116,13 +118,13 @@ class Survey:
         return cell_state
 
     def part_states(self, cell: Cell) -> list[CellState]:
-        """Return the states of the cells that a comparison or a validation is made from."""
+        """Return the states of a cell's parts, which are the cells that a comparison or a validation is made from."""
         return [self.state_of(stage, self.grid.cells[stage][key]) for stage, key in cell.parts.items()]
 
     def read_result(self, cell_state: CellState) -> dict[str, Any]:
         """Return a cell's stored result, from a batch's file if one has it."""
-        if cell_state.entry:
-            return self.index.record(cell_state.entry)
+        if cell_state.batch_entry:
+            return self.index.record(cell_state.batch_entry)
         return read_record(cell_state.path)
 
     def fell_short(self, cell_state: CellState) -> bool:
@@ -147,7 +149,7 @@ class Survey:
         """Return a digest of all that the summaries and the report are made from."""
         config = self.grid.config.model_dump(exclude=set(RUN_KEYS))
         cell_digests = [
-            cell_state.entry.digest if cell_state.entry else file_digest(cell_state.path)
+            cell_state.batch_entry.digest if cell_state.batch_entry else file_digest(cell_state.path)
             for cell_state in self
             if cell_state.stored
         ]
@@ -159,10 +161,10 @@ class Survey:
         cell_state = CellState(self.grid, stage, cell, file_stamp(path))
         if cell_state.stamp is None:
             return cell_state
-        cell_state.entry = self.index.find(stage, cell.key, cell_state.stamp)
+        cell_state.batch_entry = self.index.find(stage, cell.key, cell_state.stamp)
         try:
-            if cell_state.entry:
-                stored = parse_provenance(cell_state.entry.provenance, path)
+            if cell_state.batch_entry:
+                stored = parse_provenance(cell_state.batch_entry.provenance, path)
             else:
                 stored = read_cell_provenance(cell_state.path, stage, cell.settings)
         except InputError as error:
@@ -183,33 +185,11 @@ class Survey:
         expected = cell_provenance(stage, cell.settings, self._instance_provenance(cell.instance_key))
         if cell.world:
             expected = validation_provenance(expected, cell.world, self._source_digest)
-
-        if changed_settings := _differing_keys(stored.settings, expected.settings):
-            return "changed", f"It was solved with another {', '.join(changed_settings)}."
-        if stored.sources is not None:
-            changed_sources = _differing_keys(stored.sources, expected.sources or {})
-            if changed_sources:
-                labels = dict.fromkeys(_source_label(cell, name) for name in changed_sources)
-                return "changed", f"{', '.join(labels)} changed since then."
-        for extra in cell.extras:
-            if extra not in stored.extras:
-                return "changed", f"It was made without the {extra}."
         parts = self.part_states(cell)
-        for part in parts:
-            if not _was_made_from(stored, part):
-                return "changed", f"Its {part.stage} cell is no longer the one that it was made from."
-
-        if stored.sources is None:
-            return "older", "An older release solved it, and did not record the content of its source files."
-        if changed_versions := _differing_keys(stored.versions, expected.versions):
-            changes = (
-                f"{name} is now {expected.versions.get(name)}, not {stored.versions.get(name)}"
-                for name in changed_versions
-            )
-            return "older", f"Other code solved it: the version of {', and of '.join(changes)}."
-        for part in parts:
-            if part.verdict == "older":
-                return "older", part.reason
+        if reason := _why_changed(cell, stored, expected, parts):
+            return "changed", reason
+        if reason := _why_older(stored, expected, parts):
+            return "older", reason
         return "current", None
 
     def _consult_logs(self, cell_state: CellState) -> None:
@@ -218,6 +198,7 @@ class Survey:
         cell_state.instance_failed = failure is not None
         log = cell_state.log
         has_started = log.exists()
+        # On a full disk a cell can fail without a log, and then only `_failures` knows of it.
         if failure is None and (has_started or self._failures):
             failure = self._failure(log)
         if failure:
@@ -228,6 +209,40 @@ class Survey:
 
     def _failure(self, log: Path) -> str | None:
         return self._failures.get(log) or failure_in(log)
+
+
+def _why_changed(cell: Cell, stored: Provenance, expected: Provenance, parts: list[CellState]) -> str | None:
+    """Return how the stored cell's problem differs from the one that the config now poses, if it does."""
+    if changed_settings := _differing_keys(stored.settings, expected.settings):
+        return f"It was solved with another {', '.join(changed_settings)}."
+    if stored.sources is not None:
+        changed_sources = _differing_keys(stored.sources, expected.sources or {})
+        if changed_sources:
+            labels = dict.fromkeys(_source_label(cell, name) for name in changed_sources)
+            return f"{', '.join(labels)} changed since then."
+    for extra in cell.extras:
+        if extra not in stored.extras:
+            return f"It was made without the {extra}."
+    for part in parts:
+        if not _was_made_from(stored, part):
+            return f"Its {part.stage} cell is no longer the one that it was made from."
+    return None
+
+
+def _why_older(stored: Provenance, expected: Provenance, parts: list[CellState]) -> str | None:
+    """Return how the code that made a cell, or one of its parts, differs from the installed code, if it does."""
+    if stored.sources is None:
+        return "An older release solved it, and did not record the content of its source files."
+    if changed_versions := _differing_keys(stored.versions, expected.versions):
+        changes = (
+            f"{name} is now {expected.versions.get(name)}, not {stored.versions.get(name)}"
+            for name in changed_versions
+        )
+        return f"Other code solved it: the version of {', and of '.join(changes)}."
+    for part in parts:
+        if part.verdict == "older":
+            return part.reason
+    return None
 
 
 def _source_label(cell: Cell, name: str) -> str:
