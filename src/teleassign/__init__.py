@@ -1,7 +1,7 @@
 """Robust and stochastic rostering of telemedicine doctors, with proven bounds.
 
 `generate` or `read_instance` gives an Instance, `solve` chooses its roster, and `evaluate` costs a given one.
-`validate` prices a roster on fresh scenarios. `pyomo_model` and `export` give the whole model as one MILP.
+`validate` evaluates a roster on fresh scenarios. `pyomo_model` and `export` give the whole model as one MILP.
 `plan` gives a clinic its roster and appointments, from files or DataFrames, and `replan` changes that Plan.
 A method of your own takes a Task and returns a Solution.
 `__all__` is the whole public API.
@@ -74,7 +74,7 @@ __all__ = [
 ]
 
 # Each name is imported on first use: Numba and Pyomo take seconds, which `--help` and Snakemake need not wait for.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "solver.task": "Infeasible Method Task",
     "api.planning": "load_plan plan plan_clinic read_clinic save_plan write_plan",
     "api.replanning": "replan",
@@ -100,7 +100,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names.split():
                 return getattr(import_module(f"teleassign.{module}"), name)
         raise AttributeError(f"module 'teleassign' has no attribute {name!r}")

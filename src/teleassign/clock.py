@@ -40,14 +40,17 @@ class Stopped(Exception):
 
 
 class SolveClock:
-    """Runs from its creation until `limit` seconds have passed, or until `stop` is called."""
+    """Runs from its creation until `limit` seconds have passed, or until `stop` is called.
+
+    Attributes:
+        flag: An array of one number, which `stop` sets to 1. Compiled kernels cannot read the time, so they poll it.
+    """
 
     def __init__(self, limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
-        self._reserved = 0.0
+        self._reserved_seconds = 0.0
         self._cause: Cause | None = None
-        # Compiled kernels cannot read the time, so they poll this.
         self.flag = np.zeros(1, dtype=np.uint8)
 
     @property
@@ -56,27 +59,29 @@ class SolveClock:
 
     @property
     def remaining(self) -> float:
+        """The seconds left for searching: infinite without a limit, and 0 once the clock has stopped."""
         if self.flag[0]:
             return 0.0
-        return max(0.0, self._limit - self._reserved - self.elapsed)
+        return max(0.0, self._limit - self._reserved_seconds - self.elapsed)
 
     @property
     def share_used(self) -> float:
+        """The share of the time for searching that has passed. It is 0 without a limit."""
         if not self._limit:
             return 1.0
-        return self.elapsed / (self._limit - self._reserved)
+        return self.elapsed / (self._limit - self._reserved_seconds)
 
-    def wait_for(self, tasks: Sequence[Future[None]]) -> None:
+    def wait_for(self, futures: Sequence[Future[None]]) -> None:
         """Wait for kernels that run in other threads, and raise the flag for them at the limit."""
-        if wait(tasks, min(self.remaining, threading.TIMEOUT_MAX)).not_done:
+        if wait(futures, min(self.remaining, threading.TIMEOUT_MAX)).not_done:
             self.stop()
-        for task in tasks:
-            task.result()
+        for future in futures:
+            future.result()
 
     def reserve(self, seconds: float) -> None:
         """Stop early enough to leave that long for checking the result."""
         needed = max(0.0, seconds - CLOCK.grace_seconds)
-        self._reserved = min(needed, self._limit * CLOCK.most_reserved_share)
+        self._reserved_seconds = min(needed, self._limit * CLOCK.most_reserved_share)
 
     def check(self) -> None:
         """Raise Stopped if the clock has stopped."""
@@ -129,17 +134,18 @@ class SolveClock:
         """
         previous_handler = signal.getsignal(signal.SIGINT)
         may_replace_handler = interruptible or previous_handler is signal.default_int_handler
-        listening = _in_main_thread() and may_replace_handler
+        handles_signal = _in_main_thread() and may_replace_handler
         aborted = False
 
         def on_signal(*_: object) -> None:
             nonlocal aborted
-            aborted = self._cause == "interrupt" or not interruptible
+            is_second_interrupt = self._cause == "interrupt"
+            aborted = is_second_interrupt or not interruptible
             self.stop("interrupt")
             if aborted:
                 raise KeyboardInterrupt
 
-        if listening:
+        if handles_signal:
             signal.signal(signal.SIGINT, on_signal)
         try:
             yield
@@ -150,7 +156,7 @@ class SolveClock:
             raise
         finally:
             self.stop()
-            if listening:
+            if handles_signal:
                 signal.signal(signal.SIGINT, previous_handler)
 
 

@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 
 _BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
-_FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠])')
+# This matches the empty string before a leading tab or return, and at the start of any would-be cell whose first
+# character, after spaces and quotes, begins a formula.
+_FORMULA_START = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def printable(line: str) -> str:
@@ -22,7 +24,7 @@ def spreadsheet_text(text: str) -> str:
 
     Opened with another separator, a new cell starts after each semicolon, tab or line break in the text.
     """
-    return _FORMULA.sub("'", text)
+    return _FORMULA_START.sub("'", text)
 
 
 def lookalike_key(text: str) -> str:

@@ -6,6 +6,7 @@ The files are machine code and pickles, so only those that nobody else could hav
 import hashlib
 import os
 import shutil
+import stat
 import tempfile
 import time
 from collections.abc import Iterator
@@ -93,12 +94,14 @@ def _writable_folder(key: str) -> Path | None:
 
 
 def _can_store(folder: Path) -> bool:
+    """Whether this user can create the folder or replace it. Its parent is created if it is missing."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        is_free = not os.path.lexists(folder) or (
-            _is_owned_by_user(folder.lstat()) and os.access(folder, os.W_OK)
-        )
-        return is_free and os.access(folder.parent, os.W_OK)
+        if os.path.lexists(folder):
+            can_replace = _is_owned_by_user(folder.lstat()) and os.access(folder, os.W_OK)
+            if not can_replace:
+                return False
+        return os.access(folder.parent, os.W_OK)
     except OSError:
         return False
 
@@ -107,7 +110,9 @@ def _read_trusted(path: Path) -> bytes:
     """Read a file that no other user could have written. It is checked once open, so it cannot be swapped."""
     with open(path, "rb", opener=_open_without_waiting) as file:
         status = os.fstat(file.fileno())
-        is_private = (_is_owned_by_user(status) or status.st_uid == 0) and not status.st_mode & 0o022
+        has_trusted_owner = _is_owned_by_user(status) or status.st_uid == 0
+        others_can_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        is_private = has_trusted_owner and not others_can_write
         if not (is_private or path.is_relative_to(_IN_PACKAGE) or os.name == "nt"):
             raise PermissionError(path)
         return file.read()

@@ -60,7 +60,9 @@ def _compile_in_parallel(parts: list[Part]) -> None:
     for part in parts:
         notice = "Compiling %s. This happens once after installing, and takes about half a minute."
         logging.getLogger("teleassign").warning(notice, part.description)
-    local = [part.module for part in parts if part.shares_kernels] or [part.module for part in parts[:1]]
+    local = [part.module for part in parts if part.shares_kernels]
+    if parts and not local:
+        local = [parts[0].module]
     delegated = [part.module for part in parts if part.module not in local]
     spare_cores = _available_cores() - 1
     with ExitStack() as children:
@@ -81,6 +83,7 @@ def compile_modules(modules: Sequence[str]) -> None:
     for module in modules:
         with cache.lock(_key(module)), collector_paused():
             if not _load_stored(module):
+                # With no stored files, loading compiles the part.
                 _load(module, {})
 
 
@@ -108,18 +111,19 @@ def _load(module: str, stored: cache.Files) -> None:
 
     Numba reads and writes only a private folder, which starts with those files.
     """
-    examples = {entry_point.cached: arguments for entry_point, arguments in _examples(module).items()}
+    arguments_of = {entry_point.cached: arguments for entry_point, arguments in _examples(module).items()}
     with ExitStack() as scratch:
         folder = None
         # Without a temporary folder or a source file, the kernels are compiled and not kept.
         with suppress(OSError, RuntimeError):
             private = scratch.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            folder = _enable_caching_in(private, list(examples))
+            folder = _enable_caching_in(private, list(arguments_of))
             for name, content in stored.items():
                 # A file that a full disk cuts short never gets its name.
                 (folder / "draft").write_bytes(content)
                 (folder / "draft").rename(folder / name)
-        for compiled, arguments in examples.items():
+        # Calling an entry point makes Numba load its code from that folder, or else compile it.
+        for compiled, arguments in arguments_of.items():
             try:
                 compiled(*arguments)
             except OSError:
@@ -128,8 +132,8 @@ def _load(module: str, stored: cache.Files) -> None:
             # Numba must not look for other types in that folder once it is gone, and anybody could make it.
             compiled.disable_compile()
         _loaded.add(module)
-        if folder is not None and any(compiled.stats.cache_misses for compiled in examples):
-            _store(module, folder, len(examples))
+        if folder is not None and any(compiled.stats.cache_misses for compiled in arguments_of):
+            _store(module, folder, len(arguments_of))
 
 
 def _store(module: str, folder: Path, entry_points: int) -> None:

@@ -16,6 +16,12 @@ from teleassign.problem.solution import Recourse, Solution
 from teleassign.problem.tally import Tallier, Tally
 from teleassign.version import METHOD_VERSIONS
 
+# A claimed cost agrees with the recount within this share of it or, near zero, within this share of the cost unit.
+_RELATIVE_COST_TOLERANCE = 1e-6
+_ABSOLUTE_COST_TOLERANCE = 1e-9
+# Two sums of the same durations differ by at most this share.
+_LOAD_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Recount:
@@ -34,9 +40,12 @@ class _Refused(Exception):
 
 
 def recount(instance: Instance, settings: Settings, solution: Solution, cost_unit: float = 1.0) -> Recount:
-    """The solution's true costs. Raises SolverError if it breaks a rule, or costs other than it claims."""
+    """The solution's true costs. Raises SolverError if it breaks a rule, or costs other than it claims.
+
+    `cost_unit` is the size of the instance's costs, to which the tolerance on a claimed cost is scaled.
+    """
     try:
-        return _Checker(instance, settings).recount(_well_formed(instance, solution), cost_unit)
+        return _Checker(instance, settings).recount(_normalise_types(instance, solution), cost_unit)
     except _Refused as fault:
         if settings.method in METHOD_VERSIONS:
             cure = "This is a fault in teleassign; please report it with the instance."
@@ -47,7 +56,7 @@ def recount(instance: Instance, settings: Settings, solution: Solution, cost_uni
         ) from None
 
 
-def _well_formed(instance: Instance, solution: object) -> Solution:
+def _normalise_types(instance: Instance, solution: object) -> Solution:
     """The solution with tuples and arrays of the usual types. A user's method may have returned anything."""
     if not isinstance(solution, Solution):
         raise _Refused(f"it is a {type(solution).__name__}, not a teleassign.Solution")
@@ -152,6 +161,7 @@ class _Checker:
         return self._feasible_stage(recourse.assignment, present, self._instance.max_overtime)
 
     def _check_probabilities(self, recourses: Sequence[Recourse]) -> None:
+        # The probabilities add up to this. The robust model has one absence, so there it is their number too.
         total = 1 if self._settings.has_second_stage else 0
         if self._settings.model == "robust":
             _require(len(recourses) == total, "it needs the worst absence alone, and none at Γ = 0")
@@ -175,8 +185,9 @@ class _Checker:
 
         Loads that are added in another order differ in their last digits, and overtime puts a price on those.
         """
-        hours_at_overtime_cost = self._tallier.regular_minutes * self._instance.overtime_cost
-        return 1e-9 * cost_unit + 1e-12 * float(hours_at_overtime_cost[list(roster)].sum())
+        full_load_at_overtime_cost = self._tallier.regular_minutes * self._instance.overtime_cost
+        overtime_rounding = _LOAD_ROUNDING * float(full_load_at_overtime_cost[list(roster)].sum())
+        return _ABSOLUTE_COST_TOLERANCE * cost_unit + overtime_rounding
 
     def _feasible_stage(
         self, assignment: Assignment, present: Collection[int], max_overtime: Floats
@@ -205,6 +216,7 @@ class _Checker:
         stage = self._tallier.count(assignment, present_doctors, max_overtime)
         if np.isfinite(stage.cost).all():
             return stage
+        # An infinite cost has one of three causes.
         _require((self._instance.shows | (assignment == NOBODY)).all(), "a no-show has a doctor")
         uses_only_present = np.isin(assignment, [*present_doctors, NOBODY]).all()
         _require(uses_only_present, "a doctor who is not present sees a patient")
@@ -213,7 +225,7 @@ class _Checker:
 
 def _check_claim(claimed: float | None, counted: float, tolerance: float) -> None:
     if claimed is not None:
-        agrees = math.isclose(claimed, counted, rel_tol=1e-6, abs_tol=tolerance)
+        agrees = math.isclose(claimed, counted, rel_tol=_RELATIVE_COST_TOLERANCE, abs_tol=tolerance)
         _require(agrees, f"a cost of {claimed} counts as {counted}")
 
 

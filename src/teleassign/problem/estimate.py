@@ -8,6 +8,7 @@ import numpy as np
 
 from teleassign.problem.instance import Floats
 
+# A standard normal variable lies within this distance of 0 with probability 0.95.
 _Z95 = 1.959964
 
 
@@ -21,14 +22,14 @@ class Estimate:
 
     @staticmethod
     def of_mean(values: Floats, least: float = 0.0) -> "Estimate":
-        """By the normal approximation. The interval goes no lower than `least`."""
+        """The mean, with the normal approximation's interval. The interval goes no lower than `least`."""
         mean = float(values.mean())
         margin = _Z95 * float(values.std(ddof=1)) / math.sqrt(len(values))
         return Estimate(mean, max(least, mean - margin), mean + margin)
 
     @staticmethod
     def of_replicates(values: Floats) -> "Estimate":
-        """By Student's t, since replicates are few. A single one gives no interval."""
+        """The mean, with Student's interval, since replicates are few. A single one gives no interval."""
         count = len(values)
         mean = float(values.mean())
         if count < 2:
@@ -68,10 +69,14 @@ def student_t(degrees: int, level: float = 0.975) -> float:
     It is computed here because importing `scipy.stats` takes longer than most solves.
     """
     # In the angle θ = arctan(t / √ν), the density is proportional to cos(θ)^(ν − 1).
-    angle = np.linspace(0, min(math.pi / 2, 10 / math.sqrt(degrees)), 20_001)
+    # For large ν it is nearly normal, with a standard deviation of 1/√ν, so the grid ends at ten of those.
+    largest_angle = min(math.pi / 2, 10 / math.sqrt(degrees))
+    angle = np.linspace(0, largest_angle, 20_001)
     density = np.cos(angle) ** (degrees - 1)
     mass = np.append(0, np.cumsum(density[1:] + density[:-1]))
-    return math.sqrt(degrees) * math.tan(np.interp(2 * level - 1, mass / mass[-1], angle))
+    # The grid covers only the upper half of the distribution.
+    quantile_angle = np.interp(2 * level - 1, mass / mass[-1], angle)
+    return math.sqrt(degrees) * math.tan(quantile_angle)
 
 
 def significant(value: float) -> float:

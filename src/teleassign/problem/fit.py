@@ -1,4 +1,8 @@
-"""Whether a load fits a doctor's minutes. Every method, check and simulation decides that here."""
+"""Whether a load fits a doctor's minutes. Every method, check and simulation decides that here.
+
+A limit is widened twice. `capacity` adds the load tolerance, which is part of the model. `room_to_pack` or
+`room_to_check` then adds far less, for floating-point rounding alone.
+"""
 
 import math
 from typing import Any
@@ -7,6 +11,9 @@ from typing import Any
 # relative tolerance, and the check uses the larger, so the check accepts whatever a method has packed.
 _PACKING_TOLERANCE = 1e-12
 _CHECKING_TOLERANCE = 1e-11
+_MINUTES_PER_DAY = 1440
+# This is just under 15, so that rounding does not decide the unit of a block such as 0.15 minutes.
+_MIN_UNITS_PER_BLOCK = 14.99
 
 
 def time_unit(block_minutes: float) -> float:
@@ -14,9 +21,9 @@ def time_unit(block_minutes: float) -> float:
 
     It is 1 for a block of a minute to a day. Otherwise it is the power of ten that makes the block 15 to 150 units.
     """
-    if 1 <= block_minutes <= 1440:
+    if 1 <= block_minutes <= _MINUTES_PER_DAY:
         return 1.0
-    return 10.0 ** math.floor(math.log10(block_minutes / 14.99))
+    return 10.0 ** math.floor(math.log10(block_minutes / _MIN_UNITS_PER_BLOCK))
 
 
 def load_tolerance(block_minutes: float) -> float:
@@ -40,4 +47,5 @@ def room_to_check(capacity: Any) -> Any:
 
 
 def fits(load: Any, minutes: Any, block_minutes: float) -> Any:
+    """Whether the check accepts this load for a doctor who may work these minutes."""
     return load <= room_to_check(capacity(minutes, block_minutes))

@@ -106,7 +106,7 @@ def generate(recipe: Recipe, history: Floats | None = None, sample: SampleKey = 
     Another `sample` gives other scenarios, for the same doctors and patients.
     """
     shape = (recipe.scenarios, recipe.patients)
-    assignment_cost = _costs(recipe, "assignment_cost", recipe.patients, recipe.doctors)
+    assignment_cost = _setting_values(recipe, "assignment_cost", recipe.patients, recipe.doctors)
     if recipe.specialties:
         assignment_cost[~_qualified(recipe)] = np.inf
     random = _stream(recipe, "duration", sample)
@@ -115,10 +115,10 @@ def generate(recipe: Recipe, history: Floats | None = None, sample: SampleKey = 
         doctors=numbered("D", recipe.doctors),
         patients=numbered("P", recipe.patients),
         scenarios=numbered("S", recipe.scenarios),
-        working_cost=_costs(recipe, "working_cost", recipe.doctors),
-        overtime_cost=_costs(recipe, "overtime_cost", recipe.doctors),
-        max_overtime=_costs(recipe, "max_overtime", recipe.doctors),
-        penalty=_costs(recipe, "penalty", recipe.patients),
+        working_cost=_setting_values(recipe, "working_cost", recipe.doctors),
+        overtime_cost=_setting_values(recipe, "overtime_cost", recipe.doctors),
+        max_overtime=_setting_values(recipe, "max_overtime", recipe.doctors),
+        penalty=_setting_values(recipe, "penalty", recipe.patients),
         assignment_cost=assignment_cost,
         duration=duration,
         shows=_stream(recipe, "shows", sample).random(shape) >= recipe.no_show,
@@ -134,8 +134,8 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 
 
-def _costs(recipe: Recipe, name: str, *shape: int) -> Floats:
-    """The values of the setting `name`, for each doctor, patient or pair."""
+def _setting_values(recipe: Recipe, name: str, *shape: int) -> Floats:
+    """The values of the setting `name`, for each doctor, patient or pair. Distinct costs spread them."""
     values = np.full(shape, float(getattr(recipe, name)))
     if recipe.costs == "distinct":
         values *= _stream(recipe, name).uniform(*_SPREAD[name], shape)
@@ -186,7 +186,9 @@ def _qualified(recipe: Recipe) -> np.ndarray:
     """
     random = _stream(recipe, "specialty")
     first = np.arange(recipe.doctors) % recipe.specialties
-    drawn = (first + random.integers(1, max(2, recipe.specialties), recipe.doctors)) % recipe.specialties
-    second = np.where(random.random(recipe.doctors) < 0.5, drawn, first)
+    # A step of at least 1 leads to another specialty, unless there is only one.
+    step = random.integers(1, max(2, recipe.specialties), recipe.doctors)
+    has_second = random.random(recipe.doctors) < 0.5
+    second = np.where(has_second, (first + step) % recipe.specialties, first)
     needed = (np.arange(recipe.patients) % recipe.specialties)[:, None]
     return (needed == first) | (needed == second)

@@ -24,7 +24,9 @@ MAX_DOCTORS = 10_000
 MAX_PAIRS = 50_000_000
 # Past this, a float no longer holds every whole number.
 MAX_NUMBER = 1e15
-_ENTRIES_IN_CACHE = 100_000
+# An array of this many numbers stays in the processor's cache.
+_ENTRIES_PER_SLICE = 100_000
+# The arrays that may be None, and those whose last axis is the doctors.
 _OPTIONAL = ("absence_probability", "block_minutes", "pace")
 _BY_DOCTOR = ("working_cost", "overtime_cost", "max_overtime", "assignment_cost", *_OPTIONAL)
 
@@ -106,12 +108,7 @@ class Instance:
                 continue
             values = np.ascontiguousarray(getattr(self, name), dtype=bool if name == "shows" else float)
             object.__setattr__(self, name, values)
-            # Infinity marks a forbidden pair, and NaN a doctor who takes the solve's value.
-            numbers = values
-            if name == "assignment_cost":
-                numbers = values[values != np.inf]
-            elif name in ("block_minutes", "absence_probability"):
-                numbers = values[~np.isnan(values)]
+            numbers = _without_markers(name, values)
             if values.shape != shape:
                 yield f"Instance.{name} has the shape {values.shape}; it needs {shape}."
             elif not (numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= largest):
@@ -164,7 +161,7 @@ class Instance:
     def with_days(
         self, scenarios: tuple[str, ...], probability: Floats, duration: Floats, shows: NDArray[np.bool_]
     ) -> Instance:
-        """Internal, and unchecked: the same people, with scenarios from an instance that was checked."""
+        """Internal, and unchecked: a copy whose scenarios are replaced by these, from a checked instance."""
         changed = self.with_arrays(
             scenarios=scenarios,
             probability=probability,
@@ -186,9 +183,18 @@ class Instance:
 
     def scenario_slices(self) -> Iterator[slice]:
         """Runs of scenarios short enough that arrays over them stay in the processor's cache."""
-        step = max(1, _ENTRIES_IN_CACHE // max(len(self.patients), len(self.doctors)))
+        step = max(1, _ENTRIES_PER_SLICE // max(len(self.patients), len(self.doctors)))
         for first in range(0, len(self.scenarios), step):
             yield slice(first, first + step)
 
     def nobody_seen(self) -> Assignment:
         return np.broadcast_to(np.int16(NOBODY), self.duration.shape)
+
+
+def _without_markers(name: str, values: np.ndarray) -> np.ndarray:
+    """An array's true numbers. Infinity marks a forbidden pair, and NaN a doctor who takes the solve's value."""
+    if name == "assignment_cost":
+        return values[values != np.inf]
+    if name in ("block_minutes", "absence_probability"):
+        return values[~np.isnan(values)]
+    return values

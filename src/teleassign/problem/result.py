@@ -32,6 +32,7 @@ def _as_json(value: Any) -> Any:
 
 
 def relative_gap(lower: float, upper: float) -> float:
+    """The gap as a share of the upper bound. It is infinite while that bound is."""
     if upper == float("inf"):
         return upper
     return max(0.0, (upper - lower) / upper) if upper > 0 else 0.0

@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Stream(Enum):
-    """What a plan draws random numbers for. Each value is part of a seed, so changing it would change every plan."""
+    """What a plan draws random numbers for. Each value is part of a seed, so changing it would change every plan.
+
+    A name that ends in DAYS is for simulated days, and one that ends in MOVES for the choices of a local search.
+    """
 
     ROSTER_DAYS = (1,)
     TEST_DAYS = (0, 1)
@@ -29,9 +32,13 @@ class Stream(Enum):
 class Purpose(IntEnum):
     """What further scenarios of an instance are drawn for."""
 
+    # The fresh scenarios on which a roster is evaluated.
     VALIDATION = 1
+    # The pool that gives each patient's quantiles, for correlated durations.
     DURATION_POOL = 2
+    # A sample that is solved for the sampling gap.
     GAP_BATCH = 3
+    # The further draws that are searched for extreme scenarios.
     EXTREME_DAYS = 4
 
 

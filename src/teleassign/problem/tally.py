@@ -10,7 +10,14 @@ from teleassign.problem.instance import NOBODY, Assignment, Floats, Instance
 
 @dataclass(frozen=True)
 class Tally:
-    """One stage, scenario by scenario. `load` is scenarios by doctors."""
+    """One stage, scenario by scenario.
+
+    Attributes:
+        cost: By scenario, the assignment costs, overtime costs and penalties.
+        unserved: By scenario, the number of patients who show and have no doctor.
+        overtime: By scenario, the minutes of overtime of all doctors together.
+        load: The minutes of consultations, with the shape (scenarios, doctors).
+    """
 
     cost: Floats
     unserved: Floats
@@ -19,9 +26,12 @@ class Tally:
 
 
 class _Offsets(NamedTuple):
-    """Scenarios by patients, for some `rows` of scenarios.
+    """What is added to a doctor's position to find their entry in a flattened table.
 
-    Added to an assignment, each array gives positions in a flattened table: of the costs, or of the loads.
+    Attributes:
+        rows: The scenarios for which these hold. Both arrays have the shape (these scenarios, patients).
+        into_costs: Where doctor 0 stands in the patient's row of the table of costs.
+        into_loads: Where doctor 0 stands in the scenario's row of the table of loads.
     """
 
     rows: slice
@@ -71,9 +81,11 @@ class Tallier:
             is_unserved = instance.shows[rows] & (assignment[rows] == NOBODY)
             unserved[rows] = np.einsum("ij->i", is_unserved, dtype=np.int32)
             duration = self._paced_durations(rows, doctor)
-            doctor += offsets.into_loads
-            minutes = np.bincount(doctor.ravel(), duration.ravel(), len(doctor) * self._columns)
+            # This overwrites `doctor`, which saves an array.
+            load_entry = np.add(doctor, offsets.into_loads, out=doctor)
+            minutes = np.bincount(load_entry.ravel(), duration.ravel(), len(load_entry) * self._columns)
             load[rows] = minutes.reshape(-1, self._columns)[:, 1:]
+        # A doctor who may work no overtime pays for none, even if their load uses the load tolerance.
         overtime = np.where(max_overtime > 0, np.maximum(load - self.regular_minutes, 0), 0)
         return Tally(cost + overtime @ instance.overtime_cost, unserved, overtime.sum(axis=1), load)
 
@@ -86,6 +98,7 @@ class Tallier:
         return instance.duration[rows] * instance.pace.take(doctor + row_start, mode="wrap")
 
     def _offsets(self, rows: slice) -> _Offsets:
+        """The offsets for these scenarios. The latest are kept, since a small instance has only one slice."""
         if self._latest_offsets is None or self._latest_offsets.rows != rows:
             is_no_show = ~self._instance.shows[rows]
             scenarios, patients = is_no_show.shape

@@ -68,8 +68,10 @@ def _pair_probabilities(instance: Instance, assignment: Assignment) -> Floats:
     patients = len(instance.patients)
     columns = 1 + len(instance.doctors)
     probability = np.zeros(patients * columns)
+    # In the flattened table, this is where doctor 0 stands in each patient's row. NOBODY is one before it.
+    first_doctor_entry = np.arange(patients) * columns + 1
     for rows in instance.scenario_slices():
-        pair = assignment[rows] + (np.arange(patients) * columns - NOBODY)
+        pair = assignment[rows] + first_doctor_entry
         weight = instance.shows[rows] * instance.probability[rows, None]
         probability += np.bincount(pair.ravel(), weight.ravel(), len(probability))
     return probability.reshape(patients, columns)

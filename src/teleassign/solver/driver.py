@@ -156,7 +156,8 @@ def _run_method(method: Method, task: Task, interruptible: bool) -> Result:
         raise KeyboardInterrupt
     if solution is not None:
         task._check_and_keep(solution)
-    if not (_is_user_method(task) and _has_recorded_final_bounds(task)):
+    # A built-in method leaves its last iteration open. A user's may have ended it already.
+    if not _is_user_method(task) or not _has_recorded_final_bounds(task):
         task.end_iteration()
     if task._incumbent is None:
         return _result_without_roster(task, stop_cause)
@@ -173,6 +174,7 @@ def _call_user_method(method: Method, task: Task) -> Solution | None:
         raise
     except (Exception, SystemExit) as error:
         raise MethodError(f"The method {task._settings.method} failed: {describe_error(error)}.") from error
+    # The clock has stopped the method, so its best offer is the result.
     return None
 
 
@@ -218,10 +220,14 @@ def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason |
     objective = incumbent.objective
     claimed = _is_user_method(task)
 
+    # This is the objective's absolute precision, in the user's units.
     precision = task._units.cost * cost_precision(objective / task._units.cost)
     lower = _checked_lower_bound(task, incumbent, precision)
-    is_optimal = objective - lower <= settings.gap * objective + precision / 1000
-    is_exact = not claimed and solution.margin is None
+    # A bound at the very edge of the gap counts as within it, whichever way its last digits fall.
+    rounding = precision / 1000
+    is_optimal = objective - lower <= settings.gap * objective + rounding
+    # Neither a user's claim nor a sample of absences proves a roster.
+    are_bounds_proven = not claimed and solution.margin is None
 
     stopped_by: StopReason = "gap"
     if stop_cause is not None:
@@ -245,7 +251,7 @@ def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason |
         lower_bound=lower,
         gap=relative_gap(lower, objective),
         roster=instance.doctor_ids(solution.roster),
-        roster_proven=is_exact and (lower == objective or run.roster_proven),
+        roster_proven=are_bounds_proven and (lower == objective or run.roster_proven),
         absent=instance.doctor_ids(worst.absent) if worst else (),
         first_stage_cost=incumbent.first_stage_cost,
         second_stage_cost=incumbent.second_stage_cost,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from teleassign.problem.fit import capacity, fits, room_to_check
-from teleassign.problem.instance import Floats
+from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.result import Infeasibility
 from teleassign.solver import foresight
 from teleassign.solver.run import Run
@@ -41,7 +41,7 @@ def explain(run: Run) -> Infeasibility:
     names = ", ".join(instance.doctor_ids(roster))
     opening = _opening_sentence(run, len(roster))
 
-    without_doctor = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, roster].any(axis=1))
+    without_doctor = _patients_whom_none_may_see(instance, roster)
     if len(without_doctor) and not settings.service_level:
         patient = instance.patients[without_doctor[0]]
         message = f"{opening} With {names}, nobody can see patient {patient}. Allow more doctors."
@@ -52,7 +52,8 @@ def explain(run: Run) -> Infeasibility:
     if run.clock.remaining <= 0:
         return Infeasibility(f"{opening} {_ADVICE}")
     if settings.service_level:
-        share = instance.probability @ fits(overrun.minutes / run.units.time, 0, settings.block_minutes)
+        has_no_overrun = fits(overrun.minutes / run.units.time, 0, settings.block_minutes)
+        share = instance.probability @ has_no_overrun
         return Infeasibility(
             f"{opening} With {names}, those found to fit have probability {share:.6g}. "
             "Lower the service level, allow more doctors, or lengthen the block."
@@ -68,9 +69,14 @@ def explain(run: Run) -> Infeasibility:
     return Infeasibility(message, scenario, minutes)
 
 
+def _patients_whom_none_may_see(instance: Instance, doctors: list[int] | slice) -> np.ndarray:
+    """The positions of the patients who show in some scenario, and whom none of these doctors may see."""
+    return np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed[:, doctors].any(axis=1))
+
+
 def _patient_without_doctor(run: Run) -> Infeasibility | None:
     instance = run.instance
-    without_doctor = np.flatnonzero(instance.shows.any(axis=0) & ~instance.allowed.any(axis=1))
+    without_doctor = _patients_whom_none_may_see(instance, slice(None))
     if not len(without_doctor):
         return None
     patient = instance.patients[without_doctor[0]]
@@ -88,12 +94,12 @@ def _overlong_consultation(run: Run) -> Infeasibility | None:
         longest = longest * instance.pace
     # Both arrays have the shape (patients, doctors).
     minutes = np.where(instance.allowed, longest, np.inf)
-    excess = minutes - pacing.own_minutes
+    excess = minutes - pacing.clock_minutes
     patient = int(np.where(ever_shows, excess.min(axis=1), -np.inf).argmax())
     doctor = int(excess[patient].argmin())
     if not ever_shows[patient]:
         return None
-    if fits(minutes[patient, doctor], pacing.own_minutes[doctor], pacing.block_minutes):
+    if fits(minutes[patient, doctor], pacing.clock_minutes[doctor], pacing.block_minutes):
         return None
 
     scenario = instance.scenarios[int((instance.duration[:, patient] * instance.shows[:, patient]).argmax())]
@@ -115,16 +121,19 @@ def _shortage_of_minutes(run: Run) -> Infeasibility | None:
     instance = run.instance
     pacing = run.pacing
 
-    def longest_hours(minutes: Floats, need: StaffingNeed) -> Floats:
+    def offered_minutes(minutes: Floats, need: StaffingNeed) -> Floats:
         """The minutes at pace 1 of those of the need's doctors who offer the most, as many as a roster holds."""
         return np.sort(pacing.at_pace_one(minutes)[need.doctors])[::-1][: run.settings.roster_limit]
 
-    need = max(run.needs, key=lambda need: need.minutes - longest_hours(pacing.own_minutes, need).sum())
-    capacities = capacity(pacing.own_minutes, pacing.block_minutes)
-    if need.minutes <= room_to_check(longest_hours(capacities, need).sum()):
+    def shortfall(need: StaffingNeed) -> float:
+        return float(need.minutes - offered_minutes(pacing.clock_minutes, need).sum())
+
+    need = max(run.needs, key=shortfall)
+    capacities = capacity(pacing.clock_minutes, pacing.block_minutes)
+    if need.minutes <= room_to_check(offered_minutes(capacities, need).sum()):
         return None
 
-    available = longest_hours(pacing.own_minutes, need) * run.units.time
+    available = offered_minutes(pacing.clock_minutes, need) * run.units.time
     needed = need.minutes * run.units.time
     missing = float(needed - available.sum())
     scenario = instance.scenarios[need.scenario]
@@ -158,7 +167,10 @@ def _largest_roster(run: Run) -> list[int]:
     roster = list(run.required)
     while len(roster) < min(run.settings.roster_limit, len(instance.doctors)):
         doctors_per_patient = instance.allowed[:, roster].sum(axis=1)
-        relief = (demand / (doctors_per_patient + 1e-6)) @ instance.allowed * capacities
+        # The small term puts a patient who has no doctor yet far ahead of the others.
+        demand_per_doctor = demand / (doctors_per_patient + 1e-6)
+        # By doctor, this is the demand of the patients whom they may see, weighted by their own minutes.
+        relief = demand_per_doctor @ instance.allowed * capacities
         relief[roster] = -1
         roster.append(int(relief.argmax()))
     return roster

@@ -82,6 +82,7 @@ class Run:
         """The staffing needs that every allowed roster meets, in the minutes of `fit_rules`."""
         if self.settings.costing == "paper":
             return staffing_needs(self.instance, self.fit_rules)
+        # Staffing needs take twice the tolerance off the level, so a level below that needs nobody.
         if self.settings.service_level > 2 * PROBABILITY_TOLERANCE:
             return staffing_needs(self.instance, self.fit_rules, self.settings.service_level)
         return []
@@ -104,6 +105,7 @@ class Run:
         return self.upper_bound - _CUTOFF_SHARE * self.tolerance(self.upper_bound)
 
     def within_gap(self, lower: float, upper: float) -> bool:
+        """Whether these two bounds on any one cost are as close as the settings ask."""
         return upper < math.inf and upper - lower <= self.tolerance(upper)
 
     def tolerance(self, upper: float) -> float:

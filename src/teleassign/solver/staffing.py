@@ -49,28 +49,36 @@ class StaffingNeed:
     scenario: int
 
 
-def staffing_needs(instance: Instance, rules: StageRules, share: float | None = None) -> list[StaffingNeed]:
-    """What a roster needs for every scenario to fit these rules, or else that `share` of their probability.
+def staffing_needs(
+    instance: Instance, rules: StageRules, service_level: float | None = None
+) -> list[StaffingNeed]:
+    """What a roster needs for every scenario to fit these rules, or else scenarios of probability `service_level`.
 
     The first need is that of all patients together. If scenarios of probability α fit, then one of them is at
     least as demanding as the α-quantile.
     """
     pools = _doctor_pools(instance)
     pace = rules.pacing.pair_pace
+    # Each patient is counted at the pace of the fastest doctor who may see them.
     fastest_pace = 1.0 if pace is None else pace.min(axis=1, where=instance.allowed, initial=pace.max())
     # This matrix has the shape (patients, pools).
     is_confined = np.array([~instance.allowed[:, ~pool].any(axis=1) for pool in pools], dtype=float).T
     # These are the check's capacities, largest first, so that no roster which would pass the check is excluded.
     pool_capacities = [np.sort(room_to_check(rules.max_minutes[pool]))[::-1] for pool in pools]
-    minutes, doctors_by_count = _demand_on_pools(instance, fastest_pace, is_confined, pool_capacities)
+    minutes, doctors_by_long_consultations = _demand_on_pools(
+        instance, fastest_pace, is_confined, pool_capacities
+    )
 
     needs = []
     for column, (pool, capacities) in enumerate(zip(pools, pool_capacities, strict=True)):
-        doctors_by_minutes = np.searchsorted(np.concatenate([[0], capacities.cumsum()]), minutes[:, column])
-        doctors_needed = np.maximum(doctors_by_count[:, column], doctors_by_minutes)
-        scenario = _quantile_scenario(instance, minutes[:, column], share)
-        count = int(doctors_needed[_quantile_scenario(instance, doctors_needed, share)])
-        if share is None and count:
+        # Entry n is the most minutes that n doctors of the pool can offer.
+        most_minutes = np.concatenate([[0], capacities.cumsum()])
+        doctors_by_minutes = np.searchsorted(most_minutes, minutes[:, column])
+        doctors_needed = np.maximum(doctors_by_long_consultations[:, column], doctors_by_minutes)
+        # Under a service level, the minutes and the count may come from different scenarios.
+        scenario = _quantile_scenario(instance, minutes[:, column], service_level)
+        count = int(doctors_needed[_quantile_scenario(instance, doctors_needed, service_level)])
+        if service_level is None and count:
             patients = instance.shows[scenario] & (is_confined[:, column] > 0)
             durations = (instance.duration[scenario] * fastest_pace)[patients]
             if not _passes_pigeonhole_test(durations, capacities[:count]):
@@ -133,10 +141,12 @@ def _doctor_pools(instance: Instance) -> list[NDArray[np.bool_]]:
     return list({pool.tobytes(): pool for pool in pools}.values())
 
 
-def _quantile_scenario(instance: Instance, values: Floats, share: float | None) -> int:
-    """The scenario with the least value that is not exceeded with probability `share`; for None, the largest."""
-    if share is None:
+def _quantile_scenario(instance: Instance, values: Floats, service_level: float | None) -> int:
+    """The scenario whose value is the quantile at `service_level`. Without a level, that of the largest value."""
+    if service_level is None:
         return int(values.argmax())
     order = np.argsort(values, stable=True)
     cumulative = instance.probability[order].cumsum()
-    return int(order[np.searchsorted(cumulative, min(share, cumulative[-1]) - 2 * PROBABILITY_TOLERANCE)])
+    # The check allows the tolerance once. Taking it twice excludes no roster that passes the check.
+    needed = min(service_level, cumulative[-1]) - 2 * PROBABILITY_TOLERANCE
+    return int(order[np.searchsorted(cumulative, needed)])

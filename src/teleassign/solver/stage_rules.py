@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from teleassign.problem.fit import capacity, load_tolerance, room_to_pack
-from teleassign.problem.instance import Floats, Instance
+from teleassign.problem.instance import MAX_NUMBER, Floats, Instance
 
 # Sixtieths, and decimals of up to four places, are integer multiples of this fraction of a unit.
 _TICKS_PER_UNIT = 30_000
@@ -22,8 +22,13 @@ def has_one_pace(instance: Instance) -> np.ndarray:
     """For each doctor, whether their pace is the same with every patient whom they may see."""
     if instance.pace is None:
         return np.ones(len(instance.doctors), dtype=bool)
-    slowest = instance.pace.max(axis=0, where=instance.allowed, initial=0)
+    slowest = _slowest_pace(instance.pace, instance.allowed)
     return np.asarray(((instance.pace == slowest) | ~instance.allowed).all(axis=0))
+
+
+def _slowest_pace(pace: Floats, allowed: np.ndarray) -> Floats:
+    """For each doctor, their highest pace with a patient whom they may see, or 0 if there is none."""
+    return pace.max(axis=0, where=allowed, initial=0)
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Pacing:
     and limits are in *minutes at pace 1*, which are minutes on the clock divided by `doctor_pace`.
 
     Attributes:
-        own_minutes: By doctor, the regular minutes on the clock.
+        clock_minutes: By doctor, the regular minutes on the clock.
         block_minutes: The length of the block.
         doctor_pace: By doctor, their one pace, or 1 if it depends on the patient.
         pair_pace: The paces that depend on the patient, with the shape (patients, doctors); None if none does.
@@ -42,7 +47,7 @@ class Pacing:
         max_load: A number of minutes that no load reaches.
     """
 
-    own_minutes: Floats
+    clock_minutes: Floats
     block_minutes: float
     doctor_pace: Floats
     pair_pace: Floats | None
@@ -57,7 +62,7 @@ class Pacing:
         step = common_step(durations)
         max_load = len(instance.patients) * float(instance.duration.max()) + 1
         if instance.pace is not None:
-            slowest = instance.pace.max(axis=0, where=instance.allowed, initial=0)
+            slowest = _slowest_pace(instance.pace, instance.allowed)
             is_uniform = has_one_pace(instance)
             doctor_pace = np.where(is_uniform, slowest, 1.0)
             if not is_uniform.all():
@@ -66,8 +71,8 @@ class Pacing:
         if pair_pace is not None and step is not None:
             pace_step = common_step([pair_pace.ravel()])
             step = None if pace_step is None else step * pace_step
-        own_minutes = instance.regular_minutes(block_minutes)
-        return Pacing(own_minutes, block_minutes, doctor_pace, pair_pace, step, max_load)
+        clock_minutes = instance.regular_minutes(block_minutes)
+        return Pacing(clock_minutes, block_minutes, doctor_pace, pair_pace, step, max_load)
 
     @property
     def tolerance(self) -> float:
@@ -76,6 +81,7 @@ class Pacing:
 
     def at_pace_one(self, minutes: Floats) -> Floats:
         """Convert each doctor's minutes on the clock. They are capped at `max_load`, to keep models well scaled."""
+        # A doctor of pace 0 takes no time, and so has room for any load.
         converted = np.minimum(minutes / np.maximum(self.doctor_pace, 1e-200), self.max_load)
         return np.where(self.doctor_pace == 0, self.max_load, converted)
 
@@ -105,8 +111,8 @@ class StageRules:
     @staticmethod
     def of(pacing: Pacing, max_overtime: Floats, overtime_cost: Floats, penalty: Floats) -> "StageRules":
         """`max_overtime` and `overtime_cost` refer to minutes on the clock."""
-        regular_minutes = pacing.at_pace_one(pacing.own_minutes)
-        max_minutes = pacing.at_pace_one(capacity(pacing.own_minutes + max_overtime, pacing.block_minutes))
+        regular_minutes = pacing.at_pace_one(pacing.clock_minutes)
+        max_minutes = pacing.at_pace_one(capacity(pacing.clock_minutes + max_overtime, pacing.block_minutes))
         if pacing.step is not None:
             # Time past the last full step cannot be used, and the bounds are tighter without it.
             max_minutes = np.floor(max_minutes / pacing.step) * pacing.step
@@ -133,12 +139,14 @@ class StageRules:
 
 
 def common_step(parts: Iterable[Floats]) -> float | None:
-    """The longest step that divides all these numbers, if they are all sixtieths or short decimals."""
+    """The longest step that divides all numbers in these arrays, if they are all sixtieths or short decimals."""
     divisor = 0
     for numbers in parts:
         scaled = numbers * _TICKS_PER_UNIT
         rounded = np.rint(scaled)
-        if (np.abs(scaled - rounded) > 1e-13 * scaled).any() or scaled.max(initial=0) > 1e15:
+        # A number that lies on a tick misses it only by the rounding of its last few digits.
+        is_between_ticks = np.abs(scaled - rounded) > 1e-13 * scaled
+        if is_between_ticks.any() or scaled.max(initial=0) > MAX_NUMBER:
             return None
         ticks = rounded.astype(np.int64)
         # The first few numbers usually give the divisor, and checking it is far quicker than Euclid's algorithm.

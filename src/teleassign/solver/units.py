@@ -38,6 +38,7 @@ class Units:
 
     @staticmethod
     def of(instance: Instance, settings: Settings) -> "Units":
+        # The floor keeps the unit, and any cost divided by it, within the range of a float.
         typical_cost = max(_typical_cost(instance, settings), 1e-100)
         cost_unit = 10.0 ** math.floor(math.log10(typical_cost / _MIN_TYPICAL_COST))
         return Units(cost_unit, time_unit(settings.block_minutes))
@@ -87,6 +88,7 @@ class CostWindow:
         return self.unit != previous_unit
 
     def scaled(self, cost: Floats) -> Floats:
+        """Convert costs from the standard units to the window's, and cap them."""
         return np.minimum(cost / self.unit, self.CAP)
 
 
@@ -105,6 +107,7 @@ def _typical_cost(instance: Instance, settings: Settings) -> float:
         instance.assignment_cost[instance.allowed],
     )
     medians = [np.median(costs[costs > 0]) for costs in kinds_of_cost if costs.any()]
+    # If nothing costs anything, any unit will do, and 100 gives the unit 1.
     return float(min(medians, default=100))
 
 

@@ -6,7 +6,7 @@ from teleassign.problem.absence import poisson_binomial
 from teleassign.problem.instance import Floats
 from teleassign.solver.decomposed.teams import Classes, Team
 
-# With this many states, the distribution is exact for up to 399 doctors.
+# A quadrature of n states is exact for up to 2n − 1 doctors. With this many, that is 399.
 _MAX_STATES = 200
 
 
@@ -28,6 +28,7 @@ class AbsenceDistribution:
         if correlation and 0 < mean < 1:
             states = min(len(absence_probability) // 2 + 1, _MAX_STATES)
             state_means, self.state_weight = _beta_quadrature(mean, correlation, states)
+            # By doctor, this is the largest factor on a state's shift that keeps their probability within 0 to 1.
             sensitivity = np.minimum(absence_probability / mean, (1 - absence_probability) / (1 - mean))
             shift = np.outer(state_means - mean, sensitivity)
             self.absence_probability = (absence_probability + shift).clip(0, 1)
@@ -65,9 +66,13 @@ def _beta_quadrature(mean: float, correlation: float, nodes: int) -> tuple[Float
     An outcome's probability is a polynomial in the state's absence probability, so these give it exactly. The
     Jacobi matrix follows from the distribution's canonical moments.
     """
+    # This is a + b for Beta(a, b). At a correlation of 1 it would be 0, which is no beta distribution.
     concentration = 1 / min(correlation, 1 - 1e-9) - 1
+    # The canonical moment p_k is (⌊k/2⌋ + a) / (a + b + k − 1) for odd k, and lacks the first a for even k.
     order = np.arange(1, 2 * nodes)
-    canonical = (order // 2 + order % 2 * mean * concentration) / (concentration + (order - 1))
+    a_if_odd = np.where(order % 2 == 1, mean * concentration, 0.0)
+    canonical = (order // 2 + a_if_odd) / (concentration + (order - 1))
+    # Here ζ_0 = 0, ζ_1 = p_1, and ζ_k = (1 − p_{k−1})·p_k.
     zeta = np.append(0, canonical * np.append(1, 1 - canonical[:-1]))
     diagonal = zeta[::2] + zeta[1::2]
     off_diagonal = np.sqrt(zeta[1:-1:2] * zeta[2::2])

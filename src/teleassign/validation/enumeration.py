@@ -38,11 +38,12 @@ def solve_by_enumeration(stage: Stage) -> tuple[Floats, Floats]:
     patients = len(arrays.cost)
     # The number after the last doctor's stands for no doctor, and the last column of the costs is the penalty.
     nobody = len(class_of)
-    # The next five arrays have the shape (patients, assignments).
+    # Each column is one of all possible assignments, so these arrays have the shape (patients, assignments).
     doctor_of = np.indices([nobody + 1] * patients).reshape(patients, -1)
     patient_cost = np.take_along_axis(arrays.cost[:, [*class_of, -1]], doctor_of, axis=1)
     is_forbidden = np.isinf(patient_cost).astype(float)
     finite_cost = np.where(np.isinf(patient_cost), 0.0, patient_cost)
+    # For each doctor, and last for nobody, this has a 1 where the patient goes to them.
     goes_to = [(doctor_of == doctor).astype(float) for doctor in range(nobody + 1)]
 
     chunk_size = ENUMERATION.pairs_per_chunk // doctor_of.shape[1]

@@ -85,7 +85,7 @@ class Measures:
         roster: The doctors' positions.
         absences: Their distribution, or None where absences have no probability.
         drawn_absent: A draw from it with the shape (scenarios, doctors), for outcomes too many to enumerate.
-        extremes: Evaluates doctors on the world's extreme scenarios, which only intervals need.
+        extreme_evaluator: Evaluates doctors on the world's extreme scenarios, which only intervals need.
     """
 
     def __init__(
@@ -95,7 +95,7 @@ class Measures:
         roster: Sequence[int],
         absences: AbsenceDistribution | None,
         drawn_absent: np.ndarray,
-        extremes: ScenarioEvaluator | None = None,
+        extreme_evaluator: ScenarioEvaluator | None = None,
     ) -> None:
         self._evaluator = evaluator
         self._fresh = evaluator.fresh
@@ -103,7 +103,7 @@ class Measures:
         self._roster = list(roster)
         self._absences = absences
         self._drawn_absent = drawn_absent
-        self._extremes = extremes
+        self._extreme_evaluator = extreme_evaluator
         self._num_absent = min(settings.gamma, len(roster))
         self.working_cost = float(self._fresh.working_cost[self._roster].sum())
         absence_count = count_absences(evaluator.classes.team(roster), self._num_absent)
@@ -141,7 +141,8 @@ class Measures:
         # In a scenario that was not drawn, another of the finalists may be the worst.
         recourse = self._with_extremes(self._recourse_means(worst), *map(self._present, wtc))
         cost, unserved = self._mix_stages("robust", recourse)
-        return WorstAbsenceMeans(worst, StageMeans(replace(cost, below=cost.below + margin), unserved))
+        widened_cost = replace(cost, gap_below=cost.gap_below + margin)
+        return WorstAbsenceMeans(worst, StageMeans(widened_cost, unserved))
 
     @cached_property
     def expected(self) -> StageMeans | None:
@@ -150,7 +151,8 @@ class Measures:
             return None
         classes = Classes.of(self._fresh, *self._evaluator.traits, *self._absences.absence_probability)
         team = classes.team(self._roster)
-        if math.prod(count + 1 for count in team) <= MAX_OUTCOMES:
+        outcome_count = math.prod(count + 1 for count in team)
+        if outcome_count <= MAX_OUTCOMES:
             recourse = self._mean_over_outcomes(classes, self._absences.outcomes(classes, team))
         else:
             recourse = self._mean_over_drawn_absences()
@@ -183,13 +185,13 @@ class Measures:
     def _present(self, absent: Sequence[int]) -> list[int]:
         return [doctor for doctor in self._roster if doctor not in absent]
 
-    def _with_extremes(self, means: StageMeans, *teams: Sequence[int]) -> StageMeans:
-        """Add the extreme scenarios to the means, each with whichever of these teams fares worst in it."""
-        if self._extremes is None:
+    def _with_extremes(self, means: StageMeans, *doctor_sets: Sequence[int]) -> StageMeans:
+        """Add the extreme scenarios to the means, each with whichever set of doctors fares worst in it."""
+        if self._extreme_evaluator is None:
             return means
-        costs_by_team = [self._extremes.recourse(present) for present in teams]
-        cost = np.max([costs.upper for costs in costs_by_team], axis=0)
-        unserved = np.max([costs.unserved for costs in costs_by_team], axis=0)
+        costs_by_set = [self._extreme_evaluator.recourse(present) for present in doctor_sets]
+        cost = np.max([costs.upper for costs in costs_by_set], axis=0)
+        unserved = np.max([costs.unserved for costs in costs_by_set], axis=0)
         return StageMeans(means.cost.with_extremes(cost), means.unserved.with_extremes(unserved))
 
     def _mean_over_outcomes(self, classes: Classes, outcomes: dict[Team, float]) -> StageMeans:
@@ -197,7 +199,8 @@ class Measures:
         scenarios = len(self._fresh.scenarios)
         min_count = max(ALLOCATION.min_scenarios, ALLOCATION.shared_scenarios // len(outcomes))
         # In the extreme scenarios, the likeliest outcome of each size stands for all of that size.
-        likeliest_of_size = {sum(present): present for present in sorted(outcomes, key=outcomes.__getitem__)}
+        likeliest_last = sorted(outcomes, key=outcomes.__getitem__)
+        likeliest_of_size = {sum(present): present for present in likeliest_last}
         cost = SampleMean(0.0, np.zeros(scenarios))
         unserved = SampleMean(0.0, np.zeros(scenarios))
         for index, (present, probability) in enumerate(outcomes.items()):
@@ -221,6 +224,7 @@ class Measures:
             present = [doctor for doctor in self._roster if not is_absent[doctor]]
             costs_by_row.append(self._evaluator.recourse(present, slice(row, row + 1)))
         costs = ScenarioCosts(*map(np.concatenate, zip(*costs_by_row, strict=True)))
+        # In the extreme scenarios, the mean number of doctors is absent, and they are the roster's first.
         mean_absent = round(self._drawn_absent[:, self._roster].sum(axis=1).mean())
         return self._with_extremes(self._means(costs), self._roster[mean_absent:])
 
@@ -254,12 +258,16 @@ class Measures:
         result = cost_of_roster(sample, sample.doctor_ids(self._roster), settings, quick=True)
         worst = [sample.doctors.index(doctor) for doctor in result.absent] or self._roster[: self._num_absent]
         yield tuple(worst)
-        for leaving, returning in product(self._present(worst), worst):
-            yield tuple(leaving if doctor == returning else doctor for doctor in worst)
+        for newly_absent, replaced in product(self._present(worst), worst):
+            yield tuple(newly_absent if doctor == replaced else doctor for doctor in worst)
 
 
 def _selection_margin(worst: SampleMean, finalists: list[SampleMean]) -> float:
-    """How much lower the worst mean's interval must reach, since the highest of near-equal means is biased upward."""
+    """How much lower the worst mean's interval must reach, since the highest of near-equal means is biased upward.
+
+    The rivals' sampling errors are simulated as correlated normals. The margin is how far the 97.5% quantile of
+    their maximum lies above that of a single one.
+    """
     rivals = [
         mean
         for mean in finalists
@@ -268,6 +276,7 @@ def _selection_margin(worst: SampleMean, finalists: list[SampleMean]) -> float:
     if len(rivals) < 2:
         return 0.0
     scores = np.array([rival.influence / rival.error for rival in rivals])
+    # The small diagonal keeps the matrix positive definite when two rivals have the same errors.
     correlation = scores @ scores.T + 1e-9 * np.eye(len(rivals))
     normal_draws = np.random.default_rng(0).standard_normal((len(rivals), RACE.selection_draws))
     errors = np.linalg.cholesky(correlation) @ normal_draws

@@ -16,16 +16,16 @@ class SampleMean:
     Attributes:
         value: The mean.
         influence: By scenario, its part in the mean's sampling error. The squares add up to the variance.
-        below: How much lower the mean may be, apart from that error, where packings are not proven optimal.
-        above: How much higher it may be for that reason, as a difference can.
-        extremes: The influence that each of the world's extreme scenarios would have, had it been drawn.
+        gap_below: How much lower the mean may be, apart from that error, where packings are not proven optimal.
+        gap_above: How much higher it may be for that reason. Only a difference of two means can be higher.
+        extreme_influence: The influence that each of the world's extreme scenarios would have, had it been drawn.
     """
 
     value: float
     influence: Floats
-    below: float = 0.0
-    above: float = 0.0
-    extremes: Floats | float = 0.0
+    gap_below: float = 0.0
+    gap_above: float = 0.0
+    extreme_influence: Floats | float = 0.0
 
     @staticmethod
     def of(
@@ -37,12 +37,12 @@ class SampleMean:
         bessel_correction = math.sqrt(len(values) / max(1, len(values) - 1))
         influence = np.zeros(len(probability))
         influence[rows] = weight * (values - mean) * bessel_correction
-        below = 0.0 if lower is None else float((weight * (values - lower)).sum())
-        return SampleMean(mean, influence, below)
+        gap_below = 0.0 if lower is None else float((weight * (values - lower)).sum())
+        return SampleMean(mean, influence, gap_below)
 
     def with_extremes(self, values: Floats) -> "SampleMean":
         """The same mean, whose interval allows for extreme scenarios of these values."""
-        return replace(self, extremes=(values - self.value) / len(self.influence))
+        return replace(self, extreme_influence=(values - self.value) / len(self.influence))
 
     def __add__(self, other: "SampleMean | float") -> "SampleMean":
         if not isinstance(other, SampleMean):
@@ -50,9 +50,9 @@ class SampleMean:
         return SampleMean(
             self.value + other.value,
             self.influence + other.influence,
-            self.below + other.below,
-            self.above + other.above,
-            self.extremes + other.extremes,
+            self.gap_below + other.gap_below,
+            self.gap_above + other.gap_above,
+            self.extreme_influence + other.extreme_influence,
         )
 
     def __sub__(self, other: "SampleMean") -> "SampleMean":
@@ -62,11 +62,17 @@ class SampleMean:
         return self + other * (-1.0)
 
     def __mul__(self, factor: float) -> "SampleMean":
-        below = abs(factor) * self.below
-        above = abs(factor) * self.above
+        gap_below = abs(factor) * self.gap_below
+        gap_above = abs(factor) * self.gap_above
         if factor < 0:
-            below, above = above, below
-        return SampleMean(factor * self.value, factor * self.influence, below, above, factor * self.extremes)
+            gap_below, gap_above = gap_above, gap_below
+        return SampleMean(
+            factor * self.value,
+            factor * self.influence,
+            gap_below,
+            gap_above,
+            factor * self.extreme_influence,
+        )
 
     @property
     def error(self) -> float:
@@ -78,14 +84,14 @@ class SampleMean:
 
         It allows for an undrawn scenario that adds `undrawn_influence` to the mean, unless an extreme one adds more.
         """
-        low = self.value - self._margin(-1, 0.0) - self.below
-        high = self.value + self._margin(1, undrawn_influence) + self.above
+        low = self.value - self._margin(-1, 0.0) - self.gap_below
+        high = self.value + self._margin(1, undrawn_influence) + self.gap_above
         return Estimate(self.value, max(0.0, low), high)
 
     def estimate_difference(self, undrawn_influence: float) -> Estimate:
         """The 95% interval of a difference, which an undrawn scenario may move either way."""
-        low = self.value - self._margin(-1, undrawn_influence) - self.below
-        high = self.value + self._margin(1, undrawn_influence) + self.above
+        low = self.value - self._margin(-1, undrawn_influence) - self.gap_below
+        high = self.value + self._margin(1, undrawn_influence) + self.gap_above
         return Estimate(self.value, low, high)
 
     def _margin(self, side: int, undrawn_influence: float) -> float:
@@ -97,7 +103,7 @@ class SampleMean:
         The margin solves m² = t² (variance + m · growth).
         """
         t = student_t(max(1, len(self.influence) - 1))
-        extreme = max(undrawn_influence, float(np.max(side * np.asarray(self.extremes))))
+        extreme = max(undrawn_influence, float(np.max(side * np.asarray(self.extreme_influence))))
         influence = np.append(side * self.influence, extreme)
         second_moment = float(np.square(influence).sum())
         growth = max(0.0, float((influence**3).sum()) / second_moment) if second_moment else 0.0

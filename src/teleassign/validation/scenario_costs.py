@@ -89,15 +89,18 @@ class ScenarioEvaluator:
         start, stop, _ = rows.indices(len(self.fresh.scenarios))
         key = (self.classes.team(present), start, stop)
         if key not in self._recourse_costs:
-            self._recourse_costs[key] = self._evaluate(present, np.arange(start, stop), overtime=True)
+            self._recourse_costs[key] = self._costs(present, np.arange(start, stop), overtime=True)
         return self._recourse_costs[key]
 
     def fit(self, roster: Sequence[int]) -> ScenarioFit:
         """Decide which scenarios fit. The answer is kept, and may save packing them again for their costs."""
         team = self.classes.team(roster)
         fit = self._fit_by_team.get(team)
+        # The answer is kept by team for `_costs`, but is given again only for the very same doctors.
         if fit is None or fit.roster != tuple(roster):
-            costs = self._pack(roster, np.arange(len(self.fresh.scenarios)), overtime=False, only_fit=True)
+            costs = self._solve_rows(
+                roster, np.arange(len(self.fresh.scenarios)), overtime=False, only_fit=True
+            )
             fit = ScenarioFit(tuple(roster), np.isfinite(costs.upper), np.isfinite(costs.lower))
             self._fit_by_team[team] = fit
         return fit
@@ -112,39 +115,42 @@ class ScenarioEvaluator:
         fits = self.fit(roster).fits
         if not fits.any():
             return self.recourse(roster)
+        # The array has a row for each field of ScenarioCosts, so that one statement fills all three.
         costs = np.full((len(ScenarioCosts._fields), len(fits)), np.inf)
-        costs[:, fits] = self._evaluate(roster, np.flatnonzero(fits), overtime=False)
+        costs[:, fits] = self._costs(roster, np.flatnonzero(fits), overtime=False)
         unpacked = np.flatnonzero(np.isinf(ScenarioCosts(*costs).upper))
         if len(unpacked):
-            costs[:, unpacked] = self._evaluate(roster, unpacked, overtime=True)
+            costs[:, unpacked] = self._costs(roster, unpacked, overtime=True)
         return ScenarioCosts(*costs)
 
-    def _evaluate(self, doctors: Sequence[int], rows: np.ndarray, overtime: bool) -> ScenarioCosts:
-        """Find these scenarios' costs.
+    def _costs(self, doctors: Sequence[int], rows: np.ndarray, overtime: bool) -> ScenarioCosts:
+        """Find these scenarios' costs: under the recourse's rules with `overtime`, and else under those of a fit.
 
-        At flat costs, any packing without overtime is a cheapest one, so scenarios known to fit are not packed.
+        If no patient's cost depends on their doctor, any packing without overtime is a cheapest one. Scenarios
+        that are known to fit are then not packed again.
         """
         fit = self._fit_by_team.get(self.classes.team(doctors))
         if fit is None:
-            return self._pack(doctors, rows, overtime)
-        patient_cost = self._flat_costs(doctors)
+            return self._solve_rows(doctors, rows, overtime)
+        patient_cost = self._cost_with_any_doctor(doctors)
         if patient_cost is None:
-            return self._pack(doctors, rows, overtime)
+            return self._solve_rows(doctors, rows, overtime)
         total = self.fresh.shows[rows] @ patient_cost
+        # The array has a row for each field of ScenarioCosts.
         costs = np.array(ScenarioCosts(lower=total, upper=total, unserved=np.zeros(len(rows))))
         needs_packing = ~fit.fits[rows]
         if needs_packing.any():
-            costs[:, needs_packing] = self._pack(doctors, rows[needs_packing], overtime)
+            costs[:, needs_packing] = self._solve_rows(doctors, rows[needs_packing], overtime)
         return ScenarioCosts(*costs)
 
-    def _flat_costs(self, doctors: Sequence[int]) -> Floats | None:
+    def _cost_with_any_doctor(self, doctors: Sequence[int]) -> Floats | None:
         """Each patient's cost, if it is the same with all these doctors who may see them and within their penalty."""
         cost = self.fresh.assignment_cost[:, list(doctors)]
         highest = cost.max(axis=1, where=np.isfinite(cost), initial=0)
         lowest = np.minimum(cost.min(axis=1, initial=np.inf), self.fresh.penalty)
         return highest if (highest <= lowest).all() else None
 
-    def _pack(
+    def _solve_rows(
         self, doctors: Sequence[int], rows: np.ndarray, overtime: bool, only_fit: bool = False
     ) -> ScenarioCosts:
         """Solve each distinct scenario among these rows. With `only_fit`, it matters only which costs are finite."""
@@ -181,19 +187,7 @@ class ScenarioEvaluator:
             # With time to spare, every patient has their cheapest doctor, and no relaxation is needed.
             return
         bounds.relax()
-        if only_fit:
-            # These bounds are on a share of the scenarios, so the standard error is a binomial one.
-            standard_error = math.sqrt(max(0.0, bounds.lower * (1 - bounds.lower)) / scenarios)
-            quick_tolerance = 0.0
-            long_tolerance = SCENARIO_COSTS.long_search_tolerance * standard_error
-        else:
-            standard_error = float(bounds.lower_by_scenario.std()) / math.sqrt(scenarios)
-            quick_tolerance = max(SCENARIO_COSTS.quick_search_tolerance * standard_error, 1e-9 * bounds.lower)
-            long_tolerance = max(
-                quick_tolerance,
-                SCENARIO_COSTS.long_search_tolerance * standard_error,
-                run.tolerance(bounds.lower),
-            )
+        quick_tolerance, long_tolerance = _search_tolerances(run, bounds, scenarios, only_fit)
         while bounds.next_level(quick_tolerance) == QUICK_SEARCH:
             bounds.refine(quick_tolerance)
         bounds.skip_long_searches()
@@ -203,6 +197,24 @@ class ScenarioEvaluator:
             and time.monotonic() < self._deadline
         ):
             bounds.refine(long_tolerance)
+
+
+def _search_tolerances(run: Run, bounds: StageBounds, scenarios: int, only_fit: bool) -> tuple[float, float]:
+    """The gaps on the mean at which the quick searches and the long ones stop. The bounds must have been relaxed."""
+    if only_fit:
+        # These bounds are on a share of the scenarios, so the standard error is a binomial one.
+        standard_error = math.sqrt(max(0.0, bounds.lower * (1 - bounds.lower)) / scenarios)
+        quick_tolerance = 0.0
+        long_tolerance = SCENARIO_COSTS.long_search_tolerance * standard_error
+    else:
+        standard_error = float(bounds.lower_by_scenario.std()) / math.sqrt(scenarios)
+        quick_tolerance = max(SCENARIO_COSTS.quick_search_tolerance * standard_error, 1e-9 * bounds.lower)
+        long_tolerance = max(
+            quick_tolerance,
+            SCENARIO_COSTS.long_search_tolerance * standard_error,
+            run.tolerance(bounds.lower),
+        )
+    return quick_tolerance, long_tolerance
 
 
 def _first_equal_rows(instance: Instance) -> np.ndarray:

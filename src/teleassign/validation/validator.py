@@ -108,7 +108,7 @@ class Validator:
         validation_of = {}
         for roster in dict.fromkeys(rosters.values()):
             measures[roster] = self._measures(evaluator, roster, key, extreme_evaluator)
-            validation_of[roster] = self._estimate(fresh, extremes.instance, roster, measures[roster])
+            validation_of[roster] = self._validation(fresh, extremes.instance, roster, measures[roster])
         differences = self._paired_differences(rosters, measures, extremes.drawn)
         validations = {
             name: replace(validation_of[roster], sampling_gap_high=self._sampling_gap(name, roster))
@@ -121,15 +121,15 @@ class Validator:
         evaluator: ScenarioEvaluator,
         roster: Roster,
         key: SampleKey,
-        extremes: ScenarioEvaluator | None = None,
+        extreme_evaluator: ScenarioEvaluator | None = None,
     ) -> Measures:
         drawn_absent = np.zeros((0, 0))
         if self._absences is not None:
             scenarios = len(evaluator.fresh.scenarios)
             drawn_absent = self._absences.draw(scenarios, self._world.stream("absences", key))
-        return Measures(evaluator, self._settings, roster, self._absences, drawn_absent, extremes)
+        return Measures(evaluator, self._settings, roster, self._absences, drawn_absent, extreme_evaluator)
 
-    def _estimate(
+    def _validation(
         self, fresh: Instance, extremes: Instance, roster: Roster, measures: Measures
     ) -> Validation:
         """Put an interval on each of a roster's measures."""
@@ -137,7 +137,8 @@ class Validator:
         fit_share = measures.fit_share
         absent, worst = measures.worst
         expected = measures.expected
-        one_patient = 1 / len(fresh.scenarios)
+        # An undrawn scenario with one more unserved patient would add this much to the mean.
+        one_unserved_influence = 1 / len(fresh.scenarios)
         without_foresight = SampleMean.of(self._costs_without_foresight(fresh, roster), fresh.probability)
         without_foresight = without_foresight.with_extremes(self._costs_without_foresight(extremes, roster))
         return Validation(
@@ -145,8 +146,8 @@ class Validator:
             wtc=self._cost_estimate(worst.cost),
             etc=self._cost_estimate(expected.cost) if expected else None,
             fit_share=fit_share,
-            unserved=worst.unserved.estimate(one_patient),
-            expected_unserved=expected.unserved.estimate(one_patient) if expected else None,
+            unserved=worst.unserved.estimate(one_unserved_influence),
+            expected_unserved=expected.unserved.estimate(one_unserved_influence) if expected else None,
             normal_cost=self._cost_estimate(measures.normal_day.cost),
             cost_without_foresight=self._cost_estimate(without_foresight + measures.working_cost),
             absent=fresh.doctor_ids(absent),
@@ -172,9 +173,10 @@ class Validator:
         expected_minutes = planned.probability @ (planned.duration * planned.shows)
         mean_if_shows = expected_minutes / np.maximum(planned.attendance, 1e-300)
         mean_duration = np.where(planned.attendance > 0, mean_if_shows, planned.duration.mean(axis=0))
-        return simulate_first_free_doctor(
+        simulated = simulate_first_free_doctor(
             sample, self._settings.block_minutes, mean_duration, list(roster)
-        ).cost
+        )
+        return simulated.cost
 
     def _paired_differences(
         self, rosters: Mapping[str, Roster], measures: Mapping[Roster, Measures], scenarios_drawn: int
@@ -227,6 +229,7 @@ class Validator:
         return self._measures(evaluator, roster, key).cost(model).value - best.lower_bound
 
     def _digest(self, fresh: Instance) -> str:
+        """A digest of the fresh scenarios or, for a world from a folder, of that folder's before any shift."""
         source = self._world.source
         sample = source if isinstance(source, Instance) else fresh
         digest = hashlib.blake2b(sample.duration.data, digest_size=8)

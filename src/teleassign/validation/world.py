@@ -99,7 +99,9 @@ class World:
         scores = common_part + math.sqrt(1 - correlation) * random.standard_normal((count, patients))
         steps_per_score = steps / (2 * COPULA.widest_score)
         step = ((scores + COPULA.widest_score) * steps_per_score).astype(np.intp).clip(0, steps - 1)
-        return self._duration_by_score.take(step + steps * np.arange(patients))
+        # `take` reads the flattened table, in which each patient's row begins here.
+        row_start = steps * np.arange(patients)
+        return self._duration_by_score.take(step + row_start)
 
     @cached_property
     def _duration_by_score(self) -> Floats:
@@ -156,6 +158,7 @@ def _fixed_arrays(instance: Instance) -> dict[str, Floats]:
         "max_overtime": instance.max_overtime,
         "penalty": instance.penalty,
         "assignment_cost": instance.assignment_cost,
+        # A doctor without hours of their own gets -1, since NaN would not equal itself.
         "block_minutes": instance.regular_minutes(-1.0),
         "pace": np.where(instance.allowed, 1.0 if instance.pace is None else instance.pace, 1.0),
     }

@@ -58,6 +58,7 @@ class ExtensiveForm:
         check_memory(self._run, copies, present_share, to_solve)
 
     def build(self, unit: float = 1.0, cap: float = math.inf) -> TwoStageMilp:
+        """Build the model. Costs are divided by `unit`, and no binary variable costs more than `cap`."""
         milp = TwoStageMilp(self._run, "extensive form", self._classes, unit, cap)
         if self._absence_probability is not None:
             for absent, probability in _enumerate_outcomes(self._absence_probability):

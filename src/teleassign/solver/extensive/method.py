@@ -17,7 +17,10 @@ from teleassign.solver.units import PRECISION, CostWindow
 
 
 def extensive(task: Task) -> Solution | None:
-    """Solve the extensive form. It is solved again only if the solver's tolerances leave the gap open."""
+    """Solve the extensive form. It is solved again only if the solver's tolerances leave the gap open.
+
+    Three remedies are then tried, in this order: another unit of cost, a lower cap on costs, and a smaller gap.
+    """
     run = Run.of(task)
     form = ExtensiveForm(run)
     form.check_memory(to_solve=True)
@@ -35,6 +38,7 @@ def extensive(task: Task) -> Solution | None:
             run.update_bounds(upper=candidate.objective)
             if run.is_gap_closed:
                 break
+            # A binary variable that costs twice the incumbent is in no optimum, so a cap there changes none.
             sufficient_cap = 2 * run.upper_bound / window.unit
             if window.follow(run.lower_bound, run.upper_bound):
                 cap = CostWindow.CAP
@@ -71,11 +75,11 @@ class RosterAssignments:
         self._assignment: dict[Absence, Assignment] = {}
         self._cost: dict[Absence, float] = {}
         self._probability: dict[Absence, float] = defaultdict(float)
-        for copy in model.recourse.values():
-            # Copies that differ only off the roster are one absence.
-            absent = tuple(doctor for doctor in copy.absent if doctor in self._roster)
-            self._probability[absent] += copy.probability
-            self._keep_if_cheaper(absent, read_assignment(copy, run.instance))
+        for recourse in model.recourse.values():
+            # Copies of the recourse that differ only off the roster are one absence.
+            absent = tuple(doctor for doctor in recourse.absent if doctor in self._roster)
+            self._probability[absent] += recourse.probability
+            self._keep_if_cheaper(absent, read_assignment(recourse, run.instance))
 
     @property
     def objective(self) -> float:
@@ -90,7 +94,8 @@ class RosterAssignments:
             run, run.normal_rules, self._roster, self._normal, self._working_cost
         )
         refined_absences: set[Absence] = set()
-        # A copy under η need not be solved well, so a mild absence can look the worst until it is improved.
+        # The robust objective counts only the costliest copy of the recourse, so the solver may leave the others
+        # poorly solved. A mild absence can then look the worst until it is refined.
         while pending := [absent for absent in self._absence_weights if absent not in refined_absences]:
             for absent in pending:
                 present = [doctor for doctor in self._roster if doctor not in absent]
@@ -120,7 +125,7 @@ class RosterAssignments:
 
     @property
     def _absence_weights(self) -> dict[Absence, float]:
-        """The absences that make up the second stage, with their weights."""
+        """The second stage's absences: every outcome with its probability, or the worst one with weight 1."""
         if self._run.settings.model == "stochastic" or not self._cost:
             return self._probability
         # Among equal costs, the absence of the most doctors is named.

@@ -40,9 +40,9 @@ def check_memory(run: Run, copies: float, present_share: float, to_solve: bool) 
     shows_per_patient = instance.shows.sum(axis=0)
     assignment_variables = float(shows_per_patient @ instance.allowed.sum(axis=1))
     overtime_variables = len(instance.scenarios) * len(instance.doctors)
-    variables_per_copy = present_share * (assignment_variables + overtime_variables) + float(
-        shows_per_patient.sum()
-    )
+    unserved_variables = float(shows_per_patient.sum())
+    variables_per_copy = present_share * (assignment_variables + overtime_variables) + unserved_variables
+    # Beside the copies there is the normal case, and a service level adds a stage of its own.
     other_stages = 2 if run.settings.service_level else 1
     variables = other_stages * assignment_variables + copies * variables_per_copy
     blocks = (other_stages + copies) * len(instance.scenarios)

@@ -15,7 +15,7 @@ from teleassign.solver.stage_rules import StageRules
 from teleassign.solver.units import NEGLIGIBLE_COST
 
 
-def is_scaled_finely(ceiling: float, optimum: float) -> bool:
+def is_precise_enough(ceiling: float, optimum: float) -> bool:
     """Whether a model that was scaled to this ceiling is precise enough at this optimum."""
     return ceiling <= FORMULATION.max_scale_ratio * max(optimum, NEGLIGIBLE_COST)
 
@@ -42,7 +42,7 @@ def solve_stage(
             raise solver_failure(run.backend.last_solver, "it found no assignment, although there is one")
         assignment = read_assignment(model, run.instance)
         cost = stage_cost(run, rules, assignment)
-        if is_scaled_finely(ceiling, cost):
+        if is_precise_enough(ceiling, cost):
             return outcome.bound, assignment
         ceiling = cost
 

@@ -27,7 +27,7 @@ def build_stage(
     """Fill `block` with one stage for all scenarios, and set `block.cost` to its expected cost.
 
     The recourse has the variables (q, u, o). The normal case has only the assignment, which the paper calls x and
-    which is `q` here too.
+    which is `q` here too. The indices are patients i, doctors j and scenarios w.
 
     Args:
         block: An empty Pyomo block.
@@ -39,6 +39,7 @@ def build_stage(
         is_included: If given, a binary variable for each scenario. A scenario at 0 assigns nobody.
     """
     instance = run.instance
+    # `_exclude_overloads` reads the rules back from the block.
     block.rules = rules
     c = instance.assignment_cost.tolist()
     r = rules.penalty.tolist()
@@ -47,56 +48,63 @@ def build_stage(
     v = (rules.max_minutes - rules.regular_minutes).tolist()
     pace = rules.pacing.pair_pace
     k = (np.ones(instance.allowed.shape) if pace is None else pace).tolist()
+    # By patient, these are the present doctors who may see them.
     doctors_of = [[j for j in present if may_see[j]] for may_see in instance.allowed.tolist()]
 
-    def add_variables(s: Any, patients: list[int]) -> None:
-        s.q = pyo.Var([(i, j) for i in patients for j in doctors_of[i]], domain=pyo.Binary)
+    def add_variables(scenario: Any, patients: list[int]) -> None:
+        scenario.q = pyo.Var([(i, j) for i in patients for j in doctors_of[i]], domain=pyo.Binary)
         # A patient who must be served and has no doctor gets a `u` that is held at 0, so that their row exists.
-        s.u = pyo.Var(
+        scenario.u = pyo.Var(
             [i for i in patients if r[i] < math.inf or not doctors_of[i]],
             domain=pyo.Binary,
             bounds=lambda _, i: (0, int(r[i] < math.inf)),
         )
-        s.o = pyo.Var([j for j in present if v[j]], domain=pyo.NonNegativeReals)
+        scenario.o = pyo.Var([j for j in present if v[j]], domain=pyo.NonNegativeReals)
 
-    def add_patient_rows(s: Any, patients: list[int], times_assigned: Any) -> None:
-        s.assigned = pyo.Constraint(pyo.Any)
-        s.rostered = pyo.Constraint(pyo.Any)
+    def add_patient_rows(scenario: Any, patients: list[int], included: Any) -> None:
+        scenario.assigned = pyo.Constraint(pyo.Any)
+        scenario.rostered = pyo.Constraint(pyo.Any)
         for i in patients:
             run.clock.check()
-            options = pyo.quicksum(s.q[i, j] for j in doctors_of[i])
-            if i in s.u:
-                options += s.u[i]
-            s.assigned[i] = options == times_assigned
+            choices = pyo.quicksum(scenario.q[i, j] for j in doctors_of[i])
+            if i in scenario.u:
+                choices += scenario.u[i]
+            scenario.assigned[i] = choices == included
             for j in doctors_of[i]:
+                # A fixed roster has the number 1 in place of y_j, and needs no such row.
                 if not isinstance(present[j], int):
-                    s.rostered[i, j] = s.q[i, j] <= present[j]
+                    scenario.rostered[i, j] = scenario.q[i, j] <= present[j]
 
-    def add_doctor_rows(s: Any, patients: list[int], d: list[float], overtime_unit: dict[int, float]) -> None:
-        s.capacity = pyo.Constraint(pyo.Any)
-        s.overtime = pyo.Constraint(pyo.Any)
+    def add_doctor_rows(
+        scenario: Any, patients: list[int], d: list[float], overtime_unit: dict[int, float]
+    ) -> None:
+        scenario.capacity = pyo.Constraint(pyo.Any)
+        scenario.overtime = pyo.Constraint(pyo.Any)
         for j, y in present.items():
             run.clock.check()
-            load = [k[i][j] * d[i] * s.q[i, j] for i in patients if (i, j) in s.q and k[i][j] * d[i]]
-            overtime = overtime_unit[j] * s.o[j] if v[j] else 0
+            load = [
+                k[i][j] * d[i] * scenario.q[i, j] for i in patients if (i, j) in scenario.q and k[i][j] * d[i]
+            ]
+            overtime = overtime_unit[j] * scenario.o[j] if v[j] else 0
             if load:
-                s.capacity[j] = pyo.quicksum(load) <= T[j] * y + overtime
+                scenario.capacity[j] = pyo.quicksum(load) <= T[j] * y + overtime
             if v[j]:
-                s.overtime[j] = overtime <= v[j] * y
+                scenario.overtime[j] = overtime <= v[j] * y
 
     block.scenario = pyo.Block(range(len(instance.scenarios)))
     costs = []
     for w, p in enumerate((instance.probability / unit).tolist()):
         run.clock.check()
-        s = block.scenario[w]
+        scenario = block.scenario[w]
         patients = np.flatnonzero(instance.shows[w]).tolist()
-        add_variables(s, patients)
-        overtime_unit = {j: _overtime_unit(p * b[j], cap) for j in s.o}
-        add_patient_rows(s, patients, 1 if is_included is None else is_included[w])
-        add_doctor_rows(s, patients, instance.duration[w].tolist(), overtime_unit)
-        costs += [min(p * c[i][j], cap) * q for (i, j), q in s.q.items()]
-        costs += [min(p * r[i], cap) * u for i, u in s.u.items() if r[i] < math.inf]
-        costs += [p * b[j] * overtime_unit[j] * o for j, o in s.o.items()]
+        add_variables(scenario, patients)
+        overtime_unit = {j: _overtime_unit(p * b[j], cap) for j in scenario.o}
+        included = 1 if is_included is None else is_included[w]
+        add_patient_rows(scenario, patients, included)
+        add_doctor_rows(scenario, patients, instance.duration[w].tolist(), overtime_unit)
+        costs += [min(p * c[i][j], cap) * q for (i, j), q in scenario.q.items()]
+        costs += [min(p * r[i], cap) * u for i, u in scenario.u.items() if r[i] < math.inf]
+        costs += [p * b[j] * overtime_unit[j] * o for j, o in scenario.o.items()]
     block.cost = pyo.Expression(expr=pyo.quicksum(costs))
 
 
@@ -125,22 +133,25 @@ def solve_without_overloads(
 
 
 def _exclude_overloads(block: Any, instance: Instance) -> int:
-    """Add Σ_{i∈C} q_ij ≤ |C| − 1 for each overloading set C, and each doctor whom it would overload.
+    """Cut off each set C of patients that overloads its doctor, and return the number of such sets.
 
-    Return the number of such sets.
+    The cover inequality Σ_{i∈C} q_ij ≤ |C| − 1 is added for every doctor j whom C would overload.
     """
     assignment = read_assignment(block, instance)
     rules = block.rules
     overloads = np.argwhere(doctor_loads(instance, rules, assignment) > rules.room).tolist()
     for w, doctor in overloads:
-        s = block.scenario[w]
+        scenario = block.scenario[w]
         patients = np.flatnonzero(assignment[w] == doctor)
-        if s.component("covers") is None:
-            s.covers = pyo.ConstraintList()
+        if scenario.component("covers") is None:
+            scenario.covers = pyo.ConstraintList()
         for j, room in enumerate(rules.room):
             load = rules.pacing.loads(instance.duration[w, patients], patients, np.array(j)).sum()
-            if (j == doctor or load > room) and all((i, j) in s.q for i in patients.tolist()):
-                s.covers.add(pyo.quicksum(s.q[i, j] for i in patients.tolist()) <= len(patients) - 1)
+            is_overloaded = j == doctor or load > room
+            if is_overloaded and all((i, j) in scenario.q for i in patients.tolist()):
+                scenario.covers.add(
+                    pyo.quicksum(scenario.q[i, j] for i in patients.tolist()) <= len(patients) - 1
+                )
     return len(overloads)
 
 

@@ -11,6 +11,7 @@ from teleassign.clock import Stopped
 from teleassign.problem.instance import PROBABILITY_TOLERANCE
 from teleassign.solver.formulation.params import FORMULATION
 from teleassign.solver.formulation.stage import build_stage, solve_without_overloads
+from teleassign.solver.milp.params import MILP
 from teleassign.solver.milp.request import Request, solver_failure
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import StageRules
@@ -58,9 +59,8 @@ class TwoStageMilp:
         if settings.service_level:
             self._require_service_level()
         model.recourse = pyo.Block(pyo.Any)
-        h = (
-            settings.mix(1.0, settings.second_stage_working_share) * run.instance.working_cost / unit
-        ).tolist()
+        working_cost_weight = settings.mix(1.0, settings.second_stage_working_share)
+        h = (working_cost_weight * run.instance.working_cost / unit).tolist()
         working_cost = pyo.quicksum(min(h[j], cap) * y for j, y in model.y.items())
         model.objective = pyo.Objective(expr=working_cost + model.normal.cost)
 
@@ -101,7 +101,8 @@ class TwoStageMilp:
             if not has_roster:
                 raise Infeasible
             raise solver_failure(run.backend.last_solver, "it found no roster, although there is one")
-        run.update_bounds(lower=(outcome.bound - 1e-9) * self._unit)
+        # The solver's bound is exact only to its absolute gap.
+        run.update_bounds(lower=(outcome.bound - MILP.absolute_gap) * self._unit)
         if outcome.objective is None:
             raise Stopped
         return [j for j, y in model.y.items() if y.value > 0.5]
@@ -125,12 +126,15 @@ class TwoStageMilp:
         self._build_stage(model.service, (), 0.0, run.fit_rules, model.fits)
         scale = FORMULATION.probability_scale
         share = pyo.quicksum(scale * p * model.fits[w] for w, p in enumerate(probability))
+        # The check allows the whole tolerance. The last tenth of it is left for the solver's own rounding.
         needed = min(run.settings.service_level, sum(probability)) - 0.9 * PROBABILITY_TOLERANCE
         model.service_level = pyo.Constraint(expr=share >= scale * needed)
 
     def _build_stage(
         self, block: Any, absent: Absence, weight: float, rules: StageRules, is_included: Any = None
     ) -> None:
+        """Fill the block with a stage whose costs count `weight` times in the objective."""
         present = {j: y for j, y in self.model.y.items() if j not in absent}
+        # Costs are divided by the unit, so an infinite one makes them all 0.
         unit = self._unit / weight if weight else math.inf
         build_stage(block, self._run, rules, present, unit, self._cap, is_included)

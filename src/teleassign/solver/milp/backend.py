@@ -66,6 +66,7 @@ class Backend:
         """
         clock.check()
         matrix = to_matrix(model, request.warm_start, clock)
+        # The matrix's objective times this unit is the model's.
         unit = 1.0
         if request.ceiling:
             matrix, unit = _scale_to_ceiling(matrix, request.ceiling)
@@ -92,11 +93,9 @@ class Backend:
         if outcome.status == "infeasible" and request.options:
             outcome = self._confirm_infeasible(model, milp, request, clock)
         if values is not None:
-            for variable, value in zip(model.component_data_objects(Var), values.tolist(), strict=True):
-                variable.set_value(value, skip_validation=True)
-        if outcome.status == "limit" and request.node_limit is None and clock.cause is None:
-            met_users_limit = request.options and clock.remaining > MILP.clock_skew_seconds
-            clock.stop("solver" if met_users_limit else "time")
+            _set_variables(model, values)
+        if outcome.status == "limit":
+            _stop_clock_at_limit(clock, request)
         objective = outcome.objective
         if objective:
             objective = unit * objective
@@ -154,11 +153,28 @@ class Backend:
         return "highs"
 
 
+def _set_variables(model: Any, values: np.ndarray) -> None:
+    for variable, value in zip(model.component_data_objects(Var), values.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+
+
+def _stop_clock_at_limit(clock: SolveClock, request: Request) -> None:
+    """End the whole solve, since a solver has met a limit. Our own node limit ends only that one model."""
+    if request.node_limit is not None or clock.cause is not None:
+        return
+    # With time to spare, the limit can only have been one of the user's options.
+    met_users_limit = request.options and clock.remaining > MILP.clock_skew_seconds
+    clock.stop("solver" if met_users_limit else "time")
+
+
 def _scale_to_ceiling(matrix: Matrix, ceiling: float) -> tuple[Matrix, float]:
     """Return the problem with costs of a size that solvers handle, and the unit of those costs.
 
     No optimum uses an integer variable that costs more than the ceiling, so capping its cost changes nothing.
     """
-    unit = 1.0 if 100 <= ceiling <= 1e5 else 10.0 ** (math.floor(math.log10(ceiling)) - 3)
+    unit = 1.0
+    if not MILP.min_unscaled_ceiling <= ceiling <= MILP.max_unscaled_ceiling:
+        # The ceiling comes to lie between 1,000 and 10,000 units.
+        unit = 10.0 ** (math.floor(math.log10(ceiling)) - 3)
     cost = np.where(matrix.integer, np.minimum(matrix.cost, 2 * ceiling), matrix.cost)
     return replace(matrix, cost=cost / unit, offset=matrix.offset / unit), unit

@@ -36,7 +36,9 @@ _TREE_EXHAUSTED = 101
 _NO_SOLUTION_EXISTS = {3, 4, 103, 119}
 _ABORTED = {13, 113, 114}
 _OUT_OF_MEMORY = {111, 112, 116, 117}
+# These are limits on iterations, time, deterministic time, solutions and nodes.
 _LIMITS = {10, 11, 25, 104, 105, 106, 107, 108, 131, 132} | _ABORTED | _OUT_OF_MEMORY
+# A MILP's limit has one status for a stop with an incumbent, and another for a stop without.
 _WITH_SOLUTION = _OPTIMAL | {104, 105, 107, 111, 113, 116, 131}
 _STREAMS = ("log", "error", "warning", "results")
 # Emptied problem objects that can be used again, by process id.
@@ -146,6 +148,7 @@ def _load_matrix(problem: Any, matrix: Matrix) -> None:
     ]
     lower = matrix.row_bounds[:, 0]
     upper = matrix.row_bounds[:, 1]
+    # A row is an equation, a less-than, a greater-than, or else a range.
     senses: np.ndarray = np.select(
         [lower == upper, lower == -math.inf, upper == math.inf], ["E", "L", "G"], "R"
     )

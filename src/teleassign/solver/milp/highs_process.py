@@ -82,6 +82,7 @@ def _solve_in_child(
 ) -> SolverAnswer:
     """Solve in a child process. When the clock stops, end the child and return the best that it has reported."""
     with tempfile.TemporaryFile() as stderr_file:
+        # `serve` unpacks this tuple. The style makes the child's messages spell settings as ours do.
         child = _HighsChild((matrix, request, clock.remaining, current_style()), stderr_file)
         try:
             while child.is_reporting() and clock.remaining > 0:

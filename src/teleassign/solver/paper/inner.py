@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from teleassign.problem.solution import Recourse
 from teleassign.solver.assignment_costs import unassign_absent
-from teleassign.solver.formulation.fixed_roster import is_scaled_finely, solve_stage
+from teleassign.solver.formulation.fixed_roster import is_precise_enough, solve_stage
 from teleassign.solver.formulation.two_stage import Absence
 from teleassign.solver.paper.inner_master import FixedAssignment, InnerMaster, Variant
 from teleassign.solver.run import Run
@@ -35,7 +35,7 @@ class InnerLoop:
         self._upper_assignment = normal
 
     def converge(self, gap: float) -> None:
-        """Iterate until the master proposes an absence for the second time."""
+        """Iterate until the master proposes an absence for the second time. Subproblems get half of this `gap`."""
         if not self._roster:
             return
         self._rebuild_master(self.upper)
@@ -46,9 +46,10 @@ class InnerLoop:
             solved.add(absent)
             self._solve_subproblem(absent, gap / 2)
             absent = self._solve_master()
-            cost = self._cost(absent)
+            cost = self._best_known_cost(absent)
             # In a tie, the absence at which the lower bound is proven is kept.
-            if self._cost(self.worst) >= cost - cost_precision(cost) / 10:
+            tie_tolerance = cost_precision(cost) / 10
+            if self._best_known_cost(self.worst) >= cost - tie_tolerance:
                 absent = self.worst
             self._upper_absence = absent
             self._upper_assignment = self._cheapest_assignment(absent)
@@ -64,7 +65,7 @@ class InnerLoop:
         """Solve the recourse under this absence, and add its assignment to the master."""
         run = self._run
         present = [doctor for doctor in self._roster if doctor not in absent]
-        bound, assignment = solve_stage(run, run.recourse_rules, present, gap, self._cost(absent))
+        bound, assignment = solve_stage(run, run.recourse_rules, present, gap, self._best_known_cost(absent))
         fixed = FixedAssignment(run, assignment)
         if bound >= self.lower:
             self.lower = bound
@@ -77,9 +78,10 @@ class InnerLoop:
         """Return the master's worst absence. The master is rescaled while its optimum is far below its ceiling."""
         while True:
             absent = self._master.solve()
-            cost = self._cost(absent)
-            if is_scaled_finely(self._master.ceiling, cost):
+            cost = self._best_known_cost(absent)
+            if is_precise_enough(self._master.ceiling, cost):
                 return absent
+            # The master is exact only to a small share of its ceiling, so its true optimum may be that much higher.
             self._rebuild_master(cost + 1e-6 * self._master.ceiling)
 
     def _rebuild_master(self, ceiling: float) -> None:
@@ -90,6 +92,6 @@ class InnerLoop:
     def _cheapest_assignment(self, absent: Absence) -> FixedAssignment:
         return min(self._assignments, key=lambda fixed: fixed.cost(absent))
 
-    def _cost(self, absent: Absence) -> float:
+    def _best_known_cost(self, absent: Absence) -> float:
         """The cost of the cheapest known assignment under this absence."""
         return min(fixed.cost(absent) for fixed in self._assignments)

@@ -47,6 +47,7 @@ class InnerMaster:
 
     min o   subject to   o ≥ L(1 − z) − T  (λ),   o ≤ v(1 − z)  (μ),   o ≥ 0
 
+    L is the doctor's load, T their regular minutes, v their most overtime, and z is 1 if they are absent.
     `ceiling` is a cost that the worst absence does not exceed. Costs are scaled to it, and capped above it.
     """
 
@@ -74,19 +75,23 @@ class InnerMaster:
         model = self.model
         # No term is negative, so one that reaches `cap` lifts the cost past the ceiling.
         cap = 2 * self.ceiling
+        # In the model, the ceiling is 1,000 units.
         unit = self.ceiling / 1000
+        # Each doctor costs at least the cheaper of being present and being absent, and a term adds the difference.
         min_cost_by_doctor = np.minimum(fixed.consultation_cost, fixed.cost_if_absent)
-        constant = fixed.unserved_cost + float(min_cost_by_doctor.sum())
-        if constant > cap and len(model.assignments):
+        min_cost = fixed.unserved_cost + float(min_cost_by_doctor.sum())
+        if min_cost > cap and len(model.assignments):
             # The row could not bind, and another already bounds θ.
             return
+        # Unlike `absence_loss`, this leaves out the overtime, which the LPs count.
         loss = fixed.cost_if_absent - fixed.consultation_cost
         terms = []
         for j, z in model.z.items():
+            # This expression is 1 if the doctor is in the costlier of their two states.
             is_costlier_state = z if loss[j] >= 0 else 1 - z
             terms.append(min(abs(float(loss[j])), cap) / unit * is_costlier_state)
         terms += self._add_overtime_lps(fixed, cap, unit)
-        model.rows.add(model.theta <= min(constant, cap) / unit + pyo.quicksum(terms))
+        model.rows.add(model.theta <= min(min_cost, cap) / unit + pyo.quicksum(terms))
 
     def _add_overtime_lps(self, fixed: FixedAssignment, cap: float, unit: float) -> list[Any]:
         """Add the overtime LP of each scenario and doctor, and return the expressions for their expected costs."""
@@ -102,6 +107,7 @@ class InnerMaster:
             L = float(fixed.load[w, j])
             T = float(rules.regular_minutes[j])
             v = float(rules.max_minutes[j] - rules.regular_minutes[j])
+            # The overtime is L − T at most, so no LP's term exceeds the cap.
             max_weight = cap / (L - T) if L > T else cap
             weight = min(float(probability[w] * rules.overtime_cost[j]), max_weight)
             lp.rows = pyo.ConstraintList()

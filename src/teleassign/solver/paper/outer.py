@@ -52,6 +52,7 @@ class NestedCcg:
             self._master.add_worst_case(absent)
 
     def _iterate(self) -> None:
+        """Solve the master and add its roster's worst absence, until the gap is closed or cannot be narrowed."""
         run = self._run
         gap = run.settings.gap
         while True:
@@ -77,9 +78,8 @@ class NestedCcg:
         """Evaluate the master's roster, keep it if it is the cheapest so far, and return its worst absence."""
         run = self._run
         normal = FixedAssignment(run, read_assignment(self._master.model.normal, run.instance))
-        first_stage_cost = float(run.instance.working_cost[roster].sum()) + float(
-            normal.consultation_cost.sum()
-        )
+        working_cost = float(run.instance.working_cost[roster].sum())
+        first_stage_cost = working_cost + float(normal.consultation_cost.sum())
         second_stage_cost = 0.0
         inner = None
         if run.settings.has_second_stage:
