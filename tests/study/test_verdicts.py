@@ -107,7 +107,7 @@ def test_a_verdict_on_an_unproven_roster_is_marked():
         return costs | {"roster_2sp": ["A"], "roster_2ro": ["A", "B"], "roster_proven": row["gamma"] == 1}
 
     study = results(lambda _: {"objective": 100}, compared=compared, compare=True, grid={"gamma": [1, 2]})
-    sizes, differences = (table.cells() for table in study_tables(study)[:2])
+    sizes, differences = (table.texts() for table in study_tables(study)[:2])
     assert differences["On ETC"].tolist() == ["2SP cheaper", "2SP cheaper †"]
     assert "† rests on a roster that is not proven" in study_tables(study)[1].caption
     assert sizes.loc[0, ["Doctors 2SP", "Doctors 2RO"]].tolist() == ["1.0", "2.0"]

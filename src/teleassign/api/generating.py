@@ -46,8 +46,8 @@ class Origin:
                 raise InputError("generator_options needs a generator. Name yours.")
             history = None if self.history is None else _history_minutes(self.history)
             return built_in.generate(recipe, history, sample)
-        allowed = built_in.Recipe(scenarios=scenarios, seed=recipe.seed, replicate=recipe.replicate)
-        if recipe != allowed or self.history is not None:
+        plain_recipe = built_in.Recipe(scenarios=scenarios, seed=recipe.seed, replicate=recipe.replicate)
+        if recipe != plain_recipe or self.history is not None:
             raise InputError("A generator takes only scenarios, seed, replicate and generator_options.")
         return generate_own(self.generator, options, recipe, sample)
 

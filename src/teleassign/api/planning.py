@@ -60,21 +60,21 @@ def _read_clinic(
 ) -> "Clinic":
     from teleassign.planner.clinic import reader
 
-    # A list of numbers is a mistake for one table, and is refused as a whole.
+    # A list of durations is not several tables. It is passed on as one, so that it gets a single refusal.
     is_several = isinstance(history, list | tuple) and not any(isinstance(entry, Real) for entry in history)
     histories = history if is_several else [history]
-    layout = build_group(HistoryFormat, settings)
-    facts = build_group(ClinicBlockSettings, settings)
+    history_format = build_group(HistoryFormat, settings)
+    block = build_group(ClinicBlockSettings, settings)
     with collecting_warnings() as messages:
         clinic = reader.read_clinic(
             table_source("doctors", doctors),
             table_source("patients", patients),
             [table_source("history", table) for table in histories],
-            layout=layout,
+            layout=history_format,
             encoding=build_group(FileFormat, settings).encoding,
-            no_show_rate=facts.no_show_rate,
-            block_minutes=facts.block_minutes,
-            clock=WallClock(facts.start, facts.date, layout.time_zone),
+            no_show_rate=block.no_show_rate,
+            block_minutes=block.block_minutes,
+            clock=WallClock(block.start, block.date, history_format.time_zone),
             bare=allow_missing_costs,
         )
     return replace(clinic, warnings=messages)
@@ -150,14 +150,15 @@ def plan(
     Returns:
         The roster, the appointments and the fallbacks. Warnings about the input are in the plan, not raised.
     """
-    # The settings are validated before a long history is read. The block's length may still come from the tables.
+    # The settings are validated before a long history is read. A missing block length may still come from the tables,
+    # so any valid one stands in for it here.
     block_minutes = settings["block_minutes"] or 1
     roster_settings = build_group(RosterSettings, settings | {"block_minutes": block_minutes})
     build_group(ScheduleSettings, settings)
-    costs = build_group(MissingCosts, settings)
+    any_cost_given = build_group(MissingCosts, settings) != MissingCosts()
 
     reading_settings = {declared.name: settings.pop(declared.name) for declared in READING_SETTINGS}
-    allow_missing_costs = roster_settings.costing == "day" or costs != MissingCosts()
+    allow_missing_costs = roster_settings.costing == "day" or any_cost_given
     clinic = _read_clinic(doctors, patients, history, reading_settings, allow_missing_costs)
     if out is not None:
         folder.check_before_planning(Path(out), clinic.files)

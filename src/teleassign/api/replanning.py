@@ -10,7 +10,7 @@ from teleassign.api.sources import PathOrFrame, table_source
 from teleassign.errors import InputError, collecting_warnings
 from teleassign.planner.outputs import folder, saved
 from teleassign.planner.outputs.manifest import folder_lock
-from teleassign.planner.planning.events import checked_events, checked_minute
+from teleassign.planner.planning.events import Events, checked_events, checked_minute
 from teleassign.planner.planning.replanner import apply_events, undo_last_change
 from teleassign.planner.planning.result import Plan, Replan
 from teleassign.spelling import named
@@ -55,8 +55,14 @@ def replan(
     """
     if save and out is not None:
         raise InputError(f"{named('save')} and {named('out')} both say where the change goes. Give only one.")
-    events = {"away": away, "waiting": waiting, "cancel": cancel, "behind": behind, "call_in": call_in}
-    if undo and (add is not None or any(map(len, events.values()))):
+    event_arguments = {
+        "away": away,
+        "waiting": waiting,
+        "cancel": cancel,
+        "behind": behind,
+        "call_in": call_in,
+    }
+    if undo and (add is not None or any(map(len, event_arguments.values()))):
         raise InputError(
             f"{named('undo')} goes alone. Take the last change back first, and then make the new one."
         )
@@ -68,7 +74,7 @@ def replan(
         folder.rewrite_stale_files(path)
 
     if not save:
-        changed = _changed_plan(plan, since, events, add, undo)
+        changed = _changed_plan(plan, since, event_arguments, add, undo)
         return changed if out is None else folder.write_folder(changed, Path(out))
     if path is None:
         raise InputError(
@@ -78,13 +84,13 @@ def replan(
         raise saved.unreadable_error(path, "No such file or directory")
     # The saved plan is read under the lock, so that of two changes at once the second builds on the first.
     with folder_lock(path.parent):
-        return folder.save_change(_changed_plan(plan, since, events, add, undo), path)
+        return folder.save_change(_changed_plan(plan, since, event_arguments, add, undo), path)
 
 
 def _changed_plan(
     plan: Plan | Replan | str | os.PathLike[str],
     since: str | float,
-    events: dict[str, Any],
+    event_arguments: dict[str, Any],
     add: "PathOrFrame | None",
     undo: bool,
 ) -> Replan:
@@ -97,24 +103,24 @@ def _changed_plan(
     if isinstance(new_patients, Path):
         input_files += (new_patients.absolute(),)
     with collecting_warnings() as messages:
-        changed = _undo_last_change(plan, since) if undo else _apply_events(plan, since, events, new_patients)
+        changed = (
+            _undo_last_change(plan, since)
+            if undo
+            else _apply_events(plan, since, event_arguments, new_patients)
+        )
     return replace(changed, warnings=messages, _inputs=input_files, _saved_at=plan._saved_at)
 
 
 def _apply_events(
-    plan: Plan | Replan, since: str | float, arguments: dict[str, Any], new_patients: "TableSource | None"
+    plan: Plan | Replan,
+    since: str | float,
+    event_arguments: dict[str, Any],
+    new_patients: "TableSource | None",
 ) -> Replan:
     before = saved.state_of(plan)
-    events = checked_events(before, since=since, **arguments)
+    events = checked_events(before, since=since, **event_arguments)
     if new_patients is not None:
-        # The readers take a second to import, which most changes need not wait for.
-        from teleassign.planner.clinic.newcomers import NewcomersTable
-
-        state = events.state
-        table = NewcomersTable(new_patients, state.block, state.profiles, state.intake, state.clock)
-        joined = table.joined(placed=set(state.schedule.doctor_of) - set(events.cancelling))
-        state = replace(state, block=joined.block, profiles=joined.profiles)
-        events = replace(events, state=state, adding=joined.positions, set_aside=joined.set_aside)
+        events = _with_new_patients(events, new_patients)
     elif events.is_empty:
         other_options = ", ".join(map(named, ("cancel", "add", "behind", "call_in")))
         raise InputError(
@@ -122,6 +128,18 @@ def _apply_events(
             f"{named('undo')}."
         )
     return saved.with_undo(apply_events(before, events), plan)
+
+
+def _with_new_patients(events: Events, new_patients: "TableSource") -> Events:
+    """Read the table of new patients, and add them to the events and to the block."""
+    # The readers take a second to import, which most changes need not wait for.
+    from teleassign.planner.clinic.newcomers import NewcomersTable
+
+    state = events.state
+    table = NewcomersTable(new_patients, state.block, state.profiles, state.intake, state.clock)
+    joined = table.joined(placed=set(state.schedule.doctor_of) - set(events.cancelling))
+    state = replace(state, block=joined.block, profiles=joined.profiles)
+    return replace(events, state=state, adding=joined.positions, set_aside=joined.set_aside)
 
 
 def _undo_last_change(plan: Plan | Replan, since: str | float) -> Replan:

@@ -49,11 +49,7 @@ def validate(
     """
     refuse_text_roster(roster)
     changes = dict(world or {})
-    unknown = [name for name in changes if name not in _WORLD_KEYS]
-    if unknown:
-        raise InputError(
-            [f"world, {name}: {unknown_key_message(str(name), _WORLD_KEYS)}" for name in unknown]
-        )
+    _refuse_unknown_keys(changes)
     if "absence_probability" in changes:
         settings["absence_probability"] = changes["absence_probability"]
 
@@ -72,6 +68,14 @@ def validate(
     replicate = origin.recipe.replicate if origin else 1
     fresh_world = World(instance, source, build_group(Shifts, changes), seed, replicate)
     return Validator(fresh_world, solve_settings, sizes).run({model: positions}).rosters[model]
+
+
+def _refuse_unknown_keys(world: Mapping[str, Any]) -> None:
+    unknown = [name for name in world if name not in _WORLD_KEYS]
+    if unknown:
+        raise InputError(
+            [f"world, {name}: {unknown_key_message(str(name), _WORLD_KEYS)}" for name in unknown]
+        )
 
 
 def _scenario_source(

@@ -12,9 +12,15 @@ from teleassign.version import __version__
 
 
 class _Command(TyperCommand):
+    """A command that takes several files after `--configfile`, and warns of repeated options."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Warn of a repeated option that takes one value. The last counts, so that a script can override its own."""
         args = _repeat_configfile_flag(args)
+        self._warn_of_repeats(ctx, args)
+        return super().parse_args(ctx, args)
+
+    def _warn_of_repeats(self, ctx: Any, args: list[str]) -> None:
+        """Warn of a repeated option that takes one value. The last counts, so that a script can override its own."""
         values, _, options_in_order = self.make_parser(ctx).parse_args(args=list(args))
         for option, times in Counter(options_in_order).items():
             # A positional argument has no `is_flag`, and is never warned of.
@@ -22,7 +28,6 @@ class _Command(TyperCommand):
             if times > 1 and not may_repeat:
                 last = values[option.name or ""]
                 say_warnings([f"{option.opts[0]} is given {times} times, and only the last counts: {last}"])
-        return super().parse_args(ctx, args)
 
 
 def _repeat_configfile_flag(args: list[str]) -> list[str]:

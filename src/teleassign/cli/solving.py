@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import teleassign
-from teleassign.api import solving as api
 from teleassign.api.exporting import MODEL_SETTINGS
 from teleassign.api.generating import GENERATE_SETTINGS
+from teleassign.api.solving import EVALUATE_SETTINGS, SOLVE_SETTINGS, as_instance
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
 from teleassign.cli.terminal import exit_status, printing_to_stderr, reporting, say, say_json
@@ -30,7 +30,7 @@ _STOP_REASONS = {
 _ADVICE = {"time": " Allow more time.", "memory": " Give it more, or use fewer scenarios."}
 
 
-@takes_settings(api.SOLVE_SETTINGS, options.setting_option)
+@takes_settings(SOLVE_SETTINGS, options.setting_option)
 def solve(
     folder: options.InstanceFolder,
     *,
@@ -43,7 +43,7 @@ def solve(
 ) -> None:
     """Choose the best roster for an instance. Ctrl-C returns the best one so far."""
     with reporting(as_json):
-        instance = api.as_instance(folder, settings)
+        instance = as_instance(folder, settings)
         if out is not None:
             prepare_folder(out)
         with Progress() as progress, printing_to_stderr():
@@ -65,7 +65,7 @@ def solve(
     raise exit_status(result.status, result.objective is not None)
 
 
-@takes_settings(api.EVALUATE_SETTINGS, options.setting_option)
+@takes_settings(EVALUATE_SETTINGS, options.setting_option)
 def evaluate(
     folder: options.InstanceFolder,
     *,
@@ -124,29 +124,29 @@ def _split_ids(text: str) -> list[str]:
 
 
 def _evaluation_lines(evaluation: "Evaluation") -> list[str]:
-    lines = _result_lines(evaluation.robust, "WTC")
+    lines = _result_lines(evaluation.robust, evaluated_cost="WTC")
     if evaluation.wtc is None:
         return lines
     if evaluation.stochastic is None:
         return [*lines, "", evaluation.note or ""]
-    return [*lines, "", *_result_lines(evaluation.stochastic, "ETC")]
+    return [*lines, "", *_result_lines(evaluation.stochastic, evaluated_cost="ETC")]
 
 
-def _result_lines(result: "Result", cost_label: str = "Cost") -> list[str]:
-    """Describe a result. The label is "Cost" for a solve, and "WTC" or "ETC" for a given roster."""
+def _result_lines(result: "Result", evaluated_cost: str | None = None) -> list[str]:
+    """Describe a result. For a roster that was given and not chosen, `evaluated_cost` is "WTC" or "ETC"."""
     if result.infeasibility is not None:
         return [f"Infeasible. {result.infeasibility.message}"]
     if result.objective is None:
         advice = _ADVICE.get(result.stopped_by, "")
         return [f"Stopped by {_STOP_REASONS[result.stopped_by]} with no roster.{advice}"]
+    status = "optimal" if result.status == "optimal" else f"stopped by {_STOP_REASONS[result.stopped_by]}"
+    cost_label = evaluated_cost or "Cost"
     rows = {
-        "Status": "optimal"
-        if result.status == "optimal"
-        else f"stopped by {_STOP_REASONS[result.stopped_by]}",
+        "Status": status,
         cost_label: f"{result.objective:,.4f}  (lower bound {result.lower_bound:,.4f}, gap {result.gap:.4%})",
         "Roster": ", ".join(result.roster) or "nobody",
     }
-    if cost_label == "Cost":
+    if evaluated_cost is None:
         rows["Other rosters"] = (
             "none is cheaper" if result.roster_proven else "one may be cheaper, within the gap"
         )

@@ -15,6 +15,13 @@ from teleassign.errors import InputError, InputWarning, TeleassignError
 from teleassign.spelling import spelled_as
 from teleassign.text import printable
 
+# These are the exit statuses that docs/commands.md lists.
+_EXIT_ROSTER = 0
+_EXIT_FAILURE = 1
+_EXIT_BAD_INPUT = 2
+_EXIT_INFEASIBLE = 3
+_EXIT_NO_ROSTER_IN_TIME = 4
+
 
 def say(*lines: str, error: bool = False) -> None:
     """Print without markup, so that users' text stays text."""
@@ -32,10 +39,10 @@ def say_json(fields: dict[str, Any]) -> None:
 
 
 def exit_status(status: str, has_roster: bool) -> typer.Exit:
-    """Return the exit with 0 for a roster, 3 if the problem is infeasible, and 4 if time ran out without one."""
+    """Return the exception that ends a command whose solve had this status."""
     if status == "infeasible":
-        return typer.Exit(3)
-    return typer.Exit(0 if has_roster else 4)
+        return typer.Exit(_EXIT_INFEASIBLE)
+    return typer.Exit(_EXIT_ROSTER if has_roster else _EXIT_NO_ROSTER_IN_TIME)
 
 
 @contextmanager
@@ -54,7 +61,7 @@ def printing_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def reporting(as_json: bool = False) -> Iterator[None]:
-    """Print warnings and expected errors as plain lines. An error exits with 2 for bad input, and otherwise with 1."""
+    """Print warnings and expected errors as plain lines. An error also ends the command."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), spelled_as("flag"):
@@ -67,7 +74,7 @@ def reporting(as_json: bool = False) -> Iterator[None]:
             say(*(f"Error: {problem}" for problem in problems), error=True)
             if as_json:
                 say_json({"status": "error", "problems": problems})
-            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+            raise typer.Exit(_EXIT_BAD_INPUT if isinstance(error, InputError) else _EXIT_FAILURE) from None
 
 
 def _problems_of(error: Exception) -> list[str]:

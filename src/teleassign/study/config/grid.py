@@ -15,6 +15,7 @@ from teleassign.study.config.points import SettingValues, StudyPoints
 from teleassign.study.config.settings import CellSettings, InstanceSettings, WorldSettings, option_columns
 from teleassign.tables.config_values import MAX_CELLS, user_path
 
+# The kinds of cell. A cell is made only from cells of earlier stages.
 STAGES = ("robust", "stochastic", "comparison", "validation")
 SUMMARIES = (*STAGES, "differences", "iterations", "bounds")
 # A callback for the steps that precede any job. It takes the step's name, the cells that are done, and their total.
@@ -26,7 +27,7 @@ class Cell:
     """One stored result.
 
     Attributes:
-        instance: The folder in its path.
+        instance: Its instance's name, which is the folder in its path.
         name: The file's name in its path.
         settings: What it is solved with.
         instance_key: Its instance's key in `Grid.instances`.
@@ -69,7 +70,7 @@ class Point(NamedTuple):
 
     Attributes:
         axis_values: Its value on each axis.
-        instance: The folder or the pattern that the config names, if any.
+        instance: Its value of the setting `instance`: a user's folder, a pattern of folders, or None.
         robust: The keys of its robust cells, by replicate.
         validation: The keys of its validation cells, by world and then by replicate.
     """
@@ -81,7 +82,10 @@ class Point(NamedTuple):
 
 
 class Grid:
-    """A config's cells by stage and key, and each study's points. Studies that ask for the same cell share it."""
+    """A config's cells by stage and key, and each study's points. Studies that ask for the same cell share it.
+
+    This is what the keys `grid` of all studies expand to.
+    """
 
     def __init__(self, config: Config, source: str, on_progress: OnProgress = lambda *_: None) -> None:
         """List the cells, or raise InputError. `source` names the config in messages."""
@@ -92,19 +96,21 @@ class Grid:
         self.points: dict[str, list[Point]] = {name: [] for name in config.studies}
         self._instance_name = cache(naming.instance_name)
 
-        studies = {name: StudyPoints(config, name) for name in config.studies}
-        total = sum(study.robust_cell_count * (1 + study.world_count) for study in studies.values())
+        points_by_study = {name: StudyPoints(config, name) for name in config.studies}
+        total = sum(
+            points.robust_cell_count * (1 + points.world_count) for points in points_by_study.values()
+        )
         if total > MAX_CELLS:
             raise InputError(
                 f"{source}: the studies have {total:,} cells; the limit is {MAX_CELLS:,}. Split them."
             )
         on_progress("Listing the cells", 0, total)
         problems = []
-        for name, study in studies.items():
+        for name, points in points_by_study.items():
             try:
                 with spelled_as("key"):
-                    for values in study:
-                        self._add_point(name, study, values)
+                    for values in points:
+                        self._add_point(name, points, values)
                         listed = len(self.cells["robust"]) + len(self.cells["validation"])
                         on_progress("Listing the cells", listed, total)
             except InputError as error:
@@ -127,11 +133,16 @@ class Grid:
     def instance_folder(self, key: str) -> Path:
         return self.results / "instances" / key
 
-    def _add_point(self, study_name: str, study: StudyPoints, values: SettingValues) -> None:
-        """Add the point with these settings, and its cells of every stage."""
-        replicates = study.replicates_of(values)
-        worlds = study.worlds_of(values, replicates)
-        axis_values = {axis: values[axis] for axis in study.axes}
+    def _add_point(self, study_name: str, points: StudyPoints, values: SettingValues) -> None:
+        """Add the point with these settings, and its cells of every stage.
+
+        Each replicate gets a robust cell, a stochastic one and a comparison if the study compares, and a validation in
+        each world. `parts` collects the keys of the cells from which the later ones are made.
+        """
+        study = points.study
+        replicates = points.replicates_of(values)
+        worlds = points.worlds_of(values, replicates)
+        axis_values = {axis: values[axis] for axis in points.axes}
         point = Point(axis_values, values.get("instance"), robust=[], validation=[[] for _ in worlds])
         self.points[study_name].append(point)
 
@@ -140,8 +151,8 @@ class Grid:
         # The stochastic model has one method, so robust cells that differ only in method share a stochastic cell.
         stochastic_solve = first.solve.with_default_method()
         stochastic_name = naming.solve_name(CellSettings(first.instance, stochastic_solve))
-        solve_extras = ("trace",) if study.config.trace else ()
-        comparison_extras = ("baseline",) if study.config.baseline else ()
+        solve_extras = ("trace",) if study.trace else ()
+        comparison_extras = ("baseline",) if study.baseline else ()
 
         for replicate, settings in enumerate(replicates, 1):
             instance_name = self._instance_name(settings.instance)
@@ -153,14 +164,14 @@ class Grid:
             point.robust.append(robust.key)
             parts = {"robust": robust.key}
 
-            if study.config.compare:
+            if study.compare:
                 stochastic_settings = CellSettings(settings.instance, stochastic_solve)
                 stochastic = new_cell(stochastic_name, stochastic_settings, extras=solve_extras)
                 self._add_cell("stochastic", study_name, stochastic)
                 parts["stochastic"] = stochastic.key
                 comparison = new_cell(robust_name, settings, extras=comparison_extras)
                 self._add_cell("comparison", study_name, comparison, parts)
-                if study.config.baseline:
+                if study.baseline:
                     # Validation takes the mean-value roster from the comparison.
                     parts["comparison"] = comparison.key
 

@@ -106,7 +106,7 @@ class Config(_StrictModel):
         None, description="The most memory that a job may ask a cluster for."
     )
 
-    def grid(self, study: str) -> dict[str, list[Value]]:
+    def grid_with_defaults(self, study: str) -> dict[str, list[Value]]:
         """Return the values of each setting that the study or the defaults name. The study's settings come first."""
         grid = self.studies[study].grid
         return grid | {name: values for name, values in self.defaults.items() if name not in grid}

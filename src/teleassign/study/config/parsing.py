@@ -39,6 +39,7 @@ class ConfigFault(NamedTuple):
         location = KeyLocation(source)
         for key in keys:
             if isinstance(raw, list) and isinstance(key, int):
+                # `_parse_study` numbers the entries of `cases` from 1.
                 raw = raw[min(key, len(raw)) - 1]
             elif isinstance(raw, Section) and key in raw:
                 location = raw.locations[key]
@@ -65,6 +66,7 @@ def parse_settings(raw: Mapping[str, Any], faults: list[ConfigFault]) -> dict[st
 
 
 def refusal_message(value: object, reason: object) -> str:
+    """Say that a value is refused, and why. A value that is not one short word is quoted and shortened."""
     if isinstance(value, Mapping):
         subject = "the range"
     elif isinstance(value, str) and re.fullmatch(r"[\w.:+-]{1,40}", value):

@@ -36,18 +36,18 @@ class StudyPoints:
     """The points of one study. Iterating gives each point's settings, with the label of its case under `case`.
 
     Attributes:
-        config: The study's part of the config.
+        study: The study's part of the config.
         axes: The values of each axis: the cases first, and then the settings that have several values.
         replicates: The number of replicates of a point whose instances are generated.
     """
 
     def __init__(self, config: Config, name: str) -> None:
-        self.config = config.studies[name]
-        self.replicates = self.config.replicates or config.replicates
+        self.study = config.studies[name]
+        self.replicates = self.study.replicates or config.replicates
         self._defaults = config.defaults
-        self._grid = config.grid(name)
+        self._grid = config.grid_with_defaults(name)
         self._cases: dict[str, SettingValues] = {}
-        for case_grid in self.config.cases:
+        for case_grid in self.study.cases:
             for case in _combinations(case_grid):
                 self._cases[_label(case) or "default"] = case
         self.axes: dict[str, list[Value]] = {}
@@ -55,7 +55,7 @@ class StudyPoints:
             self.axes["case"] = list(self._cases)
         self.axes |= {setting: values for setting, values in self._grid.items() if len(values) > 1}
         # Points that differ only in how they are solved share their instances' settings.
-        self._replicate = cache(InstanceSettings.replicate)
+        self._with_replicate = cache(InstanceSettings.with_replicate)
 
     @property
     def robust_cell_count(self) -> int:
@@ -64,11 +64,13 @@ class StudyPoints:
 
     @property
     def world_count(self) -> int:
-        if self.config.validation is None:
+        """The most worlds in which a point is validated: `same`, and those of the config."""
+        if self.study.validation is None:
             return 0
-        return 1 + sum(map(_combination_count, self.config.validation.worlds.values()))
+        return 1 + sum(map(_combination_count, self.study.validation.worlds.values()))
 
     def __iter__(self) -> Iterator[SettingValues]:
+        # The keys are checked here, and not on construction, since this is where `Grid` collects a study's faults.
         self._check_keys()
         has_full_costing = "full" in (*self._values_of("costing"), *self._defaults.get("costing", ()))
         cases = self._cases or {"": {}}
@@ -87,13 +89,13 @@ class StudyPoints:
             return [self._checked_settings(values | {"instance": folder}) for folder in folders]
         first = self._checked_settings(values)
         return [
-            CellSettings(self._replicate(first.instance, number), first.solve)
+            CellSettings(self._with_replicate(first.instance, number), first.solve)
             for number in range(1, self.replicates + 1)
         ]
 
     def worlds_of(self, values: SettingValues, replicates: list[CellSettings]) -> list[list[WorldSettings]]:
         """Return the worlds in which a point is validated, by world and then by replicate."""
-        plan = self.config.validation
+        plan = self.study.validation
         if plan is None:
             return []
         worlds = _expand_worlds(plan)
@@ -123,13 +125,13 @@ class StudyPoints:
 
     def _check_keys(self) -> None:
         """Refuse keys of the study that do not go together."""
-        if self.config.baseline and not self.config.compare:
+        if self.study.baseline and not self.study.compare:
             raise InputError("baseline is measured against the stochastic model. Add `compare: true`.")
         set_by_cases = {name for case in self._cases.values() for name in case}
         for axis in self.axes:
             if axis in set_by_cases:
                 raise InputError(f"{axis} is both an axis and set by a case. Keep one of the two.")
-        has_options = any(name.startswith("method_options.") for name in (*self.config.grid, *set_by_cases))
+        has_options = any(name.startswith("method_options.") for name in (*self.study.grid, *set_by_cases))
         if has_options and set(self._values_of("method")) <= set(METHOD_VERSIONS):
             raise InputError(
                 "method_options has no effect on the built-in methods. Name a method of your own."
@@ -140,7 +142,7 @@ class StudyPoints:
         settings = CellSettings.of(values)
         # Where the sources of instances vary, a setting that this source ignores may be meant for another.
         if not any(self._varies(source) for source in (*FILE_SETTINGS, "generator")):
-            named_by_study = [*self.config.grid, *self._cases.get(str(values["case"]), ())]
+            named_by_study = [*self.study.grid, *self._cases.get(str(values["case"]), ())]
             changed = {name: values[name] for name in named_by_study if values[name] != DEFAULTS.get(name)}
             _refuse_unused(settings.instance, changed)
         _check_sources(settings.instance)
@@ -151,7 +153,7 @@ class StudyPoints:
 
             # Only the name is checked. The job may run on another machine, with other solvers installed.
             require_known(solve.solver)
-        if self.config.compare and settings.instance.is_sized and solve.absence_probability is None:
+        if self.study.compare and settings.instance.is_sized and solve.absence_probability is None:
             require_matching_probability(solve.roster_limit, solve.gamma, solve.rho)
         return settings
 
@@ -193,28 +195,30 @@ def _world_by_replicate(
         if folders:
             # A single folder serves every replicate.
             changes = changes | {"instance": folders[index % len(folders)]}
-        source = CellSettings.of(values | changes).instance.replicate(replicate.instance.recipe.replicate)
-        _refuse_unused(source, changes)
-        _check_sources(source)
-        worlds.append(WorldSettings(name, changes, source, build_group(Shifts, changes), sizes))
+        first_instance = CellSettings.of(values | changes).instance
+        instance = first_instance.with_replicate(replicate.instance.recipe.replicate)
+        _refuse_unused(instance, changes)
+        _check_sources(instance)
+        worlds.append(WorldSettings(name, changes, instance, build_group(Shifts, changes), sizes))
     return worlds
 
 
-def _refuse_unused(source: InstanceSettings, values: SettingValues) -> None:
+def _refuse_unused(instance: InstanceSettings, values: SettingValues) -> None:
+    """Refuse values that have no effect on the instance. An option such as `a.b` belongs to the setting `a`."""
     ignored = [
         name
         for name, value in values.items()
-        if value is not None and name.partition(".")[0] in source.unused
+        if value is not None and name.partition(".")[0] in instance.unused
     ]
     if ignored:
         raise InputError(f"{', '.join(ignored)} has no effect with this source of instances. Remove it.")
 
 
-def _check_sources(source: InstanceSettings) -> None:
+def _check_sources(instance: InstanceSettings) -> None:
     """Refuse a generator that cannot be loaded, and a file that does not exist."""
-    if source.row["generator"]:
-        load_function("generator", str(source.row["generator"]))
-    for path in source.files().values():
+    if instance.row["generator"]:
+        load_function("generator", str(instance.row["generator"]))
+    for path in instance.files().values():
         if not path.is_file():
             raise InputError(f"{path} does not exist. Paths start from the folder where Snakemake runs.")
 

@@ -54,7 +54,8 @@ class Sources:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        if bool(self.doctors_table) != bool(self.patients_table) and self.history and not self.instance:
+        has_one_table = bool(self.doctors_table) != bool(self.patients_table)
+        if has_one_table and self.history and not self.instance:
             raise InputError("doctors_table and patients_table go together. Give both, or neither.")
 
 
@@ -97,7 +98,10 @@ class InstanceSettings:
 
     @cached_property
     def unused(self) -> list[str]:
-        """The settings that have no effect with this source of instances."""
+        """The settings that have no effect with this source of instances.
+
+        The source is the first of these that is set: a folder, a user's generator, a history, the built-in generator.
+        """
         sources = self.sources
         if sources.instance:
             return [name for name in INSTANCE_SETTINGS if name not in ("instance", "encoding")]
@@ -110,7 +114,9 @@ class InstanceSettings:
         if self.history_format.attendance_column:
             unused.append("no_show")
         if sources.doctors_table:
+            # The clinic's tables give the doctors, the patients and the costs.
             return unused + [name for name in RECIPE_SETTINGS if name not in ("scenarios", "no_show", "seed")]
+        # The built-in generator draws all but the durations, and its patients have no categories.
         return [*unused, "durations", "duration_min", "duration_max", "category_column"]
 
     @cached_property
@@ -129,7 +135,7 @@ class InstanceSettings:
     def study_row_without_defaults(self) -> dict[str, Value]:
         return without_defaults(self.study_row | {"replicate": self.row["replicate"]})
 
-    def replicate(self, number: int) -> "InstanceSettings":
+    def with_replicate(self, number: int) -> "InstanceSettings":
         """Return the same settings for the replicate with this number."""
         return replace(self, recipe=replace(self.recipe, replicate=number))
 
@@ -174,7 +180,9 @@ class CellSettings:
         # Unused settings keep their defaults, so that they can neither change the seed nor be refused.
         uses_history = bool(sources.history and not (sources.instance or sources.generator))
         history_format = build_group(HistoryFormat, values) if uses_history else HistoryFormat()
-        instance = InstanceSettings(Recipe(), sources, history_format, build_group(FileFormat, values), None)
+        file_format = build_group(FileFormat, values)
+        # Which settings are unused does not depend on the recipe or the block, so those are filled in afterwards.
+        instance = InstanceSettings(Recipe(), sources, history_format, file_format, block_minutes=None)
         used = {name: value for name, value in values.items() if name not in instance.unused}
         recipe = build_group(Recipe, used)
 
@@ -220,7 +228,7 @@ class WorldSettings:
 
     Attributes:
         name: Its name in the config, with the values of any lists.
-        given: The settings that the config changes in it.
+        changes: The settings that the config changes in it.
         source: What its scenarios are drawn from.
         shifts: How the drawn durations and absences are changed.
         sizes: How many scenarios and batches are drawn.

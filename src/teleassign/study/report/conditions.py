@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from teleassign.study.config.naming import spell
+from teleassign.study.config.points import SAME_WORLD
 from teleassign.study.config.settings import SETTINGS, result_column
 from teleassign.study.report.results import StudyResults
 
@@ -52,7 +53,9 @@ def _gap_text(study: StudyResults) -> str:
 
 
 def _absence_probability_text(study: StudyResults) -> str:
-    assumed = study.comparison if len(study.comparison) else study.validation.query("world == 'same'")
+    assumed = study.comparison
+    if assumed.empty:
+        assumed = study.validation[study.validation["world"] == SAME_WORLD]
     used = assumed["absence_probability_used"].dropna()
     if used.empty:
         return "none: the robust model takes the worst Γ absences."

@@ -35,8 +35,9 @@ REPLICATE_INTERVAL = ReplicateIntervalParams()
 def over_replicates(rows: _Rows, name: str) -> Estimate:
     """Estimate a column's mean over replicates, with a 95% interval.
 
-    The interval is Student's t, widened by the error that only the replicates' own intervals over their scenarios
-    show. A single replicate keeps its own interval, if it has one.
+    A single replicate keeps its own interval, if it has one. For several, the interval is Student's t, widened by two
+    errors that the spread between them does not show: that of scenarios which they share, and that of costly scenarios
+    which none of them drew. The section "Intervals" of docs/validation.md explains both.
     """
     means = _floats(rows, name)
     lows = _floats(rows, f"{name}_low")
@@ -48,19 +49,28 @@ def over_replicates(rows: _Rows, name: str) -> Estimate:
     samples = [row.get("fresh_sample") for row in rows]
     margins_below = np.nan_to_num(means - lows)
     margins_above = np.nan_to_num(highs - means)
-    # A margin that allows for one undrawn scenario shrinks with the number of replicates. But where rare scenarios
-    # skew the replicates' intervals, their means can also agree by chance, and it shrinks only as sampling error does.
+    divisor = _own_margin_divisor(margins_below, margins_above)
+
+    def widened_margin(own_margins: np.ndarray) -> float:
+        with_shared_error = math.hypot(t_margin, *_shared_margins(own_margins, samples))
+        min_margin = float(own_margins.mean()) / divisor
+        return max(with_shared_error, min_margin)
+
+    low = between.mean - widened_margin(margins_below)
+    high = between.mean + widened_margin(margins_above)
+    return Estimate(between.mean, low, high)
+
+
+def _own_margin_divisor(margins_below: np.ndarray, margins_above: np.ndarray) -> float:
+    """Return the most by which averaging n replicates may divide their own margins.
+
+    Each margin leaves room for one costly scenario that was not drawn, and that room is divided by n. But where rare
+    scenarios skew the intervals, the replicates' means can agree by chance, so it is divided only by √n.
+    """
+    replicates = len(margins_below)
     narrower, wider = sorted((margins_below.mean(), margins_above.mean()))
     is_skewed = wider > REPLICATE_INTERVAL.skew_ratio * narrower
-    shrinkage = math.sqrt(len(rows)) if is_skewed else len(rows)
-
-    def widened(margins: np.ndarray) -> float:
-        with_shared_error = math.hypot(t_margin, *_shared_margins(margins, samples))
-        return max(with_shared_error, float(margins.mean()) / shrinkage)
-
-    return Estimate(
-        between.mean, between.mean - widened(margins_below), between.mean + widened(margins_above)
-    )
+    return math.sqrt(replicates) if is_skewed else replicates
 
 
 def _floats(rows: _Rows, name: str) -> np.ndarray:
@@ -89,26 +99,39 @@ def paired_differences(pairs: _Rows) -> Row:
         return row
     row["roster_proven"] = _all_true(complete, "roster_proven")
     row |= {f"size_{suffix}": _mean_roster_size(complete, suffix) for suffix in MODEL_SUFFIXES.values()}
-    gaps = np.array([max(pair["gap"], pair["requested_gap"]) for pair in complete])
     for cost in COSTS:
-        name = f"{cost}_difference"
-        costs_2sp = _floats(complete, f"{cost}_2sp")
-        costs_2ro = _floats(complete, f"{cost}_2ro")
-        with_differences = [
-            {**pair, name: value} for pair, value in zip(complete, costs_2sp - costs_2ro, strict=True)
-        ]
-        difference = over_replicates(with_differences, name)
-        within_gap = bool(abs(difference.mean) <= (gaps * (costs_2sp + costs_2ro)).mean())
-        row[f"{cost}_2sp"] = costs_2sp.mean()
-        row[f"{cost}_2ro"] = costs_2ro.mean()
-        row |= difference.columns(name)
-        row[f"{cost}_within_gap"] = within_gap
-        row[f"{cost}_verdict"] = _verdict(difference, same_roster == len(complete), within_gap)
+        row |= _cost_difference(complete, cost, same_roster == len(complete))
     return row
 
 
+def _cost_difference(pairs: _Rows, cost: str, same_roster: bool) -> Row:
+    """Return the columns about one cost, `etc` or `wtc`: both rosters' means, their difference and its verdict."""
+    name = f"{cost}_difference"
+    costs_2sp = _floats(pairs, f"{cost}_2sp")
+    costs_2ro = _floats(pairs, f"{cost}_2ro")
+    with_differences = [
+        {**pair, name: value} for pair, value in zip(pairs, costs_2sp - costs_2ro, strict=True)
+    ]
+    difference = over_replicates(with_differences, name)
+    # Each of the two costs may be off by its solve's relative gap, so a smaller difference shows nothing.
+    gaps = np.array([max(pair["gap"], pair["requested_gap"]) for pair in pairs])
+    tolerance = (gaps * (costs_2sp + costs_2ro)).mean()
+    within_gap = bool(abs(difference.mean) <= tolerance)
+    return {
+        f"{cost}_2sp": costs_2sp.mean(),
+        f"{cost}_2ro": costs_2ro.mean(),
+        **difference.columns(name),
+        f"{cost}_within_gap": within_gap,
+        f"{cost}_verdict": _verdict(difference, same_roster, within_gap),
+    }
+
+
 def baseline_measures(pairs: _Rows) -> Row:
-    """Return the mean-value roster's size, its costs and the VSS. The costs leave out pairs that do not allow it."""
+    """Return the mean-value roster's size, its costs and the VSS.
+
+    The roster is not allowed, and has no cost, where it does not fit the scenarios that the model requires. Such pairs
+    are counted, and left out of the costs.
+    """
     with_roster = [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
     with_vss = [pair for pair in with_roster if _is_finite(pair, "vss")]
     not_allowed = sum(
@@ -165,11 +188,9 @@ def fresh_differences(grid: Grid, validation_rows: Sequence[Row]) -> Iterator[Ro
 
 def _difference_row(pairs: list[Row], point: Point, has_baseline: bool) -> Row:
     """Sum up the replicates of one point in one world."""
-    # The first pair gives the settings, and none of its own measures.
-    row = {
-        name: None if name.startswith((*COSTS, "vss", "roster")) else value
-        for name, value in pairs[0].items()
-    }
+    # The settings are copied from the first replicate. Its costs and rosters are blanked, since they are only its own.
+    result_prefixes = (*COSTS, "vss", "roster")
+    row = {name: None if name.startswith(result_prefixes) else value for name, value in pairs[0].items()}
     row |= {result_column(axis): value for axis, value in point.axis_values.items() if value is not None}
     for flag in ("outdated", "estimated"):
         row[flag] = any(pair[flag] for pair in pairs)

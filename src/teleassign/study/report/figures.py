@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from teleassign.study.config.naming import spell
+from teleassign.study.config.points import SAME_WORLD
 from teleassign.study.report import method_figures
 from teleassign.study.report.palette import Palette
 from teleassign.study.report.params import FIGURES
@@ -32,7 +33,7 @@ _RANGE_NOTE = "Means, with the range over replicates."
 _IN_SAMPLE_NOTE = f"In sample. {_RANGE_NOTE}"
 _PAIRED_NOTE = "Means, with paired 95% intervals."
 _UNSERVED_LABEL = "Patients not seen in the worst case"
-# A figure carries a notice if that column is true for any of the study's cells.
+# These are by column of the summary. A figure carries the notice if the column is true for any of the study's cells.
 _NOTICES = {
     "partial": "Partial: some cells have not finished",
     "outdated": "Outdated: some cells come from another release",
@@ -98,6 +99,7 @@ def _column_charts(study: StudyResults, axes: Sequence[str], column: str, y_labe
 
 
 def _transposed_cost_charts(study: StudyResults) -> Iterator[Chart]:
+    """Chart the cost with the first two axes swapped."""
     axes = [*reversed(study.axes[:2]), *study.axes[2:]]
     return _column_charts(study, axes, "objective", "Total cost")
 
@@ -129,18 +131,19 @@ def _stage_charts(study: StudyResults) -> Iterator[Chart]:
 
 
 def _tradeoff_charts(study: StudyResults) -> Iterator[Chart]:
-    step_axis, series_axis, panel_axes = _axis_roles(study.axes)
+    """Chart the cost against the unserved patients. The first axis runs along each line, with its values in rings."""
+    ring_axis, series_axis, panel_axes = _axis_roles(study.axes)
     solved = study.robust.dropna(subset="objective")
     rows = chart_rows(solved, "unserved", solved["objective"], series_axis, panel_axes)
-    rows["step"] = solved[step_axis]
-    subject = f"cost against patients not seen, as {label(step_axis)} (in the rings) grows. {_IN_SAMPLE_NOTE}"
+    rows["ring"] = solved[ring_axis]
+    subject = f"cost against patients not seen, as {label(ring_axis)} (in the rings) grows. {_IN_SAMPLE_NOTE}"
     legend_title = label(series_axis) if series_axis else None
     yield Chart(subject, rows, _UNSERVED_LABEL, "Total cost", legend_title, _paint_tradeoff)
 
 
 def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     """Draw the means with bars in both directions. They are aggregated here, since seaborn aggregates only y."""
-    points = rows.groupby(["series", "step"], sort=False)[["x", "y"]]
+    points = rows.groupby(["series", "ring"], sort=False)[["x", "y"]]
     means = points.mean()
     # Rounding can put a mean just outside its range.
     below = (means - points.min()).clip(lower=0)
@@ -153,8 +156,8 @@ def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
         y_error = [below.loc[name, "y"], above.loc[name, "y"]]
         plot.errorbar(line["x"], line["y"], y_error, x_error, fmt="none", ecolor=colour, elinewidth=0.8)
         labelled = line[line["x"] > FIGURES.unlabelled_share * rows["x"].max()]
-        for step, x, y in evenly_spaced(list(labelled.itertuples()), FIGURES.max_rings):
-            text = spell(step)
+        for value, x, y in evenly_spaced(list(labelled.itertuples()), FIGURES.max_rings):
+            text = spell(value)
             # A circle around a long name would hide its neighbours.
             shape = "circle,pad=0.15" if len(text) <= 4 else "round,pad=0.25"
             ring = {"boxstyle": shape, "facecolor": "white", "edgecolor": colour}
@@ -181,11 +184,12 @@ def _validation_charts(study: StudyResults) -> Iterator[Chart]:
     differences = study.differences.dropna(subset="etc_difference")
     if plan is None or differences.empty:
         return
-    without_lists = differences[differences["world"].isin(["same", *plan.worlds])]
+    without_lists = differences[differences["world"].isin([SAME_WORLD, *plan.worlds])]
     both_costs = pd.concat([_percent_rows(without_lists, cost) for cost in COSTS], ignore_index=True)
     yield _interval_chart(both_costs, [study.axes[0], "world", *study.axes[1:], "measure"], "ETC and WTC")
     for name, grid in plan.worlds.items():
         world_axes = [f"world.{setting}" for setting, values in grid.items() if len(values) > 1]
+        # A world with lists is expanded into worlds with names such as `longer (duration_factor 1.1)`.
         in_world = differences[differences["world"].str.startswith(f"{name} (")]
         if not world_axes or in_world.empty:
             continue
@@ -204,7 +208,11 @@ def _percent_rows(differences: pd.DataFrame, cost: str) -> pd.DataFrame:
 
 
 def _interval_chart(percents: pd.DataFrame, axes: Sequence[str], subject: str) -> Chart:
-    """Chart the rows of `_percent_rows`. The median of a point's three is its mean, and their range its interval."""
+    """Chart the rows of `_percent_rows`.
+
+    Seaborn cannot be given a finished interval. So each point has three rows, whose median is the mean difference and
+    whose range is its interval.
+    """
     x_axis, series_axis, *panel_axes = axes
     return Chart(
         f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED_NOTE}",

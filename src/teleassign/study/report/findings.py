@@ -91,6 +91,7 @@ def _cost_jumps_with_absences(costs: pd.DataFrame) -> Finding:
         "doctors.",
     )
     gammas = [2, 4, 6, 8, 10]
+    published_jump_gamma = 6
     for _, series in costs[costs["gamma"].isin(gammas)].groupby(["scenarios", "rho", "no_show"]):
         if len(series) < len(gammas):
             continue
@@ -103,7 +104,9 @@ def _cost_jumps_with_absences(costs: pd.DataFrame) -> Finding:
             finding.add_case(f"{opening} never", holds=False)
         else:
             gamma = jumps.index[0]
-            finding.add_case(f"{opening} at Γ = {gamma} (+{jumps.iloc[0] - 1:.0%})", holds=gamma == 6)
+            finding.add_case(
+                f"{opening} at Γ = {gamma} (+{jumps.iloc[0] - 1:.0%})", holds=gamma == published_jump_gamma
+            )
     return finding
 
 

@@ -36,10 +36,10 @@ def _csv_value(value: object) -> object:
     return spreadsheet_text(value) if isinstance(value, str) else value
 
 
-def to_markdown(cells: pd.DataFrame, caption: str) -> str:
-    header = map(_markdown_text, cells.columns)
-    alignments = ["---:"] * len(cells.columns)
-    body = [map(_markdown_text, row) for row in cells.to_numpy()]
+def to_markdown(entries: pd.DataFrame, caption: str) -> str:
+    header = map(_markdown_text, entries.columns)
+    alignments = ["---:"] * len(entries.columns)
+    body = [map(_markdown_text, row) for row in entries.to_numpy()]
     lines = [f"| {' | '.join(row)} |\n" for row in (header, alignments, *body)]
     return f"{_markdown_text(caption)}\n\n" + "".join(lines)
 
@@ -49,17 +49,17 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_<>\[\]|&])", r"\\\1", one_line)
 
 
-def to_latex(cells: pd.DataFrame, caption: str) -> str:
+def to_latex(entries: pd.DataFrame, caption: str) -> str:
     lines = [
         r"% Needs \usepackage{booktabs}",
         r"\begin{table}",
         r"\centering\footnotesize",
         rf"\caption{{{caption.translate(_LATEX_ESCAPES)}}}",
-        rf"\begin{{tabular}}{{{'r' * len(cells.columns)}}}",
+        rf"\begin{{tabular}}{{{'r' * len(entries.columns)}}}",
         r"\toprule",
-        _latex_row(cells.columns),
+        _latex_row(entries.columns),
         r"\midrule",
-        *map(_latex_row, cells.to_numpy()),
+        *map(_latex_row, entries.to_numpy()),
         r"\bottomrule",
         r"\end{tabular}",
         r"\end{table}",

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from teleassign.study.config.points import SAME_WORLD
 from teleassign.study.report.conditions import range_text
 from teleassign.study.report.contenders import contender_names, processor_names, seconds_to_prove
 from teleassign.study.report.plotting import describe_rows
@@ -34,17 +35,20 @@ def headline(study: StudyResults) -> str:
 
 
 def _methods_sentences(seconds: pd.DataFrame, processors: str) -> str:
+    """Say how many problems each contender solved, and which is fastest, from the table of `seconds_to_prove`."""
     is_proven = np.isfinite(seconds)
-    proven = is_proven.sum().sort_values(ascending=False, kind="stable")
-    counts = ", ".join(f"{name} {problems:,}" for name, problems in proven[:_MAX_CONTENDERS_NAMED].items())
-    first = f"Problems solved to the gap, of {len(seconds):,}: {counts}."
-    if not proven.any():
+    proven_counts = is_proven.sum().sort_values(ascending=False, kind="stable")
+    named = proven_counts[:_MAX_CONTENDERS_NAMED]
+    counts_text = ", ".join(f"{name} {problems:,}" for name, problems in named.items())
+    first = f"Problems solved to the gap, of {len(seconds):,}: {counts_text}."
+    if not proven_counts.any():
         return first
-    wins = seconds[is_proven.any(axis=1)].idxmin(axis=1).value_counts()
-    fastest = wins.index[0]
+    winner_by_problem = seconds[is_proven.any(axis=1)].idxmin(axis=1)
+    win_counts = winner_by_problem.value_counts()
+    fastest = win_counts.index[0]
     median = seconds.loc[is_proven[fastest], fastest].median()
     return (
-        f"{first} The fastest is most often {fastest} ({count(wins.iloc[0], 'problem')}), "
+        f"{first} The fastest is most often {fastest} ({count(win_counts.iloc[0], 'problem')}), "
         f"with a median of {median:.2g} s on {processors}."
     )
 
@@ -67,7 +71,7 @@ def _times_sentence(robust: pd.DataFrame) -> str:
 
 
 def _fresh_costs_sentence(study: StudyResults) -> str | None:
-    rosters = study.validation.query("world == 'same' and model == 'robust' and in_sample > 0")
+    rosters = study.validation.query(f"world == '{SAME_WORLD}' and model == 'robust' and in_sample > 0")
     rosters = rosters.dropna(subset="wtc")
     if rosters.empty:
         return None
@@ -116,7 +120,7 @@ def _fresh_and_baseline_sentence(study: StudyResults, compared: pd.DataFrame) ->
 
 def _baseline_effect(study: StudyResults, compared: pd.DataFrame) -> str | None:
     """Say what the mean-value roster costs: on fresh scenarios if it was validated, and otherwise in sample."""
-    fresh = study.differences.query("world == 'same' and etc_2sp > 0").dropna(subset="vss")
+    fresh = study.differences.query(f"world == '{SAME_WORLD}' and etc_2sp > 0").dropna(subset="vss")
     if len(fresh):
         effect = f"makes the ETC on fresh scenarios {_vss_range_text(fresh)}"
         is_clear = (fresh["vss_low"] > 0) | (fresh["vss_high"] < 0) | (fresh["vss"] == 0)

@@ -78,12 +78,12 @@ def convergence_charts(study: StudyResults) -> Iterator[Chart]:
     other_axes = [axis for axis in study.axes if axis != "method"]
     problems = describe_rows(solved, [*other_axes, "replicate"])
     longest = solved["outer_iterations"].groupby(problems, sort=False).sum().idxmax()
-    outer_steps = study.iterations[study.iterations["loop"] == "outer"]
-    steps = solved.loc[problems == longest, ["cell", "method"]].merge(outer_steps, on="cell")
+    outer_iterations = study.iterations[study.iterations["loop"] == "outer"]
+    iterations = solved.loc[problems == longest, ["cell", "method"]].merge(outer_iterations, on="cell")
     lines = []
     for bound in ("upper_bound", "lower_bound"):
-        rows = chart_rows(steps, "outer", steps[bound], None, ["method"])
-        lines.append(rows.assign(series=label(bound), seconds=steps["seconds"]))
+        rows = chart_rows(iterations, "outer", iterations[bound], None, ["method"])
+        lines.append(rows.assign(series=label(bound), seconds=iterations["seconds"]))
     yield Chart(
         f"the proven bounds after each outer iteration, for {longest}. Times are on {processor_names(solved)}.",
         pd.concat(lines, ignore_index=True),
@@ -109,13 +109,9 @@ def profile_charts(study: StudyResults) -> Iterator[Chart]:
         return
     ratios = seconds.div(seconds.min(axis=1), axis=0).where(np.isfinite(seconds))
     right_edge = 2 * np.nanmax([1.0, *ratios.max()])
-    lines = []
-    for contender, column in ratios.items():
-        proven_ratios = np.sort(column.dropna().to_numpy())
-        all_steps = np.unique([1.0, *proven_ratios, right_edge]).tolist()
-        steps = evenly_spaced(all_steps, FIGURES.max_profile_steps)
-        shares = np.searchsorted(proven_ratios, steps, side="right") / len(ratios)
-        lines.append(pd.DataFrame({"x": steps, "y": shares, "series": contender, "panel": ""}))
+    lines = [
+        _profile_line(column, right_edge).assign(series=name, panel="") for name, column in ratios.items()
+    ]
     yield Chart(
         f"performance profile over {len(ratios):,} feasible problem(s), on {processor_names(study.robust)}. "
         "A line shows the share that a method brought within the gap in at most so many times the fastest one's time.",
@@ -127,6 +123,18 @@ def profile_charts(study: StudyResults) -> Iterator[Chart]:
     )
 
 
+def _profile_line(ratios: pd.Series, right_edge: float) -> pd.DataFrame:
+    """Return the share y of problems that a contender solved within x times the fastest time.
+
+    `ratios` has its time over the fastest one for each problem, or NaN if it did not reach the gap.
+    """
+    proven_ratios = np.sort(ratios.dropna().to_numpy())
+    all_steps = np.unique([1.0, *proven_ratios, right_edge]).tolist()
+    steps = evenly_spaced(all_steps, FIGURES.max_profile_steps)
+    shares = np.searchsorted(proven_ratios, steps, side="right") / len(ratios)
+    return pd.DataFrame({"x": steps, "y": shares})
+
+
 def _paint_profile(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     paint_lines(plot, chart, rows, estimator=None, drawstyle="steps-post")
     plot.set_xscale("log")
@@ -136,16 +144,16 @@ def _paint_profile(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
 
 def bound_charts(study: StudyResults) -> Iterator[Chart]:
-    """Chart each contender's bounds against time, on the slowest of the problems where the most found a roster."""
+    """Chart each contender's bounds against time, on one problem."""
     solves = study.robust.assign(series=contender_names(study.robust), problem=problem_numbers(study.robust))
     solves = solves[solves["cell"].isin(study.bounds["cell"])]
     if solves.empty:
         return
-    totals = solves.groupby("problem").agg(rosters=("objective", "count"), seconds=("seconds", "sum"))
-    slowest = totals.sort_values(["rosters", "seconds"]).index[-1]
-    solves = solves[solves["problem"] == slowest]
+    solves = solves[solves["problem"] == _problem_to_show(solves)]
     points = solves[["cell", "series"]].drop_duplicates().merge(study.bounds, on="cell")
-    rows = points.melt(["series", "seconds"], ["upper_bound", "lower_bound"], "bound", "y")
+    rows = points.melt(
+        ["series", "seconds"], ["upper_bound", "lower_bound"], var_name="bound", value_name="y"
+    )
     rows = rows[np.isfinite(rows["y"])].rename(columns={"seconds": "x"}).assign(panel="")
     fixed_axes = [axis for axis in study.axes if solves[axis].nunique(dropna=False) == 1]
     problem = describe_rows(solves, [*fixed_axes, "replicate"]).iloc[0]
@@ -154,6 +162,12 @@ def bound_charts(study: StudyResults) -> Iterator[Chart]:
         "A method's marks show where it ended."
     )
     yield Chart(subject, rows, "Time (s)", "Total cost", label("method"), _paint_bounds)
+
+
+def _problem_to_show(solves: pd.DataFrame) -> int:
+    """Of the problems on which the most contenders found a roster, return the one that took the longest."""
+    totals = solves.groupby("problem").agg(rosters=("objective", "count"), seconds=("seconds", "sum"))
+    return int(totals.sort_values(["rosters", "seconds"]).index[-1])
 
 
 def _paint_bounds(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:

@@ -58,7 +58,7 @@ class _WrittenStudy(NamedTuple):
 class _PageImage(NamedTuple):
     caption: str
     png: bytes
-    width_inches: float
+    width_pixels: int
 
 
 def write_report(grid: Grid, folder: Path, unfinished: int = 0, processes: int = 1) -> None:
@@ -108,12 +108,12 @@ def _overview(frames: Frames) -> dict[str, object]:
         ),
         "statuses": Counter(solve["status"] for solve in solves),
         "short_of_gap": sum(solve["short_of_gap"] for solve in solves),
-        "compared": len(frames["comparison"]),
-        "validated": len(frames["validation"]),
+        "compared": not frames["comparison"].empty,
+        "validated": not frames["validation"].empty,
         "claimed": Counter(solve["method"] for solve in solves if solve["claimed"]),
         "contradicted": frames["robust"].dropna(subset="contradiction").to_dict("records"),
         "estimated": sum(solve["estimated"] for solve in solves),
-        # The comparison drops the NaN of a solve that has no roster.
+        # A solve with no roster has the gap NaN, which `>= 0` leaves out.
         "largest_gap": max((solve["gap"] for solve in solves if solve["gap"] >= 0), default=0),
         "seconds": sum(solve["seconds"] for solve in solves),
         "processors": processor_names(pd.concat([frame[["processor"]] for frame in solve_frames])),
@@ -170,15 +170,16 @@ def _write_figure(drawn: StudyFigure, folder: Path) -> tuple[_PageImage, list[Pa
     # The PDF keeps the layout that was found for the PNG, since finding it takes as long as drawing.
     drawn.figure.set_layout_engine(None)
     write_bytes(pdf_path, export(drawn.figure, "pdf", FIGURES.dpi))
-    return _PageImage(drawn.caption, png, drawn.figure.get_figwidth()), [png_path, pdf_path]
+    width_pixels = int(drawn.figure.get_figwidth() * FIGURES.page_pixels_per_inch)
+    return _PageImage(drawn.caption, png, width_pixels), [png_path, pdf_path]
 
 
 def _write_table(table: Table, folder: Path) -> list[Path]:
-    cells = table.cells()
+    entries = table.texts()
     texts = {
         folder / f"{table.name}.csv": to_csv(table.data),
-        folder / f"{table.name}.md": to_markdown(cells, table.caption),
-        folder / f"{table.name}.tex": to_latex(cells, table.caption),
+        folder / f"{table.name}.md": to_markdown(entries, table.caption),
+        folder / f"{table.name}.tex": to_latex(entries, table.caption),
     }
     for path, text in texts.items():
         write_text(path, text)

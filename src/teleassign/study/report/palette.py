@@ -14,8 +14,9 @@ from teleassign.study.report.plotting import ONLY_SERIES, Chart
 _NEUTRAL = "#3b4650"
 # These are Paul Tol's muted colours, which colour-blind readers can tell apart too.
 _MUTED_COLOURS = ["#332288", "#999933", "#882255", "#44AA99", "#CC6677", "#117733", "#AA4499", "#DDCC77"]
-# Steps of this share of the colour wheel never repeat, and keep neighbours far apart.
-_GOLDEN_RATIO = 0.618034
+# This is the inverse of the golden ratio. Steps of this share of the colour wheel never repeat, and keep neighbours
+# far apart.
+_GOLDEN_STEP = 0.618034
 
 
 class Palette:
@@ -56,7 +57,8 @@ def _is_number(name: str) -> bool:
 
 def _colour_ramp(number: int, size: int) -> list[str]:
     """Return `size` shades from light to dark. Each `number` starts at another hue."""
-    start = 3 * ((0.1 + number * _GOLDEN_RATIO) % 1)
+    # Cubehelix measures the colour wheel from 0 to 3.
+    start = 3 * ((0.1 + number * _GOLDEN_STEP) % 1)
     return list(sns.cubehelix_palette(size, start=start, rot=-0.5, hue=1.7, light=0.62, dark=0.22).as_hex())
 
 
@@ -66,6 +68,6 @@ def _distinct_colours() -> Iterator[str]:
     yield from (colour for colour in COLOURS if colour != "#000000")
     yield from _MUTED_COLOURS
     for number in count():
-        hue = number * _GOLDEN_RATIO % 1
+        hue = number * _GOLDEN_STEP % 1
         lightness = 0.32 + 0.13 * (number % 3)
         yield to_hex(colorsys.hls_to_rgb(hue, lightness, 0.7))

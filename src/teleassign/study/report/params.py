@@ -18,11 +18,14 @@ class FigureParams(NamedTuple):
         max_bound_ratio: Early upper bounds can be huge, so their axis ends at this many times the best one.
         single_panel_inches: The width of a figure with one panel, and the height of that panel.
         multi_panel_inches: The width of a figure with several panels, and the height of each row.
+        extra_height_inches: The height that a figure has beyond its panels, for the labels and a legend of one row.
         letters_per_inch: How many letters are taken to fit in an inch.
         title_share: A title that needs over this share of its panel's width is broken into lines.
         max_number_ticks: Up to this many values of a numeric axis are its ticks, if they lie far enough apart.
         min_tick_distance: How far apart that is, as a share of the axis.
         tick_line_letters: A name along x is wrapped into lines of this many letters.
+        tick_space_letters: The least space between two names along x, in letters.
+        max_large_ticks: More names along x than this are written in a smaller font.
         upright_tick_letters: The most letters of a name along x that is turned upright.
         upright_ticks_per_inch: The most upright names in an inch of the axis.
         legend_entry_letters: The most letters of a legend's entry.
@@ -30,6 +33,7 @@ class FigureParams(NamedTuple):
         max_legend_columns: The most columns of a legend.
         legend_row_inches: The height that each further row of the legend adds to a figure.
         dpi: The resolution of the files, in dots per inch.
+        page_pixels_per_inch: The scale at which the page shows a figure.
     """
 
     max_figures: int = 8
@@ -43,11 +47,14 @@ class FigureParams(NamedTuple):
     max_bound_ratio: float = 1.5
     single_panel_inches: tuple[float, float] = (4.6, 3.0)
     multi_panel_inches: tuple[float, float] = (7.2, 2.5)
+    extra_height_inches: float = 0.5
     letters_per_inch: int = 14
     title_share: float = 0.85
     max_number_ticks: int = 6
     min_tick_distance: float = 1 / 8
     tick_line_letters: int = 24
+    tick_space_letters: int = 2
+    max_large_ticks: int = 16
     upright_tick_letters: int = 32
     upright_ticks_per_inch: int = 8
     legend_entry_letters: int = 52
@@ -55,6 +62,7 @@ class FigureParams(NamedTuple):
     max_legend_columns: int = 6
     legend_row_inches: float = 0.19
     dpi: int = 300
+    page_pixels_per_inch: int = 115
 
 
 FIGURES = FigureParams()

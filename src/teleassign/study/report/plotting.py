@@ -144,10 +144,11 @@ def draw_panels(chart: Chart, titles: list[str]) -> Figure:
     """Draw one figure, with a panel for each title and one legend."""
     is_shown = chart.rows["panel"].isin(titles) & chart.rows["series"].isin(chart.series)
     rows = chart.rows[is_shown].dropna(subset=["x", "y"])
+    # A row has up to three panels, but four panels make a square.
     column_count = 2 if len(titles) == 4 else min(len(titles), 3)
     row_count = math.ceil(len(titles) / column_count)
     width, panel_height = FIGURES.single_panel_inches if column_count == 1 else FIGURES.multi_panel_inches
-    figure = Figure((width, panel_height * row_count + 0.5), layout="constrained")
+    figure = Figure((width, panel_height * row_count + FIGURES.extra_height_inches), layout="constrained")
     plots = figure.subplots(row_count, column_count, sharey=True, squeeze=False).ravel()
     for plot in plots[len(titles) :]:
         plot.remove()
@@ -158,7 +159,8 @@ def draw_panels(chart: Chart, titles: list[str]) -> Figure:
         chart.paint(plot, chart, rows[rows["panel"] == title])
         if position % column_count:
             plot.set_ylabel(None)
-        fits = len(title) * column_count <= width * FIGURES.letters_per_inch * FIGURES.title_share
+        max_row_letters = width * FIGURES.letters_per_inch * FIGURES.title_share
+        fits = len(title) * column_count <= max_row_letters
         # With a given `y`, Matplotlib need not measure the axes to place the title.
         plot.set_title(title if fits else title.replace(", ", "\n"), y=1)
     # The scale comes last, because on a logarithmic axis seaborn would take geometric means.
@@ -208,6 +210,7 @@ def _paint_points(plot: Axes, chart: Chart, rows: pd.DataFrame, **options: Any) 
         markers=list(chart.markers.values()),
         estimator=chart.estimator,
         errorbar=_RANGE_ERRORBAR,
+        # Lines have the z-order 2, so the bars lie just behind the markers.
         err_kws={"linewidth": 1.2, "zorder": 1.9},
         linestyle="none",
         orient="x",
@@ -234,17 +237,22 @@ def _add_legend(figure: Figure, chart: Chart, drawn_series: set[str]) -> None:
         for name in names
     ]
     texts = [_shorten(name, FIGURES.legend_entry_letters) for name in _without_shared_folders(names)]
+    # A chart's `paint` may have labelled further lines, such as the time limit.
     for plot in figure.axes:
         for handle, text in zip(*plot.get_legend_handles_labels(), strict=True):
             if text not in texts:
                 handles.append(handle)
                 texts.append(text)
-    if len(texts) < 2:
-        return
+    if len(texts) > 1:
+        _place_legend(figure, handles, texts, chart.legend_title)
+
+
+def _place_legend(figure: Figure, handles: list[Artist], texts: list[str], title: str | None) -> None:
+    """Set the legend in as many columns as fit, and make the figure taller by its further rows."""
     entry_letters = max(map(len, texts)) + FIGURES.legend_handle_letters
     columns = int(figure.get_figwidth() * FIGURES.letters_per_inch) // entry_letters
     columns = max(1, min(FIGURES.max_legend_columns, columns))
-    figure.legend(handles, texts, title=chart.legend_title, loc="outside lower center", ncols=columns)
+    figure.legend(handles, texts, title=title, loc="outside lower center", ncols=columns)
     further_rows = math.ceil(len(texts) / columns) - 1
     figure.set_figheight(figure.get_figheight() + further_rows * FIGURES.legend_row_inches)
 
@@ -266,14 +274,14 @@ def _set_name_ticks(plot: Axes, names: list[str]) -> None:
     texts = [textwrap.fill(name, FIGURES.tick_line_letters) for name in short_names]
     inches = plot.get_position().width * plot.figure.bbox.width / plot.figure.dpi
     longest_line = max(len(line) for text in texts for line in text.split("\n"))
-    would_touch = (longest_line + 2) * len(texts) > inches * FIGURES.letters_per_inch
+    would_touch = (longest_line + FIGURES.tick_space_letters) * len(texts) > inches * FIGURES.letters_per_inch
     step = 1
     rotation = 0
     if would_touch:
         texts = [_shorten(name, FIGURES.upright_tick_letters) for name in short_names]
         step = math.ceil(len(names) / (inches * FIGURES.upright_ticks_per_inch))
         rotation = 90
-    font_size = 8 if len(names) <= 16 else 6
+    font_size = 8 if len(names) <= FIGURES.max_large_ticks else 6
     plot.set_xticks(range(0, len(names), step), texts[::step], rotation=rotation, size=font_size)
     plot.set_xlim(-0.5, len(names) - 0.5)
 

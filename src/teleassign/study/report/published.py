@@ -28,6 +28,9 @@ _PAPER_STUDIES = (
     "figure5",
     "figure6",
 )
+# These queries select rows of published.csv.
+_TIME_TABLES = "table in (3, 4)"
+_COST_TABLES = "table in (5, 6, 7)"
 # The printed 493.7 exceeds the cost at fewer no-shows, and the optimum by more than half.
 _MISPRINT = "table == 5 and no_show == 0.3 and gamma == 6"
 
@@ -76,11 +79,11 @@ def side_by_side(frames: Frames) -> pd.DataFrame:
     """Return a row for each published value of Tables 5 to 7 that the results cover, with our mean beside it."""
     measures = {"robust": ["objective", "unserved"], "comparison": COST_COLUMNS}
     ours = pd.concat(
-        optimal_paper_cells(frames[stage]).melt(PAPER_AXES, columns, "measure", "ours")
+        optimal_paper_cells(frames[stage]).melt(PAPER_AXES, columns, var_name="measure", value_name="ours")
         for stage, columns in measures.items()
     )
     means = ours.groupby([*PAPER_AXES, "measure"], as_index=False)["ours"].mean()
-    rows = _read_published().query("table >= 5").astype({"scenarios": int, "gamma": int}).merge(means)
+    rows = _read_published().query(_COST_TABLES).astype({"scenarios": int, "gamma": int}).merge(means)
     rows["difference"] = rows["ours"] - rows["published"]
     percent = 100 * rows["difference"] / rows["published"]
     rows["difference_percent"] = percent.where(rows["measure"] != "unserved")
@@ -145,7 +148,7 @@ def _times_side_by_side(robust: pd.DataFrame) -> pd.DataFrame:
     table3_cells = _paper_cells(robust, patients=30, max_doctors=3)
     table4_cells = _paper_cells(robust)
     rows = []
-    for published in _read_published().query("table < 5").to_dict("records"):
+    for published in _read_published().query(_TIME_TABLES).to_dict("records"):
         published_method = published["measure"].removeprefix("seconds_")
         cells = table4_cells
         if published["table"] == 3:

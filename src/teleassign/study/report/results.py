@@ -1,6 +1,7 @@
 """One study's share of the summaries, along the axes that it varies."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -34,21 +35,21 @@ class StudyResults:
     def of(grid: Grid, name: str, frames: Frames) -> "StudyResults":
         config = grid.config.studies[name]
         axes = [result_column(axis) for axis in grid.points[name][0].axis_values]
-        points, solves, validations = _grid_frames(grid.points[name], axes)
+        planned = _planned_rows(grid.points[name], axes)
 
-        robust = _join_results(solves, frames["robust"], "cell")
+        robust = _join_results(planned.solves, frames["robust"], "cell")
         robust["roster_size"] = robust["roster"].map(len).where(robust["objective"].notna())
         # An increment is taken against the same replicate at the first axis's previous value.
         robust["increment"] = robust.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
 
         # Another study may have compared or validated more of a shared cell than this one asks for.
-        compared = solves if config.compare else solves[:0]
+        compared = planned.solves if config.compare else planned.solves[:0]
         models = ["robust"]
         if config.compare:
             models.append("stochastic")
         if config.baseline:
             models.append("mean")
-        validation = _join_results(validations, frames["validation"], "validation_cell")
+        validation = _join_results(planned.validations, frames["validation"], "validation_cell")
         differences = frames["differences"]
         return StudyResults(
             name=name,
@@ -57,9 +58,9 @@ class StudyResults:
             robust=robust,
             comparison=_join_results(compared, frames["comparison"], "cell"),
             validation=validation[validation["model"].isin(models)],
-            differences=_join_results(points, differences[differences["study"] == name], "point"),
-            iterations=_steps_of(robust, frames["iterations"]),
-            bounds=_steps_of(robust, frames["bounds"]),
+            differences=_join_results(planned.points, differences[differences["study"] == name], "point"),
+            iterations=_rows_of_solves(robust, frames["iterations"]),
+            bounds=_rows_of_solves(robust, frames["bounds"]),
         )
 
     @property
@@ -79,8 +80,15 @@ class StudyResults:
         return [*views, "validation", "fresh"]
 
 
-def _grid_frames(points: list[Point], axes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Return a study's points, robust cells and validation cells, each with its point's number and axis values."""
+class _PlannedRows(NamedTuple):
+    """A study's points, robust cells and validation cells. Each row has its point's number and axis values."""
+
+    points: pd.DataFrame
+    solves: pd.DataFrame
+    validations: pd.DataFrame
+
+
+def _planned_rows(points: list[Point], axes: list[str]) -> _PlannedRows:
     point_rows = []
     solve_rows = []
     validation_rows = []
@@ -93,19 +101,23 @@ def _grid_frames(points: list[Point], axes: list[str]) -> tuple[pd.DataFrame, pd
     solves = pd.DataFrame(solve_rows, columns=["point", "cell", "replicate"])
     # Without rows, the column would have no type to merge on.
     validations = pd.DataFrame(validation_rows, columns=["point", "validation_cell"]).astype({"point": int})
-    return frame, frame.merge(solves), frame.merge(validations)
+    return _PlannedRows(frame, frame.merge(solves), frame.merge(validations))
 
 
-def _join_results(grid_frame: pd.DataFrame, summary: pd.DataFrame, key: str) -> pd.DataFrame:
-    """Join a summary's rows to the grid's. Where both have a column, the summary only fills the grid's gaps."""
-    joined = grid_frame.merge(summary, on=key, suffixes=("", " solved"))
-    for column in grid_frame.columns.intersection(summary.columns).drop(key):
-        solved = joined.pop(f"{column} solved")
+def _join_results(planned: pd.DataFrame, summary: pd.DataFrame, key: str) -> pd.DataFrame:
+    """Join a summary's rows to the planned ones.
+
+    Where both have a column, the planned value counts. If that is None, as `max_doctors` may be, the summary gives the
+    value that the solve used.
+    """
+    joined = planned.merge(summary, on=key, suffixes=("", " in summary"))
+    for column in planned.columns.intersection(summary.columns).drop(key):
+        in_summary = joined.pop(f"{column} in summary")
         if joined[column].isna().any():
-            joined[column] = joined[column].where(joined[column].notna(), solved)
+            joined[column] = joined[column].where(joined[column].notna(), in_summary)
     return joined
 
 
-def _steps_of(robust: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of the iterations or the bounds that belong to these robust solves."""
-    return steps[(steps["model"] == "robust") & steps["cell"].isin(robust["cell"])]
+def _rows_of_solves(robust: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the summary `iterations` or `bounds` that belong to these robust solves."""
+    return summary[(summary["model"] == "robust") & summary["cell"].isin(robust["cell"])]

@@ -18,6 +18,7 @@ Frames = dict[str, pd.DataFrame]
 # A column such as `etc_2sp` joins a cost to the suffix of the model that chose the roster.
 COSTS = ("etc", "wtc")
 MODEL_SUFFIXES = {"stochastic": "2sp", "robust": "2ro"}
+# The suffix `mean` stands for the mean-value roster, so `etc_mean` is that roster's ETC and not an average.
 ROSTER_SUFFIXES = MODEL_SUFFIXES | {"mean": "mean"}
 COST_COLUMNS = [f"{cost}_{suffix}" for cost in COSTS for suffix in MODEL_SUFFIXES.values()]
 # An estimate has three columns: its mean, and the two ends of its interval.

@@ -30,7 +30,8 @@ _SolveRows = dict[tuple[str, str], Row]
 def write_summary(survey: Survey, folder: Path, allow_partial: bool = False) -> int:
     """Write each summary as CSV and Parquet, and return how many cells were left out.
 
-    Every cell must be current, unless `so_far`: then those of another release are marked, and the rest left out.
+    Every cell must be current, unless `allow_partial` is set. Then a cell of an earlier release is included and
+    marked as outdated, and any other cell that is not current is left out.
     """
     # The digest is taken first, so that a cell which is replaced meanwhile leaves the summary outdated.
     metadata = {CELLS_DIGEST_KEY: survey.digest()}

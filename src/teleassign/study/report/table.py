@@ -10,21 +10,25 @@ from teleassign.study.report.schemas import estimate_columns
 
 
 class TableLayoutParams(NamedTuple):
-    """Tuning of the tables on the report's page.
+    """Tuning of the tables and lists on the report's page.
 
     Attributes:
         page_letters: The page's width in letters, in a window of 1,300 px.
-        padding_letters: The space around a cell's text, in letters.
-        max_cell_letters: Text with more letters than this is broken anywhere.
+        padding_letters: The space around an entry, in letters.
+        max_entry_letters: An entry with more letters than this is broken anywhere.
         max_rows: The most rows of a table that the page shows. Its files have them all.
         max_open_rows: A study's table with more rows than this starts folded.
+        max_contradictions: The most contradicted cells that the page lists.
+        max_infeasible: The most infeasible cells that the page lists.
     """
 
     page_letters: int = 140
     padding_letters: int = 2
-    max_cell_letters: int = 32
+    max_entry_letters: int = 32
     max_rows: int = 500
     max_open_rows: int = 50
+    max_contradictions: int = 20
+    max_infeasible: int = 50
 
 
 TABLE_LAYOUT = TableLayoutParams()
@@ -114,7 +118,7 @@ class Table:
         name: The name of its files, without the ending.
         caption: Its caption.
         data: What goes to the CSV file, whose columns programs rely on.
-        key_count: How many leading columns say which cells a row stands for.
+        key_count: How many leading columns say which of the study's cells a row stands for.
         shown: What readers see, if that differs from `data`.
     """
 
@@ -129,9 +133,9 @@ class Table:
         return self.data if self.shown is None else self.shown
 
     def page_parts(self) -> list[pd.DataFrame]:
-        """Return the cells for the page, cut into parts that each fit its width and repeat the key columns."""
-        cells = self.cells(TABLE_LAYOUT.max_rows)
-        widths = [_min_width(str(name), column) for name, column in cells.items()]
+        """Return the texts for the page, cut into parts that each fit its width and repeat the key columns."""
+        texts = self.texts(TABLE_LAYOUT.max_rows)
+        widths = [_min_width(str(name), column) for name, column in texts.items()]
         keys = list(range(self.key_count))
         parts: list[list[int]] = [[]]
         for position in range(self.key_count, len(widths)):
@@ -139,12 +143,12 @@ class Table:
             if parts[-1] and width > TABLE_LAYOUT.page_letters:
                 parts.append([])
             parts[-1].append(position)
-        return [cells.iloc[:, keys + part] for part in parts]
+        return [texts.iloc[:, keys + part] for part in parts]
 
-    def cells(self, max_rows: int | None = None) -> pd.DataFrame:
+    def texts(self, max_rows: int | None = None) -> pd.DataFrame:
         """Return the first rows as text, rounded for reading, under the columns' labels.
 
-        An interval is written in the cell of its mean. A count of failures is left out if it is zero in every row.
+        An interval is written beside its mean. A count of failures is left out if it is zero in every row.
         """
         data = self.for_readers.iloc[:max_rows]
         columns = []
@@ -173,7 +177,7 @@ def _value_text(value: Any, decimals: int | None) -> str:
     return f"{value:z.{decimals}f}".replace("-", "−")
 
 
-def _min_width(header: str, cells: pd.Series) -> int:
-    """Return the letters that a column needs. A header wraps between its words, and a cell only if it is long."""
-    longest = max(map(len, [*header.split(), *cells]), default=0)
-    return min(longest, TABLE_LAYOUT.max_cell_letters) + TABLE_LAYOUT.padding_letters
+def _min_width(header: str, texts: pd.Series) -> int:
+    """Return the letters that a column needs. A header wraps between its words, and an entry only if it is long."""
+    longest = max(map(len, [*header.split(), *texts]), default=0)
+    return min(longest, TABLE_LAYOUT.max_entry_letters) + TABLE_LAYOUT.padding_letters

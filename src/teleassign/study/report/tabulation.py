@@ -147,23 +147,25 @@ def _fresh_tables(study: StudyResults) -> list[Table]:
     data = pd.DataFrame(_summarise_groups(_validated_rosters(study), keys, _fresh_measures))
     empty_columns = [name for name in data.columns[len(keys) :] if data[name].isna().all()]
     data = data.drop(columns=empty_columns)
+    return [_fresh_costs_table(study, data, keys), _fresh_days_table(study, data, keys)]
 
+
+def _fresh_costs_table(study: StudyResults, data: pd.DataFrame, keys: list[str]) -> Table:
+    """Return the table whose CSV file has all the fresh measures, and whose readers see only the costs."""
     fresh_names: dict[str, str] = {}
     cost_columns = []
     for cost in ("wtc", "etc"):
         fresh_names |= {cost + suffix: f"{cost}_fresh{suffix}" for suffix in ESTIMATE_SUFFIXES}
         cost_columns += [f"{cost}_in_sample", *estimate_columns(f"{cost}_fresh"), f"{cost}_sampling_gap"]
-    shown_costs = data.rename(columns=fresh_names).filter([*keys, "size", *cost_columns, "replicates"])
-    days = data.filter([*keys, *_FRESH_DAY_COLUMNS])
+    shown = data.rename(columns=fresh_names).filter([*keys, "size", *cost_columns, "replicates"])
+    subject = f"each roster's costs in sample and on fresh scenarios. {_MEANS}, with 95% intervals."
+    return Table(f"{study.name}_fresh", _caption(study, subject, study.validation), data, len(keys), shown)
 
-    costs_subject = f"each roster's costs in sample and on fresh scenarios. {_MEANS}, with 95% intervals."
-    days_subject = f"how each roster's days go on fresh scenarios. {_MEANS}."
-    costs_caption = _caption(study, costs_subject, study.validation)
-    days_caption = _caption(study, days_subject, study.validation)
-    return [
-        Table(f"{study.name}_fresh", costs_caption, data, len(keys), shown_costs),
-        Table(f"{study.name}_fresh_days", days_caption, days, len(keys)),
-    ]
+
+def _fresh_days_table(study: StudyResults, data: pd.DataFrame, keys: list[str]) -> Table:
+    days = data.filter([*keys, *_FRESH_DAY_COLUMNS])
+    subject = f"how each roster's days go on fresh scenarios. {_MEANS}."
+    return Table(f"{study.name}_fresh_days", _caption(study, subject, study.validation), days, len(keys))
 
 
 def _fresh_measures(replicates: list[Row]) -> Row:
@@ -183,10 +185,10 @@ def _fresh_measures(replicates: list[Row]) -> Row:
 
 
 def _validated_rosters(study: StudyResults) -> pd.DataFrame:
-    """Return the validation's rows that have costs, with columns in sample and for the sampling gap for each cost.
+    """Return the validated rosters that have costs, with columns such as `wtc_in_sample` and `etc_sampling_gap`.
 
-    The summary has one column of each, about the cost that the roster's model minimises. The roster's other cost in
-    sample comes from the comparison.
+    The summary's `in_sample` and `sampling_gap_high` are about the cost that the roster's own model minimises: WTC for
+    2RO, and ETC for 2SP. Any other cost in sample is taken from the comparison, and has no sampling gap.
     """
     rosters = study.validation.dropna(subset="wtc").copy()
     comparison = study.comparison.drop_duplicates("cell").set_index("cell")
