@@ -118,7 +118,7 @@ class Settings:
         return self.rho if self.has_second_stage else 1.0
 
     @property
-    def second_stage_working_share(self) -> float:
+    def second_stage_wages(self) -> float:
         """The share of the working cost that the second stage pays."""
         if self.costing == "paper" or not self.has_second_stage:
             return 0.0

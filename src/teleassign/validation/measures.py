@@ -168,7 +168,7 @@ class Measures:
         """Replace the recourse's cost by the model's objective."""
         settings = replace(self._settings, model=model)
         weight = settings.normal_weight
-        second_stage_cost = recourse.cost + settings.second_stage_working_share * self.working_cost
+        second_stage_cost = recourse.cost + settings.second_stage_wages * self.working_cost
         objective = self.normal_day.cost * weight + second_stage_cost * (1 - weight)
         return StageMeans(objective, recourse.unserved)
 

@@ -39,7 +39,7 @@ class Candidate:
         self._second = second
         self._fit = fit
         self._working_cost = float(run.instance.working_cost[roster].sum())
-        self._second_working_cost = run.settings.second_stage_working_share * self._working_cost
+        self._second_working_cost = run.settings.second_stage_wages * self._working_cost
         self._normal_weight = run.settings.normal_weight
         self._second_weight = 1 - self._normal_weight
         # A second stage without weight is reported, but has no part in the bounds.

@@ -66,7 +66,7 @@ class RosterAssignments:
         self._run = run
         self._roster = list(roster)
         self._working_cost = float(run.instance.working_cost[self._roster].sum())
-        self._second_stage_working_cost = run.settings.second_stage_working_share * self._working_cost
+        self._second_stage_working_cost = run.settings.second_stage_wages * self._working_cost
         model = milp.model
         self._normal = read_assignment(model.normal, run.instance)
         self._fitting = None

@@ -59,7 +59,7 @@ class TwoStageMilp:
         if settings.service_level:
             self._require_service_level()
         model.recourse = pyo.Block(pyo.Any)
-        working_cost_weight = settings.mix(1.0, settings.second_stage_working_share)
+        working_cost_weight = settings.mix(1.0, settings.second_stage_wages)
         h = (working_cost_weight * run.instance.working_cost / unit).tolist()
         working_cost = pyo.quicksum(min(h[j], cap) * y for j, y in model.y.items())
         model.objective = pyo.Objective(expr=working_cost + model.normal.cost)

@@ -66,7 +66,7 @@ class RosterSpace:
             "normal": float(instance.attendance @ np.minimum(cheapest, run.normal_rules.penalty)),
             "second": float(instance.attendance @ np.minimum(cheapest, run.recourse_rules.penalty)),
         }
-        self.working_cost = settings.mix(1.0, settings.second_stage_working_share) * instance.working_cost
+        self.working_cost = settings.mix(1.0, settings.second_stage_wages) * instance.working_cost
         self.min_working_cost = np.append(0, np.sort(self.working_cost).cumsum())
         min_size = run.needs[0].count if run.needs else 0
         self.sizes = range(min_size, min(settings.roster_limit, len(self.working_cost)) + 1)
