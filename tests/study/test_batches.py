@@ -1,18 +1,22 @@
 """How due cells are cut into batches, and what a batch's file says of them."""
 
 import os
+import shutil
 
 import pytest
 from commands import TINY
 from hypothesis import given
 from hypothesis import strategies as st
+from instances import ROOT
 
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
+from teleassign.study.config.settings import CellSettings
 from teleassign.study.run import makers
 from teleassign.study.run.backlog import Backlog
 from teleassign.study.run.batches import Batcher
 from teleassign.study.run.orders import order_for
+from teleassign.study.run.resources import solve_needs
 from teleassign.study.store.batch_files import read_cell, write_batch
 from teleassign.study.store.survey import Survey
 from teleassign.study.template import default_config
@@ -111,3 +115,15 @@ def test_a_batchs_row_stands_for_its_cell_until_that_is_written_to(tmp_path):
     path.write_bytes(bytes(before.st_size))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert Survey(grid).state_of("robust", cell).verdict == "damaged"
+
+
+def test_a_clinics_request_follows_its_patients_however_many_files_its_history_has(tmp_path):
+    clinic = ROOT / "examples" / "clinic"
+    for month in ("may", "june"):
+        shutil.copy(clinic / "history.csv", tmp_path / f"{month}.csv")
+    tables = {f"{name}_table": str(clinic / f"{name}.csv") for name in ("doctors", "patients")}
+    one_file, folder = (
+        solve_needs("robust", CellSettings.of(tables | {"history": str(history)}), 1)
+        for history in (tmp_path / "may.csv", tmp_path)
+    )
+    assert folder == one_file

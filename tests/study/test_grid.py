@@ -65,6 +65,12 @@ def test_bad_settings_are_named(settings, words):
         grid(**settings)
 
 
+@pytest.mark.parametrize("second_case", [5, {"gamma": -1}])
+def test_cases_are_counted_from_one_in_every_message(second_case):
+    with pytest.raises(InputError, match=r"studies\.mine\.cases\.2\b"):
+        parse_config({"studies": {"mine": {"cases": [{"gamma": 1}, second_case]}}}, "my.yaml")
+
+
 def test_one_line_switches_table_4_to_the_papers_method():
     text = (ROOT / "config" / "paper.yaml").read_text()
     assert text.count("method: decomposed") == 1

@@ -147,10 +147,19 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
     try:
         config = Config.model_validate(parsed)
     except ValidationError as error:
-        faults += [ConfigFault(details["loc"], _explain_error(details)) for details in error.errors()]
+        for details in error.errors():
+            faults.append(ConfigFault(_counted_from_one(details["loc"]), _explain_error(details)))
     if faults:
         raise InputError([fault.message(raw, source) for fault in faults])
     return config
+
+
+def _counted_from_one(keys: tuple[str | int, ...]) -> tuple[str | int, ...]:
+    """Pydantic counts the entries of a study's `cases` from 0, and our messages from 1."""
+    match keys:
+        case ("studies", study, "cases", int(position), *rest):
+            return ("studies", study, "cases", position + 1, *rest)
+    return keys
 
 
 def _explain_error(details: Mapping[str, Any]) -> str:

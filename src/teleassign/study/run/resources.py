@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from teleassign.solver.registry import BUILT_IN
@@ -234,15 +235,15 @@ def _instance_size(settings: InstanceSettings) -> _InstanceSize:
         return _InstanceSize(recipe.patients * recipe.scenarios, recipe.doctors)
     if settings.row["generator"]:
         return _InstanceSize(recipe.scenarios * SIZE.unknown_patients, SIZE.unknown_doctors)
-    rows_by_file = {}
-    for path in settings.files().values():
-        rows_per_byte = 1 if path.suffix == ".parquet" else SIZE.rows_per_text_byte
-        rows_by_file[path] = path.stat().st_size * rows_per_byte
+    files = settings.files()
     if settings.sources.instance:
-        return _InstanceSize(max(rows_by_file.values()), SIZE.unknown_doctors)
-    # The last file is the patients' table. Where the history is several files, the last of those stands in for it.
-    patients = list(rows_by_file.values())[-1]
-    return _InstanceSize(recipe.scenarios * patients, SIZE.unknown_doctors)
+        return _InstanceSize(max(map(_most_rows, files.values())), SIZE.unknown_doctors)
+    return _InstanceSize(recipe.scenarios * _most_rows(files["patients_table"]), SIZE.unknown_doctors)
+
+
+def _most_rows(path: Path) -> float:
+    rows_per_byte = 1 if path.suffix == ".parquet" else SIZE.rows_per_text_byte
+    return path.stat().st_size * rows_per_byte
 
 
 def _request(first_amount: float, attempt: int, cap: int | None) -> int:
