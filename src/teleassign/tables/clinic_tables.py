@@ -33,8 +33,8 @@ class CategoryParams(NamedTuple):
     """How much history a category of patients needs.
 
     Attributes:
-        min_rows: A category with fewer consultations gets a warning. One with fewer appointments gets the no-show
-            rate of the whole history.
+        min_rows: A category with fewer durations gets a warning. One with fewer appointments, kept or missed, gets
+            the no-show rate of the whole history.
     """
 
     min_rows: int = 30
@@ -161,8 +161,14 @@ class ClinicTablesReader:
             raise InputError(self.problems)
 
         self.history_files = expand_sources(history_files)
-        history_name = combined_name(self.history_files)
         people.warn_of_unused_columns(self._sheets)
+        return self._with_distributions(doctors, patients, history)
+
+    def _with_distributions(
+        self, doctors: DoctorTable, patients: PatientTable, history: History
+    ) -> ClinicTables:
+        """Return the tables with each patient's pool of durations and no-show probability."""
+        history_name = combined_name(self.history_files)
         keys = [category_key(text) for text in patients.category]
         by_category = any(keys) and any(history.category)
         if not by_category:
@@ -221,7 +227,7 @@ def draw_scenarios(
 
 
 def category_durations(history: History, key: str) -> Floats:
-    """Return the minutes of a category's consultations. The empty key stands for the whole history."""
+    """Return the minutes of the consultations with this `category_key`. The empty key means the whole history."""
     return history.minutes[history.category == key] if key else history.minutes
 
 

@@ -21,7 +21,7 @@ from teleassign.text import short_list
 # A doctor may work this many minutes of overtime if neither the table nor an option gives a limit.
 USUAL_MAX_OVERTIME = 30.0
 # Only a plan's own appointments.csv has this column.
-EXPORT_MARK = "usual_minutes"
+APPOINTMENTS_CSV_MARK = "usual_minutes"
 _MAX_PATIENTS = 1_000_000
 # A table's only column has a header if its first cell is like this. Otherwise that cell is somebody's name.
 _HEADER_OF_NAMES = re.compile(
@@ -31,7 +31,10 @@ _HEADER_OF_NAMES = re.compile(
 
 @dataclass(frozen=True)
 class DoctorTable:
-    """The doctors table's columns. `block_minutes` is NaN where the table gives none."""
+    """The doctors table's columns.
+
+    `block_minutes` is each doctor's regular minutes, or NaN for the whole block. `specialties` are folded for matching.
+    """
 
     ids: tuple[str, ...]
     working_cost: Floats
@@ -66,10 +69,12 @@ class PatientTable:
 def read_doctors(
     path: TableSource, problems: list[str], encoding: str | None, absence_probability: float | None = None
 ) -> DoctorTable:
+    """Read an instance's doctors table. Faults in its cells go to `problems`."""
     return parse_doctors(doctors_sheet(path, problems, encoding), absence_probability)
 
 
 def read_patients(path: TableSource, problems: list[str], encoding: str | None) -> PatientTable:
+    """Read an instance's patients table. Faults in its cells go to `problems`."""
     return parse_patients(patients_sheet(path, problems, encoding))
 
 
@@ -103,7 +108,7 @@ def patients_sheet(
 
 
 def parse_doctors(sheet: Sheet, absence_probability: float | None = None, bare: bool = False) -> DoctorTable:
-    """Read the sheet's values. If the table may be `bare`, a cost that it leaves out is NaN.
+    """Read the sheet's values. If the table may be `bare`, a missing cost or `max_overtime` is NaN.
 
     If some doctors have an absence probability, an empty one takes `absence_probability`, or else is a fault.
     """
@@ -112,13 +117,14 @@ def parse_doctors(sheet: Sheet, absence_probability: float | None = None, bare: 
         if "|" not in text and ("," in text or ";" in text):
             sheet.warn(f"{text!r} is read as one specialty. If it is several, separate them by |.")
             break
-    blank_cost = np.nan if bare else None
+    # None makes an empty cell a fault.
+    if_empty = np.nan if bare else None
     has_probabilities = any(sheet.texts("absence_probability"))
     return DoctorTable(
         ids=sheet.ids("doctor"),
-        working_cost=sheet.numbers("working_cost", "cost", blank_cost),
-        overtime_cost=sheet.numbers("overtime_cost", "cost", blank_cost),
-        max_overtime=sheet.numbers("max_overtime", "minutes", blank_cost),
+        working_cost=sheet.numbers("working_cost", "cost", if_empty),
+        overtime_cost=sheet.numbers("overtime_cost", "cost", if_empty),
+        max_overtime=sheet.numbers("max_overtime", "minutes", if_empty),
         specialties=[{fold(name) for name in text.split("|")} - {""} for text in specialty_cells],
         absence_probability=(
             sheet.numbers("absence_probability", "share", blank=absence_probability)
@@ -132,13 +138,14 @@ def parse_doctors(sheet: Sheet, absence_probability: float | None = None, bare: 
 
 def parse_patients(sheet: Sheet, category_column: str | None = None, bare: bool = False) -> PatientTable:
     """Read the sheet's values. Categories are in the column `category`, or else in the history's `category_column`."""
-    blank_penalty = np.nan if bare or "penalty" not in sheet else None
+    # None makes an empty cell a fault. A plan's own appointments.csv has no penalties at all.
+    if_empty = np.nan if bare or "penalty" not in sheet else None
     if "category" in sheet or not category_column:
         category_column = "category"
     specialty_text = sheet.texts("specialty")
     return PatientTable(
         ids=sheet.ids("patient"),
-        penalty=sheet.numbers("penalty", "cost", blank_penalty),
+        penalty=sheet.numbers("penalty", "cost", if_empty),
         assignment_cost=sheet.numbers("assignment_cost", "cost", blank=0.0),
         specialty=[fold(text) for text in specialty_text],
         category=sheet.texts(category_column),
@@ -156,6 +163,7 @@ def warn_of_unused_columns(sheets: Iterable[Sheet]) -> None:
 
 
 def check_size(doctors: int, patients: int) -> None:
+    """Raise InputError if these numbers of doctors and patients make too many pairs."""
     if doctors * patients > MAX_PAIRS:
         raise InputError(f"Patients times doctors is past the limit of {MAX_PAIRS:,}. Split the centre.")
 
@@ -202,14 +210,14 @@ def _read_sheet(
     """Find a table's columns. A `bare` table needs only the first of the `required` ones, which holds its ids."""
     id_column, *cost_columns = required
     try:
-        raw = _read_raw(path, table, required, encoding)
+        raw = _read_cells(path, table, required, encoding)
         return Sheet(path, raw, required, optional, problems, spellings=SPELLINGS[table])
     except MissingColumns:
         # The required columns decide the delimiter, the header row and a workbook's sheet, so the file is read again.
-        raw = _read_raw(path, table, [id_column], encoding)
+        raw = _read_cells(path, table, [id_column], encoding)
         # A plan's own appointments.csv has no costs, and may be given back under any costing.
-        is_export = EXPORT_MARK in optional and EXPORT_MARK in raw.header
-        if not bare and not is_export:
+        is_appointments_csv = APPOINTMENTS_CSV_MARK in optional and APPOINTMENTS_CSV_MARK in raw.header
+        if not bare and not is_appointments_csv:
             raise
     if len(raw.header) == 1:
         raw = _as_id_column(path, raw, id_column)
@@ -219,16 +227,18 @@ def _read_sheet(
 def _as_id_column(path: TableSource, raw: RawTable, id_column: str) -> RawTable:
     """Name a table's only column `id_column`. If it has no header, its first row becomes an id."""
     first_cell = raw.header[0].strip()
+    # Parquet files and DataFrames are "typed", and always have a header.
     if raw.source == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first_cell)):
         return replace(raw, header=[id_column])
-    if raw.first_row == 2 and not raw.broken:
+    has_no_rows_above = raw.first_row == 2
+    if has_no_rows_above and not raw.broken:
         warn(f"{path}: has no header, so its first row, {first_cell[:40]!r}, is read as a {id_column}.")
         ids = pa.array([first_cell, *map(cell_text, raw.columns[0].to_pylist())])
         return replace(raw, header=[id_column], columns=[ids], first_row=1)
     return raw
 
 
-def _read_raw(path: TableSource, table: str, required: Sequence[str], encoding: str | None) -> RawTable:
+def _read_cells(path: TableSource, table: str, required: Sequence[str], encoding: str | None) -> RawTable:
     """Read the table's cells. In a workbook, prefer a sheet that is named after the table.
 
     `read_raw` chooses a sheet by the exact names of its columns, and so may miss one whose ids have another header.

@@ -23,14 +23,14 @@ from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.spelling import named
 from teleassign.tables.header import header_key
-from teleassign.tables.people import EXPORT_MARK
+from teleassign.tables.people import APPOINTMENTS_CSV_MARK
 from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import fold
 from teleassign.text import lookalike_key
 
 BOOKING_COLUMNS = ("booked_doctor", "booked_time", "not_before", "not_after")
 # These columns of a plan's own appointments.csv are read if it is given back as the patients table.
-EXPORT_COLUMNS = ("doctor", "time", "minute", EXPORT_MARK)
+APPOINTMENTS_CSV_COLUMNS = ("doctor", "time", "minute", APPOINTMENTS_CSV_MARK)
 
 
 class _BookingFault(NamedTuple):
@@ -48,13 +48,15 @@ def with_booking_headers(
     In a plan's own appointments.csv they always are. In any other table they may mean something else, such as the
     referring doctor, so they are bookings only if they can be read as such without a fault.
     """
+    # appointments.csv has each time twice. The one on the clock can be read only if the block's start is known.
     time_name = "time" if hours.clock.start and any(sheet.texts("time")) else "minute"
     renames = {
         old: new
         for old, new in (("doctor", "booked_doctor"), (time_name, "booked_time"))
         if old in sheet and new not in sheet
     }
-    if EXPORT_MARK in sheet and "minute" in sheet:
+    if APPOINTMENTS_CSV_MARK in sheet and "minute" in sheet:
+        # Its column `start` only repeats the time, and deserves no warning.
         sheet.unused = [name for name in sheet.unused if name != "start"]
         return sheet.renamed(renames)
 
@@ -68,7 +70,7 @@ def with_booking_headers(
             sheet.warn(f"{headers} {verb} read as {' and '.join(renames.values())}, and kept to.")
             return sheet.renamed(renames)
 
-    sheet.unused += [sheet.header(name) for name in EXPORT_COLUMNS if name in sheet]
+    sheet.unused += [sheet.header(name) for name in APPOINTMENTS_CSV_COLUMNS if name in sheet]
     has_bookings = "booked_doctor" in sheet or "booked_time" in sheet
     if not has_bookings and ("doctor" in sheet or "time" in sheet):
         sheet.warn("if it holds bookings, name their columns booked_doctor and booked_time.")
@@ -80,7 +82,8 @@ def read_bookings(
 ) -> tuple[Bookings, list[int]]:
     """Return the bookings, and the patients who are set aside because their row contradicts the hours.
 
-    `allowed` has shape (patients, doctors). Faults go to the sheet's problems.
+    `allowed` says which doctors have each patient's specialty, with shape (patients, doctors). `max_overtime` is each
+    doctor's, in minutes. Faults go to the sheet's problems.
     """
     clock = hours.clock
     placer = TimePlacer(clock, hours.assumed_zone)
@@ -90,7 +93,7 @@ def read_bookings(
     doctor = _read_booked_doctors(sheet, doctor_ids, allowed)
     if "booked_time" in sheet and header_key(sheet.header("booked_time")) == "minute":
         times = minute_column(sheet, "booked_time")
-        minute = times.minutes_by_row(placer, last_minute, are_minutes=EXPORT_MARK in sheet)
+        minute = times.minutes_by_row(placer, last_minute, are_minutes=APPOINTMENTS_CSV_MARK in sheet)
     else:
         times = time_column(sheet, "booked_time", clock)
         minute = times.minutes_by_row(placer, last_minute)
@@ -112,11 +115,11 @@ def read_bookings(
         return bookings, []
 
     constrained_rows = np.flatnonzero(bookings.exists | ~np.isnan(not_before) | ~np.isnan(not_after))
-    set_aside, available_doctors = _check_against_hours(
+    set_aside, available_doctors = _set_aside_contradictions(
         sheet, bookings, constrained_rows, allowed, hours, overtime_ends
     )
     # A plan's own appointments may share a time on purpose.
-    if EXPORT_MARK not in sheet and EXPORT_MARK not in sheet.other_headers():
+    if APPOINTMENTS_CSV_MARK not in sheet and APPOINTMENTS_CSV_MARK not in sheet.other_headers():
         warn_of_double_bookings(sheet, bookings, available_doctors, doctor_ids, clock)
     warn_of_cancelled(sheet)
     warn_of_other_days(sheet, clock, last_minute, {times.name: times.block_dates(placer, minute)})
@@ -165,6 +168,8 @@ def _read_window_edge(sheet: Sheet, name: str, placer: TimePlacer) -> Floats:
 
 
 def _report_times_outside_block(sheet: Sheet, minute: Floats, latest: Floats, clock: WallClock) -> None:
+    """Report each row whose booked `minute` is before the block, or after that row's `latest`."""
+
     def fault(row: int) -> str:
         return (
             f"is outside the doctor's hours and overtime, {clock.label(0)} to {clock.label(latest[row])}. "
@@ -174,7 +179,7 @@ def _report_times_outside_block(sheet: Sheet, minute: Floats, latest: Floats, cl
     sheet.report(np.flatnonzero((minute < 0) | (minute > latest)), "booked_time", fault)
 
 
-def _check_against_hours(
+def _set_aside_contradictions(
     sheet: Sheet,
     bookings: Bookings,
     rows: np.ndarray,
@@ -187,7 +192,7 @@ def _check_against_hours(
     Also return, for each other row with a booked time, the doctors who could see its patient at that time.
     """
     is_available = _availability(hours.duties, overtime_ends, bookings.earliest[rows], bookings.latest[rows])
-    patients_booked = Counter[int]()
+    bookings_per_doctor = Counter[int]()
     set_aside = []
     available_doctors = {}
     for index, row in enumerate(rows.tolist()):
@@ -199,8 +204,8 @@ def _check_against_hours(
         if not fault and candidates and not available:
             fault = _hours_fault(bookings, row, [hours.duties[doctor] for doctor in candidates], hours.clock)
         if not fault and booked_doctor != NOBODY:
-            patients_booked[booked_doctor] += 1
-            if patients_booked[booked_doctor] > hours.duties[booked_doctor].patient_limit:
+            bookings_per_doctor[booked_doctor] += 1
+            if bookings_per_doctor[booked_doctor] > hours.duties[booked_doctor].patient_limit:
                 fault = _BookingFault(
                     "booked_doctor", "already has their max_patients. Raise that, or book another doctor."
                 )

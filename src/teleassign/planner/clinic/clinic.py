@@ -33,7 +33,7 @@ class Clinic(ClinicTables):
     # Whether the patients table is a plan's own appointments.csv, which has no penalties.
     was_exported: bool
     hours: Hours
-    # The history's commonest categories, by key, for patients who are added later.
+    # The history's commonest categories, by `category_key`, for patients who are added later.
     categories: dict[str, Category]
     category_column: str | None
     # The doctors table, the patients table, and then the history's files.
@@ -68,7 +68,7 @@ class Clinic(ClinicTables):
 
     @cached_property
     def _distinct_pools(self) -> tuple[list[Floats], np.ndarray]:
-        """The distinct pools, and the index of each patient's pool among them."""
+        """The distinct pools of durations, and the index of each patient's pool among them."""
         pools_by_id = {id(pool): pool for pool in self.pools}
         index_of = {pool_id: index for index, pool_id in enumerate(pools_by_id)}
         return list(pools_by_id.values()), np.array([index_of[id(pool)] for pool in self.pools])
@@ -106,11 +106,17 @@ class Clinic(ClinicTables):
         return Instance(**fields, **scenario_fields)
 
     def minutes_in(self, drawn: Instance) -> Floats:
-        """Return an instance's scenarios as simulated days: minutes without the buffer, and NaN for a no-show."""
+        """Return an instance from `draw` as simulated days, with shape (days, patients).
+
+        Each value is a duration in minutes without the buffer, or NaN for a no-show.
+        """
         return np.where(drawn.shows, drawn.duration - self._shared_buffer, np.nan)
 
     def intake(self, roster: Sequence[int], doctor_costs_assumed: bool) -> Intake:
-        """Return what a plan with this roster must remember, so that patients and doctors can join it later."""
+        """Return what a plan with this roster must remember, so that patients and doctors can join it later.
+
+        `roster` holds positions in the doctors table.
+        """
         doctors = self.doctors
         specialties = [sorted(doctors.specialties[doctor]) for doctor in roster]
         reserves = [
@@ -131,12 +137,15 @@ class Clinic(ClinicTables):
 
     @property
     def profiles(self) -> tuple[Profile, ...]:
-        return tuple(
-            map(Profile, self.patients.specialty_text, self.patients.category, self.no_show.tolist())
-        )
+        rows = zip(self.patients.specialty_text, self.patients.category, self.no_show.tolist(), strict=True)
+        return tuple(Profile(specialty, category, no_show) for specialty, category, no_show in rows)
 
     def block(self, waiting_cost: float, idle_cost: float, slot: float, pooled: bool) -> Block:
-        """Return the Block of all doctors. Its pools are thinned, since a long history would swell the saved plan."""
+        """Return the Block of all doctors. Its pools are thinned, since a long history would swell the saved plan.
+
+        The costs are for one minute, and times are multiples of `slot` minutes. `pooled` asks for one waiting room,
+        and has nothing to do with the pools of durations.
+        """
         allowed = qualified(self.doctors.specialties, self.patients.specialty)
         allowed[self.set_aside] = False
         doctors = self.doctors

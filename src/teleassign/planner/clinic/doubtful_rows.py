@@ -105,6 +105,7 @@ def warn_of_other_days(
         if header_key(header) in DATE_COLUMNS:
             days_by_header[header] = _possible_dates(time_texts(sheet.other_column(header), header), clock)
 
+    # A block that ends at midnight exactly does not reach the next day.
     last_minute = min(end, MINUTES_PER_DAY) - 0.1
     is_overnight = clock.start is not None and clock.moment(last_minute).date() > clock.moment(0).date()
     for header, days in days_by_header.items():
@@ -114,7 +115,7 @@ def warn_of_other_days(
         block_days = [first_day]
         if is_overnight and first_day < datetime.date.max:
             block_days.append(first_day + datetime.timedelta(days=1))
-        stray_rows = [row for row, readings in days.items() if not _is_among(readings, block_days)]
+        stray_rows = [row for row, possible_days in days.items() if not _is_among(possible_days, block_days)]
         if not stray_rows:
             continue
         if clock.date:
@@ -129,6 +130,7 @@ def warn_of_other_days(
 
 def _possible_dates(texts: list[str], clock: WallClock) -> dict[int, Sequence[datetime.date]]:
     """Return the dates that each row may mean. The name of a weekday stands for that day in the block's week."""
+    # Without a date any week will do, since the rows are then only compared with each other.
     block_day = datetime.date.fromisoformat(clock.date or "2001-01-01")
     weekday_of = parserinfo().weekday
     days: dict[int, Sequence[datetime.date]] = {}
@@ -146,14 +148,14 @@ def _block_day(
     """Return the block's date if it was given, or else the rows' commonest, or for a night their earliest."""
     if clock.date:
         return datetime.date.fromisoformat(clock.date)
-    counts = Counter(readings[0] for readings in days.values())
+    counts = Counter(possible_days[0] for possible_days in days.values())
     if not counts:
         return None
     return min(counts) if is_overnight else counts.most_common(1)[0][0]
 
 
-def _is_among(readings: Sequence[datetime.date], days: Sequence[datetime.date]) -> bool:
-    return any(is_same_day(reading, day) for reading in readings for day in days)
+def _is_among(possible_days: Sequence[datetime.date], days: Sequence[datetime.date]) -> bool:
+    return any(is_same_day(possible_day, day) for possible_day in possible_days for day in days)
 
 
 def _find_clashes(available_doctors: Mapping[int, frozenset[int]]) -> list[_Clash]:
@@ -173,11 +175,13 @@ def _find_clashes(available_doctors: Mapping[int, frozenset[int]]) -> list[_Clas
 
 
 def _says_cancelled(text: str) -> bool:
+    """Return whether a status says that the patient is not coming. An open one, such as "booked", does not."""
     is_not_coming = status_of_word(text) in (RowStatus.NO_SHOW, RowStatus.NEITHER)
     return is_not_coming and word_key(text) not in OPEN_WORDS
 
 
 def _is_yes_or_date(text: str) -> bool:
+    # A cell may hold the date or time of the cancellation. Some databases write 0000-00-00 for none.
     is_date = re.search(r"\d[-/.]\d+[-/.]\d|\d{4}|\d:\d\d", text) and not text.startswith("0000")
     return bool(flag_value(text, counts=False) or is_date) or _says_cancelled(text)
 

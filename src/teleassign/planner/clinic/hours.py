@@ -35,6 +35,7 @@ class Hours:
 
     Attributes:
         ends: The minute at which each doctor's hours end.
+        duties: Each doctor's start, breaks, buffer and most patients.
         assumed_zone: The zone that the doctors' times name, which is taken for the clinic's if the clock has none.
     """
 
@@ -71,7 +72,8 @@ class _StatedHours(NamedTuple):
 def read_hours(sheet: Sheet, doctor_minutes: Floats, block_minutes: float | None, clock: WallClock) -> Hours:
     """Read the hours in the doctors' sheet. Faults in its cells go to the sheet's problems.
 
-    `doctor_minutes` is the table's column `block_minutes`. The clock's start may be in any spelling.
+    `doctor_minutes` is how long each doctor works by the table's column `block_minutes`, or NaN. The argument
+    `block_minutes` is the length of the whole block, if that was given. The clock's start may be in any spelling.
     """
     placer = _placer_for(clock)
     rota = rota_times.read_rota(sheet, placer.clock)
@@ -87,13 +89,11 @@ def read_hours(sheet: Sheet, doctor_minutes: Floats, block_minutes: float | None
     has_faults = len(sheet.problems) > problems_before
     _check_block_is_known(sheet, rota, stated, clock, block_minutes, has_faults)
 
-    starts = np.maximum(0, np.nan_to_num(stated.starts))
-    ends = np.where(np.isnan(stated.ends), np.nan_to_num(stated.starts) + doctor_minutes, stated.ends)
-    ends = np.maximum(0, ends)
+    starts, known_ends = _starts_and_known_ends(stated, doctor_minutes)
     _warn_of_early_starts(sheet, rota, stated, clock)
     if block_minutes is None:
-        block_minutes = _infer_block_minutes(sheet, stated, ends)
-    ends = np.where(np.isnan(ends), block_minutes, ends)
+        block_minutes = _infer_block_minutes(sheet, stated, known_ends)
+    ends = np.where(np.isnan(known_ends), block_minutes, known_ends)
     _warn_of_empty_hours(sheet, rota, stated, ends <= starts, clock)
     ends = np.maximum(starts, ends)
 
@@ -119,7 +119,8 @@ def _infer_block_start(placer: TimePlacer, rota: Rota) -> None:
 
     The first start is the one that follows the longest gap between starts, so that a night may cross midnight.
     """
-    written = [time for time in rota.start.written + rota.hours.written[::2] if isinstance(time, ClockTime)]
+    shift_starts = rota.hours.written[::2]
+    written = [time for time in rota.start.written + shift_starts if isinstance(time, ClockTime)]
     if not written:
         return
     local_times = []
@@ -140,15 +141,27 @@ def _infer_block_start(placer: TimePlacer, rota: Rota) -> None:
     placer.set_start_minute(int(minutes[gaps_before.argmax()]))
 
 
+def _starts_and_known_ends(stated: _StatedHours, doctor_minutes: Floats) -> tuple[Floats, Floats]:
+    """Return each doctor's start and end, neither of them before the block.
+
+    An empty start is the block's. An empty end follows the start by the doctor's minutes, and is NaN without those.
+    """
+    starts = np.nan_to_num(stated.starts)
+    ends = np.where(np.isnan(stated.ends), starts + doctor_minutes, stated.ends)
+    return np.maximum(0, starts), np.maximum(0, ends)
+
+
 def _infer_block_minutes(sheet: Sheet, stated: _StatedHours, ends: Floats) -> float:
     """Return the minutes until the last doctor's end. Raises InputError if the table states no end."""
     if np.isnan(stated.ends).all():
         cure = "Type times like 17:00 in the column end of" if "end" in sheet else "Add the column end to"
         raise InputError(f"{named('block_minutes')} is missing. {cure} {sheet.path}, or give it.")
+    # A block must have some length, even if every doctor's hours end before it begins.
     return float(np.nanmax(ends)) or 1.0
 
 
 def _read_stated_hours(sheet: Sheet, rota: Rota, placer: TimePlacer) -> _StatedHours:
+    """Place the rota in the block. A doctor with several shifts works from the first's start to the last's end."""
     problems_before = len(sheet.problems)
     ends_are_minutes = len(rota.end.numbers) > 0
     starts = rota.start.minutes_by_row(placer, TIME_READING.latest_start, are_minutes=ends_are_minutes)
@@ -224,6 +237,7 @@ def _read_duties(
     sheet.report(
         np.flatnonzero(max_patients % 1 > 0), "max_patients", "is not a whole number. Type one like 12."
     )
+    # A doctor whose hours are empty must get no patients, even in overtime.
     max_patients = np.where(has_stated_hours & (ends == starts), 0, max_patients)
     breaks = _read_breaks(sheet, placer, starts, ends, stated.gaps)
     return tuple(
@@ -276,6 +290,7 @@ def _clipped(spans: list[Span], earliest: float, latest: float) -> list[Span]:
 
 
 def _read_ranges(column: TimeColumn, placer: TimePlacer, noun: str) -> dict[int, list[Span]]:
+    """Return the spans in a column of ranges, by row. A message calls each by the `noun`, "shift" or "break"."""
     edges = column.minutes(placer, TIME_READING.latest_end).reshape(-1, 2)
     return _spans_by_row(column, column.rows[::2], edges, noun)
 

@@ -16,7 +16,7 @@ class ThinningParams(NamedTuple):
     """How much of a history a plan keeps.
 
     Attributes:
-        max_pool_durations: The most durations in the pool of a patient who is planned from the start.
+        max_pool_durations: The most durations in the pool from which a patient of the first table draws.
         max_categories: The most categories that are kept for patients who are added later.
         max_category_durations: The most durations that are kept for each of those categories.
     """
@@ -37,7 +37,8 @@ class Category:
     no_show: float
 
     @staticmethod
-    def of(minutes: Floats, no_show: float) -> "Category":
+    def from_durations(minutes: Floats, no_show: float) -> "Category":
+        """Return a category with these durations, sorted and thinned."""
         return Category(thinned(np.sort(minutes), THINNING.max_category_durations).tolist(), no_show)
 
 
@@ -87,7 +88,7 @@ class Intake:
 
 
 def thinned(pool: Floats, max_size: int) -> Floats:
-    """Shorten a sorted pool to the means of `max_size` equally likely parts, which keeps its mean."""
+    """Shorten a sorted pool of durations to the means of `max_size` equally likely parts, which keeps its mean."""
     if len(pool) <= max_size:
         return pool
     edges = np.linspace(0, len(pool), max_size + 1)

@@ -54,14 +54,18 @@ class NewcomersTable:
         self._sheet = patients_sheet(path, [], None, columns, bare=True)
         self._table = parse_patients(self._sheet, intake.category_column, bare=True)
         matches = [position_of(name, block.patients) for name in self._table.ids]
-        # Each row has its patient's position in the old block, or NOBODY, and a position in the new block.
+        # These arrays have an entry for each row. A known patient keeps their position in the block. Any other has
+        # NOBODY for an old position, and is appended.
         self._old_positions = np.array([NOBODY if position is None else position for position in matches])
         self._is_known = self._old_positions != NOBODY
         appended_positions = len(block.patients) + np.cumsum(~self._is_known) - 1
         self._positions = np.where(self._is_known, self._old_positions, appended_positions)
 
     def joined(self, placed: Collection[int]) -> Newcomers:
-        """Return the block with the table's patients. Those who are already `placed` cannot be added again."""
+        """Return the block with the table's patients, or raise InputError with the table's faults.
+
+        `placed` has the positions of the patients who have a place, and so cannot be added again.
+        """
         block = self._block
         sheet = self._sheet
         table = self._table
@@ -73,30 +77,30 @@ class NewcomersTable:
             raise InputError(sheet.problems)
         warn_of_unused_columns([sheet])
 
-        pools, pool, no_show = self._durations_and_no_shows(profiles)
+        pools, pool_of_row, no_show = self._durations_and_no_shows(profiles)
         penalty, must_see = self._penalties()
-        fee = self._filled_from_block(table.assignment_cost, self._is_given("assignment_cost"), block.fee)
+        fee = self._given_or_kept(table.assignment_cost, self._is_given("assignment_cost"), block.fee)
         new_ids = [name for name, is_known in zip(table.ids, self._is_known, strict=True) if not is_known]
-        merged_bookings = {
-            field.name: self._merged(getattr(block.bookings, field.name), getattr(bookings, field.name))
+        booking_columns = {
+            field.name: self._new_column(getattr(block.bookings, field.name), getattr(bookings, field.name))
             for field in fields(Bookings)
         }
         new_block = replace(
             block,
             patients=(*block.patients, *new_ids),
             pools=pools,
-            pool=self._merged(block.pool, pool),
-            no_show=self._merged(block.no_show, no_show),
-            penalty=self._merged(block.penalty, penalty),
-            must_see=self._merged(np.broadcast_to(block.must_see, len(block.patients)), must_see),
-            fee=self._merged(block.fee, fee),
-            allowed=self._merged(block.allowed, allowed),
-            bookings=Bookings(**merged_bookings),
+            pool=self._new_column(block.pool, pool_of_row),
+            no_show=self._new_column(block.no_show, no_show),
+            penalty=self._new_column(block.penalty, penalty),
+            must_see=self._new_column(np.broadcast_to(block.must_see, len(block.patients)), must_see),
+            fee=self._new_column(block.fee, fee),
+            allowed=self._new_column(block.allowed, allowed),
+            bookings=Bookings(**booking_columns),
         )
         profiles = [replace(profile, no_show=rate) for profile, rate in zip(profiles, no_show, strict=True)]
         return Newcomers(
             block=new_block,
-            profiles=tuple(self._merged(np.array(self._profiles), profiles)),
+            profiles=tuple(self._new_column(np.array(self._profiles), profiles)),
             positions=self._positions.tolist(),
             set_aside=self._positions[set_aside].tolist(),
         )
@@ -119,6 +123,7 @@ class NewcomersTable:
         )
 
     def _check_booked_doctors(self) -> None:
+        """Raise InputError if a row books a doctor of the clinic who would first have to be called in."""
         off_the_roster = {doctor_key(reserve.doctor) for reserve in self._intake.reserves or []}
         off_the_roster -= set(map(doctor_key, self._block.doctors))
         for row, doctor in enumerate(self._sheet.texts("booked_doctor")):
@@ -145,13 +150,13 @@ class NewcomersTable:
         if self._intake.specialties is None:
             # A saved plan of format 1 lacks the doctors' specialties, so a row's specialty cannot be matched.
             allowed = np.ones((len(sheet), len(block.doctors)), bool)
-            is_unmatched = np.array([bool(specialty) for specialty in needed])
+            cannot_be_matched = np.array([bool(specialty) for specialty in needed])
         else:
             allowed = qualified(self._intake.specialties, needed).reshape(len(sheet), len(block.doctors))
-            is_unmatched = np.zeros(len(sheet), bool)
+            cannot_be_matched = np.zeros(len(sheet), bool)
         # A saved plan of format 1 or 2 knows a patient's specialty only by the doctors who may see them.
         keeps_doctors = np.array([profile.specialty is None for profile in profiles])
-        keeps_doctors |= is_unmatched & self._is_known
+        keeps_doctors |= cannot_be_matched & self._is_known
         allowed[keeps_doctors] = block.allowed[self._old_positions[keeps_doctors]]
 
         stranded_rows = np.flatnonzero(keeps_doctors & ~allowed.any(axis=1)).tolist()
@@ -164,7 +169,7 @@ class NewcomersTable:
 
         hours = Hours(self._clock, block.minutes, block.hours, block.duties)
         bookings, set_aside = read_bookings(sheet, block.doctors, allowed, hours, block.max_overtime)
-        for row in np.flatnonzero(is_unmatched & ~keeps_doctors).tolist():
+        for row in np.flatnonzero(cannot_be_matched & ~keeps_doctors).tolist():
             allowed[row] = np.arange(len(block.doctors)) == bookings.doctor[row]
             if bookings.doctor[row] == NOBODY:
                 fault = (
@@ -176,10 +181,8 @@ class NewcomersTable:
     def _with_kept_windows(self, bookings: Bookings) -> Bookings:
         """Fill in the edges of known patients' windows from the plan, and report the rows that contradict them."""
         old = self._block.bookings
-        not_before = self._filled_from_block(
-            bookings.not_before, self._is_given("not_before"), old.not_before
-        )
-        not_after = self._filled_from_block(bookings.not_after, self._is_given("not_after"), old.not_after)
+        not_before = self._given_or_kept(bookings.not_before, self._is_given("not_before"), old.not_before)
+        not_after = self._given_or_kept(bookings.not_after, self._is_given("not_after"), old.not_after)
         keeps_start = not_before != bookings.not_before
         keeps_end = not_after != bookings.not_after
         for column, contradicts, kept_column, kept in (
@@ -205,6 +208,7 @@ class NewcomersTable:
         no_show = []
         for row, profile in enumerate(profiles):
             if self._keeps_category(row, profile):
+                # The patient keeps their durations. The whole history only gives a no-show rate, if they have none.
                 category = self._category("")
                 pool_of_row.append(int(self._block.pool[self._old_positions[row]]))
             else:
@@ -233,25 +237,26 @@ class NewcomersTable:
         if "" in categories:
             return categories[""]
         # A saved plan of format 1 has no categories, so the mixture of its patients' pools stands in.
+        # Each pool gives the middles of its 100 percentiles, so that every patient has the same weight.
         quantiles = np.linspace(0.005, 0.995, 100)
-        pools = [np.quantile(pool, quantiles) for pool in block.pools]
-        return Category.of(
-            np.concatenate([pools[pool] for pool in block.pool]), float(np.median(block.no_show))
-        )
+        samples = [np.quantile(pool, quantiles) for pool in block.pools]
+        mixture = np.concatenate([samples[index] for index in block.pool])
+        return Category.from_durations(mixture, float(np.median(block.no_show)))
 
     def _penalties(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's penalty, and whether its patient must be seen whatever it costs."""
         block = self._block
         is_given = ~np.isnan(self._table.penalty)
-        penalty = self._filled_from_block(self._table.penalty, is_given, block.penalty)
+        penalty = self._given_or_kept(self._table.penalty, is_given, block.penalty)
         is_assumed = np.isnan(penalty)
         median = float(np.median(block.penalty))
         if is_assumed.any():
             self._sheet.warn(
                 f"gives no penalty for some patients, so the plan's median of {median:g} stands in."
             )
+        # Nobody is turned away on costs that were assumed, whether their own penalty or the doctors' costs.
         must_see = is_assumed | self._intake.doctor_costs_assumed
-        must_see = self._filled_from_block(
+        must_see = self._given_or_kept(
             must_see, is_given, np.broadcast_to(block.must_see, len(block.patients))
         )
         return np.where(is_assumed, median, penalty), must_see
@@ -259,13 +264,13 @@ class NewcomersTable:
     def _is_given(self, column: str) -> np.ndarray:
         return np.array([bool(text) for text in self._sheet.texts(column)])
 
-    def _filled_from_block(
+    def _given_or_kept(
         self, row_values: np.ndarray, is_given: np.ndarray, block_values: np.ndarray
     ) -> np.ndarray:
         """Return the rows' values, with the block's for known patients whose row gives none."""
         return np.where(self._is_known & ~is_given, block_values[self._old_positions], row_values)
 
-    def _merged(self, block_values: np.ndarray, row_values: ArrayLike | Sequence[Profile]) -> np.ndarray:
+    def _new_column(self, block_values: np.ndarray, row_values: ArrayLike | Sequence[Profile]) -> np.ndarray:
         """Return a column of the new block: the old block's values, with the rows' at their patients' positions."""
         values = np.array(row_values)
         merged = np.concatenate([block_values, values[~self._is_known]])

@@ -13,11 +13,12 @@ class TimeReadingParams(NamedTuple):
         latest_start: The latest likely start of a doctor's hours, in minutes from the block's start.
         latest_end: The latest likely end of a doctor's hours or break, in minutes from the block's start.
         latest_window: The latest likely edge of a patient's window, in minutes from the block's start.
-        latest_typed_time: The same for the time of a change, so that 8:50 is shortly before a block at 09:00 even
-            if that block lasts until the evening.
+        latest_typed_time: The latest likely minute of a time that is typed for `replan`. It keeps 8:50 shortly before
+            a block at 09:00, even if that block lasts past 20:50.
         dawn: The minute of the day before which a doctor is unlikely to start.
         evening: A block that begins at this minute of the day or later may have times like 0.30.
-        night: So may a block that begins before this minute of the day.
+        night: A block that begins before this minute of the day may have them too.
+        earliest_hhmm: The least number that may be a time without its colon; 600 is 6:00.
     """
 
     latest_start: float = 480.0
@@ -27,6 +28,7 @@ class TimeReadingParams(NamedTuple):
     dawn: int = 360
     evening: int = 960
     night: int = 60
+    earliest_hhmm: int = 600
 
 
 TIME_READING = TimeReadingParams()

@@ -5,6 +5,7 @@ import unicodedata
 
 from teleassign.tables.spellings import DASH
 
+# This matches what stands between two ranges. A comma counts only if it cannot be a decimal mark, as in 9,30.
 _SEPARATOR = re.compile(r"[|;\n]|,(?=\s+\d|\d\d?[:.h]\d)|\s(?:and|&|/|\+)\s(?=\d)")
 # Brackets, dates and zones may hold hyphens that do not separate a start from an end.
 _WITH_OWN_HYPHENS = re.compile(
@@ -12,9 +13,9 @@ _WITH_OWN_HYPHENS = re.compile(
     r"|\b(?:UTC|GMT)-\d\d?(?::\d\d)?(?! ?(?:UTC|GMT))"
     r"|[a-z]+(?:/[a-z_]+(?:-[a-z_]+)*)+"
 )
-_HOUR = re.compile(r"\d\d?")
-_UNMARKED = re.compile(r"(\d\d?)(?:[:.](\d\d))?")
-_PM = re.compile(rf"(?i){_UNMARKED.pattern} ?p(?:\.?m\b|$)")
+_BARE_HOUR = re.compile(r"\d\d?")
+_WITHOUT_AM_PM = re.compile(r"(\d\d?)(?:[:.](\d\d))?")
+_WITH_PM = re.compile(rf"(?i){_WITHOUT_AM_PM.pattern} ?p(?:\.?m\b|$)")
 
 
 def split_ranges(text: str) -> list[str] | None:
@@ -30,7 +31,7 @@ def split_ranges(text: str) -> list[str] | None:
         end = part[dash.end() :].strip()
         if not (start and end):
             return None
-        edges += _spelled_out(start, end)
+        edges += _complete_times(start, end)
     return edges
 
 
@@ -41,24 +42,27 @@ def _separating_dash(text: str) -> re.Match[str] | None:
     # The sign of an offset is a plain hyphen with no space after it.
     unlike_signs = [dash for dash in dashes if dash[0] != "-" or masked.startswith(" ", dash.end())]
     candidates = unlike_signs or dashes
+    # Each of the two times may have one offset, which makes at most three dashes, with the separator in the middle.
     if not 0 < len(candidates) <= 3:
         return None
     return candidates[(len(candidates) - 1) // 2]
 
 
-def _spelled_out(start: str, end: str) -> list[str]:
+def _complete_times(start: str, end: str) -> list[str]:
     """Complete each time of a range from the other, so that 9-11:30 begins at 9:00 and 1-5pm at 1 pm."""
-    unmarked_start = _UNMARKED.fullmatch(start)
-    pm_end = _PM.match(end)
-    if unmarked_start and pm_end and _minutes_past_twelve(unmarked_start) < _minutes_past_twelve(pm_end):
+    bare_start = _WITHOUT_AM_PM.fullmatch(start)
+    pm_end = _WITH_PM.match(end)
+    if bare_start and pm_end and _minutes_past_twelve(bare_start) < _minutes_past_twelve(pm_end):
         return [f"{start} pm", end]
     edges = [start, end]
     are_numbers = all(re.fullmatch(r"[\d.,]+", edge) for edge in edges)
     has_dotted_time = any(re.fullmatch(r"\d\d?[.,][0-5]\d", edge) for edge in edges)
+    # A range like 9-12 may be hours or minutes, so it stays as numbers. In 9-11.30 the 9 must be an hour.
     if are_numbers and not has_dotted_time:
         return edges
-    return [f"{edge}:00" if _HOUR.fullmatch(edge) and int(edge) <= 24 else edge for edge in edges]
+    return [f"{edge}:00" if _BARE_HOUR.fullmatch(edge) and int(edge) <= 24 else edge for edge in edges]
 
 
 def _minutes_past_twelve(time: re.Match[str]) -> int:
+    """Return a time's position on a 12-hour dial, in minutes."""
     return 60 * (int(time[1]) % 12) + int(time[2] or 0)

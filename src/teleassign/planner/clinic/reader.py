@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from teleassign.planner.clinic.bookings import (
+    APPOINTMENTS_CSV_COLUMNS,
     BOOKING_COLUMNS,
-    EXPORT_COLUMNS,
     read_bookings,
     with_booking_headers,
 )
@@ -21,7 +21,13 @@ from teleassign.tables.history.reader import HistorySources
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.table import History
 from teleassign.tables.instance_reader import try_reading
-from teleassign.tables.people import EXPORT_MARK, USUAL_MAX_OVERTIME, DoctorTable, PatientTable, qualified
+from teleassign.tables.people import (
+    APPOINTMENTS_CSV_MARK,
+    USUAL_MAX_OVERTIME,
+    DoctorTable,
+    PatientTable,
+    qualified,
+)
 from teleassign.tables.raw import TableSource
 from teleassign.tables.sheet import Sheet
 
@@ -40,7 +46,8 @@ def read_clinic(
 ) -> Clinic:
     """Read a clinic, or raise one InputError with the faults of all its tables.
 
-    Without `block_minutes` or the clock's start, the block follows from the doctors' hours.
+    `layout` says how the history is written. `clock` has the block's start, date and zone, where they were given.
+    Without `block_minutes` or that start, the block follows from the doctors' hours.
     If the tables may be `bare` lists of names, a missing cost is NaN.
     """
     reader = ClinicTablesReader(layout, no_show_rate, encoding, bare)
@@ -56,9 +63,9 @@ def read_clinic(
 
     bookings = None
     set_aside: list[int] = []
-    patients_sheet = reader.read_patients(patients_path, (*BOOKING_COLUMNS, *EXPORT_COLUMNS))
+    patients_sheet = reader.read_patients(patients_path, (*BOOKING_COLUMNS, *APPOINTMENTS_CSV_COLUMNS))
     if patients_sheet and reader.patients and reader.doctors and hours and not reader.problems:
-        bookings, set_aside = _read_bookings(patients_sheet, reader.doctors, reader.patients, hours)
+        bookings, set_aside = _find_and_read_bookings(patients_sheet, reader.doctors, reader.patients, hours)
 
     tables = reader.finish(history_files, hours.block_minutes if hours else None)
     # A step is skipped only after a fault, and then `finish` raises.
@@ -67,7 +74,7 @@ def read_clinic(
         **vars(tables),
         bookings=bookings,
         set_aside=set_aside,
-        was_exported=EXPORT_MARK in patients_sheet,
+        was_exported=APPOINTMENTS_CSV_MARK in patients_sheet,
         hours=hours,
         categories=_commonest_categories(tables.history, no_show_rate),
         category_column=layout.category_column,
@@ -82,9 +89,10 @@ def _with_regular_minutes(doctors: DoctorTable, hours: Hours) -> DoctorTable:
     return replace(doctors, block_minutes=np.where(works_whole_block, np.nan, regular_minutes))
 
 
-def _read_bookings(
+def _find_and_read_bookings(
     sheet: Sheet, doctors: DoctorTable, patients: PatientTable, hours: Hours
 ) -> tuple[Bookings, list[int]]:
+    """Return the bookings, under whichever headers they stand, and the patients who are set aside."""
     allowed = qualified(doctors.specialties, patients.specialty)
     max_overtime = np.nan_to_num(doctors.max_overtime, nan=USUAL_MAX_OVERTIME)
     sheet = with_booking_headers(sheet, doctors.ids, allowed, hours, max_overtime)
@@ -96,6 +104,8 @@ def _commonest_categories(history: History, no_show_rate: float | None) -> dict[
     counts = Counter(key for key in history.category.tolist() if key)
     keys = ["", *(key for key, _ in counts.most_common(THINNING.max_categories))]
     return {
-        key: Category.of(category_durations(history, key), category_no_show_rate(history, key, no_show_rate))
+        key: Category.from_durations(
+            category_durations(history, key), category_no_show_rate(history, key, no_show_rate)
+        )
         for key in keys
     }

@@ -1,4 +1,7 @@
-"""Parses the times in the doctors table, or rota: starts, ends and breaks. `hours` places them in the block."""
+"""Parses the starts, ends and breaks in the doctors table. `hours` places them in the block.
+
+The rota is these hours, of every doctor in the table. The roster, which is who works, is chosen later.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -24,9 +27,9 @@ from teleassign.tables.spellings import CLOCK_LIKE
 _BREAK_RANGES = ("breaks", "second_break", "lunch")
 _BREAK_PAIRS = (("break_start", "break_end"), ("lunch_start", "lunch_end"))
 ROTA_COLUMNS = ("start", "end", "hours", *_BREAK_RANGES, *chain(*_BREAK_PAIRS))
-_NO_BREAK = ("-", "--", "–", "—", "no", "none", "n/a")
+_WORDS_FOR_NO_BREAK = ("-", "--", "–", "—", "no", "none", "n/a")
 # A length like 0:30, a price like 12.50 and a date at midnight are no times of day.
-_NO_CLOCK = re.compile(r"[\d.,]*|0?0:[\d:]+|.*\d{4}.*00:00:00.*|.*[$€£%].*")
+_NOT_A_TIME_OF_DAY = re.compile(r"[\d.,]*|0?0:[\d:]+|.*\d{4}.*00:00:00.*|.*[$€£%].*")
 # Texts like 9.30 and 9-12 may be working hours, but may also be other numbers.
 _MAY_BE_HOURS = re.compile(r"([6-9]|[01]\d|2[0-3])([.,](00|15|30|45)| ?[-–] ?\d\d?)")
 # A time from 13:00 on shows that the table uses a 24-hour clock.
@@ -55,7 +58,7 @@ class Rota:
 def read_rota(sheet: Sheet, clock: WallClock) -> Rota:
     """Parse the working hours. Numbers like 9 and 17 are refused, since they could be hours or minutes."""
     start, end = _read_pair(sheet, "start", "end", clock)
-    if _could_be_hours(start.numbers, end.numbers):
+    if _could_be_hours_of_day(start.numbers, end.numbers):
         start = start.refusing_numbers(_HOURS_OR_MINUTES)
         end = end.refusing_numbers(_HOURS_OR_MINUTES)
     else:
@@ -69,14 +72,16 @@ def read_rota(sheet: Sheet, clock: WallClock) -> Rota:
     if start.rows or end.rows:
         return Rota(start, end, TimeColumn(sheet, "hours"))
     hours = range_column(sheet, "hours", clock)
-    if _could_be_hours(hours.numbers[::2], hours.numbers[1::2]):
+    if _could_be_hours_of_day(hours.numbers[::2], hours.numbers[1::2]):
         hours = hours.refusing_numbers(_HOURS_OR_MINUTES)
     return Rota(start, end, hours)
 
 
 def break_ranges(sheet: Sheet, clock: WallClock) -> list[TimeColumn]:
     """Return the columns that hold breaks as ranges, like 10:30-10:45."""
-    columns = [range_column(sheet, name, clock, _NO_BREAK) for name in _BREAK_RANGES if name in sheet]
+    columns = [
+        range_column(sheet, name, clock, _WORDS_FOR_NO_BREAK) for name in _BREAK_RANGES if name in sheet
+    ]
     return [column.or_ignored("breaks") for column in columns]
 
 
@@ -96,7 +101,7 @@ def break_pairs(sheet: Sheet, clock: WallClock) -> list[tuple[TimeColumn, TimeCo
 def unread_time_headers(sheet: Sheet, rota: Rota, needs_hours: bool) -> list[str]:
     """Return the headers of the unread columns that hold times of day. An unread `hours` is also marked unused.
 
-    If the block cannot be known without hours, then doubtful texts like 9.00 and 9-12 count as times too.
+    `needs_hours` says that the block cannot be known without them. Then texts like 9.00 and 9-12 count as times too.
     """
     columns = {header: time_texts(sheet.other_column(header), header) for header in sheet.other_headers()}
     if "hours" in sheet and not rota.hours.rows:
@@ -104,7 +109,9 @@ def unread_time_headers(sheet: Sheet, rota: Rota, needs_hours: bool) -> list[str
         columns[sheet.header("hours")] = time_texts(sheet, "hours")
     headers = []
     for header, texts in columns.items():
-        times = [text for text in texts if re.search(CLOCK_LIKE, text) and not _NO_CLOCK.fullmatch(text)]
+        times = [
+            text for text in texts if re.search(CLOCK_LIKE, text) and not _NOT_A_TIME_OF_DAY.fullmatch(text)
+        ]
         if needs_hours:
             times += [text for text in texts if _MAY_BE_HOURS.fullmatch(text)]
         if rota.is_complete:
@@ -150,7 +157,7 @@ def _on_24_hour_clock(start: TimeColumn) -> TimeColumn:
     return replace(start, written=written)
 
 
-def _could_be_hours(starts: Floats, ends: Floats) -> bool:
+def _could_be_hours_of_day(starts: Floats, ends: Floats) -> bool:
     """Return whether the numbers could be hours, like 9 and 17, or 900 and 1700.
 
     Minutes from the block's start would begin near 0, and end past 24.
@@ -160,6 +167,9 @@ def _could_be_hours(starts: Floats, ends: Floats) -> bool:
     if ends.max() <= 24:
         return True
     numbers = np.concatenate([starts, ends])
+    # Numbers like 2015 and 2020 are more likely the years of a contract than times in the evening.
     are_years = numbers.min() > 1900
-    is_like_hhmm = (numbers >= 600) & (numbers <= 2400) & (numbers % 100 < 60) & (numbers % 5 == 0)
-    return bool(len(starts) and is_like_hhmm.all() and not are_years)
+    is_in_day = (numbers >= TIME_READING.earliest_hhmm) & (numbers <= 2400)
+    has_round_minutes = (numbers % 100 < 60) & (numbers % 5 == 0)
+    are_like_hhmm = (is_in_day & has_round_minutes).all()
+    return bool(len(starts) and are_like_hhmm and not are_years)

@@ -35,6 +35,7 @@ class ClinicBlockSettings:
     )
 
     def __post_init__(self) -> None:
+        # A caller in Python may give the start as a time, and not as text.
         start: object = self.start
         if isinstance(start, datetime.datetime | datetime.time):
             object.__setattr__(self, "start", time_text(start))

@@ -11,7 +11,13 @@ from teleassign.errors import warn
 from teleassign.planner.clinic.params import TIME_READING
 from teleassign.planner.clinic.ranges import split_ranges
 from teleassign.planner.clinic.times import TimePlacer
-from teleassign.planner.clinic.written_times import NOT_A_TIME, ClockTime, Written, parse_times, with_colons
+from teleassign.planner.clinic.written_times import (
+    NOT_A_TIME,
+    ClockTime,
+    ParsedCell,
+    parse_times,
+    with_colons,
+)
 from teleassign.planner.scheduling.wall_clock import MINUTES_PER_DAY, WallClock, minute_of_day
 from teleassign.problem.instance import Floats
 from teleassign.tables.sheet import Sheet
@@ -37,7 +43,7 @@ class TimeColumn:
     sheet: Sheet
     name: str
     rows: list[int] = field(default_factory=list)
-    written: list[Written] = field(default_factory=list)
+    written: list[ParsedCell] = field(default_factory=list)
 
     @property
     def numbers(self) -> Floats:
@@ -49,7 +55,7 @@ class TimeColumn:
 
     def refusing_numbers(self, fault: str) -> "TimeColumn":
         """Return the column with this fault in place of each plain number."""
-        written: list[Written] = [
+        written: list[ParsedCell] = [
             BadValue(fault) if isinstance(value, float) else value for value in self.written
         ]
         return replace(self, written=written)
@@ -60,6 +66,7 @@ class TimeColumn:
         A column that has a time of day is never ignored, whatever else is wrong with it.
         """
         texts = time_texts(self.sheet, self.name)
+        # A date without a time is parsed as its midnight.
         are_dates = all(time.days and not time.seconds for time in self.clock_times)
         faults = {}
         for row, value in zip(self.rows, self.written, strict=True):
@@ -77,21 +84,22 @@ class TimeColumn:
             return TimeColumn(self.sheet, self.name)
         return self
 
-    def minutes(self, placer: TimePlacer, end: float, are_minutes: bool = False) -> Floats:
+    def minutes(self, placer: TimePlacer, horizon: float, are_minutes: bool = False) -> Floats:
         """Return each value as minutes from the block's start, or NaN if it is empty or has a fault.
 
-        `end` is the last likely minute. It shows whether 1:15 means 13:15, and whether 930 could mean 9:30. Numbers
-        that could be such times are refused, unless they `are_minutes` for certain. Faults go to the sheet's problems.
+        `horizon` is the last minute at which a time is expected. It shows whether 1:15 means 13:15, and whether 930
+        could mean 9:30. Numbers that could be such times are refused, unless they `are_minutes` for certain. Faults go
+        to the sheet's problems.
         """
         column = self
-        if not are_minutes and _could_be_clocks(self.numbers, placer.clock, end):
+        if not are_minutes and _could_be_times_in_block(self.numbers, placer.clock, horizon):
             column = self.refusing_numbers(_MINUTES_OR_TIME)
         minutes = np.full(len(self.rows), np.nan)
         faults: dict[int, str] = {}
         first_row_by_assumption: dict[str | None, int] = {}
         for position, (row, value) in enumerate(zip(self.rows, column.written, strict=True)):
             try:
-                minutes[position] = _place_value(value, placer, end)
+                minutes[position] = _place_value(value, placer, horizon)
             except BadValue as error:
                 faults.setdefault(row, str(error))
                 continue
@@ -103,10 +111,10 @@ class TimeColumn:
         self.sheet.report(np.array(list(faults), dtype=int), self.name, faults.__getitem__)
         return minutes
 
-    def minutes_by_row(self, placer: TimePlacer, end: float, are_minutes: bool = False) -> Floats:
+    def minutes_by_row(self, placer: TimePlacer, horizon: float, are_minutes: bool = False) -> Floats:
         """Return `minutes` with one value for each row of the table, even if the column is empty."""
         minutes = np.full(len(self.sheet), np.nan)
-        minutes[self.rows] = self.minutes(placer, end, are_minutes)
+        minutes[self.rows] = self.minutes(placer, horizon, are_minutes)
         return minutes
 
     def block_dates(self, placer: TimePlacer, minutes: Floats) -> dict[int, datetime.date]:
@@ -117,8 +125,9 @@ class TimeColumn:
         dates: dict[int, datetime.date] = {}
         for row, value in zip(self.rows, self.written, strict=True):
             if isinstance(value, ClockTime) and value.days and not np.isnan(minutes[row]):
-                since_start = placer.clock.moment(minutes[row]).date() - placer.clock.moment(0).date()
-                ordinal = placer.to_local(value).days[0].toordinal() - since_start.days
+                days_since_start = placer.clock.moment(minutes[row]).date() - placer.clock.moment(0).date()
+                ordinal = placer.to_local(value).days[0].toordinal() - days_since_start.days
+                # The day before 0001-01-01, or after 9999-12-31, is no date in Python.
                 dates.setdefault(row, datetime.date.fromordinal(min(max(1, ordinal), _LAST_DAY)))
         return dates
 
@@ -150,7 +159,7 @@ def range_column(sheet: Sheet, name: str, clock: WallClock, blanks: Collection[s
     values = iter(_parse_cells(texts, clock))
     column = TimeColumn(sheet, name)
     for row, edges in enumerate(cells):
-        written: list[Written] = (
+        written: list[ParsedCell] = (
             [BadValue(_NOT_A_RANGE)] * 2 if edges is None else [next(values) for _ in edges]
         )
         zones = {value.zone for value in written if isinstance(value, ClockTime) and value.zone.label}
@@ -186,7 +195,7 @@ def may_reach_midnight(clock: WallClock) -> bool:
     return start is not None and not TIME_READING.night <= start < TIME_READING.evening
 
 
-def _parse_cells(texts: Sequence[str], clock: WallClock) -> list[Written]:
+def _parse_cells(texts: Sequence[str], clock: WallClock) -> list[ParsedCell]:
     return parse_times(with_colons(texts, may_reach_midnight(clock)), clock.time_zone)
 
 
@@ -202,35 +211,39 @@ def _in_stated_zones(column: TimeColumn, clock: WallClock) -> TimeColumn:
     return replace(column, written=written)
 
 
-def _with_default_zone(value: Written, zone: Zone) -> Written:
+def _with_default_zone(value: ParsedCell, zone: Zone) -> ParsedCell:
     return value.with_default_zone(zone) if isinstance(value, ClockTime) else value
 
 
-def _place_value(value: Written, placer: TimePlacer, end: float) -> float:
+def _place_value(value: ParsedCell, placer: TimePlacer, horizon: float) -> float:
     """Return one value as minutes from the block's start, or NaN if it is empty. Raises BadValue."""
     if isinstance(value, BadValue):
         raise value
     if isinstance(value, ClockTime):
-        return placer.minute(value, end)
+        return placer.minute(value, horizon)
     if value is None:
         return np.nan
-    if abs(value) > max(end, MINUTES_PER_DAY):
+    if abs(value) > max(horizon, MINUTES_PER_DAY):
         raise BadValue(NOT_A_TIME)
     return value
 
 
-def _could_be_clocks(numbers: Floats, clock: WallClock, end: float) -> bool:
+def _could_be_times_in_block(numbers: Floats, clock: WallClock, horizon: float) -> bool:
     """Return whether the numbers could all be times in the block, like 9, 9.3, 930 or a spreadsheet's 0.396."""
     if clock.start is None or not numbers.any():
         return False
 
     def is_in_block(minute: float) -> bool:
-        return 0 <= minute < MINUTES_PER_DAY and clock.minute_at(round(minute, 3)) <= end
+        return 0 <= minute < MINUTES_PER_DAY and clock.minute_at(round(minute, 3)) <= horizon
+
+    def as_dotted_times(hours: Floats) -> Floats:
+        return 60 * (hours // 1) + 100 * (hours % 1)
 
     # Each reading gives the numbers as minutes of the day. The numbers 1 to 4 may be hours of the afternoon.
     afternoon_hours = np.where((numbers >= 1) & (numbers < 5), numbers + 12, numbers)
-    readings = [60 * (hours // 1) + 100 * (hours % 1) for hours in (numbers, afternoon_hours)]
-    readings.append(MINUTES_PER_DAY * numbers)
-    if (numbers >= 600).all():
-        readings.append(60 * (numbers // 100) + numbers % 100)
+    as_shares_of_day = MINUTES_PER_DAY * numbers
+    readings = [as_dotted_times(numbers), as_dotted_times(afternoon_hours), as_shares_of_day]
+    if (numbers >= TIME_READING.earliest_hhmm).all():
+        as_hhmm = 60 * (numbers // 100) + numbers % 100
+        readings.append(as_hhmm)
     return any(all(map(is_in_block, reading)) for reading in readings)

@@ -19,16 +19,17 @@ _SAMPLE_DAYS = [datetime.date(2025, *day) for day in ((1, 15), (3, 20), (4, 2), 
 _NO_YEAR = 2000
 
 
-def read_time(text: str, clock: WallClock, end: float) -> float:
+def read_time(text: str, clock: WallClock, horizon: float) -> float:
     """Return a typed time as minutes from the block's start, which are negative shortly before it. Raises BadValue.
 
-    A plain number is such minutes already. `end` is the last likely minute, which shows whether 1:15 means 13:15.
+    A plain number is such minutes already. `horizon` is the last minute at which the time is expected, which shows
+    whether 1:15 means 13:15.
     """
     written = parse_time(text, clock.time_zone)
     if not isinstance(written, ClockTime):
         return written
     placer = TimePlacer(clock)
-    minute = placer.minute(written, end, min(end, TIME_READING.latest_typed_time))
+    minute = placer.minute(written, horizon, min(horizon, TIME_READING.latest_typed_time))
     if assumption := placer.assumption(written):
         warn(f"{text!r} {assumption}")
     return minute
@@ -65,26 +66,31 @@ class TimePlacer:
         hour, minute = divmod(minute_of_day, 60)
         self.clock = replace(self.clock, start=f"{hour:02}:{minute:02}")
 
-    def minute(self, time: ClockTime, end: float, latest_pm: float | None = None) -> float:
+    def minute(self, time: ClockTime, horizon: float, latest_pm: float | None = None) -> float:
         """Return the minutes from the block's start to the time. Raises BadValue.
 
-        `end` is the last likely minute. A time without AM or PM that falls outside the block is moved to the
-        afternoon, if it then comes no later than `latest_pm`, which is `end` by default.
+        The time is expected between minute 0 and the minute `horizon`. If it lacks AM or PM and falls outside these,
+        it is moved 12 hours on, provided that it then comes no later than `latest_pm`, which is `horizon` by default.
         """
         if latest_pm is None:
-            latest_pm = end
+            latest_pm = horizon
         if self.clock.start is None:
             raise BadValue(
                 f"is a time on the clock. Say when the block begins, as in {named('start', '09:00')}."
             )
-        minute = self._nearest_minute(time, end)
-        is_exact = time.zone.label and (time.days or time.zone.offset is not None)
-        if time.may_lack_pm and not is_exact and not 0 <= minute <= end:
-            afternoon = self._nearest_minute(replace(time, seconds=time.seconds + _SECONDS_PER_HALF_DAY), end)
+        minute = self._nearest_minute(time, horizon)
+        # A time with a zone and a date, or with a fixed offset, names one moment, and is taken as it stands.
+        is_timestamp = time.zone.label and (time.days or time.zone.offset is not None)
+        if time.may_lack_pm and not is_timestamp and not 0 <= minute <= horizon:
+            afternoon = self._nearest_minute(
+                replace(time, seconds=time.seconds + _SECONDS_PER_HALF_DAY), horizon
+            )
             if 0 <= afternoon <= latest_pm:
                 minute = afternoon
         if self.clock.date and time.days:
-            if abs(minute - end / 2) > max(MINUTES_PER_DAY, end) / 2:
+            # A time in the block's day lies within half a day of its middle, unless the block lasts longer than a day.
+            from_middle = abs(minute - horizon / 2)
+            if from_middle > max(MINUTES_PER_DAY, horizon) / 2:
                 raise self._other_day_error()
             self._require_day(self.to_local(time), self.clock.moment(minute).date())
         return minute
@@ -126,29 +132,33 @@ class TimePlacer:
             return f"is in {label}, which is taken for the clinic's zone. If it is not, give {missing}."
         clinic_offsets = seasonal_offsets(self.clock.time_zone)
         if self.clock.date is None:
+            # Without a date, the season is unknown, and so is whether the clinic has this offset on the day.
             is_bare_offset = not time.days and label not in clinic_offsets
             if is_bare_offset and len(clinic_offsets) > 1 and self._is_clinics_zone(time.zone):
                 return (
                     f"is in {label}, which is taken for the clinic's offset. Give {named('date')} to be sure."
                 )
         elif self.clock.start and label in clinic_offsets and label not in ("UTC", "GMT"):
+            # People write EST all year, although in summer it is an hour from the local time, EDT.
             label_in_force = self.clock.moment(0).tzname()
             if label_in_force != label:
                 return f"is converted to that day's {label_in_force}. If it is local time, leave {label} out."
         return None
 
-    def _nearest_minute(self, time: ClockTime, end: float) -> float:
-        """Return the time's minute on the day that puts it nearest to the middle of the block."""
+    def _nearest_minute(self, time: ClockTime, horizon: float) -> float:
+        """Return the time's minute on the day that puts it nearest to the middle between minute 0 and `horizon`."""
         local = self.to_local(time)
         if time.zone.label and self.clock.date and self.clock.time_zone:
-            middle = self.clock.moment(min(end, MINUTES_PER_DAY) / 2)
+            middle = self.clock.moment(min(horizon, MINUTES_PER_DAY) / 2)
             return self.clock.minute_of(self._nearest_moment(time, middle))
         minute = self.clock.minute_at(local.seconds / 60)
-        if minute > (end + MINUTES_PER_DAY) / 2:
+        # A time that is nearer to the next day's start than to the horizon lies before the block.
+        if minute > (horizon + MINUTES_PER_DAY) / 2:
             return minute - MINUTES_PER_DAY
         return minute
 
     def _nearest_moment(self, time: ClockTime, near: datetime.datetime) -> datetime.datetime:
+        """Return the time in the clinic's zone, on whichever of its possible days puts it nearest to `near`."""
         nearby_days = [near.date() + datetime.timedelta(days=shift) for shift in range(-2, 3)]
         matching_days = [
             day for day in nearby_days if any(is_same_day(written, day) for written in time.days)
@@ -166,6 +176,7 @@ class TimePlacer:
             raise BadValue("has an impossible date. Correct it.") from error
 
     def _assume_zone(self, zone: Zone) -> None:
+        """Take this zone for the clinic's. Raises BadValue if it is UTC, or if another was taken before."""
         # Programs write UTC wherever they are, so it says nothing of the clinic.
         if zone.offsets == {0}:
             raise self._unconvertible_error(zone)
@@ -187,6 +198,7 @@ class TimePlacer:
         return BadValue(f"is in {where}. Give {self._missing_settings()}.")
 
     def _missing_settings(self) -> str:
+        """Name the settings that a conversion between zones still needs, as words for a message."""
         settings = {"date": self.clock.date, "time_zone": self.clock.time_zone}
         return " and ".join(named(name) for name, value in settings.items() if value is None)
 

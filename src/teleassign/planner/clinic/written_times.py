@@ -12,6 +12,7 @@ from teleassign.tables.values import BadValue, plain_text
 
 NOT_A_TIME = "is not a time. Type one like 09:30."
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)")
+# This matches a time like 9.30 or 9,30.
 _DOTTED = re.compile(r"([01]?\d|2[0-3])[.,]([0-5]\d)")
 # This matches a time like 9.30 before a zone or a word, as in 9.30 CET, but not 9.30 minutes.
 _DOTTED_WITH_MORE = re.compile(rf"^{_DOTTED.pattern}(?= ?(?!min)[A-Za-z(\[+])")
@@ -20,7 +21,9 @@ _EPOCH = datetime.date(1970, 1, 1)
 _SECONDS_PER_DAY = 86_400
 # A text like 07:30-08:00 may be two times, or a time and its offset.
 _RANGE_OR_OFFSET = re.compile(r"(?i)[\d:.h]+ ?(?:[ap]\.?m\.?)? ?-(\d\d?):(\d\d)")
+# This matches an offset like +01:00 or UTC-8:00, but not the end of a range like -8:00 pm.
 _OFFSET = re.compile(r"(?i)(?:(?:UTC|GMT) ?[+-] ?|[+-])\d\d?:\d\d(?![:\d]| ?[ap]\.?m\b)")
+# This matches a time like 9:30, 9 am or 9h30.
 _CLOCK = re.compile(r"(?i)\d(?::\d\d)+|\d ?[ap]\.?m\b|\dh\d\d")
 
 
@@ -47,13 +50,13 @@ class ClockTime:
 
 
 # A parsed cell is a time, a plain number, the fault that it has, or None if it is empty.
-Written = ClockTime | float | BadValue | None
+ParsedCell = ClockTime | float | BadValue | None
 
 
-def parse_times(texts: Sequence[str], time_zone: str | None) -> list[Written]:
+def parse_times(texts: Sequence[str], time_zone: str | None) -> list[ParsedCell]:
     """Parse the texts of one column. Together they settle the order of day and month, and whether PM is left out."""
     texts = [_DOTTED_WITH_MORE.sub(r"\1:\2", plain_text(text)) for text in texts]
-    parsed: dict[str, Written] = {"": None}
+    parsed: dict[str, ParsedCell] = {"": None}
     parsed |= {text: float(text.replace(",", ".")) for text in texts if _NUMBER.fullmatch(text)}
     clock_texts = [text for text in texts if text not in parsed]
     times = _parse_plain_clocks(clock_texts) or _parse_any_clocks(clock_texts, time_zone)
@@ -64,9 +67,11 @@ def parse_times(texts: Sequence[str], time_zone: str | None) -> list[Written]:
 def parse_time(text: str, time_zone: str | None) -> ClockTime | float:
     """Parse the value of a flag or of a config's key. Raises BadValue."""
     (written,) = parse_times(with_colons([text], near_midnight=True), time_zone)
-    if isinstance(written, ClockTime | float):
-        return written
-    raise written or BadValue(NOT_A_TIME)
+    if written is None:
+        raise BadValue(NOT_A_TIME)
+    if isinstance(written, BadValue):
+        raise written
+    return written
 
 
 def parse_start(text: str, time_zone: str | None) -> ClockTime:
@@ -77,7 +82,7 @@ def parse_start(text: str, time_zone: str | None) -> ClockTime:
     return written
 
 
-def parse_dates(texts: Sequence[str]) -> list[Written]:
+def parse_dates(texts: Sequence[str]) -> list[ParsedCell]:
     """Parse a column of days. One without a time is read as its midnight."""
     # Five digits are a spreadsheet's count of days, which is read as it stands.
     stamps = [
@@ -93,27 +98,30 @@ def with_colons(texts: Sequence[str], near_midnight: bool) -> list[str]:
     """
     plain_texts = list(map(plain_text, texts))
     numbers = [text for text in plain_texts if _NUMBER.fullmatch(text)]
+    # Nobody pads minutes with a zero, so a morning's time from 0500 to 0959 shows that four digits are times.
+    has_padded_morning = any("0500" <= text < "1000" for text in numbers)
     if all(map(_DOTTED.fullmatch, numbers)):
         if not near_midnight and any(text.startswith(("0.", "0,")) for text in numbers):
             return plain_texts
         pattern = _DOTTED
-    elif all(map(_FOUR_DIGITS.fullmatch, numbers)) and any("0500" <= text < "1000" for text in numbers):
+    elif all(map(_FOUR_DIGITS.fullmatch, numbers)) and has_padded_morning:
         pattern = _FOUR_DIGITS
     else:
         return plain_texts
     return [pattern.sub(r"\1:\2", text) if _NUMBER.fullmatch(text) else text for text in plain_texts]
 
 
-def _parse_plain_clocks(texts: list[str]) -> list[Written] | None:
+def _parse_plain_clocks(texts: list[str]) -> list[ParsedCell] | None:
     """Return the times if all are HH:MM, or else None. This spares `replan` the import of Arrow and pandas."""
     minutes = [minute for minute in map(minute_of_day, texts) if minute is not None]
     if len(minutes) < len(texts):
         return None
+    # One hour of 0, or past 12, shows that all the times are on a 24-hour clock.
     may_lack_pm = all(1 <= minute // 60 <= 12 for minute in minutes)
     return [ClockTime(60 * minute, may_lack_pm) for minute in minutes]
 
 
-def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
+def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[ParsedCell]:
     """Parse times in any spelling, with the reader that a history's timestamps also go through."""
     if not texts:
         return []
@@ -122,7 +130,7 @@ def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[Written]:
     from teleassign.tables.times.stamps import read_stamps
 
     stamps = read_stamps(pa.array([text.encode(errors="replace") for text in texts], pa.string()), time_zone)
-    parsed: list[Written] = []
+    parsed: list[ParsedCell] = []
     for row, text in enumerate(texts):
         midnights = [midnight for midnight in stamps.midnight[:, row].tolist() if not math.isnan(midnight)]
         days = [_EPOCH + datetime.timedelta(seconds=midnight) for midnight in midnights]

@@ -1,6 +1,12 @@
 """Writes a plan as a page, a workbook, CSV files, calendars and a saved plan.
 
-Start with `contents`, which says what each file holds, and `folder`, which puts the files in place.
-`wording`, `basis` and `changes` have the sentences that the page, the workbook and the terminal share.
-`saved` writes and reads saved-plan.json.
+Start with `contents`, which says what each file holds, and `folder`, which puts the files in place. `manifest` and
+`inferred_manifest` tell a folder's files of ours from the user's.
+
+`wording`, `basis`, `changes` and `lists` have the sentences that the page, the workbook and the terminal share.
+A *place* in them is a doctor and a time.
+
+The page is made by `page`, with `timeline`, `trade_off` and `templates/`; the workbook by `workbook`, with
+`sheet_writer`; the CSV files by `exports`; and the calendars by `calendars`. `saved` writes and reads saved-plan.json,
+whose schema is in `saved_state`.
 """

@@ -12,6 +12,7 @@ _SIMULATION_RULES = (
 
 
 def basis_summary(plan: Plan) -> list[str]:
+    """Return the sentences of the page's section "What this rests on"."""
     basis = plan.basis
     settings = plan.result.settings
     lines = [
@@ -29,6 +30,7 @@ def basis_summary(plan: Plan) -> list[str]:
 
 
 def durations_read(plan: Plan) -> str:
+    """Say which rows the durations come from, and how long they are."""
     basis = plan.basis
     rows = f"{basis.history_rows_used:,} of the history's {basis.history_rows:,} rows"
     if basis.durations_given:
@@ -44,6 +46,7 @@ def durations_read(plan: Plan) -> str:
 
 
 def no_shows_read(plan: Plan) -> str:
+    """Say what the no-show rate is, and where it comes from."""
     return (
         f"On average {plan.basis.no_show_rate:.1%} of patients do not come, from {plan.basis.no_show_source}."
     )
@@ -59,6 +62,7 @@ def _selection_rule(plan: Plan) -> str:
             days += f", of which {share} had to be clean, at the lower end of the interval"
         rule = f"Schedules were compared on {days}."
     elif not plan.trials:
+        # Without trials, the model has found no roster.
         return f"A roster had to fit {share} of {days}."
     elif settings.costing == "full" and not settings.service_level:
         rule = f"In the model without times, the roster was chosen on {days}."

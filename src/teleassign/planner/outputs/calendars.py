@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from teleassign.planner.outputs.lists import patient_needs
+from teleassign.planner.outputs.lists import specialty_and_category
 from teleassign.planner.outputs.wording import WAITING_ROOM
 from teleassign.planner.planning.state import PlanState
 from teleassign.text import printable
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from icalendar import Event
 
 PRODUCT = "-//teleassign//plan//EN"
+# A character takes up to four bytes, and a file's name may have 255.
+_MAX_STEM_CHARACTERS = 50
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
@@ -53,14 +55,16 @@ def _events_by_doctor(state: PlanState) -> dict[str | None, list["Event"]]:
     block = state.block
     now = datetime.datetime.now(datetime.UTC)
     position_of = {name: patient for patient, name in enumerate(block.patients)}
-    needs = patient_needs(state)
+    notes = specialty_and_category(state)
     events: dict[str | None, list[Event]] = {doctor: [] for doctor in block.doctors}
     if block.pooled:
         events[None] = []
     for (name, doctor), minute in (state.places | state.former).items():
+        # Each revision has two sequence numbers, so that a patient's new place outranks their cancelled one.
         if (name, doctor) in state.former:
             status = "CANCELLED"
             sequence = 2 * state.revision - 1
+            # The patient may have left the plan, and any length will do for a cancelled event.
             duration = block.mean_minutes.mean()
         else:
             status = "CONFIRMED"
@@ -75,8 +79,8 @@ def _events_by_doctor(state: PlanState) -> dict[str | None, list["Event"]]:
         event.add("dtstart", _event_time(state, minute))
         event.add("dtend", _event_time(state, minute + max(1, round(duration))))
         event["summary"] = vInline(_escaped(f"Patient {name}"))
-        if name in needs:
-            event["description"] = vInline(_escaped(needs[name]))
+        if name in notes:
+            event["description"] = vInline(_escaped(notes[name]))
         events.setdefault(doctor, []).append(event)
     return events
 
@@ -103,8 +107,9 @@ def _escaped(text: str) -> str:
 
 def _file_name(doctor: str, taken_names: Iterable[str]) -> str:
     """Return a new name for a calendar that is safe on any file system, including one that ignores case."""
+    # Only letters, marks such as accents, and numbers are kept.
     words = "".join(char if unicodedata.category(char)[0] in "LMN" else " " for char in doctor).split()
-    stem = "-".join(words)[:50] or "doctor"
+    stem = "-".join(words)[:_MAX_STEM_CHARACTERS] or "doctor"
     if _WINDOWS_DEVICES.fullmatch(stem):
         stem = f"doctor-{stem}"
     taken = {name.casefold() for name in taken_names}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from teleassign.planner.outputs import wording
-from teleassign.planner.outputs.lists import patient_needs, shared_times
+from teleassign.planner.outputs.lists import shared_times, specialty_and_category
 from teleassign.planner.outputs.wording import minutes, money, overtime_and_unserved, place, waits
 from teleassign.planner.planning.history import Change, ReplanStep, steps_in_force
 from teleassign.planner.planning.result import Offer, Replan
@@ -67,12 +67,12 @@ def replan_summary(replan: Replan) -> list[str]:
 
 def calls_to_make(replan: Replan) -> list[str]:
     """Return a line for each patient who must be told."""
-    needs = patient_needs(replan._state) if replan._state else {}
+    notes = specialty_and_category(replan._state) if replan._state else {}
     lines = []
     for change in replan.changes:
         line = wording.change_in_words(replan.clock, change)
-        if change.patient in needs:
-            line += f" [{needs[change.patient]}]"
+        if change.patient in notes:
+            line += f" [{notes[change.patient]}]"
         lines.append(line)
     return lines
 
@@ -122,6 +122,7 @@ def _headline(replan: Replan) -> str:
     if history and history[-1].undo:
         undone = history[_undone_by(history, len(history) - 1)]
         return f"Taken back ({step_in_words(undone)}): {tell}."
+    # If every absent doctor left in this very step, the headline need not say since when.
     if history and replan.away and set(replan.away) == set(history[-1].away):
         return f"Without {names(replan.away)} from {label(replan.since)}: {tell}."
     absences = [f"{doctor} since {label(left)}" for doctor, left in replan.away_since.items()]

@@ -18,17 +18,18 @@ def page_names(plan: Plan | Replan, with_plan_page: bool) -> list[str]:
 def pages(plan: Plan | Replan, with_plan_page: bool) -> dict[str, bytes]:
     """Return the pages and the workbooks.
 
-    A changed plan has a plan.html and a plan.xlsx only `with_plan_page`. They then show the day as it stands.
+    A changed plan has replan.html and replan.xlsx. `with_plan_page` adds a plan.html and a plan.xlsx that show the day
+    as it stands, for a folder in which the first plan's would be out of date.
     """
     from teleassign.planner.outputs import workbook
 
     if isinstance(plan, Plan):
         return {"plan.html": plan_page(plan).encode(), "plan.xlsx": workbook.plan_workbook(plan)}
-    book = workbook.replan_workbook(plan)
-    files = {"replan.html": replan_page(plan).encode(), "replan.xlsx": book}
+    workbook_bytes = workbook.replan_workbook(plan)
+    files = {"replan.html": replan_page(plan).encode(), "replan.xlsx": workbook_bytes}
     if with_plan_page:
         files["plan.html"] = replan_page(plan, saved.first_plan(plan)).encode()
-        files["plan.xlsx"] = book
+        files["plan.xlsx"] = workbook_bytes
     return files
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from teleassign.planner.outputs.lists import with_needs
+from teleassign.planner.outputs.lists import with_specialty_and_category
 from teleassign.planner.planning import outcomes
 from teleassign.planner.planning.history import Change
 from teleassign.planner.planning.state import PlanState
@@ -25,7 +25,7 @@ def appointments_csv(state: PlanState) -> bytes:
         rows.append(
             [patient, appointment.doctor, minute, clock.time(minute), start, round(mean_minutes[patient], 1)]
         )
-    return _csv(*with_needs(APPOINTMENT_COLUMNS, rows, state))
+    return _csv(*with_specialty_and_category(APPOINTMENT_COLUMNS, rows, state))
 
 
 def changes_csv(changes: list[Change], state: PlanState) -> bytes:
@@ -35,7 +35,7 @@ def changes_csv(changes: list[Change], state: PlanState) -> bytes:
         old_cells = [change.old_doctor, change.old_minute, clock.time(change.old_minute)]
         new_cells = [change.doctor, change.minute, clock.time(change.minute)]
         rows.append([change.patient, *old_cells, *new_cells])
-    return _csv(*with_needs(CHANGE_COLUMNS, rows, state))
+    return _csv(*with_specialty_and_category(CHANGE_COLUMNS, rows, state))
 
 
 def _mean_minutes(state: PlanState) -> dict[str, float]:

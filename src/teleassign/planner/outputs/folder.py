@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from teleassign.errors import InputError, warn
-from teleassign.planner.outputs import contents, saved, unlisted
+from teleassign.planner.outputs import contents, inferred_manifest, saved
 from teleassign.planner.outputs.changes import step_in_words
 from teleassign.planner.outputs.manifest import (
     RENAMED_SUFFIX,
@@ -47,7 +47,7 @@ def find_saved(path: Path) -> Path:
 
 def check_before_planning(folder: Path, inputs: Collection[Path]) -> None:
     """Refuse a folder before a long solve, and not after it."""
-    _check_inputs(folder, inputs)
+    _check_no_input_is_overwritten(folder, inputs)
     prepare_folder(folder)
     _Folder(folder).check_nothing_is_lost(())
 
@@ -57,14 +57,14 @@ def write_folder(plan: PlanOrReplan, path: Path) -> PlanOrReplan:
 
     An earlier plan's files are removed, so that they are not sent out with this one. Copies under other names stay.
     """
-    _check_inputs(path, plan._inputs)
+    _check_no_input_is_overwritten(path, plan._inputs)
     prepare_folder(path)
     with folder_lock(path):
         folder = _Folder(path)
         was_read_from_folder = any(
             path.resolve() == source.resolve().parent for source in plan._inputs if source.suffix == ".json"
         )
-        if isinstance(plan, Replan) and (was_read_from_folder or folder.holds("plan.html")):
+        if isinstance(plan, Replan) and (was_read_from_folder or folder.holds_unedited("plan.html")):
             raise InputError(
                 f"{path}: holds a plan, which would be lost. Change it with {named('save')}, or choose another "
                 f"{named('out')}."
@@ -91,7 +91,7 @@ def save_change(plan: Replan, path: Path) -> Replan:
     folder = _Folder(path.parent)
     try:
         # Inputs are never replaced, but the folder's own changes.csv must be, even if it was the table of newcomers.
-        return folder.write(replace(plan, _inputs=()), with_plan_page=folder.lists("plan.html"))
+        return folder.write(replace(plan, _inputs=()), with_plan_page=folder.manifest_lists("plan.html"))
     except _StaleFilesError as error:
         # The change stands, so the user must still hear whom to tell.
         warning = f"The change is saved, but the other files are out of date until the next replan. {error}"
@@ -119,7 +119,7 @@ def rewrite_stale_files(path: Path) -> None:
             # Another process may have finished writing the files while this one waited for the lock.
             if folder.stored_plan is None or not _has_stale_files(path):
                 return
-            folder.write(folder.stored_plan, with_plan_page=folder.lists("plan.html"))  # type: ignore[type-var]
+            folder.write(folder.stored_plan, with_plan_page=folder.manifest_lists("plan.html"))  # type: ignore[type-var]
     except saved.LaterRelease:
         raise
     except InputError as error:
@@ -147,16 +147,16 @@ class _Folder:
             raise
         except InputError:
             pass
-        self._manifest = read_manifest(path) or unlisted.infer_manifest(path, self.stored_plan)
+        self._manifest = read_manifest(path) or inferred_manifest.infer_manifest(path, self.stored_plan)
         self._our_files = self._manifest.unedited_files(path)
         if self.stored_plan is not None:
             self._our_files.add(self._saved_path.name)
 
-    def lists(self, default_name: str) -> bool:
+    def manifest_lists(self, default_name: str) -> bool:
         """Return whether the manifest lists this file, even if it has since been edited or removed."""
         return default_name in map(_default_name, self._manifest.digests)
 
-    def holds(self, default_name: str) -> bool:
+    def holds_unedited(self, default_name: str) -> bool:
         """Return whether the folder has this file as teleassign wrote it."""
         return default_name in map(_default_name, self._our_files)
 
@@ -164,7 +164,7 @@ class _Folder:
         """Refuse a plan with this `history` if it lacks a change of the folder's."""
         elsewhere = f"choose another {named('out')}"
         if self.stored_plan is None:
-            if self.holds("changes.csv"):
+            if self.holds_unedited("changes.csv"):
                 raise InputError(
                     f"{self._path}: holds the lists of a changed plan, whose {saved.NAME} cannot be read. Remove the "
                     f"folder, or {elsewhere}."
@@ -182,6 +182,7 @@ class _Folder:
 
     def write(self, plan: PlanOrReplan, with_plan_page: bool) -> PlanOrReplan:
         """Replace the folder's files by the plan's. Return the plan with its `files`, and any warnings about them."""
+        # A file that the plan was made from counts as the user's, such as an appointments.csv that was given back.
         inputs = {source.resolve() for source in plan._inputs} - {self._saved_path.resolve()}
         self._our_files = {
             name for name in self._our_files if file_in(self._path, name).resolve() not in inputs
@@ -256,7 +257,8 @@ class _Folder:
             write_bytes(folder / saved_name, files[saved_name])
         try:
             # If the old saved plan is to be removed, it goes first, so that nobody changes it after a kill.
-            for name in sorted(self._our_files - set(files), key=lambda name: name != self._saved_path.name):
+            obsolete = self._our_files - set(files)
+            for name in sorted(obsolete, key=lambda name: name != self._saved_path.name):
                 _remove(file_in(folder, name))
             for name, content in files.items():
                 if name != saved_name:
@@ -266,7 +268,7 @@ class _Folder:
             raise _StaleFilesError(error.problems) from error
 
 
-def _check_inputs(folder: Path, inputs: Collection[Path]) -> None:
+def _check_no_input_is_overwritten(folder: Path, inputs: Collection[Path]) -> None:
     pages = [(folder / name).resolve() for name in ("plan.html", "plan.xlsx")]
     for source in inputs:
         if source.resolve() in pages:
@@ -281,6 +283,7 @@ def _is_the_folders_plan(path: Path) -> bool:
 
 
 def _has_stale_files(path: Path) -> bool:
+    """Return whether the last writing was cut short, or the saved plan has been replaced alone since."""
     manifest = read_manifest(path.parent)
     if manifest is None or manifest.saved_plan != path.name:
         return False
@@ -296,9 +299,12 @@ def _as_successor(state: PlanState, earlier: PlanState) -> PlanState:
     if earlier.clock != state.clock:
         return state
     if state.fingerprint == earlier.fingerprint and not (state.history or earlier.history):
+        # The same plan is written again, so its events must stay as they are.
         return replace(state, identity=earlier.identity, revision=earlier.revision, former=earlier.former)
     if state.history and state.descends_from(earlier):
+        # `replan` has made it the successor already.
         return state
+    # A plan with none of the same doctors, or none of the same patients, is another block at the same time.
     shares_doctors = set(earlier.block.doctors) & set(state.block.doctors)
     shares_patients = set(earlier.block.patients) & set(state.block.patients)
     return state.as_revision_of(earlier) if shares_doctors and shares_patients else state

@@ -1,4 +1,4 @@
-"""The notes beside a list of appointments: what patients need, who may see them, and why a time is shared."""
+"""The notes beside a list of appointments: specialties and categories, who may see whom, and shared times."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -29,17 +29,17 @@ def appointments_by_doctor(state: PlanState) -> dict[str, list[Appointment]]:
     return lists
 
 
-def patient_needs(state: PlanState) -> dict[str, str]:
+def specialty_and_category(state: PlanState) -> dict[str, str]:
     """Return each patient's specialty and category, as in `skin, first visit`. Those with neither are left out."""
-    needs = {}
+    texts = {}
     for patient, profile in zip(state.block.patients, state.profiles, strict=True):
         parts = [part for part in (profile.specialty, profile.category) if part]
         if parts:
-            needs[patient] = ", ".join(parts)
-    return needs
+            texts[patient] = ", ".join(parts)
+    return texts
 
 
-def with_needs(
+def with_specialty_and_category(
     columns: Iterable[str], rows: Iterable[Sequence[Any]], state: PlanState, patient_column: int = 0
 ) -> tuple[list[str], list[list[Any]]]:
     """Return a table with the columns `specialty` and `category` appended, each only if some patient has one."""
@@ -75,12 +75,12 @@ def who_may_see(state: PlanState) -> dict[str, str]:
 
 
 def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
-    """Explain why more patients are told one time than there are doctors for them. Past times are left out."""
+    """Return sentences on why more patients are told one time than there are doctors for them, but for past times."""
     block = state.block
     could_take = possible_doctors(block, state.schedule)
     lines = []
-    booked = []
-    overbooked = []
+    booked_places = []
+    overbooked_places = []
     for (doctor, minute), patients in _patients_by_place(state).items():
         candidates = np.flatnonzero(could_take[patients].any(axis=0)).tolist()
         present = [candidate for candidate in candidates if _takes_patients_at(block, candidate, minute)]
@@ -90,7 +90,7 @@ def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
         if doctor != NOBODY:
             where += f" with {block.doctors[doctor]}"
         if (block.bookings.minute[patients] == minute).all():
-            booked.append(where)
+            booked_places.append(where)
         elif reason := _why_no_later_slot(state, present or candidates, minute):
             ids = [block.patients[patient] for patient in patients]
             lines.append(
@@ -99,16 +99,16 @@ def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
                 f"{minutes(visits[ids[-1]].mean_wait)} on average."
             )
         else:
-            overbooked.append(where)
-    if booked:
+            overbooked_places.append(where)
+    if booked_places:
         lines.append(
-            f"Patients share {count(len(booked), 'time')} because they were booked so: "
-            f"{short_list(booked, _TIMES_NAMED)}."
+            f"Patients share {count(len(booked_places), 'time')} because they were booked so: "
+            f"{short_list(booked_places, _TIMES_NAMED)}."
         )
-    if overbooked:
+    if overbooked_places:
         lines.append(
-            f"Patients share {count(len(overbooked), 'time')} because the day is full, or so that a short consultation "
-            f"or a no-show leaves no doctor idle: {short_list(overbooked, _TIMES_NAMED)}."
+            f"Patients share {count(len(overbooked_places), 'time')} because the day is full, or so that a short "
+            f"consultation or a no-show leaves no doctor idle: {short_list(overbooked_places, _TIMES_NAMED)}."
         )
     return lines
 

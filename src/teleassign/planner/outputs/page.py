@@ -37,6 +37,7 @@ def replan_page(replan: Replan, first: Plan | None = None) -> str:
         summary=replan_summary(replan),
         history=history_rows(replan),
         lists=lists.appointments_by_doctor(state),
+        # plan_comparisons.html, which both pages include, knows the plan by this name.
         plan=first,
         basis=basis_summary(first) if first else None,
         words=wording,
@@ -49,6 +50,6 @@ def _schedule_values(state: PlanState) -> dict[str, Any]:
     return {
         "date": state.clock.date,
         "timeline": timeline(state),
-        "needs": lists.patient_needs(state),
+        "notes": lists.specialty_and_category(state),
         "who_may_see": lists.who_may_see(state),
     }

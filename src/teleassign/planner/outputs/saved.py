@@ -24,6 +24,7 @@ NAME = "saved-plan.json"
 FORMAT = "teleassign plan"
 FORMAT_VERSION = 3
 _CURE = f"Give the folder that `teleassign plan` wrote, or its {NAME}."
+# These fields of a Plan, a Replan or a Result are not read from a report. They are set apart, or keep their defaults.
 _NOT_IN_REPORT = (
     "result",
     "files",
@@ -67,7 +68,7 @@ def unreadable_error(path: Path, reason: str | None) -> InputError:
 def read_saved(path: Path) -> Plan | Replan:
     """Read a saved plan of any format so far. Raises InputError, or LaterRelease for a newer format."""
     fields = _read_fields(path)
-    with _naming_damage(path):
+    with _reporting_damage(path):
         version = TypeAdapter(int).validate_python(fields.get("format_version"))
         if version > FORMAT_VERSION:
             raise LaterRelease(
@@ -80,7 +81,7 @@ def read_saved(path: Path) -> Plan | Replan:
         # Only the report of a Replan has a `since`.
         if report is not None and "since" not in report:
             return replace(
-                _plan_of(report), _state=state, _inputs=(path.absolute(),), _saved_at=path.absolute()
+                _plan_from_report(report), _state=state, _inputs=(path.absolute(),), _saved_at=path.absolute()
             )
         if version < 3 and state.revision:
             # Those formats kept no list of changes, but a folder that holds some must not be replaced.
@@ -116,8 +117,10 @@ def before_last_change(plan: Plan | Replan) -> PlanState:
             f"{named('undo')} needs the plan from before the last change, which an earlier release did not save with "
             "it. Go on from the folder that this one was made from."
         )
-    fields = day_fields(state) | state.earlier[-1] | history_fields(state) | {"earlier": state.earlier[:-1]}
-    with _naming_damage(plan._saved_at):
+    fields = day_fields(state) | state.earlier[-1] | history_fields(state)
+    # What the last change replaced has been put back, so it leaves the stack.
+    fields["earlier"] = state.earlier[:-1]
+    with _reporting_damage(plan._saved_at):
         return restore_state(fields)
 
 
@@ -126,8 +129,8 @@ def first_plan(plan: Replan) -> Plan | None:
     report = state_of(plan).first_report
     if report is None:
         return None
-    with _naming_damage(plan._saved_at):
-        return _plan_of(report)
+    with _reporting_damage(plan._saved_at):
+        return _plan_from_report(report)
 
 
 def _read_fields(path: Path) -> StoredFields:
@@ -143,6 +146,7 @@ def _read_fields(path: Path) -> StoredFields:
 
 
 def _report(plan: Plan | Replan) -> StoredFields:
+    """Return the figures that `--json` prints, in the form in which they are saved."""
     report = plan.to_dict()
     if isinstance(plan, Replan):
         # The history is saved with the state.
@@ -157,7 +161,7 @@ def _report(plan: Plan | Replan) -> StoredFields:
     return report
 
 
-def _plan_of(report: StoredFields) -> Plan:
+def _plan_from_report(report: StoredFields) -> Plan:
     return Plan(result=Result(**_checked_fields(Result, report)), **_checked_fields(Plan, report))
 
 
@@ -175,7 +179,7 @@ def _checked_fields(record_class: type, report: StoredFields) -> dict[str, Any]:
 
 
 @contextmanager
-def _naming_damage(path: Path | None) -> Iterator[None]:
+def _reporting_damage(path: Path | None) -> Iterator[None]:
     """Turn a validation error into an InputError that names the damaged field."""
     try:
         yield

@@ -23,6 +23,7 @@ _Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 
 class _Doctor(BaseModel):
     doctor: str
+    # This is the minute at which the doctor's hours end.
     hours: _Amount
     max_overtime: _Amount
     overtime_cost: _Amount
@@ -32,10 +33,13 @@ class _Doctor(BaseModel):
 
 class _Patient(BaseModel):
     patient: str
+    # This is a position in the saved plan's `pools` of durations.
     pool: Annotated[int, Field(ge=0)]
     no_show: Annotated[float, Field(ge=0, le=1)]
     penalty: _Amount
+    # This is the table's assignment_cost.
     fee: _Amount
+    # These are the positions of the doctors who may see the patient.
     may_see: list[Annotated[int, Field(ge=0)]]
     # Format 1 did not say who had come with a booking.
     booked_doctor: Annotated[int, Field(ge=NOBODY)] = NOBODY
@@ -47,8 +51,11 @@ class _Patient(BaseModel):
     profile: Profile | None = None
 
 
-class _File(BaseModel):
-    """The schema of a saved plan's state. A field that an earlier format lacks has a default."""
+class _SavedState(BaseModel):
+    """The schema of a saved plan's state. A field that an earlier format lacks has a default.
+
+    PlanState and Block explain the fields.
+    """
 
     start: Annotated[str, Field(pattern=CLOCK)] | None
     date: str | None
@@ -103,6 +110,7 @@ class _File(BaseModel):
     def _check_intake(self) -> None:
         for category in self.intake.categories.values():
             durations = category.durations
+            # The sum shows any NaN or infinity among the durations.
             has_valid_durations = durations and 0 < min(durations) <= sum(durations) < np.inf
             if not (has_valid_durations and 0 <= category.no_show <= 1):
                 raise ValueError("a category is incomplete")
@@ -170,7 +178,9 @@ def history_fields(state: PlanState) -> StoredFields:
     return {
         "identity": state.identity,
         "revision": state.revision,
-        "former": [asdict(Appointment(*pair, minute)) for pair, minute in state.former.items()],
+        "former": [
+            asdict(Appointment(patient, doctor, minute)) for (patient, doctor), minute in state.former.items()
+        ],
         "history": list(map(asdict, state.history)),
         "earlier": state.earlier,
         "first_report": state.first_report,
@@ -213,7 +223,7 @@ def _finite_or_none(minute: float) -> float | None:
 
 def restore_state(fields: StoredFields) -> PlanState:
     """Return the state that a saved plan's fields describe. Raises pydantic's ValidationError."""
-    file = _File.model_validate(fields)
+    file = _SavedState.model_validate(fields)
     block = _restore_block(file)
     return PlanState(
         block=block,
@@ -224,6 +234,7 @@ def restore_state(fields: StoredFields) -> PlanState:
         intake=file.intake,
         identity=file.identity,
         revision=file.revision,
+        # Format 1 has no `now`, but its only changes were absences.
         now=max([file.now, *file.away.values()]),
         away=file.away,
         cancelled=file.cancelled,
@@ -234,7 +245,7 @@ def restore_state(fields: StoredFields) -> PlanState:
     )
 
 
-def _restore_block(file: _File) -> Block:
+def _restore_block(file: _SavedState) -> Block:
     doctors = file.doctors
     patients = file.patients
     return Block(
@@ -266,7 +277,7 @@ def _restore_block(file: _File) -> Block:
     )
 
 
-def _restore_schedule(file: _File, block: Block) -> Schedule:
+def _restore_schedule(file: _SavedState, block: Block) -> Schedule:
     lists: dict[str | None, list[int]] = {doctor: [] for doctor in (*block.doctors, None)}
     position_of = {name: patient for patient, name in enumerate(block.patients)}
     minute = np.full(len(block.patients), np.nan)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.planner.outputs.lists import patient_needs
+from teleassign.planner.outputs.lists import specialty_and_category
 from teleassign.planner.outputs.wording import WAITING_ROOM
 from teleassign.planner.planning.state import PlanState
 from teleassign.planner.scheduling.duty import Span, merged
@@ -79,8 +79,8 @@ class Strip:
 
 
 @dataclass(frozen=True)
-class _Visit:
-    """An appointment's bar, in minutes."""
+class _TimedBar:
+    """An appointment's bar in minutes from the block's start, before it is put in a strip."""
 
     patient: str
     start: float
@@ -94,24 +94,25 @@ class _Track:
 
     name: str
     hours: list[Span]
-    visits: list[_Visit]
+    timed_bars: list[_TimedBar]
 
     def overlaps(self, first: float, last: float) -> bool:
-        """Return whether the track has hours or a visit between two minutes."""
-        spans = self.hours + [(visit.start, visit.end) for visit in self.visits]
+        """Return whether the track has hours or a bar between two minutes."""
+        spans = self.hours + [(timed_bar.start, timed_bar.end) for timed_bar in self.timed_bars]
         return any(start < last and first < end for start, end in spans)
 
 
 def timeline(state: PlanState) -> list[Strip]:
+    """Return the strips in the order of time. A stretch of a long day in which no appointment starts gets none."""
     tracks = _tracks(state)
-    visits = [visit for track in tracks for visit in track.visits]
-    day_minutes = max([*(visit.end for visit in visits), *state.block.hours, 1e-9])
-    strip_minutes = _strip_minutes(visits)
+    timed_bars = [timed_bar for track in tracks for timed_bar in track.timed_bars]
+    day_minutes = max([*(timed_bar.end for timed_bar in timed_bars), *state.block.hours, 1e-9])
+    strip_minutes = _strip_minutes(timed_bars)
     # A strip shows a little of the next one, so that its last bars have room for their ids.
-    overhang = float(np.median([visit.end - visit.start for visit in visits] or [0]))
+    overhang = float(np.median([timed_bar.end - timed_bar.start for timed_bar in timed_bars] or [0]))
     if day_minutes <= strip_minutes + 2 * overhang:
         return [_strip(state, tracks, 0, day_minutes, day_minutes)]
-    strip_starts = {strip_minutes * (visit.start // strip_minutes) for visit in visits} or {0}
+    strip_starts = {strip_minutes * (timed_bar.start // strip_minutes) for timed_bar in timed_bars} or {0}
     strips = []
     for first in sorted(strip_starts):
         last = first + strip_minutes
@@ -125,53 +126,57 @@ def _tracks(state: PlanState) -> list[_Track]:
     tracks = []
     for doctor, name in enumerate(block.doctors):
         end = min(float(block.hours[doctor]), state.away.get(name, math.inf))
-        visits = _lay_out_list(_visits(state, state.schedule.lists[doctor]))
-        tracks.append(_Track(name, block.duties[doctor].working_spans(end), visits))
+        timed_bars = _lay_out_list(_timed_bars(state, state.schedule.lists[doctor]))
+        tracks.append(_Track(name, block.duties[doctor].working_spans(end), timed_bars))
     if block.pooled:
         staffed_hours = merged(chain(*(track.hours for track in tracks)))
-        visits = _lay_out_room(_visits(state, state.schedule.room))
-        tracks.insert(0, _Track(WAITING_ROOM, staffed_hours, visits))
+        timed_bars = _lay_out_room(_timed_bars(state, state.schedule.room))
+        tracks.insert(0, _Track(WAITING_ROOM, staffed_hours, timed_bars))
     return tracks
 
 
-def _visits(state: PlanState, patients: list[int]) -> list[_Visit]:
-    """Return each patient's visit, from their time and of their mean duration."""
-    visits = []
+def _timed_bars(state: PlanState, patients: list[int]) -> list[_TimedBar]:
+    """Return each patient's bar, from their time and of their mean duration."""
+    timed_bars = []
     for patient in patients:
         start = float(state.schedule.minute[patient])
         duration = state.block.mean_minutes_with(patient, state.schedule.doctor_of[patient])
-        visits.append(_Visit(state.block.patients[patient], start, start + duration))
-    return visits
+        timed_bars.append(_TimedBar(state.block.patients[patient], start, start + duration))
+    return timed_bars
 
 
-def _lay_out_list(visits: list[_Visit]) -> list[_Visit]:
+def _lay_out_list(timed_bars: list[_TimedBar]) -> list[_TimedBar]:
     """Lay out a doctor's list: a bar is cut off at the next time, and bars of one time lie above one another."""
-    laid_out: list[_Visit] = []
-    for index, visit in enumerate(visits):
-        next_start = next((later.start for later in visits[index:] if later.start > visit.start), math.inf)
+    laid_out: list[_TimedBar] = []
+    for index, timed_bar in enumerate(timed_bars):
+        next_start = next(
+            (later.start for later in timed_bars[index:] if later.start > timed_bar.start), math.inf
+        )
         lane = 0
-        if laid_out and laid_out[-1].start == visit.start:
+        if laid_out and laid_out[-1].start == timed_bar.start:
             lane = laid_out[-1].lane + 1
-        laid_out.append(replace(visit, end=min(visit.end, next_start), lane=lane))
+        laid_out.append(replace(timed_bar, end=min(timed_bar.end, next_start), lane=lane))
     return laid_out
 
 
-def _lay_out_room(visits: list[_Visit]) -> list[_Visit]:
+def _lay_out_room(timed_bars: list[_TimedBar]) -> list[_TimedBar]:
     """Lay out the waiting room: each bar keeps its full length, in the first lane that is free."""
     laid_out = []
     lane_ends: dict[int, float] = {}
-    for visit in visits:
-        free_lanes = (lane for lane, end in lane_ends.items() if end <= visit.start + 1e-6)
+    for timed_bar in timed_bars:
+        free_lanes = (lane for lane, end in lane_ends.items() if end <= timed_bar.start + 1e-6)
         lane = next(free_lanes, len(lane_ends))
-        lane_ends[lane] = visit.end
-        laid_out.append(replace(visit, lane=lane))
+        lane_ends[lane] = timed_bar.end
+        laid_out.append(replace(timed_bar, lane=lane))
     return laid_out
 
 
-def _strip_minutes(visits: list[_Visit]) -> float:
+def _strip_minutes(timed_bars: list[_TimedBar]) -> float:
     """Return the longest length of strip in which most bars have room for their ids."""
+    # A bar needs room for its id, and for one character more as its margin.
     minutes_per_character = [
-        (visit.end - visit.start) / (min(len(visit.patient), TIMELINE.max_id_length) + 1) for visit in visits
+        (timed_bar.end - timed_bar.start) / (min(len(timed_bar.patient), TIMELINE.max_id_length) + 1)
+        for timed_bar in timed_bars
     ]
     if not minutes_per_character:
         return TIMELINE.strip_minutes[0]
@@ -182,8 +187,8 @@ def _strip_minutes(visits: list[_Visit]) -> float:
 
 
 def _strip(state: PlanState, tracks: list[_Track], first: float, last: float, width: float) -> Strip:
-    """Return the strip of the visits that start from minute `first` until `last`. It is `width` minutes wide."""
-    needs = patient_needs(state)
+    """Return the strip of the bars that start from minute `first` until `last`. It is `width` minutes wide."""
+    notes = specialty_and_category(state)
 
     def left_and_width(start: float, end: float) -> tuple[float, float]:
         start = max(start, first)
@@ -193,21 +198,21 @@ def _strip(state: PlanState, tracks: list[_Track], first: float, last: float, wi
     def is_shown(start: float, end: float) -> bool:
         return start < first + width and first < end
 
-    def bar_of(visit: _Visit) -> Bar:
-        title = f"{visit.patient}, {state.clock.label(visit.start)}"
-        if visit.patient in needs:
-            title += f", {needs[visit.patient]}"
-        return Bar(visit.patient, title, *left_and_width(visit.start, visit.end), visit.lane)
+    def bar_of(timed_bar: _TimedBar) -> Bar:
+        title = f"{timed_bar.patient}, {state.clock.label(timed_bar.start)}"
+        if timed_bar.patient in notes:
+            title += f", {notes[timed_bar.patient]}"
+        return Bar(timed_bar.patient, title, *left_and_width(timed_bar.start, timed_bar.end), timed_bar.lane)
 
     rows = []
     for track in tracks:
         bars = []
         nearby = []
-        for visit in track.visits:
-            if first <= visit.start < last:
-                bars.append(bar_of(visit))
-            elif is_shown(visit.start, visit.end):
-                nearby.append(bar_of(visit))
+        for timed_bar in track.timed_bars:
+            if first <= timed_bar.start < last:
+                bars.append(bar_of(timed_bar))
+            elif is_shown(timed_bar.start, timed_bar.end):
+                nearby.append(bar_of(timed_bar))
         hours = [left_and_width(start, end) for start, end in track.hours if is_shown(start, end)]
         lanes = 1 + max((bar.lane for bar in bars + nearby), default=0)
         rows.append(Row(track.name, hours, lanes, bars, nearby))
@@ -219,7 +224,8 @@ def _ticks(clock: WallClock, first: float, width: float) -> list[Tick]:
     fitting_steps = (step for step in TIMELINE.tick_minutes if width <= TIMELINE.max_ticks * step)
     step = next(fitting_steps, math.ceil(width / TIMELINE.max_ticks))
     moment = clock.moment(first)
-    to_first_tick = -(60 * moment.hour + moment.minute) % step
+    minute_of_day = 60 * moment.hour + moment.minute
+    to_first_tick = -minute_of_day % step
     ticks = []
     for offset in range(to_first_tick, math.floor(width) + 1, step):
         label = clock.label(first + offset) if clock.start else f"{first + offset:g}"

@@ -10,6 +10,7 @@ from teleassign.planner.planning.result import Outcome, Timetable
 
 # These are a label's width and height, as shares of its plot's.
 _LABEL_SIZE = (0.14, 0.08)
+_DOTS_PER_INCH = 200
 
 
 def trade_off_chart(timetable: Timetable) -> bytes:
@@ -20,7 +21,7 @@ def trade_off_chart(timetable: Timetable) -> bytes:
         _plot_against_waiting(idle_plot, timetable, "idle", "Idle minutes")
         _plot_against_waiting(overtime_plot, timetable, "overtime", "Overtime minutes")
         figure.legend(*idle_plot.get_legend_handles_labels(), loc="outside lower center", ncols=5)
-        return export(figure, "png", 200)
+        return export(figure, "png", _DOTS_PER_INCH)
 
 
 def _plot_against_waiting(plot: Axes, timetable: Timetable, measure: str, title: str) -> None:
@@ -32,6 +33,7 @@ def _plot_against_waiting(plot: Axes, timetable: Timetable, measure: str, title:
     curve = [(point.waiting, getattr(point, measure)) for point in timetable.trade_off]
     plot.plot(*zip(*curve, strict=True), "o-", color=COLOURS[0], ms=4, label="By cost of waiting")
     plot.plot(*point_of(timetable.outcome), "o", ms=11, mfc="none", mec="black", label=wording.THIS_SCHEDULE)
+    # The schedule that ignores the bookings is an alternative too, but none of the usual rules.
     rules = [alternative for alternative in timetable.alternatives if alternative.rule != "free"]
     for index, alternative in enumerate(rules, 1):
         label = wording.RULES[alternative.rule]

@@ -17,8 +17,11 @@ from teleassign.planner.planning.result import (
 from teleassign.planner.scheduling.triage import TOLERATED_TURNED_AWAY
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.spelling import named
+
+# The templates know this module as `words`, and use these two through it.
 from teleassign.text import count, names
 
+# These are the words for a trial's `policy` and `day`, and for a protection's `model`.
 POLICIES = {
     "foresight": "Knowing every duration",
     "booking_list": "Each patient with their booked doctor",
@@ -29,6 +32,7 @@ MODELS = {"robust": "Best roster for this number", "stochastic": "Roster that is
 TO_REBOOK = "nobody (rebook)"
 WAITING_ROOM = "Waiting room"
 THIS_SCHEDULE = "This schedule"
+# These are the words for an alternative's `rule`. The last two are ways of dispatching.
 RULES = {
     "free": "Free of the bookings",
     "mean_slots": "Slots of mean length",
@@ -58,6 +62,7 @@ def share(chance: float) -> str:
 
 
 def place(clock: WallClock, doctor: str | None, minute: float | None) -> str:
+    """Return a place in words, as in "Dr A, 09:30". No doctor means the waiting room, and no minute, to rebook."""
     if minute is None:
         return TO_REBOOK
     return f"{doctor or WAITING_ROOM.lower()}, {clock.label(minute)}"
@@ -67,7 +72,7 @@ def old_place(clock: WallClock, change: Change) -> str:
     return "new" if change.old_minute is None else place(clock, change.old_doctor, change.old_minute)
 
 
-def reason(change: Change) -> str:
+def gives_way_note(change: Change) -> str:
     """Say why a patient loses a place although their doctor is present. The text is empty for any other change."""
     if not change.gives_way_to:
         return ""
@@ -76,7 +81,7 @@ def reason(change: Change) -> str:
 
 def change_in_words(clock: WallClock, change: Change) -> str:
     origin = "new," if change.old_minute is None else f"from {old_place(clock, change)} to"
-    return f"{change.patient}: {origin} {place(clock, change.doctor, change.minute)}{reason(change)}"
+    return f"{change.patient}: {origin} {place(clock, change.doctor, change.minute)}{gives_way_note(change)}"
 
 
 def call_in_advice(clock: WallClock, call_in: CallIn) -> str:
@@ -212,6 +217,7 @@ def optimality(plan: Plan) -> str:
 
 
 def day_without(fallback: Fallback) -> str:
+    """Return a sentence on the day from whose start the fallback's doctor is absent."""
     return (
         f"Without {fallback.doctor}: {fallback.unserved.mean:.1f} patients not seen, {minutes(fallback.overtime.mean)} "
         f"of overtime, an average wait of {minutes(fallback.waiting.mean)}, and a cost of {money(fallback.cost.mean)}."
@@ -228,16 +234,17 @@ def alike_fallbacks(plan: Plan) -> list[list[Fallback]]:
     return list(groups.values())
 
 
-def protection_steps(plan: Plan) -> list[Protection]:
-    """Return the robust rosters to show. They end where so many are absent that the model rosters fewer doctors."""
-    steps: list[Protection] = []
-    for level in plan.protection:
-        if level.model != "robust":
+def protection_shown(plan: Plan) -> list[Protection]:
+    """Return the robust roster for each Γ, up to where so many are absent that the model rosters fewer doctors."""
+    shown: list[Protection] = []
+    for protection in plan.protection:
+        if protection.model != "robust":
             continue
-        if steps and level.gamma > plan.result.settings.gamma and level.price < steps[-1].price:
+        is_past_plan = protection.gamma > plan.result.settings.gamma
+        if shown and is_past_plan and protection.price < shown[-1].price:
             break
-        steps.append(level)
-    return steps
+        shown.append(protection)
+    return shown
 
 
 def roster_difference(roster: Sequence[str], reference: Sequence[str] | None) -> str:
@@ -265,6 +272,7 @@ def shift_in_words(timetable: Timetable, doctor: str) -> str:
 
 
 def waits(outcome: Outcome) -> str:
+    """Return a sentence on the mean wait and its 90th percentile."""
     return (
         f"Patients wait {outcome.waiting.mean:.1f} minutes on average, and 9 in 10 at most "
         f"{outcome.waiting_p90.mean:.0f}."
@@ -295,6 +303,7 @@ def _infeasible_headline(plan: Plan) -> str:
 
 
 def _cheaper_roster_passed_over(plan: Plan) -> list[str]:
+    """Return a sentence if a cheaper roster was rejected because it turns patients away on assumed costs."""
     if not (plan.basis.assumed and is_day_costing(plan)) or plan.basis.roster_given:
         return []
     chosen, *alternatives = plan.rosters
@@ -311,6 +320,7 @@ def _cheaper_roster_passed_over(plan: Plan) -> list[str]:
 
 
 def _other_dispatch(timetable: Timetable) -> list[str]:
+    """Return a sentence on what the other way of dispatching would save or cost, if it was tried."""
     alternative = timetable.other_dispatch
     if alternative is None:
         return []
@@ -353,6 +363,7 @@ def _worst_absence(timetable: Timetable) -> list[str]:
 
 
 def _cost_of_bookings(plan: Plan, timetable: Timetable) -> list[str]:
+    """Return a sentence on what a schedule that ignores the bookings would save, if there are any."""
     free = next((alternative for alternative in timetable.alternatives if alternative.rule == "free"), None)
     if free is None:
         return []

@@ -1,13 +1,17 @@
-"""The sheets of plan.xlsx and replan.xlsx."""
+"""The sheets of plan.xlsx and replan.xlsx.
+
+Where a record becomes cells by `astuple`, the columns must keep the order of its fields.
+"""
 
 from dataclasses import astuple
 
 from teleassign.planner.outputs import wording
 from teleassign.planner.outputs.basis import basis_summary
-from teleassign.planner.outputs.book import TEXT, Book
 from teleassign.planner.outputs.changes import history_rows, replan_summary, replan_title
 from teleassign.planner.outputs.lists import shared_times, who_may_see
 from teleassign.planner.outputs.saved import state_of
+from teleassign.planner.outputs.sheet_writer import TEXT, SheetWriter
+from teleassign.planner.planning.history import Change
 from teleassign.planner.planning.outcomes import appointments
 from teleassign.planner.planning.result import Plan, Replan, Timetable, Visit
 from teleassign.planner.planning.state import PlanState
@@ -25,33 +29,34 @@ _PERCENT = "0.0%"
 def plan_workbook(plan: Plan) -> bytes:
     timetable = plan.timetable
     state = plan._state
-    with Book(wording.title(plan), state) as book:
+    with SheetWriter(wording.title(plan), state) as writer:
         shared = shared_times(state, timetable.visits) if timetable and state else []
         warnings = [f"Warning: {text}" for text in plan.warnings]
-        book.add_summary([*wording.summary(plan), *shared, *warnings, *basis_summary(plan)])
+        writer.add_summary([*wording.summary(plan), *shared, *warnings, *basis_summary(plan)])
         if timetable and state:
-            _add_schedule(book, state, timetable.visits, plan.rebook)
-            _add_roster(book, plan)
-            _add_bookings_and_fallbacks(book, plan, timetable.clock)
-            _add_rules(book, timetable)
-            _add_trade_off(book, timetable)
-            _add_absences(book, plan)
-            _add_other_rosters(book, plan)
+            _add_schedule(writer, state, timetable.visits, plan.rebook)
+            _add_roster(writer, plan)
+            _add_bookings(writer, plan)
+            _add_fallbacks(writer, plan, timetable.clock)
+            _add_rules(writer, timetable)
+            _add_trade_off(writer, timetable)
+            _add_absences(writer, plan)
+            _add_other_rosters(writer, plan)
             if plan.trials:
-                _add_protection(book, plan)
-                _add_trials(book, plan)
-    return book.content
+                _add_protection(writer, plan)
+                _add_trials(writer, plan)
+    return writer.content
 
 
 def replan_workbook(replan: Replan) -> bytes:
     state = state_of(replan)
-    with Book(replan_title(replan), state) as book:
+    with SheetWriter(replan_title(replan), state) as writer:
         warnings = [f"Warning: {text}" for text in replan.warnings]
-        book.add_summary([*replan_summary(replan), *warnings])
-        _add_patients_to_tell(book, replan)
-        _add_schedule(book, state, replan.visits, replan.rebook)
-        _add_history(book, replan)
-    return book.content
+        writer.add_summary([*replan_summary(replan), *warnings])
+        _add_patients_to_tell(writer, replan)
+        _add_schedule(writer, state, replan.visits, replan.rebook)
+        _add_history(writer, replan)
+    return writer.content
 
 
 def _estimate_columns(heading: str, number_format: str) -> dict[str, str]:
@@ -63,25 +68,25 @@ def _estimate_cells(*estimates: Estimate) -> list[float]:
     return [number for estimate in estimates for number in astuple(estimate)]
 
 
-def _add_patients_to_tell(book: Book, replan: Replan) -> None:
+def _add_patients_to_tell(writer: SheetWriter, replan: Replan) -> None:
     rows = []
     for change in replan.changes:
         old_place = wording.old_place(replan.clock, change)
         new_place = wording.place(replan.clock, change.doctor, change.minute)
         rows.append([change.patient, old_place, new_place, change.gives_way_to])
-    book.add_sheet("To tell", {"Patient": TEXT, "Was": TEXT, "Is now": TEXT, "Gives way to": TEXT}, rows)
+    writer.add_sheet("To tell", {"Patient": TEXT, "Was": TEXT, "Is now": TEXT, "Gives way to": TEXT}, rows)
 
 
-def _add_history(book: Book, replan: Replan) -> None:
+def _add_history(writer: SheetWriter, replan: Replan) -> None:
     columns = {"Number": _INTEGER, "From": TEXT, "What": TEXT, "Taken back": TEXT, "Told": TEXT}
     rows = []
     for step in history_rows(replan):
         told = "; ".join(wording.change_in_words(replan.clock, change) for change in step.changes)
         rows.append([step.number, step.time, step.what, "yes" if step.is_undone else None, told])
-    book.add_sheet("Changes", columns, rows)
+    writer.add_sheet("Changes", columns, rows)
 
 
-def _add_schedule(book: Book, state: PlanState, visits: dict[str, Visit], rebook: list[str]) -> None:
+def _add_schedule(writer: SheetWriter, state: PlanState, visits: dict[str, Visit], rebook: list[str]) -> None:
     """Add the appointments by doctor, and the patients to rebook. An appointment that is past has no figures."""
     columns = {
         "Doctor": TEXT,
@@ -100,20 +105,27 @@ def _add_schedule(book: Book, state: PlanState, visits: dict[str, Visit], rebook
     rows = []
     for doctor in (None, *state.block.doctors):
         doctors_list = [appointment for appointment in all_appointments if appointment.doctor == doctor]
-        for place, appointment in enumerate(doctors_list, 1):
+        for number_in_list, appointment in enumerate(doctors_list, 1):
             patient = appointment.patient
             figures = astuple(visits[patient]) if patient in visits else (None, None, None)
             time = state.clock.time(appointment.minute)
-            row = [doctor or wording.WAITING_ROOM, place, patient, time, appointment.minute, *figures]
+            row = [
+                doctor or wording.WAITING_ROOM,
+                number_in_list,
+                patient,
+                time,
+                appointment.minute,
+                *figures,
+            ]
             if may_see:
                 row.append(may_see.get(patient, doctor))
             rows.append(row)
-    book.add_sheet("Schedule", columns, rows)
+    writer.add_sheet("Schedule", columns, rows)
     if rebook:
-        book.add_sheet("To rebook", {"Patient": TEXT}, ([patient] for patient in rebook))
+        writer.add_sheet("To rebook", {"Patient": TEXT}, ([patient] for patient in rebook))
 
 
-def _add_roster(book: Book, plan: Plan) -> None:
+def _add_roster(writer: SheetWriter, plan: Plan) -> None:
     columns = {
         "Doctor": TEXT,
         "Patients booked": _INTEGER,
@@ -121,37 +133,41 @@ def _add_roster(book: Book, plan: Plan) -> None:
         "Minutes on a busy day (1 in 10)": _INTEGER,
         "Chance of overtime": _PERCENT,
     }
-    book.add_sheet("Roster", columns, map(astuple, plan.loads))
+    writer.add_sheet("Roster", columns, map(astuple, plan.loads))
 
 
-def _add_bookings_and_fallbacks(book: Book, plan: Plan, clock: WallClock) -> None:
-    doctor_of = {
+def _doctor_of(plan: Plan) -> dict[str, str]:
+    """Return the doctor, or the waiting room, of each patient who has a time."""
+    return {
         appointment.patient: appointment.doctor or wording.WAITING_ROOM for appointment in plan.appointments
     }
+
+
+def _goes_to(change: Change) -> str:
+    if change.minute is None:
+        return wording.TO_REBOOK
+    return change.doctor or wording.WAITING_ROOM
+
+
+def _add_bookings(writer: SheetWriter, plan: Plan) -> None:
+    """Add each patient's doctor, and who sees them if that doctor is absent."""
+    doctor_of = _doctor_of(plan)
     # A patient in the waiting room stays there, whichever doctor is absent.
     stand_in_of = {patient: doctor for patient, doctor in doctor_of.items() if plan.booking[patient] is None}
-    fallback_rows = []
     for fallback in plan.fallbacks:
         for change in fallback.changes:
-            goes_to = wording.TO_REBOOK if change.minute is None else change.doctor or wording.WAITING_ROOM
             if change.old_doctor == fallback.doctor:
-                stand_in_of[change.patient] = goes_to
-            new_place = None
-            if change.doctor:
-                new_place = fallback.called_order[change.doctor].index(change.patient) + 1
-            new_cells = [goes_to, clock.time(change.minute), change.minute, new_place]
-            old_cells = [doctor_of[change.patient], clock.time(change.old_minute), change.old_minute]
-            fallback_rows.append(
-                [fallback.doctor, change.patient, *new_cells, *old_cells, change.gives_way_to]
-            )
-
-    booking_columns = {"Patient": TEXT, "Doctor": TEXT, "If that doctor is called away": TEXT}
-    booking_rows = [
+                stand_in_of[change.patient] = _goes_to(change)
+    columns = {"Patient": TEXT, "Doctor": TEXT, "If that doctor is called away": TEXT}
+    rows = [
         [patient, doctor_of.get(patient, wording.TO_REBOOK), stand_in_of.get(patient, wording.TO_REBOOK)]
         for patient in plan.booking
     ]
-    book.add_sheet("Bookings", booking_columns, booking_rows)
-    fallback_columns = {
+    writer.add_sheet("Bookings", columns, rows)
+
+
+def _add_fallbacks(writer: SheetWriter, plan: Plan, clock: WallClock) -> None:
+    columns = {
         "Doctor called away": TEXT,
         "Patient": TEXT,
         "Goes to": TEXT,
@@ -163,10 +179,20 @@ def _add_bookings_and_fallbacks(book: Book, plan: Plan, clock: WallClock) -> Non
         "Old minute": _GENERAL,
         "Gives way to": TEXT,
     }
-    book.add_sheet("Fallback", fallback_columns, fallback_rows)
+    doctor_of = _doctor_of(plan)
+    rows = []
+    for fallback in plan.fallbacks:
+        for change in fallback.changes:
+            number_in_list = None
+            if change.doctor:
+                number_in_list = fallback.called_order[change.doctor].index(change.patient) + 1
+            new_cells = [_goes_to(change), clock.time(change.minute), change.minute, number_in_list]
+            old_cells = [doctor_of[change.patient], clock.time(change.old_minute), change.old_minute]
+            rows.append([fallback.doctor, change.patient, *new_cells, *old_cells, change.gives_way_to])
+    writer.add_sheet("Fallback", columns, rows)
 
 
-def _add_rules(book: Book, timetable: Timetable) -> None:
+def _add_rules(writer: SheetWriter, timetable: Timetable) -> None:
     columns = {
         "Times": TEXT,
         **_estimate_columns("Average wait", _TENTHS),
@@ -185,10 +211,10 @@ def _add_rules(book: Book, timetable: Timetable) -> None:
     for name, outcome in outcomes.items():
         times = _estimate_cells(outcome.waiting, outcome.waiting_p90, outcome.idle, outcome.overtime)
         rows.append([name, *times, *_estimate_cells(outcome.unserved, outcome.cost, outcome.clean_share)])
-    book.add_sheet("Rules", columns, rows)
+    writer.add_sheet("Rules", columns, rows)
 
 
-def _add_trade_off(book: Book, timetable: Timetable) -> None:
+def _add_trade_off(writer: SheetWriter, timetable: Timetable) -> None:
     columns = {
         "Cost of a minute's wait": _GENERAL,
         "Average wait": _TENTHS,
@@ -196,10 +222,10 @@ def _add_trade_off(book: Book, timetable: Timetable) -> None:
         "Overtime minutes": _TENTHS,
         "Patients not seen": _HUNDREDTHS,
     }
-    book.add_sheet("Trade-off", columns, map(astuple, timetable.trade_off))
+    writer.add_sheet("Trade-off", columns, map(astuple, timetable.trade_off))
 
 
-def _add_absences(book: Book, plan: Plan) -> None:
+def _add_absences(writer: SheetWriter, plan: Plan) -> None:
     columns = {
         "Doctor called away": TEXT,
         **_estimate_columns("Overtime minutes", _TENTHS),
@@ -214,10 +240,10 @@ def _add_absences(book: Book, plan: Plan) -> None:
         call_in = fallback.could_come
         call_in_cells = (call_in.doctor, call_in.wages) if call_in else (None, None)
         rows.append([fallback.doctor, *figures, *call_in_cells])
-    book.add_sheet("Absences", columns, rows)
+    writer.add_sheet("Absences", columns, rows)
 
 
-def _add_other_rosters(book: Book, plan: Plan) -> None:
+def _add_other_rosters(writer: SheetWriter, plan: Plan) -> None:
     columns = {
         "Who": TEXT,
         "Doctors": _INTEGER,
@@ -236,10 +262,10 @@ def _add_other_rosters(book: Book, plan: Plan) -> None:
         means = [estimate.mean for estimate in estimates]
         extra_cost = _estimate_cells(compared.extra_cost)
         rows.append([", ".join(compared.roster), len(compared.roster), *means, *extra_cost])
-    book.add_sheet("Other rosters", columns, rows)
+    writer.add_sheet("Other rosters", columns, rows)
 
 
-def _add_protection(book: Book, plan: Plan) -> None:
+def _add_protection(writer: SheetWriter, plan: Plan) -> None:
     columns = {
         "Roster": TEXT,
         "Doctors called away": _INTEGER,
@@ -252,21 +278,25 @@ def _add_protection(book: Book, plan: Plan) -> None:
         "Price on a normal day": _TENTHS,
         "Cost of the worst day": _TENTHS,
     }
-    rows = []
-    for level in plan.protection:
-        solved = [
-            wording.MODELS[level.model],
-            level.gamma,
-            len(level.roster),
-            level.cost,
-            level.unserved,
-            level.gap,
+    rows = [
+        [
+            wording.MODELS[protection.model],
+            protection.gamma,
+            len(protection.roster),
+            protection.cost,
+            protection.unserved,
+            protection.gap,
+            ", ".join(protection.roster),
+            protection.working_cost,
+            protection.price,
+            protection.worst_day_cost,
         ]
-        rows.append([*solved, ", ".join(level.roster), level.working_cost, level.price, level.worst_day_cost])
-    book.add_sheet("Protection", columns, rows)
+        for protection in plan.protection
+    ]
+    writer.add_sheet("Protection", columns, rows)
 
 
-def _add_trials(book: Book, plan: Plan) -> None:
+def _add_trials(writer: SheetWriter, plan: Plan) -> None:
     columns = {
         "Day": TEXT,
         "How patients are assigned": TEXT,
@@ -279,4 +309,4 @@ def _add_trials(book: Book, plan: Plan) -> None:
     for trial in plan.trials:
         figures = _estimate_cells(trial.cost, trial.overtime, trial.unserved, trial.does_not_fit)
         rows.append([wording.DAYS[trial.day], wording.POLICIES[trial.policy], *figures])
-    book.add_sheet("Test", columns, rows)
+    writer.add_sheet("Test", columns, rows)

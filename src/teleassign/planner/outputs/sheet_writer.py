@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
-from teleassign.planner.outputs.lists import with_needs
+from teleassign.planner.outputs.lists import with_specialty_and_category
 from teleassign.planner.planning.state import PlanState
 
 # A column of text has this in place of a number format.
@@ -37,7 +37,7 @@ class SheetLayoutParams(NamedTuple):
 SHEET_LAYOUT = SheetLayoutParams()
 
 
-class Book:
+class SheetWriter:
     """A workbook in memory, with the `title` on every printed page.
 
     Every sheet with a column Patient also gets the patients' specialties and categories from the `state`.
@@ -65,7 +65,9 @@ class Book:
     def add_sheet(self, name: str, columns: dict[str, str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table. `columns` maps each heading to its number format, or to TEXT."""
         if "Patient" in columns and self._state is not None:
-            headings, rows = with_needs(columns, rows, self._state, list(columns).index("Patient"))
+            headings, rows = with_specialty_and_category(
+                columns, rows, self._state, list(columns).index("Patient")
+            )
             columns = columns | {heading.capitalize(): TEXT for heading in headings[len(columns) :]}
         sheet = self._book.add_worksheet(name)
         sheet.set_header(f"&L{self._title}&R&A")
