@@ -25,7 +25,7 @@ from teleassign.solver.decomposed.master.relaxation import MasterRelaxation
 from teleassign.solver.decomposed.master.roster_model import RosterModel
 from teleassign.solver.decomposed.recourse import joint_bounds, worst_case
 from teleassign.solver.decomposed.recourse.adversary import guess_worst_absence
-from teleassign.solver.kernels.master_arrays import IN, OPEN, OUT, Quotas
+from teleassign.solver.kernels.master_arrays import FREE, IN, OUT, Quotas
 from teleassign.solver.milp.backend import Backend
 from teleassign.solver.milp.request import Request
 
@@ -184,13 +184,13 @@ def test_no_node_is_bounded_above_its_best_roster(instance, seed, gamma, rho, mo
         rosters = np.array([master.space.classes.includes(team) for team in costs])
         objectives = np.array([relaxation.objective(team) for team in costs])
         for _ in range(30):
-            state = random.choice(np.array([IN, OUT, OPEN, OPEN, OPEN], np.int8), doctors)
+            state = random.choice(np.array([IN, OUT, FREE, FREE, FREE], np.int8), doctors)
             member = np.array([np.ones(doctors, bool), *(random.random((2, doctors)) < 0.6)])
             size = random.integers(0, min(doctors, 4) + 1)
             min_count = np.array([size, *random.integers(0, 3, 2)])
             max_count = np.array([size, *(min_count[1:] + random.integers(0, 4, 2))])
             counts = rosters.astype(int) @ member.T
-            inside = ((rosters == state) | (state == OPEN)).all(axis=1)
+            inside = ((rosters == state) | (state == FREE)).all(axis=1)
             inside &= ((counts >= min_count) & (counts <= max_count)).all(axis=1)
             relaxed = relaxation.solve(state, Quotas(member, min_count, max_count), math.inf)
             for roster, objective in zip(rosters[inside], objectives[inside], strict=True):
@@ -207,7 +207,7 @@ def test_a_node_with_few_completions_is_bounded_by_the_best_of_them(seed, gamma,
     space = masters[0].space
     relaxation = relaxation_of(space, [row for row in masters[0]._rows if isinstance(row, LinearRow)])
     size = np.array([6])
-    relaxed = relaxation.solve(np.full(9, OPEN, np.int8), Quotas(np.ones((1, 9), bool), size, size), math.inf)
+    relaxed = relaxation.solve(np.full(9, FREE, np.int8), Quotas(np.ones((1, 9), bool), size, size), math.inf)
     teams = [space.classes.team(roster) for roster in combinations(range(9), 6)]
     assert relaxed.bound == pytest.approx(min(map(relaxation.objective, teams)))
 
@@ -224,7 +224,7 @@ def test_no_node_with_many_completions_is_bounded_above_one_of_them(seed, gamma,
         teleassign.solve(instance, block_minutes=30, costing="full", max_doctors=6, gap=0.2, **options)
     relaxation = relaxation_of(masters[0].space, masters[0]._rows)
     roster = np.isin(np.arange(30), random.choice(30, 6, replace=False))
-    state = np.where(random.random(30) < 0.1, roster, OPEN).astype(np.int8)
+    state = np.where(random.random(30) < 0.1, roster, FREE).astype(np.int8)
     member = np.array([np.ones(30, bool), *instance.allowed[:3]])
     counts = member.astype(int) @ roster
     below, above = random.integers(0, 2, (2, 4)) * [0, 1, 1, 1]

@@ -19,7 +19,7 @@ from teleassign.solver.assignment_costs import AssignmentCosts
 from teleassign.solver.decomposed.recourse import repairs as repairs_module
 from teleassign.solver.decomposed.recourse import worst_case
 from teleassign.solver.decomposed.recourse.backups import bound_by_backups
-from teleassign.solver.decomposed.recourse.first_bounds import UnmovedAbsences
+from teleassign.solver.decomposed.recourse.first_bounds import UnservedBounds
 from teleassign.solver.decomposed.recourse.params import REPAIRS, WORST_CASE
 from teleassign.solver.decomposed.recourse.repairs import Repairs
 from teleassign.solver.decomposed.recourse.stand_ins import StandIns
@@ -145,7 +145,7 @@ def test_no_more_absences_are_counted_as_open_than_are(instance, num_absent, qua
     num_absent = min(num_absent, len(roster))
     packed.pack_greedily()
     unmoved = AssignmentCosts(store.run.instance, store.run.recourse_rules, packed.assignment(roster))
-    first_bounds = UnmovedAbsences(unmoved, classes, packed.team, num_absent)
+    first_bounds = UnservedBounds(unmoved, classes, packed.team, num_absent)
     costs = np.array([cost for cost, _ in first_bounds.costliest_first()])
     teams = {classes.team(absent) for absent in combinations(roster, num_absent)}
     assert len(costs) == len(teams) == count_absences(packed.team, num_absent) == first_bounds.count_above(-1)

@@ -19,8 +19,11 @@ _CHECK_SECONDS_PER_ENTRY = 1.5e-8
 class Candidate:
     """A roster with a `lower` and an `upper` bound on its objective.
 
-    `second` is None in a model without a second stage, and `fit` in one without a service level. A tolerance is the
-    absolute gap that the two bounds may keep.
+    It has three parts. `normal` and `second` bound the two stages, without weight or working cost, and `fit` decides
+    whether the roster meets the service level. `second` and `fit` are None in a model that lacks them.
+
+    A tolerance is the absolute gap that two bounds may keep. A stage refines its scenarios to half of its tolerance,
+    so that the stage's own gap ends up safely within it.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class Candidate:
 
     @property
     def upper(self) -> float:
+        """The upper bound. The first reading with a feasible normal case also starts the second stage's bound."""
         if not self.normal.packed or self.normal.upper == math.inf:
             return math.inf
         if self._fit is not None and not self._fit.admitted:
@@ -78,6 +82,7 @@ class Candidate:
 
     @property
     def work_to_pack(self) -> float:
+        """The rough work of the step that packs all absences at once, or 0 if there is none."""
         return self._weighted_second.work_to_pack if self._weighted_second else 0.0
 
     def relax(self) -> None:
@@ -95,15 +100,16 @@ class Candidate:
     def raise_lower(self, tolerance: float, rise_to_prune: float) -> bool:
         """Take a cheap step on the lower bound, and return whether there was one.
 
-        A step must promise to add `rise_to_prune`, or to narrow a gap that exceeds `tolerance`.
+        `rise_to_prune` is the distance from the lower bound to the run's cutoff. A step must promise to cover it, or
+        to narrow a gap that exceeds `tolerance`.
         """
         if self.lower == math.inf:
             return False
         second = self._weighted_second
-        if second and second.raise_lower(
-            tolerance / self._second_weight, rise_to_prune / self._second_weight
-        ):
-            return True
+        if second:
+            weight = self._second_weight
+            if second.raise_lower(tolerance / weight, rise_to_prune / weight):
+                return True
         if self._normal_weight > 0:
             return self.normal.raise_lower(tolerance / self._normal_weight)
         return False
@@ -113,6 +119,7 @@ class Candidate:
         if self._fit and not self._fit.admitted:
             return _refine_service_level(self._fit, max_level)
         is_feasible = self.upper < math.inf
+        # The second stage waits until the normal case has a packing, from which its upper bound starts.
         second = self._weighted_second if is_feasible else None
         normal_gap = self.normal.upper - self.normal.lower
         second_gap = second.upper - second.lower if second else 0.0
@@ -172,14 +179,14 @@ class Candidate:
         second_stage_cost = self._second_working_cost + report.cost
         bound = None if report.bound is None else self._second_working_cost + report.bound
         return Solution(
-            self.roster,
-            normal,
-            report.recourses,
-            first_stage_cost,
-            second_stage_cost,
-            report.margin,
-            fitting,
-            bound,
+            roster=self.roster,
+            normal=normal,
+            recourses=report.recourses,
+            first_stage_cost=first_stage_cost,
+            second_stage_cost=second_stage_cost,
+            margin=report.margin,
+            fitting=fitting,
+            second_stage_bound=bound,
         )
 
     def _refine_normal_for_report(self, max_level: float) -> None:

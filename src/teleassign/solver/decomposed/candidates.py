@@ -61,8 +61,8 @@ class Candidates:
     Attributes:
         classes: The groups of doctors whom no part of the model can tell apart.
         all_alike: Whether there is one such group. See master/alike.py.
-        absences: The outcomes of the stochastic model, or None in the robust one.
-        normal: The normal case's store of bounds.
+        absence_model: The outcomes of the stochastic model, or None in the robust one.
+        normal_store: The normal case's store of bounds.
         relaxed: The teams whose relaxations have been solved.
         incumbent: The candidate with the least upper bound.
     """
@@ -71,16 +71,16 @@ class Candidates:
         instance = run.instance
         settings = run.settings
         self._run = run
-        self._recourse = BoundsStore(run, Stage.of(instance, run.recourse_rules), threads, StageBounds)
-        self.normal = self._recourse
+        self._recourse_store = BoundsStore(run, Stage.of(instance, run.recourse_rules), threads, StageBounds)
+        self.normal_store = self._recourse_store
         if run.normal_rules is not run.recourse_rules:
-            self.normal = BoundsStore(run, Stage.of(instance, run.normal_rules), threads, StageBounds)
-        self._fit = fit_store(run, threads) if settings.service_level else None
-        self.absences = None
+            self.normal_store = BoundsStore(run, Stage.of(instance, run.normal_rules), threads, StageBounds)
+        self._fit_store = fit_store(run, threads) if settings.service_level else None
+        self.absence_model = None
         if settings.model == "stochastic":
             absence_probability = absence_probabilities(instance, settings)
             self.classes = Classes.of(instance, *self._doctor_traits(), absence_probability)
-            self.absences = AbsenceModel(self.classes, absence_probability, settings.seed)
+            self.absence_model = AbsenceModel(self.classes, absence_probability, settings.seed)
         else:
             self.classes = Classes.of(instance, *self._doctor_traits())
         self.all_alike = are_all_alike(self.classes)
@@ -90,11 +90,14 @@ class Candidates:
         self._by_lower: list[_QueuedCandidate] = []
 
     def of(self, team: Team) -> Candidate:
+        """Return the team's candidate, which is created on first use."""
         if team not in self._by_team:
             roster = self.classes.doctors(team)
             second = self._second_stage(team)
-            fit = None if self._fit is None else self._fit.of(roster)
-            self._by_team[team] = Candidate(self._run, team, roster, self.normal.of(roster), second, fit)
+            fit = None if self._fit_store is None else self._fit_store.of(roster)
+            self._by_team[team] = Candidate(
+                self._run, team, roster, self.normal_store.of(roster), second, fit
+            )
         return self._by_team[team]
 
     @property
@@ -120,7 +123,10 @@ class Candidates:
             heapq.heappush(self._by_lower, _QueuedCandidate(candidate.lower, len(self.relaxed), candidate))
 
     def raise_lower(self, candidate: Candidate) -> bool:
-        """Try to prune a roster by cheap steps, since most need no upper bound. Return whether its bound rose well."""
+        """Try to prune a roster by cheap steps, since most need no upper bound.
+
+        Return whether its lower bound rose enough for the master to choose again.
+        """
         if self.all_alike:
             return False
         run = self._run
@@ -155,7 +161,10 @@ class Candidates:
         lower = candidate.lower
         if self._run.upper_bound > CANDIDATE.loose_ratio * lower:
             gap = max(gap, CANDIDATE.first_gap)
-        return max((1 - 2 * MASTER.gap_share) * gap * lower, cost_precision(lower) / 4)
+        roster_share = 1 - 2 * MASTER.gap_share
+        # Even at a gap of 0 the tolerance stays positive, but well below what the run needs to close its gap.
+        min_tolerance = cost_precision(lower) / 4
+        return max(roster_share * gap * lower, min_tolerance)
 
     def cut_tolerance(self, candidate: Candidate) -> float:
         """Return how far a roster's linear cuts may lie below its bound before a logic cut is worthwhile."""
@@ -181,11 +190,11 @@ class Candidates:
     def _doctor_traits(self) -> list[np.ndarray]:
         """Return what tells doctors apart, by doctor: their class in each stage, and whether they are required."""
         run = self._run
-        traits = [self.normal.stage.classes.of_doctor]
+        traits = [self.normal_store.stage.classes.of_doctor]
         if run.settings.has_second_stage:
-            traits.append(self._recourse.stage.classes.of_doctor)
-        if self._fit is not None:
-            traits.append(self._fit.stage.classes.of_doctor)
+            traits.append(self._recourse_store.stage.classes.of_doctor)
+        if self._fit_store is not None:
+            traits.append(self._fit_store.stage.classes.of_doctor)
         traits.append(np.isin(np.arange(len(run.instance.doctors)), run.required))
         return traits
 
@@ -193,10 +202,10 @@ class Candidates:
         return len(candidate.roster) <= self._run.settings.roster_limit
 
     def _second_stage(self, team: Team) -> SecondStage | None:
-        if self.absences is not None:
-            if not self.all_alike and len(self.absences.outcomes(team).probability) > MANY_ABSENCES:
-                return JointExpectation(self._recourse, self.absences, team)
-            return Expectation(self._recourse, self.absences, team)
+        if self.absence_model is not None:
+            if not self.all_alike and len(self.absence_model.outcomes(team).probability) > MANY_ABSENCES:
+                return JointExpectation(self._recourse_store, self.absence_model, team)
+            return Expectation(self._recourse_store, self.absence_model, team)
         if self._run.settings.has_second_stage:
-            return WorstCase(self._recourse, self.classes, team)
+            return WorstCase(self._recourse_store, self.classes, team)
         return None

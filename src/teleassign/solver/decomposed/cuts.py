@@ -15,7 +15,7 @@ StageName = Literal["normal", "second"]
 class Cut:
     """For any set of present doctors, the stage costs at least `constant` less the `value` of each of them.
 
-    It is the mean of the scenarios' Lagrangian bounds, which kernels/relax.py derives.
+    It is the mean of the scenarios' Lagrangian bounds, which kernels/relax_scenarios.py derives.
     """
 
     constant: float
@@ -43,6 +43,7 @@ class LinearRow(NamedTuple):
 class LogicRow(NamedTuple):
     """A logic cut: the stage costs at least `cost`, unless the roster has more doctors of a group than its count.
 
+    `groups` are disjoint sets of doctors, and `max_counts` has each one's count.
     With an infinite cost, the roster must exceed one of the `max_counts`. `sampled` is as in `LinearRow`.
     """
 

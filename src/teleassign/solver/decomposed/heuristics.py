@@ -1,4 +1,8 @@
-"""The primal heuristics. A better incumbent prunes the search, and is what a time limit returns."""
+"""The primal heuristics. A better incumbent prunes the search, and is what a time limit returns.
+
+A quick step refines a roster at a level up to `QUICK_SEARCH`. A pause is a turn that the master's tree gives to these
+heuristics, by returning no roster.
+"""
 
 import math
 from collections.abc import Iterator
@@ -65,14 +69,15 @@ class Heuristics:
         self._master = master
         # The gap that quick steps last left on a roster. It predicts what they will leave on the next.
         self._quick_gap = 0.0
-        self._next_try_to_finish = 0
+        # The first iteration in which a packing may again try to end the search.
+        self._next_finishing_iteration = 0
         self._work_in_pauses = 0
         self._has_refined_for_limit = False
         self._has_tried_larger = False
 
     @property
     def is_late(self) -> bool:
-        """Whether `refine_before_time_limit` is due."""
+        """Whether the time limit is near, and `refine_before_time_limit` has not run yet."""
         return not self._has_refined_for_limit and self._run.clock.share_used > HEURISTICS.late_time_share
 
     @property
@@ -84,7 +89,7 @@ class Heuristics:
         """Add doctors to a team, in growing numbers, until cheap packings fit its normal case."""
         for candidate in self._growing_rosters(team):
             while candidate.upper == math.inf:
-                if not self._candidates.refine(candidate, math.inf, max_level):
+                if not self._candidates.refine(candidate, tolerance=math.inf, max_level=max_level):
                     break
             if candidate.upper < math.inf:
                 self._candidates.update_incumbent(candidate)
@@ -98,10 +103,11 @@ class Heuristics:
         lower_before = candidate.lower
         if self._can_wait(candidate) or run.within_gap(lower_before, run.upper_bound):
             return
+        # A packing would close the run's gap if it left no more than quick steps last did.
         may_finish = run.within_gap(run.lower_bound, lower_before + self._quick_gap)
-        if may_finish and run.iteration >= self._next_try_to_finish:
+        if may_finish and run.iteration >= self._next_finishing_iteration:
             # Among many near ties each seems able to end the search, so the tries get rarer.
-            self._next_try_to_finish = 2 * run.iteration
+            self._next_finishing_iteration = 2 * run.iteration
             while self._take_quick_step(candidate):
                 if not run.within_gap(run.lower_bound, candidate.lower):
                     break
@@ -127,9 +133,9 @@ class Heuristics:
             tolerance = candidates.tolerance(candidate)
             reduced_gap = HEURISTICS.gap_share_per_step * (candidate.upper - candidate.lower)
             step_tolerance = min(tolerance, max(reduced_gap, HEURISTICS.tight_share * tolerance))
-            if candidate.lower >= run.upper_bound or not candidates.refine(
-                candidate, step_tolerance, SLOW_SEARCH
-            ):
+            if candidate.lower >= run.upper_bound:
+                break
+            if not candidates.refine(candidate, step_tolerance, SLOW_SEARCH):
                 break
             self._work_in_pauses += run.work - work_before + HEURISTICS.work_per_node
         candidates.add_cuts(candidate, self._master)
@@ -182,9 +188,9 @@ class Heuristics:
     def _can_wait(self, candidate: Candidate) -> bool:
         """Whether to put off a packing that takes longer than the search so far, which may find a better roster."""
         work_so_far = self._run.work + HEURISTICS.work_per_node * self._master.nodes
-        return (
-            candidate.work_to_pack > work_so_far and self._run.clock.share_used < HEURISTICS.early_time_share
-        )
+        if candidate.work_to_pack <= work_so_far:
+            return False
+        return self._run.clock.share_used < HEURISTICS.early_time_share
 
     def _take_quick_step(self, candidate: Candidate) -> bool:
         """Refine a roster at a quick level. Return False if no such step is left, or the roster needs none."""
@@ -248,7 +254,9 @@ class Heuristics:
         classes = self._candidates.classes
         rostered = classes.includes(team)
         usefulness = run.instance.allowed.sum(axis=0) * run.fit_rules.max_minutes
-        order = np.lexsort((run.instance.working_cost, -usefulness, ~rostered))[: run.settings.roster_limit]
+        # The last key is the main one, so the team's own doctors come first.
+        ranking = np.lexsort((run.instance.working_cost, -usefulness, ~rostered))
+        order = ranking[: run.settings.roster_limit]
         size = sum(team)
         stride = 1
         yield self._candidates.of(classes.team(order[:size]))

@@ -76,7 +76,7 @@ class NearTies:
         """Make the cheapest roster the incumbent, and set `Run.roster_proven` if the budget suffices to prove it."""
         try:
             for team in self._rivals():
-                if not self._separate(self._candidates.of(team)):
+                if not self._compare_with_incumbent(self._candidates.of(team)):
                     return
         except _OutOfWork:
             return
@@ -125,17 +125,17 @@ class NearTies:
             self._require_work(len(rivals) * work_per_rival)
         return rivals
 
-    def _separate(self, rival: Candidate) -> bool:
-        """Refine a rival and the incumbent until one costs no more than the other's lower bound, or return False."""
+    def _compare_with_incumbent(self, rival: Candidate) -> bool:
+        """Refine both until one costs no more than the other's lower bound. Return False if no step is left."""
         candidates = self._candidates
-        defender = self._incumbent
-        pair = (defender, rival)
+        old_incumbent = self._incumbent
+        pair = (old_incumbent, rival)
         if rival.team not in candidates.relaxed:
             self._count_step(self._work_per_pass)
             candidates.relax(rival)
         while True:
-            # Rosters share their stages' bounds, so a step on the rival may have lowered the defender's cost.
-            candidates.update_incumbent(defender)
+            # Rosters share their stages' bounds, so a step on the rival may have lowered the incumbent's cost.
+            candidates.update_incumbent(old_incumbent)
             if all(candidate is self._incumbent or candidate.lower >= self._cutoff for candidate in pair):
                 return True
             # The roster with the lesser lower bound is the likelier winner, and needs a packing to show it.

@@ -50,6 +50,7 @@ class AbsenceModel:
         # their number is linear in the roster, and the master can tell which rosters are sampled.
         is_uncertain = (absence_probability > 0) & (absence_probability < 1)
         self.log_growth = np.where(is_uncertain, np.log1p(1 / (classes.rank + 1)), 0.0)
+        # The half keeps rounding from deciding for a roster with exactly the most outcomes.
         self.log_max_outcomes = math.log(MAX_OUTCOMES + 0.5)
         # Thousands of rosters may be tried, and the outcomes of one take a megabyte, so only a few are kept.
         self.outcomes = lru_cache(4)(self._outcomes)
@@ -80,6 +81,7 @@ class AbsenceModel:
             teams = teams.repeat(len(counts), axis=0)
             teams[:, class_index] = np.tile(counts, len(probability))
             probability = np.outer(probability, distribution[counts]).ravel()
+        # Each rostered member of a class is equally likely to be among those present. Other doctors are independent.
         present_share = (teams / np.maximum(team, 1))[:, self.classes.of_doctor]
         presence = np.where(self.classes.includes(team), present_share, self.presence_probability)
         return teams, probability, presence
@@ -95,6 +97,7 @@ class AbsenceModel:
         keys = np.ascontiguousarray(teams, np.int16).view(f"V{2 * teams.shape[1]}").ravel()
         _, first_draw, outcome_of_draw = np.unique(keys, return_index=True, return_inverse=True)
         probability = np.bincount(outcome_of_draw, weight).astype(float)
+        # An outcome's `presence` is the weighted mean of its draws. `bincount` adds up by outcome and doctor at once.
         weight_in_outcome = weight / probability[outcome_of_draw]
         flat_index = outcome_of_draw[:, None] * len(rostered) + np.arange(len(rostered))
         flat_presence = np.bincount(flat_index.ravel(), (present * weight_in_outcome[:, None]).ravel())

@@ -14,6 +14,8 @@ from teleassign.problem.absence import poisson_binomial
 from teleassign.problem.instance import Floats
 
 _ENUMERATED = -1
+# The log-odds of any positive float lie within this distance of 0.
+_MAX_LOG_ODDS = 800.0
 
 
 class AbsenceSamplingParams(NamedTuple):
@@ -26,6 +28,8 @@ class AbsenceSamplingParams(NamedTuple):
         enumeration_factor: A stratum is enumerated if it has at most this many absences for each of its draws.
         max_added_absences: Importance sampling raises the expected number of absent doctors by at most this, so
             that the weights stay even.
+        proposals_per_draw: Rejection sampling proposes this many absences at a time for each one that it needs.
+        bisection_steps: The steps that find the factor on a stratum's odds.
     """
 
     draws: int = 256
@@ -33,6 +37,8 @@ class AbsenceSamplingParams(NamedTuple):
     negligible_probability: float = 1e-12
     enumeration_factor: float = 1.25
     max_added_absences: float = 0.5
+    proposals_per_draw: int = 4
+    bisection_steps: int = 50
 
 
 SAMPLING = AbsenceSamplingParams()
@@ -92,6 +98,7 @@ def stratified_sample(absence_probability: Floats, seed: int) -> AbsenceSample:
     uncertain_absent, weight, stratum = map(np.concatenate, zip(*strata, strict=True))
     absent = np.tile(absence_probability == 1, (len(weight), 1))
     absent[:, uncertain] = uncertain_absent
+    # No weight may underflow to 0, since an outcome's draws are divided by their sum.
     return AbsenceSample(absent, np.maximum(weight / weight.sum(), 1e-300), stratum)
 
 
@@ -157,7 +164,7 @@ def _draw_absences(
     probability = probability.clip(min_probability, 1 - 1e-9)
     accepted = np.zeros((0, len(probability)), dtype=bool)
     while len(accepted) < draws:
-        proposed = random.random((4 * draws, len(probability))) < probability
+        proposed = random.random((SAMPLING.proposals_per_draw * draws, len(probability))) < probability
         accepted = np.concatenate([accepted, proposed[proposed.sum(axis=1) == num_absent]])[:draws]
     return accepted, accepted @ (log_odds - np.log(probability) + np.log1p(-probability))
 
@@ -167,10 +174,11 @@ def _tilted_probabilities(log_odds: Floats, num_absent: int) -> Floats:
 
     That makes rejections rare, and leaves the distribution of the absences of one size as it is.
     """
-    low = -800.0
-    high = 800.0
-    for _ in range(50):
+    low = -_MAX_LOG_ODDS
+    high = _MAX_LOG_ODDS
+    for _ in range(SAMPLING.bisection_steps):
         shift = (low + high) / 2
+        # This is the logistic function, in a form that cannot overflow.
         probability: Floats = (1 + np.tanh((log_odds + shift) / 2)) / 2
         if probability.sum() < num_absent:
             low = shift

@@ -58,7 +58,7 @@ def decomposed(
 
 
 def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
-    master = Master(run, candidates.classes, candidates.absences)
+    master = Master(run, candidates.classes, candidates.absence_model)
     with run.clock.until_stopped():
         RosterSearch(run, candidates, master).iterate()
         if _may_have_rivals(run, master):
@@ -119,7 +119,9 @@ class RosterSearch:
         run = self._run
         candidates = self._candidates
         heuristics = self._heuristics
-        single_scenario = is_facility_location(candidates.normal) and not (run.quick or run.required)
+        may_branch_on_rosters = is_facility_location(candidates.normal_store) and not (
+            run.quick or run.required
+        )
         if candidates.all_alike:
             self._relax_promising_sizes()
         while not run.is_gap_closed:
@@ -129,14 +131,21 @@ class RosterSearch:
             if heuristics.is_late and candidates.has_best_bound:
                 heuristics.refine_before_time_limit()
                 continue
+            # The master's tree has paused, so that the heuristics get their turn.
             if choice is None:
                 heuristics.improve_incumbent_for_tree()
                 continue
             if candidates.incumbent is None:
-                heuristics.find_feasible_roster(choice.team, QUICK_SEARCH if single_scenario else GREEDY)
-            if single_scenario and _is_power_of_four(run.iteration) and run.upper_bound < math.inf:
+                heuristics.find_feasible_roster(
+                    choice.team, QUICK_SEARCH if may_branch_on_rosters else GREEDY
+                )
+            # Each run starts afresh with more nodes, so the runs get rarer as they get longer.
+            if may_branch_on_rosters and _is_power_of_four(run.iteration) and run.upper_bound < math.inf:
                 self._branch_on_rosters(OUTER_LOOP.single_scenario_nodes * run.iteration)
-            if run.is_gap_closed or not self._evaluate(choice):
+            if run.is_gap_closed:
+                return
+            can_continue = self._evaluate(choice)
+            if not can_continue:
                 return
             if heuristics.should_try_larger and not run.is_gap_closed:
                 heuristics.try_larger_rosters(candidates.best_bound().team)
@@ -156,7 +165,7 @@ class RosterSearch:
             return True
         # The master has all that is known of this roster and still chooses it, so it is worth costlier steps.
         progressed = candidates.raise_lower(candidate) or self._close_gap(candidate)
-        added = candidate.add_cuts(self._master, 0.0)
+        added = candidate.add_cuts(self._master, tolerance=0.0)
         if added or progressed or not choice.is_best:
             return True
         if self._run.has_too_many_absences:
@@ -176,7 +185,7 @@ class RosterSearch:
     def _branch_on_rosters(self, nodes: int) -> None:
         """Run the kernels' branch and bound, which often settles one scenario at once and finds good rosters."""
         candidates = self._candidates
-        result = solve_facility_location(candidates.normal, nodes)
+        result = solve_facility_location(candidates.normal_store, nodes)
         if result.assignment is not None:
             roster = np.unique(result.assignment[result.assignment >= 0])
             candidate = candidates.of(candidates.classes.team(roster))
@@ -188,12 +197,12 @@ class RosterSearch:
     def _add_missing_cuts(self, candidate: Candidate, master_objective: float) -> bool:
         """Add the cuts that lift a roster's master objective to its lower bound. Return whether any was new."""
         is_underestimated = master_objective < candidate.lower - self._candidates.cut_tolerance(candidate) / 2
-        if candidate.add_cuts(self._master, 0.0):
+        if candidate.add_cuts(self._master, tolerance=0.0):
             return True
         if not is_underestimated:
             return False
         # A linear cut with huge terms can be too weak inside the master, so logic cuts are forced.
-        return candidate.add_cuts(self._master, -math.inf)
+        return candidate.add_cuts(self._master, tolerance=-math.inf)
 
     def _close_gap(self, candidate: Candidate) -> bool:
         """Refine a roster until the gap closes or the master should choose again. Return whether it took a step."""

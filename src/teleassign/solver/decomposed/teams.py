@@ -12,30 +12,30 @@ Team = tuple[int, ...]
 
 
 def all_differ(team: Team) -> bool:
-    """Return whether no two of the team are alike, in an instance whose doctors are not all alike."""
+    """Return whether the instance has several classes, and the team has doctors but no two of one class."""
     return len(team) > 1 and max(team) == 1
 
 
-def count_absences(team: Team, absent_count: int) -> float:
+def count_absences(team: Team, num_absent: int) -> float:
     """Return how many different teams can be left when so many doctors are absent, up to 1e100."""
     # Entry k is the number of ways to take k doctors from the classes so far.
     ways = np.ones(1)
     for count in team:
         if count > 0:
-            ways_in_class = np.ones(min(count, absent_count) + 1)
-            ways = np.convolve(ways, ways_in_class)[: absent_count + 1].clip(max=1e100)
-    return float(ways[absent_count])
+            ways_in_class = np.ones(min(count, num_absent) + 1)
+            ways = np.convolve(ways, ways_in_class)[: num_absent + 1].clip(max=1e100)
+    return float(ways[num_absent])
 
 
-def absences_of(groups: list[list[int]], absent_count: int) -> Iterator[tuple[int, ...]]:
+def absences_of(groups: list[list[int]], num_absent: int) -> Iterator[tuple[int, ...]]:
     """Yield each way to take so many doctors from groups of alike doctors. It takes a group's first members."""
-    if absent_count == 0:
+    if num_absent == 0:
         yield ()
-    if absent_count > sum(map(len, groups)):
+    if num_absent > sum(map(len, groups)):
         return
     for index, group in enumerate(groups):
-        for taken in range(1, min(absent_count, len(group)) + 1):
-            for from_later_groups in absences_of(groups[index + 1 :], absent_count - taken):
+        for taken in range(1, min(num_absent, len(group)) + 1):
+            for from_later_groups in absences_of(groups[index + 1 :], num_absent - taken):
                 yield (*group[:taken], *from_later_groups)
 
 

@@ -1,4 +1,4 @@
-"""Enumeration of a node's completions, which are the ways to fill its vacancies with open doctors.
+"""Enumeration of a node's completions, which are the ways to fill its vacancies with free doctors.
 
 Where the completions are few and the cuts are weak, that costs less than branching.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from teleassign.jit.compiling import kernel, leaf_kernel
 from teleassign.solver.kernels.bounds import ROUNDING
 from teleassign.solver.kernels.covering_lp import COVERING_LP, CoveringLp
-from teleassign.solver.kernels.master_arrays import IN, OPEN, LinearCuts
+from teleassign.solver.kernels.master_arrays import FREE, IN, LinearCuts
 
 
 class CompletionParams(NamedTuple):
@@ -27,10 +27,10 @@ COMPLETION = CompletionParams()
 
 
 @kernel
-def has_few_completions(num_open: int, vacancies: int) -> bool:
+def has_few_completions(num_free: int, vacancies: int) -> bool:
     completions = 1.0
-    for taken in range(min(vacancies, num_open - vacancies)):
-        completions = completions * (num_open - taken) / (taken + 1)
+    for taken in range(min(vacancies, num_free - vacancies)):
+        completions = completions * (num_free - taken) / (taken + 1)
     return completions <= COMPLETION.max_completions
 
 
@@ -51,7 +51,7 @@ def best_completion(
     A row holds one of them, or else must be met by the doctors alone. The rows only approximate the
     `worst_case_cuts`, so a completion that passes the rows is evaluated under those cuts too.
     """
-    num_open = len(lp.cost) - 2
+    num_free = len(lp.cost) - 2
     num_rows = len(lp.rhs)
     chosen = np.empty(vacancies, np.int64)
     for position in range(vacancies):
@@ -73,8 +73,8 @@ def best_completion(
             shortfall = lp.rhs[row]
             for position in range(vacancies):
                 shortfall -= lp.matrix[row, chosen[position]]
-            normal_coefficient = lp.matrix[row, num_open]
-            second_coefficient = lp.matrix[row, num_open + 1]
+            normal_coefficient = lp.matrix[row, num_free]
+            second_coefficient = lp.matrix[row, num_free + 1]
             if shortfall > normal_coefficient * normal_cost + second_coefficient * second_cost:
                 if normal_coefficient > 0:
                     normal_cost = shortfall / normal_coefficient
@@ -92,14 +92,14 @@ def best_completion(
             second_cost = max(second_cost, worst_case - second_floor)
         if working_cost + normal_cost + second_cost < best:
             best = working_cost + normal_cost + second_cost
-            for column in range(num_open):
+            for column in range(num_free):
                 x[column] = 0.0
             for position in range(vacancies):
                 x[chosen[position]] = 1.0
 
         # Advance `chosen` to the next combination in lexicographic order.
         last = vacancies - 1
-        while last >= 0 and chosen[last] == num_open - vacancies + last:
+        while last >= 0 and chosen[last] == num_free - vacancies + last:
             last -= 1
         if last < 0:
             return best
@@ -115,7 +115,7 @@ def _mark_roster(state: np.ndarray, chosen: np.ndarray, is_rostered: np.ndarray)
     position = 0
     for doctor in range(len(state)):
         is_rostered[doctor] = state[doctor] == IN
-        if state[doctor] == OPEN:
+        if state[doctor] == FREE:
             if position < len(chosen) and chosen[position] == column:
                 is_rostered[doctor] = 1
                 position += 1

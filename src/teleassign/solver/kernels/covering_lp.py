@@ -30,6 +30,8 @@ COVERING_LP = CoveringLpParams()
 
 
 class CoveringLp(NamedTuple):
+    """The program above. `matrix` is rows by columns, `rhs` is by row, and `cost` and `upper` are by column."""
+
     cost: np.ndarray
     upper: np.ndarray
     matrix: np.ndarray
@@ -64,7 +66,7 @@ def solve_covering_lp(lp: CoveringLp, cutoff: float, x: np.ndarray, reduced_cost
     num_rows = len(lp.rhs)
     num_columns = len(lp.cost)
     # Costs are not negative, so x = 0 with every lower bound active is dual feasible.
-    basis = ActiveSet(
+    active = ActiveSet(
         np.empty(num_columns, np.int64),
         np.empty(num_columns, np.int64),
         np.empty(num_columns, np.int64),
@@ -72,11 +74,11 @@ def solve_covering_lp(lp: CoveringLp, cutoff: float, x: np.ndarray, reduced_cost
         np.empty(num_columns),
     )
     for column in range(num_columns):
-        basis.row[column] = -1
-        basis.column[column] = column
-        basis.position[column] = column
-        basis.slope[column, column] = 1.0
-        basis.dual[column] = lp.cost[column]
+        active.row[column] = -1
+        active.column[column] = column
+        active.position[column] = column
+        active.slope[column, column] = 1.0
+        active.dual[column] = lp.cost[column]
         x[column] = 0.0
     pivot_row = np.empty(num_columns)
     multiplier = np.zeros(num_rows)
@@ -88,39 +90,39 @@ def solve_covering_lp(lp: CoveringLp, cutoff: float, x: np.ndarray, reduced_cost
         if column >= 0:
             sign = 1.0 if x[column] < 0 else -1.0
             for position in range(num_columns):
-                pivot_row[position] = sign * basis.slope[column, position]
+                pivot_row[position] = sign * active.slope[column, position]
         else:
             row, violation = _most_violated_row(lp, x)
             if row < 0:
                 break
-            _express_in_slacks(lp.matrix[row], basis, pivot_row)
-        leaving = _ratio_test(basis.dual, pivot_row)
+            _express_in_slacks(lp.matrix[row], active, pivot_row)
+        leaving = _ratio_test(active.dual, pivot_row)
         if leaving < 0:
             # By Farkas's lemma, these multipliers prove infeasibility if they give a positive bound at zero cost.
             for position in range(num_columns):
-                if basis.row[position] >= 0:
-                    multiplier[basis.row[position]] = max(0.0, -pivot_row[position])
+                if active.row[position] >= 0:
+                    multiplier[active.row[position]] = max(0.0, -pivot_row[position])
             if row >= 0:
                 multiplier[row] = 1.0
             if _lagrangian_bound(lp, np.zeros(num_columns), multiplier, reduced_cost) > 0:
                 return np.inf
             break
-        objective += basis.dual[leaving] * violation / pivot_row[leaving]
-        _pivot(basis, pivot_row, leaving, violation, x)
-        if basis.row[leaving] < 0:
-            basis.position[basis.column[leaving]] = -1
-        basis.row[leaving] = row
+        objective += active.dual[leaving] * violation / pivot_row[leaving]
+        _pivot(active, pivot_row, leaving, violation, x)
+        if active.row[leaving] < 0:
+            active.position[active.column[leaving]] = -1
+        active.row[leaving] = row
         if row < 0:
-            basis.column[leaving] = column
-            basis.position[column] = leaving
+            active.column[leaving] = column
+            active.position[column] = leaving
         if objective > cutoff:
             break
 
     for row in range(num_rows):
         multiplier[row] = 0.0
     for position in range(num_columns):
-        if basis.row[position] >= 0:
-            multiplier[basis.row[position]] = basis.dual[position]
+        if active.row[position] >= 0:
+            multiplier[active.row[position]] = active.dual[position]
     return _lagrangian_bound(lp, lp.cost, multiplier, reduced_cost)
 
 
@@ -153,18 +155,18 @@ def _most_violated_row(lp: CoveringLp, x: np.ndarray) -> tuple[int, float]:
 
 
 @leaf_kernel
-def _express_in_slacks(coefficient: np.ndarray, basis: ActiveSet, pivot_row: np.ndarray) -> None:
+def _express_in_slacks(coefficient: np.ndarray, active: ActiveSet, pivot_row: np.ndarray) -> None:
     """Write to `pivot_row` how a row of the matrix changes with the slack of each active constraint."""
     for position in range(len(pivot_row)):
         pivot_row[position] = 0.0
     for column in range(len(pivot_row)):
-        bound_position = basis.position[column]
+        bound_position = active.position[column]
         if bound_position >= 0:
             # A column at its bound moves with that bound's slack alone.
-            pivot_row[bound_position] += coefficient[column] * basis.slope[column, bound_position]
+            pivot_row[bound_position] += coefficient[column] * active.slope[column, bound_position]
         else:
             for position in range(len(pivot_row)):
-                pivot_row[position] += coefficient[column] * basis.slope[column, position]
+                pivot_row[position] += coefficient[column] * active.slope[column, position]
 
 
 @leaf_kernel
@@ -184,19 +186,20 @@ def _ratio_test(dual: np.ndarray, pivot_row: np.ndarray) -> int:
 
 
 @leaf_kernel
-def _pivot(basis: ActiveSet, pivot_row: np.ndarray, leaving: int, violation: float, x: np.ndarray) -> None:
+def _pivot(active: ActiveSet, pivot_row: np.ndarray, leaving: int, violation: float, x: np.ndarray) -> None:
+    """Move `x` until the violated constraint is met, and let its slack take the position `leaving`."""
     pivot = pivot_row[leaving]
     for column in range(len(x)):
-        factor = basis.slope[column, leaving] / pivot
+        factor = active.slope[column, leaving] / pivot
         if factor != 0:
             x[column] += factor * violation
             for position in range(len(x)):
-                basis.slope[column, position] -= factor * pivot_row[position]
-            basis.slope[column, leaving] = factor
-    factor = basis.dual[leaving] / pivot
+                active.slope[column, position] -= factor * pivot_row[position]
+            active.slope[column, leaving] = factor
+    factor = active.dual[leaving] / pivot
     for position in range(len(x)):
-        basis.dual[position] = max(0.0, basis.dual[position] - factor * pivot_row[position])
-    basis.dual[leaving] = factor
+        active.dual[position] = max(0.0, active.dual[position] - factor * pivot_row[position])
+    active.dual[leaving] = factor
 
 
 @leaf_kernel

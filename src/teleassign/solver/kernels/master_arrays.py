@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A doctor's state in a node: fixed off the roster, fixed on it, or undecided.
-OUT, IN, OPEN = range(3)
+# A doctor's state in a node: fixed off the roster, fixed on it, or free to be either.
+OUT, IN, FREE = range(3)
 # What a cut bounds. A cut on NEED is a staffing need: it adds no cost, and a roster must bring it to zero or below.
 NORMAL, SECOND, NEED = range(3)
 

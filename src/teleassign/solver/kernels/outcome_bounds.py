@@ -12,6 +12,9 @@ from teleassign.solver.kernels.repacking import PolishBreadth, RosterArrays
 from teleassign.solver.kernels.repair import repair
 from teleassign.solver.kernels.roster_node import bound_node
 
+# A cut replaces another only if its bound is higher by this factor.
+_CLEARLY_STRONGER = 1 + 1e-9
+
 
 @entry_point
 def find_strongest_cuts(
@@ -30,12 +33,12 @@ def find_strongest_cuts(
             if present[outcome, doctor]:
                 for cut in range(len(cut_bound)):
                     cut_bound[cut] -= value[doctor, cut]
-        threshold = bound[outcome] * (1 + 1e-9)
+        threshold = bound[outcome] * _CLEARLY_STRONGER
         for cut in range(len(cut_bound)):
             if cut_bound[cut] > threshold:
                 bound[outcome] = cut_bound[cut]
                 strongest[outcome] = cut
-                threshold = cut_bound[cut] * (1 + 1e-9)
+                threshold = cut_bound[cut] * _CLEARLY_STRONGER
 
 
 @entry_point

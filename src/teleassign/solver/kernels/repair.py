@@ -44,11 +44,13 @@ def repair(
     it gets each absence's assignment, in which doctors are numbered by `doctor_id`.
     """
     num_patients = base_assignment.shape[1]
+    # The last doctor stands for "unserved", so this index is also the number of real doctors.
     unserved = len(roster.overtime_cost) - 1
     has_target = target < np.inf
     base_cost = np.empty(unserved + 1)
     by_urgency = np.empty(num_patients, np.int64)
     base_doctor = np.empty(num_patients, np.int64)
+    # `_place_displaced` writes each patient before it knows whether they count, so there is a spare entry.
     displaced = np.empty(num_patients + 1, np.int64)
     base = _empty_packing(num_patients, unserved)
     packing = _empty_packing(num_patients, unserved)
@@ -78,6 +80,7 @@ def repair(
                 cost = total_cost(roster, packing)
             if should_polish:
                 polish(roster, packing, breadth)
+                # With a target, `expected_cost` holds the unpolished cost, so only the change is added.
                 already_counted = cost if has_target else 0.0
                 cost = total_cost(roster, packing) - already_counted
                 num_polished[row] = max(num_polished[row], scenario + 1)
@@ -93,13 +96,13 @@ def repair(
 @kernel
 def _empty_packing(num_patients: int, num_doctors: int) -> Repacking:
     return Repacking(
-        np.empty(num_patients),
-        np.empty((num_doctors + 1, num_patients), np.int64),
-        np.empty(num_doctors + 1, np.int64),
-        np.empty(num_doctors + 1),
-        np.empty(num_doctors),
-        np.empty(num_patients),
-        np.empty(num_patients),
+        duration=np.empty(num_patients),
+        patients_of=np.empty((num_doctors + 1, num_patients), np.int64),
+        size=np.empty(num_doctors + 1, np.int64),
+        load=np.empty(num_doctors + 1),
+        doctor_score=np.empty(num_doctors),
+        patient_minutes=np.empty(num_patients),
+        patient_score=np.empty(num_patients),
     )
 
 

@@ -54,7 +54,10 @@ def _objectives(
     space.run.clock.check()
     cuts = relaxation.linear
     cut_bound = _cut_bounds(cuts, rostered, leaving, joining)
-    size = np.count_nonzero(rostered) - (leaving[:, None] != NOBODY) + (joining != NOBODY)
+    num_leaving = leaving[:, None] != NOBODY
+    num_joining = joining != NOBODY
+    size = np.count_nonzero(rostered) - num_leaving + num_joining
+    # A replacement cut says nothing of a larger roster.
     cut_bound[size > cuts.max_doctors[:, None, None]] = 0.0
 
     working_cost = np.append(space.working_cost, 0.0)
@@ -80,8 +83,10 @@ def _cut_bounds(cuts: LinearCuts, rostered: np.ndarray, leaving: np.ndarray, joi
     least_absent = padded_value[rows, cuts.num_absent, None]
     best_present = padded_value[rows, cuts.num_absent + 1, None]
     present_value = sorted_value.sum(axis=1, where=np.arange(len(rostered)) >= cuts.num_absent[:, None])
+    # NOBODY indexes the extra column, and so has no value.
     value = np.column_stack([cuts.value, np.zeros(num_cuts)])
 
     after_leaving = (cuts.constant - present_value)[:, None] + np.minimum(value[:, leaving], best_present)
+    # If an absent doctor leaves, the best present one becomes the least valuable of the absent.
     max_added = np.where(value[:, leaving] > best_present, best_present, least_absent)
     return np.asarray(after_leaving[:, :, None] - np.minimum(value[:, None, joining], max_added[:, :, None]))

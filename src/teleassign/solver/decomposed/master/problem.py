@@ -26,10 +26,10 @@ class Master:
     Each `add` method returns whether the row is new, which it is not if an equal or a stronger one is held.
     """
 
-    def __init__(self, run: Run, classes: Classes, absences: AbsenceModel | None) -> None:
+    def __init__(self, run: Run, classes: Classes, absence_model: AbsenceModel | None) -> None:
         if any(need.count > min(need.doctors.sum(), run.settings.roster_limit) for need in run.needs):
             raise Infeasible
-        self.space = RosterSpace(run, classes, absences)
+        self.space = RosterSpace(run, classes, absence_model)
         self.has_sampled_rows = False
         self._classes = classes
         self._all_alike = alike.are_all_alike(classes)
@@ -74,6 +74,7 @@ class Master:
         return None
 
     def add_cut(self, row: LinearRow) -> bool:
+        """Add a linear cut, unless it cannot lift its stage above the cost that every roster pays."""
         if row.cut.constant <= self.space.floor[row.stage]:
             return False
         key = (row.stage, row.sampled, row.max_doctors, row.cut.value.tobytes())
@@ -118,6 +119,7 @@ class Master:
 
     def _add(self, key: Hashable, constant: float, row: Row) -> bool:
         highest = self._highest_constant.get(key, 0.0)
+        # A rise that is only rounding must not count as progress, or the outer loop might never end.
         if constant <= highest + 0.01 * cost_precision(highest):
             return False
         self._highest_constant[key] = constant

@@ -28,7 +28,7 @@ class NodeRelaxation(NamedTuple):
     """A lower bound on a node. Below the cutoff, it comes with each doctor's LP value and reduced cost."""
 
     bound: float
-    share: Floats
+    lp_value: Floats
     reduced_cost: Floats
 
 
@@ -45,20 +45,20 @@ class MasterRelaxation:
         self._space = space
         self._num_doctors = len(space.working_cost)
         self.num_rows = 0
-        self.floor = np.zeros(3)
+        self.floor = np.zeros(len((NORMAL, SECOND, NEED)))
         for name, stage in _STAGE_INDEX.items():
             self.floor[stage] = space.weight[name] * space.floor[name]
-        absences = space.absences
-        if absences is None:
+        absence_model = space.absence_model
+        if absence_model is None:
             self._objective = Objective(space.working_cost, self.floor, np.zeros(self._num_doctors), np.inf)
         else:
             self._objective = Objective(
-                space.working_cost, self.floor, absences.log_growth, absences.log_max_outcomes
+                space.working_cost, self.floor, absence_model.log_growth, absence_model.log_max_outcomes
             )
         # Each table starts with a cut that never binds, which gives its arrays their types.
-        self.linear = self._linear_cut(NEED, 0.0, np.zeros(self._num_doctors))
+        empty_cut = self._linear_cut(NEED, 0.0, np.zeros(self._num_doctors))
+        self.linear = _concatenate(empty_cut, [self._staffing_cut(row) for row in space.staffing_rows])
         self._logic = self._logic_cut(LogicRow("normal", 0.0, (), ()))
-        self.linear = _concatenate(self.linear, [self._staffing_cut(row) for row in space.staffing_rows])
 
     def add_new_rows(self, rows: Sequence[Row]) -> None:
         """Add those of the master's `rows` that have come since the last call."""
@@ -70,12 +70,13 @@ class MasterRelaxation:
         self._logic = _concatenate(self._logic, logic)
 
     def solve(self, state: np.ndarray, quotas: Quotas, cutoff: float) -> NodeRelaxation:
-        share = np.zeros(self._num_doctors)
+        """Bound the rosters that meet `quotas` and agree with `state`, which is IN, OUT or FREE for each doctor."""
+        lp_value = np.zeros(self._num_doctors)
         reduced_cost = np.zeros(self._num_doctors)
         bound = bound_node(
-            self._objective, self.linear, self._logic, quotas, state, cutoff, share, reduced_cost
+            self._objective, self.linear, self._logic, quotas, state, cutoff, lp_value, reduced_cost
         )
-        return NodeRelaxation(bound, share, reduced_cost)
+        return NodeRelaxation(bound, lp_value, reduced_cost)
 
     def objective(self, team: Team) -> float:
         """Return a roster's master objective under all rows, which is infinite if they do not allow it."""

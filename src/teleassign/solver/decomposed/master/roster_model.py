@@ -1,7 +1,7 @@
 """The master as a MILP: a Pyomo model over who is rostered, with cuts in place of the scenario copies.
 
-It takes cuts only where all doctors are alike. They are then rostered cheapest first, so "more than n of these
-doctors" is one variable.
+Where doctors differ, it only makes the first choice, before there is any cut. So its cuts may assume that all doctors
+are alike. They are then rostered cheapest first, and "more than n of these doctors" is one variable.
 """
 
 import math
@@ -72,6 +72,7 @@ class RosterModel:
             if run.upper_bound == math.inf:
                 raise Infeasible
             raise solver_failure(run.backend.last_solver, "it found no roster, although there is one")
+        # The bound is lowered a little, to cover the solver's rounding.
         run.update_bounds(lower=(outcome.bound - 1e-9) * self._window.unit)
         run.clock.check()
         return (outcome.objective or 0.0) * self._window.unit
@@ -110,6 +111,7 @@ class RosterModel:
             return
         # A solver's tolerances are absolute, so minutes become percentages of the demand, and are capped at 100.
         supply = np.minimum(row.supply, row.demand)
+        # If the cap leaves all supplies equal, the row on the number of doctors says as much.
         if np.ptp(supply[row.doctors]) > 0:
             percentage = self._sum_over_roster(supply * 100 / row.demand)
             self.model.rows.add(percentage >= 100 * (1 - MASTER.minutes_margin))
@@ -124,7 +126,9 @@ class RosterModel:
         # A stage's cost is never negative, so any fraction of a cut holds too.
         scale = min(self._space.weight[row.stage] / self._window.unit, CostWindow.CAP / cut.constant)
         cut_bound = scale * cut.constant - self._sum_over_roster(scale * value)
-        self.model.rows.add(self._stage_cost[row.stage] >= cut_bound - scale * excess * self._is_exempt(row))
+        # For an exempt roster, taking off all of `excess` leaves the cut at or below the floor.
+        exemption = scale * excess * self._is_exempt(row)
+        self.model.rows.add(self._stage_cost[row.stage] >= cut_bound - exemption)
 
     def _add_logic_row(self, row: LogicRow) -> None:
         groups_exceeded = sum(
@@ -146,11 +150,11 @@ class RosterModel:
         """Return an expression that is 1 if the row is sampled and the roster's outcomes are exact, and else 0."""
         if not row.sampled:
             return 0
-        absences = self._space.absences
-        assert absences is not None
+        absence_model = self._space.absence_model
+        assert absence_model is not None
         members = self._classes.members[0]
-        log_outcomes = absences.log_growth[members].cumsum()
-        max_exact_size = int(np.searchsorted(log_outcomes, absences.log_max_outcomes, "right"))
+        log_outcomes = absence_model.log_growth[members].cumsum()
+        max_exact_size = int(np.searchsorted(log_outcomes, absence_model.log_max_outcomes, "right"))
         return 1 - self._has_more_than(max_exact_size, members)
 
     def _has_more_than(self, count: int, doctors: Sequence[int]) -> Any:

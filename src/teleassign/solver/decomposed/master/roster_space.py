@@ -45,6 +45,7 @@ class RosterSpace:
     """The rosters that the master chooses from, and the parts of its objective that need no cut.
 
     Attributes:
+        absence_model: The outcomes of the stochastic model, or None in the robust one.
         weight: By stage, its weight in the objective.
         floor: By stage, the unweighted cost that every roster pays, with each patient's cheapest option.
         working_cost: By doctor, weighted as in the objective.
@@ -53,10 +54,10 @@ class RosterSpace:
         staffing_rows: The rows that every roster must meet.
     """
 
-    def __init__(self, run: Run, classes: Classes, absences: AbsenceModel | None) -> None:
+    def __init__(self, run: Run, classes: Classes, absence_model: AbsenceModel | None) -> None:
         self.run = run
         self.classes = classes
-        self.absences = absences
+        self.absence_model = absence_model
         instance = run.instance
         settings = run.settings
         self.weight = {"normal": settings.normal_weight, "second": 1 - settings.normal_weight}
@@ -68,6 +69,7 @@ class RosterSpace:
         }
         self.working_cost = settings.mix(1.0, settings.second_stage_wages) * instance.working_cost
         self.min_working_cost = np.append(0, np.sort(self.working_cost).cumsum())
+        # The first need is that of all patients together.
         min_size = run.needs[0].count if run.needs else 0
         self.sizes = range(min_size, min(settings.roster_limit, len(self.working_cost)) + 1)
         self.staffing_rows = _staffing_rows(run)

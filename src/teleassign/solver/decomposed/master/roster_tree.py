@@ -12,7 +12,7 @@ from teleassign.solver.decomposed.cuts import Choice
 from teleassign.solver.decomposed.master.relaxation import MasterRelaxation, NodeRelaxation
 from teleassign.solver.decomposed.master.roster_space import MASTER, RosterSpace
 from teleassign.solver.decomposed.teams import Team
-from teleassign.solver.kernels.master_arrays import IN, OPEN, OUT, Quotas
+from teleassign.solver.kernels.master_arrays import FREE, IN, OUT, Quotas
 from teleassign.solver.task import Infeasible
 from teleassign.solver.units import PRECISION
 
@@ -28,7 +28,7 @@ class TreeParams(NamedTuple):
         restart_growth: It restarts when the master's rows have grown by this factor, since branches that were chosen
             on few cuts are poor.
         nodes_per_rounding: A node's LP solution is rounded to a roster once in this many nodes.
-        integral_share: It is always rounded if every chosen doctor's LP value is above this.
+        integral_lp_value: It is always rounded if every chosen doctor's LP value is above this.
         max_open_nodes: Beyond this many open nodes, the search goes depth first, which needs no more memory.
         max_specialties: At most this many specialties are branched on.
         min_specialty_rise: A branch on a specialty must close this share of the distance from the node's bound to
@@ -40,7 +40,7 @@ class TreeParams(NamedTuple):
     pause_growth: float = 1.5
     restart_growth: float = 2
     nodes_per_rounding: int = 8
-    integral_share: float = 0.999
+    integral_lp_value: float = 0.999
     max_open_nodes: int = 500_000
     max_specialties: int = 8
     min_specialty_rise: float = 0.25
@@ -50,7 +50,7 @@ TREE = TreeParams()
 
 
 class TreeNode(NamedTuple):
-    """The rosters that meet `quotas` and agree with `state`, which says of each doctor: in, out or open."""
+    """The rosters that meet `quotas` and agree with `state`, which says of each doctor: in, out or free."""
 
     bound: float
     # This falls with each new node, so that the latest comes first among equal bounds.
@@ -76,10 +76,12 @@ class RosterTree:
         self._space = space
         self._run = space.run
         self._relaxation = relaxation
+        # Sets by doctors: the sets whose rostered members a node counts. Everyone is first, then each specialty.
         self._quota_sets = np.array([np.ones(num_doctors, bool), *_specialties(space)])
-        self._root_state = np.full(num_doctors, OPEN, np.int8)
+        self._root_state = np.full(num_doctors, FREE, np.int8)
         self._root_state[self._run.required] = IN
         self._next_pause = TREE.first_pause
+        # The negative count makes the first `solve` restart, which creates the roots.
         self._rows_at_restart = -1
         # The open nodes are in a heap by bound. Those that it has no room for are on a stack, and go first.
         self._heap: list[TreeNode] = []
@@ -97,9 +99,9 @@ class RosterTree:
         if self._relaxation.num_rows > TREE.restart_growth * self._rows_at_restart:
             self._restart()
         choice = self._search()
-        lower = min(
-            self._best_bound(), self._best_found().objective, self._least_pruned_bound, self._run.upper_bound
-        )
+        # Every roster is in an open node, among those found, or pruned.
+        tree_bound = min(self._best_bound(), self._best_found().objective, self._least_pruned_bound)
+        lower = min(tree_bound, self._run.upper_bound)
         if lower == math.inf:
             raise Infeasible
         self._run.update_bounds(lower=lower)
@@ -120,8 +122,10 @@ class RosterTree:
                 yield heapq.heappop(self._found_rosters).team
 
     def _search(self) -> Choice | None:
+        """Expand nodes until a roster can be proposed. Return None for a pause, or if none can beat the cutoff."""
         run = self._run
         nodes_before = self.nodes
+        # Even at a gap of 0, rounding must not keep a roster from matching its node's bound.
         relative_gap = max(MASTER.gap_share * run.settings.gap, PRECISION / 100)
         while run.clock.remaining > 0:
             best = self._best_found()
@@ -152,6 +156,7 @@ class RosterTree:
             self._push(float(self._space.min_working_cost[size]), quotas, self._root_state)
 
     def _expand_next_node(self) -> None:
+        """Bound the next node. Unless that prunes it, fix doctors, perhaps round it to a roster, and branch."""
         node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
         relaxed = self._relax(node.quotas, node.state)
         bound = max(node.bound, relaxed.bound)
@@ -165,26 +170,25 @@ class RosterTree:
         num_possible = np.count_nonzero(state != OUT)
         if not num_rostered <= size <= num_possible:
             return
-        # The rostered doctors come first, and then the open ones, by falling LP value and rising reduced cost.
-        ranking = np.lexsort((relaxed.reduced_cost, -relaxed.share.round(6), state != IN, state == OUT))
+        ranking = _rank_doctors(state, relaxed)
         is_leaf = size in (num_rostered, num_possible)
-        is_integral = is_leaf or relaxed.share[ranking[size - 1]] > TREE.integral_share
+        is_integral = is_leaf or relaxed.lp_value[ranking[size - 1]] > TREE.integral_lp_value
         if is_integral or self.nodes % TREE.nodes_per_rounding == 0:
-            team = self._space.classes.team(ranking[:size])
-            if team not in self._seen_teams:
-                self._seen_teams.add(team)
-                self._add_found(team)
+            self._add_if_new(self._space.classes.team(ranking[:size]))
         if not is_leaf:
-            self._branch_on_doctor(bound, node.quotas, state, ranking[num_rostered])
+            first_free_doctor = ranking[num_rostered]
+            self._branch_on_doctor(bound, node.quotas, state, first_free_doctor)
 
     def _branch_on_specialties(self, bound: float, quotas: Quotas, relaxed: NodeRelaxation) -> bool:
-        """Split off the rosters with few doctors of a specialty where that lifts their bound well. Return if it did.
+        """Split off the rosters with few doctors of a specialty, and return whether any were.
 
+        They are split off only if that lifts their bound well.
         The worst case can take Γ doctors from any specialty, but the relaxation sees that only where it knows
         that the specialty has so many.
         """
         required_bound = bound + TREE.min_specialty_rise * (self._cutoff - bound)
-        lp_counts = np.ceil(self._quota_sets @ relaxed.share - 1e-6).astype(int)
+        lp_counts = np.ceil(self._quota_sets @ relaxed.lp_value - 1e-6).astype(int)
+        # `remainder` holds the rosters that have not been split off. A specialty's split takes as many as it can.
         remainder = quotas._replace(min_count=quotas.min_count.copy())
         for specialty in range(1, len(lp_counts)):
             first_count = min(lp_counts[specialty], quotas.max_count[specialty] - 1)
@@ -220,12 +224,19 @@ class RosterTree:
         classes = self._space.classes
         members = classes.members[classes.of_doctor[doctor]]
         rank = classes.rank[doctor]
-        for decision, opposite, fixed in ((OUT, IN, members[rank:]), (IN, OUT, members[: rank + 1])):
-            if all(state[member] != opposite for member in fixed):
-                child = state.copy()
-                for member in fixed:
-                    child[member] = decision
-                self._push(bound, quotas, child)
+        self._push_child(bound, quotas, state, members[rank:], OUT)
+        self._push_child(bound, quotas, state, members[: rank + 1], IN)
+
+    def _push_child(
+        self, bound: float, quotas: Quotas, state: np.ndarray, doctors: list[int], decision: int
+    ) -> None:
+        """Add the node in which these doctors are all IN or all OUT, unless one is already fixed the other way."""
+        opposite = OUT if decision == IN else IN
+        if all(state[doctor] != opposite for doctor in doctors):
+            child = state.copy()
+            for doctor in doctors:
+                child[doctor] = decision
+            self._push(bound, quotas, child)
 
     def _relax(self, quotas: Quotas, state: np.ndarray) -> NodeRelaxation:
         self.nodes += 1
@@ -251,6 +262,11 @@ class RosterTree:
             bound = min(bound, node.bound)
         return bound
 
+    def _add_if_new(self, team: Team) -> None:
+        if team not in self._seen_teams:
+            self._seen_teams.add(team)
+            self._add_found(team)
+
     def _add_found(self, team: Team) -> None:
         objective = self._relaxation.objective(team)
         if not self._prune(objective):
@@ -265,10 +281,17 @@ class RosterTree:
         return rosters[0] if rosters else FoundRoster(math.inf, (), 0)
 
 
+def _rank_doctors(state: np.ndarray, relaxed: NodeRelaxation) -> np.ndarray:
+    """Return the rostered doctors, the free ones by falling LP value and rising reduced cost, and then the rest."""
+    # Rounding keeps the last digits, which vary with the processor, out of the order.
+    lp_value = relaxed.lp_value.round(6)
+    return np.lexsort((relaxed.reduced_cost, -lp_value, state != IN, state == OUT))
+
+
 def _specialties(space: RosterSpace) -> list[np.ndarray]:
     """Return the sets of doctors to whom the most patients are confined. They matter only to a worst case."""
     allowed = space.run.instance.allowed
-    if space.absences is not None or not space.weight["second"] or allowed.all():
+    if space.absence_model is not None or not space.weight["second"] or allowed.all():
         return []
     sets, num_patients = np.unique(allowed[~allowed.all(axis=1)], axis=0, return_counts=True)
     return list(sets[np.argsort(-num_patients, stable=True)[: TREE.max_specialties]])

@@ -15,6 +15,7 @@ def guess_worst_absence(instance: Instance, roster: np.ndarray, num_absent: int)
 
     A local search starts from the absence of one patient's cheapest doctors, and exchanges one doctor at a time.
     """
+    # Both are expected costs: `penalty` is by patient, and `cost` is patients by the roster's doctors.
     penalty = instance.attendance * instance.penalty
     capped_cost = np.minimum(instance.assignment_cost[:, roster], instance.penalty[:, None])
     cost = capped_cost * instance.attendance[:, None]
@@ -35,6 +36,7 @@ def _costliest_start(cost: Floats, penalty: Floats, allowed: np.ndarray, num_abs
     """Try the absence of each patient's cheapest doctors, for the patients with the fewest. Return the costliest."""
     patients = np.argsort(allowed.sum(axis=1), stable=True)[: WORST_CASE.guess_starts]
     cheapest_doctors = np.argsort(cost[patients], axis=1, stable=True)[:, :num_absent]
+    # Each row of `starts` marks the doctors of one absence.
     starts = np.zeros((len(patients), cost.shape[1]), bool)
     np.put_along_axis(starts, cheapest_doctors, True, axis=1)
     start_cost = np.where(starts[:, None], penalty[:, None], cost).min(axis=2).sum(axis=1)

@@ -50,6 +50,7 @@ class _Backups:
     def bound(self, num_backups: int) -> float:
         """Return the bound if each patient's backups are their `num_backups` cheapest doctors."""
         num_doctors = len(self._roster)
+        # These are the expectations of the two arrays of `_scenario_costs`.
         moved_cost = np.zeros(num_doctors)
         pair_cost = np.zeros((num_doctors, num_doctors))
         for scenario, probability in enumerate(self._run.instance.probability.tolist()):

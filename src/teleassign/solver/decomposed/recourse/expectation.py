@@ -32,10 +32,10 @@ class Expectation:
     For many outcomes, see `JointExpectation`.
     """
 
-    def __init__(self, store: BoundsStore[StageBounds], absences: AbsenceModel, team: Team) -> None:
+    def __init__(self, store: BoundsStore[StageBounds], absence_model: AbsenceModel, team: Team) -> None:
         self._store = store
-        self._absences = absences
-        self._classes = absences.classes
+        self._absence_model = absence_model
+        self._classes = absence_model.classes
         self._team = team
         self._probability = self._outcomes.probability
         self._bounds: dict[int, StageBounds] = {}
@@ -51,6 +51,7 @@ class Expectation:
 
     @property
     def assignments_to_report(self) -> int:
+        """One for each packed outcome, and one that the others share."""
         return 1 + int(np.count_nonzero(self._upper_by_outcome() < self._store.ceiling))
 
     @property
@@ -116,7 +117,7 @@ class Expectation:
             added |= master.add_cut(LinearRow("second", replacement_cut, max_doctors=sum(self._team)))
         lower = self.lower
         if lower > constant - value @ rostered + tolerance:
-            added |= master.add_second_logic_cut(self._team, 0, lower, sampled)
+            added |= master.add_second_logic_cut(self._team, max_outside=0, cost=lower, sampled=sampled)
         return added
 
     def report(self) -> SecondStageReport:
@@ -133,13 +134,13 @@ class Expectation:
         recourses.append(Recourse(roster, self._store.run.instance.nobody_seen(), unpacked_probability))
         margin = None
         if outcomes.outcome_of_draw is not None:
-            margin = self._absences.sample.margin(self._upper_by_outcome()[outcomes.outcome_of_draw])
+            margin = self._absence_model.sample.margin(self._upper_by_outcome()[outcomes.outcome_of_draw])
         return SecondStageReport(tuple(recourses), self.upper, margin=margin)
 
     @property
     def _outcomes(self) -> RosterOutcomes:
         """The roster's outcomes. They are large, so they are not kept here."""
-        return self._absences.outcomes(self._team)
+        return self._absence_model.outcomes(self._team)
 
     def _present_doctors(self, outcome: int) -> list[int]:
         return self._classes.doctors(tuple(self._outcomes.teams[outcome].tolist()))
@@ -178,7 +179,7 @@ class Expectation:
         whom they replace would have been. That is when time is less scarce, and a doctor is worth less.
         """
         presence = self._outcomes.presence[:, rostered].T
-        newcomer = self._absences.presence_probability
+        newcomer = self._absence_model.presence_probability
         replaced = newcomer[rostered, None]
         # These are the newcomer's probabilities of being present, given that the replaced doctor is or is not.
         if_present = np.minimum(newcomer, replaced) / np.maximum(replaced, 1e-300)

@@ -14,7 +14,7 @@ AbsentDoctors = tuple[int, ...]
 
 
 class FirstBounds(Protocol):
-    """Upper bounds on all absences of one size. `UnmovedAbsences` gives quick ones, and `Repairs` tighter ones."""
+    """Upper bounds on all absences of one size. `UnservedBounds` gives quick ones, and `Repairs` tighter ones."""
 
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
         """Yield one absence for each team that can be left, with its bound, in falling order."""
@@ -26,16 +26,19 @@ class FirstBounds(Protocol):
         """Return the assignment behind that absence's bound."""
 
 
-class UnmovedAbsences:
-    """First bounds from the normal case's assignment, with the absent doctors' patients left unserved."""
+class UnservedBounds:
+    """First bounds from the normal case's assignment, with the absent doctors' patients left unserved.
 
-    def __init__(self, unmoved: AssignmentCosts, classes: Classes, team: Team, num_absent: int) -> None:
-        self._unmoved = unmoved
+    A doctor's loss is what their absence then adds to the cost. Losses add up, whoever else is absent.
+    """
+
+    def __init__(self, normal_costs: AssignmentCosts, classes: Classes, team: Team, num_absent: int) -> None:
+        self._normal_costs = normal_costs
         self._classes = classes
         self._team = team
         self._num_absent = num_absent
         roster = np.array(classes.doctors(team), dtype=np.int64)
-        self._by_loss = roster[np.argsort(-unmoved.absence_loss[roster], stable=True)]
+        self._by_loss = roster[np.argsort(-normal_costs.absence_loss[roster], stable=True)]
 
     def costliest_first(self) -> Iterator[tuple[float, AbsentDoctors]]:
         """Search best first over the number of absent doctors in each class.
@@ -46,7 +49,7 @@ class UnmovedAbsences:
         groups: list[list[int]] = [[] for _ in self._team]
         for doctor in self._by_loss.tolist():
             groups[self._classes.of_doctor[doctor]].append(doctor)
-        losses = [self._unmoved.absence_loss[group].tolist() for group in groups]
+        losses = [self._normal_costs.absence_loss[group].tolist() for group in groups]
         costliest = self._classes.team(self._by_loss[: self._num_absent])
         # The queue is ordered by how much less an absence costs than the costliest.
         queue = [(0.0, costliest)]
@@ -56,7 +59,8 @@ class UnmovedAbsences:
             absent = tuple(
                 doctor for group, count in zip(groups, counts, strict=True) for doctor in group[:count]
             )
-            yield self._unmoved.cost(absent), absent
+            yield self._normal_costs.cost(absent), absent
+            # In a swap, an absent doctor of one class returns, and one of another class leaves.
             for returning in np.flatnonzero(counts).tolist():
                 for leaving, count in enumerate(counts):
                     if leaving == returning or count == self._team[leaving]:
@@ -73,15 +77,16 @@ class UnmovedAbsences:
     def count_above(self, cost: float) -> float:
         """Count the absences among the doctors with the highest losses, as long as the mildest exceeds `cost`."""
         num_absent = self._num_absent
-        cumulative = np.append(0, np.cumsum(self._unmoved.absence_loss[self._by_loss]))
+        cumulative = np.append(0, np.cumsum(self._normal_costs.absence_loss[self._by_loss]))
         # The mildest absence among the first k doctors is that of the last ones of them.
-        mildest = (
-            self._unmoved.cost(()) + cumulative[num_absent:] - cumulative[: len(cumulative) - num_absent]
-        )
+        window_end = cumulative[num_absent:]
+        window_start = cumulative[: len(cumulative) - num_absent]
+        mildest = self._normal_costs.cost(()) + window_end - window_start
         num_above = int((mildest > cost).sum())
         if not num_above:
             return 0
-        return count_absences(self._classes.team(self._by_loss[: num_absent + num_above - 1]), num_absent)
+        costly_doctors = self._by_loss[: num_absent + num_above - 1]
+        return count_absences(self._classes.team(costly_doctors), num_absent)
 
     def assignment(self, absent: AbsentDoctors) -> Assignment:
-        return unassign_absent(self._unmoved.assignment, absent)
+        return unassign_absent(self._normal_costs.assignment, absent)

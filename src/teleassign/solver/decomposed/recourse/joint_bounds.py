@@ -20,11 +20,16 @@ from teleassign.solver.decomposed.stage.effort import EXHAUSTED, QUICK_SEARCH
 from teleassign.solver.decomposed.stage.stage_bounds import StageBounds
 from teleassign.solver.kernels.outcome_bounds import find_strongest_cuts
 
-# The relative time of a step at each level, up to EXHAUSTED.
-_LATER_LEVELS = np.arange(1, EXHAUSTED + 2 - len(JOINT_BOUNDS.level_effort))
-_EFFORT_BY_LEVEL = np.append(
-    JOINT_BOUNDS.level_effort, JOINT_BOUNDS.level_effort[-1] * JOINT_BOUNDS.effort_growth**_LATER_LEVELS
-)
+
+def _effort_by_level() -> Floats:
+    """Return the relative time of a step at each level, up to and including EXHAUSTED."""
+    first_levels = JOINT_BOUNDS.level_effort
+    num_later_levels = EXHAUSTED + 1 - len(first_levels)
+    growth = JOINT_BOUNDS.effort_growth ** np.arange(1, num_later_levels + 1)
+    return np.append(first_levels, first_levels[-1] * growth)
+
+
+_EFFORT_BY_LEVEL = _effort_by_level()
 
 
 @dataclass
@@ -51,6 +56,7 @@ class JointExpectation(Expectation):
         if self.lower > lower_before + useful_rise:
             return True
         if self._price_likely_strata():
+            # The prices have delivered a part of the rise that further LP cuts were expected to give.
             self._lp_cuts.predicted_rise -= self.lower - lower_before
             return True
         for progress, make_cut in (
@@ -233,7 +239,10 @@ class JointExpectation(Expectation):
         """Return the unrepaired stratum with the largest weighted gap, or None if no such gap matters."""
         gaps = np.bincount(self._outcomes.num_absent, self._weighted_gaps(), sum(self._team) + 1)
         # With nobody or everybody absent, there is nothing to repair.
-        gaps[[0, -1, *self._repairs]] = 0
+        gaps[0] = 0
+        gaps[-1] = 0
+        for repaired_stratum in self._repairs:
+            gaps[repaired_stratum] = 0
         if gaps.max() > EXPECTATION.neglected_share * tolerance:
             return int(gaps.argmax())
         return None

@@ -104,6 +104,7 @@ class JointBoundParams(NamedTuple):
         level_effort: The relative time of a step at each of the first levels.
         effort_growth: Each later level takes this many times as long as the last.
         heavy_weight: A second stage with at least this weight is known well enough from the proof for the report.
+            It lies just under a fifth, since 1 − 0.8 rounds to less than 0.2.
         max_report_pairs: It still gets quick steps if outcomes × scenarios × patients × doctors is at most this.
     """
 

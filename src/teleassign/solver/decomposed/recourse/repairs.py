@@ -201,7 +201,10 @@ def _base_packing(store: BoundsStore[StageBounds], roster: np.ndarray, num_prese
     Their hours are cut by the absent share. That leaves every doctor room, and makes time as scarce as it will be.
     """
     bounds = store.of(roster)
-    slots = store.round_relaxations(bounds.team, store.relaxations(bounds.team, num_present / len(roster)))
+    relaxations = store.relaxations(bounds.team, num_present / len(roster))
+    team_assignment = store.round_relaxations(bounds.team, relaxations)
+    assignment = bounds.renumber_doctors(team_assignment, roster.tolist())
+    # NOBODY indexes the extra entry at the end, and so stays NOBODY.
     position = np.full(len(store.run.instance.doctors) + 1, NOBODY, np.int16)
     position[roster] = np.arange(len(roster))
-    return position[bounds.renumber_doctors(slots, roster.tolist())]
+    return position[assignment]

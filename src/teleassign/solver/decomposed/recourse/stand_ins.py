@@ -71,6 +71,9 @@ class StandIns:
         num_scenarios = len(probability)
         scenarios = np.arange(num_scenarios)
         teams = [np.array(store.stage.classes.team(subset)) for subset in subsets]
+        # Each take-over gets the shortest local search, which does not stop early.
+        attempts = 1
+        tolerance = 0.0
         costs = np.empty((len(subsets), len(self._packed_doctors)))
 
         def fill_column(column: int) -> None:
@@ -78,20 +81,20 @@ class StandIns:
             unserved_cost = shows @ arrays.cost[:, -1]
             for row, team in enumerate(teams):
                 size = len(subsets[row])
-                share = arrays._replace(
+                shared_stage = arrays._replace(
                     shows=shows,
                     regular_minutes=arrays.regular_minutes / size,
                     max_minutes=arrays.max_minutes / size,
                 )
                 no_assignment = np.zeros((0, 0), np.int16)
-                answers = ScenarioResults(
+                results = ScenarioResults(
                     np.zeros(num_scenarios), NO_CUTS, unserved_cost.copy(), no_assignment
                 )
                 minute_price = np.empty((num_scenarios, np.count_nonzero(team) + 1))
                 relaxations = Relaxations(minute_price, np.zeros(shows.shape, np.int16))
-                relax(share, team, scenarios, relaxations, answers, stop)
-                pack(share, team, scenarios, relaxations, answers, stop, 1, 0.0)
-                costs[row, column] = probability @ answers.upper
+                relax(shared_stage, team, scenarios, relaxations, results, stop)
+                pack(shared_stage, team, scenarios, relaxations, results, stop, attempts, tolerance)
+                costs[row, column] = probability @ results.upper
 
         def fill_columns(part: slice) -> None:
             for column in range(len(self._packed_doctors))[part]:

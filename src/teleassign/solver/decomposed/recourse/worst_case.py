@@ -14,7 +14,7 @@ from teleassign.solver.decomposed.master.problem import Master
 from teleassign.solver.decomposed.recourse.absence_list import AbsenceList, ListedAbsence
 from teleassign.solver.decomposed.recourse.adversary import guess_worst_absence
 from teleassign.solver.decomposed.recourse.backups import bound_by_backups
-from teleassign.solver.decomposed.recourse.first_bounds import UnmovedAbsences
+from teleassign.solver.decomposed.recourse.first_bounds import UnservedBounds
 from teleassign.solver.decomposed.recourse.params import REPAIRS, WORST_CASE
 from teleassign.solver.decomposed.recourse.repairs import Repairs, work_to_repair_all
 from teleassign.solver.decomposed.recourse.second_stage import SecondStageReport
@@ -45,6 +45,8 @@ class WorstCase:
     An absence is open while its upper bound exceeds the lower bound by more than the tolerance. Each step works on
     the absence with the highest upper bound, so one that cannot be the worst is packed only well enough to show
     that. Where many are open, steps that bound them jointly come first: backups, stand-ins, repairs and polishing.
+
+    Every absence starts with a first bound, and is listed once it needs bounds of its own. See `AbsenceList`.
     """
 
     def __init__(self, store: BoundsStore[StageBounds], classes: Classes, team: Team) -> None:
@@ -73,6 +75,8 @@ class WorstCase:
         self._packed_worst: _RelaxedAbsence | None = None
         self._may_try_backups = self._num_absent < len(self._roster)
         self._stand_in_rounds = list(WORST_CASE.stand_in_rounds)
+
+        # `refine_reported` sets this if too many absences are open to find the costliest for the report.
         self._reports_worst_found = False
 
     @property
@@ -116,8 +120,10 @@ class WorstCase:
             return
         run = self._store.run
         self._normal = normal
-        unmoved = AssignmentCosts(run.instance, run.normal_rules, normal.assignment(self._roster.tolist()))
-        first_bounds = UnmovedAbsences(unmoved, self._classes, self._team, self._num_absent)
+        normal_costs = AssignmentCosts(
+            run.instance, run.normal_rules, normal.assignment(self._roster.tolist())
+        )
+        first_bounds = UnservedBounds(normal_costs, self._classes, self._team, self._num_absent)
         self._absence_list = AbsenceList(self._store, self._classes, self._team, first_bounds)
 
     def next_level(self, tolerance: float) -> int | None:
@@ -197,7 +203,8 @@ class WorstCase:
         if self.upper - self.lower <= tolerance:
             return None
         num_open = self._count_open(tolerance)
-        if num_open > MANY_ABSENCES and self._worst is None:
+        many_open = num_open > MANY_ABSENCES
+        if many_open and self._worst is None:
             # Without a lower bound, every absence seems open.
             return _InnerStep(QUICK_SEARCH, self.relax)
 
@@ -207,9 +214,7 @@ class WorstCase:
             if all(step.level > QUICK_SEARCH for step in steps):
                 self._store.run.has_too_many_absences = True
         else:
-            single_step = self._single_step(
-                highest, tolerance, num_open > MANY_ABSENCES, has_joint_step=bool(steps)
-            )
+            single_step = self._single_step(highest, tolerance, many_open, has_joint_step=bool(steps))
             if single_step is not None:
                 steps.append(single_step)
         return min(steps, key=lambda step: step.level, default=None)
@@ -292,7 +297,7 @@ class WorstCase:
             self._stand_in_rounds.clear()
 
     def _update_bound_on_all(self, bound: float) -> None:
-        """Keep a lower `bound`, with the worst absence found. That must be packed, since it may be reported."""
+        """Keep `bound` if it is tighter. The worst absence found must be packed, since it may be reported with it."""
         if bound < self._bound_on_all:
             self._bound_on_all = bound
             self._packed_worst = self._worst
@@ -309,6 +314,7 @@ class WorstCase:
         self._relist(repairs)
 
     def _relist(self, repairs: Repairs) -> None:
+        """Start the list of absences afresh from the repairs' bounds, and relax the costliest."""
         self._absence_list = AbsenceList(self._store, self._classes, self._team, repairs)
         if self._has_many_absences:
             for present in self._absence_list.costliest(WORST_CASE.relaxed_repairs):
