@@ -2,4 +2,7 @@
 
 Start with `result.py` for what is returned, and then `planner.py` for `plan` or `replanner.py` for `replan`.
 Under costing `day`, `roster_search.py` chooses the roster, by the costs of `roster_cost.py` and `surrogate.py`.
+
+`timetable.py`, `fallbacks.py` and `comparison.py` fill in a plan from the fresh days of `out_of_sample.py`.
+`replan` changes the PlanState of `state.py`, by the events of `events.py`, with `call_in.py` and `offers.py`.
 """

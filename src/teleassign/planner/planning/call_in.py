@@ -109,7 +109,7 @@ def minutes_left(state: PlanState, doctor: str, since: float) -> float:
         reserve = off_the_roster(state)[doctor]
         duty = reserve.duty
         end = reserve.hours
-    return duty.off_during(0, since).minutes(end) if duty.patient_limit else 0.0
+    return duty.off_during(0, since).regular_minutes(end) if duty.patient_limit else 0.0
 
 
 def schedule_with_relief(
@@ -121,11 +121,10 @@ def schedule_with_relief(
     """
     block = state.block
     former_minute = {patient: minute for (patient, _), minute in state.former.items()}
-    # A patient who never shows was set aside, since their row contradicts itself.
     last_told = {
         patient: former_minute.get(block.patients[patient], 0.0)
         for patient in patients
-        if block.no_show[patient] < 1
+        if block.may_show[patient]
     }
     if not last_told:
         return state.schedule
@@ -200,19 +199,23 @@ def _most_promising(state: PlanState, doctors: list[str]) -> list[str]:
         if not minutes or not patients or kind in seen_kinds:
             continue
         seen_kinds.add(kind)
-        load = np.cumsum(block.expected_minutes[patients] * block.pace_with_buffer[position])
-        has_time = (load <= minutes + block.max_overtime[position]) & (
-            np.arange(len(patients)) < duty.patient_limit
-        )
-        penalty_saved[doctor] = float(block.penalty[patients][has_time].sum())
+        penalty_saved[doctor] = _penalty_that_fits(block, position, patients, minutes)
     return sorted(penalty_saved, key=lambda doctor: -penalty_saved[doctor])[: CALL_IN.doctors_tried]
+
+
+def _penalty_that_fits(block: Block, doctor: int, patients: list[int], regular_minutes: float) -> float:
+    """Return the total penalty of as many of the first `patients` as the doctor has time and places for."""
+    load = np.cumsum(block.expected_minutes[patients] * block.pace_with_buffer[doctor])
+    has_time = load <= regular_minutes + block.max_overtime[doctor]
+    has_place = np.arange(len(patients)) < block.duties[doctor].patient_limit
+    return float(block.penalty[patients][has_time & has_place].sum())
 
 
 def _could_see(block: Block, doctor: int, since: float) -> np.ndarray:
     """Return, for each patient, whether the doctor could see them from `since` on."""
     bookings = block.bookings
     in_window = block.duties[doctor].works_within(np.maximum(since, bookings.not_before), bookings.not_after)
-    return block.allowed[:, doctor] & in_window & (bookings.not_after >= since) & (block.no_show < 1)
+    return block.allowed[:, doctor] & in_window & (bookings.not_after >= since) & block.may_show
 
 
 def _try_doctor(state: PlanState, doctor: str) -> _ReliefTrial:

@@ -18,7 +18,7 @@ def compare_rosters(
     chosen: OutOfSampleRoster, rosters: Iterable[ScheduledRoster], settings: Settings
 ) -> list[ComparedRoster]:
     """Return a row for the chosen roster, and then for the others from the best."""
-    rivals = [roster for roster in rosters if roster is not chosen.evaluated]
+    rivals = [roster for roster in rosters if roster is not chosen.scheduled]
     rivals.sort(key=lambda rival: rival.rank)
     rows = [_compared(chosen, chosen, settings)]
     for rival in rivals:
@@ -31,8 +31,8 @@ def with_costs_of(result: Result, chosen: OutOfSampleRoster, row: ComparedRoster
     second_stage_cost = 0.0
     unserved = 0.0
     if result.settings.has_second_stage:
-        worst = chosen.totals(chosen.evaluated.costliest_absence())
-        second_stage_cost = chosen.evaluated.working_cost + float(worst.cost.mean())
+        worst = chosen.totals(chosen.scheduled.costliest_absence())
+        second_stage_cost = chosen.scheduled.working_cost + float(worst.cost.mean())
         unserved = float(worst.unserved.mean())
     return replace(
         result,
@@ -47,22 +47,22 @@ def with_costs_of(result: Result, chosen: OutOfSampleRoster, row: ComparedRoster
 
 
 def _compared(tested: OutOfSampleRoster, chosen: OutOfSampleRoster, settings: Settings) -> ComparedRoster:
-    evaluated = tested.evaluated
-    block = evaluated.block
+    scheduled = tested.scheduled
+    block = scheduled.block
     objective = _objective_by_day(tested, settings)
     return ComparedRoster(
         roster=block.doctors,
         cost=outcomes.cost_estimate(block, objective),
         extra_cost=Estimate.of_mean(objective - _objective_by_day(chosen, settings), least=-math.inf),
         outcome=tested.outcome(),
-        absent=tuple(block.doctors[doctor] for doctor in evaluated.costliest_absence()),
-        meets_level=evaluated.normal.meets_level,
+        absent=tuple(block.doctors[doctor] for doctor in scheduled.costliest_absence()),
+        meets_level=scheduled.normal.meets_level,
     )
 
 
 def _objective_by_day(tested: OutOfSampleRoster, settings: Settings) -> Floats:
     """Return the objective on each day. It weighs the stages as `Settings.mix` does, which takes no arrays."""
     normal_cost = tested.totals().cost
-    worst_cost = tested.totals(tested.evaluated.costliest_absence()).cost
+    worst_cost = tested.totals(tested.scheduled.costliest_absence()).cost
     weight = settings.normal_weight
-    return tested.evaluated.working_cost + weight * normal_cost + (1 - weight) * worst_cost
+    return tested.scheduled.working_cost + weight * normal_cost + (1 - weight) * worst_cost

@@ -61,18 +61,17 @@ class Assumptions:
         return self.penalty | self.working_cost
 
     @property
-    def owed_a_place(self) -> np.ndarray:
-        """The patients whom a schedule may not turn away to save overtime or waiting."""
+    def must_see(self) -> np.ndarray:
+        """The patients whom a schedule may not turn away to save overtime or waiting, as in `Block.must_see`."""
         return self.penalty | self.doctor_costs
 
 
 def fill_missing_costs(clinic: Clinic, options: MissingCosts, costing: str) -> tuple[Clinic, Assumptions]:
     """Return the clinic with every cost, and what was assumed.
 
-    A missing cost is the option's; or, under costing `day`, the median of its column, or else a default.
+    A missing cost takes the value of its option; or, under costing `day`, the median of its column, or else a default.
     """
-    doctors_source = clinic.sources[0]
-    patients_source = clinic.sources[1]
+    doctors_source, patients_source, *_ = clinic.sources
     notes = []
 
     def filled(name: str, values: Floats, default: float, note: str, scale: Floats | float = 1.0) -> Floats:
@@ -133,16 +132,18 @@ def fill_missing_costs(clinic: Clinic, options: MissingCosts, costing: str) -> t
     return replace(clinic, doctors=doctors, patients=replace(patients, penalty=penalty)), assumptions
 
 
-def whole_block(clinic: Clinic, settings: RosterSettings, times: ScheduleSettings) -> Block:
+def whole_block(clinic: Clinic, settings: RosterSettings, schedule_settings: ScheduleSettings) -> Block:
     """Return the block with every doctor of the table, and with the costs of waiting and idling filled in."""
-    waiting_cost = times.waiting_cost
+    waiting_cost = schedule_settings.waiting_cost
     if waiting_cost is None:
         waiting_cost = two_digits(default_waiting_cost(clinic))
-    idle_cost = times.idle_cost
+    idle_cost = schedule_settings.idle_cost
     if idle_cost is None:
         # Under costing `day`, the working cost already pays for idle minutes.
         idle_cost = 0.0 if settings.costing == "day" else _cost_of_a_minute(clinic)
-    return clinic.block(waiting_cost, idle_cost, times.slot_minutes, times.dispatch == "pooled")
+    return clinic.block(
+        waiting_cost, idle_cost, schedule_settings.slot_minutes, schedule_settings.dispatch == "pooled"
+    )
 
 
 def default_waiting_cost(clinic: Clinic) -> float:

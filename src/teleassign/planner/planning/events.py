@@ -60,7 +60,7 @@ class Events:
 
 
 def checked_events(
-    plan: PlanState,
+    state: PlanState,
     *,
     since: str | float,
     call_in: Ids,
@@ -70,24 +70,24 @@ def checked_events(
     behind: Ids | Mapping[str, float],
 ) -> Events:
     """Return the events that the options of `replan` describe, or raise an InputError."""
-    minute = checked_minute(since, plan, plan.last_step_minute)
+    minute = checked_minute(since, state, state.last_step_minute)
     called_in = {
-        doctor: added_working_cost(plan, doctor) for doctor in _checked_call_ins(call_in, plan, minute)
+        doctor: added_working_cost(state, doctor) for doctor in _checked_call_ins(call_in, state, minute)
     }
     for name in called_in:
-        plan = with_doctor(plan, name, minute)
-    block = plan.block
+        state = with_doctor(state, name, minute)
+    block = state.block
 
     leaving = positions("away", away, block.doctors, _ON_ROSTER)
     for name in (block.doctors[doctor] for doctor in leaving):
         if name in called_in:
             raise InputError(f"{named('away')} and {named('call_in')} both name {name!r}. Remove one.")
-        if name in plan.away:
-            warn(f"{name} has been away since {plan.clock.label(plan.away[name])}.")
-    absent = [*leaving, *plan.absent]
+        if name in state.away:
+            warn(f"{name} has been away since {state.clock.label(state.away[name])}.")
+    absent = [*leaving, *state.absent]
     cancelling = positions("cancel", cancel, block.patients, "in this plan")
     for name in block.patient_ids(cancelling):
-        if name in plan.cancelled:
+        if name in state.cancelled:
             warn(f"{name} had cancelled already.")
     late = _checked_delays(behind, block.doctors)
     for doctor in late:
@@ -96,14 +96,14 @@ def checked_events(
                 f"{named('behind')} names {block.doctors[doctor]!r}, who is away. Leave that doctor out."
             )
     still_there = [
-        patient for patient in _checked_waiting(waiting, plan, absent) if patient not in cancelling
+        patient for patient in _checked_waiting(waiting, state, absent) if patient not in cancelling
     ]
-    return Events(plan, minute, called_in, leaving, still_there, cancelling, late)
+    return Events(state, minute, called_in, leaving, still_there, cancelling, late)
 
 
-def _checked_call_ins(value: Ids, plan: PlanState, since: float) -> list[str]:
-    listed = (*plan.block.doctors, *off_the_roster(plan))
-    if plan.intake.reserves is None:
+def _checked_call_ins(value: Ids, state: PlanState, since: float) -> list[str]:
+    listed = (*state.block.doctors, *off_the_roster(state))
+    if state.intake.reserves is None:
         for name in names_in(value, listed):
             if position_of(name, listed) is None:
                 raise InputError(
@@ -112,7 +112,7 @@ def _checked_call_ins(value: Ids, plan: PlanState, since: float) -> list[str]:
                     "the times that were told as booked_doctor and booked_time."
                 )
     doctors = [listed[doctor] for doctor in positions("call_in", value, listed, "in the doctors table")]
-    callable_doctors = [*off_the_roster(plan), *plan.away]
+    callable_doctors = [*off_the_roster(state), *state.away]
     for doctor in doctors:
         if doctor not in callable_doctors:
             cure = (
@@ -121,33 +121,34 @@ def _checked_call_ins(value: Ids, plan: PlanState, since: float) -> list[str]:
                 else "Every doctor of the table is."
             )
             raise InputError(f"{named('call_in')} names {doctor!r}, who is at work already. {cure}")
-        if not minutes_left(plan, doctor, since):
+        if not minutes_left(state, doctor, since):
             raise InputError(
                 f"{named('call_in')} names {doctor!r}, who has no working hours left after "
-                f"{plan.clock.label(since)}. Call another doctor in."
+                f"{state.clock.label(since)}. Call another doctor in."
             )
     return doctors
 
 
-def checked_minute(since: str | float, plan: PlanState, default: float) -> float:
+def checked_minute(since: str | float, state: PlanState, default: float) -> float:
     """Return the minute that `since` stands for, within the rest of the block. The number 0 means the default."""
-    clock = plan.clock
-    limits = [reserve.hours + reserve.max_overtime for reserve in off_the_roster(plan).values()]
-    end = float(max([0, *limits, *(plan.block.hours + plan.block.max_overtime)]))
+    clock = state.clock
+    limits = [reserve.hours + reserve.max_overtime for reserve in off_the_roster(state).values()]
+    end = float(max([0, *limits, *(state.block.hours + state.block.max_overtime)]))
     text = str(since).strip()
     try:
         minute = float(since) if isinstance(since, Real) else read_time(text, clock, end)
     except BadValue as error:
         raise InputError(f"{_since_named(text)} {error}") from None
     number = _number_or_nan(text)
+    # The clock time of the start is also minute 0, but is no number, and so does not mean the default.
     if minute == 0 and number == 0:
         return default
     is_negative_number = number < 0
     if not is_negative_number and -_MINUTES_BEFORE_START < minute < 0:
         minute = 0.0
-    if not plan.now <= minute <= end:
+    if not state.now <= minute <= end:
         raise InputError(
-            f"{_since_named(text)} is outside the rest of the block. It must be from {clock.label(plan.now)} to "
+            f"{_since_named(text)} is outside the rest of the block. It must be from {clock.label(state.now)} to "
             f"{clock.label(end)}."
         )
     return minute
@@ -172,6 +173,7 @@ def _delay_entries(value: Ids | Mapping[str, float]) -> list[tuple[str, str]]:
     texts = [value] if isinstance(value, str) else value
     entries = []
     for text in texts:
+        # An entry runs to the end of its "=minutes", so a name may hold commas. Any rest is an entry to refuse.
         for entry in re.findall(r".+?=\s*[\d.]+\s*(?:,|$)|.+", text):
             name, _, minutes = entry.rstrip(", ").rpartition("=")
             entries.append((name, minutes))
@@ -193,12 +195,12 @@ def _checked_delays(value: Ids | Mapping[str, float], doctors: tuple[str, ...]) 
     return delays
 
 
-def _checked_waiting(waiting: Ids, plan: PlanState, absent: list[int]) -> list[int]:
-    patients = positions("waiting", waiting, plan.block.patients, "in this plan")
+def _checked_waiting(waiting: Ids, state: PlanState, absent: list[int]) -> list[int]:
+    patients = positions("waiting", waiting, state.block.patients, "in this plan")
     for patient in patients:
-        if plan.schedule.doctor_of.get(patient) not in (*absent, NOBODY):
+        if state.schedule.doctor_of.get(patient) not in (*absent, NOBODY):
             raise InputError(
-                f"{named('waiting')} names {plan.block.patients[patient]!r}, who has no appointment with a doctor "
+                f"{named('waiting')} names {state.block.patients[patient]!r}, who has no appointment with a doctor "
                 "who is away. Leave that patient out."
             )
     return patients

@@ -32,9 +32,9 @@ WORST_FALLBACK = WorstFallbackParams()
 
 
 def fallback_for(tested: OutOfSampleRoster, doctor: int) -> Fallback:
-    block = tested.evaluated.block
-    normal = tested.evaluated.normal.schedule
-    covered = tested.evaluated.cover.from_start((doctor,))
+    block = tested.scheduled.block
+    normal = tested.scheduled.normal.schedule
+    covered = tested.scheduled.cover.from_start((doctor,))
     changes = outcomes.changes(block, normal, covered)
     new_doctor = {change.patient: change.doctor for change in changes}
     displaced = block.patient_ids(sorted(normal.lists[doctor]))
@@ -59,8 +59,8 @@ def worst_absence(
     tested: OutOfSampleRoster, size: int, known_bad: AbsentDoctors, on_progress: Callable[[float], None]
 ) -> Absence:
     """Return the most harmful absence found of up to `size` doctors. A search that is not exact tries `known_bad`."""
-    evaluated = tested.evaluated
-    block = evaluated.block
+    scheduled = tested.scheduled
+    block = scheduled.block
     doctors = range(len(block.doctors))
     size = min(size, len(doctors))
     harm = partial(_harm, tested)
@@ -69,7 +69,7 @@ def worst_absence(
     def candidates(absent: AbsentDoctors) -> list[int]:
         on_progress(len(absent) / size)
         present = [doctor for doctor in most_missed if doctor not in absent]
-        return present[: WORST_FALLBACK.candidates] + _main_stand_ins(evaluated, absent)
+        return present[: WORST_FALLBACK.candidates] + _main_stand_ins(scheduled, absent)
 
     worst_single = (most_missed[0],)
     tried: list[AbsentDoctors] = [worst_single]
@@ -84,19 +84,19 @@ def worst_absence(
     return Absence(
         doctors=tuple(block.doctors[doctor] for doctor in sorted(worst)),
         outcome=tested.outcome(worst),
-        changes=outcomes.changes(block, evaluated.normal.schedule, evaluated.cover.from_start(worst)),
+        changes=outcomes.changes(block, scheduled.normal.schedule, scheduled.cover.from_start(worst)),
         most=size,
         all_tried=all_tried,
     )
 
 
-def _main_stand_ins(evaluated: ScheduledRoster, absent: AbsentDoctors) -> list[int]:
+def _main_stand_ins(scheduled: ScheduledRoster, absent: AbsentDoctors) -> list[int]:
     """Return the doctors who take over the most patients of the absent ones."""
-    new_doctor = evaluated.cover.from_start(absent).doctor_of
+    new_doctor = scheduled.cover.from_start(absent).doctor_of
     taken_over: Counter[int] = Counter()
     for doctor in absent:
         taken_over.update(
-            new_doctor.get(patient, NOBODY) for patient in evaluated.normal.schedule.lists[doctor]
+            new_doctor.get(patient, NOBODY) for patient in scheduled.normal.schedule.lists[doctor]
         )
     del taken_over[NOBODY]
     return [doctor for doctor, _ in taken_over.most_common(WORST_FALLBACK.candidates)]

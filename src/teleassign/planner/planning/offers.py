@@ -63,7 +63,7 @@ def _warn_of_shared_time(state: PlanState, schedule: Schedule, patient: int, ope
 
 def free_places(state: PlanState) -> dict[str, Offer]:
     """Return the place that each patient to rebook would get if they alone were added again, the most urgent first."""
-    patients = [patient for patient in state.to_rebook if state.block.no_show[patient] < 1]
+    patients = [patient for patient in state.to_rebook if state.block.may_show[patient]]
     if not patients:
         return {}
     bookings = state.block.bookings.cleared(patients)

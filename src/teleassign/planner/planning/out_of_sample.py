@@ -24,22 +24,22 @@ class OutOfSampleRoster:
     Of a fallback's days only summaries are kept, since a large clinic has many fallbacks.
     """
 
-    def __init__(self, evaluated: ScheduledRoster, minutes: Floats) -> None:
-        self.evaluated = evaluated
+    def __init__(self, scheduled: ScheduledRoster, minutes: Floats) -> None:
+        self.scheduled = scheduled
         self.minutes = minutes
-        self.simulator = Simulator(evaluated.block, minutes)
+        self.simulator = Simulator(scheduled.block, minutes)
         self._outcomes: dict[AbsentDoctors, Outcome] = {}
         self._totals: dict[AbsentDoctors, DailyTotals] = {}
 
     @cached_property
     def normal_days(self) -> SimulatedDays:
-        return self.simulator.run(self.evaluated.normal.schedule)
+        return self.simulator.run(self.scheduled.normal.schedule)
 
     def outcome(self, absent: AbsentDoctors = ()) -> Outcome:
         """Return the outcome with these doctors absent from the start."""
         absent = tuple(sorted(absent))
         if absent not in self._outcomes:
-            self._outcomes[absent] = outcomes.outcome(self._simulate(absent), self.evaluated.working_cost)
+            self._outcomes[absent] = outcomes.outcome(self._simulate(absent), self.scheduled.working_cost)
         return self._outcomes[absent]
 
     def totals(self, absent: AbsentDoctors = ()) -> DailyTotals:
@@ -51,6 +51,6 @@ class OutOfSampleRoster:
 
     def _simulate(self, absent: AbsentDoctors) -> SimulatedDays:
         """Return the days with this absence, and keep their totals."""
-        days = self.simulator.run(self.evaluated.cover.from_start(absent)) if absent else self.normal_days
+        days = self.simulator.run(self.scheduled.cover.from_start(absent)) if absent else self.normal_days
         self._totals[absent] = DailyTotals(days.cost, days.unserved.sum(axis=1))
         return days

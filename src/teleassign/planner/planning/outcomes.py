@@ -132,7 +132,8 @@ def mean_wait(days: SimulatedDays) -> Estimate:
     if not patients_shown.any():
         return Estimate(0.0, 0.0, 0.0)
     mean = minutes.sum() / patients_shown.sum()
-    return Estimate.of_mean(mean + (minutes - mean * patients_shown) / patients_shown.mean())
+    residuals = (minutes - mean * patients_shown) / patients_shown.mean()
+    return Estimate.of_mean(mean + residuals)
 
 
 def _waiting_p90(waiting: Floats) -> Estimate:

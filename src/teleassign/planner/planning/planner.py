@@ -37,7 +37,7 @@ from teleassign.text import count, short_list
 
 BoundsCallback = Callable[[float, float], None]
 
-# Progress counts three policies on each of two kinds of day.
+# A plan has at most this many trials: three policies on each of two kinds of day.
 _MAX_TRIALS = 6
 
 
@@ -69,7 +69,7 @@ class Planner:
         self,
         clinic: Clinic,
         settings: RosterSettings,
-        times: ScheduleSettings,
+        schedule_settings: ScheduleSettings,
         costs: MissingCosts,
         roster: str | Sequence[str] | None,
         on_progress: ProgressCallback,
@@ -83,17 +83,17 @@ class Planner:
         self._given_roster = _checked_roster(clinic, settings, roster)
         self._by_timed_day = settings.costing == "day"
 
-        self._scenarios = times.scenarios
+        self._scenarios = schedule_settings.scenarios
         # Under the other costings the model keeps the service level, and the schedule does not.
         timed_level = 0.0
         if self._by_timed_day:
-            self._scenarios = min(times.scenarios, PLANNER.start_scenarios)
+            self._scenarios = min(schedule_settings.scenarios, PLANNER.start_scenarios)
             timed_level = settings.service_level
         self._instance = clinic.draw(self._scenarios, Stream.ROSTER_DAYS.of(settings.seed))
         if not (self._by_timed_day and self._given_roster):
             load_solvers(self._instance, settings, APPOINTMENTS)
 
-        block = replace(whole_block(clinic, settings, times), must_see=assumptions.owed_a_place)
+        block = replace(whole_block(clinic, settings, schedule_settings), must_see=assumptions.must_see)
         working_cost = clinic.doctors.working_cost
         self._evaluator = TimedDayEvaluator(
             block, working_cost, settings, timed_level, assumptions.owed_a_doctor
@@ -260,11 +260,11 @@ class Planner:
     def _completed(self, plan: Plan, tested: OutOfSampleRoster) -> Plan:
         """Return the plan with everything that follows from the chosen roster and its schedule."""
         clinic = self._clinic
-        chosen = tested.evaluated
+        chosen = tested.scheduled
         timetabler = Timetabler(self._evaluator, tested, self._on_progress)
         plan = timetabler.complete(plan, clinic.clock, default_waiting_cost(clinic))
         self._on_progress("Testing the rosters on fresh days", 0.0)
-        plan = replace(plan, rosters=compare_rosters(tested, self._search.evaluated.values(), self._settings))
+        plan = replace(plan, rosters=compare_rosters(tested, self._search.scheduled.values(), self._settings))
         warn_of_shortfalls(plan, chosen)
         intake = clinic.intake(chosen.roster, self._assumptions.doctor_costs)
         state = PlanState(
@@ -281,16 +281,19 @@ def _checked_roster(clinic: Clinic, settings: RosterSettings, roster: str | Sequ
     booked = clinic.booked_doctors
     limit = settings.roster_limit
     doctors = tuple(sorted(positions("roster", roster or (), ids, "in the doctors table")))
-    column = f"{clinic.sources[1]}, column booked_doctor: names"
+    _, patients_source, *_ = clinic.sources
+    column = f"{patients_source}, column booked_doctor"
     too_many = f"but {named('max_doctors')} is {limit}"
     if len(booked) > limit:
-        raise InputError(f"{column} {len(booked)} doctors, {too_many}. Raise it, or clear some bookings.")
+        raise InputError(
+            f"{column}: names {len(booked)} doctors, {too_many}. Raise it, or clear some bookings."
+        )
     if len(doctors) > limit:
         raise InputError(f"{named('roster')} has {len(doctors)} doctors, {too_many}. Raise it.")
     left_out = [ids[doctor] for doctor in booked if doctor not in doctors]
     if doctors and left_out:
         raise InputError(
-            f"{column} {short_list(left_out)}, whom {named('roster')} leaves out. Change one of them."
+            f"{column}: names {short_list(left_out)}, whom {named('roster')} leaves out. Change one of them."
         )
     return doctors
 

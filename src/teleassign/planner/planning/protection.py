@@ -18,13 +18,13 @@ class ProtectionParams(NamedTuple):
     """Tuning of the solves that show what protection costs.
 
     Attributes:
-        all_levels_up_to: With up to this many doctors, every Γ is solved.
-        levels_past_chosen: With more doctors, Γ ends this far past the plan's own.
+        all_gammas_up_to: With up to this many doctors, every Γ is solved.
+        gammas_past_chosen: With more doctors, Γ ends this far past the plan's own.
         time_divisor: One solve for each Γ takes the time limit divided by this, in all.
     """
 
-    all_levels_up_to: int = 10
-    levels_past_chosen: int = 3
+    all_gammas_up_to: int = 10
+    gammas_past_chosen: int = 3
     time_divisor: int = 6
 
 
@@ -40,12 +40,14 @@ def protection_levels(
     """
     settings = chosen.settings
     max_gamma = min(settings.roster_limit, len(instance.doctors))
-    if max_gamma > PROTECTION.all_levels_up_to:
-        max_gamma = min(max_gamma, settings.gamma + PROTECTION.levels_past_chosen)
-    levels = range(max_gamma + 1)
-    quick = settings
+    if max_gamma > PROTECTION.all_gammas_up_to:
+        max_gamma = min(max_gamma, settings.gamma + PROTECTION.gammas_past_chosen)
+    gammas = range(max_gamma + 1)
+    brief_settings = settings
     if settings.time_limit:
-        quick = replace(settings, time_limit=settings.time_limit / (PROTECTION.time_divisor * len(levels)))
+        brief_settings = replace(
+            settings, time_limit=settings.time_limit / (PROTECTION.time_divisor * len(gammas))
+        )
     rows: list[Protection] = []
     normal_day_costs: dict[tuple[str, ...], float] = {}
 
@@ -53,39 +55,45 @@ def protection_levels(
         if result.objective is None:
             return
         if result.roster not in normal_day_costs:
-            normal_day_costs[result.roster] = _normal_day_cost(instance, result, quick)
+            normal_day_costs[result.roster] = _normal_day_cost(instance, result, brief_settings)
         rows.append(_row(model, instance, result, normal_day_costs[result.roster]))
 
-    for gamma in levels:
-        on_progress(gamma / (2 * len(levels)))
+    for gamma in gammas:
+        on_progress(gamma / (2 * len(gammas)))
         if gamma == settings.gamma:
             add_row("robust", chosen)
         else:
-            add_row("robust", optimise(instance, replace(quick, gamma=gamma), quick=True, required=required))
+            add_row(
+                "robust",
+                optimise(instance, replace(brief_settings, gamma=gamma), quick=True, required=required),
+            )
 
-    stochastic = _solve_stochastic(instance, quick, required, len(levels))
+    stochastic = _solve_stochastic(instance, brief_settings, required, len(gammas))
     if stochastic is not None and stochastic.objective is not None:
         robust_rows = {(row.gamma, row.roster): row for row in rows}
-        for gamma in levels:
-            on_progress(0.5 + gamma / (2 * len(levels)))
+        for gamma in gammas:
+            on_progress(0.5 + gamma / (2 * len(gammas)))
             same_roster = robust_rows.get((gamma, stochastic.roster))
             if same_roster is not None:
                 rows.append(replace(same_roster, model="stochastic"))
             else:
-                at_level = replace(quick, gamma=gamma)
-                add_row("stochastic", cost_of_roster(instance, stochastic.roster, at_level, quick=True))
+                at_gamma = replace(brief_settings, gamma=gamma)
+                add_row("stochastic", cost_of_roster(instance, stochastic.roster, at_gamma, quick=True))
     cheapest = min(row.normal_day_cost for row in rows)
     return [replace(row, price=row.normal_day_cost - cheapest) for row in rows]
 
 
-def _solve_stochastic(instance: Instance, quick: Settings, required: list[int], levels: int) -> Result | None:
-    """Solve the stochastic model, in the time that all `levels` have together. Return None if it cannot be posed."""
-    gamma = min(max(quick.gamma, 1), max(quick.roster_limit - 1, 1))
-    time_limit = quick.time_limit
+def _solve_stochastic(
+    instance: Instance, brief_settings: Settings, required: list[int], gamma_count: int
+) -> Result | None:
+    """Solve the stochastic model, in the time that all Γ have together. Return None if it cannot be posed."""
+    # This allows at least one absence, and if possible too few to take a whole roster.
+    gamma = min(max(brief_settings.gamma, 1), max(brief_settings.roster_limit - 1, 1))
+    time_limit = brief_settings.time_limit
     if time_limit:
-        time_limit *= levels
+        time_limit *= gamma_count
     try:
-        settings = replace(quick, model="stochastic", gamma=gamma, time_limit=time_limit)
+        settings = replace(brief_settings, model="stochastic", gamma=gamma, time_limit=time_limit)
         return optimise(instance, settings, quick=True, required=required)
     except InputError:
         warn(f"There is no stochastic roster to compare with. Set {named('absence_probability')}.")
@@ -117,14 +125,16 @@ def _row(
     )
 
 
-def _normal_day_cost(instance: Instance, result: Result, quick: Settings) -> float:
+def _normal_day_cost(instance: Instance, result: Result, brief_settings: Settings) -> float:
     """Return the least cost known for the normal day of the result's roster.
 
     A solve optimises its normal day only as far as that weighs in the objective, so the day is solved again alone.
     Under the paper's costing, no assignment changes its cost.
     """
     known_cost = result.first_stage_cost or 0.0
-    if quick.costing == "paper" or not result.settings.gamma:
+    if brief_settings.costing == "paper" or not result.settings.gamma:
         return known_cost
-    alone = cost_of_roster(instance, result.roster, replace(quick, gamma=0, service_level=0.0), quick=True)
+    alone = cost_of_roster(
+        instance, result.roster, replace(brief_settings, gamma=0, service_level=0.0), quick=True
+    )
     return known_cost if alone.objective is None else min(known_cost, alone.objective)

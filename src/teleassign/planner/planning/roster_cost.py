@@ -61,7 +61,7 @@ class TimedDayEvaluator:
         self.working_cost = working_cost
         self.settings = settings
         self.level = level
-        self.owed_a_doctor = owed_a_doctor & block.bookable.any(axis=1) & (block.no_show < 1)
+        self.owed_a_doctor = owed_a_doctor & block.bookable.any(axis=1) & block.may_show
         self.surrogate = TimedDaySurrogate(block, working_cost, settings)
         self._minutes = block.draw(TIMED_COST.days, Stream.CHOOSING_DAYS.of(settings.seed))
 
@@ -112,7 +112,7 @@ class ScheduledRoster:
         return significant(self.working_cost + self._evaluator.settings.mix(self.normal.cost, worst_cost))
 
     @cached_property
-    def turned_away(self) -> int:
+    def patients_turned_away(self) -> int:
         """How many patients are owed a doctor, and get no time or are too often not seen."""
         is_owed = self._evaluator.owed_a_doctor
         if not is_owed.any():
@@ -123,9 +123,13 @@ class ScheduledRoster:
 
     @property
     def rank(self) -> tuple[float, int, float]:
-        """The sort key, with the best first. A roster that misses the level is ranked without its fallbacks."""
+        """The sort key, with the best first.
+
+        It holds the share of unclean days if the level is missed, the patients turned away, and the cost. A roster that
+        misses the level is ranked without its fallbacks.
+        """
         if self.normal.meets_level:
-            return 0.0, self.turned_away, self.objective
+            return 0.0, self.patients_turned_away, self.objective
         shortfall, cost = self.normal.rank
         return shortfall, 0, cost
 

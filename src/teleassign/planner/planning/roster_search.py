@@ -1,4 +1,8 @@
-"""Chooses the roster by the timed day: a local search that adds, drops and swaps doctors. It proves nothing."""
+"""Chooses the roster by the timed day: a local search that adds, drops and swaps doctors. It proves nothing.
+
+The surrogate picks the neighbours that are worth a schedule: by its cost, or by its "strain", which measures how full
+the doctors are, while the service level is missed or patients are turned away.
+"""
 
 import math
 import time
@@ -43,7 +47,7 @@ class TimedRosterSearchParams(NamedTuple):
         runner_up_gap: A runner-up must lie within this share of the best cost.
         max_swaps: With more swaps than this, only the best few doctors off the roster are swapped in.
         swapped_in: This is how many those are.
-        relief_tries: If the incumbent turns patients away, this many neighbours are tried for that reason alone.
+        less_strained_tries: If the incumbent turns patients away, this many neighbours are tried at any cost.
     """
 
     brief_effort: SizeScaled = SizeScaled(5, 0.03, 0.24)
@@ -57,7 +61,7 @@ class TimedRosterSearchParams(NamedTuple):
     runner_up_gap: float = 0.08
     max_swaps: int = 40
     swapped_in: int = 3
-    relief_tries: int = 2
+    less_strained_tries: int = 2
 
 
 ROSTER_SEARCH = TimedRosterSearchParams()
@@ -65,12 +69,12 @@ _BY_RANK = attrgetter("rank")
 
 
 class TimedRosterSearch:
-    """Searches among the rosters that keep the `required` doctors. `evaluated` holds those that were scheduled."""
+    """Searches among the rosters that keep the `required` doctors. `scheduled` holds those tried so far."""
 
     def __init__(
         self, evaluator: TimedDayEvaluator, required: Iterable[int], on_progress: ProgressCallback
     ) -> None:
-        self.evaluated: dict[Roster, ScheduledRoster] = {}
+        self.scheduled: dict[Roster, ScheduledRoster] = {}
         self._evaluator = evaluator
         self._surrogate = evaluator.surrogate
         self._required = set(required)
@@ -82,7 +86,7 @@ class TimedRosterSearch:
         """Return the best roster found. If none meets the service level, this is the one that comes closest."""
         self._descend(start)
         self.evaluate_neighbours(self._best().roster)
-        best, *runners_up = sorted(self.evaluated.values(), key=_BY_RANK)
+        best, *runners_up = sorted(self.scheduled.values(), key=_BY_RANK)
         finalists = [self.evaluate_in_full(best.roster)]
         if self._patient_count <= ROSTER_SEARCH.few_patients:
             for runner_up in runners_up[: ROSTER_SEARCH.runners_up]:
@@ -100,11 +104,11 @@ class TimedRosterSearch:
             partial(self._on_progress, "Scheduling"),
         )
         candidates = [ScheduledRoster(self._evaluator, roster, budget)]
-        if roster in self.evaluated:
+        if roster in self.scheduled:
             # Two schedules of nearly the same cost can have very different fallbacks.
-            candidates.append(ScheduledRoster(self._evaluator, roster, budget, self.evaluated[roster].normal))
-        self.evaluated[roster] = min(candidates, key=_BY_RANK)
-        return self.evaluated[roster]
+            candidates.append(ScheduledRoster(self._evaluator, roster, budget, self.scheduled[roster].normal))
+        self.scheduled[roster] = min(candidates, key=_BY_RANK)
+        return self.scheduled[roster]
 
     def evaluate_neighbours(self, roster: Roster, with_swap: bool = False) -> None:
         """Make sure that a roster with one doctor fewer is evaluated, one with one more, and perhaps a swap."""
@@ -114,7 +118,7 @@ class TimedRosterSearch:
             cheaper_swaps = [swapped for swapped in self._swaps(roster) if cost(swapped) < cost(roster)]
         groups = [self._drops(roster), self._adds_within_limit(roster), cheaper_swaps]
         for number, group in enumerate(groups):
-            if group and self.evaluated.keys().isdisjoint(group):
+            if group and self.scheduled.keys().isdisjoint(group):
                 self._on_progress("Trying one doctor fewer and one more", number / len(groups))
                 self._evaluate_briefly(min(group, key=cost))
 
@@ -123,56 +127,61 @@ class TimedRosterSearch:
         deadline = deadline_in(self._evaluator.settings.time_limit)
         stalls = 0
         self._evaluate_briefly(start)
-        while (
-            len(self.evaluated) < planned or stalls < ROSTER_SEARCH.max_stalls
-        ) and time.monotonic() < deadline:
-            share_done = len(self.evaluated) / (planned + ROSTER_SEARCH.max_stalls)
+        while time.monotonic() < deadline:
+            if len(self.scheduled) >= planned and stalls >= ROSTER_SEARCH.max_stalls:
+                return
+            share_done = len(self.scheduled) / (planned + ROSTER_SEARCH.max_stalls)
             self._on_progress("Comparing rosters", min(0.99, share_done))
             incumbent = self._incumbent()
             roster = self._next_roster(incumbent)
-            is_acceptable = incumbent.normal.meets_level and not incumbent.turned_away
-            if roster is None or (is_acceptable and len(self.evaluated) >= ROSTER_SEARCH.overrun * planned):
+            is_acceptable = incumbent.normal.meets_level and not incumbent.patients_turned_away
+            if roster is None or (is_acceptable and len(self.scheduled) >= ROSTER_SEARCH.overrun * planned):
                 return
             self._evaluate_briefly(roster)
             stalls = stalls + 1 if self._incumbent() is incumbent else 0
 
     def _evaluate_briefly(self, roster: Roster) -> None:
         budget = Budget(ROSTER_SEARCH.brief_effort.for_patients(self._patient_count))
-        self.evaluated[roster] = ScheduledRoster(self._evaluator, roster, budget)
+        self.scheduled[roster] = ScheduledRoster(self._evaluator, roster, budget)
 
     def _best(self) -> ScheduledRoster:
-        return min(self.evaluated.values(), key=_BY_RANK)
+        return min(self.scheduled.values(), key=_BY_RANK)
 
     def _incumbent(self) -> ScheduledRoster:
         """Return the roster whose neighbours are tried: the best, or the least strained while none meets the level."""
         best = self._best()
         if best.normal.meets_level:
             return best
-        return self.evaluated[min(self.evaluated, key=self._surrogate.strain)]
+        return self.scheduled[min(self.scheduled, key=self._surrogate.strain)]
 
     def _next_roster(self, incumbent: ScheduledRoster) -> Roster | None:
         """Return the neighbour to schedule next, or None if none is worth it."""
         surrogate = self._surrogate
-        untried = [roster for roster in self._neighbours(incumbent.roster) if roster not in self.evaluated]
+        untried = [roster for roster in self._neighbours(incumbent.roster) if roster not in self.scheduled]
         if not incumbent.normal.meets_level:
             return min(
                 untried, key=lambda roster: (surrogate.strain(roster), surrogate.cost(roster)), default=None
             )
-        if incumbent.turned_away:
-            relief = self._less_strained_neighbour(incumbent.roster)
-            if relief:
-                return relief
+        if incumbent.patients_turned_away:
+            less_strained = self._less_strained_neighbour(incumbent.roster)
+            if less_strained:
+                return less_strained
         return self._most_promising(untried, incumbent)
 
     def _most_promising(self, untried: list[Roster], incumbent: ScheduledRoster) -> Roster | None:
-        """Return the roster of the lowest corrected surrogate cost, if that is near enough to the incumbent's cost."""
+        """Return the roster of the lowest corrected surrogate cost, if that is near enough to the incumbent's cost.
+
+        A roster has failed if it misses the level, or turns more patients away than the incumbent does.
+        """
         surrogate = self._surrogate
         failed = [
             roster
-            for roster, evaluated in self.evaluated.items()
-            if not evaluated.normal.meets_level or evaluated.turned_away > incumbent.turned_away
+            for roster, scheduled in self.scheduled.items()
+            if not scheduled.normal.meets_level
+            or scheduled.patients_turned_away > incumbent.patients_turned_away
         ]
         error_by_size = self._surrogate_errors(failed)
+        # A size that has not been scheduled gets the most optimistic correction, so that it is not ruled out.
         default_error = min(0.0, *error_by_size.values())
         max_cost = (1 + ROSTER_SEARCH.promising_gap.for_patients(self._patient_count)) * incumbent.objective
         max_uncovered = self._evaluator.uncovered_patients(incumbent.roster)
@@ -195,9 +204,9 @@ class TimedRosterSearch:
     def _surrogate_errors(self, failed: list[Roster]) -> dict[int, float]:
         """Return the surrogate's least error for each size of roster. It errs by about as much for all of one size."""
         error_by_size: dict[int, float] = {}
-        for roster, evaluated in self.evaluated.items():
+        for roster, scheduled in self.scheduled.items():
             if roster not in failed:
-                error = evaluated.objective - self._surrogate.cost(roster)
+                error = scheduled.objective - self._surrogate.cost(roster)
                 error_by_size[len(roster)] = min(error, error_by_size.get(len(roster), error))
         return error_by_size
 
@@ -208,8 +217,8 @@ class TimedRosterSearch:
         ranked = sorted(
             easier, key=lambda neighbour: (strain(neighbour), self._surrogate.cost(neighbour), neighbour)
         )
-        for neighbour in ranked[: ROSTER_SEARCH.relief_tries]:
-            if neighbour not in self.evaluated:
+        for neighbour in ranked[: ROSTER_SEARCH.less_strained_tries]:
+            if neighbour not in self.scheduled:
                 return neighbour
         return None
 

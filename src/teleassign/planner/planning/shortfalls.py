@@ -25,7 +25,7 @@ def _warn_of_unserved_patients(timetable: Timetable, chosen: ScheduledRoster) ->
     block = chosen.block
     schedule = chosen.normal.schedule
     # A patient who never shows was set aside when the table was read, with a warning of its own.
-    unplaced = [patient for patient in schedule.unplaced if block.no_show[patient] < 1]
+    unplaced = [patient for patient in schedule.unplaced if block.may_show[patient]]
     no_doctor = block.patient_ids(patient for patient in unplaced if not block.bookable[patient].any())
     gave_way = block.patient_ids(patient for patient in unplaced if patient in schedule.gave_way)
     explained = {*no_doctor, *gave_way}

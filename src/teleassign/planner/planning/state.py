@@ -84,20 +84,20 @@ class PlanState:
         untimed = np.flatnonzero(np.isnan(self.schedule.minute)).tolist()
         return [patient for patient in untimed if self.block.patients[patient] not in self.cancelled]
 
-    def as_revision_of(self, earlier: "PlanState") -> "PlanState":
-        """Return this state as the next revision of the earlier one, so that calendars update in place."""
+    def as_revision_of(self, previous: "PlanState") -> "PlanState":
+        """Return this state as the next revision of the previous one, so that calendars update in place."""
         places = self.places
-        sent_out = earlier.former | earlier.places
+        sent_out = previous.former | previous.places
         former = {pair: minute for pair, minute in sent_out.items() if pair not in places}
-        return replace(self, identity=earlier.identity, revision=earlier.revision + 1, former=former)
+        return replace(self, identity=previous.identity, revision=previous.revision + 1, former=former)
 
-    def descends_from(self, earlier: "PlanState") -> bool:
+    def descends_from(self, previous: "PlanState") -> bool:
         """Return whether this is that very plan, or has come from it by further steps."""
-        further_steps = len(self.history) - len(earlier.history)
+        further_steps = len(self.history) - len(previous.history)
         return (
-            self.identity == earlier.identity
-            and self.revision == earlier.revision + further_steps
-            and first_difference(earlier.history, self.history) is None
+            self.identity == previous.identity
+            and self.revision == previous.revision + further_steps
+            and first_difference(previous.history, self.history) is None
         )
 
     def with_step(self, step: ReplanStep) -> "PlanState":

@@ -97,7 +97,7 @@ class TimedDaySurrogate:
         return np.asarray(capacity / np.maximum(capacity.sum(axis=1, keepdims=True), 1e-100))
 
     def _most_needed(self, roster: Sequence[int], absent: AbsentDoctors) -> list[int]:
-        """Return a few unlike doctors who are present: those with the most work, and with most of one group's."""
+        """Return a few unlike doctors who are present: those with the most work, or the largest share of a group."""
         present = [doctor for doctor in roster if doctor not in absent]
         first_of_kind: dict[int, int] = {}
         for position, doctor in enumerate(present):
@@ -129,5 +129,6 @@ class TimedDaySurrogate:
         is_present[present] = True
         is_bookable = (block.bookable & is_present).any(axis=1, keepdims=True)
         # The extra last entry stands for NOBODY, the doctor of a patient without a booking.
-        is_released = ~np.append(is_present, True)[block.bookings.doctor, None]
+        keeps_booking = np.append(is_present, True)
+        is_released = ~keeps_booking[block.bookings.doctor, None]
         return is_present & ((block.may_see & is_bookable) | (block.allowed & is_released))

@@ -45,9 +45,9 @@ class Timetabler:
         self._evaluator = evaluator
         self._settings = evaluator.settings
         self._tested = tested
-        self._chosen = tested.evaluated
-        self._block = tested.evaluated.block
-        self._schedule = tested.evaluated.normal.schedule
+        self._chosen = tested.scheduled
+        self._block = tested.scheduled.block
+        self._schedule = tested.scheduled.normal.schedule
         self._on_progress = on_progress
 
     def complete(self, plan: Plan, clock: WallClock, default_waiting_cost: float) -> Plan:

@@ -43,10 +43,10 @@ def untimed_trials(
     best = tally(
         fresh, foresight.recourse_assignment(run, present), settings.block_minutes, fresh.max_overtime
     )
+    # Neither term of the sum is negative, so it is 0 only if both are.
+    fits_already = fits(best.overtime + best.unserved, 0, settings.block_minutes)
     # The cheapest assignment may use overtime by choice, in a scenario that could fit.
-    could_fit = fits(best.overtime + best.unserved, 0, settings.block_minutes) | foresight.scenarios_that_fit(
-        run, present
-    )
+    could_fit = fits_already | foresight.scenarios_that_fit(run, present)
     trials = [trial("foresight", best.cost, best.overtime, best.unserved, could_fit)]
 
     simulator = Simulator(replace(block, waiting_cost=0.0, idle_cost=0.0), minutes)

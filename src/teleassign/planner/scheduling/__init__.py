@@ -1,6 +1,9 @@
 """Appointment scheduling: each patient's doctor, place and time, chosen before any duration is known.
 
-Start with `block.py` (the input) and `schedule.py` (the output). `scheduler.py` makes a schedule, from `search.py` for
-doctors' own lists or from `room.py` for a waiting room. `simulator.py` evaluates one, and `triage.py` decides who is
-rebooked. `cover.py`, `relief.py` and `openings.py` change a schedule during the day.
+Start with `block.py` (the input) and `schedule.py` (the output), and then `simulator.py`, which evaluates a schedule.
+`scheduler.py` makes one: for doctors' own lists by `search.py`, with the moves of `lists.py` and the times of
+`timing.py`; for a waiting room by `room.py`. `triage.py` then decides who is rebooked.
+
+Three modules change a schedule: `cover.py` when doctors leave, `relief.py` when doctors are called in, and
+`openings.py` for one new or delayed patient. The first two insert patients with `handover.py`.
 """

@@ -18,7 +18,7 @@ class BlockScaleParams(NamedTuple):
     """Tuning of the scales that the searches derive from a block.
 
     Attributes:
-        coarse_steps: The coarse grid has at least this many steps in a mean consultation, if the slots allow that.
+        coarse_steps: `coarse_step` fits at least this many times in a mean consultation, if the slots allow that.
         fine_digits: Without slots, the grid lies this many powers of ten below a mean consultation.
         must_see_factor: A `must_see` patient's penalty is at least this many times the cost of seeing them in overtime.
     """
@@ -105,7 +105,8 @@ class Block:
         duties: Each doctor's start, breaks and limits.
         patients: The patients' ids. Elsewhere a patient is a position in this tuple.
         pool: The position in `pools` of the durations from which each patient draws.
-        no_show: Each patient's probability of not showing.
+        no_show: Each patient's probability of not showing. It is 1 for one who has cancelled or is set aside, as when
+            their booking contradicts the doctors' hours.
         penalty: What it costs if a patient shows and is not seen.
         fee: What it costs if a patient is seen.
         allowed: Which doctors are qualified for each patient, with shape (patients, doctors).
@@ -191,11 +192,14 @@ class Block:
         return merged(span for doctor in doctors for span in self._spans_by_doctor[doctor])
 
     def first_time(self, doctors: Iterable[int], earliest: float, latest: float) -> float:
-        """Return `earliest` if one of the doctors works then, or else the next slot at which one does, or else NaN."""
+        """Return the first time from `earliest` to `latest` at which one of the doctors works, or else NaN.
+
+        A time later than `earliest` is rounded up to the grid, if the doctor and the window leave room for that.
+        """
         for start, end in self.open_spans(doctors):
             time = max(start, earliest)
             if time < end and time <= latest:
-                slot = round(self.grid * math.ceil(round(time / self.grid, 6)), 9)
+                slot = round(self.grid * math.ceil(in_steps(time, self.grid)), 9)
                 if time > earliest and slot < end and slot <= latest:
                     return slot
                 return time
@@ -238,8 +242,18 @@ class Block:
         return capacity(self.hours + self.max_overtime, self.minutes)
 
     @cached_property
+    def last_starts(self) -> Floats:
+        """About the last minute at which each doctor would start each patient, with shape (patients, doctors)."""
+        return self.max_minutes - self.mean_minutes[:, None] * self.pace_with_buffer
+
+    @cached_property
+    def may_show(self) -> NDArray[np.bool_]:
+        """Whether each patient could show, which one who has cancelled or is set aside cannot."""
+        return self.no_show < 1
+
+    @cached_property
     def minutes(self) -> float:
-        """The block's length, as far as the roster shows it."""
+        """The block's length, taken as the latest end of a doctor's regular hours."""
         return float(self.hours.max(initial=1))
 
     @cached_property
@@ -255,15 +269,14 @@ class Block:
     @cached_property
     def search_penalty(self) -> Floats:
         """The penalties that searches use. A `must_see` patient's is well above the cost of seeing them in overtime."""
-        cost_in_overtime = self.fee + self.mean_minutes * (self.pace_with_buffer * self.overtime_cost).max(
-            initial=0
-        )
+        costliest_minute = (self.pace_with_buffer * self.overtime_cost).max(initial=0)
+        cost_in_overtime = self.fee + self.mean_minutes * costliest_minute
         raised = np.maximum(self.penalty, BLOCK_SCALES.must_see_factor * cost_in_overtime)
         return np.where(self.must_see, raised, self.penalty)
 
     @cached_property
     def max_place_cost(self) -> Floats:
-        """The most that a place for each patient may add to the day's cost."""
+        """The most that a place for each patient may add to the day's cost: their expected penalty, or no limit."""
         at_any_cost = self.must_see | (self.no_show == 1)
         return np.where(at_any_cost, np.inf, (1 - self.no_show) * self.penalty)
 
@@ -293,8 +306,13 @@ class Block:
         return np.where(random.random(minutes.shape) >= self.no_show, minutes, np.nan)
 
 
+def in_steps(minutes: float, step: float) -> float:
+    """Return `minutes / step`, rounded so that a floating-point error cannot tip its floor or its ceiling."""
+    return round(minutes / step, 6)
+
+
 def kinds_of(rows: np.ndarray, known: dict[bytes, int] | None = None) -> list[int]:
-    """Number the rows, so that equal rows share a number. Calls that pass the same `known` share their numbering."""
+    """Return each row's kind: a number that equal rows share. Calls with the same `known` share their numbering."""
     if known is None:
         known = {}
     return [known.setdefault(row.tobytes(), len(known)) for row in rows]

@@ -65,13 +65,14 @@ class Cover:
         takes_patients = [
             doctor not in absent and duty.patient_limit > 0 for doctor, duty in enumerate(block.duties)
         ]
+        in_a_list = {patient for patient in due if before.doctor_of[patient] != NOBODY}
         options = PlaceOptions(
             patients=due,
             may_see=block.allowed & np.array(takes_patients, bool),
             earliest=np.maximum(since, before.minute),
             latest=block.bookings.not_after,
             since=since,
-            protected={patient for patient in due if before.doctor_of[patient] != NOBODY} - set(displaced),
+            protected=in_a_list - set(displaced),
         )
         remaining = replace(before.without(*displaced), leaves=dict.fromkeys(absent, since) | before.leaves)
         if block.pooled:

@@ -56,7 +56,7 @@ class Duty:
                 overlaps |= (earliest < end) & (start <= latest)
         return overlaps
 
-    def minutes(self, end: float) -> float:
+    def regular_minutes(self, end: float) -> float:
         """Return the regular minutes of hours that end at `end`, less the breaks."""
         return sum(span_end - span_start for span_start, span_end in self.working_spans(end))
 
@@ -76,12 +76,13 @@ class Duty:
         first_start, first_end = breaks[0]
         if first_start <= self.start:
             return replace(self, start=first_end, breaks=tuple(breaks[1:]), delays=())
+        # A delay of no minutes frees the doctor at `back`, however late the simulated day had run.
         return replace(self, breaks=tuple(breaks)).behind(back, 0)
 
 
 def minutes_at_work(duties: Iterable[Duty], ends: Floats) -> Floats:
     """Return the length of each doctor's hours, less their breaks."""
-    return np.array(list(map(Duty.minutes, duties, ends.tolist())), dtype=float)
+    return np.array(list(map(Duty.regular_minutes, duties, ends.tolist())), dtype=float)
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:

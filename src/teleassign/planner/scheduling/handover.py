@@ -1,9 +1,13 @@
-"""Inserts displaced patients into the lists of doctors whose own patients keep their times."""
+"""Inserts displaced patients into the lists of doctors whose own patients keep their times.
+
+A displaced patient is "at risk" if they have no place, or one in an overfull list. A "blocker" is a colleague's patient
+without a booking, who takes up a doctor whom a patient at risk needs, and who could go to another doctor.
+"""
 
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from enum import IntEnum
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +26,10 @@ class HandoverParams(NamedTuple):
     Attributes:
         delay_share: A minute by which an appointment is put off counts as this share of a minute of waiting.
         passes: The displaced patients are inserted or improved in at most this many passes.
-        min_gain: A colleague's patient is moved only if that lets this many more patients be seen, on average.
+        min_gain: A blocker is moved only if that lets this many more patients be seen, on average.
         overfull: A list is overfull if it turns away more than this many patients, on average.
-        max_blockers: This many of the colleagues' patients are tried for such a move.
-        max_takers: This many patients at risk are tried for the gap that the move leaves.
+        max_blockers: This many blockers are tried for such a move.
+        max_tried_for_gap: This many patients at risk are tried for the gap that a blocker leaves.
     """
 
     delay_share: float = 0.25
@@ -33,18 +37,18 @@ class HandoverParams(NamedTuple):
     min_gain: float = 0.25
     overfull: float = 0.125
     max_blockers: int = 12
-    max_takers: int = 3
+    max_tried_for_gap: int = 3
 
 
 HANDOVER = HandoverParams()
 
 
-class InsertionOrder(IntEnum):
-    """Which displaced patients are inserted first. The value is the factor on a patient's time in the sort key."""
+class InsertionOrder(Enum):
+    """Which displaced patients are inserted first: those with the fewest doctors to go to, or by their time."""
 
-    LEAST_CHOICE_FIRST = 0
-    EARLIEST_FIRST = 1
-    LATEST_FIRST = -1
+    LEAST_CHOICE_FIRST = auto()
+    EARLIEST_FIRST = auto()
+    LATEST_FIRST = auto()
 
 
 class Handover:
@@ -81,12 +85,7 @@ class Handover:
         self._schedule = schedule
         self._lists = DoctorLists(timer, schedule.lists, options.may_see, set(patients), random)
 
-        def priority(patient: int) -> tuple[float, ...]:
-            earliest = options.earliest[patient]
-            choice = options.may_see[patient].sum()
-            return order.value * earliest, choice, -self._block.penalty[patient], earliest
-
-        displaced = sorted(patients, key=priority)
+        displaced = self._in_order(patients, options, order)
         self._insert_and_improve(displaced)
         while self._move_a_blocker(displaced, options.since):
             self._insert_and_improve(displaced)
@@ -94,6 +93,19 @@ class Handover:
         timed = timer.schedule(self._lists.lists)
         timed.minute[schedule.room] = schedule.minute[schedule.room]
         return replace(schedule, lists=timed.lists, minute=timed.minute)
+
+    def _in_order(self, patients: Collection[int], options: PlaceOptions, order: InsertionOrder) -> list[int]:
+        def priority(patient: int) -> tuple[float, ...]:
+            earliest = options.earliest[patient]
+            doctor_count = options.may_see[patient].sum()
+            hardest_first = (doctor_count, -self._block.penalty[patient], earliest)
+            if order is InsertionOrder.EARLIEST_FIRST:
+                return earliest, *hardest_first
+            if order is InsertionOrder.LATEST_FIRST:
+                return -earliest, *hardest_first
+            return hardest_first
+
+        return sorted(patients, key=priority)
 
     def _insert_and_improve(self, patients: list[int]) -> None:
         """Insert the patients who have no place, and let the others look for a better one."""
@@ -139,7 +151,7 @@ class Handover:
 
     def _unlikely_patients(self, doctor: int, patients: list[int]) -> set[int]:
         """Return the patients of this list who would more likely than not be turned away."""
-        turned_away = self._timer.time(doctor, patients).turned_away
+        turned_away = self._timer.time(doctor, patients).expected_turned_away
         is_unlikely = turned_away > MAX_TURNED_AWAY * self._show_chance[patients]
         return {patients[place] for place in np.flatnonzero(is_unlikely)}
 
@@ -150,7 +162,7 @@ class Handover:
         return float(self._delay_cost * (minute - earliest))
 
     def _move_a_blocker(self, displaced: list[int], since: float) -> bool:
-        """Move the colleague's patient whose place lets the most patients be seen. Return whether one was worth it."""
+        """Move the blocker whose place lets the most patients be seen. Return whether one was worth it."""
         lists = self._lists
         old_lists = lists.snapshot()
         unserved, cost = self._unserved_and_cost(displaced)
@@ -184,7 +196,7 @@ class Handover:
         self._allow_later_time(blocker)
         lists.remove(blocker)
         eligible = [patient for patient in at_risk if lists.may_see[patient, doctor]]
-        for patient in eligible[: HANDOVER.max_takers]:
+        for patient in eligible[: HANDOVER.max_tried_for_gap]:
             if patient in lists.doctor_of:
                 lists.improve(lists.relocations(patient, doctor))
             else:
@@ -201,12 +213,12 @@ class Handover:
         lists = self._lists
         at_risk = [patient for patient in displaced if patient not in lists.doctor_of]
         for doctor, patients in enumerate(lists.lists):
-            if self._timer.time(doctor, patients).turned_away.sum() > HANDOVER.overfull:
+            if self._timer.time(doctor, patients).expected_turned_away.sum() > HANDOVER.overfull:
                 at_risk += [patient for patient in reversed(patients) if patient in displaced]
         return at_risk
 
     def _blockers(self, at_risk: list[int], since: float) -> list[int]:
-        """Return unbooked patients who hold a doctor whom a patient at risk needs, and who have another to go to."""
+        """Return the few blockers who are worth trying to move."""
         lists = self._lists
         minute = self._schedule.minute
         may_see_at_risk = lists.may_see[at_risk]
@@ -219,8 +231,9 @@ class Handover:
                     or minute[patient] < since
                 ):
                     continue
-                has_more_choice = (lists.may_see[patient] > may_see_at_risk).any(axis=1)
-                if (may_see_at_risk[:, doctor] & has_more_choice).any():
+                # For each patient at risk, this says whether the listed patient has a doctor whom they lack.
+                has_another_doctor = (lists.may_see[patient] > may_see_at_risk).any(axis=1)
+                if (may_see_at_risk[:, doctor] & has_another_doctor).any():
                     blockers.append(patient)
         # A gap late in a list comes first, since it is of use to the most patients.
         blockers.sort(key=lambda patient: -minute[patient])
@@ -231,7 +244,7 @@ class Handover:
         lists = self._lists
         unplaced = np.array([patient for patient in displaced if patient not in lists.doctor_of], dtype=int)
         turned_away = math.fsum(
-            self._timer.time(doctor, patients).turned_away.sum()
+            self._timer.time(doctor, patients).expected_turned_away.sum()
             for doctor, patients in enumerate(lists.lists)
         )
         penalties = self._show_chance[unplaced] @ self._block.search_penalty[unplaced]

@@ -82,15 +82,18 @@ def pause_records(block: Block) -> np.ndarray:
 def prepare_for_room(doctors: np.ndarray, block: Block, may_see: np.ndarray, in_room: np.ndarray) -> None:
     """Set the doctors' ranks, and take their own patients off the number that they may take from the waiting room."""
     doctors["rank"] = _rank_by_demand(block, may_see)
-    doctors["max_patients"] = np.array([duty.patient_limit for duty in block.duties]) - may_see[~in_room].sum(
-        axis=0
-    )
+    own_patients = may_see[~in_room].sum(axis=0)
+    doctors["max_patients"] = np.array([duty.patient_limit for duty in block.duties]) - own_patients
 
 
 def _rank_by_demand(block: Block, may_see: np.ndarray) -> np.ndarray:
     """Rank the doctors by their share of the minutes of all patients whom they may see, the least needed first."""
-    demand = (block.expected_minutes / np.maximum(1, may_see.sum(axis=1))) @ may_see
-    return np.unique((demand / block.mean_minutes.mean()).round(6), return_inverse=True)[1]
+    minutes_per_doctor = block.expected_minutes / np.maximum(1, may_see.sum(axis=1))
+    demand = minutes_per_doctor @ may_see
+    # Rounding gives one rank to doctors whose demands differ only by floating-point error.
+    consultations = (demand / block.mean_minutes.mean()).round(6)
+    _, ranks = np.unique(consultations, return_inverse=True)
+    return ranks
 
 
 def draws_by_place(block: Block, days: int, stream: Stream, seed: int) -> Floats:

@@ -58,7 +58,7 @@ class DoctorLists:
         self.doctor_of = {patient: doctor for doctor, patients in enumerate(lists) for patient in patients}
         block = timer.block
         self._expected_minutes = block.expected_minutes.tolist()
-        # Here a load is a share of the doctor's regular minutes.
+        # Here a load is a share of the doctor's regular minutes. The floor serves a doctor who has none.
         regular_minutes = np.maximum(block.regular_minutes, 1e-3 * block.mean_minutes.mean())
         self._load_per_minute = (block.pace_with_buffer / regular_minutes).tolist()
         # This holds the least and the most load that is free of charge, for doctors whose loads are being balanced.
@@ -67,6 +67,7 @@ class DoctorLists:
         self.tolerance = LIST_MOVES.tolerance * self._tie_break
 
     def cost(self, doctor: int, patients: list[int]) -> float:
+        """Return the expected cost of the list at its best times, with the charges for an uneven load."""
         load = self._load(doctor, patients)
         # The square is too small to outweigh a real cost; it spreads the load when all else is equal.
         cost = self.timer.time(doctor, patients).cost + self._tie_break * load**2
@@ -120,13 +121,15 @@ class DoctorLists:
         doctor = self.doctor_of[patient]
         self.apply({doctor: [listed for listed in self.lists[doctor] if listed != patient]})
 
-    def cheapest(self, moves: Iterable[Move], admits: Callable[[Move], bool] = bool) -> tuple[float, Move]:
-        """Return the extra cost of the cheapest admitted move, and that move. With none, the move is empty."""
+    def cheapest(
+        self, moves: Iterable[Move], admits: Callable[[Move], bool] | None = None
+    ) -> tuple[float, Move]:
+        """Return the extra cost and the cheapest feasible move that `admits` passes. With none, the move is empty."""
         least_cost = math.inf
         best: Move = {}
         for move in moves:
             extra_cost = self.extra_cost(move)
-            if extra_cost < least_cost - self.tolerance and admits(move):
+            if extra_cost < least_cost - self.tolerance and (admits is None or admits(move)):
                 least_cost = extra_cost
                 best = move
         return least_cost, best
@@ -154,6 +157,7 @@ class DoctorLists:
         for doctor in self._doctors_for(patient):
             old_list = self.lists[doctor]
             for ejected in old_list:
+                # Patients with the same window and doctors are equally hard to pass on, so only one is tried.
                 kind = (doctor, self.timer.window(ejected), self.may_see[ejected].tobytes())
                 if ejected not in self.movable or kind in tried:
                     continue
@@ -227,6 +231,7 @@ class DoctorLists:
         """Yield the list with the patient at some places that the windows allow, beginning with the last of those."""
         earliest, latest = self.timer.window(patient)
         windows = [self.timer.window(listed) for listed in patients]
+        # The patient follows all whose windows end before theirs, and precedes all whose windows start after it.
         first = max((place + 1 for place, (_, end) in enumerate(windows) if end < earliest), default=0)
         last = min(
             (place for place, (start, _) in enumerate(windows) if start > latest), default=len(patients)

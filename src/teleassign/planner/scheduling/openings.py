@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.planner.scheduling.block import Block
+from teleassign.planner.scheduling.block import Block, in_steps
 from teleassign.planner.scheduling.schedule import Schedule
 from teleassign.planner.scheduling.simulator import Simulator, possible_doctors
 from teleassign.planner.scheduling.triage import MAX_TURNED_AWAY
@@ -20,7 +20,8 @@ class OpeningParams(NamedTuple):
     """Tuning of the search for one patient's place.
 
     Attributes:
-        pairs: About this many pairs of patient and doctor are simulated for each place, over all days.
+        pairs: The number of days is chosen so that one evaluation simulates about this many pairs of a patient and a
+            doctor who could take them.
         days: The least and the most simulated days.
         max_times: About this many times at most are tried with each doctor.
         min_minutes_sooner: A late doctor's patient moves only if that lets them be seen this many minutes sooner.
@@ -93,14 +94,17 @@ class OpeningFinder:
         rivals.sort(key=penalty.__getitem__)
         could_take = possible_doctors(block, schedule)
         doctors = [doctor for doctor in self._doctors_for(patient) if block.bookable[patient, doctor]]
-        queues = {tuple(rival for rival in rivals if could_take[rival, doctor]) for doctor in doctors} - {()}
+        rivals_by_doctor = [
+            tuple(rival for rival in rivals if could_take[rival, doctor]) for doctor in doctors
+        ]
+        groups = set(rivals_by_doctor) - {()}
 
         def makes_room(leaving: Sequence[int]) -> bool:
             return bool(self.for_newcomer(schedule.without(*leaving), patient, since))
 
         best: list[int] = []
-        for queue in sorted(queues, key=lambda queue: rivals.index(queue[0])):
-            needed = _minimal_subset(queue, makes_room)
+        for group in sorted(groups, key=lambda group: rivals.index(group[0])):
+            needed = _minimal_subset(group, makes_room)
             if needed and (not best or penalty[needed].sum() < penalty[best].sum()):
                 best = needed
             if len(best) == 1:
@@ -156,6 +160,7 @@ class OpeningFinder:
         ]
         if not doctors:
             return []
+        # A queue is named by its doctor, or by NOBODY for the waiting room.
         if block.pooled and block.bookings.doctor[patient] == NOBODY:
             doctors_by_queue = {NOBODY: doctors}
         else:
@@ -182,16 +187,20 @@ class OpeningFinder:
     def _times_to_try(
         self, patient: int, doctors: list[int], earliest: float, latest: float
     ) -> Iterable[float]:
+        """Return evenly spaced times from `earliest` to `latest`, each moved on to when one of the doctors works."""
         block = self._block
-        last_starts = block.max_minutes - block.mean_minutes[patient] * block.pace_with_buffer
-        last = min(latest, float(last_starts[doctors].max()))
-        step = block.coarse_step * max(1, np.ceil((last - earliest) / block.coarse_step / OPENINGS.max_times))
-        first_step = np.ceil(round(earliest / step, 6))
-        last_step = np.floor(round(max(last, -1) / step, 6))
-        wanted = (step * np.arange(first_step, last_step + 1)).round(9).tolist() or [earliest]
+        last = min(latest, float(block.last_starts[patient, doctors].max()))
+        coarse_steps = (last - earliest) / block.coarse_step
+        step = block.coarse_step * max(1, np.ceil(coarse_steps / OPENINGS.max_times))
+        first_step = np.ceil(in_steps(earliest, step))
+        # Any negative `last` leaves no step, and the floor keeps the range finite.
+        last_step = np.floor(in_steps(max(last, -1), step))
+        wanted = (step * np.arange(first_step, last_step + 1)).round(9).tolist()
+        if not wanted:
+            wanted = [earliest]
         if block.slot:
             # On a long day the steps skip slots, but the first slot is always tried.
-            wanted.append(round(block.slot * np.ceil(round(earliest / block.slot, 6)), 9))
+            wanted.append(round(block.slot * np.ceil(in_steps(earliest, block.slot)), 9))
         times = (block.first_time(doctors, minute, last) for minute in wanted)
         return dict.fromkeys(float(time) for time in times if not np.isnan(time))
 
@@ -209,15 +218,15 @@ def select_offers(openings: list[Opening]) -> list[Opening]:
     return offers
 
 
-def _minimal_subset(queue: Sequence[int], makes_room: Callable[[Sequence[int]], bool]) -> list[int]:
-    """Double the head of the queue until it makes room, and then drop the patients who are not needed for that."""
+def _minimal_subset(rivals: Sequence[int], makes_room: Callable[[Sequence[int]], bool]) -> list[int]:
+    """Take the first 1, 2, 4, ... rivals until their leaving makes room, and then drop those who are not needed."""
     size = 1
-    while not makes_room(queue[:size]):
-        if size >= len(queue):
+    while not makes_room(rivals[:size]):
+        if size >= len(rivals):
             return []
         size *= 2
-    needed = list(queue[:size])
-    for dropped in reversed(queue[:size]):
+    needed = list(rivals[:size])
+    for dropped in reversed(rivals[:size]):
         remaining = [patient for patient in needed if patient != dropped]
         if remaining and makes_room(remaining):
             needed = remaining

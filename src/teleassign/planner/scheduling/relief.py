@@ -1,6 +1,7 @@
 """Gives places to the patients who are to be rebooked, with doctors who have been called in."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,15 +36,21 @@ def place_with_relief_doctors(
     earliest_possible[list(never_earlier)] = earliest_preferred[list(never_earlier)]
 
     handover = Handover(block, seed, brief=False)
+    options = PlaceOptions(
+        patients=patients,
+        may_see=may_see,
+        earliest=earliest_preferred,
+        latest=block.bookings.not_after,
+        since=since,
+        protected=schedule.doctor_of,
+    )
     placed = schedule
     for earliest in (earliest_preferred, earliest_possible):
         unplaced = [
             patient for patient in patients if patient not in placed.doctor_of and may_see[patient].any()
         ]
         if unplaced:
-            options = PlaceOptions(
-                unplaced, may_see, earliest, block.bookings.not_after, since, schedule.doctor_of
-            )
+            options = replace(options, patients=unplaced, earliest=earliest)
             placed = handover.place(placed, unplaced, options)
     if not block.pooled or placed is schedule:
         return placed

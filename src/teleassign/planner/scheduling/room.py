@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teleassign.planner.scheduling.block import Block, kinds_of
+from teleassign.planner.scheduling.block import Block, in_steps, kinds_of
 from teleassign.planner.scheduling.budget import Budget
 from teleassign.planner.scheduling.kernel_inputs import (
     CLOSING_MARGIN,
@@ -23,6 +23,8 @@ from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
 
 _GOLDEN_RATIO = 0.618
+# This many minutes exceed any distance between two times of a block.
+_FAR = 1e9
 
 
 class RoomSearchParams(NamedTuple):
@@ -74,23 +76,24 @@ class Room:
         self._finish = np.empty((len(block.doctors), draws.shape[2]))
         self._unbooked = block.bookings.doctor == NOBODY
 
-        # Early windows go first. Then come high penalties, which must not be last, and then the durations that vary
-        # least, since they delay the others least.
+        # Early windows go first, by the sum of their two ends. Then come high penalties, which must not be last, and
+        # then the durations that vary least, since they delay the others least.
         deviation = np.array([significant(pool.std()) for pool in block.pools])[block.pool]
-        window_centre = block.bookings.not_before + np.minimum(block.bookings.not_after, block.minutes)
-        order = np.lexsort((deviation, -block.penalty, window_centre))
+        window_sum = block.bookings.not_before + np.minimum(block.bookings.not_after, block.minutes)
+        order = np.lexsort((deviation, -block.penalty, window_sum))
         # The patients of a group may see the same doctors.
         group_of = np.array(kinds_of(np.hstack([block.may_see, block.allowed])))
         self._groups = [order[group_of[order] == group] for group in range(group_of.max() + 1)]
         # At equal times, booked patients are called first, and then those with the least choice of doctor.
-        choice = block.allowed.sum(axis=1)
-        self._tie_order = order[np.lexsort((choice[order], self._unbooked[order]))]
+        doctor_count = block.allowed.sum(axis=1)
+        self._tie_order = order[np.lexsort((doctor_count[order], self._unbooked[order]))]
         self.set_doctors(block.may_see & block.bookable.any(axis=1, keepdims=True))
 
     def set_doctors(self, may_see: np.ndarray) -> None:
         """Set which doctors may see each patient, with shape (patients, doctors)."""
         self._may_see = may_see
         self.has_time = np.asarray(may_see.any(axis=1))
+        # A booked patient has several doctors only if the caller has released their booking.
         self._in_room = self._unbooked | (may_see.sum(axis=1) > 1)
         prepare_for_room(self._doctors, self.block, may_see, self._in_room)
         self._timed_patients = self._tie_order[self.has_time[self._tie_order]]
@@ -100,28 +103,35 @@ class Room:
     def spread(self, stretch: float) -> Floats:
         """Return times that spread each group of patients over the share `stretch` of their doctors' hours."""
         block = self.block
-        curves = block.capacity_curves
         minute = np.full(len(block.patients), np.nan)
         for number, members in enumerate(self._groups):
             group = members[self.has_time[members]]
-            if not len(group):
-                continue
-            doctors = self._may_see[group[0]]
-            capacity = curves.work @ doctors
-            work = block.expected_minutes[group] + 1e-9
-            # Offsets by the golden ratio keep small groups from all starting together.
-            offset = number * _GOLDEN_RATIO % 1
-            share_before = (work.cumsum() - work * (1 - offset)) / work.sum()
-            shares = np.clip([0, *share_before, 1], 1e-12, 1 - 1e-12)
-            times = np.interp(shares * capacity[-1], capacity, curves.times)
-            opens = times[0]
-            closes = times[-1]
-            # The times are drawn forward, so that the last consultation ends with the hours.
-            half_length = block.mean_minutes[group].mean() * block.pace_with_buffer[doctors].mean() / 2
-            squeezed = (times[1:-1] - opens) * max(0.0, 1 - half_length / max(closes - opens, 1e-9))
-            minute[group] = opens + stretch * np.maximum(0, squeezed - half_length)
+            if len(group):
+                # Offsets by the golden ratio keep small groups from all starting together.
+                minute[group] = self._spread_group(group, stretch, offset=number * _GOLDEN_RATIO % 1)
         on_grid = block.coarse_step * np.rint((minute / block.coarse_step).round(6))
         return np.clip(on_grid, block.bookings.earliest, block.bookings.latest)
+
+    def _spread_group(self, group: np.ndarray, stretch: float, offset: float) -> Floats:
+        """Return times at which the share of the group's work that is done matches that of their doctors' capacity.
+
+        A patient's own work counts as done by the share `offset`.
+        """
+        block = self.block
+        doctors = self._may_see[group[0]]
+        capacity_by_time = block.capacity_curves.work @ doctors
+        work = block.expected_minutes[group] + 1e-9
+        share_before = (work.cumsum() - work * (1 - offset)) / work.sum()
+        # Shares just inside 0 and 1 find when the first of these doctors starts, and when the last one stops.
+        shares = np.clip([0, *share_before, 1], 1e-12, 1 - 1e-12)
+        times = np.interp(shares * capacity_by_time[-1], capacity_by_time, block.capacity_curves.times)
+        opens = times[0]
+        closes = times[-1]
+        # The times move earlier by up to one consultation, so that the last one ends with the hours.
+        half_length = block.mean_minutes[group].mean() * block.pace_with_buffer[doctors].mean() / 2
+        shrinkage = max(0.0, 1 - half_length / max(closes - opens, 1e-9))
+        since_opening = np.maximum(0, (times[1:-1] - opens) * shrinkage - half_length)
+        return np.asarray(opens + stretch * since_opening)
 
     def calling_order(self, minute: Floats) -> np.ndarray:
         return self._timed_patients[np.argsort(minute[self._timed_patients], stable=True)]
@@ -206,10 +216,11 @@ class _RoomDescent:
 
     def _nearest_allowed(self, wanted: Floats, current: Floats | float) -> Floats:
         """Return each patient's nearest allowed time; across a break, the nearest in the direction of their move."""
+        # These arrays have shape (patients, spans).
         nearest_in_span = np.clip(wanted.round(9)[:, None], self._span_starts, self._span_ends)
         correction = nearest_in_span - wanted[:, None]
         goes_back = correction * np.sign(wanted - current)[:, None] < -1e-9
-        distance = abs(correction) + np.where(goes_back, 1e9, 0.0)
+        distance = abs(correction) + np.where(goes_back, _FAR, 0.0)
         nearest = nearest_in_span[np.arange(len(wanted)), distance.argmin(axis=1)]
         return np.where(self._movable, nearest, wanted)
 
@@ -247,8 +258,7 @@ def _allowed_spans(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
     Both arrays have shape (patients, spans). A patient with fewer spans repeats their last.
     """
     grid = block.grid
-    last_starts = block.max_minutes - block.mean_minutes[:, None] * block.pace_with_buffer
-    last_start = last_starts.max(axis=1, where=block.bookable, initial=0)
+    last_start = block.last_starts.max(axis=1, where=block.bookable, initial=0)
     spans_by_patient = []
     for patient, bookable in enumerate(block.bookable & movable[:, None]):
         doctors = np.flatnonzero(bookable).tolist()
@@ -257,8 +267,8 @@ def _allowed_spans(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
         spans = []
         for start, end in block.open_spans(doctors):
             last_time = min(end - CLOSING_MARGIN * grid, latest, last_start[patient])
-            first_slot = grid * np.ceil(round(max(start, earliest) / grid, 6))
-            last_slot = grid * np.floor(round(last_time / grid, 6))
+            first_slot = grid * np.ceil(in_steps(max(start, earliest), grid))
+            last_slot = grid * np.floor(in_steps(last_time, grid))
             if first_slot <= last_slot:
                 spans.append((first_slot, last_slot))
         if not spans:

@@ -50,10 +50,12 @@ def _slot_times(
     """Return the times of one queue. They skip the breaks, and are rounded to the block's grid."""
     mean_minutes = block.mean_minutes[patients]
     pace = block.pace_with_buffer[doctors].mean()
+    # The first `at_start` patients of each doctor share the first slot.
     slots_before = np.maximum(0, np.arange(len(patients)) - at_start * len(doctors) + 1)
     work_before = slots_before * stretch * mean_minutes.mean()
     curves = block.capacity_curves
     capacity = curves.work[:, doctors].sum(axis=1)
+    # The tiny addition moves a time from the start of a break to its end.
     in_hours = np.minimum(np.interp(work_before + 1e-12, capacity, curves.times), block.hours[doctors].max())
     past_hours = np.maximum(0, work_before - capacity[-1]) * pace / len(doctors)
     slots = np.rint(((in_hours + past_hours) / block.grid).round(6))

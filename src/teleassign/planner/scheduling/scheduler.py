@@ -34,7 +34,8 @@ class SchedulerParams(NamedTuple):
         within_reach: The lists are searched again only if the level is missed by less than this share of days.
         trial_effort: The first search, which finds the exponent, has at most this effort.
         retiming_share: Timing a waiting room again takes this share of the effort of timing it first.
-        overtime_divisor: In the cost of a consultation's minutes, the cost of overtime is divided by this.
+        overtime_divisor: The charge is scaled by the highest cost of a minute: that of waiting, that of idling, or
+            that of overtime divided by this.
     """
 
     max_exponent: float = 14.0
@@ -62,6 +63,7 @@ def make_schedule(block: Block, seed: int, budget: Budget | None = None) -> Sche
     options = PlaceOptions(range(len(block.patients)), block.bookable, bookings.earliest, bookings.latest)
     triage = Triage(block, seed)
     triaged = triage.apply(draft, options)
+    # The times were chosen for the draft's patients, so they are chosen again if triage has changed those.
     if triaged.doctor_of == draft.doctor_of:
         return triaged
     return triage.apply(retimed(block, triaged, seed, budget), options)
@@ -126,7 +128,8 @@ class ServiceLevelSearch:
     def best(self, budget: Budget) -> EvaluatedSchedule:
         """Return the cheapest schedule found that keeps the level, or else the cleanest.
 
-        A brief search finds the charge, and the schedule is then made again with that charge.
+        A brief search makes a schedule without a charge. If that misses the level, bisection on its times finds the
+        charge. The search is then repeated with that charge and the whole budget, and a narrow bisection follows.
         """
         if not self._level:
             return self._search(_NO_CHARGE, budget)
@@ -164,7 +167,10 @@ class ServiceLevelSearch:
     def _bisect_charge(
         self, schedule: Schedule, budget: Budget, low: float, high: float
     ) -> EvaluatedSchedule:
-        """Time the same lists for exponents from `low` to `high`, and return the best result."""
+        """Time the same lists for exponents from `low` to `high`, and return the best result.
+
+        If even `high` misses the level, no lower exponent is tried.
+        """
         precision = SCHEDULER.brief_precision if budget.is_brief else SCHEDULER.precision
         best = self._retime(schedule, high, budget)
         while best.meets_level and high - low > precision:

@@ -103,17 +103,19 @@ class Simulator:
         work, idle = np.zeros((2, len(block.doctors), self._day_count))
         log = DayLog(np.full(shape, np.nan), np.zeros(shape, bool), work, idle)
         _, finish = self._simulate(schedule, np.zeros(len(block.patients)), log, since)
-        unserved = self._shows & ~log.seen & ~(schedule.minute < since)[:, None]
+        # A patient without a time has NaN, and so is not past.
+        is_past = schedule.minute < since
+        unserved = self._shows & ~log.seen & ~is_past[:, None]
         overtime = np.maximum(0, finish.T - block.hours)
         return SimulatedDays(block, log.waiting.T, log.seen.T, unserved.T, work.T, idle.T, overtime)
 
     def evaluate(self, schedule: Schedule) -> ScheduleValue:
         """Evaluate the schedule, which is quicker than `run`. A patient without a time costs their penalty."""
-        turned_away = np.zeros(len(self._patients))
-        cost, _ = self._simulate(schedule, turned_away, NO_LOG, 0.0)
+        days_turned_away = np.zeros(len(self._patients))
+        cost, _ = self._simulate(schedule, days_turned_away, NO_LOG, 0.0)
         untimed = np.isnan(schedule.minute)
         cost += self._days_shown[untimed] @ self.block.search_penalty[untimed] / self._day_count
-        return ScheduleValue(cost, turned_away / np.maximum(1, self._days_shown))
+        return ScheduleValue(cost, days_turned_away / np.maximum(1, self._days_shown))
 
     def evaluate_list(self, doctor: int, schedule: Schedule) -> ScheduleValue:
         """Evaluate one doctor's own list alone, which is enough where there is no waiting room."""
@@ -121,20 +123,27 @@ class Simulator:
         may_see = np.ones((len(order), 1), bool)
         in_room = np.zeros(len(order), bool)
         queue = Queue(self._patients.take(order), may_see, in_room, schedule.minute[order], order)
-        turned_away = np.zeros(len(self._patients))
+        days_turned_away = np.zeros(len(self._patients))
         finish = np.empty((1, self._day_count))
         only = slice(doctor, doctor + 1)
         cost = run_queue(
-            queue, self._doctors[only], self._pauses[only], self._minutes, finish, turned_away, NO_LOG, 0.0
+            queue,
+            self._doctors[only],
+            self._pauses[only],
+            self._minutes,
+            finish,
+            days_turned_away,
+            NO_LOG,
+            0.0,
         )
-        return ScheduleValue(cost, turned_away / np.maximum(1, self._days_shown))
+        return ScheduleValue(cost, days_turned_away / np.maximum(1, self._days_shown))
 
     def expected_penalty(self, patient: int) -> float:
         """Return what `evaluate` charges for the patient if they have no time."""
         return float(self._days_shown[patient] * self.block.search_penalty[patient] / self._day_count)
 
     def _simulate(
-        self, schedule: Schedule, turned_away: Floats, log: DayLog, since: float
+        self, schedule: Schedule, days_turned_away: Floats, log: DayLog, since: float
     ) -> tuple[float, Floats]:
         """Return the mean cost, and the minute at which each doctor finishes, with shape (doctors, days)."""
         may_see = possible_doctors(self.block, schedule)
@@ -150,7 +159,9 @@ class Simulator:
             self._patients.take(order), may_see[order], in_room[order], schedule.minute[order], order
         )
         finish = np.empty((len(doctors), self._day_count))
-        cost = run_queue(queue, doctors, self._pauses, self._minutes, finish, turned_away, log, float(since))
+        cost = run_queue(
+            queue, doctors, self._pauses, self._minutes, finish, days_turned_away, log, float(since)
+        )
         return cost, finish
 
 

@@ -46,12 +46,12 @@ class TimedList(NamedTuple):
     Attributes:
         cost: The expected cost, which is infinite if the list has no feasible times.
         times: The time of each place in the list.
-        turned_away: The share of all days on which the patient at each place shows and is turned away.
+        expected_turned_away: The share of all days on which the patient at each place shows and is turned away.
     """
 
     cost: float
     times: Floats
-    turned_away: Floats
+    expected_turned_away: Floats
 
 
 class ListTimer:
@@ -91,6 +91,7 @@ class ListTimer:
         self._doctor_kind = kinds_of(np.column_stack([kinds_of(self._doctors), kinds_of(self._pauses)]))
 
         divisor = LIST_TIMING.brief_divisor if brief else 1
+        # Each descent halves the step of the one before. A search needs only the coarse step.
         if final:
             halvings = round(math.log2(block.coarse_step / block.grid))
             self._longest_run = LIST_TIMING.longest_run // divisor

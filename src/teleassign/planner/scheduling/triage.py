@@ -8,7 +8,7 @@ import numpy as np
 
 from teleassign.planner.scheduling.block import Block
 from teleassign.planner.scheduling.schedule import Schedule
-from teleassign.planner.scheduling.simulator import Simulator, possible_doctors
+from teleassign.planner.scheduling.simulator import ScheduleValue, Simulator, possible_doctors
 from teleassign.problem.instance import NOBODY, Floats
 from teleassign.problem.streams import Stream
 
@@ -63,7 +63,8 @@ class Triage:
     """Applies the rules for rebooking to schedules of one block.
 
     Nobody keeps a time at which they would more likely than not be turned away. Nobody is rebooked while a patient
-    with under half their penalty keeps a place that they could have had.
+    with under half their penalty keeps a place that they could have had. Such a patient is "outranked", and any
+    patient who competes for a doctor's time is a "rival".
     """
 
     def __init__(self, block: Block, seed: int) -> None:
@@ -71,7 +72,7 @@ class Triage:
         self.simulator = Simulator(self._block, block.draw(TRIAGE.days, Stream.TRIAGE_DAYS.of(seed)))
 
     def apply(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
-        """Return the schedule with both rules kept."""
+        """Return the schedule in which unlikely patients are rebooked, and outranked ones have given way."""
         schedule = self._protect_urgent_patients(schedule, options.since)
         schedule = self.remove_unlikely_patients(schedule, options)
         # Whoever gives way has a lower penalty, so their own turn is still to come.
@@ -103,26 +104,33 @@ class Triage:
     def _protect_urgent_patients(self, schedule: Schedule, since: float) -> Schedule:
         """Rebook patients who have no booking, where that saves more by letting a more urgent one be seen."""
         penalty = self._block.penalty
-        has_booking = self._block.bookings.exists
         value = self.simulator.evaluate(schedule)
         for patient in self._most_urgent_first(schedule.due_from(since)):
+            # Nobody need give way once the patient's expected loss is down to the lowest penalty.
             while (
                 patient in schedule.doctor_of
                 and value.turned_away[patient] * penalty[patient] > penalty.min()
             ):
-                outranked = self._outranked_by(patient, self._ahead_of(schedule, patient, since))
-                rivals = [rival for rival in outranked if not has_booking[rival]]
-                for rival in rivals[: TRIAGE.max_tried_ahead]:
-                    candidate = _with_giving_way(schedule, rival, patient)
-                    new_value = self.simulator.evaluate(candidate)
-                    saved = (value.turned_away[patient] - new_value.turned_away[patient]) * penalty[patient]
-                    if new_value.cost < value.cost * TRIAGE.improvement and saved > penalty[rival]:
-                        schedule = candidate
-                        value = new_value
-                        break
-                else:
+                improved = self._rebook_one_ahead(schedule, value, patient, since)
+                if improved is None:
                     break
+                schedule, value = improved
         return schedule
+
+    def _rebook_one_ahead(
+        self, schedule: Schedule, value: ScheduleValue, patient: int, since: float
+    ) -> tuple[Schedule, ScheduleValue] | None:
+        """Return the schedule without the first rival whose penalty is less than the patient then saves, if any."""
+        penalty = self._block.penalty
+        outranked = self._outranked_by(patient, self._ahead_of(schedule, patient, since))
+        rivals = [rival for rival in outranked if not self._block.bookings.exists[rival]]
+        for rival in rivals[: TRIAGE.max_tried_ahead]:
+            candidate = _with_giving_way(schedule, rival, patient)
+            new_value = self.simulator.evaluate(candidate)
+            saved = (value.turned_away[patient] - new_value.turned_away[patient]) * penalty[patient]
+            if new_value.cost < value.cost * TRIAGE.improvement and saved > penalty[rival]:
+                return candidate, new_value
+        return None
 
     def _displace_for(self, schedule: Schedule, patient: int, options: PlaceOptions) -> Schedule:
         """Give the patient the place of the first outranked patient in whose place they are likely to be seen."""
@@ -139,21 +147,32 @@ class Triage:
         value = self.simulator.evaluate(schedule)
         was_likely = value.turned_away <= MAX_TURNED_AWAY
         for rival in in_window + too_early[: TRIAGE.max_tried_ahead]:
-            best = None
             # A rival whose time the patient could not have had gives way only if the cost falls.
-            least_cost = value.cost if rival in too_early else np.inf
-            for candidate in self._replacements(schedule, rival, patient, options):
-                cost, turned_away = self.simulator.evaluate(candidate)
-                pushed_out = np.flatnonzero((turned_away > MAX_TURNED_AWAY) & was_likely).tolist()
-                all_outranked = len(self._outranked_by(patient, pushed_out)) == len(pushed_out)
-                if cost < least_cost * TRIAGE.improvement and all_outranked:
-                    best = candidate
-                    least_cost = cost
-                    for loser in pushed_out:
-                        best = _with_giving_way(best, loser, patient)
+            cutoff = value.cost if rival in too_early else np.inf
+            candidates = self._replacements(schedule, rival, patient, options)
+            best = self._cheapest_replacement(candidates, patient, was_likely, cutoff)
             if best is not None:
                 return best
         return schedule
+
+    def _cheapest_replacement(
+        self, candidates: Iterator[Schedule], patient: int, was_likely: np.ndarray, cutoff: float
+    ) -> Schedule | None:
+        """Return the cheapest candidate below the cutoff that pushes out only rivals whom the patient outranks.
+
+        A rival is pushed out if they were likely to be seen and no longer are. They then give way too.
+        """
+        best = None
+        for candidate in candidates:
+            cost, turned_away = self.simulator.evaluate(candidate)
+            pushed_out = np.flatnonzero((turned_away > MAX_TURNED_AWAY) & was_likely).tolist()
+            all_outranked = len(self._outranked_by(patient, pushed_out)) == len(pushed_out)
+            if cost < cutoff * TRIAGE.improvement and all_outranked:
+                best = candidate
+                cutoff = cost
+                for rival in pushed_out:
+                    best = _with_giving_way(best, rival, patient)
+        return best
 
     def _replacements(
         self, schedule: Schedule, rival: int, patient: int, options: PlaceOptions

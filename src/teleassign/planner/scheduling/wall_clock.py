@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+# This pattern matches a time of day such as 9:30 or 09:30.
 CLOCK = r"^([01]?\d|2[0-3]):[0-5]\d$"
 MINUTES_PER_DAY = 1440
 

@@ -5,6 +5,7 @@ no shift of a set of patients improves are optimal. The descent shifts runs of n
 
 Throughout, `patients` are in the order of calling, and `minutes` has shape (patients, days). Row `place` of `free`
 and of `cost_before` is the state before that patient, so a changed list is simulated only from its first change on.
+`low` and `high` hold the earliest and the latest time that is tried for each place.
 """
 
 from typing import NamedTuple
@@ -59,7 +60,10 @@ def _simulate_place(
     place: int,
     free: np.ndarray,
 ) -> tuple[float, float]:
-    """Like `serve`, after the pauses since the patient before. The place after the last patient ends the day."""
+    """Take the pauses since the patient before, and `serve` this one. Return their cost and days turned away.
+
+    The place after the last patient ends the day, and costs the overtime.
+    """
     previous = times[place - 1] if place else -1.0
     time = times[place] if place < len(patients) else END_OF_DAY
     free_before = free[place]
@@ -137,9 +141,10 @@ def _find_ranges(
             after_booking = low[place]
             if low[place] > doctor.start:
                 after_booking += patient.mean_minutes
-            useful = max(doctor.end - 2 * ROUNDING * grid, expected_free, after_booking)
-            possible = min(useful, latest, last_start(patient, doctor))
-            last_slot = grid * np.floor(possible / grid + ROUNDING)
+            # The margin keeps the slot at the very end of the hours out of the range.
+            last_useful = max(doctor.end - 2 * ROUNDING * grid, expected_free, after_booking)
+            last_possible = min(last_useful, latest, last_start(patient, doctor))
+            last_slot = grid * np.floor(last_possible / grid + ROUNDING)
             high[place] = max(low[place], _outside_breaks(pauses, grid, last_slot, -grid))
         previous_low = low[place]
         expected_free = max(expected_free, previous_low) + _expected_minutes(patient, doctor)

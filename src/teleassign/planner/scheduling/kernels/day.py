@@ -65,6 +65,7 @@ def take_pause(pause: PauseRecord, free_before: np.ndarray, free_after: np.ndarr
     for day in range(len(free_before)):
         free = free_before[day]
         idled += max(start - free, 0.0)
+        # A break waits until the doctor is free. After a delay they are free at its end, whatever was simulated.
         free_after[day] = max(is_break * free, start) + length
     return is_break * idled
 
@@ -153,6 +154,7 @@ def _bid(
     """
     latest_start = min(last_start(patient, doctor), doctor.leaves)
     for_rank = doctor.rank * TIE_BREAK.rank * horizon
+    # A consultation of the mean length that starts after this minute runs into overtime.
     latest_in_hours = last_start(patient, doctor) - doctor.max_minutes + doctor.end + ROUNDING
     for_overtime = TIE_BREAK.overtime * horizon
     for day in range(len(free)):
@@ -248,7 +250,7 @@ def run_queue(
     pauses: np.ndarray,
     minutes: np.ndarray,
     free: np.ndarray,
-    turned_away: np.ndarray,
+    days_turned_away: np.ndarray,
     log: DayLog,
     since: float,
 ) -> float:
@@ -262,7 +264,7 @@ def run_queue(
         pauses: The `PAUSE` records, with a row for each doctor.
         minutes: The durations at pace 1, with shape (patients, days).
         free: Is filled with the minute at which each doctor is done, with shape (doctors, days).
-        turned_away: The number of days on which each patient is turned away is added to this.
+        days_turned_away: The number of days on which each patient is turned away is added to this.
         log: Is filled with what happens from the minute `since` on.
         since: Appointments before this minute take up time, but are not logged.
     """
@@ -275,15 +277,17 @@ def run_queue(
     won_minutes = scratch[1]
     free_before = scratch[2]
     no_idle_log = scratch[2, :0]
-    paused_until = np.empty(doctor_count)
+    # Each doctor has taken the pauses that start up to this minute. At first it lies before the block.
+    pauses_taken_to = np.empty(doctor_count)
 
     # Start the day.
     cost = 0.0
+    # The horizon lies well past everyone's hours. Adding it to a bid puts that bid behind all timely ones.
     horizon = 1.0
     unclean_cost = 0.0
     for index in range(doctor_count):
         doctor = doctors[index]
-        paused_until[index] = -1.0
+        pauses_taken_to[index] = -1.0
         horizon = max(horizon, 2 * doctor.max_minutes)
         unclean_cost = doctor.unclean_cost
         for day in range(days):
@@ -307,13 +311,14 @@ def run_queue(
                 continue
             doctor = doctors[index]
             idle_log = log.idle[index] if len(log.idle) else no_idle_log
-            idled = _take_pauses(pauses[index], paused_until[index], time, free[index], idle_log, since)
+            idled = _take_pauses(pauses[index], pauses_taken_to[index], time, free[index], idle_log, since)
             cost += doctor.idle_cost * idled
-            paused_until[index] = time
+            pauses_taken_to[index] = time
             if in_room:
                 available = free[index]
                 if doctor.max_patients < np.inf:
-                    # A doctor who is full bids after all others.
+                    # A doctor who is full bids after all others, even those who have added one horizon.
+                    # `free_before` is not yet in use, and serves as scratch space.
                     available = free_before
                     for day in range(days):
                         is_full = patients_seen[index, day] >= doctor.max_patients
@@ -339,7 +344,7 @@ def run_queue(
                 free_before[day] = free_after[day]
             visit_cost, out_of_time = serve(patient, doctor, time, lengths, free_before, free_after)
             cost += visit_cost + refused * patient.penalty
-            turned_away[row] += out_of_time + refused
+            days_turned_away[row] += out_of_time + refused
             if len(log.waiting) and time >= since:
                 _log_visit(log, row, index, time, since, latest_start, lengths, free_before, free_after)
 
@@ -350,7 +355,7 @@ def run_queue(
     for index in range(doctor_count):
         doctor = doctors[index]
         end = doctor.end
-        _take_pauses(pauses[index], paused_until[index], END_OF_DAY, free[index], no_idle_log, since)
+        _take_pauses(pauses[index], pauses_taken_to[index], END_OF_DAY, free[index], no_idle_log, since)
         cost += cost_of_overtime(free[index], end, doctor.overtime_cost, 0.0)
         if unclean_cost:
             for day in range(days):
