@@ -142,7 +142,7 @@ SPANS = {
     ): 15,
     ("2030-03-04T08:00:00Z", "2030-03-04T09:15:00+01:00"): 15,
     ("2030-03-04 08:00 JST", "2030-03-04 08:15 JST"): 15,
-    ("2030-10-27 01:50 IST", "2030-10-27 01:55 GMT"): SpanFault.DOUBTFUL_START,
+    ("2030-10-27 01:50 IST", "2030-10-27 01:55 GMT"): SpanFault.DOUBTFUL_START_ZONE,
     ("2030-03-04T08:00:00Z", "2030-03-04 08:15"): SpanFault.ONE_ZONE,
     ("03/04/2030 23:50", "04/04/2030 00:10"): 20,
     ("03/04/2030 23:50", "03/05/2030 00:10"): 20,
@@ -166,8 +166,8 @@ SPANS = {
     ("9:15", "9:10"): SpanFault.END_BEFORE_START,
     ("14:00", "13:00"): SpanFault.END_BEFORE_START,
     ("2030-03-04 09:15", "2030-03-04 09:10"): SpanFault.END_BEFORE_START,
-    ("2030-03-04 09:15", "2030-03-05 09:30"): SpanFault.DAYS_APART,
-    ("2030-03-04 09:15", "2030-03-05 09:10"): SpanFault.DAYS_APART,
+    ("2030-03-04 09:15", "2030-03-05 09:30"): SpanFault.TOO_LONG,
+    ("2030-03-04 09:15", "2030-03-05 09:10"): SpanFault.TOO_LONG,
     ("2030-03-04 09:15", "2030-13-44 09:30"): SpanFault.END_UNREADABLE,
     ("9:15", "later"): SpanFault.END_UNREADABLE,
     ("9:75", "10:30"): SpanFault.START_UNREADABLE,
@@ -184,7 +184,7 @@ def test_the_rest_of_the_column_settles_what_one_row_leaves_open():
     assert span(("12:50", "1:05"), ("14:00", "14:10")) is SpanFault.END_BEFORE_START
     assert (
         span(("03/04/2030 23:50", "03/05/2030 00:10"), ("25/04/2030 09:00", "25/04/2030 09:10"))
-        is SpanFault.DAYS_APART
+        is SpanFault.TOO_LONG
     )
 
 

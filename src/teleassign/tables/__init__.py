@@ -6,6 +6,14 @@ Start with `sheet.py`. A table is read in three steps:
 2. `columns.py` finds the wanted columns among its headers.
 3. A `Sheet` reads those columns as ids, numbers or flags, and records every fault by file, row and column.
 
-`people.py`, `instance_reader.py` and `history/` build on `Sheet`. `values.py` parses single values, and `times/` parses
-times of day and zones. `writers.py`, `parquet.py` and `files.py` write. docs/formats.md lists what is accepted.
+The other modules, by what they do:
+
+- `people.py`, `instance_reader.py` and `history/` read particular tables through a `Sheet`. `clinic_tables.py` joins a
+  clinic's three.
+- `header.py` finds the header row, and `spellings.py` lists the other names that a column may have.
+- `values.py` parses one cell. `number_columns.py`, `arrow_columns.py` and `times/` convert whole columns.
+- `config_file.py` and `config_values.py` read YAML configs, and use nothing else here.
+- `writers.py`, `parquet.py` and `files.py` write.
+
+docs/formats.md lists what is accepted.
 """

@@ -10,9 +10,12 @@ import pyarrow as pa
 
 from teleassign.errors import warn
 from teleassign.tables.header import has_only_names, header_key, is_misspelling, key_without_unit
-from teleassign.tables.raw import RawTable, TableSource, cell_text
+from teleassign.tables.raw import MAX_HEADER_SHOWN, RawTable, TableSource, cell_text
 from teleassign.tables.times.zones import split_header_zone
+from teleassign.tables.values import MAX_MATCHED_CHARACTERS
 
+_MAX_COLUMNS_SHOWN = 30
+# A header may state the format of its times, as in `start (hh:mm)`.
 _CLOCK_FORMAT = re.compile(r"(?i)[(\[](?:hh?:mm(?::ss)?|24 ?h(?:rs?|ours?)?|am/pm)[)\]]")
 
 
@@ -43,6 +46,7 @@ def locate_columns(
 ) -> tuple[dict[str, int], list[str]]:
     """The position of each column that is there, and the faults. An exact name comes before any other spelling."""
     wanted = {name: spellings.get(name, Spellings()) for name in (*required, *optional)}
+    # A name that is among its own spellings, like `hours`, counts only if its cells fit. Any other counts as it is.
     exact_names = [name for name in wanted if header_key(name) not in wanted[name].keys]
     headers = _Headers(raw)
     matches = {name: headers.find_exact(name) for name in exact_names}
@@ -69,7 +73,9 @@ def _describe_missing(path: TableSource, raw: RawTable, missing: list[str], has_
     remedy = "Add a row of column names at the top."
     # The first row is shown only if it is a header, since it may otherwise be somebody's record.
     if has_known_column or has_only_names(raw.header):
-        headers = ", ".join(repr(header[:40]) for header in raw.header[:30] if header.strip())
+        headers = ", ".join(
+            repr(header[:MAX_HEADER_SHOWN]) for header in raw.header[:_MAX_COLUMNS_SHOWN] if header.strip()
+        )
         remedy = f"Add or rename it. Its columns: {headers}."
     where = f" in the sheet {raw.sheets[0]!r}" if raw.sheets else ""
     return f"{path}: has no column {', '.join(missing)}{where}. {remedy}"
@@ -129,4 +135,7 @@ def _positions_of(wanted_key: str, keys: list[str]) -> list[int]:
 
 def _any_cell_matches(cells: pa.Array, pattern: str) -> bool:
     texts = set(map(cell_text, cells.to_pylist()))
-    return any(re.search(pattern, unicodedata.normalize("NFKC", text[:200]).strip()) for text in texts)
+    return any(
+        re.search(pattern, unicodedata.normalize("NFKC", text[:MAX_MATCHED_CHARACTERS]).strip())
+        for text in texts
+    )

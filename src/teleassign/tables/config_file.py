@@ -114,6 +114,7 @@ def _read_mapping(node: yaml.MappingNode, path: Path, depth: int, value_counter:
 
 
 def _read_node(node: yaml.Node, path: Path, depth: int, value_counter: Iterator[int]) -> Any:
+    """The node as a section, a list, a text or None. `value_counter` counts the values of the whole file."""
     if depth > _MAX_DEPTH:
         raise _too_deep_error(f"{path}, line {node.start_mark.line + 1}")
     if next(value_counter) > _MAX_VALUES:

@@ -13,6 +13,7 @@ from typing import Any
 from teleassign.problem.declaration import BadSetting, Declaration, Value, infer_value
 from teleassign.tables.config_file import Quoted
 
+# A config's studies may have this many cells in all. A study's cell is one point of its grid on one instance.
 MAX_CELLS = 500_000
 
 

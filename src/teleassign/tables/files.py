@@ -28,7 +28,7 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 def remove_scratch_files(folder: Path, recursive: bool = False) -> None:
-    """Delete the scratch files that a killed process left, with `below` in subfolders too.
+    """Delete the scratch files that a killed process left, in subfolders too if `recursive`.
 
     Call this only where no other process is writing.
     """

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 from itertools import islice
 from typing import NamedTuple
 
-from teleassign.tables.values import UNIT_WORDS, Unit, fold
+from teleassign.tables.values import MAX_MATCHED_CHARACTERS, UNIT_WORDS, Unit, fold
 
 # Only these names may be followed by a unit of time. In "Overtime cost (hour)" the unit means something else.
 _DURATION_KEYS = ("duration", "maxovertime")
@@ -18,6 +18,7 @@ _CLOCK_UNITS: dict[str, Unit] = {
     "mm:ss": "m:ss",
     "min:sec": "m:ss",
 }
+# The groups are the name and its last word, as in "duration (s)", "duration_min" or "duration in mm:ss".
 _UNIT_AT_END = re.compile(r"(.*?)(?:^|[\s_,./(\[-]+)(?:in[\s_]+)?([^\W\d_]+(?::[a-z]+)*)\.?[)\]]?")
 
 
@@ -67,10 +68,11 @@ def header_key(name: str) -> str:
 
 def split_unit(header: str) -> NameAndUnit:
     """Separate a header from the unit that it ends in, as in `Duration (s)` or `durationSeconds`."""
-    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]))
+    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:MAX_MATCHED_CHARACTERS]))
     if match := _UNIT_AT_END.fullmatch(spaced):
         name, ending = match.groups()
         unit = UNIT_WORDS.get(ending) or _CLOCK_UNITS.get(ending)
+        # The ending h:mm:ss is dropped too. It needs no unit, since such values have only one meaning.
         if unit or re.fullmatch("hh?:mm:ss", ending):
             return NameAndUnit(name, unit)
     return NameAndUnit(header, None)
@@ -87,7 +89,7 @@ def key_without_unit(header: str) -> str:
 
 def is_misspelling(header: str, name: str) -> bool:
     """Whether the header has the name's words, mistyped or cut short. `break_minutes` is not `block_minutes`."""
-    header = header[:200]
+    header = header[:MAX_MATCHED_CHARACTERS]
     typed_words = re.findall(r"[^\W_]+", fold(header).replace("noshow", "no show"))
     right_words = name.split("_")
     if len(typed_words) == len(right_words):

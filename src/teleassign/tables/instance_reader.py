@@ -25,14 +25,15 @@ class ProbabilityParams(NamedTuple):
     """How far the sum of the scenarios' probabilities may be from 1.
 
     Attributes:
-        rounding: Up to this, as for three of 0.333, the probabilities are rescaled. Beyond it they are refused.
-        silent: Up to this, they are rescaled without a warning.
-        exact: Up to this, they are kept as they are. Two rows of one scenario may differ by as much.
+        max_error: Up to this, as for three of 0.333, the probabilities are rescaled. Beyond it they are refused.
+            It is a little over 0.001, so that the rounding of floats does not refuse a sum of 0.999.
+        max_silent_error: Up to this, they are rescaled without a warning.
+        tolerance: Up to this, they are kept as they are. Two rows of one scenario may differ by as much.
     """
 
-    rounding: float = 1.001e-3
-    silent: float = 1e-6
-    exact: float = 1e-12
+    max_error: float = 1.001e-3
+    max_silent_error: float = 1e-6
+    tolerance: float = 1e-12
 
 
 PROBABILITY = ProbabilityParams()
@@ -114,7 +115,7 @@ def _read_scenarios(
         sheet.report(np.flatnonzero(scenario == names.index("")), "scenario", "is empty. Name the scenario.")
     shows = sheet.flags("shows", blank=True)
     duration = sheet.numbers("duration", "minutes", blank=_EMPTY)
-    sheet.report(np.flatnonzero((duration < 0) & shows), "duration", "is empty. Type the minutes.")
+    sheet.report(np.flatnonzero((duration == _EMPTY) & shows), "duration", "is empty. Type the minutes.")
     probability = _probabilities(sheet, scenario, len(names))
     if patients is None:
         return None
@@ -125,7 +126,7 @@ def _read_scenarios(
         )
     patient = sheet.positions("patient", patients, "patients")
     shape = len(names), len(patients)
-    row_of = _rows_by_pair(sheet, scenario, patient, shape, "patient", "scenario")
+    row_of = _rows_by_pair(sheet, scenario, patient, shape, first_column="scenario", second_column="patient")
     _report_missing_pairs(sheet, row_of, names, patients)
     return {
         "scenarios": tuple(names),
@@ -157,10 +158,13 @@ def _rows_by_pair(
     first: np.ndarray,
     second: np.ndarray,
     shape: tuple[int, int],
-    column: str,
     first_column: str,
+    second_column: str,
 ) -> np.ndarray:
-    """The first row of each pair of positions, or -1. A repeated pair is reported in `column`."""
+    """An array of this `shape` with the first row that names each pair of ids, or -1. A repeated pair is a fault.
+
+    `first` and `second` give each row's id in the two columns, as a position, or -1 if it is unknown.
+    """
     rows = np.flatnonzero((first >= 0) & (second >= 0))
     row_of = np.full(shape, -1, dtype=np.int32)
     # Of repeated indices NumPy keeps the last, so the rows are written in reverse.
@@ -171,7 +175,7 @@ def _rows_by_pair(
         earlier = sheet.row_numbers[row_of[first[row], second[row]]]
         return f"is a duplicate of row {earlier} for this {first_column}. Keep one row."
 
-    sheet.report(repeated, column, fault_of)
+    sheet.report(repeated, second_column, fault_of)
     return row_of
 
 
@@ -181,13 +185,14 @@ def _probabilities(sheet: Sheet, scenario: np.ndarray, scenario_count: int) -> F
     if "probability" not in sheet:
         return equal
     stated = sheet.numbers("probability", "share", blank=_EMPTY)
-    is_empty = stated < 0
+    is_empty = stated == _EMPTY
     if is_empty.all():
         return equal
     rows = np.flatnonzero(stated >= 0)
     probability = np.full(scenario_count, np.nan)
+    # The rows are written in reverse, so that each scenario keeps the value of its first.
     probability[scenario[rows[::-1]]] = stated[rows[::-1]]
-    differing = rows[np.abs(stated[rows] - probability[scenario[rows]]) > PROBABILITY.exact]
+    differing = rows[np.abs(stated[rows] - probability[scenario[rows]]) > PROBABILITY.tolerance]
     sheet.report(differing, "probability", "differs from this scenario's earlier rows. Make them equal.")
     unstated = np.flatnonzero(np.isnan(probability[scenario]) & is_empty)
     first_rows = unstated[np.unique(scenario[unstated], return_index=True)[1]]
@@ -195,13 +200,13 @@ def _probabilities(sheet: Sheet, scenario: np.ndarray, scenario_count: int) -> F
 
     total = probability.sum()
     error = abs(total - 1)
-    if error > PROBABILITY.rounding:
+    if error > PROBABILITY.max_error:
         sheet.problems.append(
             f"{sheet.path}, column probability: the scenarios add up to {total:.6g}. Make them add up to 1."
         )
-    elif error > PROBABILITY.silent:
+    elif error > PROBABILITY.max_silent_error:
         sheet.warn(f"the probabilities add up to {total:.6g}, and were rescaled to 1.")
-    return probability / total if error > PROBABILITY.exact and total > 0 else probability
+    return probability / total if error > PROBABILITY.tolerance and total > 0 else probability
 
 
 def _override_pairs(path: Path, fields: dict[str, Any], problems: list[str], encoding: str | None) -> None:
@@ -214,16 +219,18 @@ def _override_pairs(path: Path, fields: dict[str, Any], problems: list[str], enc
     cost = sheet.numbers("cost", "cost", blank=_EMPTY)
     pace = sheet.numbers("pace", "factor", blank=_EMPTY)
     expected = "a cost, a pace or both" if "pace" in sheet else "a number"
-    empty_rows = np.flatnonzero((cost < 0) & (pace < 0))
+    empty_rows = np.flatnonzero((cost == _EMPTY) & (pace == _EMPTY))
     sheet.report(empty_rows, "cost" if "cost" in sheet else "pace", f"is empty. Type {expected}.")
 
     costs = fields["assignment_cost"]
-    row_of = _rows_by_pair(sheet, patient, doctor, costs.shape, "doctor", "patient")
+    row_of = _rows_by_pair(
+        sheet, patient, doctor, costs.shape, first_column="patient", second_column="doctor"
+    )
     is_overridden = (row_of >= 0) & np.isfinite(costs)
     rows = row_of[is_overridden]
-    costs[is_overridden] = np.where(cost[rows] < 0, costs[is_overridden], cost[rows])
+    costs[is_overridden] = np.where(cost[rows] == _EMPTY, costs[is_overridden], cost[rows])
     if (pace >= 0).any():
         if fields["pace"] is None:
             fields["pace"] = np.ones(costs.shape)
         paces = fields["pace"]
-        paces[is_overridden] = np.where(pace[rows] < 0, paces[is_overridden], pace[rows])
+        paces[is_overridden] = np.where(pace[rows] == _EMPTY, paces[is_overridden], pace[rows])

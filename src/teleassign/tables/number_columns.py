@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from teleassign.problem.instance import Floats
 from teleassign.tables.arrow_columns import EncodedTexts, any_match, is_numeric, to_numpy
 from teleassign.tables.values import (
+    NOT_A_NUMBER,
     BadValue,
     DecimalMarkTest,
     NumberKind,
@@ -27,9 +28,11 @@ _POINT_BEFORE_THREE_DIGITS = r"^[1-9]\d{0,2}\.\d{3}$"
 class StoredHoursParams(NamedTuple):
     """The minutes from which a spreadsheet's h:mm:00 is suspected of having been typed as minutes:seconds.
 
+    A typed 12:30 may mean twelve and a half minutes, but is stored as 750.
+
     Attributes:
         max_overtime: For a cell of that column.
-        block_minutes: For a cell of that column.
+        block_minutes: For a cell of that column. It is just over 12 hours, which a real shift may last.
         consultation: For a cell of any other column.
         column_median: For the median of a column that is declared as m:ss. Such a column is corrected.
     """
@@ -65,7 +68,7 @@ def cast_numbers(cells: pa.Array, kind: NumberKind, is_decimal_mark: DecimalMark
     return ParsedNumbers(
         values=to_base_unit(to_numpy(floats), kind),
         is_empty=to_numpy(floats.is_null()),
-        fault_of=lambda _: "is not a finite number. Type a number such as 12.5.",
+        fault_of=lambda _: NOT_A_NUMBER,
     )
 
 

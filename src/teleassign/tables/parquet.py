@@ -14,6 +14,7 @@ from teleassign.tables.files import writing
 # A file is marked with the oldest version that reads it correctly. Version 2 adds own hours, paces and full costing.
 FORMAT_VERSION = 2
 VERSION_KEY = b"teleassign.format_version"
+# These two limits hold for a table in any format, not only in Parquet.
 MAX_ROWS = MAX_PAIRS
 MAX_BYTES = 2_000_000_000
 _WRITE_AGAIN = "Write it again from its source."
@@ -44,7 +45,7 @@ def write_parquet(
 def read_parquet(path: Path, columns: list[str] | None = None, remedy: str = _WRITE_AGAIN) -> pa.Table:
     """Read and validate a file. One without a version comes from another program, and is read as it is.
 
-    `cure` ends the message if the file is missing or damaged.
+    `remedy` ends the message if the file is missing or damaged.
     """
     with _open_parquet(path, remedy) as file:
         if file.metadata.num_rows > MAX_ROWS:
@@ -60,7 +61,7 @@ def read_metadata(path: Path, remedy: str = _WRITE_AGAIN) -> dict[bytes, bytes]:
 
 
 @contextmanager
-def _open_parquet(path: Path, cure: str) -> Iterator[pq.ParquetFile]:
+def _open_parquet(path: Path, remedy: str) -> Iterator[pq.ParquetFile]:
     try:
         # A Python file object would abort the process if an Arrow thread released it while Python exits.
         with (
@@ -75,10 +76,10 @@ def _open_parquet(path: Path, cure: str) -> Iterator[pq.ParquetFile]:
                 )
             yield file
     except FileNotFoundError as error:
-        raise InputError(f"{path}: does not exist. {cure}") from error
+        raise InputError(f"{path}: does not exist. {remedy}") from error
     except (OSError, UnicodeError, pa.ArrowException) as error:
         reason = str(error).splitlines()[0]
-        raise InputError(f"{path}: is damaged, or is not a Parquet file ({reason}). {cure}") from error
+        raise InputError(f"{path}: is damaged, or is not a Parquet file ({reason}). {remedy}") from error
 
 
 def size_limit_error(path: Path) -> InputError:

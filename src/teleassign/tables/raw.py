@@ -10,10 +10,15 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
+from teleassign.errors import warn
 from teleassign.tables.values import time_text
 
 # Of the faults of one kind, a message lists this many.
 MAX_FAULTS_SHOWN = 10
+# A message shows this many characters of a header.
+MAX_HEADER_SHOWN = 40
+# From this size on, a float's digits are no longer exact, and Python writes it with an exponent.
+_FIRST_INEXACT_FLOAT = 1e16
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,7 @@ class CombinedSource:
 
 
 TableSource = Path | FrameSource | CombinedSource
-# In an `opaque workbook`, an error cell cannot be told from an empty one.
+# In an `opaque workbook`, which is an .xls or .xlsb file, an error cell cannot be told from an empty one.
 TableKind = Literal["text", "typed", "workbook", "opaque workbook", "fhir", "calendar"]
 
 
@@ -47,7 +52,7 @@ class RawTable:
     """A header, and the uninterpreted cells below it.
 
     Attributes:
-        source: The kind of file. Parquet files and DataFrames are `typed`.
+        kind: The kind of file. Parquet files and DataFrames are `typed`; all others give only text.
         first_row: The number that a spreadsheet shows for the first row of data.
         delimiter: The character between the values of a text file.
         broken: What is wrong with each workbook cell that has no value, by position of row and column.
@@ -83,12 +88,13 @@ def cell_text(value: object) -> str:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+    if isinstance(value, float) and value.is_integer() and abs(value) < _FIRST_INEXACT_FLOAT:
         return str(int(value))
     if isinstance(value, bytes):
         text = value.decode(errors="replace")
         if text.isprintable() and "\ufffd" not in text:
             return text
+        # Parquet stores a UUID as 16 bytes.
         return str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
     if isinstance(value, datetime.time) and value.tzinfo is not None:
         return time_text(value)
@@ -99,6 +105,10 @@ def cell_text(value: object) -> str:
         sign = "-" if value.total_seconds() < 0 else ""
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
     return str(value)
+
+
+def warn_of_totals_row(path: TableSource, row_number: int) -> None:
+    warn(f"{path}: row {row_number} is taken for a row of totals, and is left out.")
 
 
 def cell_name(row: int, column: int) -> str:

@@ -31,7 +31,15 @@ from teleassign.tables.number_columns import (
     parse_number_texts,
     suspicious_minutes,
 )
-from teleassign.tables.raw import MAX_FAULTS_SHOWN, RawTable, TableSource, cell_name, cell_text
+from teleassign.tables.raw import (
+    MAX_FAULTS_SHOWN,
+    MAX_HEADER_SHOWN,
+    RawTable,
+    TableSource,
+    cell_name,
+    cell_text,
+    warn_of_totals_row,
+)
 from teleassign.tables.sources import read_raw
 from teleassign.tables.values import BadValue, NumberKind, Unit, fold, parse_flag
 from teleassign.text import short_list
@@ -53,11 +61,14 @@ class MissingColumns(InputError):
 class Sheet:
     """The wanted columns of one table, without its empty rows. A `row` is a position among the rows that remain.
 
+    The table may come from a file of any format: a `Sheet` need not be a workbook's sheet.
+
     A broken cell is a workbook's error, or a formula with no stored value. It is a fault unless its column
     is `lenient`.
 
     Attributes:
         problems: The faults found so far. Several sheets share the list, so that a user hears of all faults at once.
+        table_kind: The kind of file that the table comes from.
         wanted: The required and the optional columns, whether or not the table has them.
         row_numbers: The number that a spreadsheet shows for each row.
         unused: The headers of the other columns, shortened for a message.
@@ -78,7 +89,7 @@ class Sheet:
             raise MissingColumns(faults, [name for name in required if name not in positions])
         self.path = path
         self.problems = problems
-        self.source = raw.source
+        self.table_kind = raw.source
         self.wanted = {*required, *optional}
         self._delimiter = raw.delimiter
         self._positions = positions
@@ -96,7 +107,7 @@ class Sheet:
         self._other_columns: dict[str, pa.Array] = {}
         for position, header in enumerate(map(str.strip, raw.header)):
             if header and position not in positions.values():
-                self.unused.append(header[:40])
+                self.unused.append(header[:MAX_HEADER_SHOWN])
                 self._other_columns[header] = raw.columns[position]
 
         self._broken = self._find_broken_cells(raw)
@@ -216,13 +227,14 @@ class Sheet:
         """The column's texts. An empty or a repeated one is a fault."""
         texts, codes = self.encoded_texts(column)
         is_empty = np.array([not text for text in texts], dtype=bool)[codes]
-        first_row = np.unique(codes, return_index=True)[1][codes]
+        _, first_row_of_code = np.unique(codes, return_index=True)
+        first_with_id = first_row_of_code[codes]
         self.report(np.flatnonzero(is_empty), column, "is empty. Give the row an id.")
         self.report(
-            np.flatnonzero((first_row != np.arange(len(self))) & ~is_empty),
+            np.flatnonzero((first_with_id != np.arange(len(self))) & ~is_empty),
             column,
             lambda row: (
-                f"is a duplicate of row {self.row_numbers[first_row[row]]}. Give each row its own id."
+                f"is a duplicate of row {self.row_numbers[first_with_id[row]]}. Give each row its own id."
             ),
         )
         return tuple(texts[code] for code in codes.tolist())
@@ -253,11 +265,7 @@ class Sheet:
         """Checked numbers, with NaN at each fault. An empty cell is `blank`, or a fault if that is None."""
         if kind == "minutes":
             values, is_empty, fault_of = self.parse_numbers(column, self.stated_unit(column) or kind)
-            stored = (
-                "is stored as hours. If minutes:seconds were typed, type {:.4g}; otherwise {:g}, in minutes."
-            )
-            rows = np.flatnonzero(self.is_stored_as_hours(column, values))
-            self.report(rows, column, lambda row: stored.format(values[row] / 60, values[row]))
+            self._report_stored_hours(column, values)
         else:
             values, is_empty, fault_of = self.parse_numbers(column, kind)
         maximum = 1 if kind == "share" else MAX_NUMBER
@@ -276,6 +284,7 @@ class Sheet:
 
     def parse_numbers(self, column: str, kind: NumberKind) -> ParsedNumbers:
         """The column's numbers, with no fault recorded. Durations are in minutes."""
+        # In a text file, 10 under the header "no-show %" means 10%. A spreadsheet stores a cell that shows 10% as 0.1.
         if kind == "share" and "%" in self._headers.get(column, "") and self._delimiter is not None:
             kind = "percent"
         if column in self:
@@ -287,11 +296,21 @@ class Sheet:
     def is_stored_as_hours(self, column: str, minutes: Floats) -> np.ndarray:
         """A mask of the rows that look like minutes:seconds which a spreadsheet took for hours:minutes."""
         is_meant_as_hours = self.stated_unit(column) in ("h:mm", "hours")
-        if "workbook" not in self.source or column not in self or is_meant_as_hours:
+        is_workbook = self.table_kind in ("workbook", "opaque workbook")
+        if not is_workbook or column not in self or is_meant_as_hours:
             return np.zeros(len(self), dtype=bool)
         return np.asarray(
             self.matches(column, CLOCK_WITHOUT_SECONDS) & (minutes >= suspicious_minutes(column))
         )
+
+    def _report_stored_hours(self, column: str, minutes: Floats) -> None:
+        def fault_of(row: int) -> str:
+            return (
+                f"is stored as hours. If minutes:seconds were typed, type {minutes[row] / 60:.4g}; "
+                f"otherwise {minutes[row]:g}, in minutes."
+            )
+
+        self.report(np.flatnonzero(self.is_stored_as_hours(column, minutes)), column, fault_of)
 
     def _is_decimal_mark(self, mark: str) -> bool | None:
         return judge_decimal_mark(mark, self._decimal_marks, self._delimiter)
@@ -318,7 +337,7 @@ class Sheet:
                 break
         rows = np.flatnonzero(is_filled)
         if len(rows) > 1 and fold(cell_text(raw.columns[0][rows[-1]].as_py())).rstrip(":") in _TOTALS:
-            self.warn(f"row {rows[-1] + raw.first_row} is taken for a row of totals, and is left out.")
+            warn_of_totals_row(self.path, int(rows[-1]) + raw.first_row)
             return rows[:-1]
         return rows
 

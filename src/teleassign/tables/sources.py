@@ -60,7 +60,7 @@ def read_source(
             if magic == _PARQUET_MAGIC or path.suffix.lower() == ".parquet":
                 stored = read_parquet(path)
                 return RawTable(
-                    "typed", stored.column_names, list(map(_plain_array, stored.columns)), first_row=1
+                    "typed", stored.column_names, list(map(_as_single_array, stored.columns)), first_row=1
                 )
             if magic in _WORKBOOK_MAGIC:
                 return read_workbook(path, required, table, sheet)
@@ -87,6 +87,7 @@ def _decompress(path: Path) -> bytes:
             magic = file.read(4)
             if magic in (_PARQUET_MAGIC, *_WORKBOOK_MAGIC) or path.name.lower().endswith((".tar.gz", ".tgz")):
                 raise InputError(f"{path}: is a packed workbook, archive or Parquet file. Unpack it first.")
+            # This counts the bytes after the first four.
             size = 0
             lines = 0
             while chunk := file.read(_CHUNK_BYTES):
@@ -116,7 +117,7 @@ def _from_series(series: Any) -> pa.Array:
     """A pandas column as an Arrow array. A column of mixed types becomes text."""
     if series.dtype != object:
         with suppress(pa.ArrowException):
-            return _plain_array(pa.table({"cells": series})["cells"])
+            return _as_single_array(pa.table({"cells": series})["cells"])
     values = series.astype(object).where(series.notna(), None)
     return pa.array(map(_object_text, values), pa.string())
 
@@ -127,7 +128,7 @@ def _object_text(value: object) -> str:
     return cell_text(value)
 
 
-def _plain_array(column: pa.ChunkedArray) -> pa.Array:
+def _as_single_array(column: pa.ChunkedArray) -> pa.Array:
     """The column in one piece. UUIDs become text, and other extension types become their storage type."""
     cells = column.combine_chunks()
     if not isinstance(cells.type, pa.BaseExtensionType):

@@ -9,12 +9,20 @@ CLOCK_LIKE = (
     r"(?i:(?<![\d.,:])(?:[01]?\d|2[0-4])(?::[0-5]\d|[.h][0-5]\d(?![\d.])| ?(?:[ap]\.?m\b|[ap]\b|uhr\b))"
     r"|\bnoon\b|^0[6-9][0-5]\d\b)"
 )
+# This stands between the two ends of a range.
 DASH = r"(?:[-‐‑‒–—−~〜]|\b(?i:to|until|till|bis)\b)"
+# This matches an hour with no colon: 9, 9h or 930.
 _HOUR = r"(?:[01]?\d|2[0-4])(?:[0-5][05]| ?h)?"
+# These two recognise a column of times, which may be bare numbers, and a column of ranges such as 9-17.
 _TIME = rf"{CLOCK_LIKE}|^\d{{1,4}}(?:[.,]\d+| ?h\b.*)?$"
 _RANGE = rf"{CLOCK_LIKE}.*{DASH}.*(?:\d|noon)|\d ?{DASH} ?{CLOCK_LIKE}|^{_HOUR} ?{DASH} ?{_HOUR}(?![\d/.-])"
 _STARTS = "start time, starts, from, begin, begins, begin time"
 _ENDS = "end time, ends, to, until, till, finish, finishes, finish time, stop time"
+
+
+def _with_or_without_name(words: str) -> str:
+    """Each word alone, and then followed by "name": "provider, provider name, ..."."""
+    return ",".join(f"{word}, {word} name" for word in words.split(","))
 
 
 def _combine(first_words: str, second_words: str) -> str:
@@ -32,7 +40,7 @@ _APPOINTMENTS = "appointment, appt, booked, scheduled, slot"
 SPELLINGS = {
     "doctors": {
         "doctor": Spellings(
-            f"doctor name, {_combine(_DOCTORS, ', name')}, doctors, gp, name, full name, "
+            f"doctor name, {_with_or_without_name(_DOCTORS)}, doctors, gp, name, full name, "
             f"staff, staff name, staff member, employee, employee name, doctor id, {_combine(_DOCTORS, 'id')}"
         ),
         "specialties": Spellings("specialities, specialty, speciality"),
@@ -71,10 +79,11 @@ SPELLINGS = {
         "not_before": Spellings("earliest, earliest time, available from", CLOCK_LIKE),
         "not_after": Spellings("latest, latest time, available until, available to", CLOCK_LIKE),
         # These two may mean something else, so they are bookings only if they fit the rota.
-        "doctor": Spellings(f"doctor name, {_combine(_DOCTORS, ', name')}"),
+        "doctor": Spellings(f"doctor name, {_with_or_without_name(_DOCTORS)}"),
         "time": Spellings("start time, start", CLOCK_LIKE),
     },
 }
+# These are the header keys of the columns that give each row's zone, and its day.
 ZONE_COLUMNS = Spellings(
     "time zone, tz, tzid, time zone name, time zone id, iana time zone, utc offset, gmt offset, tz offset"
 ).keys

@@ -11,7 +11,7 @@ from teleassign.tables.times.zones import Zone, read_zone, split_header_zone
 
 
 def stated_zones(sheet: Sheet, column: str, time_zone: str | None) -> tuple[list[Zone], np.ndarray]:
-    """The distinct zones, and each row's position among them."""
+    """The distinct zones, and each row's position among them. A column of zones is taken off `sheet.unused`."""
     name, header_zone = split_header_zone(sheet.header(column), time_zone)
     zone_column = _find_zone_column(sheet, column, name)
     if header_zone.label or zone_column is None:

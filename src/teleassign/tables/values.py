@@ -29,20 +29,27 @@ _WORDS_OF_UNIT: dict[Unit, str] = {
     "days": "d day days",
 }
 UNIT_WORDS = {word: unit for unit, words in _WORDS_OF_UNIT.items() for word in words.split()}
-TWO_MEANINGS = "could be minutes:seconds or hours:minutes."
+# The message for a value with two readings begins with these words, by which callers tell it from other faults.
+COULD_BE = "could be"
+TWO_MEANINGS = f"{COULD_BE} minutes:seconds or hours:minutes."
+NOT_A_NUMBER = "is not a finite number. Type a number such as 12.5."
+# Only this much of a header or a cell is matched against a pattern, since a huge text could take very long.
+MAX_MATCHED_CHARACTERS = 200
 
 YES = frozenset(
     {"true", "t", "yes", "y", "1", "1.0", "1,0", "ja", "wahr", "oui", "vrai", "sí", "verdadero", "是"}
 )
 NO = frozenset({"false", "f", "no", "n", "0", "0.0", "0,0", "nein", "falsch", "non", "faux", "falso", "否"})
 
+# These four match durations: "1 day, 0:12:30", "12:30 min", "pt15m", and one part of "1 hr 15 min".
 _CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
 _SHORT_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d(?:[.,]\d+)?)(?: ?(min|h))?")
 _ISO_DURATION = re.compile(r"p(?:0y)?(?:0m)?([\d.,]+d)?t((?:[\d.,]+[hms])+)")
 _AMOUNT_AND_UNIT = re.compile(r"([\d.,' ’]*\d(?:e[+-]?\d+)?) ?([^\W\d_]+|$)\.?(?:,? and |,? |:)?")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_BARE_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 # 1,234 and 1.234 may each mean over a thousand, or a little over one.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+# This matches 1,234,567.8 or 1 234,5. Its groups are the mark between thousands, and any decimal mark.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 
 
@@ -103,7 +110,7 @@ def parse_number(text: str, kind: NumberKind, is_decimal_mark: DecimalMarkTest) 
     """The number in a text, with a duration in minutes and a percentage as a share. Raises BadValue."""
     text = fold(text).replace("−", "-")
     if kind in get_args(Unit):
-        if not _PLAIN.fullmatch(text):
+        if not _BARE_NUMBER.fullmatch(text):
             minutes = _parse_duration(text.removeprefix("+").removeprefix("-"), kind, is_decimal_mark)
             if minutes is not None:
                 return -minutes if text.startswith("-") else minutes
@@ -137,15 +144,15 @@ def _parse_duration(text: str, kind: NumberKind, is_decimal_mark: DecimalMarkTes
 
 def _short_clock_minutes(clock: re.Match[str], kind: NumberKind) -> float:
     """The minutes in 12:30. A unit after it says what it means, or else a fraction, or else the column's `kind`."""
-    large, small, unit_word = clock.groups()
+    before_colon, after_colon, unit_word = clock.groups()
     if unit_word:
         kind = "m:ss" if unit_word == "min" else "h:mm"
-    elif not small.isdigit():
+    elif not after_colon.isdigit():
         kind = "m:ss"
     if kind not in ("m:ss", "h:mm"):
         raise BadValue(f"{TWO_MEANINGS} Type it as h:mm:ss, like 0:12:30.")
-    in_small_unit = 60 * int(large) + float(small.replace(",", "."))
-    return in_small_unit / 60 if kind == "m:ss" else in_small_unit
+    in_last_unit = 60 * int(before_colon) + float(after_colon.replace(",", "."))
+    return in_last_unit / 60 if kind == "m:ss" else in_last_unit
 
 
 def _sum_of_amounts(text: str, is_decimal_mark: DecimalMarkTest) -> float | None:
@@ -180,14 +187,14 @@ def _parse_decimal(text: str, is_decimal_mark: DecimalMarkTest) -> float:
         is_decimal = is_decimal_mark(mark)
         if is_decimal is None:
             raise BadValue(
-                f"could be {as_integer} or {as_decimal}. Type it as {as_integer}, or as {as_decimal}0."
+                f"{COULD_BE} {as_integer} or {as_decimal}. Type it as {as_integer}, or as {as_decimal}0."
             )
         text = as_decimal if is_decimal else as_integer
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
-    if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
-        raise BadValue("is not a finite number. Type a number such as 12.5.")
+    if not _BARE_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise BadValue(NOT_A_NUMBER)
     return float(text)
 
 

@@ -40,7 +40,13 @@ class _SearchPage(NamedTuple):
 
 @dataclass(frozen=True)
 class FhirExport:
-    """One file's lines or entries, with None for any that is neither an Encounter nor an Appointment."""
+    """One file of FHIR resources.
+
+    Attributes:
+        concepts: Those of `CONCEPTS` that were read, in the order of their cells in each record's row.
+        records: One for each line or entry, with None for any that is neither an Encounter nor an Appointment.
+        pages: One for each Bundle.
+    """
 
     concepts: list[str]
     records: list[FhirRecord | None] = field(default_factory=list)
@@ -125,6 +131,7 @@ def _warn_of_missing_pages(pages: list[_SearchPage], counts: Counter[str], path:
 
 def _json_documents(content: str, path: Path) -> Iterator[object]:
     """The file's JSON documents: one, or one after another as in NDJSON."""
+    # Python refuses to convert an integer of thousands of digits, whereas a float just becomes infinite.
     decoder = json.JSONDecoder(parse_int=float)
     not_space = re.compile(r"\S")
     position = 0

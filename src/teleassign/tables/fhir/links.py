@@ -43,6 +43,7 @@ def _is_valid(record: FhirRecord) -> bool:
 
 
 def _complete_rows(encounter: FhirRecord, appointment: FhirRecord) -> None:
+    """Mark the Appointment as kept if the Encounter took place, and fill each one's empty concepts from the other."""
     assert encounter.row and appointment.row
     if encounter.row[STATUS_COLUMN] in _TOOK_PLACE:
         appointment.row[STATUS_COLUMN] = "fulfilled"

@@ -11,7 +11,7 @@ from teleassign.tables.raw import cell_text
 from teleassign.tables.values import MINUTES_IN, UNIT_WORDS
 
 RESOURCE_TYPES = ("Encounter", "Appointment")
-# Each of these fields can serve as the category.
+# Each of these fields holds what FHIR calls a concept: a text, and codes for it. Any can serve as the category.
 CONCEPTS = ("class", "type", "serviceType", "serviceCategory", "appointmentType", "specialty", "priority")
 FIXED_COLUMNS = ("resourceType", "status", "start", "end", "duration", "classCode", "partOf")
 STATUS_COLUMN = FIXED_COLUMNS.index("status")
@@ -77,6 +77,7 @@ def read_record(resource: Any, concepts: Sequence[str]) -> FhirRecord | None:
     record.start = as_text(member(period, "start"))
     end = as_text(member(period, "end"))
     # A stated length comes first, since a period may be a window or include interruptions. Dates alone give no length.
+    # In both cases the row's start and end stay empty, so that its `duration` is read.
     if is_exact or len(record.start) <= DATE_LENGTH or len(end) <= DATE_LENGTH:
         end = ""
     start = record.start if end else ""

@@ -71,7 +71,7 @@ def _newest(versions: list[FhirRecord]) -> FhirRecord:
 
 
 def _not_superseded(versions: list[FhirRecord], ranks: Sequence[float | None]) -> list[FhirRecord]:
-    """The versions that have the highest rank, or none."""
+    """The versions that have the highest rank, and those that have no rank and so cannot be compared."""
     highest = max((rank for rank in ranks if rank is not None), default=None)
     return [record for record, rank in zip(versions, ranks, strict=True) if rank in (None, highest)]
 

@@ -14,6 +14,7 @@ from teleassign.text import count
 _HEADER = ["duration", "category", "summary", "location"]
 # These messages answer or question a booking, and neither make nor change one.
 _NOT_BOOKINGS = ("REPLY", "REFRESH", "COUNTER", "DECLINECOUNTER")
+# This reason for leaving an event out also marks it for a message of its own.
 _FAULTY = "with a fault"
 _MAX_EVENTS_SHOWN = 5
 
@@ -70,15 +71,15 @@ def calendar_tables(
 
 def _overruled_events(files: Sequence[Sequence[Event]]) -> dict[_EventPlace, str]:
     """The events that another one in any of the files replaces or cancels, each with the reason."""
-    series: dict[object, dict[_EventPlace, Event]] = defaultdict(dict)
+    by_uid: dict[object, dict[_EventPlace, Event]] = defaultdict(dict)
     for file, events in enumerate(files):
         for event in events:
             if event.method not in _NOT_BOOKINGS:
                 # Without a UID, an event is recognised only in a copy of its file.
                 key = event.uid or (event.number, event.start, event.minutes, event.texts)
-                series[key][_EventPlace(file, event.number)] = event
+                by_uid[key][_EventPlace(file, event.number)] = event
     overruled = {}
-    for versions in series.values():
+    for versions in by_uid.values():
         latest = _latest_revisions(versions)
         cancellations = [versions[place] for place in latest if versions[place].is_cancelled]
         for place, event in versions.items():
@@ -93,16 +94,18 @@ def _overruled_events(files: Sequence[Sequence[Event]]) -> dict[_EventPlace, str
 
 def _latest_revisions(versions: dict[_EventPlace, Event]) -> set[_EventPlace]:
     """The last revision of each instance. Files that give one revision different starts mean different events."""
-    highest = {}
+    highest_revision = {}
     for event in sorted(versions.values(), key=_revision):
-        highest[event.occurrence] = _revision(event)
+        highest_revision[event.recurrence_id] = _revision(event)
     last_in_file = {
-        (place.file, event.occurrence): place
+        (place.file, event.recurrence_id): place
         for place, event in versions.items()
-        if _revision(event) == highest[event.occurrence]
+        if _revision(event) == highest_revision[event.recurrence_id]
     }
-    distinct = {(versions[place].occurrence, versions[place].start): place for place in last_in_file.values()}
-    return set(distinct.values())
+    place_by_start = {
+        (versions[place].recurrence_id, versions[place].start): place for place in last_in_file.values()
+    }
+    return set(place_by_start.values())
 
 
 def _revision(event: Event) -> tuple[int, float, bool]:
@@ -116,14 +119,14 @@ def _revision(event: Event) -> tuple[int, float, bool]:
 
 def _cancels(cancellation: Event, event: Event) -> bool:
     """Whether a cancellation covers an event of the same UID."""
-    if cancellation.occurrence in (None, event.occurrence):
+    if cancellation.recurrence_id in (None, event.recurrence_id):
         return True
-    instance = event.start if event.occurrence is None else event.occurrence
-    if cancellation.occurrence is None or instance is None:
+    original_start = event.start if event.recurrence_id is None else event.recurrence_id
+    if cancellation.recurrence_id is None or original_start is None:
         return False
     if cancellation.covers_future:
-        return instance >= cancellation.occurrence
-    return instance == cancellation.occurrence and not event.repeats
+        return original_start >= cancellation.recurrence_id
+    return original_start == cancellation.recurrence_id and not event.repeats
 
 
 def _why_no_visit(event: Event, needs_lengths: bool) -> str:

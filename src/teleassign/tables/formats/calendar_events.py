@@ -33,7 +33,8 @@ class Event:
     Attributes:
         number: Its position in the file, from 1.
         stamp: Its DTSTAMP, which is when this revision was written.
-        occurrence: For an instance of a series, its original start. The series itself has None.
+        recurrence_id: Its RECURRENCE-ID, which names one instance of a series by its original start. The series itself,
+            and an event that does not repeat, have None.
         covers_future: Whether it also stands for all later instances of its series.
         minutes: Its length, or None if it has no end.
         texts: Its categories, summary and location.
@@ -49,7 +50,7 @@ class Event:
     sequence: int
     stamp: float | None
     start: float | None
-    occurrence: float | None
+    recurrence_id: float | None
     covers_future: bool
     all_day: bool
     repeats: bool
@@ -143,7 +144,7 @@ def _read_event(number: int, method: str, component: Any, zone: datetime.tzinfo)
         if not fault:
             minutes = _minutes(valid, zone)
     # An event that is sent with METHOD:ADD is a further instance of its series.
-    occurrence = valid.get("RECURRENCE-ID", start if method == "ADD" else None)
+    recurrence_id = valid.get("RECURRENCE-ID", start if method == "ADD" else None)
     categories: list[str] = []
     for line in _values(valid, "CATEGORIES"):
         categories += map(str, getattr(line, "cats", []))
@@ -155,8 +156,9 @@ def _read_event(number: int, method: str, component: Any, zone: datetime.tzinfo)
         sequence=int(valid.get("SEQUENCE", 0)),
         stamp=_seconds(valid.get("DTSTAMP"), zone),
         start=_seconds(start, zone),
-        occurrence=_seconds(occurrence, zone),
-        covers_future=occurrence is not None and _parameter(occurrence, "RANGE").upper() == "THISANDFUTURE",
+        recurrence_id=_seconds(recurrence_id, zone),
+        covers_future=recurrence_id is not None
+        and _parameter(recurrence_id, "RANGE").upper() == "THISANDFUTURE",
         all_day=all_day,
         repeats="RRULE" in component or "RDATE" in component,
         minutes=minutes,

@@ -52,6 +52,7 @@ def read_delimited(text: str, path: Path, required: Collection[str]) -> RawTable
     top_reader = _csv_reader(top_lines, delimiter)
     header: list[str] = next(islice(top_reader, position, None), [])
     body = text[top_lines.tell() :]
+    # Rows are numbered from 1, and the data begin one row below the header.
     first_row = position + 2
     if len(header) == 1 and delimiter == ",":
         # A single column has no delimiter, so a comma in it is a decimal comma.

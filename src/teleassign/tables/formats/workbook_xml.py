@@ -23,6 +23,7 @@ _NO_VALUE = "is a formula with no stored value. Open the file in a spreadsheet p
 _WORTH_PARSING = re.compile(rb"t=[\"']e[\"']|[<:]f[ >/]|v>-|hidden=[\"'][1t]|tablePart ")
 # This matches a formula that adds up a part of one column.
 _TOTAL_FORMULA = re.compile(r"(of:=)?(SUBTOTAL\(|SUM\(\[?\.?\$?([A-Z]+)\$?\d+:\.?\$?\3\$?\d+\]?\)$)")
+# An xlsx sheet has at most this many rows, and this many columns whose names have up to one, two or three letters.
 _MAX_ROWS = 1_048_576
 _COLUMNS_BY_LETTERS = {1: 26, 2: 702, 3: 16_384}
 
@@ -136,7 +137,9 @@ def _is_worth_parsing(content: bytes) -> bool:
     letters = max(map(len, re.findall(rb"r=[\"']([A-Z]{2,3})\d", content)), default=1)
     last_row = re.match(rb"row r=[\"'](\d+)", content[content.rfind(b"row r=") :])
     height = int(last_row[1]) if last_row else _MAX_ROWS
-    if _exceeds_area_limit(height, _COLUMNS_BY_LETTERS[letters], content.count(b"c>")):
+    # A cell with a value ends in </c>, where the c may have a namespace before it.
+    filled_cells = content.count(b"c>")
+    if _exceeds_area_limit(height, _COLUMNS_BY_LETTERS[letters], filled_cells):
         return True
     return bool(_WORTH_PARSING.search(content))
 

@@ -15,7 +15,7 @@ from teleassign.spelling import named
 from teleassign.tables.formats.workbook_xml import CellPosition, CellRange, SheetDetails, read_sheet_details
 from teleassign.tables.header import HEADER, HeaderRow, HeaderScore, find_header, header_key
 from teleassign.tables.parquet import MAX_BYTES, size_limit_error
-from teleassign.tables.raw import RawTable, TableKind, cell_name, cell_text, text_columns
+from teleassign.tables.raw import RawTable, TableKind, cell_name, cell_text, text_columns, warn_of_totals_row
 from teleassign.tables.values import fold
 
 # A grid is the text of a sheet's cells, row by row from A1.
@@ -43,22 +43,27 @@ def read_workbook(path: Path, required: Collection[str], table: str, sheet: str 
         kind: TableKind = "opaque workbook" if details is None else "workbook"
         details = details or {}
         too_large = {name: details[name] for name in details if details[name].is_too_large}
-        # Opening an OpenDocument file, which begins with this member, loads all its sheets.
-        if too_large and path.read_bytes()[30:38] == b"mimetype":
+        # Opening an OpenDocument file loads all its sheets, so one that is too large cannot be skipped.
+        if too_large and _is_open_document(path):
             raise _too_large_error(path, too_large)
         worksheets = _load_worksheets(path, details, required)
     except InputError:
         raise
     except damage as error:
         raise InputError(f"{path}: is damaged or has a password ({error}). Save it again as xlsx.") from error
-    names = [worksheet.name for worksheet in worksheets if worksheet.header.score.filled_cells]
+    filled_sheets = [worksheet.name for worksheet in worksheets if worksheet.header.score.filled_cells]
     if sheet is None:
         chosen = _best_worksheet(path, worksheets, too_large, required, table)
     elif header_key(sheet) in map(header_key, too_large):
         raise _too_large_error(path, too_large)
     else:
-        chosen = _named_worksheet(path, worksheets, sheet, names)
-    return _read_worksheet(path, chosen, required, kind, names)
+        chosen = _named_worksheet(path, worksheets, sheet, filled_sheets)
+    return _read_worksheet(path, chosen, required, kind, filled_sheets)
+
+
+def _is_open_document(path: Path) -> bool:
+    """Whether the archive's first member is `mimetype`. A member's name follows the 30 bytes of its zip header."""
+    return path.read_bytes()[30:38] == b"mimetype"
 
 
 def _read_details(path: Path) -> dict[str, SheetDetails] | None:
@@ -132,6 +137,7 @@ def _best_worksheet(
 
 
 def _closeness(worksheet: _Worksheet) -> tuple[int, bool, HeaderScore]:
+    """The key by which a sheet is chosen if none has all the required columns. The highest is the best."""
     score = worksheet.header.score
     shows_cells = not worksheet.is_hidden and score.filled_cells > 0
     return score.required_names, shows_cells, score
@@ -162,6 +168,7 @@ def _read_worksheet(
     faults = {position: cell.fault for position, cell in details.broken.items()}
 
     _fill_merged_downwards(grid, details.merged)
+    # A merged range that begins outside the grid is empty, and is dropped.
     merged = [
         ((top, left), corner)
         for (top, left), corner in details.merged
@@ -174,7 +181,7 @@ def _read_worksheet(
     start = last_header_row + 1
     _drop_row_of_totals(path, grid, details.total_rows, start)
     return RawTable(
-        source=kind,
+        kind,
         header=header,
         columns=text_columns(grid[start:], len(header)),
         first_row=start + 1,
@@ -249,5 +256,5 @@ def _drop_row_of_totals(path: Path, grid: _Grid, total_rows: list[int], first_da
         return
     (row,) = rows
     if not any(map(any, grid[row + 1 :])):
-        warn(f"{path}: row {row + 1} is taken for a row of totals, and is left out.")
+        warn_of_totals_row(path, row + 1)
         del grid[row:]

@@ -12,7 +12,7 @@ import numpy as np
 from teleassign.errors import InputError, collecting_warnings
 from teleassign.spelling import all_named, named
 from teleassign.tables.header import has_only_names, header_key, split_unit
-from teleassign.tables.history.attendance_columns import (
+from teleassign.tables.history.column_kinds import (
     ColumnKind,
     column_kind,
     is_unambiguous,
@@ -32,8 +32,10 @@ from teleassign.tables.values import UNIT_WORDS, fold
 # A change gives new values to some fields of `HistoryFormat`.
 Changes = dict[str, Any]
 
-_NO_TIMES: Changes = {"start_column": None, "end_column": None}
+# These changes clear a pair of settings.
+_NO_START_OR_END: Changes = {"start_column": None, "end_column": None}
 _NO_ATTENDANCE: Changes = {"attended_column": None, "no_show_column": None}
+# These four are looked for in the keys of headers.
 _DURATION = re.compile(
     r"dur[aéeç]|dauer|length|elapsed|minutes|seconds|(serv|talk|call|consult|visit|handl)\w*time|^talk|时长"
 )
@@ -44,7 +46,7 @@ _START = re.compile(r"start|beg[aiu]n|from|in$|open|inici|début|von|开始")
 _END = re.compile(r"end|stop|fin|to$|out$|clos|complet|left|bis|结束")
 
 
-class _Timing(NamedTuple):
+class _DurationGuess(NamedTuple):
     """Settings that might give the durations. The lower the `penalty`, the likelier they are."""
 
     penalty: int
@@ -71,19 +73,22 @@ class Advice:
             base["category_column"] = category_column
         attendance = self.attendance_settings(missing)
 
-        timing_columns = (
+        length_columns = (
             {layout.start_column, layout.end_column} if layout.start_column else {layout.duration_column}
         )
-        keeps_timing = layout.usual_minutes or (missing and timing_columns.isdisjoint(missing))
-        timings = [{}] if keeps_timing else self._timing_settings()
-        candidates = [base | timing | attendance for timing in timings]
+        # If no column is missing, the table was refused for its durations, so those are looked for too.
+        lacks_only_other_columns = bool(missing) and length_columns.isdisjoint(missing)
+        keeps_durations = bool(layout.usual_minutes) or lacks_only_other_columns
+        duration_settings = [{}] if keeps_durations else self._duration_settings()
+        candidates = [base | durations | attendance for durations in duration_settings]
         offers = list(islice(self._working_offers(candidates), ADVICE.max_offers))
-        if not offers and missing and not keeps_timing and (attendance or layout.attendance_column):
+        if not offers and missing and not keeps_durations and (attendance or layout.attendance_column):
             return self._offer_usual_length(base | attendance)
         return offers
 
     def attendance_settings(self, missing: Collection[str] = ()) -> Changes:
         """Settings for the columns that tell who came. Both are named if they can be read together."""
+        # These are the user's settings whose columns exist.
         kept: Changes = {}
         for setting in _NO_ATTENDANCE:
             name = getattr(self._layout, setting)
@@ -92,12 +97,13 @@ class Advice:
         detected = self._detect_attendance_columns(kept)
         if not kept and not detected:
             return {}
+        # Both detected columns are tried, then each alone, and then none.
         additions = [detected, *({setting: name} for setting, name in detected.items())]
         if kept:
             additions.append({})
         candidates = [_NO_ATTENDANCE | kept | addition for addition in additions]
         # The durations may not be known yet, so a usual length takes their place in the trial.
-        trial = _NO_TIMES | {"usual_minutes": ADVICE.example_minutes, "category_column": None}
+        trial = _NO_START_OR_END | {"usual_minutes": ADVICE.example_minutes, "category_column": None}
         return next((changes for changes in candidates if self._try_reading(trial | changes)), candidates[0])
 
     def _working_offers(self, candidates: list[Changes]) -> Iterator[str]:
@@ -108,7 +114,7 @@ class Advice:
     def _offer_usual_length(self, changes: Changes) -> list[str]:
         """The offer, if it works, for a table that records attendance and no durations."""
         lengths = {"usual_minutes": ADVICE.example_minutes, "spread_minutes": ADVICE.example_spread_minutes}
-        changes = changes | _NO_TIMES | lengths
+        changes = changes | _NO_START_OR_END | lengths
         if not self._plausible_median(changes):
             return []
         return [
@@ -144,19 +150,23 @@ class Advice:
             return "attended_column"
         return None
 
-    def _timing_settings(self) -> list[Changes]:
+    def _duration_settings(self) -> list[Changes]:
         """Settings that might give the durations, the likeliest first."""
         time_columns = [name for name in self._names if self._holds_times(name)][: ADVICE.max_time_columns]
-        timings = [
-            _Timing(_pair_penalty(start, end, len(time_columns)), {"start_column": start, "end_column": end})
+        guesses = [
+            _DurationGuess(
+                _pair_penalty(start, end, len(time_columns)), {"start_column": start, "end_column": end}
+            )
             for start, end in permutations(time_columns, 2)
         ]
         closest_name = self._closest_name(self._layout.duration_column)
         for name in self._names:
-            timings += self._duration_timings(name, name == closest_name, name in time_columns)
-        return [timing.changes for timing in sorted(timings, key=lambda timing: timing.penalty)]
+            guesses += self._guesses_for_column(name, name == closest_name, name in time_columns)
+        return [guess.changes for guess in sorted(guesses, key=lambda guess: guess.penalty)]
 
-    def _duration_timings(self, name: str, resembles_named: bool, holds_times: bool) -> list[_Timing]:
+    def _guesses_for_column(
+        self, name: str, resembles_named: bool, holds_times: bool
+    ) -> list[_DurationGuess]:
         """The ways to read a column as the durations. There are none unless something suggests that it holds them."""
         key = header_key(name)
         sheet = self._column_sheet(name)
@@ -175,7 +185,8 @@ class Advice:
         is_unlikely = _NOT_A_CONSULTATION.search(key) or (holds_times and not is_named_duration)
         penalty = ADVICE.unlikely_duration_penalty if is_unlikely else 0
         return [
-            _Timing(penalty, _NO_TIMES | {"duration_column": name, "duration_unit": unit}) for unit in units
+            _DurationGuess(penalty, _NO_START_OR_END | {"duration_column": name, "duration_unit": unit})
+            for unit in units
         ]
 
     def _holds_times(self, name: str) -> bool:
@@ -201,7 +212,7 @@ class Advice:
         """The changes as flags or keys that the user can paste."""
         changed = {name: value for name, value in changes.items() if value != getattr(self._layout, name)}
         # A start and an end are shown together, even if one of them was right.
-        changed |= {name: changes[name] for name in _NO_TIMES if changes.get(name)}
+        changed |= {name: changes[name] for name in _NO_START_OR_END if changes.get(name)}
         text = all_named({name: value for name, value in changed.items() if value is not None})
         if dropped := [named(name) for name, value in changed.items() if value is None]:
             text += f" (and without {' or '.join(dropped)})"

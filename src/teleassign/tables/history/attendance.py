@@ -10,7 +10,7 @@ import numpy as np
 
 from teleassign.errors import InputError
 from teleassign.spelling import all_named, named
-from teleassign.tables.history.attendance_columns import ColumnKind
+from teleassign.tables.history.column_kinds import ColumnKind
 from teleassign.tables.history.column_statements import (
     AttendanceColumn,
     read_named_columns,
@@ -21,7 +21,7 @@ from teleassign.tables.history.row_notes import describe_rows, word_counts
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.statements import STATUS_OF, Statement
 from teleassign.tables.history.statuses import RowStatus
-from teleassign.tables.raw import RawTable
+from teleassign.tables.raw import MAX_HEADER_SHOWN, RawTable
 from teleassign.tables.sheet import Sheet
 from teleassign.text import count
 
@@ -47,7 +47,7 @@ def read_attendance(raw: RawTable, sheet: Sheet, layout: HistoryFormat) -> tuple
     for column in read_unnamed_columns(raw, sheet, layout):
         if not _is_credible(column, statements):
             _warn_of_doubtful_column(sheet, statements, column, layout)
-            column = _keep_only_reasons(column, statements)
+            column = _keep_only_no_show_reasons(column, statements)
         statements = _apply_column(sheet, statements, column, used_names)
 
     status = STATUS_OF[statements]
@@ -60,7 +60,8 @@ def read_attendance(raw: RawTable, sheet: Sheet, layout: HistoryFormat) -> tuple
 def _combine(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The higher of two columns' statements in each row.
 
-    A patient who did not attend has cancelled, though, if a column that records no-shows has none in that row.
+    There is one exception. A no under "attended" usually means a no-show. But if the other column records no-shows, and
+    does not record one in this row, the patient must have cancelled.
     """
     combined = np.maximum(first, second)
     for statements in (first, second):
@@ -88,7 +89,7 @@ def _is_credible(column: AttendanceColumn, statements: np.ndarray) -> bool:
     return bool((STATUS_OF[_combine(statements, column.statements)] == RowStatus.CAME).any())
 
 
-def _keep_only_reasons(column: AttendanceColumn, statements: np.ndarray) -> AttendanceColumn:
+def _keep_only_no_show_reasons(column: AttendanceColumn, statements: np.ndarray) -> AttendanceColumn:
     """A doubtful column, silenced except where it gives "No show" as the reason why a row was no visit."""
     kept = np.full(len(statements), Statement.NOTHING, dtype=np.int8)
     if column.kind in (ColumnKind.CANCELLED, ColumnKind.STATUS):
@@ -101,6 +102,7 @@ def _warn_of_doubtful_column(
     sheet: Sheet, statements: np.ndarray, column: AttendanceColumn, layout: HistoryFormat
 ) -> None:
     """Warn of the visits that a doubtful column speaks against, with the settings that would use it."""
+    # The statements above `CAME` are those that deny a visit.
     is_disputed = (STATUS_OF[statements] == RowStatus.CAME) & (column.statements > Statement.CAME)
     if not is_disputed.any():
         return
@@ -118,8 +120,9 @@ def _warn_of_doubtful_column(
         )
     else:
         remedy = f"If it is about these visits, use {all_named(settings)}."
+    rows = count(int(is_disputed.sum()), "row")
     sheet.warn(
-        f"column {column.name[:40]} speaks of cancelling or not coming in {count(int(is_disputed.sum()), 'row')} "
+        f"column {column.name[:MAX_HEADER_SHOWN]} speaks of cancelling or not coming in {rows} "
         f"that count as visits. {remedy}"
     )
 
@@ -133,7 +136,7 @@ def _warn_of_differences(
 ) -> None:
     """Warn of the rows whose status the column changes, and of those in which it is overruled."""
     earlier_columns = f"column {' and '.join(used_names)}"
-    this_column = f"column {column.name[:40]}"
+    this_column = f"column {column.name[:MAX_HEADER_SHOWN]}"
     # The result differs from both statements only where one is "not attended" and the other "not missed".
     both_say_no = (combined != statements) & (combined != column.statements)
     if both_say_no.any():

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from teleassign.spelling import named
 from teleassign.tables.arrow_columns import EncodedTexts, encode_cells, merge_equal_texts
-from teleassign.tables.history.attendance_columns import ColumnKind, column_kind, is_unambiguous
+from teleassign.tables.history.column_kinds import ColumnKind, column_kind, is_unambiguous
 from teleassign.tables.history.params import ATTENDANCE
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.statements import (
@@ -18,7 +18,7 @@ from teleassign.tables.history.statements import (
     statements_of,
 )
 from teleassign.tables.history.statuses import RowStatus, is_visit_or_no_show, status_of_word
-from teleassign.tables.raw import RawTable, cell_text
+from teleassign.tables.raw import MAX_HEADER_SHOWN, RawTable, cell_text
 from teleassign.tables.sheet import Sheet
 from teleassign.text import count
 
@@ -65,7 +65,7 @@ def read_unnamed_columns(raw: RawTable, sheet: Sheet, layout: HistoryFormat) -> 
         name = header.strip()
         kind = column_kind(name)
         is_relevant = layout.attendance_column or kind == ColumnKind.CANCELLED
-        if not is_relevant or name[:40] not in sheet.unused or pa.types.is_nested(cells.type):
+        if not is_relevant or name[:MAX_HEADER_SHOWN] not in sheet.unused or pa.types.is_nested(cells.type):
             continue
         if pa.types.is_dictionary(cells.type):
             cells = cells.dictionary_decode()
@@ -78,21 +78,24 @@ def _read_named_column(sheet: Sheet, name: str, kind: ColumnKind, layout: Histor
     encoded = sheet.encoded_texts(name)
     texts, codes = encoded
     statements = statements_of(texts, name, kind, layout)
-    is_alone = not (layout.attended_column and layout.no_show_column)
+    is_only_named_column = not (layout.attended_column and layout.no_show_column)
     if "" in texts:
         blank = _meaning_of_blank(
             {statement for text, statement in zip(texts, statements, strict=True) if text}
         )
         if blank is None:
             blank = Statement.UNKNOWN if name == layout.attendance_column else Statement.NOTHING
-        elif is_alone:
+        elif is_only_named_column:
             meaning = "came" if blank == Statement.NOT_MISSED else "did not come"
             sheet.warn(f"column {name} has marks and empty cells; an empty cell is read as: {meaning}.")
         statements[texts.index("")] = blank
-    if not is_alone:
+    if not is_only_named_column:
         statements = _defer_open_bookings(statements)
     column = AttendanceColumn(name, kind, np.array(statements, dtype=np.int8)[codes])
-    _warn_if_misread(sheet, column, encoded, layout)
+    user_words = frozenset().union(*layout.words)
+    flags = [None if text.casefold() in user_words else flag_value(text, counts=True) for text in texts]
+    _warn_of_codes_read_as_counts(sheet, column, encoded, flags)
+    _warn_of_swapped_setting(sheet, column, encoded, flags)
     return column
 
 
@@ -105,37 +108,40 @@ def _meaning_of_blank(statements: set[Statement]) -> Statement | None:
 
 
 def _defer_open_bookings(statements: list[Statement]) -> list[Statement]:
-    """Let another column decide the open bookings if this one never says "came", since it leaves kept ones open."""
+    """If a column never says "came", its open bookings count as visits, unless another column says otherwise."""
     if Statement.CAME in statements:
         return statements
     return [Statement.NOT_MISSED if statement == Statement.OPEN else statement for statement in statements]
 
 
-def _warn_if_misread(
-    sheet: Sheet, column: AttendanceColumn, encoded: EncodedTexts, layout: HistoryFormat
+def _warn_of_codes_read_as_counts(
+    sheet: Sheet, column: AttendanceColumn, encoded: EncodedTexts, flags: list[bool | None]
 ) -> None:
-    """Warn if codes may have been read as counts, or if the column seems to be named under the wrong setting."""
-    user_words = frozenset().union(*layout.words)
-    is_count = []
-    is_flag = []
-    for text in encoded.texts:
-        flag = None if text.casefold() in user_words else flag_value(text, counts=True)
-        is_count.append(bool(flag) and flag_value(text, counts=False) is None)
-        # Only yes, no and an empty cell would change their meaning under the other setting.
-        is_flag.append(flag is not None or not text)
-
-    counted = np.array(is_count)[encoded.codes] & (column.statements == MEANING_OF_YES[column.kind])
+    """Warn of numbers above 1 that were read as yes. `flags` holds the `flag_value` of each distinct text."""
+    is_above_one = [
+        bool(flag) and flag_value(text, counts=False) is None
+        for text, flag in zip(encoded.texts, flags, strict=True)
+    ]
+    counted = np.array(is_above_one)[encoded.codes] & (column.statements == MEANING_OF_YES[column.kind])
     if counted.any():
         sheet.warn(
             f"column {column.name} has a number above 1 in {count(int(counted.sum()), 'row')}, which is read as yes. "
             f"If it is a code, give it in {named('came_words')} or {named('neither_words')}."
         )
+
+
+def _warn_of_swapped_setting(
+    sheet: Sheet, column: AttendanceColumn, encoded: EncodedTexts, flags: list[bool | None]
+) -> None:
+    """Warn if the column's yes and no make most patients no-shows, since it may belong under the other setting."""
+    # Only yes, no and an empty cell would change their meaning under the other setting.
+    is_flag = [flag is not None or not text for text, flag in zip(encoded.texts, flags, strict=True)]
     status = STATUS_OF[column.statements]
     is_no_show = status == RowStatus.NO_SHOW
-    booked = is_visit_or_no_show(status).sum()
-    if (np.array(is_flag)[encoded.codes] & is_no_show).sum() > booked / 2:
+    expected_count = is_visit_or_no_show(status).sum()
+    if (np.array(is_flag)[encoded.codes] & is_no_show).sum() > expected_count / 2:
         setting = "attended_column" if column.kind == ColumnKind.NO_SHOW else "no_show_column"
-        share = is_no_show.sum() / booked
+        share = is_no_show.sum() / expected_count
         sheet.warn(
             f"by column {column.name}, {share:.0%} of patients did not come. Is it {named(setting, column.name)}?"
         )
@@ -160,6 +166,7 @@ def _read_unnamed_column(
     texts, codes = encode_cells(cells)
     texts = [text.strip() for text in texts]
     if len(texts) > ATTENDANCE.max_words:
+        # To save time, all texts that are too long for a yes or a no become one unknown word.
         texts = [text if len(text) <= _LONGEST_FLAG else "other" for text in texts]
     words, codes = merge_equal_texts(texts, codes)
     statements = np.array(_defer_open_bookings(statements_of(words, name, kind, layout)), dtype=np.int8)

@@ -1,5 +1,6 @@
 """Reads the minutes of each row of a history: from a column of durations, or from two columns of times."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from teleassign.tables.sheet import Sheet
 from teleassign.tables.stated_zones import stated_zones
 from teleassign.tables.times.spans import SpanFault, minutes_between
 from teleassign.tables.times.stamps import read_stamps
-from teleassign.tables.values import MINUTES_IN, TWO_MEANINGS, Unit
+from teleassign.tables.values import COULD_BE, MINUTES_IN, TWO_MEANINGS, Unit
 
 
 class WrongColumns(InputError):
@@ -60,16 +61,21 @@ class Consultations:
 
 
 def read_consultations(
-    sheet: Sheet, layout: HistoryFormat, wanted: np.ndarray, block_minutes: float
+    sheet: Sheet, layout: HistoryFormat, needs_duration: np.ndarray, block_minutes: float
 ) -> Consultations:
-    """Read every row's minutes. The history is refused if a row in the mask `wanted` has two meanings."""
+    """Read every row's minutes. The history is refused if a row that `needs_duration` can be read in two ways."""
     if layout.start_column and layout.end_column:
-        consultations = _from_times(sheet, layout.start_column, layout.end_column, layout.time_zone, wanted)
-        if sheet.source == "fhir":
-            stated_lengths = _from_durations(sheet, layout, wanted & consultations.is_empty, block_minutes)
+        consultations = _from_times(
+            sheet, layout.start_column, layout.end_column, layout.time_zone, needs_duration
+        )
+        # A FHIR row has no start and end if its stated length is to be used.
+        if sheet.table_kind == "fhir":
+            stated_lengths = _from_durations(
+                sheet, layout, needs_duration & consultations.is_empty, block_minutes
+            )
             consultations = consultations.filled_from(stated_lengths)
     else:
-        consultations = _from_durations(sheet, layout, wanted, block_minutes)
+        consultations = _from_durations(sheet, layout, needs_duration, block_minutes)
     if sheet.problems:
         raise InputError(sheet.problems)
     return consultations
@@ -91,12 +97,13 @@ def is_plausible(minutes: Floats) -> bool:
 
 
 def _from_times(
-    sheet: Sheet, start: str, end: str, time_zone: str | None, wanted: np.ndarray
+    sheet: Sheet, start: str, end: str, time_zone: str | None, needs_duration: np.ndarray
 ) -> Consultations:
     starts = sheet.text_cells(start)
     ends = sheet.text_cells(end)
     start_zones, start_codes = stated_zones(sheet, start, time_zone)
     end_zones, end_codes = stated_zones(sheet, end, time_zone)
+    # The ends' zones are listed after the starts', so their codes are shifted.
     zone_codes = np.concatenate([start_codes, end_codes + len(start_zones)])
     minutes, fault = minutes_between(starts, ends, time_zone, (start_zones + end_zones, zone_codes))
     is_empty = to_numpy(starts.is_null()) | to_numpy(ends.is_null())
@@ -109,9 +116,9 @@ def _from_times(
         SpanFault.DAY_OR_MONTH: "gives another duration if the month comes first. Save the dates as year-month-day.",
     }
     for ambiguity, message in ambiguities.items():
-        sheet.report(np.flatnonzero((fault == ambiguity) & wanted), end, message)
-    for ambiguity, column in ((SpanFault.DOUBTFUL_START, start), (SpanFault.DOUBTFUL_END, end)):
-        rows = np.flatnonzero((fault == ambiguity) & wanted)
+        sheet.report(np.flatnonzero((fault == ambiguity) & needs_duration), end, message)
+    for ambiguity, column in ((SpanFault.DOUBTFUL_START_ZONE, start), (SpanFault.DOUBTFUL_END_ZONE, end)):
+        rows = np.flatnonzero((fault == ambiguity) & needs_duration)
         sheet.report(rows, column, partial(_zone_fault, sheet, column, time_zone))
 
     unreadable = "is not a time. Save times like 2030-03-04 14:30, or 14:30."
@@ -122,7 +129,7 @@ def _from_times(
         Defect(
             "the end is before the start", fault == SpanFault.END_BEFORE_START, end, "is before its start."
         ),
-        Defect(f"the end is {apart} the start", fault == SpanFault.DAYS_APART, end, f"is {apart} its start."),
+        Defect(f"the end is {apart} the start", fault == SpanFault.TOO_LONG, end, f"is {apart} its start."),
     ]
     return Consultations(minutes, is_empty, defects, end)
 
@@ -138,31 +145,21 @@ def _zone_fault(sheet: Sheet, column: str, time_zone: str | None, row: int) -> s
 
 
 def _from_durations(
-    sheet: Sheet, layout: HistoryFormat, wanted: np.ndarray, block_minutes: float
+    sheet: Sheet, layout: HistoryFormat, needs_duration: np.ndarray, block_minutes: float
 ) -> Consultations:
     column = layout.duration_column
     unit = _duration_unit(sheet, layout)
     minutes, is_empty, fault_of = sheet.parse_numbers(column, unit)
-    is_clock = sheet.matches(column, r"^\d+:\d\d") & wanted
+    is_clock = sheet.matches(column, r"^\d+:\d\d") & needs_duration
     if _are_times_of_day(is_clock, minutes, block_minutes):
         raise _times_of_day_error(sheet, column, is_clock)
 
-    def ambiguity_of(row: int) -> str:
-        if not fault_of(row).startswith(TWO_MEANINGS):
-            return fault_of(row)
-        return (
-            f"{TWO_MEANINGS} Say which with {named('duration_unit', 'm:ss')} or {named('duration_unit', 'h:mm')}. "
-            f"If these are times of day, use {named('start_column')} and {named('end_column')}."
-        )
-
     is_unreadable = ~np.isfinite(minutes) & ~is_empty
-    unreadable_rows = np.flatnonzero(is_unreadable & wanted).tolist()
-    ambiguous_rows = [row for row in unreadable_rows if fault_of(row).startswith("could be")]
-    sheet.report(np.array(ambiguous_rows, dtype=int), column, ambiguity_of)
+    _report_ambiguous_durations(sheet, column, is_unreadable & needs_duration, fault_of)
 
-    is_stored_as_hours = sheet.is_stored_as_hours(column, minutes) & wanted & (unit != "h:mm")
+    is_stored_as_hours = sheet.is_stored_as_hours(column, minutes) & needs_duration & (unit != "h:mm")
     suspicion = "may have been typed as minutes:seconds, which the spreadsheet stored as hours"
-    if is_stored_as_hours.sum() > HISTORY.slip_share * wanted.sum():
+    if is_stored_as_hours.sum() > HISTORY.max_mistake_share * needs_duration.sum():
         sheet.report(
             np.flatnonzero(is_stored_as_hours), column, f"{suspicion}. Type it as a number of minutes."
         )
@@ -174,6 +171,23 @@ def _from_durations(
     return Consultations(
         np.where(is_unreadable | is_stored_as_hours, np.nan, minutes), is_empty, defects, column
     )
+
+
+def _report_ambiguous_durations(
+    sheet: Sheet, column: str, is_unreadable: np.ndarray, fault_of: Callable[[int], str]
+) -> None:
+    """Record a fault for each value like 12:30 or 1,234. Its row is not left out, since the user can settle it."""
+
+    def ambiguity_of(row: int) -> str:
+        if not fault_of(row).startswith(TWO_MEANINGS):
+            return fault_of(row)
+        return (
+            f"{TWO_MEANINGS} Say which with {named('duration_unit', 'm:ss')} or {named('duration_unit', 'h:mm')}. "
+            f"If these are times of day, use {named('start_column')} and {named('end_column')}."
+        )
+
+    rows = [row for row in np.flatnonzero(is_unreadable).tolist() if fault_of(row).startswith(COULD_BE)]
+    sheet.report(np.array(rows, dtype=int), column, ambiguity_of)
 
 
 def _duration_unit(sheet: Sheet, layout: HistoryFormat) -> Unit:
@@ -202,6 +216,7 @@ def _times_of_day_error(sheet: Sheet, column: str, is_clock: np.ndarray) -> Wron
         "and most of its column look like times of day, not like durations. "
         f"Name a start and an end with {named('start_column')} and {named('end_column')}."
     )
+    # This matches seconds other than 00, which a typed 12:30 would not have.
     has_seconds = sheet.matches(column, r":\d\d:(0[1-9]|[1-5])")
     if not (has_seconds & is_clock).any():
         fault += f" If minutes:seconds were typed, and stored as hours, use {named('duration_unit', 'm:ss')}."

@@ -24,14 +24,14 @@ class RowRoles(NamedTuple):
     """What each row of a history is used for.
 
     Attributes:
-        booked: A mask of the rows that count towards the no-show rate.
-        timed: A mask of the rows that should give a duration.
-        attendance: Where the no-show rate comes from, in words, or None if the history does not give one.
+        in_no_show_rate: A mask of the rows that count towards the no-show rate, as visits or as no-shows.
+        needs_duration: A mask of the rows that should give a duration.
+        attendance_source: Where the no-show rate comes from, in words, or None if the history does not give one.
     """
 
-    booked: np.ndarray
-    timed: np.ndarray
-    attendance: str | None
+    in_no_show_rate: np.ndarray
+    needs_duration: np.ndarray
+    attendance_source: str | None
 
 
 def fhir_layout(layout: HistoryFormat) -> HistoryFormat:
@@ -47,33 +47,36 @@ def fhir_layout(layout: HistoryFormat) -> HistoryFormat:
 
 
 def fhir_roles(sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: list[str]) -> RowRoles:
-    """The roles of the rows. A visit may have both an Appointment, for who came, and an Encounter, for how long."""
+    """The roles of the rows. A visit may have both an Appointment, for who came, and an Encounter, for how long.
+
+    A note on any rows that give no duration is appended to `notes`.
+    """
     is_appointment = sheet.matches("resourceType", "Appointment")
     came = status == RowStatus.CAME
     excluded = _excluded_encounters(sheet, came & ~is_appointment, layout, notes)
-    booked = is_visit_or_no_show(status) & ~excluded
-    timed = came & ~excluded
-    booked_appointments = booked & is_appointment
-    kept_appointments = timed & is_appointment
-    encounters = timed & ~is_appointment
-    if booked_appointments.any() and not kept_appointments.any():
+    in_no_show_rate = is_visit_or_no_show(status) & ~excluded
+    needs_duration = came & ~excluded
+    closed_appointments = in_no_show_rate & is_appointment
+    kept_appointments = needs_duration & is_appointment
+    encounters = needs_duration & ~is_appointment
+    if closed_appointments.any() and not kept_appointments.any():
         # No Appointment is closed or linked, so the Encounters stand for those that were kept.
-        return RowRoles(booked, timed, "the history's Encounters and missed Appointments")
+        return RowRoles(in_no_show_rate, needs_duration, "the history's Encounters and missed Appointments")
 
-    needs_durations = layout.usual_minutes is None
+    reads_durations = layout.usual_minutes is None
     if encounters.any():
-        timed = encounters
-        if needs_durations and kept_appointments.any():
+        needs_duration = encounters
+        if reads_durations and kept_appointments.any():
             use = "used for attendance only, since Encounters give the durations"
             notes.append(describe_rows(sheet, kept_appointments, use))
-    elif needs_durations:
+    elif reads_durations:
         sheet.warn(
             "Appointments hold the booked times, which vary less than real ones. Export Encounters too."
         )
-    if booked_appointments.any():
-        return RowRoles(booked_appointments, timed, "the history's Appointments")
+    if closed_appointments.any():
+        return RowRoles(closed_appointments, needs_duration, "the history's Appointments")
     has_no_shows = (status == RowStatus.NO_SHOW).any()
-    return RowRoles(booked, timed, "the history's Encounters" if has_no_shows else None)
+    return RowRoles(in_no_show_rate, needs_duration, "the history's Encounters" if has_no_shows else None)
 
 
 def _excluded_encounters(

@@ -11,7 +11,8 @@ class HistoryParams(NamedTuple):
             has none.
         max_empty_share: Without a status, a row with no duration may be a no-show or a cancellation. The history is
             refused if a larger share has none.
-        slip_share: Overlong durations in at most this share of the rows are taken for slips, and are left out.
+        max_mistake_share: Durations that are longer than the block, or that a spreadsheet stored as hours, are left out
+            as mistakes if they are at most this share of the rows.
         min_median_minutes: A median duration below this suggests the wrong unit.
         max_median_minutes: So does one above this.
         time_of_day_minutes: Values like 9:30:00 whose median is above this are times of day, however long the block.
@@ -24,7 +25,7 @@ class HistoryParams(NamedTuple):
 
     max_lost_share: float = 0.3
     max_empty_share: float = 0.75
-    slip_share: float = 0.02
+    max_mistake_share: float = 0.02
     min_median_minutes: float = 1
     max_median_minutes: float = 90
     time_of_day_minutes: float = 240

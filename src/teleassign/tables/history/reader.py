@@ -24,24 +24,25 @@ from teleassign.text import short_list
 
 HistorySources = TableSource | Sequence[TableSource]
 
+# A no-show rate from the patients table or from a flag is questioned at the same rate as a history's.
 UNLIKELY_NO_SHOWS = HISTORY.unlikely_no_show_rate
 
 
 def expand_sources(sources: HistorySources) -> list[TableSource]:
     """Each file or DataFrame once, with folders and patterns expanded."""
-    parts: dict[object, TableSource] = {}
+    files: dict[object, TableSource] = {}
     for source in _as_sequence(sources):
         if isinstance(source, Path):
             for file in files_at(source):
-                parts.setdefault(file.resolve(), file)
+                files.setdefault(file.resolve(), file)
         else:
-            parts.setdefault(source, source)
-    return list(parts.values())
+            files.setdefault(source, source)
+    return list(files.values())
 
 
-def combined_name(parts: Sequence[TableSource]) -> TableSource:
+def combined_name(files: Sequence[TableSource]) -> TableSource:
     """What a message calls these files together."""
-    return parts[0] if len(parts) == 1 else CombinedSource(short_list(list(map(str, parts)), 3))
+    return files[0] if len(files) == 1 else CombinedSource(short_list(list(map(str, files)), 3))
 
 
 def read_history(
@@ -56,13 +57,13 @@ def read_history(
     Each table is read on its own, so that a message names its file. FHIR files form one table, since they link to each
     other. A visit with several labels, as FHIR and calendars allow, gets one of the patients' `categories` if it can.
     """
-    parts = expand_sources(sources)
-    if not parts:
+    files = expand_sources(sources)
+    if not files:
         raise InputError(f"{named('history')} names no file. Give at least one.")
     for source in _as_sequence(sources):
         if isinstance(source, Path) and source.is_dir():
-            _check_folder(source, parts)
-    tables = _load_tables(parts, layout, encoding)
+            _check_folder(source, files)
+    tables = _load_tables(files, layout, encoding)
     _warn_of_unused_settings(tables, layout)
     histories = {
         path: _read_with_advice(raw, path, layout, block_minutes, encoding, categories)
@@ -77,41 +78,40 @@ def _as_sequence(sources: HistorySources) -> Sequence[TableSource]:
     return sources if isinstance(sources, Sequence) else [sources]
 
 
-def _check_folder(folder: Path, parts: list[TableSource]) -> None:
+def _check_folder(folder: Path, files: list[TableSource]) -> None:
     """Refuse a folder that has no table, and warn of the files in it that are not read."""
-    if folder in parts:
+    if folder in files:
         raise InputError(f"{folder}: is a folder with no table in it. Give the files of the history.")
-    if skipped := [file.name for file in sorted(folder.glob("[!.~]*")) if file not in parts]:
+    if skipped := [file.name for file in sorted(folder.glob("[!.~]*")) if file not in files]:
         warn(f"{folder}: only its tables are read, and not {short_list(skipped, 5)}.")
 
 
 def _load_tables(
-    parts: list[TableSource], layout: HistoryFormat, encoding: str | None
+    files: list[TableSource], layout: HistoryFormat, encoding: str | None
 ) -> dict[TableSource, RawTable]:
     """A table for each file in order, and last one for all FHIR files. Copies and empty files are left out."""
     tables: dict[TableSource, RawTable] = {}
     exports: dict[TableSource, FhirExport] = {}
     calendars: dict[TableSource, CalendarFile] = {}
-    for path in parts:
+    for path in files:
         content = read_source(path, layout.columns, "history", encoding, layout.sheet)
         if isinstance(content, FhirExport):
             exports[path] = content
         elif isinstance(content, CalendarFile):
             calendars[path] = content
         else:
-            original = next(
-                (earlier for earlier, raw in tables.items() if raw.columns == content.columns), None
-            )
             # If no other file remains, an empty one is kept, so that it is refused by name.
-            has_other_files = tables or exports or calendars or path is not parts[-1]
-            if original:
+            has_other_files = bool(tables or exports or calendars) or path is not files[-1]
+            if original := _file_with_same_rows(content, tables):
                 warn(f"{path}: has the same rows as {original}, and is left out.")
             elif has_other_files and not any(map(len, content.columns)):
                 warn(f"{path}: has no rows, and is left out.")
             else:
                 tables[path] = content
 
-    event_tables, without_visits = calendar_tables(calendars, layout.time_zone, layout.usual_minutes is None)
+    event_tables, without_visits = calendar_tables(
+        calendars, layout.time_zone, needs_lengths=layout.usual_minutes is None
+    )
     tables |= event_tables
     if not tables and not exports:
         raise InputError(
@@ -119,11 +119,16 @@ def _load_tables(
         )
     for problem in without_visits:
         warn(problem)
-    tables = {path: tables[path] for path in parts if path in tables}
+    # This puts the calendars back in their places among the files.
+    tables = {path: tables[path] for path in files if path in tables}
     if exports:
         path = combined_name(list(exports))
         tables[path] = join_exports(list(exports.values()), path)
     return tables
+
+
+def _file_with_same_rows(raw: RawTable, tables: dict[TableSource, RawTable]) -> TableSource | None:
+    return next((path for path, table in tables.items() if table.columns == raw.columns), None)
 
 
 def _warn_of_unused_settings(tables: dict[TableSource, RawTable], layout: HistoryFormat) -> None:

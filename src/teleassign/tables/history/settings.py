@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from teleassign.errors import InputError
 from teleassign.problem.declaration import check_settings, setting
 from teleassign.spelling import named
 from teleassign.tables.values import Unit, word_keys
+
+
+class StatusWords(NamedTuple):
+    """The user's own status words for each meaning, each as its `word_key`."""
+
+    came: frozenset[str]
+    no_show: frozenset[str]
+    neither: frozenset[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +95,9 @@ class HistoryFormat:
         return list(dict.fromkeys(name for name in names if name))
 
     @property
-    def words(self) -> list[frozenset[str]]:
-        """The user's status words for came, for did not come, and for neither."""
-        return [word_keys(words or "") for words in (self.came_words, self.no_show_words, self.neither_words)]
+    def words(self) -> StatusWords:
+        return StatusWords(
+            came=word_keys(self.came_words or ""),
+            no_show=word_keys(self.no_show_words or ""),
+            neither=word_keys(self.neither_words or ""),
+        )

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from teleassign.tables.history.attendance_columns import ColumnKind, is_count
+from teleassign.tables.history.column_kinds import ColumnKind, is_count
 from teleassign.tables.history.settings import HistoryFormat
 from teleassign.tables.history.statuses import OPEN_WORDS, RowStatus, status_of_word
 from teleassign.tables.values import NO, YES, fold, word_key
@@ -66,7 +66,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 
 
 def flag_value(text: str, counts: bool) -> bool | None:
-    """True for yes, False for no, or else None. In a column that `counts`, a positive integer is a yes."""
+    """True for yes, False for no, or else None. If the column holds `counts`, any positive integer is a yes."""
     key = fold(text)
     if key in YES or key in _MARKS:
         return True
@@ -80,27 +80,30 @@ def statements_of(
     texts: Sequence[str], name: str, kind: ColumnKind, layout: HistoryFormat
 ) -> list[Statement]:
     """The statement of each distinct text in a column. The user's words come first, then built-in ones and flags."""
-    user_status: dict[str, RowStatus] = {}
-    for status, keys in zip(
-        (RowStatus.CAME, RowStatus.NO_SHOW, RowStatus.NEITHER), layout.words, strict=True
-    ):
-        user_status |= dict.fromkeys(keys, status)
+    words = layout.words
+    user_status = {
+        **dict.fromkeys(words.came, RowStatus.CAME),
+        **dict.fromkeys(words.no_show, RowStatus.NO_SHOW),
+        **dict.fromkeys(words.neither, RowStatus.NEITHER),
+    }
     yes = MEANING_OF_YES[kind]
     no = _MEANING_OF_NO[kind]
     # Numbers without a 0 or an empty cell among them are codes, as in 1 for yes and 2 for no.
     has_zero = any(not text or flag_value(text, counts=True) is False for text in texts)
-    counts = has_zero and (kind != ColumnKind.ATTENDED or is_count(name))
+    holds_counts = has_zero and (kind != ColumnKind.ATTENDED or is_count(name))
 
     def statement(text: str) -> Statement:
         key = word_key(text)
-        # A status code such as 1 must not change what 1 means in a second column.
-        if key in user_status and (
-            name == layout.attendance_column or flag_value(text, counts=False) is None
-        ):
-            return _STATEMENT_OF_WORD[user_status[key]]
+        if key in user_status:
+            # A status code such as 1 must not change what 1 means in a second column.
+            is_flag_of_second_column = (
+                name != layout.attendance_column and flag_value(text, counts=False) is not None
+            )
+            if not is_flag_of_second_column:
+                return _STATEMENT_OF_WORD[user_status[key]]
         if key in OPEN_WORDS:
             return Statement.OPEN
-        flag = flag_value(text, counts)
+        flag = flag_value(text, holds_counts)
         if flag is not None:
             return yes if flag else no
         if fold(text) in _PLACEHOLDERS:

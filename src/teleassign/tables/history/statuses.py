@@ -57,4 +57,4 @@ def status_of_word(text: str) -> RowStatus:
 
 def is_visit_or_no_show(status: np.ndarray) -> np.ndarray:
     """A mask of the rows that count towards the no-show rate."""
-    return status <= RowStatus.NO_SHOW
+    return np.asarray((status == RowStatus.CAME) | (status == RowStatus.NO_SHOW))

@@ -45,8 +45,8 @@ class History:
         minutes: The usable durations.
         category: The category of each duration.
         came: For each visit or no-show, whether the patient came.
-        booked_category: The category of each entry of `came`.
-        attendance: Where `came` is from, in words, or None if the history does not record no-shows.
+        attendance_category: The category of each entry of `came`.
+        attendance_source: Where `came` is from, in words, or None if the history does not record no-shows.
         left_out: Notes on the rows that were not used.
         durations_given: Whether `minutes` were made from the setting `usual_minutes`, instead of being read.
     """
@@ -115,16 +115,16 @@ def history_from_table(
     roles = fhir_roles(sheet, status, layout, notes) if raw.source == "fhir" else _table_roles(status, layout)
 
     if layout.usual_minutes is not None:
-        used = roles.booked
+        used = roles.in_no_show_rate
         minutes = _lognormal_quantiles(layout.usual_minutes, layout.spread_minutes, block_minutes)
         category = np.full(len(minutes), "", dtype=object)
     else:
         is_no_show = status == RowStatus.NO_SHOW
         if is_no_show.any():
             notes.insert(0, describe_rows(sheet, is_no_show, "left out because the patient did not come"))
-        consultations = read_consultations(sheet, layout, roles.timed, block_minutes)
+        consultations = read_consultations(sheet, layout, roles.needs_duration, block_minutes)
         used = _usable_rows(
-            sheet, consultations, roles.timed, bool(layout.attendance_column), block_minutes, notes
+            sheet, consultations, roles.needs_duration, bool(layout.attendance_column), block_minutes, notes
         )
         minutes = consultations.minutes[used]
         category = row_category[used]
@@ -137,9 +137,9 @@ def history_from_table(
         rows_used=int(used.sum()),
         minutes=minutes,
         category=category,
-        came=status[roles.booked] == RowStatus.CAME,
-        booked_category=row_category[roles.booked],
-        attendance=roles.attendance,
+        came=status[roles.in_no_show_rate] == RowStatus.CAME,
+        booked_category=row_category[roles.in_no_show_rate],
+        attendance=roles.attendance_source,
         left_out=notes,
         durations_given=bool(layout.usual_minutes),
     )
@@ -187,21 +187,28 @@ def _table_roles(status: np.ndarray, layout: HistoryFormat) -> RowRoles:
         attendance = f"the history's columns {layout.attended_column} and {layout.no_show_column}"
     elif layout.attendance_column:
         attendance = f"the history's column {layout.attendance_column}"
-    return RowRoles(booked=is_visit_or_no_show(status), timed=status == RowStatus.CAME, attendance=attendance)
+    return RowRoles(
+        in_no_show_rate=is_visit_or_no_show(status),
+        needs_duration=status == RowStatus.CAME,
+        attendance_source=attendance,
+    )
 
 
 def _usable_rows(
     sheet: Sheet,
     consultations: Consultations,
-    timed: np.ndarray,
+    needs_duration: np.ndarray,
     has_status: bool,
     block_minutes: float,
     notes: list[str],
 ) -> np.ndarray:
-    """A mask of the `timed` rows that give a duration. The others get notes, or a refusal if they are too many."""
+    """A mask of the rows that need a duration and have one.
+
+    Notes on the others are appended to `notes`. If they are too many, the history is refused.
+    """
     minutes = consultations.minutes
     column = consultations.column
-    usable = timed.copy()
+    usable = needs_duration.copy()
     applied_defects: list[Defect] = []
 
     def leave_out(defect: Defect) -> None:
@@ -212,38 +219,43 @@ def _usable_rows(
             usable[mask] = False
 
     for name in dict.fromkeys(defect.column for defect in consultations.defects):
-        cells = sheet.describe_broken_cells(name, timed)
+        cells = sheet.describe_broken_cells(name, needs_duration)
         leave_out(Defect(f"a cell has no value: {cells}", sheet.is_broken(name), name, ""))
     for defect in consultations.defects:
         leave_out(defect)
     leave_out(Defect("the duration is negative", minutes < 0, column, "is negative."))
-    readable_count = int(usable.sum())
+    usable_or_empty_count = int(usable.sum())
     leave_out(Defect("the duration is empty", consultations.is_empty, column, "gives no duration."))
     leave_out(Defect("the duration is zero", minutes == 0, column, "gives a duration of zero."))
 
-    timed_count = int(timed.sum())
+    needed_count = int(needs_duration.sum())
     usable_count = int(usable.sum())
-    empty_count = readable_count - usable_count
-    # Without a status, a row with no duration may be a no-show or a cancellation, and so is no loss.
-    expected_count = timed_count if has_status else timed_count - empty_count
-    too_many_lost = expected_count - usable_count > HISTORY.max_lost_share * expected_count
-    too_many_empty = empty_count > HISTORY.max_empty_share * timed_count
-    if too_many_lost or too_many_empty or not usable_count:
-        raise _too_few_rows_error(sheet, usable_count, timed_count, applied_defects)
+    empty_count = usable_or_empty_count - usable_count
+    if _are_too_few(usable_count, empty_count, needed_count, has_status):
+        raise _too_few_rows_error(sheet, usable_count, needed_count, applied_defects)
 
     is_too_long = usable & (minutes > block_minutes)
     too_long_count = is_too_long.sum()
-    if too_long_count <= HISTORY.slip_share * len(sheet) and too_long_count < usable_count:
+    if too_long_count <= HISTORY.max_mistake_share * len(sheet) and too_long_count < usable_count:
         leave_out(Defect("the consultation is longer than the block", is_too_long, column, ""))
     return usable
 
 
+def _are_too_few(usable_count: int, empty_count: int, needed_count: int, has_status: bool) -> bool:
+    """Whether too few of the rows that need a duration have one. `empty_count` includes durations of zero."""
+    # Without a status, a row with no duration may be a no-show or a cancellation, and so is no loss.
+    expected_count = needed_count if has_status else needed_count - empty_count
+    too_many_lost = expected_count - usable_count > HISTORY.max_lost_share * expected_count
+    too_many_empty = empty_count > HISTORY.max_empty_share * needed_count
+    return too_many_lost or too_many_empty or not usable_count
+
+
 def _too_few_rows_error(
-    sheet: Sheet, usable_count: int, timed_count: int, defects: list[Defect]
+    sheet: Sheet, usable_count: int, needed_count: int, defects: list[Defect]
 ) -> WrongColumns:
     headline = (
-        f"{sheet.path}: only {usable_count:,} of {timed_count:,} rows that should have a duration have one that can be "
-        "read, and a plan from those would mislead. Correct or delete the others, or check the columns."
+        f"{sheet.path}: only {usable_count:,} of {needed_count:,} rows that should have a duration have one "
+        "that can be read, and a plan from those would mislead. Correct or delete the others, or check the columns."
     )
     examples = []
     for defect in sorted(defects, key=lambda defect: -defect.mask.sum()):
@@ -262,16 +274,14 @@ def _example_rows(sheet: Sheet, defect: Defect) -> list[int]:
 
 
 def _warn_of_wrong_unit(sheet: Sheet, layout: HistoryFormat, minutes: Floats, used: np.ndarray) -> None:
-    """Warn of an implausible median. A unit is suggested only if it gives a plausible one, so the advice ends there."""
+    """Warn of an implausible median. Another unit is suggested only if it would give a plausible one."""
     typical = f"the typical consultation takes {np.median(minutes):.3g} minutes"
     unit = None if layout.start_column else plausible_unit(sheet, layout.duration_column, used)
     if unit is None:
         sheet.warn(f"{typical}, which is unusual. Check that the right columns are named.")
         return
-    header_overrides = unit == "minutes" and sheet.stated_unit(layout.duration_column) not in (
-        None,
-        "minutes",
-    )
+    stated_unit = sheet.stated_unit(layout.duration_column)
+    header_overrides = unit == "minutes" and stated_unit not in (None, "minutes")
     remedy = "take the unit out of the header" if header_overrides else f"use {named('duration_unit', unit)}"
     sheet.warn(f"{typical}, which looks like the wrong unit. If the durations are {unit}, {remedy}.")
 
@@ -284,4 +294,4 @@ def _lognormal_quantiles(mean: float, deviation: float | None, block_minutes: fl
     minutes = np.exp([sigma * NormalDist().inv_cdf(level) for level in levels])
     minutes *= mean / minutes.mean()
     is_too_long = minutes > block_minutes
-    return minutes[~is_too_long] if is_too_long.mean() <= HISTORY.slip_share else minutes
+    return minutes[~is_too_long] if is_too_long.mean() <= HISTORY.max_mistake_share else minutes

@@ -18,6 +18,7 @@ _DATABASE_REWRITES = (
     (r"(\d:\d\d:\d\d):(\d{3})", r"\1.\2"),
 )
 _MAY_BE_FROM_DATABASE = r"\d\.\d\d\.\d|:\d\d:\d{3}"
+# This matches the offset in 9am UTC+01:00, which is rewritten without its colon.
 _OFFSET_WITH_COLON = r"(?i)((?:UTC|GMT|\(|[ap]\.?m\.?|uhr|\dh\d*) ?[+−–-] ?\d\d?):(\d\d)"
 _NUMBER = r"^\d+([.,]\d+)?(e\+?\d\d?)?$"
 _DOTTED_CLOCK = r"^([01]?\d|2[0-3])\.([0-5]\d)$"
@@ -49,10 +50,12 @@ class _SerialTime(NamedTuple):
     seconds_before_1970: float
 
 
+_SPREADSHEET_DAY_OF_1970 = 25_569
+# A number's size tells its form. The ranges of the dates span about 1955 to 2119, and 1985 to 2128.
 _SERIAL_TIMES = (
     # A spreadsheet stores a time of day as a fraction of a day, and a date as the days since 1899-12-30.
     _SerialTime(0, 1, SECONDS_PER_DAY, 0),
-    _SerialTime(20_000, 80_000, SECONDS_PER_DAY, 25_569 * SECONDS_PER_DAY),
+    _SerialTime(20_000, 80_000, SECONDS_PER_DAY, _SPREADSHEET_DAY_OF_1970 * SECONDS_PER_DAY),
     # Unix time counts seconds or milliseconds.
     _SerialTime(5e8, 5e9, 1, 0),
     _SerialTime(5e11, 5e12, 1e-3, 0),

@@ -39,14 +39,14 @@ class SpanFault(IntEnum):
     START_UNREADABLE = 1
     END_UNREADABLE = 2
     END_BEFORE_START = 3
-    DAYS_APART = 4
+    TOO_LONG = 4
     # Only one of the two times has a zone.
     ONE_ZONE = 5
     # The length depends on whether the day or the month comes first.
     DAY_OR_MONTH = 6
     # The zone of the start, or of the end, is unknown or has several meanings.
-    DOUBTFUL_START = 7
-    DOUBTFUL_END = 8
+    DOUBTFUL_START_ZONE = 7
+    DOUBTFUL_END_ZONE = 8
     # The zones differ, and their offsets depend on a date that is not given.
     ZONES_WITHOUT_DATES = 9
 
@@ -70,15 +70,18 @@ def minutes_between(
     end = stamps.select(slice(len(starts), None))
     orders_differ = np.any(stamps.midnight[1:] - stamps.midnight[0] != 0)
     orders = range(len(stamps.midnight)) if orders_differ else [0]
-    readings = np.array([_seconds_between(start, end, order, time_zone) for order in orders])
-    possible = np.where((readings >= 0) & (readings <= SPAN.max_seconds), readings, np.nan)
+    # The shape is (orders, rows). A row whose possible lengths differ gets a fault below.
+    seconds_by_order = np.array([_seconds_between(start, end, order, time_zone) for order in orders])
+    possible = np.where(
+        (seconds_by_order >= 0) & (seconds_by_order <= SPAN.max_seconds), seconds_by_order, np.nan
+    )
     seconds = np.fmin.reduce(possible)
 
     # A row gets the first fault that applies to it.
     masks = _stamp_faults(start, end, seconds, time_zone)
     masks[SpanFault.DAY_OR_MONTH] = np.fmax.reduce(possible) > seconds
-    masks[SpanFault.END_BEFORE_START] = np.isnan(seconds) & (readings[0] < 0)
-    masks[SpanFault.DAYS_APART] = np.isnan(seconds)
+    masks[SpanFault.END_BEFORE_START] = np.isnan(seconds) & (seconds_by_order[0] < 0)
+    masks[SpanFault.TOO_LONG] = np.isnan(seconds)
     fault = np.select(list(masks.values()), list(masks), SpanFault.NONE)
     return np.where(fault == SpanFault.NONE, np.round(seconds, 3) / 60, np.nan), fault
 
@@ -88,6 +91,7 @@ def _stamp_faults(
 ) -> dict[SpanFault, np.ndarray]:
     """A mask of rows for each fault that lies in how the times or their zones are written."""
     has_dates = ~np.isnan(start.midnight[0]) & ~np.isnan(end.midnight[0])
+    # Zone 0 stands for no zone.
     has_one_zone = (start.zone == 0) != (end.zone == 0)
     is_named_zone = np.array([zone.key is not None for zone in start.zones])
     needs_dates = (
@@ -102,8 +106,8 @@ def _stamp_faults(
     )
     end_unreadable = np.isnan(end.clock) | (end.date_only & ~is_short) | text_differs
     return {
-        SpanFault.DOUBTFUL_START: _has_doubtful_zone(start, end) & ~np.isnan(end.clock),
-        SpanFault.DOUBTFUL_END: _has_doubtful_zone(end, start) & ~np.isnan(start.clock),
+        SpanFault.DOUBTFUL_START_ZONE: _has_doubtful_zone(start, end) & ~np.isnan(end.clock),
+        SpanFault.DOUBTFUL_END_ZONE: _has_doubtful_zone(end, start) & ~np.isnan(start.clock),
         SpanFault.START_UNREADABLE: start_unreadable,
         SpanFault.END_UNREADABLE: end_unreadable,
         SpanFault.ONE_ZONE: has_one_zone & has_dates & (time_zone is None),
@@ -130,24 +134,25 @@ def _seconds_between(start: Stamps, end: Stamps, order: int, time_zone: str | No
     )
     if time_zone is not None or any(zone.key for zone in start.zones):
         seconds = _with_clock_changes(seconds, start, end, order, time_zone)
-    crosses_midnight = (
-        np.isnan(between_dates) & (seconds < 0) & (seconds + SECONDS_PER_DAY <= SPAN.max_assumed_seconds)
-    )
+    # Without dates, 23:50 to 00:10 is taken to cross midnight.
+    past_midnight = seconds + SECONDS_PER_DAY
+    crosses_midnight = np.isnan(between_dates) & (seconds < 0) & (past_midnight <= SPAN.max_assumed_seconds)
+    # Without AM and PM, 12:50 to 1:10 is taken to be on a 12-hour clock.
     on_12_hour_clock = seconds % _HALF_DAY
-    lacks_pm = (start.may_lack_pm | end.may_lack_pm) & ((seconds < 0) | (seconds > SPAN.max_seconds))
+    is_impossible = (seconds < 0) | (seconds > SPAN.max_seconds)
+    lacks_pm = (start.may_lack_pm | end.may_lack_pm) & is_impossible
     lacks_pm &= (np.abs(seconds) < SECONDS_PER_DAY) & (on_12_hour_clock <= SPAN.max_assumed_seconds)
-    return np.where(
-        crosses_midnight, seconds + SECONDS_PER_DAY, np.where(lacks_pm, on_12_hour_clock, seconds)
-    )
+    return np.select([crosses_midnight, lacks_pm], [past_midnight, on_12_hour_clock], seconds)
 
 
 def _with_clock_changes(
     seconds: Floats, start: Stamps, end: Stamps, order: int, time_zone: str | None
 ) -> Floats:
     """The `seconds`, replaced by the elapsed time in the rows that have dates and a zone of the tz database."""
+    # A time in the repeated hour of autumn has two meanings, so the candidates have the shape (4, rows).
+    # The shortest visit is the likeliest.
     meanings = product(_utc_seconds(start, order, time_zone), _utc_seconds(end, order, time_zone))
     candidates = np.array([end_second - start_second for start_second, end_second in meanings])
-    # A time in the repeated hour of autumn has two meanings. The shortest visit is the likeliest.
     shortest = np.fmin.reduce(np.where(candidates > 0, candidates, np.nan))
     elapsed = np.where(np.isnan(shortest) | (seconds == 0), candidates[0], shortest)
     is_local = ~np.isnan(candidates[0]) & (np.isnan(start.offset) | np.isnan(end.offset))
@@ -155,7 +160,10 @@ def _with_clock_changes(
 
 
 def _utc_seconds(stamps: Stamps, order: int, time_zone: str | None) -> list[Floats]:
-    """The seconds since 1970 if a repeated hour is meant the first time, and if the second. NaN in no known zone."""
+    """Two arrays of each row's seconds since 1970 in UTC, with NaN if its date or zone is not known.
+
+    They differ only in the hour that autumn repeats: the first array takes it as summer time, and the second as winter.
+    """
     import pandas as pd
 
     local = stamps.midnight[order] + stamps.clock

@@ -1,7 +1,7 @@
 """Parses a column of timestamps or times of day, as people and programs write them.
 
-Only the clock time is parsed in every row, by Arrow. Its context, which is the text before and after it, has few
-distinct values, so each of those is parsed once in Python.
+Only the clock time is parsed in every row, by Arrow. Its context, which is the text before and after it with a NUL
+between them, has few distinct values, so each of those is parsed once in Python.
 """
 
 import re
@@ -50,7 +50,7 @@ class Stamps:
         clock: The seconds since midnight, or NaN if no time could be read.
         midnight: The date in seconds since 1970, or NaN if there is none. Its shape is (orders, rows), for the orders
             of day, month and year that fit the column best.
-        rest: 0 if the context was understood. Otherwise a number that rows with the same context share.
+        unparsed: 0 if the context was understood. Otherwise a number that rows with the same context share.
         may_lack_pm: Whether the time has no AM or PM, in a column that could be on a 12-hour clock.
         date_only: Whether the row has a date and no time.
         has_remark: Whether text in brackets was skipped.
@@ -80,6 +80,7 @@ class Stamps:
         """A copy in which row `i` is in `zones[codes[i]]` unless it names a zone itself."""
         positions = {zone: position for position, zone in enumerate(self.zones)}
         default = np.array([positions.setdefault(zone, len(positions)) for zone in zones])[codes]
+        # Position 0 stands for no zone.
         return replace(self, zone=np.where(self.zone, self.zone, default), zones=tuple(positions))
 
 
@@ -92,13 +93,7 @@ def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
     codes = encoded.indices.to_numpy()
 
     pm = np.array(list(map(_pm_indicator, context_texts)), dtype=float)[codes]
-    has_am_or_pm = ~np.isnan(pm)
-    written_hour = to_floats(hours)
-    bare_hours = written_hour[~has_am_or_pm & ~date_only]
-    may_be_12_hour_clock = not ((bare_hours > 12) | (bare_hours == 0)).any()
-    # 13:00 PM is accepted, and 13:00 AM is not.
-    valid_hour = np.where((pm == 0) | (written_hour > _LAST_HOUR), np.nan, written_hour)
-    hour = np.where(has_am_or_pm & (written_hour <= 12), written_hour % 12 + 12 * pm, valid_hour)
+    hour, may_lack_pm = _hours_since_midnight(to_floats(hours), pm, date_only)
     second = np.nan_to_num(to_floats(pc.replace_substring(seconds, ",", ".")))
 
     contexts = _parse_contexts(context_texts, time_zone)
@@ -112,7 +107,7 @@ def read_stamps(texts: pa.Array, time_zone: str | None = None) -> Stamps:
         clock=3600 * hour + 60 * to_floats(minutes) + second,
         midnight=_midnights(contexts, codes),
         unparsed=unparsed[codes],
-        may_lack_pm=~has_am_or_pm & may_be_12_hour_clock,
+        may_lack_pm=may_lack_pm,
         date_only=date_only,
         has_remark=np.array([context.has_remark for context in contexts])[codes],
         zone=zone[codes],
@@ -132,6 +127,22 @@ def _split_at_clock(texts: pa.Array) -> tuple[pa.StructArray, np.ndarray]:
         order[unmatched] = len(texts) + np.arange(len(unmatched))
         parts = pa.concat_arrays([parts, pc.extract_regex(rewritten, _STAMP)]).take(order)
     return parts, date_only
+
+
+def _hours_since_midnight(
+    written_hour: Floats, pm: Floats, date_only: np.ndarray
+) -> tuple[Floats, np.ndarray]:
+    """Each row's hour on a 24-hour clock, or NaN if it is impossible; and the mask `Stamps.may_lack_pm`.
+
+    `pm` holds each row's `_pm_indicator`.
+    """
+    has_am_or_pm = ~np.isnan(pm)
+    bare_hours = written_hour[~has_am_or_pm & ~date_only]
+    may_be_12_hour_clock = not ((bare_hours > 12) | (bare_hours == 0)).any()
+    # 13:00 PM is accepted, and 13:00 AM is not.
+    valid_hour = np.where((pm == 0) | (written_hour > _LAST_HOUR), np.nan, written_hour)
+    hour = np.where(has_am_or_pm & (written_hour <= 12), written_hour % 12 + 12 * pm, valid_hour)
+    return hour, ~has_am_or_pm & may_be_12_hour_clock
 
 
 def _pm_indicator(context_text: str) -> float:
@@ -155,7 +166,7 @@ def _parse_contexts(texts: list[str], time_zone: str | None) -> list[StampContex
 
 
 def _midnights(contexts: list[StampContext], codes: np.ndarray) -> Floats:
-    """Each row's date, under each order of day, month and year that fits the most rows."""
+    """The dates as (orders, rows), for those orders of day, month and year that tie for fitting the most rows."""
     rows_per_context = np.bincount(codes, minlength=len(contexts))
     rows_per_order = rows_per_context @ np.array([context.fits_order for context in contexts], dtype=int)
     midnights = np.array([context.midnight for context in contexts]).T

@@ -6,17 +6,23 @@ import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from teleassign.spelling import named
-from teleassign.tables.values import plain_text
+from teleassign.tables.values import MAX_MATCHED_CHARACTERS, plain_text
 
 _HOUR = 3600
+# No place is further from UTC than this many seconds.
+_MAX_OFFSET = 14 * _HOUR
+# A zone's offsets in winter and summer are those of a fixed year, so that results do not depend on today's date.
+_SAMPLE_YEAR = 2025
 _UTC_NAMES = ("z", "utc", "gmt", "zulu", "coordinated universal time", "greenwich mean time")
 # These are the usual hours from UTC of abbreviations that the tz database lacks, or gives to several zones.
 _USUAL_HOURS = {"MEZ": 1, "MESZ": 2, "CST": -6, "CDT": -5, "PST": -8}
-# Only the clinic's zone can tell what these abbreviations mean. Each maps to its counterpart in the other season.
-_DOUBTFUL = {"CST": "CDT", "AST": "ADT", "IST": "IST"}
+# Only the clinic's zone can tell what these abbreviations mean. Each maps to its counterpart in the other season,
+# since the time from CST to CDT is the same under every meaning.
+_DOUBTFUL_ABBREVIATIONS = {"CST": "CDT", "AST": "ADT", "IST": "IST"}
 # Neither the tz database nor Windows has these names.
 _OTHER_NAMES = {
     **dict.fromkeys(("et", "eastern"), "America/New_York"),
@@ -45,6 +51,7 @@ _WORD = rf"(?!{_DATE_WORD})[a-z][\w./]*(?:[+-]\w+)*"
 _PHRASE = re.compile(
     rf"(?i)[(\[](?P<bracketed>[^()\[\]\0]*)[)\]]|(?<![\w/]){_WORD}(?: {_WORD})*(?: \(Mexico\))?"
 )
+# An unknown phrase of these forms is refused as a zone: "XYT", "Area/City" or "... Standard Time".
 _LIKE_A_ZONE = re.compile(
     r"(?!OUT|APPT)[A-Z]{2,3}T|[A-Z]\w+/[A-Z][\w/ +-]+|.* (?i:(?:standard|daylight|summer) time)"
 )
@@ -96,7 +103,7 @@ class Zone:
 
     def cancels_out(self, other: "Zone") -> bool:
         """Whether the time from this zone to the other is certain, even if this one's meaning is not."""
-        return self.fault is None or other.label in (self.label, _DOUBTFUL.get(self.label))
+        return self.fault is None or other.label in (self.label, _DOUBTFUL_ABBREVIATIONS.get(self.label))
 
 
 @cache
@@ -104,12 +111,20 @@ def seasonal_offsets(key: str | None) -> dict[str, float]:
     """The abbreviations of a zone's winter and summer, with their seconds from UTC."""
     if key is None:
         return {}
-    days = [datetime.datetime(2025, month, 15, tzinfo=ZoneInfo(key)) for month in (1, 7)]
+    days = [datetime.datetime(_SAMPLE_YEAR, month, 15, tzinfo=ZoneInfo(key)) for month in (1, 7)]
     return {str(day.tzname()): (day.utcoffset() or datetime.timedelta()).total_seconds() for day in days}
 
 
-def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
-    """The text without its zone, that zone, and whether a remark in brackets was dropped that might have been a zone.
+class TextAndZone(NamedTuple):
+    """A text without its zone, and that zone. It `has_remark` if it names none, but words in brackets were dropped."""
+
+    text: str
+    zone: Zone
+    has_remark: bool
+
+
+def split_zone(text: str, time_zone: str | None) -> TextAndZone:
+    """Take every mention of a zone out of the text.
 
     `text` has a NUL in place of any clock. The clinic's `time_zone` only settles what an abbreviation means.
     """
@@ -143,7 +158,7 @@ def split_zone(text: str, time_zone: str | None) -> tuple[str, Zone, bool]:
     text = _MENU_ENTRY.sub(take_menu_entry, text)
     text = _OFFSET.sub(take_offset, text)
     text = _PHRASE.sub(take_name, text)
-    return text, _reconcile(zones), bool(remarks) and not zones
+    return TextAndZone(text, _reconcile(zones), has_remark=bool(remarks) and not zones)
 
 
 def read_zone(text: str, time_zone: str | None) -> Zone:
@@ -156,7 +171,7 @@ def read_zone(text: str, time_zone: str | None) -> Zone:
 
 def split_header_zone(header: str, time_zone: str | None = None) -> tuple[str, Zone]:
     """A header without the zone that it states, as in `start (UTC)` or `booked_time_utc`, and that zone."""
-    header = unicodedata.normalize("NFKC", header[:200]).strip()
+    header = unicodedata.normalize("NFKC", header[:MAX_MATCHED_CHARACTERS]).strip()
     if prefixed := re.fullmatch(r"(?i)(UTC|GMT)[\W_]*([a-z].*)", header):
         return prefixed[2], read_zone(prefixed[1], time_zone)
     for boundary in re.finditer(r"[\s_,]+(?:in )?|(?=[(\[])|(?<=[a-z])(?=[A-Z])", header):
@@ -179,7 +194,7 @@ def _offset_zone(match: re.Match[str]) -> Zone:
     minutes = int(match["minutes"] or 0)
     label = f"UTC{match['sign']}{int(match['hours']):02}:{minutes:02}"
     seconds = _HOUR * int(match["hours"]) + 60 * minutes
-    if seconds > 14 * _HOUR or minutes not in (0, 30, 45):
+    if seconds > _MAX_OFFSET or minutes not in (0, 30, 45):
         return Zone(label)
     return Zone(label, -seconds if match["sign"] == "-" else seconds)
 
@@ -205,7 +220,7 @@ def _named_zone(name: str, time_zone: str | None) -> Zone:
         return Zone(abbreviation, clinic_offsets[abbreviation])
     if re.fullmatch("[A-Z]{3,4}", abbreviation):
         offset = _abbreviation_offsets().get(abbreviation)
-        is_doubtful = abbreviation in _DOUBTFUL
+        is_doubtful = abbreviation in _DOUBTFUL_ABBREVIATIONS
         if is_doubtful or offset is not None:
             return Zone(abbreviation, offset, is_doubtful=is_doubtful)
     key = _OTHER_NAMES.get(words) or _database_keys().get(words)
