@@ -102,7 +102,7 @@ def test_the_dual_simplex_solves_the_linear_relaxation(seed, doctors, patients, 
     expected = math.inf
     if recourse or np.isfinite(problem.cost).any(axis=1).all():
         model = AssignmentModel(problem, None, SolveClock()).model
-        model.sees.domain = model.unseen.domain = pyo.UnitInterval
+        model.sees.domain = model.unserved.domain = pyo.UnitInterval
         expected = Backend("highs").solve(model, Request(), SolveClock()).bound
     assert bounds.lower == pytest.approx(expected, rel=1e-6, abs=1e-6) or not len(store.stage.arrays.pace)
 

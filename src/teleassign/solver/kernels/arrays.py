@@ -19,9 +19,9 @@ class StageArrays(NamedTuple):
         shows: Whether the patient shows, scenarios by patients.
         cost: The assignment costs, patients by classes, followed by the `PENALTY_COLUMN`.
         pace: Patients by classes. It has no rows if each patient takes as long with every class.
-        regular: By class, the minutes that a doctor works without overtime.
-        limit: By class, the most minutes that a doctor may work.
-        slope: By class, the cost of a minute of overtime.
+        regular_minutes: By class, the minutes that a doctor works without overtime.
+        max_minutes: By class, the most minutes that a doctor may work.
+        overtime_cost: By class, the cost of a minute of overtime.
     """
 
     duration: np.ndarray
@@ -43,7 +43,8 @@ class ScenarioResults(NamedTuple):
 
     Attributes:
         lower: A lower bound on the cost. It is infinite if the scenario is proven infeasible.
-        cut: The value of a doctor of each class, followed by the `CONSTANT_COLUMN`. `NO_CUTS` asks for none.
+        cut: The value β of a doctor of each of the stage's classes, followed by the `CONSTANT_COLUMN`.
+            `NO_CUTS` asks for none.
         upper: The cost of the best assignment found.
         assignment: Each patient's doctor in it, or `NO_DOCTOR`. The team's doctors are numbered class by class.
             `NO_ASSIGNMENTS` asks `pack` for the cost alone.
@@ -59,8 +60,9 @@ class Relaxations(NamedTuple):
     """The solutions of a team's linear relaxations, with one row for each scenario.
 
     Attributes:
-        rate: The dual price of a minute of each present class, followed by 0 for the unserved.
-        main_class: For each patient who shows, the present class that takes the largest share of them.
+        minute_price: The dual price of a minute of each present class, followed by 0 for the unserved.
+        main_class: For each patient who shows, the present class that takes the largest share of them. One index
+            past the last class stands for unserved. The columns after the last such patient are unused.
     """
 
     minute_price: np.ndarray
@@ -87,7 +89,7 @@ class Arrivals(NamedTuple):
 
 
 class PresentClasses(NamedTuple):
-    """The classes of which a team has doctors. One index past the last stands for unserved."""
+    """The classes of which a team has doctors. Each array is by present class, and the minutes are one doctor's."""
 
     doctor_count: np.ndarray
     regular_minutes: np.ndarray
@@ -96,7 +98,10 @@ class PresentClasses(NamedTuple):
 
 
 class TeamDoctors(NamedTuple):
-    """A team's doctors one by one, followed by a place with unlimited minutes for the unserved."""
+    """A team's doctors one by one, followed by a place with unlimited minutes for the unserved.
+
+    Each array is by place. `class_of` holds the present class, which is the place's column in `Arrivals`.
+    """
 
     class_of: np.ndarray
     regular_minutes: np.ndarray
@@ -105,7 +110,14 @@ class TeamDoctors(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """An assignment that the local search is changing. Place j has the first `patient_count[j]` of `patients_of[j]`."""
+    """An assignment that the local search is changing.
+
+    Attributes:
+        place_of: By patient.
+        patients_of: Place j has the first `patient_count[j]` of `patients_of[j]`.
+        patient_count: By place.
+        load: By place, in minutes.
+    """
 
     place_of: np.ndarray
     patients_of: np.ndarray

@@ -13,22 +13,22 @@ ROUNDING = 1e-14
 
 
 class ScenarioBoundParams(NamedTuple):
-    """Tuning of the lower bounds. A class's scarcity is what its minute price exceeds its overtime cost by.
+    """Tuning of the lower bounds.
 
     Attributes:
-        min_scarcity: If no class has more scarcity than this, no time is pooled.
-        pooled_scarcity_share: A class is pooled if it has this share of the highest scarcity.
+        min_scarcity: If no class has more scarcity than this, there is no surrogate knapsack.
+        full_scarcity_share: A class is full, and joins the knapsack, if it has this share of the highest scarcity.
         max_price_trials: The most minute prices that `doctor_value` tries.
     """
 
     min_scarcity: float = 1e-9
-    pooled_scarcity_share: float = 0.5
+    full_scarcity_share: float = 0.5
     max_price_trials: int = 64
 
 
 BOUNDS = ScenarioBoundParams()
 
-# The columns of a patient's best price and class: among the classes outside the pool, and among those inside it.
+# The columns of a patient's best price and class: among the classes outside the knapsack, and those inside it.
 _OUTSIDE, _INSIDE = range(2)
 
 
@@ -42,42 +42,50 @@ def time_value(
 
 
 @kernel
-def pooled_bound(
-    arrivals: Arrivals, team: PresentClasses, minute_price: np.ndarray, main_class: np.ndarray, may_pool: bool
+def surrogate_bound(
+    arrivals: Arrivals,
+    team: PresentClasses,
+    minute_price: np.ndarray,
+    main_class: np.ndarray,
+    use_knapsack: bool,
 ) -> float:
-    """Return the bound that prices out each class's time, but keeps the full classes' total time as a 0-1 knapsack.
+    """Return the bound at these minute prices, with the full classes' total time kept as a surrogate knapsack.
 
-    It is never below the linear relaxation, and equals it unless `may_pool`. Pooling needs minutes that do not depend
-    on the class. `main_class` is changed to agree with the knapsack's set of patients.
+    At optimal prices it is never below the linear relaxation, and equals it unless `use_knapsack`. The knapsack needs
+    minutes that do not depend on the class. `main_class` is changed to agree with the knapsack's set of patients.
     """
     doctor_count, regular_minutes, max_minutes, overtime_cost = team
     duration, minutes, cost = arrivals
     patients = len(duration)
     classes = len(doctor_count)
 
+    # Find the full classes, and add up their minutes.
     max_scarcity = 0.0
-    if may_pool:
+    if use_knapsack:
         for class_ in range(classes):
             max_scarcity = max(max_scarcity, minute_price[class_] - overtime_cost[class_])
-    has_pool = max_scarcity > BOUNDS.min_scarcity
-    # The knapsack replaces the part of the minute price that all pooled classes have in common.
-    pool_price = max_scarcity
-    is_pooled = np.zeros(classes + 1, np.bool_)
+    has_knapsack = max_scarcity > BOUNDS.min_scarcity
+    # The knapsack replaces the part of the minute price that all full classes have in common.
+    common_price = max_scarcity
+    is_full = np.zeros(classes + 1, np.bool_)
     capacity = 0.0
     for class_ in range(classes):
         scarcity = minute_price[class_] - overtime_cost[class_]
-        if has_pool and scarcity >= BOUNDS.pooled_scarcity_share * max_scarcity:
-            is_pooled[class_] = True
-            pool_price = min(pool_price, scarcity)
+        if has_knapsack and scarcity >= BOUNDS.full_scarcity_share * max_scarcity:
+            is_full[class_] = True
+            common_price = min(common_price, scarcity)
             capacity += doctor_count[class_] * max_minutes[class_]
 
+    # Subtract what the doctors' time is worth at the prices that are left.
     bound = 0.0
     for class_ in range(classes):
-        net_price = minute_price[class_] - (pool_price if is_pooled[class_] else 0.0)
+        net_price = minute_price[class_] - (common_price if is_full[class_] else 0.0)
         value = time_value(net_price, regular_minutes[class_], max_minutes[class_], overtime_cost[class_])
         bound -= doctor_count[class_] * value
+    # So far the bound is not positive, so this lowers it.
     bound += ROUNDING * bound
 
+    # Each patient pays their least price outside the knapsack. Their profit is what a place inside it would save.
     best_price = np.empty((patients, 2))
     best_class = np.empty((patients, 2), np.int64)
     profit = np.zeros(patients)
@@ -86,25 +94,25 @@ def pooled_bound(
         best_price[patient, _OUTSIDE] = np.inf
         best_price[patient, _INSIDE] = np.inf
         for class_ in range(classes + 1):
-            side = _INSIDE if is_pooled[class_] else _OUTSIDE
-            net_price = minute_price[class_] - (pool_price if is_pooled[class_] else 0.0)
+            side = _INSIDE if is_full[class_] else _OUTSIDE
+            net_price = minute_price[class_] - (common_price if is_full[class_] else 0.0)
             patient_price = cost[patient, class_] + net_price * minutes[patient, class_]
             if patient_price < best_price[patient, side]:
                 best_price[patient, side] = patient_price
                 best_class[patient, side] = class_
         if best_price[patient, _OUTSIDE] == np.inf:
-            # This patient has no place outside the pool.
+            # This patient has no place outside the knapsack, and so takes up part of its capacity.
             bound += best_price[patient, _INSIDE]
             capacity -= duration[patient]
         else:
             bound += best_price[patient, _OUTSIDE]
             profit[patient] = best_price[patient, _OUTSIDE] - best_price[patient, _INSIDE]
-    if not has_pool:
+    if not has_knapsack:
         return bound
 
     bound -= (1 + ROUNDING) * knapsack(profit, duration, max(0.0, capacity), taken)
     for patient in range(patients):
-        if best_price[patient, _OUTSIDE] < np.inf and taken[patient] != is_pooled[main_class[patient]]:
+        if best_price[patient, _OUTSIDE] < np.inf and taken[patient] != is_full[main_class[patient]]:
             main_class[patient] = best_class[patient, _INSIDE if taken[patient] else _OUTSIDE]
     return bound
 
@@ -115,8 +123,9 @@ def doctor_value(
 ) -> tuple[float, float]:
     """Return the most that a doctor can gain from fractions of patients, net of overtime, and its minute price.
 
-    Any minute price bounds that gain from above. The best price is bracketed by two sets of patients, one too long
-    and one short enough, and the next trial is the price at which both are worth the same.
+    This is the doctor's β in a cut, from the linear relaxation of their knapsack. `gain` is by patient.
+    Any minute price bounds it from above. The best price is bracketed by two sets of patients, one too long and one
+    short enough, and the next trial is the price at which both are worth the same.
     """
     minute_price = overtime_cost
     capacity = regular_minutes
@@ -146,6 +155,7 @@ def doctor_value(
             if load <= max_minutes:
                 break
             capacity = max_minutes
+        # A price that gives one of the two sets again is the best.
         if load == long_load or (trial > 0 and load == short_load):
             break
         if load > capacity:

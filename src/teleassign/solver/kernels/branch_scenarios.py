@@ -17,8 +17,13 @@ from teleassign.solver.kernels.arrays import (
 from teleassign.solver.kernels.bounds import ROUNDING
 from teleassign.solver.kernels.branching import branch_and_bound
 from teleassign.solver.kernels.doctor_knapsack import DOCTOR_KNAPSACK, make_workspace, solve_doctor_knapsack
+from teleassign.solver.kernels.extraction import (
+    SEED_STRIDE,
+    example_arguments,
+    extract_scenario,
+    extract_team,
+)
 from teleassign.solver.kernels.min_unserved import min_unserved
-from teleassign.solver.kernels.unpacking import SEED_STRIDE, example_arguments, unpack_scenario, unpack_team
 
 # A gap of this share of a cost step is closed by rounding the lower bound up.
 _CLOSABLE_SHARE_OF_STEP = 0.999
@@ -44,7 +49,7 @@ def branch(
     It starts from the `relaxations`. A doctor who sees anybody adds their `class_working_cost`. Every assignment's
     cost is a multiple of `cost_step`, unless that is 0. If `results` asks for cuts, it gets the Lagrangian ones.
     """
-    stage_column, team, doctors = unpack_team(stage, counts)
+    stage_column, team, doctors = extract_team(stage, counts)
     unserved = len(team.doctor_count)
     patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     tolerance = max(tolerance, _CLOSABLE_SHARE_OF_STEP * cost_step)
@@ -55,19 +60,20 @@ def branch(
     for scenario in scenarios:
         if stop[0]:
             return
-        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        arrivals = extract_scenario(stage, scenario, stage_column, patient_of_row)
         rows = len(arrivals.cost)
         place_of = np.empty(rows, np.int64)
         root_price = np.empty(rows)
         old_lower = results.lower[scenario]
         old_upper = results.upper[scenario]
+        # Count the incumbent's unserved patients, and try to prove that no assignment has fewer.
         # A plain 0 would have Numba compile the callee once more, for that literal.
-        at_most: int = np.int64(0)  # type: ignore[assignment]
-        # A cut must also hold for larger teams, which can serve more patients, so it cannot use this count.
+        incumbent_unserved: int = np.int64(0)  # type: ignore[assignment]
+        # A cut must also hold for larger teams, which can serve more patients, so for a cut the count stays 0.
         if not wants_cuts:
             for row in range(rows):
-                at_most += results.assignment[scenario, patient_of_row[row]] == NO_DOCTOR
-        proven_unserved = min_unserved(arrivals.min_minutes, team.max_minutes, at_most)
+                incumbent_unserved += results.assignment[scenario, patient_of_row[row]] == NO_DOCTOR
+        proven_unserved = min_unserved(arrivals.min_minutes, team.max_minutes, incumbent_unserved)
 
         np.random.seed((scenario * SEED_STRIDE + max_nodes) % 2**32)
         lower, upper = branch_and_bound(

@@ -80,6 +80,9 @@ def branch_and_bound(
 
     The cost includes the `working_cost` of each doctor who sees anybody. If the nodes suffice, the bounds end within
     `tolerance`. `root_price` gets the patient prices of the first root, which are valid for a cut.
+
+    Each class has one doctor, so places and classes have the same numbers. `working_cost` and the linear relaxation's
+    `minute_price` are by place. Every assignment is known to leave `min_unserved` patients unserved, or more.
     """
     patients, places = arrivals.cost.shape
     node = ScenarioNode(
@@ -87,7 +90,7 @@ def branch_and_bound(
         cost=np.empty((places, patients)),
         fixed_place=np.empty(patients, np.int64),
         fixed_load=np.empty(places),
-        open_working_cost=np.empty(places),
+        undecided_working_cost=np.empty(places),
         min_unserved=min_unserved,
     )
     solution = LagrangianSolution(
@@ -109,11 +112,11 @@ def branch_and_bound(
     bound_at_depth = np.zeros(depths)
     branches = BranchStack(np.empty(depths, np.int64), np.empty(depths, np.int64), np.empty(depths, np.int64))
     pseudocosts = PatientPseudocosts(np.zeros(patients + 1), np.zeros(patients + 1))
-    _initialise(arrivals, doctors, working_cost, minute_price, node, solution.order, price_at_depth[0])
+    _initialise_root(arrivals, doctors, working_cost, minute_price, node, solution.order, price_at_depth[0])
 
     nodes_in_pass = 0
     pass_cutoff = np.inf
-    increment = (upper - lower) / TREE.first_increment_divisor
+    cutoff_increment = (upper - lower) / TREE.first_increment_divisor
     # The least bound of all that this pass has pruned.
     least_pruned = np.inf
     # A plain 0 would have Numba compile the callees once more, for that literal.
@@ -126,9 +129,10 @@ def branch_and_bound(
             _allow_all(arrivals, working_cost, excluded_at)
             bound_at_depth[0] = lower
             least_pruned = np.inf
-            if max_nodes > TREE.max_nodes_of_single_pass and lower + 2 * increment < upper:
-                pass_cutoff = lower + max(increment, tolerance)
-                increment *= TREE.increment_growth
+            # A pass gets a cutoff of its own only if that lies in the lower half of the gap.
+            if max_nodes > TREE.max_nodes_of_single_pass and lower + 2 * cutoff_increment < upper:
+                pass_cutoff = lower + max(cutoff_increment, tolerance)
+                cutoff_increment *= TREE.increment_growth
 
         # Bound the node.
         patient_price = price_at_depth[depth]
@@ -137,7 +141,7 @@ def branch_and_bound(
         bound = max(fixed_cost, bound_at_depth[depth])
         if bound < cutoff:
             steps = TREE.root_steps if is_root else TREE.node_steps
-            target = min(upper, pass_cutoff + TREE.target_overshoot * increment)
+            target = min(upper, pass_cutoff + TREE.target_overshoot * cutoff_increment)
             bound = fixed_cost + subgradient_ascent(
                 patient_price,
                 node,
@@ -172,8 +176,8 @@ def branch_and_bound(
 
         # Branch, backtrack, or end the pass.
         if bound < cutoff:
-            least_fixed = _fix_variables(patient_price, node, solution, bound, cutoff, excluded_at, depth)
-            least_pruned = min(least_pruned, least_fixed)
+            least_excluded = _fix_variables(patient_price, node, solution, bound, cutoff, excluded_at, depth)
+            least_pruned = min(least_pruned, least_excluded)
             bound_at_depth[depth] = max(bound_at_depth[depth], bound)
             if choose_branch(
                 solution.share, excluded_at, patient_price, node.cost, pseudocosts, branches, depth
@@ -185,12 +189,14 @@ def branch_and_bound(
                 for patient in range(patients):
                     price_at_depth[depth, patient] = patient_price[patient]
         elif depth > 0:
+            # The node is pruned, and the second child of the last branch is next.
             least_pruned = min(least_pruned, bound)
             _backtrack(excluded_at, depth)
             depth -= 1
             branched_column = branches.column[depth]
             enter_child(excluded_at, branches, depth, False)
         else:
+            # The whole tree is pruned, which ends the pass.
             lower = max(lower, min(least_pruned, bound))
             bound_at_depth[0] = lower
             if lower >= upper - tolerance:
@@ -207,9 +213,9 @@ def branch_and_bound(
 def _allow_all(arrivals: Arrivals, working_cost: np.ndarray, excluded_at: np.ndarray) -> None:
     """Reset the table for a root. A doctor without a working cost is never worth leaving off the roster."""
     patients, places = arrivals.cost.shape
-    roster_column = patients
+    off_roster_column = patients
     for place in range(places):
-        excluded_at[place, roster_column] = ALLOWED if working_cost[place] > 0 else NEVER_ALLOWED
+        excluded_at[place, off_roster_column] = ALLOWED if working_cost[place] > 0 else NEVER_ALLOWED
         for patient in range(patients):
             excluded_at[place, patient] = ALLOWED if arrivals.cost[patient, place] < np.inf else NEVER_ALLOWED
 
@@ -224,7 +230,7 @@ def _backtrack(excluded_at: np.ndarray, depth: int) -> None:
 
 
 @kernel
-def _initialise(
+def _initialise_root(
     arrivals: Arrivals,
     doctors: TeamDoctors,
     working_cost: np.ndarray,
@@ -263,7 +269,7 @@ def _propagate(
     Return the cost of what is fixed, which is infinite if the node is infeasible.
     """
     patients, places = arrivals.cost.shape
-    roster_column = patients
+    off_roster_column = patients
     fixed_cost = 0.0
     has_changed = True
     while has_changed:
@@ -285,14 +291,17 @@ def _propagate(
             if options == 1:
                 node.fixed_load[last_option] += node.minutes[last_option, patient]
                 fixed_cost += node.cost[last_option, patient]
-                excluded_at[last_option, roster_column] = min(excluded_at[last_option, roster_column], depth)
+                # A doctor who has a patient can no longer be left off the roster.
+                excluded_at[last_option, off_roster_column] = min(
+                    excluded_at[last_option, off_roster_column], depth
+                )
         for doctor in range(places - 1):
             load = node.fixed_load[doctor]
             if load > doctors.max_minutes[doctor]:
                 return np.inf
-            may_be_left_off = excluded_at[doctor, roster_column] == ALLOWED
-            node.open_working_cost[doctor] = working_cost[doctor] if may_be_left_off else 0.0
-            fixed_cost += working_cost[doctor] - node.open_working_cost[doctor]
+            may_be_left_off = excluded_at[doctor, off_roster_column] == ALLOWED
+            node.undecided_working_cost[doctor] = working_cost[doctor] if may_be_left_off else 0.0
+            fixed_cost += working_cost[doctor] - node.undecided_working_cost[doctor]
             fixed_cost += doctors.overtime_cost[doctor] * max(0.0, load - doctors.regular_minutes[doctor])
             for patient in range(patients):
                 is_too_long = load + node.minutes[doctor, patient] > doctors.max_minutes[doctor]
@@ -319,7 +328,7 @@ def _fix_variables(
     """Exclude each pair that would lift the bound to `cutoff` if it were forced. Return the least of those bounds.
 
     A doctor who must take patient i gains at most their best plus a negative gain g_i, and at most their linear
-    relaxation plus a negative reduced gain g_i − μ·minutes.
+    relaxation plus a negative reduced gain g_i − μ·minutes. A positive gain counts as 0 in both.
     """
     least_bound = np.inf
     unserved = len(node.fixed_load) - 1
@@ -329,12 +338,14 @@ def _fix_variables(
                 continue
             gain = patient_price[patient] - node.cost[place, patient]
             if place == unserved:
+                # The bound gains this patient's penalty less their price, and may spare another's.
                 rise = -gain - solution.value[unserved]
             else:
                 value = solution.value[place]
                 reduced_gain = gain - solution.minute_price[place] * node.minutes[place, patient]
                 forced_value = min(value + min(0.0, gain), solution.lp_value[place] + min(0.0, reduced_gain))
-                rise = max(value, node.open_working_cost[place]) - forced_value
+                # The node's bound counts the better of working and staying off the roster.
+                rise = max(value, node.undecided_working_cost[place]) - forced_value
             if bound + rise >= cutoff:
                 excluded_at[place, patient] = depth
                 least_bound = min(least_bound, bound + rise)
@@ -371,8 +382,10 @@ def _round_and_search(
     for place in range(places):
         if working_cost[place] == 0:
             max_minutes[place] = doctors.max_minutes[place]
-    in_use = TeamDoctors(doctors.class_of, doctors.regular_minutes, max_minutes, doctors.overtime_cost)
-    cost = local_search(arrivals, in_use, minute_price, attempts, 0.0, place_of, stop)
+    working_doctors = TeamDoctors(
+        doctors.class_of, doctors.regular_minutes, max_minutes, doctors.overtime_cost
+    )
+    cost = local_search(arrivals, working_doctors, minute_price, attempts, 0.0, place_of, stop)
     is_paid = np.zeros(places, np.bool_)
     for patient in range(patients):
         if not is_paid[place_of[patient]]:

@@ -79,6 +79,7 @@ def choose_branch(
         return True
     places, patients = cost.shape
     total_rise, branch_count = pseudocosts
+    # The tiny term keeps the scores apart before any rise has been recorded.
     mean_rise = (total_rise[patients] + 1e-9) / (branch_count[patients] + 1)
     best_score = -1.0
     for patient in range(patients):
@@ -93,7 +94,9 @@ def choose_branch(
                 options += 1
                 total_share += share[place, patient]
                 least_cost = min(least_cost, cost[place, patient])
+        # This is the share of the patient that is not in their main place.
         fractionality = max(total_share, 1.0) - share[main_place, patient]
+        # The mean over all patients counts as one more branch on this one.
         pseudocost = (total_rise[patient] + mean_rise) / (branch_count[patient] + 1)
         premium = max(BRANCHING_RULE.min_premium, patient_price[patient] - least_cost)
         score = max(0.0, fractionality) * pseudocost * np.sqrt(premium)
@@ -109,19 +112,21 @@ def choose_branch(
 def _choose_doctor(share: np.ndarray, excluded_at: np.ndarray, branches: BranchStack, depth: int) -> bool:
     """Write a branch on the doctor whose share of working is most fractional. Return False if there is none."""
     patients = excluded_at.shape[1] - 1
-    roster_column = patients
+    # The last column means "off the roster" in `excluded_at`, and "works" in `share`.
+    off_roster_column = patients
+    works_column = patients
     best_fractionality = BRANCHING_RULE.min_fractionality
     for doctor in range(len(excluded_at) - 1):
         allowed_patients = 0
         for patient in range(patients):
             allowed_patients += excluded_at[doctor, patient] == ALLOWED
-        is_undecided = excluded_at[doctor, roster_column] == ALLOWED and allowed_patients > 0
-        working_share = share[doctor, roster_column]
+        is_undecided = excluded_at[doctor, off_roster_column] == ALLOWED and allowed_patients > 0
+        working_share = share[doctor, works_column]
         fractionality = min(working_share, 1 - working_share)
         if is_undecided and fractionality > best_fractionality:
             best_fractionality = fractionality
             branches.place[depth] = doctor
-            branches.column[depth] = roster_column
+            branches.column[depth] = off_roster_column
             branches.yes_first[depth] = working_share > 0.5
     return best_fractionality > BRANCHING_RULE.min_fractionality
 

@@ -102,6 +102,7 @@ def solve_doctor_knapsack(
             profitable += 1
 
     # The greedy set goes into overtime only for patients whose gain pays for it.
+    # It ends before the rank `split`, whose patient is the first who does not fit.
     greedy_load = 0.0
     greedy_gain = 0.0
     split = 0
@@ -132,7 +133,8 @@ def solve_doctor_knapsack(
     toggled[0, 0] = 0
     # Where every profitable patient fits the regular minutes, no state can improve on the greedy set.
     state_count = 1 if split < profitable or greedy_load > regular_minutes else 0
-    row = 0
+    # The workspace's two rows take turns: states are read from the current one, and written to the other.
+    current = 0
     core_size = 0
     best_toggled = 0
     bound = best_gain
@@ -155,28 +157,31 @@ def solve_doctor_knapsack(
             bound = lp_bound
             break
         adding_ratio = ratio[to_add] if to_add < profitable else 0.0
+        # With nobody left to remove, the ratio is huge. It is finite, since it may be multiplied by zero.
         removing_ratio = ratio[to_remove] if to_remove >= 0 else 1e200
         load_change = sign * minutes[patient]
         gain_change = sign * gain[patient]
 
         # Merge the states as they are with the states that toggle the patient, in order of load.
         kept = 0
-        unchanged = 0
-        changed = 0
+        next_untoggled = 0
+        next_toggled = 0
         dominating_gain = -np.inf
-        while unchanged < state_count or changed < state_count:
-            if unchanged == state_count or (
-                changed < state_count and loads[row, changed] + load_change < loads[row, unchanged]
+        while next_untoggled < state_count or next_toggled < state_count:
+            if next_untoggled == state_count or (
+                next_toggled < state_count
+                and loads[current, next_toggled] + load_change < loads[current, next_untoggled]
             ):
-                load = loads[row, changed] + load_change
-                state_gain = gains[row, changed] + gain_change
-                bits = toggled[row, changed] | (1 << core_size)
-                changed += 1
+                load = loads[current, next_toggled] + load_change
+                state_gain = gains[current, next_toggled] + gain_change
+                bits = toggled[current, next_toggled] | (1 << core_size)
+                next_toggled += 1
             else:
-                load = loads[row, unchanged]
-                state_gain = gains[row, unchanged]
-                bits = toggled[row, unchanged]
-                unchanged += 1
+                load = loads[current, next_untoggled]
+                state_gain = gains[current, next_untoggled]
+                bits = toggled[current, next_untoggled]
+                next_untoggled += 1
+            # A state is dominated if one with less load has as much gain.
             if state_gain <= dominating_gain:
                 continue
             dominating_gain = state_gain
@@ -193,15 +198,15 @@ def solve_doctor_knapsack(
             if state_bound <= best_gain + workspace.tolerance:
                 bound = max(bound, state_bound)
             else:
-                loads[1 - row, kept] = load
-                gains[1 - row, kept] = state_gain
-                toggled[1 - row, kept] = bits
+                loads[1 - current, kept] = load
+                gains[1 - current, kept] = state_gain
+                toggled[1 - current, kept] = bits
                 kept += 1
         workspace.core[core_size] = patient
         workspace.states_visited[0] += state_count
         core_size += 1
         state_count = kept
-        row = 1 - row
+        current = 1 - current
 
     for bit in range(core_size):
         if best_toggled >> bit & 1:

@@ -83,8 +83,9 @@ def best_exchange(
     with_pairs: bool,
     offers: np.ndarray,
 ) -> tuple[int, int]:
-    """Fill in `offers`, and return the two whose exchange gains the most. The first is -1 if no exchange gains.
+    """Fill in `offers`, and return the columns of the best exchange: the offer to give, and the offer to take.
 
+    The first is -1 if no exchange gains. `with_pairs` allows offers of two patients.
     Most offers have too high a reduced cost at the minute prices, and are dropped before they are combined.
     """
     class_of, regular_minutes, max_minutes, overtime_cost = doctors
@@ -113,7 +114,7 @@ def best_exchange(
 
     giving_prices = (prices.minute[place], prices.minute[partner])
     taking_prices = (prices.minute[partner], prices.minute[place])
-    gives, least_of_gives = _list_offers(
+    give_count, least_give_cost = _list_offers(
         packing,
         arrivals,
         place,
@@ -124,7 +125,7 @@ def best_exchange(
         offers,
         _GIVES,
     )
-    takes, least_of_takes = _list_offers(
+    take_count, least_take_cost = _list_offers(
         packing,
         arrivals,
         partner,
@@ -135,14 +136,14 @@ def best_exchange(
         offers,
         _TAKES,
     )
-    gives = _keep_offers_below(offers, _GIVES, gives, giving_prices, cutoff - least_of_takes)
-    takes = _keep_offers_below(offers, _TAKES, takes, taking_prices, cutoff - least_of_gives)
+    give_count = _keep_offers_below(offers, _GIVES, give_count, giving_prices, cutoff - least_take_cost)
+    take_count = _keep_offers_below(offers, _TAKES, take_count, taking_prices, cutoff - least_give_cost)
 
     # A minimum without its position can use vector instructions, so the best take is looked up afterwards.
     best_give = -1
-    for give in range(gives):
+    for give in range(give_count):
         cost = offers[_GIVES + _COST_CHANGE, give] + _least_cost_after(
-            curve, partner_curve, offers, give, takes
+            curve, partner_curve, offers, give, take_count
         )
         if cost < cost_to_beat:
             cost_to_beat = cost
@@ -150,7 +151,7 @@ def best_exchange(
     best_take = 0
     if best_give >= 0:
         least_cost = np.inf
-        for take in range(takes):
+        for take in range(take_count):
             cost = _cost_after(curve, partner_curve, offers, best_give, take)
             if cost < least_cost:
                 least_cost = cost
@@ -195,11 +196,11 @@ def _cost_after(
 
 @vector_kernel
 def _least_cost_after(
-    curve: LoadCurve, partner_curve: LoadCurve, offers: np.ndarray, give: int, takes: int
+    curve: LoadCurve, partner_curve: LoadCurve, offers: np.ndarray, give: int, take_count: int
 ) -> float:
     """Return the least `_cost_after` over all offers that could be taken."""
     least = 1e300
-    for take in range(takes):
+    for take in range(take_count):
         cost = _cost_after(curve, partner_curve, offers, give, take)
         least = cost if cost < least else least
     return least

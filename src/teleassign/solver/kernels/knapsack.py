@@ -1,8 +1,8 @@
 """The 0-1 knapsack problem with real weights, by dynamic programming over an expanding core (Pisinger, 1997).
 
-`doctor_knapsack.py` has the same method, tuned for the opposite use. This one solves a single large knapsack for a
-scenario, so it needs a fast sort and a core of any size. That one solves millions of small ones, so it allocates
-nothing, sorts by insertion and keeps a core in the bits of one integer. Each would be slower or weaker
+`doctor_knapsack.py` has the same method, tuned for the opposite use. This one solves a scenario's single large
+surrogate knapsack, so it needs a fast sort and a core of any size. That one solves millions of small ones, so it
+allocates nothing, sorts by insertion and keeps a core in the bits of one integer. Each would be slower or weaker
 at the other's job, and they break ties differently.
 """
 
@@ -14,7 +14,7 @@ from teleassign.jit.compiling import kernel
 from teleassign.solver.kernels.sorting import descending
 
 
-class PooledKnapsackParams(NamedTuple):
+class SurrogateKnapsackParams(NamedTuple):
     """Limits of the dynamic programme. Past either, it returns an upper bound in place of the optimum.
 
     Attributes:
@@ -26,7 +26,7 @@ class PooledKnapsackParams(NamedTuple):
     max_toggles: int = 16_384
 
 
-KNAPSACK = PooledKnapsackParams()
+KNAPSACK = SurrogateKnapsackParams()
 
 # The columns of a state, which is a set of items.
 _WEIGHT, _PROFIT, _LAST_TOGGLE = range(3)
@@ -41,6 +41,7 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
     It starts from the greedy set, and widens a core of undecided items around the first item that does not fit.
     The bound is the optimum unless a limit of `KNAPSACK` is reached.
     """
+    # Sort by profit per weight. Items without a profit come last, and weightless ones first.
     ratio = np.empty(len(profit))
     profitable = 0
     for item in range(len(profit)):
@@ -51,6 +52,7 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
             profitable += 1
     order = descending(ratio)
 
+    # The greedy set ends before the rank `split`, whose item is the first that does not fit.
     greedy_weight = 0.0
     best_profit = 0.0
     split = 0
@@ -97,28 +99,30 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
 
         # Merge the states as they are with the states that toggle the item, in order of weight.
         kept = 0
-        unchanged = 0
-        changed = 0
+        next_untoggled = 0
+        next_toggled = 0
         dominating_profit = -np.inf
         bound = best_profit
-        while unchanged < state_count or changed < state_count:
-            is_toggled = unchanged == state_count or (
-                changed < state_count
-                and states[changed, _WEIGHT] + sign * weight[item] < states[unchanged, _WEIGHT]
+        while next_untoggled < state_count or next_toggled < state_count:
+            is_toggled = next_untoggled == state_count or (
+                next_toggled < state_count
+                and states[next_toggled, _WEIGHT] + sign * weight[item] < states[next_untoggled, _WEIGHT]
             )
-            source = changed if is_toggled else unchanged
+            source = next_toggled if is_toggled else next_untoggled
             state_weight = states[source, _WEIGHT]
             state_profit = states[source, _PROFIT]
             last_toggle = int(states[source, _LAST_TOGGLE])
             if is_toggled:
                 state_weight += sign * weight[item]
                 state_profit += sign * profit[item]
-                changed += 1
+                next_toggled += 1
             else:
-                unchanged += 1
+                next_untoggled += 1
+            # A state is dominated if a lighter one has as much profit.
             if state_profit <= dominating_profit:
                 continue
             dominating_profit = state_profit
+            # At best, room is filled at the next item's ratio, and excess weight is shed at the last item's.
             marginal_ratio = adding_ratio if state_weight <= capacity else removing_ratio
             state_bound = state_profit + (capacity - state_weight) * marginal_ratio
             if state_bound <= best_profit:
@@ -141,6 +145,7 @@ def knapsack(profit: np.ndarray, weight: np.ndarray, capacity: float, taken: np.
         if state_count > KNAPSACK.max_states or toggle_count > KNAPSACK.max_toggles:
             break
 
+    # Turn the greedy set into the best one, by following its chain of toggles.
     while best_toggle >= 0:
         item = toggles[best_toggle, _ITEM]
         taken[item] = not taken[item]

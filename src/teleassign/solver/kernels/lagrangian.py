@@ -38,6 +38,7 @@ class SubgradientParams(NamedTuple):
 
 SUBGRADIENT = SubgradientParams()
 
+# The `fixed_place` of a patient who still has a choice of places.
 FREE = -1
 
 
@@ -49,7 +50,7 @@ class ScenarioNode(NamedTuple):
         cost: Places by patients. It is infinite for a pair that is excluded.
         fixed_place: Each patient's place, or `FREE`.
         fixed_load: By place, the minutes of its fixed patients.
-        open_working_cost: By doctor, the working cost if they may still be left off the roster, and otherwise 0.
+        undecided_working_cost: By doctor, the working cost if they may still be left off the roster, and otherwise 0.
         min_unserved: At least this many patients stay unserved, the fixed ones included.
     """
 
@@ -57,7 +58,7 @@ class ScenarioNode(NamedTuple):
     cost: np.ndarray
     fixed_place: np.ndarray
     fixed_load: np.ndarray
-    open_working_cost: np.ndarray
+    undecided_working_cost: np.ndarray
     min_unserved: int
 
 
@@ -68,8 +69,8 @@ class LagrangianSolution(NamedTuple):
         taken: Places by patients, followed by a column for whether the doctor works.
         share: A running mean of `taken`, which serves as a fractional solution.
         order: Places by patients: each knapsack's order of the patients, kept from one call to the next.
-        value: By doctor, the bound on the knapsack's gain. The last entry, for the unserved, is the most that the
-            bound has paid to leave one more patient unserved.
+        value: By doctor, the bound on the knapsack's gain. The last entry is for the unserved: the largest
+            loss, or penalty less price, among the patients whom only `min_unserved` leaves unserved, or else 0.
         lp_value: By doctor, the bound of the knapsack's linear relaxation.
         minute_price: By doctor, the dual price of a minute in that relaxation.
     """
@@ -137,8 +138,8 @@ def lagrangian_bound(
             knapsacks,
         )
         solution.value[doctor] = value
-        taken[works_column] = value >= node.open_working_cost[doctor]
-        bound -= max(0.0, value - node.open_working_cost[doctor])
+        taken[works_column] = value >= node.undecided_working_cost[doctor]
+        bound -= max(0.0, value - node.undecided_working_cost[doctor])
         magnitude += value
         for patient in range(patients):
             taken[patient] &= taken[works_column]
@@ -146,16 +147,16 @@ def lagrangian_bound(
 
     # A patient whom no doctor takes stays unserved at no loss if their price has reached their penalty.
     is_unserved = solution.taken[unserved]
-    still_to_leave = node.min_unserved
+    missing_unserved = node.min_unserved
     for patient in range(patients):
         is_unserved[patient] = (
             subgradient[patient] > 0 and patient_price[patient] >= node.cost[unserved, patient]
         )
         # Without a branch, the loop can use vector instructions.
-        still_to_leave -= is_unserved[patient] or node.fixed_place[patient] == unserved
+        missing_unserved -= is_unserved[patient] or node.fixed_place[patient] == unserved
     # If more must stay unserved, they are those with the least loss.
     solution.value[unserved] = 0.0
-    for _ in range(still_to_leave):
+    for _ in range(missing_unserved):
         least_loss = np.inf
         cheapest = 0
         for patient in range(patients):

@@ -1,6 +1,6 @@
 """An iterated local search for one scenario, which allows overload at a rising price.
 
-A doctor's *scarcity* is what their minute price exceeds their overtime cost by.
+An offer of a *pair* hands two patients to the other place at once. `exchange.py` has the moves.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class PackingSearchParams(NamedTuple):
         steep_price_growth: That factor after other rounds. A random number below 1 is added to it.
         prohibitive_factor: The factor on the price that forbids overload in an attempt's last descent.
         min_swaps: A perturbation tries to swap at least this many pairs of patients.
-        swap_range: It tries a random number more, which is below this.
+        swap_range: The number of further swaps is random, and less than this.
         steps_per_item: A descent takes at most this many steps for each patient and place.
     """
 
@@ -49,7 +49,7 @@ class PackingSearchParams(NamedTuple):
 
 LOCAL_SEARCH = PackingSearchParams()
 
-# Which doctors also exchange pairs of patients, once single patients gain nothing.
+# The values of `pair_scope`: which doctors also exchange pairs of patients, once single patients gain nothing.
 _PAIRS_OF_NOBODY, _PAIRS_OF_OVERLOADED, _PAIRS_OF_ALL = range(3)
 # How far a doctor's exchanges have been searched.
 _NOT_SEARCHED, _SINGLES_SEARCHED, _PAIRS_SEARCHED = range(3)
@@ -62,10 +62,10 @@ def local_search(
     minute_price: np.ndarray,
     attempts: int,
     target: float,
-    best: np.ndarray,
+    incumbent: np.ndarray,
     stop: np.ndarray,
 ) -> float:
-    """Improve the assignment `best`, which may overload doctors, until it costs no more than `target`.
+    """Improve the assignment `incumbent`, which may overload doctors, until it costs no more than `target`.
 
     Return its cost, which is infinite if no feasible assignment was found. `minute_price` is by class. Even attempts
     keep the starting set of served patients, which the lower bound chose, and odd attempts may change it.
@@ -74,14 +74,14 @@ def local_search(
     _, minutes, cost = arrivals
     patients = len(cost)
     unserved = len(class_of) - 1
-    best_cost = total_cost(best, arrivals, doctors)
+    incumbent_cost = total_cost(incumbent, arrivals, doctors)
     if patients == 0 or unserved == 0:
-        return best_cost
+        return incumbent_cost
     # Even with an infinite target, the search goes on until something fits.
     target = min(target, 1e300)
-    start = best.copy()
+    start = incumbent.copy()
     packing = Packing(
-        place_of=best.copy(),
+        place_of=incumbent.copy(),
         patients_of=np.empty((unserved + 1, patients), np.int64),
         patient_count=np.empty(unserved + 1, np.int64),
         load=np.empty(unserved + 1),
@@ -100,6 +100,7 @@ def local_search(
             is_paced |= minutes[patient, class_of[doctor]] != arrivals.min_minutes[patient]
     # A plain False would have Numba compile the callees once more, for that literal.
     may_leave_unserved: bool = np.bool_(False)  # type: ignore[assignment]
+    # The mean assignment cost of a minute sets the scale of the overload prices.
     mean_minute_cost = 1e-6
     for patient in range(patients):
         may_leave_unserved = may_leave_unserved or cost[patient, class_of[unserved]] < np.inf
@@ -109,7 +110,7 @@ def local_search(
     base_price = max(LOCAL_SEARCH.base_price_share * mean_minute_cost, LOCAL_SEARCH.min_base_price)
 
     for attempt in range(attempts):
-        if best_cost <= target or stop[0]:
+        if incumbent_cost <= target or stop[0]:
             break
         may_change_served = may_leave_unserved and (is_paced or attempt % 2 == 1)
         price_noise = 0.0
@@ -117,11 +118,14 @@ def local_search(
         if attempt > 0:
             price_noise = LOCAL_SEARCH.price_noise
             rounds_before_pairs = LOCAL_SEARCH.rounds_before_pairs
-            if best_cost < np.inf:
-                _copy(best if may_change_served or not may_leave_unserved else start, place_of)
+            if incumbent_cost < np.inf:
+                # The incumbent may serve other patients than the start, whose set this attempt may have to keep.
+                needs_starting_set = may_leave_unserved and not may_change_served
+                _copy(start if needs_starting_set else incumbent, place_of)
             _perturb(place_of, cost, class_of, may_change_served)
         _rebuild_lists(packing, minutes, class_of)
         for doctor in range(unserved):
+            # While the same patients are served, the scarcity that all doctors share makes no difference.
             prices.minute[doctor] = minute_price[class_of[doctor]] - (
                 0.0 if may_change_served else min_scarcity
             )
@@ -130,8 +134,8 @@ def local_search(
 
         # Descend, and raise the overloaded doctors' prices, until nobody is overloaded.
         for round_ in range(LOCAL_SEARCH.max_rounds):
-            pairs = _PAIRS_OF_OVERLOADED if round_ >= rounds_before_pairs else _PAIRS_OF_NOBODY
-            _descend(packing, arrivals, doctors, prices, may_change_served, pairs, stop)
+            pair_scope = _PAIRS_OF_OVERLOADED if round_ >= rounds_before_pairs else _PAIRS_OF_NOBODY
+            _descend(packing, arrivals, doctors, prices, may_change_served, pair_scope, stop)
             has_overload = False
             for doctor in range(unserved):
                 if load[doctor] > max_minutes[doctor]:
@@ -149,15 +153,15 @@ def local_search(
             for doctor in range(unserved):
                 prices.overload[doctor] = LOCAL_SEARCH.prohibitive_factor * (base_price + min_scarcity)
                 prices.minute[doctor] = minute_price[class_of[doctor]]
-            pairs = _PAIRS_OF_ALL if attempt > 0 else _PAIRS_OF_OVERLOADED
-            _descend(packing, arrivals, doctors, prices, may_leave_unserved, pairs, stop)
+            pair_scope = _PAIRS_OF_ALL if attempt > 0 else _PAIRS_OF_OVERLOADED
+            _descend(packing, arrivals, doctors, prices, may_leave_unserved, pair_scope, stop)
             if may_leave_unserved:
                 _drop_overload(packing, minutes, doctors)
             attempt_cost = total_cost(place_of, arrivals, doctors)
-        if attempt_cost < best_cost:
-            best_cost = attempt_cost
-            _copy(place_of, best)
-    return best_cost
+        if attempt_cost < incumbent_cost:
+            incumbent_cost = attempt_cost
+            _copy(place_of, incumbent)
+    return incumbent_cost
 
 
 @kernel
@@ -213,7 +217,7 @@ def _descend(
     doctors: TeamDoctors,
     prices: ExchangePrices,
     may_change_served: bool,
-    pairs: int,
+    pair_scope: int,
     stop: np.ndarray,
 ) -> None:
     """Exchange patients between two places until no exchange gains."""
@@ -230,12 +234,13 @@ def _descend(
         # Take the place that has been searched least. A plain -1 would have Numba compile the callees once more.
         place: int = np.int64(-1)  # type: ignore[assignment]
         for candidate in range(places):
-            needs_relief = pairs == _PAIRS_OF_OVERLOADED and load[candidate] > max_minutes[candidate]
-            wanted = _PAIRS_SEARCHED if pairs == _PAIRS_OF_ALL or needs_relief else _SINGLES_SEARCHED
+            needs_relief = pair_scope == _PAIRS_OF_OVERLOADED and load[candidate] > max_minutes[candidate]
+            wanted = _PAIRS_SEARCHED if pair_scope == _PAIRS_OF_ALL or needs_relief else _SINGLES_SEARCHED
             if searched[candidate] < wanted and (place < 0 or searched[candidate] < searched[place]):
                 place = candidate
         if place < 0 or stop[0]:
             return
+        # A place's first search is of single patients, and its second includes pairs.
         searched[place] += 1
         with_pairs = searched[place] == _PAIRS_SEARCHED
 

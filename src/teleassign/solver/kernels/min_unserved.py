@@ -45,6 +45,7 @@ def min_unserved(min_minutes: np.ndarray, max_minutes: np.ndarray, at_most: int)
     for unserved in range(at_most, max(0, at_most - MIN_UNSERVED.max_counts_tried), -1):
         for doctor in range(len(max_minutes)):
             room[doctor] = max_minutes[doctor] * _ROUNDING_MARGIN
+        # If the rest do not fit even without the `unserved - 1` longest, at least `unserved` are left out.
         if _proves_no_packing(longest_first[unserved - 1 :], room, doctor_of):
             return unserved
     return 0
@@ -95,11 +96,11 @@ def _proves_no_packing(minutes: np.ndarray, room: np.ndarray, doctor_of: np.ndar
 def _may_fit(minutes: np.ndarray, room: np.ndarray, total_minutes: float) -> bool:
     """Test two necessary conditions for these patients, who are sorted longest first, to fit.
 
-    A doctor sees no more patients than the shortest would fill their room with, and so uses no more minutes than
-    that many of the longest take.
+    A doctor sees at most k patients, if only the k shortest fit their room, and so uses at most the minutes of the
+    k longest. Together the doctors must reach both the number of patients and their `total_minutes`.
     """
     patients = len(minutes)
-    seats = 0
+    max_patients = 0
     usable_minutes = 0.0
     for doctor in range(len(room)):
         count = 0
@@ -109,9 +110,9 @@ def _may_fit(minutes: np.ndarray, room: np.ndarray, total_minutes: float) -> boo
             shortest_load += minutes[patients - 1 - count]
             longest_load += minutes[count]
             count += 1
-        seats += count
+        max_patients += count
         usable_minutes += min(room[doctor], longest_load)
-    return seats >= patients and usable_minutes * (1 + 1e-9) + 1e-9 >= total_minutes
+    return max_patients >= patients and usable_minutes * (1 + 1e-9) + 1e-9 >= total_minutes
 
 
 @leaf_kernel

@@ -70,15 +70,17 @@ def dual_simplex(
     basic_class = np.empty(classes, np.int64)
     basic_value = np.empty(classes)
     inverse = np.zeros((classes, classes))
-    rows_of_patient = np.zeros(patients, np.int64)
+    # By patient, the rows of the basis that hold a share of them.
+    basis_row_count = np.zeros(patients, np.int64)
     # Whether a class's overtime is non-basic at its upper bound.
     at_max_overtime = np.zeros(classes, np.bool_)
     spare_minutes = np.empty(classes + 1)
     entering_column = np.empty(classes + 1)
     direction = np.zeros(classes + 1)
     # Each patient, and then each class, has a next breakpoint: the step to it, and what would enter the basis there.
+    # For a patient that is a class, and for a class it is `_IDLE` or `_OVERTIME`.
     step_to = np.empty(patients + classes)
-    enters_at = np.empty(patients + classes, np.int64)
+    entering_at = np.empty(patients + classes, np.int64)
     minute_price[classes] = 0.0
     for class_ in range(classes):
         basic_patient[class_] = _IDLE
@@ -102,21 +104,22 @@ def dual_simplex(
         )
         if leaving < 0 or stop[0]:
             break
+        # The sign is -1 if overtime leaves at its upper bound. Everything else leaves at zero.
         sign = -1.0 if basic_patient[leaving] == _OVERTIME and basic_value[leaving] > 0 else 1.0
         for class_ in range(classes):
             direction[class_] = sign * inverse[leaving, class_]
         if basic_patient[leaving] >= 0:
-            rows_of_patient[basic_patient[leaving]] -= 1
+            basis_row_count[basic_patient[leaving]] -= 1
         elif basic_patient[leaving] == _OVERTIME:
             at_max_overtime[basic_class[leaving]] = sign < 0
 
         # The ratio test. Along `direction` the dual objective rises at `dual_slope`, which each breakpoint lowers.
         for patient in range(patients):
-            step_to[patient], enters_at[patient] = _patient_breakpoint(
+            step_to[patient], entering_at[patient] = _patient_breakpoint(
                 minutes, perturbed, minute_price, direction, patient, main_class[patient]
             )
         for class_ in range(classes):
-            step_to[patients + class_], enters_at[patients + class_] = _class_breakpoint(
+            step_to[patients + class_], entering_at[patients + class_] = _class_breakpoint(
                 team, minute_price, direction, at_max_overtime, class_
             )
         while True:
@@ -127,26 +130,28 @@ def dual_simplex(
             if step_to[nearest] == np.inf:
                 return not _proves_infeasible(minutes, cost, team, direction)
             if nearest < patients:
-                new_class = enters_at[nearest]
+                new_class = entering_at[nearest]
                 old_class = main_class[nearest]
                 dual_slope -= (
                     direction[old_class] * minutes[nearest, old_class]
                     - direction[new_class] * minutes[nearest, new_class]
                 )
-                if dual_slope <= 0 or rows_of_patient[nearest]:
+                # A patient with a share in the basis cannot change their main class without a pivot.
+                if dual_slope <= 0 or basis_row_count[nearest]:
                     break
                 main_class[nearest] = new_class
-                step_to[nearest], enters_at[nearest] = _patient_breakpoint(
+                step_to[nearest], entering_at[nearest] = _patient_breakpoint(
                     minutes, perturbed, minute_price, direction, nearest, new_class
                 )
             else:
                 new_class = nearest - patients
                 max_overtime = team.max_minutes[new_class] - team.regular_minutes[new_class]
                 dual_slope -= abs(direction[new_class]) * team.doctor_count[new_class] * max_overtime
-                if dual_slope <= 0 or enters_at[nearest] == _IDLE:
+                # Overtime can flip to its other bound. Idle time has none, so it must enter.
+                if dual_slope <= 0 or entering_at[nearest] == _IDLE:
                     break
                 at_max_overtime[new_class] = not at_max_overtime[new_class]
-                step_to[nearest], enters_at[nearest] = _class_breakpoint(
+                step_to[nearest], entering_at[nearest] = _class_breakpoint(
                     team, minute_price, direction, at_max_overtime, new_class
                 )
         for class_ in range(classes):
@@ -160,10 +165,10 @@ def dual_simplex(
             entering_column[new_class] = minutes[nearest, new_class]
             entering_column[main_class[nearest]] = -minutes[nearest, main_class[nearest]]
             basic_patient[leaving] = nearest
-            rows_of_patient[nearest] += 1
+            basis_row_count[nearest] += 1
         else:
-            entering_column[new_class] = 1.0 if enters_at[nearest] == _IDLE else -1.0
-            basic_patient[leaving] = enters_at[nearest]
+            entering_column[new_class] = 1.0 if entering_at[nearest] == _IDLE else -1.0
+            basic_patient[leaving] = entering_at[nearest]
             at_max_overtime[new_class] = False
         _pivot(inverse, entering_column, leaving)
     return True
@@ -191,6 +196,7 @@ def _leaving_row(
     for row in range(rows):
         patient = basic_patient[row]
         class_ = basic_class[row]
+        # The excess is how far the row's variable lies outside its bounds.
         excess = -basic_value[row]
         minutes_per_unit = 1.0
         main_share = 1.0

@@ -5,8 +5,13 @@ import numpy as np
 from teleassign.jit.compiling import Examples, entry_point
 from teleassign.solver.kernels.arrays import NO_DOCTOR, Relaxations, ScenarioResults, StageArrays
 from teleassign.solver.kernels.construction import assign_greedily, spread_within_classes, total_cost
+from teleassign.solver.kernels.extraction import (
+    SEED_STRIDE,
+    example_arguments,
+    extract_scenario,
+    extract_team,
+)
 from teleassign.solver.kernels.local_search import local_search
-from teleassign.solver.kernels.unpacking import SEED_STRIDE, example_arguments, unpack_scenario, unpack_team
 
 
 @entry_point
@@ -26,7 +31,7 @@ def pack(
     within `tolerance` of the lower bound. It is seeded by the scenario, so any split over threads gives the same
     results.
     """
-    stage_column, team, doctors = unpack_team(stage, counts)
+    stage_column, team, doctors = extract_team(stage, counts)
     unserved = len(doctors.class_of) - 1
     patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     for scenario in scenarios:
@@ -34,7 +39,7 @@ def pack(
             return
         if results.lower[scenario] == np.inf:
             continue
-        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        arrivals = extract_scenario(stage, scenario, stage_column, patient_of_row)
         place_of = np.empty(len(arrivals.cost), np.int64)
         if attempts:
             np.random.seed((scenario * SEED_STRIDE + attempts) % 2**32)

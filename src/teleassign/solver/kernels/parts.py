@@ -8,6 +8,7 @@ RELAXING = Part(f"{__package__}.relax_scenarios", "the solver's kernels for boun
 ROSTERS = Part(f"{__package__}.outcome_bounds", "the kernels for the choice among doctors")
 PACES = Part(f"{__package__}.relax_paced_scenarios", "the kernels for paces by pair")
 
+# The parts that every solve loads, and those that it adds if the doctors differ.
 FOR_ALL_DOCTORS = (PACKING, RELAXING)
 FOR_DISTINCT_DOCTORS = (BRANCHING, ROSTERS)
 SOLVER_PARTS = (PACKING, BRANCHING, RELAXING, ROSTERS, PACES)

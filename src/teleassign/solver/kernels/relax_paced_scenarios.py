@@ -1,4 +1,4 @@
-"""The entry point that solves the relaxations with paces by pair.
+"""The entry point that solves the relaxations with paces by patient.
 
 It is compiled as a part of its own, so that other instances never wait for it.
 """
@@ -7,8 +7,8 @@ import numpy as np
 
 from teleassign.jit.compiling import Examples, entry_point
 from teleassign.solver.kernels.arrays import Relaxations, ScenarioResults, StageArrays
+from teleassign.solver.kernels.extraction import example_arguments, extract_scenario, extract_team
 from teleassign.solver.kernels.paced_simplex import dual_simplex
-from teleassign.solver.kernels.unpacking import example_arguments, unpack_scenario, unpack_team
 
 
 @entry_point
@@ -21,12 +21,12 @@ def solve_paced(
     stop: np.ndarray,
 ) -> None:
     """Fill in `relaxations`. An infeasible scenario gets an infinite lower bound in `results`."""
-    stage_column, team, _ = unpack_team(stage, counts)
+    stage_column, team, _ = extract_team(stage, counts)
     patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     for scenario in scenarios:
         if stop[0]:
             return
-        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        arrivals = extract_scenario(stage, scenario, stage_column, patient_of_row)
         minute_price = relaxations.minute_price[scenario]
         main_class = np.empty(len(arrivals.cost), np.int64)
         is_feasible = dual_simplex(arrivals.minutes, arrivals.cost, team, minute_price, main_class, stop)

@@ -10,10 +10,10 @@ from teleassign.solver.kernels.arrays import (
     ScenarioResults,
     StageArrays,
 )
-from teleassign.solver.kernels.bounds import ROUNDING, doctor_value, pooled_bound, time_value
+from teleassign.solver.kernels.bounds import ROUNDING, doctor_value, surrogate_bound, time_value
+from teleassign.solver.kernels.extraction import example_arguments, extract_scenario, extract_team
 from teleassign.solver.kernels.relax_paced_scenarios import solve_paced
 from teleassign.solver.kernels.transport import solve_transport
-from teleassign.solver.kernels.unpacking import example_arguments, unpack_scenario, unpack_team
 
 
 def relax(
@@ -43,15 +43,15 @@ def _solve_and_bound(
     results: ScenarioResults,
     stop: np.ndarray,
 ) -> None:
-    """Do the work of `relax`. With paces by pair, `relaxations` must be solved already."""
-    stage_column, team, _ = unpack_team(stage, counts)
+    """Do the work of `relax`. With paces by patient, `relaxations` must be solved already."""
+    stage_column, team, _ = extract_team(stage, counts)
     minute_price = np.empty(len(stage_column))
     patient_of_row = np.empty(stage.shows.shape[1], np.int64)
     is_paced = len(stage.pace) > 0
     for scenario in scenarios:
         if stop[0]:
             return
-        arrivals = unpack_scenario(stage, scenario, stage_column, patient_of_row)
+        arrivals = extract_scenario(stage, scenario, stage_column, patient_of_row)
         main_class = np.empty(len(arrivals.cost), np.int64)
         if is_paced:
             is_feasible = results.lower[scenario] < np.inf
@@ -66,7 +66,7 @@ def _solve_and_bound(
         if not is_feasible:
             results.lower[scenario] = np.inf
             continue
-        bound = pooled_bound(arrivals, team, minute_price, main_class, not is_paced)
+        bound = surrogate_bound(arrivals, team, minute_price, main_class, not is_paced)
         results.lower[scenario] = max(results.lower[scenario], bound)
         if len(results.cut):
             _fill_cut(
@@ -106,12 +106,14 @@ def _fill_cut(
         # The constant is rounded down, so that the cut stays valid.
         cut[CONSTANT_COLUMN] += patient_price[row] * (1 - ROUNDING)
 
+    # `stage_column` is sorted, so the present classes come up in their own order.
     next_present = 0
     for column in range(len(stage.max_minutes)):
         regular_minutes = stage.regular_minutes[column]
         max_minutes = stage.max_minutes[column]
         overtime_cost = stage.overtime_cost[column]
         if column == stage_column[next_present]:
+            # Here π_i − c_ij ≤ μ_j·minutes for every patient, so the value of the doctor's time bounds β_j.
             cut[column] = time_value(minute_price[next_present], regular_minutes, max_minutes, overtime_cost)
             next_present += 1
         else:

@@ -102,7 +102,8 @@ def solve_transport(
             arcs.cost[tail, head] = np.inf
             arcs.patient[tail, head] = -1
     distance = np.empty(classes + 1)
-    # Both hold Dijkstra's tentative distances. A scanned class has infinity in one, and minus infinity in the other.
+    # Both hold Dijkstra's tentative distances. A scanned class has infinity in `unscanned`, so that it is never the
+    # nearest again, and minus infinity in `to_beat`, so that no path to it counts as shorter.
     unscanned = np.empty(classes + 1)
     to_beat = np.empty(classes + 1)
     # A path reaches a class from its `parent`, with minutes of the `entering` patient.
@@ -116,6 +117,7 @@ def solve_transport(
             minute_cost[patient, class_] = cost[patient, class_] * per_minute
         urgency[patient] = minute_cost[patient, unserved] - minute_cost[patient, main_class[patient]]
 
+    # A patient's urgency is what a minute saves in their cheapest class, against leaving them unserved.
     # The most urgent come first, so that once the doctors are full, the rest stay unserved without a search.
     for patient in descending(urgency):
         minutes_left = duration[patient]
@@ -139,6 +141,7 @@ def solve_transport(
                 distance[nearest] = least
                 unscanned[nearest] = np.inf
                 to_beat[nearest] = -np.inf
+                # The path may end here: in regular minutes for nothing, or else in overtime at its cost.
                 regular_room = doctor_count[nearest] * regular_minutes[nearest] - load[nearest]
                 total_room = doctor_count[nearest] * max_minutes[nearest] - load[nearest]
                 if total_room > TRANSPORT.zero_minutes:
@@ -151,8 +154,8 @@ def solve_transport(
                         room = regular_room if has_regular_room else total_room
                 if shortest <= distance[nearest]:
                     break
-                base = least - minute_price[nearest]
-                _scan_arcs(arcs.cost, nearest, base, minute_price, unscanned, to_beat, parent)
+                length_at_tail = least - minute_price[nearest]
+                _scan_arcs(arcs.cost, nearest, length_at_tail, minute_price, unscanned, to_beat, parent)
                 if unscanned[unserved] < shortest:
                     shortest = unscanned[unserved]
                     last_class = unserved
@@ -161,6 +164,8 @@ def solve_transport(
                 if minutes_left > TRANSPORT.infeasible_minutes:
                     return False
                 break
+
+            # Raise the prices of the scanned classes, so that no arc has a negative reduced cost.
             for class_ in range(classes):
                 if to_beat[class_] == -np.inf:
                     minute_price[class_] += max(0.0, shortest - distance[class_])
@@ -232,16 +237,19 @@ def _minimum(values: np.ndarray, count: int) -> float:
 def _scan_arcs(
     arc_cost: np.ndarray,
     tail: int,
-    base: float,
+    length_at_tail: float,
     minute_price: np.ndarray,
     unscanned: np.ndarray,
     to_beat: np.ndarray,
     parent: np.ndarray,
 ) -> None:
-    """Shorten the paths that go through the class `tail`. Without a branch, the loop can use vector instructions."""
+    """Shorten the paths that go through the class `tail`. `length_at_tail` is its distance less its minute price.
+
+    Without a branch, the loop can use vector instructions.
+    """
     cost_to = arc_cost[tail]
     for head in range(len(cost_to)):
-        length = base + cost_to[head] + minute_price[head]
+        length = length_at_tail + cost_to[head] + minute_price[head]
         is_shorter = length < to_beat[head] - TRANSPORT.min_shortening
         unscanned[head] = length if is_shorter else unscanned[head]
         to_beat[head] = length if is_shorter else to_beat[head]

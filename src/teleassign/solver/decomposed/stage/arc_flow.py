@@ -1,7 +1,8 @@
 """One scenario as an arc-flow MILP, which has no symmetry among interchangeable doctors.
 
 Each class has a graph whose nodes are loads and whose arcs are consultations, so a doctor's block is a path.
-Durations are rounded down to integer units. The model is exact if the unit divides them, and a relaxation otherwise.
+Durations are rounded down to integer units, and are then called *sizes*. The model is exact if the unit divides them,
+and a relaxation otherwise.
 """
 
 from collections import Counter, defaultdict
@@ -44,10 +45,14 @@ class LoadGraph:
 
 
 def build_graph(size_counts: Counter[int], capacity: int, min_load: int) -> LoadGraph:
-    """Return the graph of all ways to reach a load from `min_load` to `capacity`, longest consultation first."""
+    """Return the graph of all ways to reach a load from `min_load` to `capacity`, longest consultation first.
+
+    `size_counts` has the number of patients of each size.
+    """
     loads = {0}
     arcs = []
     for size in sorted(size_counts, reverse=True):
+        # An arc of this size starts at a load reached so far, or after more such arcs, one for each patient.
         tails: set[int] = set()
         frontier = list(loads)
         for _ in range(size_counts[size]):
@@ -59,6 +64,7 @@ def build_graph(size_counts: Counter[int], capacity: int, min_load: int) -> Load
         if len(arcs) > ARC_FLOW.max_unpruned_arcs:
             raise TooManyArcs
 
+    # Drop the arcs from which no end can be reached.
     ends = sorted(load for load in loads if load >= min_load)
     reaches_an_end = set(ends)
     useful_arcs = []
@@ -153,12 +159,11 @@ class ArcFlowModel:
         for terms in (*terms_at_load.values(), *terms_of_size.values()):
             clock.check()
             model.rows.add(pyo.quicksum(terms) == 0)
-        return pyo.quicksum(
-            float(problem.overtime_cost[class_])
-            * max(0.0, load * unit - problem.regular_minutes[class_])
-            * ending
-            for (class_, load), ending in model.ends.items()
-        )
+        overtime_costs = []
+        for (class_, load), ending in model.ends.items():
+            overtime = max(0.0, load * unit - problem.regular_minutes[class_])
+            overtime_costs.append(float(problem.overtime_cost[class_]) * overtime * ending)
+        return pyo.quicksum(overtime_costs)
 
     def exclude_overloads(self, doctor_of: np.ndarray) -> bool:
         """Return False, since a model that does not tell doctors apart cannot cut off one doctor's patients."""

@@ -23,10 +23,10 @@ class AssignmentModel:
         self.model: Any = pyo.ConcreteModel("assignment model")
         model = self.model
         model.sees = pyo.Var(pairs, domain=pyo.Binary)
-        model.unseen = pyo.Var(optional_patients, domain=pyo.Binary)
+        model.unserved = pyo.Var(optional_patients, domain=pyo.Binary)
         model.overtime = pyo.Var(range(problem.doctor_count), bounds=(0, None))
         model.rows = pyo.ConstraintList()
-        objective = pyo.quicksum(float(problem.penalty[i]) * model.unseen[i] for i in optional_patients)
+        objective = pyo.quicksum(float(problem.penalty[i]) * model.unserved[i] for i in optional_patients)
         for i in range(problem.patient_count):
             clock.check()
             objective += self._place_patient(i)
@@ -40,13 +40,13 @@ class AssignmentModel:
             for (i, j), sees in model.sees.items():
                 sees.value = int(start[i] == j)
             for i in optional_patients:
-                model.unseen[i].value = int(start[i] == NOBODY)
+                model.unserved[i].value = int(start[i] == NOBODY)
 
     def _place_patient(self, i: int) -> Any:
         """Add the row that places a patient once, and return their assignment cost."""
         model = self.model
         doctors = np.flatnonzero(self._allowed[i]).tolist()
-        unserved = model.unseen[i] if np.isfinite(self._problem.penalty[i]) else 0
+        unserved = model.unserved[i] if np.isfinite(self._problem.penalty[i]) else 0
         model.rows.add(pyo.quicksum(model.sees[i, j] for j in doctors) + unserved == 1)
         return pyo.quicksum(float(self._cost[i, j]) * model.sees[i, j] for j in doctors)
 

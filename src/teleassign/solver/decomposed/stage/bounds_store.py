@@ -38,7 +38,7 @@ class BoundsStoreParams(NamedTuple):
         min_work_per_thread: Less work takes less time than waking a thread.
         chunks_per_thread: A long call is split into this many chunks for each thread, to even out their lengths.
         passes_per_node: A node of the branch and bound counts as this many passes over a scenario's pairs.
-        min_busiest: The busiest scenarios, which are tried first, are at least this many.
+        min_busiest: At least this many scenarios count as the busiest, which are tried first.
         scenarios_per_busiest: One more counts as busiest for every so many scenarios.
     """
 
@@ -80,9 +80,9 @@ class BoundsStore(Generic[Bounds]):
     Attributes:
         cuts: The cuts that the teams' bounds have given.
         least_cost: Each scenario's cost if every patient had their cheapest option. No team does better.
-        cost_of_nobody: Each scenario's cost if nobody is served.
-        floor: The expectation of the first, which is every team's first lower bound.
-        ceiling: The expectation of the second, which is every team's first upper bound.
+        all_unserved_cost: Each scenario's cost if nobody is served.
+        floor: The expectation of `least_cost`, which is every team's first lower bound.
+        ceiling: The expectation of `all_unserved_cost`, which is every team's first upper bound.
     """
 
     def __init__(
@@ -135,11 +135,15 @@ class BoundsStore(Generic[Bounds]):
         results: ScenarioResults,
         stop: np.ndarray,
     ) -> None:
-        """Improve `results` by running the kernel for an action of `effort.py`, with its `amount` of effort."""
+        """Improve `results` by running the kernel for an action of `effort.py`, with its `amount` of effort.
+
+        The kernel ends early once `stop[0]` is set. The action `MILP` has no kernel, and must not be passed.
+        """
         if action == RELAX:
             self._call_kernel(relax, team, scenarios, self._new_relaxations(team), results, stop)
         elif action == PACK_GREEDILY:
-            self._call_kernel(pack, team, scenarios, NO_RELAXATIONS, results, stop, 0, 0.0)
+            no_attempts = 0
+            self._call_kernel(pack, team, scenarios, NO_RELAXATIONS, results, stop, no_attempts, 0.0)
         elif action == SEARCH:
             arguments = (self.relaxations(team), results, stop, amount, float(tolerance))
             self._call_kernel(pack, team, scenarios, *arguments, extra_passes=amount)
@@ -157,7 +161,10 @@ class BoundsStore(Generic[Bounds]):
         working_cost: Floats,
         cost_step: float,
     ) -> None:
-        """Improve `results` by the kernels' branch and bound. `working_cost` is by class."""
+        """Improve `results` by the kernels' branch and bound.
+
+        `working_cost` is by class. Every total cost is a multiple of `cost_step`, unless that is 0.
+        """
         self._call_kernel(
             branch,
             team,
@@ -173,8 +180,9 @@ class BoundsStore(Generic[Bounds]):
         )
 
     def relaxations(self, team: Team, minutes_share: float = 1.0) -> Relaxations:
-        """Return the team's relaxations with a share of its minutes. They are solved if the cache does not have them.
+        """Return the solutions of the team's linear relaxations. They are solved if the cache does not have them.
 
+        A `minutes_share` below 1 cuts every doctor's hours, to make time as scarce as it is under an absence.
         All scenarios are solved at once, so that an entry of the cache serves every later step on that team.
         """
         if (team, minutes_share) in self._relaxations:
@@ -194,9 +202,9 @@ class BoundsStore(Generic[Bounds]):
         return relaxations
 
     def round_relaxations(self, team: Team, relaxations: Relaxations) -> Assignment:
-        """Return the assignment that gives each patient their main class, with the doctors numbered class by class.
+        """Give each patient to the class with their largest share in the relaxation, and return that assignment.
 
-        Where that overloads a doctor, one attempt of the local search follows.
+        Its doctors are numbered class by class. Where one is overloaded, an attempt of the local search follows.
         """
         upper = self.all_unserved_cost.copy()
         results = ScenarioResults(

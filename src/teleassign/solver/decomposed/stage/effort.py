@@ -3,17 +3,18 @@
 from typing import NamedTuple
 
 # The first levels: the greedy packing, and three local searches of growing length. Later levels have no names.
+# `LAST_SEARCH` is the last level before the exact models. Where doctors differ, it is a short branch and bound.
 GREEDY, QUICK_SEARCH, SLOW_SEARCH, LAST_SEARCH = range(4)
-# The level of a scenario on which nothing is left to try.
+# The level of a scenario on which nothing is left to try. It lies above every level in use.
 EXHAUSTED = 100
-# The actions that can be taken on a scenario.
+# The actions that can be taken on a scenario. A level says when, and `effort` gives the action for it.
 RELAX, PACK_GREEDILY, SEARCH, BRANCH, MILP = range(5)
 # More open absences than this are bounded jointly, and are refined one by one only if the proof needs it.
 MANY_ABSENCES = 32
 
 
 class StageEffortParams(NamedTuple):
-    """The schedule of effort. A pair is one of patient and doctor.
+    """The schedule of effort. A scenario's pairs are its patients times its doctors.
 
     Attributes:
         search_growth: The first search makes one attempt, and each of the next two this many times more.
@@ -71,22 +72,26 @@ def effort(level: int, may_branch: bool, pairs: int) -> Effort:
     """
     if level < LAST_SEARCH or (level == LAST_SEARCH and not may_branch):
         return Effort(SEARCH, SCHEDULE.search_growth ** (level - QUICK_SEARCH))
+    levels_past = level - LAST_SEARCH
     if may_branch:
-        return _branching_or_milp(level - LAST_SEARCH, pairs)
-    return _search_or_milp(level - LAST_SEARCH)
+        return _branching_or_milp(levels_past, pairs)
+    return _search_or_milp(levels_past)
 
 
-def _search_or_milp(step: int) -> Effort:
-    """MILPs and ever longer searches take turns."""
-    if step % 2 == 1:
-        growth = SCHEDULE.level_growth ** min(step - 1, SCHEDULE.max_milp_growths)
+def _search_or_milp(levels_past: int) -> Effort:
+    """Return the effort so many levels past `LAST_SEARCH`, where MILPs and ever longer searches take turns."""
+    if levels_past % 2 == 1:
+        growth = SCHEDULE.level_growth ** min(levels_past - 1, SCHEDULE.max_milp_growths)
         return Effort(MILP, SCHEDULE.milp_nodes * growth)
-    growth = SCHEDULE.level_growth ** min(step, SCHEDULE.max_search_growths)
+    growth = SCHEDULE.level_growth ** min(levels_past, SCHEDULE.max_search_growths)
     return Effort(SEARCH, SCHEDULE.long_search_attempts * growth)
 
 
-def _branching_or_milp(step: int, pairs: int) -> Effort:
-    """After a fixed opening, the MILP and the branch and bound take turns, since the data decide which is faster."""
+def _branching_or_milp(levels_past: int, pairs: int) -> Effort:
+    """Return the effort so many levels past `LAST_SEARCH`, for a scenario that may branch.
+
+    After a fixed opening, the MILP and the branch and bound take turns, since the data decide which is faster.
+    """
     opening = [Effort(BRANCH, nodes) for nodes in SCHEDULE.short_branching_nodes]
     if pairs <= SCHEDULE.few_pairs:
         opening += [
@@ -95,10 +100,11 @@ def _branching_or_milp(step: int, pairs: int) -> Effort:
             Effort(MILP, SCHEDULE.few_pairs_milp_nodes),
         ]
     opening.append(Effort(BRANCH, SCHEDULE.medium_branching_nodes))
-    if step < len(opening):
-        return opening[step]
+    if levels_past < len(opening):
+        return opening[levels_past]
 
-    turn, is_branching = divmod(step - len(opening), 2)
+    # A turn has two levels: first the MILP, and then the branch and bound.
+    turn, is_branching = divmod(levels_past - len(opening), 2)
     growth = SCHEDULE.turn_growth ** min(turn, SCHEDULE.max_turn_growths)
     if is_branching:
         return Effort(BRANCH, SCHEDULE.long_branching_nodes * growth)

@@ -89,8 +89,9 @@ def tighten(
         status = _solve(run, problem, model, bounds, tolerance, max_nodes)
         if bounds.has_packing and bounds.upper - bounds.lower <= bounds.solver_noise:
             bounds.lower = bounds.upper
+        is_infeasible = bounds.lower == math.inf
         # Even an infinite tolerance is not met without a packing.
-        if bounds.lower == math.inf or bounds.upper - bounds.lower <= min(tolerance, 1e300):
+        if is_infeasible or (bounds.has_packing and bounds.upper - bounds.lower <= tolerance):
             return
         if is_exact and status != "limit":
             # The solver has done all that was asked, so the gap that is left comes from its own tolerances.
@@ -106,15 +107,18 @@ def _solve(
     tolerance: float,
     max_nodes: int,
 ) -> str:
-    """Solve a model, recount its packing at the true durations, and return the solver's status."""
+    """Solve a model, recount its packing at the true durations, and return the solver's status.
+
+    It is solved again if a far cheaper packing changes its scale, or if an overloaded doctor has been cut off.
+    """
     while True:
-        ceiling = bounds.upper if bounds.has_packing else problem.max_cost_without_overtime
+        cost_scale = bounds.upper if bounds.has_packing else problem.max_cost_without_overtime
         request = Request(
-            gap=min(EXACT.max_relative_gap, tolerance / ceiling) if ceiling else 0.0,
+            gap=min(EXACT.max_relative_gap, tolerance / cost_scale) if cost_scale else 0.0,
             threads=1,
             node_limit=max_nodes,
             warm_start=model.has_warm_start,
-            ceiling=ceiling,
+            ceiling=cost_scale,
             feasible=bounds.has_packing,
         )
         outcome = run.backend.solve(model.model, request, run.clock)
@@ -125,8 +129,8 @@ def _solve(
             if cost < bounds.upper:
                 bounds.upper = cost
                 bounds.doctor_of = doctor_of
-        # The model was scaled to the ceiling, so its bound is too coarse for a far cheaper packing.
-        if ceiling > NEGLIGIBLE_COST and 0 < EXACT.rescaling_factor * bounds.upper < ceiling:
+        # The model was scaled to `cost_scale`, so its bound is too coarse for a far cheaper packing.
+        if cost_scale > NEGLIGIBLE_COST and 0 < EXACT.rescaling_factor * bounds.upper < cost_scale:
             continue
         # A bound above the cost of a known packing is the solver's error.
         if outcome.bound <= bounds.upper + bounds.solver_noise:
@@ -159,7 +163,11 @@ def _decide_by_patterns(
 def _models_to_try(
     run: Run, problem: Subproblem, load_step: float | None, bounds: SubproblemBounds
 ) -> Iterator[tuple[ExactModel, bool]]:
-    """Yield each model with whether it is exact. A model is built only once those before it have left a gap."""
+    """Yield each model with whether it is exact. A model is built only once those before it have left a gap.
+
+    With alike doctors, arc-flow models come first: an exact one if loads have a step, and otherwise a relaxation in
+    tiny units. Relaxations on coarse grids follow. Any with too many arcs is skipped. The assignment MILP comes last.
+    """
     has_alike_doctors = problem.class_count < problem.doctor_count
     if has_alike_doctors:
         longest_block = problem.max_minutes.max()

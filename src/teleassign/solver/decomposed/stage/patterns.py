@@ -34,6 +34,9 @@ class PatternSearchParams(NamedTuple):
 
 PATTERNS = PatternSearchParams()
 
+# Values and reduced costs of the LP are trusted only beyond this.
+_LP_TOLERANCE = 1e-6
+
 
 class DoctorPattern(NamedTuple):
     """The patients of one doctor of a class."""
@@ -69,56 +72,62 @@ class PatternSearch:
             if not stack:
                 break
             fixed, discrepancy_left = stack.pop()
-            is_waiting, free_doctors = self._left_after(fixed)
-            if not is_waiting.any():
+            is_unplaced, free_doctors = self._left_after(fixed)
+            if not is_unplaced.any():
                 return self._assignment(fixed)
-            children = self._patterns_to_fix(is_waiting, free_doctors)[: discrepancy_left + 1]
+            children = self._patterns_to_fix(is_unplaced, free_doctors)[: discrepancy_left + 1]
+            # The preferred pattern ends on top of the stack. Taking another uses up a discrepancy for each before it.
             for rank in reversed(range(len(children))):
                 stack.append(([*fixed, children[rank]], discrepancy_left - rank))
         return None
 
     def _left_after(self, fixed: list[DoctorPattern]) -> tuple[np.ndarray, np.ndarray]:
-        """Return which patients are still waiting, and how many doctors of each class are still free."""
-        is_waiting = np.ones(self._problem.patient_count, dtype=bool)
+        """Return which patients are still unplaced, and how many doctors of each class are still free."""
+        is_unplaced = np.ones(self._problem.patient_count, dtype=bool)
         free_doctors = np.bincount(self._problem.class_of)
         for pattern in fixed:
-            is_waiting[list(pattern.patients)] = False
+            is_unplaced[list(pattern.patients)] = False
             free_doctors[pattern.class_] -= 1
-        return is_waiting, free_doctors
+        return is_unplaced, free_doctors
 
-    def _patterns_to_fix(self, is_waiting: np.ndarray, free_doctors: np.ndarray) -> list[DoctorPattern]:
+    def _patterns_to_fix(self, is_unplaced: np.ndarray, free_doctors: np.ndarray) -> list[DoctorPattern]:
         """Return the LP's patterns that fit at the true durations, the most used first."""
-        usage = self._solve_lp(is_waiting, free_doctors)
+        usage = self._solve_lp(is_unplaced, free_doctors)
         if usage is None:
             return []
         most_used_first = np.argsort(-usage.round(6), stable=True)
         fitting = []
-        for index in most_used_first[: np.count_nonzero(usage > 1e-6)]:
+        for index in most_used_first[: np.count_nonzero(usage > _LP_TOLERANCE)]:
             class_, patients = self._patterns[index]
-            waiting = [patient for patient in patients if is_waiting[patient]]
-            if waiting and self._problem.minutes[waiting, class_].sum() <= self._problem.max_minutes[class_]:
-                fitting.append(DoctorPattern(class_, tuple(waiting)))
+            unplaced = [patient for patient in patients if is_unplaced[patient]]
+            load = self._problem.minutes[unplaced, class_].sum()
+            if unplaced and load <= self._problem.max_minutes[class_]:
+                fitting.append(DoctorPattern(class_, tuple(unplaced)))
         return fitting
 
-    def _solve_lp(self, is_waiting: np.ndarray, free_doctors: np.ndarray) -> Floats | None:
+    def _solve_lp(self, is_unplaced: np.ndarray, free_doctors: np.ndarray) -> Floats | None:
         """Return each pattern's value in the LP for those who are left, or None if they cannot fit."""
         patient_count = self._problem.patient_count
-        row_lower = np.concatenate([is_waiting, np.zeros(len(free_doctors))])
+        row_lower = np.concatenate([is_unplaced, np.zeros(len(free_doctors))])
         row_upper = np.concatenate([np.full(patient_count, math.inf), free_doctors])
         self._lp.bound_rows(row_lower, row_upper)
         while True:
             self._clock.check()
             values, duals = self._lp.solve()
-            patient_price = np.maximum(duals[:patient_count], 0) * is_waiting
+            patient_price = np.maximum(duals[:patient_count], 0) * is_unplaced
             patterns_before = len(self._patterns)
             max_covered_price = 0.0
             for class_ in np.flatnonzero(free_doctors).tolist():
+                # A pattern improves the LP if its patients' prices exceed its cost of 1, less its class's dual.
                 doctor_cost = 1 - duals[patient_count + class_]
-                best_value, patterns = self._price_patterns(class_, patient_price, doctor_cost + 1e-6)
+                best_value, patterns = self._price_patterns(
+                    class_, patient_price, doctor_cost + _LP_TOLERANCE
+                )
                 max_covered_price += free_doctors[class_] * best_value
                 for pattern in patterns:
                     self._add_column(pattern)
-            # At any prices, the patterns of a packing would cover the prices of all patients.
+            # A packing would collect every patient's price, and no doctor can collect more than their best pattern.
+            # So a shortfall beyond rounding errors proves that there is no packing, whatever the prices are.
             if patient_price.sum() > max_covered_price * (1 + 1e-9) + 1e-9:
                 return None
             if len(self._patterns) == patterns_before:
@@ -169,7 +178,9 @@ def _trace_back(is_taken: np.ndarray, sizes: list[int], last: int, capacity: int
     """Return the best set of items that ends with `last`. `is_taken` is the knapsack's table, items by capacities."""
     items = [last]
     room = capacity - sizes[last]
-    while len(earlier := np.flatnonzero(is_taken[: items[-1], room])):
+    while True:
+        earlier = np.flatnonzero(is_taken[: items[-1], room])
+        if len(earlier) == 0:
+            return items
         items.append(int(earlier[-1]))
         room -= sizes[items[-1]]
-    return items

@@ -26,17 +26,17 @@ class FitBounds(StageBounds):
         self.upper = float(self._run.instance.probability.sum())
         # The margin is a little below that of the final check, so that an admitted team always passes it.
         margin = 0.99 * PROBABILITY_TOLERANCE
-        self._max_misfit = max(0.0, self.upper - self._run.settings.service_level) + margin
+        self._max_failure_probability = max(0.0, self.upper - self._run.settings.service_level) + margin
 
     @property
     def admitted(self) -> bool:
         """Whether the team is proven to meet the service level."""
-        return self.upper <= self._max_misfit
+        return self.upper <= self._max_failure_probability
 
     @property
     def rejected(self) -> bool:
         """Whether the team is proven to miss the service level."""
-        return self.lower > self._max_misfit
+        return self.lower > self._max_failure_probability
 
     def _open_scenarios(self, tolerance: float) -> np.ndarray:
         undecided = (self.upper_by_scenario == math.inf) & (self.lower_by_scenario < math.inf)
@@ -47,9 +47,10 @@ class FitBounds(StageBounds):
 
     def _update_totals(self) -> None:
         probability = self._run.instance.probability
-        unpacked = self.upper_by_scenario == math.inf
-        self.upper = float(probability @ unpacked)
-        self.lower = float(probability @ (unpacked & (self.lower_by_scenario == math.inf)))
+        has_no_packing = self.upper_by_scenario == math.inf
+        self.upper = float(probability @ has_no_packing)
+        cannot_fit = has_no_packing & (self.lower_by_scenario == math.inf)
+        self.lower = float(probability @ cannot_fit)
 
 
 def fit_store(run: Run, threads: Executor) -> BoundsStore[FitBounds]:

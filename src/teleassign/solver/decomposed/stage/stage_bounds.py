@@ -32,12 +32,17 @@ class StageBoundsParams(NamedTuple):
     """Tuning of the steps that tighten a team's bounds.
 
     Attributes:
-        min_scenarios_per_busiest: The busiest are relaxed first only if there are more scenarios than this for each.
+        min_scenarios_per_busiest: The busiest scenarios are relaxed first only if all scenarios are over this many
+            times as many.
         long_step_scenarios: From `LAST_SEARCH` on, a step takes at most this many scenarios.
         branching_tolerance_share: The branch and bound gets this share of the tolerance. It may stop at the very
             edge of that, where rounding errors would otherwise leave the scenario open.
         min_nodes_to_repeat: From this node limit on, a branch and bound that makes good progress is run again.
         gap_divisor_to_repeat: Progress is good if the gap is divided by this, or meets the tolerance.
+        search_tolerance_share: The search that precedes the Lagrangian cut gets this share of the tolerance.
+        exact_tolerance_share: An exact model gets this share.
+        cut_open_share: A scenario gets a Lagrangian cut if its gap exceeds this share of the tolerance.
+        cut_tolerance_share: The root that gives this cut gets this share.
         trial_scenarios: The Lagrangian cut is first tried on this many scenarios.
         min_trial_rise: It goes on to the others if it raises the lower bounds by this share of the gap.
     """
@@ -47,11 +52,15 @@ class StageBoundsParams(NamedTuple):
     branching_tolerance_share: float = 0.99
     min_nodes_to_repeat: int = 1000
     gap_divisor_to_repeat: int = 3
+    search_tolerance_share: float = 0.5
+    exact_tolerance_share: float = 0.5
+    cut_open_share: float = 0.5
+    cut_tolerance_share: float = 0.25
     trial_scenarios: int = 4
     min_trial_rise: float = 0.25
 
 
-STEPS = StageBoundsParams()
+REFINEMENT = StageBoundsParams()
 
 
 class StageBounds:
@@ -103,6 +112,7 @@ class StageBounds:
 
     @property
     def relaxed(self) -> bool:
+        """Whether the relaxations have given a cut, or the team is proven infeasible and needs none."""
         return self.cut is not None or self.lower == math.inf
 
     def relax(self) -> None:
@@ -113,26 +123,29 @@ class StageBounds:
     def relax_busiest(self) -> None:
         """Relax only the busiest scenarios. If one of them does not fit, the others need not be relaxed."""
         busiest = self._store.busiest
-        has_many_scenarios = len(self._level) > STEPS.min_scenarios_per_busiest * len(busiest)
+        has_many_scenarios = len(self._level) > REFINEMENT.min_scenarios_per_busiest * len(busiest)
         if not self.relaxed and self.upper == math.inf and has_many_scenarios:
             self._run_kernel(busiest, RELAX)
 
     def search_without_greedy(self, tolerance: float) -> None:
         """Run the first search without the greedy packing, which is seldom good enough where doctors differ."""
         self.relax()
-        self._stored_assignment()
+        self._keep_assignment()
         self.packed = True
         scenarios = np.flatnonzero(self._level == QUICK_SEARCH)
         self._level[scenarios] += 1
         self._run_kernel(scenarios, SEARCH, amount=1, tolerance=tolerance)
 
     def raise_lower(self, tolerance: float) -> bool:
-        """Take a step towards the Lagrangian cut. Return False if no step is left or the tolerance is met."""
+        """Take one of the two steps to the Lagrangian cut: a first search, and then the cut itself.
+
+        Return False if both are done, the tolerance is met, or some doctors are alike, which rules the cut out.
+        """
         if not all_differ(self.team) or self._has_lagrangian_cut or self.upper - self.lower <= tolerance:
             return False
         if self._level.min() == QUICK_SEARCH:
             # The subgradient steps need an upper bound to aim at.
-            self.search_without_greedy(tolerance / 2)
+            self.search_without_greedy(REFINEMENT.search_tolerance_share * tolerance)
         else:
             self._add_lagrangian_cut(tolerance)
         return True
@@ -142,7 +155,7 @@ class StageBounds:
         if self.packed:
             return
         if keep:
-            self._stored_assignment()
+            self._keep_assignment()
         self.packed = True
         if self.upper == math.inf:
             # One scenario that does not fit makes the rest worthless, so the busiest are tried first.
@@ -154,7 +167,7 @@ class StageBounds:
     def skip_greedy(self) -> None:
         """Skip the greedy packing where doctors differ, since the first search nearly always follows and is better."""
         if self.relaxed and not self.packed and all_differ(self.team):
-            self._stored_assignment()
+            self._keep_assignment()
             self.packed = True
 
     def next_level(self, tolerance: float) -> int | None:
@@ -192,9 +205,12 @@ class StageBounds:
             self._level[self._level > QUICK_SEARCH] = LAST_SEARCH + 1
 
     def adopt(self, doctors: Sequence[int], assignment: Assignment) -> None:
-        """Take over the first scenario of an assignment to these doctors, if it is cheaper than the one in hand."""
+        """Take over an assignment to these doctors, if it is cheaper than the one in hand.
+
+        It is for an instance with a single scenario, and reads only the first.
+        """
         stage = self._store.stage
-        team_assignment = self._stored_assignment()
+        team_assignment = self._keep_assignment()
         # The extra last entry maps NOBODY to itself.
         number_in_team = np.full(len(stage.classes.of_doctor) + 1, NOBODY, np.int16)
         number_in_team[self.classes.in_class_order(doctors)] = np.arange(len(doctors))
@@ -210,14 +226,15 @@ class StageBounds:
         """Return the assignment behind `upper`, for the given doctors, who must make up this team."""
         if not self.packed:
             return self._run.instance.nobody_seen()
-        return self.renumber_doctors(self._stored_assignment(), doctors)
+        return self.renumber_doctors(self._keep_assignment(), doctors)
 
     def renumber_doctors(self, team_assignment: Assignment, doctors: Sequence[int]) -> Assignment:
         """Translate from the kernels' numbers for a team's doctors, which go class by class, to the instance's."""
         return np.array([*self.classes.in_class_order(doctors), NOBODY], dtype=np.int16).take(team_assignment)
 
     def _refine_lowest_level(self, tolerance: float) -> None:
-        self._stored_assignment()
+        """Take the next step on the open scenarios that have had the least effort. A MILP takes only one of them."""
+        self._keep_assignment()
         scenarios = self._open_scenarios(tolerance)
         level = int(self._level[scenarios].min())
         scenarios = self._most_urgent_first(scenarios[self._level[scenarios] == level])
@@ -230,7 +247,7 @@ class StageBounds:
             return
         if level >= LAST_SEARCH:
             # The action was chosen for the most urgent scenario, and suits only those that are like it.
-            scenarios = scenarios[has_packing == has_packing[0]][: STEPS.long_step_scenarios]
+            scenarios = scenarios[has_packing == has_packing[0]][: REFINEMENT.long_step_scenarios]
         self._level[scenarios] += 1
         if action == BRANCH:
             self._branch(scenarios, amount, tolerance)
@@ -239,15 +256,16 @@ class StageBounds:
 
     def _branch(self, scenarios: np.ndarray, max_nodes: int, tolerance: float) -> None:
         gaps_before = self._gaps(scenarios)
-        self._run_kernel(scenarios, BRANCH, max_nodes, STEPS.branching_tolerance_share * tolerance)
-        if max_nodes >= STEPS.min_nodes_to_repeat:
+        self._run_kernel(scenarios, BRANCH, max_nodes, REFINEMENT.branching_tolerance_share * tolerance)
+        if max_nodes >= REFINEMENT.min_nodes_to_repeat:
             # After good progress, another such run is likelier to finish than the next level's method.
-            good_gaps = np.maximum(tolerance, gaps_before / STEPS.gap_divisor_to_repeat)
+            good_gaps = np.maximum(tolerance, gaps_before / REFINEMENT.gap_divisor_to_repeat)
             self._level[scenarios[self._gaps(scenarios) <= good_gaps]] -= 1
 
     def _solve_exactly(self, scenario: int, level: int, max_nodes: int, tolerance: float) -> None:
+        """Tighten one scenario by the exact models, and move it past this level."""
         stage = self._store.stage
-        team_assignment = self._stored_assignment()
+        team_assignment = self._keep_assignment()
         shows = stage.arrays.shows[scenario]
         bounds = exact.SubproblemBounds(
             self.lower_by_scenario[scenario],
@@ -255,8 +273,9 @@ class StageBounds:
             team_assignment[scenario, shows],
         )
         problem = Subproblem.of(stage.arrays, scenario, self.team)
+        exact_tolerance = REFINEMENT.exact_tolerance_share * tolerance
         try:
-            exact.tighten(self._run, problem, stage.load_step, bounds, tolerance / 2, max_nodes)
+            exact.tighten(self._run, problem, stage.load_step, bounds, exact_tolerance, max_nodes)
         finally:
             # What was found before the clock stopped is kept.
             self.lower_by_scenario[scenario] = bounds.lower
@@ -271,14 +290,18 @@ class StageBounds:
         self._has_lagrangian_cut = True
         # The linear cuts are derived again, since a row for each scenario is too much to keep for every team.
         cuts = self._relax_for_cuts()
-        scenarios = self._most_urgent_first(self._open_scenarios(tolerance / 2))
+        scenarios = self._most_urgent_first(self._open_scenarios(REFINEMENT.cut_open_share * tolerance))
         scenarios = scenarios[self.upper_by_scenario[scenarios] < math.inf]
-        for batch in (scenarios[: STEPS.trial_scenarios], scenarios[STEPS.trial_scenarios :]):
+        trial = scenarios[: REFINEMENT.trial_scenarios]
+        rest = scenarios[REFINEMENT.trial_scenarios :]
+        root_tolerance = REFINEMENT.cut_tolerance_share * tolerance
+        # The rest follow only if the trial raises its lower bounds enough. A limit of one node solves just the root.
+        for batch in (trial, rest):
             lower_before = self.lower_by_scenario[batch].sum()
             gap_before = self.upper_by_scenario[batch].sum() - lower_before
-            self._run_kernel(batch, BRANCH, amount=1, tolerance=tolerance / 4, cuts=cuts)
+            self._run_kernel(batch, BRANCH, amount=1, tolerance=root_tolerance, cuts=cuts)
             rise = self.lower_by_scenario[batch].sum() - lower_before
-            if rise < STEPS.min_trial_rise * gap_before:
+            if rise < REFINEMENT.min_trial_rise * gap_before:
                 break
         self._add_cut(cuts)
 
@@ -302,6 +325,7 @@ class StageBounds:
         return np.flatnonzero(needs_work & (self._level < EXHAUSTED))
 
     def _most_urgent_first(self, scenarios: np.ndarray) -> np.ndarray:
+        """Sort scenarios by falling probability times gap."""
         # The tiny term keeps an infinite gap from being multiplied by zero.
         weight = self._run.instance.probability[scenarios] + 1e-300
         return scenarios[np.argsort(-weight * self._gaps(scenarios), stable=True)]
@@ -312,7 +336,7 @@ class StageBounds:
         upper = self.upper_by_scenario[scenarios]
         return np.subtract(upper, lower, where=lower < math.inf, out=np.zeros(len(lower)))
 
-    def _stored_assignment(self) -> Assignment:
+    def _keep_assignment(self) -> Assignment:
         """Return the team's assignment, and store it from here on. A greedy packing that was not kept is redone."""
         if self._team_assignment is None:
             self._team_assignment = self._run.instance.nobody_seen().copy()
@@ -331,6 +355,7 @@ class StageBounds:
         cuts: Floats = NO_CUTS,
         stoppable: bool = True,
     ) -> None:
+        """Run an action on these scenarios, and update the totals. Unless `stoppable`, it ignores the clock."""
         assignment = NO_ASSIGNMENTS if self._team_assignment is None else self._team_assignment
         results = ScenarioResults(self.lower_by_scenario, cuts, self.upper_by_scenario, assignment)
         stop = self._run.clock.flag if stoppable else np.zeros(1, np.uint8)

@@ -16,7 +16,7 @@ _MAX_COST_STEPS = 1e9
 
 @dataclass(frozen=True)
 class Stage:
-    """The normal case or the recourse.
+    """The normal case, the recourse, or the test of whether a scenario fits.
 
     Attributes:
         arrays: Its data, by class.
@@ -35,6 +35,7 @@ class Stage:
         cost = np.column_stack([instance.assignment_cost[:, representatives], rules.penalty])
         pair_pace = rules.pacing.pair_pace
         pace = np.zeros((0, 0)) if pair_pace is None else pair_pace[:, representatives]
+        # Where overtime is free, all minutes count as regular, the margin for rounding errors in `room` included.
         regular_minutes = np.where(rules.overtime_cost > 0, rules.regular_minutes, rules.room)
         # A read-only or strided array has another type to Numba, which would compile the kernels again.
         arrays = StageArrays(
@@ -67,16 +68,15 @@ class Stage:
         arrays = self.arrays
         if self.load_step is None and arrays.overtime_cost.any():
             return 0.0
-        # A load is a number of steps, so overtime costs a multiple of the first of these, less the second.
+        # A load is n load steps, so its overtime costs n * cost_of_load_step - cost_of_regular_minutes.
         cost_of_load_step = arrays.overtime_cost * (self.load_step or 0.0)
         cost_of_regular_minutes = arrays.overtime_cost * arrays.regular_minutes
         finite_costs = arrays.cost[np.isfinite(arrays.cost)]
-        terms = (
-            np.concatenate([finite_costs, working_cost, cost_of_load_step, cost_of_regular_minutes])
-            * cost_unit
-        )
+        terms = np.concatenate([finite_costs, working_cost, cost_of_load_step, cost_of_regular_minutes])
+        terms = terms * cost_unit
         step = common_step([terms])
         largest_term = max(terms.max(), (arrays.overtime_cost * arrays.max_minutes).max() * cost_unit)
+        # This is the order of size of a total cost, which has a term for each patient and each working cost.
         largest_total = largest_term * (len(arrays.cost) + len(working_cost))
         if step and largest_total < _MAX_COST_STEPS * step:
             return step / cost_unit

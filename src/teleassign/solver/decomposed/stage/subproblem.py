@@ -73,7 +73,9 @@ class Subproblem:
 
     def in_units(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         """Return `minutes` and `max_minutes` rounded down to integer units, so that whatever fitted still fits."""
+        # A consultation that fits nobody is shortened to just too long, so that its size cannot overflow.
         capped_minutes = np.minimum(self.minutes, self.max_minutes.max() + unit)
+        # The small terms keep an exact multiple of the unit from being rounded down. Capacities get the larger.
         sizes = np.floor(capped_minutes / unit + 1e-9)
         capacities = np.floor(self.max_minutes / unit + 1e-6)
         return sizes.astype(np.int64), capacities.astype(np.int64)

@@ -1,4 +1,4 @@
-"""Unpacks a team and a scenario into the records that the kernels of a stage work on."""
+"""Extracts one team and one scenario from a stage's arrays, as the records that the kernels work on."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _UNLIMITED_MINUTES = 1e300
 
 
 @kernel
-def unpack_scenario(
+def extract_scenario(
     stage: StageArrays, scenario: int, stage_column: np.ndarray, patient_of_row: np.ndarray
 ) -> Arrivals:
     """Return the patients who show, and write their numbers in the instance to `patient_of_row`.
@@ -52,8 +52,8 @@ def unpack_scenario(
 
 
 @kernel
-def unpack_team(stage: StageArrays, counts: np.ndarray) -> tuple[np.ndarray, PresentClasses, TeamDoctors]:
-    """Unpack the team that has `counts` doctors of the stage's classes.
+def extract_team(stage: StageArrays, counts: np.ndarray) -> tuple[np.ndarray, PresentClasses, TeamDoctors]:
+    """Extract the team that has `counts` doctors of the stage's classes.
 
     Return the stage's column for each present class and then for the unserved; those classes; and their doctors.
     """
