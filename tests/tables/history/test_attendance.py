@@ -114,3 +114,11 @@ def test_codes_and_other_matters_are_not_taken_for_attendance(tmp_path):
     assert "add --attended-column status, and" in read(path)[1]
     with pytest.raises(InputError, match="unknown words: '2'"):
         read(table(tmp_path, "code", {"1": 2, "2": 8}), no_show_column="code")
+
+
+def test_a_status_code_that_the_user_has_explained_is_not_taken_for_a_count(tmp_path):
+    rows = [(minutes, "0" if minutes % 10 else "2.0") for minutes in range(10, 50)]
+    visits = saved(tmp_path / "visits.csv", [("duration", "missed"), *rows])
+    history, warned = read(visits, no_show_column="missed", no_show_words="2.0")
+    assert history.no_show_rate() == about(0.1)
+    assert "above 1" not in warned

@@ -20,6 +20,7 @@ from teleassign.tables.history.statements import (
 from teleassign.tables.history.statuses import RowStatus, is_visit_or_no_show, status_of_word
 from teleassign.tables.raw import MAX_HEADER_SHOWN, RawTable, cell_text
 from teleassign.tables.sheet import Sheet
+from teleassign.tables.values import word_key
 from teleassign.text import count
 
 _LONGEST_FLAG = len("falsch")
@@ -57,7 +58,7 @@ def read_unnamed_columns(raw: RawTable, sheet: Sheet, layout: HistoryFormat) -> 
 
     If the settings name no column, the history gives no no-show rate, so only cancellations matter.
     """
-    if raw.source in ("fhir", "calendar"):
+    if raw.kind in ("fhir", "calendar"):
         return []
     rows = sheet.row_numbers - raw.first_row
     columns = []
@@ -93,7 +94,7 @@ def _read_named_column(sheet: Sheet, name: str, kind: ColumnKind, layout: Histor
         statements = _defer_open_bookings(statements)
     column = AttendanceColumn(name, kind, np.array(statements, dtype=np.int8)[codes])
     user_words = frozenset().union(*layout.words)
-    flags = [None if text.casefold() in user_words else flag_value(text, counts=True) for text in texts]
+    flags = [None if word_key(text) in user_words else flag_value(text, counts=True) for text in texts]
     _warn_of_codes_read_as_counts(sheet, column, encoded, flags)
     _warn_of_swapped_setting(sheet, column, encoded, flags)
     return column
