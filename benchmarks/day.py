@@ -13,7 +13,7 @@ from releases import ROOT
 from tabular import table
 
 import teleassign
-from teleassign.planner.planning.costs import whole_block
+from teleassign.planner.planning.costs import block_of_all_doctors
 from teleassign.planner.planning.roster_cost import ScheduledRoster, TimedDayEvaluator
 from teleassign.planner.planning.settings import ScheduleSettings
 from teleassign.planner.scheduling.budget import Budget
@@ -117,7 +117,7 @@ def excess_over_best(clinic, rosters, dispatch, seed):
     plan = teleassign.plan_clinic(clinic, gamma=seed % 2, costing="day", dispatch=dispatch, seed=seed)
     settings = plan.result.settings
     working_costs = clinic.doctors.working_cost
-    block = whole_block(clinic, settings, ScheduleSettings(dispatch=dispatch))
+    block = block_of_all_doctors(clinic, settings, ScheduleSettings(dispatch=dispatch))
     pricer = TimedDayEvaluator(block, working_costs, settings, 0)
     minutes = block.draw(DAYS, np.random.default_rng([2, seed]))
     plan_cost = true_cost(plan._state.block, plan._state.schedule, plan.working_cost, settings, minutes)

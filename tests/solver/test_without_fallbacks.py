@@ -86,7 +86,7 @@ def test_staffing_needs_count_minutes_long_consultations_and_specialties():
     assert staffing_needs(make_instance([51] * 4, 9), 100)[0].count == 4
     confined = make_instance([60, 60, 1], 3, assignment_cost=[[1, 1, np.inf]] * 2 + [[1, 1, 1]])
     specialty_need = staffing_needs(confined, 100)[1]
-    assert specialty_need.doctors.tolist() == [True, True, False]
+    assert specialty_need.pool.tolist() == [True, True, False]
     assert specialty_need.count == 2
 
 

@@ -127,7 +127,7 @@ def _apply_events(
             f"{named('away')} names nobody. Name a doctor who is called away, or use {other_options} or "
             f"{named('undo')}."
         )
-    return saved.with_undo(apply_events(before, events), plan)
+    return saved.with_undo_record(apply_events(before, events), plan)
 
 
 def _with_new_patients(events: Events, new_patients: "TableSource") -> Events:

@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 import teleassign
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
-from teleassign.cli.terminal import exit_status, reporting, say, say_json, say_warnings
+from teleassign.cli.terminal import exit_status, printing_errors, say, say_json, say_warnings
 from teleassign.errors import InputError
 from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import takes_settings
@@ -21,7 +21,7 @@ def _load_defaults(context: Context, config: Path | None) -> None:
         from teleassign.cli.clinic_file import read_options
 
         # No other option has been parsed yet, so this looks for --json itself.
-        with reporting("--json" in sys.argv):
+        with printing_errors("--json" in sys.argv):
             defaults = read_options(config)
         context.default_map = defaults | {"as_json": defaults.get("json", False)}
 
@@ -52,10 +52,10 @@ def plan(
 ) -> None:
     """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
     from teleassign.planner.outputs import wording
-    from teleassign.planner.outputs.basis import durations_read, no_shows_read
+    from teleassign.planner.outputs.basis import durations_in_words, no_shows_in_words
     from teleassign.planner.outputs.lists import shared_times
 
-    with reporting(as_json):
+    with printing_errors(as_json):
         with Progress(logged=True) as progress:
             new_plan = teleassign.plan(
                 doctors=doctors,
@@ -70,14 +70,14 @@ def plan(
         say_warnings(new_plan.warnings)
         source = f"{history[0]}: " if len(history) == 1 else ""
         for text in new_plan.basis.left_out:
-            say(f"Note: {source}{text}", error=True)
+            say(f"Note: {source}{text}", to_stderr=True)
         if as_json:
             say_json(new_plan.to_dict())
         else:
             say(*wording.summary(new_plan))
             if new_plan._state and new_plan.timetable:
                 say(*shared_times(new_plan._state, new_plan.timetable.visits))
-            say(durations_read(new_plan), no_shows_read(new_plan))
+            say(durations_in_words(new_plan), no_shows_in_words(new_plan))
             say(wording.files_written(new_plan.files))
     raise exit_status(new_plan.result.status, new_plan.result.objective is not None)
 
@@ -115,7 +115,7 @@ def replan(
     from teleassign.planner.outputs import wording
     from teleassign.planner.outputs.changes import calls_to_make, replan_summary
 
-    with reporting(as_json):
+    with printing_errors(as_json):
         if add and len(add) > 1:
             raise InputError("--add is given twice. Put the new patients in one table.")
         changed = teleassign.replan(
@@ -139,7 +139,7 @@ def replan(
         if not changed.files:
             say(
                 "This change is not saved, so tell nobody yet. To keep it, repeat the command with --save.",
-                error=as_json,
+                to_stderr=as_json,
             )
         elif not as_json:
             say(wording.files_written(changed.files))

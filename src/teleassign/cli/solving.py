@@ -12,7 +12,7 @@ from teleassign.api.generating import GENERATE_SETTINGS
 from teleassign.api.solving import EVALUATE_SETTINGS, SOLVE_SETTINGS, as_instance
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
-from teleassign.cli.terminal import exit_status, printing_to_stderr, reporting, say, say_json
+from teleassign.cli.terminal import exit_status, printing_errors, printing_to_stderr, say, say_json
 from teleassign.problem.declaration import takes_settings
 from teleassign.tables.files import prepare_folder
 
@@ -42,7 +42,7 @@ def solve(
     **settings: Any,
 ) -> None:
     """Choose the best roster for an instance. Ctrl-C returns the best one so far."""
-    with reporting(as_json):
+    with printing_errors(as_json):
         instance = as_instance(folder, settings)
         if out is not None:
             prepare_folder(out)
@@ -58,7 +58,7 @@ def solve(
                 teleassign.write_result(result, instance, out)
             except teleassign.InputError:
                 if as_json:
-                    say(*_result_lines(result), error=True)
+                    say(*_result_lines(result), to_stderr=True)
                 raise
         if as_json:
             say_json(result.to_dict())
@@ -76,7 +76,7 @@ def evaluate(
     **settings: Any,
 ) -> None:
     """Find a roster's expected (ETC) and worst-case (WTC) total cost."""
-    with reporting(as_json):
+    with printing_errors(as_json):
         with printing_to_stderr():
             evaluation = teleassign.evaluate(folder, _split_ids(roster), interruptible=True, **settings)
         if as_json:
@@ -97,7 +97,7 @@ def export(
     **settings: Any,
 ) -> None:
     """Write the whole model as one MILP, whose optimum is the objective of `solve`."""
-    with reporting():
+    with printing_errors():
         teleassign.export(folder, file, break_symmetry=break_symmetry, **settings)
         say(f"Wrote {file}.")
 
@@ -108,7 +108,7 @@ def generate(
     **settings: Any,
 ) -> None:
     """Draw a random instance, as a study would."""
-    with reporting():
+    with printing_errors():
         if folder.is_dir() and any(folder.iterdir()):
             raise teleassign.InputError(f"{folder}: already holds files. Choose a new folder.")
         instance = teleassign.generate(**settings)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Exit, Option
 
 from teleassign.cli import options
-from teleassign.cli.terminal import reporting, say, say_json
+from teleassign.cli.terminal import printing_errors, say, say_json
 from teleassign.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def init(
     """Make a ready workflow folder, or an example clinic."""
     from teleassign.study.template import copy_clinic, copy_workflow, upgrade_workflow
 
-    with reporting():
+    with printing_errors():
         if clinic and upgrade:
             raise InputError(
                 "--upgrade is for a workflow folder; a clinic's needs none. Leave one option out."
@@ -70,7 +70,7 @@ def cells(
     from teleassign.study.store.selection import select_cells
     from teleassign.study.store.survey import Survey
 
-    with reporting(as_json):
+    with printing_errors(as_json):
         grid = _load_grid(_config_source(configfile, results_dir))
         survey = Survey(grid)
         selected = select_cells(grid, STAGES, filters or [])
@@ -99,7 +99,7 @@ def rerun(
     """Solve one cell again, and update what depends on it. Add stage=stochastic for its 2SP twin."""
     from teleassign.study.store.selection import rerun_targets, select_cells
 
-    with reporting():
+    with printing_errors():
         source = _config_source(configfile, results_dir)
         grid = _load_grid(source)
         selected = select_cells(grid, ["robust"], filters or [])
@@ -128,7 +128,7 @@ def summarise(configfile: options.ConfigFiles = None, results_dir: options.Resul
     from teleassign.study.report.summary import write_summary
     from teleassign.study.store.survey import Survey
 
-    with reporting():
+    with printing_errors():
         grid = _load_grid(_config_source(configfile, results_dir))
         folder = grid.results / "partial"
         survey = Survey(grid)
@@ -195,7 +195,7 @@ def _config_source(files: list[Path] | None, results_dir: Path | None) -> "Confi
                 f"{folder}: was made from {file}, which is not there. Name the config with --configfile."
             )
     origins = [*map(str, recorded.files), *(f"--config {key}" for key in recorded.overrides)]
-    say(f"Using the config that {folder} was made from: {', '.join(origins)}.", error=True)
+    say(f"Using the config that {folder} was made from: {', '.join(origins)}.", to_stderr=True)
     return ConfigSource(recorded.files, recorded.overrides | {"results_dir": folder})
 
 

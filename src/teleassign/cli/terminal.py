@@ -23,15 +23,15 @@ _EXIT_INFEASIBLE = 3
 _EXIT_NO_ROSTER_IN_TIME = 4
 
 
-def say(*lines: str, error: bool = False) -> None:
+def say(*lines: str, to_stderr: bool = False) -> None:
     """Print without markup, so that users' text stays text."""
     for line in lines:
-        print(printable(line), file=sys.stderr if error else sys.stdout)
+        print(printable(line), file=sys.stderr if to_stderr else sys.stdout)
 
 
 def say_warnings(messages: Iterable[object]) -> None:
     for message in messages:
-        say(f"Warning: {message}", error=True)
+        say(f"Warning: {message}", to_stderr=True)
 
 
 def say_json(fields: dict[str, Any]) -> None:
@@ -60,7 +60,7 @@ def printing_to_stderr() -> Iterator[None]:
 
 
 @contextmanager
-def reporting(as_json: bool = False) -> Iterator[None]:
+def printing_errors(as_json: bool = False) -> Iterator[None]:
     """Print warnings and expected errors as plain lines. An error also ends the command."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -71,7 +71,7 @@ def reporting(as_json: bool = False) -> Iterator[None]:
             yield
         except (TeleassignError, MemoryError) as error:
             problems = _problems_of(error)
-            say(*(f"Error: {problem}" for problem in problems), error=True)
+            say(*(f"Error: {problem}" for problem in problems), to_stderr=True)
             if as_json:
                 say_json({"status": "error", "problems": problems})
             raise typer.Exit(_EXIT_BAD_INPUT if isinstance(error, InputError) else _EXIT_FAILURE) from None

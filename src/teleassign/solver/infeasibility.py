@@ -123,7 +123,7 @@ def _shortage_of_minutes(run: Run) -> Infeasibility | None:
 
     def offered_minutes(minutes: Floats, need: StaffingNeed) -> Floats:
         """The minutes at pace 1 of those of the need's doctors who offer the most, as many as a roster holds."""
-        return np.sort(pacing.at_pace_one(minutes)[need.doctors])[::-1][: run.settings.roster_limit]
+        return np.sort(pacing.at_pace_one(minutes)[need.pool])[::-1][: run.settings.roster_limit]
 
     def shortfall(need: StaffingNeed) -> float:
         return float(need.minutes - offered_minutes(pacing.clock_minutes, need).sum())
@@ -138,8 +138,8 @@ def _shortage_of_minutes(run: Run) -> Infeasibility | None:
     missing = float(needed - available.sum())
     scenario = instance.scenarios[need.scenario]
     patients = "the patients"
-    if not need.doctors.all():
-        names = ", ".join(instance.doctor_ids(np.flatnonzero(need.doctors).tolist()))
+    if not need.pool.all():
+        names = ", ".join(instance.doctor_ids(np.flatnonzero(need.pool).tolist()))
         patients += f" whom only {names} can see"
     unit = "minutes" if instance.pace is None else "minutes at pace 1"
     message = (

@@ -43,7 +43,7 @@ class StaffingNeed:
         scenario: The scenario that needs those minutes.
     """
 
-    doctors: NDArray[np.bool_]
+    pool: NDArray[np.bool_]
     count: int
     minutes: float
     scenario: int

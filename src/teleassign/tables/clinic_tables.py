@@ -14,8 +14,8 @@ from teleassign.problem.generator import numbered
 from teleassign.problem.instance import MAX_PAIRS, Floats, Instance
 from teleassign.spelling import named
 from teleassign.tables import people
+from teleassign.tables.history.params import HISTORY
 from teleassign.tables.history.reader import (
-    UNLIKELY_NO_SHOWS,
     HistorySources,
     combined_name,
     expand_sources,
@@ -205,7 +205,7 @@ class ClinicTablesReader:
                 f"{history_name}: no consultation has a category in {column}, so every patient's durations "
                 f"come from the whole history. Check {named('category_column')}."
             )
-        elif not any(history.booked_category):
+        elif not any(history.attendance_category):
             warn(
                 f"{history_name}: has no categories, so the patients' are not used. "
                 f"Name them with {named('category_column')}."
@@ -233,9 +233,9 @@ def category_durations(history: History, key: str) -> Floats:
 
 def category_no_show_rate(history: History, key: str, no_show_rate: float | None) -> float:
     """Return the no-show probability of a patient of this category whose row gives none."""
-    if no_show_rate is not None or not history.attendance:
+    if no_show_rate is not None or not history.attendance_source:
         return no_show_rate or 0.0
-    attended = history.came[history.booked_category == key]
+    attended = history.came[history.attendance_category == key]
     if key and len(attended) >= CATEGORY.min_rows:
         return float(1 - attended.mean())
     return history.no_show_rate()
@@ -272,7 +272,7 @@ def _no_show_probabilities(
     no_show = np.where(is_in_table, patients.no_show_probability, [rates[key] for key in keys])
 
     if no_show_rate is None:
-        source = history.attendance or "no source: everyone is assumed to come"
+        source = history.attendance_source or "no source: everyone is assumed to come"
     else:
         source = "the rate that you gave"
     if is_in_table.all():
@@ -281,7 +281,7 @@ def _no_show_probabilities(
         source = f"the patients table and, where that is empty, {source}"
 
     # The history's reader warns of an unlikely rate that comes from the history alone.
-    if no_show.mean() >= UNLIKELY_NO_SHOWS and (is_in_table.any() or no_show_rate):
+    if no_show.mean() >= HISTORY.unlikely_no_show_rate and (is_in_table.any() or no_show_rate):
         warn(
             f"By {source}, {no_show.mean():.0%} of patients stay away. Check that this is not the share who come."
         )

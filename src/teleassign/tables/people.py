@@ -228,7 +228,7 @@ def _as_id_column(path: TableSource, raw: RawTable, id_column: str) -> RawTable:
     """Name a table's only column `id_column`. If it has no header, its first row becomes an id."""
     first_cell = raw.header[0].strip()
     # Parquet files and DataFrames are "typed", and always have a header.
-    if raw.source == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first_cell)):
+    if raw.kind == "typed" or _HEADER_OF_NAMES.fullmatch(header_key(first_cell)):
         return replace(raw, header=[id_column])
     has_no_rows_above = raw.first_row == 2
     if has_no_rows_above and not raw.broken:

@@ -60,7 +60,7 @@ class RawTable:
         sheets: The names of a workbook's sheets, beginning with this table's.
     """
 
-    source: TableKind
+    kind: TableKind
     header: list[str]
     columns: list[pa.Array]
     first_row: int

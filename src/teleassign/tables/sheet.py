@@ -89,7 +89,7 @@ class Sheet:
             raise MissingColumns(faults, [name for name in required if name not in positions])
         self.path = path
         self.problems = problems
-        self.table_kind = raw.source
+        self.table_kind = raw.kind
         self.wanted = {*required, *optional}
         self._delimiter = raw.delimiter
         self._positions = positions
@@ -115,7 +115,7 @@ class Sheet:
             if name not in lenient:
                 self._add_problems(np.array(list(faults_by_row), dtype=int), name, "")
         self._warn_of_hidden_rows(raw, required)
-        if raw.source == "opaque workbook" and any(cells.null_count for cells in self._columns.values()):
+        if raw.kind == "opaque workbook" and any(cells.null_count for cells in self._columns.values()):
             self.warn("in this format, an error cell or a merged one may be read as empty. Save it as xlsx.")
 
     @staticmethod

@@ -185,4 +185,4 @@ def test_no_feasible_roster_breaks_a_staffing_need(instance):
     if not feasible:
         return
     for need in make_store(instance, recourse=False).run.needs:
-        assert all(need.doctors[roster].sum() >= need.count for roster in feasible)
+        assert all(need.pool[roster].sum() >= need.count for roster in feasible)

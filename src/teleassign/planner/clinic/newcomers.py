@@ -167,7 +167,7 @@ class NewcomersTable:
             )
             raise InputError(sheet.fault_at(stranded_rows[0], "patient", fault))
 
-        hours = Hours(self._clock, block.minutes, block.hours, block.duties)
+        hours = Hours(self._clock, block.block_minutes, block.hours, block.duties)
         bookings, set_aside = read_bookings(sheet, block.doctors, allowed, hours, block.max_overtime)
         for row in np.flatnonzero(cannot_be_matched & ~keeps_doctors).tolist():
             allowed[row] = np.arange(len(block.doctors)) == bookings.doctor[row]

@@ -18,9 +18,9 @@ def basis_summary(plan: Plan) -> list[str]:
     lines = [
         f"{count(basis.patients, 'patient')}, {count(basis.doctors, 'doctor')} to choose from "
         f"(at most {settings.max_doctors} on the roster), and a block of {settings.block_minutes:g} minutes.",
-        durations_read(plan),
+        durations_in_words(plan),
         *basis.left_out,
-        no_shows_read(plan),
+        no_shows_in_words(plan),
         _selection_rule(plan),
         *basis.assumed,
     ]
@@ -29,7 +29,7 @@ def basis_summary(plan: Plan) -> list[str]:
     return lines
 
 
-def durations_read(plan: Plan) -> str:
+def durations_in_words(plan: Plan) -> str:
     """Say which rows the durations come from, and how long they are."""
     basis = plan.basis
     rows = f"{basis.history_rows_used:,} of the history's {basis.history_rows:,} rows"
@@ -45,7 +45,7 @@ def durations_read(plan: Plan) -> str:
     )
 
 
-def no_shows_read(plan: Plan) -> str:
+def no_shows_in_words(plan: Plan) -> str:
     """Say what the no-show rate is, and where it comes from."""
     return (
         f"On average {plan.basis.no_show_rate:.1%} of patients do not come, from {plan.basis.no_show_source}."

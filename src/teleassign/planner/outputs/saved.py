@@ -97,7 +97,7 @@ def read_saved(path: Path) -> Plan | Replan:
     )
 
 
-def with_undo(plan: Replan, before: Plan | Replan) -> Replan:
+def with_undo_record(plan: Replan, before: Plan | Replan) -> Replan:
     """Return the changed plan with the fields that its change replaced, so that the change can be undone."""
     state = state_of(plan)
     new_fields = day_fields(state)

@@ -15,7 +15,7 @@ from teleassign.planner.planning.state import PlanState, StoredFields
 from teleassign.planner.scheduling.block import Block, Bookings
 from teleassign.planner.scheduling.duty import Duty
 from teleassign.planner.scheduling.schedule import Schedule
-from teleassign.planner.scheduling.wall_clock import CLOCK, WallClock
+from teleassign.planner.scheduling.wall_clock import TIME_OF_DAY_PATTERN, WallClock
 from teleassign.problem.instance import MAX_NUMBER, NOBODY
 
 _Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
@@ -57,7 +57,7 @@ class _SavedState(BaseModel):
     PlanState and Block explain the fields.
     """
 
-    start: Annotated[str, Field(pattern=CLOCK)] | None
+    start: Annotated[str, Field(pattern=TIME_OF_DAY_PATTERN)] | None
     date: str | None
     time_zone: str | None
     waiting_cost: _Amount

@@ -132,7 +132,9 @@ def fill_missing_costs(clinic: Clinic, options: MissingCosts, costing: str) -> t
     return replace(clinic, doctors=doctors, patients=replace(patients, penalty=penalty)), assumptions
 
 
-def whole_block(clinic: Clinic, settings: RosterSettings, schedule_settings: ScheduleSettings) -> Block:
+def block_of_all_doctors(
+    clinic: Clinic, settings: RosterSettings, schedule_settings: ScheduleSettings
+) -> Block:
     """Return the block with every doctor of the table, and with the costs of waiting and idling filled in."""
     waiting_cost = schedule_settings.waiting_cost
     if waiting_cost is None:

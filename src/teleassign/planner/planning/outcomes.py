@@ -92,7 +92,7 @@ def extra_cost(days: SimulatedDays, baseline: SimulatedDays) -> Estimate:
 
 
 def loads(schedule: Schedule, days: SimulatedDays) -> list[Load]:
-    has_overtime = ~fits(days.overtime, 0, days.block.minutes)
+    has_overtime = ~fits(days.overtime, 0, days.block.block_minutes)
     return [
         Load(
             doctor=name,

@@ -12,7 +12,7 @@ from teleassign.errors import InputError, warn
 from teleassign.planner.clinic.clinic import Clinic
 from teleassign.planner.planning.call_in import with_doctors_to_call
 from teleassign.planner.planning.comparison import compare_rosters, with_costs_of
-from teleassign.planner.planning.costs import default_waiting_cost, fill_missing_costs, whole_block
+from teleassign.planner.planning.costs import block_of_all_doctors, default_waiting_cost, fill_missing_costs
 from teleassign.planner.planning.naming import positions
 from teleassign.planner.planning.out_of_sample import OutOfSampleRoster
 from teleassign.planner.planning.protection import protection_levels
@@ -93,7 +93,9 @@ class Planner:
         if not (self._by_timed_day and self._given_roster):
             load_solvers(self._instance, settings, APPOINTMENTS)
 
-        block = replace(whole_block(clinic, settings, schedule_settings), must_see=assumptions.must_see)
+        block = replace(
+            block_of_all_doctors(clinic, settings, schedule_settings), must_see=assumptions.must_see
+        )
         working_cost = clinic.doctors.working_cost
         self._evaluator = TimedDayEvaluator(
             block, working_cost, settings, timed_level, assumptions.owed_a_doctor

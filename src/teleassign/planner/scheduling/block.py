@@ -239,7 +239,7 @@ class Block:
     @cached_property
     def max_minutes(self) -> Floats:
         """The minute by which a consultation of the mean length must end, for each doctor to start it."""
-        return capacity(self.hours + self.max_overtime, self.minutes)
+        return capacity(self.hours + self.max_overtime, self.block_minutes)
 
     @cached_property
     def last_starts(self) -> Floats:
@@ -252,7 +252,7 @@ class Block:
         return self.no_show < 1
 
     @cached_property
-    def minutes(self) -> float:
+    def block_minutes(self) -> float:
         """The block's length, taken as the latest end of a doctor's regular hours."""
         return float(self.hours.max(initial=1))
 

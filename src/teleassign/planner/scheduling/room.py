@@ -79,7 +79,7 @@ class Room:
         # Early windows go first, by the sum of their two ends. Then come high penalties, which must not be last, and
         # then the durations that vary least, since they delay the others least.
         deviation = np.array([significant(pool.std()) for pool in block.pools])[block.pool]
-        window_sum = block.bookings.not_before + np.minimum(block.bookings.not_after, block.minutes)
+        window_sum = block.bookings.not_before + np.minimum(block.bookings.not_after, block.block_minutes)
         order = np.lexsort((deviation, -block.penalty, window_sum))
         # The patients of a group may see the same doctors.
         group_of = np.array(kinds_of(np.hstack([block.may_see, block.allowed])))

@@ -67,7 +67,7 @@ class SimulatedDays:
     @property
     def clean(self) -> np.ndarray:
         """Whether each day is free of overtime, with every patient who shows seen."""
-        no_overtime = fits(self.overtime, 0, self.block.minutes).all(axis=1)
+        no_overtime = fits(self.overtime, 0, self.block.block_minutes).all(axis=1)
         return np.asarray(no_overtime & ~self.unserved.any(axis=1))
 
 

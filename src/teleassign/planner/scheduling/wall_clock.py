@@ -7,13 +7,13 @@ from functools import cached_property
 from zoneinfo import ZoneInfo
 
 # This pattern matches a time of day such as 9:30 or 09:30.
-CLOCK = r"^([01]?\d|2[0-3]):[0-5]\d$"
+TIME_OF_DAY_PATTERN = r"^([01]?\d|2[0-3]):[0-5]\d$"
 MINUTES_PER_DAY = 1440
 
 
 def minute_of_day(text: str) -> int | None:
     """Return the minutes since midnight of a time like 09:30, or None for any other text."""
-    if not re.fullmatch(CLOCK, text):
+    if not re.fullmatch(TIME_OF_DAY_PATTERN, text):
         return None
     hours, minutes = text.split(":")
     return 60 * int(hours) + int(minutes)

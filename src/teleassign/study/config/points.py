@@ -153,7 +153,7 @@ class StudyPoints:
 
             # Only the name is checked. The job may run on another machine, with other solvers installed.
             require_known(solve.solver)
-        if self.study.compare and settings.instance.is_sized and solve.absence_probability is None:
+        if self.study.compare and settings.instance.has_recipe_sizes and solve.absence_probability is None:
             require_matching_probability(solve.roster_limit, solve.gamma, solve.rho)
         return settings
 

@@ -140,7 +140,7 @@ class InstanceSettings:
         return replace(self, recipe=replace(self.recipe, replicate=number))
 
     @property
-    def is_sized(self) -> bool:
+    def has_recipe_sizes(self) -> bool:
         """Whether the recipe, and not a user's tables, says how many patients and doctors there are."""
         return "patients" not in self.unused
 
@@ -188,7 +188,7 @@ class CellSettings:
 
         block_minutes = solve.block_minutes if uses_history or recipe.hours_spread else None
         max_doctors = solve.max_doctors
-        if max_doctors is None and instance.is_sized:
+        if max_doctors is None and instance.has_recipe_sizes:
             max_doctors = recipe.doctors
         return CellSettings(
             replace(instance, recipe=recipe, block_minutes=block_minutes),

@@ -225,13 +225,13 @@ def _has_alike_doctors(settings: InstanceSettings) -> bool:
     """Return whether the doctors are known to be interchangeable. A user's own are assumed to differ."""
     recipe = settings.recipe
     differences = (recipe.specialties, recipe.hours_spread, recipe.pace_spread, recipe.pair_pace_spread)
-    return settings.is_sized and recipe.costs == "identical" and not any(differences)
+    return settings.has_recipe_sizes and recipe.costs == "identical" and not any(differences)
 
 
 def _instance_size(settings: InstanceSettings) -> _InstanceSize:
     """Return an instance's size without reading it. A user's tables are judged by their size on disk."""
     recipe = settings.recipe
-    if settings.is_sized:
+    if settings.has_recipe_sizes:
         return _InstanceSize(recipe.patients * recipe.scenarios, recipe.doctors)
     if settings.row["generator"]:
         return _InstanceSize(recipe.scenarios * SIZE.unknown_patients, SIZE.unknown_doctors)

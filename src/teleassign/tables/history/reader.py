@@ -24,9 +24,6 @@ from teleassign.text import short_list
 
 HistorySources = TableSource | Sequence[TableSource]
 
-# A no-show rate from the patients table or from a flag is questioned at the same rate as a history's.
-UNLIKELY_NO_SHOWS = HISTORY.unlikely_no_show_rate
-
 
 def expand_sources(sources: HistorySources) -> list[TableSource]:
     """Each file or DataFrame once, with folders and patterns expanded."""
@@ -134,7 +131,7 @@ def _file_with_same_rows(raw: RawTable, tables: dict[TableSource, RawTable]) -> 
 def _warn_of_unused_settings(tables: dict[TableSource, RawTable], layout: HistoryFormat) -> None:
     applies = {
         "sheet": any(raw.sheets for raw in tables.values()),
-        "encounter_classes": any(raw.source == "fhir" for raw in tables.values()),
+        "encounter_classes": any(raw.kind == "fhir" for raw in tables.values()),
     }
     for setting in applies:
         if getattr(layout, setting) and not applies[setting]:
@@ -150,7 +147,7 @@ def _read_with_advice(
     categories: Collection[str],
 ) -> History:
     """Read one table. A refusal or a warning names the settings that would do better."""
-    has_no_status = not layout.attendance_column and raw.source not in ("fhir", "calendar")
+    has_no_status = not layout.attendance_column and raw.kind not in ("fhir", "calendar")
     if any(layout.words) and has_no_status:
         changes = Advice(raw, path, layout).attendance_settings()
         remedy = all_named(changes) if changes else named("attended_column")
@@ -191,10 +188,10 @@ def _offers_for_other_sheets(
 
 def _warn_if_implausible(history: History, path: TableSource) -> None:
     """Warn of a no-show rate or of durations that suggest a misreading which no other check has noticed."""
-    if history.attendance and history.no_show_rate() >= HISTORY.unlikely_no_show_rate:
+    if history.attendance_source and history.no_show_rate() >= HISTORY.unlikely_no_show_rate:
         warn(
-            f"{path}: by {history.attendance}, {history.no_show_rate():.0%} of patients did not come, which hardly any "
-            "clinic sees. Check that kept appointments are marked as such, and are in the export."
+            f"{path}: by {history.attendance_source}, {history.no_show_rate():.0%} of patients did not come, "
+            "which hardly any clinic sees. Check that kept appointments are marked as such, and are in the export."
         )
     if history.durations_given:
         return

@@ -56,8 +56,8 @@ class History:
     minutes: Floats
     category: np.ndarray
     came: np.ndarray
-    booked_category: np.ndarray
-    attendance: str | None
+    attendance_category: np.ndarray
+    attendance_source: str | None
     left_out: list[str]
     durations_given: bool
 
@@ -72,7 +72,7 @@ class History:
         if len(histories) == 1:
             return first
         with_durations = [first] if first.durations_given else histories
-        with_attendance = [history for history in histories if history.attendance] or histories
+        with_attendance = [history for history in histories if history.attendance_source] or histories
         notes = []
         for path, history in parts.items():
             notes += [f"In {path}, {note}" for note in history.left_out]
@@ -82,8 +82,8 @@ class History:
             minutes=np.concatenate([history.minutes for history in with_durations]),
             category=np.concatenate([history.category for history in with_durations]),
             came=np.concatenate([history.came for history in with_attendance]),
-            booked_category=np.concatenate([history.booked_category for history in with_attendance]),
-            attendance=with_attendance[0].attendance,
+            attendance_category=np.concatenate([history.attendance_category for history in with_attendance]),
+            attendance_source=with_attendance[0].attendance_source,
             left_out=notes,
             durations_given=first.durations_given,
         )
@@ -112,7 +112,7 @@ def history_from_table(
     sheet = _open_sheet(raw, path, layout)
     row_category = _read_categories(sheet, layout, categories)
     status, notes = read_attendance(raw, sheet, layout)
-    roles = fhir_roles(sheet, status, layout, notes) if raw.source == "fhir" else _table_roles(status, layout)
+    roles = fhir_roles(sheet, status, layout, notes) if raw.kind == "fhir" else _table_roles(status, layout)
 
     if layout.usual_minutes is not None:
         used = roles.in_no_show_rate
@@ -138,8 +138,8 @@ def history_from_table(
         minutes=minutes,
         category=category,
         came=status[roles.in_no_show_rate] == RowStatus.CAME,
-        booked_category=row_category[roles.in_no_show_rate],
-        attendance=roles.attendance_source,
+        attendance_category=row_category[roles.in_no_show_rate],
+        attendance_source=roles.attendance_source,
         left_out=notes,
         durations_given=bool(layout.usual_minutes),
     )
@@ -147,9 +147,9 @@ def history_from_table(
 
 def _layout_for_source(raw: RawTable, path: TableSource, layout: HistoryFormat) -> HistoryFormat:
     """The settings, with the columns that are fixed for a FHIR export or a calendar."""
-    if raw.source == "fhir":
+    if raw.kind == "fhir":
         return fhir_layout(layout)
-    if raw.source == "calendar" and not layout.usual_minutes:
+    if raw.kind == "calendar" and not layout.usual_minutes:
         warn(
             f"{path}: a calendar holds the booked times, which vary less than real ones. Export the real ones too."
         )
@@ -160,7 +160,7 @@ def _layout_for_source(raw: RawTable, path: TableSource, layout: HistoryFormat) 
 
 
 def _open_sheet(raw: RawTable, path: TableSource, layout: HistoryFormat) -> Sheet:
-    optional = ["resourceType", "duration", "classCode", "partOf"] if raw.source == "fhir" else []
+    optional = ["resourceType", "duration", "classCode", "partOf"] if raw.kind == "fhir" else []
     if not layout.category_column:
         optional.append("category")
     lenient = [name for name in layout.columns if name != layout.category_column]

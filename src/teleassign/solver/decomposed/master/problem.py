@@ -27,7 +27,7 @@ class Master:
     """
 
     def __init__(self, run: Run, classes: Classes, absence_model: AbsenceModel | None) -> None:
-        if any(need.count > min(need.doctors.sum(), run.settings.roster_limit) for need in run.needs):
+        if any(need.count > min(need.pool.sum(), run.settings.roster_limit) for need in run.needs):
             raise Infeasible
         self.space = RosterSpace(run, classes, absence_model)
         self.has_sampled_rows = False

@@ -81,8 +81,8 @@ def _staffing_rows(run: Run) -> list[StaffingRow]:
     for need in run.needs:
         if not need.count:
             continue
-        rows.append(StaffingRow(need.doctors, need.doctors.astype(float), need.count, in_minutes=False))
-        minutes = run.fit_rules.room * need.doctors
-        if np.ptp(minutes[need.doctors]) > 0:
-            rows.append(StaffingRow(need.doctors, minutes, need.minutes, in_minutes=True))
+        rows.append(StaffingRow(need.pool, need.pool.astype(float), need.count, in_minutes=False))
+        minutes = run.fit_rules.room * need.pool
+        if np.ptp(minutes[need.pool]) > 0:
+            rows.append(StaffingRow(need.pool, minutes, need.minutes, in_minutes=True))
     return rows
