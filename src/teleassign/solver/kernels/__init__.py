@@ -19,6 +19,8 @@ The kernels of a stage use these words:
 - A *present class* is one of which the team has a doctor. Within a scenario, only those are numbered.
 - Likewise only the patients who show are numbered. Where both numberings meet, that number is the patient's *row*.
 - A *place* is where a patient can go: to a doctor, or unserved, which is numbered after the last doctor.
+- A patient's *main class* is the one that takes the largest share of them in the linear relaxation.
+- A *pair* is a patient and a place. Only in the local search is it two patients who move together.
 - The *scarcity* of a class or a doctor is the amount by which their minute price exceeds their overtime cost.
 
 The kernels copy and fill arrays in plain loops, since Numba compiles those much faster than array expressions.

@@ -179,6 +179,7 @@ def branch_and_bound(
             least_excluded = _fix_variables(patient_price, node, solution, bound, cutoff, excluded_at, depth)
             least_pruned = min(least_pruned, least_excluded)
             bound_at_depth[depth] = max(bound_at_depth[depth], bound)
+            # If no patient has a choice left, the loop takes this node again, with every patient fixed.
             if choose_branch(
                 solution.share, excluded_at, patient_price, node.cost, pseudocosts, branches, depth
             ):
@@ -205,6 +206,7 @@ def branch_and_bound(
             pass_cutoff = np.inf
         if stop[0] or nodes_done + knapsacks.states_visited[0] // TREE.states_per_node > max_nodes:
             break
+    # A second child takes its parent's depth, so the bound at depth 0 covers all that has not been pruned.
     lower = max(lower, min(least_pruned, bound_at_depth[0]))
     return min(lower, upper), upper
 

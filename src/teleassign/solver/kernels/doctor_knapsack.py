@@ -78,7 +78,8 @@ def solve_doctor_knapsack(
     """Mark the best set of patients in `taken`.
 
     Return an upper bound on its gain net of overtime, the bound of the linear relaxation, and that relaxation's
-    minute price. The first is within the workspace's tolerance of the optimum unless the states overflow.
+    minute price. The first is within the workspace's tolerance of the optimum, unless there are too many states or
+    the core outgrows `_MAX_CORE`. It is then the linear relaxation's too.
 
     This runs millions of times. So it allocates nothing, calls no other kernel, and sorts `order` in place, starting
     from the order of its last call.

@@ -69,8 +69,9 @@ class LagrangianSolution(NamedTuple):
         taken: Places by patients, followed by a column for whether the doctor works.
         share: A running mean of `taken`, which serves as a fractional solution.
         order: Places by patients: each knapsack's order of the patients, kept from one call to the next.
-        value: By doctor, the bound on the knapsack's gain. The last entry is for the unserved: the largest
-            loss, or penalty less price, among the patients whom only `min_unserved` leaves unserved, or else 0.
+        value: By doctor, the bound on the knapsack's gain. The last entry is for the unserved. To reach
+            `min_unserved`, the bound may leave more patients unserved, each at a loss of their penalty less their
+            price. The entry is the largest such loss, or 0 if there is none.
         lp_value: By doctor, the bound of the knapsack's linear relaxation.
         minute_price: By doctor, the dual price of a minute in that relaxation.
     """

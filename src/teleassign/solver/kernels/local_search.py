@@ -1,6 +1,7 @@
 """An iterated local search for one scenario, which allows overload at a rising price.
 
-An offer of a *pair* hands two patients to the other place at once. `exchange.py` has the moves.
+Its moves, in `exchange.py`, exchange patients between two places. Single patients are tried first. *Pairs*, which are
+two patients who move together, are far more numerous, and are tried only when single patients gain nothing.
 """
 
 from typing import NamedTuple
@@ -67,8 +68,10 @@ def local_search(
 ) -> float:
     """Improve the assignment `incumbent`, which may overload doctors, until it costs no more than `target`.
 
-    Return its cost, which is infinite if no feasible assignment was found. `minute_price` is by class. Even attempts
-    keep the starting set of served patients, which the lower bound chose, and odd attempts may change it.
+    Return its cost, which is infinite if no feasible assignment was found. `minute_price` is by class.
+
+    In the rounds of attempts 0, 2, 4, …, the served patients stay those of the start, whom the lower bound chose.
+    They may change in the other attempts, in every attempt's last descent, and always with paces by patient.
     """
     class_of, _, max_minutes, overtime_cost = doctors
     _, minutes, cost = arrivals

@@ -113,7 +113,7 @@ def _fill_cut(
         max_minutes = stage.max_minutes[column]
         overtime_cost = stage.overtime_cost[column]
         if column == stage_column[next_present]:
-            # Here π_i − c_ij ≤ μ_j·minutes for every patient, so the value of the doctor's time bounds β_j.
+            # Here π_i − c_ij ≤ μ_j·minutes for every patient who fits, so the value of the doctor's time bounds β_j.
             cut[column] = time_value(minute_price[next_present], regular_minutes, max_minutes, overtime_cost)
             next_present += 1
         else:

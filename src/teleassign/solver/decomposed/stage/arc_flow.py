@@ -90,7 +90,9 @@ class ArcFlowModel:
         self.model.rows = pyo.ConstraintList()
         # Pyomo refuses a row with no variable, so this zero stands in where all terms are missing.
         self.model.nothing = pyo.Var(bounds=(0, 0))
-        self.model.cost = pyo.Objective(expr=self._place_patients() + self._route_doctors(unit, clock))
+        placement_cost = self._place_patients()
+        self._route_doctors(clock)
+        self.model.cost = pyo.Objective(expr=placement_cost + self._overtime_cost(unit))
 
     def _build_graphs(self, capacities: np.ndarray, clock: SolveClock) -> list[LoadGraph]:
         problem = self._problem
@@ -132,8 +134,8 @@ class ArcFlowModel:
             model.rows.add(sum(placed, model.nothing) == len(patients))
         return pyo.quicksum(cost * model.placed[key] for key, cost in cost_of.items())
 
-    def _route_doctors(self, unit: float, clock: SolveClock) -> Any:
-        """Add a path for each doctor, with an arc for each patient who is placed, and return the cost of overtime."""
+    def _route_doctors(self, clock: SolveClock) -> None:
+        """Add a path for each doctor, with an arc for each patient who is placed."""
         model = self.model
         problem = self._problem
         arcs = [(class_, *arc) for class_, graph in enumerate(self._graphs) for arc in graph.arcs]
@@ -159,8 +161,12 @@ class ArcFlowModel:
         for terms in (*terms_at_load.values(), *terms_of_size.values()):
             clock.check()
             model.rows.add(pyo.quicksum(terms) == 0)
+
+    def _overtime_cost(self, unit: float) -> Any:
+        """Return the cost of all overtime, which follows from the loads at which the doctors' paths end."""
+        problem = self._problem
         overtime_costs = []
-        for (class_, load), ending in model.ends.items():
+        for (class_, load), ending in self.model.ends.items():
             overtime = max(0.0, load * unit - problem.regular_minutes[class_])
             overtime_costs.append(float(problem.overtime_cost[class_]) * overtime * ending)
         return pyo.quicksum(overtime_costs)

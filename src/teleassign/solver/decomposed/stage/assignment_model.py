@@ -37,10 +37,13 @@ class AssignmentModel:
 
         self.has_warm_start = start is not None
         if start is not None:
-            for (i, j), sees in model.sees.items():
-                sees.value = int(start[i] == j)
-            for i in optional_patients:
-                model.unserved[i].value = int(start[i] == NOBODY)
+            self._set_warm_start(start)
+
+    def _set_warm_start(self, doctor_of: np.ndarray) -> None:
+        for (i, j), sees in self.model.sees.items():
+            sees.value = int(doctor_of[i] == j)
+        for i, unserved in self.model.unserved.items():
+            unserved.value = int(doctor_of[i] == NOBODY)
 
     def _place_patient(self, i: int) -> Any:
         """Add the row that places a patient once, and return their assignment cost."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from teleassign.problem.instance import Assignment, Floats
 from teleassign.solver.decomposed.cuts import CutPool
-from teleassign.solver.decomposed.stage.effort import PACK_GREEDILY, RELAX, SEARCH
+from teleassign.solver.decomposed.stage.effort import BRANCH, PACK_GREEDILY, RELAX, SEARCH
 from teleassign.solver.decomposed.stage.stages import Stage
 from teleassign.solver.decomposed.teams import Team
 from teleassign.solver.kernels.arrays import (
@@ -140,6 +140,8 @@ class BoundsStore(Generic[Bounds]):
         The kernel ends early once `stop[0]` is set. The action `MILP` has no kernel, and must not be passed.
         """
         if action == RELAX:
+            # The cache's entry is solved only for these scenarios. So a caller who relaxes a few must go on to relax
+            # them all, unless the team proves infeasible.
             self._call_kernel(relax, team, scenarios, self._new_relaxations(team), results, stop)
         elif action == PACK_GREEDILY:
             no_attempts = 0
@@ -148,6 +150,7 @@ class BoundsStore(Generic[Bounds]):
             arguments = (self.relaxations(team), results, stop, amount, float(tolerance))
             self._call_kernel(pack, team, scenarios, *arguments, extra_passes=amount)
         else:
+            assert action == BRANCH
             no_working_cost = np.zeros(len(team))
             self.branch(team, scenarios, amount, tolerance, results, no_working_cost, self._cost_step)
 

@@ -18,7 +18,8 @@ class StageEffortParams(NamedTuple):
 
     Attributes:
         search_growth: The first search makes one attempt, and each of the next two this many times more.
-        long_search_attempts: Without branching, the attempts at `LAST_SEARCH`, from which later searches grow.
+        long_search_attempts: Without branching, a search past `LAST_SEARCH` makes this many attempts, times
+            `level_growth` for each level past it.
         milp_nodes: Without branching, the node limit of the first MILP. With branching, the least node limit.
         level_growth: Without branching, the factor on attempts and nodes from one level to the next.
         max_search_growths: The most times that this factor is applied to attempts.

@@ -73,6 +73,10 @@ class SubproblemBounds:
     def solver_noise(self) -> float:
         return EXACT.noise_factor * cost_precision(self.upper)
 
+    def is_within(self, tolerance: float) -> bool:
+        """Return whether the gap is at most `tolerance`. Even an infinite tolerance is not met without a packing."""
+        return self.has_packing and self.upper - self.lower <= tolerance
+
 
 def tighten(
     run: Run,
@@ -87,11 +91,10 @@ def tighten(
         return
     for model, is_exact in _models_to_try(run, problem, load_step, bounds):
         status = _solve(run, problem, model, bounds, tolerance, max_nodes)
-        if bounds.has_packing and bounds.upper - bounds.lower <= bounds.solver_noise:
+        if bounds.is_within(bounds.solver_noise):
             bounds.lower = bounds.upper
         is_infeasible = bounds.lower == math.inf
-        # Even an infinite tolerance is not met without a packing.
-        if is_infeasible or (bounds.has_packing and bounds.upper - bounds.lower <= tolerance):
+        if is_infeasible or bounds.is_within(tolerance):
             return
         if is_exact and status != "limit":
             # The solver has done all that was asked, so the gap that is left comes from its own tolerances.
@@ -165,8 +168,9 @@ def _models_to_try(
 ) -> Iterator[tuple[ExactModel, bool]]:
     """Yield each model with whether it is exact. A model is built only once those before it have left a gap.
 
-    With alike doctors, arc-flow models come first: an exact one if loads have a step, and otherwise a relaxation in
-    tiny units. Relaxations on coarse grids follow. Any with too many arcs is skipped. The assignment MILP comes last.
+    With alike doctors, arc-flow models come first, and any with too many arcs is skipped. If loads have a step, the
+    first is exact, and nothing follows it. Otherwise it is a relaxation in tiny units. Relaxations on coarse grids
+    follow if doctors see few patients each. The assignment MILP comes last.
     """
     has_alike_doctors = problem.class_count < problem.doctor_count
     if has_alike_doctors:

@@ -1,8 +1,9 @@
 """Decides whether a tight scenario fits at all, by column generation and diving.
 
-A pattern is the set of patients of one doctor. The LP covers all patients with the fewest patterns; if it needs more
-than there are doctors, nothing fits. Otherwise patterns are fixed one by one, in a limited discrepancy search.
-The LP has a row for each patient and then one for each class.
+It is for a stage in which everybody must be served, and it ignores costs. A pattern is the set of patients of one
+doctor. The LP covers the patients with the fewest patterns. It has a row for each patient, and then one for each class,
+which allows as many patterns as the class has doctors. Its dual prices may prove that nothing fits. Otherwise patterns
+are fixed one by one, in a limited discrepancy search.
 """
 
 import math

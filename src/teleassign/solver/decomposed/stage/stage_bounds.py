@@ -41,10 +41,10 @@ class StageBoundsParams(NamedTuple):
         gap_divisor_to_repeat: Progress is good if the gap is divided by this, or meets the tolerance.
         search_tolerance_share: The search that precedes the Lagrangian cut gets this share of the tolerance.
         exact_tolerance_share: An exact model gets this share.
-        cut_open_share: A scenario gets a Lagrangian cut if its gap exceeds this share of the tolerance.
+        min_cut_gap_share: A scenario gets a Lagrangian cut if its gap exceeds this share of the tolerance.
         cut_tolerance_share: The root that gives this cut gets this share.
-        trial_scenarios: The Lagrangian cut is first tried on this many scenarios.
-        min_trial_rise: It goes on to the others if it raises the lower bounds by this share of the gap.
+        cut_trial_scenarios: The Lagrangian cut is first tried on this many scenarios.
+        min_cut_trial_rise: It goes on to the others if it raises the lower bounds by this share of the gap.
     """
 
     min_scenarios_per_busiest: int = 8
@@ -54,10 +54,10 @@ class StageBoundsParams(NamedTuple):
     gap_divisor_to_repeat: int = 3
     search_tolerance_share: float = 0.5
     exact_tolerance_share: float = 0.5
-    cut_open_share: float = 0.5
+    min_cut_gap_share: float = 0.5
     cut_tolerance_share: float = 0.25
-    trial_scenarios: int = 4
-    min_trial_rise: float = 0.25
+    cut_trial_scenarios: int = 4
+    min_cut_trial_rise: float = 0.25
 
 
 REFINEMENT = StageBoundsParams()
@@ -98,7 +98,11 @@ class StageBounds:
     @cached_property
     def _level(self) -> np.ndarray:
         """The next level to try on each scenario."""
-        return np.full(len(self._store.all_unserved_cost), QUICK_SEARCH, dtype=np.int16)
+        return np.full(self._scenario_count, QUICK_SEARCH, dtype=np.int16)
+
+    @property
+    def _scenario_count(self) -> int:
+        return len(self._store.all_unserved_cost)
 
     @property
     def classes(self) -> Classes:
@@ -107,7 +111,7 @@ class StageBounds:
 
     @property
     def has_one_cost(self) -> bool:
-        """Whether all packings cost the same, so that a relaxation adds nothing to the staffing needs."""
+        """Whether all packings cost the same. The first lower bound is then exact for any team that fits."""
         return self._store.stage.has_one_cost
 
     @property
@@ -123,7 +127,7 @@ class StageBounds:
     def relax_busiest(self) -> None:
         """Relax only the busiest scenarios. If one of them does not fit, the others need not be relaxed."""
         busiest = self._store.busiest
-        has_many_scenarios = len(self._level) > REFINEMENT.min_scenarios_per_busiest * len(busiest)
+        has_many_scenarios = self._scenario_count > REFINEMENT.min_scenarios_per_busiest * len(busiest)
         if not self.relaxed and self.upper == math.inf and has_many_scenarios:
             self._run_kernel(busiest, RELAX)
 
@@ -151,7 +155,7 @@ class StageBounds:
         return True
 
     def pack_greedily(self, keep: bool = True) -> None:
-        """Pack greedily. Without `keep`, only the cost is stored, since the packing is cheap to make again."""
+        """Pack greedily. Unless told to `keep` the assignment, store only its cost, since it is cheap to make again."""
         if self.packed:
             return
         if keep:
@@ -162,7 +166,7 @@ class StageBounds:
             self._run_kernel(self._store.busiest, PACK_GREEDILY)
             if self.upper_by_scenario[self._store.busiest].max() == math.inf:
                 return
-        self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY)
+        self._run_kernel(self._all_scenarios(), PACK_GREEDILY)
 
     def skip_greedy(self) -> None:
         """Skip the greedy packing where doctors differ, since the first search nearly always follows and is better."""
@@ -182,7 +186,10 @@ class StageBounds:
         return int(self._level[scenarios].min()) if len(scenarios) else None
 
     def refine(self, tolerance: float, keep: bool = True) -> None:
-        """Take one step on the scenarios whose gap exceeds the tolerance, at the lowest level that is left."""
+        """Take one step on the scenarios whose gap exceeds the tolerance, at the lowest level that is left.
+
+        `keep` matters only if that step is `pack_greedily`. Later steps always store their assignment.
+        """
         if not self.packed:
             self.pack_greedily(keep)
         elif not self.relaxed:
@@ -199,7 +206,8 @@ class StageBounds:
     def skip_long_searches(self) -> None:
         """Go straight to the exact models after the quick search, if doctors are alike and durations lie on a grid.
 
-        The gap that is left is then mostly the lower bound's, which no search can close.
+        The gap that is left is then mostly the lower bound's, which no search can close. Call this before any exact
+        model has run, since it also sets higher levels back.
         """
         if self._store.stage.load_step is not None and len(self.team) == 1:
             self._level[self._level > QUICK_SEARCH] = LAST_SEARCH + 1
@@ -290,10 +298,10 @@ class StageBounds:
         self._has_lagrangian_cut = True
         # The linear cuts are derived again, since a row for each scenario is too much to keep for every team.
         cuts = self._relax_for_cuts()
-        scenarios = self._most_urgent_first(self._open_scenarios(REFINEMENT.cut_open_share * tolerance))
+        scenarios = self._most_urgent_first(self._open_scenarios(REFINEMENT.min_cut_gap_share * tolerance))
         scenarios = scenarios[self.upper_by_scenario[scenarios] < math.inf]
-        trial = scenarios[: REFINEMENT.trial_scenarios]
-        rest = scenarios[REFINEMENT.trial_scenarios :]
+        trial = scenarios[: REFINEMENT.cut_trial_scenarios]
+        rest = scenarios[REFINEMENT.cut_trial_scenarios :]
         root_tolerance = REFINEMENT.cut_tolerance_share * tolerance
         # The rest follow only if the trial raises its lower bounds enough. A limit of one node solves just the root.
         for batch in (trial, rest):
@@ -301,14 +309,14 @@ class StageBounds:
             gap_before = self.upper_by_scenario[batch].sum() - lower_before
             self._run_kernel(batch, BRANCH, amount=1, tolerance=root_tolerance, cuts=cuts)
             rise = self.lower_by_scenario[batch].sum() - lower_before
-            if rise < REFINEMENT.min_trial_rise * gap_before:
+            if rise < REFINEMENT.min_cut_trial_rise * gap_before:
                 break
         self._add_cut(cuts)
 
     def _relax_for_cuts(self) -> Floats:
         """Relax every scenario, and return their cuts, a row for each."""
-        cuts = np.zeros((len(self._level), len(self.team) + 1))
-        self._run_kernel(np.arange(len(cuts)), RELAX, cuts=cuts)
+        cuts = np.zeros((self._scenario_count, len(self.team) + 1))
+        self._run_kernel(self._all_scenarios(), RELAX, cuts=cuts)
         return cuts
 
     def _add_cut(self, cut_by_scenario: Floats) -> None:
@@ -317,6 +325,9 @@ class StageBounds:
             mean = self._run.instance.probability @ cut_by_scenario
             self.cut = Cut(float(mean[CONSTANT_COLUMN]), mean[self.classes.of_doctor])
             self._store.cuts.append(self.cut)
+
+    def _all_scenarios(self) -> np.ndarray:
+        return np.arange(self._scenario_count)
 
     def _open_scenarios(self, tolerance: float) -> np.ndarray:
         """Return the scenarios that need more work. One without a packing does even if it has no probability."""
@@ -343,7 +354,7 @@ class StageBounds:
             if self.packed:
                 self.upper_by_scenario[:] = self._store.all_unserved_cost
                 # The result needs this packing even after the time limit.
-                self._run_kernel(np.arange(len(self._level)), PACK_GREEDILY, stoppable=False)
+                self._run_kernel(self._all_scenarios(), PACK_GREEDILY, stoppable=False)
         return self._team_assignment
 
     def _run_kernel(

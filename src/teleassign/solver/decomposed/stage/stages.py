@@ -35,7 +35,8 @@ class Stage:
         cost = np.column_stack([instance.assignment_cost[:, representatives], rules.penalty])
         pair_pace = rules.pacing.pair_pace
         pace = np.zeros((0, 0)) if pair_pace is None else pair_pace[:, representatives]
-        # Where overtime is free, all minutes count as regular, the margin for rounding errors in `room` included.
+        # The kernels' limit is `room`, which exceeds `max_minutes` by a margin for rounding errors. Where overtime
+        # costs nothing, the regular minutes reach that same limit, so that the margin does not count as overtime.
         regular_minutes = np.where(rules.overtime_cost > 0, rules.regular_minutes, rules.room)
         # A read-only or strided array has another type to Numba, which would compile the kernels again.
         arrays = StageArrays(
