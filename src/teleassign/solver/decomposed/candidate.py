@@ -100,8 +100,8 @@ class Candidate:
     def raise_lower(self, tolerance: float, rise_to_prune: float) -> bool:
         """Take a cheap step on the lower bound, and return whether there was one.
 
-        `rise_to_prune` is the distance from the lower bound to the run's cutoff. A step must promise to cover it, or
-        to narrow a gap that exceeds `tolerance`.
+        `rise_to_prune` is the distance from the lower bound to the run's cutoff. The second stage goes first. It
+        counts a rise as useful if that covers this distance, or half of `tolerance`.
         """
         if self.lower == math.inf:
             return False
@@ -149,6 +149,7 @@ class Candidate:
         """Add cuts that bring the master within `tolerance` of each stage's bound. Return whether any is new."""
         normal = self.normal
         if self.lower == math.inf:
+            # A service level needs full costing, under which the normal case is never infeasible.
             infeasible_stage = self._fit or normal
             return master.add_normal_logic_cut(infeasible_stage.classes, infeasible_stage.team, math.inf)
         added = False

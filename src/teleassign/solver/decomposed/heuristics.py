@@ -30,8 +30,9 @@ class PrimalHeuristicParams(NamedTuple):
         max_bound_raises: Before it, up to this many best-bound candidates have their lower bounds raised.
         work_per_node: The work that takes about as long as a node of the master's tree.
         other_work_share: The tree's pauses may take as much work as the tree, and this share of all other work.
-        gap_share_per_step: In a pause, each step tries to leave this share of a roster's gap.
-        tight_share: A roster is not refined below this share of its tolerance, which leaves the tree nearly all.
+        gap_share_per_step: In a pause, each step aims at this share of a roster's gap, or at its tolerance if less.
+        tight_share: No step aims below this share of the tolerance. The tighter the incumbent, the lower the cutoff
+            that the tree's bound must reach, but little of that gain is left by then.
         good_incumbent_factor: A pause refines the incumbent if its gap is at most this many times its tolerance,
         near_best_share: or if its lower bound is within this share of its tolerance of the best bound.
         min_descent_share: A neighbour must lower the best bound by this share of the gap that was asked for.
@@ -106,15 +107,9 @@ class Heuristics:
         # A packing would close the run's gap if it left no more than quick steps last did.
         may_finish = run.within_gap(run.lower_bound, lower_before + self._quick_gap)
         if may_finish and run.iteration >= self._next_finishing_iteration:
-            # Among many near ties each seems able to end the search, so the tries get rarer.
-            self._next_finishing_iteration = 2 * run.iteration
-            while self._take_quick_step(candidate):
-                if not run.within_gap(run.lower_bound, candidate.lower):
-                    break
+            self._pack_to_finish(candidate)
         elif is_due and lower_before + HEURISTICS.min_gain_factor * self._quick_gap < run.upper_bound:
-            for _ in range(HEURISTICS.steps_per_iteration * run.iteration):
-                if not self._take_quick_step(candidate):
-                    break
+            self._pack_in_long_search(candidate)
         else:
             return
         if candidate.lower > lower_before:
@@ -191,6 +186,21 @@ class Heuristics:
         if candidate.work_to_pack <= work_so_far:
             return False
         return self._run.clock.share_used < HEURISTICS.early_time_share
+
+    def _pack_to_finish(self, candidate: Candidate) -> None:
+        """Take quick steps on a roster while its cost could still be within the gap of the run's lower bound."""
+        run = self._run
+        # Among many near ties each seems able to end the search, so the tries get rarer.
+        self._next_finishing_iteration = 2 * run.iteration
+        while self._take_quick_step(candidate):
+            if not run.within_gap(run.lower_bound, candidate.lower):
+                break
+
+    def _pack_in_long_search(self, candidate: Candidate) -> None:
+        """Take quick steps in proportion to the iterations so far, so that a stopped search has a good incumbent."""
+        for _ in range(HEURISTICS.steps_per_iteration * self._run.iteration):
+            if not self._take_quick_step(candidate):
+                break
 
     def _take_quick_step(self, candidate: Candidate) -> bool:
         """Refine a roster at a quick level. Return False if no such step is left, or the roster needs none."""

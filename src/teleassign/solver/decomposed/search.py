@@ -28,7 +28,7 @@ class OuterLoopParams(NamedTuple):
 
     Attributes:
         single_scenario_nodes: With one scenario, the kernels' branch and bound over rosters gets this many nodes for
-            each outer iteration so far. That takes about as long as the master has.
+            each outer iteration so far, so that its effort grows in step with the outer loop's.
         min_relative_rise: Refining a roster pauses for the master once its lower bound has risen by this share, and
             by more than its tolerance.
     """
@@ -65,7 +65,8 @@ def _choose_roster(run: Run, candidates: Candidates) -> Solution | None:
             NearTies(run, candidates, master).settle()
     solution = _best_solution(run, candidates)
     if solution is not None and master.has_sampled_rows and solution.margin is None:
-        # This roster's cost is exact, but larger rosters were pruned by their estimates.
+        # This roster's cost is exact, but larger rosters were pruned by their estimates. Any margin, even one of 0,
+        # marks the result as estimated.
         return replace(solution, margin=0.0)
     return solution
 
@@ -95,6 +96,7 @@ def _evaluate_full_roster(run: Run, candidates: Candidates) -> Solution | None:
 
 
 def _best_solution(run: Run, candidates: Candidates) -> Solution | None:
+    # A proven roster stays the incumbent, since another could beat it only by rounding.
     if not run.roster_proven:
         candidates.update_incumbent_from_all()
     if candidates.incumbent is None:
@@ -210,22 +212,28 @@ class RosterSearch:
         candidates = self._candidates
         heuristics = self._heuristics
         lower_before = candidate.lower
+        progressed = self._secure_incumbent(candidate)
+        while not run.is_gap_closed and candidates.refine(candidate):
+            progressed = True
+            if heuristics.is_late or heuristics.should_try_larger:
+                break
+            rise = candidate.lower - lower_before
+            large_rise = max(candidates.tolerance(candidate), OUTER_LOOP.min_relative_rise * lower_before)
+            is_newly_pruned = rise > 0 and run.within_gap(candidate.lower, run.upper_bound)
+            if rise > large_rise or is_newly_pruned:
+                break
+        return progressed
+
+    def _secure_incumbent(self, candidate: Candidate) -> bool:
+        """Seek a finite upper bound, from this roster or else a larger one. Return whether this one took a step."""
+        candidates = self._candidates
         progressed = False
         candidates.update_incumbent(candidate)
         while candidate.upper == math.inf and candidates.refine(candidate, max_level=LAST_SEARCH):
             progressed = True
         if candidate.upper == math.inf and candidate.lower < math.inf:
             # A packing this tight may take long to decide, so a larger roster is secured first.
-            heuristics.find_feasible_roster(candidate.team, LAST_SEARCH)
-        while not run.is_gap_closed and candidates.refine(candidate):
-            progressed = True
-            if heuristics.is_late or heuristics.should_try_larger:
-                break
-            rise = candidate.lower - lower_before
-            if rise > max(candidates.tolerance(candidate), OUTER_LOOP.min_relative_rise * lower_before):
-                break
-            if rise > 0 and run.within_gap(candidate.lower, run.upper_bound):
-                break
+            self._heuristics.find_feasible_roster(candidate.team, LAST_SEARCH)
         return progressed
 
 

@@ -47,7 +47,7 @@ def best_completion(
 ) -> float:
     """Return the least objective with `vacancies` doctors' columns at 1, and write those columns to `x`.
 
-    If no completion costs less than `cutoff`, that is returned. The LP's last two columns are the stages' costs.
+    The result is capped at `cutoff`, and `x` is then left as it was. The LP's last two columns are the stages' costs.
     A row holds one of them, or else must be met by the doctors alone. The rows only approximate the
     `worst_case_cuts`, so a completion that passes the rows is evaluated under those cuts too.
     """

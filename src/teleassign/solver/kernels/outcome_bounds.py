@@ -1,6 +1,7 @@
 """Lower bounds on many outcomes at once: from a pool of cuts, or from one set of minute prices.
 
-This module also lists the entry points of its part, which holds the kernels for the choice among doctors.
+This module also heads the part `ROSTERS` of parts.py. So `examples` lists `repair` and `bound_node` too, which are
+compiled with the kernels here.
 """
 
 import numpy as np

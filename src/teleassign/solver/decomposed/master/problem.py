@@ -100,7 +100,8 @@ class Master:
     def add_second_logic_cut(self, team: Team, max_outside: int, cost: float, sampled: bool = False) -> bool:
         """Add that the second stage costs at least `cost`, unless over `max_outside` doctors are outside `team`.
 
-        That holds in a worst case because the doctors outside can be the absent ones.
+        That holds in a worst case because the doctors outside can be the absent ones. An expectation allows none
+        outside, and its cut holds because fewer doctors never cost less.
         """
         outside = tuple(np.flatnonzero(~self._classes.includes(team)).tolist())
         if len(outside) > max_outside:

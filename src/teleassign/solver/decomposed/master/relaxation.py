@@ -82,6 +82,7 @@ class MasterRelaxation:
         """Return a roster's master objective under all rows, which is infinite if they do not allow it."""
         size = np.array([sum(team)])
         quotas = Quotas(np.ones((1, self._num_doctors), bool), size, size)
+        # As integers, False is OUT and True is IN.
         state = self._space.classes.includes(team).astype(np.int8)
         return self.solve(state, quotas, np.inf).bound
 

@@ -283,7 +283,7 @@ class RosterTree:
 
 def _rank_doctors(state: np.ndarray, relaxed: NodeRelaxation) -> np.ndarray:
     """Return the rostered doctors, the free ones by falling LP value and rising reduced cost, and then the rest."""
-    # Rounding keeps the last digits, which vary with the processor, out of the order.
+    # The LP values are rounded, so that those which differ only in their last digits tie.
     lp_value = relaxed.lp_value.round(6)
     return np.lexsort((relaxed.reduced_cost, -lp_value, state != IN, state == OUT))
 

@@ -33,7 +33,10 @@ def guess_worst_absence(instance: Instance, roster: np.ndarray, num_absent: int)
 
 
 def _costliest_start(cost: Floats, penalty: Floats, allowed: np.ndarray, num_absent: int) -> np.ndarray:
-    """Try the absence of each patient's cheapest doctors, for the patients with the fewest. Return the costliest."""
+    """Return the costliest of some absences, each of which takes one patient's cheapest doctors.
+
+    The patients are those whom the fewest doctors may see.
+    """
     patients = np.argsort(allowed.sum(axis=1), stable=True)[: WORST_CASE.guess_starts]
     cheapest_doctors = np.argsort(cost[patients], axis=1, stable=True)[:, :num_absent]
     # Each row of `starts` marks the doctors of one absence.

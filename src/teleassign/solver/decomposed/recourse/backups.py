@@ -103,6 +103,8 @@ class _Backups:
         backup_cost = accepted * served_cost + (1 - accepted) * penalty
 
         mean_cost = np.where(is_covered, (share * backup_cost).sum(axis=1, keepdims=True), penalty)
+        # Without some backups, the mean rises by the sum of their share × (mean − cost), over the share that is left.
+        # That division multiplies a term by 1 to `growth`, so each term takes the factor that makes it largest.
         added_cost = share * (mean_cost - backup_cost) * np.where(mean_cost > backup_cost, growth, 1)
         return np.bincount(doctor, mean_cost[:, 0], num_doctors), sum_by_pair(added_cost)
 

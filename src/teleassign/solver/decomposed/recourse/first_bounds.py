@@ -75,10 +75,12 @@ class UnservedBounds:
                         heapq.heappush(queue, (saving - change, neighbour))
 
     def count_above(self, cost: float) -> float:
-        """Count the absences among the doctors with the highest losses, as long as the mildest exceeds `cost`."""
+        """Count the absences among the k doctors with the highest losses, for the largest k at which all exceed `cost`.
+
+        The mildest of those absences takes the last of the k, so its loss is the sum over a sliding window.
+        """
         num_absent = self._num_absent
         cumulative = np.append(0, np.cumsum(self._normal_costs.absence_loss[self._by_loss]))
-        # The mildest absence among the first k doctors is that of the last ones of them.
         window_end = cumulative[num_absent:]
         window_start = cumulative[: len(cumulative) - num_absent]
         mildest = self._normal_costs.cost(()) + window_end - window_start

@@ -46,15 +46,15 @@ class StandIns:
         }
 
         @cache
-        def best_split(subset: AbsentDoctors) -> float:
+        def least_extra(subset: AbsentDoctors) -> float:
             """Return the least extra cost over the subset's partitions. A long consultation needs a large share."""
             best = max_extra[subset]
             for part in self._subsets(subset[1:]):
                 remainder = tuple(doctor for doctor in subset if doctor not in part)
-                best = min(best, best_split(part) + best_split(remainder))
+                best = min(best, least_extra(part) + least_extra(remainder))
             return best
 
-        worst_by_group = [max([0.0, *map(best_split, self._subsets(group))]) for group in groups]
+        worst_by_group = [max([0.0, *map(least_extra, self._subsets(group))]) for group in groups]
         return base.cost(()) + sum(worst_by_group)
 
     def _subsets(self, group: AbsentDoctors) -> list[AbsentDoctors]:

@@ -195,7 +195,10 @@ class WorstCase:
         return self._absences.first_bounds.count_above(self.lower + tolerance) - len(self._absences)
 
     def _next_step(self, tolerance: float) -> _InnerStep | None:
-        """Return the step with the lowest level. Among equals, a joint step goes before one on a single absence."""
+        """Return the step with the lowest level. Among equals, a joint step goes before one on a single absence.
+
+        Choosing may itself raise the lower bound, or set `Run.has_too_many_absences`.
+        """
         highest = self._absences.highest()
         if highest.bounds.relaxed:
             # Another roster may have relaxed or refined this absence, which raises the lower bound for free.
@@ -283,6 +286,7 @@ class WorstCase:
         bound = bound_by_backups(self._store, self._roster, self._num_absent, assignment)
         if bound < self.upper:
             worst.bounds.refine_up_to(QUICK_SEARCH)
+            # That absence's packing may be reported with the bound, and so must not cost more than it.
             self._update_bound_on_all(max(bound, worst.bounds.upper))
 
     def _bound_by_stand_ins(self) -> None:
