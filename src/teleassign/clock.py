@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+# Why a clock stopped. "interrupt" is Ctrl-C, and "solver" is a limit among the user's solver options.
 Cause = Literal["time", "interrupt", "memory", "solver"]
 
 
@@ -36,7 +37,7 @@ _LATEST_ALARM_SECONDS = 1e8
 
 
 class Stopped(Exception):
-    """The clock ran out. Algorithms catch this and return the best that they have."""
+    """The clock has stopped, for any Cause. Algorithms catch this and return the best that they have."""
 
 
 class SolveClock:
@@ -129,8 +130,8 @@ class SolveClock:
     def running(self, interruptible: bool) -> Iterator[None]:
         """Stop the clock at Ctrl-C, and when the block ends.
 
-        If the solve is `interruptible`, the first Ctrl-C lets it return its best roster. Any other raises
-        KeyboardInterrupt.
+        If the solve is `interruptible`, the first Ctrl-C lets it return its best roster, and a second raises
+        KeyboardInterrupt. If it is not, the first raises it.
         """
         previous_handler = signal.getsignal(signal.SIGINT)
         may_replace_handler = interruptible or previous_handler is signal.default_int_handler

@@ -36,7 +36,7 @@ def read(key: str) -> Files | None:
                     os.utime(folder)
                 return files
         if _can_store(folder):
-            # New files would be stored here, so later folders are not used.
+            # Reading ends at the folder that `write` would use, so a writable NUMBA_CACHE_DIR is never passed over.
             break
     return None
 

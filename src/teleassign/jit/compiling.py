@@ -9,7 +9,7 @@ from numba.extending import register_jitable
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # Entry points, each with arguments of the types for which it is compiled.
 Examples = dict[Any, tuple[Any, ...]]
-# The options with which each kernel is compiled, by its Python function.
+# The options with which each kernel is compiled, by its Python function. They are part of its fingerprint.
 OPTIONS: dict[Callable[..., Any], dict[str, Any]] = {}
 
 
@@ -55,7 +55,8 @@ def summing_kernel(function: Kernel) -> Kernel:
 class EntryPoint:
     """A kernel that Python calls.
 
-    `cached` is compiled for one set of types, and stored by `loading.py`. Other types are compiled in memory.
+    `loading.py` loads `cached` for one set of types, and then forbids it to compile any more. It then raises a
+    TypeError for other types, and those are compiled in memory.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:

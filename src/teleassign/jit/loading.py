@@ -56,7 +56,11 @@ def load_parts(*parts: Part) -> bool:
 
 
 def _compile_in_parallel(parts: list[Part]) -> None:
-    """Share the parts between this process and its children. If a child fails or is late, this one steps in."""
+    """Share the parts between this process and its children.
+
+    This process goes through every part. It loads one that a child has stored, waits at the lock of one that a
+    child is compiling, and compiles any other. So a child that fails does no harm.
+    """
     for part in parts:
         notice = "Compiling %s. This happens once after installing, and takes about half a minute."
         logging.getLogger("teleassign").warning(notice, part.description)
@@ -124,16 +128,21 @@ def _load(module: str, stored: cache.Files) -> None:
                 (folder / "draft").rename(folder / name)
         # Calling an entry point makes Numba load its code from that folder, or else compile it.
         for compiled, arguments in arguments_of.items():
-            try:
-                compiled(*arguments)
-            except OSError:
-                # Numba could not save the code, but has it in memory.
-                compiled(*arguments)
-            # Numba must not look for other types in that folder once it is gone, and anybody could make it.
-            compiled.disable_compile()
+            _call_and_freeze(compiled, arguments)
         _loaded.add(module)
         if folder is not None and any(compiled.stats.cache_misses for compiled in arguments_of):
             _store(module, folder, len(arguments_of))
+
+
+def _call_and_freeze(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """Call an entry point, and then stop Numba from loading or compiling it for other types."""
+    try:
+        compiled(*arguments)
+    except OSError:
+        # Numba could not save the code, but has it in memory.
+        compiled(*arguments)
+    # The private folder is about to be deleted. Another user could then make one of that name, with their own code.
+    compiled.disable_compile()
 
 
 def _store(module: str, folder: Path, entry_points: int) -> None:

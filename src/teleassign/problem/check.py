@@ -161,10 +161,11 @@ class _Checker:
         return self._feasible_stage(recourse.assignment, present, self._instance.max_overtime)
 
     def _check_probabilities(self, recourses: Sequence[Recourse]) -> None:
-        # The probabilities add up to this. The robust model has one absence, so there it is their number too.
-        total = 1 if self._settings.has_second_stage else 0
+        has_second_stage = self._settings.has_second_stage
         if self._settings.model == "robust":
-            _require(len(recourses) == total, "it needs the worst absence alone, and none at Γ = 0")
+            absences = 1 if has_second_stage else 0
+            _require(len(recourses) == absences, "it needs the worst absence alone, and none at Γ = 0")
+        total = 1 if has_second_stage else 0
         probabilities = [recourse.probability for recourse in recourses]
         _require(min(probabilities, default=0) >= 0, "an absence has a negative probability")
         _require(abs(sum(probabilities) - total) < PROBABILITY_TOLERANCE, "the absences do not add up to 1")

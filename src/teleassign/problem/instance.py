@@ -68,13 +68,13 @@ class Instance:
     pace: Floats | None = None
 
     def __post_init__(self) -> None:
-        problems = [*self._check_ids(), *self._check_arrays()]
+        problems = [*self._convert_and_check_ids(), *self._convert_and_check_arrays()]
         if abs(self.probability.sum() - 1) > 1e-6:
             problems.append(f"Instance.probability adds up to {self.probability.sum():g}; it must be 1.")
         if problems:
             raise InputError(problems)
 
-    def _check_ids(self) -> Iterator[str]:
+    def _convert_and_check_ids(self) -> Iterator[str]:
         """Store the ids as tuples of text, and yield what is wrong with them."""
         for name in ("doctors", "patients", "scenarios"):
             ids = tuple(map(str, getattr(self, name)))
@@ -84,7 +84,7 @@ class Instance:
         if len(self.doctors) > MAX_DOCTORS:
             yield f"Instance.doctors holds {len(self.doctors):,} ids; the limit is {MAX_DOCTORS:,}."
 
-    def _check_arrays(self) -> Iterator[str]:
+    def _convert_and_check_arrays(self) -> Iterator[str]:
         """Store the arrays as the kernels need them, and yield what is wrong with them."""
         doctors = len(self.doctors)
         patients = len(self.patients)
@@ -161,7 +161,10 @@ class Instance:
     def with_days(
         self, scenarios: tuple[str, ...], probability: Floats, duration: Floats, shows: NDArray[np.bool_]
     ) -> Instance:
-        """Internal, and unchecked: a copy whose scenarios are replaced by these, from a checked instance."""
+        """Internal: a copy with these scenarios in place of its own, where `with_scenarios` selects among its own.
+
+        The arrays are not checked, so they must come from an Instance with the same patients.
+        """
         changed = self.with_arrays(
             scenarios=scenarios,
             probability=probability,

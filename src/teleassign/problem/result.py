@@ -10,7 +10,9 @@ from teleassign.problem.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
 
+# "time_limit" stands for any solve that ends with too wide a gap or with no roster. Its StopReason says why.
 Status = Literal["optimal", "time_limit", "infeasible", "feasible"]
+# docs/formats.md explains these, under `stopped_by`. "search" is for a plan under costing `day`.
 StopReason = Literal[
     "gap", "infeasible", "time", "interrupt", "memory", "solver", "precision", "method", "search"
 ]

@@ -42,7 +42,8 @@ class Purpose(IntEnum):
     EXTREME_DAYS = 4
 
 
-# Which scenarios of an instance are meant: () for its own, and otherwise a Purpose and perhaps a batch's number.
+# Which scenarios of an instance are meant: () for its own, and otherwise a Purpose and perhaps the number of a batch
+# or of a chunk.
 SampleKey = tuple[int, ...]
 
 # Each quantity has its own stream, so instances that differ in one setting share all other draws.

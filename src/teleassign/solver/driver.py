@@ -119,7 +119,7 @@ def _doctors_differ(instance: Instance, settings: Settings, required: Sequence[i
     is_required[list(required)] = 1
     traits = [*time_traits(instance, settings.block_minutes), is_required]
     if settings.model == "stochastic" and instance.absence_probability is not None:
-        # A missing probability is an error only where it is used.
+        # A solve refuses a missing probability by itself, and a validation goes on without the ETC.
         with suppress(InputError):
             traits.append(absence_probabilities(instance, settings))
     return len(instance.classes(*traits)) > 1
@@ -235,12 +235,6 @@ def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason |
     elif not is_optimal:
         stopped_by = _reason_for_open_gap(settings, method_gave_up=claimed or run.has_too_many_absences)
 
-    confidence_interval = None
-    if solution.margin is not None:
-        # The interval covers both the sampling error and the gap.
-        margin = (1 - settings.normal_weight) * solution.margin
-        confidence_interval = (max(0.0, lower - margin), objective + margin)
-
     worst = solution.recourses[0] if settings.model == "robust" and solution.recourses else None
     return _result(
         task,
@@ -257,10 +251,19 @@ def _result_with_roster(task: Task, incumbent: Recount, stop_cause: StopReason |
         second_stage_cost=incumbent.second_stage_cost,
         unserved=incumbent.unserved,
         normal_unserved=incumbent.normal_unserved,
-        confidence_interval=confidence_interval,
+        confidence_interval=_confidence_interval(settings, incumbent, lower),
         normal_assignment=solution.normal,
         worst_assignment=worst.assignment if worst else None,
     )
+
+
+def _confidence_interval(settings: Settings, incumbent: Recount, lower: float) -> tuple[float, float] | None:
+    """An interval that covers both the sampling error and the gap. It is None if no absences were sampled."""
+    second_stage_margin = incumbent.solution.margin
+    if second_stage_margin is None:
+        return None
+    margin = (1 - settings.normal_weight) * second_stage_margin
+    return max(0.0, lower - margin), incumbent.objective + margin
 
 
 def _checked_lower_bound(task: Task, incumbent: Recount, precision: float) -> float:

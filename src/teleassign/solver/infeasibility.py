@@ -17,7 +17,7 @@ class InfeasibilityParams(NamedTuple):
 
     Attributes:
         long_searches: The number of long searches and MILPs, which make the missing minutes exact.
-        max_patients: With more patients there are none, since they could take longer than the solve.
+        max_patients: With more patients than this, no long search runs, since it could outlast the solve.
     """
 
     long_searches: int = 4
@@ -169,7 +169,7 @@ def _largest_roster(run: Run) -> list[int]:
         doctors_per_patient = instance.allowed[:, roster].sum(axis=1)
         # The small term puts a patient who has no doctor yet far ahead of the others.
         demand_per_doctor = demand / (doctors_per_patient + 1e-6)
-        # By doctor, this is the demand of the patients whom they may see, weighted by their own minutes.
+        # By doctor, this is the demand of the patients whom they may see, times the doctor's capacity.
         relief = demand_per_doctor @ instance.allowed * capacities
         relief[roster] = -1
         roster.append(int(relief.argmax()))

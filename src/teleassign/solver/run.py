@@ -24,8 +24,8 @@ class Run:
         units: The size of the standard units in the user's.
         lower_bound: The best proven bound on the objective.
         upper_bound: The incumbent's objective.
-        quick: The method stops where the short searches do. Unlike a time limit, that is deterministic.
-        required: The doctors whom every roster holds.
+        quick: The default method stops where the short searches do. Unlike a time limit, that is deterministic.
+        required: The doctors whom every roster holds. The default method sets this and `quick` from its arguments.
         work: The pairs of patient and doctor that the kernels have been given, as a deterministic measure of effort.
         roster_proven: No other roster is cheaper than the incumbent, although its own gap may be open.
         has_too_many_absences: A roster's absences were too many to enumerate, and their joint bound left a gap.

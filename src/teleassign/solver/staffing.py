@@ -1,6 +1,7 @@
 """Lower bounds on the doctors, and the minutes, that a roster needs for each group of patients.
 
-A *pool* is a set of doctors, as a mask. A patient is *confined* to a pool if no doctor outside it may see them.
+In this module a *pool* is a set of doctors, as a mask.
+A patient is *confined* to a pool if no doctor outside it may see them.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class StaffingNeed:
     """What a roster must take from one pool, for the patients who are confined to it.
 
     Attributes:
-        doctors: The pool, as a mask over all doctors.
+        pool: The doctors, as a mask over all of them.
         count: The least number of these doctors.
         minutes: The least total of their minutes, at pace 1.
         scenario: The scenario that needs those minutes.

@@ -118,8 +118,9 @@ class StageRules:
             max_minutes = np.floor(max_minutes / pacing.step) * pacing.step
         has_overtime = (max_overtime > 0) & (max_minutes > room_to_pack(regular_minutes))
         cost_at_pace_one = np.where(has_overtime, overtime_cost * pacing.doctor_pace, 0.0)
-        free_minutes = np.where(cost_at_pace_one > 0, regular_minutes, max_minutes)
-        return StageRules(pacing, free_minutes, max_minutes, cost_at_pace_one, penalty)
+        # Where no minute is charged for, all of them count as regular.
+        regular_minutes = np.where(cost_at_pace_one > 0, regular_minutes, max_minutes)
+        return StageRules(pacing, regular_minutes, max_minutes, cost_at_pace_one, penalty)
 
     @staticmethod
     def within_hours(instance: Instance, pacing: Pacing) -> "StageRules":

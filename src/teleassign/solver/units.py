@@ -11,7 +11,7 @@ from teleassign.problem.settings import Settings
 
 # Bounds this close, relative to their size, are equal as far as floating-point solvers can tell.
 PRECISION = 1e-7
-# Costs that differ by at most this many times their precision, which is a relative 10⁻⁶, are reported as equal.
+# Costs that differ by at most this many times their precision are reported as equal. That makes a relative 10⁻⁶.
 EQUAL_WITHIN = 10
 # In standard units, where the typical cost is from 50 to 500, a cost below this is negligible.
 NEGLIGIBLE_COST = 1e-3

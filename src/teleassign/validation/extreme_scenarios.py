@@ -67,7 +67,7 @@ class ExtremeScenarios:
 
 
 def _most_extreme(sample: Instance) -> Instance:
-    """The quietest scenario, and the highest by each measure that can make one costly under any roster."""
+    """The highest scenarios by each measure that can make one costly, and the quietest for an interval's low end."""
     minutes = sample.duration * sample.shows
     total_minutes = minutes.sum(axis=1)
     total_penalty = np.einsum("wi,i->w", sample.shows, sample.penalty)

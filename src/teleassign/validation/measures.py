@@ -132,14 +132,14 @@ class Measures:
     def worst(self) -> WorstAbsenceMeans:
         if not self._settings.gamma:
             return WorstAbsenceMeans((), self.normal_day)
-        wtc = {
+        wtc_by_finalist = {
             absent: self._mix_stages("robust", self._recourse_means(absent)).cost
             for absent in self._race_to_finalists()
         }
-        worst = max(wtc, key=lambda absent: significant(wtc[absent].value))
-        margin = _selection_margin(wtc[worst], list(wtc.values()))
+        worst = max(wtc_by_finalist, key=lambda absent: significant(wtc_by_finalist[absent].value))
+        margin = _selection_margin(wtc_by_finalist[worst], list(wtc_by_finalist.values()))
         # In a scenario that was not drawn, another of the finalists may be the worst.
-        recourse = self._with_extremes(self._recourse_means(worst), *map(self._present, wtc))
+        recourse = self._with_extremes(self._recourse_means(worst), *map(self._present, wtc_by_finalist))
         cost, unserved = self._mix_stages("robust", recourse)
         widened_cost = replace(cost, gap_below=cost.gap_below + margin)
         return WorstAbsenceMeans(worst, StageMeans(widened_cost, unserved))
@@ -149,6 +149,7 @@ class Measures:
         """The ETC and the unserved patients; None where absences have no probability."""
         if self._absences is None:
             return None
+        # The doctors of a class must agree in their probability in every state, so each state's row is a trait.
         classes = Classes.of(self._fresh, *self._evaluator.traits, *self._absences.absence_probability)
         team = classes.team(self._roster)
         outcome_count = math.prod(count + 1 for count in team)
@@ -208,7 +209,7 @@ class Measures:
                 continue
             proportional_count = round(ALLOCATION.share_per_probability * probability * scenarios)
             count = min(scenarios, max(min_count, proportional_count))
-            # Outcomes take different scenarios, so that their errors cancel.
+            # Each outcome starts `min_count` scenarios after the last, wrapping round, so that their errors cancel.
             start = index * min_count % (scenarios - count + 1)
             rows = slice(start, start + count)
             means = self._means(self._evaluator.recourse(classes.doctors(present), rows), rows)

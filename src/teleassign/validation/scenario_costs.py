@@ -40,7 +40,7 @@ SCENARIO_COSTS = ScenarioCostParams()
 
 
 class ScenarioCosts(NamedTuple):
-    """The second stage's costs, without the working costs.
+    """The costs of the recourse or of the normal day, without the working costs.
 
     Attributes:
         lower: By scenario, a proven lower bound.
@@ -126,8 +126,8 @@ class ScenarioEvaluator:
     def _costs(self, doctors: Sequence[int], rows: np.ndarray, overtime: bool) -> ScenarioCosts:
         """Find these scenarios' costs: under the recourse's rules with `overtime`, and else under those of a fit.
 
-        If no patient's cost depends on their doctor, any packing without overtime is a cheapest one. Scenarios
-        that are known to fit are then not packed again.
+        If each patient costs the same with any doctor, and no less unserved, then any packing that serves everyone
+        without overtime is a cheapest one. Scenarios that are known to fit are then not packed again.
         """
         fit = self._fit_by_team.get(self.classes.team(doctors))
         if fit is None:
@@ -144,7 +144,10 @@ class ScenarioEvaluator:
         return ScenarioCosts(*costs)
 
     def _cost_with_any_doctor(self, doctors: Sequence[int]) -> Floats | None:
-        """Each patient's cost, if it is the same with all these doctors who may see them and within their penalty."""
+        """By patient, their one assignment cost with those of these doctors who may see them.
+
+        It is None if any patient has two such costs, or one above their penalty.
+        """
         cost = self.fresh.assignment_cost[:, list(doctors)]
         highest = cost.max(axis=1, where=np.isfinite(cost), initial=0)
         lowest = np.minimum(cost.min(axis=1, initial=np.inf), self.fresh.penalty)
@@ -190,6 +193,7 @@ class ScenarioEvaluator:
         quick_tolerance, long_tolerance = _search_tolerances(run, bounds, scenarios, only_fit)
         while bounds.next_level(quick_tolerance) == QUICK_SEARCH:
             bounds.refine(quick_tolerance)
+        # This skips them only for alike doctors, whose remaining steps are then exact models.
         bounds.skip_long_searches()
         while (
             bounds.upper - bounds.lower > long_tolerance
@@ -202,7 +206,7 @@ class ScenarioEvaluator:
 def _search_tolerances(run: Run, bounds: StageBounds, scenarios: int, only_fit: bool) -> tuple[float, float]:
     """The gaps on the mean at which the quick searches and the long ones stop. The bounds must have been relaxed."""
     if only_fit:
-        # These bounds are on a share of the scenarios, so the standard error is a binomial one.
+        # FitBounds bound the probability that a scenario does not fit, so the standard error is a binomial one.
         standard_error = math.sqrt(max(0.0, bounds.lower * (1 - bounds.lower)) / scenarios)
         quick_tolerance = 0.0
         long_tolerance = SCENARIO_COSTS.long_search_tolerance * standard_error

@@ -133,7 +133,7 @@ class Validator:
         self, fresh: Instance, extremes: Instance, roster: Roster, measures: Measures
     ) -> Validation:
         """Put an interval on each of a roster's measures."""
-        # Under full costing nothing else asks which scenarios fit, and knowing it first can save packing them again.
+        # This comes first, since a scenario that is known to fit may need no second packing for its cost.
         fit_share = measures.fit_share
         absent, worst = measures.worst
         expected = measures.expected
@@ -169,10 +169,7 @@ class Validator:
 
         The clinic knows the mean durations from the instance on which it planned, and not from this world.
         """
-        planned = self._world.instance
-        expected_minutes = planned.probability @ (planned.duration * planned.shows)
-        mean_if_shows = expected_minutes / np.maximum(planned.attendance, 1e-300)
-        mean_duration = np.where(planned.attendance > 0, mean_if_shows, planned.duration.mean(axis=0))
+        mean_duration = _mean_durations(self._world.instance)
         simulated = simulate_first_free_doctor(
             sample, self._settings.block_minutes, mean_duration, list(roster)
         )
@@ -229,9 +226,20 @@ class Validator:
         return self._measures(evaluator, roster, key).cost(model).value - best.lower_bound
 
     def _digest(self, fresh: Instance) -> str:
-        """A digest of the fresh scenarios or, for a world from a folder, of that folder's before any shift."""
+        """A digest that replicates share if they share their sampling error.
+
+        It is of the fresh scenarios or, for a world from a folder, of that folder's. Correlated durations differ
+        by replicate, but all are drawn from that one folder.
+        """
         source = self._world.source
         sample = source if isinstance(source, Instance) else fresh
         digest = hashlib.blake2b(sample.duration.data, digest_size=8)
         digest.update(sample.shows.data)
         return digest.hexdigest()
+
+
+def _mean_durations(instance: Instance) -> Floats:
+    """By patient, the mean minutes when they show. For one who never does, it is the mean of all their durations."""
+    expected_minutes = instance.probability @ (instance.duration * instance.shows)
+    mean_if_shows = expected_minutes / np.maximum(instance.attendance, 1e-300)
+    return np.where(instance.attendance > 0, mean_if_shows, instance.duration.mean(axis=0))

@@ -11,7 +11,7 @@ from teleassign.problem.absence import absence_probabilities
 from teleassign.problem.instance import Floats, Instance
 from teleassign.problem.settings import Settings
 from teleassign.solver.decomposed.teams import Classes, absences_of, count_absences
-from teleassign.solver.extensive.size import check_memory
+from teleassign.solver.extensive.size import require_free_memory
 from teleassign.solver.formulation.two_stage import Absence, TwoStageMilp
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import time_traits
@@ -51,11 +51,12 @@ class ExtensiveForm:
             uncertain_doctors = int(np.count_nonzero((probability > 0) & (probability < 1)))
             # The exponent is capped so that the estimate cannot overflow.
             copies = 2.0 ** min(uncertain_doctors, 330)
+            # The mean is over the copies, and each uncertain doctor is absent in half of them.
             mean_absent = uncertain_doctors / 2 + np.count_nonzero(probability == 1)
         elif self._num_absent:
             copies = count_absences(tuple(map(len, self._classes)), self._num_absent)
         present_share = 1 - mean_absent / len(self._run.instance.doctors)
-        check_memory(self._run, copies, present_share, to_solve)
+        require_free_memory(self._run, copies, present_share, to_solve)
 
     def build(self, unit: float = 1.0, cap: float = math.inf) -> TwoStageMilp:
         """Build the model. Costs are divided by `unit`, and no binary variable costs more than `cap`."""

@@ -31,7 +31,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
-def check_memory(run: Run, copies: float, present_share: float, to_solve: bool) -> None:
+def require_free_memory(run: Run, copies: float, present_share: float, to_solve: bool) -> None:
     """Raise an InputError if the form would not fit in the free memory.
 
     It has `copies` copies of the recourse, in which on average `present_share` of the doctors are present.

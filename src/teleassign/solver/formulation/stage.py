@@ -111,7 +111,8 @@ def build_stage(
 def _overtime_unit(minute_cost: float, cap: float) -> float:
     """The minutes that one unit of `o` stands for.
 
-    Very costly overtime is counted in fractions of a minute, since HiGHS loses η in a row that spans 10⁹.
+    Very costly overtime is counted in fractions of a minute, which brings its coefficient down towards the cap.
+    In the row η ≥ cost, HiGHS overlooks η if another coefficient is 10⁹ times as large.
     """
     if minute_cost <= cap:
         return 1.0

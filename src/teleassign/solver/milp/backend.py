@@ -96,9 +96,7 @@ class Backend:
             _set_variables(model, values)
         if outcome.status == "limit":
             _stop_clock_at_limit(clock, request)
-        objective = outcome.objective
-        if objective:
-            objective = unit * objective
+        objective = None if outcome.objective is None else unit * outcome.objective
         return SolverOutcome(outcome.status, unit * outcome.bound, objective)
 
     def column_lp(self, rows: int) -> ColumnLp | None:

@@ -17,7 +17,8 @@ class InnerLoop:
     Attributes:
         lower: A lower bound on the recourse cost under the absence `worst`.
         upper: An upper bound on the recourse cost under every absence. It is the cost of `recourse()`.
-        worst: The absence with the highest lower bound.
+        worst: The absence with the highest lower bound, which the outer master gets. Until a subproblem is solved,
+            it is the worst for the normal case's assignment.
     """
 
     def __init__(self, run: Run, roster: Sequence[int], normal: FixedAssignment, variant: Variant) -> None:
@@ -45,15 +46,8 @@ class InnerLoop:
         while absent not in solved:
             solved.add(absent)
             self._solve_subproblem(absent, gap / 2)
-            absent = self._solve_master()
-            cost = self._best_known_cost(absent)
-            # In a tie, the absence at which the lower bound is proven is kept.
-            tie_tolerance = cost_precision(cost) / 10
-            if self._best_known_cost(self.worst) >= cost - tie_tolerance:
-                absent = self.worst
-            self._upper_absence = absent
-            self._upper_assignment = self._cheapest_assignment(absent)
-            self.upper = self._upper_assignment.cost(absent)
+            absent = self._prefer_proven_in_tie(self._solve_master())
+            self._set_upper_bound(absent)
             self._run.end_inner_iteration(self.lower, self.upper)
 
     def recourse(self) -> Recourse:
@@ -83,6 +77,20 @@ class InnerLoop:
                 return absent
             # The master is exact only to a small share of its ceiling, so its true optimum may be that much higher.
             self._rebuild_master(cost + 1e-6 * self._master.ceiling)
+
+    def _prefer_proven_in_tie(self, absent: Absence) -> Absence:
+        """Return the master's absence or, if it is as costly, `worst`, at which the lower bound is proven."""
+        cost = self._best_known_cost(absent)
+        tie_tolerance = cost_precision(cost) / 10
+        if self._best_known_cost(self.worst) >= cost - tie_tolerance:
+            return self.worst
+        return absent
+
+    def _set_upper_bound(self, absent: Absence) -> None:
+        """No absence is worse for the known assignments than this one, so its best known cost bounds them all."""
+        self._upper_absence = absent
+        self._upper_assignment = self._cheapest_assignment(absent)
+        self.upper = self._upper_assignment.cost(absent)
 
     def _rebuild_master(self, ceiling: float) -> None:
         self._master = InnerMaster(self._run, self._roster, self._variant, max(ceiling, NEGLIGIBLE_COST))
