@@ -7,7 +7,8 @@ min_version("9.15")
 
 from teleassign.study.rules import StudyRules
 
-# This reads config/config.yaml, or what --configfile and --config give, and cuts the due cells into batches.
+# This reads config/config.yaml, or what --configfile and --config give. The due cells are cut into batches
+# later, when Snakemake asks for the rules' inputs.
 STUDY = StudyRules(workflow, config, rules)
 
 

@@ -6,7 +6,7 @@ rule solve_robust:
         f"{RESULTS}/batches/robust/{{batch}}.parquet",
     log:
         f"{RESULTS}/logs/batches/robust/{{batch}}.log",
-    # The longest stage goes first, so that the shorter ones fill the cores that it leaves idle.
+    # This stage usually has the most cells, so it goes first, and the others fill the cores that it leaves idle.
     priority: 1
     conda:
         ENVIRONMENT

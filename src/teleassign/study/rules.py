@@ -72,7 +72,7 @@ class StudyRules:
         return [order_for(grid, batch.stage, key, stamp) for key, stamp in batch.stamps.items()]
 
     def job_end(self, wildcards: Any) -> JobChannel:
-        """Return the job's end of the channel to its run.
+        """Return the channel through which a job reports to its run. The scripts take it as `run`.
 
         A submitted job reads the Snakefile again, so it takes the run's name from that of its batch.
         """
@@ -165,7 +165,10 @@ class StudyRules:
 
     @cached_property
     def _is_local(self) -> bool:
-        """Whether this process runs its jobs on this machine. Snakemake has no number of cores for a cluster."""
+        """Whether this process runs its jobs on this machine.
+
+        We judge that by whether Snakemake has a number of cores. So a cluster's run with `--cores` counts as local.
+        """
         if self._is_inside_job:
             # Here Snakemake counts the node's processors, and not those that the job was granted.
             return False
@@ -176,7 +179,7 @@ class StudyRules:
 
     @cached_property
     def _cores(self) -> int:
-        """The cores to spread short work over. On a cluster it is one, since a small job waits less in the queue."""
+        """The cores to spread short work over. On a cluster it is one, since each further job or thread must queue."""
         if not self._is_local:
             return 1
         processors = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()

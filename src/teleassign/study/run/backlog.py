@@ -100,7 +100,7 @@ class Backlog:
 
     def _must_be_made(self, cell_state: CellState) -> bool:
         """Return whether a cell is missing or outdated, is forced itself or by its instance, or rests on a due cell."""
-        if cell_state.verdict not in ("current", "damaged"):
+        if cell_state.is_absent_or_outdated:
             return True
         cell = cell_state.cell
         if (cell_state.stage, cell.key) in self._forced or ("instances", cell.instance_key) in self._forced:

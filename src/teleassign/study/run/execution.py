@@ -31,8 +31,8 @@ class DeadlineParams(NamedTuple):
     Attributes:
         usable_share: The solver may use this share of the job's runtime.
         reserve_seconds: It stops this much earlier still, to leave time for saving its roster.
-        cut_short_share: A cell that ends as `time_limit` after this share of the time that was left was stopped by
-            the deadline. It is just under a half, since a comparison gives each of its two solves half of the time.
+        cut_short_share: A cell that ends as `time_limit` after this share of the time that was left is taken to have
+            met the deadline. It is just under a half, which is what a comparison without a baseline gives each solve.
     """
 
     usable_share: float = 0.95
@@ -90,10 +90,7 @@ def run_batch(
 
             failure, row = _make_in_worker(worker, make, replace(order, threads=threads, deadline=deadline))
             run.report(job_name, JournalEntry(order.stage, str(order.log), failure, warnings_in(order.log)))
-            ending = f"failed. See {order.log}" if failure else "done."
-            # On a full disk this line is lost, but the run has already been told how the cell ended.
-            with suppress(TeleassignError):
-                append_line(job_log, f"{order.key}: {ending}")
+            _log_ending(job_log, order, failure)
             if row:
                 rows.append(row)
             if failure is not None or _ran_out_of_memory(row):
@@ -150,6 +147,13 @@ def _make_in_worker(worker: Worker, make: Maker, order: Order) -> WorkerResult:
     return result
 
 
+def _log_ending(job_log: Path, order: Order, failure: str | None) -> None:
+    ending = f"failed. See {order.log}" if failure else "done."
+    # On a full disk this line is lost, but the run has already been told how the cell ended.
+    with suppress(TeleassignError):
+        append_line(job_log, f"{order.key}: {ending}")
+
+
 def _remove_outputs(order: Order) -> None:
     for path in order.outputs:
         with suppress(OSError):
@@ -162,7 +166,7 @@ def _ran_out_of_memory(row: BatchRow | None) -> bool:
 
 
 def _was_cut_short(row: BatchRow | None, started: float, deadline: float | None) -> bool:
-    """Return whether a cell's gap is open because of the job's deadline, and not because of its own time limit."""
+    """Guess, from how long a cell took, whether the job's deadline left its gap open, and not its own time limit."""
     if row is None or deadline is None:
         return False
     has_open_gap = json.loads(row.record)["status"] == "time_limit"

@@ -16,7 +16,7 @@ class BatchParams(NamedTuple):
         local_short_seconds: The same in a local run, where a job of its own brings a cell no resources.
         min_seconds: A core gets a batch of its own only if that takes this long. A job's start takes 1.5 s, and
             the estimates are about twice too high.
-        max_seconds: A batch takes at most this long. With the margin, it asks a cluster for a quarter of an hour.
+        max_seconds: Batches are cut to about this long at most. With the margin, that is a quarter of an hour.
         max_unpredictable_cells: A batch has at most this many cells whose time cannot be predicted, since any of
             them may hold up those behind it.
     """
@@ -112,7 +112,7 @@ class TimeEstimateParams(NamedTuple):
         base_minutes: Starting a job, with a first compile.
         minutes_per_pair: Reading and writing an instance's tables.
         batch_margin: A batch asks for this many times its expected time, since a cluster's nodes can be slow.
-        spare_minutes: A batch that is cut to fit `max_runtime` leaves this much for its members' other requests.
+        spare_minutes: A batch that is cut to fit `max_runtime` leaves this much for `minutes_per_pair` and rounding.
         min_batch_minutes: However low `max_runtime` is, a batch may ask for this much for its cells.
         long_cell_seconds: A cell whose time cannot be predicted is allowed this long, within its time limit.
         long_cell_margin: It is also allowed this many times its worst-case estimate, as tight packings can be slow.

@@ -62,7 +62,7 @@ class Display:
     def __init__(self) -> None:
         self._said: set[str] = set()
         self._num_cells = 0
-        self._num_done = 0
+        self._num_ended = 0
         self._num_failed = 0
         self._start_time = time.monotonic()
         self._last_line_time = self._start_time
@@ -86,23 +86,23 @@ class Display:
         self._start_time = time.monotonic()
         self._last_line_time = self._start_time
 
-    def advance(self, newly_done: int, newly_failed: int) -> None:
+    def advance(self, newly_ended: int, newly_failed: int) -> None:
         """Count cells that have ended, of which some failed, and print the progress if it is time to."""
-        self._num_done += newly_done
+        self._num_ended += newly_ended
         self._num_failed += newly_failed
-        num_left = self._num_cells - self._num_done
+        num_left = self._num_cells - self._num_ended
         now = time.monotonic()
         elapsed = now - self._start_time
         interval = min(
             max(elapsed / DISPLAY.elapsed_per_interval, DISPLAY.min_interval), DISPLAY.max_interval
         )
-        if newly_done == 0 or num_left <= 0 or now - self._last_line_time < interval:
+        if newly_ended == 0 or num_left <= 0 or now - self._last_line_time < interval:
             return
         self._last_line_time = now
         # The time left follows the whole run's mean, since some cells take a thousand times longer than others.
-        time_left = timedelta(seconds=round(elapsed * num_left / self._num_done))
+        time_left = timedelta(seconds=round(elapsed * num_left / self._num_ended))
         failures = f" ({self._num_failed:,} failed)" if self._num_failed else ""
-        say(f"{self._num_done:,} of {self._num_cells:,} cells done{failures}, about {time_left} left.")
+        say(f"{self._num_ended:,} of {self._num_cells:,} cells done{failures}, about {time_left} left.")
 
 
 def failure_lines(subject: str, reason_lines: list[str], log: Path) -> list[str]:
@@ -138,6 +138,7 @@ def closing_lines(survey: Survey) -> list[str]:
 
 def _describe_counts(counts: Counter[str]) -> str:
     always_shown = ["done", "infeasible", "failed"]
+    # A cell that fell short has the status `time_limit` in the summaries, which "0 time-limited" would contradict.
     if not counts["short"]:
         always_shown.append("time_limit")
     tally = ", ".join(

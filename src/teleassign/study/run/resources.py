@@ -85,6 +85,7 @@ def batch_needs(members: Sequence[Needs], cells_in_config: int) -> Needs:
     """Return the needs of a job whose members run in turn. They all have the same threads and predictability."""
     seconds = sum(member.expected_seconds for member in members)
     mem_mb = max(member.first_mem_mb for member in members) + MEMORY.per_listed_cell * cells_in_config
+    # A member's runtime is mostly the job's start and a reserve for one long solve, so the members share the largest.
     minutes = max(member.first_minutes for member in members)
     if len(members) > 1:
         minutes += TIME.batch_margin * seconds / 60
@@ -108,7 +109,8 @@ def instance_needs(settings: InstanceSettings) -> Needs:
     mem_mb = MEMORY.base + pairs * MEMORY.per_pair
     minutes = TIME.base_minutes + pairs * TIME.minutes_per_pair
     seconds = TIME.overhead_seconds + pairs * TIME.instance_seconds_per_pair
-    # A user's files or generator can be refused. As unpredictable items, they share no job with the others.
+    # A user's files or generator can be refused, and on a cluster that holds up every cell that waits for the batch.
+    # Calling such instances unpredictable puts them in small batches, apart from the built-in generator's.
     is_users_own = settings.files() or settings.row["generator"]
     return Needs(1, mem_mb, minutes, seconds, is_predictable=not is_users_own)
 
@@ -237,11 +239,13 @@ def _instance_size(settings: InstanceSettings) -> _InstanceSize:
         return _InstanceSize(recipe.scenarios * SIZE.unknown_patients, SIZE.unknown_doctors)
     files = settings.files()
     if settings.sources.instance:
-        return _InstanceSize(max(map(_most_rows, files.values())), SIZE.unknown_doctors)
-    return _InstanceSize(recipe.scenarios * _most_rows(files["patients_table"]), SIZE.unknown_doctors)
+        return _InstanceSize(max(map(_rows_from_file_size, files.values())), SIZE.unknown_doctors)
+    return _InstanceSize(
+        recipe.scenarios * _rows_from_file_size(files["patients_table"]), SIZE.unknown_doctors
+    )
 
 
-def _most_rows(path: Path) -> float:
+def _rows_from_file_size(path: Path) -> float:
     rows_per_byte = 1 if path.suffix == ".parquet" else SIZE.rows_per_text_byte
     return path.stat().st_size * rows_per_byte
 

@@ -86,7 +86,7 @@ class StudyRun:
 
     @cached_property
     def backlog(self) -> Backlog:
-        """What is due. The first call checks every stored cell, and arranges for the closing lines."""
+        """What is due. The first call checks every stored cell, and arranges for what is printed at exit."""
         with refusing_bad_input(), collector_paused():
             backlog = Backlog(Survey(self.grid), self._forced_items(), self._show_preparation)
         self._has_backlog = True
@@ -94,7 +94,7 @@ class StudyRun:
         if self.command_line.is_dry_run:
             atexit.register(self._say_plan)
         else:
-            atexit.register(self._say_closing_lines, Path.cwd())
+            atexit.register(self._close, Path.cwd())
         return backlog
 
     @cached_property
@@ -121,6 +121,7 @@ class StudyRun:
             if self.makes_summary and self.backlog.summary_is_due:
                 clear_stale_report(results, self._config_source)
             elif self.makes_summary or recorded_config(results) is None:
+                # A run for single cells keeps an earlier record, which names the config of the folder's report.
                 record_config(results, self._config_source)
         self._has_started = True
         self._say_plan()
@@ -225,7 +226,8 @@ class StudyRun:
 
     # As the process exits.
 
-    def _say_closing_lines(self, working_folder: Path) -> None:
+    def _close(self, working_folder: Path) -> None:
+        """Print the closing lines, if the run made something or found its summaries current."""
         # By now Snakemake has left the folder that `--directory` named.
         os.chdir(working_folder)
         if self._has_started:
@@ -233,6 +235,7 @@ class StudyRun:
         elif self.makes_summary and not self.backlog.summary_is_due:
             # There was nothing to do, so the first survey still holds.
             survey = self.backlog.survey
+            # Snakemake has not called `start`, so the half-written files of a killed run are removed here.
             lock_results(self.grid.results, will_write=False)
         else:
             return

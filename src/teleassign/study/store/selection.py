@@ -1,6 +1,6 @@
 """Selects cells by their settings, for `teleassign cells` and `teleassign rerun`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from teleassign.errors import InputError
@@ -28,13 +28,16 @@ def select_cells(grid: Grid, default_stages: Sequence[str], filters: Sequence[st
     for stage in stages:
         for cell in grid.cells[stage].values():
             is_in_study = wanted_study is None or wanted_study in cell.studies
-            if is_in_study and wanted.items() <= cell.row.items():
+            if is_in_study and _has_values(cell, wanted):
                 selected.append(SelectedCell(stage, cell))
     return selected
 
 
 def rerun_targets(grid: Grid, selected: Sequence[SelectedCell]) -> list[str]:
-    """Return Snakemake's targets for the selected cells and what depends on them, without solving any other cell."""
+    """Return Snakemake's targets for the selected cells and what depends on them, without solving any other cell.
+
+    They are the cells' files. If no other cell is due, the target is the rule `all`, so that the report follows too.
+    """
     current = {cell_state.path for cell_state in Survey(grid) if cell_state.verdict == "current"}
     forced = {grid.output(stage, cell.key) for stage, cell in selected}
     current_or_forced = current | forced
@@ -43,14 +46,13 @@ def rerun_targets(grid: Grid, selected: Sequence[SelectedCell]) -> list[str]:
     for stage, cells in grid.cells.items():
         for key, cell in cells.items():
             output = grid.output(stage, key)
-            inputs = {grid.output(*part) for part in cell.parts.items()}
-            has_forced_input = not inputs.isdisjoint(forced)
-            if has_forced_input and inputs <= current_or_forced:
+            part_files = {grid.output(*part) for part in cell.parts.items()}
+            has_forced_part = not part_files.isdisjoint(forced)
+            if has_forced_part and part_files <= current_or_forced:
                 targets.add(output)
             elif output not in current_or_forced:
                 other_cell_is_due = True
     if not other_cell_is_due:
-        # The summaries and the report can follow.
         return ["all"]
     return sorted(map(str, targets))
 
@@ -67,6 +69,10 @@ def varying_settings(cells: Sequence[Cell]) -> dict[str, list[str]]:
         if len(values) > 1:
             varying[name] = values
     return varying
+
+
+def _has_values(cell: Cell, wanted: Mapping[str, Any]) -> bool:
+    return wanted.items() <= cell.row.items()
 
 
 def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:

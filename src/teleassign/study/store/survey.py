@@ -63,6 +63,10 @@ class CellState:
     instance_failed: bool = False
 
     @property
+    def is_absent_or_outdated(self) -> bool:
+        return self.verdict in ("absent", "older", "changed")
+
+    @property
     def path(self) -> Path:
         return self.grid.output(self.stage, self.cell.key)
 
@@ -113,7 +117,7 @@ class Survey:
         if cell_state is None:
             cell_state = self._judge_file(stage, cell)
             self._states[stage, cell.key] = cell_state
-            if cell_state.verdict not in ("current", "damaged"):
+            if cell_state.is_absent_or_outdated:
                 self._consult_logs(cell_state)
         return cell_state
 
