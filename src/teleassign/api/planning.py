@@ -48,6 +48,7 @@ def read_clinic(
         history: The table of past consultations, one per row; or several, as a list or a folder.
         {settings}
     """
+    # The costing is not known yet, so it is left to `plan_clinic` to fill in a missing cost or to refuse it.
     return _read_clinic(doctors, patients, history, settings, allow_missing_costs=True)
 
 
@@ -158,6 +159,8 @@ def plan(
     any_cost_given = build_group(MissingCosts, settings) != MissingCosts()
 
     reading_settings = {declared.name: settings.pop(declared.name) for declared in READING_SETTINGS}
+    # Costing `day` assumes a missing cost, and an option may give it. Otherwise the reader refuses it, together with
+    # the tables' other faults.
     allow_missing_costs = roster_settings.costing == "day" or any_cost_given
     clinic = _read_clinic(doctors, patients, history, reading_settings, allow_missing_costs)
     if out is not None:

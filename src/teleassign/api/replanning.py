@@ -71,6 +71,7 @@ def replan(
         path = plan._saved_at
     else:
         path = folder.find_saved(Path(plan))
+        # An earlier change may have been saved without the files beside it. Any replan mends that, even an unsaved one.
         folder.rewrite_stale_files(path)
 
     if not save:
@@ -80,9 +81,11 @@ def replan(
         raise InputError(
             f"This plan has no folder for {named('save')}. Write it to one first, or give {named('out')}."
         )
+    # This is checked first, since the lock would otherwise leave a file in a folder that holds no plan.
     if not path.is_file():
         raise saved.unreadable_error(path, "No such file or directory")
-    # The saved plan is read under the lock, so that of two changes at once the second builds on the first.
+    # A plan that is given by its path is read under the lock, so that of two changes at once the second builds on the
+    # first. One that was read earlier is refused by `save_change` if the saved plan has changed since.
     with folder_lock(path.parent):
         return folder.save_change(_changed_plan(plan, since, event_arguments, add, undo), path)
 

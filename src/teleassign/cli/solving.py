@@ -57,6 +57,7 @@ def solve(
             try:
                 teleassign.write_result(result, instance, out)
             except teleassign.InputError:
+                # The one JSON object will be the error's, so the answer goes to standard error.
                 if as_json:
                     say(*_result_lines(result), to_stderr=True)
                 raise

@@ -61,7 +61,8 @@ def printing_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def printing_errors(as_json: bool = False) -> Iterator[None]:
-    """Print warnings and expected errors as plain lines. An error also ends the command."""
+    """Print warnings and expected errors as plain lines, with settings spelled as flags. An error ends the command."""
+    # A name with a letter that the terminal's encoding lacks must not end the command.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), spelled_as("flag"):

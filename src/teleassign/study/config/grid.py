@@ -30,7 +30,8 @@ class Cell:
         instance: Its instance's name, which is the folder in its path.
         name: The file's name in its path.
         settings: What it is solved with.
-        instance_key: Its instance's key in `Grid.instances`.
+        instance_key: Its instance's key in `Grid.instances`. Instances that differ only in their block length have
+            one name, and this tells them apart.
         replicate: Its number among its point's replicates, from 1. For a folder that a pattern matched, this is
             in neither the path nor the settings.
         world: The world of a validation cell.
@@ -97,6 +98,7 @@ class Grid:
         self._instance_name = cache(naming.instance_name)
 
         points_by_study = {name: StudyPoints(config, name) for name in config.studies}
+        # Neither the limit nor the progress counts the stochastic cells and the comparisons.
         total = sum(
             points.robust_cell_count * (1 + points.world_count) for points in points_by_study.values()
         )
@@ -186,13 +188,18 @@ class Grid:
         listed = self.cells[stage].setdefault(cell.key, cell)
         if parts:
             listed.parts |= parts
+        # A stage has only one possible extra, so there are never two to merge.
         if not listed.extras:
             listed.extras = cell.extras
         if study_name not in listed.studies:
             listed.studies.append(study_name)
 
     def _add_instance(self, name: str, settings: InstanceSettings) -> str:
-        """Add an instance and return its key, which is its name unless that is taken by another block length."""
+        """Add an instance and return its key, which names the folder that it is stored in.
+
+        A name leaves out the block length, though an instance may depend on it. The first block length that is listed
+        has the plain name as its key, and any other adds its minutes.
+        """
         key = name
         if name in self.instances and self.instances[name].block_minutes != settings.block_minutes:
             key = f"{name}_{naming.setting_token('block_minutes', settings.block_minutes)}"

@@ -52,6 +52,7 @@ def _check_folder_name(text: str) -> str:
 
 
 _SIZES = declarations(SampleSizes)
+# `read_config` leaves every value as the text that was typed, so a number is converted here.
 _FROM_TEXT = pydantic.BeforeValidator(as_number)
 _Scenarios: Any = _SIZES["scenarios"].pydantic_type
 _Batches: Any = _SIZES["batches"].pydantic_type
@@ -112,7 +113,7 @@ class Config(_StrictModel):
         return grid | {name: values for name, values in self.defaults.items() if name not in grid}
 
 
-# These keys say where and how a config runs, and change none of its results.
+# These keys say where a config runs and with what resources. Changing one does not outdate the summaries.
 RUN_KEYS = frozenset(("results_dir", "max_threads", "max_runtime", "max_mem_mb"))
 
 

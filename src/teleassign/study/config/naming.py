@@ -43,13 +43,16 @@ def setting_token(name: str, value: Value) -> str:
 
 
 def instance_name(settings: InstanceSettings) -> str:
+    """Return the folder in a cell's path, such as `patients100_doctors10_scenarios100_noshow0.1_rep1`."""
     always = ("patients", "doctors", "scenarios", "no_show")
     name = _join_tokens(settings.row, INSTANCE_SETTINGS, always)
     return f"{name}_rep{settings.row['replicate']}"
 
 
 def solve_name(settings: CellSettings) -> str:
+    """Return the file's name in a cell's path, such as `gamma2_rho0.5_method-decomposed_gap0.01`."""
     row = settings.row
+    # A limit of all the doctors is the default, which `CellSettings.of` has replaced by their number.
     if row["max_doctors"] == row["doctors"]:
         row = row | {"max_doctors": None}
     return _join_tokens(row, SOLVE_SETTINGS, always=("gamma", "rho", "method", "gap"))

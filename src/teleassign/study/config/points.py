@@ -72,13 +72,14 @@ class StudyPoints:
     def __iter__(self) -> Iterator[SettingValues]:
         # The keys are checked here, and not on construction, since this is where `Grid` collects a study's faults.
         self._check_keys()
+        # The paper's costing refuses a service level. If this study or the defaults name full costing, the level is
+        # taken to be meant for that, and the points under the paper's costing go without it.
         has_full_costing = "full" in (*self._values_of("costing"), *self._defaults.get("costing", ()))
         cases = self._cases or {"": {}}
         for label, case in cases.items():
             for combination in _combinations(self._grid):
                 values = combination | case | {"case": label}
                 if has_full_costing and values.get("costing", "paper") == "paper":
-                    # The service level is meant for the cells under full costing.
                     values["service_level"] = 0.0
                 yield values
 

@@ -160,6 +160,22 @@ class InstanceSettings:
         return files
 
 
+def _instance_settings(sources: Sources, values: Mapping[str, Any], block_minutes: float) -> InstanceSettings:
+    """Return the settings of an instance from these sources.
+
+    Those that the sources do not use keep their defaults, so that they can neither change the seed nor be refused.
+    """
+    uses_history = bool(sources.history and not (sources.instance or sources.generator))
+    history_format = build_group(HistoryFormat, values) if uses_history else HistoryFormat()
+    file_format = build_group(FileFormat, values)
+    # Which settings are unused does not depend on the recipe or the block, so those are filled in afterwards.
+    draft = InstanceSettings(Recipe(), sources, history_format, file_format, block_minutes=None)
+    used = {name: value for name, value in values.items() if name not in draft.unused}
+    recipe = build_group(Recipe, used)
+    depends_on_block = uses_history or recipe.hours_spread
+    return replace(draft, recipe=recipe, block_minutes=block_minutes if depends_on_block else None)
+
+
 @dataclass(frozen=True, slots=True)
 class CellSettings:
     """The instance of a cell, and how it is solved."""
@@ -176,24 +192,11 @@ class CellSettings:
             values["method_options"] = None
         sources = build_group(Sources, values)
         solve = build_group(Settings, values)
-
-        # Unused settings keep their defaults, so that they can neither change the seed nor be refused.
-        uses_history = bool(sources.history and not (sources.instance or sources.generator))
-        history_format = build_group(HistoryFormat, values) if uses_history else HistoryFormat()
-        file_format = build_group(FileFormat, values)
-        # Which settings are unused does not depend on the recipe or the block, so those are filled in afterwards.
-        instance = InstanceSettings(Recipe(), sources, history_format, file_format, block_minutes=None)
-        used = {name: value for name, value in values.items() if name not in instance.unused}
-        recipe = build_group(Recipe, used)
-
-        block_minutes = solve.block_minutes if uses_history or recipe.hours_spread else None
+        instance = _instance_settings(sources, values, solve.block_minutes)
         max_doctors = solve.max_doctors
         if max_doctors is None and instance.has_recipe_sizes:
-            max_doctors = recipe.doctors
-        return CellSettings(
-            replace(instance, recipe=recipe, block_minutes=block_minutes),
-            replace(solve, max_doctors=max_doctors, seed=recipe.seed),
-        )
+            max_doctors = instance.recipe.doctors
+        return CellSettings(instance, replace(solve, max_doctors=max_doctors, seed=instance.recipe.seed))
 
     @property
     def row(self) -> dict[str, Value]:

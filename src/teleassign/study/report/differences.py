@@ -93,18 +93,18 @@ def _shared_margins(margins: np.ndarray, samples: Sequence[object]) -> list[floa
 def paired_differences(pairs: _Rows) -> Row:
     """Return the mean costs, the 2SP roster's less the 2RO roster's, and the verdicts, over the complete pairs."""
     complete = [pair for pair in pairs if all(_is_finite(pair, column) for column in COST_COLUMNS)]
-    same_roster = sum(list(pair["roster_2sp"]) == list(pair["roster_2ro"]) for pair in complete)
-    row: Row = {"replicates": len(complete), "same_roster": same_roster}
+    same_roster_count = sum(list(pair["roster_2sp"]) == list(pair["roster_2ro"]) for pair in complete)
+    row: Row = {"replicates": len(complete), "same_roster": same_roster_count}
     if not complete:
         return row
     row["roster_proven"] = _all_true(complete, "roster_proven")
     row |= {f"size_{suffix}": _mean_roster_size(complete, suffix) for suffix in MODEL_SUFFIXES.values()}
     for cost in COSTS:
-        row |= _cost_difference(complete, cost, same_roster == len(complete))
+        row |= _cost_difference(complete, cost, always_same_roster=same_roster_count == len(complete))
     return row
 
 
-def _cost_difference(pairs: _Rows, cost: str, same_roster: bool) -> Row:
+def _cost_difference(pairs: _Rows, cost: str, always_same_roster: bool) -> Row:
     """Return the columns about one cost, `etc` or `wtc`: both rosters' means, their difference and its verdict."""
     name = f"{cost}_difference"
     costs_2sp = _floats(pairs, f"{cost}_2sp")
@@ -122,7 +122,7 @@ def _cost_difference(pairs: _Rows, cost: str, same_roster: bool) -> Row:
         f"{cost}_2ro": costs_2ro.mean(),
         **difference.columns(name),
         f"{cost}_within_gap": within_gap,
-        f"{cost}_verdict": _verdict(difference, same_roster, within_gap),
+        f"{cost}_verdict": _verdict(difference, always_same_roster, within_gap),
     }
 
 
@@ -160,8 +160,8 @@ def _mean_roster_size(pairs: _Rows, suffix: str) -> float:
     return float(np.mean([len(pair[f"roster_{suffix}"]) for pair in pairs]))
 
 
-def _verdict(difference: Estimate, same_roster: bool, within_gap: bool) -> str:
-    if same_roster:
+def _verdict(difference: Estimate, always_same_roster: bool, within_gap: bool) -> str:
+    if always_same_roster:
         return "same roster"
     if within_gap:
         return "within the gaps"

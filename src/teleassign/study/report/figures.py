@@ -138,7 +138,7 @@ def _tradeoff_charts(study: StudyResults) -> Iterator[Chart]:
     rows["ring"] = solved[ring_axis]
     subject = f"cost against patients not seen, as {label(ring_axis)} (in the rings) grows. {_IN_SAMPLE_NOTE}"
     legend_title = label(series_axis) if series_axis else None
-    yield Chart(subject, rows, _UNSERVED_LABEL, "Total cost", legend_title, _paint_tradeoff)
+    yield Chart(subject, rows, _UNSERVED_LABEL, "Total cost", legend_title, paint=_paint_tradeoff)
 
 
 def _paint_tradeoff(plot: Axes, chart: Chart, rows: pd.DataFrame) -> None:
@@ -184,12 +184,13 @@ def _validation_charts(study: StudyResults) -> Iterator[Chart]:
     differences = study.differences.dropna(subset="etc_difference")
     if plan is None or differences.empty:
         return
+    # Only a world without lists keeps the name that it has in the config. One with lists is expanded into worlds with
+    # names such as `longer (duration_factor 1.1)`.
     without_lists = differences[differences["world"].isin([SAME_WORLD, *plan.worlds])]
     both_costs = pd.concat([_percent_rows(without_lists, cost) for cost in COSTS], ignore_index=True)
     yield _interval_chart(both_costs, [study.axes[0], "world", *study.axes[1:], "measure"], "ETC and WTC")
     for name, grid in plan.worlds.items():
         world_axes = [f"world.{setting}" for setting, values in grid.items() if len(values) > 1]
-        # A world with lists is expanded into worlds with names such as `longer (duration_factor 1.1)`.
         in_world = differences[differences["world"].str.startswith(f"{name} (")]
         if not world_axes or in_world.empty:
             continue
@@ -217,10 +218,10 @@ def _interval_chart(percents: pd.DataFrame, axes: Sequence[str], subject: str) -
     return Chart(
         f"{subject}, on fresh scenarios. Above zero the robust roster is cheaper. {_PAIRED_NOTE}",
         chart_rows(percents, x_axis, percents["percent"], series_axis, panel_axes),
-        axis_label(x_axis),
-        "2SP over 2RO roster (%)",
-        label(series_axis),
-        _paint_with_zero_line,
+        x_label=axis_label(x_axis),
+        y_label="2SP over 2RO roster (%)",
+        legend_title=label(series_axis),
+        paint=_paint_with_zero_line,
         estimator="median",
     )
 

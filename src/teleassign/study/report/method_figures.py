@@ -41,10 +41,10 @@ def time_charts(study: StudyResults) -> Iterator[Chart]:
     yield Chart(
         f"solve time on {processor_names(solves)}. Means, with the range over the cells behind each point.",
         rows,
-        axis_label(x_axis),
-        "Solve time (s)",
-        label(series_axis) if series_axis else None,
-        _paint_times,
+        x_label=axis_label(x_axis),
+        y_label="Solve time (s)",
+        legend_title=label(series_axis) if series_axis else None,
+        paint=_paint_times,
         log_limits=log_limits,
     )
 
@@ -116,10 +116,10 @@ def profile_charts(study: StudyResults) -> Iterator[Chart]:
         f"performance profile over {len(ratios):,} feasible problem(s), on {processor_names(study.robust)}. "
         "A line shows the share that a method brought within the gap in at most so many times the fastest one's time.",
         pd.concat(lines, ignore_index=True),
-        "Time over the fastest method's",
-        "Problems solved",
-        label("method"),
-        _paint_profile,
+        x_label="Time over the fastest method's",
+        y_label="Problems solved",
+        legend_title=label("method"),
+        paint=_paint_profile,
     )
 
 
@@ -161,7 +161,7 @@ def bound_charts(study: StudyResults) -> Iterator[Chart]:
         f"the bounds against time on {processor_names(solves)}, for {problem}. "
         "A method's marks show where it ended."
     )
-    yield Chart(subject, rows, "Time (s)", "Total cost", label("method"), _paint_bounds)
+    yield Chart(subject, rows, "Time (s)", "Total cost", legend_title=label("method"), paint=_paint_bounds)
 
 
 def _problem_to_show(solves: pd.DataFrame) -> int:

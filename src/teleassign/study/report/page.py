@@ -102,10 +102,13 @@ def _overview(frames: Frames) -> dict[str, object]:
     solvers = {name for solve in solves for name in solve["solver"].split("+")}
     # A validation cell has a row for each roster, and counts once.
     cells = frames | {"validation": frames["validation"].drop_duplicates("validation_cell")}
+    outdated_reasons = [reason for stage in STAGES for reason in cells[stage]["outdated_reason"].dropna()]
+    # A solve with no roster has the gap NaN, which `>= 0` leaves out.
+    gaps = [solve["gap"] for solve in solves if solve["gap"] >= 0]
+    processors = pd.concat([frame[["processor"]] for frame in solve_frames])
+    distinct_versions = sorted({solve["versions"] for solve in solves})
     return {
-        "outdated": Counter(
-            reason for stage in STAGES for reason in cells[stage]["outdated_reason"].dropna()
-        ),
+        "outdated": Counter(outdated_reasons),
         "statuses": Counter(solve["status"] for solve in solves),
         "short_of_gap": sum(solve["short_of_gap"] for solve in solves),
         "compared": not frames["comparison"].empty,
@@ -113,29 +116,32 @@ def _overview(frames: Frames) -> dict[str, object]:
         "claimed": Counter(solve["method"] for solve in solves if solve["claimed"]),
         "contradicted": frames["robust"].dropna(subset="contradiction").to_dict("records"),
         "estimated": sum(solve["estimated"] for solve in solves),
-        # A solve with no roster has the gap NaN, which `>= 0` leaves out.
-        "largest_gap": max((solve["gap"] for solve in solves if solve["gap"] >= 0), default=0),
+        "largest_gap": max(gaps, default=0),
         "seconds": sum(solve["seconds"] for solve in solves),
-        "processors": processor_names(pd.concat([frame[["processor"]] for frame in solve_frames])),
+        "processors": processor_names(processors),
         "unproven": sum(solve["status"] == "optimal" and not solve["roster_proven"] for solve in solves),
         "solvers": sorted(solvers - {"none"}),
-        "versions": [json.loads(text) for text in sorted({solve["versions"] for solve in solves})],
+        "versions": [json.loads(text) for text in distinct_versions],
         "infeasible": [solve for solve in solves if solve["status"] == "infeasible"],
     }
 
 
 def _write_studies(studies: list[StudyResults], folder: Path, processes: int) -> list[_WrittenStudy]:
     # The colours are shared, so every study's charts are needed before any is drawn.
-    charts = [charts_of(study) if len(study.robust) else {} for study in studies]
-    palette = Palette(chart for by_view in charts for of_view in by_view.values() for chart in of_view)
+    charts_by_study = [charts_of(study) if len(study.robust) else {} for study in studies]
+    all_charts = []
+    for charts_by_view in charts_by_study:
+        for charts in charts_by_view.values():
+            all_charts += charts
+    palette = Palette(all_charts)
     write = partial(_write_study, palette=palette, folder=folder)
     processes = min(processes, len(studies))
     if processes == 1:
-        return list(map(write, studies, charts))
+        return list(map(write, studies, charts_by_study))
     # A forked process need not import seaborn again.
     context = multiprocessing.get_context("fork")
     with ProcessPoolExecutor(processes, context, initializer=end_with_parent) as pool:
-        return list(pool.map(write, studies, charts))
+        return list(pool.map(write, studies, charts_by_study))
 
 
 def _write_study(study: StudyResults, charts: ChartsByView, palette: Palette, folder: Path) -> _WrittenStudy:

@@ -152,17 +152,18 @@ def draw_panels(chart: Chart, titles: list[str]) -> Figure:
     plots = figure.subplots(row_count, column_count, sharey=True, squeeze=False).ravel()
     for plot in plots[len(titles) :]:
         plot.remove()
+    max_row_letters = width * FIGURES.letters_per_inch * FIGURES.title_share
     for position, title in enumerate(titles):
         plot = plots[position]
         # The labels come first, because seaborn lays out the ticks of an axis that has none, which is slow.
         plot.set(xlabel=chart.x_label, ylabel=chart.y_label)
         chart.paint(plot, chart, rows[rows["panel"] == title])
-        if position % column_count:
+        starts_row = position % column_count == 0
+        if not starts_row:
             plot.set_ylabel(None)
-        max_row_letters = width * FIGURES.letters_per_inch * FIGURES.title_share
-        fits = len(title) * column_count <= max_row_letters
+        title_fits = len(title) * column_count <= max_row_letters
         # With a given `y`, Matplotlib need not measure the axes to place the title.
-        plot.set_title(title if fits else title.replace(", ", "\n"), y=1)
+        plot.set_title(title if title_fits else title.replace(", ", "\n"), y=1)
     # The scale comes last, because on a logarithmic axis seaborn would take geometric means.
     if chart.log_limits:
         plots[0].set(yscale="log", ylim=chart.log_limits)

@@ -31,7 +31,7 @@ _PAPER_STUDIES = (
 # These queries select rows of published.csv.
 _TIME_TABLES = "table in (3, 4)"
 _COST_TABLES = "table in (5, 6, 7)"
-# The printed 493.7 exceeds the cost at fewer no-shows, and the optimum by more than half.
+# The paper prints 493.7 here, though it has only 442.5 with fewer no-shows. Our optimum is about 308.
 _MISPRINT = "table == 5 and no_show == 0.3 and gamma == 6"
 
 
@@ -68,6 +68,7 @@ def _paper_cells(frame: pd.DataFrame, patients: int = 100, max_doctors: int = 10
     required |= {"patients": patients, "max_doctors": max_doctors, "block_minutes": 100}
     required |= {"costing": "paper", "claimed": False}
     matches = (frame[list(required)] == pd.Series(required)).all(axis=1)
+    # The chance of absence must be the default one, which follows from Γ and ρ.
     return frame[matches & frame["absence_probability"].isna()]
 
 

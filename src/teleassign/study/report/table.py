@@ -136,14 +136,16 @@ class Table:
         """Return the texts for the page, cut into parts that each fit its width and repeat the key columns."""
         texts = self.texts(TABLE_LAYOUT.max_rows)
         widths = [_min_width(str(name), column) for name, column in texts.items()]
-        keys = list(range(self.key_count))
-        parts: list[list[int]] = [[]]
+        key_columns = list(range(self.key_count))
+        full_parts = []
+        open_part: list[int] = []
         for position in range(self.key_count, len(widths)):
-            width = sum(widths[column] for column in (*keys, *parts[-1], position))
-            if parts[-1] and width > TABLE_LAYOUT.page_letters:
-                parts.append([])
-            parts[-1].append(position)
-        return [texts.iloc[:, keys + part] for part in parts]
+            width = sum(widths[column] for column in (*key_columns, *open_part, position))
+            if open_part and width > TABLE_LAYOUT.page_letters:
+                full_parts.append(open_part)
+                open_part = []
+            open_part.append(position)
+        return [texts.iloc[:, key_columns + part] for part in (*full_parts, open_part)]
 
     def texts(self, max_rows: int | None = None) -> pd.DataFrame:
         """Return the first rows as text, rounded for reading, under the columns' labels.

@@ -222,7 +222,10 @@ def _insert_after(frame: pd.DataFrame, neighbour: str, name: str, values: pd.Ser
 
 
 def _ran_out_of_time(frame: pd.DataFrame) -> pd.Series:
-    """Mark the solves that the time limit stopped. Those that fell short of the gap otherwise have the same status."""
+    """Mark the solves that the time limit stopped.
+
+    The status `time_limit` is also that of a solve which left its gap open for another reason, such as lack of memory.
+    """
     return (frame["status"] == "time_limit") & ~frame["short_of_gap"]
 
 
