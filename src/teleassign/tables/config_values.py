@@ -25,6 +25,7 @@ def parse_value(declared: Declaration, value: object) -> Value:
         value = as_number(value)
     elif declared.kind is bool:
         value = as_boolean(value)
+    # A config may leave a setting empty only if that is its default there, even where the API allows None.
     if value is None and declared.study_default is not None:
         raise declared.refusal()
     if isinstance(value, str):

@@ -285,7 +285,7 @@ class Sheet:
     def parse_numbers(self, column: str, kind: NumberKind) -> ParsedNumbers:
         """The column's numbers, with no fault recorded. Durations are in minutes."""
         # In a text file, 10 under the header "no-show %" means 10%. A spreadsheet stores a cell that shows 10% as 0.1.
-        if kind == "share" and "%" in self._headers.get(column, "") and self._delimiter is not None:
+        if kind == "share" and "%" in self._headers.get(column, "") and self.table_kind == "text":
             kind = "percent"
         if column in self:
             numbers = cast_numbers(self._columns[column], kind, self._is_decimal_mark)

@@ -94,6 +94,7 @@ def join_exports(exports: Sequence[FhirExport], path: TableSource) -> RawTable:
         rows[record.position] = record.row or empty
         for appointment in record.contained:
             rows.append(appointment.row or empty)
+    # The other concepts get empty columns, so that a misspelled category column is answered with their names.
     unread = [name for name in CONCEPTS if name not in header]
     columns = text_columns(rows, len(header)) + [pa.nulls(len(rows), pa.string())] * len(unread)
     return RawTable("fhir", header + unread, columns, first_row=1)

@@ -66,6 +66,7 @@ def _newest(versions: list[FhirRecord]) -> FhirRecord:
             first_in_history.setdefault(record.file, record)
     outside_history = [record for record in reversed(versions) if not record.in_history]
     candidates = [*first_in_history.values(), *outside_history]
+    # Nothing else tells these candidates apart, so a deletion is taken for the resource's last change.
     deletions = [record for record in candidates if not record.row]
     return (deletions or candidates)[0]
 

@@ -97,6 +97,7 @@ def _latest_revisions(versions: dict[_EventPlace, Event]) -> set[_EventPlace]:
     highest_revision = {}
     for event in sorted(versions.values(), key=_revision):
         highest_revision[event.recurrence_id] = _revision(event)
+    # In both of these dicts a later place replaces an earlier one: first within a file, and then among files.
     last_in_file = {
         (place.file, event.recurrence_id): place
         for place, event in versions.items()

@@ -15,6 +15,8 @@ _BEGIN_EVENT = re.compile(r"^BEGIN:VEVENT\s*?$", re.IGNORECASE | re.MULTILINE)
 _END_EVENT = re.compile(r"^END:VEVENT\s*?$", re.IGNORECASE | re.MULTILINE)
 # An event cannot be used if one of these is repeated or malformed.
 _ESSENTIAL = ("UID", "DTSTART", "DTEND", "DURATION", "STATUS", "SEQUENCE", "RECURRENCE-ID")
+# Times without a zone are read in this one if the user names none. It is not the object `ZoneInfo("UTC")`.
+_NO_CLINIC_ZONE = datetime.UTC
 # The icalendar library has no single error type for what it cannot parse.
 _PARSE_ERRORS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError, OSError)
 
@@ -98,7 +100,7 @@ def read_calendar(text: str, path: Path) -> CalendarFile:
 
 def events_of(calendar: CalendarFile, time_zone: str | None) -> list[Event]:
     """The calendar's events. `time_zone` applies to times that name no zone."""
-    zone = ZoneInfo(time_zone) if time_zone else datetime.UTC
+    zone = ZoneInfo(time_zone) if time_zone else _NO_CLINIC_ZONE
     return [
         _read_event(number, method, component, zone)
         for number, (method, component) in enumerate(calendar.components, 1)
@@ -211,7 +213,7 @@ def _timing_fault(properties: dict[str, Any], zone: datetime.tzinfo) -> str:
         return "has a time in DTSTART but only a date in DTEND"
     if _unknown_zone(start) != _unknown_zone(end):
         return "has an unknown TZID at one end, and another zone at the other"
-    if zone is datetime.UTC and (start.dt.tzinfo is None) != (end.dt.tzinfo is None):
+    if zone is _NO_CLINIC_ZONE and (start.dt.tzinfo is None) != (end.dt.tzinfo is None):
         return "has a time zone at only one end"
     return ""
 

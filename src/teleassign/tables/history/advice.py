@@ -127,7 +127,10 @@ class Advice:
         taken = set(map(header_key, kept.values()))
         detected: Changes = {}
         for name in sorted(self._names, key=lambda name: not is_unambiguous(name)):
-            if header_key(name) in taken or (is_unrelated(name) and (detected or kept)):
+            if header_key(name) in taken:
+                continue
+            # A column that seems to be about something else is offered only while there is no other.
+            if is_unrelated(name) and (detected or kept):
                 continue
             setting = self._attendance_setting_for(name)
             if setting and setting not in kept:

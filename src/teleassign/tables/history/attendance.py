@@ -137,7 +137,7 @@ def _warn_of_differences(
     """Warn of the rows whose status the column changes, and of those in which it is overruled."""
     earlier_columns = f"column {' and '.join(used_names)}"
     this_column = f"column {column.name[:MAX_HEADER_SHOWN]}"
-    # The result differs from both statements only where one is "not attended" and the other "not missed".
+    # The result differs from both statements only where the exception in `_combine` applies.
     both_say_no = (combined != statements) & (combined != column.statements)
     if both_say_no.any():
         rows = count(int(both_say_no.sum()), "row")
@@ -189,6 +189,7 @@ def _notes_on_unknown_words(
     notes = []
     for column in named_columns:
         is_unknown = column.statements == Statement.UNKNOWN
+        # The first column should speak of every row, whereas a second may mark only some.
         if column is named_columns[0]:
             is_unknown |= column.statements == Statement.NOTHING
         lost = remaining & is_unknown

@@ -23,8 +23,9 @@ from teleassign.tables.sheet import Sheet
 from teleassign.tables.values import word_key
 from teleassign.text import count
 
-_LONGEST_FLAG = len("falsch")
-# With a larger share of unknown words, a column is not what its name suggests.
+# In a column of free text, only texts of up to this many characters are interpreted. Nearly every yes and no fits.
+_MAX_SHORT_TEXT = 6
+# With a larger share of unknown words among its distinct ones, a column is not what its name suggests.
 _MAX_UNKNOWN_SHARE = {
     ColumnKind.ATTENDED: 0,
     ColumnKind.NO_SHOW: 0,
@@ -156,9 +157,8 @@ def _holds_statuses(cells: pa.Array) -> bool:
     if len(values) > ATTENDANCE.max_status_words:
         return False
     meanings = [status_of_word(word) for word in map(cell_text, values.to_pylist()) if word.strip()]
-    return bool(meanings) and meanings.count(RowStatus.UNKNOWN) <= ATTENDANCE.max_unknown_share * len(
-        meanings
-    )
+    unknown_count = meanings.count(RowStatus.UNKNOWN)
+    return bool(meanings) and unknown_count <= ATTENDANCE.max_unknown_share * len(meanings)
 
 
 def _read_unnamed_column(
@@ -167,8 +167,8 @@ def _read_unnamed_column(
     texts, codes = encode_cells(cells)
     texts = [text.strip() for text in texts]
     if len(texts) > ATTENDANCE.max_words:
-        # To save time, all texts that are too long for a yes or a no become one unknown word.
-        texts = [text if len(text) <= _LONGEST_FLAG else "other" for text in texts]
+        # To save time, all longer texts become one unknown word, even if they are status words.
+        texts = [text if len(text) <= _MAX_SHORT_TEXT else "other" for text in texts]
     words, codes = merge_equal_texts(texts, codes)
     statements = np.array(_defer_open_bookings(statements_of(words, name, kind, layout)), dtype=np.int8)
     is_unknown = statements == Statement.UNKNOWN

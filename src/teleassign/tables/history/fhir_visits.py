@@ -60,7 +60,7 @@ def fhir_roles(sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: l
     kept_appointments = needs_duration & is_appointment
     encounters = needs_duration & ~is_appointment
     if closed_appointments.any() and not kept_appointments.any():
-        # No Appointment is closed or linked, so the Encounters stand for those that were kept.
+        # The only closed Appointments are no-shows, so the Encounters stand for those that were kept.
         return RowRoles(in_no_show_rate, needs_duration, "the history's Encounters and missed Appointments")
 
     reads_durations = layout.usual_minutes is None

@@ -53,6 +53,8 @@ def read_history(
 
     Each table is read on its own, so that a message names its file. FHIR files form one table, since they link to each
     other. A visit with several labels, as FHIR and calendars allow, gets one of the patients' `categories` if it can.
+
+    `block_minutes` is the most time that any doctor has. A few longer consultations are left out as mistakes.
     """
     files = expand_sources(sources)
     if not files:

@@ -15,8 +15,9 @@ from teleassign.tables.values import NO, YES, fold, word_key
 class Statement(IntEnum):
     """What one cell says about its row. Where a row's columns differ, the highest statement counts.
 
-    A plain no says less than a status word. `NOT_ATTENDED` is a no under "attended" and `NOT_MISSED` is a no under
-    "no-show", and either patient may have cancelled. `OPEN` is a booking that was never closed.
+    `NOTHING` is a cell with no information, such as an empty one, and `UNKNOWN` is a word that has no known meaning.
+    `OPEN` is a booking that was never closed. `NOT_ATTENDED` is a no under "attended" and `NOT_MISSED` is a no under
+    "no-show". Either patient may have cancelled, so both rank below `CANCELLED`.
     """
 
     NOTHING = 0

@@ -97,12 +97,14 @@ def _stamp_faults(
     needs_dates = (
         (start.zone != end.zone) & ~has_one_zone & (is_named_zone[start.zone] | is_named_zone[end.zone])
     )
-    # Text that was not understood does no harm if it is the same at both ends, or if midnight explains the difference.
+    # Text that was not understood, such as a date in another language, does no harm if it is the same at both ends.
+    # If it differs, it may be the next day's date, but only where the end's clock is before the start's.
     text_differs = (start.unparsed != end.unparsed) & (has_dates | (end.clock >= start.clock))
+    end_was_understood = end.unparsed == 0
     # A bare date is taken for midnight only if that gives a short visit.
     is_short = (seconds > 0) & (seconds <= SPAN.max_assumed_seconds)
     start_unreadable = (
-        np.isnan(start.clock) | (start.date_only & ~is_short) | (text_differs & (end.unparsed == 0))
+        np.isnan(start.clock) | (start.date_only & ~is_short) | (text_differs & end_was_understood)
     )
     end_unreadable = np.isnan(end.clock) | (end.date_only & ~is_short) | text_differs
     return {
@@ -116,12 +118,14 @@ def _stamp_faults(
 
 
 def _has_doubtful_zone(stamps: Stamps, opposite: Stamps) -> np.ndarray:
-    """A mask of the rows whose zone has no certain meaning, and does not cancel out against the opposite end's."""
+    """A mask of the rows whose zone is unknown or ambiguous, and does not cancel out against the opposite end's."""
     zones = stamps.zones
-    mask = np.array([zone.fault is not None for zone in zones])[stamps.zone] & (stamps.zone != opposite.zone)
-    mask[mask] = [
+    has_fault = np.array([zone.fault is not None for zone in zones])[stamps.zone]
+    mask = has_fault & (stamps.zone != opposite.zone)
+    rows = np.flatnonzero(mask)
+    mask[rows] = [
         not zones[code].cancels_out(zones[opposite_code])
-        for code, opposite_code in zip(stamps.zone[mask], opposite.zone[mask], strict=True)
+        for code, opposite_code in zip(stamps.zone[rows], opposite.zone[rows], strict=True)
     ]
     return np.asarray(mask)
 
@@ -154,9 +158,13 @@ def _with_clock_changes(
     meanings = product(_utc_seconds(start, order, time_zone), _utc_seconds(end, order, time_zone))
     candidates = np.array([end_second - start_second for start_second, end_second in meanings])
     shortest = np.fmin.reduce(np.where(candidates > 0, candidates, np.nan))
-    elapsed = np.where(np.isnan(shortest) | (seconds == 0), candidates[0], shortest)
-    is_local = ~np.isnan(candidates[0]) & (np.isnan(start.offset) | np.isnan(end.offset))
-    return np.where(is_local, elapsed, seconds)
+    both_in_summer_time = candidates[0]
+    # Two equal times in the repeated hour are no visit of one hour, so they keep their length of zero.
+    elapsed = np.where(np.isnan(shortest) | (seconds == 0), both_in_summer_time, shortest)
+    is_elapsed_known = ~np.isnan(both_in_summer_time)
+    # Between two fixed offsets, the `seconds` are already right.
+    lacks_fixed_offset = np.isnan(start.offset) | np.isnan(end.offset)
+    return np.where(is_elapsed_known & lacks_fixed_offset, elapsed, seconds)
 
 
 def _utc_seconds(stamps: Stamps, order: int, time_zone: str | None) -> list[Floats]:

@@ -177,9 +177,12 @@ def split_header_zone(header: str, time_zone: str | None = None) -> tuple[str, Z
     for boundary in re.finditer(r"[\s_,]+(?:in )?|(?=[(\[])|(?<=[a-z])(?=[A-Z])", header):
         ending = header[boundary.end() :]
         rest, zone, has_remark = split_zone(ending, time_zone)
-        # Outside brackets, a word in capitals is more likely part of the name than an unknown zone.
-        is_stated = zone.is_known or zone.is_doubtful or not zone.label or re.search(r"[(\[/]", ending)
-        if boundary.start() and is_stated and not has_remark and not rest.strip():
+        # An ending qualifies if it holds only a zone, or only words such as "local time" that name none.
+        if not boundary.start() or has_remark or rest.strip():
+            continue
+        # Without a bracket or a slash, a word in capitals is more likely part of the name than an unknown zone.
+        is_unknown = zone.label and not zone.is_known and not zone.is_doubtful
+        if not is_unknown or re.search(r"[(\[/]", ending):
             return header[: boundary.start()], zone
     return header, Zone()
 
@@ -252,7 +255,7 @@ def _long_named_zone(name: str, time_zone: str | None) -> Zone:
 
 
 def _reconcile(zones: list[Zone]) -> Zone:
-    """One zone for all that a text names. An offset is more exact than a name, and they must not contradict."""
+    """One zone for all that a text names. An offset is preferred to a name. A contradiction gives an unknown zone."""
     known = [zone for zone in zones if zone.is_known and not zone.is_doubtful]
     if not known:
         return zones[0] if zones else Zone()
