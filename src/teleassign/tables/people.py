@@ -242,10 +242,12 @@ def _read_cells(path: TableSource, table: str, required: Sequence[str], encoding
     """Read the table's cells. In a workbook, prefer a sheet that is named after the table.
 
     `read_raw` chooses a sheet by the exact names of its columns, and so may miss one whose ids have another header.
+    If the sheet that it chose is kept although its ids have another header, a warning says which was read.
     """
     raw = read_raw(path, required, table, encoding)
     id_column = required[0]
     id_spellings = set(SPELLINGS[table][id_column].keys)
+    # The first of `raw.sheets` is the one that was read.
     for sheet_name in raw.sheets[1:]:
         if header_key(sheet_name) == table:
             named_sheet = read_source(path, required, table, encoding, sheet_name)

@@ -2,9 +2,11 @@
 
 Start with `clinic`, which holds the result, and `reader`, which adds `hours` and `bookings` to the tables of
 `teleassign.tables.clinic_tables`. `doubtful_rows` warns of rows that are valid, but unlikely to be meant.
+`settings` declares the block's options.
 
 A time goes through three modules: `written_times` parses its text, `times` places it in the block, and `time_columns`
-does both for a table's column. `ranges` splits a cell with several times, and `rota_times` finds the doctors' columns.
+does both for a table's column. `ranges` splits a cell with several times, and `rota_times` parses the doctors' columns
+for `hours`. `params` has the thresholds for ambiguous times.
 
 `intake` is what a plan remembers of its clinic. With that, `newcomers` adds patients to an existing plan.
 

@@ -15,7 +15,7 @@ from teleassign.planner.clinic.doubtful_rows import (
 )
 from teleassign.planner.clinic.hours import Hours
 from teleassign.planner.clinic.params import TIME_READING
-from teleassign.planner.clinic.time_columns import minute_column, time_column
+from teleassign.planner.clinic.time_columns import TimeColumn, minute_column, time_column
 from teleassign.planner.clinic.times import TimePlacer
 from teleassign.planner.scheduling.block import Bookings
 from teleassign.planner.scheduling.duty import Duty
@@ -43,10 +43,11 @@ class _BookingFault(NamedTuple):
 def with_booking_headers(
     sheet: Sheet, doctor_ids: Sequence[str], allowed: np.ndarray, hours: Hours, max_overtime: Floats
 ) -> Sheet:
-    """Return the sheet with `doctor` and `time` renamed to `booked_doctor` and `booked_time`, if they are bookings.
+    """Return the sheet with `doctor` and `time` also named `booked_doctor` and `booked_time`, if they are bookings.
 
     In a plan's own appointments.csv they always are. In any other table they may mean something else, such as the
-    referring doctor, so they are bookings only if they can be read as such without a fault.
+    referring doctor. There they are bookings only if both are present, or `doctor` is beside a booking system's column
+    of times, and if they can be read without a fault. Otherwise they are added to the sheet's unused columns.
     """
     # appointments.csv has each time twice. The one on the clock can be read only if the block's start is known.
     time_name = "time" if hours.clock.start and any(sheet.texts("time")) else "minute"
@@ -91,12 +92,7 @@ def read_bookings(
     last_minute = overtime_ends.max(initial=0)
 
     doctor = _read_booked_doctors(sheet, doctor_ids, allowed)
-    if "booked_time" in sheet and header_key(sheet.header("booked_time")) == "minute":
-        times = minute_column(sheet, "booked_time")
-        minute = times.minutes_by_row(placer, last_minute, are_minutes=APPOINTMENTS_CSV_MARK in sheet)
-    else:
-        times = time_column(sheet, "booked_time", clock)
-        minute = times.minutes_by_row(placer, last_minute)
+    times, minute = _read_booked_times(sheet, placer, last_minute)
     # If hours are stated, a time outside them only sets its patient aside. Otherwise the block is likely wrong.
     if all(duty.closes is None for duty in hours.duties):
         # The appended entry is the one that NOBODY, which is -1, selects.
@@ -119,7 +115,7 @@ def read_bookings(
         sheet, bookings, constrained_rows, allowed, hours, overtime_ends
     )
     # A plan's own appointments may share a time on purpose.
-    if APPOINTMENTS_CSV_MARK not in sheet and APPOINTMENTS_CSV_MARK not in sheet.other_headers():
+    if not _is_appointments_csv(sheet):
         warn_of_double_bookings(sheet, bookings, available_doctors, doctor_ids, clock)
     warn_of_cancelled(sheet)
     warn_of_other_days(sheet, clock, last_minute, {times.name: times.block_dates(placer, minute)})
@@ -129,6 +125,11 @@ def read_bookings(
 def doctor_key(name: str) -> str:
     """Return a key that is the same for names that differ only in case, spaces, dashes or apostrophes."""
     return fold(lookalike_key(name))
+
+
+def _is_appointments_csv(sheet: Sheet) -> bool:
+    # The reader of newcomers does not ask for this column, so there it is among the other headers.
+    return APPOINTMENTS_CSV_MARK in sheet or APPOINTMENTS_CSV_MARK in sheet.other_headers()
 
 
 def _is_from_booking_system(sheet: Sheet) -> bool:
@@ -160,6 +161,16 @@ def _read_booked_doctors(sheet: Sheet, doctor_ids: Sequence[str], allowed: np.nd
     ):
         sheet.report(np.array(rows, dtype=int), "booked_doctor", fault)
     return doctors
+
+
+def _read_booked_times(sheet: Sheet, placer: TimePlacer, last_minute: float) -> tuple[TimeColumn, Floats]:
+    """Return the column of booked times, and each row's time as minutes from the block's start, or NaN."""
+    if "booked_time" in sheet and header_key(sheet.header("booked_time")) == "minute":
+        times = minute_column(sheet, "booked_time")
+        # Only in a plan's own appointments.csv is it certain that numbers like 9 or 930 are not times of day.
+        return times, times.minutes_by_row(placer, last_minute, are_minutes=APPOINTMENTS_CSV_MARK in sheet)
+    times = time_column(sheet, "booked_time", placer.clock)
+    return times, times.minutes_by_row(placer, last_minute)
 
 
 def _read_window_edge(sheet: Sheet, name: str, placer: TimePlacer) -> Floats:

@@ -33,7 +33,7 @@ class Clinic(ClinicTables):
     # Whether the patients table is a plan's own appointments.csv, which has no penalties.
     was_exported: bool
     hours: Hours
-    # The history's commonest categories, by `category_key`, for patients who are added later.
+    # The history's commonest categories by `category_key`, and all of it under "", for patients who are added later.
     categories: dict[str, Category]
     category_column: str | None
     # The doctors table, the patients table, and then the history's files.

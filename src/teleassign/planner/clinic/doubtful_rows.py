@@ -129,7 +129,7 @@ def warn_of_other_days(
 
 
 def _possible_dates(texts: list[str], clock: WallClock) -> dict[int, Sequence[datetime.date]]:
-    """Return the dates that each row may mean. The name of a weekday stands for that day in the block's week."""
+    """Return the dates that each row may mean. A weekday's name stands for the first such day from the block's on."""
     # Without a date any week will do, since the rows are then only compared with each other.
     block_day = datetime.date.fromisoformat(clock.date or "2001-01-01")
     weekday_of = parserinfo().weekday

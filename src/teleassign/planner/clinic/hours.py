@@ -87,7 +87,11 @@ def read_hours(sheet: Sheet, doctor_minutes: Floats, block_minutes: float | None
     problems_before = len(sheet.problems)
     stated = _read_stated_hours(sheet, rota, placer)
     has_faults = len(sheet.problems) > problems_before
-    _check_block_is_known(sheet, rota, stated, clock, block_minutes, has_faults)
+    _check_hours_were_read(sheet, rota, stated, clock, block_minutes, has_faults)
+    if clock.date and not clock.start:
+        raise InputError(
+            f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
+        )
 
     starts, known_ends = _starts_and_known_ends(stated, doctor_minutes)
     _warn_of_early_starts(sheet, rota, stated, clock)
@@ -177,7 +181,7 @@ def _read_stated_hours(sheet: Sheet, rota: Rota, placer: TimePlacer) -> _StatedH
     return _StatedHours(starts, ends, gaps)
 
 
-def _check_block_is_known(
+def _check_hours_were_read(
     sheet: Sheet,
     rota: Rota,
     stated: _StatedHours,
@@ -185,9 +189,10 @@ def _check_block_is_known(
     block_minutes: float | None,
     has_faults: bool,
 ) -> None:
-    """Raise InputError if the block's start or length is missing because the table's hours could not be read.
+    """Warn of columns of times that were not read. Raise InputError if the block lacks its start or length as well.
 
-    Asking for those settings instead would lead the user to a plan that ignores the doctors' hours.
+    It is also raised if that lack comes with faults in the hours. Asking for the settings instead would lead the user
+    to a plan that ignores the doctors' hours.
     """
     lacks_start = clock.start is None and (has_faults or clock.date is not None)
     lacks_end = block_minutes is None and bool(np.isnan(stated.ends).all())
@@ -204,10 +209,6 @@ def _check_block_is_known(
     if has_faults and needs_hours:
         # The sheet's problems already name the faults.
         raise InputError([])
-    if clock.date and not clock.start:
-        raise InputError(
-            f"{named('date')} needs the time at which the block begins. Add {named('start', '09:00')}."
-        )
 
 
 def _warn_of_early_starts(sheet: Sheet, rota: Rota, stated: _StatedHours, clock: WallClock) -> None:

@@ -1,6 +1,7 @@
 """What a plan remembers of its clinic, so that a patient or a doctor can join it without the clinic's tables.
 
-The names of these classes and of their fields reach saved plans and their fingerprints, and so must not change.
+The dataclasses' field names are keys of the saved plan, and so must not change. Nor may the name `Profile`, which a
+plan's fingerprint hashes.
 """
 
 from dataclasses import dataclass, field
@@ -46,7 +47,8 @@ class Category:
 class Profile:
     """What a patient's row said, beyond what a Block keeps. `no_show` still holds after they have cancelled.
 
-    A field is None if a saved plan of format 1 or 2 does not hold it.
+    A saved plan of format 1 or 2 has no profiles. Its patients' `specialty` is then None, which means unknown, whereas
+    an empty one means that any doctor will do. Their `no_show` is None if they have cancelled.
     """
 
     specialty: str | None = None

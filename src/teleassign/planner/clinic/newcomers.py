@@ -145,19 +145,37 @@ class NewcomersTable:
     def _doctors_and_bookings(self, profiles: list[Profile]) -> tuple[np.ndarray, Bookings, list[int]]:
         """Return which doctors may see each row's patient, the rows' bookings, and the rows that are set aside."""
         block = self._block
-        sheet = self._sheet
+        allowed, unmatched_rows = self._allowed_doctors(profiles)
+        hours = Hours(self._clock, block.block_minutes, block.hours, block.duties)
+        bookings, set_aside = read_bookings(self._sheet, block.doctors, allowed, hours, block.max_overtime)
+        for row in unmatched_rows:
+            # Only the booked doctor can be trusted to have this patient's specialty.
+            allowed[row] = np.arange(len(block.doctors)) == bookings.doctor[row]
+            if bookings.doctor[row] == NOBODY:
+                fault = (
+                    "cannot be matched, since this plan was saved without specialties. Name a booked_doctor."
+                )
+                warn(self._sheet.fault_at(row, "specialty", fault))
+        return allowed, self._with_kept_windows(bookings), set_aside
+
+    def _allowed_doctors(self, profiles: list[Profile]) -> tuple[np.ndarray, list[int]]:
+        """Return which doctors have each row's specialty, with shape (rows, doctors), and the unmatched rows.
+
+        A row is unmatched if it gives a new patient a specialty, but the plan is of format 1 and so lacks the doctors'
+        specialties. Such a row may book any doctor.
+        """
+        shape = (len(self._sheet), len(self._block.doctors))
         needed = [fold(profile.specialty or "") for profile in profiles]
         if self._intake.specialties is None:
-            # A saved plan of format 1 lacks the doctors' specialties, so a row's specialty cannot be matched.
-            allowed = np.ones((len(sheet), len(block.doctors)), bool)
+            allowed = np.ones(shape, bool)
             cannot_be_matched = np.array([bool(specialty) for specialty in needed])
         else:
-            allowed = qualified(self._intake.specialties, needed).reshape(len(sheet), len(block.doctors))
-            cannot_be_matched = np.zeros(len(sheet), bool)
+            allowed = qualified(self._intake.specialties, needed).reshape(shape)
+            cannot_be_matched = np.zeros(len(self._sheet), bool)
         # A saved plan of format 1 or 2 knows a patient's specialty only by the doctors who may see them.
         keeps_doctors = np.array([profile.specialty is None for profile in profiles])
         keeps_doctors |= cannot_be_matched & self._is_known
-        allowed[keeps_doctors] = block.allowed[self._old_positions[keeps_doctors]]
+        allowed[keeps_doctors] = self._block.allowed[self._old_positions[keeps_doctors]]
 
         stranded_rows = np.flatnonzero(keeps_doctors & ~allowed.any(axis=1)).tolist()
         if stranded_rows:
@@ -165,18 +183,8 @@ class NewcomersTable:
                 "was saved by an earlier release without their specialty, and no doctor is known to see them. "
                 "Give the row a specialty, or a new id."
             )
-            raise InputError(sheet.fault_at(stranded_rows[0], "patient", fault))
-
-        hours = Hours(self._clock, block.block_minutes, block.hours, block.duties)
-        bookings, set_aside = read_bookings(sheet, block.doctors, allowed, hours, block.max_overtime)
-        for row in np.flatnonzero(cannot_be_matched & ~keeps_doctors).tolist():
-            allowed[row] = np.arange(len(block.doctors)) == bookings.doctor[row]
-            if bookings.doctor[row] == NOBODY:
-                fault = (
-                    "cannot be matched, since this plan was saved without specialties. Name a booked_doctor."
-                )
-                warn(sheet.fault_at(row, "specialty", fault))
-        return allowed, self._with_kept_windows(bookings), set_aside
+            raise InputError(self._sheet.fault_at(stranded_rows[0], "patient", fault))
+        return allowed, np.flatnonzero(cannot_be_matched & ~keeps_doctors).tolist()
 
     def _with_kept_windows(self, bookings: Bookings) -> Bookings:
         """Fill in the edges of known patients' windows from the plan, and report the rows that contradict them."""

@@ -40,8 +40,8 @@ def _separating_dash(text: str) -> re.Match[str] | None:
     masked = _WITH_OWN_HYPHENS.sub(lambda match: "_" * len(match[0]), text)
     dashes = list(re.finditer(DASH, masked))
     # The sign of an offset is a plain hyphen with no space after it.
-    unlike_signs = [dash for dash in dashes if dash[0] != "-" or masked.startswith(" ", dash.end())]
-    candidates = unlike_signs or dashes
+    cannot_be_signs = [dash for dash in dashes if dash[0] != "-" or masked.startswith(" ", dash.end())]
+    candidates = cannot_be_signs or dashes
     # Each of the two times may have one offset, which makes at most three dashes, with the separator in the middle.
     if not 0 < len(candidates) <= 3:
         return None

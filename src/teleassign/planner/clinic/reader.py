@@ -83,7 +83,7 @@ def read_clinic(
 
 
 def _with_regular_minutes(doctors: DoctorTable, hours: Hours) -> DoctorTable:
-    """Set each doctor's `block_minutes` to their hours less their breaks. It stays NaN for the whole block."""
+    """Set each doctor's `block_minutes` to their hours less their breaks. A NaN stays if those are the whole block."""
     regular_minutes = hours.regular_minutes
     works_whole_block = np.isnan(doctors.block_minutes) & (regular_minutes == hours.block_minutes)
     return replace(doctors, block_minutes=np.where(works_whole_block, np.nan, regular_minutes))

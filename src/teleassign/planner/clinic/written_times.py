@@ -156,12 +156,17 @@ def _parse_any_clocks(texts: list[str], time_zone: str | None) -> list[ParsedCel
 
 def _is_range(text: str, time: ClockTime, time_zone: str | None) -> bool:
     """Return whether the text that was parsed as `time` is really two times."""
-    ambiguous = _RANGE_OR_OFFSET.fullmatch(text)
-    if ambiguous is None:
-        if time.zone.label:
-            text = _OFFSET.sub(" ", text, count=1)
-        return len(_CLOCK.findall(text)) > 1
-    if time.zone.offset in seasonal_offsets(time_zone).values():
+    if ambiguous := _RANGE_OR_OFFSET.fullmatch(text):
+        return _is_end_of_range(ambiguous, time, time_zone)
+    if time.zone.label:
+        text = _OFFSET.sub(" ", text, count=1)
+    return len(_CLOCK.findall(text)) > 1
+
+
+def _is_end_of_range(ambiguous: re.Match[str], time: ClockTime, time_zone: str | None) -> bool:
+    """Return whether the 08:00 of a text like 07:30-08:00 is an end, and not the offset that it was parsed as."""
+    is_clinics_offset = time.zone.offset in seasonal_offsets(time_zone).values()
+    if is_clinics_offset:
         return False
     # An offset has two digits for its hours, and the end of a range is later than its start.
     hours, minutes = ambiguous.groups()

@@ -61,10 +61,7 @@ def write_folder(plan: PlanOrReplan, path: Path) -> PlanOrReplan:
     prepare_folder(path)
     with folder_lock(path):
         folder = _Folder(path)
-        was_read_from_folder = any(
-            path.resolve() == source.resolve().parent for source in plan._inputs if source.suffix == ".json"
-        )
-        if isinstance(plan, Replan) and (was_read_from_folder or folder.holds_unedited("plan.html")):
+        if isinstance(plan, Replan) and (_was_read_from(plan, path) or folder.holds_unedited("plan.html")):
             raise InputError(
                 f"{path}: holds a plan, which would be lost. Change it with {named('save')}, or choose another "
                 f"{named('out')}."
@@ -161,7 +158,7 @@ class _Folder:
         return default_name in map(_default_name, self._our_files)
 
     def check_nothing_is_lost(self, history: tuple[ReplanStep, ...]) -> None:
-        """Refuse a plan with this `history` if it lacks a change of the folder's."""
+        """Refuse a plan with this `history` if it lacks a change of the folder's, unless all those were undone."""
         elsewhere = f"choose another {named('out')}"
         if self.stored_plan is None:
             if self.holds_unedited("changes.csv"):
@@ -268,7 +265,17 @@ class _Folder:
             raise _StaleFilesError(error.problems) from error
 
 
+def _was_read_from(plan: Replan, folder: Path) -> bool:
+    """Return whether the saved plan that this change started from lies in the folder."""
+    saved_plans = [source for source in plan._inputs if source.suffix == ".json"]
+    return any(source.resolve().parent == folder.resolve() for source in saved_plans)
+
+
 def _check_no_input_is_overwritten(folder: Path, inputs: Collection[Path]) -> None:
+    """Refuse an input that is the folder's plan.html or plan.xlsx.
+
+    For an input with the name of any other file, `_Folder.write` gives the plan's file another name.
+    """
     pages = [(folder / name).resolve() for name in ("plan.html", "plan.xlsx")]
     for source in inputs:
         if source.resolve() in pages:

@@ -75,7 +75,10 @@ def who_may_see(state: PlanState) -> dict[str, str]:
 
 
 def shared_times(state: PlanState, visits: Mapping[str, Visit]) -> list[str]:
-    """Return sentences on why more patients are told one time than there are doctors for them, but for past times."""
+    """Return sentences on why more patients are told one time than there are doctors for them.
+
+    Times that have passed are left out.
+    """
     block = state.block
     could_take = possible_doctors(block, state.schedule)
     lines = []

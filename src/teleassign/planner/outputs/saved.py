@@ -23,8 +23,10 @@ from teleassign.spelling import named
 NAME = "saved-plan.json"
 FORMAT = "teleassign plan"
 FORMAT_VERSION = 3
+_FIRST_WITH_REPORT = 2
+_FIRST_WITH_HISTORY = 3
 _CURE = f"Give the folder that `teleassign plan` wrote, or its {NAME}."
-# These fields of a Plan, a Replan or a Result are not read from a report. They are set apart, or keep their defaults.
+# These fields of a Plan, a Replan or a Result are not read from a report. Our code sets them, or they keep defaults.
 _NOT_IN_REPORT = (
     "result",
     "files",
@@ -68,6 +70,7 @@ def unreadable_error(path: Path, reason: str | None) -> InputError:
 def read_saved(path: Path) -> Plan | Replan:
     """Read a saved plan of any format so far. Raises InputError, or LaterRelease for a newer format."""
     fields = _read_fields(path)
+    saved_at = path.absolute()
     with _reporting_damage(path):
         version = TypeAdapter(int).validate_python(fields.get("format_version"))
         if version > FORMAT_VERSION:
@@ -76,14 +79,12 @@ def read_saved(path: Path) -> Plan | Replan:
             )
         state = restore_state(fields)
         report = None
-        if version > 1:
+        if version >= _FIRST_WITH_REPORT:
             report = TypeAdapter(StoredFields | None).validate_python(fields.get("report"))
         # Only the report of a Replan has a `since`.
         if report is not None and "since" not in report:
-            return replace(
-                _plan_from_report(report), _state=state, _inputs=(path.absolute(),), _saved_at=path.absolute()
-            )
-        if version < 3 and state.revision:
+            return replace(_plan_from_report(report), _state=state, _inputs=(saved_at,), _saved_at=saved_at)
+        if version < _FIRST_WITH_HISTORY and state.revision:
             # Those formats kept no list of changes, but a folder that holds some must not be replaced.
             state = state.with_step(ReplanStep(since=state.now))
         replan = rest_of_block(state) if report is None else Replan(**_checked_fields(Replan, report))
@@ -92,8 +93,8 @@ def read_saved(path: Path) -> Plan | Replan:
         away_since=state.away,
         history=list(state.history),
         _state=state,
-        _inputs=(path.absolute(),),
-        _saved_at=path.absolute(),
+        _inputs=(saved_at,),
+        _saved_at=saved_at,
     )
 
 
@@ -174,6 +175,7 @@ def _checked_fields(record_class: type, report: StoredFields) -> dict[str, Any]:
         # A report from an earlier release may lack a field that has a default.
         is_required = field.default is MISSING and field.default_factory is MISSING
         if is_required or field.name in report:
+            # A Result declares the solver's Settings, which would refuse the costing "day".
             field_types[field.name] = RosterSettings if field.name == "settings" else field.type
     return dict(create_model(record_class.__name__, **field_types).model_validate(report))
 

@@ -129,13 +129,14 @@ class _SavedState(BaseModel):
             _check_duty(reserve.duty)
 
     def _check_appointments(self) -> None:
-        queues: set[str | None] = {row.doctor for row in self.doctors}
+        valid_doctors: set[str | None] = {row.doctor for row in self.doctors}
         if self.dispatch == "pooled":
-            queues.add(None)
+            # An appointment in the waiting room has no doctor.
+            valid_doctors.add(None)
         unplaced = {row.patient for row in self.patients}
         for appointment in self.appointments:
             if (
-                appointment.doctor not in queues
+                appointment.doctor not in valid_doctors
                 or appointment.patient not in unplaced
                 or not 0 <= appointment.minute <= MAX_NUMBER
             ):

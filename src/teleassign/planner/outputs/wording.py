@@ -176,6 +176,7 @@ def notional_costs(outcome: Outcome) -> list[str]:
 
 def rosters_shown(plan: Plan) -> list[tuple[str, ComparedRoster]]:
     """Return the labelled rosters to show: the best with one doctor fewer, the plan's, one more, and the best other."""
+    # The alternatives come best first.
     chosen, *alternatives = plan.rosters
     chosen_doctors = set(chosen.roster)
     best = {"This plan": chosen}
@@ -193,27 +194,9 @@ def rosters_shown(plan: Plan) -> list[tuple[str, ComparedRoster]]:
 
 def optimality(plan: Plan) -> str:
     """Say what is known of how close the roster is to the best."""
-    result = plan.result
-    if result.confidence_interval and is_day_costing(plan):
-        origin = f"comes from a search, which compared {count(len(plan.rosters), 'roster')} on simulated days"
-        if plan.basis.roster_given:
-            origin = "was given"
-        subject = "Its"
-        if result.absent:
-            subject = f"With a weight of {1 - result.settings.rho:.0%} on the absence of {names(result.absent)}, its"
-        low, high = map(money, result.confidence_interval)
-        return (
-            f"The roster {origin}, and is not proven to be the best. "
-            f"{subject} whole cost is about {money(result.objective or 0)} ({low} to {high})."
-        )
-    claim = "within"
-    if result.status != "optimal":
-        claim = "and its search stopped early: it is only known to be within"
-    scope = " for these doctors" if plan.basis.roster_given else ""
-    return (
-        f"The roster's objective in the model is {result.objective:,.1f}, {claim} {result.gap:.2%} of the best "
-        f"possible{scope} (proven lower bound {result.lower_bound:,.1f})."
-    )
+    if plan.result.confidence_interval and is_day_costing(plan):
+        return _estimated_cost(plan, plan.result.confidence_interval)
+    return _proven_gap(plan)
 
 
 def day_without(fallback: Fallback) -> str:
@@ -235,7 +218,10 @@ def alike_fallbacks(plan: Plan) -> list[list[Fallback]]:
 
 
 def protection_shown(plan: Plan) -> list[Protection]:
-    """Return the robust roster for each Γ, up to where so many are absent that the model rosters fewer doctors."""
+    """Return the robust roster for each Γ. Past the plan's Γ, the list ends where the price first falls.
+
+    A lower price suggests that so many are absent that the model has given up on protection.
+    """
     shown: list[Protection] = []
     for protection in plan.protection:
         if protection.model != "robust":
@@ -289,6 +275,35 @@ def is_day_costing(plan: Plan) -> bool:
 
 def _cost_parts(outcome: Outcome, labels: dict[str, str]) -> list[str]:
     return [f"{label} {money(outcome.costs[key])}" for key, label in labels.items() if outcome.costs[key]]
+
+
+def _estimated_cost(plan: Plan, confidence_interval: Sequence[float]) -> str:
+    result = plan.result
+    origin = f"comes from a search, which compared {count(len(plan.rosters), 'roster')} on simulated days"
+    if plan.basis.roster_given:
+        origin = "was given"
+    subject = "Its"
+    if result.absent:
+        subject = (
+            f"With a weight of {1 - result.settings.rho:.0%} on the absence of {names(result.absent)}, its"
+        )
+    low, high = map(money, confidence_interval)
+    return (
+        f"The roster {origin}, and is not proven to be the best. "
+        f"{subject} whole cost is about {money(result.objective or 0)} ({low} to {high})."
+    )
+
+
+def _proven_gap(plan: Plan) -> str:
+    result = plan.result
+    objective = f"The roster's objective in the model is {result.objective:,.1f}"
+    scope = " for these doctors" if plan.basis.roster_given else ""
+    gap = (
+        f"within {result.gap:.2%} of the best possible{scope} (proven lower bound {result.lower_bound:,.1f})"
+    )
+    if result.status == "optimal":
+        return f"{objective}, {gap}."
+    return f"{objective}, and its search stopped early: it is only known to be {gap}."
 
 
 def _infeasible_headline(plan: Plan) -> str:
