@@ -117,7 +117,8 @@ def schedule_with_relief(
 ) -> Schedule:
     """Return the schedule in which these `patients`, who have no place, get one with the `doctors` who have come.
 
-    The patients in `never_earlier` still expect their old time, so they get none before it.
+    Each patient's old time is read from `state.former`. Those in `never_earlier` still expect it, so get none
+    before it.
     """
     block = state.block
     former_minute = {patient: minute for (patient, _), minute in state.former.items()}
@@ -161,6 +162,7 @@ def with_doctors_to_call(plan: Plan, state: PlanState, cover: Cover) -> Plan:
             return None
         schedule = cover.from_start([state.block.doctors.index(doctor) for doctor in doctors])
         covered = replace(state, schedule=schedule, away=dict.fromkeys(doctors, 0.0))
+        # The revision's `former` holds the times that patients lose in this fallback.
         return best_to_call(covered.as_revision_of(state), doctors)
 
     fallbacks = [

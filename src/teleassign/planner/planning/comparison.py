@@ -55,7 +55,7 @@ def _compared(tested: OutOfSampleRoster, chosen: OutOfSampleRoster, settings: Se
         cost=outcomes.cost_estimate(block, objective),
         extra_cost=Estimate.of_mean(objective - _objective_by_day(chosen, settings), least=-math.inf),
         outcome=tested.outcome(),
-        absent=tuple(block.doctors[doctor] for doctor in scheduled.costliest_absence()),
+        absent=block.doctor_ids(scheduled.costliest_absence()),
         meets_level=scheduled.normal.meets_level,
     )
 

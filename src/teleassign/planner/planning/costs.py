@@ -40,36 +40,37 @@ class Assumptions:
 
     Attributes:
         notes: A sentence on each cost that a table left out, even if an option gave it.
-        penalty: Whether each patient's penalty was assumed.
-        working_cost: Whether any doctor's working cost was assumed.
-        overtime_cost: Whether any doctor's cost of overtime was assumed.
+        penalty_assumed: Whether each patient's penalty was assumed.
+        working_cost_assumed: Whether any doctor's working cost was assumed.
+        overtime_cost_assumed: Whether any doctor's cost of overtime was assumed.
     """
 
     notes: list[str]
-    penalty: np.ndarray
-    working_cost: bool
-    overtime_cost: bool
+    penalty_assumed: np.ndarray
+    working_cost_assumed: bool
+    overtime_cost_assumed: bool
 
     @property
-    def doctor_costs(self) -> bool:
+    def doctor_costs_assumed(self) -> bool:
         """Whether any cost of a doctor was assumed."""
-        return self.working_cost or self.overtime_cost
+        return self.working_cost_assumed or self.overtime_cost_assumed
 
     @property
     def owed_a_doctor(self) -> np.ndarray:
         """The patients whom a roster may not turn away to save working cost."""
-        return self.penalty | self.working_cost
+        return self.penalty_assumed | self.working_cost_assumed
 
     @property
     def must_see(self) -> np.ndarray:
         """The patients whom a schedule may not turn away to save overtime or waiting, as in `Block.must_see`."""
-        return self.penalty | self.doctor_costs
+        return self.penalty_assumed | self.doctor_costs_assumed
 
 
 def fill_missing_costs(clinic: Clinic, options: MissingCosts, costing: str) -> tuple[Clinic, Assumptions]:
     """Return the clinic with every cost, and what was assumed.
 
     A missing cost takes the value of its option; or, under costing `day`, the median of its column, or else a default.
+    A plan's own `appointments.csv` has no penalties, so if it is the patients table they are assumed under any costing.
     """
     doctors_source, patients_source, *_ = clinic.sources
     notes = []
@@ -122,9 +123,9 @@ def fill_missing_costs(clinic: Clinic, options: MissingCosts, costing: str) -> t
     )
     assumptions = Assumptions(
         notes,
-        penalty=np.isnan(patients.penalty) & (options.penalty is None),
-        working_cost=options.working_cost is None and bool(np.isnan(doctors.working_cost).any()),
-        overtime_cost=options.overtime_cost is None and bool(np.isnan(doctors.overtime_cost).any()),
+        penalty_assumed=np.isnan(patients.penalty) & (options.penalty is None),
+        working_cost_assumed=options.working_cost is None and bool(np.isnan(doctors.working_cost).any()),
+        overtime_cost_assumed=options.overtime_cost is None and bool(np.isnan(doctors.overtime_cost).any()),
     )
     doctors = replace(
         doctors, working_cost=working_cost, overtime_cost=overtime_cost, max_overtime=max_overtime

@@ -26,6 +26,8 @@ _MINUTES_BEFORE_START = 180
 class Events:
     """What has happened since the last change. Integers are positions in the block of `state`.
 
+    `checked_events` knows no new patients. Whoever reads their table adds them to `state`, `adding` and `set_aside`.
+
     Attributes:
         state: The plan, which already has the doctors who are called in.
         since: The minute from which the block is planned again.
@@ -79,7 +81,7 @@ def checked_events(
     block = state.block
 
     leaving = positions("away", away, block.doctors, _ON_ROSTER)
-    for name in (block.doctors[doctor] for doctor in leaving):
+    for name in block.doctor_ids(leaving):
         if name in called_in:
             raise InputError(f"{named('away')} and {named('call_in')} both name {name!r}. Remove one.")
         if name in state.away:

@@ -82,7 +82,7 @@ def worst_absence(
             tried.append(known_bad)
     worst = max(tried, key=harm)
     return Absence(
-        doctors=tuple(block.doctors[doctor] for doctor in sorted(worst)),
+        doctors=block.doctor_ids(sorted(worst)),
         outcome=tested.outcome(worst),
         changes=outcomes.changes(block, scheduled.normal.schedule, scheduled.cover.from_start(worst)),
         most=size,

@@ -89,7 +89,7 @@ def free_places(state: PlanState) -> dict[str, Offer]:
 
 
 def _offer(block: Block, opening: Opening) -> Offer:
-    return Offer(block.name(opening.doctor), opening.minute, opening.extra_cost)
+    return Offer(block.doctor_id(opening.doctor), opening.minute, opening.extra_cost)
 
 
 def why_no_place(state: PlanState, patient: int) -> str:
@@ -97,7 +97,7 @@ def why_no_place(state: PlanState, patient: int) -> str:
     block = state.block
     bookings = block.bookings
     profile = state.profiles[patient]
-    was_set_aside = block.no_show[patient] == 1 and profile.no_show != 1
+    was_set_aside = not block.may_show[patient] and profile.no_show != 1
     if was_set_aside:
         return "their booking or window contradicts the doctors' hours"
     if bookings.doctor[patient] in state.absent:

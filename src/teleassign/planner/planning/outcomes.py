@@ -23,7 +23,9 @@ def appointments(block: Block, schedule: Schedule, since: float = 0.0) -> list[A
     """Return the appointments from `since` on, in the order of calling."""
     return [
         Appointment(
-            block.patients[patient], block.name(schedule.doctor_of[patient]), float(schedule.minute[patient])
+            block.patients[patient],
+            block.doctor_id(schedule.doctor_of[patient]),
+            float(schedule.minute[patient]),
         )
         for patient in schedule.due_from(since)
     ]

@@ -90,7 +90,9 @@ class Planner:
             self._scenarios = min(schedule_settings.scenarios, PLANNER.start_scenarios)
             timed_level = settings.service_level
         self._instance = clinic.draw(self._scenarios, Stream.ROSTER_DAYS.of(settings.seed))
-        if not (self._by_timed_day and self._given_roster):
+        uses_model = not (self._by_timed_day and self._given_roster)
+        if uses_model:
+            # Loaded together, the planner's and the solver's kernels can compile in parallel.
             load_solvers(self._instance, settings, APPOINTMENTS)
 
         block = replace(
@@ -268,7 +270,7 @@ class Planner:
         self._on_progress("Testing the rosters on fresh days", 0.0)
         plan = replace(plan, rosters=compare_rosters(tested, self._search.scheduled.values(), self._settings))
         warn_of_shortfalls(plan, chosen)
-        intake = clinic.intake(chosen.roster, self._assumptions.doctor_costs)
+        intake = clinic.intake(chosen.roster, self._assumptions.doctor_costs_assumed)
         state = PlanState(
             chosen.block, chosen.normal.schedule, clinic.clock, self._settings.seed, clinic.profiles, intake
         )

@@ -20,7 +20,7 @@ class ProtectionParams(NamedTuple):
     Attributes:
         all_gammas_up_to: With up to this many doctors, every Γ is solved.
         gammas_past_chosen: With more doctors, Γ ends this far past the plan's own.
-        time_divisor: One solve for each Γ takes the time limit divided by this, in all.
+        time_divisor: A series of solves, one for each Γ, shares the time limit divided by this.
     """
 
     all_gammas_up_to: int = 10
@@ -87,7 +87,7 @@ def _solve_stochastic(
     instance: Instance, brief_settings: Settings, required: list[int], gamma_count: int
 ) -> Result | None:
     """Solve the stochastic model, in the time that all Γ have together. Return None if it cannot be posed."""
-    # This allows at least one absence, and if possible too few to take a whole roster.
+    # Γ is at least 1, and otherwise stays below the largest roster, so that somebody can be present.
     gamma = min(max(brief_settings.gamma, 1), max(brief_settings.roster_limit - 1, 1))
     time_limit = brief_settings.time_limit
     if time_limit:

@@ -109,11 +109,15 @@ def _least_sufficient(is_enough: Callable[[int], bool], most: int) -> int | None
 
 
 def _enlarged_instance(instance: Instance, more_doctors: int, more_minutes: int) -> Instance:
-    """Return the instance with more doctors and minutes. Costs are levelled, which makes most doctors alike."""
+    """Return the instance with more doctors and minutes.
+
+    Costs and the most overtime do not decide whether a day fits, so they are levelled, which makes most doctors alike.
+    """
     allowed = np.column_stack([instance.allowed, np.ones((len(instance.patients), more_doctors), dtype=bool)])
     ones = np.ones(allowed.shape[1])
     hours = instance.block_minutes
     if hours is not None:
+        # NaN gives a doctor the hours of the block.
         hours = np.append(hours + more_minutes, np.full(more_doctors, np.nan))
     pace = instance.pace
     if pace is not None:

@@ -49,6 +49,7 @@ def apply_events(before: PlanState, events: Events) -> Replan:
         state = replace(state, schedule=_schedule_after_delays(state, list(events.behind)))
     if events.called_in:
         unplaced = [patient for patient in state.to_rebook if patient not in events.adding]
+        # The revision's `former` holds the times that patients have lost in this very change.
         schedule = schedule_with_relief(
             state.as_revision_of(before),
             list(events.called_in),
@@ -57,7 +58,7 @@ def apply_events(before: PlanState, events: Events) -> Replan:
         )
         state = replace(state, schedule=schedule)
     state, offers, could_give_way = place_newcomers(state, events.adding, events.set_aside)
-    _check_moves(before, state, events.adding)
+    _check_readded_patients(before, state, events.adding)
 
     step = _history_step(before, state, events)
     state = state.as_revision_of(before).with_step(step)
@@ -173,7 +174,7 @@ def _schedule_after_delays(state: PlanState, late_doctors: list[int]) -> Schedul
     return Triage(block, state.seed).apply(schedule, options)
 
 
-def _check_moves(before: PlanState, after: PlanState, newcomers: Sequence[int]) -> None:
+def _check_readded_patients(before: PlanState, after: PlanState, newcomers: Sequence[int]) -> None:
     """Refuse the change if a patient who is cancelled and added at once would lose a place that is still to come."""
     for patient in newcomers:
         doctor = before.schedule.doctor_of.get(patient)
@@ -196,7 +197,7 @@ def _history_step(before: PlanState, after: PlanState, events: Events) -> Replan
         since=events.since,
         cancel=tuple(block.patient_ids(events.cancelling)),
         call_in=tuple(events.called_in),
-        away=tuple(block.doctors[doctor] for doctor in events.leaving),
+        away=block.doctor_ids(events.leaving),
         waiting=tuple(block.patient_ids(events.waiting)),
         behind={block.doctors[doctor]: minutes for doctor, minutes in events.behind.items()},
         add=tuple(block.patient_ids(events.adding)),

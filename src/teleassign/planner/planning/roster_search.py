@@ -111,7 +111,10 @@ class TimedRosterSearch:
         return self.scheduled[roster]
 
     def evaluate_neighbours(self, roster: Roster, with_swap: bool = False) -> None:
-        """Make sure that a roster with one doctor fewer is evaluated, one with one more, and perhaps a swap."""
+        """Make sure that a roster with one doctor fewer is evaluated, and one with one more.
+
+        With `with_swap`, so is a swap, if the surrogate finds any cheaper than the roster.
+        """
         cost = self._surrogate.cost
         cheaper_swaps = []
         if with_swap:
@@ -239,12 +242,12 @@ class TimedRosterSearch:
             roster = best
 
     def _drops(self, roster: Roster) -> list[Roster]:
-        """Return the rosters without the costliest doctor of one kind."""
+        """Return, for each kind of doctor, the roster without the costliest who is not required."""
         droppable = self._first_of_each_kind(reversed(self._cheapest_first(set(roster) - self._required)))
         return [tuple(doctor for doctor in roster if doctor != dropped) for dropped in droppable]
 
     def _adds(self, roster: Roster) -> list[Roster]:
-        """Return the rosters with the cheapest further doctor of one kind."""
+        """Return, for each kind of doctor, the roster with the cheapest who is not yet on it."""
         off_roster = set(range(len(self._evaluator.block.doctors))) - set(roster)
         addable = self._first_of_each_kind(self._cheapest_first(off_roster))
         return [tuple(sorted((*roster, added))) for added in addable]

@@ -64,7 +64,7 @@ class PlanState:
         block = self.block
         schedule = self.schedule
         return {
-            (block.patients[patient], block.name(doctor)): float(schedule.minute[patient])
+            (block.patients[patient], block.doctor_id(doctor)): float(schedule.minute[patient])
             for patient, doctor in schedule.entries()
         }
 

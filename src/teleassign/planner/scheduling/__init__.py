@@ -6,4 +6,7 @@ Start with `block.py` (the input) and `schedule.py` (the output), and then `simu
 
 Three modules change a schedule: `cover.py` when doctors leave, `relief.py` when doctors are called in, and
 `openings.py` for one new or delayed patient. The first two insert patients with `handover.py`.
+
+`duty.py` holds a doctor's breaks and limits, and `budget.py` a search's. `kernel_inputs.py` feeds `kernels/`.
+`rules.py` makes the textbook schedules with which a plan is compared.
 """

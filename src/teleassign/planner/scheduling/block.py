@@ -149,7 +149,7 @@ class Block:
         new_position[kept] = np.arange(len(kept))
         return replace(
             self,
-            doctors=tuple(self.doctors[doctor] for doctor in kept),
+            doctors=self.doctor_ids(kept),
             hours=self.hours[kept],
             max_overtime=self.max_overtime[kept],
             overtime_cost=self.overtime_cost[kept],
@@ -159,9 +159,12 @@ class Block:
             bookings=replace(self.bookings, doctor=new_position[self.bookings.doctor]),
         )
 
-    def name(self, doctor: int) -> str | None:
+    def doctor_id(self, doctor: int) -> str | None:
         """Return the doctor's id, or None for the waiting room."""
         return None if doctor == NOBODY else self.doctors[doctor]
+
+    def doctor_ids(self, doctors: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.doctors[doctor] for doctor in doctors)
 
     def patient_ids(self, patients: Iterable[int]) -> list[str]:
         return [self.patients[patient] for patient in patients]
@@ -276,8 +279,11 @@ class Block:
 
     @cached_property
     def max_place_cost(self) -> Floats:
-        """The most that a place for each patient may add to the day's cost: their expected penalty, or no limit."""
-        at_any_cost = self.must_see | (self.no_show == 1)
+        """The most that a place for each patient may add to the day's cost, which is their expected penalty.
+
+        There is no limit for a `must_see` patient, or for one who never shows and so has no expected penalty.
+        """
+        at_any_cost = self.must_see | ~self.may_show
         return np.where(at_any_cost, np.inf, (1 - self.no_show) * self.penalty)
 
     @cached_property
@@ -296,7 +302,7 @@ class Block:
 
     @cached_property
     def coarse_step(self) -> float:
-        """The step on which schedules are compared. It is coarser than the `grid`, since every halving costs time."""
+        """The step on which schedules are compared. It is the `grid`, doubled if that is fine, which saves time."""
         doublings = math.floor(math.log2(self.mean_minutes.mean() / BLOCK_SCALES.coarse_steps / self.grid))
         return float(self.grid * 2 ** max(0, doublings))
 

@@ -143,6 +143,7 @@ class Handover:
                 self._insert(patient)
 
     def _pushes_nobody_out(self, move: Move) -> bool:
+        """Return whether the move makes nobody unlikely to be seen, counting the patient whom it inserts."""
         old_lists = self._lists.lists
         return all(
             self._unlikely_patients(doctor, patients) <= self._unlikely_patients(doctor, old_lists[doctor])

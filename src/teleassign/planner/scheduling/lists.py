@@ -58,7 +58,7 @@ class DoctorLists:
         self.doctor_of = {patient: doctor for doctor, patients in enumerate(lists) for patient in patients}
         block = timer.block
         self._expected_minutes = block.expected_minutes.tolist()
-        # Here a load is a share of the doctor's regular minutes. The floor serves a doctor who has none.
+        # Here a load is a share of the doctor's regular minutes. The lower limit avoids a division by 0.
         regular_minutes = np.maximum(block.regular_minutes, 1e-3 * block.mean_minutes.mean())
         self._load_per_minute = (block.pace_with_buffer / regular_minutes).tolist()
         # This holds the least and the most load that is free of charge, for doctors whose loads are being balanced.

@@ -24,7 +24,8 @@ class OpeningParams(NamedTuple):
             doctor who could take them.
         days: The least and the most simulated days.
         max_times: About this many times at most are tried with each doctor.
-        min_minutes_sooner: A late doctor's patient moves only if that lets them be seen this many minutes sooner.
+        min_minutes_sooner: A late doctor's patient moves only if that lets them be seen this many minutes sooner, or
+            if they would more likely than not be turned away.
         max_transfers_tried: This many of the cheapest places are tried for such a patient.
         max_offers: A new patient is offered at most this many places.
         minutes_apart: An offer beyond the cheapest and the earliest lies at least this far from the others.
@@ -174,6 +175,7 @@ class OpeningFinder:
             if block.pooled:
                 # The cost of the whole schedule holds the penalty of the patient, who has no place in it.
                 cost -= self._simulator.expected_penalty(patient)
+            # The patient has no time yet, so counts as likely, and is checked below with everyone else.
             was_likely = turned_away <= MAX_TURNED_AWAY
             for minute in self._times_to_try(patient, queue_doctors, earliest, latest):
                 value = evaluate(schedule.with_place(patient, queue, minute, ahead=False))
@@ -193,7 +195,7 @@ class OpeningFinder:
         coarse_steps = (last - earliest) / block.coarse_step
         step = block.coarse_step * max(1, np.ceil(coarse_steps / OPENINGS.max_times))
         first_step = np.ceil(in_steps(earliest, step))
-        # Any negative `last` leaves no step, and the floor keeps the range finite.
+        # Any negative `last` leaves no step. It is raised to -1, since `arange` refuses a huge negative end.
         last_step = np.floor(in_steps(max(last, -1), step))
         wanted = (step * np.arange(first_step, last_step + 1)).round(9).tolist()
         if not wanted:

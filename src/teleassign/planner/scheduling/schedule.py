@@ -18,7 +18,7 @@ class Schedule:
         lists: Each doctor's own patients, in the order of calling.
         minute: Each patient's time, or NaN for a patient who has none.
         room: The patients in the waiting room, who have a time but no doctor.
-        leaves: For a doctor who is called away, the minute from which they take nobody from the waiting room.
+        leaves: For a doctor who is called away, the minute of that. They take nobody whose time is then or later.
         gave_way: For a patient who lost their place, the patient with a higher penalty who needed it.
     """
 

@@ -186,6 +186,6 @@ class ServiceLevelSearch:
     def _evaluate(self, schedule: Schedule, exponent: float) -> EvaluatedSchedule:
         days = self._simulator.run(schedule)
         clean = Estimate.of_chance(days.clean)
-        # No sample can show more than that all its days were clean.
+        # The interval never reaches a level near 1, so a sample of only clean days meets any level.
         meets_level = clean.low >= self._level or clean.mean == 1
         return EvaluatedSchedule(schedule, float(days.cost.mean()), clean, meets_level, exponent)

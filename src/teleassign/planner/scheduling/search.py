@@ -20,8 +20,8 @@ class ListSearchParams(NamedTuple):
     Attributes:
         work_per_patient: The search ends after this much of the timer's work for each patient.
         visits_per_patient: It also ends after this many looks at each patient's neighbourhood.
-        min_patients: Both limits count at least this many patients.
-        max_patients: The limit on work counts at most this many.
+        min_size: Both limits count at least this many patients.
+        max_size: The limit on work counts at most this many.
         max_stalls: The search also ends after this many perturbations in a row without an improvement.
         improvement: An improvement brings the cost below this share of the old one.
         perturbation_moves: A perturbation makes this many random moves.
@@ -31,8 +31,8 @@ class ListSearchParams(NamedTuple):
 
     work_per_patient: int = 30_000
     visits_per_patient: int = 60
-    min_patients: int = 20
-    max_patients: int = 400
+    min_size: int = 20
+    max_size: int = 400
     max_stalls: int = 40
     improvement: float = 1 - 1e-6
     perturbation_moves: int = 2
@@ -86,8 +86,8 @@ class _ListSearch:
         random = Stream.SEARCH_MOVES.of(seed)
         self._lists = DoctorLists(self._timer, fixed_lists, may_see, set(self._patients), random)
 
-        size = budget.effort * max(len(self._patients), LIST_SEARCH.min_patients)
-        self._max_work = LIST_SEARCH.work_per_patient * min(size, budget.effort * LIST_SEARCH.max_patients)
+        size = budget.effort * max(len(self._patients), LIST_SEARCH.min_size)
+        self._max_work = LIST_SEARCH.work_per_patient * min(size, budget.effort * LIST_SEARCH.max_size)
         self._max_visits = LIST_SEARCH.visits_per_patient * size
         self._visits = 0
 
@@ -122,6 +122,7 @@ class _ListSearch:
                 lists.apply(incumbent)
 
     def _balance_loads(self) -> None:
+        """Even out the loads of alike doctors. The search may have spent its limits, so they are extended."""
         self._max_work = self._timer.work + LIST_SEARCH.balancing_share * self._max_work
         self._max_visits += self._visits
         self._descend(self._movable_patients_of(self._lists.start_balancing()))

@@ -15,7 +15,7 @@ from teleassign.problem.streams import Stream
 # These three are the rules for rebooking that docs/scheduling.md and the messages state.
 # A patient who would be turned away with a higher probability than this is unlikely to be seen, and gets no time.
 MAX_TURNED_AWAY = 0.5
-# Above this probability the patient keeps their time, but counts against the roster.
+# Above this probability the patient keeps their time, with a warning. If owed a doctor, they count against the roster.
 TOLERATED_TURNED_AWAY = 0.25
 # A patient gives way only to someone whose penalty is over this many times their own.
 _PRIORITY_RATIO = 2
@@ -48,7 +48,7 @@ class PlaceOptions:
         earliest: The earliest time of each patient of the block.
         latest: The latest time of each patient of the block.
         since: Appointments before this minute stand.
-        protected: These patients lose their place only by giving way.
+        protected: These patients lose their place only by giving way, even if they are unlikely to be seen.
     """
 
     patients: Collection[int]
@@ -62,9 +62,9 @@ class PlaceOptions:
 class Triage:
     """Applies the rules for rebooking to schedules of one block.
 
-    Nobody keeps a time at which they would more likely than not be turned away. Nobody is rebooked while a patient
-    with under half their penalty keeps a place that they could have had. Such a patient is "outranked", and any
-    patient who competes for a doctor's time is a "rival".
+    Only a protected patient keeps a time at which they would more likely than not be turned away. Nobody is rebooked
+    while a patient with under half their penalty keeps a place that they could have had. Such a patient is
+    "outranked", and any patient who competes for a doctor's time is a "rival".
     """
 
     def __init__(self, block: Block, seed: int) -> None:
@@ -73,7 +73,7 @@ class Triage:
 
     def apply(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
         """Return the schedule in which unlikely patients are rebooked, and outranked ones have given way."""
-        schedule = self._protect_urgent_patients(schedule, options.since)
+        schedule = self._make_way_for_urgent_patients(schedule, options.since)
         schedule = self.remove_unlikely_patients(schedule, options)
         # Whoever gives way has a lower penalty, so their own turn is still to come.
         for patient in self._most_urgent_first(options.patients):
@@ -85,7 +85,7 @@ class Triage:
         return replace(schedule, gave_way=gave_way)
 
     def remove_unlikely_patients(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
-        """Rebook the patients who are unlikely to be seen. For a protected one, rebook someone ahead of them."""
+        """Rebook whoever is unlikely to be seen. For a protected patient, rebook those ahead if that is enough."""
         evaluate = self.simulator.evaluate
         turned_away = evaluate(schedule).turned_away
         for patient in schedule.due_from(options.since):
@@ -101,7 +101,7 @@ class Triage:
                 turned_away = evaluate(schedule).turned_away
         return schedule
 
-    def _protect_urgent_patients(self, schedule: Schedule, since: float) -> Schedule:
+    def _make_way_for_urgent_patients(self, schedule: Schedule, since: float) -> Schedule:
         """Rebook patients who have no booking, where that saves more by letting a more urgent one be seen."""
         penalty = self._block.penalty
         value = self.simulator.evaluate(schedule)
@@ -120,7 +120,10 @@ class Triage:
     def _rebook_one_ahead(
         self, schedule: Schedule, value: ScheduleValue, patient: int, since: float
     ) -> tuple[Schedule, ScheduleValue] | None:
-        """Return the schedule without the first rival whose penalty is less than the patient then saves, if any."""
+        """Return the schedule and its value without the first rival who is worth rebooking, or None if nobody is.
+
+        The day's cost must fall, and the patient's expected penalty must fall by more than the rival's whole penalty.
+        """
         penalty = self._block.penalty
         outranked = self._outranked_by(patient, self._ahead_of(schedule, patient, since))
         rivals = [rival for rival in outranked if not self._block.bookings.exists[rival]]
@@ -161,6 +164,7 @@ class Triage:
         """Return the cheapest candidate below the cutoff that pushes out only rivals whom the patient outranks.
 
         A rival is pushed out if they were likely to be seen and no longer are. They then give way too.
+        The patient had no time, so counts as likely, and thus a candidate that would turn them away is refused.
         """
         best = None
         for candidate in candidates:

@@ -98,7 +98,10 @@ def _simulate_from(
 
 @leaf_kernel
 def _outside_breaks(pauses: np.ndarray, grid: float, time: float, direction: float) -> float:
-    """Return the time; or, if it lies in a break, the nearest one on the grid in this direction that does not."""
+    """Return the time; or, if it lies in a break, the nearest one on the grid that does not.
+
+    That one is later if `direction` is positive, and else earlier. Only the sign counts.
+    """
     for number in range(len(pauses)):
         pause = pauses[number if direction > 0 else len(pauses) - 1 - number]
         start = pause.start - ROUNDING
@@ -119,7 +122,8 @@ def _find_ranges(
 ) -> bool:
     """Fill in each patient's range of times. Return False if a range is empty, or the list is too long.
 
-    Nobody is given a time after the doctor's hours, unless the patients before them are expected to fill those hours.
+    A range ends with the doctor's hours, unless the patients before are expected to fill those hours, or a booked time
+    or a window holds the patient back until near their end.
     """
     grid = doctor.grid
     expected_free = 0.0

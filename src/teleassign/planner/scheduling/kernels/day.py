@@ -57,7 +57,7 @@ def last_start(patient: PatientRecord, doctor: DoctorRecord) -> float:
 
 @summing_kernel
 def take_pause(pause: PauseRecord, free_before: np.ndarray, free_after: np.ndarray) -> float:
-    """Take the pause, and return the idle minutes before it. A reported delay replaces the simulated one."""
+    """Take the pause. Return the idle minutes before it over all days if it is a break, and 0 if it is a delay."""
     start = pause.start
     length = pause.length
     is_break = pause.is_break

@@ -31,7 +31,7 @@ DOCTOR = _record_type(
     "last_time",
     "end",  # Overtime begins at this minute.
     "max_minutes",  # A consultation is started only if its mean length ends by this minute.
-    "leaves",  # The doctor calls nobody from the waiting room after this minute.
+    "leaves",  # Past this minute the doctor bids for a waiting patient as if out of time, so colleagues go first.
     "pace",
     "buffer_minutes",
     "max_patients",  # This limits the doctor's list, or the patients whom they take from the waiting room.
