@@ -183,7 +183,7 @@ def _says_cancelled(text: str) -> bool:
 def _is_yes_or_date(text: str) -> bool:
     # A cell may hold the date or time of the cancellation. Some databases write 0000-00-00 for none.
     is_date = re.search(r"\d[-/.]\d+[-/.]\d|\d{4}|\d:\d\d", text) and not text.startswith("0000")
-    return bool(flag_value(text, counts=False) or is_date) or _says_cancelled(text)
+    return bool(flag_value(text, as_count=False) or is_date) or _says_cancelled(text)
 
 
 def _rows_in_words(sheet: Sheet, rows: Sequence[int]) -> str:

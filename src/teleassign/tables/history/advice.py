@@ -143,7 +143,7 @@ class Advice:
         if kind in (None, ColumnKind.CANCELLED):
             return None
         words = [word for word in self._column_sheet(name).texts(name) if word]
-        flag_count = sum(flag_value(word, counts=kind == ColumnKind.NO_SHOW) is not None for word in words)
+        flag_count = sum(flag_value(word, as_count=kind == ColumnKind.NO_SHOW) is not None for word in words)
         if kind != ColumnKind.STATUS and flag_count > len(words) / 2:
             return "no_show_column" if kind == ColumnKind.NO_SHOW else "attended_column"
         if "reason" in header_key(name):

@@ -95,7 +95,7 @@ def _read_named_column(sheet: Sheet, name: str, kind: ColumnKind, layout: Histor
         statements = _defer_open_bookings(statements)
     column = AttendanceColumn(name, kind, np.array(statements, dtype=np.int8)[codes])
     user_words = frozenset().union(*layout.words)
-    flags = [None if word_key(text) in user_words else flag_value(text, counts=True) for text in texts]
+    flags = [None if word_key(text) in user_words else flag_value(text, as_count=True) for text in texts]
     _warn_of_codes_read_as_counts(sheet, column, encoded, flags)
     _warn_of_swapped_setting(sheet, column, encoded, flags)
     return column
@@ -121,7 +121,7 @@ def _warn_of_codes_read_as_counts(
 ) -> None:
     """Warn of numbers above 1 that were read as yes. `flags` holds the `flag_value` of each distinct text."""
     is_above_one = [
-        bool(flag) and flag_value(text, counts=False) is None
+        bool(flag) and flag_value(text, as_count=False) is None
         for text, flag in zip(encoded.texts, flags, strict=True)
     ]
     counted = np.array(is_above_one)[encoded.codes] & (column.statements == MEANING_OF_YES[column.kind])

@@ -66,7 +66,7 @@ _INTEGER = re.compile(r"(\d{1,3})([.,]00?)?")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 
 
-def flag_value(text: str, counts: bool) -> bool | None:
+def flag_value(text: str, as_count: bool) -> bool | None:
     """True for yes, False for no, or else None. If the column holds `counts`, any positive integer is a yes."""
     key = fold(text)
     if key in YES or key in _MARKS:
@@ -74,7 +74,7 @@ def flag_value(text: str, counts: bool) -> bool | None:
     if key in NO:
         return False
     number = _INTEGER.fullmatch(key)
-    return int(number[1]) > 0 if counts and number else None
+    return int(number[1]) > 0 if as_count and number else None
 
 
 def statements_of(
@@ -90,7 +90,7 @@ def statements_of(
     yes = MEANING_OF_YES[kind]
     no = _MEANING_OF_NO[kind]
     # Numbers without a 0 or an empty cell among them are codes, as in 1 for yes and 2 for no.
-    has_zero = any(not text or flag_value(text, counts=True) is False for text in texts)
+    has_zero = any(not text or flag_value(text, as_count=True) is False for text in texts)
     holds_counts = has_zero and (kind != ColumnKind.ATTENDED or is_count(name))
 
     def statement(text: str) -> Statement:
@@ -98,7 +98,7 @@ def statements_of(
         if key in user_status:
             # A status code such as 1 must not change what 1 means in a second column.
             is_flag_of_second_column = (
-                name != layout.attendance_column and flag_value(text, counts=False) is not None
+                name != layout.attendance_column and flag_value(text, as_count=False) is not None
             )
             if not is_flag_of_second_column:
                 return _STATEMENT_OF_WORD[user_status[key]]
