@@ -186,3 +186,12 @@ def test_other_libraries_warnings_are_not_swallowed(frames):
             **frames, **TERMS, on_progress=lambda *_: warnings.warn("theirs", RuntimeWarning, 1)
         )
     assert plan.warnings == []
+
+
+def test_a_plan_that_ran_out_of_time_names_no_service_level_of_zero(tmp_path):
+    example = ROOT / "examples" / "clinic"
+    tables = {name: example / f"{name}.csv" for name in ("doctors", "patients", "history")}
+    options = {"attended_column": "attended", "block_minutes": 150, "gamma": 1, "costing": "full"}
+    plan = teleassign.plan(**tables, **options, time_limit=1e-9, out=tmp_path)
+    assert not plan.trials
+    assert "at least 0%" not in (tmp_path / "plan.html").read_text()

@@ -71,6 +71,11 @@ def test_cases_are_counted_from_one_in_every_message(second_case):
         parse_config({"studies": {"mine": {"cases": [{"gamma": 1}, second_case]}}}, "my.yaml")
 
 
+def test_figures_are_counted_from_one_too():
+    with pytest.raises(InputError, match=r"studies\.mine\.figures\.2\b"):
+        parse_config({"studies": {"mine": {"figures": ["cost", "costs"]}}}, "my.yaml")
+
+
 def test_one_line_switches_table_4_to_the_papers_method():
     text = (ROOT / "config" / "paper.yaml").read_text()
     assert text.count("method: decomposed") == 1

@@ -63,6 +63,8 @@ def _selection_rule(plan: Plan) -> str:
         rule = f"Schedules were compared on {days}."
     elif not plan.trials:
         # Without trials, the model has found no roster.
+        if settings.costing == "full" and not settings.service_level:
+            return f"A roster was sought on {days}."
         return f"A roster had to fit {share} of {days}."
     elif settings.costing == "full" and not settings.service_level:
         rule = f"In the model without times, the roster was chosen on {days}."

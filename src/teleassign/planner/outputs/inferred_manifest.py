@@ -47,7 +47,7 @@ def _our_tables(folder: Path, stored_plan: Plan | Replan, state: PlanState) -> l
     paths = []
     for name, content in expected.items():
         paths += [path for path in _under_either_name(folder, name) if _content(path) == content]
-    if state.revision and not state.identity:
+    if isinstance(stored_plan, Replan) and state.revision and not state.identity:
         # A changed plan of format 1 has no identity, and did not save who was to be told. So its expected changes.csv
         # is a bare header, and only that can be compared.
         candidates = _under_either_name(folder, "changes.csv")

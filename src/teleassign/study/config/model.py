@@ -156,10 +156,10 @@ def parse_config(raw: Mapping[str, Any], source: str) -> Config:
 
 
 def _counted_from_one(keys: tuple[str | int, ...]) -> tuple[str | int, ...]:
-    """Pydantic counts the entries of a study's `cases` from 0, and our messages from 1."""
+    """Pydantic counts the entries of a study's lists from 0, and our messages from 1."""
     match keys:
-        case ("studies", study, "cases", int(position), *rest):
-            return ("studies", study, "cases", position + 1, *rest)
+        case ("studies", study, "cases" | "figures" as name, int(position), *rest):
+            return ("studies", study, name, position + 1, *rest)
     return keys
 
 
