@@ -6,7 +6,6 @@ It prints each section as Markdown, and its progress on standard error. `--write
 needs all sections and all the outside data, so that the page never mixes runs.
 """
 
-import re
 import shutil
 import sys
 import tempfile
@@ -24,12 +23,14 @@ import public
 import sizes
 import validation
 from conditions import Conditions, MissingData, argument_parser
+from jinja2 import StrictUndefined, Template
 from releases import ROOT
 
 import workflow
 
+TEMPLATE = ROOT / "benchmarks" / "performance.md.jinja"
 PAGE = ROOT / "docs" / "performance.md"
-# Each takes the Conditions, and returns the Markdown that follows its marker in the page.
+# Each takes the Conditions, and returns the Markdown that stands under its name in the template.
 SECTIONS = {
     section.__name__: section
     for section in (
@@ -66,16 +67,13 @@ def measure(names, conditions):
         except Exception:
             traceback.print_exc()
         else:
-            print(f"<!-- measured: {name} -->\n{measured[name]}\n", flush=True)
+            print(f"## {name}\n\n{measured[name]}\n", flush=True)
     return measured
 
 
 def write_page(measured, conditions):
-    measured = measured | {"conditions": conditions.describe()}
-    marked = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-    PAGE.write_text(
-        marked.sub(lambda match: f"{match[1]}\n{measured[match[2]]}\n\n{match[3]}", PAGE.read_text())
-    )
+    template = Template(TEMPLATE.read_text(), undefined=StrictUndefined, keep_trailing_newline=True)
+    PAGE.write_text(template.render(measured, conditions=conditions.describe()))
     shutil.copy(conditions.scratch / "profiles.png", PAGE.parent / "images")
 
 
