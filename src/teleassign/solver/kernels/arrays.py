@@ -20,7 +20,7 @@ class StageArrays(NamedTuple):
         cost: The assignment costs, patients by classes, followed by the `PENALTY_COLUMN`.
         pace: Patients by classes. It has no rows if each patient takes as long with every class.
         regular_minutes: By class, the minutes that a doctor works without overtime.
-        max_minutes: By class, the most minutes that a doctor may work.
+        max_minutes: By class, the most minutes that a doctor may work, with the margin for rounding errors.
         overtime_cost: By class, the cost of a minute of overtime.
     """
 
@@ -61,7 +61,7 @@ class Relaxations(NamedTuple):
 
     Attributes:
         minute_price: The dual price of a minute of each present class, followed by 0 for the unserved.
-        main_class: For each patient who shows, the present class that takes the largest share of them. One index
+        main_class: For each patient who shows, the present class in which the relaxation puts them. One index
             past the last class stands for unserved. The columns after the last such patient are unused.
     """
 

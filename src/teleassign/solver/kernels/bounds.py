@@ -129,6 +129,7 @@ def doctor_value(
     """
     minute_price = overtime_cost
     capacity = regular_minutes
+    # Until a set that is too long is found, its infinite load makes the next trial price 0.
     long_gain = 0.0
     long_load = np.inf
     short_gain = 0.0

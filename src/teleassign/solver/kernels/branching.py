@@ -243,7 +243,7 @@ def _initialise_root(
 ) -> None:
     """Fill in the node's minutes, the knapsacks' orders, and the first patient prices.
 
-    Those are the linear relaxation's, with each working cost spread over its doctor's minutes.
+    Those come from the linear relaxation's minute prices, each raised to at least its doctor's working cost per minute.
     """
     patients, places = arrivals.cost.shape
     for patient in range(patients):
@@ -340,7 +340,7 @@ def _fix_variables(
                 continue
             gain = patient_price[patient] - node.cost[place, patient]
             if place == unserved:
-                # The bound gains this patient's penalty less their price, and may spare another's.
+                # The bound rises by this patient's penalty less their price, but may drop the largest such loss.
                 rise = -gain - solution.value[unserved]
             else:
                 value = solution.value[place]

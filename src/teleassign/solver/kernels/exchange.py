@@ -102,7 +102,8 @@ def best_exchange(
     )
     cost_now = _load_cost(curve, 0.0) + _load_cost(partner_curve, 0.0)
     cost_to_beat = cost_now - EXCHANGE.min_relative_gain * (1 + cost_now)
-    # An exchange gains only if the reduced costs of its two offers add up to less than this.
+    # A doctor's load cost is at least minute_price * load - time_value. So an exchange gains only if the reduced
+    # costs of its two offers add up to less than this.
     cutoff = cost_to_beat
     for doctor in (place, partner):
         if doctor < len(class_of) - 1:

@@ -1,8 +1,9 @@
 """The linear relaxation of one scenario in which a patient's minutes depend on the class.
 
 That is a flow with gains, so shortest paths do not solve it. This is the dual simplex method with generalised
-upper bounds: each patient has a main class, and the basis has only one row per class. The ratio test takes long
-steps, past every patient who merely changes their main class.
+upper bounds: each patient's main class is their key, which takes whatever share the basis does not give to other
+classes. So the basis has only one row per class. The ratio test takes long steps, past every patient who merely
+changes their main class.
 """
 
 from typing import NamedTuple
@@ -70,7 +71,7 @@ def dual_simplex(
     basic_class = np.empty(classes, np.int64)
     basic_value = np.empty(classes)
     inverse = np.zeros((classes, classes))
-    # By patient, the rows of the basis that hold a share of them.
+    # By patient, how many rows of the basis hold a share of them.
     basis_row_count = np.zeros(patients, np.int64)
     # Whether a class's overtime is non-basic at its upper bound.
     at_max_overtime = np.zeros(classes, np.bool_)

@@ -75,7 +75,7 @@ Bounds = TypeVar("Bounds", covariant=True)
 
 
 class BoundsStore(Generic[Bounds]):
-    """One stage's bounds for each team. They depend on neither ρ nor Γ, so all rosters share them.
+    """One stage's bounds for each team. They depend on the team alone, so all rosters and absences share them.
 
     Attributes:
         cuts: The cuts that the teams' bounds have given.
@@ -137,7 +137,8 @@ class BoundsStore(Generic[Bounds]):
     ) -> None:
         """Improve `results` by running the kernel for an action of `effort.py`, with its `amount` of effort.
 
-        The kernel ends early once `stop[0]` is set. The action `MILP` has no kernel, and must not be passed.
+        The kernel ends early once `stop[0]` is set, except that `BRANCH` always watches the run's clock instead.
+        The action `MILP` has no kernel, and must not be passed.
         """
         if action == RELAX:
             # The cache's entry is solved only for these scenarios. So a caller who relaxes a few must go on to relax
@@ -205,7 +206,7 @@ class BoundsStore(Generic[Bounds]):
         return relaxations
 
     def round_relaxations(self, team: Team, relaxations: Relaxations) -> Assignment:
-        """Give each patient to the class with their largest share in the relaxation, and return that assignment.
+        """Give each patient to a doctor of their main class in the relaxation, and return that assignment.
 
         Its doctors are numbered class by class. Where one is overloaded, an attempt of the local search follows.
         """

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 # The first levels: the greedy packing, and three local searches of growing length. Later levels have no names.
-# `LAST_SEARCH` is the last level before the exact models. Where doctors differ, it is a short branch and bound.
+# The exact models come right after `LAST_SEARCH`. But where a scenario may branch, that level is a short branch and
+# bound, and longer ones come before the first exact model.
 GREEDY, QUICK_SEARCH, SLOW_SEARCH, LAST_SEARCH = range(4)
 # The level of a scenario on which nothing is left to try. It lies above every level in use.
 EXHAUSTED = 100
@@ -69,7 +70,7 @@ class Effort(NamedTuple):
 def effort(level: int, may_branch: bool, pairs: int) -> Effort:
     """Return what to try at a level from `QUICK_SEARCH` on, for a scenario with so many pairs of patient and doctor.
 
-    If it `may_branch`, the kernels' branch and bound replaces the searches from `LAST_SEARCH` on.
+    If it `may_branch`, the kernels' branch and bound replaces nearly all searches from `LAST_SEARCH` on.
     """
     if level < LAST_SEARCH or (level == LAST_SEARCH and not may_branch):
         return Effort(SEARCH, SCHEDULE.search_growth ** (level - QUICK_SEARCH))

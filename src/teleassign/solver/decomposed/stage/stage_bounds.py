@@ -125,7 +125,10 @@ class StageBounds:
             self._add_cut(self._relax_for_cuts())
 
     def relax_busiest(self) -> None:
-        """Relax only the busiest scenarios. If one of them does not fit, the others need not be relaxed."""
+        """Relax only the busiest scenarios. If one of them does not fit, the others need not be relaxed.
+
+        A team with a finite upper bound is known to fit, so nothing is done for it. Call `relax` next.
+        """
         busiest = self._store.busiest
         has_many_scenarios = self._scenario_count > REFINEMENT.min_scenarios_per_busiest * len(busiest)
         if not self.relaxed and self.upper == math.inf and has_many_scenarios:
