@@ -82,7 +82,7 @@ class Candidate:
 
     @property
     def work_to_pack(self) -> float:
-        """The rough work of the step that packs all absences at once, or 0 if there is none."""
+        """See `SecondStage.work_to_pack`. It is 0 without a second stage that has weight."""
         return self._weighted_second.work_to_pack if self._weighted_second else 0.0
 
     def relax(self) -> None:

@@ -59,7 +59,7 @@ class Candidates:
     """The candidates of one search, which share one store of bounds for each stage.
 
     Attributes:
-        classes: The groups of doctors whom no part of the model can tell apart.
+        classes: The groups of doctors who differ in nothing but working cost, in any part of the model.
         all_alike: Whether there is one such group. See master/alike.py.
         absence_model: The outcomes of the stochastic model, or None in the robust one.
         normal_store: The normal case's store of bounds.

@@ -146,7 +146,7 @@ class RosterSearch:
                 self._branch_on_rosters(OUTER_LOOP.single_scenario_nodes * run.iteration)
             if run.is_gap_closed:
                 return
-            can_continue = self._evaluate(choice)
+            can_continue = self._tighten_choice(choice)
             if not can_continue:
                 return
             if heuristics.should_try_larger and not run.is_gap_closed:
@@ -154,7 +154,7 @@ class RosterSearch:
             if not run.is_gap_closed:
                 run.end_outer_iteration()
 
-    def _evaluate(self, choice: Choice) -> bool:
+    def _tighten_choice(self, choice: Choice) -> bool:
         """Bound the master's choice more tightly, and add the cuts. Return False if that is no longer possible."""
         candidates = self._candidates
         candidate = candidates.of(choice.team)

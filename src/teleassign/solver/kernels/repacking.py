@@ -213,8 +213,9 @@ def _fill_from(
 ) -> None:
     """Fill `doctor`'s idle minutes with a patient of `donor`'s, who may get a shorter one in return.
 
-    An exchange gains `minute_price` for each minute that it frees for the donor. The doctor is nearly full, so each of
-    their minutes is charged as overtime. These gains only guide the exchanges, and `repair` recounts the true cost.
+    The idle minutes thus pass to the donor, and an exchange gains `minute_price` for each that it frees there. The
+    doctor is nearly full, so each of their minutes is charged as overtime. These gains only guide the exchanges, and
+    `repair` recounts the true cost.
     """
     cost, pace, _, _, max_minutes, overtime_cost = roster
     duration, patients_of, size, load, _, minutes, gain = packing

@@ -198,7 +198,8 @@ def roster_arrays(store: BoundsStore[StageBounds], roster: np.ndarray) -> Roster
 def _base_packing(store: BoundsStore[StageBounds], roster: np.ndarray, num_present: int) -> Assignment:
     """Return a packing of the whole roster, which numbers the doctors by their position in it.
 
-    Their hours are cut by the absent share. That leaves every doctor room, and makes time as scarce as it will be.
+    It rounds the relaxation in which their hours are cut by the absent share, so that time is as scarce as it will
+    be and the doctors keep room. The rounding itself may use their full hours.
     """
     bounds = store.of(roster)
     relaxations = store.relaxations(bounds.team, num_present / len(roster))

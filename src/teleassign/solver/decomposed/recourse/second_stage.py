@@ -31,7 +31,11 @@ class SecondStage(Protocol):
 
     @property
     def work_to_pack(self) -> float:
-        """The rough work of the step that packs all absences at once, or 0 if there is none."""
+        """The rough work of repairing all absences of a worst case, whether or not that has been done.
+
+        The search weighs this one long step before it packs a roster. It is 0 for a worst case that cannot be
+        repaired, and for an expectation.
+        """
 
     def relax(self, target: float = math.inf) -> None:
         """Find a good lower bound cheaply, with no packing. It may stop once the bound reaches `target`."""

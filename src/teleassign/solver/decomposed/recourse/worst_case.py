@@ -137,13 +137,16 @@ class WorstCase:
 
     def max_report_level(self, tolerance: float) -> float:
         """Allow only quick steps on many open absences, if the objective already counts their bound."""
-        if self._store.run.settings.normal_weight < 1 and self._count_open(tolerance) > MANY_ABSENCES:
+        if (
+            self._store.run.settings.normal_weight < 1
+            and self._count_unlisted_open(tolerance) > MANY_ABSENCES
+        ):
             return QUICK_SEARCH
         return math.inf
 
     def refine_reported(self, tolerance: float, max_level: float) -> bool:
         """Refine the absence to be reported, so that a mild one with a loose packing is not named the worst."""
-        self._reports_worst_found = self._count_open(tolerance) > MANY_ABSENCES
+        self._reports_worst_found = self._count_unlisted_open(tolerance) > MANY_ABSENCES
         if self._reports_worst_found and self._worst is not None:
             bounds = self._worst.bounds
             upper = bounds.upper
@@ -188,7 +191,7 @@ class WorstCase:
     def _keeps_packings(self) -> bool:
         return len(self._absences) <= WORST_CASE.max_kept_packings
 
-    def _count_open(self, tolerance: float) -> float:
+    def _count_unlisted_open(self, tolerance: float) -> float:
         """Estimate the open absences that are not listed yet. It is 0 for a roster that has few in all."""
         if not self._has_many_absences:
             return 0
@@ -205,7 +208,7 @@ class WorstCase:
             self._relax_absence(highest.present)
         if self.upper - self.lower <= tolerance:
             return None
-        num_open = self._count_open(tolerance)
+        num_open = self._count_unlisted_open(tolerance)
         many_open = num_open > MANY_ABSENCES
         if many_open and self._worst is None:
             # Without a lower bound, every absence seems open.
@@ -228,6 +231,7 @@ class WorstCase:
         num_listed = len(self._absences)
         if isinstance(first_bounds, Repairs):
             target = self.lower + tolerance
+            # The listed absences have bounds of their own, so polishing must be able to help more than that many.
             if num_open > MANY_ABSENCES and first_bounds.count_polishable(target) > num_listed:
                 return [_InnerStep(SLOW_SEARCH, partial(self._polish, first_bounds, target))]
             return []
