@@ -21,7 +21,7 @@ Files = dict[str, bytes]
 _PREFIX = "teleassign-kernels-"
 _CHECKSUM = "checksum"
 _MAX_UNUSED_DAYS = 30
-# Whoever can write here can change the package's Python code too.
+# Files here are read whoever owns them, since anyone who can write here can change the package's Python code too.
 _IN_PACKAGE = Path(__file__).parent / "__pycache__"
 
 

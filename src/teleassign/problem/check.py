@@ -1,4 +1,7 @@
-"""The independent check: recount a solution from its assignments, sharing no code with the algorithms."""
+"""The independent check: recount a solution from its assignments, with no code from the solver.
+
+Only the model's own rules are common to both, such as whether a load fits and how the two stages are weighted.
+"""
 
 import math
 from collections.abc import Collection, Sequence

@@ -11,6 +11,7 @@ class Stream(Enum):
     A name that ends in DAYS is for simulated days, and one that ends in MOVES for the choices of a local search.
     """
 
+    # The scenarios on which the model chooses the roster.
     ROSTER_DAYS = (1,)
     TEST_DAYS = (0, 1)
     SEARCH_DAYS = (2, 0)
@@ -19,10 +20,13 @@ class Stream(Enum):
     COVER_MOVES = (4,)
     SLOT_TUNING_DAYS = (5,)
     REPLAN_TEST_DAYS = (6,)
+    # The days on which the times of a waiting room are searched.
     ROOM_DAYS = (7,)
     TRIAGE_DAYS = (8,)
+    # The days on which rosters are compared by their timed day, and those of its quick surrogate.
     CHOOSING_DAYS = (9,)
     SURROGATE_DAYS = (10,)
+    # The days on which the possible places for one patient are compared.
     OPENING_DAYS = (11,)
 
     def of(self, seed: int) -> np.random.Generator:

@@ -152,7 +152,7 @@ def _run_method(method: Method, task: Task, interruptible: bool) -> Result:
         return _infeasible_result(task)
     stop_cause = task._clock.cause
     if stop_cause == "interrupt" and not interruptible:
-        # CPLEX caught the Ctrl-C that the caller expects as an exception.
+        # A solver, such as CPLEX, caught the Ctrl-C that the caller expects as an exception.
         raise KeyboardInterrupt
     if solution is not None:
         task._check_and_keep(solution)

@@ -69,7 +69,7 @@ def _bound_stage(
     long_searches: int = 0,
     bounds_type: type[StageBounds] = StageBounds,
 ) -> StageBounds:
-    """Refine the bounds by all the short searches, and then by at most `long_searches` long ones and MILPs."""
+    """Refine the bounds at the levels below `LAST_SEARCH`, and then take at most `long_searches` further steps."""
     with kernel_threads(run) as pool:
         bounds = BoundsStore(run, stage, pool, bounds_type).of(doctors)
         with suppress(Stopped):

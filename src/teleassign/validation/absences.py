@@ -68,7 +68,7 @@ def _beta_quadrature(mean: float, correlation: float, nodes: int) -> tuple[Float
     """
     # This is a + b for Beta(a, b). At a correlation of 1 it would be 0, which is no beta distribution.
     concentration = 1 / min(correlation, 1 - 1e-9) - 1
-    # The canonical moment p_k is (⌊k/2⌋ + a) / (a + b + k − 1) for odd k, and lacks the first a for even k.
+    # The canonical moment p_k is (⌊k/2⌋ + a) / (a + b + k − 1) for odd k, and ⌊k/2⌋ / (a + b + k − 1) for even k.
     order = np.arange(1, 2 * nodes)
     a_if_odd = np.where(order % 2 == 1, mean * concentration, 0.0)
     canonical = (order // 2 + a_if_odd) / (concentration + (order - 1))

@@ -209,7 +209,7 @@ class Measures:
                 continue
             proportional_count = round(ALLOCATION.share_per_probability * probability * scenarios)
             count = min(scenarios, max(min_count, proportional_count))
-            # Each outcome starts `min_count` scenarios after the last, wrapping round, so that their errors cancel.
+            # The outcomes' first rows lie `min_count` apart, wrapping round, so that their errors average out.
             start = index * min_count % (scenarios - count + 1)
             rows = slice(start, start + count)
             means = self._means(self._evaluator.recourse(classes.doctors(present), rows), rows)

@@ -96,7 +96,8 @@ class ScenarioEvaluator:
         """Decide which scenarios fit. The answer is kept, and may save packing them again for their costs."""
         team = self.classes.team(roster)
         fit = self._fit_by_team.get(team)
-        # The answer is kept by team for `_costs`, but is given again only for the very same doctors.
+        # A scenario that fits one roster fits any of the same team, which is all that `_costs` relies on. But which
+        # ones a search decides can depend on the doctors' order, so each roster gets a search of its own.
         if fit is None or fit.roster != tuple(roster):
             costs = self._solve_rows(
                 roster, np.arange(len(self.fresh.scenarios)), overtime=False, only_fit=True
@@ -193,7 +194,7 @@ class ScenarioEvaluator:
         quick_tolerance, long_tolerance = _search_tolerances(run, bounds, scenarios, only_fit)
         while bounds.next_level(quick_tolerance) == QUICK_SEARCH:
             bounds.refine(quick_tolerance)
-        # This skips them only for alike doctors, whose remaining steps are then exact models.
+        # This acts only if doctors are alike and durations lie on a grid. The exact models then come next.
         bounds.skip_long_searches()
         while (
             bounds.upper - bounds.lower > long_tolerance

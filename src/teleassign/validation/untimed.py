@@ -21,17 +21,17 @@ def simulate_first_free_doctor(
     pace = np.ones(instance.allowed.shape) if instance.pace is None else instance.pace
     max_minutes = capacity(instance.regular_minutes(block_minutes) + instance.max_overtime, block_minutes)
     # This is the last minute at which a consultation may start, with the shape (patients, doctors).
-    last_start = np.where(instance.allowed, max_minutes - mean_duration[:, None] * pace, -np.inf)
+    last_start_by_pair = np.where(instance.allowed, max_minutes - mean_duration[:, None] * pace, -np.inf)
     doctors = np.array(sorted(present), dtype=int)
     scenarios = np.arange(len(instance.scenarios))
     busy_until = np.zeros((len(scenarios), len(doctors)))
     assignment: Assignment = np.full(instance.duration.shape, NOBODY, dtype=np.int16)
     for patient in np.flatnonzero(instance.allowed[:, doctors].any(axis=1)):
-        latest_start = last_start[patient, doctors]
+        last_start = last_start_by_pair[patient, doctors]
         free_at = busy_until
         # A doctor who is free too late is passed over. Early in the block nobody is, which saves this step.
-        if busy_until.max() > latest_start.min():
-            free_at = np.where(busy_until > latest_start, np.inf, busy_until)
+        if busy_until.max() > last_start.min():
+            free_at = np.where(busy_until > last_start, np.inf, busy_until)
         first_doctor = free_at.argmin(axis=1)
         is_served = instance.shows[:, patient] & (free_at[scenarios, first_doctor] < np.inf)
         minutes = instance.duration[:, patient] * pace[patient, doctors][first_doctor]

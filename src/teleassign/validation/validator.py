@@ -77,7 +77,11 @@ class Validated(NamedTuple):
 
 
 class Validator:
-    """Validates rosters in one world. The settings' time limit holds for all its work together."""
+    """Validates rosters in one world.
+
+    All its work shares the settings' time limit. Past that, the work is still finished, but with quick searches
+    and brief solves of the batches, so the intervals may be wider.
+    """
 
     def __init__(self, world: World, settings: Settings, sizes: SampleSizes) -> None:
         self._world = world

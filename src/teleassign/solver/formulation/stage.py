@@ -26,8 +26,9 @@ def build_stage(
 ) -> None:
     """Fill `block` with one stage for all scenarios, and set `block.cost` to its expected cost.
 
-    The recourse has the variables (q, u, o). The normal case has only the assignment, which the paper calls x and
-    which is `q` here too. The indices are patients i, doctors j and scenarios w.
+    A stage that allows overtime and unserved patients has the variables (q, u, o). One that does not, such as the
+    paper's normal case, has only the assignment, which the paper calls x and which is `q` here too. The indices are
+    patients i, doctors j and scenarios w.
 
     Args:
         block: An empty Pyomo block.

@@ -60,7 +60,7 @@ class Request:
         ceiling: For a minimisation with no negative cost or variable, a value that the optimum does not exceed.
             Costs are scaled to it, so the bound is as exact as asked for only if the optimum is at least a
             hundredth of it.
-        feasible: The model is known to have a solution.
+        feasible: The model is known to have a solution. If HiGHS finds none, it tries again without presolve.
         options: The user's own options, which override ours. The backend fills them in.
         log: The file for the solver's log. The backend fills it in.
     """

@@ -217,6 +217,7 @@ def _read_values(model: Any, results: Any, milp: RunningMilp) -> np.ndarray | No
     variables = list(model.component_data_objects(pyo.Var))
     for variable in variables:
         variable.set_value(None)
+    # Pyomo warns of a solution with any other status, or refuses to load it.
     results.solver.status = pyo.SolverStatus.ok
     model.solutions.load_from(results)
     # A solver leaves out the variables that are zero, or that stand in no row.
