@@ -72,7 +72,7 @@ class StudyRules:
         return [order_for(grid, batch.stage, key, stamp) for key, stamp in batch.stamps.items()]
 
     def job_end(self, wildcards: Any) -> JobChannel:
-        """Return the channel through which a job reports to its run. The scripts take it as `run`.
+        """Return the job's end of the channel through which it reports to its run. The scripts take it as `run`.
 
         A submitted job reads the Snakefile again, so it takes the run's name from that of its batch.
         """
@@ -92,12 +92,12 @@ class StudyRules:
     # The markers, through which targets with fixed paths wait for their batches.
 
     def batches_gathered(self, wildcards: Any) -> list[str]:
-        """Return a marker's inputs: its batches, and the run's lock file.
+        """Return a marker's inputs: its batches, and the file `running` in the run's scratch folder.
 
-        The lock file is newer than any outdated output, so Snakemake takes the target as due even without a batch.
+        That file is newer than any outdated output, so Snakemake takes the target as due even without a batch.
         """
         batches = self._batches_by_target.get(wildcards.target, [])
-        return [str(self._run.channel.lock_file), *map(self._batch_file, batches)]
+        return [str(self._run.channel.running_file), *map(self._batch_file, batches)]
 
     def cell_marker(self, wildcards: Any) -> list[str]:
         """Return the marker of a cell's file, or of an instance's table."""
@@ -135,7 +135,10 @@ class StudyRules:
     # The summaries and the report.
 
     def summary_is_current(self) -> bool:
-        """Return whether the summaries and the report match the cells. A submitted job does not check that again."""
+        """Return whether the summaries, and the report if there is one, match the cells.
+
+        A submitted job does not check that again.
+        """
         return self._is_inside_job or not self._run.backlog.summary_is_due
 
     def grid_spec(self, _: Any) -> GridSpec:
@@ -167,7 +170,8 @@ class StudyRules:
     def _is_local(self) -> bool:
         """Whether this process runs its jobs on this machine.
 
-        We judge that by whether Snakemake has a number of cores. So a cluster's run with `--cores` counts as local.
+        We judge that by whether Snakemake has a number of cores. So a cluster's run with `--cores` counts as local,
+        and so does every dry run, to which Snakemake gives one core by default.
         """
         if self._is_inside_job:
             # Here Snakemake counts the node's processors, and not those that the job was granted.
@@ -213,7 +217,12 @@ class StudyRules:
         return f"{self.results}/batches/gathered/{target}/{self.run_name}"
 
     def _share_markers(self, requested_share: int, num_shares: int) -> list[str]:
-        """Return a marker for each share. Every new one waits for all the due cells up to the requested share."""
+        """Return a marker for each share.
+
+        Under `--batch summarise=I/N`, Snakemake builds only the I-th of these N inputs, and runs `summarise` itself
+        only if I is N. So we choose the share's cells, and every new marker waits for all the due cells in the shares
+        from 1 to I. The other markers only fill the list.
+        """
         due_cells = self._run.backlog.due_in_shares(requested_share, num_shares)
         # Snakemake takes the shares from the sorted inputs, so these names are padded and come before "summary".
         targets = [*(f"share{share:05}" for share in range(1, num_shares)), "summary"]

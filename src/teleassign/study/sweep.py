@@ -138,8 +138,8 @@ class Sweep:
         if not is_due:
             return []
         inputs = [f"{self.results}/{path.relative_to(run.grid.results)}" for path in paths]
-        # The lock file is newer than any outdated output, so Snakemake takes the job as due.
-        return [*inputs, str(run.channel.lock_file)]
+        # This run has just made `running`, so it is newer than any output, and Snakemake takes the job as due.
+        return [*inputs, str(run.channel.running_file)]
 
     def _check_key(self, stage: str, key: str) -> None:
         if stage in ITEM_STAGES and key not in item_keys(self._run.grid, stage):

@@ -1,4 +1,7 @@
-"""What is due in a run: the items that are not current, those that were forced, and what is made from either."""
+"""What is due in a run: the items that are missing, outdated or forced, and the cells that are made from due cells.
+
+A forced instance makes its cells due. A missing one does not, since each cell records what its instance was made from.
+"""
 
 from collections.abc import Collection
 from functools import cache, cached_property

@@ -84,11 +84,11 @@ class RunChannel:
 
     def __init__(self, run_name: str) -> None:
         self._folder = (_SCRATCH / run_name).absolute()
-        self.lock_file = self._folder / "running"
+        self.running_file = self._folder / "running"
         self._bytes_read: dict[Path, int] = {}
         try:
             self._folder.mkdir(parents=True)
-            self._lock = os.open(self.lock_file, os.O_CREAT | os.O_RDWR, 0o666)
+            self._lock = os.open(self.running_file, os.O_CREAT | os.O_RDWR, 0o666)
         except OSError as error:
             raise cannot_write(self._folder, error) from error
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)

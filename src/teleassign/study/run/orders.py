@@ -11,7 +11,7 @@ from teleassign.study.run.items import item_files
 
 @dataclass(frozen=True)
 class Order:
-    """The order for one instance or cell. The fields from `solve` on are for cells only.
+    """The order for one instance or cell. An instance uses none of the fields from `solve` on but `threads`.
 
     Attributes:
         outputs: The files to write. The first is written last, so it marks the item as finished.

@@ -1,7 +1,8 @@
 """The tuning of batches and workers, and the numbers from which a job's threads, memory and runtime are estimated.
 
 The estimates are rough rules, meant to err on the high side. `benchmarks/workflow.py` sets the requests that follow
-from them beside measured use. A pair is one patient in one scenario.
+from them beside measured use. A pair is one patient in one scenario. A team is the doctors who are present,
+where alike doctors are only counted.
 """
 
 from collections.abc import Mapping

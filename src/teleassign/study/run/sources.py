@@ -1,4 +1,4 @@
-"""Makes a cell's instance and its out-of-sample scenarios, from a generator, a clinic's tables or a folder."""
+"""Makes a cell's instance and its fresh scenarios, from a generator, a clinic's tables or a folder."""
 
 import math
 from dataclasses import replace

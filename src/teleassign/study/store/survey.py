@@ -28,8 +28,9 @@ from teleassign.study.store.records import instance_tables, read_record
 from teleassign.version import __version__
 
 State = Literal["done", "missing", "outdated", "failed", "time_limit", "infeasible"]
-# A verdict judges a cell's file alone. The file is `older` if another version of the code solved the same problem, and
-# `changed` if the problem differs. Users see both as the state `outdated`, and a `damaged` file as `failed`.
+# A verdict judges a cell by its file and those of its parts, without the logs. The file is `older` if another version
+# of the code solved the same problem, and `changed` if the problem differs. Users see both as the state `outdated`, and
+# a `damaged` file as `failed`.
 Verdict = Literal["current", "older", "changed", "damaged", "absent"]
 # A summary stores the `Survey.digest` of the cells that it was made from under this key.
 CELLS_DIGEST_KEY = b"teleassign.made_from"
@@ -44,7 +45,7 @@ class CellState:
     Attributes:
         stamp: The `file_stamp` of the cell's file, or None if there is no file.
         state: What users are shown. It takes the logs into account too.
-        verdict: The judgement of the file alone.
+        verdict: The judgement of the file, without the logs.
         reason: Why the cell is outdated, failed or unfinished.
         stored: The provenance that the file records.
         batch_entry: The cell's row in a batch's file, if one has the cell as it is now.
