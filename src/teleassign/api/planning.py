@@ -159,8 +159,8 @@ def plan(
     any_cost_given = build_group(MissingCosts, settings) != MissingCosts()
 
     reading_settings = {declared.name: settings.pop(declared.name) for declared in READING_SETTINGS}
-    # Costing `day` assumes a missing cost, and an option may give it. Otherwise the reader refuses it, together with
-    # the tables' other faults.
+    # A cost that the tables lack can be filled in later, from an option or by costing `day`. With neither, the reader
+    # refuses it, together with the tables' other faults.
     allow_missing_costs = roster_settings.costing == "day" or any_cost_given
     clinic = _read_clinic(doctors, patients, history, reading_settings, allow_missing_costs)
     if out is not None:

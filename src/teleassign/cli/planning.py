@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 import teleassign
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
-from teleassign.cli.terminal import exit_status, printing_errors, say, say_json, say_warnings
+from teleassign.cli.terminal import exit_for, printing_errors, say, say_json, say_warnings
 from teleassign.errors import InputError
 from teleassign.planner.planning.settings import PLAN_SETTINGS
 from teleassign.problem.declaration import takes_settings
@@ -79,7 +79,7 @@ def plan(
                 say(*shared_times(new_plan._state, new_plan.timetable.visits))
             say(durations_in_words(new_plan), no_shows_in_words(new_plan))
             say(wording.files_written(new_plan.files))
-    raise exit_status(new_plan.result.status, new_plan.result.objective is not None)
+    raise exit_for(new_plan.result.status, new_plan.result.objective is not None)
 
 
 def replan(

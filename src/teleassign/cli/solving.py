@@ -12,7 +12,7 @@ from teleassign.api.generating import GENERATE_SETTINGS
 from teleassign.api.solving import EVALUATE_SETTINGS, SOLVE_SETTINGS, as_instance
 from teleassign.cli import options
 from teleassign.cli.progress import Progress
-from teleassign.cli.terminal import exit_status, printing_errors, printing_to_stderr, say, say_json
+from teleassign.cli.terminal import exit_for, printing_errors, printing_to_stderr, say, say_json
 from teleassign.problem.declaration import takes_settings
 from teleassign.tables.files import prepare_folder
 
@@ -63,7 +63,7 @@ def solve(
                 raise
         if as_json:
             say_json(result.to_dict())
-    raise exit_status(result.status, result.objective is not None)
+    raise exit_for(result.status, result.objective is not None)
 
 
 @takes_settings(EVALUATE_SETTINGS, options.setting_option)
@@ -84,7 +84,7 @@ def evaluate(
             say_json(evaluation.to_dict())
         else:
             say(*_evaluation_lines(evaluation))
-    raise exit_status(evaluation.status, evaluation.wtc is not None)
+    raise exit_for(evaluation.status, evaluation.wtc is not None)
 
 
 @takes_settings(MODEL_SETTINGS, options.setting_option)

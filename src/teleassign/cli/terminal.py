@@ -38,7 +38,7 @@ def say_json(fields: dict[str, Any]) -> None:
     print(json.dumps(fields, indent=2, allow_nan=False))
 
 
-def exit_status(status: str, has_roster: bool) -> typer.Exit:
+def exit_for(status: str, has_roster: bool) -> typer.Exit:
     """Return the exception that ends a command whose solve had this status."""
     if status == "infeasible":
         return typer.Exit(_EXIT_INFEASIBLE)

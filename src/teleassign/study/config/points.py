@@ -59,7 +59,7 @@ class StudyPoints:
 
     @property
     def robust_cell_count(self) -> int:
-        """The number of robust cells, if no two are the same and no pattern gives other replicates."""
+        """The number of robust cells, if no two are the same and none is from an `instance` folder or pattern."""
         return self.replicates * max(1, len(self._cases)) * _combination_count(self._grid)
 
     @property

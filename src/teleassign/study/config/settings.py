@@ -133,6 +133,7 @@ class InstanceSettings:
 
     @cached_property
     def study_row_without_defaults(self) -> dict[str, Value]:
+        """The entries of `study_row` that are neither None nor at their default, and the replicate."""
         return without_defaults(self.study_row | {"replicate": self.row["replicate"]})
 
     def with_replicate(self, number: int) -> "InstanceSettings":

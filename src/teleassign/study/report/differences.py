@@ -113,7 +113,8 @@ def _cost_difference(pairs: _Rows, cost: str, always_same_roster: bool) -> Row:
         {**pair, name: value} for pair, value in zip(pairs, costs_2sp - costs_2ro, strict=True)
     ]
     difference = over_replicates(with_differences, name)
-    # Each of the two costs may be off by its solve's relative gap, so a smaller difference shows nothing.
+    # Each of the two costs may be off by its solve's relative gap, so a smaller difference shows nothing. The gap that
+    # was asked for counts even where a solve reached a narrower one.
     gaps = np.array([max(pair["gap"], pair["requested_gap"]) for pair in pairs])
     tolerance = (gaps * (costs_2sp + costs_2ro)).mean()
     within_gap = bool(abs(difference.mean) <= tolerance)

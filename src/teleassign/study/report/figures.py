@@ -1,6 +1,7 @@
 """A study's figures. Its first axis runs along x, its second gives the lines, and the rest give panels.
 
-A view is a kind of figure that a config can name. `_VIEWS` has the function that makes the charts of each.
+A view is a kind of figure that a config can name. `_VIEWS` has the function that makes the charts of each. Where a
+view has lines of its own, such as the two stages or the worlds, the second axis gives panels too.
 """
 
 from collections.abc import Callable, Iterator, Sequence

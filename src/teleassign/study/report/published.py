@@ -58,7 +58,7 @@ def paper_study_frames(frames: Frames, config: Config) -> Frames:
 
 
 def optimal_paper_cells(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the optimal cells that have the settings of the paper's Tables 5 to 7."""
+    """Return the optimal cells that have the fixed settings of Tables 5 to 7, with any values on `PAPER_AXES`."""
     return _paper_cells(frame).query("status == 'optimal'")
 
 

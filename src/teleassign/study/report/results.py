@@ -77,6 +77,7 @@ class StudyResults:
             views += ["time", "convergence"]
         if contender_names(self.robust).nunique() > 1:
             views += ["profile", "bounds"]
+        # These two draw nothing in a study that does not validate.
         return [*views, "validation", "fresh"]
 
 

@@ -151,6 +151,7 @@ def _validation_rows(row: Row, cell: Cell, solves: _SolveRows) -> list[Row]:
     shared = row | cell.world.row | {"validation_cell": cell.key, "cell": cell.parts["robust"]}
     # The file may hold the roster of a model that the config no longer asks for.
     models = set(cell.parts)
+    # The comparison is a part only if some study asks for the baseline.
     if "comparison" in cell.parts:
         models.add("mean")
     else:

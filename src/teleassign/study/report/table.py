@@ -118,7 +118,7 @@ class Table:
         name: The name of its files, without the ending.
         caption: Its caption.
         data: What goes to the CSV file, whose columns programs rely on.
-        key_count: How many leading columns say which of the study's cells a row stands for.
+        key_count: How many leading columns of `for_readers` say which of the study's cells a row stands for.
         shown: What readers see, if that differs from `data`.
     """
 

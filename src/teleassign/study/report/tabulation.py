@@ -1,4 +1,8 @@
-"""A study's tables. Means are over the replicates that have a roster, and the counts say how many have none."""
+"""A study's tables.
+
+A cost's mean is over the replicates that have a roster. The counts `infeasible`, `unsolved` and `short_of_gap` go by
+status, so a cell that stopped early with a roster is both counted and in the mean.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
