@@ -206,7 +206,7 @@ class ClinicTablesReader:
                 f"come from the whole history. Check {named('category_column')}."
             )
         elif not any(history.attendance_category):
-            # Otherwise the patients' categories still choose their no-show rates.
+            # If the rows of attendance had categories, the patients' would still be used, for their no-show rates.
             warn(
                 f"{history_name}: has no categories, so the patients' are not used. "
                 f"Name them with {named('category_column')}."

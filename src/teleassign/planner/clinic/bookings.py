@@ -48,6 +48,8 @@ def with_booking_headers(
     In a plan's own appointments.csv they always are. In any other table they may mean something else, such as the
     referring doctor. There they are bookings only if both are present, or `doctor` is beside a booking system's column
     of times, and if they can be read without a fault. Otherwise they are added to the sheet's unused columns.
+
+    In any table, `minute` takes the place of `time` if that is missing or empty, or if the block's start is unknown.
     """
     # appointments.csv has each time twice. The one on the clock can be read only if the block's start is known.
     time_name = "time" if hours.clock.start and any(sheet.texts("time")) else "minute"
@@ -251,6 +253,7 @@ def _window_fault(bookings: Bookings, row: int) -> _BookingFault | None:
     if not_after < not_before:
         window_start = "not_before" if not_before else "the block"
         return _BookingFault("not_after", f"is before {window_start}. Correct one of them.")
+    # An empty not_before is 0. A time before that lies outside the hours, and is no fault of the window.
     if (not_before > 0 and minute < not_before) or minute > not_after:
         return _BookingFault(
             "booked_time", "is outside the patient's not_before and not_after. Correct one of them."

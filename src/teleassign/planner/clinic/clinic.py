@@ -90,7 +90,8 @@ class Clinic(ClinicTables):
     def draw(self, scenarios: int, random: np.random.Generator) -> Instance:
         """Return an instance of the model without times.
 
-        Its durations include the buffers, and a doctor may not see a patient whose window misses their hours.
+        A buffer is added to the durations if it is the `_shared_buffer`, and otherwise slows its doctor's pace.
+        A doctor may not see a patient whose window misses their hours.
         """
         scenario_fields = draw_scenarios(self.pools, self._effective_no_show, scenarios, random)
         scenario_fields["duration"] = scenario_fields["duration"] + self._shared_buffer

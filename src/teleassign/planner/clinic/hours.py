@@ -189,10 +189,11 @@ def _check_hours_were_read(
     block_minutes: float | None,
     has_faults: bool,
 ) -> None:
-    """Warn of columns of times that were not read. Raise InputError if the block lacks its start or length as well.
+    """Raise InputError if the block's start or length is needed but unknown, and the table seems meant to give it.
 
-    It is also raised if that lack comes with faults in the hours. Asking for the settings instead would lead the user
-    to a plan that ignores the doctors' hours.
+    It seems so if it has unread columns of times, or if its hours have faults. The later checks would ask for --start
+    or --block-minutes, and so lead the user to a plan that ignores the doctors' hours. If the block is known well
+    enough, unread columns get only a warning.
     """
     lacks_start = clock.start is None and (has_faults or clock.date is not None)
     lacks_end = block_minutes is None and bool(np.isnan(stated.ends).all())

@@ -10,8 +10,8 @@ class TimeReadingParams(NamedTuple):
     likely minute of its kind.
 
     Attributes:
-        latest_start: The latest likely start of a doctor's hours, in minutes from the block's start.
-        latest_end: The latest likely end of a doctor's hours or break, in minutes from the block's start.
+        latest_start: The latest likely time in the doctors' column `start`, in minutes from the block's start.
+        latest_end: The same for the column `end`, and for both edges of a break or of a range of hours.
         latest_window: The latest likely edge of a patient's window, in minutes from the block's start.
         latest_typed_time: The latest likely minute of a time that is typed for `replan`. It keeps 8:50 shortly before
             a block at 09:00, even if that block lasts past 20:50.

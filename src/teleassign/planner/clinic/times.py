@@ -15,15 +15,15 @@ from teleassign.tables.values import BadValue
 _SECONDS_PER_HALF_DAY = 43_200
 # These days cover both seasons, and the weeks in which only some countries have changed their clocks.
 _SAMPLE_DAYS = [datetime.date(2025, *day) for day in ((1, 15), (3, 20), (4, 2), (7, 15), (10, 1), (10, 29))]
-# dateutil gives this year to a date without one.
+# A date without a year gets this one, from the default dates in `tables.times.stamp_context`.
 _NO_YEAR = 2000
 
 
 def read_time(text: str, clock: WallClock, horizon: float) -> float:
     """Return a typed time as minutes from the block's start, which are negative shortly before it. Raises BadValue.
 
-    A plain number is such minutes already. `horizon` is the last minute at which the time is expected, which shows
-    whether 1:15 means 13:15.
+    A number is such minutes already, unless it is written like 9.30 or 0930. `horizon` is the last minute at which the
+    time is expected, which shows whether 1:15 means 13:15.
     """
     written = parse_time(text, clock.time_zone)
     if not isinstance(written, ClockTime):

@@ -3,6 +3,9 @@
 Start with `contents`, which says what each file holds, and `folder`, which puts the files in place. `manifest` and
 `inferred_manifest` tell a folder's files of ours from the user's.
 
+A *state* is a `PlanState`: the block, its schedule and its changes. A plan keeps it as `_state`, which is None if the
+plan has no roster.
+
 `wording`, `basis`, `changes` and `lists` have the sentences that the page, the workbook and the terminal share.
 A *place* in them is a doctor and a time.
 

@@ -48,7 +48,10 @@ def calendars(state: PlanState) -> dict[str, bytes]:
 
 
 def _events_by_doctor(state: PlanState) -> dict[str | None, list["Event"]]:
-    """Return an event for each current place, and a cancelled one for each former place. None is the waiting room."""
+    """Return each doctor's events, and the waiting room's under None.
+
+    A patient who has left a doctor's list stays there as a cancelled event. A new time in one list moves the event.
+    """
     from icalendar import Event
     from icalendar.prop import vInline
 

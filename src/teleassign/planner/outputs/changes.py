@@ -82,7 +82,7 @@ def history_rows(replan: Replan) -> list[HistoryRow]:
     rows = []
     for position, step in enumerate(replan.history):
         if step.undo:
-            undone_number = _undone_by(replan.history, position) + 1
+            undone_number = _undone_position(replan.history, position) + 1
             what = f"change {undone_number} is taken back"
         else:
             what = step_in_words(step)
@@ -107,7 +107,7 @@ def step_in_words(step: ReplanStep) -> str:
     return "; ".join(parts) or "changes that an earlier release did not list"
 
 
-def _undone_by(history: list[ReplanStep], undo_position: int) -> int:
+def _undone_position(history: list[ReplanStep], undo_position: int) -> int:
     """Return the position of the step that the undo at this position took back."""
     return max(steps_in_force(history[:undo_position]), default=0)
 
@@ -120,7 +120,7 @@ def _headline(replan: Replan) -> str:
     if to_rebook:
         tell += f", and rebook {to_rebook:,} of them"
     if history and history[-1].undo:
-        undone = history[_undone_by(history, len(history) - 1)]
+        undone = history[_undone_position(history, len(history) - 1)]
         return f"Taken back ({step_in_words(undone)}): {tell}."
     # If every absent doctor left in this very step, the headline need not say since when.
     if history and replan.away and set(replan.away) == set(history[-1].away):

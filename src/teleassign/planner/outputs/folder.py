@@ -274,7 +274,7 @@ def _was_read_from(plan: Replan, folder: Path) -> bool:
 def _check_no_input_is_overwritten(folder: Path, inputs: Collection[Path]) -> None:
     """Refuse an input that is the folder's plan.html or plan.xlsx.
 
-    For an input with the name of any other file, `_Folder.write` gives the plan's file another name.
+    No other input needs a check: `_Folder.write` keeps every input, and renames a file of the plan's that has its name.
     """
     pages = [(folder / name).resolve() for name in ("plan.html", "plan.xlsx")]
     for source in inputs:

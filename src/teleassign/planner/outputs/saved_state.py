@@ -224,31 +224,31 @@ def _finite_or_none(minute: float) -> float | None:
 
 def restore_state(fields: StoredFields) -> PlanState:
     """Return the state that a saved plan's fields describe. Raises pydantic's ValidationError."""
-    file = _SavedState.model_validate(fields)
-    block = _restore_block(file)
+    stored = _SavedState.model_validate(fields)
+    block = _restore_block(stored)
     return PlanState(
         block=block,
-        schedule=_restore_schedule(file, block),
-        clock=WallClock(file.start, file.date, file.time_zone),
-        seed=file.seed,
-        profiles=tuple(map(_restore_profile, file.patients)),
-        intake=file.intake,
-        identity=file.identity,
-        revision=file.revision,
+        schedule=_restore_schedule(stored, block),
+        clock=WallClock(stored.start, stored.date, stored.time_zone),
+        seed=stored.seed,
+        profiles=tuple(map(_restore_profile, stored.patients)),
+        intake=stored.intake,
+        identity=stored.identity,
+        revision=stored.revision,
         # Format 1 has no `now`, but its only changes were absences.
-        now=max([file.now, *file.away.values()]),
-        away=file.away,
-        cancelled=file.cancelled,
-        former={(place.patient, place.doctor): place.minute for place in file.former},
-        history=file.history,
-        earlier=file.earlier,
-        first_report=file.first_report,
+        now=max([stored.now, *stored.away.values()]),
+        away=stored.away,
+        cancelled=stored.cancelled,
+        former={(place.patient, place.doctor): place.minute for place in stored.former},
+        history=stored.history,
+        earlier=stored.earlier,
+        first_report=stored.first_report,
     )
 
 
-def _restore_block(file: _SavedState) -> Block:
-    doctors = file.doctors
-    patients = file.patients
+def _restore_block(stored: _SavedState) -> Block:
+    doctors = stored.doctors
+    patients = stored.patients
     return Block(
         doctors=tuple(row.doctor for row in doctors),
         hours=np.array([row.hours for row in doctors]),
@@ -262,32 +262,32 @@ def _restore_block(file: _SavedState) -> Block:
         fee=np.array([row.fee for row in patients]),
         must_see=np.array([row.must_see for row in patients]),
         allowed=np.array([np.isin(np.arange(len(doctors)), row.may_see) for row in patients]),
-        pools=[np.sort(pool) for pool in file.pools],
-        waiting_cost=file.waiting_cost,
-        idle_cost=file.idle_cost,
-        slot=file.slot_minutes,
+        pools=[np.sort(pool) for pool in stored.pools],
+        waiting_cost=stored.waiting_cost,
+        idle_cost=stored.idle_cost,
+        slot=stored.slot_minutes,
         bookings=Bookings(
             doctor=np.array([row.booked_doctor for row in patients]),
             minute=np.array([np.nan if row.booked_minute is None else row.booked_minute for row in patients]),
             not_before=np.array([row.not_before for row in patients]),
             not_after=np.array([np.inf if row.not_after is None else row.not_after for row in patients]),
         ),
-        pooled=file.dispatch == "pooled",
+        pooled=stored.dispatch == "pooled",
         unclean_cost=0.0,
         duties=tuple(row.duty for row in doctors),
     )
 
 
-def _restore_schedule(file: _SavedState, block: Block) -> Schedule:
+def _restore_schedule(stored: _SavedState, block: Block) -> Schedule:
     lists: dict[str | None, list[int]] = {doctor: [] for doctor in (*block.doctors, None)}
     position_of = {name: patient for patient, name in enumerate(block.patients)}
     minute = np.full(len(block.patients), np.nan)
-    for appointment in sorted(file.appointments, key=lambda appointment: appointment.minute):
+    for appointment in sorted(stored.appointments, key=lambda appointment: appointment.minute):
         patient = position_of[appointment.patient]
         lists[appointment.doctor].append(patient)
         minute[patient] = appointment.minute
     room = lists.pop(None)
-    leaves = {block.doctors.index(doctor): left for doctor, left in file.away.items()}
+    leaves = {block.doctors.index(doctor): left for doctor, left in stored.away.items()}
     return Schedule(list(lists.values()), minute, room, leaves)
 
 
