@@ -6,6 +6,7 @@ Under the other costings the model chooses it, and `protection.py` and `trials.p
 `costs.py` first fills in missing costs. If no roster is feasible, `remedy.py` finds what would be enough.
 
 `timetable.py`, `fallbacks.py` and `comparison.py` fill in a plan from the fresh days of `out_of_sample.py`.
+`outcomes.py` turns such days into the public results, and `shortfalls.py` warns of what the plan does not achieve.
 `replan` changes the PlanState of `state.py`, by the events of `events.py`, with `call_in.py` and `offers.py`.
 `history.py` lists those changes, and has nothing to do with the history of past appointments.
 """

@@ -23,8 +23,8 @@ class Change:
 class ReplanStep:
     """One `replan`: what it was told at the minute `since`, and the `changes` to tell patients.
 
-    With `undo`, it took back the last step that still stood. A step with none of these stands for the changes that a
-    saved plan of format 1 or 2 had been through. `fingerprint` tells the plan that it led to from any other.
+    With `undo`, it took back the last step that still stood. A step with no event and no `undo` stands for the
+    changes that a saved plan of format 1 or 2 had been through. `fingerprint` identifies the plan after this step.
     """
 
     since: float

@@ -134,7 +134,10 @@ class ScheduledRoster:
         return shortfall, 0, cost
 
     def costliest_absence(self) -> AbsentDoctors:
-        """Return the costliest of a few candidates, and of all absences of up to Γ doctors that have a fallback."""
+        """Return the costliest of a few candidates, and of the absences of up to Γ doctors that `cover` has seen.
+
+        The answer can therefore change once a plan has made more fallbacks. `objective` keeps its first value.
+        """
         size = min(self._evaluator.settings.gamma, len(self.roster))
         if not size:
             return ()

@@ -8,5 +8,6 @@ Three modules change a schedule: `cover.py` when doctors leave, `relief.py` when
 `openings.py` for one new or delayed patient. The first two insert patients with `handover.py`.
 
 `duty.py` holds a doctor's breaks and limits, and `budget.py` a search's. `kernel_inputs.py` feeds `kernels/`.
-`rules.py` makes the textbook schedules with which a plan is compared.
+`rules.py` makes the textbook schedules with which a plan is compared. `patient_limits.py` checks a roster against
+`max_patients`, and `wall_clock.py` turns minutes into times of day.
 """

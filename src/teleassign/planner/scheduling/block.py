@@ -18,7 +18,7 @@ class BlockScaleParams(NamedTuple):
     """Tuning of the scales that the searches derive from a block.
 
     Attributes:
-        coarse_steps: `coarse_step` fits at least this many times in a mean consultation, if the slots allow that.
+        coarse_steps: `coarse_step` fits at least this many times in a mean consultation, unless one slot is longer.
         fine_digits: Without slots, the grid lies this many powers of ten below a mean consultation.
         must_see_factor: A `must_see` patient's penalty is at least this many times the cost of seeing them in overtime.
     """
@@ -302,7 +302,7 @@ class Block:
 
     @cached_property
     def coarse_step(self) -> float:
-        """The step on which schedules are compared. It is the `grid`, doubled if that is fine, which saves time."""
+        """The step on which schedules are compared. To save time, it is the `grid` times a power of two."""
         doublings = math.floor(math.log2(self.mean_minutes.mean() / BLOCK_SCALES.coarse_steps / self.grid))
         return float(self.grid * 2 ** max(0, doublings))
 

@@ -122,19 +122,19 @@ class OpeningFinder:
     def _transfer(self, schedule: Schedule, doctor: int, patient: int) -> Schedule:
         cost, turned_away = self._simulator.evaluate_list(doctor, schedule)
         if turned_away[patient] > MAX_TURNED_AWAY:
-            latest_start = np.inf
+            start_to_beat = np.inf
         else:
-            latest_start = self._expected_start(schedule, patient) - OPENINGS.min_minutes_sooner
+            start_to_beat = self._expected_start(schedule, patient) - OPENINGS.min_minutes_sooner
         vacated = schedule.without(patient)
         saved = cost - self._simulator.evaluate_list(doctor, vacated).cost
         colleagues = [colleague for colleague in self._doctors_for(patient) if colleague != doctor]
-        latest = min(latest_start, self._block.bookings.latest[patient])
+        latest = min(start_to_beat, self._block.bookings.latest[patient])
         openings = self._openings(vacated, patient, colleagues, schedule.minute[patient], latest)
         for opening in openings[: OPENINGS.max_transfers_tried]:
             moved = vacated.with_place(patient, opening.doctor, opening.minute, ahead=False)
             if (
                 opening.extra_cost < significant(saved)
-                and self._expected_start(moved, patient) <= latest_start
+                and self._expected_start(moved, patient) <= start_to_beat
             ):
                 return moved
         return schedule

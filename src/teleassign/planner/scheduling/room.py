@@ -62,7 +62,7 @@ class Room:
     """Spreads patients' times over a waiting room and evaluates them, for any choice of who may see whom.
 
     Attributes:
-        has_time: Whether each patient has a doctor who may see them, and so gets a time.
+        gets_time: Whether each patient has a doctor who may see them, and so gets a time.
     """
 
     def __init__(self, block: Block, draws: Floats) -> None:
@@ -92,12 +92,12 @@ class Room:
     def set_doctors(self, may_see: np.ndarray) -> None:
         """Set which doctors may see each patient, with shape (patients, doctors)."""
         self._may_see = may_see
-        self.has_time = np.asarray(may_see.any(axis=1))
+        self.gets_time = np.asarray(may_see.any(axis=1))
         # A booked patient has several doctors only if the caller has released their booking.
         self._in_room = self._unbooked | (may_see.sum(axis=1) > 1)
         prepare_for_room(self._doctors, self.block, may_see, self._in_room)
-        self._timed_patients = self._tie_order[self.has_time[self._tie_order]]
-        unserved_chance = np.where(self.has_time, 0.0, 1 - self.block.no_show)
+        self._timed_patients = self._tie_order[self.gets_time[self._tie_order]]
+        unserved_chance = np.where(self.gets_time, 0.0, 1 - self.block.no_show)
         self._cost_of_untimed = float(unserved_chance @ self.block.search_penalty)
 
     def spread(self, stretch: float) -> Floats:
@@ -105,7 +105,7 @@ class Room:
         block = self.block
         minute = np.full(len(block.patients), np.nan)
         for number, members in enumerate(self._groups):
-            group = members[self.has_time[members]]
+            group = members[self.gets_time[members]]
             if len(group):
                 # Offsets by the golden ratio keep small groups from all starting together.
                 minute[group] = self._spread_group(group, stretch, offset=number * _GOLDEN_RATIO % 1)
@@ -181,7 +181,7 @@ class _RoomDescent:
         block = room.block
         self._room = room
         self._random = random
-        self._movable = room.has_time & np.isnan(block.bookings.minute)
+        self._movable = room.gets_time & np.isnan(block.bookings.minute)
         traits = (block.pool, block.no_show, block.penalty, block.fee, kinds_of(block.may_see))
         self._kind = np.array(kinds_of(np.column_stack(traits)))
         self._span_starts, self._span_ends = _allowed_spans(block, self._movable)

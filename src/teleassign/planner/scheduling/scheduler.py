@@ -1,7 +1,8 @@
 """Makes a roster's schedule, for either way of dispatching, and keeps its service level.
 
-To keep a level, the searches are charged for each day that is not clean. The charge is the cost of a consultation's
-minutes times 2 to an exponent, and bisection finds the least exponent that is enough.
+To keep a level, the searches are charged for what makes a day unclean: any overtime, and each unserved patient.
+The charge is the cost of a consultation's minutes times 2 to an exponent, and bisection finds the least exponent that
+is enough.
 """
 
 import math

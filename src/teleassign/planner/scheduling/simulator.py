@@ -30,7 +30,8 @@ class SimulatedDays:
         seen: Whether each patient was seen, with the same shape.
         unserved: Whether each patient showed and was not seen, with the same shape.
         work: The minutes worked, with shape (days, doctors).
-        idle: The idle minutes before the doctor's last consultation, with the same shape.
+        idle: The idle minutes before the doctor's last consultation, with the same shape. Those before a break count
+            whenever a later patient has a time, even one who is not seen.
         overtime: The minutes of overtime, with the same shape.
     """
 

@@ -15,7 +15,8 @@ from teleassign.problem.streams import Stream
 # These three are the rules for rebooking that docs/scheduling.md and the messages state.
 # A patient who would be turned away with a higher probability than this is unlikely to be seen, and gets no time.
 MAX_TURNED_AWAY = 0.5
-# Above this probability the patient keeps their time, with a warning. If owed a doctor, they count against the roster.
+# Above this probability the patient keeps their time, with a warning. They also count against the roster, if their
+# penalty or any working cost was assumed.
 TOLERATED_TURNED_AWAY = 0.25
 # A patient gives way only to someone whose penalty is over this many times their own.
 _PRIORITY_RATIO = 2
