@@ -46,7 +46,10 @@ def tidy_cells(cells: pa.Array) -> pa.Array:
 
 
 def cast_to_text(cells: pa.Array) -> pa.Array | None:
-    """The column as text, or None if Arrow would spell its type otherwise than `cell_text`."""
+    """A column of text, integers or times as text, or None for any other type, which needs `cell_text`.
+
+    A timestamp with a zone is written in UTC, and ends in Z.
+    """
     if pa.types.is_string(cells.type):
         return cells
     if pa.types.is_timestamp(cells.type) and cells.type.tz:

@@ -47,7 +47,7 @@ class HeaderScore(NamedTuple):
     """How likely a row is to be the header. Scores compare field by field, and the highest is the likeliest."""
 
     required_names: int
-    has_only_names: bool
+    looks_like_header: bool
     filled_cells: int
 
 

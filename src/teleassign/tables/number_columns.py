@@ -117,7 +117,7 @@ def judge_decimal_mark(mark: str, marks_shown: set[str], delimiter: str | None) 
         return True
     if len(marks_shown) > 1:
         return None
-    # Among decimal commas, a point groups thousands only if the delimiter shows that custom too.
+    # Among decimal commas, 1.234 stays in doubt in a table that has no delimiter, or has commas between its values.
     if mark == "." and delimiter in (None, ","):
         return None
     return False

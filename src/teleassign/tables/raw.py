@@ -57,7 +57,7 @@ class RawTable:
         delimiter: The character between the values of a text file.
         broken: What is wrong with each workbook cell that has no value, by position of row and column.
         hidden: The positions of a workbook's hidden rows.
-        sheets: The names of a workbook's sheets, beginning with this table's.
+        sheets: The name of this table's sheet, and then those of the workbook's other sheets that are not empty.
     """
 
     kind: TableKind

@@ -15,7 +15,8 @@ _BEGIN_EVENT = re.compile(r"^BEGIN:VEVENT\s*?$", re.IGNORECASE | re.MULTILINE)
 _END_EVENT = re.compile(r"^END:VEVENT\s*?$", re.IGNORECASE | re.MULTILINE)
 # An event cannot be used if one of these is repeated or malformed.
 _ESSENTIAL = ("UID", "DTSTART", "DTEND", "DURATION", "STATUS", "SEQUENCE", "RECURRENCE-ID")
-# Times without a zone are read in this one if the user names none. It is not the object `ZoneInfo("UTC")`.
+# Times without a zone are read in this one if the user names none. A user who names UTC gets `ZoneInfo("UTC")`,
+# which is another object, so `is` tells the two cases apart.
 _NO_CLINIC_ZONE = datetime.UTC
 # The icalendar library has no single error type for what it cannot parse.
 _PARSE_ERRORS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError, OSError)

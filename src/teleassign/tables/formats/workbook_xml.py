@@ -21,7 +21,7 @@ _ERROR = "is an error in the workbook. Mend its formula, or type a value."
 _NO_VALUE = "is a formula with no stored value. Open the file in a spreadsheet program, and save it again."
 # A sheet is parsed if its XML may hold an error, a formula, a negative value, a hidden row or a table.
 _WORTH_PARSING = re.compile(rb"t=[\"']e[\"']|[<:]f[ >/]|v>-|hidden=[\"'][1t]|tablePart ")
-# This matches a formula that adds up a part of one column.
+# This matches any SUBTOTAL, and a SUM over a part of one column.
 _TOTAL_FORMULA = re.compile(r"(of:=)?(SUBTOTAL\(|SUM\(\[?\.?\$?([A-Z]+)\$?\d+:\.?\$?\3\$?\d+\]?\)$)")
 # An xlsx sheet has at most this many rows, and this many columns whose names have up to one, two or three letters.
 _MAX_ROWS = 1_048_576

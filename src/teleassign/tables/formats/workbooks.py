@@ -105,12 +105,14 @@ def _load_worksheets(
     return worksheets
 
 
-def _named_worksheet(path: Path, worksheets: list[_Worksheet], name: str, names: list[str]) -> _Worksheet:
+def _named_worksheet(
+    path: Path, worksheets: list[_Worksheet], name: str, filled_sheets: list[str]
+) -> _Worksheet:
     matches = [worksheet for worksheet in worksheets if worksheet.name == name]
     if not matches:
         matches = [worksheet for worksheet in worksheets if fold(worksheet.name) == fold(name)]
     if not matches:
-        raise InputError(f"{path}: has no sheet {name!r}. Give {named('sheet')} one of {names}.")
+        raise InputError(f"{path}: has no sheet {name!r}. Give {named('sheet')} one of {filled_sheets}.")
     return matches[0]
 
 

@@ -9,6 +9,6 @@ each row's minutes from `consultations.py`, and its status from `attendance.py`,
 4. `column_statements.py` does that for every column about attendance.
 
 Throughout, `layout` is the user's `HistoryFormat` from `settings.py`. A column is "named" if one of those settings
-names it. If the named columns cannot be read, `advice.py` finds settings that would do. The thresholds are in
-`params.py`.
+names it. If the named columns cannot be read, `advice.py` finds settings that would do. `fhir_visits.py` chooses
+among the rows of a FHIR export, `row_notes.py` words the notes on rows, and `params.py` has the thresholds.
 """

@@ -83,7 +83,7 @@ def _apply_column(
 
 
 def _is_credible(column: AttendanceColumn, statements: np.ndarray) -> bool:
-    """Whether an unnamed column is surely about these visits, and would leave some of them."""
+    """Whether an unnamed column is surely about these visits, and at least one visit remains if it is applied."""
     if not column.is_certain:
         return False
     return bool((STATUS_OF[_combine(statements, column.statements)] == RowStatus.CAME).any())

@@ -82,7 +82,7 @@ def fhir_roles(sheet: Sheet, status: np.ndarray, layout: HistoryFormat, notes: l
 def _excluded_encounters(
     sheet: Sheet, encounters: np.ndarray, layout: HistoryFormat, notes: list[str]
 ) -> np.ndarray:
-    """A mask of the Encounters that have an unwanted class, or are part of another. They never include all."""
+    """A mask of the Encounters that have an unwanted class, or are part of another. At least one is kept."""
     kept = _filter_by_class(sheet, encounters, layout, notes)
     parts = kept & sheet.matches("partOf", "yes")
     if parts.any() and (kept & ~parts).any():

@@ -42,7 +42,7 @@ _STATUS_BY_STATEMENT = {
 }
 # Indexed by an array of statements, this gives their statuses.
 STATUS_OF = np.array([_STATUS_BY_STATEMENT[statement] for statement in Statement], dtype=np.int8)
-_STATEMENT_OF_WORD = {
+_STATEMENT_BY_STATUS = {
     RowStatus.CAME: Statement.CAME,
     RowStatus.NO_SHOW: Statement.NO_SHOW,
     RowStatus.NEITHER: Statement.CANCELLED,
@@ -67,7 +67,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 
 
 def flag_value(text: str, as_count: bool) -> bool | None:
-    """True for yes, False for no, or else None. If the column holds `counts`, any positive integer is a yes."""
+    """True for yes, False for no, or else None. With `as_count`, any integer from 1 to 999 is a yes."""
     key = fold(text)
     if key in YES or key in _MARKS:
         return True
@@ -89,7 +89,7 @@ def statements_of(
     }
     yes = MEANING_OF_YES[kind]
     no = _MEANING_OF_NO[kind]
-    # Numbers without a 0 or an empty cell among them are codes, as in 1 for yes and 2 for no.
+    # Without a 0, a no or an empty cell in the column, a 2 may be a code for no. So it stays unknown, and is no count.
     has_zero = any(not text or flag_value(text, as_count=True) is False for text in texts)
     holds_counts = has_zero and (kind != ColumnKind.ATTENDED or is_count(name))
 
@@ -101,7 +101,7 @@ def statements_of(
                 name != layout.attendance_column and flag_value(text, as_count=False) is not None
             )
             if not is_flag_of_second_column:
-                return _STATEMENT_OF_WORD[user_status[key]]
+                return _STATEMENT_BY_STATUS[user_status[key]]
         if key in OPEN_WORDS:
             return Statement.OPEN
         flag = flag_value(text, holds_counts)
@@ -112,6 +112,6 @@ def statements_of(
         # A date in a column such as "cancelled" says when that happened.
         if kind != ColumnKind.ATTENDED and _DATE.match(text):
             return yes
-        return _STATEMENT_OF_WORD[status_of_word(text)]
+        return _STATEMENT_BY_STATUS[status_of_word(text)]
 
     return list(map(statement, texts))

@@ -65,7 +65,11 @@ _MAX_SERIAL_DAYS = 1e5
 
 
 def rewrite_misleading_forms(texts: pa.Array) -> pa.Array:
-    """Rewrite texts whose zone offset would pass for the clock, such as 9am UTC+01:00 or a database's stamp."""
+    """Rewrite the texts in which the search for a clock would find a wrong one.
+
+    In 9am UTC+01:00, or after a database's 09.30.00, it would find the zone's offset. In SQL Server's 09:30:00:123,
+    the last colon misleads it. Full-width digits become ASCII first.
+    """
     if pc.any(pc.invert(pc.string_is_ascii(texts))).as_py():
         texts = pc.utf8_normalize(texts, "NFKC")
     if any_match(texts, _OFFSET_WITH_COLON):

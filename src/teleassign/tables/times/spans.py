@@ -98,15 +98,15 @@ def _stamp_faults(
         (start.zone != end.zone) & ~has_one_zone & (is_named_zone[start.zone] | is_named_zone[end.zone])
     )
     # Text that was not understood, such as a date in another language, does no harm if it is the same at both ends.
-    # If it differs, it may be the next day's date, but only where the end's clock is before the start's.
-    text_differs = (start.unparsed != end.unparsed) & (has_dates | (end.clock >= start.clock))
+    # A difference is accepted as the next day's date if a date is missing and the end's clock is before the start's.
+    has_unexplained_text = (start.unparsed != end.unparsed) & (has_dates | (end.clock >= start.clock))
     end_was_understood = end.unparsed == 0
     # A bare date is taken for midnight only if that gives a short visit.
     is_short = (seconds > 0) & (seconds <= SPAN.max_assumed_seconds)
     start_unreadable = (
-        np.isnan(start.clock) | (start.date_only & ~is_short) | (text_differs & end_was_understood)
+        np.isnan(start.clock) | (start.date_only & ~is_short) | (has_unexplained_text & end_was_understood)
     )
-    end_unreadable = np.isnan(end.clock) | (end.date_only & ~is_short) | text_differs
+    end_unreadable = np.isnan(end.clock) | (end.date_only & ~is_short) | has_unexplained_text
     return {
         SpanFault.DOUBTFUL_START_ZONE: _has_doubtful_zone(start, end) & ~np.isnan(end.clock),
         SpanFault.DOUBTFUL_END_ZONE: _has_doubtful_zone(end, start) & ~np.isnan(start.clock),
