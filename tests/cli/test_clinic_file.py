@@ -30,6 +30,7 @@ def config(tmp_path):
     return folder / "clinic.yaml"
 
 
+@pytest.mark.slow
 def test_values_are_read_as_typed_paths_start_at_the_file_and_flags_override(config, tmp_path):
     plan = json.loads(teleassign("plan", "--config", config, "--json").stdout)
     assert [plan["settings"][name] for name in ("block_minutes", "gamma", "max_doctors")] == [60, 1, 2]

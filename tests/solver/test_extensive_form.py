@@ -51,6 +51,7 @@ def read_back(file):
 @pytest.mark.parametrize("costing", COSTINGS)
 @settings(max_examples=settings.default.max_examples // 10)
 @given(st.data(), timed(small_instances), gammas, rhos, limits, st.sampled_from([0, 0, 0.01, 0.2]))
+@pytest.mark.slow
 def test_the_method_finds_the_enumerated_optimum(
     any_solver, model, costing, data, instance, gamma, rho, limit, gap
 ):
@@ -105,6 +106,7 @@ def test_an_exported_file_has_the_enumerated_optimum(
 
 
 @pytest.mark.parametrize("ending", ["lp", "MPS"])
+@pytest.mark.slow
 def test_the_command_writes_a_file_that_cbc_reads_too(tmp_path, ending):
     file = tmp_path / "new" / f"model.{ending}"
     instance = teleassign.read_instance(CASES / "distinct").with_scenarios(slice(1))

@@ -107,6 +107,7 @@ def test_a_method_solves_only_the_models_that_it_names(solve, name):
         solve(name, model="stochastic")
 
 
+@pytest.mark.slow
 def test_a_method_that_ignores_the_clock_is_ended_with_its_best_offer(solve):
     result = solve("lab:never_ends", time_limit=1)
     assert (result.stopped_by, result.roster) == ("time", solve("lab:greedy").roster)

@@ -70,7 +70,7 @@ def test_the_greedy_packing_alone_fits_a_loose_block(monkeypatch, no_local_searc
 @pytest.mark.parametrize("model", ["robust", "stochastic"])
 def test_linear_cuts_alone_close_the_master(monkeypatch, model):
     for name in ("add_normal_logic_cut", "add_second_logic_cut"):
-        monkeypatch.setattr(Master, name, lambda *_: False)
+        monkeypatch.setattr(Master, name, lambda *_, **__: False)
     instance = teleassign.generate(patients=40, doctors=6, scenarios=10, costs="distinct")
     assert teleassign.solve(instance, **PAPER, gamma=1, model=model, gap=0.03).status == "optimal"
 

@@ -71,7 +71,7 @@ def test_studies_may_be_named_no_and_on(tmp_path):
     ],
 )
 def test_values_are_read_as_meant(load, setting, values):
-    assert list(load(study(setting)).grid("s").values()) == [values]
+    assert list(load(study(setting)).grid_with_defaults("s").values()) == [values]
 
 
 @pytest.mark.parametrize(
@@ -121,6 +121,7 @@ BOMB = "a0: &a0 [1]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1},' * 20}]\n" for n i
     ],
     ids=lambda value: str(value)[:20],
 )
+@pytest.mark.slow
 def test_a_bad_file_is_refused_with_its_cure(load, content, words):
     with pytest.raises(InputError, match=re.escape(words)):
         load(content)
@@ -146,7 +147,7 @@ def test_snakemake_refuses_a_default_config_in_a_code_page(tmp_path):
     ],
 )
 def test_other_forms_of_a_config(load, content):
-    assert load(content).grid("s") == {"gamma": [1, 2]}
+    assert load(content).grid_with_defaults("s") == {"gamma": [1, 2]}
 
 
 def test_a_file_without_studies_amends_the_default(load):
@@ -160,6 +161,7 @@ def test_a_source_may_lie_in_the_home_folder(load, tmp_path, monkeypatch):
     assert len(Grid(load(study("history: ~/long.csv")), "c.yaml").instances) == 1
 
 
+@pytest.mark.slow
 def test_the_schema_takes_ranges_and_the_shipped_configs():
     schema = json.loads(json_schema())
     for text in (

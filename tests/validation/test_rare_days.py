@@ -55,6 +55,7 @@ def test_an_ordinary_interval_is_nearly_students(days):
         (RareDays(2, symmetric=True), False),
     ],
 )
+@pytest.mark.slow
 def test_validation_covers_the_enumerated_costs_and_differences(clinic, from_folder):
     """benchmarks/validation.py has 1,000 trials of each kind."""
     trials = [clinic.estimates(seed, from_folder) for seed in range(40)]

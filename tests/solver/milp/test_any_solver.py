@@ -31,6 +31,7 @@ def small():
     return teleassign.read_instance(CASES / "distinct").with_scenarios(slice(1))
 
 
+@pytest.mark.slow
 def test_an_option_reaches_the_solver_and_its_log_shows_it(any_solver, small, tmp_path):
     option, echo = OPTIONS[any_solver]
     for folder, options in (("with", option), ("without", None)):
@@ -84,6 +85,7 @@ def test_a_wider_gap_among_the_options_is_not_blamed_on_precision(small):
     assert (result.status, result.stopped_by) == ("time_limit", "solver")
 
 
+@pytest.mark.slow
 def test_a_silenced_log_gives_no_false_bound():
     require_solver("cbc")
     instance = teleassign.generate(patients=10, doctors=4, scenarios=3, costs="distinct", seed=6)
@@ -108,6 +110,7 @@ def test_options_that_are_not_names_and_values_are_refused(small, text):
         teleassign.solve(small, solver_options=text, **CASE)
 
 
+@pytest.mark.slow
 def test_the_command_prints_only_json_whatever_the_solver_prints():
     options = "--solver-options=log_to_console=true, mip_rel_gap=0"
     done = command("solve", CASES / "distinct", *FLAGS, "--solver=highs", options, "--json", warm=False)
@@ -143,6 +146,7 @@ def test_a_trace_has_each_milp_and_replaces_nothing(small, tmp_path):
         ("cbc", "is not installed"),
     ],
 )
+@pytest.mark.slow
 def test_a_missing_solver_says_so(name, words):
     arguments = ["solve", CASES / "distinct", *FLAGS, f"--solver={name}"]
     path = "/bin" if name == "ls" else str(BIN)

@@ -102,6 +102,7 @@ def test_a_gap_stops_the_solver_with_its_dual_bound(any_solver):
 
 
 @pytest.mark.parametrize(("request_", "limit"), [(Request(), 1.0), (Request(node_limit=50), None)])
+@pytest.mark.slow
 def test_limits_give_the_incumbent_and_the_bound(any_solver, request_, limit):
     model = market_split()
     outcome = Backend(any_solver).solve(model, request_, SolveClock(limit))
@@ -135,6 +136,7 @@ print(teleassign.solve({str(CASES / "distinct")!r}, **options).objective)
     assert float(run(tmp_path / "bin" / "python", "-c", program).stdout) == pytest.approx(27.158)
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
     clock = SolveClock(60)
     model = market_split()
@@ -148,6 +150,7 @@ def test_ctrl_c_inside_highs_is_an_interrupt_not_a_solver_error():
 
 
 @pytest.mark.parametrize("name", ["cplex", "gurobi"])
+@pytest.mark.slow
 def test_ctrl_c_that_a_solver_takes_for_itself_is_an_interrupt(name):
     require_solver(name)
     clock = SolveClock(60)

@@ -286,6 +286,7 @@ def test_settings_that_do_not_go_together(layout):
         HistoryFormat(**layout)
 
 
+@pytest.mark.slow
 def test_the_command_states_what_was_read(tmp_path):
     files = [f"--{name}={file}" for name, file in (CLINIC | {"history": FILES / "fulfilled.csv"}).items()]
     options = (
