@@ -25,14 +25,14 @@ _COLD = "TELEASSIGN_TEST_COLD"
 TINY = {"patients": 12, "doctors": 4, "scenarios": 4, "block_minutes": 50, "gap": 0.0001}
 
 
-def run(*command, status=0, warm=False, **options):
+def run(*command, status=0, warm=False, prefix=(), **options):
     """Run a command and check its exit status, unless that is None. `warm.py` explains `warm`."""
     command = [str(part) for part in command]
     # A fork cannot take options for a new process, or undo its imports.
     if warm and set(options) <= {"cwd", "env"} and _COLD not in options.get("env", ()):
-        process = run_warm(command, **options)
+        process = run_warm(command, prefix, **options)
     else:
-        process = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+        process = subprocess.run([*prefix, *command], capture_output=True, text=True, timeout=400, **options)
     assert status is None or process.returncode == status, process.stdout + process.stderr
     return process
 
@@ -136,9 +136,9 @@ class Workflow:
         (self.folder / "config" / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 
     def snakemake(self, *arguments, cores=("--cores", "1"), **options):
-        options.setdefault("warm", not self.prefix)
+        options.setdefault("warm", True)
         options.setdefault("env", self.environment)
-        process = run(*self.prefix, BIN / "snakemake", *arguments, *cores, cwd=self.folder, **options)
+        process = run(BIN / "snakemake", *arguments, *cores, prefix=self.prefix, cwd=self.folder, **options)
         return process.stdout + process.stderr
 
     def teleassign(self, *arguments, **options):

@@ -1,7 +1,7 @@
 """Runs the real `snakemake`, its jobs' scripts, or `teleassign` in a fork of a Python that has done their imports.
 
-Imports take one to three seconds a process, and the tests start hundreds. Tests of start-up itself, of signals, of
-installs and of SLURM start new processes.
+Imports take one to three seconds a process, and the tests start hundreds. Tests of start-up itself, of signals and
+of installs start new processes, and so does one whole study on SLURM.
 """
 
 import gc
@@ -30,9 +30,12 @@ _PROGRAMS = ("snakemake", "teleassign")
 _PROCESSES = []
 
 
-def run_warm(command, cwd=None, env=None):
-    """Run a command as `subprocess.run` does, with the output captured as text."""
-    address = Path(_servers().name, Path(command[0]).name)
+def run_warm(command, prefix=(), cwd=None, env=None):
+    """Run a command as `subprocess.run` does, with the output captured as text.
+
+    The servers are started under the command `prefix`, such as `nsenter`.
+    """
+    address = Path(_servers(prefix).name, Path(command[0]).name)
     with Path(os.devnull).open() as empty, TemporaryFile("w+") as out, TemporaryFile("w+") as err:
         streams = [file.fileno() for file in (empty, out, err)]
         status = _ask(address, command, cwd or Path.cwd(), env or os.environ, streams)
@@ -43,7 +46,7 @@ def run_warm(command, cwd=None, env=None):
 
 def shell_functions():
     """Return lines for bash, after which the two commands run warm."""
-    ask = _client_command(_servers().name)
+    ask = _client_command(_servers(()).name)
     return "".join(f'{program}() {{ {ask} {program} {program} "$@"; }}\n' for program in _PROGRAMS)
 
 
@@ -63,7 +66,7 @@ def _ask(address, command, cwd, environment, streams):
 
 
 @cache
-def _servers():
+def _servers(prefix):
     """Start a server for each program, and return the folder of their sockets.
 
     They end when this process does, since that closes their standard input.
@@ -76,7 +79,7 @@ def _servers():
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(f"{folder.name}/{program}")
             listener.listen()
-            command = [sys.executable, __file__, "serve", program, str(listener.fileno()), shim]
+            command = [*prefix, sys.executable, __file__, "serve", program, str(listener.fileno()), shim]
             # Had its output been a file, a fork would try to seek in whatever output it is given.
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             _PROCESSES.append(subprocess.Popen(command, pass_fds=[listener.fileno()], **pipes))

@@ -56,7 +56,9 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     profile.write_text(
         profile.read_text().replace('# slurm_partition: "my-partition"', "slurm_partition: main")
     )
-    cluster.snakemake("--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE)
+    cluster.snakemake(
+        "--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE, warm=False
+    )
     for name in ("robust", "stochastic", "comparison", "validation", "differences"):
         timing = ["seconds", "granted_seconds", "peak_mb"]
         tables = (
