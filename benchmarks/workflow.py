@@ -37,7 +37,7 @@ HUNDRED_POINTS = {
 }
 SMALL_CELLS = {"patients": 30, "doctors": 10, "scenarios": 10}
 # These columns of a summary say how a cell was solved, and not what came of it.
-RUN_COLUMNS = "seconds|peak_mb|version|host|digest"
+RUN_COLUMNS = "seconds|peak_mb|version"
 # Prints the peak kilobytes of a command. A child of this large process would start with this one's peak.
 _WITH_PEAK = """
 import resource, subprocess, sys
@@ -107,7 +107,8 @@ class Workflow:
 
     def summaries(self):
         paths = sorted(self.folder.glob("results/summary/*.parquet"))
-        return {path.stem: pd.read_parquet(path) for path in paths}
+        # The bounds against time are sampled by the clock, so they differ between any two runs.
+        return {path.stem: pd.read_parquet(path) for path in paths if path.stem != "bounds"}
 
 
 def compare_summaries(current, baseline):
