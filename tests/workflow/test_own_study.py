@@ -210,7 +210,7 @@ def test_a_full_disk_is_named(tmp_path):
         "sh",
     )
     workflow = Workflow(tmp_path, small_disk).add_fault("own-study")
-    shown = workflow.snakemake("--configfile", "small.yaml", status=1)
+    shown = workflow.snakemake("--configfile", "small.yaml", status=1, warm=False)
     assert "the disk is full" in shown
     assert "Traceback" not in shown
     assert " 0 failed" not in shown
