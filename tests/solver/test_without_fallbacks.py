@@ -1,5 +1,7 @@
 """Each component that has a fallback must do its own work. Here the fallbacks are taken away."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 from instances import make_instance
@@ -21,6 +23,8 @@ def forbid(monkeypatch, owner, name):
 
 @pytest.fixture
 def no_local_search(monkeypatch):
+    # A module that is first imported under the patch would keep the patched value for later tests.
+    import_module("teleassign.solver.decomposed.search")
     monkeypatch.setattr(effort, "SEARCH", effort.PACK_GREEDILY)
 
 
