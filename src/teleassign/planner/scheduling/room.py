@@ -276,5 +276,9 @@ def _allowed_spans(block: Block, movable: np.ndarray) -> tuple[Floats, Floats]:
             spans.append((only_time, only_time))
         spans_by_patient.append(spans)
     width = max(map(len, spans_by_patient))
-    table = np.array([spans + spans[-1:] * (width - len(spans)) for spans in spans_by_patient]).round(9)
+    for spans in spans_by_patient:
+        # Repeating the last span fills the row without allowing any further time.
+        padding = width - len(spans)
+        spans.extend([spans[-1]] * padding)
+    table = np.array(spans_by_patient).round(9)
     return table[:, :, 0], table[:, :, 1]

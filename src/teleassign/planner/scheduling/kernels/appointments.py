@@ -15,7 +15,7 @@ import numpy as np
 from teleassign.jit.compiling import Examples, entry_point, leaf_kernel
 from teleassign.planner.scheduling.kernels.day import (
     END_OF_DAY,
-    ROUNDING,
+    TIME_TOLERANCE,
     cost_of_overtime,
     draw_minutes,
     draw_queue,
@@ -104,8 +104,8 @@ def _outside_breaks(pauses: np.ndarray, grid: float, time: float, direction: flo
     """
     for number in range(len(pauses)):
         pause = pauses[number if direction > 0 else len(pauses) - 1 - number]
-        start = pause.start - ROUNDING
-        end = pause.start + pause.length - ROUNDING
+        start = pause.start - TIME_TOLERANCE
+        end = pause.start + pause.length - TIME_TOLERANCE
         if pause.is_break and start <= time < end:
             time = grid * (np.ceil(end / grid) if direction > 0 else np.ceil(start / grid) - 1)
     return time
@@ -133,12 +133,15 @@ def _find_ranges(
         is_booked = patient.earliest == patient.latest
         earliest = max(previous_low, patient.earliest)
         latest = patient.latest if is_booked else min(patient.latest, doctor.last_time)
-        low[place] = _outside_breaks(pauses, grid, grid * np.ceil(earliest / grid - ROUNDING), grid)
-        if low[place] > latest + ROUNDING or is_booked:
+        low[place] = _outside_breaks(pauses, grid, grid * np.ceil(earliest / grid - TIME_TOLERANCE), grid)
+        if low[place] > latest + TIME_TOLERANCE or is_booked:
             # A booked time, or a window that holds no slot, is kept off the grid.
             low[place] = earliest
             high[place] = earliest
-            if earliest > latest + ROUNDING or _outside_breaks(pauses, grid, earliest, grid) != earliest:
+            if (
+                earliest > latest + TIME_TOLERANCE
+                or _outside_breaks(pauses, grid, earliest, grid) != earliest
+            ):
                 return False
         else:
             # A patient who is held back by a booked time or a window may need to follow a whole consultation.
@@ -146,16 +149,16 @@ def _find_ranges(
             if low[place] > doctor.start:
                 after_booking += patient.mean_minutes
             # The margin keeps the slot at the very end of the hours out of the range.
-            last_useful = max(doctor.end - 2 * ROUNDING * grid, expected_free, after_booking)
+            last_useful = max(doctor.end - 2 * TIME_TOLERANCE * grid, expected_free, after_booking)
             last_possible = min(last_useful, latest, last_start(patient, doctor))
-            last_slot = grid * np.floor(last_possible / grid + ROUNDING)
+            last_slot = grid * np.floor(last_possible / grid + TIME_TOLERANCE)
             high[place] = max(low[place], _outside_breaks(pauses, grid, last_slot, -grid))
         previous_low = low[place]
         expected_free = max(expected_free, previous_low) + _expected_minutes(patient, doctor)
     # No range may end later than the next patient's.
     for place in range(len(patients) - 2, -1, -1):
         if low[place] < high[place] and high[place + 1] < high[place]:
-            last_slot = grid * np.floor(high[place + 1] / grid + ROUNDING)
+            last_slot = grid * np.floor(high[place + 1] / grid + TIME_TOLERANCE)
             high[place] = max(low[place], _outside_breaks(pauses, grid, last_slot, -grid))
     return len(patients) <= doctor.max_patients
 
@@ -180,7 +183,7 @@ def _space_out(
         while next_pause < len(pauses) and pauses[next_pause].start <= max(due, low[place]):
             due = max(due, pauses[next_pause].start) + pauses[next_pause].length
             next_pause += 1
-        slot = max(grid * np.rint(due / grid), grid * np.ceil(previous / grid - ROUNDING))
+        slot = max(grid * np.rint(due / grid), grid * np.ceil(previous / grid - TIME_TOLERANCE))
         times[place] = min(max(_outside_breaks(pauses, grid, slot, grid), low[place]), high[place])
         previous = times[place]
         due = max(due, low[place]) + stretch * _expected_minutes(patients[place], doctor)
@@ -207,9 +210,9 @@ def _shift_run(
         if first <= place <= last:
             time = _outside_breaks(pauses, grid, times[place] + shift, shift)
             shifted[place] = min(max(time, low[place]), high[place])
-        if place == first and abs(shifted[place] - times[place]) < ROUNDING:
+        if place == first and abs(shifted[place] - times[place]) < TIME_TOLERANCE:
             return False
-        if place > 0 and shifted[place] < shifted[place - 1] - ROUNDING:
+        if place > 0 and shifted[place] < shifted[place - 1] - TIME_TOLERANCE:
             return False
     return True
 

@@ -26,7 +26,7 @@ END_OF_DAY = 1e300
 # This duration marks a patient who does not show.
 NO_SHOW_MINUTES = -1.0
 # Times that differ by less than this many minutes are equal.
-ROUNDING = 1e-7
+TIME_TOLERANCE = 1e-7
 # These are the rows of a pair of uniform draws.
 _DURATION_DRAW = 0
 _SHOW_DRAW = 1
@@ -111,7 +111,7 @@ def cost_of_overtime(free: np.ndarray, end: float, minute_cost: float, day_cost:
     total = 0.0
     for day in range(len(free)):
         overtime = free[day] - end
-        total += minute_cost * overtime + day_cost if overtime > ROUNDING else 0.0
+        total += minute_cost * overtime + day_cost if overtime > TIME_TOLERANCE else 0.0
     return total
 
 
@@ -155,7 +155,7 @@ def _bid(
     latest_start = min(last_start(patient, doctor), doctor.leaves)
     for_rank = doctor.rank * TIE_BREAK.rank * horizon
     # A consultation of the mean length that starts after this minute runs into overtime.
-    latest_in_hours = last_start(patient, doctor) - doctor.max_minutes + doctor.end + ROUNDING
+    latest_in_hours = last_start(patient, doctor) - doctor.max_minutes + doctor.end + TIME_TOLERANCE
     for_overtime = TIE_BREAK.overtime * horizon
     for day in range(len(free)):
         start = max(free[day], time)

@@ -54,7 +54,10 @@ class PatternSearch:
         self._lp = lp
         self._clock = clock
         unit = max(load_step or 0.0, problem.max_minutes.max() / PATTERNS.max_units)
-        self._size, self._capacity = problem.in_units(unit or 1.0)
+        if unit == 0:
+            # No doctor has any minutes, so any unit serves.
+            unit = 1.0
+        self._size, self._capacity = problem.in_units(unit)
         # The LP's columns are one for leaving out each patient, and then the patterns in this order.
         self._patterns: list[DoctorPattern] = []
         self._known: set[DoctorPattern] = set()
