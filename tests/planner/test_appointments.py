@@ -18,8 +18,8 @@ import teleassign
 from teleassign import InputError
 from teleassign.cli import progress
 from teleassign.planner.clinic.reader import read_clinic
+from teleassign.planner.outputs.overview import summary
 from teleassign.planner.outputs.saved import read_saved
-from teleassign.planner.outputs.wording import summary
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.tables.history.settings import HistoryFormat
 

@@ -17,7 +17,8 @@ from tolerance import about
 
 import teleassign
 from teleassign import InputError
-from teleassign.planner.outputs.wording import rosters_shown, summary
+from teleassign.planner.outputs.overview import summary
+from teleassign.planner.outputs.selection import rosters_shown
 
 POOL = [5, 7, 8, 10, 12, 18] * 5
 DOCTORS = pd.DataFrame(

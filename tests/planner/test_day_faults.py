@@ -9,7 +9,7 @@ from tolerance import about
 
 import teleassign
 from teleassign.planner.outputs.changes import replan_summary
-from teleassign.planner.outputs.wording import summary
+from teleassign.planner.outputs.overview import summary
 
 FAULTS = ROOT / "tests/data/faults/day"
 LEVEL = {"costing": "full", "service_level": 0.95}

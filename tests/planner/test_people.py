@@ -14,8 +14,8 @@ import teleassign
 from teleassign import InputError
 from teleassign.planner.outputs.changes import calls_to_make, replan_summary
 from teleassign.planner.outputs.lists import shared_times
+from teleassign.planner.outputs.overview import summary, title
 from teleassign.planner.outputs.page import plan_page, replan_page
-from teleassign.planner.outputs.wording import summary, title
 
 TEN_MINUTES = pd.DataFrame({"duration": [10] * 30})
 

@@ -15,7 +15,7 @@ from tolerance import about
 import teleassign
 from teleassign import InputError, InputWarning
 from teleassign.planner.clinic.reader import read_clinic
-from teleassign.planner.outputs.wording import summary
+from teleassign.planner.outputs.overview import summary
 from teleassign.planner.scheduling.wall_clock import WallClock
 from teleassign.tables.history.reader import read_history
 from teleassign.tables.history.settings import HistoryFormat

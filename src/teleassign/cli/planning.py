@@ -51,7 +51,7 @@ def plan(
     **settings: Any,
 ) -> None:
     """Plan a clinic's block from its own spreadsheets: the roster, a time for each patient, and fallbacks."""
-    from teleassign.planner.outputs import wording
+    from teleassign.planner.outputs import overview, wording
     from teleassign.planner.outputs.basis import durations_in_words, no_shows_in_words
     from teleassign.planner.outputs.lists import shared_times
 
@@ -74,7 +74,7 @@ def plan(
         if as_json:
             say_json(new_plan.to_dict())
         else:
-            say(*wording.summary(new_plan))
+            say(*overview.summary(new_plan))
             if new_plan._state and new_plan.timetable:
                 say(*shared_times(new_plan._state, new_plan.timetable.visits))
             say(durations_in_words(new_plan), no_shows_in_words(new_plan))

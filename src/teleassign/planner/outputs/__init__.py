@@ -6,10 +6,10 @@ Start with `contents`, which says what each file holds, and `folder`, which puts
 A *state* is a `PlanState`: the block, its schedule and its changes. A plan keeps it as `_state`, which is None if the
 plan has no roster.
 
-`wording`, `basis`, `changes` and `lists` have the sentences that the page, the workbook and the terminal share.
-A *place* in them is a doctor and a time.
+`overview`, `basis`, `changes` and `lists` have the sentences that the page, the workbook and the terminal share, and
+`wording` has their labels and phrases. A *place* in them is a doctor and a time.
 
-The page is made by `page`, with `timeline`, `trade_off` and `templates/`; the workbook by `workbook`, with
+The page is made by `page`, with `selection`, `timeline`, `trade_off` and `templates/`; the workbook by `workbook`, with
 `sheet_writer`; the CSV files by `exports`; and the calendars by `calendars`. `saved` writes and reads saved-plan.json,
 whose schema is in `saved_state`.
 """

@@ -1,6 +1,6 @@
 """Describes in plain words the data and the assumptions that a plan rests on."""
 
-from teleassign.planner.outputs.wording import is_day_costing
+from teleassign.planner.outputs.overview import is_day_costing
 from teleassign.planner.planning.result import Plan
 from teleassign.text import count
 

@@ -3,12 +3,15 @@
 from typing import Any
 
 from teleassign.pages.html import render
-from teleassign.planner.outputs import lists, saved, wording
+from teleassign.planner.outputs import lists, overview, saved, selection, wording
 from teleassign.planner.outputs.basis import basis_summary
 from teleassign.planner.outputs.changes import history_rows, replan_summary, replan_title
 from teleassign.planner.outputs.timeline import timeline
 from teleassign.planner.planning.result import Plan, Replan
 from teleassign.planner.planning.state import PlanState
+
+# The templates call these modules' functions.
+_MODULES = {"words": wording, "overview": overview, "selection": selection}
 
 
 def plan_page(plan: Plan) -> str:
@@ -23,7 +26,7 @@ def plan_page(plan: Plan) -> str:
         values["shared_times"] = lists.shared_times(state, timetable.visits)
         if timetable.trade_off:
             values["trade_off_chart"] = trade_off_chart(timetable)
-    return render(__package__, "plan.html", plan=plan, basis=basis_summary(plan), words=wording, **values)
+    return render(__package__, "plan.html", plan=plan, basis=basis_summary(plan), **_MODULES, **values)
 
 
 def replan_page(replan: Replan, first: Plan | None = None) -> str:
@@ -40,7 +43,7 @@ def replan_page(replan: Replan, first: Plan | None = None) -> str:
         # plan_comparisons.html, which both pages include, knows the plan by this name.
         plan=first,
         basis=basis_summary(first) if first else None,
-        words=wording,
+        **_MODULES,
         **_schedule_values(state),
     )
 

@@ -5,7 +5,7 @@ Where a record becomes cells by `astuple`, the columns must keep the order of it
 
 from dataclasses import astuple
 
-from teleassign.planner.outputs import wording
+from teleassign.planner.outputs import overview, wording
 from teleassign.planner.outputs.basis import basis_summary
 from teleassign.planner.outputs.changes import history_rows, replan_summary, replan_title
 from teleassign.planner.outputs.lists import shared_times, who_may_see
@@ -29,10 +29,10 @@ _PERCENT = "0.0%"
 def plan_workbook(plan: Plan) -> bytes:
     timetable = plan.timetable
     state = plan._state
-    with SheetWriter(wording.title(plan), state) as writer:
+    with SheetWriter(overview.title(plan), state) as writer:
         shared = shared_times(state, timetable.visits) if timetable and state else []
         warnings = [f"Warning: {text}" for text in plan.warnings]
-        writer.add_summary([*wording.summary(plan), *shared, *warnings, *basis_summary(plan)])
+        writer.add_summary([*overview.summary(plan), *shared, *warnings, *basis_summary(plan)])
         if timetable and state:
             _add_schedule(writer, state, timetable.visits, plan.rebook)
             _add_roster(writer, plan)
