@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import time
+from types import SimpleNamespace
 
 import pytest
 from commands import TINY
@@ -12,7 +14,7 @@ from instances import ROOT
 from teleassign.study.config.grid import STAGES, Grid
 from teleassign.study.config.model import load_config
 from teleassign.study.config.settings import CellSettings
-from teleassign.study.run import makers
+from teleassign.study.run import execution, makers
 from teleassign.study.run.backlog import Backlog
 from teleassign.study.run.batches import Batcher
 from teleassign.study.run.orders import order_for
@@ -127,3 +129,16 @@ def test_a_clinics_request_follows_its_patients_however_many_files_its_history_h
         for history in (tmp_path / "may.csv", tmp_path)
     )
     assert folder == one_file
+
+
+@pytest.mark.parametrize(
+    ("extras", "seconds_used", "was_cut_short"),
+    [((), 20, False), ((), 50, True), (("baseline",), 10, False), (("baseline",), 20, True)],
+)
+def test_a_comparison_is_cut_short_once_a_solve_has_used_its_share_of_the_time(
+    extras, seconds_used, was_cut_short
+):
+    started = time.time() - seconds_used
+    order = SimpleNamespace(deadline=started + 100, extras=extras)
+    row = SimpleNamespace(record='{"status": "time_limit"}')
+    assert execution._was_cut_short(order, row, started) == was_cut_short

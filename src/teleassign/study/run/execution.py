@@ -14,6 +14,7 @@ from typing import NamedTuple
 from teleassign.errors import InputError, TeleassignError
 from teleassign.startup import ONE_BLAS_THREAD, collect_garbage_rarely
 from teleassign.study.run.channel import JobChannel, JournalEntry
+from teleassign.study.run.comparison import max_solves
 from teleassign.study.run.orders import Order
 from teleassign.study.run.progress import DISPLAY, say
 from teleassign.study.run.worker import Interrupted, Worker
@@ -31,13 +32,13 @@ class DeadlineParams(NamedTuple):
     Attributes:
         usable_share: The solver may use this share of the job's runtime.
         reserve_seconds: It stops this much earlier still, to leave time for saving its roster.
-        cut_short_share: A cell that ends as `time_limit` after this share of the time that was left is taken to have
-            met the deadline. It is just under a half, which is what a comparison without a baseline gives each solve.
+        cut_short_share: A cell that ends as `time_limit` is taken to have met the deadline once it has used this share
+            of the least time that one of its solves can be granted.
     """
 
     usable_share: float = 0.95
     reserve_seconds: float = 30
-    cut_short_share: float = 0.45
+    cut_short_share: float = 0.9
 
 
 DEADLINE = DeadlineParams()
@@ -140,7 +141,7 @@ def _make_in_worker(worker: Worker, make: Maker, order: Order) -> WorkerResult:
     if result.failure:
         # What is made from this item must not take an outdated file for the new one.
         _remove_outputs(order)
-    elif not is_first_task and _was_cut_short(result.value, started, order.deadline):
+    elif not is_first_task and _was_cut_short(order, result.value, started):
         # A retry gives this cell more time. The job's first cell had all of it, and so keeps its best roster.
         _remove_outputs(order)
         raise InputError("The job's wall time ran out. Its finished cells are kept; run it again.")
@@ -165,12 +166,14 @@ def _ran_out_of_memory(row: BatchRow | None) -> bool:
     return row is not None and json.loads(row.record).get("stopped_by") == "memory"
 
 
-def _was_cut_short(row: BatchRow | None, started: float, deadline: float | None) -> bool:
+def _was_cut_short(order: Order, row: BatchRow | None, started: float) -> bool:
     """Guess, from how long a cell took, whether the job's deadline left its gap open, and not its own time limit."""
-    if row is None or deadline is None:
+    if row is None or order.deadline is None:
         return False
     has_open_gap = json.loads(row.record)["status"] == "time_limit"
-    return has_open_gap and time.time() - started > DEADLINE.cut_short_share * (deadline - started)
+    # A comparison divides its time among its solves, and no other cell grants a solve less.
+    granted_seconds = (order.deadline - started) / max_solves(has_baseline="baseline" in order.extras)
+    return has_open_gap and time.time() - started > DEADLINE.cut_short_share * granted_seconds
 
 
 @contextmanager
