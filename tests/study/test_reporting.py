@@ -10,12 +10,14 @@ from tolerance import about
 import teleassign
 from teleassign.pages.style import figure_style
 from teleassign.problem.generator import Recipe, generate
+from teleassign.study.config.grid import Grid
 from teleassign.study.config.model import parse_config
 from teleassign.study.report.conditions import notes
 from teleassign.study.report.differences import paired_differences
 from teleassign.study.report.findings import findings
 from teleassign.study.report.formats import to_csv, to_latex, to_markdown
-from teleassign.study.report.published import agreement, paper_study_frames, side_by_side
+from teleassign.study.report.published import agreement, paper_study_frames, published_tables, side_by_side
+from teleassign.study.report.results import StudyResults
 from teleassign.study.report.schemas import SCHEMAS
 from teleassign.study.report.tabulation import study_tables
 from teleassign.study.store.records import read_record
@@ -99,6 +101,22 @@ def test_a_cell_stored_in_format_2_still_opens():
     record = read_record(ROOT / "tests/data/format-2/cell.parquet")
     assert (record["costing"], record["service_level"], len(record["roster"])) == about(("full", 0.95, 8))
     assert set(record) - {"iterations"} <= set(SCHEMAS["robust"].names)
+
+
+def test_the_published_times_count_as_unsolved_only_what_the_time_limit_stopped():
+    stopped = {"status": "time_limit", "objective": 1, "scenarios": 50, "gamma": 2, "block_minutes": 100}
+    (times,) = published_tables(frames(robust=[stopped, stopped | {"short_of_gap": True}]))
+    assert set(times.data["unsolved_share"]) == {0.5}
+
+
+def test_an_increment_spans_no_missing_cell():
+    grid = Grid(
+        parse_config({"studies": {"mine": {"grid": {"gamma": [0, 1, 2, 3]}}}, "replicates": 1}, ""), ""
+    )
+    cells = [cell.row | {"cell": key} for key, cell in grid.cells["robust"].items()]
+    finished = [cell | {"objective": cell["gamma"] ** 2} for cell in cells if cell["gamma"] != 1]
+    robust = StudyResults.of(grid, "mine", frames(robust=finished)).robust
+    assert robust.set_index("gamma")["increment"].dropna().to_dict() == {3: 5}
 
 
 def test_an_increment_is_taken_within_each_replicate():

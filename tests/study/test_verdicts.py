@@ -47,6 +47,14 @@ def test_a_problem_that_is_infeasible_or_that_a_method_has_not_met_is_no_contest
     assert headline(partial).startswith("Problems solved to the gap, of 1: kkt 1, decomposed 1.")
 
 
+def test_a_baseline_that_time_left_unpriced_is_not_called_not_allowed():
+    costs = dict.fromkeys(("etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"), 100)
+    rosters = {"roster_2sp": ["A", "B"], "roster_2ro": ["A", "B"], "roster_mean": ["A"]}
+    stopped = costs | rosters | {"status": "time_limit"}
+    study = results(lambda _: {"objective": 100}, 2, lambda _: stopped, compare=True, baseline=True)
+    assert "no allowed roster" not in headline(study)
+
+
 def test_a_baseline_that_is_not_allowed_in_some_replicates_is_named():
     def compared(row):
         costs = dict.fromkeys(("etc_2sp", "etc_2ro", "wtc_2sp", "wtc_2ro"), 100)

@@ -127,18 +127,23 @@ def _cost_difference(pairs: _Rows, cost: str, always_same_roster: bool) -> Row:
     }
 
 
-def baseline_measures(pairs: _Rows) -> Row:
-    """Return the mean-value roster's size, its costs and the VSS.
-
-    The roster is not allowed, and has no cost, where it does not fit the scenarios that the model requires. Such pairs
-    are counted, and left out of the costs.
-    """
-    with_roster = [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
-    with_vss = [pair for pair in with_roster if _is_finite(pair, "vss")]
-    not_allowed = sum(
-        not _is_finite(pair, "etc_mean") and pair["status"] != "time_limit" for pair in with_roster
+def count_not_allowed(pairs: _Rows) -> int:
+    """Count the pairs whose mean-value roster has no cost, since it does not fit the required scenarios."""
+    return sum(
+        not _is_finite(pair, "etc_mean") and pair["status"] != "time_limit"
+        for pair in _with_mean_roster(pairs)
     )
-    row: Row = {"not_allowed": not_allowed}
+
+
+def _with_mean_roster(pairs: _Rows) -> _Rows:
+    return [pair for pair in pairs if isinstance(pair.get("roster_mean"), list | np.ndarray)]
+
+
+def baseline_measures(pairs: _Rows) -> Row:
+    """Return the mean-value roster's size, its costs and the VSS. Pairs where it is not allowed are only counted."""
+    with_roster = _with_mean_roster(pairs)
+    with_vss = [pair for pair in with_roster if _is_finite(pair, "vss")]
+    row: Row = {"not_allowed": count_not_allowed(pairs)}
     if with_roster:
         row["size_mean"] = _mean_roster_size(with_roster, "mean")
         row["roster_mean_proven"] = _all_true(with_roster, "roster_mean_proven")

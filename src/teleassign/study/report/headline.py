@@ -6,6 +6,7 @@ import pandas as pd
 from teleassign.study.config.points import SAME_WORLD
 from teleassign.study.report.conditions import range_text
 from teleassign.study.report.contenders import contender_names, processor_names, seconds_to_prove
+from teleassign.study.report.differences import count_not_allowed
 from teleassign.study.report.plotting import describe_rows
 from teleassign.study.report.results import StudyResults
 from teleassign.text import count
@@ -131,7 +132,7 @@ def _baseline_effect(study: StudyResults, compared: pd.DataFrame) -> str | None:
     in_sample = compared.query("etc_2sp > 0").dropna(subset="vss")
     if len(in_sample):
         effects.append(f"makes the ETC in sample {_vss_range_text(in_sample)}")
-    not_allowed = int(compared["vss"].isna().sum())
+    not_allowed = count_not_allowed(compared.to_dict("records"))
     if not_allowed:
         effects.append(f"gives no allowed roster in {count(not_allowed, 'cell')}")
     return ", and ".join(effects) or None

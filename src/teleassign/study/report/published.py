@@ -14,6 +14,7 @@ from teleassign.study.config.settings import DEFAULTS, RECIPE_SETTINGS
 from teleassign.study.report.contenders import processor_names
 from teleassign.study.report.schemas import COST_COLUMNS, Frames
 from teleassign.study.report.table import Table, label
+from teleassign.study.report.tabulation import ran_out_of_time
 
 # The settings that the paper's tables vary.
 PAPER_AXES = ["scenarios", "no_show", "rho", "gamma"]
@@ -168,7 +169,7 @@ def _times_side_by_side(robust: pd.DataFrame) -> pd.DataFrame:
                     "published": published["published"],
                     "our_method": our_method,
                     "seconds": solves["seconds"].mean(),
-                    "unsolved_share": float((solves["status"] == "time_limit").mean()),
+                    "unsolved_share": float(ran_out_of_time(solves).mean()),
                 }
             )
     return pd.DataFrame(rows)

@@ -39,8 +39,7 @@ class StudyResults:
 
         robust = _join_results(planned.solves, frames["robust"], "cell")
         robust["roster_size"] = robust["roster"].map(len).where(robust["objective"].notna())
-        # An increment is taken against the same replicate at the first axis's previous value.
-        robust["increment"] = robust.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
+        robust["increment"] = _increments(planned.solves, frames["robust"], axes)
 
         # Another study may have compared or validated more of a shared cell than this one asks for.
         compared = planned.solves if config.compare else planned.solves[:0]
@@ -117,6 +116,16 @@ def _join_results(planned: pd.DataFrame, summary: pd.DataFrame, key: str) -> pd.
         if joined[column].isna().any():
             joined[column] = joined[column].where(joined[column].notna(), in_summary)
     return joined
+
+
+def _increments(planned: pd.DataFrame, robust: pd.DataFrame, axes: list[str]) -> pd.Series:
+    """Return each finished solve's cost less that of the same replicate at the first axis's previous value.
+
+    If that solve is missing, so is the increment.
+    """
+    solves = planned.merge(robust[["cell", "objective"]], on="cell", how="left", indicator="found_in")
+    increments = solves.groupby([*axes[1:], "replicate"], dropna=False)["objective"].diff()
+    return increments[solves["found_in"] == "both"].reset_index(drop=True)
 
 
 def _rows_of_solves(robust: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:

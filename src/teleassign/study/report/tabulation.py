@@ -68,7 +68,7 @@ def _costs_table(study: StudyResults, suffix: str) -> Table:
 
 
 def _times_table(study: StudyResults) -> Table:
-    robust = study.robust.assign(unsolved_share=_ran_out_of_time(study.robust).astype(float))
+    robust = study.robust.assign(unsolved_share=ran_out_of_time(study.robust).astype(float))
     columns = ["seconds", "unsolved_share", "inner_iterations", "outer_iterations"]
     subject = f"solve time on {processor_names(robust)}, and iterations of both loops. {_MEANS}."
     return _table_with_counts(study, "", subject, _means_by_point(study, robust, columns), robust)
@@ -225,7 +225,7 @@ def _insert_after(frame: pd.DataFrame, neighbour: str, name: str, values: pd.Ser
     frame.insert(list(frame.columns).index(neighbour) + 1, name, values)
 
 
-def _ran_out_of_time(frame: pd.DataFrame) -> pd.Series:
+def ran_out_of_time(frame: pd.DataFrame) -> pd.Series:
     """Mark the solves that the time limit stopped.
 
     The status `time_limit` is also that of a solve which left its gap open for another reason, such as lack of memory.
@@ -238,7 +238,7 @@ def _table_with_counts(
 ) -> Table:
     """Return a table of the means by point, followed by counts of each point's cells."""
     flags = cells.assign(
-        replicates=1, infeasible=cells["status"] == "infeasible", unsolved=_ran_out_of_time(cells)
+        replicates=1, infeasible=cells["status"] == "infeasible", unsolved=ran_out_of_time(cells)
     )
     columns = ["replicates", "infeasible", "unsolved"]
     columns += [name for name in ("short_of_gap", "outdated") if cells[name].any()]
