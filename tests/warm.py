@@ -4,6 +4,7 @@ Imports take one to three seconds a process, and the tests start hundreds. Tests
 of installs start new processes, and so does one whole study on SLURM.
 """
 
+import atexit
 import gc
 import os
 import pickle
@@ -13,10 +14,12 @@ import shlex
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
+from types import SimpleNamespace
 
 # This script replaces Python where those programs start a job's script, or Snakemake.
 _PYTHON_SHIM = """#!/bin/sh
@@ -27,6 +30,30 @@ esac
 exec {python} "$@"
 """
 _PROGRAMS = ("snakemake", "teleassign")
+# The programs import these only once they run. The server of `teleassign` also runs the jobs' scripts.
+_LATE_IMPORTS = {
+    "snakemake": ("nbformat", "smart_open", "snakemake.workflow", "teleassign.study.rules"),
+    "teleassign": (
+        "fontTools.subset",
+        "matplotlib.backends.backend_agg",
+        "matplotlib.backends.backend_pdf",
+        "psutil",
+        "pyarrow.pandas_compat",
+        "seaborn",
+        "snakemake.io",
+        "snakemake.iocontainers",
+        "snakemake.logging",
+        "snakemake.shell",
+        "teleassign.cli.app",
+        "teleassign.planner.outputs.contents",
+        "teleassign.planner.outputs.folder",
+        "teleassign.planner.outputs.trade_off",
+        "teleassign.planner.planning.planner",
+        "teleassign.study.report.page",
+        "teleassign.study.stages",
+        "teleassign.validation.validator",
+    ),
+}
 _PROCESSES = []
 
 
@@ -87,39 +114,35 @@ def _servers(prefix):
 
 
 def _import_program(program):
-    """Do the program's imports, and return its main function. Those of `teleassign` serve the jobs too."""
+    """Do the program's imports, and return its main function."""
     if program == "snakemake":
         from snakemake.cli import get_argument_parser, main
 
         # Building the parser imports Snakemake's plugins.
         get_argument_parser()
-        import_module("snakemake.workflow")
-        import_module("teleassign.study.rules")
-        return main
-    from teleassign.startup import ONE_BLAS_THREAD
+    else:
+        from teleassign.startup import ONE_BLAS_THREAD
 
-    os.environ.update(ONE_BLAS_THREAD)
-    from teleassign.cli import main
-    from teleassign.precompile import load_all
-    from teleassign.solver.milp.choice import load_cplex
+        os.environ.update(ONE_BLAS_THREAD)
+        from teleassign.cli import main
+        from teleassign.precompile import load_all
+        from teleassign.solver.milp.choice import load_cplex
 
-    for module in (
-        "cli.app",
-        "planner.outputs.trade_off",
-        "planner.planning.planner",
-        "study.report.page",
-        "study.stages",
-    ):
-        import_module(f"teleassign.{module}")
-    import_module("seaborn")
-    load_cplex()
-    load_all()
+        load_cplex()
+        load_all()
+    for module in _LATE_IMPORTS[program]:
+        # Which modules a library has depends on its version.
+        with suppress(ImportError):
+            import_module(module)
     return main
 
 
 def _serve(program, descriptor, python):
     """Run each requested command in a fork. Another fork waits for it, so that several can run at once."""
     del sys.path[0]
+    outcome = SimpleNamespace(status=1)
+    # Registered first, this runs after the program's own exit handlers.
+    atexit.register(_exit_without_teardown, outcome)
     main = _import_program(program)
     listener = socket.socket(fileno=int(descriptor))
     gc.freeze()
@@ -138,10 +161,29 @@ def _serve(program, descriptor, python):
         connection.close()
         sys.executable = python
         _adopt_context(command, cwd, environment, streams)
+        outcome.status = _run_command(command, main)
+        return
+
+
+def _run_command(command, main):
+    """Run a job's script or the program, and return its exit status."""
+    try:
         if command[0].endswith(".py"):
             runpy.run_path(command[0], run_name="__main__")
-            sys.exit()
+            return 0
         sys.exit(main())
+    except SystemExit as ending:
+        if isinstance(ending.code, str):
+            print(ending.code, file=sys.stderr)
+            return 1
+        return ending.code or 0
+
+
+def _exit_without_teardown(outcome):
+    """Freeing the libraries' objects would copy most of the server's memory, which takes longer than a short job."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(outcome.status)
 
 
 def _adopt_context(command, cwd, environment, streams):
