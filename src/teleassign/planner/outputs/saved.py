@@ -5,10 +5,11 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError, create_model
+from pydantic import BaseModel, TypeAdapter, ValidationError, create_model
 
 from teleassign.errors import InputError
 from teleassign.planner.outputs.saved_state import day_fields, history_fields, restore_state
@@ -168,16 +169,22 @@ def _plan_from_report(report: StoredFields) -> Plan:
 
 def _checked_fields(record_class: type, report: StoredFields) -> dict[str, Any]:
     """Return the fields of a dataclass from a report, checked and with their types restored."""
+    return dict(_report_model(record_class, frozenset(report)).model_validate(report))
+
+
+@cache
+def _report_model(record_class: type, stored_names: frozenset[str]) -> type[BaseModel]:
+    """Return the Pydantic model of a dataclass's fields, for a report that has these names."""
     field_types: dict[str, Any] = {}
     for field in dataclasses.fields(record_class):
         if field.name in _NOT_IN_REPORT:
             continue
         # A report from an earlier release may lack a field that has a default.
         is_required = field.default is MISSING and field.default_factory is MISSING
-        if is_required or field.name in report:
+        if is_required or field.name in stored_names:
             # A Result declares the solver's Settings, which would refuse the costing "day".
             field_types[field.name] = RosterSettings if field.name == "settings" else field.type
-    return dict(create_model(record_class.__name__, **field_types).model_validate(report))
+    return create_model(record_class.__name__, **field_types)
 
 
 @contextmanager
