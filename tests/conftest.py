@@ -8,6 +8,8 @@ from solvers import require_solver
 from teleassign.precompile import load_all
 
 pytest.register_assert_rewrite("optimality")
+# The imported libraries are millions of objects, which every collection of garbage would scan again.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "standard",
@@ -47,7 +49,5 @@ def _kernels():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _collect_garbage_rarely():
-    """The imported libraries are millions of objects, which every collection would scan again."""
+def _exempt_the_imports_from_garbage_collection():
     gc.freeze()
-    gc.set_threshold(50_000)

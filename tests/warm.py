@@ -1,7 +1,9 @@
 """Runs the real `snakemake`, its jobs' scripts, or `teleassign` in a fork of a Python that has done their imports.
 
 Imports take one to three seconds a process, and the tests start hundreds. Tests of start-up itself, of signals and
-of installs start new processes, and so does one whole study on SLURM.
+of installs start new processes, and so does one job on SLURM.
+
+The program `python` is for the tests of the kernels' cache. It takes `-c`, and has loaded Numba but nothing of ours.
 """
 
 import atexit
@@ -33,6 +35,7 @@ _PROGRAMS = ("snakemake", "teleassign")
 # The programs import these only once they run. The server of `teleassign` also runs the jobs' scripts.
 _LATE_IMPORTS = {
     "snakemake": ("nbformat", "smart_open", "snakemake.workflow", "teleassign.study.rules"),
+    "python": (),
     "teleassign": (
         "fontTools.subset",
         "matplotlib.backends.backend_agg",
@@ -62,7 +65,9 @@ def run_warm(command, prefix=(), cwd=None, env=None):
 
     The servers are started under the command `prefix`, such as `nsenter`.
     """
-    address = Path(_servers(prefix).name, Path(command[0]).name)
+    program = Path(command[0]).name
+    programs = _PROGRAMS if program in _PROGRAMS else (program,)
+    address = Path(_servers(programs, prefix).name, program)
     with Path(os.devnull).open() as empty, TemporaryFile("w+") as out, TemporaryFile("w+") as err:
         streams = [file.fileno() for file in (empty, out, err)]
         status = _ask(address, command, cwd or Path.cwd(), env or os.environ, streams)
@@ -73,7 +78,7 @@ def run_warm(command, prefix=(), cwd=None, env=None):
 
 def shell_functions():
     """Return lines for bash, after which the two commands run warm."""
-    ask = _client_command(_servers(()).name)
+    ask = _client_command(_servers(_PROGRAMS, ()).name)
     return "".join(f'{program}() {{ {ask} {program} {program} "$@"; }}\n' for program in _PROGRAMS)
 
 
@@ -93,16 +98,16 @@ def _ask(address, command, cwd, environment, streams):
 
 
 @cache
-def _servers(prefix):
+def _servers(programs, prefix):
     """Start a server for each program, and return the folder of their sockets.
 
     They end when this process does, since that closes their standard input.
     """
     folder = TemporaryDirectory()
-    shim = Path(folder.name, "python")
+    shim = Path(folder.name, "shim")
     shim.write_text(_PYTHON_SHIM.format(ask=_client_command(folder.name), python=shlex.quote(sys.executable)))
     shim.chmod(0o755)
-    for program in _PROGRAMS:
+    for program in programs:
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(f"{folder.name}/{program}")
             listener.listen()
@@ -120,6 +125,12 @@ def _import_program(program):
 
         # Building the parser imports Snakemake's plugins.
         get_argument_parser()
+    elif program == "python":
+        import numba
+
+        # The first compile loads most of Numba.
+        numba.njit(lambda: 0)()
+        main = _run_code
     else:
         from teleassign.startup import ONE_BLAS_THREAD
 
@@ -135,6 +146,16 @@ def _import_program(program):
         with suppress(ImportError):
             import_module(module)
     return main
+
+
+def _run_code():
+    """Do as `python -c` does, with the environment that this fork was given."""
+    import numba
+
+    numba.config.reload_config()
+    sys.path.insert(0, os.environ["PYTHONPATH"])
+    sys.dont_write_bytecode = "-B" in sys.argv
+    exec(sys.argv[-1], {})
 
 
 def _serve(program, descriptor, python):

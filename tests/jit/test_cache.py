@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
-from commands import run
+from commands import BIN, run
 from instances import ROOT, make_instance
 
 from teleassign.jit import cache
@@ -19,7 +19,7 @@ from teleassign.problem.settings import Settings
 from teleassign.solver import driver
 from teleassign.solver.kernels.parts import FOR_DISTINCT_DOCTORS
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cache")]
 
 CALLEE = """
 from teleassign.jit.compiling import kernel
@@ -38,6 +38,8 @@ def examples():
     return {entry: (0,)}
 """
 LOAD = """
+import os
+os.umask(0o022)
 from teleassign.jit import loading
 {before}
 loading.load_parts(loading.Part("teleassign.jit.appointments", "the kernels"))
@@ -61,6 +63,10 @@ os.access = lambda path, mode, access=os.access: "jit/__pycache__" not in str(pa
 """
 
 
+def loading_command(before, after):
+    return [BIN / "python", "-B", "-c", LOAD.format(before=before, after=after)]
+
+
 class Install:
     def __init__(self, folder, **environment):
         self.kernels = folder / "teleassign" / "jit"
@@ -76,14 +82,13 @@ class Install:
         self.environment = os.environ | {name: str(value) for name, value in (defaults | environment).items()}
 
     def start(self, before="", after=""):
-        command = [sys.executable, "-B", "-c", LOAD.format(before=before, after=after)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        return subprocess.Popen(command, env=self.environment, text=True, umask=0o022, **pipes)
+        return subprocess.Popen(loading_command(before, after), env=self.environment, text=True, **pipes)
 
     def load(self, before="", after=""):
-        stdout, stderr = self.start(before, after).communicate(timeout=120)
-        assert "Traceback" not in stderr
-        return stdout
+        process = run(*loading_command(before, after), env=self.environment, warm=True)
+        assert "Traceback" not in process.stderr
+        return process.stdout
 
 
 def stored_in(folder):

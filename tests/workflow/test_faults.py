@@ -114,6 +114,7 @@ def test_a_run_killed_at_a_random_moment_resumes_and_leaves_no_process(tmp_path,
 )
 def test_a_cell_that_is_interrupted_is_missing_not_failed(tmp_path, stop, signal_number):
     workflow = Workflow(tmp_path).add_fault("interrupt")
+    workflow.snakemake("--configfile", "slow.yaml", "--until", "generate")
     with workflow.running("--cores", "1", "--configfile", "slow.yaml") as run:
         wait_until(lambda: list(tmp_path.glob("r_slow/logs/robust/*/*.log")))
         time.sleep(2)
@@ -134,6 +135,7 @@ def test_a_solver_that_is_a_program_ends_with_an_interrupted_run(tmp_path):
     # A solver that printed would be ended by its broken pipe.
     silent = {"method": "extensive", "solver": "cbc", "solver_options": {"log": 0}}
     workflow.configure({"main": {"grid": silent}}, defaults=hard)
+    workflow.snakemake("--until", "generate")
 
     def long_running_cbc():
         with suppress(psutil.Error):

@@ -11,6 +11,9 @@ from commands import need, run
 from instances import ROOT
 from packaging.requirements import Requirement
 
+from teleassign.study.config.settings import CellSettings
+from teleassign.study.run.resources import solve_needs
+
 pytestmark = pytest.mark.slow
 
 
@@ -69,11 +72,13 @@ def test_init_then_snakemake(tmp_path, source):
             ).stdout
         )
         return
-    # The default sweep, cut down to one cell of its full size.
-    (study / "config" / "config.yaml").write_text("studies: {one: {grid: {gamma: 4}}}")
+    # One cell of the default size, through every stage. The other tests run most jobs in warm forks.
+    one_cell = "{grid: {gamma: 4}, compare: true, validate: {scenarios: 20}, figures: [cost]}"
+    (study / "config" / "config.yaml").write_text(f"studies:\n  one: {one_cell}")
     # The checkout has compiled the same kernels, which saves half a minute.
     compiled = {"NUMBA_CACHE_DIR": str(ROOT / "src" / "teleassign" / "jit" / "__pycache__")}
     run(python, "-m", "snakemake", "--cores", 1, cwd=study, env=os.environ | compiled)
     summary = pd.read_parquet(study / "results" / "summary" / "robust.parquet")
     assert summary[["patients", "status"]].to_numpy().tolist() == [[100, "optimal"]]
+    assert summary["peak_mb"][0] < solve_needs("robust", CellSettings.of({"gamma": 4}), 4).mem_mb(1)
     assert (study / "results" / "report.html").exists()

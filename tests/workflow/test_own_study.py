@@ -131,7 +131,7 @@ def test_edited_code_makes_its_cells_outdated(workflow):
 
 
 def test_a_new_version_of_validation_leaves_the_solves(workflow):
-    workflow.patch("from teleassign import version; version.VALIDATION_VERSION += 1", before_imports=True)
+    workflow.patch("from teleassign import version; version.VALIDATION_VERSION += 1")
     assert {cell["stage"] for cell in workflow.cells("--state", "outdated")} == {"validation"}
 
 

@@ -9,9 +9,6 @@ import pytest
 from browser import opened
 from commands import TINY, Workflow
 
-from teleassign.study.config.settings import CellSettings
-from teleassign.study.run.resources import solve_needs
-
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("running")]
 STUDIES = {"main": {"compare": True, "grid": {"gamma": [1, 2]}}, "other": {"grid": {"penalty": 70}}}
 FIRST = "patients12_doctors4_scenarios4_noshow0.1_rep1/blockminutes50_gamma1_rho0.5_method-decomposed_gap0.0001.parquet"
@@ -21,7 +18,7 @@ FIRST = "patients12_doctors4_scenarios4_noshow0.1_rep1/blockminutes50_gamma1_rho
 def finished(tmp_path_factory):
     workflow = Workflow(tmp_path_factory.mktemp("a study"))
     workflow.configure(STUDIES)
-    (workflow.folder / "shown.txt").write_text(workflow.snakemake(cores=("--cores", "32"), warm=False))
+    (workflow.folder / "shown.txt").write_text(workflow.snakemake(cores=("--cores", "32")))
     return workflow
 
 
@@ -62,11 +59,10 @@ def test_every_stage_leaves_its_outputs(finished):
     assert "Nothing to be done" in finished.snakemake()
 
 
-def test_a_result_records_how_it_was_made_and_fits_its_memory(finished):
+def test_a_result_records_how_it_was_made(finished):
     for row in finished.summary().to_dict("records"):
         assert (row["seed"], row["requested_gap"], row["block_minutes"], row["threads"]) == (0, 1e-4, 50, 1)
         assert {"teleassign", "pyomo", "highspy", "cplex"} <= set(json.loads(row["versions"]))
-        assert row["peak_mb"] < solve_needs("robust", CellSettings.of(TINY), 4).mem_mb(1)
 
 
 def test_both_reports(workflow):

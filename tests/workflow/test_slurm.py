@@ -56,9 +56,7 @@ def test_the_smoke_study_gives_the_same_results_as_a_local_run(enter, tmp_path):
     profile.write_text(
         profile.read_text().replace('# slurm_partition: "my-partition"', "slurm_partition: main")
     )
-    cluster.snakemake(
-        "--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE, warm=False
-    )
+    cluster.snakemake("--configfile", "config/smoke.yaml", "--resources", "disk_mb=99999", cores=PROFILE)
     for name in ("robust", "stochastic", "comparison", "validation", "differences"):
         timing = ["seconds", "granted_seconds", "peak_mb"]
         tables = (
@@ -134,16 +132,16 @@ def short_cells(enter, tmp_path):
     config = ("--configfile", "short-cells.yaml")
     workflow.snakemake(*config, "--until", "generate")
 
-    def submit(*arguments, partition="short", status=0):
+    def submit(*arguments, partition="short", **options):
         place = ("--default-resources", f"slurm_partition={partition}", "--retries", "0")
         robust = ("--until", "solve_robust")
-        return workflow.snakemake(*config, *robust, *place, *arguments, cores=PROFILE, status=status)
+        return workflow.snakemake(*config, *robust, *place, *arguments, cores=PROFILE, **options)
 
     return submit
 
 
 def test_short_cells_ask_for_about_what_they_need(short_cells, enter, tmp_path):
-    assert "24 cells: 24 optimal" in short_cells()
+    assert "24 cells: 24 optimal" in short_cells(warm=False)
     assert submissions(enter, tmp_path) == [["1", "801M", "3:00"]]
 
 
