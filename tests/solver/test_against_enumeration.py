@@ -142,6 +142,16 @@ def test_the_best_roster_that_holds_given_doctors(instance, gamma, rho, costing,
         assert set(required) <= set(positions(instance, result.roster))
 
 
+def test_alike_doctors_who_are_all_required_stay_although_fewer_would_be_cheaper():
+    instance = random_instance(
+        seed=4725645, doctors=2, patients=6, scenarios=2, doctor_kinds=2, decimals=9, longest=20, forbidden=0
+    )
+    problem = {"block_minutes": BLOCK, "gamma": 1, "rho": 0.99, "gap": 0, "costing": "full"}
+    result = optimise(instance, Settings(**problem), required=[0, 1])
+    assert result.objective == close(Enumeration(instance, BLOCK, "full").wtc((0, 1), 1, 0.99))
+    assert optimise(instance, Settings(**problem, max_doctors=1), required=[0, 1]).status == "infeasible"
+
+
 def twisted(seed, sizes, twist_seed, twists, scale):
     names = ("doctors", "patients", "scenarios", "doctor_kinds", "decimals", "longest", "forbidden")
     return awkward(

@@ -35,8 +35,7 @@ def best_team(space: RosterSpace, rows: Sequence[Row]) -> Team:
 def teams_below(space: RosterSpace, rows: Sequence[Row], cutoff: float) -> list[Team]:
     """Return the teams whose master objective under the linear cuts is below `cutoff`, the least first."""
     by_objective = sorted(zip(_objective_by_size(space, rows), space.sizes, strict=True))
-    min_size = len(space.run.required)
-    return [(size,) for objective, size in by_objective if objective < cutoff and size >= min_size]
+    return [(size,) for objective, size in by_objective if objective < cutoff]
 
 
 def _objective_by_size(space: RosterSpace, rows: Sequence[Row]) -> Floats:

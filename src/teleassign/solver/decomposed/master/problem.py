@@ -30,6 +30,8 @@ class Master:
         if any(need.count > min(need.pool.sum(), run.settings.roster_limit) for need in run.needs):
             raise Infeasible
         self.space = RosterSpace(run, classes, absence_model)
+        if not self.space.sizes:
+            raise Infeasible
         self.has_sampled_rows = False
         self._classes = classes
         self._all_alike = alike.are_all_alike(classes)

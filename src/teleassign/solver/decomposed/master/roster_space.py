@@ -70,7 +70,8 @@ class RosterSpace:
         self.working_cost = settings.mix(1.0, settings.second_stage_wages) * instance.working_cost
         self.min_working_cost = np.append(0, np.sort(self.working_cost).cumsum())
         # The first need is that of all patients together.
-        min_size = run.needs[0].count if run.needs else 0
+        num_needed = run.needs[0].count if run.needs else 0
+        min_size = max(num_needed, len(run.required))
         self.sizes = range(min_size, min(settings.roster_limit, len(self.working_cost)) + 1)
         self.staffing_rows = _staffing_rows(run)
 
