@@ -173,6 +173,14 @@ RARE_FAULTS = {
     "large costs cancel": (twisted(58556, (3, 2, 3, 3, 1, 12, 0.2), 54112, [NEAR, EXTREME], 1), 1, 0.99, 2),
     "only assignments cost": (twisted(270, (4, 6, 1, 3, 9, 16, 0), 933610736, [RARE, NEAR], 1e-7), 2, 0.0, 3),
     "presolve is misled": (twisted(0, (4, 2, 3, 4, 0, 16, 0), 0, [NEAR, RARE], 7e4), 3, 0.2, 4),
+    "a tolerance on a capped penalty": (
+        with_own_time(
+            twisted(2, (3, 6, 2, 2, 9, 12, 0), 362879, [EXTREME, NEAR], 1), 16777217, True, "doctor"
+        ),
+        1,
+        0.5,
+        3,
+    ),
     "overtime dwarfs the rest of its row": (
         with_own_time(
             twisted(488605861, (3, 5, 1, 2, 1, 12, 0.2), 1241, [EXTREME, with_loads_on_the_limit], 3e-4),

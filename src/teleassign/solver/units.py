@@ -63,16 +63,18 @@ class Units:
 class CostWindow:
     """The range of objective values for which a master is built, since solvers' tolerances are absolute.
 
-    A model divides its costs by `unit`, and caps them at `CAP`. That only relaxes it, so its bound holds, and it
+    A model divides its costs by `unit`, and caps them at `cap`. That only relaxes it, so its bound holds, and it
     is exact while its optimum is in the window, which runs from `_BOTTOM` to `_TOP` units.
     """
 
-    CAP = 1e6
+    _FIRST_CAP = 1e6
+    _MIN_CAP_DIVISOR = 100
     _TOP = 1e4
     _BOTTOM = 1.0
 
     def __init__(self) -> None:
         self.unit = 1.0
+        self.cap = self._FIRST_CAP
 
     def follow(self, lower: float, upper: float) -> bool:
         """Move the window if these bounds on the optimum have left it. Return whether it moved."""
@@ -85,11 +87,26 @@ class CostWindow:
         previous_unit = self.unit
         # The centre comes to lie between 100 and 1,000 units.
         self.unit = 10.0 ** (math.floor(math.log10(centre)) - 2)
-        return self.unit != previous_unit
+        if self.unit == previous_unit:
+            return False
+        self.cap = self._FIRST_CAP
+        return True
+
+    def lower_cap(self, upper: float) -> bool:
+        """Lower the cap as far as this bound on the optimum allows, if that is far. Return whether it was.
+
+        A solver's tolerance on a very costly variable can leave a gap, although no optimum uses that variable.
+        """
+        # A binary variable that costs twice the incumbent is in no optimum, so a cap there changes none.
+        sufficient_cap = 2 * upper / self.unit
+        if self.cap <= self._MIN_CAP_DIVISOR * sufficient_cap:
+            return False
+        self.cap = sufficient_cap
+        return True
 
     def scaled(self, cost: Floats) -> Floats:
         """Convert costs from the standard units to the window's, and cap them."""
-        return np.minimum(cost / self.unit, self.CAP)
+        return np.minimum(cost / self.unit, self.cap)
 
 
 def _typical_cost(instance: Instance, settings: Settings) -> float:

@@ -25,11 +25,10 @@ def extensive(task: Task) -> Solution | None:
     form = ExtensiveForm(run)
     form.check_memory(to_solve=True)
     window = CostWindow()
-    cap = CostWindow.CAP
     gap = run.settings.gap
     candidates: list[RosterAssignments] = []
     with run.clock.until_stopped():
-        milp = form.build(window.unit, cap)
+        milp = form.build(window.unit, window.cap)
         while True:
             candidate = RosterAssignments(run, milp, milp.solve(gap, has_every_absence=True))
             candidates.append(candidate)
@@ -38,15 +37,8 @@ def extensive(task: Task) -> Solution | None:
             run.update_bounds(upper=candidate.objective)
             if run.is_gap_closed:
                 break
-            # A binary variable that costs twice the incumbent is in no optimum, so a cap there changes none.
-            sufficient_cap = 2 * run.upper_bound / window.unit
-            if window.follow(run.lower_bound, run.upper_bound):
-                cap = CostWindow.CAP
-                milp = form.build(window.unit, cap)
-            elif cap > FORMULATION.max_scale_ratio * sufficient_cap:
-                # The solver's tolerance on a very costly variable can leave a gap, and no optimum uses one.
-                cap = sufficient_cap
-                milp = form.build(window.unit, cap)
+            if window.follow(run.lower_bound, run.upper_bound) or window.lower_cap(run.upper_bound):
+                milp = form.build(window.unit, window.cap)
             elif gap == run.settings.gap and gap > PRECISION:
                 # The solver may have stopped at the very edge of the gap, and rounding put it outside.
                 gap /= FORMULATION.gap_divisor

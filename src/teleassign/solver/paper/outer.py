@@ -47,7 +47,7 @@ class NestedCcg:
 
     def _build_master(self, absences: list[Absence]) -> None:
         ordered_classes = self._variant.ordered_classes(self._run)
-        self._master = TwoStageMilp(self._run, "master", ordered_classes, self._window.unit, CostWindow.CAP)
+        self._master = TwoStageMilp(self._run, "master", ordered_classes, self._window.unit, self._window.cap)
         for absent in absences:
             self._master.add_worst_case(absent)
 
@@ -70,6 +70,8 @@ class NestedCcg:
             elif gap > PRECISION:
                 # There is no new absence, so the remaining gap is that of the MILPs themselves.
                 gap /= FORMULATION.gap_divisor
+            elif self._window.lower_cap(run.upper_bound):
+                self._build_master(self._master.absences)
             else:
                 return
             run.end_outer_iteration()

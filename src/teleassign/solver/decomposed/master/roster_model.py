@@ -124,7 +124,7 @@ class RosterModel:
         # The doctors have equal values, so the absent ones may as well be the first.
         value[self._classes.rank < row.num_absent] = 0.0
         # A stage's cost is never negative, so any fraction of a cut holds too.
-        scale = min(self._space.weight[row.stage] / self._window.unit, CostWindow.CAP / cut.constant)
+        scale = min(self._space.weight[row.stage] / self._window.unit, self._window.cap / cut.constant)
         cut_bound = scale * cut.constant - self._sum_over_roster(scale * value)
         # For an exempt roster, taking off all of `excess` leaves the cut at or below the floor.
         exemption = scale * excess * self._is_exempt(row)
