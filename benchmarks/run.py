@@ -9,6 +9,7 @@ needs all sections and all the outside data, so that the page never mixes runs.
 import shutil
 import sys
 import tempfile
+import time
 import traceback
 from pathlib import Path
 
@@ -60,6 +61,7 @@ def measure(names, conditions):
     """The Markdown of each section that ran to its end. One that fails does not cost the others."""
     measured = {}
     for name in names:
+        started = time.monotonic()
         try:
             measured[name] = SECTIONS[name](conditions)
         except MissingData as error:
@@ -68,6 +70,7 @@ def measure(names, conditions):
             traceback.print_exc()
         else:
             print(f"## {name}\n\n{measured[name]}\n", flush=True)
+            print(f"{name} took {(time.monotonic() - started) / 60:.1f} minutes.", file=sys.stderr)
     return measured
 
 
