@@ -95,6 +95,7 @@ TECHNIQUES = [
         "max_completions: int = 0",
     ),
     Technique(
+        # It matters on some cases of `sslp` and `mixed_choice`.
         "confirming the best bound before packing",
         "Heuristics._confirmed_best_bound",
         "decomposed/heuristics.py",
@@ -170,6 +171,7 @@ TECHNIQUES = [
         "if False:",
     ),
     Technique(
+        # It matters on some cases of `many_absences`.
         "stand-ins",
         "StandIns.bound",
         "decomposed/recourse/worst_case.py",
@@ -242,6 +244,7 @@ TECHNIQUES = [
         "few_pairs: int = 0",
     ),
     Technique(
+        # It matters on some cases of `bin_packing`.
         "column generation",
         "PatternSearch.__init__",
         "decomposed/stage/exact.py",
