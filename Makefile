@@ -10,9 +10,9 @@ READY := .venv/.ready
 run: kernels
 	$(BIN)/snakemake --cores $(CORES)
 
-# Three workers keep two cores busy, since some tests wait for SLURM or for a signal.
+# Four workers keep two cores busy, since some tests wait for SLURM or for a signal.
 test: kernels
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(BIN)/pytest -n 4 --dist loadgroup
 
 quick: kernels
 	HYPOTHESIS_PROFILE=quick $(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
