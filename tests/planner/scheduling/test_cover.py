@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from blocks import bookings, make_block, run_days, schedule
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from tolerance import about
 
@@ -123,6 +123,12 @@ def could_have_had(block, after, patient, rival):
 
 @settings(max_examples=settings.default.max_examples // 3)
 @given(st.integers(0, 2**32), st.booleans())
+# A patient who gave way goes to another doctor, whose last patient would then be turned away.
+@example(12524, False)
+# So would the last patient of a doctor who takes over a colleague's patient, to make room there.
+@example(202797, False)
+# A booked patient gives way to an urgent one, for whom a later time would leave no chance.
+@example(200762, True)
 def test_nobody_is_rebooked_while_a_far_lesser_patient_keeps_their_place(seed, pooled):
     random = np.random.default_rng(seed)
     allowed = np.array([[1, 1, 1], [1, 1, 0]], dtype=bool)[random.integers(2, size=13)]

@@ -95,12 +95,22 @@ class Cover:
     def _hand_over(
         self, schedule: Schedule, displaced: list[int], options: PlaceOptions, order: InsertionOrder
     ) -> Schedule:
-        schedule = self._triage.apply(self._handover.place(schedule, displaced, options, order), options)
+        schedule = self._triage_lists(self._handover.place(schedule, displaced, options, order), options)
         # A patient who gave way may find a place with another doctor.
         gave_way = [patient for patient in schedule.gave_way if patient not in schedule.doctor_of]
         if gave_way:
-            schedule = self._triage.apply(self._handover.place(schedule, gave_way, options), options)
+            schedule = self._triage_lists(self._handover.place(schedule, gave_way, options), options)
         return schedule
+
+    def _triage_lists(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
+        """Apply the rules for rebooking. A patient's protection does not follow them to a new place."""
+        old_doctor = self._schedule.doctor_of
+        unmoved = {
+            patient
+            for patient in options.protected
+            if schedule.doctor_of.get(patient) == old_doctor[patient] and patient not in schedule.gave_way
+        }
+        return self._triage.apply(schedule, replace(options, protected=unmoved))
 
     def _cover_in_room(self, schedule: Schedule, displaced: list[int], options: PlaceOptions) -> Schedule:
         for patient in reversed(displaced):
@@ -114,7 +124,11 @@ class Cover:
             elif time != schedule.minute[patient]:
                 schedule = schedule.without(patient).with_place(patient, NOBODY, time, ahead=False)
         schedule = self._triage.apply(schedule, options)
-        return self._triage.apply(self._postpone_long_waits(schedule, options), options)
+        postponed = self._triage.apply(self._postpone_long_waits(schedule, options), options)
+        # If a later time costs an urgent patient their place, whoever gave way to them did so for nothing.
+        if any(urgent not in postponed.doctor_of for urgent in schedule.gave_way.values()):
+            return schedule
+        return postponed
 
     def _postpone_long_waits(self, schedule: Schedule, options: PlaceOptions) -> Schedule:
         """Give a later time to the patients without a booking who would wait long on most days."""
