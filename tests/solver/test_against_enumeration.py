@@ -162,7 +162,7 @@ def twisted(seed, sizes, twist_seed, twists, scale):
 NEAR = with_nearly_identical_doctors
 EXTREME = with_extreme_costs
 RARE = with_rare_absences
-# Each entry has the instance, Γ, ρ and K.
+# Each entry has the instance, Γ, ρ and K, and may add a gap.
 RARE_FAULTS = {
     "an absence saves all cost": (
         twisted(4, (4, 4, 1, 4, 0, 12, 0), 517, [EXTREME, with_loads_on_the_limit], 1),
@@ -173,6 +173,19 @@ RARE_FAULTS = {
     "large costs cancel": (twisted(58556, (3, 2, 3, 3, 1, 12, 0.2), 54112, [NEAR, EXTREME], 1), 1, 0.99, 2),
     "only assignments cost": (twisted(270, (4, 6, 1, 3, 9, 16, 0), 933610736, [RARE, NEAR], 1e-7), 2, 0.0, 3),
     "presolve is misled": (twisted(0, (4, 2, 3, 4, 0, 16, 0), 0, [NEAR, RARE], 7e4), 3, 0.2, 4),
+    "coefficient reduction cuts off the optimum": (
+        twisted(2, (2, 6, 2, 2, 0, 16, 0), 44981341, [with_loads_on_the_limit, EXTREME], 7e4),
+        1,
+        0.0,
+        3,
+    ),
+    "the inner master seems unbounded": (
+        twisted(3673, (4, 5, 3, 3, 1, 20, 0), 1174240, [EXTREME, with_loads_on_the_limit], 1),
+        5,
+        0.5,
+        3,
+        0.4,
+    ),
     "a tolerance on a capped penalty": (
         with_own_time(
             twisted(2, (3, 6, 2, 2, 9, 12, 0), 362879, [EXTREME, NEAR], 1), 16777217, True, "doctor"

@@ -168,6 +168,8 @@ def _set_parameters(parameters: Any, request: Request, clock: SolveClock) -> Non
     parameters.mip.tolerances.absmipgap.set(MILP.absolute_gap)
     parameters.mip.tolerances.integrality.set(MILP.feasibility_tolerance)
     parameters.simplex.tolerances.feasibility.set(MILP.feasibility_tolerance)
+    # At those tolerances, coefficient reduction can cut off a load that fits its limit exactly.
+    parameters.preprocessing.coeffreduce.set(0)
     # CPLEX must not start from what an earlier solve left behind, which can give wrong answers.
     parameters.advance.set(int(request.warm_start))
     parameters.timelimit.set(min(clock.remaining, parameters.timelimit.default()))

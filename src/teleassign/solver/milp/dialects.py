@@ -74,7 +74,12 @@ _DIALECTS = {
         time_limit="timelimit",
         threads="threads",
         node_limit="mip_limits_nodes",
-        tolerances={"mip_tolerances_integrality": _TOLERANCE, "simplex_tolerances_feasibility": _TOLERANCE},
+        tolerances={
+            "mip_tolerances_integrality": _TOLERANCE,
+            "simplex_tolerances_feasibility": _TOLERANCE,
+            # At those tolerances, coefficient reduction can cut off a load that fits its limit exactly.
+            "preprocessing_coeffreduce": 0,
+        },
     ),
     # Pyomo takes GLPK's stop at a gap for a limit, so GLPK is given no gap.
     "glpk": Dialect(logged_bound=r">=\s+(-?[\d.]+e[+-]\d+)", logged_proof="INTEGER OPTIMAL SOLUTION FOUND"),

@@ -16,6 +16,9 @@ from teleassign.solver.milp.request import Request, solver_failure
 from teleassign.solver.run import Run
 from teleassign.solver.stage_rules import time_traits
 
+# The model's costs are scaled so that its ceiling is this many units.
+_CEILING_UNITS = 1000
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -59,7 +62,8 @@ class InnerMaster:
         self.model: Any = pyo.ConcreteModel("inner master")
         model = self.model
         model.z = pyo.Var(self._roster, domain=pyo.Binary)
-        model.theta = pyo.Var(domain=pyo.NonNegativeReals)
+        # The upper bound never binds. Without it, HiGHS can take a badly scaled master for unbounded.
+        model.theta = pyo.Var(bounds=(0, 2 * _CEILING_UNITS))
         model.assignments = pyo.Block(pyo.Any)
         model.rows = pyo.ConstraintList()
         # The recourse never rises when a doctor is added, so the worst case uses the whole budget.
@@ -75,8 +79,7 @@ class InnerMaster:
         model = self.model
         # No term is negative, so one that reaches `cap` lifts the cost past the ceiling.
         cap = 2 * self.ceiling
-        # In the model, the ceiling is 1,000 units.
-        unit = self.ceiling / 1000
+        unit = self.ceiling / _CEILING_UNITS
         # Each doctor costs at least the cheaper of being present and being absent, and a term adds the difference.
         min_cost_by_doctor = np.minimum(fixed.consultation_cost, fixed.cost_if_absent)
         min_cost = fixed.unserved_cost + float(min_cost_by_doctor.sum())
