@@ -6,10 +6,10 @@ from hypothesis import HealthCheck, Phase, settings
 from solvers import require_solver
 
 from teleassign.precompile import load_all
+from teleassign.startup import collect_garbage_rarely
 
 pytest.register_assert_rewrite("optimality")
-# The imported libraries are millions of objects, which every collection of garbage would scan again.
-gc.set_threshold(50_000)
+collect_garbage_rarely()
 
 settings.register_profile(
     "standard",

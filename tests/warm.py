@@ -164,10 +164,15 @@ def _serve(program, descriptor, python):
     outcome = SimpleNamespace(status=1)
     # Registered first, this runs after the program's own exit handlers.
     atexit.register(_exit_without_teardown, outcome)
-    main = _import_program(program)
     listener = socket.socket(fileno=int(descriptor))
+    # Both servers are started together, but a test often needs only one.
+    if not _wait_for_request(listener):
+        return
+    gc.disable()
+    main = _import_program(program)
     gc.freeze()
-    while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
+    gc.enable()
+    while _wait_for_request(listener):
         connection, _ = listener.accept()
         if os.fork():
             connection.close()
@@ -184,6 +189,12 @@ def _serve(program, descriptor, python):
         _adopt_context(command, cwd, environment, streams)
         outcome.status = _run_command(command, main)
         return
+
+
+def _wait_for_request(listener):
+    """Return True once a client connects, and False once the process that started this server has ended."""
+    readable, _, _ = select.select([sys.stdin, listener], [], [])
+    return sys.stdin not in readable
 
 
 def _run_command(command, main):

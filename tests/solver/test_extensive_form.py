@@ -82,6 +82,7 @@ def test_the_method_takes_extreme_costs_and_loads_on_the_limit(
     assert_solves(instance, gamma, rho, limit, model=model, method="extensive", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("costing", COSTINGS)
 @settings(max_examples=settings.default.max_examples // 5)

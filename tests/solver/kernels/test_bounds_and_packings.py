@@ -54,6 +54,7 @@ def solve_knapsack(profit, weight, capacity, taken):
     return knapsack(profit, weight, capacity, taken)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.integers(0, 12), st.sampled_from([0, 6]))
 def test_knapsack_is_exact(seed, size, decimals):
     random = np.random.default_rng(seed)

@@ -37,6 +37,7 @@ def solve_knapsack(gain, minutes, regular_minutes, max_minutes, overtime_cost, t
     )
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(0, 12), st.sampled_from([0, 6]), st.sampled_from([0.0, 0.0, 0.7]))
 def test_a_doctors_knapsack_is_within_its_tolerance(seed, size, decimals, tolerance):
     random = np.random.default_rng(seed)
@@ -88,6 +89,7 @@ def count_unserved(size, max_minutes, at_most):
     return min_unserved(size, max_minutes, at_most)
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(1, 3), st.integers(1, 8), st.sampled_from([0, 0, 3]), st.booleans())
 def test_the_fewest_unserved_are_those_of_every_assignment(seed, doctors, patients, decimals, alike):
     random = np.random.default_rng(seed)

@@ -41,6 +41,7 @@ def test_an_option_reaches_the_solver_and_its_log_shows_it(any_solver, small, tm
         assert bool(re.search(echo, log)) == bool(options), log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["decomposed", "improved"])
 def test_the_other_methods_run_on_it_too(any_solver, small, method):
     result = teleassign.solve(small, method=method, solver=any_solver, gap=0, **CASE)
