@@ -79,7 +79,7 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
             "grid": {
                 "patients": 100,
                 "doctors": 10,
-                "scenarios": 60,
+                "scenarios": 300,
                 "block_minutes": 100,
                 "costs": "distinct",
             }
@@ -87,7 +87,7 @@ def test_a_failure_in_a_batch_a_retry_and_the_wall_time(enter, tmp_path):
     }
     studies["long"]["grid"] |= {"gamma": 5, "gap": 0}
     workflow.configure(studies, max_threads=2)
-    # The long cell's job is told that it has 36 s of wall time.
+    # The long cell's job is told that it has 36 s of wall time. That leaves 4 s for a proof of over ten times as long.
     script = tmp_path / "scripts" / "solve_robust.py"
     script.write_text(script.read_text().replace("minutes=", "minutes=0.6 if snakemake.threads > 1 else "))
     # Γ = 1 fails. It runs first in its batch, where it could stop the others.
