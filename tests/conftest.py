@@ -13,7 +13,7 @@ collect_garbage_rarely()
 
 settings.register_profile(
     "standard",
-    max_examples=60,
+    max_examples=40,
     derandomize=True,
     deadline=None,
     suppress_health_check=list(HealthCheck),

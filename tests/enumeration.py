@@ -16,6 +16,12 @@ def subsets(items, max_size=None):
     return [subset for size in sizes for subset in combinations(items, size)]
 
 
+@cache
+def _every_assignment(options, num_patients):
+    """Each row gives every patient one of the options."""
+    return np.array(list(product(options, repeat=num_patients)))
+
+
 class Enumeration:
     def __init__(self, instance, block, costing="paper", service_level=0):
         self.instance = instance
@@ -33,8 +39,8 @@ class Enumeration:
         if not len(patients):
             return 0.0
         # In the recourse a patient may be unserved, which is written as -1.
-        options = [*present, -1] if recourse else present
-        assignments = np.array(list(product(options, repeat=len(patients))))
+        options = (*present, -1) if recourse else tuple(present)
+        assignments = _every_assignment(options, len(patients))
         if not len(assignments):
             return math.inf
         pair_cost = instance.assignment_cost[patients, assignments]

@@ -83,7 +83,7 @@ def test_the_intervals_cover_the_truth_as_often_as_they_claim():
 
 @pytest.mark.slow
 def test_the_sampling_gap_bounds_the_true_one():
-    """benchmarks/validation.py has 1,000 trials."""
+    """benchmarks/intervals.py has 1,000 trials."""
     held, wrong = KnownClinic(costing="full", wage=22).gap_coverage("robust", 30)
     assert held >= 0.9
     assert wrong > 0.2
