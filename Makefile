@@ -5,14 +5,17 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test quick thorough setup kernels lint docs
+.PHONY: run test test-conda quick thorough setup kernels lint docs
 
 run: kernels
 	$(BIN)/snakemake --cores $(CORES)
 
 # Four workers keep two cores busy, since some tests wait for SLURM or for a signal.
 test: kernels
-	$(BIN)/pytest -n 4 --dist loadgroup
+	$(BIN)/pytest -n 4 --dist loadgroup -m "not conda"
+
+test-conda: kernels
+	$(BIN)/pytest -m conda
 
 quick: kernels
 	HYPOTHESIS_PROFILE=quick $(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"

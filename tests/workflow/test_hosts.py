@@ -96,6 +96,7 @@ def test_a_module_takes_a_config_and_a_prefix(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.conda
 def test_the_jobs_run_in_the_conda_environment(tmp_path):
     """The environment has the pins, but not the package, which the jobs take from Snakemake's own Python."""
     need(shutil.which("conda"), "conda is not installed")
