@@ -66,6 +66,14 @@ TECHNIQUES = [
         "def _descend(self) -> None:\n        return ",
     ),
     Technique(
+        # It matters with a hundred doctors in specialties, under full costing.
+        "longer strides in a descent",
+        "Heuristics._descend",
+        "decomposed/heuristics.py",
+        "moves_per_added_doctor: float = 1 / 2",
+        "moves_per_added_doctor: float = 0",
+    ),
+    Technique(
         "packing the incumbent during the tree",
         "Heuristics.improve_incumbent_for_tree",
         "decomposed/heuristics.py",

@@ -1,4 +1,4 @@
-"""How the master chooses among doctors who differ: the search tree and its cuts, forced_rise enumeration."""
+"""How the master chooses among doctors who differ: the search tree and its cuts, against enumeration."""
 
 import math
 from contextlib import contextmanager
@@ -16,6 +16,7 @@ from stores import POOL, distinct_instance, make_store
 
 import teleassign
 from teleassign.clock import SolveClock
+from teleassign.problem.settings import Settings
 from teleassign.solver.decomposed import candidates, heuristics, search
 from teleassign.solver.decomposed.cuts import LinearRow
 from teleassign.solver.decomposed.master import roster_tree
@@ -28,6 +29,7 @@ from teleassign.solver.decomposed.recourse.adversary import guess_worst_absence
 from teleassign.solver.kernels.master_arrays import FREE, IN, OUT, Quotas
 from teleassign.solver.milp.backend import Backend
 from teleassign.solver.milp.request import Request
+from teleassign.solver.run import Run
 
 seeds = st.integers(0, 2**32)
 all_different = st.builds(
@@ -37,7 +39,7 @@ instances = all_different | timed(small_instances)
 models = st.sampled_from(["robust", "stochastic"])
 costings = st.sampled_from(["paper", "full"])
 # Small instances reach the code for large ones only by force.
-EAGER_HEURISTICS = heuristics.HEURISTICS._replace(long_search_iterations=1)
+EAGER_HEURISTICS = heuristics.HEURISTICS._replace(long_search_iterations=1, moves_per_added_doctor=2)
 EAGER_TREE = roster_tree.TREE._replace(
     nodes_per_choice=1, first_pause=2, nodes_per_rounding=1, min_specialty_rise=0.01
 )
@@ -248,6 +250,24 @@ def test_neighbours_come_in_the_order_of_their_linear_cuts(instance, seed, gamma
         master.space.run.clock = SolveClock()
         objectives = list(map(relaxation.objective, neighbours(master.space, relaxation, team, math.inf)))
         assert objectives == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_long_descent_does_not_relax_a_roster_of_every_size():
+    """With a hundred doctors and many scenarios, those relaxations would use up the time limit."""
+    instance = teleassign.generate(patients=500, doctors=60, scenarios=1, costs="distinct")
+    settings = Settings(block_minutes=100, gamma=2, rho=0.5, costing="full")
+    run = Run(teleassign.Task(instance, settings))
+    rosters = candidates.Candidates(run, POOL)
+    master = Master(run, rosters.classes, None)
+    start = rosters.of(rosters.classes.team(range(3)))
+    rosters.relax(start)
+    rosters.add_cuts(start, master)
+
+    heuristics.Heuristics(run, rosters, master)._descend()
+
+    doctors_added = len(rosters.best_bound().roster) - len(start.roster)
+    assert doctors_added > 15
+    assert len(rosters.relaxed) < 0.75 * doctors_added
 
 
 def test_two_of_a_hundred_doctors_are_chosen_as_enumeration_would():

@@ -36,6 +36,8 @@ class PrimalHeuristicParams(NamedTuple):
         good_incumbent_factor: A pause refines the incumbent if its gap is at most this many times its tolerance,
         near_best_share: or if its lower bound is within this share of its tolerance of the best bound.
         min_descent_share: A neighbour must lower the best bound by this share of the gap that was asked for.
+        moves_per_added_doctor: Between two relaxations, a descent makes up to this many moves for each doctor that
+            it has added so far, and at least one.
         early_time_share: A long packing is put off only during this share of the time limit, so that it can end.
         late_time_share: Past this share, the best-bound candidate is refined, so that the limit finds its true cost.
         descent_time_share: Past this share, no more neighbours are tried.
@@ -53,6 +55,7 @@ class PrimalHeuristicParams(NamedTuple):
     good_incumbent_factor: float = 2
     near_best_share: float = 1 / 4
     min_descent_share: float = 1 / 4
+    moves_per_added_doctor: float = 1 / 2
     early_time_share: float = 0.1
     late_time_share: float = 0.6
     descent_time_share: float = 0.7
@@ -245,10 +248,14 @@ class Heuristics:
         """From the best-bound candidate, drop, add and exchange doctors while that lowers the master objective."""
         run = self._run
         candidates = self._candidates
+        first_size = len(candidates.best_bound().roster)
         while run.clock.share_used < HEURISTICS.descent_time_share:
             candidate = candidates.best_bound()
             cutoff = candidate.lower * (1 - HEURISTICS.min_descent_share * run.settings.gap)
-            team = self._master.best_neighbour(candidate.team, cutoff, candidates.relaxed)
+            # A roster that has grown much may be far too small still, and relaxing every size takes too long.
+            doctors_added = len(candidate.roster) - first_size
+            max_moves = max(1, int(HEURISTICS.moves_per_added_doctor * doctors_added))
+            team = self._master.improve_team(candidate.team, cutoff, candidates.relaxed, max_moves)
             if team is None:
                 return
             neighbour = candidates.of(team)

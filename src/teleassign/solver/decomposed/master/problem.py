@@ -67,13 +67,21 @@ class Master:
         self._relaxation.add_new_rows(self._rows)
         return self._tree.teams_below(cutoff)
 
-    def best_neighbour(self, team: Team, cutoff: float, tried: Container[Team]) -> Team | None:
-        """Return the best untried neighbour of `team` whose objective is below `cutoff`, if there is one."""
+    def improve_team(self, team: Team, cutoff: float, tried: Container[Team], max_moves: int) -> Team | None:
+        """Move to the best untried neighbour, up to `max_moves` times, while that lowers the objective.
+
+        Return the team reached, or None if no untried neighbour of `team` is below `cutoff`.
+        """
         self._relaxation.add_new_rows(self._rows)
-        for neighbour in neighbours(self.space, self._relaxation, team, cutoff):
-            if neighbour not in tried and self._relaxation.objective(neighbour) < cutoff:
-                return neighbour
-        return None
+        improved = None
+        for _ in range(max_moves):
+            neighbour = self._best_neighbour(improved or team, cutoff, tried)
+            if neighbour is None:
+                break
+            improved = neighbour
+            objective = self._relaxation.objective(improved)
+            cutoff = objective - cost_precision(objective)
+        return improved
 
     def add_cut(self, row: LinearRow) -> bool:
         """Add a linear cut, unless it cannot lift its stage above the cost that every roster pays."""
@@ -119,6 +127,12 @@ class Master:
     @cached_property
     def _tree(self) -> RosterTree:
         return RosterTree(self.space, self._relaxation)
+
+    def _best_neighbour(self, team: Team, cutoff: float, tried: Container[Team]) -> Team | None:
+        for neighbour in neighbours(self.space, self._relaxation, team, cutoff):
+            if neighbour not in tried and self._relaxation.objective(neighbour) < cutoff:
+                return neighbour
+        return None
 
     def _add(self, key: Hashable, constant: float, row: Row) -> bool:
         highest = self._highest_constant.get(key, 0.0)
